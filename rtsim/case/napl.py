@@ -1,0 +1,77 @@
+"""From the NAPL bodies of a case to moles in cells."""
+
+import numpy as np
+
+from rtsim.case.schema import chemistry
+from rtsim.case.site import Claims, Site
+from rtsim.case.values import Fault
+from rtsim.flow.problem import FlowProblem
+from rtsim.transport.problem import Napl
+
+
+def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
+    bodies, species = site.document.napl, site.document.species
+    if not bodies:
+        return None
+    claims, cells = Claims(site.mesh.size, "napl"), []
+    for name, body in bodies.items():
+        cells.append(site.cells(body.region, f"napl.{name}.region"))
+        claims.claim("a NAPL", cells[-1], name)
+        _check(site, name, body)
+    names = [name for name in species if any(name in body.fractions for body in bodies.values())]
+    molar_mass = np.array([species[name].molar_mass for name in names])
+    pure = np.array([given.molar(species[name].molar_mass) for name in names if (given := species[name].solubility)])
+
+    # A row for each body, with a column for each component.
+    moles, solubility = [], []
+    for body in bodies.values():
+        masses = np.array([body.fractions.get(name, 0.0) for name in names]) * (molar_mass if body.mole_fractions else 1)
+        moles.append(masses / masses.sum() * body.density * body.saturation / molar_mass)
+        activity = [body.activity_coefficients.get(name, 1.0) if name in body.fractions else np.inf for name in names]
+        solubility.append(pure * activity)
+
+    which = np.repeat(np.arange(len(bodies)), [len(own) for own in cells])
+    everywhere = np.concatenate(cells)
+    density, rate, exponent, displaces = np.array(
+        [[body.density, body.rate or np.inf, body.exponent, body.displaces_fluids] for body in bodies.values()]
+    )[which].T
+    return Napl(
+        cells=everywhere,
+        bodies=which,
+        names=list(bodies),
+        components=[list(species).index(name) for name in names],
+        moles=np.array(moles)[which].T * (flow.porosity * site.mesh.volumes)[everywhere],
+        solubility=np.array(solubility)[which].T,
+        molar_volume=molar_mass[:, None] / density,
+        rate=rate,
+        exponent=exponent,
+        displaces=displaces,
+    )
+
+
+def _check(site: Site, name: str, body: chemistry.Napl) -> None:
+    key = f"napl.{name}.{'mole' if body.mole_fractions else 'mass'}_fractions"
+    site.check_species(body.fractions, key)
+    for component in body.fractions:
+        if site.document.species[component].solubility is None:
+            raise Fault(f"species.{component}.solubility", f'is missing; napl.{name} needs it, like "1780 mg/L"')
+    total = sum(body.fractions.values())
+    if abs(total - 1) > 1e-3:
+        site.warnings.append(f"{key} add up to {total:.4g}, and were scaled to 1.")
+
+    cells = site.cells(body.region, "")
+    room = site.by_material(lambda given: 1 - (given.soil.residual_water_content if given.soil else 0) / given.porosity)
+    if body.displaces_fluids and body.saturation >= room[cells].min():
+        message = f"leaves no room for the residual water; it must be below {room[cells].min():.3g}"
+        raise Fault(f"napl.{name}.saturation", message)
+
+    # Cells are in or out as a whole, so a thin body on a coarse grid can get far more or less mass than was meant.
+    ratio = 1.0
+    for axis, (low, high) in site.regions[body.region].items():
+        edges, centres = site.grid.edges[axis], site.mesh.centres[cells, axis]
+        covered = edges[np.searchsorted(edges, centres.max())] - edges[np.searchsorted(edges, centres.min()) - 1]
+        ratio *= covered / max(min(high, edges[-1]) - max(low, edges[0]), 1e-30)
+    if abs(ratio - 1) > 0.05:
+        site.warnings.append(
+            f"The cells of napl.{name} cover {ratio:.0%} of regions.{body.region}. Put cell edges at the region's limits."
+        )

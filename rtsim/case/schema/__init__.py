@@ -1,0 +1,65 @@
+"""The schema of a case file. It gives both the validation and the reference page."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rtsim.case.schema.chemistry import Napl, Source, Species, Transport
+from rtsim.case.schema.geometry import Box, Grid, Observation
+from rtsim.case.schema.water import Boundary, Flow, Material
+from rtsim.case.values import BY_VOLUME, Duration, Fault, Name, Table, Time, Unit, unit_of
+
+FORMAT = 1
+
+
+class Units(Table):
+    """The units of bare coordinates and of the results."""
+
+    length: Annotated[Unit, *unit_of({"m": 0}, "length", "m")] = Field(description="Of coordinates, heads and plumes.")
+    time: Annotated[Unit, *unit_of({"s": 0}, "time", "day")] = Field(
+        "day", validate_default=True, description="Of times and rates."
+    )
+    concentration: Annotated[Unit, *unit_of(BY_VOLUME, "concentration", "mg/L")] = Field(
+        "mg/L", validate_default=True, description="By mass or by moles."
+    )
+    mass: Annotated[Unit, *unit_of({"kg": -1, "mol": 0}, "mass", "g")] = Field(
+        "g", validate_default=True, description="Of the discharge through a plane; a mass or `mol`."
+    )
+
+
+class Timing(Table):
+    """Leave this table out for a steady result."""
+
+    end: Duration = Field(description="The run starts at zero.")
+    outputs: list[Time] = Field([], description="Times of the fields and the budget, beside zero and `end`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(time > self.end * (1 + 1e-9) for time in self.outputs):
+            raise Fault("outputs", "has a time after time.end; remove it, or end later")
+        return self
+
+
+class Solver(Table):
+    """Rarely needed: steps follow an error estimate."""
+
+    tolerance: float = Field(2e-4, ge=1e-7, le=0.05, description="Relative error allowed in one step.")
+    max_step: Duration | None = Field(None, description="Steps are at most 2% of the run in any case.")
+
+
+class Document(Table):
+    format: Literal[1] = Field(description="The version of the case-file format.")
+    title: str = Field("", description="Heads the report; the file's name if left out.")
+    units: Units
+    grid: Grid
+    regions: dict[Name, Box] = {}
+    materials: dict[Name, Material] = Field(min_length=1)
+    flow: Flow
+    boundaries: dict[Name, Boundary] = {}
+    transport: Transport = Field(default_factory=Transport)
+    species: dict[Name, Species] = {}
+    sources: dict[Name, Source] = {}
+    napl: dict[Name, Napl] = {}
+    time: Timing | None = None
+    solver: Solver = Field(default_factory=Solver)
+    observations: dict[Name, Observation] = {}

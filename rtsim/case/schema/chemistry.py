@@ -1,0 +1,155 @@
+"""Tables about contaminants: transport, species, sources and NAPL."""
+
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from rtsim.case import values
+from rtsim.case.schema.geometry import Point
+from rtsim.case.values import Concentration, Fault, Fraction, Label, Name, Series, Table
+from rtsim.physics import partitioning
+
+FRACTION_SLACK = 0.02  # laboratory analyses rarely add up exactly
+
+
+def _tortuosity(given: Any) -> float | None:
+    if given in ("millington-quirk", "none"):
+        return None if given == "millington-quirk" else 1.0
+    if isinstance(given, bool) or not isinstance(given, int | float) or not 0 < given <= 1:
+        raise ValueError('expected "millington-quirk", "none", or a number above 0 and up to 1')
+    return float(given)
+
+
+class Transport(Table):
+    """Settings for all species."""
+
+    steady: bool | None = Field(None, description="Linear cases only. True if there is no `[time]` table.")
+    tortuosity: Annotated[float | None, PlainValidator(_tortuosity), Label('`"millington-quirk"`, `"none"` or 0 to 1')] = (
+        Field("millington-quirk", validate_default=True, description="τ, for the water and the gas.")
+    )
+    water_diffusion: values.Diffusion | None = Field(None, description="In free water; Worch's estimate if left out.")
+    air_diffusion: values.Diffusion | None = Field(None, description="In free air; needed for a volatile species.")
+    temperature: values.Temperature = Field(
+        "10 degC", validate_default=True, description="For that estimate, and for partial pressures."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 273 <= self.temperature <= 373.2:
+            raise Fault("temperature", 'must be that of liquid water, like "10 degC"')
+        return self
+
+
+class Freundlich(Table):
+    """s = `kf` · (c / `reference`)^`exponent`."""
+
+    kf: values.Sorbed = Field(description="What is sorbed at the reference concentration.")
+    exponent: float = Field(ge=0.1, le=3, description="Often written 1/n.")
+    reference: values.PositiveConcentration = Field(description='The unit in which Kf was fitted, such as `"1 mg/L"`.')
+
+    def isotherm(self, molar_mass: float) -> partitioning.Isotherm:
+        sorbed, reference = self.kf.molar(molar_mass), self.reference.molar(molar_mass)
+        return partial(partitioning.freundlich, sorbed=sorbed, reference=reference, exponent=self.exponent)
+
+
+class Langmuir(Table):
+    """s = `capacity` · K·c / (1 + K·c)."""
+
+    capacity: values.Sorbed = Field(description="The most that can be sorbed.")
+    affinity: values.Affinity = Field(description="K.")
+
+    def isotherm(self, molar_mass: float) -> partitioning.Isotherm:
+        capacity, affinity = self.capacity.molar(molar_mass), self.affinity.molar(molar_mass)
+        return partial(partitioning.langmuir, capacity=capacity, affinity=affinity)
+
+
+ISOTHERMS = ("freundlich", "langmuir")
+
+
+class Species(Table):
+    """A dissolved compound, with at most one kind of sorption."""
+
+    molar_mass: values.MolarMass = Field(description="Converts between mass and moles.")
+    initial: Concentration | None = Field(None, description="Everywhere at time zero; zero if left out.")
+    kd: values.Partition | None = Field(None, description="Linear sorption.")
+    koc: values.Partition | None = Field(None, description="Linear sorption, with Kd = Koc × `organic_carbon`.")
+    freundlich: Freundlich | None = Field(None, description="Nonlinear sorption.")
+    langmuir: Langmuir | None = Field(None, description="Nonlinear sorption.")
+    decay: values.Rate | None = Field(None, description="First-order rate, in the water only.")
+    half_life: values.Duration | None = Field(None, description="In place of `decay`.")
+    decay_sorbed: bool = Field(False, description="Whether the sorbed mass decays too, at the same rate.")
+    henry: float = Field(0.0, ge=0, le=1e6, description="Concentration in gas over that in water; no unit.")
+    solubility: values.PositiveConcentration | None = Field(None, description="Of the pure (subcooled) liquid.")
+    water_diffusion: values.Diffusion | None = Field(None, description="Replaces the value in `[transport]`.")
+    air_diffusion: values.Diffusion | None = Field(None, description="Replaces the value in `[transport]`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("kd", "koc", *ISOTHERMS)
+        if self.one_of("decay", "half_life") is None and self.decay_sorbed:
+            raise Fault("decay_sorbed", "has no effect without decay or half_life; add one, or remove it")
+        return self
+
+    @property
+    def nonlinear(self) -> Freundlich | Langmuir | None:
+        return next((getattr(self, key) for key in self.given(*ISOTHERMS)), None)
+
+
+class Source(Table):
+    """In a `region`, or in the cell `at` a point; cells that meet at the point share it."""
+
+    region: Name | None = Field(None, description="Where the source is.")
+    at: Point | None = Field(None, description="In place of `region`.")
+    fixed_concentration: dict[Name, Series[Concentration]] = Field({}, description="Held in those cells.")
+    mass_rate: dict[Name, Series[values.MassRate]] = Field({}, description="In total, shared by volume; adds no water.")
+    initial_concentration: dict[Name, Concentration] = Field({}, description="At time zero only: a slug.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("region", "at", required=True)
+        seen: dict[str, str] = {}
+        for key in ("fixed_concentration", "mass_rate", "initial_concentration"):
+            for name in getattr(self, key):
+                if seen.setdefault(name, key) == "fixed_concentration" != key:
+                    raise Fault(f"{key}.{name}", "has no effect on a fixed concentration; keep one of the two")
+        if not seen:
+            raise Fault("", "needs fixed_concentration, mass_rate or initial_concentration, by species")
+        return self
+
+
+class Napl(Table):
+    """An immobile mixture. A species with a fraction of zero can partition into it; one not listed cannot."""
+
+    region: Name = Field(description="Where it is. Bodies may not overlap.")
+    saturation: Fraction = Field(description="Share of the pore space at time zero.")
+    density: values.Density = Field(description="Of the mixture.")
+    mole_fractions: dict[Name, Fraction] | None = Field(None, description="Must add up to 1 within 2%; then scaled.")
+    mass_fractions: dict[Name, Fraction] | None = Field(None, description="In place of `mole_fractions`.")
+    activity_coefficients: dict[Name, Annotated[float, Field(ge=1e-6, le=1e6)]] = Field({}, description="γ; else 1.")
+    dissolution: Literal["equilibrium", "kinetic"] = Field("equilibrium", description="How fast it dissolves.")
+    rate: values.PositiveRate | None = Field(None, description="λ in θw·λ·Sn^β·(c_eq − c); kinetic only.")
+    exponent: float = Field(0.0, ge=0, le=5, description="β; kinetic only.")
+    displaces_fluids: bool = Field(True, description="Takes room from gas, then water, and lowers its permeability.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        key = self.one_of("mole_fractions", "mass_fractions", required=True) or ""
+        total = sum(self.fractions.values())
+        if abs(total - 1) > FRACTION_SLACK + 1e-12:
+            advice = "add the missing part as a component of its own" if total < 1 else "check for a value given twice"
+            raise Fault(key, f"add up to {total:.4g}, not 1; {advice}")
+        if self.saturation in (0, 1):
+            raise Fault("saturation", "must be above 0 and below 1")
+        if self.dissolution == "kinetic" and self.rate is None:
+            raise Fault("rate", 'is missing; kinetic dissolution needs a rate, like "10 1/day"')
+        if self.dissolution == "equilibrium" and (given := self.given("rate", "exponent")):
+            raise Fault(given[0], 'has no effect at equilibrium; remove it, or set dissolution = "kinetic"')
+        for name in self.activity_coefficients:
+            if name not in self.fractions:
+                raise Fault(f"activity_coefficients.{name}", f"is not in {key}; {values.suggestion(name, self.fractions)}")
+        return self
+
+    @property
+    def fractions(self) -> dict[str, float]:
+        return self.mole_fractions or self.mass_fractions or {}

@@ -1,0 +1,92 @@
+"""Tables about places: the grid, regions and observations."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from rtsim.case.values import Coordinate, Fault, Interval, Name, PositiveConcentration, Table
+
+Side = Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax", "rmin", "rmax"]
+
+
+class Segment(Table):
+    """A stretch of an axis."""
+
+    start: Coordinate | None = Field(None, alias="from", description="Needed in the first segment only.")
+    to: Coordinate = Field(description="Where the segment ends.")
+    cells: int = Field(ge=1, description="How many cells it has.")
+    growth: float = Field(1.0, ge=0.1, le=10, description="Width of each cell over that of the one before.")
+
+
+class Grid(Table):
+    """An axis that is left out is one cell, from 0 to 1 m. z points up."""
+
+    x: list[Segment] | None = Field(None, min_length=1, description="Segments, in rising order.")
+    y: list[Segment] | None = Field(None, min_length=1, description="As `x`.")
+    z: list[Segment] | None = Field(None, min_length=1, description="As `x`.")
+    r: list[Segment] | None = Field(None, min_length=1, description="Full rings round a vertical axis, for `x` and `y`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("r", "x")
+        self.one_of("r", "y")
+        if not self.model_fields_set:
+            raise Fault("", "needs an axis, like x = [{ from = 0, to = 100, cells = 50 }]")
+        for name in self.model_fields_set:
+            segments = getattr(self, name)
+            reached = segments[0].start
+            if reached is None or (name == "r" and reached < 0):
+                raise Fault(f"{name}[0].from", "must say where the axis starts" + " (at zero or more)" * (name == "r"))
+            for place, segment in enumerate(segments):
+                if segment.start not in (None, reached):
+                    raise Fault(f"{name}[{place}].from", f"must be {reached:g}, where the segment before ends")
+                if segment.to <= reached:
+                    raise Fault(f"{name}[{place}].to", f"must be greater than {reached:g}")
+                reached = segment.to
+        return self
+
+
+class Box(Table):
+    """A cell or a face is in a box when its centre is. An axis that is left out sets no limit."""
+
+    x: Interval | None = Field(None, description="Limits along x.")
+    y: Interval | None = Field(None, description="Limits along y.")
+    z: Interval | None = Field(None, description="Limits along z.")
+    r: Interval | None = Field(None, description="Limits along r, on a radial grid.")
+
+
+class Point(Table):
+    """Coordinates. An axis with one cell may be left out."""
+
+    x: Coordinate | None = Field(None, description="In `units.length`.")
+    y: Coordinate | None = Field(None, description="As `x`.")
+    z: Coordinate | None = Field(None, description="As `x`.")
+    r: Coordinate | None = Field(None, description="On a radial grid.")
+
+
+class Observation(Table):
+    """A point (`at`), a screen (`at` and `screen`), a `plane` or a `plume`."""
+
+    at: Point | None = Field(None, description="Gives heads, saturation and concentrations.")
+    screen: Interval | None = Field(None, description="Averages them over this range of z.")
+    plane: Point | None = Field(None, description="One coordinate. Gives what crosses towards higher values.")
+    region: Name | None = Field(None, description="Limits a plane to this region.")
+    plume: Name | None = Field(None, description="The species whose length below the water table is measured.")
+    threshold: PositiveConcentration | None = Field(None, description="The concentration at the plume's edge.")
+    origin: Point | None = Field(None, alias="from", description="One coordinate, from which the length counts.")
+    towards: Side | None = Field(None, description="The way to measure; downstream if left out.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        kind = self.one_of("at", "plane", "plume", required=True)
+        owners = {"screen": "at", "region": "plane", "threshold": "plume", "origin": "plume", "towards": "plume"}
+        for name, owner in owners.items():
+            key, value = name.replace("origin", "from"), getattr(self, name)
+            if value is not None and owner != kind:
+                raise Fault(key, f"goes with {owner}, not with {kind}; remove it")
+            if value is None and kind == "plume" and name in ("threshold", "origin"):
+                raise Fault(key, 'is missing; a plume needs, say, threshold = "5 ug/L" and from = { x = 0 }')
+        for key, point in (("plane", self.plane), ("from", self.origin)):
+            if point is not None and len(point.model_fields_set) != 1:
+                raise Fault(key, "needs exactly one coordinate, like { x = 100 }")
+        return self

@@ -1,0 +1,105 @@
+"""From the bytes of a case file to nested tables, with the changes that `--set` asks for."""
+
+import codecs
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rtsim.case.values import Fault
+
+LARGEST_FILE = 20_000_000  # bytes
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_KEY_PART = re.compile(r'"([^"]+)"|\[(\d+)\]|([^.\[\]"]+)')
+
+
+def read_text(path: Path, warnings: list[str]) -> str:
+    """The text of a file, in whichever encoding and line ends an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise Fault("", f"cannot be read ({error.strerror}); `rtsim example` lists cases to start from") from None
+    if len(data) > LARGEST_FILE:
+        raise Fault("", f"is over {LARGEST_FILE // 10**6} MB, too large for a case file")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+        warnings.append("The file is not UTF-8 and was read as Windows-1252. Save it as UTF-8 if letters look wrong.")
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
+        hint = ""
+        if re.search("[“”„‘’]", line):
+            hint = 'Use straight quotes (").'
+        elif re.search(r"=\s*[-+]?\d+,\d", line):
+            hint = "Use a decimal point, not a comma."
+        elif re.search(r"=\s*[-+]?[\d.]+(e[-+]?\d+)?\s+[\w/]", line):
+            hint = 'Put a value and its unit in quotes, like "10 m".'
+        elif re.search("[\u00a0\u200b\u202f]", line):
+            hint = "The line has an invisible special space; type it again."
+        raise Fault("", "\n    ".join(filter(None, [f"is not valid TOML: {error}", line, hint]))) from None
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML or else plain text, so that a unit needs no inner quotes."""
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise Fault(setting, "expected KEY=VALUE, like materials.sand.porosity=0.3")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()
+
+
+def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with new values at key paths such as `grid.x[0].cells`. None removes a key."""
+    result = _plain(tables)
+    for key, value in values.items():
+        parts = ["".join(groups) for groups in _KEY_PART.findall(key)]
+        if not parts:
+            raise Fault(key, "is not a key path, like materials.sand.porosity")
+        place: Any = result
+        for depth, part in enumerate(parts, 1):
+            slot: Any = part
+            if isinstance(place, list):
+                if not part.isdecimal() or int(part) >= len(place):
+                    raise Fault(key, f"the list there has entries [0] to [{len(place) - 1}]")
+                slot = int(part)
+            elif not isinstance(place, dict):
+                raise Fault(key, f"{'.'.join(parts[: depth - 1])} is a single value; set it as a whole")
+            if depth < len(parts):
+                place = place[slot] if isinstance(place, list) else place.setdefault(slot, {})
+            elif value is not None:
+                place[slot] = _plain(value)
+            elif isinstance(place, list) or slot in place:
+                del place[slot]
+            else:
+                raise Fault(key, "cannot be removed, since the case does not have it")
+    return result
+
+
+def _plain(value: Any) -> Any:
+    """A deep copy in the types that TOML has, so that tuples and NumPy values work from Python."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else copy.copy(value)

@@ -1,0 +1,169 @@
+"""From a validated case to the transport problem."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.napl import build_napl
+from rtsim.case.schema import chemistry
+from rtsim.case.schema.water import Material
+from rtsim.case.site import Claims, Site, schedule
+from rtsim.case.values import Amount, Fault, Series
+from rtsim.flow.problem import FlowProblem
+from rtsim.mesh.regions import cells_at
+from rtsim.numerics.schedule import Schedule
+from rtsim.physics.dispersion import worch_diffusion
+from rtsim.physics.partitioning import gas_concentration
+from rtsim.transport.problem import SoluteBoundary, Source, Species, TransportProblem
+
+# These name other things in the results.
+RESERVED = {"water", "head", "pressure_head", "saturation", "length", "material", "water_content"}
+RESERVED |= {"darcy_flux", "napl_saturation"}
+
+
+def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
+    document = site.document
+    for name, material in document.materials.items():
+        site.check_species(material.kd, f"materials.{name}.kd")
+    species = [_species(site, name, given) for name, given in document.species.items()]
+    boundaries, sources, napl = _boundaries(site), _sources(site, species), build_napl(site, flow)
+    if not species:
+        return None
+
+    def dispersivity(material: Material) -> list[float]:
+        given = material.dispersivity
+        return [given.longitudinal, given.horizontal or 0.0, given.vertical or 0.0] if given else [0.0, 0.0, 0.0]
+
+    problem = TransportProblem(
+        mesh=site.mesh,
+        steady=document.time is None,
+        porosity=flow.porosity,
+        bulk_density=site.by_material(lambda material: material.bulk_density or 0.0),
+        dispersivity=site.by_material(dispersivity),
+        tortuosity=document.transport.tortuosity,
+        species=species,
+        boundaries=boundaries,
+        sources=sources,
+        napl=napl,
+    )
+    if document.transport.steady is not None and document.transport.steady != problem.steady:
+        advice = "add a [time] table" if problem.steady else "remove the [time] table"
+        raise Fault("transport.steady", f"a result is steady when the case has no [time]; {advice}, or remove this key")
+    if problem.steady:
+        _check_steady(site)
+    return problem
+
+
+def _check_steady(site: Site) -> None:
+    document = site.document
+    keys = [f"napl.{name}" for name in document.napl]
+    for name, species in document.species.items():
+        keys += [f"species.{name}.{key}" for key in species.given("initial", *chemistry.ISOTHERMS)]
+    keys += [f"sources.{name}.initial_concentration" for name, item in document.sources.items() if item.initial_concentration]
+    if keys:
+        raise Fault(keys[0], 'cannot be part of a steady result; add a [time] table with, say, end = "10 year"')
+
+
+def _species(site: Site, name: str, given: chemistry.Species) -> Species:
+    document, settings, key = site.document, site.document.transport, f"species.{name}"
+    if name in RESERVED or ":" in name:
+        raise Fault(key, "the results use this name, or its colon, for something else; choose another")
+    water_diffusion = given.water_diffusion if given.water_diffusion is not None else settings.water_diffusion
+    air_diffusion = given.air_diffusion if given.air_diffusion is not None else settings.air_diffusion
+    if air_diffusion is None and given.henry > 0 and document.flow.model == "richards":
+        raise Fault(f"{key}.air_diffusion", 'is missing; give it here or under [transport], like "7e-6 m^2/s"')
+    if water_diffusion is None:
+        water_diffusion = worch_diffusion(given.molar_mass, settings.temperature)
+    return Species(
+        name=name,
+        molar_mass=given.molar_mass,
+        initial=np.full(site.mesh.size, given.initial.molar(given.molar_mass) if given.initial else 0.0),
+        water_diffusion=water_diffusion,
+        air_diffusion=air_diffusion or 0.0,
+        henry=given.henry,
+        linear_sorption=_linear_sorption(site, name, given),
+        isotherm=given.nonlinear.isotherm(given.molar_mass) if given.nonlinear else None,
+        decay=math.log(2) / given.half_life if given.half_life else given.decay or 0.0,
+        decay_sorbed=given.decay_sorbed,
+    )
+
+
+def _linear_sorption(site: Site, name: str, species: chemistry.Species) -> Array:
+    products = []
+    for material_name, material in site.document.materials.items():
+        key = f"materials.{material_name}"
+        if name in material.kd and species.nonlinear:
+            raise Fault(f"{key}.kd.{name}", "cannot be combined with the species' nonlinear isotherm; keep one")
+        kd = material.kd.get(name, species.kd)
+        if kd is None and species.koc is not None:
+            if material.organic_carbon is None:
+                raise Fault(f"{key}.organic_carbon", f"is missing; species.{name}.koc needs it, like 0.001")
+            kd = species.koc * material.organic_carbon
+        if (kd or species.nonlinear) and material.bulk_density is None:
+            raise Fault(f"{key}.bulk_density", f'is missing; {name} sorbs, so give it, like "1.7 g/cm^3"')
+        products.append((kd or 0.0) * (material.bulk_density or 0.0))
+    return np.array(products)[site.material]
+
+
+def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
+    def moles(molar_mass: float, amount: Amount) -> float:
+        if amount.unit == "Pa":
+            return gas_concentration(amount.value, site.document.transport.temperature)
+        return amount.molar(molar_mass)
+
+    site.check_species(given, key)
+    result = {name: schedule(given[name], partial(moles, site.document.species[name].molar_mass)) for name in given}
+    for name, values in result.items():
+        if values.changes and site.document.time is None:
+            raise Fault(f"{key}.{name}", "changes with time, but the result is steady; add a [time] table")
+    return result
+
+
+def _boundaries(site: Site) -> list[SoluteBoundary]:
+    claims, result = Claims(len(site.mesh.boundary), "boundaries"), []
+    for name, given in site.document.boundaries.items():
+        key, faces = f"boundaries.{name}", site.faces(name, given)
+        fixed = _schedules(site, given.fixed_concentration, f"{key}.fixed_concentration")
+        for species in fixed:
+            claims.claim(f"the concentration of {species}", faces, name)
+        atmosphere = None
+        if given.atmosphere is not None:
+            claims.claim("the atmosphere", faces, name)
+            atmosphere = _schedules(site, given.atmosphere, f"{key}.atmosphere")
+            if site.document.flow.model != "richards":
+                raise Fault(f"{key}.atmosphere", 'needs soil gas; set flow.model = "richards", or use fixed_concentration')
+            for species in atmosphere:
+                if site.document.species[species].henry == 0:
+                    raise Fault(f"{key}.atmosphere.{species}", f"is not volatile; give species.{species}.henry")
+        inflow = _schedules(site, given.concentration, f"{key}.concentration")
+        wet, evaporates = given.condition is not None, given.condition == "recharge"
+        result.append(SoluteBoundary(name, faces, wet, evaporates, inflow, fixed, atmosphere))
+    return result
+
+
+def _sources(site: Site, species: list[Species]) -> list[Source]:
+    claims, result = Claims(site.mesh.size, "sources"), []
+    for name, given in site.document.sources.items():
+        key = f"sources.{name}"
+        if given.at is not None:
+            cells = cells_at(site.grid, site.point(given.at, f"{key}.at"))
+        else:
+            cells = site.cells(str(given.region), f"{key}.region")
+        site.check_species(given.initial_concentration, f"{key}.initial_concentration")
+        for one in species:
+            if one.name in given.initial_concentration:
+                claims.claim(f"the concentration of {one.name}", cells, name)
+                one.initial[cells] = given.initial_concentration[one.name].molar(one.molar_mass)
+        fixed = _schedules(site, given.fixed_concentration, f"{key}.fixed_concentration")
+        for held in fixed:
+            claims.claim(f"the concentration of {held}", cells, name)
+            for body_name, body in site.document.napl.items():
+                if held in body.fractions and np.isin(cells, site.cells(body.region, f"napl.{body_name}.region")).any():
+                    raise Fault(f"{key}.fixed_concentration.{held}", f"is also set there by napl.{body_name}; keep one")
+        mass_rate = _schedules(site, given.mass_rate, f"{key}.mass_rate")
+        if fixed or mass_rate:
+            result.append(Source(name, cells, site.mesh.volumes[cells] / site.mesh.volumes[cells].sum(), mass_rate, fixed))
+    return result

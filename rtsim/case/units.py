@@ -1,0 +1,89 @@
+"""Text such as "120 mm/year" to SI numbers.
+
+Pint knows the units, but its parser evaluates arithmetic, so it is given single unit names only.
+"""
+
+import math
+import re
+import unicodedata
+from functools import cache
+from typing import Any
+
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(.*)", re.DOTALL)
+_TOKEN = re.compile(r"\s*(?:([/*·()])|(1(?=\s*/))|(°?[^\W\d]+|%)(?:\s*(?:\^|\*\*)\s*)?([-+]?\d(?!\d))?)")
+LONGEST = 100
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    registry.define("@alias year = y")
+    return registry
+
+
+def _plain(text: str) -> str:
+    """Undo what word processors do: superscripts, long minus signs and fixed spaces."""
+    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
+
+
+@cache
+def _unit(text: str) -> Any:
+    registry, text = _registry(), _plain(text)
+    unit, place, sign, group = registry.dimensionless, 0, 1, None
+    while place < len(text):
+        token = _TOKEN.match(text, place)
+        if token is None or token[1] == ("(" if group else ")"):
+            raise ValueError(f'cannot read the unit "{text}"; write it like "m^2/s" or "1/day", with no arithmetic')
+        place = token.end()
+        symbol, _, name, power = token.groups()
+        if symbol == "/":
+            sign = -1
+        elif symbol in ("(", ")"):
+            group, sign = (sign if symbol == "(" else None), 1
+        elif name:
+            try:
+                known = registry.Unit(registry.get_name(name.replace("°", "deg").replace("%", "percent")))
+            except (AttributeError, KeyError, TypeError, ValueError):
+                raise ValueError(f'"{name}" is not a known unit') from None
+            unit, sign = unit * known ** (sign * (group or 1) * int(power or 1)), 1
+    if group or sign < 0:
+        raise ValueError(f'the unit "{text}" is incomplete')
+    return unit
+
+
+def convert(number: float, unit: str, target: str) -> float | None:
+    """`number` of `unit` in the `target` unit; None if their dimensions differ."""
+    given, wanted = _unit(unit), _unit(target)
+    if given.dimensionality != wanted.dimensionality:
+        return None
+    try:
+        return float(_registry().convert(number, given, wanted))
+    except (TypeError, OverflowError):  # such as degrees Celsius inside a product
+        return None
+
+
+def measure(text: object, targets: tuple[str, ...], kind: str, example: str) -> tuple[float, str]:
+    """The value of a text in the first of the `targets` that fits its unit, and that target."""
+    like = f'like "{example}"'
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise ValueError(f"expected {kind} with its unit, in quotes, {like}")
+    if not isinstance(text, str):
+        raise ValueError(f'{text} has no unit; write {kind} in quotes, like "{text} {example.partition(" ")[2]}"')
+    match = _NUMBER.fullmatch(_plain(text)) if len(text) <= LONGEST else None
+    if match is None:
+        raise ValueError(f'"{text[:LONGEST]}" is not a number and a unit; expected {kind}, {like}')
+    if re.match(r",\d", match[2]):
+        raise ValueError(f'the comma in "{text}" is ambiguous; use a decimal point and no thousands separator')
+    if not match[2]:
+        raise ValueError(f'"{text}" has no unit; expected {kind}, {like}')
+    if re.match(r"\s*[*·]", match[2]):
+        raise ValueError(f'"{text}" is not a number and a unit; arithmetic is not evaluated')
+    for target in targets:
+        value = convert(float(match[1]), match[2], target)
+        if value is not None:
+            if not math.isfinite(value) or abs(value) > 1e30 or 0 < abs(value) < 1e-60:
+                raise ValueError(f'"{text}" is out of range for {kind}')
+            return value, target
+    raise ValueError(f'"{text}" has the wrong unit; expected {kind}, {like}')

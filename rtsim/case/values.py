@@ -1,0 +1,190 @@
+"""The kinds of value that a case file holds, as types for the schema."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import pairwise
+from typing import Annotated, Any, Generic, NamedTuple, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, model_validator
+
+from rtsim.case.units import LONGEST, convert, measure
+
+
+class Fault(ValueError):
+    """Something wrong at a key; inside a validator the key is relative to its table."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def suggestion(name: str, known: Any) -> str:
+    """Advice for a name that is not among the known ones."""
+    known = list(known)
+    close = get_close_matches(name.lower(), [option.lower() for option in known], 1)
+    if close:
+        return f'did you mean "{next(option for option in known if option.lower() == close[0])}"?'
+    return f"choose from {', '.join(known)}" if known else "the case has none"
+
+
+class Table(BaseModel):
+    """A TOML table, in which an unknown key is an error."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        given = cls.expand(given)
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given if isinstance(given, dict) else ():
+            if key not in known:
+                raise Fault(str(key), f"unknown key; {suggestion(str(key), known)}")
+        return given
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        """Turn a short form into the table that it stands for."""
+        return given
+
+    def given(self, *names: str) -> list[str]:
+        return [name for name in names if name in self.model_fields_set]
+
+    def one_of(self, *names: str, required: bool = False) -> str | None:
+        """Which of some keys that exclude each other is given."""
+        given = self.given(*names)
+        if len(given) > 1:
+            raise Fault(given[1], f"cannot be combined with {given[0]}; keep one of the two")
+        if required and not given:
+            raise Fault("", f"needs one of {', '.join(names)}")
+        return given[0] if given else None
+
+
+@dataclass(frozen=True)
+class Label:
+    """What the reference page calls a type."""
+
+    text: str
+
+
+class Amount(NamedTuple):
+    """An SI value given by mass or by moles; `power` is that of the molar mass which turns it into moles."""
+
+    value: float
+    power: int
+    unit: str
+
+    def molar(self, molar_mass: float) -> float:
+        return self.value * molar_mass**self.power
+
+
+def _check_sign(value: float, text: object, sign: str) -> None:
+    if (sign == "positive" and value <= 0) or (sign == "not negative" and value < 0):
+        raise ValueError(f'"{text}" must be {"greater than zero" if sign == "positive" else "zero or more"}')
+
+
+def quantity(unit: str, kind: str, example: str, sign: str = "") -> tuple[PlainValidator, Label]:
+    def parse(text: object) -> float:
+        value = measure(text, (unit,), kind, example)[0]
+        _check_sign(value, text, sign)
+        return value
+
+    return PlainValidator(parse), Label(f'`"{example}"`')
+
+
+def amount(units: dict[str, int], kind: str, example: str, sign: str = "not negative") -> tuple[PlainValidator, Label]:
+    def parse(text: object) -> Amount:
+        value, unit = measure(text, tuple(units), kind, example)
+        _check_sign(value, text, sign)
+        return Amount(value, units[unit], unit)
+
+    return PlainValidator(parse), Label(f'`"{example}"`')
+
+
+class Unit(NamedTuple):
+    """A unit as the user wrote it, and its size."""
+
+    text: str
+    size: Amount
+
+
+def unit_of(units: dict[str, int], kind: str, example: str) -> tuple[PlainValidator, Label]:
+    def parse(text: object) -> Unit:
+        if isinstance(text, str) and len(text) <= LONGEST:
+            for target, power in units.items():
+                if (size := convert(1.0, text, target)) is not None:
+                    return Unit(text.strip(), Amount(size, power, target))
+        raise ValueError(f'expected a unit of {kind}, like "{example}"')
+
+    return PlainValidator(parse), Label("unit")
+
+
+def _rising_pair(values: list[float]) -> list[float]:
+    if len(values) != 2 or values[0] >= values[1]:
+        raise ValueError("expected two numbers, the lower one first, like [0, 10]")
+    return values
+
+
+def _fraction(value: float) -> float:
+    if not 0 <= value <= 1:
+        hint = f"; for {value:g}% write {value / 100:g}" if 1 < value <= 100 else ""
+        raise ValueError(f"{value:g} is not a fraction between 0 and 1{hint}")
+    return value
+
+
+def _name(text: str) -> str:
+    if not text or text != text.strip() or not text.isprintable():
+        raise ValueError("a name must be printable, not empty, and have no space at either end")
+    return text
+
+
+BY_VOLUME = {"mol/m^3": 0, "kg/m^3": -1}
+
+Name = Annotated[str, AfterValidator(_name), Label("name")]
+Fraction = Annotated[float, AfterValidator(_fraction), Label("0 to 1")]
+Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
+Interval = Annotated[list[Coordinate], AfterValidator(_rising_pair), Label("`[low, high]`")]
+Level = Annotated[float, *quantity("m", "a length", "10.5 m")]
+Length = Annotated[float, *quantity("m", "a length", "0.1 m", "not negative")]
+PositiveLength = Annotated[float, *quantity("m", "a length", "0.2 m", "positive")]
+PerLength = Annotated[float, *quantity("1/m", "an inverse length", "3.6 1/m", "positive")]
+Storativity = Annotated[float, *quantity("1/m", "an inverse length", "1e-5 1/m", "not negative")]
+Time = Annotated[float, *quantity("s", "a time", "10 year", "not negative")]
+Duration = Annotated[float, *quantity("s", "a time", "10 year", "positive")]
+Rate = Annotated[float, *quantity("1/s", "a rate", "0.01 1/day", "not negative")]
+PositiveRate = Annotated[float, *quantity("1/s", "a rate", "10 1/day", "positive")]
+Flux = Annotated[float, *quantity("m/s", "a length per time", "120 mm/year")]
+Conductivity = Annotated[float, *quantity("m/s", "a length per time", "1e-4 m/s", "positive")]
+Discharge = Annotated[float, *quantity("m^3/s", "a volume per time", "-50 m^3/day")]
+Diffusion = Annotated[float, *quantity("m^2/s", "an area per time", "1e-9 m^2/s", "not negative")]
+Density = Annotated[float, *quantity("kg/m^3", "a density", "1.7 g/cm^3", "positive")]
+MolarMass = Annotated[float, *quantity("kg/mol", "a molar mass", "78.11 g/mol", "positive")]
+Partition = Annotated[float, *quantity("m^3/kg", "a volume per mass", "0.5 L/kg", "not negative")]
+Temperature = Annotated[float, *quantity("K", "a temperature", "10 degC", "positive")]
+Concentration = Annotated[Amount, *amount(BY_VOLUME, "a concentration", "5 mg/L")]
+PositiveConcentration = Annotated[Amount, *amount(BY_VOLUME, "a concentration", "5 mg/L", "positive")]
+GasLevel = Annotated[Amount, *amount(BY_VOLUME | {"Pa": 0}, "a concentration or a partial pressure", "0.21 atm")]
+MassRate = Annotated[Amount, *amount({"mol/s": 0, "kg/s": -1}, "a mass or moles per time", "10 g/day")]
+Sorbed = Annotated[Amount, *amount({"mol/kg": 0, "kg/kg": -1}, "a mass or moles per mass", "2 mg/kg", "positive")]
+Affinity = Annotated[Amount, *amount({"m^3/mol": 0, "m^3/kg": 1}, "an inverse concentration", "0.5 L/mg", "positive")]
+
+Value = TypeVar("Value")
+
+
+class Series(Table, Generic[Value]):
+    """A value that changes in steps. A single value stands for a series that never changes."""
+
+    times: list[Time] = Field(min_length=1, description="Rising, and starting at zero.")
+    values: list[Value] = Field(description="Each holds from its time until the next.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"times": ["0 s"], "values": [given]}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.times[0] != 0 or any(later <= earlier for earlier, later in pairwise(self.times)):
+            raise Fault("times", "must start at zero and rise")
+        if len(self.values) != len(self.times):
+            raise Fault("values", f"has {len(self.values)} entries for {len(self.times)} times; give one for each")
+        return self

@@ -1,0 +1,41 @@
+"""What the time loop needs from an engine."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from rtsim.arrays import Array
+from rtsim.flow.problem import FlowProblem, FlowState
+from rtsim.numerics.budget import Ledger
+from rtsim.transport.problem import SoluteState, TransportProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    flow: FlowProblem
+    transport: TransportProblem | None
+    outputs: Sequence[float]  # rising, in seconds; empty for a steady result
+    jumps: frozenset[float]  # times at which a boundary or a source changes
+    tolerance: float
+    largest_step: float | None
+
+    @property
+    def stops(self) -> list[float]:
+        return sorted({*self.outputs, *self.jumps})
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The state at one time; valid until the engine takes its next step."""
+
+    time: float | None  # None for a steady result
+    flow: FlowState
+    ledgers: dict[str, Ledger]  # "water", then each species
+    solutes: dict[str, SoluteState] = field(default_factory=dict)
+    napl_moles: Array | None = None
+    emission: Array | None = None  # by [amount or rate, to water or to gas, component]
+
+
+class Engine(Protocol):
+    def __call__(self, problem: Problem, threads: int) -> Iterator[Snapshot]:
+        """Yield the state at time zero and after every step, or the one steady state. Raise StepFailure."""

@@ -1,0 +1,72 @@
+"""The compiled, threaded engine: flow and transport share each step."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from threadpoolctl import threadpool_limits
+
+from rtsim.engines.interface import Problem, Snapshot
+from rtsim.flow.solver import FlowSolver
+from rtsim.numerics.stepping import REJECTED, Step, march
+from rtsim.transport.solver import TransportSolver
+
+
+class _Coupled:
+    def __init__(self, problem: Problem, mapper: Callable) -> None:
+        self.problem = problem
+        flow, transport = problem.flow, problem.transport
+        napl = transport.napl if transport else None
+        self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None)
+        self.transport = TransportSolver(transport, self.flow.state, mapper) if transport else None
+        # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
+        supplied = flow.richards or any(boundary.kind == "head" for boundary in flow.boundaries)
+        self._displaced = bool(napl and napl.displaces.any() and supplied)
+        self._flow_changes = self._displaced or not (flow.steady or flow.at_rest)
+
+    def attempt(self, step: Step) -> float:
+        error, state, napl_content = 0.0, self.flow.state, None
+        tolerance = self.problem.tolerance * step.leniency
+        if self._displaced and self.transport and (napl := self.transport.napl):
+            napl_content = napl.napl.content(self.problem.flow.mesh, napl.expected(step))
+        if self._flow_changes:
+            error = self.flow.attempt(step, napl_content) / tolerance
+            state = self.flow.trial
+        if self.transport and error <= REJECTED:  # else the step is lost already
+            error = max(error, self.transport.attempt(step, state, tolerance))
+        return error
+
+    def accept(self, step: Step) -> None:
+        if self._flow_changes:
+            self.flow.accept(step)
+        else:
+            self.flow.book(step)
+        if self.transport:
+            self.transport.accept(step)
+
+    def snapshot(self, time: float | None) -> Snapshot:
+        ledgers = {"water": self.flow.steady_ledger() if time is None else self.flow.ledger}
+        transport = self.transport
+        if transport is None:
+            return Snapshot(time, self.flow.state, ledgers)
+        return Snapshot(
+            time,
+            self.flow.state,
+            ledgers | {solver.species.name: solver.ledger for solver in transport.solvers},
+            {solver.species.name: solver.state() for solver in transport.solvers},
+            transport.napl.moles if transport.napl else None,
+            transport.napl.emission() if transport.napl else None,
+        )
+
+
+def simulate(problem: Problem, threads: int) -> Iterator[Snapshot]:
+    # Threads inside BLAS would only compete with ours.
+    with ThreadPoolExecutor(threads) as pool, threadpool_limits(1):
+        coupled = _Coupled(problem, pool.map if threads > 1 else map)
+        if not problem.outputs:
+            if coupled.transport:
+                coupled.transport.solve_steady(problem.tolerance)
+            yield coupled.snapshot(None)
+            return
+        yield coupled.snapshot(0.0)
+        for step in march(coupled, problem.stops, problem.jumps, problem.largest_step):
+            yield coupled.snapshot(step.end)

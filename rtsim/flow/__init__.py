@@ -1,0 +1,1 @@
+"""Saturated and Richards flow."""

@@ -1,0 +1,126 @@
+"""Newton's method for one step of the water balance, and the way to a steady state."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.flow.equations import Balance, Equations, Storage
+from rtsim.flow.soils import Wetness
+from rtsim.numerics.krylov import dot
+from rtsim.numerics.linear import ROUNDING, LinearSystem
+from rtsim.numerics.stepping import StepFailure
+
+BALANCE_TOLERANCE = 1e-8  # of all the water that moves
+OVEN_DRY = -1e5  # m
+ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or refine the grid there."
+
+
+def solve_balance(
+    equations: Equations,
+    system: LinearSystem,
+    head: Array,
+    storage: Storage | None,
+    tolerance: float = BALANCE_TOLERANCE,
+    most: int = 25,
+) -> tuple[Balance, int]:
+    """The balance at the heads that close it, and the iterations taken. `system` is left with its Jacobian."""
+    volumes = equations.mesh.volumes
+    balance = equations.balance(head, storage)
+    for iteration in range(most + 1):
+        # Closed and saturated with no storage, the level of the heads is open: the small extra term keeps it put.
+        local = balance.local if balance.local.any() else 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
+        system.assemble(local, balance.forward, balance.backward)
+        size, diagonal = np.abs(balance.residual), np.abs(system.diagonal)
+        pressure_head = balance.head - equations.elevation
+        total = size.sum()
+        if not np.isfinite(total):
+            break
+        stored = 0.0 if storage is None else balance.water * volumes / storage.implicit
+        allowed = tolerance * balance.activity + ROUNDING * (dot(diagonal, np.abs(balance.head)) + np.sum(stored))
+        # A cell is settled when what is left would move neither its head nor its water content.
+        unsettled = size > 100 * tolerance * diagonal * (1 + np.abs(pressure_head)) + 0.1 * tolerance * stored
+        if total <= allowed and not unsettled.any():
+            return balance, iteration
+        if iteration == most:
+            break
+        reduction = 0.3 * allowed / total
+        if equations.problem.richards:  # far from the answer, a precise direction is wasted
+            reduction = max(reduction, min(1e-2, 0.1 * total / max(balance.activity, total)))
+        change = system.correction(-balance.residual, min(max(reduction, 1e-12), 1e-2))
+        if change is None:
+            break
+        balance = _advance(equations, balance, storage, change)
+    worst = np.nan_to_num(np.abs(balance.residual) / volumes, nan=np.inf)
+    raise StepFailure("water", int(worst.argmax()), "the flow equations did not converge", ADVICE)
+
+
+def _advance(equations: Equations, balance: Balance, storage: Storage | None, change: Array) -> Balance:
+    """Take a Newton step, halved while it makes the residual much worse."""
+    change = equations.soils.restrain(balance.head - equations.elevation, change)
+    limit = 4 * np.abs(balance.residual).sum()
+    for halvings in range(4):
+        trial = equations.balance(balance.head + change / 2**halvings, storage)
+        if np.abs(trial.residual).sum() <= limit:
+            break
+    return trial
+
+
+def check_not_dried_out(equations: Equations, balance: Balance) -> None:
+    pressure_head = balance.head - equations.elevation
+    if equations.problem.richards and pressure_head.min() < OVEN_DRY:
+        reason = "the soil has dried out: it cannot deliver the water that a boundary takes"
+        advice = "Lower the outward flux, or hold a pressure_head there."
+        raise StepFailure("water", int(pressure_head.argmin()), reason, advice, final=True)
+
+
+def solve_steady(equations: Equations, system: LinearSystem) -> Balance:
+    """Steady flow. Richards flow is led there by ever longer steps in a pseudo-time."""
+    problem, mesh = equations.problem, equations.mesh
+    head = np.zeros(mesh.size)
+    if not problem.richards:
+        return solve_balance(equations, system, head, None)[0]
+
+    head = _first_guess(equations, system)
+    balance = equations.balance(head, None)
+    nothing = np.zeros(mesh.size)
+    size = float(np.min(mesh.volumes) / max(np.abs(balance.residual).max(), 1e-30))
+    for _ in range(400):
+        content = balance.wetness.content
+        storage = Storage(content, size, nothing, balance.head, content, nothing)
+        try:
+            later, iterations = solve_balance(equations, system, balance.head, storage, 1e-3, 12)
+        except StepFailure:
+            size /= 5
+            continue
+        check_not_dried_out(equations, later)
+        balance = equations.balance(later.head, None, later.wetness)
+        size *= 10 if iterations <= 4 else 4 if iterations <= 8 else 1.5
+        if np.abs(balance.residual).sum() <= 1e-2 * balance.activity or iterations == 0:
+            try:
+                balance = solve_balance(equations, system, balance.head, None, most=15)[0]
+            except StepFailure:
+                continue
+            check_not_dried_out(equations, balance)
+            return balance
+        if size > 1e30:
+            break
+    cell = int(np.argmax(np.abs(balance.residual) / mesh.volumes))
+    raise StepFailure("water", cell, "no steady flow was found", ADVICE)
+
+
+def _first_guess(equations: Equations, system: LinearSystem) -> Array:
+    """Heads of the saturated problem; above its water table, just wet enough to pass the recharge."""
+    problem, size = equations.problem, equations.mesh.size
+    head = equations.elevation.copy()
+    if len(equations.held_head):
+        full = Wetness(problem.porosity, np.zeros(size), np.ones(size), np.zeros(size))
+        balance = equations.balance(np.zeros(size), None, full)
+        system.assemble(balance.local, balance.forward, balance.backward)
+        solved = system.correction(-balance.residual, 1e-6)
+        head = np.zeros(size) if solved is None else solved
+    else:
+        head -= 1e3
+    inflow = equations.feed[equations.feed > 0].sum()
+    if inflow == 0:
+        return head
+    top = problem.mesh.boundary.normals[:, 2].clip(0) @ problem.mesh.boundary.areas
+    return np.maximum(head, equations.elevation + equations.soils.draining_pressure_head(inflow / top))

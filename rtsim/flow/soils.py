@@ -1,0 +1,127 @@
+"""Water content and permeability over a mesh, and how far one Newton iteration may move them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.flow.problem import FlowProblem
+from rtsim.numerics.compiled import kernel
+from rtsim.physics.retention import wyllie_permeability
+
+# Pressure heads, from dry to saturated, at which each curve is sampled.
+SAMPLES = np.concatenate([-np.geomspace(1e6, 1e-7, 3000), [0.0]])
+
+
+class Wetness(NamedTuple):
+    content: Array
+    content_slope: Array
+    permeability: Array
+    permeability_slope: Array
+
+
+class Soils:
+    def __init__(self, problem: FlowProblem) -> None:
+        self.problem = problem
+        size = problem.mesh.size
+        self.residual = np.zeros(size)
+        self.kinds = np.zeros(size, dtype=np.int64)  # cells of one kind share a curve
+        self.steepness = np.zeros(size)  # the largest d(ln kr)/dψ of each cell's curve
+        self._saturations = np.ones((len(problem.soils), len(SAMPLES)))
+        self._permeabilities = self._saturations.copy()
+        for kind, soil in enumerate(problem.soils):
+            self.kinds[soil.cells] = kind
+            self.residual[soil.cells] = soil.residual_water_content
+            if soil.curve is not None:
+                sampled = soil.curve(SAMPLES)
+                self._saturations[kind], self._permeabilities[kind] = sampled.saturation, sampled.permeability
+                wet = sampled.permeability > 1e-12
+                self.steepness[soil.cells] = (sampled.permeability_slope[wet] / sampled.permeability[wet]).max()
+        self._progress = self._saturations + self._permeabilities
+        self.make_room(np.zeros(size))
+
+    def make_room(self, napl_content: Array) -> None:
+        """NAPL takes the place of gas first: it only sets a limit to the water content and the permeability."""
+        self.napl_content = napl_content
+        self._napl_cells = cells = np.flatnonzero(napl_content)
+        porosity, residual = self.problem.porosity[cells], self.residual[cells]
+        self._most_water = porosity - napl_content[cells]
+        saturation = (self._most_water - residual) / (porosity - residual)
+        self._most_permeability = wyllie_permeability(saturation)
+        for kind in np.unique(self.kinds[cells]):
+            if self.problem.soils[kind].curve is not None:
+                own = self.kinds[cells] == kind
+                table = self._saturations[kind], self._permeabilities[kind]
+                self._most_permeability[own] = np.interp(saturation[own], *table)
+
+    def evaluate(self, pressure_head: Array) -> Wetness:
+        problem, size = self.problem, len(pressure_head)
+        values = [np.ones(size), np.zeros(size), np.ones(size), np.zeros(size)]
+        for soil in problem.soils:
+            if problem.richards and soil.curve is not None:
+                if len(soil.cells) == size:
+                    values = list(soil.curve(pressure_head))
+                    continue
+                for whole, part in zip(values, soil.curve(pressure_head[soil.cells]), strict=True):
+                    whole[soil.cells] = part
+        span = problem.porosity - self.residual
+        wetness = Wetness(self.residual + span * values[0], span * values[1], values[2], values[3])
+        cells = self._napl_cells
+        if len(cells):
+            for value, slope, most in (*wetness[:2], self._most_water), (*wetness[2:], self._most_permeability):
+                slope[cells] *= value[cells] < most
+                value[cells] = np.minimum(value[cells], most)
+        return wetness
+
+    def permeability_in(self, cells: Indices, pressure_head: Array) -> Array:
+        """The relative permeability that some cells would have at other pressure heads."""
+        permeability = np.ones(len(cells))
+        for kind, soil in enumerate(self.problem.soils):
+            own = self.kinds[cells] == kind
+            if self.problem.richards and soil.curve is not None and own.any():
+                permeability[own] = soil.curve(pressure_head[own]).permeability
+        most = np.ones(self.problem.mesh.size)
+        most[self._napl_cells] = self._most_permeability
+        return np.minimum(permeability, most[cells])
+
+    def draining_pressure_head(self, flux: float) -> Array:
+        """The pressure head at which each cell passes a flux [m/s] by gravity alone."""
+        pressure_head = np.zeros(self.problem.mesh.size)
+        for table, soil in zip(self._permeabilities, self.problem.soils, strict=True):
+            pressure_head[soil.cells] = np.interp(flux / self.problem.conductivity[soil.cells, 2], table, SAMPLES)
+        return pressure_head
+
+    def restrain(self, pressure_head: Array, change: Array) -> Array:
+        """Shorten a Newton change in cells where it would move Se + kr further than its tangent promised.
+
+        This acts as a switch of the unknown: to the saturation in dry soil, and to kr next to saturation.
+        """
+        if not self.problem.richards:
+            return change
+        return _restrain(pressure_head, change, self.kinds, SAMPLES, self._progress)
+
+
+@kernel
+def _restrain(pressure_head: Array, change: Array, kinds: Indices, samples: Array, progress: Array) -> Array:
+    result = change.copy()
+    for cell in range(len(change)):
+        old, new = pressure_head[cell], pressure_head[cell] + change[cell]
+        if (old >= 0 and new >= 0) or abs(change[cell]) < -0.01 * old:
+            continue
+        new = max(new, 10 * min(old, 0.0) - 10.0)
+        table = progress[kinds[cell]]
+        place = min(max(np.searchsorted(samples, old), 1), len(samples) - 1)
+        slope = (table[place] - table[place - 1]) / (samples[place] - samples[place - 1])
+        if old >= 0:
+            before, slope = table[-1], 0.0
+        else:
+            before = max(table[place] + slope * (old - samples[place]), table[0])
+        allowed = min(1.1 * abs(slope * change[cell]), 0.5) + 1e-3 * before + 1e-6
+        target = before + allowed if new > old else before - allowed
+        if table[0] < target < table[-1]:
+            place = np.searchsorted(table, target)
+            way = (table[place] - target) / (table[place] - table[place - 1])
+            limit = samples[place] - way * (samples[place] - samples[place - 1])
+            new = min(new, limit) if new > old else max(new, limit)
+        result[cell] = new - old
+    return result

@@ -1,0 +1,106 @@
+"""Flow through time: steps, their error and the water budget."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.flow.equations import Balance, Equations, Storage
+from rtsim.flow.newton import check_not_dried_out, solve_balance, solve_steady
+from rtsim.flow.problem import FlowProblem
+from rtsim.numerics.budget import Ledger
+from rtsim.numerics.linear import ROUNDING, LinearSystem
+from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
+
+
+# Errors at a wetting front are mended as it sharpens, where those of a solute or a head add up.
+WATER_CONTENT_SLACK = 10.0
+
+
+class FlowSolver:
+    """Starts at the initial or the steady state. Steady flow takes steps only while NAPL frees pore space."""
+
+    def __init__(self, problem: FlowProblem, napl_content: Array | None = None) -> None:
+        self.problem = problem
+        self._equations = equations = Equations(problem)
+        self._system = LinearSystem(problem.mesh)
+        equations.prepare(0.0, napl_content)
+        if problem.initial_head is not None:
+            balance = equations.balance(problem.initial_head - equations.datum, None)
+        elif problem.at_rest:
+            balance = equations.balance(np.zeros(problem.mesh.size), None)
+        else:
+            balance = solve_steady(equations, self._system)
+        self._initial = self._balance = self._trial = balance
+        self.state = equations.state(balance)
+        self._specific_storage = problem.specific_storage * (not problem.steady)
+        self._heads, self._contents = Trend(balance.head), Trend(balance.water)
+        self._last_change = np.zeros(problem.mesh.size)
+        self._last_gains = np.zeros(len(problem.boundaries))
+        self.ledger = Ledger(problem.terms, self._stored(), self._rates())
+
+    def _stored(self) -> dict[str, Array]:
+        return {"water": self._balance.water * self.problem.mesh.volumes}
+
+    def _rates(self) -> Array:
+        return self.problem.by_boundary(self.state.boundary_inflow)
+
+    def steady_ledger(self) -> Ledger:
+        balance = self._balance
+        noise = 1e6 * ROUNDING * (2 * balance.forward.sum() + balance.local.sum()) * np.abs(balance.head).max()
+        return Ledger.steady(self.problem.terms, self._stored(), self._rates(), noise)
+
+    def attempt(self, step: Step, napl_content: Array | None = None) -> float:
+        """Solve a step into `trial`, and return its relative error."""
+        equations, before = self._equations, self._balance
+        equations.prepare(step.start, napl_content)
+        start = before.water + step.carry * self._last_change
+        elastic = before.water - before.wetness.content
+        overdrawn = equations.soils.residual + np.minimum(elastic, 0.0) - 1e-9 - start
+        if self.problem.richards and (overdrawn * ~self._specific_storage.astype(bool)).max() > 0:
+            raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
+        storage = Storage(start, step.implicit, elastic, before.head, before.wetness.content, self._specific_storage)
+
+        pressure_head = before.head - equations.elevation
+        guess = before.head + equations.soils.restrain(pressure_head, self._heads.predict(step) - before.head)
+        self._trial = balance = solve_balance(equations, self._system, guess, storage)[0]
+        check_not_dried_out(equations, balance)
+        if balance.water.min() < 0:
+            reason = "specific storage has given up more water than the pores hold"
+            advice = "Check specific_storage and the outward fluxes."
+            raise StepFailure("water", int(balance.water.argmin()), reason, advice, final=True)
+        self.trial = equations.state(balance)
+        return 0.0 if self.problem.steady else self._error(step, balance)
+
+    def _error(self, step: Step, balance: Balance) -> float:
+        """Of the water content where the soil is unsaturated, and of the head where it is confined."""
+        water_error = self._contents.error(step, balance.water)
+        if not water_error.any():
+            return 0.0
+        # Through the Jacobian, which leaves only the part of the error that the step does not damp.
+        head_error = self._system.correction(water_error * self.problem.mesh.volumes / step.implicit, 0.1)
+        if head_error is None:
+            return 0.0
+        unsaturated = balance.wetness.content_slope > 0
+        error = 0.0
+        if unsaturated.any():
+            change = balance.water - self._initial.water
+            left = np.minimum(np.abs(head_error) * balance.capacity, 2 * np.abs(water_error))
+            error = relative_error(left, change, max(np.abs(change).max(), 1e-4)) / WATER_CONTENT_SLACK
+        confined = ~unsaturated & (self._specific_storage > 0) & (self._initial.wetness.content_slope == 0)
+        if confined.any():
+            rise = (balance.head - self._initial.head)[confined]
+            left = np.minimum(np.abs(head_error), 2 * np.abs(water_error) / np.maximum(balance.capacity, 1e-300))
+            error = max(error, relative_error(left[confined], rise, max(np.abs(rise).max(), 1e-4)))
+        return error
+
+    def accept(self, step: Step) -> None:
+        self._last_change = self._trial.water - self._balance.water
+        self._balance, self.state = self._trial, self.trial
+        self._heads.accept(step, self._balance.head)
+        self._contents.accept(step, self._balance.water)
+        self.book(step)
+
+    def book(self, step: Step) -> None:
+        """Enter a step in the ledger; on its own, a step over which the flow has not changed."""
+        rates = self._rates()
+        self._last_gains = step.carry * self._last_gains + step.implicit * rates
+        self.ledger.book(step, self._last_gains, rates, self._stored())

@@ -1,0 +1,1 @@
+"""Cells, faces, geometry and regions."""

@@ -1,0 +1,99 @@
+"""The face-based mesh that every solver works on. All lengths are in metres."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Faces:
+    """Faces as seen from the cell on one side."""
+
+    cells: Indices
+    areas: Array
+    centres: Array
+    normals: Array  # unit vectors that point out of `cells`
+    distances: Array  # from the cell's centre, along the normal
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Interior faces are sorted by their owner, and an owner has a lower number than its neighbour."""
+
+    centres: Array
+    volumes: Array
+    owners: Faces
+    neighbours: Faces  # the same interior faces, from the other side
+    boundary: Faces
+    sides: dict[str, Indices]  # named groups of boundary faces
+
+    @property
+    def size(self) -> int:
+        return len(self.volumes)
+
+    @cached_property
+    def dimension(self) -> int:
+        """The number of directions in which there is more than one cell."""
+        return int(np.count_nonzero(np.abs(self.spans).sum(axis=0)))
+
+    @cached_property
+    def spans(self) -> Array:
+        """The vector from owner to neighbour, for each interior face."""
+        return self.centres[self.neighbours.cells] - self.centres[self.owners.cells]
+
+    def total(self, cells: Indices, values: Array) -> Array:
+        """Add up `values` by the cell that each belongs to."""
+        return np.bincount(cells, values, self.size).astype(float, copy=False)
+
+    def cell_fluxes(self, face_flow: Array, boundary_inflow: Array) -> Array:
+        """The flux vector [m/s] in each cell, from flows [m³/s] through its faces; exact for uniform flow."""
+        flux = np.zeros((self.size, 3))
+        sides = (self.owners, face_flow), (self.neighbours, -face_flow), (self.boundary, -boundary_inflow)
+        for (faces, outflow), arm in zip(sides, self._arms, strict=True):
+            for axis in range(3):
+                flux[:, axis] += self.total(faces.cells, outflow * arm[axis])
+        return flux / self.volumes[:, None]
+
+    @cached_property
+    def _arms(self) -> list[Array]:
+        sides = self.owners, self.neighbours, self.boundary
+        return [np.ascontiguousarray((faces.centres - self.centres[faces.cells]).T) for faces in sides]
+
+    @cached_property
+    def gradient_weights(self) -> tuple[Array, Array]:
+        """Least squares: what a unit rise across each face adds to its owner's and its neighbour's gradient."""
+        weighted = self.spans / np.einsum("fi,fi->f", self.spans, self.spans)[:, None]
+        moments = np.zeros((self.size, 3, 3))
+        for row in range(3):
+            for column in range(3):
+                for faces in (self.owners, self.neighbours):
+                    moments[:, row, column] += self.total(faces.cells, weighted[:, row] * self.spans[:, column])
+            # There is no gradient along an axis with a single cell.
+            moments[moments[:, row, row] == 0, row, row] = 1.0
+        inverse = np.linalg.inv(moments)
+        return (
+            np.einsum("fij,fj->fi", inverse[self.owners.cells], weighted),
+            np.einsum("fij,fj->fi", inverse[self.neighbours.cells], weighted),
+        )
+
+    @cached_property
+    def gradient_reach(self) -> Array:
+        """For each face and axis, the steepest gradient [1/m] that unit differences give in its two cells."""
+        reach = np.zeros((self.size, 3))
+        for faces, weights in zip((self.owners, self.neighbours), self.gradient_weights, strict=True):
+            for axis in range(3):
+                reach[:, axis] += self.total(faces.cells, np.abs(weights[:, axis]))
+        return np.maximum(reach[self.owners.cells], reach[self.neighbours.cells])
+
+    @cached_property
+    def cell_faces(self) -> tuple[Indices, Indices]:
+        """The interior faces of cell i are `faces[starts[i]:starts[i + 1]]`."""
+        cells = np.concatenate([self.owners.cells, self.neighbours.cells])
+        starts = np.concatenate([[0], np.cumsum(np.bincount(cells, minlength=self.size))])
+        return starts, np.argsort(cells, kind="stable") % max(len(self.owners), 1)

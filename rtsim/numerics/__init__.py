@@ -1,0 +1,1 @@
+"""Fluxes, linear solvers, step control and the budget."""

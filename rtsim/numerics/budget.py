@@ -1,0 +1,59 @@
+"""The ledger of one conserved quantity."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.numerics.stepping import Step
+
+# Where next to nothing moves, the error is measured against this share of what is stored.
+STILL_SHARE = 1e-5
+
+
+class Ledger:
+    """Gains by term, from the fluxes that were solved, beside what the cells hold. Nothing is found by difference."""
+
+    def __init__(self, terms: Sequence[str], stored: Mapping[str, Array], rates: Array) -> None:
+        self.terms = list(terms)
+        self.gains = np.zeros(len(terms))
+        self.rates = rates
+        self.phases = list(stored)
+        self.stored = np.array([amounts.sum() for amounts in stored.values()])
+        self.initially_stored = self.stored
+        self.stored_rates = np.full(len(stored), np.nan)
+        self.error = 0.0  # the largest relative imbalance so far
+        self._initial = np.sum(list(stored.values()), axis=0)
+        self._last_change = np.zeros(len(stored))
+        self._turnover = 0.0
+
+    @classmethod
+    def steady(cls, terms: Sequence[str], stored: Mapping[str, Array], rates: Array, noise: float) -> "Ledger":
+        """A steady state has rates only. `noise` is the rate that rounding alone could give."""
+        ledger = cls(terms, stored, rates)
+        ledger.gains[:] = np.nan
+        ledger.stored_rates[:] = 0.0
+        turnover = max(rates[rates > 0].sum(), -rates[rates < 0].sum())
+        ledger.error = float(abs(rates.sum()) / turnover) if turnover > noise else 0.0
+        return ledger
+
+    def growth(self, phase: str) -> Array:
+        """What a phase has gained since time zero, and its present rate."""
+        if phase not in self.phases:
+            return np.zeros(2)
+        place = self.phases.index(phase)
+        return np.array([self.stored[place] - self.initially_stored[place], self.stored_rates[place]])
+
+    def book(self, step: Step, gains: Array, rates: Array, stored: Mapping[str, Array]) -> None:
+        """Enter each term's gain over a step, with its rate and what the cells hold at the end."""
+        totals = np.array([amounts.sum() for amounts in stored.values()])
+        change = totals - self.stored
+        self.stored_rates = np.where(totals > 0, (change - step.carry * self._last_change) / step.implicit, 0.0)
+        self.stored, self._last_change = totals, change
+        self.gains, self.rates = self.gains + gains, rates
+
+        self._turnover += max(gains[gains > 0].sum(), -gains[gains < 0].sum())
+        difference = sum(stored.values()) - self._initial
+        scale = max(self._turnover, np.abs(difference).sum(), STILL_SHARE * totals.sum())
+        if scale != 0:
+            self.error = float(np.maximum(self.error, abs(difference.sum() - self.gains.sum()) / scale))

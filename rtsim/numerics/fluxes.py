@@ -1,0 +1,181 @@
+"""Advective and dispersive fluxes, always in the form forward·c[owner] − backward·c[neighbour].
+
+Neither coefficient is ever negative. Any matrix made of them keeps concentrations from going negative, and
+conserves mass, whether or not the iteration on the limiters has run to its end.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.mesh.mesh import Mesh
+from rtsim.numerics.compiled import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class FaceFluxes:
+    """The linear part of the fluxes, and what it leaves to the limiters."""
+
+    mesh: Mesh
+    forward: Array
+    backward: Array
+    conductance: Array  # of dispersion along the line from owner to neighbour
+    upwinded: Array  # the flow that the linear part carries at first order, times the face's place on that line
+    cross: Array  # the rest of the dispersive flux is −cross·∇c
+    cross_limit: Array
+    linear: bool
+
+    @classmethod
+    def build(cls, mesh: Mesh, flow: Array, normal: Array, tangential: Array, diffusion: Array) -> "FaceFluxes":
+        """`normal` [side, face] and `tangential` [side, face, axis] split θD·n; `diffusion` is θτD by cell."""
+        owners, neighbours = mesh.owners, mesh.neighbours
+        geometry = owners.areas, owners.distances, neighbours.distances, mesh.gradient_reach
+        parts = _linear_part(owners.cells, neighbours.cells, *geometry, flow, normal, tangential, diffusion)
+        return cls(mesh, *parts, linear=not (parts[3].any() or parts[5].any()))
+
+    def limited(self, values: Array, noise: float) -> tuple[Array, Array]:
+        """Coefficients that give the limited second-order fluxes at `values`; those under `noise` count as zero."""
+        if self.linear:
+            return self.forward, self.backward
+        mesh = self.mesh
+        cells = mesh.owners.cells, mesh.neighbours.cells
+        gradient, low, high = _survey(*cells, *mesh.gradient_weights, values)
+        linear = self.forward, self.backward, self.upwinded, self.cross, self.cross_limit
+        return _add_limited(*cells, mesh.spans, *linear, values, gradient, low, high, noise)
+
+
+@kernel
+def _linear_part(
+    owner: Indices,
+    neighbour: Indices,
+    areas: Array,
+    near: Array,
+    far: Array,
+    reach: Array,
+    flow: Array,
+    normal: Array,
+    tangential: Array,
+    diffusion: Array,
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    count = len(owner)
+    forward, backward, conductance = np.empty(count), np.empty(count), np.zeros(count)
+    upwinded, cross, cross_limit = np.empty(count), np.zeros((count, 3)), np.zeros(count)
+    for face in range(count):
+        first = normal[0, face] + diffusion[owner[face]]
+        second = normal[1, face] + diffusion[neighbour[face]]
+        if first > 1e-100 and second > 1e-100:  # the two half cells in series
+            first, second = near[face] / first, far[face] / second
+            conductance[face] = areas[face] / (first + second)
+            for axis in range(3):
+                both = first * tangential[0, face, axis] + second * tangential[1, face, axis]
+                cross[face, axis] = conductance[face] * both
+                # Wide enough that a linear field is never limited.
+                cross_limit[face] += 2 * abs(cross[face, axis]) * reach[face, axis]
+            if cross_limit[face] < 1e-5 * conductance[face]:  # the flow solver's rounding, in flow along the grid
+                cross_limit[face] = 0.0
+        # Central differences as far as dispersion keeps them monotone, which is up to a Péclet number of 2.
+        wanted = abs(flow[face]) * (near[face] if flow[face] > 0 else far[face]) / (near[face] + far[face])
+        mixing = max(conductance[face] - wanted, 0.0)
+        forward[face] = max(flow[face], 0.0) + mixing
+        backward[face] = max(-flow[face], 0.0) + mixing
+        short = wanted - conductance[face]
+        upwinded[face] = np.copysign(short, flow[face]) if short > 1e-6 * wanted else 0.0
+    return forward, backward, conductance, upwinded, cross, cross_limit
+
+
+@kernel
+def _survey(
+    owner: Indices, neighbour: Indices, owner_weights: Array, neighbour_weights: Array, values: Array
+) -> tuple[Array, Array, Array]:
+    """Each cell's gradient, and the least and greatest value within two faces of it."""
+    gradient = np.zeros((len(values), 3))
+    near_low, near_high = values.copy(), values.copy()
+    for face in range(len(owner)):
+        first, second = owner[face], neighbour[face]
+        one, other = values[first], values[second]
+        for axis in range(3):
+            gradient[first, axis] += owner_weights[face, axis] * (other - one)
+            gradient[second, axis] += neighbour_weights[face, axis] * (other - one)
+        near_low[first], near_high[first] = _lesser(near_low[first], other), _greater(near_high[first], other)
+        near_low[second], near_high[second] = _lesser(near_low[second], one), _greater(near_high[second], one)
+    # Two faces, since the crest of an oblique plume is higher than all that lies within one.
+    low, high = near_low.copy(), near_high.copy()
+    for face in range(len(owner)):
+        first, second = owner[face], neighbour[face]
+        low[first], high[first] = _lesser(low[first], near_low[second]), _greater(high[first], near_high[second])
+        low[second], high[second] = _lesser(low[second], near_low[first]), _greater(high[second], near_high[first])
+    return gradient, low, high
+
+
+# One instruction each, where the built-in functions also look for NaN.
+@kernel
+def _lesser(first: float, second: float) -> float:
+    return first if first < second else second
+
+
+@kernel
+def _greater(first: float, second: float) -> float:
+    return first if first > second else second
+
+
+@kernel
+def _add_limited(
+    owner: Indices,
+    neighbour: Indices,
+    spans: Array,
+    linear_forward: Array,
+    linear_backward: Array,
+    upwinded: Array,
+    cross: Array,
+    cross_limit: Array,
+    values: Array,
+    gradient: Array,
+    low: Array,
+    high: Array,
+    noise: float,
+) -> tuple[Array, Array]:
+    """Each extra flux enters as a multiple of the concentration in the cell that gives it (Patankar 1980)."""
+    forward, backward = linear_forward.copy(), linear_backward.copy()
+    for face in range(len(owner)):
+        first, second = owner[face], neighbour[face]
+        if values[first] + values[second] <= noise:
+            continue
+        if upwinded[face] != 0:
+            up, down, sign = (first, second, 1.0) if upwinded[face] > 0 else (second, first, -1.0)
+            ahead = values[down] - values[up]
+            along = 0.0
+            for axis in range(3):
+                along += gradient[up, axis] * spans[face, axis]
+            behind = 2 * sign * along - ahead  # on a grid, the difference to the cell upstream
+            behind = _lesser(_greater(behind, 4 * (values[up] - high[up])), 4 * (values[up] - low[up]))
+            if ahead * behind > 0:
+                # HCUS (Waterson and Deconinck 2007): smooth, and third-order on even grids.
+                extra = abs(upwinded[face]) * 3 * ahead * (behind / (ahead + 2 * behind))
+                flow = abs(forward[face] - backward[face])
+                extra = _lesser(_greater(extra, -flow * abs(ahead)), flow * abs(ahead)) / (values[up] + noise)
+                if sign > 0:
+                    forward[face] = _greater(forward[face] + extra, 0.0)
+                else:
+                    backward[face] = _greater(backward[face] + extra, 0.0)
+        if cross_limit[face] > 0:
+            flux = 0.0
+            for axis in range(3):
+                flux -= 0.5 * cross[face, axis] * (gradient[first, axis] + gradient[second, axis])
+            giver, taker = (first, second) if flux > 0 else (second, first)
+            # Nothing leaves a local minimum or enters a local maximum (Kuzmin, Shashkov and Svyatskiy 2009).
+            room = _lesser(values[giver] - low[giver], high[taker] - values[taker])
+            extra = _lesser(abs(flux), cross_limit[face] * room) / (values[giver] + noise)
+            if flux > 0:
+                forward[face] += extra
+            else:
+                backward[face] += extra
+    return forward, backward
+
+
+@kernel
+def face_fluxes(owner: Indices, neighbour: Indices, forward: Array, backward: Array, values: Array) -> Array:
+    fluxes = np.empty(len(owner))
+    for face in range(len(owner)):
+        fluxes[face] = forward[face] * values[owner[face]] - backward[face] * values[neighbour[face]]
+    return fluxes

@@ -1,0 +1,97 @@
+"""Keeping the explicit part of BDF2 within bounds, without making or losing mass.
+
+A step starts from what a cell holds plus a share of the transfers of the step before. Where that overdraws the
+cell, as when its NAPL has just run out, its outgoing transfers are cut back, and the cells that they led to get less.
+"""
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices, Mask
+from rtsim.mesh.mesh import Mesh
+from rtsim.numerics.compiled import kernel
+
+
+@kernel
+def _repay(
+    links: tuple[Indices, Indices, Indices, Indices],
+    room: Array,
+    transfers: Array,
+    sign: float,
+    outside: Array,
+    exempt: Mask,
+    noise: float,
+) -> bool:
+    """Cut sign × transfers, and the transfers to the `outside`, until no cell has negative room."""
+    owner, neighbour, starts, faces = links
+    size = len(room)
+    queue, waiting = np.empty(size, np.int64), np.zeros(size, np.bool_)
+    first, last = 0, 0
+    for cell in range(size):
+        if room[cell] < -noise and not exempt[cell]:
+            queue[last], waiting[cell] = cell, True
+            last += 1
+    while first < last:
+        if first > 200 * size + 10_000:
+            return False
+        cell = queue[first % size]
+        first += 1
+        waiting[cell] = False
+        leaving = outside[cell]
+        for place in range(starts[cell], starts[cell + 1]):
+            face = faces[place]
+            leaving += max(0.0, (sign if owner[face] == cell else -sign) * transfers[face])
+        if leaving == 0:
+            continue
+        cut = min(1.0, -room[cell] / leaving)
+        room[cell] += cut * leaving
+        outside[cell] *= 1 - cut
+        for place in range(starts[cell], starts[cell + 1]):
+            face = faces[place]
+            out = (sign if owner[face] == cell else -sign) * transfers[face]
+            if out > 0:
+                other = neighbour[face] if owner[face] == cell else owner[face]
+                transfers[face] *= 1 - cut
+                room[other] -= cut * out
+                if room[other] < -noise and not waiting[other] and not exempt[other]:
+                    queue[last % size], waiting[other] = other, True
+                    last += 1
+    return True
+
+
+@kernel
+def add_transfers(
+    owner: Indices, neighbour: Indices, amounts: Array, transfers: Array, cells: Indices, gains: Array
+) -> Array:
+    """`amounts` after `transfers` from owner to neighbour and `gains` in `cells`."""
+    result = amounts.copy()
+    for face in range(len(owner)):
+        result[owner[face]] -= transfers[face]
+        result[neighbour[face]] += transfers[face]
+    for link in range(len(cells)):
+        result[cells[link]] += gains[link]
+    return result
+
+
+def bounded_start(
+    mesh: Mesh, amounts: Array, transfers: Array, cells: Indices, gains: Array, ceiling: Array | None, exempt: Mask
+) -> Array | None:
+    """Apply transfers and gains, cut back in place to keep each cell between zero and its ceiling.
+
+    Cells that are `exempt` can give and take any amount. Returns None if the cuts do not come to an end.
+    """
+    owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
+    start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
+    for sign in (1.0,) if ceiling is None else (-1.0, 1.0):
+        room = start if ceiling is None or sign > 0 else ceiling * (1 + 1e-9) - start
+        noise = 1e-18 * amounts.max()
+        if room.min() >= -noise:
+            continue
+        outward = sign * gains < 0
+        before = mesh.total(cells, np.abs(gains) * outward)
+        after = before.copy()
+        ended = _repay((owner, neighbour, *mesh.cell_faces), room, transfers, sign, after, exempt, noise)
+        if not ended and sign > 0:
+            return None
+        gains[outward] *= after[cells[outward]] / before[cells[outward]]
+        start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
+    return start

@@ -1,0 +1,128 @@
+"""BiCGSTAB with an incomplete LU, for matrices stored by cell and by face.
+
+Row `owner` has −upper in column `neighbour`, and row `neighbour` has −lower in column `owner`.
+"""
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.numerics.compiled import kernel
+
+Entries = tuple[Indices, Indices, Array, Array, Array]  # owner, neighbour, diagonal, lower, upper
+Factors = tuple[Array, Array, Array]  # inverse pivots, and lower and upper over their row's pivot
+
+
+@kernel
+def multiply(entries: Entries, vector: Array, product: Array) -> None:
+    owner, neighbour, diagonal, lower, upper = entries
+    for cell in range(len(vector)):
+        product[cell] = diagonal[cell] * vector[cell]
+    for face in range(len(owner)):
+        first, second = owner[face], neighbour[face]
+        product[first] -= upper[face] * vector[second]
+        product[second] -= lower[face] * vector[first]
+
+
+@kernel
+def factorise(entries: Entries, factors: Factors) -> None:
+    """An LU that changes only the diagonal; on a grid that is ILU(0)."""
+    owner, neighbour, diagonal, lower, upper = entries
+    pivots, scaled_lower, scaled_upper = factors
+    for cell in range(len(pivots)):
+        pivots[cell] = diagonal[cell]
+    for face in range(len(owner)):
+        scaled_upper[face] = upper[face] / pivots[owner[face]]
+        pivots[neighbour[face]] -= lower[face] * scaled_upper[face]
+    for cell in range(len(pivots)):
+        pivots[cell] = 1 / pivots[cell]
+    for face in range(len(owner)):
+        scaled_lower[face] = lower[face] * pivots[neighbour[face]]
+
+
+@kernel
+def precondition(entries: Entries, factors: Factors, vector: Array, result: Array) -> None:
+    owner, neighbour = entries[0], entries[1]
+    pivots, lower, upper = factors
+    for cell in range(len(vector)):
+        result[cell] = pivots[cell] * vector[cell]
+    for face in range(len(owner)):
+        result[neighbour[face]] += lower[face] * result[owner[face]]
+    for back in range(len(owner)):
+        face = np.uint64(len(owner) - 1 - back)
+        result[owner[face]] += upper[face] * result[neighbour[face]]
+
+
+@kernel
+def dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for cell in range(len(first)):
+        total += first[cell] * second[cell]
+    return total
+
+
+@kernel
+def is_small(residual: Array, diagonal: Array, total_limit: float, value_limit: float) -> bool:
+    """Whether the residual is small both in sum and, as a change of the unknown, in every cell."""
+    total, over = 0.0, 0
+    for cell in range(len(residual)):
+        size = abs(residual[cell])
+        total += size
+        over += size > value_limit * abs(diagonal[cell])
+    return total <= total_limit and over == 0
+
+
+@kernel
+def bicgstab(
+    entries: Entries,
+    factors: Factors,
+    residual: Array,
+    solution: Array,
+    total_limit: float,
+    value_limit: float,
+    most: int,
+) -> int:
+    """Van der Vorst (1992). Updates `solution` and its `residual`; returns the iterations, or −1."""
+    size, diagonal = len(residual), entries[2]
+    shadow, direction = residual.copy(), residual.copy()
+    step, image, second_image = np.empty(size), np.empty(size), np.empty(size)
+    rho = dot(shadow, residual)
+    for iteration in range(1, most + 1):
+        precondition(entries, factors, direction, step)
+        multiply(entries, step, image)
+        alpha = rho / dot(shadow, image)
+        if not np.isfinite(alpha):
+            return -1
+        for cell in range(size):
+            solution[cell] += alpha * step[cell]
+            residual[cell] -= alpha * image[cell]
+        if is_small(residual, diagonal, total_limit, value_limit):
+            return iteration
+        precondition(entries, factors, residual, step)
+        multiply(entries, step, second_image)
+        omega = dot(second_image, residual) / dot(second_image, second_image)
+        if not np.isfinite(omega):
+            return -1
+        for cell in range(size):
+            solution[cell] += omega * step[cell]
+            residual[cell] -= omega * second_image[cell]
+        if is_small(residual, diagonal, total_limit, value_limit):
+            return iteration
+        previous, rho = rho, dot(shadow, residual)
+        if abs(rho) < 1e-12 * abs(previous):  # about to break down: start afresh from here
+            for cell in range(size):
+                shadow[cell] = direction[cell] = residual[cell]
+            rho = dot(shadow, residual)
+            continue
+        beta = rho / previous * alpha / omega
+        for cell in range(size):
+            direction[cell] = residual[cell] + beta * (direction[cell] - omega * image[cell])
+    return -1
+
+
+@kernel
+def add_faces(owner: Indices, neighbour: Indices, local: Array, forward: Array, backward: Array, diagonal: Array) -> None:
+    for cell in range(len(local)):
+        diagonal[cell] = local[cell]
+    for face in range(len(owner)):
+        diagonal[owner[face]] += forward[face]
+        diagonal[neighbour[face]] += backward[face]

@@ -1,0 +1,152 @@
+"""The linear system of one conserved quantity, and the choice of a solver for it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array, Mask
+from rtsim.mesh.mesh import Mesh
+from rtsim.numerics import krylov
+
+# No residual can be smaller than this share of the terms that cancel in it.
+ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+class LinearSystem:
+    """local·x + the net outflow through the faces = b, where a face carries forward·x[owner] − backward·x[neighbour].
+
+    The incomplete LU serves most systems. One that it cannot solve quickly moves on to a complete LU, or in 3-D to
+    algebraic multigrid, which then preconditions later matrices for as long as it does that well.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self.diagonal = np.empty(mesh.size)
+        self._factors = np.empty(mesh.size), np.empty(len(mesh.owners)), np.empty(len(mesh.owners))
+        self._strong: Callable[[Array], Array] | None = None
+        self._multigrid = mesh.dimension == 3 and mesh.size > 4000
+        # About as many iterations as the stronger method costs.
+        self._patience = 300 if self._multigrid else 120
+        self._strong_turns = 0
+
+    def assemble(self, local: Array, forward: Array, backward: Array, held: Mask | None = None) -> None:
+        """Set the matrix. The row of a `held` cell keeps only its diagonal."""
+        owner, neighbour = self.mesh.owners.cells, self.mesh.neighbours.cells
+        krylov.add_faces(owner, neighbour, local, forward, backward, self.diagonal)
+        if held is not None:
+            forward, backward = forward * ~held[neighbour], backward * ~held[owner]
+            self.diagonal[held & (self.diagonal == 0)] = 1.0
+        self._entries = owner, neighbour, self.diagonal, forward, backward
+        krylov.factorise(self._entries, self._factors)
+
+    def multiply(self, vector: Array) -> Array:
+        product = np.empty_like(vector)
+        krylov.multiply(self._entries, vector, product)
+        return product
+
+    def estimate(self, right: Array) -> Array:
+        """A rough solution, from one pass through the incomplete LU."""
+        result = np.empty_like(right)
+        krylov.precondition(self._entries, self._factors, right, result)
+        return result
+
+    def correction(self, residual: Array, reduction: float) -> Array | None:
+        """Solve from zero until the residual has fallen by `reduction`; None if that fails."""
+        size = np.abs(residual)
+        result = np.zeros_like(residual)
+        limits = reduction * size.sum(), reduction * np.abs(size / self.diagonal).max()
+        return result if self.solve(residual, result, *limits) else None
+
+    def solve(self, right: Array, solution: Array, total: float, value: float, positive: bool = False) -> bool:
+        """Improve `solution` until the true residual sums to `total` at most, and no cell is `value` off.
+
+        `positive` says that the exact solution has no negative entry. Iterates are then moved into that range,
+        which can only bring them closer to it, before their residual is judged.
+        """
+        for attempt in range(8):
+            residual = right - self.multiply(solution)
+            size = np.abs(solution)
+            limits = total + ROUNDING * abs(krylov.dot(self.diagonal, size)), value + ROUNDING * size.max()
+            if krylov.is_small(residual, self.diagonal, *limits):
+                return True
+            scale = np.abs(residual).max()
+            if not np.isfinite(scale):
+                return False
+            # Scaled, so that products of residuals neither underflow nor overflow.
+            aim = 0.7 / scale / 4**attempt
+            change = self._iterate(residual / scale, aim * limits[0], aim * limits[1])
+            if change is None:
+                return False
+            solution += scale * change
+            if positive:
+                np.maximum(solution, 0.0, out=solution)
+        return False
+
+    def _iterate(self, residual: Array, total: float, value: float) -> Array | None:
+        if self._strong_turns == 0:
+            change = np.zeros_like(residual)
+            arguments = self._entries, self._factors, residual.copy(), change, total, value, self._patience
+            if krylov.bicgstab(*arguments) >= 0:
+                return change
+            self._strong_turns = 30  # after these, see whether the matrices have become easy again
+        self._strong_turns -= 1
+        if self._strong is not None:
+            kept = self._minimise(self._strong, residual, total, value, 40 if self._multigrid else 8)
+            if kept is not None:
+                return kept
+        try:
+            self._strong = self._build_strong()
+        except RuntimeError:  # SuperLU's word for a singular matrix
+            return None
+        return self._minimise(self._strong, residual, total, value, 200 if self._multigrid else 8, fresh=True)
+
+    def _minimise(
+        self,
+        precondition: Callable[[Array], Array],
+        residual: Array,
+        total: float,
+        value: float,
+        most: int,
+        fresh: bool = False,
+    ) -> Array | None:
+        """Generalised conjugate residuals; SciPy's solvers cannot stop on our two limits."""
+        change, residual = np.zeros_like(residual), residual.copy()
+        basis: list[tuple[Array, Array]] = []
+        for _ in range(most):
+            step = precondition(residual)
+            image = self.multiply(step)
+            for earlier_step, earlier_image in basis[-20:]:
+                overlap = krylov.dot(image, earlier_image)
+                step -= overlap * earlier_step
+                image -= overlap * earlier_image
+            length = np.sqrt(krylov.dot(image, image))
+            if not 0 < length < np.inf:
+                return None
+            step, image = step / length, image / length
+            basis = [*basis[-19:], (step, image)]
+            amount = krylov.dot(residual, image)
+            change += amount * step
+            residual -= amount * image
+            if krylov.is_small(residual, self.diagonal, total, value):
+                return change
+        return change if fresh else None  # the best there is; the caller judges it
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import coo_matrix
+
+        owner, neighbour, diagonal, lower, upper = self._entries
+        cells = np.arange(self.mesh.size)
+        places = np.concatenate([cells, neighbour, owner]), np.concatenate([cells, owner, neighbour])
+        return coo_matrix((np.concatenate([diagonal, -lower, -upper]), places))
+
+    def _build_strong(self) -> Callable[[Array], Array]:
+        if self._multigrid:
+            import pyamg
+
+            return pyamg.ruge_stuben_solver(self.to_scipy().tocsr()).aspreconditioner().matvec
+        from scipy.sparse.linalg import splu
+
+        # The pattern is symmetric and the diagonal strong, so little pivoting is needed.
+        options = {"SymmetricMode": True}
+        return splu(self.to_scipy().tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options).solve

@@ -1,0 +1,143 @@
+"""Variable-step BDF2: the formula, its error estimate, and the choice of steps."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.numerics.compiled import kernel
+
+OPENING_SHARE = 1e-4  # of the time to the next stop: the size of the steps that come before any error estimate
+LARGEST_SHARE = 0.02  # of the whole run, so that time series have enough points
+REJECTED = 1.5  # times the tolerance; steps aim at less than one
+SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
+
+
+class StepFailure(Exception):
+    """The equations of one step were not solved."""
+
+    def __init__(self, quantity: str, cell: int, reason: str, advice: str = "", final: bool = False) -> None:
+        super().__init__(reason)
+        self.quantity, self.cell, self.reason, self.advice = quantity, cell, reason, advice
+        self.final = final  # a shorter step cannot help
+        self.time: float | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """Over a step, a stored amount gains `carry` × its gain in the step before + `implicit` × its rate at the end."""
+
+    start: float
+    end: float
+    number: int  # steps since the start, or since a boundary or source last jumped
+    previous_size: float = 0.0
+    # Widens the tolerance long before the next stop: by then far more will have moved than has so far.
+    leniency: float = 1.0
+
+    @property
+    def size(self) -> float:
+        return self.end - self.start
+
+    @property
+    def _ratio(self) -> float:
+        # The first step may hold a jump, so the second does not build on it: both are backward Euler.
+        return self.size / self.previous_size if self.number >= 2 else 0.0
+
+    @property
+    def carry(self) -> float:
+        return self._ratio**2 / (1 + 2 * self._ratio)
+
+    @property
+    def implicit(self) -> float:
+        return self.size * (1 + self._ratio) / (1 + 2 * self._ratio)
+
+
+class Trend:
+    """The parabola through the last three states: a first guess for the next, and a measure of its error."""
+
+    def __init__(self, value: Array) -> None:
+        self.value = value
+        self._differences: list[Array] = []  # Newton's divided differences
+        self._sizes: list[float] = []
+
+    def predict(self, step: Step) -> Array:
+        result, factor, reach = self.value.copy(), 1.0, step.size
+        if step.number > 0:
+            for difference, size in zip(self._differences, self._sizes, strict=True):
+                factor, reach = factor * reach, reach + size
+                result += factor * difference
+        return result
+
+    def error(self, step: Step, value: Array) -> Array:
+        """What this step adds to the error of `value`; zero until there are three states to compare with."""
+        if step.number < 3:
+            return np.zeros_like(value)
+        return (value - self.predict(step)) * (step.size / (step.size + sum(self._sizes)))
+
+    def accept(self, step: Step, value: Array) -> None:
+        if step.number == 0:
+            self._differences, self._sizes = [], []
+        else:
+            slope = (value - self.value) / step.size
+            bend = [(slope - self._differences[0]) / (step.size + self._sizes[0])] if self._sizes else []
+            self._differences, self._sizes = [slope, *bend], [step.size, *self._sizes[:1]]
+        self.value = value
+
+
+@kernel
+def relative_error(error: Array, value: Array, scale: float) -> float:
+    """The root mean square of error/value over the cells that matter, so that pristine ones do not dilute it."""
+    floor = SMALL_VALUE * scale
+    if floor == 0:
+        return 0.0
+    squares, cells = 0.0, 0.0
+    for cell in range(len(value)):
+        weight = 1 / (abs(value[cell]) + floor)
+        squares += (error[cell] * weight) ** 2
+        cells += abs(value[cell]) * weight
+    return np.sqrt(squares / max(cells, 1.0))
+
+
+class Steppable(Protocol):
+    def attempt(self, step: Step) -> float:
+        """Solve a step without keeping it. Return its error over the tolerance, or raise StepFailure."""
+
+    def accept(self, step: Step) -> None:
+        """Keep the step that was last attempted."""
+
+
+def march(
+    system: Steppable, stops: Sequence[float], jumps: Collection[float] = (), largest: float | None = None
+) -> Iterator[Step]:
+    """Advance through the rising `stops`, landing on each, and yield every accepted step."""
+    largest = min(largest or np.inf, LARGEST_SHARE * stops[-1])
+    time, origin, previous, number, size, setbacks = 0.0, 0.0, 0.0, 0, 0.0, 0.0
+    for stop in stops:
+        if time == 0 or time in jumps:
+            origin, number, size = time, 0, max(OPENING_SHARE * (stop - time), 64 * np.spacing(stop))
+        smallest = max(1e-13 * (stop - time), 4 * np.spacing(time))
+        while time < stop:
+            pieces = np.ceil((stop - time) / min(size, largest) - 1e-9)
+            end = stop if pieces <= 1 else time + (stop - time) / pieces
+            step = Step(time, end, number, previous, np.sqrt((stop - origin) / (end - origin)))
+            try:
+                error = system.attempt(step)
+                if not error <= REJECTED and step.size < 10 * smallest:
+                    raise StepFailure("time step", 0, "no step is short enough", "Raise solver.tolerance.", True)
+            except StepFailure as failure:
+                size, setbacks = step.size / 4, setbacks + 1
+                # Steps that keep failing while they get nowhere would otherwise go on for days.
+                if failure.final or size < smallest or (setbacks > 60 and size < 1e-7 * (stop - time)):
+                    failure.time = time
+                    raise
+                continue
+            factor = 0.85 / max(error, 1e-6) ** (1 / 3)
+            if not error <= REJECTED:
+                size = step.size * max(0.2, factor)
+                continue
+            system.accept(step)
+            time, previous, number, setbacks = step.end, step.size, number + 1, 0.999 * setbacks
+            size = step.size * (min(factor, 2.0) if number > 3 else 1.0)
+            yield step

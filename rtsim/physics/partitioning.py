@@ -1,0 +1,29 @@
+"""Equilibrium of a dissolved species with the solids and with the soil gas."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rtsim.arrays import Array
+
+GAS_CONSTANT = 8.314462618  # J/(mol·K)
+
+# From c [mol/m³] to the sorbed s [mol/kg] and its slope ds/dc.
+Isotherm = Callable[[Array], tuple[Array, Array]]
+
+
+def freundlich(concentration: Array, sorbed: float, reference: float, exponent: float) -> tuple[Array, Array]:
+    """s = Kf·(c/c_ref)^p, where Kf [mol/kg] is what is sorbed at c_ref [mol/m³], and p is 1/n. For c > 0."""
+    amount = sorbed * np.power(concentration / reference, exponent)
+    return amount, exponent * amount / concentration
+
+
+def langmuir(concentration: Array, capacity: float, affinity: float) -> tuple[Array, Array]:
+    """s = s_max·K·c/(1 + K·c), with s_max in mol/kg and K in m³/mol."""
+    free_sites = 1 / (1 + affinity * concentration)
+    return capacity * affinity * concentration * free_sites, capacity * affinity * free_sites**2
+
+
+def gas_concentration(partial_pressure: float, temperature: float) -> float:
+    """p/(R·T) [mol/m³] of an ideal gas, with p in Pa and T in K."""
+    return partial_pressure / (GAS_CONSTANT * temperature)

@@ -1,0 +1,97 @@
+"""Water retention and relative permeability as functions of the pressure head ψ [m]."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+
+# Width, in α·|ψ|, of the ramp that replaces Mualem's curve next to saturation.
+MUALEM_RAMP = 1e-4
+
+
+class Retention(NamedTuple):
+    """Effective saturation Se and relative permeability kr [-], with their slopes over ψ [1/m]."""
+
+    saturation: Array
+    saturation_slope: Array
+    permeability: Array
+    permeability_slope: Array
+
+
+Curve = Callable[[Array], Retention]
+
+
+def van_genuchten(pressure_head: Array, alpha: float, n: float, connectivity: float = 0.5) -> Retention:
+    """Se = (1 + (α|ψ|)^n)^−m and kr = Se^l·(1 − (1 − Se^(1/m))^m)², with m = 1 − 1/n and α in 1/m.
+
+    Van Genuchten (1980), Mualem (1976). For n < 2 the slope of kr is infinite at saturation, so both curves
+    are straight lines over the last 1e-4/α of suction: about 0.1 mm in a clay, and less in other soils.
+    """
+    m = 1 - 1 / n
+    suction = -alpha * pressure_head
+    scaled = np.maximum(suction, MUALEM_RAMP)
+    power = np.exp(np.minimum(n * np.log(scaled), 300.0))
+    log_saturation = -m * np.log1p(power)
+    saturation = np.exp(log_saturation)
+    filled = -np.expm1(-m * np.log1p(1 / power))  # 1 − (1 − Se^(1/m))^m, without cancellation when dry
+    connected = np.exp(connectivity * log_saturation) * filled
+    permeability = connected * filled
+    factor = alpha * (n - 1) / (scaled * (1 + power))
+    saturation_slope = factor * power * saturation
+    permeability_slope = factor * (connectivity * power * permeability + 2 * connected * (1 - filled))
+
+    wet = np.flatnonzero(suction < MUALEM_RAMP)
+    share = np.maximum(suction[wet], 0.0) / MUALEM_RAMP
+    for value, slope in ((saturation, saturation_slope), (permeability, permeability_slope)):
+        drop = 1 - value[wet]
+        slope[wet] = np.where(share > 0, drop * alpha / MUALEM_RAMP, 0.0)
+        value[wet] = 1 - drop * share
+    return Retention(saturation, saturation_slope, permeability, permeability_slope)
+
+
+def brooks_corey(pressure_head: Array, air_entry: float, pore_size_index: float) -> Retention:
+    """Se = (ψb/|ψ|)^λ and kr = Se^(3 + 2/λ) beyond the air-entry suction ψb [m]. Brooks and Corey (1964)."""
+    suction = np.maximum(-pressure_head, air_entry)
+    exponent = 2 + 3 * pore_size_index
+    saturation = (air_entry / suction) ** pore_size_index
+    permeability = (air_entry / suction) ** exponent
+    factor = (suction > air_entry) / suction
+    return Retention(saturation, pore_size_index * saturation * factor, permeability, exponent * permeability * factor)
+
+
+def gardner(pressure_head: Array, alpha: float) -> Retention:
+    """Se = kr = exp(α·ψ), with α in 1/m. Gardner (1958)."""
+    value = np.exp(np.clip(alpha * pressure_head, -300.0, 0.0))
+    slope = alpha * value * (pressure_head < 0)
+    return Retention(value, slope, value, slope)
+
+
+def tabulated(pressure_heads: Array, saturations: Array, permeabilities: Array) -> Curve:
+    """A curve through measured points, which run from dry to saturated.
+
+    ln Se and ln kr are monotone cubics of ψ (Fritsch and Carlson 1980). Beyond the driest point they go on
+    as powers of the suction, with the slope of the driest interval.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    logarithms = np.log([saturations, permeabilities])
+    spline = PchipInterpolator(pressure_heads, logarithms, axis=1)
+    driest, wettest = pressure_heads[0], pressure_heads[-1]
+    tail = -driest * (logarithms[:, 1:2] - logarithms[:, :1]) / (pressure_heads[1] - driest)
+
+    def curve(pressure_head: Array) -> Retention:
+        inside = np.clip(pressure_head, driest, wettest)
+        beyond = np.minimum(pressure_head, driest)
+        value = np.exp(np.maximum(spline(inside) - tail * np.log(beyond / driest), -300.0))
+        slope = value * np.where(pressure_head < driest, -tail / beyond, spline(inside, 1))
+        slope *= pressure_head < wettest
+        return Retention(value[0], slope[0], value[1], slope[1])
+
+    return curve
+
+
+def wyllie_permeability(water_saturation: Array) -> Array:
+    """kr = Sw³: water beside a NAPL, in a material with no retention curve. Wyllie (1962)."""
+    return water_saturation**3

@@ -1,0 +1,1 @@
+"""Transport of dissolved species, and dissolution of NAPL."""

@@ -1,0 +1,139 @@
+"""NAPL in the implicit step.
+
+Given the total moles N in each cell, Raoult's law makes the NAPL one more linear storage term of each component.
+So the components solve apart, and only N is iterated, until the mole fractions add up to one or the NAPL is gone.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from rtsim.arrays import Array, Mask
+from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
+from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
+from rtsim.transport.medium import Medium
+from rtsim.transport.problem import Napl, TransportProblem
+from rtsim.transport.species import SpeciesSolver
+
+REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fading component
+
+
+class NaplSolver:
+    def __init__(self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable) -> None:
+        """`solvers` are those of the components, and `each` maps a function over items in parallel."""
+        self.napl, self.solvers, self._each = napl, solvers, each
+        self._volumes = problem.mesh.volumes[napl.cells]
+        self._pores = self._volumes * problem.porosity[napl.cells]
+        self.moles = self.trial = napl.moles
+        self._change = np.zeros_like(napl.moles)
+        self._trend = Trend(napl.moles)
+
+    def expected(self, step: Step) -> Array:
+        """The moles at the end of a step, by their trend. Second-order, for what is not solved implicitly."""
+        return np.clip(self._trend.predict(step), 0.0, None) * self.moles.any(axis=0)
+
+    def begin(self, step: Step, medium: Medium) -> None:
+        napl, expected = self.napl, self.expected(step)
+        self._step = step
+        self._present = self.moles.any(axis=0)  # NAPL that has gone does not form again
+        starts = np.array([solver.start[napl.cells] for solver in self.solvers])
+        self._before = np.clip(self.moles + step.carry * self._change, 0.0, np.maximum(starts, 0.0)) * self._present
+        saturation = np.maximum(napl.volume(expected), 0.25 * napl.volume(self.moles)) / self._pores
+        water = medium.flow.water_content[napl.cells]
+        transfer = transfer_coefficient(water, napl.rate, np.maximum(saturation, 1e-30), napl.exponent)
+        self._resistance = 1 / np.maximum(transfer * self._volumes * step.implicit, 1e-200)
+        self._set_total(expected.sum(axis=0))
+
+    def _set_total(self, total: Array) -> None:
+        self._total = total
+        self._slope, self._intercept = mole_fraction_line(total, self._before, self.napl.solubility, self._resistance)
+        for solver, slope, intercept in zip(self.solvers, self._slope, self._intercept, strict=True):
+            solver.set_napl(self.napl.cells, total * slope, total * intercept)
+
+    def _fractions(self) -> Array:
+        concentrations = np.array([solver.concentration[self.napl.cells] for solver in self.solvers])
+        return self._slope * concentrations + self._intercept
+
+    def _excess(self) -> tuple[Array, Mask]:
+        """How far the mole fractions add up to more than one, and the cells in which they must not."""
+        excess = self._fractions().sum(axis=0) - 1
+        active = self._present & ((self._total > 0) | (excess > 0))
+        return excess * active, active
+
+    def mismatch(self) -> float:
+        return float(np.abs(self._excess()[0]).max())
+
+    def improve(self) -> None:
+        """One Newton iteration on N, with the components' response to it solved by their own systems."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        excess, active = self._excess()
+        fractions = self._fractions() * active
+        cells, inverse_time = self.napl.cells, 1 / self._step.implicit
+        size = self.solvers[0].mesh.size
+        # Of the moles that a rise of N draws in, this share comes out of the water; the rest just stays undissolved.
+        drawn = 1 - self._resistance * self._total * self._slope
+        soluble = np.where(self._slope > 0, self.napl.solubility, 0.0)
+
+        def over_components(task: Callable[[int, SpeciesSolver], Array]) -> Array:
+            results: Iterable[Array] = self._each(lambda pair: task(*pair), list(enumerate(self.solvers)))
+            return np.sum(list(results), axis=0)
+
+        def spread(values: Array) -> Array:
+            whole = np.zeros(size)
+            whole[cells] = values
+            return whole
+
+        def dilution(rise: Array) -> Array:
+            """The fall in the sum of the mole fractions when N rises."""
+
+            def task(row: int, solver: SpeciesSolver) -> Array:
+                taken = fractions[row] * rise
+                fall = solver.system.correction(spread(taken * drawn[row] * inverse_time), 1e-3)
+                if fall is None:
+                    raise self.failure()
+                return self._slope[row] * (fall[cells] + self._resistance * taken)
+
+            return over_components(task) * active
+
+        def rough_rise(fall: Array) -> Array:
+            """The inverse of that, were the water around the NAPL not to respond."""
+
+            def task(row: int, solver: SpeciesSolver) -> Array:
+                lost = solver.system.multiply(spread(soluble[row] * fractions[row] * fall))[cells] / inverse_time
+                series = self._resistance * self._step.implicit * solver.system.diagonal[cells]
+                return (lost + fractions[row] * fall * self._total * series) / (1 + series)
+
+            return over_components(task) * active
+
+        # With one component the inverse of the sum is linear in N, so Newton's method is applied to that.
+        goal = excess * np.maximum(1 + excess, 0.1)
+        operator = LinearOperator((len(cells),) * 2, lambda fall: dilution(rough_rise(fall)), dtype=float)
+        rise = rough_rise(gmres(operator, goal, rtol=0.03, restart=30, maxiter=1)[0])
+        self._set_total(np.maximum(self._total + rise, 0.0))
+
+    def close(self) -> None:
+        self.trial = self._total * self._fractions()
+
+    def error(self) -> float:
+        errors = self._trend.error(self._step, self.trial) / self._volumes
+        scales = np.maximum(self.trial, REMEMBERED * self.napl.moles) / self._volumes
+        rows = zip(errors, self.trial / self._volumes, scales.max(axis=1), strict=True)
+        return max(relative_error(*row) for row in rows)
+
+    def accept(self) -> None:
+        self._change, self.moles = self.trial - self.moles, self.trial
+        self._trend.accept(self._step, self.moles)
+
+    def emission(self) -> Array:
+        """What the NAPL has lost, by [amount or rate, to water or to gas, component].
+
+        The gas's share is what it has taken up on balance: vapour that recharge washes back counts for the water.
+        """
+        lost = -np.array([solver.ledger.growth("napl") for solver in self.solvers])
+        gas = np.array([solver.ledger.growth("gas") + np.array([solver.escaped, solver.escape_rate]) for solver in self.solvers])
+        return np.moveaxis(np.array([lost - gas, gas]), 2, 0)
+
+    def failure(self) -> StepFailure:
+        cell = int(self.napl.cells[np.abs(self._excess()[0]).argmax()])
+        return StepFailure("NAPL", cell, "its mole fractions do not add up to one", "Lower solver.tolerance.")

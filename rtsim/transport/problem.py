@@ -1,0 +1,107 @@
+"""What a transport solver is given and what it gives back. Amounts are in moles, and units are SI."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.mesh.mesh import Mesh
+from rtsim.numerics.schedule import Schedule
+from rtsim.physics.partitioning import Isotherm
+
+
+@dataclass(frozen=True, eq=False)
+class Species:
+    name: str
+    molar_mass: float
+    initial: Array
+    water_diffusion: float
+    air_diffusion: float
+    henry: float
+    linear_sorption: Array  # bulk density × Kd in each cell
+    isotherm: Isotherm | None
+    decay: float
+    decay_sorbed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class SoluteBoundary:
+    """Values by species name. Water crosses the faces only if `wet`."""
+
+    name: str
+    faces: Indices
+    wet: bool
+    evaporates: bool  # water that leaves takes no solute along
+    inflow: dict[str, Schedule]
+    fixed: dict[str, Schedule]
+    atmosphere: dict[str, Schedule] | None  # ambient gas concentrations; None where vapour cannot escape
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    cells: Indices
+    shares: Array  # of the mass rate
+    mass_rate: dict[str, Schedule]
+    fixed: dict[str, Schedule]
+
+
+@dataclass(frozen=True, eq=False)
+class Napl:
+    """All NAPL bodies together. Arrays have a column for each of `cells`, and a row for each component."""
+
+    cells: Indices
+    bodies: Indices  # which of `names` each cell belongs to
+    names: list[str]
+    components: list[int]  # places in the list of species
+    moles: Array
+    solubility: Array  # times the activity coefficient; infinite for what is no part of that cell's mixture
+    molar_volume: Array
+    rate: Array  # λ; infinite at equilibrium
+    exponent: Array  # β
+    displaces: Array  # 1 where the NAPL takes pore space from the fluids, else 0
+
+    def volume(self, moles: Array) -> Array:
+        return (moles * self.molar_volume).sum(axis=0)
+
+    def content(self, mesh: Mesh, moles: Array) -> Array:
+        """The share of each cell's bulk volume that is closed to water and gas."""
+        return mesh.total(self.cells, self.volume(moles) * self.displaces) / mesh.volumes
+
+
+@dataclass(frozen=True, eq=False)
+class TransportProblem:
+    mesh: Mesh
+    steady: bool
+    porosity: Array
+    bulk_density: Array
+    dispersivity: Array  # longitudinal, horizontal and vertical in each cell
+    tortuosity: float | None  # None: Millington-Quirk
+    species: list[Species]
+    boundaries: list[SoluteBoundary]
+    sources: list[Source]
+    napl: Napl | None
+
+    def terms(self, species: Species) -> list[str]:
+        """The boundaries, the sources and the decay, in that order."""
+        names = [f"boundary:{boundary.name}" for boundary in self.boundaries]
+        names += [f"source:{source.name}" for source in self.sources]
+        return [*names, "decay"] if species.decay else names
+
+    def held(self, species: Species, time: float) -> tuple[Indices, Array, Indices]:
+        """The cells that sources hold at a fixed concentration, their values, and their terms."""
+        cells, values, terms = [np.zeros(0, dtype=int)], [np.zeros(0)], [np.zeros(0, dtype=int)]
+        for term, source in enumerate(self.sources, len(self.boundaries)):
+            if species.name in source.fixed:
+                cells.append(source.cells)
+                values.append(np.full(len(source.cells), source.fixed[species.name].at(time)))
+                terms.append(np.full(len(source.cells), term))
+        return np.concatenate(cells), np.concatenate(values), np.concatenate(terms)
+
+
+@dataclass(frozen=True, eq=False)
+class SoluteState:
+    concentration: Array
+    boundary_concentration: Array
+    face_flux: Array  # mol/s from owner to neighbour
+    boundary_influx: Array  # mol/s through each boundary face
