@@ -1,0 +1,33 @@
+"""A finite-volume simulator for contaminated groundwater. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rtsim.errors import CaseError, ConvergenceError
+from rtsim.version import __version__
+
+if TYPE_CHECKING:
+    from rtsim.case.loading import Case, load
+    from rtsim.results.reading import Results, open_results
+    from rtsim.simulation import run
+
+__all__ = ["Case", "CaseError", "ConvergenceError", "Results", "__version__", "load", "open_results", "run"]
+
+# Imported at first use, so that `rtsim --help` does not wait for NumPy and Numba.
+_MODULES = {
+    "Case": "rtsim.case.loading",
+    "load": "rtsim.case.loading",
+    "Results": "rtsim.results.reading",
+    "open_results": "rtsim.results.reading",
+    "run": "rtsim.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'rtsim' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -44,7 +44,9 @@ def _unused(document: Document, grid: Grid) -> Iterator[tuple[str, str]]:
     if not species:
         yield from ((f"transport.{key}", "there are no species") for key in sorted(document.transport.model_fields_set))
     elif not volatile:
-        yield from ((f"transport.{key}", "nothing reaches the soil gas") for key in document.transport.given("air_diffusion"))
+        yield from (
+            (f"transport.{key}", "nothing reaches the soil gas") for key in document.transport.given("air_diffusion")
+        )
     for name, boundary in document.boundaries.items():
         if boundary.atmosphere is not None and not volatile:
             yield f"boundaries.{name}.atmosphere", "nothing reaches the soil gas"

@@ -54,5 +54,7 @@ def _fault(error: Any, tables: dict[str, Any]) -> Fault:
     elif error["type"] == "too_short":
         message = f"needs at least {error['ctx']['min_length']} entries".replace("1 entries", "one entry")
     else:
-        message = error["msg"].replace("Input should be", "expected").replace("'", '"') + f", not {error['input']!r:.60}"
+        message = (
+            error["msg"].replace("Input should be", "expected").replace("'", '"') + f", not {error['input']!r:.60}"
+        )
     return Fault(key.lstrip("."), message)

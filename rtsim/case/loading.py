@@ -34,6 +34,7 @@ class Case:
     path: Path | None
     warnings: list[str]
     text: str = field(repr=False)  # TOML, as it will be run
+    changed: bool = field(repr=False)  # by overrides
     tables: dict[str, Any] = field(repr=False)
     site: Site = field(repr=False)
     problem: Problem = field(repr=False)
@@ -78,10 +79,10 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any]) -> Case:
         jumps = frozenset(time for values in _schedules(flow, transport) for time in values.changes if time < end)
         if document.solver.max_step is not None and end / document.solver.max_step > 1e7:
             raise Fault("solver.max_step", "would take over ten million steps; raise it, or leave it out")
-    problem = Problem(flow, transport, outputs, jumps, document.solver.tolerance, document.solver.max_step)
+    problem = Problem(site.grid, flow, transport, outputs, jumps, document.solver.tolerance, document.solver.max_step)
     as_run = written if written is not None and not overrides else tomli_w.dumps(tables)
     title = document.title or (path.stem if path else "Untitled case")
-    return Case(title, path, warnings, as_run, tables, site, problem, probes)
+    return Case(title, path, warnings, as_run, bool(overrides), tables, site, problem, probes)
 
 
 def _drop_late_outputs(tables: dict[str, Any]) -> None:

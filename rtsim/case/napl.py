@@ -25,7 +25,9 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
     # A row for each body, with a column for each component.
     moles, solubility = [], []
     for body in bodies.values():
-        masses = np.array([body.fractions.get(name, 0.0) for name in names]) * (molar_mass if body.mole_fractions else 1)
+        masses = np.array([body.fractions.get(name, 0.0) for name in names]) * (
+            molar_mass if body.mole_fractions else 1
+        )
         moles.append(masses / masses.sum() * body.density * body.saturation / molar_mass)
         activity = [body.activity_coefficients.get(name, 1.0) if name in body.fractions else np.inf for name in names]
         solubility.append(pure * activity)

@@ -48,7 +48,9 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
         return _point(site, given.at, given.screen, key)
     if given.plane is not None:
         axis, coordinate = _coordinate(site, given.plane, f"{key}.plane")
-        window = {other: limits for other, limits in site.region(given.region, f"{key}.region").items() if other != axis}
+        window = {
+            other: limits for other, limits in site.region(given.region, f"{key}.region").items() if other != axis
+        }
         stencil = plane_stencil(site.grid, axis, coordinate, window)
         if len(stencil.inner) + len(stencil.outer) == 0:
             raise Fault(f"{key}.region", "holds no face centre of the plane; widen it")
@@ -56,7 +58,9 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
 
     assert given.plume is not None and given.origin is not None and given.threshold is not None
     if given.plume not in site.document.species:
-        raise Fault(f"{key}.plume", f'there is no species "{given.plume}"; {suggestion(given.plume, site.document.species)}')
+        raise Fault(
+            f"{key}.plume", f'there is no species "{given.plume}"; {suggestion(given.plume, site.document.species)}'
+        )
     axis, origin = _coordinate(site, given.origin, f"{key}.from")
     name = site.grid.names[axis]
     if given.towards not in (None, f"{name}min", f"{name}max"):

@@ -58,7 +58,9 @@ class Site:
         needed, installed = expected_memory(math.prod(counts), len(self.document.species)), installed_memory()
         if needed > installed:
             size = f"{' × '.join(f'{count:,}' for count in counts)} cells need about {needed // 10**9:,} GB of memory"
-            raise Fault("grid", f"{size}, and this machine has {installed / 1e9:.0f} GB; use fewer cells, or grade them")
+            raise Fault(
+                "grid", f"{size}, and this machine has {installed / 1e9:.0f} GB; use fewer cells, or grade them"
+            )
         edges = []
         for name, segments in axes.items():
             parts = [np.array([segments[0].start] if segments else [0.0, 1 / self.length])]
@@ -74,7 +76,9 @@ class Site:
         result = {}
         for name in table.given("x", "y", "z", "r"):
             if name not in (("r", "z") if self.grid.radial else ("x", "y", "z")):
-                raise Fault(f"{key}.{name}", f"the grid has no such axis; use {'r or z' if self.grid.radial else 'x, y or z'}")
+                raise Fault(
+                    f"{key}.{name}", f"the grid has no such axis; use {'r or z' if self.grid.radial else 'x, y or z'}"
+                )
             result[self.grid.names.index(name)] = np.array(getattr(table, name)) * self.length
         return result
 
@@ -146,7 +150,9 @@ class Site:
             if material.region is not None:
                 numbers[self.cells(material.region, f"materials.{name}.region")] = number
         if numbers.min() < 0:
-            raise Fault("materials", f"none covers {self.place(int(numbers.argmin()))}; leave out one material's region")
+            raise Fault(
+                "materials", f"none covers {self.place(int(numbers.argmin()))}; leave out one material's region"
+            )
         for number, name in enumerate(materials):
             if number not in numbers:
                 raise Fault(f"materials.{name}", "has no cells, since other materials claim them all; remove it")
@@ -159,7 +165,9 @@ class Site:
     def check_species(self, names: Mapping[str, Any], key: str) -> None:
         for name in names:
             if name not in self.document.species:
-                raise Fault(f"{key}.{name}", f"is not listed under [species]; {suggestion(name, self.document.species)}")
+                raise Fault(
+                    f"{key}.{name}", f"is not listed under [species]; {suggestion(name, self.document.species)}"
+                )
 
     def place(self, cell: int) -> str:
         centre = self.mesh.centres[cell] / self.length

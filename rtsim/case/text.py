@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsim.case.values import Fault
+from rtsim.errors import CaseError
 
 LARGEST_FILE = 20_000_000  # bytes
 _MARKS = (
@@ -62,7 +63,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     """KEY=VALUE, where the value is TOML or else plain text, so that a unit needs no inner quotes."""
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
-        raise Fault(setting, "expected KEY=VALUE, like materials.sand.porosity=0.3")
+        raise CaseError(f"--set {setting}: expected KEY=VALUE, like materials.sand.porosity=0.3")
     try:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

@@ -62,7 +62,9 @@ def _check_steady(site: Site) -> None:
     keys = [f"napl.{name}" for name in document.napl]
     for name, species in document.species.items():
         keys += [f"species.{name}.{key}" for key in species.given("initial", *chemistry.ISOTHERMS)]
-    keys += [f"sources.{name}.initial_concentration" for name, item in document.sources.items() if item.initial_concentration]
+    keys += [
+        f"sources.{name}.initial_concentration" for name, item in document.sources.items() if item.initial_concentration
+    ]
     if keys:
         raise Fault(keys[0], 'cannot be part of a steady result; add a [time] table with, say, end = "10 year"')
 
@@ -134,7 +136,9 @@ def _boundaries(site: Site) -> list[SoluteBoundary]:
             claims.claim("the atmosphere", faces, name)
             atmosphere = _schedules(site, given.atmosphere, f"{key}.atmosphere")
             if site.document.flow.model != "richards":
-                raise Fault(f"{key}.atmosphere", 'needs soil gas; set flow.model = "richards", or use fixed_concentration')
+                raise Fault(
+                    f"{key}.atmosphere", 'needs soil gas; set flow.model = "richards", or use fixed_concentration'
+                )
             for species in atmosphere:
                 if site.document.species[species].henry == 0:
                     raise Fault(f"{key}.atmosphere.{species}", f"is not volatile; give species.{species}.henry")
@@ -165,5 +169,7 @@ def _sources(site: Site, species: list[Species]) -> list[Source]:
                     raise Fault(f"{key}.fixed_concentration.{held}", f"is also set there by napl.{body_name}; keep one")
         mass_rate = _schedules(site, given.mass_rate, f"{key}.mass_rate")
         if fixed or mass_rate:
-            result.append(Source(name, cells, site.mesh.volumes[cells] / site.mesh.volumes[cells].sum(), mass_rate, fixed))
+            result.append(
+                Source(name, cells, site.mesh.volumes[cells] / site.mesh.volumes[cells].sum(), mass_rate, fixed)
+            )
     return result

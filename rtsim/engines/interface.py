@@ -1,17 +1,19 @@
 """What the time loop needs from an engine."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from rtsim.arrays import Array
 from rtsim.flow.problem import FlowProblem, FlowState
+from rtsim.mesh.grid import Grid
 from rtsim.numerics.budget import Ledger
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    grid: Grid
     flow: FlowProblem
     transport: TransportProblem | None
     outputs: Sequence[float]  # rising, in seconds; empty for a steady result
@@ -37,5 +39,5 @@ class Snapshot:
 
 
 class Engine(Protocol):
-    def __call__(self, problem: Problem, threads: int) -> Iterator[Snapshot]:
+    def __call__(self, problem: Problem, threads: int) -> Generator[Snapshot]:
         """Yield the state at time zero and after every step, or the one steady state. Raise StepFailure."""

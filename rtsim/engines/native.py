@@ -1,6 +1,6 @@
 """The compiled, threaded engine: flow and transport share each step."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
@@ -25,14 +25,13 @@ class _Coupled:
 
     def attempt(self, step: Step) -> float:
         error, state, napl_content = 0.0, self.flow.state, None
-        tolerance = self.problem.tolerance * step.leniency
         if self._displaced and self.transport and (napl := self.transport.napl):
             napl_content = napl.napl.content(self.problem.flow.mesh, napl.expected(step))
         if self._flow_changes:
-            error = self.flow.attempt(step, napl_content) / tolerance
+            error = self.flow.attempt(step, napl_content) / (self.problem.tolerance * step.leniency)
             state = self.flow.trial
         if self.transport and error <= REJECTED:  # else the step is lost already
-            error = max(error, self.transport.attempt(step, state, tolerance))
+            error = max(error, self.transport.attempt(step, state, self.problem.tolerance))
         return error
 
     def accept(self, step: Step) -> None:
@@ -58,7 +57,7 @@ class _Coupled:
         )
 
 
-def simulate(problem: Problem, threads: int) -> Iterator[Snapshot]:
+def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
     # Threads inside BLAS would only compete with ours.
     with ThreadPoolExecutor(threads) as pool, threadpool_limits(1):
         coupled = _Coupled(problem, pool.map if threads > 1 else map)

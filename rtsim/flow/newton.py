@@ -27,7 +27,11 @@ def solve_balance(
     balance = equations.balance(head, storage)
     for iteration in range(most + 1):
         # Closed and saturated with no storage, the level of the heads is open: the small extra term keeps it put.
-        local = balance.local if balance.local.any() else 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
+        local = (
+            balance.local
+            if balance.local.any()
+            else 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
+        )
         system.assemble(local, balance.forward, balance.backward)
         size, diagonal = np.abs(balance.residual), np.abs(system.diagonal)
         pressure_head = balance.head - equations.elevation

@@ -12,7 +12,7 @@ from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
 
 
 # Errors at a wetting front are mended as it sharpens, where those of a solute or a head add up.
-WATER_CONTENT_SLACK = 10.0
+WATER_CONTENT_SLACK = 25.0
 
 
 class FlowSolver:

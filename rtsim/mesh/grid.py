@@ -73,12 +73,13 @@ class Grid:
                 ring = np.flatnonzero((axes == 0) & (areas > 0))
                 radius = face_centres[ring, 0]
                 distances[ring] = radius * np.abs(np.log(radius / centres[cells[ring], 0]))
-            return Faces(cells.astype(np.uint32), areas, face_centres, normals, distances)
+            return Faces(cells, areas, face_centres, normals, distances)
 
         cells, axes = np.nonzero(np.column_stack([positions[axis] < self.shape[axis] - 1 for axis in range(3)]))
         strides = np.array([1, self.shape[0], self.shape[0] * self.shape[1]])
-        owners = faces(cells, axes, np.ones(len(cells)))
-        neighbours = faces(cells + strides[axes], axes, -np.ones(len(cells)))
+        # Unsigned, so that compiled loops need not look for negative indices.
+        owners = faces(cells.astype(np.uint32), axes, np.ones(len(cells)))
+        neighbours = faces((cells + strides[axes]).astype(np.uint32), axes, -np.ones(len(cells)))
 
         sides, outer, count = {}, [], 0
         for axis in (0, 2) if self.radial else (0, 1, 2):

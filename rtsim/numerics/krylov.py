@@ -120,7 +120,9 @@ def bicgstab(
 
 
 @kernel
-def add_faces(owner: Indices, neighbour: Indices, local: Array, forward: Array, backward: Array, diagonal: Array) -> None:
+def add_faces(
+    owner: Indices, neighbour: Indices, local: Array, forward: Array, backward: Array, diagonal: Array
+) -> None:
     for cell in range(len(local)):
         diagonal[cell] = local[cell]
     for face in range(len(owner)):

@@ -15,7 +15,9 @@ class Medium:
         self._dispersivity = problem.dispersivity
         mesh = problem.mesh
         self.darcy_flux = mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow)
-        sides = [self._dispersion(faces, mesh.owners.normals, flow.face_flow) for faces in (mesh.owners, mesh.neighbours)]
+        sides = [
+            self._dispersion(faces, mesh.owners.normals, flow.face_flow) for faces in (mesh.owners, mesh.neighbours)
+        ]
         # θD·n on each side of each interior face: its part along n, and the rest.
         self.normal, self.tangential = (np.array(part) for part in zip(*sides, strict=True))
         self.boundary_normal = self._dispersion(mesh.boundary, mesh.boundary.normals, -flow.boundary_inflow)[0]

@@ -131,7 +131,9 @@ class NaplSolver:
         The gas's share is what it has taken up on balance: vapour that recharge washes back counts for the water.
         """
         lost = -np.array([solver.ledger.growth("napl") for solver in self.solvers])
-        gas = np.array([solver.ledger.growth("gas") + np.array([solver.escaped, solver.escape_rate]) for solver in self.solvers])
+        gas = np.array(
+            [solver.ledger.growth("gas") + np.array([solver.escaped, solver.escape_rate]) for solver in self.solvers]
+        )
         return np.moveaxis(np.array([lost - gas, gas]), 2, 0)
 
     def failure(self) -> StepFailure:

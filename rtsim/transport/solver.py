@@ -42,11 +42,12 @@ class TransportSolver:
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
         self._each(lambda solver: solver.begin(step, self.medium), self.solvers)
+        lenient = tolerance * step.leniency
         napl, unsolved = self.napl, self.solvers
         if napl is not None:
             napl.begin(step, self.medium)
         for _ in range(25):
-            self._each(lambda solver: solver.converge(ITERATION_SHARE * tolerance), unsolved)
+            self._each(lambda solver: solver.converge(ITERATION_SHARE * lenient), unsolved)
             if napl is None or napl.mismatch() <= RAOULT_SHARE * tolerance:
                 break
             napl.improve()
@@ -61,11 +62,11 @@ class TransportSolver:
 
         error = max(self._each(finish, self.solvers))
         if napl is None:
-            return error / tolerance
-        if napl.mismatch() > 3 * tolerance:
+            return error / lenient
+        if napl.mismatch() > 3 * lenient:
             raise napl.failure()
         napl.close()
-        return max(error, napl.error()) / tolerance
+        return max(error, napl.error()) / lenient
 
     def accept(self, step: Step) -> None:
         moles = self.napl and self.napl.trial

@@ -34,6 +34,7 @@ class SpeciesSolver:
         self._peak = self._ceiling = max(self.concentration.max(), self.exchanges.largest)
         self._bounded = napl_moles is None
         self._trend = Trend(self.concentration)
+        self._assembled = False  # whether the system is ready for `close`
         self._in_napl: tuple[Indices, Array, Array] | None = None
 
         self._rescale()
@@ -66,7 +67,6 @@ class SpeciesSolver:
         # For the books, decay is one more link in every cell.
         decaying = np.arange(mesh.size if species.decay else 0)
         self._link_cells = np.concatenate([links.cells, decaying])
-        self._link_terms = np.concatenate([links.terms, np.full(len(decaying), len(self.terms) - 1)])
 
     def _rescale(self) -> None:
         self._scale = max(self.concentration.max(), self.exchanges.largest, REMEMBERED * self._peak)
@@ -92,11 +92,11 @@ class SpeciesSolver:
         start = bounded_start(self.mesh, self._amounts, transfers, self._link_cells, gains, most, self._is_held)
         if start is None:
             raise self._failure(self._amounts, "a cell empties faster than the steps can follow")
-        self.start = start
+        self.start, self._assembled = start, False
 
     def set_napl(self, cells: Indices, slope: Array, intercept: Array) -> None:
         """The NAPL in `cells` holds slope·c + intercept moles of this species."""
-        self._in_napl = cells, slope, intercept
+        self._in_napl, self._assembled = (cells, slope, intercept), False
 
     def _assemble(self, tangent: bool) -> None:
         """Linearise at the present concentration; with `tangent`, the isotherm by its slope instead of its chord."""
@@ -114,7 +114,7 @@ class SpeciesSolver:
             cells, napl_slope, intercept = self._in_napl
             local[cells] += napl_slope * self._inverse_time
             self._right[cells] -= intercept * self._inverse_time
-        self._local = local
+        self._local, self._assembled = local, self._sorbed is self._sorption
         self._coefficients = self.fluxes.limited(concentration, self._noise)
         self.system.assemble(local, *self._coefficients, self._is_held if len(self._held) else None)
         self._right[self._held] = self.system.diagonal[self._held] * self._held_values
@@ -159,16 +159,19 @@ class SpeciesSolver:
 
     def close(self) -> None:
         """Solve tightly, with all coefficients frozen: this is the result, and its fluxes are the ones booked."""
-        self._assemble(tangent=False)
+        if not self._assembled:
+            self._assemble(tangent=False)
         self.concentration = self.concentration.copy()
-        for _ in range(2):  # the second time only if the guess was far off, so that the limits were too
-            guess_scale, guess_moved = self._scale, self._moved()
+        moved = self._moved()
+        for _ in range(3):  # again only if the guess was far off, so that the limits were too
+            guess_scale, guess_moved = self._scale, moved
             limits = BALANCE_TOLERANCE * guess_moved, 100 * self._noise
             if not self.system.solve(self._right, self.concentration, *limits, positive=True):
                 residual = self._right - self.system.multiply(self.concentration)
                 raise self._failure(residual, "the transport equations have no solution")
             self._rescale()
-            if self._scale > 0.1 * guess_scale and self._moved() > 0.1 * guess_moved:
+            moved = self._moved()
+            if self._scale > 0.1 * guess_scale and moved > 0.1 * guess_moved:
                 break
         self._measure()
 
@@ -229,7 +232,10 @@ class SpeciesSolver:
 
     def _by_term(self, transfers: Array, gains: Array, growth: Array | float) -> Array:
         """Gains by term. A source that holds a cell gives it its `growth` and all that it loses otherwise."""
-        totals = np.bincount(self._link_terms, gains, len(self.terms)).astype(float)
+        terms = self.exchanges.terms
+        totals = np.bincount(terms, gains[: len(terms)], len(self.terms)).astype(float)
+        if self.species.decay:
+            totals[-1] = gains[len(terms) :].sum()
         if len(self._held):
             cells, nothing = (self.mesh.owners.cells, self.mesh.neighbours.cells), np.zeros(self.mesh.size)
             given = growth - add_transfers(*cells, nothing, transfers, self._link_cells, gains)
@@ -239,7 +245,7 @@ class SpeciesSolver:
     def state(self) -> SoluteState:
         links, outer = self.exchanges, self.mesh.boundary
         on_face, known = links.faces >= 0, np.isfinite(links.surface)
-        surface = self.concentration[outer.cells]
+        surface = self.concentration.take(outer.cells)
         surface[links.faces[known]] = links.surface[known]
         influx = np.bincount(links.faces[on_face], links.rates(self.concentration)[on_face], len(outer))
         return SoluteState(self.concentration, surface, self.face_flux, influx)

@@ -25,9 +25,9 @@ class Transport(Table):
     """Settings for all species."""
 
     steady: bool | None = Field(None, description="Linear cases only. True if there is no `[time]` table.")
-    tortuosity: Annotated[float | None, PlainValidator(_tortuosity), Label('`"millington-quirk"`, `"none"` or 0 to 1')] = (
-        Field("millington-quirk", validate_default=True, description="τ, for the water and the gas.")
-    )
+    tortuosity: Annotated[
+        float | None, PlainValidator(_tortuosity), Label('`"millington-quirk"`, `"none"` or 0 to 1')
+    ] = Field("millington-quirk", validate_default=True, description="τ, for the water and the gas.")
     water_diffusion: values.Diffusion | None = Field(None, description="In free water; Worch's estimate if left out.")
     air_diffusion: values.Diffusion | None = Field(None, description="In free air; needed for a volatile species.")
     temperature: values.Temperature = Field(
@@ -147,7 +147,9 @@ class Napl(Table):
             raise Fault(given[0], 'has no effect at equilibrium; remove it, or set dissolution = "kinetic"')
         for name in self.activity_coefficients:
             if name not in self.fractions:
-                raise Fault(f"activity_coefficients.{name}", f"is not in {key}; {values.suggestion(name, self.fractions)}")
+                raise Fault(
+                    f"activity_coefficients.{name}", f"is not in {key}; {values.suggestion(name, self.fractions)}"
+                )
         return self
 
     @property

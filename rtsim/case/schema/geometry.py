@@ -24,7 +24,9 @@ class Grid(Table):
     x: list[Segment] | None = Field(None, min_length=1, description="Segments, in rising order.")
     y: list[Segment] | None = Field(None, min_length=1, description="As `x`.")
     z: list[Segment] | None = Field(None, min_length=1, description="As `x`.")
-    r: list[Segment] | None = Field(None, min_length=1, description="Full rings round a vertical axis, for `x` and `y`.")
+    r: list[Segment] | None = Field(
+        None, min_length=1, description="Full rings round a vertical axis, for `x` and `y`."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -183,7 +183,9 @@ class Flow(Table):
         if self.steady and self.initial is not None:
             raise Fault("initial", "has no effect on steady flow; remove it, or set steady = false")
         if not self.steady and not self.given("initial"):
-            raise Fault("initial", 'is missing; transient flow needs "steady", or a table like { water_table = "10 m" }')
+            raise Fault(
+                "initial", 'is missing; transient flow needs "steady", or a table like { water_table = "10 m" }'
+            )
         return self
 
 
@@ -217,7 +219,9 @@ class Boundary(Box):
     rate: Series[values.Discharge] | None = Field(None, description="Total inflow, shared by conductivity × area.")
     recharge: Series[values.Flux] | None = Field(None, description="On `zmax`. If negative, it leaves solutes behind.")
     free_drainage: bool = Field(False, description="On `zmin`: outflow under a unit gradient.")
-    concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Of the water that comes in; else 0.")
+    concentration: dict[Name, Series[values.Concentration]] = Field(
+        {}, description="Of the water that comes in; else 0."
+    )
     fixed_concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Held on the faces.")
     atmosphere: Annotated[
         dict[Name, Series[values.GasLevel]] | None,

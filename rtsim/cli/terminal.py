@@ -1,0 +1,43 @@
+"""What the commands show in a terminal, and how they end."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import typer
+
+from rtsim.errors import CaseError, ConvergenceError
+
+STATUSES = {CaseError: 2, ConvergenceError: 3, OSError: 1, MemoryError: 1, KeyboardInterrupt: 130}
+
+
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    """Turn the errors that a user can act on into a message and an exit status."""
+    try:
+        yield
+    except tuple(STATUSES) as error:
+        text = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or "out of memory"
+        typer.echo("\n".join([f"{typer.style('error:', fg='red')} {text}", *getattr(error, "__notes__", ())]), err=True)
+        raise typer.Exit(next(status for kind, status in STATUSES.items() if isinstance(error, kind))) from None
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        typer.echo(f"{typer.style('warning:', fg='yellow')} {warning}", err=True)
+
+
+def print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
+    width = max(len(label) for label, _ in pairs)
+    for label, text in pairs:
+        typer.echo(f"  {label:<{width}}  {text}")
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+        task = bar.add_task("Starting (the very first run also compiles)", total=None)
+        yield lambda share: bar.update(task, description=title[:40], total=1.0, completed=share)

@@ -1,0 +1,1 @@
+"""Results: tables, fields, plots and the report."""

@@ -1,0 +1,55 @@
+"""What the report keeps of a run. Its size does not grow with the number of steps or outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.engines.interface import Snapshot
+from rtsim.results.observing import Reading
+
+MOST_POINTS = 1000
+MOST_PICTURES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    time: float | None
+    readings: dict[tuple[str, str], float]  # by observation and variable
+    water: Array  # what each term has brought
+    napl: Array | None  # moles of each component
+    emission: Array | None
+
+
+@dataclass(eq=False)
+class History:
+    outputs: Sequence[float]
+    moments: list[Moment] = field(default_factory=list)
+    units: dict[tuple[str, str], str] = field(default_factory=dict)
+    pictures: list[tuple[float | None, dict[str, Array]]] = field(default_factory=list)  # time and fields
+    pictured: list[Moment] = field(default_factory=list)
+    last: Snapshot | None = None
+
+    def add(self, snapshot: Snapshot, time: float | None, readings: list[tuple[str, Reading]]) -> None:
+        self.last = snapshot
+        self.units = {(name, variable): unit for name, (variable, _, unit) in readings}
+        values = {(name, variable): value for name, (variable, value, _) in readings}
+        napl = None if snapshot.napl_moles is None else snapshot.napl_moles.sum(axis=1)
+        if len(self.moments) >= 2 * MOST_POINTS:
+            self.moments = self.moments[::2]
+        self.moments.append(Moment(time, values, snapshot.ledgers["water"].gains, napl, snapshot.emission))
+
+    def add_fields(self, seconds: float | None, fields: dict[str, Array]) -> None:
+        """Keep the fields of the last moment, if it is one of a few outputs spread over the run."""
+        places = np.linspace(0, len(self.outputs) - 1, min(MOST_PICTURES, len(self.outputs))).round().astype(int)
+        if seconds is None or seconds in [self.outputs[place] for place in places]:
+            self.pictures.append((self.moments[-1].time, fields))
+            self.pictured.append(self.moments[-1])
+
+    @property
+    def times(self) -> Array:
+        return np.array([moment.time for moment in self.moments], dtype=float)
+
+    def series(self, name: str, variable: str) -> Array:
+        return np.array([moment.readings[name, variable] for moment in self.moments])

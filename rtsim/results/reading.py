@@ -1,0 +1,92 @@
+"""Opening a results folder."""
+
+import json
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.errors import CaseError
+from rtsim.results import fields, tables
+
+if TYPE_CHECKING:
+    import pandas
+
+FORMAT = 1
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError):
+        summary = None
+    if not isinstance(summary, dict) or not {"format", "version", "status"} <= set(summary):
+        raise CaseError(f"{folder}: is not a results folder, since it has no readable summary.json from rtsim")
+    return summary
+
+
+class Results:
+    """A complete results folder. Values are in the case's `[units]`, and budgets in m³ and mol."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path).absolute()
+        self.summary = summary = read_summary(Path(path))
+        if summary["format"] != FORMAT:
+            raise CaseError(f"{path}: has results of format {summary['format']}, which need a newer rtsim")
+        if summary["status"] != "complete":
+            raise CaseError(f'{path}: the run is not complete; its status is "{summary["status"]}"')
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.path)!r})"
+
+    @cached_property
+    def observations(self) -> "pandas.DataFrame":
+        """Columns time, name, variable, value and unit."""
+        return tables.read(self.path / "observations.csv")
+
+    @cached_property
+    def budget(self) -> "pandas.DataFrame":
+        """Columns time, quantity, term, amount, rate and unit."""
+        return tables.read(self.path / "budget.csv")
+
+    @cached_property
+    def emission(self) -> "pandas.DataFrame | None":
+        """Columns time, quantity, to, amount, rate and unit; None without a NAPL."""
+        path = self.path / "emission.csv"
+        return tables.read(path) if path.exists() else None
+
+    @property
+    def times(self) -> list[float]:
+        """The times of the fields: zero and each output. Empty for a steady result."""
+        return [time for time, _ in self._index if time is not None]
+
+    @cached_property
+    def _index(self) -> list[tuple[float | None, Path]]:
+        return fields.read_index(self.path)
+
+    @cached_property
+    def cell_centres(self) -> Array:
+        """x, y and z of each cell; on a radial grid x is r."""
+        return fields.read_centres(self._index[0][1])
+
+    def field(self, name: str, time: float | None = None) -> Array:
+        """A value for each cell at one of `times`, or at the last."""
+        matches = [
+            file
+            for at, file in self._index
+            if time is None or (at is not None and np.isclose(at, time, atol=0, rtol=1e-9))
+        ]
+        if not matches:
+            raise KeyError(f"there are no fields at time {time}; choose from {self.times}")
+        values = fields.read_values(matches[-1])
+        if name not in values:
+            raise KeyError(f'there is no field "{name}"; choose from {", ".join(values)}')
+        return values[name]
+
+
+def open_results(path: str | PathLike[str]) -> Results:
+    """Open the folder that a run has left. Raises CaseError unless that run was complete."""
+    return Results(path)

@@ -1,0 +1,111 @@
+"""Writing a run's snapshots to its folder as they come."""
+
+import math
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from rtsim.case.loading import Case
+from rtsim.engines.interface import Snapshot
+from rtsim.numerics.stepping import StepFailure
+from rtsim.results.fields import FieldWriter
+from rtsim.results.history import MOST_POINTS, History
+from rtsim.results.observing import Observer
+from rtsim.results.tables import TableWriter
+
+BALANCE_PROMISED = 1e-6
+BALANCE_REFUSED = 1e-3
+
+
+class Recorder(ExitStack):
+    def __init__(self, case: Case, folder: Path, engine: str) -> None:
+        super().__init__()
+        self._case, self._folder, self._engine = case, folder, engine
+        self._observer = Observer(case)
+        self._history = History(case.problem.outputs)
+        self._outputs = {None, 0.0, *case.problem.outputs}
+        self._steps, self._lowest, self._observed = -1, math.inf, 0.0
+        self._errors: dict[str, float] = {}
+
+        def table(name: str, *columns: str) -> TableWriter:
+            return self.enter_context(closing(TableWriter(folder / name, "time", *columns, "unit")))
+
+        self._observations = table("observations.csv", "name", "variable", "value")
+        self._budget = table("budget.csv", "quantity", "term", "amount", "rate")
+        transport = case.problem.transport
+        if transport and transport.napl:
+            self._components = [transport.species[place].name for place in transport.napl.components]
+            self._emission = table("emission.csv", "quantity", "to", "amount", "rate")
+        self._fields = self.enter_context(closing(FieldWriter(folder, case.site.grid, self._observer.length)))
+
+    def record(self, snapshot: Snapshot) -> None:
+        self._steps += 1
+        for name, solute in snapshot.solutes.items():
+            self._lowest = min(self._lowest, float(solute.concentration.min()) / self._observer.concentration[name])
+        self._check_balance(snapshot)
+        seconds, time = snapshot.time, self._observer.time(snapshot.time)
+        is_output = seconds in self._outputs
+        if seconds and not is_output:
+            due = self._observed + self._case.problem.outputs[-1] / MOST_POINTS
+            if seconds < due and seconds not in self._case.problem.jumps:
+                return
+        self._observed = seconds or 0.0
+        readings = list(self._observer.observe(snapshot))
+        for name, reading in readings:
+            self._observations.add(time, name, *reading)
+        self._history.add(snapshot, time, readings)
+        if is_output:
+            self._write_budget(snapshot, time)
+            fields = self._observer.fields(snapshot)
+            self._fields.add(time, fields)
+            self._history.add_fields(seconds, fields)
+
+    def _check_balance(self, snapshot: Snapshot) -> None:
+        self._errors = {name: ledger.error for name, ledger in snapshot.ledgers.items()}
+        for name, error in self._errors.items():
+            if not error <= BALANCE_REFUSED:
+                values = snapshot.solutes[name].concentration if name in snapshot.solutes else abs(snapshot.flow.head)
+                advice = "Look for conductivities or cell sizes that differ by over ten orders of magnitude."
+                failure = StepFailure(name, int(values.argmax()), f"its budget is off by {error:.2g}", advice)
+                failure.time = snapshot.time
+                raise failure
+
+    def _write_budget(self, snapshot: Snapshot, time: float | None) -> None:
+        duration = self._observer.duration
+        for quantity, ledger in snapshot.ledgers.items():
+            unit = "m^3" if quantity == "water" else "mol"
+            terms = [*ledger.terms, *(f"stored:{phase}" for phase in ledger.phases)]
+            rows = zip(terms, [*ledger.gains, *ledger.stored], [*ledger.rates, *ledger.stored_rates], strict=True)
+            for term, amount, rate in rows:
+                self._budget.add(time, quantity, term, amount, rate * duration, unit)
+        if snapshot.emission is not None:
+            for name, columns in zip(self._components, snapshot.emission.T, strict=True):
+                for to, (amount, rate) in zip(("water", "gas"), columns, strict=True):
+                    self._emission.add(time, name, to, amount, rate * duration, "mol")
+
+    def summary(self) -> dict[str, Any]:
+        units = self._observer.units
+        warnings = [*self._case.warnings, *self._observer.warnings.values()]
+        warnings += [
+            f"The balance error of {name} is {error:.1e}, over the {BALANCE_PROMISED:.0e} that a run should reach."
+            for name, error in self._errors.items()
+            if error > BALANCE_PROMISED
+        ]
+        if self._lowest < 0:
+            warnings.append(f"A concentration fell to {self._lowest:.2g} {units.concentration.text}.")
+        return {
+            "title": self._case.title,
+            "engine": self._engine,
+            "cells": self._case.site.mesh.size,
+            "steps": max(self._steps, 0),
+            "minimum_concentration": self._lowest if math.isfinite(self._lowest) else 0.0,
+            "balance_error": {name: error if math.isfinite(error) else None for name, error in self._errors.items()},
+            "units": {name: unit.text for name, unit in units},
+            "warnings": warnings,
+        }
+
+    def finish(self, report: bool) -> None:
+        if report:
+            from rtsim.results.report.page import write_report
+
+            write_report(self._folder / "report.html", self._observer, self._history, self.summary())

@@ -1,0 +1,149 @@
+"""The common look of the figures, and their way into the page."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from PIL import Image
+
+from rtsim.arrays import Array
+
+WIDTH = 7.2  # inches: the text width of a page, so that the lettering is right when a figure is pasted
+DOTS = 170
+# Paul Tol's colours, which stay apart for the colour-blind.
+COLOURS = ["#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#ee7733", "#332288", "#999999"]
+WATER, GAS = "#1f5fa8", "#ee7733"
+STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.titlepad": 4,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "lines.linewidth": 1.4,
+    "legend.frameon": False,
+    "grid.color": "#e3e3e3",
+    "grid.linewidth": 0.5,
+    "axes.axisbelow": True,
+    "text.parse_math": False,  # a dollar sign in a name is a dollar sign
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str  # for the file, when the figure is saved
+    caption: str
+    png: str  # in base 64
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context({**matplotlib.rcParamsDefault, "backend": "agg", **STYLE}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return "–"
+    text = f"{value + 0.0:.{digits}g}"
+    return (
+        (f"{float(text):,.0f}" if 1e3 <= abs(value) < 1e7 else text)
+        .replace("e-0", "e-")
+        .replace("e+0", "e")
+        .replace("-", "−")
+    )
+
+
+def line_style(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place % len(COLOURS)], "linestyle": ["-", "--", ":", "-."][place // len(COLOURS) % 4]}
+
+
+class Sheet:
+    """A figure with a grid of panels. Placed by hand, which takes half the time of automatic layout."""
+
+    def __init__(
+        self,
+        panels: int,
+        columns: int,
+        height: float,
+        *,
+        left: float = 0.7,
+        right: float = 0.2,
+        gap: tuple[float, float] = (0.8, 0.75),
+        legend: Sequence[str] = (),
+    ) -> None:
+        """Sizes are in inches, and `height` is that of a panel. Room is kept at the foot for the `legend` labels."""
+        self.columns = columns = min(columns, panels)
+        rows = math.ceil(panels / columns)
+        self._labels = [shorten(label) for label in legend]
+        self._across = max(1, min(6, int(WIDTH / (0.65 + 0.062 * max(map(len, self._labels), default=0)))))
+        foot = 0.5 + 0.17 * math.ceil(len(legend) / self._across) + 0.05 * bool(legend)
+        self._height = total = 0.3 + rows * height + (rows - 1) * gap[1] + foot
+        width = (WIDTH - left - right - (columns - 1) * gap[0]) / columns
+        self.figure = Figure((WIDTH, total), DOTS)
+        self.axes: list[Axes] = []
+        for place in range(panels):
+            row, column = divmod(place, columns)
+            x, y = left + column * (width + gap[0]), total - 0.3 - height - row * (height + gap[1])
+            self.axes.append(self.figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total)))
+
+    def legend(self, handles: Sequence[Any]) -> None:
+        if self._labels:
+            self.figure.legend(handles, self._labels, loc="lower center", ncols=self._across, columnspacing=1.2)
+
+    def colour_bar(self, mappable: Any, label: str, ticks: Any = None) -> None:
+        top, bottom = self.axes[0].get_position().y1, self.axes[-1].get_position().y0
+        height = min(top - bottom, 3.0 / self._height)
+        place = self.figure.add_axes((1 - 0.82 / WIDTH, top - height, 0.12 / WIDTH, height))
+        bar = self.figure.colorbar(mappable, place, label=label, ticks=ticks, format=lambda value, _: number(value, 7))
+        bar.minorticks_off()
+
+    def picture(self, name: str, caption: str) -> Picture:
+        canvas = FigureCanvasAgg(self.figure)
+        canvas.draw()
+        file = io.BytesIO()
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
+            file, "png", dpi=(DOTS, DOTS), compress_level=2
+        )
+        return Picture(name, caption, base64.b64encode(file.getvalue()).decode())
+
+
+def shorten(text: str, most: int = 30) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def chart(axes: Axes, title: str, across: str, up: str) -> None:
+    axes.set(title=title, xlabel=across, ylabel=up)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(True)
+    axes.margins(x=0)
+
+
+def scale_to(axes: Axes, curves: Sequence[Array], which: str = "y") -> None:
+    """Start at zero; or go logarithmic where the curves' peaks are so far apart that some would be lost."""
+    peaks = np.array([np.nanmax(curve, initial=0.0) for curve in curves])
+    peaks = peaks[peaks > 0]
+    lowest = min(np.nanmin(curve, initial=0.0) for curve in curves)
+    if len(peaks) and peaks.max() > 30 * peaks.min() and lowest >= 0:
+        limits = max(peaks.min() / 20, peaks.max() * 1e-7), 2 * peaks.max()
+        axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
+        axis = axes.yaxis if which == "y" else axes.xaxis
+        axis.set_major_locator(LogLocator(numticks=9))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    elif lowest >= 0:
+        axes.set(**{f"{which}lim": (0, 1.05 * peaks.max() if len(peaks) else 1)})

@@ -1,0 +1,88 @@
+"""The report's tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from rtsim.case.loading import Case
+from rtsim.numerics.budget import Ledger
+from rtsim.results.history import History
+from rtsim.results.observing import Observer
+from rtsim.results.report.drawing import number
+from rtsim.results.report.maps import when
+
+
+@dataclass(frozen=True)
+class Listing:
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1  # the rest hold numbers
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_nested(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_nested, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _nested(value: Any) -> str:
+    return f"{{{_written(value)}}}" if isinstance(value, dict) else _written(value)
+
+
+def inputs(case: Case) -> Iterator[Listing]:
+    """The case as the user wrote it: a row for each named entry, and a column for each key."""
+    settings = []
+    for section, table in case.tables.items():
+        if not isinstance(table, dict) or not table:
+            continue
+        if not isinstance(getattr(case.site.document, section), dict):
+            settings += [[f"{section}.{key}", _written(value)] for key, value in table.items()]
+            continue
+        keys = list(dict.fromkeys(key for entry in table.values() for key in entry))
+        rows = [
+            ["", *keys],
+            *([name, *(_written(entry.get(key, "")) for key in keys)] for name, entry in table.items()),
+        ]
+        if len(table) <= 3 and len(keys) > 4:
+            rows = [list(column) for column in zip(*rows, strict=True)]
+        yield Listing("NAPL" if section == "napl" else section.capitalize(), rows[0], rows[1:], len(rows[0]))
+    yield Listing("Settings", ["Key", "Value"], settings, 2)
+
+
+def observed(observer: Observer, history: History) -> Iterator[Listing]:
+    if history.units:
+        header = ["Observation", "Variable", "Unit", *(when(observer, moment.time) for moment in history.pictured)]
+        rows = [
+            [*key, unit, *(number(moment.readings[key], 6 if "head" in key[1] else 4) for moment in history.pictured)]
+            for key, unit in history.units.items()
+        ]
+        yield Listing("Observed values", header, rows, 3)
+
+
+def budgets(observer: Observer, history: History) -> Iterator[Listing]:
+    assert history.last is not None
+    ledgers, steady = dict(history.last.ledgers), history.last.time is None
+
+    def listing(caption: str, unit: str, sizes: dict[str, float]) -> Listing:
+        columns = {name: _budget_column(ledgers[name], steady, observer.duration, size) for name, size in sizes.items()}
+        labels = list(dict.fromkeys(label for column in columns.values() for label in column))
+        labels.sort(key=lambda label: (label == "balance error", label.startswith("stored")))
+        rows = [[name, *(column.get(label, "") for label in labels)] for name, column in columns.items()]
+        what = f"rates in {unit}{observer.per_time}" if steady else f"{unit} by {when(observer, history.times[-1])}"
+        return Listing(f"{caption} ({what}; gains of the model are positive)", ["", *labels], rows)
+
+    yield listing("Water budget", "m³", {"water": 1.0})
+    if observer.mass:
+        yield listing("Species budgets", observer.units.mass.text, observer.mass)
+
+
+def _budget_column(ledger: Ledger, steady: bool, duration: float, size: float) -> dict[str, str]:
+    values = dict(zip(ledger.terms, ledger.rates * duration if steady else ledger.gains, strict=True))
+    if not steady:
+        values["stored at the start"] = ledger.initially_stored.sum()
+        values |= {f"stored: {phase}": amount for phase, amount in zip(ledger.phases, ledger.stored, strict=True)}
+    column = {term.removeprefix("boundary:"): number(value / size) for term, value in values.items()}
+    return column | {"balance error": number(ledger.error, 1)}

@@ -1,0 +1,215 @@
+"""Sections and plans of the site, the flow and the plumes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from rtsim.arrays import Array, Mask
+from rtsim.case.loading import Case
+from rtsim.case.probes import PlumeProbe
+from rtsim.results.history import History
+from rtsim.results.observing import Observer
+from rtsim.results.report.drawing import COLOURS, Picture, number, shorten
+from rtsim.results.report.slices import SOURCE, WATER_TABLE, Slice
+
+GROUND = ["#f3e7c4", "#c2ab8a", "#d9e0c0", "#e5c3a6", "#c9ccd3", "#a9b89a", "#e6d3dc", "#b5a8a0"]
+SOURCE_FILL = "#c1272d"
+THRESHOLD = Line2D([], [], color="black", linewidth=0.9, linestyle="--")
+MOST_SPECIES = 24
+
+
+def when(observer: Observer, time: float | None) -> str:
+    return "steady state" if time is None else f"{number(time, 6)} {observer.units.time.text}"
+
+
+def _source_cells(case: Case) -> Mask:
+    mask, transport = np.zeros(case.site.mesh.size, dtype=bool), case.problem.transport
+    for body in [*transport.sources, transport.napl] if transport else ():
+        if body is not None:
+            mask[body.cells] = True
+    return mask
+
+
+def _slices(observer: Observer, history: History) -> list[Slice]:
+    """Through the highest concentration, or else the middle."""
+    grid, fields = observer.grid, history.pictures[-1][1]
+    names = _featured(observer)
+    middle = grid.numbers[tuple(count // 2 for count in grid.shape)]
+    return Slice.through(observer.case, int(fields[names[0]].argmax() if names and fields[names[0]].any() else middle))
+
+
+def _featured(observer: Observer) -> list[str]:
+    """The species that have a plume observation; else the first."""
+    plumes = [probe.species for probe in observer.case.probes.values() if isinstance(probe, PlumeProbe)]
+    return list(dict.fromkeys(plumes))[:4] or list(observer.concentration)[:1]
+
+
+def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    case, fields = observer.case, history.pictures[-1][1]
+    site, sources = case.site, _source_cells(case)
+    for view in _slices(observer, history):
+        colours = [GROUND[place % len(GROUND)] for place in range(len(site.document.materials))]
+        key: list[tuple[str, Any]] = [
+            (name, Patch(color=colour)) for name, colour in zip(site.document.materials, colours, strict=True)
+        ]
+        key += (
+            [("NAPL" if site.document.napl else "source", Patch(color=SOURCE_FILL))] if view.cut(sources).any() else []
+        )
+        key += [("water table", WATER_TABLE)] if view.has_water_table(fields) else []
+        rims = list(_rims(view))
+        key += [(name, Line2D([], [], color=colour, linewidth=3)) for name, colour, _ in rims]
+        sheet = view.sheet(1, 1, [label for label, _ in key])
+        [axes] = sheet.axes
+        kinds = np.where(sources, len(colours), site.material)
+        palette = ListedColormap([*colours, SOURCE_FILL])
+        axes.pcolormesh(
+            view.edges(view.across),
+            view.edges(view.up),
+            view.cut(kinds),
+            cmap=palette,
+            vmin=-0.5,
+            vmax=len(colours) + 0.5,
+        )
+        view.water_table(axes, fields)
+        view.outline(axes, sources, color=SOURCE_FILL, linewidth=1.6)
+        for _, colour, ends in rims:
+            axes.plot(*ends.T, color=colour, linewidth=3, clip_on=False, solid_capstyle="butt", zorder=3)
+        view.mark_probes(axes, named=True)
+        sheet.legend([handle for _, handle in key])
+        yield sheet.picture("site", f"The model: materials, boundaries and observations.{view.describe(sheet)}")
+
+
+def _rims(view: Slice) -> Iterator[tuple[str, str, Array]]:
+    """Name, colour and end points of each boundary on the rim of a slice."""
+    site, outer = view.case.site, view.case.site.mesh.boundary
+    if len(site.document.boundaries) > 2 * len(COLOURS):
+        return
+    for place, (name, boundary) in enumerate(site.document.boundaries.items()):
+        faces = site.faces(name, boundary)
+        normal = int(np.abs(outer.normals[faces[0]]).argmax())
+        if normal in (view.across, view.up):
+            along = view.across + view.up - normal
+            cells = np.searchsorted(site.grid.edges[along], outer.centres[faces, along])
+            ends = np.tile(outer.centres[faces[0]], (2, 1))
+            ends[:, along] = site.grid.edges[along][[cells.min() - 1, cells.max()]]
+            yield name, COLOURS[(place + 2) % len(COLOURS)], ends[:, [view.across, view.up]] / site.length
+
+
+def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    problem, unit = observer.case.problem.flow, observer.units.length.text
+    if problem.at_rest:
+        return
+    pictures = history.pictures[-1:] if problem.steady else history.pictures
+    name = "saturation" if problem.richards else "head"
+    for view in _slices(observer, history):
+        wet = any(view.has_water_table(fields) for _, fields in pictures)
+        sheet = view.sheet(len(pictures), 1, ["water table"] * wet)
+        values = np.array([view.cut(fields[name]) for _, fields in pictures])
+        levels = MaxNLocator(10).tick_values(values.min(), max(values.max(), values.min() + 1e-6))
+        for axes, (time, fields) in zip(sheet.axes, pictures, strict=True):
+            palette = ListedColormap(colormaps["Blues"](np.linspace(0.03, 0.6, 64)))
+            across, up, grid = view.nodes(fields[name])
+            filled = axes.contourf(across, up, np.clip(grid, levels[0], levels[-1]), levels, cmap=palette)
+            if problem.richards:
+                _head_contours(view, axes, fields)
+            view.outline(axes, observer.case.site.material, color="#6b5b45", linewidth=0.6)
+            view.water_table(axes, fields)
+            _arrows(view, axes, fields["darcy_flux"])
+            axes.set_title("" if problem.steady else when(observer, time))
+        sheet.colour_bar(filled, "Water saturation" if problem.richards else f"Head ({unit})")
+        sheet.legend([WATER_TABLE])
+        what = "Water saturation" if problem.richards else "Hydraulic head"
+        heads = f", with heads ({unit}) below the water table" if wet else ""
+        yield sheet.picture("flow", f"{what}{heads}. Arrows show the direction of flow only.{view.describe(sheet)}")
+
+
+def _head_contours(view: Slice, axes: Any, fields: dict[str, Array]) -> None:
+    across, up, heads = view.nodes(fields["head"])
+    heads = np.ma.masked_where(view.nodes(fields["pressure_head"])[2] < 0, heads)
+    if heads.count() > 8 and heads.max() - heads.min() > 1e-6:
+        lines = axes.contour(across, up, heads, 7, colors="#12335c", linewidths=0.5, linestyles="-")
+        axes.clabel(lines, fontsize=6.5, fmt=lambda value: number(value, 7))
+
+
+def _arrows(view: Slice, axes: Any, flux: Array) -> None:
+    spots = [
+        np.linspace(*view.edges(axis)[[0, -1]], 2 * count + 1)[1::2]
+        for axis, count in ((view.across, 14), (view.up, 7))
+    ]
+    columns, rows = (
+        np.searchsorted(view.edges(axis), at) - 1 for axis, at in zip((view.across, view.up), spots, strict=True)
+    )
+    across, up = (view.cut(flux[:, axis])[np.ix_(rows, columns)] for axis in (view.across, view.up))
+    speed = np.hypot(across, up)
+    moving = speed > 1e-4 * speed.max()
+    if moving.any():
+        box, grid = axes.get_window_extent(), np.meshgrid(*spots)
+        # The direction on the page, where the two axes have different scales.
+        across, up = across * box.width / np.ptp(view.edges(view.across)), up * box.height / np.ptp(view.edges(view.up))
+        size = np.hypot(across, up)[moving]
+        style = {"units": "inches", "scale": 9, "width": 0.007, "headwidth": 5, "pivot": "mid", "color": "#555555"}
+        axes.quiver(grid[0][moving], grid[1][moving], across[moving] / size, up[moving] / size, **style)
+
+
+def _levels(peak: float, decades: int, steps: tuple[int, ...]) -> Array:
+    """Round values up to just over the peak."""
+    candidates = np.outer(10.0 ** (np.floor(np.log10(peak)) + np.arange(-decades, 2)), steps).ravel()
+    top = int(np.searchsorted(candidates, peak * (1 - 1e-3)))
+    return candidates[max(top - decades * len(steps), 0) : top + 1]
+
+
+def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels: Array, observer: Observer) -> Any:
+    """A sheet with a panel for each title, species and fields."""
+    case, sources = observer.case, _source_cells(observer.case)
+    shown = {name for _, name, _ in panels}
+    plumes = [probe for probe in case.probes.values() if isinstance(probe, PlumeProbe) and shown == {probe.species}]
+    thresholds = sorted({probe.threshold / observer.concentration[probe.species] for probe in plumes})
+    unit = observer.units.concentration.text
+    key = [("water table", WATER_TABLE)] if any(view.has_water_table(fields) for *_, fields in panels) else []
+    key += [("NAPL" if case.site.document.napl else "source", SOURCE)] if view.cut(sources).any() else []
+    key += [(f"{', '.join(map(number, thresholds))} {unit}", THRESHOLD)] if thresholds else []
+    sheet = view.sheet(len(panels), 1 if len(panels) <= 4 else 2, [label for label, _ in key])
+    palette = ListedColormap(colormaps["YlOrRd"](np.linspace(0.05, 0.92, len(levels) - 1)))
+    for axes, (title, name, fields) in zip(sheet.axes, panels, strict=True):
+        across, up, grid = view.nodes(fields[name])
+        norm = BoundaryNorm(levels, palette.N)
+        filled = axes.contourf(across, up, np.minimum(grid, levels[-1]), levels, cmap=palette, norm=norm)
+        view.outline(axes, case.site.material, color="#6b5b45", linewidth=0.5)
+        view.water_table(axes, fields)
+        view.outline(axes, sources, color="black", linewidth=SOURCE.get_linewidth())
+        for threshold in thresholds:
+            view.contour(axes, fields[name], threshold, colors="black", linewidths=0.9, linestyles="--")
+        if len(shown) == 1:
+            view.mark_probes(axes, named=False)
+        axes.set_title(title)
+    sheet.colour_bar(filled, f"Dissolved concentration ({unit})", levels)
+    sheet.legend([handle for _, handle in key])
+    return sheet
+
+
+def plume_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    views, (end, last) = _slices(observer, history), history.pictures[-1]
+    above = " Above the water table it is that of the pore water." if observer.case.problem.flow.richards else ""
+    for name in _featured(observer):
+        peak = max(fields[name].max() for _, fields in history.pictures)
+        panels = [(f"{shorten(name)}, {when(observer, time)}", name, fields) for time, fields in history.pictures]
+        for view in views if peak > 1e-200 else ():
+            sheet = _plumes(view, panels, _levels(peak, 3, (1, 2, 5)), observer)
+            yield sheet.picture("plume", f"Dissolved concentration of {name}.{above}{view.describe(sheet)}")
+    names = sorted(observer.concentration, key=lambda name: -last[name].max())[:MOST_SPECIES]
+    if len(names) > 1 and last[names[0]].max() > 1e-200:
+        highest, lowest = last[names[0]].max(), max(last[names[-1]].max(), 1e-200)
+        levels = _levels(highest, int(np.clip(np.log10(highest) - np.log10(lowest) + 3, 4, 8)), (1,))
+        sheet = _plumes(views[0], [(shorten(name), name, last) for name in names], levels, observer)
+        which = (
+            "All species"
+            if len(names) == len(observer.concentration)
+            else f"The {len(names)} most concentrated species"
+        )
+        yield sheet.picture("species", f"{which} on one scale, {when(observer, end)}.{views[0].describe(sheet)}")

@@ -1,0 +1,52 @@
+"""Putting the report together as one file that opens offline."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from rtsim.case.overview import overview
+from rtsim.results.history import History
+from rtsim.results.observing import Observer
+from rtsim.results.report import charts, listings, maps
+from rtsim.results.report.drawing import Picture, house_style, number
+from rtsim.version import __version__
+
+
+def write_report(path: Path, observer: Observer, history: History, summary: dict[str, Any]) -> None:
+    case, dimensions = observer.case, len(observer.grid.long_axes)
+    sections: dict[str, list[Picture | listings.Listing]] = {}
+    with house_style():
+        if dimensions > 1:
+            sections["Site and flow"] = [*maps.site_maps(observer, history), *maps.flow_maps(observer, history)]
+            sections["Plumes"] = list(maps.plume_maps(observer, history))
+        elif dimensions == 1:
+            sections["Profiles"] = list(charts.profiles(observer, history))
+        series = charts.time_series(observer, history) if case.problem.outputs else ()
+        sections["Observations"] = [*series, *listings.observed(observer, history)]
+        sections["NAPL and emission"] = list(charts.napl_charts(observer, history))
+        sections["Budgets"] = [*charts.budget_charts(observer, history), *listings.budgets(observer, history)]
+    sections["Inputs"] = list(listings.inputs(case))
+
+    facts = [fact for fact in overview(case) if fact[0] != "Expected memory"]
+    facts.append(("Solution", f"{summary['steps']:,} steps of the {summary['engine']} engine"))
+    facts.append(("Largest balance error", number(max(summary["balance_error"].values()), 1)))
+    if observer.concentration:
+        facts.append(
+            ("Lowest concentration", f"{number(summary['minimum_concentration'])} {observer.units.concentration.text}")
+        )
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rtsim.results.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("template.html").render(
+        case=case,
+        version=__version__,
+        facts=facts,
+        warnings=summary["warnings"],
+        sections={title: items for title, items in sections.items() if items},
+    )
+    path.write_text(page, encoding="utf-8")

@@ -1,0 +1,125 @@
+"""A plane through the grid, and the things that every map of it shows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from rtsim.arrays import Array
+from rtsim.case.loading import Case
+from rtsim.case.probes import PlaneProbe, PointProbe
+from rtsim.results.report.drawing import WATER, Sheet, shorten
+
+HALO: Any = [withStroke(linewidth=2, foreground="white")]
+WATER_TABLE = Line2D([], [], color=WATER, linewidth=1.3)
+SOURCE = Line2D([], [], color="black", linewidth=0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    case: Case
+    across: int
+    up: int
+    layer: int  # along the third axis
+
+    @classmethod
+    def through(cls, case: Case, cell: int) -> list["Slice"]:
+        """A 2-D grid itself; for a 3-D one, the section and the plan through a cell."""
+        grid = case.site.grid
+        place = np.unravel_index(cell, grid.shape, order="F")
+        pairs = [(0, 2), (0, 1)] if len(grid.long_axes) == 3 else [(grid.long_axes[0], grid.long_axes[1])]
+        return [cls(case, across, up, int(place[3 - across - up])) for across, up in pairs]
+
+    def edges(self, axis: int) -> Array:
+        return self.case.site.grid.edges[axis] / self.case.site.length
+
+    def cut(self, values: np.ndarray) -> np.ndarray:
+        return self.case.site.grid.block(values).take(self.layer, axis=3 - self.across - self.up).T
+
+    def nodes(self, values: np.ndarray) -> tuple[Array, Array, Array]:
+        """Values at the cell centres, carried on to the rim so that contours fill the frame."""
+        across, up = (
+            np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
+            for edges in (self.edges(self.across), self.edges(self.up))
+        )
+        return across, up, np.pad(self.cut(values), 1, mode="edge")
+
+    def sheet(self, panels: int, columns: int, legend: list[str]) -> Sheet:
+        width, height = (np.ptp(self.edges(axis)) for axis in (self.across, self.up))
+        columns = min(panels, max(columns, 2 if height > 0.5 * width else 1))
+        panel = (5.45 - 0.2 * (columns - 1)) / columns
+        tall = float(np.clip(panel * height / width, 2.1 if panels == 1 else 1.25 / columns**0.5, 3.8))
+        sheet = Sheet(panels, columns, tall, right=1.05, gap=(0.2, 0.3), legend=legend)
+        names, unit = self.case.site.grid.names, self.case.site.document.units.length.text
+        for place, axes in enumerate(sheet.axes):
+            axes.set(xlim=self.edges(self.across)[[0, -1]], ylim=self.edges(self.up)[[0, -1]])
+            if place + columns >= panels:
+                axes.set_xlabel(f"{names[self.across]} ({unit})")
+            else:
+                axes.set_xticks([])
+            if place % columns == 0:
+                axes.set_ylabel(f"{names[self.up]} ({unit})")
+            else:
+                axes.set_yticks([])
+        return sheet
+
+    def describe(self, sheet: Sheet) -> str:
+        """Where the slice lies, and how far the picture stretches it."""
+        site, third = self.case.site, 3 - self.across - self.up
+        text = ""
+        if third in site.grid.long_axes:
+            place = f"{site.grid.centres[third][self.layer] / site.length:.6g} {site.document.units.length.text}"
+            text = f" {'Plan' if third == 2 else 'Section'} at {site.grid.names[third]} = {place}."
+        box = sheet.axes[0].get_window_extent()
+        stretch = box.height / box.width * np.ptp(self.edges(self.across)) / np.ptp(self.edges(self.up))
+        if abs(stretch - 1) > 0.05:
+            text += f" The {site.grid.names[self.up]} axis is drawn at {stretch:.2g} times the scale of the other."
+        return text
+
+    def contour(self, axes: Axes, values: Array, level: float, **style: Any) -> None:
+        across, up, grid = self.nodes(values)
+        if grid.min() < level < grid.max():
+            axes.contour(across, up, grid, [level], **style)
+
+    def water_table(self, axes: Axes, fields: dict[str, Array]) -> None:
+        if self.has_water_table(fields):
+            self.contour(axes, fields["pressure_head"], 0.0, colors=WATER, linewidths=WATER_TABLE.get_linewidth())
+
+    def has_water_table(self, fields: dict[str, Array]) -> bool:
+        pressure_head = self.cut(fields["pressure_head"])
+        return self.case.problem.flow.richards and pressure_head.min() < 0 < pressure_head.max()
+
+    def outline(self, axes: Axes, groups: np.ndarray, **style: Any) -> None:
+        """Draw the cell edges at which `groups` changes."""
+        cut, across, up = self.cut(groups), self.edges(self.across), self.edges(self.up)
+        pieces = []
+        for row, column in zip(*np.nonzero(cut[:, 1:] != cut[:, :-1]), strict=True):
+            pieces += [(across[column + 1], up[row]), (across[column + 1], up[row + 1]), (np.nan, np.nan)]
+        for row, column in zip(*np.nonzero(cut[1:] != cut[:-1]), strict=True):
+            pieces += [(across[column], up[row + 1]), (across[column + 1], up[row + 1]), (np.nan, np.nan)]
+        if pieces:
+            axes.plot(*np.array(pieces).T, **style)
+
+    def mark_probes(self, axes: Axes, named: bool) -> None:
+        """Observations, projected onto the slice."""
+        length = self.case.site.length
+        for place, (name, probe) in enumerate(self.case.probes.items()):
+            if isinstance(probe, PointProbe):
+                ends = np.array([probe.bottom, probe.top])[:, [self.across, self.up]] / length
+                marker = "_" if np.ptp(ends[:, 1]) else "o"
+                axes.plot(*ends.T, color="black", marker=marker, markersize=3.5, markerfacecolor="white", clip_on=False)
+                spot = ends[0]
+            elif isinstance(probe, PlaneProbe) and probe.axis in (self.across, self.up):
+                level, upright = probe.coordinate / length, probe.axis == self.across
+                (axes.axvline if upright else axes.axhline)(level, color="black", linewidth=0.7, linestyle="-.")
+                other = self.edges(self.up if upright else self.across)
+                spot = np.array([level, other[0] + 0.85 * np.ptp(other)])[:: 1 if upright else -1]
+            else:
+                continue
+            if named and place < 20:
+                inward = 1 if spot[0] < np.percentile(self.edges(self.across)[[0, -1]], 80) else -1
+                style: Any = {"textcoords": "offset points", "ha": "left" if inward > 0 else "right", "fontsize": 7}
+                axes.annotate(shorten(name), tuple(spot), (4 * inward, -8), path_effects=HALO, **style)

@@ -1,0 +1,44 @@
+"""CSV files in which a user's text stays text."""
+
+import csv
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas
+
+# A spreadsheet would run a cell that starts with one of these as a formula. An apostrophe in front prevents that.
+GUARDED = ("=", "+", "-", "@", "'")
+NUMBERS = ("time", "value", "amount", "rate")
+
+
+def _cell(value: str | float | None) -> str:
+    if isinstance(value, str):
+        return "'" + value if value.startswith(GUARDED) else value
+    return "" if value is None or math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
+
+
+class TableWriter:
+    def __init__(self, path: Path, *columns: str) -> None:
+        self._file = path.open("w", encoding="utf-8", newline="")
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._writer.writerow(columns)
+
+    def add(self, *row: str | float | None) -> None:
+        self._writer.writerow(map(_cell, row))
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read(path: Path) -> "pandas.DataFrame":
+    import pandas
+
+    table = pandas.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
+    for column in table.columns:
+        if column in NUMBERS:
+            table[column] = pandas.Series([float(text or "nan") for text in table[column]], dtype=float)
+        else:
+            table[column] = table[column].str.removeprefix("'")
+    return table
