@@ -17,7 +17,7 @@ class _Coupled:
         flow, transport = problem.flow, problem.transport
         napl = transport.napl if transport else None
         self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None)
-        self.transport = TransportSolver(transport, self.flow.state, mapper) if transport else None
+        self.transport = TransportSolver(transport, self.flow.state, problem.tolerance, mapper) if transport else None
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = flow.richards or any(boundary.kind == "head" for boundary in flow.boundaries)
         self._displaced = bool(napl and napl.displaces.any() and supplied)
@@ -31,7 +31,7 @@ class _Coupled:
             error = self.flow.attempt(step, napl_content) / (self.problem.tolerance * step.leniency)
             state = self.flow.trial
         if self.transport and error <= REJECTED:  # else the step is lost already
-            error = max(error, self.transport.attempt(step, state, self.problem.tolerance))
+            error = max(error, self.transport.attempt(step, state))
         return error
 
     def accept(self, step: Step) -> None:
@@ -63,7 +63,7 @@ def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
         coupled = _Coupled(problem, pool.map if threads > 1 else map)
         if not problem.outputs:
             if coupled.transport:
-                coupled.transport.solve_steady(problem.tolerance)
+                coupled.transport.solve_steady()
             yield coupled.snapshot(None)
             return
         yield coupled.snapshot(0.0)

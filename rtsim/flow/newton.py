@@ -60,7 +60,7 @@ def solve_balance(
 def _advance(equations: Equations, balance: Balance, storage: Storage | None, change: Array) -> Balance:
     """Take a Newton step, halved while it makes the residual much worse."""
     change = equations.soils.restrain(balance.head - equations.elevation, change)
-    limit = 4 * np.abs(balance.residual).sum()
+    limit = max(4 * np.abs(balance.residual).sum(), balance.activity)
     for halvings in range(4):
         trial = equations.balance(balance.head + change / 2**halvings, storage)
         if np.abs(trial.residual).sum() <= limit:
@@ -87,11 +87,12 @@ def solve_steady(equations: Equations, system: LinearSystem) -> Balance:
     balance = equations.balance(head, None)
     nothing = np.zeros(mesh.size)
     size = float(np.min(mesh.volumes) / max(np.abs(balance.residual).max(), 1e-30))
+    tolerance = 1e-3  # loose, since the way there does not matter
     for _ in range(400):
         content = balance.wetness.content
         storage = Storage(content, size, nothing, balance.head, content, nothing)
         try:
-            later, iterations = solve_balance(equations, system, balance.head, storage, 1e-3, 12)
+            later, iterations = solve_balance(equations, system, balance.head, storage, tolerance, 12)
         except StepFailure:
             size /= 5
             continue
@@ -102,6 +103,7 @@ def solve_steady(equations: Equations, system: LinearSystem) -> Balance:
             try:
                 balance = solve_balance(equations, system, balance.head, None, most=15)[0]
             except StepFailure:
+                tolerance = max(tolerance / 3, 1e-6)
                 continue
             check_not_dried_out(equations, balance)
             return balance

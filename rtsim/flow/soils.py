@@ -7,9 +7,9 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.flow.problem import FlowProblem
 from rtsim.numerics.compiled import kernel
-from rtsim.physics.retention import wyllie_permeability
+from rtsim.physics.retention import Curve, wyllie_permeability
 
-# Pressure heads, from dry to saturated, at which each curve is sampled.
+# Where each curve is sampled: pressure heads from dry to saturated, relative to that at which air enters.
 SAMPLES = np.concatenate([-np.geomspace(1e6, 1e-7, 3000), [0.0]])
 
 
@@ -18,6 +18,15 @@ class Wetness(NamedTuple):
     content_slope: Array
     permeability: Array
     permeability_slope: Array
+
+
+def _air_entry(curve: Curve) -> float:
+    """The lowest pressure head at which a soil is saturated."""
+    heads = SAMPLES
+    for _ in range(5):
+        first = max(int(np.argmax(curve(heads).permeability_slope[::-1] > 0)), 1)
+        heads = np.linspace(heads[-first - 1], heads[-first], 1000)
+    return float(heads[-1])
 
 
 class Soils:
@@ -29,11 +38,13 @@ class Soils:
         self.steepness = np.zeros(size)  # the largest d(ln kr)/dψ of each cell's curve
         self._saturations = np.ones((len(problem.soils), len(SAMPLES)))
         self._permeabilities = self._saturations.copy()
+        self._heads = np.tile(SAMPLES, (len(problem.soils), 1))
         for kind, soil in enumerate(problem.soils):
             self.kinds[soil.cells] = kind
             self.residual[soil.cells] = soil.residual_water_content
             if soil.curve is not None:
-                sampled = soil.curve(SAMPLES)
+                self._heads[kind] += _air_entry(soil.curve)
+                sampled = soil.curve(self._heads[kind])
                 self._saturations[kind], self._permeabilities[kind] = sampled.saturation, sampled.permeability
                 wet = sampled.permeability > 1e-12
                 self.steepness[soil.cells] = (sampled.permeability_slope[wet] / sampled.permeability[wet]).max()
@@ -48,11 +59,13 @@ class Soils:
         self._most_water = porosity - napl_content[cells]
         saturation = (self._most_water - residual) / (porosity - residual)
         self._most_permeability = wyllie_permeability(saturation)
+        self._full = self._heads[self.kinds, -1]  # the pressure head above which a cell can take no more water
         for kind in np.unique(self.kinds[cells]):
             if self.problem.soils[kind].curve is not None:
                 own = self.kinds[cells] == kind
                 table = self._saturations[kind], self._permeabilities[kind]
                 self._most_permeability[own] = np.interp(saturation[own], *table)
+                self._full[cells[own]] = np.interp(saturation[own], table[0], self._heads[kind])
 
     def evaluate(self, pressure_head: Array) -> Wetness:
         problem, size = self.problem, len(pressure_head)
@@ -87,8 +100,8 @@ class Soils:
     def draining_pressure_head(self, flux: float) -> Array:
         """The pressure head at which each cell passes a flux [m/s] by gravity alone."""
         pressure_head = np.zeros(self.problem.mesh.size)
-        for table, soil in zip(self._permeabilities, self.problem.soils, strict=True):
-            pressure_head[soil.cells] = np.interp(flux / self.problem.conductivity[soil.cells, 2], table, SAMPLES)
+        for heads, table, soil in zip(self._heads, self._permeabilities, self.problem.soils, strict=True):
+            pressure_head[soil.cells] = np.interp(flux / self.problem.conductivity[soil.cells, 2], table, heads)
         return pressure_head
 
     def restrain(self, pressure_head: Array, change: Array) -> Array:
@@ -98,30 +111,38 @@ class Soils:
         """
         if not self.problem.richards:
             return change
-        return _restrain(pressure_head, change, self.kinds, SAMPLES, self._progress)
+        return _restrain(pressure_head, change, self._full, self.kinds, self._heads, self._progress)
 
 
 @kernel
-def _restrain(pressure_head: Array, change: Array, kinds: Indices, samples: Array, progress: Array) -> Array:
+def _restrain(pressure_head: Array, change: Array, full: Array, kinds: Indices, heads: Array, progress: Array) -> Array:
     result = change.copy()
     for cell in range(len(change)):
         old, new = pressure_head[cell], pressure_head[cell] + change[cell]
-        if (old >= 0 and new >= 0) or abs(change[cell]) < -0.01 * old:
+        if min(old, new) >= full[cell] or abs(change[cell]) < 0.01 * (full[cell] - old):
             continue
         new = max(new, 10 * min(old, 0.0) - 10.0)
-        table = progress[kinds[cell]]
-        place = min(max(np.searchsorted(samples, old), 1), len(samples) - 1)
-        slope = (table[place] - table[place - 1]) / (samples[place] - samples[place - 1])
-        if old >= 0:
-            before, slope = table[-1], 0.0
-        else:
-            before = max(table[place] + slope * (old - samples[place]), table[0])
+        samples, table = heads[kinds[cell]], progress[kinds[cell]]
+        before, slope = _look_up(samples, table, min(old, full[cell]))
+        if old >= full[cell]:
+            slope = 0.0
         allowed = min(1.1 * abs(slope * change[cell]), 0.5) + 1e-3 * before + 1e-6
         target = before + allowed if new > old else before - allowed
-        if table[0] < target < table[-1]:
+        if table[0] < target < _look_up(samples, table, full[cell])[0]:
             place = np.searchsorted(table, target)
             way = (table[place] - target) / (table[place] - table[place - 1])
             limit = samples[place] - way * (samples[place] - samples[place - 1])
             new = min(new, limit) if new > old else max(new, limit)
+        # A change that only just passes the kink where the cell fills stops short of it, or Newton would circle there.
+        if old < full[cell] - 1e-8 and 0 < new - full[cell] < 0.3 * (full[cell] - old):
+            new = full[cell] - 1e-9
         result[cell] = new - old
     return result
+
+
+@kernel
+def _look_up(samples: Array, table: Array, pressure_head: float) -> tuple[float, float]:
+    """The value of a sampled curve, and its slope."""
+    place = min(max(np.searchsorted(samples, pressure_head), 1), len(samples) - 1)
+    slope = (table[place] - table[place - 1]) / (samples[place] - samples[place - 1])
+    return max(table[place] + slope * (pressure_head - samples[place]), table[0]), slope

@@ -26,6 +26,7 @@ class Ledger:
         self._initial = np.sum(list(stored.values()), axis=0)
         self._last_change = np.zeros(len(stored))
         self._turnover = 0.0
+        self.moved = 0.0  # so far: what the error is relative to
 
     @classmethod
     def steady(cls, terms: Sequence[str], stored: Mapping[str, Array], rates: Array, noise: float) -> "Ledger":
@@ -54,6 +55,7 @@ class Ledger:
 
         self._turnover += max(gains[gains > 0].sum(), -gains[gains < 0].sum())
         difference = sum(stored.values()) - self._initial
-        scale = max(self._turnover, np.abs(difference).sum(), STILL_SHARE * totals.sum())
+        self.moved = max(self._turnover, np.abs(difference).sum())
+        scale = max(self.moved, STILL_SHARE * totals.sum())
         if scale != 0:
             self.error = float(np.maximum(self.error, abs(difference.sum() - self.gains.sum()) / scale))

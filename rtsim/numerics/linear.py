@@ -73,6 +73,8 @@ class LinearSystem:
             scale = np.abs(residual).max()
             if not np.isfinite(scale):
                 return False
+            if scale < 1e-250:  # what is left of a flushed species, about to underflow
+                return True
             # Scaled, so that products of residuals neither underflow nor overflow.
             aim = 0.7 / scale / 4**attempt
             change = self._iterate(residual / scale, aim * limits[0], aim * limits[1])

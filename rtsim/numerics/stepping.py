@@ -33,12 +33,17 @@ class Step:
     end: float
     number: int  # steps since the start, or since a boundary or source last jumped
     previous_size: float = 0.0
-    # Widens the tolerance long before the next stop: by then far more will have moved than has so far.
-    leniency: float = 1.0
+    origin: float = 0.0  # the time of that start or jump
+    stop: float = 0.0  # the next output or jump
 
     @property
     def size(self) -> float:
         return self.end - self.start
+
+    @property
+    def leniency(self) -> float:
+        """Widens the tolerance long before the next stop: by then far more will have moved than has so far."""
+        return max((self.stop - self.origin) / (self.end - self.origin), 1.0) ** 0.5
 
     @property
     def _ratio(self) -> float:
@@ -121,7 +126,7 @@ def march(
         while time < stop:
             pieces = np.ceil((stop - time) / min(size, largest) - 1e-9)
             end = stop if pieces <= 1 else time + (stop - time) / pieces
-            step = Step(time, end, number, previous, np.sqrt((stop - origin) / (end - origin)))
+            step = Step(time, end, number, previous, origin, stop)
             try:
                 error = system.attempt(step)
                 if not error <= REJECTED and step.size < 10 * smallest:

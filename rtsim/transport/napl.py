@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from rtsim.arrays import Array, Mask
+from rtsim.arrays import Array, Indices, Mask
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
 from rtsim.transport.medium import Medium
@@ -19,14 +19,28 @@ REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fadin
 
 
 class NaplSolver:
-    def __init__(self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable) -> None:
-        """`solvers` are those of the components, and `each` maps a function over items in parallel."""
+    def __init__(self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float) -> None:
+        """`solvers` are those of the components, and `each` maps a function over items in parallel.
+
+        Mole fractions may add up to one within `slack`.
+        """
         self.napl, self.solvers, self._each = napl, solvers, each
         self._volumes = problem.mesh.volumes[napl.cells]
         self._pores = self._volumes * problem.porosity[napl.cells]
         self.moles = self.trial = napl.moles
         self._change = np.zeros_like(napl.moles)
         self._trend = Trend(napl.moles)
+        for solver, solubility in zip(solvers, napl.solubility, strict=True):
+            solver.allow(solubility[np.isfinite(solubility)].max(), 3 * slack)
+
+    @property
+    def cells_left(self) -> Indices:
+        return self.napl.cells[self.moles.any(axis=0)]
+
+    def is_receding(self) -> bool:
+        """Whether, after the step, some body is gone from some of its cells but not from all."""
+        left = np.bincount(self.napl.bodies, self.trial.any(axis=0))
+        return bool(((left > 0) & (left < np.bincount(self.napl.bodies))).any())
 
     def expected(self, step: Step) -> Array:
         """The moles at the end of a step, by their trend. Second-order, for what is not solved implicitly."""
@@ -36,8 +50,13 @@ class NaplSolver:
         napl, expected = self.napl, self.expected(step)
         self._step = step
         self._present = self.moles.any(axis=0)  # NAPL that has gone does not form again
-        starts = np.array([solver.start[napl.cells] for solver in self.solvers])
-        self._before = np.clip(self.moles + step.carry * self._change, 0.0, np.maximum(starts, 0.0)) * self._present
+        # The NAPL's part of what each cell starts from; like the rest, it must be within bounds.
+        self._before = self.moles + step.carry * self._change
+        for before, solver in zip(self._before, self.solvers, strict=True):
+            start = solver.start[napl.cells]
+            if solver.most_mobile is not None:
+                np.maximum(before, start - solver.most_mobile[napl.cells], out=before)
+            before[:] = np.maximum(np.minimum(before, start), 0.0) * self._present
         saturation = np.maximum(napl.volume(expected), 0.25 * napl.volume(self.moles)) / self._pores
         water = medium.flow.water_content[napl.cells]
         transfer = transfer_coefficient(water, napl.rate, np.maximum(saturation, 1e-30), napl.exponent)

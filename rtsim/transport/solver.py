@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from rtsim.arrays import Array
 from rtsim.flow.problem import FlowState
 from rtsim.numerics.stepping import Step
@@ -12,64 +14,71 @@ from rtsim.transport.species import SpeciesSolver
 
 ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
+RECEDING_STEP = 0.2  # times the cube root of the tolerance: the share of the time so far that a step may always take
 
 
 class TransportSolver:
-    def __init__(self, problem: TransportProblem, flow: FlowState, mapper: Callable = map) -> None:
+    def __init__(self, problem: TransportProblem, flow: FlowState, tolerance: float, mapper: Callable = map) -> None:
         """`mapper` works like `map`, perhaps in parallel."""
-        self.problem = problem
+        self.problem, self._tolerance = problem, tolerance
         self._each = lambda task, items: list((mapper if len(items) > 1 else map)(task, items))
         self.medium = Medium(problem, flow)
         napl = problem.napl
         self._rows = {} if napl is None else {place: row for row, place in enumerate(napl.components)}
         self.solvers = [
-            SpeciesSolver(problem, species, self.medium, self._in_napl(place, napl and napl.moles))
+            SpeciesSolver(problem, species, self.medium, self._in_napl(place, napl.moles if napl else None))
             for place, species in enumerate(problem.species)
         ]
         self.napl: NaplSolver | None = None
         if napl is not None:
             components = [self.solvers[place] for place in napl.components]
-            self.napl = NaplSolver(problem, napl, components, self._each)
+            self.napl = NaplSolver(problem, napl, components, self._each, RAOULT_SHARE * tolerance)
 
     def _in_napl(self, place: int, moles: Array | None) -> Array | None:
         return moles[self._rows[place]] if moles is not None and place in self._rows else None
 
-    def solve_steady(self, tolerance: float) -> None:
-        self._each(lambda solver: solver.solve_steady(0.003 * tolerance), self.solvers)
+    def solve_steady(self) -> None:
+        self._each(lambda solver: solver.solve_steady(0.003 * self._tolerance), self.solvers)
 
-    def attempt(self, step: Step, flow: FlowState, tolerance: float) -> float:
+    def attempt(self, step: Step, flow: FlowState) -> float:
         """Solve a step on the flow at its end, and return its error over the tolerance."""
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
-        self._each(lambda solver: solver.begin(step, self.medium), self.solvers)
-        lenient = tolerance * step.leniency
-        napl, unsolved = self.napl, self.solvers
+        napl, tolerance = self.napl, self._tolerance * step.leniency
+        napl_cells = napl.cells_left if napl else np.zeros(0, dtype=int)
+        self._each(lambda solver: solver.begin(step, self.medium, napl_cells), self.solvers)
         if napl is not None:
             napl.begin(step, self.medium)
-        for _ in range(25):
-            self._each(lambda solver: solver.converge(ITERATION_SHARE * lenient), unsolved)
-            if napl is None or napl.mismatch() <= RAOULT_SHARE * tolerance:
-                break
-            napl.improve()
-            unsolved = napl.solvers
-        else:
-            assert napl is not None
-            raise napl.failure()
+            self._converge_napl(napl, tolerance)
 
         def finish(solver: SpeciesSolver) -> float:
+            if napl is None or solver not in napl.solvers:
+                solver.converge(ITERATION_SHARE * tolerance)
             solver.close()
-            return solver.error()
+            return solver.error() / tolerance
 
-        error = max(self._each(finish, self.solvers))
-        if napl is None:
-            return error / lenient
-        if napl.mismatch() > 3 * lenient:
-            raise napl.failure()
-        napl.close()
-        return max(error, napl.error()) / lenient
+        errors = np.array(self._each(finish, self.solvers))
+        if napl is not None:
+            if napl.mismatch() > 3 * tolerance:
+                raise napl.failure()
+            napl.close()
+            own = np.maximum(errors[napl.napl.components], napl.error() / tolerance)
+            if napl.is_receding():
+                # Each cell that runs dry sends a ripple down the plume. It comes from the grid, and is not worth following.
+                own = np.minimum(own, (step.size / (RECEDING_STEP * (step.end - step.origin))) ** 3 / self._tolerance)
+            errors[napl.napl.components] = own
+        return float(errors.max())
+
+    def _converge_napl(self, napl: NaplSolver, tolerance: float) -> None:
+        for _ in range(25):
+            self._each(lambda solver: solver.converge(ITERATION_SHARE * tolerance), napl.solvers)
+            if napl.mismatch() <= RAOULT_SHARE * self._tolerance:
+                return
+            napl.improve()
+        raise napl.failure()
 
     def accept(self, step: Step) -> None:
-        moles = self.napl and self.napl.trial
+        moles = self.napl.trial if self.napl else None
         self._each(lambda place: self.solvers[place].accept(self._in_napl(place, moles)), range(len(self.solvers)))
         if self.napl is not None:
             self.napl.accept()

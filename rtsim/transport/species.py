@@ -32,7 +32,9 @@ class SpeciesSolver:
         self.concentration = species.initial.copy()
         self.concentration[self._held] = self._held_values
         self._peak = self._ceiling = max(self.concentration.max(), self.exchanges.largest)
-        self._bounded = napl_moles is None
+        self._bounded = True  # whether nothing can raise the concentration above that ceiling
+        self._overshoot = OVERSHOOT
+        self.most_mobile: Array | None = None  # what water, gas and solids hold at the ceiling
         self._trend = Trend(self.concentration)
         self._assembled = False  # whether the system is ready for `close`
         self._in_napl: tuple[Indices, Array, Array] | None = None
@@ -72,7 +74,11 @@ class SpeciesSolver:
         self._scale = max(self.concentration.max(), self.exchanges.largest, REMEMBERED * self._peak)
         self._noise = max(NOISE * self._scale, 1e-150)
 
-    def begin(self, step: Step, medium: Medium) -> None:
+    def allow(self, solubility: float, slack: float) -> None:
+        """Raise the ceiling to what a NAPL can dissolve, which Raoult's law meets within a relative `slack`."""
+        self._ceiling, self._overshoot = max(self._ceiling, solubility), slack
+
+    def begin(self, step: Step, medium: Medium, napl_cells: Indices) -> None:
         moved = medium is not self._medium
         self._prepare(medium, step.start, step.number == 0)
         self._step, self._inverse_time = step, 1 / step.implicit
@@ -83,10 +89,12 @@ class SpeciesSolver:
         self.concentration[self._held] = self._held_values
         self._rescale()
 
-        most = None
+        self.most_mobile = most = None
         if self._bounded:
             sorption = self.storage.sorption(np.full(self.mesh.size, self._ceiling), self._noise)[0]
             most = (self._water + step.carry * self._water_change + self.storage.gas + sorption) * self._ceiling
+            self.most_mobile = most.copy()
+            most[napl_cells] = np.inf
         self._carried = step.carry * self._transfers, step.carry * self._gains
         transfers, gains = self._carried
         start = bounded_start(self.mesh, self._amounts, transfers, self._link_cells, gains, most, self._is_held)
@@ -147,7 +155,7 @@ class SpeciesSolver:
             self.concentration = result = self._improve()
             self._rescale()
             change = relative_error(result - guess, result, self._scale)
-            overshoots = self._bounded and result.max() > self._ceiling * (1 + OVERSHOOT) and iteration < 10
+            overshoots = self._bounded and result.max() > self._ceiling * (1 + self._overshoot) and iteration < 10
             if change <= tolerance and not overshoots:
                 return change
             if iteration > 0:
@@ -179,7 +187,8 @@ class SpeciesSolver:
         """The rate [mol/s] at which the cells are supplied and drained, on balance each."""
         net = self._right - self._local * self.concentration
         net[self._held] = 0.0
-        return float(np.abs(net).sum() + self._supply.sum())
+        # Once a species has been flushed out, its last traces need no more than a sliver of what it once moved.
+        return float(np.abs(net).sum() + self._supply.sum() + 1e-5 * self.ledger.moved * self._inverse_time)
 
     def _measure(self) -> None:
         cells = self.mesh.owners.cells, self.mesh.neighbours.cells
