@@ -5,6 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
-Indices = NDArray[np.integer[Any]]
+Array = NDArray[np.float64]
+Indices = NDArray[Any]  # of any integer type
 Mask = NDArray[np.bool_]

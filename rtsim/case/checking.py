@@ -33,7 +33,8 @@ def validate(tables: dict[str, Any]) -> Document:
 
 
 def _fault(error: Any, tables: dict[str, Any]) -> Fault:
-    key, place = "", tables
+    key = ""
+    place: Any = tables
     for part in error["loc"]:
         if not isinstance(place, dict | list) or part == "[key]":
             break  # the rest is inside a short form, which the user did not write out

@@ -75,5 +75,5 @@ def _check(site: Site, name: str, body: chemistry.Napl) -> None:
         ratio *= covered / max(min(high, edges[-1]) - max(low, edges[0]), 1e-30)
     if abs(ratio - 1) > 0.05:
         site.warnings.append(
-            f"The cells of napl.{name} cover {ratio:.0%} of regions.{body.region}. Put cell edges at the region's limits."
+            f"The cells of napl.{name} cover {ratio:.0%} of regions.{body.region}. Put cell edges at its limits."
         )

@@ -45,7 +45,8 @@ class Site:
         self.grid = self._grid()
         self.mesh = self.grid.mesh
         self.regions = {name: self.box(box, f"regions.{name}") for name, box in document.regions.items()}
-        used_on_faces = {item.region for item in (*document.boundaries.values(), *document.observations.values())}
+        used_on_faces = {boundary.region for boundary in document.boundaries.values()}
+        used_on_faces |= {observation.region for observation in document.observations.values()}
         for name in self.regions:
             if name not in used_on_faces:
                 self.cells(name, "")

@@ -1,5 +1,7 @@
 """The `rtsim` command."""
 
+import atexit
+import gc
 import sys
 
 from rtsim.cli.commands import app
@@ -9,4 +11,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console with a small character set must not stop a run
             stream.reconfigure(errors="replace")
+    # The libraries bring a million objects and no garbage; going through them would add half a second to a run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="rtsim")

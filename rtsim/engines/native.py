@@ -50,8 +50,8 @@ class _Coupled:
         return Snapshot(
             time,
             self.flow.state,
-            ledgers | {solver.species.name: solver.ledger for solver in transport.solvers},
-            {solver.species.name: solver.state() for solver in transport.solvers},
+            ledgers | {solver.species.name: solver.account.ledger for solver in transport.solvers},
+            {solver.species.name: solver.solution.state(transport.problem) for solver in transport.solvers},
             transport.napl.moles if transport.napl else None,
             transport.napl.emission() if transport.napl else None,
         )

@@ -1,7 +1,4 @@
-"""The discrete water balance of each cell and its derivatives.
-
-Heads here are measured from a datum near them, which keeps small gradients exact at high elevations.
-"""
+"""The discrete water balance of each cell and its derivatives. Heads count from the problem's datum."""
 
 from dataclasses import dataclass
 
@@ -109,9 +106,7 @@ class Equations:
         self._held_share = _downstream_share(soils.steepness[self._held_cells], outer.distances[self._held])
         self._held_share *= problem.richards
 
-        known = [boundary.value.at(0.0) + boundary.shape for boundary in self._kinds["head"]]
-        known += [] if problem.initial_head is None else [problem.initial_head]
-        self.datum = float(np.max(np.concatenate(known))) if known else 0.0
+        self.datum = problem.datum
         self.elevation = mesh.centres[:, 2] - self.datum
 
     def prepare(self, time: float, napl_content: Array | None = None) -> None:

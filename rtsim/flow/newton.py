@@ -52,20 +52,10 @@ def solve_balance(
         change = system.correction(-balance.residual, min(max(reduction, 1e-12), 1e-2))
         if change is None:
             break
-        balance = _advance(equations, balance, storage, change)
+        # No line search: the residual often has to rise on the way, and halving steps tripled the iterations.
+        balance = equations.balance(balance.head + equations.soils.restrain(pressure_head, change), storage)
     worst = np.nan_to_num(np.abs(balance.residual) / volumes, nan=np.inf)
     raise StepFailure("water", int(worst.argmax()), "the flow equations did not converge", ADVICE)
-
-
-def _advance(equations: Equations, balance: Balance, storage: Storage | None, change: Array) -> Balance:
-    """Take a Newton step, halved while it makes the residual much worse."""
-    change = equations.soils.restrain(balance.head - equations.elevation, change)
-    limit = max(4 * np.abs(balance.residual).sum(), balance.activity)
-    for halvings in range(4):
-        trial = equations.balance(balance.head + change / 2**halvings, storage)
-        if np.abs(trial.residual).sum() <= limit:
-            break
-    return trial
 
 
 def check_not_dried_out(equations: Equations, balance: Balance) -> None:

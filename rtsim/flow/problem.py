@@ -50,6 +50,13 @@ class FlowProblem:
         """Saturated and closed, with nothing to set the water moving."""
         return not self.richards and not self.boundaries and self.initial_head is None
 
+    @property
+    def datum(self) -> float:
+        """A level near the heads. Solvers count from it, which keeps small gradients exact at high elevations."""
+        known = [item.value.at(0.0) + item.shape for item in self.boundaries if item.kind == "head"]
+        known += [] if self.initial_head is None else [self.initial_head]
+        return float(np.max(np.concatenate(known))) if known else 0.0
+
     def conductivity_across(self, faces: Faces) -> Array:
         return np.einsum("fi,fi->f", self.conductivity[faces.cells], faces.normals**2)
 

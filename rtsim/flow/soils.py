@@ -143,6 +143,6 @@ def _restrain(pressure_head: Array, change: Array, full: Array, kinds: Indices, 
 @kernel
 def _look_up(samples: Array, table: Array, pressure_head: float) -> tuple[float, float]:
     """The value of a sampled curve, and its slope."""
-    place = min(max(np.searchsorted(samples, pressure_head), 1), len(samples) - 1)
+    place = min(max(int(np.searchsorted(samples, pressure_head)), 1), len(samples) - 1)
     slope = (table[place] - table[place - 1]) / (samples[place] - samples[place - 1])
     return max(table[place] + slope * (pressure_head - samples[place]), table[0]), slope

@@ -10,7 +10,6 @@ from rtsim.numerics.budget import Ledger
 from rtsim.numerics.linear import ROUNDING, LinearSystem
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
 
-
 # Errors at a wetting front are mended as it sharpens, where those of a solute or a head add up.
 WATER_CONTENT_SLACK = 25.0
 

@@ -10,6 +10,8 @@ from rtsim.arrays import Array, Indices, Mask
 from rtsim.mesh.mesh import Mesh
 from rtsim.numerics.compiled import kernel
 
+OVERSHOOT = 1e-7  # of a ceiling: room for what the solvers leave unresolved
+
 
 @kernel
 def _repay(
@@ -82,7 +84,7 @@ def bounded_start(
     owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
     start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
     for sign in (1.0,) if ceiling is None else (-1.0, 1.0):
-        room = start if ceiling is None or sign > 0 else ceiling * (1 + 1e-9) - start
+        room = start if ceiling is None or sign > 0 else ceiling * (1 + OVERSHOOT) - start
         noise = 1e-18 * amounts.max()
         if room.min() >= -noise:
             continue

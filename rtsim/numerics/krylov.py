@@ -48,8 +48,8 @@ def precondition(entries: Entries, factors: Factors, vector: Array, result: Arra
     for face in range(len(owner)):
         result[neighbour[face]] += lower[face] * result[owner[face]]
     for back in range(len(owner)):
-        face = np.uint64(len(owner) - 1 - back)
-        result[owner[face]] += upper[face] * result[neighbour[face]]
+        last = np.uint64(len(owner) - 1 - back)
+        result[owner[last]] += upper[last] * result[neighbour[last]]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A species' exchanges with the outside: through boundary faces and from mass-rate sources."""
+"""A species' exchanges with the outside: through boundary faces, and from sources."""
 
 from dataclasses import dataclass
 
@@ -13,8 +13,8 @@ NOTHING = Schedule.constant(0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Exchanges:
-    """Each link brings supply − loss·c [mol/s] to a cell. The same links exist at every time."""
+class Links:
+    """Each link brings supply − loss·c [mol/s] to a cell, under a term of the budget."""
 
     cells: Indices
     terms: Indices
@@ -23,55 +23,72 @@ class Exchanges:
     supply: Array
     loss: Array
     surface: Array  # the concentration on the face, where a boundary sets it; else NaN
-    largest: float  # concentration that is brought in
-    bounded: bool  # nothing here can take a concentration above that
 
     def rates(self, concentration: Array) -> Array:
         return self.supply - self.loss * concentration[self.cells]
 
 
-def exchanges(problem: TransportProblem, species: Species, medium: Medium, time: float) -> Exchanges:
-    outer, name = problem.mesh.boundary, species.name
-    links: list[list[np.ndarray]] = [np.broadcast_arrays(np.zeros(0, dtype=int), 0, 0, False, 0.0, 0.0, 0.0)]
-    largest, bounded = 0.0, True
+class Exchanges:
+    """At one time and on one state of the flow. The same links and held cells exist at every time."""
 
-    def link(faces: Indices, term: int, supply: Array, loss: Array, surface: Array | float, vapour: bool) -> None:
-        links.append(np.broadcast_arrays(outer.cells[faces], term, faces, vapour, supply, loss, surface))
+    def __init__(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
+        self._outer, mesh = problem.mesh.boundary, problem.mesh
+        self._rows = [np.broadcast_arrays(np.zeros(0, dtype=int), 0, 0, False, 0.0, 0.0, 0.0)]
+        self.largest = 0.0  # concentration that is brought in or held
+        self.bounded = True  # whether nothing here can take a concentration above that
+        self._add_boundaries(problem, species, medium, time)
 
-    fixed = np.zeros(len(outer), dtype=bool)
-    evaporating = np.zeros(len(outer), dtype=bool)
-    for boundary in problem.boundaries:
-        fixed[boundary.faces] |= name in boundary.fixed
-        evaporating[boundary.faces] |= boundary.evaporates
-    inflow = np.maximum(medium.flow.boundary_inflow, 0.0)
-    outflow = np.maximum(-medium.flow.boundary_inflow, 0.0)
-    bounded = not outflow[evaporating].any()
-    outflow[evaporating] = 0.0
+        self.held_terms, values = np.full(mesh.size, -1), np.zeros(mesh.size)
+        for term, source in enumerate(problem.sources, len(problem.boundaries)):
+            if species.name in source.mass_rate:
+                supply = source.shares * source.mass_rate[species.name].at(time)
+                self._rows.append(np.broadcast_arrays(source.cells, term, -1, False, supply, 0.0, np.nan))
+                self.bounded = False
+            if species.name in source.fixed:
+                self.held_terms[source.cells], values[source.cells] = term, source.fixed[species.name].at(time)
+        self.is_held = self.held_terms >= 0
+        self.held = np.flatnonzero(self.is_held)
+        self.held_values = values[self.held]
+        self.largest = max(self.largest, values.max())
 
-    for term, boundary in enumerate(problem.boundaries):
-        faces = boundary.faces if name in boundary.fixed else boundary.faces[~fixed[boundary.faces]]
-        cells, shape = outer.cells[faces], outer.areas[faces] / outer.distances[faces]
-        if name in boundary.fixed or boundary.wet:
-            mixing = shape * (medium.boundary_normal[faces] + medium.diffusion(species)[cells])
-            value = (boundary.fixed if name in boundary.fixed else boundary.inflow).get(name, NOTHING).at(time)
-            largest = max(largest, value)
-        if name in boundary.fixed:
-            # Water leaves at the held value as far as dispersion keeps that monotone.
-            mixing = np.maximum(mixing - outflow[faces], 0.0)
-            link(faces, term, (inflow[faces] + mixing) * value, outflow[faces] + mixing, value, False)
-            continue
-        if boundary.wet:
-            link(faces, term, inflow[faces] * value, outflow[faces], np.nan, False)
-        if boundary.atmosphere is not None and species.henry > 0:
-            value = boundary.atmosphere.get(name, NOTHING).at(time) / species.henry
-            largest = max(largest, value)
-            mixing = shape * medium.vapour_diffusion(species)[cells]
-            link(faces, term, mixing * value, mixing, np.where(mixing > 0, value, np.nan), True)
+        self.links = links = Links(*(np.concatenate(column) for column in zip(*self._rows, strict=True)))
+        self.supply, self.loss = mesh.total(links.cells, links.supply), mesh.total(links.cells, links.loss)
 
-    for term, source in enumerate(problem.sources, len(problem.boundaries)):
-        if name in source.mass_rate:
-            supply = source.shares * source.mass_rate[name].at(time)
-            links.append(np.broadcast_arrays(source.cells, term, -1, False, supply, 0.0, np.nan))
-            bounded = False
-    cells, terms, faces, vapour, supply, loss, surface = (np.concatenate(column) for column in zip(*links, strict=True))
-    return Exchanges(cells, terms, faces, vapour, supply, loss, surface, largest, bounded)
+    def _link(
+        self, faces: Indices, term: int, supply: Array, loss: Array, surface: Array | float, vapour: bool
+    ) -> None:
+        self._rows.append(np.broadcast_arrays(self._outer.cells[faces], term, faces, vapour, supply, loss, surface))
+
+    def _value(self, given: dict[str, Schedule], name: str, time: float, per: float = 1.0) -> float:
+        value = given.get(name, NOTHING).at(time) / per
+        self.largest = max(self.largest, value)
+        return value
+
+    def _add_boundaries(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
+        outer, name = self._outer, species.name
+        fixed, evaporating = np.zeros((2, len(outer)), dtype=bool)
+        for boundary in problem.boundaries:
+            fixed[boundary.faces] |= name in boundary.fixed
+            evaporating[boundary.faces] |= boundary.evaporates
+        inflow = np.maximum(medium.flow.boundary_inflow, 0.0)
+        outflow = np.maximum(-medium.flow.boundary_inflow, 0.0)
+        self.bounded = not outflow[evaporating].any()
+        outflow[evaporating] = 0.0
+
+        for term, boundary in enumerate(problem.boundaries):
+            faces = boundary.faces if name in boundary.fixed else boundary.faces[~fixed[boundary.faces]]
+            cells, shape = outer.cells[faces], outer.areas[faces] / outer.distances[faces]
+            if name in boundary.fixed:
+                value = self._value(boundary.fixed, name, time)
+                mixing = shape * (medium.boundary_normal[faces] + medium.diffusion(species)[cells])
+                # Water leaves at the held value as far as dispersion keeps that monotone.
+                mixing = np.maximum(mixing - outflow[faces], 0.0)
+                self._link(faces, term, (inflow[faces] + mixing) * value, outflow[faces] + mixing, value, False)
+                continue
+            if boundary.wet:
+                supply = inflow[faces] * self._value(boundary.inflow, name, time)
+                self._link(faces, term, supply, outflow[faces], np.nan, False)
+            if boundary.atmosphere is not None and species.henry > 0:
+                value = self._value(boundary.atmosphere, name, time, species.henry)
+                mixing = shape * medium.vapour_diffusion(species)[cells]
+                self._link(faces, term, mixing * value, mixing, np.where(mixing > 0, value, np.nan), True)

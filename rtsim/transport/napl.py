@@ -19,7 +19,9 @@ REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fadin
 
 
 class NaplSolver:
-    def __init__(self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float) -> None:
+    def __init__(
+        self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
+    ) -> None:
         """`solvers` are those of the components, and `each` maps a function over items in parallel.
 
         Mole fractions may add up to one within `slack`.
@@ -149,10 +151,9 @@ class NaplSolver:
 
         The gas's share is what it has taken up on balance: vapour that recharge washes back counts for the water.
         """
-        lost = -np.array([solver.ledger.growth("napl") for solver in self.solvers])
-        gas = np.array(
-            [solver.ledger.growth("gas") + np.array([solver.escaped, solver.escape_rate]) for solver in self.solvers]
-        )
+        accounts = [solver.account for solver in self.solvers]
+        lost = -np.array([account.ledger.growth("napl") for account in accounts])
+        gas = np.array([account.ledger.growth("gas") + account.escape for account in accounts])
         return np.moveaxis(np.array([lost - gas, gas]), 2, 0)
 
     def failure(self) -> StepFailure:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from rtsim.arrays import Array, Indices
 from rtsim.mesh.mesh import Mesh
 from rtsim.numerics.schedule import Schedule
@@ -87,16 +85,6 @@ class TransportProblem:
         names = [f"boundary:{boundary.name}" for boundary in self.boundaries]
         names += [f"source:{source.name}" for source in self.sources]
         return [*names, "decay"] if species.decay else names
-
-    def held(self, species: Species, time: float) -> tuple[Indices, Array, Indices]:
-        """The cells that sources hold at a fixed concentration, their values, and their terms."""
-        cells, values, terms = [np.zeros(0, dtype=int)], [np.zeros(0)], [np.zeros(0, dtype=int)]
-        for term, source in enumerate(self.sources, len(self.boundaries)):
-            if species.name in source.fixed:
-                cells.append(source.cells)
-                values.append(np.full(len(source.cells), source.fixed[species.name].at(time)))
-                terms.append(np.full(len(source.cells), term))
-        return np.concatenate(cells), np.concatenate(values), np.concatenate(terms)
 
 
 @dataclass(frozen=True, eq=False)

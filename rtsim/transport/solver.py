@@ -64,7 +64,7 @@ class TransportSolver:
             napl.close()
             own = np.maximum(errors[napl.napl.components], napl.error() / tolerance)
             if napl.is_receding():
-                # Each cell that runs dry sends a ripple down the plume. It comes from the grid, and is not worth following.
+                # Each cell that runs dry sends a ripple down the plume; it is the grid's, and not worth following.
                 own = np.minimum(own, (step.size / (RECEDING_STEP * (step.end - step.origin))) ** 3 / self._tolerance)
             errors[napl.napl.components] = own
         return float(errors.max())

@@ -4,20 +4,19 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.numerics.anderson import Anderson
-from rtsim.numerics.budget import Ledger
 from rtsim.numerics.fluxes import FaceFluxes, face_fluxes
-from rtsim.numerics.history import add_transfers, bounded_start
+from rtsim.numerics.history import OVERSHOOT
 from rtsim.numerics.linear import ROUNDING, LinearSystem
 from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error
-from rtsim.transport.exchanges import exchanges
+from rtsim.transport.account import Account, Solution
+from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium
-from rtsim.transport.problem import SoluteState, Species, TransportProblem
+from rtsim.transport.problem import Species, TransportProblem
 from rtsim.transport.storage import Storage
 
 BALANCE_TOLERANCE = 1e-8  # of the moles that move in a step
 NOISE = 1e-10  # of the largest concentration: what the linear solver does not resolve
 REMEMBERED = 1e-3  # of the highest concentration so far: how far down accuracy follows a fading plume
-OVERSHOOT = 1e-7
 
 
 class SpeciesSolver:
@@ -26,52 +25,35 @@ class SpeciesSolver:
     def __init__(self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None) -> None:
         self.problem, self.species, self.mesh = problem, species, problem.mesh
         self.system = LinearSystem(self.mesh)
-        self.terms = problem.terms(species)
-        self._medium: Medium | None = None
-        self._prepare(medium, 0.0, True)
-        self.concentration = species.initial.copy()
-        self.concentration[self._held] = self._held_values
-        self._peak = self._ceiling = max(self.concentration.max(), self.exchanges.largest)
+        self._use(medium)
+        self._exchanges = Exchanges(problem, species, medium, 0.0)
+        self.concentration = self._hold(species.initial.copy())
+        self._trend = Trend(self.concentration)
+        self._peak = self._ceiling = max(self.concentration.max(), self._exchanges.largest)
         self._bounded = True  # whether nothing can raise the concentration above that ceiling
         self._overshoot = OVERSHOOT
         self.most_mobile: Array | None = None  # what water, gas and solids hold at the ceiling
-        self._trend = Trend(self.concentration)
-        self._assembled = False  # whether the system is ready for `close`
+        self._water, self._water_change = self._storage.water, np.zeros(self.mesh.size)
         self._in_napl: tuple[Indices, Array, Array] | None = None
+        self._assembled = False  # whether the system is ready for `close`
 
         self._rescale()
-        self._sorption = self.storage.sorption(self.concentration, self._noise)[0]
-        self._coefficients = self.fluxes.limited(self.concentration, self._noise)
-        self._measure()
-        stored = self._stored(napl_moles)
-        self._amounts = np.sum(list(stored.values()), axis=0)
-        self._water = self.storage.water
-        self._water_change = np.zeros(self.mesh.size)
-        self._transfers, self._gains = np.zeros_like(self.face_flux), np.zeros_like(self._link_rates)
-        self.escaped = self.escape_rate = 0.0  # as vapour, to the atmosphere
-        self.ledger = Ledger(self.terms, stored, self._by_term(self.face_flux, self._link_rates, 0.0))
+        self._sorption = self._storage.sorption(self.concentration, self._noise)[0]
+        self._coefficients = self._fluxes.limited(self.concentration, self._noise)
+        self.solution = self._solution()
+        self.account = Account(problem, species, self.solution, self._stored(napl_moles))
 
-    def _prepare(self, medium: Medium, time: float, jumped: bool) -> None:
-        """Renew what depends on the flow or on boundary values, if either has changed."""
-        problem, species, mesh = self.problem, self.species, self.mesh
-        if medium is not self._medium:
-            self.storage = Storage(problem, species, medium.flow)
-            dispersion = medium.normal, medium.tangential, medium.diffusion(species)
-            self.fluxes = FaceFluxes.build(mesh, medium.flow.face_flow, *dispersion)
-        elif not jumped:
-            return
-        self._medium = medium
-        self.exchanges = links = exchanges(problem, species, medium, time)
-        self._supply, self._loss = mesh.total(links.cells, links.supply), mesh.total(links.cells, links.loss)
-        self._held, self._held_values, self._held_terms = problem.held(species, time)
-        self._is_held = np.zeros(mesh.size, dtype=bool)
-        self._is_held[self._held] = True
-        # For the books, decay is one more link in every cell.
-        decaying = np.arange(mesh.size if species.decay else 0)
-        self._link_cells = np.concatenate([links.cells, decaying])
+    def _use(self, medium: Medium) -> None:
+        self._medium, self._storage = medium, Storage(self.problem, self.species, medium.flow)
+        dispersion = medium.normal, medium.tangential, medium.diffusion(self.species)
+        self._fluxes = FaceFluxes.build(self.mesh, medium.flow.face_flow, *dispersion)
+
+    def _hold(self, concentration: Array) -> Array:
+        concentration[self._exchanges.held] = self._exchanges.held_values
+        return concentration
 
     def _rescale(self) -> None:
-        self._scale = max(self.concentration.max(), self.exchanges.largest, REMEMBERED * self._peak)
+        self._scale = max(self.concentration.max(), self._exchanges.largest, REMEMBERED * self._peak)
         self._noise = max(NOISE * self._scale, 1e-150)
 
     def allow(self, solubility: float, slack: float) -> None:
@@ -80,27 +62,25 @@ class SpeciesSolver:
 
     def begin(self, step: Step, medium: Medium, napl_cells: Indices) -> None:
         moved = medium is not self._medium
-        self._prepare(medium, step.start, step.number == 0)
-        self._step, self._inverse_time = step, 1 / step.implicit
-        self._ceiling = max(self._ceiling, self.exchanges.largest, self._held_values.max(initial=0.0))
+        if moved:
+            self._use(medium)
+        if moved or step.number == 0:
+            self._exchanges = Exchanges(self.problem, self.species, medium, step.start)
+        self._step, self._inverse_time, self._assembled = step, 1 / step.implicit, False
+        self._ceiling = max(self._ceiling, self._exchanges.largest)
         # Rising water squeezes the vapour that it displaces into solution.
-        self._bounded &= self.exchanges.bounded and not (moved and self.species.henry > 0)
-        self.concentration = np.clip(self._trend.predict(step), 0.0, self._ceiling if self._bounded else None)
-        self.concentration[self._held] = self._held_values
+        self._bounded &= self._exchanges.bounded and not (moved and self._storage.gas.any())
+        guess = self._trend.predict(step)
+        self.concentration = self._hold(np.clip(guess, 0.0, self._ceiling if self._bounded else None, out=guess))
         self._rescale()
 
         self.most_mobile = most = None
         if self._bounded:
-            sorption = self.storage.sorption(np.full(self.mesh.size, self._ceiling), self._noise)[0]
-            most = (self._water + step.carry * self._water_change + self.storage.gas + sorption) * self._ceiling
+            sorption = self._storage.sorption(np.full(self.mesh.size, self._ceiling), self._noise)[0]
+            most = (self._water + step.carry * self._water_change + self._storage.gas + sorption) * self._ceiling
             self.most_mobile = most.copy()
             most[napl_cells] = np.inf
-        self._carried = step.carry * self._transfers, step.carry * self._gains
-        transfers, gains = self._carried
-        start = bounded_start(self.mesh, self._amounts, transfers, self._link_cells, gains, most, self._is_held)
-        if start is None:
-            raise self._failure(self._amounts, "a cell empties faster than the steps can follow")
-        self.start, self._assembled = start, False
+        self.start = self.account.start(step, most)
 
     def set_napl(self, cells: Indices, slope: Array, intercept: Array) -> None:
         """The NAPL in `cells` holds slope·c + intercept moles of this species."""
@@ -108,14 +88,14 @@ class SpeciesSolver:
 
     def _assemble(self, tangent: bool) -> None:
         """Linearise at the present concentration; with `tangent`, the isotherm by its slope instead of its chord."""
-        species, storage, concentration = self.species, self.storage, self.concentration
+        species, storage, exchanges, concentration = self.species, self._storage, self._exchanges, self.concentration
         self._sorption, slope = storage.sorption(concentration, self._noise)
         self._sorbed_weight = self._inverse_time + species.decay * species.decay_sorbed
         self._sorbed = slope if tangent else self._sorption
-        local = storage.fluids * self._inverse_time + self._sorbed_weight * self._sorbed + self._loss
+        local = storage.fluids * self._inverse_time + self._sorbed_weight * self._sorbed + exchanges.loss
         if species.decay:
             local += species.decay * storage.water
-        self._right = self.start * self._inverse_time + self._supply
+        self._right = self.start * self._inverse_time + exchanges.supply
         if self._sorbed is not self._sorption:
             self._right -= self._sorbed_weight * (self._sorption - slope) * concentration
         if self._in_napl is not None:
@@ -123,9 +103,9 @@ class SpeciesSolver:
             local[cells] += napl_slope * self._inverse_time
             self._right[cells] -= intercept * self._inverse_time
         self._local, self._assembled = local, self._sorbed is self._sorption
-        self._coefficients = self.fluxes.limited(concentration, self._noise)
-        self.system.assemble(local, *self._coefficients, self._is_held if len(self._held) else None)
-        self._right[self._held] = self.system.diagonal[self._held] * self._held_values
+        self._coefficients = self._fluxes.limited(concentration, self._noise)
+        self.system.assemble(local, *self._coefficients, exchanges.is_held if len(exchanges.held) else None)
+        self._right[exchanges.held] = self.system.diagonal[exchanges.held] * exchanges.held_values
 
     def _improve(self) -> Array:
         """One Newton or Picard iteration from the present concentration, with a rough linear solve."""
@@ -141,14 +121,13 @@ class SpeciesSolver:
             total = diagonal * result + weight * (self._sorption - self._sorbed) * self.concentration
             noise = max(self._noise, NOISE * result.max())
             linear = np.maximum(diagonal - weight * self._sorbed, ROUNDING * diagonal)
-            result = self.storage.invert(total, linear, weight, self.concentration, noise)
-            result[self._held] = self._held_values
-        return np.maximum(result, 0.0)
+            result = self._hold(self._storage.invert(total, linear, weight, self.concentration, noise))
+        return np.maximum(result, 0.0, out=result)
 
-    def converge(self, tolerance: float, most: int = 40) -> float:
-        """Iterate until the concentration settles. Returns its last relative change."""
-        if self.fluxes.linear and self.species.isotherm is None and self._in_napl is None:
-            return 0.0
+    def converge(self, tolerance: float, most: int = 40) -> None:
+        """Iterate until the relative change of the concentration is within the tolerance."""
+        if self._fluxes.linear and self.species.isotherm is None and self._in_napl is None:
+            return
         mixer = None
         for iteration in range(most):
             guess = self.concentration
@@ -157,13 +136,13 @@ class SpeciesSolver:
             change = relative_error(result - guess, result, self._scale)
             overshoots = self._bounded and result.max() > self._ceiling * (1 + self._overshoot) and iteration < 10
             if change <= tolerance and not overshoots:
-                return change
+                return
             if iteration > 0:
-                mixer = mixer or Anderson(1 / (result / self._scale + SMALL_VALUE) / self._scale)
+                mixer = mixer or Anderson(1 / (result + SMALL_VALUE * self._scale))
                 self.concentration = np.maximum(mixer.next(guess, result), 0.5 * result)
-        if change > 30 * tolerance:
+        # A limiter can go on flickering at a level that no longer matters.
+        if not change <= 30 * tolerance:
             raise self._failure(result - guess, "the transport equations did not converge")
-        return change
 
     def close(self) -> None:
         """Solve tightly, with all coefficients frozen: this is the result, and its fluxes are the ones booked."""
@@ -181,83 +160,51 @@ class SpeciesSolver:
             moved = self._moved()
             if self._scale > 0.1 * guess_scale and moved > 0.1 * guess_moved:
                 break
-        self._measure()
+        self.solution = self._solution()
 
     def _moved(self) -> float:
         """The rate [mol/s] at which the cells are supplied and drained, on balance each."""
         net = self._right - self._local * self.concentration
-        net[self._held] = 0.0
+        net[self._exchanges.held] = 0.0
         # Once a species has been flushed out, its last traces need no more than a sliver of what it once moved.
-        return float(np.abs(net).sum() + self._supply.sum() + 1e-5 * self.ledger.moved * self._inverse_time)
+        past = 1e-5 * self.account.ledger.moved * self._inverse_time
+        return float(np.abs(net).sum() + self._exchanges.links.supply.sum() + past)
 
-    def _measure(self) -> None:
-        cells = self.mesh.owners.cells, self.mesh.neighbours.cells
-        self.face_flux = face_fluxes(*cells, *self._coefficients, self.concentration)
-        self._link_rates = self.exchanges.rates(self.concentration)
-        if self.species.decay:
-            decaying = self.storage.water + self._sorption if self.species.decay_sorbed else self.storage.water
-            self._link_rates = np.concatenate([self._link_rates, -self.species.decay * decaying * self.concentration])
+    def _solution(self) -> Solution:
+        owner, neighbour, (forward, backward) = self.mesh.owners.cells, self.mesh.neighbours.cells, self._coefficients
+        fluxes = face_fluxes(owner, neighbour, forward, backward, self.concentration)
+        return Solution(self._exchanges, self.concentration, fluxes, self._storage.decaying(self._sorption))
 
     def error(self) -> float:
         """The relative error of the step, less the part that the step itself damps."""
         error = self._trend.error(self._step, self.concentration)
-        error *= (self.storage.fluids + self._sorption) * self._inverse_time
-        error[self._held] = 0.0
+        error *= (self._storage.fluids + self._sorption) * self._inverse_time
+        error[self._exchanges.held] = 0.0
         return relative_error(self.system.estimate(error), self.concentration, self._scale)
 
     def accept(self, napl_moles: Array | None) -> None:
-        step = self._step
-        self._transfers = self._carried[0] + step.implicit * self.face_flux
-        self._gains = self._carried[1] + step.implicit * self._link_rates
-        stored = self._stored(napl_moles)
-        amounts = sum(stored.values(), np.zeros(self.mesh.size))
-        growth = amounts - self._amounts
-        gains = self._by_term(self._transfers, self._gains, growth)
-        rates = self._by_term(self.face_flux, self._link_rates, growth / step.size)
-        self.ledger.book(step, gains, rates, stored)
-        vapour = np.flatnonzero(self.exchanges.vapour)
-        self.escaped, self.escape_rate = self.escaped - self._gains[vapour].sum(), -self._link_rates[vapour].sum()
-        self._amounts, self._water, self._water_change = amounts, self.storage.water, self.storage.water - self._water
+        self.account.book(self._step, self.solution, self._stored(napl_moles))
+        self._water, self._water_change = self._storage.water, self._storage.water - self._water
         self._peak = max(self._peak, self._scale)
-        self._trend.accept(step, self.concentration)
+        self._trend.accept(self._step, self.concentration)
 
     def solve_steady(self, tolerance: float) -> None:
         self._inverse_time, self.start = 0.0, np.zeros(self.mesh.size)
-        self._bounded &= self.exchanges.bounded
-        if not (self._loss.any() or self.species.decay or len(self._held)):
+        exchanges = self._exchanges
+        self._bounded &= exchanges.bounded
+        if not (exchanges.loss.any() or self.species.decay or len(exchanges.held)):
             advice = "Give it a way out (an outflow, decay or a fixed concentration), or add a [time] table."
-            raise StepFailure(self.species.name, int(self._supply.argmax()), "it has no steady state", advice)
+            raise StepFailure(self.species.name, int(exchanges.supply.argmax()), "it has no steady state", advice)
         self.converge(tolerance, 400)
         self.close()
-        rates = self._by_term(self.face_flux, self._link_rates, 0.0)
         noise = 1e6 * ROUNDING * float(self.system.diagonal @ self.concentration)
-        self.ledger = Ledger.steady(self.terms, self._stored(None), rates, noise)
+        self.account.book_steady(self.solution, self._stored(None), noise)
 
     def _stored(self, napl_moles: Array | None) -> dict[str, Array]:
-        stored = self.storage.phases(self.concentration, self._sorption)
+        stored = self._storage.phases(self.concentration, self._sorption)
         if napl_moles is not None and self.problem.napl is not None:
             stored["napl"] = self.mesh.total(self.problem.napl.cells, napl_moles)
         return stored
-
-    def _by_term(self, transfers: Array, gains: Array, growth: Array | float) -> Array:
-        """Gains by term. A source that holds a cell gives it its `growth` and all that it loses otherwise."""
-        terms = self.exchanges.terms
-        totals = np.bincount(terms, gains[: len(terms)], len(self.terms)).astype(float)
-        if self.species.decay:
-            totals[-1] = gains[len(terms) :].sum()
-        if len(self._held):
-            cells, nothing = (self.mesh.owners.cells, self.mesh.neighbours.cells), np.zeros(self.mesh.size)
-            given = growth - add_transfers(*cells, nothing, transfers, self._link_cells, gains)
-            totals += np.bincount(self._held_terms, given[self._held], len(self.terms))
-        return totals
-
-    def state(self) -> SoluteState:
-        links, outer = self.exchanges, self.mesh.boundary
-        on_face, known = links.faces >= 0, np.isfinite(links.surface)
-        surface = self.concentration.take(outer.cells)
-        surface[links.faces[known]] = links.surface[known]
-        influx = np.bincount(links.faces[on_face], links.rates(self.concentration)[on_face], len(outer))
-        return SoluteState(self.concentration, surface, self.face_flux, influx)
 
     def _failure(self, measure: Array, reason: str) -> StepFailure:
         cell = int(np.nan_to_num(np.abs(measure), nan=np.inf).argmax())

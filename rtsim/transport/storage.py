@@ -27,8 +27,14 @@ class Storage:
         chord = sorbed / level
         return self._solids * chord, self._solids * np.where(concentration > noise, slope, chord)
 
+    def decaying(self, sorption: Array) -> Array | None:
+        """The moles that decay acts on, over the concentration."""
+        if not self._species.decay:
+            return None
+        return self.water + sorption if self._species.decay_sorbed else self.water
+
     def phases(self, concentration: Array, sorption: Array) -> dict[str, Array]:
-        held = {"water": self.water * concentration}
+        held: dict[str, Array] = {"water": self.water * concentration}
         if self._species.isotherm is not None or self._linear.any():
             held["sorbed"] = sorption * concentration
         if self._species.henry > 0:

@@ -1,0 +1,57 @@
+"""FiPy's flow and transport through the shared time steps."""
+
+from collections.abc import Generator
+
+from rtsim.engines.fipy.flow import FipyFlow
+from rtsim.engines.fipy.space import Space
+from rtsim.engines.fipy.transport import FipySpecies
+from rtsim.engines.interface import Problem, Snapshot
+from rtsim.numerics.stepping import Step, march
+from rtsim.transport.medium import Medium
+
+
+class _Coupled:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, space = problem, Space(problem.grid)
+        self.flow = FipyFlow(problem.flow, space)
+        self._flow_changes = not (problem.flow.steady or problem.flow.at_rest)
+        self.species = []
+        if problem.transport is not None:
+            self._medium = Medium(problem.transport, self.flow.state)
+            self.species = [
+                FipySpecies(problem.transport, one, space, self._medium) for one in problem.transport.species
+            ]
+
+    def attempt(self, step: Step) -> float:
+        tolerance, errors = self.problem.tolerance * step.leniency, [0.0]
+        if self._flow_changes:
+            errors.append(self.flow.attempt(step))
+            if self.problem.transport is not None:
+                self._medium = Medium(self.problem.transport, self.flow.trial)
+        errors += [one.attempt(step, self._medium, tolerance) for one in self.species]
+        return max(errors) / tolerance
+
+    def accept(self, step: Step) -> None:
+        (self.flow.accept if self._flow_changes else self.flow.book)(step)
+        for one in self.species:
+            one.accept(step)
+
+    def snapshot(self, time: float | None) -> Snapshot:
+        ledgers = {"water": self.flow.steady_ledger() if time is None else self.flow.ledger}
+        ledgers |= {one.species.name: one.account.ledger for one in self.species}
+        return Snapshot(
+            time, self.flow.state, ledgers, {one.species.name: one.solution.state(one.problem) for one in self.species}
+        )
+
+
+def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
+    """FiPy runs on one thread."""
+    coupled = _Coupled(problem)
+    if not problem.outputs:
+        for one in coupled.species:
+            one.solve_steady(0.1 * problem.tolerance)
+        yield coupled.snapshot(None)
+        return
+    yield coupled.snapshot(0.0)
+    for step in march(coupled, problem.stops, problem.jumps, problem.largest_step):
+        yield coupled.snapshot(step.end)

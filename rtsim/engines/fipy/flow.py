@@ -1,0 +1,188 @@
+"""Saturated and Richards flow in FiPy's terms, by Newton's method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.engines.fipy.space import Space
+from rtsim.flow.problem import FlowProblem, FlowState
+from rtsim.flow.soils import Soils, Wetness
+from rtsim.flow.solver import WATER_CONTENT_SLACK
+from rtsim.numerics.budget import Ledger
+from rtsim.numerics.linear import ROUNDING
+from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
+
+ADVICE = "Use the native engine, which has more ways to converge."
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """The water at one time, with heads from the datum."""
+
+    head: Array
+    wetness: Wetness
+    water: Array
+
+
+class FipyFlow:
+    """kr is the arithmetic mean where cells resolve the retention curve, and the upstream value elsewhere."""
+
+    def __init__(self, problem: FlowProblem, space: Space) -> None:
+        self.problem, self._space, self._soils = problem, space, Soils(problem)
+        mesh, soils, outer = problem.mesh, self._soils, problem.mesh.boundary
+        self._conductivity = space.harmonic(*map(problem.conductivity_across, (mesh.owners, mesh.neighbours)))
+        resolved = soils.steepness[space.owner] * space.distances < 2
+        self._central = resolved & (soils.kinds[space.owner] == soils.kinds[space.neighbour])
+        self._outer_conductivity = outer.areas * problem.conductivity_across(outer)
+        self._datum = problem.datum
+        self._elevation = mesh.centres[:, 2] - self._datum
+        self._time = 0.0
+        given = problem.initial_head
+        self._level = self._at(np.zeros(mesh.size) if given is None else given - self._datum)
+        if given is None and not problem.at_rest:
+            self._settle()
+        self._initial = self._level
+        self.state = self._state(self._level)
+        self._heads, self._waters = Trend(self._level.head), Trend(self._level.water)
+        self._change, self._gains = np.zeros(mesh.size), np.zeros(len(problem.boundaries))
+        self.ledger = Ledger(problem.terms, *self._entries())
+
+    def _entries(self) -> tuple[dict[str, Array], Array]:
+        stored = {"water": self._level.water * self.problem.mesh.volumes}
+        return stored, self.problem.by_boundary(self.state.boundary_inflow)
+
+    def steady_ledger(self) -> Ledger:
+        conductance = self._conductivity * self._space.areas / self._space.distances
+        noise = 1e6 * ROUNDING * conductance.sum() * np.abs(self._level.head).max()
+        return Ledger.steady(self.problem.terms, *self._entries(), noise)
+
+    def _at(self, head: Array) -> _Level:
+        wetness = self._soils.evaluate(head - self._elevation)
+        return _Level(head, wetness, wetness.content)
+
+    def _interior(self, level: _Level) -> tuple[Array, Array]:
+        """The conductivity of each face, and the rise of the head along its normal."""
+        space, permeability = self._space, level.wetness.permeability
+        slopes = space.slopes(level.head)
+        first, second = permeability[space.owner], permeability[space.neighbour]
+        mean = np.where(self._central, (first + second) / 2, np.where(slopes < 0, first, second))
+        return self._conductivity * mean, slopes
+
+    def _exterior(self, level: _Level) -> tuple[Array, Array, Array]:
+        """On each boundary face: the inflow, the slope of the outflow over the cell's head, and the head."""
+        outer = self.problem.mesh.boundary
+        inflow, slope, heads = np.zeros(len(outer)), np.zeros(len(outer)), level.head[outer.cells]
+        for boundary in self.problem.boundaries:
+            faces, value = boundary.faces, boundary.value.at(self._time)
+            cells, conductivity = outer.cells[faces], self._outer_conductivity[faces]
+            own, own_slope = level.wetness.permeability[cells], level.wetness.permeability_slope[cells]
+            if boundary.kind == "flux":
+                inflow[faces] = value * boundary.shape
+                heads[faces] += (own == 1) * inflow[faces] * outer.distances[faces] / conductivity
+            elif boundary.kind == "drainage":
+                inflow[faces], slope[faces] = -conductivity * own, conductivity * own_slope
+                heads[faces] -= outer.distances[faces]
+            else:
+                heads[faces] = value + boundary.shape - self._datum
+                held = self._soils.permeability_in(cells, value + boundary.shape - outer.centres[faces, 2])
+                rise, conductance = heads[faces] - level.head[cells], conductivity / outer.distances[faces]
+                share = np.where(self._soils.steepness[cells] * outer.distances[faces] < 2, 0.5, rise < 0)
+                mean = share * own + (1 - share) * held
+                inflow[faces], slope[faces] = conductance * mean * rise, conductance * (mean - share * own_slope * rise)
+        return inflow, slope, heads
+
+    def _solve(self, head: Array, start: Array, time: float, storage: Array | float, tolerance: float) -> _Level:
+        """Close the balance over an implicit `time`, which is infinite for steady flow."""
+        mesh, space, before = self.problem.mesh, self._space, self._level
+        for _ in range(20):
+            wetness = self._at(head).wetness
+            elastic = storage * (wetness.content + before.wetness.content) / (2 * self.problem.porosity)
+            water = wetness.content + before.water - before.wetness.content + elastic * (head - before.head)
+            level = _Level(head, wetness, water)
+            conductivity, slopes = self._interior(level)
+            inflow, outflow_slope, _heads = self._exterior(level)
+            flow, uptake = -conductivity * slopes * space.areas, (water - start) * mesh.volumes / time
+            residual = uptake + mesh.total(space.owner, flow) - mesh.total(space.neighbour, flow)
+            residual -= mesh.total(mesh.boundary.cells, inflow)
+            rounding = 2 * (conductivity * space.areas / space.distances).sum() * np.abs(head).max()
+            rounding += (water * mesh.volumes).sum() / time
+            if (
+                np.abs(residual).sum()
+                <= tolerance * (np.abs(inflow).sum() + np.abs(uptake).sum()) + ROUNDING * rounding
+            ):
+                return level
+            # A change of kr moves water like a convection of the change in head.
+            first, second = wetness.permeability_slope[space.owner], wetness.permeability_slope[space.neighbour]
+            drive = -self._conductivity * slopes
+            upstream, downstream = np.where(slopes < 0, first, second), np.where(slopes < 0, second, first)
+            central = self._central * np.minimum(upstream, downstream)
+            upwind = np.where(self._central, (upstream - central) / 2, upstream)
+            rest = self._central * (downstream - central)
+            local = (wetness.content_slope + elastic) * mesh.volumes / time + mesh.total(
+                mesh.boundary.cells, outflow_slope
+            )
+            # FiPy has no downwind term for the rest: that is a central term with some diffusion taken off.
+            diffusion = conductivity - np.abs(drive) * rest * space.distances / 4
+            change = space.solve(local, -residual, diffusion, [drive * upwind], drive * (central + rest / 2))
+            if not np.isfinite(change).all():
+                break
+            head = head + self._soils.restrain(head - self._elevation, change)
+        raise StepFailure("water", int(np.abs(residual).argmax()), "the flow equations did not converge", ADVICE)
+
+    def _settle(self) -> None:
+        """Reach the steady state; for Richards flow, through ever longer steps."""
+        time = 1e3 if self.problem.richards else np.inf
+        if self.problem.richards:
+            inflow = self._exterior(self._level)[0] * (self.problem.mesh.boundary.normals[:, 2] > 0)
+            top = self.problem.mesh.boundary.normals[:, 2].clip(0) @ self.problem.mesh.boundary.areas
+            draining = self._elevation + self._soils.draining_pressure_head(inflow.sum() / top)
+            held = any(boundary.kind == "head" for boundary in self.problem.boundaries)
+            self._level = self._at(np.maximum(draining, 0.0) if held else draining)
+        for _ in range(300):
+            try:
+                self._level = self._solve(
+                    self._level.head, self._level.water, time, 0.0, 1e-4 if time < np.inf else 1e-8
+                )
+            except StepFailure:
+                if not self.problem.richards:
+                    raise
+                time = min(time, 1e13) / 7
+                continue
+            if time == np.inf:
+                return
+            time = 4 * time if time < 1e12 else np.inf
+        raise StepFailure("water", 0, "no steady flow was found", ADVICE)
+
+    def _state(self, level: _Level) -> FlowState:
+        conductivity, slopes = self._interior(level)
+        inflow, _, heads = self._exterior(level)
+        content, porosity = level.wetness.content, self.problem.porosity
+        gas = np.where(porosity - content > 1e-14, porosity - content, 0.0)
+        flow = -conductivity * slopes * self._space.areas
+        return FlowState(
+            level.head + self._datum, level.water, gas, content / porosity, flow, inflow, heads + self._datum
+        )
+
+    def attempt(self, step: Step) -> float:
+        self._time, before = step.start, self._level
+        guess = before.head + self._soils.restrain(
+            before.head - self._elevation, self._heads.predict(step) - before.head
+        )
+        start = before.water + step.carry * self._change
+        self._trial = level = self._solve(guess, start, step.implicit, self.problem.specific_storage, 1e-8)
+        self.trial = self._state(level)
+        change = level.water - self._initial.water
+        floor, slack = (1e-4, WATER_CONTENT_SLACK) if self.problem.richards else (1e-12, 1.0)
+        return relative_error(self._waters.error(step, level.water), change, max(np.abs(change).max(), floor)) / slack
+
+    def accept(self, step: Step) -> None:
+        self._change, self._level, self.state = self._trial.water - self._level.water, self._trial, self.trial
+        self._heads.accept(step, self._level.head)
+        self._waters.accept(step, self._level.water)
+        self.book(step)
+
+    def book(self, step: Step) -> None:
+        stored, rates = self._entries()
+        self._gains = step.carry * self._gains + step.implicit * rates
+        self.ledger.book(step, self._gains, rates, stored)

@@ -1,0 +1,114 @@
+"""Linear transport of one species in FiPy's terms, with van Leer's limiter."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.engines.fipy.space import Space
+from rtsim.numerics.anderson import Anderson
+from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error
+from rtsim.transport.account import Account, Solution
+from rtsim.transport.exchanges import Exchanges
+from rtsim.transport.medium import Medium
+from rtsim.transport.problem import Species, TransportProblem
+from rtsim.transport.storage import Storage
+
+PENALTY = 1e10  # FiPy holds a cell by a source that outweighs all else
+
+
+class FipySpecies:
+    def __init__(self, problem: TransportProblem, species: Species, space: Space, medium: Medium) -> None:
+        self.problem, self.species, self._space = problem, species, space
+        self._prepare(medium, 0.0)
+        self.concentration = species.initial.copy()
+        self.concentration[self._exchanges.held] = self._exchanges.held_values
+        self._peak = 0.0
+        self._trend = Trend(self.concentration)
+        self.solution = self._solution(self._velocities(self.concentration))
+        self.account = Account(problem, species, self.solution, self._stored())
+
+    def _prepare(self, medium: Medium, time: float) -> None:
+        problem, species, space = self.problem, self.species, self._space
+        self._storage = Storage(problem, species, medium.flow)
+        self._sorption = species.linear_sorption * problem.mesh.volumes
+        self._exchanges = Exchanges(problem, species, medium, time)
+
+        diffusion = medium.diffusion(species)
+        sides = medium.normal + np.array([diffusion[space.owner], diffusion[space.neighbour]])
+        dispersion = space.harmonic(*sides)
+        self._cross = dispersion[:, None] * (medium.tangential / np.maximum(sides, 1e-300)[..., None]).mean(axis=0)
+        self._cross[np.abs(self._cross) < 1e-6 * dispersion[:, None]] = 0.0
+        self._flux_density = flux = medium.flow.face_flow / space.areas
+        # Upwinding mixes by this much. Dispersion makes way for it as far as it can, and the limiter does the rest.
+        mixing = np.abs(flux) * np.where(flux > 0, space.near, space.distances - space.near)
+        self._dispersion = np.maximum(dispersion - mixing, 0.0)
+        self._excess = np.where(mixing > 1.000001 * dispersion, mixing - dispersion, 0.0)
+
+    @property
+    def _scale(self) -> float:
+        return max(self.concentration.max(), self._exchanges.largest, 1e-3 * self._peak, 1e-100)
+
+    def _velocities(self, values: Array) -> list[Array]:
+        """Upwinded, these carry the limited advection and the cross terms of dispersion."""
+        space, forward = self._space, self._flux_density > 0
+        if not (self._excess.any() or self._cross.any()):
+            return [self._flux_density]
+        values = np.maximum(values, 0.0)
+        gradient, ahead, noise = space.gradients(values), space.slopes(values), 1e-10 * self._scale
+        up = np.where(forward, space.owner, space.neighbour)
+        behind = 2 * np.einsum("fi,fi->f", gradient[up], space.normals) - ahead
+        limited = np.divide(2 * ahead * behind, ahead + behind, out=np.zeros_like(ahead), where=ahead * behind > 0)
+        extra = self._excess * limited / (values[up] + noise)
+        speed = np.abs(self._flux_density)
+        cross = -np.einsum("fi,fi->f", self._cross, gradient[space.owner] + gradient[space.neighbour]) / 2
+        giver = np.where(cross > 0, space.owner, space.neighbour)
+        most = 4 * np.abs(self._cross).sum(axis=1) / space.distances.min(initial=np.inf)
+        return [self._flux_density + extra.clip(-speed, speed), np.clip(cross / (values[giver] + noise), -most, most)]
+
+    def _solution(self, velocities: list[Array]) -> Solution:
+        space, values = self._space, self.concentration
+        density = -self._dispersion * space.slopes(values)
+        for velocity in velocities:
+            density += velocity * np.where(velocity > 0, values[space.owner], values[space.neighbour])
+        return Solution(self._exchanges, values, density * space.areas, self._storage.decaying(self._sorption))
+
+    def _solve(self, start: Array, inverse_time: float, tolerance: float, most: int) -> None:
+        mesh, exchanges, space = self.problem.mesh, self._exchanges, self._space
+        local = (self._storage.fluids + self._sorption) * inverse_time + exchanges.loss
+        if (decaying := self._storage.decaying(self._sorption)) is not None:
+            local += self.species.decay * decaying
+        right = start * inverse_time + exchanges.supply
+        through = (np.abs(self._flux_density) + self._dispersion / space.distances) * space.areas
+        weight = PENALTY * (local + mesh.total(space.owner, through) + mesh.total(space.neighbour, through))
+        local[exchanges.held] = weight[exchanges.held]
+        right[exchanges.held] = weight[exchanges.held] * exchanges.held_values
+        guess, mixer = self.concentration, None
+        for _ in range(most):
+            velocities = self._velocities(guess)
+            self.concentration = result = space.solve(local, right, self._dispersion, velocities)
+            change = relative_error(result - guess, result, self._scale)
+            if not np.isfinite(change):
+                break
+            if len(velocities) == 1 or change <= tolerance:
+                self.solution = self._solution(velocities)
+                return
+            mixer = mixer or Anderson(1 / (np.abs(result) + SMALL_VALUE * self._scale))
+            guess = np.maximum(mixer.next(guess, result), 0.5 * result)
+        raise StepFailure(self.species.name, 0, "the transport equations did not converge", "Use the native engine.")
+
+    def solve_steady(self, tolerance: float) -> None:
+        self._solve(np.zeros(self.problem.mesh.size), 0.0, tolerance, 300)
+        self.account.book_steady(self.solution, self._stored(), 0.0)
+
+    def attempt(self, step: Step, medium: Medium, tolerance: float) -> float:
+        self._prepare(medium, step.start)
+        self.concentration = np.maximum(self._trend.predict(step), 0.0)
+        self._solve(np.maximum(self.account.start(step), 0.0), 1 / step.implicit, tolerance, 30)
+        return relative_error(self._trend.error(step, self.concentration), self.concentration, self._scale)
+
+    def accept(self, step: Step) -> None:
+        self.account.book(step, self.solution, self._stored())
+        self._peak = max(self._peak, self._scale)
+        self._trend.accept(step, self.concentration)
+
+    def _stored(self) -> dict[str, Array]:
+        return self._storage.phases(self.concentration, self._sorption)

@@ -1,0 +1,88 @@
+"""Where a species' moles are and how they got there: the memory of the time steps, and the budget."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.numerics.budget import Ledger
+from rtsim.numerics.history import add_transfers, bounded_start
+from rtsim.numerics.stepping import Step, StepFailure
+from rtsim.transport.exchanges import Exchanges
+from rtsim.transport.problem import SoluteState, Species, TransportProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A concentration with the fluxes [mol/s] that were solved for it."""
+
+    exchanges: Exchanges
+    concentration: Array
+    face_flux: Array
+    decaying: Array | None  # m³ per cell: the decaying moles over the concentration
+
+    def state(self, problem: TransportProblem) -> SoluteState:
+        links, outer = self.exchanges.links, problem.mesh.boundary
+        on_face, known = links.faces >= 0, np.isfinite(links.surface)
+        surface = self.concentration.take(outer.cells)
+        surface[links.faces[known]] = links.surface[known]
+        influx = np.bincount(links.faces[on_face], links.rates(self.concentration)[on_face], len(outer))
+        return SoluteState(self.concentration, surface, self.face_flux, influx.astype(float, copy=False))
+
+
+class Account:
+    def __init__(
+        self, problem: TransportProblem, species: Species, initial: Solution, stored: dict[str, Array]
+    ) -> None:
+        self._mesh, self._species, self._terms = problem.mesh, species, problem.terms(species)
+        self._exchanges = initial.exchanges
+        # For the books, decay is one more link in every cell.
+        decaying = np.arange(problem.mesh.size if species.decay else 0)
+        self._cells = np.concatenate([initial.exchanges.links.cells, decaying])
+        self._amounts = np.sum(list(stored.values()), axis=0)
+        self._transfers, self._gains = np.zeros(len(initial.face_flux)), np.zeros(len(self._cells))
+        self.escape = np.zeros(2)  # moles that have left as vapour, and their present rate
+        self.ledger = Ledger(self._terms, stored, self._by_term(initial.face_flux, self._rates(initial), 0.0))
+
+    def start(self, step: Step, ceiling: Array | None = None) -> Array:
+        """The moles in each cell that the implicit part of a step starts from."""
+        self._carried = transfers, gains = step.carry * self._transfers, step.carry * self._gains
+        exempt = self._exchanges.is_held
+        start = bounded_start(self._mesh, self._amounts, transfers, self._cells, gains, ceiling, exempt)
+        if start is None:
+            cell = int(self._amounts.argmax())
+            raise StepFailure(self._species.name, cell, "a cell empties faster than the steps can follow")
+        return start
+
+    def book(self, step: Step, solution: Solution, stored: dict[str, Array]) -> None:
+        rates = self._rates(solution)
+        self._transfers = self._carried[0] + step.implicit * solution.face_flux
+        self._gains = self._carried[1] + step.implicit * rates
+        amounts = sum(stored.values(), np.zeros(self._mesh.size))
+        growth, self._amounts = amounts - self._amounts, amounts
+        gains = self._by_term(self._transfers, self._gains, growth)
+        self.ledger.book(step, gains, self._by_term(solution.face_flux, rates, growth / step.size), stored)
+        vapour = np.flatnonzero(self._exchanges.links.vapour)
+        self.escape = np.array([self.escape[0] - self._gains[vapour].sum(), -rates[vapour].sum()])
+
+    def book_steady(self, solution: Solution, stored: dict[str, Array], noise: float) -> None:
+        rates = self._by_term(solution.face_flux, self._rates(solution), 0.0)
+        self.ledger = Ledger.steady(self._terms, stored, rates, noise)
+
+    def _rates(self, solution: Solution) -> Array:
+        rates = solution.exchanges.links.rates(solution.concentration)
+        if solution.decaying is None:
+            return rates
+        return np.concatenate([rates, -self._species.decay * solution.decaying * solution.concentration])
+
+    def _by_term(self, transfers: Array, gains: Array, growth: Array | float) -> Array:
+        """Gains by term. A source that holds a cell gives it its `growth` and all that it loses otherwise."""
+        mesh, terms, held = self._mesh, self._exchanges.links.terms, self._exchanges.held
+        totals = np.bincount(terms, gains[: len(terms)], len(self._terms)).astype(float)
+        if self._species.decay:
+            totals[-1] = gains[len(terms) :].sum()
+        if len(held):
+            nothing = np.zeros(mesh.size)
+            net = add_transfers(mesh.owners.cells, mesh.neighbours.cells, nothing, transfers, self._cells, gains)
+            totals += np.bincount(self._exchanges.held_terms[held], (growth - net)[held], len(self._terms))
+        return totals
