@@ -72,41 +72,74 @@ def is_small(residual: Array, diagonal: Array, total_limit: float, value_limit: 
 
 
 @kernel
+def subtract_product(entries: Entries, right: Array, vector: Array) -> Array:
+    residual = np.empty(len(right))
+    multiply(entries, vector, residual)
+    for cell in range(len(right)):
+        residual[cell] = right[cell] - residual[cell]
+    return residual
+
+
+@kernel
+def residual_sizes(residual: Array, diagonal: Array) -> tuple[float, float]:
+    """The two measures that `is_small` compares with its limits."""
+    total, largest = 0.0, 0.0
+    for cell in range(len(residual)):
+        total += abs(residual[cell])
+        if abs(residual[cell]) > largest * abs(diagonal[cell]):
+            largest = abs(residual[cell] / diagonal[cell])
+    return total, largest
+
+
+@kernel
+def solution_sizes(solution: Array, diagonal: Array) -> tuple[float, float]:
+    """The same measures of the terms that cancel in a residual."""
+    total, largest = 0.0, 0.0
+    for cell in range(len(solution)):
+        total += abs(diagonal[cell] * solution[cell])
+        if abs(solution[cell]) > largest:
+            largest = abs(solution[cell])
+    return total, largest
+
+
+@kernel
 def bicgstab(
     entries: Entries,
     factors: Factors,
-    residual: Array,
-    solution: Array,
+    right: Array,
     total_limit: float,
     value_limit: float,
     most: int,
-) -> int:
-    """Van der Vorst (1992). Updates `solution` and its `residual`; returns the iterations, or −1."""
-    size, diagonal = len(residual), entries[2]
+) -> tuple[Array, bool]:
+    """Van der Vorst (1992), from zero. Returns the solution and whether it is within the limits."""
+    size, diagonal = len(right), entries[2]
+    # Scaled to the limit, so that products of residuals neither underflow nor overflow.
+    scale, solution = total_limit, np.zeros(size)
+    residual, total_limit, value_limit = right * (1 / scale), 1.0, value_limit / scale
     shadow, direction = residual.copy(), residual.copy()
     step, image, second_image = np.empty(size), np.empty(size), np.empty(size)
     rho = dot(shadow, residual)
-    for iteration in range(1, most + 1):
+    for _ in range(most):
         precondition(entries, factors, direction, step)
         multiply(entries, step, image)
         alpha = rho / dot(shadow, image)
         if not np.isfinite(alpha):
-            return -1
+            break
         for cell in range(size):
-            solution[cell] += alpha * step[cell]
+            solution[cell] += scale * alpha * step[cell]
             residual[cell] -= alpha * image[cell]
         if is_small(residual, diagonal, total_limit, value_limit):
-            return iteration
+            return solution, True
         precondition(entries, factors, residual, step)
         multiply(entries, step, second_image)
         omega = dot(second_image, residual) / dot(second_image, second_image)
         if not np.isfinite(omega):
-            return -1
+            break
         for cell in range(size):
-            solution[cell] += omega * step[cell]
+            solution[cell] += scale * omega * step[cell]
             residual[cell] -= omega * second_image[cell]
         if is_small(residual, diagonal, total_limit, value_limit):
-            return iteration
+            return solution, True
         previous, rho = rho, dot(shadow, residual)
         if abs(rho) < 1e-12 * abs(previous):  # about to break down: start afresh from here
             for cell in range(size):
@@ -116,7 +149,7 @@ def bicgstab(
         beta = rho / previous * alpha / omega
         for cell in range(size):
             direction[cell] = residual[cell] + beta * (direction[cell] - omega * image[cell])
-    return -1
+    return solution, False
 
 
 @kernel

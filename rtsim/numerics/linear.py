@@ -11,6 +11,7 @@ from rtsim.numerics import krylov
 
 # No residual can be smaller than this share of the terms that cancel in it.
 ROUNDING = 4 * float(np.finfo(float).eps)
+VANISHED = 1e-250  # what is left of a flushed species, about to underflow
 
 
 class LinearSystem:
@@ -51,45 +52,41 @@ class LinearSystem:
         krylov.precondition(self._entries, self._factors, right, result)
         return result
 
-    def correction(self, residual: Array, reduction: float) -> Array | None:
-        """Solve from zero until the residual has fallen by `reduction`; None if that fails."""
-        size = np.abs(residual)
-        result = np.zeros_like(residual)
-        limits = reduction * size.sum(), reduction * np.abs(size / self.diagonal).max()
-        return result if self.solve(residual, result, *limits) else None
+    def residual(self, right: Array, solution: Array) -> Array:
+        return krylov.subtract_product(self._entries, right, solution)
 
-    def solve(self, right: Array, solution: Array, total: float, value: float, positive: bool = False) -> bool:
+    def correction(self, residual: Array, reduction: float) -> Array | None:
+        """A step of an outer iteration, which judges it: the residual falls by about `reduction`. None on failure."""
+        total, value = krylov.residual_sizes(residual, self.diagonal)
+        if total < VANISHED:
+            return np.zeros_like(residual)
+        return self._iterate(residual, reduction * total, reduction * value) if np.isfinite(total) else None
+
+    def solve(self, right: Array, solution: Array, total: float, value: float) -> bool:
         """Improve `solution` until the true residual sums to `total` at most, and no cell is `value` off.
 
-        `positive` says that the exact solution has no negative entry. Iterates are then moved into that range,
-        which can only bring them closer to it, before their residual is judged.
+        The exact solution must have no negative entry. Iterates are moved into that range, which can only bring
+        them closer to it, before their residual is judged.
         """
         for attempt in range(8):
-            residual = right - self.multiply(solution)
-            size = np.abs(solution)
-            limits = total + ROUNDING * abs(krylov.dot(self.diagonal, size)), value + ROUNDING * size.max()
+            residual = self.residual(right, solution)
+            sizes = krylov.solution_sizes(solution, self.diagonal)
+            limits = total + ROUNDING * sizes[0] + VANISHED, value + ROUNDING * sizes[1]
             if krylov.is_small(residual, self.diagonal, *limits):
                 return True
-            scale = np.abs(residual).max()
-            if not np.isfinite(scale):
-                return False
-            if scale < 1e-250:  # what is left of a flushed species, about to underflow
-                return True
-            # Scaled, so that products of residuals neither underflow nor overflow.
-            aim = 0.7 / scale / 4**attempt
-            change = self._iterate(residual / scale, aim * limits[0], aim * limits[1])
+            aim = 0.7 / 4**attempt
+            # From a guess of zero the limits say nothing yet about rounding.
+            aimed = max(aim * limits[0], 1e-13 * krylov.residual_sizes(residual, self.diagonal)[0])
+            change = self._iterate(residual, aimed, aim * limits[1]) if np.isfinite(aimed) else None
             if change is None:
                 return False
-            solution += scale * change
-            if positive:
-                np.maximum(solution, 0.0, out=solution)
+            np.maximum(solution + change, 0.0, out=solution)
         return False
 
     def _iterate(self, residual: Array, total: float, value: float) -> Array | None:
         if self._strong_turns == 0:
-            change = np.zeros_like(residual)
-            arguments = self._entries, self._factors, residual.copy(), change, total, value, self._patience
-            if krylov.bicgstab(*arguments) >= 0:
+            change, solved = krylov.bicgstab(self._entries, self._factors, residual, total, value, self._patience)
+            if solved:
                 return change
             self._strong_turns = 30  # after these, see whether the matrices have become easy again
         self._strong_turns -= 1
@@ -113,7 +110,7 @@ class LinearSystem:
         fresh: bool = False,
     ) -> Array | None:
         """Generalised conjugate residuals; SciPy's solvers cannot stop on our two limits."""
-        change, residual = np.zeros_like(residual), residual.copy()
+        change, residual = np.zeros_like(residual), residual / total
         basis: list[tuple[Array, Array]] = []
         for _ in range(most):
             step = precondition(residual)
@@ -128,9 +125,9 @@ class LinearSystem:
             step, image = step / length, image / length
             basis = [*basis[-19:], (step, image)]
             amount = krylov.dot(residual, image)
-            change += amount * step
+            change += total * amount * step
             residual -= amount * image
-            if krylov.is_small(residual, self.diagonal, total, value):
+            if krylov.is_small(residual, self.diagonal, 1.0, value / total):
                 return change
         return change if fresh else None  # the best there is; the caller judges it
 

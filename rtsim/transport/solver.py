@@ -14,7 +14,7 @@ from rtsim.transport.species import SpeciesSolver
 
 ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
-RECEDING_STEP = 0.2  # times the cube root of the tolerance: the share of the time so far that a step may always take
+RECEDING_STEP = 0.15  # times the cube root of the tolerance: the share of the time so far that a step may always take
 
 
 class TransportSolver:

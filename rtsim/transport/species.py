@@ -14,7 +14,7 @@ from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
 from rtsim.transport.storage import Storage
 
-BALANCE_TOLERANCE = 1e-8  # of the moles that move in a step
+BALANCE_TOLERANCE = 5e-8  # of the moles that move in a step
 NOISE = 1e-10  # of the largest concentration: what the linear solver does not resolve
 REMEMBERED = 1e-3  # of the highest concentration so far: how far down accuracy follows a fading plume
 
@@ -110,7 +110,7 @@ class SpeciesSolver:
     def _improve(self) -> Array:
         """One Newton or Picard iteration from the present concentration, with a rough linear solve."""
         self._assemble(tangent=True)
-        residual = self._right - self.system.multiply(self.concentration)
+        residual = self.system.residual(self._right, self.concentration)
         change = self.system.correction(residual, 0.03)
         if change is None:
             raise self._failure(residual, "the transport equations have no solution")
@@ -153,8 +153,8 @@ class SpeciesSolver:
         for _ in range(3):  # again only if the guess was far off, so that the limits were too
             guess_scale, guess_moved = self._scale, moved
             limits = BALANCE_TOLERANCE * guess_moved, 100 * self._noise
-            if not self.system.solve(self._right, self.concentration, *limits, positive=True):
-                residual = self._right - self.system.multiply(self.concentration)
+            if not self.system.solve(self._right, self.concentration, *limits):
+                residual = self.system.residual(self._right, self.concentration)
                 raise self._failure(residual, "the transport equations have no solution")
             self._rescale()
             moved = self._moved()

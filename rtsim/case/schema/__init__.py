@@ -43,7 +43,7 @@ class Timing(Table):
 class Solver(Table):
     """Rarely needed: steps follow an error estimate."""
 
-    tolerance: float = Field(2e-4, ge=1e-7, le=0.05, description="Relative error allowed in one step.")
+    tolerance: float = Field(5e-4, ge=1e-7, le=0.05, description="Relative error allowed in one step.")
     max_step: Duration | None = Field(None, description="Steps are at most 2% of the run in any case.")
 
 
