@@ -172,7 +172,7 @@ Value = TypeVar("Value")
 
 
 class Series(Table, Generic[Value]):
-    """A value that changes in steps. A single value stands for a series that never changes."""
+    """A value that changes in steps: `head = { times = ["0 day", "30 day"], values = ["10 m", "9.5 m"] }`."""
 
     times: list[Time] = Field(min_length=1, description="Rising, and starting at zero.")
     values: list[Value] = Field(description="Each holds from its time until the next.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from textwrap import shorten
 
 import typer
 
@@ -40,4 +41,6 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
         task = bar.add_task("Starting (the very first run also compiles)", total=None)
-        yield lambda share: bar.update(task, description=title[:40], total=1.0, completed=share)
+        yield lambda share: bar.update(
+            task, description=shorten(title, 45, placeholder="…"), total=1.0, completed=share
+        )

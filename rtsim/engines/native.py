@@ -10,6 +10,8 @@ from rtsim.flow.solver import FlowSolver
 from rtsim.numerics.stepping import REJECTED, Step, march
 from rtsim.transport.solver import TransportSolver
 
+THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
+
 
 class _Coupled:
     def __init__(self, problem: Problem, mapper: Callable) -> None:
@@ -60,7 +62,7 @@ class _Coupled:
 def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
     # Threads inside BLAS would only compete with ours.
     with ThreadPoolExecutor(threads) as pool, threadpool_limits(1):
-        coupled = _Coupled(problem, pool.map if threads > 1 else map)
+        coupled = _Coupled(problem, pool.map if threads > 1 and problem.flow.mesh.size >= THREADED_CELLS else map)
         if not problem.outputs:
             if coupled.transport:
                 coupled.transport.solve_steady()

@@ -10,7 +10,7 @@ from rtsim.engines.interface import Snapshot
 from rtsim.results.observing import Reading
 
 MOST_POINTS = 1000
-MOST_PICTURES = 4
+MOST_PICTURES = 6
 
 
 @dataclass(frozen=True, eq=False)

@@ -158,7 +158,7 @@ class SpeciesSolver:
                 raise self._failure(residual, "the transport equations have no solution")
             self._rescale()
             moved = self._moved()
-            if self._scale > 0.1 * guess_scale and moved > 0.1 * guess_moved:
+            if self._scale > 0.1 * guess_scale and moved > 0.5 * guess_moved:
                 break
         self.solution = self._solution()
 

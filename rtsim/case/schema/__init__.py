@@ -48,6 +48,8 @@ class Solver(Table):
 
 
 class Document(Table):
+    """The top level of the file. Entries by name are written like `[materials.sand]`."""
+
     format: Literal[1] = Field(description="The version of the case-file format.")
     title: str = Field("", description="Heads the report; the file's name if left out.")
     units: Units

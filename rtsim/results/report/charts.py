@@ -19,6 +19,7 @@ from rtsim.results.report.drawing import (
     number,
     scale_to,
     shorten,
+    unit_label,
 )
 from rtsim.results.report.maps import when
 
@@ -36,7 +37,8 @@ def profiles(observer: Observer, history: History) -> Iterator[Picture]:
     labels = labels or ({} if flow.at_rest else {"head": f"Head ({length})"})
     labels |= {"napl_saturation": "NAPL saturation"} if observer.case.site.document.napl else {}
     labels |= {
-        name: f"{shorten(name, 20)} ({units.concentration.text})" for name in list(observer.concentration)[:MOST_PANELS]
+        name: f"{shorten(name, 20)} ({unit_label(units.concentration.text)})"
+        for name in list(observer.concentration)[:MOST_PANELS]
     }
     if not labels:
         return
@@ -71,10 +73,17 @@ def _series(observer: Observer, times: Array, panels: list[Panel], from_zero: bo
     return sheet
 
 
+def _plume_edge(observer: Observer, name: str, probe: PlumeProbe) -> str:
+    level = number(probe.threshold / observer.concentration[probe.species])
+    origin = f"{observer.grid.names[probe.axis]} = {number(probe.origin / observer.length, 8)}"
+    return f"{name}: {probe.species} at {level} {unit_label(observer.units.concentration.text)}, from {origin}"
+
+
 def time_series(observer: Observer, history: History) -> Iterator[Picture]:
     units, species, times = observer.units, list(observer.concentration), history.times
+    probes = observer.case.probes
     points, planes, plumes = (
-        [name for name, probe in observer.case.probes.items() if isinstance(probe, kind)]
+        [name for name, probe in probes.items() if isinstance(probe, kind)]
         for kind in (PointProbe, PlaneProbe, PlumeProbe)
     )
 
@@ -85,7 +94,11 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
 
     discharge = f"Discharge ({units.mass.text}{observer.per_time})"
     for names, label, caption in (
-        (points, f"Concentration ({units.concentration.text})", "Dissolved concentrations at the observation points."),
+        (
+            points,
+            f"Concentration ({unit_label(units.concentration.text)})",
+            "Dissolved concentrations at the observation points.",
+        ),
         (planes, discharge, "Mass discharge through the control planes, towards higher coordinates."),
     ):
         all_panels = panels(names, label) if names and species else []
@@ -94,12 +107,7 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
     if plumes:
         lengths = {name: history.series(name, "length") for name in plumes}
         sheet = _series(observer, times, [("", f"Plume length ({units.length.text})", lengths)])
-        edges = [
-            f"{name}: {probe.species} at {number(probe.threshold / observer.concentration[probe.species])} "
-            f"{units.concentration.text}, from {observer.grid.names[probe.axis]} = {number(probe.origin / observer.length, 8)}"
-            for name, probe in observer.case.probes.items()
-            if isinstance(probe, PlumeProbe)
-        ]
+        edges = [_plume_edge(observer, name, probe) for name, probe in probes.items() if isinstance(probe, PlumeProbe)]
         yield sheet.picture("plume-length", f"Plume length below the water table ({'; '.join(edges)}).")
     flow = observer.case.problem.flow
     if points and not flow.steady:
@@ -141,7 +149,6 @@ def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
     by_component.invert_yaxis()
     by_component.grid(False, axis="y")
     scale_to(by_component, list(amounts[-1].clip(0).T), "x")
-    by_component.locator_params(axis="x", **({"numticks": 5} if by_component.get_xscale() == "log" else {"nbins": 5}))
     sheet.legend(over_time.lines)
     totals = amounts[-1].sum(axis=1)
     split = (

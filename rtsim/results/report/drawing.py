@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -61,11 +62,16 @@ def number(value: float, digits: int = 4) -> str:
         return "–"
     text = f"{value + 0.0:.{digits}g}"
     return (
-        (f"{float(text):,.0f}" if 1e3 <= abs(value) < 1e7 else text)
+        (f"{float(text):,.10g}" if 1e3 <= abs(value) < 1e7 else text)
         .replace("e-0", "e-")
         .replace("e+0", "e")
         .replace("-", "−")
     )
+
+
+def unit_label(unit: str) -> str:
+    """A unit as print has it."""
+    return re.sub(r"\bu(?=g|mol)", "µ", unit).replace("^2", "²").replace("^3", "³")
 
 
 def line_style(place: int) -> dict[str, Any]:
@@ -128,6 +134,8 @@ def shorten(text: str, most: int = 30) -> str:
 
 def chart(axes: Axes, title: str, across: str, up: str) -> None:
     axes.set(title=title, xlabel=across, ylabel=up)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 8)))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(True)
     axes.margins(x=0)
@@ -142,8 +150,7 @@ def scale_to(axes: Axes, curves: Sequence[Array], which: str = "y") -> None:
         limits = max(peaks.min() / 20, peaks.max() * 1e-7), 2 * peaks.max()
         axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
         axis = axes.yaxis if which == "y" else axes.xaxis
-        axis.set_major_locator(LogLocator(numticks=9))
+        axis.set_major_locator(LogLocator(numticks=9 if which == "y" else 5))
         axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     elif lowest >= 0:
         axes.set(**{f"{which}lim": (0, 1.05 * peaks.max() if len(peaks) else 1)})

@@ -8,7 +8,7 @@ from rtsim.case.loading import Case
 from rtsim.numerics.budget import Ledger
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
-from rtsim.results.report.drawing import number
+from rtsim.results.report.drawing import number, unit_label
 from rtsim.results.report.maps import when
 
 
@@ -56,7 +56,11 @@ def observed(observer: Observer, history: History) -> Iterator[Listing]:
     if history.units:
         header = ["Observation", "Variable", "Unit", *(when(observer, moment.time) for moment in history.pictured)]
         rows = [
-            [*key, unit, *(number(moment.readings[key], 6 if "head" in key[1] else 4) for moment in history.pictured)]
+            [
+                *key,
+                unit_label(unit) if unit != "1" else "",
+                *(number(moment.readings[key], 6 if "head" in key[1] else 4) for moment in history.pictured),
+            ]
             for key, unit in history.units.items()
         ]
         yield Listing("Observed values", header, rows, 3)

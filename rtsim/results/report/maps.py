@@ -15,17 +15,22 @@ from rtsim.case.loading import Case
 from rtsim.case.probes import PlumeProbe
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
-from rtsim.results.report.drawing import COLOURS, Picture, number, shorten
+from rtsim.results.report.drawing import COLOURS, Picture, number, shorten, unit_label
 from rtsim.results.report.slices import SOURCE, WATER_TABLE, Slice
 
 GROUND = ["#f3e7c4", "#c2ab8a", "#d9e0c0", "#e5c3a6", "#c9ccd3", "#a9b89a", "#e6d3dc", "#b5a8a0"]
 SOURCE_FILL = "#c1272d"
 THRESHOLD = Line2D([], [], color="black", linewidth=0.9, linestyle="--")
+LAYERS = Line2D([], [], color="#6b5b45", linewidth=0.6)
 MOST_SPECIES = 24
 
 
 def when(observer: Observer, time: float | None) -> str:
-    return "steady state" if time is None else f"{number(time, 6)} {observer.units.time.text}"
+    if time is None:
+        return "steady state"
+    unit = observer.units.time.text
+    plural = time != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year")
+    return f"{number(time, 6)} {unit}{'s' * plural}"
 
 
 def _source_cells(case: Case) -> Mask:
@@ -61,7 +66,8 @@ def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
         key += (
             [("NAPL" if site.document.napl else "source", Patch(color=SOURCE_FILL))] if view.cut(sources).any() else []
         )
-        key += [("water table", WATER_TABLE)] if view.has_water_table(fields) else []
+        table = "water table" if case.problem.flow.steady else "final water table"
+        key += [(table, WATER_TABLE)] if view.has_water_table(fields) else []
         rims = list(_rims(view))
         key += [(name, Line2D([], [], color=colour, linewidth=3)) for name, colour, _ in rims]
         sheet = view.sheet(1, 1, [label for label, _ in key])
@@ -111,14 +117,14 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
         wet = any(view.has_water_table(fields) for _, fields in pictures)
         sheet = view.sheet(len(pictures), 1, ["water table"] * wet)
         values = np.array([view.cut(fields[name]) for _, fields in pictures])
-        levels = MaxNLocator(10).tick_values(values.min(), max(values.max(), values.min() + 1e-6))
+        levels = _round_levels(values.min(), values.max(), 10)
         for axes, (time, fields) in zip(sheet.axes, pictures, strict=True):
             palette = ListedColormap(colormaps["Blues"](np.linspace(0.03, 0.6, 64)))
             across, up, grid = view.nodes(fields[name])
             filled = axes.contourf(across, up, np.clip(grid, levels[0], levels[-1]), levels, cmap=palette)
             if problem.richards:
                 _head_contours(view, axes, fields)
-            view.outline(axes, observer.case.site.material, color="#6b5b45", linewidth=0.6)
+            view.outline(axes, observer.case.site.material, color=LAYERS.get_color(), linewidth=0.6)
             view.water_table(axes, fields)
             _arrows(view, axes, fields["darcy_flux"])
             axes.set_title("" if problem.steady else when(observer, time))
@@ -129,17 +135,29 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
         yield sheet.picture("flow", f"{what}{heads}. Arrows show the direction of flow only.{view.describe(sheet)}")
 
 
+def _round_levels(low: float, high: float, most: int) -> Array:
+    return np.array(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(min(low, high - 1e-3), high))
+
+
 def _head_contours(view: Slice, axes: Any, fields: dict[str, Array]) -> None:
     across, up, heads = view.nodes(fields["head"])
     heads = np.ma.masked_where(view.nodes(fields["pressure_head"])[2] < 0, heads)
     if heads.count() > 8 and heads.max() - heads.min() > 1e-6:
-        lines = axes.contour(across, up, heads, 7, colors="#12335c", linewidths=0.5, linestyles="-")
+        lines = axes.contour(
+            across,
+            up,
+            heads,
+            _round_levels(heads.min(), heads.max(), 9),
+            colors="#12335c",
+            linewidths=0.5,
+            linestyles="-",
+        )
         axes.clabel(lines, fontsize=6.5, fmt=lambda value: number(value, 7))
 
 
 def _arrows(view: Slice, axes: Any, flux: Array) -> None:
     spots = [
-        np.linspace(*view.edges(axis)[[0, -1]], 2 * count + 1)[1::2]
+        np.linspace(view.edges(axis)[0], view.edges(axis)[-1], 2 * count + 1)[1::2]
         for axis, count in ((view.across, 14), (view.up, 7))
     ]
     columns, rows = (
@@ -170,17 +188,18 @@ def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels
     shown = {name for _, name, _ in panels}
     plumes = [probe for probe in case.probes.values() if isinstance(probe, PlumeProbe) and shown == {probe.species}]
     thresholds = sorted({probe.threshold / observer.concentration[probe.species] for probe in plumes})
-    unit = observer.units.concentration.text
+    unit = unit_label(observer.units.concentration.text)
     key = [("water table", WATER_TABLE)] if any(view.has_water_table(fields) for *_, fields in panels) else []
     key += [("NAPL" if case.site.document.napl else "source", SOURCE)] if view.cut(sources).any() else []
+    key += [("edge of a material", LAYERS)] if np.ptp(view.cut(case.site.material)) else []
     key += [(f"{', '.join(map(number, thresholds))} {unit}", THRESHOLD)] if thresholds else []
-    sheet = view.sheet(len(panels), 1 if len(panels) <= 4 else 2, [label for label, _ in key])
+    sheet = view.sheet(len(panels), 1 if len(panels) <= 5 else 2, [label for label, _ in key])
     palette = ListedColormap(colormaps["YlOrRd"](np.linspace(0.05, 0.92, len(levels) - 1)))
     for axes, (title, name, fields) in zip(sheet.axes, panels, strict=True):
         across, up, grid = view.nodes(fields[name])
         norm = BoundaryNorm(levels, palette.N)
         filled = axes.contourf(across, up, np.minimum(grid, levels[-1]), levels, cmap=palette, norm=norm)
-        view.outline(axes, case.site.material, color="#6b5b45", linewidth=0.5)
+        view.outline(axes, case.site.material, color=LAYERS.get_color(), linewidth=0.6)
         view.water_table(axes, fields)
         view.outline(axes, sources, color="black", linewidth=SOURCE.get_linewidth())
         for threshold in thresholds:

@@ -9,7 +9,7 @@ from rtsim.case.overview import overview
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report import charts, listings, maps
-from rtsim.results.report.drawing import Picture, house_style, number
+from rtsim.results.report.drawing import Picture, house_style, number, unit_label
 from rtsim.version import __version__
 
 
@@ -33,7 +33,10 @@ def write_report(path: Path, observer: Observer, history: History, summary: dict
     facts.append(("Largest balance error", number(max(summary["balance_error"].values()), 1)))
     if observer.concentration:
         facts.append(
-            ("Lowest concentration", f"{number(summary['minimum_concentration'])} {observer.units.concentration.text}")
+            (
+                "Lowest concentration",
+                f"{number(summary['minimum_concentration'])} {unit_label(observer.units.concentration.text)}",
+            )
         )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rtsim.results.report", "."),

@@ -50,9 +50,9 @@ class Slice:
     def sheet(self, panels: int, columns: int, legend: list[str]) -> Sheet:
         width, height = (np.ptp(self.edges(axis)) for axis in (self.across, self.up))
         columns = min(panels, max(columns, 2 if height > 0.5 * width else 1))
-        panel = (5.45 - 0.2 * (columns - 1)) / columns
+        panel = (5.45 - 0.3 * (columns - 1)) / columns
         tall = float(np.clip(panel * height / width, 2.1 if panels == 1 else 1.25 / columns**0.5, 3.8))
-        sheet = Sheet(panels, columns, tall, right=1.05, gap=(0.2, 0.3), legend=legend)
+        sheet = Sheet(panels, columns, tall, right=1.05, gap=(0.3, 0.3), legend=legend)
         names, unit = self.case.site.grid.names, self.case.site.document.units.length.text
         for place, axes in enumerate(sheet.axes):
             axes.set(xlim=self.edges(self.across)[[0, -1]], ylim=self.edges(self.up)[[0, -1]])

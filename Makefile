@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-slow lint validate benchmark docs
+
+demo: .venv/product
+	$(BIN)/rtsim run cases/tl1.toml
+
+test: .venv/tools
+	$(BIN)/python -m pytest -n 2
+
+test-slow: .venv/tools
+	$(BIN)/python -m pytest -m slow
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: .venv/product
+	$(BIN)/python -m validation
+
+benchmark: .venv/tools
+	$(BIN)/python benchmarks/speed.py
+
+docs: .venv/product
+	$(BIN)/python -m rtsim.case.reference > docs/case-file.md
+
+.venv/product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/tools: .venv/product
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@

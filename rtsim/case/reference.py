@@ -1,0 +1,94 @@
+"""The case-file reference, made from the schema. `make docs` writes it to docs/case-file.md."""
+
+import inspect
+import json
+import sys
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from rtsim.case.schema import Document
+from rtsim.case.values import Label, Series, Table
+
+INTRODUCTION = """\
+# Case file
+
+<!-- Made from the schema by `make docs`. To change it, edit rtsim/case/schema/. -->
+
+A case is a TOML file in UTF-8 or UTF-16. Nothing in it is evaluated as code.
+
+- Coordinates are bare numbers in `units.length`, and z points up.
+- Every other value with a dimension is text with its unit: `"120 mm/year"`, `"1e-9 m^2/s"`, `"5 µg/L"`. The tables
+  below give an example; any unit of that kind will do, and amounts may be masses or moles. Use a decimal point.
+- A year is 365.25 days, whether written `year`, `yr`, `y` or `a`.
+- An axis that the grid leaves out is 1 m wide, so the masses and flows of a section are per metre of width.
+- An unknown key is an error, and so is one that contradicts another. A property of the site that this case does not
+  use, such as `specific_storage` in steady flow, gets a warning.
+"""
+PLAIN = {float: "number", int: "whole number", bool: "`true` or `false`", str: "text"}
+
+
+def _parts(annotation: Any) -> list[Any]:
+    return [part for part in get_args(annotation) if part is not NoneType]
+
+
+def tables_in(annotation: Any) -> list[type[Table]]:
+    """The tables that a field's type leads to."""
+    if inspect.isclass(annotation) and issubclass(annotation, Table):
+        return [Series if issubclass(annotation, Series) else annotation]
+    return [table for part in _parts(annotation) for table in tables_in(part)]
+
+
+def _describe(annotation: Any, metadata: Any = ()) -> str:
+    if labels := [item.text for item in metadata if isinstance(item, Label)]:
+        return labels[-1]
+    origin, parts = get_origin(annotation), _parts(annotation)
+    if origin is Annotated:
+        return _describe(parts[0], parts[1:])
+    if origin in (Union, UnionType):
+        return _describe(parts[0])
+    if origin is Literal:
+        return ", ".join(f"`{json.dumps(part)}`" for part in parts)
+    if origin is list:
+        return f"list of {_describe(parts[0])}"
+    if origin is dict:
+        return f"{_describe(parts[1])}, by {'name' if tables_in(parts[1]) not in ([], [Series]) else 'species'}"
+    if tables_in(annotation) == [Series]:
+        values = annotation.model_fields["values"].annotation
+        return f"{_describe(get_args(values)[0])} or [series](#series)"
+    if tables_in(annotation):
+        return f"[{annotation.__name__}](#{annotation.__name__.lower()})"
+    return PLAIN.get(annotation, "values")
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return f"`{json.dumps(field.default)}`" if isinstance(field.default, str | float | int) else ""
+
+
+def all_tables() -> list[type[Table]]:
+    """Each table of the schema, those inside it straight after it."""
+
+    def visit(table: type[Table]) -> list[type[Table]]:
+        inner = [one for field in table.model_fields.values() for one in tables_in(field.annotation)]
+        return [table, *(one for child in inner for one in visit(child))]
+
+    return list(dict.fromkeys(visit(Document)))
+
+
+def reference_page() -> str:
+    lines = [INTRODUCTION]
+    for table in all_tables():
+        lines += [f"## {table.__name__}\n", f"{inspect.cleandoc(table.__doc__ or '')}\n"]
+        lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
+        for name, field in table.model_fields.items():
+            kind = _describe(field.annotation, field.metadata)
+            lines.append(f"| `{field.alias or name}` | {kind} | {_default(field)} | {field.description or ''} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(reference_page().encode())
