@@ -85,7 +85,8 @@ def reference_page() -> str:
         lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         for name, field in table.model_fields.items():
             kind = _describe(field.annotation, field.metadata)
-            lines.append(f"| `{field.alias or name}` | {kind} | {_default(field)} | {field.description or ''} |")
+            meaning = field.description or inspect.cleandoc(tables_in(field.annotation)[0].__doc__ or "").split("\n")[0]
+            lines.append(f"| `{field.alias or name}` | {kind} | {_default(field)} | {meaning} |")
         lines.append("")
     return "\n".join(lines)
 

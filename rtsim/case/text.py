@@ -38,7 +38,7 @@ def read_text(path: Path, warnings: list[str]) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
         warnings.append("The file is not UTF-8 and was read as Windows-1252. Save it as UTF-8 if letters look wrong.")
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def parse(text: str) -> dict[str, Any]:

@@ -143,7 +143,9 @@ class LinearSystem:
         if self._multigrid:
             import pyamg
 
-            return pyamg.ruge_stuben_solver(self.to_scipy().tocsr()).aspreconditioner().matvec
+            # Without the second pass of coarsening it stalls in heterogeneous ground.
+            levels = pyamg.ruge_stuben_solver(self.to_scipy().tocsr(), CF=("RS", {"second_pass": True}))
+            return levels.aspreconditioner().matvec
         from scipy.sparse.linalg import splu
 
         # The pattern is symmetric and the diagonal strong, so little pivoting is needed.

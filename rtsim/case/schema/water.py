@@ -121,7 +121,7 @@ class Material(Table):
         description="Saturated hydraulic conductivity."
     )
     porosity: Fraction = Field(description="Also the saturated water content.")
-    specific_storage: values.Storativity = Field(0.0, description="Acts in transient flow.")
+    specific_storage: values.Storativity = Field("0 1/m", validate_default=True, description="Acts in transient flow.")
     van_genuchten: VanGenuchten | None = Field(None, description="A retention curve.")
     brooks_corey: BrooksCorey | None = Field(None, description="A retention curve.")
     gardner: Gardner | None = Field(None, description="A retention curve.")

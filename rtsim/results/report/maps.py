@@ -29,7 +29,7 @@ def when(observer: Observer, time: float | None) -> str:
     if time is None:
         return "steady state"
     unit = observer.units.time.text
-    plural = time != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year")
+    plural = float(time) != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year")
     return f"{number(time, 6)} {unit}{'s' * plural}"
 
 

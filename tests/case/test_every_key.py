@@ -1,0 +1,181 @@
+"""No key is silently ignored: each one in the schema, given another value, changes the results or is refused."""
+
+import pytest
+
+import rtsim
+from rtsim.case.reference import all_tables
+from tests.sites import section, steps
+from validation.harness import axis
+
+SAND, LIGHT, OIL = "materials.sand.", "species.light.", "napl.oil."
+BASE = {"time": {"end": "10 day"}, "grid": {"x": axis(0, 20, 5), "z": axis(0, 4, 8)}}
+TRANSIENT = {"flow.steady": False, "flow.initial.water_table": "1.9 m"}
+WIDE = {"grid.y": axis(0, 4, 2), "observations": None, "regions.smear.y": [0, 2]}
+WIDE_FLOW = WIDE | {"boundaries.upstream.y": [0, 2], SAND + "conductivity": dict.fromkeys("xyz", "1 m/day")}
+RADIAL = {
+    "grid": {"r": axis(1, 21, 5), "z": axis(0, 4, 8)},
+    "regions": {"lens": {"r": [9, 16]}, "smear": {"r": [2, 6]}},
+}
+RADIAL |= {"boundaries.upstream.side": "rmin", "boundaries.downstream.side": "rmax"}
+RADIAL |= {"observations": {"point": {"at": {"r": 5, "z": 1}}}}
+LEAK = {"sources.leak": {"at": {"x": 9, "z": 1.2}, "mass_rate": {"light": "1 g/day"}}}
+KINETIC = {OIL + "dissolution": "kinetic", OIL + "rate": "1 1/day"}
+KOC = {LIGHT + "koc": "50 L/kg", SAND + "organic_carbon": 0.01, "materials.silt.organic_carbon": 0.01}
+FREUNDLICH = {LIGHT + "freundlich": {"kf": "1 mg/kg", "exponent": 0.8, "reference": "1 mg/L"}}
+LANGMUIR = {LIGHT + "langmuir": {"capacity": "50 mg/kg", "affinity": "0.01 L/mg"}}
+LAYERED = {SAND + "conductivity": {"horizontal": "1 m/day", "vertical": "1 m/day"}}
+PULSE = {"boundaries.upstream.concentration.light": steps(0, "1 mg/L", 4, "0 mg/L")}
+POINTS = {"pressure_head": ["0 m", "-1 m", "-2 m"], "water_content": [0.41, 0.2, 0.1]}
+POINTS["relative_permeability"] = [1, 0.01, 0.001]
+
+
+def curve(name, keys):
+    return {SAND + "van_genuchten": None, SAND + name: keys}
+
+
+def instead(key, value):
+    return {"boundaries.upstream.head": None, f"boundaries.upstream.{key}": value}
+
+
+BROOKS = curve("brooks_corey", {"air_entry": "0.2 m", "pore_size_index": 1})
+GARDNER, TABLE = curve("gardner", {"alpha": "2 1/m"}), curve("table", POINTS)
+
+# The table in the schema; what the case needs first; the key, and its other value.
+CHANGES = [
+    ("Document", {}, "format", 2),
+    ("Document", {}, "title", "Another"),
+    *(("Units", {}, f"units.{key}", unit) for key, unit in (("length", "ft"), ("time", "s"), ("mass", "kg"))),
+    ("Units", {}, "units.concentration", "ug/L"),
+    *(
+        ("Segment", {}, f"grid.x.0.{key}", value)
+        for key, value in (("from", -1), ("to", 21), ("cells", 6), ("growth", 1.1))
+    ),
+    ("Box", {}, "regions.lens.x", [4, 16]),
+    ("Box", WIDE, "regions.lens.y", [0, 2]),
+    ("Box", {}, "regions.lens.z", [2, 3]),
+    ("Box", RADIAL, "regions.lens.r", [5, 16]),
+    ("Material", {}, "materials.silt.region", "smear"),
+    ("Material", {}, SAND + "porosity", 0.3),
+    ("Material", TRANSIENT, SAND + "specific_storage", "1e-3 1/m"),
+    ("Material", {}, SAND + "bulk_density", "1 kg/L"),
+    ("Material", KOC, SAND + "organic_carbon", 0.02),
+    ("Material", {}, SAND + "kd", {"light": "1 L/kg"}),
+    *(("Anisotropy", LAYERED, SAND + f"conductivity.{key}", "2 m/day") for key in ("horizontal", "vertical")),
+    *(("Anisotropy", WIDE_FLOW, SAND + f"conductivity.{key}", "2 m/day") for key in "xyz"),
+    *(
+        ("Dispersivity", WIDE, SAND + f"dispersivity.{key}", "1 m")
+        for key in ("longitudinal", "horizontal", "vertical")
+    ),
+    ("VanGenuchten", {}, SAND + "van_genuchten.alpha", "2 1/m"),
+    ("VanGenuchten", {}, SAND + "van_genuchten.n", 2.5),
+    ("VanGenuchten", {}, SAND + "van_genuchten.connectivity", 1),
+    ("VanGenuchten", {}, SAND + "van_genuchten.residual_water_content", 0.1),
+    ("BrooksCorey", BROOKS, SAND + "brooks_corey.air_entry", "0.3 m"),
+    ("BrooksCorey", BROOKS, SAND + "brooks_corey.pore_size_index", 2),
+    ("BrooksCorey", BROOKS, SAND + "brooks_corey.residual_water_content", 0.1),
+    ("Gardner", GARDNER, SAND + "gardner.alpha", "3 1/m"),
+    ("Gardner", GARDNER, SAND + "gardner.residual_water_content", 0.1),
+    ("SoilTable", TABLE, SAND + "table.pressure_head", ["0 m", "-0.5 m", "-2 m"]),
+    ("SoilTable", TABLE, SAND + "table.water_content", [0.41, 0.3, 0.1]),
+    ("SoilTable", TABLE, SAND + "table.relative_permeability", [1, 0.1, 0.001]),
+    ("Flow", {"boundaries.ground.atmosphere": False}, "flow.model", "saturated"),
+    ("Flow", TRANSIENT, "flow.steady", True),
+    *(
+        ("Initial", TRANSIENT | {"flow.initial": {key: "1 m"}}, f"flow.initial.{key}", "1.5 m")
+        for key in ("water_table", "head")
+    ),
+    ("Initial", TRANSIENT | {"flow.initial": {"pressure_head": "-1 m"}}, "flow.initial.pressure_head", "-2 m"),
+    ("Boundary", {}, "boundaries.ground.x", [0, 10]),
+    ("Boundary", WIDE, "boundaries.ground.y", [0, 2]),
+    ("Boundary", {}, "boundaries.upstream.z", [0, 1]),
+    ("Boundary", RADIAL, "boundaries.ground.r", [0, 10]),
+    ("Boundary", {"regions.west.x": [0, 10]}, "boundaries.ground.region", "west"),
+    ("Boundary", {}, "boundaries.upstream.side", "ymin"),
+    ("Boundary", {}, "boundaries.upstream.head", "2.1 m"),
+    ("Boundary", instead("pressure_head", "1 m"), "boundaries.upstream.pressure_head", "1.1 m"),
+    ("Boundary", instead("flux", "1 mm/day"), "boundaries.upstream.flux", "2 mm/day"),
+    ("Boundary", instead("rate", "1 L/day"), "boundaries.upstream.rate", "2 L/day"),
+    ("Boundary", {}, "boundaries.ground.recharge", "100 mm/year"),
+    ("Boundary", {"boundaries.base": {"side": "zmin", "free_drainage": False}}, "boundaries.base.free_drainage", True),
+    ("Boundary", {}, "boundaries.upstream.concentration", {"light": "1 mg/L"}),
+    ("Boundary", {}, "boundaries.upstream.fixed_concentration", {"light": "1 mg/L"}),
+    ("Boundary", {}, "boundaries.ground.atmosphere", False),
+    *(("Gradient", {}, f"boundaries.downstream.gradient.{key}", 0.01) for key in "xyz"),
+    ("Series", PULSE, "boundaries.upstream.concentration.light.times", ["0 day", "5 day"]),
+    ("Series", PULSE, "boundaries.upstream.concentration.light.values", ["1 mg/L", "2 mg/L"]),
+    ("Transport", {}, "transport.steady", True),
+    ("Transport", {}, "transport.tortuosity", "none"),
+    ("Transport", {}, "transport.temperature", "30 degC"),
+    *(("Transport", {}, f"transport.{key}_diffusion", "1e-7 m^2/s") for key in ("water", "air")),
+    *(("Species", {}, f"{LIGHT}{key}_diffusion", "1e-7 m^2/s") for key in ("water", "air")),
+    ("Species", {}, LIGHT + "molar_mass", "90 g/mol"),
+    ("Species", {}, LIGHT + "initial", "1 mg/L"),
+    ("Species", {}, LIGHT + "kd", "1 L/kg"),
+    ("Species", KOC, LIGHT + "koc", "20 L/kg"),
+    ("Species", {}, LIGHT + "decay", "0.1 1/day"),
+    ("Species", {}, "species.heavy.half_life", "9 day"),
+    ("Species", KOC, LIGHT + "decay_sorbed", True),
+    ("Species", {}, LIGHT + "henry", 0.5),
+    ("Species", {}, LIGHT + "solubility", "1 g/L"),
+    ("Freundlich", FREUNDLICH, LIGHT + "freundlich.kf", "2 mg/kg"),
+    ("Freundlich", FREUNDLICH, LIGHT + "freundlich.exponent", 0.9),
+    ("Freundlich", FREUNDLICH, LIGHT + "freundlich.reference", "2 mg/L"),
+    ("Langmuir", LANGMUIR, LIGHT + "langmuir.capacity", "9 mg/kg"),
+    ("Langmuir", LANGMUIR, LIGHT + "langmuir.affinity", "0.1 L/mg"),
+    ("Source", LEAK | {"sources.leak.at": None, "sources.leak.region": "smear"}, "sources.leak.region", "lens"),
+    ("Source", LEAK, "sources.leak.mass_rate", {"light": "2 g/day"}),
+    *(("Source", LEAK, f"sources.leak.{key}_concentration", {"heavy": "1 mg/L"}) for key in ("fixed", "initial")),
+    *(("Point", {}, f"observations.point.at.{key}", 1) for key in "xz"),
+    ("Point", WIDE | {"observations.point.at": {"x": 4, "y": 1, "z": 1.8}}, "observations.point.at.y", 3),
+    ("Point", RADIAL, "observations.point.at.r", 9),
+    ("Napl", {}, OIL + "region", "lens"),
+    ("Napl", {}, OIL + "saturation", 0.2),
+    ("Napl", {}, OIL + "density", "900 kg/m^3"),
+    ("Napl", {}, OIL + "mole_fractions", {"light": 0.5, "heavy": 0.5}),
+    ("Napl", {OIL + "mole_fractions": None, OIL + "mass_fractions.light": 1}, OIL + "mass_fractions", {"heavy": 1}),
+    ("Napl", {}, OIL + "activity_coefficients", {"light": 2}),
+    ("Napl", KINETIC, OIL + "dissolution", "equilibrium"),
+    ("Napl", KINETIC, OIL + "rate", "2 1/day"),
+    ("Napl", KINETIC, OIL + "exponent", 1),
+    ("Napl", {}, OIL + "displaces_fluids", False),
+    ("Timing", {}, "time.end", "11 day"),
+    ("Timing", {}, "time.outputs", ["5 day"]),
+    ("Solver", {}, "solver.tolerance", 1e-5),
+    ("Solver", {}, "solver.max_step", "3 hour"),
+    ("Observation", {}, "observations.well.screen", [1, 2]),
+    ("Observation", {}, "observations.fence.region", "smear"),
+    ("Observation", {}, "observations.plume.plume", "heavy"),
+    ("Observation", {}, "observations.plume.threshold", "9 mg/L"),
+    ("Observation", {}, "observations.plume.towards", "xmin"),
+]
+REFUSED = {"format", "flow.steady", "transport.steady", OIL + "dissolution"}
+
+
+@pytest.mark.parametrize(("needs", "key", "value"), [row[1:] for row in CHANGES], ids=[row[2] for row in CHANGES])
+def test_a_key_changes_the_results_or_is_refused(run, needs, key, value):
+    def outcome(overrides):
+        results = run(rtsim.load(section(), BASE).tables, overrides)
+        numbers = [*results.budget.amount, *results.observations.value]
+        return results.summary["title"], results.budget.time.tolist(), numbers
+
+    before = outcome(needs)
+    if key in REFUSED:
+        with pytest.raises(rtsim.CaseError):
+            outcome(needs | {key: value})
+    else:
+        after = outcome({**{name: given for name, given in needs.items() if name != key}, key: value})
+        assert after[:2] != before[:2] or after[2] != pytest.approx(before[2], rel=1e-5)
+
+
+def test_the_changes_cover_the_schema():
+    """A key that only holds a table is covered by the keys inside it."""
+    tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES}
+    holders = {"Document": {"units", "grid", "regions", "materials", "flow", "boundaries", "transport", "species"}}
+    holders["Document"] |= {"sources", "napl", "time", "solver", "observations"}
+    holders |= {"Grid": set("xyzr"), "Flow": {"initial"}, "Boundary": {"gradient"}, "Source": {"at"}}
+    holders |= {"Species": {"freundlich", "langmuir"}, "Observation": {"at", "plane", "from"}}
+    holders["Material"] = {"conductivity", "dispersivity", "van_genuchten", "brooks_corey", "gardner", "table"}
+    keys = {
+        (table.__name__, field.alias or name) for table in all_tables() for name, field in table.model_fields.items()
+    }
+    assert {(table, key) for table, key in keys - tried if key not in holders.get(table, ())} == set()

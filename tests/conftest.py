@@ -1,0 +1,26 @@
+from itertools import count
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import rtsim
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run tables or a file. Every run in the tests must balance and stay non-negative."""
+    numbers = count()
+
+    def run_case(source, overrides=None, **options):
+        case = rtsim.load(source, overrides)
+        results = rtsim.run(case, tmp_path / f"run{next(numbers)}", **{"report": False, **options})
+        assert max(results.summary["balance_error"].values()) < 1e-6
+        assert results.summary["minimum_concentration"] >= 0
+        return results
+
+    return run_case

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rtsim.physics.dispersion import dispersion_along, water_viscosity, worch_diffusion
+
+
+@given(st.tuples(*[st.integers(-9, 9)] * 3).filter(any))
+def test_the_tensor_is_burnett_and_frinds(flux):
+    (x, y, z), (along, horizontal, vertical) = flux, (3.0, 0.5, 0.07)
+    expected = np.array(
+        [
+            [
+                along * x * x + horizontal * y * y + vertical * z * z,
+                (along - horizontal) * x * y,
+                (along - vertical) * x * z,
+            ],
+            [
+                (along - horizontal) * x * y,
+                horizontal * x * x + along * y * y + vertical * z * z,
+                (along - vertical) * y * z,
+            ],
+            [(along - vertical) * x * z, (along - vertical) * y * z, vertical * (x * x + y * y) + along * z * z],
+        ]
+    ) / np.linalg.norm(flux)
+    tensor = dispersion_along(
+        np.eye(3), np.tile(np.array(flux, float), (3, 1)), np.tile([along, horizontal, vertical], (3, 1))
+    )
+    assert tensor == pytest.approx(expected)
+
+
+def test_still_water_does_not_disperse():
+    assert not dispersion_along(np.eye(3), np.zeros((3, 3)), np.ones((3, 3))).any()
+
+
+def test_estimates_are_near_handbook_values():
+    assert water_viscosity(293.15) == pytest.approx(1.002e-3, rel=0.01)
+    assert worch_diffusion(0.07811, 293.15) == pytest.approx(1.02e-9, rel=0.1)  # benzene

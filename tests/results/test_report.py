@@ -1,0 +1,42 @@
+import base64
+import io
+import re
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.sites import aquifer, napl, section, soil_column
+from validation import theis
+from validation.harness import axis
+
+LEAK = {"sources.leak": {"at": {"x": 2.1, "y": 0.4, "z": 0.4}, "mass_rate": {"solute": "1 g/day"}}}
+SQUARE = {"grid.y": axis(0, 2, 4)}
+
+
+@pytest.mark.parametrize(
+    ("tables", "overrides", "figures"),
+    [
+        (section(), {}, "site flow plume species series series plume-length napl emission fate"),
+        (section(), {"napl": None, "time": None}, "site flow"),  # nothing to contour
+        (soil_column(), {}, "profiles"),
+        (aquifer(1), napl() | {"regions.source": {}, "time.end": "400 day"}, "napl emission"),
+        (aquifer(8), SQUARE | LEAK | {"time": None}, "site flow plume"),
+        (aquifer(8), SQUARE | LEAK | {"grid.z": axis(0, 2, 3), "time.end": "1 day"}, "site site flow flow plume plume"),
+        (aquifer(8), SQUARE | {"boundaries": {}, "species.solute.initial": "1 mg/L"}, "site plume"),
+        (
+            aquifer() | theis.case(9),
+            {"species": None, "grid.z[0].cells": 2, "observations.piezometer.at.z": 1},
+            "site flow heads water-budget",
+        ),
+    ],
+    ids=["section", "clean", "column", "one cell", "plan", "3-D", "still", "radial"],
+)
+def test_each_kind_of_case_gets_its_figures_in_one_offline_file(run, tables, overrides, figures):
+    page = (run(tables, overrides, report=True).path / "report.html").read_text("utf-8")
+    assert re.findall(r'download="figure-\d+-([\w-]+).png"', page) == figures.split()
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    for encoded in re.findall(r'base64,([^"]+)"', page):
+        assert np.asarray(Image.open(io.BytesIO(base64.b64decode(encoded)))).std() > 10
+    assert "Water budget" in page
+    assert next(iter(tables["materials"].values()))["conductivity"] in page

@@ -1,0 +1,92 @@
+"""Small synthetic cases that the tests vary by overrides."""
+
+from validation.harness import axis, column
+
+HEADER = {"format": 1, "units": {"length": "m", "time": "day"}}
+
+# θr, θs, α (1/m), n and Ks (cm/day), after Carsel and Parrish (1988).
+TEXTURES = {
+    "sand": (0.045, 0.43, 14.5, 2.68, 712.8),
+    "loamy sand": (0.057, 0.41, 12.4, 2.28, 350.2),
+    "sandy loam": (0.065, 0.41, 7.5, 1.89, 106.1),
+    "loam": (0.078, 0.43, 3.6, 1.56, 24.96),
+    "silt": (0.034, 0.46, 1.6, 1.37, 6.0),
+    "silt loam": (0.067, 0.45, 2.0, 1.41, 10.8),
+    "sandy clay loam": (0.1, 0.39, 5.9, 1.48, 31.44),
+    "clay loam": (0.095, 0.41, 1.9, 1.31, 6.24),
+    "silty clay loam": (0.089, 0.43, 1.0, 1.23, 1.68),
+    "sandy clay": (0.1, 0.38, 2.7, 1.23, 2.88),
+    "silty clay": (0.07, 0.36, 0.5, 1.09, 0.48),
+    "clay": (0.068, 0.38, 0.8, 1.09, 4.8),
+}
+SOLUTE = {"molar_mass": "100 g/mol"}
+
+
+def soil(texture):
+    residual, porosity, alpha, n, conductivity = TEXTURES[texture]
+    curve = {"alpha": f"{alpha} 1/m", "n": n, "residual_water_content": residual}
+    return {"conductivity": f"{conductivity} cm/day", "porosity": porosity, "van_genuchten": curve}
+
+
+def steps(*pairs):
+    """A series from days and values."""
+    return {"times": [f"{day} day" for day in pairs[::2]], "values": list(pairs[1::2])}
+
+
+def aquifer(cells=50):
+    """10 m of saturated sand, with water at 1 m/day and a solute that is nowhere yet."""
+    material = {"porosity": 0.25, "bulk_density": "2 kg/L", "dispersivity": {"longitudinal": "0.1 m"}}
+    return HEADER | column(10, cells, 0.25, material) | {"species": {"solute": dict(SOLUTE)}, "time": {"end": "5 day"}}
+
+
+def soil_column(texture="sandy loam", cells=40):
+    """2 m of soil at rest, with the water table 0.5 m above its base."""
+    return HEADER | {
+        "grid": {"z": axis(0, 2, cells)},
+        "materials": {"soil": soil(texture)},
+        "flow": {"model": "richards", "steady": True},
+        "boundaries": {"base": {"side": "zmin", "head": "0.5 m"}},
+    }
+
+
+def napl(**keys):
+    """Overrides that put the solute into a NAPL from x = 2 to 4."""
+    body = {"region": "source", "saturation": 0.02, "density": "1000 kg/m^3", "mole_fractions": {"solute": 1}}
+    return {"regions.source": {"x": [2, 4]}, "species.solute.solubility": "1000 mg/L", "napl.oil": body | keys}
+
+
+def section():
+    """A small site with a bit of everything: a water table, a lens, vapour, a NAPL and each kind of observation."""
+    spread = {"bulk_density": "1.6 kg/L", "dispersivity": {"longitudinal": "0.5 m", "vertical": "0.05 m"}}
+    return HEADER | {
+        "title": "Section",
+        "grid": {"x": axis(0, 20, 10), "z": axis(0, 4, 8)},
+        "regions": {"lens": {"x": [10, 16], "z": [2.5, 3.5]}, "smear": {"x": [2, 6], "z": [1.5, 2.5]}},
+        "materials": {"sand": soil("sandy loam") | spread, "silt": soil("silt") | spread | {"region": "lens"}},
+        "flow": {"model": "richards", "steady": True},
+        "transport": {"air_diffusion": "7e-6 m^2/s"},
+        "boundaries": {
+            "upstream": {"side": "xmin", "z": [0, 2], "head": "2.2 m"},
+            "downstream": {"side": "xmax", "z": [0, 2], "head": "1.8 m"},
+            "ground": {"side": "zmax", "recharge": "200 mm/year", "atmosphere": True},
+        },
+        "species": {
+            "light": {"molar_mass": "80 g/mol", "solubility": "1800 mg/L", "henry": 0.2, "decay": "0.01 1/day"},
+            "heavy": {"molar_mass": "120 g/mol", "solubility": "60 mg/L", "kd": "0.3 L/kg"},
+        },
+        "napl": {
+            "oil": {
+                "region": "smear",
+                "saturation": 0.1,
+                "density": "800 kg/m^3",
+                "mole_fractions": {"light": 0.2, "heavy": 0.8},
+            }
+        },
+        "time": {"end": "100 day", "outputs": ["30 day"]},
+        "observations": {
+            "point": {"at": {"x": 8, "z": 1.6}},
+            "well": {"at": {"x": 10}, "screen": [0.5, 1.8]},
+            "fence": {"plane": {"x": 8}},
+            "plume": {"plume": "light", "threshold": "5 mg/L", "from": {"x": 6}},
+        },
+    }

@@ -1,0 +1,41 @@
+import re
+import shlex
+
+import pytest
+from typer.testing import CliRunner
+
+import rtsim
+from rtsim.case.reference import reference_page
+from rtsim.cli.commands import app
+from validation.harness import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_reference_page_is_current():
+    assert (ROOT / "docs/case-file.md").read_text("utf-8") == reference_page(), "run `make docs`"
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/commands-and-python.md").read_text("utf-8")
+    assert [name for name in rtsim.__all__ if getattr(rtsim, name) and name not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL):
+        if language == "python":
+            exec(block, {})
+        elif language == "toml":
+            assert block in (tmp_path / "first_plume.toml").read_text("utf-8")
+        elif language == "sh":
+            for line in block.replace("\\\n", "").splitlines():
+                outcome = CliRunner().invoke(app, shlex.split(line)[1:])
+                assert outcome.exit_code == 0, outcome.output
+    assert (tmp_path / "first_plume_results/report.html").exists()

@@ -1,0 +1,35 @@
+from importlib import import_module
+
+import pytest
+
+from validation import EXACT, REFERENCE, tanklager1
+from validation.harness import REFERENCE_FOLDER, Check
+
+NEEDS_FILES = [
+    pytest.mark.reference,
+    pytest.mark.skipif(not REFERENCE_FOLDER.is_dir(), reason="../shared/reference is absent"),
+]
+
+
+def assert_all_pass(checks):
+    checks = list(checks)
+    assert len(checks) > 1
+    assert [check for check in checks if not check.passed] == []
+
+
+@pytest.mark.parametrize("name", [*EXACT, *(pytest.param(name, marks=NEEDS_FILES) for name in REFERENCE)])
+def test_case(name):
+    assert_all_pass(import_module(f"validation.{name}").checks())
+
+
+@pytest.mark.slow
+def test_tanklager1():
+    assert_all_pass(tanklager1.checks())
+
+
+def test_tanklager1_with_half_the_columns():
+    assert_all_pass(tanklager1.checks({"grid.x[0].cells": 7, "grid.x[1].cells": 39, "grid.x[2].cells": 36}))
+
+
+def test_a_check_that_is_not_a_number_fails():
+    assert not Check("broken", float("nan"), at_most=1).passed
