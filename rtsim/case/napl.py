@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtsim.arrays import Array
 from rtsim.case.schema import chemistry
 from rtsim.case.site import Claims, Site
 from rtsim.case.values import Fault
@@ -34,8 +35,11 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
 
     which = np.repeat(np.arange(len(bodies)), [len(own) for own in cells])
     everywhere = np.concatenate(cells)
-    density, rate, exponent, displaces = np.array(
-        [[body.density, body.rate or np.inf, body.exponent, body.displaces_fluids] for body in bodies.values()]
+    saturation, density, rate, exponent, displaces = np.array(
+        [
+            [body.saturation, body.density, body.rate or np.inf, body.exponent, body.displaces_fluids]
+            for body in bodies.values()
+        ]
     )[which].T
     return Napl(
         cells=everywhere,
@@ -48,7 +52,13 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
         rate=rate,
         exponent=exponent,
         displaces=displaces,
+        most_saturation=np.maximum(0.95 * np.where(displaces, _room(site)[everywhere], 1.0), 1.000001 * saturation),
     )
+
+
+def _room(site: Site) -> Array:
+    """The share of each cell's pores that residual water leaves free."""
+    return site.by_material(lambda given: 1 - (given.soil.residual_water_content if given.soil else 0) / given.porosity)
 
 
 def _check(site: Site, name: str, body: chemistry.Napl) -> None:
@@ -62,7 +72,7 @@ def _check(site: Site, name: str, body: chemistry.Napl) -> None:
         site.warnings.append(f"{key} add up to {total:.4g}, and were scaled to 1.")
 
     cells = site.cells(body.region, "")
-    room = site.by_material(lambda given: 1 - (given.soil.residual_water_content if given.soil else 0) / given.porosity)
+    room = _room(site)
     if body.displaces_fluids and body.saturation >= room[cells].min():
         message = f"leaves no room for the residual water; it must be below {room[cells].min():.3g}"
         raise Fault(f"napl.{name}.saturation", message)

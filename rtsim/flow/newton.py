@@ -38,7 +38,7 @@ def solve_balance(
         total = size.sum()
         if not np.isfinite(total):
             break
-        stored = 0.0 if storage is None else balance.water * volumes / storage.implicit
+        stored = 0.0 if storage is None else equations.problem.porosity * volumes / storage.implicit
         allowed = tolerance * balance.activity + ROUNDING * (dot(diagonal, np.abs(balance.head)) + np.sum(stored))
         # A cell is settled when what is left would move neither its head nor its water content.
         unsettled = size > 100 * tolerance * diagonal * (1 + np.abs(pressure_head)) + 0.1 * tolerance * stored

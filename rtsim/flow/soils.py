@@ -48,7 +48,7 @@ class Soils:
                 self._saturations[kind], self._permeabilities[kind] = sampled.saturation, sampled.permeability
                 wet = sampled.permeability > 1e-12
                 self.steepness[soil.cells] = (sampled.permeability_slope[wet] / sampled.permeability[wet]).max()
-        self._progress = self._saturations + self._permeabilities
+        self._progress = np.log(self._saturations + self._permeabilities)
         self.make_room(np.zeros(size))
 
     def make_room(self, napl_content: Array) -> None:
@@ -116,6 +116,7 @@ class Soils:
 
 @kernel
 def _restrain(pressure_head: Array, change: Array, full: Array, kinds: Indices, heads: Array, progress: Array) -> Array:
+    """`progress` is ln(Se + kr) at the `heads` of each kind of soil."""
     result = change.copy()
     for cell in range(len(change)):
         old, new = pressure_head[cell], pressure_head[cell] + change[cell]
@@ -126,8 +127,8 @@ def _restrain(pressure_head: Array, change: Array, full: Array, kinds: Indices, 
         before, slope = _look_up(samples, table, min(old, full[cell]))
         if old >= full[cell]:
             slope = 0.0
-        allowed = min(1.1 * abs(slope * change[cell]), 0.5) + 1e-3 * before + 1e-6
-        target = before + allowed if new > old else before - allowed
+        allowed = min(1.1 * abs(slope * change[cell]), 0.5 * np.exp(-before)) + 1e-3  # relative to Se + kr
+        target = before + np.log(max(1 + np.copysign(allowed, change[cell]), 1e-300))
         if table[0] < target < _look_up(samples, table, full[cell])[0]:
             place = np.searchsorted(table, target)
             way = (table[place] - target) / (table[place] - table[place - 1])

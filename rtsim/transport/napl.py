@@ -46,7 +46,13 @@ class NaplSolver:
 
     def expected(self, step: Step) -> Array:
         """The moles at the end of a step, by their trend. Second-order, for what is not solved implicitly."""
-        return np.clip(self._trend.predict(step), 0.0, None) * self.moles.any(axis=0)
+        moles = np.clip(self._trend.predict(step), 0.0, None) * self.moles.any(axis=0)
+        saturation = self.napl.volume(moles) / self._pores
+        if (saturation > self.napl.most_saturation).any():
+            cell = int(self.napl.cells[np.argmax(saturation - self.napl.most_saturation)])
+            advice = "Check for a concentration, coming in or at the start, that is above the solubility."
+            raise StepFailure("NAPL", cell, "it has grown to fill the pores", advice, final=True)
+        return moles
 
     def begin(self, step: Step, medium: Medium) -> None:
         napl, expected = self.napl, self.expected(step)

@@ -58,6 +58,7 @@ class Napl:
     rate: Array  # λ; infinite at equilibrium
     exponent: Array  # β
     displaces: Array  # 1 where the NAPL takes pore space from the fluids, else 0
+    most_saturation: Array  # that the pores have room for
 
     def volume(self, moles: Array) -> Array:
         return (moles * self.molar_volume).sum(axis=0)

@@ -110,3 +110,21 @@ def test_evaporation_that_the_soil_cannot_supply_is_no_result(run, transient):
 def test_more_rain_than_the_soil_takes_gets_a_warning(run):
     results = run(soil_column("clay"), {"boundaries.rain": {"side": "zmax", "recharge": "10 cm/day"}})
     assert "boundaries.rain forces in more water" in results.summary["warnings"][0]
+
+
+def test_rain_on_a_soil_that_is_dry_to_forty_digits(run):
+    overrides = {
+        "materials.soil": {"conductivity": "1 m/day", "porosity": 0.4, "gardner": {"alpha": "10 1/m"}},
+        "flow": {"model": "richards", "steady": False, "initial": {"pressure_head": "-10 m"}},
+        "boundaries": {"rain": {"side": "zmax", "recharge": "0.1 m/day"}},
+        "time.end": "0.5 day",
+    }
+    assert run(soil_column(), overrides).field("saturation")[-1] == pytest.approx(0.1, rel=0.01)  # where kr = q/Ks
+
+
+def test_a_water_table_that_falls_through_the_air_entry_of_a_soil(run):
+    sharp = {"air_entry": "0.06 m", "pore_size_index": 1.25}
+    overrides = {"materials.sand.van_genuchten": None, "materials.sand.brooks_corey": sharp, "grid.z[0].cells": 32}
+    overrides |= {"flow.steady": False, "flow.initial.water_table": "2.1 m", "napl.oil.saturation": 0.23}
+    results = run(section(), overrides | {"time.end": "20 day"})
+    assert results.field("water_content").sum() != pytest.approx(results.field("water_content", 0).sum())

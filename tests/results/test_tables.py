@@ -45,7 +45,7 @@ def test_the_budget_file_closes_by_itself_and_matches_the_fields(run):
     for _, own in results.budget.groupby("quantity"):
         stored = own[own.term.str.startswith("stored:")].groupby("time").amount.sum()
         gained = own[~own.term.str.startswith("stored:")].groupby("time").amount.sum()
-        largest = own[~own.term.str.startswith("stored:")].amount.abs().max()
+        largest = own.groupby("term").amount.agg(np.ptp).max()  # of all that has moved
         assert (stored - stored[0]).tolist() == pytest.approx(gained.tolist(), abs=1e-6 * largest)
     dissolved = (results.field("light") * results.field("water_content")).sum() / 80  # cells of 1 m³; 80 g/mol
     assert entry(results.budget, "amount", quantity="light", term="stored:water") == pytest.approx(dissolved)

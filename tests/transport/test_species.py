@@ -108,20 +108,20 @@ def test_oblique_plumes_in_the_four_quadrants_mirror_each_other(run, second, tra
         tilt = {"x": -0.02 * east, second: -0.012 * north}
         sides = [f"{name}{end}" for name in ("x", second) for end in ("min", "max")]
         overrides = {
-            "grid": {"x": axis(0, 40, 25), second: axis(0, 40, 25)},
+            "grid": {"x": axis(0, 40, 50), second: axis(0, 40, 50)},
             "boundaries": {side: {"side": side, "head": "10 m", "gradient": tilt} for side in sides},
             "materials.sand.dispersivity": {"longitudinal": "2 m", transverse: "0.5 m"},
             "regions.square": {"x": [16, 24], second: [16, 24]},
             "sources.spill": {"region": "square", "initial_concentration": {"solute": "1 mg/L"}},
-            "time.end": "8 day",
+            "time.end": "4 day",
         }
         results = run(aquifer() | oblique_plume.case(25), overrides)
-        plumes.append(results.field("solute").reshape(25, 25)[::north, ::east])
+        plumes.append(results.field("solute").reshape(50, 50)[::north, ::east])
     for plume in plumes[1:]:
         assert plume == pytest.approx(plumes[0], abs=1e-3 * plumes[0].max())
-    # Stretched along the flow: the covariance is 2·Dxy·t, less a little that the limiter takes.
-    covariance = np.cov(np.indices((25, 25)).reshape(2, -1) * 1.6, aweights=plumes[0].ravel(), ddof=0)[0, 1]
-    assert covariance == pytest.approx(2 * 1.5 * 0.8 * 0.48 / np.hypot(0.8, 0.48) * 8, rel=0.1)
+    # Stretched along the flow: the covariance is 2·Dxy·t.
+    covariance = np.cov(np.indices((50, 50)).reshape(2, -1) * 0.8, aweights=plumes[0].ravel(), ddof=0)[0, 1]
+    assert covariance == pytest.approx(2 * 1.5 * 0.8 * 0.48 / np.hypot(0.8, 0.48) * 4, rel=0.05)
 
 
 @settings(max_examples=12)
