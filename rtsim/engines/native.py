@@ -30,7 +30,7 @@ class _Coupled:
         if self._displaced and self.transport and (napl := self.transport.napl):
             napl_content = napl.napl.content(self.problem.flow.mesh, napl.expected(step))
         if self._flow_changes:
-            error = self.flow.attempt(step, napl_content) / (self.problem.tolerance * step.leniency)
+            error = self.flow.attempt(step, napl_content) / (self.problem.tolerance * step.leniency())
             state = self.flow.trial
         if self.transport and error <= REJECTED:  # else the step is lost already
             error = max(error, self.transport.attempt(step, state))

@@ -9,7 +9,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.numerics.compiled import kernel
 
-OPENING_SHARE = 1e-4  # of the time to the next stop: the size of the steps that come before any error estimate
+OPENING_SHARE = 2e-5  # of the time to the next stop: the size of the steps that come before any error estimate
 LARGEST_SHARE = 0.02  # of the whole run, so that time series have enough points
 REJECTED = 1.5  # times the tolerance; steps aim at less than one
 SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
@@ -35,15 +35,16 @@ class Step:
     previous_size: float = 0.0
     origin: float = 0.0  # the time of that start or jump
     stop: float = 0.0  # the next output or jump
+    last_stop: float = 0.0
 
     @property
     def size(self) -> float:
         return self.end - self.start
 
-    @property
-    def leniency(self) -> float:
-        """Widens the tolerance long before the next stop: by then far more will have moved than has so far."""
-        return max((self.stop - self.origin) / (self.end - self.origin), 1.0) ** 0.5
+    def leniency(self, share: float = 1.0) -> float:
+        """Widens the tolerance at first, since by the next stop, or a `share` of the run, far more will have moved."""
+        horizon = min(self.stop - self.origin, share * self.last_stop)
+        return max(horizon / (self.end - self.origin), 1.0) ** 0.5
 
     @property
     def _ratio(self) -> float:
@@ -126,7 +127,7 @@ def march(
         while time < stop:
             pieces = np.ceil((stop - time) / min(size, largest) - 1e-9)
             end = stop if pieces <= 1 else time + (stop - time) / pieces
-            step = Step(time, end, number, previous, origin, stop)
+            step = Step(time, end, number, previous, origin, stop, stops[-1])
             try:
                 error = system.attempt(step)
                 if not error <= REJECTED and step.size < 10 * smallest:

@@ -14,10 +14,10 @@ from typing import Any, Self
 
 from rtsim.case.loading import Case
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.results.reading import FORMAT, read_summary
+from rtsim.results.reading import FORMAT, TABLES, read_summary
 from rtsim.version import __version__
 
-FILES = ("observations.csv", "budget.csv", "emission.csv", "fields.pvd", "case.toml", "report.html")
+FILES = (*TABLES, "fields.pvd", "case.toml", "report.html")
 FIELD_FILES = "fields_[0-9][0-9][0-9][0-9]*.vtu"
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT = 1
+TABLES = ("observations.csv", "budget.csv", "emission.csv")
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -38,6 +39,18 @@ class Results:
             raise CaseError(f"{path}: has results of format {summary['format']}, which need a newer rtsim")
         if summary["status"] != "complete":
             raise CaseError(f'{path}: the run is not complete; its status is "{summary["status"]}"')
+        # A later run may replace the folder. The tables are kept now; the fields are too large, and are guarded.
+        self._stamp = self._current_stamp()
+        self._tables = {file.stem: file.read_bytes() for name in TABLES if (file := self.path / name).exists()}
+        self._index = fields.read_index(self.path)
+
+    def _current_stamp(self) -> tuple[int, int]:
+        status = (self.path / "summary.json").stat()
+        return status.st_ino, status.st_mtime_ns
+
+    def _check_unchanged(self) -> None:
+        if self._current_stamp() != self._stamp:
+            raise CaseError(f"{self.path}: a later run has replaced these fields; give each run a folder of its own")
 
     def __repr__(self) -> str:
         return f"Results({str(self.path)!r})"
@@ -45,18 +58,17 @@ class Results:
     @cached_property
     def observations(self) -> "pandas.DataFrame":
         """Columns time, name, variable, value and unit."""
-        return tables.read(self.path / "observations.csv")
+        return tables.read(self._tables["observations"])
 
     @cached_property
     def budget(self) -> "pandas.DataFrame":
         """Columns time, quantity, term, amount, rate and unit."""
-        return tables.read(self.path / "budget.csv")
+        return tables.read(self._tables["budget"])
 
     @cached_property
     def emission(self) -> "pandas.DataFrame | None":
         """Columns time, quantity, to, amount, rate and unit; None without a NAPL."""
-        path = self.path / "emission.csv"
-        return tables.read(path) if path.exists() else None
+        return tables.read(self._tables["emission"]) if "emission" in self._tables else None
 
     @property
     def times(self) -> list[float]:
@@ -64,12 +76,9 @@ class Results:
         return [time for time, _ in self._index if time is not None]
 
     @cached_property
-    def _index(self) -> list[tuple[float | None, Path]]:
-        return fields.read_index(self.path)
-
-    @cached_property
     def cell_centres(self) -> Array:
         """x, y and z of each cell; on a radial grid x is r."""
+        self._check_unchanged()
         return fields.read_centres(self._index[0][1])
 
     def field(self, name: str, time: float | None = None) -> Array:
@@ -81,6 +90,7 @@ class Results:
         ]
         if not matches:
             raise KeyError(f"there are no fields at time {time}; choose from {self.times}")
+        self._check_unchanged()
         values = fields.read_values(matches[-1])
         if name not in values:
             raise KeyError(f'there is no field "{name}"; choose from {", ".join(values)}')

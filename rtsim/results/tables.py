@@ -1,6 +1,7 @@
 """CSV files in which a user's text stays text."""
 
 import csv
+import io
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -32,10 +33,10 @@ class TableWriter:
         self._file.close()
 
 
-def read(path: Path) -> "pandas.DataFrame":
+def read(content: bytes) -> "pandas.DataFrame":
     import pandas
 
-    table = pandas.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
+    table = pandas.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, encoding="utf-8-sig")
     for column in table.columns:
         if column in NUMBERS:
             table[column] = pandas.Series([float(text or "nan") for text in table[column]], dtype=float)

@@ -14,6 +14,7 @@ from rtsim.transport.species import SpeciesSolver
 
 ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
+LENIENT_SHARE = 0.01  # of the run; no more, since a front carries its early errors along
 RECEDING_STEP = 0.15  # times the cube root of the tolerance: the share of the time so far that a step may always take
 
 
@@ -44,7 +45,7 @@ class TransportSolver:
         """Solve a step on the flow at its end, and return its error over the tolerance."""
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
-        napl, tolerance = self.napl, self._tolerance * step.leniency
+        napl, tolerance = self.napl, self._tolerance * step.leniency(LENIENT_SHARE)
         napl_cells = napl.cells_left if napl else np.zeros(0, dtype=int)
         self._each(lambda solver: solver.begin(step, self.medium, napl_cells), self.solvers)
         if napl is not None:

@@ -92,3 +92,11 @@ def test_results_of_a_later_format_are_refused(tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps(summary | {"format": 2}))
     with pytest.raises(rtsim.CaseError, match="newer rtsim"):
         rtsim.open_results(tmp_path)
+
+
+def test_results_in_hand_do_not_turn_into_those_of_a_later_run(tmp_path):
+    first = good(tmp_path)
+    good(tmp_path, **{"time.end": "1 day"})
+    assert first.budget.time.max() == 5
+    with pytest.raises(rtsim.CaseError, match="later run"):
+        first.field("head")

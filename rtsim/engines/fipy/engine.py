@@ -8,6 +8,7 @@ from rtsim.engines.fipy.transport import FipySpecies
 from rtsim.engines.interface import Problem, Snapshot
 from rtsim.numerics.stepping import Step, march
 from rtsim.transport.medium import Medium
+from rtsim.transport.solver import LENIENT_SHARE
 
 
 class _Coupled:
@@ -23,13 +24,13 @@ class _Coupled:
             ]
 
     def attempt(self, step: Step) -> float:
-        tolerance, errors = self.problem.tolerance * step.leniency, [0.0]
+        tolerance, errors = self.problem.tolerance * step.leniency(LENIENT_SHARE), [0.0]
         if self._flow_changes:
-            errors.append(self.flow.attempt(step))
+            errors.append(self.flow.attempt(step) / (self.problem.tolerance * step.leniency()))
             if self.problem.transport is not None:
                 self._medium = Medium(self.problem.transport, self.flow.trial)
-        errors += [one.attempt(step, self._medium, tolerance) for one in self.species]
-        return max(errors) / tolerance
+        errors += [one.attempt(step, self._medium, tolerance) / tolerance for one in self.species]
+        return max(errors)
 
     def accept(self, step: Step) -> None:
         (self.flow.accept if self._flow_changes else self.flow.book)(step)
