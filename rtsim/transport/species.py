@@ -35,6 +35,7 @@ class SpeciesSolver:
         self.most_mobile: Array | None = None  # what water, gas and solids hold at the ceiling
         self._water, self._water_change = self._storage.water, np.zeros(self.mesh.size)
         self._in_napl: tuple[Indices, Array, Array] | None = None
+        self._contraction = 1.0  # what a second iteration changes, over what the first did
         self._assembled = False  # whether the system is ready for `close`
 
         self._rescale()
@@ -128,14 +129,20 @@ class SpeciesSolver:
         """Iterate until the relative change of the concentration is within the tolerance."""
         if self._fluxes.linear and self.species.isotherm is None and self._in_napl is None:
             return
-        mixer = None
+        mixer, change = None, np.inf
         for iteration in range(most):
             guess = self.concentration
             self.concentration = result = self._improve()
             self._rescale()
-            change = relative_error(result - guess, result, self._scale)
+            change, before = relative_error(result - guess, result, self._scale), change
+            # One iteration will do if a second, at its usual share, would change little. The share is let grow,
+            # so that it is measured again before long.
+            if iteration < 2:
+                self._contraction = max(change / before, 0.02) if iteration and before else 1.15 * self._contraction
+                self._contraction = min(self._contraction, 1.0)
+            left = change * self._contraction if iteration == 0 and self.species.isotherm is None else change
             overshoots = self._bounded and result.max() > self._ceiling * (1 + self._overshoot) and iteration < 10
-            if change <= tolerance and not overshoots:
+            if left <= tolerance and not overshoots:
                 return
             if iteration > 0:
                 mixer = mixer or Anderson(1 / (result + SMALL_VALUE * self._scale))

@@ -210,7 +210,9 @@ def test_a_source_with_no_way_out_has_no_steady_state(run):
 
 def test_an_early_breakthrough_is_accurate_in_a_long_run(run):
     overrides = {"boundaries.inlet.fixed_concentration.solute": "1 mg/L", "observations.middle.at.x": 5}
-    rows = run(aquifer(400), overrides | {"time.end": "500 day"}).observations.query("variable == 'solute' and time > 0")
+    rows = run(aquifer(400), overrides | {"time.end": "500 day"}).observations.query(
+        "variable == 'solute' and time > 0"
+    )
     time = rows.time.to_numpy()
     behind, ahead = ((5 + sign * time) / (2 * np.sqrt(0.1 * time)) for sign in (-1, 1))
     assert rows.value.between(0.05, 0.95).sum() > 4
