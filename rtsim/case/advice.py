@@ -33,6 +33,9 @@ def _unused(document: Document, grid: Grid) -> Iterator[tuple[str, str]]:
             (["organic_carbon"], not any(one.koc for one in species.values()), "no species has koc"),
         ):
             yield from ((f"materials.{name}.{key}", reason) for key in material.given(*keys) if idle)
+        for direction, acts in _transverse(document, grid).items():
+            if species and material.dispersivity and material.dispersivity.given(direction) and not acts:
+                yield f"materials.{name}.dispersivity.{direction}", "the grid has no such direction across the flow"
     for name, one in species.items():
         for keys, idle, reason in (
             (["henry"], saturated, "the flow is saturated"),
@@ -47,11 +50,25 @@ def _unused(document: Document, grid: Grid) -> Iterator[tuple[str, str]]:
         yield from (
             (f"transport.{key}", "nothing reaches the soil gas") for key in document.transport.given("air_diffusion")
         )
+    ambient = [series for one in document.boundaries.values() for series in (one.atmosphere or {}).values()]
+    pressures = any(value.unit == "Pa" for series in ambient for value in series.values)
+    estimates = document.transport.water_diffusion is None and any(
+        one.water_diffusion is None for one in species.values()
+    )
+    if species and document.transport.given("temperature") and not (pressures or estimates):
+        yield "transport.temperature", "no diffusion is estimated and no partial pressure given"
     for name, boundary in document.boundaries.items():
         if boundary.atmosphere is not None and not volatile:
             yield f"boundaries.{name}.atmosphere", "nothing reaches the soil gas"
     if document.time is None:
         yield from ((f"solver.{key}", "the result is steady") for key in document.solver.given("max_step"))
+
+
+def _transverse(document: Document, grid: Grid) -> dict[str, bool]:
+    """Whether each transverse dispersivity can act: water has to be able to move along two axes."""
+    sides = {boundary.side[0] for boundary in document.boundaries.values() if boundary.condition}
+    axes = {axis for axis, name in enumerate(grid.names) if axis in grid.long_axes or name in sides}
+    return {"horizontal": {0, 1} <= axes, "vertical": 2 in axes and len(axes) > 1}
 
 
 def _left_out(document: Document, grid: Grid) -> Iterator[str]:

@@ -144,6 +144,8 @@ def test_overrides_leave_the_callers_tables_alone():
         ({"napl.oil.mole_fractions.heavy": 0.79}, "add up to 0.99, and were scaled"),
         ({"regions.smear.z": [1.7, 1.8]}, "cover 500% of regions.smear"),
         ({"materials.sand.dispersivity.vertical": None}, "materials.sand.dispersivity.vertical is not given"),
+        ({"materials.sand.dispersivity.horizontal": "1 m"}, "no such direction across the flow"),
+        ({"transport.water_diffusion": "1e-9 m^2/s", "transport.temperature": "5 degC"}, "transport.temperature"),
         ({"materials.sand.specific_storage": "1e-4 1/m"}, "No effect, since the flow is steady: materials.sand"),
     ],
 )
