@@ -46,6 +46,7 @@ def _darcy(
     second: Indices,
     conductance: Array,
     downstream_share: Array,
+    most: Array,
     head: Array,
     permeability: Array,
     slope: Array,
@@ -64,6 +65,8 @@ def _darcy(
             ratio = permeability[up] / permeability[down]
             mean = permeability[up] * (1 + share * (1 - ratio))
             by_up, by_down = 1 + share * (1 - 2 * ratio), share * ratio * ratio
+        if mean > most[face]:  # NAPL is in the way
+            mean, by_up, by_down = most[face], 0.0, 0.0
         flow[face] = conductance[face] * mean * drop
         upstream = conductance[face] * (mean + by_up * slope[up] * abs(drop))
         downstream = conductance[face] * (mean - by_down * slope[down] * abs(drop))
@@ -84,8 +87,9 @@ class Equations:
         self.soils = soils = Soils(problem)
         mesh, outer = problem.mesh, problem.mesh.boundary
         owners, neighbours = mesh.owners, mesh.neighbours
-        resistance = sum(faces.distances / problem.conductivity_across(faces) for faces in (owners, neighbours))
-        self._conductance = owners.areas / resistance
+        self._resistances = [faces.distances / problem.conductivity_across(faces) for faces in (owners, neighbours)]
+        self._conductance = owners.areas / sum(self._resistances)
+        self._most = np.full(len(owners), np.inf)
         steepness = np.maximum(soils.steepness[owners.cells], soils.steepness[neighbours.cells])
         self._share = _downstream_share(steepness, owners.distances + neighbours.distances)
         # The permeabilities of two soils at one pressure are unrelated, and have no meaningful mean.
@@ -113,6 +117,8 @@ class Equations:
         """Set the boundary values that hold from `time` on, and the pore space that NAPL takes."""
         if napl_content is not None:
             self.soils.make_room(napl_content)
+            (near, far), most = self._resistances, self.soils.most_permeability
+            self._most = (near + far) / (near / most[self.mesh.owners.cells] + far / most[self.mesh.neighbours.cells])
         self.held_head = np.concatenate([[], *(b.value.at(time) + b.shape - self.datum for b in self._kinds["head"])])
         self.feed = np.concatenate([[], *(b.value.at(time) * b.shape for b in self._kinds["flux"])])
         pressure_head = self.held_head - (self.mesh.boundary.centres[self._held, 2] - self.datum)
@@ -122,7 +128,7 @@ class Equations:
         mesh = self.mesh
         wetness = wetness or self.soils.evaluate(head - self.elevation)
         residual = np.zeros(mesh.size)
-        interior = mesh.owners.cells, mesh.neighbours.cells, self._conductance, self._share
+        interior = mesh.owners.cells, mesh.neighbours.cells, self._conductance, self._share, self._most
         face_flow, forward, backward = _darcy(*interior, head, *wetness[2:], residual)
         inflow, outflow_slope = self._boundary_flows(head, wetness)
         residual -= mesh.total(self._open_cells, inflow)
@@ -152,15 +158,18 @@ class Equations:
             outer,
             self._outer_conductance[self._held],
             self._held_share,
+            self.soils.most_permeability[cells],
             np.concatenate([head[cells], self.held_head]),
             np.concatenate([wetness.permeability[cells], self._held_permeability]),
             np.concatenate([wetness.permeability_slope[cells], np.zeros(count)]),
             np.zeros(2 * count),
         )
         drained, drainage = self.mesh.boundary.cells[self._drained], self._drainage[self._drained]
+        permeability, most = wetness.permeability[drained], self.soils.most_permeability[drained]
+        drainage_slope = drainage * wetness.permeability_slope[drained] * (permeability <= most)
         return (
-            np.concatenate([-outflow, self.feed, -drainage * wetness.permeability[drained]]),
-            np.concatenate([slope, np.zeros(len(self.feed)), drainage * wetness.permeability_slope[drained]]),
+            np.concatenate([-outflow, self.feed, -drainage * np.minimum(permeability, most)]),
+            np.concatenate([slope, np.zeros(len(self.feed)), drainage_slope]),
         )
 
     def state(self, balance: Balance) -> FlowState:
@@ -169,7 +178,9 @@ class Equations:
         inflow[self.open_faces] = balance.inflow
 
         faces, cells = self.open_faces, self._open_cells
-        conductance = self._outer_conductance[faces] * wetness.permeability[cells]
+        conductance = (
+            self._outer_conductance[faces] * np.minimum(wetness.permeability, self.soils.most_permeability)[cells]
+        )
         rise = np.divide(balance.inflow, conductance, out=np.zeros(len(faces)), where=conductance > 0)
         # Dry soil wets at the face long before the cell does, so the cell's permeability says little about it.
         limit = np.where(wetness.content_slope[cells] > 0, outer.distances[faces], np.inf)

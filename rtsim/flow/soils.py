@@ -58,13 +58,14 @@ class Soils:
         porosity, residual = self.problem.porosity[cells], self.residual[cells]
         self._most_water = porosity - napl_content[cells]
         saturation = (self._most_water - residual) / (porosity - residual)
-        self._most_permeability = wyllie_permeability(saturation)
+        self.most_permeability = np.ones(len(napl_content))  # applied at faces, where cells act in series
+        self.most_permeability[cells] = wyllie_permeability(saturation)
         self._full = self._heads[self.kinds, -1]  # the pressure head above which a cell can take no more water
         for kind in np.unique(self.kinds[cells]):
             if self.problem.soils[kind].curve is not None:
                 own = self.kinds[cells] == kind
                 table = self._saturations[kind], self._permeabilities[kind]
-                self._most_permeability[own] = np.interp(saturation[own], *table)
+                self.most_permeability[cells[own]] = np.interp(saturation[own], *table)
                 self._full[cells[own]] = np.interp(saturation[own], table[0], self._heads[kind])
 
     def evaluate(self, pressure_head: Array) -> Wetness:
@@ -80,10 +81,8 @@ class Soils:
         span = problem.porosity - self.residual
         wetness = Wetness(self.residual + span * values[0], span * values[1], values[2], values[3])
         cells = self._napl_cells
-        if len(cells):
-            for value, slope, most in (*wetness[:2], self._most_water), (*wetness[2:], self._most_permeability):
-                slope[cells] *= value[cells] < most
-                value[cells] = np.minimum(value[cells], most)
+        wetness.content_slope[cells] *= wetness.content[cells] < self._most_water
+        wetness.content[cells] = np.minimum(wetness.content[cells], self._most_water)
         return wetness
 
     def permeability_in(self, cells: Indices, pressure_head: Array) -> Array:
@@ -93,9 +92,7 @@ class Soils:
             own = self.kinds[cells] == kind
             if self.problem.richards and soil.curve is not None and own.any():
                 permeability[own] = soil.curve(pressure_head[own]).permeability
-        most = np.ones(self.problem.mesh.size)
-        most[self._napl_cells] = self._most_permeability
-        return np.minimum(permeability, most[cells])
+        return permeability
 
     def draining_pressure_head(self, flux: float) -> Array:
         """The pressure head at which each cell passes a flux [m/s] by gravity alone."""

@@ -10,7 +10,7 @@ from rtsim.numerics.budget import Ledger
 from rtsim.numerics.linear import ROUNDING, LinearSystem
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
 
-# Errors at a wetting front are mended as it sharpens, where those of a solute or a head add up.
+# With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0
 
 
@@ -67,7 +67,8 @@ class FlowSolver:
             advice = "Check specific_storage and the outward fluxes."
             raise StepFailure("water", int(balance.water.argmin()), reason, advice, final=True)
         self.trial = equations.state(balance)
-        return 0.0 if self.problem.steady else self._error(step, balance)
+        # Heads are jolted by each cell that the water table passes, and by each that NAPL leaves.
+        return 0.0 if self.problem.steady else min(self._error(step, balance), step.smooth_error)
 
     def _error(self, step: Step, balance: Balance) -> float:
         """Of the water content where the soil is unsaturated, and of the head where it is confined."""
@@ -79,17 +80,17 @@ class FlowSolver:
         if head_error is None:
             return 0.0
         unsaturated = balance.wetness.content_slope > 0
+        change = balance.water - self._initial.water
         error = 0.0
         if unsaturated.any():
-            change = balance.water - self._initial.water
             left = np.minimum(np.abs(head_error) * balance.capacity, 2 * np.abs(water_error))
-            error = relative_error(left, change, max(np.abs(change).max(), 1e-4)) / WATER_CONTENT_SLACK
+            error = relative_error(left, change, max(np.abs(change).max(), 1e-4))
         confined = ~unsaturated & (self._specific_storage > 0) & (self._initial.wetness.content_slope == 0)
         if confined.any():
             rise = (balance.head - self._initial.head)[confined]
             left = np.minimum(np.abs(head_error), 2 * np.abs(water_error) / np.maximum(balance.capacity, 1e-300))
             error = max(error, relative_error(left[confined], rise, max(np.abs(rise).max(), 1e-4)))
-        return error
+        return error / WATER_CONTENT_SLACK if unsaturated.any() else error
 
     def accept(self, step: Step) -> None:
         self._last_change = self._trial.water - self._balance.water

@@ -144,8 +144,10 @@ class NaplSolver:
 
     def error(self) -> float:
         errors = self._trend.error(self._step, self.trial) / self._volumes
-        scales = np.maximum(self.trial, REMEMBERED * self.napl.moles) / self._volumes
-        rows = zip(errors, self.trial / self._volumes, scales.max(axis=1), strict=True)
+        # Relative to all that a cell holds: a last trace of NAPL is only as exact as the water beside it.
+        held = np.array([solver.start[self.napl.cells] for solver in self.solvers]) / self._volumes
+        scales = np.maximum(held, REMEMBERED * self.napl.moles / self._volumes)
+        rows = zip(errors, held, scales.max(axis=1), strict=True)
         return max(relative_error(*row) for row in rows)
 
     def accept(self) -> None:

@@ -15,7 +15,6 @@ from rtsim.transport.species import SpeciesSolver
 ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
 LENIENT_SHARE = 0.01  # of the run; no more, since a front carries its early errors along
-RECEDING_STEP = 0.15  # times the cube root of the tolerance: the share of the time so far that a step may always take
 
 
 class TransportSolver:
@@ -65,8 +64,7 @@ class TransportSolver:
             napl.close()
             own = np.maximum(errors[napl.napl.components], napl.error() / tolerance)
             if napl.is_receding():
-                # Each cell that runs dry sends a ripple down the plume; it is the grid's, and not worth following.
-                own = np.minimum(own, (step.size / (RECEDING_STEP * (step.end - step.origin))) ** 3 / self._tolerance)
+                own = np.minimum(own, step.smooth_error / tolerance)  # each cell that runs dry sends out a ripple
             errors[napl.napl.components] = own
         return float(errors.max())
 

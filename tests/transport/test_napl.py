@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import rtsim
 from rtsim.engines.native import _Coupled
 from rtsim.numerics.stepping import Step
-from tests.sites import SOLUTE, aquifer, napl, section, soil_column
+from tests.sites import SOLUTE, aquifer, napl, section, soil, soil_column
 from validation.harness import entry
 
 KINETIC = {"dissolution": "kinetic", "rate": "30 1/day", "exponent": 0.5}
@@ -74,7 +74,7 @@ def test_napl_lowers_the_permeability_until_it_has_gone(run):
     ends = {"boundaries.inlet": {"side": "xmin", "head": "1.25 m"}, "species.solute.solubility": "50 g/L"}
     results = run(aquifer(), napl(saturation=0.4) | ends | {"time.end": "60 day"})
     rates = [entry(results.budget, "rate", time, quantity="water", term="boundary:inlet") for time in (0, 60)]
-    assert rates == pytest.approx([10 * 0.25 / (8 + 2 / 0.6**3), 0.25], rel=0.05)  # upstream weighting, at its edges
+    assert rates == pytest.approx([10 * 0.25 / (8 + 2 / 0.6**3), 0.25])
     water = [entry(results.budget, "amount", time, quantity="water", term="stored:water") for time in (0, 60)]
     assert water == pytest.approx([2.5 - 0.2, 2.5])
 
@@ -136,3 +136,38 @@ def test_a_napl_that_outgrows_the_pores_is_no_result(run, displaces):
     overrides = {"boundaries.inlet.concentration.solute": "5 g/L", "time.end": "5000 day"}
     with pytest.raises(rtsim.ConvergenceError, match=r"NAPL .* fill the pores.*solubility"):
         run(aquifer(), napl(displaces_fluids=displaces) | overrides)
+
+
+def test_a_napl_that_all_but_seals_a_clay(run):
+    clay = section()["materials"]["sand"] | soil("clay")
+    overrides = {"materials.sand": clay, "boundaries.ground.recharge": "10 mm/year", "napl.oil.saturation": 0.25}
+    results = run(section(), overrides)
+    flux = np.linalg.norm(results.field("darcy_flux", 0), axis=1)
+    assert flux[results.field("napl_saturation") > 0].max() < 0.01 * flux.max()
+
+
+def test_napl_in_dry_soil_does_not_hinder_the_water(run):
+    rain = {"boundaries.rain": {"side": "zmax", "recharge": "1 mm/day"}}
+    overrides = rain | napl(saturation=0.3) | {"regions.source": {"z": [1.2, 1.6]}, "time.end": "1 s"}
+    with_napl = run(soil_column() | {"species": {"solute": SOLUTE}}, overrides)
+    assert with_napl.field("head", 0) == pytest.approx(run(soil_column(), rain).field("head"))
+
+
+def test_a_trace_of_napl_beside_much_dissolved_mass_runs_out_in_few_steps(run):
+    overrides = napl(saturation=0.0011, displaces_fluids=False) | {"boundaries": {}, "regions.source": {}}
+    results = run(aquifer(1), overrides | {"species.solute.decay": "0.01 1/day", "time.end": "20 day"})
+    # The water takes 25 of the 27.5 mol, and decay then takes 0.25 mol a day.
+    assert results.field("solute") == pytest.approx(1000 * np.exp(-0.1), rel=1e-3)
+    assert results.summary["steps"] < 150
+
+
+def test_napl_in_a_stiff_confined_aquifer_does_not_stall_the_steps(run):
+    overrides = {
+        "flow": {"model": "saturated", "steady": False, "initial": "steady"},
+        "materials.sand.specific_storage": "1e-6 1/m",
+        "materials.sand.conductivity": "3 cm/day",
+        "time.end": "60 day",
+    }
+    results = run(aquifer(20), napl() | overrides)
+    assert left(results) == 0
+    assert results.summary["steps"] < 1000

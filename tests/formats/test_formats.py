@@ -1,0 +1,28 @@
+"""Cases and results that a release has stored must open in every later one. Never rewrite these folders."""
+
+from pathlib import Path
+
+import pytest
+
+import rtsim
+from validation.harness import entry
+
+FORMAT_1 = Path(__file__).with_name("1")
+
+
+def test_results_of_format_1_open_whole():
+    results = rtsim.open_results(FORMAT_1)
+    assert (results.times, len(results.observations), len(results.budget), len(results.emission)) == (
+        [0, 1],
+        531,
+        34,
+        8,
+    )
+    assert results.cell_centres.shape == (20, 3)
+    assert results.field("light").max() == pytest.approx(352.22424)
+    assert entry(results.budget, "amount", quantity="heavy", term="stored:napl") == pytest.approx(935.772156)
+
+
+def test_a_case_of_format_1_still_means_the_same(run):
+    stored = rtsim.open_results(FORMAT_1)
+    assert run(FORMAT_1 / "case.toml").field("light") == pytest.approx(stored.field("light"), rel=0.01, abs=0.01)
