@@ -31,7 +31,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -69,7 +71,7 @@ def run(
 
 @app.command()
 def check(case: CasePath, settings: Settings = None) -> None:
-    """Validate a case and show its grid, Péclet numbers and memory, without solving."""
+    """Validate a case and describe it, without solving."""
     from rtsim.case.overview import overview
 
     with exit_statuses():
