@@ -51,8 +51,8 @@ def run(
             raise ConvergenceError(_explain(case, failure)) from None
         finally:
             folder.summary |= recorder.summary()
-        recorder.finish(report)
-        folder.summary |= recorder.summary()
+        if report:
+            recorder.write_report()
     return Results(folder.path)
 
 

@@ -39,7 +39,6 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
 
     problem = TransportProblem(
         mesh=site.mesh,
-        steady=document.time is None,
         porosity=flow.porosity,
         bulk_density=site.by_material(lambda material: material.bulk_density or 0.0),
         dispersivity=site.by_material(dispersivity),
@@ -49,10 +48,11 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         sources=sources,
         napl=napl,
     )
-    if document.transport.steady is not None and document.transport.steady != problem.steady:
-        advice = "add a [time] table" if problem.steady else "remove the [time] table"
+    steady = document.time is None
+    if document.transport.steady is not None and document.transport.steady != steady:
+        advice = "add a [time] table" if steady else "remove the [time] table"
         raise Fault("transport.steady", f"a result is steady when the case has no [time]; {advice}, or remove this key")
-    if problem.steady:
+    if steady:
         _check_steady(site)
     return problem
 

@@ -8,6 +8,7 @@ from rtsim.arrays import Array
 from rtsim.flow.problem import FlowProblem, FlowState
 from rtsim.mesh.grid import Grid
 from rtsim.numerics.budget import Ledger
+from rtsim.numerics.stepping import Steppable, march
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
@@ -41,3 +42,23 @@ class Snapshot:
 class Engine(Protocol):
     def __call__(self, problem: Problem, threads: int) -> Generator[Snapshot]:
         """Yield the state at time zero and after every step, or the one steady state. Raise StepFailure."""
+
+
+class Coupled(Steppable, Protocol):
+    """An engine's flow and transport together, at the initial state or the steady flow."""
+
+    def solve_steady(self) -> None:
+        """Bring the species, if there are any, to their steady state."""
+
+    def snapshot(self, time: float | None) -> Snapshot: ...
+
+
+def snapshots(coupled: Coupled, problem: Problem) -> Generator[Snapshot]:
+    """The time loop of every engine."""
+    if not problem.outputs:
+        coupled.solve_steady()
+        yield coupled.snapshot(None)
+        return
+    yield coupled.snapshot(0.0)
+    for step in march(coupled, problem.stops, problem.jumps, problem.largest_step):
+        yield coupled.snapshot(step.end)

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
-from rtsim.engines.interface import Problem, Snapshot
+from rtsim.engines.interface import Problem, Snapshot, snapshots
 from rtsim.flow.solver import FlowSolver
-from rtsim.numerics.stepping import REJECTED, Step, march
+from rtsim.numerics.stepping import REJECTED, Step
 from rtsim.transport.solver import TransportSolver
 
 THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
@@ -23,7 +23,7 @@ class _Coupled:
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = flow.richards or any(boundary.kind == "head" for boundary in flow.boundaries)
         self._displaced = bool(napl and napl.displaces.any() and supplied)
-        self._flow_changes = self._displaced or not (flow.steady or flow.at_rest)
+        self._flow_changes = self._displaced or flow.transient
 
     def attempt(self, step: Step) -> float:
         error, state, napl_content = 0.0, self.flow.state, None
@@ -44,6 +44,10 @@ class _Coupled:
         if self.transport:
             self.transport.accept(step)
 
+    def solve_steady(self) -> None:
+        if self.transport:
+            self.transport.solve_steady()
+
     def snapshot(self, time: float | None) -> Snapshot:
         ledgers = {"water": self.flow.steady_ledger() if time is None else self.flow.ledger}
         transport = self.transport
@@ -63,11 +67,4 @@ def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
     # Threads inside BLAS would only compete with ours.
     with ThreadPoolExecutor(threads) as pool, threadpool_limits(1):
         coupled = _Coupled(problem, pool.map if threads > 1 and problem.flow.mesh.size >= THREADED_CELLS else map)
-        if not problem.outputs:
-            if coupled.transport:
-                coupled.transport.solve_steady()
-            yield coupled.snapshot(None)
-            return
-        yield coupled.snapshot(0.0)
-        for step in march(coupled, problem.stops, problem.jumps, problem.largest_step):
-            yield coupled.snapshot(step.end)
+        yield from snapshots(coupled, problem)

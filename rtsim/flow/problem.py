@@ -51,6 +51,10 @@ class FlowProblem:
         return not self.richards and not self.boundaries and self.initial_head is None
 
     @property
+    def transient(self) -> bool:
+        return not (self.steady or self.at_rest)
+
+    @property
     def datum(self) -> float:
         """A level near the heads. Solvers count from it, which keeps small gradients exact at high elevations."""
         known = [item.value.at(0.0) + item.shape for item in self.boundaries if item.kind == "head"]

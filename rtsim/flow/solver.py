@@ -7,7 +7,7 @@ from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.newton import check_not_dried_out, solve_balance, solve_steady
 from rtsim.flow.problem import FlowProblem
 from rtsim.numerics.budget import Ledger
-from rtsim.numerics.linear import ROUNDING, LinearSystem
+from rtsim.numerics.linear import LinearSystem
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
@@ -44,8 +44,8 @@ class FlowSolver:
 
     def steady_ledger(self) -> Ledger:
         balance = self._balance
-        noise = 1e6 * ROUNDING * (2 * balance.forward.sum() + balance.local.sum()) * np.abs(balance.head).max()
-        return Ledger.steady(self.problem.terms, self._stored(), self._rates(), noise)
+        cancelling = (2 * balance.forward.sum() + balance.local.sum()) * np.abs(balance.head).max()
+        return Ledger.steady(self.problem.terms, self._stored(), self._rates(), cancelling)
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
         """Solve a step into `trial`, and return its relative error."""

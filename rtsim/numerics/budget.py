@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.numerics.linear import ROUNDING
 from rtsim.numerics.stepping import Step
 
 # Where next to nothing moves, the error is measured against this share of what is stored.
@@ -29,13 +30,13 @@ class Ledger:
         self.moved = 0.0  # so far: what the error is relative to
 
     @classmethod
-    def steady(cls, terms: Sequence[str], stored: Mapping[str, Array], rates: Array, noise: float) -> "Ledger":
-        """A steady state has rates only. `noise` is the rate that rounding alone could give."""
+    def steady(cls, terms: Sequence[str], stored: Mapping[str, Array], rates: Array, cancelling: float) -> "Ledger":
+        """A steady state has rates only. `cancelling` is the size of the terms that they are differences of."""
         ledger = cls(terms, stored, rates)
         ledger.gains[:] = np.nan
         ledger.stored_rates[:] = 0.0
         turnover = max(rates[rates > 0].sum(), -rates[rates < 0].sum())
-        ledger.error = float(abs(rates.sum()) / turnover) if turnover > noise else 0.0
+        ledger.error = float(abs(rates.sum()) / turnover) if turnover > 1e6 * ROUNDING * cancelling else 0.0
         return ledger
 
     def growth(self, phase: str) -> Array:

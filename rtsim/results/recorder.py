@@ -104,8 +104,7 @@ class Recorder(ExitStack):
             "warnings": warnings,
         }
 
-    def finish(self, report: bool) -> None:
-        if report:
-            from rtsim.results.report.page import write_report
+    def write_report(self) -> None:
+        from rtsim.results.report.page import write_report
 
-            write_report(self._folder / "report.html", self._observer, self._history, self.summary())
+        write_report(self._folder / "report.html", self._observer, self._history, self.summary())

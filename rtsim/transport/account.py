@@ -65,9 +65,9 @@ class Account:
         vapour = np.flatnonzero(self._exchanges.links.vapour)
         self.escape = np.array([self.escape[0] - self._gains[vapour].sum(), -rates[vapour].sum()])
 
-    def book_steady(self, solution: Solution, stored: dict[str, Array], noise: float) -> None:
+    def book_steady(self, solution: Solution, stored: dict[str, Array], cancelling: float) -> None:
         rates = self._by_term(solution.face_flux, self._rates(solution), 0.0)
-        self.ledger = Ledger.steady(self._terms, stored, rates, noise)
+        self.ledger = Ledger.steady(self._terms, stored, rates, cancelling)
 
     def _rates(self, solution: Solution) -> Array:
         rates = solution.exchanges.links.rates(solution.concentration)

@@ -36,8 +36,13 @@ class NaplSolver:
             solver.allow(solubility[np.isfinite(solubility)].max(), 3 * slack)
 
     @property
+    def _present(self) -> Mask:
+        """NAPL that has gone does not form again."""
+        return np.asarray(self.moles.any(axis=0))
+
+    @property
     def cells_left(self) -> Indices:
-        return self.napl.cells[self.moles.any(axis=0)]
+        return self.napl.cells[self._present]
 
     def is_receding(self) -> bool:
         """Whether, after the step, some body is gone from some of its cells but not from all."""
@@ -46,7 +51,7 @@ class NaplSolver:
 
     def expected(self, step: Step) -> Array:
         """The moles at the end of a step, by their trend. Second-order, for what is not solved implicitly."""
-        moles = np.clip(self._trend.predict(step), 0.0, None) * self.moles.any(axis=0)
+        moles = np.clip(self._trend.predict(step), 0.0, None) * self._present
         saturation = self.napl.volume(moles) / self._pores
         if (saturation > self.napl.most_saturation).any():
             cell = int(self.napl.cells[np.argmax(saturation - self.napl.most_saturation)])
@@ -57,7 +62,6 @@ class NaplSolver:
     def begin(self, step: Step, medium: Medium) -> None:
         napl, expected = self.napl, self.expected(step)
         self._step = step
-        self._present = self.moles.any(axis=0)  # NAPL that has gone does not form again
         # The NAPL's part of what each cell starts from; like the rest, it must be within bounds.
         self._before = self.moles + step.carry * self._change
         for before, solver in zip(self._before, self.solvers, strict=True):

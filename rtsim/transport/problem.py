@@ -71,7 +71,6 @@ class Napl:
 @dataclass(frozen=True, eq=False)
 class TransportProblem:
     mesh: Mesh
-    steady: bool
     porosity: Array
     bulk_density: Array
     dispersivity: Array  # longitudinal, horizontal and vertical in each cell

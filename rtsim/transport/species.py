@@ -204,8 +204,8 @@ class SpeciesSolver:
             raise StepFailure(self.species.name, int(exchanges.supply.argmax()), "it has no steady state", advice)
         self.converge(tolerance, 400)
         self.close()
-        noise = 1e6 * ROUNDING * float(self.system.diagonal @ self.concentration)
-        self.account.book_steady(self.solution, self._stored(None), noise)
+        cancelling = float(self.system.diagonal @ self.concentration)
+        self.account.book_steady(self.solution, self._stored(None), cancelling)
 
     def _stored(self, napl_moles: Array | None) -> dict[str, Array]:
         stored = self._storage.phases(self.concentration, self._sorption)

@@ -5,8 +5,8 @@ from collections.abc import Generator
 from rtsim.engines.fipy.flow import FipyFlow
 from rtsim.engines.fipy.space import Space
 from rtsim.engines.fipy.transport import FipySpecies
-from rtsim.engines.interface import Problem, Snapshot
-from rtsim.numerics.stepping import Step, march
+from rtsim.engines.interface import Problem, Snapshot, snapshots
+from rtsim.numerics.stepping import Step
 from rtsim.transport.medium import Medium
 from rtsim.transport.solver import LENIENT_SHARE
 
@@ -15,7 +15,7 @@ class _Coupled:
     def __init__(self, problem: Problem) -> None:
         self.problem, space = problem, Space(problem.grid)
         self.flow = FipyFlow(problem.flow, space)
-        self._flow_changes = not (problem.flow.steady or problem.flow.at_rest)
+        self._flow_changes = problem.flow.transient
         self.species = []
         if problem.transport is not None:
             self._medium = Medium(problem.transport, self.flow.state)
@@ -37,6 +37,10 @@ class _Coupled:
         for one in self.species:
             one.accept(step)
 
+    def solve_steady(self) -> None:
+        for one in self.species:
+            one.solve_steady(0.1 * self.problem.tolerance)
+
     def snapshot(self, time: float | None) -> Snapshot:
         ledgers = {"water": self.flow.steady_ledger() if time is None else self.flow.ledger}
         ledgers |= {one.species.name: one.account.ledger for one in self.species}
@@ -47,12 +51,4 @@ class _Coupled:
 
 def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
     """FiPy runs on one thread."""
-    coupled = _Coupled(problem)
-    if not problem.outputs:
-        for one in coupled.species:
-            one.solve_steady(0.1 * problem.tolerance)
-        yield coupled.snapshot(None)
-        return
-    yield coupled.snapshot(0.0)
-    for step in march(coupled, problem.stops, problem.jumps, problem.largest_step):
-        yield coupled.snapshot(step.end)
+    yield from snapshots(_Coupled(problem), problem)

@@ -54,8 +54,8 @@ class FipyFlow:
 
     def steady_ledger(self) -> Ledger:
         conductance = self._conductivity * self._space.areas / self._space.distances
-        noise = 1e6 * ROUNDING * conductance.sum() * np.abs(self._level.head).max()
-        return Ledger.steady(self.problem.terms, *self._entries(), noise)
+        cancelling = conductance.sum() * np.abs(self._level.head).max()
+        return Ledger.steady(self.problem.terms, *self._entries(), cancelling)
 
     def _at(self, head: Array) -> _Level:
         wetness = self._soils.evaluate(head - self._elevation)

@@ -10,6 +10,7 @@ from rtsim.transport.account import Account, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
+from rtsim.transport.species import REMEMBERED
 from rtsim.transport.storage import Storage
 
 PENALTY = 1e10  # FiPy holds a cell by a source that outweighs all else
@@ -45,7 +46,7 @@ class FipySpecies:
 
     @property
     def _scale(self) -> float:
-        return max(self.concentration.max(), self._exchanges.largest, 1e-3 * self._peak, 1e-100)
+        return max(self.concentration.max(), self._exchanges.largest, REMEMBERED * self._peak, 1e-100)
 
     def _velocities(self, values: Array) -> list[Array]:
         """Upwinded, these carry the limited advection and the cross terms of dispersion."""
