@@ -8,3 +8,4 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[Any]  # of any integer type
 Mask = NDArray[np.bool_]
+Values = float | Array  # either, where they broadcast

@@ -3,8 +3,9 @@ from pathlib import Path
 
 import rtsim
 
-LAYERS = ["cli", "simulation", "results", "case", "engines", "transport", "flow", "numerics", "mesh", "physics"]
-LAYERS += ["compiled", "arrays", "errors", "version"]
+SOLVERS = ["engines", "transport", "flow", "numerics", "mesh", "physics", "compiled"]
+# With screening below the solvers it cannot use them; the second test keeps them from using it.
+LAYERS = ["cli", "studies", "simulation", "results", "case", *SOLVERS, "screening", "arrays", "errors", "version"]
 
 
 def test_imports_point_down():
@@ -18,3 +19,9 @@ def test_imports_point_down():
             if module.startswith("rtsim.") and LAYERS.index(module.split(".")[1]) < LAYERS.index(layer):
                 upward.append(f"{path.name} imports {module}")
     assert upward == []
+
+
+def test_the_solvers_share_nothing_with_the_screening_models():
+    package = Path(rtsim.__file__).parent
+    files = [path for layer in SOLVERS for path in (package / layer).rglob("*.py")]
+    assert files and [path.name for path in files if "rtsim.screening" in path.read_text("utf-8")] == []

@@ -1,0 +1,49 @@
+"""Analytical screening models, as functions on arrays in any one set of units. The names in `__all__` are public.
+
+Nothing here is shared with the finite-volume solvers, since each checks the other.
+"""
+
+from rtsim.screening.aquifer import Rectangle, VadoseArea, aquifer_2d, aquifer_3d, mass_discharge
+from rtsim.screening.chains import chain
+from rtsim.screening.disc import CoveredArea
+from rtsim.screening.estimators import buscheck_alcantar, tracer_corrected, xu_eckstein
+from rtsim.screening.fronts import domenico, ogata_banks, travel_time, well_travel_time
+from rtsim.screening.media import Aquifer, Cover
+from rtsim.screening.napl import Layer, depletion, layer_flows, layer_saturation, lifetime, pool_flow
+from rtsim.screening.vertical import aquitard, covered, fractured, vadose
+from rtsim.screening.wexler import patch, point_source, slug
+from rtsim.screening.zones import biodegradation_capacity, nested_zones
+
+__all__ = [
+    "Aquifer",
+    "Cover",
+    "CoveredArea",
+    "Layer",
+    "Rectangle",
+    "VadoseArea",
+    "aquifer_2d",
+    "aquifer_3d",
+    "aquitard",
+    "biodegradation_capacity",
+    "buscheck_alcantar",
+    "chain",
+    "covered",
+    "depletion",
+    "domenico",
+    "fractured",
+    "layer_flows",
+    "layer_saturation",
+    "lifetime",
+    "mass_discharge",
+    "nested_zones",
+    "ogata_banks",
+    "patch",
+    "point_source",
+    "pool_flow",
+    "slug",
+    "tracer_corrected",
+    "travel_time",
+    "vadose",
+    "well_travel_time",
+    "xu_eckstein",
+]

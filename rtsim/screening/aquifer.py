@@ -1,0 +1,118 @@
+"""Steady plumes below a flux through the top of an aquifer (Locatelli et al. 2019), for each unit of that flux.
+
+The paper integrates a point source over the top. For a rectangle that is the same as one integral over the age of
+the solute, of error functions. Model III's flux is a sum of blurred rectangles, which adds a second integral.
+"""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+
+import numpy as np
+
+from rtsim.arrays import Array, Values
+from rtsim.screening.disc import CoveredArea, below_disc
+from rtsim.screening.media import Aquifer, Cover
+from rtsim.screening.quadrature import ages, band, bell, in_blocks, window
+from rtsim.screening.vertical import downward_flow
+
+FRONT = np.array([-6.0, -3.0, -1.2, 0.0, 1.2, 3.0, 6.0])  # where an edge's front is cut, in units of √(4Dτ)
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """Models I, II and V: an even flux, J = I·C1, from x = 0 to `length` and centred on y = 0."""
+
+    length: Values
+    width: Values
+
+    def blurs(self) -> tuple[Array, Array]:
+        """D·τ of the sideways spreading above the aquifer, and the share of the flux that has each."""
+        return np.zeros(1), np.ones(1)
+
+
+@dataclass(frozen=True)
+class VadoseArea(Rectangle):
+    """Model III: the flux I·C1(x, y) at `depth` below a rectangle. Results are for each unit of I·C0."""
+
+    _: KW_ONLY
+    depth: float
+    cover: Cover
+
+    def blurs(self) -> tuple[Array, Array]:
+        velocity, rate, down, across, _ = (np.array([one], float) for one in downward_flow(self.cover).retarded())
+        first, last = window(self.depth**2 / (4 * down), velocity**2 / (4 * down) + rate, np.array([math.inf]))
+        age, weights = ages(first, last, 4 + int(np.log(last / first)[0] / 4))
+        arrivals = self.depth / age * bell(self.depth - velocity * age, np.sqrt(4 * down * age))
+        return across * age, weights * arrivals * np.exp(-rate * age)
+
+
+Footprint = Rectangle | CoveredArea
+
+
+def diving(x: Values, aquifer: Aquifer, footprint: Footprint) -> Array:
+    """How far recharge has sunk the plume: zI = IR·(distance past the source)/(n·u)."""
+    end = footprint.radius if isinstance(footprint, CoveredArea) else footprint.length
+    return aquifer.recharge * np.maximum(np.asarray(x) - end, 0.0) / (aquifer.porosity * aquifer.velocity)
+
+
+def aquifer_2d(x: Values, y: Values, aquifer: Aquifer, footprint: Footprint) -> Array:
+    """The concentration, mixed over the aquifer's thickness."""
+    return _solve("2d", x, y, 0.0, 0.0, 0.0, aquifer, footprint) / (aquifer.porosity * aquifer.thickness)
+
+
+def aquifer_3d(
+    x: Values, y: Values, z: Values, aquifer: Aquifer, footprint: Footprint, *, screen: Values = 0.0
+) -> Array:
+    """The concentration in an aquifer with no base, c(z − zI) + c(z + zI); or its mean on a `screen` centred on z."""
+    return _solve("3d", x, y, z, diving(x, aquifer, footprint), screen, aquifer, footprint) / aquifer.porosity
+
+
+def mass_discharge(x: Values, aquifer: Aquifer, footprint: Footprint) -> Array:
+    """What flow and dispersion carry through the whole plane at x."""
+    return _solve("plane", x, 0.0, 0.0, 0.0, 0.0, aquifer, footprint)
+
+
+def _solve(
+    kind: str, x: Values, y: Values, z: Values, sunk: Values, screen: Values, aquifer: Aquifer, footprint: Footprint
+) -> Array:
+    # Sorption delays a plume and leaves its steady state alone.
+    flow = [one * aquifer.retardation for one in aquifer.retarded()]
+    if isinstance(footprint, CoveredArea):
+        return in_blocks(partial(below_disc, kind, footprint), x, y, z, sunk, screen, *flow, rows=10_000)
+    blurs, shares = footprint.blurs()
+    solve = partial(_below_rectangle, kind, blurs, shares)
+    sizes = footprint.length, footprint.width
+    return in_blocks(solve, x, y, z, sunk, screen, *flow, *sizes, rows=max(100 // len(blurs), 1))
+
+
+def _below_rectangle(kind: str, blurs: Array, shares: Array, *columns: Array) -> Array:
+    x, y, z, sunk, screen, velocity, rate, along, across, down, length, width = (one[..., None] for one in columns)
+    blur = blurs[:, None]
+    first, second = (_fronts(x - edge, velocity, along, blur) for edge in (length, 0.0))
+    last = np.maximum(second[..., -1:], 40 * along / velocity**2)  # upstream of the source, too, there is a little
+    age, weights = ages(np.minimum(first[..., :1], last), last, 14, np.concatenate([first, second], axis=-1))
+    offset, spread = x - length / 2 - velocity * age, np.sqrt(4 * (along * age + blur))
+    values = band(offset, length / 2, spread)
+    if kind == "plane":
+        slope = bell(offset + length / 2, spread) - bell(offset - length / 2, spread)
+        values = width * (velocity * values - along * slope)
+    else:
+        values *= band(y, width / 2, np.sqrt(4 * (across * age + blur)))
+    if kind == "3d":
+        spread, sources = np.sqrt(4 * down * age), (z - sunk, z + sunk)
+        screened = screen > 1e-5 * spread  # a shorter one is a point
+        depths = sum(bell(one, spread) for one in sources) if not screened.all() else 0.0
+        if screened.any():
+            means = sum(band(one, screen / 2, spread) for one in sources) / np.where(screen > 0, screen, 1.0)
+            depths = np.where(screened, means, depths)
+        values *= depths
+    return (values * weights * np.exp(-rate * age)).sum(axis=-1) @ shares
+
+
+def _fronts(distance: Array, velocity: Array, dispersion: Array, blur: Array) -> Array:
+    """The ages τ at which uτ − distance is FRONT times √(4·(Dτ + blur)); zero where that is never so."""
+    mixing = FRONT * dispersion / velocity
+    root = np.sqrt(np.maximum(mixing**2 + dispersion * distance / velocity + blur, 0.0))
+    travelled = distance + 2 * FRONT * (mixing + root)
+    return np.maximum(np.where(FRONT < 0, np.minimum(travelled, distance), travelled), 0.0) / velocity

@@ -1,0 +1,119 @@
+"""Travel times, the one-dimensional fronts, and Domenico's approximation. Each concentration is c/c0.
+
+A source starts at time zero in clean water. It falls off as exp(−decline·t), and stops after `duration`.
+An infinite time gives the steady state.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import erfcx
+
+from rtsim.arrays import Array, Values
+from rtsim.screening.media import Aquifer
+from rtsim.screening.quadrature import ages, band, in_blocks, window
+
+FOR_EVER = 1e40  # stands for an infinite time
+
+
+def travel_time(distance: Values, aquifer: Aquifer) -> Array:
+    """Plug flow: R·x/v."""
+    return np.asarray(aquifer.retardation * np.asarray(distance) / aquifer.velocity)
+
+
+def well_travel_time(distance: Values, pumping: Values, aquifer: Aquifer) -> Array:
+    """To a well that draws `pumping` from still water: R·π·r²·B·n/Q. The aquifer's velocity plays no part."""
+    volume = np.pi * np.asarray(distance) ** 2 * aquifer.thickness * aquifer.porosity
+    return np.asarray(aquifer.retardation * volume / pumping)
+
+
+def switched(step: Callable[[Array], Array], time: Values, decline: Values, duration: Values) -> Array:
+    """From the answer to a source that never stops, that to one which does. Nothing is there before time zero."""
+
+    def started(since: Array) -> Array:
+        return np.where(since > 0, step(np.where(since > 0, np.minimum(since, FOR_EVER), 1.0)), 0.0)
+
+    time = np.minimum(time, FOR_EVER)
+    if np.all(np.isinf(duration)):
+        return started(time)
+    duration = np.minimum(duration, FOR_EVER)
+    return np.maximum(started(time) - np.exp(-decline * duration) * started(time - duration), 0.0)
+
+
+def ogata_banks(
+    x: Values,
+    time: Values,
+    aquifer: Aquifer,
+    *,
+    inlet: str = "fixed",
+    truncated: bool = False,
+    decline: Values = 0.0,
+    duration: Values = math.inf,
+) -> Array:
+    """A column from x = 0 on, behind a "fixed" concentration (Ogata and Banks 1961, Bear 1972) or a "flux" inlet.
+
+    With β = √(v² + 4kD), the first is ½·Σ± exp((v ± β)x/2D)·erfc((x ± βt)/√(4Dt)). `truncated` drops the + term
+    (Sauty 1980), and then delays a decline by the travel time, as BIOSCREEN does.
+    """
+    if inlet not in ("fixed", "flux") or (truncated and inlet == "flux"):
+        raise ValueError('the inlet is "fixed" or "flux", and only a fixed one can be truncated')
+    velocity, rate, dispersion, _, _ = aquifer.retarded()
+    distance = np.where(np.asarray(x) >= 0, x, np.nan)
+
+    def step(since: Array) -> Array:
+        if inlet == "flux":
+            return in_blocks(_behind_flux, distance, since, velocity, dispersion, rate, decline)
+        if truncated:
+            delayed = np.exp(-decline * np.maximum(since - distance / velocity, 0.0))
+            return _two_terms(distance, since, velocity, dispersion, rate, 0.0)[0] * delayed
+        return np.sum(_two_terms(distance, since, velocity, dispersion, rate, decline), axis=0)
+
+    with np.errstate(invalid="ignore"):  # from x < 0, where there is no answer
+        return switched(step, time, decline, duration)
+
+
+def _two_terms(
+    x: Array, time: Array, velocity: Values, dispersion: Values, rate: Values, decline: Values
+) -> tuple[Array, Array]:
+    """With scaled error functions, which cannot overflow. A fast decline makes β imaginary."""
+    speed = np.sqrt(velocity**2 + 4 * dispersion * (rate - decline) + 0j)
+    spread = np.sqrt(4 * dispersion * time)
+    behind, ahead = (x - speed * time) / spread, (x + speed * time) / spread
+    common = np.exp(-(((x - velocity * time) / spread) ** 2) - rate * time) / 2
+    passed = behind.real < 0
+    plateau = np.exp(np.where(passed, 2 * (decline - rate) * x / (velocity + speed.real) - decline * time, -np.inf))
+    first = plateau + np.where(passed, -1, 1) * common * erfcx(np.where(passed, -behind, behind)).real
+    return first, common * erfcx(ahead).real
+
+
+def _behind_flux(x: Array, time: Array, velocity: Array, dispersion: Array, rate: Array, decline: Array) -> Array:
+    """The answer to an impulse, integrated; the closed form cancels badly for slow decay."""
+    age, weights = ages(*window(x**2 / (4 * dispersion), velocity**2 / (4 * dispersion) + rate - decline, time), 24)
+    spread = np.sqrt(4 * dispersion * age)
+    shape = 2 / (np.sqrt(np.pi) * spread) - velocity / (2 * dispersion) * erfcx((x + velocity * age) / spread)
+    exponent = -(((x - velocity * age) / spread) ** 2) - rate * age - decline * (time - age)
+    return (weights * velocity * shape * np.exp(exponent)).sum(axis=-1)
+
+
+def domenico(
+    x: Values,
+    y: Values,
+    z: Values,
+    time: Values,
+    aquifer: Aquifer,
+    *,
+    width: Values,
+    depth: Values = math.inf,
+    truncated: bool = True,
+    decline: Values = 0.0,
+    duration: Values = math.inf,
+) -> Array:
+    """Domenico (1987): a front, times the spreading of the plug-flow time x/v. It approximates `patch`.
+
+    The source is centred on y = 0, and reaches from the top down to `depth`; with no depth it is two-dimensional.
+    """
+    front = ogata_banks(x, time, aquifer, truncated=truncated, decline=decline, duration=duration)
+    age = np.maximum(x, 0.0) / aquifer.velocity
+    across, down = (np.maximum(np.sqrt(4 * one * age), 1e-100) for one in aquifer.dispersion[1:])
+    return front * band(np.asarray(y), width / 2, across) * band(np.asarray(z), depth, down)

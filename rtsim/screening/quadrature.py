@@ -1,0 +1,71 @@
+"""Integrals over the age of the solute, with nodes where the integrand is, at any Péclet number."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.special import erfc
+
+from rtsim.arrays import Array, Values
+
+REACH = 36.0  # an integrand counts until it has fallen to exp(−36) of its peak
+YOUNGEST = 1e-20  # of the oldest age: where an integral that starts at zero is cut off
+
+
+@cache
+def _gauss(order: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def panels(breaks: Array, order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights between the `breaks` of the last axis, which may be in any order."""
+    nodes, weights = _gauss(order)
+    breaks = np.sort(breaks, axis=-1)
+    widths, shape = np.diff(breaks)[..., None], (*breaks.shape[:-1], -1)
+    return (breaks[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(shape)
+
+
+def ages(first: Array, last: Array, count: int, marks: Array | None = None) -> tuple[Array, Array]:
+    """Nodes and weights in `count` panels that are even in the logarithm, and are split again at `marks`."""
+    first = np.maximum(first, YOUNGEST * last)
+    breaks = np.log(first) + np.log(last / first) * np.linspace(0, 1, count + 1)
+    if marks is not None:
+        breaks = np.concatenate([breaks, np.log(np.clip(marks, first, last))], axis=-1)
+    logarithms, weights = panels(breaks, 10)
+    nodes = np.exp(logarithms)
+    return nodes, weights * nodes
+
+
+def window(early: Array, late: Array, end: Array) -> tuple[Array, Array]:
+    """The ages τ up to `end` at which exp(−early/τ − late·τ) counts. `late` may be negative."""
+    early, falls = np.maximum(early, 1e-200), late > 0
+    peak = np.minimum(np.where(falls, np.sqrt(early) / np.sqrt(np.where(falls, late, 1.0)), np.inf), end)
+    level = early / peak + late * peak + REACH
+    # The roots of late·τ² − level·τ + early, each in the form that does not cancel.
+    root = np.sqrt((early / peak - late * peak) ** 2 + REACH * (2 * level - REACH)) + np.abs(level)
+    other = root / (2 * np.maximum(np.abs(late), 1e-200))
+    first = np.where(level > 0, 2 * early / root, other)
+    last = np.minimum(np.where(falls, other, np.inf), end)
+    return np.minimum(first, last), last
+
+
+def band(offset: Array, half_width: Values, spread: Array) -> Array:
+    """What dispersion leaves at `offset` from the middle of a band of unit concentration; `spread` is √(4Dτ)."""
+    distance = np.abs(offset)
+    return (erfc((distance - half_width) / spread) - erfc((distance + half_width) / spread)) / 2
+
+
+def bell(offset: Array, spread: Array) -> Array:
+    """The same for a unit of mass in a plane."""
+    return np.exp(-(np.minimum(np.abs(offset) / spread, 40.0) ** 2)) / (np.sqrt(np.pi) * spread)
+
+
+def in_blocks(function: Callable[..., Array], *values: Values, rows: int = 200) -> Array:
+    """Broadcast the values, and hand them to `function` as columns, so few at a time that its nodes fit the cache."""
+    arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
+    columns = [array.reshape(-1, 1) for array in arrays]
+    result = np.empty(arrays[0].size)
+    for start in range(0, len(result), rows):
+        result[start : start + rows] = function(*(column[start : start + rows] for column in columns))
+    return result.reshape(arrays[0].shape)
