@@ -26,6 +26,7 @@ benchmark: .venv/tools
 
 docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference > docs/case-file.md
+	$(BIN)/python -m rtsim.case.reference screening > docs/screening-keys.md
 	$(BIN)/python -m rtsim.case.library.page > docs/library-tables.md
 
 .venv/product: pyproject.toml

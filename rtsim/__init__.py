@@ -7,23 +7,28 @@ from rtsim.errors import CaseError, ConvergenceError
 from rtsim.version import __version__
 
 if TYPE_CHECKING:
-    from rtsim.case.loading import Case, load
+    from rtsim.case.base import Case
+    from rtsim.case.loading import load
     from rtsim.results.reading import Results, open_results
     from rtsim.simulation import run
+    from rtsim.studies.compare import compare
 
-__all__ = ["Case", "CaseError", "ConvergenceError", "Results", "__version__", "load", "open_results", "run"]
+__all__ = ["Case", "CaseError", "ConvergenceError", "Results", "__version__", "compare", "load", "open_results", "run"]
 
 # Imported at first use, so that `rtsim --help` does not wait for NumPy and Numba.
 _MODULES = {
-    "Case": "rtsim.case.loading",
+    "Case": "rtsim.case.base",
     "load": "rtsim.case.loading",
     "Results": "rtsim.results.reading",
     "open_results": "rtsim.results.reading",
     "run": "rtsim.simulation",
+    "compare": "rtsim.studies.compare",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "screening":
+        return import_module("rtsim.screening")
     if name not in _MODULES:
         raise AttributeError(f"module 'rtsim' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

@@ -1,13 +1,15 @@
 """A case goes in, and a results folder comes out."""
 
 import os
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
 
-from rtsim.case.loading import Case, load
+from rtsim.case.base import Case
+from rtsim.case.loading import NumericalCase, load
 from rtsim.engines import ENGINES, Unsupported, choose_engine
+from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.numerics.stepping import StepFailure
 from rtsim.results.folder import ResultsFolder
@@ -30,25 +32,23 @@ def run(
     """
     if not isinstance(case, Case):
         case = load(case)
-    if threads is not None and threads < 1:
-        raise CaseError(f"threads: expected 1 or more, not {threads}")
+    check_threads(threads)
     if engine not in ENGINES:
         raise CaseError(f'engine: there is no engine "{engine}"; choose from {", ".join(ENGINES)}')
-    try:
-        simulate = choose_engine(engine, case.problem)
-    except Unsupported as reason:
-        raise CaseError(f"{case.path or 'case'}: {reason}") from None
-    folder = ResultsFolder(Path(out if out is not None else f"{case.path.stem if case.path else 'case'}_results"), case)
+    if not isinstance(case, NumericalCase):
+        if engine != "native":
+            raise CaseError(f"{case.path or 'case'}: a screening case has no engine; `rtsim compare` makes its twin")
+        return _screen(case, Path(out if out is not None else case.folder("results")), report)
+    states = solve(case, threads, engine)
+    folder = ResultsFolder(Path(out if out is not None else case.folder("results")), case)
 
     with folder, Recorder(case, folder.draft, engine) as recorder:
         try:
-            with closing(simulate(case.problem, threads or _cores())) as snapshots:
-                for snapshot in snapshots:
+            with explained(case), closing(states):
+                for snapshot in states:
                     recorder.record(snapshot)
                     if progress is not None:
                         progress(1.0 if snapshot.time is None else snapshot.time / case.problem.outputs[-1])
-        except StepFailure as failure:
-            raise ConvergenceError(_explain(case, failure)) from None
         finally:
             folder.summary |= recorder.summary()
         if report:
@@ -56,12 +56,46 @@ def run(
     return Results(folder.path)
 
 
-def _cores() -> int:
+def solve(case: NumericalCase, threads: int | None, engine: str = "native") -> Generator[Snapshot]:
+    try:
+        return choose_engine(engine, case.problem)(case.problem, threads or cores())
+    except Unsupported as reason:
+        raise CaseError(f"{case.path or 'case'}: {reason}") from None
+
+
+def _screen(case: Case, out: Path, report: bool) -> Results:
+    from rtsim.case.screening.case import ScreeningCase
+    from rtsim.results.screening import recording
+    from rtsim.results.screening.profiles import profiles
+
+    assert isinstance(case, ScreeningCase)
+    with ResultsFolder(out, case) as folder:
+        readings = list(case.model.readings(case.places))
+        folder.summary |= recording.summary(case, readings)
+        recording.write_tables(folder.draft, case, readings)
+        if report:
+            lines = profiles(case.model, case.places, readings)
+            recording.write_report(folder.draft / "report.html", case, readings, lines, folder.summary["warnings"])
+    return Results(folder.path)
+
+
+def check_threads(threads: int | None) -> None:
+    if threads is not None and threads < 1:
+        raise CaseError(f"threads: expected 1 or more, not {threads}")
+
+
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _explain(case: Case, failure: StepFailure) -> str:
-    unit = case.site.document.units.time
-    when = "in the steady state" if failure.time is None else f"at {failure.time / unit.size.value:.6g} {unit.text}"
-    where = f"for {failure.quantity} {when}, near {case.site.place(failure.cell)}"
-    return f"{case.path or 'case'}: no convergence {where}: {failure.reason}. {failure.advice}".strip()
+@contextmanager
+def explained(case: NumericalCase, name: str | None = None) -> Iterator[None]:
+    """Put a solver's failure into the user's units and words."""
+    try:
+        yield
+    except StepFailure as failure:
+        unit, time = case.site.document.units.time, failure.time
+        when = "in the steady state" if time is None else f"at {time / unit.size.value:.6g} {unit.text}"
+        where = f"for {failure.quantity} {when}, near {case.site.place(failure.cell)}"
+        message = f"{name or case.path or 'case'}: no convergence {where}: {failure.reason}. {failure.advice}"
+        raise ConvergenceError(message.strip()) from None

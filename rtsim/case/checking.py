@@ -1,11 +1,13 @@
 """Validation against the schema, with pydantic's errors put into a user's words."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from rtsim.case.schema import FORMAT, Document
-from rtsim.case.values import Fault
+from rtsim.case.schema import FORMAT
+from rtsim.case.values import Fault, Table
+
+Schema = TypeVar("Schema", bound=Table)
 
 _EXPECTED = {
     "float_type": "a number, with no quotes and no unit",
@@ -19,7 +21,7 @@ _EXPECTED = {
 }
 
 
-def validate(tables: dict[str, Any]) -> Document:
+def validate(tables: dict[str, Any], schema: type[Schema]) -> Schema:
     """The validated document, or an ExceptionGroup with a Fault for each thing that is wrong."""
     version = tables.get("format")
     if type(version) is not int or version != FORMAT:
@@ -27,7 +29,7 @@ def validate(tables: dict[str, Any]) -> Document:
         advice = "this file needs a newer rtsim" if newer else f"put format = {FORMAT} on the first line"
         raise Fault("format", f"this version of rtsim reads format {FORMAT}; {advice}")
     try:
-        return Document.model_validate(tables)
+        return schema.model_validate(tables)
     except ValidationError as invalid:
         raise ExceptionGroup("bad input", [_fault(error, tables) for error in invalid.errors()]) from None
 
@@ -49,7 +51,8 @@ def _fault(error: Any, tables: dict[str, Any]) -> Fault:
     if cause is not None:
         message = str(cause)
     elif error["type"] == "missing":
-        message = "is missing; add it (docs/case-file.md describes every key)"
+        page = "screening-keys" if "screening" in tables else "case-file"
+        message = f"is missing; add it (docs/{page}.md describes every key)"
     elif error["type"] in _EXPECTED:
         message = f"expected {_EXPECTED[error['type']]}, not {error['input']!r:.60}"
     elif error["type"] == "too_short":

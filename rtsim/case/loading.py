@@ -10,10 +10,12 @@ import tomli_w
 
 from rtsim.case import text
 from rtsim.case.advice import advice
+from rtsim.case.base import Case
 from rtsim.case.checking import validate
 from rtsim.case.flow import build_flow
 from rtsim.case.probes import Probe, build_probes
-from rtsim.case.site import Site, instant
+from rtsim.case.schema import Document
+from rtsim.case.site import Site, output_times
 from rtsim.case.transport import build_transport
 from rtsim.case.units import measure
 from rtsim.case.values import Fault
@@ -27,15 +29,7 @@ MOST_FAULTS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
-    """A case that is ready to run. Its `title`, `path` and `warnings` are public; the rest may change."""
-
-    title: str
-    path: Path | None
-    warnings: list[str]
-    text: str = field(repr=False)  # TOML, as it will be run
-    changed: bool = field(repr=False)  # by overrides
-    tables: dict[str, Any] = field(repr=False)
+class NumericalCase(Case):
     site: Site = field(repr=False)
     problem: Problem = field(repr=False)
     probes: dict[str, Probe] = field(repr=False)
@@ -65,24 +59,35 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any]) -> Case:
     tables = text.with_values(source if written is None else text.parse(written), overrides)
     if "time.end" in overrides and "time.outputs" not in overrides:
         _drop_late_outputs(tables)
-    site = Site(validate(tables), warnings)
+    parts: tuple[Any, ...]
+    if "screening" in tables:
+        from rtsim.case.screening.case import ScreeningCase, build_screening
+
+        kind: type[Case] = ScreeningCase
+        parts = build_screening(tables, warnings)
+    else:
+        kind, parts = NumericalCase, _build_numerical(tables, warnings)
+    as_run = written if written is not None and not overrides else tomli_w.dumps(tables)
+    title = tables.get("title") or (path.stem if path else "Untitled case")
+    return kind(title, path, warnings, as_run, bool(overrides), tables, *parts)
+
+
+def _build_numerical(tables: dict[str, Any], warnings: list[str]) -> tuple[Site, Problem, dict[str, Probe]]:
+    site = Site(validate(tables, Document), warnings)
     document = site.document
     flow = build_flow(site)
     transport = build_transport(site, flow)
     probes = build_probes(site)
     warnings += advice(site)
 
-    outputs, jumps = [], frozenset[float]()
-    if document.time is not None:
-        end = instant(document.time.end)
-        outputs = sorted({min(instant(time), end) for time in document.time.outputs if time > 0} | {end})
+    outputs, jumps = output_times(document.time), frozenset[float]()
+    if outputs:
+        end = outputs[-1]
         jumps = frozenset(time for values in _schedules(flow, transport) for time in values.changes if time < end)
         if document.solver.max_step is not None and end / document.solver.max_step > 1e7:
             raise Fault("solver.max_step", "would take over ten million steps; raise it, or leave it out")
     problem = Problem(site.grid, flow, transport, outputs, jumps, document.solver.tolerance, document.solver.max_step)
-    as_run = written if written is not None and not overrides else tomli_w.dumps(tables)
-    title = document.title or (path.stem if path else "Untitled case")
-    return Case(title, path, warnings, as_run, bool(overrides), tables, site, problem, probes)
+    return site, problem, probes
 
 
 def _drop_late_outputs(tables: dict[str, Any]) -> None:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from rtsim.case.describing import filled_values, rate_law, solids
-from rtsim.case.loading import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.case.site import expected_memory
 
 
-def overview(case: Case) -> list[tuple[str, str]]:
+def overview(case: NumericalCase) -> list[tuple[str, str]]:
     site, problem = case.site, case.problem
     document, grid, units = site.document, site.grid, site.document.units
     length = units.length.text
@@ -30,7 +30,7 @@ def overview(case: Case) -> list[tuple[str, str]]:
     return facts
 
 
-def chemistry_overview(case: Case) -> dict[str, list[tuple[str, str]]]:
+def chemistry_overview(case: NumericalCase) -> dict[str, list[tuple[str, str]]]:
     """Under two headings: the values that the case does not give, and the reactions."""
     site = case.site
     values = [
@@ -44,7 +44,7 @@ def chemistry_overview(case: Case) -> dict[str, list[tuple[str, str]]]:
     return {heading: pairs for heading, pairs in headings.items() if pairs}
 
 
-def _transport(case: Case) -> list[tuple[str, str]]:
+def _transport(case: NumericalCase) -> list[tuple[str, str]]:
     site, transport = case.site, case.problem.transport
     assert transport is not None
     document, grid = site.document, site.grid

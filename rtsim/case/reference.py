@@ -1,4 +1,4 @@
-"""The case-file reference, made from the schema. `make docs` writes it to docs/case-file.md."""
+"""The case-file reference pages, made from the schema by `make docs`."""
 
 import inspect
 import json
@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from rtsim.case.schema import Document
+from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.values import Label, Series, Table
 
 INTRODUCTION = """\
@@ -27,6 +28,14 @@ A case is a TOML file in UTF-8 or UTF-16. Nothing in it is evaluated as code.
 - An unknown key is an error, and so is one that contradicts another. A property of the site that this case does not
   use, such as `specific_storage` in steady flow, gets a warning.
 """
+SCREENING_INTRODUCTION = """\
+# Screening keys
+
+<!-- Made from the schema by `make docs`. To change it, edit rtsim/case/schema/screening.py. -->
+
+A screening case follows the rules of any [case file](case-file.md), and shares some of its tables.
+[Screening models](screening.md) says what each model needs.
+"""
 PLAIN = {float: "number", int: "whole number", bool: "`true` or `false`", str: "text"}
 
 
@@ -41,23 +50,23 @@ def tables_in(annotation: Any) -> list[type[Table]]:
     return [table for part in _parts(annotation) for table in tables_in(part)]
 
 
-def _describe(annotation: Any, metadata: Any = ()) -> str:
+def describe_type(annotation: Any, metadata: Any = ()) -> str:
     if labels := [item.text for item in metadata if isinstance(item, Label)]:
         return labels[-1]
     origin, parts = get_origin(annotation), _parts(annotation)
     if origin is Annotated:
-        return _describe(parts[0], parts[1:])
+        return describe_type(parts[0], parts[1:])
     if origin in (Union, UnionType):
-        return _describe(parts[0])
+        return describe_type(parts[0])
     if origin is Literal:
         return ", ".join(f"`{json.dumps(part)}`" for part in parts)
     if origin is list:
-        return f"list of {_describe(parts[0])}"
+        return f"list of {describe_type(parts[0])}"
     if origin is dict:
-        return f"{_describe(parts[1])}, by {'name' if tables_in(parts[1]) not in ([], [Series]) else 'species'}"
+        return f"{describe_type(parts[1])}, by {'name' if tables_in(parts[1]) not in ([], [Series]) else 'species'}"
     if tables_in(annotation) == [Series]:
         values = annotation.model_fields["values"].annotation
-        return f"{_describe(get_args(values)[0])} or [series](#series)"
+        return f"{describe_type(get_args(values)[0])} or [series](#series)"
     if tables_in(annotation):
         return f"[{annotation.__name__}](#{annotation.__name__.lower()})"
     return PLAIN.get(annotation, "values")
@@ -70,23 +79,26 @@ def _default(field: FieldInfo) -> str:
     return f"`{json.dumps(field.default)}`" if shown else ""
 
 
-def all_tables() -> list[type[Table]]:
+def all_tables(root: type[Table] = Document) -> list[type[Table]]:
     """Each table of the schema, those inside it straight after it."""
-
-    def visit(table: type[Table]) -> list[type[Table]]:
-        inner = [one for field in table.model_fields.values() for one in tables_in(field.annotation)]
-        return [table, *(one for child in inner for one in visit(child))]
-
-    return list(dict.fromkeys(visit(Document)))
+    inner = [one for field in root.model_fields.values() for one in tables_in(field.annotation)]
+    return list(dict.fromkeys([root, *(one for child in inner for one in all_tables(child))]))
 
 
-def reference_page() -> str:
-    lines = [INTRODUCTION]
-    for table in all_tables():
+def screening_tables() -> list[type[Table]]:
+    """Those that a numerical case does not have."""
+    return [table for table in all_tables(ScreeningDocument) if table not in all_tables()]
+
+
+def reference_page(screening: bool = False) -> str:
+    lines = [SCREENING_INTRODUCTION if screening else INTRODUCTION]
+    for table in screening_tables() if screening else all_tables():
         lines += [f"## {table.__name__}\n", f"{inspect.cleandoc(table.__doc__ or '')}\n"]
         lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         for name, field in table.model_fields.items():
-            kind = _describe(field.annotation, field.metadata)
+            kind = describe_type(field.annotation, field.metadata)
+            if screening and any(inner in all_tables() for inner in tables_in(field.annotation)):
+                kind = kind.replace("](#", "](case-file.md#")
             meaning = field.description or inspect.cleandoc(tables_in(field.annotation)[0].__doc__ or "").split("\n")[0]
             lines.append(f"| `{field.alias or name}` | {kind} | {_default(field)} | {meaning} |")
         lines.append("")
@@ -94,4 +106,4 @@ def reference_page() -> str:
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(reference_page().encode())
+    sys.stdout.buffer.write(reference_page("screening" in sys.argv[1:]).encode())

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.case.chemistry import Chemistry, resolve
-from rtsim.case.schema import Document, geometry
+from rtsim.case.schema import Document, Timing, geometry
 from rtsim.case.schema.water import Boundary, Material
 from rtsim.case.values import Fault, Series, Table, suggestion
 from rtsim.mesh.grid import Grid, graded_edges
@@ -39,6 +39,14 @@ def schedule(series: Series, convert: Callable[[Any], float] = float) -> Schedul
 
 def instant(seconds: float) -> float:
     return float(f"{seconds:.13g}")
+
+
+def output_times(timing: Timing | None) -> list[float]:
+    """Those after zero, rising; none for a steady result."""
+    if timing is None:
+        return []
+    end = instant(timing.end)
+    return sorted({min(instant(time), end) for time in timing.outputs if time > 0} | {end})
 
 
 class Site:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
 from rtsim.case.napl import build_napl
 from rtsim.case.reactions import build_reactions
 from rtsim.case.schema import chemistry
@@ -71,10 +71,14 @@ def _check_steady(site: Site) -> None:
         raise Fault(keys[0], 'cannot be part of a steady result; add a [time] table with, say, end = "10 year"')
 
 
+def check_name(species: str) -> None:
+    if species in RESERVED or ":" in species:
+        raise Fault(f"species.{species}", "the results use this name, or its colon, for something else; choose another")
+
+
 def _species(site: Site, name: str, given: chemistry.Species) -> Species:
     document, settings, key = site.document, site.document.transport, f"species.{name}"
-    if name in RESERVED or ":" in name:
-        raise Fault(key, "the results use this name, or its colon, for something else; choose another")
+    check_name(name)
     water_diffusion = given.water_diffusion if given.water_diffusion is not None else settings.water_diffusion
     air_diffusion = given.air_diffusion if given.air_diffusion is not None else settings.air_diffusion
     if air_diffusion is None and given.henry > 0 and document.flow.model == "richards":
@@ -180,7 +184,18 @@ def _sources(site: Site, species: list[Species]) -> list[Source]:
                     raise Fault(f"{key}.fixed_concentration.{held}", f"is also set there by napl.{body_name}; keep one")
         mass_rate = _schedules(site, given.mass_rate, f"{key}.mass_rate")
         if fixed or mass_rate:
-            result.append(
-                Source(name, cells, site.mesh.volumes[cells] / site.mesh.volumes[cells].sum(), mass_rate, fixed)
-            )
+            result.append(Source(name, cells, _shares(site, cells, given.pattern, key), mass_rate, fixed))
     return result
+
+
+def _shares(site: Site, cells: Indices, pattern: chemistry.Pattern | None, key: str) -> Array:
+    shares = site.mesh.volumes[cells]
+    if pattern is not None:
+        from scipy.ndimage import map_coordinates
+
+        x, y, _ = site.mesh.centres[cells].T / site.length
+        places = [np.interp(own, lines, np.arange(len(lines))) for own, lines in ((y, pattern.y), (x, pattern.x))]
+        shares = shares * map_coordinates(np.array(pattern.strengths, dtype=float), places, order=1, mode="nearest")
+        if not shares.any():
+            raise Fault(f"{key}.pattern", "is zero at every cell of the source; check its x and y")
+    return shares / shares.sum()

@@ -1,12 +1,14 @@
 """Each command reads its arguments, calls the API and prints."""
 
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import rtsim
-from rtsim.cli.terminal import exit_statuses, print_pairs, progress_bar, warn
+from rtsim.cli import summaries
+from rtsim.cli.terminal import activity, exit_statuses, print_pairs, progress_bar, warn
 
 app = typer.Typer(
     help="Simulate flow, transport, reactions and NAPL dissolution in contaminated groundwater.",
@@ -21,6 +23,8 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help='Change a value, like --set "time.end=10 year". May be repeated.'),
 ]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="One for each core if left out.")]
+Report = Annotated[bool, typer.Option(help="Write report.html.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -51,35 +55,85 @@ def run(
     case: CasePath,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_results.")] = None,
     settings: Settings = None,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="One for each core if left out.")] = None,
+    threads: Threads = None,
     engine: Annotated[str, typer.Option(metavar="NAME", help="native, or fipy for a cross-check.")] = "native",
-    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    report: Report = True,
 ) -> None:
     """Run a case, and write its results folder."""
     with exit_statuses():
         loaded = _load(case, settings)
-        with progress_bar(loaded.title) as advance:
+        screening = "screening" in loaded.tables
+        with nullcontext() if screening else progress_bar(loaded.title) as advance:
             results = rtsim.run(loaded, out, threads=threads, engine=engine, report=report, progress=advance)
         summary = results.summary
         warn(summary["warnings"][len(loaded.warnings) :])
-        typer.echo(
-            f"Done in {summary['seconds']:.1f} s: {summary['cells']:,} cells, {summary['steps']:,} steps, "
-            f"largest balance error {max(summary['balance_error'].values()):.0e}."
-        )
-        typer.echo(f"Report: {results.path / 'report.html'}" if report else f"Results: {results.path}")
+        if screening:
+            summaries.print_values(results)
+        else:
+            typer.echo(
+                f"Done in {summary['seconds']:.1f} s: {summary['cells']:,} cells, {summary['steps']:,} steps, "
+                f"largest balance error {max(summary['balance_error'].values()):.0e}."
+            )
+        _say_where(results, report)
+
+
+def _say_where(results: "rtsim.Results", report: bool) -> None:
+    typer.echo(f"Report: {results.path / 'report.html'}" if report else f"Results: {results.path}")
+
+
+@app.command()
+def compare(
+    case: CasePath,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_comparison.")] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="An assumption to drop: recharge, aquifer, spacing, source or decay. May be repeated."),
+    ] = None,
+    against: Annotated[Path | None, typer.Option(metavar="CSV", help="Another code's results, to be scored.")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    report: Report = True,
+) -> None:
+    """Run a screening case beside its numerical twin."""
+    with exit_statuses():
+        loaded = _load(case, settings)
+        drops = [name.strip() for names in drop for name in names.split(",")] if drop else None
+        with activity() as tell:
+            options: dict[str, Any] = {"drop": drops, "against": against, "threads": threads, "report": report}
+            results = rtsim.compare(loaded, out, progress=lambda text: tell(f"Twin {text}"), **options)
+        warn(results.summary["warnings"][len(loaded.warnings) :])
+        summaries.print_comparison(results)
+        _say_where(results, report)
+
+
+@app.command()
+def validate(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Only these cases.", show_default=False)] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("validation_results"),
+    full: Annotated[bool, typer.Option("--full", help="Add the long site runs.")] = False,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes; one for each core if left out.")] = None,
+) -> None:
+    """Verify this installation against exact solutions and other codes, and write a report."""
+    from rtsim.studies.verification import verify
+
+    with exit_statuses():
+        outcomes = verify(names or [], out, full, workers, summaries.print_outcome)
+        failed = [outcome.name for outcome in outcomes if outcome.status == "FAIL"]
+        passed = sum(outcome.status == "pass" for outcome in outcomes)
+        typer.echo(f"{passed} of {passed + len(failed)} cases passed." + f" Failed: {', '.join(failed)}." * bool(failed))
+        typer.echo(f"Report: {(out / 'report.html').absolute()}")
+    raise typer.Exit(int(bool(failed)))
 
 
 @app.command()
 def check(case: CasePath, settings: Settings = None) -> None:
     """Validate a case and describe it, without solving."""
-    from rtsim.case.overview import chemistry_overview, overview
-
     with exit_statuses():
         loaded = _load(case, settings)
         typer.echo(f"{case} is valid: {loaded.title}")
-        print_pairs(overview(loaded))
-        for heading, pairs in chemistry_overview(loaded).items():
-            typer.echo(f"{heading}:")
+        for heading, pairs in summaries.description(loaded).items():
+            if heading:
+                typer.echo(f"{heading}:")
             print_pairs(pairs)
 
 

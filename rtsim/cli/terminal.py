@@ -44,3 +44,21 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(
             task, description=shorten(title, 45, placeholder="…"), total=1.0, completed=share
         )
+
+
+@contextmanager
+def activity() -> Iterator[Callable[[str], None]]:
+    """For work whose length is not known beforehand."""
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("Starting (the very first run also compiles)", refresh_per_second=4) as status:
+        yield lambda text: status.update(Text(text))
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Columns with nothing under their heading are left out."""
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        typer.echo(("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))).rstrip())

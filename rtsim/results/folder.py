@@ -4,20 +4,23 @@ A run writes into a draft folder inside it. Success moves the draft's files up, 
 draft for inspection, and earlier results as they were. Files that are not ours are never touched.
 """
 
+import hashlib
 import json
 import os
 import shutil
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-from rtsim.case.loading import Case
+from rtsim.case.base import Case
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.results.reading import FORMAT, TABLES, read_summary
 from rtsim.version import __version__
 
 FILES = (*TABLES, "fields.pvd", "case.toml", "report.html")
+TWIN_FILES = "twin*.toml"
 FIELD_FILES = "fields_[0-9][0-9][0-9][0-9]*.vtu"
 
 
@@ -35,13 +38,36 @@ def _status(folder: Path) -> str | None:
         return None
 
 
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _untouched_twins(folder: Path) -> list[Path]:
+    """A twin is there to be extended. Once it is changed, it is the user's."""
+    digests = read_summary(folder).get("twin_files", {}) if _status(folder) else {}
+    return [file for file in sorted(folder.glob(TWIN_FILES)) if file.is_file() and digests.get(file.name) == _digest(file)]
+
+
 class ResultsFolder:
-    def __init__(self, path: Path, case: Case) -> None:
-        self.path, self._case = path, case
+    def __init__(self, path: Path, case: Case, twins: bool = False, inputs: Sequence[Path] = ()) -> None:
+        """`twins` says that the run will add some. `inputs` are files beside the case that it must not replace."""
+        self.path, self._case, self._twins, self._inputs = path, case, twins, inputs
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
 
     def _ours(self) -> list[Path]:
-        return [self.path / name for name in FILES if (self.path / name).exists()] + sorted(self.path.glob(FIELD_FILES))
+        files = [self.path / name for name in FILES if (self.path / name).exists()] + sorted(self.path.glob(FIELD_FILES))
+        return files + [file for file in _untouched_twins(self.path) if not (self._case.path and file.samefile(self._case.path))]
+
+    def add_twin(self, name: str, text: str) -> None:
+        (self.draft / name).write_text(text, encoding="utf-8")
+        self.summary.setdefault("twin_files", {})[name] = _digest(self.draft / name)
+
+    def _check_nothing_is_lost(self) -> None:
+        ours = self._ours()
+        kept = [file for file in self.path.glob(TWIN_FILES) if file not in ours] if self._twins else []
+        kept += [file for file in ours if any(file.samefile(one) for one in self._inputs)]
+        if kept:
+            raise CaseError(f"{kept[0]}: is yours, and this run could replace it; move it, or choose another --out")
 
     def __enter__(self) -> Self:
         self._started = time.perf_counter()
@@ -57,6 +83,7 @@ class ResultsFolder:
                 raise CaseError(
                     f"{source}: this run would replace the case file with a changed one; choose another --out"
                 )
+            self._check_nothing_is_lost()
             self.draft = self.path / f"unfinished-{os.urandom(4).hex()}"
             self.draft.mkdir(parents=True)
             self._note()
@@ -87,6 +114,7 @@ class ResultsFolder:
             return  # the disk is full; the summary still says "running", and the first error matters more
 
     def _publish(self) -> None:
+        self._check_nothing_is_lost()  # again, since the run took a while
         earlier = self.draft / "earlier"
         earlier.mkdir()
         old = [*self.path.glob("summary.json"), *self._ours()]

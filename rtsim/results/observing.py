@@ -6,25 +6,22 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.describing import unit_for
-from rtsim.case.loading import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe
 from rtsim.engines.interface import Snapshot
 from rtsim.mesh.sampling import farthest_reach
 from rtsim.results.pathways import Pathways
+from rtsim.results.tables import per
 
 Reading = tuple[str, float, str]  # variable, value, unit
 
 
-def _grouped(unit: str) -> str:
-    return f"({unit})" if set(unit) & set("/*· ") else unit
-
-
 class Observer:
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: NumericalCase) -> None:
         self.case, self.grid = case, case.site.grid
         self.units = units = case.site.document.units
         self.length, self.duration = units.length.size.value, units.time.size.value
-        self.per_time = f"/{_grouped(units.time.text)}"
+        self.per_time = per(units.time.text)
         species = case.site.document.species
         self.dissolved, self.solids = (
             [name for name in species if species[name].solid == solid] for solid in (False, True)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT = 1
-TABLES = ("observations.csv", "budget.csv", "emission.csv")
+TABLES = ("observations.csv", "budget.csv", "emission.csv", "comparison.csv", "against.csv")
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -42,13 +42,15 @@ class Results:
         # A later run may replace the folder. The tables are kept now; the fields are too large, and are guarded.
         self._stamp = self._current_stamp()
         self._tables = {file.stem: file.read_bytes() for name in TABLES if (file := self.path / name).exists()}
-        self._index = fields.read_index(self.path)
+        self._index = fields.read_index(self.path) if self.summary.get("engine") != "screening" else []
 
     def _current_stamp(self) -> tuple[int, int]:
         status = (self.path / "summary.json").stat()
         return status.st_ino, status.st_mtime_ns
 
     def _check_unchanged(self) -> None:
+        if not self._index:
+            raise KeyError("a screening result has no fields; run its twin for those")
         if self._current_stamp() != self._stamp:
             raise CaseError(f"{self.path}: a later run has replaced these fields; give each run a folder of its own")
 
@@ -70,6 +72,16 @@ class Results:
         """Columns time, quantity, to, amount, rate and unit; None without a NAPL."""
         return tables.read(self._tables["emission"]) if "emission" in self._tables else None
 
+    @cached_property
+    def comparison(self) -> "pandas.DataFrame | None":
+        """Each screening value beside its twin's; None unless `compare` made the folder."""
+        return tables.read(self._tables["comparison"]) if "comparison" in self._tables else None
+
+    @cached_property
+    def against(self) -> "pandas.DataFrame | None":
+        """Another code's values beside both of ours; None unless `compare` was given some."""
+        return tables.read(self._tables["against"]) if "against" in self._tables else None
+
     @property
     def times(self) -> list[float]:
         """The times of the fields: zero and each output. Empty for a steady result."""
@@ -83,6 +95,7 @@ class Results:
 
     def field(self, name: str, time: float | None = None) -> Array:
         """A value for each cell at one of `times`, or at the last."""
+        self._check_unchanged()
         matches = [
             file
             for at, file in self._index
@@ -90,7 +103,6 @@ class Results:
         ]
         if not matches:
             raise KeyError(f"there are no fields at time {time}; choose from {self.times}")
-        self._check_unchanged()
         values = fields.read_values(matches[-1])
         if name not in values:
             raise KeyError(f'there is no field "{name}"; choose from {", ".join(values)}')

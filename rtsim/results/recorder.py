@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from rtsim.case.loading import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.numerics.stepping import StepFailure
 from rtsim.results.fields import FieldWriter
@@ -19,7 +19,7 @@ BALANCE_REFUSED = 1e-3
 
 
 class Recorder(ExitStack):
-    def __init__(self, case: Case, folder: Path, engine: str) -> None:
+    def __init__(self, case: NumericalCase, folder: Path, engine: str) -> None:
         super().__init__()
         self._case, self._folder, self._engine = case, folder, engine
         self._observer = Observer(case)

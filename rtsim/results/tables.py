@@ -11,7 +11,12 @@ if TYPE_CHECKING:
 
 # A spreadsheet would run a cell that starts with one of these as a formula. An apostrophe in front prevents that.
 GUARDED = ("=", "+", "-", "@", "'")
-NUMBERS = ("time", "value", "amount", "rate")
+NUMBERS = ("time", "value", "amount", "rate", "x", "y", "z", "screening", "numerical", "error", "factor", "theirs")
+
+
+def per(unit: str) -> str:
+    """What follows a unit to divide it by this one."""
+    return f"/({unit})" if set(unit) & set("/*· ") else f"/{unit}"
 
 
 def _cell(value: str | float | None) -> str:

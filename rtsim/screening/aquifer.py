@@ -30,6 +30,10 @@ class Rectangle:
         """D·τ of the sideways spreading above the aquifer, and the share of the flux that has each."""
         return np.zeros(1), np.ones(1)
 
+    def area(self) -> Values:
+        """All that enters the aquifer, for a unit of the flux."""
+        return self.length * self.width * self.blurs()[1].sum()
+
 
 @dataclass(frozen=True)
 class VadoseArea(Rectangle):
@@ -100,13 +104,8 @@ def _below_rectangle(kind: str, blurs: Array, shares: Array, *columns: Array) ->
     else:
         values *= band(y, width / 2, np.sqrt(4 * (across * age + blur)))
     if kind == "3d":
-        spread, sources = np.sqrt(4 * down * age), (z - sunk, z + sunk)
-        screened = screen > 1e-5 * spread  # a shorter one is a point
-        depths = sum(bell(one, spread) for one in sources) if not screened.all() else 0.0
-        if screened.any():
-            means = sum(band(one, screen / 2, spread) for one in sources) / np.where(screen > 0, screen, 1.0)
-            depths = np.where(screened, means, depths)
-        values *= depths
+        spread = np.sqrt(4 * down * age)
+        values *= bell(z - sunk, spread, screen) + bell(z + sunk, spread, screen)
     return (values * weights * np.exp(-rate * age)).sum(axis=-1) @ shares
 
 

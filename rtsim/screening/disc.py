@@ -26,6 +26,11 @@ class CoveredArea:
     def strength(self, distance: Array) -> Array:
         return covered(distance, self.cover, radius=self.radius, reach=self.reach)
 
+    def area(self) -> float:
+        """All that enters the aquifer, for a unit of the flux."""
+        radii, steps = panels(np.append(0.0, self.rings()), 3 * ORDER)
+        return float(2 * np.pi * (radii * steps) @ self.strength(radii))
+
     def rings(self) -> Array:
         """Radii from the rim to where the flux ends, between which it is smooth."""
         if self.cover.decay > 0:

@@ -1,7 +1,7 @@
 """Travel times, the one-dimensional fronts, and Domenico's approximation. Each concentration is c/c0.
 
 A source starts at time zero in clean water. It falls off as exp(−decline·t), and stops after `duration`.
-An infinite time gives the steady state.
+An infinite time gives the steady state. With a `screen`, the result is the mean over that length, centred on z.
 """
 
 import math
@@ -105,6 +105,7 @@ def domenico(
     *,
     width: Values,
     depth: Values = math.inf,
+    screen: Values = 0.0,
     truncated: bool = True,
     decline: Values = 0.0,
     duration: Values = math.inf,
@@ -116,4 +117,4 @@ def domenico(
     front = ogata_banks(x, time, aquifer, truncated=truncated, decline=decline, duration=duration)
     age = np.maximum(x, 0.0) / aquifer.velocity
     across, down = (np.maximum(np.sqrt(4 * one * age), 1e-100) for one in aquifer.dispersion[1:])
-    return front * band(np.asarray(y), width / 2, across) * band(np.asarray(z), depth, down)
+    return front * band(np.asarray(y), width / 2, across) * band(np.asarray(z), depth, down, screen)

@@ -9,6 +9,7 @@ from scipy.special import erfc
 from rtsim.arrays import Array, Values
 
 REACH = 36.0  # an integrand counts until it has fallen to exp(−36) of its peak
+SHORTEST = 1e-4  # of the spread: a shorter screen is a point
 YOUNGEST = 1e-20  # of the oldest age: where an integral that starts at zero is cut off
 
 
@@ -50,15 +51,39 @@ def window(early: Array, late: Array, end: Array) -> tuple[Array, Array]:
     return np.minimum(first, last), last
 
 
-def band(offset: Array, half_width: Values, spread: Array) -> Array:
-    """What dispersion leaves at `offset` from the middle of a band of unit concentration; `spread` is √(4Dτ)."""
-    distance = np.abs(offset)
-    return (erfc((distance - half_width) / spread) - erfc((distance + half_width) / spread)) / 2
+def band(offset: Array, half_width: Values, spread: Array, screen: Values = 0.0) -> Array:
+    """What dispersion leaves at `offset` from the middle of a band of unit concentration; `spread` is √(4Dτ).
+
+    With a `screen`, the mean over that length round the offset.
+    """
+    distance, screened = np.abs(offset), screen > SHORTEST * spread
+    if not np.all(screened):
+        at_point = (erfc((distance - half_width) / spread) - erfc((distance + half_width) / spread)) / 2
+        if not np.any(screened):
+            return at_point
+    half_width = np.minimum(half_width, distance + screen + 30 * spread)
+    total = sum(
+        edge * end * _erfc_integral((distance + edge * half_width + end * screen / 2) / spread)
+        for edge in (-1, 1)
+        for end in (-1, 1)
+    )
+    mean = np.maximum(total * spread / (2 * np.where(screened, screen, 1.0)), 0.0)
+    return mean if np.all(screened) else np.where(screened, mean, at_point)
 
 
-def bell(offset: Array, spread: Array) -> Array:
+def _erfc_integral(start: Array) -> Array:
+    return bell(start, np.ones(())) - start * erfc(start)
+
+
+def bell(offset: Array, spread: Array, screen: Values = 0.0) -> Array:
     """The same for a unit of mass in a plane."""
-    return np.exp(-(np.minimum(np.abs(offset) / spread, 40.0) ** 2)) / (np.sqrt(np.pi) * spread)
+    screened = screen > SHORTEST * spread if np.any(screen) else False
+    if np.all(screened):
+        return band(offset, screen / 2, spread) / screen
+    at_point = np.exp(-(np.minimum(np.abs(offset) / spread, 40.0) ** 2)) / (np.sqrt(np.pi) * spread)
+    if not np.any(screened):
+        return at_point
+    return np.where(screened, band(offset, screen / 2, spread) / np.where(screened, screen, 1.0), at_point)
 
 
 def in_blocks(function: Callable[..., Array], *values: Values, rows: int = 200) -> Array:

@@ -1,10 +1,11 @@
 """Exact solutions in uniform flow: patch, strip and point sources (Wexler 1992), and slugs.
 
-Each is an integral over the age τ of the solute, of one factor for each direction. Times, declines and durations are
-as in `fronts`.
+Each is an integral over the age τ of the solute, of one factor for each direction. Times, screens, declines and
+durations are as in `fronts`.
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,7 @@ def patch(
     width: Values,
     depth: Values = math.inf,
     top: Values = 0.0,
+    screen: Values = 0.0,
     gaussian: bool = False,
     sides: tuple[float, float] | None = None,
     decline: Values = 0.0,
@@ -40,12 +42,12 @@ def patch(
         raise ValueError("a Gaussian source needs an aquifer without sides")
     solve = partial(_patch, gaussian, sides)
     depth = np.minimum(depth, aquifer.thickness)
-    others = *aquifer.retarded(), decline, width, top, depth, aquifer.thickness
+    others = *aquifer.retarded(), decline, width, top, depth, aquifer.thickness, screen
     return switched(lambda since: in_blocks(solve, x, y, z, since, *others), time, decline, duration)
 
 
 def _patch(gaussian: bool, sides: tuple[float, float] | None, *columns: Array) -> Array:
-    x, y, z, time, velocity, rate, along, across, down, decline, width, top, depth, thickness = columns
+    x, y, z, time, velocity, rate, along, across, down, decline, width, top, depth, thickness, screen = columns
     beyond = x > 1e-7 * along / velocity
     inside = np.where(beyond, x, 1.0)
     age, weights = ages(*window(inside**2 / (4 * along), velocity**2 / (4 * along) + rate - decline, time), 20)
@@ -63,43 +65,49 @@ def _patch(gaussian: bool, sides: tuple[float, float] | None, *columns: Array) -
         shares *= band(y, width / 2, spread_y)
     closed = np.isfinite(thickness[:, 0])
     if closed.any():
-        shares[closed] *= _walled(*(one[closed] for one in (-z, top, depth, thickness, spread_z)))
-    z, top, depth, spread_z = (one[~closed] for one in (z, top, depth, spread_z))
-    shares[~closed] *= np.maximum(band(z, depth, spread_z) - band(z, top, spread_z), 0.0)
+        shares[closed] *= _walled(*(one[closed] for one in (-z, top, depth, thickness, spread_z, screen)))
+    z, top, depth, spread_z, screen = (one[~closed] for one in (z, top, depth, spread_z, screen))
+    above = band(z, top, spread_z, screen) if top.any() else 0.0
+    shares[~closed] *= np.maximum(band(z, depth, spread_z, screen) - above, 0.0)
     return shares.sum(axis=-1)
 
 
-def _walled(place: Array, low: Array, high: Array, size: Values, spread: Array) -> Array:
+def _walled(place: Array, low: Array, high: Array, size: Values, spread: Array, screen: Values = 0.0) -> Array:
     """A band between closed walls at 0 and `size`: by its images while it is narrow, and then by cosines."""
     middle, half = (low + high) / 2, (high - low) / 2
-    images = sum(
-        band(place + side * middle + 2 * turn * size, half, spread) for side in (-1, 1) for turn in range(-2, 3)
-    )
-    cosines = 2 * half / size + np.zeros_like(spread)
-    for mode in range(1, 8):
+    result = 2 * half / size + np.zeros_like(spread)
+    for mode in range(1, 10):
         wave = mode * np.pi / size
-        amplitude = 2 * (np.sin(wave * high) - np.sin(wave * low)) / (mode * np.pi)
-        cosines += amplitude * np.cos(wave * place) * np.exp(-((wave * spread / 2) ** 2))
-    return np.where(spread < 0.6 * size, images, cosines)
+        amplitude = 2 * (np.sin(wave * high) - np.sin(wave * low)) / (mode * np.pi) * np.sinc(mode * screen / (2 * size))
+        result += amplitude * np.cos(wave * place) * np.exp(-((wave * spread / 2) ** 2))
+    narrow = spread < 0.4 * size
+    place, middle, half, size, spread, screen = (
+        np.broadcast_to(one, narrow.shape)[narrow] for one in (place, middle, half, size, spread, screen)
+    )
+    images = (side * middle + 2 * turn * size for side in (-1, 1) for turn in (-1, 0, 1))
+    result[narrow] = sum(band(place - image, half, spread, screen) for image in images)
+    return result
 
 
-def slug(x: Values, y: Values, z: Values, time: Values, aquifer: Aquifer, *, dimensions: int = 3) -> Array:
+def slug(
+    x: Values, y: Values, z: Values, time: Values, aquifer: Aquifer, *, dimensions: int = 3, screen: Values = 0.0
+) -> Array:
     """The concentration for each unit of mass that was put at the origin of an unbounded aquifer at time zero.
 
     That mass is dissolved and sorbed together. In two dimensions it is per thickness, and in one per section area.
     """
     velocity, rate, *dispersion = aquifer.retarded()
     age = np.where(np.asarray(time) > 0, time, 1.0)
-    cloud = _cloud(dimensions, age, velocity, *(np.asarray(one) for one in (x, y, z)), *dispersion)
+    cloud = _cloud(dimensions, age, (x - velocity * age, np.asarray(y), np.asarray(z)), dispersion, screen)
     return np.where(np.asarray(time) > 0, cloud * np.exp(-rate * age) / (aquifer.porosity * aquifer.retardation), 0.0)
 
 
-def _cloud(dimensions: int, age: Array, velocity: Values, x: Array, y: Array, z: Array, *dispersion: Values) -> Array:
+def _cloud(dimensions: int, age: Array, offsets: Sequence[Array], dispersion: Sequence[Values], screen: Values) -> Array:
     if dimensions not in (1, 2, 3):
         raise ValueError("dimensions is 1, 2 or 3")
     result = np.ones(())
-    for offset, coefficient in zip((x - velocity * age, y, z)[:dimensions], dispersion, strict=False):
-        result = result * bell(offset, np.sqrt(4 * coefficient * age))
+    for axis in range(dimensions):
+        result = result * bell(offsets[axis], np.sqrt(4 * dispersion[axis] * age), screen * (axis == 2))
     return result
 
 
@@ -111,20 +119,22 @@ def point_source(
     aquifer: Aquifer,
     *,
     dimensions: int = 3,
+    screen: Values = 0.0,
     decline: Values = 0.0,
     duration: Values = math.inf,
 ) -> Array:
     """The concentration for each unit of mass per time that enters at the origin, without water: a row of slugs."""
 
     def integrate(*columns: Array) -> Array:
-        x, y, z, since, decline, velocity, rate, *dispersion = columns
-        early = sum(offset**2 / (4 * one) for offset, one in zip((x, y, z)[:dimensions], dispersion, strict=False))
-        age, weights = ages(*window(np.asarray(early), velocity**2 / (4 * dispersion[0]) + rate - decline, since), 24)
+        x, y, z, screen, since, decline, velocity, rate, *dispersion = columns
+        nearest = (x, y, np.maximum(np.abs(z) - screen / 2, 0.0))[:dimensions]
+        early = np.sum([offset**2 / (4 * one) for offset, one in zip(nearest, dispersion, strict=False)], axis=0)
+        age, weights = ages(*window(early, velocity**2 / (4 * dispersion[0]) + rate - decline, since), 24)
         left = np.exp(-rate * age - decline * (since - age))
-        total = (weights * left * _cloud(dimensions, age, velocity, x, y, z, *dispersion)).sum(axis=-1)
-        return np.where((np.asarray(early)[:, 0] == 0) & (dimensions > 1), np.inf, total)
+        total = (weights * left * _cloud(dimensions, age, (x - velocity * age, y, z), dispersion, screen)).sum(axis=-1)
+        return np.where((early[:, 0] == 0) & (dimensions > 1), np.inf, total)
 
     def step(since: Array) -> Array:
-        return in_blocks(integrate, x, y, z, since, decline, *aquifer.retarded())
+        return in_blocks(integrate, x, y, z, screen, since, decline, *aquifer.retarded())
 
     return switched(step, time, decline, duration) / (aquifer.porosity * aquifer.retardation)

@@ -60,6 +60,21 @@ def test_a_flux_inlet_with_decay_against_van_genuchten_and_alves(x):
     assert s.ogata_banks(x, t, AQUIFER, inlet="flux") == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.parametrize(("x", "bottom", "top"), [(0.5, -3, -1), (8, -5, 0), (300, -2, -0.5), (30, -4, -3.99999)])
+def test_a_screen_is_the_mean_of_its_points(x, bottom, top):
+    closed = replace(AQUIFER, thickness=5.0)
+    for solution in (
+        lambda z, **keys: s.domenico(x, 1, z, 1500, AQUIFER, width=6, depth=2, **keys),
+        lambda z, **keys: s.domenico(x, 1, z, 1500, AQUIFER, width=6, **keys),
+        lambda z, **keys: s.patch(x, 1, z, 1500, AQUIFER, width=6, top=1, depth=2, **keys),
+        lambda z, **keys: s.patch(x, 1, z, 1500, closed, width=6, top=1, depth=2, **keys),
+        lambda z, **keys: s.point_source(x, 1, z, 1500, AQUIFER, **keys),
+        lambda z, **keys: s.slug(x, 1, z, 4 * x, AQUIFER, **keys),
+    ):
+        expected = quad(solution, bottom, top, epsabs=0, epsrel=1e-7)[0] / (top - bottom)
+        assert solution((bottom + top) / 2, screen=top - bottom) == pytest.approx(expected, rel=1e-6)
+
+
 def test_a_patch_next_to_its_source_and_on_it():
     values = s.patch(np.array([[0.0], [1e-9]]), [0, 3, 4], -1, 100, AQUIFER, width=6, depth=2)
     assert values == pytest.approx(np.array([[1, 0.5, 0]] * 2), abs=1e-7)

@@ -151,6 +151,23 @@ class Species(Table):
         return next((getattr(self, key) for key in self.given(*ISOTHERMS)), None)
 
 
+class Pattern(Table):
+    """Relative strengths on a map. They are linear between its lines, and constant beyond them."""
+
+    x: list[values.Coordinate] = Field(min_length=1, description="Rising.")
+    y: list[values.Coordinate] = Field(min_length=1, description="Rising.")
+    strengths: list[list[Annotated[float, Field(ge=0)]]] = Field(description="For each y, a list with one for each x.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("x", "y"):
+            if getattr(self, key) != sorted(set(getattr(self, key))):
+                raise Fault(key, "must rise")
+        if [len(row) for row in self.strengths] != [len(self.x)] * len(self.y):
+            raise Fault("strengths", f"needs {len(self.y)} lists, one for each y, of {len(self.x)} numbers each")
+        return self
+
+
 class Source(Table):
     """In a `region`, or in the cell `at` a point; cells that meet at the point share it."""
 
@@ -158,6 +175,7 @@ class Source(Table):
     at: Point | None = Field(None, description="In place of `region`.")
     fixed_concentration: dict[Name, Series[Concentration]] = Field({}, description="Held in those cells.")
     mass_rate: dict[Name, Series[values.MassRate]] = Field({}, description="In total, shared by volume; adds no water.")
+    pattern: Pattern | None = Field(None, description="Shares `mass_rate` by volume times this, at each cell's centre.")
     initial_concentration: dict[Name, values.Content] = Field({}, description="At time zero only: a slug, or a solid.")
 
     @model_validator(mode="after")
@@ -168,6 +186,8 @@ class Source(Table):
             for name in getattr(self, key):
                 if seen.setdefault(name, key) == "fixed_concentration" != key:
                     raise Fault(f"{key}.{name}", "has no effect on a fixed concentration; keep one of the two")
+        if self.pattern is not None and not self.mass_rate:
+            raise Fault("pattern", "goes with mass_rate; add one, or remove it")
         if not seen:
             raise Fault("", "needs fixed_concentration, mass_rate or initial_concentration, by species")
         return self

@@ -1,52 +1,31 @@
 """The report's tables."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 from rtsim.case.describing import filled_values
-from rtsim.case.loading import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.numerics.budget import Ledger
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.plumes import RULE, WINDOW, verdicts
 from rtsim.results.report.drawing import number, unit_label
+from rtsim.results.report.layout import Listing, written
 from rtsim.results.report.maps import when
 
 
-@dataclass(frozen=True)
-class Listing:
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    text_columns: int = 1  # the rest hold numbers
-
-
-def _written(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} = {_nested(item)}" for key, item in value.items())
-    if isinstance(value, list):
-        return f"[{', '.join(map(_nested, value))}]"
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def _nested(value: Any) -> str:
-    return f"{{{_written(value)}}}" if isinstance(value, dict) else _written(value)
-
-
-def inputs(case: Case) -> Iterator[Listing]:
+def inputs(case: NumericalCase) -> Iterator[Listing]:
     """The case as the user wrote it: a row for each named entry, and a column for each key."""
     settings = []
     for section, table in case.tables.items():
         if not isinstance(table, dict) or not table:
             continue
         if not isinstance(getattr(case.site.document, section), dict):
-            settings += [[f"{section}.{key}", _written(value)] for key, value in table.items()]
+            settings += [[f"{section}.{key}", written(value)] for key, value in table.items()]
             continue
         keys = list(dict.fromkeys(key for entry in table.values() for key in entry))
         rows = [
             ["", *keys],
-            *([name, *(_written(entry.get(key, "")) for key in keys)] for name, entry in table.items()),
+            *([name, *(written(entry.get(key, "")) for key in keys)] for name, entry in table.items()),
         ]
         if len(table) <= 3 and len(keys) > 4:
             rows = [list(column) for column in zip(*rows, strict=True)]

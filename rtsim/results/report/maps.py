@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rtsim.arrays import Array, Mask
 from rtsim.case.describing import unit_for
-from rtsim.case.loading import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.case.probes import PlumeProbe
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
@@ -40,7 +40,7 @@ def species_label(observer: Observer, name: str) -> str:
     return f"{shorten(name, 20)} ({unit_label(unit_for(site, name).text)}{' of bulk' * bulk})"
 
 
-def source_cells(case: Case) -> Mask:
+def source_cells(case: NumericalCase) -> Mask:
     mask, transport = np.zeros(case.site.mesh.size, dtype=bool), case.problem.transport
     for body in [*transport.sources, transport.napl] if transport else ():
         if body is not None:

@@ -1,21 +1,19 @@
-"""Putting the report together as one file that opens offline."""
+"""The sections of a numerical run's report."""
 
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from rtsim.case.overview import overview
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report import charts, listings, maps, reactions, wells
 from rtsim.results.report.drawing import Picture, house_style, number, unit_label
-from rtsim.version import __version__
+from rtsim.results.report.layout import Listing, write_page
 
 
 def write_report(path: Path, observer: Observer, history: History, summary: dict[str, Any]) -> None:
     case, dimensions = observer.case, len(observer.grid.long_axes)
-    sections: dict[str, list[Picture | listings.Listing]] = {}
+    sections: dict[str, list[Picture | Listing]] = {}
     with house_style():
         if dimensions > 1:
             sections["Site and flow"] = [*maps.site_maps(observer, history), *maps.flow_maps(observer, history)]
@@ -45,18 +43,4 @@ def write_report(path: Path, observer: Observer, history: History, summary: dict
                 f"{number(summary['minimum_concentration'])} {unit_label(observer.units.concentration.text)}",
             )
         )
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("rtsim.results.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("template.html").render(
-        case=case,
-        version=__version__,
-        facts=facts,
-        warnings=summary["warnings"],
-        sections={title: items for title, items in sections.items() if items},
-    )
-    path.write_text(page, encoding="utf-8")
+    write_page(path, case.title, facts, summary["warnings"], sections, case)

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from rtsim.arrays import Array
-from rtsim.case.loading import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.case.probes import PlaneProbe, PointProbe
 from rtsim.results.report.drawing import WATER, Sheet, shorten
 
@@ -20,13 +20,13 @@ SOURCE = Line2D([], [], color="black", linewidth=0.9)
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    case: Case
+    case: NumericalCase
     across: int
     up: int
     layer: int  # along the third axis
 
     @classmethod
-    def through(cls, case: Case, cell: int) -> list["Slice"]:
+    def through(cls, case: NumericalCase, cell: int) -> list["Slice"]:
         """A 2-D grid itself; for a 3-D one, the section and the plan through a cell."""
         grid = case.site.grid
         place = np.unravel_index(cell, grid.shape, order="F")

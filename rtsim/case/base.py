@@ -1,0 +1,21 @@
+"""What every kind of case has."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A case that is ready to run. Its `title`, `path` and `warnings` are public; the rest may change."""
+
+    title: str
+    path: Path | None
+    warnings: list[str]
+    text: str = field(repr=False)  # TOML, as it will be run
+    changed: bool = field(repr=False)  # by overrides
+    tables: dict[str, Any] = field(repr=False)
+
+    def folder(self, suffix: str) -> Path:
+        """Where results go unless the user says otherwise."""
+        return Path(f"{self.path.stem if self.path else 'case'}_{suffix}")

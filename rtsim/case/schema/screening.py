@@ -1,0 +1,320 @@
+"""The schema of a screening case. Which keys a model needs is said where that model is built."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
+
+from rtsim.case import values
+from rtsim.case.formulas import Formula, parse_formula
+from rtsim.case.schema import Timing, Units
+from rtsim.case.schema.chemistry import FRACTION_SLACK
+from rtsim.case.schema.geometry import Observation
+from rtsim.case.schema.reactions import Redox
+from rtsim.case.values import Amount, Concentration, Fault, Fraction, Label, Length, Name, PositiveLength, Table
+
+Drop = Literal["recharge", "aquifer", "spacing", "source", "decay"]
+
+
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("must be greater than zero")
+    return value
+
+
+def _retardation(given: Any) -> float | dict[str, float]:
+    if isinstance(given, dict) and not any(isinstance(one, dict) for one in given.values()):
+        return {name: _retardation(one) for name, one in given.items()}  # type: ignore[misc]
+    if isinstance(given, bool) or not isinstance(given, int | float) or not 1 <= given <= 1e9:
+        raise ValueError("expected a number of 1 or more with no quotes, or such numbers by species")
+    return float(given)
+
+
+Share = Annotated[Fraction, AfterValidator(_not_zero), Label("0 to 1")]
+Retardation = Annotated[float | dict[str, float], PlainValidator(_retardation), Label("number, or by species")]
+Speed = Annotated[float, *values.quantity("m/s", "a length per time", "100 m/year", "positive")]
+Infiltration = Annotated[float, *values.quantity("m/s", "a length per time", "100 mm/year", "positive")]
+Recharge = Annotated[float, *values.quantity("m/s", "a length per time", "100 mm/year", "not negative")]
+Pumping = Annotated[float, *values.quantity("m^3/s", "a volume per time", "500 m^3/day", "positive")]
+Diffusion = Annotated[float, *values.quantity("m^2/s", "an area per time", "1e-9 m^2/s", "positive")]
+Mass = Annotated[float, *values.quantity("kg", "a mass", "2000 kg", "positive")]
+Quantity = Annotated[Amount, *values.amount({"mol": 0, "kg": -1}, "a mass or moles", "10 kg", "positive")]
+Tension = Annotated[float, *values.quantity("N/m", "a force per length", "72 mN/m", "positive")]
+
+
+class Zone(Table):
+    """One of several widths round the centre line, as in BIOSCREEN."""
+
+    width: PositiveLength = Field(description="The whole width, which takes in the narrower zones.")
+    concentration: dict[Name, Concentration] = Field(min_length=1, description="Outside the narrower zones.")
+
+
+class ScreeningSource(Table):
+    """It starts at x = 0, and is centred on y = 0. A round source, a point and a slug are centred on the origin."""
+
+    length: PositiveLength | None = Field(None, description="Along the flow.")
+    width: PositiveLength | None = Field(None, description="Across the flow.")
+    radius: PositiveLength | None = Field(None, description="Of a round source, R1.")
+    depth: PositiveLength | None = Field(None, description="From the top of the aquifer to the source's base.")
+    top: Length | None = Field(None, description="From the top of the aquifer to the source's top; else zero.")
+    sigma: PositiveLength | None = Field(None, description="For `width`: a source that falls off as exp(−y²/2σ²).")
+    infiltration: Infiltration | None = Field(None, description="The water that passes down through the source, I.")
+    concentration: dict[Name, Concentration] | None = Field(None, min_length=1, description="C0.")
+    zones: list[Zone] | None = Field(None, min_length=1, max_length=20, description="For `width` and `concentration`.")
+    inlet: Literal["fixed", "flux"] = Field("fixed", description="Whether C0 is held, or is that of incoming water.")
+    mass_rate: dict[Name, values.MassRate] | None = Field(None, min_length=1, description="Of a point source.")
+    mass: dict[Name, Quantity] | None = Field(
+        None, min_length=1, description="Of a slug; or what a held source has to give, which sets its decline."
+    )
+    decline: values.Rate | None = Field(None, description="The source falls off as exp(−decline·t).")
+    duration: values.Duration | None = Field(None, description="After this the source is clean.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("width", "sigma", "zones")
+        self.one_of("concentration", "zones")
+        self.one_of("mass", "decline")
+        if self.top is not None and (self.depth is None or self.top >= self.depth):
+            raise Fault("top", "needs a greater depth; both count down from the top of the aquifer")
+        widths = [zone.width for zone in self.zones or ()]
+        if widths != sorted(set(widths)):
+            raise Fault("zones", "must each be wider than the one before; start with the narrowest")
+        return self
+
+
+class CoverDispersivity(Table):
+    """In downward flow."""
+
+    longitudinal: Length | None = Field(None, description="Vertical.")
+    transverse: Length | None = Field(None, description="Horizontal.")
+
+
+class Decaying(Table):
+    decay: dict[Name, values.Rate] = Field({}, description="First-order rates; else zero.")
+    half_life: dict[Name, values.Duration] = Field({}, description="In place of `decay`.")
+
+    @model_validator(mode="after")
+    def _check_once(self) -> Self:
+        for name in self.decay.keys() & self.half_life.keys():
+            raise Fault(f"half_life.{name}", "is also given as decay; keep one of the two")
+        return self
+
+
+class ScreeningCover(Decaying):
+    """The clay or soil between the source and the aquifer. Decay acts in its water only."""
+
+    thickness: PositiveLength | None = Field(None, description="From the source's base to the aquifer, Z.")
+    porosity: Share | None = Field(None, description="In fractured clay, that of the matrix.")
+    dispersivity: CoverDispersivity | None = None
+    water_diffusion: Diffusion | None = Field(None, description="In free water, for all species.")
+    spacing: PositiveLength | None = Field(None, description="Of the fractures, 2B.")
+    aperture: PositiveLength | None = Field(None, description="Of a fracture, 2b.")
+    conductivity: values.Conductivity | None = Field(None, description="For `aperture`: that of the bulk, Kb.")
+    water_content: Share | None = Field(None, description="Of unsaturated soil.")
+    reach: PositiveLength | None = Field(None, description="The radius of the seal, R2; for species that do not decay.")
+    fringe: PositiveLength | None = Field(None, description="The height of the capillary fringe, Bf.")
+    retardation: Retardation | None = Field(None, description="Acts only where `compare` lets the source deplete.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("aperture", "conductivity")
+        if self.water_content and self.porosity and self.water_content > self.porosity:
+            raise Fault("water_content", f"is a share of the bulk volume; it must be {self.porosity:g} at most")
+        return self
+
+
+class AquiferDispersivity(Table):
+    """Each times the velocity, plus any diffusion, is a dispersion coefficient."""
+
+    longitudinal: Length | None = Field(None, description="Along the flow.")
+    path: PositiveLength | None = Field(None, description="For `longitudinal`: the length for Xu and Eckstein's rule.")
+    horizontal: Length | None = Field(None, description="Across the flow, horizontally.")
+    vertical: Length | None = Field(None, description="Across the flow, vertically.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("longitudinal", "path")
+        if self.path is not None and self.path <= 1:
+            raise Fault("path", "must be over 1 m for Xu and Eckstein's rule; give longitudinal instead")
+        return self
+
+
+class ScreeningAquifer(Decaying):
+    """Water flows towards higher x. z is zero at the aquifer's top, and points up."""
+
+    velocity: Speed | None = Field(None, description="In the pores.")
+    conductivity: values.Conductivity | None = Field(None, description="With `gradient`, for `velocity`.")
+    gradient: float | None = Field(None, gt=0, le=10, description="The fall of the head per length.")
+    porosity: Share | None = Field(None, description="That through which water flows.")
+    thickness: PositiveLength | None = Field(None, description="B.")
+    sides: values.Interval | None = Field(None, description="The y of two closed sides; else it is unbounded.")
+    recharge: Recharge | None = Field(None, description="IR; else zero.")
+    pumping: Pumping | None = Field(None, description="Of the well at the origin.")
+    dispersivity: AquiferDispersivity | None = None
+    water_diffusion: Diffusion | None = Field(None, description="In free water, for all species; else none.")
+    tortuosity: Share | None = Field(None, description="Times `water_diffusion`; the porosity if left out.")
+    retardation: Retardation | None = Field(None, description="R; else from the species' sorption, or 1.")
+    bulk_density: values.Density | None = Field(None, description="For species that sorb by `kd`, `koc` or `log_kow`.")
+    organic_carbon: Fraction | None = Field(None, description="foc, for the last two.")
+    decay_sorbed: bool = Field(False, description="Whether sorbed mass decays too, as it does in BIOSCREEN.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("velocity", "conductivity")
+        self.one_of("velocity", "gradient")
+        return self
+
+
+class InstantReaction(Table):
+    """BIOSCREEN's instantaneous reaction: what the water can degrade, or the five changes that give that."""
+
+    capacity: values.PositiveConcentration | None = Field(None, description="Of the contaminant.")
+    O2: Concentration | None = Field(None, description="Used; over 3.14, by mass.")
+    NO3: Concentration | None = Field(None, description="Used; over 4.9.")
+    Fe2: Concentration | None = Field(None, description="Made; over 21.8.")
+    SO4: Concentration | None = Field(None, description="Used; over 4.7.")
+    CH4: Concentration | None = Field(None, description="Made; over 0.78.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name in sorted(self.model_fields_set - {"capacity"}):
+            self.one_of("capacity", name)
+        if not any(amount and amount.value for _, amount in self):
+            raise Fault("", 'needs a capacity, or changes above zero, like O2 = "6 mg/L"')
+        return self
+
+
+class Tensions(Table):
+    """Interfacial tensions."""
+
+    air_water: Tension = Field(description="That for which the soil's curve holds.")
+    napl_water: Tension = Field(description="Between NAPL and water.")
+    air_napl: Tension = Field(description="Between air and NAPL.")
+
+
+class LayerSoil(Table):
+    """Van Genuchten's curve for air and water."""
+
+    alpha: values.PerLength = Field(description="α.")
+    n: float = Field(gt=1, le=30, description="n.")
+    residual_water_content: Fraction = Field(0.0, description="θr.")
+
+
+class ScreeningNapl(Table):
+    """A pool or a layer. Each component needs a `solubility`."""
+
+    mole_fractions: dict[Name, Fraction] | None = Field(None, description="Must add up to 1; not needed if it is pure.")
+    mass_fractions: dict[Name, Fraction] | None = Field(None, description="In place of `mole_fractions`.")
+    mass: Mass | None = Field(None, description="Of a pool; without it there is no depletion and no lifetime.")
+    density: values.Density | None = Field(None, description="Of an LNAPL.")
+    well_thickness: PositiveLength | None = Field(None, description="Of the LNAPL in a well, at rest.")
+    tensions: Tensions | None = None
+    thickness: PositiveLength | None = Field(None, description="For `well_thickness`: that of an even smear zone.")
+    saturation: Share | None = Field(None, description="In that zone.")
+    van_genuchten: LayerSoil | None = None
+    threshold: values.PositiveConcentration | None = Field(
+        None, description="The lifetime ends when all components add up to less; else when the NAPL is gone."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("well_thickness", "thickness")
+        key = self.one_of("mole_fractions", "mass_fractions")
+        if key and abs((total := sum(getattr(self, key).values())) - 1) > FRACTION_SLACK + 1e-12:
+            raise Fault(key, f"add up to {total:.4g}, not 1; add the missing part as a component of its own")
+        return self
+
+
+class Transect(Table):
+    """Wells along the centre line of a steady plume."""
+
+    x: list[values.Coordinate] = Field(min_length=3, max_length=1000, description="Rising, in the direction of flow.")
+    concentration: dict[Name, list[values.PositiveConcentration]] = Field(min_length=1, description="At each well.")
+    tracer: Name | None = Field(None, description="The species among those that does not decay.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.x != sorted(set(self.x)):
+            raise Fault("x", "must rise; put the wells in order, and give each place once")
+        for name, series in self.concentration.items():
+            if len(series) != len(self.x):
+                raise Fault(f"concentration.{name}", f"has {len(series)} values for {len(self.x)} wells; give one each")
+        if self.tracer is not None and (self.tracer not in self.concentration or len(self.concentration) == 1):
+            raise Fault("tracer", "needs its own concentrations, beside those of a species that decays")
+        return self
+
+
+Leaching = Literal["aquitard", "fractured", "vadose", "covered", "direct"]
+Classic = Literal["plug_flow", "well", "ogata_banks", "domenico", "patch", "point", "slug"]
+
+
+class Screening(Table):
+    """[Screening models](screening.md#models) lists the keys that each needs. Other keys get a warning."""
+
+    model: Literal[Leaching, Classic, "pool", "lnapl", "rates"] = Field(description="Which solution to use.")
+    dimensions: Literal[1, 2, 3] | None = Field(None, description="Of a point source or a slug.")
+    truncated: bool | None = Field(
+        None, description="Whether a front has its first term only; if left out, true for `domenico` alone."
+    )
+    source: ScreeningSource | None = None
+    cover: ScreeningCover | None = None
+    aquifer: ScreeningAquifer
+    instant_reaction: InstantReaction | None = None
+    napl: ScreeningNapl | None = None
+    transect: Transect | None = None
+
+
+class Solute(Table):
+    """A species of a screening case. With no `molar_mass`, it takes what it leaves out from the [library](library.md)."""
+
+    molar_mass: values.MolarMass | None = Field(None, description="Else from the library or the `formula`.")
+    compound: Name | None = Field(None, description="The library's entry to use.")
+    formula: Annotated[Formula, PlainValidator(parse_formula), Label('`"C6H6"`')] | None = Field(
+        None, description="For `air_diffusion`, and for Monod kinetics in a comparison."
+    )
+    daughter: Name | None = Field(None, description="The species that its decay makes.")
+    moles: float = Field(1.0, gt=0, le=10, alias="yield", description="Moles of the daughter from each mole.")
+    kd: values.Partition | None = Field(None, description="Linear sorption in the aquifer.")
+    koc: values.Partition | None = Field(None, description="With Kd = Koc × `organic_carbon`.")
+    log_kow: float | None = Field(None, ge=-5, le=15, description="With Koc = 0.62 × Kow.")
+    henry: float | None = Field(None, ge=0, le=1e6, description="Concentration in gas over that in water; no unit.")
+    air_diffusion: values.Diffusion | None = Field(None, description="In free air; else from the `formula`, at 10 °C.")
+    solubility: values.PositiveConcentration | None = Field(None, description="Of the pure (subcooled) liquid.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("kd", "koc", "log_kow")
+        if self.given("moles") and self.daughter is None:
+            raise Fault("yield", "has no effect without a daughter; add one, or remove it")
+        return self
+
+
+class DepletingSource(Table):
+    """The NAPL behind the source. Each species' mole fraction is its C0 over its `solubility`."""
+
+    mass: Mass = Field(description="Of all the NAPL.")
+    molar_mass: values.MolarMass | None = Field(None, description="Of the insoluble rest, if there is one.")
+    end: values.Duration = Field("100 year", validate_default=True, description="How long a steady case is followed.")
+
+
+class Comparison(Table):
+    """For [`rtsim compare`](compare.md)."""
+
+    drop: list[Drop] = Field([], description="The assumptions to drop, as with `--drop`.")
+    accuracy: float = Field(0.005, ge=1e-5, le=0.2, description="Twins are refined until their error is under this…")
+    effort: float = Field(1.0, ge=0.01, le=1000, description="…or until this many times the usual work is spent.")
+    napl: DepletingSource | None = None
+    redox: Redox | None = Field(None, description="Monod kinetics, as `[redox]` in a numerical case.")
+    background: dict[Name, Concentration] = Field({}, description="The acceptors in the water that arrives.")
+
+
+class ScreeningDocument(Table):
+    """The top level of a file that has a `[screening]` table."""
+
+    format: Literal[1] = Field(description="The version of the case-file format.")
+    title: str = Field("", description="Heads the report; the file's name if left out.")
+    units: Units
+    screening: Screening
+    species: dict[Name, Solute] = Field(min_length=1, max_length=100)
+    time: Timing | None = None
+    observations: dict[Name, Observation] = {}
+    compare: Comparison = Field(default_factory=Comparison)

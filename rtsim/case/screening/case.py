@@ -1,0 +1,51 @@
+"""A screening case, read and checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from rtsim.case.base import Case
+from rtsim.case.checking import validate
+from rtsim.case.schema.screening import ScreeningDocument
+from rtsim.case.screening import classic, leaching, rates, sources, travel
+from rtsim.case.screening.drops import Mixture, check_drops, check_redox, read_mixture
+from rtsim.case.screening.keys import Keys
+from rtsim.case.screening.model import Model, Place
+from rtsim.case.screening.places import build_places
+from rtsim.case.site import output_times
+from rtsim.case.values import Fault
+
+STEADY: dict[str, Callable[[Keys], Model]] = dict.fromkeys(leaching.PATHS, leaching.build_leaching)
+STEADY |= {"plug_flow": travel.build_travel, "well": travel.build_travel, "rates": rates.build_rates}
+IN_TIME: dict[str, Callable[[Keys, list[float]], Model]] = {"point": classic.build_release, "slug": classic.build_release}
+IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), classic.build_held)
+IN_TIME |= dict.fromkeys(("pool", "lnapl"), sources.build_source)
+
+
+@dataclass(frozen=True, eq=False)
+class ScreeningCase(Case):
+    keys: Keys = field(repr=False)
+    model: Model = field(repr=False)
+    places: list[Place] = field(repr=False)
+    mixture: Mixture | None = field(repr=False)
+
+    @property
+    def document(self) -> ScreeningDocument:
+        return self.keys.document
+
+
+def build_screening(tables: dict[str, Any], warnings: list[str]) -> tuple[Keys, Model, list[Place], Mixture | None]:
+    document = validate(tables, ScreeningDocument)
+    keys, times = Keys(document, warnings), output_times(document.time)
+    if keys.model in STEADY and times:
+        raise Fault("time", f'has no effect, since the model "{keys.model}" is steady; remove it')
+    model = STEADY[keys.model](keys) if keys.model in STEADY else IN_TIME[keys.model](keys, times)
+    places, mixture = build_places(keys, model), read_mixture(keys, model)
+    check_drops(keys, model, document.compare.drop, "compare.drop")
+    check_redox(keys, tables)
+    unused = [*keys.unused(), *(f"units.{key}" for key in document.units.given("solid"))]
+    for key, drop in (("napl", "source"), ("redox", "decay")):
+        unused += [f"compare.{key}"] * (bool(document.compare.given(key)) and drop not in model.droppable())
+    if unused:
+        warnings.append(f'No effect in the model "{keys.model}": {", ".join(unused)}.')
+    return keys, model, places, mixture

@@ -1,0 +1,115 @@
+"""The assumptions that a comparison can drop, and what the case must say for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.checking import validate
+from rtsim.case.reactions import build_reactions
+from rtsim.case.schema import Document
+from rtsim.case.schema.chemistry import FRACTION_SLACK
+from rtsim.case.screening.classic import HeldSource
+from rtsim.case.screening.keys import Keys
+from rtsim.case.screening.leaching import Leaching
+from rtsim.case.screening.model import Model
+from rtsim.case.site import Site
+from rtsim.case.values import Fault, suggestion
+
+DROPS = {
+    "recharge": "real recharge",
+    "aquifer": "a finite aquifer",
+    "spacing": "a finite matrix",
+    "source": "a depleting source",
+    "decay": "limited acceptors",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The NAPL behind a source that is let deplete."""
+
+    mass: float
+    fractions: Array  # by moles; what they leave is insoluble
+    solubilities: Array
+    rest_molar_mass: float
+    end: float
+
+
+def identity(keys: Keys, name: str) -> dict[str, Any]:
+    """The keys that say what a species is, for a numerical case."""
+    species = keys.species[name]
+    formula = {"formula": str(species.formula)} if species.formula else {}
+    return {"molar_mass": f"{species.molar_mass * 1e3:.10g} g/mol", **formula}
+
+
+def check_drops(keys: Keys, model: Model, drops: Sequence[str], key: str) -> None:
+    possible = model.droppable()
+    given = keys.document.compare
+    for drop in drops:
+        if drop not in DROPS:
+            raise Fault(key, f'there is no assumption "{drop}"; {suggestion(drop, DROPS)}')
+        if drop not in possible:
+            others = f"choose from {', '.join(possible)}" if possible else "it has none to drop"
+            raise Fault(key, f'"{drop}" cannot be dropped from this "{model.name}" case; {others}')
+        tables = {"source": "[compare.napl]" * (not given.napl), "decay": "[compare.redox]" * (not given.redox)}
+        if lacking := possible[drop] or tables.get(drop):
+            raise Fault(key, f'"{drop}" needs {lacking}; add that to the case (docs/compare.md has examples)')
+
+
+def read_mixture(keys: Keys, model: Model) -> Mixture | None:
+    given = keys.document.compare.napl
+    if given is None or "source" not in model.droppable():
+        return None
+    assert isinstance(model, Leaching | HeldSource)
+    present = [name for name, own in zip(keys.names, model.source, strict=True) if own]
+    solubilities = keys.by_species({name: keys.property(name, "solubility", '"1780 mg/L"') for name in present}, "", np.inf)
+    fractions = model.source / solubilities
+    if fractions.sum() > 1 + FRACTION_SLACK:
+        message = f"no NAPL gives the source's concentrations, which need mole fractions that add up to {fractions.sum():.3g}"
+        raise Fault("compare.napl", f"{message}; check them and the solubilities")
+    if fractions.sum() >= 1 - FRACTION_SLACK:  # nothing else is in it
+        return Mixture(given.mass, fractions / fractions.sum(), solubilities * fractions.sum(), 0.0, given.end)
+    if given.molar_mass is None:
+        message = f"is missing; the species are {fractions.sum():.1%} of the NAPL's moles, so give that of the rest"
+        raise Fault("compare.napl.molar_mass", f'{message}, like "150 g/mol"')
+    return Mixture(given.mass, fractions, solubilities, given.molar_mass, given.end)
+
+
+def check_redox(keys: Keys, tables: dict[str, Any]) -> None:
+    """By building its reactions in a single cell, so that a fault shows now and not after the first twins."""
+    given = keys.document.compare
+    if given.redox is None:
+        if given.background:
+            raise Fault("compare.background", "has no effect without [compare.redox]; add that, or remove it")
+        return
+    for name in given.redox.donors:
+        if name not in keys.names:
+            raise Fault(f"compare.redox.donors.{name}", f"is not listed under [species]; {suggestion(name, keys.names)}")
+    cell = {
+        "format": 1,
+        "units": {"length": "m"},
+        "grid": {"x": [{"from": 0, "to": 1, "cells": 1}]},
+        "materials": {"sand": {"conductivity": "1 m/day", "porosity": 0.3, "bulk_density": "2 kg/L"}},
+        "flow": {"model": "saturated", "steady": True},
+        "species": {name: identity(keys, name) for name in keys.names},
+        "redox": tables["compare"]["redox"],
+    }
+    try:
+        site = Site(validate(cell, Document), keys.warnings)
+        build_reactions(site)
+    except Fault as fault:
+        raise Fault(f"compare.{fault.key}" if fault.key.startswith("redox") else fault.key, str(fault)) from None
+    species = site.document.species
+    if solids := [name for name, one in species.items() if one.solid]:
+        message = "is a mineral, which has no steady supply; leave it out, and add it to the saved twin"
+        raise Fault(f"compare.redox.acceptors.{solids[0]}", message)
+    others = [name for name in species if name not in keys.names]
+    for name in given.background:
+        if name not in others:
+            raise Fault(f"compare.background.{name}", f"is no acceptor or product here; {suggestion(name, others)}")
+    for name in given.redox.acceptors:
+        if name in others and name not in given.background:
+            raise Fault(f"compare.background.{name}", 'is missing; give what the arriving water has, like "8 mg/L"')

@@ -1,0 +1,152 @@
+"""The aquifer of a screening case, and what each species does in it."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.screening.keys import Keys
+from rtsim.case.values import Fault, suggestion
+from rtsim.screening import Aquifer, chain, xu_eckstein
+
+DIRECTIONS = ("longitudinal", "horizontal", "vertical")
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Which species turns into which."""
+
+    daughters: list[int | None]
+    yields: list[float]  # molar
+
+    @classmethod
+    def read(cls, keys: Keys) -> "Chains":
+        daughters: list[int | None] = []
+        for name, solute in keys.document.species.items():
+            keys.use(f"species.{name}.daughter")
+            if solute.daughter is not None and solute.daughter not in keys.names:
+                advice = suggestion(solute.daughter, keys.names)
+                raise Fault(f"species.{name}.daughter", f'"{solute.daughter}" is not listed under [species]; {advice}')
+            daughters.append(None if solute.daughter is None else keys.names.index(solute.daughter))
+        chains = cls(daughters, [solute.moles for solute in keys.document.species.values()])
+        for first, name in enumerate(keys.names):
+            if len(chains.line(first)) > len(daughters):
+                raise Fault(f"species.{name}.daughter", "leads round in a circle; a chain has to end")
+        return chains
+
+    def line(self, first: int) -> list[int]:
+        """A species, and all that come from it."""
+        line = [first]
+        while (daughter := self.daughters[line[-1]]) is not None and len(line) <= len(self.daughters):
+            line.append(daughter)
+        return line
+
+    def links(self) -> Iterator[tuple[int, int, float]]:
+        for parent, (daughter, moles) in enumerate(zip(self.daughters, self.yields, strict=True)):
+            if daughter is not None:
+                yield parent, daughter, moles
+
+    def solve(self, solution: Callable[[Any, float], Array], sources: list[Hashable], amounts: Array, rates: Array) -> Array:
+        """By species. `solution(source, rate)` is for a unit amount; equal sources share their evaluations."""
+        solve, total = cache(solution), None
+        for first in np.flatnonzero(amounts).tolist() or [0]:
+            line = self.line(first)
+            start = [amounts[first], *[0.0] * (len(line) - 1)]
+            yields = [self.yields[one] for one in line[:-1]]
+            members = chain(lambda rate: solve(sources[first], rate), start, rates[line].tolist(), yields)  # noqa: B023
+            total = np.zeros((len(amounts), *members.shape[1:])) if total is None else total
+            total[line] += members
+        assert total is not None
+        return total
+
+    def most(self, amounts: Array, rates: Array) -> Array:
+        """What each species would reach if all its ancestors turned into it."""
+        most = np.zeros(len(amounts))
+        for first, amount in enumerate(amounts):
+            for member in self.line(first):
+                most[member] += amount
+                amount = amount * self.yields[member] * (rates[member] > 0)
+        return most
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    aquifer: Aquifer  # with neither sorption nor decay
+    decay: Array  # by species
+    retardation: Array
+    decay_sorbed: bool
+    chains: Chains
+
+    @property
+    def rates(self) -> Array:
+        """What decays per time, over what is dissolved."""
+        return self.decay * (self.retardation if self.decay_sorbed else 1.0)
+
+    def derived(self, names: list[str]) -> Iterator[tuple[str, float, str]]:
+        if self.aquifer.velocity:
+            yield "Pore velocity", float(self.aquifer.velocity), "speed"
+        if self.aquifer.longitudinal:
+            yield "Longitudinal dispersivity", float(self.aquifer.longitudinal), "length"
+        for name, factor in zip(names, self.retardation, strict=True):
+            if factor > 1:
+                yield f"Retardation of {name}", factor, "number"
+
+    def acting(self, rate: float, retardation: float = 1.0) -> Aquifer:
+        return replace(self.aquifer, decay=rate, retardation=retardation)
+
+
+def read_aquifer(keys: Keys, spreads: tuple[str, ...], diffusion: bool = True) -> Aquifer:
+    """`spreads` names the dispersivities that the model needs."""
+    porosity = keys.need("aquifer.porosity")
+    if keys.peek("aquifer.conductivity") is None and keys.peek("aquifer.gradient") is None:
+        velocity = keys.need("aquifer.velocity", "conductivity and gradient")
+    else:
+        velocity = keys.need("aquifer.conductivity") * keys.need("aquifer.gradient") / porosity
+    given: dict[str, Any] = {}
+    for direction in spreads:
+        if direction == "longitudinal" and (path := keys.get("aquifer.dispersivity.path")):
+            given[direction] = float(xu_eckstein(path))
+        else:
+            given[direction] = keys.need(f"aquifer.dispersivity.{direction}")
+    if diffusion and spreads and (free := keys.get("aquifer.water_diffusion")):
+        given["diffusion"] = free * keys.get("aquifer.tortuosity", porosity)
+    return Aquifer(velocity, porosity=porosity, **given)
+
+
+def need_spreading(keys: Keys, aquifer: Aquifer, directions: tuple[str, ...]) -> None:
+    for direction, coefficient in zip(DIRECTIONS, aquifer.dispersion, strict=True):
+        if direction in directions and coefficient < 1e-7 * aquifer.velocity:
+            message = f'must be above zero in the model "{keys.model}"; give it, like "0.01 m"'
+            raise Fault(f"screening.aquifer.dispersivity.{direction}", message)
+
+
+def read_retardation(keys: Keys, porosity: float) -> Array:
+    factors = keys.factors("aquifer.retardation")
+    for place in np.flatnonzero(np.isnan(factors)):
+        name = keys.names[place]
+        species, partition = keys.species[name], keys.property(name, "kd")
+        if species.given("koc", "log_kow") or (species.koc and keys.peek("aquifer.organic_carbon") is not None):
+            keys.property(name, "log_kow")
+            partition = keys.property(name, "koc") * keys.need("aquifer.organic_carbon")
+        factors[place] = 1 + partition * keys.need("aquifer.bulk_density") / porosity if partition else 1.0
+    return factors
+
+
+def read_ground(keys: Keys, aquifer: Aquifer, transient: bool = False) -> Ground:
+    decay, chains = keys.rates("aquifer"), Chains.read(keys)
+    retardation, sorbed = read_retardation(keys, float(aquifer.porosity)), keys.get("aquifer.decay_sorbed")
+    if (decay * (retardation - 1)).any() and not keys.document.screening.aquifer.given("decay_sorbed"):
+        keys.warnings.append(
+            "screening.aquifer.decay_sorbed is not given, so only dissolved mass decays. In BIOSCREEN sorbed mass "
+            "decays too; say which you mean."
+        )
+    for parent, daughter, _ in chains.links():
+        if transient and decay[parent] and not math.isclose(retardation[parent], retardation[daughter]):
+            names = f"{keys.names[parent]} and {keys.names[daughter]}"
+            message = f"differs between {names}, and a chain in time needs one for all its members"
+            raise Fault("screening.aquifer.retardation", f"{message}; give one number, or use a numerical case")
+    return Ground(aquifer, decay, retardation, sorbed, chains)

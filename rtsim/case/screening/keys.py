@@ -1,0 +1,116 @@
+"""Handing out the values of a screening case, so that a missing one is an error and an unused one is noticed."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.compounds import Properties, complete, library_properties, look_up
+from rtsim.case.reference import describe_type, tables_in
+from rtsim.case.schema.chemistry import Species, Transport
+from rtsim.case.schema.screening import Screening, ScreeningDocument
+from rtsim.case.transport import check_name
+from rtsim.case.values import Amount, Fault, Table, suggestion
+
+
+class Keys:
+    """A path such as "cover.porosity" starts below `[screening]`."""
+
+    def __init__(self, document: ScreeningDocument, warnings: list[str]) -> None:
+        self.document, self.warnings, self.model = document, warnings, document.screening.model
+        self.length = document.units.length.size.value
+        self.names = list(document.species)
+        self.species: dict[str, Species] = {}
+        self._filled: dict[str, Properties] = {}
+        for name, solute in document.species.items():
+            check_name(name)
+            own = {key: getattr(solute, key) for key in solute.model_fields_set - {"daughter", "moles"}}
+            given = Species().model_copy(update=own)
+            compound = look_up(name, given)
+            known = library_properties(compound) if compound else {}
+            self.species[name], self._filled[name] = complete(name, given, known, Transport())
+        self._used = {"screening.model"}
+        self.molar_masses = np.array([self.property(name, "molar_mass") for name in self.names])
+
+    def peek(self, path: str) -> Any:
+        """The value, or None; this does not count as using it."""
+        value: Any = self.document.screening
+        for part in path.split("."):
+            value = getattr(value, part) if value is not None else None
+        return value
+
+    def get(self, path: str, default: Any = None) -> Any:
+        self._used.add(f"screening.{path}")
+        return default if (value := self.peek(path)) is None else value
+
+    def need(self, path: str, instead: str = "") -> Any:
+        if (value := self.get(path)) is not None:
+            return value
+        table: Any = Screening
+        for part in path.split("."):
+            field = table.model_fields[part]
+            table = next(iter(tables_in(field.annotation)), None)
+        like = describe_type(field.annotation, field.metadata).replace("`", "")
+        like = f"a table with {', '.join(table.model_fields)}" if table else like
+        advice = f'the model "{self.model}" needs it ({like})' + f", or {instead}" * bool(instead)
+        raise Fault(f"screening.{path}", f"is missing; {advice}")
+
+    def property(self, name: str, key: str, like: str | None = None) -> Any:
+        """Of a species, perhaps from the library. It is needed if an example is given."""
+        self._used.add(f"species.{name}.{key}")
+        if like is not None and not (self.species[name].given(key) or key in self._filled[name]):
+            raise Fault(f"species.{name}.{key}", f'is missing; the model "{self.model}" needs it, like {like}')
+        return getattr(self.species[name], key)
+
+    def by_species(self, given: Mapping[str, Any], key: str, default: float = 0.0) -> Array:
+        """A value for each species, with amounts in moles."""
+        result = np.full(len(self.names), default)
+        for name, value in given.items():
+            if name not in self.names:
+                raise Fault(f"{key}.{name}", f"is not listed under [species]; {suggestion(name, self.names)}")
+            place = self.names.index(name)
+            result[place] = value.molar(self.molar_masses[place]) if isinstance(value, Amount) else value
+        return result
+
+    def amounts(self, path: str, instead: str = "") -> Array:
+        amounts = self.by_species(self.need(path, instead), f"screening.{path}")
+        if not amounts.any():
+            raise Fault(f"screening.{path}", "is zero for every species; give at least one a value")
+        return amounts
+
+    def rates(self, table: str) -> Array:
+        decay, half_life = (f"{table}.{key}" for key in ("decay", "half_life"))
+        halves = self.by_species(self.get(half_life, {}), f"screening.{half_life}", math.inf)
+        return self.by_species(self.get(decay, {}), f"screening.{decay}") + math.log(2) / halves
+
+    def factors(self, path: str) -> Array:
+        """A number for all species, or some by name; NaN for the others."""
+        given = self.get(path, {})
+        given = given if isinstance(given, dict) else dict.fromkeys(self.names, given)
+        return self.by_species(given, f"screening.{path}", math.nan)
+
+    def filled(self) -> Iterator[tuple[str, str, Any, str]]:
+        """Species, key, value and source of what the model took from the library or an estimate."""
+        for name, filled in self._filled.items():
+            yield from ((name, key, *one) for key, one in filled.items() if f"species.{name}.{key}" in self._used)
+
+    def unused(self) -> Iterator[str]:
+        yield from self._unused(self.document.screening, "screening")
+        for name, solute in self.document.species.items():
+            keys = solute.given("daughter", "kd", "koc", "log_kow", "henry", "air_diffusion", "solubility")
+            yield from (path for key in keys if (path := f"species.{name}.{key}") not in self._used)
+
+    def use(self, *paths: str) -> None:
+        self._used.update(paths)
+
+    def _unused(self, table: Table, path: str) -> Iterator[str]:
+        for key in table.given(*type(table).model_fields):
+            inner, value = f"{path}.{key}", getattr(table, key)
+            if inner in self._used:
+                continue
+            if isinstance(value, Table) and any(used.startswith(f"{inner}.") for used in self._used):
+                yield from self._unused(value, inner)
+            else:
+                yield inner

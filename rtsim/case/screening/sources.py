@@ -1,0 +1,165 @@
+"""The DNAPL pool and the LNAPL layer: what they give off, and for how long."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsim import screening
+from rtsim.arrays import Array
+from rtsim.case.screening.ground import need_spreading, read_aquifer
+from rtsim.case.screening.keys import Keys
+from rtsim.case.screening.model import Model, Place, Reading
+from rtsim.case.values import Fault
+
+WATER_DENSITY = 1000.0  # kg/m³
+
+
+@dataclass(frozen=True, eq=False)
+class NaplSource(Model):
+    aquifer: screening.Aquifer
+    length: float
+    width: float
+    layer: screening.Layer | None  # None for a pool
+    mass: float  # infinite if a pool's is not known
+    fractions: Array  # by moles
+    solubilities: Array
+    molar_masses: Array
+    threshold: float
+    weights: Array  # of each species' moles, in the sum that the threshold is for
+
+    def describe(self) -> str:
+        if self.layer is None:
+            return "A DNAPL pool that dissolves into the water above it (Eberhardt and Grathwohl 2002)."
+        return "An LNAPL layer, after Huntley and Beckett (2002), with recharge as in Miles (2007)."
+
+    def assumptions(self) -> list[str]:
+        return [
+            "The water at the NAPL is in equilibrium with it, by Raoult's law.",
+            "The NAPL stays well mixed, and keeps its area and its flow of water until it is gone.",
+            "There is no longitudinal dispersion, no decay and no loss as vapour.",
+            *["The flows through, down and below the layer add up."] * (self.layer is not None),
+        ]
+
+    def droppable(self) -> dict[str, str]:
+        return {"recharge": "screening.aquifer.recharge" * (not self.aquifer.recharge)} if self.layer else {}
+
+    def derived(self) -> Iterator[tuple[str, float, str]]:
+        yield "Pore velocity", float(self.aquifer.velocity), "speed"
+        if self.layer is not None:
+            yield "Height of the layer", self.layer.height, "length"
+
+    @property
+    def plume_thickness(self) -> float:
+        """√(4·Dz·L/v), at the source's end."""
+        return math.sqrt(4 * self.aquifer.dispersion[2] * self.length / self.aquifer.velocity)
+
+    @property
+    def flows(self) -> dict[str, float]:
+        """The water that leaves saturated, by its way."""
+        if self.layer is None:
+            return {"above": float(screening.pool_flow(self.length, self.width, self.aquifer))}
+        flows = screening.layer_flows(self.length, self.width, self.layer, self.aquifer)
+        return {way: float(flow) for way, flow in flows._asdict().items()}
+
+    @property
+    def flow(self) -> float:
+        return sum(self.flows.values())
+
+    @property
+    def moles(self) -> Array:
+        return self.fractions * self.mass / (self.fractions @ self.molar_masses)
+
+    @property
+    def lifetime(self) -> float:
+        return screening.lifetime(self.moles, self.solubilities, self.flow, self.threshold, self.weights)
+
+    def readings(self, places: list[Place]) -> Iterator[Reading]:
+        flows = self.flows
+        yield Reading(None, "source:flow", "water", self.flow, "flow")
+        if self.layer is not None:
+            yield from (Reading(None, "source:flow", f"water:{way}", flows[way], "flow", judged=False) for way in flows)
+            volume = self.layer.integrals()[0] * self.aquifer.porosity * self.length * self.width
+            yield Reading(None, "source:napl", "volume", float(volume), "volume", judged=False)
+        if self.mass < math.inf:
+            yield Reading(None, "source:napl", "lifetime", self.lifetime, "time")
+        first = 0.0 if self.times else None
+        yield from self.each("source:discharge", self.flow * self.fractions * self.solubilities, "discharge", first)
+        for time in self.times:
+            left = screening.depletion(time, self.moles, self.solubilities, self.flow)
+            yield from self.each("source:discharge", self.flow * left.concentration, "discharge", time)
+            yield from self.each("source:concentration", left.concentration, "concentration", time)
+            yield from self.each("source:mass", left.moles, "mass", time)
+
+
+def build_source(keys: Keys, times: list[float]) -> NaplSource:
+    aquifer = read_aquifer(keys, ("vertical",))
+    need_spreading(keys, aquifer, ("vertical",))
+    length, width = keys.need("source.length"), keys.need("source.width")
+    layer = None
+    if keys.model == "lnapl":
+        aquifer = replace(aquifer, recharge=keys.get("aquifer.recharge", 0.0))
+        layer = _layer(keys, float(aquifer.porosity))
+        mass = layer.integrals()[0] * aquifer.porosity * length * width * keys.need("napl.density")
+    else:
+        mass = keys.need("napl.mass", "no [time] table") if times else keys.get("napl.mass", math.inf)
+
+    by_mass = keys.get("napl.mass_fractions")
+    if by_mass is not None:
+        fractions = keys.by_species(by_mass, "screening.napl.mass_fractions") / keys.molar_masses
+    elif len(keys.names) > 1 or keys.peek("napl.mole_fractions"):
+        fractions = keys.by_species(keys.need("napl.mole_fractions", "mass_fractions"), "screening.napl.mole_fractions")
+    else:
+        fractions = np.ones(1)
+    solubilities = keys.by_species({name: keys.property(name, "solubility", '"1100 mg/L"') for name in keys.names}, "")
+    threshold = keys.get("napl.threshold") if mass < math.inf else None
+
+    spread = math.sqrt(4 * aquifer.dispersion[2] * length / aquifer.velocity)
+    if spread > keys.get("aquifer.thickness", math.inf):
+        keys.warnings.append(
+            f"The plume at the source's end is {spread:.2g} m thick, more than the aquifer. The model has no such "
+            "limit, so it overstates the emission."
+        )
+    if aquifer.velocity * length < 50 * aquifer.diffusion:
+        keys.warnings.append("The flow is so slow that diffusion along it matters; the model understates the emission.")
+    return NaplSource(
+        keys.model,
+        keys.names,
+        times,
+        aquifer,
+        length,
+        width,
+        layer,
+        float(mass),
+        fractions / fractions.sum(),
+        solubilities,
+        keys.molar_masses,
+        threshold.value if threshold else 0.0,
+        keys.molar_masses ** -(threshold.power if threshold else 0),
+    )
+
+
+def _layer(keys: Keys, porosity: float) -> screening.Layer:
+    soil, density = keys.need("napl.van_genuchten"), keys.need("napl.density")
+    if density >= WATER_DENSITY:
+        raise Fault("screening.napl.density", 'is not less than that of water; for a DNAPL use model = "pool"')
+    residual = soil.residual_water_content / porosity
+    if residual >= 1:
+        raise Fault("screening.napl.van_genuchten.residual_water_content", f"must be under the porosity, {porosity:g}")
+    curve = {"alpha": soil.alpha, "n": soil.n, "residual_saturation": residual}
+    if thickness := keys.get("napl.thickness"):
+        if (saturation := keys.need("napl.saturation")) >= 1 - residual:
+            raise Fault("screening.napl.saturation", f"must be under {1 - residual:.3g}, which residual water leaves")
+        return screening.Layer(thickness=thickness, saturation=saturation, **curve)
+    thickness, tensions = keys.need("napl.well_thickness", "thickness and saturation"), keys.need("napl.tensions")
+    layer = screening.Layer(
+        thickness=thickness,
+        density_ratio=density / WATER_DENSITY,
+        napl_water_scaling=tensions.air_water / tensions.napl_water,
+        air_napl_scaling=tensions.air_water / tensions.air_napl,
+        **curve,
+    )
+    if layer.water_alpha >= layer.air_alpha:
+        raise Fault("screening.napl.tensions", "would let this NAPL rise without end; check them and the density")
+    return layer

@@ -1,0 +1,80 @@
+"""Cases and results, as the terminal shows them."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from rtsim.cli.terminal import print_table
+
+if TYPE_CHECKING:
+    from rtsim import Case, Results
+    from rtsim.studies.verification import Outcome
+
+MOST_ROWS = 60
+
+
+def description(case: "Case") -> dict[str, list[tuple[str, str]]]:
+    """For `check`, under headings."""
+    from rtsim.case.loading import NumericalCase
+    from rtsim.case.overview import chemistry_overview, overview
+
+    if isinstance(case, NumericalCase):
+        return {"": overview(case)} | chemistry_overview(case)
+    from rtsim.case.screening.case import ScreeningCase
+    from rtsim.results.screening.overview import facts, filled
+
+    assert isinstance(case, ScreeningCase)
+    values = [(f"{name}.{key}", f"{value} ({source})") for name, key, value, source in filled(case)]
+    return {"": facts(case)} | ({"From the library, or estimated": values} if values else {})
+
+
+def _number(value: float, digits: int = 5) -> str:
+    return "" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def _print_some(header: list[str], rows: list[list[str]], file: str) -> None:
+    print_table([header, *rows[:MOST_ROWS]])
+    if len(rows) > MOST_ROWS:
+        typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {file}")
+
+
+def print_values(results: "Results") -> None:
+    rows: Any = results.observations.itertuples()
+    cells = [[_number(row.time), row.name, row.variable, _number(row.value), row.unit.removeprefix("1") if row.unit == "1" else row.unit] for row in rows]
+    _print_some(["time", "observation", "variable", "value", "unit"], cells, "observations.csv")
+
+
+def _verdict(row: Any) -> str:
+    times = max(row.factor, 1 / row.factor) if row.factor > 0 else math.inf
+    by = f" by a factor of {times:,.{2 if times < 10 else 0}f}" if row.verdict != "agrees" and times < 1e6 else ""
+    return f"{row.verdict}{by}" + f" ({row.note})" * bool(row.note)
+
+
+def print_comparison(results: "Results") -> None:
+    from rtsim.case.screening.drops import DROPS
+
+    assert results.comparison is not None
+    for dropped, table in results.comparison.groupby("dropped", sort=False):
+        changes = " and ".join(DROPS[drop] for drop in str(dropped).split())
+        typer.echo(f"With {changes or 'the same assumptions'}:")
+        rows: Any = table.itertuples()
+        cells = [
+            [_number(row.time), row.name, row.variable, _number(row.screening, 4), f"{row.numerical:.4g} ± {row.error:.2g}", row.unit, _verdict(row)]
+            for row in rows
+        ]
+        _print_some(["time", "observation", "variable", "screening", "twin", "unit", "verdict"], cells, "comparison.csv")
+    for answer, score in results.summary.get("against", {}).items():
+        worst = f"; the worst, on line {score['worst_line']}, is {score['worst_factor']:.3g} times ours" if score["counted"] else ""
+        typer.echo(f"Against our {answer} answer: {score['agreeing']} of {score['counted']} values are within 2%{worst}.")
+    if (results.path / "twin.toml").exists():
+        typer.echo(f"Twin: {results.path / 'twin.toml'}")
+
+
+def print_outcome(outcome: "Outcome") -> None:
+    typer.echo(f"{outcome.status:<7}  {outcome.name:<24}  {outcome.seconds:5.1f} s  {outcome.title}")
+    for check in outcome.checks:
+        if not check.passed:
+            typer.echo(f"         {check.name}: {check.value:.3g}, and must be {check.limit}")
+    if outcome.error:
+        typer.echo(f"         {outcome.error}")

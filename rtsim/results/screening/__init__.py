@@ -1,0 +1,1 @@
+"""The results of a screening case: its tables, profiles and report."""

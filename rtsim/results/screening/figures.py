@@ -1,0 +1,130 @@
+"""The figures of a screening report."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import BoundaryNorm
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
+
+from rtsim import screening
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.leaching import Leaching
+from rtsim.case.screening.model import PlumeModel, Reading
+from rtsim.case.screening.sources import NaplSource
+from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, number, shorten, unit_label
+from rtsim.results.report.slices import HALO
+from rtsim.results.screening.profiles import Curve, Profile, depth_range, extent, half_width
+from rtsim.results.screening.scales import Scales
+
+MOST_PANELS = 12
+QUANTITIES = {"concentration": "concentration", "discharge": "discharge", "time": "travel time"}
+
+
+def _styles(curves: list[Curve]) -> list[dict[str, Any]]:
+    """A twin is drawn as rings, in the colour of the solution that it checks."""
+    styles, counts = [], {"screening": 0, "twin": 0, "dropped": 2, "measured": 0}
+    for curve in curves:
+        colour = COLOURS[counts[curve.role] % len(COLOURS)]
+        counts[curve.role] += 1
+        rings = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none", "markeredgewidth": 0.7}
+        style = {
+            "twin": rings | {"markevery": 0.035 if len(curve.positions) > 30 else 1},
+            "dropped": {"linestyle": "--"},
+            "measured": {"linestyle": "none", "marker": "s", "markersize": 4, "color": "black", "clip_on": False},
+        }.get(curve.role, {})
+        styles.append({"color": colour, **style})
+    return styles
+
+
+def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
+    scales, names, curves = Scales(case), case.model.names, profile.curves
+    present = [place for place in range(len(names)) if any((curve.values[place] > 0).any() for curve in curves)]
+    shown, upright = present[:MOST_PANELS] or [0], profile.axis == "z"
+    styles, columns = _styles(curves), 3 if len(shown) > 4 or len(shown) == 3 else 2
+    sheet = Sheet(len(shown), columns, 2.0 if len(shown) < 4 else 1.4, legend=[curve.label for curve in curves])
+    position = "time" if profile.axis == "time" else "length"
+    labels = [
+        f"{name} ({unit_label(scales.unit(kind))})"
+        for name, kind in ((profile.axis, position), (QUANTITIES[profile.kind], profile.kind))
+    ]
+    for axes, species in zip(sheet.axes, shown, strict=True):
+        chart(axes, shorten(names[species]), *labels[:: -1 if upright else 1])
+        ends = curves[0].positions[[0, -1]]
+        for curve, style in zip(curves, styles, strict=True):
+            inside = (curve.positions >= ends.min()) & (curve.positions <= ends.max()) | (curve.role == "dropped")
+            pair = curve.positions / scales.size(position), curve.values[species] / scales.size(profile.kind, species)
+            axes.plot(*(one[inside] for one in pair[:: -1 if upright else 1]), **style)
+        if profile.logarithmic:
+            axes.set_yscale("log")
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 8)))
+            axes.yaxis.set_minor_formatter(FuncFormatter(lambda *_: ""))
+        elif upright:
+            axes.margins(x=0.05, y=0)
+            axes.set_xlim(left=0)
+        else:
+            axes.set_ylim(bottom=0)
+    sheet.legend([Line2D([], [], **style | {"markevery": None}) for style in styles])
+    caption = profile.caption + _when(case) * (profile.points is not None)
+    caption += f" The first {MOST_PANELS} species are shown." * (len(present) > MOST_PANELS)
+    return sheet.picture("".join(letter if letter.isalnum() else "-" for letter in profile.name), caption)
+
+
+def _when(case: ScreeningCase) -> str:
+    scales, times = Scales(case), case.model.times
+    return f" At {number(times[-1] / scales.duration, 6)} {scales.unit('time')}." if times else ""
+
+
+def site_figures(case: ScreeningCase, readings: list[Reading]) -> Iterator[Picture]:
+    model = case.model
+    if isinstance(model, PlumeModel) and model.dimensions > 1:
+        yield _plume_map(case, model, readings)
+    if isinstance(model, NaplSource) and model.layer is not None:
+        scales, sheet = Scales(case), Sheet(1, 1, 2.0, right=3.2)
+        heights = np.linspace(-0.05, 1.1, 400) * model.layer.height
+        chart(sheet.axes[0], "", "NAPL saturation", f"height above its base ({scales.unit('length')})")
+        sheet.axes[0].fill_betweenx(heights / scales.length, screening.layer_saturation(heights, model.layer), color=COLOURS[6])
+        sheet.axes[0].margins(x=0.05, y=0)
+        sheet.axes[0].set_xlim(left=0)
+        yield sheet.picture("layer", "The NAPL's share of the pores.")
+
+
+def _plume_map(case: ScreeningCase, model: PlumeModel, readings: list[Reading]) -> Picture:
+    """A section of a plume that can dive, and a plan of any other."""
+    scales, section = Scales(case), isinstance(model, Leaching)
+    low, high = extent(model, case.places, readings)
+    x, time = np.linspace(low, high, 90 if model.name not in ("vadose", "covered") else 36), (model.times or [math.inf])[-1]
+    if section:
+        other = depth_range(model, high)[0] * np.linspace(1, 0, 30 if len(x) > 50 else 18) ** 1.5
+        values = model.solve("3d", x, 0.0, other[:, None], 0.0, time)
+    else:
+        other = np.clip(np.linspace(-1, 1, 60) * half_width(model, high), *getattr(model, "sides", None) or (None, None))
+        values = model.solve("", x, other[:, None], model.core, 0.0, time)
+    values = scales.by_species("concentration", model.capped(values))
+    shown = [place for place, own in enumerate(values) if own.max() > 0][:4] or [0]
+    top = math.ceil(2 * math.log10(max(values[shown].max(), 1e-200))) / 2
+    levels = [float(f"{10**power:.1g}") for power in np.arange(top - 3.5, top + 0.6, 0.5) if power <= top or 10**top * 0.94 < values.max()]
+    colours = colormaps["YlOrBr"].resampled(len(levels))
+    sheet, unit = Sheet(len(shown), 1, 1.9 if len(shown) == 1 else 1.4, right=1.05, gap=(0.3, 0.65)), scales.unit("length")
+    for axes, species in zip(sheet.axes, shown, strict=True):
+        chart(axes, shorten(model.names[species]), f"x ({unit})", f"{'z' if section else 'y'} ({unit})")
+        axes.grid(False)
+        logarithms = np.log10(np.maximum(values[species], 1e-3 * levels[0]))
+        bands = [colours(place) for place in range(len(levels) - 1)]
+        axes.contourf(x / scales.length, other / scales.length, logarithms, np.log10(levels), colors=bands)
+        for place in case.places[:20]:
+            if place.kind == "point":
+                ends = place.z + np.array([-0.5, 0.5]) * place.screen if section else np.array([place.y] * 2)
+                marker = "_" if section and place.screen else "o"
+                axes.plot([place.x / scales.length] * 2, ends / scales.length, "k-", marker=marker, markersize=3.5, mfc="white")
+                spot = place.x / scales.length, (ends @ [0.8, 0.2]) / scales.length
+                axes.annotate(shorten(place.name), spot, (4, -3), textcoords="offset points", fontsize=7, path_effects=HALO)
+    from matplotlib.cm import ScalarMappable
+
+    key = ScalarMappable(BoundaryNorm(levels, len(levels) - 1), colours)
+    sheet.colour_bar(key, unit_label(scales.unit("concentration")), levels)
+    where = "The 3-D solution in the section y = 0." if section else "The plume in plan."
+    return sheet.picture("plume", where + _when(case))

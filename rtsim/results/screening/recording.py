@@ -1,0 +1,66 @@
+"""Writing the results of a screening case to its folder."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.model import Reading
+from rtsim.results.screening import overview
+from rtsim.results.screening.profiles import Profile
+from rtsim.results.screening.scales import Scales
+from rtsim.results.tables import TableWriter
+
+
+def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading]) -> None:
+    scales = Scales(case)
+    with closing(TableWriter(folder / "observations.csv", "time", "name", "variable", "value", "unit")) as table:
+        for one in readings:
+            table.add(scales.time(one.time), one.name, one.variable, scales.shown(one), scales.unit(one.kind))
+    # A formula keeps no books.
+    TableWriter(folder / "budget.csv", "time", "quantity", "term", "amount", "rate", "unit").close()
+
+
+def summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
+    scales = Scales(case)
+    return {
+        "title": case.title,
+        "engine": "screening",
+        "model": case.model.name,
+        "cells": 0,
+        "steps": 0,
+        "minimum_concentration": min((scales.shown(one) for one in readings if one.kind == "concentration"), default=0.0),
+        "balance_error": {},
+        "units": {name: unit.text for name, unit in case.document.units if name != "solid"},
+        "warnings": [*case.warnings, *case.model.doubts(case.places, readings)],
+    }
+
+
+def write_report(
+    path: Path,
+    case: ScreeningCase,
+    readings: list[Reading],
+    profiles: list[Profile],
+    warnings: list[str],
+    leading: Mapping[str, Sequence[Any]] | None = None,
+    more_facts: Sequence[tuple[str, str]] = (),
+) -> None:
+    """`leading` sections come first."""
+    from rtsim.results.report.drawing import house_style
+    from rtsim.results.report.layout import Listing, Notes, cell, write_page, written
+    from rtsim.results.screening.figures import profile_figure, site_figures
+
+    header, rows, text_columns = overview.main_rows(case, readings)
+    cells = [[cell(value, unit=column == 2) for column, value in enumerate(row)] for row in rows]
+    sections: dict[str, Sequence[Any]] = dict(leading or {})
+    with house_style():
+        sections["Screening results"] = [Listing("Values", header, cells, text_columns), *site_figures(case, readings)]
+        sections["Profiles"] = [profile_figure(case, profile) for profile in profiles if profile.curves]
+    sections["Assumptions"] = [Notes(case.model.assumptions())]
+    given = [[key, written(value)] for key, value in overview.settings(case.tables)]
+    sections["Inputs"] = [
+        Listing("The case", ["Key", "Value"], given, 2),
+        Listing("From the library, or estimated", ["Species", "Key", "Value", "Source"], list(overview.filled(case)), 4),
+    ]
+    write_page(path, case.title, [*overview.facts(case), *more_facts], warnings, sections, case)

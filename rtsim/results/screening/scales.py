@@ -1,0 +1,39 @@
+"""The units in which a screening case shows each kind of value."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.model import Reading
+from rtsim.results.tables import per
+
+
+class Scales:
+    def __init__(self, case: ScreeningCase) -> None:
+        self._molar_masses, self.units = case.keys.molar_masses, case.document.units
+        self.length, self.duration = self.units.length.size.value, self.units.time.size.value
+
+    def unit(self, kind: str) -> str:
+        units, rate = self.units, per(self.units.time.text)
+        names = {"concentration": units.concentration.text, "mass": units.mass.text, "discharge": units.mass.text + rate}
+        names |= {"length": units.length.text, "time": units.time.text, "rate": f"1{rate}", "flow": f"m^3{rate}"}
+        return (names | {"speed": units.length.text + rate, "volume": "m^3", "number": "1"})[kind]
+
+    def size(self, kind: str, species: int | None = None) -> float:
+        """Of that unit, in SI and moles."""
+        if kind in ("concentration", "mass", "discharge"):
+            unit = self.units.concentration if kind == "concentration" else self.units.mass
+            return float(unit.size.molar(self._molar_masses[species or 0])) / (self.duration if kind == "discharge" else 1)
+        sizes = {"length": self.length, "time": self.duration, "rate": 1 / self.duration, "flow": 1 / self.duration}
+        return (sizes | {"speed": self.length / self.duration}).get(kind, 1.0)
+
+    def shown(self, reading: Reading, value: float | None = None) -> float:
+        """The reading's value, or another of its kind."""
+        return (reading.value if value is None else value) / self.size(reading.kind, reading.species)
+
+    def by_species(self, kind: str, values: Array) -> Array:
+        return np.array([own / self.size(kind, species) for species, own in enumerate(values)])
+
+    def time(self, seconds: float | None) -> float | None:
+        """Rounded, so that an output time reads as the user wrote it."""
+        return None if seconds is None else float(f"{seconds / self.duration:.12g}")

@@ -1,0 +1,221 @@
+"""Another code's results: reading them, and scoring them against both of ours."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.leaching import Leaching
+from rtsim.case.screening.model import Place, PlumeModel, Reading
+from rtsim.case.screening.places import check_place
+from rtsim.case.screening.travel import Travel
+from rtsim.case.sheets import Row, Sheet, read_sheet
+from rtsim.case.site import instant
+from rtsim.case.units import convert
+from rtsim.case.values import Fault, suggestion
+from rtsim.errors import CaseError
+from rtsim.results.screening.scales import Scales
+from rtsim.studies.verdicts import AGREEMENT
+
+ROLES = {"t": "time", "observation": "name", "well": "name", "species": "variable", "units": "unit"}
+ROLES |= dict.fromkeys(("c", "conc", "concentration"), "value")
+ROLES |= {role: role for role in ("x", "y", "z", "time", "name", "variable", "value", "unit")}
+EXPECTED = "columns like x, y, z, time and value, or one for each species in place of value, or name for the coordinates"
+MOST_ROWS = 20_000
+COUNTED = 1e-3  # of the largest of its kind: smaller values count in the root mean square only
+
+
+class Entry(NamedTuple):
+    """One of their values, in SI, with our screening value for it."""
+
+    line: int
+    label: str
+    place: Place | None
+    reading: Reading
+    value: float
+
+
+@dataclass(eq=False)
+class Theirs:
+    path: Path
+    entries: list[Entry] = field(default_factory=list)
+    places: list[Place] = field(default_factory=list)  # beyond the case's own
+    readings: list[Reading] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def _column(text: str, species: list[str]) -> tuple[str | None, str]:
+    """What a heading stands for, a role or "species:NAME", and the unit that it gives."""
+    forms = [(text, "")]
+    forms += re.findall(r"^(.*?)\s*[(\[]([^()\[\]]*)[)\]]$", text) + re.findall(r"^(.+?)[ _/,]+(\S+)$", text)
+    for name, unit in forms:
+        unit = unit.replace("_", "/").strip()
+        matches = [one for one in species if one == name] or [one for one in species if one.lower() == name.lower()]
+        if len(matches) == 1 and name.lower() not in ("x", "y", "z"):
+            return f"species:{matches[0]}", unit
+        if name.lower() in ROLES:
+            return ROLES[name.lower()], unit
+    return None, ""
+
+
+def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> Theirs:
+    theirs, names = Theirs(path), case.model.names
+
+    def is_header(cells: list[str]) -> bool:
+        roles = [_column(cell, names)[0] for cell in cells]
+        return bool({"x", "name"} & set(roles)) and len(cells) > 1 and not any(re.fullmatch(r"[-\d.]+", cell) for cell in cells)
+
+    try:
+        if not path.is_file():
+            raise Fault("", f"there is no such file; --against takes a CSV file with {EXPECTED}")
+        _Reader(theirs, read_sheet(path, is_header, EXPECTED, theirs.warnings), case).read(readings)
+    except Fault as fault:
+        raise CaseError(": ".join(filter(None, [str(path), fault.key, str(fault)]))) from None
+    theirs.warnings[:] = [f"{path.name}: {warning}" for warning in theirs.warnings]
+    return theirs
+
+
+class _Reader:
+    def __init__(self, theirs: Theirs, sheet: Sheet, case: ScreeningCase) -> None:
+        self.theirs, self.sheet, self.case, self.model, self.scales = theirs, sheet, case, case.model, Scales(case)
+        self.columns: dict[str, int] = {}
+        self.units: dict[int, str] = {}
+        for column, text in enumerate(sheet.header):
+            role, self.units[column] = _column(text, self.model.names)
+            if role in self.columns:
+                raise Fault(f'column "{text}"', f'is the same as "{sheet.header[self.columns[role]]}"; keep one')
+            if role is not None:
+                self.columns[role] = column
+        self.values = {role: at for role, at in self.columns.items() if role == "value" or role.startswith("species:")}
+        if not self.values:
+            raise Fault("", f"has no column of values; head one with value, or with a species: {', '.join(self.model.names)}")
+        if ignored := [text for column, text in enumerate(sheet.header) if text and column not in self.columns.values()]:
+            theirs.warnings.append(f"these columns are not used: {', '.join(ignored)}.")
+        numeric = [*self.values.values(), *(self.columns[role] for role in ("x", "y", "z", "time") if role in self.columns)]
+        if sheet.rows and not any(re.match(r"[-+.,<>]*\d(?!/)", sheet.rows[0].cells[column]) for column in numeric):
+            units = sheet.rows.pop(0).cells
+            self.units |= {column: units[column].strip("()[]") for column in numeric if units[column]}
+        if not 0 < len(sheet.rows) <= MOST_ROWS:
+            raise Fault("", f"has {len(sheet.rows):,} rows of values; it needs 1 to {MOST_ROWS:,}")
+        self.number = sheet.numbers(numeric)
+
+    def _text(self, row: Row, role: str) -> str:
+        return row.cells[self.columns[role]] if role in self.columns else ""
+
+    def _measure(self, row: Row, column: int, kind: str, species: int | None = None, unit: str = "") -> float:
+        """In SI and moles. With no unit anywhere, it is in the case's."""
+        number, own = self.number(row, column), self.units[column]
+        if unit and own and unit != own:
+            raise self.sheet.fault(row, column, f'is in "{own}" by its heading, but in "{unit}" by its row; give one')
+        if not (unit := unit or own):
+            return number * self.scales.size(kind, species)
+        moles = 1 / self.case.keys.molar_masses[species or 0]
+        targets = {
+            "concentration": {"mol/m^3": 1, "kg/m^3": moles},
+            "discharge": {"mol/s": 1, "kg/s": moles},
+            "mass": {"mol": 1, "kg": moles},
+        }.get(kind) or {self.scales.unit(kind): self.scales.size(kind)}
+        try:
+            for target, size in targets.items():
+                if (value := convert(number, unit.replace("/l", "/L"), target)) is not None:
+                    return float(value * size)
+        except ValueError:
+            pass
+        raise self.sheet.fault(row, column, f'"{unit}" is no unit of {kind}; write it like "{self.scales.unit(kind)}"')
+
+    def _time(self, row: Row) -> float | None:
+        times = self.model.times
+        if not self._text(row, "time"):
+            return times[0] if len(times) == 1 else None
+        column = self.columns["time"]
+        if not times:
+            raise self.sheet.fault(row, column, "has a time, but the case is steady; leave the times out")
+        time = instant(self._measure(row, column, "time"))
+        if not 0 <= time <= times[-1] * (1 + 1e-6):
+            raise self.sheet.fault(row, column, "is outside the case's time; change time.end, or remove the row")
+        return next((own for own in times if math.isclose(own, time, rel_tol=1e-6)), time)
+
+    def _place(self, row: Row) -> Place:
+        if not isinstance(self.model, PlumeModel | Travel):
+            raise Fault(f"line {row.line}", f'the model "{self.model.name}" has no points; give name and variable, as in observations.csv')
+        if isinstance(self.model, Leaching) and "z" not in self.columns:
+            raise Fault("", "has no column z, which this model needs; it is zero at the top of the aquifer, and negative below")
+        x, y, z = (self._measure(row, self.columns[axis], "length") if axis in self.columns else 0.0 for axis in "xyz")
+        place = Place(f"against:{x!r},{y!r},{z!r}", "point", x, y, z)
+        try:
+            check_place(self.model, place, self.scales.length)
+        except Fault as fault:
+            raise Fault(f"line {row.line}", f"the point {fault}") from None
+        return place
+
+    def _variables(self, row: Row) -> Iterator[tuple[str, int]]:
+        """Each variable that a row has a value for, and its column."""
+        names = self.model.names
+        for role, column in self.values.items():
+            variable = role.removeprefix("species:") if role != "value" else self._text(row, "variable")
+            if not variable and len(names) > 1:
+                raise self.sheet.fault(row, column, f"does not say which species it is; add a column species, or head it with one of {', '.join(names)}")
+            if row.cells[column]:
+                yield next((one for one in names if variable not in names and one.lower() == variable.lower()), variable or names[0]), column
+
+    def read(self, own: list[Reading]) -> None:
+        theirs, model, rows = self.theirs, self.model, []
+        wanted: dict[float | None, dict[str, Place]] = {}
+        named = {place.name: place for place in self.case.places}
+        for row in self.sheet.rows:
+            place = self._place(row) if self._text(row, "x") or "name" not in self.columns else named.get(self._text(row, "name"))
+            time = self._time(row)
+            if place is not None and time is None and model.times:
+                raise Fault(f"line {row.line}", "has no time, and the case has several; add a column time")
+            if place is not None and time != 0:
+                wanted.setdefault(time, {})[place.name] = place
+            rows.append((row, place, time))
+        known = {one.key: one for one in own}
+        for time, places in wanted.items():
+            fresh = [place for name, place in places.items() if name not in named or (time and time not in model.times)]
+            found = replace(model, times=[time] if time else []).readings(fresh) if fresh else ()
+            theirs.readings += [one for one in found if one.key not in known and one.judged]
+        known |= {one.key: one for one in theirs.readings}
+        theirs.places += {name: one for places in wanted.values() for name, one in places.items() if name not in named}.values()
+
+        passed_over = []
+        for row, place, time in rows:
+            name, before = place.name if place else self._text(row, "name"), len(theirs.entries)
+            for variable, column in self._variables(row):
+                reading = known.get((time, name, variable)) or known.get((None, name, variable))
+                if reading is not None and reading.judged:
+                    value = self._measure(row, column, reading.kind, reading.species, self._text(row, "unit"))
+                    theirs.entries.append(Entry(row.line, self._text(row, "name"), place, reading, value))
+                elif name not in named and place is not None and time != 0:
+                    raise Fault(f"line {row.line}", f'there is no species "{variable}"; {suggestion(variable, model.names)}')
+            passed_over += [str(row.line)] * (len(theirs.entries) == before)
+        if not theirs.entries:
+            raise Fault("", f"has no value for anything in the case, whose observations are {', '.join(named) or 'none'}")
+        if passed_over:
+            lines = ", ".join(passed_over[:10]) + ", …" * (len(passed_over) > 10)
+            reason = "are empty, at time zero, or for something that the case does not compare"
+            theirs.warnings.append(f"{len(passed_over)} rows are left out, since they {reason}: lines {lines}.")
+
+
+def score(entries: list[Entry], ours: list[float]) -> dict[str, Any]:
+    """How their values stand to one of our answers. A factor is theirs over ours."""
+    kinds = [(entry.reading.kind, entry.reading.species) for entry in entries]
+    peaks: dict[Any, float] = {}
+    for kind, value in zip(kinds, ours, strict=True):
+        peaks[kind] = max(peaks.get(kind, 1e-300), abs(value))
+    scale = np.array([peaks[kind] for kind in kinds])
+    their, our = np.clip(np.array([[entry.value for entry in entries], ours]) / scale, -1e100, 1e100)
+    counted = np.flatnonzero(np.maximum(np.abs(their), our) >= COUNTED)
+    result = {"values": len(entries), "counted": len(counted), "rms": float(np.sqrt(np.mean((their - our) ** 2)))}
+    result["agreeing"] = int((np.abs(their - our) <= AGREEMENT * our)[counted].sum())
+    if len(counted):
+        factors = np.maximum(their[counted], 1e-9) / np.maximum(our[counted], 1e-9)
+        worst = int(np.abs(np.log(factors)).argmax())
+        result |= {"median_factor": float(np.median(factors)), "worst_factor": float(factors[worst])}
+        result["worst_line"] = entries[counted[worst]].line
+    return result

@@ -1,0 +1,124 @@
+"""`compare`: a screening case goes in, and a results folder comes out with its twins and verdicts."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from rtsim.case.base import Case
+from rtsim.case.loading import load
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.drops import check_drops
+from rtsim.case.screening.model import Reading
+from rtsim.case.values import Fault
+from rtsim.errors import CaseError
+from rtsim.results.folder import ResultsFolder
+from rtsim.results.reading import Results
+from rtsim.results.screening import recording
+from rtsim.results.screening.scales import Scales
+from rtsim.results.tables import TableWriter
+from rtsim.simulation import check_threads
+from rtsim.studies.against import read_theirs, score
+from rtsim.studies.comparison import Comparison, compare_case
+
+
+def compare(
+    case: Case | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    drop: Sequence[str] | None = None,
+    against: str | PathLike[str] | None = None,
+    threads: int | None = None,
+    report: bool = True,
+    progress: Callable[[str], None] | None = None,
+) -> Results:
+    """Run a screening case beside its numerical twins, into `out`. Raises CaseError or ConvergenceError.
+
+    `out` is NAME_comparison if left out. `drop` replaces the case's own list of assumptions to drop. `against` is a
+    table of another code's results. `progress` is told which twin is being solved.
+    """
+    case = case if isinstance(case, Case) else load(case)
+    if not isinstance(case, ScreeningCase):
+        raise CaseError(f"{case.path or 'case'}: screening: is missing; only a screening case has a twin to compare with. `rtsim example machine_factory` gives one")
+    check_threads(threads)
+    drops = list(dict.fromkeys(case.document.compare.drop if drop is None else [drop] if isinstance(drop, str) else drop))
+    try:
+        check_drops(case.keys, case.model, drops, "--drop")
+    except Fault as fault:
+        raise CaseError(f"{case.path or 'case'}: {fault.key}: {fault}") from None
+    readings = list(case.model.readings(case.places))
+    theirs = read_theirs(Path(against), case, readings) if against is not None else None
+
+    with ResultsFolder(Path(out if out is not None else case.folder("comparison")), case, twins=True, inputs=[theirs.path] if theirs else []) as folder:
+        folder.summary |= recording.summary(case, readings)
+        found = compare_case(case, readings, drops, theirs, threads, progress or (lambda _: None))
+        folder.summary["warnings"] += found.warnings
+        folder.summary |= _summary(found)
+        recording.write_tables(folder.draft, case, _with_numerical(found))
+        _write_verdicts(folder.draft / "comparison.csv", found)
+        if theirs is not None:
+            _write_against(folder.draft / "against.csv", found)
+        for name, twin in {**{f"twin_{name}": twin for name, twin in found.twins.items()}, "twin": found.main_twin}.items():
+            if twin is not None:
+                folder.add_twin(f"{name}.toml", twin.text)
+        if report:
+            from rtsim.studies.comparison_report import write_report
+
+            write_report(folder.draft / "report.html", found, folder.summary)
+    return Results(folder.path)
+
+
+def _with_numerical(found: Comparison) -> Iterator[Reading]:
+    for reading in found.readings:
+        yield reading
+        if (answer := found.answers.get(reading.key)) is not None:
+            yield reading._replace(variable=f"{reading.variable}:numerical", value=answer.value)
+
+
+def _write_verdicts(path: Path, found: Comparison) -> None:
+    scales = Scales(found.case)
+    columns = "time", "name", "variable", "dropped", "screening", "numerical", "error", "unit", "factor", "verdict", "note", "twin"
+    with closing(TableWriter(path, *columns)) as table:
+        for reading, answer, dropped, factor, word, note in found.verdicts:
+            values = (scales.shown(reading, value) for value in (reading.value, answer.value, answer.error))
+            where = scales.time(reading.time), reading.name, reading.variable, " ".join(dropped)
+            table.add(*where, *values, scales.unit(reading.kind), factor, word, note, f"twin_{answer.twin}.toml")
+
+
+def _write_against(path: Path, found: Comparison) -> None:
+    assert found.theirs is not None
+    scales = Scales(found.case)
+    with closing(TableWriter(path, "time", "name", "x", "y", "z", "variable", "theirs", "screening", "numerical", "error", "unit")) as table:
+        for _, label, place, reading, value in found.theirs.entries:
+            point = [float(f"{one / scales.length:.12g}") for one in place[2:5]] if place and place.kind == "point" else [None] * 3
+            answer = found.answers[reading.key]
+            values = (scales.shown(reading, one) for one in (value, reading.value, answer.value, answer.error))
+            table.add(scales.time(reading.time), label, *point, reading.variable, *values, scales.unit(reading.kind))
+
+
+def _summary(found: Comparison) -> dict[str, Any]:
+    scales, main, twins = Scales(found.case), found.main_twin, found.twins.values()
+    errors: dict[str, float] = {}
+    for name, error in (pair for twin in twins for pair in twin.balance_error.items()):
+        errors[name] = max(error, errors.get(name, 0.0))
+    words = [one.word for one in found.verdicts if not one.dropped]
+    summary: dict[str, Any] = {
+        "cells": main.cells[-1] if main else 0,
+        "steps": main.steps if main else 0,
+        "minimum_concentration": min((twin.lowest for twin in twins), default=0.0) / scales.size("concentration"),
+        "balance_error": errors,
+        "verdicts": {word: words.count(word) for word in ("agrees", "conservative", "not conservative")},
+        "twins": {
+            twin.name: {"cells": twin.cells, "steps": twin.steps, "error": twin.error, "order": None if math.isnan(twin.order) else twin.order}
+            for twin in twins
+        },
+    }
+    if found.theirs is not None:
+        entries = found.theirs.entries
+        summary["against"] = {
+            "screening": score(entries, [entry.reading.value for entry in entries]),
+            "numerical": score(entries, [found.answers[entry.reading.key].value for entry in entries]),
+        }
+    return summary

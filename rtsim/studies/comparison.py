@@ -1,0 +1,90 @@
+"""A screening case beside its numerical twins: the answers, before they are written anywhere."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.model import PlumeModel, Reading
+from rtsim.case.screening.rates import Rates
+from rtsim.case.screening.sources import NaplSource
+from rtsim.case.screening.travel import Travel
+from rtsim.results.screening.profiles import Profile, profiles
+from rtsim.studies.against import Theirs
+from rtsim.studies.twins.aquifer import Feed
+from rtsim.studies.twins.bench import Bench, Twin
+from rtsim.studies.twins.columns import rate_twins, travel_twins
+from rtsim.studies.twins.findings import Answer, Findings, Key, Request
+from rtsim.studies.twins.plumes import plume_twins
+from rtsim.studies.twins.sources import source_twins
+from rtsim.studies.verdicts import Verdict, judge
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    case: ScreeningCase
+    readings: list[Reading]
+    profiles: list[Profile]  # with the twins' curves
+    answers: dict[Key, Answer]  # under the screening model's own assumptions
+    verdicts: list[Verdict]
+    twins: dict[str, Twin]
+    theirs: Theirs | None
+    warnings: list[str]
+
+    @property
+    def main_twin(self) -> Twin | None:
+        """The one that gives most of the values that the case observes."""
+        observed = {place.name for place in self.case.places}
+        used = [one for one in self.verdicts if not one.dropped]
+        used = [one for one in used if one.reading.name in observed] or used
+        names = [one.answer.twin for one in used] or list(self.twins)
+        return self.twins[max(names, key=names.count)] if names else None
+
+
+def compare_case(
+    case: ScreeningCase,
+    readings: list[Reading],
+    drops: Sequence[str] = (),
+    theirs: Theirs | None = None,
+    threads: int | None = None,
+    tell: Callable[[str], None] = lambda _: None,
+) -> Comparison:
+    """Each of the `drops` is tried alone, and then all together."""
+    model, bench, lines = case.model, Bench(case, threads, tell), profiles(case.model, case.places, readings)
+    feeds: dict[frozenset[str], Feed] = {}
+
+    def ask(request: Request) -> Findings:
+        if isinstance(model, PlumeModel):
+            return plume_twins(bench, model, request, feeds)
+        if isinstance(model, NaplSource):
+            return source_twins(bench, model, request)
+        if isinstance(model, Travel):
+            return travel_twins(bench, model, request)
+        assert isinstance(model, Rates)
+        return rate_twins(bench, model, request)
+
+    own = Request(case.places, readings, lines)
+    requests = [replace(own, places=own.places + theirs.places, readings=readings + theirs.readings) if theirs else own]
+    requests += [replace(own, drops=frozenset(some)) for some in [[drop] for drop in drops] + [list(drops)] * (len(drops) > 1)]
+    findings = [ask(request) for request in requests]
+
+    largest: dict[str, float] = {}
+    for kind, value in [(one.kind, abs(one.value)) for one in readings] + [
+        (line.kind, line.curves[0].values.max()) for line in lines if line.points is not None
+    ]:
+        largest[kind] = max(largest.get(kind, 0.0), value if math.isfinite(value) else 0.0)
+    verdicts = [
+        judge(reading, found.answers[reading.key], request.dropped, largest[reading.kind] * (reading.species is not None))
+        for request, found in zip(requests, findings, strict=True)
+        for reading in readings
+        if reading.judged and reading.key in found.answers
+    ]
+    for line in lines:
+        line.curves.extend([curve for found in findings for curve in found.curves.get(line.name, [])])
+    warnings = list(dict.fromkeys(bench.warnings)) + (theirs.warnings if theirs else [])
+    if unsure := list(dict.fromkeys(one.reading.name for one in verdicts if one.note == "uncertain")):
+        warnings.append(
+            f"The twin's own error is too large for a firm verdict at {', '.join(unsure)}. That is usual at the fringe "
+            'of a plume; --set "compare.effort=10" refines further.'
+        )
+    return Comparison(case, readings, lines, findings[0].answers, verdicts, bench.twins, theirs, warnings)

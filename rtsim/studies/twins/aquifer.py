@@ -1,0 +1,196 @@
+"""The case of an aquifer's twin: its flow, its source and its chemistry, with any assumptions dropped."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtr
+
+from rtsim.arrays import Array
+from rtsim.case.screening.classic import Classic, HeldSource, Release
+from rtsim.case.screening.leaching import Leaching
+from rtsim.studies.twins.axes import Axis
+from rtsim.studies.twins.histories import History, changing
+from rtsim.studies.twins.layout import Layout
+from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion, unique
+
+Span = tuple[float, float]
+INSTANT = 3e4  # how many times over an instantaneous reaction could use up the water's acceptor on its way
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """What the twins above hand on to the aquifer."""
+
+    top: Array | None = None  # C1, by species
+    loads: Callable[[Array, Array], Array] | None = None  # from edges along x and y, mol/s by species, y and x
+    history: History | None = None  # of a source that depletes: C1, or the share of C0 that is left
+    error: float = 0.0
+
+
+def around(outer: tuple[Span, Span], inner: tuple[Span, Span]) -> Iterator[tuple[str, Span, Span]]:
+    """The rest of a rectangle, in up to four parts."""
+    (first, second), (own_first, own_second) = outer, inner
+    for name, one, other in (
+        ("a", (first[0], own_first[0]), second),
+        ("b", (own_first[1], first[1]), second),
+        ("c", own_first, (second[0], own_second[0])),
+        ("d", own_first, (own_second[1], second[1])),
+    ):
+        if one[1] - one[0] > 1e-7 * (first[1] - first[0]) and other[1] - other[0] > 1e-7 * (second[1] - second[0]):
+            yield name, one, other
+
+
+class AquiferTwin:
+    def __init__(self, pen: Pen, layout: Layout, feed: Feed, drops: frozenset[str], times: list[float]) -> None:
+        self.pen, self.layout, self.model, self.feed, self.drops, self.times = pen, layout, layout.model, feed, drops, times
+        self.x, self.y, self.z = layout.x(), layout.y(), layout.z()
+        self.background: Tables = {}  # what the water brings with it
+
+    def tables(self, level: int) -> Tables:
+        pen, ground, aquifer = self.pen, self.model.ground, self.model.ground.aquifer
+        spreading = {"longitudinal": aquifer.longitudinal, "horizontal": aquifer.horizontal, "vertical": aquifer.vertical}
+        spreading = dict(list(spreading.items())[: self.layout.dimensions])
+        tables: Tables = {
+            "grid": pen.grid(level, x=self.x, y=self.y, z=self.z),
+            "materials": {"aquifer": pen.material(float(aquifer.porosity), ground.retardation.max() > 1, **spreading)},
+            "flow": {"model": "saturated", "steady": True},
+            **diffusion(float(aquifer.diffusion)),
+            **self._chemistry(),
+            "boundaries": self._flow(),
+        }
+        if isinstance(self.model, HeldSource):
+            tables["boundaries"] |= self._held(self.model, level)
+        else:
+            tables |= self._release(self.model, level) if isinstance(self.model, Release) else self._leaching(level)
+        return tables | pen.timing(self.times, 1.5e-3 / level**2.5)
+
+    def _chemistry(self) -> Tables:
+        pen, model, ground = self.pen, self.model, self.model.ground
+        decay, settings = ground.decay, pen.case.tables.get("compare", {})
+        if "decay" in self.drops:
+            decay = decay * [name not in settings["redox"]["donors"] for name in model.names]
+        tables = pen.chemistry(float(ground.aquifer.porosity), decay, ground.retardation, ground.decay_sorbed, ground.chains)
+        if "decay" in self.drops:
+            self.background = dict(settings.get("background", {}))
+            for name, value in self.background.items():
+                tables["species"][name] = {"kd": "0 L/kg"} | ({"initial": value} if self.times else {})
+            tables["redox"] = settings["redox"]
+        elif isinstance(model, HeldSource) and model.capacity:
+            [name], acceptor = model.names, unique("acceptor", model.names)
+            self.background = {acceptor: f"{model.capacity:.10g} mol/m^3"}
+            own = {key: value for key, value in tables["species"][name].items() if key != "formula"}
+            tables["species"][acceptor] = own | ({"initial": self.background[acceptor]} if self.times else {})
+            rate = INSTANT * ground.aquifer.velocity / (self.layout.far * min(model.capacity, model.source.max()))
+            law = {"rate": f"{rate:.3g} m^3/mol/s", "order": {name: 1, acceptor: 1}, "balanced": False}
+            tables["reactions"] = {"instant": {"equation": f"{name} + {acceptor} ->", **law}}
+        return tables
+
+    def _flow(self) -> Tables:
+        pen, model, aquifer = self.pen, self.model, self.model.ground.aquifer
+        flux = aquifer.porosity * aquifer.velocity
+        carried = {"concentration": self.background} if self.background else {}
+        inflow = {"side": "xmin", "flux": pen.value(flux, "speed")} | ({} if isinstance(model, HeldSource) else carried)
+        boundaries: Tables = {"upstream": inflow, "downstream": {"side": "xmax", "head": "0 m"}}
+        if "recharge" not in self.drops:
+            return boundaries
+        recharge = model.infiltration if isinstance(model, Leaching) and model.name == "vadose" else aquifer.recharge
+        # With a base, the flow gains on its way, and has the case's velocity where the source starts.
+        first = self.layout.source[0]
+        if self.layout.thickness == math.inf:
+            first, tilt = self.x.start, {"x": -flux / CONDUCTIVITY, "z": recharge / CONDUCTIVITY}
+            sides = {"upstream": "xmin", "downstream": "xmax", "base": "zmin"}
+            sides |= {} if isinstance(model, HeldSource) and model.sides else {"right": "ymin", "left": "ymax"}
+            gradient = {axis: float(f"{slope:.10g}") for axis, slope in tilt.items()}
+            boundaries = {name: {"side": side, "head": "0 m", "gradient": gradient} for name, side in sides.items()}
+            for name in sides:
+                boundaries[name] |= carried if name != "upstream" or not isinstance(model, HeldSource) else {}
+        top = (first, self.x.end), (self.y.start, self.y.end)
+        parts = [("recharge", recharge, *top)]
+        if isinstance(model, Leaching) and self.feed.loads is None:
+            source = self.layout.source, (-model.width / 2, model.width / 2)
+            parts = [(f"recharge_{name}", recharge, *spans) for name, *spans in around(top, source)]  # type: ignore[misc]
+            parts.append(("infiltration", model.infiltration, *source))
+        for name, rate, x, y in parts:
+            if rate:
+                boundaries[name] = {"side": "zmax", "x": pen.at(*x), "y": pen.at(*y), "recharge": pen.value(rate, "speed")}
+        return boundaries
+
+    def _steps(self, level: int) -> tuple[Array, Array]:
+        """The times at which the source changes, and its values by species."""
+        model = self.model
+        if self.feed.history is not None:
+            return self.feed.history.steps(level, model.times)
+        if isinstance(model, Classic) and model.times:
+            return changing(model.declines, model.duration, model.times, level)
+        return np.zeros(1), (np.ones(len(model.names)) if self.feed.top is None else self.feed.top)[:, None]
+
+    def _held(self, model: HeldSource, level: int) -> Tables:
+        pen, (times, shares) = self.pen, self._steps(level)
+        whole = (self.y.start, self.y.end), (self.z.start, self.z.end)
+        levels = (-model.depth, -model.top) if self.layout.dimensions == 3 else whole[1]
+        if model.gaussian:
+            edges, sigma = self.y.edges(level), model.widths[0]
+            means = np.diff(ndtr(edges / sigma)) * math.sqrt(2 * math.pi) * sigma / np.diff(edges)
+            bands = [(span, mean * model.zones[0]) for span, mean in zip(pairwise(edges), means, strict=True)]
+        else:
+            halves = [width / 2 for width in model.widths]
+            zones = [*model.zones[:0:-1], *model.zones]
+            bands = list(zip(pairwise([-half for half in halves[::-1]] + halves), zones, strict=True))
+        # Where the source fills the section, acceptors can only come with its water.
+        used_up = self.layout.dimensions > 1 or "decay" not in self.drops
+        inside = dict.fromkeys(self.background, "0 mg/L") if used_up else self.background
+        boundaries = {}
+        for place, (span, values) in enumerate(bands, 1):
+            # BIOSCREEN lets the source decline together with what it has degraded, so acceptors come back into it.
+            net = (values[:, None] + model.capacity) * shares - model.capacity
+            held = pen.by_species(np.maximum(net, 0.0), "concentration", times) | inside
+            if model.capacity and "decay" not in self.drops and net.min() < 0:
+                [left] = pen.by_species(np.maximum(-net, 0.0), "concentration", times).values()
+                held |= dict.fromkeys(self.background, left)
+            if model.inlet == "flux":
+                return {"upstream": self._flow()["upstream"] | {"concentration": held}}
+            where = {"side": "xmin", "y": pen.at(*span), "z": pen.at(*levels)}
+            boundaries["source" + f"_{place}" * (len(bands) > 1)] = where | {"fixed_concentration": held}
+        clean = pen.by_species(np.zeros(len(model.names)), "concentration") | self.background
+        for name, y, z in around(whole, ((bands[0][0][0], bands[-1][0][1]), levels)):
+            boundaries[f"clean_{name}"] = {"side": "xmin", "y": pen.at(*y), "z": pen.at(*z), "fixed_concentration": clean}
+        return boundaries
+
+    def _release(self, model: Release, level: int) -> Tables:
+        pen, axes = self.pen, dict(list({"x": self.x, "y": self.y, "z": self.z}.items())[: model.dimensions])
+        source: Tables = {"at": dict.fromkeys(axes, 0)}
+        if model.name == "point":
+            times, shares = self._steps(level)
+            return {"sources": {"point": source | {"mass_rate": pen.by_species(model.amounts[:, None] * shares, "discharge", times)}}}
+        volume = math.prod(_round_origin(axis, level) for axis in (self.x, self.y, self.z))
+        dissolved = model.amounts / (volume * model.ground.aquifer.porosity * model.ground.retardation)
+        return {"sources": {"slug": source | {"initial_concentration": pen.by_species(dissolved, "concentration")}}}
+
+    def _leaching(self, level: int) -> Tables:
+        pen, model = self.pen, self.model
+        assert isinstance(model, Leaching)
+        region = {"z": pen.at(*self.z.edges(level)[-2:])}
+        if self.feed.loads is None:
+            times, values = self._steps(level)
+            rates = pen.by_species(values * model.infiltration * model.length * model.width, "discharge", times)
+            region = {"x": pen.at(*self.layout.source), "y": pen.at(-model.width / 2, model.width / 2), **region}
+            return {"regions": {"top": region}, "sources": {"leaching": {"region": "top", "mass_rate": rates}}}
+        x, y = self.x.edges(level), self.y.edges(level)
+        sources, lines = {}, {name: [float(f"{one:.7g}") for one in pen.at(*(edges[1:] + edges[:-1]) / 2)] for name, edges in (("x", x), ("y", y))}
+        for place, loads in enumerate(self.feed.loads(x, y)):
+            if loads.any():
+                fluxes = loads / np.outer(np.diff(y), np.diff(x))
+                strengths = [[float(f"{one:.4g}") if one > 1e-12 else 0 for one in row] for row in fluxes / fluxes.max()]
+                rate = {model.names[place]: pen.value(loads.sum(), "discharge", place)}
+                sources[model.names[place]] = {"region": "top", "mass_rate": rate, "pattern": lines | {"strengths": strengths}}
+        return {"regions": {"top": region}, "sources": sources}
+
+
+def _round_origin(axis: Axis, level: int) -> float:
+    """The size of the cells that touch the origin."""
+    edges = axis.edges(level)
+    at = int(np.abs(edges).argmin())
+    return float(edges[at + 1] - edges[at - 1] if axis.refined else edges[1] - edges[0])

@@ -1,0 +1,144 @@
+"""Running a twin on ever finer grids, until its error is small or the work allowed is spent."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.loading import NumericalCase, load
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.engines.interface import Snapshot
+from rtsim.errors import CaseError, ConvergenceError
+from rtsim.simulation import explained, solve
+from rtsim.studies.twins.writing import Pen, Tables, as_text
+
+LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+SAFETY = 1.25  # Roache's, for three grids
+# Work is counted and not timed, so that every machine gives the same answer. A unit is a cell, species and step.
+USUAL_WORK, USUAL_CELLS = 4e7, 250_000
+STEADY_STEPS, STEP_CELLS, NETWORK = 60, 1500, 3  # what a steady state, a step itself and a reaction count as
+BALANCE_REFUSED = 1e-3
+
+
+class Outcome(NamedTuple):
+    """What one run gives."""
+
+    values: Array  # whose error is estimated
+    floors: Array | float  # below these, the error of a value counts as a share of them
+    extra: Any = None
+
+
+class Estimate(NamedTuple):
+    values: Array
+    errors: Array
+    extra: Any
+
+    @property
+    def share(self) -> float:
+        """The largest relative error, leaving traces aside."""
+        sizes = np.maximum(np.abs(self.values), 1e-4 * np.abs(self.values).max(initial=0.0))
+        return float((self.errors / np.maximum(sizes, 1e-300)).max(initial=0.0))
+
+
+@dataclass(eq=False)
+class Twin:
+    name: str
+    purpose: str
+    text: str = ""  # the finest, as a case file
+    levels: list[int] = field(default_factory=list)
+    cells: list[int] = field(default_factory=list)
+    values: list[Array] = field(default_factory=list)  # at each level
+    steps: int = 0
+    error: float = math.inf  # the largest, relative
+    order: float = math.nan
+    balance_error: dict[str, float] = field(default_factory=dict)
+    lowest: float = math.inf  # concentration, in mol/m³
+
+
+def observed_order(levels: list[int], values: list[Array]) -> Array:
+    """The p in value = exact + C/level^p through the last three levels; NaN where they do not approach from one side."""
+    first, second = values[-2] - values[-3], values[-1] - values[-2]
+    orders = np.linspace(0.2, 6, 59)
+    coarse, middle, fine = (float(level) ** -orders for level in levels[-3:])
+    ratios = np.divide(first, second, out=np.zeros_like(first), where=second != 0)
+    return np.where(ratios > 0, np.interp(ratios, (coarse - middle) / (middle - fine), orders), np.nan)
+
+
+def grid_error(levels: list[int], values: list[Array]) -> Array:
+    """Richardson's estimate for the finest level, at the observed order but within 1 and 2.
+
+    The step before counts too, in case the last two levels agree by chance.
+    """
+    order = np.clip(np.nan_to_num(observed_order(levels, values), nan=1.0), 1, 2)
+    coarse, middle, fine = levels[-3:]
+    last = np.abs(values[-1] - values[-2]) / ((fine / middle) ** order - 1)
+    before = np.abs(values[-2] - values[-3]) / ((fine / coarse) ** 2 - (fine / middle) ** 2)
+    return SAFETY * np.maximum(last, before)
+
+
+class Bench:
+    def __init__(self, case: ScreeningCase, threads: int | None, tell: Callable[[str], None]) -> None:
+        self.case, self.pen, self._threads, self._tell = case, Pen(case), threads, tell
+        self.twins: dict[str, Twin] = {}
+        self.warnings: list[str] = []
+
+    def refine(
+        self,
+        name: str,
+        purpose: str,
+        build: Callable[[int], Tables],
+        read: Callable[[NumericalCase, Iterator[Snapshot]], Outcome],
+        notes: str = "",
+    ) -> Estimate:
+        """`build` makes the case for a level, and `read` takes what is wanted from its run."""
+        twin = self.twins[name] = Twin(name, purpose)
+        settings, works = self.case.document.compare, []
+        for level, following in zip(LEVELS, (*LEVELS[1:], math.inf), strict=True):
+            tables = self.pen.opening(purpose) | build(level)
+            case = self._load(tables, name)
+            self._tell(f"{name}, {case.site.mesh.size:,} cells")
+            with explained(case, f"{self.case.path or 'case'}: the twin {name}"), closing(solve(case, self._threads)) as run:
+                outcome = read(case, self._watched(twin, run))
+            twin.levels.append(level)
+            twin.cells.append(case.site.mesh.size)
+            twin.values.append(outcome.values)
+            reacting = NETWORK if case.problem.transport and case.problem.transport.reactions else 1
+            works.append((twin.cells[-1] + STEP_CELLS) * len(case.site.document.species) * reacting * (twin.steps or STEADY_STEPS))
+            if len(works) < 3:
+                continue
+            errors = grid_error(twin.levels, twin.values)
+            shares = errors / np.maximum(np.maximum(np.abs(outcome.values), outcome.floors), 1e-300)
+            twin.error = float(shares.max(initial=0.0))
+            if twin.error:
+                twin.order = float(observed_order(twin.levels, twin.values)[shares.argmax()])
+            growth = max(math.log(works[-1] / works[-2]) / math.log(level / twin.levels[-2]), 0.1)
+            cells = twin.cells[-1] * (following / level) ** len(case.site.grid.long_axes)
+            effort = max(works[-1] * (following / level) ** growth / USUAL_WORK, cells / USUAL_CELLS)
+            if twin.error <= settings.accuracy or effort > settings.effort:
+                break
+        origin = self.case.path.name if self.case.path else "a screening case"
+        twin.text = as_text(tables, f"A numerical twin of {origin}, made by `rtsim compare`: {purpose}. {notes}")
+        return Estimate(outcome.values, errors, outcome.extra)
+
+    def _load(self, tables: Tables, name: str) -> NumericalCase:
+        try:
+            case = load(tables)
+        except CaseError as error:
+            reason = str(error).removeprefix("case: ")
+            raise CaseError(f"{self.case.path or 'case'}: its twin {name} cannot be built: {reason}") from None
+        assert isinstance(case, NumericalCase)
+        return case
+
+    def _watched(self, twin: Twin, run: Iterator[Snapshot]) -> Iterator[Snapshot]:
+        twin.lowest = math.inf
+        for twin.steps, snapshot in enumerate(run):
+            twin.balance_error = {name: ledger.error for name, ledger in snapshot.ledgers.items()}
+            if not all(error <= BALANCE_REFUSED for error in twin.balance_error.values()):
+                advice = "Look for sizes or rates in the case that differ by many orders of magnitude."
+                raise ConvergenceError(f"{self.case.path or 'case'}: the twin {twin.name} does not balance. {advice}")
+            twin.lowest = min(twin.lowest, *(float(one.concentration.min()) for one in snapshot.solutes.values()))
+            yield snapshot

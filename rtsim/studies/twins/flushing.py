@@ -1,0 +1,85 @@
+"""A well-mixed NAPL in one cell, flushed by a steady flow: the twin of depletion by Raoult's law."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.screening.classic import HeldSource
+from rtsim.case.screening.drops import identity
+from rtsim.case.screening.leaching import Leaching
+from rtsim.case.screening.model import PlumeModel
+from rtsim.engines.interface import Snapshot
+from rtsim.studies.twins.aquifer import Feed
+from rtsim.studies.twins.axes import Axis
+from rtsim.studies.twins.bench import Bench, Outcome
+from rtsim.studies.twins.histories import History
+from rtsim.studies.twins.writing import Pen, Tables, diffusion, unique
+
+POROSITY, SATURATION, DENSITY = 0.5, 0.5, 1e6  # of the cell; they set only how little water it holds
+NOTE = "The screening model has no pore water, so the NAPL's density is set high to make the cell and its water tiny."
+
+
+class Flushed(NamedTuple):
+    times: Array
+    concentration: Array  # by species and time
+    moles: Array  # in the NAPL
+
+
+def flushed_cell(pen: Pen, mass: float, fractions: Array, solubilities: Array, flow: float, rest: float = 0.0) -> Tables:
+    """`rest` is the molar mass of what the fractions leave, which is insoluble."""
+    species = {name: identity(pen.case.keys, name) for name in pen.names}
+    shares = {}
+    for place in np.flatnonzero(fractions):
+        species[pen.names[place]]["solubility"] = pen.value(solubilities[place], "concentration", place)
+        shares[pen.names[place]] = float(f"{fractions[place]:.10g}")
+    if rest:
+        name = unique("rest", species)
+        species[name], shares[name] = {"molar_mass": f"{rest * 1e3:.10g} g/mol", "solubility": "1e-12 mg/L"}, round(1 - fractions.sum(), 10)
+    side = Axis.single(0.0, (mass / (DENSITY * SATURATION * POROSITY)) ** (1 / 3))
+    body = {"region": "cell", "saturation": SATURATION, "density": f"{DENSITY:g} kg/m^3", "displaces_fluids": False}
+    return {
+        "grid": pen.grid(1, x=side, y=side, z=side),
+        "regions": {"cell": {}},
+        "materials": {"source": pen.material(POROSITY, False)},
+        "flow": {"model": "saturated", "steady": True},
+        **diffusion(0.0),
+        "boundaries": {"inflow": {"side": "xmin", "rate": pen.value(flow, "flow")}, "outflow": {"side": "xmax", "head": "0 m"}},
+        "species": species,
+        "napl": {"source": body | {"mole_fractions": shares}},
+        "observations": {"leaving": {"at": {"x": pen.at(side.end)[0]}}},
+    }
+
+
+def follow(names: list[str], run: Iterator[Snapshot]) -> Flushed:
+    rows = []
+    for snapshot in run:
+        ledgers = [snapshot.ledgers[name] for name in names]
+        moles = [dict(zip(one.phases, one.stored, strict=True)).get("napl", 0.0) for one in ledgers]
+        rows.append([snapshot.time, *(snapshot.solutes[name].concentration[0] for name in names), *moles])
+    times, *columns = np.array(rows).T
+    concentration, moles = np.split(np.array(columns), 2)
+    concentration[:, 0] = concentration[:, 1]  # at time zero the NAPL has not yet met its water
+    return Flushed(times, concentration, moles)
+
+
+def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
+    """The share of its C0 that each species still has, as the water that the model takes from the source leaches it."""
+    mixture, aquifer = bench.case.mixture, model.ground.aquifer
+    assert mixture is not None and isinstance(model, Leaching | HeldSource)
+    if isinstance(model, Leaching):
+        flow = model.infiltration * model.length * model.width
+    else:  # weaker zones count as less water at full strength
+        loads = np.diff(model.areas, prepend=0.0) @ model.zones
+        flow = float(aquifer.porosity * aquifer.velocity * loads.sum() / model.source.sum())
+    end = model.times[-1] if model.times else mixture.end
+    cell = flushed_cell(bench.pen, mixture.mass, mixture.fractions, mixture.solubilities, flow, mixture.rest_molar_mass)
+
+    def read(_: object, run: Iterator[Snapshot]) -> Outcome:
+        flushed = follow(model.names, run)
+        shares = flushed.concentration / np.where(model.source > 0, model.source, np.inf)[:, None]
+        return Outcome(np.trapezoid(shares, flushed.times), 0.0, History(flushed.times, shares))
+
+    estimate = bench.refine("source", "the NAPL that feeds the source", lambda level: cell | bench.pen.timing([end], 2e-4 / level**3), read, NOTE)
+    return Feed(history=estimate.extra, error=estimate.share)

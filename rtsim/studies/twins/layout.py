@@ -1,0 +1,152 @@
+"""The domain and the grid of an aquifer's twin, from the plume's own lengths and from where it is observed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.case.screening.classic import HeldSource, Release
+from rtsim.case.screening.leaching import Leaching
+from rtsim.case.screening.model import Place, PlumeModel
+from rtsim.studies.twins.axes import Axis, Focus, rounded
+
+MARGIN = 4.5  # standard deviations of the plume between its source and a side of the grid
+MOST_CELLS = {1: (400,), 2: (70, 50), 3: (30, 26, 16)}  # along each axis, at the first level
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Lengths are in metres. `places` must be resolved, and everything up to x = `far` must fit."""
+
+    model: PlumeModel
+    dimensions: int
+    places: list[Place]
+    low: float
+    far: float
+    thickness: float  # infinite if there is no base
+    sinking: float  # of the plume, per distance past the source
+    transient: bool
+
+    @property
+    def source(self) -> tuple[float, float]:
+        model = self.model
+        return (model.start, model.start + model.length) if isinstance(model, Leaching) else (0.0, 0.0)
+
+    @property
+    def blur(self) -> float:
+        """Over which the edge of the source fades."""
+        model = self.model
+        if not isinstance(model, Leaching) or model.name not in ("vadose", "covered"):
+            return 0.0
+        return min(model.fading_distance(1.0), model.depth or model.length / 2)
+
+    @property
+    def halo(self) -> float:
+        """How far beyond its edge the source still has a flux."""
+        return self.model.fading_distance(9.0) if isinstance(self.model, Leaching) and self.blur else 0.0
+
+    @property
+    def whole(self) -> bool:
+        """Whether the grid takes in all of the source, as a plane needs."""
+        return not self.halo or self.dimensions == 2 or any(place.kind == "plane" for place in self.places)
+
+    def age(self, place: Place) -> float:
+        """The distance over which the youngest solute that matters at a place has come."""
+        (start, end), (along, across, down) = self.source, self.model.spreading
+        distance = max(place.x - end, abs(place.x - start) / 4, self.blur / 2)
+        if isinstance(self.model, Release):  # beside a point, solute arrives by spreading alone
+            sideways = math.hypot(place.y / math.sqrt(across or math.inf), place.z / math.sqrt(down or math.inf))
+            distance = max(distance, min(sideways * math.sqrt(along) / 2, sideways**2 / 4))
+        return max(distance, self.far / 300, min(along, end - start) / 4)
+
+    def deviation(self, axis: int, distance: float) -> float:
+        """The plume's spread after a distance; within a dispersivity of the source it is a wedge."""
+        along = self.model.spreading[0]
+        return math.sqrt(2 * self.model.spreading[axis] * distance * distance / (distance + along))
+
+    def margin(self, axis: int) -> float:
+        length = self.far - self.source[0] + self.halo + 4 * self.model.spreading[0]
+        return MARGIN * math.sqrt(2 * self.model.spreading[axis] * length)
+
+    def x(self) -> Axis:
+        model, (start, end), along = self.model, self.source, self.model.spreading[0]
+        ages = [self.age(place) for place in self.places] or [self.far / 2]
+        near = min(ages)
+        reached = max([place.x for place in self.places] + [end + near])
+        low = 0.0 if model.starts_at == 0 else min(start - self.halo, self.low) - max(7 * along, near / 2)
+        high = max(self.far, end + self.halo * self.whole) + 5 * along
+        foci = [Focus(edge, edge, max(near / 3, self.blur / 2)) for edge in (start, end)]
+        foci.append(Focus(start, reached, (reached - start) / 5))
+        for place in self.places:
+            if place.x < start + 3 * along and not self.blur:  # upstream, the plume fades within a dispersivity
+                foci.append(Focus(min(place.x, start), start, along / 1.5))
+        rates = model.ground.rates[model.ground.rates > 0] / model.ground.aquifer.velocity
+        for fading in (1 + np.sqrt(1 + 4 * along * rates)) / (2 * rates):
+            foci.append(Focus(start, min(end + 10 * fading, reached), fading / 1.2))
+        if self.transient:  # a front has to be resolved all along its way
+            distances = np.geomspace(near / 2, max(reached - start, near), 12)
+            foci += [Focus(start, start + one, np.clip(0.8 * math.sqrt(2 * along * one), one / 25, one / 6)) for one in distances]
+        return Axis.graded([rounded(low), start, end, rounded(high)], foci, MOST_CELLS[self.dimensions][0])
+
+    def _across(self, axis: int, edges: list[float], offsets: list[tuple[Place, float]]) -> list[Focus]:
+        """Fine cells at the source's edges, and from the nearest edge out to each place."""
+        near = min([self.age(place) for place in self.places] or [self.far / 2])
+        blur = self.blur / 2 if axis == 1 else 0.0
+        foci = []
+        for edge in edges:
+            # An edge that no place feels needs only to be there for the plume as a whole.
+            felt = [
+                self.age(place)
+                for place, offset in offsets
+                if abs(offset - edge) < 4 * self.deviation(axis, max(place.x - self.source[0], self.age(place)))
+            ]
+            size = self.deviation(axis, min(felt, default=max(near, self.far / 2)))
+            foci.append(Focus(edge, edge, max(size * (0.8 if felt else 2.0), blur)))
+        for place, offset in offsets:
+            edge = min(edges, key=lambda one: abs(one - offset))
+            deviation = max(self.deviation(axis, max(self.age(place), (place.x - self.source[0]) / 2)), blur)
+            if abs(offset - edge) < 5 * deviation:
+                foci.append(Focus(*sorted((edge, offset)), 0.8 * deviation / max(1.0, abs(offset - edge) / deviation / 1.1)))
+        return foci
+
+    def y(self) -> Axis:
+        model = self.model
+        if self.dimensions == 1:
+            assert isinstance(model, HeldSource | Release)
+            return Axis.single(-model.section[0] / 2, model.section[0] / 2)
+        edges, foci, sides = [model.width / 2] if isinstance(model, Leaching) else [0.0], [], None
+        if isinstance(model, HeldSource):
+            edges, sides = [width / 2 for width in model.widths], model.sides
+        offsets = [(place, abs(place.y)) for place in self.places if place.kind != "plane"]
+        if isinstance(model, HeldSource) and model.gaussian:
+            edges, foci = [5 * model.widths[0]], [Focus(0.0, 2 * model.widths[0], model.widths[0] / 1.5)]
+        foci += self._across(1, edges, offsets) + [Focus(0.0, edges[0], max(edges[0], foci[0].size if foci else 0))] * bool(edges[0])
+        reach = max([edges[-1] + self.margin(1), *(offset + self.margin(1) / 2 for _, offset in offsets)])
+        reach = rounded(max(reach, edges[-1] + self.halo * self.whole, 1.2 * edges[-1]) + 2 * self.blur)
+        below, above = ([*edges, min(reach, abs(side))] for side in sides or (reach, reach))
+        return Axis.round_zero(below, above, foci, MOST_CELLS[self.dimensions][1])
+
+    def z(self) -> Axis:
+        model = self.model
+        if isinstance(model, HeldSource) and model.dimensions == 3 and self.dimensions == 2:
+            return Axis.single(-model.depth, -model.top)  # with no vertical mixing, the plume keeps to its layer
+        if self.dimensions < 3:
+            return Axis.single(-self.thickness if self.thickness < math.inf else -1.0, 0.0)
+        edges = [one for one in (model.top, model.depth) if one] if isinstance(model, HeldSource) else [0.0]
+        offsets, foci = [], []
+        for place in (place for place in self.places if place.kind != "plane"):
+            sunk = self.sinking * max(place.x - self.source[1], 0.0)
+            nearest = [float(np.clip(edge + sunk, *np.sort(np.abs(place.z + np.array([-0.5, 0.5]) * place.screen)))) for edge in edges]
+            if isinstance(model, Release):
+                nearest = [max(abs(place.z) - place.screen / 2, 0.0)]
+            offsets += [(place, abs(depth - sunk)) for depth in nearest]
+            if sunk:  # the plume's way down, and where it ends
+                deviation = self.deviation(2, self.age(place))
+                foci += [Focus(edge, edge + sunk + 2 * deviation, deviation) for edge in edges]
+        foci += self._across(2, edges, offsets)
+        lowest = max([edges[-1], *(abs(place.z) + place.screen / 2 - self.margin(2) / 2 for place in self.places)])
+        reach = rounded(1.1 * lowest + self.margin(2) + 2 * self.sinking * self.far)
+        if isinstance(model, Release):
+            return Axis.round_zero([reach], [reach], foci, 2 * MOST_CELLS[3][2])
+        downwards = Axis.round_zero([*edges, min(reach, self.thickness)], [reach], foci, 2 * MOST_CELLS[3][2])
+        return Axis(downwards.start, tuple(one for one in downwards.segments if one.end <= 0))

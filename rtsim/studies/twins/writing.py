@@ -1,0 +1,130 @@
+"""From SI values to the tables of a case, and from those to text that a user can read and extend."""
+
+import json
+import re
+import textwrap
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.drops import identity
+from rtsim.case.screening.ground import Chains
+from rtsim.results.screening.scales import Scales
+from rtsim.studies.twins.axes import Axis
+
+Tables = dict[str, Any]
+BULK_DENSITY = 1700.0  # kg/m³; only its product with Kd acts
+CONDUCTIVITY = 1e-4  # m/s, where only the flux matters
+
+
+def unique(name: str, taken: Collection[str]) -> str:
+    return unique(f"{name}_", taken) if name in taken else name
+
+
+class Pen:
+    """Writes in the units of the screening case."""
+
+    def __init__(self, case: ScreeningCase) -> None:
+        self.case, self.names, self.scales = case, case.model.names, Scales(case)
+
+    def value(self, value: float, kind: str, species: int | None = None) -> str:
+        shown = value / self.scales.size(kind, species)
+        return f"{shown if abs(shown) > 1e-30 else 0:.10g} {self.scales.unit(kind)}"
+
+    def by_species(self, values: Array, kind: str, times: Array | None = None) -> Tables:
+        """With `times`, each species has a row of values, and gets a series."""
+        if times is None or len(times) == 1:
+            return {name: self.value(np.ravel(values[at])[0], kind, at) for at, name in enumerate(self.names)}
+        when = [self.value(time, "time") for time in times]
+        rows = ([self.value(one, kind, at) for one in row] for at, row in enumerate(values))
+        return {name: {"times": when, "values": row} for name, row in zip(self.names, rows, strict=True)}
+
+    def at(self, *coordinates: float) -> list[float]:
+        return [float(f"{one / self.scales.length:.11g}") + 0.0 for one in coordinates]
+
+    def grid(self, level: int, **axes: Axis) -> Tables:
+        grid = {}
+        for name, axis in axes.items():
+            segments = [
+                {"to": self.at(end)[0], "cells": cells} | ({"growth": growth} if growth != 1 and cells > 1 else {})
+                for end, cells, growth in axis.pieces(level)
+            ]
+            grid[name] = [{"from": self.at(axis.start)[0]} | segments[0], *segments[1:]]
+        return grid
+
+    def opening(self, title: str) -> Tables:
+        units = {name: unit.text for name, unit in self.case.document.units if name != "solid"}
+        return {"format": 1, "title": f"{self.case.title}: {title}", "units": units}
+
+    def timing(self, times: list[float], tolerance: float) -> Tables:
+        if not times:
+            return {}
+        timing: Tables = {"end": self.value(times[-1], "time")}
+        timing |= {"outputs": [self.value(time, "time") for time in times[:-1]]} if times[1:] else {}
+        return {"time": timing, "solver": {"tolerance": float(f"{max(tolerance, 1e-7):.2g}")}}
+
+    def chemistry(self, porosity: float, decay: Array, retardation: Array, sorbed: bool, chains: Chains | None) -> Tables:
+        """The species, and a reaction for each that decays into another."""
+        species = {name: identity(self.case.keys, name) for name in self.names}
+        reactions = {}
+        for place, name in enumerate(self.names):
+            sorbs, daughter = retardation[place] > 1, chains.daughters[place] if chains else None
+            if sorbs:
+                species[name]["kd"] = f"{(retardation[place] - 1) * porosity / BULK_DENSITY * 1e3:.10g} L/kg"
+            if decay[place] and daughter is None:
+                species[name] |= {"decay": self.value(decay[place], "rate")} | ({"decay_sorbed": sorbed} if sorbs else {})
+            elif decay[place] and daughter is not None and chains:
+                reactions[f"{name}_decay"] = {
+                    "equation": f"{name} -> {chains.yields[place]:.10g} {self.names[daughter]}",
+                    "rate": self.value(decay[place], "rate"),
+                    "order": {name: 1},
+                    "balanced": False,
+                } | ({"sorbed": sorbed} if sorbs else {})
+        return {"species": species} | ({"reactions": reactions} if reactions else {})
+
+    def material(self, porosity: float, sorbs: bool, conductivity: float = CONDUCTIVITY, **spreading: float) -> Tables:
+        material: Tables = {"conductivity": f"{conductivity:.10g} m/s", "porosity": float(porosity)}
+        material |= {"dispersivity": {name: self.value(one, "length") for name, one in spreading.items()}} if spreading else {}
+        return material | ({"bulk_density": f"{BULK_DENSITY:g} kg/m^3"} if sorbs else {})
+
+
+def diffusion(coefficient: float, tortuosity: float | str = "none") -> Tables:
+    return {"transport": {"tortuosity": tortuosity, "water_diffusion": f"{coefficient:.10g} m^2/s"}}
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _inline(name)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }" if value else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _table(path: list[str], table: Mapping[str, Any]) -> list[str]:
+    lines, later = [], []
+    for key, value in table.items():
+        line = f"{_key(key)} = {_inline(value)}"
+        if isinstance(value, Mapping) and (not path or len(line) > 120):
+            later += _table([*path, key], value)
+        elif isinstance(value, list) and len(line) > 120:
+            rows = [f"{_inline(item)}," for item in value]
+            if not isinstance(value[0], Mapping | list):
+                rows = [" ".join(rows[start : start + 5]) for start in range(0, len(rows), 5)]
+            lines += [f"{_key(key)} = [", *(f"  {row}" for row in rows), "]"]
+        else:
+            lines.append(line)
+    heading = ["", f"[{'.'.join(map(_key, path))}]"] if path and lines else []
+    return heading + lines + later
+
+
+def as_text(tables: Tables, comment: str) -> str:
+    """TOML with short tables inline, which no writer that we depend on makes."""
+    notes = textwrap.wrap(comment, 118)
+    return "\n".join([*(f"# {line}" for line in notes), *_table([], tables), ""])

@@ -1,0 +1,38 @@
+"""Whether a screening value agrees with its twin's, and if not, on which side it errs."""
+
+import math
+from typing import NamedTuple
+
+from rtsim.case.screening.model import Reading
+from rtsim.studies.twins.findings import Answer
+
+AGREEMENT = 0.02
+MOST_ALLOWANCE = 0.03  # of the twin's value: a larger error of the twin does not widen the agreement
+NOTHING = 1e-8  # of the largest value of its kind: the twin's solvers do not resolve less
+RULE = (
+    f"A screening value agrees if it is within {AGREEMENT:.0%} of the twin's, plus the twin's own error up to "
+    f"{MOST_ALLOWANCE:.0%}. Otherwise it is conservative if it errs on the safe side: higher, or for a travel time or a "
+    "decay rate lower. The factor is the screening value over the twin's."
+)
+
+
+class Verdict(NamedTuple):
+    reading: Reading
+    answer: Answer
+    dropped: list[str]
+    factor: float
+    word: str
+    note: str
+
+
+def judge(reading: Reading, answer: Answer, dropped: list[str], largest: float) -> Verdict:
+    value, error, difference = abs(answer.value), answer.error, reading.value - answer.value
+    if max(abs(reading.value), value) <= NOTHING * largest:
+        return Verdict(reading, answer, dropped, math.nan, "agrees", "both next to nothing")
+    safe_side = -1 if reading.kind == "rate" or reading.variable.endswith(":travel_time") else 1
+    word = "conservative" if safe_side * difference > 0 else "not conservative"
+    if abs(difference) <= AGREEMENT * value + min(error, MOST_ALLOWANCE * value):
+        word = "agrees"
+    unsure = error > MOST_ALLOWANCE * value and abs(difference) < AGREEMENT * value + 2 * error
+    factor = reading.value / answer.value if answer.value else math.inf
+    return Verdict(reading, answer, dropped, factor, word, "uncertain" * unsure)
