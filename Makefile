@@ -18,7 +18,7 @@ lint: .venv/tools
 	$(BIN)/mypy
 
 validate: .venv/product
-	$(BIN)/python -m validation
+	$(BIN)/rtsim validate --full
 
 benchmark: .venv/tools
 	$(BIN)/python benchmarks/speed.py

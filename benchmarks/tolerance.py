@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import rtsim
+from rtsim.case.loading import NumericalCase
 
 CASES = Path(__file__).parents[1] / "cases"
 LIMIT = 0.02
@@ -33,6 +34,7 @@ def main(names: list[str]) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name in names or ["brand_east", "brand_forecast"]:
             case = rtsim.load(CASES / f"{name}.toml")
+            assert isinstance(case, NumericalCase)
             halved = rtsim.load(CASES / f"{name}.toml", {"solver.tolerance": case.problem.tolerance / 2})
             usual, tighter = (figures(rtsim.run(one, scratch, report=False)) for one in (case, halved))
             for kind, (values, noise) in tighter.items():

@@ -2,8 +2,8 @@ from importlib import import_module
 
 import pytest
 
-from validation import EXACT, REFERENCE, SITES, tanklager1
-from validation.harness import REFERENCE_FOLDER, Check
+from validation import EXACT, REFERENCE, SCREENING, SITES, tanklager1
+from validation.harness import REFERENCE_FOLDER, Check, Plot
 
 NEEDS_FILES = [
     pytest.mark.reference,
@@ -11,13 +11,14 @@ NEEDS_FILES = [
 ]
 
 
-def assert_all_pass(checks):
-    checks = list(checks)
-    assert len(checks) > 1
+def assert_all_pass(evidence):
+    evidence = list(evidence)
+    checks = [item for item in evidence if isinstance(item, Check)]
+    assert len(checks) > 1 and any(isinstance(item, Plot) for item in evidence)
     assert [check for check in checks if not check.passed] == []
 
 
-@pytest.mark.parametrize("name", [*EXACT, *(pytest.param(name, marks=NEEDS_FILES) for name in REFERENCE)])
+@pytest.mark.parametrize("name", [*EXACT, *SCREENING, *(pytest.param(name, marks=NEEDS_FILES) for name in REFERENCE)])
 def test_case(name):
     assert_all_pass(import_module(f"validation.{name}").checks())
 

@@ -1,7 +1,12 @@
-"""The simulator against exact solutions, other codes and measurements. Each module's `checks()` runs one case."""
+"""The simulator against exact solutions, other codes and measurements. Each module's `checks()` runs one case.
+
+The wheel carries this folder as `rtsim.validation`, so its modules import each other relatively.
+"""
 
 _TRANSPORT = ("ogata_banks", "advection", "oblique_plume", "nonlinear_sorption", "raoult")
 EXACT = ("gardner", "tracy", "theis", *_TRANSPORT, "monod_batch", "stiff_networks", "chain", "liedl")
+SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins")
+SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
 # These need ../shared/reference.
 REFERENCE = (
     "celia1990",
@@ -10,5 +15,7 @@ REFERENCE = (
     "min3p_gas_diffusion",
     "pflotran_microbial",
     "mt3d_usgs_redox_batch",
+    "wexler1992",
+    "bioscreen",
 )
-SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
+LONGEST = ("tanklager1_oxygen", "brand", "classic_twins", "tanklager1", "leaching_twins")  # these start first

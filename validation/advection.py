@@ -6,8 +6,15 @@ import numpy as np
 from scipy.special import erfc
 
 from rtsim.arrays import Array
-from validation.harness import TIGHT, Check, Runs, column, convergence, relative_rms
 
+from .harness import TIGHT, About, Check, Evidence, Plot, Runs, column, convergence, relative_rms
+
+ABOUT = About(
+    "Advection alone",
+    "A smooth front moves 30 m with no dispersion, so that the limiter acts on every face. The grids have 50, 100 and "
+    "200 cells.",
+    "The same front, shifted.",
+)
 TRAVEL = 30.0  # m, at 1 m/day
 
 
@@ -15,7 +22,7 @@ def front(x: Array) -> Array:
     return erfc((x - 30) / 6) / 2
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
         errors = []
         for cells in (50, 100, 200):
@@ -31,4 +38,5 @@ def checks() -> Iterator[Check]:
             errors.append(relative_rms(values, front(centres - TRAVEL)))
         yield from convergence("front", errors, 1e-3)
         yield Check("overshoot", values.max() - 1, at_most=1e-6)
+        yield Plot("On the finest grid", "x (m)", "c/c0", {"": (centres, values, front(centres - TRAVEL))})
         yield from run.soundness()

@@ -3,9 +3,20 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import rtsim
-from validation.harness import CASES, Check, Runs, entry
+import numpy as np
 
+import rtsim
+
+from .harness import CASES, About, Check, Evidence, Runs, against_codes, entry
+
+ABOUT = About(
+    "A redox plume: Brand",
+    "The shipped case brand_east: 10 species in 21 reactions for 40 years, on 25,811 cells. The values are those of "
+    "Miles (2007).",
+    "A second, separate implementation and MIN3P 2.6.2, on the same case and grid. Their figures stand in each check. "
+    "The two differ from each other by up to 15%, so the nearer counts.",
+    "the codes are compared on one grid.",
+)
 ORGANICS = {"benzene": (6, 30), "ethylbenzene": (8, 42), "xylene": (8, 42), "tmb": (9, 48), "DOC": (1, 4)}
 # Carbon, and the electrons that a mole can give. CO2, H2S and Fe(OH)3 give none.
 CONTENTS = ORGANICS | {"CH4": (1, 8), "Fe2": (0, 1), "O2": (0, -4), "SO4": (0, -8)}
@@ -33,7 +44,7 @@ def _reacted(results: rtsim.Results, species: str) -> float:
     return float(amounts[own.time == own.time.max()].sum() - amounts[own.time == 0].sum())
 
 
-def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Check]:
+def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Evidence]:
     with Runs() as run:
         results = run(CASES / "brand_east.toml", overrides)
         figures: dict[str, tuple[float, tuple[float, ...]]] = {}
@@ -44,6 +55,7 @@ def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Check]:
         for label, (ours, others) in figures.items():
             name = f"{label}: {ours:.3g} against {' and '.join(map(str, others))}; smaller relative difference"
             yield Check(name, min(abs(ours / other - 1) for other in others), at_most=0.1)
+        yield against_codes(np.array([(ours, *others) for ours, others in figures.values() if len(others) == 2]))
 
         reacted = {name: _reacted(results, name) for name in CONTENTS}
         carbon, electrons = ([reacted[name] * held[part] for name, held in CONTENTS.items()] for part in (0, 1))
@@ -53,5 +65,10 @@ def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Check]:
                 used = -entry(results.budget, "amount", quantity=name, term=f"reaction:{name}_{pathway}")
                 carbon.append(used * (atoms - given / 8 * (pathway == "methanogenic")))
         for label, parts in (("carbon", carbon), ("electrons", electrons)):
-            yield Check(f"{label}: imbalance over what has reacted", 2 * abs(sum(parts)) / sum(map(abs, parts)), 1e-6)
+            yield Check(
+                f"{label}: imbalance over what has reacted",
+                2 * abs(sum(parts)) / sum(map(abs, parts)),
+                1e-6,
+                kind="soundness",
+            )
         yield from run.soundness()

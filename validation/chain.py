@@ -12,8 +12,15 @@ import numpy as np
 from scipy.linalg import expm
 
 from rtsim.arrays import Array
-from validation.harness import TIGHT, Check, Runs, column, convergence, relative_rms
 
+from .harness import TIGHT, About, Check, Evidence, Plot, Runs, column, convergence, relative_rms
+
+ABOUT = About(
+    "A decay chain with unequal sorption",
+    "Three species with R = 4, 2 and 1 react as A → B, A → C and B → C in a column of 120 m: as a slug over 40 days "
+    "on 240 to 960 cells, and in the steady state behind an inlet on 120 to 480.",
+    "The exact solutions below.",
+)
 VELOCITY, DISPERSION, END, LENGTH, SLUG = 1.0, 0.5, 40.0, 120.0, (18.0, 24.0)  # m/day, m²/day, days, m, m
 RETARDATION = {"A": 4.0, "B": 2.0, "C": 1.0}
 LINKS = [("A", "B", 0.8, 0.06), ("A", "C", 1.0, 0.02), ("B", "C", 0.5, 0.05)]  # from, to, molar yield, rate per day
@@ -65,21 +72,24 @@ def case(cells: int, sorbed: bool) -> dict:
     return tables
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     released = {"regions.slug.x": SLUG, "time.end": f"{END} day"}
     released |= {"sources.slug.region": "slug", "sources.slug.initial_concentration.A": "1 mol/m^3"}
+    curves = {}
     with Runs() as run:
 
         def error(cells: int, sorbed: bool, overrides: dict) -> float:
             results = run(case(cells, sorbed), overrides)
             x = results.cell_centres[:, 0]
             exact, inside = slug(x, sorbed) if results.times else steady(x), x < LENGTH - 10
-            pairs = zip(RETARDATION, exact, strict=True)
-            return max(relative_rms(results.field(name)[inside], own[inside]) for name, own in pairs)
+            for name, own in zip(RETARDATION, exact, strict=True):
+                curves[name] = x[inside], results.field(name)[inside], own[inside]
+            return max(relative_rms(ours, own) for _, ours, own in curves.values())
 
         for label, sorbed in (("a slug", False), ("a slug whose sorbed mass reacts too", True)):
             yield from convergence(label, [error(cells, sorbed, released | TIGHT) for cells in (240, 480, 960)], 2e-3)
         yield Check("a slug, default tolerance: error", error(480, False, released), at_most=0.01)
+        yield Plot("The slug, default tolerance", "x (m)", "concentration (mol/m³)", dict(curves))
         inlet = {"boundaries.inlet.concentration.A": "1 mol/m^3"}
         yield from convergence("the steady state", [error(cells, False, inlet) for cells in (120, 240, 480)], 1e-3)
         yield from run.soundness()

@@ -3,7 +3,6 @@
 import math
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,33 +10,23 @@ import numpy as np
 
 import rtsim
 from rtsim.arrays import Array
+from rtsim.case.examples import examples_folder
+from rtsim.studies.evidence import About, Check, Evidence, Plot, Refinement
+
+__all__ = ["About", "Check", "Evidence", "Plot", "Refinement"]  # beside what is defined here
 
 ROOT = Path(__file__).parents[1]
-CASES = ROOT / "cases"
+CASES = examples_folder()
 REFERENCE_FOLDER = ROOT.parent / "shared" / "reference"
 
 # For convergence in space: so tight that the time steps add nothing to the error.
 TIGHT = {"solver.tolerance": 1e-6}
 
 
-@dataclass(frozen=True)
-class Check:
-    name: str
-    value: float
-    at_most: float = math.inf
-    at_least: float = -math.inf
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.at_least <= self.value <= self.at_most)
-
-    @property
-    def limit(self) -> str:
-        return f"≤ {self.at_most:g}" if self.at_most < math.inf else f"≥ {self.at_least:g}"
-
-
 class Runs(tempfile.TemporaryDirectory):
     """Runs cases through the public API, and remembers their summaries for the checks that all must pass."""
+
+    threads: int | None = None  # one, where cases run side by side
 
     def __enter__(self) -> Self:
         self._summaries: list[dict[str, Any]] = []
@@ -46,18 +35,27 @@ class Runs(tempfile.TemporaryDirectory):
     def __call__(self, source: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> rtsim.Results:
         if isinstance(source, Mapping):
             source = {"format": 1, "units": {"length": "m", "time": "day"}, **source}
-        results = rtsim.run(rtsim.load(source, overrides), Path(self.name, str(len(self._summaries))), report=False)
+        out = Path(self.name, str(len(self._summaries)))
+        results = rtsim.run(rtsim.load(source, overrides), out, threads=self.threads, report=False)
         self._summaries.append(results.summary)
         return results
 
     def soundness(self) -> Iterator[Check]:
-        yield Check("balance error", max(max(one["balance_error"].values()) for one in self._summaries), at_most=1e-6)
+        yield Check(
+            "balance error",
+            max(max(one["balance_error"].values()) for one in self._summaries),
+            at_most=1e-6,
+            kind="soundness",
+        )
         elements = [error for one in self._summaries for error in one.get("element_balance_error", {}).values()]
         if elements:
-            yield Check("balance error of carbon and electrons", max(elements), at_most=1e-6)
+            yield Check("balance error of carbon and electrons", max(elements), at_most=1e-6, kind="soundness")
         if any(len(one["balance_error"]) > 1 for one in self._summaries):
             yield Check(
-                "lowest concentration", min(one["minimum_concentration"] for one in self._summaries), at_least=0
+                "lowest concentration",
+                min(one["minimum_concentration"] for one in self._summaries),
+                at_least=0,
+                kind="soundness",
             )
 
 
@@ -99,16 +97,23 @@ def relative_rms(values: Array, exact: Array) -> float:
     return float(np.linalg.norm(values - exact) / np.linalg.norm(exact))
 
 
-def convergence(name: str, errors: Sequence[float], finest: float, order: float = 1.8) -> Iterator[Check]:
+def convergence(name: str, errors: Sequence[float], finest: float, order: float = 1.8) -> Iterator[Evidence]:
     """`errors` come from grids that halve their cells; the order is that between the last two."""
     yield Check(f"{name}: error on the finest grid", errors[-1], at_most=finest)
-    yield Check(f"{name}: observed order", math.log2(errors[-2] / errors[-1]), at_least=order)
+    yield Check(f"{name}: observed order", math.log2(errors[-2] / errors[-1]), at_least=order, kind="order")
+    yield Refinement(name, errors, [0.5**place for place in range(len(errors))])
 
 
-def reference(path: str) -> Any:
+def against_codes(rows: Array) -> Plot:
+    """Each row has our figure, the second solver's and MIN3P's."""
+    curves = {name: (None, rows[:, 0], rows[:, column]) for column, name in ((1, "second solver"), (2, "MIN3P"))}
+    return Plot("Each figure, in its own unit", "the other code", "rtsim", curves, "xy")
+
+
+def reference(path: str, **options: Any) -> Any:
     import pandas
 
-    return pandas.read_csv(REFERENCE_FOLDER / path)
+    return pandas.read_csv(REFERENCE_FOLDER / path, **options)
 
 
 def entry(table: Any, column: str, time: float | None = None, **labels: str) -> float:

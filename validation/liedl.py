@@ -10,8 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from validation.harness import Check, Runs, axis, column, convergence, entry
+from .harness import About, Check, Evidence, Plot, Runs, axis, column, convergence, entry
 
+ABOUT = About(
+    "The length of a mixing-limited plume",
+    "Benzene enters over the whole of an aquifer 1 m thick, oxygen is held at its top, and the two react at once (αT "
+    "= 5 mm). The grids have 10, 20 and 40 rows.",
+    "The exact length of Liedl et al. (2005), Water Resources Research 41, W12501.",
+)
 THICKNESS, DISPERSIVITY, ACCEPTOR = 1.0, 0.005, 0.25  # m, m, mol/m³
 
 
@@ -36,7 +42,7 @@ def case(rows: int, donor: float, longitudinal: float = 0.0) -> dict:
     }
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
 
         def crossing(rows: int) -> float:
@@ -48,12 +54,15 @@ def checks() -> Iterator[Check]:
         errors = [abs(crossing(rows) / length(0.1, 2.0) - 1) for rows in (10, 20, 40)]
         # With no longitudinal dispersion the limiter acts on the kink at the front, and the order there is one.
         yield from convergence("the tip of the plume, with αL = 2 m", errors, 2e-3)
+        lengths = []
         for label, donor, overrides in (
             ("steady", 0.02, {}),
             ("steady", 1.0, {}),
             ("after three years", 0.1, {"time.end": "3 year"}),
         ):
             ours = entry(run(case(20, donor), overrides).observations, "value", name="plume")
+            lengths.append((ours, length(donor)))
             name = f"observed length, {label}: {ours:.1f} m against {length(donor):.1f}; relative difference"
             yield Check(name, abs(ours / length(donor) - 1), at_most=0.02)
+        yield Plot("Three plumes", "exact length (m)", "rtsim (m)", {"": (None, *np.array(lengths).T)})
         yield from run.soundness()

@@ -12,8 +12,15 @@ import numpy as np
 from scipy.special import wrightomega
 
 from rtsim.arrays import Array
-from validation.harness import Check, Runs, batch, convergence, course
 
+from .harness import About, Check, Evidence, Plot, Runs, batch, convergence, course
+
+ABOUT = About(
+    "Monod kinetics in a batch",
+    "A substrate is used up in a closed cell: by Monod kinetics with K/c0 from 1e-4 to 2, with biomass that grows a "
+    "thousandfold, and at orders 0 and 0.5. The order of convergence is in time.",
+    "The closed forms below.",
+)
 DAYS = np.linspace(1, 10, 10)
 RATE = 0.2  # mol/m³ a day, from 1 mol/m³
 
@@ -42,10 +49,13 @@ def growth(run: Runs) -> float:
     return float(np.abs(course(results, "A") - left).max())
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
+        curves = {}
         for half_saturation in (2, 0.1, 1e-4):
-            worst = np.abs(course(run(monod(half_saturation)), "A") - exact(half_saturation)).max()
+            ours = course(run(monod(half_saturation)), "A")
+            curves[f"K/c0 = {half_saturation}"] = DAYS, ours, exact(half_saturation)
+            worst = np.abs(ours - exact(half_saturation)).max()
             yield Check(f"Monod, K/c0 = {half_saturation}: largest error in c/c0", worst, at_most=2e-3)
         errors = []
         for step in (0.1, 0.05, 0.025):
@@ -59,4 +69,5 @@ def checks() -> Iterator[Check]:
             left = np.maximum(1 - (1 - order) * 0.3 * DAYS, 0) ** (1 / (1 - order))
             worst = max(np.abs(course(results, "A") - left).max(), np.abs(course(results, "B") - (1 - left)).max())
             yield Check(f"order {order}, to exhaustion: largest error in c/c0", worst, at_most=2e-3)
+        yield Plot("Monod", "time (day)", "c/c0", curves)
         yield from run.soundness()

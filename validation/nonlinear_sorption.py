@@ -7,8 +7,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from validation.harness import Check, Runs, column
+from .harness import About, Check, Evidence, Plot, Runs, column
 
+ABOUT = About(
+    "Freundlich and Langmuir fronts",
+    "A column of 10 m and 200 cells is loaded with 4 mg/L, or flushed from that, for 10 days with no dispersion.",
+    "The positions of the shock and of the wave, by the method of characteristics.",
+    "the solutions have a jump or a kink, so their positions are checked instead.",
+)
 FLUX, POROSITY, DENSITY, END, CELLS = 0.25, 0.25, 2.0, 10.0, 200  # m/day, -, kg/L, days; c0 is 4 mg/L
 
 # The species' keys, s(c) in mg/kg, and its slope.
@@ -26,8 +32,9 @@ ISOTHERMS: dict[str, tuple[dict, Callable, Callable]] = {
 }
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
+        curves = {}
         for name, (keys, sorbed, slope) in ISOTHERMS.items():
             tables = column(10, CELLS, FLUX, {"porosity": POROSITY, "bulk_density": f"{DENSITY} kg/L"})
             tables |= {"species": {"solute": {"molar_mass": "100 g/mol", **keys}}, "time": {"end": f"{END} day"}}
@@ -40,5 +47,7 @@ def checks() -> Iterator[Check]:
             levels = np.array([0.5, 1.0, 2.0, 3.0])
             found_wave = np.interp(levels, run(tables, {"species.solute.initial": "4 mg/L"}).field("solute"), x)
             worst = np.abs(found_wave * (POROSITY + DENSITY * slope(levels)) / (FLUX * END) - 1).max()
+            curves[name] = levels, found_wave, FLUX * END / (POROSITY + DENSITY * slope(levels))
             yield Check(f"{name} wave: relative error of its position", worst, at_most=0.02)
+        yield Plot("The wave", "concentration (mg/L)", "its position (m)", curves)
         yield from run.soundness()

@@ -11,8 +11,15 @@ import numpy as np
 from scipy.special import k0
 
 from rtsim.arrays import Array
-from validation.harness import Check, Runs, axis, convergence, relative_rms
 
+from .harness import About, Evidence, Plot, Runs, axis, convergence, relative_rms
+
+ABOUT = About(
+    "Plumes at an angle to the grid",
+    "A slug, and a steady source with decay, in flow at 30° to a square grid of 64 m (αL = 2 m, αT = 0.4 m). The "
+    "grids have 32² to 128² cells for the slug, and 64² to 256² for the source.",
+    "The exact solutions of Bear (1972).",
+)
 ANGLE, POROSITY, SIZE, SOURCE = np.radians(30), 0.25, 64.0, (16.0, 20.0)
 LONGITUDINAL, TRANSVERSE = 2.0, 0.4  # m²/day; the velocity is 1 m/day
 END, DECAY = 15.0, 0.1
@@ -40,7 +47,7 @@ def along_and_across(centres: Array) -> tuple[Array, Array]:
     return x * np.cos(ANGLE) + y * np.sin(ANGLE), y * np.cos(ANGLE) - x * np.sin(ANGLE)
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
         slug, steady = [], []
         for cells in (32, 64, 128):
@@ -50,6 +57,10 @@ def checks() -> Iterator[Check]:
             s, n = along_and_across(results.cell_centres)
             shape = np.exp(-((s - END) ** 2 / LONGITUDINAL + n**2 / TRANSVERSE) / (4 * END))
             slug.append(relative_rms(results.field("solute"), shape / (4 * np.pi * END * SPREAD)))
+        rows = {f"y = {y:g} m": np.isclose(results.cell_centres[:, 1], y) for y in (24.25, 27.25, 32.25)}
+        x, ours, exact = results.cell_centres[:, 0], results.field("solute"), shape / (4 * np.pi * END * SPREAD)
+        curves = {name: (x[row], ours[row], exact[row]) for name, row in rows.items()}
+        yield Plot("The slug, on the finest grid", "x (m)", "concentration (mg/L)", curves)
 
         for cells in (64, 128, 256):  # finer, since the plume is narrow next to its source
             settings = {"sources.spill.mass_rate.solute": "1 g/day", "species.solute.decay": f"{DECAY} 1/day"}

@@ -10,8 +10,15 @@ import numpy as np
 from scipy.special import erfc, erfcx
 
 from rtsim.arrays import Array
-from validation.harness import TIGHT, Check, Runs, column, convergence, relative_rms
 
+from .harness import TIGHT, About, Check, Evidence, Plot, Runs, column, convergence, relative_rms
+
+ABOUT = About(
+    "A front in a column",
+    "A concentration is held at the inlet of a column of 100 m for 40 days (v = 1 m/day, D = 1 m²/day): a tracer, and "
+    "a solute with R = 2 that decays at 0.05 1/day. The grids have 100, 200 and 400 cells.",
+    "The exact solutions of Ogata and Banks (1961) and Bear (1972).",
+)
 VELOCITY, DISPERSION, END = 1.0, 1.0, 40.0  # m/day, m²/day, days
 MATERIAL = {"porosity": 0.25, "bulk_density": "2 kg/L", "dispersivity": {"longitudinal": "1 m"}}
 
@@ -38,8 +45,9 @@ def case(cells: int, species: dict) -> dict:
     return tables | {"species": {"solute": {"molar_mass": "100 g/mol", **species}}, "time": {"end": f"{END} day"}}
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
+        curves = {}
         for name, (species, retardation, decay) in VARIANTS.items():
             errors = []
             for cells in (100, 200, 400):
@@ -47,8 +55,11 @@ def checks() -> Iterator[Check]:
                 errors.append(
                     relative_rms(results.field("solute"), exact(results.cell_centres[:, 0], retardation, decay))
                 )
+            x = results.cell_centres[:, 0]
+            curves[name] = x, results.field("solute"), exact(x, retardation, decay)
             yield from convergence(name, errors, 1e-3)
         results = run(case(400, {}))
         worst = np.abs(results.field("solute") - exact(results.cell_centres[:, 0], 1.0, 0.0)).max()
         yield Check("tracer, default tolerance: largest error in c/c0", worst, at_most=5e-3)
+        yield Plot("On the finest grid", "x (m)", "c/c0", curves)
         yield from run.soundness()

@@ -8,8 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from validation.harness import Check, Runs, batch, column, reference
+from .harness import About, Check, Evidence, Plot, Runs, batch, column, reference
 
+ABOUT = About(
+    "Dual Monod kinetics with biomass",
+    "A + 2 B → 1.5 C for 25 years, in a batch and in a column of 100 m.",
+    "PFLOTRAN's regression output.",
+    "the comparison is on one grid.",
+)
 COLUMNS = {"A": "A_mol_L", "B": "B_mol_L", "C": "C_mol_L", "D": "D_mol_m3bulk"}
 INLET = {"A": 0.1, "B": 1.0, "C": 1e-4}  # mol/m³
 BIOMASS = {"phase": "solid", "initial": "1e-7 mol/m^3", "decay": "1e-9 1/s"}
@@ -33,7 +39,7 @@ def column_case(dispersivity: float) -> dict:
     }
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     closed = batch(INLET | {"D": BIOMASS}, {"microbial": REACTION}, [25 * 365])
     cells = reference("pflotran_microbial/column_25yr.csv")
     parts = [
@@ -41,6 +47,7 @@ def checks() -> Iterator[Check]:
         ("column, steady part", column_case(0.5), cells[cells.x_m < 60], 0.05),
         ("column, at the front", column_case(1.0), cells[cells.x_m > 60], 0.05),
     ]
+    curves = {}
     with Runs() as run:
         for label, case, table, limit in parts:
             results = run(case)
@@ -49,5 +56,8 @@ def checks() -> Iterator[Check]:
                 differences = np.abs(results.field(name)[table.cell - 1] / theirs - 1)
                 counted = theirs > (1e-3 if name == "A" else 0)  # not where A is exhausted
                 if counted.any():
+                    if label.endswith("part"):
+                        curves[name] = None, results.field(name)[table.cell - 1][counted], theirs[counted]
                     yield Check(f"{label}, {name}: largest relative difference", differences[counted].max(), limit)
+        yield Plot("The column's steady part", "PFLOTRAN (mol/m³)", "rtsim (mol/m³)", curves, "xy")
         yield from run.soundness()

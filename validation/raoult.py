@@ -10,8 +10,15 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from rtsim.arrays import Array
-from validation.harness import Check, Runs, column, entry
 
+from .harness import About, Check, Evidence, Plot, Runs, column, entry
+
+ABOUT = About(
+    "Dissolution of a NAPL mixture",
+    "Clean water flushes a cell that holds three components, at equilibrium and by a kinetic law, until none is left.",
+    "SciPy's Radau integration of Raoult's law, to a tolerance of 1e-9.",
+    "there is one cell, and the steps are those of the default tolerance.",
+)
 NAMES = ("light", "middle", "heavy")
 MOLAR_MASS = np.array([0.08, 0.1, 0.12])  # kg/mol
 SOLUBILITY, ACTIVITY, FRACTIONS = np.array([20.0, 5.0, 1.0]), np.array([1.0, 1.5, 2.0]), np.array([0.2, 0.5, 0.3])
@@ -54,12 +61,14 @@ def case(transfer: dict) -> dict:
     }
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     kinetic = {"dissolution": "kinetic", "rate": "20 1/day", "exponent": 0.6}
     with Runs() as run:
         for name, keys, rate, exponent in (("equilibrium", {}, 1e4, 0.0), ("kinetic", kinetic, 20.0, 0.6)):
             results, (dissolved, moles) = run(case(keys)), integrate(rate, exponent)
             ours = np.array([[results.field(one, time)[0] for time in TIMES] for one in NAMES])
+            curves = {one: (TIMES, *pair) for one, *pair in zip(NAMES, ours, dissolved, strict=True)}
+            yield Plot(name.capitalize(), "time (day)", "concentration (mol/m³)", curves)
             worst = (np.abs(ours - dissolved) / dissolved.max(axis=1, keepdims=True)).max()
             yield Check(f"{name}: error of c over its peak", worst, at_most=0.01)
             left = np.array(

@@ -7,8 +7,16 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from rtsim.arrays import Array
-from validation.harness import Check, Runs, batch, course
 
+from .harness import About, Check, Evidence, Plot, Runs, batch, course
+
+ABOUT = About(
+    "Stiff reaction networks",
+    "Four batches: Robertson's problem, fast reactions that compete, toluene through six redox pathways, and growth "
+    "on a dissolving NAPL. Each runs on the default tolerance and on 1e-6.",
+    "SciPy's Radau integration of rate equations that are written out separately, to a tolerance of 1e-8.",
+    "the steps follow a tolerance, so the error is checked at two tolerances instead.",
+)
 # A case; the species to compare with their initial values; and their rates of change.
 Network = tuple[dict[str, Any], dict[str, float], Callable[..., list[float]]]
 
@@ -124,17 +132,22 @@ def radau(network: Network, days: list[float]) -> Array:
     return solution.y
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
         for make in (robertson, competition, redox_ladder, dissolving_napl):
             network = case, start, _ = make()
+            others = None
             for label, overrides, limit in (("default", {}, 0.01), ("tight", {"solver.tolerance": 1e-6}, 5e-4)):
                 results = run(case, overrides)
-                pairs = zip(start.items(), radau(network, results.times[1:]), strict=True)
-                worst = max(
-                    np.abs(course(results, name) - other).max() / max(other.max(), initial)
-                    for (name, initial), other in pairs
-                    if name in case["species"]
-                )
+                days = results.times[1:]
+                others = radau(network, days) if others is None else others
+                curves = {
+                    name: (days, course(results, name) / peak, other / peak)
+                    for (name, initial), other in zip(start.items(), others, strict=True)
+                    if name in case["species"] and (peak := max(other.max(), initial))
+                }
+                worst = max(np.abs(ours - other).max() for _, ours, other in curves.values())
                 yield Check(f"{make.__name__}, {label} tolerance: largest error over a species' peak", worst, limit)
+                if label == "default" and make in (robertson, redox_ladder):
+                    yield Plot(f"{make.__name__}, default tolerance", "time (day)", "c over its peak", curves, "x")
         yield from run.soundness()

@@ -3,8 +3,17 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from validation.harness import CASES, Check, Runs, entry
+import numpy as np
 
+from .harness import CASES, About, Check, Evidence, Runs, against_codes, entry
+
+ABOUT = About(
+    "A kerosene site: Tanklager 1",
+    "The shipped case tl1: 11 components dissolve and evaporate from a smear zone for 50 years, on 15,750 cells. The "
+    "values are those of Miles (2007).",
+    "A second, separate implementation and MIN3P 2.6.2, on the same case and grid. Their figures stand in each check.",
+    "the codes are compared on one grid.",
+)
 # What to read, and the figures of the second solver and of MIN3P.
 FIGURES: list[tuple[str, str, float, dict[str, str], tuple[float, float]]] = [
     ("water in upstream (m³/year)", "rate", 50, {"quantity": "water", "term": "boundary:upstream"}, (48.2, 48.7)),
@@ -26,11 +35,14 @@ FIGURES: list[tuple[str, str, float, dict[str, str], tuple[float, float]]] = [
 ]
 
 
-def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Check]:
+def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Evidence]:
     with Runs() as run:
         results = run(CASES / "tl1.toml", overrides)
+        rows = []
         for label, column, time, labels, others in FIGURES:
             ours = entry(results.observations if column == "value" else results.budget, column, time, **labels)
+            rows.append((ours, *others))
             name = f"{label}: {ours:.3g} against {others[0]} and {others[1]}; larger relative difference"
             yield Check(name, max(abs(ours / other - 1) for other in others), at_most=0.1)
+        yield against_codes(np.abs(rows))
         yield from run.soundness()

@@ -8,21 +8,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from validation.harness import CASES, Check, Runs
+from .harness import CASES, About, Check, Evidence, Plot, Runs
 
+ABOUT = About(
+    "Vapour and oxygen at Tanklager 1",
+    "The shipped case tl1_oxygen, for 24 years: oxygen from the ground surface degrades the vapours above the "
+    "kerosene. Nothing was fitted to this site.",
+    "The soil gas that Miles (2007) measured there. The line in the figure is his upper figure of 2 m.",
+    "this is a comparison with the field, on one grid.",
+)
 CASE, NAPL_TOP, OPEN_SAND = CASES / "tl1_oxygen.toml", 10.7, 70.0  # m
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     species = tomllib.loads(CASE.read_text("utf-8"))["species"]
     with Runs() as run:
         results = run(CASE, {"time.end": "24 year"})
         x, _, z = results.cell_centres.T
         above = (x == x[np.abs(x - OPEN_SAND).argmin()]) & (z > NAPL_TOP)
+        heights = []
         for year in results.times[1:]:
             vapour = sum(
                 keys["henry"] * results.field(name, year)[above] for name, keys in species.items() if name != "O2"
             )
             height = z[above][vapour >= 0.01 * np.max(vapour)].max() - NAPL_TOP
+            heights.append(height)
             yield Check(f"year {year:g}: height above the NAPL with over 1% of the vapour (m)", height, at_most=2)
+        curve = results.times[1:], heights, [2.0] * len(heights)
+        yield Plot("In open sand", "time (year)", "height of the vapour (m)", {"": curve})
         yield from run.soundness()

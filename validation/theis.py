@@ -8,8 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import exp1
 
-from validation.harness import TIGHT, Check, Runs, axis, convergence, relative_rms
+from .harness import TIGHT, About, Check, Evidence, Plot, Runs, axis, convergence, relative_rms
 
+ABOUT = About(
+    "Drawdown round a well",
+    "A well draws 500 m³/day from a confined aquifer (T = 100 m²/day, S = 0.001) for a day, on 30, 60 and 120 graded "
+    "rings.",
+    "The exact solution of Theis (1935).",
+)
 RATE, TRANSMISSIVITY, STORATIVITY = 500.0, 100.0, 1e-3  # m³/day, m²/day, -; the aquifer is 10 m thick
 WELL, RIM = 0.05, 5000.0
 
@@ -29,7 +35,7 @@ def drawdown(radius: np.ndarray | float, time: np.ndarray | float) -> np.ndarray
     return RATE / (4 * np.pi * TRANSMISSIVITY) * exp1(radius**2 * STORATIVITY / (4 * TRANSMISSIVITY * time))
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
         errors = []
         for cells in (30, 60, 120):
@@ -40,4 +46,6 @@ def checks() -> Iterator[Check]:
         heads = run(case(120)).observations.query("variable == 'head' and time > 0.01")
         worst = np.abs((50 - heads.value) / drawdown(30.0, heads.time) - 1).max()
         yield Check("drawdown at 30 m over time, default tolerance: largest relative error", worst, at_most=0.01)
+        curve = heads.time.to_numpy(), 50 - heads.value.to_numpy(), np.asarray(drawdown(30.0, heads.time))
+        yield Plot("At 30 m", "time (day)", "drawdown (m)", {"": curve}, "x")
         yield from run.soundness()

@@ -9,8 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsim.arrays import Array
-from validation.harness import TIGHT, Check, Runs, axis, convergence, relative_rms
 
+from .harness import TIGHT, About, Evidence, Plot, Runs, axis, convergence, relative_rms
+
+ABOUT = About(
+    "Infiltration into a dry square",
+    "Water enters a square of 2 m of dry Gardner soil through its top, for 0.1 day and to the steady state, on 16², "
+    "32² and 64² cells.",
+    "The exact solution of Tracy (2006).",
+)
 ALPHA, SIZE, DRY = 1.0, 2.0, -2.0  # 1/m, m and m; Ks is 1 m/day
 POROSITY, RESIDUAL, END = 0.45, 0.15, 0.1  # the end is in days
 FLOOR = np.exp(ALPHA * DRY)
@@ -44,13 +51,18 @@ def case(cells: int, steady: bool) -> dict:
     }
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
+        curves = {}
         for name, time in (("transient", END), ("steady", np.inf)):
             errors = []
             for cells in (16, 32, 64):
                 results = run(case(cells, time == np.inf), TIGHT)
                 x, _, z = results.cell_centres.T
-                errors.append(relative_rms(np.exp(ALPHA * results.field("pressure_head")) - FLOOR, exact(x, z, time)))
+                ours = np.exp(ALPHA * results.field("pressure_head")) - FLOOR
+                errors.append(relative_rms(ours, exact(x, z, time)))
+            middle = slice(cells // 2, None, cells)
+            curves[name] = z[middle], ours[middle], exact(x, z, time)[middle]
             yield from convergence(f"rise of the saturation, {name}", errors, 2e-3)
+        yield Plot("Up the middle, on the finest grid", "height (m)", "rise of the saturation", curves)
         yield from run.soundness()

@@ -7,8 +7,15 @@ from scipy.interpolate import RegularGridInterpolator
 
 import rtsim
 from rtsim.arrays import Array
-from validation.harness import CASES, Check, Runs, reference
 
+from .harness import CASES, About, Check, Evidence, Plot, Runs, reference
+
+ABOUT = About(
+    "A water table rising in a sand slab",
+    "The shipped case vauclin: 8 hours of infiltration on a strip of a laboratory slab of 3 by 2 m.",
+    "The measurements of Vauclin, Khanji and Vachaud (1979), and MIN3P's heads.",
+    "the comparison is on one grid.",
+)
 # The soil as MIN3P's example has it.
 FITTED = {"alpha": "3.3 1/m", "n": 4.1, "residual_water_content": 0.003}
 
@@ -33,11 +40,13 @@ def head_differences(results: rtsim.Results, table: dict) -> Array:
     return np.abs(ours - table["hydraulic_head_m"])
 
 
-def checks() -> Iterator[Check]:
+def checks() -> Iterator[Evidence]:
     with Runs() as run:
         results = run(CASES / "vauclin.toml")
         markers = reference("vauclin1979/water_table_measured.csv").to_numpy()
-        misses = [abs(water_table(results, time, x) - level) for time, x, level in markers]
+        levels = np.array([water_table(results, time, x) for time, x, _ in markers])
+        misses = np.abs(levels - markers[:, 2])
+        yield Plot("The water table at the markers", "measured (m)", "rtsim (m)", {"": (None, levels, markers[:, 2])})
         yield Check("water table at the 15 measured markers: largest difference (m)", max(misses), at_most=0.06)
         measured = reference("vauclin1979/head_8h_measured.csv").query("x_m != 1.081")  # that one is a misprint
         yield Check(

@@ -6,12 +6,14 @@ from pathlib import Path
 from rtsim.errors import CaseError
 
 
-def shipped_cases() -> dict[str, Path]:
+def examples_folder() -> Path:
     # A wheel carries its own copy; an editable install uses the checkout's.
     folder = Path(__file__).with_name("shipped")
-    if not folder.is_dir():
-        folder = Path(__file__).parents[2] / "cases"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return folder if folder.is_dir() else Path(__file__).parents[2] / "cases"
+
+
+def shipped_cases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(examples_folder().glob("*.toml"))}
 
 
 def titles() -> dict[str, str]:

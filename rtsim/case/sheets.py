@@ -36,7 +36,9 @@ class Sheet:
         points = any("." in text and _NUMBER.fullmatch(text) for *_, text in cells)
         if commas and (points or all(_GROUPED.fullmatch(text) for *_, text in commas)):
             row, column, text = commas[0]
-            raise self.fault(row, column, f'the comma in "{text}" is ambiguous; use decimal points, and no separator of thousands')
+            raise self.fault(
+                row, column, f'the comma in "{text}" is ambiguous; use decimal points, and no separator of thousands'
+            )
 
         def read(row: Row, column: int) -> float:
             text = row.cells[column].replace(",", ".", 1)
@@ -50,20 +52,31 @@ class Sheet:
 
 def _clean(cell: str) -> str:
     """Without what spreadsheets and word processors add."""
-    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").replace("\u200b", "").replace("\ufeff", "")
+    text = (
+        unicodedata.normalize("NFKC", cell)
+        .replace("−", "-")
+        .replace("–", "-")
+        .replace("\u200b", "")
+        .replace("\ufeff", "")
+    )
     return " ".join(text.split()).removeprefix("'")
 
 
 def _split(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
     if delimiter == " ":  # a unit in brackets belongs to the name before it
-        yield from (Row(start + at, re.findall(r"\S+(?: [(\[]\S+[)\]])?", " ".join(line.split()))) for at, line in enumerate(lines, 1))
+        yield from (
+            Row(start + at, re.findall(r"\S+(?: [(\[]\S+[)\]])?", " ".join(line.split())))
+            for at, line in enumerate(lines, 1)
+        )
         return
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
         for cells in reader:
             yield Row(start + reader.line_num, cells)
     except csv.Error as error:
-        raise Fault(f"line {start + reader.line_num}", f"cannot be read as a table ({error}); look for a stray quote") from None
+        raise Fault(
+            f"line {start + reader.line_num}", f"cannot be read as a table ({error}); look for a stray quote"
+        ) from None
 
 
 def read_sheet(path: Path, is_header: Callable[[list[str]], bool], expected: str, warnings: list[str]) -> Sheet:

@@ -87,7 +87,9 @@ def compare(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_comparison.")] = None,
     drop: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="An assumption to drop: recharge, aquifer, spacing, source or decay. May be repeated."),
+        typer.Option(
+            metavar="NAME", help="An assumption to drop: recharge, aquifer, spacing, source or decay. May be repeated."
+        ),
     ] = None,
     against: Annotated[Path | None, typer.Option(metavar="CSV", help="Another code's results, to be scored.")] = None,
     settings: Settings = None,
@@ -108,19 +110,25 @@ def compare(
 
 @app.command()
 def validate(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Only these cases.", show_default=False)] = None,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Only these cases.", show_default=False)
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the report.")] = Path("validation_results"),
-    full: Annotated[bool, typer.Option("--full", help="Add the long site runs.")] = False,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes; one for each core if left out.")] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Add the cases that need other people's data, where that is at hand.")
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes; one for each core, up to 4, if left out.")
+    ] = None,
 ) -> None:
     """Verify this installation against exact solutions and other codes, and write a report."""
     from rtsim.studies.verification import verify
 
     with exit_statuses():
         outcomes = verify(names or [], out, full, workers, summaries.print_outcome)
-        failed = [outcome.name for outcome in outcomes if outcome.status == "FAIL"]
-        passed = sum(outcome.status == "pass" for outcome in outcomes)
-        typer.echo(f"{passed} of {passed + len(failed)} cases passed." + f" Failed: {', '.join(failed)}." * bool(failed))
+        failed = [outcome.name for outcome in outcomes if not outcome.passed]
+        counts = f"{len(outcomes) - len(failed)} of {len(outcomes)} cases passed."
+        typer.echo(counts + f" Failed: {', '.join(failed)}." * bool(failed))
         typer.echo(f"Report: {(out / 'report.html').absolute()}")
     raise typer.Exit(int(bool(failed)))
 

@@ -41,7 +41,16 @@ def _print_some(header: list[str], rows: list[list[str]], file: str) -> None:
 
 def print_values(results: "Results") -> None:
     rows: Any = results.observations.itertuples()
-    cells = [[_number(row.time), row.name, row.variable, _number(row.value), row.unit.removeprefix("1") if row.unit == "1" else row.unit] for row in rows]
+    cells = [
+        [
+            _number(row.time),
+            row.name,
+            row.variable,
+            _number(row.value),
+            row.unit.removeprefix("1") if row.unit == "1" else row.unit,
+        ]
+        for row in rows
+    ]
     _print_some(["time", "observation", "variable", "value", "unit"], cells, "observations.csv")
 
 
@@ -60,21 +69,39 @@ def print_comparison(results: "Results") -> None:
         typer.echo(f"With {changes or 'the same assumptions'}:")
         rows: Any = table.itertuples()
         cells = [
-            [_number(row.time), row.name, row.variable, _number(row.screening, 4), f"{row.numerical:.4g} ± {row.error:.2g}", row.unit, _verdict(row)]
+            [
+                _number(row.time),
+                row.name,
+                row.variable,
+                _number(row.screening, 4),
+                f"{row.numerical:.4g} ± {row.error:.2g}",
+                row.unit,
+                _verdict(row),
+            ]
             for row in rows
         ]
-        _print_some(["time", "observation", "variable", "screening", "twin", "unit", "verdict"], cells, "comparison.csv")
+        _print_some(
+            ["time", "observation", "variable", "screening", "twin", "unit", "verdict"], cells, "comparison.csv"
+        )
     for answer, score in results.summary.get("against", {}).items():
-        worst = f"; the worst, on line {score['worst_line']}, is {score['worst_factor']:.3g} times ours" if score["counted"] else ""
-        typer.echo(f"Against our {answer} answer: {score['agreeing']} of {score['counted']} values are within 2%{worst}.")
+        worst = (
+            f"; the worst, on line {score['worst_line']}, is {score['worst_factor']:.3g} times ours"
+            if score["counted"]
+            else ""
+        )
+        typer.echo(
+            f"Against our {answer} answer: {score['agreeing']} of {score['counted']} values are within 2%{worst}."
+        )
     if (results.path / "twin.toml").exists():
         typer.echo(f"Twin: {results.path / 'twin.toml'}")
 
 
 def print_outcome(outcome: "Outcome") -> None:
-    typer.echo(f"{outcome.status:<7}  {outcome.name:<24}  {outcome.seconds:5.1f} s  {outcome.title}")
+    typer.echo(
+        f"{'pass' if outcome.passed else 'FAIL'}  {outcome.name:<22}  {outcome.seconds:5.1f} s  {outcome.about.title}"
+    )
     for check in outcome.checks:
         if not check.passed:
-            typer.echo(f"         {check.name}: {check.value:.3g}, and must be {check.limit}")
+            typer.echo(f"      {check.name}: {check.value:.3g}, and must be {check.limit}")
     if outcome.error:
-        typer.echo(f"         {outcome.error}")
+        typer.echo(f"      {outcome.error}")

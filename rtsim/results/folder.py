@@ -45,7 +45,9 @@ def _digest(path: Path) -> str:
 def _untouched_twins(folder: Path) -> list[Path]:
     """A twin is there to be extended. Once it is changed, it is the user's."""
     digests = read_summary(folder).get("twin_files", {}) if _status(folder) else {}
-    return [file for file in sorted(folder.glob(TWIN_FILES)) if file.is_file() and digests.get(file.name) == _digest(file)]
+    return [
+        file for file in sorted(folder.glob(TWIN_FILES)) if file.is_file() and digests.get(file.name) == _digest(file)
+    ]
 
 
 class ResultsFolder:
@@ -55,8 +57,12 @@ class ResultsFolder:
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
 
     def _ours(self) -> list[Path]:
-        files = [self.path / name for name in FILES if (self.path / name).exists()] + sorted(self.path.glob(FIELD_FILES))
-        return files + [file for file in _untouched_twins(self.path) if not (self._case.path and file.samefile(self._case.path))]
+        files = [self.path / name for name in FILES if (self.path / name).exists()] + sorted(
+            self.path.glob(FIELD_FILES)
+        )
+        return files + [
+            file for file in _untouched_twins(self.path) if not (self._case.path and file.samefile(self._case.path))
+        ]
 
     def add_twin(self, name: str, text: str) -> None:
         (self.draft / name).write_text(text, encoding="utf-8")

@@ -78,7 +78,9 @@ def _walled(place: Array, low: Array, high: Array, size: Values, spread: Array, 
     result = 2 * half / size + np.zeros_like(spread)
     for mode in range(1, 10):
         wave = mode * np.pi / size
-        amplitude = 2 * (np.sin(wave * high) - np.sin(wave * low)) / (mode * np.pi) * np.sinc(mode * screen / (2 * size))
+        amplitude = (
+            2 * (np.sin(wave * high) - np.sin(wave * low)) / (mode * np.pi) * np.sinc(mode * screen / (2 * size))
+        )
         result += amplitude * np.cos(wave * place) * np.exp(-((wave * spread / 2) ** 2))
     narrow = spread < 0.4 * size
     place, middle, half, size, spread, screen = (
@@ -102,7 +104,9 @@ def slug(
     return np.where(np.asarray(time) > 0, cloud * np.exp(-rate * age) / (aquifer.porosity * aquifer.retardation), 0.0)
 
 
-def _cloud(dimensions: int, age: Array, offsets: Sequence[Array], dispersion: Sequence[Values], screen: Values) -> Array:
+def _cloud(
+    dimensions: int, age: Array, offsets: Sequence[Array], dispersion: Sequence[Values], screen: Values
+) -> Array:
     if dimensions not in (1, 2, 3):
         raise ValueError("dimensions is 1, 2 or 3")
     result = np.ones(())

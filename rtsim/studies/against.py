@@ -25,7 +25,9 @@ from rtsim.studies.verdicts import AGREEMENT
 ROLES = {"t": "time", "observation": "name", "well": "name", "species": "variable", "units": "unit"}
 ROLES |= dict.fromkeys(("c", "conc", "concentration"), "value")
 ROLES |= {role: role for role in ("x", "y", "z", "time", "name", "variable", "value", "unit")}
-EXPECTED = "columns like x, y, z, time and value, or one for each species in place of value, or name for the coordinates"
+EXPECTED = (
+    "columns like x, y, z, time and value, or one for each species in place of value, or name for the coordinates"
+)
 MOST_ROWS = 20_000
 COUNTED = 1e-3  # of the largest of its kind: smaller values count in the root mean square only
 
@@ -68,7 +70,11 @@ def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> The
 
     def is_header(cells: list[str]) -> bool:
         roles = [_column(cell, names)[0] for cell in cells]
-        return bool({"x", "name"} & set(roles)) and len(cells) > 1 and not any(re.fullmatch(r"[-\d.]+", cell) for cell in cells)
+        return (
+            bool({"x", "name"} & set(roles))
+            and len(cells) > 1
+            and not any(re.fullmatch(r"[-\d.]+", cell) for cell in cells)
+        )
 
     try:
         if not path.is_file():
@@ -93,10 +99,17 @@ class _Reader:
                 self.columns[role] = column
         self.values = {role: at for role, at in self.columns.items() if role == "value" or role.startswith("species:")}
         if not self.values:
-            raise Fault("", f"has no column of values; head one with value, or with a species: {', '.join(self.model.names)}")
-        if ignored := [text for column, text in enumerate(sheet.header) if text and column not in self.columns.values()]:
+            raise Fault(
+                "", f"has no column of values; head one with value, or with a species: {', '.join(self.model.names)}"
+            )
+        if ignored := [
+            text for column, text in enumerate(sheet.header) if text and column not in self.columns.values()
+        ]:
             theirs.warnings.append(f"these columns are not used: {', '.join(ignored)}.")
-        numeric = [*self.values.values(), *(self.columns[role] for role in ("x", "y", "z", "time") if role in self.columns)]
+        numeric = [
+            *self.values.values(),
+            *(self.columns[role] for role in ("x", "y", "z", "time") if role in self.columns),
+        ]
         if sheet.rows and not any(re.match(r"[-+.,<>]*\d(?!/)", sheet.rows[0].cells[column]) for column in numeric):
             units = sheet.rows.pop(0).cells
             self.units |= {column: units[column].strip("()[]") for column in numeric if units[column]}
@@ -142,9 +155,14 @@ class _Reader:
 
     def _place(self, row: Row) -> Place:
         if not isinstance(self.model, PlumeModel | Travel):
-            raise Fault(f"line {row.line}", f'the model "{self.model.name}" has no points; give name and variable, as in observations.csv')
+            raise Fault(
+                f"line {row.line}",
+                f'the model "{self.model.name}" has no points; give name and variable, as in observations.csv',
+            )
         if isinstance(self.model, Leaching) and "z" not in self.columns:
-            raise Fault("", "has no column z, which this model needs; it is zero at the top of the aquifer, and negative below")
+            raise Fault(
+                "", "has no column z, which this model needs; it is zero at the top of the aquifer, and negative below"
+            )
         x, y, z = (self._measure(row, self.columns[axis], "length") if axis in self.columns else 0.0 for axis in "xyz")
         place = Place(f"against:{x!r},{y!r},{z!r}", "point", x, y, z)
         try:
@@ -159,16 +177,30 @@ class _Reader:
         for role, column in self.values.items():
             variable = role.removeprefix("species:") if role != "value" else self._text(row, "variable")
             if not variable and len(names) > 1:
-                raise self.sheet.fault(row, column, f"does not say which species it is; add a column species, or head it with one of {', '.join(names)}")
+                raise self.sheet.fault(
+                    row,
+                    column,
+                    f"does not say which species it is; add a column species, or call it one of {', '.join(names)}",
+                )
             if row.cells[column]:
-                yield next((one for one in names if variable not in names and one.lower() == variable.lower()), variable or names[0]), column
+                yield (
+                    next(
+                        (one for one in names if variable not in names and one.lower() == variable.lower()),
+                        variable or names[0],
+                    ),
+                    column,
+                )
 
     def read(self, own: list[Reading]) -> None:
         theirs, model, rows = self.theirs, self.model, []
         wanted: dict[float | None, dict[str, Place]] = {}
         named = {place.name: place for place in self.case.places}
         for row in self.sheet.rows:
-            place = self._place(row) if self._text(row, "x") or "name" not in self.columns else named.get(self._text(row, "name"))
+            place = (
+                self._place(row)
+                if self._text(row, "x") or "name" not in self.columns
+                else named.get(self._text(row, "name"))
+            )
             time = self._time(row)
             if place is not None and time is None and model.times:
                 raise Fault(f"line {row.line}", "has no time, and the case has several; add a column time")
@@ -181,7 +213,9 @@ class _Reader:
             found = replace(model, times=[time] if time else []).readings(fresh) if fresh else ()
             theirs.readings += [one for one in found if one.key not in known and one.judged]
         known |= {one.key: one for one in theirs.readings}
-        theirs.places += {name: one for places in wanted.values() for name, one in places.items() if name not in named}.values()
+        theirs.places += {
+            name: one for places in wanted.values() for name, one in places.items() if name not in named
+        }.values()
 
         passed_over = []
         for row, place, time in rows:
@@ -192,10 +226,14 @@ class _Reader:
                     value = self._measure(row, column, reading.kind, reading.species, self._text(row, "unit"))
                     theirs.entries.append(Entry(row.line, self._text(row, "name"), place, reading, value))
                 elif name not in named and place is not None and time != 0:
-                    raise Fault(f"line {row.line}", f'there is no species "{variable}"; {suggestion(variable, model.names)}')
+                    raise Fault(
+                        f"line {row.line}", f'there is no species "{variable}"; {suggestion(variable, model.names)}'
+                    )
             passed_over += [str(row.line)] * (len(theirs.entries) == before)
         if not theirs.entries:
-            raise Fault("", f"has no value for anything in the case, whose observations are {', '.join(named) or 'none'}")
+            raise Fault(
+                "", f"has no value for anything in the case, whose observations are {', '.join(named) or 'none'}"
+            )
         if passed_over:
             lines = ", ".join(passed_over[:10]) + ", …" * (len(passed_over) > 10)
             reason = "are empty, at time zero, or for something that the case does not compare"

@@ -41,9 +41,14 @@ def compare(
     """
     case = case if isinstance(case, Case) else load(case)
     if not isinstance(case, ScreeningCase):
-        raise CaseError(f"{case.path or 'case'}: screening: is missing; only a screening case has a twin to compare with. `rtsim example machine_factory` gives one")
+        raise CaseError(
+            f"{case.path or 'case'}: screening: is missing; only a screening case has a twin to compare with. "
+            "`rtsim example machine_factory` gives one"
+        )
     check_threads(threads)
-    drops = list(dict.fromkeys(case.document.compare.drop if drop is None else [drop] if isinstance(drop, str) else drop))
+    drops = list(
+        dict.fromkeys(case.document.compare.drop if drop is None else [drop] if isinstance(drop, str) else drop)
+    )
     try:
         check_drops(case.keys, case.model, drops, "--drop")
     except Fault as fault:
@@ -51,7 +56,12 @@ def compare(
     readings = list(case.model.readings(case.places))
     theirs = read_theirs(Path(against), case, readings) if against is not None else None
 
-    with ResultsFolder(Path(out if out is not None else case.folder("comparison")), case, twins=True, inputs=[theirs.path] if theirs else []) as folder:
+    with ResultsFolder(
+        Path(out if out is not None else case.folder("comparison")),
+        case,
+        twins=True,
+        inputs=[theirs.path] if theirs else [],
+    ) as folder:
         folder.summary |= recording.summary(case, readings)
         found = compare_case(case, readings, drops, theirs, threads, progress or (lambda _: None))
         folder.summary["warnings"] += found.warnings
@@ -60,7 +70,10 @@ def compare(
         _write_verdicts(folder.draft / "comparison.csv", found)
         if theirs is not None:
             _write_against(folder.draft / "against.csv", found)
-        for name, twin in {**{f"twin_{name}": twin for name, twin in found.twins.items()}, "twin": found.main_twin}.items():
+        for name, twin in {
+            **{f"twin_{name}": twin for name, twin in found.twins.items()},
+            "twin": found.main_twin,
+        }.items():
             if twin is not None:
                 folder.add_twin(f"{name}.toml", twin.text)
         if report:
@@ -79,7 +92,20 @@ def _with_numerical(found: Comparison) -> Iterator[Reading]:
 
 def _write_verdicts(path: Path, found: Comparison) -> None:
     scales = Scales(found.case)
-    columns = "time", "name", "variable", "dropped", "screening", "numerical", "error", "unit", "factor", "verdict", "note", "twin"
+    columns = (
+        "time",
+        "name",
+        "variable",
+        "dropped",
+        "screening",
+        "numerical",
+        "error",
+        "unit",
+        "factor",
+        "verdict",
+        "note",
+        "twin",
+    )
     with closing(TableWriter(path, *columns)) as table:
         for reading, answer, dropped, factor, word, note in found.verdicts:
             values = (scales.shown(reading, value) for value in (reading.value, answer.value, answer.error))
@@ -90,9 +116,17 @@ def _write_verdicts(path: Path, found: Comparison) -> None:
 def _write_against(path: Path, found: Comparison) -> None:
     assert found.theirs is not None
     scales = Scales(found.case)
-    with closing(TableWriter(path, "time", "name", "x", "y", "z", "variable", "theirs", "screening", "numerical", "error", "unit")) as table:
+    with closing(
+        TableWriter(
+            path, "time", "name", "x", "y", "z", "variable", "theirs", "screening", "numerical", "error", "unit"
+        )
+    ) as table:
         for _, label, place, reading, value in found.theirs.entries:
-            point = [float(f"{one / scales.length:.12g}") for one in place[2:5]] if place and place.kind == "point" else [None] * 3
+            point = (
+                [float(f"{one / scales.length:.12g}") for one in place[2:5]]
+                if place and place.kind == "point"
+                else [None] * 3
+            )
             answer = found.answers[reading.key]
             values = (scales.shown(reading, one) for one in (value, reading.value, answer.value, answer.error))
             table.add(scales.time(reading.time), label, *point, reading.variable, *values, scales.unit(reading.kind))
@@ -111,7 +145,12 @@ def _summary(found: Comparison) -> dict[str, Any]:
         "balance_error": errors,
         "verdicts": {word: words.count(word) for word in ("agrees", "conservative", "not conservative")},
         "twins": {
-            twin.name: {"cells": twin.cells, "steps": twin.steps, "error": twin.error, "order": None if math.isnan(twin.order) else twin.order}
+            twin.name: {
+                "cells": twin.cells,
+                "steps": twin.steps,
+                "error": twin.error,
+                "order": None if math.isnan(twin.order) else twin.order,
+            }
             for twin in twins
         },
     }

@@ -17,7 +17,14 @@ from rtsim.studies.twins.columns import rate_twins, travel_twins
 from rtsim.studies.twins.findings import Answer, Findings, Key, Request
 from rtsim.studies.twins.plumes import plume_twins
 from rtsim.studies.twins.sources import source_twins
-from rtsim.studies.verdicts import Verdict, judge
+from rtsim.studies.verdicts import UNCERTAIN, UNFINISHED, Verdict, judge
+
+WARNINGS = {
+    UNCERTAIN: "The twin's own error is too large for a firm verdict at {}. That is usual at the fringe of a plume; "
+    "--set compare.effort=10 refines further.",
+    UNFINISHED: "At {}, the twin is still rising when its run ends, or its plume is longer than its grid, so the "
+    "verdict may be too kind. For a depleting source, raise compare.napl.end.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +72,9 @@ def compare_case(
 
     own = Request(case.places, readings, lines)
     requests = [replace(own, places=own.places + theirs.places, readings=readings + theirs.readings) if theirs else own]
-    requests += [replace(own, drops=frozenset(some)) for some in [[drop] for drop in drops] + [list(drops)] * (len(drops) > 1)]
+    requests += [
+        replace(own, drops=frozenset(some)) for some in [[drop] for drop in drops] + [list(drops)] * (len(drops) > 1)
+    ]
     findings = [ask(request) for request in requests]
 
     largest: dict[str, float] = {}
@@ -74,17 +83,17 @@ def compare_case(
     ]:
         largest[kind] = max(largest.get(kind, 0.0), value if math.isfinite(value) else 0.0)
     verdicts = [
-        judge(reading, found.answers[reading.key], request.dropped, largest[reading.kind] * (reading.species is not None))
+        judge(
+            reading, found.answers[reading.key], request.dropped, largest[reading.kind] * (reading.species is not None)
+        )
         for request, found in zip(requests, findings, strict=True)
         for reading in readings
         if reading.judged and reading.key in found.answers
     ]
     for line in lines:
         line.curves.extend([curve for found in findings for curve in found.curves.get(line.name, [])])
-    warnings = list(dict.fromkeys(bench.warnings)) + (theirs.warnings if theirs else [])
-    if unsure := list(dict.fromkeys(one.reading.name for one in verdicts if one.note == "uncertain")):
-        warnings.append(
-            f"The twin's own error is too large for a firm verdict at {', '.join(unsure)}. That is usual at the fringe "
-            'of a plume; --set "compare.effort=10" refines further.'
-        )
+    warnings = list(theirs.warnings) if theirs else []
+    for note, warning in WARNINGS.items():
+        if names := list(dict.fromkeys(one.reading.name for one in verdicts if one.note == note)):
+            warnings.append(warning.format(", ".join(names)))
     return Comparison(case, readings, lines, findings[0].answers, verdicts, bench.twins, theirs, warnings)

@@ -18,16 +18,21 @@ from rtsim.studies.comparison import Comparison
 from rtsim.studies.verdicts import AGREEMENT, RULE, Verdict
 
 CHANGES = {
-    "recharge": "Water enters at the top, dilutes the plume and carries it down. The screening model leaves that water out, or allows for it by a shift or a sum.",
-    "aquifer": "The aquifer has its true thickness and is solved in 3-D: it is neither mixed over its depth nor without a base.",
+    "recharge": "Water enters at the top, dilutes the plume and carries it down. The screening model leaves that water "
+    "out, or allows for it by a shift or a sum.",
+    "aquifer": "The aquifer has its true thickness and is solved in 3-D: it is neither mixed over its depth nor "
+    "without a base.",
     "spacing": "The matrix ends half-way to the next fracture, so less of it is there to degrade the solute.",
-    "source": "The source is a NAPL that depletes by Raoult's law. Where the screening value is steady, it is set beside the twin's highest in time.",
-    "decay": "The donors react by Monod kinetics with the acceptors that the groundwater brings, and not at all without them.",
+    "source": "The source is a NAPL that depletes by Raoult's law. Where the screening value is steady, it is set "
+    "beside the twin's highest in time.",
+    "decay": "The donors react by Monod kinetics with the acceptors that the groundwater brings, and not at all "
+    "without them.",
 }
 METHOD = (
-    "Each twin was run on the grids below, and the finest gives its values. Its error is Richardson's estimate from the "
-    "last three, times 1.25; the table has the largest, with that value's order of convergence. An error in the verdicts "
-    "includes what earlier twins have handed on. Each twin is saved as a case file, and twin.toml is a copy of {}."
+    "Each twin was run on the grids below, and the finest gives its values. Its error is Richardson's estimate from "
+    "the last three, times 1.25; the table has the largest, with that value's order of convergence. An error in the "
+    "verdicts includes what earlier twins have handed on. The grids are made for the observations, so the profiles "
+    "can be rougher elsewhere. Each twin is saved as a case file, and twin.toml is a copy of {}."
 )
 
 
@@ -35,7 +40,9 @@ def write_report(path: Path, found: Comparison, summary: dict[str, Any]) -> None
     groups: dict[tuple[str, ...], list[Verdict]] = {(): []}
     for verdict in found.verdicts:
         groups.setdefault(tuple(verdict.dropped), []).append(verdict)
-    sections: dict[str, list[Any]] = {"Verdicts": [_verdicts(found, groups.pop(()), "With the same assumptions"), Notes([RULE])]}
+    sections: dict[str, list[Any]] = {
+        "Verdicts": [_verdicts(found, groups.pop(()), "With the same assumptions"), Notes([RULE])]
+    }
     for dropped, verdicts in groups.items():
         title = f"With {' and '.join(DROPS[drop] for drop in dropped)}"
         notes = [Notes([CHANGES[dropped[0]]])] * (len(dropped) == 1)
@@ -65,7 +72,13 @@ def _verdicts(found: Comparison, verdicts: list[Verdict], caption: str) -> Listi
         if dropped:
             before = found.answers[reading.key].value
             change = answer.value / before - 1 if before else np.nan
-            row.append("" if np.isnan(change) else f"{change:+.1%}".replace("-", "−") if change < 9 else f"× {number(change + 1, 3)}")
+            row.append(
+                ""
+                if np.isnan(change)
+                else f"{change:+.1%}".replace("-", "−")
+                if change < 9
+                else f"× {number(change + 1, 3)}"
+            )
         rows.append(row)
     unsafe = frozenset(place for place, verdict in enumerate(verdicts) if verdict.word == "not conservative")
     return Listing(caption, header, rows, 4, unsafe)
@@ -84,25 +97,42 @@ def _twins(found: Comparison) -> Listing:
         ]
         for twin in found.twins.values()
     ]
-    return Listing("Grids and errors", ["File", "What it is", "Cells", "Steps", "Error", "Order", "Balance error"], rows, 3)
+    return Listing(
+        "Grids and errors", ["File", "What it is", "Cells", "Steps", "Error", "Order", "Balance error"], rows, 3
+    )
 
 
 def _against(found: Comparison, scores: dict[str, dict[str, Any]]) -> Iterator[Listing | Notes | Picture]:
     assert found.theirs is not None
     scales, entries = Scales(found.case), found.theirs.entries
     rows = [
-        [name, f"{one['agreeing']} of {one['counted']}", *(cell(one.get(key)) for key in ("median_factor", "worst_factor", "worst_line")), f"{one['rms']:.2%}"]
+        [
+            name,
+            f"{one['agreeing']} of {one['counted']}",
+            *(cell(one.get(key)) for key in ("median_factor", "worst_factor", "worst_line")),
+            f"{one['rms']:.2%}",
+        ]
         for name, one in scores.items()
     ]
     header = ["Against our", f"Within {AGREEMENT:.0%}", "Median factor", "Worst factor", "On line", "Root mean square"]
     yield Listing(f"The {len(entries):,} values of {found.theirs.path.name}", header, rows)
-    yield Notes([
-        f"A factor is their value over ours. The root mean square of the difference is over our largest value of each kind and species; "
-        f"values under {COUNTED:.1%} of that count in it only. against.csv has every value."
-    ])
+    yield Notes(
+        [
+            f"A factor is their value over ours. The root mean square of the difference is over our largest value of "
+            f"each kind and species; values under {COUNTED:.1%} of that count in it only. against.csv has them all."
+        ]
+    )
     kind = max((entry.reading.kind for entry in entries), key=[entry.reading.kind for entry in entries[:500]].count)
     shown = [entry for entry in entries if entry.reading.kind == kind]
-    values = np.array([[scales.shown(one.reading, value) for value in (one.value, one.reading.value, found.answers[one.reading.key].value)] for one in shown])
+    values = np.array(
+        [
+            [
+                scales.shown(one.reading, value)
+                for value in (one.value, one.reading.value, found.answers[one.reading.key].value)
+            ]
+            for one in shown
+        ]
+    )
     if (top := values.max()) <= 0:
         return
     low, unit = max(values[values > 0].min(), 1e-5 * top) / 2, unit_label(scales.unit(kind))
@@ -115,6 +145,8 @@ def _against(found: Comparison, scores: dict[str, dict[str, Any]]) -> Iterator[L
             axis.set_minor_locator(NullLocator())
         for factor in (1, 0.5, 2):
             axes.plot([low, 2 * top], [factor * low, factor * 2 * top], "k-" if factor == 1 else "k:", linewidth=0.6)
-        axes.plot(np.maximum(ours, low), np.maximum(values[:, 0], low), "o", color=COLOURS[0], markersize=3, clip_on=False)
+        axes.plot(
+            np.maximum(ours, low), np.maximum(values[:, 0], low), "o", color=COLOURS[0], markersize=3, clip_on=False
+        )
     sheet.legend([Line2D([], [], color="black", linewidth=0.6, linestyle=style) for style in ("-", ":")])
     yield sheet.picture("against", "Their values against ours. Those too small for the axes are on the rim.")

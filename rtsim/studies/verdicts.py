@@ -11,9 +11,10 @@ MOST_ALLOWANCE = 0.03  # of the twin's value: a larger error of the twin does no
 NOTHING = 1e-8  # of the largest value of its kind: the twin's solvers do not resolve less
 RULE = (
     f"A screening value agrees if it is within {AGREEMENT:.0%} of the twin's, plus the twin's own error up to "
-    f"{MOST_ALLOWANCE:.0%}. Otherwise it is conservative if it errs on the safe side: higher, or for a travel time or a "
-    "decay rate lower. The factor is the screening value over the twin's."
+    f"{MOST_ALLOWANCE:.0%}. Otherwise it is conservative if it errs on the safe side: higher, or for a travel time or "
+    "a decay rate lower. The factor is the screening value over the twin's."
 )
+UNCERTAIN, UNFINISHED = "uncertain", "twin's value is a lower limit"
 
 
 class Verdict(NamedTuple):
@@ -27,7 +28,7 @@ class Verdict(NamedTuple):
 
 def judge(reading: Reading, answer: Answer, dropped: list[str], largest: float) -> Verdict:
     value, error, difference = abs(answer.value), answer.error, reading.value - answer.value
-    if max(abs(reading.value), value) <= NOTHING * largest:
+    if max(abs(reading.value), value) <= NOTHING * largest and not answer.unfinished:
         return Verdict(reading, answer, dropped, math.nan, "agrees", "both next to nothing")
     safe_side = -1 if reading.kind == "rate" or reading.variable.endswith(":travel_time") else 1
     word = "conservative" if safe_side * difference > 0 else "not conservative"
@@ -35,4 +36,4 @@ def judge(reading: Reading, answer: Answer, dropped: list[str], largest: float) 
         word = "agrees"
     unsure = error > MOST_ALLOWANCE * value and abs(difference) < AGREEMENT * value + 2 * error
     factor = reading.value / answer.value if answer.value else math.inf
-    return Verdict(reading, answer, dropped, factor, word, "uncertain" * unsure)
+    return Verdict(reading, answer, dropped, factor, word, UNFINISHED if answer.unfinished else UNCERTAIN * unsure)

@@ -19,6 +19,7 @@ from rtsim.transport.steady import solve_steady
 ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
 STEADY_SHARE = 0.003
+INSTANT = 1e-8  # of the time so far: a step that is short enough for the end of a NAPL
 LENIENT_SHARE = 0.01  # of the run; no more, since a front carries its early errors along
 
 
@@ -80,8 +81,11 @@ class TransportSolver:
             if napl.mismatch() > 3 * tolerance:
                 raise napl.failure()
             napl.close()
-            # Each cell that runs dry sends out a ripple.
-            own, most = napl.error() / tolerance, step.smooth_error / tolerance if napl.is_receding() else np.inf
+            own, most = napl.error() / tolerance, np.inf
+            if napl.is_receding():  # each cell that runs dry sends out a ripple
+                most = step.smooth_error / tolerance
+            elif not napl.trial.any(axis=0).all():  # the water of a NAPL that has gone can be flushed in no time
+                most = (step.size / (INSTANT * step.end)) ** 3
             tied = network.members if network and set(network.members) & set(napl.solvers) else []
             errors |= {solver: np.minimum(np.maximum(errors[solver], own), most) for solver in (*napl.solvers, *tied)}
         return float(np.max(list(errors.values())))

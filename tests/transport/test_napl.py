@@ -8,7 +8,7 @@ from rtsim.engines.native import _Coupled
 from rtsim.numerics.stepping import Step
 from rtsim.numerics.threads import Team
 from tests.sites import SOLUTE, aquifer, napl, section, soil, soil_column
-from validation.harness import entry
+from validation.harness import column, entry
 
 KINETIC = {"dissolution": "kinetic", "rate": "30 1/day", "exponent": 0.5}
 
@@ -172,3 +172,18 @@ def test_napl_in_a_stiff_confined_aquifer_does_not_stall_the_steps(run):
     results = run(aquifer(20), napl() | overrides)
     assert left(results) == 0
     assert results.summary["steps"] < 1000
+
+
+def test_a_napl_can_end_in_a_cell_that_is_flushed_in_no_time(run):
+    body = {"region": "all", "saturation": 0.5, "density": "1000 kg/m^3", "displaces_fluids": False}
+    tables = column(1, 1, 1.0, {"porosity": 0.2}) | {
+        "format": 1,
+        "units": {"length": "m", "time": "day"},
+        "regions": {"all": {}},
+        "species": {"wax": {"molar_mass": "300 g/mol", "solubility": "1e-4 mg/L"}},
+        "napl": {"blob": body | {"mole_fractions": {"wax": 1.0}}},
+        "time": {"end": "2e9 day", "outputs": ["0.999e9 day", "1.001e9 day"]},
+        "solver": {"tolerance": 1e-6},
+    }
+    results = run(tables)  # 100 kg last 1e9 days, at 0.1 mg a day
+    assert [results.field("wax", time)[0] for time in results.times[1:]] == pytest.approx([1e-4, 0, 0], abs=1e-9)

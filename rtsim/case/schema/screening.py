@@ -264,7 +264,7 @@ class Screening(Table):
 
 
 class Solute(Table):
-    """A species of a screening case. With no `molar_mass`, it takes what it leaves out from the [library](library.md)."""
+    """A species. With no `molar_mass`, it takes what it leaves out from the [library](library.md)."""
 
     molar_mass: values.MolarMass | None = Field(None, description="Else from the library or the `formula`.")
     compound: Name | None = Field(None, description="The library's entry to use.")

@@ -7,7 +7,7 @@ from typing import Any
 from rtsim.case.base import Case
 from rtsim.case.checking import validate
 from rtsim.case.schema.screening import ScreeningDocument
-from rtsim.case.screening import classic, leaching, rates, sources, travel
+from rtsim.case.screening import classic_keys, leaching, leaching_keys, rates, sources, travel
 from rtsim.case.screening.drops import Mixture, check_drops, check_redox, read_mixture
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import Model, Place
@@ -15,10 +15,13 @@ from rtsim.case.screening.places import build_places
 from rtsim.case.site import output_times
 from rtsim.case.values import Fault
 
-STEADY: dict[str, Callable[[Keys], Model]] = dict.fromkeys(leaching.PATHS, leaching.build_leaching)
+STEADY: dict[str, Callable[[Keys], Model]] = dict.fromkeys(leaching.PATHS, leaching_keys.build_leaching)
 STEADY |= {"plug_flow": travel.build_travel, "well": travel.build_travel, "rates": rates.build_rates}
-IN_TIME: dict[str, Callable[[Keys, list[float]], Model]] = {"point": classic.build_release, "slug": classic.build_release}
-IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), classic.build_held)
+IN_TIME: dict[str, Callable[[Keys, list[float]], Model]] = {
+    "point": classic_keys.build_release,
+    "slug": classic_keys.build_release,
+}
+IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), classic_keys.build_held)
 IN_TIME |= dict.fromkeys(("pool", "lnapl"), sources.build_source)
 
 

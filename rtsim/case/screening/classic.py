@@ -9,13 +9,9 @@ import numpy as np
 
 from rtsim import screening
 from rtsim.arrays import Array, Values
-from rtsim.case.screening.ground import DIRECTIONS, need_spreading, read_aquifer, read_ground
-from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import Place, PlumeModel, Reading
-from rtsim.case.values import Fault
 from rtsim.screening.quadrature import panels
 
-MOLAR_MASSES = {"O2": 0.031998, "NO3": 0.062004, "Fe2": 0.055845, "SO4": 0.096056, "CH4": 0.016043}  # kg/mol
 APPROXIMATE = 0.1  # an approximation that is off by more gets a warning
 
 
@@ -49,7 +45,7 @@ class Classic(PlumeModel):
         return ground.chains.solve(
             lambda first, rate: solution(first, ground.acting(rate, ground.retardation[first])),
             list(range(len(self.names))),
-            (present > 0) * 1.0,
+            (present > 0).astype(float),
             ground.rates,
         )
 
@@ -91,7 +87,10 @@ class HeldSource(Classic):
     def droppable(self) -> dict[str, str]:
         aquifer, drops = self.ground.aquifer, {}
         if self.dimensions > 1:
-            lacking = {"recharge": not aquifer.recharge, "thickness": self.dimensions == 2 and aquifer.thickness == math.inf}
+            lacking = {
+                "recharge": not aquifer.recharge,
+                "thickness": self.dimensions == 2 and aquifer.thickness == math.inf,
+            }
             drops["recharge"] = " and ".join(f"screening.aquifer.{key}" for key, lacks in lacking.items() if lacks)
         if self.name == "domenico" and self.dimensions == 3:
             drops["aquifer"] = "screening.aquifer.thickness" * (aquifer.thickness == math.inf)
@@ -152,7 +151,7 @@ class HeldSource(Classic):
                 if self.name == "domenico":
                     return screening.domenico(x, y, level, time, aquifer, width=width, truncated=self.truncated, **keys)
                 if self.name == "patch":
-                    shape = {"top": self.top, "gaussian": self.gaussian, "sides": self.sides}
+                    shape: dict[str, Any] = {"top": self.top, "gaussian": self.gaussian, "sides": self.sides}
                     return screening.patch(x, y, level, time, aquifer, width=width, **keys | shape)
                 return self._front(species, aquifer, x, time) + np.zeros(np.broadcast(y, z, screen).shape)
 
@@ -170,7 +169,8 @@ class HeldSource(Classic):
             return
         exact = replace(self, name="patch" if self.dimensions > 1 else self.name, truncated=False)
         points = [place for place in places if place.kind == "point"]
-        others, worst = {one.key: one.value for one in exact.readings(points)}, {}
+        others = {one.key: one.value for one in exact.readings(points)}
+        worst: dict[str, float] = {}
         for one in readings:
             if (other := others.get(one.key)) is not None and max(one.value, other) > 1e-6 * self.source.max():
                 ratio = max(one.value, 1e-30 * other) / max(other, 1e-30 * one.value)
@@ -191,7 +191,9 @@ class Release(Classic):
         return f"{what} in {self.dimensions}-D uniform flow."
 
     def assumptions(self) -> list[str]:
-        bounds = "The aquifer is unbounded, above the source too." if self.dimensions == 3 else "The aquifer has no ends."
+        bounds = (
+            "The aquifer is unbounded, above the source too." if self.dimensions == 3 else "The aquifer has no ends."
+        )
         return [*super().assumptions(), f"The source adds mass, but no water. {bounds}"]
 
     def droppable(self) -> dict[str, str]:
@@ -213,109 +215,3 @@ class Release(Classic):
 
     def over_section(self, x: Values, time: Values) -> Array:
         return self._spread(1, x, 0.0, 0.0, 0.0, time)
-
-
-def _changes(keys: Keys, times: list[float]) -> tuple[Array, float]:
-    for key in ("decline", "duration", "mass"):
-        if keys.peek(f"source.{key}") and not times:
-            message = 'makes the source change, but the result is steady; add a [time] table with, say, end = "10 year"'
-            raise Fault(f"screening.source.{key}", message)
-    return np.full(len(keys.names), keys.get("source.decline", 0.0)), keys.get("source.duration", math.inf)
-
-
-def build_release(keys: Keys, times: list[float]) -> Release:
-    dimensions = keys.need("dimensions")
-    aquifer = read_aquifer(keys, DIRECTIONS[:dimensions])
-    need_spreading(keys, aquifer, DIRECTIONS[:dimensions])
-    width = keys.need("source.width") if dimensions == 1 else math.inf
-    height = keys.need("aquifer.thickness") if dimensions < 3 else math.inf
-    if keys.model == "slug":
-        if not times:
-            raise Fault("time", 'is missing; a slug has no steady state, so add a [time] table with, say, end = "1 year"')
-        amounts, changes = keys.amounts("source.mass"), (np.zeros(len(keys.names)), math.inf)
-    else:
-        amounts, changes = keys.amounts("source.mass_rate"), _changes(keys, times)
-    ground = read_ground(keys, replace(aquifer, thickness=height), bool(times))
-    return Release(keys.model, keys.names, times, ground, dimensions, (width, height), *changes, amounts)
-
-
-def build_held(keys: Keys, times: list[float]) -> HeldSource:
-    name = keys.model
-    depth = keys.get("source.depth", math.inf) if name != "ogata_banks" else math.inf
-    thickness = keys.get("aquifer.thickness", math.inf)
-    if thickness < depth < math.inf:
-        raise Fault("screening.source.depth", "is more than the aquifer's thickness; make it that at most")
-    dimensions = 1 if name == "ogata_banks" else 2 if depth == math.inf else 3
-    aquifer = replace(read_aquifer(keys, DIRECTIONS[:dimensions]), thickness=thickness)
-    need_spreading(keys, aquifer, DIRECTIONS[: min(dimensions, 2)])
-    if dimensions > 1 and (recharge := keys.get("aquifer.recharge")):
-        aquifer = replace(aquifer, recharge=recharge)
-        if "recharge" not in keys.document.compare.drop:
-            keys.warnings.append("This model has no recharge; it acts only in `rtsim compare --drop recharge`.")
-
-    sigma = keys.get("source.sigma") if name == "patch" else None
-    if dimensions > 1 and (given := keys.get("source.zones")):
-        widths = [zone.width for zone in given]
-        key = "screening.source.zones[{}].concentration"
-        zones = np.array([keys.by_species(zone.concentration, key.format(place)) for place, zone in enumerate(given)])
-        if not zones.any():
-            raise Fault("screening.source.zones", "are zero for every species; give at least one a concentration")
-    else:
-        widths = [sigma or (keys.need("source.width") if dimensions > 1 else keys.get("source.width", 1.0))]
-        zones = keys.amounts("source.concentration")[None]
-    inlet = keys.get("source.inlet") if name == "ogata_banks" else "fixed"
-    truncated = keys.get("truncated", name == "domenico") if name != "patch" else False
-    if truncated and inlet == "flux":
-        raise Fault("screening.truncated", 'is for a fixed inlet; remove it, or set source.inlet = "fixed"')
-
-    ground = read_ground(keys, aquifer, bool(times))
-    model = HeldSource(
-        name,
-        keys.names,
-        times,
-        ground,
-        dimensions,
-        (widths[0], thickness if thickness < math.inf else 1.0),
-        *_changes(keys, times),
-        widths=widths,
-        zones=zones,
-        gaussian=bool(sigma),
-        top=keys.get("source.top", 0.0) if name == "patch" else 0.0,
-        depth=depth,
-        sides=_sides(keys, widths[-1], bool(sigma)) if name == "patch" else None,
-        inlet=inlet,
-        truncated=truncated,
-        capacity=_capacity(keys, ground.decay, bool(sigma)),
-    )
-    if (masses := keys.get("source.mass")) is None:
-        return model
-    if dimensions < 3 and thickness == math.inf:
-        raise Fault("screening.source.mass", "needs the source's area; give source.depth or aquifer.thickness")
-    leaving = aquifer.porosity * aquifer.velocity * np.diff(model.areas, prepend=0.0) @ (zones + model.capacity)
-    return replace(model, declines=leaving / keys.by_species(masses, "screening.source.mass", math.inf))
-
-
-def _sides(keys: Keys, width: float, gaussian: bool) -> tuple[float, float] | None:
-    if (sides := keys.get("aquifer.sides")) is None:
-        return None
-    low, high = (one * keys.length for one in sides)
-    if gaussian or min(-low, high) < width / 2 * (1 - 1e-9):
-        advice = "a Gaussian source has no edge, so remove them" if gaussian else "it is centred on y = 0"
-        raise Fault("screening.aquifer.sides", f"must have the whole source between them; {advice}")
-    return low, high
-
-
-def _capacity(keys: Keys, decay: Array, gaussian: bool) -> float:
-    if (given := keys.get("instant_reaction")) is None:
-        return 0.0
-    for wrong, reason in (
-        (len(keys.names) > 1, "is for one species, such as total BTEX; lump them into one"),
-        (decay.any(), "takes the place of first-order decay; remove one of the two"),
-        (gaussian, "needs a source with an edge; give source.width or source.zones"),
-    ):
-        if wrong:
-            raise Fault("screening.instant_reaction", reason)
-    if given.capacity is not None:
-        return given.capacity.molar(keys.molar_masses[0])
-    masses = {name: one.molar(MOLAR_MASSES[name]) * MOLAR_MASSES[name] for name, one in given if one is not None}
-    return float(screening.biodegradation_capacity(**masses) / keys.molar_masses[0])

@@ -65,10 +65,14 @@ def read_mixture(keys: Keys, model: Model) -> Mixture | None:
         return None
     assert isinstance(model, Leaching | HeldSource)
     present = [name for name, own in zip(keys.names, model.source, strict=True) if own]
-    solubilities = keys.by_species({name: keys.property(name, "solubility", '"1780 mg/L"') for name in present}, "", np.inf)
+    solubilities = keys.by_species(
+        {name: keys.property(name, "solubility", '"1780 mg/L"') for name in present}, "", np.inf
+    )
     fractions = model.source / solubilities
     if fractions.sum() > 1 + FRACTION_SLACK:
-        message = f"no NAPL gives the source's concentrations, which need mole fractions that add up to {fractions.sum():.3g}"
+        message = (
+            f"no NAPL gives the source's concentrations, which need mole fractions that add up to {fractions.sum():.3g}"
+        )
         raise Fault("compare.napl", f"{message}; check them and the solubilities")
     if fractions.sum() >= 1 - FRACTION_SLACK:  # nothing else is in it
         return Mixture(given.mass, fractions / fractions.sum(), solubilities * fractions.sum(), 0.0, given.end)
@@ -87,7 +91,9 @@ def check_redox(keys: Keys, tables: dict[str, Any]) -> None:
         return
     for name in given.redox.donors:
         if name not in keys.names:
-            raise Fault(f"compare.redox.donors.{name}", f"is not listed under [species]; {suggestion(name, keys.names)}")
+            raise Fault(
+                f"compare.redox.donors.{name}", f"is not listed under [species]; {suggestion(name, keys.names)}"
+            )
     cell = {
         "format": 1,
         "units": {"length": "m"},

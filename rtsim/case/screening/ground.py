@@ -50,7 +50,9 @@ class Chains:
             if daughter is not None:
                 yield parent, daughter, moles
 
-    def solve(self, solution: Callable[[Any, float], Array], sources: list[Hashable], amounts: Array, rates: Array) -> Array:
+    def solve(
+        self, solution: Callable[[Any, float], Array], sources: list[Hashable], amounts: Array, rates: Array
+    ) -> Array:
         """By species. `solution(source, rate)` is for a unit amount; equal sources share their evaluations."""
         solve, total = cache(solution), None
         for first in np.flatnonzero(amounts).tolist() or [0]:
@@ -88,9 +90,9 @@ class Ground:
 
     def derived(self, names: list[str]) -> Iterator[tuple[str, float, str]]:
         if self.aquifer.velocity:
-            yield "Pore velocity", float(self.aquifer.velocity), "speed"
+            yield "Pore velocity", self.aquifer.velocity, "speed"
         if self.aquifer.longitudinal:
-            yield "Longitudinal dispersivity", float(self.aquifer.longitudinal), "length"
+            yield "Longitudinal dispersivity", self.aquifer.longitudinal, "length"
         for name, factor in zip(names, self.retardation, strict=True):
             if factor > 1:
                 yield f"Retardation of {name}", factor, "number"
@@ -138,7 +140,7 @@ def read_retardation(keys: Keys, porosity: float) -> Array:
 
 def read_ground(keys: Keys, aquifer: Aquifer, transient: bool = False) -> Ground:
     decay, chains = keys.rates("aquifer"), Chains.read(keys)
-    retardation, sorbed = read_retardation(keys, float(aquifer.porosity)), keys.get("aquifer.decay_sorbed")
+    retardation, sorbed = read_retardation(keys, aquifer.porosity), keys.get("aquifer.decay_sorbed")
     if (decay * (retardation - 1)).any() and not keys.document.screening.aquifer.given("decay_sorbed"):
         keys.warnings.append(
             "screening.aquifer.decay_sorbed is not given, so only dissolved mass decays. In BIOSCREEN sorbed mass "

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -83,7 +83,7 @@ class PlumeModel(Model):
     ground: Ground
     dimensions: int
 
-    solutions = ("",)  # where there are several, the largest governs
+    solutions: ClassVar[tuple[str, ...]] = ("",)  # where there are several, the largest governs
     starts_at = -math.inf  # the least x with an answer
     samples = 40  # for each tenfold distance, in the search for a plume's tip
 
@@ -123,7 +123,8 @@ class PlumeModel(Model):
         return self.capped(np.max([self.solve(one, x, y, z, screen, time) for one in self.solutions], axis=0))
 
     def readings(self, places: list[Place]) -> Iterator[Reading]:
-        for time in self.times or [None]:
+        times: list[float | None] = [*self.times] or [None]
+        for time in times:
             for place in places:
                 if place.kind == "point":
                     yield from self._point(place, time)
@@ -139,7 +140,10 @@ class PlumeModel(Model):
         where = place.x, place.y, place.z, place.screen, time or math.inf
         values = np.array([self.solve(one, *where) for one in self.solutions])
         for species, (name, own, most) in enumerate(zip(self.names, values.T, self.ceiling, strict=True)):
-            for label, solution in [("", int(own.argmax())), *((f":{one}", at) for at, one in enumerate(self.solutions) if one)]:
+            for label, solution in [
+                ("", int(own.argmax())),
+                *((f":{one}", at) for at, one in enumerate(self.solutions) if one),
+            ]:
                 value, capped = float(min(own[solution], most)), bool(own[solution] > most * (1 + 1e-6))
                 about = not label, self.solutions[solution], capped
                 yield Reading(time, place.name, name + label, value, "concentration", species, *about)
@@ -163,5 +167,7 @@ class PlumeModel(Model):
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
         for place in places:
-            if place.kind == "plume" and any(one.name == place.name and one.value + place.x >= FARTHEST for one in readings):
+            if place.kind == "plume" and any(
+                one.name == place.name and one.value + place.x >= FARTHEST for one in readings
+            ):
                 yield f"The plume {place.name} is still over its threshold after 100 km, so it is longer than shown."

@@ -14,7 +14,9 @@ from rtsim.case.values import Fault, suggestion
 def build_places(keys: Keys, model: Model) -> list[Place]:
     given = keys.document.observations
     if given and not isinstance(model, PlumeModel | Travel):
-        raise Fault("observations", f'the model "{model.name}" has results of its own, and no plume to observe; remove them')
+        raise Fault(
+            "observations", f'the model "{model.name}" has results of its own, and no plume to observe; remove them'
+        )
     if not given and isinstance(model, Classic | Travel):
         raise Fault("observations", "is missing; add one, like well = { at = { x = 100 } }")
     places = []
@@ -54,7 +56,9 @@ def _place(keys: Keys, model: Model, name: str, given: Observation) -> Place:
     if given.screen is not None and given.at.z is not None:
         raise Fault("at.z", "has no effect beside screen, which gives the range of z; remove it")
     if given.screen is None and given.at.z is None and isinstance(model, Leaching):
-        raise Fault("at.z", "is missing; give it, or a screen. It is zero at the top of the aquifer, and negative below")
+        raise Fault(
+            "at.z", "is missing; give it, or a screen. It is zero at the top of the aquifer, and negative below"
+        )
     bottom, top = given.screen or [given.at.z or 0.0] * 2
     where = _x(given.at, "at"), given.at.y or 0.0, (bottom + top) / 2, top - bottom
     x, y, z, screen = (one * keys.length for one in where)

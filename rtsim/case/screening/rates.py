@@ -13,7 +13,10 @@ from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import Model, Place, Reading
 from rtsim.screening.estimators import RateFit
 
-METHODS = {"fit:buscheck_alcantar": "after Buscheck and Alcantar", "fit:tracer_corrected": "with the correction by a tracer"}
+METHODS = {
+    "fit:buscheck_alcantar": "after Buscheck and Alcantar",
+    "fit:tracer_corrected": "with the correction by a tracer",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +74,14 @@ class Rates(Model):
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
         for method, species, fit in self.fits():
             if fit.low <= 0:
-                yield f"The wells do not show that {self.names[species]} decays ({METHODS[method]}): its 95% limits include zero."
+                name = self.names[species]
+                yield f"The wells do not show that {name} decays: {METHODS[method]}, its 95% limits include zero."
 
 
 def build_rates(keys: Keys) -> Rates:
     aquifer = replace(read_aquifer(keys, ("longitudinal",)), decay_sorbed=keys.get("aquifer.decay_sorbed"))
     transect = keys.need("transect")
-    retardation = read_retardation(keys, float(aquifer.porosity)) if aquifer.decay_sorbed else np.ones(len(keys.names))
+    retardation = read_retardation(keys, aquifer.porosity) if aquifer.decay_sorbed else np.ones(len(keys.names))
     wells = [{name: series[well] for name, series in transect.concentration.items()} for well in range(len(transect.x))]
     values = np.array([keys.by_species(well, "screening.transect.concentration") for well in wells]).T
     measured = {place: own for place, own in enumerate(values) if own.any()}

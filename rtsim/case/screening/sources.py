@@ -46,7 +46,7 @@ class NaplSource(Model):
         return {"recharge": "screening.aquifer.recharge" * (not self.aquifer.recharge)} if self.layer else {}
 
     def derived(self) -> Iterator[tuple[str, float, str]]:
-        yield "Pore velocity", float(self.aquifer.velocity), "speed"
+        yield "Pore velocity", self.aquifer.velocity, "speed"
         if self.layer is not None:
             yield "Height of the layer", self.layer.height, "length"
 
@@ -100,7 +100,7 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
     layer = None
     if keys.model == "lnapl":
         aquifer = replace(aquifer, recharge=keys.get("aquifer.recharge", 0.0))
-        layer = _layer(keys, float(aquifer.porosity))
+        layer = _layer(keys, aquifer.porosity)
         mass = layer.integrals()[0] * aquifer.porosity * length * width * keys.need("napl.density")
     else:
         mass = keys.need("napl.mass", "no [time] table") if times else keys.get("napl.mass", math.inf)

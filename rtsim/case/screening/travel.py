@@ -28,7 +28,10 @@ class Travel(Model):
 
     def assumptions(self) -> list[str]:
         well = "There is no natural flow. A concentration is that on the path, before the well mixes it with others."
-        return ["The aquifer is uniform. There is no dispersion, so no solute arrives early.", *[well] * (self.name == "well")]
+        return [
+            "The aquifer is uniform. There is no dispersion, so no solute arrives early.",
+            *[well] * (self.name == "well"),
+        ]
 
     def derived(self) -> Iterator[tuple[str, float, str]]:
         yield from self.ground.derived(self.names)
@@ -43,7 +46,9 @@ class Travel(Model):
 
     def arriving(self, distance: Values) -> Array:
         time, ground = self.water_time(distance), self.ground
-        return ground.chains.solve(lambda _, rate: np.exp(-rate * time), [None] * len(self.names), self.source, ground.rates)
+        return ground.chains.solve(
+            lambda _, rate: np.exp(-rate * time), [None] * len(self.names), self.source, ground.rates
+        )
 
     def readings(self, places: list[Place]) -> Iterator[Reading]:
         for place in places:

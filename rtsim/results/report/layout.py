@@ -60,7 +60,9 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filled = {name: [one for one in items if not isinstance(one, Listing) or one.rows] for name, items in sections.items()}
+    filled = {
+        name: [one for one in items if not isinstance(one, Listing) or one.rows] for name, items in sections.items()
+    }
     page = environment.get_template("template.html").render(
         title=title,
         case=case,

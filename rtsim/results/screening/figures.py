@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import BoundaryNorm
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from rtsim import screening
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import PlumeModel, Reading
+from rtsim.case.screening.model import Place, PlumeModel, Reading
 from rtsim.case.screening.sources import NaplSource
 from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, number, shorten, unit_label
 from rtsim.results.report.slices import HALO
-from rtsim.results.screening.profiles import Curve, Profile, depth_range, extent, half_width
+from rtsim.results.screening.profiles import Curve, Profile, between_sides, depth_range, extent, half_width
 from rtsim.results.screening.scales import Scales
 
 MOST_PANELS = 12
@@ -30,13 +32,19 @@ def _styles(curves: list[Curve]) -> list[dict[str, Any]]:
     for curve in curves:
         colour = COLOURS[counts[curve.role] % len(COLOURS)]
         counts[curve.role] += 1
-        rings = {"linestyle": "none", "marker": "o", "markersize": 3.5, "markerfacecolor": "none", "markeredgewidth": 0.7}
-        style = {
+        rings = {
+            "linestyle": "none",
+            "marker": "o",
+            "markersize": 3.5,
+            "markerfacecolor": "none",
+            "markeredgewidth": 0.7,
+        }
+        roles: dict[str, dict[str, Any]] = {
             "twin": rings | {"markevery": 0.035 if len(curve.positions) > 30 else 1},
             "dropped": {"linestyle": "--"},
             "measured": {"linestyle": "none", "marker": "s", "markersize": 4, "color": "black", "clip_on": False},
-        }.get(curve.role, {})
-        styles.append({"color": colour, **style})
+        }
+        styles.append({"color": colour, **roles.get(curve.role, {})})
     return styles
 
 
@@ -67,7 +75,7 @@ def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
             axes.set_xlim(left=0)
         else:
             axes.set_ylim(bottom=0)
-    sheet.legend([Line2D([], [], **style | {"markevery": None}) for style in styles])
+    sheet.legend([Line2D([], [], **style) for style in styles])
     caption = profile.caption + _when(case) * (profile.points is not None)
     caption += f" The first {MOST_PANELS} species are shown." * (len(present) > MOST_PANELS)
     return sheet.picture("".join(letter if letter.isalnum() else "-" for letter in profile.name), caption)
@@ -86,45 +94,56 @@ def site_figures(case: ScreeningCase, readings: list[Reading]) -> Iterator[Pictu
         scales, sheet = Scales(case), Sheet(1, 1, 2.0, right=3.2)
         heights = np.linspace(-0.05, 1.1, 400) * model.layer.height
         chart(sheet.axes[0], "", "NAPL saturation", f"height above its base ({scales.unit('length')})")
-        sheet.axes[0].fill_betweenx(heights / scales.length, screening.layer_saturation(heights, model.layer), color=COLOURS[6])
+        sheet.axes[0].fill_betweenx(
+            heights / scales.length, screening.layer_saturation(heights, model.layer), color=COLOURS[6]
+        )
         sheet.axes[0].margins(x=0.05, y=0)
         sheet.axes[0].set_xlim(left=0)
         yield sheet.picture("layer", "The NAPL's share of the pores.")
 
 
+def _levels(highest: float) -> list[float]:
+    """Seven bands of 1, 3, 10, …, up to the highest value."""
+    ladder = np.outer(10.0 ** (math.floor(math.log10(highest)) + np.arange(-4, 2)), [1, 3]).ravel()
+    return ladder[: np.searchsorted(ladder, highest) + 1][-8:].tolist()
+
+
+def _mark(axes: Axes, place: Place, section: bool, length: float) -> None:
+    ends = (place.z + np.array([-0.5, 0.5]) * place.screen if section else np.array([place.y] * 2)) / length
+    marker = "_" if section and place.screen else "o"
+    axes.plot([place.x / length] * 2, ends, "k-", marker=marker, markersize=3.5, mfc="white", clip_on=False)
+    style: dict[str, Any] = {"textcoords": "offset points", "fontsize": 7, "path_effects": HALO}
+    axes.annotate(shorten(place.name), (place.x / length, ends @ [0.8, 0.2]), (4, -8), **style)
+
+
 def _plume_map(case: ScreeningCase, model: PlumeModel, readings: list[Reading]) -> Picture:
     """A section of a plume that can dive, and a plan of any other."""
-    scales, section = Scales(case), isinstance(model, Leaching)
+    scales, section, slow = Scales(case), isinstance(model, Leaching), model.name in ("vadose", "covered")
     low, high = extent(model, case.places, readings)
-    x, time = np.linspace(low, high, 90 if model.name not in ("vadose", "covered") else 36), (model.times or [math.inf])[-1]
+    x, time = np.linspace(low, high, 30 if slow else 60), (model.times or [math.inf])[-1]
+    points = [place for place in case.places if place.kind == "point"][:20]
     if section:
-        other = depth_range(model, high)[0] * np.linspace(1, 0, 30 if len(x) > 50 else 18) ** 1.5
+        lowest = min([depth_range(model, high)[0], *(place.z - place.screen / 2 for place in points)])
+        other = lowest * np.linspace(1, 0, 14 if slow else 24) ** 1.5
         values = model.solve("3d", x, 0.0, other[:, None], 0.0, time)
     else:
-        other = np.clip(np.linspace(-1, 1, 60) * half_width(model, high), *getattr(model, "sides", None) or (None, None))
+        half = max([half_width(model, high), *(abs(place.y) for place in points)])
+        other = np.linspace(*between_sides(model, half), 36)
         values = model.solve("", x, other[:, None], model.core, 0.0, time)
     values = scales.by_species("concentration", model.capped(values))
     shown = [place for place, own in enumerate(values) if own.max() > 0][:4] or [0]
-    top = math.ceil(2 * math.log10(max(values[shown].max(), 1e-200))) / 2
-    levels = [float(f"{10**power:.1g}") for power in np.arange(top - 3.5, top + 0.6, 0.5) if power <= top or 10**top * 0.94 < values.max()]
-    colours = colormaps["YlOrBr"].resampled(len(levels))
-    sheet, unit = Sheet(len(shown), 1, 1.9 if len(shown) == 1 else 1.4, right=1.05, gap=(0.3, 0.65)), scales.unit("length")
+    levels = _levels(max(values[shown].max(), 1e-100))
+    colours, unit = colormaps["YlOrBr"](np.linspace(0.1, 0.9, len(levels) - 1)), scales.unit("length")
+    sheet = Sheet(len(shown), 1, 1.9 if len(shown) == 1 else 1.4, right=1.05, gap=(0.3, 0.65))
     for axes, species in zip(sheet.axes, shown, strict=True):
         chart(axes, shorten(model.names[species]), f"x ({unit})", f"{'z' if section else 'y'} ({unit})")
         axes.grid(False)
         logarithms = np.log10(np.maximum(values[species], 1e-3 * levels[0]))
-        bands = [colours(place) for place in range(len(levels) - 1)]
-        axes.contourf(x / scales.length, other / scales.length, logarithms, np.log10(levels), colors=bands)
-        for place in case.places[:20]:
-            if place.kind == "point":
-                ends = place.z + np.array([-0.5, 0.5]) * place.screen if section else np.array([place.y] * 2)
-                marker = "_" if section and place.screen else "o"
-                axes.plot([place.x / scales.length] * 2, ends / scales.length, "k-", marker=marker, markersize=3.5, mfc="white")
-                spot = place.x / scales.length, (ends @ [0.8, 0.2]) / scales.length
-                axes.annotate(shorten(place.name), spot, (4, -3), textcoords="offset points", fontsize=7, path_effects=HALO)
-    from matplotlib.cm import ScalarMappable
-
-    key = ScalarMappable(BoundaryNorm(levels, len(levels) - 1), colours)
+        axes.contourf(x / scales.length, other / scales.length, logarithms, np.log10(levels), colors=colours)
+        axes.set_autoscale_on(False)
+        for place in points:
+            _mark(axes, place, section, scales.length)
+    key = ScalarMappable(BoundaryNorm(levels, len(colours)), ListedColormap(colours))
     sheet.colour_bar(key, unit_label(scales.unit("concentration")), levels)
-    where = "The 3-D solution in the section y = 0." if section else "The plume in plan."
+    where = "The 3-D solution in the section y = 0." if section else "The plume in plan, at the level of its source."
     return sheet.picture("plume", where + _when(case))

@@ -36,7 +36,11 @@ def filled(case: ScreeningCase) -> Iterator[list[str]]:
 def settings(table: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
     """The case as it was written, by key path."""
     for key, value in table.items():
-        if isinstance(value, dict) and value and (not path or (path.startswith(("screening", "compare")) and path.count(".") < 2)):
+        if (
+            isinstance(value, dict)
+            and value
+            and (not path or (path.startswith(("screening", "compare")) and path.count(".") < 2))
+        ):
             yield from settings(value, f"{path}{key}.")
         elif path:
             yield f"{path}{key}", value

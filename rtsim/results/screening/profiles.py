@@ -63,10 +63,15 @@ def half_width(model: PlumeModel, x: float) -> float:
     """Of the plume at x."""
     own = model.width / 2 if isinstance(model, Leaching) else 0.0
     if isinstance(model, Leaching) and model.name in ("vadose", "covered"):
-        own = min(own + model.fading_distance(3.0), 10 * own + 5 * model.depth)
+        own = min(own + max(model.fading_distances(3.0)), 10 * own + 5 * model.depth)
     if isinstance(model, HeldSource):
         own = model.widths[-1] * (3 if model.gaussian else 0.5)
     return own + 3 * math.sqrt(2 * model.spreading[1] * (abs(x) + own + model.spreading[0]))
+
+
+def between_sides(model: PlumeModel, half: float) -> tuple[float, float]:
+    left, right = model.sides if isinstance(model, HeldSource) and model.sides else (-half, half)
+    return max(left, -half), min(right, half)
 
 
 def depth_range(model: PlumeModel, x: float) -> tuple[float, float]:
@@ -74,7 +79,13 @@ def depth_range(model: PlumeModel, x: float) -> tuple[float, float]:
     spread = 3 * math.sqrt(2 * model.spreading[2] * (abs(x) + model.spreading[0]))
     if isinstance(model, Release):
         return -spread, spread
-    core = model.depth * 1.2 if isinstance(model, HeldSource) else float(model.sunk(x)) if isinstance(model, Leaching) else 0
+    core = (
+        model.depth * 1.2
+        if isinstance(model, HeldSource)
+        else float(model.sunk(x))
+        if isinstance(model, Leaching)
+        else 0
+    )
     return -min(core + spread, model.ground.aquifer.thickness), 0.0
 
 
@@ -86,7 +97,12 @@ def _plume(model: PlumeModel, places: list[Place], readings: list[Reading]) -> I
     time = model.times[-1] if model.times else math.inf
 
     def line(axis: str, positions: Array, caption: str) -> Profile:
-        where: dict[str, Values] = {"x": chosen.x, "y": chosen.y, "z": chosen.z, "screen": chosen.screen * (axis != "z")}
+        where: dict[str, Values] = {
+            "x": chosen.x,
+            "y": chosen.y,
+            "z": chosen.z,
+            "screen": chosen.screen * (axis != "z"),
+        }
         x, y, z, screen = columns = np.array(np.broadcast_arrays(*(where | {axis: positions}).values()))
         solved = {one: model.capped(model.solve(one, x, y, z, screen, time)) for one in model.solutions}
         curves = [Curve(SOLUTIONS[one], positions, values) for one, values in solved.items()]
@@ -97,8 +113,7 @@ def _plume(model: PlumeModel, places: list[Place], readings: list[Reading]) -> I
     yield line("x", np.linspace(first, high, 30 if model.name == "covered" else 81), f"Along the flow, {through}.")
     if model.dimensions > 1:
         half = max(half_width(model, chosen.x), abs(chosen.y))
-        left, right = model.sides if isinstance(model, HeldSource) and model.sides else (-half, half)
-        across = np.linspace(max(left, -half), min(right, half), 24 if model.name == "covered" else 60)
+        across = np.linspace(*between_sides(model, half), 24 if model.name == "covered" else 60)
         yield line("y", across, f"Across the flow, {through}.")
     if model.dimensions > 2:
         yield line("z", np.linspace(*depth_range(model, chosen.x), 40), f"Down the aquifer, {through}.")
@@ -119,9 +134,11 @@ def _cover(model: PlumeModel) -> Iterator[Profile]:
         curve = Curve(SOLUTIONS[""], model.depth - depths, model.in_cover(depths))
         yield Profile("cover", "From the source down to the aquifer, under its centre.", "z", "concentration", [curve])
     if model.name in ("vadose", "covered"):
-        offsets = np.linspace(0, model.length / 2 + model.fading_distance(3.0), 81)
+        offsets = np.linspace(0, model.length / 2 + max(model.fading_distances(3.0)), 81)
         curve = Curve(SOLUTIONS[""], offsets, model.in_cover(model.depth, offsets))
-        yield Profile("top", "Just above the aquifer, from the source's centre along the flow.", "r", "concentration", [curve])
+        yield Profile(
+            "top", "Just above the aquifer, from the source's centre along the flow.", "r", "concentration", [curve]
+        )
 
 
 def _travel(model: Travel, places: list[Place]) -> Iterator[Profile]:
@@ -141,7 +158,9 @@ def _depletion(model: NaplSource) -> Iterator[Profile]:
         yield Profile("emission", "What the NAPL gives off.", "time", "discharge", [curve])
     distances = np.linspace(0, 2.2 * model.plume_thickness, 41)
     shares = [math.erfc(distance / model.plume_thickness) for distance in distances]
-    curve = Curve(SOLUTIONS[""], distances * (-1 if model.layer else 1), np.outer(model.fractions * model.solubilities, shares))
+    curve = Curve(
+        SOLUTIONS[""], distances * (-1 if model.layer else 1), np.outer(model.fractions * model.solubilities, shares)
+    )
     caption = f"The water {'below the layer' if model.layer else 'above the pool'}, at its downstream end and at first."
     yield Profile("beside", caption, "z", "concentration", [curve])
 

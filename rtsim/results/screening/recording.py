@@ -30,7 +30,9 @@ def summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
         "model": case.model.name,
         "cells": 0,
         "steps": 0,
-        "minimum_concentration": min((scales.shown(one) for one in readings if one.kind == "concentration"), default=0.0),
+        "minimum_concentration": min(
+            (scales.shown(one) for one in readings if one.kind == "concentration"), default=0.0
+        ),
         "balance_error": {},
         "units": {name: unit.text for name, unit in case.document.units if name != "solid"},
         "warnings": [*case.warnings, *case.model.doubts(case.places, readings)],
@@ -61,6 +63,8 @@ def write_report(
     given = [[key, written(value)] for key, value in overview.settings(case.tables)]
     sections["Inputs"] = [
         Listing("The case", ["Key", "Value"], given, 2),
-        Listing("From the library, or estimated", ["Species", "Key", "Value", "Source"], list(overview.filled(case)), 4),
+        Listing(
+            "From the library, or estimated", ["Species", "Key", "Value", "Source"], list(overview.filled(case)), 4
+        ),
     ]
     write_page(path, case.title, [*overview.facts(case), *more_facts], warnings, sections, case)

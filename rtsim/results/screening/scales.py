@@ -15,7 +15,11 @@ class Scales:
 
     def unit(self, kind: str) -> str:
         units, rate = self.units, per(self.units.time.text)
-        names = {"concentration": units.concentration.text, "mass": units.mass.text, "discharge": units.mass.text + rate}
+        names = {
+            "concentration": units.concentration.text,
+            "mass": units.mass.text,
+            "discharge": units.mass.text + rate,
+        }
         names |= {"length": units.length.text, "time": units.time.text, "rate": f"1{rate}", "flow": f"m^3{rate}"}
         return (names | {"speed": units.length.text + rate, "volume": "m^3", "number": "1"})[kind]
 
@@ -23,7 +27,9 @@ class Scales:
         """Of that unit, in SI and moles."""
         if kind in ("concentration", "mass", "discharge"):
             unit = self.units.concentration if kind == "concentration" else self.units.mass
-            return float(unit.size.molar(self._molar_masses[species or 0])) / (self.duration if kind == "discharge" else 1)
+            return float(unit.size.molar(self._molar_masses[species or 0])) / (
+                self.duration if kind == "discharge" else 1
+            )
         sizes = {"length": self.length, "time": self.duration, "rate": 1 / self.duration, "flow": 1 / self.duration}
         return (sizes | {"speed": self.length / self.duration}).get(kind, 1.0)
 

@@ -1,7 +1,7 @@
 """The case of an aquifer's twin: its flow, its source and its chemistry, with any assumptions dropped."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,7 +16,7 @@ from rtsim.studies.twins.histories import History, changing
 from rtsim.studies.twins.layout import Layout
 from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion, unique
 
-Span = tuple[float, float]
+Rectangle = tuple[tuple[float, float], tuple[float, float]]
 INSTANT = 3e4  # how many times over an instantaneous reaction could use up the water's acceptor on its way
 
 
@@ -30,34 +30,45 @@ class Feed:
     error: float = 0.0
 
 
-def around(outer: tuple[Span, Span], inner: tuple[Span, Span]) -> Iterator[tuple[str, Span, Span]]:
-    """The rest of a rectangle, in up to four parts."""
+def around(name: str, outer: Rectangle, inner: Rectangle) -> dict[str, Rectangle]:
+    """The rest of a rectangle, in up to four parts that are named after `name`."""
     (first, second), (own_first, own_second) = outer, inner
-    for name, one, other in (
-        ("a", (first[0], own_first[0]), second),
-        ("b", (own_first[1], first[1]), second),
-        ("c", own_first, (second[0], own_second[0])),
-        ("d", own_first, (own_second[1], second[1])),
-    ):
-        if one[1] - one[0] > 1e-7 * (first[1] - first[0]) and other[1] - other[0] > 1e-7 * (second[1] - second[0]):
-            yield name, one, other
+    parts = [
+        ((first[0], own_first[0]), second),
+        ((own_first[1], first[1]), second),
+        (own_first, (second[0], own_second[0])),
+        (own_first, (own_second[1], second[1])),
+    ]
+    kept = [part for part in parts if (np.diff(part) > 1e-7 * np.diff(outer)).all()]
+    return {f"{name}_{number}": part for number, part in enumerate(kept, 1)}
 
 
 class AquiferTwin:
     def __init__(self, pen: Pen, layout: Layout, feed: Feed, drops: frozenset[str], times: list[float]) -> None:
-        self.pen, self.layout, self.model, self.feed, self.drops, self.times = pen, layout, layout.model, feed, drops, times
+        self.pen, self.layout, self.model, self.feed, self.drops, self.times = (
+            pen,
+            layout,
+            layout.model,
+            feed,
+            drops,
+            times,
+        )
         self.x, self.y, self.z = layout.x(), layout.y(), layout.z()
         self.background: Tables = {}  # what the water brings with it
 
     def tables(self, level: int) -> Tables:
         pen, ground, aquifer = self.pen, self.model.ground, self.model.ground.aquifer
-        spreading = {"longitudinal": aquifer.longitudinal, "horizontal": aquifer.horizontal, "vertical": aquifer.vertical}
+        spreading = {
+            "longitudinal": aquifer.longitudinal,
+            "horizontal": aquifer.horizontal,
+            "vertical": aquifer.vertical,
+        }
         spreading = dict(list(spreading.items())[: self.layout.dimensions])
         tables: Tables = {
             "grid": pen.grid(level, x=self.x, y=self.y, z=self.z),
-            "materials": {"aquifer": pen.material(float(aquifer.porosity), ground.retardation.max() > 1, **spreading)},
+            "materials": {"aquifer": pen.material(aquifer.porosity, ground.retardation.max() > 1, **spreading)},
             "flow": {"model": "saturated", "steady": True},
-            **diffusion(float(aquifer.diffusion)),
+            **diffusion(aquifer.diffusion),
             **self._chemistry(),
             "boundaries": self._flow(),
         }
@@ -65,14 +76,15 @@ class AquiferTwin:
             tables["boundaries"] |= self._held(self.model, level)
         else:
             tables |= self._release(self.model, level) if isinstance(self.model, Release) else self._leaching(level)
-        return tables | pen.timing(self.times, 1.5e-3 / level**2.5)
+        # A peak is forgiving, and need not follow the ripple of each step in the source.
+        return tables | pen.timing(self.times, (1.5e-3 if self.model.times else 1e-2) / level**2.5)
 
     def _chemistry(self) -> Tables:
         pen, model, ground = self.pen, self.model, self.model.ground
         decay, settings = ground.decay, pen.case.tables.get("compare", {})
         if "decay" in self.drops:
             decay = decay * [name not in settings["redox"]["donors"] for name in model.names]
-        tables = pen.chemistry(float(ground.aquifer.porosity), decay, ground.retardation, ground.decay_sorbed, ground.chains)
+        tables = pen.chemistry(ground.aquifer.porosity, decay, ground.retardation, ground.decay_sorbed, ground.chains)
         if "decay" in self.drops:
             self.background = dict(settings.get("background", {}))
             for name, value in self.background.items():
@@ -108,14 +120,19 @@ class AquiferTwin:
             for name in sides:
                 boundaries[name] |= carried if name != "upstream" or not isinstance(model, HeldSource) else {}
         top = (first, self.x.end), (self.y.start, self.y.end)
-        parts = [("recharge", recharge, *top)]
+        parts = {"recharge": top}
         if isinstance(model, Leaching) and self.feed.loads is None:
             source = self.layout.source, (-model.width / 2, model.width / 2)
-            parts = [(f"recharge_{name}", recharge, *spans) for name, *spans in around(top, source)]  # type: ignore[misc]
-            parts.append(("infiltration", model.infiltration, *source))
-        for name, rate, x, y in parts:
+            parts = around("recharge", top, source) | {"infiltration": source}
+        for name, (x, y) in parts.items():
+            rate = model.infiltration if name == "infiltration" and isinstance(model, Leaching) else recharge
             if rate:
-                boundaries[name] = {"side": "zmax", "x": pen.at(*x), "y": pen.at(*y), "recharge": pen.value(rate, "speed")}
+                boundaries[name] = {
+                    "side": "zmax",
+                    "x": pen.at(*x),
+                    "y": pen.at(*y),
+                    "recharge": pen.value(rate, "speed"),
+                }
         return boundaries
 
     def _steps(self, level: int) -> tuple[Array, Array]:
@@ -155,8 +172,13 @@ class AquiferTwin:
             where = {"side": "xmin", "y": pen.at(*span), "z": pen.at(*levels)}
             boundaries["source" + f"_{place}" * (len(bands) > 1)] = where | {"fixed_concentration": held}
         clean = pen.by_species(np.zeros(len(model.names)), "concentration") | self.background
-        for name, y, z in around(whole, ((bands[0][0][0], bands[-1][0][1]), levels)):
-            boundaries[f"clean_{name}"] = {"side": "xmin", "y": pen.at(*y), "z": pen.at(*z), "fixed_concentration": clean}
+        for name, (y, z) in around("clean", whole, ((bands[0][0][0], bands[-1][0][1]), levels)).items():
+            boundaries[name] = {
+                "side": "xmin",
+                "y": pen.at(*y),
+                "z": pen.at(*z),
+                "fixed_concentration": clean,
+            }
         return boundaries
 
     def _release(self, model: Release, level: int) -> Tables:
@@ -164,7 +186,11 @@ class AquiferTwin:
         source: Tables = {"at": dict.fromkeys(axes, 0)}
         if model.name == "point":
             times, shares = self._steps(level)
-            return {"sources": {"point": source | {"mass_rate": pen.by_species(model.amounts[:, None] * shares, "discharge", times)}}}
+            return {
+                "sources": {
+                    "point": source | {"mass_rate": pen.by_species(model.amounts[:, None] * shares, "discharge", times)}
+                }
+            }
         volume = math.prod(_round_origin(axis, level) for axis in (self.x, self.y, self.z))
         dissolved = model.amounts / (volume * model.ground.aquifer.porosity * model.ground.retardation)
         return {"sources": {"slug": source | {"initial_concentration": pen.by_species(dissolved, "concentration")}}}
@@ -179,13 +205,25 @@ class AquiferTwin:
             region = {"x": pen.at(*self.layout.source), "y": pen.at(-model.width / 2, model.width / 2), **region}
             return {"regions": {"top": region}, "sources": {"leaching": {"region": "top", "mass_rate": rates}}}
         x, y = self.x.edges(level), self.y.edges(level)
-        sources, lines = {}, {name: [float(f"{one:.7g}") for one in pen.at(*(edges[1:] + edges[:-1]) / 2)] for name, edges in (("x", x), ("y", y))}
+        sources, lines = (
+            {},
+            {
+                name: [float(f"{one:.7g}") for one in pen.at(*(edges[1:] + edges[:-1]) / 2)]
+                for name, edges in (("x", x), ("y", y))
+            },
+        )
         for place, loads in enumerate(self.feed.loads(x, y)):
             if loads.any():
                 fluxes = loads / np.outer(np.diff(y), np.diff(x))
-                strengths = [[float(f"{one:.4g}") if one > 1e-12 else 0 for one in row] for row in fluxes / fluxes.max()]
+                strengths = [
+                    [float(f"{one:.4g}") if one > 1e-12 else 0 for one in row] for row in fluxes / fluxes.max()
+                ]
                 rate = {model.names[place]: pen.value(loads.sum(), "discharge", place)}
-                sources[model.names[place]] = {"region": "top", "mass_rate": rate, "pattern": lines | {"strengths": strengths}}
+                sources[model.names[place]] = {
+                    "region": "top",
+                    "mass_rate": rate,
+                    "pattern": lines | {"strengths": strengths},
+                }
         return {"regions": {"top": region}, "sources": sources}
 
 

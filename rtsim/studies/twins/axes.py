@@ -55,11 +55,15 @@ class Axis:
             size = size * 1.3
 
     @classmethod
-    def round_zero(cls, below: Sequence[float], above: Sequence[float], foci: Sequence[Focus], most: int = 60) -> "Axis":
+    def round_zero(
+        cls, below: Sequence[float], above: Sequence[float], foci: Sequence[Focus], most: int = 60
+    ) -> "Axis":
         """Two halves that mirror each other as far as their breaks do. Breaks and foci are distances from zero."""
         lower, upper = (cls.graded([0.0, *breaks], foci, most // 2) for breaks in (below, above))
         ends = [0.0, *(segment.end for segment in lower.segments)]
-        mirrored = [Segment(-end + 0.0, one.cells, 1 / one.stretch) for end, one in zip(ends, lower.segments, strict=False)]
+        mirrored = [
+            Segment(-end + 0.0, one.cells, 1 / one.stretch) for end, one in zip(ends, lower.segments, strict=False)
+        ]
         return cls(-ends[-1], (*reversed(mirrored), *upper.segments))
 
     @property
@@ -99,13 +103,17 @@ def _segments(places: Array, counts: Array, sizes: Array) -> list[Segment]:
         cells = max(1, round(counts[-1] - counts[0]))
         # The finer end gets just the size that is wanted, so that cells match on both sides of a source's edge.
         trials = np.linspace(-0.7, 8, 400) + 1e-9
-        stretch = np.interp((places[-1] - places[0]) / (cells * math.exp(min(sizes[[0, -1]]))), np.expm1(trials) / trials, trials)
+        stretch = np.interp(
+            (places[-1] - places[0]) / (cells * math.exp(min(sizes[[0, -1]]))), np.expm1(trials) / trials, trials
+        )
         even = abs(sizes[-1] - sizes[0]) < 0.05 or counts[-1] - counts[0] < 0.7
         return [Segment(float(places[-1]), cells, 1.0 if even else math.exp(stretch * np.sign(sizes[-1] - sizes[0])))]
     at = int(misses.argmax())
     places = places.copy()
     places[at] = round(places[at], 1 - math.floor(sizes[at] / math.log(10) - 0.5))  # a number that reads well
-    return [one for part in (slice(at + 1), slice(at, None)) for one in _segments(places[part], counts[part], sizes[part])]
+    return [
+        one for part in (slice(at + 1), slice(at, None)) for one in _segments(places[part], counts[part], sizes[part])
+    ]
 
 
 def rounded(value: float) -> float:

@@ -17,6 +17,7 @@ from rtsim.simulation import explained, solve
 from rtsim.studies.twins.writing import Pen, Tables, as_text
 
 LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+TRACE = 1e-4  # of the largest value of its kind: accuracy is pursued down to this
 SAFETY = 1.25  # Roache's, for three grids
 # Work is counted and not timed, so that every machine gives the same answer. A unit is a cell, species and step.
 USUAL_WORK, USUAL_CELLS = 4e7, 250_000
@@ -40,7 +41,7 @@ class Estimate(NamedTuple):
     @property
     def share(self) -> float:
         """The largest relative error, leaving traces aside."""
-        sizes = np.maximum(np.abs(self.values), 1e-4 * np.abs(self.values).max(initial=0.0))
+        sizes = np.maximum(np.abs(self.values), TRACE * np.abs(self.values).max(initial=0.0))
         return float((self.errors / np.maximum(sizes, 1e-300)).max(initial=0.0))
 
 
@@ -60,7 +61,7 @@ class Twin:
 
 
 def observed_order(levels: list[int], values: list[Array]) -> Array:
-    """The p in value = exact + C/level^p through the last three levels; NaN where they do not approach from one side."""
+    """The p in exact + C/level^p through the last three levels; NaN where they do not approach from one side."""
     first, second = values[-2] - values[-3], values[-1] - values[-2]
     orders = np.linspace(0.2, 6, 59)
     coarse, middle, fine = (float(level) ** -orders for level in levels[-3:])
@@ -84,7 +85,6 @@ class Bench:
     def __init__(self, case: ScreeningCase, threads: int | None, tell: Callable[[str], None]) -> None:
         self.case, self.pen, self._threads, self._tell = case, Pen(case), threads, tell
         self.twins: dict[str, Twin] = {}
-        self.warnings: list[str] = []
 
     def refine(
         self,
@@ -101,13 +101,21 @@ class Bench:
             tables = self.pen.opening(purpose) | build(level)
             case = self._load(tables, name)
             self._tell(f"{name}, {case.site.mesh.size:,} cells")
-            with explained(case, f"{self.case.path or 'case'}: the twin {name}"), closing(solve(case, self._threads)) as run:
+            with (
+                explained(case, f"{self.case.path or 'case'}: the twin {name}"),
+                closing(solve(case, self._threads)) as run,
+            ):
                 outcome = read(case, self._watched(twin, run))
             twin.levels.append(level)
             twin.cells.append(case.site.mesh.size)
             twin.values.append(outcome.values)
             reacting = NETWORK if case.problem.transport and case.problem.transport.reactions else 1
-            works.append((twin.cells[-1] + STEP_CELLS) * len(case.site.document.species) * reacting * (twin.steps or STEADY_STEPS))
+            works.append(
+                (twin.cells[-1] + STEP_CELLS)
+                * len(case.site.document.species)
+                * reacting
+                * (twin.steps or STEADY_STEPS)
+            )
             if len(works) < 3:
                 continue
             errors = grid_error(twin.levels, twin.values)

@@ -30,13 +30,16 @@ def travel_twins(bench: Bench, model: Travel, request: Request) -> Findings:
 def _path(bench: Bench, model: Travel, request: Request, observed: list[str], name: str, findings: Findings) -> None:
     pen, ground, aquifer, radial = bench.pen, model.ground, model.ground.aquifer, model.name == "well"
     distances = {place.name: model.distance(place) for place in request.places if place.name in observed}
-    far, porosity = max(distances.values()), float(aquifer.porosity)
+    far, porosity = max(distances.values()), aquifer.porosity
     # A steady state has no arrival, so each species gets a clock: it sorbs alike, and all of it decays at a known rate.
     clocks = [unique(f"{one}_clock", model.names) for one in model.names]
     paces = 1 / (float(model.water_time(far)) * ground.retardation)
     size = far / np.clip(2 * ground.rates.max() * model.water_time(far), 6, 60)
     if radial:
-        axes = {"r": Axis.graded([far / 1000, far], [Focus(0, far, size / 2)]), "z": Axis.single(-float(aquifer.thickness), 0.0)}
+        axes = {
+            "r": Axis.graded([far / 1000, far], [Focus(0, far, size / 2)]),
+            "z": Axis.single(-aquifer.thickness, 0.0),
+        }
         inflow, outflow = {"side": "rmax", "rate": pen.value(model.pumping, "flow")}, "rmin"
     else:
         foci = [Focus(0, far, size), *(Focus(0, one, one / 6) for one in distances.values())]
@@ -53,7 +56,10 @@ def _path(bench: Bench, model: Travel, request: Request, observed: list[str], na
         "flow": {"model": "saturated", "steady": True},
         **diffusion(0.0),
         **chemistry,
-        "boundaries": {"source": inflow | {"fixed_concentration": entering}, "outflow": {"side": outflow, "head": "0 m"}},
+        "boundaries": {
+            "source": inflow | {"fixed_concentration": entering},
+            "outflow": {"side": outflow, "head": "0 m"},
+        },
         "observations": {one: {"at": {"r" if radial else "x": pen.at(end)[0]}} for one, end in ends.items()},
     }
     readings = [one for one in request.readings if one.name in distances]
@@ -89,9 +95,11 @@ def rate_twins(bench: Bench, model: Rates, request: Request) -> Findings:
     return findings
 
 
-def _fitted(bench: Bench, model: Rates, request: Request, method: str, fits: dict[int, RateFit], findings: Findings) -> None:
+def _fitted(
+    bench: Bench, model: Rates, request: Request, method: str, fits: dict[int, RateFit], findings: Findings
+) -> None:
     pen, aquifer, (start, end) = bench.pen, model.aquifer, model.x[[0, -1]]
-    disperses, porosity = method == "fit:buscheck_alcantar", float(aquifer.porosity)
+    disperses, porosity = method == "fit:buscheck_alcantar", aquifer.porosity
     along = float(aquifer.dispersion[0] / aquifer.velocity) * disperses
     size = min((end - start) / 5, 0.5 / max(float(fit.slope) for fit in fits.values()))
     x = Axis.graded([start, end, end + rounded(12 * along + (end - start) / 5)], [Focus(start, end, size)], 200)
@@ -100,11 +108,18 @@ def _fitted(bench: Bench, model: Rates, request: Request, method: str, fits: dic
         decay[species], first[species] = fit.rate, fit.intercept * math.exp(-fit.slope * start)
     inflow = {"side": "xmin", "flux": pen.value(float(porosity * aquifer.velocity), "speed")}
     rest: Tables = {
-        "materials": {"aquifer": pen.material(porosity, model.retardation.max() > 1, longitudinal=float(aquifer.longitudinal) * disperses)},
+        "materials": {
+            "aquifer": pen.material(
+                porosity, model.retardation.max() > 1, longitudinal=aquifer.longitudinal * disperses
+            )
+        },
         "flow": {"model": "saturated", "steady": True},
-        **diffusion(float(aquifer.diffusion) * disperses),
+        **diffusion(aquifer.diffusion * disperses),
         **pen.chemistry(porosity, decay, model.retardation, aquifer.decay_sorbed, None),
-        "boundaries": {"source": inflow | {"fixed_concentration": pen.by_species(first, "concentration")}, "outflow": {"side": "xmax", "head": "0 m"}},
+        "boundaries": {
+            "source": inflow | {"fixed_concentration": pen.by_species(first, "concentration")},
+            "outflow": {"side": "xmax", "head": "0 m"},
+        },
         "observations": {f"well_{number}": {"at": {"x": place}} for number, place in enumerate(pen.at(*model.x), 1)},
     }
 
@@ -115,6 +130,11 @@ def _fitted(bench: Bench, model: Rates, request: Request, method: str, fits: dic
         return Outcome(np.array(rates), 0.0, np.where(wells > 0, wells, np.nan))
 
     name = method.removeprefix("fit:")
-    estimate = bench.refine(name, f"a column with the rates fitted {METHODS[method]}", lambda level: {"grid": pen.grid(level, x=x), **rest}, read)
+    estimate = bench.refine(
+        name,
+        f"a column with the rates fitted {METHODS[method]}",
+        lambda level: {"grid": pen.grid(level, x=x), **rest},
+        read,
+    )
     findings.add(request.named(method), estimate, name)
     findings.draw(method, "twin", model.x, estimate.extra)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rtsim.arrays import Array
+import numpy as np
+
+from rtsim.arrays import Array, Mask
 from rtsim.case.screening.drops import DROPS
 from rtsim.case.screening.model import Place, Reading
 from rtsim.results.screening.profiles import Curve, Profile
@@ -53,6 +55,7 @@ class Answer(NamedTuple):
     value: float
     error: float
     twin: str
+    unfinished: bool = False  # still rising when the run ends, or longer than the grid
 
 
 @dataclass(eq=False)
@@ -62,10 +65,18 @@ class Findings:
     answers: dict[Key, Answer] = field(default_factory=dict)
     curves: dict[str, list[Curve]] = field(default_factory=dict)  # by profile
 
-    def add(self, readings: list[Reading], estimate: Estimate, twin: str, inherited: float = 0.0) -> None:
+    def add(
+        self,
+        readings: list[Reading],
+        estimate: Estimate,
+        twin: str,
+        inherited: float = 0.0,
+        unfinished: Mask | None = None,
+    ) -> None:
         """`inherited` is the relative error of what an earlier twin has handed on."""
-        for reading, value, error in zip(readings, estimate.values, estimate.errors, strict=True):
-            self.answers[reading.key] = Answer(float(value), float(error + inherited * abs(value)), twin)
+        flags = np.zeros(len(readings), dtype=bool) if unfinished is None else unfinished
+        for reading, value, error, flag in zip(readings, estimate.values, estimate.errors, flags, strict=True):
+            self.answers[reading.key] = Answer(float(value), float(error + inherited * abs(value)), twin, bool(flag))
 
     def draw(self, profile: str, label: str, positions: Array, values: Array, role: str = "twin") -> None:
         self.curves.setdefault(profile, []).append(Curve(label, positions, values, role))

@@ -27,16 +27,21 @@ class Flushed(NamedTuple):
     moles: Array  # in the NAPL
 
 
-def flushed_cell(pen: Pen, mass: float, fractions: Array, solubilities: Array, flow: float, rest: float = 0.0) -> Tables:
+def flushed_cell(
+    pen: Pen, mass: float, fractions: Array, solubilities: Array, flow: float, rest: float = 0.0
+) -> Tables:
     """`rest` is the molar mass of what the fractions leave, which is insoluble."""
     species = {name: identity(pen.case.keys, name) for name in pen.names}
     shares = {}
-    for place in np.flatnonzero(fractions):
+    for place in np.flatnonzero(fractions).tolist():
         species[pen.names[place]]["solubility"] = pen.value(solubilities[place], "concentration", place)
         shares[pen.names[place]] = float(f"{fractions[place]:.10g}")
     if rest:
         name = unique("rest", species)
-        species[name], shares[name] = {"molar_mass": f"{rest * 1e3:.10g} g/mol", "solubility": "1e-12 mg/L"}, round(1 - fractions.sum(), 10)
+        species[name], shares[name] = (
+            {"molar_mass": f"{rest * 1e3:.10g} g/mol", "solubility": "1e-12 mg/L"},
+            round(1 - fractions.sum(), 10),
+        )
     side = Axis.single(0.0, (mass / (DENSITY * SATURATION * POROSITY)) ** (1 / 3))
     body = {"region": "cell", "saturation": SATURATION, "density": f"{DENSITY:g} kg/m^3", "displaces_fluids": False}
     return {
@@ -45,7 +50,10 @@ def flushed_cell(pen: Pen, mass: float, fractions: Array, solubilities: Array, f
         "materials": {"source": pen.material(POROSITY, False)},
         "flow": {"model": "saturated", "steady": True},
         **diffusion(0.0),
-        "boundaries": {"inflow": {"side": "xmin", "rate": pen.value(flow, "flow")}, "outflow": {"side": "xmax", "head": "0 m"}},
+        "boundaries": {
+            "inflow": {"side": "xmin", "rate": pen.value(flow, "flow")},
+            "outflow": {"side": "xmax", "head": "0 m"},
+        },
         "species": species,
         "napl": {"source": body | {"mole_fractions": shares}},
         "observations": {"leaving": {"at": {"x": pen.at(side.end)[0]}}},
@@ -56,12 +64,12 @@ def follow(names: list[str], run: Iterator[Snapshot]) -> Flushed:
     rows = []
     for snapshot in run:
         ledgers = [snapshot.ledgers[name] for name in names]
-        moles = [dict(zip(one.phases, one.stored, strict=True)).get("napl", 0.0) for one in ledgers]
-        rows.append([snapshot.time, *(snapshot.solutes[name].concentration[0] for name in names), *moles])
-    times, *columns = np.array(rows).T
-    concentration, moles = np.split(np.array(columns), 2)
+        in_napl = [dict(zip(one.phases, one.stored, strict=True)).get("napl", 0.0) for one in ledgers]
+        rows.append([snapshot.time, *(snapshot.solutes[name].concentration[0] for name in names), *in_napl])
+    table = np.array(rows).T
+    concentration, moles = np.split(table[1:], 2)
     concentration[:, 0] = concentration[:, 1]  # at time zero the NAPL has not yet met its water
-    return Flushed(times, concentration, moles)
+    return Flushed(table[0], concentration, moles)
 
 
 def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
@@ -79,7 +87,13 @@ def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
     def read(_: object, run: Iterator[Snapshot]) -> Outcome:
         flushed = follow(model.names, run)
         shares = flushed.concentration / np.where(model.source > 0, model.source, np.inf)[:, None]
-        return Outcome(np.trapezoid(shares, flushed.times), 0.0, History(flushed.times, shares))
+        return Outcome(np.asarray(np.trapezoid(shares, flushed.times)), 0.0, History(flushed.times, shares))
 
-    estimate = bench.refine("source", "the NAPL that feeds the source", lambda level: cell | bench.pen.timing([end], 2e-4 / level**3), read, NOTE)
+    estimate = bench.refine(
+        "source",
+        "the NAPL that feeds the source",
+        lambda level: cell | bench.pen.timing([end], 2e-4 / level**3),
+        read,
+        NOTE,
+    )
     return Feed(history=estimate.extra, error=estimate.share)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Mask
 
 CHANGE = 0.5  # the relative change that a step covers, at the first level
 TAIL = 0.02  # of the peak: below about this, steps are even and no longer in proportion
@@ -20,18 +20,25 @@ class History(NamedTuple):
     def steps(self, level: int, outputs: Sequence[float] = ()) -> tuple[Array, Array]:
         """Steps that keep the mass. They are short where it changes fast, near a peak, and before the `outputs`."""
         end, shares = self.times[-1], self.values / np.maximum(self.values.max(axis=1, keepdims=True), 1e-300)
-        measure = np.log(shares + TAIL) - np.sqrt(np.maximum(1 - shares, 0.0)) * (not outputs)
+        # With no outputs, only the peak is compared.
+        measure = np.log(shares + TAIL) if outputs else (np.sqrt(shares) - np.sqrt(np.maximum(1 - shares, 0.0))) * 1.2
         covered = np.append(0.0, np.cumsum(np.abs(np.diff(measure)).max(axis=0))) + 1e-9 * self.times / end
-        breaks = [*np.interp(np.linspace(0, covered[-1], 2 + int(level * covered[-1] / CHANGE)), covered, self.times)]
+        starts = [*np.interp(np.linspace(0, covered[-1], 2 + int(level * covered[-1] / CHANGE)), covered, self.times)]
         # An observation near the source has only just felt the last steps, and has not yet smoothed them.
         for before, output in pairwise([0.0, *outputs]):
             if np.ptp(np.interp([before, output], self.times, covered)) > 1e-3:
                 count = max(1, min(2 * level, 8 * level // len(outputs)))
-                breaks += [*(output - (output - before) * np.linspace(0, 1, count + 1)[1:] ** 2.5)]
-        breaks = np.unique([0.0, end, *(float(f"{time:.6g}") for time in breaks if 1e-7 < time / end < 1 - 1e-5)])
+                starts += [*(output - (output - before) * np.linspace(0, 1, count + 1)[1:] ** 2.5)]
+        breaks = np.unique([0.0, end, *(float(f"{time:.6g}") for time in starts if 1e-7 < time / end < 1 - 1e-5)])
         times = np.union1d(self.times, breaks)
         totals = cumulative_trapezoid([np.interp(times, self.times, own) for own in self.values], times, initial=0)
         return breaks[:-1], np.maximum(np.diff(totals[:, np.searchsorted(times, breaks)]), 0.0) / np.diff(breaks)
+
+    @property
+    def rising(self) -> Mask:
+        """For each row, whether the last tenth of the time has still raised its peak."""
+        before = self.values[:, self.times <= 0.9 * self.times[-1]].max(axis=1)
+        return self.values.max(axis=1) > 1.002 * before
 
     def scaled(self, factors: Array) -> "History":
         return History(self.times, self.values * factors[:, None])
@@ -41,6 +48,8 @@ def changing(declines: Array, duration: float, outputs: list[float], level: int)
     """The steps of exp(−decline·t), and of nothing after `duration`."""
     end = outputs[-1]
     last = min(duration, end)
-    times = np.union1d(np.linspace(0, last, 400), np.minimum(np.geomspace(1e-3, 40, 400) / max(declines.max(), 1 / last), last))
+    times = np.union1d(
+        np.linspace(0, last, 400), np.minimum(np.geomspace(1e-3, 40, 400) / max(declines.max(), 1 / last), last)
+    )
     times, values = History(times, np.exp(-declines[:, None] * times)).steps(level, outputs)
     return (times, values) if duration >= end else (np.append(times, duration), np.pad(values, ((0, 0), (0, 1))))

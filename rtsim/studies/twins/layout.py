@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rtsim.case.screening.model import Place, PlumeModel
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 
 MARGIN = 4.5  # standard deviations of the plume between its source and a side of the grid
-MOST_CELLS = {1: (400,), 2: (70, 50), 3: (30, 26, 16)}  # along each axis, at the first level
+MOST_CELLS = {1: (400,), 2: (80, 50), 3: (45, 26, 16)}  # along each axis, at the first level
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,12 @@ class Layout:
         model = self.model
         if not isinstance(model, Leaching) or model.name not in ("vadose", "covered"):
             return 0.0
-        return min(model.fading_distance(1.0), model.depth or model.length / 2)
+        return min(*model.fading_distances(1.0), model.depth or model.length / 2)
 
     @property
     def halo(self) -> float:
         """How far beyond its edge the source still has a flux."""
-        return self.model.fading_distance(9.0) if isinstance(self.model, Leaching) and self.blur else 0.0
+        return max(self.model.fading_distances(9.0)) if isinstance(self.model, Leaching) and self.blur else 0.0
 
     @property
     def whole(self) -> bool:
@@ -76,7 +77,7 @@ class Layout:
         low = 0.0 if model.starts_at == 0 else min(start - self.halo, self.low) - max(7 * along, near / 2)
         high = max(self.far, end + self.halo * self.whole) + 5 * along
         foci = [Focus(edge, edge, max(near / 3, self.blur / 2)) for edge in (start, end)]
-        foci.append(Focus(start, reached, (reached - start) / 5))
+        foci += [Focus(start, reached, (reached - start) / 5), Focus(start, end, (end - start or near) / 3)]
         for place in self.places:
             if place.x < start + 3 * along and not self.blur:  # upstream, the plume fades within a dispersivity
                 foci.append(Focus(min(place.x, start), start, along / 1.5))
@@ -85,7 +86,15 @@ class Layout:
             foci.append(Focus(start, min(end + 10 * fading, reached), fading / 1.2))
         if self.transient:  # a front has to be resolved all along its way
             distances = np.geomspace(near / 2, max(reached - start, near), 12)
-            foci += [Focus(start, start + one, np.clip(0.8 * math.sqrt(2 * along * one), one / 25, one / 6)) for one in distances]
+            foci += [
+                Focus(start, start + one, np.clip(0.8 * math.sqrt(2 * along * one), one / 25, one / 6))
+                for one in distances
+            ]
+            for place, time in product(self.places, model.times):
+                front = model.ground.aquifer.velocity * time / model.ground.retardation.min()
+                deviation = math.sqrt(2 * along * front)
+                if 1 < (lead := (place.x - end - front) / deviation) < 4:  # the toe of a front is steeper still
+                    foci.append(Focus(start, place.x, max(deviation / lead, place.x / 40)))
         return Axis.graded([rounded(low), start, end, rounded(high)], foci, MOST_CELLS[self.dimensions][0])
 
     def _across(self, axis: int, edges: list[float], offsets: list[tuple[Place, float]]) -> list[Focus]:
@@ -106,7 +115,8 @@ class Layout:
             edge = min(edges, key=lambda one: abs(one - offset))
             deviation = max(self.deviation(axis, max(self.age(place), (place.x - self.source[0]) / 2)), blur)
             if abs(offset - edge) < 5 * deviation:
-                foci.append(Focus(*sorted((edge, offset)), 0.8 * deviation / max(1.0, abs(offset - edge) / deviation / 1.1)))
+                size = 0.8 * deviation / max(1.0, abs(offset - edge) / deviation / 1.1)
+                foci.append(Focus(min(edge, offset), max(edge, offset), size))
         return foci
 
     def y(self) -> Axis:
@@ -120,7 +130,9 @@ class Layout:
         offsets = [(place, abs(place.y)) for place in self.places if place.kind != "plane"]
         if isinstance(model, HeldSource) and model.gaussian:
             edges, foci = [5 * model.widths[0]], [Focus(0.0, 2 * model.widths[0], model.widths[0] / 1.5)]
-        foci += self._across(1, edges, offsets) + [Focus(0.0, edges[0], max(edges[0], foci[0].size if foci else 0))] * bool(edges[0])
+        if edges[0]:  # a round source changes all across its width
+            foci.append(Focus(0.0, edges[0], edges[0] / (3 if model.name == "covered" else 1)))
+        foci += self._across(1, edges, offsets)
         reach = max([edges[-1] + self.margin(1), *(offset + self.margin(1) / 2 for _, offset in offsets)])
         reach = rounded(max(reach, edges[-1] + self.halo * self.whole, 1.2 * edges[-1]) + 2 * self.blur)
         below, above = ([*edges, min(reach, abs(side))] for side in sides or (reach, reach))
@@ -136,7 +148,10 @@ class Layout:
         offsets, foci = [], []
         for place in (place for place in self.places if place.kind != "plane"):
             sunk = self.sinking * max(place.x - self.source[1], 0.0)
-            nearest = [float(np.clip(edge + sunk, *np.sort(np.abs(place.z + np.array([-0.5, 0.5]) * place.screen)))) for edge in edges]
+            nearest = [
+                float(np.clip(edge + sunk, *np.sort(np.abs(place.z + np.array([-0.5, 0.5]) * place.screen))))
+                for edge in edges
+            ]
             if isinstance(model, Release):
                 nearest = [max(abs(place.z) - place.screen / 2, 0.0)]
             offsets += [(place, abs(depth - sunk)) for depth in nearest]

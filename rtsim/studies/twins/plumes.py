@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,30 +16,27 @@ from rtsim.engines.interface import Snapshot
 from rtsim.mesh.grid import Grid
 from rtsim.results.screening.profiles import Profile, extent
 from rtsim.studies.twins.aquifer import AquiferTwin, Feed
-from rtsim.studies.twins.bench import Bench, Estimate, Outcome
+from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome
+from rtsim.studies.twins.clay import clay_twin
 from rtsim.studies.twins.findings import Findings, Request
-from rtsim.studies.twins.covers import cover_twin
 from rtsim.studies.twins.flushing import depleting_source
+from rtsim.studies.twins.gauges import IMAGE_NOTE, Gauges
+from rtsim.studies.twins.histories import History
 from rtsim.studies.twins.layout import Layout
-from rtsim.studies.twins.sampling import Piece, Sampler
+from rtsim.studies.twins.sampling import Sampler
+from rtsim.studies.twins.soil import covered_twin, vadose_twin
 from rtsim.studies.twins.writing import Tables
 
-TRACE = 1e-4  # of a species' largest reading: accuracy is pursued down to this
+MOST_WIDENINGS = 4
+MOST_STOPS = 30  # with more times than this to report, values are interpolated between the steps
 LABELS = {"": "twin", "2d": "twin, 2-D", "3d": "twin, 3-D"}
-IMAGE_NOTE = (
-    "The screening model sinks its plume by an image, and this twin has no recharge. So an observation is split into "
-    "the depths of its two images, and the comparison takes their mean, with the weights in their names."
-)
 
 
 def plume_twins(bench: Bench, model: PlumeModel, request: Request, feeds: dict[frozenset[str], Feed]) -> Findings:
     """`feeds` keeps what the twins above the aquifer gave, for those drops that leave them alone."""
     findings, above = Findings(), request.drops & {"source", "spacing"}
     if above not in feeds:
-        upper = replace(request, drops=above)
-        feeds[above] = depleting_source(bench, model) if "source" in above else Feed()
-        if isinstance(model, Leaching):
-            feeds[above] = cover_twin(bench, model, upper, feeds[above], findings)
+        feeds[above] = _feed(bench, model, replace(request, drops=above), findings)
     # Each value is compared with the twin of the solution that governs it; both are shown where nothing is dropped.
     wanted: dict[str, list[Reading]] = {}
     names = {place.name for place in request.places}
@@ -46,163 +44,156 @@ def plume_twins(bench: Bench, model: PlumeModel, request: Request, feeds: dict[f
         if reading.name in names and (reading.judged or not request.drops):
             solution = reading.solution or model.solutions[0]
             wanted.setdefault("3d" if "aquifer" in request.drops and solution else solution, []).append(reading)
-    for solution in (one for one in model.solutions if one in wanted or not request.drops):
-        _Aquifer(bench, model, request, solution, wanted.get(solution, []), feeds[above]).solve(findings)
+    for solution in model.solutions:
+        if solution in wanted or not request.drops:
+            _Aquifer(bench, model, request, solution, wanted.get(solution, []), feeds[above]).solve(findings)
     return findings
 
 
-def _folded(bottom: float, top: float, thickness: float) -> Iterator[tuple[float, float, float]]:
-    """A range of z, mirrored at the top and at any base until it is inside: each part's share, bottom and top."""
-
-    def inside(z: float) -> float:
-        return -abs(z) if thickness == math.inf else -abs((z + thickness) % (2 * thickness) - thickness)
-
-    if top == bottom:
-        yield 1.0, inside(top), inside(top)
-        return
-    walls = [0.0] if thickness == math.inf else thickness * np.arange(math.ceil(bottom / thickness), top / thickness)
-    breaks = [bottom, *(wall for wall in walls if bottom < wall < top), top]
-    for low, high in zip(breaks, breaks[1:], strict=False):
-        if high - low > 1e-9 * (top - bottom):
-            yield (high - low) / (top - bottom), min(inside(low), inside(high)), max(inside(low), inside(high))
-
-
-class _Aquifer:
-    def __init__(self, bench: Bench, model: PlumeModel, request: Request, solution: str, readings: list[Reading], feed: Feed) -> None:
-        self.bench, self.model, self.request, self.solution, self.readings, self.feed = bench, model, request, solution, readings, feed
-        drops, aquifer = request.drops, model.ground.aquifer
-        self.places = [place for place in request.places if any(one.name == place.name for one in readings)]
-        self.points, self.planes, self.plumes = ([one for one in self.places if one.kind == kind] for kind in ("point", "plane", "plume"))
-        self.dimensions = 2 if solution == "2d" else model.dimensions
-        if isinstance(model, HeldSource) and self.dimensions == 3 and not model.spreading[2] and "recharge" not in drops:
-            self.dimensions = 2
-        baseless = (solution == "3d" or model.name == "domenico") and self.dimensions == 3 and "aquifer" not in drops
-        unbounded = self.dimensions == 3 and model.name in ("point", "slug")
-        self.thickness = math.inf if baseless or unbounded else float(aquifer.thickness)
-        self.imaged = solution == "3d" and bool(aquifer.recharge) and "recharge" not in drops
-        mixture = bench.case.mixture
-        self.peaks = "source" in drops and not model.times  # a steady value is compared with the highest in time
-        self.times = [mixture.end] if self.peaks and mixture else sorted({*model.times, *(one.time for one in readings if one.time)})
-        self.lines = [one for one in request.profiles if one.points is not None and not self.peaks and (one.axis != "z" or solution != "2d")]
-
-    def solve(self, findings: Findings) -> None:
-        model, request, aquifer = self.model, self.request, self.model.ground.aquifer
-        low, far = extent(model, request.places, request.readings)
-        tips = {place.name: place.x + max(one.value for one in self.readings if one.name == place.name) for place in self.plumes}
-        name = "aquifer" + f"_{self.solution}" * bool(self.solution) + request.suffix
-        purpose = f"the aquifer in {self.dimensions}-D{request.changes}"
-        sinks = self.dimensions == 3 and (self.imaged or "recharge" in request.drops)
-        sinking = float(aquifer.recharge / (aquifer.porosity * aquifer.velocity)) * sinks
-        for _ in range(5):
-            places = [one._replace(x=min(max(tips[one.name], far / 20), far), z=model.core) if one in self.plumes else one for one in self.places]
-            layout = Layout(model, self.dimensions, places, low, far, self.thickness, sinking, bool(self.times))
-            self.twin = AquiferTwin(self.bench.pen, layout, self.feed, request.drops, self.times)
-            try:
-                notes = IMAGE_NOTE * (self.imaged and bool(self.points))
-                estimate = self.bench.refine(name, purpose, self._tables, self._read, notes)
-                break
-            except _TooShort as short:
-                far, tips[short.name] = min(4 * far, FARTHEST), 2 * far
-                self.last_try = far >= FARTHEST or _ == 3
-        findings.add(self.readings, estimate, name, self.feed.error)
-        self._draw(findings, estimate)
-
-    last_try = False
-
-    def _pieces(self, x: float, y: float, z: float, screen: float) -> list[Piece]:
-        model, axis = self.model, self.twin.z
-        bottom, top, middle = z - screen / 2, z + screen / 2, (axis.start + axis.end) / 2
-        if self.dimensions < 3:
-            share = 1.0
-            if model.dimensions == 3 and isinstance(model, HeldSource):  # only the source's layer has a plume
-                mirrored = axis.end or math.inf
-                share = (np.sign(z - axis.start) + np.sign(mirrored - z)) / 2
-                share = max(min(top, axis.end) - max(bottom, axis.start), 0.0) / screen if screen else share
-            return [(float(share), x, y * (self.dimensions > 1), middle, middle)]
-        if not self.imaged:
-            return [(1.0, x, y, bottom, top)]
-        assert isinstance(model, Leaching)
-        sunk = float(model.sunk(x))
-        shifts = {-sunk, sunk}
-        parts = (part for shift in sorted(shifts) for part in _folded(bottom + shift, top + shift, self.thickness))
-        return [(share / len(shifts), x, y, low, high) for share, low, high in parts]
-
-    def _tables(self, level: int) -> Tables:
-        pen, observations = self.bench.pen, {}
-        whole = self.twin.layout.whole
-        for place in (place for place in self.bench.case.places if place in self.places or (place.kind == "plane" and whole)):
-            if place.kind == "plane":
-                observations[place.name] = {"plane": {"x": pen.at(place.x)[0]}}
-            elif place.kind == "plume":
-                threshold = pen.value(place.threshold, "concentration", place.species)
-                observations[place.name] = {"plume": pen.names[place.species], "threshold": threshold, "from": {"x": pen.at(max(place.x, self.twin.x.start))[0]}}
-            else:
-                pieces = self._pieces(place.x, place.y, place.z, place.screen)
-                for number, (share, x, y, bottom, top) in enumerate(pieces, 1):
-                    at = dict(zip("xyz", pen.at(x, y, max(top, self.twin.z.start)), strict=True))
-                    screen = {"screen": pen.at(max(bottom, self.twin.z.start), top)} if top > max(bottom, self.twin.z.start) else {}
-                    label = place.name if len(pieces) == 1 and share == 1 else f"{place.name} ({number}, weight {share:.4g})"
-                    observations[label] = {"at": {axis: at[axis] for axis in "xyz"[: 3 - len(screen)]}, **screen}
-        return self.twin.tables(level) | ({"observations": observations} if observations else {})
-
-    def _read(self, case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
-        grid, names, model = case.site.grid, self.model.names, self.model
-        pieces = [self._pieces(one.x, one.y, one.z, one.screen) for one in self.points]
-        sampler, outputs = Sampler(grid, names, pieces, [one.x for one in self.planes]), case.problem.outputs
-        times, rows = [], []
-        for snapshot in run:
-            tips = [[self._tip(grid, snapshot, one) for one in self.plumes]] * len(names)
-            rows.append(np.hstack([model.capped(sampler.points(snapshot)), sampler.planes(snapshot), tips]))
-            times.append(snapshot.time or 0.0)
-            if not outputs or snapshot.time == outputs[-1]:
-                lines = {one.name: self._line(grid, snapshot, one) for one in self.lines}
-        history = np.array(rows)  # by time, species and place
-        columns = {place.name: at for at, place in enumerate([*self.points, *self.planes, *self.plumes])}
-        values = []
-        for one in self.readings:
-            series = history[:, one.species or 0, columns[one.name]]
-            values.append(series.max() if self.peaks else np.interp(one.time or 0.0, times, series))
-        kinds = [(one.kind, one.species) for one in self.readings]
-        largest = {kind: max(abs(value) for own, value in zip(kinds, values, strict=True) if own == kind) for kind in kinds}
-        return Outcome(np.array(values), TRACE * np.array([largest[kind] for kind in kinds]), (lines, np.array(times), history))
-
-    def _line(self, grid: Grid, snapshot: Snapshot, profile: Profile) -> Array:
-        assert profile.points is not None
-        sampler = Sampler(grid, self.model.names, [self._pieces(*point) for point in profile.points.T])
-        return self.model.capped(sampler.points(snapshot))
-
-    def _tip(self, grid: Grid, snapshot: Snapshot, place: Place) -> float:
-        """The plume's length, from the highest concentration in each section."""
-        (x, _, z), model = grid.centres, self.model
-        section = grid.block(snapshot.solutes[model.names[place.species]].concentration).max(axis=1)
-        if self.imaged and isinstance(model, Leaching):
-            for row, (sunk, levels) in enumerate(zip(model.sunk(x), model.crests("3d", x), strict=True)):
-                images = [[next(_folded(one, one, self.thickness))[1] for one in levels + shift] for shift in (-sunk, sunk)]
-                section[row] = np.interp(images, z, section[row]).mean(axis=0).max()
-        crest = np.minimum(section.max(axis=1), model.ceiling[place.species])
-        over = np.flatnonzero(crest >= place.threshold)
-        if len(over) == 0:
-            return 0.0
-        if (last := over[-1]) == len(x) - 1:
-            if not self.last_try:
-                raise _TooShort(place.name)
-            self.bench.warnings.append(f"The plume {place.name} reaches the end of its twin, so it is longer than shown.")
-            return float(grid.edges[0][-1] - place.x)
-        return max(float(np.interp(place.threshold, crest[[last + 1, last]], x[[last + 1, last]])) - place.x, 0.0)
-
-    def _draw(self, findings: Findings, estimate: Estimate) -> None:
-        lines, times, history = estimate.extra
-        request = self.request
-        label, role = (request.label, "dropped") if request.drops else (LABELS[self.solution], "twin")
-        label += f", {self.dimensions}-D" * bool(request.drops and self.solution)
-        for profile in self.lines:
-            findings.draw(profile.name, label, profile.curves[0].positions, lines[profile.name], role)
-        for column, place in enumerate(self.points if self.times else ()):
-            findings.draw(f"history:{place.name}", label, times, history[:, :, column].T, role)
+def _feed(bench: Bench, model: PlumeModel, request: Request, findings: Findings) -> Feed:
+    source = depleting_source(bench, model) if "source" in request.drops else Feed()
+    if not isinstance(model, Leaching):
+        return source
+    source = Feed(model.source, history=source.history and source.history.scaled(model.source), error=source.error)
+    if model.name in ("vadose", "covered"):
+        return (vadose_twin if model.name == "vadose" else covered_twin)(bench, model, request, findings)
+    return source if model.name == "direct" else clay_twin(bench, model, request, source, findings)
 
 
 class _TooShort(Exception):
-    """A plume reaches the end of its grid."""
+    """The plume of this name reaches the end of its grid."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+
+@dataclass(frozen=True, eq=False)
+class _Aquifer:
+    bench: Bench
+    model: PlumeModel
+    request: Request
+    solution: str
+    readings: list[Reading]
+    feed: Feed
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """Points, then planes, then plumes."""
+        names, kinds = {one.name for one in self.readings}, ("point", "plane", "plume")
+        return [place for kind in kinds for place in self.request.places if place.kind == kind and place.name in names]
+
+    def of_kind(self, kind: str) -> list[Place]:
+        return [place for place in self.places if place.kind == kind]
+
+    @property
+    def dimensions(self) -> int:
+        model = self.model
+        layered = isinstance(model, HeldSource) and not model.spreading[2] and "recharge" not in self.request.drops
+        return min(model.dimensions, 2 if self.solution == "2d" or layered else 3)
+
+    @property
+    def thickness(self) -> float:
+        baseless = (self.solution == "3d" or self.model.name == "domenico") and "aquifer" not in self.request.drops
+        return math.inf if baseless and self.dimensions == 3 else self.model.ground.aquifer.thickness
+
+    @property
+    def peaks(self) -> bool:
+        """Whether a steady value is compared with the highest in time."""
+        return "source" in self.request.drops and not self.model.times
+
+    @property
+    def times(self) -> list[float]:
+        if self.peaks and self.bench.case.mixture:
+            return [self.bench.case.mixture.end]
+        wanted = sorted({*self.model.times, *(one.time for one in self.readings if one.time)})
+        return wanted if len(wanted) <= MOST_STOPS else self.model.times
+
+    @property
+    def lines(self) -> list[Profile]:
+        steady = [one for one in self.request.profiles if one.points is not None and not self.peaks]
+        return [one for one in steady if one.axis != "z" or self.solution != "2d"]
+
+    def solve(self, findings: Findings) -> None:
+        request = self.request
+        name = "aquifer" + f"_{self.solution}" * bool(self.solution) + request.suffix
+        purpose = f"the aquifer in {self.dimensions}-D{request.changes}"
+        low, far = extent(self.model, request.places, request.readings)
+        tips = {
+            one.name: one.x + max(own.value for own in self.readings if own.name == one.name)
+            for one in self.of_kind("plume")
+        }
+        # A dropped assumption can make a plume far longer than the screening model has it.
+        for attempt in range(MOST_WIDENINGS + 1):
+            gauges = self._gauges(low, far, tips)
+            read = partial(self._read, gauges, attempt < MOST_WIDENINGS and far < FARTHEST)
+            try:
+                notes = IMAGE_NOTE * (gauges.imaged and bool(self.of_kind("point")))
+                estimate = self.bench.refine(name, purpose, partial(self._tables, gauges), read, notes)
+                break
+            except _TooShort as short:
+                far, tips[str(short)] = min(4 * far, FARTHEST), 2 * far
+        findings.add(self.readings, estimate, name, self.feed.error, estimate.extra[2])
+        self._draw(findings, estimate)
+
+    def _gauges(self, low: float, far: float, tips: dict[str, float]) -> Gauges:
+        model, aquifer, real = self.model, self.model.ground.aquifer, "recharge" in self.request.drops
+        imaged = self.solution == "3d" and bool(aquifer.recharge) and not real
+        sinking = aquifer.recharge / (aquifer.porosity * aquifer.velocity) * (imaged or real)
+        places = [one for one in self.places if one.kind != "plume" and one.x > model.starts_at]
+        for plume in self.of_kind("plume"):
+            x = float(np.clip(tips[plume.name], far / 20, far))
+            places.append(plume._replace(x=x, z=model.core - sinking * x))
+        layout = Layout(model, self.dimensions, places, low, far, self.thickness, sinking, bool(self.times))
+        return Gauges(AquiferTwin(self.bench.pen, layout, self.feed, self.request.drops, self.times), imaged)
+
+    def _tables(self, gauges: Gauges, level: int) -> Tables:
+        observations: Tables = {}
+        for place in self.bench.case.places:
+            if place in self.places or (place.kind == "plane" and gauges.twin.layout.whole):
+                observations |= gauges.observations(place)
+        return gauges.twin.tables(level) | ({"observations": observations} if observations else {})
+
+    def _read(self, gauges: Gauges, may_widen: bool, case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+        grid, model, plumes = case.site.grid, self.model, self.of_kind("plume")
+        pieces = [gauges.pieces(one.x, one.y, one.z, one.screen) for one in self.of_kind("point")]
+        sampler = Sampler(grid, model.names, pieces, [one.x for one in self.of_kind("plane")])
+        end, times, rows = grid.edges[0][-1], [], []
+        for snapshot in run:
+            tips = [gauges.tip(grid, snapshot.solutes[model.names[one.species]].concentration, one) for one in plumes]
+            if may_widen and math.inf in tips:
+                raise _TooShort(plumes[tips.index(math.inf)].name)
+            lengths = [[max(min(tip, end) - one.x, 0.0) for tip, one in zip(tips, plumes, strict=True)]] * len(
+                model.names
+            )
+            rows.append(np.hstack([model.capped(sampler.points(snapshot)), sampler.planes(snapshot), lengths]))
+            times.append(snapshot.time or 0.0)
+            if snapshot.time in (None, *case.problem.outputs[-1:]):
+                lines = {one.name: self._line(gauges, grid, snapshot, one) for one in self.lines}
+
+        series = np.moveaxis(np.array(rows), 0, -1)  # by species, place and time
+        columns = {place.name: column for column, place in enumerate(self.places)}
+        own = np.array([series[one.species or 0, columns[one.name]] for one in self.readings]).reshape(-1, len(times))
+        if self.peaks:
+            values, unfinished = own.max(axis=1), History(np.array(times), own).rising
+        else:
+            values = np.array(
+                [np.interp(one.time or 0.0, times, row) for one, row in zip(self.readings, own, strict=True)]
+            )
+            unfinished = np.zeros(len(values), dtype=bool)
+        largest: dict[tuple[str, int | None], float] = {}
+        for place, (one, value) in enumerate(zip(self.readings, values, strict=True)):
+            largest[one.kind, one.species] = max(largest.get((one.kind, one.species), 0.0), abs(value))
+            unfinished[place] |= one.kind == "length" and value >= end - self.places[columns[one.name]].x
+        floors = TRACE * np.array([largest[one.kind, one.species] for one in self.readings])
+        return Outcome(values, floors, (lines, History(np.array(times), series), unfinished))
+
+    def _line(self, gauges: Gauges, grid: Grid, snapshot: Snapshot, profile: Profile) -> Array:
+        assert profile.points is not None
+        sampler = Sampler(grid, self.model.names, [gauges.pieces(*point) for point in profile.points.T])
+        return self.model.capped(sampler.points(snapshot))
+
+    def _draw(self, findings: Findings, estimate: Estimate) -> None:
+        (lines, history, _), request = estimate.extra, self.request
+        label = request.label if request.drops else LABELS[self.solution]
+        label += f", {self.dimensions}-D" * bool(request.drops and self.solution)
+        for profile in self.lines:
+            findings.draw(profile.name, label, profile.curves[0].positions, lines[profile.name], request.role)
+        for column, place in enumerate(self.of_kind("point") if self.times else ()):
+            findings.draw(f"history:{place.name}", label, history.times, history.values[:, column], request.role)

@@ -28,14 +28,24 @@ def _matrix(rows: Sequence[Iterable[tuple[float, Stencil]]], inner: int, outer: 
 class Sampler:
     """By the same stencils as a case's observations, so that a saved twin gives the same numbers."""
 
-    def __init__(self, grid: Grid, names: list[str], points: Sequence[Sequence[Piece]], planes: Sequence[float] = ()) -> None:
+    def __init__(
+        self, grid: Grid, names: list[str], points: Sequence[Sequence[Piece]], planes: Sequence[float] = ()
+    ) -> None:
         def stencil(x: float, y: float, bottom: float, top: float) -> Stencil:
             point = np.clip([x, y, bottom], *np.array([edges[[0, -1]] for edges in grid.edges]).T)
-            return screen_stencil(grid, point, bottom, top) if top > bottom else points_stencil(grid, point[None], np.ones(1))
+            return (
+                screen_stencil(grid, point, bottom, top)
+                if top > bottom
+                else points_stencil(grid, point[None], np.ones(1))
+            )
 
         mesh, self._names = grid.mesh, names
-        self._points = _matrix([[(weight, stencil(*rest)) for weight, *rest in row] for row in points], mesh.size, len(mesh.boundary))
-        self._planes = _matrix([[(1.0, plane_stencil(grid, 0, x, {}))] for x in planes], len(mesh.owners), len(mesh.boundary))
+        self._points = _matrix(
+            [[(weight, stencil(*rest)) for weight, *rest in row] for row in points], mesh.size, len(mesh.boundary)
+        )
+        self._planes = _matrix(
+            [[(1.0, plane_stencil(grid, 0, x, {}))] for x in planes], len(mesh.owners), len(mesh.boundary)
+        )
 
     @classmethod
     def at(cls, grid: Grid, names: list[str], x: Array | float, y: Array | float, z: Array | float) -> "Sampler":
@@ -44,7 +54,9 @@ class Sampler:
     def points(self, snapshot: Snapshot) -> Array:
         """By species and point. In a corner of the grid a weight is negative, which can undershoot zero."""
         solutes = (snapshot.solutes[name] for name in self._names)
-        return np.maximum([self._points @ np.concatenate([one.concentration, one.boundary_concentration]) for one in solutes], 0.0)
+        return np.maximum(
+            [self._points @ np.concatenate([one.concentration, one.boundary_concentration]) for one in solutes], 0.0
+        )
 
     def planes(self, snapshot: Snapshot) -> Array:
         if self._planes.shape[0] == 0:

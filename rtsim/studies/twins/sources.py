@@ -1,4 +1,4 @@
-"""The twins of the pool and the layer: a section that gives the flow which leaves saturated, and a cell that depletes."""
+"""The twins of the pool and the layer: a section for the flow that leaves saturated, and a cell that depletes."""
 
 import math
 from collections.abc import Iterator
@@ -37,11 +37,19 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
     pen, aquifer, layer, length = bench.pen, model.aquifer, model.layer, model.length
     thickness, flux, real = model.plume_thickness, aquifer.porosity * aquifer.velocity, "recharge" in request.drops
     # The flux is infinite at the leading edge, so the cells there are tiny.
-    x = Axis.graded([-rounded(length / 10), 0.0, length, rounded(1.1 * length)], [Focus(0, 0, length / 3000), Focus(0, length, length / 5)])
+    x = Axis.graded(
+        [-rounded(length / 10), 0.0, length, rounded(1.1 * length)],
+        [Focus(0, 0, length / 3000), Focus(0, length, length / 5)],
+    )
     sinking = float(aquifer.recharge / flux) * length * real
-    far, foci = rounded(3.5 * thickness + 2 * sinking), [Focus(0, 0, thickness / 150), Focus(0, thickness + sinking, thickness / 2)]
-    material = pen.material(float(aquifer.porosity), False, longitudinal=0.0, vertical=float(aquifer.vertical))
-    gradient = {"x": float(f"{-flux / CONDUCTIVITY:.10g}")} | ({"z": float(f"{aquifer.recharge / CONDUCTIVITY:.10g}")} if real else {})
+    far, foci = (
+        rounded(3.5 * thickness + 2 * sinking),
+        [Focus(0, 0, thickness / 150), Focus(0, thickness + sinking, thickness / 2)],
+    )
+    material = pen.material(aquifer.porosity, False, longitudinal=0.0, vertical=aquifer.vertical)
+    gradient = {"x": float(f"{-flux / CONDUCTIVITY:.10g}")} | (
+        {"z": float(f"{aquifer.recharge / CONDUCTIVITY:.10g}")} if real else {}
+    )
     held, sides = {WATER: "1 mol/m^3"}, {"upstream": "xmin", "downstream": "xmax"} | ({"base": "zmin"} if real else {})
     boundaries: Tables = {name: {"side": side, "head": "0 m", "gradient": gradient} for name, side in sides.items()}
     rest: Tables = {}
@@ -52,23 +60,33 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
         open_to_flow = layer.height if layer.saturation is not None else min(layer.height, 1 / layer.water_alpha)
         z = Axis.round_zero([far], [layer.height], [*foci, Focus(0, 2 * open_to_flow, open_to_flow / 2)])
         rest = {"sources": {"layer": {"region": "layer", "fixed_concentration": held}}}
-        boundaries |= {"ground": {"side": "zmax", "recharge": pen.value(float(aquifer.recharge), "speed")}} if real else {}
+        boundaries |= {"ground": {"side": "zmax", "recharge": pen.value(aquifer.recharge, "speed")}} if real else {}
 
     def build(level: int) -> Tables:
-        tables: Tables = {"grid": pen.grid(level, x=x, y=Axis.single(-model.width / 2, model.width / 2), z=z), "regions": {}}
+        tables: Tables = {
+            "grid": pen.grid(level, x=x, y=Axis.single(-model.width / 2, model.width / 2), z=z),
+            "regions": {},
+        }
         tables["materials"] = {"aquifer": material}
         if layer is not None:
             tables["regions"]["layer"] = {"x": pen.at(0.0, length), "z": pen.at(0.0, layer.height)}
             edges = z.edges(level)
-            edges = np.append(0.0, edges[edges > 1e-9 * layer.height]) if layer.saturation is None else np.array([0.0, layer.height])
+            edges = (
+                np.append(0.0, edges[edges > 1e-9 * layer.height])
+                if layer.saturation is None
+                else np.array([0.0, layer.height])
+            )
             for row, share in enumerate(_permeabilities(model, (edges[1:] + edges[:-1]) / 2), 1):
                 # Only along the flow: the screening model lets all the recharge through.
-                conductivity = {"horizontal": f"{CONDUCTIVITY * max(share, 1e-9):.8g} m/s", "vertical": material["conductivity"]}
+                conductivity = {
+                    "horizontal": f"{CONDUCTIVITY * max(share, 1e-9):.8g} m/s",
+                    "vertical": material["conductivity"],
+                }
                 tables["regions"][f"row{row}"] = {"z": pen.at(*edges[row - 1 : row + 1])}
                 tables["materials"][f"row{row}"] = material | {"region": f"row{row}", "conductivity": conductivity}
         return tables | {
             "flow": {"model": "saturated", "steady": True},
-            **diffusion(float(aquifer.diffusion)),
+            **diffusion(aquifer.diffusion),
             "boundaries": boundaries,
             "species": {WATER: {"molar_mass": "18 g/mol"}},
             **rest,
@@ -82,8 +100,12 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
         [line] = Sampler.at(case.site.grid, [WATER], length * 0.999, 0.0, request.positions("beside")).points(snapshot)
         return Outcome(np.array([flow]), 0.0, line)
 
-    notes = "The NAPL is held at 1 mol/m³, so its term in the budget, in moles, is the water that leaves saturated, in m³."
-    notes += " The comparison adds the recharge on its area, as the screening model does." * (bool(aquifer.recharge) and not real)
+    notes = (
+        "The NAPL is held at 1 mol/m³, so its term in the budget, in moles, is the water that leaves saturated, in m³."
+    )
+    notes += " The comparison adds the recharge on its area, as the screening model does." * (
+        bool(aquifer.recharge) and not real
+    )
     return bench.refine(f"section{request.suffix}", f"a section along the flow{request.changes}", build, read, notes)
 
 
@@ -108,7 +130,9 @@ def _lifetime(model: NaplSource, flushed: Flushed, flow: float) -> float:
     if over[-1] < last:
         pair = [over[-1] + 1, over[-1]]
         return float(np.interp(math.log(model.threshold), np.log(np.maximum(total[pair], 1e-300)), times[pair]))
-    return float(min(times[last] + flushed.moles[:, last].sum() / (flow * flushed.concentration[:, last].sum()), times[-1]))
+    return float(
+        min(times[last] + flushed.moles[:, last].sum() / (flow * flushed.concentration[:, last].sum()), times[-1])
+    )
 
 
 def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estimate, findings: Findings) -> None:
@@ -121,15 +145,27 @@ def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estim
 
     def values(flushed: Flushed, stretch: float = 1.0) -> Array:
         """With a flow `stretch` times as large, all happens that much sooner."""
-        series = {"concentration": flushed.concentration, "discharge": stretch * flow * flushed.concentration, "mass": flushed.moles}
-        return np.array([
-            np.interp(one.time * stretch, flushed.times, series[one.kind][one.species]) if one.time else _lifetime(model, flushed, flow) / stretch
-            for one in readings
-        ])
+        series = {
+            "concentration": flushed.concentration,
+            "discharge": stretch * flow * flushed.concentration,
+            "mass": flushed.moles,
+        }
+        return np.array(
+            [
+                np.interp(one.time * stretch, flushed.times, series[one.kind][one.species])
+                if one.time
+                else _lifetime(model, flushed, flow) / stretch
+                for one in readings
+            ]
+        )
 
     def read(_: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
         flushed = follow(model.names, run)
-        starts = {"concentration": flushed.concentration, "discharge": flow * flushed.concentration, "mass": flushed.moles}
+        starts = {
+            "concentration": flushed.concentration,
+            "discharge": flow * flushed.concentration,
+            "mass": flushed.moles,
+        }
         floors = [1e-3 * starts[one.kind][one.species].max() if one.time else 0.0 for one in readings]
         return Outcome(values(flushed), np.array(floors), flushed)
 

@@ -66,7 +66,9 @@ class Pen:
         timing |= {"outputs": [self.value(time, "time") for time in times[:-1]]} if times[1:] else {}
         return {"time": timing, "solver": {"tolerance": float(f"{max(tolerance, 1e-7):.2g}")}}
 
-    def chemistry(self, porosity: float, decay: Array, retardation: Array, sorbed: bool, chains: Chains | None) -> Tables:
+    def chemistry(
+        self, porosity: float, decay: Array, retardation: Array, sorbed: bool, chains: Chains | None
+    ) -> Tables:
         """The species, and a reaction for each that decays into another."""
         species = {name: identity(self.case.keys, name) for name in self.names}
         reactions = {}
@@ -75,7 +77,9 @@ class Pen:
             if sorbs:
                 species[name]["kd"] = f"{(retardation[place] - 1) * porosity / BULK_DENSITY * 1e3:.10g} L/kg"
             if decay[place] and daughter is None:
-                species[name] |= {"decay": self.value(decay[place], "rate")} | ({"decay_sorbed": sorbed} if sorbs else {})
+                species[name] |= {"decay": self.value(decay[place], "rate")} | (
+                    {"decay_sorbed": sorbed} if sorbs else {}
+                )
             elif decay[place] and daughter is not None and chains:
                 reactions[f"{name}_decay"] = {
                     "equation": f"{name} -> {chains.yields[place]:.10g} {self.names[daughter]}",
@@ -87,7 +91,9 @@ class Pen:
 
     def material(self, porosity: float, sorbs: bool, conductivity: float = CONDUCTIVITY, **spreading: float) -> Tables:
         material: Tables = {"conductivity": f"{conductivity:.10g} m/s", "porosity": float(porosity)}
-        material |= {"dispersivity": {name: self.value(one, "length") for name, one in spreading.items()}} if spreading else {}
+        material |= (
+            {"dispersivity": {name: self.value(one, "length") for name, one in spreading.items()}} if spreading else {}
+        )
         return material | ({"bulk_density": f"{BULK_DENSITY:g} kg/m^3"} if sorbs else {})
 
 
@@ -101,7 +107,9 @@ def _key(name: str) -> str:
 
 def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }" if value else "{}"
+        return (
+            "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }" if value else "{}"
+        )
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,131 @@
+"""The twins of saturated clay, in models I and II. As there, the aquifer has no effect on the clay above it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.loading import NumericalCase
+from rtsim.case.screening.leaching import Leaching
+from rtsim.case.screening.model import Reading
+from rtsim.engines.interface import Snapshot
+from rtsim.studies.twins.aquifer import Feed
+from rtsim.studies.twins.axes import Axis, Focus, rounded
+from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome
+from rtsim.studies.twins.findings import Findings, Request
+from rtsim.studies.twins.histories import History
+from rtsim.studies.twins.sampling import Sampler
+from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion
+
+BELOW = "z is zero at the top of the aquifer. The grid goes on below that, as the screening model's cover does."
+
+
+def top_readings(request: Request) -> list[Reading]:
+    return request.named("top:concentration") + request.named("top:discharge")
+
+
+def arrivals(concentration: Array, discharge: Array, extra: Any) -> Outcome:
+    """The values of `top_readings`."""
+    values = np.array([concentration, discharge])
+    return Outcome(values.ravel(), TRACE * np.repeat(values.max(axis=1), len(concentration)), extra)
+
+
+def _down(model: Leaching, in_time: bool) -> Axis:
+    cover, depth, rate = model.covers[0], model.depth, model.cover_rates.max()
+    diffusing, velocity = cover.porosity * cover.water_diffusion, cover.infiltration / cover.porosity
+    if model.name == "fractured":
+        spreading, fading = depth / 10, math.sqrt(rate * diffusing) / (velocity * cover.spacing / 2)
+    else:
+        spreading, fading = cover.longitudinal + diffusing / velocity, rate / velocity
+    size = min(depth / np.clip(2 * fading * depth, 2, 28), math.sqrt(2 * spreading * depth) if in_time else depth / 4)
+    below = rounded(max(14 * spreading, depth / 4))
+    return Axis.graded([-below, 0.0, depth], [Focus(0, depth, size), Focus(depth, depth, size / 3)])
+
+
+def _matrix(model: Leaching, finite: bool, times: list[float]) -> Axis:
+    """From the fracture's wall. The screening model's matrix has no end, so this one is deeper than any solute gets."""
+    cover = model.covers[0]
+    diffusing, wall = cover.porosity * cover.water_diffusion, cover.aperture / 2
+    reaches = [math.sqrt(diffusing / rate) for rate in model.cover_rates if rate]
+    if not model.cover_rates.all():
+        reaches += [math.sqrt(diffusing * time) / 2 for time in times]
+    end = cover.spacing / 2 if finite else rounded(wall + 6 * max(reaches, default=cover.spacing / 12))
+    return Axis.graded([wall, end], [Focus(wall, wall, min([*reaches, end]) / (10 if times else 3))])
+
+
+def _column(pen: Pen, model: Leaching, sorbs: bool) -> Tables:
+    cover = model.covers[0]
+    return {
+        "materials": {"clay": pen.material(cover.porosity, sorbs, longitudinal=cover.longitudinal)},
+        "boundaries": {
+            "infiltration": {"side": "zmax", "flux": pen.value(cover.infiltration, "speed")},
+            "below": {"side": "zmin", "head": "0 m"},
+        },
+        "observations": {"top_of_aquifer": {"at": {"z": 0}}},
+    }
+
+
+def _fracture(pen: Pen, model: Leaching, sorbs: bool, matrix: Axis) -> Tables:
+    cover, wall = model.covers[0], matrix.start
+    unsorbed = {"kd": dict.fromkeys(model.names, "0 L/kg")} if sorbs else {}
+    speed = pen.value(cover.infiltration * cover.spacing / cover.aperture, "speed")
+    return {
+        "regions": {"fracture": {"x": pen.at(0.0, wall)}},
+        "materials": {
+            "matrix": pen.material(cover.porosity, sorbs, float(f"{1e-7 * CONDUCTIVITY * wall / matrix.end:.0e}")),
+            "fracture": {"region": "fracture", **pen.material(1.0, False), **unsorbed},
+        },
+        "boundaries": {
+            "infiltration": {"side": "zmax", "region": "fracture", "flux": speed},
+            "below": {"side": "zmin", "region": "fracture", "head": "0 m"},
+        },
+        "observations": {"top_of_aquifer": {"at": {"x": pen.at(wall / 2)[0], "z": 0}}},
+    }
+
+
+def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, findings: Findings) -> Feed:
+    pen, cover, history, fractured = bench.pen, model.covers[0], source.history, model.name == "fractured"
+    times = [float(history.times[-1])] if history else []
+    retardation = model.cover_retardation if history else np.ones(len(model.names))
+    z, sorbs = _down(model, bool(history)), retardation.max() > 1
+    matrix = _matrix(model, "spacing" in request.drops, times) if fractured else None
+    rest = _fracture(pen, model, sorbs, matrix) if matrix else _column(pen, model, sorbs)
+
+    def build(level: int) -> Tables:
+        grid = pen.grid(level, z=z)
+        if matrix:  # the fracture is one cell wide at every level
+            grid = {
+                "x": [{"from": 0, "to": pen.at(matrix.start)[0], "cells": 1}, *pen.grid(level, x=matrix)["x"]],
+                **grid,
+            }
+        when, values = history.steps(level) if history else (None, model.source)
+        rest["boundaries"]["infiltration"]["fixed_concentration"] = pen.by_species(values, "concentration", when)
+        return {
+            "grid": grid,
+            "flow": {"model": "saturated", "steady": True},
+            **diffusion(cover.water_diffusion, cover.porosity),
+            **pen.chemistry(cover.porosity, model.cover_rates, retardation, False, model.ground.chains),
+            **pen.timing(times, 5e-3 / level**2.5),
+            **rest,
+        }
+
+    levels = request.positions("cover")  # the last is the top of the aquifer
+
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+        sampler = Sampler.at(case.site.grid, model.names, matrix.start / 2 if matrix else 0.5, 0.5, levels)
+        when, lines = zip(*((one.time or 0.0, sampler.points(one)) for one in run), strict=True)
+        arriving = History(np.array(when), np.array(lines)[:, :, -1].T)
+        peaks = arriving.values.max(axis=1)
+        return arrivals(peaks, peaks * model.infiltration * model.length * model.width, (lines[-1], arriving))
+
+    name = f"cover{request.suffix}"
+    purpose = "half of a fracture, with its matrix" if fractured else "a column of the clay"
+    estimate = bench.refine(name, purpose + request.changes, build, read, BELOW)
+    line, arriving = estimate.extra
+    findings.add(top_readings(request), estimate, name, source.error, np.tile(arriving.rising, 2))
+    if history is None:
+        findings.draw("cover", request.label, levels, line, request.role)
+    top = Estimate(estimate.values[: len(model.names)], estimate.errors[: len(model.names)], None)
+    return Feed(top.values, history=arriving if history else None, error=source.error + top.share)

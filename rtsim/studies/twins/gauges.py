@@ -1,0 +1,90 @@
+"""Where on an aquifer's twin each place of the screening case is read."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.screening.classic import HeldSource
+from rtsim.case.screening.leaching import Leaching
+from rtsim.case.screening.model import Place
+from rtsim.mesh.grid import Grid
+from rtsim.studies.twins.aquifer import AquiferTwin
+from rtsim.studies.twins.sampling import Piece
+from rtsim.studies.twins.writing import Tables
+
+IMAGE_NOTE = (
+    "The screening model sinks its plume by an image, and this twin has no recharge. So an observation is split into "
+    "the depths of its two images, and the comparison takes their mean, with the weights in their names."
+)
+
+
+def _inside(z: Array, thickness: float) -> Array:
+    """Mirrored at the top, and at any base."""
+    return -np.abs(z if thickness == math.inf else (z + thickness) % (2 * thickness) - thickness)
+
+
+def _folded(bottom: float, top: float, thickness: float) -> Iterator[tuple[float, float, float]]:
+    """A range of z, mirrored until it is inside: each part's share, bottom and top."""
+    walls = [0.0] if thickness == math.inf else thickness * np.arange(math.ceil(bottom / thickness), top / thickness)
+    for low, high in pairwise([bottom, *(wall for wall in walls if bottom < wall < top), top]):
+        if (share := (high - low) / (top - bottom) if top > bottom else 1.0) > 1e-9:
+            ends = _inside(np.array([low, high]), thickness)
+            yield share, float(ends.min()), float(ends.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Gauges:
+    twin: AquiferTwin
+    imaged: bool  # whether the plume is sunk as the screening model does it
+
+    def pieces(self, x: float, y: float, z: float, screen: float) -> list[Piece]:
+        layout, axis = self.twin.layout, self.twin.z
+        model, bottom, top = layout.model, z - screen / 2, z + screen / 2
+        if layout.dimensions < 3:
+            share, middle = 1.0, (axis.start + axis.end) / 2
+            if model.dimensions == 3 and isinstance(model, HeldSource):  # only the source's layer has a plume
+                within = (np.sign(z - axis.start) + np.sign((axis.end or math.inf) - z)) / 2
+                share = max(min(top, axis.end) - max(bottom, axis.start), 0.0) / screen if screen else float(within)
+            return [(share, x, y * (layout.dimensions > 1), middle, middle)]
+        if not (self.imaged and isinstance(model, Leaching)):
+            return [(1.0, x, y, bottom, top)]
+        shifts = sorted({sign * float(model.sunk(x)) for sign in (-1, 1)})
+        parts = (part for shift in shifts for part in _folded(bottom + shift, top + shift, layout.thickness))
+        return [(share / len(shifts), x, y, low, high) for share, low, high in parts]
+
+    def observations(self, place: Place) -> Tables:
+        """For the saved twin."""
+        pen = self.twin.pen
+        if place.kind == "plane":
+            return {place.name: {"plane": {"x": pen.at(place.x)[0]}}}
+        if place.kind == "plume":
+            threshold = pen.value(place.threshold, "concentration", place.species)
+            [origin] = pen.at(max(place.x, self.twin.x.start))
+            return {place.name: {"plume": pen.names[place.species], "threshold": threshold, "from": {"x": origin}}}
+        pieces, tables = self.pieces(place.x, place.y, place.z, place.screen), {}
+        for number, (share, *where) in enumerate(pieces, 1):
+            x, y, bottom, top = pen.at(*where[:2], *np.maximum(where[2:], self.twin.z.start))
+            label = place.name if len(pieces) == 1 and share == 1 else f"{place.name} ({number}, weight {share:.6g})"
+            at: Tables = {"at": {"x": x, "y": y}, "screen": [bottom, top]}
+            tables[label] = at if top > bottom else {"at": {"x": x, "y": y, "z": top}}
+        return tables
+
+    def tip(self, grid: Grid, concentration: Array, place: Place) -> float:
+        """The farthest x at which the plume reaches its threshold; infinite if that is the end of the grid."""
+        (x, _, z), layout = grid.centres, self.twin.layout
+        model, section = layout.model, grid.block(concentration).max(axis=1)
+        crest = section.max(axis=1)
+        if self.imaged and isinstance(model, Leaching):
+            images = _inside(
+                model.crests("3d", x) + np.multiply.outer([-1, 1], model.sunk(x))[..., None], layout.thickness
+            )
+            crest = np.array([np.interp(images[:, row], z, own).mean(axis=0).max() for row, own in enumerate(section)])
+        over = np.flatnonzero(np.minimum(crest, model.ceiling[place.species]) >= place.threshold)
+        if len(over) == 0 or over[-1] == len(x) - 1:
+            return math.inf if len(over) else -math.inf
+        pair = [over[-1] + 1, over[-1]]
+        return float(np.interp(place.threshold, crest[pair], x[pair]))

@@ -1,0 +1,153 @@
+"""`rtsim validate`: running the validation cases, side by side, into a report."""
+
+import json
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import closing
+from dataclasses import dataclass, field
+from importlib import import_module, util
+from multiprocessing import get_context
+from pathlib import Path
+from types import ModuleType
+
+from rtsim.case.values import suggestion
+from rtsim.errors import CaseError
+from rtsim.results.tables import TableWriter
+from rtsim.simulation import cores
+from rtsim.studies.evidence import About, Check, Evidence
+from rtsim.version import __version__
+
+FORMAT = 1
+PACKAGE = "rtsim.validation"
+FILES = ("report.html", "checks.csv", "verification.json")
+
+
+@dataclass(eq=False)
+class Outcome:
+    name: str
+    about: About
+    equations: str = ""
+    evidence: list[Evidence] = field(default_factory=list)
+    error: str = ""  # that ended the case early
+    seconds: float = 0.0
+
+    @property
+    def checks(self) -> list[Check]:
+        return [item for item in self.evidence if isinstance(item, Check)]
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks) and not self.error and all(check.passed for check in self.checks)
+
+
+def suite() -> ModuleType:
+    """A wheel carries its own copy of `validation/`; an editable install uses the checkout's."""
+    if PACKAGE not in sys.modules and util.find_spec(PACKAGE) is None:
+        spec = util.spec_from_file_location(PACKAGE, Path(__file__).parents[2] / "validation" / "__init__.py")
+        assert spec is not None and spec.loader is not None
+        sys.modules[PACKAGE] = util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[PACKAGE])
+    return import_module(PACKAGE)
+
+
+def _module(name: str) -> ModuleType:
+    return import_module(f"{suite().__name__}.{name}")
+
+
+def run_case(name: str, threads: int | None = None) -> Outcome:
+    module, started = _module(name), time.perf_counter()
+    _module("harness").Runs.threads = threads
+    outcome = Outcome(name, module.ABOUT, (module.__doc__ or "").partition("\n")[2].strip())
+    try:
+        for item in module.checks():
+            outcome.evidence.append(item)
+    except Exception as error:  # whatever it is, this case has failed, and the others go on
+        outcome.error = "".join(traceback.format_exception_only(error)).strip()
+    outcome.seconds = time.perf_counter() - started
+    return outcome
+
+
+def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]]:
+    """The cases to run, and the reason for each that is left out."""
+    cases, absent = suite(), not _module("harness").REFERENCE_FOLDER.is_dir()
+    known = [*cases.EXACT, *cases.SCREENING, *cases.SITES, *cases.REFERENCE]
+    needs_files = "needs other people's data, which is not part of rtsim"
+    for name in names:
+        if name not in known:
+            raise CaseError(f'there is no validation case "{name}"; {suggestion(name, known)}')
+        if name in cases.REFERENCE and absent:
+            raise CaseError(
+                f'the validation case "{name}" {needs_files}; it runs in a checkout beside shared/reference'
+            )
+    left_out = {name: "was not asked for" for name in known if names and name not in names}
+    if not names:
+        left_out = dict.fromkeys(cases.REFERENCE if absent or not full else (), needs_files)
+    return [name for name in known if name not in left_out], left_out
+
+
+def _run_all(names: list[str], workers: int) -> Iterator[Outcome]:
+    if workers == 1 or len(names) == 1:
+        yield from (run_case(name, workers) for name in names)
+        return
+    first = [name for name in suite().LONGEST if name in names]
+    pool = ProcessPoolExecutor(min(workers, len(names)), get_context("spawn"))
+    try:
+        futures = {pool.submit(run_case, name, 1): name for name in dict.fromkeys([*first, *names])}
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except BrokenExecutor:
+                reason = "A process ended abruptly, perhaps for lack of memory; try --workers 1."
+                yield Outcome(futures[future], _module(futures[future]).ABOUT, error=reason)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _prepare(out: Path) -> None:
+    taken = [name for name in FILES if (out / name).exists()]
+    if taken and FILES[-1] not in taken:
+        raise CaseError(f"{out}: holds a {taken[0]} that is no verification of ours; choose another --out")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        # No earlier pass may stand for a run that does not finish.
+        (out / FILES[-1]).write_text(
+            json.dumps({"format": FORMAT, "version": __version__, "status": "running"}), "utf-8"
+        )
+    except OSError as error:
+        raise CaseError(f"{out}: cannot write results here ({error.strerror}); choose another --out") from None
+
+
+def verify(
+    names: Sequence[str], out: Path, full: bool, workers: int | None, tell: Callable[[Outcome], None]
+) -> list[Outcome]:
+    if workers is not None and workers < 1:
+        raise CaseError(f"--workers: expected 1 or more, not {workers}")
+    chosen, left_out = _choose(names, full)
+    _prepare(out)
+    outcomes, started = [], time.perf_counter()
+    for outcome in _run_all(chosen, workers or min(cores(), 4)):
+        outcomes.append(outcome)
+        tell(outcome)
+    outcomes.sort(key=lambda outcome: chosen.index(outcome.name))
+
+    from rtsim.studies.verification_report import write_report
+
+    seconds = time.perf_counter() - started
+    write_report(out / "report.html", outcomes, left_out, seconds)
+    with closing(TableWriter(out / "checks.csv", "case", "check", "kind", "value", "limit", "result")) as table:
+        for outcome in outcomes:
+            for check in outcome.checks:
+                table.add(outcome.name, check.name, check.kind, check.value, check.limit, word(check.passed))
+            if outcome.error:
+                table.add(outcome.name, outcome.error, "error", None, "", word(False))
+    summary = {"format": FORMAT, "version": __version__, "status": word(all(one.passed for one in outcomes))}
+    summary |= {"cases": {one.name: word(one.passed) for one in outcomes}, "seconds": round(seconds, 1)}
+    (out / FILES[-1]).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    return outcomes
+
+
+def word(passed: bool) -> str:
+    return "pass" if passed else "fail"
