@@ -69,8 +69,8 @@ def _screen(case: Case, out: Path, report: bool) -> Results:
     from rtsim.results.screening.profiles import profiles
 
     assert isinstance(case, ScreeningCase)
+    readings = case.readings()
     with ResultsFolder(out, case) as folder:
-        readings = list(case.model.readings(case.places))
         folder.summary |= recording.summary(case, readings)
         recording.write_tables(folder.draft, case, readings)
         if report:

@@ -11,13 +11,13 @@ from scipy.integrate import solve_ivp
 
 from rtsim.arrays import Array
 
-from .harness import About, Check, Evidence, Plot, Runs, column, entry
+from .harness import About, Check, Evidence, Plot, Runs, column, convergence, entry, relative_rms
 
 ABOUT = About(
     "Dissolution of a NAPL mixture",
-    "Clean water flushes a cell that holds three components, at equilibrium and by a kinetic law, until none is left.",
+    "Clean water flushes a cell that holds three components, at equilibrium and by a kinetic law, until none is "
+    "left. The order is in time.",
     "SciPy's Radau integration of Raoult's law, to a tolerance of 1e-9.",
-    "there is one cell, and the steps are those of the default tolerance.",
 )
 NAMES = ("light", "middle", "heavy")
 MOLAR_MASS = np.array([0.08, 0.1, 0.12])  # kg/mol
@@ -80,4 +80,11 @@ def checks() -> Iterator[Evidence]:
             worst = (np.abs(left[:, :-1] - moles) / START[:, None]).max()
             yield Check(f"{name}: error of the NAPL's moles over their start", worst, at_most=0.01)
             yield Check(f"{name}: moles left at the end", left[:, -1].sum(), at_most=0)
+        errors = []
+        for step in (0.1, 0.05, 0.025):
+            results = run(
+                case(kinetic), {"time.end": "30 day", "solver.max_step": f"{step} day", "solver.tolerance": 0.01}
+            )
+            errors.append(relative_rms(np.array([results.field(one)[0] for one in NAMES]), dissolved[:, -1]))
+        yield from convergence("kinetic, halving the steps", errors, 1e-3)
         yield from run.soundness()

@@ -22,7 +22,7 @@ def twin_checks(
     """Compare a shipped case. The twin `refined` must converge to the solution, and `profile` is drawn."""
     case = rtsim.load(CASES / f"{name}.toml", overrides)
     assert isinstance(case, ScreeningCase)
-    readings = list(case.model.readings(case.places))
+    readings = case.readings()
     found = compare_case(case, readings, threads=Runs.threads)
     largest = {one.kind: max(other.value for other in readings if other.kind == one.kind) for one in readings}
     exact = {one.key: one.value for one in readings if one.value > COUNTED * largest[one.kind]}

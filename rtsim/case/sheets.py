@@ -13,6 +13,7 @@ from rtsim.case.text import read_text
 from rtsim.case.values import Fault
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
+_COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$")  # not a spreadsheet's error, such as #DIV/0!
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # a decimal comma, or one between thousands
 
 
@@ -98,7 +99,7 @@ def _body(header: list[str], rows: Iterator[Row]) -> Sheet:
     kept = []
     for line, cells in rows:
         cells = [_clean(cell) for cell in cells]
-        if not any(cells) or cells[0].startswith("#") or cells[: len(header)] == header:
+        if not any(cells) or _COMMENT.match(cells[0]) or cells[: len(header)] == header:
             continue
         if any(cells[len(header) :]):
             advice = "if those are decimal commas, put semicolons between the columns"

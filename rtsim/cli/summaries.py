@@ -84,14 +84,12 @@ def print_comparison(results: "Results") -> None:
             ["time", "observation", "variable", "screening", "twin", "unit", "verdict"], cells, "comparison.csv"
         )
     for answer, score in results.summary.get("against", {}).items():
-        worst = (
-            f"; the worst, on line {score['worst_line']}, is {score['worst_factor']:.3g} times ours"
-            if score["counted"]
-            else ""
-        )
-        typer.echo(
-            f"Against our {answer} answer: {score['agreeing']} of {score['counted']} values are within 2%{worst}."
-        )
+        text = f"Against our {answer} answer: {score['agreeing']} of {score['counted']} values are within 2%"
+        if score["undecided"]:
+            text += f", and {score['undecided']} more within the twin's own error"
+        if "worst_line" in score:
+            text += f". The worst, on line {score['worst_line']}, is {score['worst_factor']:.3g} times ours"
+        typer.echo(f"{text}.")
     if (results.path / "twin.toml").exists():
         typer.echo(f"Twin: {results.path / 'twin.toml'}")
 

@@ -112,7 +112,7 @@ class _Reader:
         ]
         if sheet.rows and not any(re.match(r"[-+.,<>]*\d(?!/)", sheet.rows[0].cells[column]) for column in numeric):
             units = sheet.rows.pop(0).cells
-            self.units |= {column: units[column].strip("()[]") for column in numeric if units[column]}
+            self.units |= {column: units[column].strip("()[]") for column in numeric if units[column].strip("()[]-")}
         if not 0 < len(sheet.rows) <= MOST_ROWS:
             raise Fault("", f"has {len(sheet.rows):,} rows of values; it needs 1 to {MOST_ROWS:,}")
         self.number = sheet.numbers(numeric)
@@ -240,20 +240,22 @@ class _Reader:
             theirs.warnings.append(f"{len(passed_over)} rows are left out, since they {reason}: lines {lines}.")
 
 
-def score(entries: list[Entry], ours: list[float]) -> dict[str, Any]:
-    """How their values stand to one of our answers. A factor is theirs over ours."""
+def score(entries: list[Entry], ours: list[float], errors: list[float] | None = None) -> dict[str, Any]:
+    """How their values stand to one of our answers, which may have `errors`. A factor is theirs over ours."""
     kinds = [(entry.reading.kind, entry.reading.species) for entry in entries]
     peaks: dict[Any, float] = {}
     for kind, value in zip(kinds, ours, strict=True):
-        peaks[kind] = max(peaks.get(kind, 1e-300), abs(value))
-    scale = np.array([peaks[kind] for kind in kinds])
-    their, our = np.clip(np.array([[entry.value for entry in entries], ours]) / scale, -1e100, 1e100)
-    counted = np.flatnonzero(np.maximum(np.abs(their), our) >= COUNTED)
-    result = {"values": len(entries), "counted": len(counted), "rms": float(np.sqrt(np.mean((their - our) ** 2)))}
-    result["agreeing"] = int((np.abs(their - our) <= AGREEMENT * our)[counted].sum())
-    if len(counted):
-        factors = np.maximum(their[counted], 1e-9) / np.maximum(our[counted], 1e-9)
-        worst = int(np.abs(np.log(factors)).argmax())
-        result |= {"median_factor": float(np.median(factors)), "worst_factor": float(factors[worst])}
-        result["worst_line"] = entries[counted[worst]].line
-    return result
+        peaks[kind] = max(peaks.get(kind, 1e-100), abs(value))
+    rows = np.array([[entry.value for entry in entries], ours, errors or np.zeros(len(ours))])
+    their, our, error = np.clip(rows / [peaks[kind] for kind in kinds], -1e100, 1e100)
+    counted, excess = np.maximum(np.abs(their), our) >= COUNTED, np.abs(their - our) - AGREEMENT * our
+    undecided = counted & (excess > 0) & (excess <= error)
+    result = {"values": len(entries), "counted": int(counted.sum()), "agreeing": int((counted & (excess <= 0)).sum())}
+    result |= {"undecided": int(undecided.sum())}
+    found: dict[str, Any] = {**result, "rms": float(np.sqrt(np.mean((their - our) ** 2)))}
+    if len(decided := np.flatnonzero(counted & ~undecided)):
+        factors = np.maximum(their, 1e-9) / np.maximum(our, 1e-9)
+        worst = decided[np.abs(np.log(factors[decided])).argmax()]
+        found |= {"median_factor": float(np.median(factors[counted])), "worst_factor": float(factors[worst])}
+        found["worst_line"] = entries[worst].line
+    return found

@@ -53,7 +53,7 @@ def compare(
         check_drops(case.keys, case.model, drops, "--drop")
     except Fault as fault:
         raise CaseError(f"{case.path or 'case'}: {fault.key}: {fault}") from None
-    readings = list(case.model.readings(case.places))
+    readings = case.readings()
     theirs = read_theirs(Path(against), case, readings) if against is not None else None
 
     with ResultsFolder(
@@ -156,8 +156,9 @@ def _summary(found: Comparison) -> dict[str, Any]:
     }
     if found.theirs is not None:
         entries = found.theirs.entries
+        answers = [found.answers[entry.reading.key] for entry in entries]
         summary["against"] = {
             "screening": score(entries, [entry.reading.value for entry in entries]),
-            "numerical": score(entries, [found.answers[entry.reading.key].value for entry in entries]),
+            "numerical": score(entries, [one.value for one in answers], [one.error for one in answers]),
         }
     return summary

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullLocator
 
 from rtsim.case.screening.drops import DROPS
-from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, house_style, number, unit_label
+from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, house_style, logarithmic, number, unit_label
 from rtsim.results.report.layout import Listing, Notes, cell
 from rtsim.results.screening import recording
 from rtsim.results.screening.scales import Scales
@@ -109,16 +108,26 @@ def _against(found: Comparison, scores: dict[str, dict[str, Any]]) -> Iterator[L
         [
             name,
             f"{one['agreeing']} of {one['counted']}",
+            str(one["undecided"]),
             *(cell(one.get(key)) for key in ("median_factor", "worst_factor", "worst_line")),
             f"{one['rms']:.2%}",
         ]
         for name, one in scores.items()
     ]
-    header = ["Against our", f"Within {AGREEMENT:.0%}", "Median factor", "Worst factor", "On line", "Root mean square"]
+    header = [
+        "Against our",
+        f"Within {AGREEMENT:.0%}",
+        "Undecided",
+        "Median factor",
+        "Worst factor",
+        "On line",
+        "Root mean square",
+    ]
     yield Listing(f"The {len(entries):,} values of {found.theirs.path.name}", header, rows)
     yield Notes(
         [
-            f"A factor is their value over ours. The root mean square of the difference is over our largest value of "
+            f"A factor is their value over ours. A difference is undecided, and is not counted as the worst, if the "
+            "twin's own error could explain it. The root mean square of the difference is over our largest value of "
             f"each kind and species; values under {COUNTED:.1%} of that count in it only. against.csv has them all."
         ]
     )
@@ -139,10 +148,8 @@ def _against(found: Comparison, scores: dict[str, dict[str, Any]]) -> Iterator[L
     sheet = Sheet(2, 2, 2.6, legend=["equal", "a factor of two"])
     for axes, name, ours in zip(sheet.axes, scores, values.T[1:], strict=True):
         chart(axes, f"Against our {name} answer", f"ours ({unit})", f"theirs ({unit})")
-        axes.set(xscale="log", yscale="log", xlim=(low, 2 * top), ylim=(low, 2 * top))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 8)))
-            axis.set_minor_locator(NullLocator())
+        axes.set(xlim=(low, 2 * top), ylim=(low, 2 * top))
+        logarithmic(axes, "xy")
         for factor in (1, 0.5, 2):
             axes.plot([low, 2 * top], [factor * low, factor * 2 * top], "k-" if factor == 1 else "k:", linewidth=0.6)
         axes.plot(

@@ -9,9 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator
 
-from rtsim.results.report.drawing import Picture, Sheet, chart, house_style, line_style, number, shorten
+from rtsim.results.report.drawing import (
+    RINGS,
+    Picture,
+    Sheet,
+    chart,
+    house_style,
+    line_style,
+    logarithmic,
+    number,
+    shorten,
+)
 from rtsim.results.report.layout import Listing, Notes, write_page
 from rtsim.studies.evidence import Plot, Refinement
 
@@ -27,13 +37,6 @@ METHOD = [
     "This verifies that the equations are solved correctly. It does not show that they, or a case's inputs, suit a "
     "particular site.",
 ]
-RINGS: dict[str, Any] = {
-    "linestyle": "none",
-    "marker": "o",
-    "markersize": 3.5,
-    "markerfacecolor": "none",
-    "markeredgewidth": 0.7,
-}
 
 
 def write_report(path: Path, outcomes: list["Outcome"], left_out: dict[str, str], seconds: float) -> None:
@@ -43,7 +46,7 @@ def write_report(path: Path, outcomes: list["Outcome"], left_out: dict[str, str]
     facts = [
         (
             "Result",
-            f"{'FAIL' if failed else 'Pass'}: {passed} of {len(outcomes)} cases, with {checks} checks",
+            f"{'FAIL' if failed else 'Pass'}: {passed} of {len(outcomes)} cases passed; {checks} checks",
         ),
         ("Run", f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, in {seconds:.0f} s"),
         ("System", f"{platform.system()} on {platform.machine()}; Python {platform.python_version()}, {libraries}"),
@@ -71,10 +74,10 @@ def _overview(outcomes: list["Outcome"]) -> Listing:
         orders = sorted(check.value for check in outcome.checks if check.kind == "order")
         span = " to ".join(dict.fromkeys(f"{order:.1f}" for order in orders[:1] + orders[-1:])) or "–"
         error = [number(nearest.value, 2), number(nearest.at_most)] if nearest else ["", ""]
-        rows.append([outcome.name, outcome.about.title, *error, span, _word(outcome.passed)])
+        rows.append([outcome.about.title, nearest.name if nearest else "", *error, span, _word(outcome.passed)])
     failed = frozenset(place for place, outcome in enumerate(outcomes) if not outcome.passed)
-    header = ["Case", "Problem", "Error", "Limit", "Order", "Result"]
-    return Listing("The cases, each with the error that is nearest to its limit", header, rows, 2, failed)
+    header = ["Case", "Check", "Error", "Limit", "Order", "Result"]
+    return Listing("The cases, each with the check that is nearest to its limit", header, rows, 2, failed)
 
 
 def _section(outcome: "Outcome") -> list[Any]:
@@ -95,20 +98,11 @@ def _section(outcome: "Outcome") -> list[Any]:
     return [Notes(notes), *([_figure(outcome.name, plots, refinements)] if plots or refinements else []), listing]
 
 
-def _logarithmic(axes: Axes, which: str) -> None:
-    for name in which:
-        axes.set(**{f"{name}scale": "log"})
-        axis = axes.xaxis if name == "x" else axes.yaxis
-        low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 8)))
-        axis.set_minor_locator(NullLocator())
-
-
-def _key(axes: Axes, labels: list[str]) -> None:
+def _key(axes: Axes, labels: list[str], where: str = "best") -> None:
     if len(labels) > 1:
         handles = [Line2D([], [], **line_style(place)) for place in range(len(labels))]
-        axes.legend(handles, [shorten(label, 36) for label in labels], fontsize=6.5, labelspacing=0.2, handlelength=1.2)
+        style: dict[str, Any] = {"loc": where, "fontsize": 6.5, "labelspacing": 0.2, "handlelength": 1.2}
+        axes.legend(handles, [shorten(label, 36) for label in labels], **style)
 
 
 def _draw(axes: Axes, plot: Plot) -> None:
@@ -122,7 +116,7 @@ def _draw(axes: Axes, plot: Plot) -> None:
             continue
         axes.plot(positions, theirs, linewidth=1.0, **line_style(place))
         axes.plot(positions, ours, color=colour, markevery=0.04 if len(ours) > 40 else 1, **RINGS)
-    _logarithmic(axes, plot.logarithmic)
+    logarithmic(axes, plot.logarithmic)
     _key(axes, list(plot.curves))
 
 
@@ -139,8 +133,9 @@ def _figure(name: str, plots: list[Plot], refinements: list[Refinement]) -> Pict
         ends = np.array([min(min(one.sizes) for one in refinements), 1.0])
         axes.plot(ends, min(one.errors[0] for one in refinements) / 3 * ends**2, "k:", linewidth=0.8)
         axes.margins(0.06)
-        _logarithmic(axes, "xy")
+        logarithmic(axes, "xy")
+        axes.set_ylim(top=axes.get_ylim()[1] * 1.7 ** (len(refinements) - 1))  # room for the key
         axes.xaxis.set_major_locator(FixedLocator([0.5**power for power in range(7)]))
-        _key(axes, [one.name for one in refinements])
+        _key(axes, [one.name for one in refinements], "upper left")
         caption += " The dotted line has the slope of second order."
     return sheet.picture(name, caption.strip())

@@ -1,5 +1,6 @@
 """A screening case, read and checked."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,10 +11,11 @@ from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.screening import classic_keys, leaching, leaching_keys, rates, sources, travel
 from rtsim.case.screening.drops import Mixture, check_drops, check_redox, read_mixture
 from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import Model, Place
+from rtsim.case.screening.model import Model, Place, Reading
 from rtsim.case.screening.places import build_places
 from rtsim.case.site import output_times
 from rtsim.case.values import Fault
+from rtsim.errors import CaseError
 
 STEADY: dict[str, Callable[[Keys], Model]] = dict.fromkeys(leaching.PATHS, leaching_keys.build_leaching)
 STEADY |= {"plug_flow": travel.build_travel, "well": travel.build_travel, "rates": rates.build_rates}
@@ -35,6 +37,14 @@ class ScreeningCase(Case):
     @property
     def document(self) -> ScreeningDocument:
         return self.keys.document
+
+    def readings(self) -> list[Reading]:
+        readings = list(self.model.readings(self.places))
+        for one in readings:
+            if math.isnan(one.value):
+                advice = "look for a size, a rate or a unit that is out by many orders of magnitude"
+                raise CaseError(f"{self.path or 'case'}: {one.variable} at {one.name} cannot be computed; {advice}")
+        return readings
 
 
 def build_screening(tables: dict[str, Any], warnings: list[str]) -> tuple[Keys, Model, list[Place], Mixture | None]:

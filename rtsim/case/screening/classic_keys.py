@@ -20,7 +20,14 @@ def _changes(keys: Keys, times: list[float]) -> tuple[Array, float]:
         if keys.peek(f"source.{key}") and not times:
             message = 'makes the source change, but the result is steady; add a [time] table with, say, end = "10 year"'
             raise Fault(f"screening.source.{key}", message)
-    return np.full(len(keys.names), keys.get("source.decline", 0.0)), keys.get("source.duration", math.inf)
+    declines = np.full(len(keys.names), keys.get("source.decline", 0.0))
+    return _checked(declines, times, "decline"), keys.get("source.duration", math.inf)
+
+
+def _checked(declines: Array, times: list[float], key: str) -> Array:
+    if times and declines.max() * times[-1] > 1e8:
+        raise Fault(f"screening.source.{key}", 'empties the source at once; check its unit, or use model = "slug"')
+    return declines
 
 
 def build_release(keys: Keys, times: list[float]) -> Release:
@@ -94,7 +101,8 @@ def build_held(keys: Keys, times: list[float]) -> HeldSource:
     if dimensions < 3 and thickness == math.inf:
         raise Fault("screening.source.mass", "needs the source's area; give source.depth or aquifer.thickness")
     leaving = aquifer.porosity * aquifer.velocity * np.diff(model.areas, prepend=0.0) @ (zones + model.capacity)
-    return replace(model, declines=leaving / keys.by_species(masses, "screening.source.mass", math.inf))
+    declines = leaving / keys.by_species(masses, "screening.source.mass", math.inf)
+    return replace(model, declines=_checked(declines, times, "mass"))
 
 
 def _sides(keys: Keys, width: float, gaussian: bool) -> tuple[float, float] | None:

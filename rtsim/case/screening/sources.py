@@ -102,6 +102,8 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
         aquifer = replace(aquifer, recharge=keys.get("aquifer.recharge", 0.0))
         layer = _layer(keys, aquifer.porosity)
         mass = layer.integrals()[0] * aquifer.porosity * length * width * keys.need("napl.density")
+        if mass <= 0:
+            raise Fault("screening.napl", "gives a layer with no NAPL in it; check the units of its thickness and soil")
     else:
         mass = keys.need("napl.mass", "no [time] table") if times else keys.get("napl.mass", math.inf)
 

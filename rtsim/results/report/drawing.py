@@ -25,6 +25,7 @@ DOTS = 170
 # Paul Tol's colours, which stay apart for the colour-blind.
 COLOURS = ["#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#ee7733", "#332288", "#999999"]
 WATER, GAS = "#1f5fa8", "#ee7733"
+RINGS: Any = {"linestyle": "none", "marker": "o", "markersize": 3.5, "mfc": "none", "markeredgewidth": 0.7}
 STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -139,6 +140,17 @@ def chart(axes: Axes, title: str, across: str, up: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(True)
     axes.margins(x=0)
+
+
+def logarithmic(axes: Axes, which: str) -> None:
+    """After the curves are drawn; `which` is "x", "y" or "xy"."""
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = axes.xaxis if name == "x" else axes.yaxis
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 8)))
+        axis.set_minor_locator(NullLocator())
 
 
 def scale_to(axes: Axes, curves: Sequence[Array], which: str = "y") -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
 
 from rtsim import screening
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import Place, PlumeModel, Reading
 from rtsim.case.screening.sources import NaplSource
-from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, number, shorten, unit_label
+from rtsim.results.report.drawing import COLOURS, RINGS, Picture, Sheet, chart, logarithmic, number, shorten, unit_label
 from rtsim.results.report.slices import HALO
 from rtsim.results.screening.profiles import Curve, Profile, between_sides, depth_range, extent, half_width
 from rtsim.results.screening.scales import Scales
@@ -28,22 +28,14 @@ QUANTITIES = {"concentration": "concentration", "discharge": "discharge", "time"
 
 def _styles(curves: list[Curve]) -> list[dict[str, Any]]:
     """A twin is drawn as rings, in the colour of the solution that it checks."""
-    styles, counts = [], {"screening": 0, "twin": 0, "dropped": 2, "measured": 0}
+    styles, others = [], cycle(COLOURS[2:])
     for curve in curves:
-        colour = COLOURS[counts[curve.role] % len(COLOURS)]
-        counts[curve.role] += 1
-        rings = {
-            "linestyle": "none",
-            "marker": "o",
-            "markersize": 3.5,
-            "markerfacecolor": "none",
-            "markeredgewidth": 0.7,
-        }
         roles: dict[str, dict[str, Any]] = {
-            "twin": rings | {"markevery": 0.035 if len(curve.positions) > 30 else 1},
+            "twin": RINGS | {"markevery": 0.035 if len(curve.positions) > 30 else 1, "zorder": 3},
             "dropped": {"linestyle": "--"},
             "measured": {"linestyle": "none", "marker": "s", "markersize": 4, "color": "black", "clip_on": False},
         }
+        colour = next(others) if curve.role == "dropped" else COLOURS[curve.label.endswith("3-D")]
         styles.append({"color": colour, **roles.get(curve.role, {})})
     return styles
 
@@ -67,9 +59,7 @@ def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
             pair = curve.positions / scales.size(position), curve.values[species] / scales.size(profile.kind, species)
             axes.plot(*(one[inside] for one in pair[:: -1 if upright else 1]), **style)
         if profile.logarithmic:
-            axes.set_yscale("log")
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 8)))
-            axes.yaxis.set_minor_formatter(FuncFormatter(lambda *_: ""))
+            logarithmic(axes, "y")
         elif upright:
             axes.margins(x=0.05, y=0)
             axes.set_xlim(left=0)
@@ -128,7 +118,7 @@ def _plume_map(case: ScreeningCase, model: PlumeModel, readings: list[Reading]) 
         values = model.solve("3d", x, 0.0, other[:, None], 0.0, time)
     else:
         half = max([half_width(model, high), *(abs(place.y) for place in points)])
-        other = np.linspace(*between_sides(model, half), 36)
+        other = np.linspace(*between_sides(model, half), 120 if model.name == "domenico" else 36)
         values = model.solve("", x, other[:, None], model.core, 0.0, time)
     values = scales.by_species("concentration", model.capped(values))
     shown = [place for place, own in enumerate(values) if own.max() > 0][:4] or [0]

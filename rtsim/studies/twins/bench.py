@@ -38,6 +38,9 @@ class Estimate(NamedTuple):
     errors: Array
     extra: Any
 
+    def first(self, count: int) -> "Estimate":
+        return Estimate(self.values[:count], self.errors[:count], self.extra)
+
     @property
     def share(self) -> float:
         """The largest relative error, leaving traces aside."""

@@ -13,7 +13,7 @@ from rtsim.case.screening.model import Reading
 from rtsim.engines.interface import Snapshot
 from rtsim.studies.twins.aquifer import Feed
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome
+from rtsim.studies.twins.bench import TRACE, Bench, Outcome
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.histories import History
 from rtsim.studies.twins.sampling import Sampler
@@ -127,5 +127,5 @@ def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, fin
     findings.add(top_readings(request), estimate, name, source.error, np.tile(arriving.rising, 2))
     if history is None:
         findings.draw("cover", request.label, levels, line, request.role)
-    top = Estimate(estimate.values[: len(model.names)], estimate.errors[: len(model.names)], None)
+    top = estimate.first(len(model.names))
     return Feed(top.values, history=arriving if history else None, error=source.error + top.share)

@@ -76,7 +76,7 @@ class Layout:
         reached = max([place.x for place in self.places] + [end + near])
         low = 0.0 if model.starts_at == 0 else min(start - self.halo, self.low) - max(7 * along, near / 2)
         high = max(self.far, end + self.halo * self.whole) + 5 * along
-        foci = [Focus(edge, edge, max(near / 3, self.blur / 2)) for edge in (start, end)]
+        foci = [Focus(edge, edge, max(near / 3, self.blur / 4)) for edge in (start, end)]
         foci += [Focus(start, reached, (reached - start) / 5), Focus(start, end, (end - start or near) / 3)]
         for place in self.places:
             if place.x < start + 3 * along and not self.blur:  # upstream, the plume fades within a dispersivity

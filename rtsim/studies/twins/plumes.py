@@ -138,7 +138,7 @@ class _Aquifer:
         sinking = aquifer.recharge / (aquifer.porosity * aquifer.velocity) * (imaged or real)
         places = [one for one in self.places if one.kind != "plume" and one.x > model.starts_at]
         for plume in self.of_kind("plume"):
-            x = float(np.clip(tips[plume.name], far / 20, far))
+            x = float(np.clip(1.2 * tips[plume.name], far / 20, far))
             places.append(plume._replace(x=x, z=model.core - sinking * x))
         layout = Layout(model, self.dimensions, places, low, far, self.thickness, sinking, bool(self.times))
         return Gauges(AquiferTwin(self.bench.pen, layout, self.feed, self.request.drops, self.times), imaged)

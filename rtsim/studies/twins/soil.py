@@ -14,7 +14,7 @@ from rtsim.engines.interface import Snapshot
 from rtsim.screening.vertical import downward_flow
 from rtsim.studies.twins.aquifer import Feed, around
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import Bench, Estimate, Outcome
+from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome
 from rtsim.studies.twins.clay import BELOW, arrivals, top_readings
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.sampling import Sampler
@@ -57,7 +57,7 @@ def _vadose_axes(model: Leaching, chosen: list[int]) -> tuple[Axis, Axis, Axis]:
         sideways.append(Axis.round_zero(breaks, breaks, foci, 26))
     fading = 1 / max((rate / (velocity + np.sqrt(down * rate))).max(), 1 / depth)
     below = rounded(max(min(8 * (down / velocity).max(), 30 * max(depth, *halves)), depth / 4))
-    foci = [Focus(0, depth, max(fading, depth / 8) / 2.5), Focus(depth, depth, min(depth / 6, *halves))]
+    foci = [Focus(0, depth, max(fading, depth / 8) / 2.5), Focus(depth, depth, min(depth / 8, *halves))]
     return sideways[0], sideways[1], Axis.graded([-below, 0.0, depth], foci, 16)
 
 
@@ -98,14 +98,19 @@ def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findi
         fields = np.array([grid.block(snapshot.solutes[name].concentration) for name in names])
         on_top = (upper * fields[..., above - 1] - lower * fields[..., above]) / (upper - lower)
         loads = for_all(model.infiltration * on_top * np.outer(np.diff(grid.edges[0]), np.diff(grid.edges[1])))
-        return arrivals(down[:, -1], loads.sum(axis=(1, 2)), (down, along, loads, grid.edges))
+        top = arrivals(down[:, -1], loads.sum(axis=(1, 2)), (down, along, loads, grid.edges))
+        # The aquifer gets the whole map, so its error at the source's rim counts too.
+        rim = Sampler.at(grid, names, np.array([model.length / 2, 0]), np.array([0, model.width / 2]), 0.0)
+        values = np.append(top.values, rim.points(snapshot))
+        return Outcome(values, np.append(top.floors, np.full(2 * len(names), TRACE * down[:, -1].max())), top.extra)
 
     def build(level: int) -> Tables:
         return {"grid": bench.pen.grid(level, x=x, y=y, z=z), **rest}
 
     notes = f"The source is centred on the origin here. {BELOW} {SOIL}"
     estimate = bench.refine("cover", "the unsaturated soil in 3-D", build, read, notes)
-    findings.add(top_readings(request), estimate, "cover")
+    readings = top_readings(request)
+    findings.add(readings, estimate.first(len(readings)), "cover")
     down, along, loads, edges = estimate.extra
     findings.draw("cover", "twin", levels, down)
     findings.draw("top", "twin", offsets, along)

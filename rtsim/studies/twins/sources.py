@@ -39,7 +39,7 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
     # The flux is infinite at the leading edge, so the cells there are tiny.
     x = Axis.graded(
         [-rounded(length / 10), 0.0, length, rounded(1.1 * length)],
-        [Focus(0, 0, length / 3000), Focus(0, length, length / 5)],
+        [Focus(0, 0, length / 3000), Focus(0, length, length / 5), Focus(length, length, length / 60)],
     )
     sinking = float(aquifer.recharge / flux) * length * real
     far, foci = (
@@ -97,7 +97,7 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
         ledger = snapshot.ledgers[WATER]
         flow = ledger.rates[ledger.terms.index("source:layer" if layer else "boundary:pool")]
         flow += 0.0 if real else aquifer.recharge * length * model.width
-        [line] = Sampler.at(case.site.grid, [WATER], length * 0.999, 0.0, request.positions("beside")).points(snapshot)
+        [line] = Sampler.at(case.site.grid, [WATER], length * 0.995, 0.0, request.positions("beside")).points(snapshot)
         return Outcome(np.array([flow]), 0.0, line)
 
     notes = (
