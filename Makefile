@@ -23,6 +23,7 @@ validate: .venv/product
 benchmark: .venv/tools
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/tolerance.py
+	$(BIN)/python benchmarks/screening.py
 
 docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference > docs/case-file.md

@@ -17,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def test_the_generated_pages_are_current():
     assert (ROOT / "docs/case-file.md").read_text("utf-8") == reference_page(), "run `make docs`"
+    assert (ROOT / "docs/screening-keys.md").read_text("utf-8") == reference_page(True), "run `make docs`"
     assert (ROOT / "docs/library-tables.md").read_text("utf-8") == library_page(), "run `make docs`"
 
 
@@ -35,6 +36,16 @@ def test_the_examples_are_parts_of_a_valid_case(page):
 def test_every_public_name_is_documented():
     page = (ROOT / "docs/commands-and-python.md").read_text("utf-8")
     assert [name for name in rtsim.__all__ if getattr(rtsim, name) and name not in page] == []
+    page = (ROOT / "docs/screening-functions.md").read_text("utf-8")
+    assert [name for name in rtsim.screening.__all__ if not re.search(rf"`{name}[(`]", page)] == []
+
+
+def test_the_screening_examples_run():
+    [code] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/screening-functions.md").read_text("utf-8"), re.DOTALL)
+    exec(code, found := {})
+    assert found["plume"].shape == (2, 100)
+    for block in re.findall(r"```toml\n(.*?)```", (ROOT / "docs/compare.md").read_text("utf-8"), re.DOTALL):
+        assert rtsim.load(ROOT / "cases/study_domenico.toml", tomllib.loads(block)).warnings == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

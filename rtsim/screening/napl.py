@@ -25,10 +25,10 @@ class Layer:
     """
 
     thickness: float
-    alpha: float
     n: float
     residual_saturation: float = 0.0  # of water
     saturation: float | None = None
+    alpha: float = math.nan
     density_ratio: float = math.nan  # to water
     napl_water_scaling: float = math.nan
     air_napl_scaling: float = math.nan

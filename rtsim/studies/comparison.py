@@ -9,6 +9,7 @@ from rtsim.case.screening.model import PlumeModel, Reading
 from rtsim.case.screening.rates import Rates
 from rtsim.case.screening.sources import NaplSource
 from rtsim.case.screening.travel import Travel
+from rtsim.results.recorder import BALANCE_PROMISED
 from rtsim.results.screening.profiles import Profile, profiles
 from rtsim.studies.against import Theirs
 from rtsim.studies.twins.aquifer import Feed
@@ -96,4 +97,7 @@ def compare_case(
     for note, warning in WARNINGS.items():
         if names := list(dict.fromkeys(one.reading.name for one in verdicts if one.note == note)):
             warnings.append(warning.format(", ".join(names)))
+    for twin in bench.twins.values():
+        if (error := max(twin.balance_error.values())) > BALANCE_PROMISED:
+            warnings.append(f"The balance error of the twin {twin.name} is {error:.1e}, over {BALANCE_PROMISED:.0e}.")
     return Comparison(case, readings, lines, findings[0].answers, verdicts, bench.twins, theirs, warnings)

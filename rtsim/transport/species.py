@@ -172,7 +172,7 @@ class SpeciesSolver:
         if not change <= 30 * tolerance:
             raise self._failure(result - guess, "the transport equations did not converge")
 
-    def close(self) -> None:
+    def close(self, balance: float = BALANCE_TOLERANCE) -> None:
         """Solve tightly, with all coefficients frozen: this is the result, and its fluxes are the ones booked."""
         if not self._assembled:
             self._assemble(tangent=False)
@@ -180,7 +180,7 @@ class SpeciesSolver:
         moved = self._moved()
         for _ in range(3):  # again only if the guess was far off, so that the limits were too
             guess_scale, guess_moved = self._scale, moved
-            limits = BALANCE_TOLERANCE * guess_moved, 100 * self._noise
+            limits = balance * guess_moved, 100 * self._noise
             if not self.system.solve(self._right, self.concentration, *limits):
                 residual = self.system.residual(self._right, self.concentration)
                 raise self._failure(residual, "the transport equations have no solution")
@@ -232,6 +232,10 @@ class SpeciesSolver:
         self.converge(tolerance, 400)
         self.close()
         self.book_steady()
+        # Beside a held boundary, far more mixes to and fro than passes through, which is what the budget counts.
+        if (error := self.account.ledger.error) > 4 * BALANCE_TOLERANCE:
+            self.close(BALANCE_TOLERANCE * max(BALANCE_TOLERANCE / error, 1e-4))
+            self.book_steady()
 
     def book_steady(self) -> None:
         cancelling = float(self.system.diagonal @ self.concentration)

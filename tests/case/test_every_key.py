@@ -19,6 +19,8 @@ RADIAL = {
 RADIAL |= {"boundaries.upstream.side": "rmin", "boundaries.downstream.side": "rmax"}
 RADIAL |= {"observations": {"point": {"at": {"r": 5, "z": 1}}}}
 LEAK = {"sources.leak": {"at": {"x": 9, "z": 1.2}, "mass_rate": {"light": "1 g/day"}}}
+MAP = {"x": [0, 20], "y": [0, 1], "strengths": [[1, 0], [0, 2]]}
+PATTERNED = {"regions.all": {}, "sources.leak": {"region": "all", "mass_rate": {"light": "1 g/day"}, "pattern": MAP}}
 KINETIC = {OIL + "dissolution": "kinetic", OIL + "rate": "1 1/day"}
 KOC = {LIGHT + "koc": "50 L/kg", SAND + "organic_carbon": 0.01, "materials.silt.organic_carbon": 0.01}
 FREUNDLICH = {LIGHT + "freundlich": {"kf": "1 mg/kg", "exponent": 0.8, "reference": "1 mg/L"}}
@@ -132,6 +134,9 @@ CHANGES = [
     ("Langmuir", LANGMUIR, LIGHT + "langmuir.capacity", "9 mg/kg"),
     ("Langmuir", LANGMUIR, LIGHT + "langmuir.affinity", "0.1 L/mg"),
     ("Source", LEAK | {"sources.leak.at": None, "sources.leak.region": "smear"}, "sources.leak.region", "lens"),
+    ("Pattern", PATTERNED, "sources.leak.pattern.x", [0, 8]),
+    ("Pattern", PATTERNED, "sources.leak.pattern.y", [0, 3]),
+    ("Pattern", PATTERNED, "sources.leak.pattern.strengths", [[1, 0], [0, 5]]),
     ("Source", LEAK, "sources.leak.mass_rate", {"light": "2 g/day"}),
     *(("Source", LEAK, f"sources.leak.{key}_concentration", {"heavy": "1 mg/L"}) for key in ("fixed", "initial")),
     *(("Point", {}, f"observations.point.at.{key}", 1) for key in "xz"),
@@ -211,7 +216,7 @@ def test_the_changes_cover_the_schema():
     holders = {"Document": {"units", "grid", "regions", "materials", "flow", "boundaries", "transport", "species"}}
     holders["Document"] |= {"sources", "napl", "time", "solver", "observations", "reactions", "redox"}
     holders["Redox"] = {"acceptors", "donors"}
-    holders |= {"Grid": set("xyzr"), "Flow": {"initial"}, "Boundary": {"gradient"}, "Source": {"at"}}
+    holders |= {"Grid": set("xyzr"), "Flow": {"initial"}, "Boundary": {"gradient"}, "Source": {"at", "pattern"}}
     holders |= {"Species": {"freundlich", "langmuir", "lump"}, "Observation": {"at", "plane", "from"}}
     holders["Material"] = {"conductivity", "dispersivity", "van_genuchten", "brooks_corey", "gardner", "table"}
     keys = {

@@ -34,3 +34,14 @@ def test_a_case_and_results_of_format_1_with_reactions(run):
     again = run(stored.path / "case.toml")
     for name in ("light", "toluene", "O2", "FeOH3", "biomass", "CH4", "rate:aerobic"):
         assert again.field(name) == pytest.approx(stored.field(name), abs=0.01 * stored.field(name).max())
+
+
+def test_a_screening_case_and_its_comparison_of_format_1(tmp_path):
+    stored = rtsim.open_results(FORMAT_1.with_name("1-screening"))
+    assert (len(stored.observations), len(stored.comparison), len(stored.against), stored.times) == (38, 16, 1, [])
+    again = rtsim.run(stored.path / "case.toml", tmp_path / "again", report=False).observations
+    screening = stored.observations[~stored.observations.variable.str.endswith(":numerical")]
+    assert again.value.tolist() == pytest.approx(screening.value.tolist(), rel=1e-6)
+    twin = rtsim.run(stored.path / "twin.toml", tmp_path / "twin", report=False).observations
+    before = entry(stored.observations, "value", name="well", variable="VC:numerical")
+    assert entry(twin, "value", name="well", variable="VC") == pytest.approx(before, rel=0.01)

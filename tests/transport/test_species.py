@@ -217,3 +217,12 @@ def test_an_early_breakthrough_is_accurate_in_a_long_run(run):
     behind, ahead = ((5 + sign * time) / (2 * np.sqrt(0.1 * time)) for sign in (-1, 1))
     assert rows.value.between(0.05, 0.95).sum() > 4
     assert rows.value.to_numpy() == pytest.approx((erfc(behind) + np.exp(50) * erfc(ahead)) / 2, abs=0.005)
+
+
+def test_a_pattern_shares_out_a_source(run):
+    pattern = {"x": [0.5, 3.5], "y": [0, 2], "strengths": [[0, 3], [0, 9]]}
+    tables = aquifer() | {"grid": {"x": axis(0, 4, 4), "y": axis(0, 2, 2)}, "boundaries": {}, "observations": {}}
+    tables |= {"species": {"solute": SOLUTE}, "regions": {"all": {}}, "time": {"end": "1 day"}}
+    tables["sources"] = {"rain": {"region": "all", "mass_rate": {"solute": "24 g/day"}, "pattern": pattern}}
+    values = run(tables, {"transport": {"water_diffusion": "0 m^2/s"}}).field("solute")
+    assert 24 * values / values.sum() == pytest.approx([0, 1.5, 3, 4.5, 0, 2.5, 5, 7.5])

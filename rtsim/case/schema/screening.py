@@ -194,7 +194,7 @@ class Tensions(Table):
 class LayerSoil(Table):
     """Van Genuchten's curve for air and water."""
 
-    alpha: values.PerLength = Field(description="α.")
+    alpha: values.PerLength | None = Field(None, description="α; needed with `well_thickness`.")
     n: float = Field(gt=1, le=30, description="n.")
     residual_water_content: Fraction = Field(0.0, description="θr.")
 

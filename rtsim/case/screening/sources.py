@@ -143,13 +143,13 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
 
 
 def _layer(keys: Keys, porosity: float) -> screening.Layer:
-    soil, density = keys.need("napl.van_genuchten"), keys.need("napl.density")
+    shape, density = keys.need("napl.van_genuchten.n"), keys.need("napl.density")
     if density >= WATER_DENSITY:
         raise Fault("screening.napl.density", 'is not less than that of water; for a DNAPL use model = "pool"')
-    residual = soil.residual_water_content / porosity
+    residual = keys.get("napl.van_genuchten.residual_water_content") / porosity
     if residual >= 1:
         raise Fault("screening.napl.van_genuchten.residual_water_content", f"must be under the porosity, {porosity:g}")
-    curve = {"alpha": soil.alpha, "n": soil.n, "residual_saturation": residual}
+    curve = {"n": shape, "residual_saturation": residual}
     if thickness := keys.get("napl.thickness"):
         if (saturation := keys.need("napl.saturation")) >= 1 - residual:
             raise Fault("screening.napl.saturation", f"must be under {1 - residual:.3g}, which residual water leaves")
@@ -157,6 +157,7 @@ def _layer(keys: Keys, porosity: float) -> screening.Layer:
     thickness, tensions = keys.need("napl.well_thickness", "thickness and saturation"), keys.need("napl.tensions")
     layer = screening.Layer(
         thickness=thickness,
+        alpha=keys.need("napl.van_genuchten.alpha"),
         density_ratio=density / WATER_DENSITY,
         napl_water_scaling=tensions.air_water / tensions.napl_water,
         air_napl_scaling=tensions.air_water / tensions.air_napl,

@@ -13,6 +13,7 @@ from rtsim.case.loading import NumericalCase, load
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
+from rtsim.results.recorder import BALANCE_REFUSED
 from rtsim.simulation import explained, solve
 from rtsim.studies.twins.writing import Pen, Tables, as_text
 
@@ -22,7 +23,6 @@ SAFETY = 1.25  # Roache's, for three grids
 # Work is counted and not timed, so that every machine gives the same answer. A unit is a cell, species and step.
 USUAL_WORK, USUAL_CELLS = 4e7, 250_000
 STEADY_STEPS, STEP_CELLS, NETWORK = 60, 1500, 3  # what a steady state, a step itself and a reaction count as
-BALANCE_REFUSED = 1e-3
 
 
 class Outcome(NamedTuple):

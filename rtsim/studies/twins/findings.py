@@ -73,10 +73,13 @@ class Findings:
         inherited: float = 0.0,
         unfinished: Mask | None = None,
     ) -> None:
-        """`inherited` is the relative error of what an earlier twin has handed on."""
+        """`inherited` is the relative error of what an earlier twin has handed on. Of two answers, the larger stays."""
         flags = np.zeros(len(readings), dtype=bool) if unfinished is None else unfinished
         for reading, value, error, flag in zip(readings, estimate.values, estimate.errors, flags, strict=True):
-            self.answers[reading.key] = Answer(float(value), float(error + inherited * abs(value)), twin, bool(flag))
+            if reading.key not in self.answers or value > self.answers[reading.key].value:
+                self.answers[reading.key] = Answer(
+                    float(value), float(error + inherited * abs(value)), twin, bool(flag)
+                )
 
     def draw(self, profile: str, label: str, positions: Array, values: Array, role: str = "twin") -> None:
         self.curves.setdefault(profile, []).append(Curve(label, positions, values, role))

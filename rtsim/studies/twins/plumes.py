@@ -37,17 +37,25 @@ def plume_twins(bench: Bench, model: PlumeModel, request: Request, feeds: dict[f
     findings, above = Findings(), request.drops & {"source", "spacing"}
     if above not in feeds:
         feeds[above] = _feed(bench, model, replace(request, drops=above), findings)
-    # Each value is compared with the twin of the solution that governs it; both are shown where nothing is dropped.
     wanted: dict[str, list[Reading]] = {}
     names = {place.name for place in request.places}
     for reading in request.readings:
         if reading.name in names and (reading.judged or not request.drops):
-            solution = reading.solution or model.solutions[0]
-            wanted.setdefault("3d" if "aquifer" in request.drops and solution else solution, []).append(reading)
+            for solution in _solutions(model, reading, request.drops):
+                wanted.setdefault(solution, []).append(reading)
     for solution in model.solutions:
         if solution in wanted or not request.drops:
             _Aquifer(bench, model, request, solution, wanted.get(solution, []), feeds[above]).solve(findings)
     return findings
+
+
+def _solutions(model: PlumeModel, reading: Reading, drops: frozenset[str]) -> tuple[str, ...]:
+    """Those whose twins give a value. Of two the larger governs, and a change in the aquifer can alter which."""
+    if "aquifer" in drops:
+        return model.solutions[-1:]
+    if reading.kind != "discharge" and drops & {"recharge", "decay"}:
+        return model.solutions
+    return (reading.solution or model.solutions[0],)
 
 
 def _feed(bench: Bench, model: PlumeModel, request: Request, findings: Findings) -> Feed:

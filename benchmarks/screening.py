@@ -1,0 +1,65 @@
+"""The screening models, `compare` and `validate`: `python benchmarks/screening.py [observations|compare|validate]`."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import rtsim
+from rtsim.case.screening.case import ScreeningCase
+
+CASES = Path(__file__).parents[1] / "cases"
+MODELS = {
+    "I": "machine_factory",
+    "II": "fractured_clay",
+    "III": "dry_cleaner",
+    "IV": "covered_source",
+    "V": "dry_cleaner_direct",
+}
+KINDS: dict[str, Any] = {
+    "point": {"at": {"x": 130, "z": -0.5}},
+    "screen": {"at": {"x": 130}, "screen": [-1, 0]},
+    "plane": {"plane": {"x": 130}},
+}
+
+
+def observation(name: str, place: dict[str, Any]) -> float:
+    """Milliseconds from the loaded case to one observation: the cover, both solutions and every species."""
+    case = rtsim.load(CASES / f"{name}.toml", {"observations": {"one": place}})
+    assert isinstance(case, ScreeningCase)
+    start = time.perf_counter()
+    case.readings()
+    return 1e3 * (time.perf_counter() - start)
+
+
+def command(*arguments: str) -> float:
+    """Seconds of the whole process."""
+    with tempfile.TemporaryDirectory() as scratch:
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "rtsim", *arguments, "--out", scratch], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+
+def main(parts: list[str]) -> None:
+    if "observations" in parts:
+        print(f"| Model | Case | {' | '.join(f'A {kind} (ms)' for kind in KINDS)} |\n|---|---|---|---|---|")
+        for model, name in MODELS.items():
+            medians = (statistics.median(observation(name, place) for _ in range(51)) for place in KINDS.values())
+            print(f"| {model} | {name} | {' | '.join(f'{median:.1f}' for median in medians)} |")
+    print("| Command | Median (s) | Range (s) |\n|---|---|---|")
+    factory = str(CASES / "machine_factory.toml")
+    commands = [("run", factory), ("compare", factory)] * ("compare" in parts) + [("validate",)] * ("validate" in parts)
+    command("compare", factory)  # compiles, if need be
+    for arguments in commands:
+        seconds = [command(*arguments) for _ in range(3 if arguments[0] == "validate" else 5)]
+        print(
+            f"| {arguments[0]} | {statistics.median(seconds):.1f} | {min(seconds):.1f} to {max(seconds):.1f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["observations", "compare", "validate"])
