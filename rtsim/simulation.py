@@ -38,7 +38,10 @@ def run(
     if not isinstance(case, NumericalCase):
         if engine != "native":
             raise CaseError(f"{case.path or 'case'}: a screening case has no engine; `rtsim compare` makes its twin")
-        return _screen(case, Path(out if out is not None else case.folder("results")), report)
+        results = _screen(case, Path(out if out is not None else case.folder("results")), report)
+        if progress is not None:
+            progress(1.0)
+        return results
     states = solve(case, threads, engine)
     folder = ResultsFolder(Path(out if out is not None else case.folder("results")), case)
 

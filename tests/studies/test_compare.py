@@ -102,7 +102,7 @@ def test_real_recharge_carries_a_plume_down(compare):
     sinking = screening.Aquifer(1.0, diffusion=0.0005 * 40)
     expected = 100 * screening.ogata_banks(np.array([0.75, 1.25, 1.75]), 1.5, sinking, inlet="flux", duration=0.5)
     for found, value in zip((above, inside, below), expected, strict=True):
-        assert abs(found.numerical - value) < 2  # of the source's 100 mg/L
+        assert abs(found.numerical - value) < found.error < 0.25 * value
     assert (above.verdict, below.verdict) == ("conservative", "not conservative")
 
 
