@@ -36,18 +36,15 @@ def filled(case: ScreeningCase) -> Iterator[list[str]]:
 def settings(table: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
     """The case as it was written, by key path."""
     for key, value in table.items():
-        if (
-            isinstance(value, dict)
-            and value
-            and (not path or (path.startswith(("screening", "compare")) and path.count(".") < 2))
-        ):
+        nested = not path or (path.startswith(("screening", "compare")) and path.count(".") < 2)
+        if nested and isinstance(value, dict):
             yield from settings(value, f"{path}{key}.")
         elif path:
             yield f"{path}{key}", value
 
 
-def main_rows(case: ScreeningCase, readings: list[Reading]) -> tuple[list[str], list[list[Any]], int]:
-    """A header, a row for each reading with the two solutions beside it where there are two, and the text columns."""
+def main_rows(case: ScreeningCase, readings: list[Reading]) -> tuple[list[str], list[list[Any]]]:
+    """A header, and a row for each reading, with the two solutions beside it where there are two."""
     scales, timed = Scales(case), any(one.time is not None for one in readings)
     parts = {one.key: one for one in readings if one.variable.endswith((":2d", ":3d"))}
     header = ["Observation", "Variable", "Unit", *[f"Time ({scales.unit('time')})"] * timed, "Value"]
@@ -58,4 +55,4 @@ def main_rows(case: ScreeningCase, readings: list[Reading]) -> tuple[list[str], 
             both = [parts.get((one.time, one.name, f"{one.variable}:{label}")) for label in ("2d", "3d")]
             row += [scales.shown(one), *(part and scales.shown(part) for part in both if parts)]
             rows.append(row + ["capped" if one.capped else one.solution.replace("d", "-D")] * bool(parts))
-    return header + ["2-D", "3-D", "Governs"] * bool(parts), rows, 3
+    return header + ["2-D", "3-D", "Governs"] * bool(parts), rows

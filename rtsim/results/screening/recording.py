@@ -53,11 +53,11 @@ def write_report(
     from rtsim.results.report.layout import Listing, Notes, cell, write_page, written
     from rtsim.results.screening.figures import profile_figure, site_figures
 
-    header, rows, text_columns = overview.main_rows(case, readings)
+    header, rows = overview.main_rows(case, readings)
     cells = [[cell(value, unit=column == 2) for column, value in enumerate(row)] for row in rows]
     sections: dict[str, Sequence[Any]] = dict(leading or {})
     with house_style():
-        sections["Screening results"] = [Listing("Values", header, cells, text_columns), *site_figures(case, readings)]
+        sections["Screening results"] = [Listing("Values", header, cells, 3), *site_figures(case, readings)]
         sections["Profiles"] = [profile_figure(case, profile) for profile in profiles if profile.curves]
     sections["Assumptions"] = [Notes(case.model.assumptions())]
     given = [[key, written(value)] for key, value in overview.settings(case.tables)]

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from rtsim.arrays import Array
 from rtsim.case.screening.classic import Classic, HeldSource, Release
+from rtsim.case.screening.ground import DIRECTIONS
 from rtsim.case.screening.leaching import Leaching
 from rtsim.studies.twins.axes import Axis
 from rtsim.studies.twins.histories import History, changing
@@ -45,25 +46,14 @@ def around(name: str, outer: Rectangle, inner: Rectangle) -> dict[str, Rectangle
 
 class AquiferTwin:
     def __init__(self, pen: Pen, layout: Layout, feed: Feed, drops: frozenset[str], times: list[float]) -> None:
-        self.pen, self.layout, self.model, self.feed, self.drops, self.times = (
-            pen,
-            layout,
-            layout.model,
-            feed,
-            drops,
-            times,
-        )
+        self.pen, self.layout, self.model = pen, layout, layout.model
+        self.feed, self.drops, self.times = feed, drops, times
         self.x, self.y, self.z = layout.x(), layout.y(), layout.z()
         self.background: Tables = {}  # what the water brings with it
 
     def tables(self, level: int) -> Tables:
         pen, ground, aquifer = self.pen, self.model.ground, self.model.ground.aquifer
-        spreading = {
-            "longitudinal": aquifer.longitudinal,
-            "horizontal": aquifer.horizontal,
-            "vertical": aquifer.vertical,
-        }
-        spreading = dict(list(spreading.items())[: self.layout.dimensions])
+        spreading = {name: getattr(aquifer, name) for name in DIRECTIONS[: self.layout.dimensions]}
         tables: Tables = {
             "grid": pen.grid(level, x=self.x, y=self.y, z=self.z),
             "materials": {"aquifer": pen.material(aquifer.porosity, ground.retardation.max() > 1, **spreading)},
@@ -182,15 +172,12 @@ class AquiferTwin:
         return boundaries
 
     def _release(self, model: Release, level: int) -> Tables:
-        pen, axes = self.pen, dict(list({"x": self.x, "y": self.y, "z": self.z}.items())[: model.dimensions])
-        source: Tables = {"at": dict.fromkeys(axes, 0)}
+        pen = self.pen
+        source: Tables = {"at": dict.fromkeys("xyz"[: model.dimensions], 0)}
         if model.name == "point":
             times, shares = self._steps(level)
-            return {
-                "sources": {
-                    "point": source | {"mass_rate": pen.by_species(model.amounts[:, None] * shares, "discharge", times)}
-                }
-            }
+            rates = pen.by_species(model.amounts[:, None] * shares, "discharge", times)
+            return {"sources": {"point": source | {"mass_rate": rates}}}
         volume = math.prod(_round_origin(axis, level) for axis in (self.x, self.y, self.z))
         dissolved = model.amounts / (volume * model.ground.aquifer.porosity * model.ground.retardation)
         return {"sources": {"slug": source | {"initial_concentration": pen.by_species(dissolved, "concentration")}}}
@@ -205,13 +192,11 @@ class AquiferTwin:
             region = {"x": pen.at(*self.layout.source), "y": pen.at(-model.width / 2, model.width / 2), **region}
             return {"regions": {"top": region}, "sources": {"leaching": {"region": "top", "mass_rate": rates}}}
         x, y = self.x.edges(level), self.y.edges(level)
-        sources, lines = (
-            {},
-            {
-                name: [float(f"{one:.7g}") for one in pen.at(*(edges[1:] + edges[:-1]) / 2)]
-                for name, edges in (("x", x), ("y", y))
-            },
-        )
+        lines = {
+            name: [float(f"{one:.7g}") for one in pen.at(*(edges[1:] + edges[:-1]) / 2)]
+            for name, edges in (("x", x), ("y", y))
+        }
+        sources = {}
         for place, loads in enumerate(self.feed.loads(x, y)):
             if loads.any():
                 fluxes = loads / np.outer(np.diff(y), np.diff(x))

@@ -26,6 +26,7 @@ class Layout:
     far: float
     thickness: float  # infinite if there is no base
     sinking: float  # of the plume, per distance past the source
+    oblique: bool  # whether it really sinks, and so crosses the rows of cells
     transient: bool
 
     @property
@@ -84,6 +85,8 @@ class Layout:
         rates = model.ground.rates[model.ground.rates > 0] / model.ground.aquifer.velocity
         for fading in (1 + np.sqrt(1 + 4 * along * rates)) / (2 * rates):
             foci.append(Focus(start, min(end + 10 * fading, reached), fading / 1.2))
+        if self.oblique and self.dimensions == 3 and self.sinking:
+            foci += [Focus(start, one.x, self.deviation(2, self.age(one)) / (2 * self.sinking)) for one in self.places]
         if self.transient:  # a front has to be resolved all along its way
             distances = np.geomspace(near / 2, max(reached - start, near), 12)
             foci += [
@@ -154,10 +157,13 @@ class Layout:
             ]
             if isinstance(model, Release):
                 nearest = [max(abs(place.z) - place.screen / 2, 0.0)]
-            offsets += [(place, abs(depth - sunk)) for depth in nearest]
-            if sunk:  # the plume's way down, and where it ends
-                deviation = self.deviation(2, self.age(place))
-                foci += [Focus(edge, edge + sunk + 2 * deviation, deviation) for edge in edges]
+            deviation = self.deviation(2, self.age(place))
+            if self.oblique and sunk:  # all the plume's way down, to where the water from the source's start ends
+                lowest = self.sinking * (place.x - self.source[0]) + 1.5 * deviation
+                foci += [Focus(edge, edge + lowest, 0.6 * deviation) for edge in edges]
+            else:  # an image is read at the depth that the plume would have without it
+                offsets += [(place, abs(depth - sunk)) for depth in nearest]
+                foci += [Focus(edge, edge + sunk + 2 * deviation, deviation) for edge in edges if sunk]
         foci += self._across(2, edges, offsets)
         lowest = max([edges[-1], *(abs(place.z) + place.screen / 2 - self.margin(2) / 2 for place in self.places)])
         reach = rounded(1.1 * lowest + self.margin(2) + 2 * self.sinking * self.far)

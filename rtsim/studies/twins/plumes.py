@@ -53,7 +53,7 @@ def _solutions(model: PlumeModel, reading: Reading, drops: frozenset[str]) -> tu
     """Those whose twins give a value. Of two the larger governs, and a change in the aquifer can alter which."""
     if "aquifer" in drops:
         return model.solutions[-1:]
-    if reading.kind != "discharge" and drops & {"recharge", "decay"}:
+    if drops & {"recharge", "decay"}:
         return model.solutions
     return (reading.solution or model.solutions[0],)
 
@@ -148,7 +148,7 @@ class _Aquifer:
         for plume in self.of_kind("plume"):
             x = float(np.clip(1.2 * tips[plume.name], far / 20, far))
             places.append(plume._replace(x=x, z=model.core - sinking * x))
-        layout = Layout(model, self.dimensions, places, low, far, self.thickness, sinking, bool(self.times))
+        layout = Layout(model, self.dimensions, places, low, far, self.thickness, sinking, real, bool(self.times))
         return Gauges(AquiferTwin(self.bench.pen, layout, self.feed, self.request.drops, self.times), imaged)
 
     def _tables(self, gauges: Gauges, level: int) -> Tables:
