@@ -18,7 +18,9 @@ MODELS = {
     "III": "dry_cleaner",
     "IV": "covered_source",
     "V": "dry_cleaner_direct",
+    "I, equal rates": "machine_factory",
 }
+EQUAL_RATES = {f"screening.{part}.decay.VC": "0.00016 1/day" for part in ("cover", "aquifer")}
 KINDS: dict[str, Any] = {
     "point": {"at": {"x": 130, "z": -0.5}},
     "screen": {"at": {"x": 130}, "screen": [-1, 0]},
@@ -26,9 +28,9 @@ KINDS: dict[str, Any] = {
 }
 
 
-def observation(name: str, place: dict[str, Any]) -> float:
+def observation(name: str, changes: dict[str, Any]) -> float:
     """Milliseconds from the loaded case to one observation: the cover, both solutions and every species."""
-    case = rtsim.load(CASES / f"{name}.toml", {"observations": {"one": place}})
+    case = rtsim.load(CASES / f"{name}.toml", changes)
     assert isinstance(case, ScreeningCase)
     start = time.perf_counter()
     case.readings()
@@ -47,7 +49,10 @@ def main(parts: list[str]) -> None:
     if "observations" in parts:
         print(f"| Model | Case | {' | '.join(f'A {kind} (ms)' for kind in KINDS)} |\n|---|---|---|---|---|")
         for model, name in MODELS.items():
-            medians = (statistics.median(observation(name, place) for _ in range(51)) for place in KINDS.values())
+            changes = [
+                {"observations": {"one": place}} | (EQUAL_RATES if "equal" in model else {}) for place in KINDS.values()
+            ]
+            medians = (statistics.median(observation(name, one) for _ in range(51)) for one in changes)
             print(f"| {model} | {name} | {' | '.join(f'{median:.1f}' for median in medians)} |")
     print("| Command | Median (s) | Range (s) |\n|---|---|---|")
     factory = str(CASES / "machine_factory.toml")

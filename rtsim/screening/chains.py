@@ -13,7 +13,8 @@ from numpy.polynomial import chebyshev
 from rtsim.arrays import Array, Values
 
 CLOSE = 0.03  # rates within this share of each other are not subtracted
-NEARBY, DEGREE = 0.12, 13  # the polynomial's half-width, as a share of the rate, and its degree
+# The polynomial's half-width, as a share of the rate, and its degree. Higher differences round more, and need room.
+FOR_A_PAIR, FOR_MORE = (0.02, 5), (0.12, 13)
 
 
 def chain(
@@ -45,13 +46,13 @@ def _divided(solve: Callable[[float], Array], rates: list[float]) -> Array:
         return solve(rates[0])
     if rates[-1] - rates[0] > CLOSE * rates[-1]:
         return (_divided(solve, rates[1:]) - _divided(solve, rates[:-1])) / (rates[-1] - rates[0])
-    centre = (rates[0] + rates[-1]) / 2
-    half_width, nodes = NEARBY * centre, chebyshev.chebpts1(DEGREE + 1)
+    centre, (share, degree) = (rates[0] + rates[-1]) / 2, FOR_A_PAIR if len(rates) == 2 else FOR_MORE
+    half_width, nodes = share * centre, chebyshev.chebpts1(degree + 1)
     # Opitz: the corner of a polynomial of this matrix is its divided difference over the diagonal.
     matrix = np.diag((np.array(rates) - centre) / half_width) + np.eye(len(rates), k=1)
     polynomials = [np.eye(len(rates)), matrix]
-    while len(polynomials) <= DEGREE:
+    while len(polynomials) <= degree:
         polynomials.append(2 * matrix @ polynomials[-1] - polynomials[-2])
-    weights = np.linalg.solve(chebyshev.chebvander(nodes, DEGREE).T, [one[0, -1] for one in polynomials])
+    weights = np.linalg.solve(chebyshev.chebvander(nodes, degree).T, [one[0, -1] for one in polynomials])
     values = np.array([solve(centre + half_width * node) for node in nodes])
     return np.tensordot(weights, values, 1) / half_width ** (len(rates) - 1)

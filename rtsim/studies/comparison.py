@@ -92,7 +92,9 @@ def compare_case(
         if reading.judged and reading.key in found.answers
     ]
     for line in lines:
-        line.curves.extend([curve for found in findings for curve in found.curves.get(line.name, [])])
+        line.curves.extend(
+            {curve.label: curve for found in findings for curve in found.curves.get(line.name, [])}.values()
+        )
     warnings = list(theirs.warnings) if theirs else []
     for note, warning in WARNINGS.items():
         if names := list(dict.fromkeys(one.reading.name for one in verdicts if one.note == note)):

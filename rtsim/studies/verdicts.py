@@ -36,4 +36,5 @@ def judge(reading: Reading, answer: Answer, dropped: list[str], largest: float) 
         word = "agrees"
     unsure = error > MOST_ALLOWANCE * value and abs(difference) < AGREEMENT * value + 2 * error
     factor = reading.value / answer.value if answer.value else math.inf
-    return Verdict(reading, answer, dropped, factor, word, UNFINISHED if answer.unfinished else UNCERTAIN * unsure)
+    note = UNFINISHED if answer.unfinished else UNCERTAIN if unsure else "capped" * reading.capped
+    return Verdict(reading, answer, dropped, factor, word, note)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Values
 from rtsim.case.screening.keys import Keys
 from rtsim.case.values import Fault, suggestion
 from rtsim.screening import Aquifer, chain, xu_eckstein
@@ -65,6 +65,20 @@ class Chains:
         assert total is not None
         return total
 
+    def solve_together(
+        self, solution: Callable[[Any, Array], Array], sources: list[Hashable], amounts: Array, rates: Array
+    ) -> Array:
+        """The same, where `solution` takes all the rates for a source at once, along its first axis."""
+        needed: dict[Hashable, list[float]] = {}
+
+        def note(source: Hashable, rate: float) -> Array:
+            needed.setdefault(source, []).append(rate)
+            return np.zeros(())
+
+        self.solve(note, sources, amounts, rates)
+        found = {source: dict(zip(own, solution(source, np.array(own)), strict=True)) for source, own in needed.items()}
+        return self.solve(lambda source, rate: found[source][rate], sources, amounts, rates)
+
     def most(self, amounts: Array, rates: Array) -> Array:
         """What each species would reach if all its ancestors turned into it."""
         most = np.zeros(len(amounts))
@@ -97,7 +111,7 @@ class Ground:
             if factor > 1:
                 yield f"Retardation of {name}", factor, "number"
 
-    def acting(self, rate: float, retardation: float = 1.0) -> Aquifer:
+    def acting(self, rate: Values, retardation: float = 1.0) -> Aquifer:
         return replace(self.aquifer, decay=rate, retardation=retardation)
 
 

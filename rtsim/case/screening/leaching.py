@@ -130,13 +130,14 @@ class Leaching(PlumeModel):
         return diving(x, self.ground.aquifer, self.footprints[0])
 
     def solve(self, solution: str, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
-        def solve(footprint: Footprint, rate: float) -> Array:
+        def solve(footprint: Footprint, rates: Array) -> Array:
+            shape = np.broadcast(x, y, z, screen).shape
+            aquifer = self.ground.acting(rates.reshape(-1, *[1] * len(shape)))
             if solution == "2d":
-                mixed = screening.aquifer_2d(x, y, self.ground.acting(rate), footprint)
-                return mixed + np.zeros(np.broadcast(z, screen).shape)
-            return screening.aquifer_3d(x, y, z, self.ground.acting(rate), footprint, screen=screen)
+                return screening.aquifer_2d(x, y, aquifer, footprint) + np.zeros(shape)
+            return screening.aquifer_3d(x, y, z, aquifer, footprint, screen=screen)
 
-        return self.ground.chains.solve(solve, self.footprints, self.fluxes, self.ground.rates)
+        return self.ground.chains.solve_together(solve, self.footprints, self.fluxes, self.ground.rates)
 
     def discharge(self, x: Values, time: Values) -> Array:
         return self.ground.chains.solve(

@@ -61,10 +61,10 @@ def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
         if profile.logarithmic:
             logarithmic(axes, "y")
         elif upright:
-            axes.margins(x=0.05, y=0)
-            axes.set_xlim(left=0)
+            axes.margins(y=0)
+            axes.set_xlim(0, 1.05 * axes.dataLim.x1 or 1)
         else:
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.05 * axes.dataLim.y1 or 1)
     sheet.legend([Line2D([], [], **style) for style in styles])
     caption = profile.caption + _when(case) * (profile.points is not None)
     caption += f" The first {MOST_PANELS} species are shown." * (len(present) > MOST_PANELS)

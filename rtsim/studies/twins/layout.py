@@ -158,6 +158,9 @@ class Layout:
             if isinstance(model, Release):
                 nearest = [max(abs(place.z) - place.screen / 2, 0.0)]
             deviation = self.deviation(2, self.age(place))
+            under = isinstance(model, Leaching) and self.source[0] - self.halo <= place.x <= self.source[1] + self.halo
+            if under and abs(place.z) + place.screen / 2 < deviation / 2:  # the top cell has to stand for the very top
+                foci.append(Focus(0.0, 0.0, deviation / 10))
             if self.oblique and sunk:  # all the plume's way down, to where the water from the source's start ends
                 lowest = self.sinking * (place.x - self.source[0]) + 1.5 * deviation
                 foci += [Focus(edge, edge + lowest, 0.6 * deviation) for edge in edges]

@@ -204,4 +204,7 @@ class _Aquifer:
         for profile in self.lines:
             findings.draw(profile.name, label, profile.curves[0].positions, lines[profile.name], request.role)
         for column, place in enumerate(self.of_kind("point") if self.times else ()):
+            if self.peaks:
+                steady = np.outer([one.value for one in request.named(place.name)], [1, 1])
+                findings.draw(f"history:{place.name}", "screening", history.times[[0, -1]], steady, "screening")
             findings.draw(f"history:{place.name}", label, history.times, history.values[:, column], request.role)
