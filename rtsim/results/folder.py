@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from rtsim.case.base import Case
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.results.reading import FORMAT, TABLES, read_summary
+from rtsim.results.reading import COMPARED, FORMAT, TABLES, read_summary
 from rtsim.version import __version__
 
 FILES = (*TABLES, "fields.pvd", "case.toml", "report.html")
@@ -42,27 +42,26 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _untouched_twins(folder: Path) -> list[Path]:
-    """A twin is there to be extended. Once it is changed, it is the user's."""
-    digests = read_summary(folder).get("twin_files", {}) if _status(folder) else {}
-    return [
-        file for file in sorted(folder.glob(TWIN_FILES)) if file.is_file() and digests.get(file.name) == _digest(file)
-    ]
+def _of_a_comparison(folder: Path) -> list[Path]:
+    """What `compare` has added. A twin is there to be extended, and once it is changed it is the user's."""
+    summary = read_summary(folder) if _status(folder) == "complete" else {}
+    tables = [folder / name for name, key in COMPARED.items() if key in summary and (folder / name).exists()]
+    twins = [file for file in sorted(folder.glob(TWIN_FILES)) if file.is_file()]
+    return tables + [file for file in twins if summary.get("twin_files", {}).get(file.name) == _digest(file)]
 
 
 class ResultsFolder:
-    def __init__(self, path: Path, case: Case, twins: bool = False, inputs: Sequence[Path] = ()) -> None:
-        """`twins` says that the run will add some. `inputs` are files beside the case that it must not replace."""
-        self.path, self._case, self._twins, self._inputs = path, case, twins, inputs
+    def __init__(self, path: Path, case: Case, comparing: bool = False, inputs: Sequence[Path] = ()) -> None:
+        """`inputs` are files beside the case that it must not replace."""
+        self.path, self._case, self._comparing, self._inputs = path, case, comparing, inputs
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
 
     def _ours(self) -> list[Path]:
-        files = [self.path / name for name in FILES if (self.path / name).exists()] + sorted(
-            self.path.glob(FIELD_FILES)
-        )
-        return files + [
-            file for file in _untouched_twins(self.path) if not (self._case.path and file.samefile(self._case.path))
+        files = [self.path / name for name in FILES if (self.path / name).exists()]
+        added = [
+            file for file in _of_a_comparison(self.path) if not (self._case.path and file.samefile(self._case.path))
         ]
+        return files + sorted(self.path.glob(FIELD_FILES)) + added
 
     def add_twin(self, name: str, text: str) -> None:
         (self.draft / name).write_text(text, encoding="utf-8")
@@ -70,7 +69,8 @@ class ResultsFolder:
 
     def _check_nothing_is_lost(self) -> None:
         ours = self._ours()
-        kept = [file for file in self.path.glob(TWIN_FILES) if file not in ours] if self._twins else []
+        wanted = [file for name in (TWIN_FILES, *COMPARED) for file in self.path.glob(name)] if self._comparing else []
+        kept = [file for file in wanted if file not in ours]
         kept += [file for file in ours if any(file.samefile(one) for one in self._inputs)]
         if kept:
             raise CaseError(f"{kept[0]}: is yours, and this run could replace it; move it, or choose another --out")

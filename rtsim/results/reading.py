@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     import pandas
 
 FORMAT = 1
-TABLES = ("observations.csv", "budget.csv", "emission.csv", "comparison.csv", "against.csv")
+TABLES = ("observations.csv", "budget.csv", "emission.csv")
+# Those of a comparison, with the key that its summary then has. Without it, a file of that name is the user's.
+COMPARED = {"comparison.csv": "verdicts", "against.csv": "against"}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -41,7 +43,8 @@ class Results:
             raise CaseError(f'{path}: the run is not complete; its status is "{summary["status"]}"')
         # A later run may replace the folder. The tables are kept now; the fields are too large, and are guarded.
         self._stamp = self._current_stamp()
-        self._tables = {file.stem: file.read_bytes() for name in TABLES if (file := self.path / name).exists()}
+        names = [*TABLES, *(name for name, key in COMPARED.items() if key in summary)]
+        self._tables = {file.stem: file.read_bytes() for name in names if (file := self.path / name).exists()}
         self._index = fields.read_index(self.path) if self.summary.get("engine") != "screening" else []
 
     def _current_stamp(self) -> tuple[int, int]:

@@ -59,7 +59,7 @@ def compare(
     with ResultsFolder(
         Path(out if out is not None else case.folder("comparison")),
         case,
-        twins=True,
+        comparing=True,
         inputs=[theirs.path] if theirs else [],
     ) as folder:
         folder.summary |= recording.summary(case, readings)

@@ -196,6 +196,16 @@ def test_a_twin_that_the_user_has_changed_is_never_replaced(compare, tmp_path):
     assert json.loads((folder / "summary.json").read_text("utf-8"))["engine"] == "native"
 
 
+def test_a_users_own_table_is_not_taken_for_a_comparisons(compare, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "comparison.csv").write_text("mine")
+    for _ in range(2):
+        assert rtsim.run(rtsim.load(column()), tmp_path / "out", report=False).comparison is None
+    with pytest.raises(rtsim.CaseError, match=r"comparison\.csv: is yours"):
+        compare(column())
+    assert (tmp_path / "out" / "comparison.csv").read_text() == "mine"
+
+
 def test_what_cannot_be_compared_is_refused_before_any_folder_is_made(tmp_path):
     with pytest.raises(rtsim.CaseError, match="only a screening case"):
         rtsim.compare(rtsim.load(shipped("celia")), tmp_path / "out")

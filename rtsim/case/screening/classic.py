@@ -1,6 +1,7 @@
 """The classic plumes: behind a held plane, from a point source, and from a slug."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,9 +22,9 @@ class Classic(PlumeModel):
     declines: Array  # by species
     duration: float
 
+    @abstractmethod
     def over_section(self, x: Values, time: Values) -> Array:
         """The concentration, integrated over the plane at x."""
-        raise NotImplementedError
 
     def assumptions(self) -> list[str]:
         ground = self.ground

@@ -1,6 +1,7 @@
 """What all screening models give: readings, at the places that a case observes."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -44,24 +45,24 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(ABC):
     name: str
     names: list[str]  # of the species
     times: list[float]  # empty for a steady result
 
+    @abstractmethod
     def describe(self) -> str:
         """The solution and its source, in a sentence."""
-        raise NotImplementedError
 
-    def assumptions(self) -> list[str]:
-        raise NotImplementedError
+    @abstractmethod
+    def assumptions(self) -> list[str]: ...
 
     def derived(self) -> Iterator[tuple[str, float, str]]:
         """Label, value and kind of what follows from the case without being in it."""
         yield from ()
 
-    def readings(self, places: list[Place]) -> Iterator[Reading]:
-        raise NotImplementedError
+    @abstractmethod
+    def readings(self, places: list[Place]) -> Iterator[Reading]: ...
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
         """Warnings that only the results can give."""
@@ -87,12 +88,12 @@ class PlumeModel(Model):
     starts_at = -math.inf  # the least x with an answer
     samples = 40  # for each tenfold distance, in the search for a plume's tip
 
+    @abstractmethod
     def solve(self, solution: str, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
         """By species, and then as the arguments broadcast."""
-        raise NotImplementedError
 
-    def discharge(self, x: Values, time: Values) -> Array:
-        raise NotImplementedError
+    @abstractmethod
+    def discharge(self, x: Values, time: Values) -> Array: ...
 
     @property
     def spreading(self) -> list[float]:
