@@ -26,7 +26,7 @@ def test_case(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SITES)
 def test_site(name):
-    assert_all_pass(import_module(f"validation.{name}").checks())
+    assert_all_pass(import_module(f"validation.{name}").checks({}))
 
 
 def test_tanklager1_with_half_the_columns():

@@ -72,7 +72,7 @@ def _overview(outcomes: list["Outcome"]) -> Listing:
         errors = [check for check in outcome.checks if check.kind == "error" and 0 < check.at_most < np.inf]
         nearest = max(errors, key=lambda check: np.nan_to_num(check.value / check.at_most, nan=np.inf), default=None)
         orders = sorted(check.value for check in outcome.checks if check.kind == "order")
-        span = " to ".join(dict.fromkeys(f"{order:.1f}" for order in orders[:1] + orders[-1:])) or "–"
+        span = "–".join(dict.fromkeys(f"{order:.1f}" for order in orders[:1] + orders[-1:])) or "–"
         error = [number(nearest.value, 2), number(nearest.at_most)] if nearest else ["", ""]
         rows.append([outcome.about.title, nearest.name if nearest else "", *error, span, _word(outcome.passed)])
     failed = frozenset(place for place, outcome in enumerate(outcomes) if not outcome.passed)
