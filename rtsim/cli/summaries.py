@@ -47,7 +47,7 @@ def print_values(results: "Results") -> None:
             row.name,
             row.variable,
             _number(row.value),
-            row.unit.removeprefix("1") if row.unit == "1" else row.unit,
+            "" if row.unit == "1" else row.unit,
         ]
         for row in rows
     ]

@@ -11,7 +11,7 @@ from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe
 from rtsim.engines.interface import Snapshot
 from rtsim.mesh.sampling import farthest_reach
 from rtsim.results.pathways import Pathways
-from rtsim.results.tables import per
+from rtsim.results.tables import per, shown_time
 
 Reading = tuple[str, float, str]  # variable, value, unit
 
@@ -35,8 +35,7 @@ class Observer:
         self.pathways = Pathways(case.site.chemistry)
 
     def time(self, seconds: float | None) -> float | None:
-        """Rounded, so that an output time reads as the user wrote it."""
-        return None if seconds is None else float(f"{seconds / self.duration:.12g}")
+        return shown_time(seconds, self.duration)
 
     def observe(self, snapshot: Snapshot) -> Iterator[tuple[str, Reading]]:
         self._look_for_ponding(snapshot)

@@ -12,7 +12,7 @@ from rtsim.results.fields import FieldWriter
 from rtsim.results.history import MOST_POINTS, History
 from rtsim.results.observing import Observer
 from rtsim.results.plumes import verdicts
-from rtsim.results.tables import TableWriter
+from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
 BALANCE_PROMISED = 1e-6
 BALANCE_REFUSED = 1e-3
@@ -30,14 +30,14 @@ class Recorder(ExitStack):
         self._element_errors: dict[str, float] = {}
 
         def table(name: str, *columns: str) -> TableWriter:
-            return self.enter_context(closing(TableWriter(folder / name, "time", *columns, "unit")))
+            return self.enter_context(closing(TableWriter(folder / name, *columns)))
 
-        self._observations = table("observations.csv", "name", "variable", "value")
-        self._budget = table("budget.csv", "quantity", "term", "amount", "rate")
+        self._observations = table("observations.csv", *OBSERVATIONS)
+        self._budget = table("budget.csv", *BUDGET)
         transport = case.problem.transport
         if transport and transport.napl:
             self._components = [transport.species[place].name for place in transport.napl.components]
-            self._emission = table("emission.csv", "quantity", "to", "amount", "rate")
+            self._emission = table("emission.csv", "time", "quantity", "to", "amount", "rate", "unit")
         self._fields = self.enter_context(closing(FieldWriter(folder, case.site.grid, self._observer.length)))
 
     def record(self, snapshot: Snapshot) -> None:

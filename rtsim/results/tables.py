@@ -11,7 +11,14 @@ if TYPE_CHECKING:
 
 # A spreadsheet would run a cell that starts with one of these as a formula. An apostrophe in front prevents that.
 GUARDED = ("=", "+", "-", "@", "'")
+OBSERVATIONS = ("time", "name", "variable", "value", "unit")
+BUDGET = ("time", "quantity", "term", "amount", "rate", "unit")
 NUMBERS = ("time", "value", "amount", "rate", "x", "y", "z", "screening", "numerical", "error", "factor", "theirs")
+
+
+def shown_time(seconds: float | None, duration: float) -> float | None:
+    """In units of that duration. Rounded, so that an output time reads as the user wrote it."""
+    return None if seconds is None else float(f"{seconds / duration:.12g}")
 
 
 def per(unit: str) -> str:

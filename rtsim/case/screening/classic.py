@@ -118,9 +118,10 @@ class HeldSource(Classic):
 
     @property
     def areas(self) -> Array:
-        """Of each zone, with those inside it."""
+        """Of each zone, without those inside it."""
         height = self.depth - self.top if self.dimensions == 3 else self.section[1]
-        return np.array(self.widths) * height * (math.sqrt(2 * math.pi) if self.gaussian else 1.0)
+        nested = np.array(self.widths) * height * (math.sqrt(2 * math.pi) if self.gaussian else 1.0)
+        return np.diff(nested, prepend=0.0)
 
     def crests(self, solution: str, x: Array) -> Array:
         if self.dimensions < 3 or self.top == 0:
@@ -161,7 +162,7 @@ class HeldSource(Classic):
         return self.by_chains(solution, self.source)
 
     def over_section(self, x: Values, time: Values) -> Array:
-        loads = np.diff(self.areas, prepend=0.0) @ self.zones
+        loads = self.areas @ self.zones
         return self.by_chains(lambda species, aquifer: loads[species] * self._front(species, aquifer, x, time), loads)
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:

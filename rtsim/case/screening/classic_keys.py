@@ -100,7 +100,7 @@ def build_held(keys: Keys, times: list[float]) -> HeldSource:
         return model
     if dimensions < 3 and thickness == math.inf:
         raise Fault("screening.source.mass", "needs the source's area; give source.depth or aquifer.thickness")
-    leaving = aquifer.porosity * aquifer.velocity * np.diff(model.areas, prepend=0.0) @ (zones + model.capacity)
+    leaving = aquifer.porosity * aquifer.velocity * model.areas @ (zones + model.capacity)
     declines = leaving / keys.by_species(masses, "screening.source.mass", math.inf)
     return replace(model, declines=_checked(declines, times, "mass"))
 

@@ -45,10 +45,8 @@ class Chains:
             line.append(daughter)
         return line
 
-    def links(self) -> Iterator[tuple[int, int, float]]:
-        for parent, (daughter, moles) in enumerate(zip(self.daughters, self.yields, strict=True)):
-            if daughter is not None:
-                yield parent, daughter, moles
+    def links(self) -> list[tuple[int, int]]:
+        return [(parent, daughter) for parent, daughter in enumerate(self.daughters) if daughter is not None]
 
     def solve(
         self, solution: Callable[[Any, float], Array], sources: list[Hashable], amounts: Array, rates: Array
@@ -160,7 +158,7 @@ def read_ground(keys: Keys, aquifer: Aquifer, transient: bool = False) -> Ground
             "screening.aquifer.decay_sorbed is not given, so only dissolved mass decays. In BIOSCREEN sorbed mass "
             "decays too; say which you mean."
         )
-    for parent, daughter, _ in chains.links():
+    for parent, daughter in chains.links():
         if transient and decay[parent] and not math.isclose(retardation[parent], retardation[daughter]):
             names = f"{keys.names[parent]} and {keys.names[daughter]}"
             message = f"differs between {names}, and a chain in time needs one for all its members"

@@ -74,8 +74,8 @@ class Keys:
             result[place] = value.molar(self.molar_masses[place]) if isinstance(value, Amount) else value
         return result
 
-    def amounts(self, path: str, instead: str = "") -> Array:
-        amounts = self.by_species(self.need(path, instead), f"screening.{path}")
+    def amounts(self, path: str) -> Array:
+        amounts = self.by_species(self.need(path), f"screening.{path}")
         if not amounts.any():
             raise Fault(f"screening.{path}", "is zero for every species; give at least one a value")
         return amounts

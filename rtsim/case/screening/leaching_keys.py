@@ -116,7 +116,7 @@ def _out_of_range(model: Leaching) -> Iterator[str]:
         yield "The vadose model has the same infiltration everywhere, but screening.aquifer.recharge differs from it."
     if name == "covered" and aquifer.recharge:
         yield "The covered model has no infiltration; screening.aquifer.recharge only sinks its 3-D plume."
-    parents = [model.names[one] for one, _, _ in model.ground.chains.links() if model.covers[one].decay]
+    parents = [model.names[one] for one, _ in model.ground.chains.links() if model.covers[one].decay]
     if name in ("vadose", "covered") and parents:
         yield f"This model has no chain above the aquifer, so what decays there of {', '.join(parents)} is lost."
     if name == "covered":

@@ -117,15 +117,7 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
     solubilities = keys.by_species({name: keys.property(name, "solubility", '"1100 mg/L"') for name in keys.names}, "")
     threshold = keys.get("napl.threshold") if mass < math.inf else None
 
-    spread = math.sqrt(4 * aquifer.dispersion[2] * length / aquifer.velocity)
-    if spread > keys.get("aquifer.thickness", math.inf):
-        keys.warnings.append(
-            f"The plume at the source's end is {spread:.2g} m thick, more than the aquifer. The model has no such "
-            "limit, so it overstates the emission."
-        )
-    if aquifer.velocity * length < 50 * aquifer.diffusion:
-        keys.warnings.append("The flow is so slow that diffusion along it matters; the model understates the emission.")
-    return NaplSource(
+    model = NaplSource(
         keys.model,
         keys.names,
         times,
@@ -140,6 +132,14 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
         threshold.value if threshold else 0.0,
         keys.molar_masses ** -(threshold.power if threshold else 0),
     )
+    if (spread := model.plume_thickness) > keys.get("aquifer.thickness", math.inf):
+        keys.warnings.append(
+            f"The plume at the source's end is {spread:.2g} m thick, more than the aquifer. The model has no such "
+            "limit, so it overstates the emission."
+        )
+    if aquifer.velocity * length < 50 * aquifer.diffusion:
+        keys.warnings.append("The flow is so slow that diffusion along it matters; the model understates the emission.")
+    return model
 
 
 def _layer(keys: Keys, porosity: float) -> screening.Layer:

@@ -10,16 +10,16 @@ from rtsim.case.screening.model import Reading
 from rtsim.results.screening import overview
 from rtsim.results.screening.profiles import Profile
 from rtsim.results.screening.scales import Scales
-from rtsim.results.tables import TableWriter
+from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
 
 def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading]) -> None:
     scales = Scales(case)
-    with closing(TableWriter(folder / "observations.csv", "time", "name", "variable", "value", "unit")) as table:
+    with closing(TableWriter(folder / "observations.csv", *OBSERVATIONS)) as table:
         for one in readings:
             table.add(scales.time(one.time), one.name, one.variable, scales.shown(one), scales.unit(one.kind))
     # A formula keeps no books.
-    TableWriter(folder / "budget.csv", "time", "quantity", "term", "amount", "rate", "unit").close()
+    TableWriter(folder / "budget.csv", *BUDGET).close()
 
 
 def summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.model import Reading
-from rtsim.results.tables import per
+from rtsim.results.tables import per, shown_time
 
 
 class Scales:
@@ -41,5 +41,4 @@ class Scales:
         return np.array([own / self.size(kind, species) for species, own in enumerate(values)])
 
     def time(self, seconds: float | None) -> float | None:
-        """Rounded, so that an output time reads as the user wrote it."""
-        return None if seconds is None else float(f"{seconds / self.duration:.12g}")
+        return shown_time(seconds, self.duration)

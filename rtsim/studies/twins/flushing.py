@@ -79,7 +79,7 @@ def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
     if isinstance(model, Leaching):
         flow = model.infiltration * model.length * model.width
     else:  # weaker zones count as less water at full strength
-        loads = np.diff(model.areas, prepend=0.0) @ model.zones
+        loads = model.areas @ model.zones
         flow = float(aquifer.porosity * aquifer.velocity * loads.sum() / model.source.sum())
     end = model.times[-1] if model.times else mixture.end
     cell = flushed_cell(bench.pen, mixture.mass, mixture.fractions, mixture.solubilities, flow, mixture.rest_molar_mass)

@@ -143,13 +143,13 @@ def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estim
     times = sorted({*model.times, end})
     readings = [one for one in request.readings if one.judged and (one.time or one.variable == "lifetime")]
 
+    def by_kind(flushed: Flushed, water: float) -> dict[str, Array]:
+        concentration = flushed.concentration
+        return {"concentration": concentration, "discharge": water * concentration, "mass": flushed.moles}
+
     def values(flushed: Flushed, stretch: float = 1.0) -> Array:
         """With a flow `stretch` times as large, all happens that much sooner."""
-        series = {
-            "concentration": flushed.concentration,
-            "discharge": stretch * flow * flushed.concentration,
-            "mass": flushed.moles,
-        }
+        series = by_kind(flushed, stretch * flow)
         return np.array(
             [
                 np.interp(one.time * stretch, flushed.times, series[one.kind][one.species])
@@ -161,12 +161,8 @@ def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estim
 
     def read(_: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
         flushed = follow(model.names, run)
-        starts = {
-            "concentration": flushed.concentration,
-            "discharge": flow * flushed.concentration,
-            "mass": flushed.moles,
-        }
-        floors = [1e-3 * starts[one.kind][one.species].max() if one.time else 0.0 for one in readings]
+        series = by_kind(flushed, flow)
+        floors = [1e-3 * series[one.kind][one.species].max() if one.time else 0.0 for one in readings]
         return Outcome(values(flushed), np.array(floors), flushed)
 
     purpose = f"the NAPL in one flushed cell{request.changes}"
