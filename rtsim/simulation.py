@@ -45,7 +45,7 @@ def run(
     states = solve(case, threads, engine)
     folder = ResultsFolder(Path(out if out is not None else case.folder("results")), case)
 
-    with folder, Recorder(case, folder.draft, engine) as recorder:
+    with folder, Recorder(case, folder.draft, engine, report) as recorder:
         try:
             with explained(case), closing(states):
                 for snapshot in states:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rtsim.case.schema import Document
 from rtsim.case.schema.water import CURVES
 from rtsim.case.site import Site
+from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid
 
 
@@ -13,21 +14,23 @@ def advice(site: Site) -> list[str]:
     for key, reason in (*_unused(site), *_unused_chemistry(site)):
         reasons.setdefault(reason, []).append(key)
     unused = [f"No effect, since {reason}: {', '.join(keys)}." for reason, keys in reasons.items()]
-    return [*unused, *_left_out(site.document, site.grid), *_left_out_chemistry(site)]
+    return [*unused, *_left_out(site.document, site.domain), *_left_out_chemistry(site)]
 
 
 def _unused(site: Site) -> Iterator[tuple[str, str]]:
     """A description of the site may hold more than one scenario needs, so these are not errors."""
-    document, grid = site.document, site.grid
+    document, grid = site.document, site.domain
     species, saturated, sorbing = document.species, document.flow.model == "saturated", _sorbing(document)
     displacing = any(body.displaces_fluids for body in document.napl.values())
     in_napl = {name for body in document.napl.values() for name in body.fractions}
-    volatile = not saturated and any(one.henry for one in species.values())
+    gasless, model = document.flow.model != "richards", f"the flow is {document.flow.model}"
+    volatile = not gasless and any(one.henry for one in species.values())
 
     for name, material in document.materials.items():
         for keys, idle, reason in (
             (["specific_storage"], document.flow.steady, "the flow is steady"),
-            (list(CURVES), saturated and not (displacing or material.texture), "the flow is saturated"),
+            (list(CURVES), gasless and not ((displacing and saturated) or material.texture), model),
+            (["specific_yield"], document.flow.model != "unconfined", "the flow is not unconfined"),
             (["dispersivity"], not species, "there are no species"),
             (["bulk_density"], not (sorbing or site.chemistry.per_mass), "nothing sorbs"),
             (["organic_carbon"], not any(one.koc for one in species.values()), "no species has koc"),
@@ -38,8 +41,8 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
                 yield f"materials.{name}.dispersivity.{direction}", "the grid has no such direction across the flow"
     for name, one in species.items():
         for keys, idle, reason in (
-            (["henry", "vapour_pressure"], saturated, "the flow is saturated"),
-            (["air_diffusion"], saturated or not one.henry, "nothing reaches the soil gas"),
+            (["henry", "vapour_pressure"], gasless, model),
+            (["air_diffusion"], gasless or not one.henry, "nothing reaches the soil gas"),
             (["solubility"], name not in in_napl and not one.vapour_pressure, "a solubility acts only through a NAPL"),
             (["decay_sorbed"], name not in sorbing, "nothing sorbs"),
         ):
@@ -51,7 +54,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
             (f"transport.{key}", "nothing reaches the soil gas") for key in document.transport.given("air_diffusion")
         )
     ambient = [series for one in document.boundaries.values() for series in (one.atmosphere or {}).values()]
-    pressures = any(value.unit == "Pa" for series in ambient for value in series.values)
+    pressures = any(series.file or any(value.unit == "Pa" for value in series.values) for series in ambient)
     estimated = {"water_diffusion", "air_diffusion"} if volatile else {"water_diffusion"}
     estimates = any(estimated & set(filled) for filled in site.chemistry.filled.values())
     if species and document.transport.given("temperature") and not (pressures or estimates):
@@ -92,6 +95,8 @@ def _left_out_chemistry(site: Site) -> Iterator[str]:
     present.update(*(body.fractions for body in document.napl.values()))
     for boundary in document.boundaries.values():
         present.update(boundary.concentration, boundary.fixed_concentration, boundary.atmosphere or ())
+    present.update(*(well.concentration for well in document.wells.values()))
+    present.update(*(excavation.backfill for excavation in document.excavations.values()))
     for source in document.sources.values():
         present.update(source.fixed_concentration, source.mass_rate, source.initial_concentration)
     needed = set()
@@ -103,14 +108,15 @@ def _left_out_chemistry(site: Site) -> Iterator[str]:
         yield f"Nothing brings in or makes {', '.join(absent)}, so the reactions that need it never run."
 
 
-def _transverse(document: Document, grid: Grid) -> dict[str, bool]:
+def _transverse(document: Document, grid: Domain) -> dict[str, bool]:
     """Whether each transverse dispersivity can act: water has to be able to move along two axes."""
-    sides = {boundary.side[0] for boundary in document.boundaries.values() if boundary.condition}
+    sides = {(one.side or one.usual_side or " ")[0] for one in document.boundaries.values() if one.condition}
     axes = {axis for axis, name in enumerate(grid.names) if axis in grid.long_axes or name in sides}
-    return {"horizontal": {0, 1} <= axes, "vertical": 2 in axes and len(axes) > 1}
+    oblique = not isinstance(grid, Grid) and grid.normal is not None and grid.normal.max() < 1
+    return {"horizontal": oblique or {0, 1} <= axes, "vertical": 2 in axes and len(axes) > 1}
 
 
-def _left_out(document: Document, grid: Grid) -> Iterator[str]:
+def _left_out(document: Document, grid: Domain) -> Iterator[str]:
     if not document.species:
         return
     axes = grid.long_axes
@@ -118,7 +124,7 @@ def _left_out(document: Document, grid: Grid) -> Iterator[str]:
     for name, material in document.materials.items():
         key = f"materials.{name}.dispersivity"
         if material.dispersivity is None:
-            if axes and any(boundary.condition for boundary in document.boundaries.values()):
+            if axes and (document.wells or any(boundary.condition for boundary in document.boundaries.values())):
                 yield f"{key} is not given, so there is no mechanical dispersion there."
             continue
         for direction, matters in needed.items():

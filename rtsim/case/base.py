@@ -15,6 +15,8 @@ class Case:
     text: str = field(repr=False)  # TOML, as it will be run
     changed: bool = field(repr=False)  # by overrides
     tables: dict[str, Any] = field(repr=False)
+    files: dict[str, bytes] = field(default_factory=dict, repr=False, kw_only=True)  # that it names, as they were read
+    paths: list[Path] = field(default_factory=list, repr=False, kw_only=True)  # where those are
 
     def folder(self, suffix: str) -> Path:
         """Where results go unless the user says otherwise."""

@@ -55,6 +55,9 @@ def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, A
     for source_name, source in document.sources.items():
         for name, amount in source.initial_concentration.items():
             yield name, amount, f"sources.{source_name}.initial_concentration.{name}"
+    for dug_name, excavation in document.excavations.items():
+        for name, amount in excavation.backfill.items():
+            yield name, amount, f"excavations.{dug_name}.backfill.{name}"
     for term in (term for scheme in schemes for term in scheme.terms):
         if isinstance(term.constant, Amount):
             yield term.species, term.constant, term.key

@@ -1,5 +1,6 @@
 """The cases that ship with the package."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -21,11 +22,20 @@ def titles() -> dict[str, str]:
 
 
 def copy_example(name: str, folder: Path) -> Path:
+    """With the files that it names, which go into NAME_data."""
     cases, name = shipped_cases(), name.removesuffix(".toml")
     if name not in cases:
         raise CaseError(f'there is no example "{name}"; choose from {", ".join(cases)}')
-    target, content = folder / cases[name].name, cases[name].read_bytes()
-    if target.exists() and target.read_bytes() != content:
-        raise CaseError(f"{target}: exists already, and differs from the example; move or rename it first")
-    target.write_bytes(content)
-    return target
+    content, copies = cases[name].read_bytes(), {}
+    for written in set(re.findall(rb'"((?:data|\.\./meshes)/[^"]+)"', content)):
+        source = cases[name].parent / written.decode()
+        content = content.replace(b'"%b"' % written, f'"{name}_data/{source.name}"'.encode())
+        copies[folder / f"{name}_data" / source.name] = source.read_bytes()
+    copies[folder / cases[name].name] = content
+    for target, data in copies.items():
+        if target.exists() and target.read_bytes() != data:
+            raise CaseError(f"{target}: exists already, and differs from the example; move or rename it first")
+    for target, data in copies.items():
+        target.parent.mkdir(exist_ok=True)
+        target.write_bytes(data)
+    return folder / cases[name].name

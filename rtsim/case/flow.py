@@ -1,40 +1,52 @@
 """From a validated case to the flow problem."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.schema.water import CURVES, Boundary
-from rtsim.case.site import Claims, Site, schedule
+from rtsim.case.openings import build_opening
+from rtsim.case.schema.water import CURVES
+from rtsim.case.site import Claims, Site
 from rtsim.case.values import Fault
-from rtsim.flow.problem import FlowBoundary, FlowProblem, Soil
-from rtsim.numerics.schedule import Schedule
+from rtsim.case.wells import build_well
+from rtsim.flow.openings import drainage
+from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Soil, Weather, Well
+
+DRAINS = 0.99  # of the porosity, at most: a cell with no water at all would have no concentration
 
 
 def build_flow(site: Site) -> FlowProblem:
-    document, flow = site.document, site.document.flow
-    conductivity = site.by_material(lambda material: material.conductivity.by_axis)
-    claims, boundaries = Claims(len(site.mesh.boundary), "boundaries"), []
-    for name, boundary in document.boundaries.items():
-        if boundary.condition is not None:
-            boundaries.append(_boundary(site, name, boundary, conductivity))
-            claims.claim("the flow", boundaries[-1].faces, name)
-
+    document, flow, properties = site.document, site.document.flow, site.properties
+    if site.domain.radial and properties.cross_conductivity.any():
+        raise Fault("materials", "a radial grid takes no conductivity with angles or cross terms; remove those")
     initial_head = None
     if flow.initial is not None:
         initial_head = np.full(site.mesh.size, getattr(flow.initial, next(iter(flow.initial.model_fields_set))))
         if flow.initial.pressure_head is not None:
             initial_head += site.mesh.centres[:, 2]
-    problem = FlowProblem(
+    ground = FlowProblem(
         mesh=site.mesh,
-        richards=flow.model == "richards",
+        model=flow.model,
         steady=flow.steady,
-        conductivity=conductivity,
-        porosity=site.by_material(lambda material: material.porosity),
-        specific_storage=site.by_material(lambda material: material.specific_storage),
+        conductivity=properties.conductivity,
+        porosity=properties.values["porosity"],
+        specific_storage=properties.values["specific_storage"],
         soils=_soils(site),
-        boundaries=boundaries,
+        openings=[],
         initial_head=initial_head,
+        cross_conductivity=properties.cross_conductivity if properties.cross_conductivity.any() else None,
+        specific_yield=_specific_yield(site) if flow.model == "unconfined" else None,
+        excavations=[f"excavation:{name}" for name in document.excavations if document.napl],
     )
+    claims, openings = Claims(len(site.mesh.boundary), "boundaries"), []
+    for name, boundary in document.boundaries.items():
+        if boundary.condition is not None:
+            openings.append(opening := build_opening(site, name, boundary, ground))
+            if opening.faces is not None and not isinstance(opening, Leaky):
+                claims.claim("the flow", opening.faces, name)
+    wells = [build_well(site, name, well, ground) for name, well in document.wells.items()]
+    problem = replace(ground, openings=[*openings, *wells])
     if not flow.steady and document.time is None:
         raise Fault("time", 'is missing; transient flow needs a [time] table with, say, end = "10 day"')
     _check_solvable(problem)
@@ -57,41 +69,32 @@ def _soils(site: Site) -> list[Soil]:
     ]
 
 
-def _boundary(site: Site, name: str, boundary: Boundary, conductivity: Array) -> FlowBoundary:
-    outer, faces, condition = site.mesh.boundary, site.faces(name, boundary), str(boundary.condition)
-    key = f"boundaries.{name}.{condition}"
-    if condition == "free_drainage":
-        if site.document.flow.model != "richards":
-            raise Fault(key, 'needs flow.model = "richards"; in saturated flow hold a head')
-        return FlowBoundary(name, faces, "drainage", Schedule.constant(1.0), outer.areas[faces])
-    value = schedule(getattr(boundary, condition))
-    if value.changes and site.document.flow.steady:
-        raise Fault(key, 'changes with time, but the flow is steady; set flow.steady = false and initial = "steady"')
-    if condition == "head":
-        tilt = boundary.gradient
-        slopes = [tilt.x, tilt.y, tilt.z] if tilt else [0.0, 0.0, 0.0]
-        return FlowBoundary(name, faces, "head", value, outer.centres[faces] @ np.array(slopes))
-    if condition == "pressure_head":
-        return FlowBoundary(name, faces, "head", value, outer.centres[faces, 2])
-    shape = outer.areas[faces]
-    if condition == "rate":
-        shape = shape * (conductivity[outer.cells[faces]] * outer.normals[faces] ** 2).sum(axis=1)
-        shape /= shape.sum()
-    return FlowBoundary(name, faces, "flux", value, shape)
+def _specific_yield(site: Site) -> Array:
+    for name, material in site.document.materials.items():
+        if material.specific_yield is None and not site.document.flow.steady:
+            raise Fault(f"materials.{name}.specific_yield", "is missing; transient unconfined flow needs it, like 0.2")
+    return np.fmin(site.properties.values["specific_yield"], DRAINS * site.properties.values["porosity"])
 
 
 def _check_solvable(problem: FlowProblem) -> None:
     """Without a held head, something else has to set the level of the water."""
-    kinds = {boundary.kind for boundary in problem.boundaries}
-    if "head" in kinds or problem.at_rest:
+    openings = problem.openings
+    if any(isinstance(one, Held) for one in openings) or problem.at_rest:
         return
     if problem.initial_head is not None:
-        if problem.richards or problem.specific_storage.any() or not kinds:
+        if not problem.saturated or problem.specific_storage.any() or problem.levelled or not openings:
             return
         raise Fault("boundaries", "saturated flow with no specific_storage needs a boundary that holds a head")
-    inflow = sum(item.value.at(0.0) * item.shape.sum() for item in problem.boundaries if item.kind == "flux")
-    capacity = problem.conductivity_across(problem.mesh.boundary) * problem.mesh.boundary.areas
-    most = sum(capacity[item.faces].sum() for item in problem.boundaries if item.kind == "drainage")
-    if not 0 < inflow < most:
+    inflow = sum(one.value.at(0.0) * one.shape.sum() for one in openings if isinstance(one, Fed))
+    inflow += sum(one.value.at(0.0) for one in openings if isinstance(one, Well))
+    raining = any(isinstance(one, Weather) and one.value.at(0.0) > one.evaporation.at(0.0) for one in openings)
+    rivers = [(one, one.bottom) for one in openings if isinstance(one, Leaky) and one.bottom is not None]
+    supply = sum(float(one.bed @ np.maximum(one.levels() - bottom, 0.0)) for one, bottom in rivers)
+    if problem.levelled and inflow + supply < 0 and not raining:
+        raise Fault(
+            "boundaries", "more water is taken than can come in, so there is no steady flow; hold a head somewhere"
+        )
+    most = sum(drainage(problem, one).sum() for one in openings if isinstance(one, FreeDrainage))
+    if not (problem.levelled or raining or 0 < inflow < most):
         advice = "or free drainage with an inflow that it can carry" if problem.richards else "on one boundary at least"
         raise Fault("boundaries", f"steady flow needs a head or a pressure_head, {advice}")

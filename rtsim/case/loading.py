@@ -1,6 +1,6 @@
 """A case: read, checked and turned into the problem that the engines solve."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -13,17 +13,17 @@ from rtsim.case.advice import advice
 from rtsim.case.base import Case
 from rtsim.case.checking import validate
 from rtsim.case.flow import build_flow
+from rtsim.case.inputs import Inputs
+from rtsim.case.measurements import Measurement, read_measurements
 from rtsim.case.probes import Probe, build_probes
-from rtsim.case.schema import Document
-from rtsim.case.site import Site, output_times
+from rtsim.case.schema import Document, Timing
+from rtsim.case.site import Site
+from rtsim.case.timeline import output_times
 from rtsim.case.transport import build_transport
 from rtsim.case.units import measure
 from rtsim.case.values import Fault
 from rtsim.engines.interface import Problem
 from rtsim.errors import CaseError
-from rtsim.flow.problem import FlowProblem
-from rtsim.numerics.schedule import Schedule
-from rtsim.transport.problem import TransportProblem
 
 MOST_FAULTS = 12
 
@@ -33,16 +33,20 @@ class NumericalCase(Case):
     site: Site = field(repr=False)
     problem: Problem = field(repr=False)
     probes: dict[str, Probe] = field(repr=False)
+    measurements: list[Measurement] = field(repr=False)
 
 
-def load(source: str | PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Case:
+def load(
+    source: str | PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None, *, mesh: Any = None
+) -> Case:
     """Read and check a case file, or the same tables given as a dictionary. Raises CaseError.
 
     `overrides` maps key paths such as "materials.sand.porosity" to new values; None removes a key.
+    `mesh` is a FiPy mesh, which takes the place of the case's grid or mesh file.
     """
     path = None if isinstance(source, Mapping) else Path(source)
     try:
-        return _load(path, source, overrides or {})
+        return _load(path, source, overrides or {}, mesh)
     except Fault as fault:
         faults: list[Any] = [fault]
     except ExceptionGroup as group:
@@ -53,12 +57,19 @@ def load(source: str | PathLike[str] | Mapping[str, Any], overrides: Mapping[str
     raise CaseError("\n".join(lines))
 
 
-def _load(path: Path | None, source: Any, overrides: Mapping[str, Any]) -> Case:
+def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: Any) -> Case:
     warnings: list[str] = []
+    inputs = Inputs(path, warnings)
     written = None if path is None else text.read_text(path, warnings)
     tables = text.with_values(source if written is None else text.parse(written), overrides)
     if "time.end" in overrides and "time.outputs" not in overrides:
         _drop_late_outputs(tables)
+    if mesh is not None:
+        from rtsim.case.fipy_meshes import FILE, as_vtu
+
+        inputs.files[FILE] = as_vtu(mesh)
+        tables.pop("grid", None)
+        tables["mesh"] = (tables["mesh"] if isinstance(tables.get("mesh"), dict) else {}) | {"file": FILE}
     parts: tuple[Any, ...]
     if "screening" in tables:
         from rtsim.case.screening.case import ScreeningCase, build_screening
@@ -66,44 +77,44 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any]) -> Case:
         kind: type[Case] = ScreeningCase
         parts = build_screening(tables, warnings)
     else:
-        kind, parts = NumericalCase, _build_numerical(tables, warnings)
-    as_run = written if written is not None and not overrides else tomli_w.dumps(tables)
+        kind, parts = NumericalCase, _build_numerical(tables, inputs, warnings)
+    changed = bool(overrides) or mesh is not None
+    as_run = written if written is not None and not changed else tomli_w.dumps(tables)
     title = tables.get("title") or (path.stem if path else "Untitled case")
-    return kind(title, path, warnings, as_run, bool(overrides), tables, *parts)
+    return kind(title, path, warnings, as_run, changed, tables, *parts, files=inputs.files, paths=inputs.paths)
 
 
-def _build_numerical(tables: dict[str, Any], warnings: list[str]) -> tuple[Site, Problem, dict[str, Probe]]:
-    site = Site(validate(tables, Document), warnings)
+def _build_numerical(
+    tables: dict[str, Any], inputs: Inputs, warnings: list[str]
+) -> tuple[Site, Problem, dict[str, Probe], list[Measurement]]:
+    site = Site(validate(tables, Document), inputs, warnings)
     document = site.document
     flow = build_flow(site)
     transport = build_transport(site, flow)
-    probes = build_probes(site)
+    probes = build_probes(site, flow)
+    measurements = read_measurements(site, probes)
     warnings += advice(site)
 
-    outputs, jumps = output_times(document.time), frozenset[float]()
-    if outputs:
-        end = outputs[-1]
-        jumps = frozenset(time for values in _schedules(flow, transport) for time in values.changes if time < end)
-        if document.solver.max_step is not None and end / document.solver.max_step > 1e7:
-            raise Fault("solver.max_step", "would take over ten million steps; raise it, or leave it out")
-    problem = Problem(site.grid, flow, transport, outputs, jumps, document.solver.tolerance, document.solver.max_step)
-    return site, problem, probes
+    outputs, end, solver = output_times(document.time), site.timeline.end, document.solver
+    if solver.max_step is not None and end / solver.max_step > 1e7:
+        raise Fault("solver.max_step", "would take over ten million steps; raise it, or leave it out")
+    schedules = [one for opening in flow.openings for one in opening.schedules]
+    schedules += transport.schedules if transport else []
+    jumps, bends = (
+        frozenset(time for one in schedules if one.linear == linear for time in one.changes if time < end)
+        for linear in (False, True)
+    )
+    jumps |= {one.time for one in (transport.excavations if transport else ()) if 0 < one.time < end}
+    problem = Problem(site.domain, flow, transport, outputs, jumps, solver.tolerance, solver.max_step, bends)
+    return site, problem, probes, measurements
 
 
 def _drop_late_outputs(tables: dict[str, Any]) -> None:
     """Whoever shortens a run by an override does not mean to keep the outputs after its end."""
     try:
         timing = tables["time"]
-        end, *outputs = (measure(time, ("s",), "", "")[0] for time in [timing["end"], *timing["outputs"]])
+        elapsed = Timing.expand(timing)
+        end, *outputs = (measure(time, ("s",), "", "")[0] for time in [elapsed["end"], *elapsed["outputs"]])
     except (KeyError, TypeError, ValueError):
         return  # validation will say what is wrong
     timing["outputs"] = [given for given, time in zip(timing["outputs"], outputs, strict=True) if time <= end]
-
-
-def _schedules(flow: FlowProblem, transport: TransportProblem | None) -> Iterator[Schedule]:
-    yield from (boundary.value for boundary in flow.boundaries)
-    for boundary in transport.boundaries if transport else ():
-        for group in (boundary.inflow, boundary.fixed, boundary.atmosphere or {}):
-            yield from group.values()
-    for source in transport.sources if transport else ():
-        yield from (*source.mass_rate.values(), *source.fixed.values())

@@ -58,7 +58,7 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
 
 def _room(site: Site) -> Array:
     """The share of each cell's pores that residual water leaves free."""
-    return site.by_material(lambda given: 1 - (given.soil.residual_water_content if given.soil else 0) / given.porosity)
+    return 1 - site.properties.residual / site.properties.values["porosity"]
 
 
 def _check(site: Site, name: str, body: chemistry.Napl) -> None:
@@ -83,7 +83,8 @@ def _check(site: Site, name: str, body: chemistry.Napl) -> None:
 
     # Cells are in or out as a whole, so a thin body on a coarse grid can get far more or less mass than was meant.
     ratio = 1.0
-    for axis, (low, high) in site.regions[body.region].items():
+    boxed = site.regions.is_box(body.region) and not site.mesh.skewed
+    for axis, (low, high) in site.regions.boxes[body.region].items() if boxed else ():
         edges, centres = site.grid.edges[axis], site.mesh.centres[cells, axis]
         covered = edges[np.searchsorted(edges, centres.max())] - edges[np.searchsorted(edges, centres.min()) - 1]
         ratio *= covered / max(min(high, edges[-1]) - max(low, edges[0]), 1e-30)

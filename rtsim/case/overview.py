@@ -1,32 +1,107 @@
 """Facts about a case that need no solving, for `rtsim check` and the report."""
 
+from collections import Counter
+
 import numpy as np
 
 from rtsim.case.describing import filled_values, rate_law, solids
 from rtsim.case.loading import NumericalCase
-from rtsim.case.site import expected_memory
+from rtsim.case.site import Site
+from rtsim.case.space import expected_memory
+from rtsim.flow.problem import Fed
+from rtsim.mesh.grid import Grid
+from rtsim.mesh.quality import POOR_ANGLE, quality
+from rtsim.mesh.unstructured import Unstructured
+
+SHAPES = {"tetra": "tetrahedra", "pyramid": "pyramids", "wedge": "prisms", "hexahedron": "hexahedra"}
+FLAT_SHAPES = {"wedge": "triangles", "hexahedron": "quadrilaterals"}
+YEAR = 365.25 * 86400
 
 
 def overview(case: NumericalCase) -> list[tuple[str, str]]:
     site, problem = case.site, case.problem
-    document, grid, units = site.document, site.grid, site.document.units
-    length = units.length.text
-    shape = " × ".join(str(grid.shape[axis]) for axis in grid.long_axes)
+    document, domain, units = site.document, site.domain, site.document.units
+    facts = _grid(site, domain) if isinstance(domain, Grid) else _mesh(site, domain)
+    facts.append(("Flow", f"{document.flow.model}, {'steady' if document.flow.steady else 'transient'}"))
+    if problem.outputs:
+        end = f"{problem.outputs[-1] / units.time.size.value:.6g} {units.time.text}"
+        end += f" from {site.timeline.start:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if site.timeline.start else ""
+        facts.append(("Time", f"{end}, with {len(problem.outputs)} output{'s' * (len(problem.outputs) > 1)}"))
+    for number, name in enumerate(document.materials):
+        facts.append((f"Material {name}", f"{np.count_nonzero(site.material == number):,} cells"))
+    facts += _varied(site)
+    for opening in problem.flow.openings:
+        name = opening.term.partition(":")[2]
+        if isinstance(opening, Fed) and document.boundaries[name].bagrov:
+            facts.append(
+                (f"Recharge {name}", f"{opening.value.at(0.0) * YEAR * 1000:.4g} mm/year, by Bagrov's estimate")
+            )
+    if case.measurements:
+        places = len({one.name for one in case.measurements})
+        facts.append(("Measurements", f"{len(case.measurements):,} at {places:,} place{'s' * (places > 1)}"))
+    if problem.transport is not None:
+        facts += _transport(case)
+    memory = expected_memory(site.mesh.size, site.chemistry, site.mesh.skewed)
+    return [*facts, ("Expected memory", f"{memory / 1e9:.1f} GB")]
+
+
+def _grid(site: Site, grid: Grid) -> list[tuple[str, str]]:
+    length, shape = site.document.units.length.text, " × ".join(str(grid.shape[axis]) for axis in grid.long_axes)
     facts = [("Grid", f"{site.mesh.size:,} cells" + (f" ({shape})" if len(grid.long_axes) > 1 else ""))]
     for axis in (0, 2) if grid.radial else (0, 1, 2):
         edges = grid.edges[axis] / site.length
         widths = " to ".join(dict.fromkeys(f"{width:.3g}" for width in (np.diff(edges).min(), np.diff(edges).max())))
         cells = f"cells of {widths} {length}" if axis in grid.long_axes else "one cell"
         facts.append((f"Axis {grid.names[axis]}", f"{edges[0]:.10g} to {edges[-1]:.10g} {length}, {cells}"))
-    facts.append(("Flow", f"{document.flow.model}, {'steady' if document.flow.steady else 'transient'}"))
-    if problem.outputs:
-        end = f"{problem.outputs[-1] / units.time.size.value:.6g} {units.time.text}"
-        facts.append(("Time", f"{end}, with {len(problem.outputs)} output{'s' * (len(problem.outputs) > 1)}"))
-    for number, name in enumerate(document.materials):
-        facts.append((f"Material {name}", f"{np.count_nonzero(site.material == number):,} cells"))
-    if problem.transport is not None:
-        facts += _transport(case)
-    facts.append(("Expected memory", f"{expected_memory(site.mesh.size, site.chemistry) / 1e9:.1f} GB"))
+    return facts
+
+
+def _mesh(site: Site, domain: Unstructured) -> list[tuple[str, str]]:
+    mesh, length, counts = site.mesh, site.document.units.length.text, Counter[str]()
+    for shape, corners in domain.elements.blocks:
+        counts[(SHAPES if domain.normal is None else FLAT_SHAPES)[shape]] += len(corners)
+    kinds = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+    facts = [("Mesh", f"{mesh.size:,} cells ({kinds}{'; 1 m thick' * (domain.normal is not None)})")]
+    for name, (low, high) in zip("xyz", domain.bounds / site.length, strict=True):
+        facts.append((f"Axis {name}", f"{low:.10g} to {high:.10g} {length}"))
+    facts.append(
+        (
+            "Cell volumes",
+            f"{mesh.volumes.min():.3g} to {mesh.volumes.max():.3g} m³; {mesh.volumes.sum():.10g} m³ in all",
+        )
+    )
+    angles, aspects, jumps = quality(mesh, domain.normal)
+    if len(angles):
+        worst = site.place(int(mesh.owners.cells[angles.argmax()]))
+        poor = f"; {np.mean(angles > POOR_ANGLE):.2%} are over {POOR_ANGLE:g}°, where accuracy falls"
+        text = f"median {np.median(angles):.0f}°, worst {angles.max():.0f}° at {worst}"
+        text += poor if angles.max() > POOR_ANGLE else ""
+        facts += [
+            ("Mesh quality: non-orthogonality", text),
+            ("Mesh quality: volume jump", f"up to {jumps.max():.3g} between neighbours"),
+        ]
+    facts.append(("Mesh quality: aspect ratio", f"median {np.median(aspects):.3g}, worst {aspects.max():.3g}"))
+    for name, layer in site.document.layers.items():
+        assert domain.stack is not None
+        count = len(domain.cell_groups[name])
+        absent = 1 - count / (layer.cells * domain.stack.numbers.shape[1])
+        facts.append(
+            (f"Layer {name}", f"{count:,} cells" + f"; pinched out in {absent:.1%} of the columns" * (absent > 0))
+        )
+    for heading, groups in (("Groups of cells", domain.cell_groups), ("Groups of outer faces", domain.face_groups)):
+        if listed := [f"{name} ({len(own):,})" for name, own in groups.items() if name not in site.document.layers]:
+            facts.append((heading, ", ".join(listed)))
+    return facts
+
+
+def _varied(site: Site) -> list[tuple[str, str]]:
+    facts = []
+    for name in sorted(site.properties.varied):
+        values = site.properties.of(name)
+        unit = {"conductivity": " m/s along x", "specific_storage": " 1/m", "bulk_density": " kg/m³"}.get(name, "")
+        facts.append(
+            (f"Cells' {name}", f"{values.min():.3g} to {values.max():.3g}, median {np.median(values):.3g}{unit}")
+        )
     return facts
 
 
@@ -47,7 +122,7 @@ def chemistry_overview(case: NumericalCase) -> dict[str, list[tuple[str, str]]]:
 def _transport(case: NumericalCase) -> list[tuple[str, str]]:
     site, transport = case.site, case.problem.transport
     assert transport is not None
-    document, grid = site.document, site.grid
+    document, grid = site.document, site.domain
     facts = [("Species", ", ".join(document.species))]
     facts += [("Solids", solids(site))] if solids(site) else []
     if (napl := transport.napl) is not None:
@@ -57,10 +132,13 @@ def _transport(case: NumericalCase) -> list[tuple[str, str]]:
             facts.append((f"NAPL {name}", f"{volume * body.density:.4g} kg ({volume:.3g} m³) in {own.sum():,} cells"))
 
     # Flow along an axis has the grid Péclet number cell size over dispersivity, leaving diffusion aside.
-    longitudinal, numbers = grid.block(transport.dispersivity[:, 0]), {}
+    longitudinal, numbers = transport.dispersivity[:, 0], {}
     for axis in grid.long_axes:
-        least = np.moveaxis(longitudinal, axis, 0).min(axis=(1, 2))
-        numbers[grid.names[axis]] = (np.diff(grid.edges[axis]) / least).max() if least.all() else np.inf
+        if isinstance(grid, Grid):
+            least, widths = np.moveaxis(grid.block(longitudinal), axis, 0).min(axis=(1, 2)), np.diff(grid.edges[axis])
+        else:
+            least, widths = longitudinal[site.mesh.owners.cells], np.abs(site.mesh.spans[:, axis])
+        numbers[grid.names[axis]] = (widths / least).max(initial=0.0) if least.all() else np.inf
     if numbers:
         text = ", ".join(f"{number:.3g} along {name}" for name, number in numbers.items()).replace("inf", "unbounded")
         note = (

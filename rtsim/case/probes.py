@@ -1,14 +1,18 @@
-"""From the observations of a case to places on the grid."""
+"""From the observations of a case to places in the mesh."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Mask
 from rtsim.case.schema.geometry import Observation, Point
 from rtsim.case.site import Site
 from rtsim.case.values import Fault, suggestion
-from rtsim.mesh.sampling import Stencil, plane_stencil, points_stencil, screen_stencil
+from rtsim.flow.problem import FlowProblem, Weather, Well
+from rtsim.mesh.mesh import Faces
+from rtsim.mesh.sampling import plane_stencil, points_stencil, screen_breaks, screen_stencil
+from rtsim.mesh.stencil import Stencil
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,8 @@ class PointProbe:
     stencil: Stencil
     bottom: Array
     top: Array
+    # In the unconfined model, the ends and the stencil of each piece of a screen; only the wet ones count.
+    pieces: tuple[tuple[float, float, Stencil], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,22 +42,49 @@ class PlumeProbe:
     sign: int | None  # None: downstream
 
 
-Probe = PointProbe | PlaneProbe | PlumeProbe
+@dataclass(frozen=True, eq=False)
+class WellProbe:
+    well: Well
+    bottom: Array
+    top: Array
 
 
-def build_probes(site: Site) -> dict[str, Probe]:
-    return {name: _probe(site, given, f"observations.{name}") for name, given in site.document.observations.items()}
+@dataclass(frozen=True, eq=False)
+class WeatherProbe:
+    term: str
+
+
+Probe = PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe
+
+
+def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
+    """Wells and weather are observed unasked, under their terms of the budget."""
+    probes = {name: _probe(site, given, f"observations.{name}") for name, given in site.document.observations.items()}
+    for opening in flow.openings:
+        if opening.term in probes and isinstance(opening, Well | Weather):
+            raise Fault(f"observations.{opening.term}", "the results use this name for something else; choose another")
+        if isinstance(opening, Well):
+            at = site.document.wells[opening.term.removeprefix("well:")].at
+            x, y = (0.0, 0.5) if site.domain.radial else site.point(at, "", 2)[:2]
+            ends = np.array([[x, y, opening.lows.min()], [x, y, opening.highs.max()]])
+            probes[opening.term] = WellProbe(opening, *ends)
+        elif isinstance(opening, Weather):
+            probes[opening.term] = WeatherProbe(opening.term)
+    return probes
 
 
 def _probe(site: Site, given: Observation, key: str) -> Probe:
     if given.at is not None:
-        return _point(site, given.at, given.screen, key)
+        return point_probe(site, given.at, given.screen, key)
     if given.plane is not None:
         axis, coordinate = _coordinate(site, given.plane, f"{key}.plane")
-        window = {
-            other: limits for other, limits in site.region(given.region, f"{key}.region").items() if other != axis
-        }
-        stencil = plane_stencil(site.grid, axis, coordinate, window)
+        if given.region is not None:
+            site.regions.check(given.region, f"{key}.region")
+
+        def window(faces: Faces) -> Mask:
+            return site.regions.holds(str(given.region), faces.centres, faces.cells, free=axis)
+
+        stencil = plane_stencil(site.domain, axis, coordinate, window if given.region else None)
         if len(stencil.inner) + len(stencil.outer) == 0:
             raise Fault(f"{key}.region", "holds no face centre of the plane; widen it")
         return PlaneProbe(stencil, axis, coordinate)
@@ -64,7 +97,7 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
     if site.document.species[given.plume].solid:
         raise Fault(f"{key}.plume", f"{given.plume} is a solid; choose a dissolved species")
     axis, origin = _coordinate(site, given.origin, f"{key}.from")
-    name = site.grid.names[axis]
+    name = site.domain.names[axis]
     if given.towards not in (None, f"{name}min", f"{name}max"):
         raise Fault(f"{key}.towards", f'must be "{name}min" or "{name}max", since the length counts along {name}')
     sign = None if given.towards is None else 1 if given.towards.endswith("max") else -1
@@ -73,19 +106,19 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
 
 
 def _coordinate(site: Site, table: Point, key: str) -> tuple[int, float]:
-    [(axis, coordinate)] = site.coordinates(table, key).items()
-    site.check_within(axis, coordinate, f"{key}.{site.grid.names[axis]}")
+    [(axis, coordinate)] = site.regions.coordinates(table, key).items()
+    site.check_within(axis, float(coordinate), f"{key}.{site.domain.names[axis]}")
     return axis, float(coordinate)
 
 
-def _point(site: Site, at: Point, screen: list[float] | None, key: str) -> PointProbe:
+def point_probe(site: Site, at: Point, screen: list[float] | None, key: str) -> PointProbe:
     point = site.point(at, f"{key}.at", None if screen is None else 2)
     if screen is None:
-        return PointProbe(points_stencil(site.grid, point[None], np.ones(1)), point, point)
+        return PointProbe(points_stencil(site.domain, point[None], np.ones(1)), point, point)
     if at.z is not None:
         raise Fault(f"{key}.at.z", "has no effect beside screen, which gives the range of z; remove it")
     ends = np.tile(point, (2, 1))
-    ends[:, 2] = np.array(screen) * site.length
-    for end in ends:
-        site.check_within(2, end[2], f"{key}.screen")
-    return PointProbe(screen_stencil(site.grid, point, *ends[:, 2]), *ends)
+    ends[:, 2] = site.screen(point, screen, f"{key}.screen")
+    breaks = screen_breaks(site.domain, point, *ends[:, 2]) if site.document.flow.model == "unconfined" else ()
+    pieces = tuple((low, high, screen_stencil(site.domain, point, low, high)) for low, high in pairwise(breaks))
+    return PointProbe(screen_stencil(site.domain, point, *ends[:, 2]), ends[0], ends[1], pieces)

@@ -1,19 +1,30 @@
 """A table of text from a file, however a spreadsheet or a program saved it."""
 
 import csv
+import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from datetime import date, time
+from functools import partial
+from itertools import islice, zip_longest
+from typing import Any, NamedTuple
 
-from rtsim.case.text import read_text
-from rtsim.case.values import Fault
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.inputs import File
+from rtsim.case.text import decode
+from rtsim.case.units import is_unit
+from rtsim.case.values import Fault, suggestion
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$")  # not a spreadsheet's error, such as #DIV/0!
+_FIGURE = re.compile(r"[-+<>]? ?[.,]?\d")
+BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # a decimal comma, or one between thousands
 
 
@@ -50,9 +61,25 @@ class Sheet:
 
         return read
 
+    def array(self, columns: list[int], blanks: Iterable[int] = (), rows: list[Row] | None = None) -> Array:
+        """The numbers of some columns. Those that may have `blanks` get NaN there."""
+        read, blanks = self.numbers(columns), set(blanks)
+        return np.array(
+            [
+                [np.nan if at in blanks and row.cells[at].lower() in BLANKS else read(row, at) for at in columns]
+                for row in rows or self.rows
+            ]
+        )
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.replace(",", ".", 1)))
+
 
 def _clean(cell: str) -> str:
     """Without what spreadsheets and word processors add."""
+    if cell.isascii():
+        return " ".join(cell.split()).removeprefix("'")
     text = (
         unicodedata.normalize("NFKC", cell)
         .replace("−", "-")
@@ -80,29 +107,102 @@ def _split(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
         ) from None
 
 
-def read_sheet(path: Path, is_header: Callable[[list[str]], bool], expected: str, warnings: list[str]) -> Sheet:
-    """Titles above the header, comments, empty rows and repeats of the header are passed over."""
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise Fault("", "is a workbook; save its sheet as CSV")
-    lines = read_text(path, warnings).replace("\0", "").split("\n")
+def _workbook(file: File, name: str | None) -> list[list[Row]]:
+    """The rows of each sheet, or of the one with this name."""
+    import openpyxl
+
+    def written(cell: Any) -> str:
+        if isinstance(cell.value, date | time):
+            return cell.value.isoformat().removesuffix("T00:00:00")
+        # Laboratories show "<0.5" by a number format, too.
+        mark = re.match(r'["\\]([<>])', cell.number_format or "") if isinstance(cell.value, int | float) else None
+        return "" if cell.value is None else (mark[1] if mark else "") + str(cell.value)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles, which do not matter
+            book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
+            if name is not None and name not in book.sheetnames:
+                raise Fault("", f'has no sheet "{name}"; {suggestion(name, book.sheetnames)}')
+            sheets = [book[name]] if name else book.worksheets
+            for sheet in sheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+            tables = [
+                [Row(at, [written(cell) for cell in row]) for at, row in enumerate(one.rows, 1)] for one in sheets
+            ]
+    except Fault:
+        raise
+    except Exception as error:  # from the archive, the XML or openpyxl
+        raise Fault("", f"is no workbook that can be read ({str(error)[:80]}); save it as xlsx or CSV") from None
+    return tables
+
+
+def _candidates(file: File, sheet: str | None) -> Iterator[tuple[Row, Callable[[], Iterable[Row]]]]:
+    """Each way to find a header near the top: the header, and what reads the rest."""
+    if file.suffix in (".xls", ".ods"):
+        raise Fault("", "is a workbook of a kind that cannot be read; save it as xlsx or CSV")
+    if file.suffix in (".xlsx", ".xlsm") or file.data.startswith(b"PK\3\4"):
+        for rows in _workbook(file, sheet):
+            yield from ((row, partial(islice, rows, row.line, None)) for row in rows[:200])
+        return
+    if sheet is not None:
+        raise Fault("", "is no workbook, so it has no sheet; remove that key")
+    lines = decode(file.data, file.warnings).replace("\0", "").split("\n")
     for start, line in enumerate(lines[:200]):
         for delimiter in ",;\t| ":
-            header = [_clean(cell) for cell in next(_split([line.lstrip("# ")[:10_000]], delimiter), Row(0, [])).cells]
-            if is_header(header):
-                return _body(header, _split(lines[start + 1 :], delimiter, start + 1))
-    raise Fault("", f"has no header row; expected {expected}")
+            header = next(_split([line.lstrip("# ")[:10_000]], delimiter, start), Row(0, []))
+            if delimiter == " ":  # any title is a row of words
+                following = next((text for text in lines[start + 1 : start + 20] if text.strip()), "")
+                if set(following) & set(";\t|") - set(line) or len(following.split()) < 2:
+                    continue
+            yield header, partial(_split, lines[start + 1 :], delimiter, start + 1)
 
 
-def _body(header: list[str], rows: Iterator[Row]) -> Sheet:
-    while not header[-1]:
-        header.pop()
-    kept = []
+def read_sheet(file: File, is_header: Callable[[list[str]], bool], expected: str, sheet: str | None = None) -> Sheet:
+    """Titles above the header, comments, empty rows and repeats of the header are passed over.
+
+    Of the rows that could be the header, it is the first that has numbers right below it.
+    """
+    possible = []
+    for row, rest in _candidates(file, sheet):
+        header = [_clean(cell) for cell in row.cells]
+        if is_header(header):
+            possible.append((header, rest))
+            below = next(iter(_with_units(header, list(islice(_rows(header, rest()), 2)))[1]), None)
+            if below and len(below.cells) <= len(header) and any(_FIGURE.match(cell) for cell in below.cells):
+                possible = possible[-1:]
+                break
+    if not possible:
+        raise Fault("", f"has no header row; expected {expected}")
+    return _body(possible[0][0], possible[0][1]())
+
+
+def _rows(header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
+    """Without empty cells at their ends."""
     for line, cells in rows:
         cells = [_clean(cell) for cell in cells]
-        if not any(cells) or _COMMENT.match(cells[0]) or cells[: len(header)] == header:
-            continue
-        if any(cells[len(header) :]):
+        if any(cells) and not _COMMENT.match(cells[0]) and (cells + [""] * len(header))[: len(header)] != header:
+            yield Row(line, cells[: max(place for place, cell in enumerate(cells) if cell) + 1])
+
+
+def _with_units(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """A row of units below the header becomes a part of it."""
+    units = [cell.strip("()[]") for cell in rows[0].cells] if rows else []
+    known = [unit for unit in units if is_unit(unit) and (len(unit) > 1 or unit in "md%")]
+    if not known or any(_FIGURE.match(unit) and not is_unit(unit) for unit in units) or len(units) > len(header):
+        return header, rows
+    pairs = zip_longest(header, units, fillvalue="")
+    return [f"{name} ({unit})" if is_unit(unit) else name for name, unit in pairs], rows[1:]
+
+
+def _body(header: list[str], rest: Iterable[Row]) -> Sheet:
+    header, rows = _with_units(header, list(_rows(header, rest)))
+    while not header[-1]:
+        header.pop()
+    for line, cells in rows:
+        if len(cells) > len(header):
             advice = "if those are decimal commas, put semicolons between the columns"
             raise Fault(f"line {line}", f"has {len(cells)} cells under a header of {len(header)}; {advice}")
-        kept.append(Row(line, (cells + [""] * len(header))[: len(header)]))
-    return Sheet(header, kept)
+    if not rows:
+        raise Fault("", "has no rows below its header")
+    return Sheet(header, [Row(line, (cells + [""] * len(header))[: len(header)]) for line, cells in rows])

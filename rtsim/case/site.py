@@ -1,157 +1,127 @@
-"""The grid, regions and materials of a case, and the lookups that the other builders share."""
+"""The cells, regions and materials of a case, and the lookups that the other builders share."""
 
-import math
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.chemistry import Chemistry, resolve
-from rtsim.case.schema import Document, Timing, geometry
-from rtsim.case.schema.water import Boundary, Material
-from rtsim.case.values import Fault, Series, Table, suggestion
-from rtsim.mesh.grid import Grid, graded_edges
-from rtsim.mesh.regions import Box, inside, slack
-from rtsim.numerics.schedule import Schedule
+from rtsim.case.chemistry import resolve
+from rtsim.case.inputs import Inputs
+from rtsim.case.properties import Properties
+from rtsim.case.regions import Regions
+from rtsim.case.schema import Document, geometry
+from rtsim.case.schema.boundaries import Boundary
+from rtsim.case.schema.water import Material
+from rtsim.case.space import build_domain
+from rtsim.case.timeline import Timeline
+from rtsim.case.values import Fault, suggestion
+from rtsim.mesh.domain import cells_along, cells_at
+from rtsim.mesh.grid import Grid
+from rtsim.mesh.regions import inside, slack
 
-
-def expected_memory(cells: int, chemistry: Chemistry) -> int:
-    """Peak bytes of a run, fitted to the benchmarks and rounded up."""
-    species = sum(one.tracked for one in chemistry.species.values())
-    network = 24 * len(chemistry.schemes) + 700 * species + 24 * species**2 if chemistry.schemes else 0
-    return 350_000_000 + cells * (2600 + 750 * species + network)
-
-
-def installed_memory() -> int:
-    import psutil
-
-    container = Path("/sys/fs/cgroup/memory.max")
-    limit = container.read_text().strip() if container.is_file() else ""
-    return min(psutil.virtual_memory().total, int(limit) if limit.isdecimal() else 2**63)
-
-
-def schedule(series: Series, convert: Callable[[Any], float] = float) -> Schedule:
-    # Rounded, so that one instant written in two units is one instant.
-    return Schedule(tuple(map(instant, series.times)), tuple(map(convert, series.values)))
-
-
-def instant(seconds: float) -> float:
-    return float(f"{seconds:.13g}")
-
-
-def output_times(timing: Timing | None) -> list[float]:
-    """Those after zero, rising; none for a steady result."""
-    if timing is None:
-        return []
-    end = instant(timing.end)
-    return sorted({min(instant(time), end) for time in timing.outputs if time > 0} | {end})
+OVERHANG = 0.05  # of a screen's length: how much of it may lie beyond an uneven top or bottom
 
 
 class Site:
-    def __init__(self, document: Document, warnings: list[str]) -> None:
+    def __init__(self, document: Document, inputs: Inputs, warnings: list[str]) -> None:
         self.document, self.chemistry = resolve(document, warnings)
-        self.warnings = warnings
+        self.inputs, self.warnings, self.timeline = inputs, warnings, Timeline(document, inputs)
         self.length = document.units.length.size.value
-        self.grid = self._grid()
-        self.mesh = self.grid.mesh
-        self.regions = {name: self.box(box, f"regions.{name}") for name, box in document.regions.items()}
-        used_on_faces = {boundary.region for boundary in document.boundaries.values()}
-        used_on_faces |= {observation.region for observation in document.observations.values()}
-        for name in self.regions:
-            if name not in used_on_faces:
+        self.domain = build_domain(self.document, self.chemistry, inputs, warnings)
+        self.mesh = self.domain.mesh
+        self.regions = Regions(document, self.domain, inputs)
+        self.cells = self.regions.cells
+        users: list[Any] = [*document.boundaries.values(), *document.observations.values()]
+        used_on_faces = {part for user in users for part in self.regions.parts(user.region)}
+        for name in document.regions:
+            if name not in used_on_faces and not self.regions.is_of_faces(name):
                 self.cells(name, "")
         self.material = self._materials()
+        self.properties = Properties(self)
+        if not isinstance(self.domain, Grid):
+            self.domain = replace(self.domain, conductivity=self.properties.conductivity)
 
-    def _grid(self) -> Grid:
-        given = self.document.grid
-        axes = {"r" if given.r else "x": given.r or given.x, "y": given.y, "z": given.z}
-        counts = [sum(segment.cells for segment in segments) if segments else 1 for segments in axes.values()]
-        needed, installed = expected_memory(math.prod(counts), self.chemistry), installed_memory()
-        if needed > installed:
-            size = f"{' × '.join(f'{count:,}' for count in counts)} cells need about {needed // 10**9:,} GB of memory"
-            raise Fault(
-                "grid", f"{size}, and this machine has {installed / 1e9:.0f} GB; use fewer cells, or grade them"
-            )
-        edges = []
-        for name, segments in axes.items():
-            parts = [np.array([segments[0].start] if segments else [0.0, 1 / self.length])]
-            for segment in segments or ():
-                parts.append(graded_edges(parts[-1][-1], segment.to, segment.cells, segment.growth)[1:])
-            edges.append(np.concatenate(parts) * self.length)
-            if np.diff(edges[-1]).min() <= max(1e-11 * np.abs(edges[-1]).max(), 1e-9):
-                raise Fault(f"grid.{name}", "has cells too thin to compute with; use fewer, or a growth nearer to 1")
-        return Grid((edges[0], edges[1], edges[2]), radial=given.r is not None)
-
-    def coordinates(self, table: Table, key: str) -> dict[int, Any]:
-        """The x, y, z and r entries of a table, in metres and by axis number."""
-        result = {}
-        for name in table.given("x", "y", "z", "r"):
-            if name not in (("r", "z") if self.grid.radial else ("x", "y", "z")):
-                raise Fault(
-                    f"{key}.{name}", f"the grid has no such axis; use {'r or z' if self.grid.radial else 'x, y or z'}"
-                )
-            result[self.grid.names.index(name)] = np.array(getattr(table, name)) * self.length
-        return result
-
-    def box(self, table: geometry.Box, key: str) -> Box:
-        return {axis: (limits[0], limits[1]) for axis, limits in self.coordinates(table, key).items()}
-
-    def region(self, name: str | None, key: str) -> Box:
-        if name is not None and name not in self.regions:
-            raise Fault(key, f'there is no region "{name}"; {suggestion(name, self.regions)}')
-        return {} if name is None else self.regions[name]
-
-    def extent(self, axis: int) -> str:
-        low, high = self.grid.edges[axis][[0, -1]] / self.length
-        return f"{self.grid.names[axis]} runs from {low:g} to {high:g}"
-
-    def _misses(self, box: Box) -> str:
-        """Why a box holds no centre."""
-        for axis, (low, high) in box.items():
-            centres = self.grid.centres[axis]
-            if not inside(centres[:, None], {0: (low, high)}).any():
-                nearest = centres[np.abs(centres - (low + high) / 2).argmin()] / self.length
-                return f"{self.extent(axis)}, and the nearest centre is at {nearest:g}; widen it, or refine the grid"
-        return "widen it, or refine the grid"
-
-    def cells(self, region: str, key: str) -> Indices:
-        box = self.region(region, key)
-        cells = np.flatnonzero(inside(self.mesh.centres, box))
-        if len(cells) == 0:
-            raise Fault(f"regions.{region}", f"holds no cell centre: {self._misses(box)}")
-        return cells
+    @property
+    def grid(self) -> Grid:
+        """For code that has made the case itself, and knows that it has one."""
+        assert isinstance(self.domain, Grid)
+        return self.domain
 
     def faces(self, name: str, boundary: Boundary) -> Indices:
-        key, outer = f"boundaries.{name}", self.mesh.boundary
-        if boundary.side not in self.mesh.sides:
-            raise Fault(f"{key}.side", f"the grid has no such side; choose from {', '.join(self.mesh.sides)}")
-        faces = self.mesh.sides[boundary.side]
-        if not outer.areas[faces].any():
+        key, outer, sides, region = f"boundaries.{name}", self.mesh.boundary, self.mesh.sides, boundary.region
+        if region is not None:
+            self.regions.check(region, f"{key}.region")
+        grouped = self.regions.is_of_faces(region)
+        side = boundary.side or (None if grouped else boundary.usual_side)
+        if side is None:  # the flanks of a section are left out
+            long = [self.domain.names[axis] for axis in self.domain.long_axes]
+            faces = np.unique(
+                np.concatenate([[], *(own for one, own in sides.items() if grouped or one[0] in long)])
+            ).astype(int)
+            faces = faces[outer.areas[faces] > 0]
+        elif side not in sides:
+            raise Fault(f"{key}.side", f"the grid has no such side; choose from {', '.join(sides)}")
+        elif not outer.areas[faces := sides[side]].any():
             raise Fault(f"{key}.side", "is the axis, which has no area; start grid.r at the well's radius")
-        for box in (self.box(boundary, key), self.region(boundary.region, f"{key}.region")):
-            faces = faces[inside(outer.centres[faces], box)]
+        nothing = f"holds no face centre of {side or 'the outside'}"
+        box = self.regions.box(boundary, key)
+        faces = faces[inside(outer.centres[faces], box)]
+        if len(faces) == 0:
+            raise Fault(key, f"{nothing}: {self.regions.misses(box)}")
+        if region is not None:
+            faces = faces[self.regions.holds(region, outer.centres[faces], outer.cells[faces], faces)]
+            if len(faces) == 0 and grouped:
+                raise Fault(f"{key}.region", f'{nothing}; the faces of "{region}" lie elsewhere, or inside the mesh')
             if len(faces) == 0:
-                raise Fault(key, f"holds no face centre of {boundary.side}: {self._misses(box)}")
+                raise Fault(key, f"{nothing}: {self.regions.misses(self.regions.boxes.get(region, {}), region)}")
         return faces
 
     def check_within(self, axis: int, coordinate: float, key: str) -> None:
-        low, high = self.grid.edges[axis][[0, -1]]
+        low, high = self.domain.bounds[axis]
         if not low - slack(low, high) <= coordinate <= high + slack(low, high):
-            raise Fault(key, f"{coordinate / self.length:g} is outside the mesh, where {self.extent(axis)}")
+            raise Fault(key, f"{coordinate / self.length:.10g} is outside the mesh, where {self.regions.extent(axis)}")
 
     def point(self, table: geometry.Point, key: str, free: int | None = None) -> Array:
         """A point inside the mesh. The `free` axis needs no coordinate."""
-        given = self.coordinates(table, key)
-        point = np.array([centres[0] for centres in self.grid.centres])
-        for axis, name in enumerate(self.grid.names):
+        domain, given = self.domain, self.regions.coordinates(table, key)
+        point = domain.bounds.mean(axis=1)
+        for axis, name in enumerate(domain.names):
             if axis in given:
-                self.check_within(axis, given[axis], f"{key}.{name}")
+                self.check_within(axis, float(given[axis]), f"{key}.{name}")
                 point[axis] = given[axis]
-            elif axis in self.grid.long_axes and axis != free:
-                raise Fault(f"{key}.{name}", f"is missing; {self.extent(axis)}")
+            elif axis in domain.long_axes and axis != free:
+                raise Fault(f"{key}.{name}", f"is missing; {self.regions.extent(axis)}")
+        if isinstance(domain, Grid):
+            return point
+        if domain.normal is not None and 3 - sum(domain.long_axes) not in given:
+            point = domain.onto_plane(point[None])[0]
+        cells, lows, highs = cells_along(domain, point, 2)
+        if len(cells) and 2 not in given:
+            point[2] = (lows.min() + highs.max()) / 2
+        if len(cells_at(domain, point)) == 0 and not (len(cells) and 2 not in given):
+            column = (
+                f", where z runs from {lows.min() / self.length:.6g} to {highs.max() / self.length:.6g} there"
+                if len(cells)
+                else ""
+            )
+            raise Fault(key, f"is outside the mesh{column}; move it in")
         return point
+
+    def screen(self, point: Array, given: list[float] | None, key: str) -> tuple[float, float]:
+        """The lower and the upper end of a screen over a point; all of the model's height if none is given."""
+        _, lows, highs = cells_along(self.domain, point, 2)
+        low, high = float(lows.min()), float(highs.max())
+        if given is None:
+            return low, high
+        bottom, top = (end * self.length for end in given)
+        margin = slack(low, high) if isinstance(self.domain, Grid) else OVERHANG * (top - bottom)
+        for end in (bottom, top):
+            if not low - margin <= end <= high + margin:
+                extent = f"z runs from {low / self.length:.6g} to {high / self.length:.6g}"
+                raise Fault(key, f"{end / self.length:g} is outside the mesh, where {extent}")
+        return max(bottom, low), min(top, high)
 
     def _materials(self) -> Indices:
         materials = self.document.materials
@@ -188,8 +158,9 @@ class Site:
                 raise Fault(f"{key}.{name}", "is a solid, and this is for dissolved species; remove it")
 
     def place(self, cell: int) -> str:
-        centre = self.mesh.centres[cell] / self.length
-        return ", ".join(f"{self.grid.names[axis]} = {centre[axis]:g}" for axis in self.grid.long_axes or [0])
+        centre, domain = self.mesh.centres[cell] / self.length, self.domain
+        digits = 6 if np.abs(centre).max() < 1e4 else 9
+        return ", ".join(f"{domain.names[axis]} = {centre[axis]:.{digits}g}" for axis in domain.long_axes or [0])
 
 
 class Claims:

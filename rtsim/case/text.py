@@ -30,6 +30,10 @@ def read_text(path: Path, warnings: list[str]) -> str:
         raise Fault("", f"cannot be read ({error.strerror}); `rtsim example` lists cases to start from") from None
     if len(data) > LARGEST_FILE:
         raise Fault("", f"is over {LARGEST_FILE // 10**6} MB, too large for a case file")
+    return decode(data, warnings)
+
+
+def decode(data: bytes, warnings: list[str]) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -11,13 +11,13 @@ from rtsim.case.napl import build_napl
 from rtsim.case.reactions import build_reactions
 from rtsim.case.schema import chemistry
 from rtsim.case.schema.water import Material
-from rtsim.case.site import Claims, Site, schedule
+from rtsim.case.site import Claims, Site
 from rtsim.case.values import Amount, Fault, Series
 from rtsim.flow.problem import FlowProblem
-from rtsim.mesh.regions import cells_at
+from rtsim.mesh.domain import cells_at
 from rtsim.numerics.schedule import Schedule
 from rtsim.physics.partitioning import gas_concentration
-from rtsim.transport.problem import SoluteBoundary, Source, Species, TransportProblem
+from rtsim.transport.problem import Excavation, SoluteBoundary, Source, Species, TransportProblem
 
 # These name other things in the results.
 RESERVED = {"water", "head", "pressure_head", "saturation", "length", "material", "water_content"}
@@ -29,7 +29,8 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
     for name, material in document.materials.items():
         site.check_species(material.kd, f"materials.{name}.kd")
     species = [_species(site, name, given) for name, given in document.species.items()]
-    boundaries, sources, napl = _boundaries(site), _sources(site, species), build_napl(site, flow)
+    boundaries, sources, napl = _boundaries(site, flow), _sources(site, species), build_napl(site, flow)
+    excavations = [_excavation(site, name, given) for name, given in document.excavations.items()]
     if not species:
         return None
 
@@ -40,7 +41,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
     problem = TransportProblem(
         mesh=site.mesh,
         porosity=flow.porosity,
-        bulk_density=site.by_material(lambda material: material.bulk_density or 0.0),
+        bulk_density=np.nan_to_num(site.properties.values["bulk_density"]),
         dispersivity=site.by_material(dispersivity),
         tortuosity=document.transport.tortuosity,
         species=species,
@@ -48,6 +49,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         sources=sources,
         napl=napl,
         reactions=build_reactions(site),
+        excavations=excavations,
     )
     steady = document.time is None
     if document.transport.steady is not None and document.transport.steady != steady:
@@ -105,24 +107,26 @@ def _solid_basis(site: Site, name: str) -> Array:
         if material.bulk_density is None:
             message = f'is missing; {name} is given per mass of solids, so give it, like "1.7 g/cm^3"'
             raise Fault(f"materials.{material_name}.bulk_density", message)
-    return site.by_material(lambda material: material.bulk_density)
+    return site.properties.values["bulk_density"]
 
 
 def _linear_sorption(site: Site, name: str, species: chemistry.Species) -> Array:
-    products = []
+    by_carbon, fixed = [], []
     for material_name, material in site.document.materials.items():
         key = f"materials.{material_name}"
         if name in material.kd and species.nonlinear:
             raise Fault(f"{key}.kd.{name}", "cannot be combined with the species' nonlinear isotherm; keep one")
         kd = material.kd.get(name, species.kd)
+        by_carbon.append((species.koc or 0.0) * (kd is None))
+        fixed.append(kd or 0.0)
         if kd is None and species.koc is not None:
             if material.organic_carbon is None and (own := species.given("koc", "log_kow")):
                 raise Fault(f"{key}.organic_carbon", f"is missing; species.{name}.{own[0]} needs it, like 0.001")
             kd = species.koc * (material.organic_carbon or 0.0)
         if (kd or species.nonlinear) and material.bulk_density is None:
             raise Fault(f"{key}.bulk_density", f'is missing; {name} sorbs, so give it, like "1.7 g/cm^3"')
-        products.append((kd or 0.0) * (material.bulk_density or 0.0))
-    return np.array(products)[site.material]
+    carbon, density = (np.nan_to_num(site.properties.values[key]) for key in ("organic_carbon", "bulk_density"))
+    return np.asarray((np.array(fixed)[site.material] + np.array(by_carbon)[site.material] * carbon) * density)
 
 
 def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
@@ -132,17 +136,22 @@ def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dic
         return amount.molar(molar_mass)
 
     site.check_species(given, key)
-    result = {name: schedule(given[name], partial(moles, site.document.species[name].molar_mass)) for name in given}
+    result = {
+        name: site.timeline.schedule(series, f"{key}.{name}", partial(moles, site.document.species[name].molar_mass))
+        for name, series in given.items()
+    }
     for name, values in result.items():
         if values.changes and site.document.time is None:
             raise Fault(f"{key}.{name}", "changes with time, but the result is steady; add a [time] table")
     return result
 
 
-def _boundaries(site: Site) -> list[SoluteBoundary]:
+def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
+    openings = {opening.term: opening for opening in flow.openings}
     claims, result = Claims(len(site.mesh.boundary), "boundaries"), []
     for name, given in site.document.boundaries.items():
-        key, faces = f"boundaries.{name}", site.faces(name, given)
+        key, term = f"boundaries.{name}", f"boundary:{name}"
+        faces = np.zeros(0, dtype=int) if given.line else site.faces(name, given)
         fixed = _schedules(site, given.fixed_concentration, f"{key}.fixed_concentration")
         for species in fixed:
             claims.claim(f"the concentration of {species}", faces, name)
@@ -158,9 +167,28 @@ def _boundaries(site: Site) -> list[SoluteBoundary]:
                 if site.document.species[species].henry == 0:
                     raise Fault(f"{key}.atmosphere.{species}", f"is not volatile; give species.{species}.henry")
         inflow = _schedules(site, given.concentration, f"{key}.concentration")
-        wet, evaporates = given.condition is not None, given.condition == "recharge"
-        result.append(SoluteBoundary(name, faces, wet, evaporates, inflow, fixed, atmosphere))
+        cells = openings[term].cells if given.line else site.mesh.boundary.cells[faces]
+        result.append(
+            SoluteBoundary(term, cells, None if given.line else faces, flow.links.get(term), inflow, fixed, atmosphere)
+        )
+    for name, well in site.document.wells.items():
+        term, inflow = f"well:{name}", _schedules(site, well.concentration, f"wells.{name}.concentration")
+        result.append(SoluteBoundary(term, openings[term].cells, None, flow.links[term], inflow, {}, None))
     return result
+
+
+def _excavation(site: Site, name: str, given: chemistry.Excavation) -> Excavation:
+    key, species = f"excavations.{name}", site.document.species
+    site.check_species(given.backfill, f"{key}.backfill", solids=True)
+    if not species or site.document.time is None:
+        raise Fault(key, "needs species and a [time] table; add them, or remove it")
+    time = site.timeline.seconds(given.time, f"{key}.time")
+    if time < 0:
+        raise Fault(f"{key}.time", "is before time.start; leave out what was dug out then")
+    if time >= site.timeline.end:
+        site.warnings.append(f"No effect, since the run ends before: {key}.")
+    backfill = {one: amount.molar(species[one].molar_mass) for one, amount in given.backfill.items()}
+    return Excavation(f"excavation:{name}", time, site.cells(given.region, f"{key}.region"), backfill)
 
 
 def _sources(site: Site, species: list[Species]) -> list[Source]:
@@ -168,7 +196,7 @@ def _sources(site: Site, species: list[Species]) -> list[Source]:
     for name, given in site.document.sources.items():
         key = f"sources.{name}"
         if given.at is not None:
-            cells = cells_at(site.grid, site.point(given.at, f"{key}.at"))
+            cells = cells_at(site.domain, site.point(given.at, f"{key}.at"))
         else:
             cells = site.cells(str(given.region), f"{key}.region")
         site.check_species(given.initial_concentration, f"{key}.initial_concentration", solids=True)

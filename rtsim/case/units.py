@@ -72,6 +72,13 @@ def convert(number: float, unit: str, target: str) -> float | None:
         return None
 
 
+def is_unit(text: str) -> bool:
+    try:
+        return 0 < len(text) <= LONGEST and _unit(text) is not None
+    except ValueError:
+        return False
+
+
 def measure(text: object, targets: tuple[str, ...], kind: str, example: str) -> tuple[float, str]:
     """The value of a text in the first of the `targets` that fits its unit, and that target."""
     like = f'like "{example}"'

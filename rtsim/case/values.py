@@ -1,12 +1,13 @@
 """The kinds of value that a case file holds, as types for the schema."""
 
 from dataclasses import dataclass
+from datetime import date, datetime
 from difflib import get_close_matches
-from itertools import pairwise
-from typing import Annotated, Any, Generic, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
+from rtsim.case.dates import is_date, read_dates
 from rtsim.case.units import LONGEST, convert, measure
 
 
@@ -58,6 +59,10 @@ class Table(BaseModel):
         if required and not given:
             raise Fault("", f"needs one of {', '.join(names)}")
         return given[0] if given else None
+
+    def only_with(self, needed: str, *names: str) -> None:
+        for name in self.given(*names) if not self.given(needed) else ():
+            raise Fault(name, f"goes with {needed}; add that, or remove it")
 
 
 @dataclass(frozen=True)
@@ -138,10 +143,46 @@ def _name(text: str) -> str:
     return text
 
 
+def _file_name(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("expected a file's name. In double quotes a backslash is special; write / in its place")
+    return text
+
+
+def as_date(given: Any) -> datetime | None:
+    """A date of TOML's, or text that starts with its year."""
+    if isinstance(given, date):
+        return given if isinstance(given, datetime) else datetime(given.year, given.month, given.day)
+    if not (isinstance(given, str) and len(given) <= LONGEST and is_date(given.strip())):
+        return None
+    if not given.strip()[:4].isdecimal():
+        raise ValueError(f'"{given}" could be an ambiguous date; write it like 2024-01-31')
+    return read_dates([given.strip()], None, 2000)[0]
+
+
+def _date(given: Any) -> datetime:
+    if (moment := as_date(given)) is None:
+        raise ValueError("expected a date, like 2024-01-31")
+    return moment
+
+
+def _moment(given: Any) -> float | datetime:
+    if (moment := as_date(given)) is not None:
+        return moment
+    time = measure(given, ("s",), "a time or a date", "10 year")[0]
+    _check_sign(time, given, "not negative")
+    return time
+
+
 BY_VOLUME = {"mol/m^3": 0, "kg/m^3": -1}
 BY_MASS = {"mol/kg": 0, "kg/kg": -1}
 
 Name = Annotated[str, AfterValidator(_name), Label("name")]
+# A mesh's groups may have numbers for names.
+RegionName = Annotated[Name, BeforeValidator(lambda given: str(given) if type(given) is int else given), Label("name")]
+FileName = Annotated[str, AfterValidator(_file_name), Label("path")]
+Date = Annotated[datetime, PlainValidator(_date), Label("`2024-01-31`")]
+Moment = Annotated[float | datetime, PlainValidator(_moment), Label('`"10 year"` or `2024-01-31`')]
 Fraction = Annotated[float, AfterValidator(_fraction), Label("0 to 1")]
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
 Interval = Annotated[list[Coordinate], AfterValidator(_rising_pair), Label("`[low, high]`")]
@@ -155,6 +196,9 @@ Duration = Annotated[float, *quantity("s", "a time", "10 year", "positive")]
 Rate = Annotated[float, *quantity("1/s", "a rate", "0.01 1/day", "not negative")]
 PositiveRate = Annotated[float, *quantity("1/s", "a rate", "10 1/day", "positive")]
 Flux = Annotated[float, *quantity("m/s", "a length per time", "120 mm/year")]
+Wetting = Annotated[float, *quantity("m/s", "a length per time", "600 mm/year", "not negative")]
+Demand = Annotated[float, *quantity("m/s", "a length per time", "550 mm/year", "positive")]
+Conductance = Annotated[float, *quantity("m^2/s", "an area per time", "50 m^2/day", "positive")]
 Conductivity = Annotated[float, *quantity("m/s", "a length per time", "1e-4 m/s", "positive")]
 Discharge = Annotated[float, *quantity("m^3/s", "a volume per time", "-50 m^3/day")]
 Diffusion = Annotated[float, *quantity("m^2/s", "an area per time", "1e-9 m^2/s", "not negative")]
@@ -177,10 +221,24 @@ Value = TypeVar("Value")
 
 
 class Series(Table, Generic[Value]):
-    """A value that changes in steps: `head = { times = ["0 day", "30 day"], values = ["10 m", "9.5 m"] }`."""
+    """A value that changes: `{ times = ["0 day", "30 day"], values = ["10 m", "9.5 m"] }`, or `{ file = "stage.csv" }`.
 
-    times: list[Time] = Field(min_length=1, description="Rising, and starting at zero.")
-    values: list[Value] = Field(description="Each holds from its time until the next.")
+    See [time series](tables.md#time-series).
+    """
+
+    times: list[Moment] = Field([], min_length=1, description="Rising, and starting at time zero or before.")
+    values: list[Value] = Field([], description="One for each time.")
+    file: FileName | None = Field(None, description="In place of those: CSV or xlsx, with dates or elapsed times.")
+    column: str | None = Field(None, description="The file's column of values, if there are several.")
+    unit: str | None = Field(None, description="Of that column, unless its heading has it.")
+    where: dict[str, str] = Field({}, description='Takes only some rows, like `{ well = "PW1" }`.')
+    sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
+    dates: Literal["day first", "month first"] | None = Field(None, description="For dates like 01/02/2024.")
+    factor: float = Field(
+        1.0, ge=-1e9, le=1e9, description="Multiplies a file's values; −1 turns a record into pumping."
+    )
+    between: Literal["steps", "linear"] = Field("steps", description="A value holds until the next, or runs to it.")
+    repeat: Duration | None = Field(None, description="The series starts again after this long.")
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -188,8 +246,9 @@ class Series(Table, Generic[Value]):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.times[0] != 0 or any(later <= earlier for earlier, later in pairwise(self.times)):
-            raise Fault("times", "must start at zero and rise")
+        self.one_of("times", "file", required=True)
+        self.one_of("values", "file")
+        self.only_with("file", "column", "unit", "where", "sheet", "dates", "factor")
         if len(self.values) != len(self.times):
             raise Fault("values", f"has {len(self.values)} entries for {len(self.times)} times; give one for each")
         return self

@@ -146,6 +146,20 @@ def check(case: CasePath, settings: Settings = None) -> None:
 
 
 @app.command()
+def view(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.", show_default=False)],
+    field: Annotated[str | None, typer.Option(metavar="NAME", help="The first species, or head, if left out.")] = None,
+    time: Annotated[float | None, typer.Option(metavar="T", help="An output time; else the last.")] = None,
+    screenshot: Annotated[Path | None, typer.Option(metavar="PNG", help="Save a picture, and open no window.")] = None,
+) -> None:
+    """Show results in a PyVista window."""
+    from rtsim.results.scenes.window import view as show
+
+    with exit_statuses():
+        show(rtsim.open_results(folder), field, time, screenshot)
+
+
+@app.command()
 def example(name: Annotated[str | None, typer.Argument(help="The case to copy.", show_default=False)] = None) -> None:
     """List the shipped cases, or copy one into this folder."""
     from rtsim.case.examples import copy_example, titles

@@ -1,14 +1,32 @@
 """Engines: each takes the same flow and transport problems through time, and gives the same snapshots."""
 
+from collections.abc import Iterator
 from importlib.util import find_spec
 
 from rtsim.engines.interface import Engine, Problem
+from rtsim.flow.problem import Fed, FreeDrainage, Held
 
 ENGINES = ("native", "fipy")
 
 
 class Unsupported(Exception):
     """The engine cannot run this problem. The text starts with the key that is the cause."""
+
+
+def _beyond_fipy(problem: Problem) -> Iterator[str]:
+    flow = problem.flow
+    if flow.mesh.skewed:
+        yield "mesh: imported meshes and layers need fluxes for skewed cells"
+    if flow.cross_conductivity is not None:
+        yield "materials: a conductivity is a full tensor"
+    if flow.unconfined:
+        yield "flow.model: it is unconfined"
+    for one in flow.openings:
+        if not (isinstance(one, Fed | FreeDrainage) or (isinstance(one, Held) and one.bed is None and not one.seeps)):
+            key = one.term.replace("boundary:", "boundaries.", 1) if one.term[0] == "b" else f"wells.{one.term[5:]}"
+            yield f"{key}: it has a law of its own"
+    if problem.transport is not None and problem.transport.excavations:
+        yield "excavations: they change the problem on the way"
 
 
 def choose_engine(name: str, problem: Problem) -> Engine:
@@ -18,8 +36,10 @@ def choose_engine(name: str, problem: Problem) -> Engine:
         return simulate
     if find_spec("fipy") is None:
         raise Unsupported('engine: FiPy is not installed; run `pip install "fipy>=4"`')
+    advice = "which the FiPy engine does not solve; use the native engine"
+    for reason in _beyond_fipy(problem):
+        raise Unsupported(f"{reason}, {advice}")
     if problem.transport is not None:
-        advice = "which the FiPy engine does not solve; use the native engine"
         if problem.transport.napl is not None:
             raise Unsupported(f"napl.{problem.transport.napl.names[0]}: a NAPL makes transport nonlinear, {advice}")
         if problem.transport.reactions:

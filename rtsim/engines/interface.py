@@ -6,7 +6,7 @@ from typing import Protocol
 
 from rtsim.arrays import Array
 from rtsim.flow.problem import FlowProblem, FlowState
-from rtsim.mesh.grid import Grid
+from rtsim.mesh.domain import Domain
 from rtsim.numerics.budget import Ledger
 from rtsim.numerics.stepping import Steppable, march
 from rtsim.transport.problem import SoluteState, TransportProblem
@@ -14,17 +14,18 @@ from rtsim.transport.problem import SoluteState, TransportProblem
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    grid: Grid
+    domain: Domain
     flow: FlowProblem
     transport: TransportProblem | None
     outputs: Sequence[float]  # rising, in seconds; empty for a steady result
-    jumps: frozenset[float]  # times at which a boundary or a source changes
+    jumps: frozenset[float]  # times at which a boundary or a source jumps
     tolerance: float
     largest_step: float | None
+    bends: frozenset[float] = frozenset()  # times at which one changes its slope
 
     @property
     def stops(self) -> list[float]:
-        return sorted({*self.outputs, *self.jumps})
+        return sorted({*self.outputs, *self.jumps, *self.bends})
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,5 +65,5 @@ def snapshots(coupled: Coupled, problem: Problem) -> Generator[Snapshot]:
         yield coupled.snapshot(None)
         return
     yield coupled.snapshot(0.0)
-    for step in march(coupled, problem.stops, problem.jumps, problem.largest_step, coupled.opening):
+    for step in march(coupled, problem.stops, problem.jumps, problem.largest_step, coupled.opening, problem.tolerance):
         yield coupled.snapshot(step.end)

@@ -9,6 +9,9 @@ from rtsim.engines.interface import Problem, Snapshot, snapshots
 from rtsim.flow.solver import FlowSolver
 from rtsim.numerics.stepping import REJECTED, Step
 from rtsim.numerics.threads import Team
+from rtsim.transport.excavation import dug, hand_over
+from rtsim.transport.network import NetworkSolver
+from rtsim.transport.problem import Excavation
 from rtsim.transport.solver import TransportSolver
 
 THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
@@ -16,19 +19,34 @@ THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
 
 class _Coupled:
     def __init__(self, problem: Problem, each: Callable) -> None:
-        self.problem = problem
+        self.problem, self._each = problem, each
         flow, transport = problem.flow, problem.transport
         napl = transport.napl if transport else None
         self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None)
         self.transport = TransportSolver(transport, self.flow.state, problem.tolerance, each) if transport else None
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
-        supplied = flow.richards or any(boundary.kind == "head" for boundary in flow.boundaries)
+        supplied = not flow.saturated or flow.levelled
         self._displaced = bool(napl and napl.displaces.any() and supplied)
         self._flow_changes = self._displaced or flow.transient
-        self._network = self.transport.network if self.transport else None
+        self._excavations = sorted(transport.excavations if transport else (), key=lambda one: one.time)
         self.opening = self._network.opening if self._network else math.inf
 
+    @property
+    def _network(self) -> NetworkSolver | None:
+        return self.transport.network if self.transport else None
+
+    def _excavate(self, excavation: Excavation) -> None:
+        assert self.transport is not None
+        earlier, left = self.transport, dug(self.transport, excavation)
+        if self._displaced and left.napl:
+            self.flow.refill(excavation.term, left.napl.content(left.mesh, left.napl.moles))
+        before = math.nextafter(excavation.time, 0.0)  # a source that changes at that time does so in the next step
+        self.transport = TransportSolver(left, self.flow.state, self.problem.tolerance, self._each, before)
+        hand_over(earlier, self.transport, excavation)
+
     def attempt(self, step: Step) -> float:
+        while self._excavations and self._excavations[0].time <= step.start:
+            self._excavate(self._excavations.pop(0))
         error, state, napl_content = 0.0, self.flow.state, None
         if self._displaced and self.transport and (napl := self.transport.napl):
             napl_content = napl.napl.content(self.problem.flow.mesh, napl.expected(step))

@@ -1,13 +1,21 @@
 """The discrete water balance of each cell and its derivatives. Heads count from the problem's datum."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
-from rtsim.compiled import kernel
-from rtsim.flow.problem import FlowProblem, FlowState
+from rtsim.arrays import Array
+from rtsim.flow.darcy import NO_SKEW, darcy
+from rtsim.flow.openings import FedLaw, Flows, FreeDrainageLaw, Ground, HeldLaw, Law, LeakyLaw
+from rtsim.flow.problem import Fed, FlowProblem, FlowState, FreeDrainage, Held, Leaky, Seepage, Weather, Well
+from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
+from rtsim.flow.water_table import WaterTable
+from rtsim.flow.weather import WeatherLaw
+from rtsim.flow.wells import WellLaw
+from rtsim.numerics.stepping import Step
+from rtsim.numerics.wide import WideSystem
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,104 +43,68 @@ class Balance:
     local: Array
     forward: Array
     backward: Array
+    by_skew: Array
     face_flow: Array
-    inflow: Array  # through the open boundary faces
+    flows: list[Flows]  # of each opening
+    inflow: Array  # through all their links
     activity: float  # all that enters, leaves or is stored: the scale of the residual
 
 
-@kernel
-def _darcy(
-    first: Indices,
-    second: Indices,
-    conductance: Array,
-    downstream_share: Array,
-    most: Array,
-    head: Array,
-    permeability: Array,
-    slope: Array,
-    outflow: Array,
-) -> tuple[Array, Array, Array]:
-    """Flows from `first` to `second`, added to `outflow`, and their slopes over the first head and −the second."""
-    flow, forward, backward = np.empty(len(first)), np.empty(len(first)), np.empty(len(first))
-    for face in range(len(first)):
-        drop = head[first[face]] - head[second[face]]
-        up, down = (first[face], second[face]) if drop >= 0 else (second[face], first[face])
-        share = downstream_share[face]
-        if permeability[down] <= permeability[up]:
-            mean = permeability[up] + share * (permeability[down] - permeability[up])
-            by_up, by_down = 1 - share, share
-        else:  # a wet cell must not draw water out of a dry one faster than the dry one can pass it
-            ratio = permeability[up] / permeability[down]
-            mean = permeability[up] * (1 + share * (1 - ratio))
-            by_up, by_down = 1 + share * (1 - 2 * ratio), share * ratio * ratio
-        if mean > most[face]:  # NAPL is in the way
-            mean, by_up, by_down = most[face], 0.0, 0.0
-        flow[face] = conductance[face] * mean * drop
-        upstream = conductance[face] * (mean + by_up * slope[up] * abs(drop))
-        downstream = conductance[face] * (mean - by_down * slope[down] * abs(drop))
-        forward[face], backward[face] = (upstream, downstream) if drop >= 0 else (downstream, upstream)
-        outflow[first[face]] += flow[face]
-        outflow[second[face]] -= flow[face]
-    return flow, forward, backward
+def _laws(ground: Ground) -> Iterator[Law]:
+    kinds: dict[type, type[Law]] = {Held: HeldLaw, Seepage: HeldLaw, Fed: FedLaw, FreeDrainage: FreeDrainageLaw}
+    kinds |= {Leaky: LeakyLaw, Weather: WeatherLaw, Well: WellLaw}
+    return (kinds[type(opening)](opening, ground) for opening in ground.problem.openings)
 
 
-def _downstream_share(steepness: Array, distance: Array) -> Array:
-    """One half, which is second-order, where cells resolve the curve; towards upstream weighting where not."""
-    return 0.5 / np.sqrt(1 + (steepness * distance / 2) ** 2)
+def _joined(parts: Iterable[Array]) -> Array:
+    return np.concatenate([np.zeros(0), *parts])
 
 
 class Equations:
     def __init__(self, problem: FlowProblem) -> None:
-        self.problem, self.mesh = problem, problem.mesh
-        self.soils = soils = Soils(problem)
+        self.problem, self.mesh, self.datum = problem, problem.mesh, problem.datum
+        self.soils = soils = WaterTable(problem) if problem.unconfined else Soils(problem)
         mesh, outer = problem.mesh, problem.mesh.boundary
-        owners, neighbours = mesh.owners, mesh.neighbours
-        self._resistances = [faces.distances / problem.conductivity_across(faces) for faces in (owners, neighbours)]
-        self._conductance = owners.areas / sum(self._resistances)
-        self._most = np.full(len(owners), np.inf)
-        steepness = np.maximum(soils.steepness[owners.cells], soils.steepness[neighbours.cells])
-        self._share = _downstream_share(steepness, owners.distances + neighbours.distances)
-        # The permeabilities of two soils at one pressure are unrelated, and have no meaningful mean.
-        self._share[soils.kinds[owners.cells] != soils.kinds[neighbours.cells]] = 0.0
-        if not problem.richards:
-            self._share[:] = 0.0
-        self._drainage = outer.areas * problem.conductivity_across(outer)
-        self._outer_conductance = self._drainage / outer.distances
-
-        self._kinds = {kind: [b for b in problem.boundaries if b.kind == kind] for kind in ("head", "flux", "drainage")}
-        self._held, self._fed, self._drained = (
-            np.concatenate([np.zeros(0, dtype=int), *(boundary.faces for boundary in group)])
-            for group in self._kinds.values()
-        )
-        self.open_faces = np.concatenate([self._held, self._fed, self._drained])
-        self._open_cells = outer.cells[self.open_faces]
-        self._held_cells = outer.cells[self._held]
-        self._held_share = _downstream_share(soils.steepness[self._held_cells], outer.distances[self._held])
-        self._held_share *= problem.richards
-
-        self.datum = problem.datum
+        self._resistances = [one.distances / problem.conductivity_across(one) for one in (mesh.owners, mesh.neighbours)]
+        self._conductance = mesh.owners.areas / sum(self._resistances)
+        self._most = np.full(len(mesh.owners), np.inf)
+        self._share = soils.interior_shares()
+        self._outer_conductance = outer.areas * problem.conductivity_across(outer) / outer.distances
         self.elevation = mesh.centres[:, 2] - self.datum
 
-    def prepare(self, time: float, napl_content: Array | None = None) -> None:
-        """Set the boundary values that hold from `time` on, and the pore space that NAPL takes."""
+        self.laws = list(_laws(Ground(problem, soils, self.datum)))
+        self._held = [law for law in self.laws if isinstance(law, HeldLaw) and law.plain]
+        self._skew = Skew.of(problem, _joined(law.opening.faces for law in self._held).astype(int))
+
+    def make_room(self, napl_content: Array) -> None:
+        self.soils.make_room(napl_content)
+        (near, far), most = self._resistances, self.soils.most_permeability
+        resistance = near / most[self.mesh.owners.cells] + far / most[self.mesh.neighbours.cells]
+        if self.problem.unconfined:
+            self._conductance = self.mesh.owners.areas / resistance
+        else:
+            self._most = (near + far) / resistance
+
+    def prepare(self, step: Step | None, napl_content: Array | None = None) -> None:
+        """Set the boundary values of a step, or of time zero, and the pore space that NAPL takes."""
         if napl_content is not None:
-            self.soils.make_room(napl_content)
-            (near, far), most = self._resistances, self.soils.most_permeability
-            self._most = (near + far) / (near / most[self.mesh.owners.cells] + far / most[self.mesh.neighbours.cells])
-        self.held_head = np.concatenate([[], *(b.value.at(time) + b.shape - self.datum for b in self._kinds["head"])])
-        self.feed = np.concatenate([[], *(b.value.at(time) * b.shape for b in self._kinds["flux"])])
-        pressure_head = self.held_head - (self.mesh.boundary.centres[self._held, 2] - self.datum)
-        self._held_permeability = self.soils.permeability_in(self._held_cells, pressure_head)
+            self.make_room(napl_content)
+        for law in self.laws:
+            law.prepare(step.last_instant if step else 0.0, None if self.problem.steady else step)
+        if self._skew is not None:
+            self._skew.prepare(_joined(law.heads for law in self._held))
 
     def balance(self, head: Array, storage: Storage | None, wetness: Wetness | None = None) -> Balance:
-        mesh = self.mesh
+        mesh, cells = self.mesh, self.problem.link_cells
         wetness = wetness or self.soils.evaluate(head - self.elevation)
         residual = np.zeros(mesh.size)
         interior = mesh.owners.cells, mesh.neighbours.cells, self._conductance, self._share, self._most
-        face_flow, forward, backward = _darcy(*interior, head, *wetness[2:], residual)
-        inflow, outflow_slope = self._boundary_flows(head, wetness)
-        residual -= mesh.total(self._open_cells, inflow)
-        local = mesh.total(self._open_cells, outflow_slope)
+        skew = NO_SKEW if self._skew is None else self._skew.drops(head)
+        face_flow, forward, backward, by_skew = darcy(*interior, skew, head, *wetness[2:], residual)
+        flows = [law.flows(head, wetness) for law in self.laws]
+        inflow = _joined(one.inflow for one in flows)
+        residual -= mesh.total(cells, inflow)
+        local = mesh.total(cells, _joined(one.slope for one in flows))
         activity = np.abs(inflow).sum()
 
         water, capacity = wetness.content, wetness.content_slope
@@ -146,56 +118,55 @@ class Equations:
             residual += uptake
             local += capacity * mesh.volumes / storage.implicit
             activity += np.abs(uptake).sum()
-        return Balance(head, wetness, water, capacity, residual, local, forward, backward, face_flow, inflow, activity)
+        slopes = local, forward, backward, by_skew
+        return Balance(head, wetness, water, capacity, residual, *slopes, face_flow, flows, inflow, activity)
 
-    def _boundary_flows(self, head: Array, wetness: Wetness) -> tuple[Array, Array]:
-        """Inflow through each open face, and the slope of its outflow over the cell's head."""
-        cells, count = self._held_cells, len(self._held)
-        # A held face is a face to an outer cell at that head.
-        inner, outer = np.arange(2 * count, dtype=np.uint32).reshape(2, count)
-        outflow, slope, _ = _darcy(
-            inner,
-            outer,
-            self._outer_conductance[self._held],
-            self._held_share,
-            self.soils.most_permeability[cells],
-            np.concatenate([head[cells], self.held_head]),
-            np.concatenate([wetness.permeability[cells], self._held_permeability]),
-            np.concatenate([wetness.permeability_slope[cells], np.zeros(count)]),
-            np.zeros(2 * count),
-        )
-        drained, drainage = self.mesh.boundary.cells[self._drained], self._drainage[self._drained]
-        permeability, most = wetness.permeability[drained], self.soils.most_permeability[drained]
-        drainage_slope = drainage * wetness.permeability_slope[drained] * (permeability <= most)
-        return (
-            np.concatenate([-outflow, self.feed, -drainage * np.minimum(permeability, most)]),
-            np.concatenate([slope, np.zeros(len(self.feed)), drainage_slope]),
-        )
+    def assemble(self, system: WideSystem, balance: Balance) -> None:
+        """Give a system the Jacobian."""
+        rest = [] if self._skew is None else [self._skew.slopes(balance.by_skew)]
+        if couplings := [one.coupling for one in balance.flows if one.coupling is not None]:
+            from scipy.sparse import coo_matrix
+
+            rows, columns, values = map(np.concatenate, zip(*couplings, strict=True))
+            rest.append([coo_matrix((values, (rows, columns)), (self.mesh.size,) * 2)])
+        local, volumes = balance.local, self.mesh.volumes
+        # Closed and saturated with no storage, the level of the heads is open: the small extra term keeps it put.
+        if not local.any():
+            local = 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
+        system.assemble(local, balance.forward, balance.backward, rest)
+
+    def _boundary_head(self, balance: Balance, inflow: Array) -> Array:
+        outer, wetness = self.mesh.boundary, balance.wetness
+        heads, faces = balance.head[outer.cells], np.flatnonzero(inflow)
+        cells, permeability = outer.cells[faces], np.minimum(wetness.permeability, self.soils.most_permeability)
+        conductance = self._outer_conductance[faces] * permeability[cells]
+        if self.problem.unconfined and self.mesh.stacked:
+            conductance = np.where(outer.lying[faces], self._outer_conductance[faces], conductance)
+        rise = np.divide(inflow[faces], conductance, out=np.zeros(len(faces)), where=conductance > 0)
+        # Dry soil wets at the face long before the cell does, so the cell's permeability says little about it.
+        limit = np.where(wetness.permeability[cells] < 1, outer.distances[faces], np.inf)
+        heads[faces] += np.clip(rise, -limit, limit)
+        for law, flows in zip(self.laws, balance.flows, strict=True):
+            if flows.face_head is not None:
+                known = np.isfinite(flows.face_head)
+                heads[law.opening.faces[known]] = flows.face_head[known]
+        return heads + self.datum
 
     def state(self, balance: Balance) -> FlowState:
-        outer, porosity, wetness = self.mesh.boundary, self.problem.porosity, balance.wetness
-        inflow = np.zeros(len(outer))
-        inflow[self.open_faces] = balance.inflow
-
-        faces, cells = self.open_faces, self._open_cells
-        conductance = (
-            self._outer_conductance[faces] * np.minimum(wetness.permeability, self.soils.most_permeability)[cells]
-        )
-        rise = np.divide(balance.inflow, conductance, out=np.zeros(len(faces)), where=conductance > 0)
-        # Dry soil wets at the face long before the cell does, so the cell's permeability says little about it.
-        limit = np.where(wetness.content_slope[cells] > 0, outer.distances[faces], np.inf)
-        boundary_head = balance.head[outer.cells]
-        boundary_head[faces] += np.clip(rise, -limit, limit)
-        boundary_head[self._held] = self.held_head
-
-        gas = porosity - self.soils.napl_content - wetness.content
+        problem, soils, wetness = self.problem, self.soils, balance.wetness
+        inflow = problem.by_face(balance.inflow)
+        gas = (problem.porosity - soils.napl_content - wetness.content) * problem.richards
         gas[gas < 1e-14] = 0.0  # what the subtraction leaves in saturated cells
         return FlowState(
             head=balance.head + self.datum,
             water_content=balance.water,
             gas_content=gas,
-            saturation=wetness.content / porosity,
+            saturation=wetness.content / problem.porosity,
             face_flow=balance.face_flow,
             boundary_inflow=inflow,
-            boundary_head=boundary_head + self.datum,
+            boundary_head=self._boundary_head(balance, inflow),
+            link_inflow=balance.inflow,
+            link_evaporation=_joined(one.evaporation + np.zeros(len(one.inflow)) for one in balance.flows),
+            wet_share=soils.wet_share(balance.head - self.elevation) if isinstance(soils, WaterTable) else None,
+            gauges={law.opening.term: shown for law in self.laws if (shown := law.gauges(balance.head, wetness))},
         )

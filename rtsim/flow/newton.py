@@ -1,13 +1,17 @@
 """Newton's method for one step of the water balance, and the way to a steady state."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.flow.equations import Balance, Equations, Storage
+from rtsim.flow.problem import Fed, Weather
 from rtsim.flow.soils import Wetness
 from rtsim.numerics.krylov import dot
-from rtsim.numerics.linear import ROUNDING, LinearSystem
+from rtsim.numerics.linear import ROUNDING
 from rtsim.numerics.stepping import StepFailure, worst_place
+from rtsim.numerics.wide import WideSystem
 
 BALANCE_TOLERANCE = 1e-8  # of all the water that moves
 OVEN_DRY = -1e5  # m
@@ -16,7 +20,7 @@ ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or re
 
 def solve_balance(
     equations: Equations,
-    system: LinearSystem,
+    system: WideSystem,
     head: Array,
     storage: Storage | None,
     tolerance: float = BALANCE_TOLERANCE,
@@ -26,13 +30,7 @@ def solve_balance(
     volumes = equations.mesh.volumes
     balance = equations.balance(head, storage)
     for iteration in range(most + 1):
-        # Closed and saturated with no storage, the level of the heads is open: the small extra term keeps it put.
-        local = (
-            balance.local
-            if balance.local.any()
-            else 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
-        )
-        system.assemble(local, balance.forward, balance.backward)
+        equations.assemble(system, balance)
         size, diagonal = np.abs(balance.residual), np.abs(system.diagonal)
         pressure_head = balance.head - equations.elevation
         total = size.sum()
@@ -47,7 +45,7 @@ def solve_balance(
         if iteration == most:
             break
         reduction = 0.3 * allowed / total
-        if equations.problem.richards:  # far from the answer, a precise direction is wasted
+        if not equations.problem.saturated:  # far from the answer, a precise direction is wasted
             reduction = max(reduction, min(1e-2, 0.1 * total / max(balance.activity, total)))
         change = system.correction(-balance.residual, min(max(reduction, 1e-12), 1e-2))
         if change is None:
@@ -59,20 +57,25 @@ def solve_balance(
 
 def check_not_dried_out(equations: Equations, balance: Balance) -> None:
     pressure_head = balance.head - equations.elevation
-    if equations.problem.richards and pressure_head.min() < OVEN_DRY:
+    if not equations.problem.saturated and pressure_head.min() < OVEN_DRY:
         reason = "the soil has dried out: it cannot deliver the water that a boundary takes"
-        advice = "Lower the outward flux, or hold a pressure_head there."
+        advice = "Lower the outward flux, or give it as evaporation, which has a drying_limit."
         raise StepFailure("water", int(pressure_head.argmin()), reason, advice, final=True)
 
 
-def solve_steady(equations: Equations, system: LinearSystem) -> Balance:
-    """Steady flow. Richards flow is led there by ever longer steps in a pseudo-time."""
+def solve_steady(equations: Equations, system: WideSystem) -> Balance:
+    """Steady flow. Where Newton's method alone will not do, ever longer steps in a pseudo-time lead there."""
     problem, mesh = equations.problem, equations.mesh
     head = np.zeros(mesh.size)
-    if not problem.richards:
-        return solve_balance(equations, system, head, None)[0]
+    if problem.saturated:
+        return solve_balance(equations, system, head, None, most=60)[0]
 
     head = _first_guess(equations, system)
+    if problem.unconfined:
+        with suppress(StepFailure):
+            balance = solve_balance(equations, system, head, None, most=40)[0]
+            check_not_dried_out(equations, balance)
+            return balance
     balance = equations.balance(head, None)
     nothing = np.zeros(mesh.size)
     size = float(np.min(mesh.volumes) / max(np.abs(balance.residual).max(), 1e-30))
@@ -102,19 +105,22 @@ def solve_steady(equations: Equations, system: LinearSystem) -> Balance:
     raise StepFailure("water", cell, "no steady flow was found", ADVICE)
 
 
-def _first_guess(equations: Equations, system: LinearSystem) -> Array:
+def _first_guess(equations: Equations, system: WideSystem) -> Array:
     """Heads of the saturated problem; above its water table, just wet enough to pass the recharge."""
     problem, size = equations.problem, equations.mesh.size
-    head = equations.elevation.copy()
-    if len(equations.held_head):
-        full = Wetness(problem.porosity, np.zeros(size), np.ones(size), np.zeros(size))
-        balance = equations.balance(np.zeros(size), None, full)
-        system.assemble(balance.local, balance.forward, balance.backward)
+    full = Wetness(problem.porosity, np.zeros(size), np.ones(size), np.zeros(size))
+    head = np.zeros(size) if problem.levelled else equations.elevation - 1e3
+    balance = equations.balance(head, None, full)
+    if problem.levelled:
+        equations.assemble(system, balance)
         solved = system.correction(-balance.residual, 1e-6)
-        head = np.zeros(size) if solved is None else solved
-    else:
-        head -= 1e3
-    inflow = equations.feed[equations.feed > 0].sum()
+        head = head if solved is None else solved
+    fed = (
+        flows.inflow
+        for law, flows in zip(equations.laws, balance.flows, strict=True)
+        if isinstance(law.opening, Fed | Weather)
+    )
+    inflow = sum(np.maximum(one, 0.0).sum() for one in fed)
     if inflow == 0:
         return head
     top = problem.mesh.boundary.normals[:, 2].clip(0) @ problem.mesh.boundary.areas

@@ -1,6 +1,8 @@
 """What a flow solver is given and what it gives back, in SI units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Literal
 
 import numpy as np
@@ -19,54 +21,188 @@ class Soil:
 
 
 @dataclass(frozen=True, eq=False)
-class FlowBoundary:
-    """On each face, head = value + `shape` [m], or inflow = value × `shape` [m³/s], or free drainage."""
+class Opening:
+    """A way for water into the model or out of it. It has a link for each of `cells`."""
 
-    name: str
-    faces: Indices
-    kind: Literal["head", "flux", "drainage"]
+    term: str  # of the budget
+    cells: Indices
+    faces: Indices | None  # the boundary face of each link, unless they are inside the cells
     value: Schedule
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        return [self.value]
+
+    def levels(self) -> Array:
+        """The heads [m] that it draws the water towards at time zero, if any."""
+        return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Held(Opening):
+    """The head on each face is the value + `shape` [m], and has the gradient `tilt` along the face."""
+
     shape: Array
+    tilt: Array
+    bed: Array | None = None  # m²/s: a conductance between that head and the face
+    seeps: bool = False  # faces above that head let water out at the pressure of the air
+
+    def levels(self) -> Array:
+        return self.value.at(0.0) + self.shape
+
+
+@dataclass(frozen=True, eq=False)
+class Seepage(Opening):
+    """Water leaves the faces at the pressure of the air, and none comes in."""
+
+    elevations: Array
+
+    def levels(self) -> Array:
+        return self.elevations.min(keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Fed(Opening):
+    """Each link brings the value × `shape` [m³/s]."""
+
+    shape: Array
+    evaporates: bool = False  # what leaves is pure water
+
+
+@dataclass(frozen=True, eq=False)
+class FreeDrainage(Opening):
+    """Outflow under gravity alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Leaky(Opening):
+    """A river at the stage value + `shape` [m]. It loses no more than when the head is at its `bottom`.
+
+    A drain has no bottom, and loses nothing.
+    """
+
+    shape: Array
+    bed: Array  # m²/s
+    bottom: Array | None
+
+    def levels(self) -> Array:
+        return self.value.at(0.0) + self.shape
+
+
+@dataclass(frozen=True, eq=False)
+class Weather(Opening):
+    """The value is the rain [m/s]."""
+
+    evaporation: Schedule  # potential
+    ponding: float  # m; what stands deeper runs off
+    driest: float  # m: the lowest pressure head that evaporation can bring about
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        return [self.value, self.evaporation]
+
+
+@dataclass(frozen=True, eq=False)
+class Well(Opening):
+    """The value is its rate [m³/s] into the ground. Each link is a piece of the screen, from `lows` to `highs`."""
+
+    conductance: Array  # m²/s between the cell and the well, when all of the piece is under water
+    lows: Array
+    highs: Array
+    lowest: float  # m: the head below which the pump cannot draw
+
+    def sampling_weights(self, heads: Array, confined: bool) -> Array:
+        """What each piece gives to a small sample, at the heads of their cells."""
+        wet = 1.0 if confined else np.clip((heads - self.lows) / (self.highs - self.lows), 0.0, 1.0)
+        return self.conductance * (wet if np.any(wet) else 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class FlowProblem:
     mesh: Mesh
-    richards: bool
+    model: Literal["saturated", "unconfined", "richards"]
     steady: bool
     conductivity: Array  # along x, y and z in each cell
     porosity: Array
     specific_storage: Array
     soils: list[Soil]
-    boundaries: list[FlowBoundary]
+    openings: list[Opening]
     initial_head: Array | None  # None: start from the steady state
+    cross_conductivity: Array | None = None  # the tensor's yz, xz and xy in each cell, if any is not zero
+    specific_yield: Array | None = None  # of the unconfined model
+    excavations: list[str] = field(default_factory=list)  # the terms of those that put water in the place of a NAPL
+
+    @property
+    def richards(self) -> bool:
+        return self.model == "richards"
+
+    @property
+    def unconfined(self) -> bool:
+        return self.model == "unconfined"
+
+    @property
+    def saturated(self) -> bool:
+        return self.model == "saturated"
 
     @property
     def terms(self) -> list[str]:
-        return [f"boundary:{boundary.name}" for boundary in self.boundaries]
+        return [opening.term for opening in self.openings] + self.excavations
+
+    @cached_property
+    def links(self) -> dict[str, slice]:
+        """Where each opening's links are among those of all."""
+        ends = pairwise(accumulate((len(opening.cells) for opening in self.openings), initial=0))
+        return {opening.term: slice(*pair) for opening, pair in zip(self.openings, ends, strict=True)}
+
+    @cached_property
+    def link_cells(self) -> Indices:
+        return np.concatenate([np.zeros(0, dtype=int), *(opening.cells for opening in self.openings)])
+
+    @cached_property
+    def _link_faces(self) -> Indices:
+        faces = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in self.openings)
+        return np.concatenate([np.zeros(0, dtype=int), *faces])
 
     @property
     def at_rest(self) -> bool:
         """Saturated and closed, with nothing to set the water moving."""
-        return not self.richards and not self.boundaries and self.initial_head is None
+        return self.saturated and not self.openings and self.initial_head is None
 
     @property
     def transient(self) -> bool:
         return not (self.steady or self.at_rest)
 
     @property
+    def levelled(self) -> bool:
+        """Whether some opening ties the heads to a level."""
+        return any(len(opening.levels()) for opening in self.openings)
+
+    @property
     def datum(self) -> float:
         """A level near the heads. Solvers count from it, which keeps small gradients exact at high elevations."""
-        known = [item.value.at(0.0) + item.shape for item in self.boundaries if item.kind == "head"]
-        known += [] if self.initial_head is None else [self.initial_head]
-        return float(np.max(np.concatenate(known))) if known else 0.0
+        known = [opening.levels() for opening in self.openings]
+        levels = np.concatenate([*known, [] if self.initial_head is None else self.initial_head])
+        return float(levels.max()) if len(levels) else 0.0
+
+    def conormals(self, cells: Indices, normals: Array) -> Array:
+        """K·n, with the tensors of these cells."""
+        product = self.conductivity[cells] * normals
+        if self.cross_conductivity is not None:
+            cross = self.cross_conductivity[cells]
+            for first, second in ((0, 1), (1, 0), (0, 2), (2, 0), (1, 2), (2, 1)):
+                product[:, first] += cross[:, 3 - first - second] * normals[:, second]
+        return product
 
     def conductivity_across(self, faces: Faces) -> Array:
-        return np.einsum("fi,fi->f", self.conductivity[faces.cells], faces.normals**2)
+        return np.einsum("fi,fi->f", self.conormals(faces.cells, faces.normals), faces.normals)
 
-    def by_boundary(self, values: Array) -> Array:
-        """Add up values on the boundary faces by named boundary."""
-        return np.array([values[boundary.faces].sum() for boundary in self.boundaries])
+    def by_term(self, values: Array) -> Array:
+        """Add up values on the links by opening."""
+        return np.array([values[links].sum() for links in self.links.values()] + [0.0] * len(self.excavations))
+
+    def by_face(self, values: Array) -> Array:
+        """Add up values on the links by boundary face."""
+        return np.bincount(self._link_faces + 1, values, len(self.mesh.boundary) + 1)[1:].astype(float, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +214,7 @@ class FlowState:
     face_flow: Array  # m³/s from owner to neighbour
     boundary_inflow: Array  # m³/s through each boundary face
     boundary_head: Array
+    link_inflow: Array  # m³/s
+    link_evaporation: Array  # m³/s: the part of what leaves that takes no solute along
+    wet_share: Array | None = None  # of each cell in the unconfined model: how much is below the water table
+    gauges: dict[str, dict[str, float]] = field(default_factory=dict)  # by term: what a well or the weather shows

@@ -6,7 +6,9 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.flow.darcy import downstream_share
 from rtsim.flow.problem import FlowProblem
+from rtsim.mesh.mesh import Faces
 from rtsim.physics.retention import Curve, wyllie_permeability
 
 # Where each curve is sampled: pressure heads from dry to saturated, relative to that at which air enters.
@@ -49,7 +51,20 @@ class Soils:
                 wet = sampled.permeability > 1e-12
                 self.steepness[soil.cells] = (sampled.permeability_slope[wet] / sampled.permeability[wet]).max()
         self._progress = np.log(self._saturations + self._permeabilities)
+        self.seeping = np.full(size, 0.0 if problem.richards else -np.inf)  # the pressure head from which water seeps
         self.make_room(np.zeros(size))
+
+    def interior_shares(self) -> Array:
+        owners, neighbours = self.problem.mesh.owners, self.problem.mesh.neighbours
+        if not self.problem.richards:
+            return np.zeros(len(owners))
+        steepness = np.maximum(self.steepness[owners.cells], self.steepness[neighbours.cells])
+        # The permeabilities of two soils at one pressure are unrelated, and have no meaningful mean.
+        same = self.kinds[owners.cells] == self.kinds[neighbours.cells]
+        return downstream_share(steepness * (owners.distances + neighbours.distances)) * same
+
+    def boundary_shares(self, faces: Faces) -> Array:
+        return downstream_share(self.steepness[faces.cells] * faces.distances) * self.problem.richards
 
     def make_room(self, napl_content: Array) -> None:
         """NAPL takes the place of gas first: it only sets a limit to the water content and the permeability."""

@@ -1,5 +1,7 @@
 """Flow through time: steps, their error and the water budget."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rtsim.arrays import Array
@@ -7,8 +9,8 @@ from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.newton import check_not_dried_out, solve_balance, solve_steady
 from rtsim.flow.problem import FlowProblem
 from rtsim.numerics.budget import Ledger
-from rtsim.numerics.linear import LinearSystem
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
+from rtsim.numerics.wide import WideSystem
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0
@@ -20,27 +22,29 @@ class FlowSolver:
     def __init__(self, problem: FlowProblem, napl_content: Array | None = None) -> None:
         self.problem = problem
         self._equations = equations = Equations(problem)
-        self._system = LinearSystem(problem.mesh)
-        equations.prepare(0.0, napl_content)
+        self._system = WideSystem(problem.mesh)
+        equations.prepare(None, napl_content)
         if problem.initial_head is not None:
             balance = equations.balance(problem.initial_head - equations.datum, None)
         elif problem.at_rest:
             balance = equations.balance(np.zeros(problem.mesh.size), None)
         else:
             balance = solve_steady(equations, self._system)
+            for law in equations.laws:
+                law.begin_steady(balance.head, balance.wetness)
         self._initial = self._balance = self._trial = balance
         self.state = equations.state(balance)
         self._specific_storage = problem.specific_storage * (not problem.steady)
         self._heads, self._contents = Trend(balance.head), Trend(balance.water)
         self._last_change = np.zeros(problem.mesh.size)
-        self._last_gains = np.zeros(len(problem.boundaries))
+        self._last_gains = np.zeros(len(problem.terms))
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
 
     def _stored(self) -> dict[str, Array]:
         return {"water": self._balance.water * self.problem.mesh.volumes}
 
     def _rates(self) -> Array:
-        return self.problem.by_boundary(self.state.boundary_inflow)
+        return self.problem.by_term(self.state.link_inflow)
 
     def steady_ledger(self) -> Ledger:
         balance = self._balance
@@ -50,11 +54,12 @@ class FlowSolver:
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
         """Solve a step into `trial`, and return its relative error."""
         equations, before = self._equations, self._balance
-        equations.prepare(step.start, napl_content)
+        equations.prepare(step, napl_content)
         start = before.water + step.carry * self._last_change
         elastic = before.water - before.wetness.content
         overdrawn = equations.soils.residual + np.minimum(elastic, 0.0) - 1e-9 - start
-        if self.problem.richards and (overdrawn * ~self._specific_storage.astype(bool)).max() > 0:
+        overdrawn = np.maximum(overdrawn * ~self._specific_storage.astype(bool), -start * self.problem.unconfined)
+        if not self.problem.saturated and overdrawn.max() > 0:
             raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
         storage = Storage(start, step.implicit, elastic, before.head, before.wetness.content, self._specific_storage)
 
@@ -90,14 +95,26 @@ class FlowSolver:
             rise = (balance.head - self._initial.head)[confined]
             left = np.minimum(np.abs(head_error), 2 * np.abs(water_error) / np.maximum(balance.capacity, 1e-300))
             error = max(error, relative_error(left[confined], rise, max(np.abs(rise).max(), 1e-4)))
-        return error / WATER_CONTENT_SLACK if unsaturated.any() else error
+        return error / WATER_CONTENT_SLACK if unsaturated.any() and self.problem.richards else error
 
     def accept(self, step: Step) -> None:
         self._last_change = self._trial.water - self._balance.water
         self._balance, self.state = self._trial, self.trial
+        for law in self._equations.laws:
+            law.accept(self._balance.head, self._balance.wetness)
         self._heads.accept(step, self._balance.head)
         self._contents.accept(step, self._balance.water)
         self.book(step)
+
+    def refill(self, term: str, napl_content: Array) -> None:
+        """NAPL has been dug out, and water from the outside has taken its place."""
+        equations, before = self._equations, self._balance
+        equations.make_room(napl_content)
+        wetness = equations.soils.evaluate(before.head - equations.elevation)
+        added = wetness.content - before.wetness.content
+        self._balance = replace(before, wetness=wetness, water=before.water + added)
+        self.state = equations.state(self._balance)
+        self.ledger.enter(term, float(added @ self.problem.mesh.volumes), self._stored())
 
     def book(self, step: Step) -> None:
         """Enter a step in the ledger; on its own, a step over which the flow has not changed."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.mesh.elements import Block
 from rtsim.mesh.mesh import Faces, Mesh
 
 
@@ -39,6 +40,11 @@ class Grid:
     def long_axes(self) -> list[int]:
         """The axes with more than one cell."""
         return [axis for axis in range(3) if self.shape[axis] > 1]
+
+    @property
+    def bounds(self) -> Array:
+        """The least and the greatest coordinate, by axis."""
+        return np.array([edges[[0, -1]] for edges in self.edges])
 
     def block(self, values: np.ndarray) -> np.ndarray:
         """Cell values, indexed by [x, y, z]."""
@@ -91,11 +97,16 @@ class Grid:
         boundary = faces(*(np.concatenate(column) for column in zip(*outer, strict=True)))
         return Mesh(centres, volumes, owners, neighbours, boundary, sides)
 
-    def hexahedra(self, scale: float = 1.0) -> tuple[Array, Indices]:
-        """Corner points, and eight of them for each cell in VTK's order. A radial grid gives its section."""
+    def drawing(self) -> tuple[Array, list[Block]]:
+        """Corner points, and the cells between them. A radial grid gives its section."""
         corners = np.meshgrid(*self.edges, indexing="ij")
-        points = np.column_stack([coordinate.ravel(order="F") for coordinate in corners]) * scale
-        numbers = np.arange(len(points)).reshape(corners[0].shape, order="F")
+        points = np.column_stack([coordinate.ravel(order="F") for coordinate in corners])
+        numbers = np.arange(len(points), dtype=np.int32).reshape(corners[0].shape, order="F")
         first = numbers[:-1, :-1, :-1].ravel(order="F")
         offsets = [numbers[i, j, k] for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]
-        return points, first[:, None] + np.array(offsets)
+        return points, [Block("hexahedron", first[:, None] + np.array(offsets))]
+
+    def in_given_order(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    in_solver_order = in_given_order

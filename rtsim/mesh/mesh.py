@@ -1,11 +1,12 @@
 """The face-based mesh that every solver works on. All lengths are in metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,15 @@ class Faces:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def take(self, which: Indices) -> "Faces":
+        parts = self.cells, self.areas, self.centres, self.normals, self.distances
+        return Faces(*(part[which] for part in parts))
+
+    @property
+    def lying(self) -> Mask:
+        """Which faces are not vertical."""
+        return np.abs(self.normals[:, 2]) > 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -32,6 +42,13 @@ class Mesh:
     neighbours: Faces  # the same interior faces, from the other side
     boundary: Faces
     sides: dict[str, Indices]  # named groups of boundary faces
+    directions: int | None = None  # the dimension of a mesh that is no grid
+    derived: dict[str, Any] = field(default_factory=dict)  # what other modules work out from it once
+
+    @property
+    def skewed(self) -> bool:
+        """Whether the line between two cells may miss the centre of their face, or meet it at an angle."""
+        return self.directions is not None
 
     @property
     def size(self) -> int:
@@ -40,7 +57,7 @@ class Mesh:
     @cached_property
     def dimension(self) -> int:
         """The number of directions in which there is more than one cell."""
-        return int(np.count_nonzero(np.abs(self.spans).sum(axis=0)))
+        return self.directions or int(np.count_nonzero(np.abs(self.owners.normals).sum(axis=0)))
 
     @cached_property
     def spans(self) -> Array:
@@ -58,7 +75,37 @@ class Mesh:
         for (faces, outflow), arm in zip(sides, self._arms, strict=True):
             for axis in range(3):
                 flux[:, axis] += self.total(faces.cells, outflow * arm[axis])
-        return flux / self.volumes[:, None]
+        return np.einsum("cij,cj->ci", self._unwarping, flux) if self.skewed else flux / self.volumes[:, None]
+
+    @cached_property
+    def _unwarping(self) -> Array:
+        """In place of one over the volume, which is that only where faces are flat."""
+        moments = np.zeros((self.size, 3, 3))
+        for faces, arm in zip((self.owners, self.neighbours, self.boundary), self._arms, strict=True):
+            for row, column in np.ndindex(3, 3):
+                moments[:, row, column] += self.total(faces.cells, arm[row] * faces.areas * faces.normals[:, column])
+        return np.asarray(np.linalg.inv(moments), dtype=float)
+
+    @cached_property
+    def stacked(self) -> bool:
+        """Whether the cells stand in columns: each has a top and a bottom, and its other faces are vertical."""
+        sides = self.owners, self.neighbours, self.boundary
+        return bool((np.bincount(np.concatenate([one.cells[one.lying] for one in sides]), None, self.size) == 2).all())
+
+    @cached_property
+    def heights(self) -> Array:
+        """Each cell's mean height: its volume over its area in plan."""
+        sides = self.owners, self.neighbours, self.boundary
+        return 2 * self.volumes / sum(self.total(one.cells, one.areas * np.abs(one.normals[:, 2])) for one in sides)
+
+    @cached_property
+    def offsets(self) -> tuple[Array, Array]:
+        """For each interior face: the part of its span that is not along its normal, and the way from where the span
+        crosses it to its centre."""
+        near, far = self.owners.distances, self.neighbours.distances
+        crossing = (near / (near + far))[:, None] * self.spans
+        arms = self.owners.centres - self.centres[self.owners.cells]
+        return self.spans - (near + far)[:, None] * self.owners.normals, arms - crossing
 
     @cached_property
     def _arms(self) -> list[Array]:
@@ -67,7 +114,7 @@ class Mesh:
 
     @cached_property
     def gradient_weights(self) -> tuple[Array, Array]:
-        """Least squares: what a unit rise across each face adds to its owner's and its neighbour's gradient."""
+        """On a grid: what a unit rise across each face adds to its owner's and its neighbour's gradient."""
         weighted = self.spans / np.einsum("fi,fi->f", self.spans, self.spans)[:, None]
         moments = np.zeros((self.size, 3, 3))
         for row in range(3):

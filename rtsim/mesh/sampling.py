@@ -1,40 +1,19 @@
-"""Reading values off a grid: at points, along screens, through planes and at the tip of a plume."""
+"""Reading values at points, along screens, through planes and at the tip of a plume.
 
-from dataclasses import dataclass
+Grids are read here, and other meshes in `fitted_sampling`.
+"""
+
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices, Mask
-from rtsim.mesh.grid import Grid
-from rtsim.mesh.regions import Box, inside
-
-
-@dataclass(frozen=True, eq=False)
-class Stencil:
-    """A weighted sum over values inside the mesh (of cells or of faces) and values on its boundary faces."""
-
-    inner: Indices
-    inner_weights: Array
-    outer: Indices
-    outer_weights: Array
-
-    @classmethod
-    def of(cls, inner: dict[int, float], outer: dict[int, float]) -> "Stencil":
-        return cls(
-            np.array(list(inner), dtype=int),
-            np.array(list(inner.values())),
-            np.array(list(outer), dtype=int),
-            np.array(list(outer.values())),
-        )
-
-    def sum(self, inner: Array, outer: Array) -> float:
-        return float(inner[self.inner] @ self.inner_weights + outer[self.outer] @ self.outer_weights)
-
-    def bounded(self, inner: Array, outer: Array) -> float:
-        """The sum, kept within the values that enter it: in a corner of the grid a weight can be negative."""
-        values = np.concatenate([inner[self.inner], outer[self.outer]])
-        return float(np.clip(self.sum(inner, outer), values.min(), values.max()))
+from rtsim.arrays import Array, Mask
+from rtsim.mesh import fitted_sampling
+from rtsim.mesh.domain import Domain, screen_pieces
+from rtsim.mesh.mesh import Faces
+from rtsim.mesh.stencil import Stencil
+from rtsim.mesh.unstructured import Unstructured
 
 
 def _bracket(nodes: Array, coordinate: float) -> list[tuple[int, float]]:
@@ -44,8 +23,10 @@ def _bracket(nodes: Array, coordinate: float) -> list[tuple[int, float]]:
     return [(node, weight) for node, weight in ((low, 1 + low - position), (low + 1, position - low)) if weight > 0]
 
 
-def points_stencil(grid: Grid, points: Array, shares: Array) -> Stencil:
+def points_stencil(grid: Domain, points: Array, shares: Array) -> Stencil:
     """Linear interpolation between cell centres, and from the last centre to the boundary face."""
+    if isinstance(grid, Unstructured):
+        return fitted_sampling.points_stencil(grid, points, shares)
     mesh = grid.mesh
     inner: dict[int, float] = {}
     outer: dict[int, float] = {}
@@ -67,40 +48,55 @@ def points_stencil(grid: Grid, points: Array, shares: Array) -> Stencil:
     return Stencil.of(inner, outer)
 
 
-def screen_stencil(grid: Grid, point: Array, bottom: float, top: float) -> Stencil:
+def screen_breaks(grid: Domain, point: Array, bottom: float, top: float) -> Array:
+    """The heights between which the values along a vertical line are linear, with its ends."""
+    heights = screen_pieces(grid, point, bottom, top)[2] if isinstance(grid, Unstructured) else grid.centres[2]
+    return np.unique([bottom, *heights[(heights > bottom) & (heights < top)], top])
+
+
+def screen_stencil(grid: Domain, point: Array, bottom: float, top: float) -> Stencil:
     """The exact mean of the interpolated values along a vertical line."""
-    centres = grid.centres[2]
-    breaks = np.concatenate([[bottom], centres[(centres > bottom) & (centres < top)], [top]])
+    breaks = screen_breaks(grid, point, bottom, top)
     points = np.tile(point, (len(breaks) - 1, 1))
     points[:, 2] = (breaks[:-1] + breaks[1:]) / 2
     return points_stencil(grid, points, np.diff(breaks) / (top - bottom))
 
 
-def plane_stencil(grid: Grid, axis: int, coordinate: float, window: Box) -> Stencil:
+def plane_stencil(grid: Domain, axis: int, coordinate: float, window: Callable[[Faces], Mask] | None = None) -> Stencil:
     """What crosses a plane towards +axis, from face flows and boundary inflows; linear between face layers."""
     mesh = grid.mesh
+    counted = [window(faces) if window else np.ones(len(faces), dtype=bool) for faces in (mesh.owners, mesh.boundary)]
+    if isinstance(grid, Unstructured):
+        return fitted_sampling.plane_stencil(grid, axis, coordinate, *counted)
     inner: dict[int, float] = {}
     outer: dict[int, float] = {}
     for layer, weight in _bracket(grid.edges[axis], coordinate):
-        for faces, weights, sign in ((mesh.owners, inner, 1), (mesh.boundary, outer, -1)):
-            on = (faces.centres[:, axis] == grid.edges[axis][layer]) & inside(faces.centres, window)
+        for faces, within, weights, sign in (
+            (mesh.owners, counted[0], inner, 1),
+            (mesh.boundary, counted[1], outer, -1),
+        ):
+            on = (faces.centres[:, axis] == grid.edges[axis][layer]) & within
             for face in np.flatnonzero(on & (faces.normals[:, axis] != 0)):
                 weights[int(face)] = sign * weight * faces.normals[face, axis]
     return Stencil.of(inner, outer)
 
 
-def farthest_reach(grid: Grid, values: Array, counted: Mask, threshold: float, axis: int, sign: int) -> float:
-    """The largest sign × coordinate at which counted cells reach a threshold; −inf if none does."""
+def farthest_reach(
+    grid: Domain, values: Array, counted: Mask, threshold: float, axis: int, sign: int
+) -> tuple[float, bool]:
+    """The largest sign × coordinate at which counted cells reach a threshold, or −inf; and if the mesh ends there."""
+    if isinstance(grid, Unstructured):
+        return fitted_sampling.farthest_reach(grid, values, counted, threshold, axis, sign)
     rows, counted = (np.moveaxis(grid.block(array), axis, 0)[::sign] for array in (values, counted))
     centres, edges = sign * grid.centres[axis][::sign], sign * grid.edges[axis][::sign]
     over = counted & (rows >= threshold)
     layers = np.flatnonzero(over.any(axis=(1, 2)))
     if len(layers) == 0:
-        return -np.inf
+        return -np.inf, False
     last = layers[-1]
     if last == len(centres) - 1:
-        return float(edges[-1])
+        return float(edges[-1]), True
     here, beyond = rows[last][over[last]], rows[last + 1][over[last]]
     # Where the next cell is over the threshold too it is above the water table, and the plume ends half-way.
     way = np.divide(here - threshold, here - beyond, out=np.full(len(here), 0.5), where=beyond < threshold)
-    return float(centres[last] + way.max() * (centres[last + 1] - centres[last]))
+    return float(centres[last] + way.max() * (centres[last + 1] - centres[last])), False

@@ -52,6 +52,12 @@ class Ledger:
         place = self.phases.index(phase)
         return np.array([self.stored[place] - self.initially_stored[place], self.stored_rates[place]])
 
+    def enter(self, term: str, gain: float, stored: Mapping[str, Array]) -> None:
+        """A gain that takes no time. The next step judges the balance."""
+        self.gains = self.gains + gain * (np.array(self.terms) == term)
+        self.stored = np.array([amounts.sum() for amounts in stored.values()])
+        self._turnover += abs(gain)
+
     def book(self, step: Step, gains: Array, rates: Array, stored: Mapping[str, Array], late: float = 0.0) -> None:
         """Enter each term's gain over a step, with its rate and what the cells hold at the end.
 

@@ -5,12 +5,34 @@ conserves mass, whether or not the iteration on the limiters has run to its end.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.mesh.gradients import geometric_fit, kinked_weights
 from rtsim.mesh.mesh import Mesh
+
+NO_RIM = np.zeros(0, dtype=np.int64), np.zeros(0)
+
+
+class Slopes(NamedTuple):
+    """What a unit rise adds to a cell's gradient: across each face, for its two cells; from `cells` to `farther`."""
+
+    owner: Array
+    neighbour: Array
+    cells: Indices = NO_RIM[0]
+    farther: Indices = NO_RIM[0]
+    weights: Array = np.zeros((0, 3))
+
+
+def _fitted_slopes(mesh: Mesh, normal: Array, diffusion: Array) -> tuple[Slopes, Array]:
+    """With the kink that a profile has between cells that disperse differently; and the `gradient_reach` of those."""
+    rows, owners, neighbours, count = geometric_fit(mesh), mesh.owners, mesh.neighbours, len(mesh.owners)
+    weights = kinked_weights(mesh, normal, diffusion)
+    parts = weights[:count], -weights[count : 2 * count], rows.cells[2 * count :], rows.farther, weights[2 * count :]
+    return Slopes(*parts), _reach(owners.cells, neighbours.cells, rows.cells, weights, mesh.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,33 +44,57 @@ class FaceFluxes:
     backward: Array
     conductance: Array  # of dispersion along the line from owner to neighbour
     upwinded: Array  # the flow that the linear part carries at first order, times the face's place on that line
-    cross: Array  # the rest of the dispersive flux is −cross·∇c
+    cross: Array  # the rest of the flux is −cross·∇c
     cross_limit: Array
-    linear: bool
+    slopes: Slopes | None  # None if nothing is left to the limiters
+
+    @property
+    def linear(self) -> bool:
+        return self.slopes is None
 
     @classmethod
     def build(cls, mesh: Mesh, flow: Array, normal: Array, tangential: Array, diffusion: Array) -> "FaceFluxes":
         """`normal` [side, face] and `tangential` [side, face, axis] split θD·n; `diffusion` is θτD by cell."""
         owners, neighbours = mesh.owners, mesh.neighbours
-        geometry = owners.areas, owners.distances, neighbours.distances, mesh.gradient_reach
+        if mesh.skewed:
+            (slopes, reach), offsets = _fitted_slopes(mesh, normal, diffusion), mesh.offsets
+        else:
+            slopes, reach, offsets = Slopes(*mesh.gradient_weights), mesh.gradient_reach, (np.zeros((0, 3)),) * 2
+        geometry = owners.areas, owners.distances, neighbours.distances, reach, *offsets
         parts = _linear_part(owners.cells, neighbours.cells, *geometry, flow, normal, tangential, diffusion)
-        return cls(mesh, *parts, linear=not (parts[3].any() or parts[5].any()))
+        return cls(mesh, *parts, slopes if parts[3].any() or parts[5].any() else None)
 
     @classmethod
     def closed(cls, mesh: Mesh) -> "FaceFluxes":
         """For what does not move."""
         nothing = np.zeros(len(mesh.owners))
-        return cls(mesh, nothing, nothing, nothing, nothing, nothing, nothing, linear=True)
+        return cls(mesh, nothing, nothing, nothing, nothing, nothing, nothing, None)
 
-    def limited(self, values: Array, noise: float) -> tuple[Array, Array]:
-        """Coefficients that give the limited second-order fluxes at `values`; those under `noise` count as zero."""
-        if self.linear:
+    def limited(self, values: Array, noise: float, rim: tuple[Indices, Array] = NO_RIM) -> tuple[Array, Array]:
+        """Coefficients that give the limited second-order fluxes at `values`; those under `noise` count as zero.
+
+        The `rim` is cells, and values that are held on their boundary faces.
+        """
+        if self.slopes is None:
             return self.forward, self.backward
         mesh = self.mesh
         cells = mesh.owners.cells, mesh.neighbours.cells
-        gradient, low, high = _survey(*cells, *mesh.gradient_weights, values)
+        rim_cells, rim_values = rim if mesh.skewed else NO_RIM
+        gradient, low, high = _survey(*cells, *self.slopes, rim_cells, rim_values, values)
         linear = self.forward, self.backward, self.upwinded, self.cross, self.cross_limit
         return _add_limited(*cells, mesh.spans, *linear, values, gradient, low, high, noise)
+
+
+@kernel
+def _reach(owner: Indices, neighbour: Indices, cells: Indices, weights: Array, size: int) -> Array:
+    own, reach = np.zeros((size, 3)), np.empty((len(owner), 3))
+    for row in range(len(cells)):
+        for axis in range(3):
+            own[cells[row], axis] += abs(weights[row, axis])
+    for face in range(len(owner)):
+        for axis in range(3):
+            reach[face, axis] = max(own[owner[face], axis], own[neighbour[face], axis])
+    return reach
 
 
 @kernel
@@ -59,6 +105,8 @@ def _linear_part(
     near: Array,
     far: Array,
     reach: Array,
+    sideways: Array,
+    off_centre: Array,
     flow: Array,
     normal: Array,
     tangential: Array,
@@ -76,10 +124,14 @@ def _linear_part(
             for axis in range(3):
                 both = first * tangential[0, face, axis] + second * tangential[1, face, axis]
                 cross[face, axis] = conductance[face] * both
-                # Wide enough that a linear field is never limited.
-                cross_limit[face] += 2 * abs(cross[face, axis]) * reach[face, axis]
-            if cross_limit[face] < 1e-5 * conductance[face]:  # the flow solver's rounding, in flow along the grid
-                cross_limit[face] = 0.0
+        for axis in range(3):
+            if len(sideways):
+                cross[face, axis] -= conductance[face] * sideways[face, axis] + flow[face] * off_centre[face, axis]
+            # Wide enough that a linear field is never limited.
+            cross_limit[face] += 2 * abs(cross[face, axis]) * reach[face, axis]
+        # The flow solver's rounding, in flow along the grid.
+        if cross_limit[face] < 1e-5 * conductance[face] + 1e-7 * abs(flow[face]):
+            cross_limit[face] = 0.0
         # Central differences as far as dispersion keeps them monotone, which is up to a Péclet number of 2.
         wanted = abs(flow[face]) * (near[face] if flow[face] > 0 else far[face]) / (near[face] + far[face])
         mixing = max(conductance[face] - wanted, 0.0)
@@ -92,11 +144,26 @@ def _linear_part(
 
 @kernel
 def _survey(
-    owner: Indices, neighbour: Indices, owner_weights: Array, neighbour_weights: Array, values: Array
+    owner: Indices,
+    neighbour: Indices,
+    owner_weights: Array,
+    neighbour_weights: Array,
+    cells: Indices,
+    farther: Indices,
+    weights: Array,
+    rim_cells: Indices,
+    rim_values: Array,
+    values: Array,
 ) -> tuple[Array, Array, Array]:
     """Each cell's gradient, and the least and greatest value within two faces of it."""
     gradient = np.zeros((len(values), 3))
     near_low, near_high = values.copy(), values.copy()
+    for row in range(len(cells)):
+        for axis in range(3):
+            gradient[cells[row], axis] += weights[row, axis] * (values[farther[row]] - values[cells[row]])
+    for row in range(len(rim_cells)):
+        cell, held = rim_cells[row], rim_values[row]
+        near_low[cell], near_high[cell] = _lesser(near_low[cell], held), _greater(near_high[cell], held)
     for face in range(len(owner)):
         first, second = owner[face], neighbour[face]
         one, other = values[first], values[second]

@@ -61,6 +61,12 @@ def dot(first: Array, second: Array) -> float:
 
 
 @kernel
+def add_multiple(result: Array, factor: float, vector: Array) -> None:
+    for cell in range(len(result)):
+        result[cell] += factor * vector[cell]
+
+
+@kernel
 def is_small(residual: Array, diagonal: Array, total_limit: float, value_limit: float) -> bool:
     """Whether the residual is small both in sum and, as a change of the unknown, in every cell."""
     total, over = 0.0, 0

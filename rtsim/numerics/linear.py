@@ -14,6 +14,46 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 VANISHED = 1e-250  # what is left of a flushed species, about to underflow
 
 
+def complete_lu(matrix: Any) -> Callable[[Array], Array]:
+    """Raises RuntimeError if the matrix is singular."""
+    from scipy.sparse.linalg import splu
+
+    # The pattern is symmetric and the diagonal strong, so little pivoting is needed.
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}).solve
+
+
+def conjugate_residuals(
+    multiply: Callable[[Array], Array],
+    precondition: Callable[[Array], Array],
+    diagonal: Array,
+    residual: Array,
+    total: float,
+    value: float,
+    most: int,
+) -> tuple[Array, bool]:
+    """A solution, and whether it is within our two limits, on which SciPy's solvers cannot stop."""
+    change, residual = np.zeros_like(residual), residual / total
+    basis: list[tuple[Array, Array]] = []
+    for _ in range(most):
+        step = precondition(residual)
+        image = multiply(step)
+        for earlier_step, earlier_image in basis:
+            overlap = krylov.dot(image, earlier_image)
+            krylov.add_multiple(step, -overlap, earlier_step)
+            krylov.add_multiple(image, -overlap, earlier_image)
+        length = np.sqrt(krylov.dot(image, image))
+        if not 0 < length < np.inf:
+            return change * np.nan, False
+        step, image = step / length, image / length
+        basis = [*basis[-19:], (step, image)]
+        amount = krylov.dot(residual, image)
+        krylov.add_multiple(change, total * amount, step)
+        krylov.add_multiple(residual, -amount, image)
+        if krylov.is_small(residual, diagonal, 1.0, value / total):
+            return change, True
+    return change, False
+
+
 class LinearSystem:
     """local·x + the net outflow through the faces = b, where a face carries forward·x[owner] − backward·x[neighbour].
 
@@ -67,6 +107,11 @@ class LinearSystem:
             return np.zeros_like(residual)
         return self._iterate(residual, reduction * total, reduction * value) if np.isfinite(total) else None
 
+    def approximate(self, right: Array) -> Array:
+        """A solution that is good enough to precondition a wider system."""
+        change = self.correction(right, 0.1)
+        return self.estimate(right) if change is None else change
+
     def solve(self, right: Array, solution: Array, total: float, value: float) -> bool:
         """Improve `solution` until the true residual sums to `total` at most, and no cell is `value` off.
 
@@ -114,27 +159,10 @@ class LinearSystem:
         most: int,
         fresh: bool = False,
     ) -> Array | None:
-        """Generalised conjugate residuals; SciPy's solvers cannot stop on our two limits."""
-        change, residual = np.zeros_like(residual), residual / total
-        basis: list[tuple[Array, Array]] = []
-        for _ in range(most):
-            step = precondition(residual)
-            image = self.multiply(step)
-            for earlier_step, earlier_image in basis[-20:]:
-                overlap = krylov.dot(image, earlier_image)
-                step -= overlap * earlier_step
-                image -= overlap * earlier_image
-            length = np.sqrt(krylov.dot(image, image))
-            if not 0 < length < np.inf:
-                return None
-            step, image = step / length, image / length
-            basis = [*basis[-19:], (step, image)]
-            amount = krylov.dot(residual, image)
-            change += total * amount * step
-            residual -= amount * image
-            if krylov.is_small(residual, self.diagonal, 1.0, value / total):
-                return change
-        return change if fresh else None  # the best there is; the caller judges it
+        change, solved = conjugate_residuals(self.multiply, precondition, self.diagonal, residual, total, value, most)
+        return (
+            change if solved or (fresh and np.isfinite(change).all()) else None
+        )  # the caller judges the best there is
 
     def to_scipy(self) -> Any:
         from scipy.sparse import coo_matrix
@@ -151,8 +179,4 @@ class LinearSystem:
             # Without the second pass of coarsening it stalls in heterogeneous ground.
             levels = pyamg.ruge_stuben_solver(self.to_scipy().tocsr(), CF=("RS", {"second_pass": True}))
             return levels.aspreconditioner().matvec
-        from scipy.sparse.linalg import splu
-
-        # The pattern is symmetric and the diagonal strong, so little pivoting is needed.
-        options = {"SymmetricMode": True}
-        return splu(self.to_scipy().tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options).solve
+        return complete_lu(self.to_scipy())

@@ -1,5 +1,6 @@
 """Variable-step BDF2: the formula, its error estimate, and the choice of steps."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,6 +12,7 @@ from rtsim.compiled import kernel
 
 OPENING_SHARE = 2e-5  # of the time to the next stop: the size of the steps that come before any error estimate
 LARGEST_SHARE = 0.02  # of the whole run, so that time series have enough points
+MANY_JUMPS = 20
 REJECTED = 1.5  # times the tolerance; steps aim at less than one
 SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
 
@@ -45,6 +47,11 @@ class Step:
     @property
     def size(self) -> float:
         return self.end - self.start
+
+    @property
+    def last_instant(self) -> float:
+        """The time whose boundary values hold: the end, but before anything that changes there."""
+        return math.nextafter(self.end, 0.0)
 
     def leniency(self, share: float = 1.0, power: float = 0.5) -> float:
         """Widens the tolerance at first, since by the next stop, or a `share` of the run, far more will have moved."""
@@ -153,16 +160,21 @@ def march(
     jumps: Collection[float] = (),
     largest: float | None = None,
     opening: float = np.inf,
+    tolerance: float = 0.0,
 ) -> Iterator[Step]:
     """Advance through the rising `stops`, landing on each, and yield every accepted step.
 
-    The very first steps are no longer than `opening`.
+    The very first steps are no longer than `opening`. In a long series, such as daily rain, the steps after a jump
+    start from a size whose first-order error is about the `tolerance` by the next one.
     """
     largest = min(largest or np.inf, LARGEST_SHARE * stops[-1])
     time, origin, previous, number, size, setbacks = 0.0, 0.0, 0.0, 0, 0.0, 0.0
     for stop in stops:
         if time == 0 or time in jumps:
             origin, number, size = time, 0, max(OPENING_SHARE * (stop - time), 64 * np.spacing(stop))
+            if time and len(jumps) > MANY_JUMPS:
+                share = min(4 * math.sqrt(tolerance), 0.1) * (1.0 if stop in jumps else 0.25)
+                size = max(size, min(share * (stop - time), 0.2 * tolerance * stops[-1]))
             size = size if time else min(size, opening)
         least = 1e-13 * (stop - time)
         while time < stop:

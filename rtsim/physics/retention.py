@@ -9,6 +9,7 @@ from rtsim.arrays import Array
 
 # Width, in α·|ψ|, of the ramp that replaces Mualem's curve next to saturation.
 MUALEM_RAMP = 1e-4
+ROUNDED = 0.01  # of a cell's height: see `wet_share`
 
 
 class Retention(NamedTuple):
@@ -95,3 +96,13 @@ def tabulated(pressure_heads: Array, saturations: Array, permeabilities: Array) 
 def wyllie_permeability(water_saturation: Array) -> Array:
     """kr = Sw³: water beside a NAPL, in a material with no retention curve. Wyllie (1962)."""
     return water_saturation**3
+
+
+def wet_share(level: Array) -> tuple[Array, Array]:
+    """The share of a cell that lies below a sharp water table, and its slope.
+
+    `level` is 0 at the cell's bottom and 1 at its top. The two corners are rounded over 1% of that on each side.
+    """
+    low, high = (np.clip(way + ROUNDED, 0.0, 2 * ROUNDED) for way in (level, level - 1))
+    share = (low**2 - high**2) / (4 * ROUNDED) + np.clip(level - ROUNDED, 0.0, 1.0)
+    return np.minimum(share, 1.0), (low - high) / (2 * ROUNDED)

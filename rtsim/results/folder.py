@@ -7,20 +7,22 @@ draft for inspection, and earlier results as they were. Files that are not ours 
 import hashlib
 import json
 import os
+import re
 import shutil
 import time
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import TracebackType
 from typing import Any, Self
 
 from rtsim.case.base import Case
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.results.reading import COMPARED, FORMAT, TABLES, read_summary
+from rtsim.results.reading import COMPARED, FORMAT, OPTIONAL, TABLES, read_summary
 from rtsim.version import __version__
 
 FILES = (*TABLES, "fields.pvd", "case.toml", "report.html")
 TWIN_FILES = "twin*.toml"
+INPUT_FILES = "input_*"
 FIELD_FILES = "fields_[0-9][0-9][0-9][0-9]*.vtu"
 
 
@@ -42,25 +44,37 @@ def _digest(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _of_a_comparison(folder: Path) -> list[Path]:
-    """What `compare` has added. A twin is there to be extended, and once it is changed it is the user's."""
+def _listed(folder: Path) -> list[Path]:
+    """The files that are ours only if the summary says so. A twin or a copy that is changed becomes the user's."""
     summary = read_summary(folder) if _status(folder) == "complete" else {}
-    tables = [folder / name for name, key in COMPARED.items() if key in summary and (folder / name).exists()]
-    twins = [file for file in sorted(folder.glob(TWIN_FILES)) if file.is_file()]
-    return tables + [file for file in twins if summary.get("twin_files", {}).get(file.name) == _digest(file)]
+    tables = [folder / name for name, key in OPTIONAL.items() if key in summary and (folder / name).exists()]
+    digests = summary.get("twin_files", {}) | {one["file"]: one["sha256"] for one in summary.get("inputs", {}).values()}
+    files = [file for pattern in (TWIN_FILES, INPUT_FILES) for file in sorted(folder.glob(pattern)) if file.is_file()]
+    return tables + [file for file in files if file.name in digests and digests[file.name] == _digest(file)]
+
+
+def _copies(case: Case) -> dict[str, dict[str, str]]:
+    """For each file that the case names, the name of its copy in the results, and its digest."""
+    return {
+        name: {
+            "file": f"input_{number}_{re.sub(r'[^A-Za-z0-9._-]', '_', PureWindowsPath(name).name)[-80:]}",
+            "sha256": hashlib.sha256(data).hexdigest(),
+        }
+        for number, (name, data) in enumerate(case.files.items(), 1)
+    }
 
 
 class ResultsFolder:
     def __init__(self, path: Path, case: Case, comparing: bool = False, inputs: Sequence[Path] = ()) -> None:
         """`inputs` are files beside the case that it must not replace."""
-        self.path, self._case, self._comparing, self._inputs = path, case, comparing, inputs
+        self.path, self._case, self._comparing, self._inputs = path, case, comparing, [*inputs, *case.paths]
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
+        self._copies = _copies(case)
+        self.summary |= {"inputs": self._copies} if self._copies else {}
 
     def _ours(self) -> list[Path]:
         files = [self.path / name for name in FILES if (self.path / name).exists()]
-        added = [
-            file for file in _of_a_comparison(self.path) if not (self._case.path and file.samefile(self._case.path))
-        ]
+        added = [file for file in _listed(self.path) if not (self._case.path and file.samefile(self._case.path))]
         return files + sorted(self.path.glob(FIELD_FILES)) + added
 
     def add_twin(self, name: str, text: str) -> None:
@@ -69,9 +83,12 @@ class ResultsFolder:
 
     def _check_nothing_is_lost(self) -> None:
         ours = self._ours()
-        wanted = [file for name in (TWIN_FILES, *COMPARED) for file in self.path.glob(name)] if self._comparing else []
+        names = [one["file"] for one in self._copies.values()] + ["fit.csv"] * bool(
+            self._case.tables.get("measurements")
+        )
+        wanted = [file for name in names + [TWIN_FILES, *COMPARED] * self._comparing for file in self.path.glob(name)]
         kept = [file for file in wanted if file not in ours]
-        kept += [file for file in ours if any(file.samefile(one) for one in self._inputs)]
+        kept += [file for file in ours if any(one.exists() and file.samefile(one) for one in self._inputs)]
         if kept:
             raise CaseError(f"{kept[0]}: is yours, and this run could replace it; move it, or choose another --out")
 
@@ -98,6 +115,8 @@ class ResultsFolder:
                 f"{self.path}: cannot write results here ({error.strerror}); choose another --out"
             ) from None
         (self.draft / "case.toml").write_text(self._case.text, encoding="utf-8")
+        for name, data in self._case.files.items():
+            (self.draft / self._copies[name]["file"]).write_bytes(data)
         return self
 
     def _note(self) -> None:

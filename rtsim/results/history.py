@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class History:
     units: dict[tuple[str, str], str] = field(default_factory=dict)
     pictures: list[tuple[float | None, dict[str, Array]]] = field(default_factory=list)  # time and fields
     pictured: list[Moment] = field(default_factory=list)
+    views: list[Any] = field(default_factory=list)  # the report's slices, which take a while to make
     last: Snapshot | None = None
 
     def add(

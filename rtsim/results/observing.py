@@ -7,9 +7,11 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.describing import unit_for
 from rtsim.case.loading import NumericalCase
-from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe
+from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe, Probe, WeatherProbe, WellProbe
 from rtsim.engines.interface import Snapshot
+from rtsim.flow.problem import Well
 from rtsim.mesh.sampling import farthest_reach
+from rtsim.results.cautions import cautions
 from rtsim.results.pathways import Pathways
 from rtsim.results.tables import per, shown_time
 
@@ -18,7 +20,7 @@ Reading = tuple[str, float, str]  # variable, value, unit
 
 class Observer:
     def __init__(self, case: NumericalCase) -> None:
-        self.case, self.grid = case, case.site.grid
+        self.case, self.domain, self.mesh = case, case.site.domain, case.site.mesh
         self.units = units = case.site.document.units
         self.length, self.duration = units.length.size.value, units.time.size.value
         self.per_time = per(units.time.text)
@@ -37,26 +39,62 @@ class Observer:
     def time(self, seconds: float | None) -> float | None:
         return shown_time(seconds, self.duration)
 
-    def observe(self, snapshot: Snapshot) -> Iterator[tuple[str, Reading]]:
-        self._look_for_ponding(snapshot)
+    @property
+    def time_label(self) -> str:
+        start = self.case.site.timeline.start
+        return f"Time ({self.units.time.text}{f' since {start:%Y-%m-%d}' if start else ''})"
+
+    def observe(self, snapshot: Snapshot, is_output: bool) -> Iterator[tuple[str, Reading]]:
+        when = "" if snapshot.time is None else f" at {self.case.site.timeline.shown(snapshot.time)} and perhaps later"
+        for about, warning in cautions(self.case, snapshot.flow, when, is_output):
+            self.warnings.setdefault(about, warning)
         for name, probe in self.case.probes.items():
-            if isinstance(probe, PointProbe):
-                readings = self._point(probe, snapshot)
-            elif isinstance(probe, PlaneProbe):
-                readings = self._plane(probe, snapshot)
-            else:
-                readings = self._plume(name, probe, snapshot)
-            yield from ((name, reading) for reading in readings)
+            yield from ((name, reading) for reading in self.read(name, probe, snapshot))
+
+    def read(self, name: str, probe: Probe, snapshot: Snapshot) -> Iterator[Reading]:
+        if isinstance(probe, PointProbe):
+            return self._point(probe, snapshot)
+        if isinstance(probe, PlaneProbe):
+            return self._plane(probe, snapshot)
+        if isinstance(probe, WellProbe):
+            return self._well(probe.well, snapshot)
+        if isinstance(probe, WeatherProbe):
+            return self._weather(probe, snapshot)
+        return self._plume(name, probe, snapshot)
+
+    def _species(self, name: str, value: float) -> Reading:
+        return name, value / self.concentration[name], unit_for(self.case.site, name).text
 
     def _point(self, probe: PointProbe, snapshot: Snapshot) -> Iterator[Reading]:
         flow, stencil, units = snapshot.flow, probe.stencil, self.units
         head = stencil.sum(flow.head, flow.boundary_head)
+        saturation = stencil.bounded(flow.saturation, flow.saturation.take(self.mesh.boundary.cells))
+        parts = [(1.0, stencil)]
+        wet = [(min(one.sum(flow.head, flow.boundary_head), high) - low, one) for low, high, one in probe.pieces]
+        if (length := sum(max(own, 0.0) for own, _ in wet)) > 0:
+            parts = [(own / length, one) for own, one in wet if own > 0]
+            head = sum(share * one.sum(flow.head, flow.boundary_head) for share, one in parts)
         yield "head", head / self.length, units.length.text
         yield "pressure_head", (head - (probe.bottom[2] + probe.top[2]) / 2) / self.length, units.length.text
-        yield "saturation", stencil.bounded(flow.saturation, flow.saturation.take(self.grid.mesh.boundary.cells)), "1"
+        yield "saturation", saturation, "1"
         for name, solute in snapshot.solutes.items():
-            value = stencil.bounded(solute.concentration, solute.boundary_concentration)
-            yield name, value / self.concentration[name], unit_for(self.case.site, name).text
+            values = solute.concentration, solute.boundary_concentration
+            yield self._species(name, sum(share * one.bounded(*values) for share, one in parts))
+
+    def _well(self, well: Well, snapshot: Snapshot) -> Iterator[Reading]:
+        """A species' value is that of the pumped water; if there is none, that of a sample from the wet screen."""
+        flow, problem = snapshot.flow, self.case.problem.flow
+        inflow = flow.link_inflow[problem.links[well.term]]
+        yield "head", flow.gauges[well.term]["head"] / self.length, self.units.length.text
+        yield "water", inflow.sum() * self.duration, "m^3" + self.per_time
+        weights = -inflow if inflow.sum() < 0 else well.sampling_weights(flow.head[well.cells], problem.saturated)
+        for name, solute in snapshot.solutes.items():
+            yield self._species(name, float(np.average(solute.concentration[well.cells], weights=weights)))
+
+    def _weather(self, probe: WeatherProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        for name, value in snapshot.flow.gauges[probe.term].items():
+            rate = self.case.problem.flow.steady and name != "ponded"
+            yield name, value * (self.duration if rate else 1.0), "m^3" + self.per_time * rate
 
     def _plane(self, probe: PlaneProbe, snapshot: Snapshot) -> Iterator[Reading]:
         water = probe.stencil.sum(snapshot.flow.face_flow, snapshot.flow.boundary_inflow)
@@ -67,35 +105,26 @@ class Observer:
             yield name, discharge * self.duration / self.mass[name], self.units.mass.text + self.per_time
 
     def _plume(self, name: str, probe: PlumeProbe, snapshot: Snapshot) -> Iterator[Reading]:
-        mesh, flow = self.grid.mesh, snapshot.flow
+        mesh, flow = self.mesh, snapshot.flow
         values = snapshot.solutes[probe.species].concentration
-        below = (flow.head >= mesh.centres[:, 2]) | (not self.case.problem.flow.richards)
+        below = (flow.head >= mesh.centres[:, 2]) | self.case.problem.flow.saturated
+        if flow.wet_share is not None:
+            below = flow.wet_share > 0.05
         sign = probe.sign
         if sign is None:  # the way that the water moves where the plume is
             carried = flow.face_flow * (below & (values >= probe.threshold)).take(mesh.owners.cells)
             sign = -1 if carried @ mesh.owners.normals[:, probe.axis] < -1e-6 * np.abs(carried).sum() else 1
-        reach = farthest_reach(self.grid, values, below, probe.threshold, probe.axis, sign)
+        reach, at_the_edge = farthest_reach(self.domain, values, below, probe.threshold, probe.axis, sign)
         self.beyond_the_grid.discard(name)
-        if reach == (sign * self.grid.edges[probe.axis]).max():
+        if at_the_edge:
             self.beyond_the_grid.add(name)
             self.warnings[f"plume {name}"] = (
                 f"The plume {name} reaches the edge of the grid, so it is longer than shown."
             )
         yield "length", max(reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
 
-    def _look_for_ponding(self, snapshot: Snapshot) -> None:
-        problem, flow, outer = self.case.problem.flow, snapshot.flow, self.grid.mesh.boundary
-        for boundary in problem.boundaries if problem.richards else ():
-            faces = boundary.faces
-            fed = (boundary.kind == "flux") & (outer.normals[faces, 2] > 0) & (flow.boundary_inflow[faces] > 0)
-            if (flow.boundary_head[faces] > outer.centres[faces, 2] + 0.01)[fed].any():
-                self.warnings[f"ponding {boundary.name}"] = (
-                    f"boundaries.{boundary.name} forces in more water than the soil takes without ponding; "
-                    "none of it runs off."
-                )
-
     def fields(self, snapshot: Snapshot) -> dict[str, Array]:
-        mesh, flow, problem = self.grid.mesh, snapshot.flow, self.case.problem
+        mesh, flow, problem = self.mesh, snapshot.flow, self.case.problem
         values = {
             "material": self.case.site.material,
             "head": flow.head / self.length,
@@ -104,6 +133,9 @@ class Observer:
             "water_content": flow.water_content,
             "darcy_flux": mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow) * self.duration / self.length,
         }
+        properties = self.case.site.properties
+        sizes = {"conductivity": self.length / self.duration, "specific_storage": 1 / self.length}
+        values |= {f"material:{name}": properties.of(name) / sizes.get(name, 1.0) for name in sorted(properties.varied)}
         if snapshot.napl_moles is not None and problem.transport and (napl := problem.transport.napl):
             volume = mesh.total(napl.cells, napl.volume(snapshot.napl_moles))
             values["napl_saturation"] = volume / (problem.flow.porosity * mesh.volumes)

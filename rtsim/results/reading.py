@@ -19,6 +19,7 @@ FORMAT = 1
 TABLES = ("observations.csv", "budget.csv", "emission.csv")
 # Those of a comparison, with the key that its summary then has. Without it, a file of that name is the user's.
 COMPARED = {"comparison.csv": "verdicts", "against.csv": "against"}
+OPTIONAL = COMPARED | {"fit.csv": "fit"}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -43,7 +44,7 @@ class Results:
             raise CaseError(f'{path}: the run is not complete; its status is "{summary["status"]}"')
         # A later run may replace the folder. The tables are kept now; the fields are too large, and are guarded.
         self._stamp = self._current_stamp()
-        names = [*TABLES, *(name for name, key in COMPARED.items() if key in summary)]
+        names = [*TABLES, *(name for name, key in OPTIONAL.items() if key in summary)]
         self._tables = {file.stem: file.read_bytes() for name in names if (file := self.path / name).exists()}
         self._index = fields.read_index(self.path) if self.summary.get("engine") != "screening" else []
 
@@ -85,6 +86,11 @@ class Results:
         """Another code's values beside both of ours; None unless `compare` was given some."""
         return tables.read(self._tables["against"]) if "against" in self._tables else None
 
+    @cached_property
+    def fit(self) -> "pandas.DataFrame | None":
+        """Each measurement beside the model's value; None if the case has none."""
+        return tables.read(self._tables["fit"]) if "fit" in self._tables else None
+
     @property
     def times(self) -> list[float]:
         """The times of the fields: zero and each output. Empty for a steady result."""
@@ -96,8 +102,7 @@ class Results:
         self._check_unchanged()
         return fields.read_centres(self._index[0][1])
 
-    def field(self, name: str, time: float | None = None) -> Array:
-        """A value for each cell at one of `times`, or at the last."""
+    def field_file(self, time: float | None) -> Path:
         self._check_unchanged()
         matches = [
             file
@@ -106,10 +111,28 @@ class Results:
         ]
         if not matches:
             raise KeyError(f"there are no fields at time {time}; choose from {self.times}")
-        values = fields.read_values(matches[-1])
+        return matches[-1]
+
+    def field(self, name: str, time: float | None = None) -> Array:
+        """A value for each cell at one of `times`, or at the last."""
+        values = fields.read_cells(self.field_file(time))[0]
         if name not in values:
             raise KeyError(f'there is no field "{name}"; choose from {", ".join(values)}')
         return values[name]
+
+    def to_pyvista(self, time: float | None = None) -> Any:
+        """A `pyvista.UnstructuredGrid` with all fields as cell data, at one of `times` or at the last."""
+        import pyvista
+
+        return pyvista.read(self.field_file(time))
+
+    def to_fipy(self, time: float | None = None, mesh: Any = None) -> dict[str, Any]:
+        """Each field as a `CellVariable`: on the FiPy `mesh` of the run, or else on a 3-D one made from the cells."""
+        from rtsim.results.fipy_variables import cell_variables
+
+        values, points, blocks = fields.read_cells(self.field_file(time))
+        values.pop(fields.CENTRES, None)
+        return cell_variables(values, points, blocks, mesh)
 
 
 def open_results(path: str | PathLike[str]) -> Results:

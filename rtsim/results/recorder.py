@@ -9,9 +9,11 @@ from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.numerics.stepping import StepFailure
 from rtsim.results.fields import FieldWriter
+from rtsim.results.fit import COLUMNS, Fit
 from rtsim.results.history import MOST_POINTS, History
 from rtsim.results.observing import Observer
 from rtsim.results.plumes import verdicts
+from rtsim.results.scenes.painter import Painter, has_blocks
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
 BALANCE_PROMISED = 1e-6
@@ -19,7 +21,7 @@ BALANCE_REFUSED = 1e-3
 
 
 class Recorder(ExitStack):
-    def __init__(self, case: NumericalCase, folder: Path, engine: str) -> None:
+    def __init__(self, case: NumericalCase, folder: Path, engine: str, report: bool) -> None:
         super().__init__()
         self._case, self._folder, self._engine = case, folder, engine
         self._observer = Observer(case)
@@ -38,7 +40,12 @@ class Recorder(ExitStack):
         if transport and transport.napl:
             self._components = [transport.species[place].name for place in transport.napl.components]
             self._emission = table("emission.csv", "time", "quantity", "to", "amount", "rate", "unit")
-        self._fields = self.enter_context(closing(FieldWriter(folder, case.site.grid, self._observer.length)))
+        self._fields = self.enter_context(closing(FieldWriter(folder, case.site.domain, self._observer.length)))
+        self._fit = Fit(self._observer)
+        self._fitted = table("fit.csv", *COLUMNS) if case.measurements else None
+        self._painter = None
+        if report and has_blocks(case):
+            self._painter = self.enter_context(closing(Painter()))
 
     def record(self, snapshot: Snapshot) -> None:
         self._steps += 1
@@ -47,12 +54,15 @@ class Recorder(ExitStack):
         self._check_balance(snapshot)
         seconds, time = snapshot.time, self._observer.time(snapshot.time)
         is_output = seconds in self._outputs
+        if self._fitted is not None:
+            for pair in self._fit.add(snapshot):
+                self._fitted.add(*pair)
         if seconds and not is_output:
             due = self._observed + self._case.problem.outputs[-1] / MOST_POINTS
             if seconds < due and seconds not in self._case.problem.jumps:
                 return
         self._observed = seconds or 0.0
-        readings = list(self._observer.observe(snapshot))
+        readings = list(self._observer.observe(snapshot, is_output))
         for name, reading in readings:
             self._observations.add(time, name, *reading)
         self._history.add(snapshot, time, readings, self._observer.pathways)
@@ -107,6 +117,10 @@ class Recorder(ExitStack):
             "units": {name: unit.text for name, unit in units if name != "solid" or self._observer.solids},
             "warnings": warnings,
         }
+        if self._fitted is not None:
+            summary["fit"] = self._fit.statistics()
+        if (start := self._case.site.timeline.start) is not None:
+            summary["start"] = start.isoformat()
         if self._element_errors:
             summary["element_balance_error"] = self._element_errors
         if self._history.moments and (plumes := verdicts(self._observer, self._history)):
@@ -114,6 +128,8 @@ class Recorder(ExitStack):
         return summary
 
     def write_report(self) -> None:
+        from rtsim.results.report.blocks import Blocks
         from rtsim.results.report.page import write_report
 
-        write_report(self._folder / "report.html", self._observer, self._history, self.summary())
+        blocks = Blocks(self._painter, self._observer, self._history, self._fields.last) if self._painter else None
+        write_report(self._folder / "report.html", self._observer, self._history, self.summary(), self._fit, blocks)

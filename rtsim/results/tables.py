@@ -13,7 +13,21 @@ if TYPE_CHECKING:
 GUARDED = ("=", "+", "-", "@", "'")
 OBSERVATIONS = ("time", "name", "variable", "value", "unit")
 BUDGET = ("time", "quantity", "term", "amount", "rate", "unit")
-NUMBERS = ("time", "value", "amount", "rate", "x", "y", "z", "screening", "numerical", "error", "factor", "theirs")
+NUMBERS: tuple[str, ...] = (
+    "time",
+    "value",
+    "amount",
+    "rate",
+    "x",
+    "y",
+    "z",
+    "screening",
+    "numerical",
+    "error",
+    "factor",
+    "theirs",
+)
+NUMBERS += ("measured", "modelled", "residual")
 
 
 def shown_time(seconds: float | None, duration: float) -> float | None:

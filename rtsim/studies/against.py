@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtsim.case.inputs import File
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import Place, PlumeModel, Reading
 from rtsim.case.screening.places import check_place
 from rtsim.case.screening.travel import Travel
 from rtsim.case.sheets import Row, Sheet, read_sheet
-from rtsim.case.site import instant
+from rtsim.case.timeline import instant
 from rtsim.case.units import convert
 from rtsim.case.values import Fault, suggestion
 from rtsim.errors import CaseError
@@ -79,7 +80,10 @@ def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> The
     try:
         if not path.is_file():
             raise Fault("", f"there is no such file; --against takes a CSV file with {EXPECTED}")
-        _Reader(theirs, read_sheet(path, is_header, EXPECTED, theirs.warnings), case).read(readings)
+        file = File(path.name, path.read_bytes(), theirs.warnings)
+        _Reader(theirs, read_sheet(file, is_header, EXPECTED), case).read(readings)
+    except OSError as error:
+        raise CaseError(f"{path}: cannot be read ({error.strerror})") from None
     except Fault as fault:
         raise CaseError(": ".join(filter(None, [str(path), fault.key, str(fault)]))) from None
     theirs.warnings[:] = [f"{path.name}: {warning}" for warning in theirs.warnings]

@@ -10,7 +10,7 @@ from rtsim.numerics.budget import Ledger
 from rtsim.numerics.history import add_transfers, bounded_start
 from rtsim.numerics.stepping import Step, StepFailure
 from rtsim.transport.exchanges import Exchanges
-from rtsim.transport.problem import SoluteState, Species, TransportProblem
+from rtsim.transport.problem import Excavation, SoluteState, Species, TransportProblem
 
 
 class Reacted(NamedTuple):
@@ -53,7 +53,21 @@ class Account:
         self._transfers, self._gains = np.zeros(len(initial.face_flux)), np.zeros(len(self._cells))
         self.escape = np.zeros(2)  # moles that have left as vapour, and their present rate
         self.ledger = Ledger(self._terms, stored, np.zeros(len(self._terms)))
+        self.dug = dict.fromkeys(stored, 0.0)  # what each phase has gained by excavations
+        self._opened_with = stored
         self.open(initial)
+
+    def follow(self, earlier: "Account", excavation: Excavation) -> None:
+        """Go on with an earlier account. What the cells hold now differs from its last by an excavation."""
+        changes = zip(earlier.ledger.phases, self.ledger.stored - earlier.ledger.stored, strict=True)
+        self.dug = {phase: earlier.dug[phase] + change for phase, change in changes}
+        self.ledger, self.escape = earlier.ledger, earlier.escape
+        gain = (self._amounts - earlier._amounts)[excavation.cells].sum()
+        self.ledger.enter(excavation.term, float(gain), self._opened_with)
+
+    def growth(self, phase: str) -> Array:
+        """What a phase has gained since time zero, but for excavations; and its present rate."""
+        return self.ledger.growth(phase) - [self.dug.get(phase, 0.0), 0.0]
 
     def open(self, initial: Solution) -> None:
         """Enter the rates at time zero."""

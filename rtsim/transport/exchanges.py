@@ -1,4 +1,4 @@
-"""A species' exchanges with the outside: through boundary faces, and from sources."""
+"""A species' exchanges with the outside: through boundaries and wells, and from sources."""
 
 from dataclasses import dataclass
 
@@ -43,7 +43,7 @@ class Exchanges:
         for term, source in enumerate(problem.sources, len(problem.boundaries)):
             if species.name in source.mass_rate:
                 supply = source.shares * source.mass_rate[species.name].at(time)
-                self._rows.append(np.broadcast_arrays(source.cells, term, -1, False, supply, 0.0, np.nan))
+                self._link(source.cells, term, -1, False, supply, 0.0, np.nan)
                 self.bounded = False
             if species.name in source.fixed:
                 self.held_terms[source.cells], values[source.cells] = term, source.fixed[species.name].at(time)
@@ -54,11 +54,12 @@ class Exchanges:
 
         self.links = links = Links(*(np.concatenate(column) for column in zip(*self._rows, strict=True)))
         self.supply, self.loss = mesh.total(links.cells, links.supply), mesh.total(links.cells, links.loss)
+        known = np.isfinite(links.surface)
+        self.rim = links.cells[known].astype(np.int64), links.surface[known]
 
-    def _link(
-        self, faces: Indices, term: int, supply: Array, loss: Array, surface: Array | float, vapour: bool
-    ) -> None:
-        self._rows.append(np.broadcast_arrays(self._outer.cells[faces], term, faces, vapour, supply, loss, surface))
+    def _link(self, *columns: np.ndarray | float) -> None:
+        """In the order of the fields of `Links`."""
+        self._rows.append(np.broadcast_arrays(*columns))
 
     def _value(self, given: dict[str, Schedule], name: str, time: float, per: float = 1.0) -> float:
         value = given.get(name, NOTHING).at(time) / per
@@ -66,30 +67,32 @@ class Exchanges:
         return value
 
     def _add_boundaries(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
-        outer, name = self._outer, species.name
-        fixed, evaporating = np.zeros((2, len(outer)), dtype=bool)
+        outer, name, flow = self._outer, species.name, medium.flow
+        self.bounded = not flow.link_evaporation.any()
+        carrying = flow.link_inflow + flow.link_evaporation
+        fixed, through = np.zeros(len(outer), dtype=bool), np.zeros(len(outer))
         for boundary in problem.boundaries:
-            fixed[boundary.faces] |= name in boundary.fixed
-            evaporating[boundary.faces] |= boundary.evaporates
-        inflow = np.maximum(medium.flow.boundary_inflow, 0.0)
-        outflow = np.maximum(-medium.flow.boundary_inflow, 0.0)
-        self.bounded = not outflow[evaporating].any()
-        outflow[evaporating] = 0.0
+            if boundary.faces is not None:
+                fixed[boundary.faces] |= name in boundary.fixed
+                through[boundary.faces] += 0.0 if boundary.links is None else carrying[boundary.links]
 
         for term, boundary in enumerate(problem.boundaries):
-            faces = boundary.faces if name in boundary.fixed else boundary.faces[~fixed[boundary.faces]]
-            cells, shape = outer.cells[faces], outer.areas[faces] / outer.distances[faces]
-            if name in boundary.fixed:
-                value = self._value(boundary.fixed, name, time)
-                mixing = shape * (medium.boundary_normal[faces] + medium.diffusion(species)[cells])
+            faces, cells = boundary.faces, boundary.cells
+            if faces is not None and name in boundary.fixed:
+                value, outflow = self._value(boundary.fixed, name, time), np.maximum(-through[faces], 0.0)
+                mixing = medium.boundary_normal[faces] + medium.diffusion(species)[cells]
                 # Water leaves at the held value as far as dispersion keeps that monotone.
-                mixing = np.maximum(mixing - outflow[faces], 0.0)
-                self._link(faces, term, (inflow[faces] + mixing) * value, outflow[faces] + mixing, value, False)
+                mixing = np.maximum(outer.areas[faces] / outer.distances[faces] * mixing - outflow, 0.0)
+                supply = (np.maximum(through[faces], 0.0) + mixing) * value
+                self._link(cells, term, faces, False, supply, outflow + mixing, value)
                 continue
-            if boundary.wet:
-                supply = inflow[faces] * self._value(boundary.inflow, name, time)
-                self._link(faces, term, supply, outflow[faces], np.nan, False)
+            free = np.ones(len(cells), dtype=bool) if faces is None else ~fixed[faces]
+            faces, cells = np.full(len(cells), -1) if faces is None else faces[free], cells[free]
+            if boundary.links is not None:
+                water = carrying[boundary.links][free]
+                supply = np.maximum(water, 0.0) * self._value(boundary.inflow, name, time)
+                self._link(cells, term, faces, False, supply, np.maximum(-water, 0.0), np.nan)
             if boundary.atmosphere is not None and species.henry > 0:
                 value = self._value(boundary.atmosphere, name, time, species.henry)
-                mixing = shape * medium.vapour_diffusion(species)[cells]
-                self._link(faces, term, mixing * value, mixing, np.where(mixing > 0, value, np.nan), True)
+                mixing = outer.areas[faces] / outer.distances[faces] * medium.vapour_diffusion(species)[cells]
+                self._link(cells, term, faces, True, mixing * value, mixing, np.where(mixing > 0, value, np.nan))

@@ -35,6 +35,9 @@ class Extents:
         ]
         self.totals = np.zeros(yields.shape[1])  # moles since time zero
 
+    def follow(self, earlier: "Extents") -> None:
+        self.totals, self._unstored = earlier.totals, earlier._unstored
+
     def start(self, step: Step, ceilings: Sequence[Array | None]) -> None:
         """Set what the members start from. Where what is carried over overdraws a cell, less of it reacts or leaves."""
         members, made = self._members, self._carried_made

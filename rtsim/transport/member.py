@@ -20,8 +20,10 @@ PRODUCT = 1e-2  # of what reactions could make: how far down it follows a produc
 
 
 class Member(SpeciesSolver):
-    def __init__(self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None) -> None:
-        super().__init__(problem, species, medium, napl_moles)
+    def __init__(
+        self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None, time: float = 0.0
+    ) -> None:
+        super().__init__(problem, species, medium, napl_moles, time)
         name = species.name
         self._self_made = any(
             reaction.yields.get(name, 0) > 0
@@ -91,7 +93,7 @@ class Member(SpeciesSolver):
         if not due:
             return False
         before, old = self.residual(), self._coefficients
-        new = self._fluxes.limited(concentration, self._noise)
+        new = self._limited()
         if self._relimited:  # Its plain iteration can flicker. Any mean of its coefficients is as safe as they are.
             share = min(0.5, 4 / self._relimited)
             new = old[0] + share * (new[0] - old[0]), old[1] + share * (new[1] - old[1])

@@ -171,8 +171,8 @@ class NaplSolver:
         The gas's share is what it has taken up on balance: vapour that recharge washes back counts for the water.
         """
         accounts = [solver.account for solver in self.solvers]
-        lost = -np.array([account.ledger.growth("napl") for account in accounts])
-        gas = np.array([account.ledger.growth("gas") + account.escape for account in accounts])
+        lost = -np.array([account.growth("napl") for account in accounts])
+        gas = np.array([account.growth("gas") + account.escape for account in accounts])
         return np.moveaxis(np.array([lost - gas, gas]), 2, 0)
 
     def failure(self) -> StepFailure:

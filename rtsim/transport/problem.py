@@ -44,15 +44,19 @@ class Reaction:
 
 @dataclass(frozen=True, eq=False)
 class SoluteBoundary:
-    """Values by species name. Water crosses the faces only if `wet`."""
+    """A boundary or a well, with values by species name."""
 
-    name: str
-    faces: Indices
-    wet: bool
-    evaporates: bool  # water that leaves takes no solute along
+    term: str
+    cells: Indices
+    faces: Indices | None  # None inside the cells
+    links: slice | None  # its places among the flow's links, if water passes
     inflow: dict[str, Schedule]
     fixed: dict[str, Schedule]
     atmosphere: dict[str, Schedule] | None  # ambient gas concentrations; None where vapour cannot escape
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        return [one for group in (self.inflow, self.fixed, self.atmosphere or {}) for one in group.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,16 @@ class Source:
     shares: Array  # of the mass rate
     mass_rate: dict[str, Schedule]
     fixed: dict[str, Schedule]
+
+
+@dataclass(frozen=True, eq=False)
+class Excavation:
+    """At a time, the cells lose all that they hold, and their sources. Then they hold the `backfill`, by species."""
+
+    term: str
+    time: float
+    cells: Indices
+    backfill: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +114,18 @@ class TransportProblem:
     sources: list[Source]
     napl: Napl | None
     reactions: list[Reaction] = field(default_factory=list)
+    excavations: list[Excavation] = field(default_factory=list)
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        of_sources = [one for source in self.sources for one in (*source.mass_rate.values(), *source.fixed.values())]
+        return [one for boundary in self.boundaries for one in boundary.schedules] + of_sources
 
     def terms(self, species: Species) -> list[str]:
-        """The boundaries, the sources, the decay and the reactions, in that order."""
-        names = [f"boundary:{boundary.name}" for boundary in self.boundaries if not species.solid]
+        """The boundaries, the sources, the excavations, the decay and the reactions, in that order."""
+        names = [boundary.term for boundary in self.boundaries if not species.solid]
         names += [f"source:{source.name}" for source in self.sources if not species.solid]
+        names += [excavation.term for excavation in self.excavations]
         names += ["decay"] if species.decay else []
         return names + [f"reaction:{one.name}" for one in self.reactions if species.name in one.yields]
 

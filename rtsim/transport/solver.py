@@ -24,8 +24,10 @@ LENIENT_SHARE = 0.01  # of the run; no more, since a front carries its early err
 
 
 class TransportSolver:
-    def __init__(self, problem: TransportProblem, flow: FlowState, tolerance: float, each: Callable) -> None:
-        """`each` maps a function over items, perhaps in parallel."""
+    def __init__(
+        self, problem: TransportProblem, flow: FlowState, tolerance: float, each: Callable, time: float = 0.0
+    ) -> None:
+        """`each` maps a function over items, perhaps in parallel. The problem's initial values are those at `time`."""
         self.problem, self._tolerance, self._each = problem, tolerance, each
         self.medium = Medium(problem, flow)
         napl = problem.napl
@@ -35,7 +37,7 @@ class TransportSolver:
         }
         self.solvers = [
             (Member if species.name in reacting else SpeciesSolver)(
-                problem, species, self.medium, self._in_napl(place, napl.moles if napl else None)
+                problem, species, self.medium, self._in_napl(place, napl.moles if napl else None), time
             )
             for place, species in enumerate(problem.species)
         ]

@@ -11,7 +11,7 @@ from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relat
 from rtsim.transport.account import Account, Reacted, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium
-from rtsim.transport.problem import Species, TransportProblem
+from rtsim.transport.problem import Excavation, Species, TransportProblem
 from rtsim.transport.storage import Storage
 
 BALANCE_TOLERANCE = 5e-8  # of the moles that move in a step
@@ -22,11 +22,14 @@ REMEMBERED = 1e-3  # of the highest concentration so far: how far down accuracy 
 class SpeciesSolver:
     """A step is `begin`, `converge` and `close`, then `accept`. A NAPL adds its storage by `set_napl`."""
 
-    def __init__(self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None) -> None:
+    def __init__(
+        self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None, time: float = 0.0
+    ) -> None:
         self.problem, self.species, self.mesh = problem, species, problem.mesh
         self.system = LinearSystem(self.mesh)
         self._use(medium)
-        self._exchanges = Exchanges(problem, species, medium, 0.0)
+        self._exchanges = Exchanges(problem, species, medium, time)
+        self._gliding = any(schedule.linear for schedule in problem.schedules)
         self.concentration = self._hold(species.initial.copy())
         self._trend = Trend(self.concentration)
         self._peak = self._ceiling = max(self.concentration.max(), self._exchanges.largest)
@@ -42,7 +45,7 @@ class SpeciesSolver:
 
         self._rescale()
         self._sorption = self._storage.sorption(self.concentration, self._noise)[0]
-        self._coefficients = self._fluxes.limited(self.concentration, self._noise)
+        self._coefficients = self._limited()
         self.solution = self._solution()
         self.account = Account(problem, species, self.solution, self._stored(napl_moles))
 
@@ -58,6 +61,9 @@ class SpeciesSolver:
     def _retention(self) -> Array:
         """The moles that water, gas and solids hold, over the concentration."""
         return self._storage.fluids + self._sorption
+
+    def _limited(self) -> tuple[Array, Array]:
+        return self._fluxes.limited(self.concentration, self._noise, self._exchanges.rim)
 
     def _hold(self, concentration: Array) -> Array:
         concentration[self._exchanges.held] = self._exchanges.held_values
@@ -80,8 +86,8 @@ class SpeciesSolver:
         moved = medium is not self._medium
         if moved:
             self._use(medium)
-        if moved or step.number == 0:
-            self._exchanges = Exchanges(self.problem, self.species, medium, step.start)
+        if moved or step.number == 0 or self._gliding:
+            self._exchanges = Exchanges(self.problem, self.species, medium, step.last_instant)
         self._step, self._inverse_time, self._assembled = step, 1 / step.implicit, False
         self._ceiling = max(self._ceiling, self._exchanges.largest)
         # Rising water squeezes the vapour that it displaces into solution.
@@ -123,7 +129,7 @@ class SpeciesSolver:
             self._right[cells] -= intercept * self._inverse_time
         self._local, self._assembled = local, self._sorbed is self._sorption
         if limit:
-            self._coefficients = self._fluxes.limited(concentration, self._noise)
+            self._coefficients = self._limited()
         self.system.assemble(local, *self._coefficients, exchanges.is_held if len(exchanges.held) else None)
         self._right[exchanges.held] = self.system.diagonal[exchanges.held] * exchanges.held_values
 
@@ -236,6 +242,11 @@ class SpeciesSolver:
         if (error := self.account.ledger.error) > 4 * BALANCE_TOLERANCE:
             self.close(BALANCE_TOLERANCE * max(BALANCE_TOLERANCE / error, 1e-4))
             self.book_steady()
+
+    def follow(self, earlier: "SpeciesSolver", excavation: Excavation) -> None:
+        """Take over the books of the solver that this one replaces after an excavation."""
+        self._peak = max(self._peak, earlier._peak)
+        self.account.follow(earlier.account, excavation)
 
     def book_steady(self) -> None:
         cancelling = float(self.system.diagonal @ self.concentration)

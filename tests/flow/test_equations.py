@@ -26,7 +26,7 @@ def test_the_jacobian_is_the_derivative_of_the_residual(curve):
     problem = rtsim.load(tables, overrides).problem
     mesh, napl, random = problem.flow.mesh, problem.transport.napl, np.random.default_rng(3)
     equations = Equations(problem.flow)
-    equations.prepare(0.0, napl.content(mesh, napl.moles))
+    equations.prepare(None, napl.content(mesh, napl.moles))
     head, same = random.normal(-0.7, 0.7, mesh.size), np.ones(mesh.size)
     storage = Storage(0.2 * same, 1e5, 0.001 * same, 0 * same, 0.25 * same, 1e-2 * same)
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtsim.mesh.domain import cells_at
 from rtsim.mesh.grid import Grid, graded_edges
-from rtsim.mesh.regions import cells_at
 from rtsim.mesh.sampling import farthest_reach, plane_stencil, points_stencil, screen_stencil
 
 AXES = st.builds(graded_edges, st.just(2.0), st.just(7.0), st.integers(1, 5), st.floats(0.5, 2))
@@ -43,7 +43,7 @@ def test_uniform_flow_is_recovered_in_cells_and_through_planes(grid):
     flow, inflow = (faces.areas * (faces.normals @ SLOPE) for faces in (mesh.owners, mesh.boundary))
     assert mesh.cell_fluxes(flow, -inflow) == pytest.approx(np.tile(SLOPE, (mesh.size, 1)))
     for coordinate in (2, 3.3, 7):
-        assert plane_stencil(grid, 1, coordinate, {}).sum(flow, -inflow) == pytest.approx(25 * SLOPE[1])
+        assert plane_stencil(grid, 1, coordinate).sum(flow, -inflow) == pytest.approx(25 * SLOPE[1])
 
 
 @given(GRIDS, POINTS)
@@ -71,7 +71,7 @@ def test_the_tip_of_a_plume():
     grid = Grid((np.arange(6.0), np.arange(2.0), np.arange(3.0)))
     values = np.array([0, 8, 5, 1, 0, 9, 9, 9, 9, 9.0])
     lower = np.arange(10) < 5
-    assert farthest_reach(grid, values, lower, 2, 0, 1) == pytest.approx(3.25)
-    assert farthest_reach(grid, values, lower, 2, 0, -1) == pytest.approx(-0.75)
-    assert farthest_reach(grid, values, ~lower, 2, 0, 1) == 5
-    assert farthest_reach(grid, values, lower, 10, 0, 1) == -np.inf
+    assert farthest_reach(grid, values, lower, 2, 0, 1) == (pytest.approx(3.25), False)
+    assert farthest_reach(grid, values, lower, 2, 0, -1) == (pytest.approx(-0.75), False)
+    assert farthest_reach(grid, values, ~lower, 2, 0, 1) == (5, True)
+    assert farthest_reach(grid, values, lower, 10, 0, 1) == (-np.inf, False)

@@ -32,7 +32,11 @@ SQUARE = {"grid.y": axis(0, 2, 4)}
         (soil_column(), {}, "profiles"),
         (aquifer(1), napl() | {"regions.source": {}, "time.end": "400 day"}, "napl emission"),
         (aquifer(8), SQUARE | LEAK | {"time": None}, "site flow plume"),
-        (aquifer(8), SQUARE | LEAK | {"grid.z": axis(0, 2, 3), "time.end": "1 day"}, "site site flow flow plume plume"),
+        (
+            aquifer(8),
+            SQUARE | LEAK | {"grid.z": axis(0, 2, 3), "time.end": "1 day"},
+            "site site flow flow plume-3d plume plume",
+        ),
         (aquifer(8), SQUARE | {"boundaries": {}, "species.solute.initial": "1 mg/L"}, "site plume"),
         (
             aquifer() | theis.case(9),
@@ -44,7 +48,8 @@ SQUARE = {"grid.y": axis(0, 2, 4)}
 )
 def test_each_kind_of_case_gets_its_figures_in_one_offline_file(run, tables, overrides, figures):
     page = (run(tables, overrides, report=True).path / "report.html").read_text("utf-8")
-    assert re.findall(r'download="figure-\d+-([\w-]+).png"', page) == figures.split()
+    expected = [name for name in figures.split() if not (name.endswith("-3d") and "no working OpenGL" in page)]
+    assert re.findall(r'download="figure-\d+-([\w-]+).png"', page) == expected
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     for encoded in re.findall(r'base64,([^"]+)"', page):
         assert np.asarray(Image.open(io.BytesIO(base64.b64decode(encoded)))).std() > 10

@@ -39,7 +39,7 @@ def test_tables_as_people_save_them(tmp_path, form, encoding):
     ("text", "message"),
     [
         ("", "has no header row"),
-        ("x,time,value\n", "has 0 rows"),
+        ("x,time,value\n", "has no rows"),
         ("x,time,benzene\n1,30,2\n", "has no column of values"),
         ("x,time,value\n1,30,<0.5\n", 'line 2, column "value": "<0.5" is not a number'),
         ("x,time,value\n1,30,2\n#DIV/0!,30,2\n", 'line 3, column "x": "#DIV/0!" is not a number'),

@@ -1,14 +1,17 @@
 """The schema of a case file. It gives both the validation and the reference page."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rtsim.case.schema.chemistry import Napl, Source, Species, Transport
-from rtsim.case.schema.geometry import Box, Grid, Observation
+from rtsim.case.dates import seconds_since
+from rtsim.case.schema.boundaries import Boundary, Well
+from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Transport
+from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
 from rtsim.case.schema.reactions import Reaction, Redox
-from rtsim.case.schema.water import Boundary, Flow, Material
-from rtsim.case.values import BY_MASS, BY_VOLUME, Duration, Fault, Name, Table, Time, Unit, unit_of
+from rtsim.case.schema.space import Layer, MeshFile, Properties, RandomField
+from rtsim.case.schema.water import Flow, Material
+from rtsim.case.values import BY_MASS, BY_VOLUME, Date, Duration, Fault, Name, Table, Time, Unit, as_date, unit_of
 
 FORMAT = 1
 
@@ -34,8 +37,24 @@ class Units(Table):
 class Timing(Table):
     """Leave this table out for a steady result."""
 
+    start: Date | None = Field(None, description="The date of time zero. With it, any time may be given as a date.")
     end: Duration = Field(description="The run starts at zero.")
     outputs: list[Time] = Field([], description="Times of the fields and the budget, beside zero and `end`.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        def elapsed(key: str, time: Any) -> Any:
+            if isinstance(time, list):
+                return [elapsed(key, one) for one in time]
+            if key == "start" or (moment := as_date(time)) is None:
+                return time
+            if (start := as_date(given.get("start"))) is None:
+                raise Fault("start", f"must be a date, like 2020-01-31, since time.{key} has one")
+            if seconds_since(start, moment) < 0:
+                raise Fault(key, f"{time} is before time.start")
+            return f"{seconds_since(start, moment)} s"
+
+        return {key: elapsed(key, time) for key, time in given.items()} if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -57,17 +76,32 @@ class Document(Table):
     format: Literal[1] = Field(description="The version of the case-file format.")
     title: str = Field("", description="Heads the report; the file's name if left out.")
     units: Units
-    grid: Grid
-    regions: dict[Name, Box] = {}
+    grid: Grid | None = None
+    mesh: MeshFile | None = None
+    layers: dict[Name, Layer] = {}
+    regions: dict[Name, Region] = {}
     materials: dict[Name, Material] = Field(min_length=1)
+    properties: Properties = Field(default_factory=Properties)
+    random: dict[Name, RandomField] = {}
     flow: Flow
     boundaries: dict[Name, Boundary] = {}
+    wells: dict[Name, Well] = {}
     transport: Transport = Field(default_factory=Transport)
     species: dict[Name, Species] = {}
     sources: dict[Name, Source] = {}
     napl: dict[Name, Napl] = {}
+    excavations: dict[Name, Excavation] = {}
     reactions: dict[Name, Reaction] = {}
     redox: Redox | None = None
     time: Timing | None = None
     solver: Solver = Field(default_factory=Solver)
     observations: dict[Name, Observation] = {}
+    measurements: dict[Name, Measurements] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.one_of("grid", "mesh") is None:
+            raise Fault("grid", "is missing; add a [grid], or a [mesh] with a file (docs/case-file.md describes both)")
+        if self.layers and self.grid is not None and (given := self.grid.given("z", "r")):
+            raise Fault(f"grid.{given[0]}", "cannot be combined with [layers], which stand on x and y; remove it")
+        return self

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 from rtsim.case import values
 from rtsim.case.formulas import Formula, parse_formula
 from rtsim.case.schema.geometry import Point
-from rtsim.case.values import Concentration, Fault, Fraction, Label, Name, Series, Table
+from rtsim.case.values import Concentration, Fault, Fraction, Label, Name, RegionName, Series, Table
 from rtsim.physics import partitioning
 
 FRACTION_SLACK = 0.02  # laboratory analyses rarely add up exactly
@@ -171,7 +171,7 @@ class Pattern(Table):
 class Source(Table):
     """In a `region`, or in the cell `at` a point; cells that meet at the point share it."""
 
-    region: Name | None = Field(None, description="Where the source is.")
+    region: RegionName | None = Field(None, description="Where the source is.")
     at: Point | None = Field(None, description="In place of `region`.")
     fixed_concentration: dict[Name, Series[Concentration]] = Field({}, description="Held in those cells.")
     mass_rate: dict[Name, Series[values.MassRate]] = Field({}, description="In total, shared by volume; adds no water.")
@@ -193,10 +193,18 @@ class Source(Table):
         return self
 
 
+class Excavation(Table):
+    """Takes all NAPL, solutes and solids out of a region, and ends the sources there. The ground stays as it was."""
+
+    region: RegionName = Field(description="What is dug out.")
+    time: values.Moment = Field(description="When; it takes no time.")
+    backfill: dict[Name, values.Content] = Field({}, description="What the new ground and its water hold; else 0.")
+
+
 class Napl(Table):
     """An immobile mixture. A species with a fraction of zero can partition into it; one not listed cannot."""
 
-    region: Name = Field(description="Where it is. Bodies may not overlap.")
+    region: RegionName = Field(description="Where it is. Bodies may not overlap.")
     saturation: Fraction = Field(description="Share of the pore space at time zero.")
     density: values.Density = Field(description="Of the mixture.")
     mole_fractions: dict[Name, Fraction] | None = Field(None, description="Must add up to 1 within 2%; then scaled.")

@@ -1,10 +1,20 @@
 """Tables about places: the grid, regions and observations."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rtsim.case.values import Coordinate, Fault, Interval, Name, PositiveConcentration, Table
+from rtsim.case.values import (
+    Coordinate,
+    Fault,
+    FileName,
+    Interval,
+    Label,
+    Name,
+    PositiveConcentration,
+    RegionName,
+    Table,
+)
 
 Side = Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax", "rmin", "rmax"]
 
@@ -57,6 +67,36 @@ class Box(Table):
     r: Interval | None = Field(None, description="Limits along r, on a radial grid.")
 
 
+class Outline(Table):
+    """A polygon or a line, in `units.length`. A bare list stands for `points`, and a bare text for `file`."""
+
+    points: list[Annotated[list[Coordinate], Field(min_length=2, max_length=2), Label("`[x, y]`")]] = Field(
+        [], description="In order."
+    )
+    file: FileName | None = Field(None, description="GeoJSON, in the coordinates of the mesh.")
+    name: RegionName | None = Field(None, description="Takes only the features that have a property of this value.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"file" if isinstance(given, str) else "points": given}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("points", "file", required=True)
+        self.only_with("file", "name")
+        return self
+
+
+class Region(Box):
+    """The cells or faces whose centres meet all that is given. An axis that is left out sets no limit."""
+
+    polygon: Annotated[Outline | None, Label("`[[x, y], …]` or [table](#outline)")] = Field(
+        None, description="In plan; in a vertical section, in its two axes."
+    )
+    within: list[RegionName] = Field([], description="In one of these layers, groups or earlier regions.")
+    without: list[RegionName] = Field([], description="In none of these.")
+
+
 class Point(Table):
     """Coordinates. An axis with one cell may be left out."""
 
@@ -72,7 +112,7 @@ class Observation(Table):
     at: Point | None = Field(None, description="Gives heads, saturation and concentrations.")
     screen: Interval | None = Field(None, description="Averages them over this range of z.")
     plane: Point | None = Field(None, description="One coordinate. Gives what crosses towards higher values.")
-    region: Name | None = Field(None, description="Limits a plane to this region.")
+    region: RegionName | None = Field(None, description="Limits a plane to this region.")
     plume: Name | None = Field(None, description="The species whose length below the water table is measured.")
     threshold: PositiveConcentration | None = Field(None, description="The concentration at the plume's edge.")
     origin: Point | None = Field(None, alias="from", description="One coordinate, from which the length counts.")
@@ -92,3 +132,16 @@ class Observation(Table):
             if point is not None and len(point.model_fields_set) != 1:
                 raise Fault(key, "needs exactly one coordinate, like { x = 100 }")
         return self
+
+
+class Measurements(Table):
+    """Field data to set beside the model. See [measurements](tables.md#measurements)."""
+
+    file: FileName = Field(description="CSV or xlsx.")
+    sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
+    unit: str | None = Field(None, description="Of the concentrations for which the table gives none.")
+    dates: Literal["day first", "month first"] | None = Field(None, description="For dates like 01/02/2024.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given

@@ -1,4 +1,4 @@
-"""Tables about water: materials, the flow model and boundaries."""
+"""Tables about water: materials and the flow model."""
 
 from functools import partial
 from itertools import pairwise
@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import library, values
-from rtsim.case.schema.geometry import Box, Side
-from rtsim.case.values import Fault, Fraction, Label, Level, Name, Series, Table
+from rtsim.case.values import Fault, Fraction, Label, Level, Name, RegionName, Table
 from rtsim.physics import retention
 
 
@@ -81,13 +80,18 @@ class SoilTable(Table):
 
 
 class Anisotropy(Table):
-    """One value, or `horizontal` and `vertical`, or `x`, `y` and `z`."""
+    """One value, or `horizontal` and `vertical`, or `x`, `y` and `z`. Angles or cross terms make a full tensor."""
 
     horizontal: values.Conductivity | None = Field(None, description="Along x and y, or r.")
     vertical: values.Conductivity | None = Field(None, description="Along z.")
     x: values.Conductivity | None = Field(None, description="Along x.")
     y: values.Conductivity | None = Field(None, description="Along y; as `x` if left out.")
     z: values.Conductivity | None = Field(None, description="Along z.")
+    xy: values.Flux | None = Field(None, description="A cross term of the tensor.")
+    xz: values.Flux | None = Field(None, description="Likewise.")
+    yz: values.Flux | None = Field(None, description="Likewise.")
+    dip: float = Field(0.0, ge=-90, le=90, description="Degrees by which the axis of `x` is turned downwards.")
+    rotation: float = Field(0.0, ge=-360, le=360, description="Degrees by which it is then turned from x towards y.")
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -98,11 +102,27 @@ class Anisotropy(Table):
         self.one_of("horizontal", "x", required=True)
         self.one_of("horizontal", "y")
         self.one_of("vertical", "z", required=True)
+        self.one_of(*self.given("xy", "xz", "yz")[:1], *self.given("dip", "rotation")[:1])
+        if np.linalg.eigvalsh(self._matrix()).min() <= 0 and self.given("xy", "xz", "yz"):
+            raise Fault(
+                self.given("xy", "xz", "yz")[0], "is so large that water would flow uphill; xy² must be below x·y"
+            )
         return self
 
+    def _matrix(self) -> np.ndarray:
+        x, y, z = self.x or self.horizontal, self.y or self.x or self.horizontal, self.z or self.vertical
+        xy, xz, yz = self.xy or 0.0, self.xz or 0.0, self.yz or 0.0
+        (down, round_), (level, straight) = (f(np.radians([self.dip, self.rotation])) for f in (np.sin, np.cos))
+        turn = np.array([[straight, -round_, 0], [round_, straight, 0], [0, 0, 1]])
+        turn = turn @ np.array([[level, 0, down], [0, 1, 0], [-down, 0, level]])
+        return np.asarray(turn @ np.array([[x, xy, xz], [xy, y, yz], [xz, yz, z]]) @ turn.T)
+
     @property
-    def by_axis(self) -> list[float | None]:
-        return [self.x or self.horizontal, self.y or self.x or self.horizontal, self.z or self.vertical]
+    def tensor(self) -> list[float]:
+        """xx, yy, zz, yz, xz and xy."""
+        matrix = self._matrix()
+        matrix[np.abs(matrix) < 1e-12 * np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))] = 0.0
+        return [*matrix.diagonal(), matrix[1, 2], matrix[0, 2], matrix[0, 1]]
 
 
 class Dispersivity(Table):
@@ -116,7 +136,7 @@ class Dispersivity(Table):
 class Material(Table):
     """Where regions overlap, the later material wins. Richards flow needs one retention curve in each."""
 
-    region: Name | None = Field(None, description="If left out: everywhere that no other material claims.")
+    region: RegionName | None = Field(None, description="If left out: everywhere that no other material claims.")
     texture: Name | None = Field(
         None, description='A [USDA texture](library.md#soil-textures), like `"sandy loam"`, for the keys left out.'
     )
@@ -125,6 +145,9 @@ class Material(Table):
     )
     porosity: Fraction = Field(description="Also the saturated water content; likewise.")
     specific_storage: values.Storativity = Field("0 1/m", validate_default=True, description="Acts in transient flow.")
+    specific_yield: Fraction | None = Field(
+        None, description="What drains in the unconfined model; needed if transient."
+    )
     van_genuchten: VanGenuchten | None = Field(None, description="A retention curve.")
     brooks_corey: BrooksCorey | None = Field(None, description="A retention curve.")
     gardner: Gardner | None = Field(None, description="A retention curve.")
@@ -152,6 +175,8 @@ class Material(Table):
         key = self.one_of(*CURVES)
         if self.porosity == 0:
             raise Fault("porosity", "must be greater than zero")
+        if self.specific_yield is not None and not 0 < self.specific_yield <= self.porosity:
+            raise Fault("specific_yield", f"must be above zero, and no more than the porosity, {self.porosity:g}")
         if self.soil is not None and self.soil.residual_water_content >= self.porosity:
             raise Fault(f"{key}.residual_water_content", f"must be less than the porosity, {self.porosity:g}")
         if self.table is not None and abs(max(self.table.water_content) - self.porosity) > 1e-6:
@@ -188,7 +213,9 @@ def _steady_as_none(given: Any) -> Any:
 class Flow(Table):
     """How the water moves."""
 
-    model: Literal["saturated", "richards"] = Field(description="Confined, or variably saturated.")
+    model: Literal["saturated", "unconfined", "richards"] = Field(
+        description="Confined; with a [sharp water table](water.md#the-unconfined-model); or variably saturated."
+    )
     steady: bool = Field(description="Whether the boundaries have acted for ever.")
     initial: Annotated[Initial | None, BeforeValidator(_steady_as_none), Label('`"steady"` or [table](#initial)')] = (
         Field(None, description='Needed for transient flow. `"steady"` uses the boundary values at time zero.')
@@ -202,66 +229,4 @@ class Flow(Table):
             raise Fault(
                 "initial", 'is missing; transient flow needs "steady", or a table like { water_table = "10 m" }'
             )
-        return self
-
-
-class Gradient(Table):
-    """The rise of the head per unit of length."""
-
-    x: float = Field(0.0, description="Along x.")
-    y: float = Field(0.0, description="Along y.")
-    z: float = Field(0.0, description="Along z.")
-
-
-def _atmosphere(given: Any) -> Any:
-    return {True: {}, False: None}[given] if isinstance(given, bool) else given
-
-
-FLOW_CONDITIONS = ("head", "pressure_head", "flux", "rate", "recharge", "free_drainage")
-
-
-class Boundary(Box):
-    """Part of a side, with at most one condition for water. Faces with none are closed.
-
-    Boundaries may share faces as long as they do not set the same thing.
-    """
-
-    side: Side = Field(description="The side of the grid.")
-    region: Name | None = Field(None, description="Limits the side, as `x`, `y`, `z` and `r` do.")
-    head: Series[Level] | None = Field(None, description="Hydraulic head.")
-    gradient: Gradient | None = Field(None, description="Tilts `head`, which is then the value at the origin.")
-    pressure_head: Series[Level] | None = Field(None, description="Head above each face.")
-    flux: Series[values.Flux] | None = Field(None, description="Darcy flux, positive inwards.")
-    rate: Series[values.Discharge] | None = Field(None, description="Total inflow, shared by conductivity × area.")
-    recharge: Series[values.Flux] | None = Field(None, description="On `zmax`. If negative, it leaves solutes behind.")
-    free_drainage: bool = Field(False, description="On `zmin`: outflow under a unit gradient.")
-    concentration: dict[Name, Series[values.Concentration]] = Field(
-        {}, description="Of the water that comes in; else 0."
-    )
-    fixed_concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Held on the faces.")
-    atmosphere: Annotated[
-        dict[Name, Series[values.GasLevel]] | None,
-        BeforeValidator(_atmosphere),
-        Label('`true`, or `"0.21 atm"` or `"270 mg/L"` by species'),
-    ] = Field(None, description="Holds the soil gas at ambient, which is zero unless given.")
-
-    @property
-    def condition(self) -> str | None:
-        return next((key for key in FLOW_CONDITIONS if getattr(self, key)), None)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self.one_of(*(key for key in FLOW_CONDITIONS if getattr(self, key)))
-        if not (self.condition or self.fixed_concentration or self.given("atmosphere", "free_drainage")):
-            raise Fault("", f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, fixed_concentration, atmosphere")
-        if self.gradient is not None and self.head is None:
-            raise Fault("gradient", "goes with head; add a head, or remove it")
-        for key, side in (("recharge", "zmax"), ("free_drainage", "zmin")):
-            if self.condition == key and self.side != side:
-                raise Fault(key, f'needs side = "{side}"; on another side use flux or head')
-        if self.concentration and self.condition in (None, "free_drainage"):
-            raise Fault("concentration", "is that of incoming water, and none comes in; use fixed_concentration")
-        for name in self.fixed_concentration:
-            if name in self.concentration or name in (self.atmosphere or ()):
-                raise Fault(f"fixed_concentration.{name}", "is also set by another key of this boundary; keep one")
         return self

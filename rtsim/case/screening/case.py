@@ -13,7 +13,7 @@ from rtsim.case.screening.drops import Mixture, check_drops, check_redox, read_m
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import Model, Place, Reading
 from rtsim.case.screening.places import build_places
-from rtsim.case.site import output_times
+from rtsim.case.timeline import output_times
 from rtsim.case.values import Fault
 from rtsim.errors import CaseError
 

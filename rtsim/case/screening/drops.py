@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.checking import validate
+from rtsim.case.inputs import Inputs
 from rtsim.case.reactions import build_reactions
 from rtsim.case.schema import Document
 from rtsim.case.schema.chemistry import FRACTION_SLACK
@@ -104,7 +105,7 @@ def check_redox(keys: Keys, tables: dict[str, Any]) -> None:
         "redox": tables["compare"]["redox"],
     }
     try:
-        site = Site(validate(cell, Document), keys.warnings)
+        site = Site(validate(cell, Document), Inputs(None, []), keys.warnings)
         build_reactions(site)
     except Fault as fault:
         raise Fault(f"compare.{fault.key}" if fault.key.startswith("redox") else fault.key, str(fault)) from None

@@ -6,6 +6,7 @@ from rtsim.engines.fipy.flow import FipyFlow
 from rtsim.engines.fipy.space import Space
 from rtsim.engines.fipy.transport import FipySpecies
 from rtsim.engines.interface import Problem, Snapshot, snapshots
+from rtsim.mesh.grid import Grid
 from rtsim.numerics.stepping import Step
 from rtsim.transport.medium import Medium
 from rtsim.transport.solver import LENIENT_SHARE
@@ -15,7 +16,8 @@ class _Coupled:
     opening = float("inf")
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, space = problem, Space(problem.grid)
+        assert isinstance(problem.domain, Grid)
+        self.problem, space = problem, Space(problem.domain)
         self.flow = FipyFlow(problem.flow, space)
         self._flow_changes = problem.flow.transient
         self.species = []

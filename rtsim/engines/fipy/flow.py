@@ -6,7 +6,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.engines.fipy.space import Space
-from rtsim.flow.problem import FlowProblem, FlowState
+from rtsim.flow.problem import Fed, FlowProblem, FlowState, Held
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.solver import WATER_CONTENT_SLACK
 from rtsim.numerics.budget import Ledger
@@ -45,12 +45,12 @@ class FipyFlow:
         self._initial = self._level
         self.state = self._state(self._level)
         self._heads, self._waters = Trend(self._level.head), Trend(self._level.water)
-        self._change, self._gains = np.zeros(mesh.size), np.zeros(len(problem.boundaries))
+        self._change, self._gains = np.zeros(mesh.size), np.zeros(len(problem.terms))
         self.ledger = Ledger(problem.terms, *self._entries())
 
     def _entries(self) -> tuple[dict[str, Array], Array]:
         stored = {"water": self._level.water * self.problem.mesh.volumes}
-        return stored, self.problem.by_boundary(self.state.boundary_inflow)
+        return stored, self.problem.by_term(self.state.link_inflow)
 
     def steady_ledger(self) -> Ledger:
         conductance = self._conductivity * self._space.areas / self._space.distances
@@ -73,14 +73,14 @@ class FipyFlow:
         """On each boundary face: the inflow, the slope of the outflow over the cell's head, and the head."""
         outer = self.problem.mesh.boundary
         inflow, slope, heads = np.zeros(len(outer)), np.zeros(len(outer)), level.head[outer.cells]
-        for boundary in self.problem.boundaries:
-            faces, value = boundary.faces, boundary.value.at(self._time)
+        for boundary in self.problem.openings:
+            faces, value = np.asarray(boundary.faces), boundary.value.at(self._time)
             cells, conductivity = outer.cells[faces], self._outer_conductivity[faces]
             own, own_slope = level.wetness.permeability[cells], level.wetness.permeability_slope[cells]
-            if boundary.kind == "flux":
+            if isinstance(boundary, Fed):
                 inflow[faces] = value * boundary.shape
                 heads[faces] += (own == 1) * inflow[faces] * outer.distances[faces] / conductivity
-            elif boundary.kind == "drainage":
+            elif not isinstance(boundary, Held):
                 inflow[faces], slope[faces] = -conductivity * own, conductivity * own_slope
                 heads[faces] -= outer.distances[faces]
             else:
@@ -137,8 +137,7 @@ class FipyFlow:
             inflow = self._exterior(self._level)[0] * (self.problem.mesh.boundary.normals[:, 2] > 0)
             top = self.problem.mesh.boundary.normals[:, 2].clip(0) @ self.problem.mesh.boundary.areas
             draining = self._elevation + self._soils.draining_pressure_head(inflow.sum() / top)
-            held = any(boundary.kind == "head" for boundary in self.problem.boundaries)
-            self._level = self._at(np.maximum(draining, 0.0) if held else draining)
+            self._level = self._at(np.maximum(draining, 0.0) if self.problem.levelled else draining)
         for _ in range(300):
             try:
                 self._level = self._solve(
@@ -160,12 +159,15 @@ class FipyFlow:
         content, porosity = level.wetness.content, self.problem.porosity
         gas = np.where(porosity - content > 1e-14, porosity - content, 0.0)
         flow = -conductivity * slopes * self._space.areas
-        return FlowState(
-            level.head + self._datum, level.water, gas, content / porosity, flow, inflow, heads + self._datum
-        )
+        links, evaporation = np.zeros((2, len(self.problem.link_cells)))
+        for opening, own in zip(self.problem.openings, self.problem.links.values(), strict=True):
+            links[own] = inflow[opening.faces]
+            evaporation[own] = np.maximum(-links[own], 0.0) * (isinstance(opening, Fed) and opening.evaporates)
+        cells = level.head + self._datum, level.water, gas, content / porosity
+        return FlowState(*cells, flow, inflow, heads + self._datum, links, evaporation)
 
     def attempt(self, step: Step) -> float:
-        self._time, before = step.start, self._level
+        self._time, before = step.last_instant, self._level
         guess = before.head + self._soils.restrain(
             before.head - self._elevation, self._heads.predict(step) - before.head
         )

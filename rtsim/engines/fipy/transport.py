@@ -101,7 +101,7 @@ class FipySpecies:
         self.account.book_steady(self.solution, self._stored(), 0.0)
 
     def attempt(self, step: Step, medium: Medium, tolerance: float) -> float:
-        self._prepare(medium, step.start)
+        self._prepare(medium, step.last_instant)
         self.concentration = np.maximum(self._trend.predict(step), 0.0)
         self._solve(np.maximum(self.account.start(step), 0.0), 1 / step.implicit, tolerance, 30)
         return relative_error(self._trend.error(step, self.concentration), self.concentration, self._scale)

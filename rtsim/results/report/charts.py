@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe
+from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe, WeatherProbe, WellProbe
+from rtsim.flow.weather import GAUGES
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import (
@@ -30,7 +31,7 @@ Panel = tuple[str, str, dict[str, Array]]
 
 
 def profiles(observer: Observer, history: History) -> Iterator[Picture]:
-    grid, units, flow = observer.grid, observer.units, observer.case.problem.flow
+    grid, units, flow = observer.domain, observer.units, observer.case.problem.flow
     [axis] = grid.long_axes
     length = units.length.text
     labels = {"pressure_head": f"Pressure head ({length})", "water_content": "Water content"} if flow.richards else {}
@@ -41,11 +42,12 @@ def profiles(observer: Observer, history: History) -> Iterator[Picture]:
         return
     upright, times = axis == 2, [when(observer, time) for time, _ in history.pictures]
     sheet = Sheet(len(labels), 3 if upright else 2, 3.0 if upright else 2.0, gap=(0.8, 0.6), legend=times)
-    places, place_label = grid.centres[axis] / observer.length, f"{grid.names[axis]} ({length})"
+    ranking = np.argsort(observer.mesh.centres[:, axis])
+    places, place_label = observer.mesh.centres[ranking, axis] / observer.length, f"{grid.names[axis]} ({length})"
     order = -1 if upright else 1
     for axes, (name, label) in zip(sheet.axes, labels.items(), strict=True):
         lines = [
-            axes.plot(*(places, fields[name])[::order], **line_style(place))[0]
+            axes.plot(*(places, fields[name][ranking])[::order], **line_style(place))[0]
             for place, (_, fields) in enumerate(history.pictures)
         ]
         chart(axes, "", *(place_label, label)[::order])
@@ -62,7 +64,7 @@ def _series(observer: Observer, times: Array, panels: list[Panel], from_zero: bo
     for axes, (title, label, curves) in zip(sheet.axes, panels, strict=True):
         for name, values in curves.items():
             [lines[name]] = axes.plot(times, values, **line_style(names.index(name)))
-        chart(axes, title, f"Time ({observer.units.time.text})", label)
+        chart(axes, title, observer.time_label, label)
         axes.set_xlim(0, times[-1])
         if from_zero:
             scale_to(axes, list(curves.values()))
@@ -72,7 +74,7 @@ def _series(observer: Observer, times: Array, panels: list[Panel], from_zero: bo
 
 def _plume_edge(observer: Observer, name: str, probe: PlumeProbe) -> str:
     level = number(probe.threshold / observer.concentration[probe.species])
-    origin = f"{observer.grid.names[probe.axis]} = {number(probe.origin / observer.length, 8)}"
+    origin = f"{observer.domain.names[probe.axis]} = {number(probe.origin / observer.length, 8)}"
     return f"{name}: {probe.species} at {level} {unit_label(observer.units.concentration.text)}, from {origin}"
 
 
@@ -81,7 +83,7 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
     probes = observer.case.probes
     points, planes, plumes = (
         [name for name, probe in probes.items() if isinstance(probe, kind)]
-        for kind in (PointProbe, PlaneProbe, PlumeProbe)
+        for kind in (PointProbe | WellProbe, PlaneProbe, PlumeProbe)
     )
 
     def panels(names: list[str], label: str) -> list[Panel]:
@@ -94,7 +96,7 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
         (
             points,
             f"Concentration ({unit_label(units.concentration.text)})",
-            "Dissolved concentrations at the observation points.",
+            "Dissolved concentrations at the observation points and in the wells.",
         ),
         (planes, discharge, "Mass discharge through the control planes, towards higher coordinates."),
     ):
@@ -113,6 +115,20 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
         edges = [_plume_edge(observer, name, probe) for name, probe in probes.items() if isinstance(probe, PlumeProbe)]
         yield sheet.picture("plume-length", f"Plume length below the water table ({'; '.join(edges)}).")
     flow = observer.case.problem.flow
+    wells = [name for name in points if isinstance(probes[name], WellProbe)]
+    if wells and not flow.steady:
+        labels = {"head": f"Head in the well ({units.length.text})", "water": f"Inflow (m³{observer.per_time})"}
+        water = [("", label, {name: history.series(name, key) for name in wells}) for key, label in labels.items()]
+        yield _series(observer, times, water, from_zero=False).picture("wells", "The wells. Pumping is negative.")
+    surfaces = [name for name, probe in probes.items() if isinstance(probe, WeatherProbe)][:MOST_PANELS]
+    if surfaces and not flow.steady:
+        water = [
+            (shorten(name), "Water (m³)", {key: history.series(name, key) for key in (*GAUGES, "ponded")})
+            for name in surfaces
+        ]
+        caption = "Rain, actual evaporation and runoff so far, and the water that stands on the ground."
+        yield _series(observer, times, water, from_zero=False).picture("weather", caption)
+    points = [name for name in points if name not in wells]
     if points and not flow.steady:
         labels = {"head": f"Head ({units.length.text})"}
         if flow.richards:
@@ -146,7 +162,7 @@ def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
     for path, colour in enumerate((WATER, GAS)):
         over_time.plot(times, amounts[:, path].sum(axis=1), color=colour)
         by_component.barh(rows + 0.38 * (path - 0.5), amounts[-1, path].clip(0), 0.38, color=colour)
-    chart(over_time, "All components", f"Time ({observer.units.time.text})", f"Emitted ({unit})")
+    chart(over_time, "All components", observer.time_label, f"Emitted ({unit})")
     chart(by_component, f"By {when(observer, times[-1])}", f"Emitted ({unit})", "")
     by_component.set_yticks(rows, [shorten(name, 18) for name in names])
     by_component.invert_yaxis()
@@ -171,7 +187,9 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
         gains = np.array([moment.water for moment in history.moments]).T
         curves = {term.partition(":")[2]: values for term, values in zip(water.terms, gains, strict=True)}
         sheet = _series(observer, history.times, [("", "Water gained (m³)", curves)], from_zero=False)
-        yield sheet.picture("water-budget", "Water that each boundary has brought in; negative where it has left.")
+        yield sheet.picture(
+            "water-budget", "Water that each boundary and well has brought in; negative where it has left."
+        )
 
     # What has been lost through each term, and what is still there outside the NAPL.
     fates: dict[str, dict[str, float]] = {}
@@ -180,6 +198,7 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
         parts: dict[str, float] = {}
         for term, loss in zip(ledger.terms, losses, strict=True):
             label = term.replace("boundary:", "left by ").replace("source:", "taken by ")
+            label = label.replace("well:", "pumped by ").replace("excavation:", "dug out in ")
             label = "reacted" if term.startswith("reaction:") else label
             parts[label] = parts.get(label, 0.0) + max(loss, 0.0)
         if history.last.time is not None:

@@ -1,5 +1,6 @@
 """The report's tables."""
 
+import hashlib
 from collections.abc import Iterator
 
 from rtsim.case.describing import filled_values
@@ -22,6 +23,7 @@ def inputs(case: NumericalCase) -> Iterator[Listing]:
         if not isinstance(getattr(case.site.document, section), dict):
             settings += [[f"{section}.{key}", written(value)] for key, value in table.items()]
             continue
+        table = {name: entry if isinstance(entry, dict) else {"file": entry} for name, entry in table.items()}
         keys = list(dict.fromkeys(key for entry in table.values() for key in entry))
         rows = [
             ["", *keys],
@@ -31,6 +33,10 @@ def inputs(case: NumericalCase) -> Iterator[Listing]:
             rows = [list(column) for column in zip(*rows, strict=True)]
         yield Listing("NAPL" if section == "napl" else section.capitalize(), rows[0], rows[1:], len(rows[0]))
     yield Listing("Settings", ["Key", "Value"], settings, 2)
+    digests = [[name, f"{len(data):,}", hashlib.sha256(data).hexdigest()] for name, data in case.files.items()]
+    yield Listing(
+        "Files that the case names. The results folder has a copy of each", ["File", "Bytes", "SHA-256"], digests, 3
+    )
     if filled := [list(row) for row in filled_values(case.site)]:
         yield Listing("From the library, or estimated", ["Species", "Key", "Value", "Source"], filled, 4)
 

@@ -1,6 +1,7 @@
 """Sections and plans of the site, the flow and the plumes."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from rtsim.case.probes import PlumeProbe
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import COLOURS, Picture, number, shorten, unit_label
+from rtsim.results.report.ground import ground_map
+from rtsim.results.report.mesh_slices import MeshSlice
 from rtsim.results.report.slices import SOURCE, WATER_TABLE, Slice
 
 GROUND = ["#f3e7c4", "#c2ab8a", "#d9e0c0", "#e5c3a6", "#c9ccd3", "#a9b89a", "#e6d3dc", "#b5a8a0"]
@@ -29,7 +32,10 @@ MOST_SPECIES = 24
 def when(observer: Observer, time: float | None) -> str:
     if time is None:
         return "steady state"
-    unit = observer.units.time.text
+    unit, start = observer.units.time.text, observer.case.site.timeline.start
+    if start is not None and time * observer.duration < 3e10:
+        moment = start + timedelta(minutes=round(time * observer.duration / 60))
+        return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
     plural = float(time) != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year")
     return f"{number(time, 6)} {unit}{'s' * plural}"
 
@@ -50,10 +56,19 @@ def source_cells(case: NumericalCase) -> Mask:
 
 def slices(observer: Observer, history: History) -> list[Slice]:
     """Through the highest concentration, or else the middle."""
-    grid, fields = observer.grid, history.pictures[-1][1]
-    names = featured(observer)
-    middle = grid.numbers[tuple(count // 2 for count in grid.shape)]
-    return Slice.through(observer.case, int(fields[names[0]].argmax() if names and fields[names[0]].any() else middle))
+    if not history.views:
+        domain, names = observer.domain, featured(observer)
+        fields = max((own for _, own in history.pictures[::-1]), key=lambda own: own[names[0]].max() if names else 0)
+        middle = np.abs((observer.mesh.centres - domain.bounds.mean(axis=1)) / np.ptp(domain.bounds, axis=1)).sum(
+            axis=1
+        )
+        cell = fields[names[0]].argmax() if names and fields[names[0]].any() else middle.argmin()
+        history.views = (MeshSlice if observer.mesh.skewed else Slice).through(observer.case, int(cell))
+    return history.views
+
+
+def material_colours(case: NumericalCase) -> dict[str, str]:
+    return {name: GROUND[place % len(GROUND)] for place, name in enumerate(case.site.document.materials)}
 
 
 def featured(observer: Observer) -> list[str]:
@@ -66,7 +81,7 @@ def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
     case, fields = observer.case, history.pictures[-1][1]
     site, sources = case.site, source_cells(case)
     for view in slices(observer, history):
-        colours = [GROUND[place % len(GROUND)] for place in range(len(site.document.materials))]
+        colours = list(material_colours(case).values())
         key: list[tuple[str, Any]] = [
             (name, Patch(color=colour)) for name, colour in zip(site.document.materials, colours, strict=True)
         ]
@@ -96,22 +111,30 @@ def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
         view.mark_probes(axes, named=True)
         sheet.legend([handle for _, handle in key])
         yield sheet.picture("site", f"The model: materials, boundaries and observations.{view.describe(sheet)}")
+        yield from ground_map(view)
 
 
 def _rims(view: Slice) -> Iterator[tuple[str, str, Array]]:
-    """Name, colour and end points of each boundary on the rim of a slice."""
-    site, outer = view.case.site, view.case.site.mesh.boundary
+    """Name, colour and lines of each boundary on the rim of a slice."""
+    site = view.case.site
     if len(site.document.boundaries) > 2 * len(COLOURS):
         return
-    for place, (name, boundary) in enumerate(site.document.boundaries.items()):
-        faces = site.faces(name, boundary)
-        normal = int(np.abs(outer.normals[faces[0]]).argmax())
-        if normal in (view.across, view.up):
-            along = view.across + view.up - normal
-            cells = np.searchsorted(site.grid.edges[along], outer.centres[faces, along])
-            ends = np.tile(outer.centres[faces[0]], (2, 1))
-            ends[:, along] = site.grid.edges[along][[cells.min() - 1, cells.max()]]
-            yield name, COLOURS[(place + 2) % len(COLOURS)], ends[:, [view.across, view.up]] / site.length
+    shown = (
+        (name, list(view.rim(site.faces(name, one)))) for name, one in site.document.boundaries.items() if not one.line
+    )
+    for place, (name, lines) in enumerate(pair for pair in shown if pair[1]):
+        apart = [part for line in lines for part in (line, np.full((1, 2), np.nan))]
+        yield name, COLOURS[(place + 2) % len(COLOURS)], np.concatenate(apart)
+
+
+def property_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    """Of the conductivity, where it varies within a material."""
+    if (values := history.pictures[-1][1].get("material:conductivity")) is not None and np.ptp(values) > 0:
+        for view in slices(observer, history):
+            sheet, edges = view.sheet(1, 1, []), (view.edges(view.across), view.edges(view.up))
+            filled = sheet.axes[0].pcolormesh(*edges, view.cut(np.log10(values)), cmap="cividis")
+            sheet.colour_bar(filled, f"log₁₀ of K ({observer.units.length.text}{observer.per_time})")
+            yield sheet.picture("conductivity", f"Hydraulic conductivity along x.{view.describe(sheet)}")
 
 
 def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
@@ -138,7 +161,7 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
         sheet.colour_bar(filled, "Water saturation" if problem.richards else f"Head ({unit})")
         sheet.legend([WATER_TABLE])
         what = "Water saturation" if problem.richards else "Hydraulic head"
-        heads = f", with heads ({unit}) below the water table" if wet else ""
+        heads = f", with heads ({unit}) below the water table" if wet and problem.richards else ""
         yield sheet.picture("flow", f"{what}{heads}. Arrows show the direction of flow only.{view.describe(sheet)}")
 
 
@@ -148,7 +171,7 @@ def _round_levels(low: float, high: float, most: int) -> Array:
 
 def _head_contours(view: Slice, axes: Any, fields: dict[str, Array]) -> None:
     across, up, heads = view.nodes(fields["head"])
-    heads = np.ma.masked_where(view.nodes(fields["pressure_head"])[2] < 0, heads)
+    heads = np.ma.masked_where(np.ma.filled(view.nodes(fields["pressure_head"])[2] < 0, True), heads)
     if heads.count() > 8 and heads.max() - heads.min() > 1e-6:
         lines = axes.contour(
             across,
@@ -170,7 +193,7 @@ def _arrows(view: Slice, axes: Any, flux: Array) -> None:
     columns, rows = (
         np.searchsorted(view.edges(axis), at) - 1 for axis, at in zip((view.across, view.up), spots, strict=True)
     )
-    across, up = (view.cut(flux[:, axis])[np.ix_(rows, columns)] for axis in (view.across, view.up))
+    across, up = (np.ma.filled(view.cut(flux[:, axis]), 0.0)[np.ix_(rows, columns)] for axis in (view.across, view.up))
     speed = np.hypot(across, up)
     moving = speed > 1e-4 * speed.max()
     if moving.any():
@@ -198,7 +221,7 @@ def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels
     unit = unit_label(observer.units.concentration.text)
     key = [("water table", WATER_TABLE)] if any(view.has_water_table(fields) for *_, fields in panels) else []
     key += [("NAPL" if case.site.document.napl else "source", SOURCE)] if view.cut(sources).any() else []
-    key += [("edge of a material", LAYERS)] if np.ptp(view.cut(case.site.material)) else []
+    key += [("edge of a material", LAYERS)] if np.ma.ptp(view.cut(case.site.material)) else []
     key += [(f"{', '.join(map(number, thresholds))} {unit}", THRESHOLD)] if thresholds else []
     sheet = view.sheet(len(panels), 1 if len(panels) <= 5 else 2, [label for label, _ in key])
     palette = ListedColormap(colormaps["YlOrRd"](np.linspace(0.05, 0.92, len(levels) - 1)))
@@ -221,7 +244,7 @@ def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels
 
 def plume_maps(observer: Observer, history: History) -> Iterator[Picture]:
     views, (end, last) = slices(observer, history), history.pictures[-1]
-    above = " Above the water table it is that of the pore water." if observer.case.problem.flow.richards else ""
+    above = " Above the water table it is that of the pore water." if not observer.case.problem.flow.saturated else ""
     for name in featured(observer):
         peak = max(fields[name].max() for _, fields in history.pictures)
         panels = [(f"{shorten(name)}, {when(observer, time)}", name, fields) for time, fields in history.pictures]

@@ -4,19 +4,25 @@ from pathlib import Path
 from typing import Any
 
 from rtsim.case.overview import overview
+from rtsim.results.fit import Fit
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
-from rtsim.results.report import charts, listings, maps, reactions, wells
+from rtsim.results.report import charts, listings, maps, measured, reactions, wells
+from rtsim.results.report.blocks import Blocks
 from rtsim.results.report.drawing import Picture, house_style, number, unit_label
-from rtsim.results.report.layout import Listing, write_page
+from rtsim.results.report.layout import Listing, Notes, write_page
 
 
-def write_report(path: Path, observer: Observer, history: History, summary: dict[str, Any]) -> None:
-    case, dimensions = observer.case, len(observer.grid.long_axes)
-    sections: dict[str, list[Picture | Listing]] = {}
+def write_report(
+    path: Path, observer: Observer, history: History, summary: dict[str, Any], fit: Fit, blocks: Blocks | None
+) -> None:
+    case, dimensions = observer.case, len(observer.domain.long_axes)
+    sections: dict[str, list[Picture | Listing | Notes]] = {}
     with house_style():
         if dimensions > 1:
-            sections["Site and flow"] = [*maps.site_maps(observer, history), *maps.flow_maps(observer, history)]
+            sections["Site and flow"] = [*maps.site_maps(observer, history), *maps.property_maps(observer, history)]
+            sections["Site and flow"] += maps.flow_maps(observer, history)
+            sections["In three dimensions"] = []
             sections["Plumes"] = list(maps.plume_maps(observer, history))
         elif dimensions == 1:
             sections["Profiles"] = list(charts.profiles(observer, history))
@@ -25,8 +31,10 @@ def write_report(path: Path, observer: Observer, history: History, summary: dict
         sections["Observations"] = [*series, *listings.plume_verdicts(observer, history)]
         sections["Observations"] += wells.well_profiles(observer, history) if dimensions > 1 else ()
         sections["Observations"] += listings.observed(observer, history)
+        sections["Measurements"] = list(measured.section(observer, history, fit))
         sections["NAPL and emission"] = list(charts.napl_charts(observer, history))
         sections["Budgets"] = [*charts.budget_charts(observer, history), *listings.budgets(observer, history)]
+        sections["In three dimensions"] = list(blocks.collect()) if blocks else []
     sections["Inputs"] = list(listings.inputs(case))
 
     facts = [fact for fact in overview(case) if fact[0] != "Expected memory"]

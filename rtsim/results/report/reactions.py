@@ -22,7 +22,7 @@ MOST_SOLIDS = 4
 
 
 def section(observer: Observer, history: History) -> Iterator[Picture | Listing]:
-    mapped = len(observer.grid.long_axes) > 1
+    mapped = len(observer.domain.long_axes) > 1
     yield from _dominance_maps(observer, history) if mapped else ()
     yield from _share_charts(observer, history)
     yield from _solid_maps(observer, history) if mapped else ()
@@ -97,7 +97,7 @@ def _share_charts(observer: Observer, history: History) -> Iterator[Picture]:
     sheet.axes[1].stackplot(times[1:], amounts, colors=colours)
     labels = ("Share of the rate", "Share (%)"), ("Degraded so far", "Amount (mol)")
     for axes, (title, label) in zip(sheet.axes, labels, strict=True):
-        chart(axes, title, f"Time ({observer.units.time.text})", label)
+        chart(axes, title, observer.time_label, label)
         axes.set_xlim(0, times[-1])
     sheet.axes[0].set_ylim(0, 100)
     sheet.legend(layers)

@@ -8,7 +8,8 @@ from scipy.sparse import csr_array
 from rtsim.arrays import Array
 from rtsim.engines.interface import Snapshot
 from rtsim.mesh.grid import Grid
-from rtsim.mesh.sampling import Stencil, plane_stencil, points_stencil, screen_stencil
+from rtsim.mesh.sampling import plane_stencil, points_stencil, screen_stencil
+from rtsim.mesh.stencil import Stencil
 
 Piece = tuple[float, float, float, float, float]  # its weight, x, y, and its lowest and highest z
 
@@ -44,7 +45,7 @@ class Sampler:
             [[(weight, stencil(*rest)) for weight, *rest in row] for row in points], mesh.size, len(mesh.boundary)
         )
         self._planes = _matrix(
-            [[(1.0, plane_stencil(grid, 0, x, {}))] for x in planes], len(mesh.owners), len(mesh.boundary)
+            [[(1.0, plane_stencil(grid, 0, x))] for x in planes], len(mesh.owners), len(mesh.boundary)
         )
 
     @classmethod

@@ -1,0 +1,96 @@
+"""Writes the synthetic tables here: `python cases/data/synthetic.py`. None of them was measured."""
+
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+
+import rtsim
+
+FOLDER = Path(__file__).parent
+EAST, NORTH = 412_000, 5_766_000
+
+
+def write(name: str, columns: dict[str, Any]) -> None:
+    pandas.DataFrame(columns).to_csv(FOLDER / name, index=False, lineterminator="\n")
+
+
+def airfield() -> None:
+    random = np.random.default_rng(1)
+    x, y = (np.mgrid[0:901:112.5, -10:801:101.25].reshape(2, -1) + random.uniform(-25, 25, (2, 81))).round()
+    bottom = 47.6 + 0.5 * np.sin(x / 170) - 0.0008 * y + random.normal(0, 0.1, 81)
+    columns = {"borehole": [f"B{number}" for number in range(1, 82)], "x": x + EAST, "y": y + NORTH, "fine": bottom}
+    thicknesses = {
+        "silt": np.maximum(1.6 - ((x - 430) / 260) ** 2 - ((y - 330) / 220) ** 2, 0),
+        "upper": 3.2 + 0.6 * np.cos(y / 150) + random.normal(0, 0.15, 81),
+        "coarse": 1.6 + 0.8 * np.sin((x + y) / 260) + random.normal(0, 0.1, 81),
+        "clay": np.maximum(1.0 + 0.9 * np.cos(x / 210) * np.cos(y / 300) - y / 600, 0),
+        "lower": 3.0 + random.normal(0, 0.2, 81),
+    }
+    for name, thickness in thicknesses.items():
+        columns[name] = bottom = bottom - thickness
+    write(
+        "airfield_boreholes.csv",
+        {name: own if name == "borehole" else np.round(own, 2) for name, own in columns.items()},
+    )
+
+    x, y = np.meshgrid(np.arange(-25, 926, 50), np.arange(825, -26, -50))
+    header = f"ncols 20\nnrows 18\nxllcenter {EAST - 25}\nyllcenter {NORTH - 25}\ncellsize 50\nNODATA_value -9999"
+    top = 51.1 - 0.0009 * y + 0.1 * np.sin(x / 130)
+    np.savetxt(FOLDER / "airfield_top.asc", top, "%.2f", header=header, comments="")
+
+    zones = {
+        "landfill": [(300, 250), (430, 250), (430, 400), (280, 400)],
+        "apron": [(430, 250), (600, 250), (620, 400), (430, 400)],
+        "runway": [(150, 600), (750, 600), (750, 640), (150, 640)],
+        "scrub": [(280, 400), (620, 400), (650, 600), (250, 600)],
+        "perched_west": [(220, 60), (430, 60), (430, 220), (170, 220)],
+        "perched_east": [(460, 60), (680, 60), (730, 220), (460, 220)],
+        "window": [(430, 110), (460, 110), (460, 170), (430, 170)],
+        "overflow_west": [(330, 220), (370, 220), (370, 250), (330, 250)],
+        "overflow_east": [(520, 220), (550, 220), (550, 250), (520, 250)],
+    }
+    features = [
+        json.dumps(
+            {
+                "type": "Feature",
+                "properties": {"zone": name},
+                "geometry": {"type": "Polygon", "coordinates": [[[x + EAST, y + NORTH] for x, y in [*ring, ring[0]]]]},
+            }
+        )
+        for name, ring in zones.items()
+    ]
+    text = '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+    (FOLDER / "airfield_zones.geojson").write_text(text, "utf-8")
+
+
+def weather() -> None:
+    random, months = np.random.default_rng(2), pandas.date_range("2020-01-01", "2024-12-01", freq="MS")
+    rain, demand = random.gamma(5, 12, len(months)), 42 - 36 * np.cos(2 * np.pi * (months.month - 0.8) / 12)
+    write("monthly_weather.csv", {"date": months, "rain (mm)": rain.round(1), "evaporation (mm)": np.round(demand, 1)})
+
+
+def pumping() -> None:
+    dates = ["2000-01-01", "2008-01-01", "2011-06-01", "2011-09-01", "2014-01-01", "2018-01-01"]
+    write(
+        "pumping.csv", {"date": dates, "PW1 (m3/h)": [0, 1.5, 0, 1.5, 1.2, 0], "PW2 (m3/h)": [0, 1.5, 1.5, 1.5, 1.2, 0]}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        case = rtsim.load(FOLDER.parent / "pump_and_treat.toml", {"measurements": None})
+        table = rtsim.run(case, folder, report=False).observations.query("variable == 'TCE'")
+    random, rows = np.random.default_rng(3), []
+    for well in ("MW1", "MW2", "MW3"):
+        own = table[table.name == well]
+        for year in range(2006, 2025):
+            value = np.interp(year - 2000 + 0.37, own.time, own.value) * random.lognormal(0, 0.25)
+            rows.append((well, f"{year}-05-15", "<0.5" if value < 0.5 else f"{float(f'{value:.2g}'):g}"))
+    write("monitoring.csv", dict(zip(("well", "date", "TCE (ug/L)"), zip(*rows, strict=True), strict=True)))
+
+
+if __name__ == "__main__":
+    airfield()
+    weather()
+    pumping()

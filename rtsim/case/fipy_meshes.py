@@ -1,0 +1,89 @@
+"""A FiPy mesh as a VTU file. Only its points, faces and groups are taken; its geometry is not to be trusted."""
+
+import tempfile
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.case.mesh_files import GROUP
+from rtsim.case.values import Fault
+from rtsim.mesh.elements import MIRRORED, Block
+from rtsim.mesh.polyhedra import signed_volumes
+
+FILE = "fipy_mesh.vtu"
+SHAPES = {(2, 3, 3): "triangle", (2, 4, 4): "quad", (3, 4, 4): "tetra", (3, 5, 5): "pyramid", (3, 5, 6): "wedge"}
+SHAPES[3, 6, 8] = "hexahedron"  # by the dimension, and the numbers of faces and of corners
+
+
+def _lists(numbers: Any) -> list[list[int]]:
+    """The columns of a masked array, each without its gaps and repeats."""
+    return [[one for one in dict.fromkeys(column) if one >= 0] for column in np.ma.filled(numbers, -1).T.tolist()]
+
+
+def _corners(faces: list[list[int]], dimension: int) -> tuple[str, list[int]]:
+    """A cell's shape and corners, from the corners of its faces."""
+    joined: dict[int, set[int]] = {}
+    for face in faces:
+        for first, second in zip(face, face[1:] + face[:1], strict=True):
+            joined.setdefault(first, set()).add(second)
+            joined.setdefault(second, set()).add(first)
+    shape = SHAPES.get((dimension, len(faces), len(joined)))
+    if shape is None:
+        raise Fault("mesh", f"has a cell with {len(faces)} faces and {len(joined)} corners, which rtsim does not take")
+    if dimension == 2:
+        ring = list(faces[0])
+        while len(ring) < len(joined):
+            ring.append(min(joined[ring[-1]] - set(ring)))
+        return shape, ring
+    base = (min if shape == "wedge" else max)(faces, key=len)
+    return shape, base + list(dict.fromkeys(min(joined[corner] - set(base)) for corner in base))
+
+
+def _blocks(points: Array, cells: list[tuple[str, list[int]]]) -> list[Block]:
+    blocks = []
+    for shape, own in groupby(cells, lambda cell: cell[0]):
+        corners = np.array([one for _, one in own])
+        if shape in MIRRORED:
+            inverted = signed_volumes(points, Block(shape, corners)) < 0
+            corners = np.where(inverted[:, None], corners[:, MIRRORED[shape]], corners)
+        blocks.append(Block(shape, corners))
+    return blocks
+
+
+def as_vtu(mesh: Any) -> bytes:
+    import meshio
+
+    if not all(hasattr(mesh, name) for name in ("vertexCoords", "faceVertexIDs", "cellFaceIDs", "dim")):
+        raise Fault("mesh", f"expected a FiPy mesh, not {type(mesh).__name__}; a file's name goes into mesh.file")
+    if "Cylindrical" in type(mesh).__name__ or "Spherical" in type(mesh).__name__ or "Periodic" in type(mesh).__name__:
+        raise Fault("mesh", f"a {type(mesh).__name__} cannot be taken; for rings, use a [grid] with r")
+    dimension, coordinates = int(mesh.dim), np.asarray(mesh.vertexCoords, dtype=float).T
+    points, faces = np.pad(coordinates, ((0, 0), (0, 3 - coordinates.shape[1]))), _lists(mesh.faceVertexIDs)
+    if dimension == 1:  # a strip, one unit wide
+        count, dimension = len(points), 2
+        points = np.vstack([points, points + np.array([0.0, 1.0, 0.0])])
+        ends = [[faces[face][0] for face in own] for own in _lists(mesh.cellFaceIDs)]
+        cells = [("quad", [first, second, second + count, first + count]) for first, second in ends]
+        faces = [[face[0], face[0] + count] for face in faces]
+    else:
+        cells = [_corners([faces[face] for face in own], dimension) for own in _lists(mesh.cellFaceIDs)]
+
+    groups: dict[str, Indices] = {
+        name: np.flatnonzero(np.asarray(mask)) for name, mask in getattr(mesh, "physicalCells", {}).items()
+    }
+    for name, mask in getattr(mesh, "physicalFaces", {}).items():
+        own = sorted((faces[face] for face in np.flatnonzero(np.asarray(mask))), key=len)
+        groups[name] = np.append(groups.get(name, []), len(cells) + np.arange(len(own)))
+        cells += [({2: "line", 3: "triangle", 4: "quad"}[len(face)], face) for face in own]
+    blocks = _blocks(points, cells)
+    splits = np.cumsum([len(block.corners) for block in blocks])[:-1]
+    marks = {
+        GROUP + name: np.split(np.isin(np.arange(len(cells)), own).astype("uint8"), splits)
+        for name, own in groups.items()
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        meshio.vtu.write(Path(folder, FILE), meshio.Mesh(points, [tuple(block) for block in blocks], cell_data=marks))
+        return Path(folder, FILE).read_bytes()

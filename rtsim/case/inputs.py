@@ -1,0 +1,68 @@
+"""The files that a case names. Their bytes are kept, so that the results can hold exactly what was read."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from rtsim.case.values import Fault, suggestion
+
+LARGEST = 2_000_000_000  # bytes
+
+
+class File(NamedTuple):
+    name: str
+    data: bytes
+    warnings: list[str]
+
+    @property
+    def suffix(self) -> str:
+        return PureWindowsPath(self.name).suffix.lower()
+
+
+class Inputs:
+    def __init__(self, case: Path | None, warnings: list[str]) -> None:
+        self._folder, self._warnings = case.parent if case else Path(), warnings
+        self._copies = _copies(case) if case else {}
+        self.files: dict[str, bytes] = {}  # by their names in the case
+        self.paths: list[Path] = []  # of those that are not the copies in a results folder
+
+    def _read(self, name: str) -> bytes:
+        path = self._folder / self._copies.get(name, name)
+        try:
+            if not path.exists() and "\\" in name:  # written on Windows
+                path = self._folder / PureWindowsPath(name).as_posix()
+            if not path.is_file():
+                beside = [one.name for one in path.parent.glob("*") if one.suffix.lower() == path.suffix.lower()]
+                advice = suggestion(path.name, sorted(beside)[:20]) if beside else "paths count from the case's folder"
+                raise Fault("", f"there is no such file in {path.parent.absolute()}; {advice}")
+            if path.stat().st_size > LARGEST:
+                raise Fault("", f"is over {LARGEST // 10**9} GB, which is too large")
+            self.paths += [] if name in self._copies else [path]
+            return path.read_bytes()
+        except OSError as error:
+            raise Fault("", f"cannot be read ({error.strerror}); close it in other programs") from None
+
+    @contextmanager
+    def file(self, name: str, key: str) -> Iterator[File]:
+        """Faults and warnings that arise while it is read get its key and name."""
+        warnings: list[str] = []
+        try:
+            if name not in self.files:
+                self.files[name] = self._read(name)
+            yield File(name, self.files[name], warnings)
+        except Fault as fault:
+            raise Fault(key, ": ".join(filter(None, [name, fault.key, str(fault)]))) from None
+        self._warnings += [text for one in warnings if (text := f"{name}: {one}") not in self._warnings]
+
+
+def _copies(case: Path) -> dict[str, str]:
+    """The case in a results folder reads the copies of its files there."""
+    try:
+        listed = (
+            json.loads(case.with_name("summary.json").read_text("utf-8"))["inputs"] if case.name == "case.toml" else {}
+        )
+        return {name: Path(entry["file"]).name for name, entry in listed.items()}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}

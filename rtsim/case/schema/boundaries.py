@@ -1,0 +1,195 @@
+"""Tables about the ways in and out: boundaries and wells."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from rtsim.case import values
+from rtsim.case.schema.geometry import Box, Outline, Point, Side
+from rtsim.case.values import Fault, Interval, Label, Level, Name, RegionName, Series, Table
+
+
+class Gradient(Table):
+    """The rise of the head per unit of length."""
+
+    x: float = Field(0.0, description="Along x.")
+    y: float = Field(0.0, description="Along y.")
+    z: float = Field(0.0, description="Along z.")
+    at: Point | None = Field(None, description="Where the given value holds; else at the origin.")
+
+
+class Bed(Table):
+    leakance: values.PositiveRate | None = Field(None, description="The bed's conductivity over its thickness.")
+    conductance: values.Conductance | None = Field(
+        None, description="In place of `leakance`: the total, shared by area."
+    )
+
+    @model_validator(mode="after")
+    def _check_bed(self) -> Self:
+        self.one_of("leakance", "conductance", required=True)
+        return self
+
+
+class GeneralHead(Bed):
+    """A head at a distance: inflow = conductance × (`head` − the head on the face), where the face is wet."""
+
+    head: Series[Level] = Field(description="Beyond the bed.")
+
+
+class Channel(Bed):
+    width: values.PositiveLength | None = Field(None, description="Along a `line`; needed there with `leakance`.")
+    fall: Level = Field("0 m", validate_default=True, description="How much lower it is at the end of its `line`.")
+
+
+class River(Channel):
+    """Inflow = conductance × (`stage` − the head), which grows no more once the head is below `bottom`."""
+
+    stage: Series[Level] = Field(description="The elevation of its surface.")
+    bottom: Level = Field(description="The elevation of the underside of its bed.")
+
+
+class Drain(Channel):
+    """Outflow = conductance × (the head − `elevation`), where that is positive."""
+
+    elevation: Series[Level] | None = Field(None, description="Else that of each face. Needed along a `line`.")
+
+
+class Bagrov(Table):
+    """Recharge as precipitation less Bagrov's actual evapotranspiration, from yearly means."""
+
+    precipitation: values.Wetting = Field(description="Corrected for the gauge's losses.")
+    maximum_evaporation: values.Demand = Field(description="For this land use, with water to spare.")
+    n: float = Field(ge=0.05, le=20, description="About 0.53 for bare sand, and 2 to 4 for conifers (Miles 2007).")
+
+
+def _atmosphere(given: Any) -> Any:
+    return {True: {}, False: None}[given] if isinstance(given, bool) else given
+
+
+FLOW_CONDITIONS = (
+    "head",
+    "pressure_head",
+    "flux",
+    "rate",
+    "recharge",
+    "free_drainage",
+    "bagrov",
+    "general_head",
+    "river",
+    "drain",
+    "rain",
+    "evaporation",
+    "seepage",
+)
+FROM_ABOVE = ("recharge", "bagrov", "rain", "evaporation")
+
+
+class Boundary(Box):
+    """Outer faces, with at most one condition for water. Faces with none are closed.
+
+    Boundaries may share faces as long as they do not set the same thing. Rivers and drains add to any other.
+    See [water](water.md#boundaries).
+    """
+
+    side: Side | None = Field(
+        None, description="The faces that look most that way. Else any, or `zmax` for what falls."
+    )
+    region: RegionName | None = Field(None, description="A group of faces; or it limits them, as `x` to `r` do.")
+    line: Annotated[Outline | None, Label("`[[x, y], …]` or [table](#outline)")] = Field(
+        None, description="In place of faces: a river or a drain through the cells at its own elevation."
+    )
+    head: Series[Level] | None = Field(None, description="Hydraulic head.")
+    gradient: Gradient | None = Field(None, description="Tilts `head`, `general_head`, `river` or `drain`.")
+    pressure_head: Series[Level] | None = Field(None, description="Head above each face.")
+    flux: Series[values.Flux] | None = Field(None, description="Darcy flux, positive inwards.")
+    rate: Series[values.Discharge] | None = Field(None, description="Total inflow, shared by conductivity × area.")
+    recharge: Series[values.Flux] | None = Field(
+        None, description="Per area in plan. If negative, it leaves solutes behind."
+    )
+    free_drainage: bool = Field(False, description="On `zmin`: outflow under a unit gradient.")
+    bagrov: Bagrov | None = Field(None, description="In place of `recharge`: an estimate of it.")
+    general_head: GeneralHead | None = Field(None, description="A head behind a conductance.")
+    river: River | None = Field(None, description="Gains and loses through a bed.")
+    drain: Drain | None = Field(None, description="Only takes water.")
+    rain: Series[values.Wetting] | None = Field(None, description="What the ground cannot take ponds and runs off.")
+    evaporation: Series[values.Wetting] | None = Field(None, description="Potential; with `rain` or alone.")
+    ponding: values.Length = Field(
+        "0 m", validate_default=True, description="The depth that stands before any runs off."
+    )
+    drying_limit: Level | None = Field(
+        None, description="The least pressure head at the ground; −100 m in Richards flow."
+    )
+    seepage: bool = Field(False, description="Water may seep out to the air: everywhere, or above `head`.")
+    concentration: dict[Name, Series[values.Concentration]] = Field(
+        {}, description="Of the water that comes in; else 0."
+    )
+    fixed_concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Held on the faces.")
+    atmosphere: Annotated[
+        dict[Name, Series[values.GasLevel]] | None,
+        BeforeValidator(_atmosphere),
+        Label('`true`, or `"0.21 atm"` or `"270 mg/L"` by species'),
+    ] = Field(None, description="Holds the soil gas at ambient, which is zero unless given.")
+
+    @property
+    def condition(self) -> str | None:
+        return next((key for key in FLOW_CONDITIONS if getattr(self, key)), None)
+
+    @property
+    def usual_side(self) -> str | None:
+        return "zmax" if self.condition in FROM_ABOVE else "zmin" if self.condition == "free_drainage" else None
+
+    def _check_place(self) -> None:
+        limits, channel = self.given("side", "region", "x", "y", "z", "r"), self.river or self.drain
+        if self.line is not None:
+            if channel is None or limits:
+                raise Fault(
+                    "line",
+                    f"cannot be combined with {limits[0]}; keep one" if channel else "goes with a river or a drain",
+                )
+            if bool(channel.leakance) != bool(channel.width):
+                raise Fault(
+                    f"{self.condition}.width", "is needed with leakance along a line, and has no effect on conductance"
+                )
+            if self.drain and self.drain.elevation is None:
+                raise Fault("drain.elevation", 'is missing; a drain along a line needs one, like "48.5 m"')
+        elif channel and (given := channel.given("width", "fall")):
+            raise Fault(f"{self.condition}.{given[0]}", "goes with a line; add one, or remove it")
+        elif not (limits or self.usual_side):
+            raise Fault("side", 'is missing; say where the boundary is, like side = "xmin" or region = "inlet"')
+        if self.usual_side and self.side not in (None, self.usual_side):
+            raise Fault(str(self.condition), f'needs side = "{self.usual_side}"; on another side use flux or head')
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        paired = {"evaporation": self.rain, "seepage": self.head}
+        self.one_of(*(key for key in FLOW_CONDITIONS if getattr(self, key) and not paired.get(key)))
+        if not (self.condition or self.fixed_concentration or self.given("atmosphere", "free_drainage", "seepage")):
+            raise Fault("", f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, fixed_concentration, atmosphere")
+        if self.gradient and not (
+            self.head or self.general_head or self.river or (self.drain and self.drain.elevation)
+        ):
+            raise Fault("gradient", "goes with head, or with the level of a river or a drain; add one, or remove it")
+        self._check_place()
+        self.only_with("rain", "ponding")
+        self.only_with("evaporation", "drying_limit")
+        if self.drying_limit is not None and not -1e4 <= self.drying_limit < 0:
+            raise Fault("drying_limit", 'is a pressure head from −10,000 m to just below zero, like "-100 m"')
+        if self.concentration and self.condition in (None, "free_drainage", "drain", "seepage", "evaporation"):
+            raise Fault("concentration", "is that of incoming water, and none comes in; use fixed_concentration")
+        if self.line is not None and (given := self.given("fixed_concentration", "atmosphere")):
+            raise Fault(given[0], "needs faces, and a line has none; remove it")
+        for name in self.fixed_concentration:
+            if name in self.concentration or name in (self.atmosphere or ()):
+                raise Fault(f"fixed_concentration.{name}", "is also set by another key of this boundary; keep one")
+        return self
+
+
+class Well(Table):
+    """A vertical screen with one head in it. See [water](water.md#wells)."""
+
+    at: Point = Field(description="x and y.")
+    screen: Interval | None = Field(None, description="Its range of z; else the whole height of the model.")
+    rate: Series[values.Discharge] = Field(description="Negative for pumping, and positive for injection.")
+    radius: values.PositiveLength = Field("0.05 m", validate_default=True, description="For the head in the well.")
+    lowest_head: Level | None = Field(None, description="It pumps less rather than draw the head below this.")
+    concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Of injected water; else 0.")

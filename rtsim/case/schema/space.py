@@ -1,0 +1,122 @@
+"""Tables about the shape of a real site: a mesh from a file, layers, and properties that vary from cell to cell."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rtsim.case import values
+from rtsim.case.values import Coordinate, Fault, FileName, Label, RegionName, Table
+
+
+class MeshFile(Table):
+    """A Gmsh or VTK mesh, in place of `[grid]`. Its groups are regions. See [sites](sites.md#meshes)."""
+
+    file: FileName = Field(description="`.msh` (2.2 or 4.1), `.vtu` or `.vtk`, with coordinates in `units.length`.")
+    axes: list[Literal["x", "y", "z"]] | None = Field(
+        None, description='What the two coordinates of a 2-D file stand for: `["x", "z"]` makes it a section.'
+    )
+    materials: str | None = Field(None, description="The array of material numbers, if it is not `MaterialIDs`.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.axes is not None and not len(self.axes) == len(set(self.axes)) == 2:
+            raise Fault("axes", 'needs two different axes, like ["x", "z"]')
+        return self
+
+
+class Surface(Table):
+    """Heights in `units.length`. A bare number stands for `value`, and a bare text for `file`."""
+
+    value: Coordinate | None = Field(None, description="The same everywhere.")
+    file: FileName | None = Field(None, description="An ESRI ASCII grid, or a table of points with x, y and z.")
+    column: str | None = Field(None, description="The table's column of heights, if it is not z.")
+    sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
+    offset: Coordinate = Field(0.0, description="Is added.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"file" if isinstance(given, str) else "value": given}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("value", "file", required=True)
+        self.only_with("file", "column", "sheet")
+        return self
+
+
+Heights = Annotated[Surface | None, Label("number, file or [table](#surface)")]
+
+
+class Layer(Table):
+    """From the top down, over a 2-D `[mesh]` or a `[grid]` with no z.
+
+    Each is a region. See [sites](sites.md#layers).
+    """
+
+    top: Heights = Field(None, description="Of the first layer only.")
+    bottom: Heights = Field(None, description="An elevation.")
+    thickness: Heights = Field(None, description="In place of `bottom`.")
+    cells: int = Field(1, ge=1, le=10_000, description="How many cells lie on each other in it.")
+    growth: float = Field(1.0, ge=0.1, le=10, description="Height of each of them over that of the one above.")
+    pinch_out: bool = Field(False, description="Where its bottom is above its top the layer is absent; else an error.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("bottom", "thickness", required=True)
+        return self
+
+
+class CellValues(Table):
+    """From a table, an array of a mesh file, or an ESRI ASCII grid. See [sites](sites.md#properties-from-a-file)."""
+
+    file: FileName = Field(description="A cell for which it has no value keeps that of its material.")
+    column: str | None = Field(None, description="The column or the array, if there are several.")
+    unit: str | None = Field(None, description="Unless the column's heading has it.")
+    sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given
+
+
+class Properties(Table):
+    """Values for each cell, which replace those of the materials."""
+
+    conductivity: CellValues | None = Field(None, description="Along x. The material's anisotropy is kept.")
+    vertical_conductivity: CellValues | None = Field(None, description="Along z.")
+    porosity: CellValues | None = Field(None, description="A fraction, or in `%`.")
+    specific_storage: CellValues | None = Field(None, description="As in a material.")
+    specific_yield: CellValues | None = Field(None, description="As in a material.")
+    bulk_density: CellValues | None = Field(None, description="As in a material.")
+    organic_carbon: CellValues | None = Field(None, description="As in a material.")
+
+
+class Correlation(Table):
+    """Integral scales. One value stands for both."""
+
+    horizontal: values.PositiveLength = Field(description="Along x and y.")
+    vertical: values.PositiveLength = Field(description="Along z.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"horizontal": given, "vertical": given}
+
+
+class RandomField(Table):
+    """A seeded Gaussian field that varies the ground round its given values. See [sites](sites.md#random-fields)."""
+
+    region: RegionName | None = Field(None, description="Everywhere if left out.")
+    seed: int = Field(ge=0, description="The same seed gives the same field, on any mesh.")
+    model: Literal["exponential", "gaussian"] = Field("exponential", description="Of the covariance.")
+    correlation: Annotated[Correlation, Label('`"10 m"` or [table](#correlation)')] = Field(description="Its lengths.")
+    log_conductivity: float = Field(0.0, ge=0, le=5, description="The standard deviation of ln K.")
+    porosity: float = Field(0.0, ge=0, le=0.3, description="The standard deviation of the porosity.")
+    cross_correlation: float = Field(0.0, ge=-1, le=1, description="Between ln K and the porosity.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.given("log_conductivity", "porosity"):
+            raise Fault("", "varies nothing; give log_conductivity or porosity, as a standard deviation")
+        self.only_with("porosity", "cross_correlation")
+        self.only_with("log_conductivity", "cross_correlation")
+        return self

@@ -1,0 +1,89 @@
+"""What the difference of two heads misses, where cells are skewed or the conductivity is a full tensor.
+
+With r = distance/(n·K·n) on each side of a face, and the head and the flux continuous across it,
+
+    flux·(r₁ + r₂) = h₁ − h₂ + w₁·∇h₁ + w₂·∇h₂,    w₁ = (face − centre₁) − r₁·K₁·n,    w₂ = (centre₂ − face) − r₂·K₂·n.
+
+The gradients are fitted to the same relation, so any head that is linear in each material has exact fluxes.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.flow.problem import FlowProblem
+from rtsim.mesh.gradients import differences, fit
+from rtsim.mesh.mesh import Faces
+
+
+def slant(problem: FlowProblem, faces: Faces) -> Array:
+    """w, with the face's own outward normal: the way to its centre from where K·n leads from its cell's centre."""
+    conormals = problem.conormals(faces.cells, faces.normals)
+    resistances = faces.distances / np.einsum("fi,fi->f", conormals, faces.normals)
+    return faces.centres - problem.mesh.centres[faces.cells] - resistances[:, None] * conormals
+
+
+class Skew:
+    @classmethod
+    def of(cls, problem: FlowProblem, held: Indices) -> "Skew | None":
+        """`held` are the boundary faces whose heads are known. None if the differences miss nothing."""
+        mesh = problem.mesh
+        if not (mesh.skewed or problem.cross_conductivity is not None):
+            return None
+        slants = slant(problem, mesh.owners), -slant(problem, mesh.neighbours)
+        sizes = np.abs(slants[0]).sum(axis=1) + np.abs(slants[1]).sum(axis=1)
+        return cls(problem, held, slants) if (sizes > 1e-9 * mesh.owners.distances).any() else None
+
+    def __init__(self, problem: FlowProblem, held: Indices, slants: Sequence[Array]) -> None:
+        from scipy.sparse import csr_matrix
+
+        mesh = problem.mesh
+        owners, neighbours, count = mesh.owners, mesh.neighbours, len(mesh.owners)
+        gradient = _gradient(problem, held)
+        self._gradient, self._by_held = gradient[:, : mesh.size], gradient[:, mesh.size :]
+        cells = np.column_stack([owners.cells, neighbours.cells]).astype(np.int32)
+        columns = (3 * cells[:, :, None] + np.arange(3, dtype=np.int32)).ravel()
+        self._slants = csr_matrix(
+            (np.hstack(slants).ravel(), columns, 6 * np.arange(count + 1)), (count, 3 * mesh.size)
+        )
+        self._slants.eliminate_zeros()
+        signs = np.tile([1.0, -1.0], count), cells.ravel(), 2 * np.arange(count + 1)
+        self._outflows = csr_matrix(signs, (count, mesh.size)).T.tocsr()
+
+    def prepare(self, held_heads: Array) -> None:
+        self._known = self._by_held @ held_heads
+
+    def drops(self, head: Array) -> Array:
+        return self._slants @ (self._gradient @ head + self._known)
+
+    def slopes(self, by_skew: Array) -> list[Any]:
+        """Its part of the Jacobian, as factors."""
+        outflows = self._outflows
+        weighted = type(outflows)(
+            (outflows.data * by_skew[outflows.indices], outflows.indices, outflows.indptr), outflows.shape
+        )
+        return [weighted, self._slants, self._gradient]
+
+
+def _gradient(problem: FlowProblem, held: Indices) -> Any:
+    """The matrix from the heads of the cells, then of the held faces, to the gradients."""
+    mesh, outer = problem.mesh, problem.mesh.boundary
+    owners, neighbours = mesh.owners, mesh.neighbours
+    near, far = (problem.conormals(faces.cells, owners.normals) for faces in (owners, neighbours))
+    vectors = [
+        sign * mesh.spans + (other.distances / problem.conductivity_across(other))[:, None] * (near - far)
+        for sign, other in ((1, neighbours), (-1, owners))
+    ]
+    # Nothing passes a closed face: K·n·∇h = 0. That is a row whose difference is between a cell and itself.
+    closed = outer.take(np.flatnonzero(problem.by_face(np.ones(len(problem.link_cells))) == 0))
+    vectors += [problem.conormals(closed.cells, closed.normals), outer.centres[held] - mesh.centres[outer.cells[held]]]
+    cells = np.concatenate([owners.cells, neighbours.cells, closed.cells, outer.cells[held]])
+    rows = fit(mesh, cells, np.concatenate(vectors), 3)
+    others = np.concatenate(
+        [neighbours.cells, owners.cells, closed.cells, mesh.size + np.arange(len(held)), rows.farther]
+    )
+    weights = rows.weights()
+    weights[others == rows.cells] = 0.0
+    return differences(rows.cells, others, weights, mesh.size, mesh.size + len(held))

@@ -1,0 +1,82 @@
+"""The unconfined model: a sharp water table, below which a cell is full and above which it holds what does not drain.
+
+Where cells stand in columns, water passes freely up and down, and the wet share of a cell scales only what passes
+sideways. So recharge falls through dry cells, and their head is about that of the water table below. On other meshes
+the wet share scales every face.
+"""
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.flow.darcy import ALWAYS_OPEN, downstream_share
+from rtsim.flow.problem import FlowProblem
+from rtsim.flow.soils import Wetness
+from rtsim.mesh.mesh import Faces
+from rtsim.physics.retention import ROUNDED, wet_share, wyllie_permeability
+
+DRY = 1e-8  # the relative permeability of a dry cell, without which it would have no head
+
+
+class WaterTable:
+    """In the place of `Soils`."""
+
+    def __init__(self, problem: FlowProblem) -> None:
+        assert problem.specific_yield is not None
+        self.problem, self._yield = problem, problem.specific_yield
+        self._mesh = mesh = problem.mesh
+        # A pointed cell reaches twice as high as it is on average.
+        self._heights = mesh.heights * (1 if mesh.stacked else 2)
+        self.seeping = -self._heights / 2
+        # Cells that cannot lose water once they are dry. The others draw it up from below at no cost.
+        self._floor = np.ones(mesh.size, dtype=bool)
+        for faces in (mesh.owners, mesh.neighbours) if mesh.stacked else ():
+            self._floor[faces.cells[faces.lying & (faces.normals[:, 2] < 0)]] = False
+        self.make_room(np.zeros(mesh.size))
+
+    def make_room(self, napl_content: Array) -> None:
+        """NAPL takes the same share of the pores above and below the water table."""
+        self.napl_content = napl_content
+        free = 1 - napl_content / self.problem.porosity
+        self._retained, self._drained = free * (self.problem.porosity - self._yield), free * self._yield
+        self.residual = self._retained * self._floor
+        self.most_permeability = wyllie_permeability(free)
+
+    def _share(self, faces: Faces, step: Array) -> Array:
+        """The mean of two wet shares gives Dupuit's parabola exactly. It needs cells that are about level."""
+        if not self._mesh.stacked:
+            return downstream_share(4 * np.abs(step) / self._heights[faces.cells])
+        return np.where(faces.lying, ALWAYS_OPEN, downstream_share(4 * step / self._heights[faces.cells]))
+
+    def interior_shares(self) -> Array:
+        owners, neighbours = self._mesh.owners, self._mesh.neighbours
+        bottoms = self._mesh.centres[:, 2] + self.seeping
+        return self._share(owners, bottoms[owners.cells] - bottoms[neighbours.cells])
+
+    def boundary_shares(self, faces: Faces) -> Array:
+        return self._share(faces, faces.centres[:, 2] - self._mesh.centres[faces.cells, 2])
+
+    def wet_share(self, pressure_head: Array) -> Array:
+        return wet_share(0.5 + pressure_head / self._heights)[0]
+
+    def evaluate(self, pressure_head: Array) -> Wetness:
+        share, slope = wet_share(0.5 + pressure_head / self._heights)
+        slope /= self._heights
+        content = self._retained + self._drained * share
+        return Wetness(content, self._drained * slope, DRY + (1 - DRY) * share, (1 - DRY) * slope)
+
+    def permeability_in(self, cells: Indices, pressure_head: Array) -> Array:
+        return DRY + (1 - DRY) * wet_share(0.5 + pressure_head / self._heights[cells])[0]
+
+    def draining_pressure_head(self, flux: float) -> Array:
+        share = np.clip(flux / self.problem.conductivity[:, 2], 0.0, 1.0)
+        return np.where(self._floor, (share - 0.5) * self._heights, -np.inf)
+
+    def restrain(self, pressure_head: Array, change: Array) -> Array:
+        """Stop a cell that is dry or full just inside, since its slopes say nothing of what it will hold there."""
+        old = 0.5 + pressure_head / self._heights
+        new = old + change / self._heights
+        new = np.where(old < 0, np.minimum(new, 0.3), np.where(old > 1, np.maximum(new, 0.7), new))
+        # A last bit of water goes in ever smaller parts, as its way out closes.
+        least = np.where(old > -0.9 * ROUNDED, -ROUNDED + 0.2 * (np.minimum(old, 1.0) + ROUNDED), -np.inf)
+        new = np.where(self._floor, np.maximum(new, least), new)
+        return np.where(new == old + change / self._heights, change, (new - old) * self._heights)

@@ -1,0 +1,45 @@
+"""The two kinds of space that a case can have, and what is asked of both."""
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.mesh.grid import Grid
+from rtsim.mesh.regions import slack
+from rtsim.mesh.unstructured import Unstructured
+
+Domain = Grid | Unstructured
+
+
+def _touching(grid: Grid, point: Array) -> list[Indices]:
+    touching = []
+    for edges, coordinate in zip(grid.edges, point, strict=True):
+        margin = slack(edges[0], edges[-1])
+        touching.append(np.flatnonzero((edges[:-1] - margin <= coordinate) & (coordinate <= edges[1:] + margin)))
+    return touching
+
+
+def cells_at(domain: Domain, point: Array) -> Indices:
+    """The cell that holds a point, or all those that meet there."""
+    if isinstance(domain, Unstructured):
+        return domain.locator.touching(point)
+    return domain.numbers[np.ix_(*_touching(domain, point))].ravel()
+
+
+def cells_along(domain: Domain, point: Array, axis: int) -> tuple[Indices, Array, Array]:
+    """The cells on the line through a point along an axis, and the coordinates at which it enters and leaves each."""
+    if isinstance(domain, Unstructured):
+        return domain.locator.along(point, axis)
+    touching = _touching(domain, point)
+    touching[axis] = np.arange(domain.shape[axis])
+    cells = domain.numbers[np.ix_(*touching)].ravel()
+    places = np.unravel_index(cells, domain.shape, order="F")[axis]
+    return cells, domain.edges[axis][places], domain.edges[axis][places + 1]
+
+
+def screen_pieces(domain: Domain, point: Array, bottom: float, top: float) -> tuple[Indices, Array, Array, Array]:
+    """The cells of a vertical line, with its lower and upper end in each, and their shares where several meet on it."""
+    cells, lows, highs = cells_along(domain, point, 2)
+    lows, highs = np.maximum(lows, bottom), np.minimum(highs, top)
+    cells, lows, highs = (values[highs - lows > 1e-9 * (top - bottom)] for values in (cells, lows, highs))
+    middles = (lows + highs)[:, None] / 2
+    return cells, lows, highs, 1 / np.count_nonzero((lows < middles) & (middles < highs), axis=1)

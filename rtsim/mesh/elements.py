@@ -1,0 +1,76 @@
+"""A mesh as files have it: points, and cells that list their corners."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+
+# The corners of each face, anticlockwise from outside. A cell's first corners run anticlockwise round its base, as
+# seen from the rest. A triangle repeats its last corner.
+FACES = {
+    "tetra": [(0, 2, 1, 1), (0, 1, 3, 3), (1, 2, 3, 3), (2, 0, 3, 3)],
+    "pyramid": [(0, 3, 2, 1), (0, 1, 4, 4), (1, 2, 4, 4), (2, 3, 4, 4), (3, 0, 4, 4)],
+    "wedge": [(0, 2, 1, 1), (3, 4, 5, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
+    "hexahedron": [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)],
+}
+MIRRORED = {
+    "tetra": [0, 2, 1, 3],
+    "pyramid": [0, 3, 2, 1, 4],
+    "wedge": [0, 2, 1, 3, 5, 4],
+    "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5],
+}
+DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2} | dict.fromkeys(FACES, 3)
+
+
+class BrokenMesh(Exception):
+    """What is wrong with a mesh, and where [m], if at one place."""
+
+    def __init__(self, reason: str, advice: str, place: Array | None = None) -> None:
+        super().__init__(reason)
+        self.reason, self.advice, self.place = reason, advice, place
+
+
+class Block(NamedTuple):
+    shape: str
+    corners: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """Cells are numbered block by block. All have the same dimension."""
+
+    points: Array
+    blocks: list[Block]
+    cell_groups: dict[str, Indices] = field(default_factory=dict)
+    face_groups: dict[str, Indices] = field(default_factory=dict)  # two corners of each edge, or four of each face
+
+    @property
+    def size(self) -> int:
+        return sum(len(block.corners) for block in self.blocks)
+
+    @property
+    def dimension(self) -> int:
+        return DIMENSIONS[self.blocks[0].shape]
+
+
+def padded(corners: Indices, width: int) -> Indices:
+    """With the last corner repeated."""
+    return corners[:, np.minimum(np.arange(width), corners.shape[1] - 1)]
+
+
+def signatures(corners: Indices) -> tuple[Indices, Indices]:
+    """For each row, a number that depends only on which corners it has; and how many different ones those are."""
+    ordered = np.sort(corners, axis=1)
+    keys, counts = np.zeros(len(corners), dtype=np.uint64), np.zeros(len(corners), dtype=np.int8)
+    for column in range(ordered.shape[1]):
+        new = ordered[:, column] != ordered[:, column - 1] if column else True
+        # SplitMix64's mixing. Among ten million faces, two share a sum about once in 400,000 meshes.
+        mixed = (ordered[:, column].astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            mixed ^= mixed >> np.uint64(shift)
+            mixed *= np.uint64(factor)
+        keys += mixed * new
+        counts += new
+    return keys, counts

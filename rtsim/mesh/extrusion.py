@@ -1,0 +1,101 @@
+"""From a 2-D mesh to cells with a volume: one slab of them, or layers between surfaces."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.mesh.elements import Block, BrokenMesh, Elements, padded
+from rtsim.mesh.unstructured import Stack, Unstructured
+
+RAISED = {"triangle": "wedge", "quad": "hexahedron"}
+FLATNESS = 1e-5  # of a mesh's extent: room for coordinates that were stored with few digits
+
+
+def plane_normal(points: Array) -> Array:
+    """Of the plane that holds all the points. It points up the axis that it is nearest to."""
+    offsets, extents = points - points[0], np.ptp(points, axis=0)
+    if extents.min() <= 1e-9 * extents.max():
+        return np.eye(3)[2 - extents[::-1].argmin()]
+    offsets -= offsets.mean(axis=0)
+    normal = np.linalg.svd(offsets, full_matrices=False)[2][2]
+    if np.abs(offsets @ normal).max() > FLATNESS * extents.max():
+        reason = "it has only triangles or quadrilaterals, and they do not lie in one plane"
+        advice = "mesh the volume (gmsh -3) and put it in a physical group, or use this mesh as the plan of [layers]"
+        raise BrokenMesh(reason, advice)
+    normal[np.abs(normal) < 1e-7] = 0.0
+    return normal / np.linalg.norm(normal) * np.sign(normal[np.abs(normal).argmax()])
+
+
+def _anticlockwise(plan: Elements, normal: Array) -> list[Block]:
+    """Either way round is right in 2-D, and Gmsh gives each surface its own."""
+    blocks = []
+    for shape, corners in plan.blocks:
+        a, b, c, d = plan.points[padded(corners, 4).T]
+        backwards = np.cross(c - a, d - b) @ normal < 0
+        blocks.append(Block(shape, np.where(backwards[:, None], corners[:, ::-1], corners)))
+    return blocks
+
+
+def _walls(plan: Elements, levels: Indices) -> dict[str, Indices]:
+    """The faces that stand on each group of edges. `levels` has the number of each point on each level."""
+    return {
+        name: np.concatenate([np.hstack([low[edges], high[edges]]) for low, high in pairwise(levels)])
+        for name, edges in plan.face_groups.items()
+    }
+
+
+def slab(plan: Elements) -> Unstructured:
+    """1 m thick: from 0 to 1 m in a plane of two axes, as a grid is, and else with its plane in the middle."""
+    normal, count = plane_normal(plan.points), len(plan.points)
+    flat = int(np.abs(normal).argmax())
+    if normal[flat] == 1:
+        points = plan.points * (1 - normal)
+    else:
+        heights = (plan.points - plan.points[0]) @ normal
+        points = plan.points - np.outer(heights - heights.mean() + 0.5, normal)
+    blocks = [Block(RAISED[shape], np.hstack([base, base + count])) for shape, base in _anticlockwise(plan, normal)]
+    walls = _walls(plan, np.arange(2 * count).reshape(2, count))
+    elements = Elements(np.vstack([points, points + normal]), blocks, plan.cell_groups, walls)
+    return Unstructured.of(elements, [axis for axis in range(3) if axis != flat], normal)
+
+
+def layered(plan: Elements, heights: Array, layers: Mapping[str, Sequence[int]], plan_axes: list[int]) -> Unstructured:
+    """Cells between `heights`, which rise from level to level for each point of a plan at z = 0.
+
+    Where two levels have the same height they share a point, so a cell loses faces, or is not there at all.
+    Cells are numbered from the bottom level up. `layers` names the levels that make up each group.
+    """
+    flat = slab(plan)
+    distinct = np.vstack([np.ones(heights.shape[1], dtype=bool), heights[1:] > heights[:-1]])
+    levels = np.maximum.accumulate(np.where(distinct, np.cumsum(distinct).reshape(distinct.shape) - 1, -1))
+    points = np.column_stack([plan.points[np.nonzero(distinct)[1], :2], heights[distinct]])
+
+    bases, blocks, present = _anticlockwise(plan, np.eye(3)[2]), [], []
+    for low, high in pairwise(levels):
+        for shape, base in bases:
+            present.append((low[base] != high[base]).any(axis=1))
+            blocks.append(Block(RAISED[shape], np.hstack([low[base], high[base]])[present[-1]]))
+    there = np.concatenate(present).reshape(len(levels) - 1, plan.size)
+    if not there.any():
+        raise BrokenMesh("they have no thickness anywhere", "put each bottom below its top")
+    numbers = np.where(there, np.cumsum(there).reshape(there.shape) - 1, -1)
+
+    groups = {name: numbers[:, cells] for name, cells in plan.cell_groups.items()}
+    groups |= {name: numbers[list(own)] for name, own in layers.items()}
+    outlines = np.concatenate([padded(base, 4) for _, base in bases])
+    faces = _walls(plan, levels) | {"side:zmin": levels[0][outlines], "side:zmax": levels[-1][outlines]}
+    blocks = [block for block in blocks if len(block.corners)]
+    elements = Elements(points, blocks, {name: cells[cells >= 0] for name, cells in groups.items()}, faces)
+    domain = Unstructured.of(elements, plan_axes + [2] * (len(there) > 1), trusted=True)
+    return replace(domain, stack=Stack(flat, np.where(there, np.argsort(domain.order)[numbers], -1)))
+
+
+def rectangles(x: Array, y: Array) -> Elements:
+    """The plan of a grid with these edges."""
+    across, up = np.meshgrid(x, y)
+    first = np.arange(across.size).reshape(across.shape)[:-1, :-1].reshape(-1, 1)
+    points = np.column_stack([across.ravel(), up.ravel(), np.zeros(across.size)])
+    return Elements(points, [Block("quad", first + np.array([0, 1, len(x) + 1, len(x)]))])

@@ -1,0 +1,174 @@
+"""Least-squares gradients on cells of any shape.
+
+Each row says that a known difference is the cell's gradient times a vector. Rows are weighed in the cell's own
+measure of length, in which it is round, so that a thin cell is as well served as any other.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
+from rtsim.mesh.mesh import Mesh
+
+# The least that a cell's rows say about any direction; one row along it says 1.
+WANTING = 0.2  # below this, the neighbours' neighbours are asked too
+UNKNOWN = 0.01  # below this, the gradient in that direction is taken as zero
+
+
+class Fit(NamedTuple):
+    """The rows of all cells: each interior face from its owner, then from its neighbour, then any others."""
+
+    cells: Indices
+    farther: Indices  # the cell that each of the last rows leads to, over two faces
+    vectors: Array
+    measures: Array  # by cell, the matrix that makes it round
+    unknown: Array  # by cell, the projection on the directions about which its rows say nothing
+
+    def weights(self, vectors: Array | None = None) -> Array:
+        """What a unit difference in each row adds to its cell's gradient."""
+        return _weights(self.cells, self.vectors if vectors is None else vectors, self.measures, self.unknown)
+
+
+def fit(mesh: Mesh, cells: Indices, vectors: Array, directions: int) -> Fit:
+    """Complete the rows of the faces. A cell's rows are to span this number of `directions`."""
+    measures, cells = _measures(mesh), cells.astype(np.int64)
+    strengths = np.linalg.eigvalsh(_moments(cells, vectors, measures))
+    near, farther = _second_ring(mesh, np.flatnonzero(strengths[:, 3 - directions] < WANTING))
+    cells = np.concatenate([cells, near])
+    vectors = np.concatenate([vectors, mesh.centres[farther] - mesh.centres[near]])
+    unknown, weak = np.zeros((mesh.size, 3, 3)), np.flatnonzero(strengths[:, 0] < WANTING)
+    values, axes = np.linalg.eigh(_moments(cells, vectors, measures)[weak])
+    unknown[weak] = np.einsum("cik,ck,cjk->cij", axes, values < UNKNOWN, axes)
+    return Fit(cells, farther, vectors, measures, unknown)
+
+
+def geometric_fit(mesh: Mesh) -> Fit:
+    """From the values in cells alone. It is made once for a mesh."""
+    if "fit" not in mesh.derived:
+        cells = np.concatenate([mesh.owners.cells, mesh.neighbours.cells])
+        mesh.derived["fit"] = fit(mesh, cells, np.concatenate([mesh.spans, -mesh.spans]), mesh.dimension)
+    return mesh.derived["fit"]
+
+
+def kinked_weights(mesh: Mesh, across: Array, isotropic: Array) -> Array:
+    """The weights of the geometric fit, for a profile that bends between cells as their conductivities ask.
+
+    Those are the sum of a part `across` each [side, face], and one by cell.
+    """
+    rows, owners, neighbours = geometric_fit(mesh), mesh.owners, mesh.neighbours
+    geometry = owners.normals, owners.distances, neighbours.distances
+    return rows.weights(_kinked(owners.cells, neighbours.cells, *geometry, across, isotropic, rows.vectors))
+
+
+def gradient_matrix(mesh: Mesh, conductivity: Array) -> Any:
+    """The sparse matrix from the cells' values to their gradients, in rows of x, y and z for each cell in turn."""
+    rows, sides = geometric_fit(mesh), (mesh.owners, mesh.neighbours)
+    across = np.array([np.einsum("fi,fi->f", conductivity[faces.cells], faces.normals**2) for faces in sides])
+    others = np.concatenate([mesh.neighbours.cells, mesh.owners.cells, rows.farther])
+    return differences(rows.cells, others, kinked_weights(mesh, across, np.zeros(mesh.size)), mesh.size, mesh.size)
+
+
+def differences(cells: Indices, others: Indices, weights: Array, size: int, columns: int) -> Any:
+    """The same for any rows: each adds its `weights` times the value at its `others` less that in its cell."""
+    from scipy.sparse import csr_matrix
+
+    own = np.column_stack([np.bincount(cells, weights[:, axis], size) for axis in range(3)])
+    cells, others = np.concatenate([cells, np.arange(size)]), np.concatenate([others, np.arange(size)])
+    places = (3 * cells[:, None] + np.arange(3)).astype(np.int32).ravel(), np.repeat(others.astype(np.int32), 3)
+    return csr_matrix((np.concatenate([weights, -own]).ravel(), places), (3 * size, columns))
+
+
+def _measures(mesh: Mesh) -> Array:
+    spread = np.zeros((mesh.size, 3, 3))
+    for faces in (mesh.owners, mesh.neighbours, mesh.boundary):
+        arms = faces.centres - mesh.centres[faces.cells]
+        for row, column in zip(*np.tril_indices(3), strict=True):
+            spread[:, row, column] += mesh.total(faces.cells, arms[:, row] * arms[:, column])
+    spread += 1e-13 * np.einsum("cii->c", spread)[:, None, None] * np.eye(3)
+    return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(spread)))  # which reads the lower half only
+
+
+def _second_ring(mesh: Mesh, cells: Indices) -> tuple[Indices, Indices]:
+    from scipy.sparse import csr_matrix
+
+    graph = csr_matrix((np.ones(len(mesh.owners)), (mesh.owners.cells, mesh.neighbours.cells)), (mesh.size,) * 2)
+    graph = graph + graph.T
+    rows, farther = (graph[cells] @ graph).nonzero()
+    other = cells[rows] != farther
+    return cells[rows][other], farther[other].astype(np.int64)
+
+
+@kernel
+def _rounded(measures: Array, cell: int, vectors: Array, row: int) -> tuple[float, float, float, float]:
+    """A vector in the cell's measure, and the weight of its row."""
+    x = measures[cell, 0, 0] * vectors[row, 0]
+    y = measures[cell, 1, 0] * vectors[row, 0] + measures[cell, 1, 1] * vectors[row, 1]
+    z = measures[cell, 2, 0] * vectors[row, 0] + measures[cell, 2, 1] * vectors[row, 1]
+    z += measures[cell, 2, 2] * vectors[row, 2]
+    square = x * x + y * y + z * z
+    return x, y, z, 1 / square if square > 0 else 0.0
+
+
+@kernel
+def _moments(cells: Indices, vectors: Array, measures: Array) -> Array:
+    moments = np.zeros(measures.shape)
+    for row in range(len(cells)):
+        rounded = _rounded(measures, cells[row], vectors, row)
+        for first in range(3):
+            for second in range(3):
+                moments[cells[row], first, second] += rounded[3] * rounded[first] * rounded[second]
+    return moments
+
+
+@kernel
+def _weights(cells: Indices, vectors: Array, measures: Array, unknown: Array) -> Array:
+    inverse, own = _moments(cells, vectors, measures), np.empty((3, 3))
+    for cell in range(len(inverse)):
+        for first in range(3):
+            for second in range(3):
+                own[first, second] = inverse[cell, first, second] + unknown[cell, first, second]
+            own[first, first] += 1e-14
+        for first in range(3):
+            for second in range(3):
+                a, b, c, d = (first + 1) % 3, (first + 2) % 3, (second + 1) % 3, (second + 2) % 3
+                inverse[cell, first, second] = own[a, c] * own[b, d] - own[a, d] * own[b, c]
+        scale = 1 / (
+            own[0, 0] * inverse[cell, 0, 0] + own[0, 1] * inverse[cell, 0, 1] + own[0, 2] * inverse[cell, 0, 2]
+        )
+        for first in range(3):
+            for second in range(3):
+                inverse[cell, first, second] *= scale
+    weights = np.zeros((len(cells), 3))
+    for row in range(len(cells)):
+        cell = cells[row]
+        x, y, z, weight = _rounded(measures, cell, vectors, row)
+        for first in range(3):
+            part = weight * (inverse[cell, first, 0] * x + inverse[cell, first, 1] * y + inverse[cell, first, 2] * z)
+            for axis in range(first + 1):
+                weights[row, axis] += measures[cell, first, axis] * part
+    return weights
+
+
+@kernel
+def _kinked(
+    owner: Indices,
+    neighbour: Indices,
+    normals: Array,
+    near: Array,
+    far: Array,
+    normal: Array,
+    diffusion: Array,
+    vectors: Array,
+) -> Array:
+    """Each span, with its far part stretched to what would give the same difference in the near cell's medium."""
+    result, count = vectors.copy(), len(owner)
+    for face in range(count):
+        first = normal[0, face] + diffusion[owner[face]]
+        second = normal[1, face] + diffusion[neighbour[face]]
+        ratio = min(max((first + 1e-100) / (second + 1e-100), 1e-6), 1e6)
+        for axis in range(3):
+            result[face, axis] += far[face] * (ratio - 1) * normals[face, axis]
+            result[count + face, axis] -= near[face] * (1 / ratio - 1) * normals[face, axis]
+    return result

@@ -1,0 +1,135 @@
+"""Which cells of a mesh hold a point, or a line along an axis. A cell is taken as what lies behind all its faces."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
+from rtsim.mesh.mesh import Mesh
+
+WARP = 0.02  # of the way from a cell's centre to a face: how far past its mean plane a point may still be inside
+
+
+class Locator:
+    def __init__(self, mesh: Mesh, lows: Array, highs: Array) -> None:
+        """`lows` and `highs` are the corners of a box round each cell."""
+        self._mesh, self._lows, self._highs = mesh, lows, highs
+        self.margin = 1e-12 * max(np.abs(lows).max(), np.abs(highs).max())
+        sides = mesh.owners, mesh.neighbours, mesh.boundary
+        cells = np.concatenate([faces.cells for faces in sides]).astype(np.int64)
+        ranking = np.argsort(cells, kind="stable")
+        self._starts = np.searchsorted(cells[ranking], np.arange(mesh.size + 1))
+        # A face's plane is normal·(point − the cell's centre) = reach.
+        self._normals = np.concatenate([faces.normals for faces in sides])[ranking]
+        reaches = [np.einsum("fi,fi->f", one.centres - mesh.centres[one.cells], one.normals) for one in sides]
+        self._reaches = np.concatenate(reaches)[ranking]
+
+    @cached_property
+    def _bins(self) -> tuple[Array, Array, Indices, Indices, Indices]:
+        origin, extent = self._lows.min(axis=0), self._highs.max(axis=0) - self._lows.min(axis=0)
+        counts = extent / np.mean(self._highs - self._lows, axis=0)
+        while np.prod(np.ceil(counts)) > 2 * self._mesh.size + 8:
+            counts /= 1.2
+        counts = np.ceil(counts).astype(np.int64)
+        scale = counts / extent
+        first, last = (np.clip((ends - origin) * scale, 0, counts - 1).astype(np.int64) for ends in self._boxes())
+        return origin, scale, counts, *_fill(first, last, counts)
+
+    def _boxes(self) -> tuple[Array, Array]:
+        return self._lows - self.margin, self._highs + self.margin
+
+    def find(self, points: Array, slack: float = WARP) -> Indices:
+        """The cell that holds each point best, or −1."""
+        planes = self._starts, self._normals, self._reaches
+        return _find(np.ascontiguousarray(points, dtype=float), self._mesh.centres, *planes, *self._bins, slack)
+
+    def _planes(self, point: Array, axes: list[int]) -> tuple[Indices, Indices, Indices, Array]:
+        """For the cells whose box holds a point along `axes`: their faces, and how far the point is behind each."""
+        near = np.arange(self._mesh.size)
+        for axis in axes:
+            lows, highs = self._lows[near, axis], self._highs[near, axis]
+            near = near[(lows - self.margin <= point[axis]) & (point[axis] <= highs + self.margin)]
+        counts = self._starts[near + 1] - self._starts[near]
+        starts = np.cumsum(counts) - counts
+        faces = np.repeat(self._starts[near] - starts, counts) + np.arange(counts.sum())
+        offsets = point - self._mesh.centres[np.repeat(near, counts)]
+        return near, starts, faces, self._reaches[faces] - np.einsum("fi,fi->f", offsets, self._normals[faces])
+
+    def touching(self, point: Array) -> Indices:
+        """The cell that holds a point, or all those that meet there; none if it is outside."""
+        near, starts, faces, room = self._planes(point, [0, 1, 2])
+        if len(near) == 0:
+            return near
+        beyond = np.maximum.reduceat(-(room + self.margin) / np.abs(self._reaches[faces]).clip(1e-300), starts)
+        return near[beyond <= (0 if beyond.min() <= 0 else min(beyond.min(), 10 * WARP))]
+
+    def along(self, point: Array, axis: int) -> tuple[Indices, Array, Array]:
+        """The cells on the line through a point along an axis, and the coordinates at which it enters and leaves."""
+        near, starts, faces, room = self._planes(point, [other for other in range(3) if other != axis])
+        if len(near) == 0:
+            return near, np.zeros(0), np.zeros(0)
+        slopes = self._normals[faces, axis]
+        crossed = np.abs(slopes) > 1e-9
+        meets = point[axis] + room / np.where(crossed, slopes, 1.0)
+        missed = ~crossed & (room < -self.margin)
+        enters = np.maximum.reduceat(np.where(crossed & (slopes < 0), meets, np.where(missed, np.inf, -np.inf)), starts)
+        leaves = np.minimum.reduceat(np.where(crossed & (slopes > 0), meets, np.inf), starts)
+        passed = leaves - enters > self.margin
+        return near[passed], enters[passed], leaves[passed]
+
+
+@kernel
+def _fill(first: Indices, last: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """The cells that reach into bin i are `cells[starts[i]:starts[i + 1]]`."""
+    starts, cells = np.zeros(counts[0] * counts[1] * counts[2] + 2, np.int64), np.zeros(0, np.int32)
+    for sweep in range(2):  # count, then fill
+        for cell in range(len(first)):
+            for x in range(first[cell, 0], last[cell, 0] + 1):
+                for y in range(first[cell, 1], last[cell, 1] + 1):
+                    for z in range(first[cell, 2], last[cell, 2] + 1):
+                        place = (x * counts[1] + y) * counts[2] + z + 2 - sweep
+                        if sweep:
+                            cells[starts[place]] = cell
+                        starts[place] += 1
+        if sweep == 0:
+            for place in range(1, len(starts)):
+                starts[place] += starts[place - 1]
+            cells = np.zeros(starts[-1], np.int32)
+    return starts, cells
+
+
+@kernel
+def _find(
+    points: Array,
+    centres: Array,
+    starts: Indices,
+    normals: Array,
+    reaches: Array,
+    origin: Array,
+    scale: Array,
+    counts: Indices,
+    bin_starts: Indices,
+    bin_cells: Indices,
+    slack: float,
+) -> Indices:
+    found = np.full(len(points), -1)
+    for row in range(len(points)):
+        place, best = 0, slack
+        for axis in range(3):
+            position = min(max((points[row, axis] - origin[axis]) * scale[axis], 0.0), counts[axis] - 1.0)
+            place = place * counts[axis] + int(position)
+        for entry in range(bin_starts[place], bin_starts[place + 1]):
+            cell, beyond = bin_cells[entry], -np.inf
+            for face in range(starts[cell], starts[cell + 1]):
+                way = 0.0
+                for axis in range(3):
+                    way += (points[row, axis] - centres[cell, axis]) * normals[face, axis]
+                beyond = max(beyond, (way - reaches[face]) / abs(reaches[face]))
+                if beyond > best:
+                    break
+            if beyond <= best:
+                found[row], best = cell, beyond
+                if beyond <= 0:
+                    break
+    return found

@@ -1,0 +1,38 @@
+"""Polygons and lines in plan."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from rtsim.arrays import Array, Mask
+
+
+def in_polygon(points: Array, rings: Sequence[Array]) -> Mask:
+    """By the number of edges to the right, so a ring inside another is a hole.
+
+    A point on an edge that two polygons share is in exactly one of them.
+    """
+    ranking = np.argsort(points[:, 1])
+    x, y, inside = points[ranking, 0], points[ranking, 1], np.zeros(len(points), dtype=bool)
+    for ring in rings:
+        for ends in zip(ring, np.roll(ring, 1, axis=0), strict=True):
+            low, high = sorted(ends, key=lambda end: end[1])
+            level = slice(*np.searchsorted(y, [low[1], high[1]]))
+            if level.start < level.stop:
+                inside[ranking[level]] ^= x[level] < low[0] + (y[level] - low[1]) / (high[1] - low[1]) * (
+                    high[0] - low[0]
+                )
+    return inside
+
+
+def along_lines(lines: Sequence[Array], spacing: float) -> tuple[Array, Array]:
+    """The middles of pieces no longer than `spacing`, in order, and their lengths."""
+    middles, lengths = [], []
+    for line in lines:
+        for start, end in pairwise(line):
+            length = float(np.linalg.norm(end - start))
+            count = max(int(np.ceil(length / spacing)), 1)
+            middles.append(start + np.outer((np.arange(count) + 0.5) / count, end - start))
+            lengths.append(np.full(count, length / count))
+    return np.concatenate(middles), np.concatenate(lengths)

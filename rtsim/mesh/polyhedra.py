@@ -1,0 +1,161 @@
+"""From cells that list their corners to the face-based mesh: exact geometry, neighbours, and what can be wrong."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
+from rtsim.mesh.elements import FACES, Block, BrokenMesh, signatures
+from rtsim.mesh.mesh import Faces, Mesh
+
+NEAREST = 0.1  # of a cell's thickness: the least distance from its centre to a face that the fluxes count with
+
+
+class Halves(NamedTuple):
+    """The faces of each cell in turn."""
+
+    cells: Indices
+    corners: Indices
+    areas: Array  # outward vectors
+    centres: Array
+
+
+@kernel
+def _measure(points: Array, corners: Indices, faces: Indices) -> tuple[Array, Array, Array, Array]:
+    """Volumes and centroids, and each face's area vector and centre.
+
+    A face is a fan of triangles round the mean of its corners, which gives a warped one's exact share of the volume.
+    All is measured from a corner of the cell, so that large coordinates cost no digits.
+    """
+    count, sides = len(corners), len(faces)
+    volumes, centroids = np.zeros(count), np.zeros((count, 3))
+    areas, centres = np.zeros((count * sides, 3)), np.zeros((count * sides, 3))
+    rim, middle, fan = np.empty((5, 3)), np.empty(3), np.empty((4, 3))
+    for cell in range(count):
+        origin = corners[cell, 0]
+        for side in range(sides):
+            face = cell * sides + side
+            for axis in range(3):
+                for place in range(5):
+                    rim[place, axis] = points[corners[cell, faces[side, place % 4]], axis] - points[origin, axis]
+                middle[axis] = (rim[0, axis] + rim[1, axis] + rim[2, axis] + rim[3, axis]) / 4
+            for place in range(4):
+                for axis in range(3):
+                    u, v = (axis + 1) % 3, (axis + 2) % 3
+                    ahead = (rim[place, u] - middle[u]) * (rim[place + 1, v] - middle[v])
+                    fan[place, axis] = (ahead - (rim[place, v] - middle[v]) * (rim[place + 1, u] - middle[u])) / 2
+                    areas[face, axis] += fan[place, axis]
+            total = 0.0
+            for place in range(4):
+                weight, volume = 0.0, 0.0
+                for axis in range(3):
+                    weight += fan[place, axis] * areas[face, axis]
+                    volume += fan[place, axis] * middle[axis] / 3
+                total += weight
+                volumes[cell] += volume
+                for axis in range(3):
+                    three = middle[axis] + rim[place, axis] + rim[place + 1, axis]
+                    centres[face, axis] += weight * three / 3
+                    centroids[cell, axis] += volume * three / 4
+            for axis in range(3):
+                centres[face, axis] = points[origin, axis] + (
+                    centres[face, axis] / total if total > 0 else middle[axis]
+                )
+        for axis in range(3):
+            centroids[cell, axis] = points[origin, axis] + (
+                centroids[cell, axis] / volumes[cell] if volumes[cell] else 0
+            )
+    return volumes, centroids, areas, centres
+
+
+def _measured(points: Array, block: Block) -> tuple[Array, Array, Array, Array]:
+    corners = np.ascontiguousarray(block.corners, dtype=np.int64)
+    return _measure(np.ascontiguousarray(points, dtype=float), corners, np.array(FACES[block.shape]))
+
+
+def signed_volumes(points: Array, block: Block) -> Array:
+    return _measured(points, block)[0]
+
+
+def _halves(points: Array, blocks: list[Block]) -> tuple[Array, Array, Halves]:
+    volumes, centroids, areas, centres = map(
+        np.concatenate, zip(*(_measured(points, one) for one in blocks), strict=True)
+    )
+    sides = np.repeat([len(FACES[one.shape]) for one in blocks], [len(one.corners) for one in blocks])
+    corners = np.concatenate([one.corners.astype(np.int32)[:, FACES[one.shape]].reshape(-1, 4) for one in blocks])
+    return volumes, centroids, Halves(np.repeat(np.arange(len(volumes)), sides), corners, areas, centres)
+
+
+def _refuse(bad: Indices, centroids: Array, what: str, advice: str) -> None:
+    if len(bad):
+        others = len(np.unique(bad)) - 1
+        raise BrokenMesh(f"{what}{f' (and {others:,} more like it)' * bool(others)}", advice, centroids[bad[0]])
+
+
+def _pairs(halves: Halves, centroids: Array) -> tuple[Indices, Indices, Indices]:
+    """The two halves of each interior face, and those on the boundary. A face that has shrunk to an edge is neither."""
+    keys, counts = signatures(halves.corners)
+    real = np.flatnonzero(counts >= 3)
+    ranked = real[np.argsort(keys[real])]
+    same = keys[ranked[1:]] == keys[ranked[:-1]]
+    crowded = halves.cells[ranked[2:][same[1:] & same[:-1]]]
+    _refuse(crowded, centroids, "three cells share one face", "remove the cells that overlap")
+    first, second = ranked[:-1][same], ranked[1:][same]
+    folded = halves.cells[first[np.einsum("fi,fi->f", halves.areas[first], halves.areas[second]) >= 0]]
+    _refuse(
+        folded, centroids, "a cell is inverted, and lies over its neighbour", "move its corners back, or mesh again"
+    )
+    return first, second, np.sort(ranked[~(np.append(same, False) | np.append(False, same))])
+
+
+def _solver_order(size: int, first: Indices, second: Indices, centroids: Array) -> Indices:
+    """Neighbours close together, which the caches and the incomplete LU need."""
+    from scipy.sparse import csgraph, csr_matrix
+
+    graph = csr_matrix((np.ones(len(first), dtype=np.int8), (first, second)), (size, size))
+    count, pieces = csgraph.connected_components(graph, directed=False)
+    if count > 1:
+        advice = "join them so that they share their points (in Gmsh: Coherence, or BooleanFragments), or keep one"
+        place = centroids[np.argmax(pieces == np.bincount(pieces).argmin())]
+        raise BrokenMesh(f"it falls into {count:,} pieces that share no face; the smallest is", advice, place)
+    return np.asarray(csgraph.reverse_cuthill_mckee(graph + graph.T, symmetric_mode=True), dtype=np.int64)
+
+
+def build_mesh(points: Array, blocks: list[Block], directions: int, trusted: bool) -> tuple[Mesh, Indices, Indices]:
+    """The mesh with no named sides, the number that each of its cells had, and the corners of its boundary faces.
+
+    Cells that are `trusted` cannot be twisted, however thin and warped they are.
+    """
+    volumes, centroids, halves = _halves(points, blocks)
+    sizes = np.linalg.norm(halves.areas, axis=1)
+    largest = np.maximum.reduceat(sizes, np.searchsorted(halves.cells, np.arange(len(volumes))))
+    flat = np.abs(volumes) <= 1e-10 * largest**1.5
+    _refuse(np.flatnonzero(flat), centroids, "a cell has no volume", "remove it, or mesh again")
+    advice = "put its corners in the order that the format asks for, or mesh again"
+    _refuse(np.flatnonzero(volumes < 0), centroids, "a cell is inverted, with a negative volume", advice)
+    thickness = volumes / largest
+    if not trusted:
+        outward = np.einsum("fi,fi->f", halves.centres - centroids[halves.cells], halves.areas)
+        twisted = halves.cells[outward < -0.5 * thickness[halves.cells] * sizes]
+        _refuse(twisted, centroids, "a cell is twisted, with a face turned inside out", advice)
+
+    first, second, outer = _pairs(halves, centroids)
+    order = _solver_order(len(volumes), halves.cells[first], halves.cells[second], centroids)
+    numbers = np.argsort(order)[halves.cells]
+    swapped = numbers[first] > numbers[second]
+    first, second = np.where(swapped, second, first), np.where(swapped, first, second)
+    ranking = np.argsort(numbers[first] * len(volumes) + numbers[second])
+    first, second = first[ranking], second[ranking]
+
+    def faces(own: Indices, areas: Array, centres: Array, normals: Array) -> Faces:
+        cells = halves.cells[own]
+        distances = np.einsum("fi,fi->f", centres - centroids[cells], normals)
+        return Faces(numbers[own], areas, centres, normals, np.maximum(distances, NEAREST * thickness[cells]))
+
+    boundary = faces(outer, sizes[outer], halves.centres[outer], halves.areas[outer] / sizes[outer, None])
+    numbers = numbers.astype(np.uint32)
+    owners = faces(first, sizes[first], halves.centres[first], halves.areas[first] / sizes[first, None])
+    neighbours = faces(second, owners.areas, owners.centres, -owners.normals)
+    mesh = Mesh(centroids[order], volumes[order], owners, neighbours, boundary, {}, directions)
+    return mesh, order, halves.corners[outer]

@@ -1,0 +1,30 @@
+"""How far the cells of a mesh are from the boxes on which fluxes are most accurate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.mesh.mesh import Mesh
+
+POOR_ANGLE = 75.0  # degrees
+
+
+class Quality(NamedTuple):
+    angles: Array  # degrees, by interior face: between its normal and the line through its two cells' centres
+    aspects: Array  # by cell: the greatest over the least distance from its centre to a face
+    jumps: Array  # by interior face: the larger over the smaller of its cells' volumes
+
+
+def quality(mesh: Mesh, flat: Array | None) -> Quality:
+    """The faces of a 2-D mesh that look along its `flat` direction do not count."""
+    cosines = np.einsum("fi,fi->f", mesh.spans, mesh.owners.normals) / np.linalg.norm(mesh.spans, axis=1)
+    nearest, farthest = np.full(mesh.size, np.inf), np.zeros(mesh.size)
+    for faces in (mesh.owners, mesh.neighbours, mesh.boundary):
+        counted = slice(None) if flat is None else np.abs(faces.normals @ flat) < 0.5
+        np.minimum.at(nearest, faces.cells[counted], faces.distances[counted])
+        np.maximum.at(
+            farthest, faces.cells[counted], np.linalg.norm(faces.centres - mesh.centres[faces.cells], axis=1)[counted]
+        )
+    ratios = mesh.volumes[mesh.owners.cells] / mesh.volumes[mesh.neighbours.cells]
+    return Quality(np.degrees(np.arccos(np.clip(cosines, -1, 1))), farthest / nearest, np.maximum(ratios, 1 / ratios))

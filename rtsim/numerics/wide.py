@@ -1,0 +1,63 @@
+"""A linear system with entries beyond those of the faces, as skewed cells and wells bring."""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import matmul
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.mesh.mesh import Mesh
+from rtsim.numerics import krylov
+from rtsim.numerics.linear import VANISHED, LinearSystem, complete_lu, conjugate_residuals
+
+DIRECT_CELLS = 30_000  # in 3-D; a complete LU of more takes too long
+
+
+class WideSystem:
+    """The faces' own system preconditions the whole. Where that is slow, a complete LU of the whole takes over."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._narrow = LinearSystem(mesh)
+        self.diagonal = self._narrow.diagonal
+        self._direct = mesh.dimension < 3 or mesh.size < DIRECT_CELLS
+        self._kept: Any = None
+
+    def assemble(self, local: Array, forward: Array, backward: Array, rest: Sequence[Sequence[Any]] = ()) -> None:
+        """Each item of the `rest` is a product of sparse matrices."""
+        self._narrow.assemble(local, forward, backward)
+        self._rest = rest
+
+    def _multiply(self, vector: Array) -> Array:
+        product = self._narrow.multiply(vector)
+        for factors in self._rest:
+            product += reduce(lambda right, left: left @ right, reversed(factors), vector)
+        return product
+
+    def to_scipy(self) -> Any:
+        return sum((reduce(matmul, factors) for factors in self._rest), self._narrow.to_scipy())
+
+    def correction(self, residual: Array, reduction: float) -> Array | None:
+        """As that of `LinearSystem`."""
+        if not self._rest:
+            return self._narrow.correction(residual, reduction)
+        total, value = krylov.residual_sizes(residual, self.diagonal)
+        if not VANISHED <= total < np.inf:
+            return np.zeros_like(residual) if total < VANISHED else None
+
+        def solve(precondition: Any, most: int) -> tuple[Array, bool]:
+            limits = reduction * total, reduction * value
+            return conjugate_residuals(self._multiply, precondition, self.diagonal, residual, *limits, most)
+
+        if self._kept is not None:
+            change, solved = solve(self._kept, 10)
+        else:
+            change, solved = solve(self._narrow.approximate, 60 if self._direct else 500)
+        if not solved and self._direct:
+            try:
+                self._kept = complete_lu(self.to_scipy())
+            except RuntimeError:
+                return None
+            change = solve(self._kept, 8)[0]
+        return change if np.isfinite(change).all() else None

@@ -1,0 +1,52 @@
+"""Warnings about a flow that was solved, but may not be what the user meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsim.case.loading import NumericalCase
+from rtsim.flow.problem import Fed, FlowState, Well
+
+
+def cautions(case: NumericalCase, flow: FlowState, when: str, thorough: bool) -> Iterator[tuple[str, str]]:
+    """Each with what it is about, so that it is given once. Those on all cells are looked for only if `thorough`."""
+    problem, outer = case.problem.flow, case.site.mesh.boundary
+    for opening in problem.openings:
+        name = opening.term.partition(":")[2]
+        if isinstance(opening, Fed) and not problem.saturated and (faces := opening.faces) is not None:
+            fed = (outer.normals[faces, 2] > 0.5) & (flow.boundary_inflow[faces] > 0)
+            if (flow.boundary_head[faces] > outer.centres[faces, 2] + 0.01)[fed].any():
+                text = "forces in more water than the soil takes without ponding; none of it runs off."
+                yield opening.term, f"boundaries.{name} {text} Give it as rain to let it."
+        if isinstance(opening, Well) and (short := flow.gauges[opening.term]["short"]) > 0:
+            asked = short - flow.link_inflow[problem.links[opening.term]].sum()
+            if short > 1e-6 * asked:
+                text = "since its head has fallen as far as it can. The results show what it does pump."
+                yield opening.term, f"wells.{name} pumps less than its rate{when}, {text}"
+    if thorough and flow.wet_share is not None:
+        yield from _unconfined(case, flow, flow.wet_share)
+
+
+def _unconfined(case: NumericalCase, flow: FlowState, wet: np.ndarray) -> Iterator[tuple[str, str]]:
+    problem, mesh, transport = case.problem.flow, case.site.mesh, case.problem.transport
+    flux = mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow)
+    if mesh.stacked:
+        owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
+        below = np.where(mesh.owners.normals[:, 2] > 0, owner, neighbour)
+        above = owner + neighbour - below
+        # Water under suction, which the model lets pull as if the ground were saturated.
+        perched = below[mesh.owners.lying & (wet[below] < 0.5) & (wet[above] > 0.05)]
+        perched = np.append(perched, np.flatnonzero((wet == 0) & (-flux[:, 2] > 1.5 * problem.conductivity[:, 2])))
+        if len(perched):
+            text = 'and the unconfined model lets it sink too fast. Use flow.model = "richards" if that matters.'
+            yield "perched", f"Water is perched near {case.site.place(int(perched[0]))}, {text}"
+    carried = np.linalg.norm(flux[:, :2], axis=1) * mesh.volumes
+    for species in transport.species if transport and carried.any() else ():
+        holds = flow.water_content + species.linear_sorption
+        if species.isotherm is not None:
+            holds = holds + problem.porosity  # of unknown size
+        excess = 1 - wet * (holds - flow.water_content + problem.porosity) / holds
+        if not species.solid and (share := np.average(excess, weights=carried)) > 0.1:
+            text = f"In the cells that carry the flow, {share:.0%} of what holds {species.name} lies above the water"
+            yield "mixed", f"{text} table, and counts as mixed with the water below. That slows it; use thinner layers."
+            return

@@ -1,0 +1,97 @@
+"""The model's value for each measurement, and how well the two agree."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.measurements import Measurement
+from rtsim.engines.interface import Snapshot
+from rtsim.numerics.stepping import LARGEST_SHARE
+from rtsim.results.observing import Observer
+
+COLUMNS = ("time", "name", "variable", "relation", "measured", "modelled", "residual", "unit")
+
+
+class Pair(NamedTuple):
+    """In the units of the case."""
+
+    time: float | None
+    name: str
+    variable: str
+    relation: str
+    measured: float
+    modelled: float
+    residual: float  # modelled − measured; beside a limit, only how far the model is on its wrong side
+    unit: str
+
+
+class Fit:
+    """The model is read linearly between its steps, so measurements change no result."""
+
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+        self._waiting = sorted(observer.case.measurements, key=lambda one: one.time or 0.0)
+        self._times = np.array([one.time or 0.0 for one in self._waiting])
+        self._before: tuple[float, dict[str, dict[str, tuple[float, str]]]] = 0.0, {}
+        self.pairs: list[Pair] = []
+
+    def add(self, snapshot: Snapshot) -> list[Pair]:
+        """Returns the pairs that this snapshot completes."""
+        done = len(self.pairs)
+        observer, time = self._observer, snapshot.time or 0.0
+        # Those that this step has passed, or the next one may.
+        reach = time + 1.001 * LARGEST_SHARE * observer.case.site.timeline.end
+        passed, near = np.searchsorted(self._times, [time, reach], "right")
+        probes = {one.name: one.probe for one in self._waiting[done:near]}
+        now = {
+            name: {variable: (value, unit) for variable, value, unit in observer.read(name, probe, snapshot)}
+            for name, probe in probes.items()
+        }
+        (earlier, before), self._before = self._before, (time, now)
+        for one in self._waiting[done:passed]:
+            value, unit = now[one.name][one.variable]
+            if one.time is not None and one.time < time:
+                value += (before[one.name][one.variable][0] - value) * (time - one.time) / (time - earlier)
+            self.pairs.append(self._pair(one, value, unit))
+        return self.pairs[done:]
+
+    def _pair(self, one: Measurement, modelled: float, unit: str) -> Pair:
+        observer = self._observer
+        size = observer.concentration.get(one.variable, 1.0 if one.variable == "saturation" else observer.length)
+        measured = float(f"{one.value / size:.12g}")
+        limits = {"=": (-np.inf, np.inf), "<": (0.0, np.inf), ">": (-np.inf, 0.0)}[one.relation]
+        residual = float(np.clip(modelled - measured, *limits))
+        return Pair(observer.time(one.time), one.name, one.variable, one.relation, measured, modelled, residual, unit)
+
+    def by_variable(self) -> dict[str, list[Pair]]:
+        names = dict.fromkeys(pair.variable for pair in self.pairs)
+        return {name: [pair for pair in self.pairs if pair.variable == name] for name in names}
+
+    def statistics(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: _statistics(pairs, name in self._observer.concentration) for name, pairs in self.by_variable().items()
+        }
+
+
+def _root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _statistics(pairs: list[Pair], species: bool) -> dict[str, Any]:
+    """No value is made up for a non-detect: those are only counted, and checked against their limits."""
+    limited = [pair.residual for pair in pairs if pair.relation != "="]
+    result: dict[str, Any] = {"unit": pairs[0].unit, "values": len(pairs) - len(limited), "limits": len(limited)}
+    result |= {"limits_met": limited.count(0.0), "limits_missed": int(np.count_nonzero(np.abs(limited) > 0))}
+    if not result["values"]:
+        return result
+    measured, modelled = np.array([(pair.measured, pair.modelled) for pair in pairs if pair.relation == "="]).T
+    errors = modelled - measured
+    result |= {"mean_error": float(errors.mean()), "mean_absolute_error": float(np.abs(errors).mean())}
+    result["rms_error"] = _root_mean_square(errors)
+    if np.ptp(measured) > 0:
+        result["scaled_rms_error"] = result["rms_error"] / float(np.ptp(measured))
+        result["efficiency"] = float(1 - np.mean(errors**2) / measured.var())
+    if species:
+        result["within_factor_2"] = int(np.count_nonzero((modelled <= 2 * measured) & (measured <= 2 * modelled)))
+    return result

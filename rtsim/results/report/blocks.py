@@ -1,0 +1,68 @@
+"""The report's 3-D pictures of the geology and the plumes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.patches import Patch
+from PIL import Image
+
+from rtsim.case.probes import PointProbe, WellProbe
+from rtsim.results.history import History
+from rtsim.results.observing import Observer
+from rtsim.results.report.drawing import DOTS, Picture, Sheet, number, unit_label
+from rtsim.results.report.layout import Notes
+from rtsim.results.report.maps import featured, material_colours, when
+from rtsim.results.scenes.painter import LEVEL_COLOURS, Painter, has_geology, plume_levels
+
+
+class Scene(NamedTuple):
+    name: str
+    caption: str
+    key: dict[str, str]  # colours by label
+    job: dict[str, Any]
+
+
+class Blocks:
+    """They are drawn by another process while the other figures are."""
+
+    def __init__(self, painter: Painter, observer: Observer, history: History, fields: Path) -> None:
+        case, (time, values), self._painter = observer.case, history.pictures[-1], painter
+        wells = {
+            name: [(end / observer.length).tolist() for end in (probe.bottom, probe.top)]
+            for name, probe in case.probes.items()
+            if isinstance(probe, PointProbe | WellProbe)
+        }
+        marks = " Black marks are wells and points." * bool(wells)
+        self._scenes: list[Scene] = []
+        if has_geology(case):
+            self._scenes.append(Scene("geology", "The materials, with a quarter cut away.", material_colours(case), {}))
+        for name in featured(observer):
+            if levels := plume_levels(values[name].max()):
+                caption = f"Where the dissolved concentration of {name} is over three levels, {when(observer, time)}."
+                labels = (f"{number(level)} {unit_label(observer.units.concentration.text)}" for level in levels)
+                key = dict(zip(labels, LEVEL_COLOURS.values(), strict=True))
+                self._scenes.append(Scene("plume", caption + marks, key, {"field": name, "levels": levels}))
+        self._files = [fields.absolute().with_name(f"scene{place}.png") for place in range(len(self._scenes))]
+        shared = {"file": str(fields.absolute()), "unit": observer.units.length.text, "wells": wells}
+        pairs = zip(self._scenes, self._files, strict=True)
+        painter.order(
+            [one.job | shared | {"picture": str(file), "colours": list(one.key.values())} for one, file in pairs]
+        )
+
+    def collect(self) -> Iterator[Picture | Notes]:
+        stretches = self._painter.collect() if self._scenes else []
+        if stretches is None:
+            yield Notes([f"There are no 3-D pictures, since {self._painter.failure}. The slices stand in for them."])
+        for scene, file, stretch in zip(self._scenes, self._files, stretches or (), strict=False):
+            with Image.open(file) as image:
+                pixels = np.asarray(image)
+            sheet = Sheet(1, 1, len(pixels) / DOTS - 0.8, legend=list(scene.key))
+            sheet.axes[0].set_axis_off()
+            sheet.figure.figimage(pixels, yo=round(sheet.figure.bbox.height) - len(pixels), zorder=-1)
+            sheet.legend([Patch(color=colour) for colour in scene.key.values()])
+            scale = f" Heights are drawn {stretch:g} times too large." * (stretch != 1)
+            yield sheet.picture(f"{scene.name}-3d", scene.caption + scale)
+        for file in self._files:
+            file.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Results in three dimensions, through PyVista."""

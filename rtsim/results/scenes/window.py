@@ -1,0 +1,97 @@
+"""`rtsim view`: a field in a window, with a slider for the time."""
+
+import os
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtsim.errors import CaseError
+from rtsim.results.reading import Results
+from rtsim.results.scenes.painter import LEVEL_COLOURS, Painter, plume_levels
+
+
+def _job(results: Results, field: str | None, time: float | None) -> dict[str, Any]:
+    """The first species, or else the head, unless a field is named."""
+    species = [name for name in results.summary["balance_error"] if name != "water"]
+    name, units = field or next(iter(species), "head"), results.summary["units"]
+    try:
+        file, values = results.field_file(time), results.field(name, time)
+    except KeyError as error:
+        raise CaseError(f"{results.path}: {error.args[0]}") from None
+    values = values if values.ndim == 1 else np.linalg.norm(values, axis=1)
+    job = {"file": str(file), "field": name, "title": name, "unit": units["length"], "wells": {}}
+    job["limits"] = [float(values.min()), float(values.max())]
+    budget = results.budget
+    dissolved = name in species and (budget.term[budget.quantity == name] == "stored:water").any()
+    if dissolved:
+        job["title"] = f"{name} ({units['concentration']})"
+    if dissolved and not _is_flat(results) and (levels := plume_levels(values.max())) and values.min() < levels[0]:
+        job |= {"levels": levels, "colours": list(LEVEL_COLOURS.values())}
+        job["title"] += ": " + ", ".join(
+            f"{colour} over {level:g}" for colour, level in zip(LEVEL_COLOURS, levels, strict=True)
+        )
+    return job
+
+
+def _is_flat(results: Results) -> bool:
+    from rtsim.results.scenes.drawing import is_flat
+
+    return is_flat(results.to_pyvista())
+
+
+def _caption(results: Results, job: dict[str, Any], time: float | None) -> str:
+    when = (
+        f"{results.times[-1] if time is None else time:g} {results.summary['units']['time']}"
+        if results.times
+        else "steady state"
+    )
+    return f"{job['title']}; {when}"
+
+
+def view(results: Results, field: str | None, time: float | None, screenshot: Path | None) -> None:
+    job = _job(results, field, time)
+    if screenshot is None and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise CaseError(
+            "there is no display for a window; add --screenshot picture.png, or open fields.pvd in ParaView"
+        )
+    if screenshot is not None and screenshot.suffix.lower() != ".png":
+        raise CaseError(f"--screenshot {screenshot}: expected a name that ends in .png")
+    with tempfile.TemporaryDirectory() as folder, closing(Painter()) as painter:
+        picture = Path(folder, "picture.png")
+        painter.order([job | {"picture": str(picture), "caption": _caption(results, job, time)}] if screenshot else [])
+        if painter.collect() is None:
+            raise CaseError(f"{results.path}: cannot be drawn, since {painter.failure}; open fields.pvd in ParaView")
+        if screenshot is not None:
+            screenshot.write_bytes(picture.read_bytes())
+            return
+    window(results, job, time).show(title=results.summary["title"])
+
+
+def window(results: Results, job: dict[str, Any], time: float | None) -> Any:
+    import pyvista
+
+    from rtsim.results.scenes import drawing
+
+    plotter, times = pyvista.Plotter(theme=pyvista.themes.DocumentTheme()), results.times
+    grid = results.to_pyvista(time)
+    flat = drawing.is_flat(grid)
+
+    def show(place: float) -> None:
+        now = times[round(place)] if times else None
+        if "levels" in job:
+            drawing.add_plume(plotter, results.to_pyvista(now), job["field"], job["levels"], job["colours"])
+        else:
+            drawing.add_values(plotter, results.to_pyvista(now), job["field"], job["title"], job["limits"], not flat)
+        plotter.add_text(_caption(results, job, now), name="time", font_size=11)
+
+    first = len(times) - 1 if time is None else int(np.abs(np.array(times) - time).argmin())
+    show(first)
+    drawing.frame(plotter, grid, job["unit"], {})
+    if len(times) > 1:
+        ends = {"pointa": (0.3, 0.07), "pointb": (0.7, 0.07)}
+        plotter.add_slider_widget(show, (0, len(times) - 1), first, "Output", fmt="%.0f", style="modern", **ends)
+    return plotter

@@ -1,0 +1,34 @@
+"""Digging out a source. Transport starts afresh from what is left, and goes on with its books."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsim.transport.problem import Excavation, Source, TransportProblem
+from rtsim.transport.solver import TransportSolver
+
+
+def dug(solver: TransportSolver, excavation: Excavation) -> TransportProblem:
+    """The problem that starts from the solver's state, less what is dug out."""
+    problem = solver.problem
+    kept = np.ones(problem.mesh.size, dtype=bool)
+    kept[excavation.cells] = False
+
+    def rest(source: Source) -> Source:
+        return replace(source, cells=source.cells[kept[source.cells]], shares=source.shares[kept[source.cells]])
+
+    species = [
+        replace(one.species, initial=np.where(kept, one.concentration, excavation.backfill.get(one.species.name, 0.0)))
+        for one in solver.solvers
+    ]
+    napl = problem.napl
+    if napl is not None and solver.napl is not None:
+        napl = replace(napl, moles=solver.napl.moles * kept[napl.cells])
+    return replace(problem, species=species, sources=list(map(rest, problem.sources)), napl=napl)
+
+
+def hand_over(earlier: TransportSolver, later: TransportSolver, excavation: Excavation) -> None:
+    for before, after in zip(earlier.solvers, later.solvers, strict=True):
+        after.follow(before, excavation)
+    if earlier.network and later.network:
+        later.network.extents.follow(earlier.network.extents)
