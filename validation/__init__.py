@@ -4,7 +4,8 @@ The wheel carries this folder as `rtsim.validation`, so its modules import each 
 """
 
 _TRANSPORT = ("ogata_banks", "advection", "oblique_plume", "nonlinear_sorption", "raoult")
-EXACT = ("gardner", "tracy", "theis", *_TRANSPORT, "monod_batch", "stiff_networks", "chain", "liedl")
+EXACT: tuple[str, ...] = ("gardner", "tracy", "theis", *_TRANSPORT, "monod_batch", "stiff_networks", "chain", "liedl")
+EXACT += ("skewed_meshes", "point_source_3d", "dupuit")
 SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins")
 SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
 # These need ../shared/reference.

@@ -17,7 +17,7 @@ from .meshing import mesh_table
 ABOUT = About(
     "A point source in three dimensions",
     "1 g/day enters water that moves at 1 m/day, with dispersivities of 2, 0.5 and 0.125 m and decay at 0.1 per day. "
-    "The cells from 4 to 14 m downstream are compared.",
+    "The cells from 6 to 15 m downstream, in the inner half of the width and the height, are compared.",
     "The exact solution (Hunt 1978; Wexler 1992).",
 )
 DISPERSION, DECAY, POROSITY = np.array([2.0, 0.5, 0.125]), 0.1, 0.25  # m²/day, 1/day
@@ -68,7 +68,9 @@ def checks() -> Iterator[Evidence]:
             for count in counts:
                 results = run(case(space(run.name, kind, count), SIZES[0] / (3 * count)))
                 centres = results.cell_centres
-                counted = np.abs(centres[:, 0] - SOURCE - 9) < 5
+                counted = (np.abs(centres - [SOURCE + 10.5, 0, 0]) < [4.5, 6, 3]).all(
+                    axis=1
+                )  # clear of the closed sides
                 values, expected = results.field("solute")[counted], exact(centres[counted])
                 errors.append(relative_rms(values, expected))
             yield from convergence(kind, errors, 0.05)

@@ -2,19 +2,52 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rtsim.case.schema import Document
 from rtsim.case.schema.water import CURVES
 from rtsim.case.site import Site
+from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid
+from rtsim.mesh.quality import non_orthogonality
+from rtsim.transport.problem import TransportProblem
+
+FLAT_ANGLE = 80.0  # degrees
 
 
-def advice(site: Site) -> list[str]:
+def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> list[str]:
     reasons: dict[str, list[str]] = {}
     for key, reason in (*_unused(site), *_unused_chemistry(site)):
         reasons.setdefault(reason, []).append(key)
     unused = [f"No effect, since {reason}: {', '.join(keys)}." for reason, keys in reasons.items()]
-    return [*unused, *_left_out(site.document, site.domain), *_left_out_chemistry(site)]
+    return [
+        *unused,
+        *_left_out(site.document, site.domain),
+        *_left_out_chemistry(site),
+        *_flat_cells(site, flow, transport),
+    ]
+
+
+def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:
+    """Saturated flow has a scheme for any cells; the other models and dispersion have not."""
+    if len(flow.angles) and not flow.saturated and (share := np.mean(flow.angles > FLAT_ANGLE)) > 0.05:
+        yield (
+            f"{share:.0%} of the faces are over {FLAT_ANGLE:g}° from orthogonal, given the anisotropy. On such cells "
+            f"{flow.model} flow can be wrong by a tenth or more; use cells that follow the layers, as [layers] makes."
+        )
+    if not site.mesh.skewed or transport is None or not len(site.mesh.owners):
+        return
+    # Flat cells suit a plume that spreads far less upwards than along the flow. Vapour spreads alike both ways.
+    along, _, upwards = transport.dispersivity[site.mesh.owners.cells].T
+    volatile = flow.richards and any(one.henry for one in transport.species)
+    stretch = 1.0 if volatile else np.sqrt((along + 1e-3) / (upwards + 1e-3))
+    angles = np.minimum(non_orthogonality(site.mesh), non_orthogonality(site.mesh, stretch))
+    if (share := np.mean(angles > FLAT_ANGLE)) > 0.05:
+        yield (
+            f"{share:.0%} of the faces are over {FLAT_ANGLE:g}° from orthogonal, given the dispersivities. On such "
+            "cells concentrations can be wrong by a tenth or more; use cells that follow the layers, as [layers] makes."
+        )
 
 
 def _unused(site: Site) -> Iterator[tuple[str, str]]:

@@ -93,7 +93,7 @@ def _build_numerical(
     transport = build_transport(site, flow)
     probes = build_probes(site, flow)
     measurements = read_measurements(site, probes)
-    warnings += advice(site)
+    warnings += advice(site, flow, transport)
 
     outputs, end, solver = output_times(document.time), site.timeline.end, document.solver
     if solver.max_step is not None and end / solver.max_step > 1e7:

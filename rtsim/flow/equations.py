@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,9 @@ class Balance:
     water: Array  # content, with what specific storage holds
     capacity: Array  # its slope
     residual: Array
-    local: Array
+    uptake: Array  # its part that goes into storage
+    uptake_slope: Array
+    link_slopes: Array
     forward: Array
     backward: Array
     by_skew: Array
@@ -48,6 +51,7 @@ class Balance:
     flows: list[Flows]  # of each opening
     inflow: Array  # through all their links
     activity: float  # all that enters, leaves or is stored: the scale of the residual
+    boundary_head: Array | None = None  # if the scheme solves for it
 
 
 def _laws(ground: Ground) -> Iterator[Law]:
@@ -61,7 +65,8 @@ def _joined(parts: Iterable[Array]) -> Array:
 
 
 class Equations:
-    def __init__(self, problem: FlowProblem) -> None:
+    def __init__(self, problem: FlowProblem, skins: Array | None = None) -> None:
+        """A scheme that has `skins`, as in `Ground`, brings its own flows between the cells."""
         self.problem, self.mesh, self.datum = problem, problem.mesh, problem.datum
         self.soils = soils = WaterTable(problem) if problem.unconfined else Soils(problem)
         mesh, outer = problem.mesh, problem.mesh.boundary
@@ -72,9 +77,10 @@ class Equations:
         self._outer_conductance = outer.areas * problem.conductivity_across(outer) / outer.distances
         self.elevation = mesh.centres[:, 2] - self.datum
 
-        self.laws = list(_laws(Ground(problem, soils, self.datum)))
+        self.laws = list(_laws(Ground(problem, soils, self.datum, skins)))
         self._held = [law for law in self.laws if isinstance(law, HeldLaw) and law.plain]
-        self._skew = Skew.of(problem, _joined(law.opening.faces for law in self._held).astype(int))
+        held_faces = _joined(law.opening.faces for law in self._held).astype(int)
+        self.skew = Skew.of(problem, held_faces) if skins is None else None
 
     def make_room(self, napl_content: Array) -> None:
         self.soils.make_room(napl_content)
@@ -91,23 +97,39 @@ class Equations:
             self.make_room(napl_content)
         for law in self.laws:
             law.prepare(step.last_instant if step else 0.0, None if self.problem.steady else step)
-        if self._skew is not None:
-            self._skew.prepare(_joined(law.heads for law in self._held))
+        if self.skew is not None:
+            self.skew.prepare(_joined(law.heads for law in self._held))
 
     def balance(self, head: Array, storage: Storage | None, wetness: Wetness | None = None) -> Balance:
-        mesh, cells = self.mesh, self.problem.link_cells
-        wetness = wetness or self.soils.evaluate(head - self.elevation)
-        residual = np.zeros(mesh.size)
+        mesh, wetness = self.mesh, wetness or self.soils.evaluate(head - self.elevation)
+        outflow = np.zeros(mesh.size)
         interior = mesh.owners.cells, mesh.neighbours.cells, self._conductance, self._share, self._most
-        skew = NO_SKEW if self._skew is None else self._skew.drops(head)
-        face_flow, forward, backward, by_skew = darcy(*interior, skew, head, *wetness[2:], residual)
-        flows = [law.flows(head, wetness) for law in self.laws]
-        inflow = _joined(one.inflow for one in flows)
-        residual -= mesh.total(cells, inflow)
-        local = mesh.total(cells, _joined(one.slope for one in flows))
-        activity = np.abs(inflow).sum()
+        skew = NO_SKEW if self.skew is None else self.skew.drops(head)
+        face_flow, *slopes = darcy(*interior, skew, head, *wetness[2:], outflow)
+        return self._complete(head, head[self.problem.link_cells], wetness, storage, outflow, slopes, face_flow)
 
+    def with_flows(self, head: Array, link_heads: Array, face_flow: Array, storage: Storage | None) -> Balance:
+        mesh, slopes = self.mesh, [self._conductance, self._conductance, NO_SKEW]
+        outflow = mesh.total(mesh.owners.cells, face_flow) - mesh.total(mesh.neighbours.cells, face_flow)
+        wetness = self.soils.evaluate(head - self.elevation)
+        return self._complete(head, link_heads, wetness, storage, outflow, slopes, face_flow)
+
+    def _complete(
+        self,
+        head: Array,
+        link_heads: Array,
+        wetness: Wetness,
+        storage: Storage | None,
+        outflow: Array,
+        slopes: list[Array],
+        face_flow: Array,
+    ) -> Balance:
+        """Add the openings and the storage to each cell's net `outflow` to its neighbours."""
+        mesh, links = self.mesh, self.problem.links
+        flows = [law.flows(link_heads[links[law.opening.term]], wetness) for law in self.laws]
+        inflow, link_slopes = _joined(one.inflow for one in flows), _joined(one.slope for one in flows)
         water, capacity = wetness.content, wetness.content_slope
+        uptake = uptake_slope = np.zeros(mesh.size)
         if storage is not None:
             if storage.specific_storage.any():
                 factor = storage.specific_storage / (2 * self.problem.porosity)
@@ -115,21 +137,32 @@ class Equations:
                 water = water + storage.elastic + factor * contents * rise
                 capacity = capacity + factor * (contents + capacity * rise)
             uptake = (water - storage.start) * mesh.volumes / storage.implicit
-            residual += uptake
-            local += capacity * mesh.volumes / storage.implicit
-            activity += np.abs(uptake).sum()
-        slopes = local, forward, backward, by_skew
-        return Balance(head, wetness, water, capacity, residual, *slopes, face_flow, flows, inflow, activity)
+            uptake_slope = capacity * mesh.volumes / storage.implicit
+        residual = outflow - mesh.total(self.problem.link_cells, inflow) + uptake
+        forward, backward, by_skew = slopes
+        parts = residual, uptake, uptake_slope, link_slopes, forward, backward, by_skew, face_flow
+        activity = np.abs(inflow).sum() + np.abs(uptake).sum()
+        return Balance(head, wetness, water, capacity, *parts, flows, inflow, activity)
+
+    def local(self, balance: Balance) -> Array:
+        """The slope of each cell's residual over its own head, but for the faces between cells."""
+        return self.mesh.total(self.problem.link_cells, balance.link_slopes) + balance.uptake_slope
+
+    def couplings(self, balance: Balance, size: int) -> list[Any]:
+        """The wells' part of the Jacobian, as a matrix of this size, if they have one."""
+        parts = [one.coupling for one in balance.flows if one.coupling is not None]
+        if not parts:
+            return []
+        from scipy.sparse import coo_matrix
+
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return [coo_matrix((values, (rows, columns)), (size, size))]
 
     def assemble(self, system: WideSystem, balance: Balance) -> None:
         """Give a system the Jacobian."""
-        rest = [] if self._skew is None else [self._skew.slopes(balance.by_skew)]
-        if couplings := [one.coupling for one in balance.flows if one.coupling is not None]:
-            from scipy.sparse import coo_matrix
-
-            rows, columns, values = map(np.concatenate, zip(*couplings, strict=True))
-            rest.append([coo_matrix((values, (rows, columns)), (self.mesh.size,) * 2)])
-        local, volumes = balance.local, self.mesh.volumes
+        rest = [] if self.skew is None else [self.skew.slopes(balance.by_skew)]
+        rest += [[matrix] for matrix in self.couplings(balance, self.mesh.size)]
+        local, volumes = self.local(balance), self.mesh.volumes
         # Closed and saturated with no storage, the level of the heads is open: the small extra term keeps it put.
         if not local.any():
             local = 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
@@ -150,13 +183,14 @@ class Equations:
             if flows.face_head is not None:
                 known = np.isfinite(flows.face_head)
                 heads[law.opening.faces[known]] = flows.face_head[known]
-        return heads + self.datum
+        return heads
 
     def state(self, balance: Balance) -> FlowState:
         problem, soils, wetness = self.problem, self.soils, balance.wetness
-        inflow = problem.by_face(balance.inflow)
+        inflow, outer = problem.by_face(balance.inflow), balance.boundary_head
         gas = (problem.porosity - soils.napl_content - wetness.content) * problem.richards
         gas[gas < 1e-14] = 0.0  # what the subtraction leaves in saturated cells
+        gauges = {law.opening.term: law.gauges(balance.head[law.cells], wetness) for law in self.laws}
         return FlowState(
             head=balance.head + self.datum,
             water_content=balance.water,
@@ -164,9 +198,9 @@ class Equations:
             saturation=wetness.content / problem.porosity,
             face_flow=balance.face_flow,
             boundary_inflow=inflow,
-            boundary_head=self._boundary_head(balance, inflow),
+            boundary_head=self.datum + (self._boundary_head(balance, inflow) if outer is None else outer),
             link_inflow=balance.inflow,
             link_evaporation=_joined(one.evaporation + np.zeros(len(one.inflow)) for one in balance.flows),
             wet_share=soils.wet_share(balance.head - self.elevation) if isinstance(soils, WaterTable) else None,
-            gauges={law.opening.term: shown for law in self.laws if (shown := law.gauges(balance.head, wetness))},
+            gauges={term: shown for term, shown in gauges.items() if shown},
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.flow.equations import Balance, Equations, Storage
-from rtsim.flow.problem import Fed, Weather
+from rtsim.flow.problem import Fed, FlowProblem, Weather
 from rtsim.flow.soils import Wetness
 from rtsim.numerics.krylov import dot
 from rtsim.numerics.linear import ROUNDING
@@ -14,8 +14,26 @@ from rtsim.numerics.stepping import StepFailure, worst_place
 from rtsim.numerics.wide import WideSystem
 
 BALANCE_TOLERANCE = 1e-8  # of all the water that moves
+LAG_TOLERANCE = 1e-4  # of the flows between cells
 OVEN_DRY = -1e5  # m
 ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or refine the grid there."
+
+
+class CellHeads:
+    """The usual scheme, whose unknowns are the heads of the cells."""
+
+    def __init__(self, problem: FlowProblem) -> None:
+        self.equations, self._system = Equations(problem), WideSystem(problem.mesh)
+        self.correction = self._system.correction  # through the last Jacobian
+
+    def at(self, head: Array) -> Balance:
+        return self.equations.balance(head, None)
+
+    def steady(self) -> Balance:
+        return solve_steady(self.equations, self._system)
+
+    def step(self, guess: Array, storage: Storage) -> Balance:
+        return solve_with_fronts(self.equations, self._system, guess, storage)
 
 
 def solve_balance(
@@ -55,6 +73,34 @@ def solve_balance(
     raise StepFailure("water", worst_place(balance.residual / volumes), "the flow equations did not converge", ADVICE)
 
 
+def solve_with_fronts(
+    equations: Equations, system: WideSystem, head: Array, storage: Storage | None, most: int = 25
+) -> Balance:
+    """As `solve_balance`, with a second way for a water table among skewed cells.
+
+    A dry cell's head hardly enters its own balance, yet it tilts the gradients of wet cells, and Newton's method can
+    circle on that. So those heads lag behind in the gradients, for a few rounds. Each round conserves water.
+    """
+    try:
+        return solve_balance(equations, system, head, storage, most=most)[0]
+    except StepFailure:
+        if equations.skew is None or not equations.problem.unconfined:
+            raise
+    lagging, dry, flows = head, np.zeros(len(head), dtype=bool), 0.0
+    try:
+        for _ in range(30):
+            dry |= equations.soils.evaluate(head - equations.elevation).permeability < 0.9
+            equations.skew.freeze(np.where(dry | np.isscalar(flows), lagging, np.nan))
+            balance = solve_balance(equations, system, head, storage, most=60)[0]
+            change, flows = np.abs(balance.face_flow - flows).sum(), balance.face_flow
+            if change <= LAG_TOLERANCE * np.abs(flows).sum():
+                return balance
+            head, lagging = balance.head, (lagging + balance.head) / 2
+    finally:
+        equations.skew.freeze(None)
+    raise StepFailure("water", worst_place(head - lagging), "the water table does not settle", ADVICE)
+
+
 def check_not_dried_out(equations: Equations, balance: Balance) -> None:
     pressure_head = balance.head - equations.elevation
     if not equations.problem.saturated and pressure_head.min() < OVEN_DRY:
@@ -73,7 +119,7 @@ def solve_steady(equations: Equations, system: WideSystem) -> Balance:
     head = _first_guess(equations, system)
     if problem.unconfined:
         with suppress(StepFailure):
-            balance = solve_balance(equations, system, head, None, most=40)[0]
+            balance = solve_with_fronts(equations, system, head, None, most=40)
             check_not_dried_out(equations, balance)
             return balance
     balance = equations.balance(head, None)

@@ -20,6 +20,8 @@ class Ground(NamedTuple):
     problem: FlowProblem
     soils: Soils | WaterTable
     datum: float
+    # By boundary face, if the laws are given heads just inside it, and not its cell's: the conductance from there.
+    skins: Array | None
 
 
 class Flows(NamedTuple):
@@ -39,6 +41,7 @@ class Law(Generic[Kind]):
         self.value = self.opening.value.at(time)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
+        """Here and below, the `head` is that at each link."""
         raise NotImplementedError
 
     def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
@@ -59,9 +62,11 @@ class Outside:
         problem, self._soils = ground.problem, ground.soils
         self.faces = faces = problem.mesh.boundary.take(opening.faces)
         self.conductance = faces.areas * problem.conductivity_across(faces) / faces.distances
+        self._shares, self._slants = ground.soils.boundary_shares(faces), slant(problem, faces)
+        if ground.skins is not None:
+            self.conductance, self._slants = ground.skins[opening.faces], 0 * self._slants
         if bed is not None:
             self.conductance = self.conductance * bed / (self.conductance + bed)
-        self._shares, self._slants = ground.soils.boundary_shares(faces), slant(problem, faces)
         self._inner, self._outer = np.arange(2 * len(faces), dtype=np.uint32).reshape(2, -1)
         self.elevations = faces.centres[:, 2] - ground.datum
         # The head at which water starts to seep: a vertical face of an unconfined cell does so from its foot.
@@ -86,7 +91,7 @@ class Outside:
             self._shares,
             self._soils.most_permeability[cells],
             NO_SKEW,
-            np.concatenate([head[cells], heads]),
+            np.concatenate([head, heads]),
             np.concatenate([wetness.permeability[cells], permeability]),
             np.concatenate([wetness.permeability_slope[cells], np.zeros(count)]),
             np.zeros(2 * count),
@@ -167,8 +172,8 @@ class LeakyLaw(Law[Leaky]):
                 self._floor = np.where(faces.lying, -np.inf, self._floor)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        stage, own = self.value + self.opening.shape - self.ground.datum, head[self.cells]
+        stage = self.value + self.opening.shape - self.ground.datum
         outlet, most = np.maximum(stage, self._floor), self.opening.bed * np.maximum(stage - self._bottom, 0.0)
-        losing = self._conductance * np.maximum(stage - own, 0.0)
-        inflow = np.minimum(losing, most) - self._conductance * np.maximum(own - outlet, 0.0)
-        return Flows(inflow, self._conductance * ((own >= outlet) | ((own < stage) & (losing < most))))
+        losing = self._conductance * np.maximum(stage - head, 0.0)
+        inflow = np.minimum(losing, most) - self._conductance * np.maximum(head - outlet, 0.0)
+        return Flows(inflow, self._conductance * ((head >= outlet) | ((head < stage) & (losing < most))))

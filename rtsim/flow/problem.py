@@ -159,7 +159,8 @@ class FlowProblem:
         return np.concatenate([np.zeros(0, dtype=int), *(opening.cells for opening in self.openings)])
 
     @cached_property
-    def _link_faces(self) -> Indices:
+    def link_faces(self) -> Indices:
+        """−1 for a link inside its cell."""
         faces = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in self.openings)
         return np.concatenate([np.zeros(0, dtype=int), *faces])
 
@@ -196,13 +197,27 @@ class FlowProblem:
     def conductivity_across(self, faces: Faces) -> Array:
         return np.einsum("fi,fi->f", self.conormals(faces.cells, faces.normals), faces.normals)
 
+    @cached_property
+    def angles(self) -> Array:
+        """Degrees: each interior face's non-orthogonality, with space stretched so that the ground is isotropic."""
+        mesh, cells = self.mesh, np.arange(self.mesh.size)
+        if not (mesh.skewed or self.cross_conductivity is not None):
+            return np.zeros(0)
+        tensors = np.stack([self.conormals(cells, np.tile(axis, (mesh.size, 1))) for axis in np.eye(3)], axis=1)
+        resistivities, squares = np.linalg.inv(tensors), np.zeros(len(mesh.owners))
+        for faces in (mesh.owners, mesh.neighbours):
+            lengths = np.einsum("fi,fij,fj->f", mesh.spans, resistivities[faces.cells], mesh.spans)
+            squares = np.maximum(squares, lengths * self.conductivity_across(faces))
+        cosines = (mesh.owners.distances + mesh.neighbours.distances) / np.sqrt(squares)
+        return np.degrees(np.arccos(np.minimum(cosines, 1.0)))
+
     def by_term(self, values: Array) -> Array:
         """Add up values on the links by opening."""
         return np.array([values[links].sum() for links in self.links.values()] + [0.0] * len(self.excavations))
 
     def by_face(self, values: Array) -> Array:
         """Add up values on the links by boundary face."""
-        return np.bincount(self._link_faces + 1, values, len(self.mesh.boundary) + 1)[1:].astype(float, copy=False)
+        return np.bincount(self.link_faces + 1, values, len(self.mesh.boundary) + 1)[1:].astype(float, copy=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,12 +17,19 @@ from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.gradients import differences, fit
 from rtsim.mesh.mesh import Faces
 
+SEVERE = 70.0  # degrees
+
 
 def slant(problem: FlowProblem, faces: Faces) -> Array:
     """w, with the face's own outward normal: the way to its centre from where K·n leads from its cell's centre."""
     conormals = problem.conormals(faces.cells, faces.normals)
     resistances = faces.distances / np.einsum("fi,fi->f", conormals, faces.normals)
     return faces.centres - problem.mesh.centres[faces.cells] - resistances[:, None] * conormals
+
+
+def is_severe(problem: FlowProblem) -> bool:
+    """Whether fitted gradients would lose accuracy."""
+    return bool(len(problem.angles) and (np.mean(problem.angles > SEVERE) > 0.05 or problem.angles.max() > 85))
 
 
 class Skew:
@@ -51,11 +58,18 @@ class Skew:
         self._slants.eliminate_zeros()
         signs = np.tile([1.0, -1.0], count), cells.ravel(), 2 * np.arange(count + 1)
         self._outflows = csr_matrix(signs, (count, mesh.size)).T.tocsr()
+        self._frozen: Array | None = None
 
     def prepare(self, held_heads: Array) -> None:
         self._known = self._by_held @ held_heads
 
+    def freeze(self, heads: Array | None) -> None:
+        """Let these heads stand for the cells' own in the gradients, where they are not NaN."""
+        self._frozen = heads
+
     def drops(self, head: Array) -> Array:
+        if self._frozen is not None:
+            head = np.where(np.isnan(self._frozen), head, self._frozen)
         return self._slants @ (self._gradient @ head + self._known)
 
     def slopes(self, by_skew: Array) -> list[Any]:
@@ -64,7 +78,11 @@ class Skew:
         weighted = type(outflows)(
             (outflows.data * by_skew[outflows.indices], outflows.indices, outflows.indptr), outflows.shape
         )
-        return [weighted, self._slants, self._gradient]
+        if self._frozen is None:
+            return [weighted, self._slants, self._gradient]
+        from scipy.sparse import diags
+
+        return [weighted, self._slants, self._gradient, diags(1.0 * np.isnan(self._frozen))]
 
 
 def _gradient(problem: FlowProblem, held: Indices) -> Any:
@@ -80,7 +98,9 @@ def _gradient(problem: FlowProblem, held: Indices) -> Any:
     closed = outer.take(np.flatnonzero(problem.by_face(np.ones(len(problem.link_cells))) == 0))
     vectors += [problem.conormals(closed.cells, closed.normals), outer.centres[held] - mesh.centres[outer.cells[held]]]
     cells = np.concatenate([owners.cells, neighbours.cells, closed.cells, outer.cells[held]])
-    rows = fit(mesh, cells, np.concatenate(vectors), 3)
+    # A wider stencil stays stable on flatter cells.
+    severe = problem.angles > SEVERE
+    rows = fit(mesh, cells, np.concatenate(vectors), 3, np.append(owners.cells[severe], neighbours.cells[severe]))
     others = np.concatenate(
         [neighbours.cells, owners.cells, closed.cells, mesh.size + np.arange(len(held)), rows.farther]
     )

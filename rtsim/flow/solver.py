@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.flow.equations import Balance, Equations, Storage
-from rtsim.flow.newton import check_not_dried_out, solve_balance, solve_steady
+from rtsim.flow.equations import Balance, Storage
+from rtsim.flow.hybrid import FaceHeads
+from rtsim.flow.newton import CellHeads, check_not_dried_out
 from rtsim.flow.problem import FlowProblem
+from rtsim.flow.skew import is_severe
 from rtsim.numerics.budget import Ledger
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
-from rtsim.numerics.wide import WideSystem
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0
@@ -21,17 +22,17 @@ class FlowSolver:
 
     def __init__(self, problem: FlowProblem, napl_content: Array | None = None) -> None:
         self.problem = problem
-        self._equations = equations = Equations(problem)
-        self._system = WideSystem(problem.mesh)
+        self._scheme = FaceHeads(problem) if problem.saturated and is_severe(problem) else CellHeads(problem)
+        self._equations = equations = self._scheme.equations
         equations.prepare(None, napl_content)
         if problem.initial_head is not None:
-            balance = equations.balance(problem.initial_head - equations.datum, None)
+            balance = self._scheme.at(problem.initial_head - equations.datum)
         elif problem.at_rest:
-            balance = equations.balance(np.zeros(problem.mesh.size), None)
+            balance = self._scheme.at(np.zeros(problem.mesh.size))
         else:
-            balance = solve_steady(equations, self._system)
+            balance = self._scheme.steady()
             for law in equations.laws:
-                law.begin_steady(balance.head, balance.wetness)
+                law.begin_steady(balance.head[law.cells], balance.wetness)
         self._initial = self._balance = self._trial = balance
         self.state = equations.state(balance)
         self._specific_storage = problem.specific_storage * (not problem.steady)
@@ -48,7 +49,7 @@ class FlowSolver:
 
     def steady_ledger(self) -> Ledger:
         balance = self._balance
-        cancelling = (2 * balance.forward.sum() + balance.local.sum()) * np.abs(balance.head).max()
+        cancelling = (2 * balance.forward.sum() + self._equations.local(balance).sum()) * np.abs(balance.head).max()
         return Ledger.steady(self.problem.terms, self._stored(), self._rates(), cancelling)
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
@@ -65,7 +66,7 @@ class FlowSolver:
 
         pressure_head = before.head - equations.elevation
         guess = before.head + equations.soils.restrain(pressure_head, self._heads.predict(step) - before.head)
-        self._trial = balance = solve_balance(equations, self._system, guess, storage)[0]
+        self._trial = balance = self._scheme.step(guess, storage)
         check_not_dried_out(equations, balance)
         if balance.water.min() < 0:
             reason = "specific storage has given up more water than the pores hold"
@@ -81,7 +82,7 @@ class FlowSolver:
         if not water_error.any():
             return 0.0
         # Through the Jacobian, which leaves only the part of the error that the step does not damp.
-        head_error = self._system.correction(water_error * self.problem.mesh.volumes / step.implicit, 0.1)
+        head_error = self._scheme.correction(water_error * self.problem.mesh.volumes / step.implicit, 0.1)
         if head_error is None:
             return 0.0
         unsaturated = balance.wetness.content_slope > 0
@@ -101,7 +102,7 @@ class FlowSolver:
         self._last_change = self._trial.water - self._balance.water
         self._balance, self.state = self._trial, self.trial
         for law in self._equations.laws:
-            law.accept(self._balance.head, self._balance.wetness)
+            law.accept(self._balance.head[law.cells], self._balance.wetness)
         self._heads.accept(step, self._balance.head)
         self._contents.accept(step, self._balance.water)
         self.book(step)

@@ -2,7 +2,7 @@
 
 Where cells stand in columns, water passes freely up and down, and the wet share of a cell scales only what passes
 sideways. So recharge falls through dry cells, and their head is about that of the water table below. On other meshes
-the wet share scales every face.
+the wet share of the upstream cell scales every face, and is blurred, since no Newton iteration settles on a sharp one.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from rtsim.flow.darcy import ALWAYS_OPEN, downstream_share
 from rtsim.flow.problem import FlowProblem
 from rtsim.flow.soils import Wetness
 from rtsim.mesh.mesh import Faces
-from rtsim.physics.retention import ROUNDED, wet_share, wyllie_permeability
+from rtsim.physics.retention import BLURRED, ROUNDED, blurred_wet_share, wet_share, wyllie_permeability
 
 DRY = 1e-8  # the relative permeability of a dry cell, without which it would have no head
 
@@ -27,6 +27,7 @@ class WaterTable:
         # A pointed cell reaches twice as high as it is on average.
         self._heights = mesh.heights * (1 if mesh.stacked else 2)
         self.seeping = -self._heights / 2
+        self._passing = wet_share if mesh.stacked else blurred_wet_share
         # Cells that cannot lose water once they are dry. The others draw it up from below at no cost.
         self._floor = np.ones(mesh.size, dtype=bool)
         for faces in (mesh.owners, mesh.neighbours) if mesh.stacked else ():
@@ -44,7 +45,7 @@ class WaterTable:
     def _share(self, faces: Faces, step: Array) -> Array:
         """The mean of two wet shares gives Dupuit's parabola exactly. It needs cells that are about level."""
         if not self._mesh.stacked:
-            return downstream_share(4 * np.abs(step) / self._heights[faces.cells])
+            return np.zeros(len(faces))
         return np.where(faces.lying, ALWAYS_OPEN, downstream_share(4 * step / self._heights[faces.cells]))
 
     def interior_shares(self) -> Array:
@@ -59,13 +60,14 @@ class WaterTable:
         return wet_share(0.5 + pressure_head / self._heights)[0]
 
     def evaluate(self, pressure_head: Array) -> Wetness:
-        share, slope = wet_share(0.5 + pressure_head / self._heights)
-        slope /= self._heights
-        content = self._retained + self._drained * share
-        return Wetness(content, self._drained * slope, DRY + (1 - DRY) * share, (1 - DRY) * slope)
+        level = 0.5 + pressure_head / self._heights
+        share, slope = wet_share(level)
+        passing, passing_slope = (share, slope) if self._mesh.stacked else blurred_wet_share(level)
+        content, capacity = self._retained + self._drained * share, self._drained * slope / self._heights
+        return Wetness(content, capacity, DRY + (1 - DRY) * passing, (1 - DRY) * passing_slope / self._heights)
 
     def permeability_in(self, cells: Indices, pressure_head: Array) -> Array:
-        return DRY + (1 - DRY) * wet_share(0.5 + pressure_head / self._heights[cells])[0]
+        return DRY + (1 - DRY) * self._passing(0.5 + pressure_head / self._heights[cells])[0]
 
     def draining_pressure_head(self, flux: float) -> Array:
         share = np.clip(flux / self.problem.conductivity[:, 2], 0.0, 1.0)
@@ -75,8 +77,15 @@ class WaterTable:
         """Stop a cell that is dry or full just inside, since its slopes say nothing of what it will hold there."""
         old = 0.5 + pressure_head / self._heights
         new = old + change / self._heights
-        new = np.where(old < 0, np.minimum(new, 0.3), np.where(old > 1, np.maximum(new, 0.7), new))
-        # A last bit of water goes in ever smaller parts, as its way out closes.
-        least = np.where(old > -0.9 * ROUNDED, -ROUNDED + 0.2 * (np.minimum(old, 1.0) + ROUNDED), -np.inf)
-        new = np.where(self._floor, np.maximum(new, least), new)
+        new = np.where(old > 1, np.maximum(new, 0.7), new)
+        if self._mesh.stacked:
+            new = np.where(old < 0, np.minimum(new, 0.3), new)
+            # A last bit of water goes in ever smaller parts, as its way out closes.
+            least = np.where(old > -0.9 * ROUNDED, -ROUNDED + 0.2 * (np.minimum(old, 1.0) + ROUNDED), -np.inf)
+            new = np.where(self._floor, np.maximum(new, least), new)
+        else:  # in the tail, the permeability and not the head follows the tangent
+            tail = old > BLURRED * np.log(DRY)
+            rise = np.where(tail, old + BLURRED * np.log1p(np.abs(new - old) / BLURRED), BLURRED * np.log(20 * DRY))
+            new = np.where(old < 0, np.minimum(new, rise), new)
+            new = np.where(tail, np.maximum(new, np.minimum(old, 0.0) - 3 * BLURRED), new)
         return np.where(new == old + change / self._heights, change, (new - old) * self._heights)

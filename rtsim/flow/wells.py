@@ -64,7 +64,7 @@ class WellLaw(Law[Well]):
 
     def _draw(self, head: Array) -> tuple[float, Array, Array, Array]:
         lowest = self.opening.lowest - self.ground.datum
-        return _draw(head[self.cells], *self._screen, self.ground.problem.saturated, self.value, lowest)
+        return _draw(head, *self._screen, self.ground.problem.saturated, self.value, lowest)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
         if self.value == 0:
@@ -81,6 +81,6 @@ class WellLaw(Law[Well]):
         if self.value != 0:
             level, inflow, *_ = self._draw(head)
             return {"head": level + self.ground.datum, "short": float(inflow.sum() - self.value)}
-        heads = head[self.cells] + self.ground.datum
+        heads = head + self.ground.datum
         weights = self.opening.sampling_weights(heads, self.ground.problem.saturated)
         return {"head": float(np.average(heads, weights=weights)), "short": 0.0}

@@ -31,11 +31,12 @@ class Fit(NamedTuple):
         return _weights(self.cells, self.vectors if vectors is None else vectors, self.measures, self.unknown)
 
 
-def fit(mesh: Mesh, cells: Indices, vectors: Array, directions: int) -> Fit:
-    """Complete the rows of the faces. A cell's rows are to span this number of `directions`."""
+def fit(mesh: Mesh, cells: Indices, vectors: Array, directions: int, wide: Indices | None = None) -> Fit:
+    """Complete the rows of the faces, so that a cell's span this number of `directions`, and for the `wide` cells."""
     measures, cells = _measures(mesh), cells.astype(np.int64)
     strengths = np.linalg.eigvalsh(_moments(cells, vectors, measures))
-    near, farther = _second_ring(mesh, np.flatnonzero(strengths[:, 3 - directions] < WANTING))
+    wanting = np.flatnonzero(strengths[:, 3 - directions] < WANTING)
+    near, farther = _second_ring(mesh, wanting if wide is None else np.union1d(wanting, wide))
     cells = np.concatenate([cells, near])
     vectors = np.concatenate([vectors, mesh.centres[farther] - mesh.centres[near]])
     unknown, weak = np.zeros((mesh.size, 3, 3)), np.flatnonzero(strengths[:, 0] < WANTING)

@@ -1,6 +1,7 @@
 """The face-based mesh that every solver works on. All lengths are in metres."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,10 @@ class Faces:
     def take(self, which: Indices) -> "Faces":
         parts = self.cells, self.areas, self.centres, self.normals, self.distances
         return Faces(*(part[which] for part in parts))
+
+    @classmethod
+    def joined(cls, groups: Sequence["Faces"]) -> "Faces":
+        return cls(*(np.concatenate([getattr(one, part.name) for one in groups]) for part in fields(cls)))
 
     @property
     def lying(self) -> Mask:

@@ -16,9 +16,17 @@ class Quality(NamedTuple):
     jumps: Array  # by interior face: the larger over the smaller of its cells' volumes
 
 
+def non_orthogonality(mesh: Mesh, stretch: Array | float = 1.0) -> Array:
+    """With heights multiplied by a `stretch`, which may differ by face."""
+    spans, normals = mesh.spans.copy(), mesh.owners.normals.copy()
+    spans[:, 2] *= stretch
+    normals[:, 2] /= stretch
+    cosines = np.einsum("fi,fi->f", spans, normals) / np.linalg.norm(spans, axis=1) / np.linalg.norm(normals, axis=1)
+    return np.asarray(np.degrees(np.arccos(np.clip(cosines, -1, 1))))
+
+
 def quality(mesh: Mesh, flat: Array | None) -> Quality:
     """The faces of a 2-D mesh that look along its `flat` direction do not count."""
-    cosines = np.einsum("fi,fi->f", mesh.spans, mesh.owners.normals) / np.linalg.norm(mesh.spans, axis=1)
     nearest, farthest = np.full(mesh.size, np.inf), np.zeros(mesh.size)
     for faces in (mesh.owners, mesh.neighbours, mesh.boundary):
         counted = slice(None) if flat is None else np.abs(faces.normals @ flat) < 0.5
@@ -27,4 +35,4 @@ def quality(mesh: Mesh, flat: Array | None) -> Quality:
             farthest, faces.cells[counted], np.linalg.norm(faces.centres - mesh.centres[faces.cells], axis=1)[counted]
         )
     ratios = mesh.volumes[mesh.owners.cells] / mesh.volumes[mesh.neighbours.cells]
-    return Quality(np.degrees(np.arccos(np.clip(cosines, -1, 1))), farthest / nearest, np.maximum(ratios, 1 / ratios))
+    return Quality(non_orthogonality(mesh), farthest / nearest, np.maximum(ratios, 1 / ratios))

@@ -30,23 +30,29 @@ def conjugate_residuals(
     total: float,
     value: float,
     most: int,
+    galerkin: bool = False,
 ) -> tuple[Array, bool]:
-    """A solution, and whether it is within our two limits, on which SciPy's solvers cannot stop."""
+    """A solution, and whether it is within our two limits, on which SciPy's solvers cannot stop.
+
+    With `galerkin` the residual is made orthogonal to the steps, as in conjugate gradients, and not as small as can be.
+    That suits a preconditioner whose steps are near in energy, yet rough enough to raise the residual.
+    """
     change, residual = np.zeros_like(residual), residual / total
-    basis: list[tuple[Array, Array]] = []
+    basis: list[tuple[Array, Array, Array]] = []
     for _ in range(most):
         step = precondition(residual)
         image = multiply(step)
-        for earlier_step, earlier_image in basis:
-            overlap = krylov.dot(image, earlier_image)
+        for earlier_step, earlier_image, earlier_test in basis:
+            overlap = krylov.dot(image, earlier_test)
             krylov.add_multiple(step, -overlap, earlier_step)
             krylov.add_multiple(image, -overlap, earlier_image)
-        length = np.sqrt(krylov.dot(image, image))
-        if not 0 < length < np.inf:
+        square = krylov.dot(image, step if galerkin else image)
+        if not 0 < (length := np.sqrt(abs(square))) < np.inf:
             return change * np.nan, False
         step, image = step / length, image / length
-        basis = [*basis[-19:], (step, image)]
-        amount = krylov.dot(residual, image)
+        test = image if not galerkin else step if square > 0 else -step
+        basis = [*basis[-19:], (step, image, test)]
+        amount = krylov.dot(residual, test)
         krylov.add_multiple(change, total * amount, step)
         krylov.add_multiple(residual, -amount, image)
         if krylov.is_small(residual, diagonal, 1.0, value / total):

@@ -46,14 +46,14 @@ class WideSystem:
         if not VANISHED <= total < np.inf:
             return np.zeros_like(residual) if total < VANISHED else None
 
-        def solve(precondition: Any, most: int) -> tuple[Array, bool]:
+        def solve(precondition: Any, most: int, galerkin: bool = False) -> tuple[Array, bool]:
             limits = reduction * total, reduction * value
-            return conjugate_residuals(self._multiply, precondition, self.diagonal, residual, *limits, most)
+            return conjugate_residuals(self._multiply, precondition, self.diagonal, residual, *limits, most, galerkin)
 
         if self._kept is not None:
             change, solved = solve(self._kept, 10)
         else:
-            change, solved = solve(self._narrow.approximate, 60 if self._direct else 500)
+            change, solved = solve(self._narrow.approximate, 60 if self._direct else 500, galerkin=True)
         if not solved and self._direct:
             try:
                 self._kept = complete_lu(self.to_scipy())

@@ -10,6 +10,7 @@ from rtsim.arrays import Array
 # Width, in α·|ψ|, of the ramp that replaces Mualem's curve next to saturation.
 MUALEM_RAMP = 1e-4
 ROUNDED = 0.01  # of a cell's height: see `wet_share`
+BLURRED = 0.1  # likewise
 
 
 class Retention(NamedTuple):
@@ -106,3 +107,9 @@ def wet_share(level: Array) -> tuple[Array, Array]:
     low, high = (np.clip(way + ROUNDED, 0.0, 2 * ROUNDED) for way in (level, level - 1))
     share = (low**2 - high**2) / (4 * ROUNDED) + np.clip(level - ROUNDED, 0.0, 1.0)
     return np.minimum(share, 1.0), (low - high) / (2 * ROUNDED)
+
+
+def blurred_wet_share(level: Array) -> tuple[Array, Array]:
+    """As `wet_share`, with tails that fall by a factor e over a tenth of the cell's height."""
+    low, high = (np.logaddexp(0.0, way / BLURRED) for way in (level, level - 1))
+    return np.minimum(BLURRED * (low - high), 1.0), np.exp(-high) - np.exp(-low)

@@ -1,5 +1,7 @@
 """The implicit step of one species: iterate on the nonlinear terms, then solve one conservative linear system."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from rtsim.arrays import Array, Indices
@@ -133,11 +135,11 @@ class SpeciesSolver:
         self.system.assemble(local, *self._coefficients, exchanges.is_held if len(exchanges.held) else None)
         self._right[exchanges.held] = self.system.diagonal[exchanges.held] * exchanges.held_values
 
-    def _improve(self) -> Array:
+    def _improve(self, reduction: float = 0.03) -> Array:
         """One Newton or Picard iteration from the present concentration, with a rough linear solve."""
         self._assemble(tangent=True)
         residual = self.system.residual(self._right, self.concentration)
-        change = self.system.correction(residual, 0.03)
+        change = self.system.correction(residual, reduction)
         if change is None:
             raise self._failure(residual, "the transport equations have no solution")
         return np.maximum(self._along_isotherm(self.concentration + change), 0.0)
@@ -152,10 +154,10 @@ class SpeciesSolver:
         linear = np.maximum(diagonal - weight * self._sorbed, ROUNDING * diagonal)
         return self._hold(self._storage.invert(total, linear, weight, self.concentration, noise))
 
-    def converge(self, tolerance: float, most: int = 40) -> None:
-        """Iterate until the relative change of the concentration is within the tolerance."""
+    def converge(self, tolerance: float, most: int = 40) -> bool:
+        """Iterate until the concentration's relative change is within the tolerance; False if it only comes near."""
         if self._fluxes.linear and self.species.isotherm is None and self._in_napl is None:
-            return
+            return True
         mixer, change = None, np.inf
         for iteration in range(most):
             guess = self.concentration
@@ -170,13 +172,33 @@ class SpeciesSolver:
             left = change * self._contraction if iteration == 0 and self.species.isotherm is None else change
             overshoots = self._bounded and result.max() > self._ceiling * (1 + self._overshoot) and iteration < 10
             if left <= tolerance and not overshoots:
-                return
+                return True
             if iteration > 0:
                 mixer = mixer or Anderson(1 / (result + SMALL_VALUE * self._scale))
                 self.concentration = np.maximum(mixer.next(guess, result), 0.5 * result)
         # A limiter can go on flickering at a level that no longer matters.
         if not change <= 30 * tolerance:
             raise self._failure(result - guess, "the transport equations did not converge")
+        return False
+
+    def _insist(self, tolerance: float) -> None:
+        """For a steady state on skewed cells, where cross terms undo most of what the matrix holds.
+
+        The iteration is then slow, and only an acceleration with a long memory of precise, damped steps gets it there.
+        """
+        for iteration in range(600):
+            guess = self.concentration
+            self.concentration = result = (guess + self._improve(1e-4)) / 2
+            self._rescale()
+            if (change := 2 * relative_error(result - guess, result, self._scale)) <= tolerance:
+                return
+            if iteration % 40 == 0:
+                mixer = Anderson(1 / (result + SMALL_VALUE * self._scale), 20)
+            self.concentration = np.maximum(mixer.next(guess, result), 0.5 * result)
+        self.concentration = result
+        if not change <= 30 * tolerance:
+            advice = "Use cells that follow the layers and the flow, or add a [time] table."
+            raise StepFailure(self.species.name, worst_place(result - guess), "no steady state was found", advice)
 
     def close(self, balance: float = BALANCE_TOLERANCE) -> None:
         """Solve tightly, with all coefficients frozen: this is the result, and its fluxes are the ones booked."""
@@ -235,7 +257,14 @@ class SpeciesSolver:
         if not (exchanges.loss.any() or self.species.decay or len(exchanges.held)):
             advice = "Give it a way out (an outflow, decay or a fixed concentration), or add a [time] table."
             raise StepFailure(self.species.name, int(exchanges.supply.argmax()), "it has no steady state", advice)
-        self.converge(tolerance, 400)
+        if self.mesh.skewed:
+            met = False
+            with suppress(StepFailure):
+                met = self.converge(tolerance, 60)
+            if not met:
+                self._insist(tolerance)
+        else:
+            self.converge(tolerance, 400)
         self.close()
         self.book_steady()
         # Beside a held boundary, far more mixes to and fro than passes through, which is what the budget counts.

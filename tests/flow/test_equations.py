@@ -3,7 +3,7 @@ import pytest
 
 import rtsim
 from rtsim.flow.equations import Equations, Storage
-from rtsim.numerics.linear import LinearSystem
+from rtsim.numerics.wide import WideSystem
 from tests.sites import section
 
 CURVES = {
@@ -30,8 +30,8 @@ def test_the_jacobian_is_the_derivative_of_the_residual(curve):
     head, same = random.normal(-0.7, 0.7, mesh.size), np.ones(mesh.size)
     storage = Storage(0.2 * same, 1e5, 0.001 * same, 0 * same, 0.25 * same, 1e-2 * same)
 
-    balance, system = equations.balance(head, storage), LinearSystem(mesh)
-    system.assemble(balance.local, balance.forward, balance.backward)
+    balance, system = equations.balance(head, storage), WideSystem(mesh)
+    equations.assemble(system, balance)
     differences = [
         (equations.balance(head + nudge, storage).residual - equations.balance(head - nudge, storage).residual) / 2e-7
         for nudge in 1e-7 * np.eye(mesh.size)

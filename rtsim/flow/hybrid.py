@@ -1,0 +1,126 @@
+"""Saturated flow on cells that are very skewed for their conductivity, such as flat tetrahedra.
+
+There a gradient fitted to the neighbours loses accuracy and then stability. This scheme has a head on each face as
+well, and is stable on any cells: the hybrid finite volumes of Eymard, Gallouët and Herbin, which on triangles and
+tetrahedra give the fluxes of mixed finite elements. A cell's outflows are W·(its head − those of its faces).
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.flow.equations import Balance, Equations, Storage
+from rtsim.flow.newton import ADVICE, BALANCE_TOLERANCE
+from rtsim.flow.problem import FlowProblem
+from rtsim.mesh.mesh import Faces
+from rtsim.numerics.linear import ROUNDING
+from rtsim.numerics.stepping import StepFailure, worst_place
+from rtsim.numerics.symmetric import SymmetricSystem
+
+SKIN = 1e4  # how much better than its cell a boundary face's skin conducts
+
+
+def _transmissibilities(problem: FlowProblem, sides: Faces) -> Any:
+    """W, for all `sides` of all cells: exact for a linear head, with a stiffness against what departs from one."""
+    from scipy.sparse import csr_matrix
+
+    counts, ranking = np.bincount(sides.cells), np.argsort(sides.cells, kind="stable")
+    outward = sides.areas[:, None] * sides.normals
+    conormals, arms = problem.conormals(sides.cells, outward), sides.centres - problem.mesh.centres[sides.cells]
+    stiffness = sides.areas * problem.conductivity_across(sides) / sides.distances
+    values, rows, columns = [], [], []
+    for count in np.unique(counts):
+        own = ranking[counts[sides.cells[ranking]] == count].reshape(-1, count)
+        across = outward[own].transpose(0, 2, 1)
+        gradient = np.linalg.solve(across @ arms[own], across)
+        departure = np.eye(count) - arms[own] @ gradient
+        steadying = departure.transpose(0, 2, 1) @ (stiffness[own][:, :, None] * departure)
+        values.append((conormals[own] @ gradient + steadying).ravel())
+        rows.append(np.repeat(own, count))
+        columns.append(np.tile(own, count).ravel())
+    return csr_matrix((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))))
+
+
+class FaceHeads:
+    """In the place of `CellHeads`. The unknowns are the heads of the cells, the interior faces and the outer ones."""
+
+    def __init__(self, problem: FlowProblem) -> None:
+        from scipy.sparse import csr_matrix
+
+        self._problem, mesh = problem, problem.mesh
+        inner, outer = np.arange(len(mesh.owners)), mesh.boundary
+        self._sides = sides = Faces.joined([mesh.owners, mesh.neighbours, outer])
+        places = mesh.size + np.concatenate([inner, inner, len(inner) + np.arange(len(outer))])
+        ends = np.column_stack([sides.cells, places]).ravel()
+        self._drops = csr_matrix((np.tile([1.0, -1.0], len(sides)), ends, 2 * np.arange(len(sides) + 1)))
+        transmissibilities = _transmissibilities(problem, sides)
+        self._outflows = transmissibilities @ self._drops
+        self._outer = slice(mesh.size + len(inner), None)
+        self._skins = SKIN * transmissibilities.diagonal()[2 * len(inner) :]
+        self.equations = Equations(problem, self._skins)
+        faces = problem.link_faces
+        self._link_places = np.where(faces < 0, problem.link_cells, self._outer.start + faces)
+        self._heads, self._most = np.zeros(self._drops.shape[1]), np.zeros(0)
+        self._system = SymmetricSystem(mesh)
+
+    def at(self, head: Array) -> Balance:
+        return self._converge(head, None, SymmetricSystem(self._problem.mesh), len(head))
+
+    def steady(self) -> Balance:
+        return self._converge(np.zeros(self._problem.mesh.size), None, self._system)
+
+    def step(self, guess: Array, storage: Storage) -> Balance:
+        return self._converge(guess, storage, self._system)
+
+    def correction(self, residual: Array, reduction: float) -> Array | None:
+        self._system.assemble(self._jacobian(self._last))
+        change = self._system.correction(np.pad(residual, (0, len(self._heads) - len(residual))), reduction)
+        return None if change is None else change[: len(residual)]
+
+    def _balance(self, heads: Array, storage: Storage | None) -> tuple[Balance, Array]:
+        """With the residuals of all unknowns."""
+        mesh, count = self._problem.mesh, len(self._problem.mesh.owners)
+        outflows = self._most[self._sides.cells] * (self._outflows @ heads)
+        residual, beyond = self._drops.T @ outflows, outflows[2 * count :]
+        # The openings see the head a thin skin inside each face, so their laws are those of any other mesh.
+        seen = heads.copy()
+        seen[self._outer] += beyond / self._skins
+        face_flow = (outflows[:count] - outflows[count : 2 * count]) / 2
+        balance = self.equations.with_flows(heads[: mesh.size], seen[self._link_places], face_flow, storage)
+        residual[: mesh.size] += balance.uptake
+        residual -= np.bincount(self._link_places, balance.inflow, len(heads))
+        return replace(balance, boundary_head=heads[self._outer]), residual
+
+    def _jacobian(self, balance: Balance) -> Any:
+        """It leaves out the drop across the skin, which keeps it symmetric and costs an iteration."""
+        from scipy.sparse import diags
+
+        local = np.bincount(self._link_places, balance.link_slopes, len(self._heads)).astype(float)
+        local[: len(balance.head)] += balance.uptake_slope
+        if not local.any():  # the level of the heads is open
+            local = 1e-12 * self._matrix.diagonal()
+        return sum(self.equations.couplings(balance, len(local)), self._matrix + diags(local)).tocsr()
+
+    def _converge(self, head: Array, storage: Storage | None, system: SymmetricSystem, first: int = 0) -> Balance:
+        """The unknowns before the `first` stay as they are."""
+        mesh, most = self._problem.mesh, self.equations.soils.most_permeability
+        if most is not self._most:  # NAPL is in the way
+            self._most, self._matrix = most, self._drops.T @ self._outflows.multiply(most[self._sides.cells, None])
+        heads = np.concatenate([head, self._heads[mesh.size :]])
+        stored = 0.0 if storage is None else self._problem.porosity @ mesh.volumes / storage.implicit
+        for _ in range(60):
+            balance, residual = self._balance(heads, storage)
+            jacobian, total = self._jacobian(balance), np.abs(residual[first:]).sum()
+            allowed = BALANCE_TOLERANCE * balance.activity + ROUNDING * (jacobian.diagonal() @ np.abs(heads) + stored)
+            if total <= allowed:
+                self._heads, self._last = heads, balance
+                return balance
+            system.assemble(jacobian[first:, first:] if first else jacobian)
+            change = system.correction(-residual[first:], min(max(0.3 * allowed / total, 1e-4), 1e-2))
+            if change is None:
+                break
+            heads = np.concatenate([heads[:first], heads[first:] + change])
+        cell = worst_place(balance.residual / mesh.volumes)
+        raise StepFailure("water", cell, "the flow equations did not converge", ADVICE)
