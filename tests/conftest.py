@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import rtsim
+from tests.files import write_site_files
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -24,3 +25,15 @@ def run(tmp_path):
         return results
 
     return run_case
+
+
+@pytest.fixture(scope="session")
+def site_folder(tmp_path_factory):
+    write_site_files(folder := tmp_path_factory.mktemp("site"))
+    return folder
+
+
+@pytest.fixture
+def site_files(site_folder, monkeypatch):
+    """Work where the files for `field_site` are."""
+    monkeypatch.chdir(site_folder)

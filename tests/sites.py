@@ -110,3 +110,26 @@ def redox_section():
     law = {"rate": "2 1/day", "order": {"biomass": 1}, "monod": {"heavy": "1 mg/L"}}
     tables["reactions"] = {"growth": {"equation": "heavy + 8 O2 -> 0.3 biomass", "group": "aerobic", **law}}
     return tables
+
+
+def field_site():
+    """Two layers with a water table, a river, a well and a spill."""
+    ground = {"porosity": 0.3, "specific_yield": 0.2, "specific_storage": "1e-4 1/m", "bulk_density": "1.6 kg/L"}
+    ground |= {"organic_carbon": 0.002, "dispersivity": {"longitudinal": "5 m", "horizontal": "1 m", "vertical": "1 m"}}
+    return HEADER | {
+        "grid": {"x": axis(0, 100, 5), "y": axis(0, 60, 3)},
+        "layers": {"upper": {"top": 10, "bottom": 4, "cells": 2}, "lower": {"thickness": 4}},
+        "regions": {"spill": {"x": [20, 60], "y": [0, 40]}},
+        "materials": {"sand": ground | {"conductivity": {"x": "5 m/day", "y": "3 m/day", "z": "1 m/day"}}},
+        "flow": {"model": "unconfined", "steady": False, "initial": "steady"},
+        "boundaries": {
+            "west": {"side": "xmin", "general_head": {"head": "8 m", "leakance": "0.1 1/day"}},
+            "east": {"side": "xmax", "river": {"stage": "6 m", "bottom": "5 m", "leakance": "1 1/day"}},
+        },
+        "wells": {"pump": {"at": {"x": 70, "y": 30}, "screen": [1, 6], "rate": steps(0, "0 m^3/day", 5, "-9 m^3/day")}},
+        "species": {"solute": SOLUTE | {"koc": "100 L/kg"}},
+        "sources": {"spill": {"region": "spill", "initial_concentration": {"solute": "10 mg/L"}}},
+        "time": {"start": "2020-01-01", "end": "60 day"},
+        "solver": {"tolerance": 0.01},
+        "observations": {"MW1": {"at": {"x": 65, "y": 25}, "screen": [2, 6]}},
+    }

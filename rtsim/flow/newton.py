@@ -8,13 +8,13 @@ from rtsim.arrays import Array
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import Fed, FlowProblem, Weather
 from rtsim.flow.soils import Wetness
+from rtsim.flow.water_table import WaterTable
 from rtsim.numerics.krylov import dot
 from rtsim.numerics.linear import ROUNDING
 from rtsim.numerics.stepping import StepFailure, worst_place
 from rtsim.numerics.wide import WideSystem
 
 BALANCE_TOLERANCE = 1e-8  # of all the water that moves
-LAG_TOLERANCE = 1e-4  # of the flows between cells
 OVEN_DRY = -1e5  # m
 ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or refine the grid there."
 
@@ -33,7 +33,7 @@ class CellHeads:
         return solve_steady(self.equations, self._system)
 
     def step(self, guess: Array, storage: Storage) -> Balance:
-        return solve_with_fronts(self.equations, self._system, guess, storage)
+        return solve_with_fronts(self.equations, self._system, guess, storage)[0]
 
 
 def solve_balance(
@@ -46,7 +46,7 @@ def solve_balance(
 ) -> tuple[Balance, int]:
     """The balance at the heads that close it, and the iterations taken. `system` is left with its Jacobian."""
     volumes = equations.mesh.volumes
-    balance = equations.balance(head, storage)
+    balance, (pace, last) = equations.balance(head, storage), np.ones((2, 1))
     for iteration in range(most + 1):
         equations.assemble(system, balance)
         size, diagonal = np.abs(balance.residual), np.abs(system.diagonal)
@@ -68,37 +68,34 @@ def solve_balance(
         change = system.correction(-balance.residual, min(max(reduction, 1e-12), 1e-2))
         if change is None:
             break
+        if iteration >= 8 and equations.problem.unconfined:  # a cell that swings across a kink takes ever shorter steps
+            pace = np.where(change * last < 0, 0.5 * pace, np.minimum(1.5 * pace, 1.0))
+        last, change = change, change * pace
         # No line search: the residual often has to rise on the way, and halving steps tripled the iterations.
         balance = equations.balance(balance.head + equations.soils.restrain(pressure_head, change), storage)
     raise StepFailure("water", worst_place(balance.residual / volumes), "the flow equations did not converge", ADVICE)
 
 
 def solve_with_fronts(
-    equations: Equations, system: WideSystem, head: Array, storage: Storage | None, most: int = 25
-) -> Balance:
-    """As `solve_balance`, with a second way for a water table among skewed cells.
-
-    A dry cell's head hardly enters its own balance, yet it tilts the gradients of wet cells, and Newton's method can
-    circle on that. So those heads lag behind in the gradients, for a few rounds. Each round conserves water.
-    """
-    try:
-        return solve_balance(equations, system, head, storage, most=most)[0]
-    except StepFailure:
-        if equations.skew is None or not equations.problem.unconfined:
-            raise
-    lagging, dry, flows = head, np.zeros(len(head), dtype=bool), 0.0
-    try:
-        for _ in range(30):
-            dry |= equations.soils.evaluate(head - equations.elevation).permeability < 0.9
-            equations.skew.freeze(np.where(dry | np.isscalar(flows), lagging, np.nan))
-            balance = solve_balance(equations, system, head, storage, most=60)[0]
-            change, flows = np.abs(balance.face_flow - flows).sum(), balance.face_flow
-            if change <= LAG_TOLERANCE * np.abs(flows).sum():
-                return balance
-            head, lagging = balance.head, (lagging + balance.head) / 2
-    finally:
-        equations.skew.freeze(None)
-    raise StepFailure("water", worst_place(head - lagging), "the water table does not settle", ADVICE)
+    equations: Equations,
+    system: WideSystem,
+    head: Array,
+    storage: Storage | None,
+    tolerance: float = BALANCE_TOLERANCE,
+    most: int = 25,
+) -> tuple[Balance, int]:
+    """As `solve_balance`. Without its flow to the sides, a dry cell cannot bear the skew, so it is left out of that."""
+    soils, skew = equations.soils, equations.skew
+    if skew is None or not isinstance(soils, WaterTable):
+        return solve_balance(equations, system, head, storage, tolerance, most)
+    dry = soils.dry(head - equations.elevation)
+    while True:  # which ends, since they only become more
+        skew.leave_out(dry, soils.stranded(dry))
+        balance, iterations = solve_balance(equations, system, head, storage, tolerance, most)
+        head, later = balance.head, soils.dry(balance.head - equations.elevation)
+        if (later <= dry).all():
+            return balance, iterations
+        dry |= later
 
 
 def check_not_dried_out(equations: Equations, balance: Balance) -> None:
@@ -119,7 +116,12 @@ def solve_steady(equations: Equations, system: WideSystem) -> Balance:
     head = _first_guess(equations, system)
     if problem.unconfined:
         with suppress(StepFailure):
-            balance = solve_with_fronts(equations, system, head, None, most=40)
+            if equations.skew is not None:  # two-point fluxes first, to find about where the water table is
+                equations.skew.leave_out(*np.ones((2, mesh.size), dtype=bool))
+                head = solve_balance(equations, system, head, None, 1e-4, 60)[0].head
+            for _ in range(1 if equations.skew is None else 2):  # the second frees cells that have become wet
+                balance = solve_with_fronts(equations, system, head, None, most=60)[0]
+                head = balance.head
             check_not_dried_out(equations, balance)
             return balance
     balance = equations.balance(head, None)
@@ -130,7 +132,7 @@ def solve_steady(equations: Equations, system: WideSystem) -> Balance:
         content = balance.wetness.content
         storage = Storage(content, size, nothing, balance.head, content, nothing)
         try:
-            later, iterations = solve_balance(equations, system, balance.head, storage, tolerance, 12)
+            later, iterations = solve_with_fronts(equations, system, balance.head, storage, tolerance, 12)
         except StepFailure:
             size /= 5
             continue
@@ -139,7 +141,7 @@ def solve_steady(equations: Equations, system: WideSystem) -> Balance:
         size *= 10 if iterations <= 4 else 4 if iterations <= 8 else 1.5
         if np.abs(balance.residual).sum() <= 1e-2 * balance.activity or iterations == 0:
             try:
-                balance = solve_balance(equations, system, balance.head, None, most=15)[0]
+                balance = solve_with_fronts(equations, system, balance.head, None, most=15)[0]
             except StepFailure:
                 tolerance = max(tolerance / 3, 1e-6)
                 continue

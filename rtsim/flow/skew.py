@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array, Indices, Mask
 from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.gradients import differences, fit
 from rtsim.mesh.mesh import Faces
@@ -58,31 +58,33 @@ class Skew:
         self._slants.eliminate_zeros()
         signs = np.tile([1.0, -1.0], count), cells.ravel(), 2 * np.arange(count + 1)
         self._outflows = csr_matrix(signs, (count, mesh.size)).T.tocsr()
-        self._frozen: Array | None = None
+        self._whole, self._cells = self._gradient, cells
+        self._stranded, self._counted = np.zeros(mesh.size, dtype=bool), np.ones(count)
 
     def prepare(self, held_heads: Array) -> None:
         self._known = self._by_held @ held_heads
 
-    def freeze(self, heads: Array | None) -> None:
-        """Let these heads stand for the cells' own in the gradients, where they are not NaN."""
-        self._frozen = heads
+    def leave_out(self, dry: Mask, stranded: Mask) -> None:
+        """The faces of `dry` cells get no skew. In the gradients of other cells, `stranded` ones count as level."""
+        from scipy.sparse import csr_matrix, diags
+
+        self._counted = 1.0 * ~dry[self._cells].any(axis=1)
+        if not np.array_equal(stranded, self._stranded):
+            self._stranded, rows = stranded.copy(), np.arange(3 * len(dry))
+            own = csr_matrix((self._whole @ (1.0 * stranded), (rows, rows // 3)), self._whole.shape)
+            self._gradient = self._whole @ diags(1.0 * ~stranded) + own
 
     def drops(self, head: Array) -> Array:
-        if self._frozen is not None:
-            head = np.where(np.isnan(self._frozen), head, self._frozen)
-        return self._slants @ (self._gradient @ head + self._known)
+        return self._counted * (self._slants @ (self._gradient @ head + self._known))
 
     def slopes(self, by_skew: Array) -> list[Any]:
         """Its part of the Jacobian, as factors."""
         outflows = self._outflows
         weighted = type(outflows)(
-            (outflows.data * by_skew[outflows.indices], outflows.indices, outflows.indptr), outflows.shape
+            (outflows.data * (by_skew * self._counted)[outflows.indices], outflows.indices, outflows.indptr),
+            outflows.shape,
         )
-        if self._frozen is None:
-            return [weighted, self._slants, self._gradient]
-        from scipy.sparse import diags
-
-        return [weighted, self._slants, self._gradient, diags(1.0 * np.isnan(self._frozen))]
+        return [weighted, self._slants, self._gradient]
 
 
 def _gradient(problem: FlowProblem, held: Indices) -> Any:

@@ -92,6 +92,7 @@ class FlowSolver:
             left = np.minimum(np.abs(head_error) * balance.capacity, 2 * np.abs(water_error))
             error = relative_error(left, change, max(np.abs(change).max(), 1e-4))
         confined = ~unsaturated & (self._specific_storage > 0) & (self._initial.wetness.content_slope == 0)
+        confined &= balance.wetness.permeability > 0.5  # and not dry
         if confined.any():
             rise = (balance.head - self._initial.head)[confined]
             left = np.minimum(np.abs(head_error), 2 * np.abs(water_error) / np.maximum(balance.capacity, 1e-300))

@@ -5,9 +5,11 @@ sideways. So recharge falls through dry cells, and their head is about that of t
 the wet share of the upstream cell scales every face, and is blurred, since no Newton iteration settles on a sharp one.
 """
 
+from itertools import permutations
+
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array, Indices, Mask
 from rtsim.flow.darcy import ALWAYS_OPEN, downstream_share
 from rtsim.flow.problem import FlowProblem
 from rtsim.flow.soils import Wetness
@@ -29,16 +31,23 @@ class WaterTable:
         self.seeping = -self._heights / 2
         self._passing = wet_share if mesh.stacked else blurred_wet_share
         # Cells that cannot lose water once they are dry. The others draw it up from below at no cost.
-        self._floor = np.ones(mesh.size, dtype=bool)
-        for faces in (mesh.owners, mesh.neighbours) if mesh.stacked else ():
-            self._floor[faces.cells[faces.lying & (faces.normals[:, 2] < 0)]] = False
+        self._lowest = np.arange(mesh.size)  # in each cell's column
+        for faces, others in permutations((mesh.owners, mesh.neighbours)) if mesh.stacked else ():
+            bottoms = faces.lying & (faces.normals[:, 2] < 0)
+            self._lowest[faces.cells[bottoms]] = others.cells[bottoms]
+        while (self._lowest[self._lowest] != self._lowest).any():
+            self._lowest = self._lowest[self._lowest]
+        self._floor = mesh.stacked & (self._lowest == np.arange(mesh.size))
+        self._with_napl = False
         self.make_room(np.zeros(mesh.size))
 
     def make_room(self, napl_content: Array) -> None:
-        """NAPL takes the same share of the pores above and below the water table."""
-        self.napl_content = napl_content
-        free = 1 - napl_content / self.problem.porosity
-        self._retained, self._drained = free * (self.problem.porosity - self._yield), free * self._yield
+        """NAPL starts with the same share of the pores that drain and of those that do not. All that it frees drain."""
+        self.napl_content, porosity = napl_content, self.problem.porosity
+        free = 1 - napl_content / porosity
+        if not self._with_napl:
+            self._retained, self._with_napl = free * (porosity - self._yield), bool(napl_content.any())
+        self._drained = np.maximum(free * porosity - self._retained, 0.0)
         self.residual = self._retained * self._floor
         self.most_permeability = wyllie_permeability(free)
 
@@ -59,6 +68,13 @@ class WaterTable:
     def wet_share(self, pressure_head: Array) -> Array:
         return wet_share(0.5 + pressure_head / self._heights)[0]
 
+    def dry(self, pressure_head: Array) -> Mask:
+        return 0.5 + pressure_head / self._heights < 2 * ROUNDED * self._mesh.stacked
+
+    def stranded(self, dry: Mask) -> Mask:
+        """Which dry cells have no water table below them in a column, to tie their heads to."""
+        return dry & dry[self._lowest]
+
     def evaluate(self, pressure_head: Array) -> Wetness:
         level = 0.5 + pressure_head / self._heights
         share, slope = wet_share(level)
@@ -71,21 +87,31 @@ class WaterTable:
 
     def draining_pressure_head(self, flux: float) -> Array:
         share = np.clip(flux / self.problem.conductivity[:, 2], 0.0, 1.0)
-        return np.where(self._floor, (share - 0.5) * self._heights, -np.inf)
+        return np.where(self._floor | (not self._mesh.stacked), (share - 0.5) * self._heights, -np.inf)
 
     def restrain(self, pressure_head: Array, change: Array) -> Array:
         """Stop a cell that is dry or full just inside, since its slopes say nothing of what it will hold there."""
         old = 0.5 + pressure_head / self._heights
-        new = old + change / self._heights
-        new = np.where(old > 1, np.maximum(new, 0.7), new)
-        if self._mesh.stacked:
-            new = np.where(old < 0, np.minimum(new, 0.3), new)
-            # A last bit of water goes in ever smaller parts, as its way out closes.
-            least = np.where(old > -0.9 * ROUNDED, -ROUNDED + 0.2 * (np.minimum(old, 1.0) + ROUNDED), -np.inf)
-            new = np.where(self._floor, np.maximum(new, least), new)
-        else:  # in the tail, the permeability and not the head follows the tangent
-            tail = old > BLURRED * np.log(DRY)
-            rise = np.where(tail, old + BLURRED * np.log1p(np.abs(new - old) / BLURRED), BLURRED * np.log(20 * DRY))
-            new = np.where(old < 0, np.minimum(new, rise), new)
-            new = np.where(tail, np.maximum(new, np.minimum(old, 0.0) - 3 * BLURRED), new)
-        return np.where(new == old + change / self._heights, change, (new - old) * self._heights)
+        wanted = old + change / self._heights
+        new = np.where(old > 1, np.maximum(wanted, 0.7), wanted)
+        new = self._round_the_corner(old, new) if self._mesh.stacked else _along_the_tail(old, new)
+        return np.where(new == wanted, change, (new - old) * self._heights)
+
+    def _round_the_corner(self, old: Array, new: Array) -> Array:
+        """Near a cell's bottom its wet share, and not its level, follows the tangent."""
+        share, slope = wet_share(old)
+        # A last bit of water goes in ever smaller parts. In the lowest cell it must, as its way out closes.
+        target = np.maximum(share + slope * (new - old), 0.04 * share)
+        level = np.where(target < ROUNDED, np.sqrt(4 * ROUNDED * target) - ROUNDED, target)
+        level = np.where(self._floor | (new > old), level, np.minimum(level, new))
+        near = (share > 1e-12) & (old < 0.9) & (np.minimum(old, new) < ROUNDED)
+        near &= np.abs(new - old) > 1e-6 * (old + ROUNDED)  # smaller changes would be lost in rounding
+        return np.where(near, level, np.where(old < 0, np.minimum(new, 0.0), new))
+
+
+def _along_the_tail(old: Array, new: Array) -> Array:
+    """Below a cell's bottom its blurred wet share, and not its level, follows the tangent."""
+    tail = old > BLURRED * np.log(DRY)
+    rise = np.where(tail, old + BLURRED * np.log1p(np.abs(new - old) / BLURRED), BLURRED * np.log(20 * DRY))
+    new = np.where(old < 0, np.minimum(new, rise), new)
+    return np.where(tail, np.maximum(new, np.minimum(old, 0.0) - 3 * BLURRED), new)

@@ -4,7 +4,8 @@ import pytest
 
 import rtsim
 from rtsim.case.reference import all_tables
-from tests.sites import redox_section, section, steps
+from tests.case.site_keys import SITE_CHANGES, SITE_REFUSED
+from tests.sites import field_site, redox_section, section, steps
 from validation.harness import axis
 
 SAND, LIGHT, OIL = "materials.sand.", "species.light.", "napl.oil."
@@ -61,10 +62,10 @@ CHANGES = [
         ("Segment", {}, f"grid.x.0.{key}", value)
         for key, value in (("from", -1), ("to", 21), ("cells", 6), ("growth", 1.1))
     ),
-    ("Box", {}, "regions.lens.x", [4, 16]),
-    ("Box", WIDE, "regions.lens.y", [0, 2]),
-    ("Box", {}, "regions.lens.z", [2, 3]),
-    ("Box", RADIAL, "regions.lens.r", [5, 16]),
+    ("Region", {}, "regions.lens.x", [4, 16]),
+    ("Region", WIDE, "regions.lens.y", [0, 2]),
+    ("Region", {}, "regions.lens.z", [2, 3]),
+    ("Region", RADIAL, "regions.lens.r", [5, 16]),
     ("Material", {}, "materials.silt.region", "smear"),
     ("Material", {}, SAND + "porosity", 0.3),
     ("Material", TRANSIENT, SAND + "specific_storage", "1e-3 1/m"),
@@ -193,16 +194,20 @@ REFUSED = {"format", "flow.steady", "transport.steady", OIL + "dissolution", GRO
 REFUSED |= {LIGHT + "lump.above", "species.heavy.lump.below"}  # they leave a compound out, or take one twice
 
 
-@pytest.mark.parametrize(("needs", "key", "value"), [row[1:] for row in CHANGES], ids=[row[2] for row in CHANGES])
-def test_a_key_changes_the_results_or_is_refused(run, needs, key, value):
+ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
+
+
+@pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS, ids=[row[2] for row in ROWS])
+def test_a_key_changes_the_results_or_is_refused(run, site_files, site, needs, key, value):
     def outcome(overrides):
-        results = run(rtsim.load(section(), BASE).tables, overrides)
+        results = run(rtsim.load(site(), BASE if site is section else {}).tables, overrides)
         numbers = [*results.budget.amount, *results.observations.value]
+        numbers += [] if results.fit is None else [*results.fit.residual]
         numbers += [results.field("rate:iron").sum()] if "redox" in overrides else []
         return results.summary["title"], results.budget.time.tolist(), numbers
 
     before = outcome(needs)
-    if key in REFUSED:
+    if key in REFUSED | SITE_REFUSED:
         with pytest.raises(rtsim.CaseError):
             outcome(needs | {key: value})
     else:
@@ -212,13 +217,15 @@ def test_a_key_changes_the_results_or_is_refused(run, needs, key, value):
 
 def test_the_changes_cover_the_schema():
     """A key that only holds a table is covered by the keys inside it."""
-    tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES}
+    tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES + SITE_CHANGES}
     holders = {"Document": {"units", "grid", "regions", "materials", "flow", "boundaries", "transport", "species"}}
     holders["Document"] |= {"sources", "napl", "time", "solver", "observations", "reactions", "redox"}
     holders["Redox"] = {"acceptors", "donors"}
     holders |= {"Grid": set("xyzr"), "Flow": {"initial"}, "Boundary": {"gradient"}, "Source": {"at", "pattern"}}
     holders |= {"Species": {"freundlich", "langmuir", "lump"}, "Observation": {"at", "plane", "from"}}
     holders["Material"] = {"conductivity", "dispersivity", "van_genuchten", "brooks_corey", "gardner", "table"}
+    holders["Document"] |= {"mesh", "layers", "properties", "random", "wells", "excavations", "measurements"}
+    holders["Boundary"] |= {"bagrov", "general_head", "river", "drain"}
     keys = {
         (table.__name__, field.alias or name) for table in all_tables() for name, field in table.model_fields.items()
     }
