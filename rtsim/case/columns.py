@@ -23,7 +23,12 @@ def plain(name: str) -> str:
 def forms(heading: str) -> Iterator[tuple[str, str]]:
     """The ways to read a heading as a name and a unit, the likeliest first."""
     yield heading, ""
-    patterns = r"(.*?)\s*[(\[](.*)[)\]]", r"(.+?)(?: in |, | / | )(\S+)", r"(.+)_([^_]+)", r"(.+)_([^_]+_[^_]+)"
+    patterns = (
+        r"(.*?)\s*[(\[](.*)[)\]]",
+        r"(.+?)(?: in |, | / | )(\S+)",
+        r"(.+?)_([^_]+_(?:per_)?[^_]+)",
+        r"(.+)_([^_]+)",
+    )
     for pattern in patterns:
         if found := re.fullmatch(pattern, heading):
             unit = found[2].replace("_per_", "/").replace("_", "/").strip()

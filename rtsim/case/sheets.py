@@ -151,6 +151,8 @@ def _candidates(file: File, sheet: str | None) -> Iterator[tuple[Row, Callable[[
     for start, line in enumerate(lines[:200]):
         for delimiter in ",;\t| ":
             header = next(_split([line.lstrip("# ")[:10_000]], delimiter, start), Row(0, []))
+            if len(header.cells) == 1 and set(line) & set(",;\t|"):
+                continue
             if delimiter == " ":  # any title is a row of words
                 following = next((text for text in lines[start + 1 : start + 20] if text.strip()), "")
                 if set(following) & set(";\t|") - set(line) or len(following.split()) < 2:

@@ -59,7 +59,8 @@ class Skew:
         signs = np.tile([1.0, -1.0], count), cells.ravel(), 2 * np.arange(count + 1)
         self._outflows = csr_matrix(signs, (count, mesh.size)).T.tocsr()
         self._whole, self._cells = self._gradient, cells
-        self._stranded, self._counted = np.zeros(mesh.size, dtype=bool), np.ones(count)
+        self._stranded = np.zeros(mesh.size, dtype=bool)
+        self._counted: Array = np.ones(count)
 
     def prepare(self, held_heads: Array) -> None:
         self._known = self._by_held @ held_heads
@@ -68,7 +69,7 @@ class Skew:
         """The faces of `dry` cells get no skew. In the gradients of other cells, `stranded` ones count as level."""
         from scipy.sparse import csr_matrix, diags
 
-        self._counted = 1.0 * ~dry[self._cells].any(axis=1)
+        self._counted = np.where(dry[self._cells].any(axis=1), 0.0, 1.0)
         if not np.array_equal(stranded, self._stranded):
             self._stranded, rows = stranded.copy(), np.arange(3 * len(dry))
             own = csr_matrix((self._whole @ (1.0 * stranded), (rows, rows // 3)), self._whole.shape)
@@ -92,17 +93,21 @@ def _gradient(problem: FlowProblem, held: Indices) -> Any:
     mesh, outer = problem.mesh, problem.mesh.boundary
     owners, neighbours = mesh.owners, mesh.neighbours
     near, far = (problem.conormals(faces.cells, owners.normals) for faces in (owners, neighbours))
-    vectors = [
-        sign * mesh.spans + (other.distances / problem.conductivity_across(other))[:, None] * (near - far)
-        for sign, other in ((1, neighbours), (-1, owners))
-    ]
+    bends = np.concatenate(
+        [
+            (near - far) / (sign * problem.conductivity_across(one)[:, None])
+            for sign, one in ((1, neighbours), (-1, owners))
+        ]
+    )
+    ways = np.concatenate([neighbours.distances, -owners.distances])[:, None]
+    vectors = [np.concatenate([mesh.spans, -mesh.spans]) + ways * bends]
     # Nothing passes a closed face: K·n·∇h = 0. That is a row whose difference is between a cell and itself.
     closed = outer.take(np.flatnonzero(problem.by_face(np.ones(len(problem.link_cells))) == 0))
     vectors += [problem.conormals(closed.cells, closed.normals), outer.centres[held] - mesh.centres[outer.cells[held]]]
     cells = np.concatenate([owners.cells, neighbours.cells, closed.cells, outer.cells[held]])
     # A wider stencil stays stable on flatter cells.
-    severe = problem.angles > SEVERE
-    rows = fit(mesh, cells, np.concatenate(vectors), 3, np.append(owners.cells[severe], neighbours.cells[severe]))
+    wide = np.concatenate([one.cells[problem.angles > SEVERE] for one in (owners, neighbours)])
+    rows = fit(mesh, cells, np.concatenate(vectors), 3, bends.__getitem__, wide)
     others = np.concatenate(
         [neighbours.cells, owners.cells, closed.cells, mesh.size + np.arange(len(held)), rows.farther]
     )

@@ -42,8 +42,10 @@ class WeatherLaw(Law[Weather]):
         taken, slope, conductance = outside.flows(head, wetness, self._level, self._wet)
         ponded, depth = offered >= taken, np.zeros(len(offered))
         if most > 0 and ponded.any():
-            depth = np.clip((offered - taken) / (self._storing + conductance), 0.0, most)
-            taken, slope, _ = outside.flows(head, wetness, self._level + depth, self._wet)
+            for _ in range(2):  # the conductance changes if the pond turns the flow round
+                left = offered - taken - self._storing * depth
+                depth = np.clip(depth + left / (self._storing + conductance), 0.0, most)
+                taken, slope, conductance = outside.flows(head, wetness, self._level + depth, self._wet)
             slope = np.where(depth < most, slope * self._storing / (self._storing + conductance), slope)
         inflow, slope = np.where(ponded, taken, offered), slope * ponded
         runoff = np.where(ponded & (depth == most), offered - taken - self._storing * depth, 0.0)

@@ -4,6 +4,7 @@ Each row says that a known difference is the cell's gradient times a vector. Row
 measure of length, in which it is round, so that a thin cell is as well served as any other.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +17,16 @@ from rtsim.mesh.mesh import Mesh
 WANTING = 0.2  # below this, the neighbours' neighbours are asked too
 UNKNOWN = 0.01  # below this, the gradient in that direction is taken as zero
 
+# For some rows of faces, b such that the gradient beyond the face is g + (b·g)·n, with the owner's normal n.
+Bends = Callable[[Indices], Array]
+
 
 class Fit(NamedTuple):
     """The rows of all cells: each interior face from its owner, then from its neighbour, then any others."""
 
     cells: Indices
     farther: Indices  # the cell that each of the last rows leads to, over two faces
+    paths: Indices  # [2, those rows]: the rows of the two faces
     vectors: Array
     measures: Array  # by cell, the matrix that makes it round
     unknown: Array  # by cell, the projection on the directions about which its rows say nothing
@@ -31,18 +36,27 @@ class Fit(NamedTuple):
         return _weights(self.cells, self.vectors if vectors is None else vectors, self.measures, self.unknown)
 
 
-def fit(mesh: Mesh, cells: Indices, vectors: Array, directions: int, wide: Indices | None = None) -> Fit:
+def fit(
+    mesh: Mesh, cells: Indices, vectors: Array, directions: int, bends: Bends | None = None, wide: Indices | None = None
+) -> Fit:
     """Complete the rows of the faces, so that a cell's span this number of `directions`, and for the `wide` cells."""
     measures, cells = _measures(mesh), cells.astype(np.int64)
     strengths = np.linalg.eigvalsh(_moments(cells, vectors, measures))
     wanting = np.flatnonzero(strengths[:, 3 - directions] < WANTING)
-    near, farther = _second_ring(mesh, wanting if wide is None else np.union1d(wanting, wide))
-    cells = np.concatenate([cells, near])
-    vectors = np.concatenate([vectors, mesh.centres[farther] - mesh.centres[near]])
+    near, farther, paths = _second_ring(mesh, wanting if wide is None else np.union1d(wanting, wide))
+    cells, vectors = np.concatenate([cells, near]), np.concatenate([vectors, _chained(mesh, paths, vectors, bends)])
     unknown, weak = np.zeros((mesh.size, 3, 3)), np.flatnonzero(strengths[:, 0] < WANTING)
     values, axes = np.linalg.eigh(_moments(cells, vectors, measures)[weak])
     unknown[weak] = np.einsum("cik,ck,cjk->cij", axes, values < UNKNOWN, axes)
-    return Fit(cells, farther, vectors, measures, unknown)
+    return Fit(cells, farther, paths, vectors, measures, unknown)
+
+
+def _chained(mesh: Mesh, paths: Indices, vectors: Array, bends: Bends | None) -> Array:
+    first, second = vectors[paths]
+    if bends is None or not len(first):
+        return first + second
+    normals = mesh.owners.normals[paths[0] % len(mesh.owners)]
+    return first + second + np.einsum("ri,ri->r", second, normals)[:, None] * bends(paths[0])
 
 
 def geometric_fit(mesh: Mesh) -> Fit:
@@ -60,7 +74,13 @@ def kinked_weights(mesh: Mesh, across: Array, isotropic: Array) -> Array:
     """
     rows, owners, neighbours = geometric_fit(mesh), mesh.owners, mesh.neighbours
     geometry = owners.normals, owners.distances, neighbours.distances
-    return rows.weights(_kinked(owners.cells, neighbours.cells, *geometry, across, isotropic, rows.vectors))
+    vectors, ratios = _kinked(owners.cells, neighbours.cells, *geometry, across, isotropic, rows.vectors)
+
+    def bends(own: Indices) -> Array:
+        return (ratios[own, None] - 1) * owners.normals[own % len(owners)]
+
+    vectors[2 * len(owners) :] = _chained(mesh, rows.paths, vectors, bends)
+    return rows.weights(vectors)
 
 
 def gradient_matrix(mesh: Mesh, conductivity: Array) -> Any:
@@ -91,14 +111,19 @@ def _measures(mesh: Mesh) -> Array:
     return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(spread)))  # which reads the lower half only
 
 
-def _second_ring(mesh: Mesh, cells: Indices) -> tuple[Indices, Indices]:
+def _second_ring(mesh: Mesh, cells: Indices) -> tuple[Indices, Indices, Indices]:
+    """The pairs of one of these cells and another that is two faces away, with the rows of a path between them."""
     from scipy.sparse import csr_matrix
 
-    graph = csr_matrix((np.ones(len(mesh.owners)), (mesh.owners.cells, mesh.neighbours.cells)), (mesh.size,) * 2)
-    graph = graph + graph.T
-    rows, farther = (graph[cells] @ graph).nonzero()
-    other = cells[rows] != farther
-    return cells[rows][other], farther[other].astype(np.int64)
+    sides = mesh.owners.cells.astype(np.int64), mesh.neighbours.cells.astype(np.int64)
+    starts, ends = np.concatenate(sides), np.concatenate(sides[::-1])
+    leaving = csr_matrix((np.ones(len(starts), dtype=bool), (starts, np.arange(len(starts)))), (mesh.size, len(starts)))
+    first = leaving[cells].indices
+    which, second = leaving[ends[first]].nonzero()
+    paths = np.array([first[which], second], dtype=np.int64)
+    paths = paths[:, starts[paths[0]] != ends[paths[1]]]
+    paths = paths[:, np.unique(starts[paths[0]] * mesh.size + ends[paths[1]], return_index=True)[1]]
+    return starts[paths[0]], ends[paths[1]], paths
 
 
 @kernel
@@ -162,14 +187,18 @@ def _kinked(
     normal: Array,
     diffusion: Array,
     vectors: Array,
-) -> Array:
-    """Each span, with its far part stretched to what would give the same difference in the near cell's medium."""
-    result, count = vectors.copy(), len(owner)
+) -> tuple[Array, Array]:
+    """Each span, with its far part stretched to what would give the same difference in the near cell's medium.
+
+    And by row, that medium's conductivity over the other's.
+    """
+    result, count, ratios = vectors.copy(), len(owner), np.empty(2 * len(owner))
     for face in range(count):
         first = normal[0, face] + diffusion[owner[face]]
         second = normal[1, face] + diffusion[neighbour[face]]
         ratio = min(max((first + 1e-100) / (second + 1e-100), 1e-6), 1e6)
+        ratios[face], ratios[count + face] = ratio, 1 / ratio
         for axis in range(3):
             result[face, axis] += far[face] * (ratio - 1) * normals[face, axis]
             result[count + face, axis] -= near[face] * (1 / ratio - 1) * normals[face, axis]
-    return result
+    return result, ratios
