@@ -22,6 +22,7 @@ validate: .venv/product
 
 benchmark: .venv/tools
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/screening.py
 

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -16,7 +17,7 @@ import tomli_w
 CASES = Path(__file__).parents[1] / "cases"
 LINEAR = ("tl1_linear", "ponded_strip", "plume3d")  # the FiPy engine can run these too
 THREADED = ("tl1", "brand_east")  # these are timed on one thread too
-NAMES = ("tl1", *LINEAR, "brand_east", "brand_forecast")
+NAMES = ("tl1", *LINEAR, "brand_east", "brand_forecast", "brand_3d", "pump_and_treat", "smear_zone")
 
 
 def case_file(name: str, folder: Path) -> Path:
@@ -38,7 +39,8 @@ def measure(case: Path, options: list[str], out: Path) -> tuple[float, float]:
     start, peak = time.perf_counter(), 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
+            with suppress(psutil.NoSuchProcess):  # the one that draws in 3-D counts too
+                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
             time.sleep(0.02)
         if process.returncode:
             raise SystemExit(process.stderr.read())

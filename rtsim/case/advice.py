@@ -31,7 +31,7 @@ def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) ->
 
 def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:
     """Saturated flow has a scheme for any cells; the other models and dispersion have not."""
-    if len(flow.angles) and not flow.saturated and (share := np.mean(flow.angles > FLAT_ANGLE)) > 0.05:
+    if not flow.saturated and len(flow.angles) and (share := np.mean(flow.angles > FLAT_ANGLE)) > 0.05:
         yield (
             f"{share:.0%} of the faces are over {FLAT_ANGLE:g}° from orthogonal, given the anisotropy. On such cells "
             f"{flow.model} flow can be wrong by a tenth or more; use cells that follow the layers, as [layers] makes."

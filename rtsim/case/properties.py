@@ -1,5 +1,7 @@
 """The ground's properties in each cell: those of its material, or from a file, and varied by random fields."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 UNITS = {"conductivity": "m/s", "vertical_conductivity": "m/s", "specific_storage": "1/m", "bulk_density": "kg/m^3"}
 MAY_BE_ZERO = ("specific_storage", "organic_carbon")
+MODES = 1000  # waves in a random field; a case's seed means another field if this changes
 SCALARS = ("porosity", "specific_storage", "specific_yield", "bulk_density", "organic_carbon")
 
 
@@ -157,4 +160,7 @@ def _standard_field(field: RandomField, centres: Array, which: int) -> Array:
     kind = gstools.Exponential if field.model == "exponential" else gstools.Gaussian
     seed = int(np.random.SeedSequence([field.seed, which]).generate_state(1)[0])
     places = centres / [scales.horizontal, scales.horizontal, scales.vertical]
-    return np.asarray(gstools.SRF(kind(dim=3), seed=seed)(places.T, store=False))
+    generator = gstools.field.generator.RandMeth(kind(dim=3), mode_no=MODES, seed=seed)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        parts = np.array_split(places, 1 + len(places) // 20_000)
+        return np.concatenate(list(pool.map(lambda part: generator(part.T, add_nugget=False), parts)))

@@ -23,7 +23,7 @@ class CellHeads:
     """The usual scheme, whose unknowns are the heads of the cells."""
 
     def __init__(self, problem: FlowProblem) -> None:
-        self.equations, self._system = Equations(problem), WideSystem(problem.mesh)
+        self.equations, self._system = Equations(problem), WideSystem(problem.mesh, problem.saturated)
         self.correction = self._system.correction  # through the last Jacobian
 
     def at(self, head: Array) -> Balance:

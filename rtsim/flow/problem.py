@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.numerics.schedule import Schedule
 from rtsim.physics.retention import Curve
@@ -204,7 +205,7 @@ class FlowProblem:
         if not (mesh.skewed or self.cross_conductivity is not None):
             return np.zeros(0)
         tensors = np.stack([self.conormals(cells, np.tile(axis, (mesh.size, 1))) for axis in np.eye(3)], axis=1)
-        resistivities, squares = np.linalg.inv(tensors), np.zeros(len(mesh.owners))
+        resistivities, squares = inverses(tensors), np.zeros(len(mesh.owners))
         for faces in (mesh.owners, mesh.neighbours):
             lengths = np.einsum("fi,fij,fj->f", mesh.spans, resistivities[faces.cells], mesh.spans)
             squares = np.maximum(squares, lengths * self.conductivity_across(faces))

@@ -11,6 +11,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Mesh
 
 # The least that a cell's rows say about any direction; one row along it says 1.
@@ -33,7 +34,9 @@ class Fit(NamedTuple):
 
     def weights(self, vectors: Array | None = None) -> Array:
         """What a unit difference in each row adds to its cell's gradient."""
-        return _weights(self.cells, self.vectors if vectors is None else vectors, self.measures, self.unknown)
+        vectors = self.vectors if vectors is None else vectors
+        moments = _moments(self.cells, vectors, self.measures) + self.unknown + 1e-14 * np.eye(3)
+        return _weights(self.cells, vectors, self.measures, inverses(moments))
 
 
 def fit(
@@ -108,7 +111,7 @@ def _measures(mesh: Mesh) -> Array:
         for row, column in zip(*np.tril_indices(3), strict=True):
             spread[:, row, column] += mesh.total(faces.cells, arms[:, row] * arms[:, column])
     spread += 1e-13 * np.einsum("cii->c", spread)[:, None, None] * np.eye(3)
-    return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(spread)))  # which reads the lower half only
+    return inverses(np.asarray(np.linalg.cholesky(spread), dtype=float))  # which reads the lower half only
 
 
 def _second_ring(mesh: Mesh, cells: Indices) -> tuple[Indices, Indices, Indices]:
@@ -149,23 +152,7 @@ def _moments(cells: Indices, vectors: Array, measures: Array) -> Array:
 
 
 @kernel
-def _weights(cells: Indices, vectors: Array, measures: Array, unknown: Array) -> Array:
-    inverse, own = _moments(cells, vectors, measures), np.empty((3, 3))
-    for cell in range(len(inverse)):
-        for first in range(3):
-            for second in range(3):
-                own[first, second] = inverse[cell, first, second] + unknown[cell, first, second]
-            own[first, first] += 1e-14
-        for first in range(3):
-            for second in range(3):
-                a, b, c, d = (first + 1) % 3, (first + 2) % 3, (second + 1) % 3, (second + 2) % 3
-                inverse[cell, first, second] = own[a, c] * own[b, d] - own[a, d] * own[b, c]
-        scale = 1 / (
-            own[0, 0] * inverse[cell, 0, 0] + own[0, 1] * inverse[cell, 0, 1] + own[0, 2] * inverse[cell, 0, 2]
-        )
-        for first in range(3):
-            for second in range(3):
-                inverse[cell, first, second] *= scale
+def _weights(cells: Indices, vectors: Array, measures: Array, inverse: Array) -> Array:
     weights = np.zeros((len(cells), 3))
     for row in range(len(cells)):
         cell = cells[row]

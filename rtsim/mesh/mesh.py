@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.mesh.matrices import inverses
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ class Mesh:
         for faces, arm in zip((self.owners, self.neighbours, self.boundary), self._arms, strict=True):
             for row, column in np.ndindex(3, 3):
                 moments[:, row, column] += self.total(faces.cells, arm[row] * faces.areas * faces.normals[:, column])
-        return np.asarray(np.linalg.inv(moments), dtype=float)
+        return inverses(moments)
 
     @cached_property
     def stacked(self) -> bool:

@@ -24,15 +24,24 @@ def multiply(entries: Entries, vector: Array, product: Array) -> None:
 
 
 @kernel
-def factorise(entries: Entries, factors: Factors) -> None:
-    """An LU that changes only the diagonal; on a grid that is ILU(0)."""
+def factorise(entries: Entries, factors: Factors, lumped: float) -> None:
+    """An LU that changes only the diagonal; on a grid that is ILU(0).
+
+    The share `lumped` of what it drops comes off the diagonal, which makes it nearly exact for smooth errors.
+    """
     owner, neighbour, diagonal, lower, upper = entries
     pivots, scaled_lower, scaled_upper = factors
+    onward = np.zeros(len(pivots) if lumped else 0)
+    for face in range(len(owner) if lumped else 0):
+        onward[owner[face]] += upper[face]
     for cell in range(len(pivots)):
         pivots[cell] = diagonal[cell]
     for face in range(len(owner)):
-        scaled_upper[face] = upper[face] / pivots[owner[face]]
-        pivots[neighbour[face]] -= lower[face] * scaled_upper[face]
+        first, second = owner[face], neighbour[face]
+        scaled_upper[face] = upper[face] / pivots[first]
+        pivots[second] -= lower[face] * scaled_upper[face]
+        if lumped:
+            pivots[second] -= lumped * lower[face] * (onward[first] - upper[face]) / pivots[first]
     for cell in range(len(pivots)):
         pivots[cell] = 1 / pivots[cell]
     for face in range(len(owner)):

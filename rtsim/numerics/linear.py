@@ -12,6 +12,7 @@ from rtsim.numerics import krylov
 # No residual can be smaller than this share of the terms that cancel in it.
 ROUNDING = 4 * float(np.finfo(float).eps)
 VANISHED = 1e-250  # what is left of a flushed species, about to underflow
+HUGE = 300_000  # cells
 
 
 def complete_lu(matrix: Any) -> Callable[[Array], Array]:
@@ -67,14 +68,17 @@ class LinearSystem:
     algebraic multigrid, which then preconditions later matrices for as long as it does that well.
     """
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, diffusive: bool = False) -> None:
+        """A `diffusive` system is symmetric, and has no negative conductance."""
         self.mesh = mesh
+        self._lumped = 0.99 if diffusive and not mesh.skewed else 0.0  # it needs the order that a grid's cells have
         self.diagonal = np.empty(mesh.size)
         self._room = np.empty(mesh.size), np.empty(len(mesh.owners)), np.empty(len(mesh.owners))
         self._strong: Callable[[Array], Array] | None = None
         self._multigrid = mesh.dimension == 3 and mesh.size > 4000
-        # About as many iterations as the stronger method costs.
-        self._patience = 300 if self._multigrid else 120
+        # About as many iterations as the stronger method costs. On a huge mesh, a slow start means a slow end.
+        self._patience = 120 if not self._multigrid else 300 if mesh.size < HUGE else 40
+        self._built_for: Array | None = None
         self._strong_turns = 0
 
     def assemble(self, local: Array, forward: Array, backward: Array, held: Mask | None = None) -> None:
@@ -88,7 +92,7 @@ class LinearSystem:
     @property
     def _factors(self) -> krylov.Factors:
         if not self._factorised:
-            krylov.factorise(self.entries, self._room)
+            krylov.factorise(self.entries, self._room, self._lumped)
             self._factorised = True
         return self._room
 
@@ -115,8 +119,22 @@ class LinearSystem:
 
     def approximate(self, right: Array) -> Array:
         """A solution that is good enough to precondition a wider system."""
-        change = self.correction(right, 0.1)
-        return self.estimate(right) if change is None else change
+        if not self._multigrid:
+            change = self.correction(right, 0.1)
+            return self.estimate(right) if change is None else change
+        if self._strong is None:
+            if self.mesh.size < HUGE:
+                total, value = krylov.residual_sizes(right, self.diagonal)
+                change, solved = krylov.bicgstab(self.entries, self._factors, right, 0.1 * total, 0.1 * value, 20)
+                if solved:
+                    return change
+            self._strong, self._built_for = self._build_strong(), self.diagonal.copy()
+        return self._strong(right)
+
+    def forget_if_stale(self) -> None:
+        """Drop the multigrid of `approximate` if the matrix has changed much since it was built."""
+        if self._built_for is not None and not np.allclose(self.diagonal, self._built_for, rtol=0.5, atol=0):
+            self._strong = self._built_for = None
 
     def solve(self, right: Array, solution: Array, total: float, value: float) -> bool:
         """Improve `solution` until the true residual sums to `total` at most, and no cell is `value` off.
@@ -179,10 +197,21 @@ class LinearSystem:
         return coo_matrix((np.concatenate([diagonal, -lower, -upper]), places))
 
     def _build_strong(self) -> Callable[[Array], Array]:
-        if self._multigrid:
-            import pyamg
+        if not self._multigrid:
+            return complete_lu(self.to_scipy())
+        import pyamg
 
-            # Without the second pass of coarsening it stalls in heterogeneous ground.
-            levels = pyamg.ruge_stuben_solver(self.to_scipy().tocsr(), CF=("RS", {"second_pass": True}))
-            return levels.aspreconditioner().matvec
-        return complete_lu(self.to_scipy())
+        matrix, (*_, lower, upper) = self.to_scipy().tocsr(), self.entries
+        sweeps = {
+            "presmoother": ("gauss_seidel", {"sweep": "forward"}),
+            "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
+        }
+        if self.mesh.skewed and np.array_equal(lower, upper):
+            # On prisms and tetrahedra, the levels of the classical kind hold ten times the entries of the matrix.
+            smooth = "jacobi", {"weighting": "local", "filter_entries": True}
+            options = {"strength": ("symmetric", {"theta": 0.05}), "improve_candidates": None, "max_coarse": 500}
+            levels = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth, coarse_solver="splu", **options, **sweeps)
+        else:  # without the second pass of coarsening it stalls in heterogeneous ground
+            options = {"strength": ("classical", {"theta": 0.1}), "CF": ("RS", {"second_pass": True})}
+            levels = pyamg.ruge_stuben_solver(matrix, interpolation="direct", **options, **sweeps)
+        return levels.aspreconditioner().matvec

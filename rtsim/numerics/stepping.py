@@ -89,12 +89,12 @@ class Trend:
         self._sizes: list[float] = []
 
     def predict(self, step: Step) -> Array:
-        result, factor, reach = self.value.copy(), 1.0, step.size
-        if step.number > 0:
-            for difference, size in zip(self._differences, self._sizes, strict=True):
-                factor, reach = factor * reach, reach + size
-                result += factor * difference
-        return result
+        if step.number == 0 or not self._sizes:
+            return self.value.copy()
+        if len(self._sizes) == 1:
+            return self.value + step.size * self._differences[0]
+        slope, bend = self._differences
+        return _parabola(self.value, slope, bend, step.size, step.size * (step.size + self._sizes[0]))
 
     def cautious(self, step: Step) -> Array:
         """A prediction that follows no zigzag, which a parabola would magnify sevenfold, and stays above zero."""
@@ -107,7 +107,10 @@ class Trend:
         """What this step adds to the error of `value`; zero until there are three states to compare with."""
         if step.number < 3:
             return np.zeros_like(value)
-        return (value - self.predict(step)) * (step.size / (step.size + sum(self._sizes)))
+        error = self.predict(step)
+        error -= value
+        error *= -step.size / (step.size + sum(self._sizes))
+        return error
 
     def accept(self, step: Step, value: Array) -> None:
         if step.number == 0:
@@ -117,6 +120,11 @@ class Trend:
             bend = [(slope - self._differences[0]) / (step.size + self._sizes[0])] if self._sizes else []
             self._differences, self._sizes = [slope, *bend], [step.size, *self._sizes[:1]]
         self.value = value
+
+
+@kernel
+def _parabola(value: Array, slope: Array, bend: Array, first: float, second: float) -> Array:
+    return value + first * slope + second * bend
 
 
 @kernel

@@ -18,8 +18,8 @@ DIRECT_CELLS = 30_000  # in 3-D; a complete LU of more takes too long
 class WideSystem:
     """The faces' own system preconditions the whole. Where that is slow, a complete LU of the whole takes over."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self._narrow = LinearSystem(mesh)
+    def __init__(self, mesh: Mesh, diffusive: bool = False) -> None:
+        self._narrow = LinearSystem(mesh, diffusive)
         self.diagonal = self._narrow.diagonal
         self._direct = mesh.dimension < 3 or mesh.size < DIRECT_CELLS
         self._kept: Any = None
@@ -53,6 +53,7 @@ class WideSystem:
         if self._kept is not None:
             change, solved = solve(self._kept, 10)
         else:
+            self._narrow.forget_if_stale()
             change, solved = solve(self._narrow.approximate, 60 if self._direct else 500, galerkin=True)
         if not solved and self._direct:
             try:

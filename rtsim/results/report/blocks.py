@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.patches import Patch
 from PIL import Image
 
@@ -56,13 +55,12 @@ class Blocks:
         if stretches is None:
             yield Notes([f"There are no 3-D pictures, since {self._painter.failure}. The slices stand in for them."])
         for scene, file, stretch in zip(self._scenes, self._files, stretches or (), strict=False):
-            with Image.open(file) as image:
-                pixels = np.asarray(image)
-            sheet = Sheet(1, 1, len(pixels) / DOTS - 0.8, legend=list(scene.key))
-            sheet.axes[0].set_axis_off()
-            sheet.figure.figimage(pixels, yo=round(sheet.figure.bbox.height) - len(pixels), zorder=-1)
-            sheet.legend([Patch(color=colour) for colour in scene.key.values()])
             scale = f" Heights are drawn {stretch:g} times too large." * (stretch != 1)
-            yield sheet.picture(f"{scene.name}-3d", scene.caption + scale)
+            with Image.open(file) as image:
+                sheet = Sheet(1, 1, image.height / DOTS - 0.8, legend=list(scene.key))
+                sheet.axes[0].remove()
+                sheet.legend([Patch(color=colour) for colour in scene.key.values()])
+                picture = sheet.picture(f"{scene.name}-3d", scene.caption + scale, image)
+            yield picture
         for file in self._files:
             file.unlink(missing_ok=True)

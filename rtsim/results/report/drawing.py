@@ -119,13 +119,15 @@ class Sheet:
         bar = self.figure.colorbar(mappable, place, label=label, ticks=ticks, format=lambda value, _: number(value, 7))
         bar.minorticks_off()
 
-    def picture(self, name: str, caption: str) -> Picture:
+    def picture(self, name: str, caption: str, inset: Image.Image | None = None) -> Picture:
+        """An `inset` covers the top left, dot for dot."""
         canvas = FigureCanvasAgg(self.figure)
         canvas.draw()
         file = io.BytesIO()
-        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
-            file, "png", dpi=(DOTS, DOTS), compress_level=2
-        )
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        if inset is not None:
+            image.paste(inset)
+        image.save(file, "png", dpi=(DOTS, DOTS), compress_level=2)
         return Picture(name, caption, base64.b64encode(file.getvalue()).decode())
 
 

@@ -1,0 +1,21 @@
+"""Many 3 × 3 matrices at once, for which LAPACK's calls cost more than their work."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.compiled import kernel
+
+
+@kernel
+def inverses(matrices: Array) -> Array:
+    result = np.empty(matrices.shape)
+    for number in range(len(matrices)):
+        own = matrices[number]
+        for first in range(3):
+            for second in range(3):
+                a, b, c, d = (first + 1) % 3, (first + 2) % 3, (second + 1) % 3, (second + 2) % 3
+                result[number, second, first] = own[a, c] * own[b, d] - own[a, d] * own[b, c]
+        result[number] /= (
+            own[0, 0] * result[number, 0, 0] + own[0, 1] * result[number, 1, 0] + own[0, 2] * result[number, 2, 0]
+        )
+    return result
