@@ -1,6 +1,7 @@
 """Whole-process time and memory of `rtsim run`, report included: `python benchmarks/speed.py [NAME…]`."""
 
 import argparse
+import compileall
 import json
 import statistics
 import subprocess
@@ -52,6 +53,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=NAMES, help=f"any of {', '.join(NAMES)}")
     parser.add_argument("--repeats", type=int, default=5, help="runs of the native engine; FiPy gets three at most")
     arguments = parser.parse_args()
+    compileall.compile_dir(CASES.parent / "rtsim", quiet=1)  # as an install does
     print("| Case | Engine | Threads | Steps | Median (s) | Range (s) | Memory (MB) |\n|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "results")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+import rtsim
 from rtsim.arrays import Array
 
 from .harness import About, Evidence, Plot, Runs, axis, column, convergence, relative_rms
@@ -18,7 +19,7 @@ ABOUT = About(
     "A point source in three dimensions",
     "1 g/day enters water that moves at 1 m/day, with dispersivities of 2, 0.5 and 0.125 m and decay at 0.1 per day. "
     "The cells from 6 to 15 m downstream, in the inner half of the width and the height, are compared.",
-    "The exact solution (Hunt 1978; Wexler 1992).",
+    "The exact solution (Wexler 1992), for a point at the centroid of the source's cells along the flow.",
 )
 DISPERSION, DECAY, POROSITY = np.array([2.0, 0.5, 0.125]), 0.1, 0.25  # m²/day, 1/day
 SIZES, SOURCE = [36.0, 12.0, 6.0], 12.0  # m
@@ -50,6 +51,16 @@ def exact(points: Array) -> Array:
     return np.asarray(np.exp(fading) / (4 * np.pi * POROSITY * np.sqrt(DISPERSION[1:].prod()) * distance))
 
 
+def shift(results: rtsim.Results, leak: dict[str, list[float]]) -> float:
+    """How far along x the cells of the source lie from the point. On random cells that is a first-order error."""
+    centres = results.cell_centres
+    inside = np.all(
+        [(low < along) & (along < high) for along, (low, high) in zip(centres.T, leak.values(), strict=True)], axis=0
+    )
+    volumes = results.to_pyvista().compute_cell_sizes(length=False, area=False)["Volume"]
+    return float(np.average(centres[inside, 0], weights=volumes[inside])) - SOURCE
+
+
 def space(folder: str, kind: str, count: int) -> dict[str, Any]:
     counts = [3 * count, 2 * count, 2 * count]
     if kind == "boxes":
@@ -63,15 +74,16 @@ def space(folder: str, kind: str, count: int) -> dict[str, Any]:
 def checks() -> Iterator[Evidence]:
     with Runs() as run:
         curves = {}
-        for kind, counts in {"boxes": (4, 8, 16), "prisms": (3, 6, 12), "tetrahedra": (2, 4, 8)}.items():
+        for kind, counts in {"boxes": (4, 8, 16), "prisms": (4, 8, 16), "tetrahedra": (2, 4, 8)}.items():
             errors = []
             for count in counts:
-                results = run(case(space(run.name, kind, count), SIZES[0] / (3 * count)))
+                tables = case(space(run.name, kind, count), SIZES[0] / (3 * count))
+                results = run(tables)
                 centres = results.cell_centres
-                counted = (np.abs(centres - [SOURCE + 10.5, 0, 0]) < [4.5, 6, 3]).all(
-                    axis=1
-                )  # clear of the closed sides
-                values, expected = results.field("solute")[counted], exact(centres[counted])
+                # Clear of the source and of the closed sides.
+                counted = (np.abs(centres - [SOURCE + 10.5, 0, 0]) < [4.5, 6, 3]).all(axis=1)
+                values = results.field("solute")[counted]
+                expected = exact(centres[counted] - [shift(results, tables["regions"]["leak"]), 0, 0])
                 errors.append(relative_rms(values, expected))
             yield from convergence(kind, errors, 0.05)
             some = np.argsort(-expected)[:3000:30]

@@ -122,18 +122,11 @@ class Mesh:
     def gradient_weights(self) -> tuple[Array, Array]:
         """On a grid: what a unit rise across each face adds to its owner's and its neighbour's gradient."""
         weighted = self.spans / np.einsum("fi,fi->f", self.spans, self.spans)[:, None]
-        moments = np.zeros((self.size, 3, 3))
-        for row in range(3):
-            for column in range(3):
-                for faces in (self.owners, self.neighbours):
-                    moments[:, row, column] += self.total(faces.cells, weighted[:, row] * self.spans[:, column])
-            # There is no gradient along an axis with a single cell.
-            moments[moments[:, row, row] == 0, row, row] = 1.0
-        inverse = np.linalg.inv(moments)
-        return (
-            np.einsum("fij,fj->fi", inverse[self.owners.cells], weighted),
-            np.einsum("fij,fj->fi", inverse[self.neighbours.cells], weighted),
-        )
+        sides, along = (self.owners.cells, self.neighbours.cells), weighted * self.spans
+        # Each span lies along an axis, so the axes are fitted apart. One with a single cell has no gradient.
+        counts = np.column_stack([sum(self.total(cells, along[:, axis]) for cells in sides) for axis in range(3)])
+        counts[counts == 0] = 1.0
+        return weighted / counts.take(sides[0], axis=0), weighted / counts.take(sides[1], axis=0)
 
     @cached_property
     def gradient_reach(self) -> Array:
