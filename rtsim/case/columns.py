@@ -1,6 +1,7 @@
 """What the headings of a table stand for, and the units that they give."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 
 from rtsim.arrays import Array
@@ -20,6 +21,16 @@ def plain(name: str) -> str:
     return re.sub(r"[\s_-]+", " ", name).strip().casefold()
 
 
+def squeezed(name: str) -> str:
+    """The same for MW-1, MW 1 and mw1, but not for MW1-1 and MW11."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", plain(unicodedata.normalize("NFKC", name)))
+
+
+def uncapitalised(unit: str) -> str:
+    """Laboratories write UG/L. But M may be molar, and ML megalitres."""
+    return unit.lower() if unit.isupper() and not re.search(r"^M$|\bML\b", unit) else unit
+
+
 def forms(heading: str) -> Iterator[tuple[str, str]]:
     """The ways to read a heading as a name and a unit, the likeliest first."""
     yield heading, ""
@@ -31,7 +42,7 @@ def forms(heading: str) -> Iterator[tuple[str, str]]:
     )
     for pattern in patterns:
         if found := re.fullmatch(pattern, heading):
-            unit = found[2].replace("_per_", "/").replace("_", "/").strip()
+            unit = uncapitalised(found[2]).replace("_per_", "/").replace("_", "/").strip()
             if pattern is patterns[0] or is_unit(unit):
                 yield found[1], unit
 
@@ -93,7 +104,12 @@ def chosen_unit(heading: str, given: str | None) -> str:
 def without_datum(unit: str) -> str:
     """Heights are often in "m asl", "m NHN" or "mAOD". One in "m bgl" is a depth, and stays no unit."""
     datum = r"a\.?m?\.?s\.?l\.?|aod|ahd|msl|nap|(ü\.? ?)?nh?n|navd ?88|dvr ?90"
-    return re.sub(rf"^(m|ft) ?({datum})$", r"\1", unit, flags=re.IGNORECASE)
+    found = re.fullmatch(rf"(m|ft) ?({datum})", unit, flags=re.IGNORECASE)
+    return found[1].lower() if found else unit
+
+
+def length_unit(unit: str) -> str:
+    return "m" if unit == "M" else without_datum(unit)
 
 
 def lengths(
@@ -102,7 +118,7 @@ def lengths(
     """Columns of coordinates, in metres. They are in the case's `length` unless their headings have a unit."""
     sizes = []
     for column in columns:
-        unit = without_datum(unit_in(sheet.header[column]))
+        unit = length_unit(unit_in(sheet.header[column]))
         size = length if not unit else convert(1.0, unit, "m") if is_unit(unit) else None
         if size is None:
             raise Fault(f'column "{sheet.header[column]}"', f'"{unit}" is no unit of length; write it like x (m)')

@@ -8,7 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from rtsim.case.columns import FLAGS, PLACES, find_roles, lengths, plain, role_of, unit_in, without_datum
+from rtsim.case.columns import (
+    FLAGS,
+    PLACES,
+    find_roles,
+    length_unit,
+    lengths,
+    role_of,
+    squeezed,
+    uncapitalised,
+    unit_in,
+)
 from rtsim.case.inputs import File
 from rtsim.case.probes import PointProbe, Probe, WellProbe, point_probe
 from rtsim.case.schema.geometry import Measurements, Point
@@ -139,7 +149,7 @@ class _Reader:
     def _place(self, row: Row) -> tuple[str, PointProbe | WellProbe] | None:
         """A point or a well of the case; else the place that the row's coordinates give."""
         name, site = self._cell(row, "name"), self._site
-        alike = [known for known in self._places if plain(known).replace(" ", "") == plain(name).replace(" ", "")]
+        alike = [known for known in self._places if squeezed(known) == squeezed(name)]
         if name in self._places or len(alike) == 1:
             return self._places[name if name in self._places else alike[0]]
         roles = [role for role in ("x", "y", "z", "bottom", "top") if self._cell(row, role)]
@@ -202,11 +212,11 @@ class _Reader:
         site, heading = self._site, self._sheet.header[column]
         unit = role_of(heading, {variable: [*self._variables[variable], *ROLES["value"]]})[1]
         if column == self._columns.get("value") or variable not in WATER:
-            unit = unit or self._cell(row, "unit") or unit_in(self._cell(row, "variable"))
+            unit = unit or uncapitalised(self._cell(row, "unit")) or unit_in(self._cell(row, "variable"))
         if variable == "saturation":
             return 0.01 if unit == "%" else 1.0
         if variable in WATER:
-            unit, targets = without_datum(unit) or site.document.units.length.text, {"m": 0}
+            unit, targets = length_unit(unit) or site.document.units.length.text, {"m": 0}
         else:
             unit, targets = (
                 unit or self._given.unit or "",

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -40,8 +41,10 @@ def _chosen(file: File, name: str | None) -> list[Any]:
     features = content["features"] if content["type"] == "FeatureCollection" else [content]
     if name is None:
         return list(features)
-    labels = [[str(value).strip() for value in (one.get("properties") or {}).values()] for one in features]
-    chosen = [one for one, own in zip(features, labels, strict=True) if name in own]
+    labels = [
+        [normalize("NFC", str(value)).strip() for value in (one.get("properties") or {}).values()] for one in features
+    ]
+    chosen = [one for one, own in zip(features, labels, strict=True) if normalize("NFC", name) in own]
     if not chosen:
         known = list(dict.fromkeys(label for own in labels for label in own))[:30]
         raise Fault("", f'no feature has a property with the value "{name}"; {suggestion(name, known)}')

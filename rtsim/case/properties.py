@@ -83,6 +83,8 @@ class Properties:
             advice = f'add one like unit = "{target}" beside its name' if target else "it is a fraction, or in %"
             raise Fault("", f'"{unit}" is no unit of {name}; {advice}' if unit else f"has no unit; {advice}")
         values = np.where(np.isin(values, FLAGS), np.nan, values) * size
+        if np.isnan(values).all():
+            raise Fault("", "has no value for any cell; fill it in, or name another column")
         bad = (values < 0 if name in MAY_BE_ZERO else values <= 0) | (values > (1e30 if target else 1))
         for cell in np.flatnonzero(bad)[:1]:
             expected = "a value above zero, and no logarithm" if target else 'a fraction; if it is in %, add unit = "%"'

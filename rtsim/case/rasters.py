@@ -22,12 +22,13 @@ def _read(file: File) -> tuple[Array, Array, Array]:
     try:
         while (entry := _ENTRY.match(text, place)) and entry[1].lower() != "nan":
             header[entry[1].lower()], place = float(entry[2]), entry.end()
-        size = np.array([header["cellsize"]] * 2 if "cellsize" in header else [header["dx"], header["dy"]])
+        shape = int(header["nrows"]), int(header["ncols"])
+        size = np.array([header["dx"], header["dy"]] if "dx" in header else [header["cellsize"]] * 2)
         first = [
             header[f"{axis}llcenter"] if f"{axis}llcenter" in header else header[f"{axis}llcorner"] + step / 2
             for axis, step in zip("xy", size, strict=True)
         ]
-        shape, values = (int(header["nrows"]), int(header["ncols"])), np.array(text[place:].split(), dtype=float)
+        values = np.array(text[place:].split(), dtype=float)
     except KeyError as error:
         raise Fault("", f"has no {error.args[0]} in its header; save it as an ESRI ASCII grid") from None
     except (ValueError, OverflowError) as error:

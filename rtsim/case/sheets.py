@@ -22,10 +22,15 @@ from rtsim.case.units import is_unit
 from rtsim.case.values import Fault, suggestion
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
-_COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$")  # not a spreadsheet's error, such as #DIV/0!
+_COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$|```")  # not a spreadsheet's error, such as #DIV/0!
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+<>]? ?[.,]?\d")
 BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # a decimal comma, or one between thousands
+# Marks between thousands that cannot be decimal marks: spaces, or those that come with the other mark.
+_THOUSANDS = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|([.,])\d{3}(?:\2\d{3})*(?!\2)[.,]\d+)"
+)
 
 
 class Row(NamedTuple):
@@ -43,7 +48,7 @@ class Sheet:
 
     def numbers(self, columns: list[int]) -> Callable[[Row, int], float]:
         """A reader for these columns, which together show what the decimal mark is."""
-        cells = [(row, column, row.cells[column]) for row in self.rows for column in columns]
+        cells = [(row, column, _ungrouped(row.cells[column])) for row in self.rows for column in columns]
         commas = [cell for cell in cells if "," in cell[2] and _NUMBER.fullmatch(cell[2].replace(",", ".", 1))]
         points = any("." in text and _NUMBER.fullmatch(text) for *_, text in cells)
         if commas and (points or all(_GROUPED.fullmatch(text) for *_, text in commas)):
@@ -53,7 +58,7 @@ class Sheet:
             )
 
         def read(row: Row, column: int) -> float:
-            text = row.cells[column].replace(",", ".", 1)
+            text = _ungrouped(row.cells[column]).replace(",", ".", 1)
             if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.lower().replace("d", "e"))):
                 found = f'"{row.cells[column][:40]}" is not a number' if text else "is empty"
                 raise self.fault(row, column, f"{found}; write one like 0.25 or 2.5e-1, or remove the row")
@@ -70,6 +75,11 @@ class Sheet:
                 for row in rows or self.rows
             ]
         )
+
+
+def _ungrouped(text: str) -> str:
+    found = _THOUSANDS.fullmatch(text) if len(text) > 4 else None
+    return text.replace(found[1] or found[2], "") if found else text
 
 
 def is_number(text: str) -> bool:
@@ -161,7 +171,7 @@ def _candidates(file: File, sheet: str | None) -> Iterator[tuple[Row, Callable[[
 
 
 def read_sheet(file: File, is_header: Callable[[list[str]], bool], expected: str, sheet: str | None = None) -> Sheet:
-    """Titles above the header, comments, empty rows and repeats of the header are passed over.
+    """Titles above the header, comments, totals, empty rows and repeats of the header are passed over.
 
     Of the rows that could be the header, it is the first that has numbers right below it.
     """
@@ -171,7 +181,7 @@ def read_sheet(file: File, is_header: Callable[[list[str]], bool], expected: str
         if is_header(header):
             possible.append((header, rest))
             below = next(iter(_with_units(header, list(islice(_rows(header, rest()), 2)))[1]), None)
-            if below and len(below.cells) <= len(header) and any(_FIGURE.match(cell) for cell in below.cells):
+            if below and len(below.cells) <= len(header) and any(map(_is_value, below.cells)):
                 possible = possible[-1:]
                 break
     if not possible:
@@ -179,22 +189,31 @@ def read_sheet(file: File, is_header: Callable[[list[str]], bool], expected: str
     return _body(possible[0][0], possible[0][1]())
 
 
+def _is_value(cell: str) -> bool:
+    return bool(_FIGURE.match(cell) or cell.startswith("#") or cell.lower() in ("nan", "n/a", "inf"))
+
+
 def _rows(header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
     """Without empty cells at their ends."""
     for line, cells in rows:
         cells = [_clean(cell) for cell in cells]
-        if any(cells) and not _COMMENT.match(cells[0]) and (cells + [""] * len(header))[: len(header)] != header:
+        if not any(cells) or _COMMENT.match(cells[0]) or _SUMMARY.fullmatch(next(filter(None, cells))):
+            continue
+        if (cells + [""] * len(header))[: len(header)] != header:
             yield Row(line, cells[: max(place for place, cell in enumerate(cells) if cell) + 1])
 
 
 def _with_units(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
     """A row of units below the header becomes a part of it."""
-    units = [cell.strip("()[]") for cell in rows[0].cells] if rows else []
-    known = [unit for unit in units if is_unit(unit) and (len(unit) > 1 or unit in "md%")]
+    cells = rows[0].cells if rows else []
+    units = [cell.strip("()[]") for cell in cells]
+    known = any(is_unit(unit) and (len(unit) > 1 or unit in "md%") for unit in units)
+    known |= "[-]" in cells or "(-)" in cells or (len(cells) > 1 and set(cells) <= {"-", ""})
     if not known or any(_FIGURE.match(unit) and not is_unit(unit) for unit in units) or len(units) > len(header):
         return header, rows
     pairs = zip_longest(header, units, fillvalue="")
-    return [f"{name} ({unit})" if is_unit(unit) else name for name, unit in pairs], rows[1:]
+    new = [(name, is_unit(unit) and not name.endswith((f"({unit})", f"[{unit}]")) and unit) for name, unit in pairs]
+    return [f"{name} ({unit})" if unit else name for name, unit in new], rows[1:]
 
 
 def _body(header: list[str], rest: Iterable[Row]) -> Sheet:

@@ -2,13 +2,24 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from itertools import product
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from rtsim.arrays import Array
-from rtsim.case.columns import FLAGS, chosen_unit, find_roles, named_column, plain, role_of, unit_in
+from rtsim.case.columns import (
+    FLAGS,
+    chosen_unit,
+    find_roles,
+    length_unit,
+    named_column,
+    plain,
+    role_of,
+    squeezed,
+    unit_in,
+)
 from rtsim.case.dates import BadDate, Order, is_date, read_dates, seconds_since
 from rtsim.case.inputs import File, Inputs
 from rtsim.case.schema import Document, Timing
@@ -114,10 +125,11 @@ class Timeline:
         columns, chosen = find_roles(sheet, TIMES), []
         for heading, text in series.where.items():
             chosen.append(column := named_column(sheet, heading, ()))
-            known = dict.fromkeys(row.cells[column] for row in sheet.rows)
-            if text not in known:
-                raise Fault(f'column "{heading}"', f'has no "{text}"; {suggestion(text, list(known)[:30])}')
-            sheet = Sheet(sheet.header, [row for row in sheet.rows if row.cells[column] == text])
+            rows = [row for row in sheet.rows if squeezed(row.cells[column]) == squeezed(text)]
+            if not rows:
+                known = list(dict.fromkeys(row.cells[column] or "(empty)" for row in sheet.rows))
+                raise Fault(f'column "{heading}"', f'has no "{text}"; {suggestion(text, known[:30])}')
+            sheet = Sheet(sheet.header, rows)
         column = named_column(sheet, series.column, [*(columns.values() or [0]), *chosen])
         times = self.column(sheet, columns, series.dates)
         # A straight line can bridge a gap. A rate that holds would fill it with the value before, unasked.
@@ -150,14 +162,15 @@ class Timeline:
             )
         problems = []
         # An amount, such as a day's rain in mm, is spread over the time to the next row.
-        for per in ("", "/s") if series.between == "steps" and len(times) > 1 else ("",):
+        rates = ("", "/s") if series.between == "steps" and len(times) > 1 else ("",)
+        for written, per in product(dict.fromkeys((unit, length_unit(unit))), rates):
             try:
-                size = in_si(1.0, unit + per)
+                size = in_si(1.0, written + per)
             except ValidationError as invalid:
                 problems.append(str(invalid.errors()[0]["ctx"]["error"]).replace('"1 ', '"', 1))
                 continue
             try:
-                in_si(float(values[lowest] * series.factor), unit + per)
+                in_si(float(values[lowest] * series.factor), written + per)
             except ValidationError as invalid:
                 raise sheet.fault(sheet.rows[lowest], column, str(invalid.errors()[0]["ctx"]["error"])) from None
             spans = np.diff(times)

@@ -97,6 +97,13 @@ def test_boreholes_in_feet_with_gaps_from_a_workbook(tmp_path):
     assert volume(site(sand={"top": 10, "bottom": surface}), "sand") == pytest.approx(6000 * (10 - 3.048))
 
 
+def test_a_total_below_the_boreholes_is_no_borehole(tmp_path):
+    lines = ["id,x,y,z", ",-,-,-", *(f"B,{x},{y},4" for x, y in CORNERS), "Mean,50,30,9"]
+    assert volume(site(sand={"top": 10, "bottom": table(tmp_path / "logs.csv", *lines)}), "sand") == pytest.approx(
+        36000
+    )
+
+
 def test_polygons_inline_and_from_geojson_with_holes_and_parts(tmp_path):
     ring, apart = [box(10, 60, 0, 60), box(20, 40, 20, 40)], [box(80, 100, 0, 20)]
     file = geojson(tmp_path / "zones.geojson", "MultiPolygon", yard=[ring], both=[ring, apart])

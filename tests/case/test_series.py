@@ -44,6 +44,11 @@ TABLES = {
     "American": ["Date\tRate (L/day)\tRemark", "1/12/2024 12:00 AM\t1\tok", "1/14/2024 12:00 AM\t3.5\t"],
     "worded": ["date,rate", ",L/day", "12 Jan 2024,1", '"January 14, 2024",3.5'],
     "newest first": ["# logger 7", "date,time,rate (L/day)", "2024-01-14,00:00,3.5", "2024-01-11,18:30,1"],
+    "capitals": ["TIME (DAY),RATE (L/DAY)", "0,1", "2,3.5"],
+    "units twice, and a total": ["date,rate (L/day)", "-,L/day", "2024-01-10,1", "2024-01-14,3.5", "Total,4.5"],
+    "thousands with spaces": ["date;rate (mL/day)", "2024-01-10;1 000", "2024-01-14;3 500,0"],
+    "thousands with points": ["date;rate (mL/day)", "2024-01-10;1.000,0", "2024-01-14;3.500,0"],
+    "thousands with commas": ["date,rate (mL/day)", '2024-01-10,"1,000.0"', '2024-01-14,"3,500.0"'],
     "amounts": ["date,volume (L)", "2024-01-12,2", "2024-01-14,14", "2024-01-18,14"],
 }
 
@@ -54,6 +59,11 @@ def test_a_table_as_people_save_it(tmp_path, lines, encoding):
     case = rtsim.load(*with_rate({"file": table(tmp_path / "rate.csv", *lines, encoding=encoding)}))
     schedule = next(one.value for one in case.problem.flow.openings if one.term == "boundary:inlet")
     assert [schedule.at(day * 86400) * 86400e3 for day in (0, 1.99, 2.01, 10)] == pytest.approx([1, 1, 3.5, 3.5])
+
+
+def test_a_well_is_found_however_its_name_is_typed(run, tmp_path):
+    lines = "well,time (day),rate (L/day)", "PW1-1,0,1", "PW11,1,9", "pw 1-1,2,3.5"
+    assert inflow(run, {"file": table(tmp_path / "rate.csv", *lines), "where": {"well": "PW1-1"}}) == pytest.approx(30)
 
 
 def test_a_workbook_with_real_dates_and_several_wells(run, tmp_path):
@@ -69,6 +79,8 @@ def test_a_workbook_with_real_dates_and_several_wells(run, tmp_path):
         (["date,q (L/d)", "01/01/2024,1", "01/02/2024,2"], r'line 3, column "date": "01/02/2024" is an ambiguous date'),
         (["date,q (L/d)", "13/01/2023,1", "01/14/2024,2"], "use one form"),
         (["date,q (L/d)", "2024-01-01,1", "2024-02-30,2"], "no day of the calendar"),
+        (["DATE,Q (ML/D)", "2024-01-01,1"], "ML/D"),  # megalitres, or millilitres
+        (["date;q (L/d)", "2024-01-01;1.300", "2024-01-02;1.200,5"], "ambiguous"),
         (["date,q (L/d)", "45300,1"], "spreadsheet's day number"),
         (["date,q (L/d)", "2024-01-13,1"], "must start at zero or before"),
         (["date,q (L/d)", "2024-01-01,1", "2024-01-01,2"], "lines 2 and 3: have different values"),

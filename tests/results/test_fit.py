@@ -30,6 +30,7 @@ FORMS = {
         "MW1;25.01.2024;solute;n.d.;;0,5;mg/L",
         "MW1;25.01.2024;lead;3;;;mg/L",
     ],
+    "capitals": [line.upper() for line in WIDE],
     "by place": ["x,time (h),solute [mg/L]", "3,24,5", "3,48,1", "3,72,< 0.5", "3,96,", "3,120,0.5 U"],
 }
 
