@@ -33,6 +33,7 @@ class History:
     pictures: list[tuple[float | None, dict[str, Array]]] = field(default_factory=list)  # time and fields
     pictured: list[Moment] = field(default_factory=list)
     views: list[Any] = field(default_factory=list)  # the report's slices, which take a while to make
+    close_views: list[Any] = field(default_factory=list)
     last: Snapshot | None = None
 
     def add(

@@ -45,3 +45,13 @@ def test_a_screening_case_and_its_comparison_of_format_1(tmp_path):
     twin = rtsim.run(stored.path / "twin.toml", tmp_path / "twin", report=False).observations
     before = entry(stored.observations, "value", name="well", variable="VC:numerical")
     assert entry(twin, "value", name="well", variable="VC") == pytest.approx(before, rel=0.01)
+
+
+def test_a_site_of_format_1_runs_again_from_the_copies_of_its_files(run):
+    stored = rtsim.open_results(FORMAT_1.with_name("1-sites"))
+    assert (len(stored.observations), len(stored.budget), stored.fit.relation.tolist()) == (803, 24, ["=", "<"])
+    assert stored.to_pyvista().n_cells == len(stored.cell_centres) == 36
+    again = run(stored.path / "case.toml")
+    assert again.fit.modelled.tolist() == pytest.approx(stored.fit.modelled.tolist(), rel=0.01)
+    for name in ("material:conductivity", "head", "solute"):
+        assert again.field(name) == pytest.approx(stored.field(name), abs=0.01 * stored.field(name).max())

@@ -1,5 +1,7 @@
 """PyVista's grids, the report's 3-D pictures, and `rtsim view`."""
 
+import re
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -57,3 +59,11 @@ def test_the_report_and_view_draw_in_three_dimensions(run, tmp_path):
 def test_view_names_what_there_is(run, options, advice):
     outcome = view(run(field_site(), LENS), *options)
     assert (outcome.exit_code, advice in outcome.output) == (2, True)
+
+
+def test_a_small_plume_on_a_wide_mesh_is_drawn_close(run):
+    wide = {"grid.x[0]": {"from": -400, "to": 600, "cells": 50}, "grid.y[0]": {"from": -400, "to": 600, "cells": 25}}
+    page = (run(field_site(), LENS | wide, report=True).path / "report.html").read_text("utf-8")
+    scales = re.findall(r"(materials, boundaries|Dissolved concentration)[^<]*The z axis is drawn at ([\d.]+)", page)
+    whole, close = map(float, dict(scales).values())
+    assert close < whole / 2

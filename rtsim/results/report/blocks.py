@@ -12,7 +12,7 @@ from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import DOTS, Picture, Sheet, number, unit_label
 from rtsim.results.report.layout import Notes
-from rtsim.results.report.maps import featured, material_colours, when
+from rtsim.results.report.maps import featured, material_colours, plume_window, when
 from rtsim.results.scenes.painter import LEVEL_COLOURS, Painter, has_geology, plume_levels
 
 
@@ -37,12 +37,14 @@ class Blocks:
         self._scenes: list[Scene] = []
         if has_geology(case):
             self._scenes.append(Scene("geology", "The materials, with a quarter cut away.", material_colours(case), {}))
+        window = plume_window(observer, history)
+        close = {} if window is None else {"window": (window / observer.length).tolist()}
         for name in featured(observer):
             if levels := plume_levels(values[name].max()):
                 caption = f"Where the dissolved concentration of {name} is over three levels, {when(observer, time)}."
                 labels = (f"{number(level)} {unit_label(observer.units.concentration.text)}" for level in levels)
                 key = dict(zip(labels, LEVEL_COLOURS.values(), strict=True))
-                self._scenes.append(Scene("plume", caption + marks, key, {"field": name, "levels": levels}))
+                self._scenes.append(Scene("plume", caption + marks, key, {"field": name, "levels": levels} | close))
         self._files = [fields.absolute().with_name(f"scene{place}.png") for place in range(len(self._scenes))]
         shared = {"file": str(fields.absolute()), "unit": observer.units.length.text, "wells": wells}
         pairs = zip(self._scenes, self._files, strict=True)

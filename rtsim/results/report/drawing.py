@@ -144,6 +144,11 @@ def chart(axes: Axes, title: str, across: str, up: str) -> None:
     axes.margins(x=0)
 
 
+def _short(value: float, _: Any) -> str:
+    """A tick of a logarithmic axis, short enough for the margin."""
+    return f"{value:.0e}".replace("e+0", "e").replace("e+", "e") if value >= 1e6 else number(value, 8)
+
+
 def logarithmic(axes: Axes, which: str) -> None:
     """After the curves are drawn; `which` is "x", "y" or "xy"."""
     for name in which:
@@ -166,6 +171,6 @@ def scale_to(axes: Axes, curves: Sequence[Array], which: str = "y") -> None:
         axis = axes.yaxis if which == "y" else axes.xaxis
         axis.set_major_locator(LogLocator(numticks=9 if which == "y" else 5))
         axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 8)))  # a new scale brings its own
+        axis.set_major_formatter(FuncFormatter(_short))  # a new scale brings its own
     elif lowest >= 0:
         axes.set(**{f"{which}lim": (0, 1.05 * peaks.max() if len(peaks) else 1)})

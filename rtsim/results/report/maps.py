@@ -1,6 +1,7 @@
 """Sections and plans of the site, the flow and the plumes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -59,12 +60,37 @@ def slices(observer: Observer, history: History) -> list[Slice]:
     if not history.views:
         domain, names = observer.domain, featured(observer)
         fields = max((own for _, own in history.pictures[::-1]), key=lambda own: own[names[0]].max() if names else 0)
-        middle = np.abs((observer.mesh.centres - domain.bounds.mean(axis=1)) / np.ptp(domain.bounds, axis=1)).sum(
-            axis=1
-        )
-        cell = fields[names[0]].argmax() if names and fields[names[0]].any() else middle.argmin()
+        centres, values = observer.mesh.centres, fields[names[0]] if names else np.zeros(observer.mesh.size)
+        highest = np.flatnonzero(values >= 0.999 * values.max())  # a held source has many
+        offsets = (centres[highest] - centres[highest].mean(axis=0)) / np.ptp(domain.bounds, axis=1)
+        cell = highest[np.abs(offsets).sum(axis=1).argmin()]
         history.views = (MeshSlice if observer.mesh.skewed else Slice).through(observer.case, int(cell))
     return history.views
+
+
+def plume_window(observer: Observer, history: History) -> Array | None:
+    """Limits of x and y round the plumes, if those are a small part of a 3-D mesh."""
+    mesh, bounds, names = observer.mesh, observer.domain.bounds[:2], featured(observer)
+    if not (mesh.skewed and mesh.dimension == 3 and names):
+        return None
+    peaks = (np.max([fields[name] for _, fields in history.pictures], axis=0) for name in names)
+    cells = np.any([peak > 1e-3 * peak.max() for peak in peaks], axis=0)
+    if not cells.any():
+        return None
+    ends = np.column_stack([mesh.centres[cells, :2].min(axis=0), mesh.centres[cells, :2].max(axis=0)])
+    margin = 0.4 * np.ptp(ends, axis=1).max() + 0.02 * np.ptp(bounds, axis=1).max()
+    window = np.clip(ends + np.array([-margin, margin]), bounds[:, :1], bounds[:, 1:])
+    return window if np.prod(np.ptp(window, axis=1) / np.ptp(bounds, axis=1)) < 0.25 else None
+
+
+def close_slices(observer: Observer, history: History) -> list[Slice]:
+    if not history.close_views:
+        window, views = plume_window(observer, history), slices(observer, history)
+        history.close_views = [
+            replace(view, window=window) if isinstance(view, MeshSlice) and window is not None else view
+            for view in views
+        ]
+    return history.close_views
 
 
 def material_colours(case: NumericalCase) -> dict[str, str]:
@@ -243,7 +269,7 @@ def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels
 
 
 def plume_maps(observer: Observer, history: History) -> Iterator[Picture]:
-    views, (end, last) = slices(observer, history), history.pictures[-1]
+    views, (end, last) = close_slices(observer, history), history.pictures[-1]
     above = " Above the water table it is that of the pore water." if not observer.case.problem.flow.saturated else ""
     for name in featured(observer):
         peak = max(fields[name].max() for _, fields in history.pictures)

@@ -21,6 +21,8 @@ PIXELS = 480, 260
 class MeshSlice(Slice):
     """Its `layer` is the cell through which it passes."""
 
+    window: Array | None = None  # the limits of x and y [m], for a close view
+
     @classmethod
     def through(cls, case: NumericalCase, cell: int) -> list[Slice]:
         domain = case.site.domain
@@ -38,7 +40,8 @@ class MeshSlice(Slice):
         return self._domain.stack is not None and self.third == 2
 
     def edges(self, axis: int) -> Array:
-        low, high = self._domain.bounds[axis] / self.case.site.length
+        limits = self._domain.bounds if self.window is None or axis == 2 else self.window
+        low, high = limits[axis] / self.case.site.length
         return np.linspace(low, high, PIXELS[axis == self.up] + 1)
 
     def _middles(self) -> list[Array]:
@@ -52,7 +55,7 @@ class MeshSlice(Slice):
         points[:, [self.across, self.up]] = np.reshape(np.meshgrid(*self._middles()), (2, -1)).T * self.case.site.length
         if domain.stack is None or not self._follows_a_level:
             points = points if domain.normal is None else domain.onto_plane(points)
-            return domain.locator.find(points, 0.2), points
+            return domain.locator.find(points, 0.03), points
         plan, numbers = domain.stack
         columns = plan.locator.find(points * [1, 1, 0] + [0, 0, 0.5])
         level = numbers[np.argwhere(numbers == self.layer)[0, 0]]

@@ -12,7 +12,7 @@ from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, number, shorten
 from rtsim.results.report.listings import Listing
-from rtsim.results.report.maps import LAYERS, slices, source_cells, species_label, when
+from rtsim.results.report.maps import LAYERS, close_slices, source_cells, species_label, when
 from rtsim.results.report.slices import SOURCE, WATER_TABLE
 
 USUAL = {"aerobic": "#66ccee", "nitrate": "#228833", "manganese": "#aa3377", "iron": "#ee7733", "sulfate": "#ccbb44"}
@@ -40,7 +40,7 @@ def _dominance_maps(observer: Observer, history: History) -> Iterator[Picture]:
     if not names:
         return
     colours, sources = _colours(names), source_cells(case)
-    for view in slices(observer, history):
+    for view in close_slices(observer, history):
         key = [(name, Patch(color=colour)) for name, colour in zip(names, colours, strict=True)]
         lines = [("source", SOURCE)] if view.cut(sources).any() else []
         lines += [("water table", WATER_TABLE)] if view.has_water_table(history.pictures[-1][1]) else []
@@ -65,7 +65,7 @@ def _dominance_maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _solid_maps(observer: Observer, history: History) -> Iterator[Picture]:
-    view, (time, fields) = slices(observer, history)[0], history.pictures[-1]
+    view, (time, fields) = close_slices(observer, history)[0], history.pictures[-1]
     transport = observer.case.problem.transport
     for solid in [one for one in transport.species if one.solid][:MOST_SOLIDS] if transport else ():
         name, values = solid.name, fields[solid.name]

@@ -144,6 +144,10 @@ class Slice:
                     ends[:, along] = site.grid.edges[along][[run[0] - 1, run[-1]]]
                     yield ends[:, [self.across, self.up]] / site.length
 
+    def _shows(self, axis: int, coordinate: float) -> bool:
+        low, high = self.edges(axis)[[0, -1]]
+        return axis == 2 or bool(abs(coordinate - (low + high) / 2) <= 0.501 * (high - low))
+
     def mark_probes(self, axes: Axes, named: bool) -> None:
         """Observations, projected onto the slice."""
         length = self.case.site.length
@@ -151,6 +155,8 @@ class Slice:
         for place, (name, probe) in enumerate(self.case.probes.items()):
             if isinstance(probe, PointProbe | WellProbe):
                 ends = np.array([probe.bottom, probe.top])[:, [self.across, self.up]] / length
+                if not (self._shows(self.across, ends[0, 0]) and self._shows(self.up, ends[0, 1])):
+                    continue
                 marker = "_" if np.ptp(ends[:, 1]) else "s" if isinstance(probe, WellProbe) else "o"
                 axes.plot(*ends.T, color="black", marker=marker, markersize=3.5, markerfacecolor="white", clip_on=False)
                 spot = ends[0]

@@ -48,14 +48,14 @@ def add_plume(plotter: Any, grid: Any, name: str, levels: list[float], colours: 
 
 
 def add_values(plotter: Any, grid: Any, name: str, title: str, limits: Any, cut: bool) -> None:
-    """Each cell's value: on the outside, or on three planes through the highest."""
+    """Each cell's value: on the outside, or on three planes: through a peak, or else the middle."""
     shown = grid
     if cut:
-        values = grid.cell_data[name]
-        x, y, z = grid.extract_cells(
-            [int(np.argmax(values if values.ndim == 1 else np.abs(values).sum(axis=1)))]
-        ).center
-        shown = grid.slice_orthogonal(x, y, z)
+        values = np.reshape(grid.cell_data[name], (grid.n_cells, -1))
+        values = values[:, 0] if values.shape[1] == 1 else np.linalg.norm(values, axis=1)
+        peaked = np.median(values) - values.min() < 0.05 * np.ptp(values)
+        x, y, z = (grid.extract_cells([int(values.argmax())]) if peaked else grid).center
+        shown = grid.slice_orthogonal(x=x, y=y, z=z)
     style = {"scalars": name, "clim": limits, "cmap": "viridis", "ambient": 0.4, "diffuse": 0.6, "render": False}
     plotter.add_mesh(shown, name="values", scalar_bar_args=_bar(title), reset_camera=False, **style)
 
@@ -69,12 +69,15 @@ def add_materials(plotter: Any, grid: Any, colours: list[str]) -> None:
     plotter.add_mesh(block, scalars="material", n_colors=len(colours), show_scalar_bar=False, **style)
 
 
-def frame(plotter: Any, grid: Any, unit: str, wells: dict[str, Any]) -> None:
+def frame(plotter: Any, grid: Any, unit: str, wells: dict[str, Any], part: bool = False) -> None:
     """The model's edges, the axes and the wells, seen from the south-east."""
     factor = stretch(grid)
-    edges = grid.extract_surface(algorithm=None).extract_feature_edges(50, False, False, True, False)
-    if edges.n_points:
-        plotter.add_mesh(edges, color="#777777", line_width=1)
+    kinds = {"boundary_edges": False, "non_manifold_edges": False, "manifold_edges": False}
+    edges = grid.extract_surface(algorithm=None).extract_feature_edges(feature_angle=50, **kinds)
+    if part:
+        plotter.add_mesh(grid.outline(), color="#777777", line_width=1)
+    elif edges.n_points:  # the others are inside, where layers pinch out
+        plotter.add_mesh(edges.connectivity("largest"), color="#777777", line_width=1)
     for ends in wells.values():
         if ends[0] != ends[1]:
             plotter.add_mesh(pyvista.Line(*ends), color="black", line_width=3)
@@ -82,13 +85,20 @@ def frame(plotter: Any, grid: Any, unit: str, wells: dict[str, Any]) -> None:
         tops = np.array([ends[1] for ends in wells.values()])
         plotter.add_points(tops, color="black", point_size=6, render_points_as_spheres=True)
     plotter.set_scale(zscale=factor, reset_camera=False)
-    titles = {f"{axis}title": f"{axis} ({unit})" for axis in "xyz"}
+    # Map coordinates are too long to read along an axis.
+    bounds = np.reshape(grid.bounds, (3, 2))
+    origin = np.where(np.abs(bounds[:, 0]) >= 1e5, 1000 * np.floor(bounds[:, 0] / 1000), 0.0)
+    titles = {
+        f"{axis}title": f"{axis}{f' from {start:.0f}' * bool(start)} ({unit})"
+        for axis, start in zip("xyz", origin, strict=True)
+    }
+    ranges = bounds - origin[:, None]
     counts = {"n_xlabels": 3, "n_ylabels": 3, "n_zlabels": 2}
     plotter.show_bounds(
-        axes_ranges=grid.bounds,
+        axes_ranges=ranges.ravel(),
         location="outer",
         font_size=FONT,
-        fmt="%.7g",
+        fmt="%.4g" if np.abs(ranges).max() < 1e4 else "%.0f",
         bold=False,
         use_3d_text=False,
         **titles,
@@ -98,7 +108,18 @@ def frame(plotter: Any, grid: Any, unit: str, wells: dict[str, Any]) -> None:
     plotter.camera.zoom(1.25)
 
 
+def _within(window: list[list[float]], grid: Any, wells: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    low, high = np.transpose(window)
+
+    def inside(points: Any) -> Any:
+        return ((low <= points[..., :2]) & (points[..., :2] <= high)).all(axis=-1)
+
+    near = grid.extract_cells(inside(grid.cell_centers().points))
+    return near, {name: ends for name, ends in wells.items() if inside(np.array(ends[0]))}
+
+
 def draw(job: dict[str, Any], grid: Any) -> float:
+    grid, wells = _within(job["window"], grid, job["wells"]) if "window" in job else (grid, job["wells"])
     plotter = pyvista.Plotter(off_screen=True, window_size=SIZE, theme=pyvista.themes.DocumentTheme())
     if "field" not in job:
         add_materials(plotter, grid, job["colours"])
@@ -106,7 +127,7 @@ def draw(job: dict[str, Any], grid: Any) -> float:
         add_plume(plotter, grid, job["field"], job["levels"], job["colours"])
     else:
         add_values(plotter, grid, job["field"], job["title"], job["limits"], not is_flat(grid))
-    frame(plotter, grid, job["unit"], job["wells"])
+    frame(plotter, grid, job["unit"], wells, "window" in job)
     plotter.add_text(job.get("caption", ""), font_size=11)
     image = plotter.screenshot(job["picture"])
     plotter.close()

@@ -76,7 +76,7 @@ def window(results: Results, job: dict[str, Any], time: float | None) -> Any:
 
     from rtsim.results.scenes import drawing
 
-    plotter, times = pyvista.Plotter(theme=pyvista.themes.DocumentTheme()), results.times
+    plotter, times = pyvista.Plotter(window_size=drawing.SIZE, theme=pyvista.themes.DocumentTheme()), results.times
     grid = results.to_pyvista(time)
     flat = drawing.is_flat(grid)
 
@@ -92,6 +92,6 @@ def window(results: Results, job: dict[str, Any], time: float | None) -> Any:
     show(first)
     drawing.frame(plotter, grid, job["unit"], {})
     if len(times) > 1:
-        ends = {"pointa": (0.3, 0.07), "pointb": (0.7, 0.07)}
-        plotter.add_slider_widget(show, (0, len(times) - 1), first, "Output", fmt="%.0f", style="modern", **ends)
+        look = {"pointa": (0.1, 0.07), "pointb": (0.5, 0.07), "title": "Output", "fmt": "%.0f", "style": "modern"}
+        plotter.add_slider_widget(show, (0, len(times) - 1), value=first, **look)
     return plotter
