@@ -6,10 +6,12 @@ import pytest
 from typer.testing import CliRunner
 
 import rtsim
+from rtsim.case.checking import validate
 from rtsim.case.library.page import library_page
 from rtsim.case.reference import reference_page
+from rtsim.case.schema import Document
 from rtsim.cli.commands import app
-from tests.sites import aquifer
+from tests.sites import aquifer, field_site
 from validation.harness import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,6 +54,9 @@ def test_the_screening_examples_run():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text("utf-8")):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text("utf-8"), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch):
@@ -66,3 +71,12 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
                 outcome = CliRunner().invoke(app, shlex.split(line)[1:])
                 assert outcome.exit_code == 0, outcome.output
     assert (tmp_path / "first_plume_results/report.html").exists()
+
+
+@pytest.mark.parametrize("page", ["sites.md", "water.md", "tables.md"])
+def test_the_examples_of_sites_have_valid_keys(page):
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+    assert len(blocks) > 1
+    for part in map(tomllib.loads, blocks):
+        base = {key: value for key, value in field_site().items() if key != "grid" or "mesh" not in part}
+        assert validate(base | part, Document).model_fields_set >= set(part)
