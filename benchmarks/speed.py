@@ -18,7 +18,8 @@ import tomli_w
 CASES = Path(__file__).parents[1] / "cases"
 LINEAR = ("tl1_linear", "ponded_strip", "plume3d")  # the FiPy engine can run these too
 THREADED = ("tl1", "brand_east")  # these are timed on one thread too
-NAMES = ("tl1", *LINEAR, "brand_east", "brand_forecast", "brand_3d", "pump_and_treat", "smear_zone")
+NAMES: tuple[str, ...] = ("tl1", *LINEAR, "brand_east", "brand_forecast", "brand_3d", "pump_and_treat", "smear_zone")
+NAMES += ("spill_to_plume", "tl2_coarse", "tl2")
 
 
 def case_file(name: str, folder: Path) -> Path:
@@ -59,7 +60,7 @@ def main() -> None:
         out = Path(scratch, "results")
         for name in arguments.names:
             case = case_file(name, Path(scratch))
-            measure(case, [], out)  # compiles, if need be
+            measure(case, ["--set", "time.end=1 day"] * (name == "tl2"), out)  # compiles, if need be
             variants = [("native", 2)] + [("fipy", 1)] * (name in LINEAR) + [("native", 1)] * (name in THREADED)
             for engine, threads in variants:
                 repeats = arguments.repeats if engine == "native" else min(arguments.repeats, 3)

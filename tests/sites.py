@@ -1,6 +1,7 @@
 """Small synthetic cases that the tests vary by overrides."""
 
 from validation.harness import axis, column
+from validation.pools import oil
 
 HEADER = {"format": 1, "units": {"length": "m", "time": "day"}}
 
@@ -132,4 +133,30 @@ def field_site():
         "time": {"start": "2020-01-01", "end": "60 day"},
         "solver": {"tolerance": 0.01},
         "observations": {"MW1": {"at": {"x": 65, "y": 25}, "screen": [2, 6]}},
+    }
+
+
+def spill_site():
+    """A section in which an oil of two parts is spilled, and reaches the water table."""
+    sand = {"conductivity": "5 m/day", "porosity": 0.35, "dispersivity": {"longitudinal": "1 m", "vertical": "0.05 m"}}
+    sand |= {"van_genuchten": {"alpha": "4 1/m", "n": 2.5, "residual_water_content": 0.04}}
+    sand |= {"residual_napl": 0.05, "entrapped_napl": 0.15}
+    return HEADER | {
+        "grid": {"x": axis(0, 20, 5), "z": axis(0, 3, 10)},
+        "materials": {"sand": sand},
+        "flow": {"model": "richards", "steady": False, "initial": "steady"},
+        "boundaries": {
+            "west": {"side": "xmin", "head": steps(0, "1.5 m", 6, "1.9 m")},
+            "east": {"side": "xmax", "head": "1.4 m"},
+            "ground": {"recharge": "1 mm/day"},
+        },
+        "species": {
+            "light": {"molar_mass": "80 g/mol", "solubility": "1.5 g/L"},
+            "heavy": {"molar_mass": "160 g/mol", "solubility": "10 mg/L"},
+        },
+        "napl": {"oil": oil(2, mole_fractions={"light": 0.2, "heavy": 0.8})},
+        "spills": {"tank": {"x": [8, 12], "rate": steps(0, "0.3 m^3/day", 2, "0 m^3/day")}},
+        "time": {"end": "10 day"},
+        "solver": {"tolerance": 0.02},
+        "observations": {"pool": {"pool": 0.01}, "well": {"at": {"x": 10}, "screen": [0.5, 2.5]}},
     }

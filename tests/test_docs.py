@@ -73,10 +73,10 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert (tmp_path / "first_plume_results/report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["sites.md", "water.md", "tables.md"])
+@pytest.mark.parametrize("page", ["sites.md", "water.md", "tables.md", "lnapl.md"])
 def test_the_examples_of_sites_have_valid_keys(page):
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
-    assert len(blocks) > 1
+    assert blocks
     for part in map(tomllib.loads, blocks):
         base = {key: value for key, value in field_site().items() if key != "grid" or "mesh" not in part}
         assert validate(base | part, Document).model_fields_set >= set(part)

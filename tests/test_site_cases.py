@@ -47,3 +47,10 @@ def test_the_airfield_keeps_its_elements_and_its_plume_settles(run):
     summary = run(CASES / "brand_3d.toml", report=True).summary
     assert (summary["plumes"], summary["warnings"]) == ({"benzene_plume": "steady"}, [])
     assert max(summary["element_balance_error"].values()) < 1e-6
+
+
+@pytest.mark.slow
+def test_a_spill_comes_to_feed_both_pathways(run):
+    results = run(CASES / "spill_to_plume.toml", report=True)
+    assert results.summary["warnings"] == [] and max(results.summary["element_balance_error"].values()) < 1e-6
+    assert min(results.field(name).max() for name in ("rate:aerobic", "rate:sulfate", "napl:entrapped")) > 0

@@ -2,7 +2,7 @@ from importlib import import_module
 
 import pytest
 
-from validation import EXACT, REFERENCE, SCREENING, SITES, tanklager1
+from validation import EXACT, ON_REQUEST, REFERENCE, SCREENING, SITES, tanklager1
 from validation.harness import REFERENCE_FOLDER, Check, Plot
 
 NEEDS_FILES = [
@@ -27,6 +27,12 @@ def test_case(name):
 @pytest.mark.parametrize("name", SITES)
 def test_site(name):
     assert_all_pass(import_module(f"validation.{name}").checks({}))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ON_REQUEST)
+def test_long_case(name):
+    assert_all_pass(import_module(f"validation.{name}").checks())
 
 
 def test_tanklager1_with_half_the_columns():

@@ -5,9 +5,10 @@ The wheel carries this folder as `rtsim.validation`, so its modules import each 
 
 _TRANSPORT = ("ogata_banks", "advection", "oblique_plume", "nonlinear_sorption", "raoult")
 EXACT: tuple[str, ...] = ("gardner", "tracy", "theis", *_TRANSPORT, "monod_batch", "stiff_networks", "chain", "liedl")
-EXACT += ("skewed_meshes", "point_source_3d", "dupuit")
+EXACT += ("skewed_meshes", "point_source_3d", "dupuit", "buckley_leverett", "lnapl_equilibrium")
 SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins")
 SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
+ON_REQUEST = ("tanklager2", "tanklager2_fields")  # each takes many minutes
 # These need ../shared/reference.
 REFERENCE = (
     "celia1990",
@@ -18,5 +19,6 @@ REFERENCE = (
     "mt3d_usgs_redox_batch",
     "wexler1992",
     "bioscreen",
+    "mcwhorter_sunada",
 )
 LONGEST = ("tanklager1_oxygen", "brand", "classic_twins", "tanklager1", "leaching_twins")  # these start first

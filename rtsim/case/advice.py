@@ -26,7 +26,19 @@ def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) ->
         *_left_out(site.document, site.domain),
         *_left_out_chemistry(site),
         *_flat_cells(site, flow, transport),
+        *_left_out_for_napl(site, flow),
     ]
+
+
+def _left_out_for_napl(site: Site, flow: FlowProblem) -> Iterator[str]:
+    if flow.napl is None:
+        return
+    for number, (name, material) in enumerate(site.document.materials.items()):
+        if not (material.stone or material.given("residual_napl", "entrapped_napl")):
+            yield f"materials.{name} has no residual_napl or entrapped_napl, so in time all NAPL drains from it."
+        own = flow.conductivity[site.material == number, 0]
+        if len(own) and np.ptp(own) > 0 and not material.given("leverett"):
+            yield f"The conductivity of materials.{name} varies, and its capillary pressure does not; set leverett."
 
 
 def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:
@@ -57,6 +69,8 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     displacing = any(body.displaces_fluids for body in document.napl.values())
     in_napl = {name for body in document.napl.values() for name in body.fractions}
     gasless, model = document.flow.model != "richards", f"the flow is {document.flow.model}"
+    mobile = {name: body.mobile for name, body in document.napl.items() if body.mobile}
+    varied = {"conductivity", "porosity"} & site.properties.varied
     volatile = not gasless and any(one.henry for one in species.values())
 
     for name, material in document.materials.items():
@@ -64,6 +78,8 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
             (["specific_storage"], document.flow.steady, "the flow is steady"),
             (list(CURVES), gasless and not ((displacing and saturated) or material.texture), model),
             (["specific_yield"], document.flow.model != "unconfined", "the flow is not unconfined"),
+            (["residual_napl", "entrapped_napl"], not mobile, "no NAPL is mobile"),
+            (["leverett"], gasless or not varied, model if gasless else "neither conductivity nor porosity varies"),
             (["dispersivity"], not species, "there are no species"),
             (["bulk_density"], not (sorbing or site.chemistry.per_mass), "nothing sorbs"),
             (["organic_carbon"], not any(one.koc for one in species.values()), "no species has koc"),
@@ -80,8 +96,13 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
             (["decay_sorbed"], name not in sorbing, "nothing sorbs"),
         ):
             yield from ((f"species.{name}.{key}", reason) for key in one.given(*keys) if idle)
+    for name, mobility in mobile.items():
+        if mobility.tensions and all(material.stone for material in document.materials.values()):
+            yield f"napl.{name}.mobile.tensions", "each material has stone tables"
+    viscous = any(mobility.water_viscosity is None for mobility in mobile.values())
     if not species:
-        yield from ((f"transport.{key}", "there are no species") for key in sorted(document.transport.model_fields_set))
+        keys = sorted(document.transport.model_fields_set - ({"temperature"} if viscous else set()))
+        yield from ((f"transport.{key}", "there are no species") for key in keys)
     elif not volatile:
         yield from (
             (f"transport.{key}", "nothing reaches the soil gas") for key in document.transport.given("air_diffusion")
@@ -90,7 +111,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     pressures = any(series.file or any(value.unit == "Pa" for value in series.values) for series in ambient)
     estimated = {"water_diffusion", "air_diffusion"} if volatile else {"water_diffusion"}
     estimates = any(estimated & set(filled) for filled in site.chemistry.filled.values())
-    if species and document.transport.given("temperature") and not (pressures or estimates):
+    if species and document.transport.given("temperature") and not (pressures or estimates or viscous):
         yield "transport.temperature", "no diffusion is estimated and no partial pressure given"
     for name, boundary in document.boundaries.items():
         if boundary.atmosphere is not None and not volatile:

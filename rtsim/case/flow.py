@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.case.lnapl import build_mobile_napl
 from rtsim.case.openings import build_opening
 from rtsim.case.schema.water import CURVES
 from rtsim.case.site import Claims, Site
@@ -12,6 +13,7 @@ from rtsim.case.values import Fault
 from rtsim.case.wells import build_well
 from rtsim.flow.openings import drainage
 from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Soil, Weather, Well
+from rtsim.physics.three_phase import leverett_scale
 
 DRAINS = 0.99  # of the porosity, at most: a cell with no water at all would have no concentration
 
@@ -38,6 +40,7 @@ def build_flow(site: Site) -> FlowProblem:
         cross_conductivity=properties.cross_conductivity if properties.cross_conductivity.any() else None,
         specific_yield=_specific_yield(site) if flow.model == "unconfined" else None,
         excavations=[f"excavation:{name}" for name in document.excavations if document.napl],
+        capillary_scale=_capillary_scale(site),
     )
     claims, openings = Claims(len(site.mesh.boundary), "boundaries"), []
     for name, boundary in document.boundaries.items():
@@ -50,7 +53,16 @@ def build_flow(site: Site) -> FlowProblem:
     if not flow.steady and document.time is None:
         raise Fault("time", 'is missing; transient flow needs a [time] table with, say, end = "10 day"')
     _check_solvable(problem)
-    return problem
+    return replace(problem, napl=build_mobile_napl(site, problem))
+
+
+def _capillary_scale(site: Site) -> Array | None:
+    scaled, properties = site.by_material(lambda material: material.leverett) > 0, site.properties
+    if not (scaled.any() and {"conductivity", "porosity"} & properties.varied):
+        return None
+    porosity = properties.values["porosity"] / site.by_material(lambda material: material.porosity)
+    conductivity = properties.conductivity / site.by_material(lambda material: material.conductivity.tensor[:3])
+    return np.where(scaled, leverett_scale(porosity, conductivity.prod(axis=1) ** (1 / 3)), 1.0)
 
 
 def _soils(site: Site) -> list[Soil]:
@@ -64,7 +76,7 @@ def _soils(site: Site) -> list[Soil]:
         curve, residual = (soil.curve(material.porosity), soil.residual_water_content) if soil else (None, 0.0)
         groups.setdefault(repr(soil), ([], Soil(np.zeros(0, dtype=int), curve, residual)))[0].append(number)
     return [
-        Soil(np.flatnonzero(np.isin(site.material, numbers)), soil.curve, soil.residual_water_content)
+        Soil(np.flatnonzero(np.isin(site.material, numbers)), soil.curve, soil.residual_water_content, numbers[0])
         for numbers, soil in groups.values()
     ]
 

@@ -99,6 +99,7 @@ def _build_numerical(
     if solver.max_step is not None and end / solver.max_step > 1e7:
         raise Fault("solver.max_step", "would take over ten million steps; raise it, or leave it out")
     schedules = [one for opening in flow.openings for one in opening.schedules]
+    schedules += [spill.value for spill in flow.napl.spills] if flow.napl else []
     schedules += transport.schedules if transport else []
     jumps, bends = (
         frozenset(time for one in schedules if one.linear == linear for time in one.changes if time < end)

@@ -12,11 +12,12 @@ from rtsim.transport.problem import Napl
 
 def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
     bodies, species = site.document.napl, site.document.species
-    if not bodies:
+    if not any(body.fractions for body in bodies.values()):
         return None
     claims, cells = Claims(site.mesh.size, "napl"), []
     for name, body in bodies.items():
-        cells.append(site.cells(body.region, f"napl.{name}.region"))
+        everywhere = np.arange(site.mesh.size)
+        cells.append(everywhere if body.mobile else site.cells(str(body.region), f"napl.{name}.region"))
         claims.claim("a NAPL", cells[-1], name)
         _check(site, name, body)
     names = [name for name in species if any(name in body.fractions for body in bodies.values())]
@@ -29,7 +30,7 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
         masses = np.array([body.fractions.get(name, 0.0) for name in names]) * (
             molar_mass if body.mole_fractions else 1
         )
-        moles.append(masses / masses.sum() * body.density * body.saturation / molar_mass)
+        moles.append(masses / masses.sum() * body.density / molar_mass)
         activity = [body.activity_coefficients.get(name, 1.0) if name in body.fractions else np.inf for name in names]
         solubility.append(pure * activity)
 
@@ -37,22 +38,25 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
     everywhere = np.concatenate(cells)
     saturation, density, rate, exponent, displaces = np.array(
         [
-            [body.saturation, body.density, body.rate or np.inf, body.exponent, body.displaces_fluids]
+            [body.saturation or 0.0, body.density, body.rate or np.inf, body.exponent, body.displaces_fluids]
             for body in bodies.values()
         ]
     )[which].T
+    saturation = flow.napl.initial if flow.napl else saturation
     return Napl(
         cells=everywhere,
         bodies=which,
         names=list(bodies),
         components=[list(species).index(name) for name in names],
-        moles=np.array(moles)[which].T * (flow.porosity * site.mesh.volumes)[everywhere],
+        moles=np.array(moles)[which].T * saturation * (flow.porosity * site.mesh.volumes)[everywhere],
         solubility=np.array(solubility)[which].T,
         molar_volume=molar_mass[:, None] / density,
         rate=rate,
         exponent=exponent,
         displaces=displaces,
         most_saturation=np.maximum(0.95 * np.where(displaces, _room(site)[everywhere], 1.0), 1.000001 * saturation),
+        mobile=flow.napl is not None,
+        terms=flow.napl.terms if flow.napl else (),
     )
 
 
@@ -75,6 +79,8 @@ def _check(site: Site, name: str, body: chemistry.Napl) -> None:
     if abs(total - 1) > 1e-3:
         site.warnings.append(f"{key} add up to {total:.4g}, and were scaled to 1.")
 
+    if body.region is None or body.saturation is None:
+        return
     cells = site.cells(body.region, "")
     room = _room(site)
     if body.displaces_fluids and body.saturation >= room[cells].min():

@@ -36,12 +36,14 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
             facts.append(
                 (f"Recharge {name}", f"{opening.value.at(0.0) * YEAR * 1000:.4g} mm/year, by Bagrov's estimate")
             )
+    facts += _mobile_napl(case)
     if case.measurements:
         places = len({one.name for one in case.measurements})
         facts.append(("Measurements", f"{len(case.measurements):,} at {places:,} place{'s' * (places > 1)}"))
     if problem.transport is not None:
         facts += _transport(case)
     memory = expected_memory(site.mesh.size, site.chemistry, site.mesh.skewed)
+    memory += 2000 * site.mesh.size * (problem.flow.napl is not None)
     return [*facts, ("Expected memory", f"{memory / 1e9:.1f} GB")]
 
 
@@ -94,6 +96,28 @@ def _mesh(site: Site, domain: Unstructured) -> list[tuple[str, str]]:
     return facts
 
 
+def _mobile_napl(case: NumericalCase) -> list[tuple[str, str]]:
+    site, flow = case.site, case.problem.flow
+    if flow.napl is None:
+        return []
+    there = float(flow.napl.initial @ (flow.porosity * site.mesh.volumes))
+    facts = [
+        ("Mobile NAPL", f"{there:.4g} m³ at time zero; {1 / flow.napl.mobility:.3g} times as viscous as the water")
+    ]
+    for spill in flow.napl.spills:
+        times = np.unique(np.clip([*spill.value.times, site.timeline.end], 0, site.timeline.end))
+        volume = np.diff(times) @ [spill.value.at(time) for time in (times[1:] + times[:-1]) / 2]
+        area = (
+            0.0
+            if spill.faces is None
+            else (site.mesh.boundary.areas * site.mesh.boundary.normals[:, 2])[spill.faces].sum()
+        )
+        facts.append(
+            (f"Spill {spill.term[6:]}", f"{volume:.4g} m³ " + (f"over {area:.4g} m²" if area else "at a point"))
+        )
+    return facts
+
+
 def _varied(site: Site) -> list[tuple[str, str]]:
     facts = []
     for name in sorted(site.properties.varied):
@@ -125,7 +149,7 @@ def _transport(case: NumericalCase) -> list[tuple[str, str]]:
     document, grid = site.document, site.domain
     facts = [("Species", ", ".join(document.species))]
     facts += [("Solids", solids(site))] if solids(site) else []
-    if (napl := transport.napl) is not None:
+    if (napl := transport.napl) is not None and not napl.mobile:
         for number, (name, body) in enumerate(document.napl.items()):
             own = napl.bodies == number
             volume = napl.volume(napl.moles)[own].sum()

@@ -54,7 +54,13 @@ class WeatherProbe:
     term: str
 
 
-Probe = PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe
+@dataclass(frozen=True, eq=False)
+class PoolProbe:
+    threshold: float
+    within: Mask
+
+
+Probe = PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe
 
 
 def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
@@ -76,6 +82,13 @@ def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
 def _probe(site: Site, given: Observation, key: str) -> Probe:
     if given.at is not None:
         return point_probe(site, given.at, given.screen, key)
+    if given.pool is not None:
+        if not site.document.napl:
+            raise Fault(f"{key}.pool", "needs a NAPL; add one, or remove this observation")
+        within = np.full(site.mesh.size, given.region is None)
+        if given.region is not None:
+            within[site.cells(given.region, f"{key}.region")] = True
+        return PoolProbe(given.pool, within)
     if given.plane is not None:
         axis, coordinate = _coordinate(site, given.plane, f"{key}.plane")
         if given.region is not None:

@@ -33,7 +33,7 @@ class Site:
         self.mesh = self.domain.mesh
         self.regions = Regions(document, self.domain, inputs)
         self.cells = self.regions.cells
-        users: list[Any] = [*document.boundaries.values(), *document.observations.values()]
+        users: list[Any] = [*document.boundaries.values(), *document.observations.values(), *document.spills.values()]
         used_on_faces = {part for user in users for part in self.regions.parts(user.region)}
         for name in document.regions:
             if name not in used_on_faces and not self.regions.is_of_faces(name):
@@ -49,8 +49,8 @@ class Site:
         assert isinstance(self.domain, Grid)
         return self.domain
 
-    def faces(self, name: str, boundary: Boundary) -> Indices:
-        key, outer, sides, region = f"boundaries.{name}", self.mesh.boundary, self.mesh.sides, boundary.region
+    def faces(self, name: str, boundary: Boundary, table: str = "boundaries") -> Indices:
+        key, outer, sides, region = f"{table}.{name}", self.mesh.boundary, self.mesh.sides, boundary.region
         if region is not None:
             self.regions.check(region, f"{key}.region")
         grouped = self.regions.is_of_faces(region)

@@ -208,7 +208,10 @@ def _sources(site: Site, species: list[Species]) -> list[Source]:
         for held in fixed:
             claims.claim(f"the concentration of {held}", cells, name)
             for body_name, body in site.document.napl.items():
-                if held in body.fractions and np.isin(cells, site.cells(body.region, f"napl.{body_name}.region")).any():
+                if (
+                    held in body.fractions
+                    and np.isin(cells, site.cells(str(body.region), f"napl.{body_name}.region")).any()
+                ):
                     raise Fault(f"{key}.fixed_concentration.{held}", f"is also set there by napl.{body_name}; keep one")
         mass_rate = _schedules(site, given.mass_rate, f"{key}.mass_rate")
         if fixed or mass_rate:

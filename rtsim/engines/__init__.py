@@ -19,6 +19,10 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
         yield "mesh: imported meshes and layers need fluxes for skewed cells"
     if flow.cross_conductivity is not None:
         yield "materials: a conductivity is a full tensor"
+    if flow.napl is not None:
+        yield "napl: it is mobile"
+    if flow.capillary_scale is not None:
+        yield "materials: their curves are scaled by cell"
     if flow.unconfined:
         yield "flow.model: it is unconfined"
     for one in flow.openings:

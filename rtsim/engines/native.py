@@ -6,10 +6,12 @@ from collections.abc import Callable, Generator
 from threadpoolctl import threadpool_limits
 
 from rtsim.engines.interface import Problem, Snapshot, snapshots
+from rtsim.flow.lnapl.solver import PoolSolver
 from rtsim.flow.solver import FlowSolver
 from rtsim.numerics.stepping import REJECTED, Step
 from rtsim.numerics.threads import Team
 from rtsim.transport.excavation import dug, hand_over
+from rtsim.transport.moving import MovingNaplSolver
 from rtsim.transport.network import NetworkSolver
 from rtsim.transport.problem import Excavation
 from rtsim.transport.solver import TransportSolver
@@ -22,14 +24,20 @@ class _Coupled:
         self.problem, self._each = problem, each
         flow, transport = problem.flow, problem.transport
         napl = transport.napl if transport else None
-        self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None)
+        self.flow = self._flow_solver()
         self.transport = TransportSolver(transport, self.flow.state, problem.tolerance, each) if transport else None
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = not flow.saturated or flow.levelled
-        self._displaced = bool(napl and napl.displaces.any() and supplied)
+        self._displaced = bool(napl and napl.displaces.any() and supplied and not napl.mobile)
         self._flow_changes = self._displaced or flow.transient
         self._excavations = sorted(transport.excavations if transport else (), key=lambda one: one.time)
         self.opening = self._network.opening if self._network else math.inf
+
+    def _flow_solver(self) -> FlowSolver | PoolSolver:
+        flow, napl = self.problem.flow, self.problem.transport and self.problem.transport.napl
+        if flow.napl is not None:
+            return PoolSolver(flow, flow.napl)
+        return FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None)
 
     @property
     def _network(self) -> NetworkSolver | None:
@@ -38,7 +46,9 @@ class _Coupled:
     def _excavate(self, excavation: Excavation) -> None:
         assert self.transport is not None
         earlier, left = self.transport, dug(self.transport, excavation)
-        if self._displaced and left.napl:
+        if isinstance(self.flow, PoolSolver):
+            self.flow.dig(excavation.term, excavation.cells)
+        elif self._displaced and left.napl:
             self.flow.refill(excavation.term, left.napl.content(left.mesh, left.napl.moles))
         before = math.nextafter(excavation.time, 0.0)  # a source that changes at that time does so in the next step
         self.transport = TransportSolver(left, self.flow.state, self.problem.tolerance, self._each, before)
@@ -47,18 +57,21 @@ class _Coupled:
     def attempt(self, step: Step) -> float:
         while self._excavations and self._excavations[0].time <= step.start:
             self._excavate(self._excavations.pop(0))
-        error, state, napl_content = 0.0, self.flow.state, None
+        error, state, napl_content = 0.0, self.flow.state, []
         if self._displaced and self.transport and (napl := self.transport.napl):
-            napl_content = napl.napl.content(self.problem.flow.mesh, napl.expected(step))
+            napl_content = [napl.napl.content(self.problem.flow.mesh, napl.expected(step))]
         if self._flow_changes:
-            error = self.flow.attempt(step, napl_content) / (self.problem.tolerance * step.leniency())
+            error = self.flow.attempt(step, *napl_content) / (self.problem.tolerance * step.leniency())
             state = self.flow.trial
         if self.transport and error <= REJECTED:  # else the step is lost already
             error = max(error, self.transport.attempt(step, state))
         return error
 
     def accept(self, step: Step) -> None:
-        if self._flow_changes:
+        if isinstance(self.flow, PoolSolver):
+            napl = self.transport and self.transport.napl
+            self.flow.accept(step, napl.left() if isinstance(napl, MovingNaplSolver) else None)
+        elif self._flow_changes:
             self.flow.accept(step)
         else:
             self.flow.book(step)
@@ -70,7 +83,10 @@ class _Coupled:
             self.transport.solve_steady()
 
     def snapshot(self, time: float | None) -> Snapshot:
-        ledgers = {"water": self.flow.steady_ledger() if time is None else self.flow.ledger}
+        if isinstance(self.flow, PoolSolver):
+            ledgers = {"water": self.flow.ledger, "napl": self.flow.napl_ledger}
+        else:
+            ledgers = {"water": self.flow.steady_ledger() if time is None else self.flow.ledger}
         transport = self.transport
         if transport is None:
             return Snapshot(time, self.flow.state, ledgers)

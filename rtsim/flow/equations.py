@@ -71,9 +71,9 @@ class Equations:
         self.soils = soils = WaterTable(problem) if problem.unconfined else Soils(problem)
         mesh, outer = problem.mesh, problem.mesh.boundary
         self._resistances = [one.distances / problem.conductivity_across(one) for one in (mesh.owners, mesh.neighbours)]
-        self._conductance = mesh.owners.areas / sum(self._resistances)
+        self.conductance = mesh.owners.areas / sum(self._resistances)
         self._most = np.full(len(mesh.owners), np.inf)
-        self._share = soils.interior_shares()
+        self.shares = soils.interior_shares()
         self._outer_conductance = outer.areas * problem.conductivity_across(outer) / outer.distances
         self.elevation = mesh.centres[:, 2] - self.datum
 
@@ -87,7 +87,7 @@ class Equations:
         (near, far), most = self._resistances, self.soils.most_permeability
         resistance = near / most[self.mesh.owners.cells] + far / most[self.mesh.neighbours.cells]
         if self.problem.unconfined:
-            self._conductance = self.mesh.owners.areas / resistance
+            self.conductance = self.mesh.owners.areas / resistance
         else:
             self._most = (near + far) / resistance
 
@@ -103,13 +103,13 @@ class Equations:
     def balance(self, head: Array, storage: Storage | None, wetness: Wetness | None = None) -> Balance:
         mesh, wetness = self.mesh, wetness or self.soils.evaluate(head - self.elevation)
         outflow = np.zeros(mesh.size)
-        interior = mesh.owners.cells, mesh.neighbours.cells, self._conductance, self._share, self._most
+        interior = mesh.owners.cells, mesh.neighbours.cells, self.conductance, self.shares, self._most
         skew = NO_SKEW if self.skew is None else self.skew.drops(head)
         face_flow, *slopes = darcy(*interior, skew, head, *wetness[2:], outflow)
         return self._complete(head, head[self.problem.link_cells], wetness, storage, outflow, slopes, face_flow)
 
     def with_flows(self, head: Array, link_heads: Array, face_flow: Array, storage: Storage | None) -> Balance:
-        mesh, slopes = self.mesh, [self._conductance, self._conductance, NO_SKEW]
+        mesh, slopes = self.mesh, [self.conductance, self.conductance, NO_SKEW]
         outflow = mesh.total(mesh.owners.cells, face_flow) - mesh.total(mesh.neighbours.cells, face_flow)
         wetness = self.soils.evaluate(head - self.elevation)
         return self._complete(head, link_heads, wetness, storage, outflow, slopes, face_flow)

@@ -12,6 +12,7 @@ from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.numerics.schedule import Schedule
 from rtsim.physics.retention import Curve
+from rtsim.physics.three_phase import ThreePhase
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Soil:
     cells: Indices
     curve: Curve | None
     residual_water_content: float
+    material: int = 0  # the first that has it
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,25 @@ class Well(Opening):
 
 
 @dataclass(frozen=True, eq=False)
+class MobileNapl:
+    """Saturations are shares of the pores, by cell."""
+
+    density: float  # over the water's
+    mobility: float  # the water's viscosity over its own
+    curves: list[ThreePhase]  # of each soil
+    residual: Array  # the most that stays behind
+    entrapped: Array  # the most that rising water encloses
+    initial: Array
+    composition: Array  # by volume
+    spills: list[Fed]
+    outside: dict[str, float]  # the saturation beyond each boundary that it can pass, by term
+
+    @property
+    def terms(self) -> list[str]:
+        return [*(spill.term for spill in self.spills), *self.outside]
+
+
+@dataclass(frozen=True, eq=False)
 class FlowProblem:
     mesh: Mesh
     model: Literal["saturated", "unconfined", "richards"]
@@ -132,6 +153,8 @@ class FlowProblem:
     cross_conductivity: Array | None = None  # the tensor's yz, xz and xy in each cell, if any is not zero
     specific_yield: Array | None = None  # of the unconfined model
     excavations: list[str] = field(default_factory=list)  # the terms of those that put water in the place of a NAPL
+    capillary_scale: Array | None = None  # by which each cell's curves are stretched along the pressure
+    napl: MobileNapl | None = None
 
     @property
     def richards(self) -> bool:
@@ -222,6 +245,21 @@ class FlowProblem:
 
 
 @dataclass(frozen=True, eq=False)
+class Pool:
+    """A mobile NAPL at one time."""
+
+    saturation: Array
+    entrapped: Array  # the part of it that water encloses
+    head: Array  # m: the elevation to which it would rise in a well
+    permeability: Array
+    face_flow: Array  # m³/s
+    boundary_inflow: Array
+    volumes: Array  # m³, by component and cell
+    gains: Array  # m³ over the last step, by component and term
+    rates: Array
+
+
+@dataclass(frozen=True, eq=False)
 class FlowState:
     head: Array
     water_content: Array  # includes what specific storage has taken up since the start
@@ -234,3 +272,4 @@ class FlowState:
     link_evaporation: Array  # m³/s: the part of what leaves that takes no solute along
     wet_share: Array | None = None  # of each cell in the unconfined model: how much is below the water table
     gauges: dict[str, dict[str, float]] = field(default_factory=dict)  # by term: what a well or the weather shows
+    pool: Pool | None = None

@@ -22,7 +22,7 @@ class Wetness(NamedTuple):
     permeability_slope: Array
 
 
-def _air_entry(curve: Curve) -> float:
+def air_entry(curve: Curve) -> float:
     """The lowest pressure head at which a soil is saturated."""
     heads = SAMPLES
     for _ in range(5):
@@ -38,6 +38,7 @@ class Soils:
         self.residual = np.zeros(size)
         self.kinds = np.zeros(size, dtype=np.int64)  # cells of one kind share a curve
         self.steepness = np.zeros(size)  # the largest d(ln kr)/dψ of each cell's curve
+        self.scales = np.ones(size) if problem.capillary_scale is None else problem.capillary_scale
         self._saturations = np.ones((len(problem.soils), len(SAMPLES)))
         self._permeabilities = self._saturations.copy()
         self._heads = np.tile(SAMPLES, (len(problem.soils), 1))
@@ -45,11 +46,12 @@ class Soils:
             self.kinds[soil.cells] = kind
             self.residual[soil.cells] = soil.residual_water_content
             if soil.curve is not None:
-                self._heads[kind] += _air_entry(soil.curve)
+                self._heads[kind] += air_entry(soil.curve)
                 sampled = soil.curve(self._heads[kind])
                 self._saturations[kind], self._permeabilities[kind] = sampled.saturation, sampled.permeability
                 wet = sampled.permeability > 1e-12
                 self.steepness[soil.cells] = (sampled.permeability_slope[wet] / sampled.permeability[wet]).max()
+        self.steepness /= self.scales
         self._progress = np.log(self._saturations + self._permeabilities)
         self.seeping = np.full(size, 0.0 if problem.richards else -np.inf)  # the pressure head from which water seeps
         self.make_room(np.zeros(size))
@@ -86,6 +88,8 @@ class Soils:
     def evaluate(self, pressure_head: Array) -> Wetness:
         problem, size = self.problem, len(pressure_head)
         values = [np.ones(size), np.zeros(size), np.ones(size), np.zeros(size)]
+        if (scales := problem.capillary_scale) is not None:
+            pressure_head = pressure_head / scales
         for soil in problem.soils:
             if problem.richards and soil.curve is not None:
                 if len(soil.cells) == size:
@@ -93,6 +97,8 @@ class Soils:
                     continue
                 for whole, part in zip(values, soil.curve(pressure_head[soil.cells]), strict=True):
                     whole[soil.cells] = part
+        if scales is not None:
+            values[1], values[3] = values[1] / scales, values[3] / scales
         span = problem.porosity - self.residual
         wetness = Wetness(self.residual + span * values[0], span * values[1], values[2], values[3])
         cells = self._napl_cells
@@ -106,7 +112,7 @@ class Soils:
         for kind, soil in enumerate(self.problem.soils):
             own = self.kinds[cells] == kind
             if self.problem.richards and soil.curve is not None and own.any():
-                permeability[own] = soil.curve(pressure_head[own]).permeability
+                permeability[own] = soil.curve(pressure_head[own] / self.scales[cells[own]]).permeability
         return permeability
 
     def draining_pressure_head(self, flux: float) -> Array:
@@ -114,7 +120,7 @@ class Soils:
         pressure_head = np.zeros(self.problem.mesh.size)
         for heads, table, soil in zip(self._heads, self._permeabilities, self.problem.soils, strict=True):
             pressure_head[soil.cells] = np.interp(flux / self.problem.conductivity[soil.cells, 2], table, heads)
-        return pressure_head
+        return pressure_head * self.scales
 
     def restrain(self, pressure_head: Array, change: Array) -> Array:
         """Shorten a Newton change in cells where it would move Se + kr further than its tangent promised.
@@ -123,7 +129,10 @@ class Soils:
         """
         if not self.problem.richards:
             return change
-        return _restrain(pressure_head, change, self._full, self.kinds, self._heads, self._progress)
+        tables = self._full, self.kinds, self._heads, self._progress
+        if (scales := self.problem.capillary_scale) is None:
+            return _restrain(pressure_head, change, *tables)
+        return scales * _restrain(pressure_head / scales, change / scales, *tables)
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.flow.equations import Balance, Storage
+from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.hybrid import FaceHeads
 from rtsim.flow.newton import CellHeads, check_not_dried_out
 from rtsim.flow.problem import FlowProblem
@@ -15,6 +15,18 @@ from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0
+
+
+def storage_term(
+    equations: Equations, before: Balance, last_change: Array, step: Step, specific_storage: Array
+) -> Storage:
+    problem, start = equations.problem, before.water + step.carry * last_change
+    elastic = before.water - before.wetness.content
+    overdrawn = equations.soils.residual + np.minimum(elastic, 0.0) - 1e-9 - start
+    overdrawn = np.maximum(overdrawn * ~specific_storage.astype(bool), -start * problem.unconfined)
+    if not problem.saturated and overdrawn.max() > 0:
+        raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
+    return Storage(start, step.implicit, elastic, before.head, before.wetness.content, specific_storage)
 
 
 class FlowSolver:
@@ -56,14 +68,7 @@ class FlowSolver:
         """Solve a step into `trial`, and return its relative error."""
         equations, before = self._equations, self._balance
         equations.prepare(step, napl_content)
-        start = before.water + step.carry * self._last_change
-        elastic = before.water - before.wetness.content
-        overdrawn = equations.soils.residual + np.minimum(elastic, 0.0) - 1e-9 - start
-        overdrawn = np.maximum(overdrawn * ~self._specific_storage.astype(bool), -start * self.problem.unconfined)
-        if not self.problem.saturated and overdrawn.max() > 0:
-            raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
-        storage = Storage(start, step.implicit, elastic, before.head, before.wetness.content, self._specific_storage)
-
+        storage = storage_term(equations, before, self._last_change, step, self._specific_storage)
         pressure_head = before.head - equations.elevation
         guess = before.head + equations.soils.restrain(pressure_head, self._heads.predict(step) - before.head)
         self._trial = balance = self._scheme.step(guess, storage)

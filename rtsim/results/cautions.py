@@ -23,6 +23,19 @@ def cautions(case: NumericalCase, flow: FlowState, when: str, thorough: bool) ->
             if short > 1e-6 * asked:
                 text = "since its head has fallen as far as it can. The results show what it does pump."
                 yield opening.term, f"wells.{name} pumps less than its rate{when}, {text}"
+    if flow.pool is not None and problem.napl is not None:
+        for term, rate in zip(problem.napl.terms, flow.pool.rates.sum(axis=0), strict=True):
+            left = -rate * case.site.timeline.end > 1e-4 * flow.pool.volumes.sum()
+            if left and not problem.napl.outside[term]:
+                yield f"napl {term}", f"NAPL leaves the model through boundaries.{term.partition(':')[2]}{when}."
+        for spill in problem.napl.spills:
+            if spill.faces is not None and (flow.pool.permeability[spill.cells] > 0).any():
+                above = (flow.pool.head[spill.cells] - outer.centres[spill.faces, 2])[
+                    flow.pool.permeability[spill.cells] > 0
+                ]
+                if above.max() > 0.01:
+                    text = "than the ground takes without ponding; none of it runs off. Spread it wider or longer."
+                    yield spill.term, f"spills.{spill.term.partition(':')[2]} forces in more {text}"
     if thorough and flow.wet_share is not None:
         yield from _unconfined(case, flow, flow.wet_share)
 

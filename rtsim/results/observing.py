@@ -7,12 +7,13 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.describing import unit_for
 from rtsim.case.loading import NumericalCase
-from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe, Probe, WeatherProbe, WellProbe
+from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
 from rtsim.engines.interface import Snapshot
 from rtsim.flow.problem import Well
 from rtsim.mesh.sampling import farthest_reach
 from rtsim.results.cautions import cautions
 from rtsim.results.pathways import Pathways
+from rtsim.results.pools import Pools
 from rtsim.results.tables import per, shown_time
 
 Reading = tuple[str, float, str]  # variable, value, unit
@@ -34,7 +35,7 @@ class Observer:
         self.mass = {name: units.mass.size.molar(mass) for name, mass in molar_masses.items()}
         self.warnings: dict[str, str] = {}  # by what they are about, so that each is given once
         self.beyond_the_grid: set[str] = set()  # the plumes that reached its edge when they were last observed
-        self.pathways = Pathways(case.site.chemistry)
+        self.pathways, self.pools = Pathways(case.site.chemistry), Pools(case)
 
     def time(self, seconds: float | None) -> float | None:
         return shown_time(seconds, self.duration)
@@ -58,6 +59,8 @@ class Observer:
             return self._plane(probe, snapshot)
         if isinstance(probe, WellProbe):
             return self._well(probe.well, snapshot)
+        if isinstance(probe, PoolProbe):
+            return self.pools.pool(probe, snapshot)
         if isinstance(probe, WeatherProbe):
             return self._weather(probe, snapshot)
         return self._plume(name, probe, snapshot)
@@ -77,6 +80,7 @@ class Observer:
         yield "head", head / self.length, units.length.text
         yield "pressure_head", (head - (probe.bottom[2] + probe.top[2]) / 2) / self.length, units.length.text
         yield "saturation", saturation, "1"
+        yield from self.pools.point(probe, flow)
         for name, solute in snapshot.solutes.items():
             values = solute.concentration, solute.boundary_concentration
             yield self._species(name, sum(share * one.bounded(*values) for share, one in parts))
@@ -99,6 +103,7 @@ class Observer:
     def _plane(self, probe: PlaneProbe, snapshot: Snapshot) -> Iterator[Reading]:
         water = probe.stencil.sum(snapshot.flow.face_flow, snapshot.flow.boundary_inflow)
         yield "water", water * self.duration, "m^3" + self.per_time
+        yield from self.pools.plane(probe, snapshot.flow)
         for name in self.dissolved:
             solute = snapshot.solutes[name]
             discharge = probe.stencil.sum(solute.face_flux, solute.boundary_influx)
@@ -124,7 +129,7 @@ class Observer:
         yield "length", max(reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
 
     def fields(self, snapshot: Snapshot) -> dict[str, Array]:
-        mesh, flow, problem = self.mesh, snapshot.flow, self.case.problem
+        mesh, flow = self.mesh, snapshot.flow
         values = {
             "material": self.case.site.material,
             "head": flow.head / self.length,
@@ -136,9 +141,7 @@ class Observer:
         properties = self.case.site.properties
         sizes = {"conductivity": self.length / self.duration, "specific_storage": 1 / self.length}
         values |= {f"material:{name}": properties.of(name) / sizes.get(name, 1.0) for name in sorted(properties.varied)}
-        if snapshot.napl_moles is not None and problem.transport and (napl := problem.transport.napl):
-            volume = mesh.total(napl.cells, napl.volume(snapshot.napl_moles))
-            values["napl_saturation"] = volume / (problem.flow.porosity * mesh.volumes)
+        values |= self.pools.fields(snapshot)
         if snapshot.reaction_rates is not None:
             rates = self.pathways.sum(snapshot.reaction_rates) * self.duration / mesh.volumes
             values |= {f"rate:{name}": rate for name, rate in zip(self.pathways.names, rates, strict=True)}

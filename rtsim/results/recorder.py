@@ -87,7 +87,7 @@ class Recorder(ExitStack):
     def _write_budget(self, snapshot: Snapshot, time: float | None) -> None:
         duration = self._observer.duration
         for quantity, ledger in snapshot.ledgers.items():
-            unit = "m^3" if quantity == "water" else "mol"
+            unit = "m^3" if quantity not in snapshot.solutes else "mol"
             terms = [*ledger.terms, *(f"stored:{phase}" for phase in ledger.phases)]
             rows = zip(terms, [*ledger.gains, *ledger.stored], [*ledger.rates, *ledger.stored_rates], strict=True)
             for term, amount, rate in rows:

@@ -73,7 +73,7 @@ def run_case(name: str, threads: int | None = None) -> Outcome:
 def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]]:
     """The cases to run, and the reason for each that is left out."""
     cases, absent = suite(), not _module("harness").REFERENCE_FOLDER.is_dir()
-    known = [*cases.EXACT, *cases.SCREENING, *cases.SITES, *cases.REFERENCE]
+    known = [*cases.EXACT, *cases.SCREENING, *cases.SITES, *cases.ON_REQUEST, *cases.REFERENCE]
     needs_files = "needs other people's data, which is not part of rtsim"
     for name in names:
         if name not in known:
@@ -85,6 +85,7 @@ def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]
     left_out = {name: "was not asked for" for name in known if names and name not in names}
     if not names:
         left_out = dict.fromkeys(cases.REFERENCE if absent or not full else (), needs_files)
+        left_out |= dict.fromkeys(cases.ON_REQUEST, "takes many minutes, and runs only when it is named")
     return [name for name in known if name not in left_out], left_out
 
 

@@ -1,5 +1,6 @@
 """Where a species' moles are and how they got there: the memory of the time steps, and the budget."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +20,15 @@ class Reacted(NamedTuple):
     by_cell: Array
     by_reaction: Array
     late: float = 0.0  # moles that earlier steps left unstored, less those that this one leaves
+
+
+class Cargo(NamedTuple):
+    """What a mobile NAPL brings in a step [mol]: to each cell, and through each of its terms; and their rates."""
+
+    terms: Sequence[str]
+    by_cell: Array
+    gains: Array
+    rates: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +64,8 @@ class Account:
         self.escape = np.zeros(2)  # moles that have left as vapour, and their present rate
         self.ledger = Ledger(self._terms, stored, np.zeros(len(self._terms)))
         self.dug = dict.fromkeys(stored, 0.0)  # what each phase has gained by excavations
+        self.cargo: Cargo | None = None  # of the step that is being solved
+        self.brought = np.zeros(2)  # the moles of all so far, and their present rate
         self._opened_with = stored
         self.open(initial)
 
@@ -61,13 +73,13 @@ class Account:
         """Go on with an earlier account. What the cells hold now differs from its last by an excavation."""
         changes = zip(earlier.ledger.phases, self.ledger.stored - earlier.ledger.stored, strict=True)
         self.dug = {phase: earlier.dug[phase] + change for phase, change in changes}
-        self.ledger, self.escape = earlier.ledger, earlier.escape
+        self.ledger, self.escape, self.brought = earlier.ledger, earlier.escape, earlier.brought
         gain = (self._amounts - earlier._amounts)[excavation.cells].sum()
         self.ledger.enter(excavation.term, float(gain), self._opened_with)
 
     def growth(self, phase: str) -> Array:
-        """What a phase has gained since time zero, but for excavations; and its present rate."""
-        return self.ledger.growth(phase) - [self.dug.get(phase, 0.0), 0.0]
+        """What a phase has gained since time zero, but for excavations and spills; and its present rate."""
+        return self.ledger.growth(phase) - [self.dug.get(phase, 0.0), 0.0] - self.brought * (phase == "napl")
 
     def open(self, initial: Solution) -> None:
         """Enter the rates at time zero."""
@@ -81,14 +93,15 @@ class Account:
     def carry(self, step: Step) -> None:
         """Take over a share of the transfers of the step before."""
         self._carried = step.carry * self._transfers, step.carry * self._gains
+        self._held = self._amounts if self.cargo is None else np.maximum(self._amounts + self.cargo.by_cell, 0.0)
 
     def unbounded(self) -> Array:
         """The moles in each cell after the transfers that are carried over, which may be less than none."""
-        return self._moved_by(self._amounts, *self._carried)
+        return self._moved_by(self._held, *self._carried)
 
     def bounded(self, ceiling: Array | None, reacted: Array | None = None) -> Array:
         """The same after any moles `reacted` too, with the transfers cut back as far as that helps."""
-        amounts, (transfers, gains) = self._amounts if reacted is None else self._amounts + reacted, self._carried
+        amounts, (transfers, gains) = self._held if reacted is None else self._held + reacted, self._carried
         start = bounded_start(self._mesh, amounts, transfers, self._cells, gains, ceiling, self._exchanges.is_held)
         if start is None:
             cell = int(self._amounts.argmax())
@@ -107,6 +120,11 @@ class Account:
         growth, self._amounts = amounts - self._amounts, amounts
         gains = self._by_term(self._transfers, self._gains, reacted, growth)
         by_term = self._by_term(solution.face_flux, rates, solution.reacting, growth / step.size)
+        if (cargo := self.cargo) is not None:
+            places = [self._terms.index(term) for term in cargo.terms]
+            gains[places] += cargo.gains
+            by_term[places] += cargo.rates
+            self.brought = np.array([self.brought[0] + cargo.gains.sum(), cargo.rates.sum()])
         self.ledger.book(step, gains, by_term, stored, reacted.late if reacted else 0.0)
         vapour = np.flatnonzero(self._exchanges.links.vapour)
         self.escape = np.array([self.escape[0] - self._gains[vapour].sum(), -rates[vapour].sum()])

@@ -30,6 +30,7 @@ class NaplSolver:
         self._volumes = problem.mesh.volumes[napl.cells]
         self._pores = self._volumes * problem.porosity[napl.cells]
         self.moles = self.trial = napl.moles
+        self._arrived = napl.moles  # what is there to dissolve in a step
         self._change = np.zeros_like(napl.moles)
         self._trend = Trend(napl.moles)
         for solver, solubility in zip(solvers, napl.solubility, strict=True):
@@ -38,7 +39,7 @@ class NaplSolver:
     @property
     def _present(self) -> Mask:
         """NAPL that has gone does not form again."""
-        return np.asarray(self.moles.any(axis=0))
+        return np.asarray(self._arrived.any(axis=0))
 
     @property
     def cells_left(self) -> Indices:
@@ -63,13 +64,13 @@ class NaplSolver:
         napl, expected = self.napl, self.expected(step)
         self._step = step
         # The NAPL's part of what each cell starts from; like the rest, it must be within bounds.
-        self._before = self.moles + step.carry * self._change
+        self._before = self._arrived + step.carry * self._change
         for before, solver in zip(self._before, self.solvers, strict=True):
             start = solver.start[napl.cells]
             if solver.most_mobile is not None:
                 np.maximum(before, start - solver.most_mobile[napl.cells], out=before)
             before[:] = np.maximum(np.minimum(before, start), 0.0) * self._present
-        saturation = np.maximum(napl.volume(expected), 0.25 * napl.volume(self.moles)) / self._pores
+        saturation = np.maximum(napl.volume(expected), 0.25 * napl.volume(self._arrived)) / self._pores
         water = medium.flow.water_content[napl.cells]
         transfer = transfer_coefficient(water, napl.rate, np.maximum(saturation, 1e-30), napl.exponent)
         self._resistance = 1 / np.maximum(transfer * self._volumes * step.implicit, 1e-200)
@@ -162,7 +163,8 @@ class NaplSolver:
         return max(relative_error(*row) for row in rows)
 
     def accept(self) -> None:
-        self._change, self.moles = self.trial - self.moles, self.trial
+        self._change = self.trial - self._arrived
+        self.moles = self._arrived = self.trial
         self._trend.accept(self._step, self.moles)
 
     def emission(self) -> Array:

@@ -1,5 +1,6 @@
 """What a transport solver is given and what it gives back. Amounts are in moles, and units are SI."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -93,6 +94,8 @@ class Napl:
     exponent: Array  # β
     displaces: Array  # 1 where the NAPL takes pore space from the fluids, else 0
     most_saturation: Array  # that the pores have room for
+    mobile: bool = False  # then it has all cells
+    terms: Sequence[str] = ()  # through which it flows in and out
 
     def volume(self, moles: Array) -> Array:
         return (moles * self.molar_volume).sum(axis=0)
@@ -122,9 +125,11 @@ class TransportProblem:
         return [one for boundary in self.boundaries for one in boundary.schedules] + of_sources
 
     def terms(self, species: Species) -> list[str]:
-        """The boundaries, the sources, the excavations, the decay and the reactions, in that order."""
+        """The boundaries, the sources, the spills, the excavations, the decay and the reactions, in that order."""
         names = [boundary.term for boundary in self.boundaries if not species.solid]
         names += [f"source:{source.name}" for source in self.sources if not species.solid]
+        if self.napl and any(self.species[place].name == species.name for place in self.napl.components):
+            names += [term for term in self.napl.terms if term not in names]
         names += [excavation.term for excavation in self.excavations]
         names += ["decay"] if species.decay else []
         return names + [f"reaction:{one.name}" for one in self.reactions if species.name in one.yields]

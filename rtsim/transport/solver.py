@@ -10,6 +10,7 @@ from rtsim.numerics.stepping import Step
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.member import Member
+from rtsim.transport.moving import MovingNaplSolver
 from rtsim.transport.napl import NaplSolver
 from rtsim.transport.network import NetworkSolver
 from rtsim.transport.problem import TransportProblem
@@ -47,7 +48,9 @@ class TransportSolver:
         self.napl: NaplSolver | None = None
         if napl is not None:
             components = [self.solvers[place] for place in napl.components]
-            self.napl = NaplSolver(problem, napl, components, self._each, RAOULT_SHARE * tolerance)
+            self.napl = (MovingNaplSolver if napl.mobile else NaplSolver)(
+                problem, napl, components, self._each, RAOULT_SHARE * tolerance
+            )
 
     def _in_napl(self, place: int, moles: Array | None) -> Array | None:
         return moles[self._rows[place]] if moles is not None and place in self._rows else None
@@ -62,6 +65,8 @@ class TransportSolver:
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
         napl, network, tolerance = self.napl, self.network, self._tolerance * step.leniency(LENIENT_SHARE)
+        if isinstance(napl, MovingNaplSolver) and flow.pool is not None:
+            napl.carry(flow.pool)
         napl_cells = napl.cells_left if napl else np.zeros(0, dtype=int)
         self._each(lambda solver: solver.begin(step, self.medium, napl_cells), self._alone)
         if network is not None:

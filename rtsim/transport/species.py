@@ -128,7 +128,7 @@ class SpeciesSolver:
         if self._in_napl is not None:
             cells, napl_slope, intercept = self._in_napl
             local[cells] += napl_slope * self._inverse_time
-            self._right[cells] -= intercept * self._inverse_time
+            self._right[cells] -= np.minimum(intercept, self.start[cells]) * self._inverse_time  # but for rounding
         self._local, self._assembled = local, self._sorbed is self._sorption
         if limit:
             self._coefficients = self._limited()

@@ -5,7 +5,8 @@ import pytest
 import rtsim
 from rtsim.case.reference import all_tables
 from tests.case.site_keys import SITE_CHANGES, SITE_REFUSED
-from tests.sites import field_site, redox_section, section, steps
+from tests.case.spill_keys import SPILL_CHANGES, SPILL_REFUSED
+from tests.sites import field_site, redox_section, section, spill_site, steps
 from validation.harness import axis
 
 SAND, LIGHT, OIL = "materials.sand.", "species.light.", "napl.oil."
@@ -195,6 +196,7 @@ REFUSED |= {LIGHT + "lump.above", "species.heavy.lump.below"}  # they leave a co
 
 
 ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
+ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES]
 
 
 @pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS, ids=[row[2] for row in ROWS])
@@ -207,7 +209,7 @@ def test_a_key_changes_the_results_or_is_refused(run, site_files, site, needs, k
         return results.summary["title"], results.budget.time.tolist(), numbers
 
     before = outcome(needs)
-    if key in REFUSED | SITE_REFUSED:
+    if key in REFUSED | SITE_REFUSED | SPILL_REFUSED:
         with pytest.raises(rtsim.CaseError):
             outcome(needs | {key: value})
     else:
@@ -217,7 +219,7 @@ def test_a_key_changes_the_results_or_is_refused(run, site_files, site, needs, k
 
 def test_the_changes_cover_the_schema():
     """A key that only holds a table is covered by the keys inside it."""
-    tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES + SITE_CHANGES}
+    tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES + SITE_CHANGES + SPILL_CHANGES}
     holders = {"Document": {"units", "grid", "regions", "materials", "flow", "boundaries", "transport", "species"}}
     holders["Document"] |= {"sources", "napl", "time", "solver", "observations", "reactions", "redox"}
     holders["Redox"] = {"acceptors", "donors"}
@@ -225,6 +227,9 @@ def test_the_changes_cover_the_schema():
     holders |= {"Species": {"freundlich", "langmuir", "lump"}, "Observation": {"at", "plane", "from"}}
     holders["Material"] = {"conductivity", "dispersivity", "van_genuchten", "brooks_corey", "gardner", "table"}
     holders["Document"] |= {"mesh", "layers", "properties", "random", "wells", "excavations", "measurements"}
+    holders |= {"Napl": {"mobile"}, "Mobility": {"tensions"}, "Stone": {"napl_water", "liquid_gas"}}
+    holders["Document"] |= {"spills"}
+    holders["Material"] |= {"stone"}
     holders["Boundary"] |= {"bagrov", "general_head", "river", "drain"}
     keys = {
         (table.__name__, field.alias or name) for table in all_tables() for name, field in table.model_fields.items()

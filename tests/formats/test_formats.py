@@ -55,3 +55,11 @@ def test_a_site_of_format_1_runs_again_from_the_copies_of_its_files(run):
     assert again.fit.modelled.tolist() == pytest.approx(stored.fit.modelled.tolist(), rel=0.01)
     for name in ("material:conductivity", "head", "solute"):
         assert again.field(name) == pytest.approx(stored.field(name), abs=0.01 * stored.field(name).max())
+
+
+def test_a_spill_of_format_1(run):
+    stored = rtsim.open_results(FORMAT_1.with_name("1-lnapl"))
+    assert (len(stored.observations), len(stored.budget)) == (2232, 42)
+    again = run(stored.path / "case.toml")
+    for name in ("napl_saturation", "napl:entrapped", "light"):
+        assert again.field(name) == pytest.approx(stored.field(name), abs=0.02 * stored.field(name).max())

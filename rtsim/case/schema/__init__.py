@@ -8,6 +8,7 @@ from rtsim.case.dates import seconds_since
 from rtsim.case.schema.boundaries import Boundary, Well
 from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Transport
 from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
+from rtsim.case.schema.lnapl import Spill
 from rtsim.case.schema.reactions import Reaction, Redox
 from rtsim.case.schema.space import Layer, MeshFile, Properties, RandomField
 from rtsim.case.schema.water import Flow, Material
@@ -90,6 +91,7 @@ class Document(Table):
     species: dict[Name, Species] = {}
     sources: dict[Name, Source] = {}
     napl: dict[Name, Napl] = {}
+    spills: dict[Name, Spill] = {}
     excavations: dict[Name, Excavation] = {}
     reactions: dict[Name, Reaction] = {}
     redox: Redox | None = None

@@ -120,6 +120,9 @@ class Boundary(Box):
         None, description="The least pressure head at the ground; −100 m in Richards flow."
     )
     seepage: bool = Field(False, description="Water may seep out to the air: everywhere, or above `head`.")
+    napl_saturation: values.Fraction | None = Field(
+        None, description="Of a mobile NAPL beyond a `head` or a `pressure_head`; else 0."
+    )
     concentration: dict[Name, Series[values.Concentration]] = Field(
         {}, description="Of the water that comes in; else 0."
     )
@@ -170,6 +173,8 @@ class Boundary(Box):
         ):
             raise Fault("gradient", "goes with head, or with the level of a river or a drain; add one, or remove it")
         self._check_place()
+        if self.napl_saturation is not None and self.condition not in ("head", "pressure_head"):
+            raise Fault("napl_saturation", "goes with head or pressure_head; add one, or remove it")
         self.only_with("rain", "ponding")
         self.only_with("evaporation", "drying_limit")
         if self.drying_limit is not None and not -1e4 <= self.drying_limit < 0:

@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 from rtsim.case import values
 from rtsim.case.formulas import Formula, parse_formula
 from rtsim.case.schema.geometry import Point
+from rtsim.case.schema.lnapl import Mobility
 from rtsim.case.values import Concentration, Fault, Fraction, Label, Name, RegionName, Series, Table
 from rtsim.physics import partitioning
 
@@ -202,10 +203,13 @@ class Excavation(Table):
 
 
 class Napl(Table):
-    """An immobile mixture. A species with a fraction of zero can partition into it; one not listed cannot."""
+    """A mixture, which stays in place unless it is `mobile`.
 
-    region: RegionName = Field(description="Where it is. Bodies may not overlap.")
-    saturation: Fraction = Field(description="Share of the pore space at time zero.")
+    A species with a fraction of zero can partition into it; one not listed cannot.
+    """
+
+    region: RegionName | None = Field(None, description="Where it is; needed unless mobile. Bodies may not overlap.")
+    saturation: Fraction | None = Field(None, description="Share of the pore space there at time zero.")
     density: values.Density = Field(description="Of the mixture.")
     mole_fractions: dict[Name, Fraction] | None = Field(None, description="Must add up to 1 within 2%; then scaled.")
     mass_fractions: dict[Name, Fraction] | None = Field(None, description="In place of `mole_fractions`.")
@@ -214,12 +218,20 @@ class Napl(Table):
     rate: values.PositiveRate | None = Field(None, description="λ in θw·λ·Sn^β·(c_eq − c); kinetic only.")
     exponent: float = Field(0.0, ge=0, le=5, description="β; kinetic only.")
     displaces_fluids: bool = Field(True, description="Takes room from gas, then water, and lowers its permeability.")
+    mobile: Mobility | None = Field(None, description="Lets it flow. It then needs no fractions, if it is insoluble.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        key = self.one_of("mole_fractions", "mass_fractions", required=True) or ""
+        for needed in ("region", "saturation") if not self.mobile or self.given("region", "saturation") else ():
+            if getattr(self, needed) is None:
+                raise Fault(needed, "is missing; a NAPL at time zero needs a region and a saturation")
+        if self.mobile and not self.displaces_fluids:
+            raise Fault("displaces_fluids", "cannot be false for a mobile NAPL; remove it")
+        key = self.one_of("mole_fractions", "mass_fractions", required=not self.mobile)
+        for idle in self.given("activity_coefficients", "dissolution") if key is None else ():
+            raise Fault(idle, "needs mole_fractions or mass_fractions; add those, or remove it")
         total = sum(self.fractions.values())
-        if abs(total - 1) > FRACTION_SLACK + 1e-12:
+        if key and abs(total - 1) > FRACTION_SLACK + 1e-12:
             advice = "add the missing part as a component of its own" if total < 1 else "check for a value given twice"
             raise Fault(key, f"add up to {total:.4g}, not 1; {advice}")
         if self.saturation in (0, 1):

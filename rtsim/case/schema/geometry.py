@@ -8,6 +8,7 @@ from rtsim.case.values import (
     Coordinate,
     Fault,
     FileName,
+    Fraction,
     Interval,
     Label,
     Name,
@@ -107,22 +108,27 @@ class Point(Table):
 
 
 class Observation(Table):
-    """A point (`at`), a screen (`at` and `screen`), a `plane` or a `plume`."""
+    """A point (`at`), a screen (`at` and `screen`), a `plane`, a `plume` or a `pool`."""
 
     at: Point | None = Field(None, description="Gives heads, saturation and concentrations.")
     screen: Interval | None = Field(None, description="Averages them over this range of z.")
     plane: Point | None = Field(None, description="One coordinate. Gives what crosses towards higher values.")
-    region: RegionName | None = Field(None, description="Limits a plane to this region.")
+    region: RegionName | None = Field(None, description="Limits a plane or a pool to this region.")
     plume: Name | None = Field(None, description="The species whose length below the water table is measured.")
     threshold: PositiveConcentration | None = Field(None, description="The concentration at the plume's edge.")
     origin: Point | None = Field(None, alias="from", description="One coordinate, from which the length counts.")
+    pool: Fraction | None = Field(
+        None, description="The NAPL saturation from which cells count for an area and volume."
+    )
     towards: Side | None = Field(None, description="The way to measure; downstream if left out.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        kind = self.one_of("at", "plane", "plume", required=True)
+        kind = self.one_of("at", "plane", "plume", "pool", required=True)
         owners = {"screen": "at", "region": "plane", "threshold": "plume", "origin": "plume", "towards": "plume"}
-        for name, owner in owners.items():
+        if self.pool in (0, 1):
+            raise Fault("pool", "must be above 0 and below 1, like 0.01")
+        for name, owner in (owners | {"region": "pool"} if kind == "pool" else owners).items():
             key, value = name.replace("origin", "from"), getattr(self, name)
             if value is not None and owner != kind:
                 raise Fault(key, f"goes with {owner}, not with {kind}; remove it")

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import library, values
+from rtsim.case.schema.lnapl import Stone
 from rtsim.case.values import Fault, Fraction, Label, Level, Name, RegionName, Table
 from rtsim.physics import retention
 
@@ -152,6 +153,12 @@ class Material(Table):
     brooks_corey: BrooksCorey | None = Field(None, description="A retention curve.")
     gardner: Gardner | None = Field(None, description="A retention curve.")
     table: SoilTable | None = Field(None, description="A retention curve from points.")
+    stone: Stone | None = Field(None, description="Tables for a mobile NAPL, which hold a retention curve too.")
+    leverett: bool = Field(
+        False, description="Scales the capillary pressures by √(φ/K), where properties or random fields vary those."
+    )
+    residual_napl: Fraction = Field(0.0, description="The saturation that a mobile NAPL leaves behind, at most.")
+    entrapped_napl: Fraction = Field(0.0, description="The saturation of it that rising water encloses, at most.")
     dispersivity: Dispersivity | None = Field(None, description="No mechanical dispersion if left out.")
     bulk_density: values.Density | None = Field(
         None, description="Needed where a species sorbs, or a solid is per dry mass."
@@ -184,11 +191,17 @@ class Material(Table):
         return self
 
     @property
-    def soil(self) -> SoilCurve | SoilTable | None:
+    def soil(self) -> SoilCurve | SoilTable | Stone | None:
         return next((getattr(self, key) for key in self.given(*CURVES)), None)
 
 
-CURVES = {"van_genuchten": VanGenuchten, "brooks_corey": BrooksCorey, "gardner": Gardner, "table": SoilTable}
+CURVES: dict[str, type[Table]] = {
+    "van_genuchten": VanGenuchten,
+    "brooks_corey": BrooksCorey,
+    "gardner": Gardner,
+    "table": SoilTable,
+}
+CURVES |= {"stone": Stone}
 
 
 class Initial(Table):

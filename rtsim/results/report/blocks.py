@@ -37,6 +37,11 @@ class Blocks:
         self._scenes: list[Scene] = []
         if has_geology(case):
             self._scenes.append(Scene("geology", "The materials, with a quarter cut away.", material_colours(case), {}))
+        peak = values["napl_saturation"].max() if case.problem.flow.napl else 0.0
+        if levels := [level for level in (0.01, 0.1, 0.4) if level < peak]:
+            key = dict(zip((f"{level:g}" for level in levels), LEVEL_COLOURS.values(), strict=False))
+            caption = f"Where the NAPL's saturation is over these levels, {when(observer, time)}.{marks}"
+            self._scenes.append(Scene("pool", caption, key, {"field": "napl_saturation", "levels": levels}))
         window = plume_window(observer, history)
         close = {} if window is None else {"window": (window / observer.length).tolist()}
         for name in featured(observer):

@@ -57,7 +57,7 @@ def profiles(observer: Observer, history: History) -> Iterator[Picture]:
     yield sheet.picture("profiles", f"Profiles along {grid.names[axis]}.")
 
 
-def _series(observer: Observer, times: Array, panels: list[Panel], from_zero: bool = True) -> Sheet:
+def series_sheet(observer: Observer, times: Array, panels: list[Panel], from_zero: bool = True) -> Sheet:
     names = list(dict.fromkeys(name for *_, curves in panels for name in curves))
     sheet = Sheet(len(panels), 2, 1.9 if len(panels) > 2 else 2.2, left=0.8, legend=names)
     lines = {}
@@ -102,16 +102,16 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
     ):
         all_panels = panels(names, label) if names and species else []
         for first in range(0, min(len(all_panels), 3 * MOST_PANELS), MOST_PANELS):
-            yield _series(observer, times, all_panels[first : first + MOST_PANELS]).picture("series", caption)
+            yield series_sheet(observer, times, all_panels[first : first + MOST_PANELS]).picture("series", caption)
     if points and observer.solids:
         solids = [
             ("", species_label(observer, solid), {name: history.series(name, solid) for name in points})
             for solid in observer.solids[:MOST_PANELS]
         ]
-        yield _series(observer, times, solids).picture("solids", "Solids at the observation points.")
+        yield series_sheet(observer, times, solids).picture("solids", "Solids at the observation points.")
     if plumes:
         lengths = {name: history.series(name, "length") for name in plumes}
-        sheet = _series(observer, times, [("", f"Plume length ({units.length.text})", lengths)])
+        sheet = series_sheet(observer, times, [("", f"Plume length ({units.length.text})", lengths)])
         edges = [_plume_edge(observer, name, probe) for name, probe in probes.items() if isinstance(probe, PlumeProbe)]
         yield sheet.picture("plume-length", f"Plume length below the water table ({'; '.join(edges)}).")
     flow = observer.case.problem.flow
@@ -119,7 +119,7 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
     if wells and not flow.steady:
         labels = {"head": f"Head in the well ({units.length.text})", "water": f"Inflow (m³{observer.per_time})"}
         water = [("", label, {name: history.series(name, key) for name in wells}) for key, label in labels.items()]
-        yield _series(observer, times, water, from_zero=False).picture("wells", "The wells. Pumping is negative.")
+        yield series_sheet(observer, times, water, from_zero=False).picture("wells", "The wells. Pumping is negative.")
     surfaces = [name for name, probe in probes.items() if isinstance(probe, WeatherProbe)][:MOST_PANELS]
     if surfaces and not flow.steady:
         water = [
@@ -127,14 +127,14 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
             for name in surfaces
         ]
         caption = "Rain, actual evaporation and runoff so far, and the water that stands on the ground."
-        yield _series(observer, times, water, from_zero=False).picture("weather", caption)
+        yield series_sheet(observer, times, water, from_zero=False).picture("weather", caption)
     points = [name for name in points if name not in wells]
     if points and not flow.steady:
         labels = {"head": f"Head ({units.length.text})"}
         if flow.richards:
             labels = {"pressure_head": f"Pressure head ({units.length.text})", "saturation": "Water saturation"}
         water = [("", label, {name: history.series(name, key) for name in points}) for key, label in labels.items()]
-        yield _series(observer, times, water, from_zero=False).picture("heads", "Water at the observation points.")
+        yield series_sheet(observer, times, water, from_zero=False).picture("heads", "Water at the observation points.")
 
 
 def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
@@ -152,7 +152,10 @@ def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
         ("Composition", "Mole fraction", dict(zip(names, fractions.T, strict=True))),
         ("Depletion", "Left in the NAPL (% of the start)", dict(zip(names, left.T, strict=True))),
     ]
-    yield _series(observer, times, panels).picture("napl", "The NAPL as a whole, by component.")
+    if transport.napl.mobile:  # a spill has no start to count from
+        panels[1:] = []
+    if len(names) > 1 or not transport.napl.mobile:
+        yield series_sheet(observer, times, panels).picture("napl", "The NAPL as a whole, by component.")
 
     unit, sizes = observer.units.mass.text, np.array([observer.mass[name] for name in names])
     amounts = np.array([moment.emission[0] for moment in history.moments if moment.emission is not None]) / sizes
@@ -183,10 +186,11 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
     assert history.last is not None
     ledgers = dict(history.last.ledgers)
     water = ledgers.pop("water")
+    ledgers = {name: ledger for name, ledger in ledgers.items() if name in observer.mass}
     if 0 < len(water.terms) <= MOST_PANELS and not observer.case.problem.flow.steady:
         gains = np.array([moment.water for moment in history.moments]).T
         curves = {term.partition(":")[2]: values for term, values in zip(water.terms, gains, strict=True)}
-        sheet = _series(observer, history.times, [("", "Water gained (m³)", curves)], from_zero=False)
+        sheet = series_sheet(observer, history.times, [("", "Water gained (m³)", curves)], from_zero=False)
         yield sheet.picture(
             "water-budget", "Water that each boundary and well has brought in; negative where it has left."
         )

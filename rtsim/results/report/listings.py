@@ -77,6 +77,8 @@ def budgets(observer: Observer, history: History) -> Iterator[Listing]:
         return Listing(f"{caption} ({what}; gains of the model are positive)", ["", *labels], rows)
 
     yield listing("Water budget", "m³", {"water": 1.0})
+    if observer.case.problem.flow.napl is not None:
+        yield listing("NAPL budget", "m³", {"napl": 1.0})
     if observer.mass:
         yield listing("Species budgets", observer.units.mass.text, observer.mass)
 

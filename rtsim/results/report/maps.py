@@ -27,6 +27,7 @@ GROUND = ["#f3e7c4", "#c2ab8a", "#d9e0c0", "#e5c3a6", "#c9ccd3", "#a9b89a", "#e6
 SOURCE_FILL = "#c1272d"
 THRESHOLD = Line2D([], [], color="black", linewidth=0.9, linestyle="--")
 LAYERS = Line2D([], [], color="#6b5b45", linewidth=0.6)
+POOL_EDGE, POOL = 0.01, Line2D([], [], color="#332288", linewidth=0.9)
 MOST_SPECIES = 24
 
 
@@ -49,16 +50,26 @@ def species_label(observer: Observer, name: str) -> str:
 
 def source_cells(case: NumericalCase) -> Mask:
     mask, transport = np.zeros(case.site.mesh.size, dtype=bool), case.problem.transport
-    for body in [*transport.sources, transport.napl] if transport else ():
-        if body is not None:
-            mask[body.cells] = True
+    for source in transport.sources if transport else ():
+        mask[source.cells] = True
+    if (mobile := case.problem.flow.napl) is not None:
+        mask |= mobile.initial > 0
+        for spill in mobile.spills:
+            mask[spill.cells] = True
+    elif transport and transport.napl:
+        mask[transport.napl.cells] = True
     return mask
+
+
+def source_label(case: NumericalCase) -> str:
+    return "spill" if case.site.document.spills else "NAPL" if case.site.document.napl else "source"
 
 
 def slices(observer: Observer, history: History) -> list[Slice]:
     """Through the highest concentration, or else the middle."""
     if not history.views:
         domain, names = observer.domain, featured(observer)
+        names = names if observer.case.problem.flow.napl is None else ["napl_saturation"]
         fields = max((own for _, own in history.pictures[::-1]), key=lambda own: own[names[0]].max() if names else 0)
         centres, values = observer.mesh.centres, fields[names[0]] if names else np.zeros(observer.mesh.size)
         highest = np.flatnonzero(values >= 0.999 * values.max())  # a held source has many
@@ -111,9 +122,7 @@ def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
         key: list[tuple[str, Any]] = [
             (name, Patch(color=colour)) for name, colour in zip(site.document.materials, colours, strict=True)
         ]
-        key += (
-            [("NAPL" if site.document.napl else "source", Patch(color=SOURCE_FILL))] if view.cut(sources).any() else []
-        )
+        key += [(source_label(case), Patch(color=SOURCE_FILL))] if view.cut(sources).any() else []
         table = "water table" if case.problem.flow.steady else "final water table"
         key += [(table, WATER_TABLE)] if view.has_water_table(fields) else []
         rims = list(_rims(view))
@@ -173,7 +182,7 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
         wet = any(view.has_water_table(fields) for _, fields in pictures)
         sheet = view.sheet(len(pictures), 1, ["water table"] * wet)
         values = np.array([view.cut(fields[name]) for _, fields in pictures])
-        levels = _round_levels(values.min(), values.max(), 10)
+        levels = round_levels(values.min(), values.max(), 10)
         for axes, (time, fields) in zip(sheet.axes, pictures, strict=True):
             palette = ListedColormap(colormaps["Blues"](np.linspace(0.03, 0.6, 64)))
             across, up, grid = view.nodes(fields[name])
@@ -191,7 +200,7 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
         yield sheet.picture("flow", f"{what}{heads}. Arrows show the direction of flow only.{view.describe(sheet)}")
 
 
-def _round_levels(low: float, high: float, most: int) -> Array:
+def round_levels(low: float, high: float, most: int) -> Array:
     return np.array(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(min(low, high - 1e-3), high))
 
 
@@ -203,7 +212,7 @@ def _head_contours(view: Slice, axes: Any, fields: dict[str, Array]) -> None:
             across,
             up,
             heads,
-            _round_levels(heads.min(), heads.max(), 9),
+            round_levels(heads.min(), heads.max(), 9),
             colors="#12335c",
             linewidths=0.5,
             linestyles="-",
@@ -246,7 +255,9 @@ def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels
     thresholds = sorted({probe.threshold / observer.concentration[probe.species] for probe in plumes})
     unit = unit_label(observer.units.concentration.text)
     key = [("water table", WATER_TABLE)] if any(view.has_water_table(fields) for *_, fields in panels) else []
-    key += [("NAPL" if case.site.document.napl else "source", SOURCE)] if view.cut(sources).any() else []
+    key += [(source_label(case), SOURCE)] if view.cut(sources).any() else []
+    mobile = case.problem.flow.napl is not None
+    key += [(f"NAPL saturation {POOL_EDGE:g}", POOL)] if mobile else []
     key += [("edge of a material", LAYERS)] if np.ma.ptp(view.cut(case.site.material)) else []
     key += [(f"{', '.join(map(number, thresholds))} {unit}", THRESHOLD)] if thresholds else []
     sheet = view.sheet(len(panels), 1 if len(panels) <= 5 else 2, [label for label, _ in key])
@@ -260,6 +271,8 @@ def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels
         view.outline(axes, sources, color="black", linewidth=SOURCE.get_linewidth())
         for threshold in thresholds:
             view.contour(axes, fields[name], threshold, colors="black", linewidths=0.9, linestyles="--")
+        if mobile:
+            view.contour(axes, fields["napl_saturation"], POOL_EDGE, colors=[POOL.get_color()], linewidths=0.9)
         if len(shown) == 1:
             view.mark_probes(axes, named=False)
         axes.set_title(title)

@@ -7,7 +7,7 @@ from rtsim.case.overview import overview
 from rtsim.results.fit import Fit
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
-from rtsim.results.report import charts, listings, maps, measured, reactions, wells
+from rtsim.results.report import charts, listings, maps, measured, pools, reactions, wells
 from rtsim.results.report.blocks import Blocks
 from rtsim.results.report.drawing import Picture, house_style, number, unit_label
 from rtsim.results.report.layout import Listing, Notes, write_page
@@ -23,10 +23,12 @@ def write_report(
             sections["Site and flow"] = [*maps.site_maps(observer, history), *maps.property_maps(observer, history)]
             sections["Site and flow"] += maps.flow_maps(observer, history)
             sections["In three dimensions"] = []
+            sections["The pool"] = list(pools.maps(observer, history))
             sections["Plumes"] = list(maps.plume_maps(observer, history))
         elif dimensions == 1:
             sections["Profiles"] = list(charts.profiles(observer, history))
         series = charts.time_series(observer, history) if case.problem.outputs else ()
+        sections["The pool"] = [*sections.get("The pool", ()), *pools.charts(observer, history)]
         sections["Reactions"] = list(reactions.section(observer, history))
         sections["Observations"] = [*series, *listings.plume_verdicts(observer, history)]
         sections["Observations"] += wells.well_profiles(observer, history) if dimensions > 1 else ()

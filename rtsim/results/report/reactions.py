@@ -42,7 +42,7 @@ def _dominance_maps(observer: Observer, history: History) -> Iterator[Picture]:
     colours, sources = _colours(names), source_cells(case)
     for view in close_slices(observer, history):
         key = [(name, Patch(color=colour)) for name, colour in zip(names, colours, strict=True)]
-        lines = [("source", SOURCE)] if view.cut(sources).any() else []
+        lines = [("spill" if case.site.document.spills else "source", SOURCE)] if view.cut(sources).any() else []
         lines += [("water table", WATER_TABLE)] if view.has_water_table(history.pictures[-1][1]) else []
         sheet = view.sheet(
             len(history.pictures), 1 + (len(history.pictures) > 4), [label for label, _ in (*key, *lines)], False

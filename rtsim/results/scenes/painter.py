@@ -17,7 +17,7 @@ LEVEL_COLOURS = {"yellow": "#fed976", "orange": "#fd8d3c", "red": "#b10026"}
 def has_blocks(case: NumericalCase) -> bool:
     site = case.site
     dissolved = any(not species.solid for species in site.document.species.values())
-    return len(site.domain.long_axes) == 3 and (dissolved or has_geology(case))
+    return len(site.domain.long_axes) == 3 and (dissolved or has_geology(case) or case.problem.flow.napl is not None)
 
 
 def has_geology(case: NumericalCase) -> bool:

@@ -16,8 +16,9 @@ from rtsim.results.scenes.painter import LEVEL_COLOURS, Painter, plume_levels
 
 def _job(results: Results, field: str | None, time: float | None) -> dict[str, Any]:
     """The first species, or else the head, unless a field is named."""
-    species = [name for name in results.summary["balance_error"] if name != "water"]
-    name, units = field or next(iter(species), "head"), results.summary["units"]
+    species = [name for name in results.summary["balance_error"] if name not in ("water", "napl")]
+    usual = "napl_saturation" if "napl" in results.summary["balance_error"] and not species else "head"
+    name, units = field or next(iter(species), usual), results.summary["units"]
     try:
         file, values = results.field_file(time), results.field(name, time)
     except KeyError as error:

@@ -1,0 +1,184 @@
+"""The discrete balances of water and NAPL, and their Jacobian. The NAPL's potential is a head of water, ψn + ρ·z."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices, Mask
+from rtsim.compiled import kernel
+from rtsim.flow.darcy import NO_SKEW
+from rtsim.flow.equations import Balance, Equations, Storage
+from rtsim.flow.lnapl.phases import WETTING, Phases, Pores
+from rtsim.flow.openings import HeldLaw
+from rtsim.flow.problem import FlowProblem, MobileNapl
+from rtsim.flow.skew import Skew
+from rtsim.flow.soils import Soils, Wetness
+from rtsim.numerics.paired import PairedSystem
+from rtsim.numerics.stepping import Step
+
+
+@dataclass(frozen=True, eq=False)
+class PoolBalance:
+    """Each cell's net loss of water and of NAPL [m³/s]."""
+
+    water: Balance
+    saturation: Array  # effective
+    phases: Phases
+    potential: Array  # with its two slopes
+    residual: Array
+    face_flow: Array
+    inflow: Array  # through the links: the spills', then the boundaries'
+    link_slopes: Array
+    activity: float
+
+
+class PoolEquations:
+    def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
+        self.problem, self.napl, self.mesh = problem, napl, problem.mesh
+        self.water = water = Equations(problem)
+        assert isinstance(water.soils, Soils)
+        self.soils, self._shares = water.soils, water.shares
+        self._span = problem.porosity - self.soils.residual
+        self.capacity = self._span * self.mesh.volumes  # m³ at an effective saturation of 1
+        self.pores = Pores(napl, self.soils, self._span / problem.porosity)
+        self._conductance = napl.mobility * water.conductance
+        self._skew = Skew.of(problem, np.zeros(0, dtype=int))
+        self._open = [law for law in water.laws if isinstance(law, HeldLaw) and law.opening.term in napl.outside]
+        faces = np.concatenate([np.zeros(0, dtype=int), *(law.opening.faces for law in self._open)])
+        self._rim = rim = self.mesh.boundary.take(faces)
+        self._rim_conductance = napl.mobility * rim.areas * problem.conductivity_across(rim) / rim.distances
+        sizes = [len(one.cells) for one in (*napl.spills, *(law.opening for law in self._open))]
+        self.link_cells = np.concatenate([*(one.cells for one in napl.spills), rim.cells]).astype(np.int64)
+        poured = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in napl.spills)
+        self.link_faces = np.concatenate([*poured, faces])
+        self.link_terms = np.repeat(np.arange(len(sizes)), sizes)
+        self._outside = np.array([napl.outside[law.opening.term] for law in self._open]).repeat(
+            sizes[len(napl.spills) :]
+        )
+        self._outside = self._outside * (problem.porosity / self._span)[rim.cells]
+        self.diagonal = np.zeros((4, self.mesh.size))  # of the last Jacobian
+        self._slopes = np.zeros((2, 4, len(self.mesh.owners)))
+
+    def prepare(self, step: Step | None, saturation: Array, moving: Mask) -> None:
+        """Set the boundary values. The `saturation` and the cells where NAPL is `moving` are those before the step."""
+        self.water.prepare(step)
+        time, mesh, rim = step.last_instant if step else 0.0, self.mesh, self._rim
+        self._spilled = [one.value.at(time) * one.shape for one in self.napl.spills]
+        elevations = rim.centres[:, 2] - self.water.datum
+        heads = np.concatenate([np.zeros(0), *(law.heads for law in self._open)])
+        beyond = self.pores.beside(rim.cells, heads - elevations, self._outside)
+        self._beyond = beyond.napl_pressure[0] + self.napl.density * elevations, beyond.napl_permeability[0]
+        # A front of NAPL has no width of its own for the cells to resolve, so the water's kr is upstream there too.
+        wettest = np.maximum(saturation[mesh.owners.cells], saturation[mesh.neighbours.cells])
+        self.water.shares = self._shares * np.maximum(1 - wettest / WETTING, 0.0)
+        if self._skew is not None:  # the potential of a NAPL that is not there says nothing of the gradient
+            self._skew.prepare(np.zeros(0))
+            self._skew.leave_out(~moving, ~moving)
+
+    def _wetness(self, phases: Phases, slopes: list[int]) -> Wetness:
+        """With the sum of some of the slopes."""
+        content, permeability = phases.water, phases.water_permeability
+        return Wetness(
+            self.soils.residual + self._span * content[0],
+            self._span * content[slopes].sum(axis=0),
+            permeability[0],
+            permeability[slopes].sum(axis=0),
+        )
+
+    def balance(self, head: Array, saturation: Array, storage: Storage | None, start: Array) -> PoolBalance:
+        """`start` is the NAPL [m³] that the implicit part of the step starts from."""
+        mesh, elevation, cells = self.mesh, self.water.elevation, self._rim.cells
+        phases = self.pores.evaluate(head - elevation, saturation)
+        water = self.water.balance(head, storage, self._wetness(phases, [1]))
+        potential, permeability = phases.napl_pressure.copy(), phases.napl_permeability
+        potential[0] += self.napl.density * elevation
+        residual = np.zeros(mesh.size) if storage is None else (saturation * self.capacity - start) / storage.implicit
+        activity = np.abs(residual).sum()
+        self._drops = NO_SKEW if self._skew is None else self._skew.drops(potential[0])
+        faces = mesh.owners.cells, mesh.neighbours.cells, self._conductance, self._drops
+        face_flow = _upstream(*faces, potential, permeability, residual, *self._slopes[:, 2:])
+
+        drop = potential[0, cells] - self._beyond[0]
+        passing = self._rim_conductance * np.where(drop > 0, permeability[0, cells], self._beyond[1])
+        slopes = passing * potential[1:, cells] + self._rim_conductance * permeability[1:, cells] * drop.clip(0)
+        inflow = np.concatenate([*self._spilled, -passing * drop])
+        residual -= mesh.total(self.link_cells, inflow)
+        activity += np.abs(inflow).sum()
+        return PoolBalance(water, saturation, phases, potential, residual, face_flow, inflow, slopes, activity)
+
+    def assemble(self, system: PairedSystem, balance: PoolBalance, storage: Storage) -> None:
+        """Give a system the Jacobian of the last balance, but for what `multiply` adds."""
+        mesh, water, (forward, backward) = self.mesh, balance.water, self._slopes
+        # The water's terms are linear in the slopes that they are given, so a difference has those over the NAPL.
+        both = self.water.balance(water.head, storage, self._wetness(balance.phases, [1, 2]))
+        forward[0], backward[0] = water.forward, water.backward
+        forward[1], backward[1] = both.forward - water.forward, both.backward - water.backward
+        local = np.empty((4, mesh.size))
+        local[0] = self.water.local(water)
+        local[1] = self.water.local(both) - local[0]
+        local[2:] = [mesh.total(self._rim.cells, slopes) for slopes in balance.link_slopes]
+        local[3] += self.capacity / storage.implicit
+        if not local[0].any():  # closed and full, so the level of the heads is open
+            local[0] = 1e-12 * mesh.volumes / mesh.volumes.max() * water.forward.max(initial=1e-9)
+        paired = (balance.saturation > 0) | (balance.residual != 0)
+        system.assemble(paired, local, forward, backward)
+        self.diagonal, self._balance = local, balance
+
+        self._rest: list[Any] = [[matrix] for matrix in self.water.couplings(water, mesh.size)]
+        if self.water.skew is not None:
+            self._rest.append(self.water.skew.slopes(water.by_skew))
+        self.wide = bool(self._rest) or self._skew is not None
+        if self._skew is not None:
+            upstream = np.where(balance.face_flow > 0, mesh.owners.cells, mesh.neighbours.cells)
+            passing = self._conductance * balance.phases.napl_permeability[0, upstream] * (balance.face_flow != 0)
+            self._napl_rest = self._skew.slopes(passing)
+
+    def multiply(self, system: PairedSystem, vector: Array) -> Array:
+        """With the wells and the skew, which reach beyond the faces."""
+        size, product = self.mesh.size, system.multiply(vector)
+        for factors in self._rest:
+            product[:size] += _through(factors, vector[:size])
+        if self._skew is not None:
+            rise = self._balance.potential[1] * vector[:size]
+            rise[system.cells] += self._balance.potential[2, system.cells] * vector[size:]
+            product[size:] += _through(self._napl_rest, rise)[system.cells]
+        return product
+
+
+def _through(factors: list[Any], vector: Array) -> Array:
+    return reduce(lambda right, left: left @ right, reversed(factors), vector)
+
+
+@kernel
+def _upstream(
+    owner: Indices,
+    neighbour: Indices,
+    conductance: Array,
+    skew: Array,
+    potential: Array,
+    permeability: Array,
+    outflow: Array,
+    forward: Array,
+    backward: Array,
+) -> Array:
+    """Flows, which are added to `outflow`; and their slopes over the owner's two unknowns and −the neighbour's."""
+    flow = np.zeros(len(owner))
+    forward[:], backward[:] = 0.0, 0.0
+    for face in range(len(owner)):
+        first, second = owner[face], neighbour[face]
+        if permeability[0, first] + permeability[0, second] == 0:
+            continue
+        drop = potential[0, first] - potential[0, second] + (skew[face] if len(skew) else 0.0)
+        passing = conductance[face] * permeability[0, first if drop > 0 else second]
+        flow[face] = passing * drop
+        outflow[first] += flow[face]
+        outflow[second] -= flow[face]
+        for unknown in range(2):
+            by_first, by_second = permeability[1 + unknown, first], permeability[1 + unknown, second]
+            forward[unknown, face] = passing * potential[1 + unknown, first]
+            forward[unknown, face] += conductance[face] * by_first * max(drop, 0.0)
+            backward[unknown, face] = passing * potential[1 + unknown, second]
+            backward[unknown, face] += conductance[face] * by_second * max(-drop, 0.0)
+    return flow

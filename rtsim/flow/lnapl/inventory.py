@@ -1,0 +1,79 @@
+"""The volume of each of the NAPL's components in each cell, and how the flow carries them."""
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.mesh.mesh import Mesh
+from rtsim.numerics.history import bounded_start
+from rtsim.numerics.stepping import Step, StepFailure
+
+
+class Inventory:
+    """A step is `start`, `move` and `accept`. All that comes in has the `composition`, by volume.
+
+    The last row is what has dissolved, but still takes room. It gives that up over as long as it took to dissolve: in a
+    much shorter step, water could fill it only under an absurd suction.
+    """
+
+    def __init__(self, mesh: Mesh, link_cells: Indices, composition: Array, volumes: Array) -> None:
+        self._mesh, self._cells, self._composition = mesh, link_cells, np.append(composition, 0.0)[:, None]
+        self._vacating = 0.0  # the time left for that
+        self.volumes = self._composition * volumes
+        # Over the last step, by component: across each face, and through each link.
+        self._last = np.zeros((len(self.volumes), len(mesh.owners))), np.zeros((len(self.volumes), len(link_cells)))
+
+    def start(self, step: Step, immobile: Array) -> Array:
+        """The NAPL that the implicit part of a step starts from. What BDF2 carries on takes none that is `immobile`."""
+        whole = self.volumes.sum(axis=0)
+        staying = self.volumes * np.divide(np.minimum(immobile, whole), whole, out=0 * whole, where=whole > 0)
+        self._carried = step.carry * self._last[0], step.carry * self._last[1]
+        self._start, nowhere = np.empty_like(self.volumes), np.zeros(self._mesh.size, dtype=bool)
+        for row, (volumes, transfers, gains) in enumerate(zip(self.volumes - staying, *self._carried, strict=True)):
+            start = bounded_start(self._mesh, volumes, transfers, self._cells, gains, None, nowhere)
+            if start is None:
+                raise StepFailure("NAPL", int(volumes.argmax()), "a cell empties faster than the steps can follow")
+            self._start[row] = np.maximum(start, 0.0) + staying[row]
+        self._start[-1] *= 1 - step.size / max(self._vacating, step.size)
+        return np.asarray(self._start.sum(axis=0))
+
+    def move(self, step: Step, face_flow: Array, inflow: Array, potential: Array) -> None:
+        """Set `trial`, and the links' `gains` and `rates`. Each flow has the composition of its upstream cell."""
+        mesh, time, faces = self._mesh, step.implicit, np.flatnonzero(face_flow)
+        flows, owners, neighbours = face_flow[faces], mesh.owners.cells[faces], mesh.neighbours.cells[faces]
+        up, down = np.where(flows > 0, owners, neighbours), np.where(flows > 0, neighbours, owners)
+        passed, entering = time * np.abs(flows), mesh.total(self._cells, time * inflow.clip(0))
+        own = self._start + self._composition * entering
+        whole = own.sum(axis=0) + mesh.total(down, passed)
+        shares = np.divide(own, whole, out=np.zeros_like(own), where=whole > 0)
+        if not own[1:].any():
+            shares[0] = 1.0
+        elif len(faces):
+            shares = _mixed(shares, up, down, passed / whole[down], potential)
+        self.rates = inflow * np.where(inflow > 0, self._composition, shares[:, self._cells])
+        self.gains, self._transfers = self._carried[1] + time * self.rates, self._carried[0]
+        self._transfers[:, faces] += time * flows * shares[:, up]
+        left = whole - mesh.total(up, passed) - mesh.total(self._cells, time * (-inflow).clip(0))
+        self.trial = shares * np.maximum(left, 0.0)
+
+    def accept(self, step: Step, left: Array | None) -> Array:
+        """Keep the step, with what dissolution has `left` of the components. Returns what that took from each cell."""
+        self.volumes, self._last = self.trial.copy(), (self._transfers, self.gains)
+        self._vacating = max(self._vacating - step.size, step.size)
+        if left is None:
+            return np.zeros(self._mesh.size)
+        dissolved = (self.trial[:-1] - left).sum(axis=0)
+        self.volumes[:-1], self.volumes[-1] = left, np.maximum(self.trial[-1] + dissolved, 0.0)
+        return np.asarray(dissolved)
+
+
+def _mixed(shares: Array, up: Indices, down: Indices, weights: Array, potential: Array) -> Array:
+    """Solve share[down] = its own + Σ weight·share[up]. By falling potential that is a triangle, but for skew."""
+    from scipy.sparse import csc_matrix, identity
+    from scipy.sparse.linalg import splu
+
+    cells = np.union1d(up, down)
+    cells, places = cells[np.argsort(-potential[cells], kind="stable")], np.zeros(len(potential), dtype=int)
+    places[cells] = np.arange(len(cells))
+    matrix = identity(len(cells), format="csc") - csc_matrix((weights, (places[down], places[up])), (len(cells),) * 2)
+    shares[:, cells] = splu(matrix, "NATURAL", diag_pivot_thresh=0).solve(shares[:, cells].T).T
+    return shares

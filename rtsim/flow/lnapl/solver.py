@@ -1,0 +1,158 @@
+"""Water and NAPL through time: steps, their error and the two budgets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
+from rtsim.flow.lnapl.equations import PoolBalance, PoolEquations
+from rtsim.flow.lnapl.inventory import Inventory
+from rtsim.flow.lnapl.newton import moved_by, solve
+from rtsim.flow.newton import check_not_dried_out
+from rtsim.flow.problem import FlowProblem, FlowState, MobileNapl, Pool
+from rtsim.flow.solver import WATER_CONTENT_SLACK, FlowSolver, storage_term
+from rtsim.numerics.budget import Ledger
+from rtsim.numerics.paired import PairedSystem
+from rtsim.numerics.stepping import Step, Trend, relative_error
+
+
+class PoolSolver:
+    """It has the stages of `FlowSolver`."""
+
+    def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
+        self.problem, self._napl, mesh = problem, napl, problem.mesh
+        self._equations = equations = PoolEquations(problem, napl)
+        self._system = PairedSystem(mesh)
+        volumes = napl.initial * problem.porosity * mesh.volumes
+        self._inventory = Inventory(mesh, equations.link_cells, napl.composition, volumes)
+        head = FlowSolver(problem, volumes / mesh.volumes).state.head - equations.water.datum
+        self._saturation = volumes / equations.capacity
+        equations.prepare(None, self._saturation, self._saturation > 0)
+        self._initial = self._balance = self._trial = equations.balance(head, self._saturation, None, volumes)
+        for law in equations.water.laws if problem.initial_head is None else ():
+            law.begin_steady(head[law.cells], self._balance.water.wetness)
+        equations.pores.remember(self._balance.phases, self._saturation)
+        self._trends = [Trend(values) for values in (head, self._saturation, self._balance.water.water)]
+        self._last_change, self._last_gains = np.zeros(mesh.size), np.zeros(len(problem.terms))
+        self._last_dissolved = 0.0
+        self._terms = [*napl.terms, "dissolution", *problem.excavations]
+        rates = self._by_term(napl.composition[:, None] * self._balance.inflow)
+        self.state = self._state(self._balance, self._inventory.volumes, 0 * rates, rates)
+        self.ledger = Ledger(problem.terms, self._water(), problem.by_term(self.state.link_inflow))
+        self.napl_ledger = Ledger(self._terms, {"napl": volumes}, self._booked(rates, 0.0))
+
+    def _water(self) -> dict[str, Array]:
+        return {"water": self._balance.water.water * self.problem.mesh.volumes}
+
+    def _by_term(self, values: Array) -> Array:
+        return np.array([np.bincount(self._equations.link_terms, row, len(self._napl.terms)) for row in values], float)
+
+    def _booked(self, by_component: Array, dissolved: float) -> Array:
+        return np.array([*by_component.sum(axis=0), -dissolved, *[0.0] * len(self.problem.excavations)])
+
+    def _state(self, balance: PoolBalance, volumes: Array, gains: Array, rates: Array) -> FlowState:
+        equations, pores = self._equations, self.problem.porosity * self.problem.mesh.volumes
+        equations.soils.napl_content = balance.saturation * equations.capacity / self.problem.mesh.volumes
+        outer = self.problem.mesh.boundary
+        pool = Pool(
+            saturation=volumes[:-1].sum(axis=0) / pores,
+            entrapped=balance.phases.entrapped * equations.capacity / pores,
+            head=balance.potential[0] / self._napl.density + equations.water.datum,
+            permeability=balance.phases.napl_permeability[0],
+            face_flow=balance.face_flow,
+            boundary_inflow=np.bincount(equations.link_faces + 1, balance.inflow, len(outer) + 1)[1:].astype(float),
+            volumes=volumes[:-1],
+            gains=gains,
+            rates=rates,
+        )
+        return replace(equations.water.state(balance.water), pool=pool)
+
+    def attempt(self, step: Step) -> float:
+        """Solve a step into `trial`, and return its relative error."""
+        equations, inventory, before = self._equations, self._inventory, self._balance
+        equations.prepare(step, self._saturation, before.phases.napl_permeability[0] > 0)
+        storage = storage_term(equations.water, before.water, self._last_change, step, self.problem.specific_storage)
+        start = inventory.start(step, equations.pores.immobile(before.phases) * equations.capacity)
+        heads, saturations, _ = self._trends
+        change = np.array([heads.predict(step) - heads.value, saturations.cautious(step) - saturations.value])
+        head, saturation = moved_by(equations, replace(before, saturation=self._saturation), change)
+        balance = solve(equations, self._system, head, saturation, storage, start, self.napl_ledger.moved)
+        check_not_dried_out(equations.water, balance.water)
+        inventory.move(step, balance.face_flow, balance.inflow, balance.potential[0])
+        self._trial = balance
+        self.trial = self._state(
+            balance, inventory.trial, *map(self._by_term, (inventory.gains[:-1], inventory.rates[:-1]))
+        )
+        error = min(self._error(step, balance), step.smooth_error) / WATER_CONTENT_SLACK
+        # The default tolerance then allows an overshoot of 0.006, at any time.
+        return max(error, self._overshoot(step, start) ** 1.5 * step.leniency())
+
+    def _overshoot(self, step: Step, start: Array) -> float:
+        """BDF2 carries a front's change on, beyond what any neighbour holds. Returns what the step leaves of that.
+
+        Capillarity evens it out at once. Behind a shock it would stay, unless the front takes two steps to a cell.
+        """
+        equations, system, mesh = self._equations, self._system, self.problem.mesh
+        low, high = _range_round(mesh.owners.cells, mesh.neighbours.cells, self._saturation)
+        excess = start - np.clip(start, low * equations.capacity, high * equations.capacity)
+        if (largest := np.abs(excess / equations.capacity).max()) < 1e-3:
+            return float(largest)
+        right = np.concatenate([-excess * (self._trial.phases.water[1] == 0), excess[system.cells]]) / step.implicit
+        left = system.correction(right, np.ones(len(right)), 0.1)[mesh.size :]
+        return float(np.fmin(np.abs(left).max(initial=0.0), largest))
+
+    def _error(self, step: Step, balance: PoolBalance) -> float:
+        _, saturations, contents = self._trends
+        change = balance.water.water - self._initial.water.water
+        of_water = relative_error(contents.error(step, balance.water.water), change, max(np.abs(change).max(), 1e-4))
+        scale = max(balance.saturation.max(), 0.01)
+        return max(of_water, relative_error(saturations.error(step, balance.saturation), balance.saturation, scale))
+
+    def accept(self, step: Step, left: Array | None = None) -> None:
+        """`left` is the volume of each component in each cell after dissolution, if there is any."""
+        equations, inventory, balance, pool = self._equations, self._inventory, self._trial, self.trial.pool
+        assert pool is not None
+        dissolved = inventory.accept(step, left)
+        self._last_change, self._balance = balance.water.water - self._balance.water.water, balance
+        self._saturation = inventory.volumes.sum(axis=0) / equations.capacity
+        self.state = self._state(balance, inventory.volumes, pool.gains, pool.rates)
+        equations.pores.remember(balance.phases, self._saturation)
+        for law in equations.water.laws:
+            law.accept(balance.water.head[law.cells], balance.water.wetness)
+        for trend, values in zip(
+            self._trends, (balance.water.head, balance.saturation, balance.water.water), strict=True
+        ):
+            trend.accept(step, values)
+
+        rates = self.problem.by_term(self.state.link_inflow)
+        self._last_gains = step.carry * self._last_gains + step.implicit * rates
+        self.ledger.book(step, self._last_gains, rates, self._water())
+        total = float(dissolved.sum())
+        rate, self._last_dissolved = (total - step.carry * self._last_dissolved) / step.implicit, total
+        stored = {"napl": np.maximum(balance.saturation * equations.capacity - inventory.trial[-1] - dissolved, 0.0)}
+        self.napl_ledger.book(step, self._booked(pool.gains, total), self._booked(pool.rates, rate), stored)
+
+    def dig(self, term: str, cells: Indices) -> None:
+        """Take the NAPL out. The new ground holds the water that goes with its head."""
+        equations, inventory, before, pool = self._equations, self._inventory, self._balance.water, self.state.pool
+        assert pool is not None
+        inventory.volumes, self._saturation = inventory.volumes.copy(), self._saturation.copy()
+        taken = inventory.volumes[:-1, cells].sum()
+        inventory.volumes[:, cells], self._saturation[cells] = 0.0, 0.0
+        balance = equations.balance(before.head, self._saturation, None, self._saturation)
+        added = balance.water.wetness.content - before.wetness.content
+        self._balance = replace(balance, water=replace(balance.water, water=before.water + added))
+        equations.pores.remember(balance.phases, self._saturation)
+        self.state = self._state(self._balance, inventory.volumes, pool.gains, pool.rates)
+        self.ledger.enter(term, float(added @ self.problem.mesh.volumes), self._water())
+        self.napl_ledger.enter(term, -taken, {"napl": inventory.volumes[:-1].sum(axis=0)})
+
+
+@kernel
+def _range_round(owner: Indices, neighbour: Indices, values: Array) -> tuple[Array, Array]:
+    low, high = values.copy(), values.copy()
+    for face in range(len(owner)):
+        for one, other in ((owner[face], neighbour[face]), (neighbour[face], owner[face])):
+            low[one], high[one] = min(low[one], values[other]), max(high[one], values[other])
+    return low, high

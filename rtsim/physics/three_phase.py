@@ -1,0 +1,110 @@
+"""How water, a NAPL and gas share the pores. Pressures are heads of water [m], and saturations effective ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.physics.retention import Curve, Retention
+
+STRAIGHT = 1e-3  # of the saturation, next to 1: there the curves are straight, since their slopes are infinite
+MOST_HELD = 0.8  # of a NAPL that has come in; Land's formula would hold all of a trace
+
+
+class ThreePhase(NamedTuple):
+    """A soil's curves as columns over a rising `saturation`, and the law that turns them into the NAPL's kr."""
+
+    saturation: Array
+    air_water: Array  # the capillary heads
+    napl_water: Array
+    air_napl: Array
+    water_permeability: Array
+    bend: Array  # what that lacks where it is straight; this part follows all liquid, so only gas brings it in
+    # Stone: the NAPL's kr beside water, that beside gas, and the gas's. Parker and Lenhard: the integral F, thrice.
+    napl_beside_water: Array
+    napl_beside_gas: Array
+    gas_permeability: Array
+    powers: tuple[float, float] = (0.0, 0.0)  # p and q of Parker and Lenhard's law; zero for Stone's
+
+
+class Tensions(NamedTuple):
+    air_water: float
+    napl_water: float
+    air_napl: float
+
+
+def _straightened(saturation: Array, values: Array) -> Array:
+    knee = np.interp(1 - STRAIGHT, saturation, values)
+    return np.where(saturation > 1 - STRAIGHT, values[-1] + (knee - values[-1]) * (1 - saturation) / STRAIGHT, values)
+
+
+def parker_lenhard(curve: Curve, air_entry: float, tensions: Tensions, powers: tuple[float, float]) -> ThreePhase:
+    """The air-water curve S*(h) scaled: Sw = S*(β_nw·h_nw) and Sw + Sn = S*(β_an·h_an), with β = σ_aw/σ.
+
+    kr = Sn^p·(F(Sw + Sn) − F(Sw))^q, where F follows from the water's kr = S^p·F(S)^q. Mualem has p = ½ and q = 2,
+    and Burdine p = 2 and q = 1. `air_entry` is the suction up to which the soil is saturated.
+    """
+    suction = air_entry + np.append(np.geomspace(1e6, 1e-7, 12_000), 0.0)
+    saturation, _, permeability, _ = curve(-suction)
+    saturation[-1] = permeability[-1] = 1.0
+    rising = np.append(saturation[1:] > saturation[:-1] * (1 + 1e-12), True) & (saturation > 1e-60)
+    suction, saturation, permeability = suction[rising], saturation[rising], permeability[rising]
+    integral = np.maximum.accumulate(np.minimum(permeability / saturation ** powers[0], 1.0) ** (1 / powers[1]))
+    integral, scaled = _straightened(saturation, integral), _straightened(saturation, suction) / tensions.air_water
+    heads = suction, scaled * tensions.napl_water, scaled * tensions.air_napl
+    straight = _straightened(saturation, permeability)
+    return ThreePhase(saturation, *heads, straight, permeability - straight, integral, integral, integral, powers)
+
+
+def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
+    """From two tables, with monotone cubics between their rows.
+
+    The rows of `beside_water` are Sw, the water's kr, the NAPL's kr and h_nw. Those of `beside_gas` are Sw + Sn, the
+    gas's kr, the NAPL's kr, h_an and h_aw. Below their first saturation, water is all but stuck, and suction soars.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    least = max(beside_water[0, 0], 1e-3)
+    saturation = np.concatenate([np.geomspace(least / 30, least, 200)[:-1], np.linspace(least, 1, 4000)])
+    (water, napl, napl_water), (gas, napl_beside_gas, air_napl, air_water) = (
+        PchipInterpolator(rows[0], rows[1:], axis=1)(np.clip(saturation, max(least, rows[0, 0]), 1)).clip(0)
+        for rows in (beside_water, beside_gas)
+    )
+    dryness = np.maximum(max(least, beside_gas[0, 0]) / saturation, 1.0) ** 4
+    water = np.maximum(water, 1e-12) * np.minimum(saturation / least, 1.0) ** 10
+    napl_water = napl_water + (np.maximum(least / saturation, 1.0) ** 4 - 1) * air_water[0]
+    heads = air_water * dryness, napl_water, air_napl * dryness
+    return ThreePhase(saturation, *heads, water, 0 * water, napl, napl_beside_gas / napl_beside_gas[-1], gas)
+
+
+def water_curve(curves: ThreePhase) -> Curve:
+    """What holds of Stone's tables with no NAPL."""
+    heads, columns = -curves.air_water, np.array([curves.saturation, curves.water_permeability])
+    slopes = np.diff(columns) / np.diff(heads)
+
+    def curve(pressure_head: Array) -> Retention:
+        inside = np.clip(pressure_head, heads[0], heads[-1])
+        row = np.clip(np.searchsorted(heads, inside) - 1, 0, len(heads) - 2)
+        values, slope = columns[:, row] + slopes[:, row] * (inside - heads[row]), slopes[:, row]
+        slope = slope * (pressure_head < heads[-1])
+        return Retention(values[0], slope[0], values[1], slope[1])
+
+    return curve
+
+
+def land_share(saturation: Array, most: Array) -> Array:
+    """The share of a NAPL saturation that stays behind: 1/(1 + C·S), with C = 1/`most` − 1. After Land."""
+    return np.minimum(most / np.maximum(most + (1 - most) * saturation, 1e-300), MOST_HELD)
+
+
+def leverett_scale(porosity: Array, conductivity: Array) -> Array:
+    """Capillary pressure goes as √(φ/k). Both are given over the values for which a curve holds."""
+    return np.sqrt(porosity / conductivity)
+
+
+def well_thickness(napl_head: Array, water_head: Array, density: float) -> Array:
+    """The NAPL that stands in a well [m], from the two heads in the ground and its `density` over the water's.
+
+    The NAPL's head is the elevation to which it rises. In the well, its weight makes up the difference.
+    """
+    return np.maximum(napl_head - water_head, 0.0) / (1 - density)

@@ -1,0 +1,49 @@
+"""A NAPL that the flow carries. Each step dissolves what the flow has left in each cell."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.flow.problem import Pool
+from rtsim.numerics.stepping import Step
+from rtsim.transport.account import Cargo
+from rtsim.transport.napl import NaplSolver
+from rtsim.transport.problem import Napl, TransportProblem
+from rtsim.transport.species import SpeciesSolver
+
+
+class MovingNaplSolver(NaplSolver):
+    """Its `cells` are all of them."""
+
+    def __init__(
+        self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
+    ) -> None:
+        super().__init__(problem, napl, solvers, each, slack)
+        self._last_size = 1.0
+
+    def carry(self, pool: Pool) -> None:
+        """Before the species begin a step."""
+        sizes = self.napl.molar_volume[:, :1]
+        self._arrived = pool.volumes / sizes
+        rows = zip(self.solvers, self._arrived - self.moles, pool.gains / sizes, pool.rates / sizes, strict=True)
+        for solver, brought, gains, rates in rows:
+            solver.account.cargo = Cargo(self.napl.terms, brought, gains, rates)
+
+    def is_receding(self) -> bool:
+        """Its edge is always passing some cell."""
+        return True
+
+    def expected(self, step: Step) -> Array:
+        return np.maximum(self._arrived + self._change * (step.size / self._last_size), 0.0) * self._present
+
+    def error(self) -> float:
+        return 0.0  # the flow has that of the volume, and the concentrations that of the composition
+
+    def accept(self) -> None:
+        super().accept()
+        self._last_size = self._step.size
+
+    def left(self) -> Array:
+        """The volumes after the step."""
+        return np.maximum(self.trial, 0.0) * self.napl.molar_volume
