@@ -44,6 +44,7 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
         facts += _transport(case)
     memory = expected_memory(site.mesh.size, site.chemistry, site.mesh.skewed)
     memory += 2000 * site.mesh.size * (problem.flow.napl is not None)
+    memory += 400_000_000 * (len(domain.long_axes) == 3)  # the process that draws in 3-D
     return [*facts, ("Expected memory", f"{memory / 1e9:.1f} GB")]
 
 

@@ -5,6 +5,7 @@ import pytest
 import rtsim
 from tests.flow.test_lnapl import STONE
 from tests.sites import spill_site
+from validation.harness import CASES
 
 OIL, SAND = "napl.oil.", "materials.sand."
 TENSIONS, TABLES = OIL + "mobile.tensions.", {SAND + "van_genuchten": None, SAND + "stone": STONE}
@@ -60,3 +61,8 @@ def test_tables_may_run_either_way_and_give_heads():
         rtsim.load(spill_site(), TABLES | more).problem.flow.napl for more in ({}, {BESIDE_WATER[:-1]: turned})
     )
     assert other.curves[0].napl_water == pytest.approx(plain.curves[0].napl_water)
+
+
+def test_a_screening_case_has_no_pool():
+    with pytest.raises(rtsim.CaseError, match="pool: needs the cells of a numerical case"):
+        rtsim.load(CASES / "machine_factory.toml", {"observations.oil.pool": 0.01})

@@ -118,7 +118,7 @@ class Observation(Table):
     threshold: PositiveConcentration | None = Field(None, description="The concentration at the plume's edge.")
     origin: Point | None = Field(None, alias="from", description="One coordinate, from which the length counts.")
     pool: Fraction | None = Field(
-        None, description="The NAPL saturation from which cells count for an area and volume."
+        None, description="The NAPL saturation from which cells count for its area; numerical only."
     )
     towards: Side | None = Field(None, description="The way to measure; downstream if left out.")
 

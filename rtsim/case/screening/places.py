@@ -38,6 +38,8 @@ def _x(point: Point, key: str) -> float:
 def _place(keys: Keys, model: Model, name: str, given: Observation) -> Place:
     if ":" in name:
         raise Fault("", "the results use the colon for something else; choose another name")
+    if given.pool is not None:
+        raise Fault("pool", "needs the cells of a numerical case; remove it")
     if given.region is not None:
         raise Fault("region", "has no effect in a screening case, whose planes are whole; remove it")
     if isinstance(model, Travel) and given.at is None:
