@@ -52,13 +52,13 @@ def build_mobile_napl(site: Site, flow: FlowProblem) -> MobileNapl | None:
         residual=residual,
         entrapped=entrapped,
         initial=initial,
-        composition=composition(site, body),
+        composition=_composition(site, body),
         spills=spills,
         outside=outside,
     )
 
 
-def composition(site: Site, body: Napl) -> Array:
+def _composition(site: Site, body: Napl) -> Array:
     """By volume, which is by mass, in the order of the species. A NAPL with no fractions is one insoluble part."""
     species = site.document.species
     masses = np.array(

@@ -16,8 +16,7 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
         return None
     claims, cells = Claims(site.mesh.size, "napl"), []
     for name, body in bodies.items():
-        everywhere = np.arange(site.mesh.size)
-        cells.append(everywhere if body.mobile else site.cells(str(body.region), f"napl.{name}.region"))
+        cells.append(np.arange(site.mesh.size) if body.mobile else site.cells(str(body.region), f"napl.{name}.region"))
         claims.claim("a NAPL", cells[-1], name)
         _check(site, name, body)
     names = [name for name in species if any(name in body.fractions for body in bodies.values())]

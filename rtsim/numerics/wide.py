@@ -15,6 +15,11 @@ from rtsim.numerics.linear import VANISHED, LinearSystem, complete_lu, conjugate
 DIRECT_CELLS = 30_000  # in 3-D; a complete LU of more takes too long
 
 
+def through(factors: Sequence[Any], vector: Array) -> Array:
+    """A product of sparse matrices times a vector, without forming that product."""
+    return reduce(lambda right, left: left @ right, reversed(factors), vector)
+
+
 class WideSystem:
     """The faces' own system preconditions the whole. Where that is slow, a complete LU of the whole takes over."""
 
@@ -32,7 +37,7 @@ class WideSystem:
     def _multiply(self, vector: Array) -> Array:
         product = self._narrow.multiply(vector)
         for factors in self._rest:
-            product += reduce(lambda right, left: left @ right, reversed(factors), vector)
+            product += through(factors, vector)
         return product
 
     def to_scipy(self) -> Any:

@@ -1,7 +1,6 @@
 """The discrete balances of water and NAPL, and their Jacobian. The NAPL's potential is a head of water, ψn + ρ·z."""
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.numerics.paired import PairedSystem
 from rtsim.numerics.stepping import Step
+from rtsim.numerics.wide import through
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +96,8 @@ class PoolEquations:
         potential[0] += self.napl.density * elevation
         residual = np.zeros(mesh.size) if storage is None else (saturation * self.capacity - start) / storage.implicit
         activity = np.abs(residual).sum()
-        self._drops = NO_SKEW if self._skew is None else self._skew.drops(potential[0])
-        faces = mesh.owners.cells, mesh.neighbours.cells, self._conductance, self._drops
+        drops = NO_SKEW if self._skew is None else self._skew.drops(potential[0])
+        faces = mesh.owners.cells, mesh.neighbours.cells, self._conductance, drops
         face_flow = _upstream(*faces, potential, permeability, residual, *self._slopes[:, 2:])
 
         drop = potential[0, cells] - self._beyond[0]
@@ -139,16 +139,12 @@ class PoolEquations:
         """With the wells and the skew, which reach beyond the faces."""
         size, product = self.mesh.size, system.multiply(vector)
         for factors in self._rest:
-            product[:size] += _through(factors, vector[:size])
+            product[:size] += through(factors, vector[:size])
         if self._skew is not None:
             rise = self._balance.potential[1] * vector[:size]
             rise[system.cells] += self._balance.potential[2, system.cells] * vector[size:]
-            product[size:] += _through(self._napl_rest, rise)[system.cells]
+            product[size:] += through(self._napl_rest, rise)[system.cells]
         return product
-
-
-def _through(factors: list[Any], vector: Array) -> Array:
-    return reduce(lambda right, left: left @ right, reversed(factors), vector)
 
 
 @kernel
