@@ -1,11 +1,13 @@
 import ast
+import re
 from pathlib import Path
 
 import rtsim
 
 SOLVERS = ["engines", "transport", "flow", "numerics", "mesh", "physics", "compiled"]
 # With screening below the solvers it cannot use them; the second test keeps them from using it.
-LAYERS = ["cli", "studies", "simulation", "results", "case", *SOLVERS, "screening", "arrays", "errors", "version"]
+LAYERS = ["cli", "studies", "simulation", "results", "case", *SOLVERS, "receptors", "screening"]
+LAYERS += ["arrays", "errors", "version"]
 
 
 def test_imports_point_down():
@@ -24,4 +26,7 @@ def test_imports_point_down():
 def test_the_solvers_share_nothing_with_the_screening_models():
     package = Path(rtsim.__file__).parent
     files = [path for layer in SOLVERS for path in (package / layer).rglob("*.py")]
-    assert files and [path.name for path in files if "rtsim.screening" in path.read_text("utf-8")] == []
+    assert (
+        files
+        and [path.name for path in files if re.search("rtsim.(screening|receptors)", path.read_text("utf-8"))] == []
+    )

@@ -123,6 +123,24 @@ def depletion(time: Values, moles: Values, solubilities: Values, flow: float) ->
     return Depletion(np.moveaxis(present * left, -1, 0), np.moveaxis(concentration, -1, 0))
 
 
+def depletion_table(end: float, moles: Values, solubilities: Values, flow: float) -> tuple[Array, Array]:
+    """Times up to `end`, and concentrations by component that are as good as linear between them.
+
+    The time at which the NAPL is gone is there twice, for before and after.
+    """
+    moles, solubilities, rates, last = _components(moles, solubilities, flow)
+    count = 2 if np.count_nonzero(moles) == 1 else int(40 * math.log(last * rates.max() / 1e-3))
+    progress = np.append(0.0, np.geomspace(1e-3 / rates.max(), last, count))
+    times, left = _elapsed(progress, moles, rates), _left(progress, moles, rates)
+    # Towards the end, time stands still to within rounding.
+    kept = np.diff(times, prepend=-np.inf) > 1e-9 * times
+    times, shares = times[kept], (left / left.sum(axis=-1, keepdims=True))[kept]
+    if times[-1] < end:
+        return np.append(times, [times[-1], end]), np.pad((shares * solubilities).T, ((0, 0), (0, 2)))
+    cut = np.append(times[times < end], end)
+    return cut, np.array([np.interp(cut, times, own) for own in (shares * solubilities).T])
+
+
 def lifetime(moles: Values, solubilities: Values, flow: float, threshold: float = 0.0, weights: Values = 1.0) -> float:
     """The time until the NAPL is gone, or until Σ weights·c stays under a `threshold`; infinite if neither happens."""
     moles, solubilities, rates, end = _components(moles, solubilities, flow)
