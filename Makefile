@@ -25,10 +25,12 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/screening.py
+	$(BIN)/python benchmarks/receptors.py
 
 docs: .venv/product
-	$(BIN)/python -m rtsim.case.reference > docs/case-file.md
-	$(BIN)/python -m rtsim.case.reference screening > docs/screening-keys.md
+	$(BIN)/python -m rtsim.case.reference case-file > docs/case-file.md
+	$(BIN)/python -m rtsim.case.reference screening-keys > docs/screening-keys.md
+	$(BIN)/python -m rtsim.case.reference receptor-keys > docs/receptor-keys.md
 	$(BIN)/python -m rtsim.case.library.page > docs/library-tables.md
 
 .venv/product: pyproject.toml

@@ -52,6 +52,7 @@ def run(
                     recorder.record(snapshot)
                     if progress is not None:
                         progress(1.0 if snapshot.time is None else snapshot.time / case.problem.outputs[-1])
+            recorder.finish()
         finally:
             folder.summary |= recorder.summary()
         if report:
@@ -76,9 +77,10 @@ def _screen(case: Case, out: Path, report: bool) -> Results:
     with ResultsFolder(out, case) as folder:
         folder.summary |= recording.summary(case, readings)
         recording.write_tables(folder.draft, case, readings)
+        log = recording.follow_receptors(folder, case, readings)
         if report:
-            lines = profiles(case.model, case.places, readings)
-            recording.write_report(folder.draft / "report.html", case, readings, lines, folder.summary["warnings"])
+            lines, warnings = profiles(case.model, case.places, readings), folder.summary["warnings"]
+            recording.write_report(folder.draft / "report.html", case, readings, lines, warnings, log)
     return Results(folder.path)
 
 

@@ -8,9 +8,10 @@ from typer.testing import CliRunner
 import rtsim
 from rtsim.case.checking import validate
 from rtsim.case.library.page import library_page
-from rtsim.case.reference import reference_page
+from rtsim.case.reference import INTRODUCTIONS, reference_page
 from rtsim.case.schema import Document
 from rtsim.cli.commands import app
+from tests.screenings import column, shipped
 from tests.sites import aquifer, field_site
 from validation.harness import ROOT
 
@@ -18,8 +19,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_generated_pages_are_current():
-    assert (ROOT / "docs/case-file.md").read_text("utf-8") == reference_page(), "run `make docs`"
-    assert (ROOT / "docs/screening-keys.md").read_text("utf-8") == reference_page(True), "run `make docs`"
+    for page in INTRODUCTIONS:
+        assert (ROOT / f"docs/{page}.md").read_text("utf-8") == reference_page(page), "run `make docs`"
     assert (ROOT / "docs/library-tables.md").read_text("utf-8") == library_page(), "run `make docs`"
 
 
@@ -48,6 +49,13 @@ def test_the_screening_examples_run():
     assert found["plume"].shape == (2, 100)
     for block in re.findall(r"```toml\n(.*?)```", (ROOT / "docs/compare.md").read_text("utf-8"), re.DOTALL):
         assert rtsim.load(ROOT / "cases/study_domenico.toml", tomllib.loads(block)).warnings == []
+
+
+def test_the_examples_of_receptors_load():
+    for page, base in (("streams.md", shipped("grindsted")), ("risk.md", column())):
+        [block] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+        [(table, part)] = tomllib.loads(block).items()
+        assert rtsim.load(base, {f"{table}.{key}": value for key, value in part.items()}).warnings == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

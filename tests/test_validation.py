@@ -2,7 +2,7 @@ from importlib import import_module
 
 import pytest
 
-from validation import EXACT, ON_REQUEST, REFERENCE, SCREENING, SITES, tanklager1
+from validation import EXACT, ON_REQUEST, RECEPTORS, REFERENCE, SCREENING, SITES, tanklager1
 from validation.harness import REFERENCE_FOLDER, Check, Plot
 
 NEEDS_FILES = [
@@ -18,7 +18,9 @@ def assert_all_pass(evidence):
     assert [check for check in checks if not check.passed] == []
 
 
-@pytest.mark.parametrize("name", [*EXACT, *SCREENING, *(pytest.param(name, marks=NEEDS_FILES) for name in REFERENCE)])
+@pytest.mark.parametrize(
+    "name", [*EXACT, *SCREENING, *RECEPTORS, *(pytest.param(name, marks=NEEDS_FILES) for name in REFERENCE)]
+)
 def test_case(name):
     assert_all_pass(import_module(f"validation.{name}").checks())
 

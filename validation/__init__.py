@@ -7,6 +7,7 @@ _TRANSPORT = ("ogata_banks", "advection", "oblique_plume", "nonlinear_sorption",
 EXACT: tuple[str, ...] = ("gardner", "tracy", "theis", *_TRANSPORT, "monod_batch", "stiff_networks", "chain", "liedl")
 EXACT += ("skewed_meshes", "point_source_3d", "dupuit", "buckley_leverett", "lnapl_equilibrium")
 SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins")
+RECEPTORS = ("grindsted", "skensved", "bank_or_bed")
 SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
 ON_REQUEST = ("tanklager2", "tanklager2_fields")  # each takes many minutes
 # These need ../shared/reference.

@@ -104,6 +104,11 @@ def convergence(name: str, errors: Sequence[float], finest: float, order: float 
     yield Refinement(name, errors, [0.5**place for place in range(len(errors))])
 
 
+def beside(name: str, ours: float, theirs: float, within: float) -> Check:
+    """A figure of ours against another's, as a relative difference."""
+    return Check(f"{name}: {ours:.4g} against {theirs:g}", abs(ours / theirs - 1), at_most=within)
+
+
 def against_codes(rows: Array) -> Plot:
     """Each row has our figure, the second solver's and MIN3P's."""
     curves = {name: (None, rows[:, 0], rows[:, column]) for column, name in ((1, "second solver"), (2, "MIN3P"))}

@@ -90,7 +90,24 @@ def pumping() -> None:
     write("monitoring.csv", dict(zip(("well", "date", "TCE (ug/L)"), zip(*rows, strict=True), strict=True)))
 
 
+def stream_samples() -> None:
+    places = [(x, y) for x in range(0, 221, 20) for y in (0.5, 5)]
+    seepage = [
+        {"start": start, "length": "40 m", "mass_rate": {"VC": f"{load} ug/s"}}
+        for start, load in ((20, 150), (100, 430))
+    ]
+    observed = {f"S{number}": {"at": {"x": x, "y": y}} for number, (x, y) in enumerate(places, 1)}
+    changes = {"stream.inverse": None, "stream.seepage": seepage, "observations": observed}
+    with tempfile.TemporaryDirectory() as folder:
+        table = rtsim.run(rtsim.load(FOLDER.parent / "stream_samples.toml", changes), folder, report=False).observations
+    values = table.value[: len(places)] * np.random.default_rng(4).lognormal(0, 0.03, len(places))
+    x, y = np.transpose(places)
+    shown = ["<0.01" if value < 0.01 else f"{value:.3f}" for value in values]
+    write("stream_samples.csv", {"name": list(observed), "x (m)": x.astype(int), "y (m)": y, "VC (ug/L)": shown})
+
+
 if __name__ == "__main__":
     airfield()
     weather()
     pumping()
+    stream_samples()

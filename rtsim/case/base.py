@@ -18,6 +18,17 @@ class Case:
     files: dict[str, bytes] = field(default_factory=dict, repr=False, kw_only=True)  # that it names, as they were read
     paths: list[Path] = field(default_factory=list, repr=False, kw_only=True)  # where those are
 
+    @property
+    def optional_tables(self) -> list[str]:
+        """Those of its results that not every case has."""
+        stream, risk = self.tables.get("stream") or {}, self.tables.get("risk") or {}
+        has = {
+            "fit.csv": self.tables.get("measurements") or "inverse" in stream,
+            "stream.csv": stream,
+            "risk.csv": risk,
+        }
+        return [name for name, wanted in has.items() if wanted]
+
     def folder(self, suffix: str) -> Path:
         """Where results go unless the user says otherwise."""
         return Path(f"{self.path.stem if self.path else 'case'}_{suffix}")

@@ -21,6 +21,11 @@ _EXPECTED = {
 }
 
 
+def is_screening(tables: dict[str, Any]) -> bool:
+    """A stream with no groundwater model counts as one, since it too is solved by a formula."""
+    return "screening" in tables or ("stream" in tables and not {"grid", "mesh", "materials", "flow"} & set(tables))
+
+
 def validate(tables: dict[str, Any], schema: type[Schema]) -> Schema:
     """The validated document, or an ExceptionGroup with a Fault for each thing that is wrong."""
     version = tables.get("format")
@@ -40,6 +45,8 @@ def _fault(error: Any, tables: dict[str, Any]) -> Fault:
     for part in error["loc"]:
         if not isinstance(place, dict | list) or part == "[key]":
             break  # the rest is inside a short form, which the user did not write out
+        if part == 0 and isinstance(place, dict):
+            continue  # a table that stands for a list of one
         key += f"[{part}]" if isinstance(part, int) else f".{part}"
         if isinstance(place, list) != isinstance(part, int):
             key = key.rpartition(".")[0] if isinstance(place, list) else key
@@ -51,7 +58,8 @@ def _fault(error: Any, tables: dict[str, Any]) -> Fault:
     if cause is not None:
         message = str(cause)
     elif error["type"] == "missing":
-        page = "screening-keys" if "screening" in tables else "case-file"
+        page = "screening-keys" if is_screening(tables) else "case-file"
+        page = "receptor-keys" if key.startswith((".stream", ".risk")) else page
         message = f"is missing; add it (docs/{page}.md describes every key)"
     elif error["type"] in _EXPECTED:
         message = f"expected {_EXPECTED[error['type']]}, not {error['input']!r:.60}"

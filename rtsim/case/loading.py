@@ -11,11 +11,13 @@ import tomli_w
 from rtsim.case import text
 from rtsim.case.advice import advice
 from rtsim.case.base import Case
-from rtsim.case.checking import validate
+from rtsim.case.checking import is_screening, validate
 from rtsim.case.flow import build_flow
 from rtsim.case.inputs import Inputs
 from rtsim.case.measurements import Measurement, read_measurements
 from rtsim.case.probes import Probe, build_probes
+from rtsim.case.receptors.assessment import Receptors
+from rtsim.case.receptors.of_numerical import numerical_receptors
 from rtsim.case.schema import Document, Timing
 from rtsim.case.site import Site
 from rtsim.case.timeline import output_times
@@ -34,6 +36,7 @@ class NumericalCase(Case):
     problem: Problem = field(repr=False)
     probes: dict[str, Probe] = field(repr=False)
     measurements: list[Measurement] = field(repr=False)
+    receptors: Receptors | None = field(repr=False)
 
 
 def load(
@@ -71,11 +74,11 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
         tables.pop("grid", None)
         tables["mesh"] = (tables["mesh"] if isinstance(tables.get("mesh"), dict) else {}) | {"file": FILE}
     parts: tuple[Any, ...]
-    if "screening" in tables:
+    if is_screening(tables):
         from rtsim.case.screening.case import ScreeningCase, build_screening
 
         kind: type[Case] = ScreeningCase
-        parts = build_screening(tables, warnings)
+        parts = build_screening(tables, inputs, warnings)
     else:
         kind, parts = NumericalCase, _build_numerical(tables, inputs, warnings)
     changed = bool(overrides) or mesh is not None
@@ -86,7 +89,7 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
 
 def _build_numerical(
     tables: dict[str, Any], inputs: Inputs, warnings: list[str]
-) -> tuple[Site, Problem, dict[str, Probe], list[Measurement]]:
+) -> tuple[Site, Problem, dict[str, Probe], list[Measurement], Receptors | None]:
     site = Site(validate(tables, Document), inputs, warnings)
     document = site.document
     flow = build_flow(site)
@@ -107,7 +110,7 @@ def _build_numerical(
     )
     jumps |= {one.time for one in (transport.excavations if transport else ()) if 0 < one.time < end}
     problem = Problem(site.domain, flow, transport, outputs, jumps, solver.tolerance, solver.max_step, bends)
-    return site, problem, probes, measurements
+    return site, problem, probes, measurements, numerical_receptors(site, flow, probes)
 
 
 def _drop_late_outputs(tables: dict[str, Any]) -> None:

@@ -4,13 +4,16 @@ import inspect
 import json
 import math
 import sys
+from collections.abc import Collection
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from rtsim.case.schema import Document
+from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.screening import ScreeningDocument
+from rtsim.case.schema.stream import Stream
 from rtsim.case.values import Label, Series, Table
 
 INTRODUCTION = """\
@@ -36,6 +39,19 @@ SCREENING_INTRODUCTION = """\
 A screening case follows the rules of any [case file](case-file.md), and shares some of its tables.
 [Screening models](screening.md) says what each model needs.
 """
+RECEPTOR_INTRODUCTION = """\
+# Receptor keys
+
+<!-- Made from the schema by `make docs`. To change it, edit rtsim/case/schema/stream.py and risk.py. -->
+
+A numerical or a screening [case file](case-file.md) may have `[stream]` and `[risk]`, and a stream may stand alone.
+[Streams](streams.md) and [risk](risk.md) explain them.
+"""
+INTRODUCTIONS = {
+    "case-file": INTRODUCTION,
+    "screening-keys": SCREENING_INTRODUCTION,
+    "receptor-keys": RECEPTOR_INTRODUCTION,
+}
 PLAIN = {float: "number", int: "whole number", bool: "`true` or `false`", str: "text"}
 
 
@@ -79,26 +95,29 @@ def _default(field: FieldInfo) -> str:
     return f"`{json.dumps(field.default)}`" if shown else ""
 
 
-def all_tables(root: type[Table] = Document) -> list[type[Table]]:
-    """Each table of the schema, those inside it straight after it."""
-    inner = [one for field in root.model_fields.values() for one in tables_in(field.annotation)]
-    return list(dict.fromkeys([root, *(one for child in inner for one in all_tables(child))]))
+def _below(root: type[Table], without: Collection[type[Table]] = ()) -> list[type[Table]]:
+    """Each table of a schema, those inside it straight after it."""
+    inner = [one for field in root.model_fields.values() for one in tables_in(field.annotation) if one not in without]
+    return list(dict.fromkeys([root, *(one for child in inner for one in _below(child, without))]))
 
 
-def screening_tables() -> list[type[Table]]:
-    """Those that a numerical case does not have."""
-    return [table for table in all_tables(ScreeningDocument) if table not in all_tables()]
+def tables_of(page: str) -> list[type[Table]]:
+    """A table that several kinds of case share stands on the first page."""
+    numerical = _below(Document, (Stream, Risk))
+    if page == "receptor-keys":
+        return _below(Stream, numerical) + _below(Risk, numerical)
+    return numerical if page == "case-file" else _below(ScreeningDocument, [*numerical, Stream, Risk])
 
 
-def reference_page(screening: bool = False) -> str:
-    lines = [SCREENING_INTRODUCTION if screening else INTRODUCTION]
-    for table in screening_tables() if screening else all_tables():
+def reference_page(page: str) -> str:
+    lines, homes = [INTRODUCTIONS[page]], {table: home for home in INTRODUCTIONS for table in tables_of(home)}
+    for table in tables_of(page):
         lines += [f"## {table.__name__}\n", f"{inspect.cleandoc(table.__doc__ or '')}\n"]
         lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         for name, field in table.model_fields.items():
             kind = describe_type(field.annotation, field.metadata)
-            if screening and any(inner in all_tables() for inner in tables_in(field.annotation)):
-                kind = kind.replace("](#", "](case-file.md#")
+            for home in {homes[inner] for inner in tables_in(field.annotation)} - {page}:
+                kind = kind.replace("](#", f"]({home}.md#")
             meaning = field.description or inspect.cleandoc(tables_in(field.annotation)[0].__doc__ or "").split("\n")[0]
             lines.append(f"| `{field.alias or name}` | {kind} | {_default(field)} | {meaning} |")
         lines.append("")
@@ -106,4 +125,4 @@ def reference_page(screening: bool = False) -> str:
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(reference_page("screening" in sys.argv[1:]).encode())
+    sys.stdout.buffer.write(reference_page(sys.argv[1]).encode())

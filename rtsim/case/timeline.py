@@ -23,6 +23,7 @@ from rtsim.case.columns import (
 from rtsim.case.dates import BadDate, Order, is_date, read_dates, seconds_since
 from rtsim.case.inputs import File, Inputs
 from rtsim.case.schema import Document, Timing
+from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.sheets import Sheet, read_sheet
 from rtsim.case.units import convert, is_unit
 from rtsim.case.values import Fault, Series, suggestion
@@ -51,7 +52,7 @@ def output_times(timing: Timing | None) -> list[float]:
 
 
 class Timeline:
-    def __init__(self, document: Document, inputs: Inputs) -> None:
+    def __init__(self, document: Document | ScreeningDocument, inputs: Inputs) -> None:
         self._inputs, self._unit = inputs, document.units.time
         self.start, self.end = (document.time.start, instant(document.time.end)) if document.time else (None, 0.0)
 

@@ -6,7 +6,7 @@ Pint knows the units, but its parser evaluates arithmetic, so it is given single
 import math
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(.*)", re.DOTALL)
@@ -58,6 +58,7 @@ def _unit(text: str) -> Any:
     return unit
 
 
+@lru_cache(maxsize=4096)  # a study loads the same values again and again
 def convert(number: float, unit: str, target: str) -> float | None:
     """`number` of `unit` in the `target` unit; None if their dimensions differ."""
     given, wanted = _unit(unit), _unit(target)

@@ -60,9 +60,11 @@ def run(
     report: Report = True,
 ) -> None:
     """Run a case, and write its results folder."""
+    from rtsim.case.checking import is_screening
+
     with exit_statuses():
         loaded = _load(case, settings)
-        screening = "screening" in loaded.tables
+        screening = is_screening(loaded.tables)
         with nullcontext() if screening else progress_bar(loaded.title) as advance:
             results = rtsim.run(loaded, out, threads=threads, engine=engine, report=report, progress=advance)
         summary = results.summary
@@ -74,6 +76,7 @@ def run(
                 f"Done in {summary['seconds']:.1f} s: {summary['cells']:,} cells, {summary['steps']:,} steps, "
                 f"largest balance error {max(summary['balance_error'].values()):.0e}."
             )
+        summaries.print_receptors(results)
         _say_where(results, report)
 
 

@@ -18,15 +18,17 @@ def description(case: "Case") -> dict[str, list[tuple[str, str]]]:
     """For `check`, under headings."""
     from rtsim.case.loading import NumericalCase
     from rtsim.case.overview import chemistry_overview, overview
+    from rtsim.results.receptors.overview import described
 
     if isinstance(case, NumericalCase):
-        return {"": overview(case)} | chemistry_overview(case)
+        return {"": overview(case)} | chemistry_overview(case) | described(case.receptors)
     from rtsim.case.screening.case import ScreeningCase
     from rtsim.results.screening.overview import facts, filled
 
     assert isinstance(case, ScreeningCase)
     values = [(f"{name}.{key}", f"{value} ({source})") for name, key, value, source in filled(case)]
-    return {"": facts(case)} | ({"From the library, or estimated": values} if values else {})
+    library = {"From the library, or estimated": values} if values else {}
+    return {"": facts(case)} | library | described(case.receptors)
 
 
 def _number(value: float, digits: int = 5) -> str:
@@ -52,6 +54,13 @@ def print_values(results: "Results") -> None:
         for row in rows
     ]
     _print_some(["time", "observation", "variable", "value", "unit"], cells, "observations.csv")
+
+
+def print_receptors(results: "Results") -> None:
+    from rtsim.results.receptors.overview import conclusions
+
+    for label, text in conclusions(results.summary):
+        typer.echo(f"{label}: {text}.")
 
 
 def _verdict(row: Any) -> str:

@@ -36,6 +36,16 @@ def cells_along(domain: Domain, point: Array, axis: int) -> tuple[Indices, Array
     return cells, domain.edges[axis][places], domain.edges[axis][places + 1]
 
 
+def corners_of(domain: Domain, cells: Indices) -> Array:
+    """By cell, eight corners and their coordinates. A cell with fewer repeats some."""
+    if isinstance(domain, Unstructured):
+        corners = [np.resize(own.T, (8, len(own))).T for _, own in domain.elements.blocks]
+        return domain.elements.points[np.concatenate(corners)[domain.order[cells]]]
+    places = np.unravel_index(cells, domain.shape, order="F")
+    steps = np.indices((2, 2, 2)).reshape(3, 8)
+    return np.stack([domain.edges[axis][places[axis][:, None] + steps[axis]] for axis in range(3)], axis=-1)
+
+
 def screen_pieces(domain: Domain, point: Array, bottom: float, top: float) -> tuple[Indices, Array, Array, Array]:
     """The cells of a vertical line, with its lower and upper end in each, and their shares where several meet on it."""
     cells, lows, highs = cells_along(domain, point, 2)

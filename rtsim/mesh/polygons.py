@@ -36,3 +36,17 @@ def along_lines(lines: Sequence[Array], spacing: float) -> tuple[Array, Array]:
             middles.append(start + np.outer((np.arange(count) + 0.5) / count, end - start))
             lengths.append(np.full(count, length / count))
     return np.concatenate(middles), np.concatenate(lengths)
+
+
+def distance_along(line: Array, points: Array) -> Array:
+    """How far along a line it comes nearest to each point. It runs on straight beyond its ends."""
+    line = line[np.append(True, np.diff(line, axis=0).any(axis=1))]
+    nearest, result, passed = np.full(points.shape[:-1], np.inf), np.zeros(points.shape[:-1]), 0.0
+    for number, (start, end) in enumerate(pairwise(line)):
+        length = float(np.linalg.norm(end - start))
+        along = (points - start) @ (end - start) / length
+        distances = np.linalg.norm(points - start - np.clip(along / length, 0, 1)[..., None] * (end - start), axis=-1)
+        along = np.clip(along, 0.0 if number else -np.inf, length if number < len(line) - 2 else np.inf)
+        result, nearest = np.where(distances < nearest, passed + along, result), np.minimum(distances, nearest)
+        passed += length
+    return result

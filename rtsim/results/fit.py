@@ -25,6 +25,14 @@ class Pair(NamedTuple):
     residual: float  # modelled − measured; beside a limit, only how far the model is on its wrong side
     unit: str
 
+    @classmethod
+    def of(
+        cls, time: float | None, name: str, variable: str, relation: str, measured: float, modelled: float, unit: str
+    ) -> "Pair":
+        measured, limits = float(f"{measured:.12g}"), {"=": (-np.inf, np.inf), "<": (0.0, np.inf), ">": (-np.inf, 0.0)}
+        residual = float(np.clip(modelled - measured, *limits[relation]))
+        return cls(time, name, variable, relation, measured, modelled, residual, unit)
+
 
 class Fit:
     """The model is read linearly between its steps, so measurements change no result."""
@@ -59,10 +67,8 @@ class Fit:
     def _pair(self, one: Measurement, modelled: float, unit: str) -> Pair:
         observer = self._observer
         size = observer.concentration.get(one.variable, 1.0 if one.variable == "saturation" else observer.length)
-        measured = float(f"{one.value / size:.12g}")
-        limits = {"=": (-np.inf, np.inf), "<": (0.0, np.inf), ">": (-np.inf, 0.0)}[one.relation]
-        residual = float(np.clip(modelled - measured, *limits))
-        return Pair(observer.time(one.time), one.name, one.variable, one.relation, measured, modelled, residual, unit)
+        measured = one.value / size
+        return Pair.of(observer.time(one.time), one.name, one.variable, one.relation, measured, modelled, unit)
 
     def by_variable(self) -> dict[str, list[Pair]]:
         names = dict.fromkeys(pair.variable for pair in self.pairs)
@@ -70,7 +76,7 @@ class Fit:
 
     def statistics(self) -> dict[str, dict[str, Any]]:
         return {
-            name: _statistics(pairs, name in self._observer.concentration) for name, pairs in self.by_variable().items()
+            name: statistics(pairs, name in self._observer.concentration) for name, pairs in self.by_variable().items()
         }
 
 
@@ -78,7 +84,7 @@ def _root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _statistics(pairs: list[Pair], species: bool) -> dict[str, Any]:
+def statistics(pairs: list[Pair], species: bool) -> dict[str, Any]:
     """No value is made up for a non-detect: those are only counted, and checked against their limits."""
     limited = [pair.residual for pair in pairs if pair.relation != "="]
     result: dict[str, Any] = {"unit": pairs[0].unit, "values": len(pairs) - len(limited), "limits": len(limited)}

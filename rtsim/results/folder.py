@@ -83,9 +83,7 @@ class ResultsFolder:
 
     def _check_nothing_is_lost(self) -> None:
         ours = self._ours()
-        names = [one["file"] for one in self._copies.values()] + ["fit.csv"] * bool(
-            self._case.tables.get("measurements")
-        )
+        names = [one["file"] for one in self._copies.values()] + self._case.optional_tables
         wanted = [file for name in names + [TWIN_FILES, *COMPARED] * self._comparing for file in self.path.glob(name)]
         kept = [file for file in wanted if file not in ours]
         kept += [file for file in ours if any(one.exists() and file.samefile(one) for one in self._inputs)]

@@ -19,7 +19,7 @@ FORMAT = 1
 TABLES = ("observations.csv", "budget.csv", "emission.csv")
 # Those of a comparison, with the key that its summary then has. Without it, a file of that name is the user's.
 COMPARED = {"comparison.csv": "verdicts", "against.csv": "against"}
-OPTIONAL = COMPARED | {"fit.csv": "fit"}
+OPTIONAL = COMPARED | {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk"}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -90,6 +90,16 @@ class Results:
     def fit(self) -> "pandas.DataFrame | None":
         """Each measurement beside the model's value; None if the case has none."""
         return tables.read(self._tables["fit"]) if "fit" in self._tables else None
+
+    @cached_property
+    def stream(self) -> "pandas.DataFrame | None":
+        """A map of the stream when each species is at its highest; None if the case has none."""
+        return tables.read(self._tables["stream"]) if "stream" in self._tables else None
+
+    @cached_property
+    def risk(self) -> "pandas.DataFrame | None":
+        """Doses, risks and quotients by species and pathway; None if nobody is exposed."""
+        return tables.read(self._tables["risk"]) if "risk" in self._tables else None
 
     @property
     def times(self) -> list[float]:

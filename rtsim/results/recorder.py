@@ -11,8 +11,10 @@ from rtsim.numerics.stepping import StepFailure
 from rtsim.results.fields import FieldWriter
 from rtsim.results.fit import COLUMNS, Fit
 from rtsim.results.history import MOST_POINTS, History
-from rtsim.results.observing import Observer
+from rtsim.results.observing import Observer, Reading
 from rtsim.results.plumes import verdicts
+from rtsim.results.receptors.discharge import groundwater
+from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.scenes.painter import Painter, has_blocks
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
@@ -43,6 +45,7 @@ class Recorder(ExitStack):
         self._fields = self.enter_context(closing(FieldWriter(folder, case.site.domain, self._observer.length)))
         self._fit = Fit(self._observer)
         self._fitted = table("fit.csv", *COLUMNS) if case.measurements else None
+        self._receptors = ReceptorLog(case.receptors, folder, self) if case.receptors else None
         self._painter = None
         if report and has_blocks(case):
             self._painter = self.enter_context(closing(Painter()))
@@ -65,6 +68,8 @@ class Recorder(ExitStack):
         readings = list(self._observer.observe(snapshot, is_output))
         for name, reading in readings:
             self._observations.add(time, name, *reading)
+        if self._receptors is not None:
+            self._assess(self._receptors, snapshot, readings, is_output)
         self._history.add(snapshot, time, readings, self._observer.pathways)
         if is_output:
             self._write_budget(snapshot, time)
@@ -73,6 +78,19 @@ class Recorder(ExitStack):
             fields = self._observer.fields(snapshot)
             self._fields.add(time, fields)
             self._history.add_fields(seconds, fields)
+
+    def _assess(
+        self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]], is_output: bool
+    ) -> None:
+        assessment = log.receptors.assess(groundwater(self._observer, snapshot, readings))
+        log.add(assessment, [0] * is_output)
+        for one in [*(log.receptors.constants() if self._steps == 0 else ()), *assessment.readings()]:
+            self._observations.add(*log.scales.row(one))
+
+    def finish(self) -> None:
+        """After the last snapshot of a run that has succeeded."""
+        if self._receptors is not None:
+            self._receptors.finish()
 
     def _check_balance(self, snapshot: Snapshot) -> None:
         self._errors = {name: ledger.error for name, ledger in snapshot.ledgers.items()}
@@ -119,6 +137,9 @@ class Recorder(ExitStack):
         }
         if self._fitted is not None:
             summary["fit"] = self._fit.statistics()
+        if self._receptors is not None:
+            warnings += self._receptors.warnings()
+            summary |= self._receptors.summary()
         if (start := self._case.site.timeline.start) is not None:
             summary["start"] = start.isoformat()
         if self._element_errors:
@@ -132,4 +153,5 @@ class Recorder(ExitStack):
         from rtsim.results.report.page import write_report
 
         blocks = Blocks(self._painter, self._observer, self._history, self._fields.last) if self._painter else None
-        write_report(self._folder / "report.html", self._observer, self._history, self.summary(), self._fit, blocks)
+        path, summary = self._folder / "report.html", self.summary()
+        write_report(path, self._observer, self._history, summary, self._fit, blocks, self._receptors)

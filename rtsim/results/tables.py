@@ -27,7 +27,7 @@ NUMBERS: tuple[str, ...] = (
     "factor",
     "theirs",
 )
-NUMBERS += ("measured", "modelled", "residual")
+NUMBERS += ("measured", "modelled", "residual", "concentration", "dose", "lifetime_dose", "risk", "hazard", "quotient")
 
 
 def shown_time(seconds: float | None, duration: float) -> float | None:

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsim.case.inputs import File
+from rtsim.case.receptors.of_screening import StreamAlone
+from rtsim.case.receptors.stream_keys import check_stream_place
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import Place, PlumeModel, Reading
@@ -158,7 +160,7 @@ class _Reader:
         return next((own for own in times if math.isclose(own, time, rel_tol=1e-6)), time)
 
     def _place(self, row: Row) -> Place:
-        if not isinstance(self.model, PlumeModel | Travel):
+        if not isinstance(self.model, PlumeModel | Travel | StreamAlone):
             raise Fault(
                 f"line {row.line}",
                 f'the model "{self.model.name}" has no points; give name and variable, as in observations.csv',
@@ -170,6 +172,8 @@ class _Reader:
         x, y, z = (self._measure(row, self.columns[axis], "length") if axis in self.columns else 0.0 for axis in "xyz")
         place = Place(f"against:{x!r},{y!r},{z!r}", "point", x, y, z)
         try:
+            if isinstance(self.model, StreamAlone):
+                place = check_stream_place(self.model.stream, place, self.scales.length)
             check_place(self.model, place, self.scales.length)
         except Fault as fault:
             raise Fault(f"line {row.line}", f"the point {fault}") from None

@@ -42,8 +42,8 @@ def compare(
     case = case if isinstance(case, Case) else load(case)
     if not isinstance(case, ScreeningCase):
         raise CaseError(
-            f"{case.path or 'case'}: screening: is missing; only a screening case has a twin to compare with. "
-            "`rtsim example machine_factory` gives one"
+            f"{case.path or 'case'}: screening: is missing; only a screening case or a stream has a twin to compare "
+            "with. `rtsim example machine_factory` gives one"
         )
     check_threads(threads)
     drops = list(
@@ -67,6 +67,7 @@ def compare(
         folder.summary["warnings"] += found.warnings
         folder.summary |= _summary(found)
         recording.write_tables(folder.draft, case, _with_numerical(found))
+        log = recording.follow_receptors(folder, case, readings)
         _write_verdicts(folder.draft / "comparison.csv", found)
         if theirs is not None:
             _write_against(folder.draft / "against.csv", found)
@@ -79,7 +80,7 @@ def compare(
         if report:
             from rtsim.studies.comparison_report import write_report
 
-            write_report(folder.draft / "report.html", found, folder.summary)
+            write_report(folder.draft / "report.html", found, folder.summary, log)
     return Results(folder.path)
 
 

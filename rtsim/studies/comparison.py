@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import PlumeModel, Reading
+from rtsim.case.screening.model import RATIOS, PlumeModel, Reading
+from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.case.screening.rates import Rates
 from rtsim.case.screening.sources import NaplSource
 from rtsim.case.screening.travel import Travel
@@ -16,8 +17,10 @@ from rtsim.studies.twins.aquifer import Feed
 from rtsim.studies.twins.bench import Bench, Twin
 from rtsim.studies.twins.columns import rate_twins, travel_twins
 from rtsim.studies.twins.findings import Answer, Findings, Key, Request
+from rtsim.studies.twins.pathway import pathway_twins
 from rtsim.studies.twins.plumes import plume_twins
-from rtsim.studies.twins.sources import source_twins
+from rtsim.studies.twins.receptors import receptor_twins, stream_profiles
+from rtsim.studies.twins.sources import pool_twins
 from rtsim.studies.verdicts import UNCERTAIN, UNFINISHED, Verdict, judge
 
 WARNINGS = {
@@ -42,7 +45,8 @@ class Comparison:
     @property
     def main_twin(self) -> Twin | None:
         """The one that gives most of the values that the case observes."""
-        observed = {place.name for place in self.case.places}
+        stream = self.case.receptors.stream if self.case.receptors else None
+        observed = {place.name for place in [*self.case.places, *(stream.places if stream else ())]}
         used = [one for one in self.verdicts if not one.dropped]
         used = [one for one in used if one.reading.name in observed] or used
         names = [one.answer.twin for one in used] or list(self.twins)
@@ -59,33 +63,49 @@ def compare_case(
 ) -> Comparison:
     """Each of the `drops` is tried alone, and then all together."""
     model, bench, lines = case.model, Bench(case, threads, tell), profiles(case.model, case.places, readings)
+    lines += stream_profiles(case.receptors)
     feeds: dict[frozenset[str], Feed] = {}
 
     def ask(request: Request) -> Findings:
+        found = groundwater(request)
+        if case.receptors is not None:
+            receptor_twins(bench, request, readings, found)
+        return found
+
+    def groundwater(request: Request) -> Findings:
+        if isinstance(model, PoolPlume):
+            return pathway_twins(bench, model, request)
         if isinstance(model, PlumeModel):
             return plume_twins(bench, model, request, feeds)
         if isinstance(model, NaplSource):
-            return source_twins(bench, model, request)
+            return pool_twins(bench, model, request)[0]
         if isinstance(model, Travel):
             return travel_twins(bench, model, request)
-        assert isinstance(model, Rates)
-        return rate_twins(bench, model, request)
+        return rate_twins(bench, model, request) if isinstance(model, Rates) else Findings()
 
-    own = Request(case.places, readings, lines)
-    requests = [replace(own, places=own.places + theirs.places, readings=readings + theirs.readings) if theirs else own]
+    own = Request(case.places, case.of_model(readings), lines)
+    more = replace(own, places=own.places + theirs.places, readings=own.readings + theirs.readings) if theirs else own
+    requests = [more]
     requests += [
         replace(own, drops=frozenset(some)) for some in [[drop] for drop in drops] + [list(drops)] * (len(drops) > 1)
     ]
     findings = [ask(request) for request in requests]
 
+    def family(reading: Reading) -> str:
+        """A pool's own water is saturated, and would make nothing of its plume."""
+        return reading.kind + ":source" * (isinstance(model, PoolPlume) and reading.name.startswith("source:"))
+
     largest: dict[str, float] = {}
-    for kind, value in [(one.kind, abs(one.value)) for one in readings] + [
+    for kind, value in [(family(one), abs(one.value)) for one in readings if not one.name.startswith("allowable:")] + [
         (line.kind, line.curves[0].values.max()) for line in lines if line.points is not None
     ]:
         largest[kind] = max(largest.get(kind, 0.0), value if math.isfinite(value) else 0.0)
     verdicts = [
         judge(
-            reading, found.answers[reading.key], request.dropped, largest[reading.kind] * (reading.species is not None)
+            reading,
+            found.answers[reading.key],
+            request.dropped,
+            largest[family(reading)] * (reading.species is not None or reading.kind in RATIOS),
         )
         for request, found in zip(requests, findings, strict=True)
         for reading in readings

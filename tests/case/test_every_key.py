@@ -3,7 +3,7 @@
 import pytest
 
 import rtsim
-from rtsim.case.reference import all_tables
+from rtsim.case.reference import tables_of
 from tests.case.site_keys import SITE_CHANGES, SITE_REFUSED
 from tests.case.spill_keys import SPILL_CHANGES, SPILL_REFUSED
 from tests.sites import field_site, redox_section, section, spill_site, steps
@@ -228,10 +228,12 @@ def test_the_changes_cover_the_schema():
     holders["Material"] = {"conductivity", "dispersivity", "van_genuchten", "brooks_corey", "gardner", "table"}
     holders["Document"] |= {"mesh", "layers", "properties", "random", "wells", "excavations", "measurements"}
     holders |= {"Napl": {"mobile"}, "Mobility": {"tensions"}, "Stone": {"napl_water", "liquid_gas"}}
-    holders["Document"] |= {"spills"}
+    holders["Document"] |= {"spills", "stream", "risk"}
     holders["Material"] |= {"stone"}
     holders["Boundary"] |= {"bagrov", "general_head", "river", "drain"}
     keys = {
-        (table.__name__, field.alias or name) for table in all_tables() for name, field in table.model_fields.items()
+        (table.__name__, field.alias or name)
+        for table in tables_of("case-file")
+        for name, field in table.model_fields.items()
     }
     assert {(table, key) for table, key in keys - tried if key not in holders.get(table, ())} == set()

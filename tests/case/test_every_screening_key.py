@@ -5,7 +5,7 @@ import re
 import pytest
 
 import rtsim
-from rtsim.case.reference import screening_tables
+from rtsim.case.reference import tables_of
 from rtsim.case.values import Table
 from tests.screenings import column, shipped
 
@@ -24,6 +24,7 @@ CASES = [
     shipped("patch_source", FEW | {S + "width": None, S + "sigma": "4 m", A + "thickness": "4 m"}),
     shipped("dnapl_pool", {A + "thickness": None}),
     shipped("lnapl_layer", SMEARED),
+    shipped("skensved", {"screening.pumping": [{"x": 500, "start": "25 year", "end": "35 year", "capture": 0.9}]}),
     shipped("transect_rates", {A + "decay_sorbed": True, "species.toluene.kd": "1 L/kg", A + "bulk_density": "2 kg/L"}),
     shipped("well_travel", {"species.benzene.compound": "toluene"}),
     shipped("well_travel", {"species.benzene.log_kow": 2.5}),
@@ -48,7 +49,7 @@ COMPARED = {("ScreeningCover", "retardation"), ("ScreeningDocument", "compare")}
 def leaves(value, path):
     if isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from leaves(item, f"{path}.{key}")
+            yield from leaves(item, f"{path}[{key}]" if isinstance(key, int) else f"{path}.{key}")
     else:
         yield path, value
 
@@ -93,5 +94,5 @@ def given_keys(table):
 
 def test_the_cases_cover_the_schema():
     tried = {key for tables in CASES for key in given_keys(rtsim.load(tables).document)}
-    tables = [table for table in screening_tables() if table.__name__ not in ("Comparison", "DepletingSource")]
+    tables = [table for table in tables_of("screening-keys") if table.__name__ not in ("Comparison", "DepletingSource")]
     assert {(table.__name__, name) for table in tables for name in table.model_fields} - tried == COMPARED

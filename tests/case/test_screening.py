@@ -31,14 +31,15 @@ def test_each_shipped_case_runs_with_its_report(screen, name):
     results = screen(shipped(name), report=True)
     assert np.isfinite(results.observations.value).all() and results.observations.value.max() > 0
     assert "data:image/png" in (results.path / "report.html").read_text("utf-8")
-    assert [text for text in results.summary["warnings"] if "departs from the exact" not in text] == []
+    expected = "The seepage is 28%" if name == "skensved" else "departs from the exact"
+    assert [text for text in results.summary["warnings"] if expected not in text] == []
 
 
 def test_every_model_has_a_shipped_case():
     with pytest.raises(rtsim.CaseError) as refused:
         rtsim.load(column({"screening.model": "?"}))
     models = set(re.findall(r'"(\w+)"', str(refused.value)))
-    assert len(models) == 15 and {shipped(name)["screening"]["model"] for name in SCREENING} == models
+    assert len(models) == 16 and {shipped(name)["screening"]["model"] for name in SCREENING} == models
 
 
 @pytest.mark.reference

@@ -63,3 +63,11 @@ def test_a_spill_of_format_1(run):
     again = run(stored.path / "case.toml")
     for name in ("napl_saturation", "napl:entrapped", "light"):
         assert again.field(name) == pytest.approx(stored.field(name), abs=0.02 * stored.field(name).max())
+
+
+def test_a_stream_and_a_risk_of_format_1(tmp_path):
+    stored = rtsim.open_results(FORMAT_1.with_name("1-receptors"))
+    assert (len(stored.stream), len(stored.risk), stored.summary["stream"]["TCE"]["met"]) == (200, 20, True)
+    again = rtsim.run(stored.path / "case.toml", tmp_path, report=False)
+    assert again.observations.value.tolist() == pytest.approx(stored.observations.value.tolist(), rel=1e-3)
+    assert again.risk.dose.tolist() == pytest.approx(stored.risk.dose.tolist(), rel=1e-3, nan_ok=True)

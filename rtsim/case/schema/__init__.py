@@ -10,7 +10,9 @@ from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Trans
 from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
 from rtsim.case.schema.lnapl import Spill
 from rtsim.case.schema.reactions import Reaction, Redox
+from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.space import Layer, MeshFile, Properties, RandomField
+from rtsim.case.schema.stream import Stream
 from rtsim.case.schema.water import Flow, Material
 from rtsim.case.values import BY_MASS, BY_VOLUME, Date, Duration, Fault, Name, Table, Time, Unit, as_date, unit_of
 
@@ -99,6 +101,8 @@ class Document(Table):
     solver: Solver = Field(default_factory=Solver)
     observations: dict[Name, Observation] = {}
     measurements: dict[Name, Measurements] = {}
+    stream: Stream | None = None
+    risk: Risk | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

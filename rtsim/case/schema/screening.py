@@ -10,6 +10,8 @@ from rtsim.case.schema import Timing, Units
 from rtsim.case.schema.chemistry import FRACTION_SLACK
 from rtsim.case.schema.geometry import Observation
 from rtsim.case.schema.reactions import Redox
+from rtsim.case.schema.risk import Risk
+from rtsim.case.schema.stream import Stream
 from rtsim.case.values import Amount, Concentration, Fault, Fraction, Label, Length, Name, PositiveLength, Table
 
 Drop = Literal["recharge", "aquifer", "spacing", "source", "decay"]
@@ -205,11 +207,11 @@ class ScreeningNapl(Table):
     mole_fractions: dict[Name, Fraction] | None = Field(None, description="Must add up to 1; not needed if it is pure.")
     mass_fractions: dict[Name, Fraction] | None = Field(None, description="In place of `mole_fractions`.")
     mass: Mass | None = Field(None, description="Of a pool; without it there is no depletion and no lifetime.")
-    density: values.Density | None = Field(None, description="Of an LNAPL.")
+    density: values.Density | None = Field(None, description="Of an LNAPL, or of a pool with no `mass`.")
     well_thickness: PositiveLength | None = Field(None, description="Of the LNAPL in a well, at rest.")
     tensions: Tensions | None = None
-    thickness: PositiveLength | None = Field(None, description="For `well_thickness`: that of an even smear zone.")
-    saturation: Share | None = Field(None, description="In that zone.")
+    thickness: PositiveLength | None = Field(None, description="Of an even smear zone, or of a pool with no `mass`.")
+    saturation: Share | None = Field(None, description="In that zone or pool.")
     van_genuchten: LayerSoil | None = None
     threshold: values.PositiveConcentration | None = Field(
         None, description="The lifetime ends when all components add up to less; else when the NAPL is gone."
@@ -243,6 +245,15 @@ class Transect(Table):
         return self
 
 
+class Capture(Table):
+    """A period of pump-and-treat. Write `[[screening.pumping]]` before each."""
+
+    x: values.Coordinate = Field(description="Of the wells; 0 is at the pool.")
+    start: values.Moment = Field(description="When they start.")
+    end: values.Moment | None = Field(None, description="When they stop; else never.")
+    capture: Share = Field(1.0, description="The share of the passing discharge that they take.")
+
+
 Leaching = Literal["aquitard", "fractured", "vadose", "covered", "direct"]
 Classic = Literal["plug_flow", "well", "ogata_banks", "domenico", "patch", "point", "slug"]
 
@@ -250,7 +261,9 @@ Classic = Literal["plug_flow", "well", "ogata_banks", "domenico", "patch", "poin
 class Screening(Table):
     """[Screening models](screening.md#models) lists the keys that each needs. Other keys get a warning."""
 
-    model: Literal[Leaching, Classic, "pool", "lnapl", "rates"] = Field(description="Which solution to use.")
+    model: Literal[Leaching, Classic, "pool", "pool_plume", "lnapl", "rates"] = Field(
+        description="Which solution to use."
+    )
     dimensions: Literal[1, 2, 3] | None = Field(None, description="Of a point source or a slug.")
     truncated: bool | None = Field(
         None, description="Whether a front has its first term only; if left out, true for `domenico` alone."
@@ -261,6 +274,8 @@ class Screening(Table):
     instant_reaction: InstantReaction | None = None
     napl: ScreeningNapl | None = None
     transect: Transect | None = None
+    plume_width: PositiveLength | None = Field(None, description="Times the thickness, what a pool's plume fills.")
+    pumping: list[Capture] | None = Field(None, max_length=10)
 
 
 class Solute(Table):
@@ -308,13 +323,15 @@ class Comparison(Table):
 
 
 class ScreeningDocument(Table):
-    """The top level of a file that has a `[screening]` table."""
+    """The top level of a file that has a `[screening]` table, or a `[stream]` alone."""
 
     format: Literal[1] = Field(description="The version of the case-file format.")
     title: str = Field("", description="Heads the report; the file's name if left out.")
     units: Units
-    screening: Screening
+    screening: Screening | None = None
     species: dict[Name, Solute] = Field(min_length=1, max_length=100)
     time: Timing | None = None
     observations: dict[Name, Observation] = {}
     compare: Comparison = Field(default_factory=Comparison)
+    stream: Stream | None = None
+    risk: Risk | None = None

@@ -153,7 +153,7 @@ def read_retardation(keys: Keys, porosity: float) -> Array:
 def read_ground(keys: Keys, aquifer: Aquifer, transient: bool = False) -> Ground:
     decay, chains = keys.rates("aquifer"), Chains.read(keys)
     retardation, sorbed = read_retardation(keys, aquifer.porosity), keys.get("aquifer.decay_sorbed")
-    if (decay * (retardation - 1)).any() and not keys.document.screening.aquifer.given("decay_sorbed"):
+    if (decay * (retardation - 1)).any() and not keys.peek("aquifer").given("decay_sorbed"):
         keys.warnings.append(
             "screening.aquifer.decay_sorbed is not given, so only dissolved mass decays. In BIOSCREEN sorbed mass "
             "decays too; say which you mean."

@@ -19,7 +19,8 @@ class Keys:
     """A path such as "cover.porosity" starts below `[screening]`."""
 
     def __init__(self, document: ScreeningDocument, warnings: list[str]) -> None:
-        self.document, self.warnings, self.model = document, warnings, document.screening.model
+        self.document, self.warnings = document, warnings
+        self.model = document.screening.model if document.screening else "stream"
         self.length = document.units.length.size.value
         self.names = list(document.species)
         self.species: dict[str, Species] = {}
@@ -57,10 +58,13 @@ class Keys:
         advice = f'the model "{self.model}" needs it ({like})' + f", or {instead}" * bool(instead)
         raise Fault(f"screening.{path}", f"is missing; {advice}")
 
+    def knows(self, name: str, key: str) -> bool:
+        return bool(self.species[name].given(key)) or key in self._filled[name]
+
     def property(self, name: str, key: str, like: str | None = None) -> Any:
         """Of a species, perhaps from the library. It is needed if an example is given."""
         self._used.add(f"species.{name}.{key}")
-        if like is not None and not (self.species[name].given(key) or key in self._filled[name]):
+        if like is not None and not self.knows(name, key):
             raise Fault(f"species.{name}.{key}", f'is missing; the model "{self.model}" needs it, like {like}')
         return getattr(self.species[name], key)
 
@@ -97,7 +101,7 @@ class Keys:
             yield from ((name, key, *one) for key, one in filled.items() if f"species.{name}.{key}" in self._used)
 
     def unused(self) -> Iterator[str]:
-        yield from self._unused(self.document.screening, "screening")
+        yield from self._unused(self.document.screening, "screening") if self.document.screening else ()
         for name, solute in self.document.species.items():
             keys = solute.given("daughter", "kd", "koc", "log_kow", "henry", "air_diffusion", "solubility")
             yield from (path for key in keys if (path := f"species.{name}.{key}") not in self._used)

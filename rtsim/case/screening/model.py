@@ -13,6 +13,7 @@ from rtsim.arrays import Array, Values
 from rtsim.case.screening.ground import Ground
 
 FARTHEST = 1e5  # m; no plume is followed further
+RATIOS = ("risk", "hazard", "quotient")  # kinds of reading that have no unit, and add up over species
 
 
 class Place(NamedTuple):
@@ -33,7 +34,7 @@ class Reading(NamedTuple):
     name: str
     variable: str
     value: float
-    kind: str  # "concentration", "discharge", "mass", "length", "time", "rate", "flow", "volume" or "number"
+    kind: str  # "concentration", "discharge", "mass", "length", "time", "rate", "flow", "volume", "number"…
     species: int | None = None
     judged: bool = True  # false for one that only explains another
     solution: str = ""  # which of two governs

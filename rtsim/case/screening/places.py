@@ -2,11 +2,13 @@
 
 import math
 
+from rtsim.arrays import Array
 from rtsim.case.schema.geometry import Observation, Point
 from rtsim.case.screening.classic import Classic, HeldSource, Release
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import FARTHEST, Model, Place, PlumeModel
+from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.case.screening.travel import Travel
 from rtsim.case.values import Fault, suggestion
 
@@ -17,7 +19,7 @@ def build_places(keys: Keys, model: Model) -> list[Place]:
         raise Fault(
             "observations", f'the model "{model.name}" has results of its own, and no plume to observe; remove them'
         )
-    if not given and isinstance(model, Classic | Travel):
+    if not given and isinstance(model, Classic | Travel | PoolPlume):
         raise Fault("observations", "is missing; add one, like well = { at = { x = 100 } }")
     places = []
     for name, observation in given.items():
@@ -36,34 +38,39 @@ def _x(point: Point, key: str) -> float:
 
 
 def _place(keys: Keys, model: Model, name: str, given: Observation) -> Place:
+    place = read_place(name, given, keys.names, keys.molar_masses, keys.length)
+    if isinstance(model, Travel) and given.at is None:
+        raise Fault("", f'must be a point in the model "{model.name}", like {{ at = {{ x = 100 }} }}')
+    if given.at is not None and given.screen is None and given.at.z is None and isinstance(model, Leaching):
+        raise Fault(
+            "at.z", "is missing; give it, or a screen. It is zero at the top of the aquifer, and negative below"
+        )
+    return place
+
+
+def read_place(name: str, given: Observation, names: list[str], molar_masses: Array, length: float) -> Place:
     if ":" in name:
         raise Fault("", "the results use the colon for something else; choose another name")
     if given.pool is not None:
         raise Fault("pool", "needs the cells of a numerical case; remove it")
     if given.region is not None:
         raise Fault("region", "has no effect in a screening case, whose planes are whole; remove it")
-    if isinstance(model, Travel) and given.at is None:
-        raise Fault("", f'must be a point in the model "{model.name}", like {{ at = {{ x = 100 }} }}')
     if given.plane is not None:
-        return Place(name, "plane", _x(given.plane, "plane") * keys.length)
+        return Place(name, "plane", _x(given.plane, "plane") * length)
     if given.at is None:
         assert given.plume is not None and given.origin is not None and given.threshold is not None
-        if given.plume not in keys.names:
-            raise Fault("plume", f'there is no species "{given.plume}"; {suggestion(given.plume, keys.names)}')
+        if given.plume not in names:
+            raise Fault("plume", f'there is no species "{given.plume}"; {suggestion(given.plume, names)}')
         if given.towards not in (None, "xmax"):
             raise Fault("towards", 'must be "xmax", since the water flows that way; or remove it')
-        species = keys.names.index(given.plume)
-        threshold = given.threshold.molar(keys.molar_masses[species])
-        return Place(name, "plume", _x(given.origin, "from") * keys.length, species=species, threshold=threshold)
+        species = names.index(given.plume)
+        threshold = given.threshold.molar(molar_masses[species])
+        return Place(name, "plume", _x(given.origin, "from") * length, species=species, threshold=threshold)
     if given.screen is not None and given.at.z is not None:
         raise Fault("at.z", "has no effect beside screen, which gives the range of z; remove it")
-    if given.screen is None and given.at.z is None and isinstance(model, Leaching):
-        raise Fault(
-            "at.z", "is missing; give it, or a screen. It is zero at the top of the aquifer, and negative below"
-        )
     bottom, top = given.screen or [given.at.z or 0.0] * 2
     where = _x(given.at, "at"), given.at.y or 0.0, (bottom + top) / 2, top - bottom
-    x, y, z, screen = (one * keys.length for one in where)
+    x, y, z, screen = (one * length for one in where)
     return Place(name, "point", x, y, z, screen)
 
 
@@ -74,10 +81,14 @@ def check_place(model: Model, place: Place, length: float) -> None:
         raise Fault(key, "is over 100 km from the source; coordinates count from the source, with x along the flow")
     if isinstance(model, Travel) and model.distance(place) <= 0:
         raise Fault("at.x", "must be away from the well" if model.name == "well" else "must be downstream, above zero")
+    if isinstance(model, PoolPlume) and place.kind == "plume":
+        raise Fault("plume", "has no end in this model, which does not dilute it on its way; observe points or planes")
     if not isinstance(model, PlumeModel) or place.kind == "plume":
         return
     if place.x < model.starts_at:
         raise Fault(f"{key}.x", "is upstream of the source plane at x = 0, where this model has no answer")
+    if isinstance(model, PoolPlume) and place.x <= 0:
+        raise Fault(f"{key}.x", "must be downstream of the pool, above zero")
     if place.kind == "plane":
         if isinstance(model, Classic) and place.x <= 0:
             raise Fault("plane.x", "must be downstream of the source, above zero")

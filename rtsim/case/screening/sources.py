@@ -86,11 +86,13 @@ class NaplSource(Model):
             yield Reading(None, "source:napl", "lifetime", self.lifetime, "time")
         first = 0.0 if self.times else None
         yield from self.each("source:discharge", self.flow * self.fractions * self.solubilities, "discharge", first)
-        for time in self.times:
-            left = screening.depletion(time, self.moles, self.solubilities, self.flow)
-            yield from self.each("source:discharge", self.flow * left.concentration, "discharge", time)
-            yield from self.each("source:concentration", left.concentration, "concentration", time)
-            yield from self.each("source:mass", left.moles, "mass", time)
+        if not self.times:
+            return
+        left = screening.depletion(np.array(self.times), self.moles, self.solubilities, self.flow)
+        for time, moles, concentration in zip(self.times, left.moles.T, left.concentration.T, strict=True):
+            yield from self.each("source:discharge", self.flow * concentration, "discharge", time)
+            yield from self.each("source:concentration", concentration, "concentration", time)
+            yield from self.each("source:mass", moles, "mass", time)
 
 
 def build_source(keys: Keys, times: list[float]) -> NaplSource:
@@ -104,8 +106,12 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
         mass = layer.integrals()[0] * aquifer.porosity * length * width * keys.need("napl.density")
         if mass <= 0:
             raise Fault("screening.napl", "gives a layer with no NAPL in it; check the units of its thickness and soil")
+    elif keys.peek("napl.mass") is None and keys.peek("napl.thickness") is not None:
+        pores = length * width * keys.need("napl.thickness") * aquifer.porosity
+        mass = pores * keys.need("napl.saturation") * keys.need("napl.density")
     else:
-        mass = keys.need("napl.mass", "no [time] table") if times else keys.get("napl.mass", math.inf)
+        instead = "its thickness, saturation and density"
+        mass = keys.need("napl.mass", instead) if times else keys.get("napl.mass", math.inf)
 
     by_mass = keys.get("napl.mass_fractions")
     if by_mass is not None:

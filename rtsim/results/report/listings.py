@@ -12,6 +12,7 @@ from rtsim.results.plumes import RULE, WINDOW, verdicts
 from rtsim.results.report.drawing import number, unit_label
 from rtsim.results.report.layout import Listing, written
 from rtsim.results.report.maps import when
+from rtsim.results.screening import overview
 
 
 def inputs(case: NumericalCase) -> Iterator[Listing]:
@@ -21,7 +22,7 @@ def inputs(case: NumericalCase) -> Iterator[Listing]:
         if not isinstance(table, dict) or not table:
             continue
         if not isinstance(getattr(case.site.document, section), dict):
-            settings += [[f"{section}.{key}", written(value)] for key, value in table.items()]
+            settings += [[key, written(value)] for key, value in overview.settings({section: table})]
             continue
         table = {name: entry if isinstance(entry, dict) else {"file": entry} for name, entry in table.items()}
         keys = list(dict.fromkeys(key for entry in table.values() for key in entry))

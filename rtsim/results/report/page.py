@@ -7,6 +7,8 @@ from rtsim.case.overview import overview
 from rtsim.results.fit import Fit
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
+from rtsim.results.receptors import report as receptors
+from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.report import charts, listings, maps, measured, pools, reactions, wells
 from rtsim.results.report.blocks import Blocks
 from rtsim.results.report.drawing import Picture, house_style, number, unit_label
@@ -14,7 +16,13 @@ from rtsim.results.report.layout import Listing, Notes, write_page
 
 
 def write_report(
-    path: Path, observer: Observer, history: History, summary: dict[str, Any], fit: Fit, blocks: Blocks | None
+    path: Path,
+    observer: Observer,
+    history: History,
+    summary: dict[str, Any],
+    fit: Fit,
+    blocks: Blocks | None,
+    log: ReceptorLog | None,
 ) -> None:
     case, dimensions = observer.case, len(observer.domain.long_axes)
     sections: dict[str, list[Picture | Listing | Notes]] = {}
@@ -34,6 +42,8 @@ def write_report(
         sections["Observations"] += wells.well_profiles(observer, history) if dimensions > 1 else ()
         sections["Observations"] += listings.observed(observer, history)
         sections["Measurements"] = list(measured.section(observer, history, fit))
+        if log is not None:
+            sections |= receptors.sections(log) | {"Assumptions about receptors": [Notes(receptors.assumptions(log))]}
         sections["NAPL and emission"] = list(charts.napl_charts(observer, history))
         sections["Budgets"] = [*charts.budget_charts(observer, history), *listings.budgets(observer, history)]
         sections["In three dimensions"] = list(blocks.collect()) if blocks else []
@@ -53,4 +63,5 @@ def write_report(
                 f"{number(summary['minimum_concentration'])} {unit_label(observer.units.concentration.text)}",
             )
         )
+    facts += receptors.facts(log) if log else ()
     write_page(path, case.title, facts, summary["warnings"], sections, case)

@@ -36,8 +36,13 @@ def filled(case: ScreeningCase) -> Iterator[list[str]]:
 def settings(table: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
     """The case as it was written, by key path."""
     for key, value in table.items():
-        nested = not path or (path.startswith(("screening", "compare")) and path.count(".") < 2)
-        if nested and isinstance(value, dict):
+        nested = not path or (
+            path.startswith(("screening", "compare", "stream", "risk"))
+            and path.count(".") < 2 + path.startswith("risk")
+        )
+        if nested and isinstance(value, list) and value and isinstance(value[0], dict):
+            yield from ((f"{path}{key}[{number}]", one) for number, one in enumerate(value))
+        elif nested and isinstance(value, dict):
             yield from settings(value, f"{path}{key}.")
         elif path:
             yield f"{path}{key}", value

@@ -12,6 +12,7 @@ from rtsim.arrays import Array, Values
 from rtsim.case.screening.classic import HeldSource, Release
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import FARTHEST, Model, Place, PlumeModel, Reading
+from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.case.screening.rates import METHODS, Rates
 from rtsim.case.screening.sources import NaplSource
 from rtsim.case.screening.travel import Travel
@@ -40,10 +41,13 @@ class Profile:
 
 def profiles(model: Model, places: list[Place], readings: list[Reading]) -> list[Profile]:
     if isinstance(model, PlumeModel):
-        return [*_cover(model), *_plume(model, places, readings)]
+        pool = _depletion(model.pool) if isinstance(model, PoolPlume) else ()
+        return [*pool, *_cover(model), *_plume(model, places, readings)]
     if isinstance(model, Travel):
         return list(_travel(model, places))
-    return list(_depletion(model) if isinstance(model, NaplSource) else _transects(model))
+    if isinstance(model, NaplSource):
+        return list(_depletion(model))
+    return list(_transects(model)) if isinstance(model, Rates) else []
 
 
 def extent(model: PlumeModel, places: list[Place], readings: list[Reading]) -> tuple[float, float]:
@@ -110,6 +114,7 @@ def _plume(model: PlumeModel, places: list[Place], readings: list[Reading]) -> I
 
     # A point source is infinite at its origin, and would dwarf the rest.
     first = 0.05 * high if model.name == "point" and model.dimensions > 1 else low
+    first = 0.01 * high if isinstance(model, PoolPlume) else first
     yield line("x", np.linspace(first, high, 30 if model.name == "covered" else 81), f"Along the flow, {through}.")
     if model.dimensions > 1:
         half = max(half_width(model, chosen.x), abs(chosen.y))
@@ -165,8 +170,7 @@ def _depletion(model: NaplSource) -> Iterator[Profile]:
     yield Profile("beside", caption, "z", "concentration", [curve])
 
 
-def _transects(model: Model) -> Iterator[Profile]:
-    assert isinstance(model, Rates)
+def _transects(model: Rates) -> Iterator[Profile]:
     x = np.linspace(model.x[0], model.x[-1], 41)
     for method, label in METHODS.items():
         measured, fitted = (np.full((len(model.names), len(positions)), np.nan) for positions in (model.x, x))

@@ -1,12 +1,14 @@
 """Writing the results of a screening case to its folder."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.model import Reading
+from rtsim.results.folder import ResultsFolder
+from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.screening import overview
 from rtsim.results.screening.profiles import Profile
 from rtsim.results.screening.scales import Scales
@@ -17,7 +19,7 @@ def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading])
     scales = Scales(case)
     with closing(TableWriter(folder / "observations.csv", *OBSERVATIONS)) as table:
         for one in readings:
-            table.add(scales.time(one.time), one.name, one.variable, scales.shown(one), scales.unit(one.kind))
+            table.add(*scales.row(one))
     # A formula keeps no books.
     TableWriter(folder / "budget.csv", *BUDGET).close()
 
@@ -35,8 +37,21 @@ def summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
         ),
         "balance_error": {},
         "units": {name: unit.text for name, unit in case.document.units if name != "solid"},
-        "warnings": [*case.warnings, *case.model.doubts(case.places, readings)],
+        "warnings": [*case.warnings, *case.model.doubts(case.places, case.of_model(readings))],
     }
+
+
+def follow_receptors(folder: ResultsFolder, case: ScreeningCase, readings: list[Reading]) -> ReceptorLog | None:
+    """Writes their tables, and adds to the summary."""
+    if case.receptors is None:
+        return None
+    course = case.course(readings)
+    with ExitStack() as files:
+        log = ReceptorLog(case.receptors, folder.draft, files)
+        log.add(course, [at for at, time in enumerate(course.times) if time is None or time in case.model.times])
+        log.finish()
+    folder.summary |= log.summary() | {"warnings": folder.summary["warnings"] + log.warnings()}
+    return log
 
 
 def write_report(
@@ -45,21 +60,26 @@ def write_report(
     readings: list[Reading],
     profiles: list[Profile],
     warnings: list[str],
+    log: ReceptorLog | None,
     leading: Mapping[str, Sequence[Any]] | None = None,
     more_facts: Sequence[tuple[str, str]] = (),
 ) -> None:
     """`leading` sections come first."""
+    from rtsim.results.receptors import report as receptors
     from rtsim.results.report.drawing import house_style
     from rtsim.results.report.layout import Listing, Notes, cell, write_page, written
     from rtsim.results.screening.figures import profile_figure, site_figures
 
+    # The receptors have sections of their own.
+    readings = case.of_model(readings)
     header, rows = overview.main_rows(case, readings)
     cells = [[cell(value, unit=column == 2) for column, value in enumerate(row)] for row in rows]
     sections: dict[str, Sequence[Any]] = dict(leading or {})
     with house_style():
+        sections |= receptors.sections(log) if log else {}
         sections["Screening results"] = [Listing("Values", header, cells, 3), *site_figures(case, readings)]
         sections["Profiles"] = [profile_figure(case, profile) for profile in profiles if profile.curves]
-    sections["Assumptions"] = [Notes(case.model.assumptions())]
+    sections["Assumptions"] = [Notes([*case.model.assumptions(), *(receptors.assumptions(log) if log else ())])]
     given = [[key, written(value)] for key, value in overview.settings(case.tables)]
     sections["Inputs"] = [
         Listing("The case", ["Key", "Value"], given, 2),
@@ -67,4 +87,11 @@ def write_report(
             "From the library, or estimated", ["Species", "Key", "Value", "Source"], list(overview.filled(case)), 4
         ),
     ]
-    write_page(path, case.title, [*overview.facts(case), *more_facts], warnings, sections, case)
+    write_page(
+        path,
+        case.title,
+        [*overview.facts(case), *(receptors.facts(log) if log else ()), *more_facts],
+        warnings,
+        sections,
+        case,
+    )

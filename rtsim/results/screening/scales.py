@@ -1,16 +1,17 @@
-"""The units in which a screening case shows each kind of value."""
+"""The units in which a screening case, or the receptors of any case, show each kind of value."""
 
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import Reading
+from rtsim.case.screening.model import RATIOS, Reading
 from rtsim.results.tables import per, shown_time
 
 
 class Scales:
-    def __init__(self, case: ScreeningCase) -> None:
-        self._molar_masses, self.units = case.keys.molar_masses, case.document.units
+    def __init__(self, case: ScreeningCase | Receptors) -> None:
+        self._molar_masses, self.units = case.molar_masses, case.units
         self.length, self.duration = self.units.length.size.value, self.units.time.size.value
 
     def unit(self, kind: str) -> str:
@@ -21,7 +22,8 @@ class Scales:
             "discharge": units.mass.text + rate,
         }
         names |= {"length": units.length.text, "time": units.time.text, "rate": f"1{rate}", "flow": f"m^3{rate}"}
-        return (names | {"speed": units.length.text + rate, "volume": "m^3", "number": "1"})[kind]
+        names |= {"speed": units.length.text + rate, "volume": "m^3", "kilograms": "kg"}
+        return (names | dict.fromkeys(("number", *RATIOS), "1"))[kind]
 
     def size(self, kind: str, species: int | None = None) -> float:
         """Of that unit, in SI and moles."""
@@ -36,6 +38,10 @@ class Scales:
     def shown(self, reading: Reading, value: float | None = None) -> float:
         """The reading's value, or another of its kind."""
         return (reading.value if value is None else value) / self.size(reading.kind, reading.species)
+
+    def row(self, reading: Reading) -> tuple[float | None, str, str, float, str]:
+        """For observations.csv."""
+        return self.time(reading.time), reading.name, reading.variable, self.shown(reading), self.unit(reading.kind)
 
     def by_species(self, kind: str, values: Array) -> Array:
         return np.array([own / self.size(kind, species) for species, own in enumerate(values)])

@@ -17,6 +17,9 @@ class History(NamedTuple):
     times: Array  # rising from zero
     values: Array  # by species and time; linear in between
 
+    def at(self, times: Array) -> Array:
+        return np.array([np.interp(times, self.times, own) for own in self.values])
+
     def steps(self, level: int, outputs: Sequence[float] = ()) -> tuple[Array, Array]:
         """Steps that keep the mass. They are short where it changes fast, near a peak, and before the `outputs`."""
         end, shares = self.times[-1], self.values / np.maximum(self.values.max(axis=1, keepdims=True), 1e-300)
@@ -31,8 +34,19 @@ class History(NamedTuple):
                 starts += [*(output - (output - before) * np.linspace(0, 1, count + 1)[1:] ** 2.5)]
         breaks = np.unique([0.0, end, *(float(f"{time:.6g}") for time in starts if 1e-7 < time / end < 1 - 1e-5)])
         times = np.union1d(self.times, breaks)
-        totals = cumulative_trapezoid([np.interp(times, self.times, own) for own in self.values], times, initial=0)
+        totals = cumulative_trapezoid(self.at(times), times, initial=0)
         return breaks[:-1], np.maximum(np.diff(totals[:, np.searchsorted(times, breaks)]), 0.0) / np.diff(breaks)
+
+    def thinned(self, tolerance: float, end: float) -> Array:
+        """Those of its times up to `end` between which straight lines are within that share of it."""
+        times = np.append(self.times[self.times < end], end)
+        values, kept = self.at(times), [0, len(times) - 1]
+        allowed = tolerance * (values + TAIL * values.max(axis=1, keepdims=True)) + 1e-300
+        while True:
+            misses = (np.abs([np.interp(times, times[kept], own[kept]) - own for own in values]) / allowed).max(axis=0)
+            if misses.max() <= 1:
+                return times[kept]
+            kept = sorted([*kept, int(misses.argmax())])
 
     @property
     def rising(self) -> Mask:

@@ -14,13 +14,15 @@ from rtsim.studies.twins.axes import Axis, Focus, rounded
 from rtsim.studies.twins.bench import Bench, Estimate, Outcome
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.flushing import NOTE, Flushed, flushed_cell, follow
+from rtsim.studies.twins.histories import History
 from rtsim.studies.twins.sampling import Sampler
 from rtsim.studies.twins.writing import CONDUCTIVITY, Tables, diffusion
 
 WATER = "saturated_water"  # a species of 1 mol/m³ at the NAPL, so that its moles are cubic metres
 
 
-def source_twins(bench: Bench, model: NaplSource, request: Request) -> Findings:
+def pool_twins(bench: Bench, model: NaplSource, request: Request) -> tuple[Findings, History, float]:
+    """Of a pool or a layer; with what it gives off over time, and the relative error of that."""
     findings = Findings()
     section = _section(bench, model, request)
     [flow], start, name = section.values, model.fractions * model.solubilities, f"section{request.suffix}"
@@ -28,9 +30,10 @@ def source_twins(bench: Bench, model: NaplSource, request: Request) -> Findings:
     first = [one for one in request.named("source:discharge") if not one.time]
     findings.add(first, Estimate(flow * start, section.errors * start, None), name)
     findings.draw("beside", request.label, request.positions("beside"), np.outer(start, section.extra), request.role)
-    if model.mass < math.inf:
-        _depletion(bench, model, request, section, findings)
-    return findings
+    if model.mass == math.inf:
+        return findings, History(np.zeros(1), flow * start[:, None]), section.share
+    flushed = _depletion(bench, model, request, section, findings)
+    return findings, History(flushed.times, flow * flushed.concentration), section.share
 
 
 def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
@@ -135,7 +138,7 @@ def _lifetime(model: NaplSource, flushed: Flushed, flow: float) -> float:
     )
 
 
-def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estimate, findings: Findings) -> None:
+def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estimate, findings: Findings) -> Flushed:
     [flow], name = section.values, f"depletion{request.suffix}"
     cell = flushed_cell(bench.pen, model.mass, model.fractions, model.solubilities, flow)
     # Twice as long as the screening model expects, if that is not zero.
@@ -167,8 +170,9 @@ def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estim
 
     purpose = f"the NAPL in one flushed cell{request.changes}"
     estimate = bench.refine(name, purpose, lambda level: cell | bench.pen.timing(times, 2e-4 / level**3), read, NOTE)
-    flushed = estimate.extra
+    flushed: Flushed = estimate.extra
     inherited = np.abs(values(flushed, 1 - min(section.share, 0.5)) - estimate.values)
     findings.add(readings, estimate._replace(errors=estimate.errors + inherited), name)
     shown = flushed.times <= request.positions("emission")[-1]
     findings.draw("emission", request.label, flushed.times[shown], flow * flushed.concentration[:, shown], request.role)
+    return flushed

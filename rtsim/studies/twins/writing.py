@@ -34,13 +34,14 @@ class Pen:
         shown = value / self.scales.size(kind, species)
         return f"{shown if abs(shown) > 1e-30 else 0:.10g} {self.scales.unit(kind)}"
 
-    def by_species(self, values: Array, kind: str, times: Array | None = None) -> Tables:
+    def by_species(self, values: Array, kind: str, times: Array | None = None, between: str = "") -> Tables:
         """With `times`, each species has a row of values, and gets a series."""
         if times is None or len(times) == 1:
             return {name: self.value(np.ravel(values[at])[0], kind, at) for at, name in enumerate(self.names)}
         when = [self.value(time, "time") for time in times]
         rows = ([self.value(one, kind, at) for one in row] for at, row in enumerate(values))
-        return {name: {"times": when, "values": row} for name, row in zip(self.names, rows, strict=True)}
+        more = {"between": between} if between else {}
+        return {name: {"times": when, "values": row, **more} for name, row in zip(self.names, rows, strict=True)}
 
     def at(self, *coordinates: float) -> list[float]:
         return [float(f"{one / self.scales.length:.11g}") + 0.0 for one in coordinates]

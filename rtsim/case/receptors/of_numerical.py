@@ -1,0 +1,117 @@
+"""The receptors of a numerical case. What its boundaries discharge enters the stream where their cells lie along it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rtsim.arrays import Array
+from rtsim.case.outlines import read_outline
+from rtsim.case.probes import PointProbe, Probe, WellProbe
+from rtsim.case.receptors.assessment import RECEPTOR_ROWS, Receptors
+from rtsim.case.receptors.solutes import Solutes
+from rtsim.case.receptors.stream_keys import build_stream
+from rtsim.case.schema.stream import Seepage
+from rtsim.case.site import Site
+from rtsim.case.values import Fault, suggestion
+from rtsim.flow.problem import FlowProblem, Held, Leaky, Opening
+from rtsim.mesh.domain import corners_of
+from rtsim.mesh.polygons import distance_along
+
+MOST_PIECES = 300  # of one boundary
+
+
+def numerical_receptors(site: Site, flow: FlowProblem, probes: dict[str, Probe]) -> Receptors | None:
+    document = site.document
+    if document.stream is None and document.risk is None:
+        return None
+    species = {name: one for name, one in document.species.items() if not one.solid}
+    if not species:
+        raise Fault("stream" if document.stream else "risk", "needs a dissolved species; add one, or remove it")
+    for name in document.observations:
+        if name.startswith(RECEPTOR_ROWS):
+            raise Fault(f"observations.{name}", "the results use this name for something else; choose another")
+    solutes = Solutes(document.units, species, lambda name: species[name].henry, site.inputs, site.warnings)
+    stream = None
+    if document.stream is not None:
+        banks = _Banks(site, flow, [])
+        stream = build_stream(document.stream, solutes, banks.origin)
+        if document.stream.line is not None and all(one.length or not one.origin for one in document.stream.seepage):
+            site.warnings.append("No effect, since no seepage takes its place from the model: stream.line.")
+    observed = {name: isinstance(probe, PointProbe | WellProbe) for name, probe in probes.items()}
+    return Receptors.build(solutes, stream, document.risk, observed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Banks:
+    site: Site
+    flow: FlowProblem
+    lines: list[Any]  # the boundaries' own, once they are used
+
+    def origin(self, given: Seepage, key: str, water: float) -> tuple[Array | None, Any]:
+        """The values of a boundary are the loads of its links."""
+        name, boundaries = str(given.origin), self.site.document.boundaries
+        open_to_water = [one for one, boundary in boundaries.items() if boundary.condition]
+        if name not in open_to_water:
+            raise Fault(f"{key}.from", f'"{name}" is no boundary that water passes; {suggestion(name, open_to_water)}')
+        if boundaries[name].fixed_concentration:
+            raise Fault(f"{key}.from", f"cannot be boundaries.{name}, whose concentration is fixed; remove that")
+        for idle in given.given("water", "inflow"):
+            raise Fault(f"{key}.{idle}", "has no effect, since the model gives the water too; remove it")
+        opening = next(one for one in self.flow.openings if one.term == f"boundary:{name}")
+        flat = not self.site.domain.radial and not {0, 1} <= set(self.site.domain.long_axes)
+        if flat and not given.given("factor"):
+            advice = "give the plume's width over the model's, which is 1 m unless the grid says otherwise"
+            raise Fault(f"{key}.factor", f"is missing, and the model has no extent along the stream; {advice}")
+        if given.length is not None or given.shape == "point":
+            return None, np.ones((1, len(opening.cells)))
+        if flat or self.site.domain.radial or given.given("start", "shape"):
+            why = "start and shape need it" if given.given("start", "shape") else "the model has no plan to give it"
+            raise Fault(f"{key}.length", f'is missing, and {why}; give it, like "150 m"')
+        along = distance_along(self._course(name), corners_of(self.site.domain, opening.cells)[..., :2])
+        self._check_direction(opening, along.mean(axis=1))
+        lows, highs = along.min(axis=1), np.maximum(along.max(axis=1), along.min(axis=1) + 1e-3)
+        edges = _edges(lows, highs)
+        if len(edges) > MOST_PIECES + 1:
+            self.site.warnings.append(
+                f"boundaries.{name} is {len(edges) - 1:,} cells long, and feeds the stream in {MOST_PIECES} pieces. "
+                "That blurs a narrow plume; give its part of the boundary a name of its own."
+            )
+            edges = np.interp(np.linspace(0, len(edges) - 1, MOST_PIECES + 1), np.arange(len(edges)), edges)
+        return edges, csr_array(np.diff(np.clip((edges[:, None] - lows) / (highs - lows), 0.0, 1.0), axis=0))
+
+    def _course(self, name: str) -> Array:
+        document = self.site.document
+        assert document.stream is not None
+        outline, key = document.stream.line, "stream.line"
+        if outline is None:
+            outline, key = document.boundaries[name].line, f"boundaries.{name}.line"
+            self.lines.append(outline)
+        if outline is None or any(line != outline for line in self.lines):
+            raise Fault(
+                "stream.line", "is missing; give the stream's course in plan, downstream, like [[0, 0], [0, 90]]"
+            )
+        lines = read_outline(self.site.inputs, outline, "LineString", key)
+        if len(lines) > 1 or not np.ptp(lines[0][0], axis=0).any():
+            raise Fault(key, "must be a single line with a length, to be the stream's course; join its parts")
+        return lines[0][0] * self.site.length
+
+    def _check_direction(self, opening: Opening, along: Array) -> None:
+        if not isinstance(opening, Leaky | Held) or np.ptp(opening.shape) == 0 or np.ptp(along) == 0:
+            return
+        if np.corrcoef(along, opening.shape)[0, 1] > 0.9:
+            self.site.warnings.append(
+                f"The level of boundaries.{opening.term.partition(':')[2]} rises along the stream's course, so that "
+                "seems to run upstream. Give stream.line in the direction of the flow."
+            )
+
+
+def _edges(lows: Array, highs: Array) -> Array:
+    """Of pieces as long as the cells beside them. Shorter ones would show where the cells overlap along the stream."""
+    x = np.unique([lows, highs])
+    middles, ranking = (x[1:] + x[:-1]) / 2, np.argsort(lows + highs)
+    centres, sizes = ((lows + highs) / 2)[ranking], (highs - lows)[ranking]
+    nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, middles)
+    passed = np.append(0.0, np.cumsum(np.diff(x) / sizes[nearest]))
+    return np.interp(np.linspace(0, passed[-1], max(round(passed[-1]), 1) + 1), passed, x)

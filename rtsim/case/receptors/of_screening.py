@@ -1,0 +1,106 @@
+"""The receptors of a screening case, and the case that is a stream alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.inputs import Inputs
+from rtsim.case.receptors.assessment import Groundwater, Receptors, readings_of
+from rtsim.case.receptors.solutes import Solutes
+from rtsim.case.receptors.stream import Stream
+from rtsim.case.receptors.stream_keys import build_stream, stream_places
+from rtsim.case.schema.stream import Seepage
+from rtsim.case.screening.keys import Keys
+from rtsim.case.screening.model import Model, Place, PlumeModel, Reading
+from rtsim.case.screening.travel import Travel
+from rtsim.case.values import Fault, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class StreamAlone(Model):
+    """The model of a case that has no groundwater. Its observations belong to its stream."""
+
+    stream: Stream
+
+    def describe(self) -> str:
+        if self.stream.channel.mixed:
+            return "A well-mixed reach that loses solute to the air (McKnight et al. 2010)."
+        return "Mixing and volatilisation in two dimensions (Aisopou et al. 2015)."
+
+    def assumptions(self) -> list[str]:
+        return []  # the stream has its own
+
+    def readings(self, places: list[Place]) -> Iterator[Reading]:
+        """Of places beyond the stream's own, such as those of another code."""
+        tracks = self.stream.observe(places, self.stream.loads({}), self.stream.gauges(places))
+        return readings_of(list(tracks), [None], [0])
+
+
+def _solutes(keys: Keys, inputs: Inputs) -> Solutes:
+    def henry(name: str) -> float | None:
+        return keys.property(name, "henry") if keys.knows(name, "henry") else None
+
+    return Solutes(keys.document.units, keys.species, henry, inputs, keys.warnings)
+
+
+def stream_alone(keys: Keys, inputs: Inputs) -> tuple[StreamAlone, list[Place]]:
+    assert keys.document.stream is not None
+    solutes = _solutes(keys, inputs)
+    stream = build_stream(keys.document.stream, solutes, None)
+    places = stream_places(stream, keys.document.observations, "observations", solutes)
+    for place in stream.places:
+        if place.name in keys.document.observations:
+            raise Fault(f"stream.observations.{place.name}", "is also under [observations]; choose another name")
+    return StreamAlone(keys.model, keys.names, [], replace(stream, places=places + stream.places)), []
+
+
+def screening_receptors(keys: Keys, inputs: Inputs, model: Model, places: list[Place]) -> Receptors | None:
+    document, solutes = keys.document, _solutes(keys, inputs)
+    if document.stream is None and document.risk is None:
+        return None
+    places = [] if isinstance(model, Travel) and not model.source.any() else places
+    stream = model.stream if isinstance(model, StreamAlone) else None
+    if document.stream is not None:
+        if document.stream.line is not None:
+            raise Fault("stream.line", "places the stream in a numerical model, and this case has none; remove it")
+        stream = stream or build_stream(document.stream, solutes, partial(_origin, places))
+    return Receptors.build(solutes, stream, document.risk, {place.name: place.kind == "point" for place in places})
+
+
+def _origin(places: list[Place], given: Seepage, key: str, water: float) -> tuple[None, Array]:
+    """The value of a plane is its discharge, and that of a point its concentration."""
+    kinds, name = {place.name: place.kind for place in places if place.kind != "plume"}, str(given.origin)
+    if name not in kinds:
+        raise Fault(f"{key}.from", f'"{name}" is no point or plane with a solute; {suggestion(name, kinds)}')
+    if kinds[name] == "point" and not water:
+        raise Fault(
+            f"{key}.water", f'is missing; {name} gives a concentration, which needs it, like "2 L/s", or inflow'
+        )
+    return None, np.full((1, 1), water if kinds[name] == "point" else 1.0)
+
+
+def _groundwater(times: Sequence[float | None], values: dict[str, Array]) -> Groundwater:
+    return Groundwater(times, values, {name: own[..., None] for name, own in values.items()})
+
+
+def from_readings(receptors: Receptors, model: Model, readings: Sequence[Reading]) -> Groundwater:
+    """At the outputs."""
+    times: list[float | None] = [*model.times] or [None]
+    needed, found = receptors.needed, {one.key: one.value for one in readings}
+    names = {one.name for one in readings if one.name in needed and one.variable in model.names}
+    rows = {name: [[found[time, name, species] for species in model.names] for time in times] for name in names}
+    return _groundwater(times, {name: np.array(own) for name, own in rows.items()})
+
+
+def over_time(receptors: Receptors, model: PlumeModel, places: list[Place], times: Array) -> Groundwater:
+    values = {
+        one.name: model.governing(one.x, one.y, one.z, one.screen, times)
+        if one.kind == "point"
+        else model.discharge(one.x, times)
+        for one in places
+        if one.name in receptors.needed
+    }
+    return _groundwater(times.tolist(), {name: own.T for name, own in values.items()})

@@ -1,0 +1,56 @@
+"""What the receptors need to know of the case that they are part of."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.inputs import Inputs
+from rtsim.case.schema import Units
+from rtsim.case.schema.chemistry import Species
+from rtsim.case.values import Amount, Fault, suggestion
+
+
+class Track(NamedTuple):
+    """A reading at each of some times. It is NaN where it has no meaning."""
+
+    name: str
+    variable: str
+    kind: str
+    values: Array
+    species: int | None = None
+    judged: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Solutes:
+    units: Units
+    species: Mapping[str, Species]  # the dissolved ones
+    henry: Callable[[str], float | None]  # None where the case does not say
+    inputs: Inputs
+    warnings: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.species)
+
+    @property
+    def molar_masses(self) -> Array:
+        return np.array([one.molar_mass for one in self.species.values()])
+
+    @property
+    def length(self) -> float:
+        return self.units.length.size.value
+
+    def check(self, given: Mapping[str, Any], key: str) -> None:
+        for name in given:
+            if name not in self.species:
+                raise Fault(f"{key}.{name}", f"is no dissolved species of the case; {suggestion(name, self.species)}")
+
+    def each(self, given: Mapping[str, Any], key: str, default: float = 0.0) -> Array:
+        """A value for each species, with amounts in moles."""
+        self.check(given, key)
+        values = ((given.get(name, default), one.molar_mass) for name, one in self.species.items())
+        return np.array([value.molar(mass) if isinstance(value, Amount) else value for value, mass in values])

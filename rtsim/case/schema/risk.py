@@ -1,0 +1,150 @@
+"""Tables about who is exposed, and to what harm."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from rtsim.case import values
+from rtsim.case.values import Amount, Fault, Label, Name, Table, suggestion
+
+Route = Literal["ingestion", "inhalation", "skin"]
+ROUTES: tuple[str, ...] = get_args(Route)
+
+
+def _one_or_several(parts: tuple[PlainValidator, Label], by: str) -> tuple[PlainValidator, Label]:
+    """A value for all, or a table of them."""
+    parse: Callable[[Any], Any] = parts[0].func  # type: ignore[assignment]
+
+    def either(given: Any) -> Any:
+        if not isinstance(given, dict):
+            return parse(given)
+        result = {}
+        for name, one in given.items():
+            if by == "route" and name not in ROUTES:
+                raise Fault(name, f"is no route; {suggestion(name, ROUTES)}")
+            try:
+                result[name] = parse(one)
+            except ValueError as error:
+                raise Fault(name, str(error)) from None
+        return result
+
+    return PlainValidator(either), Label(f"{parts[1].text}, or by {by}")
+
+
+def _share_of_time(example: str) -> tuple[PlainValidator, AfterValidator, Label]:
+    def check(share: float) -> float:
+        if share > 1.003:
+            raise ValueError(f'is more than all the time; expected something like "{example}"')
+        return share
+
+    parse, label = values.quantity("s/s", "a time per time", example, "positive")
+    return parse, AfterValidator(check), label
+
+
+ByRoute = float | dict[str, float]
+SlopeFactor = Annotated[
+    ByRoute, *_one_or_several(values.quantity("s", "a risk per dose", "0.4 kg*day/mg", "not negative"), "route")
+]
+ReferenceDose = Annotated[
+    ByRoute, *_one_or_several(values.quantity("1/s", "a dose", "0.004 mg/kg/day", "positive"), "route")
+]
+Transfer = Annotated[
+    Amount | dict[str, Amount],
+    *_one_or_several(values.amount({"m^3/m^3": 0, "m^3/kg": 0}, "a volume per volume or mass", "0.5 L/m^3"), "species"),
+]
+Intake = Annotated[Amount, *values.amount({"m^3/s": 0, "kg/s": 0}, "a volume or mass per time", "7.5 m^3/day")]
+Drinking = Annotated[float, *values.quantity("m^3/s", "a volume per time", "2 L/day", "not negative")]
+Permeability = Annotated[float, *values.quantity("m/s", "a length per time", "0.0157 cm/hour", "not negative")]
+Frequency = Annotated[float, *_share_of_time("350 day/year")]
+Places = Annotated[
+    list[Name] | None,
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    Label("name, or a list"),
+]
+
+
+class Toxicity(Table):
+    """Of one species. rtsim has no such values of its own. An empty table marks a species as harmless."""
+
+    slope_factor: SlopeFactor | None = Field(None, description="SF; without it there is no cancer risk.")
+    reference_dose: ReferenceDose | None = Field(None, description="RfD; without it there is no hazard.")
+    skin_permeability: Permeability | None = Field(None, description="Kp; needed where skin is wetted.")
+    source: str = Field("", description="Where the values come from, for the report.")
+
+
+class Inhalation(Table):
+    """Of vapour from the water."""
+
+    intake: Intake = Field(description="IRa: the air that is breathed there, on a day of exposure.")
+    transfer: Transfer = Field(description="K: the concentration in air over that in water.")
+
+
+class Skin(Table):
+    """In contact with the water."""
+
+    area: Annotated[float, *values.quantity("m^2", "an area", "0.9 m^2", "positive")] = Field(description="SA.")
+    time: Annotated[float, *_share_of_time("0.75 hour/day")] = Field(description="ET, on a day of exposure.")
+
+
+class Pathway(Table):
+    """Any other way from the water to a person, such as fish, vegetables or soil."""
+
+    intake: Intake = Field(description='Of that medium, by volume or by mass, like `"20 g/day"`.')
+    transfer: Transfer = Field(description='Its concentration over that in water; by mass, like `"17 L/kg"`.')
+    route: Route = Field("ingestion", description="Whose toxicity values hold.")
+    frequency: Frequency | None = Field(None, description="Else the person's.")
+
+
+class Person(Table):
+    """Someone who is exposed to the water of an observation, by at least one pathway."""
+
+    at: Places = Field(None, min_length=1, description="Observations, each taken alone; else all with concentrations.")
+    body_weight: Annotated[float, *values.quantity("kg", "a mass", "70 kg", "positive")] = Field(description="BW.")
+    frequency: Frequency = Field(description="EF.")
+    duration: values.Duration = Field(description="ED, over which the hazard is averaged.")
+    averaging: values.Duration = Field(description="AT: the lifetime, over which the cancer risk is.")
+    ingestion: Drinking | None = Field(None, description="IRw: the water swallowed on a day of exposure.")
+    inhalation: Inhalation | None = None
+    skin: Skin | None = None
+    pathways: dict[Name, Pathway] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.given(*ROUTES) or self.pathways):
+            raise Fault("", 'needs a pathway: ingestion = "2 L/day", inhalation, skin or pathways')
+        if self.duration > self.averaging * (1 + 1e-9):
+            raise Fault("duration", "is longer than averaging, which is a lifetime; check whether they are swapped")
+        for name in self.pathways:
+            if name in ROUTES or ":" in name:
+                raise Fault(f"pathways.{name}", "the results use this name, or its colon; choose another")
+        return self
+
+
+class Organism(Table):
+    """A plant or an animal that lives in the water of an observation."""
+
+    at: Places = Field(None, min_length=1, description="As for a person.")
+    no_effect: dict[Name, values.PositiveConcentration] = Field(min_length=1, description="NOAEC.")
+    source: str = Field("", description="Where the values come from, for the report.")
+
+
+class Risk(Table):
+    """Doses, risks and quotients at observations. See [risk](risk.md)."""
+
+    target: float = Field(1e-6, gt=0, le=0.01, description="The cancer risk that is acceptable.")
+    hazard_target: float = Field(1.0, gt=0, le=100, description="The hazard index that is.")
+    toxicity: dict[Name, Toxicity] = Field({}, description="By species.")
+    people: dict[Name, Person] = {}
+    organisms: dict[Name, Organism] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.people or self.organisms):
+            raise Fault("", "needs someone who is exposed; add [risk.people.NAME] or [risk.organisms.NAME]")
+        for name in self.people.keys() & self.organisms.keys():
+            raise Fault(f"organisms.{name}", "is also the name of a person; choose another")
+        if self.people and not any(one.slope_factor or one.reference_dose for one in self.toxicity.values()):
+            advice = 'add [risk.toxicity.SPECIES] with a slope_factor like "0.4 kg*day/mg", or a reference_dose'
+            raise Fault("toxicity", f"is missing, and rtsim has no such values of its own; {advice}")
+        return self

@@ -1,0 +1,111 @@
+"""A DNAPL pool, its plume, and wells that hold that back for a while. McKnight et al. (2010)."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rtsim.arrays import Array, Values
+from rtsim.case.inputs import Inputs
+from rtsim.case.screening.ground import need_spreading, read_aquifer, read_ground
+from rtsim.case.screening.keys import Keys
+from rtsim.case.screening.model import FARTHEST, Place, PlumeModel, Reading
+from rtsim.case.screening.sources import NaplSource, build_source
+from rtsim.case.timeline import Timeline
+from rtsim.case.values import Fault
+from rtsim.screening import Aquifer
+from rtsim.screening.napl import depletion_table
+from rtsim.screening.pathway import Containment, Discharge, carried, stages
+
+
+@dataclass(frozen=True, eq=False)
+class PoolPlume(PlumeModel):
+    pool: NaplSource
+    wells: list[Containment]
+    flow: float  # of the groundwater that the plume is mixed into
+
+    starts_at = 0.0
+
+    def describe(self) -> str:
+        return "A DNAPL pool whose discharge is carried to a receptor, past pump-and-treat (McKnight et al. 2010)."
+
+    def assumptions(self) -> list[str]:
+        return [
+            *self.pool.assumptions()[:2],
+            "The discharge travels along x as Sauty's front, in uniform ground, and decays as in plug flow.",
+            "Everywhere, the plume is mixed into the water that passes its width and the aquifer's thickness.",
+            *["Pumping takes its share of what passes its x, and does not change the flow."] * bool(self.wells),
+        ]
+
+    def derived(self) -> Iterator[tuple[str, float, str]]:
+        yield from super().derived()
+        yield "Groundwater through the plume", self.flow, "flow"
+        yield "NAPL at the start", self.pool.mass, "kilograms"
+
+    @cached_property
+    def _stages(self) -> list[list[tuple[float, Discharge]]]:
+        pool = self.pool
+        times, values = depletion_table(pool.times[-1], pool.moles, pool.solubilities, pool.flow)
+        return [stages(Discharge(times, pool.flow * own), self.wells, self.acting(at)) for at, own in enumerate(values)]
+
+    def acting(self, species: int) -> Aquifer:
+        return self.ground.acting(self.ground.rates[species], self.ground.retardation[species])
+
+    def discharge(self, x: Values, time: Values) -> Array:
+        x, time = np.broadcast_arrays(x, time)
+        result = np.zeros((len(self.names), *x.shape))
+        for species, own in enumerate(self._stages):
+            # At its own x, pumping has not yet acted.
+            legs = np.maximum(np.searchsorted([start for start, _ in own], x) - 1, 0)
+            for leg in np.unique(legs):
+                (start, leaving), here = own[leg], legs == leg
+                result[species, here] = carried(leaving, x[here] - start, time[here], self.acting(species))
+        return result
+
+    def solve(self, solution: str, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
+        x, *_, time = np.broadcast_arrays(x, y, z, screen, time)
+        return self.discharge(x, time) / self.flow
+
+    def readings(self, places: list[Place]) -> Iterator[Reading]:
+        values = self.discharge(np.array([place.x for place in places]), np.array(self.times)[:, None])
+        for time, row in zip(self.times, values.transpose(1, 2, 0), strict=True):
+            for place, own in zip(places, row, strict=True):
+                kind, size = ("concentration", self.flow) if place.kind == "point" else ("discharge", 1.0)
+                yield from self.each(place.name, own / size, kind, time)
+        yield from self.pool.readings([])
+
+    def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
+        aquifer, farthest = self.ground.aquifer, max((place.x for place in places), default=0.0)
+        for name, rate in zip(self.names, self.ground.rates, strict=True):
+            speed = math.sqrt(aquifer.velocity**2 + 4 * rate * aquifer.dispersion[0])
+            if rate * farthest * (1 / aquifer.velocity - 2 / (aquifer.velocity + speed)) > 0.1:
+                yield f"Dispersion brings more {name} than decay in plug flow leaves, so the model is over 10% too low."
+        if self.pool.flow > self.flow:
+            yield "More water leaves the pool saturated than the plume is mixed into; check screening.plume_width."
+
+
+def build_pool_plume(keys: Keys, times: list[float]) -> PoolPlume:
+    if not times:
+        raise Fault("time", f'is missing; the model "{keys.model}" needs it, with, say, end = "100 year"')
+    pool, aquifer = build_source(keys, times), read_aquifer(keys, ("longitudinal",))
+    need_spreading(keys, aquifer, ("longitudinal",))
+    aquifer = replace(aquifer, thickness=keys.need("aquifer.thickness"))
+    for name, solute in keys.document.species.items():
+        if solute.daughter is not None:
+            raise Fault(f"species.{name}.daughter", f'the model "{keys.model}" has no chains; use a numerical case')
+    timeline, wells = Timeline(keys.document, Inputs(None, [])), []
+    for number, given in enumerate(keys.get("pumping", [])):
+        key = f"screening.pumping[{number}]"
+        start = timeline.seconds(given.start, f"{key}.start")
+        end = math.inf if given.end is None else timeline.seconds(given.end, f"{key}.end")
+        if end <= start:
+            raise Fault(f"{key}.end", "must come after its start")
+        if not 0 <= given.x * keys.length <= FARTHEST:
+            raise Fault(f"{key}.x", "must be from 0, at the pool, to 100 km downstream of it")
+        if start >= times[-1] or end <= 0:
+            keys.warnings.append(f"No effect, since it is outside the time of the run: {key}.")
+        wells.append(Containment(given.x * keys.length, start, end, given.capture))
+    flow = aquifer.porosity * aquifer.velocity * aquifer.thickness * keys.need("plume_width")
+    return PoolPlume(keys.model, keys.names, times, read_ground(keys, aquifer, True), 1, pool, wells, flow)

@@ -1,0 +1,26 @@
+"""What a snapshot of a numerical run hands on to the receptors."""
+
+import numpy as np
+
+from rtsim.case.receptors.assessment import Groundwater
+from rtsim.engines.interface import Snapshot
+from rtsim.results.observing import Observer, Reading
+
+
+def groundwater(observer: Observer, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> Groundwater:
+    receptors, problem, flow = observer.case.receptors, observer.case.problem.flow, snapshot.flow
+    assert receptors is not None
+    shown = {(name, variable): value for name, (variable, value, _) in readings}
+    concentrations = {
+        name: np.array([[shown[name, species] * observer.concentration[species] for species in receptors.names]])
+        for name in (receptors.risk.places if receptors.risk else ())
+        if name in observer.case.probes
+    }
+    fed, water = {}, 0.0
+    for name in {inlet.origin for inlet in receptors.stream.inlets if inlet.origin} if receptors.stream else ():
+        # As the budget has it: water leaves at the concentration of its cell, and what evaporates takes none.
+        links = problem.links[f"boundary:{name}"]
+        leaving, cells = np.maximum(-(flow.link_inflow + flow.link_evaporation)[links], 0.0), problem.link_cells[links]
+        fed[name] = np.array([[leaving * snapshot.solutes[one].concentration[cells] for one in receptors.names]])
+        water += float(leaving.sum())
+    return Groundwater([snapshot.time], concentrations, fed, water)

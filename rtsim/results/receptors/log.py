@@ -1,0 +1,208 @@
+"""Following the receptors through a run: their worst, their course, and their tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.receptors.assessment import Assessment, Receptors
+from rtsim.case.receptors.risk import Measure
+from rtsim.case.receptors.solutes import Track
+from rtsim.case.receptors.stream import Stream
+from rtsim.results import fit
+from rtsim.results.history import MOST_POINTS
+from rtsim.results.receptors.mapping import StreamMap, stream_map
+from rtsim.results.screening.scales import Scales
+from rtsim.results.tables import TableWriter
+
+RISK = ("time", "name", "receptor", "variable", "pathway", "concentration", "unit")
+RISK_VALUES = ("dose", "lifetime_dose", "risk", "hazard", "quotient")
+DOSE = 1e-6 / 86400  # mg/(kg·day)
+SMALL = 0.1  # of the stream's flow: the most that may seep in
+LINEAR = 0.01  # the cancer risk up to which it is in proportion to the dose
+PLATEAU = 1e-4  # a value must rise by this share to be a new peak, so that a plateau dates from its start
+
+
+class Peak(NamedTuple):
+    """The highest value of a track, and all else at about the first time that it is reached."""
+
+    value: float
+    assessment: Assessment
+    at: int
+    then: float  # the track's value at that time
+
+    @property
+    def time(self) -> float | None:
+        return self.assessment.times[self.at]
+
+
+class ReceptorLog:
+    """Its size does not grow with the number of steps."""
+
+    def __init__(self, receptors: Receptors, folder: Path, files: ExitStack) -> None:
+        self.receptors, self.scales, self._folder = receptors, Scales(receptors), folder
+        self.tracks: dict[tuple[str, str], Track] = {}  # by name and variable; the last, for their kinds
+        self.peaks: dict[tuple[str, str], Peak] = {}
+        self.map: StreamMap | None = None
+        self._rows: list[Array] = []  # the time, and each track
+        self._water, self._written = 0.0, set[float | None]()
+        if receptors.risk is not None:
+            self._risk = files.enter_context(closing(TableWriter(folder / "risk.csv", *RISK, *RISK_VALUES)))
+
+    def add(self, assessment: Assessment, outputs: Sequence[int]) -> None:
+        self.tracks = {(track.name, track.variable): track for track in assessment.tracks}
+        for key, track in self.tracks.items():
+            values = np.nan_to_num(track.values, nan=-np.inf)
+            highest, known = float(values.max()), self.peaks.get(key)
+            if known is None or highest > known.then + PLATEAU * abs(known.then) or known.then == -np.inf:
+                at = int(np.argmax(values >= highest - PLATEAU * abs(highest)))
+                self.peaks[key] = Peak(highest, assessment, at, float(values[at]))
+            elif highest > known.value:
+                self.peaks[key] = known._replace(value=highest)
+        self._rows = self._rows[:: 2 if len(self._rows) >= 2 * MOST_POINTS else 1]
+        self._rows += [
+            *np.column_stack([np.array(assessment.times, float), *(one.values for one in assessment.tracks)])
+        ]
+        self._water = max(self._water, assessment.water)
+        for at in outputs if self.receptors.risk else ():
+            self._written.add(assessment.times[at])
+            self._write_risk(assessment, at)
+
+    def course(self, name: str, variable: str) -> tuple[Array, Array]:
+        """Times and values, in the case's units."""
+        rows, track = np.array(self._rows), self.tracks[name, variable]
+        column = rows[:, 1 + list(self.tracks).index((name, variable))]
+        return rows[:, 0] / self.scales.duration, column / self.scales.size(track.kind, track.species)
+
+    @property
+    def steady(self) -> bool:
+        return math.isnan(self._rows[0][0])
+
+    def worst(self, species: str) -> Peak:
+        """Of the stream."""
+        return self.peaks.get(("stream:maximum", species)) or self.peaks["stream:mixed", species]
+
+    def then(self, peak: Peak, name: str, variable: str) -> float:
+        """Another track at the time of a peak; NaN if there is none."""
+        tracks = (one for one in peak.assessment.tracks if (one.name, one.variable) == (name, variable))
+        return next((float(one.values[peak.at]) for one in tracks), math.nan)
+
+    def exposures(self) -> Iterator[tuple[Measure, str, Peak]]:
+        for measure in self.receptors.risk.measures if self.receptors.risk else ():
+            yield from ((measure, name, self.peaks[name, measure.variable]) for name in measure.at)
+
+    def parts(self, receptor: str, concentrations: Array) -> Iterator[tuple[int, str, list[float]]]:
+        """Each species and pathway that adds to a receptor's sums, with `RISK_VALUES`."""
+        risk, nothing = self.receptors.risk, math.nan
+        assert risk is not None
+        for _, _, pathways, exposure in (one for one in risk.people if one.name == receptor):
+            cancer = np.where(exposure.slope_factor > 0, exposure.risk, nothing)
+            hazard = np.where(np.isfinite(exposure.reference_dose), exposure.hazard, nothing)
+            values = np.stack([exposure.dose / DOSE, exposure.lifetime_dose / DOSE, cancer, hazard], axis=-1)
+            for species, way in np.argwhere(exposure.intake > 0).tolist():
+                mass = concentrations[species] * risk.molar_masses[species]
+                yield species, pathways[way], [*(mass * values[species, way]), nothing]
+        for measure in (one for one in risk.measures if one.variable == f"quotient:{receptor}"):
+            for species in np.flatnonzero(measure.weights).tolist():
+                yield species, "", [*[nothing] * 4, concentrations[species] * measure.weights[species]]
+
+    def _write_risk(self, assessment: Assessment, at: int) -> None:
+        risk, scales = self.receptors.risk, self.scales
+        assert risk is not None
+        for receptor, places in {one.receptor: one.at for one in risk.measures}.items():
+            for name in places:
+                own, where = assessment.concentrations[name][at], (scales.time(assessment.times[at]), name, receptor)
+                for species, pathway, values in self.parts(receptor, own):
+                    shown = own[species] / scales.size("concentration", species), scales.unit("concentration")
+                    self._risk.add(*where, risk.names[species], pathway, *shown, *values)
+
+    def finish(self) -> None:
+        for time, peak in sorted({peak.time: peak for *_, peak in self.exposures()}.items()):
+            if time not in self._written:
+                self._write_risk(peak.assessment, peak.at)
+        if (stream := self.receptors.stream) is None:
+            return
+        worst = [self.worst(name) for name in stream.names]
+        loads = np.array([peak.assessment.loads[peak.at, species] for species, peak in enumerate(worst)])
+        over = [
+            self.then(peak, "stream:over_standard", f"{name}:last")
+            for name, peak in zip(stream.names, worst, strict=True)
+        ]
+        self.map = stream_map(stream, loads, over)
+        self.map.write(self._folder / "stream.csv", stream.names, [peak.time for peak in worst], self.scales)
+        if stream.fitted is not None:
+            with closing(TableWriter(self._folder / "fit.csv", *fit.COLUMNS)) as table:
+                for pair in self.pairs():
+                    table.add(*pair)
+
+    def pairs(self) -> list[fit.Pair]:
+        """The samples of the stream, beside the model."""
+        stream, unit, result = self.receptors.stream, self.scales.unit("concentration"), []
+        if stream is not None and stream.fitted is not None:
+            for (place, species, relation, value), modelled in zip(
+                stream.fitted.samples, stream.fitted.modelled, strict=True
+            ):
+                shown = np.array([value, modelled]) / self.scales.size("concentration", species)
+                result.append(
+                    fit.Pair.of(None, place.name, stream.names[species], relation, shown[0], float(shown[1]), unit)
+                )
+        return result
+
+    def _stream_summary(self, stream: Stream, species: int) -> dict[str, Any]:
+        name, size = stream.names[species], self.scales.size("concentration", species)
+        result: dict[str, Any] = {
+            label: self.peaks[f"stream:{label}", name].value / size
+            for label in ("maximum", "mixing_zone", "mixed")
+            if (f"stream:{label}", name) in self.peaks
+        }
+        result["time"] = self.scales.time(self.worst(name).time)
+        if not np.isnan(stream.standard[species]):
+            result["standard"] = float(f"{stream.standard[species] / size:.12g}")
+            result["over_standard"] = self.peaks["stream:over_standard", f"{name}:length"].value / self.scales.length
+            result["met"] = bool(self.peaks["stream:mixing_zone", name].value <= stream.standard[species])
+        return result
+
+    def summary(self) -> dict[str, Any]:
+        stream, result = self.receptors.stream, dict[str, Any]()
+        if not self.peaks:
+            return result
+        if stream is not None:
+            result["stream"] = {name: self._stream_summary(stream, at) for at, name in enumerate(stream.names)}
+        if pairs := self.pairs():
+            names = dict.fromkeys(pair.variable for pair in pairs)
+            result["fit"] = {
+                name: fit.statistics([one for one in pairs if one.variable == name], True) for name in names
+            }
+        if self.receptors.risk is not None:
+            result["risk"] = [
+                {"name": name, "variable": measure.variable, "peak": peak.value, "time": self.scales.time(peak.time)}
+                | {"target": measure.target, "met": peak.value <= measure.target}
+                for measure, name, peak in self.exposures()
+            ]
+        return result
+
+    def warnings(self) -> list[str]:
+        if not self.peaks:
+            return []
+        result = list(self._stream_warnings(self.receptors.stream)) if self.receptors.stream else []
+        if any(measure.kind == "risk" and peak.value > LINEAR for measure, _, peak in self.exposures()):
+            result.append(
+                f"A cancer risk is over {LINEAR:g}, where a slope factor no longer holds. Read it as very high."
+            )
+        return result
+
+    def _stream_warnings(self, stream: Stream) -> Iterator[str]:
+        if (share := self._water / stream.channel.discharge) > SMALL:
+            yield (
+                f"The seepage is {share:.0%} of the stream's flow, which is not small. The model adds its solute "
+                "without its water, so it overstates the concentrations."
+            )
+        for species, name in enumerate(stream.names):
+            last = self.peaks.get(("stream:over_standard", f"{name}:last"))
+            if last is not None and last.value >= stream.end and stream.background[species] <= stream.standard[species]:
+                end = f"{stream.end / self.scales.length:,.10g}"
+                yield f"{name} is still over its standard where the stream ends, at x = {end}; the reach may be longer."
