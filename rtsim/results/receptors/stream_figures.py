@@ -55,7 +55,9 @@ class _View:
         time = scales.time(worst.time)
         self.when = "" if time is None else f", at its highest, after {number(time)} {scales.unit('time')}"
         # Beside a point source the values have no bound.
-        self.top = float(self.values.max() if stream.has_maximum else np.percentile(self.values.max(axis=1), 95)) or 1.0
+        points = np.array([one.start for one in stream.seepages if not (one.length or stream.has_maximum)])
+        clear = (np.abs(log.map.x - points[:, None]) > stream.channel.width / 2).all(axis=0)
+        self.top = float(self.values[clear].max(initial=0.0)) or 1.0
 
     def _marks(self) -> dict[str, Line2D]:
         marks = {"standard": (self.standard, LIMIT), "end of the mixing zone": (self.zone, ZONE)}
