@@ -26,11 +26,13 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/screening.py
 	$(BIN)/python benchmarks/receptors.py
+	$(BIN)/python benchmarks/studies.py
 
 docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference case-file > docs/case-file.md
 	$(BIN)/python -m rtsim.case.reference screening-keys > docs/screening-keys.md
 	$(BIN)/python -m rtsim.case.reference receptor-keys > docs/receptor-keys.md
+	$(BIN)/python -m rtsim.case.reference study-keys > docs/study-keys.md
 	$(BIN)/python -m rtsim.case.library.page > docs/library-tables.md
 
 .venv/product: pyproject.toml

@@ -10,10 +10,28 @@ if TYPE_CHECKING:
     from rtsim.case.base import Case
     from rtsim.case.loading import load
     from rtsim.results.reading import Results, open_results
-    from rtsim.simulation import run
+    from rtsim.studies.calibrate import calibrate
     from rtsim.studies.compare import compare
+    from rtsim.studies.ensemble import ensemble
+    from rtsim.studies.rank import rank
+    from rtsim.studies.single import run
+    from rtsim.studies.sweep import sweep
 
-__all__ = ["Case", "CaseError", "ConvergenceError", "Results", "__version__", "compare", "load", "open_results", "run"]
+__all__ = [
+    "Case",
+    "CaseError",
+    "ConvergenceError",
+    "Results",
+    "__version__",
+    "calibrate",
+    "compare",
+    "ensemble",
+    "load",
+    "open_results",
+    "rank",
+    "run",
+    "sweep",
+]
 
 # Imported at first use, so that `rtsim --help` does not wait for NumPy and Numba.
 _MODULES = {
@@ -21,8 +39,8 @@ _MODULES = {
     "load": "rtsim.case.loading",
     "Results": "rtsim.results.reading",
     "open_results": "rtsim.results.reading",
-    "run": "rtsim.simulation",
-    "compare": "rtsim.studies.compare",
+    "run": "rtsim.studies.single",
+    **{name: f"rtsim.studies.{name}" for name in ("compare", "sweep", "ensemble", "calibrate", "rank")},
 }
 
 

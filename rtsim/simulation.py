@@ -3,61 +3,61 @@
 import os
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
-from os import PathLike
 from pathlib import Path
+from typing import Protocol
 
-from rtsim.case.base import Case
-from rtsim.case.loading import NumericalCase, load
-from rtsim.engines import ENGINES, Unsupported, choose_engine
+from rtsim.case.loading import NumericalCase
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.engines import Unsupported, choose_engine
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.numerics.stepping import StepFailure
 from rtsim.results.folder import ResultsFolder
-from rtsim.results.reading import Results
+from rtsim.results.outcomes import Outcome, screening_values
 from rtsim.results.recorder import Recorder
+from rtsim.results.review.decision import Decision
+from rtsim.results.screening import recording
+from rtsim.results.screening.profiles import profiles
 
 
-def run(
-    case: Case | str | PathLike[str],
-    out: str | PathLike[str] | None = None,
-    *,
-    threads: int | None = None,
-    engine: str = "native",
-    report: bool = True,
-    progress: Callable[[float], None] | None = None,
-) -> Results:
-    """Run a case, or the case file at a path, into the folder `out`. Raises CaseError or ConvergenceError.
+class Deciding(Protocol):
+    """What decides on a run's targets. That may take further runs, which are not this module's job."""
 
-    `out` is NAME_results in the current folder if left out. `progress` is told the share of the time done so far.
-    """
-    if not isinstance(case, Case):
-        case = load(case)
-    check_threads(threads)
-    if engine not in ENGINES:
-        raise CaseError(f'engine: there is no engine "{engine}"; choose from {", ".join(ENGINES)}')
-    if not isinstance(case, NumericalCase):
-        if engine != "native":
-            raise CaseError(f"{case.path or 'case'}: a screening case has no engine; `rtsim compare` makes its twin")
-        results = _screen(case, Path(out if out is not None else case.folder("results")), report)
-        if progress is not None:
-            progress(1.0)
-        return results
-    states = solve(case, threads, engine)
-    folder = ResultsFolder(Path(out if out is not None else case.folder("results")), case)
+    outcomes: list[Outcome]
+    warnings: list[str]
 
-    with folder, Recorder(case, folder.draft, engine, report) as recorder:
+    def decide(self, values: list[float]) -> list[Decision]: ...
+
+
+def simulate(
+    case: NumericalCase,
+    out: Path,
+    judge: Deciding,
+    threads: int | None,
+    engine: str,
+    report: bool,
+    progress: Callable[[float], None],
+) -> None:
+    states, folder = solve(case, threads, engine), ResultsFolder(out, case)
+    with folder, Recorder(case, folder.draft, engine, report, judge.outcomes) as recorder:
         try:
-            with explained(case), closing(states):
-                for snapshot in states:
-                    recorder.record(snapshot)
-                    if progress is not None:
-                        progress(1.0 if snapshot.time is None else snapshot.time / case.problem.outputs[-1])
-            recorder.finish()
+            record(case, states, recorder, progress)
         finally:
             folder.summary |= recorder.summary()
+        review = recorder.findings()._replace(decisions=judge.decide(recorder.follower.values))
+        folder.summary |= review.summary() | {"warnings": folder.summary["warnings"] + judge.warnings}
         if report:
-            recorder.write_report()
-    return Results(folder.path)
+            recorder.write_report(review, folder.summary)
+
+
+def record(
+    case: NumericalCase, states: Generator[Snapshot], recorder: Recorder, progress: Callable[[float], None]
+) -> None:
+    with explained(case), closing(states):
+        for snapshot in states:
+            recorder.record(snapshot)
+            progress(1.0 if snapshot.time is None else snapshot.time / case.problem.outputs[-1])
+    recorder.finish()
 
 
 def solve(case: NumericalCase, threads: int | None, engine: str = "native") -> Generator[Snapshot]:
@@ -67,21 +67,16 @@ def solve(case: NumericalCase, threads: int | None, engine: str = "native") -> G
         raise CaseError(f"{case.path or 'case'}: {reason}") from None
 
 
-def _screen(case: Case, out: Path, report: bool) -> Results:
-    from rtsim.case.screening.case import ScreeningCase
-    from rtsim.results.screening import recording
-    from rtsim.results.screening.profiles import profiles
-
-    assert isinstance(case, ScreeningCase)
+def screen(case: ScreeningCase, out: Path, judge: Deciding, report: bool) -> None:
     readings = case.readings()
     with ResultsFolder(out, case) as folder:
-        folder.summary |= recording.summary(case, readings)
+        extras = recording.write_results(
+            folder, case, readings, judge.decide(screening_values(case, readings, judge.outcomes)), judge.warnings
+        )
         recording.write_tables(folder.draft, case, readings)
-        log = recording.follow_receptors(folder, case, readings)
         if report:
             lines, warnings = profiles(case.model, case.places, readings), folder.summary["warnings"]
-            recording.write_report(folder.draft / "report.html", case, readings, lines, warnings, log)
-    return Results(folder.path)
+            recording.write_report(folder.draft / "report.html", case, readings, lines, warnings, extras)
 
 
 def check_threads(threads: int | None) -> None:

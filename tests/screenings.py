@@ -2,6 +2,7 @@
 
 import tomllib
 
+from rtsim.case.schema.study import without_study
 from rtsim.case.text import with_values
 from validation.harness import CASES
 
@@ -9,7 +10,8 @@ QUICK = {"compare.effort": 0.01}  # three grids, and no more
 
 
 def shipped(name, overrides=None):
-    return with_values(tomllib.loads((CASES / f"{name}.toml").read_text("utf-8")), overrides or {})
+    """Without its study, which would not fit the changes."""
+    return with_values(without_study(tomllib.loads((CASES / f"{name}.toml").read_text("utf-8"))), overrides or {})
 
 
 def column(overrides=None):
@@ -27,3 +29,14 @@ def column(overrides=None):
         "observations": {"well": {"at": {"x": 50}}},
     }
     return with_values(tables, overrides or {})
+
+
+def plug(overrides=None):
+    """The outcome c is 10·exp(−1/v) mg/L, with v in m/day."""
+    study = {"parameters.speed": {"key": "screening.aquifer.velocity", "range": ["0.5 m/day", "2 m/day"]}}
+    study |= {
+        "outcomes.c": {"observation": "well"},
+        "screening.model": "plug_flow",
+        "screening.aquifer.dispersivity": None,
+    }
+    return with_values(column(study), overrides or {})

@@ -51,6 +51,13 @@ def test_the_screening_examples_run():
         assert rtsim.load(ROOT / "cases/study_domenico.toml", tomllib.loads(block)).warnings == []
 
 
+@pytest.mark.parametrize("page", ["studies.md", "review.md"])
+def test_the_examples_of_studies_run(page, tmp_path):
+    [block] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+    summary = rtsim.run(rtsim.load(shipped("machine_factory"), tomllib.loads(block)), tmp_path).summary
+    assert summary["warnings"] == [] and bool(summary.get("decisions")) == (page == "studies.md")
+
+
 def test_the_examples_of_receptors_load():
     for page, base in (("streams.md", shipped("grindsted")), ("risk.md", column())):
         [block] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)

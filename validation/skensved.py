@@ -39,13 +39,8 @@ def _published(run: Runs) -> Iterator[Evidence]:
     for way, allowed, within in (("ingestion", 54.2, 1e-3), ("inhalation", 0.72, 7e-3), ("skin", 25.4, 2e-3)):
         yield beside(f"Allowable by {way} (µg/L)", value("allowable:child", f"TCE:{way}"), allowed, within)
 
-    alone: dict = {
-        "screening": None,
-        "time": None,
-        "observations": None,
-        "risk.people": None,
-        "species.TCE.solubility": None,
-    }
+    alone: dict = dict.fromkeys(["screening", "time", "observations", "risk.people", "species.TCE.solubility"])
+    alone |= dict.fromkeys(["parameters", "outcomes", "ensemble", "review"])
     for number in range(3):
         alone |= {f"stream.seepage[{number}].from": None, f"stream.seepage[{number}].concentration.TCE": "130 ug/L"}
     table = run(CASE, alone).observations

@@ -106,8 +106,87 @@ def stream_samples() -> None:
     write("stream_samples.csv", {"name": list(observed), "x (m)": x.astype(int), "y (m)": y, "VC (ug/L)": shown})
 
 
+def _observed(name: str, changes: dict[str, Any], places: dict[str, Any]) -> pandas.DataFrame:
+    """By place and variable."""
+    case = rtsim.load(
+        FOLDER.parent / f"{name}.toml", changes | {"observations": {key: {"at": at} for key, at in places.items()}}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        table = rtsim.run(case, folder, report=False).observations
+    return table.pivot(index="name", columns="variable", values="value").loc[list(places)]
+
+
+def airfield_heads() -> None:
+    random = np.random.default_rng(5)
+    across, y, z = random.uniform([-1, 30, 44], [1, 620, 49], (47, 3)).T
+    x, y, z = np.round([EAST + 450 + across * (180 + 0.37 * y), NORTH + y, z], 1)
+    places = {f"P{at + 1}": {"x": x[at], "y": y[at], "z": z[at]} for at in range(47)}
+    heads = _observed("brand_3d", dict.fromkeys(("species", "sources", "redox", "time")) | _clean(), places)["head"]
+    write(
+        "airfield_heads.csv",
+        {"well": list(places), "x": x, "y": y, "z": z, "head (m)": (heads + random.normal(0, 0.01, 47)).round(3)},
+    )
+
+
+def _clean() -> dict[str, Any]:
+    boundaries = rtsim.load(FOLDER.parent / "brand_3d.toml").tables["boundaries"]
+    return {f"boundaries.{name}.concentration": None for name, one in boundaries.items() if "concentration" in one}
+
+
+def transect_samples() -> None:
+    random, donor = np.random.default_rng(6), "redox.donors.toluene."
+    true = {donor + "rate": {"O2": "0.05 mg/L/day", "SO4": "0.01 mg/L/day"}, donor + "half_saturation": "1 mg/L"}
+    places = {
+        f"W{x}-{level}": {"x": x, "z": z} for x in range(15, 136, 20) for level, z in enumerate((2.7, 2.0, 1.3), 1)
+    }
+    table = _observed("monod_transect", true | {"measurements": None}, places)
+    columns: dict[str, Any] = {"well": list(places), **{axis: [one[axis] for one in places.values()] for axis in "xz"}}
+    for name, limit in (("toluene", 0.005), ("O2", 0.1), ("SO4", 1)):
+        values = table[name] * random.lognormal(0, 0.1, len(places))
+        columns[f"{name} (mg/L)"] = [f"<{limit}" if value < limit else f"{value:.3g}" for value in values]
+    write("transect_samples.csv", columns)
+
+
+def sites(count: int) -> dict[str, Any]:
+    """Of models I and V."""
+    random = np.random.default_rng(7)
+
+    def spread(low: float, high: float, where: Any = True) -> Any:
+        values = [float(f"{one:.2g}") for one in np.exp(random.uniform(np.log(low), np.log(high), count))]
+        return np.where(where, values, np.nan)
+
+    clay, kinds = random.random(count) < 0.5, random.integers(4, size=count)
+    return {
+        "site": [f"Synthetic {number}" for number in range(1, count + 1)],
+        "model": np.where(clay, "I", "V"),
+        "species": np.array(["benzene", "TCE", "PCE", "MTBE"])[kinds],
+        "concentration (mg/L)": spread(0.01, 100),
+        "standard (ug/L)": np.array([1, 1, 1, 5])[kinds],
+        "distance (m)": spread(50, 500),
+        "length (m)": spread(3, 40),
+        "width (m)": spread(3, 40),
+        "infiltration (mm/year)": (infiltration := spread(30, 300)),
+        "recharge (mm/year)": infiltration,
+        "thickness (m)": spread(4, 25),
+        "velocity (m/year)": spread(20, 300),
+        "porosity": spread(0.2, 0.35),
+        "longitudinal (m)": spread(0.5, 5),
+        "horizontal (m)": spread(0.01, 0.1),
+        "vertical (m)": spread(0.001, 0.01),
+        "decay (1/year)": spread(0.01, 2),
+        "cover_thickness (m)": spread(2, 15, clay),
+        "cover_porosity": spread(0.3, 0.4, clay),
+        "cover_dispersivity (m)": spread(0.05, 0.2, clay),
+        "cover_diffusion (m^2/s)": spread(6e-10, 1.2e-9, clay),
+        "cover_decay (1/year)": spread(0.01, 0.3, clay),
+    }
+
+
 if __name__ == "__main__":
     airfield()
     weather()
     pumping()
     stream_samples()
+    airfield_heads()
+    transect_samples()
+    write("sites.csv", sites(40))

@@ -1,8 +1,13 @@
 """What every kind of case has."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import tomli_w
+
+from rtsim.case.schema.study import StudyDocument
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,11 +17,17 @@ class Case:
     title: str
     path: Path | None
     warnings: list[str]
-    text: str = field(repr=False)  # TOML, as it will be run
+    written: str | None = field(repr=False)  # the file, if it has one
     changed: bool = field(repr=False)  # by overrides
     tables: dict[str, Any] = field(repr=False)
+    study: StudyDocument = field(repr=False, kw_only=True)
     files: dict[str, bytes] = field(default_factory=dict, repr=False, kw_only=True)  # that it names, as they were read
     paths: list[Path] = field(default_factory=list, repr=False, kw_only=True)  # where those are
+
+    @cached_property
+    def text(self) -> str:
+        """TOML, as it will be run."""
+        return self.written if self.written is not None and not self.changed else tomli_w.dumps(self.tables)
 
     @property
     def optional_tables(self) -> list[str]:

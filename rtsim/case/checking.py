@@ -1,12 +1,19 @@
 """Validation against the schema, with pydantic's errors put into a user's words."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from rtsim.case.paths import find
 from rtsim.case.schema import FORMAT
-from rtsim.case.values import Fault, Table
+from rtsim.case.schema.study import STUDY_TABLES, StudyDocument
+from rtsim.case.values import Fault, Table, suggestion
+from rtsim.errors import CaseError
 
+MOST_FAULTS = 12
 Schema = TypeVar("Schema", bound=Table)
 
 _EXPECTED = {
@@ -33,6 +40,41 @@ def validate(tables: dict[str, Any], schema: type[Schema]) -> Schema:
         newer = type(version) is int and version > FORMAT
         advice = "this file needs a newer rtsim" if newer else f"put format = {FORMAT} on the first line"
         raise Fault("format", f"this version of rtsim reads format {FORMAT}; {advice}")
+    return _validated(tables, schema)
+
+
+def read_study(tables: dict[str, Any]) -> StudyDocument:
+    """The tables that a case of any kind may have."""
+    study = _validated({key: table for key, table in tables.items() if key in STUDY_TABLES}, StudyDocument)
+    species = tables["species"] if isinstance(tables.get("species"), dict) else {}
+    for name in study.review.released.keys() - species.keys():
+        raise Fault(f"review.released.{name}", f"is not listed under [species]; {suggestion(name, species)}")
+    for key in study.review.sources:
+        try:
+            find(tables, key)
+        except Fault as fault:
+            message = str(fault).replace(", which must have its best estimate", "")
+            raise Fault("review.sources", message) from None
+    return study
+
+
+@contextmanager
+def refusing(path: Path | None) -> Iterator[None]:
+    """Turn faults into the error that a user gets."""
+    try:
+        yield
+        return
+    except Fault as fault:
+        faults: list[Any] = [fault]
+    except ExceptionGroup as group:
+        faults = list(group.exceptions)
+    lines = list(dict.fromkeys(": ".join(filter(None, [str(path or "case"), one.key, str(one)])) for one in faults))
+    if len(lines) > MOST_FAULTS:
+        lines[MOST_FAULTS:] = [f"… and {len(lines) - MOST_FAULTS} more"]
+    raise CaseError("\n".join(lines)) from None
+
+
+def _validated(tables: dict[str, Any], schema: type[Schema]) -> Schema:
     try:
         return schema.model_validate(tables)
     except ValidationError as invalid:
@@ -60,6 +102,7 @@ def _fault(error: Any, tables: dict[str, Any]) -> Fault:
     elif error["type"] == "missing":
         page = "screening-keys" if is_screening(tables) else "case-file"
         page = "receptor-keys" if key.startswith((".stream", ".risk")) else page
+        page = "study-keys" if error["loc"][0] in STUDY_TABLES else page
         message = f"is missing; add it (docs/{page}.md describes every key)"
     elif error["type"] in _EXPECTED:
         message = f"expected {_EXPECTED[error['type']]}, not {error['input']!r:.60}"

@@ -18,12 +18,14 @@ def shipped_cases() -> dict[str, Path]:
 
 
 def titles() -> dict[str, str]:
-    return {name: tomllib.loads(path.read_text("utf-8"))["title"] for name, path in shipped_cases().items()}
+    cases = {name: tomllib.loads(path.read_text("utf-8"))["title"] for name, path in shipped_cases().items()}
+    return cases | {"sites": "A table of 40 synthetic sites, for `rtsim rank`"}
 
 
 def copy_example(name: str, folder: Path) -> Path:
     """With the files that it names, which go into NAME_data."""
-    cases, name = shipped_cases(), name.removesuffix(".toml")
+    cases = shipped_cases() | {"sites": examples_folder() / "data" / "sites.csv"}
+    name = name.removesuffix(".toml").removesuffix(".csv")
     if name not in cases:
         raise CaseError(f'there is no example "{name}"; choose from {", ".join(cases)}')
     content, copies = cases[name].read_bytes(), {}

@@ -1,7 +1,7 @@
 """The files that a case names. Their bytes are kept, so that the results can hold exactly what was read."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rtsim.case.values import Fault, suggestion
 
 LARGEST = 2_000_000_000  # bytes
+OWN_CASES = ("case.toml", "calibrated.toml")  # of a results folder
 
 
 class File(NamedTuple):
@@ -22,13 +23,19 @@ class File(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, case: Path | None, warnings: list[str]) -> None:
-        self._folder, self._warnings = case.parent if case else Path(), warnings
+    def __init__(self, case: Path | None, warnings: list[str], sent: Mapping[str, bytes] | None = None) -> None:
+        """With files that were `sent` along, the disk is not read."""
+        self._sent = sent
+        self._folder, self.warnings = case.parent if case else Path(), warnings
         self._copies = _copies(case) if case else {}
         self.files: dict[str, bytes] = {}  # by their names in the case
         self.paths: list[Path] = []  # of those that are not the copies in a results folder
 
     def _read(self, name: str) -> bytes:
+        if self._sent is not None:
+            if name not in self._sent:
+                raise Fault("", "was not read when the study began; name it among a parameter's values")
+            return self._sent[name]
         path = self._folder / self._copies.get(name, name)
         try:
             if not path.exists() and "\\" in name:  # written on Windows
@@ -54,14 +61,14 @@ class Inputs:
             yield File(name, self.files[name], warnings)
         except Fault as fault:
             raise Fault(key, ": ".join(filter(None, [name, fault.key, str(fault)]))) from None
-        self._warnings += [text for one in warnings if (text := f"{name}: {one}") not in self._warnings]
+        self.warnings += [text for one in warnings if (text := f"{name}: {one}") not in self.warnings]
 
 
 def _copies(case: Path) -> dict[str, str]:
     """The case in a results folder reads the copies of its files there."""
     try:
         listed = (
-            json.loads(case.with_name("summary.json").read_text("utf-8"))["inputs"] if case.name == "case.toml" else {}
+            json.loads(case.with_name("summary.json").read_text("utf-8"))["inputs"] if case.name in OWN_CASES else {}
         )
         return {name: Path(entry["file"]).name for name, entry in listed.items()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):

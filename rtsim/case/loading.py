@@ -6,28 +6,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from rtsim.case import text
 from rtsim.case.advice import advice
 from rtsim.case.base import Case
-from rtsim.case.checking import is_screening, validate
+from rtsim.case.checking import is_screening, read_study, refusing, validate
 from rtsim.case.flow import build_flow
 from rtsim.case.inputs import Inputs
-from rtsim.case.measurements import Measurement, read_measurements
-from rtsim.case.probes import Probe, build_probes
+from rtsim.case.measurements import Measurement, site_measurements
+from rtsim.case.probes import PointProbe, Probe, WellProbe, build_probes
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.receptors.of_numerical import numerical_receptors
 from rtsim.case.schema import Document, Timing
+from rtsim.case.schema.study import without_study
 from rtsim.case.site import Site
 from rtsim.case.timeline import output_times
 from rtsim.case.transport import build_transport
 from rtsim.case.units import measure
 from rtsim.case.values import Fault
 from rtsim.engines.interface import Problem
-from rtsim.errors import CaseError
-
-MOST_FAULTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class NumericalCase(Case):
     site: Site = field(repr=False)
     problem: Problem = field(repr=False)
     probes: dict[str, Probe] = field(repr=False)
-    measurements: list[Measurement] = field(repr=False)
+    measurements: list[Measurement[PointProbe | WellProbe]] = field(repr=False)
     receptors: Receptors | None = field(repr=False)
 
 
@@ -48,22 +44,27 @@ def load(
     `mesh` is a FiPy mesh, which takes the place of the case's grid or mesh file.
     """
     path = None if isinstance(source, Mapping) else Path(source)
-    try:
-        return _load(path, source, overrides or {}, mesh)
-    except Fault as fault:
-        faults: list[Any] = [fault]
-    except ExceptionGroup as group:
-        faults = list(group.exceptions)
-    lines = list(dict.fromkeys(": ".join(filter(None, [str(path or "case"), one.key, str(one)])) for one in faults))
-    if len(lines) > MOST_FAULTS:
-        lines[MOST_FAULTS:] = [f"… and {len(lines) - MOST_FAULTS} more"]
-    raise CaseError("\n".join(lines))
+    with refusing(path):
+        return _load(path, source, overrides or {}, mesh, Inputs(path, []))
 
 
-def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: Any) -> Case:
-    warnings: list[str] = []
-    inputs = Inputs(path, warnings)
-    written = None if path is None else text.read_text(path, warnings)
+def load_sent(tables: Mapping[str, Any], files: Mapping[str, bytes], overrides: Mapping[str, Any]) -> Case:
+    """For a run of a study, which may be on another machine."""
+    with refusing(None):
+        return _load(None, tables, overrides, None, Inputs(None, [], files))
+
+
+def load_variant(case: Case, overrides: Mapping[str, Any]) -> Case:
+    """Only files that the case has not read come from the disk."""
+    inputs = Inputs(case.path, [])
+    inputs.files |= case.files
+    with refusing(case.path):
+        return _load(case.path, case.tables, overrides, None, inputs)
+
+
+def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: Any, inputs: Inputs) -> Case:
+    warnings = inputs.warnings
+    written = None if path is None or isinstance(source, Mapping) else text.read_text(path, warnings)
     tables = text.with_values(source if written is None else text.parse(written), overrides)
     if "time.end" in overrides and "time.outputs" not in overrides:
         _drop_late_outputs(tables)
@@ -74,17 +75,19 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
         tables.pop("grid", None)
         tables["mesh"] = (tables["mesh"] if isinstance(tables.get("mesh"), dict) else {}) | {"file": FILE}
     parts: tuple[Any, ...]
+    study, model = read_study(tables), without_study(tables)
     if is_screening(tables):
         from rtsim.case.screening.case import ScreeningCase, build_screening
 
         kind: type[Case] = ScreeningCase
-        parts = build_screening(tables, inputs, warnings)
+        parts = build_screening(model, inputs, warnings)
     else:
-        kind, parts = NumericalCase, _build_numerical(tables, inputs, warnings)
+        kind, parts = NumericalCase, _build_numerical(model, inputs, warnings)
     changed = bool(overrides) or mesh is not None
-    as_run = written if written is not None and not changed else tomli_w.dumps(tables)
     title = tables.get("title") or (path.stem if path else "Untitled case")
-    return kind(title, path, warnings, as_run, changed, tables, *parts, files=inputs.files, paths=inputs.paths)
+    return kind(
+        title, path, warnings, written, changed, tables, *parts, study=study, files=inputs.files, paths=inputs.paths
+    )
 
 
 def _build_numerical(
@@ -95,7 +98,7 @@ def _build_numerical(
     flow = build_flow(site)
     transport = build_transport(site, flow)
     probes = build_probes(site, flow)
-    measurements = read_measurements(site, probes)
+    measurements = site_measurements(site, probes)
     warnings += advice(site, flow, transport)
 
     outputs, end, solver = output_times(document.time), site.timeline.end, document.solver

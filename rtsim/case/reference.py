@@ -14,6 +14,7 @@ from rtsim.case.schema import Document
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.schema.stream import Stream
+from rtsim.case.schema.study import StudyDocument
 from rtsim.case.values import Label, Series, Table
 
 INTRODUCTION = """\
@@ -47,10 +48,19 @@ RECEPTOR_INTRODUCTION = """\
 A numerical or a screening [case file](case-file.md) may have `[stream]` and `[risk]`, and a stream may stand alone.
 [Streams](streams.md) and [risk](risk.md) explain them.
 """
+STUDY_INTRODUCTION = """\
+# Study keys
+
+<!-- Made from the schema by `make docs`. To change it, edit rtsim/case/schema/study.py. -->
+
+[Studies](studies.md) and the [review](review.md) explain these. A *value* is written as the one in the case that it
+stands for: with a unit of the same kind, or as a bare number.
+"""
 INTRODUCTIONS = {
     "case-file": INTRODUCTION,
     "screening-keys": SCREENING_INTRODUCTION,
     "receptor-keys": RECEPTOR_INTRODUCTION,
+    "study-keys": STUDY_INTRODUCTION,
 }
 PLAIN = {float: "number", int: "whole number", bool: "`true` or `false`", str: "text"}
 
@@ -104,6 +114,8 @@ def _below(root: type[Table], without: Collection[type[Table]] = ()) -> list[typ
 def tables_of(page: str) -> list[type[Table]]:
     """A table that several kinds of case share stands on the first page."""
     numerical = _below(Document, (Stream, Risk))
+    if page == "study-keys":
+        return _below(StudyDocument)
     if page == "receptor-keys":
         return _below(Stream, numerical) + _below(Risk, numerical)
     return numerical if page == "case-file" else _below(ScreeningDocument, [*numerical, Stream, Risk])

@@ -82,6 +82,25 @@ def _ungrouped(text: str) -> str:
     return text.replace(found[1] or found[2], "") if found else text
 
 
+def decimal_commas(sheet: Sheet, columns: list[int]) -> bool:
+    """Whether most cells that show a decimal mark have a comma, for a table in which single rows may be wrong."""
+    cells = [row.cells[column].partition(" ")[0] for row in sheet.rows[:2000] for column in columns]
+    commas = sum("," in cell and is_number(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
+    return commas > sum("." in cell and is_number(cell) for cell in cells)
+
+
+def number_in(text: str, commas: bool) -> float:
+    """A cell of such a table."""
+    bare = _ungrouped(text)
+    if bare == text and ("." if commas else ",") in text and is_number(text):
+        mark, other = ("point", "commas") if commas else ("comma", "points")
+        raise ValueError(f'the {mark} in "{text}" is ambiguous; use decimal {other}, and no separator of thousands')
+    bare = bare.replace(",", ".", 1)
+    if not _NUMBER.fullmatch(bare) or not math.isfinite(value := float(bare.lower().replace("d", "e"))):
+        raise ValueError(f'"{text[:40]}" is not a number; write one like 0.25 or 2.5e-1')
+    return value
+
+
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text.replace(",", ".", 1)))
 
@@ -117,6 +136,19 @@ def _split(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
         ) from None
 
 
+def _split_each(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
+    """A stray quote spoils its own line only. A cell may still run over a few."""
+    place = 0
+    while place < len(lines):
+        ends = range(place + 1, min(place + 6, len(lines) + 1)) if '"' in lines[place] else ()
+        end = next((end for end in ends if "".join(lines[place:end]).count('"') % 2 == 0), place + 1)
+        rows = list(_split(lines[place:end], delimiter, start + place))
+        if end > place + 1 and (len(rows) > 1 or any(cell.count(delimiter) > 2 for cell in rows[0].cells)):
+            end, rows = place + 1, list(_split(lines[place : place + 1], delimiter, start + place))
+        yield from rows
+        place = end
+
+
 def _workbook(file: File, name: str | None) -> list[list[Row]]:
     """The rows of each sheet, or of the one with this name."""
     import openpyxl
@@ -147,7 +179,9 @@ def _workbook(file: File, name: str | None) -> list[list[Row]]:
     return tables
 
 
-def _candidates(file: File, sheet: str | None) -> Iterator[tuple[Row, Callable[[], Iterable[Row]]]]:
+def _candidates(
+    file: File, sheet: str | None, split: Callable[..., Iterator[Row]]
+) -> Iterator[tuple[Row, Callable[[], Iterable[Row]]]]:
     """Each way to find a header near the top: the header, and what reads the rest."""
     if file.suffix in (".xls", ".ods"):
         raise Fault("", "is a workbook of a kind that cannot be read; save it as xlsx or CSV")
@@ -167,37 +201,43 @@ def _candidates(file: File, sheet: str | None) -> Iterator[tuple[Row, Callable[[
                 following = next((text for text in lines[start + 1 : start + 20] if text.strip()), "")
                 if set(following) & set(";\t|") - set(line) or len(following.split()) < 2:
                     continue
-            yield header, partial(_split, lines[start + 1 :], delimiter, start + 1)
+            yield header, partial(split, lines[start + 1 :], delimiter, start + 1)
 
 
-def read_sheet(file: File, is_header: Callable[[list[str]], bool], expected: str, sheet: str | None = None) -> Sheet:
+def read_sheet(
+    file: File, is_header: Callable[[list[str]], bool], expected: str, sheet: str | None = None, every_row: bool = False
+) -> Sheet:
     """Titles above the header, comments, totals, empty rows and repeats of the header are passed over.
 
-    Of the rows that could be the header, it is the first that has numbers right below it.
+    Of the rows that could be the header, it is the first that has numbers right below it. With `every_row`,
+    a row that is too long is kept for the caller to report, and so is a well-filled one that starts like a total.
     """
     possible = []
-    for row, rest in _candidates(file, sheet):
+    for row, rest in _candidates(file, sheet, _split_each if every_row else _split):
         header = [_clean(cell) for cell in row.cells]
         if is_header(header):
             possible.append((header, rest))
-            below = next(iter(_with_units(header, list(islice(_rows(header, rest()), 2)))[1]), None)
+            below = next(iter(_with_units(header, list(islice(_rows(header, rest(), every_row), 2)))[1]), None)
             if below and len(below.cells) <= len(header) and any(map(_is_value, below.cells)):
                 possible = possible[-1:]
                 break
     if not possible:
         raise Fault("", f"has no header row; expected {expected}")
-    return _body(possible[0][0], possible[0][1]())
+    return _body(possible[0][0], possible[0][1](), every_row)
 
 
 def _is_value(cell: str) -> bool:
     return bool(_FIGURE.match(cell) or cell.startswith("#") or cell.lower() in ("nan", "n/a", "inf"))
 
 
-def _rows(header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
+def _rows(header: list[str], rows: Iterable[Row], every_row: bool) -> Iterator[Row]:
     """Without empty cells at their ends."""
     for line, cells in rows:
         cells = [_clean(cell) for cell in cells]
-        if not any(cells) or _COMMENT.match(cells[0]) or _SUMMARY.fullmatch(next(filter(None, cells))):
+        if not any(cells):
+            continue
+        aside = _COMMENT.match(cells[0]) or _SUMMARY.fullmatch(next(filter(None, cells)))
+        if aside and not (every_row and sum(map(bool, cells)) > len(header) / 2):
             continue
         if (cells + [""] * len(header))[: len(header)] != header:
             yield Row(line, cells[: max(place for place, cell in enumerate(cells) if cell) + 1])
@@ -216,14 +256,14 @@ def _with_units(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row
     return [f"{name} ({unit})" if unit else name for name, unit in new], rows[1:]
 
 
-def _body(header: list[str], rest: Iterable[Row]) -> Sheet:
-    header, rows = _with_units(header, list(_rows(header, rest)))
+def _body(header: list[str], rest: Iterable[Row], every_row: bool) -> Sheet:
+    header, rows = _with_units(header, list(_rows(header, rest, every_row)))
     while not header[-1]:
         header.pop()
     for line, cells in rows:
-        if len(cells) > len(header):
+        if len(cells) > len(header) and not every_row:
             advice = "if those are decimal commas, put semicolons between the columns"
             raise Fault(f"line {line}", f"has {len(cells)} cells under a header of {len(header)}; {advice}")
     if not rows:
         raise Fault("", "has no rows below its header")
-    return Sheet(header, [Row(line, (cells + [""] * len(header))[: len(header)]) for line, cells in rows])
+    return Sheet(header, [Row(line, cells + [""] * (len(header) - len(cells))) for line, cells in rows])

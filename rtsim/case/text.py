@@ -5,8 +5,11 @@ import copy
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from rtsim.case.values import Fault
 from rtsim.errors import CaseError
@@ -74,11 +77,15 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key.strip(), text.strip()
 
 
+def key_parts(key: str) -> list[str]:
+    return ["".join(groups) for groups in _KEY_PART.findall(key)]
+
+
 def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with new values at key paths such as `grid.x[0].cells`. None removes a key."""
     result = _plain(tables)
     for key, value in values.items():
-        parts = ["".join(groups) for groups in _KEY_PART.findall(key)]
+        parts = key_parts(key)
         if not parts:
             raise Fault(key, "is not a key path, like materials.sand.porosity")
         place: Any = result
@@ -108,3 +115,22 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else copy.copy(value)
+
+
+def rewritten(text: str, values: Mapping[str, Any]) -> str:
+    """With new values at key paths that it has, and with its comments and layout."""
+    import tomlkit
+
+    document, wanted = tomlkit.parse(text), with_values(parse(text), values)
+    for key, value in values.items():
+        *above, last = key_parts(key)
+        place: Any = document
+        for part in above:
+            place = place[int(part) if isinstance(place, list) else part]
+        place[int(last) if isinstance(place, list) else last] = value
+    # Dotted keys in inline tables can trip the editor, and the values matter more than the layout.
+    edited = tomlkit.dumps(document)
+    with suppress(Fault):
+        if parse(edited) == wanted:
+            return edited
+    return tomli_w.dumps(wanted)

@@ -80,6 +80,14 @@ def is_unit(text: str) -> bool:
         return False
 
 
+def split(written: object) -> tuple[float, str] | None:
+    """The number and the unit of a value, or "" for that of a bare number. None if it is neither."""
+    if isinstance(written, int | float) and not isinstance(written, bool):
+        return float(written), ""
+    match = _NUMBER.fullmatch(_plain(written)) if isinstance(written, str) and len(written) <= LONGEST else None
+    return (float(match[1]), match[2].strip()) if match and is_unit(match[2].strip()) else None
+
+
 def measure(text: object, targets: tuple[str, ...], kind: str, example: str) -> tuple[float, str]:
     """The value of a text in the first of the `targets` that fits its unit, and that target."""
     like = f'like "{example}"'

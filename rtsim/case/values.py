@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from difflib import get_close_matches
-from typing import Annotated, Any, Generic, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
@@ -33,6 +33,8 @@ class Table(BaseModel):
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
+    beside: ClassVar[tuple[str, ...]] = ()  # keys that may stand here too, and are taken out beforehand
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
@@ -40,7 +42,7 @@ class Table(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given if isinstance(given, dict) else ():
             if key not in known:
-                raise Fault(str(key), f"unknown key; {suggestion(str(key), known)}")
+                raise Fault(str(key), f"unknown key; {suggestion(str(key), [*known, *cls.beside])}")
         return given
 
     @classmethod

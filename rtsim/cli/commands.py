@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import rtsim
-from rtsim.cli import summaries
+from rtsim.cli import studies, summaries
+from rtsim.cli.options import CasePath, Report, Settings, Threads, load, say_where
 from rtsim.cli.terminal import activity, exit_statuses, print_pairs, progress_bar, warn
 
 app = typer.Typer(
@@ -17,14 +18,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help='Change a value, like --set "time.end=10 year". May be repeated.'),
-]
-Threads = Annotated[int | None, typer.Option(metavar="N", help="One for each core if left out.")]
-Report = Annotated[bool, typer.Option(help="Write report.html.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -42,14 +35,6 @@ def _options(
     pass
 
 
-def _load(path: Path, settings: list[str] | None) -> "rtsim.Case":
-    from rtsim.case.text import parse_setting
-
-    case = rtsim.load(path, dict(map(parse_setting, settings or ())))
-    warn(case.warnings)
-    return case
-
-
 @app.command()
 def run(
     case: CasePath,
@@ -63,7 +48,7 @@ def run(
     from rtsim.case.checking import is_screening
 
     with exit_statuses():
-        loaded = _load(case, settings)
+        loaded = load(case, settings)
         screening = is_screening(loaded.tables)
         with nullcontext() if screening else progress_bar(loaded.title) as advance:
             results = rtsim.run(loaded, out, threads=threads, engine=engine, report=report, progress=advance)
@@ -77,11 +62,8 @@ def run(
                 f"largest balance error {max(summary['balance_error'].values()):.0e}."
             )
         summaries.print_receptors(results)
-        _say_where(results, report)
-
-
-def _say_where(results: "rtsim.Results", report: bool) -> None:
-    typer.echo(f"Report: {results.path / 'report.html'}" if report else f"Results: {results.path}")
+        summaries.print_decisions(results)
+        say_where(results, report)
 
 
 @app.command()
@@ -101,14 +83,18 @@ def compare(
 ) -> None:
     """Run a screening case beside its numerical twin."""
     with exit_statuses():
-        loaded = _load(case, settings)
+        loaded = load(case, settings)
         drops = [name.strip() for names in drop for name in names.split(",")] if drop else None
         with activity() as tell:
             options: dict[str, Any] = {"drop": drops, "against": against, "threads": threads, "report": report}
             results = rtsim.compare(loaded, out, progress=lambda text: tell(f"Twin {text}"), **options)
         warn(results.summary["warnings"][len(loaded.warnings) :])
         summaries.print_comparison(results)
-        _say_where(results, report)
+        say_where(results, report)
+
+
+for _study in (studies.sweep, studies.ensemble, studies.calibrate, studies.rank):
+    app.command()(_study)
 
 
 @app.command()
@@ -140,9 +126,10 @@ def validate(
 def check(case: CasePath, settings: Settings = None) -> None:
     """Validate a case and describe it, without solving."""
     with exit_statuses():
-        loaded = _load(case, settings)
+        loaded = load(case, settings)
+        described = summaries.description(loaded) | studies.description(loaded)
         typer.echo(f"{case} is valid: {loaded.title}")
-        for heading, pairs in summaries.description(loaded).items():
+        for heading, pairs in described.items():
             if heading:
                 typer.echo(f"{heading}:")
             print_pairs(pairs)
@@ -173,4 +160,4 @@ def example(name: Annotated[str | None, typer.Argument(help="The case to copy.",
             typer.echo("Copy one here with: rtsim example NAME")
         else:
             path = copy_example(name, Path())
-            typer.echo(f"Wrote {path}. Run it with: rtsim run {path}")
+            typer.echo(f"Wrote {path}. Run it with: rtsim {'rank' if path.suffix == '.csv' else 'run'} {path}")

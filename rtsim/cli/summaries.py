@@ -35,7 +35,7 @@ def _number(value: float, digits: int = 5) -> str:
     return "" if math.isnan(value) else f"{value:.{digits}g}"
 
 
-def _print_some(header: list[str], rows: list[list[str]], file: str) -> None:
+def print_some(header: list[str], rows: list[list[str]], file: str) -> None:
     print_table([header, *rows[:MOST_ROWS]])
     if len(rows) > MOST_ROWS:
         typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {file}")
@@ -53,7 +53,7 @@ def print_values(results: "Results") -> None:
         ]
         for row in rows
     ]
-    _print_some(["time", "observation", "variable", "value", "unit"], cells, "observations.csv")
+    print_some(["time", "observation", "variable", "value", "unit"], cells, "observations.csv")
 
 
 def print_receptors(results: "Results") -> None:
@@ -61,6 +61,13 @@ def print_receptors(results: "Results") -> None:
 
     for label, text in conclusions(results.summary):
         typer.echo(f"{label}: {text}.")
+
+
+def print_decisions(results: "Results") -> None:
+    for one in results.summary.get("decisions", ()):
+        values = ((key.replace("_", " "), one[key]) for key in ("target", "best_estimate", "worst_case", "percentile"))
+        figures = ", ".join(f"{label} {value:.3g}" for label, value in values if value is not None)
+        typer.echo(f"{one['outcome']}: {one['decision']}, since {one['reason']} ({figures}).")
 
 
 def _verdict(row: Any) -> str:
@@ -89,9 +96,7 @@ def print_comparison(results: "Results") -> None:
             ]
             for row in rows
         ]
-        _print_some(
-            ["time", "observation", "variable", "screening", "twin", "unit", "verdict"], cells, "comparison.csv"
-        )
+        print_some(["time", "observation", "variable", "screening", "twin", "unit", "verdict"], cells, "comparison.csv")
     for answer, score in results.summary.get("against", {}).items():
         text = f"Against our {answer} answer: {score['agreeing']} of {score['counted']} values are within 2%"
         if score["undecided"]:

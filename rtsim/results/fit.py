@@ -1,5 +1,8 @@
 """The model's value for each measurement, and how well the two agree."""
 
+from collections.abc import Collection, Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +12,7 @@ from rtsim.case.measurements import Measurement
 from rtsim.engines.interface import Snapshot
 from rtsim.numerics.stepping import LARGEST_SHARE
 from rtsim.results.observing import Observer
+from rtsim.results.tables import TableWriter
 
 COLUMNS = ("time", "name", "variable", "relation", "measured", "modelled", "residual", "unit")
 
@@ -70,21 +74,31 @@ class Fit:
         measured = one.value / size
         return Pair.of(observer.time(one.time), one.name, one.variable, one.relation, measured, modelled, unit)
 
-    def by_variable(self) -> dict[str, list[Pair]]:
-        names = dict.fromkeys(pair.variable for pair in self.pairs)
-        return {name: [pair for pair in self.pairs if pair.variable == name] for name in names}
-
     def statistics(self) -> dict[str, dict[str, Any]]:
-        return {
-            name: statistics(pairs, name in self._observer.concentration) for name, pairs in self.by_variable().items()
-        }
+        return statistics(self.pairs, self._observer.concentration)
+
+
+def by_variable(pairs: Sequence[Pair]) -> dict[str, list[Pair]]:
+    return {
+        name: [pair for pair in pairs if pair.variable == name] for name in dict.fromkeys(one.variable for one in pairs)
+    }
+
+
+def statistics(pairs: Sequence[Pair], species: Collection[str]) -> dict[str, dict[str, Any]]:
+    return {name: _statistics(own, name in species) for name, own in by_variable(pairs).items()}
+
+
+def write_pairs(path: Path, pairs: Sequence[Pair]) -> None:
+    with closing(TableWriter(path, *COLUMNS)) as table:
+        for pair in pairs:
+            table.add(*pair)
 
 
 def _root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def statistics(pairs: list[Pair], species: bool) -> dict[str, Any]:
+def _statistics(pairs: list[Pair], species: bool) -> dict[str, Any]:
     """No value is made up for a non-detect: those are only counted, and checked against their limits."""
     limited = [pair.residual for pair in pairs if pair.relation != "="]
     result: dict[str, Any] = {"unit": pairs[0].unit, "values": len(pairs) - len(limited), "limits": len(limited)}

@@ -17,11 +17,12 @@ from typing import Any, Self
 
 from rtsim.case.base import Case
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.results.reading import COMPARED, FORMAT, OPTIONAL, TABLES, read_summary
+from rtsim.results.reading import FORMAT, TABLES, optional_tables, read_summary
 from rtsim.version import __version__
 
 FILES = (*TABLES, "fields.pvd", "case.toml", "report.html")
 TWIN_FILES = "twin*.toml"
+CALIBRATED = "calibrated.toml"
 INPUT_FILES = "input_*"
 FIELD_FILES = "fields_[0-9][0-9][0-9][0-9]*.vtu"
 
@@ -47,9 +48,14 @@ def _digest(path: Path) -> str:
 def _listed(folder: Path) -> list[Path]:
     """The files that are ours only if the summary says so. A twin or a copy that is changed becomes the user's."""
     summary = read_summary(folder) if _status(folder) == "complete" else {}
-    tables = [folder / name for name, key in OPTIONAL.items() if key in summary and (folder / name).exists()]
+    tables = [folder / name for name in optional_tables(summary) if (folder / name).exists()]
     digests = summary.get("twin_files", {}) | {one["file"]: one["sha256"] for one in summary.get("inputs", {}).values()}
-    files = [file for pattern in (TWIN_FILES, INPUT_FILES) for file in sorted(folder.glob(pattern)) if file.is_file()]
+    files = [
+        file
+        for pattern in (TWIN_FILES, CALIBRATED, INPUT_FILES)
+        for file in sorted(folder.glob(pattern))
+        if file.is_file()
+    ]
     return tables + [file for file in files if file.name in digests and digests[file.name] == _digest(file)]
 
 
@@ -65,9 +71,12 @@ def _copies(case: Case) -> dict[str, dict[str, str]]:
 
 
 class ResultsFolder:
-    def __init__(self, path: Path, case: Case, comparing: bool = False, inputs: Sequence[Path] = ()) -> None:
-        """`inputs` are files beside the case that it must not replace."""
-        self.path, self._case, self._comparing, self._inputs = path, case, comparing, [*inputs, *case.paths]
+    def __init__(
+        self, path: Path, case: Case, writes: Sequence[str] | None = None, inputs: Sequence[Path] = ()
+    ) -> None:
+        """It `writes` the optional tables of the case, unless others are named. It must not replace its `inputs`."""
+        self.path, self._case, self._inputs = path, case, [*inputs, *case.paths]
+        self._writes = case.optional_tables if writes is None else writes
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
         self._copies = _copies(case)
         self.summary |= {"inputs": self._copies} if self._copies else {}
@@ -77,14 +86,15 @@ class ResultsFolder:
         added = [file for file in _listed(self.path) if not (self._case.path and file.samefile(self._case.path))]
         return files + sorted(self.path.glob(FIELD_FILES)) + added
 
-    def add_twin(self, name: str, text: str) -> None:
+    def add_case(self, name: str, text: str) -> None:
+        """A twin, or a calibrated case."""
         (self.draft / name).write_text(text, encoding="utf-8")
         self.summary.setdefault("twin_files", {})[name] = _digest(self.draft / name)
 
     def _check_nothing_is_lost(self) -> None:
         ours = self._ours()
-        names = [one["file"] for one in self._copies.values()] + self._case.optional_tables
-        wanted = [file for name in names + [TWIN_FILES, *COMPARED] * self._comparing for file in self.path.glob(name)]
+        names = [one["file"] for one in self._copies.values()]
+        wanted = [file for name in [*names, *self._writes] for file in self.path.glob(name)]
         kept = [file for file in wanted if file not in ours]
         kept += [file for file in ours if any(one.exists() and file.samefile(one) for one in self._inputs)]
         if kept:
@@ -112,7 +122,8 @@ class ResultsFolder:
             raise CaseError(
                 f"{self.path}: cannot write results here ({error.strerror}); choose another --out"
             ) from None
-        (self.draft / "case.toml").write_text(self._case.text, encoding="utf-8")
+        if self._case.tables:  # a ranking has none
+            (self.draft / "case.toml").write_text(self._case.text, encoding="utf-8")
         for name, data in self._case.files.items():
             (self.draft / self._copies[name]["file"]).write_bytes(data)
         return self

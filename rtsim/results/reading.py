@@ -20,6 +20,21 @@ TABLES = ("observations.csv", "budget.csv", "emission.csv")
 # Those of a comparison, with the key that its summary then has. Without it, a file of that name is the user's.
 COMPARED = {"comparison.csv": "verdicts", "against.csv": "against"}
 OPTIONAL = COMPARED | {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk"}
+# A study lists those that it has written under "tables".
+STUDIED = (
+    "runs.csv",
+    "extremes.csv",
+    "trends.csv",
+    "statistics.csv",
+    "correlations.csv",
+    "estimates.csv",
+    "ranking.csv",
+)
+
+
+def optional_tables(summary: dict[str, Any]) -> list[str]:
+    studied = [name for name in STUDIED if name in summary.get("tables", ())]
+    return [name for name, key in OPTIONAL.items() if key in summary] + studied
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -44,9 +59,9 @@ class Results:
             raise CaseError(f'{path}: the run is not complete; its status is "{summary["status"]}"')
         # A later run may replace the folder. The tables are kept now; the fields are too large, and are guarded.
         self._stamp = self._current_stamp()
-        names = [*TABLES, *(name for name, key in OPTIONAL.items() if key in summary)]
+        names = [*TABLES, *optional_tables(summary)]
         self._tables = {file.stem: file.read_bytes() for name in names if (file := self.path / name).exists()}
-        self._index = fields.read_index(self.path) if self.summary.get("engine") != "screening" else []
+        self._index = fields.read_index(self.path) if summary.get("engine") not in ("screening", "study") else []
 
     def _current_stamp(self) -> tuple[int, int]:
         status = (self.path / "summary.json").stat()
@@ -54,7 +69,7 @@ class Results:
 
     def _check_unchanged(self) -> None:
         if not self._index:
-            raise KeyError("a screening result has no fields; run its twin for those")
+            raise KeyError("a screening result or a study has no fields; run a numerical case or a twin for those")
         if self._current_stamp() != self._stamp:
             raise CaseError(f"{self.path}: a later run has replaced these fields; give each run a folder of its own")
 
@@ -100,6 +115,15 @@ class Results:
     def risk(self) -> "pandas.DataFrame | None":
         """Doses, risks and quotients by species and pathway; None if nobody is exposed."""
         return tables.read(self._tables["risk"]) if "risk" in self._tables else None
+
+    def table(self, name: str) -> "pandas.DataFrame":
+        """One of a study's tables, such as "runs"."""
+        known = [Path(one).stem for one in self.summary.get("tables", ())]
+        if name not in known:
+            raise KeyError(
+                f'there is no table "{name}"; choose from {", ".join(known) or "none, since this is no study"}'
+            )
+        return tables.read_study(self._tables[name])
 
     @property
     def times(self) -> list[float]:

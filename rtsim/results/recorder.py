@@ -1,6 +1,7 @@
 """Writing a run's snapshots to its folder as they come."""
 
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from rtsim.results.fields import FieldWriter
 from rtsim.results.fit import COLUMNS, Fit
 from rtsim.results.history import MOST_POINTS, History
 from rtsim.results.observing import Observer, Reading
+from rtsim.results.outcomes import Follower, Outcome
 from rtsim.results.plumes import verdicts
 from rtsim.results.receptors.discharge import groundwater
 from rtsim.results.receptors.log import ReceptorLog
+from rtsim.results.review.findings import Findings, numerical_findings
 from rtsim.results.scenes.painter import Painter, has_blocks
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
@@ -23,8 +26,17 @@ BALANCE_REFUSED = 1e-3
 
 
 class Recorder(ExitStack):
-    def __init__(self, case: NumericalCase, folder: Path, engine: str, report: bool) -> None:
+    def __init__(
+        self,
+        case: NumericalCase,
+        folder: Path,
+        engine: str,
+        report: bool,
+        outcomes: Sequence[Outcome] = (),
+        fields: bool = True,
+    ) -> None:
         super().__init__()
+        self.follower, self._highest = Follower(outcomes), dict[str, float]()
         self._case, self._folder, self._engine = case, folder, engine
         self._observer = Observer(case)
         self._history = History(case.problem.outputs)
@@ -42,8 +54,10 @@ class Recorder(ExitStack):
         if transport and transport.napl:
             self._components = [transport.species[place].name for place in transport.napl.components]
             self._emission = table("emission.csv", "time", "quantity", "to", "amount", "rate", "unit")
-        self._fields = self.enter_context(closing(FieldWriter(folder, case.site.domain, self._observer.length)))
-        self._fit = Fit(self._observer)
+        self._fields = None
+        if fields:
+            self._fields = self.enter_context(closing(FieldWriter(folder, case.site.domain, self._observer.length)))
+        self.fit = Fit(self._observer)
         self._fitted = table("fit.csv", *COLUMNS) if case.measurements else None
         self._receptors = ReceptorLog(case.receptors, folder, self) if case.receptors else None
         self._painter = None
@@ -58,7 +72,7 @@ class Recorder(ExitStack):
         seconds, time = snapshot.time, self._observer.time(snapshot.time)
         is_output = seconds in self._outputs
         if self._fitted is not None:
-            for pair in self._fit.add(snapshot):
+            for pair in self.fit.add(snapshot):
                 self._fitted.add(*pair)
         if seconds and not is_output:
             due = self._observed + self._case.problem.outputs[-1] / MOST_POINTS
@@ -68,6 +82,7 @@ class Recorder(ExitStack):
         readings = list(self._observer.observe(snapshot, is_output))
         for name, reading in readings:
             self._observations.add(time, name, *reading)
+            self.follower.see(("observation", name, reading[0]), seconds, reading[1])
         if self._receptors is not None:
             self._assess(self._receptors, snapshot, readings, is_output)
         self._history.add(snapshot, time, readings, self._observer.pathways)
@@ -75,9 +90,12 @@ class Recorder(ExitStack):
             self._write_budget(snapshot, time)
             for name, error in self._observer.pathways.balance_errors(snapshot).items():
                 self._element_errors[name] = max(error, self._element_errors.get(name, 0.0))
-            fields = self._observer.fields(snapshot)
-            self._fields.add(time, fields)
-            self._history.add_fields(seconds, fields)
+            for name, solute in snapshot.solutes.items():
+                self._highest[name] = max(self._highest.get(name, 0.0), float(solute.concentration.max()))
+            if self._fields is not None:
+                fields = self._observer.fields(snapshot)
+                self._fields.add(time, fields)
+                self._history.add_fields(seconds, fields)
 
     def _assess(
         self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]], is_output: bool
@@ -86,6 +104,7 @@ class Recorder(ExitStack):
         log.add(assessment, [0] * is_output)
         for one in [*(log.receptors.constants() if self._steps == 0 else ()), *assessment.readings()]:
             self._observations.add(*log.scales.row(one))
+            self.follower.see(("observation", one.name, one.variable), one.time, log.scales.shown(one))
 
     def finish(self) -> None:
         """After the last snapshot of a run that has succeeded."""
@@ -110,10 +129,16 @@ class Recorder(ExitStack):
             rows = zip(terms, [*ledger.gains, *ledger.stored], [*ledger.rates, *ledger.stored_rates], strict=True)
             for term, amount, rate in rows:
                 self._budget.add(time, quantity, term, amount, rate * duration, unit)
+                self.follower.see(
+                    ("budget", term, quantity), snapshot.time, rate * duration if time is None else amount
+                )
         if snapshot.emission is not None:
             for name, columns in zip(self._components, snapshot.emission.T, strict=True):
                 for to, (amount, rate) in zip(("water", "gas"), columns, strict=True):
                     self._emission.add(time, name, to, amount, rate * duration, "mol")
+                    self.follower.see(("emission", to, name), snapshot.time, amount)
+            for to, amounts in zip(("water", "gas"), snapshot.emission[0], strict=True):
+                self.follower.see(("emission", to, ""), snapshot.time, amounts.sum())
 
     def summary(self) -> dict[str, Any]:
         units = self._observer.units
@@ -136,7 +161,7 @@ class Recorder(ExitStack):
             "warnings": warnings,
         }
         if self._fitted is not None:
-            summary["fit"] = self._fit.statistics()
+            summary["fit"] = self.fit.statistics()
         if self._receptors is not None:
             warnings += self._receptors.warnings()
             summary |= self._receptors.summary()
@@ -148,10 +173,15 @@ class Recorder(ExitStack):
             summary["plumes"] = {name: verdict.word for name, verdict in plumes.items()}
         return summary
 
-    def write_report(self) -> None:
+    def findings(self) -> Findings:
+        assert self._history.last is not None
+        return numerical_findings(self._case, self._history.last, self._highest)
+
+    def write_report(self, review: Findings, summary: dict[str, Any]) -> None:
         from rtsim.results.report.blocks import Blocks
         from rtsim.results.report.page import write_report
 
+        assert self._fields is not None
         blocks = Blocks(self._painter, self._observer, self._history, self._fields.last) if self._painter else None
-        path, summary = self._folder / "report.html", self.summary()
-        write_report(path, self._observer, self._history, summary, self._fit, blocks, self._receptors)
+        path = self._folder / "report.html"
+        write_report(path, self._observer, self._history, summary, self.fit, blocks, self._receptors, review)

@@ -28,6 +28,7 @@ NUMBERS: tuple[str, ...] = (
     "theirs",
 )
 NUMBERS += ("measured", "modelled", "residual", "concentration", "dose", "lifetime_dose", "risk", "hazard", "quotient")
+WORDS = ("site", "species", "model", "name", "parameter", "outcome", "unit", "status", "note", "varied", "published")
 
 
 def shown_time(seconds: float | None, duration: float) -> float | None:
@@ -50,7 +51,7 @@ class TableWriter:
     def __init__(self, path: Path, *columns: str) -> None:
         self._file = path.open("w", encoding="utf-8", newline="")
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self._writer.writerow(columns)
+        self.add(*columns)
 
     def add(self, *row: str | float | None) -> None:
         self._writer.writerow(map(_cell, row))
@@ -67,5 +68,19 @@ def read(content: bytes) -> "pandas.DataFrame":
         if column in NUMBERS:
             table[column] = pandas.Series([float(text or "nan") for text in table[column]], dtype=float)
         else:
+            table[column] = table[column].str.removeprefix("'")
+    return table
+
+
+def read_study(content: bytes) -> "pandas.DataFrame":
+    """Its columns are named by the user, so all that can be are read as numbers."""
+    import pandas
+
+    table = pandas.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, encoding="utf-8-sig")
+    table.columns = table.columns.str.removeprefix("'")
+    for column in table.columns:
+        try:
+            table[column] = table[column].str.removeprefix("'") if column in WORDS else pandas.to_numeric(table[column])
+        except ValueError:
             table[column] = table[column].str.removeprefix("'")
     return table

@@ -14,14 +14,16 @@ from rtsim.case.screening.drops import check_drops
 from rtsim.case.screening.model import Reading
 from rtsim.case.values import Fault
 from rtsim.errors import CaseError
-from rtsim.results.folder import ResultsFolder
-from rtsim.results.reading import Results
+from rtsim.results.folder import TWIN_FILES, ResultsFolder
+from rtsim.results.outcomes import screening_values
+from rtsim.results.reading import COMPARED, Results
 from rtsim.results.screening import recording
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import check_threads
 from rtsim.studies.against import read_theirs, score
 from rtsim.studies.comparison import Comparison, compare_case
+from rtsim.studies.single import Judge
 
 
 def compare(
@@ -53,21 +55,21 @@ def compare(
         check_drops(case.keys, case.model, drops, "--drop")
     except Fault as fault:
         raise CaseError(f"{case.path or 'case'}: {fault.key}: {fault}") from None
-    readings = case.readings()
+    judge, readings = Judge(case, report), case.readings()
     theirs = read_theirs(Path(against), case, readings) if against is not None else None
 
     with ResultsFolder(
         Path(out if out is not None else case.folder("comparison")),
         case,
-        comparing=True,
+        [*case.optional_tables, TWIN_FILES, *COMPARED],
         inputs=[theirs.path] if theirs else [],
     ) as folder:
-        folder.summary |= recording.summary(case, readings)
+        decisions = judge.decide(screening_values(case, readings, judge.outcomes))
+        extras = recording.write_results(folder, case, readings, decisions, judge.warnings)
         found = compare_case(case, readings, drops, theirs, threads, progress or (lambda _: None))
         folder.summary["warnings"] += found.warnings
         folder.summary |= _summary(found)
         recording.write_tables(folder.draft, case, _with_numerical(found))
-        log = recording.follow_receptors(folder, case, readings)
         _write_verdicts(folder.draft / "comparison.csv", found)
         if theirs is not None:
             _write_against(folder.draft / "against.csv", found)
@@ -76,11 +78,11 @@ def compare(
             "twin": found.main_twin,
         }.items():
             if twin is not None:
-                folder.add_twin(f"{name}.toml", twin.text)
+                folder.add_case(f"{name}.toml", twin.text)
         if report:
             from rtsim.studies.comparison_report import write_report
 
-            write_report(folder.draft / "report.html", found, folder.summary, log)
+            write_report(folder.draft / "report.html", found, folder.summary, extras)
     return Results(folder.path)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from rtsim.case.screening.drops import DROPS
-from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, house_style, logarithmic, number, unit_label
 from rtsim.results.report.layout import Listing, Notes, cell
 from rtsim.results.screening import recording
@@ -36,7 +35,7 @@ METHOD = (
 )
 
 
-def write_report(path: Path, found: Comparison, summary: dict[str, Any], log: ReceptorLog | None) -> None:
+def write_report(path: Path, found: Comparison, summary: dict[str, Any], extras: recording.Extras) -> None:
     groups: dict[tuple[str, ...], list[Verdict]] = {(): []}
     for verdict in found.verdicts:
         groups.setdefault(tuple(verdict.dropped), []).append(verdict)
@@ -54,7 +53,9 @@ def write_report(path: Path, found: Comparison, summary: dict[str, Any], log: Re
         sections["Twins"] = [Notes([METHOD.format(f"twin_{found.main_twin.name}.toml")]), _twins(found)]
     counts = ", ".join(f"{word}: {count}" for word, count in summary["verdicts"].items() if count)
     facts = [("Verdicts", counts or "none")]
-    recording.write_report(path, found.case, found.readings, found.profiles, summary["warnings"], log, sections, facts)
+    recording.write_report(
+        path, found.case, found.readings, found.profiles, summary["warnings"], extras, sections, facts
+    )
 
 
 def _verdicts(found: Comparison, verdicts: list[Verdict], caption: str) -> Listing:

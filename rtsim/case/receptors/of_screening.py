@@ -96,11 +96,5 @@ def from_readings(receptors: Receptors, model: Model, readings: Sequence[Reading
 
 
 def over_time(receptors: Receptors, model: PlumeModel, places: list[Place], times: Array) -> Groundwater:
-    values = {
-        one.name: model.governing(one.x, one.y, one.z, one.screen, times)
-        if one.kind == "point"
-        else model.discharge(one.x, times)
-        for one in places
-        if one.name in receptors.needed
-    }
-    return _groundwater(times.tolist(), {name: own.T for name, own in values.items()})
+    values = {one.name: model.course(one, times)[1].T for one in places if one.name in receptors.needed}
+    return _groundwater(times.tolist(), values)

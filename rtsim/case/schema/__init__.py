@@ -13,6 +13,7 @@ from rtsim.case.schema.reactions import Reaction, Redox
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.space import Layer, MeshFile, Properties, RandomField
 from rtsim.case.schema.stream import Stream
+from rtsim.case.schema.study import STUDY_TABLES
 from rtsim.case.schema.water import Flow, Material
 from rtsim.case.values import BY_MASS, BY_VOLUME, Date, Duration, Fault, Name, Table, Time, Unit, as_date, unit_of
 
@@ -74,7 +75,12 @@ class Solver(Table):
 
 
 class Document(Table):
-    """The top level of the file. Entries by name are written like `[materials.sand]`."""
+    """The top level of the file. Entries by name are written like `[materials.sand]`.
+
+    It may also have the tables of a [study](study-keys.md).
+    """
+
+    beside = STUDY_TABLES
 
     format: Literal[1] = Field(description="The version of the case-file format.")
     title: str = Field("", description="Heads the report; the file's name if left out.")

@@ -8,10 +8,11 @@ from rtsim.case import values
 from rtsim.case.formulas import Formula, parse_formula
 from rtsim.case.schema import Timing, Units
 from rtsim.case.schema.chemistry import FRACTION_SLACK
-from rtsim.case.schema.geometry import Observation
+from rtsim.case.schema.geometry import Measurements, Observation
 from rtsim.case.schema.reactions import Redox
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.stream import Stream
+from rtsim.case.schema.study import STUDY_TABLES
 from rtsim.case.values import Amount, Concentration, Fault, Fraction, Label, Length, Name, PositiveLength, Table
 
 Drop = Literal["recharge", "aquifer", "spacing", "source", "decay"]
@@ -325,6 +326,8 @@ class Comparison(Table):
 class ScreeningDocument(Table):
     """The top level of a file that has a `[screening]` table, or a `[stream]` alone."""
 
+    beside = STUDY_TABLES
+
     format: Literal[1] = Field(description="The version of the case-file format.")
     title: str = Field("", description="Heads the report; the file's name if left out.")
     units: Units
@@ -332,6 +335,7 @@ class ScreeningDocument(Table):
     species: dict[Name, Solute] = Field(min_length=1, max_length=100)
     time: Timing | None = None
     observations: dict[Name, Observation] = {}
+    measurements: dict[Name, Measurements] = {}
     compare: Comparison = Field(default_factory=Comparison)
     stream: Stream | None = None
     risk: Risk | None = None

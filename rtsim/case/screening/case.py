@@ -11,6 +11,7 @@ from rtsim.arrays import Array
 from rtsim.case.base import Case
 from rtsim.case.checking import validate
 from rtsim.case.inputs import Inputs
+from rtsim.case.measurements import Measurement
 from rtsim.case.receptors.assessment import RECEPTOR_ROWS, Assessment, Receptors
 from rtsim.case.receptors.of_screening import from_readings, over_time, screening_receptors, stream_alone
 from rtsim.case.schema import Units
@@ -18,6 +19,7 @@ from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.screening import classic_keys, leaching, leaching_keys, pool_plume, rates, sources, travel
 from rtsim.case.screening.drops import Mixture, check_drops, check_redox, read_mixture
 from rtsim.case.screening.keys import Keys
+from rtsim.case.screening.measured import screening_measurements
 from rtsim.case.screening.model import RATIOS, Model, Place, PlumeModel, Reading
 from rtsim.case.screening.places import build_places
 from rtsim.case.timeline import output_times
@@ -33,7 +35,7 @@ IN_TIME: dict[str, Callable[[Keys, list[float]], Model]] = {
 IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), classic_keys.build_held)
 IN_TIME |= dict.fromkeys(("pool", "lnapl"), sources.build_source)
 IN_TIME |= {"pool_plume": pool_plume.build_pool_plume}
-MOMENTS = 400  # at which the receptors are followed, beside the outputs
+MOMENTS = 400  # at which a peak is sought, beside the outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,7 @@ class ScreeningCase(Case):
     places: list[Place] = field(repr=False)
     mixture: Mixture | None = field(repr=False)
     receptors: Receptors | None = field(repr=False)
+    measurements: list[Measurement[Place]] = field(repr=False)
 
     @property
     def document(self) -> ScreeningDocument:
@@ -80,8 +83,11 @@ class ScreeningCase(Case):
         assert receptors is not None
         if not (model.times and isinstance(model, PlumeModel)):
             return receptors.assess(from_readings(receptors, model, readings))
-        times = np.union1d(np.linspace(0, model.times[-1], MOMENTS + 1)[1:], model.times)
-        return receptors.assess(over_time(receptors, model, self.places, times))
+        return receptors.assess(over_time(receptors, model, self.places, self.moments))
+
+    @property
+    def moments(self) -> Array:
+        return np.union1d(np.linspace(0, self.model.times[-1], MOMENTS + 1)[1:], self.model.times)
 
 
 def _model(keys: Keys, inputs: Inputs) -> tuple[Model, list[Place]]:
@@ -96,7 +102,7 @@ def _model(keys: Keys, inputs: Inputs) -> tuple[Model, list[Place]]:
 
 def build_screening(
     tables: dict[str, Any], inputs: Inputs, warnings: list[str]
-) -> tuple[Keys, Model, list[Place], Mixture | None, Receptors | None]:
+) -> tuple[Keys, Model, list[Place], Mixture | None, Receptors | None, list[Measurement[Place]]]:
     document = validate(tables, ScreeningDocument)
     keys = Keys(document, warnings)
     model, places = _model(keys, inputs)
@@ -108,4 +114,4 @@ def build_screening(
         unused += [f"compare.{key}"] * (bool(document.compare.given(key)) and drop not in model.droppable())
     if unused:
         warnings.append(f'No effect in the model "{keys.model}": {", ".join(unused)}.')
-    return keys, model, places, mixture, receptors
+    return keys, model, places, mixture, receptors, screening_measurements(keys, inputs, model, places, receptors)

@@ -124,6 +124,12 @@ class PlumeModel(Model):
     def governing(self, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
         return self.capped(np.max([self.solve(one, x, y, z, screen, time) for one in self.solutions], axis=0))
 
+    def course(self, place: Place, times: Array) -> tuple[str, Array]:
+        """The kind of what a point or a plane shows; and that, by species and time."""
+        if place.kind == "point":
+            return "concentration", self.governing(place.x, place.y, place.z, place.screen, times)
+        return "discharge", self.discharge(place.x, times)
+
     def readings(self, places: list[Place]) -> Iterator[Reading]:
         times: list[float | None] = [*self.times] or [None]
         for time in times:

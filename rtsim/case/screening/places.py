@@ -24,8 +24,7 @@ def build_places(keys: Keys, model: Model) -> list[Place]:
     places = []
     for name, observation in given.items():
         try:
-            places.append(_place(keys, model, name, observation))
-            check_place(model, places[-1], keys.length)
+            places.append(build_place(keys, model, name, observation))
         except Fault as fault:
             raise Fault(f"observations.{name}.{fault.key}".rstrip("."), str(fault)) from None
     return places
@@ -37,7 +36,7 @@ def _x(point: Point, key: str) -> float:
     return point.x
 
 
-def _place(keys: Keys, model: Model, name: str, given: Observation) -> Place:
+def build_place(keys: Keys, model: Model, name: str, given: Observation) -> Place:
     place = read_place(name, given, keys.names, keys.molar_masses, keys.length)
     if isinstance(model, Travel) and given.at is None:
         raise Fault("", f'must be a point in the model "{model.name}", like {{ at = {{ x = 100 }} }}')
@@ -45,6 +44,7 @@ def _place(keys: Keys, model: Model, name: str, given: Observation) -> Place:
         raise Fault(
             "at.z", "is missing; give it, or a screen. It is zero at the top of the aquifer, and negative below"
         )
+    check_place(model, place, keys.length)
     return place
 
 

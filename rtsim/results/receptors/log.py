@@ -135,9 +135,7 @@ class ReceptorLog:
         self.map = stream_map(stream, loads, over)
         self.map.write(self._folder / "stream.csv", stream.names, [peak.time for peak in worst], self.scales)
         if stream.fitted is not None:
-            with closing(TableWriter(self._folder / "fit.csv", *fit.COLUMNS)) as table:
-                for pair in self.pairs():
-                    table.add(*pair)
+            fit.write_pairs(self._folder / "fit.csv", self.pairs())
 
     def pairs(self) -> list[fit.Pair]:
         """The samples of the stream, beside the model."""
@@ -173,10 +171,7 @@ class ReceptorLog:
         if stream is not None:
             result["stream"] = {name: self._stream_summary(stream, at) for at, name in enumerate(stream.names)}
         if pairs := self.pairs():
-            names = dict.fromkeys(pair.variable for pair in pairs)
-            result["fit"] = {
-                name: fit.statistics([one for one in pairs if one.variable == name], True) for name in names
-            }
+            result["fit"] = fit.statistics(pairs, self.receptors.names)
         if self.receptors.risk is not None:
             result["risk"] = [
                 {"name": name, "variable": measure.variable, "peak": peak.value, "time": self.scales.time(peak.time)}

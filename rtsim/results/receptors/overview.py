@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rtsim.case.receptors.assessment import Receptors
+from rtsim.results.review.checks import figure
 from rtsim.results.screening.scales import Scales
 
 MEASURES = {"risk": "Cancer risk", "hazard": "Hazard index", "quotient": "Quotient"}
@@ -31,8 +32,26 @@ def described(receptors: Receptors | None) -> dict[str, list[tuple[str, str]]]:
     return result
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= value < 1e7 else f"{value:.3g}".replace("e-0", "e-")
+def receptor_assumptions(receptors: Receptors | None, steady: bool) -> list[str]:
+    result: list[str] = []
+    if receptors is None:
+        return result
+    if (stream := receptors.stream) is not None:
+        result += [
+            "The stream is straight, of even section and steady, and is mixed over its depth"
+            + (" and at once across it." if stream.channel.mixed else "."),
+            "The seepage adds solute and no water. Nothing degrades or sorbs in the bed or in the stream.",
+            "The air is clean, and any background stays as it is.",
+            "The mixing zone runs from the start of each seepage to ten widths below its end.",
+        ]
+        result += ["A point feels only the seepage upstream of it."] * stream.upstream_only
+        result += ["The stream follows the groundwater at once, and does not act back on it."] * (not steady)
+    if (risk := receptors.risk) is not None and risk.people:
+        result += [
+            "A risk is that of the concentration at its time, if that lasted for all the years of exposure.",
+            "Risks and hazards add up over compounds and pathways. Cancer has no threshold dose.",
+        ]
+    return result
 
 
 def conclusions(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -43,18 +62,18 @@ def conclusions(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         return "" if time is None else f" after {time:.4g} {units['time']}"
 
     for name, one in summary.get("stream", {}).items():
-        highest = f"{_figure(one['maximum'])} at most{when(one['time'])}, and " if "maximum" in one else ""
-        text = f"{highest}{_figure(one['mixing_zone'])} {units['concentration']} outside the mixing zone"
+        highest = f"{figure(one['maximum'])} at most{when(one['time'])}, and " if "maximum" in one else ""
+        text = f"{highest}{figure(one['mixing_zone'])} {units['concentration']} outside the mixing zone"
         if "standard" in one:
-            reach = f"{_figure(one['over_standard'])} {units['length']} of the stream are over it"
+            reach = f"{figure(one['over_standard'])} {units['length']} of the stream are over it"
             reach += ", inside that zone" * one["met"]
-            text += f", which {'meets' if one['met'] else 'is OVER'} the standard of {_figure(one['standard'])}"
+            text += f", which {'meets' if one['met'] else 'is OVER'} the standard of {figure(one['standard'])}"
             text += f"; {reach}" * (one["over_standard"] > 0)
         yield f"{name} in the stream", text
     for one in summary.get("risk", []):
         kind, _, receptor = one["variable"].partition(":")
-        verdict = f"which {'meets' if one['met'] else 'is OVER'} the target of {_figure(one['target'])}"
+        verdict = f"which {'meets' if one['met'] else 'is OVER'} the target of {figure(one['target'])}"
         yield (
             f"{MEASURES[kind]} of {receptor} at {one['name']}",
-            f"{_figure(one['peak'])}{when(one['time'])}, {verdict}",
+            f"{figure(one['peak'])}{when(one['time'])}, {verdict}",
         )

@@ -1,7 +1,6 @@
 """The sections on the stream and on risk, for the report of any case."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from rtsim.results.receptors import risk_figures, stream_figures
 from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.receptors.overview import MEASURES, conclusions, described
 from rtsim.results.report.drawing import Picture, number, unit_label
-from rtsim.results.report.layout import Listing, Notes, cell, written
+from rtsim.results.report.layout import Listing, Notes, cell
 
 Item = Picture | Listing | Notes
 ROWS = {
@@ -37,26 +36,6 @@ def sections(log: ReceptorLog) -> dict[str, list[Item]]:
     """Within the house style."""
     stream, risk = log.receptors.stream, log.receptors.risk
     return {"The stream": list(_stream(log, stream)) if stream else [], "Risk": list(_risk(log, risk)) if risk else []}
-
-
-def assumptions(log: ReceptorLog) -> list[str]:
-    result = []
-    if (stream := log.receptors.stream) is not None:
-        result += [
-            "The stream is straight, of even section and steady, and is mixed over its depth"
-            + (" and at once across it." if stream.channel.mixed else "."),
-            "The seepage adds solute and no water. Nothing degrades or sorbs in the bed or in the stream.",
-            "The air is clean, and any background stays as it is.",
-            "The mixing zone runs from the start of each seepage to ten widths below its end.",
-        ]
-        result += ["A point feels only the seepage upstream of it."] * stream.upstream_only
-        result += ["The stream follows the groundwater at once, and does not act back on it."] * (not log.steady)
-    if (risk := log.receptors.risk) is not None and risk.people:
-        result += [
-            "A risk is that of the concentration at its time, if that lasted for all the years of exposure.",
-            "Risks and hazards add up over compounds and pathways. Cancer has no threshold dose.",
-        ]
-    return result
 
 
 def _stream(log: ReceptorLog, stream: Stream) -> Iterator[Item]:
@@ -171,6 +150,3 @@ def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
     ]
     caption = "Allowable concentrations in the water: each meets the targets if the species is alone"
     yield Listing(caption, ["Who", "Species", "Pathway", f"Allowable ({unit})"], rows, 3)
-    given: dict[str, Any] = {**risk.given.toxicity, **risk.given.organisms}
-    sources = [[name, written(one.source or "not given")] for name, one in given.items() if one.model_fields_set]
-    yield Listing("Where the case's toxicity values come from", ["For", "Source"], sources, 2)

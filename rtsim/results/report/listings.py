@@ -1,10 +1,10 @@
 """The report's tables."""
 
-import hashlib
 from collections.abc import Iterator
 
 from rtsim.case.describing import filled_values
 from rtsim.case.loading import NumericalCase
+from rtsim.case.schema.study import STUDY_TABLES
 from rtsim.numerics.budget import Ledger
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
@@ -12,17 +12,18 @@ from rtsim.results.plumes import RULE, WINDOW, verdicts
 from rtsim.results.report.drawing import number, unit_label
 from rtsim.results.report.layout import Listing, written
 from rtsim.results.report.maps import when
-from rtsim.results.screening import overview
 
 
 def inputs(case: NumericalCase) -> Iterator[Listing]:
     """The case as the user wrote it: a row for each named entry, and a column for each key."""
     settings = []
     for section, table in case.tables.items():
-        if not isinstance(table, dict) or not table:
+        if not isinstance(table, dict) or not table or section in STUDY_TABLES:
             continue
         if not isinstance(getattr(case.site.document, section), dict):
-            settings += [[key, written(value)] for key, value in overview.settings({section: table})]
+            settings += [[f"{section}.{key}", written(value)] for key, value in table.items()] * (
+                section not in ("stream", "risk")
+            )
             continue
         table = {name: entry if isinstance(entry, dict) else {"file": entry} for name, entry in table.items()}
         keys = list(dict.fromkeys(key for entry in table.values() for key in entry))
@@ -34,10 +35,6 @@ def inputs(case: NumericalCase) -> Iterator[Listing]:
             rows = [list(column) for column in zip(*rows, strict=True)]
         yield Listing("NAPL" if section == "napl" else section.capitalize(), rows[0], rows[1:], len(rows[0]))
     yield Listing("Settings", ["Key", "Value"], settings, 2)
-    digests = [[name, f"{len(data):,}", hashlib.sha256(data).hexdigest()] for name, data in case.files.items()]
-    yield Listing(
-        "Files that the case names. The results folder has a copy of each", ["File", "Bytes", "SHA-256"], digests, 3
-    )
     if filled := [list(row) for row in filled_values(case.site)]:
         yield Listing("From the library, or estimated", ["Species", "Key", "Value", "Source"], filled, 4)
 

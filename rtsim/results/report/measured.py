@@ -1,13 +1,13 @@
 """The report's part on field measurements."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from rtsim.results.fit import Fit, Pair
+from rtsim.results.fit import Pair, by_variable, statistics
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten, unit_label
@@ -25,16 +25,18 @@ HEADINGS |= {"rms_error": "RMS error", "scaled_rms_error": "RMS over range", "ef
 HEADINGS |= {"within_factor_2": "Within a factor of 2", "limits": "Limits", "limits_met": "Limits met"}
 
 
-def section(observer: Observer, history: History, fit: Fit) -> Iterator[Picture | Listing]:
-    groups = {name: [one for one in pairs if np.isfinite(one.measured)] for name, pairs in fit.by_variable().items()}
-    groups = {name: pairs for name, pairs in groups.items() if pairs}
+def section(
+    pairs: Sequence[Pair], species: Collection[str], run: tuple[Observer, History] | None = None
+) -> Iterator[Picture | Listing]:
+    """A numerical `run` also has the model's course between the measurements."""
+    groups = by_variable([one for one in pairs if np.isfinite(one.measured)])
     if groups:
-        yield _scatter(observer, dict(list(groups.items())[:MOST_PANELS]))
-    if groups and observer.case.problem.outputs:
-        yield from _series(observer, history, [pair for pairs in groups.values() for pair in pairs])
+        yield _scatter(species, dict(list(groups.items())[:MOST_PANELS]))
+    if groups and run is not None and run[0].case.problem.outputs:
+        yield from _series(*run, [pair for own in groups.values() for pair in own])
     rows = [
         [name, unit_label(own["unit"]), *(number(own[key], 3) if key in own else "" for key in HEADINGS)]
-        for name, own in fit.statistics().items()
+        for name, own in statistics(pairs, species).items()
     ]
     caption = (
         "Fit. Errors are modelled less measured, of detected values only. A limit is met if the model is on its side"
@@ -57,7 +59,7 @@ def _label(pair: Pair) -> str:
     return "" if pair.unit == "1" else f" ({unit_label(pair.unit)})"
 
 
-def _scatter(observer: Observer, groups: dict[str, list[Pair]]) -> Picture:
+def _scatter(species: Collection[str], groups: dict[str, list[Pair]]) -> Picture:
     key = _key([pair for pairs in groups.values() for pair in pairs])
     sheet, floored = (
         Sheet(len(groups), 2, 2.5, left=0.8, right=3.4 if len(groups) == 1 else 0.2, legend=list(key)),
@@ -66,7 +68,7 @@ def _scatter(observer: Observer, groups: dict[str, list[Pair]]) -> Picture:
     for axes, (name, pairs) in zip(sheet.axes, groups.items(), strict=True):
         measured, modelled = np.array([(pair.measured, pair.modelled) for pair in pairs]).T
         low, high = min(measured.min(), modelled.min()), max(measured.max(), modelled.max())
-        wide = name in observer.concentration and 0 < 30 * measured.min() < high
+        wide = name in species and 0 < 30 * measured.min() < high
         if wide:
             floored |= low < measured.min() / 30
             low = max(low, measured.min() / 30)

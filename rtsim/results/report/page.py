@@ -13,6 +13,8 @@ from rtsim.results.report import charts, listings, maps, measured, pools, reacti
 from rtsim.results.report.blocks import Blocks
 from rtsim.results.report.drawing import Picture, house_style, number, unit_label
 from rtsim.results.report.layout import Listing, Notes, write_page
+from rtsim.results.review.findings import Findings
+from rtsim.results.review.section import review_section
 
 
 def write_report(
@@ -23,6 +25,7 @@ def write_report(
     fit: Fit,
     blocks: Blocks | None,
     log: ReceptorLog | None,
+    review: Findings,
 ) -> None:
     case, dimensions = observer.case, len(observer.domain.long_axes)
     sections: dict[str, list[Picture | Listing | Notes]] = {}
@@ -41,12 +44,13 @@ def write_report(
         sections["Observations"] = [*series, *listings.plume_verdicts(observer, history)]
         sections["Observations"] += wells.well_profiles(observer, history) if dimensions > 1 else ()
         sections["Observations"] += listings.observed(observer, history)
-        sections["Measurements"] = list(measured.section(observer, history, fit))
+        sections["Measurements"] = list(measured.section(fit.pairs, observer.concentration, (observer, history)))
         if log is not None:
-            sections |= receptors.sections(log) | {"Assumptions about receptors": [Notes(receptors.assumptions(log))]}
+            sections |= receptors.sections(log)
         sections["NAPL and emission"] = list(charts.napl_charts(observer, history))
         sections["Budgets"] = [*charts.budget_charts(observer, history), *listings.budgets(observer, history)]
         sections["In three dimensions"] = list(blocks.collect()) if blocks else []
+    sections["Review"] = list(review_section(case, review))
     sections["Inputs"] = list(listings.inputs(case))
 
     facts = [fact for fact in overview(case) if fact[0] != "Expected memory"]
@@ -64,4 +68,4 @@ def write_report(
             )
         )
     facts += receptors.facts(log) if log else ()
-    write_page(path, case.title, facts, summary["warnings"], sections, case)
+    write_page(path, case.title, facts + review.facts(), summary["warnings"], sections, case)

@@ -33,21 +33,6 @@ def filled(case: ScreeningCase) -> Iterator[list[str]]:
         yield [name, key, f"{value / size:.5g} {unit}".strip(), source]
 
 
-def settings(table: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
-    """The case as it was written, by key path."""
-    for key, value in table.items():
-        nested = not path or (
-            path.startswith(("screening", "compare", "stream", "risk"))
-            and path.count(".") < 2 + path.startswith("risk")
-        )
-        if nested and isinstance(value, list) and value and isinstance(value[0], dict):
-            yield from ((f"{path}{key}[{number}]", one) for number, one in enumerate(value))
-        elif nested and isinstance(value, dict):
-            yield from settings(value, f"{path}{key}.")
-        elif path:
-            yield f"{path}{key}", value
-
-
 def main_rows(case: ScreeningCase, readings: list[Reading]) -> tuple[list[str], list[list[Any]]]:
     """A header, and a row for each reading, with the two solutions beside it where there are two."""
     scales, timed = Scales(case), any(one.time is not None for one in readings)

@@ -3,13 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.model import Reading
+from rtsim.results.fit import Pair, statistics, write_pairs
 from rtsim.results.folder import ResultsFolder
 from rtsim.results.receptors.log import ReceptorLog
+from rtsim.results.review.decision import Decision
+from rtsim.results.review.findings import Findings, screening_findings
 from rtsim.results.screening import overview
+from rtsim.results.screening.fit import screening_pairs
 from rtsim.results.screening.profiles import Profile
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
@@ -24,7 +28,7 @@ def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading])
     TableWriter(folder / "budget.csv", *BUDGET).close()
 
 
-def summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
+def _summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
     scales = Scales(case)
     return {
         "title": case.title,
@@ -41,17 +45,37 @@ def summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
     }
 
 
-def follow_receptors(folder: ResultsFolder, case: ScreeningCase, readings: list[Reading]) -> ReceptorLog | None:
-    """Writes their tables, and adds to the summary."""
-    if case.receptors is None:
-        return None
-    course = case.course(readings)
-    with ExitStack() as files:
-        log = ReceptorLog(case.receptors, folder.draft, files)
-        log.add(course, [at for at, time in enumerate(course.times) if time is None or time in case.model.times])
-        log.finish()
-    folder.summary |= log.summary() | {"warnings": folder.summary["warnings"] + log.warnings()}
-    return log
+class Extras(NamedTuple):
+    """What a report shows beside the model's own readings."""
+
+    log: ReceptorLog | None
+    pairs: list[Pair]
+    review: Findings
+
+
+def write_results(
+    folder: ResultsFolder,
+    case: ScreeningCase,
+    readings: list[Reading],
+    decisions: Sequence[Decision],
+    warnings: list[str],
+) -> Extras:
+    """The summary, and all tables but those of `write_tables`."""
+    folder.summary |= _summary(case, readings)
+    folder.summary["warnings"] += warnings
+    review, log = screening_findings(case, readings)._replace(decisions=decisions), None
+    folder.summary |= review.summary()
+    if pairs := screening_pairs(case, readings):
+        write_pairs(folder.draft / "fit.csv", pairs)
+        folder.summary["fit"] = statistics(pairs, case.model.names)
+    if case.receptors is not None:
+        course = case.course(readings)
+        with ExitStack() as files:
+            log = ReceptorLog(case.receptors, folder.draft, files)
+            log.add(course, [at for at, time in enumerate(course.times) if time is None or time in case.model.times])
+            log.finish()
+        folder.summary |= log.summary() | {"warnings": folder.summary["warnings"] + log.warnings()}
+    return Extras(log, pairs, review)
 
 
 def write_report(
@@ -60,16 +84,19 @@ def write_report(
     readings: list[Reading],
     profiles: list[Profile],
     warnings: list[str],
-    log: ReceptorLog | None,
+    extras: Extras,
     leading: Mapping[str, Sequence[Any]] | None = None,
     more_facts: Sequence[tuple[str, str]] = (),
 ) -> None:
     """`leading` sections come first."""
     from rtsim.results.receptors import report as receptors
+    from rtsim.results.report import measured
     from rtsim.results.report.drawing import house_style
-    from rtsim.results.report.layout import Listing, Notes, cell, write_page, written
+    from rtsim.results.report.layout import Listing, cell, write_page
+    from rtsim.results.review.section import review_section
     from rtsim.results.screening.figures import profile_figure, site_figures
 
+    log, pairs, review = extras
     # The receptors have sections of their own.
     readings = case.of_model(readings)
     header, rows = overview.main_rows(case, readings)
@@ -79,19 +106,9 @@ def write_report(
         sections |= receptors.sections(log) if log else {}
         sections["Screening results"] = [Listing("Values", header, cells, 3), *site_figures(case, readings)]
         sections["Profiles"] = [profile_figure(case, profile) for profile in profiles if profile.curves]
-    sections["Assumptions"] = [Notes([*case.model.assumptions(), *(receptors.assumptions(log) if log else ())])]
-    given = [[key, written(value)] for key, value in overview.settings(case.tables)]
-    sections["Inputs"] = [
-        Listing("The case", ["Key", "Value"], given, 2),
-        Listing(
-            "From the library, or estimated", ["Species", "Key", "Value", "Source"], list(overview.filled(case)), 4
-        ),
-    ]
-    write_page(
-        path,
-        case.title,
-        [*overview.facts(case), *(receptors.facts(log) if log else ()), *more_facts],
-        warnings,
-        sections,
-        case,
-    )
+        sections["Measurements"] = list(measured.section(pairs, case.model.names))
+    header = ["Species", "Key", "Value", "Source"]
+    library = Listing("From the library, or estimated", header, list(overview.filled(case)), 4)
+    sections["Review"] = [*review_section(case, review), library]
+    facts = [*overview.facts(case), *(receptors.facts(log) if log else ()), *more_facts, *review.facts()]
+    write_page(path, case.title, facts, warnings, sections, case)

@@ -1,0 +1,194 @@
+"""The uncertain values of a case: their ranges, their distributions, and the changes that they stand for."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rtsim.arrays import Array
+from rtsim.case.paths import find, is_within, leaves
+from rtsim.case.schema import study
+from rtsim.case.units import measure, split
+from rtsim.case.values import Fault
+
+FIXED = ("format", "title", "units", *study.STUDY_TABLES)  # no study may change these
+WHOLE = ("cells", "seed", "dimensions")  # keys that take whole numbers only
+CUT = 3.0  # deviations, at which a bell with no range ends
+
+
+def in_unit(written: Any, unit: str, key: str, difference: bool = False) -> float:
+    """A value as the user wrote it, in a unit; that is "" for a bare number."""
+    if not unit:
+        if isinstance(written, bool) or not isinstance(written, int | float) or not math.isfinite(written):
+            raise Fault(key, f"expected a number with no quotes and no unit, not {written!r:.60}")
+        return float(written)
+    try:
+        value = measure(written, (unit,), "a value of this kind", f"1 {unit}")[0]
+        # 2 K is 2 degrees of Celsius, and not −271.
+        zero = measure(f"0 {(split(written) or (0, unit))[1]}", (unit,), "", "")[0] if difference else 0.0
+    except ValueError as error:
+        raise Fault(key, str(error)) from None
+    return float(f"{value - zero:.12g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """Its values are numbers in its unit; or, if it has no range, whatever the case can hold there."""
+
+    name: str
+    given: study.Parameter
+    keys: dict[str, Any]  # by path, what the case has
+    unit: str
+    best: Any
+    low: float = math.nan
+    high: float = math.nan
+    peak: float = math.nan
+    deviation: float = math.nan  # of the logarithm, in a log form
+    values: tuple[Any, ...] = ()
+
+    @property
+    def ranged(self) -> bool:
+        return not math.isnan(self.low)
+
+    @property
+    def numeric(self) -> bool:
+        return isinstance(self.best, float)
+
+    @property
+    def whole(self) -> bool:
+        return any(key.rpartition(".")[2] in WHOLE for key in self.keys)
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.given.distribution.startswith("log")
+
+    @property
+    def heading(self) -> str:
+        unit = "factor" if self.given.factors else self.unit
+        return f"{self.name} ({unit})" if unit else self.name
+
+    @property
+    def ends(self) -> tuple[Any, ...]:
+        return (self.low, self.high) if self.ranged else self.values
+
+    def rounded(self, value: float) -> float:
+        """So that a case file, a table and a run all have the same number."""
+        return float(round(value) if self.whole else f"{value:.10g}")
+
+    def changes(self, value: Any) -> dict[str, Any]:
+        if value == self.best:
+            return {}
+        if not self.numeric:
+            return dict.fromkeys(self.keys, value)
+        result: dict[str, Any] = {}
+        for key, own in self.keys.items():
+            number, unit = split(own) or (math.nan, "") if self.given.factors else (1.0, self.unit)
+            number = self.rounded(number * value)
+            result[key] = f"{number:.10g} {unit}" if unit else int(number) if self.whole else number
+        return result
+
+    def levels(self, count: int) -> list[Any]:
+        """For a sweep."""
+        spaced = np.geomspace if self.logarithmic else np.linspace
+        return (
+            list(dict.fromkeys(map(self.rounded, spaced(self.low, self.high, count))))
+            if not self.values
+            else [*self.values]
+        )
+
+    def quantiles(self, shares: Array) -> list[Any]:
+        if not self.ranged:
+            return [self.values[int(share * len(self.values))] for share in shares]
+        low, peak, high = (math.log(one) if self.logarithmic else one for one in (self.low, self.peak, self.high))
+        if self.given.distribution.endswith("uniform"):
+            values = low + shares * (high - low)
+        elif self.given.distribution.endswith("triangular"):
+            rising, falling = (
+                np.sqrt(shares * (high - low) * (peak - low)),
+                np.sqrt((1 - shares) * (high - low) * (high - peak)),
+            )
+            values = np.where(low + rising < peak, low + rising, high - falling)
+        else:
+            first, last = ndtr((np.array([low, high]) - peak) / self.deviation)
+            values = peak + self.deviation * ndtri(first + shares * (last - first))
+        return [self.rounded(one) for one in (np.exp(values) if self.logarithmic else values)]
+
+
+def build_parameters(given: dict[str, study.Parameter], tables: dict[str, Any]) -> dict[str, Parameter]:
+    result: dict[str, Parameter] = {}
+    for name, one in given.items():
+        label = f'parameters."{name}"' if "." in name else f"parameters.{name}"
+        try:
+            result[name] = new = _parameter(name, one, tables)
+        except Fault as fault:
+            raise Fault(f"{label}.{fault.key}".rstrip("."), str(fault)) from None
+        for other in (other for other in result.values() if other is not new):
+            for key in new.keys:
+                if any(is_within(key, own) or is_within(own, key) for own in other.keys):
+                    raise Fault(label, f'changes {key}, as "{other.name}" does; keep one of the two')
+    return result
+
+
+def _keys(name: str, given: study.Parameter, tables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key in given.key or [name]:
+        try:
+            path, value = find(tables, key)
+        except Fault as fault:
+            raise Fault("key" * bool(given.key), str(fault)) from None
+        if any(is_within(path, table) for table in FIXED):
+            raise Fault("key" * bool(given.key), f"{path} is no input of the model, and cannot be varied")
+        yield from leaves(value, path) if given.factors else [(path, value)]
+
+
+def _parameter(name: str, given: study.Parameter, tables: dict[str, Any]) -> Parameter:
+    keys = dict(_keys(name, given, tables))
+    if not keys:
+        raise Fault("key", "leads to an empty table; name a value")
+    first = next(iter(keys.values()))
+    if others := [key for key, value in keys.items() if split(value) is None]:
+        if given.range or given.factors or given.deviation is not None:
+            advice = "name a number in it, or give factors" if isinstance(first, dict | list) else "give values instead"
+            raise Fault("", f"{others[0]} is no single number, so it has no range; {advice}")
+        return Parameter(name, given, keys, "", first, values=tuple(given.values or ()))
+    if given.factors:
+        unit, best = "", 1.0
+    else:
+        written = next(iter(given.range or given.values or []), first)
+        unit = (split(first) or (0, ""))[1]
+        in_unit(written, unit, "range" if given.range else "values")
+        unit = (split(written) or (0, ""))[1]
+        best, *rest = (in_unit(value, unit, "key") for value in keys.values())
+        if any(not math.isclose(best, one) for one in rest):
+            raise Fault("key", "names values that differ in the case; give factors in place of a range")
+    values = tuple(in_unit(one, unit, "values") for one in given.values or ())
+    if not (given.range or given.factors or given.deviation is not None):
+        return Parameter(name, given, keys, unit, best, values=values)
+    return Parameter(name, given, keys, unit, best, *_distribution(given, unit, best), values)
+
+
+def _distribution(given: study.Parameter, unit: str, best: float) -> tuple[float, float, float, float]:
+    """The lowest, the highest, the peak and the deviation."""
+    logarithmic, key = given.distribution.startswith("log"), "factors" if given.factors else "range"
+    peak, deviation = best if given.peak is None else in_unit(given.peak, unit, "peak"), math.nan
+    if given.deviation is not None:
+        deviation = in_unit(given.deviation, "" if logarithmic else unit, "deviation", difference=True)
+        if not (1 < deviation <= 1e6 if logarithmic else deviation > 0):
+            raise Fault("deviation", "must be a factor above 1, like 2" if logarithmic else "must be above zero")
+        deviation = math.log(deviation) if logarithmic else deviation
+    if written := given.factors or given.range:
+        low, high = (in_unit(one, unit, key) for one in written)
+    else:
+        steps = (-CUT * deviation, CUT * deviation)
+        low, high = (float(f"{peak * math.exp(one) if logarithmic else peak + one:.10g}") for one in steps)
+    if logarithmic and min(low, peak) <= 0:
+        raise Fault(key, "must be above zero for a log form; raise it, or choose another distribution")
+    if low >= high:
+        raise Fault(key, f"must have the lower value first, but goes from {low:g} to {high:g} {unit}".strip())
+    for own, value in (("peak", peak), (key, best))[given.peak is None :]:
+        if not low <= value <= high:
+            what = "the peak" if own == "peak" else "the case's own value"
+            raise Fault(own, f"{what}, {value:g}, is outside {low:g} to {high:g} {unit}".strip() + "; widen the range")
+    return low, high, peak, deviation

@@ -1,0 +1,174 @@
+"""Tables about studies of many runs, and about the review. A case of any kind may have them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from rtsim.case import values
+from rtsim.case.values import Fault, Label, Name, Table
+
+MOST_RUNS = 100_000
+
+
+def _amount(given: Any) -> float | str:
+    """Which unit fits depends on what it belongs to, so the text is read once that is known."""
+    if isinstance(given, bool) or not isinstance(given, int | float | str):
+        raise ValueError('expected a number, or a value with its unit in quotes, like "10 m/day"')
+    return given
+
+
+Written = Annotated[float | str, PlainValidator(_amount), Label("value")]
+Texts = Annotated[
+    list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given), Label("text, or a list")
+]
+Distribution = Literal["uniform", "triangular", "normal", "log-uniform", "log-triangular", "log-normal"]
+
+
+class Published(Table):
+    """Another study's statistics, to stand beside those of an ensemble."""
+
+    minimum: Written | None = Field(None, description="In any unit that fits.")
+    median: Written | None = Field(None, description="Likewise.")
+    maximum: Written | None = Field(None, description="Likewise.")
+    mean: Written | None = Field(None, description="Likewise.")
+    deviation: Written | None = Field(None, description="The standard deviation.")
+
+
+class Parameter(Table):
+    """A value of the case that is uncertain. The case's own value is its best estimate."""
+
+    key: Texts | None = Field(
+        None, min_length=1, description="Its key path, or several that move together; else its name."
+    )
+    range: list[Written] | None = Field(
+        None, min_length=2, max_length=2, description="The lowest and the highest, written as the case's value is."
+    )
+    factors: Annotated[list[Annotated[float, Field(gt=0, le=1e12)]] | None, Label("`[low, high]`")] = Field(
+        None, min_length=2, max_length=2, description="In place of `range`: multiples of the case's values, or tables."
+    )
+    values: Annotated[list[Any] | None, Label("list")] = Field(
+        None, min_length=1, max_length=1000, description="Those that a sweep tries. With no range, the only ones."
+    )
+    distribution: Distribution = Field("uniform", description="In an ensemble. A log form is that of the logarithm.")
+    peak: Written | None = Field(None, description="Of a triangle, or the middle of a bell; else the case's value.")
+    deviation: Written | None = Field(
+        None, description="Of a bell; if log-normal, a factor like 2. With no range, a bell is cut at three of them."
+    )
+    source: str = Field("", description="Where the range comes from, for the report.")
+    published: Published | None = None
+    trends: dict[Name, str] = Field({}, description="By outcome: what another study found, to stand beside a sweep.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"range": given} if isinstance(given, list) else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        bell = self.distribution.endswith("normal")
+        if not (self.one_of("range", "factors") or self.values or bell):
+            raise Fault("", 'needs a range, like ["5 m/day", "30 m/day"]; or factors, or values')
+        if bell != (self.deviation is not None):
+            raise Fault("deviation", "is missing; a bell needs it" if bell else 'goes with distribution = "normal"')
+        if self.peak is not None and self.distribution.endswith("uniform"):
+            raise Fault("peak", "has no effect on a uniform distribution; choose another, or remove it")
+        if self.given("distribution") and not (self.range or self.factors or bell):
+            raise Fault("distribution", "needs a range; with values alone, each is as likely")
+        return self
+
+
+class Outcome(Table):
+    """A result that a study follows: of an `observation`, a `budget` term or an `emission`."""
+
+    observation: Name | None = Field(None, description="A name in `observations.csv`.")
+    budget: Name | None = Field(None, description='A term, like `"boundary:creek"`: its amount, or its rate if steady.')
+    emission: Literal["water", "gas"] | None = Field(None, description="The moles that a NAPL has lost that way.")
+    variable: Name | None = Field(None, description="Needed if there are several. An emission's are else added up.")
+    time: values.Moment | None = Field(None, description="One of the output times; else the last.")
+    take: Literal["highest", "lowest"] | None = Field(None, description="In place of `time`: of the whole run.")
+    target: Written | None = Field(None, description="What it must not exceed.")
+    worse: Literal["higher", "lower"] = Field("higher", description='`"lower"` makes the target a least value.')
+    measured: Written | None = Field(None, description="For calibration, and for the screening of an ensemble.")
+    published: Published | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.one_of("observation", "budget", "emission", required=True)
+        self.one_of("time", "take")
+        self.only_with("target", "worse")
+        return self
+
+
+class Sweep(Table):
+    """For [`rtsim sweep`](studies.md#sweep)."""
+
+    parameters: list[Name] | None = Field(None, min_length=1, description="Those to vary; else all.")
+    design: Literal["one at a time", "factorial"] = Field("one at a time", description="Or every combination.")
+    points: int = Field(5, ge=2, le=1000, description="Over each range, for a parameter with no `values`.")
+
+
+class Ensemble(Table):
+    """For [`rtsim ensemble`](studies.md#ensemble), and for the decision."""
+
+    parameters: list[Name] | None = Field(None, description="Those to vary; else all.")
+    runs: int = Field(200, ge=2, le=MOST_RUNS, description="The size of the Latin hypercube.")
+    seed: int = Field(1, ge=0, description="The same seed gives the same runs.")
+    fields: bool = Field(True, description="Whether each run draws its random fields anew.")
+    percentile: float = Field(95.0, ge=50, le=99.9, description="That at which a target is judged.")
+    within: float | None = Field(None, gt=0, description="Keeps a run if it is within this share of measured values…")
+    head_within: values.PositiveLength | None = Field(None, description="…and within this of measured heads…")
+    matched: float = Field(1.0, gt=0, le=1, description="…for at least this share of them.")
+    note: str = Field("", description="For the report, such as where published statistics come from.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.given("matched") and not self.given("within", "head_within"):
+            raise Fault("matched", "goes with within or head_within; add one, or remove it")
+        return self
+
+
+class Calibrate(Table):
+    """For [`rtsim calibrate`](studies.md#calibrate)."""
+
+    parameters: list[Name] | None = Field(None, min_length=1, description="Those to fit; else all with a range.")
+    head_error: values.PositiveLength = Field(
+        "0.05 m", validate_default=True, description="The standard error of a head."
+    )
+    error: float = Field(0.2, ge=1e-4, le=10, description="That of any other value, as a share of it.")
+    weights: dict[Name, Annotated[float, Field(ge=0, le=1e6)]] = Field(
+        {}, description="By place, variable or outcome: they divide its error. Zero leaves it out."
+    )
+    iterations: int = Field(40, ge=1, le=1000, description="The most steps that it may try.")
+
+
+class Review(Table):
+    """What the [reviewer's checks](review.md) cannot know from the model."""
+
+    released: dict[
+        Name, Annotated[values.Amount, *values.amount({"mol": 0, "kg": -1}, "a mass", "10 kg", "positive")]
+    ] = Field({}, description="The most that the site can have released.")
+    age: values.Duration | None = Field(None, description="How long the source has acted, for a steady result.")
+    catchment: Annotated[float, *values.quantity("m^2", "an area", "0.5 km^2", "positive")] | None = Field(
+        None, description="The area whose recharge flows in beneath the source, or into a numerical model."
+    )
+    recharge: Annotated[float, *values.quantity("m/s", "a length per time", "200 mm/year", "positive")] | None = Field(
+        None, description="On that area; else the model's."
+    )
+    sources: dict[str, str] = Field({}, description="By key path, or the start of one: where the values come from.")
+
+
+class StudyDocument(Table):
+    """These stand at the top level of the case file."""
+
+    parameters: dict[Name, Parameter] = Field({}, max_length=200)
+    outcomes: dict[Name, Outcome] = Field({}, max_length=200)
+    sweep: Sweep = Field(default_factory=Sweep)
+    ensemble: Ensemble = Field(default_factory=Ensemble)
+    calibrate: Calibrate = Field(default_factory=Calibrate)
+    review: Review = Field(default_factory=Review)
+
+
+STUDY_TABLES = tuple(StudyDocument.model_fields)
+
+
+def without_study(tables: dict[str, Any]) -> dict[str, Any]:
+    return {key: table for key, table in tables.items() if key not in STUDY_TABLES}

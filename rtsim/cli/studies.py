@@ -1,0 +1,181 @@
+"""The commands for studies of many runs."""
+
+import csv
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import rtsim
+from rtsim.cli import summaries
+from rtsim.cli.options import CasePath, Report, Settings, load, say_where
+from rtsim.cli.terminal import activity, exit_statuses, print_table, warn
+from rtsim.errors import CaseError
+
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The results folder. Finished runs there are used again.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes, each on one thread; else one for each core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster, in place of those.")]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=LOW,HIGH", help="A parameter and its range, in place of the case's own. May be repeated."
+    ),
+]
+MOST_ROWS = 25
+
+
+def _parameters(texts: list[str] | None) -> dict[str, Any]:
+    from rtsim.case.text import parse_setting
+
+    result = {}
+    for text in texts or ():
+        key, _, ends = text.partition("=")
+        if len(parts := ends.split(",")) != 2 or not key.strip():
+            raise CaseError(
+                f'--vary {text}: expected KEY=LOW,HIGH, like "boundaries.ground.recharge=60 mm/year,180 mm/year"'
+            )
+        result[key.strip()] = {"range": [parse_setting(f"end={part.strip()}")[1] for part in parts]}
+    return {"parameters": result} if result else {}
+
+
+def _show(results: "rtsim.Results", name: str, columns: list[str]) -> None:
+    """The head of a table. It is read as text, since pandas would take longer to load than a small study."""
+
+    def brief(text: str, column: str) -> str:
+        try:
+            return f"{float(text):.4g}" if column not in ("site", "line", "rank", "runs") else text
+        except ValueError:
+            return text.removeprefix("'")
+
+    with (results.path / name).open(encoding="utf-8", newline="") as file:
+        rows = [[brief(row[column], column) for column in columns] for row in csv.DictReader(file)]
+    print_table([columns, *rows[:MOST_ROWS]])
+    if len(rows) > MOST_ROWS:
+        typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {name}")
+
+
+def _conduct(study: Callable[..., "rtsim.Results"], source: Any, out: Path | None, **options: Any) -> "rtsim.Results":
+    with activity() as tell:
+        try:
+            results = study(source, out, progress=lambda done, total: tell(f"{done:,} of {total:,} done"), **options)
+        except KeyboardInterrupt as stop:
+            stop.add_note("Finished runs are kept. Give the same command again to go on.")
+            raise
+    warn(results.summary["warnings"][len(getattr(source, "warnings", ())) :])
+    return results
+
+
+def _conclude(results: "rtsim.Results", report: bool, table: str, columns: list[str]) -> None:
+    summary = results.summary
+    counts = f"{summary['runs']:,} {'rows' if summary['study'] == 'ranking' else 'runs'}, {summary['failed']:,} failed"
+    counts += f", {summary['kept']:,} kept" if "kept" in summary else ""
+    _show(results, table, columns)
+    summaries.print_decisions(results)
+    typer.echo(
+        f"Done in {summary['seconds']:.1f} s: {counts}" + "; it went on from earlier runs" * summary["resumed"] + "."
+    )
+    say_where(results, report)
+
+
+def sweep(
+    case: CasePath,
+    out: Out = None,
+    vary: Vary = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+) -> None:
+    """Vary each parameter over its range, alone or in every combination."""
+    with exit_statuses():
+        loaded = load(case, settings, _parameters(vary))
+        results = _conduct(rtsim.sweep, loaded, out, workers=workers, scheduler=scheduler, report=report)
+        _conclude(results, report, "trends.csv", ["parameter", "outcome", "at_first", "at_last", "trend", "published"])
+
+
+def ensemble(
+    case: CasePath,
+    out: Out = None,
+    vary: Vary = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+) -> None:
+    """Monte Carlo: percentiles, the chance of exceedance, and a decision."""
+    with exit_statuses():
+        loaded = load(case, settings, _parameters(vary))
+        results = _conduct(rtsim.ensemble, loaded, out, workers=workers, scheduler=scheduler, report=report)
+        _conclude(
+            results,
+            report,
+            "statistics.csv",
+            ["name", "kind", "unit", "minimum", "median", "p95", "maximum", "mean", "exceedance"],
+        )
+
+
+def calibrate(
+    case: CasePath,
+    out: Out = None,
+    vary: Vary = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+) -> None:
+    """Fit the parameters to the measurements."""
+    with exit_statuses():
+        loaded = load(case, settings, _parameters(vary))
+        results = _conduct(rtsim.calibrate, loaded, out, workers=workers, scheduler=scheduler, report=report)
+        _conclude(results, report, "estimates.csv", ["parameter", "unit", "start", "estimate", "low", "high", "note"])
+        typer.echo(f"Fitted case: {results.path / 'calibrated.toml'}")
+
+
+def rank(
+    sites: Annotated[
+        Path, typer.Argument(metavar="SITES.csv", help="A table with a site in each row.", show_default=False)
+    ],
+    out: Out = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="COLUMN=VALUE", help="For where a column is empty or missing.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+) -> None:
+    """Screen many sites, and rank them by exceedance and mass discharge."""
+    from rtsim.case.text import parse_setting
+
+    with exit_statuses():
+        defaults = dict(map(parse_setting, settings or ()))
+        results = _conduct(
+            rtsim.rank, sites, out, defaults=defaults, workers=workers, scheduler=scheduler, report=report
+        )
+        with (results.path / "ranking.csv").open(encoding="utf-8", newline="") as file:
+            bad = [row for row in csv.DictReader(file) if not row["rank"]]
+        warn([f"{sites}: line {row['line']}: {row['note']}" for row in bad[:10]])
+        _conclude(results, report, "ranking.csv", ["rank", "site", "species", "exceedance", "discharge (kg/year)"])
+
+
+def description(case: "rtsim.Case") -> dict[str, list[tuple[str, str]]]:
+    """For `check`, which also tries the ends of each range."""
+    from rtsim.studies.runs.plan import Plan
+
+    if not (case.study.parameters or case.study.outcomes):
+        return {}
+    plan = Plan(case)
+    plan.check_ranges(list(plan.parameters.values()))
+    ranges = [
+        (
+            one.heading,
+            f"{one.low:g} to {one.high:g}, {one.given.distribution}" if one.ranged else f"{len(one.values)} values",
+        )
+        for one in plan.parameters.values()
+    ]
+    targets = [(one.heading, "no target" if one.target is None else f"target {one.target:g}") for one in plan.outcomes]
+    return {heading: pairs for heading, pairs in (("Parameters", ranges), ("Outcomes", targets)) if pairs}

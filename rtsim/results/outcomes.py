@@ -1,0 +1,167 @@
+"""The results that a study follows, and picking them out of a run."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rtsim.case.base import Case
+from rtsim.case.inputs import Inputs
+from rtsim.case.loading import NumericalCase
+from rtsim.case.parameters import in_unit
+from rtsim.case.schema import study
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.model import PlumeModel, Reading
+from rtsim.case.timeline import Timeline, output_times
+from rtsim.case.values import Fault, suggestion
+from rtsim.results.rows import Row, rows_of
+from rtsim.results.screening.scales import Scales
+
+MOST_UNASKED = 200
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Values are in its unit."""
+
+    name: str
+    row: Row
+    unit: str
+    time: float | None = None  # s; else the last
+    take: str | None = None
+    target: float | None = None
+    sign: int = 1  # −1 where a lower value is worse
+    measured: float | None = None
+    molar_mass: float = math.nan
+
+    @property
+    def heading(self) -> str:
+        return self.name if self.unit == "1" else f"{self.name} ({self.unit})"
+
+    def read(self, written: Any, key: str) -> float:
+        """A value of its kind, which for a species may be by mass or by moles."""
+        try:
+            return in_unit(written, "" if self.unit == "1" else self.unit, key)
+        except Fault as fault:
+            for unit, power in ((f"{self.unit}*mol/kg", 1), (f"{self.unit}*kg/mol", -1)) * (self.molar_mass > 0):
+                try:
+                    return in_unit(written, unit, key) * self.molar_mass**power
+                except Fault:
+                    continue
+            raise fault from None
+
+
+def build_outcomes(case: Case) -> list[Outcome]:
+    """The case's own, or else its main rows; and the peak of each risk and stream that has a target."""
+    rows, main = rows_of(case)
+    result = []
+    for name, given in case.study.outcomes.items():
+        try:
+            result.append(_outcome(case, name, given, rows))
+        except Fault as fault:
+            raise Fault(f"outcomes.{name}.{fault.key}".rstrip("."), str(fault)) from None
+    judged = [
+        one for one in _judged(case, rows) if not any(own.row == one.row and own.target is not None for own in result)
+    ]
+    if not result:
+        unasked = [row for row in main if row not in {one.row for one in judged}][:MOST_UNASKED]
+        result = [Outcome(f"{row[1]} {row[2]}", row, rows[row]) for row in unasked]
+    return result + judged
+
+
+def _judged(case: Case, rows: dict[Row, str]) -> Iterator[Outcome]:
+    assert isinstance(case, NumericalCase | ScreeningCase)
+    if (receptors := case.receptors) is None:
+        return
+    targets = {
+        (name, one.variable): one.target
+        for one in (receptors.risk.measures if receptors.risk else ())
+        for name in one.at
+    }
+    standards: Any = (
+        Scales(receptors).by_species("concentration", receptors.stream.standard) if receptors.stream else []
+    )
+    targets |= {
+        ("stream:mixing_zone", name): one for name, one in zip(receptors.names, standards, strict=False) if one > 0
+    }
+    for (name, variable), target in targets.items():
+        row = "observation", name, variable
+        yield Outcome(f"{name} {variable}", row, rows[row], take="highest", target=float(f"{target:.12g}"))
+
+
+def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) -> Outcome:
+    assert isinstance(case, NumericalCase | ScreeningCase)
+    table = given.given("observation", "budget", "emission")[0]
+    own, known = getattr(given, table), list(dict.fromkeys(row[1] for row in rows if row[0] == table))
+    if own not in known:
+        raise Fault(table, f'"{own}" is not in the results; {suggestion(own, known)}')
+    variables = [row[2] for row in rows if row[:2] == (table, own)]
+    plain = [one for one in variables if ":" not in one and one not in ("pressure_head", "saturation")]
+    variable = given.variable or ("" if table == "emission" else plain[0] if len(plain) == 1 else None)
+    if variable is None or variable not in variables:
+        advice = suggestion(given.variable or "", list(filter(None, variables)))
+        raise Fault("variable", f'{own} has no "{variable}"; {advice}' if variable else f"is missing; {advice}")
+    document, row = case.document if isinstance(case, ScreeningCase) else case.site.document, (table, own, variable)
+    species = (case.keys.species if isinstance(case, ScreeningCase) else case.site.document.species).get(variable)
+    outcome = Outcome(name, row, rows[row], take=given.take, sign=1 if given.worse == "higher" else -1)
+    outcome = replace(outcome, molar_mass=species.molar_mass if species else math.nan)
+    if given.time is not None:
+        time, outputs = Timeline(document, Inputs(None, [])).seconds(given.time, "time"), output_times(document.time)
+        if (output := next((one for one in outputs if math.isclose(one, time, rel_tol=1e-9)), None)) is None:
+            raise Fault(
+                "time", "is no output time; add it to time.outputs" if outputs else "has no meaning when steady"
+            )
+        outcome = replace(outcome, time=output)
+    values: Any = {key: outcome.read(getattr(given, key), key) for key in given.given("target", "measured")}
+    return replace(outcome, **values)
+
+
+class Follower:
+    """It is shown every row of a run, in the order of time."""
+
+    def __init__(self, outcomes: Sequence[Outcome]) -> None:
+        self._by_row: dict[Row, list[int]] = {}
+        for place, one in enumerate(outcomes):
+            self._by_row.setdefault(one.row, []).append(place)
+        self._outcomes, self._latest = outcomes, -math.inf
+        self._found: dict[int, tuple[float | None, float]] = {}
+
+    def see(self, row: Row, time: float | None, value: float) -> None:
+        self._latest = max(self._latest, -math.inf if time is None else time)
+        for place in self._by_row.get(row, ()):
+            outcome, before = self._outcomes[place], self._found.get(place, (None, value))[1]
+            if outcome.take:
+                self._found[place] = None, float((np.fmax if outcome.take == "highest" else np.fmin)(before, value))
+            elif outcome.time in (None, time) or time is None:
+                self._found[place] = None if outcome.time else time, float(value)
+
+    @property
+    def values(self) -> list[float]:
+        """NaN where the run has no such row at that time."""
+        found = (self._found.get(place, (None, math.nan)) for place in range(len(self._outcomes)))
+        return [float(f"{value:.10g}") if time in (None, self._latest) else math.nan for time, value in found]
+
+
+def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Sequence[Outcome]) -> list[float]:
+    follower, scales, model = Follower(outcomes), Scales(case), case.model
+    for one in readings:
+        follower.see(("observation", one.name, one.variable), one.time, scales.shown(one))
+    wanted = {one.row[1:] for one in outcomes if one.take}
+    if not (wanted and model.times and isinstance(model, PlumeModel)):
+        return follower.values
+    # An extreme may lie between the outputs.
+    courses = (
+        [(one.name, one.variable, one.kind, one.species, one.values) for one in case.course(readings).tracks]
+        if case.receptors
+        else []
+    )
+    for place in (place for place in case.places if any((place.name, name) in wanted for name in model.names)):
+        kind, values = model.course(place, case.moments)
+        courses += [(place.name, name, kind, species, values[species]) for species, name in enumerate(model.names)]
+    extremes = Follower([one if one.take else replace(one, row=("", "", "")) for one in outcomes])
+    for name, variable, kind, species, values in (one for one in courses if one[:2] in wanted):
+        for value in (np.fmax.reduce(values), np.fmin.reduce(values)):
+            extremes.see(("observation", name, variable), None, value / scales.size(kind, species))
+    return [own if math.isnan(other) else other for own, other in zip(follower.values, extremes.values, strict=True)]

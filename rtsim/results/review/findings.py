@@ -1,0 +1,45 @@
+"""All that the review says of one run."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from rtsim.case.loading import NumericalCase
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.model import Reading
+from rtsim.engines.interface import Snapshot
+from rtsim.results.receptors.overview import receptor_assumptions
+from rtsim.results.review.checks import LOOK, Check, reviewed
+from rtsim.results.review.decision import Decision
+from rtsim.results.review.numerical import numerical_assumptions, numerical_facts
+from rtsim.results.review.screening import screening_facts
+
+
+class Findings(NamedTuple):
+    checks: Sequence[Check]
+    assumptions: Sequence[str]
+    decisions: Sequence[Decision] = ()
+
+    def facts(self) -> list[tuple[str, str]]:
+        """For the head of a report."""
+        flagged = ", ".join(dict.fromkeys(one.name.lower() for one in self.checks if one.flag == LOOK))
+        counts = Counter(one.verdict[0] for one in self.decisions)
+        decisions = [("Decisions", ", ".join(f"{word}: {count}" for word, count in counts.items()))] * bool(counts)
+        return [("Review", f"Look at {flagged}" if flagged else "No check is flagged"), *decisions]
+
+    def summary(self) -> dict[str, Any]:
+        decisions = {"decisions": [one.summary() for one in self.decisions]} if self.decisions else {}
+        return {
+            "review": [{"check": name, "flag": flag, "text": text} for name, flag, text in self.checks],
+            **decisions,
+        }
+
+
+def screening_findings(case: ScreeningCase, readings: list[Reading]) -> Findings:
+    checks = reviewed(screening_facts(case, readings), case.study.review)
+    return Findings(checks, [*case.model.assumptions(), *receptor_assumptions(case.receptors, not case.model.times)])
+
+
+def numerical_findings(case: NumericalCase, last: Snapshot, highest: Mapping[str, float]) -> Findings:
+    checks = reviewed(numerical_facts(case, last, highest), case.study.review)
+    return Findings(checks, [*numerical_assumptions(case), *receptor_assumptions(case.receptors, last.time is None)])

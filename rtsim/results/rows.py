@@ -1,0 +1,78 @@
+"""The rows that the results of a case will have, with their units, known before it is run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rtsim.case.base import Case
+from rtsim.case.describing import unit_for
+from rtsim.case.loading import NumericalCase
+from rtsim.case.probes import PlaneProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
+from rtsim.case.receptors.assessment import Groundwater, Receptors
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.flow.weather import GAUGES
+from rtsim.results.screening.scales import Scales
+from rtsim.results.tables import per
+
+Row = tuple[str, str, str]  # "observation", "budget" or "emission"; the name, term or phase; and the variable
+
+
+def rows_of(case: Case) -> tuple[dict[Row, str], list[Row]]:
+    """All of them; and the main ones, which a study follows unless it is told otherwise."""
+    if isinstance(case, ScreeningCase):
+        scales, readings = Scales(case), case.readings()
+        rows = {("observation", one.name, one.variable): scales.unit(one.kind) for one in readings}
+        return rows, list(dict.fromkeys(("observation", one.name, one.variable) for one in readings if one.judged))
+    assert isinstance(case, NumericalCase)
+    rows = {("observation", name, key): unit for name, one in case.probes.items() for key, unit in _observed(case, one)}
+    main = [row for row in rows if row[2] not in ("pressure_head", "saturation")]
+    for row, unit, judged in _assessed(case, case.receptors) if case.receptors else ():
+        rows[row], main = unit, main + [row] * judged
+    return rows | dict(_booked(case)), main
+
+
+def _observed(case: NumericalCase, probe: Probe) -> Iterator[tuple[str, str]]:
+    document, mobile = case.site.document, case.problem.flow.napl is not None
+    length, rate = document.units.length.text, per(document.units.time.text)
+    if isinstance(probe, PointProbe):
+        yield from (("head", length), ("pressure_head", length), ("saturation", "1"))
+        yield from [
+            ("napl_saturation", "1"),
+            *[("napl:thickness", length)] * bool(probe.top[2] > probe.bottom[2]),
+        ] * mobile
+    elif isinstance(probe, WellProbe):
+        yield from (("head", length), ("water", f"m^3{rate}"))
+    elif isinstance(probe, PlaneProbe):
+        yield from ((name, f"m^3{rate}") for name in ("water", "napl")[: 1 + mobile])
+        yield from ((name, document.units.mass.text + rate) for name, one in document.species.items() if not one.solid)
+    elif isinstance(probe, PoolProbe):
+        yield from (("area", f"{length}^2"), ("volume", "m^3"))
+    elif isinstance(probe, WeatherProbe):
+        yield from (*((name, "m^3" + rate * case.problem.flow.steady) for name in GAUGES), ("ponded", "m^3"))
+    else:
+        yield "length", length
+    if isinstance(probe, PointProbe | WellProbe):
+        yield from ((name, unit_for(case.site, name).text) for name in document.species)
+
+
+def _assessed(case: NumericalCase, receptors: Receptors) -> Iterator[tuple[Row, str, bool]]:
+    count, scales = len(receptors.names), Scales(receptors)
+    inlets = receptors.stream.inlets if receptors.stream else []
+    fed = {one.origin: np.zeros((1, count, one.shares.shape[1])) for one in inlets if one.origin}
+    clean = Groundwater([None], dict.fromkeys(case.probes, np.zeros((1, count))), fed)
+    found: list[Any] = [*receptors.assess(clean).tracks, *receptors.constants()]
+    for one in found:
+        yield ("observation", one.name, one.variable), scales.unit(one.kind), one.judged
+
+
+def _booked(case: NumericalCase) -> Iterator[tuple[Row, str]]:
+    problem, rate = case.problem, "" if case.problem.outputs else per(case.site.document.units.time.text)
+    yield from ((("budget", term, "water"), f"m^3{rate}") for term in problem.flow.terms)
+    if (transport := problem.transport) is None:
+        return
+    for species in transport.species:
+        yield from ((("budget", term, species.name), f"mol{rate}") for term in transport.terms(species))
+    components = [transport.species[place].name for place in transport.napl.components] if transport.napl else []
+    yield from ((("budget", "stored:napl", name), "mol") for name in components)
+    yield from ((("emission", to, name), "mol") for to in ("water", "gas") for name in ["", *components] if components)

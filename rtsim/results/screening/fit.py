@@ -1,0 +1,18 @@
+"""The measurements of a screening case, beside its model."""
+
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.measured import modelled
+from rtsim.case.screening.model import Reading
+from rtsim.results.fit import Pair
+from rtsim.results.screening.scales import Scales
+
+
+def screening_pairs(case: ScreeningCase, readings: list[Reading]) -> list[Pair]:
+    scales, result = Scales(case), []
+    for one in case.measurements:
+        size = scales.size("concentration", case.model.names.index(one.variable))
+        values = one.value / size, modelled(one, case.model, case.places, case.receptors, readings) / size
+        result.append(
+            Pair.of(scales.time(one.time), one.name, one.variable, one.relation, *values, scales.unit("concentration"))
+        )
+    return result

@@ -1,0 +1,66 @@
+"""The estimates of a calibration, and its fit."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from rtsim.results.fit import Pair
+from rtsim.results.report import measured
+from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten
+from rtsim.results.report.layout import Listing, Notes, cell
+from rtsim.studies.calibrate import CORRELATED, Estimate, Scale
+from rtsim.studies.misfit import Spread
+
+METHOD = (
+    "The limits are those of a linear model at the estimate, in the logarithm of each parameter whose range is above "
+    "zero. They hold only if the model is right and the errors are independent. The review is of calibrated.toml."
+)
+
+
+def calibration_sections(
+    estimates: list[Estimate], found: Spread, pairs: Sequence[Pair], species: Collection[str], misfits: list[float]
+) -> dict[str, list[Any]]:
+    names = [one.parameter.name for one in estimates]
+    rows = [
+        [
+            one.name,
+            cell(one.unit, unit=True),
+            note,
+            *(number(value, 3) for value in (one.best, *own)),
+            f"{number(one.low)} to {number(one.high)}",
+        ]
+        for one, *own, note in estimates
+    ]
+    header = ["Parameter", "Unit", "Note", "Start", "Estimate", "At least", "At most", "Bounds"]
+    table = Listing("With 95% limits", header, rows, 3, frozenset(at for at, one in enumerate(estimates) if one.note))
+    matrix = [
+        [name, *(number(round(value, 2), 2) for value in row)]
+        for name, row in zip(names, found.correlations, strict=True)
+    ]
+    close = frozenset(np.flatnonzero((np.abs(found.correlations) > CORRELATED).sum(axis=1) > 1).tolist())
+    correlations = Listing("Correlations of the estimates", ["", *names], matrix * (len(names) > 1), 1, close)
+    return {
+        "Estimates": [table, _ranges(estimates, misfits), Notes([METHOD]), correlations],
+        "Measured against modelled": list(measured.section(pairs, species)),
+    }
+
+
+def _ranges(estimates: list[Estimate], misfits: list[float]) -> Picture:
+    sheet = Sheet(2, 2, max(1.4, 0.25 * len(estimates)), left=1.7)
+    left, right = sheet.axes
+    chart(left, "Within their bounds", "share of the range", "")
+    for row, (parameter, *values, _) in enumerate(estimates):
+        scale, ends = Scale(parameter), (parameter.low, parameter.high)
+        start, best, low, high = (scale.share(float(np.clip(one, *ends))) for one in (parameter.best, *values))
+        left.plot([low, high], [row] * 2, color=COLOURS[0], linewidth=2.5, solid_capstyle="butt")
+        left.plot(best, row, "o", color=COLOURS[0], markersize=4, clip_on=False)
+        left.plot(start, row, "ko", mfc="none", markersize=5, clip_on=False)
+    left.set_yticks(range(len(estimates)), [shorten(one.parameter.name, 26) for one in estimates])
+    left.set(xlim=(0, 1), ylim=(len(estimates) - 0.5, -0.5))
+    chart(right, "The best so far", "run", "χ²")
+    right.plot(np.arange(1, len(misfits) + 1), np.maximum(np.fmin.accumulate(misfits), 1e-6), color=COLOURS[0])
+    logarithmic(right, "y")
+    return sheet.picture(
+        "estimates", "Each estimate with its limits, and a ring at its start; and how the misfit fell."
+    )

@@ -1,0 +1,68 @@
+"""How far a run is from the measurements, in standard errors; and what that says of the parameters."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from rtsim.arrays import Array
+from rtsim.case.schema.study import Calibrate
+from rtsim.results.fit import Pair
+from rtsim.studies.runs.uncertainty import HEADS
+
+FLOOR = 0.1  # of a variable's lowest value: it is added before the logarithm, so that a zero has one
+
+
+class Misfit:
+    """A head counts by its difference, and any other positive value by its logarithm."""
+
+    def __init__(self, pairs: Sequence[Pair], settings: Calibrate, length: float) -> None:
+        self._measured = measured = np.array([pair.measured for pair in pairs])
+        heads = np.array([pair.variable in HEADS for pair in pairs])
+        self._logarithmic = ~heads & (measured >= 0)
+        lowest = {
+            name: min((one.measured for one in pairs if one.variable == name and one.measured > 0), default=math.nan)
+            for name in {pair.variable for pair in pairs}
+        }
+        self._floors = FLOOR * np.array([lowest[pair.variable] for pair in pairs])
+        errors = np.where(self._logarithmic, math.log1p(settings.error), settings.error * np.abs(measured))
+        weights = [math.prod(settings.weights.get(name, 1.0) for name in {pair.name, pair.variable}) for pair in pairs]
+        self._scales = weights / np.where(heads, settings.head_error / length, errors)
+        self._limits = np.array(
+            [{"=": (-np.inf, np.inf), "<": (0, np.inf), ">": (-np.inf, 0)}[one.relation] for one in pairs]
+        )
+        # A non-detect with no limit says nothing, nor does a variable that is zero everywhere.
+        self.counted = (self._scales > 0) & ~(self._logarithmic & np.isnan(self._floors))
+        self.values = int((self.counted & [pair.relation == "=" for pair in pairs]).sum())
+
+    def residuals(self, pairs: Sequence[Pair]) -> Array:
+        """NaN for a run that has failed."""
+        if len(pairs) != len(self._measured):
+            return np.full(self.counted.sum(), np.nan)
+        modelled, own = np.array([pair.modelled for pair in pairs]), self._logarithmic
+        differences = modelled - self._measured
+        differences[own] = np.log(
+            (np.maximum(modelled, 0.0) + self._floors)[own] / (self._measured + self._floors)[own]
+        )
+        return (np.clip(differences, *self._limits.T) * self._scales)[self.counted]
+
+
+class Spread(NamedTuple):
+    margins: Array  # half of each 95% interval; infinite where the data say nothing
+    correlations: Array
+    variance: float  # χ² for each degree of freedom
+
+
+def spread(jacobian: Array, residuals: Array, values: int) -> Spread:
+    """Linearised. The errors are as given, or as large as the residuals show them to be if that is larger."""
+    freedom = values - jacobian.shape[1]
+    variance = float(residuals @ residuals / max(freedom, 1))
+    _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
+    strengths = np.maximum(strengths, max(1e-9 * strengths.max(), 1e-30))
+    covariance = (directions.T / strengths**2) @ directions * max(variance, 1.0)
+    deviations = np.sqrt(np.diag(covariance))
+    factor = float(stdtrit(freedom if freedom > 0 and variance > 1 else 1e9, 0.975))
+    margins = np.where(deviations > 1e3, np.inf, factor * deviations)
+    return Spread(margins, covariance / np.outer(deviations, deviations), variance)

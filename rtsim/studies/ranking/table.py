@@ -1,0 +1,169 @@
+"""A table of sites: what its columns stand for, and its cells as a case would have them."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from rtsim.case.columns import forms, plain, role_of, uncapitalised
+from rtsim.case.inputs import File
+from rtsim.case.sheets import BLANKS, Sheet, decimal_commas, number_in, read_sheet
+from rtsim.case.text import parse_setting
+from rtsim.case.units import convert, is_unit
+from rtsim.case.values import Fault, suggestion
+
+MOST_SITES = 1_000_000
+AQUIFER, SOURCE, COVER = "screening.aquifer.", "screening.source.", "screening.cover."
+# Each column's SI unit, which is "" for a bare number and None for text; and its key, in which * is the species.
+COLUMNS: dict[str, tuple[str | None, str]] = {
+    "site": (None, ""),
+    "model": (None, "screening.model"),
+    "species": (None, ""),
+    "concentration": ("kg/m^3", SOURCE + "concentration.*"),
+    "standard": ("kg/m^3", ""),
+    "distance": ("m", ""),
+    "depth": ("m", ""),
+    "screen": ("m", ""),
+    "length": ("m", SOURCE + "length"),
+    "width": ("m", SOURCE + "width"),
+    "infiltration": ("m/s", SOURCE + "infiltration"),
+    "thickness": ("m", AQUIFER + "thickness"),
+    "velocity": ("m/s", AQUIFER + "velocity"),
+    "conductivity": ("m/s", AQUIFER + "conductivity"),
+    "gradient": ("", AQUIFER + "gradient"),
+    "porosity": ("", AQUIFER + "porosity"),
+    "recharge": ("m/s", AQUIFER + "recharge"),
+    "longitudinal": ("m", AQUIFER + "dispersivity.longitudinal"),
+    "horizontal": ("m", AQUIFER + "dispersivity.horizontal"),
+    "vertical": ("m", AQUIFER + "dispersivity.vertical"),
+    "decay": ("1/s", AQUIFER + "decay.*"),
+    "cover_thickness": ("m", COVER + "thickness"),
+    "cover_porosity": ("", COVER + "porosity"),
+    "cover_dispersivity": ("m", COVER + "dispersivity.longitudinal"),
+    "cover_diffusion": ("m^2/s", COVER + "water_diffusion"),
+    "cover_decay": ("1/s", COVER + "decay.*"),
+}
+ALIASES = {
+    "site": ("name", "id", "site id", "site name"),
+    "species": ("compound", "substance"),
+    "standard": ("target", "limit"),
+}
+ROLES = {name: (name, *ALIASES.get(name, ()), *[key] * bool(key)) for name, (_, key) in COLUMNS.items()}
+MODELS = {"i": "aquitard", "ii": "fractured", "iii": "vadose", "iv": "covered", "v": "direct"}
+NEEDED = ("model", "concentration", "standard", "distance")
+EXPECTED = "a row for each site, with columns such as site, model, concentration (mg/L) and standard (ug/L)"
+
+
+class Column(NamedTuple):
+    role: str  # one of COLUMNS, or a key path
+    heading: str
+    unit: str
+    place: int  # in a row; −1 if it has only a default
+    default: str = ""
+
+
+class Sites(NamedTuple):
+    """What every row needs to be understood."""
+
+    columns: list[Column]
+    commas: bool  # whether they are decimal marks
+    cells: int
+
+
+def read_sites(file: File, defaults: Mapping[str, Any]) -> tuple[Sites, Sheet]:
+    def is_header(cells: list[str]) -> bool:
+        return len({_role(cell)[0] for cell in cells} - {None}) >= 2
+
+    sheet, columns = read_sheet(file, is_header, EXPECTED, every_row=True), dict[str, Column]()
+    if len(sheet.rows) > MOST_SITES:
+        raise Fault("", f"has {len(sheet.rows):,} rows, over {MOST_SITES:,}; split it")
+    for place, heading in enumerate(sheet.header):
+        role, unit = _role(heading)
+        if role in columns:
+            raise Fault(f'column "{heading}"', f'stands for the same as "{columns[role].heading}"; keep one')
+        if role is not None:
+            columns[role] = Column(role, heading, _checked(role, unit, f'column "{heading}"'), place)
+    if ignored := [
+        one for at, one in enumerate(sheet.header) if one and at not in {own.place for own in columns.values()}
+    ]:
+        file.warnings.append(f"These columns are not used: {', '.join(ignored)}.")
+    for name, value in defaults.items():
+        if (role := _role(name)[0]) is None:
+            raise Fault(f"--set {name}", f"is no column, and no key under screening; {suggestion(name, COLUMNS)}")
+        columns[role] = columns.get(role, Column(role, name, "", -1))._replace(default=str(value))
+    for role in (role for role in NEEDED if role not in columns):
+        raise Fault("", f"has no column {role}; add it, or give all rows one value by --set {role}=…")
+    numeric = [one.place for one in columns.values() if one.place >= 0 and COLUMNS.get(one.role, ("",))[0] is not None]
+    sites = Sites(list(columns.values()), decimal_commas(sheet, numeric), len(sheet.header))
+    for column in sites.columns:
+        if column.default and column.role in COLUMNS and COLUMNS[column.role][0] is not None:
+            try:
+                in_si(column._replace(unit=""), column.default, False)
+            except Fault as fault:
+                raise Fault(f"--set {column.role}", str(fault)) from None
+    return sites, sheet
+
+
+def _role(heading: str) -> tuple[str | None, str]:
+    role, unit = role_of(heading, ROLES)
+    if role is None and heading.startswith(("screening.", "species.*.")):
+        role, unit = next(((name, own) for name, own in forms(heading) if own and " " not in name), (heading, ""))
+        role, unit = (heading, "") if " " not in heading and "(" not in heading else (role, unit)
+    return role, "" if unit in ("-", "1") else unit
+
+
+def _checked(role: str, unit: str, key: str) -> str:
+    target = COLUMNS.get(role, (None,))[0]
+    if unit and target is not None and not (is_unit(unit) and convert(1.0, unit, target or "m/m") is not None):
+        raise Fault(
+            key, f'"{unit}" is no unit of {role}; use one like {target or "% or none"}'.replace("kg/m^3", "mg/L")
+        )
+    return unit
+
+
+def text_of(column: Column, cells: list[str]) -> str:
+    text = cells[column.place] if column.place >= 0 else ""
+    return "" if text.lower() in BLANKS else text
+
+
+def _parts(column: Column, text: str, commas: bool) -> tuple[float, str]:
+    """A cell's number and unit."""
+    number, _, unit = text.partition(" ") if re.search(r"\d [^\d\s]|\d 1/", text) else (text, "", "")
+    try:
+        return number_in(number, commas), uncapitalised(unit.strip()) or column.unit
+    except ValueError as error:
+        raise Fault(column.heading, str(error)) from None
+
+
+def in_si(column: Column, text: str, commas: bool) -> float:
+    (number, unit), target = _parts(column, text, commas), COLUMNS[column.role][0]
+    if target and not unit:
+        like = "mg/L" if target == "kg/m^3" else target
+        raise Fault(column.heading, f'"{text[:40]}" has no unit; give one in the heading, like {column.role} ({like})')
+    return (
+        number * (convert(1.0, _checked(column.role, unit, column.heading), target or "m/m") or 1.0) if unit else number
+    )
+
+
+def read_row(sites: Sites, cells: list[str]) -> dict[str, Any]:
+    """By role: SI numbers; text; and under a key path, what a case would have there."""
+    if len(cells) > sites.cells:
+        advice = "put a name with a comma in quotes, and use semicolons beside decimal commas"
+        raise Fault("", f"has {len(cells)} cells under a header of {sites.cells}; {advice}")
+    result: dict[str, Any] = {}
+    for column in sites.columns:
+        text, commas = text_of(column, cells), sites.commas
+        if not text:
+            column, text, commas = column._replace(unit=""), column.default, False
+        if not text:
+            continue
+        if column.role not in COLUMNS:
+            number, unit = _parts(column, text, commas) if re.match(r"[-+.,]?\d", text) else (None, "")
+            result[column.role] = (
+                f"{number!r} {unit}" if unit else parse_setting(f"key={text}")[1] if number is None else number
+            )
+        else:
+            result[column.role] = text if COLUMNS[column.role][0] is None else in_si(column, text, commas)
+    for role in (role for role in NEEDED if role not in result):
+        raise Fault(role, "is empty; fill it in")
+    result["model"] = MODELS.get(plain(result["model"]), plain(result["model"]))
+    return result

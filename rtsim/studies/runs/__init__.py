@@ -1,0 +1,1 @@
+"""What all studies share: their plan, one run, many runs, and the folder that they leave."""

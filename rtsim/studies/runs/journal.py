@@ -1,0 +1,42 @@
+"""The runs that a study has finished, kept so that it can go on after an interruption."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from rtsim.version import __version__
+
+PATTERN = "finished-" + "[0-9a-f]" * 16 + ".jsonl"
+
+
+def digest(value: Any) -> str:
+    def plain(one: Any) -> str:
+        return hashlib.sha256(one).hexdigest() if isinstance(one, bytes) else str(one)
+
+    return hashlib.sha256(json.dumps(value, default=plain).encode()).hexdigest()[:16]
+
+
+class Journal:
+    """One file for each model, since a result holds only for the case, the files and the version that gave it."""
+
+    def __init__(self, folder: Path | None, model: Any) -> None:
+        self._path = folder / f"finished-{digest([__version__, model])}.jsonl" if folder else None
+        self.results: dict[str, Any] = {}
+        for line in self._path.read_bytes().splitlines() if self._path and self._path.exists() else ():
+            try:
+                self.results.update(json.loads(line))
+            except (ValueError, TypeError):
+                continue  # cut short by a kill or a full disk
+        self.earlier = frozenset(self.results)
+
+    def add(self, results: dict[str, Any]) -> None:
+        self.results |= results
+        if self._path is not None and results:
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write("\n" + json.dumps(results))
+
+    def forget_others(self) -> None:
+        for path in self._path.parent.glob(PATTERN) if self._path else ():
+            if path != self._path:
+                path.unlink(missing_ok=True)

@@ -1,0 +1,105 @@
+"""What a study will vary and follow, checked before any run."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any, NamedTuple
+
+from rtsim.case.base import Case
+from rtsim.case.checking import refusing, validate
+from rtsim.case.loading import NumericalCase, load, load_variant
+from rtsim.case.parameters import Parameter, build_parameters
+from rtsim.case.schema import Document
+from rtsim.case.schema.study import without_study
+from rtsim.case.text import with_values
+from rtsim.case.values import Fault, suggestion
+from rtsim.errors import CaseError
+from rtsim.results.outcomes import build_outcomes
+from rtsim.studies.runs.runner import Runner, Where
+from rtsim.studies.runs.trial import Job, Trial, try_run
+
+QUICK_TO_BUILD = 20_000  # cells; a larger case is only checked against the schema at the ends of its ranges
+
+
+class Point(NamedTuple):
+    """A run to be done."""
+
+    values: Mapping[str, Any]  # by parameter; the others have their best estimates
+    seeds: Mapping[str, int] = {}  # by key
+
+
+class Plan:
+    def __init__(self, source: Case | str | PathLike[str], reviewed: bool = False) -> None:
+        self._reviewed = reviewed
+        self.case = case = source if isinstance(source, Case) else load(source)
+        with refusing(case.path):
+            self.parameters = build_parameters(case.study.parameters, case.tables)
+            self.outcomes = build_outcomes(case)
+            self._check_names()
+        self.files = dict(case.files)
+        self.quick = not isinstance(case, NumericalCase)
+
+    def _check_names(self) -> None:
+        study, names = self.case.study, [one.name for one in self.outcomes]
+        for name in names:
+            if name in self.parameters or names.count(name) > 1 or name in ("run", "status", "note", "kept", "varied"):
+                raise Fault(f"outcomes.{name}", "is also the name of another column of runs.csv; choose another")
+        for table in ("sweep", "ensemble", "calibrate"):
+            for name in getattr(study, table).parameters or ():
+                if name not in self.parameters:
+                    advice = suggestion(name, self.parameters)
+                    raise Fault(f"{table}.parameters", f'"{name}" is not under [parameters]; {advice}')
+        for name, one in study.parameters.items():
+            for outcome in one.trends.keys() - set(names):
+                raise Fault(f"parameters.{name}.trends.{outcome}", f"is no outcome; {suggestion(outcome, names)}")
+
+    def refuse(self, key: str, message: str) -> CaseError:
+        return CaseError(f"{self.case.path or 'case'}: {key}: {message}")
+
+    def chosen(self, table: str, needed: bool = True) -> list[Parameter]:
+        """Those of a kind of study."""
+        names = getattr(self.case.study, table).parameters
+        chosen = [self.parameters[name] for name in dict.fromkeys(self.parameters if names is None else names)]
+        if needed and not chosen:
+            advice = (
+                'name what is uncertain, like [parameters] with "KEY.PATH" = ["LOW UNIT", "HIGH UNIT"], or by --vary'
+            )
+            raise self.refuse("parameters", f"is missing; {advice}")
+        return chosen
+
+    def need_outcomes(self) -> None:
+        if not self.outcomes:
+            raise self.refuse("outcomes", "is missing, and the case observes nothing; add an observation")
+
+    def check_ranges(self, parameters: Sequence[Parameter]) -> None:
+        """The case must be valid with each at its ends. This also reads any files that they name."""
+        case = self.case
+        large = isinstance(case, NumericalCase) and case.site.mesh.size > QUICK_TO_BUILD
+        for one in parameters:
+            for value in [*one.ends, *(one.values if one.ranged else ())][: 50 if one.numeric else None]:
+                try:
+                    if large and one.numeric:
+                        with refusing(None):
+                            validate(with_values(without_study(case.tables), one.changes(value)), Document)
+                    else:
+                        self.files |= load_variant(case, one.changes(value)).files
+                except CaseError as error:
+                    reason = str(error).removeprefix(f"{case.path or 'case'}: ").removeprefix("case: ")
+                    shown = f"{value:g} {one.unit}".strip() if one.numeric else value
+                    raise self.refuse(f"parameters.{one.name}", f"at {shown} the case is invalid: {reason}") from None
+
+    @property
+    def job(self) -> Job:
+        tables = without_study(self.case.tables) | {
+            key: self.case.tables[key] for key in ["review"] if key in self.case.tables
+        }
+        return Job(tables, self.files, self.outcomes, self._reviewed)
+
+    def runner(self, where: Where) -> Runner:
+        return Runner(try_run, self.job, where, self.quick)
+
+    def changes(self, point: Point) -> dict[str, Any]:
+        parts = (self.parameters[name].changes(value) for name, value in point.values.items())
+        return {key: value for part in parts for key, value in part.items()} | dict(point.seeds)
+
+    def run(self, runner: Runner, points: Sequence[Point]) -> list[Trial]:
+        return [Trial.of(one, self.outcomes) for one in runner.run([self.changes(point) for point in points])]

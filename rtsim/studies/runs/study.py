@@ -1,0 +1,152 @@
+"""The frame of a study of one case: its runs, its folder, its tables and its report."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import astuple, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from rtsim.case.base import Case
+from rtsim.case.parameters import Parameter
+from rtsim.errors import ConvergenceError
+from rtsim.results.folder import ResultsFolder
+from rtsim.results.review.findings import Findings
+from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
+from rtsim.studies.runs.plan import Plan, Point
+from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.trial import COMPLETE, Trial
+
+MOST_FAILURES = 50  # that a report lists
+
+
+def open_study(folder: ResultsFolder, kind: str, title: str) -> None:
+    """What every results folder has."""
+    folder.summary |= {"title": title, "engine": "study", "study": kind, "cells": 0, "steps": 0}
+    folder.summary |= {"minimum_concentration": 0.0, "balance_error": {}, "tables": [], "warnings": []}
+    TableWriter(folder.draft / "observations.csv", *OBSERVATIONS).close()
+    TableWriter(folder.draft / "budget.csv", *BUDGET).close()
+
+
+def write_table(folder: ResultsFolder, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with closing(TableWriter(folder.draft / name, *header)) as table:
+        for row in rows:
+            table.add(*row)
+    folder.summary["tables"].append(name)
+
+
+def shown(value: Any) -> str | float:
+    """A parameter's value, for a table."""
+    from rtsim.results.report.layout import written
+
+    return value if isinstance(value, float) else written(value)
+
+
+class Study(ExitStack):
+    def __init__(self, plan: Plan, kind: str, out: str | PathLike[str] | None, where: Where, writes: list[str]) -> None:
+        super().__init__()
+        self.plan, self._kind, self._where, self._writes = plan, kind, where, writes
+        self.path = Path(out if out is not None else plan.case.folder(kind))
+        self._trials: list[tuple[str, Trial]] = []  # all that its tables list
+
+    def __enter__(self) -> Self:
+        case, job = self.plan.case, self.plan.job
+        with ExitStack() as opening:
+            self.runner = opening.enter_context(self.plan.runner(self._where))
+            self.folder = opening.enter_context(ResultsFolder(self.path, replace(case, files=job.files), self._writes))
+            open_study(self.folder, self._kind, case.title)
+            self.summary, self.warnings = self.folder.summary, self.folder.summary["warnings"]
+            self.warnings += case.warnings
+            # A target or a measured value changes no run.
+            self.runner.keep_in(
+                self.path, [job.tables, job.files, job.reviewed, [astuple(one)[1:5] for one in job.outcomes]]
+            )
+            self.push(opening.pop_all())
+        return self
+
+    def run(self, points: Sequence[Point]) -> list[Trial]:
+        return self.plan.run(self.runner, points)
+
+    def need(self, trial: Trial, what: str) -> Findings:
+        """The review of a run that the study cannot do without."""
+        if trial.status != COMPLETE:
+            raise ConvergenceError(f"{self.plan.case.path or 'case'}: {what} has failed: {trial.note}")
+        return trial.review or Findings([], [])
+
+    def write_runs(
+        self,
+        name: str,
+        parameters: Sequence[Parameter],
+        points: Sequence[Point],
+        trials: Sequence[Trial],
+        more: Mapping[str, Sequence[Any]],
+    ) -> None:
+        seeds = list(points[0].seeds) if points else []
+        header = ["run", *(one.heading for one in parameters), *seeds, *(one.heading for one in self.plan.outcomes)]
+        rows = (
+            [
+                number,
+                *(shown(point.values.get(one.name, one.best)) for one in parameters),
+                *point.seeds.values(),
+                *trial.values,
+                trial.status,
+                *(column[number - 1] for column in more.values()),
+                trial.note,
+            ]
+            for number, (point, trial) in enumerate(zip(points, trials, strict=True), 1)
+        )
+        write_table(self.folder, name, [*header, "status", *more, "note"], rows)
+        self._trials += [(f"{name}, run {number}", trial) for number, trial in enumerate(trials, 1)]
+        failed = sum(trial.status != COMPLETE for trial in trials)
+        self.summary |= {"runs": len(trials), "failed": failed} if name == "runs.csv" else {}
+        if failed:
+            self.warnings.append(f"{failed:,} of the {len(trials):,} runs in {name} failed; its column note says why.")
+
+    def finish(
+        self,
+        report: bool,
+        review: Findings,
+        facts: list[tuple[str, str]],
+        sections: Callable[[], dict[str, list[Any]]],
+        reviewed: Case | None = None,
+    ) -> None:
+        """`sections` are made only for a report. The `reviewed` case is the study's own, unless another is given."""
+        self.warnings += self._of_runs()
+        self.summary |= review.summary() | {"resumed": self.runner.resumed}
+        self.runner.journal.forget_others()
+        if not report:
+            return
+        from rtsim.results.report.drawing import house_style
+        from rtsim.results.report.layout import Listing, write_page
+        from rtsim.results.review.section import review_section
+
+        with house_style():
+            parts = sections()
+        failed = [[label, one.status, one.note] for label, one in self._trials if one.status != COMPLETE]
+        caption = f"{len(failed):,} failed" + f"; these are the first {MOST_FAILURES}" * (len(failed) > MOST_FAILURES)
+        parts["Failed runs"] = [Listing(caption, ["Run", "Status", "Why"], failed[:MOST_FAILURES], 3)]
+        parts["Review"] = review_section(reviewed or self.plan.case, review)
+        facts = [
+            ("Runs", f"{self.summary['runs']:,}, of which {self.summary['failed']:,} failed"),
+            *facts,
+            *review.facts(),
+        ]
+        title = f"{self.plan.case.title}: {self._kind}"
+        write_page(self.folder.draft / "report.html", title, facts, self.warnings, parts, self.plan.case)
+
+    def _of_runs(self) -> Iterator[str]:
+        """Each kind of warning once, whatever its numbers."""
+
+        def kind(text: str) -> str:
+            return re.sub(r"[-\d.,e+]*\d", "", text)
+
+        counts, first = Counter[str](), dict[str, str]()
+        for label, trial in self._trials:
+            for own, text in {kind(text): text for text in trial.warnings}.items():
+                counts[own] += 1
+                first.setdefault(own, f"first in {label}: {text}")
+        known = {kind(text) for text in self.plan.case.warnings}
+        for own, count in [pair for pair in counts.most_common() if pair[0] not in known][:10]:
+            yield f"In {count:,} run{'s' * (count > 1)}, {first[own]}"

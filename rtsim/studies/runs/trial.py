@@ -1,0 +1,78 @@
+"""One run of a study. It needs no file, and gives back only numbers and words."""
+
+import math
+import tempfile
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rtsim.case.loading import NumericalCase, load_sent
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.errors import CaseError, ConvergenceError
+from rtsim.results.fit import Pair
+from rtsim.results.outcomes import Outcome, screening_values
+from rtsim.results.recorder import Recorder
+from rtsim.results.review.checks import Check
+from rtsim.results.review.findings import Findings, screening_findings
+from rtsim.results.screening.fit import screening_pairs
+from rtsim.simulation import record, solve
+
+COMPLETE = "complete"
+
+
+@dataclass(frozen=True)
+class Job:
+    tables: dict[str, Any]
+    files: dict[str, bytes]
+    outcomes: list[Outcome]
+    reviewed: bool  # whether all runs are; else only that with no changes
+
+
+class Trial(NamedTuple):
+    status: str  # or "invalid", "not converged" or "crashed"
+    note: str
+    values: list[float]  # of the outcomes; NaN unless it is complete
+    pairs: list[Pair]
+    warnings: list[str]
+    review: Findings | None
+
+    @classmethod
+    def of(cls, result: dict[str, Any] | None, outcomes: list[Outcome]) -> "Trial":
+        result = result or {"status": "crashed", "note": "Its process died, perhaps for lack of memory."}
+        values, review = result.get("values", [math.nan] * len(outcomes)), result.get("review")
+        pairs = [Pair(*one) for one in result.get("pairs", ())]
+        for one, value in zip(outcomes, values, strict=True):
+            if one.measured is not None and result["status"] == COMPLETE:
+                pairs.append(Pair.of(None, one.name, one.row[2] or one.name, "=", one.measured, value, one.unit))
+        findings = Findings([Check(*one) for one in review[0]], review[1]) if review else None
+        return cls(result["status"], result.get("note", ""), values, pairs, result.get("warnings", []), findings)
+
+
+def try_run(job: Job, changes: dict[str, Any]) -> dict[str, Any]:
+    try:
+        case = load_sent(job.tables, job.files, changes)
+        assert isinstance(case, NumericalCase | ScreeningCase)
+        run: Any = _screening if isinstance(case, ScreeningCase) else _numerical
+        values, pairs, warnings, findings = run(case, job.outcomes, job.reviewed or not changes)
+    except (CaseError, ConvergenceError) as error:
+        status = "invalid" if isinstance(error, CaseError) else "not converged"
+        return {"status": status, "note": " ".join(line.removeprefix("case: ") for line in str(error).split("\n"))}
+    except (OSError, MemoryError):
+        raise  # the machine's fault, and no result to keep
+    except Exception as error:  # whatever it is, this run has failed, and the others go on
+        return {"status": "crashed", "note": "".join(traceback.format_exception_only(error)).strip()}
+    return {"status": COMPLETE, "values": values, "pairs": pairs, "warnings": warnings, "review": findings}
+
+
+def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool) -> tuple:
+    readings = case.readings()
+    warnings = [*case.warnings, *case.model.doubts(case.places, case.of_model(readings))]
+    findings = screening_findings(case, readings) if review else None
+    return screening_values(case, readings, outcomes), screening_pairs(case, readings), warnings, findings
+
+
+def _numerical(case: NumericalCase, outcomes: list[Outcome], review: bool) -> tuple:
+    with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), "native", False, outcomes, False) as one:
+        record(case, solve(case, 1), one, lambda _: None)
+        return one.follower.values, one.fit.pairs, one.summary()["warnings"], one.findings() if review else None

@@ -1,0 +1,83 @@
+"""`run`: a case goes in, and a results folder comes out. Where it has targets and ranges, so does a decision."""
+
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+from rtsim.case.base import Case
+from rtsim.case.loading import NumericalCase, load
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.engines import ENGINES
+from rtsim.errors import CaseError
+from rtsim.results.outcomes import Outcome
+from rtsim.results.reading import Results
+from rtsim.results.review.decision import ACT, Decision
+from rtsim.simulation import check_threads, screen, simulate
+from rtsim.studies.runs.plan import Plan
+from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.uncertainty import decisions, extremes, hypercube
+
+
+def run(
+    case: Case | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    engine: str = "native",
+    report: bool = True,
+    progress: Callable[[float], None] | None = None,
+) -> Results:
+    """Run a case, or the case file at a path, into the folder `out`. Raises CaseError or ConvergenceError.
+
+    `out` is NAME_results in the current folder if left out. `progress` is told the share of the time done so far.
+    """
+    case = case if isinstance(case, Case) else load(case)
+    check_threads(threads)
+    if engine not in ENGINES:
+        raise CaseError(f'engine: there is no engine "{engine}"; choose from {", ".join(ENGINES)}')
+    folder, tell = Path(out if out is not None else case.folder("results")), progress or (lambda _: None)
+    if isinstance(case, NumericalCase):
+        simulate(case, folder, Judge(case, report), threads, engine, report, tell)
+    elif engine != "native":
+        raise CaseError(f"{case.path or 'case'}: a screening case has no engine; `rtsim compare` makes its twin")
+    else:
+        assert isinstance(case, ScreeningCase)
+        screen(case, folder, Judge(case, report), report)
+        tell(1.0)
+    return Results(folder)
+
+
+class Judge:
+    """Formulas are quick enough to be run again for a report. A numerical case has its best estimate only."""
+
+    def __init__(self, case: Case, report: bool) -> None:
+        self.outcomes: list[Outcome] = []
+        self.warnings: list[str] = []
+        self._plan = None
+        try:
+            plan = Plan(case) if case.study.parameters or case.study.outcomes else None
+        except CaseError as error:
+            if not case.changed:
+                raise
+            # Whoever changes a case for one run does not mean to mend its study too.
+            self.warnings.append(f"There is no decision, since the study does not fit the changed case: {error}")
+            return
+        if plan and report and plan.chosen("ensemble", False) and any(one.target is not None for one in plan.outcomes):
+            self._plan, self.outcomes = plan, plan.outcomes
+
+    def decide(self, values: list[float]) -> list[Decision]:
+        if (plan := self._plan) is None:
+            return []
+        level, parameters = plan.case.study.ensemble.percentile, plan.chosen("ensemble")
+        pairs = zip(plan.outcomes, values, strict=True)
+        alone = [Decision(one, value, level=level) for one, value in pairs if one.target is not None]
+        if not plan.quick:
+            return alone
+        with plan.runner(Where(workers=1)) as runner:
+            many = partial(plan.run, runner)
+            # A worst case at the corners can miss one between them, so only "act" needs no ensemble.
+            needed = any(one.verdict[0] != ACT for one in alone)
+            return decisions(
+                plan, extremes(plan, parameters, many), many(hypercube(plan, parameters)) if needed else []
+            )

@@ -1,0 +1,133 @@
+"""`sweep`: each parameter over its range, alone or in every combination."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.base import Case
+from rtsim.case.parameters import Parameter
+from rtsim.case.schema.study import MOST_RUNS
+from rtsim.results.outcomes import Outcome
+from rtsim.results.reading import Results
+from rtsim.studies.runs.plan import Plan, Point
+from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.study import Study, shown, write_table
+from rtsim.studies.runs.trial import Trial
+from rtsim.studies.single import Judge
+
+FLAT, STRAIGHT = 0.02, 0.99  # the change, over the largest value, that is none; and the R² of a line
+
+
+class Response(NamedTuple):
+    """Of one outcome to one parameter. In a factorial design it is the mean over the others."""
+
+    parameter: Parameter
+    outcome: Outcome
+    levels: list[Any]
+    values: Array  # NaN where a run failed
+    centre: float
+
+    @property
+    def known(self) -> Array:
+        return self.values[~np.isnan(self.values)]
+
+    @property
+    def swing(self) -> float:
+        return float(np.ptp(self.known)) if len(self.known) else 0.0
+
+    @property
+    def trend(self) -> str:
+        values, steps = self.known, np.diff(self.known)
+        if len(values) < 2:
+            return "unknown"
+        # A head has no natural zero to measure a change against.
+        if self.swing <= (1e-6 if "head" in self.outcome.row[2] else FLAT) * np.abs(values).max():
+            return "none"
+        if not self.parameter.numeric:
+            return "differs"
+        if min(steps.max(), -steps.min()) > FLAT * self.swing:
+            return "rises and falls"
+        line = np.corrcoef(np.array(self.levels)[~np.isnan(self.values)], values)[0, 1] ** 2 > STRAIGHT
+        return ("rises" if values[-1] > values[0] else "falls") + " linearly" * bool(line and len(values) > 2)
+
+    @property
+    def published(self) -> str:
+        return self.parameter.given.trends.get(self.outcome.name, "")
+
+
+def sweep(
+    case: Case | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Vary the parameters of a case over their ranges, into `out`; else NAME_sweep."""
+    plan, where = Plan(case), Where(workers, scheduler, progress)
+    parameters, settings = plan.chosen("sweep"), plan.case.study.sweep
+    plan.need_outcomes()
+    factorial, levels = settings.design == "factorial", {one.name: _levels(one, settings.points) for one in parameters}
+    if (count := (math.prod if factorial else sum)([len(own) for own in levels.values()])) > MOST_RUNS:
+        raise plan.refuse("sweep", f"would take {count:,} runs, over {MOST_RUNS:,}; use fewer points, or an ensemble")
+    plan.check_ranges(parameters)
+    if factorial:
+        points = [Point(dict(zip(levels, values, strict=True))) for values in product(*levels.values())]
+    else:
+        alone = (Point({one.name: value}) for one in parameters for value in levels[one.name] if value != one.best)
+        points = [Point({}), *alone]
+    judge = Judge(plan.case, report)
+
+    with Study(plan, "sweep", out, where, ["runs.csv", "trends.csv"]) as study:
+        base, *trials = study.run([Point({}), *points])
+        review = study.need(base, "the run with the case's own values")._replace(decisions=judge.decide(base.values))
+        varied = {} if factorial else {"varied": [next(iter(point.values), "") for point in points]}
+        study.write_runs("runs.csv", parameters, points, trials, varied)
+        responses = [
+            one for own in parameters for one in _responses(plan, own, levels[own.name], points, trials, factorial)
+        ]
+        header = ["parameter", "outcome", "unit", "first", "last", "at_first", "at_last", "lowest", "highest", "trend"]
+        write_table(study.folder, "trends.csv", [*header, "published"], map(_row, responses))
+
+        def sections() -> dict[str, list[Any]]:
+            from rtsim.studies.sweep_report import sweep_sections
+
+            return sweep_sections(responses, factorial)
+
+        study.finish(report, review, [("Design", f"{settings.design}, for {', '.join(levels)}")], sections)
+    return Results(study.path)
+
+
+def _levels(parameter: Parameter, count: int) -> list[Any]:
+    levels = parameter.levels(count)
+    return sorted(set(levels)) if parameter.numeric else levels
+
+
+def _responses(
+    plan: Plan,
+    parameter: Parameter,
+    levels: list[Any],
+    points: Sequence[Point],
+    trials: Sequence[Trial],
+    factorial: bool,
+) -> Iterator[Response]:
+    table = np.array([trial.values for trial in trials])
+    own = [point.values.get(parameter.name, None if point.values else parameter.best) for point in points]
+    if not factorial and parameter.best not in levels:
+        levels = sorted([*levels, parameter.best]) if parameter.numeric else [parameter.best, *levels]
+    means = np.array([table[[value == level for value in own]].mean(axis=0) for level in levels])
+    for outcome, values, column in zip(plan.outcomes, means.T, table.T, strict=True):
+        known = column[~np.isnan(column)]
+        yield Response(parameter, outcome, levels, values, known.mean() if factorial and len(known) else column[0])
+
+
+def _row(one: Response) -> list[Any]:
+    values = [*one.values[[0, -1]], np.fmin.reduce(one.values), np.fmax.reduce(one.values)]
+    ends = [shown(one.levels[0]), shown(one.levels[-1]), *(float(f"{value:.10g}") for value in values)]
+    return [one.parameter.heading, one.outcome.name, one.outcome.unit, *ends, one.trend, one.published]
