@@ -9,7 +9,8 @@ EXACT += ("skewed_meshes", "point_source_3d", "dupuit", "buckley_leverett", "lna
 SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins")
 RECEPTORS = ("grindsted", "skensved", "bank_or_bed")
 SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
-ON_REQUEST = ("tanklager2", "tanklager2_fields")  # each takes many minutes
+STUDIES = ("monod_rates",)
+ON_REQUEST = ("tanklager2", "tanklager2_fields", "tanklager1_sweep", "brand_heads")  # each takes many minutes
 # These need ../shared/reference.
 REFERENCE = (
     "celia1990",

@@ -14,7 +14,7 @@ from rtsim.arrays import Array, Values
 
 CLOSE = 0.03  # rates within this share of each other are not subtracted
 # The polynomial's half-width, as a share of the rate, and its degree. Higher differences round more, and need room.
-FOR_A_PAIR, FOR_MORE = (0.02, 5), (0.12, 13)
+FOR_A_PAIR, FOR_MORE = (0.02, 5), (0.15, 13)
 
 
 def chain(
@@ -55,4 +55,5 @@ def _divided(solve: Callable[[float], Array], rates: list[float]) -> Array:
         polynomials.append(2 * matrix @ polynomials[-1] - polynomials[-2])
     weights = np.linalg.solve(chebyshev.chebvander(nodes, degree).T, [one[0, -1] for one in polynomials])
     values = np.array([solve(centre + half_width * node) for node in nodes])
+    values -= values[degree // 2]  # the weights sum to zero only as far as they are rounded
     return np.tensordot(weights, values, 1) / half_width ** (len(rates) - 1)

@@ -44,6 +44,7 @@ WORDS = {"flux": "fixed", "toluene": "benzene", "C2HCl3": "C2Cl4", "TMB": "tolue
 CANCELLING = re.compile(r"molar_mass$|aquifer\.porosity$")
 # Tried through comparisons, in tests/studies.
 COMPARED = {("ScreeningCover", "retardation"), ("ScreeningDocument", "compare")}
+FITTED = {("ScreeningDocument", "measurements")}  # and through calibrations
 
 
 def leaves(value, path):
@@ -95,4 +96,5 @@ def given_keys(table):
 def test_the_cases_cover_the_schema():
     tried = {key for tables in CASES for key in given_keys(rtsim.load(tables).document)}
     tables = [table for table in tables_of("screening-keys") if table.__name__ not in ("Comparison", "DepletingSource")]
-    assert {(table.__name__, name) for table in tables for name in table.model_fields} - tried == COMPARED
+    keys = {(table.__name__, name) for table in tables for name in table.model_fields}
+    assert keys - tried == COMPARED | FITTED
