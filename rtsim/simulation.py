@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -11,13 +11,17 @@ from rtsim.case.screening.case import ScreeningCase
 from rtsim.engines import Unsupported, choose_engine
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
+from rtsim.memory import Memory, Misfit, capture, restore
 from rtsim.numerics.stepping import StepFailure
+from rtsim.results.checkpoint import AFRESH, Checkpoint, CheckpointWriter, read_checkpoint
 from rtsim.results.folder import ResultsFolder
 from rtsim.results.outcomes import Outcome, screening_values
 from rtsim.results.recorder import Recorder
+from rtsim.results.resuming import earlier_run
 from rtsim.results.review.decision import Decision
 from rtsim.results.screening import recording
 from rtsim.results.screening.profiles import profiles
+from rtsim.results.tables import shown_time
 
 
 class Deciding(Protocol):
@@ -37,13 +41,28 @@ def simulate(
     engine: str,
     report: bool,
     progress: Callable[[float], None],
+    resume: bool,
 ) -> None:
-    states, folder = solve(case, threads, engine), ResultsFolder(out, case)
-    with folder, Recorder(case, folder.draft, engine, report, judge.outcomes) as recorder:
+    draft = earlier_run(out, case, engine) if resume else None
+    if draft == out:
+        return
+    saved = read_checkpoint(draft) if draft else None
+    states, folder = solve(case, threads, engine, saved and saved.engine), ResultsFolder(out, case, draft=draft)
+    folder.summary["engine"] = engine
+    with folder, Recorder(case, folder.draft, engine, report, judge.outcomes, resumed=bool(saved)) as recorder:
         try:
-            record(case, states, recorder, progress)
-        finally:
-            folder.summary |= recorder.summary()
+            if saved:
+                restore(recorder, saved.recorder)
+                folder.summary["resumed_from"] = shown_time(saved.time, case.site.document.units.time.size.value)
+            with closing(CheckpointWriter(folder.draft)) as checkpoints:
+                record(case, states, recorder, progress, checkpoints)
+        except Misfit as reason:
+            raise CaseError(f"{folder.draft}: does not fit its checkpoint, since {reason}; {AFRESH}") from None
+        except BaseException:
+            with suppress(Exception):  # Ctrl-C can come halfway through a record
+                folder.summary |= recorder.summary()
+            raise
+        folder.summary |= recorder.summary()
         review = recorder.findings()._replace(decisions=judge.decide(recorder.follower.values))
         folder.summary |= review.summary() | {"warnings": folder.summary["warnings"] + judge.warnings}
         if report:
@@ -51,18 +70,26 @@ def simulate(
 
 
 def record(
-    case: NumericalCase, states: Generator[Snapshot], recorder: Recorder, progress: Callable[[float], None]
+    case: NumericalCase,
+    states: Generator[Snapshot],
+    recorder: Recorder,
+    progress: Callable[[float], None],
+    checkpoints: CheckpointWriter | None = None,
 ) -> None:
     with explained(case), closing(states):
         for snapshot in states:
             recorder.record(snapshot)
+            if checkpoints and checkpoints.due and snapshot.time and snapshot.memory:
+                checkpoints.write(Checkpoint(snapshot.time, snapshot.memory(), capture(recorder)))
             progress(1.0 if snapshot.time is None else snapshot.time / case.problem.outputs[-1])
     recorder.finish()
 
 
-def solve(case: NumericalCase, threads: int | None, engine: str = "native") -> Generator[Snapshot]:
+def solve(
+    case: NumericalCase, threads: int | None, engine: str = "native", saved: Memory | None = None
+) -> Generator[Snapshot]:
     try:
-        return choose_engine(engine, case.problem)(case.problem, threads or cores())
+        return choose_engine(engine, case.problem)(case.problem, threads or cores(), saved)
     except Unsupported as reason:
         raise CaseError(f"{case.path or 'case'}: {reason}") from None
 

@@ -7,7 +7,7 @@ import rtsim
 SOLVERS = ["engines", "transport", "flow", "numerics", "mesh", "physics", "compiled"]
 # With screening below the solvers it cannot use them; the second test keeps them from using it.
 LAYERS = ["cli", "studies", "simulation", "results", "case", *SOLVERS, "receptors", "screening"]
-LAYERS += ["arrays", "errors", "version"]
+LAYERS += ["memory", "arrays", "errors", "version"]
 
 
 def test_imports_point_down():

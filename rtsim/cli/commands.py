@@ -43,6 +43,7 @@ def run(
     threads: Threads = None,
     engine: Annotated[str, typer.Option(metavar="NAME", help="native, or fipy for a cross-check.")] = "native",
     report: Report = True,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the last checkpoint in that folder.")] = False,
 ) -> None:
     """Run a case, and write its results folder."""
     from rtsim.case.checking import is_screening
@@ -51,9 +52,12 @@ def run(
         loaded = load(case, settings)
         screening = is_screening(loaded.tables)
         with nullcontext() if screening else progress_bar(loaded.title) as advance:
-            results = rtsim.run(loaded, out, threads=threads, engine=engine, report=report, progress=advance)
+            options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "resume": resume}
+            results = rtsim.run(loaded, out, progress=advance, **options)
         summary = results.summary
         warn(summary["warnings"][len(loaded.warnings) :])
+        if "resumed_from" in summary:
+            typer.echo(f"Resumed from the checkpoint at {summary['resumed_from']:.6g} {summary['units']['time']}.")
         if screening:
             summaries.print_values(results)
         else:

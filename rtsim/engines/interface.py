@@ -1,14 +1,16 @@
 """What the time loop needs from an engine."""
 
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Protocol
 
 from rtsim.arrays import Array
 from rtsim.flow.problem import FlowProblem, FlowState
+from rtsim.memory import Memory, capture, restore
 from rtsim.mesh.domain import Domain
 from rtsim.numerics.budget import Ledger
-from rtsim.numerics.stepping import Steppable, march
+from rtsim.numerics.stepping import Pace, Steppable, march
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
@@ -40,11 +42,15 @@ class Snapshot:
     emission: Array | None = None  # by [amount or rate, to water or to gas, component]
     reaction_rates: Array | None = None  # mol/s, by reaction and cell
     extents: Array | None = None  # moles of each reaction since time zero
+    memory: Callable[[], Memory] | None = None  # from which the engine can go on, if it has further to go
 
 
 class Engine(Protocol):
-    def __call__(self, problem: Problem, threads: int) -> Generator[Snapshot]:
-        """Yield the state at time zero and after every step, or the one steady state. Raise StepFailure."""
+    def __call__(self, problem: Problem, threads: int, saved: Memory | None = None) -> Generator[Snapshot]:
+        """Yield the state at time zero and after every step, or the one steady state. Raise StepFailure.
+
+        With a `saved` memory, yield only the steps after it.
+        """
 
 
 class Coupled(Steppable, Protocol):
@@ -58,12 +64,17 @@ class Coupled(Steppable, Protocol):
     def snapshot(self, time: float | None) -> Snapshot: ...
 
 
-def snapshots(coupled: Coupled, problem: Problem) -> Generator[Snapshot]:
+def snapshots(coupled: Coupled, problem: Problem, saved: Memory | None) -> Generator[Snapshot]:
     """The time loop of every engine."""
     if not problem.outputs:
         coupled.solve_steady()
         yield coupled.snapshot(None)
         return
-    yield coupled.snapshot(0.0)
-    for step in march(coupled, problem.stops, problem.jumps, problem.largest_step, coupled.opening, problem.tolerance):
-        yield coupled.snapshot(step.end)
+    pace, stops = Pace(), problem.stops
+    if saved is None:
+        yield coupled.snapshot(0.0)
+    else:
+        restore([coupled, pace], saved)
+    for step in march(coupled, stops, problem.jumps, problem.largest_step, coupled.opening, problem.tolerance, pace):
+        memory = partial(capture, [coupled, pace]) if step.end < stops[-1] else None
+        yield replace(coupled.snapshot(step.end), memory=memory)

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from rtsim.engines.interface import Problem, Snapshot, snapshots
 from rtsim.flow.lnapl.solver import PoolSolver
 from rtsim.flow.solver import FlowSolver
+from rtsim.memory import Memory
 from rtsim.numerics.stepping import REJECTED, Step
 from rtsim.numerics.threads import Team
 from rtsim.transport.excavation import dug, hand_over
@@ -20,6 +21,8 @@ THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
 
 
 class _Coupled:
+    KEPT = ("_excavated", "flow", "transport")
+
     def __init__(self, problem: Problem, each: Callable) -> None:
         self.problem, self._each = problem, each
         flow, transport = problem.flow, problem.transport
@@ -31,6 +34,7 @@ class _Coupled:
         self._displaced = bool(napl and napl.displaces.any() and supplied and not napl.mobile)
         self._flow_changes = self._displaced or flow.transient
         self._excavations = sorted(transport.excavations if transport else (), key=lambda one: one.time)
+        self._planned = len(self._excavations)
         self.opening = self._network.opening if self._network else math.inf
 
     def _flow_solver(self) -> FlowSolver | PoolSolver:
@@ -42,6 +46,16 @@ class _Coupled:
     @property
     def _network(self) -> NetworkSolver | None:
         return self.transport.network if self.transport else None
+
+    @property
+    def _excavated(self) -> int:
+        return self._planned - len(self._excavations)
+
+    @_excavated.setter
+    def _excavated(self, count: int) -> None:
+        """Each changes the sources and the solvers. What those hold is restored afterwards."""
+        for _ in range(count):
+            self._excavate(self._excavations.pop(0))
 
     def _excavate(self, excavation: Excavation) -> None:
         assert self.transport is not None
@@ -102,7 +116,7 @@ class _Coupled:
         )
 
 
-def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
+def simulate(problem: Problem, threads: int, saved: Memory | None = None) -> Generator[Snapshot]:
     # Threads inside BLAS would only compete with ours.
     with Team(threads if problem.flow.mesh.size >= THREADED_CELLS else 1) as team, threadpool_limits(1):
-        yield from snapshots(_Coupled(problem, team.each), problem)
+        yield from snapshots(_Coupled(problem, team.each), problem, saved)

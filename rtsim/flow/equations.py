@@ -15,6 +15,7 @@ from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
 from rtsim.flow.weather import WeatherLaw
 from rtsim.flow.wells import WellLaw
+from rtsim.memory import record
 from rtsim.numerics.stepping import Step
 from rtsim.numerics.wide import WideSystem
 
@@ -32,6 +33,7 @@ class Storage:
     specific_storage: Array
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Balance:
     """Each cell's net loss of water [m³/s] at some heads, with the parts of its Jacobian."""
@@ -65,6 +67,8 @@ def _joined(parts: Iterable[Array]) -> Array:
 
 
 class Equations:
+    KEPT = ("laws",)
+
     def __init__(self, problem: FlowProblem, skins: Array | None = None) -> None:
         """A scheme that has `skins`, as in `Ground`, brings its own flows between the cells."""
         self.problem, self.mesh, self.datum = problem, problem.mesh, problem.datum

@@ -46,6 +46,8 @@ def _transmissibilities(problem: FlowProblem, sides: Faces) -> Any:
 class FaceHeads:
     """In the place of `CellHeads`. The unknowns are the heads of the cells, the interior faces and the outer ones."""
 
+    KEPT = ("_heads", "_system")
+
     def __init__(self, problem: FlowProblem) -> None:
         from scipy.sparse import csr_matrix
 

@@ -22,6 +22,8 @@ ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or re
 class CellHeads:
     """The usual scheme, whose unknowns are the heads of the cells."""
 
+    KEPT = ("_system",)
+
     def __init__(self, problem: FlowProblem) -> None:
         self.equations, self._system = Equations(problem), WideSystem(problem.mesh, problem.saturated)
         self.correction = self._system.correction  # through the last Jacobian

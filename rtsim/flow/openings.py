@@ -10,6 +10,7 @@ from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Open
 from rtsim.flow.skew import slant
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
+from rtsim.memory import record
 from rtsim.numerics.stepping import Step
 
 Kind = TypeVar("Kind", bound=Opening)
@@ -24,6 +25,7 @@ class Ground(NamedTuple):
     skins: Array | None
 
 
+@record
 class Flows(NamedTuple):
     inflow: Array  # m³/s
     slope: Array  # of each link's outflow over its cell's head
@@ -33,6 +35,8 @@ class Flows(NamedTuple):
 
 
 class Law(Generic[Kind]):
+    KEPT: tuple[str, ...] = ()
+
     def __init__(self, opening: Kind, ground: Ground) -> None:
         self.opening, self.ground, self.cells = opening, ground, opening.cells
 

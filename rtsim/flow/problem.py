@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.memory import record
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.numerics.schedule import Schedule
@@ -244,6 +245,7 @@ class FlowProblem:
         return np.bincount(self.link_faces + 1, values, len(self.mesh.boundary) + 1)[1:].astype(float, copy=False)
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Pool:
     """A mobile NAPL at one time."""
@@ -259,6 +261,7 @@ class Pool:
     rates: Array
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class FlowState:
     head: Array

@@ -73,7 +73,7 @@ class Skew:
         if not np.array_equal(stranded, self._stranded):
             self._stranded, rows = stranded.copy(), np.arange(3 * len(dry))
             own = csr_matrix((self._whole @ (1.0 * stranded), (rows, rows // 3)), self._whole.shape)
-            self._gradient = self._whole @ diags(1.0 * ~stranded) + own
+            self._gradient = self._whole @ diags(1.0 * ~stranded) + own if stranded.any() else self._whole
 
     def drops(self, head: Array) -> Array:
         return self._counted * (self._slants @ (self._gradient @ head + self._known))

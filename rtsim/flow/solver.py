@@ -8,7 +8,7 @@ from rtsim.arrays import Array
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.hybrid import FaceHeads
 from rtsim.flow.newton import CellHeads, check_not_dried_out
-from rtsim.flow.problem import FlowProblem
+from rtsim.flow.problem import FlowProblem, FlowState
 from rtsim.flow.skew import is_severe
 from rtsim.numerics.budget import Ledger
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
@@ -52,6 +52,19 @@ class FlowSolver:
         self._last_change = np.zeros(problem.mesh.size)
         self._last_gains = np.zeros(len(problem.terms))
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
+        self.KEPT: tuple[str, ...] = ("ledger", "_last_gains")
+        if problem.transient or napl_content is not None:
+            self.KEPT += ("_state", "_balance", "_heads", "_contents", "_last_change", "_equations", "_scheme")
+        self._opening_state = self.state
+
+    @property
+    def _state(self) -> FlowState | None:
+        """None while it has not changed: transport tells that by its identity."""
+        return None if self.state is self._opening_state else self.state
+
+    @_state.setter
+    def _state(self, state: FlowState | None) -> None:
+        self.state = state or self.state
 
     def _stored(self) -> dict[str, Array]:
         return {"water": self._balance.water * self.problem.mesh.volumes}

@@ -22,6 +22,8 @@ class Surface(NamedTuple):
 class WeatherLaw(Law[Weather]):
     """Ponded water stands on its own face, outside the model, and takes part in the implicit step."""
 
+    KEPT = ("_depth", "_last_rise", "_totals", "_last_gains")
+
     def __init__(self, opening: Weather, ground: Ground) -> None:
         super().__init__(opening, ground)
         self._outside = outside = Outside(opening, ground)

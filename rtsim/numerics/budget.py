@@ -16,6 +16,9 @@ NOTHING = 1e-24  # and never against less than a molecule, as where reactants me
 class Ledger:
     """Gains by term, from the fluxes that were solved, beside what the cells hold. Nothing is found by difference."""
 
+    KEPT: tuple[str, ...] = ("gains", "rates", "stored", "initially_stored", "stored_rates")
+    KEPT += ("error", "moved", "changed", "_initial", "_last_change", "_turnover")
+
     def __init__(self, terms: Sequence[str], stored: Mapping[str, Array], rates: Array) -> None:
         self.terms = list(terms)
         self.gains = np.zeros(len(terms))

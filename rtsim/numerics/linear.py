@@ -8,19 +8,12 @@ import numpy as np
 from rtsim.arrays import Array, Mask
 from rtsim.mesh.mesh import Mesh
 from rtsim.numerics import krylov
+from rtsim.numerics.preconditioners import Preconditioner
 
 # No residual can be smaller than this share of the terms that cancel in it.
 ROUNDING = 4 * float(np.finfo(float).eps)
 VANISHED = 1e-250  # what is left of a flushed species, about to underflow
 HUGE = 300_000  # cells
-
-
-def complete_lu(matrix: Any) -> Callable[[Array], Array]:
-    """Raises RuntimeError if the matrix is singular."""
-    from scipy.sparse.linalg import splu
-
-    # The pattern is symmetric and the diagonal strong, so little pivoting is needed.
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}).solve
 
 
 def conjugate_residuals(
@@ -68,13 +61,15 @@ class LinearSystem:
     algebraic multigrid, which then preconditions later matrices for as long as it does that well.
     """
 
+    KEPT = ("_strong", "_built_for", "_strong_turns")
+
     def __init__(self, mesh: Mesh, diffusive: bool = False) -> None:
         """A `diffusive` system is symmetric, and has no negative conductance."""
         self.mesh = mesh
         self._lumped = 0.99 if diffusive and not mesh.skewed else 0.0  # it needs the order that a grid's cells have
         self.diagonal = np.empty(mesh.size)
         self._room = np.empty(mesh.size), np.empty(len(mesh.owners)), np.empty(len(mesh.owners))
-        self._strong: Callable[[Array], Array] | None = None
+        self._strong: Preconditioner | None = None
         self._multigrid = mesh.dimension == 3 and mesh.size > 4000
         # About as many iterations as the stronger method costs. On a huge mesh, a slow start means a slow end.
         self._patience = 120 if not self._multigrid else 300 if mesh.size < HUGE else 40
@@ -170,7 +165,7 @@ class LinearSystem:
                 return kept
         try:
             self._strong = self._build_strong()
-        except RuntimeError:  # SuperLU's word for a singular matrix
+        except RuntimeError:
             return None
         return self._minimise(self._strong, residual, total, value, 200 if self._multigrid else 8, fresh=True)
 
@@ -196,22 +191,8 @@ class LinearSystem:
         places = np.concatenate([cells, neighbour, owner]), np.concatenate([cells, owner, neighbour])
         return coo_matrix((np.concatenate([diagonal, -lower, -upper]), places))
 
-    def _build_strong(self) -> Callable[[Array], Array]:
-        if not self._multigrid:
-            return complete_lu(self.to_scipy())
-        import pyamg
-
-        matrix, (*_, lower, upper) = self.to_scipy().tocsr(), self.entries
-        sweeps = {
-            "presmoother": ("gauss_seidel", {"sweep": "forward"}),
-            "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
-        }
-        if self.mesh.skewed and np.array_equal(lower, upper):
-            # On prisms and tetrahedra, the levels of the classical kind hold ten times the entries of the matrix.
-            smooth = "jacobi", {"weighting": "local", "filter_entries": True}
-            options = {"strength": ("symmetric", {"theta": 0.05}), "improve_candidates": None, "max_coarse": 500}
-            levels = pyamg.smoothed_aggregation_solver(matrix, smooth=smooth, coarse_solver="splu", **options, **sweeps)
-        else:  # without the second pass of coarsening it stalls in heterogeneous ground
-            options = {"strength": ("classical", {"theta": 0.1}), "CF": ("RS", {"second_pass": True})}
-            levels = pyamg.ruge_stuben_solver(matrix, interpolation="direct", **options, **sweeps)
-        return levels.aspreconditioner().matvec
+    def _build_strong(self) -> Preconditioner:
+        *_, lower, upper = self.entries
+        # On prisms and tetrahedra, the levels of the classical kind hold ten times the entries of the matrix.
+        multigrid = "filtered" if self.mesh.skewed and np.array_equal(lower, upper) else "classical"
+        return Preconditioner.of(multigrid if self._multigrid else "lu", self.to_scipy())

@@ -12,7 +12,8 @@ import numpy as np
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
 from rtsim.mesh.mesh import Mesh
-from rtsim.numerics.linear import complete_lu, conjugate_residuals
+from rtsim.numerics.linear import conjugate_residuals
+from rtsim.numerics.preconditioners import complete_lu
 from rtsim.numerics.wide import DIRECT_CELLS
 
 Blocks = tuple[Indices, Indices, Indices, Array, Array, Array]  # owner, neighbour, places, diagonal, lower, upper

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -83,6 +84,8 @@ class Step:
 class Trend:
     """The parabola through the last three states: a first guess for the next, and a measure of its error."""
 
+    KEPT = ("value", "_differences", "_sizes")
+
     def __init__(self, value: Array) -> None:
         self.value = value
         self._differences: list[Array] = []  # Newton's divided differences
@@ -162,6 +165,20 @@ class Steppable(Protocol):
         """Keep the step that was last attempted."""
 
 
+@dataclass(eq=False)
+class Pace:
+    """How far the steps have come."""
+
+    KEPT = ("time", "origin", "number", "last_size", "size", "setbacks")
+
+    time: float = 0.0
+    origin: float = 0.0
+    number: int = 0
+    last_size: float = 0.0
+    size: float = 0.0  # for the next step
+    setbacks: float = 0.0
+
+
 def march(
     system: Steppable,
     stops: Sequence[float],
@@ -169,43 +186,49 @@ def march(
     largest: float | None = None,
     opening: float = np.inf,
     tolerance: float = 0.0,
+    pace: Pace | None = None,
 ) -> Iterator[Step]:
     """Advance through the rising `stops`, landing on each, and yield every accepted step.
 
     The very first steps are no longer than `opening`. In a long series, such as daily rain, the steps after a jump
     start from a size whose first-order error is about the `tolerance` by the next one.
     """
-    largest = min(largest or np.inf, LARGEST_SHARE * stops[-1])
-    time, origin, previous, number, size, setbacks = 0.0, 0.0, 0.0, 0, 0.0, 0.0
-    for stop in stops:
-        if time == 0 or time in jumps:
-            origin, number, size = time, 0, max(OPENING_SHARE * (stop - time), 64 * np.spacing(stop))
-            if time and len(jumps) > MANY_JUMPS:
+    largest, pace = min(largest or np.inf, LARGEST_SHARE * stops[-1]), pace or Pace()
+    for start, stop in pairwise([0.0, *stops]):
+        if pace.time == start and (start == 0 or start in jumps):
+            size = max(OPENING_SHARE * (stop - start), 64 * np.spacing(stop))
+            if start and len(jumps) > MANY_JUMPS:
                 share = min(4 * math.sqrt(tolerance), 0.1) * (1.0 if stop in jumps else 0.25)
-                size = max(size, min(share * (stop - time), 0.2 * tolerance * stops[-1]))
-            size = size if time else min(size, opening)
-        least = 1e-13 * (stop - time)
-        while time < stop:
-            smallest = max(min(least, 1e-9 * max(time, opening)), 4 * np.spacing(time))
-            pieces = np.ceil((stop - time) / min(size, largest) - 1e-9)
+                size = max(size, min(share * (stop - start), 0.2 * tolerance * stops[-1]))
+            pace.origin, pace.number, pace.size = start, 0, size if start else min(size, opening)
+        while (time := pace.time) < stop:
+            smallest = max(min(1e-13 * (stop - start), 1e-9 * max(time, opening)), 4 * np.spacing(time))
+            pieces = np.ceil((stop - time) / min(pace.size, largest) - 1e-9)
             end = stop if pieces <= 1 else time + (stop - time) / pieces
-            step = Step(time, end, number, previous, origin, stop, stops[-1])
-            try:
-                error = system.attempt(step)
-                if not error <= REJECTED and step.size < 10 * smallest:
-                    raise StepFailure("time step", 0, "no step is short enough", "Raise solver.tolerance.", True)
-            except StepFailure as failure:
-                size, setbacks = step.size / 4, setbacks + 1
-                # Steps that keep failing while they get nowhere would otherwise go on for days.
-                if failure.final or size < smallest or (setbacks > 60 and size < 1e-7 * (stop - time)):
-                    failure.time = time
-                    raise
-                continue
-            factor = 0.85 / max(error, 1e-6) ** (1 / 3)
-            if not error <= REJECTED:
-                size = step.size * max(0.2, factor)
-                continue
-            system.accept(step)
-            time, previous, number, setbacks = step.end, step.size, number + 1, 0.999 * setbacks
-            size = step.size * (min(factor, 2.0) if number > 3 else 1.0)
-            yield step
+            step = Step(time, end, pace.number, pace.last_size, pace.origin, stop, stops[-1])
+            if _take(system, step, pace, smallest):
+                yield step
+
+
+def _take(system: Steppable, step: Step, pace: Pace, smallest: float) -> bool:
+    """Try a step, and set the size of the next. Returns whether it was accepted."""
+    try:
+        error = system.attempt(step)
+        if not error <= REJECTED and step.size < 10 * smallest:
+            raise StepFailure("time step", 0, "no step is short enough", "Raise solver.tolerance.", True)
+    except StepFailure as failure:
+        pace.size, pace.setbacks = step.size / 4, pace.setbacks + 1
+        # Steps that keep failing while they get nowhere would otherwise go on for days.
+        stuck = pace.setbacks > 60 and pace.size < 1e-7 * (step.stop - step.start)
+        if failure.final or pace.size < smallest or stuck:
+            failure.time = step.start
+            raise
+        return False
+    factor = 0.85 / max(error, 1e-6) ** (1 / 3)
+    if not error <= REJECTED:
+        pace.size = step.size * max(0.2, factor)
+        return False
+    system.accept(step)
+    pace.time, pace.last_size, pace.number, pace.setbacks = step.end, step.size, step.number + 1, 0.999 * pace.setbacks
+    pace.size = step.size * (min(factor, 2.0) if pace.number > 3 else 1.0)
+    return True

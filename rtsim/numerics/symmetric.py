@@ -1,13 +1,13 @@
 """A sparse system that is positive definite and about symmetric, but far from an M-matrix."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.mesh.mesh import Mesh
-from rtsim.numerics.linear import VANISHED, complete_lu
+from rtsim.numerics.linear import VANISHED
+from rtsim.numerics.preconditioners import Preconditioner
 
 DIRECT_FRONT = 1800  # cells in a cut across the mesh; a complete LU of a wider one takes too long
 
@@ -15,11 +15,13 @@ DIRECT_FRONT = 1800  # cells in a cut across the mesh; a complete LU of a wider 
 class SymmetricSystem:
     """A complete LU, or else multigrid, preconditions later matrices for as long as it does that well."""
 
+    KEPT = ("_kept", "_patience")
+
     def __init__(self, mesh: Mesh) -> None:
         # Cells of a mesh are numbered front by front.
         front = np.max(mesh.neighbours.cells.astype(int) - mesh.owners.cells, initial=0)
         self._direct = mesh.dimension < 3 or front < DIRECT_FRONT
-        self._kept: Callable[[Array], Array] | None = None
+        self._kept: Preconditioner | None = None
         self._patience = 0
 
     def assemble(self, matrix: Any) -> None:
@@ -35,21 +37,12 @@ class SymmetricSystem:
             if turns < self._patience:
                 return size * change
         try:
-            self._kept = complete_lu(self._matrix) if self._direct else self._multigrid()
+            self._kept = Preconditioner.of("lu" if self._direct else "aggregation", self._matrix)
         except RuntimeError:
             return None
         change, turns = self._iterate(residual / size, reduction, 8 if self._direct else 3000)
         self._patience = 2 * turns + 6
         return size * change if np.isfinite(change).all() else None
-
-    def _multigrid(self) -> Callable[[Array], Array]:
-        import pyamg
-
-        return (
-            pyamg.smoothed_aggregation_solver(self._matrix, max_coarse=2000, coarse_solver="splu")
-            .aspreconditioner()
-            .matvec
-        )
 
     def _iterate(self, right: Array, reduction: float, most: int) -> tuple[Array, int]:
         """With the iterations that it took."""

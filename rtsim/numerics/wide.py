@@ -10,7 +10,8 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.mesh.mesh import Mesh
 from rtsim.numerics import krylov
-from rtsim.numerics.linear import VANISHED, LinearSystem, complete_lu, conjugate_residuals
+from rtsim.numerics.linear import VANISHED, LinearSystem, conjugate_residuals
+from rtsim.numerics.preconditioners import Preconditioner
 
 DIRECT_CELLS = 30_000  # in 3-D; a complete LU of more takes too long
 
@@ -23,11 +24,13 @@ def through(factors: Sequence[Any], vector: Array) -> Array:
 class WideSystem:
     """The faces' own system preconditions the whole. Where that is slow, a complete LU of the whole takes over."""
 
+    KEPT = ("_narrow", "_kept")
+
     def __init__(self, mesh: Mesh, diffusive: bool = False) -> None:
         self._narrow = LinearSystem(mesh, diffusive)
         self.diagonal = self._narrow.diagonal
         self._direct = mesh.dimension < 3 or mesh.size < DIRECT_CELLS
-        self._kept: Any = None
+        self._kept: Preconditioner | None = None
 
     def assemble(self, local: Array, forward: Array, backward: Array, rest: Sequence[Sequence[Any]] = ()) -> None:
         """Each item of the `rest` is a product of sparse matrices."""
@@ -62,7 +65,7 @@ class WideSystem:
             change, solved = solve(self._narrow.approximate, 60 if self._direct else 500, galerkin=True)
         if not solved and self._direct:
             try:
-                self._kept = complete_lu(self.to_scipy())
+                self._kept = Preconditioner.of("lu", self.to_scipy())
             except RuntimeError:
                 return None
             change = solve(self._kept, 8)[0]

@@ -9,6 +9,7 @@ import meshio
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.memory import Misfit
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.elements import MIRRORED, Block
 
@@ -21,6 +22,8 @@ def _for_meshio(blocks: list[Block]) -> list[Block]:
 
 
 class FieldWriter:
+    KEPT = ("_written",)
+
     def __init__(self, folder: Path, domain: Domain, length: float) -> None:
         """`length` is the size in metres of the unit of the coordinates."""
         self._folder, self._domain = folder, domain
@@ -29,12 +32,28 @@ class FieldWriter:
         self._cells = [(shape, corners.astype("int32", copy=False)) for shape, corners in _for_meshio(blocks)]
         self._splits = np.cumsum([len(corners) for _, corners in blocks])[:-1]
         self._always = {CENTRES: domain.mesh.centres / length} if domain.mesh.skewed else {}
-        self._index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
-        self._entries = ElementTree.SubElement(self._index, "Collection")
+        self._files: list[tuple[float | None, int]] = []  # the time and the size of each
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"fields_{number:04d}.vtu"
+
+    @property
+    def last(self) -> Path:
+        return self._path(len(self._files) - 1)
+
+    @property
+    def _written(self) -> list[tuple[float | None, int]]:
+        return self._files
+
+    @_written.setter
+    def _written(self, files: list[tuple[float | None, int]]) -> None:
+        for number, (_, size) in enumerate(files):
+            if not (path := self._path(number)).exists() or path.stat().st_size != size:
+                raise Misfit(f"{path.name} has changed")
+        self._files = files
 
     def add(self, time: float | None, values: Mapping[str, Array]) -> None:
-        name = f"fields_{len(self._entries):04d}.vtu"
-        self.last = self._folder / name
+        path = self._path(len(self._files))
         # meshio writes names as they are, in the system's encoding.
         data = {
             escape(key).encode("ascii", "xmlcharrefreplace").decode(): np.split(
@@ -42,12 +61,17 @@ class FieldWriter:
             )
             for key, value in {**values, **self._always}.items()
         }
-        meshio.vtu.write(self._folder / name, meshio.Mesh(self._points, self._cells, cell_data=data), compression=None)
-        ElementTree.SubElement(self._entries, "DataSet", {} if time is None else {"timestep": repr(time)}, file=name)
+        meshio.vtu.write(path, meshio.Mesh(self._points, self._cells, cell_data=data), compression=None)
+        self._files.append((time, path.stat().st_size))
 
     def close(self) -> None:
-        ElementTree.indent(self._index)
-        ElementTree.ElementTree(self._index).write(self._folder / "fields.pvd", "utf-8", xml_declaration=True)
+        index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+        entries = ElementTree.SubElement(index, "Collection")
+        for number, (time, _) in enumerate(self._files):
+            when = {} if time is None else {"timestep": repr(time)}
+            ElementTree.SubElement(entries, "DataSet", when, file=self._path(number).name)
+        ElementTree.indent(index)
+        ElementTree.ElementTree(index).write(self._folder / "fields.pvd", "utf-8", xml_declaration=True)
 
 
 def read_index(folder: Path) -> list[tuple[float | None, Path]]:

@@ -10,6 +10,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.measurements import Measurement
 from rtsim.engines.interface import Snapshot
+from rtsim.memory import record
 from rtsim.numerics.stepping import LARGEST_SHARE
 from rtsim.results.observing import Observer
 from rtsim.results.tables import TableWriter
@@ -17,6 +18,7 @@ from rtsim.results.tables import TableWriter
 COLUMNS = ("time", "name", "variable", "relation", "measured", "modelled", "residual", "unit")
 
 
+@record
 class Pair(NamedTuple):
     """In the units of the case."""
 
@@ -40,6 +42,8 @@ class Pair(NamedTuple):
 
 class Fit:
     """The model is read linearly between its steps, so measurements change no result."""
+
+    KEPT = ("pairs", "_before")
 
     def __init__(self, observer: Observer) -> None:
         self._observer = observer

@@ -15,30 +15,59 @@ from pathlib import Path, PureWindowsPath
 from types import TracebackType
 from typing import Any, Self
 
+import psutil
+
 from rtsim.case.base import Case
 from rtsim.errors import CaseError, ConvergenceError
+from rtsim.results import checkpoint
 from rtsim.results.reading import FORMAT, TABLES, optional_tables, read_summary
 from rtsim.version import __version__
 
 FILES = (*TABLES, "fields.pvd", "case.toml", "report.html")
 TWIN_FILES = "twin*.toml"
 CALIBRATED = "calibrated.toml"
+DRAFTS = "unfinished-*"
 INPUT_FILES = "input_*"
 FIELD_FILES = "fields_[0-9][0-9][0-9][0-9]*.vtu"
 
 
+def _replace(path: Path, content: bytes) -> None:
+    """What is there stays whole, even on a full disk."""
+    temporary = path.with_suffix(f".{os.getpid()}.tmp")
+    try:
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    temporary = folder / f"summary.{os.getpid()}.tmp"
-    temporary.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    temporary.replace(folder / "summary.json")
+    _replace(folder / "summary.json", (json.dumps(summary, indent=2) + "\n").encode())
 
 
-def _status(folder: Path) -> str | None:
+def status(folder: Path) -> str | None:
     """None unless the folder is one of ours."""
     try:
         return str(read_summary(folder)["status"])
     except CaseError:
         return None
+
+
+def _identity(process: int) -> list[float] | None:
+    """The system uses a process's number again, but not with the same start. None if it has ended."""
+    try:
+        found = psutil.Process(process)
+        started = round(found.create_time() - psutil.boot_time(), 1)  # which setting the clock does not move
+        return None if found.status() == psutil.STATUS_ZOMBIE else [process, started]
+    except psutil.Error:
+        return None
+
+
+def is_busy(draft: Path, ours_too: bool = False) -> bool:
+    """Whether a process is still writing there. After a kill or on a full disk, the status alone says so."""
+    if status(draft) != "running" or (process := read_summary(draft).get("process")) is None:
+        return False
+    return process == _identity(process[0]) and (ours_too or process[0] != os.getpid())
 
 
 def _digest(path: Path) -> str:
@@ -47,7 +76,7 @@ def _digest(path: Path) -> str:
 
 def _listed(folder: Path) -> list[Path]:
     """The files that are ours only if the summary says so. A twin or a copy that is changed becomes the user's."""
-    summary = read_summary(folder) if _status(folder) == "complete" else {}
+    summary = read_summary(folder) if status(folder) == "complete" else {}
     tables = [folder / name for name in optional_tables(summary) if (folder / name).exists()]
     digests = summary.get("twin_files", {}) | {one["file"]: one["sha256"] for one in summary.get("inputs", {}).values()}
     files = [
@@ -59,7 +88,7 @@ def _listed(folder: Path) -> list[Path]:
     return tables + [file for file in files if file.name in digests and digests[file.name] == _digest(file)]
 
 
-def _copies(case: Case) -> dict[str, dict[str, str]]:
+def copies(case: Case) -> dict[str, dict[str, str]]:
     """For each file that the case names, the name of its copy in the results, and its digest."""
     return {
         name: {
@@ -72,13 +101,22 @@ def _copies(case: Case) -> dict[str, dict[str, str]]:
 
 class ResultsFolder:
     def __init__(
-        self, path: Path, case: Case, writes: Sequence[str] | None = None, inputs: Sequence[Path] = ()
+        self,
+        path: Path,
+        case: Case,
+        writes: Sequence[str] | None = None,
+        inputs: Sequence[Path] = (),
+        draft: Path | None = None,
     ) -> None:
-        """It `writes` the optional tables of the case, unless others are named. It must not replace its `inputs`."""
+        """It `writes` the optional tables of the case, unless others are named. It must not replace its `inputs`.
+
+        A `draft` is that of an earlier run of the same case, which goes on.
+        """
+        self.draft = draft or path / f"unfinished-{os.urandom(4).hex()}"
         self.path, self._case, self._inputs = path, case, [*inputs, *case.paths]
         self._writes = case.optional_tables if writes is None else writes
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
-        self._copies = _copies(case)
+        self._copies = copies(case)
         self.summary |= {"inputs": self._copies} if self._copies else {}
 
     def _ours(self) -> list[Path]:
@@ -103,8 +141,7 @@ class ResultsFolder:
     def __enter__(self) -> Self:
         self._started = time.perf_counter()
         try:
-            status = _status(self.path)
-            strangers = [*self._ours(), *self.path.glob("summary.json")] if status is None else []
+            strangers = [*self._ours(), *self.path.glob("summary.json")] if status(self.path) is None else []
             if strangers:
                 raise CaseError(
                     f"{self.path}: holds a {strangers[0].name} that is no result of ours; choose another --out"
@@ -115,22 +152,21 @@ class ResultsFolder:
                     f"{source}: this run would replace the case file with a changed one; choose another --out"
                 )
             self._check_nothing_is_lost()
-            self.draft = self.path / f"unfinished-{os.urandom(4).hex()}"
-            self.draft.mkdir(parents=True)
+            self.draft.mkdir(parents=True, exist_ok=True)
             self._note()
         except OSError as error:
             raise CaseError(
                 f"{self.path}: cannot write results here ({error.strerror}); choose another --out"
             ) from None
         if self._case.tables:  # a ranking has none
-            (self.draft / "case.toml").write_text(self._case.text, encoding="utf-8")
+            _replace(self.draft / "case.toml", self._case.text.encode())
         for name, data in self._case.files.items():
-            (self.draft / self._copies[name]["file"]).write_bytes(data)
+            _replace(self.draft / self._copies[name]["file"], data)
         return self
 
     def _note(self) -> None:
-        _write_summary(self.draft, self.summary)
-        if _status(self.path) != "complete":
+        _write_summary(self.draft, self.summary | {"process": _identity(os.getpid())})
+        if status(self.path) != "complete":
             _write_summary(self.path, self.summary)
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
@@ -142,6 +178,8 @@ class ResultsFolder:
         self.summary["error"] = str(error)
         if isinstance(error, ConvergenceError):
             error.add_note(f"What was computed until then is in {self.draft}.")
+        elif not isinstance(error, CaseError) and (self.draft / checkpoint.FILE).exists():
+            error.add_note("To go on from the last checkpoint, give the same command with --resume.")
         try:
             self._note()
         except OSError:
@@ -150,9 +188,10 @@ class ResultsFolder:
     def _publish(self) -> None:
         self._check_nothing_is_lost()  # again, since the run took a while
         earlier = self.draft / "earlier"
-        earlier.mkdir()
+        earlier.mkdir(exist_ok=True)
         old = [*self.path.glob("summary.json"), *self._ours()]
-        new = [file for file in self.draft.iterdir() if file.name not in ("earlier", "summary.json")]
+        stay = ("earlier", "summary.json", checkpoint.FILE, checkpoint.PARTIAL)
+        new = [file for file in self.draft.iterdir() if file.name not in stay and file.suffix != ".tmp"]
         moves = [(file, earlier / file.name) for file in old] + [(file, self.path / file.name) for file in new]
         done = []
         try:
@@ -165,6 +204,6 @@ class ResultsFolder:
                 target.replace(source)
             error.add_note(f"Earlier results are unchanged, and the new ones are in {self.draft}.")
             raise
-        for draft in self.path.glob("unfinished-*"):
-            if draft == self.draft or _status(draft) in ("failed", "interrupted"):
+        for draft in self.path.glob(DRAFTS):
+            if draft == self.draft or (status(draft) and not is_busy(draft, ours_too=True)):
                 shutil.rmtree(draft, ignore_errors=True)

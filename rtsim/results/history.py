@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.engines.interface import Snapshot
+from rtsim.memory import record
 from rtsim.results.observing import Reading
 from rtsim.results.pathways import Pathways
 
@@ -15,6 +16,7 @@ MOST_POINTS = 1000
 MOST_PICTURES = 6
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Moment:
     time: float | None
@@ -27,6 +29,8 @@ class Moment:
 
 @dataclass(eq=False)
 class History:
+    KEPT = ("units", "_columns", "pictures", "pictured")
+
     outputs: Sequence[float]
     moments: list[Moment] = field(default_factory=list)
     units: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -56,6 +60,23 @@ class History:
         if seconds is None or seconds in [self.outputs[place] for place in places]:
             self.pictures.append((self.moments[-1].time, fields))
             self.pictured.append(self.moments[-1])
+
+    @property
+    def _columns(self) -> list[Array | None]:
+        """The moments in a few arrays, which are quick to store."""
+        rows = [
+            (one.time, [one.readings[key] for key in self.units], one.water, one.napl, one.emission, one.pathways)
+            for one in self.moments
+        ]
+        return [None if column[0] is None else np.array(column, float) for column in zip(*rows, strict=True)]
+
+    @_columns.setter
+    def _columns(self, columns: list[Any]) -> None:
+        rows = zip(*([None] * len(columns[0]) if column is None else column for column in columns), strict=True)
+        self.moments = [
+            Moment(float(time), dict(zip(self.units, values.tolist(), strict=True)), *rest)
+            for time, values, *rest in rows
+        ]
 
     @property
     def times(self) -> Array:

@@ -20,6 +20,8 @@ Reading = tuple[str, float, str]  # variable, value, unit
 
 
 class Observer:
+    KEPT = ("warnings", "beyond_the_grid")
+
     def __init__(self, case: NumericalCase) -> None:
         self.case, self.domain, self.mesh = case, case.site.domain, case.site.mesh
         self.units = units = case.site.document.units

@@ -121,6 +121,8 @@ def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) 
 class Follower:
     """It is shown every row of a run, in the order of time."""
 
+    KEPT = ("_found", "_latest")
+
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
         self._by_row: dict[Row, list[int]] = {}
         for place, one in enumerate(outcomes):

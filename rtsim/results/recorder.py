@@ -26,6 +26,9 @@ BALANCE_REFUSED = 1e-3
 
 
 class Recorder(ExitStack):
+    KEPT: tuple[str, ...] = ("_tables", "_fields", "_history", "_observer", "_receptors", "follower")
+    KEPT += ("fit", "_steps", "_lowest", "_highest", "_observed", "_errors", "_element_errors")
+
     def __init__(
         self,
         case: NumericalCase,
@@ -34,6 +37,7 @@ class Recorder(ExitStack):
         report: bool,
         outcomes: Sequence[Outcome] = (),
         fields: bool = True,
+        resumed: bool = False,
     ) -> None:
         super().__init__()
         self.follower, self._highest = Follower(outcomes), dict[str, float]()
@@ -44,9 +48,11 @@ class Recorder(ExitStack):
         self._steps, self._lowest, self._observed = -1, math.inf, 0.0
         self._errors: dict[str, float] = {}
         self._element_errors: dict[str, float] = {}
+        self._tables: list[TableWriter] = []
 
         def table(name: str, *columns: str) -> TableWriter:
-            return self.enter_context(closing(TableWriter(folder / name, *columns)))
+            self._tables.append(self.enter_context(closing(TableWriter(folder / name, *columns, resumed=resumed))))
+            return self._tables[-1]
 
         self._observations = table("observations.csv", *OBSERVATIONS)
         self._budget = table("budget.csv", *BUDGET)
@@ -59,7 +65,7 @@ class Recorder(ExitStack):
             self._fields = self.enter_context(closing(FieldWriter(folder, case.site.domain, self._observer.length)))
         self.fit = Fit(self._observer)
         self._fitted = table("fit.csv", *COLUMNS) if case.measurements else None
-        self._receptors = ReceptorLog(case.receptors, folder, self) if case.receptors else None
+        self._receptors = ReceptorLog(case.receptors, folder, self, resumed) if case.receptors else None
         self._painter = None
         if report and has_blocks(case):
             self._painter = self.enter_context(closing(Painter()))

@@ -3,8 +3,11 @@
 import csv
 import io
 import math
+import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from rtsim.memory import Misfit
 
 if TYPE_CHECKING:
     import pandas
@@ -48,13 +51,35 @@ def _cell(value: str | float | None) -> str:
 
 
 class TableWriter:
-    def __init__(self, path: Path, *columns: str) -> None:
-        self._file = path.open("w", encoding="utf-8", newline="")
-        self._writer = csv.writer(self._file, lineterminator="\n")
-        self.add(*columns)
+    KEPT = ("_written",)
+
+    def __init__(self, path: Path, *columns: str, resumed: bool = False) -> None:
+        """A table that is `resumed` is left as it is, until its memory is restored."""
+        self._file, self._checksum = path.open("ab+" if resumed else "wb"), 0
+        self._writer = csv.writer(self, lineterminator="\n")
+        if not resumed:
+            self.add(*columns)
 
     def add(self, *row: str | float | None) -> None:
         self._writer.writerow(map(_cell, row))
+
+    def write(self, line: str) -> None:
+        self._file.write(content := line.encode())
+        self._checksum = zlib.crc32(content, self._checksum)
+
+    @property
+    def _written(self) -> tuple[int, int]:
+        self._file.flush()
+        return self._file.tell(), self._checksum
+
+    @_written.setter
+    def _written(self, written: tuple[int, int]) -> None:
+        size, self._checksum = written
+        self._file.seek(0)
+        if zlib.crc32(self._file.read(size)) != self._checksum:
+            raise Misfit(f"{Path(self._file.name).name} has changed")
+        self._file.truncate(size)
+        self._file.seek(size)
 
     def close(self) -> None:
         self._file.close()

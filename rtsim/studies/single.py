@@ -27,10 +27,12 @@ def run(
     engine: str = "native",
     report: bool = True,
     progress: Callable[[float], None] | None = None,
+    resume: bool = False,
 ) -> Results:
     """Run a case, or the case file at a path, into the folder `out`. Raises CaseError or ConvergenceError.
 
     `out` is NAME_results in the current folder if left out. `progress` is told the share of the time done so far.
+    With `resume`, a run of the same case that was stopped there goes on from its last checkpoint.
     """
     case = case if isinstance(case, Case) else load(case)
     check_threads(threads)
@@ -38,7 +40,7 @@ def run(
         raise CaseError(f'engine: there is no engine "{engine}"; choose from {", ".join(ENGINES)}')
     folder, tell = Path(out if out is not None else case.folder("results")), progress or (lambda _: None)
     if isinstance(case, NumericalCase):
-        simulate(case, folder, Judge(case, report), threads, engine, report, tell)
+        simulate(case, folder, Judge(case, report), threads, engine, report, tell, resume)
     elif engine != "native":
         raise CaseError(f"{case.path or 'case'}: a screening case has no engine; `rtsim compare` makes its twin")
     else:
@@ -63,8 +65,10 @@ class Judge:
             # Whoever changes a case for one run does not mean to mend its study too.
             self.warnings.append(f"There is no decision, since the study does not fit the changed case: {error}")
             return
-        if plan and report and plan.chosen("ensemble", False) and any(one.target is not None for one in plan.outcomes):
-            self._plan, self.outcomes = plan, plan.outcomes
+        if plan and plan.chosen("ensemble", False) and any(one.target is not None for one in plan.outcomes):
+            # A numerical run follows them in any case, since it may be resumed with a report.
+            self.outcomes = plan.outcomes if report or isinstance(case, NumericalCase) else []
+            self._plan = plan if report else None
 
     def decide(self, values: list[float]) -> list[Decision]:
         if (plan := self._plan) is None:

@@ -51,6 +51,8 @@ class Solution:
 
 
 class Account:
+    KEPT = ("ledger", "escape", "dug", "brought", "_amounts", "_transfers", "_gains")
+
     def __init__(
         self, problem: TransportProblem, species: Species, initial: Solution, stored: dict[str, Array]
     ) -> None:

@@ -15,6 +15,8 @@ LEFT_BY_FRONTS = 0.03  # of the residuals: the same for an iteration on the fron
 class Choice:
     """The choice saves time and nothing else: convergence is judged on all cells."""
 
+    KEPT = ("_margin",)
+
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, self._margin = mesh, 2.0  # layers of cells round those with a residual
         # A cut across the axis with the most cells has the fewest faces.

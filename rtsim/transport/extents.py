@@ -17,6 +17,8 @@ NOISE = 1e-14  # of the largest amount in a cell
 
 
 class Extents:
+    KEPT = ("totals", "_last", "_last_made", "_unstored")
+
     def __init__(self, members: Sequence[Member], yields: Array, each: Callable) -> None:
         self._members, self._yields, self._each = members, yields, each
         self._held = np.array([member.held for member in members])

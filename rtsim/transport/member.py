@@ -20,6 +20,8 @@ PRODUCT = 1e-2  # of what reactions could make: how far down it follows a produc
 
 
 class Member(SpeciesSolver):
+    KEPT = (*SpeciesSolver.KEPT, "level", "_seed")
+
     def __init__(
         self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None, time: float = 0.0
     ) -> None:

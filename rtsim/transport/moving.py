@@ -16,6 +16,8 @@ from rtsim.transport.species import SpeciesSolver
 class MovingNaplSolver(NaplSolver):
     """Its `cells` are all of them."""
 
+    KEPT = (*NaplSolver.KEPT, "_last_size")
+
     def __init__(
         self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
     ) -> None:

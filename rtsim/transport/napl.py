@@ -19,6 +19,8 @@ REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fadin
 
 
 class NaplSolver:
+    KEPT: tuple[str, ...] = ("moles", "_arrived", "_change", "_trend", "_initial")
+
     def __init__(
         self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
     ) -> None:
@@ -29,7 +31,7 @@ class NaplSolver:
         self.napl, self.solvers, self._each = napl, solvers, each
         self._volumes = problem.mesh.volumes[napl.cells]
         self._pores = self._volumes * problem.porosity[napl.cells]
-        self.moles = self.trial = napl.moles
+        self.moles = self.trial = self._initial = napl.moles
         self._arrived = napl.moles  # what is there to dissolve in a step
         self._change = np.zeros_like(napl.moles)
         self._trend = Trend(napl.moles)
@@ -158,7 +160,7 @@ class NaplSolver:
         errors = self._trend.error(self._step, self.trial) / self._volumes
         # Relative to all that a cell holds: a last trace of NAPL is only as exact as the water beside it.
         held = np.array([solver.start[self.napl.cells] for solver in self.solvers]) / self._volumes
-        scales = np.maximum(held, REMEMBERED * self.napl.moles / self._volumes)
+        scales = np.maximum(held, REMEMBERED * self._initial / self._volumes)
         rows = zip(errors, held, scales.max(axis=1), strict=True)
         return max(relative_error(*row) for row in rows)
 

@@ -31,6 +31,8 @@ def _allowances(tolerance: float, most: int) -> Iterator[float]:
 
 
 class NetworkSolver:
+    KEPT = ("extents", "_newton", "_volumes")
+
     def __init__(self, members: Sequence[Member], medium: Medium, each: Callable) -> None:
         problem = members[0].problem
         self._reactions, self._each, self._steady = problem.reactions, each, False

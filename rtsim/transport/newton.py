@@ -22,6 +22,8 @@ PRISTINE = 0.01  # of the limit of the balance: a cell in which less reacts need
 class Newton:
     """Its arrays have a row for each species or reaction."""
 
+    KEPT = ("_choice",)
+
     def __init__(self, members: Sequence[Member], network: Network, each: Callable) -> None:
         self._members, self._network, self._each = members, network, each
         self._mesh = mesh = members[0].mesh

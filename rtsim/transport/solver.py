@@ -25,6 +25,8 @@ LENIENT_SHARE = 0.01  # of the run; no more, since a front carries its early err
 
 
 class TransportSolver:
+    KEPT = ("solvers", "network", "napl")
+
     def __init__(
         self, problem: TransportProblem, flow: FlowState, tolerance: float, each: Callable, time: float = 0.0
     ) -> None:

@@ -24,6 +24,9 @@ REMEMBERED = 1e-3  # of the highest concentration so far: how far down accuracy 
 class SpeciesSolver:
     """A step is `begin`, `converge` and `close`, then `accept`. A NAPL adds its storage by `set_napl`."""
 
+    KEPT: tuple[str, ...] = ("concentration", "account", "system", "_trend", "_peak")
+    KEPT += ("_ceiling", "_bounded", "_contraction", "_water", "_water_change", "_sorption")
+
     def __init__(
         self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None, time: float = 0.0
     ) -> None:
@@ -31,6 +34,7 @@ class SpeciesSolver:
         self.system = LinearSystem(self.mesh)
         self._use(medium)
         self._exchanges = Exchanges(problem, species, medium, time)
+        self._origin: float | None = None  # the last jump before the step that those were made for
         self._gliding = any(schedule.linear for schedule in problem.schedules)
         self.concentration = self._hold(species.initial.copy())
         self._trend = Trend(self.concentration)
@@ -88,8 +92,9 @@ class SpeciesSolver:
         moved = medium is not self._medium
         if moved:
             self._use(medium)
-        if moved or step.number == 0 or self._gliding:
+        if moved or step.origin != self._origin or self._gliding:
             self._exchanges = Exchanges(self.problem, self.species, medium, step.last_instant)
+            self._origin = step.origin
         self._step, self._inverse_time, self._assembled = step, 1 / step.implicit, False
         self._ceiling = max(self._ceiling, self._exchanges.largest)
         # Rising water squeezes the vapour that it displaces into solution.

@@ -15,6 +15,7 @@ from rtsim.case.schema import Units
 from rtsim.case.schema import risk as schema
 from rtsim.case.screening.model import Reading
 from rtsim.case.values import Fault
+from rtsim.memory import record
 
 RECEPTOR_ROWS = ("stream:", "seepage:", "allowable:")  # how the names of their own readings start
 
@@ -35,6 +36,7 @@ def readings_of(tracks: Sequence[Track], times: Sequence[float | None], chosen: 
                 yield Reading(times[at], name, variable, float(values[at]), kind, species, judged)
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class Assessment:
     times: Sequence[float | None]

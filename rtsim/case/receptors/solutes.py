@@ -11,8 +11,10 @@ from rtsim.case.inputs import Inputs
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.values import Amount, Fault, suggestion
+from rtsim.memory import record
 
 
+@record
 class Track(NamedTuple):
     """A reading at each of some times. It is NaN where it has no meaning."""
 

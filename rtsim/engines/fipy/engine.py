@@ -6,6 +6,7 @@ from rtsim.engines.fipy.flow import FipyFlow
 from rtsim.engines.fipy.space import Space
 from rtsim.engines.fipy.transport import FipySpecies
 from rtsim.engines.interface import Problem, Snapshot, snapshots
+from rtsim.memory import Memory
 from rtsim.mesh.grid import Grid
 from rtsim.numerics.stepping import Step
 from rtsim.transport.medium import Medium
@@ -13,6 +14,7 @@ from rtsim.transport.solver import LENIENT_SHARE
 
 
 class _Coupled:
+    KEPT = ("flow", "species")
     opening = float("inf")
 
     def __init__(self, problem: Problem) -> None:
@@ -53,6 +55,6 @@ class _Coupled:
         )
 
 
-def simulate(problem: Problem, threads: int) -> Generator[Snapshot]:
+def simulate(problem: Problem, threads: int, saved: Memory | None = None) -> Generator[Snapshot]:
     """FiPy runs on one thread."""
-    yield from snapshots(_Coupled(problem), problem)
+    yield from snapshots(_Coupled(problem), problem, saved)

@@ -9,6 +9,7 @@ from rtsim.engines.fipy.space import Space
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Held
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.solver import WATER_CONTENT_SLACK
+from rtsim.memory import record
 from rtsim.numerics.budget import Ledger
 from rtsim.numerics.linear import ROUNDING
 from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
@@ -16,8 +17,9 @@ from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
 ADVICE = "Use the native engine, which has more ways to converge."
 
 
+@record
 @dataclass(frozen=True, eq=False)
-class _Level:
+class Level:
     """The water at one time, with heads from the datum."""
 
     head: Array
@@ -27,6 +29,8 @@ class _Level:
 
 class FipyFlow:
     """kr is the arithmetic mean where cells resolve the retention curve, and the upstream value elsewhere."""
+
+    KEPT = ("state", "ledger", "_level", "_heads", "_waters", "_change", "_gains")
 
     def __init__(self, problem: FlowProblem, space: Space) -> None:
         self.problem, self._space, self._soils = problem, space, Soils(problem)
@@ -57,11 +61,11 @@ class FipyFlow:
         cancelling = conductance.sum() * np.abs(self._level.head).max()
         return Ledger.steady(self.problem.terms, *self._entries(), cancelling)
 
-    def _at(self, head: Array) -> _Level:
+    def _at(self, head: Array) -> Level:
         wetness = self._soils.evaluate(head - self._elevation)
-        return _Level(head, wetness, wetness.content)
+        return Level(head, wetness, wetness.content)
 
-    def _interior(self, level: _Level) -> tuple[Array, Array]:
+    def _interior(self, level: Level) -> tuple[Array, Array]:
         """The conductivity of each face, and the rise of the head along its normal."""
         space, permeability = self._space, level.wetness.permeability
         slopes = space.slopes(level.head)
@@ -69,7 +73,7 @@ class FipyFlow:
         mean = np.where(self._central, (first + second) / 2, np.where(slopes < 0, first, second))
         return self._conductivity * mean, slopes
 
-    def _exterior(self, level: _Level) -> tuple[Array, Array, Array]:
+    def _exterior(self, level: Level) -> tuple[Array, Array, Array]:
         """On each boundary face: the inflow, the slope of the outflow over the cell's head, and the head."""
         outer = self.problem.mesh.boundary
         inflow, slope, heads = np.zeros(len(outer)), np.zeros(len(outer)), level.head[outer.cells]
@@ -92,14 +96,14 @@ class FipyFlow:
                 inflow[faces], slope[faces] = conductance * mean * rise, conductance * (mean - share * own_slope * rise)
         return inflow, slope, heads
 
-    def _solve(self, head: Array, start: Array, time: float, storage: Array | float, tolerance: float) -> _Level:
+    def _solve(self, head: Array, start: Array, time: float, storage: Array | float, tolerance: float) -> Level:
         """Close the balance over an implicit `time`, which is infinite for steady flow."""
         mesh, space, before = self.problem.mesh, self._space, self._level
         for _ in range(20):
             wetness = self._at(head).wetness
             elastic = storage * (wetness.content + before.wetness.content) / (2 * self.problem.porosity)
             water = wetness.content + before.water - before.wetness.content + elastic * (head - before.head)
-            level = _Level(head, wetness, water)
+            level = Level(head, wetness, water)
             conductivity, slopes = self._interior(level)
             inflow, outflow_slope, _heads = self._exterior(level)
             flow, uptake = -conductivity * slopes * space.areas, (water - start) * mesh.volumes / time
@@ -153,7 +157,7 @@ class FipyFlow:
             time = 4 * time if time < 1e12 else np.inf
         raise StepFailure("water", 0, "no steady flow was found", ADVICE)
 
-    def _state(self, level: _Level) -> FlowState:
+    def _state(self, level: Level) -> FlowState:
         conductivity, slopes = self._interior(level)
         inflow, _, heads = self._exterior(level)
         content, porosity = level.wetness.content, self.problem.porosity

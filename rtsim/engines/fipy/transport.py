@@ -17,6 +17,8 @@ PENALTY = 1e10  # FiPy holds a cell by a source that outweighs all else
 
 
 class FipySpecies:
+    KEPT = ("concentration", "account", "_trend", "_peak")
+
     def __init__(self, problem: TransportProblem, species: Species, space: Space, medium: Medium) -> None:
         self.problem, self.species, self._space = problem, species, space
         self._prepare(medium, 0.0)

@@ -14,11 +14,13 @@ from rtsim.flow.openings import HeldLaw
 from rtsim.flow.problem import FlowProblem, MobileNapl
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
+from rtsim.memory import record
 from rtsim.numerics.paired import PairedSystem
 from rtsim.numerics.stepping import Step
 from rtsim.numerics.wide import through
 
 
+@record
 @dataclass(frozen=True, eq=False)
 class PoolBalance:
     """Each cell's net loss of water and of NAPL [m³/s]."""
@@ -35,6 +37,8 @@ class PoolBalance:
 
 
 class PoolEquations:
+    KEPT = ("water", "pores", "diagonal")
+
     def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
         self.problem, self.napl, self.mesh = problem, napl, problem.mesh
         self.water = water = Equations(problem)

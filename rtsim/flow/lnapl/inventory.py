@@ -15,6 +15,8 @@ class Inventory:
     much shorter step, water could fill it only under an absurd suction.
     """
 
+    KEPT = ("volumes", "_last", "_vacating")
+
     def __init__(self, mesh: Mesh, link_cells: Indices, composition: Array, volumes: Array) -> None:
         self._mesh, self._cells, self._composition = mesh, link_cells, np.append(composition, 0.0)[:, None]
         self._vacating = 0.0  # the time left for that

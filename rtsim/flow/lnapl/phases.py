@@ -12,6 +12,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
 from rtsim.flow.problem import MobileNapl
 from rtsim.flow.soils import Soils
+from rtsim.memory import record
 from rtsim.physics.three_phase import land_share
 
 # The columns of `ThreePhase`.
@@ -21,6 +22,7 @@ STILL = 1e-6  # a saturation below which no NAPL moves, so that a pool has an ed
 FADING = 0.005  # Stone's kr need not vanish with the NAPL, and is made to over this saturation
 
 
+@record
 class Phases(NamedTuple):
     """The first four have three rows: the value, and its slopes over the pressure head and the NAPL saturation."""
 
@@ -36,6 +38,8 @@ class Phases(NamedTuple):
 
 class Pores:
     """The curves of all cells, and what each remembers."""
+
+    KEPT = ("_memory", "_lowest", "_guess")
 
     def __init__(self, napl: MobileNapl, soils: Soils, span: Array) -> None:
         """`span` is the share of the pores that an effective saturation of 1 fills."""

@@ -20,6 +20,9 @@ from rtsim.numerics.stepping import Step, Trend, relative_error
 class PoolSolver:
     """It has the stages of `FlowSolver`."""
 
+    KEPT: tuple[str, ...] = ("state", "_balance", "_saturation", "_trends", "_equations")
+    KEPT += ("_inventory", "ledger", "napl_ledger", "_last_change", "_last_gains", "_last_dissolved")
+
     def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
         self.problem, self._napl, mesh = problem, napl, problem.mesh
         self._equations = equations = PoolEquations(problem, napl)

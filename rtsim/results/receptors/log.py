@@ -13,6 +13,7 @@ from rtsim.case.receptors.assessment import Assessment, Receptors
 from rtsim.case.receptors.risk import Measure
 from rtsim.case.receptors.solutes import Track
 from rtsim.case.receptors.stream import Stream
+from rtsim.memory import record
 from rtsim.results import fit
 from rtsim.results.history import MOST_POINTS
 from rtsim.results.receptors.mapping import StreamMap, stream_map
@@ -27,6 +28,7 @@ LINEAR = 0.01  # the cancer risk up to which it is in proportion to the dose
 PLATEAU = 1e-4  # a value must rise by this share to be a new peak, so that a plateau dates from its start
 
 
+@record
 class Peak(NamedTuple):
     """The highest value of a track, and all else at about the first time that it is reached."""
 
@@ -43,15 +45,27 @@ class Peak(NamedTuple):
 class ReceptorLog:
     """Its size does not grow with the number of steps."""
 
-    def __init__(self, receptors: Receptors, folder: Path, files: ExitStack) -> None:
+    KEPT = ("peaks", "_course", "_water", "_written", "_risk")
+
+    def __init__(self, receptors: Receptors, folder: Path, files: ExitStack, resumed: bool = False) -> None:
         self.receptors, self.scales, self._folder = receptors, Scales(receptors), folder
         self.tracks: dict[tuple[str, str], Track] = {}  # by name and variable; the last, for their kinds
         self.peaks: dict[tuple[str, str], Peak] = {}
         self.map: StreamMap | None = None
         self._rows: list[Array] = []  # the time, and each track
         self._water, self._written = 0.0, set[float | None]()
+        self._risk = None
         if receptors.risk is not None:
-            self._risk = files.enter_context(closing(TableWriter(folder / "risk.csv", *RISK, *RISK_VALUES)))
+            table = TableWriter(folder / "risk.csv", *RISK, *RISK_VALUES, resumed=resumed)
+            self._risk = files.enter_context(closing(table))
+
+    @property
+    def _course(self) -> Array | None:
+        return np.array(self._rows) if self._rows else None
+
+    @_course.setter
+    def _course(self, rows: Array) -> None:
+        self._rows = list(rows)
 
     def add(self, assessment: Assessment, outputs: Sequence[int]) -> None:
         self.tracks = {(track.name, track.variable): track for track in assessment.tracks}
@@ -112,7 +126,7 @@ class ReceptorLog:
 
     def _write_risk(self, assessment: Assessment, at: int) -> None:
         risk, scales = self.receptors.risk, self.scales
-        assert risk is not None
+        assert risk is not None and self._risk is not None
         for receptor, places in {one.receptor: one.at for one in risk.measures}.items():
             for name in places:
                 own, where = assessment.concentrations[name][at], (scales.time(assessment.times[at]), name, receptor)

@@ -1,0 +1,55 @@
+"""Cases that between them use all that a checkpoint holds, and a way to stop them."""
+
+import pytest
+
+import rtsim
+from rtsim.results.checkpoint import CheckpointWriter
+from tests.sites import SOLUTE, aquifer, field_site, napl, redox_section, section, soil_column, spill_site, steps
+from validation.harness import CASES as CASES_FOLDER
+
+FED = {"boundaries.inlet.concentration.solute": steps(0, "1 mg/L", 2, "0 mg/L"), "time.outputs": ["1 day"]}
+RAIN = {"flow.steady": False, "flow.initial": "steady", "time.end": "6 day", "species.solute": SOLUTE}
+RAIN["boundaries.sky"] = {"side": "zmax", "rain": steps(0, "0 m/day", 1, "0.4 m/day", 2, "0 m/day")}
+RAIN["boundaries.sky"] |= {"evaporation": "1 mm/day", "ponding": "5 cm", "concentration": {"solute": "1 mg/L"}}
+DUG = {"regions.pit": {"x": [2, 4]}, "excavations.pit": {"region": "pit", "time": "40 day"}}
+SORBED = {"species.solute.freundlich": {"kf": "0.5 mg/kg", "exponent": 0.7, "reference": "1 mg/L"}}
+RISING = {"boundaries.upstream.head": steps(0, "2.2 m", 20, "2.6 m"), "flow.steady": False, "flow.initial": "steady"}
+SPILL_DUG = {"regions.pit": {"x": [8, 12]}, "excavations.pit": {"region": "pit", "time": "4 day"}}
+FOUND = {"file": "found_one.csv", "unit": "mg/L", "dates": "day first"}
+COARSE = {"grid.x[0].cells": 12, "grid.y[0].cells": 15, "time.end": "6 year", "solver.tolerance": 0.02}
+CASES = {
+    "pulse": (aquifer(), FED, "native"),
+    "isotherm": (aquifer(), FED | SORBED, "native"),
+    "napl": (aquifer(), napl() | {"time.end": "80 day"}, "native"),
+    "weather": (soil_column("loam"), RAIN, "native"),
+    "rising water": (section(), RISING, "native"),
+    "network, dug out": (redox_section(), DUG, "native"),
+    "wells": (field_site(), {"measurements.lab": FOUND}, "native"),
+    "triangles": (field_site(), {"grid": None, "mesh.file": "one.vtu"}, "native"),
+    "stream": (CASES_FOLDER / "plume_to_stream.toml", COARSE, "native"),
+    "spill, dug out": (spill_site(), SPILL_DUG, "native"),
+    "fipy": (aquifer(10), FED | {"solver.tolerance": 0.05}, "fipy"),
+}
+
+
+def stop(case, out, share, engine="native"):
+    """Go on with a run until that share of its time, and press Ctrl-C right after a checkpoint there."""
+
+    def interrupt(now):
+        if now >= share:
+            raise KeyboardInterrupt
+
+    def write(writer, checkpoint):
+        if checkpoint.time / case.problem.outputs[-1] >= share:
+            real(writer, checkpoint)
+
+    real = CheckpointWriter.write
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(CheckpointWriter, "due", True)
+        patch.setattr(CheckpointWriter, "write", write)
+        rtsim.run(case, out, engine=engine, report=False, resume=True, progress=interrupt)
+
+
+def files(results):
+    summary = {key: value for key, value in results.summary.items() if key not in ("seconds", "resumed_from")}
+    return {path.name: path.read_bytes() for path in results.path.iterdir()} | {"summary.json": summary}
