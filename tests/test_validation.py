@@ -2,7 +2,7 @@ from importlib import import_module
 
 import pytest
 
-from validation import EXACT, ON_REQUEST, RECEPTORS, REFERENCE, SCREENING, SITES, tanklager1
+from validation import EXACT, ON_REQUEST, RECEPTORS, REFERENCE, SCREENING, SITES, STUDIES, tanklager1
 from validation.harness import REFERENCE_FOLDER, Check, Plot
 
 NEEDS_FILES = [
@@ -18,9 +18,13 @@ def assert_all_pass(evidence):
     assert [check for check in checks if not check.passed] == []
 
 
-@pytest.mark.parametrize(
-    "name", [*EXACT, *SCREENING, *RECEPTORS, *(pytest.param(name, marks=NEEDS_FILES) for name in REFERENCE)]
-)
+# Most of a minute each. Other tests run the same solvers on fewer cells.
+MARKS = dict.fromkeys(("stiff_networks", "classic_twins", "leaching_twins", "chain"), pytest.mark.slow)
+MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
+NAMES = (*EXACT, *SCREENING, *RECEPTORS, *STUDIES, *REFERENCE)
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in NAMES])
 def test_case(name):
     assert_all_pass(import_module(f"validation.{name}").checks())
 

@@ -116,21 +116,27 @@ def _observed(name: str, changes: dict[str, Any], places: dict[str, Any]) -> pan
     return table.pivot(index="name", columns="variable", values="value").loc[list(places)]
 
 
+PUMPED = (EAST + 330, NORTH + 480, 46.5), (EAST + 600, NORTH + 330, 39.5)
+
+
 def airfield_heads() -> None:
     random = np.random.default_rng(5)
     across, y, z = random.uniform([-1, 30, 44], [1, 620, 49], (47, 3)).T
     x, y, z = np.round([EAST + 450 + across * (180 + 0.37 * y), NORTH + y, z], 1)
+    # As in a pumping test, four stand round each well. Only these tell the two sands apart.
+    offsets = [(15, 0, 0), (0, 30, 0), (-45, 0, 0), (0, -70, 0)]
+    x[:8], y[:8], z[:8] = np.concatenate([np.add(well, offsets) for well in PUMPED]).T
     places = {f"P{at + 1}": {"x": x[at], "y": y[at], "z": z[at]} for at in range(47)}
-    heads = _observed("brand_3d", dict.fromkeys(("species", "sources", "redox", "time")) | _clean(), places)["head"]
+    start = rtsim.load(FOLDER.parent / "brand_heads.toml").tables["boundaries"]
+    rain = {zone: float(one["recharge"].split()[0]) for zone, one in start.items() if "recharge" in one}
+    true: dict[str, Any] = {f"boundaries.{zone}.recharge": f"{rate / 2} mm/year" for zone, rate in rain.items()}
+    true["materials.medium_sand.conductivity.horizontal"] = "7e-4 m/s"
+    true["materials.coarse_sand.conductivity.horizontal"] = "1.8e-3 m/s"
+    heads = _observed("brand_heads", true | {"measurements": None}, places)["head"]
     write(
         "airfield_heads.csv",
         {"well": list(places), "x": x, "y": y, "z": z, "head (m)": (heads + random.normal(0, 0.01, 47)).round(3)},
     )
-
-
-def _clean() -> dict[str, Any]:
-    boundaries = rtsim.load(FOLDER.parent / "brand_3d.toml").tables["boundaries"]
-    return {f"boundaries.{name}.concentration": None for name, one in boundaries.items() if "concentration" in one}
 
 
 def transect_samples() -> None:

@@ -13,7 +13,8 @@ from rtsim.version import __version__
 
 Work = Callable[[Any, Any], dict[str, Any]]  # from what all share, and one item
 Batch = dict[str, Any]  # items, or their results, by a key
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # it would take a large mesh for a leak
 PATIENCE = 10, 60  # s: for a scheduler to answer, and to have a worker
 _kept: list[Any] = []  # in a worker: the work, and what all share
 
@@ -56,7 +57,7 @@ class Processes:
             from loky import ProcessPoolExecutor
 
             # Unlike multiprocessing, this does not run the user's script again. An orphan ends when it has been idle.
-            options = {"initializer": _keep, "initargs": (self._work, self._shared), "env": ONE_THREAD}
+            options = {"initializer": _keep, "initargs": (self._work, self._shared), "env": ENVIRONMENT}
             self._pool = ProcessPoolExecutor(self._count, timeout=30, **options)
         return self._pool.submit(_do_kept, batch)
 
