@@ -40,7 +40,7 @@ def forms(heading: str) -> Iterator[tuple[str, str]]:
         r"(.+?)_([^_]+_(?:per_)?[^_]+)",
         r"(.+)_([^_]+)",
     )
-    for pattern in patterns:
+    for pattern in patterns if len(heading) <= 500 else ():  # their time grows with the square of its length
         if found := re.fullmatch(pattern, heading):
             unit = uncapitalised(found[2]).replace("_per_", "/").replace("_", "/").strip()
             if pattern is patterns[0] or is_unit(unit):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rtsim.case.values import suggestion
 
 _ARROW = re.compile(r"-+>|=+>|→|⟶")
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _TERM = re.compile(rf"({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*[*×·]?\s*(.+)")
 LIKE = 'write it like "A + 2 B -> C"'
 

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
+from rtsim.case.limits import INPUT_BYTES
 from rtsim.case.values import Fault, suggestion
 
-LARGEST = 2_000_000_000  # bytes
 OWN_CASES = ("case.toml", "calibrated.toml")  # of a results folder
 
 
@@ -44,8 +44,8 @@ class Inputs:
                 beside = [one.name for one in path.parent.glob("*") if one.suffix.lower() == path.suffix.lower()]
                 advice = suggestion(path.name, sorted(beside)[:20]) if beside else "paths count from the case's folder"
                 raise Fault("", f"there is no such file in {path.parent.absolute()}; {advice}")
-            if path.stat().st_size > LARGEST:
-                raise Fault("", f"is over {LARGEST // 10**9} GB, which is too large")
+            if path.stat().st_size > INPUT_BYTES:
+                raise Fault("", f"is over {INPUT_BYTES // 10**9} GB, which is too large")
             self.paths += [] if name in self._copies else [path]
             return path.read_bytes()
         except OSError as error:

@@ -12,6 +12,7 @@ from rtsim.case.base import Case
 from rtsim.case.checking import is_screening, read_study, refusing, validate
 from rtsim.case.flow import build_flow
 from rtsim.case.inputs import Inputs
+from rtsim.case.limits import check_entries
 from rtsim.case.measurements import Measurement, site_measurements
 from rtsim.case.probes import PointProbe, Probe, WellProbe, build_probes
 from rtsim.case.receptors.assessment import Receptors
@@ -66,6 +67,7 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
     warnings = inputs.warnings
     written = None if path is None or isinstance(source, Mapping) else text.read_text(path, warnings)
     tables = text.with_values(source if written is None else text.parse(written), overrides)
+    check_entries(tables)
     if "time.end" in overrides and "time.outputs" not in overrides:
         _drop_late_outputs(tables)
     if mesh is not None:

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 import warnings
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, time
@@ -17,11 +18,12 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.inputs import File
+from rtsim.case.limits import COLUMNS, TABLE_BYTES
 from rtsim.case.text import decode
 from rtsim.case.units import is_unit
 from rtsim.case.values import Fault, suggestion
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$|```")  # not a spreadsheet's error, such as #DIV/0!
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+<>]? ?[.,]?\d")
@@ -149,6 +151,11 @@ def _split_each(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Ro
         place = end
 
 
+def _check_size(size: int) -> None:
+    if size > TABLE_BYTES:
+        raise Fault("", f"holds over {TABLE_BYTES // 10**6} MB, too much for a table; keep only what the case needs")
+
+
 def _workbook(file: File, name: str | None) -> list[list[Row]]:
     """The rows of each sheet, or of the one with this name."""
     import openpyxl
@@ -163,6 +170,7 @@ def _workbook(file: File, name: str | None) -> list[list[Row]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, which do not matter
+            _check_size(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(file.data)).infolist()))
             book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
             if name is not None and name not in book.sheetnames:
                 raise Fault("", f'has no sheet "{name}"; {suggestion(name, book.sheetnames)}')
@@ -191,6 +199,7 @@ def _candidates(
         return
     if sheet is not None:
         raise Fault("", "is no workbook, so it has no sheet; remove that key")
+    _check_size(len(file.data))
     lines = decode(file.data, file.warnings).replace("\0", "").split("\n")
     for start, line in enumerate(lines[:200]):
         for delimiter in ",;\t| ":
@@ -233,6 +242,8 @@ def _is_value(cell: str) -> bool:
 def _rows(header: list[str], rows: Iterable[Row], every_row: bool) -> Iterator[Row]:
     """Without empty cells at their ends."""
     for line, cells in rows:
+        if len(cells) > COLUMNS and not every_row:
+            raise Fault(f"line {line}", f"has {len(cells):,} cells, and the limit is {COLUMNS:,}; is this a table?")
         cells = [_clean(cell) for cell in cells]
         if not any(cells):
             continue

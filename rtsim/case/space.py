@@ -9,6 +9,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.chemistry import Chemistry
 from rtsim.case.inputs import Inputs
+from rtsim.case.limits import CELLS
 from rtsim.case.schema import Document, geometry
 from rtsim.case.schema.space import MeshFile
 from rtsim.case.values import Fault
@@ -42,6 +43,8 @@ def build_domain(document: Document, chemistry: Chemistry, inputs: Inputs, warni
         if needed > (installed := installed_memory()):
             size = f"{' × '.join(f'{count:,}' for count in counts)} cells need about {needed // 10**9:,} GB of memory"
             raise Fault(key, f"{size}, and this machine has {installed / 1e9:.0f} GB; use fewer cells, or grade them")
+        if math.prod(counts) > CELLS:
+            raise Fault(key, f"has {math.prod(counts):,} cells, and the limit is {CELLS:,}; use fewer, or grade them")
 
     if document.grid is not None:
         given = document.grid

@@ -11,10 +11,10 @@ from typing import Any
 
 import tomli_w
 
+from rtsim.case.limits import CASE_BYTES
 from rtsim.case.values import Fault
 from rtsim.errors import CaseError
 
-LARGEST_FILE = 20_000_000  # bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,17 +22,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _KEY_PART = re.compile(r'"([^"]+)"|\[(\d+)\]|([^.\[\]"]+)')
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
 def read_text(path: Path, warnings: list[str]) -> str:
     """The text of a file, in whichever encoding and line ends an editor saved it."""
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_FILE + 1)
+            data = file.read(CASE_BYTES + 1)
     except OSError as error:
         raise Fault("", f"cannot be read ({error.strerror}); `rtsim example` lists cases to start from") from None
-    if len(data) > LARGEST_FILE:
-        raise Fault("", f"is over {LARGEST_FILE // 10**6} MB, too large for a case file")
+    if len(data) > CASE_BYTES:
+        raise Fault("", f"is over {CASE_BYTES // 10**6} MB, too large for a case file")
     return decode(data, warnings)
 
 
@@ -49,6 +50,8 @@ def decode(data: bytes, warnings: list[str]) -> str:
 
 
 def parse(text: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text):  # the parser's time would grow with the square of its length
+        raise Fault("", "has a key of over 100 parts; is this a case file?")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -83,7 +86,10 @@ def key_parts(key: str) -> list[str]:
 
 def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with new values at key paths such as `grid.x[0].cells`. None removes a key."""
-    result = _plain(tables)
+    try:
+        result = _plain(tables)
+    except RecursionError:
+        raise Fault("", "has tables hundreds deep in each other; is this a case file?") from None
     for key, value in values.items():
         parts = key_parts(key)
         if not parts:
@@ -92,7 +98,7 @@ def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
         for depth, part in enumerate(parts, 1):
             slot: Any = part
             if isinstance(place, list):
-                if not part.isdecimal() or int(part) >= len(place):
+                if not part.isdecimal() or float(part) >= len(place):
                     raise Fault(key, f"the list there has entries [0] to [{len(place) - 1}]")
                 slot = int(part)
             elif not isinstance(place, dict):

@@ -9,7 +9,7 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import Any
 
-_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(.*)", re.DOTALL)
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)(.*)", re.DOTALL)
 _POWER = r"(?:(?:\s*(?:\^|\*\*)\s*)?([-+]?\d(?:\.\d{1,6})?(?![\d.])))?"
 _TOKEN = re.compile(rf"\s*(?:([/*·(])|(1(?=\s*/))|(°?[^\W\d]+|%|\)){_POWER})")
 LONGEST = 100

@@ -22,7 +22,7 @@ class Fault(ValueError):
 def suggestion(name: str, known: Any) -> str:
     """Advice for a name that is not among the known ones."""
     known = list(known)
-    close = get_close_matches(name.lower(), [option.lower() for option in known], 1)
+    close = get_close_matches(name[:200].lower(), [option.lower() for option in known], 1)
     if close:
         return f'did you mean "{next(option for option in known if option.lower() == close[0])}"?'
     return f"choose from {', '.join(known)}" if known else "the case has none"

@@ -150,6 +150,7 @@ def test_a_real_process_is_stopped_and_resumed(tmp_path, monkeypatch, how):
     whole = rtsim.run(path, tmp_path / "whole", report=False)
     # Slow steps and frequent checkpoints, so that the signal may come in the middle of one.
     script = "import time, rtsim.cli, rtsim.results.checkpoint as c, rtsim.results.recorder as r; c.INTERVAL = 0; "
+    script += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "  # a background job has none
     script += "go = r.Recorder.record; r.Recorder.record = lambda *a: (time.sleep(0.1), go(*a)); rtsim.cli.main()"
     arguments = ["run", str(path), "--out", str(out := tmp_path / "parts"), "--no-report"]
     with subprocess.Popen([sys.executable, "-c", script, *arguments], stderr=subprocess.PIPE, text=True) as process:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from rtsim.case.limits import CELLS
 from rtsim.case.values import (
     Coordinate,
     Fault,
@@ -25,7 +26,7 @@ class Segment(Table):
 
     start: Coordinate | None = Field(None, alias="from", description="Needed in the first segment only.")
     to: Coordinate = Field(description="Where the segment ends.")
-    cells: int = Field(ge=1, description="How many cells it has.")
+    cells: int = Field(ge=1, le=CELLS, description="How many cells it has.")
     growth: float = Field(1.0, ge=0.1, le=10, description="Width of each cell over that of the one before.")
 
 
