@@ -2,6 +2,7 @@
 
 import math
 import random
+from itertools import pairwise
 from typing import Any
 
 Tables = dict[str, Any]
@@ -183,7 +184,7 @@ class Draw:
 
     def _chain(self, members: tuple[str, ...]) -> None:
         dice, reactions = self.dice, {}
-        for parent, product in zip(members, members[1:], strict=False):
+        for parent, product in pairwise(members):
             law: Tables = {"rate": dice.amount(1e-4, 0.1, "1/day"), "order": {parent: 1}}
             if dice.chance(0.3):
                 law = {"rate": dice.amount(1e-3, 1, "mg/L/day"), "monod": {parent: dice.amount(0.01, 5, "mg/L")}}

@@ -1,4 +1,4 @@
-"""300 random plausible cases on default settings: `python benchmarks/stress.py [--first N] [--count N] [--keep DIR]`."""
+"""300 random plausible cases on default settings: `python benchmarks/stress.py`."""
 
 import argparse
 import statistics
