@@ -21,12 +21,15 @@ validate: .venv/product
 	$(BIN)/rtsim validate --full
 
 benchmark: .venv/tools
+	-$(BIN)/python -m pip install --quiet ogs  # a peer, where it has a wheel
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/overheads.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/screening.py
 	$(BIN)/python benchmarks/receptors.py
 	$(BIN)/python benchmarks/studies.py
+	$(BIN)/python benchmarks/stress.py
 
 docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference case-file > docs/case-file.md

@@ -3,14 +3,13 @@
 import statistics
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
+from timing import CASES
 
 import rtsim
 from rtsim.case.screening.case import ScreeningCase
 
-CASES = Path(__file__).parents[1] / "cases"
 STEPS = {"stream.seepage.shape": "stepped", "stream.seepage.strengths": list(range(1, 21))}
 
 

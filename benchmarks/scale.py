@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import tomli_w
-from speed import CASES, measure
+from timing import CASES, RTSIM, measure
 
 import rtsim
 from rtsim.case.loading import NumericalCase
@@ -64,12 +64,11 @@ def million(folder: Path) -> dict[str, dict[str, Any]]:
 
 
 def time_million(folder: Path, repeats: int) -> None:
-    print("| A million cells | Median (s) | Range (s) | Memory (MB) |\n|---|---|---|---|")
+    print("| A million cells | Time (s) | Memory (MB) |\n|---|---|---|")
     for name, tables in million(folder).items():
         (case := folder / "case.toml").write_text(tomli_w.dumps(tables), "utf-8")
-        seconds, memory = zip(*(measure(case, [], folder / "results") for _ in range(repeats)), strict=True)
-        times = f"{statistics.median(seconds):.1f} | {min(seconds):.1f} to {max(seconds):.1f}"
-        print(f"| {name} | {times} | {max(memory):.0f} |", flush=True)
+        timing = measure([*RTSIM, "run", case, "--out", folder / "results"], repeats)
+        print(f"| {name} | {timing} | {timing.megabytes:,.0f} |", flush=True)
 
 
 def time_steps(repeats: int) -> None:

@@ -1,17 +1,17 @@
 """The screening models, `compare` and `validate`: `python benchmarks/screening.py [observations|compare|validate]`."""
 
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
+from timing import CASES, RTSIM, measure
+
 import rtsim
 from rtsim.case.screening.case import ScreeningCase
 
-CASES = Path(__file__).parents[1] / "cases"
 MODELS = {
     "I": "machine_factory",
     "II": "fractured_clay",
@@ -37,14 +37,6 @@ def observation(name: str, changes: dict[str, Any]) -> float:
     return 1e3 * (time.perf_counter() - start)
 
 
-def command(*arguments: str) -> float:
-    """Seconds of the whole process."""
-    with tempfile.TemporaryDirectory() as scratch:
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "rtsim", *arguments, "--out", scratch], check=True, capture_output=True)
-        return time.perf_counter() - start
-
-
 def main(parts: list[str]) -> None:
     if "observations" in parts:
         print(f"| Model | Case | {' | '.join(f'A {kind} (ms)' for kind in KINDS)} |\n|---|---|---|---|---|")
@@ -54,16 +46,13 @@ def main(parts: list[str]) -> None:
             ]
             medians = (statistics.median(observation(name, one) for _ in range(51)) for one in changes)
             print(f"| {model} | {name} | {' | '.join(f'{median:.1f}' for median in medians)} |")
-    print("| Command | Median (s) | Range (s) |\n|---|---|---|")
     factory = str(CASES / "machine_factory.toml")
     commands = [("run", factory), ("compare", factory)] * ("compare" in parts) + [("validate",)] * ("validate" in parts)
-    command("compare", factory)  # compiles, if need be
-    for arguments in commands:
-        seconds = [command(*arguments) for _ in range(3 if arguments[0] == "validate" else 5)]
-        print(
-            f"| {arguments[0]} | {statistics.median(seconds):.1f} | {min(seconds):.1f} to {max(seconds):.1f} |",
-            flush=True,
-        )
+    print("| Command | Time (s) |\n|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        measure([*RTSIM, "compare", factory, "--out", scratch])  # compiles, if need be
+        for arguments in commands:
+            print(f"| {arguments[0]} | {measure([*RTSIM, *arguments, '--out', Path(scratch, arguments[0])], 5)} |")
 
 
 if __name__ == "__main__":

@@ -1,25 +1,26 @@
-"""Whole-process time and memory of `rtsim run`, report included: `python benchmarks/speed.py [NAME…]`."""
+"""`rtsim run` as a whole process with its report, beside other engines: `python benchmarks/speed.py [NAME…]`."""
 
 import argparse
 import compileall
-import json
-import statistics
-import subprocess
-import sys
+import shutil
+import sysconfig
 import tempfile
-import time
 import tomllib
-from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
-import psutil
 import tomli_w
+from opengeosys import PROJECTS
+from timing import CASES, RTSIM, Timing, measure
 
-CASES = Path(__file__).parents[1] / "cases"
-LINEAR = ("tl1_linear", "ponded_strip", "plume3d")  # the FiPy engine can run these too
-THREADED = ("tl1", "brand_east")  # these are timed on one thread too
-NAMES: tuple[str, ...] = ("tl1", *LINEAR, "brand_east", "brand_forecast", "brand_3d", "pump_and_treat", "smear_zone")
+import rtsim
+
+MAIN = ("tl1", "brand_east", "plume3d", "ponded_strip")  # these run on one thread, and on ten times the cells, too
+LINEAR = ("tl1_linear", "ponded_strip", "plume3d")  # the FiPy engine can run these
+NAMES: tuple[str, ...] = (*MAIN, "tl1_linear", "brand_forecast", "brand_3d", "pump_and_treat", "smear_zone")
 NAMES += ("spill_to_plume", "tl2_coarse", "tl2")
+HEADER = ("Case", "Cells", "Steps", "Two threads (s)", "One thread (s)", "Memory (MB)")
+TENFOLD, PEERS = ("Ten times the cells (s)", "Its memory (MB)"), ("FiPy (s)", "OpenGeoSys (s)")
 
 
 def case_file(name: str, folder: Path) -> Path:
@@ -35,40 +36,61 @@ def case_file(name: str, folder: Path) -> Path:
     return path
 
 
-def measure(case: Path, options: list[str], out: Path) -> tuple[float, float]:
-    """Seconds and peak megabytes of one run."""
-    command = [sys.executable, "-m", "rtsim", "run", str(case), "--out", str(out), *options]
-    start, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):  # the one that draws in 3-D counts too
-                peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
-            time.sleep(0.02)
-        if process.returncode:
-            raise SystemExit(process.stderr.read())
-    return time.perf_counter() - start, peak / 1e6
+def tenfold(case: Path) -> list[str]:
+    """Options that refine the grid alike along each axis."""
+    grid = tomllib.loads(case.read_text("utf-8"))["grid"]
+    return [
+        f"--set=grid.{axis}[{place}].cells={round(part['cells'] * 10 ** (1 / len(grid)))}"
+        for axis, parts in grid.items()
+        for place, part in enumerate(parts)
+    ]
+
+
+def opengeosys(name: str, ours: rtsim.Results, folder: Path, repeats: int, notes: list[str]) -> Timing | str:
+    """On one thread, with as many steps as ours."""
+    if (program := shutil.which("ogs", path=sysconfig.get_path("scripts")) or shutil.which("ogs")) is None:
+        return "not installed"
+    project = PROJECTS[name](folder, ours.summary["steps"])
+    timing = measure([program, project.file, "-o", folder], repeats, OMP_NUM_THREADS="1")
+    (place, variable), table = project.probe, ours.observations
+    own = table[(table.name == place) & (table.variable == variable)].value.iloc[-1]
+    notes.append(f"{name}: {variable} at {place} is {own:.4g}, and {project.read():.4g} in OpenGeoSys.")
+    return timing
+
+
+def row(name: str, folder: Path, repeats: int, quick: bool, notes: list[str]) -> list[object]:
+    case, out = case_file(name, folder), folder / "results"
+    run: list[str | Path] = [*RTSIM, "run", case, "--out", out]
+    measure([*run, "--no-report", "--set", "time.end=1 hour"])  # compiles, if need be
+    two = measure([*run, "--threads", "2"], repeats)
+    ours = rtsim.open_results(out)
+    cells: list[object] = [name, f"{ours.summary['cells']:,}", f"{ours.summary['steps']:,}", two]
+    peer = opengeosys(name, ours, folder, repeats, notes) if name in PROJECTS and not quick else ""
+    cells += [measure([*run, "--threads", "1"], repeats) if name in MAIN else "", f"{two.megabytes:,.0f}"]
+    if name in MAIN and not quick:
+        large = measure([*run, "--threads", "2", *tenfold(case)])
+        cells += [large, f"{large.megabytes:,.0f}"]
+    else:
+        cells += ["", ""]
+    if name in LINEAR and not quick:
+        return [*cells, measure([*run, "--engine", "fipy"], repeats) if find_spec("fipy") else "not installed", peer]
+    return [*cells, "", peer]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=NAMES, help=f"any of {', '.join(NAMES)}")
-    parser.add_argument("--repeats", type=int, default=5, help="runs of the native engine; FiPy gets three at most")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each, or as many as start within a minute")
+    parser.add_argument("--quick", action="store_true", help="leave out the other engines and the finer grids")
     arguments = parser.parse_args()
-    compileall.compile_dir(CASES.parent / "rtsim", quiet=1)  # as an install does
-    print("| Case | Engine | Threads | Steps | Median (s) | Range (s) | Memory (MB) |\n|---|---|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch, "results")
-        for name in arguments.names:
-            case = case_file(name, Path(scratch))
-            measure(case, ["--set", "time.end=1 day"] * (name == "tl2"), out)  # compiles, if need be
-            variants = [("native", 2)] + [("fipy", 1)] * (name in LINEAR) + [("native", 1)] * (name in THREADED)
-            for engine, threads in variants:
-                repeats = arguments.repeats if engine == "native" else min(arguments.repeats, 3)
-                options = ["--engine", engine, "--threads", str(threads)]
-                seconds, memory = zip(*(measure(case, options, out) for _ in range(repeats)), strict=True)
-                steps = json.loads((out / "summary.json").read_text("utf-8"))["steps"]
-                times = f"{statistics.median(seconds):.1f} | {min(seconds):.1f} to {max(seconds):.1f}"
-                print(f"| {name} | {engine} | {threads} | {steps} | {times} | {max(memory):.0f} |", flush=True)
+    compileall.compile_dir(Path(rtsim.__file__).parent, quiet=1)  # as an install does
+    header, notes = (*HEADER, *TENFOLD, *PEERS), list[str]()
+    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for name in arguments.names:
+        with tempfile.TemporaryDirectory() as scratch:
+            cells = row(name, Path(scratch), arguments.repeats, arguments.quick, notes)
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    print(*notes, sep="\n")
 
 
 if __name__ == "__main__":

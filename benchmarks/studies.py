@@ -3,26 +3,20 @@
 import runpy
 import shutil
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas
+from timing import CASES, RTSIM, Timing, measure
 
-CASES = Path(__file__).parents[1] / "cases"
 REPEATS = 3
-# 24 numerical runs of about a second each.
-NUMERICAL = ["sweep", str(CASES / "first_plume.toml"), "--set", "sweep.points=24"]
-NUMERICAL += ["--vary", "materials.sand.porosity=0.2,0.4"]
+# Runs of seconds; and runs so short that loading the libraries and drawing the report count.
+NUMERICAL = {"tl1": ("materials.sand.porosity=0.33,0.39", 7), "first_plume": ("materials.sand.porosity=0.2,0.4", 24)}
 
 
 def seconds(arguments: list[str], out: Path) -> float:
     shutil.rmtree(out, ignore_errors=True)  # or it would go on from the runs there
-    start = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "rtsim", *arguments, "--out", str(out)], check=True, capture_output=True)
-    return time.perf_counter() - start
+    return measure([*RTSIM, *arguments, "--out", out]).median
 
 
 def main() -> None:
@@ -33,15 +27,18 @@ def main() -> None:
         commands = {
             "Ranking 35,000 sites": ["rank", str(sites)],
             "500 runs of Skensved": ["ensemble", str(CASES / "skensved.toml")],
-            "A numerical sweep on one worker": [*NUMERICAL, "--workers", "1"],
-            "On two": [*NUMERICAL, "--workers", "2"],
         }
+        for name, (vary, points) in NUMERICAL.items():
+            sweep = ["sweep", str(CASES / f"{name}.toml"), "--vary", vary, "--set", f"sweep.points={points}"]
+            commands |= {f"A sweep of {name}, --workers {count}": [*sweep, "--workers", count] for count in "12"}
         # In turns, so that a slow spell of the machine hits all alike.
         rounds = [[seconds(arguments, out) for arguments in commands.values()] for _ in range(REPEATS)]
-    print("| Study | Median (s) | Range (s) |\n|---|---|---|")
+    print("| Study | Time (s) |\n|---|---|")
     for label, times in zip(commands, zip(*rounds, strict=True), strict=True):
-        print(f"| {label} | {statistics.median(times):.1f} | {min(times):.1f} to {max(times):.1f} |")
-    print(f"Two workers are {statistics.median(one[2] / one[3] for one in rounds):.2f} times as fast as one.")
+        print(f"| {label} | {Timing(list(times), 0.0)} |")
+    for place, name in enumerate(NUMERICAL, 1):
+        ratio = statistics.median(one[2 * place] / one[2 * place + 1] for one in rounds)
+        print(f"On {name}, two workers are {ratio:.2f} times as fast as one.")
 
 
 if __name__ == "__main__":

@@ -2,13 +2,13 @@
 
 import sys
 import tempfile
-from pathlib import Path
 from typing import Any
+
+from timing import CASES
 
 import rtsim
 from rtsim.case.loading import NumericalCase
 
-CASES = Path(__file__).parents[1] / "cases"
 LIMIT = 0.02
 NOISE = 1e-6  # of a species' largest value; smaller ones count as that much
 

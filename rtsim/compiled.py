@@ -1,11 +1,35 @@
 """How hot loops are compiled."""
 
+import logging
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable)
+# Not "nnan" or "ninf": a solver has to notice when its numbers stop being finite.
+OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+
+
+class _Herald(event.Listener):
+    """Says once why a run is slow to start."""
+
+    def __init__(self) -> None:
+        self.said, self.kept = False, True
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("rtsim."):
+            self.said = True
+            later = "Later runs start at once." if self.kept else "To keep them, set NUMBA_CACHE_DIR to a folder."
+            logging.getLogger("rtsim").info("Compiling the solvers, for up to 40 s. %s", later)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+_herald = _Herald()
+event.register("numba:compile", _herald)
 
 
 def kernel(function: Function) -> Function:
@@ -13,6 +37,8 @@ def kernel(function: Function) -> Function:
 
     Numba notices changes only to the kernel's own file: call no kernel of another module from inside one.
     """
-    # Not "nnan" or "ninf": a solver has to notice when its numbers stop being finite.
-    options = {"reassoc", "contract", "arcp", "nsz"}
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=options)(function))
+    try:
+        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder can be written to
+        _herald.kept = False
+        return cast(Function, numba.njit(**OPTIONS)(function))

@@ -94,7 +94,8 @@ def decimal_commas(sheet: Sheet, columns: list[int]) -> bool:
 def number_in(text: str, commas: bool) -> float:
     """A cell of such a table."""
     bare = _ungrouped(text)
-    if bare == text and ("." if commas else ",") in text and is_number(text):
+    scientific = "e" in text.lower()  # no such number has a separator of thousands
+    if bare == text and ("." if commas else ",") in text and is_number(text) and not scientific:
         mark, other = ("point", "commas") if commas else ("comma", "points")
         raise ValueError(f'the {mark} in "{text}" is ambiguous; use decimal {other}, and no separator of thousands')
     bare = bare.replace(",", ".", 1)

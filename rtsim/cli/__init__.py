@@ -5,6 +5,7 @@ import gc
 import sys
 
 from rtsim.cli.commands import app
+from rtsim.cli.terminal import show_notes
 
 
 def main() -> None:
@@ -14,4 +15,5 @@ def main() -> None:
     # The libraries bring a million objects and no garbage; going through them would add half a second to a run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    show_notes()
     app(prog_name="rtsim")

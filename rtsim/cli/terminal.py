@@ -1,5 +1,6 @@
 """What the commands show in a terminal, and how they end."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from textwrap import shorten
@@ -9,6 +10,18 @@ import typer
 from rtsim.errors import CaseError, ConvergenceError
 
 STATUSES = {CaseError: 2, ConvergenceError: 3, OSError: 1, MemoryError: 1, KeyboardInterrupt: 130}
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        typer.echo(record.getMessage(), err=True)
+
+
+def show_notes() -> None:
+    """What the library logs, such as that it is compiling."""
+    logger = logging.getLogger("rtsim")
+    logger.setLevel(logging.INFO)
+    logger.handlers, logger.propagate = [_Notes()], False
 
 
 @contextmanager
@@ -40,7 +53,7 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
-        task = bar.add_task("Starting (the very first run also compiles)", total=None)
+        task = bar.add_task("Starting", total=None)
         yield lambda share: bar.update(
             task, description=shorten(title, 45, placeholder="…"), total=1.0, completed=share
         )
@@ -52,7 +65,9 @@ def activity() -> Iterator[Callable[[str], None]]:
     from rich.console import Console
     from rich.text import Text
 
-    with Console(stderr=True).status("Starting (the very first run also compiles)", refresh_per_second=4) as status:
+    with Console(stderr=True).status(
+        "Starting (the first numerical run also compiles, for up to 40 s)", refresh_per_second=4
+    ) as status:
         yield lambda text: status.update(Text(text))
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, nnls
+import scipy  # which loads its optimisers, slowly, only when they are used
 
 from rtsim.arrays import Array
 
@@ -32,7 +32,7 @@ def invert(responses: Array, values: Array, errors: Array) -> Inversion:
     matrix, target = responses / errors[:, None], values / errors
     size = max(np.abs(target).max(), 1.0) / matrix.max()
     matrix = matrix * size
-    best, residual = nnls(matrix, target, maxiter=100 * matrix.shape[1])
+    best, residual = scipy.optimize.nnls(matrix, target, maxiter=100 * matrix.shape[1])
     freedom = len(values) - np.count_nonzero(best)
     ceiling = residual**2 + MARGIN * max(residual**2 / max(freedom, 1), 1.0)
     sums = np.vstack([np.eye(len(best)), np.ones(len(best))])
@@ -45,11 +45,13 @@ def _limits(matrix: Array, target: Array, weights: Array, best: float, ceiling: 
     held = np.vstack([stiff * weights, matrix])
 
     def excess(value: float) -> float:
-        return float(nnls(held, np.append(stiff * value, target), maxiter=100 * len(weights))[1] ** 2 - ceiling)
+        return float(
+            scipy.optimize.nnls(held, np.append(stiff * value, target), maxiter=100 * len(weights))[1] ** 2 - ceiling
+        )
 
-    low = brentq(excess, 0.0, best, rtol=1e-6) if excess(0.0) > 0 else 0.0
+    low = scipy.optimize.brentq(excess, 0.0, best, rtol=1e-6) if excess(0.0) > 0 else 0.0
     step = 0.1
     while excess(best + step) < 0:
         if (step := 4 * step) > ENDLESS:
             return low, math.inf
-    return low, brentq(excess, best, best + step, rtol=1e-6)
+    return low, scipy.optimize.brentq(excess, best, best + step, rtol=1e-6)

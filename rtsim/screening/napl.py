@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads its optimisers, slowly, only when they are used
 
 from rtsim.arrays import Array, Values
 from rtsim.screening.media import Aquifer
@@ -155,4 +155,4 @@ def lifetime(moles: Values, solubilities: Values, flow: float, threshold: float 
         return 0.0
     if over[-1] == len(trials) - 1:
         return float((moles / rates).sum()) if solubilities[moles > 0].all() else math.inf
-    return float(_elapsed(np.exp(brentq(excess, *trials[over[-1] : over[-1] + 2])), moles, rates))
+    return float(_elapsed(np.exp(scipy.optimize.brentq(excess, *trials[over[-1] : over[-1] + 2])), moles, rates))

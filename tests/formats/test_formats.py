@@ -1,5 +1,6 @@
 """Cases and results that a release has stored must open in every later one. Never rewrite these folders."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -71,3 +72,32 @@ def test_a_stream_and_a_risk_of_format_1(tmp_path):
     again = rtsim.run(stored.path / "case.toml", tmp_path, report=False)
     assert again.observations.value.tolist() == pytest.approx(stored.observations.value.tolist(), rel=1e-3)
     assert again.risk.dose.tolist() == pytest.approx(stored.risk.dose.tolist(), rel=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("study", "tables", "column"),
+    [
+        ("sweep", {"runs": 7, "trends": 2}, "c (mg/L)"),
+        ("ensemble", {"runs": 12, "statistics": 3, "correlations": 2}, "c (mg/L)"),
+        ("calibrate", {"estimates": 2, "correlations": 1}, "estimate"),
+        ("rank", {"ranking": 8}, "exceedance"),
+    ],
+)
+def test_studies_of_format_1(tmp_path, study, tables, column):
+    stored, first = rtsim.open_results(FORMAT_1.with_name("1-studies") / study), next(iter(tables))
+    assert {name: len(stored.table(name)) for name in tables} == tables
+    source = stored.path / ("input_1_sites.csv" if study == "rank" else "case.toml")
+    again = getattr(rtsim, study)(source, tmp_path, report=False)
+    assert again.table(first)[column].tolist() == pytest.approx(stored.table(first)[column].tolist(), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["isotherm", "napl", "network", "spill", "weather"])
+def test_a_run_goes_on_from_a_checkpoint_of_format_1(run, tmp_path, name):
+    out = shutil.copytree(FORMAT_1.with_name("1-checkpoints") / name, tmp_path / name)
+    case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
+    resumed, whole = rtsim.run(case, out, report=False, resume=True), run(out / "case.toml")
+    assert resumed.summary["resumed_from"] > 0 and max(resumed.summary["balance_error"].values()) < 1e-6
+    assert resumed.times == whole.times
+    for quantity, rows in whole.budget.groupby("quantity"):
+        found = resumed.budget.amount[resumed.budget.quantity == quantity]
+        assert found.tolist() == pytest.approx(rows.amount.tolist(), abs=0.01 * rows.amount.abs().max())

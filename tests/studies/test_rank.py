@@ -79,6 +79,13 @@ def test_other_models_take_their_keys_from_further_columns(tmp_path):
     assert value == pytest.approx(21621 * 0.62332, rel=1e-4)
 
 
+def test_a_point_before_an_exponent_is_read_among_decimal_commas(tmp_path):
+    header, values = HEADER.replace(",", ";"), ("0,00016", "1.6e-4", "1,6E-4")
+    text = header + "".join(f"\n{value};I;DCE;240,5;1;100;0,5;{value}" for value in values)
+    table = ranked(tmp_path, text).table("ranking")
+    assert table.status.tolist() == ["complete"] * 3 and table["concentration (ug/L)"].nunique() == 1
+
+
 BAD = {
     "I,DCE,much,1,100,0.5,0": 'Concentration (mg/L): "much" is not a number',
     "I,DCE,-2,1,100,0.5,0": "concentration: ",

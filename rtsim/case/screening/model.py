@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads its optimisers, slowly, only when they are used
 
 from rtsim.arrays import Array, Values
 from rtsim.case.screening.ground import Ground
@@ -171,7 +171,7 @@ class PlumeModel(Model):
         over = np.flatnonzero(excess(trials) >= 0)
         if len(over) == 0 or over[-1] == len(trials) - 1:
             return FARTHEST if len(over) else -math.inf
-        return float(brentq(lambda x: excess(x)[0], *trials[over[-1] : over[-1] + 2], rtol=1e-8))
+        return float(scipy.optimize.brentq(lambda x: excess(x)[0], *trials[over[-1] : over[-1] + 2], rtol=1e-8))
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
         for place in places:

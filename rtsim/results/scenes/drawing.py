@@ -131,7 +131,7 @@ def draw(job: dict[str, Any], grid: Any) -> float:
     plotter.add_text(job.get("caption", ""), font_size=11)
     image = plotter.screenshot(job["picture"])
     plotter.close()
-    if np.std(np.asarray(image)) == 0:
+    if np.ptp(np.asarray(image)) == 0:
         raise RuntimeError("OpenGL has drawn nothing")
     return stretch(grid)
 
