@@ -10,9 +10,10 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.columns import FLAGS, PLACES, chosen_unit, find_roles, lengths, named_column
 from rtsim.case.inputs import File
+from rtsim.case.numerals import is_number
 from rtsim.case.rasters import is_raster, raster_values
 from rtsim.case.schema.space import CellValues, RandomField
-from rtsim.case.sheets import is_number, read_sheet
+from rtsim.case.sheets import read_sheet
 from rtsim.case.units import convert, is_unit
 from rtsim.case.values import Fault
 

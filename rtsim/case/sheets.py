@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 import re
 import unicodedata
 import warnings
@@ -19,20 +18,15 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.inputs import File
 from rtsim.case.limits import COLUMNS, TABLE_BYTES
+from rtsim.case.numerals import GROUPED, finite, is_number, ungrouped
 from rtsim.case.text import decode
 from rtsim.case.units import is_unit
 from rtsim.case.values import Fault, suggestion
 
-_NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$|```")  # not a spreadsheet's error, such as #DIV/0!
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+<>]? ?[.,]?\d")
 BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # a decimal comma, or one between thousands
-# Marks between thousands that cannot be decimal marks: spaces, or those that come with the other mark.
-_THOUSANDS = re.compile(
-    r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|([.,])\d{3}(?:\2\d{3})*(?!\2)[.,]\d+)"
-)
 
 
 class Row(NamedTuple):
@@ -50,19 +44,18 @@ class Sheet:
 
     def numbers(self, columns: list[int]) -> Callable[[Row, int], float]:
         """A reader for these columns, which together show what the decimal mark is."""
-        cells = [(row, column, _ungrouped(row.cells[column])) for row in self.rows for column in columns]
-        commas = [cell for cell in cells if "," in cell[2] and _NUMBER.fullmatch(cell[2].replace(",", ".", 1))]
-        points = any("." in text and _NUMBER.fullmatch(text) for *_, text in cells)
-        if commas and (points or all(_GROUPED.fullmatch(text) for *_, text in commas)):
+        cells = [(row, column, ungrouped(row.cells[column])) for row in self.rows for column in columns]
+        commas = [cell for cell in cells if "," in cell[2] and is_number(cell[2])]
+        points = any("." in text and is_number(text) for *_, text in cells)
+        if commas and (points or all(GROUPED.fullmatch(text) for *_, text in commas)):
             row, column, text = commas[0]
             raise self.fault(
                 row, column, f'the comma in "{text}" is ambiguous; use decimal points, and no separator of thousands'
             )
 
         def read(row: Row, column: int) -> float:
-            text = _ungrouped(row.cells[column]).replace(",", ".", 1)
-            if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.lower().replace("d", "e"))):
-                found = f'"{row.cells[column][:40]}" is not a number' if text else "is empty"
+            if (value := finite(text := row.cells[column])) is None:
+                found = f'"{text[:40]}" is not a number' if text else "is empty"
                 raise self.fault(row, column, f"{found}; write one like 0.25 or 2.5e-1, or remove the row")
             return value
 
@@ -79,33 +72,11 @@ class Sheet:
         )
 
 
-def _ungrouped(text: str) -> str:
-    found = _THOUSANDS.fullmatch(text) if len(text) > 4 else None
-    return text.replace(found[1] or found[2], "") if found else text
-
-
 def decimal_commas(sheet: Sheet, columns: list[int]) -> bool:
     """Whether most cells that show a decimal mark have a comma, for a table in which single rows may be wrong."""
     cells = [row.cells[column].partition(" ")[0] for row in sheet.rows[:2000] for column in columns]
-    commas = sum("," in cell and is_number(cell) and not _GROUPED.fullmatch(cell) for cell in cells)
+    commas = sum("," in cell and is_number(cell) and not GROUPED.fullmatch(cell) for cell in cells)
     return commas > sum("." in cell and is_number(cell) for cell in cells)
-
-
-def number_in(text: str, commas: bool) -> float:
-    """A cell of such a table."""
-    bare = _ungrouped(text)
-    scientific = "e" in text.lower()  # no such number has a separator of thousands
-    if bare == text and ("." if commas else ",") in text and is_number(text) and not scientific:
-        mark, other = ("point", "commas") if commas else ("comma", "points")
-        raise ValueError(f'the {mark} in "{text}" is ambiguous; use decimal {other}, and no separator of thousands')
-    bare = bare.replace(",", ".", 1)
-    if not _NUMBER.fullmatch(bare) or not math.isfinite(value := float(bare.lower().replace("d", "e"))):
-        raise ValueError(f'"{text[:40]}" is not a number; write one like 0.25 or 2.5e-1')
-    return value
-
-
-def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text.replace(",", ".", 1)))
 
 
 def _clean(cell: str) -> str:

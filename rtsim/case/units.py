@@ -29,7 +29,7 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
 
 
-@cache
+@lru_cache(maxsize=4096)
 def _unit(text: str) -> Any:
     registry, text = _registry(), _plain(text)
     unit, place, sign = registry.dimensionless, 0, 1

@@ -29,6 +29,8 @@ def exit_statuses() -> Iterator[None]:
     """Turn the errors that a user can act on into a message and an exit status."""
     try:
         yield
+    except BrokenPipeError:
+        raise  # the reader, such as `head`, has had enough, and Typer ends quietly
     except tuple(STATUSES) as error:
         text = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or "out of memory"
         typer.echo("\n".join([f"{typer.style('error:', fg='red')} {text}", *getattr(error, "__notes__", ())]), err=True)

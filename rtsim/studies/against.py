@@ -1,13 +1,11 @@
-"""Another code's results: reading them, and scoring them against both of ours."""
+"""Reading another code's results, and pairing each with our screening value."""
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from rtsim.case.inputs import File
 from rtsim.case.receptors.of_screening import StreamAlone
@@ -23,7 +21,6 @@ from rtsim.case.units import convert
 from rtsim.case.values import Fault, suggestion
 from rtsim.errors import CaseError
 from rtsim.results.screening.scales import Scales
-from rtsim.studies.verdicts import AGREEMENT
 
 ROLES = {"t": "time", "observation": "name", "well": "name", "species": "variable", "units": "unit"}
 ROLES |= dict.fromkeys(("c", "conc", "concentration"), "value")
@@ -32,7 +29,6 @@ EXPECTED = (
     "columns like x, y, z, time and value, or one for each species in place of value, or name for the coordinates"
 )
 MOST_ROWS = 20_000
-COUNTED = 1e-3  # of the largest of its kind: smaller values count in the root mean square only
 
 
 class Entry(NamedTuple):
@@ -246,24 +242,3 @@ class _Reader:
             lines = ", ".join(passed_over[:10]) + ", …" * (len(passed_over) > 10)
             reason = "are empty, at time zero, or for something that the case does not compare"
             theirs.warnings.append(f"{len(passed_over)} rows are left out, since they {reason}: lines {lines}.")
-
-
-def score(entries: list[Entry], ours: list[float], errors: list[float] | None = None) -> dict[str, Any]:
-    """How their values stand to one of our answers, which may have `errors`. A factor is theirs over ours."""
-    kinds = [(entry.reading.kind, entry.reading.species) for entry in entries]
-    peaks: dict[Any, float] = {}
-    for kind, value in zip(kinds, ours, strict=True):
-        peaks[kind] = max(peaks.get(kind, 1e-100), abs(value))
-    rows = np.array([[entry.value for entry in entries], ours, errors or np.zeros(len(ours))])
-    their, our, error = np.clip(rows / [peaks[kind] for kind in kinds], -1e100, 1e100)
-    counted, excess = np.maximum(np.abs(their), our) >= COUNTED, np.abs(their - our) - AGREEMENT * our
-    undecided = counted & (excess > 0) & (excess <= error)
-    result = {"values": len(entries), "counted": int(counted.sum()), "agreeing": int((counted & (excess <= 0)).sum())}
-    result |= {"undecided": int(undecided.sum())}
-    found: dict[str, Any] = {**result, "rms": float(np.sqrt(np.mean((their - our) ** 2)))}
-    if len(decided := np.flatnonzero(counted & ~undecided)):
-        factors = np.maximum(their, 1e-9) / np.maximum(our, 1e-9)
-        worst = decided[np.abs(np.log(factors[decided])).argmax()]
-        found |= {"median_factor": float(np.median(factors[counted])), "worst_factor": float(factors[worst])}
-        found["worst_line"] = entries[worst].line
-    return found

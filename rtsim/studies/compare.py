@@ -21,8 +21,9 @@ from rtsim.results.screening import recording
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import check_threads
-from rtsim.studies.against import read_theirs, score
+from rtsim.studies.against import read_theirs
 from rtsim.studies.comparison import Comparison, compare_case
+from rtsim.studies.scoring import score
 from rtsim.studies.single import Judge
 
 

@@ -12,8 +12,8 @@ from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, house_s
 from rtsim.results.report.layout import Listing, Notes, cell
 from rtsim.results.screening import recording
 from rtsim.results.screening.scales import Scales
-from rtsim.studies.against import COUNTED
 from rtsim.studies.comparison import Comparison
+from rtsim.studies.scoring import COUNTED
 from rtsim.studies.verdicts import AGREEMENT, RULE, Verdict
 
 CHANGES = {

@@ -12,7 +12,7 @@ from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import DOTS, Picture, Sheet, number, unit_label
 from rtsim.results.report.layout import Notes
-from rtsim.results.report.maps import featured, material_colours, plume_window, when
+from rtsim.results.report.views import featured, material_colours, plume_window, when
 from rtsim.results.scenes.painter import LEVEL_COLOURS, Painter, has_geology, plume_levels
 
 

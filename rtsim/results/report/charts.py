@@ -22,7 +22,7 @@ from rtsim.results.report.drawing import (
     shorten,
     unit_label,
 )
-from rtsim.results.report.maps import species_label, when
+from rtsim.results.report.views import species_label, when
 
 MOST_PANELS = 12
 

@@ -11,7 +11,7 @@ from rtsim.results.observing import Observer
 from rtsim.results.plumes import RULE, WINDOW, verdicts
 from rtsim.results.report.drawing import number, unit_label
 from rtsim.results.report.layout import Listing, written
-from rtsim.results.report.maps import when
+from rtsim.results.report.views import when
 
 
 def inputs(case: NumericalCase) -> Iterator[Listing]:

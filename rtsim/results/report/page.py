@@ -9,7 +9,7 @@ from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.receptors import report as receptors
 from rtsim.results.receptors.log import ReceptorLog
-from rtsim.results.report import charts, listings, maps, measured, pools, reactions, wells
+from rtsim.results.report import charts, listings, maps, measured, plumes, pools, reactions, wells
 from rtsim.results.report.blocks import Blocks
 from rtsim.results.report.drawing import Picture, house_style, number, unit_label
 from rtsim.results.report.layout import Listing, Notes, write_page
@@ -35,7 +35,7 @@ def write_report(
             sections["Site and flow"] += maps.flow_maps(observer, history)
             sections["In three dimensions"] = []
             sections["The pool"] = list(pools.maps(observer, history))
-            sections["Plumes"] = list(maps.plume_maps(observer, history))
+            sections["Plumes"] = list(plumes.plume_maps(observer, history))
         elif dimensions == 1:
             sections["Profiles"] = list(charts.profiles(observer, history))
         series = charts.time_series(observer, history) if case.problem.outputs else ()

@@ -13,8 +13,8 @@ from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.charts import Panel, series_sheet
 from rtsim.results.report.drawing import Picture, unit_label
-from rtsim.results.report.maps import LAYERS, POOL_EDGE, round_levels, slices, when
 from rtsim.results.report.slices import WATER_TABLE, Slice
+from rtsim.results.report.views import LAYERS, POOL_EDGE, round_levels, slices, when
 
 
 def maps(observer: Observer, history: History) -> Iterator[Picture]:

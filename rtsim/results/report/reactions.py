@@ -12,8 +12,8 @@ from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, number, shorten
 from rtsim.results.report.listings import Listing
-from rtsim.results.report.maps import LAYERS, close_slices, source_cells, species_label, when
 from rtsim.results.report.slices import SOURCE, WATER_TABLE
+from rtsim.results.report.views import LAYERS, close_slices, source_cells, species_label, when
 
 USUAL = {"aerobic": "#66ccee", "nitrate": "#228833", "manganese": "#aa3377", "iron": "#ee7733", "sulfate": "#ccbb44"}
 USUAL |= {"methanogenic": "#332288"}

@@ -13,7 +13,7 @@ from rtsim.mesh.stencil import Stencil
 from rtsim.results.history import History
 from rtsim.results.observing import Observer
 from rtsim.results.report.drawing import WATER, Picture, Sheet, chart, line_style
-from rtsim.results.report.maps import featured, species_label, when
+from rtsim.results.report.views import featured, species_label, when
 
 MOST_WELLS, MOST_PANELS = 8, 12
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from rtsim.case.columns import forms, plain, role_of, uncapitalised
 from rtsim.case.inputs import File
-from rtsim.case.sheets import BLANKS, Sheet, decimal_commas, number_in, read_sheet
+from rtsim.case.numerals import number_in
+from rtsim.case.sheets import BLANKS, Sheet, decimal_commas, read_sheet
 from rtsim.case.text import parse_setting
 from rtsim.case.units import convert, is_unit
 from rtsim.case.values import Fault, suggestion

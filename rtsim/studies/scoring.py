@@ -1,0 +1,31 @@
+"""How another code's results stand to ours."""
+
+from typing import Any
+
+import numpy as np
+
+from rtsim.studies.against import Entry
+from rtsim.studies.verdicts import AGREEMENT
+
+COUNTED = 1e-3  # of the largest of its kind: smaller values count in the root mean square only
+
+
+def score(entries: list[Entry], ours: list[float], errors: list[float] | None = None) -> dict[str, Any]:
+    """How their values stand to one of our answers, which may have `errors`. A factor is theirs over ours."""
+    kinds = [(entry.reading.kind, entry.reading.species) for entry in entries]
+    peaks: dict[Any, float] = {}
+    for kind, value in zip(kinds, ours, strict=True):
+        peaks[kind] = max(peaks.get(kind, 1e-100), abs(value))
+    rows = np.array([[entry.value for entry in entries], ours, errors or np.zeros(len(ours))])
+    their, our, error = np.clip(rows / [peaks[kind] for kind in kinds], -1e100, 1e100)
+    counted, excess = np.maximum(np.abs(their), our) >= COUNTED, np.abs(their - our) - AGREEMENT * our
+    undecided = counted & (excess > 0) & (excess <= error)
+    result = {"values": len(entries), "counted": int(counted.sum()), "agreeing": int((counted & (excess <= 0)).sum())}
+    result |= {"undecided": int(undecided.sum())}
+    found: dict[str, Any] = {**result, "rms": float(np.sqrt(np.mean((their - our) ** 2)))}
+    if len(decided := np.flatnonzero(counted & ~undecided)):
+        factors = np.maximum(their, 1e-9) / np.maximum(our, 1e-9)
+        worst = decided[np.abs(np.log(factors[decided])).argmax()]
+        found |= {"median_factor": float(np.median(factors[counted])), "worst_factor": float(factors[worst])}
+        found["worst_line"] = entries[worst].line
+    return found
