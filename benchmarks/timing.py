@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +33,19 @@ class Timing(NamedTuple):
         return median + f" ({low} to {high})" * (len(self.seconds) > 1)
 
 
+def _watch(process: psutil.Popen) -> int:
+    """Until it ends. Looking for its children is slow, and would take a core's time from it if done often."""
+    peak, family = 0, [process]
+    for turn in count():
+        if process.poll() is not None:
+            break
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children()] if turn % 50 == 49 else family
+            peak = max(peak, sum(one.memory_info().rss for one in family)) if turn % 5 == 0 else peak
+        time.sleep(0.02)
+    return peak
+
+
 def measure(command: Sequence[str | Path], repeats: int = 1, **environment: str) -> Timing:
     seconds: list[float] = []
     peak = 0
@@ -41,10 +55,7 @@ def measure(command: Sequence[str | Path], repeats: int = 1, **environment: str)
             with psutil.Popen(
                 command, stdout=output, stderr=subprocess.STDOUT, env=os.environ | environment
             ) as process:
-                while process.poll() is None:
-                    with suppress(psutil.NoSuchProcess):
-                        peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
-                    time.sleep(0.02)
+                peak = max(peak, _watch(process))
             seconds.append(time.perf_counter() - start)
             if process.returncode:
                 output.seek(0)

@@ -9,7 +9,10 @@ from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
 
 Entries = tuple[Indices, Indices, Array, Array, Array]  # owner, neighbour, diagonal, lower, upper
-Factors = tuple[Array, Array, Array]  # inverse pivots, and lower and upper over their row's pivot
+# The faces in the order of `sweep_order`, with their owners and neighbours; then the inverse pivots; and in that order,
+# lower and upper over their row's pivot.
+Factors = tuple[Indices, Indices, Indices, Array, Array, Array]
+BLOCK = 2048  # cells, whose values stay in the processor's nearest caches
 
 
 @kernel
@@ -24,38 +27,59 @@ def multiply(entries: Entries, vector: Array, product: Array) -> None:
 
 
 @kernel
+def sweep_order(owner: Indices, neighbour: Indices, size: int) -> Indices:
+    """Faces in diagonal fronts through each block of cells. A face comes after all that lead into its owner.
+
+    In the mesh's own order each face waits for the one before it, and a sweep takes twice as long.
+    """
+    fronts = np.empty(size, np.int64)
+    for cell in range(size):
+        fronts[cell] = cell - cell % BLOCK
+    starts = np.zeros(size + 1, np.int64)
+    for face in range(len(owner)):
+        fronts[neighbour[face]] = max(fronts[neighbour[face]], fronts[owner[face]] + 1)
+        starts[fronts[owner[face]] + 1] += 1
+    for front in range(size):
+        starts[front + 1] += starts[front]
+    order = np.empty_like(owner)
+    for face in range(len(owner)):
+        order[starts[fronts[owner[face]]]] = face
+        starts[fronts[owner[face]]] += 1
+    return order
+
+
+@kernel
 def factorise(entries: Entries, factors: Factors, lumped: float) -> None:
     """An LU that changes only the diagonal; on a grid that is ILU(0).
 
     The share `lumped` of what it drops comes off the diagonal, which makes it nearly exact for smooth errors.
     """
-    owner, neighbour, diagonal, lower, upper = entries
-    pivots, scaled_lower, scaled_upper = factors
+    diagonal, lower, upper = entries[2:]
+    order, owner, neighbour, pivots, scaled_lower, scaled_upper = factors
     onward = np.zeros(len(pivots) if lumped else 0)
-    for face in range(len(owner) if lumped else 0):
-        onward[owner[face]] += upper[face]
+    for place in range(len(order) if lumped else 0):
+        onward[owner[place]] += upper[order[place]]
     for cell in range(len(pivots)):
         pivots[cell] = diagonal[cell]
-    for face in range(len(owner)):
-        first, second = owner[face], neighbour[face]
-        scaled_upper[face] = upper[face] / pivots[first]
-        pivots[second] -= lower[face] * scaled_upper[face]
+    for place in range(len(order)):
+        face, first, second = order[place], owner[place], neighbour[place]
+        scaled_lower[place], scaled_upper[place] = lower[face], upper[face] / pivots[first]
+        pivots[second] -= lower[face] * scaled_upper[place]
         if lumped:
             pivots[second] -= lumped * lower[face] * (onward[first] - upper[face]) / pivots[first]
     for cell in range(len(pivots)):
         pivots[cell] = 1 / pivots[cell]
-    for face in range(len(owner)):
-        scaled_lower[face] = lower[face] * pivots[neighbour[face]]
+    for place in range(len(order)):
+        scaled_lower[place] *= pivots[neighbour[place]]
 
 
 @kernel
-def precondition(entries: Entries, factors: Factors, vector: Array, result: Array) -> None:
-    owner, neighbour = entries[0], entries[1]
-    pivots, lower, upper = factors
+def precondition(factors: Factors, vector: Array, result: Array) -> None:
+    _, owner, neighbour, pivots, lower, upper = factors
     for cell in range(len(vector)):
         result[cell] = pivots[cell] * vector[cell]
-    for face in range(len(owner)):
-        result[neighbour[face]] += lower[face] * result[owner[face]]
+    for place in range(len(owner)):
+        result[neighbour[place]] += lower[place] * result[owner[place]]
     for back in range(len(owner)):
         last = np.uint64(len(owner) - 1 - back)
         result[owner[last]] += upper[last] * result[neighbour[last]]
@@ -135,7 +159,7 @@ def bicgstab(
     step, image, second_image = np.empty(size), np.empty(size), np.empty(size)
     rho = dot(shadow, residual)
     for _ in range(most):
-        precondition(entries, factors, direction, step)
+        precondition(factors, direction, step)
         multiply(entries, step, image)
         alpha = rho / dot(shadow, image)
         if not np.isfinite(alpha):
@@ -145,7 +169,7 @@ def bicgstab(
             residual[cell] -= alpha * image[cell]
         if is_small(residual, diagonal, total_limit, value_limit):
             return solution, True
-        precondition(entries, factors, residual, step)
+        precondition(factors, residual, step)
         multiply(entries, step, second_image)
         omega = dot(second_image, residual) / dot(second_image, second_image)
         if not np.isfinite(omega):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsim.arrays import Array, Mask
+from rtsim.arrays import Array, Indices, Mask
 from rtsim.mesh.mesh import Mesh
 from rtsim.numerics import krylov
 from rtsim.numerics.preconditioners import Preconditioner
@@ -54,6 +54,14 @@ def conjugate_residuals(
     return change, False
 
 
+def _sweep(mesh: Mesh) -> tuple[Indices, Indices, Indices]:
+    if "sweep" not in mesh.derived:
+        owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
+        order = krylov.sweep_order(owner, neighbour, mesh.size)
+        mesh.derived["sweep"] = order, owner[order], neighbour[order]
+    return mesh.derived["sweep"]
+
+
 class LinearSystem:
     """local·x + the net outflow through the faces = b, where a face carries forward·x[owner] − backward·x[neighbour].
 
@@ -68,7 +76,7 @@ class LinearSystem:
         self.mesh = mesh
         self._lumped = 0.99 if diffusive and not mesh.skewed else 0.0  # it needs the order that a grid's cells have
         self.diagonal = np.empty(mesh.size)
-        self._room = np.empty(mesh.size), np.empty(len(mesh.owners)), np.empty(len(mesh.owners))
+        self._room = *_sweep(mesh), np.empty(mesh.size), np.empty(len(mesh.owners)), np.empty(len(mesh.owners))
         self._strong: Preconditioner | None = None
         self._multigrid = mesh.dimension == 3 and mesh.size > 4000
         # About as many iterations as the stronger method costs. On a huge mesh, a slow start means a slow end.
@@ -99,7 +107,7 @@ class LinearSystem:
     def estimate(self, right: Array) -> Array:
         """A rough solution, from one pass through the incomplete LU."""
         result = np.empty_like(right)
-        krylov.precondition(self.entries, self._factors, right, result)
+        krylov.precondition(self._factors, right, result)
         return result
 
     def residual(self, right: Array, solution: Array) -> Array:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from rtsim.mesh.grid import Grid
@@ -33,3 +34,17 @@ def test_nonsense_is_not_reported_as_success():
     right[3] = np.nan
     assert not system.solve(right, np.zeros(25), 1e-9, 1e-9)
     assert system.correction(right, 0.1) is None
+
+
+@pytest.mark.parametrize("shape", [(5000, 1, 1), (70, 1, 90), (3000, 1, 2), (17, 19, 23)])
+def test_the_order_of_the_sweeps_leaves_the_incomplete_lu_as_in_the_textbook(shape):
+    system, right = system_on(shape, 0.01)
+    matrix = system.to_scipy().tocsr()
+    lower, upper, pivots = sparse.tril(matrix, -1, "csr"), sparse.triu(matrix, 1, "csr"), matrix.diagonal()
+    products = lower.multiply(upper.T).tocsr()
+    for cell in range(len(pivots)):
+        row = slice(*products.indptr[cell : cell + 2])
+        pivots[cell] -= (products.data[row] / pivots[products.indices[row]]).sum()
+    solution = system.estimate(right)
+    half = solution + upper @ solution / pivots
+    assert pivots * half + lower @ half == pytest.approx(right, abs=1e-10)
