@@ -11,7 +11,7 @@ from timing import CASES, RTSIM, Timing, measure
 
 REPEATS = 3
 # Runs of seconds; and runs so short that loading the libraries and drawing the report count.
-NUMERICAL = {"tl1": ("materials.sand.porosity=0.33,0.39", 7), "first_plume": ("materials.sand.porosity=0.2,0.4", 24)}
+NUMERICAL = {"tl1": ("materials.sand.porosity=0.32,0.39", 8), "first_plume": ("materials.sand.porosity=0.2,0.4", 24)}
 
 
 def seconds(arguments: list[str], out: Path) -> float:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.compiled import kernel
 
 
+@kernel
 def dispersion_along(direction: Array, darcy_flux: Array, dispersivity: Array) -> Array:
     """θ·D·n [m²/s]: the tensor of Burnett and Frind (1987), applied to the vectors n.
 
@@ -13,24 +15,23 @@ def dispersion_along(direction: Array, darcy_flux: Array, dispersivity: Array) -
         |q|·θDyy = αH·qx² + αL·qy² + αV·qz²     |q|·θDxz = (αL − αV)·qx·qz
         |q|·θDzz = αV·qx² + αV·qy² + αL·qz²     |q|·θDyz = (αL − αV)·qy·qz
     """
-    qx, qy, qz = darcy_flux.T
-    nx, ny, nz = direction.T
-    longitudinal, horizontal, vertical = dispersivity.T
-    # The same tensor as one part along the flow and three parts across it.
-    along = longitudinal * (qx * nx + qy * ny + qz * nz)
-    across_xy = horizontal * (qy * nx - qx * ny)
-    across_xz = vertical * (qz * nx - qx * nz)
-    across_yz = vertical * (qz * ny - qy * nz)
-    product = np.stack(
-        [
-            along * qx + across_xy * qy + across_xz * qz,
-            along * qy - across_xy * qx + across_yz * qz,
-            along * qz - across_xz * qx - across_yz * qy,
-        ],
-        axis=1,
-    )
-    speed = np.sqrt(qx * qx + qy * qy + qz * qz)
-    return product / np.where(speed > 0, speed, 1.0)[:, None]
+    product = np.zeros((len(direction), 3))
+    for row in range(len(direction)):
+        qx, qy, qz = darcy_flux[row]
+        nx, ny, nz = direction[row]
+        longitudinal, horizontal, vertical = dispersivity[row]
+        speed = np.sqrt(qx * qx + qy * qy + qz * qz)
+        if speed == 0:
+            continue
+        # The same tensor as one part along the flow and three parts across it.
+        along = longitudinal * (qx * nx + qy * ny + qz * nz) / speed
+        across_xy = horizontal * (qy * nx - qx * ny) / speed
+        across_xz = vertical * (qz * nx - qx * nz) / speed
+        across_yz = vertical * (qz * ny - qy * nz) / speed
+        product[row, 0] = along * qx + across_xy * qy + across_xz * qz
+        product[row, 1] = along * qy - across_xy * qx + across_yz * qz
+        product[row, 2] = along * qz - across_xz * qx - across_yz * qy
+    return product
 
 
 def millington_quirk(fluid_content: Array, porosity: Array) -> Array:

@@ -3,6 +3,7 @@
 That is done in a process of its own, since VTK crashes where OpenGL does not work.
 """
 
+import gc
 import json
 import sys
 from typing import Any
@@ -137,6 +138,7 @@ def draw(job: dict[str, Any], grid: Any) -> float:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # as in the command: the libraries bring many objects, and no garbage
     # While the run is still solving: this loads OpenGL, and ends the process if there is none.
     trial = pyvista.Plotter(off_screen=True, window_size=[32, 32])
     trial.add_mesh(pyvista.Cube())
