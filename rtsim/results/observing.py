@@ -126,7 +126,7 @@ class Observer:
         if at_the_edge:
             self.beyond_the_grid.add(name)
             self.warnings[f"plume {name}"] = (
-                f"The plume {name} reaches the edge of the grid, so it is longer than shown."
+                f'The plume "{name}" reaches the edge of the grid, so it is longer than shown.'
             )
         yield "length", max(reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
 

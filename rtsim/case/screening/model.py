@@ -178,4 +178,4 @@ class PlumeModel(Model):
             if place.kind == "plume" and any(
                 one.name == place.name and one.value + place.x >= FARTHEST for one in readings
             ):
-                yield f"The plume {place.name} is still over its threshold after 100 km, so it is longer than shown."
+                yield f'The plume "{place.name}" is still over its threshold after 100 km, so it is longer than shown.'
