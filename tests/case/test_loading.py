@@ -65,7 +65,7 @@ FAULTS = [
     ({"flow.steady": False}, "flow.initial: is missing"),
     ({"units.length": "kg"}, "units.length: expected a unit of length"),
     ({"grid.x": axis(0, 20, 10**6), "grid.y": axis(0, 1, 10**6)}, "grid: .* GB of memory"),
-    ({"grid.x[0].cells": 10**400}, "grid: .* GB of memory"),
+    ({"grid.x[0].cells": 10**400}, "cells: expected less than or equal to 100000000,"),
     ({"grid.x[0].growth": 10, "grid.x[0].cells": 500}, "grid.x: has cells too thin"),
     ({"grid.x[0].to": -1}, r"grid.x\[0\].to: must be greater than 0"),
     ({"grid.x[3].cells": 1}, r"grid.x\[3\].cells: the list there has entries"),
