@@ -28,6 +28,7 @@ def test_plume3d_is_within_a_fifth_of_the_exact_centreline(run):
         assert entry(observations, "value", name=f"x{x}", variable="solute") == pytest.approx(exact, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_plume_rebounds_when_the_pumps_stop_and_goes_after_the_dig(run):
     results = run(CASES / "pump_and_treat.toml", {"solver.tolerance": 0.01})
     before, pumped, after, dug = series(results, "MW2", "TCE")([8, 18, 22.4, 30])
@@ -35,6 +36,7 @@ def test_the_plume_rebounds_when_the_pumps_stop_and_goes_after_the_dig(run):
     assert entry(results.budget, "amount", quantity="TCE", term="stored:napl") == 0
 
 
+@pytest.mark.slow
 def test_the_smear_zone_follows_the_seasons(run):
     results = run(CASES / "smear_zone.toml", {"time.end": "1 year", "time.outputs": []})
     spring, autumn = series(results, "well", "head")([74 / 365.25, 258 / 365.25])

@@ -18,9 +18,10 @@ def assert_all_pass(evidence):
     assert [check for check in checks if not check.passed] == []
 
 
-# Most of a minute each. Other tests run the same solvers on fewer cells.
-MARKS = dict.fromkeys(("stiff_networks", "classic_twins", "leaching_twins", "chain"), pytest.mark.slow)
-MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
+# Other tests run the same solvers on fewer cells, and `rtsim validate` runs these.
+LONG = ("stiff_networks", "chain", "point_source_3d", "monod_rates")
+LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved")
+MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(REFERENCE, NEEDS_FILES)
 NAMES = (*EXACT, *SCREENING, *RECEPTORS, *STUDIES, *REFERENCE)
 
 

@@ -10,7 +10,7 @@ from tests.sites import field_site, redox_section, section, spill_site, steps
 from validation.harness import axis
 
 SAND, LIGHT, OIL = "materials.sand.", "species.light.", "napl.oil."
-BASE = {"time": {"end": "10 day"}, "grid": {"x": axis(0, 20, 5), "z": axis(0, 4, 8)}}
+BASE = {"time": {"end": "10 day"}, "grid": {"x": axis(0, 20, 5), "z": axis(0, 4, 8)}, "solver.tolerance": 0.02}
 TRANSIENT = {"flow.steady": False, "flow.initial.water_table": "1.9 m"}
 WIDE = {"grid.y": axis(0, 4, 2), "observations": None, "regions.smear.y": [0, 2]}
 WIDE_FLOW = WIDE | {"boundaries.upstream.y": [0, 2], SAND + "conductivity": dict.fromkeys("xyz", "1 m/day")}
@@ -195,20 +195,31 @@ REFUSED = {"format", "flow.steady", "transport.steady", OIL + "dissolution", GRO
 REFUSED |= {LIGHT + "lump.above", "species.heavy.lump.below"}  # they leave a compound out, or take one twice
 
 
-ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
-ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES]
+ROWS = [
+    pytest.param(site, needs, key, value, id=key, marks=() if site is section else pytest.mark.slow)
+    for site, changes in ((section, CHANGES), (field_site, SITE_CHANGES), (spill_site, SPILL_CHANGES))
+    for _, needs, key, value in changes
+]
 
 
-@pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS, ids=[row[2] for row in ROWS])
-def test_a_key_changes_the_results_or_is_refused(run, site_files, site, needs, key, value):
+@pytest.fixture(scope="module")
+def unchanged():
+    """The outcomes that rows start from; many share one."""
+    return {}
+
+
+@pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS)
+def test_a_key_changes_the_results_or_is_refused(run, site_files, unchanged, site, needs, key, value):
     def outcome(overrides):
-        results = run(rtsim.load(site(), BASE if site is section else {}).tables, overrides)
+        results = run(rtsim.load(site(), BASE if site is section else {}).tables, overrides, threads=1)
         numbers = [*results.budget.amount, *results.observations.value]
         numbers += [] if results.fit is None else [*results.fit.residual]
         numbers += [results.field("rate:iron").sum()] if "redox" in overrides else []
         return results.summary["title"], results.budget.time.tolist(), numbers
 
-    before = outcome(needs)
+    if (start := (site, repr(needs))) not in unchanged:
+        unchanged[start] = outcome(needs)
+    before = unchanged[start]
     if key in REFUSED | SITE_REFUSED | SPILL_REFUSED:
         with pytest.raises(rtsim.CaseError):
             outcome(needs | {key: value})

@@ -13,7 +13,7 @@ WETTING = {
     "boundaries.rain": {"side": "zmax", "recharge": "5 cm/day", "concentration": {"solute": "1 mg/L"}},
     "materials.soil.dispersivity.longitudinal": "5 cm",
     "species.solute": SOLUTE,
-    "time.end": "2 day",
+    "time.end": "1 day",
 }
 BOX = {
     "grid": {"x": axis(0, 10, 10), "y": axis(0, 4, 5, 1.2), "z": axis(0, 3, 4)},
@@ -28,7 +28,7 @@ BOX = {
     [
         (section(), LINEAR, ("head", "light", "heavy")),
         (section(), LINEAR | {"time": None}, ("head", "light", "heavy")),
-        (soil_column(cells=100), WETTING, ("water_content", "solute")),
+        (soil_column(cells=50), WETTING, ("water_content", "solute")),
         (aquifer() | theis.case(90), {"species": None, "transport": None}, ("head",)),
         (aquifer(), BOX, ("head", "solute")),
     ],

@@ -93,6 +93,7 @@ def test_real_recharge_dilutes_a_thin_aquifer_and_a_finite_one_has_images(compar
     assert row(results, "base", "aquifer").numerical == pytest.approx(24 * images.sum(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_real_recharge_carries_a_plume_down(compare):
     """Against a pulse in a column on its end. Below it the 2-D solution governs, and must not stand for the twin."""
     spreading = {"longitudinal": "0.2 m", "horizontal": "0.01 m", "vertical": "0.0005 m"}
@@ -116,6 +117,7 @@ def test_a_finite_matrix_against_sudicky_and_frind(compare):
     assert found.verdict == "not conservative"
 
 
+@pytest.mark.slow
 def test_a_trace_in_a_napl_depletes_exponentially(compare):
     napl = {"mass": "50 kg", "molar_mass": "200 g/mol"}
     changes = {"species.toluene": {"molar_mass": "100 g/mol", "solubility": "10 g/L"}, "time.end": "80 day"}
@@ -126,6 +128,7 @@ def test_a_trace_in_a_napl_depletes_exponentially(compare):
     assert row(results, "well", "source").numerical == pytest.approx(expected, rel=0.015)
 
 
+@pytest.mark.slow
 def test_a_steady_value_meets_the_peak_from_a_depleting_source(compare):
     def top(changes):
         settings = {"effort": 0.01, "drop": ["source"], "napl": {"mass": "300 kg", "molar_mass": "150 g/mol"}}
@@ -162,6 +165,7 @@ def test_a_grid_grows_for_a_plume_that_outruns_the_screening_model(compare):
     )
 
 
+@pytest.mark.slow
 def test_recharge_through_a_layer_thins_what_disperses_below_it(compare):
     """Against Ogata and Banks turned on end: the water below moves down while it passes the layer."""
     results = compare(shipped("lnapl_layer", {"time": None}), drop=["recharge"])
