@@ -195,11 +195,8 @@ REFUSED = {"format", "flow.steady", "transport.steady", OIL + "dissolution", GRO
 REFUSED |= {LIGHT + "lump.above", "species.heavy.lump.below"}  # they leave a compound out, or take one twice
 
 
-ROWS = [
-    pytest.param(site, needs, key, value, id=key, marks=() if site is section else pytest.mark.slow)
-    for site, changes in ((section, CHANGES), (field_site, SITE_CHANGES), (spill_site, SPILL_CHANGES))
-    for _, needs, key, value in changes
-]
+ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
+ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES]
 
 
 @pytest.fixture(scope="module")
@@ -208,7 +205,8 @@ def unchanged():
     return {}
 
 
-@pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS)
+@pytest.mark.slow
+@pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS, ids=[row[2] for row in ROWS])
 def test_a_key_changes_the_results_or_is_refused(run, site_files, unchanged, site, needs, key, value):
     def outcome(overrides):
         results = run(rtsim.load(site(), BASE if site is section else {}).tables, overrides, threads=1)
