@@ -14,6 +14,7 @@ def series(results, name, variable):
     return lambda time: np.interp(time, rows.time, rows.value)
 
 
+@pytest.mark.slow
 def test_plume3d_is_within_a_fifth_of_the_exact_centreline(run):
     speed = 10 * 1.01 / 200 / 0.25  # m/day
     along, across, up = speed * np.array([1, 0.1, 0.01])

@@ -19,7 +19,7 @@ def assert_all_pass(evidence):
 
 
 # Other tests run the same solvers on fewer cells, and `rtsim validate` runs these.
-LONG = ("stiff_networks", "chain", "point_source_3d", "monod_rates")
+LONG = ("stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
 LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved")
 MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(REFERENCE, NEEDS_FILES)
 NAMES = (*EXACT, *SCREENING, *RECEPTORS, *STUDIES, *REFERENCE)
