@@ -71,6 +71,7 @@ class Extents:
             self._each(bound, rows)
         for member, start in zip(members, starts, strict=True):
             member.start = np.maximum(start, 0.0)
+            member.owed = float((member.start - start)[~member.held].sum())
 
     def accept(self, step: Step, rates: Array, made: Sequence[Array], residuals: Sequence[Array]) -> list[Reacted]:
         """Keep a step. Its `residuals` go into the next, so that they cannot add up over a run."""

@@ -35,6 +35,7 @@ class Member(SpeciesSolver):
         self._seed = species.initial[species.initial > 0].min(initial=np.inf) if species.solid else np.inf
         self.level = self._ceiling  # the highest concentration that is to be expected
         self.most_moved = 0.0  # the most that any member has `displaced`
+        self.owed = 0.0  # moles that the books have taken from cells that are empty
 
     @property
     def held(self) -> Mask:
@@ -135,6 +136,8 @@ class Member(SpeciesSolver):
         if not self._fluxes.linear:  # a rough solution will do to bring the limiter up to date
             change = self.system.correction(self.residual() + made, 0.1)
             self.move_to(self.concentration if change is None else np.maximum(self.concentration + change, 0.0))
+        # Once it is flushed out nothing repays a residual, so what is owed must not be allowed again in each step.
+        past = max(self._so_far - self.owed * self._inverse_time / balance, 1e-3 * self._so_far)
         solved = None
         for tolerance in allowances:
             self.relinearise(tolerance)
@@ -142,7 +145,7 @@ class Member(SpeciesSolver):
                 break
             right, solved = self._right + made, self.system.entries
             moved = np.abs(right - self._local * self.concentration)[~self.held].sum()
-            limits = balance * (0.5 * moved + self._so_far), 0.2 * tolerance * SMALL_VALUE * self.error_scale
+            limits = balance * (0.5 * moved + past), 0.2 * tolerance * SMALL_VALUE * self.error_scale
             self.concentration = self.concentration.copy()
             if not self.system.solve(right, self.concentration, *limits):
                 raise self._failure(self.system.residual(right, self.concentration), "its equations have no solution")

@@ -240,3 +240,30 @@ def test_reactants_that_meet_only_in_their_last_traces_do_not_stall_a_run(run):
     results = run(aquifer(), overrides | MOLAR)
     assert results.field("C").max() < 1e-20
     assert entry(results.budget, "rate", quantity="A", term="boundary:outlet") == pytest.approx(-0.01)
+
+
+def test_residuals_do_not_add_up_once_an_end_product_is_flushed_out(run):
+    """The figures are those of a random case: it takes a last trace that lies just within what a step may leave."""
+
+    def loam(density, carbon, along, across):
+        spread = {"longitudinal": f"{along} m", "vertical": f"{across} m"}
+        return {"texture": "silt loam", "bulk_density": density, "organic_carbon": carbon, "dispersivity": spread}
+
+    dissolved = {"NO3": "40.8 mg/L", "SO4": "37.2 mg/L"}
+    present = dissolved | {"FeOH3": "0.315 mg/g"}
+    halves = {"NO3": "2.73 mg/L", "FeOH3": "0.00551 mg/g", "SO4": "6.54 mg/L"}
+    overrides = {
+        "grid.z": axis(0, 4.75, 36),
+        "regions": {"slug": {"z": [2.104, 2.704]}, "layer": {"z": [1.32, 1.85]}},
+        "materials.soil": loam("1.55 kg/L", 0.000188, 0.111, 0.0111),
+        "materials.layer": loam("1.61 kg/L", 0.000346, 0.184, 0.00184) | {"region": "layer"},
+        "boundaries.base": {"side": "zmin", "free_drainage": True},
+        "boundaries.ground": {"side": "zmax", "rain": "330 mm/year", "atmosphere": True, "concentration": dissolved},
+        "species": {"naphthalene": {}} | {name: {"initial": value} for name, value in present.items()},
+        "sources.slug": {"region": "slug", "initial_concentration": {"naphthalene": "0.11 mg/L"}},
+        "redox.acceptors": {name: {"half_saturation": half} for name, half in halves.items()} | {"methanogenesis": {}},
+        "redox.donors.naphthalene": {"rate": "0.319 mg/L/day", "half_saturation": "0.966 mg/L"},
+        "time.end": "9780 day",
+    }
+    errors = run(soil_column(), overrides).summary["balance_error"]
+    assert max(errors["Fe2"], errors["CH4"]) < 1e-6
