@@ -10,6 +10,9 @@ from rtsim.case.schema.chemistry import SORPTION, Species, Transport
 from rtsim.case.units import measure
 from rtsim.case.values import Amount, Fault
 from rtsim.physics import estimates
+from rtsim.physics.partitioning import ATMOSPHERE, gas_concentration
+
+SITE_TEMPERATURE = 283.15  # K, where a case gives none
 
 
 class Filled(NamedTuple):
@@ -48,10 +51,34 @@ def library_properties(compound: library.Compound) -> Properties:
 def look_up(name: str, given: Species) -> library.Compound | None:
     """The entry that a species draws on. One with its own molar mass draws on none, unless it names one."""
     if given.compound is None:
-        return None if given.given("molar_mass") or given.lump else library.find(name)
+        if given.given("molar_mass") or given.lump:
+            return None
+        # Such a species loads without an entry, so a name that the library learnt later must not change a stored case.
+        needs_none = given.formula is not None or not given.tracked
+        return library.find_as_first_released(name) if needs_none else library.find(name)
     if (compound := library.find(given.compound)) is None:
         raise Fault(f"species.{name}.compound", library.not_found(given.compound))
     return compound
+
+
+def solubility_limit(name: str, species: Species, temperature: float = SITE_TEMPERATURE) -> float | None:
+    """The highest plausible dissolved concentration of a loaded case's species, in mol/m³; None if it is not known.
+
+    That is its solubility or, for a gas, what water holds under one atmosphere of the pure gas at `temperature` in K.
+    A species with its own molar mass is judged by the library's compound of its name, if the molar masses agree.
+    """
+    if species.solid or not species.tracked:
+        return None
+    if species.solubility is not None:
+        return species.solubility.molar(species.molar_mass)
+    compound = library.find(species.compound or name)
+    known = library_properties(compound) if compound else {}
+    if known and not math.isclose(known["molar_mass"].value, species.molar_mass, rel_tol=0.01):
+        known = {}
+    if "solubility" in known:
+        return float(known["solubility"].value.value)
+    henry = species.henry or (known["henry"].value if "henry" in known else 0.0)
+    return gas_concentration(ATMOSPHERE, temperature) / henry if henry else None
 
 
 def complete(name: str, given: Species, known: Properties, settings: Transport) -> tuple[Species, Properties]:

@@ -7,6 +7,7 @@ import numpy as np
 from rtsim.arrays import Array
 
 GAS_CONSTANT = 8.314462618  # J/(mol·K)
+ATMOSPHERE = 101_325.0  # Pa
 
 # From c [mol/m³] to the sorbed s [mol/kg] and its slope ds/dc.
 Isotherm = Callable[[Array], tuple[Array, Array]]

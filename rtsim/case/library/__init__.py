@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -20,7 +21,9 @@ class Value(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Compound:
     name: str
-    aliases: list[str]
+    aliases: list[str]  # all its other names
+    cas: list[str]  # several for a mixture of isomers
+    first_names: list[str]  # those that the first release knew
     formula: str
     solid: bool
     values: dict[str, Value]
@@ -40,20 +43,48 @@ def plain_name(name: str) -> str:
 def compounds() -> dict[str, Compound]:
     data, result = _read("compounds"), {}
     for name, entry in data["compounds"].items():
-        pairs = {key: value for key, value in entry.items() if isinstance(value, list) and key != "aliases"}
-        values = {key: Value(written, data["sources"][source]) for key, (written, source) in pairs.items()}
-        aliases, solid = entry.get("aliases", []), entry.get("phase") == "solid"
-        result[name] = Compound(name, aliases, entry["formula"], solid, values, entry.get("notes", {}))
+        names = {key: entry.get(key, []) for key in ("aliases", "synonyms", "cas")}
+        pairs = {key: value for key, value in entry.items() if isinstance(value, list) and key not in names}
+        result[name] = Compound(
+            name,
+            aliases=names["aliases"] + names["synonyms"],
+            cas=names["cas"],
+            first_names=[] if entry.get("later") else [name, *names["aliases"]],
+            formula=entry["formula"],
+            solid=entry.get("phase") == "solid",
+            values={key: Value(written, data["sources"][source]) for key, (written, source) in pairs.items()},
+            notes=entry.get("notes", {}),
+        )
     return result
+
+
+def _spelling(name: str) -> str:
+    """Without what laboratories vary: dashes, the sign between two isomers, and zeros before a CAS number."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    name = re.sub(r"[\u2010-\u2015\u2212&]|\band\b|\+(?=\s*[a-z])", "-", name)
+    return plain_name(re.sub(r"(?<=\d)\.(?=\d)", ",", name)).lstrip("0")
 
 
 @cache
 def _by_name() -> dict[str, Compound]:
-    return {plain_name(name): one for one in compounds().values() for name in (one.name, *one.aliases)}
+    return {_spelling(name): one for one in compounds().values() for name in (one.name, *one.aliases, *one.cas)}
 
 
 def find(name: str) -> Compound | None:
-    return _by_name().get(plain_name(name))
+    """The compound of a name or a CAS number, also as in "Trimethylbenzene, 1,2,4-" and "Tetrachloroethene (PCE)"."""
+    head, _, tail = name.partition(", ")
+    if found := _by_name().get(_spelling(name)) or _by_name().get(_spelling(f"{tail} {head}")):
+        return found
+    # Both names must mean the same compound, so that "Nitrate (as N)" is not taken for nitrate.
+    if (both := re.fullmatch(r"([^(]+)\(([^(]+)\)\s*", name)) and (found := find(both[1])) is find(both[2]):
+        return found
+    return None
+
+
+def find_as_first_released(name: str) -> Compound | None:
+    """The compound, if the first release knew it by this name."""
+    found = find(name)
+    return found if found and plain_name(name) in map(plain_name, found.first_names) else None
 
 
 def not_found(name: str) -> str:
