@@ -1,9 +1,11 @@
 """The cases that ship with the package."""
 
+import os
 import re
 import tomllib
 from pathlib import Path
 
+from rtsim.case.disk import holds, write_whole
 from rtsim.errors import CaseError
 
 
@@ -34,10 +36,11 @@ def copy_example(name: str, folder: Path) -> Path:
         content = content.replace(b'"%b"' % written, f'"{name}_data/{source.name}"'.encode())
         copies[folder / f"{name}_data" / source.name] = source.read_bytes()
     copies[folder / cases[name].name] = content
-    for target, data in copies.items():
-        if target.exists() and target.read_bytes() != data:
-            raise CaseError(f"{target}: exists already, and differs from the example; move or rename it first")
-    for target, data in copies.items():
+    missing = {target: data for target, data in copies.items() if not holds(target, data)}
+    for target in missing:
+        if os.path.lexists(taken := target if target.parent.is_dir() else target.parent):
+            raise CaseError(f"{taken}: exists already, and differs from the example; move or rename it first")
+    for target, data in missing.items():
         target.parent.mkdir(exist_ok=True)
-        target.write_bytes(data)
+        write_whole(target, data)
     return folder / cases[name].name

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
+from rtsim.case.disk import holds
 from rtsim.case.limits import INPUT_BYTES
 from rtsim.case.values import Fault, suggestion
 
@@ -47,7 +48,13 @@ class Inputs:
             if path.stat().st_size > INPUT_BYTES:
                 raise Fault("", f"is over {INPUT_BYTES // 10**9} GB, which is too large")
             self.paths += [] if name in self._copies else [path]
-            return path.read_bytes()
+            data, original = path.read_bytes(), self._folder / name
+            if name in self._copies and original.is_file() and not holds(original, data):
+                self.warnings.append(
+                    f"{name} differs from its copy {path.name}, and a case in a results folder reads the copy. "
+                    "To read the file itself, save the case under another name."
+                )
+            return data
         except OSError as error:
             raise Fault("", f"cannot be read ({error.strerror}); close it in other programs") from None
 

@@ -7,6 +7,7 @@ from textwrap import shorten
 
 import typer
 
+from rtsim.case.disk import explanation
 from rtsim.errors import CaseError, ConvergenceError
 
 STATUSES = {CaseError: 2, ConvergenceError: 3, OSError: 1, MemoryError: 1, KeyboardInterrupt: 130}
@@ -33,6 +34,7 @@ def exit_statuses() -> Iterator[None]:
         raise  # the reader, such as `head`, has had enough, and Typer ends quietly
     except tuple(STATUSES) as error:
         text = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or "out of memory"
+        text = explanation(error) if isinstance(error, OSError) else text
         typer.echo("\n".join([f"{typer.style('error:', fg='red')} {text}", *getattr(error, "__notes__", ())]), err=True)
         raise typer.Exit(next(status for kind, status in STATUSES.items() if isinstance(error, kind))) from None
 

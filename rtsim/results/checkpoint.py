@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsim.case.disk import writing
 from rtsim.errors import CaseError
 from rtsim.memory import Memory
 from rtsim.version import __version__
@@ -48,7 +49,7 @@ class CheckpointWriter:
             arrays |= {f"{part}_{number}": array for number, array in enumerate(memory.arrays)}
         arrays["index"] = np.frombuffer(json.dumps(index).encode(), np.uint8)
         try:
-            with (self._folder / PARTIAL).open("wb") as file:
+            with writing(self._folder / FILE), (self._folder / PARTIAL).open("wb") as file:
                 np.savez(file, **arrays)  # type: ignore[arg-type]
         except BaseException:
             (self._folder / PARTIAL).unlink(missing_ok=True)  # a full disk needs the room for the summary
@@ -61,7 +62,7 @@ class CheckpointWriter:
         """The results that a checkpoint counts on reach the disk before it does. The run goes on meanwhile."""
         for path in [*self._folder.glob("*.csv"), *self._folder.glob("*.vtu"), self._folder / PARTIAL]:
             if (size := path.stat().st_size) != self._flushed.get(path.name) or path.name == PARTIAL:
-                with path.open("rb+") as file:
+                with writing(path), path.open("rb+") as file:
                     os.fsync(file.fileno())
                 self._flushed[path.name] = size
         (self._folder / PARTIAL).replace(self._folder / FILE)

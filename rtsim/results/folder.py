@@ -1,91 +1,44 @@
 """The results folder, which changes only when a run has succeeded.
 
 A run writes into a draft folder inside it. Success moves the draft's files up, the summary last. Failure leaves the
-draft for inspection, and earlier results as they were. Files that are not ours are never touched.
+draft for inspection, and earlier results as they were. `ownership` says which files may be replaced.
 """
 
 import hashlib
 import json
 import os
 import re
-import shutil
 import time
+import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from types import TracebackType
 from typing import Any, Self
 
-import psutil
-
 from rtsim.case.base import Case
+from rtsim.case.disk import NO_ROOM, holds, name_file, write_whole
+from rtsim.case.loading import NumericalCase
+from rtsim.case.text import decode
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.results import checkpoint
-from rtsim.results.reading import FORMAT, TABLES, optional_tables, read_summary
+from rtsim.results.drafts import DRAFT, STOPPED, identity, remove_stopped, status
+from rtsim.results.ownership import (
+    Ownership,
+    clash,
+    digests,
+    is_unchanged,
+    keep_apart,
+    new_name,
+    preparing,
+    read_record,
+    write_record,
+)
+from rtsim.results.reading import FORMAT, SUMMARY, optional_tables
+from rtsim.results.unrecorded import presumed_files
 from rtsim.version import __version__
 
-FILES = (*TABLES, "fields.pvd", "case.toml", "report.html")
-TWIN_FILES = "twin*.toml"
-CALIBRATED = "calibrated.toml"
-DRAFTS = "unfinished-*"
-INPUT_FILES = "input_*"
-FIELD_FILES = "fields_[0-9][0-9][0-9][0-9]*.vtu"
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """What is there stays whole, even on a full disk."""
-    temporary = path.with_suffix(f".{os.getpid()}.tmp")
-    try:
-        temporary.write_bytes(content)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    _replace(folder / "summary.json", (json.dumps(summary, indent=2) + "\n").encode())
-
-
-def status(folder: Path) -> str | None:
-    """None unless the folder is one of ours."""
-    try:
-        return str(read_summary(folder)["status"])
-    except CaseError:
-        return None
-
-
-def _identity(process: int) -> list[float] | None:
-    """The system uses a process's number again, but not with the same start. None if it has ended."""
-    try:
-        found = psutil.Process(process)
-        started = round(found.create_time() - psutil.boot_time(), 1)  # which setting the clock does not move
-        return None if found.status() == psutil.STATUS_ZOMBIE else [process, started]
-    except psutil.Error:
-        return None
-
-
-def is_busy(draft: Path, ours_too: bool = False) -> bool:
-    """Whether a process is still writing there. After a kill or on a full disk, the status alone says so."""
-    if status(draft) != "running" or (process := read_summary(draft).get("process")) is None:
-        return False
-    return process == _identity(process[0]) and (ours_too or process[0] != os.getpid())
-
-
-def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def _listed(folder: Path) -> list[Path]:
-    """The files that are ours only if the summary says so. A twin or a copy that is changed becomes the user's."""
-    summary = read_summary(folder) if status(folder) == "complete" else {}
-    tables = [folder / name for name in optional_tables(summary) if (folder / name).exists()]
-    digests = summary.get("twin_files", {}) | {one["file"]: one["sha256"] for one in summary.get("inputs", {}).values()}
-    files = [
-        file
-        for pattern in (TWIN_FILES, CALIBRATED, INPUT_FILES)
-        for file in sorted(folder.glob(pattern))
-        if file.is_file()
-    ]
-    return tables + [file for file in files if file.name in digests and digests[file.name] == _digest(file)]
+CASE, CALIBRATED, REPORT = "case.toml", "calibrated.toml", "report.html"
 
 
 def copies(case: Case) -> dict[str, dict[str, str]]:
@@ -99,6 +52,20 @@ def copies(case: Case) -> dict[str, dict[str, str]]:
     }
 
 
+def values_digest(case: Case) -> str:
+    """The SHA-256 of a case's keys and values, whatever its comments and layout."""
+    return hashlib.sha256(json.dumps(tomllib.loads(case.text), sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _files_of_a_run(case: Case) -> list[str]:
+    """Those that not every results folder has."""
+    if not isinstance(case, NumericalCase):
+        return case.optional_tables
+    transport, times = case.problem.transport, {0.0, *case.problem.outputs}
+    fields = ["fields.pvd", *(f"fields_{number:04d}.vtu" for number in range(len(times)))]
+    return [*case.optional_tables, *fields, *["emission.csv"] * bool(transport and transport.napl)]
+
+
 class ResultsFolder:
     def __init__(
         self,
@@ -107,103 +74,138 @@ class ResultsFolder:
         writes: Sequence[str] | None = None,
         inputs: Sequence[Path] = (),
         draft: Path | None = None,
+        report: bool = True,
     ) -> None:
-        """It `writes` the optional tables of the case, unless others are named. It must not replace its `inputs`.
+        """It `writes` the files of a single run, unless others are named. It must not replace its `inputs`.
 
-        A `draft` is that of an earlier run of the same case, which goes on.
+        A `draft` is that of an earlier run of the same case, which goes on if it has a checkpoint.
         """
-        self.draft = draft or path / f"unfinished-{os.urandom(4).hex()}"
-        self.path, self._case, self._inputs = path, case, [*inputs, *case.paths]
-        self._writes = case.optional_tables if writes is None else writes
+        resumed = draft is not None and (draft / checkpoint.FILE).exists()
+        self.draft = draft if draft and resumed else path / new_name(DRAFT)
+        self.path, self._case = path, case
+        self._inputs = [*inputs, *case.paths, *filter(None, [case.path])]
+        self._writes = {"observations.csv", "budget.csv", *(_files_of_a_run(case) if writes is None else writes)}
+        self._writes |= {REPORT} if report else set()
+        self._given: dict[str, bytes] = {}  # the case and its input files, by the names of their copies
+        self.kept: list[str] = []  # files that are written in the folder itself, such as a study's journal
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
-        self._copies = copies(case)
-        self.summary |= {"inputs": self._copies} if self._copies else {}
-
-    def _ours(self) -> list[Path]:
-        files = [self.path / name for name in FILES if (self.path / name).exists()]
-        added = [file for file in _listed(self.path) if not (self._case.path and file.samefile(self._case.path))]
-        return files + sorted(self.path.glob(FIELD_FILES)) + added
+        self.summary |= {"inputs": copies(case)} if case.files else {}
+        self.summary["case_checksum"] = values_digest(case)
 
     def add_case(self, name: str, text: str) -> None:
         """A twin, or a calibrated case."""
-        (self.draft / name).write_text(text, encoding="utf-8")
-        self.summary.setdefault("twin_files", {})[name] = _digest(self.draft / name)
+        write_whole(self.draft / name, text.encode())
+        self.summary.setdefault("twin_files", {}).update(digests(self.draft, [name]))
+        self._writes.add(name)
 
-    def _check_nothing_is_lost(self) -> None:
-        ours = self._ours()
-        names = [one["file"] for one in self._copies.values()]
-        wanted = [file for name in [*names, *self._writes] for file in self.path.glob(name)]
-        kept = [file for file in wanted if file not in ours]
-        kept += [file for file in ours if any(one.exists() and file.samefile(one) for one in self._inputs)]
-        if kept:
-            raise CaseError(f"{kept[0]}: is yours, and this run could replace it; move it, or choose another --out")
+    def _ownership(self) -> Ownership:
+        return Ownership(self.path / SUMMARY, presumed_files, self._inputs)
+
+    def _written(self) -> set[str]:
+        """By name, since the user may have put files of their own into the draft."""
+        return {*self._given, *self._writes, *optional_tables(self.summary)}
+
+    def _case_file(self) -> bytes:
+        """A folder's own case can be run into it again, and then stays as the user's editor saved it."""
+        source, copy = self._case.path, self.path / CASE
+        if not (source and copy.exists() and source.exists() and copy.samefile(source)):
+            return self._case.text.encode()
+        if status(self.path) is None:
+            raise clash(self.path, [CASE])
+        if decode(saved := copy.read_bytes(), []) != self._case.text:
+            raise CaseError(f"{source}: this run would replace the case file with a changed one; choose another --out")
+        return saved
 
     def __enter__(self) -> Self:
         self._started = time.perf_counter()
-        try:
-            strangers = [*self._ours(), *self.path.glob("summary.json")] if status(self.path) is None else []
-            if strangers:
-                raise CaseError(
-                    f"{self.path}: holds a {strangers[0].name} that is no result of ours; choose another --out"
-                )
-            source, copy = self._case.path, self.path / "case.toml"
-            if source and copy.exists() and copy.samefile(source) and self._case.changed:
-                raise CaseError(
-                    f"{source}: this run would replace the case file with a changed one; choose another --out"
-                )
-            self._check_nothing_is_lost()
+        with preparing(self.path):
+            self._given = {CASE: self._case_file()} if self._case.tables else {}  # a ranking has none
+            self._given |= {one["file"]: self._case.files[name] for name, one in self.summary.get("inputs", {}).items()}
+            if taken := self._taken(self._ownership()):
+                raise clash(self.path, taken)
+            if self.draft.exists():
+                self._check_draft()
             self.draft.mkdir(parents=True, exist_ok=True)
-            self._note()
-        except OSError as error:
-            raise CaseError(
-                f"{self.path}: cannot write results here ({error.strerror}); choose another --out"
-            ) from None
-        if self._case.tables:  # a ranking has none
-            _replace(self.draft / "case.toml", self._case.text.encode())
-        for name, data in self._case.files.items():
-            _replace(self.draft / self._copies[name]["file"], data)
+            try:
+                for name, content in self._given.items():
+                    write_whole(self.draft / name, content)
+                self._note(digests(self.draft, self._given))
+            except OSError:
+                if status(self.draft) is None:  # nothing would ever recognise these files
+                    self._discard(*self._given)
+                raise
         return self
 
-    def _note(self) -> None:
-        _write_summary(self.draft, self.summary | {"process": _identity(os.getpid())})
-        if status(self.path) != "complete":
-            _write_summary(self.path, self.summary)
+    def _taken(self, owners: Ownership) -> set[str]:
+        """The names that this run needs and the user's files have, unless those hold what it would write."""
+        taken = owners.taken([SUMMARY, *self._written()])
+        return {name for name in taken if not (name in self._given and holds(owners.folder / name, self._given[name]))}
+
+    def _check_draft(self) -> None:
+        """Going on from a checkpoint rewrites the files of its draft."""
+        summary, owners = read_record(self.draft / SUMMARY), Ownership(self.draft / SUMMARY)
+        if "files" in summary and summary["status"] in STOPPED:
+            if taken := owners.taken([SUMMARY, *self._written()]):
+                raise clash(self.draft, taken, f"undo the change, or {checkpoint.AFRESH}")
+            return
+        # A killed run has not recorded its files. The checkpoint checks the tables and fields; the rest is set aside.
+        doubtful = owners.taken([*self._given, REPORT])
+        if doubtful := {name for name in doubtful if not holds(self.draft / name, self._given.get(name, b""))}:
+            (aside := self.draft / new_name("earlier")).mkdir()
+            for name in doubtful:
+                (self.draft / name).rename(aside / name)
+
+    def _note(self, files: dict[str, str]) -> None:
+        """The folder shows this run's status too, unless it has complete results or the user's own summary."""
+        write_record(
+            self.draft / SUMMARY, self.summary | {"process": identity(os.getpid()), "draft": self.draft.name}, files
+        )
+        self._show_status()
+
+    def _show_status(self) -> None:
+        outer = self.path / SUMMARY
+        if not os.path.lexists(outer) or (is_unchanged(outer) and status(self.path) != "complete"):
+            write_record(outer, self.summary, {})
 
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         self.summary["seconds"] = round(time.perf_counter() - self._started, 3)
-        if error is None:
-            self._publish()
+        if error is not None:
+            self._fail(error)
             return
+        try:
+            self._publish()
+        except BaseException as failure:
+            self._fail(failure)
+            raise
+
+    def _fail(self, error: BaseException) -> None:
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
+            name_file(error, self.draft)
         self.summary["status"] = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
         self.summary["error"] = str(error)
         if isinstance(error, ConvergenceError):
             error.add_note(f"What was computed until then is in {self.draft}.")
         elif not isinstance(error, CaseError) and (self.draft / checkpoint.FILE).exists():
             error.add_note("To go on from the last checkpoint, give the same command with --resume.")
-        try:
-            self._note()
-        except OSError:
-            return  # the disk is full; the summary still says "running", and the first error matters more
+        with suppress(OSError):  # the disk is full; the summary still says "running", and the first error matters more
+            if self.draft.exists():
+                self._note(digests(self.draft, {*self._written(), checkpoint.FILE, checkpoint.PARTIAL}))
+            else:
+                self._show_status()
 
     def _publish(self) -> None:
-        self._check_nothing_is_lost()  # again, since the run took a while
-        earlier = self.draft / "earlier"
-        earlier.mkdir(exist_ok=True)
-        old = [*self.path.glob("summary.json"), *self._ours()]
-        stay = ("earlier", "summary.json", checkpoint.FILE, checkpoint.PARTIAL)
-        new = [file for file in self.draft.iterdir() if file.name not in stay and file.suffix != ".tmp"]
-        moves = [(file, earlier / file.name) for file in old] + [(file, self.path / file.name) for file in new]
-        done = []
+        summary, files = self.summary | {"status": "complete"}, digests(self.draft, self._written())
         try:
-            for source, target in moves:
-                source.replace(target)
-                done.append((source, target))
-            _write_summary(self.path, self.summary | {"status": "complete"})
-        except BaseException as error:  # on Windows, a table that is open in a spreadsheet cannot be moved
-            for source, target in reversed(done):
-                target.replace(source)
-            error.add_note(f"Earlier results are unchanged, and the new ones are in {self.draft}.")
+            self._ownership().publish(self.draft, summary, files, self.kept)  # anew, since the run took a while
+        except (CaseError, OSError) as error:
+            keep_apart(self.draft, SUMMARY, summary, files, error)
             raise
-        for draft in self.path.glob(DRAFTS):
-            if draft == self.draft or (status(draft) and not is_busy(draft, ours_too=True)):
-                shutil.rmtree(draft, ignore_errors=True)
+        self._discard(checkpoint.FILE, checkpoint.PARTIAL)
+        remove_stopped(self.path, self._inputs)
+
+    def _discard(self, *names: str) -> None:
+        """Delete these files of the draft, and the draft too if that empties it."""
+        with suppress(OSError):
+            for name in names:
+                (self.draft / name).unlink(missing_ok=True)
+            self.draft.rmdir()

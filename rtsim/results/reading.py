@@ -1,6 +1,5 @@
 """Opening a results folder."""
 
-import json
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,15 +10,16 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.errors import CaseError
 from rtsim.results import fields, tables
+from rtsim.results.ownership import read_record
 
 if TYPE_CHECKING:
     import pandas
 
 FORMAT = 1
-TABLES = ("observations.csv", "budget.csv", "emission.csv")
-# Those of a comparison, with the key that its summary then has. Without it, a file of that name is the user's.
-COMPARED = {"comparison.csv": "verdicts", "against.csv": "against"}
-OPTIONAL = COMPARED | {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk"}
+SUMMARY = "summary.json"
+# Tables that not every run has, with the key that its summary then has. Without it, a file of that name is the user's.
+OPTIONAL = {"comparison.csv": "verdicts", "against.csv": "against"}
+OPTIONAL |= {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk"}
 # A study lists those that it has written under "tables".
 STUDIED = (
     "runs.csv",
@@ -38,11 +38,7 @@ def optional_tables(summary: dict[str, Any]) -> list[str]:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError):
-        summary = None
-    if not isinstance(summary, dict) or not {"format", "version", "status"} <= set(summary):
+    if not (summary := read_record(folder / SUMMARY)):
         raise CaseError(f"{folder}: is not a results folder, since it has no readable summary.json from rtsim")
     return summary
 
@@ -59,12 +55,14 @@ class Results:
             raise CaseError(f'{path}: the run is not complete; its status is "{summary["status"]}"')
         # A later run may replace the folder. The tables are kept now; the fields are too large, and are guarded.
         self._stamp = self._current_stamp()
-        names = [*TABLES, *optional_tables(summary)]
+        # Only the record tells this run's emission.csv from one of the user's, or of an earlier run that they edited.
+        emitted = "emission.csv" in summary.get("files", ["emission.csv"])
+        names = ["observations.csv", "budget.csv", *["emission.csv"] * emitted, *optional_tables(summary)]
         self._tables = {file.stem: file.read_bytes() for name in names if (file := self.path / name).exists()}
         self._index = fields.read_index(self.path) if summary.get("engine") not in ("screening", "study") else []
 
     def _current_stamp(self) -> tuple[int, int]:
-        status = (self.path / "summary.json").stat()
+        status = (self.path / SUMMARY).stat()
         return status.st_ino, status.st_mtime_ns
 
     def _check_unchanged(self) -> None:

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from rtsim.case.base import Case
+from rtsim.case.text import decode
 from rtsim.errors import CaseError
 from rtsim.results import checkpoint
-from rtsim.results.folder import DRAFTS, copies, is_busy, status
+from rtsim.results.drafts import drafts, is_busy, status
+from rtsim.results.folder import copies, values_digest
 from rtsim.results.reading import read_summary
 
 
@@ -27,12 +29,14 @@ def _change(folder: Path, case: Case, engine: str) -> str | None:
     """What is not as it was for the run in this folder. Comments and the layout do not count."""
     summary = read_summary(folder)
     try:
-        tables = tomllib.loads((folder / "case.toml").read_text("utf-8"))
+        tables = tomllib.loads(decode((folder / "case.toml").read_bytes(), []))
     except (OSError, ValueError):
         return "its copy, case.toml,"
     before = {name: one["sha256"] for name, one in summary.get("inputs", {}).items()}
     files = (f"the file {name}" for name, one in copies(case).items() if one["sha256"] != before.get(name))
     changes = [*_differences(tables, tomllib.loads(case.text)), *files]
+    if summary.get("case_checksum", now := values_digest(case)) != now:
+        changes.append("the case")  # which has been edited in the folder itself
     return next(iter(changes), "the engine" if summary.get("engine") != engine else None)
 
 
@@ -42,8 +46,8 @@ def earlier_run(out: Path, case: Case, engine: str) -> Path | None:
     def progress(draft: Path) -> float:
         return file.stat().st_mtime if (file := draft / checkpoint.FILE).exists() else 0.0
 
-    drafts = sorted((draft for draft in out.glob(DRAFTS) if status(draft)), key=progress, reverse=True)
-    changes = {folder: _change(folder, case, engine) for folder in drafts + [out] * (status(out) == "complete")}
+    stopped = sorted(drafts(out), key=progress, reverse=True)
+    changes = {folder: _change(folder, case, engine) for folder in stopped + [out] * (status(out) == "complete")}
     for folder in (folder for folder, change in changes.items() if change is None):
         if is_busy(folder):
             raise CaseError(f"{out}: its run is still going; wait for it, or stop it first")

@@ -7,6 +7,7 @@ import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtsim.case.disk import name_file, writing
 from rtsim.memory import Misfit
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class TableWriter:
 
     def __init__(self, path: Path, *columns: str, resumed: bool = False) -> None:
         """A table that is `resumed` is left as it is, until its memory is restored."""
-        self._file, self._checksum = path.open("ab+" if resumed else "wb"), 0
+        self._path, self._file, self._checksum = path, path.open("ab+" if resumed else "wb"), 0
         self._writer = csv.writer(self, lineterminator="\n")
         if not resumed:
             self.add(*columns)
@@ -64,12 +65,17 @@ class TableWriter:
         self._writer.writerow(map(_cell, row))
 
     def write(self, line: str) -> None:
-        self._file.write(content := line.encode())
+        try:
+            self._file.write(content := line.encode())
+        except OSError as error:
+            name_file(error, self._path)
+            raise
         self._checksum = zlib.crc32(content, self._checksum)
 
     @property
     def _written(self) -> tuple[int, int]:
-        self._file.flush()
+        with writing(self._path):
+            self._file.flush()
         return self._file.tell(), self._checksum
 
     @_written.setter
@@ -77,12 +83,13 @@ class TableWriter:
         size, self._checksum = written
         self._file.seek(0)
         if zlib.crc32(self._file.read(size)) != self._checksum:
-            raise Misfit(f"{Path(self._file.name).name} has changed")
+            raise Misfit(f"{self._path.name} has changed")
         self._file.truncate(size)
         self._file.seek(size)
 
     def close(self) -> None:
-        self._file.close()
+        with writing(self._path):
+            self._file.close()
 
 
 def read(content: bytes) -> "pandas.DataFrame":

@@ -120,7 +120,7 @@ def calibrate(
     assert isinstance(loaded, NumericalCase | ScreeningCase)
     kind = "formula" if isinstance(loaded, ScreeningCase) else "transient" if loaded.problem.outputs else "steady"
 
-    with Study(plan, "calibration", out, where, TABLES) as study:
+    with Study(plan, "calibration", out, where, TABLES, report) as study:
         search = Search(study, parameters, STEPS[kind])
         shares = _minimum(plan, search, STEPS[kind])
         residuals, [best] = search.residuals(shares), search.trials([shares])

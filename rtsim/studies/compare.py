@@ -14,9 +14,10 @@ from rtsim.case.screening.drops import check_drops
 from rtsim.case.screening.model import Reading
 from rtsim.case.values import Fault
 from rtsim.errors import CaseError
-from rtsim.results.folder import TWIN_FILES, ResultsFolder
+from rtsim.results.folder import ResultsFolder
 from rtsim.results.outcomes import screening_values
-from rtsim.results.reading import COMPARED, Results
+from rtsim.results.ownership import read_record
+from rtsim.results.reading import SUMMARY, Results
 from rtsim.results.screening import recording
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import TableWriter
@@ -59,12 +60,12 @@ def compare(
     judge, readings = Judge(case, report), case.readings()
     theirs = read_theirs(Path(against), case, readings) if against is not None else None
 
-    with ResultsFolder(
-        Path(out if out is not None else case.folder("comparison")),
-        case,
-        [*case.optional_tables, TWIN_FILES, *COMPARED],
-        inputs=[theirs.path] if theirs else [],
-    ) as folder:
+    path = Path(out if out is not None else case.folder("comparison"))
+    # The twins get their names as they are solved. Those of the last comparison here are likely to be needed again.
+    twins = [name for name in read_record(path / SUMMARY).get("twin_files", ()) if name.startswith("twin_")]
+    writes = [*case.optional_tables, "comparison.csv", *["against.csv"] * (theirs is not None), "twin.toml", *twins]
+
+    with ResultsFolder(path, case, writes, [theirs.path] if theirs else [], report=report) as folder:
         decisions = judge.decide(screening_values(case, readings, judge.outcomes))
         extras = recording.write_results(folder, case, readings, decisions, judge.warnings)
         found = compare_case(case, readings, drops, theirs, threads, progress or (lambda _: None))

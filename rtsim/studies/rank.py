@@ -68,7 +68,9 @@ def rank(
     case = Case(
         path.stem, path, inputs.warnings, None, False, {}, study=StudyDocument(), files=inputs.files, paths=[path]
     )
-    folder = ResultsFolder(Path(out if out is not None else case.folder("ranking")), case, ["ranking.csv"])
+    folder = ResultsFolder(
+        Path(out if out is not None else case.folder("ranking")), case, ["ranking.csv"], report=report
+    )
 
     with Runner(screen_rows, layout, where, quick=True) as runner, folder:
         open_study(folder, "ranking", case.title)
@@ -94,7 +96,7 @@ def rank(
         folder.summary["warnings"] += case.warnings + [
             f"{len(bad):,} of the {len(rows):,} rows are bad, and have no rank."
         ] * bool(bad)
-        runner.journal.forget_others()
+        folder.kept += runner.journal.own_files()
         if report:
             from rtsim.studies.ranking.report import write_report
 

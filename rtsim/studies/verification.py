@@ -1,20 +1,22 @@
 """`rtsim validate`: running the validation cases, side by side, into a report."""
 
-import json
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from importlib import import_module, util
 from multiprocessing import get_context
 from pathlib import Path
 from types import ModuleType
 
+from rtsim.case.disk import NO_ROOM
 from rtsim.case.values import suggestion
 from rtsim.errors import CaseError
+from rtsim.results.drafts import DRAFT
+from rtsim.results.ownership import Ownership, clash, digests, keep_apart, new_name, preparing
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import cores
 from rtsim.studies.evidence import About, Check, Evidence
@@ -22,7 +24,7 @@ from rtsim.version import __version__
 
 FORMAT = 1
 PACKAGE = "rtsim.validation"
-FILES = ("report.html", "checks.csv", "verification.json")
+RECORD, FILES = "verification.json", ("report.html", "checks.csv")
 
 
 @dataclass(eq=False)
@@ -65,6 +67,8 @@ def run_case(name: str, threads: int | None = None) -> Outcome:
         for item in module.checks():
             outcome.evidence.append(item)
     except Exception as error:  # whatever it is, this case has failed, and the others go on
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
+            raise  # that says nothing about the case
         outcome.error = "".join(traceback.format_exception_only(error)).strip()
     outcome.seconds = time.perf_counter() - started
     return outcome
@@ -108,18 +112,39 @@ def _run_all(names: list[str], workers: int) -> Iterator[Outcome]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def _ownership(out: Path) -> Ownership:
+    return Ownership(out / RECORD, lambda *_: FILES)
+
+
 def _prepare(out: Path) -> None:
-    taken = [name for name in FILES if (out / name).exists()]
-    if taken and FILES[-1] not in taken:
-        raise CaseError(f"{out}: holds a {taken[0]} that is no verification of ours; choose another --out")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
+    with preparing(out):
+        if taken := (owners := _ownership(out)).taken([RECORD, *FILES]):
+            raise clash(out, taken)
         # No earlier pass may stand for a run that does not finish.
-        (out / FILES[-1]).write_text(
-            json.dumps({"format": FORMAT, "version": __version__, "status": "running"}), "utf-8"
-        )
-    except OSError as error:
-        raise CaseError(f"{out}: cannot write results here ({error.strerror}); choose another --out") from None
+        running = {"format": FORMAT, "version": __version__, "status": "running"}
+        with _draft(out) as draft:
+            owners.publish(draft, running, {}, kept=owners.removable() - {RECORD})
+
+
+@contextmanager
+def _draft(out: Path) -> Iterator[Path]:
+    (draft := out / new_name(DRAFT)).mkdir(parents=True)
+    try:
+        yield draft
+    finally:
+        with suppress(OSError):
+            for name in (RECORD, *FILES):
+                (draft / name).unlink(missing_ok=True)
+            draft.rmdir()
+
+
+def _write_checks(path: Path, outcomes: list[Outcome]) -> None:
+    with closing(TableWriter(path, "case", "check", "kind", "value", "limit", "result")) as table:
+        for outcome in outcomes:
+            for check in outcome.checks:
+                table.add(outcome.name, check.name, check.kind, check.value, check.limit, word(check.passed))
+            if outcome.error:
+                table.add(outcome.name, outcome.error, "error", None, "", word(False))
 
 
 def verify(
@@ -138,16 +163,17 @@ def verify(
     from rtsim.studies.verification_report import write_report
 
     seconds = time.perf_counter() - started
-    write_report(out / "report.html", outcomes, left_out, seconds)
-    with closing(TableWriter(out / "checks.csv", "case", "check", "kind", "value", "limit", "result")) as table:
-        for outcome in outcomes:
-            for check in outcome.checks:
-                table.add(outcome.name, check.name, check.kind, check.value, check.limit, word(check.passed))
-            if outcome.error:
-                table.add(outcome.name, outcome.error, "error", None, "", word(False))
     summary = {"format": FORMAT, "version": __version__, "status": word(all(one.passed for one in outcomes))}
     summary |= {"cases": {one.name: word(one.passed) for one in outcomes}, "seconds": round(seconds, 1)}
-    (out / FILES[-1]).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    with _draft(out) as draft:
+        write_report(draft / "report.html", outcomes, left_out, seconds)
+        _write_checks(draft / "checks.csv", outcomes)
+        files = digests(draft, FILES)
+        try:
+            _ownership(out).publish(draft, summary, files)
+        except (CaseError, OSError) as error:
+            keep_apart(draft, RECORD, summary, files, error)
+            raise
     return outcomes
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from rtsim.case.base import Case
+from rtsim.case.disk import write_whole
 from rtsim.results.report.drawing import Picture, number, unit_label
 from rtsim.version import __version__
 
@@ -71,4 +72,4 @@ def write_page(
         warnings=warnings,
         sections={name: items for name, items in filled.items() if items},
     )
-    path.write_text(page, encoding="utf-8")
+    write_whole(path, page.encode())

@@ -1,6 +1,7 @@
 """`rtsim view`: a field in a window, with a slider for the time."""
 
 import os
+import re
 import sys
 import tempfile
 from contextlib import closing
@@ -9,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from rtsim.case.disk import NO_ROOM
 from rtsim.errors import CaseError
 from rtsim.results.reading import Results
+from rtsim.results.scenes import screenshots
 from rtsim.results.scenes.painter import LEVEL_COLOURS, Painter, plume_levels
 
 
@@ -59,15 +62,17 @@ def view(results: Results, field: str | None, time: float | None, screenshot: Pa
         raise CaseError(
             "there is no display for a window; add --screenshot picture.png, or open fields.pvd in ParaView"
         )
-    if screenshot is not None and screenshot.suffix.lower() != ".png":
-        raise CaseError(f"--screenshot {screenshot}: expected a name that ends in .png")
+    if screenshot is not None:
+        screenshots.check(screenshot)
     with tempfile.TemporaryDirectory() as folder, closing(Painter()) as painter:
         picture = Path(folder, "picture.png")
         painter.order([job | {"picture": str(picture), "caption": _caption(results, job, time)}] if screenshot else [])
         if painter.collect() is None:
+            if (code := re.search(r"\[Errno (\d+)\]", painter.failure)) and int(code[1]) in NO_ROOM:
+                raise OSError(int(code[1]), os.strerror(int(code[1])), str(picture))
             raise CaseError(f"{results.path}: cannot be drawn, since {painter.failure}; open fields.pvd in ParaView")
         if screenshot is not None:
-            screenshot.write_bytes(picture.read_bytes())
+            screenshots.save(screenshot, picture.read_bytes())
             return
     window(results, job, time).show(title=results.summary["title"])
 

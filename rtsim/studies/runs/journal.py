@@ -5,9 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from rtsim.case.disk import writing
 from rtsim.version import __version__
-
-PATTERN = "finished-" + "[0-9a-f]" * 16 + ".jsonl"
 
 
 def digest(value: Any) -> str:
@@ -23,20 +22,26 @@ class Journal:
     def __init__(self, folder: Path | None, model: Any) -> None:
         self._path = folder / f"finished-{digest([__version__, model])}.jsonl" if folder else None
         self.results: dict[str, Any] = {}
-        for line in self._path.read_bytes().splitlines() if self._path and self._path.exists() else ():
+        for line in self._lines():
             try:
                 self.results.update(json.loads(line))
             except (ValueError, TypeError):
                 continue  # cut short by a kill or a full disk
         self.earlier = frozenset(self.results)
 
+    def _lines(self) -> list[bytes]:
+        return self._path.read_bytes().splitlines() if self._path and self._path.exists() else []
+
     def add(self, results: dict[str, Any]) -> None:
         self.results |= results
         if self._path is not None and results:
-            with self._path.open("a", encoding="utf-8") as file:
+            with writing(self._path), self._path.open("a", encoding="utf-8") as file:
                 file.write("\n" + json.dumps(results))
 
-    def forget_others(self) -> None:
-        for path in self._path.parent.glob(PATTERN) if self._path else ():
-            if path != self._path:
-                path.unlink(missing_ok=True)
+    def own_files(self) -> list[str]:
+        """Its name, for the folder's record. With any line that is not a study's own, it may hold the user's work."""
+        try:
+            own = all(not line or json.dumps(dict(json.loads(line))).encode() == line for line in self._lines())
+        except (ValueError, TypeError):
+            own = False
+        return [self._path.name] if self._path and own else []

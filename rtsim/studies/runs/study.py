@@ -45,9 +45,17 @@ def shown(value: Any) -> str | float:
 
 
 class Study(ExitStack):
-    def __init__(self, plan: Plan, kind: str, out: str | PathLike[str] | None, where: Where, writes: list[str]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        kind: str,
+        out: str | PathLike[str] | None,
+        where: Where,
+        writes: list[str],
+        report: bool = True,
+    ) -> None:
         super().__init__()
-        self.plan, self._kind, self._where, self._writes = plan, kind, where, writes
+        self.plan, self._kind, self._where, self._writes, self._report = plan, kind, where, writes, report
         self.path = Path(out if out is not None else plan.case.folder(kind))
         self._trials: list[tuple[str, Trial]] = []  # all that its tables list
 
@@ -55,7 +63,8 @@ class Study(ExitStack):
         case, job = self.plan.case, self.plan.job
         with ExitStack() as opening:
             self.runner = opening.enter_context(self.plan.runner(self._where))
-            self.folder = opening.enter_context(ResultsFolder(self.path, replace(case, files=job.files), self._writes))
+            folder = ResultsFolder(self.path, replace(case, files=job.files), self._writes, report=self._report)
+            self.folder = opening.enter_context(folder)
             open_study(self.folder, self._kind, case.title)
             self.summary, self.warnings = self.folder.summary, self.folder.summary["warnings"]
             self.warnings += case.warnings
@@ -115,7 +124,7 @@ class Study(ExitStack):
         """`sections` are made only for a report. The `reviewed` case is the study's own, unless another is given."""
         self.warnings += self._of_runs()
         self.summary |= review.summary() | {"resumed": self.runner.resumed}
-        self.runner.journal.forget_others()
+        self.folder.kept += self.runner.journal.own_files()
         if not report:
             return
         from rtsim.results.report.drawing import house_style
