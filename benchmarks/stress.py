@@ -1,16 +1,18 @@
-"""300 random plausible cases on default settings: `python benchmarks/stress.py`."""
+"""300 random plausible cases on default settings: `python benchmarks/stress.py`. With `--sites` they lie on meshes."""
 
 import argparse
 import statistics
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import tomli_w
 from loky import get_reusable_executor
-from random_cases import random_case
+from random_cases import Tables, random_case
+from random_sites import random_site
 
 import rtsim
 
@@ -18,45 +20,51 @@ PATIENCE = 300  # s for one case; a longer one counts as failed
 
 
 class Ending(NamedTuple):
+    title: str
     kind: str
     seconds: float
     note: str = ""
     balance: float = 0.0
 
 
-def attempt(number: int) -> Ending:
+def draw(sites: bool, number: int, folder: Path) -> Tables:
+    return random_site(number, folder) if sites else random_case(number)
+
+
+def attempt(sites: bool, number: int) -> Ending:
     def watch(share: float) -> None:
         if time.perf_counter() - start > PATIENCE:
             raise TimeoutError(f"at {share:.0%}")
 
-    start = time.perf_counter()
-    try:
-        with tempfile.TemporaryDirectory() as out:
-            summary = rtsim.run(rtsim.load(random_case(number)), out, threads=1, report=False, progress=watch).summary
-    except Exception as error:
-        kinds = {rtsim.ConvergenceError: "exit 3", rtsim.CaseError: "refused", TimeoutError: "too slow"}
-        return Ending(kinds.get(type(error), "crashed"), time.perf_counter() - start, repr(error))
+    with tempfile.TemporaryDirectory() as folder:
+        case, start = draw(sites, number, Path(folder)), time.perf_counter()
+        try:
+            summary = rtsim.run(rtsim.load(case), Path(folder, "out"), threads=1, report=False, progress=watch).summary
+        except Exception as error:
+            kinds = {rtsim.ConvergenceError: "exit 3", rtsim.CaseError: "refused", TimeoutError: "too slow"}
+            return Ending(case["title"], kinds.get(type(error), "crashed"), time.perf_counter() - start, repr(error))
     balance, lowest = max(summary["balance_error"].values()), summary["minimum_concentration"]
     kind = "finished" if balance < 1e-6 and lowest >= 0 else "unsound"
     note = f"{summary['steps']} steps, balance {balance:.1e}, lowest concentration {lowest:.1e}"
-    return Ending(kind, time.perf_counter() - start, note, balance)
+    return Ending(case["title"], kind, time.perf_counter() - start, note, balance)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first case's number, which is its seed")
     parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--sites", action="store_true", help="draw sites on meshes, with wells and rivers")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a folder for the files of the cases that fail")
     arguments = parser.parse_args()
     numbers, endings = range(arguments.first, arguments.first + arguments.count), []
     workers = get_reusable_executor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"})
-    for number, ending in zip(numbers, workers.map(attempt, numbers), strict=True):
+    for number, ending in zip(numbers, workers.map(partial(attempt, arguments.sites), numbers), strict=True):
         endings.append(ending)
-        case = random_case(number)
-        print(f"{case['title']}: {ending.kind} in {ending.seconds:.1f} s; {ending.note}", flush=True)
+        print(f"{ending.title}: {ending.kind} in {ending.seconds:.1f} s; {ending.note}", flush=True)
         if arguments.keep and ending.kind != "finished":
             arguments.keep.mkdir(parents=True, exist_ok=True)
+            case = draw(arguments.sites, number, arguments.keep.resolve())
             (arguments.keep / f"random_{number}.toml").write_text(tomli_w.dumps(case), "utf-8")
     counts, seconds = Counter(one.kind for one in endings), [one.seconds for one in endings]
     print(", ".join(f"{count} {kind}" for kind, count in counts.most_common()))

@@ -1,17 +1,17 @@
 """A FiPy mesh as a VTU file. Only its points, faces and groups are taken; its geometry is not to be trusted."""
 
-import tempfile
+import io
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.mesh_files import GROUP
+from rtsim.case.mesh_data import GROUP
 from rtsim.case.values import Fault
-from rtsim.mesh.elements import MIRRORED, Block
-from rtsim.mesh.polyhedra import signed_volumes
+from rtsim.case.vtk.writing import cell_arrays, write_vtu
+from rtsim.mesh.elements import DIMENSIONS, Block
+from rtsim.mesh.polyhedra import right_side_out
 
 FILE = "fipy_mesh.vtu"
 SHAPES = {(2, 3, 3): "triangle", (2, 4, 4): "quad", (3, 4, 4): "tetra", (3, 5, 5): "pyramid", (3, 5, 6): "wedge"}
@@ -45,23 +45,20 @@ def _corners(faces: list[list[int]], dimension: int) -> tuple[str, list[int]]:
 def _blocks(points: Array, cells: list[tuple[str, list[int]]]) -> list[Block]:
     blocks = []
     for shape, own in groupby(cells, lambda cell: cell[0]):
-        corners = np.array([one for _, one in own])
-        if shape in MIRRORED:
-            inverted = signed_volumes(points, Block(shape, corners)) < 0
-            corners = np.where(inverted[:, None], corners[:, MIRRORED[shape]], corners)
-        blocks.append(Block(shape, corners))
+        block = Block(shape, np.array([one for _, one in own]))
+        blocks.append(right_side_out(points, block) if DIMENSIONS[shape] == 3 else block)
     return blocks
 
 
 def as_vtu(mesh: Any) -> bytes:
-    import meshio
-
-    if not all(hasattr(mesh, name) for name in ("vertexCoords", "faceVertexIDs", "cellFaceIDs", "dim")):
+    if not all(hasattr(mesh, name) for name in ("vertexCoords", "cellFaceIDs", "dim")):
         raise Fault("mesh", f"expected a FiPy mesh, not {type(mesh).__name__}; a file's name goes into mesh.file")
     if "Cylindrical" in type(mesh).__name__ or "Spherical" in type(mesh).__name__ or "Periodic" in type(mesh).__name__:
         raise Fault("mesh", f"a {type(mesh).__name__} cannot be taken; for rings, use a [grid] with r")
     dimension, coordinates = int(mesh.dim), np.asarray(mesh.vertexCoords, dtype=float).T
-    points, faces = np.pad(coordinates, ((0, 0), (0, 3 - coordinates.shape[1]))), _lists(mesh.faceVertexIDs)
+    points = np.pad(coordinates, ((0, 0), (0, 3 - coordinates.shape[1])))
+    # A uniform line does not list the points of its faces, which are those points themselves.
+    faces = _lists(mesh.faceVertexIDs if hasattr(mesh, "faceVertexIDs") else np.arange(len(points))[None])
     if dimension == 1:  # a strip, one unit wide
         count, dimension = len(points), 2
         points = np.vstack([points, points + np.array([0.0, 1.0, 0.0])])
@@ -78,12 +75,6 @@ def as_vtu(mesh: Any) -> bytes:
         own = sorted((faces[face] for face in np.flatnonzero(np.asarray(mask))), key=len)
         groups[name] = np.append(groups.get(name, []), len(cells) + np.arange(len(own)))
         cells += [({2: "line", 3: "triangle", 4: "quad"}[len(face)], face) for face in own]
-    blocks = _blocks(points, cells)
-    splits = np.cumsum([len(block.corners) for block in blocks])[:-1]
-    marks = {
-        GROUP + name: np.split(np.isin(np.arange(len(cells)), own).astype("uint8"), splits)
-        for name, own in groups.items()
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        meshio.vtu.write(Path(folder, FILE), meshio.Mesh(points, [tuple(block) for block in blocks], cell_data=marks))
-        return Path(folder, FILE).read_bytes()
+    marks = {GROUP + name: np.isin(np.arange(len(cells)), own).astype("uint8") for name, own in groups.items()}
+    write_vtu(file := io.BytesIO(), points, cell_arrays(_blocks(points, cells)), marks)
+    return file.getvalue()

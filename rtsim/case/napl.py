@@ -85,15 +85,3 @@ def _check(site: Site, name: str, body: chemistry.Napl) -> None:
     if body.displaces_fluids and body.saturation >= room[cells].min():
         message = f"leaves no room for the residual water; it must be below {room[cells].min():.3g}"
         raise Fault(f"napl.{name}.saturation", message)
-
-    # Cells are in or out as a whole, so a thin body on a coarse grid can get far more or less mass than was meant.
-    ratio = 1.0
-    boxed = site.regions.is_box(body.region) and not site.mesh.skewed
-    for axis, (low, high) in site.regions.boxes[body.region].items() if boxed else ():
-        edges, centres = site.grid.edges[axis], site.mesh.centres[cells, axis]
-        covered = edges[np.searchsorted(edges, centres.max())] - edges[np.searchsorted(edges, centres.min()) - 1]
-        ratio *= covered / max(min(high, edges[-1]) - max(low, edges[0]), 1e-30)
-    if abs(ratio - 1) > 0.05:
-        site.warnings.append(
-            f"The cells of napl.{name} cover {ratio:.0%} of regions.{body.region}. Put cell edges at its limits."
-        )

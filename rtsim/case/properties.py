@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
 from rtsim.case.columns import FLAGS, PLACES, chosen_unit, find_roles, lengths, named_column
 from rtsim.case.inputs import File
 from rtsim.case.numerals import is_number
 from rtsim.case.rasters import is_raster, raster_values
 from rtsim.case.schema.space import CellValues, RandomField
-from rtsim.case.sheets import read_sheet
+from rtsim.case.sheets import Sheet, read_sheet
 from rtsim.case.units import convert, is_unit
 from rtsim.case.values import Fault
+from rtsim.mesh.regions import slack
 
 if TYPE_CHECKING:
     from rtsim.case.site import Site
@@ -73,7 +74,7 @@ class Properties:
 
         site, unit = self._site, given.unit
         if file.suffix in SUFFIXES:
-            values = self._in_order(cell_values(file, given.column))
+            values = self._from_mesh(file, *cell_values(file, given.column))
         elif is_raster(file):
             values = raster_values(file, site.mesh.centres[:, :2] / site.length, smooth=False)
         else:
@@ -90,13 +91,27 @@ class Properties:
         for cell in np.flatnonzero(bad)[:1]:
             expected = "a value above zero, and no logarithm" if target else 'a fraction; if it is in %, add unit = "%"'
             raise Fault("", f"gives {values[cell] / size:g} for the cell at {site.place(cell)}; expected {expected}")
-        return values
+        for cell in np.flatnonzero(values * given.factor > (np.inf if target else 1))[:1]:
+            product = f"{values[cell]:g} times its factor is {values[cell] * given.factor:g} at {site.place(cell)}"
+            raise Fault("", f"{product}, and a fraction is 1 at most; lower properties.{name}.factor")
+        return values * given.factor
 
     def _in_order(self, values: Array) -> Array:
         if len(values) != self._site.mesh.size:
             advice = "give one for each cell, or a table with columns x, y and z"
             raise Fault("", f"has {len(values):,} values for {self._site.mesh.size:,} cells; {advice}")
         return self._site.domain.in_solver_order(values)
+
+    def _from_mesh(self, file: File, values: Array, middles: Array) -> Array:
+        """In the file's order, unless its cells are the model's own in another order."""
+        site, mesh, ordered = self._site, self._site.document.mesh, self._in_order(values)
+        if mesh is not None and (mesh.file == file.name or mesh.axes):
+            return ordered
+        from scipy.spatial import KDTree
+
+        axes, middles = site.domain.long_axes or [0], middles * site.length
+        cells = KDTree(site.mesh.centres[:, axes]).query(middles[:, axes])[1]
+        return values[np.argsort(cells)] if len(np.unique(cells)) == len(cells) else ordered
 
     def _from_table(self, file: File, given: CellValues) -> tuple[Array, str]:
         site, places = (
@@ -115,13 +130,16 @@ class Properties:
             from scipy.spatial import KDTree
 
             points = lengths(sheet, [roles["xyz"[axis]] for axis in axes], site.length)
-            distances, rows = KDTree(points).query(site.mesh.centres[:, axes])
+            rows = _one_for_each_place(sheet, points, values)
+            # A centre halfway between two rows takes the one with the greater coordinates, whatever the rounding.
+            nudge = slack(0.0, np.abs(site.domain.bounds).max()) * np.array([9.0, 3.0, 1.0])[axes]
+            distances, nearest = KDTree(points[rows]).query(site.mesh.centres[:, axes] + nudge)
             if distances.min() > np.ptp(site.domain.bounds[axes], axis=1).max() / 2:
                 raise Fault(
                     "",
                     f"its points are far from the mesh, where {site.regions.extent(axes[0])}; check their coordinates",
                 )
-            return values[rows], unit
+            return values[rows[nearest]], unit
         if "cell" in roles:
             numbers, size = sheet.array([roles["cell"]])[:, 0], site.mesh.size
             ranking = np.argsort(numbers)
@@ -153,6 +171,20 @@ class Properties:
             raise Fault(key, f"the porosity comes to {porosity[cell]:.3g} at {site.place(cell)}; {limits}")
         for cell in np.flatnonzero(self.values["specific_yield"] > porosity)[:1]:
             raise Fault(key, f"the porosity at {site.place(cell)} is less than the specific_yield; lower that")
+
+
+def _one_for_each_place(sheet: Sheet, points: Array, values: Array) -> Indices:
+    """Rows of a table. Where several are at one place, they must agree, and a value wins over a blank."""
+    known = np.isfinite(values) & ~np.isin(values, FLAGS)
+    ranking = np.argsort(~known, kind="stable")
+    _, first, which = np.unique(points[ranking], axis=0, return_index=True, return_inverse=True)
+    chosen = ranking[first][which.ravel()]
+    for place in np.flatnonzero(known[ranking] & (values[ranking] != values[chosen]))[:1]:
+        lines = f"lines {sheet.rows[chosen[place]].line} and {sheet.rows[ranking[place]].line}"
+        raise Fault(
+            lines, "have different values at the same place; keep one, or add the column x, y or z that differs"
+        )
+    return ranking[first]
 
 
 def _standard_field(field: RandomField, centres: Array, which: int) -> Array:

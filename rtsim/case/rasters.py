@@ -9,6 +9,7 @@ from rtsim.case.inputs import File
 from rtsim.case.text import decode
 from rtsim.case.values import Fault
 
+ON_EDGE = 1e-6  # of a cell's width
 _ENTRY = re.compile(r"\s*([a-z_]+)[ \t=]+(\S+)[ \t]*\n", re.IGNORECASE)
 
 
@@ -47,14 +48,15 @@ def raster_values(file: File, places: Array, smooth: bool) -> Array:
     """
     values, first, size = _read(file)
     positions, counts = (places - first) / size, np.array(values.shape[::-1])
-    outside = ((positions < -0.5 - 1e-6) | (positions > counts - 0.5 + 1e-6)).any(axis=1)
+    outside = ((positions < -0.5 - ON_EDGE) | (positions > counts - 0.5 + ON_EDGE)).any(axis=1)
     if outside.any():
         (west, south), (east, north), (x, y) = first - size / 2, first + size * (counts - 0.5), places[outside][0]
         covers = f"x from {west:.10g} to {east:.10g} and y from {south:.10g} to {north:.10g}"
         raise Fault("", f"covers {covers}, and the mesh reaches x = {x:.10g}, y = {y:.10g}; export a larger area")
     positions = np.clip(positions, 0, counts - 1)
     if not smooth:
-        return values[tuple(positions.round().astype(int).T[::-1])]
+        # A place on the edge between two cells is in the eastern or the northern one, whatever the rounding.
+        return values[tuple(np.floor(positions + 0.5 + ON_EDGE).astype(int).T[::-1])]
     from scipy.ndimage import map_coordinates
 
     known = np.isfinite(values)

@@ -70,6 +70,29 @@ class Regions:
     def is_box(self, name: str) -> bool:
         return name in self._given and not self._given[name].given("polygon", "within", "without")
 
+    def has_limits(self, name: str) -> bool:
+        """Whether a box or a polygon shapes it. Else it is made of whole cells."""
+        return any(self.boxes.get(part) or part in self._polygons for part in self.parts(name))
+
+    def clipped(self, name: str, lows: Array, highs: Array) -> tuple[Array, Array]:
+        """A box round each cell, cut down to where a region can be. Where it cannot, a low is above its high."""
+        if name not in self._given:
+            member = np.isin(np.arange(len(lows)), self.cell_groups.get(name, []))[:, None]
+            return np.where(member, lows, np.inf), np.where(member, highs, -np.inf)
+        if within := self._given[name].within:
+            starts, ends = zip(*(self.clipped(other, lows, highs) for other in within), strict=True)
+            lows, highs = np.min(starts, axis=0), np.max(ends, axis=0)
+        limits = list(self.boxes[name].items())
+        if name in self._polygons:
+            points = np.concatenate([ring for rings in self._polygons[name] for ring in rings]) * self._length
+            limits += [(axis, (own.min(), own.max())) for axis, own in zip(self._plane, points.T, strict=True)]
+        lows, highs = lows.copy(), highs.copy()
+        for axis, (low, high) in limits:
+            lows[:, axis], highs[:, axis] = np.maximum(lows[:, axis], low), np.minimum(highs[:, axis], high)
+        empty = (lows >= highs).any(axis=1)
+        lows[empty], highs[empty] = np.inf, -np.inf
+        return lows, highs
+
     def holds(
         self, name: str, centres: Array, cells: Indices, faces: Indices | None = None, free: int | None = None
     ) -> Mask:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.case.chemistry import resolve
+from rtsim.case.coverage import volume_share
 from rtsim.case.inputs import Inputs
 from rtsim.case.properties import Properties
 from rtsim.case.regions import Regions
@@ -42,6 +43,20 @@ class Site:
         self.properties = Properties(self)
         if not isinstance(self.domain, Grid):
             self.domain = replace(self.domain, conductivity=self.properties.conductivity)
+        self._check_amounts()
+
+    def _check_amounts(self) -> None:
+        """Cells are in or out as a whole, so a region on coarse cells can hold far more or less than was meant."""
+        document = self.document
+        users = {f"napl.{name}": one.region for name, one in document.napl.items() if one.saturation}
+        users |= {f"sources.{name}": one.region for name, one in document.sources.items() if one.initial_concentration}
+        users |= {f"excavations.{name}": one.region for name, one in document.excavations.items()}
+        for key, region in users.items():
+            if region is not None:
+                share = volume_share(self.regions, self.domain, region, self.cells(region, f"{key}.region"))
+                if share is not None:
+                    advice = "Put cell edges at its limits."
+                    self.warnings.append(f"The cells of {key} cover {share:.0%} of regions.{region}. {advice}")
 
     @property
     def grid(self) -> Grid:

@@ -60,9 +60,9 @@ def build_domain(document: Document, chemistry: Chemistry, inputs: Inputs, warni
 
     with inputs.file(document.mesh.file, "mesh.file") as file:
         place_points = partial(_placed, document.mesh, length, bool(levels), warnings)
-        elements = read_elements(file, document.mesh.materials, place_points)
-        check_size("", elements.size, *[levels] * bool(levels))
         try:
+            elements = read_elements(file, document.mesh.materials, place_points)
+            check_size("", elements.size, *[levels] * bool(levels))
             domain = slab(elements) if elements.dimension == 2 else Unstructured.of(elements, [0, 1, 2])
         except BrokenMesh as broken:
             raise _fault("", broken, length) from None

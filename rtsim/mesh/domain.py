@@ -37,9 +37,10 @@ def cells_along(domain: Domain, point: Array, axis: int) -> tuple[Indices, Array
 
 
 def corners_of(domain: Domain, cells: Indices) -> Array:
-    """By cell, eight corners and their coordinates. A cell with fewer repeats some."""
+    """By cell, its corners and their coordinates. A cell with fewer than the others repeats some."""
     if isinstance(domain, Unstructured):
-        corners = [np.resize(own.T, (8, len(own))).T for _, own in domain.elements.blocks]
+        width = max(8, *(block.rows.shape[1] for block in domain.elements.blocks))
+        corners = [np.resize(block.rows.T, (width, len(block.corners))).T for block in domain.elements.blocks]
         return domain.elements.points[np.concatenate(corners)[domain.order[cells]]]
     places = np.unravel_index(cells, domain.shape, order="F")
     steps = np.indices((2, 2, 2)).reshape(3, 8)

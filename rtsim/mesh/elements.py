@@ -1,11 +1,12 @@
 """A mesh as files have it: points, and cells that list their corners."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array, Indices, Mask
 
 # The corners of each face, anticlockwise from outside. A cell's first corners run anticlockwise round its base, as
 # seen from the rest. A triangle repeats its last corner.
@@ -21,7 +22,7 @@ MIRRORED = {
     "wedge": [0, 2, 1, 3, 5, 4],
     "hexahedron": [0, 3, 2, 1, 4, 7, 6, 5],
 }
-DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2} | dict.fromkeys(FACES, 3)
+DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "polygon": 2, "polyhedron": 3} | dict.fromkeys(FACES, 3)
 
 
 class BrokenMesh(Exception):
@@ -33,8 +34,30 @@ class BrokenMesh(Exception):
 
 
 class Block(NamedTuple):
+    """Cells of one shape, with a row of corners for each. A polygon with fewer than the others repeats its last.
+
+    A polyhedron has such a polygon for each face, and its spare faces have shrunk to an edge or a point.
+    """
+
     shape: str
     corners: Indices
+
+    @property
+    def rows(self) -> Indices:
+        """By cell, all its corners. Some may come several times."""
+        return self.corners.reshape(len(self.corners), -1)
+
+    @property
+    def sides(self) -> Indices:
+        """For each face of a 3-D cell, the places of its corners in the cell's row."""
+        if self.shape == "polyhedron":
+            return np.arange(self.corners[0].size).reshape(self.corners[0].shape)
+        return np.array(FACES[self.shape])
+
+    def mirrored(self, which: Mask) -> "Block":
+        """With some cells turned inside out."""
+        other = self.corners[:, MIRRORED[self.shape]] if self.shape in MIRRORED else self.corners[..., ::-1]
+        return Block(self.shape, np.where(which.reshape(-1, *[1] * (other.ndim - 1)), other, self.corners))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +67,7 @@ class Elements:
     points: Array
     blocks: list[Block]
     cell_groups: dict[str, Indices] = field(default_factory=dict)
-    face_groups: dict[str, Indices] = field(default_factory=dict)  # two corners of each edge, or four of each face
+    face_groups: dict[str, Indices] = field(default_factory=dict)  # the corners of each edge or face
 
     @property
     def size(self) -> int:
@@ -57,7 +80,34 @@ class Elements:
 
 def padded(corners: Indices, width: int) -> Indices:
     """With the last corner repeated."""
-    return corners[:, np.minimum(np.arange(width), corners.shape[1] - 1)]
+    return corners[..., np.minimum(np.arange(width), corners.shape[-1] - 1)]
+
+
+def joined(parts: Sequence[Indices]) -> Indices:
+    """The rows of several tables of corners, padded to the widest."""
+    width = max(part.shape[1] for part in parts)
+    return np.concatenate([part if part.shape[1] == width else padded(part, width) for part in parts])
+
+
+def faces_of(blocks: Sequence[Block]) -> tuple[Indices, Indices]:
+    """The faces of each 3-D cell in turn: the number of the cell, and the corners."""
+    counts = np.repeat([len(one.sides) for one in blocks], [len(one.corners) for one in blocks])
+    corners = [one.rows.astype(np.int32)[:, one.sides].reshape(-1, one.sides.shape[1]) for one in blocks]
+    return np.repeat(np.arange(len(counts)), counts), joined(corners)
+
+
+def distinct(rings: Indices) -> Mask:
+    """Which corners of some polygons differ from the one before them."""
+    return np.asarray(rings != np.roll(rings, 1, axis=-1))
+
+
+def scrambled(numbers: Indices) -> Indices:
+    """SplitMix64's mixing. Among ten million faces, two share a sum of these about once in 400,000 meshes."""
+    mixed = (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        mixed ^= mixed >> np.uint64(shift)
+        mixed *= np.uint64(factor)
+    return mixed
 
 
 def signatures(corners: Indices) -> tuple[Indices, Indices]:
@@ -66,11 +116,6 @@ def signatures(corners: Indices) -> tuple[Indices, Indices]:
     keys, counts = np.zeros(len(corners), dtype=np.uint64), np.zeros(len(corners), dtype=np.int8)
     for column in range(ordered.shape[1]):
         new = ordered[:, column] != ordered[:, column - 1] if column else True
-        # SplitMix64's mixing. Among ten million faces, two share a sum about once in 400,000 meshes.
-        mixed = (ordered[:, column].astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            mixed ^= mixed >> np.uint64(shift)
-            mixed *= np.uint64(factor)
-        keys += mixed * new
+        keys += scrambled(ordered[:, column]) * new
         counts += new
     return keys, counts

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.mesh.elements import Block, BrokenMesh, Elements, padded
+from rtsim.mesh.elements import Block, BrokenMesh, Elements, joined, padded
 from rtsim.mesh.unstructured import Stack, Unstructured
 
 RAISED = {"triangle": "wedge", "quad": "hexahedron"}
@@ -32,11 +32,20 @@ def plane_normal(points: Array) -> Array:
 def _anticlockwise(plan: Elements, normal: Array) -> list[Block]:
     """Either way round is right in 2-D, and Gmsh gives each surface its own."""
     blocks = []
-    for shape, corners in plan.blocks:
-        a, b, c, d = plan.points[padded(corners, 4).T]
-        backwards = np.cross(c - a, d - b) @ normal < 0
-        blocks.append(Block(shape, np.where(backwards[:, None], corners[:, ::-1], corners)))
+    for block in plan.blocks:
+        spokes = plan.points[block.corners[:, 1:]] - plan.points[block.corners[:, :1]]
+        blocks.append(block.mirrored(np.cross(spokes[:, :-1], spokes[:, 1:]).sum(axis=1) @ normal < 0))
     return blocks
+
+
+def raised(shape: str, low: Indices, high: Indices) -> Block:
+    """The cells between two copies of some anticlockwise 2-D cells."""
+    if shape in RAISED:
+        return Block(RAISED[shape], np.hstack([low, high]))
+    width = max(low.shape[1], 4)
+    walls = np.stack([low, np.roll(low, -1, axis=1), np.roll(high, -1, axis=1), high], axis=2)
+    faces = low[:, None, ::-1], high[:, None], walls
+    return Block("polyhedron", np.concatenate([padded(part, width) for part in faces], axis=1))
 
 
 def _walls(plan: Elements, levels: Indices) -> dict[str, Indices]:
@@ -56,7 +65,7 @@ def slab(plan: Elements) -> Unstructured:
     else:
         heights = (plan.points - plan.points[0]) @ normal
         points = plan.points - np.outer(heights - heights.mean() + 0.5, normal)
-    blocks = [Block(RAISED[shape], np.hstack([base, base + count])) for shape, base in _anticlockwise(plan, normal)]
+    blocks = [raised(shape, base, base + count) for shape, base in _anticlockwise(plan, normal)]
     walls = _walls(plan, np.arange(2 * count).reshape(2, count))
     elements = Elements(np.vstack([points, points + normal]), blocks, plan.cell_groups, walls)
     return Unstructured.of(elements, [axis for axis in range(3) if axis != flat], normal)
@@ -77,7 +86,7 @@ def layered(plan: Elements, heights: Array, layers: Mapping[str, Sequence[int]],
     for low, high in pairwise(levels):
         for shape, base in bases:
             present.append((low[base] != high[base]).any(axis=1))
-            blocks.append(Block(RAISED[shape], np.hstack([low[base], high[base]])[present[-1]]))
+            blocks.append(raised(shape, low[base[present[-1]]], high[base[present[-1]]]))
     there = np.concatenate(present).reshape(len(levels) - 1, plan.size)
     if not there.any():
         raise BrokenMesh("they have no thickness anywhere", "put each bottom below its top")
@@ -85,7 +94,7 @@ def layered(plan: Elements, heights: Array, layers: Mapping[str, Sequence[int]],
 
     groups = {name: numbers[:, cells] for name, cells in plan.cell_groups.items()}
     groups |= {name: numbers[list(own)] for name, own in layers.items()}
-    outlines = np.concatenate([padded(base, 4) for _, base in bases])
+    outlines = joined([base for _, base in bases])
     faces = _walls(plan, levels) | {"side:zmin": levels[0][outlines], "side:zmax": levels[-1][outlines]}
     blocks = [block for block in blocks if len(block.corners)]
     elements = Elements(points, blocks, {name: cells[cells >= 0] for name, cells in groups.items()}, faces)

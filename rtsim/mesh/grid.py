@@ -46,6 +46,13 @@ class Grid:
         """The least and the greatest coordinate, by axis."""
         return np.array([edges[[0, -1]] for edges in self.edges])
 
+    @property
+    def boxes(self) -> tuple[Array, Array]:
+        """The least and the greatest coordinates of each cell."""
+        positions = np.unravel_index(np.arange(self.numbers.size), self.shape, order="F")
+        low, high = (np.column_stack([self.edges[axis][positions[axis] + end] for axis in range(3)]) for end in (0, 1))
+        return low, high
+
     def block(self, values: np.ndarray) -> np.ndarray:
         """Cell values, indexed by [x, y, z]."""
         return values.reshape(self.shape, order="F")

@@ -11,8 +11,10 @@ from rtsim.arrays import Array, Mask
 def in_polygon(points: Array, rings: Sequence[Array]) -> Mask:
     """By the number of edges to the right, so a ring inside another is a hole.
 
-    A point on an edge that two polygons share is in exactly one of them.
+    A point on an edge that two polygons share is in exactly one of them: the one to its right, or above it.
     """
+    # The nudge keeps rounding from putting some of the points on an edge to one side, and some to the other.
+    points = points + np.abs(points).max(initial=0.0) * np.array([1e-12, 2e-14])
     ranking = np.argsort(points[:, 1])
     x, y, inside = points[ranking, 0], points[ranking, 1], np.zeros(len(points), dtype=bool)
     for ring in rings:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
-from rtsim.mesh.elements import FACES, Block, BrokenMesh, signatures
+from rtsim.mesh.elements import Block, BrokenMesh, faces_of, scrambled, signatures
 from rtsim.mesh.mesh import Faces, Mesh
 
 NEAREST = 0.1  # of a cell's thickness: the least distance from its centre to a face that the fluxes count with
@@ -28,26 +28,34 @@ def _measure(points: Array, corners: Indices, faces: Indices) -> tuple[Array, Ar
     A face is a fan of triangles round the mean of its corners, which gives a warped one's exact share of the volume.
     All is measured from a corner of the cell, so that large coordinates cost no digits.
     """
-    count, sides = len(corners), len(faces)
+    count, (sides, width) = len(corners), faces.shape
     volumes, centroids = np.zeros(count), np.zeros((count, 3))
     areas, centres = np.zeros((count * sides, 3)), np.zeros((count * sides, 3))
-    rim, middle, fan = np.empty((5, 3)), np.empty(3), np.empty((4, 3))
+    rim, middle, fan = np.empty((width + 1, 3)), np.empty(3), np.empty((width, 3))
     for cell in range(count):
         origin = corners[cell, 0]
         for side in range(sides):
             face = cell * sides + side
-            for axis in range(3):
-                for place in range(5):
-                    rim[place, axis] = points[corners[cell, faces[side, place % 4]], axis] - points[origin, axis]
-                middle[axis] = (rim[0, axis] + rim[1, axis] + rim[2, axis] + rim[3, axis]) / 4
-            for place in range(4):
+            middle[:], different = 0.0, 0
+            for place in range(width + 1):
+                corner = corners[cell, faces[side, place % width]]
+                # The two cells of a warped face may repeat different corners of it, so each counts once.
+                new = place > 0 and corner != corners[cell, faces[side, place - 1]]
+                different += new
+                for axis in range(3):
+                    rim[place, axis] = points[corner, axis] - points[origin, axis]
+                    middle[axis] += new * rim[place, axis]
+            if different < 3:  # it has shrunk to an edge or a point
+                continue
+            middle /= different
+            for place in range(width):
                 for axis in range(3):
                     u, v = (axis + 1) % 3, (axis + 2) % 3
                     ahead = (rim[place, u] - middle[u]) * (rim[place + 1, v] - middle[v])
                     fan[place, axis] = (ahead - (rim[place, v] - middle[v]) * (rim[place + 1, u] - middle[u])) / 2
                     areas[face, axis] += fan[place, axis]
             total = 0.0
-            for place in range(4):
+            for place in range(width):
                 weight, volume = 0.0, 0.0
                 for axis in range(3):
                     weight += fan[place, axis] * areas[face, axis]
@@ -70,21 +78,46 @@ def _measure(points: Array, corners: Indices, faces: Indices) -> tuple[Array, Ar
 
 
 def _measured(points: Array, block: Block) -> tuple[Array, Array, Array, Array]:
-    corners = np.ascontiguousarray(block.corners, dtype=np.int64)
-    return _measure(np.ascontiguousarray(points, dtype=float), corners, np.array(FACES[block.shape]))
+    corners = np.ascontiguousarray(block.rows, dtype=np.int64)
+    return _measure(np.ascontiguousarray(points, dtype=float), corners, block.sides)
 
 
 def signed_volumes(points: Array, block: Block) -> Array:
     return _measured(points, block)[0]
 
 
+def right_side_out(points: Array, block: Block) -> Block:
+    """For cells whose corners may run either way round. One that lies over its neighbour is still found later."""
+    if block.shape == "polyhedron":
+        block = _with_faces_alike(points, block)
+    return block.mirrored(signed_volumes(points, block) < 0)
+
+
+def _is_closed(faces: Indices) -> Mask:
+    """By polyhedron, whether its faces pass each edge once in each direction."""
+    starts = scrambled(faces)
+    ends = np.roll(starts, -1, axis=2)
+    return np.asarray((starts * ends * (starts - ends)).sum(axis=(1, 2)) == 0)
+
+
+def _with_faces_alike(points: Array, block: Block) -> Block:
+    """A file need not list a polyhedron's faces the same way round. If it does not, they look away from the middle."""
+    faces = block.corners
+    areas, centres = (one.reshape(len(faces), -1, 3) for one in _measured(points, block)[2:])
+    sizes = np.linalg.norm(areas, axis=2, keepdims=True)
+    middles = (sizes * centres).sum(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True).clip(1e-300)
+    inwards = (np.einsum("cfi,cfi->cf", centres - middles, areas) < 0) & ~_is_closed(faces)[:, None]
+    faces = np.where(inwards[:, :, None], faces[:, :, ::-1], faces)
+    advice = "list all its faces, anticlockwise from outside"
+    _refuse(np.flatnonzero(~_is_closed(faces)), middles[:, 0], "a polyhedron's faces do not close it", advice)
+    return Block(block.shape, faces)
+
+
 def _halves(points: Array, blocks: list[Block]) -> tuple[Array, Array, Halves]:
     volumes, centroids, areas, centres = map(
         np.concatenate, zip(*(_measured(points, one) for one in blocks), strict=True)
     )
-    sides = np.repeat([len(FACES[one.shape]) for one in blocks], [len(one.corners) for one in blocks])
-    corners = np.concatenate([one.corners.astype(np.int32)[:, FACES[one.shape]].reshape(-1, 4) for one in blocks])
-    return volumes, centroids, Halves(np.repeat(np.arange(len(volumes)), sides), corners, areas, centres)
+    return volumes, centroids, Halves(*faces_of(blocks), areas, centres)
 
 
 def _refuse(bad: Indices, centroids: Array, what: str, advice: str) -> None:

@@ -29,7 +29,7 @@ def _corners(domain: Unstructured, cells: Mask) -> list[Array]:
     """For each kind of cell: x and y, by cell and corner."""
     blocks, chosen = domain.elements.blocks, domain.in_given_order(cells)
     parts = np.split(chosen, np.cumsum([len(block.corners) for block in blocks])[:-1])
-    return [domain.elements.points[block.corners[part], :2] for block, part in zip(blocks, parts, strict=True)]
+    return [domain.elements.points[block.rows[part], :2] for block, part in zip(blocks, parts, strict=True)]
 
 
 def _on_a_raster(kinds: list[Array]) -> float:

@@ -1,4 +1,4 @@
-"""A mesh of tetrahedra, pyramids, prisms and hexahedra, with its named groups. A 2-D mesh is one layer of them."""
+"""A mesh of polyhedra, with its named groups. A 2-D mesh is one layer of them."""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -14,12 +14,14 @@ from rtsim.mesh.mesh import Mesh
 from rtsim.mesh.polyhedra import build_mesh
 
 SIDES = [axis + end for axis in "xyz" for end in ("min", "max")]
+TIE = 1e-6  # parts of a unit normal that differ by less are equal
 
 
 def _sides(normals: Array, long_axes: list[int], plane: Array | None) -> dict[str, Indices]:
-    looks = np.abs(normals).argmax(axis=1)[:, None] == np.arange(3)
+    """A face at 45° between two axes is on the side of the first, whatever the rounding."""
+    looks = (np.abs(normals) - TIE * np.arange(3)).argmax(axis=1)[:, None] == np.arange(3)
     if plane is not None and plane.max() < 1:  # an oblique section ends along both x and y, and its flanks are no side
-        rim, upright = np.abs(normals @ plane) < 0.5, np.abs(normals[:, long_axes[1]]) > 0.5**0.5
+        rim, upright = np.abs(normals @ plane) < 0.5, np.abs(normals[:, long_axes[1]]) > 0.5**0.5 + TIE
         looks = rim[:, None] & (upright[:, None] == (np.arange(3) == long_axes[1]))
     return {
         name: np.flatnonzero(looks[:, at // 2] & ((normals[:, at // 2] > 0) == at % 2)) for at, name in enumerate(SIDES)
@@ -89,9 +91,7 @@ class Unstructured:
         """The least and the greatest coordinates of each cell."""
         points, blocks = self.elements.points, self.elements.blocks
         low, high = (
-            np.concatenate([reduce(extreme, (points[corner] for corner in one.corners.T)) for one in blocks])[
-                self.order
-            ]
+            np.concatenate([reduce(extreme, (points[corner] for corner in one.rows.T)) for one in blocks])[self.order]
             for extreme in (np.minimum, np.maximum)
         )
         return low, high

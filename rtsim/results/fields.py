@@ -1,24 +1,19 @@
 """Fields as VTU files, with a PVD index that ParaView opens as one series."""
 
 from collections.abc import Mapping
-from html import escape
 from pathlib import Path
 from xml.etree import ElementTree
 
-import meshio
-import numpy as np
-
 from rtsim.arrays import Array
+from rtsim.case.values import Fault
+from rtsim.case.vtk.reading import read_own_vtu
+from rtsim.case.vtk.writing import cell_arrays, write_vtu
+from rtsim.errors import CaseError
 from rtsim.memory import Misfit
 from rtsim.mesh.domain import Domain
-from rtsim.mesh.elements import MIRRORED, Block
+from rtsim.mesh.elements import Block
 
 CENTRES = "cell:centre"  # of a mesh that is no grid, where they are not the mean of the corners
-
-
-def _for_meshio(blocks: list[Block]) -> list[Block]:
-    """meshio mirrors prisms as it writes and reads them, and VTK then finds them inside out."""
-    return [Block(shape, corners[:, MIRRORED[shape]] if shape == "wedge" else corners) for shape, corners in blocks]
 
 
 class FieldWriter:
@@ -29,8 +24,7 @@ class FieldWriter:
         self._folder, self._domain = folder, domain
         points, blocks = domain.drawing()
         self._points = points / length
-        self._cells = [(shape, corners.astype("int32", copy=False)) for shape, corners in _for_meshio(blocks)]
-        self._splits = np.cumsum([len(corners) for _, corners in blocks])[:-1]
+        self._cells = cell_arrays(blocks)
         self._always = {CENTRES: domain.mesh.centres / length} if domain.mesh.skewed else {}
         self._files: list[tuple[float | None, int]] = []  # the time and the size of each
 
@@ -54,14 +48,9 @@ class FieldWriter:
 
     def add(self, time: float | None, values: Mapping[str, Array]) -> None:
         path = self._path(len(self._files))
-        # meshio writes names as they are, in the system's encoding.
-        data = {
-            escape(key).encode("ascii", "xmlcharrefreplace").decode(): np.split(
-                self._domain.in_given_order(value), self._splits
-            )
-            for key, value in {**values, **self._always}.items()
-        }
-        meshio.vtu.write(path, meshio.Mesh(self._points, self._cells, cell_data=data), compression=None)
+        data = {key: self._domain.in_given_order(value) for key, value in {**values, **self._always}.items()}
+        with path.open("wb") as file:
+            write_vtu(file, self._points, self._cells, data)
         self._files.append((time, path.stat().st_size))
 
     def close(self) -> None:
@@ -81,9 +70,11 @@ def read_index(folder: Path) -> list[tuple[float | None, Path]]:
 
 def read_cells(path: Path) -> tuple[dict[str, Array], Array, list[Block]]:
     """The values, the points and the cells."""
-    mesh = meshio.vtu.read(path)
-    values = {name: np.concatenate(blocks) for name, blocks in mesh.cell_data.items()}
-    return values, mesh.points, _for_meshio([Block(block.type, block.data) for block in mesh.cells])
+    try:
+        mesh = read_own_vtu(path)
+    except Fault as fault:
+        raise CaseError(f"{path}: {fault}; run the case again") from None
+    return mesh.arrays, mesh.points, mesh.blocks
 
 
 def read_centres(path: Path) -> Array:

@@ -7,23 +7,22 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.errors import CaseError
-from rtsim.mesh.elements import FACES, Block, signatures
+from rtsim.mesh.elements import Block, distinct, faces_of, signatures
 
 
 def _mesh(fipy: Any, points: Array, blocks: list[Block]) -> Any:
     """FiPy lists each face's corners and each cell's faces, with −1 where there are fewer."""
-    corners = np.concatenate([one.corners[:, FACES[one.shape]].reshape(-1, 4) for one in blocks])
-    sides = np.repeat([len(FACES[one.shape]) for one in blocks], [len(one.corners) for one in blocks])
+    cells, corners = faces_of(blocks)
     keys, counts = signatures(corners)
     real = counts >= 3
     _, first, numbers = np.unique(keys[real], return_index=True, return_inverse=True)
     faces = corners[real][first]
-    repeated = faces == np.roll(faces, 1, axis=1)
+    repeated = ~distinct(faces)
     ranking = np.argsort(repeated, axis=1, kind="stable")
     faces = np.take_along_axis(np.where(repeated, -1, faces), ranking, axis=1)
-    cells = np.repeat(np.arange(len(sides)), sides)[real]
+    cells = cells[real]
     places = np.arange(len(cells)) - np.searchsorted(cells, cells)
-    by_cell = np.full((len(sides), places.max() + 1), -1)
+    by_cell = np.full((cells[-1] + 1, places.max() + 1), -1)
     by_cell[cells, places] = numbers
     lists = (np.ma.masked_less(one.T, 0) for one in (faces[:, : counts.max()], by_cell))
     return fipy.meshes.mesh.Mesh(points.T, *lists)

@@ -62,6 +62,7 @@ SITE_CHANGES = [
     ("CellValues", CELLS, "properties.conductivity.file", "cells_two.csv"),
     ("CellValues", CELLS, "properties.conductivity.column", "b"),
     ("CellValues", CELLS, "properties.conductivity.unit", "m/hour"),
+    ("CellValues", CELLS, "properties.conductivity.factor", 2),
     ("CellValues", *sheets(CELLS, "properties.conductivity.", "cells")),
     *(
         ("RandomField", {"random.field": RANDOM}, FIELD + key, value)

@@ -11,11 +11,15 @@ from rtsim.case.values import Coordinate, Fault, FileName, Label, RegionName, Ta
 class MeshFile(Table):
     """A Gmsh or VTK mesh, in place of `[grid]`. Its groups are regions. See [sites](sites.md#meshes)."""
 
-    file: FileName = Field(description="`.msh` (2.2 or 4.1), `.vtu` or `.vtk`, with coordinates in `units.length`.")
+    file: FileName = Field(
+        description="`.msh` (2.2 or 4.1), `.vtk`, `.vtu`, `.vts`, `.vtr`, `.vti` or `.vtp`, in `units.length`."
+    )
     axes: list[Literal["x", "y", "z"]] | None = Field(
         None, description='What the two coordinates of a 2-D file stand for: `["x", "z"]` makes it a section.'
     )
-    materials: str | None = Field(None, description="The array of material numbers, if it is not `MaterialIDs`.")
+    materials: str | None = Field(
+        None, description="The array of material numbers or names, if it is not `MaterialIDs`."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -72,6 +76,7 @@ class CellValues(Table):
     file: FileName = Field(description="A cell for which it has no value keeps that of its material.")
     column: str | None = Field(None, description="The column or the array, if there are several.")
     unit: str | None = Field(None, description="Unless the column's heading has it.")
+    factor: float = Field(1.0, ge=1e-12, le=1e12, description="Multiplies the file's values. A study can vary it.")
     sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
 
     @classmethod

@@ -1,0 +1,65 @@
+"""Writing a VTU file. PyVista would add half a second to every run, and meshio cannot keep polyhedra in order."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import BinaryIO
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.mesh.elements import Block, distinct
+
+# VTK's numbers. Its order of corners is ours; for a prism that is so since VTK 9.7.
+CELL_TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "quad": 9, "tetra": 10, "hexahedron": 12}
+CELL_TYPES |= {"wedge": 13, "pyramid": 14, "polyhedron": 42}
+NUMBER_TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
+
+
+def _face_stream(faces: Indices) -> tuple[Indices, Indices]:
+    """For each polyhedron its number of faces, then each face's number of corners and those; and how long that is."""
+    kept = distinct(faces)
+    counts = kept.sum(axis=2, keepdims=True)
+    real = counts >= 3
+    stream = np.hstack([real.sum(axis=1), np.concatenate([counts, faces], axis=2).reshape(len(faces), -1)])
+    kept = np.hstack([real.any(axis=1), np.concatenate([real, kept & real], axis=2).reshape(len(faces), -1)])
+    return stream[kept], kept.sum(axis=1)
+
+
+def cell_arrays(blocks: Sequence[Block]) -> dict[str, np.ndarray]:
+    """The arrays by which a VTU file describes its cells."""
+    corners, counts, streams, lengths = [], [], [], []
+    for block in blocks:
+        rows = np.sort(block.rows, axis=1) if block.shape == "polyhedron" else block.rows
+        kept = distinct(rows) if block.shape in ("polygon", "polyhedron") else np.ones(rows.shape, dtype=bool)
+        corners.append(rows[kept].astype(np.int32))
+        counts.append(kept.sum(axis=1))
+        stream, length = _face_stream(block.corners) if block.shape == "polyhedron" else (rows[:0, 0], 0 * counts[-1])
+        streams.append(stream)
+        lengths.append(length)
+    types = np.repeat([CELL_TYPES[block.shape] for block in blocks], [len(block.corners) for block in blocks])
+    arrays = {"connectivity": np.concatenate(corners), "offsets": np.cumsum(np.concatenate(counts), dtype=np.int32)}
+    arrays["types"] = types.astype(np.uint8)
+    if (length := np.concatenate(lengths)).any():
+        arrays |= {"faces": np.concatenate(streams), "faceoffsets": np.where(length, np.cumsum(length), -1)}
+    return arrays
+
+
+def write_vtu(file: BinaryIO, points: Array, cells: Mapping[str, np.ndarray], data: Mapping[str, np.ndarray]) -> None:
+    """`cells` are from `cell_arrays`, and `data` has a number or a vector for each cell."""
+    file.write(b'<?xml version="1.0" encoding="UTF-8"?>\n')
+    file.write(b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n')
+    file.write(
+        b'<UnstructuredGrid>\n<Piece NumberOfPoints="%d" NumberOfCells="%d">\n' % (len(points), len(cells["types"]))
+    )
+    for section, arrays in (("Points", {"Points": points}), ("Cells", cells), ("CellData", data)):
+        file.write(f"<{section}>\n".encode())
+        for name, values in arrays.items():
+            kind = f"{NUMBER_TYPES[values.dtype.kind]}{8 * values.itemsize}"
+            components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
+            file.write(f'<DataArray type="{kind}" Name="{escape(name)}"{components} format="binary">\n'.encode())
+            content = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+            file.write(b64encode(len(content).to_bytes(8, "little") + content))
+            file.write(b"\n</DataArray>\n")
+        file.write(f"</{section}>\n".encode())
+    file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")

@@ -1,0 +1,134 @@
+"""Centres that lie on an edge, regions that their cells fit badly, and a factor on a field."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rtsim
+from rtsim.case.inputs import File
+from rtsim.case.rasters import raster_values
+from rtsim.mesh.polygons import in_polygon
+from tests.files import box, table
+from tests.sites import HEADER, SOLUTE, napl
+from validation.harness import axis, entry
+from validation.meshing import mesh_table
+
+PLAN = {"x": axis(0, 10, 5), "y": axis(0, 10, 5)}
+GROUND = HEADER | {
+    "grid": PLAN,
+    "materials": {"sand": {"conductivity": "1 m/day", "porosity": 0.25}},
+    "flow": {"model": "saturated", "steady": True},
+    "species": {"solute": SOLUTE},
+    "time": {"end": "1 day"},
+}
+
+
+@given(st.sampled_from([0.1, 0.3, 1.0, 2.5, 30.48]), st.sampled_from([0.0, -7.7, 712_345.6, 5_766_543.2]))
+def test_a_centre_on_the_edge_of_a_raster_cell_takes_the_eastern_and_the_northern_one(size, corner):
+    rows = "\n".join(" ".join(str(10 * row + column) for column in range(1, 6)) for row in range(5, 0, -1))
+    text = f"ncols 5\nnrows 5\nxllcorner {corner}\nyllcorner {corner}\ncellsize {size}\n{rows}"
+    edges = corner + size * np.arange(6)
+    values = raster_values(File("k.asc", text.encode(), []), np.column_stack([edges, edges]), smooth=False)
+    assert values.tolist() == [11, 22, 33, 44, 55, 55]
+
+
+def test_a_centre_halfway_between_two_rows_of_a_table_takes_the_later_one(tmp_path):
+    file = table(tmp_path / "n.csv", "x,n", *(f"{place / 10},{0.1 + place / 100:.2f}" for place in range(31)))
+    site = rtsim.load(GROUND, {"grid": {"x": axis(0, 3, 30)}, "properties.porosity": file}).site
+    assert site.properties.of("porosity") == pytest.approx(0.1 + np.arange(1, 31) / 100)
+
+
+def test_rows_at_one_place_must_agree(tmp_path):
+    file = table(tmp_path / "n.csv", "x,y,n", "1,1,", "1,1,0.3", "1,1,0.3")
+    assert set(rtsim.load(GROUND, {"properties.porosity": file}).site.properties.of("porosity")) == {0.3}
+    with pytest.raises(rtsim.CaseError, match="lines 2 and 4: have different values at the same place"):
+        rtsim.load(GROUND, {"properties.porosity": table(tmp_path / "n.csv", "x,y,n", "1,1,0.2", "5,5,0.1", "1,1,0.3")})
+
+
+def test_all_centres_on_a_slanting_edge_fall_to_the_same_side():
+    x = 0.05 + 0.1 * np.arange(30)
+    points = np.column_stack([x, x[::-1]])
+    assert not in_polygon(points, [np.array([[0, 0], [3, 0], [0, 3.0]])]).any()
+    assert in_polygon(points, [np.array([[3, 3], [3, 0], [0, 3.0]])]).all()
+
+
+def test_all_faces_of_a_slope_of_45_degrees_are_on_one_side(tmp_path):
+    surface = table(tmp_path / "top.csv", "x,z", "0,0.7", "3,3.7")
+    changes = {"grid": {"x": axis(0, 3, 30)}, "layers.dam": {"top": surface, "bottom": 0, "cells": 2}}
+    rtsim.run(rtsim.load(GROUND, changes), tmp_path / "out", report=False)
+    mesh = rtsim.load(GROUND, {"grid": None, "mesh.file": str(tmp_path / "out" / "fields_0000.vtu")}).site.mesh
+    assert (len(mesh.sides["xmin"]), "zmax" in mesh.sides) == (32, False)
+
+
+def covered(changes, user="napl.oil"):
+    warnings = " ".join(rtsim.load(GROUND, changes).warnings)
+    found = re.search(rf"The cells of {user} cover (\d+)% of regions.source", warnings)
+    return found and int(found[1])
+
+
+# One cell of 4 m² has its centre in a square of 3.6 m, which is 31% of it.
+SQUARE, ALIGNED = box(3.2, 6.8, 3.2, 6.8), box(2, 6, 2, 8)
+LAYERS = {"layers": {"upper": {"top": 4, "bottom": 3}, "lower": {"thickness": 3}}}
+
+
+@pytest.mark.parametrize("space", [{}, LAYERS], ids=["grid", "layers"])
+@pytest.mark.parametrize(
+    ("regions", "expected"),
+    [
+        ({"source": {"x": [3.2, 6.8], "y": [3.2, 6.8]}}, 31),
+        ({"source": {"polygon": SQUARE}}, 31),
+        ({"source": {"polygon": [[3.5, 5], [5, 3.5], [6.5, 5], [5, 6.5]]}}, 89),
+        ({"yard": {"polygon": SQUARE}, "source": {"within": ["yard"]}}, 31),
+        ({"yard": {"polygon": SQUARE}, "source": {"without": ["yard"]}}, 110),
+        ({"source": {"polygon": ALIGNED}}, None),
+        ({"source": {"polygon": box(-50, 4, -50, 50)}}, None),
+    ],
+)
+def test_a_napl_whose_cells_fit_its_region_badly_gets_a_warning(space, regions, expected):
+    assert covered(space | napl() | {"regions": regions}) == expected
+
+
+def test_the_warning_knows_layers_rings_and_meshes(tmp_path):
+    assert covered(LAYERS | napl() | {"regions.source": {"z": [1, 4], "within": ["lower"]}}) == 150
+    assert covered(LAYERS | napl() | {"regions.source": {"polygon": ALIGNED, "within": ["upper"]}}) is None
+    rings = {"grid": {"r": axis(0, 10, 5), "z": axis(0, 2, 2)}} | napl()
+    assert covered(rings | {"regions.source": {"r": [0, 2.5]}}) == 64
+    assert covered(rings | {"regions.source": {"polygon": box(0, 2.5, 0, 2)}}) == 64
+    changes = {"grid": None, "mesh": mesh_table(tmp_path, "tetrahedra", [3, 3, 3], [10, 10, 10])} | napl()
+    changes["regions.source"] = {"x": [3.9, 6.1]}
+    site = rtsim.load(GROUND, changes).site
+    assert covered(changes) == pytest.approx(100 * site.mesh.volumes[site.cells("source", "")].sum() / 220, abs=1.5)
+
+
+def test_a_slug_and_an_excavation_get_the_warning_and_a_mass_rate_does_not():
+    region = {"regions.source.polygon": SQUARE}
+    slug = {"sources.leak": {"region": "source", "initial_concentration": {"solute": "1 mg/L"}}}
+    assert covered(region | slug, "sources.leak") == 31
+    assert covered(region | {"excavations.dig": {"region": "source", "time": "1 hour"}}, "excavations.dig") == 31
+    leak = {"sources.leak": {"region": "source", "mass_rate": {"solute": "1 g/day"}}}
+    assert covered(region | leak, "sources.leak") is None
+
+
+def test_a_factor_scales_a_field_and_a_sweep_can_vary_it(run, tmp_path):
+    field = {"file": table(tmp_path / "k.csv", "x,K (m/day)", "2.5,20", "7.5,5"), "factor": 1}
+    ends = {"west": {"side": "xmin", "head": "1 m"}, "east": {"side": "xmax", "head": "0 m"}}
+    tables = GROUND | {"grid": {"x": axis(0, 10, 4)}, "boundaries": ends, "properties": {"conductivity": field}}
+    tables["observations"] = {"fence": {"plane": {"x": 5}}}
+    results = run(tables, {"properties.conductivity.factor": 3})
+    # The harmonic mean of the two halves is 8 m/day.
+    assert entry(results.observations, "value", name="fence", variable="water") == pytest.approx(3 * 8 / 10)
+    tables["parameters"] = {"properties.conductivity.factor": {"values": [0.1, 10]}}
+    tables["outcomes"] = {"flow": {"observation": "fence", "variable": "water"}}
+    runs = rtsim.sweep(rtsim.load(tables), tmp_path / "sweep", workers=1, report=False).table("runs")
+    assert runs.filter(like="flow").iloc[:, 0].tolist() == pytest.approx([0.8, 0.08, 8])
+
+
+def test_a_factor_leaves_blank_cells_alone_and_cannot_take_a_fraction_over_one(tmp_path):
+    field = {"file": table(tmp_path / "n.csv", "x,n", "0,0.3", "7,"), "factor": 0.5}
+    site = rtsim.load(GROUND, {"properties.porosity": field}).site
+    assert site.properties.of("porosity")[:5] == pytest.approx([0.15, 0.15, 0.25, 0.25, 0.25])
+    with pytest.raises(rtsim.CaseError, match=r"1\.2 .*lower properties\.porosity\.factor"):
+        rtsim.load(GROUND, {"properties.porosity": field | {"factor": 4}})
