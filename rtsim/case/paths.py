@@ -1,16 +1,43 @@
-"""Finding the values of a case by their key paths."""
+"""Key paths such as `grid.x[0].cells`: reading and writing them, and finding the values of a case by them."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
-from rtsim.case.text import key_parts
 from rtsim.case.values import Fault, suggestion
+
+# A name in quotes, in the order in which the forms are tried. rtsim writes the first, in which a backslash is itself.
+_QUOTED = r"""
+    (?: "(?P<doubled>(?:[^"]|"")+)"                 # a quote inside is written twice
+      | "(?P<escaped>(?:[^"\\]|\\["\\])+)"          # or after a backslash, as in TOML
+      | '(?=[^']*[.\[\]"=])(?P<literal>[^']+)'      # TOML's single quotes, round a name that needs quotes
+    ) (?=[.\[\]]|\s*=|$)
+"""
+_PART = re.compile(rf"{_QUOTED} | (?P<bare>[^.\[\]]+)", re.VERBOSE)
+_KEY = re.compile(rf"\s* (?: (?<![^.\[\s]){_QUOTED} | [^=] )*", re.VERBOSE)
+
+
+def key_parts(key: str) -> list[str]:
+    def name(part: re.Match[str]) -> str:
+        if part["doubled"]:
+            return part["doubled"].replace('""', '"')
+        return re.sub(r"\\(.)", r"\1", part["escaped"]) if part["escaped"] else part["literal"] or part["bare"]
+
+    return [name(part) for part in _PART.finditer(key)]
+
+
+def split_setting(setting: str) -> tuple[str, str, str]:
+    """As `setting.partition("=")`, but an equals sign in a quoted name belongs to the key."""
+    key = _KEY.match(setting)
+    assert key is not None
+    return key[0], setting[key.end() : key.end() + 1], setting[key.end() + 1 :]
 
 
 def joined(path: str, part: str | int) -> str:
     if isinstance(part, int):
         return f"{path}[{part}]"
-    part = f'"{part}"' if set(part) & set(".[]") else part
+    if set(part) & set('.[]"=') or part.startswith("'"):
+        part = '"' + part.replace('"', '""') + '"'
     return f"{path}.{part}" if path else part
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 
 from rtsim.case.limits import CASE_BYTES
+from rtsim.case.paths import key_parts, split_setting
 from rtsim.case.values import Fault
 from rtsim.errors import CaseError
 
@@ -21,7 +22,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_KEY_PART = re.compile(r'"([^"]+)"|\[(\d+)\]|([^.\[\]"]+)')
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
@@ -71,17 +71,13 @@ def parse(text: str) -> dict[str, Any]:
 
 def parse_setting(setting: str) -> tuple[str, Any]:
     """KEY=VALUE, where the value is TOML or else plain text, so that a unit needs no inner quotes."""
-    key, equals, text = setting.partition("=")
+    key, equals, text = split_setting(setting)
     if not equals or not key.strip():
         raise CaseError(f"--set {setting}: expected KEY=VALUE, like materials.sand.porosity=0.3")
     try:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return key.strip(), text.strip()
-
-
-def key_parts(key: str) -> list[str]:
-    return ["".join(groups) for groups in _KEY_PART.findall(key)]
 
 
 def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -30,11 +30,12 @@ MOST_ROWS = 25
 
 
 def _parameters(texts: list[str] | None) -> dict[str, Any]:
+    from rtsim.case.paths import split_setting
     from rtsim.case.text import parse_setting
 
     result = {}
     for text in texts or ():
-        key, _, ends = text.partition("=")
+        key, _, ends = split_setting(text)
         if len(parts := ends.split(",")) != 2 or not key.strip():
             raise CaseError(
                 f'--vary {text}: expected KEY=LOW,HIGH, like "boundaries.ground.recharge=60 mm/year,180 mm/year"'

@@ -73,8 +73,8 @@ def provenance(files: Mapping[str, bytes]) -> Iterator[Listing | Notes]:
 
 def _sources(case: Case) -> dict[str, str]:
     """By path. Some tables name their own."""
-    own = (path.rpartition(".") for path, _ in leaves(case.tables.get("risk", {}), "risk"))
-    sources = {table: find(case.tables, f"{table}.source")[1] for table, _, key in own if key == "source"}
+    own = leaves(case.tables.get("risk", {}), "risk")
+    sources = {path.removesuffix(".source"): text for path, text in own if path.endswith(".source")}
     return sources | {find(case.tables, key)[0]: text for key, text in case.study.review.sources.items()}
 
 
