@@ -1,32 +1,102 @@
+"""The layers of docs/architecture.md: what each part of the package may import."""
+
 import ast
-import re
+from importlib.util import resolve_name
 from pathlib import Path
+
+import pytest
 
 import rtsim
 
 SOLVERS = ["engines", "transport", "flow", "numerics", "mesh", "physics", "compiled"]
-# With screening below the solvers it cannot use them; the second test keeps them from using it.
-LAYERS = ["cli", "studies", "simulation", "results", "case", *SOLVERS, "receptors", "screening"]
+FORMULAS = ["receptors", "screening"]
+# The package itself, "rtsim", gives the public names of the studies, so nothing below them may use it.
+LAYERS = ["cli", "studies", "rtsim", "simulation", "results", "case", *SOLVERS, *FORMULAS]
 LAYERS += ["memory", "arrays", "errors", "version"]
 
 
-def test_imports_point_down():
-    package, upward = Path(rtsim.__file__).parent, []
-    for path in package.rglob("*.py"):
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
-        if layer in ("__init__", "__main__"):
+def imported(source, package):
+    """The full name of everything that a module of this package imports, in whichever form."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            name = node.args[0].values[0] if isinstance(node.args[0], ast.JoinedStr) else node.args[0]
+            yield from [resolve_name(name.value, package)] if isinstance(name, ast.Constant) else []
+
+
+def layer_of(name):
+    """None outside rtsim."""
+    package, layer, *_ = [*name.split("."), ""]
+    return None if package != "rtsim" else layer if layer in LAYERS else "rtsim"
+
+
+def points_up(own, used):
+    return LAYERS.index(used) < LAYERS.index(own)
+
+
+def couples_solvers_to_formulas(own, used):
+    """The formulas check the solvers, so they share no code. The order of the layers forbids the other direction."""
+    return own in SOLVERS and used in FORMULAS
+
+
+def breaches(package, rule):
+    found = []
+    for path in sorted(package.rglob("*.py")):
+        parts = path.relative_to(package.parent).with_suffix("").parts
+        if parts[1] in ("__init__", "__main__"):
             continue
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            module = (node.module or "") if isinstance(node, ast.ImportFrom) else ""
-            if module.startswith("rtsim.") and LAYERS.index(module.split(".")[1]) < LAYERS.index(layer):
-                upward.append(f"{path.name} imports {module}")
-    assert upward == []
+        assert parts[1] in LAYERS, f"add {parts[1]} to the layers"
+        names = imported(path.read_text("utf-8"), ".".join(parts[:-1]))
+        found += [(".".join(parts), name) for name in names if (used := layer_of(name)) and rule(parts[1], used)]
+    return found
+
+
+def test_imports_point_down():
+    assert breaches(Path(rtsim.__file__).parent, points_up) == []
 
 
 def test_the_solvers_share_nothing_with_the_screening_models():
-    package = Path(rtsim.__file__).parent
-    files = [path for layer in SOLVERS for path in (package / layer).rglob("*.py")]
-    assert (
-        files
-        and [path.name for path in files if re.search("rtsim.(screening|receptors)", path.read_text("utf-8"))] == []
-    )
+    assert breaches(Path(rtsim.__file__).parent, couples_solvers_to_formulas) == []
+
+
+def package_with(folder, module, source):
+    (path := folder / "rtsim" / module).parent.mkdir(parents=True)
+    path.write_text(source)
+    return folder / "rtsim"
+
+
+@pytest.mark.parametrize(("rule", "layer"), [(points_up, "results"), (couples_solvers_to_formulas, "screening")])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "from rtsim import {}",
+        "from rtsim import errors, {} as other",
+        "from rtsim.{} import name",
+        "from rtsim.{}.module import *",
+        "import rtsim.{}",
+        "import os, rtsim.{}.module as other",
+        "from .. import {}",
+        "from ..{}.module import name",
+        "def later():\n    from rtsim import {}",
+        "importlib.import_module('rtsim.{}')",
+        "import_module(f'rtsim.{}.{{name}}')",
+    ],
+)
+@pytest.mark.parametrize("module", ["flow/solver.py", "flow/__init__.py"])
+def test_each_form_of_import_is_caught(tmp_path, rule, layer, form, module):
+    assert len(breaches(package_with(tmp_path, module, form.format(layer)), rule)) == 1
+
+
+@pytest.mark.parametrize("source", ["import rtsim", "from rtsim import run", "from .. import load"])
+def test_the_public_names_are_no_way_round_the_layers(tmp_path, source):
+    assert len(breaches(package_with(tmp_path, "flow/solver.py", source), points_up)) == 1
+
+
+@pytest.mark.parametrize("source", ["from rtsim import mesh", "from . import screening", "import screening.results"])
+def test_what_is_allowed_passes(tmp_path, source):
+    package = package_with(tmp_path, "flow/solver.py", source)
+    assert breaches(package, points_up) + breaches(package, couples_solvers_to_formulas) == []
