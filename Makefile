@@ -1,16 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two processes fill two cores, and the threads of BLAS would only spin beside them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
 
-.PHONY: demo test test-slow lint validate benchmark docs
+.PHONY: demo test test-slow test-full lint validate benchmark docs
 
 demo: .venv/product
 	$(BIN)/rtsim run cases/tl1.toml
 
 test: .venv/tools
-	$(BIN)/python -m pytest -n 2
+	$(PYTEST)
 
 test-slow: .venv/tools
-	$(BIN)/python -m pytest -m slow
+	$(PYTEST) --maxschedchunk 1 -m slow
+
+test-full: .venv/tools
+	$(PYTEST) --maxschedchunk 1 -m full
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 from itertools import count
 
 import pytest
@@ -6,10 +7,17 @@ from hypothesis import HealthCheck, settings
 import rtsim
 from tests.files import write_site_files
 
+gc.set_threshold(200_000)  # as in the command: the libraries bring a million objects and no garbage
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The files with the longest tests go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_validation.py", "test_site_cases.py"))
 
 
 @pytest.fixture

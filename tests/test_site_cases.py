@@ -45,9 +45,11 @@ def test_the_smear_zone_follows_the_seasons(run):
     assert entry(results.emission, "amount", quantity="benzene", to="gas") > 0
 
 
-@pytest.mark.slow
-def test_the_airfield_keeps_its_elements_and_its_plume_settles(run):
-    summary = run(CASES / "brand_3d.toml", report=True).summary
+@pytest.mark.parametrize(
+    "mesh", [pytest.param("airfield_coarse", marks=pytest.mark.slow), pytest.param("airfield", marks=pytest.mark.full)]
+)
+def test_the_airfield_keeps_its_elements_and_its_plume_settles(run, mesh):
+    summary = run(CASES / "brand_3d.toml", {"mesh.file": f"../meshes/{mesh}.msh"}, report=True).summary
     assert (summary["plumes"], summary["warnings"]) == ({"benzene_plume": "steady"}, [])
     assert max(summary["element_balance_error"].values()) < 1e-6
 

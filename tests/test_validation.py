@@ -1,14 +1,39 @@
+"""Every validation case, with all of its checks. CI runs the quick and the slow ones, but none marked full."""
+
 from importlib import import_module
 
 import pytest
 
-from validation import EXACT, ON_REQUEST, RECEPTORS, REFERENCE, SCREENING, SITES, STUDIES, tanklager1
-from validation.harness import REFERENCE_FOLDER, Check, Plot
+from validation import ALL, REFERENCE, SITES, tanklager1
+from validation.harness import REFERENCE_FOLDER, ROOT, Check, Plot
 
 NEEDS_FILES = [
     pytest.mark.reference,
     pytest.mark.skipif(not REFERENCE_FOLDER.is_dir(), reason="../shared/reference is absent"),
 ]
+
+
+def cells(**axes):
+    """Overrides for the number of cells in each stretch of an axis."""
+    return {f"grid.{axis}[{at}].cells": count for axis, counts in axes.items() for at, count in enumerate(counts)}
+
+
+# These take minutes at full size. Their checks are of directions and proportions, which a coarser grid has too.
+COARSE = {
+    # The faces stay where the sweep puts the source's ends and its top.
+    "tanklager1_sweep": cells(x=(3, 26, 21), z=(6, 25, 3, 2, 3)) | {"solver.tolerance": 0.01},
+    "tanklager2": cells(x=[16], y=[4], z=(3, 7, 7)),
+    # The pool's area is counted in the cells of the plan, so only the layers are fewer.
+    "tanklager2_fields": cells(z=(2, 8, 3)) | {"solver.tolerance": 0.01},
+    "brand_heads": {"mesh.file": "../meshes/airfield_coarse.msh"},
+}
+LONG = (*SITES, "stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
+LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved")
+MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(COARSE, pytest.mark.full)
+MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
+RUNS = [pytest.param(name, [changes], id=f"{name}-coarse", marks=pytest.mark.slow) for name, changes in COARSE.items()]
+RUNS += [pytest.param(name, [], id=name, marks=MARKS.get(name, ())) for name in ALL]
+RUNS += [pytest.param("tanklager1_oxygen", [{}], id="tanklager1_oxygen-all-columns", marks=pytest.mark.full)]
 
 
 def assert_all_pass(evidence):
@@ -18,32 +43,22 @@ def assert_all_pass(evidence):
     assert [check for check in checks if not check.passed] == []
 
 
-# Other tests run the same solvers on fewer cells, and `rtsim validate` runs these.
-LONG = ("stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
-LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved")
-MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(REFERENCE, NEEDS_FILES)
-NAMES = (*EXACT, *SCREENING, *RECEPTORS, *STUDIES, *REFERENCE)
-
-
-@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in NAMES])
-def test_case(name):
-    assert_all_pass(import_module(f"validation.{name}").checks())
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", SITES)
-def test_site(name):
-    assert_all_pass(import_module(f"validation.{name}").checks({}))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ON_REQUEST)
-def test_long_case(name):
-    assert_all_pass(import_module(f"validation.{name}").checks())
+@pytest.mark.parametrize(("name", "arguments"), RUNS)
+def test_case(name, arguments):
+    assert_all_pass(import_module(f"validation.{name}").checks(*arguments))
 
 
 def test_tanklager1_with_half_the_columns():
-    assert_all_pass(tanklager1.checks({"grid.x[0].cells": 7, "grid.x[1].cells": 39, "grid.x[2].cells": 36}))
+    assert_all_pass(tanklager1.checks(cells(x=(7, 39, 36))))
+
+
+def test_every_validation_case_is_in_ci():
+    """The cases are found by their files, so one that no list names is missed too."""
+    files = (ROOT / "validation").glob("[!_]*.py")
+    cases = {path.stem for path in files if hasattr(import_module(f"validation.{path.stem}"), "checks")}
+    assert {run.values[0] for run in RUNS if "full" not in [mark.name for mark in run.marks]} == cases
+    commands = [line.partition("#")[0].strip() for line in (ROOT / ".ci/run").read_text("utf-8").splitlines()]
+    assert {"make test", "make test-slow"} <= set(commands)
 
 
 def test_a_check_that_is_not_a_number_fails():

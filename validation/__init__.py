@@ -23,4 +23,5 @@ REFERENCE = (
     "bioscreen",
     "mcwhorter_sunada",
 )
+ALL = (*EXACT, *SCREENING, *RECEPTORS, *STUDIES, *SITES, *ON_REQUEST, *REFERENCE)
 LONGEST = ("tanklager1_oxygen", "brand", "classic_twins", "tanklager1", "leaching_twins")  # these start first

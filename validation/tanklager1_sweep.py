@@ -1,7 +1,8 @@
 """The sensitivity study of Tanklager 1 (`cases/tl1_sweep.toml`): do the responses go the published way?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import rtsim
 
@@ -19,9 +20,10 @@ RISES |= {"source_end": ("to_water", "to_gas", "plume"), "decay": ("to_water",)}
 FALLS = {"recharge": ("to_gas",), "decay": ("to_gas", "plume")}
 
 
-def checks() -> Iterator[Evidence]:
+def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Evidence]:
+    case = rtsim.load(CASES / "tl1_sweep.toml", overrides)
     with TemporaryDirectory() as out:
-        trends = rtsim.sweep(CASES / "tl1_sweep.toml", out, workers=Runs.threads, report=False).table("trends")
+        trends = rtsim.sweep(case, out, workers=Runs.threads, report=False).table("trends")
     for row in trends.itertuples():
         parameter, ratio = row.parameter.split()[0], row.at_last / row.at_first
         name = f"{row.outcome} with {parameter} ({row.published}): last over first"

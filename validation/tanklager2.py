@@ -1,6 +1,7 @@
 """Tanklager 2 (`cases/tl2_swing.toml`), beside the behaviour that Miles (2007) published."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -31,9 +32,9 @@ def course(results: rtsim.Results, times: Array) -> tuple[Array, Array]:
     return area, emission / 365.25
 
 
-def checks() -> Iterator[Evidence]:
+def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Evidence]:
     with Runs() as run:
-        area, emission = course(run(CASE), YEARS)
+        area, emission = course(run(CASE, overrides), YEARS)
         # What the recharge alone would carry out of the pool, which is his reason for the proportion.
         leached = 0.12 / 365.25 * area * 26.4 / 134.9
         for year in (40, 60):

@@ -1,6 +1,7 @@
 """Tanklager 2 in ten random fields (`cases/tl2_coarse.toml`): is the emission linear in the pool's area?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,12 @@ FIELD = {"correlation": {"horizontal": "10 m", "vertical": "1 m"}, "log_conducti
 SEEDS = range(1, 11)
 
 
-def checks() -> Iterator[Evidence]:
+def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Evidence]:
     with Runs() as run:
         points = []
         for seed in SEEDS:
-            overrides = {"random.sand": FIELD | {"seed": seed}, "materials.sand.leverett": True}
-            points.append(np.ravel(course(run(CASES / "tl2_coarse.toml", overrides), np.array([40.0]))))
+            changes = {"random.sand": FIELD | {"seed": seed}, "materials.sand.leverett": True, **(overrides or {})}
+            points.append(np.ravel(course(run(CASES / "tl2_coarse.toml", changes), np.array([40.0]))))
         area, emission = np.array(sorted(points, key=lambda point: point[0])).T
         yield Check("R² of a straight line", np.corrcoef(area, emission)[0, 1] ** 2, at_least=0.8)
         line = np.polyval(np.polyfit(area, emission, 1), area)

@@ -77,8 +77,7 @@ def run_case(name: str, threads: int | None = None) -> Outcome:
 def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]]:
     """The cases to run, and the reason for each that is left out."""
     cases, absent = suite(), not _module("harness").REFERENCE_FOLDER.is_dir()
-    known = [*cases.EXACT, *cases.SCREENING, *cases.RECEPTORS, *cases.STUDIES, *cases.SITES]
-    known += [*cases.ON_REQUEST, *cases.REFERENCE]
+    known = cases.ALL
     needs_files = "needs other people's data, which is not part of rtsim"
     for name in names:
         if name not in known:
