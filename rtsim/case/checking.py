@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from rtsim.case.paths import find
 from rtsim.case.schema import FORMAT
 from rtsim.case.schema.study import STUDY_TABLES, StudyDocument
+from rtsim.case.species_units import with_plain_units
 from rtsim.case.values import Fault, Table, suggestion
 from rtsim.errors import CaseError
 
@@ -40,7 +41,7 @@ def validate(tables: dict[str, Any], schema: type[Schema]) -> Schema:
         newer = type(version) is int and version > FORMAT
         advice = "this file needs a newer rtsim" if newer else f"put format = {FORMAT} on the first line"
         raise Fault("format", f"this version of rtsim reads format {FORMAT}; {advice}")
-    return _validated(tables, schema)
+    return _validated(with_plain_units(tables), schema)
 
 
 def read_study(tables: dict[str, Any]) -> StudyDocument:

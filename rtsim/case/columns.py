@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from rtsim.arrays import Array
-from rtsim.case.sheets import Row, Sheet
-from rtsim.case.units import convert, is_unit
-from rtsim.case.values import Fault, suggestion
+from rtsim.case.cells import Row, Sheet
+from rtsim.case.faults import Fault, suggestion
+from rtsim.case.headings import forms, unit_in, without_datum
+from rtsim.case.units import convert, fits, is_unit, may_equal
+from rtsim.case.workbooks import UNCALCULATED
 
 PLACES: dict[str, tuple[str, ...]] = {
     "x": ("x", "easting", "east", "rechtswert"),
@@ -15,6 +17,7 @@ PLACES: dict[str, tuple[str, ...]] = {
 }
 PLACES["z"] = ("z", "elevation")
 FLAGS = (-999.0, -9999.0, -99999.0)  # what loggers and maps write for no value
+_VALUE = re.compile(rf"[-+<>]?[.,]?\d|{re.escape(UNCALCULATED)}")
 
 
 def plain(name: str) -> str:
@@ -26,29 +29,17 @@ def squeezed(name: str) -> str:
     return re.sub(r"(?<!\d) | (?!\d)", "", plain(unicodedata.normalize("NFKC", name)))
 
 
-def uncapitalised(unit: str) -> str:
-    """Laboratories write UG/L. But M may be molar, and ML megalitres."""
-    return unit.lower() if unit.isupper() and not re.search(r"^M$|\bML\b", unit) else unit
+def unpadded(name: str) -> str:
+    """The same for MW-01 and MW1, but not for B1.01 and B1.1."""
+    return re.sub(r"(?<![\d.,])0+(?=\d)", "", squeezed(name))
 
 
-def forms(heading: str) -> Iterator[tuple[str, str]]:
-    """The ways to read a heading as a name and a unit, the likeliest first."""
-    yield heading, ""
-    patterns = (
-        r"(.*?)\s*[(\[](.*)[)\]]",
-        r"(.+?)(?: in |, | / | )(\S+)",
-        r"(.+?)_([^_]+_(?:per_)?[^_]+)",
-        r"(.+)_([^_]+)",
-    )
-    for pattern in patterns if len(heading) <= 500 else ():  # their time grows with the square of its length
-        if found := re.fullmatch(pattern, heading):
-            unit = uncapitalised(found[2]).replace("_per_", "/").replace("_", "/").strip()
-            if pattern is patterns[0] or is_unit(unit):
-                yield found[1], unit
-
-
-def unit_in(heading: str) -> str:
-    return next((unit for _, unit in forms(heading) if unit), "")
+def namesakes(name: str, known: Collection[str]) -> list[str]:
+    """The known names that this one may stand for: itself, or else those that are spelled most nearly like it."""
+    if name in known:
+        return [name]
+    alike = [one for one in known if unpadded(one) == unpadded(name)]
+    return [one for one in alike if squeezed(one) == squeezed(name)] or alike
 
 
 def role_of(heading: str, roles: Mapping[str, Iterable[str]]) -> tuple[str | None, str]:
@@ -80,9 +71,7 @@ def named_column(sheet: Sheet, name: str | None, others: Iterable[int]) -> int:
             raise Fault("", f'has no column "{name}"; {suggestion(name, [sheet.header[one] for one in free])}')
         return found[name]
     if len(free) > 1:  # remarks and names do not count
-        free = [
-            one for one in free if any(re.match(r"[-+]?[.,]?\d", row.cells[one]) for row in sheet.rows[:50])
-        ] or free
+        free = [one for one in free if any(_VALUE.match(row.cells[one]) for row in sheet.rows[:50])] or free
     if len(free) != 1:
         choices = (
             f'; say which, like column = "{sheet.header[free[0]]}", of {", ".join(sheet.header[one] for one in free)}'
@@ -95,21 +84,21 @@ def named_column(sheet: Sheet, name: str | None, others: Iterable[int]) -> int:
 
 def chosen_unit(heading: str, given: str | None) -> str:
     """The unit of a column, by the case or by its heading."""
-    own = without_datum(unit_in(heading))
-    if given and is_unit(own) and abs((convert(1.0, own, given) or 0.0) - 1) > 1e-9:
+    fraction = given in ("-", "1")
+    own = without_datum(unit_in(heading, "" if fraction else given if given and is_unit(given) else None))
+    if fraction and fits(own, ""):  # cells that show 30% hold the fraction 0.3
+        return own
+    # The case's unit may settle what an ambiguous one in the heading means.
+    if given and is_unit(own) and (fraction or not may_equal(own, given)):
         raise Fault(f'column "{heading}"', f'is in {own}, but the case says unit = "{given}"; remove one of the two')
     return given or own
 
 
-def without_datum(unit: str) -> str:
-    """Heights are often in "m asl", "m NHN" or "mAOD". One in "m bgl" is a depth, and stays no unit."""
-    datum = r"a\.?m?\.?s\.?l\.?|aod|ahd|msl|nap|(ü\.? ?)?nh?n|navd ?88|dvr ?90"
-    found = re.fullmatch(rf"(m|ft) ?({datum})", unit, flags=re.IGNORECASE)
-    return found[1].lower() if found else unit
-
-
-def length_unit(unit: str) -> str:
-    return "m" if unit == "M" else without_datum(unit)
+def _size(heading: str, unit: str, target: str) -> float | None:
+    try:
+        return convert(1.0, unit, target) if is_unit(unit) else None
+    except Fault as fault:
+        raise Fault(f'column "{heading}"', str(fault)) from None
 
 
 def lengths(
@@ -117,10 +106,10 @@ def lengths(
 ) -> Array:
     """Columns of coordinates, in metres. They are in the case's `length` unless their headings have a unit."""
     sizes = []
-    for column in columns:
-        unit = length_unit(unit_in(sheet.header[column]))
-        size = length if not unit else convert(1.0, unit, "m") if is_unit(unit) else None
+    for heading in (sheet.header[column] for column in columns):
+        unit = without_datum(unit_in(heading, "m"))
+        size = _size(heading, unit, "m") if unit else length
         if size is None:
-            raise Fault(f'column "{sheet.header[column]}"', f'"{unit}" is no unit of length; write it like x (m)')
+            raise Fault(f'column "{heading}"', f'"{unit}" is no unit of length; write it like x (m)')
         sizes.append(size)
     return sheet.array(columns, blanks, rows) * sizes

@@ -1,41 +1,43 @@
 """A laboratory's table: a value in each row, or a column for each species, with units and non-detects."""
 
-import re
-from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from rtsim.case.columns import FLAGS, find_roles, length_unit, role_of, uncapitalised, unit_in
+from rtsim.case.analytes import Analyte, Analytes
+from rtsim.case.cells import BLANKS, Row
+from rtsim.case.columns import FLAGS, plain
+from rtsim.case.faults import Fault
+from rtsim.case.headings import unit_in, without_datum
 from rtsim.case.inputs import File
+from rtsim.case.lab_columns import Layout, Results, has_roles
+from rtsim.case.qualifiers import Cell, Says, flag, qualifier, read_cell
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.geometry import Measurements
 from rtsim.case.schema.stream import Inverse
-from rtsim.case.sheets import BLANKS, Row, Sheet, read_sheet
-from rtsim.case.units import convert, is_unit
-from rtsim.case.values import BY_MASS, BY_VOLUME, Fault
+from rtsim.case.sheets import read_sheet
+from rtsim.case.species_units import formula_of, in_moles
+from rtsim.case.units import basis_of, convert, first_fit, fits, is_unit, may_equal
+from rtsim.case.values import BY_MASS, BY_VOLUME
 
-ROLES = {
-    "name": ("name", "well", "well id", "well name", "observation", "location", "point", "borehole", "station", "id"),
-    "variable": ("variable", "species", "analyte", "parameter", "compound", "substance"),
-    "value": ("value", "result", "concentration", "conc", "measured"),
-    "unit": ("unit", "units"),
-    "qualifier": ("qualifier", "flag", "prefix"),
-    "limit": ("detection limit", "reporting limit", "limit", "lod", "loq", "mdl", "rl"),
-    "bottom": ("screen bottom", "bottom"),
-    "top": ("screen top", "top"),
-}
 WATER = {
     "head": ("head", "hydraulic head", "water level", "groundwater level"),
     "pressure_head": ("pressure head",),
     "saturation": ("saturation",),
 }
-ABSENT = r"n\.? ?d\.?|bdl|b\.d\.l?\.?|not detected|non-?detect|u|<\s*(?:lod|loq|dl|mdl|rl)?"
 NOT_SAMPLED = (*BLANKS, "ns", "n.s.", "nm", "n.a.", "dry", "not sampled")
-_MARKED = re.compile(
-    rf"(?:(?P<absent>{ABSENT})\s*)?\(?(?P<mark><=?|>=?|≤|≥)?\s*(?P<number>[-+.,\d][-+.,\deE]*)?\)?\s*(?P<flag>[UJ]|UJ)?",
-    re.I,
-)
+# What yes and no mean in a column of each kind.
+_FLAGS = {
+    "detect": (Says.VALUE, Says.BELOW),
+    "non-detect": (Says.BELOW, Says.VALUE),
+    "reportable": (Says.VALUE, Says.REJECTED),
+}
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    return f"({', '.join(names[:12])}{f', and {len(names) - 12:,} more' * (len(names) > 12)})"
 
 
 class ValueTable:
@@ -49,101 +51,181 @@ class ValueTable:
         expected: str,
         length: str = "",
         per_mass: Collection[str] = (),
+        names: Collection[str] = (),
     ) -> None:
-        """`places` are further roles of columns, and one of `needed` must be there. With a `length`, so may heads."""
+        """`places` are further roles of columns, and one of `needed` must be there. With a `length`, so may heads.
+
+        The `names` are those of the case's wells.
+        """
         self._given, self._species, self._length, self._per_mass = given, species, length, per_mass
-        self._variables = {name: (name, one.compound or name) for name, one in species.items()} | (
-            WATER if length else {}
+        self._analytes = analytes = Analytes(species, WATER if length else {})
+        known = ", ".join([*species, *(WATER if length else ())])
+        self.sheet = read_sheet(
+            file,
+            lambda cells: has_roles(cells, places, needed, analytes),
+            f"{expected}. The case has {known}",
+            given.sheet,
+            names=names,
         )
-        roles = {**ROLES, **places} | {f":{name}": names for name, names in self._variables.items()}
-
-        def is_header(cells: list[str]) -> bool:
-            found = {role_of(cell, roles)[0] or "" for cell in cells}
-            return bool(found & needed) and any(role == "value" or role.startswith(":") for role in found)
-
-        known = ", ".join(self._variables)
-        self.sheet = sheet = read_sheet(file, is_header, f"{expected}. The case has {known}", given.sheet)
-        self.columns = columns = find_roles(sheet, roles)
-        self.left: Counter[tuple[str, str]] = Counter()  # what was left out, by the reason and its name
-        for column, heading in enumerate(sheet.header):
-            if heading and column not in columns.values():
-                self.left["columns that stand for nothing in the case", heading] += 1
-        if "value" in columns and "variable" not in columns and len(species) != 1:
+        layout = Layout(self.sheet, places, analytes)
+        self.columns, self._results = layout.roles, layout.results
+        self._numeric = list({at: None for one in self._results for at in (one.column, *one.columns("limit"))})
+        # What was left out, by the reason and its name.
+        self.left = Counter(("columns that stand for nothing in the case", heading) for heading in layout.unused)
+        self._doubts: dict[str, dict[str, None]] = defaultdict(dict)  # what was kept, by the warning that it needs
+        self._spellings: dict[str, dict[str, str]] = defaultdict(dict)  # of each variable
+        self._sizes: dict[tuple[str, str], float] = {}
+        if "value" in self.columns and not {"variable", "cas"} & set(self.columns) and len(species) != 1:
             raise Fault("", f"has no column variable, to say what each value is: one of {known}")
-        # The numbers, without their marks, show what the decimal mark is.
-        bare = Sheet(sheet.header, [self._bare(row) for row in sheet.rows])
-        self._read = bare.numbers([at for role, at in columns.items() if role in ("value", "limit") or role[0] == ":"])
 
     def cell(self, row: Row, role: str) -> str:
-        return row.cells[self.columns[role]] if role in self.columns else ""
+        return self.sheet.text(row, self.columns[role]) if role in self.columns else ""
 
     def values(self, row: Row) -> Iterator[tuple[str, str, float]]:
         """The variable, "=", "<" or ">", and the value in SI, which is NaN for a non-detect with no limit."""
-        numbers = self._bare(row)
-        for variable, column in self._entries(row):
-            if (measured := self._measured(row, numbers, variable, column)) is not None:
-                yield variable, *measured
+        for results in self._results:
+            analyte = results.analyte or self._analyte(row)
+            if analyte is not None and (measured := self._measured(row, results, analyte)) is not None:
+                yield analyte.variables[0], *measured
 
     def notes(self) -> list[str]:
         """On what was left out."""
         reasons = {reason: [name for other, name in self.left if other == reason] for reason, _ in self.left}
-        return [f"{reason} ({', '.join(names[:12])}{', …' * (len(names) > 12)})" for reason, names in reasons.items()]
+        return [f"{reason} {_listed(names)}" for reason, names in reasons.items()]
 
-    @staticmethod
-    def _bare(row: Row) -> Row:
-        matches = ((cell, _MARKED.fullmatch(cell)) for cell in row.cells)
-        return Row(row.line, [found["number"] or "" if found else cell for cell, found in matches])
+    def warnings(self) -> Iterator[str]:
+        """On what was left out, and on what was kept though it is in doubt."""
+        yield from (f"Left out: {note}." for note in self.notes())
+        yield from (f"{doubt} {_listed(names)}." for doubt, names in self._doubts.items())
+        for variable, spellings in self._spellings.items():
+            if len(spellings) > 1 and self._analytes.is_mixture(variable):
+                names, advice = _listed(spellings.values()), "If they are its parts, give their sum."
+                yield f"Several analytes are each taken as the whole of {variable} {names}. {advice}"
 
-    def _entries(self, row: Row) -> Iterator[tuple[str, int]]:
-        yield from ((role[1:], column) for role, column in self.columns.items() if role.startswith(":"))
-        if "value" in self.columns:
-            text = self.cell(row, "variable") if "variable" in self.columns else next(iter(self._variables))
-            if (variable := role_of(text, self._variables)[0]) is not None:
-                yield variable, self.columns["value"]
-            else:
-                self.left["variables that the case does not have", text] += 1
-
-    def _measured(self, row: Row, numbers: Row, variable: str, column: int) -> tuple[str, float] | None:
-        text, flag = row.cells[column], self.cell(row, "qualifier").lower()
-        below = bool(re.fullmatch(f"{ABSENT}|uj", flag))
-        if text.lower() in NOT_SAMPLED and not (below and "value" in self.columns):
+    def _analyte(self, row: Row) -> Analyte | None:
+        """By the row's name of it, or else by its CAS number."""
+        if not {"variable", "cas"} & set(self.columns):
+            return Analyte(list(self._species))
+        name, number = self.cell(row, "variable"), self.cell(row, "cas")
+        found, by_number = self._analytes.find(name), self._analytes.find(number).variables
+        if found.variables and by_number and not set(found.variables) & set(by_number):
+            message = f'"{number}" is the CAS number of {by_number[0]}, but the row is of "{name}"; correct one'
+            raise self.sheet.fault(row, self.columns["cas"], message)
+        found = found._replace(variables=found.variables or by_number)
+        if len(found.variables) > 1:
+            message = f'"{name or number}" could be {" or ".join(found.variables)}; write one of those'
+            raise self.sheet.fault(row, self.columns.get("variable", self.columns.get("cas", 0)), message)
+        if not found.variables:
+            self.left["variables that the case does not have", name or number] += 1
             return None
-        found = _MARKED.fullmatch(text if text.lower() not in NOT_SAMPLED else "")
-        if found is None or not (found["number"] or found["absent"] or below):
-            raise self.sheet.fault(
-                row, column, f'"{text[:40]}" is not a number; write one like 0.25, or <0.5, or leave it empty'
-            )
-        below |= bool(found["absent"]) or (found["mark"] or " ")[0] in "<≤" or "u" in (found["flag"] or "").lower()
-        relation = "<" if below else ">" if found["mark"] or flag == ">" else "="
-        value = self._read(numbers, column) if found["number"] else 0.0
-        if below and value == 0:
-            limit = self.columns.get("limit")
-            value = self._read(numbers, limit) if limit is not None and numbers.cells[limit] else np.nan
+        self._spellings[found.variables[0]][plain(name or number)] = name or number
+        if found.aside and not fits(without_datum(found.aside), "m"):
+            self._doubts["The words in brackets are passed over in the names of some analytes"][name] = None
+        return found
+
+    def _qualified(self, row: Row, results: Results) -> frozenset[Says]:
+        """What the columns beside a result say of it."""
+        result: frozenset[Says] = frozenset()
+        for kind, column in results.beside:
+            if kind in (*_FLAGS, "qualifier", "sign", "bare sign"):
+                text = self.sheet.text(row, column)
+                result |= (says := flag(text, *_FLAGS[kind]) if kind in _FLAGS else qualifier(text))
+                if Says.UNKNOWN in says:
+                    doubt = "Some qualifiers are unknown, and change nothing; write U for a non-detect and R to reject"
+                    self._doubts[doubt][f'"{text[:40]}"'] = None
+        return result
+
+    def _measured(self, row: Row, results: Results, analyte: Analyte) -> tuple[str, float] | None:
+        column, variable = results.column, analyte.variables[0]
+        text, says = row.cells[column], self._qualified(row, results)
+        if text.lower() in NOT_SAMPLED and not (Says.BELOW in says and text.lower() in BLANKS):
+            return None
+        cell = read_cell(text) if text.lower() not in BLANKS else Cell("", "", says)
+        says |= cell.says if cell else frozenset()
+        if Says.REJECTED in says:
+            self.left["values that were rejected", f"{variable} on line {row.line}"] += 1
+            return None
+        if cell is None or not (cell.number or Says.BELOW in says):
+            advice = "write one like 0.25, or <0.5, or leave it empty"
+            raise self.sheet.fault(row, column, f'"{text[:40]}" is not a number; {advice}')
+        if {Says.BELOW, Says.ABOVE} <= says:
+            raise self.sheet.fault(row, column, f'"{text}" is marked as both below and above a limit; keep one mark')
+        value = self.sheet.number(row, column, cell.number, self._numeric) if cell.number else 0.0
         if value in FLAGS:
             return None
         if value < 0 and variable not in WATER:
             raise self.sheet.fault(row, column, f'"{text}" is negative; write a non-detect like <{-value:g}')
-        return relation, value * self._size(row, variable, column)
+        unit = self._unit(row, results, analyte, cell)
+        if Says.BELOW in says and value == 0:
+            return "<", max(self._limits(row, results, analyte, unit), default=np.nan)
+        if Says.IN_BLANK in says and Says.BELOW not in says:
+            doubt = "Values with the qualifier B count as measured, though the blank may have held the compound too"
+            self._doubts[doubt][f"{variable} on line {row.line}"] = None
+        relation = "<" if Says.BELOW in says else ">" if Says.ABOVE in says else "="
+        return relation, value * self._size(row, column, analyte, unit)
 
-    def _size(self, row: Row, variable: str, column: int) -> float:
+    def _limits(self, row: Row, results: Results, analyte: Analyte, unit: str) -> Iterator[float]:
+        """A non-detect is below the highest of its limits, whichever of them the laboratory reports to."""
+        columns = results.columns("limit")
+        for column in [one for one in columns if plain(self.sheet.header[one]) != "limit"] or columns:
+            if (text := row.cells[column]).lower() in NOT_SAMPLED:
+                continue
+            cell = read_cell(text) or Cell(text, "", frozenset())
+            units = [cell.unit, unit_in(self.sheet.header[column])]
+            units += [self.sheet.text(row, one) for one in results.columns("limit unit")]
+            own = next(filter(is_unit, units), unit)
+            own += f" as {basis}" if (basis := basis_of(unit)[1]) and not basis_of(own)[1] else ""
+            if cell.number and (limit := self.sheet.number(row, column, cell.number, self._numeric)) > 0:
+                yield limit * self._size(row, column, analyte, own)
+
+    def _unit(self, row: Row, results: Results, analyte: Analyte, cell: Cell) -> str:
+        """By the cell, its heading and its row, which must agree."""
+        water = analyte.variables[0] in WATER
+        own = [cell.unit, analyte.unit, analyte.aside * bool(results.analyte)]
+        own += [unit_in(self.sheet.header[results.column])] if results.analyte is None else []
+        shared = [analyte.aside] if fits(without_datum(analyte.aside), "m") else []
+        for column in results.columns("unit"):
+            text = self.sheet.text(row, column)
+            if column not in results.shared:
+                own.append(text)
+            elif not water or fits(without_datum(text), "m"):
+                shared.append(text)
+        units = [without_datum(one) for one in own if one.lower() not in (*BLANKS, "1")] or [
+            *map(without_datum, shared)
+        ]
+        known = [one for one in units if is_unit(one)]
+        for other in known[1:]:
+            if not may_equal(basis_of(known[0])[0], basis_of(other)[0]):
+                message = f'is in "{known[0]}" by one column, but in "{other}" by another; give one unit'
+                raise self.sheet.fault(row, results.column, message)
+        return max(known, key=lambda one: bool(basis_of(one)[1])) if known else next(iter(units), "")
+
+    def _size(self, row: Row, column: int, analyte: Analyte, unit: str) -> float:
         """Of a value's unit, in SI."""
-        heading = self.sheet.header[column]
-        unit = role_of(heading, {variable: [*self._variables[variable], *ROLES["value"]]})[1]
-        if column == self.columns.get("value") or variable not in WATER:
-            unit = unit or uncapitalised(self.cell(row, "unit")) or unit_in(self.cell(row, "variable"))
+        variable = analyte.variables[0]
+        unit = unit or (self._length if variable in WATER else self._given.unit or "")
+        if analyte.basis and is_unit(unit) and not basis_of(unit)[1]:
+            unit += f" as {analyte.basis}"
+        try:
+            if (variable, unit) not in self._sizes:
+                self._sizes[variable, unit] = self._in_si(variable, unit)
+        except Fault as fault:
+            raise self.sheet.fault(row, column, str(fault)) from None
+        return self._sizes[variable, unit]
+
+    def _in_si(self, variable: str, unit: str) -> float:
         if variable == "saturation":
-            return 0.01 if unit == "%" else 1.0
+            return (convert(1.0, unit, "") if is_unit(unit) else None) or 1.0
         if variable in WATER:
-            unit, targets = length_unit(unit) or self._length, {"m": 0}
-        else:
-            unit, targets = (
-                unit or self._given.unit or "",
-                BY_MASS if variable in self._per_mass else BY_VOLUME,
-            )
-        for target, power in targets.items() if is_unit(unit) else ():
-            if (size := convert(1.0, unit, target)) is not None:
-                return size * (self._species[variable].molar_mass ** power if power else 1.0)
-        advice = f'write it like "{variable} ({"m" if variable in WATER else "ug/L"})", or in a column unit'
-        raise self.sheet.fault(
-            row, column, f'"{unit}" is no unit of {variable}; {advice}' if unit else f"has no unit; {advice}"
-        )
+            if is_unit(unit) and (size := convert(1.0, unit, "m")) is not None:
+                return size
+        elif is_unit(unit):
+            species = self._species[variable]
+            targets = BY_MASS if variable in self._per_mass else BY_VOLUME
+            size, plain_unit = in_moles(unit, variable, formula_of(variable, species.compound, species.formula))
+            by_volume = species.solid and targets is BY_VOLUME and fits(unit, "kg/kg")  # ppm of a solid are by mass
+            if not by_volume and (found := first_fit(size, plain_unit, tuple(targets))) is not None:
+                return float(found[0] * species.molar_mass ** targets[found[1]])
+        like = "m" if variable in WATER else "mg/kg" if variable in self._per_mass else "ug/L"
+        advice = f'write it like "{variable} ({like})", or in a column unit'
+        raise Fault("", f'"{unit}" is no unit of {variable}; {advice}' if unit else f"has no unit; {advice}")

@@ -1,5 +1,6 @@
 """Field data, at the wells and points of a case."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -7,21 +8,18 @@ from typing import Generic, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
-from rtsim.case.columns import (
-    PLACES,
-    lengths,
-    squeezed,
-)
+from rtsim.case.cells import Row
+from rtsim.case.columns import PLACES, lengths, squeezed
 from rtsim.case.inputs import File, Inputs
 from rtsim.case.lab_values import ValueTable
 from rtsim.case.probes import PointProbe, Probe, WellProbe, point_probe
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.geometry import Measurements, Point
-from rtsim.case.sheets import Row
 from rtsim.case.site import Site
 from rtsim.case.timeline import TIMES, Timeline
 from rtsim.case.values import Fault
+from rtsim.case.well_names import Matches, match_wells
 
 EXPECTED = "a column of wells, perhaps one of dates, and a column for each species; or columns variable and value"
 
@@ -73,9 +71,6 @@ def read_measurements(tables: Mapping[str, Measurements], survey: Survey[Where])
 class _Reader(Generic[Where]):
     def __init__(self, survey: Survey[Where], given: Measurements, file: File) -> None:
         self._survey, self._given, self._file = survey, given, file
-        places, length = (TIMES | PLACES, {"name", "x", "z"}), survey.units.length.text * survey.heads
-        self._table = table = ValueTable(file, given, survey.species, *places, EXPECTED, length, survey.per_mass)
-        self._sheet, self._columns, self._left, self._cell = table.sheet, table.columns, table.left, table.cell
         wells = {
             name.removeprefix("well:"): (name, one) for name, one in survey.points.items() if isinstance(one, WellProbe)
         }
@@ -83,12 +78,23 @@ class _Reader(Generic[Where]):
             **wells,
             **{name: (name, one) for name, one in survey.points.items()},
         }
+        self._located: dict[str, dict[tuple[float, ...], tuple[str, Where] | None]] = defaultdict(dict)
+        places, length = (TIMES | PLACES, {"name", "x", "z"}), survey.units.length.text * survey.heads
+        self._table = table = ValueTable(
+            file, given, survey.species, *places, EXPECTED, length, survey.per_mass, self._places
+        )
+        self._sheet, self._columns, self._left, self._cell = table.sheet, table.columns, table.left, table.cell
 
     def read(self) -> list[Measurement[Where]]:
+        rows = list(zip(self._sheet.rows, self._times(), strict=True))
+        samples = defaultdict(set)
+        for row, time in rows:
+            samples[self._cell(row, "name")].add((time, self._cell(row, "variable")))
+        matches = match_wells(samples, self._places)
         result = [
             Measurement(time, place[0], variable, relation, value, place[1])
-            for row, time in zip(self._sheet.rows, self._times(), strict=True)
-            if (place := self._place(row)) is not None and self._in_run(time)
+            for row, time in rows
+            if (place := self._place(row, matches)) is not None and self._in_run(time)
             for variable, relation, value in self._table.values(row)
             if self._shown(place[1], variable)
         ]
@@ -98,7 +104,7 @@ class _Reader(Generic[Where]):
             raise Fault(
                 "", f"has no value that the model can be set beside. Left out: {'; '.join(notes) or 'blanks'}{known}"
             )
-        self._file.warnings.extend(f"Left out: {note}." for note in notes)
+        self._file.warnings.extend([*self._table.warnings(), *matches.warnings])
         return result
 
     def _times(self) -> list[float | None]:
@@ -121,30 +127,42 @@ class _Reader(Generic[Where]):
             self._left["what a pumped well does not show", variable] += 1
         return shown
 
-    def _place(self, row: Row) -> tuple[str, Where] | None:
+    def _place(self, row: Row, matches: Matches) -> tuple[str, Where] | None:
         """A point or a well of the case; else the place that the row's coordinates give."""
         name, length = self._cell(row, "name"), self._survey.units.length.size.value
-        alike = [known for known in self._places if squeezed(known) == squeezed(name)]
-        if name in self._places or len(alike) == 1:
-            return self._places[name if name in self._places else alike[0]]
         roles = [role for role in ("x", "y", "z", "bottom", "top") if self._cell(row, role)]
-        if not {"x", "y", "z"} & set(roles):
+        placed, well = bool({"x", "y", "z"} & set(roles)), matches.wells.get(name)
+        # Coordinates are surer than a name that differs from the case's by its zeros.
+        if well is not None and (not placed or squeezed(well) == squeezed(name)):
+            return self._places[well]
+        earlier = self._located[squeezed(name)]
+        if not placed:
             if not name:
                 raise Fault(f"line {row.line}", "has no name of a well; fill it in, or remove the row")
-            self._left["names that are no point or well of the case", name] += 1
-            return None
+            if len(earlier) > 1:
+                raise Fault(f"line {row.line}", f"has no coordinates, and {name} is at several places; fill them in")
+            if name in matches.doubtful:
+                self._left["names that are ambiguous", matches.doubtful[name]] += 1
+            elif not earlier:
+                self._left["names that are no point or well of the case", name] += 1
+            return next(iter(earlier.values()), None)
         numbers = lengths(self._sheet, [self._columns[role] for role in roles], length, rows=[row])[0] / length
-        given = dict(zip(roles, numbers.tolist(), strict=True))
-        name = name or ", ".join(f"{number:.10g}" for number in numbers)
+        if (key := tuple(numbers.tolist())) not in earlier:
+            # The ports of a multilevel well may share its name.
+            position = ", ".join(f"{number:.10g}" for number in key)
+            label = f"{name} ({position})" if name and earlier else name or position
+            earlier[key] = self._locate(row, label, dict(zip(roles, key, strict=True)))
+        return earlier[key]
+
+    def _locate(self, row: Row, name: str, given: dict[str, float]) -> tuple[str, Where] | None:
         screen = sorted([given.pop("bottom"), given.pop("top")]) if {"bottom", "top"} <= set(given) else None
         point = {axis: given[axis] for axis in "xyz" if axis in given and not (screen and axis == "z")}
         try:
             if screen and screen[0] == screen[1]:
                 point, screen = point | {"z": screen[0]}, None
-            self._places[name] = name, self._survey.locate(Point(**point), screen)
+            return name, self._survey.locate(Point(**point), screen)
         except (Fault, ValidationError) as fault:
             if "is missing" in str(fault):
                 raise Fault(f"line {row.line}", f"{getattr(fault, 'key', '')[-1:]} {fault}") from None
             self._left["places outside the " + ("mesh" if self._survey.heads else "model"), name] += 1
             return None
-        return self._places[name]

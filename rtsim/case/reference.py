@@ -26,7 +26,8 @@ A case is a TOML file in UTF-8 or UTF-16. Nothing in it is evaluated as code.
 
 - Coordinates are bare numbers in `units.length`, and z points up.
 - Every other value with a dimension is text with its unit: `"120 mm/year"`, `"1e-9 m^2/s"`, `"5 µg/L"`. The tables
-  below give an example; any unit of that kind will do, and amounts may be masses or moles. Use a decimal point.
+  below give an example; any [unit](units.md) of that kind will do, and amounts may be masses or moles. Use a
+  decimal point.
 - A year is 365.25 days, whether written `year`, `yr`, `y` or `a`.
 - An axis that the grid leaves out is 1 m wide, so the masses and flows of a section are per metre of width.
 - An unknown key is an error, and so is one that contradicts another. A property of the site that this case does not

@@ -1,86 +1,44 @@
 """A table of text from a file, however a spreadsheet or a program saved it."""
 
 import csv
-import io
 import re
 import unicodedata
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from datetime import date, time
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from itertools import islice, zip_longest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from rtsim.arrays import Array
+from rtsim.case.cells import BLANKS, NAMES, Row, Sheet
+from rtsim.case.dates import is_date
+from rtsim.case.faults import Fault
+from rtsim.case.headings import unit_in, without_datum
 from rtsim.case.inputs import File
-from rtsim.case.limits import COLUMNS, TABLE_BYTES
-from rtsim.case.numerals import GROUPED, finite, is_number, ungrouped
+from rtsim.case.limits import COLUMNS
+from rtsim.case.numerals import Stored, finite, parts
+from rtsim.case.qualifiers import Says, qualifier
 from rtsim.case.text import decode
 from rtsim.case.units import is_unit
-from rtsim.case.values import Fault, suggestion
+from rtsim.case.workbooks import Page, check_size, read_workbook
 
 _COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$|```")  # not a spreadsheet's error, such as #DIV/0!
+_NUMBERED = re.compile(r"# ?\d{1,4}(?:[ -]?[A-Za-z]{1,2}|-\d\d?)?")  # a name such as #2 or #12A
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+<>]? ?[.,]?\d")
-BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+class _Candidate(NamedTuple):
+    """A row that may be the header."""
 
-
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    header: list[str]
-    rows: list[Row]  # each as long as the header
-
-    def fault(self, row: Row, column: int, message: str) -> Fault:
-        return Fault(f'line {row.line}, column "{self.header[column]}"', message)
-
-    def numbers(self, columns: list[int]) -> Callable[[Row, int], float]:
-        """A reader for these columns, which together show what the decimal mark is."""
-        cells = [(row, column, ungrouped(row.cells[column])) for row in self.rows for column in columns]
-        commas = [cell for cell in cells if "," in cell[2] and is_number(cell[2])]
-        points = any("." in text and is_number(text) for *_, text in cells)
-        if commas and (points or all(GROUPED.fullmatch(text) for *_, text in commas)):
-            row, column, text = commas[0]
-            raise self.fault(
-                row, column, f'the comma in "{text}" is ambiguous; use decimal points, and no separator of thousands'
-            )
-
-        def read(row: Row, column: int) -> float:
-            if (value := finite(text := row.cells[column])) is None:
-                found = f'"{text[:40]}" is not a number' if text else "is empty"
-                raise self.fault(row, column, f"{found}; write one like 0.25 or 2.5e-1, or remove the row")
-            return value
-
-        return read
-
-    def array(self, columns: list[int], blanks: Iterable[int] = (), rows: list[Row] | None = None) -> Array:
-        """The numbers of some columns. Those that may have `blanks` get NaN there."""
-        read, blanks = self.numbers(columns), set(blanks)
-        return np.array(
-            [
-                [np.nan if at in blanks and row.cells[at].lower() in BLANKS else read(row, at) for at in columns]
-                for row in rows or self.rows
-            ]
-        )
-
-
-def decimal_commas(sheet: Sheet, columns: list[int]) -> bool:
-    """Whether most cells that show a decimal mark have a comma, for a table in which single rows may be wrong."""
-    cells = [row.cells[column].partition(" ")[0] for row in sheet.rows[:2000] for column in columns]
-    commas = sum("," in cell and is_number(cell) and not GROUPED.fullmatch(cell) for cell in cells)
-    return commas > sum("." in cell and is_number(cell) for cell in cells)
+    row: Row
+    rest: Callable[[], Iterable[Row]]
+    delimiter: str = ""
+    page: Page | None = None
 
 
 def _clean(cell: str) -> str:
     """Without what spreadsheets and word processors add."""
+    if isinstance(cell, Stored):
+        return cell
     if cell.isascii():
         return " ".join(cell.split()).removeprefix("'")
     text = (
@@ -123,55 +81,21 @@ def _split_each(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Ro
         place = end
 
 
-def _check_size(size: int) -> None:
-    if size > TABLE_BYTES:
-        raise Fault("", f"holds over {TABLE_BYTES // 10**6} MB, too much for a table; keep only what the case needs")
-
-
-def _workbook(file: File, name: str | None) -> list[list[Row]]:
-    """The rows of each sheet, or of the one with this name."""
-    import openpyxl
-
-    def written(cell: Any) -> str:
-        if isinstance(cell.value, date | time):
-            return cell.value.isoformat().removesuffix("T00:00:00")
-        # Laboratories show "<0.5" by a number format, too.
-        mark = re.match(r'["\\]([<>])', cell.number_format or "") if isinstance(cell.value, int | float) else None
-        return "" if cell.value is None else (mark[1] if mark else "") + str(cell.value)
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which do not matter
-            _check_size(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(file.data)).infolist()))
-            book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
-            if name is not None and name not in book.sheetnames:
-                raise Fault("", f'has no sheet "{name}"; {suggestion(name, book.sheetnames)}')
-            sheets = [book[name]] if name else book.worksheets
-            for sheet in sheets:
-                sheet.reset_dimensions()  # some programs state them wrongly
-            tables = [
-                [Row(at, [written(cell) for cell in row]) for at, row in enumerate(one.rows, 1)] for one in sheets
-            ]
-    except Fault:
-        raise
-    except Exception as error:  # from the archive, the XML or openpyxl
-        raise Fault("", f"is no workbook that can be read ({str(error)[:80]}); save it as xlsx or CSV") from None
-    return tables
-
-
 def _candidates(
-    file: File, sheet: str | None, split: Callable[..., Iterator[Row]]
-) -> Iterator[tuple[Row, Callable[[], Iterable[Row]]]]:
-    """Each way to find a header near the top: the header, and what reads the rest."""
+    file: File, sheet: str | None, split: Callable[..., Iterator[Row]], hidden: list[str]
+) -> Iterator[_Candidate]:
+    """Each way to find a header near the top. The names of a workbook's `hidden` sheets are added to that list."""
     if file.suffix in (".xls", ".ods"):
         raise Fault("", "is a workbook of a kind that cannot be read; save it as xlsx or CSV")
     if file.suffix in (".xlsx", ".xlsm") or file.data.startswith(b"PK\3\4"):
-        for rows in _workbook(file, sheet):
-            yield from ((row, partial(islice, rows, row.line, None)) for row in rows[:200])
+        pages, hidden[:] = read_workbook(file.data, sheet)
+        for page in pages:
+            rows = [Row(line, cells) for line, cells in enumerate(page.rows, 1)]
+            yield from (_Candidate(row, partial(islice, rows, row.line, None), page=page) for row in rows[:200])
         return
     if sheet is not None:
         raise Fault("", "is no workbook, so it has no sheet; remove that key")
-    _check_size(len(file.data))
+    check_size(len(file.data))
     lines = decode(file.data, file.warnings).replace("\0", "").split("\n")
     for start, line in enumerate(lines[:200]):
         for delimiter in ",;\t| ":
@@ -182,36 +106,54 @@ def _candidates(
                 following = next((text for text in lines[start + 1 : start + 20] if text.strip()), "")
                 if set(following) & set(";\t|") - set(line) or len(following.split()) < 2:
                     continue
-            yield header, partial(split, lines[start + 1 :], delimiter, start + 1)
+            yield _Candidate(header, partial(split, lines[start + 1 :], delimiter, start + 1), delimiter)
 
 
 def read_sheet(
-    file: File, is_header: Callable[[list[str]], bool], expected: str, sheet: str | None = None, every_row: bool = False
+    file: File,
+    is_header: Callable[[list[str]], bool],
+    expected: str,
+    sheet: str | None = None,
+    every_row: bool = False,
+    names: Collection[str] = (),
 ) -> Sheet:
     """Titles above the header, comments, totals, empty rows and repeats of the header are passed over.
 
     Of the rows that could be the header, it is the first that has numbers right below it. With `every_row`,
     a row that is too long is kept for the caller to report, and so is a well-filled one that starts like a total.
+    A row that starts with one of the `names` is no comment and no total.
     """
-    possible = []
-    for row, rest in _candidates(file, sheet, _split_each if every_row else _split):
-        header = [_clean(cell) for cell in row.cells]
+    possible, hidden, known = [], list[str](), {name.casefold() for name in names}
+    for candidate in _candidates(file, sheet, _split_each if every_row else _split, hidden):
+        header = [_clean(cell) for cell in candidate.row.cells]
         if is_header(header):
-            possible.append((header, rest))
-            below = next(iter(_with_units(header, list(islice(_rows(header, rest(), every_row), 2)))[1]), None)
-            if below and len(below.cells) <= len(header) and any(map(_is_value, below.cells)):
+            possible.append((header, candidate))
+            first = list(islice(_rows(header, candidate.rest(), every_row, known), 2))
+            below = next(iter(_with_units(header, first)[1]), None)
+            if below and not _overflows(header, below.cells) and any(map(_is_value, below.cells)):
                 possible = possible[-1:]
                 break
     if not possible:
-        raise Fault("", f"has no header row; expected {expected}")
-    return _body(possible[0][0], possible[0][1](), every_row)
+        others = f'. To read a hidden sheet, name it, like sheet = "{hidden[0]}"' if hidden else ""
+        raise Fault("", f"has no header row; expected {expected}{others}")
+    header, chosen = possible[0]
+    rows = list(_rows(header, chosen.rest(), every_row, known))
+    table = _body(header, rows if every_row else _uncommented(header, rows, known, file), every_row, chosen.delimiter)
+    if chosen.page is not None:
+        file.warnings.extend(_on_hidden(chosen.page, table))
+    return table
 
 
 def _is_value(cell: str) -> bool:
     return bool(_FIGURE.match(cell) or cell.startswith("#") or cell.lower() in ("nan", "n/a", "inf"))
 
 
-def _rows(header: list[str], rows: Iterable[Row], every_row: bool) -> Iterator[Row]:
+def _overflows(header: list[str], cells: list[str]) -> bool:
+    """Only a qualifier may follow the last heading. Anything else there may have been split off at a comma."""
+    return any(Says.UNKNOWN in qualifier(cell) for cell in cells[len(header) :])
+
+
+def _rows(header: list[str], rows: Iterable[Row], every_row: bool, names: set[str]) -> Iterator[Row]:
     """Without empty cells at their ends."""
     for line, cells in rows:
         if len(cells) > COLUMNS and not every_row:
@@ -219,34 +161,82 @@ def _rows(header: list[str], rows: Iterable[Row], every_row: bool) -> Iterator[R
         cells = [_clean(cell) for cell in cells]
         if not any(cells):
             continue
-        aside = _COMMENT.match(cells[0]) or _SUMMARY.fullmatch(next(filter(None, cells)))
-        if aside and not (every_row and sum(map(bool, cells)) > len(header) / 2):
-            continue
+        if _COMMENT.match(cells[0]) or _SUMMARY.fullmatch(next(filter(None, cells))):
+            named = cells[0].casefold() in names or _NUMBERED.fullmatch(cells[0])
+            full = every_row and sum(map(bool, cells)) > len(header) / 2
+            if not (full or (named and any(map(_FIGURE.match, cells[1:])))):
+                continue
         if (cells + [""] * len(header))[: len(header)] != header:
             yield Row(line, cells[: max(place for place, cell in enumerate(cells) if cell) + 1])
+
+
+def _uncommented(header: list[str], rows: list[Row], names: set[str], file: File) -> list[Row]:
+    """Among names, #2 is a name too. Among numbers or dates, it starts a row that has been commented out."""
+    marked = {row.line for row in rows if _NUMBERED.fullmatch(row.cells[0]) and row.cells[0].casefold() not in names}
+    others = (row.cells[0] for row in _with_units(header, rows)[1] if row.line not in marked and row.cells[0])
+    if not marked or len(marked) == len(rows) or not all(finite(one) is not None or is_date(one) for one in others):
+        return rows
+    if NAMES.fullmatch(header[0]):
+        file.warnings.append(f"Rows that start with # are taken as comments, and left out ({_lines(marked)}).")
+    return [row for row in rows if row.line not in marked]
+
+
+def _lines(lines: Collection[int]) -> str:
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, sorted(lines)[:12]))}{', …' * (len(lines) > 12)}"
+
+
+def _on_hidden(page: Page, sheet: Sheet) -> Iterator[str]:
+    """A filter hides rows that are still a part of the record, so they are read; but not in silence."""
+    if lines := page.hidden_lines & {row.line for row in sheet.rows}:
+        advice = "They are read too; delete any that should be left out."
+        yield f'Sheet "{page.name}" has hidden rows ({_lines(lines)}). {advice}'
+    hidden = [at for at in range(len(sheet.header)) if at in page.hidden_columns]
+    if headings := [
+        sheet.header[at] or "one with no heading" for at in hidden if any(one.cells[at] for one in sheet.rows)
+    ]:
+        yield f'Sheet "{page.name}" has hidden columns ({", ".join(headings)}). They count as the visible ones do.'
 
 
 def _with_units(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
     """A row of units below the header becomes a part of it."""
     cells = rows[0].cells if rows else []
-    units = [cell.strip("()[]") for cell in cells]
-    known = any(is_unit(unit) and (len(unit) > 1 or unit in "md%") for unit in units)
-    known |= "[-]" in cells or "(-)" in cells or (len(cells) > 1 and set(cells) <= {"-", ""})
-    if not known or any(_FIGURE.match(unit) and not is_unit(unit) for unit in units) or len(units) > len(header):
+    units = [cell[1:-1] if re.fullmatch(r"\([^()]*\)|\[.*\]", cell) else cell for cell in cells]
+    if any(_FIGURE.match(unit) and not is_unit(unit) for unit in units) or len(units) > len(header):
         return header, rows
-    pairs = zip_longest(header, units, fillvalue="")
-    new = [(name, is_unit(unit) and not name.endswith((f"({unit})", f"[{unit}]")) and unit) for name, unit in pairs]
-    return [f"{name} ({unit})" if unit else name for name, unit in new], rows[1:]
+    known = any(is_unit(without_datum(unit)) and (len(unit) > 1 or unit in "mMd%") for unit in units)
+    if not (known or "[-]" in cells or "(-)" in cells or (len(cells) > 1 and set(cells) <= {"-", ""})):
+        return header, rows
+    # What only resembles a unit, like "ft bgs" or "mg/Lt", is kept too, so that its column is refused if it is read.
+    alike = [unit if "/" in unit or any(map(is_unit, [without_datum(unit), *unit.split()])) else "" for unit in units]
+    pairs = zip_longest(header, alike, fillvalue="")
+    new = [(name, unit.lower() not in BLANKS and unit_in(name) != unit and unit) for name, unit in pairs]
+    return [f"{name} ({unit})" if unit and name else name for name, unit in new], rows[1:]
 
 
-def _body(header: list[str], rest: Iterable[Row], every_row: bool) -> Sheet:
-    header, rows = _with_units(header, list(_rows(header, rest, every_row)))
+def _with_unit_of_cells(heading: str, cells: Iterator[str]) -> str:
+    """If all the numbers of a column show one unit, as 30% does, that becomes a part of its heading."""
+    units = set()
+    for found in filter(None, map(parts, cells)):
+        if found[2] or finite(found[1]):  # a zero is the same in any unit
+            units.add(found[2])
+            if len(units) > 1 or not is_unit(found[2]) or re.fullmatch("[A-Z]{1,2}", found[2]):
+                return heading
+    bare = re.sub(r" ?[(\[][-1][)\]]$", "", heading)
+    return f"{bare} ({units.pop()})" if units and bare and not is_unit(without_datum(unit_in(bare))) else heading
+
+
+def _body(header: list[str], rows: list[Row], every_row: bool, delimiter: str) -> Sheet:
+    header, rows = _with_units(header, rows)
     while not header[-1]:
         header.pop()
-    for line, cells in rows:
-        if len(cells) > len(header) and not every_row:
-            advice = "if those are decimal commas, put semicolons between the columns"
+    for line, cells in rows if not every_row else ():
+        if _overflows(header, cells):
+            advice = "if those are decimal commas, put semicolons between the columns; else give each column a heading"
             raise Fault(f"line {line}", f"has {len(cells)} cells under a header of {len(header)}; {advice}")
     if not rows:
         raise Fault("", "has no rows below its header")
-    return Sheet(header, [Row(line, cells + [""] * (len(header) - len(cells))) for line, cells in rows])
+    if not every_row:
+        header += [""] * (max(len(row.cells) for row in rows) - len(header))
+    rows = [Row(line, cells + [""] * (len(header) - len(cells))) for line, cells in rows]
+    header = [_with_unit_of_cells(heading, (row.cells[at] for row in rows)) for at, heading in enumerate(header)]
+    return Sheet(header, rows, delimiter)

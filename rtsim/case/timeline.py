@@ -9,23 +9,17 @@ import numpy as np
 from pydantic import ValidationError
 
 from rtsim.arrays import Array
-from rtsim.case.columns import (
-    FLAGS,
-    chosen_unit,
-    find_roles,
-    length_unit,
-    named_column,
-    plain,
-    role_of,
-    squeezed,
-    unit_in,
-)
+from rtsim.case.analytes import basis_in
+from rtsim.case.cells import Row, Sheet
+from rtsim.case.columns import FLAGS, chosen_unit, find_roles, named_column, plain, role_of, squeezed, unpadded
 from rtsim.case.dates import BadDate, Order, is_date, read_dates, seconds_since
+from rtsim.case.headings import unit_in, without_datum
 from rtsim.case.inputs import File, Inputs
 from rtsim.case.schema import Document, Timing
 from rtsim.case.schema.screening import ScreeningDocument
-from rtsim.case.sheets import Sheet, read_sheet
-from rtsim.case.units import convert, is_unit
+from rtsim.case.sheets import read_sheet
+from rtsim.case.species_units import formula_of, in_moles
+from rtsim.case.units import basis_of, convert, is_unit
 from rtsim.case.values import Fault, Series, suggestion
 from rtsim.numerics.schedule import Schedule
 
@@ -51,9 +45,23 @@ def output_times(timing: Timing | None) -> list[float]:
     return sorted({min(instant(time), end) for time in timing.outputs if time > 0} | {end})
 
 
+def _rows_of(name: str, sheet: Sheet, rows: list[Row], column: int, warnings: list[str]) -> list[Row]:
+    """The rows that have this name in a column, however it is typed. MW-01 stands for MW1 only if nothing else does."""
+    known, key = dict.fromkeys(sheet.text(row, column) for row in rows), f'column "{sheet.header[column]}"'
+    alike = [one for one in known if unpadded(one) == unpadded(name)]
+    chosen = [one for one in alike if squeezed(one) == squeezed(name)] or alike
+    if not chosen:
+        raise Fault(key, f'has no "{name}"; {suggestion(name, [one or "(empty)" for one in known][:30])}')
+    if len(set(map(squeezed, chosen))) > 1:
+        raise Fault(key, f'"{name}" is ambiguous, since it could be {" or ".join(chosen)}; write one of those')
+    if others := [one for one in alike if one not in chosen]:
+        warnings.append(f"The rows of {', '.join(others)} are left out, as those of another well than {name}.")
+    return [row for row in rows if row.cells[column] in chosen]
+
+
 class Timeline:
     def __init__(self, document: Document | ScreeningDocument, inputs: Inputs) -> None:
-        self._inputs, self._unit = inputs, document.units.time
+        self._inputs, self._unit, self._species = inputs, document.units.time, document.species
         self.start, self.end = (document.time.start, instant(document.time.end)) if document.time else (None, 0.0)
 
     def seconds(self, moment: float | datetime, key: str) -> float:
@@ -66,18 +74,20 @@ class Timeline:
     def shown(self, seconds: float) -> str:
         return f"{seconds / self._unit.size.value:.6g} {self._unit.text}"
 
-    def column(self, sheet: Sheet, columns: dict[str, int], order: Order | None) -> Array:
+    def column(
+        self, sheet: Sheet, columns: dict[str, int], order: Order | None, rows: list[Row] | None = None
+    ) -> Array:
         """Each row's time [s], from a column of dates, one of elapsed times, or one of dates and one of hours."""
-        column = columns.get("date", columns.get("time", 0))
-        texts, heading = [row.cells[column] for row in sheet.rows], sheet.header[column]
+        column, rows = columns.get("date", columns.get("time", 0)), rows or sheet.rows
+        texts, heading = [row.cells[column] for row in rows], sheet.header[column]
         if "date" not in columns and not is_date(texts[0]):
             unit = unit_in(heading) or (plain(heading) if plain(heading) in ELAPSED else self._unit.text)
             size = convert(1.0, unit, "s") if is_unit(unit) else None
             if size is None:
                 raise Fault(f'column "{heading}"', f'"{unit}" is no unit of time; head it like time (day)')
-            return np.array([instant(time * size) for time in sheet.array([column])[:, 0]])
+            return np.array([instant(time * size) for time in sheet.array([column], rows=rows)[:, 0]])
         if "date" in columns and "time" in columns:
-            hours = [row.cells[columns["time"]] for row in sheet.rows]
+            hours = [sheet.text(row, columns["time"]) for row in rows]
             texts = [
                 f"{day} {hour}" if ":" in hour and ":" not in day else day
                 for day, hour in zip(texts, hours, strict=True)
@@ -87,7 +97,7 @@ class Timeline:
         try:
             return np.array([seconds_since(self.start, date) for date in read_dates(texts, order, self.start.year)])
         except BadDate as bad:
-            raise sheet.fault(sheet.rows[bad.place], column, str(bad)) from None
+            raise sheet.fault(rows[bad.place], column, str(bad)) from None
 
     def schedule(self, series: Series, key: str, to_si: Callable[[Any], float] = float) -> Schedule:
         """`to_si` turns one of the series' values into a number."""
@@ -97,7 +107,7 @@ class Timeline:
                 raise Fault(f"{key}.times", "must start at zero and rise")
             return self._cut(series, times, np.array([to_si(value) for value in series.values]), f"{key}.times")
         with self._inputs.file(series.file, f"{key}.file") as file:
-            return self._cut(series, *self._read(series, file, to_si), "")
+            return self._cut(series, *self._read(series, file, key, to_si), "")
 
     def _cut(self, series: Series, times: Array, values: Array, key: str) -> Schedule:
         """From time zero on."""
@@ -117,27 +127,25 @@ class Timeline:
         opening = np.interp(0.0, times, values) if linear else values[times <= 0][-1]
         return Schedule((0.0, *times[times > 0].tolist()), (float(opening), *values[times > 0].tolist()), linear)
 
-    def _read(self, series: Series, file: File, to_si: Callable[[Any], float]) -> tuple[Array, Array]:
+    def _read(self, series: Series, file: File, key: str, to_si: Callable[[Any], float]) -> tuple[Array, Array]:
         def is_header(cells: list[str]) -> bool:
             names = TIMES | ({"value": [series.column]} if series.column else {})
             return sum(map(bool, cells)) > 1 and any(role_of(cell, names)[0] for cell in cells)
 
-        sheet = read_sheet(file, is_header, "a column headed date or time, and one of values", series.sheet)
-        columns, chosen = find_roles(sheet, TIMES), []
+        expected = "a column headed date or time, and one of values"
+        sheet = read_sheet(file, is_header, expected, series.sheet, names=series.where.values())
+        columns, rows = find_roles(sheet, TIMES), sheet.rows
+        used = [*(columns.values() or [0])]
         for heading, text in series.where.items():
-            chosen.append(column := named_column(sheet, heading, ()))
-            rows = [row for row in sheet.rows if squeezed(row.cells[column]) == squeezed(text)]
-            if not rows:
-                known = list(dict.fromkeys(row.cells[column] or "(empty)" for row in sheet.rows))
-                raise Fault(f'column "{heading}"', f'has no "{text}"; {suggestion(text, known[:30])}')
-            sheet = Sheet(sheet.header, rows)
-        column = named_column(sheet, series.column, [*(columns.values() or [0]), *chosen])
-        times = self.column(sheet, columns, series.dates)
+            used.append(named_column(sheet, heading, ()))
+            rows = _rows_of(text, sheet, rows, used[-1], file.warnings)
+        column = named_column(sheet, series.column, used)
+        times = self.column(sheet, columns, series.dates, rows)
         # A straight line can bridge a gap. A rate that holds would fill it with the value before, unasked.
-        values = sheet.array([column], [column] if series.between == "linear" else [])[:, 0]
+        values = sheet.array([column], [column] if series.between == "linear" else [], rows)[:, 0]
         for place in np.flatnonzero(np.isin(values, FLAGS))[:1]:
             raise sheet.fault(
-                sheet.rows[place], column, f"{values[place]:g} stands for no value; fill it in, or remove the row"
+                rows[place], column, f"{values[place]:g} stands for no value; fill it in, or remove the row"
             )
         ranking = np.argsort(times, kind="stable")
         ranking = ranking[np.isfinite(values[ranking])]
@@ -145,7 +153,7 @@ class Timeline:
             raise Fault(f'column "{sheet.header[column]}"', "is empty; fill it in, or name another")
         again = np.diff(times[ranking]) == 0
         for place in np.flatnonzero(again & (np.diff(values[ranking]) != 0))[:1]:
-            first, second = (sheet.rows[row].line for row in ranking[place : place + 2])
+            first, second = (rows[row].line for row in ranking[place : place + 2])
             advice = 'keep one, or choose rows with where = { well = "…" }'
             raise Fault(f"lines {first} and {second}", f"have different values for the same time; {advice}")
         ranking = ranking[np.append(True, ~again)]
@@ -161,22 +169,37 @@ class Timeline:
                 f'column "{sheet.header[column]}"',
                 'has no unit; add one, like unit = "mm/day", beside the file\'s name',
             )
-        problems = []
+        factor, unit = self._of_species(unit, sheet.header[column], key)
+        problems, values = [], values * factor
         # An amount, such as a day's rain in mm, is spread over the time to the next row.
         rates = ("", "/s") if series.between == "steps" and len(times) > 1 else ("",)
-        for written, per in product(dict.fromkeys((unit, length_unit(unit))), rates):
+        for written, per in product(dict.fromkeys((unit, without_datum(unit))), rates):
             try:
-                size = in_si(1.0, written + per)
+                size = in_si(1.0, written := f"({written}){per}" if per else written)
             except ValidationError as invalid:
                 problems.append(str(invalid.errors()[0]["ctx"]["error"]).replace('"1 ', '"', 1))
                 continue
             try:
-                in_si(float(values[lowest] * series.factor), written + per)
+                in_si(float(values[lowest] * series.factor), written)
             except ValidationError as invalid:
-                raise sheet.fault(sheet.rows[lowest], column, str(invalid.errors()[0]["ctx"]["error"])) from None
+                raise sheet.fault(rows[lowest], column, str(invalid.errors()[0]["ctx"]["error"])) from None
             spans = np.diff(times)
             return times, size * values[ranking] / (np.append(spans, spans[-1]) if per else 1.0)
-        raise Fault(f'column "{sheet.header[column]}"', problems[0])
+        problem = next((one for one in problems if "ambiguous" in one), problems[0])
+        raise Fault(f'column "{sheet.header[column]}"', problem)
+
+    def _of_species(self, unit: str, heading: str, key: str) -> tuple[float, str]:
+        """A factor and a unit in moles, for meq/L or a heading like NO3-N. The `key` ends in the species' name."""
+        name = max((name for name in self._species if key.endswith(f".{name}")), key=len, default=None)
+        if name is None:
+            return 1.0, unit
+        species = self._species[name]
+        if (basis := basis_in(heading)) and not basis_of(unit)[1]:
+            unit += f" as {basis}"
+        try:
+            return in_moles(unit, name, formula_of(name, species.compound, species.formula))
+        except Fault as fault:
+            raise Fault(f'column "{heading}"', str(fault)) from None
 
     def _look_for_gaps(self, series: Series, times: Array, warnings: list[str]) -> None:
         if len(times) < 4 or series.between == "linear":

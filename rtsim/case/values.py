@@ -2,30 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from rtsim.case.dates import is_date, read_dates
-from rtsim.case.units import LONGEST, convert, measure
-
-
-class Fault(ValueError):
-    """Something wrong at a key; inside a validator the key is relative to its table."""
-
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
-
-
-def suggestion(name: str, known: Any) -> str:
-    """Advice for a name that is not among the known ones."""
-    known = list(known)
-    close = get_close_matches(name[:200].lower(), [option.lower() for option in known], 1)
-    if close:
-        return f'did you mean "{next(option for option in known if option.lower() == close[0])}"?'
-    return f"choose from {', '.join(known)}" if known else "the case has none"
+from rtsim.case.faults import Fault, suggestion
+from rtsim.case.units import LONGEST, first_fit, measure
 
 
 class Table(BaseModel):
@@ -117,10 +100,8 @@ class Unit(NamedTuple):
 
 def unit_of(units: dict[str, int], kind: str, example: str) -> tuple[PlainValidator, Label]:
     def parse(text: object) -> Unit:
-        if isinstance(text, str) and len(text) <= LONGEST:
-            for target, power in units.items():
-                if (size := convert(1.0, text, target)) is not None:
-                    return Unit(text.strip(), Amount(size, power, target))
+        if isinstance(text, str) and len(text) <= LONGEST and (found := first_fit(1.0, text, tuple(units))):
+            return Unit(text.strip(), Amount(found[0], units[found[1]], found[1]))
         raise ValueError(f'expected a unit of {kind}, like "{example}"')
 
     return PlainValidator(parse), Label("unit")

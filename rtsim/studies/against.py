@@ -2,11 +2,15 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from rtsim.case.analytes import Analytes
+from rtsim.case.cells import Row, Sheet
+from rtsim.case.headings import forms
 from rtsim.case.inputs import File
 from rtsim.case.receptors.of_screening import StreamAlone
 from rtsim.case.receptors.stream_keys import check_stream_place
@@ -15,10 +19,12 @@ from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import Place, PlumeModel, Reading
 from rtsim.case.screening.places import check_place
 from rtsim.case.screening.travel import Travel
-from rtsim.case.sheets import Row, Sheet, read_sheet
+from rtsim.case.sheets import read_sheet
+from rtsim.case.species_units import formula_of, in_moles
 from rtsim.case.timeline import instant
-from rtsim.case.units import convert
+from rtsim.case.units import basis_of, first_fit, is_unit, may_equal
 from rtsim.case.values import Fault, suggestion
+from rtsim.case.well_names import match_wells
 from rtsim.errors import CaseError
 from rtsim.results.screening.scales import Scales
 
@@ -50,25 +56,20 @@ class Theirs:
     warnings: list[str] = field(default_factory=list)
 
 
-def _column(text: str, species: list[str]) -> tuple[str | None, str]:
+def _column(text: str, analytes: Analytes) -> tuple[str | None, str]:
     """What a heading stands for, a role or "species:NAME", and the unit that it gives."""
-    forms = [(text, "")]
-    forms += re.findall(r"^(.*?)\s*[(\[]([^()\[\]]*)[)\]]$", text) + re.findall(r"^(.+?)[ _/,]+(\S+)$", text)
-    for name, unit in forms:
-        unit = unit.replace("_", "/").strip()
-        matches = [one for one in species if one == name] or [one for one in species if one.lower() == name.lower()]
-        if len(matches) == 1 and name.lower() not in ("x", "y", "z"):
-            return f"species:{matches[0]}", unit
-        if name.lower() in ROLES:
-            return ROLES[name.lower()], unit
-    return None, ""
+    role, unit = next(((ROLES[name.lower()], own) for name, own in forms(text) if name.lower() in ROLES), (None, ""))
+    found = analytes.find(text)
+    if len(found.variables) == 1 and role not in ("x", "y", "z") and (found.exact or role is None):
+        return f"species:{found.variables[0]}", found.unit or found.aside
+    return role, unit
 
 
 def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> Theirs:
-    theirs, names = Theirs(path), case.model.names
+    theirs, analytes = Theirs(path), Analytes({name: case.keys.species[name] for name in case.model.names})
 
     def is_header(cells: list[str]) -> bool:
-        roles = [_column(cell, names)[0] for cell in cells]
+        roles = [_column(cell, analytes)[0] for cell in cells]
         return (
             bool({"x", "name"} & set(roles))
             and len(cells) > 1
@@ -79,7 +80,8 @@ def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> The
         if not path.is_file():
             raise Fault("", f"there is no such file; --against takes a CSV file with {EXPECTED}")
         file = File(path.name, path.read_bytes(), theirs.warnings)
-        _Reader(theirs, read_sheet(file, is_header, EXPECTED), case).read(readings)
+        sheet = read_sheet(file, is_header, EXPECTED, names=[place.name for place in case.places])
+        _Reader(theirs, sheet, case, analytes).read(readings)
     except OSError as error:
         raise CaseError(f"{path}: cannot be read ({error.strerror})") from None
     except Fault as fault:
@@ -89,12 +91,15 @@ def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> The
 
 
 class _Reader:
-    def __init__(self, theirs: Theirs, sheet: Sheet, case: ScreeningCase) -> None:
+    def __init__(self, theirs: Theirs, sheet: Sheet, case: ScreeningCase, analytes: Analytes) -> None:
         self.theirs, self.sheet, self.case, self.model, self.scales = theirs, sheet, case, case.model, Scales(case)
-        self.columns: dict[str, int] = {}
+        self.analytes, self.columns = analytes, dict[str, int]()
         self.units: dict[int, str] = {}
+        exact = {_column(text, analytes)[0] for text in sheet.header if analytes.find(text).exact}
         for column, text in enumerate(sheet.header):
-            role, self.units[column] = _column(text, self.model.names)
+            role, self.units[column] = _column(text, analytes)
+            if str(role).startswith("species:") and not analytes.find(text).exact and role in exact:
+                continue  # a column under the case's own name of a species wins over one under a synonym
             if role in self.columns:
                 raise Fault(f'column "{text}"', f'is the same as "{sheet.header[self.columns[role]]}"; keep one')
             if role is not None:
@@ -112,7 +117,7 @@ class _Reader:
             *self.values.values(),
             *(self.columns[role] for role in ("x", "y", "z", "time") if role in self.columns),
         ]
-        if sheet.rows and not any(re.match(r"[-+.,<>]*\d(?!/)", sheet.rows[0].cells[column]) for column in numeric):
+        if not any(re.match(r"[-+.,<>]*\d(?!/)", sheet.text(sheet.rows[0], column)) for column in numeric):
             units = sheet.rows.pop(0).cells
             self.units |= {column: units[column].strip("()[]") for column in numeric if units[column].strip("()[]-")}
         if not 0 < len(sheet.rows) <= MOST_ROWS:
@@ -120,14 +125,18 @@ class _Reader:
         self.number = sheet.numbers(numeric)
 
     def _text(self, row: Row, role: str) -> str:
-        return row.cells[self.columns[role]] if role in self.columns else ""
+        return self.sheet.text(row, self.columns[role]) if role in self.columns else ""
 
     def _measure(self, row: Row, column: int, kind: str, species: int | None = None, unit: str = "") -> float:
         """In SI and moles. With no unit anywhere, it is in the case's."""
         number, own = self.number(row, column), self.units[column]
-        if unit and own and unit != own:
+        if unit and own and unit != own and not may_equal(unit, own):
             raise self.sheet.fault(row, column, f'is in "{own}" by its heading, but in "{unit}" by its row; give one')
-        if not (unit := unit or own):
+        unit = unit or own
+        label = self._text(row, "variable") if column == self.columns.get("value") else self.sheet.header[column]
+        if kind == "concentration" and (basis := self.analytes.find(label).basis) and not basis_of(unit)[1]:
+            unit = f"{unit or self.scales.unit(kind)} as {basis}"
+        if not unit:
             return number * self.scales.size(kind, species)
         moles = 1 / self.case.keys.molar_masses[species or 0]
         targets = {
@@ -135,12 +144,14 @@ class _Reader:
             "discharge": {"mol/s": 1, "kg/s": moles},
             "mass": {"mol": 1, "kg": moles},
         }.get(kind) or {self.scales.unit(kind): self.scales.size(kind)}
+        name = self.model.names[species or 0]
+        given = self.case.keys.species[name]
         try:
-            for target, size in targets.items():
-                if (value := convert(number, unit.replace("/l", "/L"), target)) is not None:
-                    return float(value * size)
-        except ValueError:
-            pass
+            size, plain = in_moles(unit, name, formula_of(name, given.compound, given.formula))
+            if is_unit(plain) and (found := first_fit(number * size, plain, tuple(targets))):
+                return float(found[0] * targets[found[1]])
+        except Fault as fault:
+            raise self.sheet.fault(row, column, str(fault)) from None
         raise self.sheet.fault(row, column, f'"{unit}" is no unit of {kind}; write it like "{self.scales.unit(kind)}"')
 
     def _time(self, row: Row) -> float | None:
@@ -187,23 +198,24 @@ class _Reader:
                     f"does not say which species it is; add a column species, or call it one of {', '.join(names)}",
                 )
             if row.cells[column]:
-                yield (
-                    next(
-                        (one for one in names if variable not in names and one.lower() == variable.lower()),
-                        variable or names[0],
-                    ),
-                    column,
-                )
+                found = self.analytes.find(variable).variables
+                yield found[0] if len(found) == 1 else variable or names[0], column
 
     def read(self, own: list[Reading]) -> None:
         theirs, model, rows = self.theirs, self.model, []
         wanted: dict[float | None, dict[str, Place]] = {}
         named = {place.name: place for place in self.case.places}
+        samples = defaultdict(set)
+        for row in self.sheet.rows:
+            samples[self._text(row, "name")].add((self._text(row, "time"), self._text(row, "variable")))
+        # The model's own rows have names too, which are no wells.
+        matches = match_wells(samples, {*named, *(one.name for one in own)})
+        theirs.warnings += matches.warnings
         for row in self.sheet.rows:
             place = (
                 self._place(row)
                 if self._text(row, "x") or "name" not in self.columns
-                else named.get(self._text(row, "name"))
+                else named.get(matches.wells.get(self._text(row, "name"), ""))
             )
             time = self._time(row)
             if place is not None and time is None and model.times:

@@ -45,7 +45,7 @@ def _read(file: File, given: Inverse, solutes: Solutes, channel: Channel) -> lis
                 samples.append(Sample(place, solutes.names.index(variable), relation, value))
     if not 0 < len(samples) <= MOST_SAMPLES:
         raise Fault("", f"has {len(samples):,} values of the case's species; it needs 1 to {MOST_SAMPLES:,}")
-    file.warnings.extend(f"Left out: {note}." for note in table.notes())
+    file.warnings.extend(table.warnings())
     if not channel.mixed and (len(axes) == 1 or np.isnan(places).any()):
         file.warnings.append("Samples with no y are taken to be from the middle of the stream.")
     if len({table.cell(row, "date") for row in table.sheet.rows} - {""}) > 1:

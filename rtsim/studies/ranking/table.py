@@ -1,16 +1,20 @@
 """A table of sites: what its columns stand for, and its cells as a case would have them."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rtsim.case.columns import forms, plain, role_of, uncapitalised
+from rtsim.case import numerals
+from rtsim.case.cells import BLANKS, Sheet
+from rtsim.case.columns import plain, role_of
+from rtsim.case.headings import forms
 from rtsim.case.inputs import File
-from rtsim.case.numerals import number_in
-from rtsim.case.sheets import BLANKS, Sheet, decimal_commas, read_sheet
+from rtsim.case.sheets import read_sheet
 from rtsim.case.text import parse_setting
-from rtsim.case.units import convert, is_unit
+from rtsim.case.units import first_fit, fits, is_unit
 from rtsim.case.values import Fault, suggestion
+from rtsim.case.workbooks import RECALCULATE, UNCALCULATED
 
 MOST_SITES = 1_000_000
 AQUIFER, SOURCE, COVER = "screening.aquifer.", "screening.source.", "screening.cover."
@@ -60,13 +64,14 @@ class Column(NamedTuple):
     unit: str
     place: int  # in a row; −1 if it has only a default
     default: str = ""
+    marks: frozenset[str] = frozenset()  # the decimal marks of its cells, if any of them is in doubt
 
 
 class Sites(NamedTuple):
     """What every row needs to be understood."""
 
     columns: list[Column]
-    commas: bool  # whether they are decimal marks
+    mark: str  # the decimal mark of most cells; "" if nothing shows it
     cells: int
 
 
@@ -94,14 +99,26 @@ def read_sites(file: File, defaults: Mapping[str, Any]) -> tuple[Sites, Sheet]:
     for role in (role for role in NEEDED if role not in columns):
         raise Fault("", f"has no column {role}; add it, or give all rows one value by --set {role}=…")
     numeric = [one.place for one in columns.values() if one.place >= 0 and COLUMNS.get(one.role, ("",))[0] is not None]
-    sites = Sites(list(columns.values()), decimal_commas(sheet, numeric), len(sheet.header))
+    for role, column in columns.items():
+        cells = [row.cells[column.place] for row in sheet.rows] if column.place >= 0 else []
+        if UNCALCULATED in cells:
+            raise sheet.fault(sheet.rows[cells.index(UNCALCULATED)], column.place, RECALCULATE)
+        if column.place in numeric and any(numerals.doubtful_mark(cell.partition(" ")[0]) for cell in set(cells)):
+            columns[role] = column._replace(marks=sheet.marks(column.place))
+    sites = Sites(list(columns.values()), _usual_mark(sheet, numeric), len(sheet.header))
     for column in sites.columns:
         if column.default and column.role in COLUMNS and COLUMNS[column.role][0] is not None:
             try:
-                in_si(column._replace(unit=""), column.default, False)
+                in_si(column._replace(unit="", marks=frozenset()), column.default, ".")
             except Fault as fault:
                 raise Fault(f"--set {column.role}", str(fault)) from None
     return sites, sheet
+
+
+def _usual_mark(sheet: Sheet, columns: list[int]) -> str:
+    """The decimal mark of most cells, since single rows may be wrong. Semicolons leave it open if no cell shows it."""
+    counts = Counter(numerals.decimal_mark(row.cells[column]) for row in sheet.rows[:2000] for column in columns)
+    return "," if counts[","] > counts["."] else "." if counts["."] or sheet.delimiter != ";" else ""
 
 
 def _role(heading: str) -> tuple[str | None, str]:
@@ -113,12 +130,22 @@ def _role(heading: str) -> tuple[str | None, str]:
 
 
 def _checked(role: str, unit: str, key: str) -> str:
-    target = COLUMNS.get(role, (None,))[0]
-    if unit and target is not None and not (is_unit(unit) and convert(1.0, unit, target or "m/m") is not None):
-        raise Fault(
-            key, f'"{unit}" is no unit of {role}; use one like {target or "% or none"}'.replace("kg/m^3", "mg/L")
-        )
+    if unit and COLUMNS.get(role, (None,))[0] is not None:
+        _size(role, unit, key)
     return unit
+
+
+def _size(role: str, unit: str, key: str) -> float:
+    target = COLUMNS[role][0] or "m/m"
+    try:
+        # Naming moles too says that this is a concentration, and no density.
+        found = first_fit(1.0, unit, (target, *["mol/m^3"] * (target == "kg/m^3"))) if is_unit(unit) else None
+    except Fault as fault:
+        raise Fault(key, str(fault)) from None
+    if found is None or found[1] != target:
+        like = {"kg/m^3": "mg/L", "m/m": "% or none"}.get(target, target)
+        raise Fault(key, f'"{unit}" is no unit of {role}; use one like {like}')
+    return found[0]
 
 
 def text_of(column: Column, cells: list[str]) -> str:
@@ -126,23 +153,39 @@ def text_of(column: Column, cells: list[str]) -> str:
     return "" if text.lower() in BLANKS else text
 
 
-def _parts(column: Column, text: str, commas: bool) -> tuple[float, str]:
+def _number(text: str, own: frozenset[str], usual: str) -> float:
+    """By the decimal marks of its `own` column, and the `usual` one of its table."""
+    if (value := numerals.finite(text)) is None:
+        raise ValueError(numerals.not_a_number(text))
+    if mark := numerals.doubtful_mark(text):
+        value = numerals.settled(text, own if own == {usual} else frozenset(), [frozenset(usual)])
+    elif usual and (mark := numerals.OTHER_MARK[usual]) in text and numerals.is_number(text):
+        # No number with an exponent has a separator of thousands.
+        value = value if isinstance(text, numerals.Stored) or "e" in text.lower() else None
+    if value is None:
+        raise ValueError(numerals.ambiguous(text, mark))
+    return value
+
+
+def _parts(column: Column, text: str, mark: str) -> tuple[float, str]:
     """A cell's number and unit."""
-    number, _, unit = text.partition(" ") if re.search(r"\d [^\d\s]|\d 1/", text) else (text, "", "")
+    found = numerals.parts(text) if " " in text or "%" in text else None
+    digits, unit = found[1:] if found and not found[0] else (text, "")
     try:
-        return number_in(number, commas), uncapitalised(unit.strip()) or column.unit
+        number = _number(digits, column.marks, mark)
     except ValueError as error:
         raise Fault(column.heading, str(error)) from None
+    if unit == "%" and fits(column.unit, "1/s"):  # a rate that is shown as a percentage
+        return number if "%" in column.unit else number / 100, column.unit
+    return number, unit or column.unit
 
 
-def in_si(column: Column, text: str, commas: bool) -> float:
-    (number, unit), target = _parts(column, text, commas), COLUMNS[column.role][0]
+def in_si(column: Column, text: str, mark: str) -> float:
+    (number, unit), target = _parts(column, text, mark), COLUMNS[column.role][0]
     if target and not unit:
         like = "mg/L" if target == "kg/m^3" else target
         raise Fault(column.heading, f'"{text[:40]}" has no unit; give one in the heading, like {column.role} ({like})')
-    return (
-        number * (convert(1.0, _checked(column.role, unit, column.heading), target or "m/m") or 1.0) if unit else number
-    )
+    return number * _size(column.role, unit, column.heading) if unit else number
 
 
 def read_row(sites: Sites, cells: list[str]) -> dict[str, Any]:
@@ -152,18 +195,20 @@ def read_row(sites: Sites, cells: list[str]) -> dict[str, Any]:
         raise Fault("", f"has {len(cells)} cells under a header of {sites.cells}; {advice}")
     result: dict[str, Any] = {}
     for column in sites.columns:
-        text, commas = text_of(column, cells), sites.commas
+        text, mark = text_of(column, cells), sites.mark
         if not text:
-            column, text, commas = column._replace(unit=""), column.default, False
+            column, text, mark = column._replace(unit="", marks=frozenset()), column.default, "."
         if not text:
             continue
         if column.role not in COLUMNS:
-            number, unit = _parts(column, text, commas) if re.match(r"[-+.,]?\d", text) else (None, "")
+            number, unit = _parts(column, text, mark) if re.match(r"[-+.,]?\d", text) else (None, "")
+            if number is not None and unit == "%":  # a case has fractions as bare numbers
+                number, unit = number / 100, ""
             result[column.role] = (
                 f"{number!r} {unit}" if unit else parse_setting(f"key={text}")[1] if number is None else number
             )
         else:
-            result[column.role] = text if COLUMNS[column.role][0] is None else in_si(column, text, commas)
+            result[column.role] = text if COLUMNS[column.role][0] is None else in_si(column, text, mark)
     for role in (role for role in NEEDED if role not in result):
         raise Fault(role, "is empty; fill it in")
     result["model"] = MODELS.get(plain(result["model"]), plain(result["model"]))

@@ -1,0 +1,287 @@
+"""The vocabulary of units: what hydrogeologists, laboratories and risk assessors write. See docs/units.md.
+
+A spelling may have several meanings. The kind of value that is asked for settles which one is meant, or else the
+spelling is ambiguous.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache
+
+
+@dataclass(frozen=True)
+class Meaning:
+    size: Fraction | float  # in SI; a fraction, so that a conversion is rounded only once
+    powers: tuple[float, ...] = (0,) * 6  # of length, mass, time, moles, temperature and equivalents
+    zero: Fraction = Fraction(0)  # K, of a scale of temperature
+    names: tuple[str, ...] = ()  # of the units in it, each in a spelling that has only this meaning
+
+    def __mul__(self, other: "Meaning") -> "Meaning":
+        powers = tuple(own + theirs for own, theirs in zip(self.powers, other.powers, strict=True))
+        return Meaning(self.size * other.size, powers, names=self.names + other.names)
+
+    def __rmul__(self, number: str) -> "Meaning":
+        return Meaning(Fraction(number) * self.size, self.powers)
+
+    def __pow__(self, power: float) -> "Meaning":
+        size = self.size ** (int(power) if power == int(power) else power)
+        return Meaning(size, tuple(own * power for own in self.powers), names=self.names)
+
+    def __truediv__(self, other: "Meaning") -> "Meaning":
+        return self * other**-1
+
+    def is_like(self, other: "Meaning") -> bool:
+        # Fractional powers, as in the constant of a rate of order 0.7, cancel only to within rounding.
+        return all(abs(own - theirs) < 1e-9 for own, theirs in zip(self.powers, other.powers, strict=True))
+
+
+ONE = Meaning(Fraction(1))
+METRE, KILOGRAM, SECOND, MOLE, KELVIN, EQUIVALENT = (
+    Meaning(Fraction(1), tuple(int(place == own) for place in range(6))) for own in range(6)
+)
+GRAM, POUND, LITRE = "1e-3" * KILOGRAM, "0.45359237" * KILOGRAM, "1e-3" * METRE**3
+INCH, FOOT, SURVEY_FOOT = "0.0254" * METRE, "0.3048" * METRE, "1200/3937" * METRE
+MINUTE, HOUR, DAY, YEAR = "60" * SECOND, "3600" * SECOND, "86400" * SECOND, "31557600" * SECOND
+GALLON, IMPERIAL_GALLON, ACRE = "231" * INCH**3, "4.54609" * LITRE, "43560" * SURVEY_FOOT**2
+NEWTON, GRAVITY = KILOGRAM * METRE / SECOND**2, "9.80665" * METRE / SECOND**2
+PASCAL = NEWTON / METRE**2
+ATMOSPHERE = "101325" * PASCAL
+
+# By its symbol: the size of a prefix, its name, and its other spellings.
+_PREFIXES = {
+    "f": "1e-15 femto",
+    "p": "1e-12 pico",
+    "n": "1e-9 nano",
+    "u": "1e-6 micro μ mc mu",
+    "m": "1e-3 milli",
+    "c": "1e-2 centi",
+    "d": "1e-1 deci",
+    "h": "1e2 hecto",
+    "k": "1e3 kilo",
+    "M": "1e6 mega",
+    "G": "1e9 giga",
+}
+# Each unit's name and other spellings, its size, and the prefixes that are in real use with it.
+_UNITS: list[tuple[str, Meaning, str]] = [
+    ("metre meter m", METRE, "numcdhk"),
+    ("decametre decameter dam", "10" * METRE, ""),
+    ("micron μ", "1e-6" * METRE, ""),
+    ("angstrom Å", "1e-10" * METRE, ""),
+    ("inch inches in international_inch", INCH, ""),
+    ("foot feet ft international_foot international_feet", FOOT, ""),
+    ("survey_foot sft", SURVEY_FOOT, ""),
+    ("yard yd", "3" * FOOT, ""),
+    ("mile mi", "5280" * FOOT, ""),
+    ("hectare ha", "1e4" * METRE**2, ""),
+    ("acre ac", ACRE, ""),
+    ("darcy darcies D", "1e-7" * METRE**2 * PASCAL / ATMOSPHERE, "m"),
+    ("litre liter L l lt ltr", LITRE, "numcdhkMG"),
+    ("cc ccm", "1e-3" * LITRE, ""),
+    ("cbm", METRE**3, ""),
+    ("MCM", "1e6" * METRE**3, ""),
+    ("gallon gal", GALLON, "kM"),
+    ("MMgal", "1e6" * GALLON, ""),
+    ("imperial_gallon igal", IMPERIAL_GALLON, ""),
+    ("quart qt", "1/4" * GALLON, ""),
+    ("pint", "1/8" * GALLON, ""),
+    ("fluid_ounce floz", "1/128" * GALLON, ""),
+    ("oil_barrel oil_bbl bbl", "42" * GALLON, ""),
+    ("acre_foot af", ACRE * SURVEY_FOOT, ""),
+    ("gram gramme g", GRAM, "fpnumcdkMG"),
+    ("gm", GRAM, ""),
+    ("tonne t metric_ton", "1e3" * KILOGRAM, "kM"),
+    ("short_ton US_ton", "2000" * POUND, ""),
+    ("long_ton UK_ton", "2240" * POUND, ""),
+    ("pound lb lbm", POUND, ""),
+    ("ounce oz", "1/16" * POUND, ""),
+    ("grain", "1/7000" * POUND, ""),
+    ("slug", POUND * GRAVITY * SECOND**2 / FOOT, ""),
+    ("mole mol", MOLE, "fpnumckM"),
+    ("molar M", MOLE / LITRE, "pnum"),
+    ("equivalent equiv eq val", EQUIVALENT, "um"),
+    ("dalton Da", GRAM / MOLE, "k"),
+    ("second sec s", SECOND, "numk"),
+    ("minute min", MINUTE, ""),
+    ("hour hr h", HOUR, ""),
+    ("day d", DAY, ""),
+    ("week wk", "7" * DAY, ""),
+    ("fortnight", "14" * DAY, ""),
+    ("month mo mon mth", "1/12" * YEAR, ""),
+    ("year yr y a annum julian_year", YEAR, "kM"),
+    ("common_year", "365" * DAY, ""),
+    ("leap_year", "366" * DAY, ""),
+    ("gregorian_year", "365.2425" * DAY, ""),
+    ("tropical_year", "365.242190402" * DAY, ""),
+    ("decade", "10" * YEAR, ""),
+    ("century centuries", "100" * YEAR, ""),
+    ("millennium millennia", "1000" * YEAR, ""),
+    ("hertz Hz", SECOND**-1, ""),
+    ("gpm", GALLON / MINUTE, ""),
+    ("gph", GALLON / HOUR, ""),
+    ("gpd", GALLON / DAY, ""),
+    ("igpm", IMPERIAL_GALLON / MINUTE, ""),
+    ("igpd", IMPERIAL_GALLON / DAY, ""),
+    ("MGD", "1e6" * GALLON / DAY, ""),
+    ("MLD", "1e6" * LITRE / DAY, ""),
+    ("cfs cusec", FOOT**3 / SECOND, ""),
+    ("cfm", FOOT**3 / MINUTE, ""),
+    ("cfd", FOOT**3 / DAY, ""),
+    ("cumec", METRE**3 / SECOND, ""),
+    ("lps", LITRE / SECOND, ""),
+    ("lpm", LITRE / MINUTE, ""),
+    ("afy", ACRE * SURVEY_FOOT / YEAR, ""),
+    ("mps meter_per_second", METRE / SECOND, ""),
+    ("fps foot_per_second", FOOT / SECOND, ""),
+    ("fpd", FOOT / DAY, ""),
+    ("kph kilometer_per_hour", "1e3" * METRE / HOUR, ""),
+    ("mph mile_per_hour", "5280" * FOOT / HOUR, ""),
+    ("knot kn", "1852" * METRE / HOUR, ""),
+    ("newton N", NEWTON, "umkM"),
+    ("dyne dyn", "1e-5" * NEWTON, ""),
+    ("lbf pound_force force_pound", POUND * GRAVITY, ""),
+    ("kgf kilogram_force force_kilogram", KILOGRAM * GRAVITY, ""),
+    ("joule J", NEWTON * METRE, "mk"),
+    ("erg", "1e-7" * NEWTON * METRE, ""),
+    ("pascal Pa", PASCAL, "umhkMG"),
+    ("bar", "1e5" * PASCAL, "umcd"),
+    ("atmosphere atm standard_atmosphere", ATMOSPHERE, "um"),
+    ("torr", "1/760" * ATMOSPHERE, "m"),
+    ("psi psia", POUND * GRAVITY / INCH**2, ""),
+    ("psf", POUND * GRAVITY / FOOT**2, ""),
+    ("of_mercury", "13595.1" * KILOGRAM / METRE**3 * GRAVITY, ""),
+    ("of_water", KILOGRAM / LITRE * GRAVITY, ""),
+    ("poise P", "0.1" * PASCAL * SECOND, "mc"),
+    ("stokes St", "1e-4" * METRE**2 / SECOND, "c"),
+    ("pcf", POUND / FOOT**3, ""),
+    ("kelvin K degK delta_degC", KELVIN, ""),
+    ("degC C celsius", replace(KELVIN, zero=Fraction("273.15")), ""),
+    ("degF F fahrenheit", replace("5/9" * KELVIN, zero=Fraction("459.67") * 5 / 9), ""),
+    ("degR rankine delta_degF", "5/9" * KELVIN, ""),
+    ("percent pct %", "1e-2" * ONE, ""),
+    ("permille ‰", "1e-3" * ONE, ""),
+    ("thousand", "1e3" * ONE, ""),
+    ("million Mio", "1e6" * ONE, ""),
+    # A litre of water weighs a kilogram. In a gas they are shares of the volume, at one atmosphere.
+    ("ppm ppmw", "1e-3" * GRAM / LITRE, ""),
+    ("ppb ppbw", "1e-6" * GRAM / LITRE, ""),
+    ("ppmv", "1e-6" * ATMOSPHERE, ""),
+    ("ppbv", "1e-9" * ATMOSPHERE, ""),
+    ("pptv", "1e-12" * ATMOSPHERE, ""),
+]
+# Spellings with meanings that the table above does not give them, or with none. They replace its entries.
+_SEVERAL = {
+    "M": "molar metre",
+    "D": "darcy day",
+    "Mg": "milligram tonne",
+    "MG": "milligram megagallon",
+    "MG_": "milligram tonne megagallon",  # the names that end in _ come from the phrases below
+    "Mmol": "millimole megamole",
+    "MN": "millinewton meganewton",
+    "ML_": "millilitre megalitre",
+    "MM_": "mm^3 MCM",
+    "gr": "gram grain",
+    "ton": "tonne short_ton long_ton",
+    "mt": "tonne megatonne",
+    "Mt": "tonne megatonne",
+    "kt": "kilotonne knot",
+    "barrel": "oil_barrel 55-gallon-drum",
+    "ppt": "ng/L g/L",
+    "cms": "centimetre cumec",
+    "mcm": "MCM micrometre",
+    "cps": "centipoise",
+    "mb": "millibar",
+    "Pas": "pascal Pa*s",
+    "mPas": "millipascal mPa*s",
+    "Nm": "",  # a normal cubic metre of gas, and no nanometre
+}
+_COMPOSED = {
+    "mm^3": "1e-9" * METRE**3,
+    "55-gallon-drum": "55" * GALLON,
+    "ng/L": "1e-9" * GRAM / LITRE,
+    "g/L": GRAM / LITRE,
+    "Pa*s": PASCAL * SECOND,
+    "mPa*s": "1e-3" * PASCAL * SECOND,
+}
+
+_CUBED = r"(?:\^|\*\*)?3"
+_PER = r"(?:\s*/\s*|\s+per\s+|[ .·*]+(?=\w+(?:\^|\*\*)?-\d))"  # as in Mg/m3, Mg per m3 and Mg m-3
+MEGAGRAM_PER_VOLUME = re.compile(rf"\bM[gG](?={_PER}[mM](?:\^|\*\*)?-?3)")
+# Units of several words, and spellings whose meaning shows in their neighbours. Each is rewritten, in this order.
+_PHRASES = [
+    (r"(?i)\b(?:imp(?:erial)?|UK)[ _.]*gal(?:lon)?s?\b", "imperial_gallon"),
+    (r"(?i)\b(?:U\.?S[ _.]*(?:liquid[ _])?|liquid[ _])(gal(?:lon)?s?|gpm|gpd)\b", r"\1"),
+    (r"(?i)\b(metric|short|long|US|UK)[ _]ton(?:ne)?s?\b", r"\1_ton"),
+    (r"(?i)\b(?:(?:US[ _-]?)?survey[ _]|US[ _-]?)(?:ft|foot|feet)\b|\bft[ _]?US\b", "survey_foot"),
+    (r"(?i)\bac(?:re)?[ _.-]?(?:ft|foot|feet)\b", "acre_foot"),
+    (r"(?i)\bfl[ .]+oz\b", "floz"),
+    (r"(?i)\b(?:cubic[ _]|cu[ _.]+|cu(?=ft))([^\W\d]+)", r"\1^3"),
+    (r"(?i)\b(?:square[ _]|sq[ _.]*)([^\W\d]+)", r"\1^2"),
+    (r"(?i) cubed\b", "^3"),
+    (r"(?i) squared\b", "^2"),
+    (r"(?i)(?:°|\bdeg(?:ree)?s?|^o)[ _.]*(?:([CFKR])\b|(?=celsius|fahrenheit|kelvin|rankine)(.)\w+)", r"deg\1\2"),
+    (r"(?i)(?<=[a-z])\.?[ _]?(?:Hg|of mercury)\b", "-of_mercury"),
+    (r"(?i)\b([cm]?m|in|inch|inches|ft|foot|feet)[ _]?(?:H2O|WS|wc|of water)\b", r"\1-of_water"),
+    (r"(?i)\b(?:vol|wt|mass)[ .-]*%|% ?\(?(?:v/v|w/w|vol|wt)\b\)?", "%"),
+    (r"(?i)\bparts per ([mb])illion\b", r"pp\1"),
+    (r"(?i)(?<=kg)[ _-]?(?:bw|dw|dry(?: weight| wt)?|TS)\b", ""),  # body weight, or dry weight
+    (r"(?i)(?<=g/kg)[ *·.]+(?=d(?:ay)?\b(?!\S*-\d))", "-"),  # a dose
+    (r"(?:\^|\*\*)[({]([-+]?[\d.]+)[)}]", r"^\1"),
+    (rf"\bMm{_CUBED}", "MCM"),
+    (rf"\bMM{_CUBED}", "MM_"),
+    # Word processors and spreadsheets turn mg/L into Mg/L. A megagram goes with a site's masses and yearly loads.
+    (rf"\bM(g|mol)(?={_PER}(?i:[md]?l|lit(?:re|er)|k?g)s?(?![a-z]))", r"m\1"),
+    (rf"^\(?Mg\)|^Mg(?=$|\*|{_PER}(?:a|y|yr|year|month)(?![a-z]))|(?<=[3g]/)Mg\b", "tonne"),
+    (r"^MG(?=$|/(?:A|YR|YEAR)$)", "MG_"),
+    (rf"\bMN(?={_PER}m(?:\^|\*\*)?-?2)", "meganewton"),
+    # ML and Ml are megalitres, unless they stand where millilitres do, or among capitals.
+    (r"(?<=[mnuμMNUΜ][gG]/)M[Ll]\b|\bM[Ll](?=/[gG]\b)", "mL"),
+    (r"\bM[Ll](?=/(?:min|[mk]g|[A-Z]+)(?![a-z]))|(?<=^[gG]/)M[Ll]\b", "ML_"),
+]
+
+
+def rephrased(text: str) -> str:
+    for pattern, words in _PHRASES:
+        text = re.sub(pattern, words, text)
+    return text
+
+
+def _spellings() -> Iterator[tuple[str, Meaning]]:
+    for spellings, meaning, prefixes in _UNITS:
+        name = spellings.split()[0]
+        yield from ((one, replace(meaning, names=(name,))) for one in spellings.split())
+        for symbol in prefixes:
+            size, *words = _PREFIXES[symbol].split()
+            scaled = replace(size * meaning, names=(words[0] + name,))
+            yield from ((prefix + one, scaled) for prefix in (symbol, *words) for one in spellings.split())
+
+
+@cache
+def vocabulary() -> dict[str, tuple[Meaning, ...]]:
+    """The meanings of each spelling. A unit's own spelling wins over the same letters as a prefix and a unit."""
+    own = {one for spellings, *_ in _UNITS for one in spellings.split()}
+    single = {name: replace(meaning, names=(name,)) for name, meaning in _COMPOSED.items()}
+    names: dict[str, tuple[Meaning, ...]] = {}
+    for spelling, meaning in _spellings():
+        if spelling not in own or meaning.names[0] in own:
+            single[spelling], names[spelling] = meaning, (meaning,)
+    return names | {spelling: tuple(single[one] for one in several.split()) for spelling, several in _SEVERAL.items()}
+
+
+@cache
+def _in_any_case() -> dict[str, tuple[Meaning, ...]]:
+    result: dict[str, tuple[Meaning, ...]] = {}
+    for spelling, meanings in vocabulary().items():
+        likely = tuple(one for one in meanings if one.names != ("megamole",) or "mega" in spelling)  # MMOL/L
+        result[spelling.casefold()] = result.get(spelling.casefold(), ()) + likely
+    return result
+
+
+def meanings_of(name: str) -> tuple[Meaning, ...]:
+    """Of a name as it is written; else of its singular; else of the same letters in any case, as in Kg and DAYS."""
+    for names, text in ((vocabulary(), name), (_in_any_case(), name.casefold())):
+        for spelling in (text, text.removesuffix("s"))[: 1 + (len(text) > 2)]:
+            if spelling in names:
+                return names[spelling]
+    return ()
