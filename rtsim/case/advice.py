@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rtsim.case.compounds import sorption_advice, temperature_advice
+from rtsim.case.describing import acting_values
 from rtsim.case.schema import Document
 from rtsim.case.schema.water import CURVES
 from rtsim.case.site import Site
@@ -25,6 +27,7 @@ def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) ->
         *unused,
         *_left_out(site.document, site.domain),
         *_left_out_chemistry(site),
+        *_doubtful_chemistry(site),
         *_flat_cells(site, flow, transport),
         *_left_out_for_napl(site, flow),
     ]
@@ -73,9 +76,12 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     varied = {"conductivity", "porosity"} & site.properties.varied
     volatile = not gasless and any(one.henry for one in species.values())
 
+    # Storage belongs to any description of a soil. Only with a well does it suggest that transient flow was meant.
+    pumped_steadily = document.flow.steady and bool(document.wells)
+
     for name, material in document.materials.items():
         for keys, idle, reason in (
-            (["specific_storage"], document.flow.steady, "the flow is steady"),
+            (["specific_storage"], pumped_steadily, "the flow is steady"),
             (list(CURVES), gasless and not ((displacing and saturated) or material.texture), model),
             (["specific_yield"], document.flow.model != "unconfined", "the flow is not unconfined"),
             (["residual_napl", "entrapped_napl"], not mobile, "no NAPL is mobile"),
@@ -111,13 +117,32 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     pressures = any(series.file or any(value.unit == "Pa" for value in series.values) for series in ambient)
     estimated = {"water_diffusion", "air_diffusion"} if volatile else {"water_diffusion"}
     estimates = any(estimated & set(filled) for filled in site.chemistry.filled.values())
-    if species and document.transport.given("temperature") and not (pressures or estimates or viscous):
-        yield "transport.temperature", "no diffusion is estimated and no partial pressure given"
+    if (
+        species
+        and document.transport.given("temperature")
+        and not (pressures or estimates or viscous or _at_site_temperature(site))
+    ):
+        yield "transport.temperature", "no value of this case depends on it"
     for name, boundary in document.boundaries.items():
         if boundary.atmosphere is not None and not volatile:
             yield f"boundaries.{name}.atmosphere", "nothing reaches the soil gas"
     if document.time is None:
         yield from ((f"solver.{key}", "the result is steady") for key in document.solver.given("max_step"))
+
+
+def _at_site_temperature(site: Site) -> bool:
+    """Whether a value that acts was brought to `transport.temperature`."""
+    stream = site.document.stream
+    keys = {"henry", "solubility"} | (set() if stream and stream.temperature else {"henry_in_stream"})
+    return any(key in keys and one.by_temperature for _, key, one in acting_values(site))
+
+
+def _doubtful_chemistry(site: Site) -> Iterator[str]:
+    document = site.document
+    for name, species in document.species.items():
+        yield from sorption_advice(name, species)
+    if _at_site_temperature(site):
+        yield from temperature_advice("transport.temperature", document.transport.temperature)
 
 
 def _sorbing(document: Document) -> set[str]:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rtsim.case.compounds import Properties, complete, library_properties, look_up
+from rtsim.case.air import with_air
+from rtsim.case.compounds import Properties, complete, look_up
 from rtsim.case.lumping import lump_analyses
 from rtsim.case.redox import derived_schemes, implied_species
 from rtsim.case.schema import Document
@@ -22,15 +23,14 @@ class Chemistry:
 
 
 def resolve(document: Document, warnings: list[str]) -> tuple[Document, Chemistry]:
-    """The document that the builders see has complete, tracked species only, and NAPL by component."""
+    """The document that the builders see has complete, tracked species only, NAPL by component, and the air's gases."""
     listed = document.species | (implied_species(document.redox, document.species) if document.redox else {})
     bodies, lumps = lump_analyses(document.model_copy(update={"species": listed}))
-    species, filled, notes = {}, {}, {}
+    species: dict[str, Species] = {}
+    filled, notes = {}, {}
     for name, given in listed.items():
-        compound = look_up(name, given)
-        known = library_properties(compound) if compound else lumps.get(name, {})
-        species[name], filled[name] = complete(name, given, known, document.transport)
-        notes[name] = compound.notes if compound else {}
+        species[name], filled[name] = complete(name, given, document.transport, document.stream, lumps.get(name))
+        notes[name] = compound.notes if (compound := look_up(name, given)) else {}
 
     schemes = list(derived_schemes(document.redox, species, warnings)) if document.redox else []
     derived = {scheme.name for scheme in schemes}
@@ -43,8 +43,11 @@ def resolve(document: Document, warnings: list[str]) -> tuple[Document, Chemistr
         name: one for name, one in species.items() if name in document.species or name in reacting or one.tracked
     }
     tracked = {name: one for name, one in species.items() if one.tracked}
+    boundaries, air = with_air(document.boundaries, tracked, warnings)
+    for name, pressure in air.items():
+        filled[name]["atmosphere"] = pressure
     chemistry = Chemistry(species, filled, notes, schemes, _per_mass(document, species, schemes))
-    return document.model_copy(update={"species": tracked, "napl": bodies}), chemistry
+    return document.model_copy(update={"species": tracked, "napl": bodies, "boundaries": boundaries}), chemistry
 
 
 def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, Amount, str]]:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from rtsim.case.compounds import Filled
 from rtsim.case.schemes import Scheme
 from rtsim.case.site import Site
+from rtsim.case.toxicity import KINDS, filled_toxicity
 from rtsim.case.values import Amount, Unit
+from rtsim.physics.partitioning import ATMOSPHERE
 
 # The size and the name of the unit in which each filled-in value is shown.
 UNITS = {
@@ -13,7 +15,8 @@ UNITS = {
     "koc": (1e-3, "L/kg"),
     "water_diffusion": (1.0, "m²/s"),
     "air_diffusion": (1.0, "m²/s"),
-}
+    "atmosphere": (ATMOSPHERE, "atm"),
+} | {key: (kind.size, kind.unit) for key, kind in KINDS.items()}
 
 
 def unit_for(site: Site, species: str) -> Unit:
@@ -37,18 +40,26 @@ def rate_law(site: Site, scheme: Scheme) -> str:
     return " × ".join(parts) + " × retardation" * scheme.sorbed
 
 
-def filled_values(site: Site) -> Iterator[tuple[str, str, str, str]]:
-    """Species, key, value and source of all that the case leaves to the library or to an estimate, and that acts."""
+def acting_values(site: Site) -> Iterator[tuple[str, str, Filled]]:
+    """Species, key and value of all that the case leaves to the library or to an estimate, and that acts."""
     document = site.document
     idle = {"phase"} | ({"henry", "air_diffusion"} if document.flow.model != "richards" else set())
     if not any(material.organic_carbon for material in document.materials.values()):
-        idle |= {"koc", "log_kow"}
+        idle.add("koc")
     in_napl = {name for body in document.napl.values() for name in body.fractions}
-    for name in document.species:
-        filled = site.chemistry.filled[name]
-        keys = [key for key in filled if key not in idle and (key != "solubility" or name in in_napl)]
-        yield from ((name, key, _written(site, name, key, filled[key]), filled[key].source) for key in keys)
-        yield from ((name, key, "", note) for key, note in site.chemistry.notes[name].items() if key in keys)
+    for name, species in document.species.items():
+        filled = site.chemistry.filled[name] | filled_toxicity(name, species, document.risk)
+        for key, one in filled.items():
+            if key not in idle and (key != "solubility" or name in in_napl):
+                yield name, key, one
+
+
+def filled_values(site: Site) -> Iterator[tuple[str, str, str, str]]:
+    """Species, key, value and source of each of those, and the library's note on it, if there is one."""
+    for name, key, one in acting_values(site):
+        yield name, key, _written(site, name, key, one), one.source
+        if note := site.chemistry.notes[name].get(key):
+            yield name, key, "", note
 
 
 def _written(site: Site, name: str, key: str, filled: Filled) -> str:

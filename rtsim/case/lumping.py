@@ -2,27 +2,27 @@
 
 import math
 from collections import Counter
+from functools import partial
 
 from rtsim.case import library
-from rtsim.case.compounds import Filled, Properties, library_properties
+from rtsim.case.compounds import Filled, Known, Properties, celsius, library_properties
 from rtsim.case.formulas import Formula
 from rtsim.case.schema import Document
 from rtsim.case.schema.chemistry import Lump, Napl
 from rtsim.case.values import Amount, Fault, suggestion
 
-AVERAGED = ("solubility", "henry", "log_kow")
 
-
-def lump_analyses(document: Document) -> tuple[dict[str, Napl], dict[str, Properties]]:
+def lump_analyses(document: Document) -> tuple[dict[str, Napl], dict[str, Known]]:
     """The NAPL bodies with their fractions by component, and the properties of each lump."""
     lumps = {name: given.lump for name, given in document.species.items() if given.lump}
     if not lumps:
         return document.napl, {}
     analysed = list(dict.fromkeys(name for body in document.napl.values() for name in body.fractions))
-    free = {}
+    free, compounds = {}, {}
     for name in analysed:
         if name not in document.species and (compound := library.find(name)) and "solubility" in compound.values:
-            free[name] = library_properties(compound)
+            # At the library's temperature, so that a lump has the same compounds at every site.
+            free[name], compounds[name] = library_properties(compound, library.TEMPERATURE), compound
 
     owners: dict[str, str] = {}
     for name, lump in lumps.items():
@@ -38,12 +38,12 @@ def lump_analyses(document: Document) -> tuple[dict[str, Napl], dict[str, Proper
             if member not in named and _in_range(lump, properties) and owners.setdefault(member, name) != name:
                 raise Fault(f"species.{name}.lump", f"overlaps species.{owners[member]}.lump at {member}; part them")
 
-    result = {}
+    result: dict[str, Known] = {}
     for name in lumps:
         members = {member: free[member] for member, owner in owners.items() if owner == name}
         if not (masses := _masses(document, members)):
             raise Fault(f"species.{name}.lump", "takes in nothing of a NAPL's fractions; widen it, or remove it")
-        result[name] = _average(members, masses)
+        result[name] = partial(_average, compounds, masses)
     return {name: _merged(body, owners) for name, body in document.napl.items()}, result
 
 
@@ -76,7 +76,8 @@ def _masses(document: Document, members: dict[str, Properties]) -> dict[str, flo
     return {name: share / sum(shares.values()) for name, share in shares.items()}
 
 
-def _average(members: dict[str, Properties], masses: dict[str, float]) -> Properties:
+def _average(compounds: dict[str, library.Compound], masses: dict[str, float], temperature: float) -> Properties:
+    members = {name: library_properties(compounds[name], temperature) for name in masses}
     moles = {name: mass / members[name]["molar_mass"].value for name, mass in masses.items()}
     total, atoms = sum(moles.values()), Counter[str]()
     for name, amount in moles.items():
@@ -88,10 +89,13 @@ def _average(members: dict[str, Properties], masses: dict[str, float]) -> Proper
         "formula": Filled(Formula(dict(atoms)), f"a lump of {', '.join(masses)}"),
         "molar_mass": Filled(1 / total, "its mass over its moles"),
     }
-    for key in AVERAGED:
-        values = [members[name][key].value for name in masses]
-        mean = sum(mass * getattr(value, "value", value) for mass, value in zip(masses.values(), values, strict=True))
-        properties[key] = Filled(Amount(mean, 0, "mol/m^3") if key == "solubility" else mean, "the mean by mass")
+    solubility = sum(mass * members[name]["solubility"].value.value for name, mass in masses.items())
+    henry = sum(mass * members[name]["henry"].value for name, mass in masses.items())
+    koc = math.prod(members[name]["koc"].value ** mass for name, mass in masses.items())
+    varies = any(one["solubility"].by_temperature for one in members.values())
+    properties["solubility"] = Filled(Amount(solubility, 0, "mol/m^3"), "the mean by mass", by_temperature=varies)
+    properties["henry"] = Filled(henry, f"the mean by mass, at {celsius(temperature)}", by_temperature=True)
+    properties["koc"] = Filled(koc, "the geometric mean by mass of its compounds' measured or estimated values")
     return properties
 
 

@@ -49,7 +49,15 @@ def fuller_diffusion(molar_mass: float, volume: float, temperature: float) -> fl
 
 
 def organic_carbon_partition(log_kow: float) -> float:
-    """Koc = 0.62·Kow L/kg, returned in m³/kg."""
+    """log Koc = 0.7919·log Kow + 0.0784 with Koc in L/kg, returned in m³/kg.
+
+    US EPA (1996), Soil Screening Guidance, table K-1: a fit to 31 compounds, with a standard error of 0.164.
+    """
+    return 1e-3 * 10 ** (0.7919 * log_kow + 0.0784)
+
+
+def karickhoff_partition(log_kow: float) -> float:
+    """Koc = 0.62·Kow L/kg, returned in m³/kg. Karickhoff et al. (1979), as cited in Miles (2007)."""
     return 0.62e-3 * 10**log_kow
 
 

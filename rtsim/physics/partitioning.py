@@ -1,5 +1,6 @@
 """Equilibrium of a dissolved species with the solids and with the soil gas."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -28,3 +29,13 @@ def langmuir(concentration: Array, capacity: float, affinity: float) -> tuple[Ar
 def gas_concentration(partial_pressure: float, temperature: float) -> float:
     """p/(R·T) [mol/m³] of an ideal gas, with p in Pa and T in K."""
     return partial_pressure / (GAS_CONSTANT * temperature)
+
+
+def van_t_hoff(slope: float, measured_at: float, temperature: float) -> float:
+    """K(T)/K(T0) = exp(−B·(1/T − 1/T0)) of an equilibrium constant, where the slope B [K] is its enthalpy over R."""
+    return math.exp(-slope * (1 / temperature - 1 / measured_at))
+
+
+def henry_at(henry: float, slope: float, measured_at: float, temperature: float) -> float:
+    """H [-] at another temperature. The slope B [K] is that of p/c, and H = p/(R·T·c)."""
+    return henry * van_t_hoff(slope, measured_at, temperature) * measured_at / temperature

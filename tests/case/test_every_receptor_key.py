@@ -34,6 +34,7 @@ CASES = {
 }
 # They have tests of their own, or are text for the report.
 ELSEWHERE = {("Inverse", "sheet"), ("Inverse", "unit"), ("Toxicity", "source"), ("Organism", "source")}
+ELSEWHERE |= {("Risk", "library")}
 
 
 def outcome(tables, overrides=None):

@@ -27,13 +27,14 @@ CASES = [
     shipped("skensved", {"screening.pumping": [{"x": 500, "start": "25 year", "end": "35 year", "capture": 0.9}]}),
     shipped("transect_rates", {A + "decay_sorbed": True, "species.toluene.kd": "1 L/kg", A + "bulk_density": "2 kg/L"}),
     shipped("well_travel", {"species.benzene.compound": "toluene"}),
-    shipped("well_travel", {"species.benzene.log_kow": 2.5}),
+    shipped("well_travel", {"species.benzene.log_kow": 2.0}),
     shipped(
         "covered_source",
         {
             "species.TCE": {"formula": "C2HCl3", "molar_mass": "131 g/mol", "henry": 0.3},
             C + "decay.TCE": "9 1/year",
             C + "reach": None,
+            "screening.temperature": "12 degC",
         },
     ),
     column({"time.end": "60 day", "screening.truncated": True}),

@@ -1,5 +1,7 @@
 """The library of compounds and textures, the estimates that follow from it, and lumping."""
 
+import math
+
 import pytest
 
 import rtsim
@@ -12,6 +14,8 @@ CARBON = {"materials.sand.organic_carbon": 0.001, "materials.silt.organic_carbon
 ALKANES = {"C-8": 0.016, "C-9": 0.055, "C-10": 0.063, "C-11": 0.051, "C-12": 0.029, "C-13": 0.013, "C-14": 0.0023}
 ANALYSIS = {"napl.oil.mole_fractions": ALKANES | {"light": 0.7707}}
 LUMPS = {"species.group1.lump.below": "0.01 mg/L", "species.group2.lump": ["C-8", "C-9", "C-10"]}
+# Henry's constant of 0.217 at 25 °C, brought to 10 °C with an enthalpy of 33.83 kJ/mol.
+COLD_BENZENE = 0.217 * 298.15 / 283.15 * math.exp(-33_830 / 8.31446 * (1 / 283.15 - 1 / 298.15))
 
 
 def species(overrides, name="benzene"):
@@ -31,15 +35,17 @@ def test_every_entry_is_readable_sourced_and_fits_its_formula():
 
 def test_benzene_needs_no_typing():
     benzene = species({"species.benzene": {}, "transport": None, "species.light.henry": 0} | CARBON)
-    assert (benzene.molar_mass, benzene.henry) == (pytest.approx(0.07811), 0.217)
-    assert benzene.linear_sorption == pytest.approx(1.6 * 0.62 * 10**2.13 * 0.001)
+    assert (benzene.molar_mass, benzene.henry) == (pytest.approx(0.07811), pytest.approx(COLD_BENZENE, rel=1e-4))
+    assert benzene.linear_sorption == pytest.approx(1.6 * 61.7 * 0.001)
     assert benzene.air_diffusion == pytest.approx(7.7e-6 * (283.15 / 273.15) ** 1.75, rel=0.02)  # Perry's, at 0 °C
 
 
 def test_a_case_may_override_any_value():
     own = {"compound": "Benzene", "molar_mass": "80 g/mol", "kd": "1 L/kg", "water_diffusion": "2e-9 m^2/s"}
     benzene = species({"species.benzene": own} | CARBON)
-    assert (benzene.molar_mass, benzene.water_diffusion, benzene.henry) == pytest.approx((0.08, 2e-9, 0.217))
+    assert (benzene.molar_mass, benzene.water_diffusion, benzene.henry) == pytest.approx(
+        (0.08, 2e-9, COLD_BENZENE), rel=1e-4
+    )
     assert (benzene.linear_sorption.max(), benzene.air_diffusion) == pytest.approx((1.6, 7e-6))
     measured = {"species.benzene": {"vapour_pressure": "24.79 kPa", "solubility": "20 mol/m^3"}}
     assert species(measured).henry == pytest.approx(0.5, rel=1e-3)
@@ -61,10 +67,15 @@ def test_a_solid_compound_dissolves_from_a_napl_as_its_subcooled_liquid():
 
 
 def test_lumps_are_those_of_the_study():
-    """Miles (2007), table 3.2, has mole fractions of 0.095 and 0.132, and Henry constants of 150 and 170."""
-    problem = rtsim.load(section(), ANALYSIS | LUMPS).problem.transport
+    """Miles (2007), table 3.2, has mole fractions of 0.095 and 0.132, and Henry constants of 150 and 170.
+
+    The 150 rests on constants of 74.8 for C11 and 46.4 for C14, where vapour pressure over solubility is 385 and 213.
+    """
+    problem = rtsim.load(section(), ANALYSIS | LUMPS | {"transport.temperature": "25 degC"}).problem.transport
     _, _, first, second = problem.species
-    assert (first.henry, second.henry) == pytest.approx((150, 170), rel=0.04)
+    masses = [0.051 * 156.31, 0.029 * 170.34, 0.013 * 184.37, 0.0023 * 198.40]
+    correction = (masses[0] * (385 - 74.8) + masses[3] * (213 - 46.4)) / sum(masses)
+    assert (first.henry - correction, second.henry) == pytest.approx((150, 170), rel=0.04)
     moles = problem.napl.moles.sum(axis=1)
     assert moles[1:] / moles.sum() == pytest.approx([0.095, 0.132], rel=0.02)
     assert second.molar_mass == pytest.approx((0.016 * 0.11423 + 0.055 * 0.12826 + 0.063 * 0.14229) / 0.134)

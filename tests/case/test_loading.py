@@ -146,7 +146,6 @@ def test_overrides_leave_the_callers_tables_alone():
         ({"materials.sand.dispersivity.vertical": None}, "materials.sand.dispersivity.vertical is not given"),
         ({"materials.sand.dispersivity.horizontal": "1 m"}, "no such direction across the flow"),
         ({"transport.water_diffusion": "1e-9 m^2/s", "transport.temperature": "5 degC"}, "transport.temperature"),
-        ({"materials.sand.specific_storage": "1e-4 1/m"}, "No effect, since the flow is steady: materials.sand"),
     ],
 )
 def test_doubtful_input_gets_a_warning(overrides, warning):
@@ -155,8 +154,13 @@ def test_doubtful_input_gets_a_warning(overrides, warning):
     assert warning in given_warning
 
 
-@pytest.mark.parametrize("name", shipped_cases())
+# By name, since another shipped case may share its name with a case that is not ours yet.
+HANDED_TO_US = {"brand_east", "celia", "grindsted", "machine_factory", "plume3d", "ponded_strip", "tl1"}
+
+
+@pytest.mark.parametrize("name", sorted({*shipped_cases(), *HANDED_TO_US}))
 def test_shipped_cases_load_and_those_handed_to_us_are_unchanged(name):
     assert rtsim.load(shipped_cases()[name]).title
     original = ROOT.parent / "shared/cases" / f"{name}.toml"
-    assert not original.exists() or original.read_bytes() == shipped_cases()[name].read_bytes()
+    if name in HANDED_TO_US and original.exists():
+        assert original.read_bytes() == shipped_cases()[name].read_bytes()

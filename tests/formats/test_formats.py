@@ -32,7 +32,10 @@ def test_a_case_of_format_1_still_means_the_same(run):
 def test_a_case_and_results_of_format_1_with_reactions(run):
     stored = rtsim.open_results(FORMAT_1.with_name("1-reactions"))
     assert (len(stored.budget), stored.summary["plumes"]) == (100, {"plume": "growing"})
-    again = run(stored.path / "case.toml")
+    # The library has corrected these values since. The manual says that giving the old ones brings the result back.
+    earlier = {"species.toluene.koc": "333 L/kg", "species.toluene.henry": 0.244}
+    earlier |= {"species.O2.henry": 32.4, "species.CH4.henry": 28.8, "materials.sand.organic_carbon": 0}
+    again = run(stored.path / "case.toml", earlier)
     for name in ("light", "toluene", "O2", "FeOH3", "biomass", "CH4", "rate:aerobic"):
         assert again.field(name) == pytest.approx(stored.field(name), abs=0.01 * stored.field(name).max())
 
@@ -92,7 +95,9 @@ def test_studies_of_format_1(tmp_path, study, tables, column):
 
 
 @pytest.mark.parametrize("name", ["isotherm", "napl", "network", "spill", "weather"])
-def test_a_run_goes_on_from_a_checkpoint_of_format_1(run, tmp_path, name):
+def test_a_run_goes_on_from_a_checkpoint_of_format_1(run, tmp_path, monkeypatch, name):
+    # The release left the library's Henry's constants at 25 °C. Only with those can the two runs agree.
+    monkeypatch.setattr("rtsim.case.compounds.henry_at", lambda henry, *_: henry)
     out = shutil.copytree(FORMAT_1.with_name("1-checkpoints") / name, tmp_path / name)
     case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
     resumed, whole = rtsim.run(case, out, report=False, resume=True), run(out / "case.toml")
@@ -101,3 +106,10 @@ def test_a_run_goes_on_from_a_checkpoint_of_format_1(run, tmp_path, name):
     for quantity, rows in whole.budget.groupby("quantity"):
         found = resumed.budget.amount[resumed.budget.quantity == quantity]
         assert found.tolist() == pytest.approx(rows.amount.tolist(), abs=0.01 * rows.amount.abs().max())
+
+
+def test_a_checkpoint_of_format_1_goes_on_with_the_corrected_values_of_the_library(tmp_path):
+    out = shutil.copytree(FORMAT_1.with_name("1-checkpoints") / "network", tmp_path / "network")
+    case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
+    summary = rtsim.run(case, out, report=False, resume=True).summary
+    assert summary["resumed_from"] > 0 and max(summary["balance_error"].values()) < 1e-6

@@ -102,7 +102,7 @@ def test_nothing_is_left_out_in_silence(tmp_path, overrides, expected):
 @pytest.mark.parametrize(
     ("overrides", "expected"),
     [
-        ({"risk.toxicity": None}, "risk.toxicity: is missing, and rtsim has no such values"),
+        ({"risk.toxicity": None, "risk.library": False}, "risk.toxicity: is missing, and library is false"),
         ({TOXIC + "TCE": {}}, "risk.toxicity.TCE: is no dissolved species"),
         ({TOXIC + "benzene.slope_factor": 0.05}, "benzene.slope_factor: 0.05 has no unit"),
         ({TOXIC + "benzene.slope_factor": "0.05 mg/kg/day"}, "has the wrong unit"),

@@ -28,6 +28,7 @@ class Compound:
     solid: bool
     values: dict[str, Value]
     notes: dict[str, str]  # on doubtful or converted values, by key
+    earlier: dict[str, Any]  # values of the first release that were corrected since
 
 
 @cache
@@ -54,6 +55,7 @@ def compounds() -> dict[str, Compound]:
             solid=entry.get("phase") == "solid",
             values={key: Value(written, data["sources"][source]) for key, (written, source) in pairs.items()},
             notes=entry.get("notes", {}),
+            earlier=entry.get("earlier", {}),
         )
     return result
 
@@ -90,6 +92,19 @@ def find_as_first_released(name: str) -> Compound | None:
 def not_found(name: str) -> str:
     advice = suggestion(name, [alias for one in compounds().values() for alias in (one.name, *one.aliases)])
     return f'"{name}" is not in the library' + (f"; {advice}" if advice.endswith("?") else " (docs/library-tables.md).")
+
+
+def toxicity(compound: Compound) -> dict[str, Value]:
+    """Its toxicity values, as bare numbers in the units that toxicity.toml states."""
+    data = _read("toxicity")
+    entry = dict(data["compounds"].get(compound.name, {}))
+    notes = entry.pop("notes", {})
+    return {
+        key: Value(
+            value, f"{data['agencies'][agency]}, as listed in {data['source']}. {notes.get(key, '')}".rstrip(". ")
+        )
+        for key, (value, agency) in entry.items()
+    }
 
 
 def textures() -> dict[str, dict[str, Any]]:

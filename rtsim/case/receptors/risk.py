@@ -11,6 +11,7 @@ from rtsim.arrays import Array
 from rtsim.case.receptors.solutes import Solutes, Track
 from rtsim.case.schema import risk as schema
 from rtsim.case.screening.model import Reading
+from rtsim.case.toxicity import known_toxicity, with_library
 from rtsim.case.values import Fault, suggestion
 from rtsim.receptors.doses import Exposure
 
@@ -68,6 +69,11 @@ class Risk:
 def build_risk(given: schema.Risk, solutes: Solutes, exposed: list[str]) -> Risk:
     """`exposed` names the observations that have concentrations."""
     solutes.check(given.toxicity, "risk.toxicity")
+    own, given = given, with_library(given, dict(solutes.species))
+    if given.people and not given.has_values:
+        reason = "the library has no values for these species and routes" if own.uses_library else "library is false"
+        advice = 'add [risk.toxicity.SPECIES] with a slope_factor like "0.4 kg*day/mg", or a reference_dose'
+        raise Fault("risk.toxicity", f"is missing, and {reason}; {advice}")
     people, measures = [], []
     for name, person in given.people.items():
         key = f"risk.people.{name}"
@@ -84,13 +90,15 @@ def build_risk(given: schema.Risk, solutes: Solutes, exposed: list[str]) -> Risk
         key = f"risk.organisms.{name}"
         levels = solutes.each(organism.no_effect, f"{key}.no_effect", math.inf)
         measures.append(Measure("quotient", name, _places(organism.at, exposed, key), 1 / levels, 1.0))
-        harmless = [one for one, own in given.toxicity.items() if not (own.slope_factor or own.reference_dose)]
+        harmless = [one for one, its in given.toxicity.items() if not (its.slope_factor or its.reference_dose)]
         if missing := [one for one in solutes.names if one not in (*organism.no_effect, *harmless)]:
             solutes.warnings.append(f"The quotient of {name} leaves out {', '.join(missing)}, with no no_effect level.")
     if given.people and (missing := [name for name in solutes.names if name not in given.toxicity]):
+        offered = [name for name in missing if not own.uses_library and known_toxicity(name, solutes.species[name])]
+        offer = f" With library = true there, the library gives those of {', '.join(offered)}." if offered else ""
         solutes.warnings.append(
             f"The risk and the hazard leave out {', '.join(missing)}, with no toxicity values. Give those, or mark a "
-            f"harmless species like toxicity.{missing[0]} = {{}} under [risk]."
+            f"harmless species like toxicity.{missing[0]} = {{}} under [risk].{offer}"
         )
     return Risk(given, solutes.names, solutes.molar_masses, people, measures)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.case.compounds import Completed
 from rtsim.case.inputs import Inputs
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
@@ -45,6 +46,11 @@ class Solutes:
     @property
     def length(self) -> float:
         return self.units.length.size.value
+
+    def library_henry(self, name: str) -> float | None:
+        """At the stream's temperature; None if the stream does not take this constant from the library."""
+        species = self.species[name]
+        return species.henry_in_stream if isinstance(species, Completed) else None
 
     def check(self, given: Mapping[str, Any], key: str) -> None:
         for name in given:

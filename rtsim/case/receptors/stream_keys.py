@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.case.compounds import temperature_advice
 from rtsim.case.receptors.samples import with_fitted
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream import Inlet, Stream
@@ -95,7 +96,10 @@ def _rates(given: schema.Stream, channel: Channel, solutes: Solutes, unused: lis
     for place in np.flatnonzero(np.isnan(rates)):
         name = solutes.names[place]
         fit, instead = given.henry.get(name), f'or give its rate, like volatilisation = {{ {name} = "0 1/s" }}'
-        henry = solutes.henry(name) if fit is None else laws.fitted_henry(fit.A, fit.B, fit.C, given.temperature or 0)
+        if fit is None:
+            henry = solutes.library_henry(name) or solutes.henry(name)
+        else:
+            henry = laws.fitted_henry(fit.A, fit.B, fit.C, given.temperature or 0)
         if fit is not None and not 1e-12 < (henry or 0.0) < 1e4:
             raise Fault(f"stream.henry.{name}", f"gives a constant of {henry:.2g}; check the signs in A − B/T + C·ln T")
         if henry != 0 and given.wind is None:
@@ -107,7 +111,10 @@ def _rates(given: schema.Stream, channel: Channel, solutes: Solutes, unused: lis
         estimated += [name] * (henry > 0)
     unused += [f"stream.henry.{name}" for name in given.henry if name not in estimated]
     unused += ["stream.wind"] * (given.wind is not None and not estimated)
-    unused += ["stream.temperature"] * (given.temperature is not None and not given.henry.keys() & set(estimated))
+    if given.temperature is not None and any(map(solutes.library_henry, estimated)):
+        solutes.warnings.extend(temperature_advice("stream.temperature", given.temperature))
+    elif given.temperature is not None and not given.henry.keys() & set(estimated):
+        unused.append("stream.temperature")
     if estimated and (given.wind or 0.0) > laws.STRONGEST_WIND:
         solutes.warnings.append(
             f"stream.wind is {given.wind:.3g} m/s, and Southworth's estimate holds up to {laws.STRONGEST_WIND:g} m/s "

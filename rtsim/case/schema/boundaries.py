@@ -131,7 +131,10 @@ class Boundary(Box):
         dict[Name, Series[values.GasLevel]] | None,
         BeforeValidator(_atmosphere),
         Label('`true`, or `"0.21 atm"` or `"270 mg/L"` by species'),
-    ] = Field(None, description="Holds the soil gas at ambient, which is zero unless given.")
+    ] = Field(
+        None,
+        description="Holds the soil gas at ambient. Unless given, O2, N2 and CO2 are as in air, and the rest zero.",
+    )
 
     @property
     def condition(self) -> str | None:

@@ -24,6 +24,11 @@ def _tortuosity(given: Any) -> float | None:
     return float(given)
 
 
+def check_liquid(temperature: float | None) -> None:
+    if temperature is not None and not 273 <= temperature <= 373.2:
+        raise Fault("temperature", 'must be that of liquid water, like "10 degC"')
+
+
 class Transport(Table):
     """Settings for all species."""
 
@@ -34,13 +39,12 @@ class Transport(Table):
     water_diffusion: values.Diffusion | None = Field(None, description="In free water; Worch's estimate if left out.")
     air_diffusion: values.Diffusion | None = Field(None, description="In free air; else from the `formula`.")
     temperature: values.Temperature = Field(
-        "10 degC", validate_default=True, description="For those estimates, and for partial pressures."
+        "10 degC", validate_default=True, description="For those estimates, the library's values and partial pressures."
     )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 273 <= self.temperature <= 373.2:
-            raise Fault("temperature", 'must be that of liquid water, like "10 degC"')
+        check_liquid(self.temperature)
         return self
 
 
@@ -115,13 +119,15 @@ class Species(Table):
     )
     kd: values.Partition | None = Field(None, description="Linear sorption.")
     koc: values.Partition | None = Field(None, description="Linear sorption, with Kd = Koc × `organic_carbon`.")
-    log_kow: float | None = Field(None, ge=-5, le=15, description="Linear sorption, with Koc = 0.62 × Kow.")
+    log_kow: float | None = Field(
+        None, ge=-5, le=15, description="Linear sorption, with Koc = 0.62 × Kow; prefer `koc`."
+    )
     freundlich: Freundlich | None = Field(None, description="Nonlinear sorption.")
     langmuir: Langmuir | None = Field(None, description="Nonlinear sorption.")
     decay: values.Rate | None = Field(None, description="First-order rate, in the water only, or of a solid.")
     half_life: values.Duration | None = Field(None, description="In place of `decay`.")
     decay_sorbed: bool = Field(False, description="Whether the sorbed mass decays too, at the same rate.")
-    henry: float = Field(0.0, ge=0, le=1e6, description="Concentration in gas over that in water; no unit.")
+    henry: float = Field(0.0, ge=0, le=1e6, description="Concentration in gas over that in water, at the site.")
     vapour_pressure: values.Pressure | None = Field(None, description="With `solubility`, in place of `henry`.")
     solubility: values.PositiveConcentration | None = Field(None, description="Of the pure (subcooled) liquid.")
     water_diffusion: values.Diffusion | None = Field(None, description="Replaces the value in `[transport]`.")

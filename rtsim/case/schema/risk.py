@@ -65,7 +65,7 @@ Places = Annotated[
 
 
 class Toxicity(Table):
-    """Of one species. rtsim has no such values of its own. An empty table marks a species as harmless."""
+    """Of one species. An empty table marks a species as harmless."""
 
     slope_factor: SlopeFactor | None = Field(None, description="SF; without it there is no cancer risk.")
     reference_dose: ReferenceDose | None = Field(None, description="RfD; without it there is no hazard.")
@@ -109,6 +109,10 @@ class Person(Table):
     skin: Skin | None = None
     pathways: dict[Name, Pathway] = {}
 
+    @property
+    def routes(self) -> set[str]:
+        return {*self.given(*ROUTES), *(one.route for one in self.pathways.values())}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not (self.given(*ROUTES) or self.pathways):
@@ -135,6 +139,9 @@ class Risk(Table):
     target: float = Field(1e-6, gt=0, le=0.01, description="The cancer risk that is acceptable.")
     hazard_target: float = Field(1.0, gt=0, le=100, description="The hazard index that is.")
     toxicity: dict[Name, Toxicity] = Field({}, description="By species.")
+    library: bool | None = Field(
+        None, description="Whether the library fills in what `toxicity` leaves out; true if that has no values."
+    )
     people: dict[Name, Person] = {}
     organisms: dict[Name, Organism] = {}
 
@@ -144,7 +151,15 @@ class Risk(Table):
             raise Fault("", "needs someone who is exposed; add [risk.people.NAME] or [risk.organisms.NAME]")
         for name in self.people.keys() & self.organisms.keys():
             raise Fault(f"organisms.{name}", "is also the name of a person; choose another")
-        if self.people and not any(one.slope_factor or one.reference_dose for one in self.toxicity.values()):
-            advice = 'add [risk.toxicity.SPECIES] with a slope_factor like "0.4 kg*day/mg", or a reference_dose'
-            raise Fault("toxicity", f"is missing, and rtsim has no such values of its own; {advice}")
+        if not self.people and self.given("library"):
+            raise Fault("library", "has no effect without people; add [risk.people.NAME], or remove it")
         return self
+
+    @property
+    def has_values(self) -> bool:
+        return any(one.slope_factor or one.reference_dose for one in self.toxicity.values())
+
+    @property
+    def uses_library(self) -> bool:
+        """A case with values of its own has to ask, so that the library never changes the risk of a stored case."""
+        return not self.has_values if self.library is None else self.library

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 from rtsim.case import values
 from rtsim.case.formulas import Formula, parse_formula
 from rtsim.case.schema import Timing, Units
-from rtsim.case.schema.chemistry import FRACTION_SLACK
+from rtsim.case.schema.chemistry import FRACTION_SLACK, check_liquid
 from rtsim.case.schema.geometry import Measurements, Observation
 from rtsim.case.schema.reactions import Redox
 from rtsim.case.schema.risk import Risk
@@ -277,6 +277,14 @@ class Screening(Table):
     transect: Transect | None = None
     plume_width: PositiveLength | None = Field(None, description="Times the thickness, what a pool's plume fills.")
     pumping: list[Capture] | None = Field(None, max_length=10)
+    temperature: values.Temperature = Field(
+        "10 degC", validate_default=True, description="Of the ground, for the library's values and `air_diffusion`."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_liquid(self.temperature)
+        return self
 
 
 class Solute(Table):
@@ -291,9 +299,9 @@ class Solute(Table):
     moles: float = Field(1.0, gt=0, le=10, alias="yield", description="Moles of the daughter from each mole.")
     kd: values.Partition | None = Field(None, description="Linear sorption in the aquifer.")
     koc: values.Partition | None = Field(None, description="With Kd = Koc × `organic_carbon`.")
-    log_kow: float | None = Field(None, ge=-5, le=15, description="With Koc = 0.62 × Kow.")
+    log_kow: float | None = Field(None, ge=-5, le=15, description="With Koc = 0.62 × Kow; prefer `koc`.")
     henry: float | None = Field(None, ge=0, le=1e6, description="Concentration in gas over that in water; no unit.")
-    air_diffusion: values.Diffusion | None = Field(None, description="In free air; else from the `formula`, at 10 °C.")
+    air_diffusion: values.Diffusion | None = Field(None, description="In free air; else from the `formula`.")
     solubility: values.PositiveConcentration | None = Field(None, description="Of the pure (subcooled) liquid.")
 
     @model_validator(mode="after")

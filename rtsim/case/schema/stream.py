@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import values
+from rtsim.case.schema.chemistry import check_liquid
 from rtsim.case.schema.geometry import Observation, Outline
 from rtsim.case.values import Concentration, Coordinate, Fault, Label, Name, PositiveLength, Table
 
@@ -112,7 +113,9 @@ class Stream(Table):
     volatilisation: dict[Name, values.Rate] = Field({}, description="Kv; else Southworth's estimate.")
     wind: Wind | None = Field(None, description="At 10 m, for that estimate.")
     henry: dict[Name, HenryFit] = Field({}, description="For it too; else the species' own `henry`.")
-    temperature: values.Temperature | None = Field(None, description="Of the water, for `henry`.")
+    temperature: values.Temperature | None = Field(
+        None, description="Of the water, for `henry`, and for the library's constants, which are else at the site's."
+    )
     background: dict[Name, Concentration] = Field({}, description="What the stream has everywhere without the plume.")
     standard: dict[Name, values.PositiveConcentration] = Field({}, description="The limit for its water.")
     end: Coordinate | None = Field(None, description="The x up to which it is assessed; else for 100 km.")
@@ -136,6 +139,5 @@ class Stream(Table):
             raise Fault("slope", 'is missing; give it, like 0.0012, or the mixing, like "0.08 m^2/s"')
         if self.henry and self.temperature is None:
             raise Fault("temperature", 'is missing; henry needs that of the water, like "10 degC"')
-        if self.temperature is not None and not 273 <= self.temperature <= 373.2:
-            raise Fault("temperature", 'must be that of liquid water, like "10 degC"')
+        check_liquid(self.temperature)
         return self

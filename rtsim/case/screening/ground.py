@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array, Values
+from rtsim.case.compounds import sorption_advice
 from rtsim.case.screening.keys import Keys
 from rtsim.case.values import Fault, suggestion
 from rtsim.screening import Aquifer, chain, xu_eckstein
@@ -145,6 +146,7 @@ def read_retardation(keys: Keys, porosity: float) -> Array:
         species, partition = keys.species[name], keys.property(name, "kd")
         if species.given("koc", "log_kow") or (species.koc and keys.peek("aquifer.organic_carbon") is not None):
             keys.property(name, "log_kow")
+            keys.warnings += [text for text in sorption_advice(name, species) if text not in keys.warnings]
             partition = keys.property(name, "koc") * keys.need("aquifer.organic_carbon")
         factors[place] = 1 + partition * keys.need("aquifer.bulk_density") / porosity if partition else 1.0
     return factors

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.compounds import Properties, complete, library_properties, look_up
+from rtsim.case.compounds import Properties, complete, temperature_advice
 from rtsim.case.reference import describe_type, tables_in
 from rtsim.case.schema.chemistry import Species, Transport
 from rtsim.case.schema.screening import Screening, ScreeningDocument
+from rtsim.case.toxicity import filled_toxicity
 from rtsim.case.transport import check_name
 from rtsim.case.values import Amount, Fault, Table, suggestion
 
@@ -25,14 +26,19 @@ class Keys:
         self.names = list(document.species)
         self.species: dict[str, Species] = {}
         self._filled: dict[str, Properties] = {}
+        self._settings = Transport()
+        if document.screening:
+            self._settings = self._settings.model_copy(update={"temperature": document.screening.temperature})
         for name, solute in document.species.items():
             check_name(name)
             own = {key: getattr(solute, key) for key in solute.model_fields_set - {"daughter", "moles"}}
             given = Species().model_copy(update=own)
-            compound = look_up(name, given)
-            known = library_properties(compound) if compound else {}
-            self.species[name], self._filled[name] = complete(name, given, known, Transport())
+            self.species[name], self._filled[name] = complete(name, given, self._settings, document.stream)
         self._used = {"screening.model"}
+        for name in (name for name in self.names if "henry_in_stream" in self._filled[name]):
+            self._used.add(f"species.{name}.henry_in_stream")
+            if document.stream and document.stream.temperature is None:
+                self._use_temperature()
         self.molar_masses = np.array([self.property(name, "molar_mass") for name in self.names])
 
     def peek(self, path: str) -> Any:
@@ -66,7 +72,17 @@ class Keys:
         self._used.add(f"species.{name}.{key}")
         if like is not None and not self.knows(name, key):
             raise Fault(f"species.{name}.{key}", f'is missing; the model "{self.model}" needs it, like {like}')
+        if (filled := self._filled[name].get(key)) and filled.by_temperature:
+            self._use_temperature()
+        elif filled and key == "air_diffusion":
+            self.use("screening.temperature")
         return getattr(self.species[name], key)
+
+    def _use_temperature(self) -> None:
+        """Notes that a value of the library was brought to the site's temperature."""
+        self.use("screening.temperature")
+        advice = temperature_advice("screening.temperature", self._settings.temperature)
+        self.warnings += [text for text in advice if text not in self.warnings]
 
     def by_species(self, given: Mapping[str, Any], key: str, default: float = 0.0) -> Array:
         """A value for each species, with amounts in moles."""
@@ -98,7 +114,9 @@ class Keys:
     def filled(self) -> Iterator[tuple[str, str, Any, str]]:
         """Species, key, value and source of what the model took from the library or an estimate."""
         for name, filled in self._filled.items():
-            yield from ((name, key, *one) for key, one in filled.items() if f"species.{name}.{key}" in self._used)
+            used = {key: one for key, one in filled.items() if f"species.{name}.{key}" in self._used}
+            used |= filled_toxicity(name, self.species[name], self.document.risk)
+            yield from ((name, key, one.value, one.source) for key, one in used.items())
 
     def unused(self) -> Iterator[str]:
         yield from self._unused(self.document.screening, "screening") if self.document.screening else ()
