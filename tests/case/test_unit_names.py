@@ -20,19 +20,20 @@ WATER, GAS = ("mol/m^3", "kg/m^3"), ("mol/m^3", "kg/m^3", "Pa")
 
 # What the writer means, in Pint's words, and the ways to write it.
 SPELLINGS = {
-    "mg/L": "Mg/L|Mg/l|MG/L|ppm|PPM|mgL-1|mg L-1|mg·L⁻¹|mg.l-1|milligrams per liter|UG/ML|kg/ML|g/m3|parts per million",
-    "ug/L": "ppb|µg/l|mcg/L|UG/L|ΜG/L|Ug/L|µgL^-1|micrograms/litre|mg/m³|MG/M3",
+    "mg/L": "Mg/L|Mg/l|MG/L|ppm|PPM|mgL-1|mg L-1|mg·L⁻¹|mg.l-1|milligrams per liter|UG/ML|kg/ML|g/m3|ppm*kg/L",
+    "10 g/L": "g/100 mL|G/100ML",
+    "ug/L": "ppb|parts per billion|µg/l|mcg/L|UG/L|ΜG/L|Ug/L|µgL^-1|micrograms/litre|mg/m³|MG/M3",
     "ng/L": "NG/L",
-    "mmol/L": "mM|MMOL/L|Mmol/L|mMol/l|millimolar|mmoles/liter",
+    "mmol/L": "mM|mmol/kgw|MMOL/L|Mmol/L|mMol/l|millimolar|mmoles/liter",
     "1e6 gallon/day": "MGAL/D|Mgal/d|mgal/day|MG/D|MGD|mgd|million gallons per day",
     "1e6 m**3/year": "Mm3/year|Mm³/a|hm3/yr|MCM/yr|Mio. m³/a|GL/yr",
-    "oil_barrel/day": "bbl/d",
+    "oil_barrel/day": "bbl/d|bpd",
     "gallon/minute": "gpm|GPM|gal/min|US gal/min|gallons per minute|GAL/MIN",
     "imperial_gallon/minute": "igpm|Imp. gal/min|imperial gallons/minute|UK_gallon/min",
     "ft**3/s": "cfs|CFS|cu ft/s|cubic feet per second|cubic_foot/second|ft³/sec",
     "1e6 L/day": "ML/d|Ml/d|ML/day|MLD|megalitres/day",
     "mL/day": "mL/d|ml/d|cc/day",
-    "m**3/hour": "m³/h|M3/H|m3h-1|m3.h-1|m**3/hr|cubic metres per hour",
+    "m**3/hour": "m³/h|cmh|M3/H|m3h-1|m3.h-1|m**3/hr|cubic metres per hour",
     "acre_foot/year": "ac-ft/yr|acre-feet/year|AF/yr|acre_foot/year",
     "L/s": "L/s|l/sec|L/S|Ls-1|lps",
     "gallon/day/ft**2": "gpd/ft2|gpd/sq ft|gal/day-ft²",
@@ -51,9 +52,10 @@ SPELLINGS = {
     "L/mol/s": "L/mol s|M-1 s-1|M^-1s^-1|L/mol s-1",
     "mmHg": "mmHg|mm Hg|MMHG|millimeter_Hg",
     "cm_H2O": "cmH2O|cm H2O",
-    "MPa": "MPa|MN/m2",
+    "MPa": "MPa|Mpa|MPA|MN/m2",
     "cP": "cP|cp|mPa s|mPa.s|mPas|centipoise",
     "L/kg": "mL/g|ML/G|L/Kg|m3/Mg|cc/g",
+    "yard**3": "cy|CY|cu yd",
     "darcy": "darcy|D|darcies",
 }
 DENSITIES = {"g/cm**3": "g/cc|Mg/m3|Mg m-3|G/CM3|t/m³|gcm-3", "lb/ft**3": "pcf|lb/ft3|lbs/cu ft"}
@@ -70,7 +72,7 @@ def test_spellings_mean_what_their_writers_do(meant, spellings):
 
 # Pint takes these for units that nobody in this field means, such as millithou and picopint.
 NOT_AS_IN_PINT = "C D Da F MG MN Mg Mmol Mt Nm ac barrel bbl cfm cps dalton decade gr kDa kdalton kiloDa kilodalton"
-NOT_AS_IN_PINT += " mD mb milliD mt mth pct ppt ton"
+NOT_AS_IN_PINT += " cf cmd cmh cum cy kbbl kilobbl sf mD mb milliD mt mth pct ppt ton"
 
 
 def test_every_name_that_pint_knows_has_the_same_size():
@@ -117,6 +119,8 @@ def test_an_ambiguous_unit_is_refused_with_its_meanings(unit, targets, choices):
     ("text", "targets"),
     [
         *((f"1 {unit}", ("m",)) for unit in ("fm", "th", "pc", "au", "mil", "Nm")),
+        ("1 M3/D", ("m",)),  # per day, and not per darcy
+        ("1 MG/KG", ("m^3/kg",)),  # no million gallons
         ("1 mg/d", ("m^3/s",)),
         ("1 mg/Nm3", WATER),
         ("1 ppmv", WATER),
@@ -137,7 +141,7 @@ def test_what_only_resembles_the_right_unit_is_refused(text, targets):
 def test_parts_per_million_in_water_in_a_solid_and_in_a_gas():
     assert measure("5 ppm", WATER, "", "") == (5e-3, "kg/m^3")
     assert measure("5 ppm", ("mol/kg", "kg/kg"), "", "") == (5e-6, "kg/kg")
-    for text in ("5 ppm", "5 ppmv", "5000 ppb", "0.0005 %", "5e-4 vol%"):
+    for text in ("5 ppm", "5 ppmv", "5 ppm*atm", "5000 ppb", "0.0005 %", "5e-4 vol%"):
         assert measure(text, GAS, "", "") == (pytest.approx(5e-6 * 101325), "Pa")
 
 
