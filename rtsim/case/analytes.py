@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from rtsim.case import library
@@ -18,6 +19,7 @@ _COUNTED_AS = (
     r"(?P<name>.+?)[ _-]*[ _(-](?P<basis>[NS]|(?i:nitrogen|sulfur|sulphur))\)?",
     r"(?P<basis>N|(?i:nitrogen))(?:-|, )(?P<name>NO[23]|NH[34]|(?i:nitr[ai]te|ammoni(?:a|um)))",
 )
+_EXTRAS = re.compile(r"(?i)^CAS[ :#]*(?=\d)|\.$")
 
 
 class Analyte(NamedTuple):
@@ -49,7 +51,7 @@ class Analytes:
         return compound is not None and len(compound.cas) > 1
 
     def _readings(self, text: str) -> Iterator[Analyte]:
-        for name, bracket in forms(text):
+        for name, bracket in chain(forms(text), forms(_EXTRAS.sub("", text))):
             unit, aside = (bracket, "") if is_unit(bracket) else ("", bracket)
             yield Analyte(*self._variables(name), unit, aside=aside)
             if counted := _counted_as(name):

@@ -30,18 +30,21 @@ SPARE_ROLES = {
 }
 # Columns that say something of a result, by the last words of their headings.
 _COMPANIONS = {
-    "non-detect": r"(?:is )?(?:non ?detect(?:ed)?|not detected|nd|censored)(?: flag)?",
-    "detect": r"(?:is )?detect(?:ed|ion)?(?: ?flag| y/?n)?",
-    "reportable": r"reportable(?: result)?",
+    "non-detect": r"(?:is )?(?:non ?detect(?:ed)?|not detected|nd|bdl|censored|(?:below |< ?)(?:lo[dqr]|m?dl|rl))"
+    r"(?: flag)?",
+    "detect": r"(?:is )?detect(?:ed|ion)?(?: ?flag| y/?n| condition)?|hit",
+    "reportable": r"reportable(?: result)?|usable|valid",
+    "rejected": r"reject(?:ed)?(?: flag)?",
     "limit unit": r"(?:detection |reporting )?limit units?",
     "limit": r"(?:(?:method |reporting )?detection |reporting |quantitation )?limit|lo[dqr]|m?dl|m?rl|rdl|pql",
     "unit": r"units?|uom",
     "sign": r"prefix|sign|operator",
-    "qualifier": r"(?:qualifiers?|quals?|q|flags?|remark (?:cd|code))(?: code)?",
+    "qualifier": r"(?:qualifiers?|quals?|q|flags?|modifier|validation|remark (?:cd|code))(?: code|\d)?",
 }
 _SENDERS = r"(?:lab(?:oratory)?|validat(?:or|ion|ed)|interpreted|final|result|report|value|data|review|qc|qa)"
 _UNHEADED = re.compile(r"(?i)|unnamed: \d+|column ?\d+")
 _REMARKS = re.compile(r"(?i)(?:remark|note|comment)s?")
+_SIGNS = {"<", ">", "=", "<=", ">=", "≤", "≥"}
 _NO_ANALYTE = re.compile(r"(?i)^$|dilution|^df$|uncertainty|error|method|batch|sample|\bid\b|depth|remark|note|comment")
 
 
@@ -62,6 +65,10 @@ def has_roles(cells: list[str], places: Mapping[str, tuple[str, ...]], needed: s
     """Whether a row has a heading of results, and one of the `needed` ones."""
     found = {role_of(cell, roles)[0] for cell in cells for roles in ({**ROLES, **places}, SPARE_ROLES)}
     return bool(found & needed) and ("value" in found or any(analytes.find(cell).variables for cell in cells))
+
+
+def _are_codes(cells: set[str]) -> bool:
+    return bool(cells) and all(Says.UNKNOWN not in qualifier(cell) for cell in cells)
 
 
 class Layout:
@@ -87,10 +94,14 @@ class Layout:
                 owner.beside.append((kind, column))
                 owner.shared |= {column} if len(owners) > 1 else set()
             taken |= {column} if owners else set()
-        self.unused = [
-            heading or f"column {column + 1}"
-            for column, heading in enumerate(sheet.header)
-            if column not in taken and (heading or self._cells(column))
+        rest = [(heading, at) for at, heading in enumerate(sheet.header) if at not in taken]
+        self.unused = [heading or f"column {at + 1}" for heading, at in rest if heading or self._cells(at)]
+        # Under another heading, U may as well stand for an upper aquifer, and ND for another analyte's result.
+        self.like_qualifiers = [
+            heading
+            for heading, at in rest
+            if at not in self._companions and not is_unit(unit_in(heading))
+            if _are_codes(cells := self._cells(at)) and any(map(is_mark, cells))
         ]
 
     def _cells(self, column: int) -> set[str]:
@@ -118,14 +129,14 @@ class Layout:
         heading, cells = self._sheet.header[column], self._cells(column)
         if _UNHEADED.fullmatch(heading) or _REMARKS.fullmatch(heading):
             if not any(is_mark(cell) or cell == UNCALCULATED for cell in cells):
-                return ("qualifier", "") if cells and all(Says.UNKNOWN not in qualifier(one) for one in cells) else None
-            return "bare sign" if cells <= {"<", ">", "=", "<=", ">="} and not heading else "qualifier", ""
+                return ("qualifier", "") if _are_codes(cells) else None
+            return "bare sign" if cells <= _SIGNS and not heading else "qualifier", ""
         for name, _ in forms(re.sub(r"\?|[. _]\d+$", "", heading)):  # pandas numbers the headings that repeat
             for kind, words in _COMPANIONS.items():
                 if found := re.fullmatch(rf"(?:(?P<named>.+?) )??(?:{_SENDERS} ?)*(?:{words})", plain(name)):
                     discharge = plain(name) == "q" and any(finite(cell) is not None for cell in cells)
                     return None if discharge else (kind, found["named"] or "")
-        return None
+        return ("bare sign", "") if cells <= _SIGNS and any(map(is_mark, cells)) else None
 
     def _owners(self, column: int, kind: str, named: str) -> list[Results]:
         """The results that a companion belongs to."""

@@ -32,6 +32,7 @@ _FLAGS = {
     "detect": (Says.VALUE, Says.BELOW),
     "non-detect": (Says.BELOW, Says.VALUE),
     "reportable": (Says.VALUE, Says.REJECTED),
+    "rejected": (Says.REJECTED, Says.VALUE),
 }
 
 
@@ -73,6 +74,9 @@ class ValueTable:
         # What was left out, by the reason and its name.
         self.left = Counter(("columns that stand for nothing in the case", heading) for heading in layout.unused)
         self._doubts: dict[str, dict[str, None]] = defaultdict(dict)  # what was kept, by the warning that it needs
+        for heading in layout.like_qualifiers:
+            doubt = 'Some columns have marks such as U or R, but change nothing; head any "qualifier" that is one'
+            self._doubts[doubt][heading] = None
         self._spellings: dict[str, dict[str, str]] = defaultdict(dict)  # of each variable
         self._sizes: dict[tuple[str, str], float] = {}
         if "value" in self.columns and not {"variable", "cas"} & set(self.columns) and len(species) != 1:

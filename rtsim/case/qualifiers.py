@@ -22,12 +22,12 @@ class Says(Enum):
 _LIMIT = r"(?:lod|loq|lor|dl|mdl|mrl|pql|rl|bg)"
 _CODES = {
     Says.BELOW: rf"<=?(?: ?{_LIMIT})?|≤|n\.? ?[dn]\.?|n/d|b\.?d\.?l?\.?|b[rq]l|blq"
-    r"|not detected|undetected|non[- ]?detect|u[jbhklmn]{0,2}[-+]?|[jb]u",
+    r"|not detected|undetected|non[- ]?detect(?:ed)?|u[jbhklmn]{0,2}[-+]?|[jb]u",
     Says.ABOVE: r">=?|≥",
     Says.REJECTED: r"r|[uj]r|r[uj]|rej(?:ect(?:ed)?)?",
     Says.IN_BLANK: r"[jd]{0,2}b[jd]{0,2}",
     # Estimated, tentatively identified, diluted, or over the range of the calibration.
-    Says.VALUE: r"(?:[jde]{1,3}|nj|jn)[-+]?|=|-+|\*|ok|none|n/?a",
+    Says.VALUE: r"(?:[jde]{1,3}|nj|jn)[-+]?|=|-+|\*|ok|none|n/?a|detect(?:ed)?",
 }
 _YES, _NO = ("y", "yes", "true", "t", "1", "1.0"), ("n", "no", "false", "f", "0", "0.0")
 
@@ -81,4 +81,5 @@ def read_cell(text: str) -> Cell | None:
             unit, words = own, words[count:]
             break
     says = before | qualifier(" ".join(words))
-    return None if Says.UNKNOWN in says else Cell(found[1], unit, says)
+    bracketed = start.start() > 0 and not says  # (5) may be a limit, an estimate, or an accountant's −5
+    return None if Says.UNKNOWN in says or bracketed else Cell(found[1], unit, says)

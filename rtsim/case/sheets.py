@@ -203,7 +203,9 @@ def _with_units(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row
     units = [cell[1:-1] if re.fullmatch(r"\([^()]*\)|\[.*\]", cell) else cell for cell in cells]
     if any(_FIGURE.match(unit) and not is_unit(unit) for unit in units) or len(units) > len(header):
         return header, rows
-    known = any(is_unit(without_datum(unit)) and (len(unit) > 1 or unit in "mMd%") for unit in units)
+    # Below a title comes the header, in which "Ks" or "K (m/d)" could be read as a unit.
+    headed = [unit for name, unit in zip(header, units, strict=False) if name and not re.search(r"\w ?[(\[]", unit)]
+    known = any(is_unit(without_datum(unit)) and (len(unit) > 1 or unit in "mMd%") for unit in headed)
     if not (known or "[-]" in cells or "(-)" in cells or (len(cells) > 1 and set(cells) <= {"-", ""})):
         return header, rows
     # What only resembles a unit, like "ft bgs" or "mg/Lt", is kept too, so that its column is refused if it is read.

@@ -234,7 +234,10 @@ _PHRASES = [
     (r"(?i) squared\b", "^2"),
     (r"(?i)(?:°|\bdeg(?:ree)?s?|^o)[ _.]*(?:([CFKR])\b|(?=celsius|fahrenheit|kelvin|rankine)(.)\w+)", r"deg\1\2"),
     (r"(?i)(?<=[a-z])\.?[ _]?(?:Hg|of mercury)\b", "-of_mercury"),
-    (r"(?i)\b([cm]?m|(?:centi|milli)?met(?:re|er)s?|in|inch|inches|ft|foot|feet)[ _]?(?:H2O|WS|wc|of water)\b", r"\1-of_water"),
+    (
+        r"(?i)\b([cm]?m|(?:centi|milli)?met(?:re|er)s?|in|inch|inches|ft|foot|feet)[ _]?(?:H2O|WS|wc|of water)\b",
+        r"\1-of_water",
+    ),
     (r"(?i)\b(?:vol|wt|mass)[ .-]*%|% ?\(?(?:v/v|w/w|vol|wt)\b\)?", "%"),
     (r"(?i)\bparts per ([mb])illion\b", r"pp\1"),
     (r"(?i)(?<=kg)[ _-]?(?:bw|dw|dry(?: weight| wt)?|soil|TS)\b", ""),  # body weight, or dry weight

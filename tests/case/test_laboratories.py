@@ -54,6 +54,13 @@ LONG = "well,time (d),analyte,result,unit"
         ("", "U", "<"),
         ("Unnamed: 5", "U", "<"),
         ("remark", "<", "<"),
+        *((heading, "<", "<") for heading in ("Result Modifier", "Vorzeichen", "</>")),
+        ("Detection Condition", "Not Detected", "<"),
+        ("Detected", "Detected", "="),
+        ("Qual2", "U", "<"),
+        ("Hit?", "No", "<"),
+        *((heading, "Yes", "<") for heading in ("Below LOD", "<LOQ", "BDL")),
+        ("Rejected", "N", "="),
     ],
 )
 def test_a_mark_beside_a_result(read, heading, mark, relation):
@@ -62,7 +69,12 @@ def test_a_mark_beside_a_result(read, heading, mark, relation):
 
 @pytest.mark.parametrize(
     ("heading", "cells"),
-    [("qualifier", "9,R"), ("qualifier", "9,UR"), ("Q", "9 R,"), ("Q", "R,"), ("reportable_result", "9,No")],
+    [
+        *(("qualifier", cells) for cells in ("9,R", "9,UR", "9 R,", "R,")),
+        *((heading, "9,No") for heading in ("reportable_result", "Usable")),
+        ("Validation", "9,R"),
+        ("Rejected", "9,Y"),
+    ],
 )
 def test_a_rejected_value_is_left_out_and_listed(read, heading, cells):
     found, warnings = read(f"well,time (d),PCE (ppb),{heading}", "MW1,1,5,", f"MW1,2,{cells}")
@@ -73,6 +85,11 @@ def test_a_rejected_value_is_left_out_and_listed(read, heading, cells):
 def test_a_doubtful_qualifier_gets_a_warning(read, mark, warning):
     found, warnings = read(f"{LONG},qualifier", f"MW1,1,PCE,5,ug/L,{mark}")
     assert found == [("MW1", "PCE", "=", 5)] and warning in warnings
+
+
+def test_marks_under_an_unknown_heading_get_a_warning(read):
+    found, warnings = read(f"{LONG},code,crew", "MW1,1,PCE,5,ug/L,U,J")
+    assert found == [("MW1", "PCE", "=", 5)] and 'head any "qualifier" that is one (code).' in warnings
 
 
 @pytest.mark.parametrize(
@@ -105,6 +122,7 @@ def test_a_qualifier_belongs_to_one_column(read, headings, cells, relations):
         ("analyte,result (mg/L),unit", "PCE,1,ug/L", 'in "mg/L" by one column, but in "ug/L" by another'),
         ("analyte,cas,result (mg/L)", "PCE,79-01-6,1", "is the CAS number of TCE"),
         ("PCE (gr/L)", "1", '"gram" or "grain"'),
+        ("head (m)", "(5)", "is not a number"),
         ("PCE (meq/L)", "1", "counts charges"),
         ("PCE (ug/L)", "0,5 U", "4 cells under a header of 3"),
     ],
@@ -148,6 +166,7 @@ def test_thousands_beside_a_non_detect(read):
     ("analyte", "unit", "species", "value"),
     [
         *((name, "ug/L", "PCE", 2) for name in ("Tetrachloroethene", "127-18-4", "Tetrachloroethylene (PCE)")),
+        ("CAS 127-18-4", "ug/L", "PCE", 2),
         *(
             (name, "ug/L", "NO3", 8.8533)  # 62.004 g of nitrate have 14.007 g of nitrogen
             for name in ("Nitrate as N", "NO3-N", "NO3_N", "Nitrate (as N)", "N-NO3", "nitrate nitrogen")

@@ -189,6 +189,12 @@ def test_a_row_of_units_may_have_a_datum():
     assert lengths(sheet_of(text("x,top", ",ft amsl", "0,10")), [1], 1.0).tolist() == [[3.048]]
 
 
+@pytest.mark.parametrize("above", [["Site report,,", ",,"], ["Place,Laboratory,Field"]])
+def test_a_header_is_not_taken_for_the_units_of_its_title(tmp_path, above):
+    file = text(*above, "x,porosity,K (m/d)", "1,0.3,5", "9,0.255,7")
+    assert porosities(tmp_path, file, column="porosity") == [0.255, 0.3]
+
+
 def test_the_unit_of_the_case_goes_with_any_name():
     assert {chosen_unit(name, "m/day") for name in ("K_h", "K_s", "K_m", "flow_in", "K_m_per_d")} == {"m/day"}
     assert chosen_unit("Q (ML/D)", "ML/d") == "ML/d"
