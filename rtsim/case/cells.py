@@ -1,7 +1,7 @@
 """A table's cells, and the numbers in them."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -23,6 +23,10 @@ NAMES = re.compile(r"(?i).*(name|well|borehole|boring|station|location|site|poin
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+def listed_lines(lines: Collection[int]) -> str:
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, sorted(lines)[:12]))}{', …' * (len(lines) > 12)}"
 
 
 @dataclass(frozen=True, eq=False)

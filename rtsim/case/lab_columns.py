@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rtsim.case.analytes import Analyte, Analytes
-from rtsim.case.cells import BLANKS, Sheet
+from rtsim.case.cells import BLANKS, Row, Sheet
 from rtsim.case.columns import find_roles, plain, role_of
 from rtsim.case.faults import Fault
 from rtsim.case.headings import forms, unit_in
 from rtsim.case.numerals import finite
-from rtsim.case.qualifiers import Says, is_mark, qualifier, read_cell
+from rtsim.case.qualifiers import Says, flag, is_mark, qualifier, read_cell
 from rtsim.case.units import is_unit
 from rtsim.case.workbooks import UNCALCULATED
 
@@ -41,6 +41,13 @@ _COMPANIONS = {
     "sign": r"prefix|sign|operator",
     "qualifier": r"(?:qualifiers?|quals?|q|flags?|modifier|validation|remark (?:cd|code))(?: code|\d)?",
 }
+# What yes and no mean in a column of each kind.
+_FLAGS = {
+    "detect": (Says.VALUE, Says.BELOW),
+    "non-detect": (Says.BELOW, Says.VALUE),
+    "reportable": (Says.VALUE, Says.REJECTED),
+    "rejected": (Says.REJECTED, Says.VALUE),
+}
 _SENDERS = r"(?:lab(?:oratory)?|validat(?:or|ion|ed)|interpreted|final|result|report|value|data|review|qc|qa)"
 _UNHEADED = re.compile(r"(?i)|unnamed: \d+|column ?\d+")
 _REMARKS = re.compile(r"(?i)(?:remark|note|comment)s?")
@@ -60,6 +67,14 @@ class Results:
     def columns(self, *kinds: str) -> list[int]:
         return [column for kind, column in self.beside if kind in kinds]
 
+    def marks(self, sheet: Sheet, row: Row) -> dict[int, frozenset[Says]]:
+        """What each column of flags, qualifiers or signs says of this row's result."""
+        return {
+            at: flag(sheet.text(row, at), *_FLAGS[kind]) if kind in _FLAGS else qualifier(sheet.text(row, at))
+            for kind, at in self.beside
+            if kind in (*_FLAGS, "qualifier", "sign", "bare sign")
+        }
+
 
 def has_roles(cells: list[str], places: Mapping[str, tuple[str, ...]], needed: set[str], analytes: Analytes) -> bool:
     """Whether a row has a heading of results, and one of the `needed` ones."""
@@ -72,16 +87,9 @@ def _are_codes(cells: set[str]) -> bool:
 
 
 class Layout:
-    def __init__(self, sheet: Sheet, places: Mapping[str, tuple[str, ...]], analytes: Analytes) -> None:
-        self._sheet, self._analytes = sheet, analytes
-        self.roles = find_roles(sheet, {**ROLES, **places})
-        self.results = self._of_analytes()
-        for column, heading in enumerate(sheet.header):
-            role = role_of(heading, SPARE_ROLES)[0]
-            if role is not None and not (role == "value" and self.results):
-                self.roles.setdefault(role, column)
-        if "value" in self.roles:
-            self.results.append(Results(self.roles["value"], None))
+    def __init__(self, sheet: Sheet, roles: dict[str, int], results: list[Results], analytes: Analytes) -> None:
+        """Gives each of the `results` its companions, from the columns that have none of the `roles`."""
+        self._sheet, self._analytes, self.roles, self.results = sheet, analytes, roles, results
         taken = {*self.roles.values(), *(one.column for one in self.results)}
         self._companions = {
             column: found
@@ -106,23 +114,6 @@ class Layout:
 
     def _cells(self, column: int) -> set[str]:
         return {row.cells[column] for row in self._sheet.rows if row.cells[column].lower() not in BLANKS}
-
-    def _of_analytes(self) -> list[Results]:
-        """A column under the case's own name of a species wins over one under a synonym."""
-        header, chosen = self._sheet.header, dict[str, Results]()
-        found = {at: self._analytes.find(one) for at, one in enumerate(header) if at not in self.roles.values()}
-        for column, analyte in sorted(found.items(), key=lambda pair: not pair[1].exact):
-            if len(analyte.variables) > 1:
-                raise Fault(
-                    f'column "{header[column]}"', f"could be {' or '.join(analyte.variables)}; head it with one"
-                )
-            for variable in analyte.variables:
-                first = chosen.setdefault(variable, Results(column, analyte))
-                if first.column != column and found[first.column].exact == analyte.exact:
-                    raise Fault(
-                        f'column "{header[column]}"', f'stands for the same as "{header[first.column]}"; keep one'
-                    )
-        return sorted(chosen.values(), key=lambda one: one.column)
 
     def _kind(self, column: int) -> tuple[str, str] | None:
         """The kind of companion that a column is, and the analyte that its heading names, if it does."""
@@ -183,3 +174,29 @@ class Layout:
                 if any(map(read_cell, cells)) or (not cells and is_unit(unit_in(self._sheet.header[column]))):
                     return column
         return None
+
+
+def _of_analytes(header: list[str], taken: set[int], analytes: Analytes) -> list[Results]:
+    """A column under the case's own name of a species wins over one under a synonym."""
+    chosen: dict[str, Results] = {}
+    found = {at: analytes.find(one) for at, one in enumerate(header) if at not in taken}
+    for column, analyte in sorted(found.items(), key=lambda pair: not pair[1].exact):
+        if len(analyte.variables) > 1:
+            raise Fault(f'column "{header[column]}"', f"could be {' or '.join(analyte.variables)}; head it with one")
+        for variable in analyte.variables:
+            first = chosen.setdefault(variable, Results(column, analyte))
+            if first.column != column and found[first.column].exact == analyte.exact:
+                raise Fault(f'column "{header[column]}"', f'stands for the same as "{header[first.column]}"; keep one')
+    return sorted(chosen.values(), key=lambda one: one.column)
+
+
+def lab_layout(sheet: Sheet, places: Mapping[str, tuple[str, ...]], analytes: Analytes) -> Layout:
+    roles = find_roles(sheet, {**ROLES, **places})
+    results = _of_analytes(sheet.header, set(roles.values()), analytes)
+    for column, heading in enumerate(sheet.header):
+        role = role_of(heading, SPARE_ROLES)[0]
+        if role is not None and not (role == "value" and results):
+            roles.setdefault(role, column)
+    if "value" in roles:
+        results.append(Results(roles["value"], None))
+    return Layout(sheet, roles, results, analytes)

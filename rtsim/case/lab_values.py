@@ -11,8 +11,8 @@ from rtsim.case.columns import FLAGS, plain
 from rtsim.case.faults import Fault
 from rtsim.case.headings import unit_in, without_datum
 from rtsim.case.inputs import File
-from rtsim.case.lab_columns import Layout, Results, has_roles
-from rtsim.case.qualifiers import Cell, Says, flag, qualifier, read_cell
+from rtsim.case.lab_columns import Results, has_roles, lab_layout
+from rtsim.case.qualifiers import UNSAMPLED, Cell, Says, read_cell
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.geometry import Measurements
 from rtsim.case.schema.stream import Inverse
@@ -26,14 +26,7 @@ WATER = {
     "pressure_head": ("pressure head",),
     "saturation": ("saturation",),
 }
-NOT_SAMPLED = (*BLANKS, "ns", "n.s.", "nm", "n.a.", "dry", "not sampled")
-# What yes and no mean in a column of each kind.
-_FLAGS = {
-    "detect": (Says.VALUE, Says.BELOW),
-    "non-detect": (Says.BELOW, Says.VALUE),
-    "reportable": (Says.VALUE, Says.REJECTED),
-    "rejected": (Says.REJECTED, Says.VALUE),
-}
+NOT_SAMPLED = (*BLANKS, *UNSAMPLED)
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -68,7 +61,7 @@ class ValueTable:
             given.sheet,
             names=names,
         )
-        layout = Layout(self.sheet, places, analytes)
+        layout = lab_layout(self.sheet, places, analytes)
         self.columns, self._results = layout.roles, layout.results
         self._numeric = list({at: None for one in self._results for at in (one.column, *one.columns("limit"))})
         # What was left out, by the reason and its name.
@@ -129,15 +122,11 @@ class ValueTable:
 
     def _qualified(self, row: Row, results: Results) -> frozenset[Says]:
         """What the columns beside a result say of it."""
-        result: frozenset[Says] = frozenset()
-        for kind, column in results.beside:
-            if kind in (*_FLAGS, "qualifier", "sign", "bare sign"):
-                text = self.sheet.text(row, column)
-                result |= (says := flag(text, *_FLAGS[kind]) if kind in _FLAGS else qualifier(text))
-                if Says.UNKNOWN in says:
-                    doubt = "Some qualifiers are unknown, and change nothing; write U for a non-detect and R to reject"
-                    self._doubts[doubt][f'"{text[:40]}"'] = None
-        return result
+        marks = results.marks(self.sheet, row)
+        for column in (column for column, says in marks.items() if Says.UNKNOWN in says):
+            doubt = "Some qualifiers are unknown, and change nothing; write U for a non-detect and R to reject"
+            self._doubts[doubt][f'"{row.cells[column][:40]}"'] = None
+        return frozenset().union(*marks.values())
 
     def _measured(self, row: Row, results: Results, analyte: Analyte) -> tuple[str, float] | None:
         column, variable = results.column, analyte.variables[0]

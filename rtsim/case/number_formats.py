@@ -9,14 +9,17 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
+from rtsim.case.headings import without_datum
 from rtsim.case.numerals import Stored
-from rtsim.case.qualifiers import Says, is_mark, qualifier
+from rtsim.case.qualifiers import UNSAMPLED, Says, is_mark, qualifier
 from rtsim.case.units import is_unit
 
 _TOKEN = re.compile(
-    r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|[_*].|\[(?P<bracket>[^\]]*)\]|(?P<code>(?i:general|e[-+])|.)'
+    r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|[_*].|\[(?P<bracket>[^\]]*)\]'
+    r"|(?P<digits>0?\.?0*[1-9][\d.]*)|(?P<code>(?i:general|e[-+])|.)"
 )
 _CONDITION = re.compile(r"(<=|>=|<>|<|>|=) *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
+_CODE = re.compile(r"[<>≤≥]|\b[A-Z]{1,2}\d?\b")
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq, "<>": operator.ne}
 
 
@@ -34,7 +37,8 @@ class Section(NamedTuple):
 def _sections(code: str) -> list[Section]:
     sections = [Section(None, "", "", "", False)]
     for token in _TOKEN.finditer(code):
-        last, own, words = sections[-1], token["code"] or "", token["quoted"] or token["escaped"] or ""
+        last, own = sections[-1], token["code"] or ""
+        words = token["quoted"] or token["escaped"] or token["digits"] or ""
         if own == ";":
             sections.append(Section(None, "", "", "", False))
         elif condition := _CONDITION.fullmatch(token["bracket"] or ""):
@@ -61,19 +65,24 @@ def _section_of(value: float, code: str) -> Section | None:
     return None
 
 
+def _matters(words: str) -> bool:
+    """A code that is not known is kept too, so that the cell is refused and not read as a plain number."""
+    return is_mark(words) or (qualifier(words) != {Says.VALUE} and bool(_CODE.search(words)))
+
+
 def shown_number(value: float, code: str) -> str:
     """A number in all its digits, with those of the format's signs and words that bear on its meaning."""
     section = _section_of(value, code) if code != "General" else None
     if section is None:
         return Stored(value)
-    before, after = section.before.strip(), section.after.strip()
+    before, after = section.before.strip(), without_datum(section.after.strip())
     if not section.holds:  # such as "<0.5" or "ND". Any other word, or a dash for zero, leaves the number as it is.
-        return before if is_mark(re.sub(r"[\d.,]*\d", "", before)) else Stored(value)
+        return before if before.lower() in UNSAMPLED or is_mark(re.sub(r"[\d.,]*\d", "", before)) else Stored(value)
     is_code = after.isupper() and Says.UNKNOWN not in qualifier(after)  # J and D are qualifiers here, and no units
     unit = "%" if section.percent else after if is_unit(after) and not is_code else ""
-    before, after = (one if is_mark(one) else "" for one in (before, after))
+    before, after = (one if one != unit and _matters(one) else "" for one in (before, after))
     number = Decimal(str(value)).scaleb(2 * section.percent)
-    if value < 0 and (before or after) and section is not _sections(code)[0]:
+    if value < 0 and is_mark(f"{before} {after}") and section is not _sections(code)[0]:
         number = -number  # laboratories store <0.5 as −0.5, and that section shows no minus sign
     digits = f"{number:f}" if section.percent or number != Decimal(str(value)) else str(value)
     return Stored(" ".join(filter(None, [before + digits, unit, after])).replace(" %", "%"))

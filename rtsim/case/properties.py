@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.columns import FLAGS, PLACES, chosen_unit, find_roles, lengths, named_column
+from rtsim.case.columns import FLAGS, PLACES, find_roles, lengths, named_column
 from rtsim.case.inputs import File
 from rtsim.case.numerals import is_number
 from rtsim.case.rasters import is_raster, raster_values
 from rtsim.case.schema.space import CellValues, RandomField
 from rtsim.case.sheets import Sheet, read_sheet
 from rtsim.case.units import convert, is_unit
+from rtsim.case.value_columns import ValueColumn
 from rtsim.case.values import Fault
 from rtsim.mesh.regions import slack
 
@@ -125,7 +126,9 @@ class Properties:
         sheet = read_sheet(file, is_header, "a heading over each column", given.sheet)
         roles = find_roles(sheet, places)
         column = named_column(sheet, given.column, roles.values())
-        values, unit = sheet.array([column], [column])[:, 0], chosen_unit(sheet.header[column], given.unit)
+        source = ValueColumn(sheet, column, roles.values(), file.warnings)
+        values, unit = source.values(sheet.rows, given.unit, given.factor, blanks=True)
+        values[~np.isin([row.line for row in sheet.rows], [row.line for row in source.accepted(sheet.rows)])] = np.nan
         if axes := [axis for axis, name in enumerate("xyz") if name in roles]:
             from scipy.spatial import KDTree
 

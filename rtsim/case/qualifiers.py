@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 from rtsim.case.numerals import parts
@@ -21,7 +22,7 @@ class Says(Enum):
 
 _LIMIT = r"(?:lod|loq|lor|dl|mdl|mrl|pql|rl|bg)"
 _CODES = {
-    Says.BELOW: rf"<=?(?: ?{_LIMIT})?|≤|n\.? ?[dn]\.?|n/d|b\.?d\.?l?\.?|b[rq]l|blq"
+    Says.BELOW: rf"(?:<=?|below|less than)(?: ?{_LIMIT})?|≤|n\.? ?[dn]\.?|n/d|b\.?d\.?l?\.?|b[rq]l|blq"
     r"|not detected|undetected|non[- ]?detect(?:ed)?|u[jbhklmn]{0,2}[-+]?|[jb]u",
     Says.ABOVE: r">=?|≥",
     Says.REJECTED: r"r|[uj]r|r[uj]|rej(?:ect(?:ed)?)?",
@@ -29,6 +30,7 @@ _CODES = {
     # Estimated, tentatively identified, diluted, or over the range of the calibration.
     Says.VALUE: r"(?:[jde]{1,3}|nj|jn)[-+]?|=|-+|\*|ok|none|n/?a|detect(?:ed)?",
 }
+UNSAMPLED = ("na", "n/a", "n.a.", "ns", "n.s.", "nm", "dry", "not sampled")
 _YES, _NO = ("y", "yes", "true", "t", "1", "1.0"), ("n", "no", "false", "f", "0", "0.0")
 
 
@@ -42,6 +44,7 @@ def _code(text: str) -> Says:
     return next((says for says, codes in _CODES.items() if re.fullmatch(codes, text, re.IGNORECASE)), Says.UNKNOWN)
 
 
+@lru_cache(maxsize=1024)
 def qualifier(text: str) -> frozenset[Says]:
     """Of one code, or of several, as in "U, H"."""
     text = text.strip("()[] ")

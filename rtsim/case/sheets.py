@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
-from rtsim.case.cells import BLANKS, NAMES, Row, Sheet
+from rtsim.case.cells import BLANKS, NAMES, Row, Sheet, listed_lines
 from rtsim.case.dates import is_date
 from rtsim.case.faults import Fault
 from rtsim.case.headings import unit_in, without_datum
@@ -177,19 +177,15 @@ def _uncommented(header: list[str], rows: list[Row], names: set[str], file: File
     if not marked or len(marked) == len(rows) or not all(finite(one) is not None or is_date(one) for one in others):
         return rows
     if NAMES.fullmatch(header[0]):
-        file.warnings.append(f"Rows that start with # are taken as comments, and left out ({_lines(marked)}).")
+        file.warnings.append(f"Rows that start with # are taken as comments, and left out ({listed_lines(marked)}).")
     return [row for row in rows if row.line not in marked]
-
-
-def _lines(lines: Collection[int]) -> str:
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, sorted(lines)[:12]))}{', …' * (len(lines) > 12)}"
 
 
 def _on_hidden(page: Page, sheet: Sheet) -> Iterator[str]:
     """A filter hides rows that are still a part of the record, so they are read; but not in silence."""
     if lines := page.hidden_lines & {row.line for row in sheet.rows}:
         advice = "They are read too; delete any that should be left out."
-        yield f'Sheet "{page.name}" has hidden rows ({_lines(lines)}). {advice}'
+        yield f'Sheet "{page.name}" has hidden rows ({listed_lines(lines)}). {advice}'
     hidden = [at for at in range(len(sheet.header)) if at in page.hidden_columns]
     if headings := [
         sheet.header[at] or "one with no heading" for at in hidden if any(one.cells[at] for one in sheet.rows)

@@ -1,5 +1,6 @@
 """The times of a case: its outputs, its dates, and values that change, given inline or in a file."""
 
+import re
 from collections.abc import Callable
 from datetime import datetime
 from itertools import product
@@ -9,17 +10,20 @@ import numpy as np
 from pydantic import ValidationError
 
 from rtsim.arrays import Array
+from rtsim.case import library
 from rtsim.case.analytes import basis_in
-from rtsim.case.cells import Row, Sheet
-from rtsim.case.columns import FLAGS, chosen_unit, find_roles, named_column, plain, role_of, squeezed, unpadded
+from rtsim.case.cells import Row, Sheet, listed_lines
+from rtsim.case.columns import FLAGS, find_roles, named_column, plain, role_of, squeezed, unpadded
 from rtsim.case.dates import BadDate, Order, is_date, read_dates, seconds_since
 from rtsim.case.headings import unit_in, without_datum
 from rtsim.case.inputs import File, Inputs
+from rtsim.case.lab_columns import ROLES, SPARE_ROLES
 from rtsim.case.schema import Document, Timing
 from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.sheets import read_sheet
 from rtsim.case.species_units import formula_of, in_moles
 from rtsim.case.units import basis_of, convert, is_unit
+from rtsim.case.value_columns import ValueColumn
 from rtsim.case.values import Fault, Series, suggestion
 from rtsim.numerics.schedule import Schedule
 
@@ -30,6 +34,7 @@ TIMES = {
 }
 MOST_CHANGES = 1_000_000
 NO_START = "has dates, so the case must say when it starts; add start = 2020-01-31 to [time]"
+_RUNNING_TOTAL = re.compile(r"(?i)cumul|totali[sz]er|meter[ _]reading|running[ _]total")
 
 
 def instant(seconds: float) -> float:
@@ -45,17 +50,24 @@ def output_times(timing: Timing | None) -> list[float]:
     return sorted({min(instant(time), end) for time in timing.outputs if time > 0} | {end})
 
 
+def _of_analytes(heading: str) -> bool:
+    return any(role_of(heading, roles)[0] == "variable" for roles in (ROLES, SPARE_ROLES))
+
+
 def _rows_of(name: str, sheet: Sheet, rows: list[Row], column: int, warnings: list[str]) -> list[Row]:
     """The rows that have this name in a column, however it is typed. MW-01 stands for MW1 only if nothing else does."""
     known, key = dict.fromkeys(sheet.text(row, column) for row in rows), f'column "{sheet.header[column]}"'
-    alike = [one for one in known if unpadded(one) == unpadded(name)]
+    compound = library.find(name) if _of_analytes(sheet.header[column]) else None
+    alike = [one for one in known if unpadded(one) == unpadded(name) or (compound and library.find(one) is compound)]
     chosen = [one for one in alike if squeezed(one) == squeezed(name)] or alike
     if not chosen:
         raise Fault(key, f'has no "{name}"; {suggestion(name, [one or "(empty)" for one in known][:30])}')
     if len(set(map(squeezed, chosen))) > 1:
         raise Fault(key, f'"{name}" is ambiguous, since it could be {" or ".join(chosen)}; write one of those')
     if others := [one for one in alike if one not in chosen]:
-        warnings.append(f"The rows of {', '.join(others)} are left out, as those of another well than {name}.")
+        warnings.append(f"The rows of {', '.join(others)} are left out. If they belong to {name}, name them so.")
+    if lines := [row.line for row in rows if not row.cells[column]] if name else []:
+        warnings.append(f"Rows with nothing in {key} are left out ({listed_lines(lines)}). Fill it in if they count.")
     return [row for row in rows if row.cells[column] in chosen]
 
 
@@ -140,9 +152,10 @@ class Timeline:
             used.append(named_column(sheet, heading, ()))
             rows = _rows_of(text, sheet, rows, used[-1], file.warnings)
         column = named_column(sheet, series.column, used)
-        times = self.column(sheet, columns, series.dates, rows)
+        source = ValueColumn(sheet, column, used, file.warnings)
+        times = self.column(sheet, columns, series.dates, rows := source.accepted(rows))
         # A straight line can bridge a gap. A rate that holds would fill it with the value before, unasked.
-        values = sheet.array([column], [column] if series.between == "linear" else [], rows)[:, 0]
+        values, unit = source.values(rows, series.unit, series.factor, blanks=series.between == "linear")
         for place in np.flatnonzero(np.isin(values, FLAGS))[:1]:
             raise sheet.fault(
                 rows[place], column, f"{values[place]:g} stands for no value; fill it in, or remove the row"
@@ -163,13 +176,12 @@ class Timeline:
         def in_si(number: float, unit: str) -> float:
             return to_si(type(series).model_validate(f"{number:.17g} {unit}").values[0])
 
-        unit = chosen_unit(sheet.header[column], series.unit)
         if not unit:
             raise Fault(
                 f'column "{sheet.header[column]}"',
                 'has no unit; add one, like unit = "mm/day", beside the file\'s name',
             )
-        factor, unit = self._of_species(unit, sheet.header[column], key)
+        factor, unit = self._of_species(unit, sheet.header[column], series.where, key)
         problems, values = [], values * factor
         # An amount, such as a day's rain in mm, is spread over the time to the next row.
         rates = ("", "/s") if series.between == "steps" and len(times) > 1 else ("",)
@@ -183,18 +195,25 @@ class Timeline:
                 in_si(float(values[lowest] * series.factor), written)
             except ValidationError as invalid:
                 raise sheet.fault(rows[lowest], column, str(invalid.errors()[0]["ctx"]["error"])) from None
+            if per and _RUNNING_TOTAL.search(sheet.header[column]):
+                advice = "If it is a running total, give the differences between its rows."
+                file.warnings.append(f'Each value of "{sheet.header[column]}" counts as a new amount. {advice}')
             spans = np.diff(times)
             return times, size * values[ranking] / (np.append(spans, spans[-1]) if per else 1.0)
         problem = next((one for one in problems if "ambiguous" in one), problems[0])
         raise Fault(f'column "{sheet.header[column]}"', problem)
 
-    def _of_species(self, unit: str, heading: str, key: str) -> tuple[float, str]:
-        """A factor and a unit in moles, for meq/L or a heading like NO3-N. The `key` ends in the species' name."""
+    def _of_species(self, unit: str, heading: str, where: dict[str, str], key: str) -> tuple[float, str]:
+        """A factor and a unit in moles, for meq/L, or for a name like NO3-N in the heading or in `where`.
+
+        The `key` ends in the species' name.
+        """
         name = max((name for name in self._species if key.endswith(f".{name}")), key=len, default=None)
         if name is None:
             return 1.0, unit
         species = self._species[name]
-        if (basis := basis_in(heading)) and not basis_of(unit)[1]:
+        labels = [heading, *(text for column, text in where.items() if _of_analytes(column))]
+        if (basis := next(filter(None, map(basis_in, labels)), "")) and not basis_of(unit)[1]:
             unit += f" as {basis}"
         try:
             return in_moles(unit, name, formula_of(name, species.compound, species.formula))

@@ -102,6 +102,14 @@ def test_percentages_beside_bare_numbers_are_ambiguous(tmp_path):
         (12.25, '0.0" ft"', "12.25 ft"),
         (3, '0" wells"', "3"),
         (3, "@", "3"),
+        (0.2, '[<0.5]"<"0.5;0.0', "<0.5"),
+        (0.5, '0.0" ug/L U"', "0.5 ug/L U"),
+        (0.5, '0.0" U1"', "0.5 U1"),
+        (0, '[=0]"NS";0.0', "NS"),
+        (0, '[=0]"off";0.0', "0"),
+        (-2.5, '0.0" ft AMSL"', "-2.5 ft"),
+        (-2.5, '0.0" m NN";-0.0" m NN"', "-2.5 m"),
+        (7, '"MW-"0', "MW-7"),
     ],
 )
 def test_what_a_number_format_shows(value, code, shown):
@@ -261,6 +269,61 @@ def test_a_series_finds_its_well_without_taking_another(tmp_path):
     assert rate("PW1", "PW-01", "PW1") == (2, True)
     with pytest.raises(rtsim.CaseError, match="could be PW-01 or PW-001"):
         rate("PW1", "PW-01", "PW-001")
+
+
+def inflow(tmp_path, *lines, **keys):
+    """The mg/L of nitrate on days 0 and 2, and the warnings."""
+    series = {"file": table(tmp_path / "c.csv", *lines), **keys}
+    case = rtsim.load(aquifer(2), {"species": {"NO3": {}}, "boundaries.inlet.concentration": {"NO3": series}})
+    [schedule] = [one for one in case.problem.transport.schedules if one.at(0)]
+    return [round(schedule.at(day * 86400) * 62.004, 2) for day in (0, 2)], " ".join(case.warnings)
+
+
+@pytest.mark.parametrize(
+    ("lines", "keys", "values", "warning"),
+    [
+        (["time,c (ppm),qualifier", "0,5,J", "1,9,R"], {}, [5, 5], "rejected (line 3)"),
+        (["time,c (ppm),detect_flag", "0,5,Y", "1,9,N"], {}, [5, 9], "below or above a limit (line 3)"),
+        (["time,c (ppm)", "0,5", "1,9,U"], {}, [5, 9], "below or above a limit (line 3)"),
+        (["time,A (ppm),flag,B (ppm),flag", "0,5,,1,", "1,9,,2,R"], {"column": "A"}, [5, 9], ""),
+        (["time,A (ppm),B (ppm),A flag", "0,5,1,", "1,9,2,R"], {"column": "A"}, [5, 5], "rejected"),
+        (["time,result,unit", "0,5,mg/L", "1,9000,ug/L"], {}, [5, 9], ""),
+        (["time,c (ppm),unit", "0,5,M", "1,9,Upper"], {}, [5, 9], ""),
+        (["time,c x1000 (ppb)", "0,5", "1,9"], {"factor": 1000}, [5, 9], ""),
+        (["well,time,c (ppm)", "A-N,0,5", ",1,9"], {"where": {"well": "A-N"}}, [5, 5], 'nothing in column "well"'),
+        (["analyte,time,c (ppm)", "Nitrate,0,5", "Sulfate,1,9"], {"where": {"analyte": "NO3"}}, [5, 5], ""),
+        (["analyte,time,c (ppm)", "NO3-N,0,14.007"], {"where": {"analyte": "NO3-N"}}, [62, 62], ""),
+    ],
+)
+def test_a_series_heeds_the_columns_beside_it(tmp_path, lines, keys, values, warning):
+    found, warnings = inflow(tmp_path, *lines, **keys)
+    assert found == values and (warning in warnings if warning else "c.csv" not in warnings)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["time,c (mg/L),unit", "0,5,ppm", "1,9,ug/L"], 'line 3, column "unit": says "ug/L"'),
+        (["time,c (mg/L),unit", "0,5,mmol/L"], 'says "mmol/L"'),
+        (["time,c,unit", "0,5,mg/L", "1,9,mmol/L"], "does not convert to mg/L"),
+        (["time,c (mg/L),qualifier", "0,5,R"], "only values that are marked as rejected"),
+        *(([f"time,{name}", "0,5"], "has a multiplier") for name in ("c (mg/L) x 1000", "c ×10⁻³ (mg/L)")),
+    ],
+)
+def test_a_series_in_doubt_is_refused(tmp_path, lines, cause):
+    with pytest.raises(rtsim.CaseError, match=cause):
+        inflow(tmp_path, *lines)
+
+
+def test_a_running_total_gets_a_warning(tmp_path):
+    series = {"file": table(tmp_path / "q.csv", "time (d),totalizer (m3)", "0,1", "1,2")}
+    changes = {"boundaries.inlet": {"side": "xmin", "rate": series}, "flow.steady": False, "flow.initial": "steady"}
+    assert "If it is a running total" in " ".join(rtsim.load(aquifer(2), changes).warnings)
+
+
+def test_a_property_heeds_the_columns_beside_it(tmp_path):
+    file = text("x,porosity,unit,qualifier", "1,30,%,", "9,99,%,R")
+    assert porosities(tmp_path, file) == [0.25, 0.3]  # the material's own, in place of the rejected one
 
 
 def sites(file):
