@@ -112,7 +112,7 @@ def identify(name: str, species: Species) -> library.Compound | None:
 
 
 def solubility_limit(name: str, species: Species, temperature: float = SITE_TEMPERATURE) -> float | None:
-    """The highest plausible dissolved concentration of a loaded case's species, in mol/m³; None if it is not known.
+    """The highest plausible dissolved concentration of a loaded case's species, in mol/m³; None if none is known.
 
     That is its solubility or, for a gas, what water holds under one atmosphere of the pure gas at `temperature` in K.
     A species with its own molar mass is judged by the library's compound of its name, if the molar masses agree.
@@ -125,6 +125,8 @@ def solubility_limit(name: str, species: Species, temperature: float = SITE_TEMP
     known = library_properties(compound, temperature) if compound else {}
     if "solubility" in known:
         return float(known["solubility"].value.value)
+    if compound and "vapour_pressure" in compound.values:
+        return None  # a liquid with no solubility mixes with water in any proportion
     henry = species.henry or (known["henry"].value if "henry" in known else 0.0)
     return gas_concentration(ATMOSPHERE, temperature) / henry if henry else None
 

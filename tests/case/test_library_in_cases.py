@@ -71,6 +71,23 @@ def test_pce_is_retarded_by_its_measured_koc_in_numerical_and_screening_cases():
     assert readings(shipped("well_travel", library)) == pytest.approx(readings(shipped("well_travel", own)))
 
 
+def test_a_front_of_pce_travels_as_far_as_its_measured_koc_allows(run):
+    """R = 1 + 1.7 × 265 × 0.002/0.3 = 4.0, so it covers 133 m while the water covers 533. With 0.62·Kow it is 29 m."""
+    sand = {"conductivity": "10 m/day", "porosity": 0.3, "bulk_density": "1.7 kg/L", "organic_carbon": 0.002}
+    inlet = {"side": "xmin", "flux": "16 m/year", "concentration": {"PCE": "1 mg/L"}}
+    tables = {
+        "format": 1,
+        "units": {"length": "m", "time": "year", "concentration": "mg/L"},
+        "grid": {"x": [{"from": 0, "to": 200, "cells": 200}]},
+        "materials": {"sand": sand | {"dispersivity": {"longitudinal": "1 m"}}},
+        "flow": {"model": "saturated", "steady": True},
+        "boundaries": {"inlet": inlet, "outlet": {"side": "xmax", "head": "5 m"}},
+        "species": {"PCE": {}},
+        "time": {"end": "10 year"},
+    }
+    assert (run(tables).field("PCE") > 0.5).sum() == pytest.approx(133, abs=1)
+
+
 def test_a_lump_has_the_geometric_mean_of_its_compounds_koc():
     napl = {
         "napl.oil.mole_fractions": None,
@@ -144,6 +161,11 @@ def test_the_limit_of_a_gas_is_what_one_atmosphere_of_it_gives():
     assert solubility_limit("O2", oxygen) * 32 == pytest.approx(11.4 / 0.21, rel=0.01)
 
 
+@pytest.mark.parametrize("name", ["ethanol", "methanol", "TBA"])
+def test_an_alcohol_has_no_limit(name):
+    assert solubility_limit(name, rtsim.load(section(), {f"species.{name}": {}}).site.document.species[name]) is None
+
+
 @pytest.mark.parametrize(
     ("overrides", "expected"),
     [
@@ -168,8 +190,10 @@ def test_oxygen_that_cannot_come_in_for_want_of_a_constant_gets_a_warning():
 
 
 def test_a_column_that_is_open_to_the_air_is_saturated_with_oxygen_at_its_surface(run):
-    table = run(COLUMN).observations.query("time == 365")
+    results = run(COLUMN)
+    table = results.observations.query("time == 365")
     assert entry(table, "value", name="surface", variable="O2") == pytest.approx(11.4, rel=0.01)
+    assert [warning for warning in results.summary["warnings"] if "dispersivity" not in warning] == []
     assert ("O2", "atmosphere", "0.2095 atm") in [row[:3] for row in filled_values(rtsim.load(COLUMN).site)]
 
 
