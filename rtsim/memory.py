@@ -1,7 +1,8 @@
 """What a run remembers from step to step, as a tree of JSON with arrays beside it. Reading one runs no code.
 
 An object that lives through a run names its changing attributes in `KEPT`, and is restored in place. A value that is
-replaced as a whole is a `record`. Both sets of names are part of the checkpoint's format.
+replaced as a whole is a `record`. Both sets of names are part of the checkpoint's format. The names that a class also
+lists in `ADDED` are missing from the checkpoints of earlier releases, and then keep their initial values.
 """
 
 from dataclasses import fields
@@ -80,10 +81,10 @@ def restore(root: Any, memory: Memory) -> Any:
 
     def fill(target: Any, content: dict[str, Any]) -> Any:
         names = {name.lstrip("_"): name for name in getattr(target, "KEPT", ())}
-        if set(names) != set(content):
+        if not set(names) - set(getattr(target, "ADDED", ())) <= set(content) <= set(names):
             raise Misfit(f"{type(target).__name__} does not keep {', '.join(content)}")
-        for key, name in names.items():
-            setattr(target, name, value(content[key], getattr(target, name, None)))
+        for key in (key for key in names if key in content):
+            setattr(target, names[key], value(content[key], getattr(target, names[key], None)))
         return target
 
     try:

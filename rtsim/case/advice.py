@@ -70,7 +70,6 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     document, grid = site.document, site.domain
     species, saturated, sorbing = document.species, document.flow.model == "saturated", _sorbing(document)
     displacing = any(body.displaces_fluids for body in document.napl.values())
-    in_napl = {name for body in document.napl.values() for name in body.fractions}
     gasless, model = document.flow.model != "richards", f"the flow is {document.flow.model}"
     mobile = {name: body.mobile for name, body in document.napl.items() if body.mobile}
     varied = {"conductivity", "porosity"} & site.properties.varied
@@ -98,7 +97,6 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
         for keys, idle, reason in (
             (["henry", "vapour_pressure"], gasless, model),
             (["air_diffusion"], gasless or not one.henry, "nothing reaches the soil gas"),
-            (["solubility"], name not in in_napl and not one.vapour_pressure, "a solubility acts only through a NAPL"),
             (["decay_sorbed"], name not in sorbing, "nothing sorbs"),
         ):
             yield from ((f"species.{name}.{key}", reason) for key in one.given(*keys) if idle)

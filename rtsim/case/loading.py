@@ -24,6 +24,7 @@ from rtsim.case.timeline import output_times
 from rtsim.case.transport import build_transport
 from rtsim.case.units import measure
 from rtsim.case.values import Fault
+from rtsim.case.watching import build_watch
 from rtsim.engines.interface import Problem
 
 
@@ -106,16 +107,10 @@ def _build_numerical(
     outputs, end, solver = output_times(document.time), site.timeline.end, document.solver
     if solver.max_step is not None and end / solver.max_step > 1e7:
         raise Fault("solver.max_step", "would take over ten million steps; raise it, or leave it out")
-    schedules = [one for opening in flow.openings for one in opening.schedules]
-    schedules += [spill.value for spill in flow.napl.spills] if flow.napl else []
-    schedules += transport.schedules if transport else []
-    jumps, bends = (
-        frozenset(time for one in schedules if one.linear == linear for time in one.changes if time < end)
-        for linear in (False, True)
-    )
-    jumps |= {one.time for one in (transport.excavations if transport else ()) if 0 < one.time < end}
-    problem = Problem(site.domain, flow, transport, outputs, jumps, solver.tolerance, solver.max_step, bends)
-    return site, problem, probes, measurements, numerical_receptors(site, flow, probes)
+    receptors = numerical_receptors(site, flow, probes)
+    watch = build_watch(flow, probes, receptors)
+    problem = Problem(site.domain, flow, transport, outputs, solver.tolerance, solver.max_step, watch)
+    return site, problem, probes, measurements, receptors
 
 
 def _drop_late_outputs(tables: dict[str, Any]) -> None:

@@ -1,7 +1,6 @@
 """From the observations of a case to places in the mesh."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from rtsim.case.site import Site
 from rtsim.case.values import Fault, suggestion
 from rtsim.flow.problem import FlowProblem, Weather, Well
 from rtsim.mesh.mesh import Faces
-from rtsim.mesh.sampling import plane_stencil, points_stencil, screen_breaks, screen_stencil
+from rtsim.mesh.sampling import plane_stencil, points_stencil, screen_stencil
+from rtsim.mesh.screens import Screen
 from rtsim.mesh.stencil import Stencil
 
 
@@ -22,8 +22,7 @@ class PointProbe:
     stencil: Stencil
     bottom: Array
     top: Array
-    # In the unconfined model, the ends and the stencil of each piece of a screen; only the wet ones count.
-    pieces: tuple[tuple[float, float, Stencil], ...] = ()
+    screen: Screen | None = None  # where part of it may be above the water table
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +131,5 @@ def point_probe(site: Site, at: Point, screen: list[float] | None, key: str) -> 
         raise Fault(f"{key}.at.z", "has no effect beside screen, which gives the range of z; remove it")
     ends = np.tile(point, (2, 1))
     ends[:, 2] = site.screen(point, screen, f"{key}.screen")
-    breaks = screen_breaks(site.domain, point, *ends[:, 2]) if site.document.flow.model == "unconfined" else ()
-    pieces = tuple((low, high, screen_stencil(site.domain, point, low, high)) for low, high in pairwise(breaks))
-    return PointProbe(screen_stencil(site.domain, point, *ends[:, 2]), ends[0], ends[1], pieces)
+    partly_wet = None if site.document.flow.model == "saturated" else Screen(site.domain, point, *ends[:, 2])
+    return PointProbe(screen_stencil(site.domain, point, *ends[:, 2]), ends[0], ends[1], partly_wet)

@@ -17,6 +17,7 @@ from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.domain import cells_at
 from rtsim.numerics.schedule import Schedule
 from rtsim.physics.partitioning import gas_concentration
+from rtsim.transport.dry_cells import cells_below
 from rtsim.transport.problem import Excavation, SoluteBoundary, Source, Species, TransportProblem
 
 # These name other things in the results.
@@ -50,6 +51,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         napl=napl,
         reactions=build_reactions(site),
         excavations=excavations,
+        below=cells_below(flow) if flow.unconfined and sources else None,
     )
     steady = document.time is None
     if document.transport.steady is not None and document.transport.steady != steady:

@@ -6,11 +6,13 @@ from functools import partial
 from typing import Protocol
 
 from rtsim.arrays import Array
-from rtsim.flow.problem import FlowProblem, FlowState
+from rtsim.flow.problem import Fed, FlowProblem, FlowState, Weather, Well
 from rtsim.memory import Memory, capture, restore
 from rtsim.mesh.domain import Domain
 from rtsim.numerics.budget import Ledger
-from rtsim.numerics.stepping import Pace, Steppable, march
+from rtsim.numerics.marching import Pace, Steppable, march
+from rtsim.numerics.schedule import Schedule
+from rtsim.numerics.watch import NO_WATCH, Watch
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
@@ -20,14 +22,42 @@ class Problem:
     flow: FlowProblem
     transport: TransportProblem | None
     outputs: Sequence[float]  # rising, in seconds; empty for a steady result
-    jumps: frozenset[float]  # times at which a boundary or a source jumps
     tolerance: float
     largest_step: float | None
-    bends: frozenset[float] = frozenset()  # times at which one changes its slope
+    watch: Watch = NO_WATCH
+
+    @property
+    def _schedules(self) -> list[Schedule]:
+        flow, transport = self.flow, self.transport
+        openings = [*flow.openings, *(flow.napl.spills if flow.napl else ())]
+        return [one for opening in openings for one in opening.schedules] + (transport.schedules if transport else [])
+
+    @property
+    def _rates(self) -> list[Schedule]:
+        """The inputs that deliver an amount of water, NAPL or solute."""
+        flow, transport = self.flow, self.transport
+        openings = [*flow.openings, *(flow.napl.spills if flow.napl else ())]
+        rates = [rate for one in openings if isinstance(one, Fed | Weather | Well) for rate in one.schedules]
+        if transport:
+            rates += [rate for boundary in transport.boundaries for rate in boundary.inflow.values()]
+            rates += [rate for source in transport.sources for rate in source.mass_rate.values()]
+        return rates
+
+    @property
+    def ramps(self) -> list[Schedule]:
+        return [one for one in self._schedules if one.linear]
+
+    @property
+    def restarts(self) -> set[float]:
+        """The times at which an input jumps, or a rate bends: BDF2 integrates a rate exactly only along one line."""
+        changing = [one for one in self._schedules if not one.linear] + self._rates
+        excavations = self.transport.excavations if self.transport else ()
+        return {time for one in changing for time in one.changes} | {one.time for one in excavations}
 
     @property
     def stops(self) -> list[float]:
-        return sorted({*self.outputs, *self.jumps, *self.bends})
+        changes = self.restarts.union(*(one.changes for one in self.ramps))
+        return sorted({*self.outputs, *(time for time in changes if 0 < time < self.outputs[-1])})
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +105,7 @@ def snapshots(coupled: Coupled, problem: Problem, saved: Memory | None) -> Gener
         yield coupled.snapshot(0.0)
     else:
         restore([coupled, pace], saved)
-    for step in march(coupled, stops, problem.jumps, problem.largest_step, coupled.opening, problem.tolerance, pace):
+    limits = problem.largest_step, coupled.opening, problem.tolerance
+    for step in march(coupled, stops, problem.restarts, problem.ramps, *limits, pace):
         memory = partial(capture, [coupled, pace]) if step.end < stops[-1] else None
         yield replace(coupled.snapshot(step.end), memory=memory)

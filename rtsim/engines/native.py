@@ -14,7 +14,7 @@ from rtsim.numerics.threads import Team
 from rtsim.transport.excavation import dug, hand_over
 from rtsim.transport.moving import MovingNaplSolver
 from rtsim.transport.network import NetworkSolver
-from rtsim.transport.problem import Excavation
+from rtsim.transport.problem import Excavation, TransportProblem
 from rtsim.transport.solver import TransportSolver
 
 THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
@@ -28,7 +28,7 @@ class _Coupled:
         flow, transport = problem.flow, problem.transport
         napl = transport.napl if transport else None
         self.flow = self._flow_solver()
-        self.transport = TransportSolver(transport, self.flow.state, problem.tolerance, each) if transport else None
+        self.transport = self._transport_solver(transport) if transport else None
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = not flow.saturated or flow.levelled
         self._displaced = bool(napl and napl.displaces.any() and supplied and not napl.mobile)
@@ -41,7 +41,11 @@ class _Coupled:
         flow, napl = self.problem.flow, self.problem.transport and self.problem.transport.napl
         if flow.napl is not None:
             return PoolSolver(flow, flow.napl)
-        return FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None)
+        return FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, self.problem.watch)
+
+    def _transport_solver(self, transport: TransportProblem, time: float = 0.0) -> TransportSolver:
+        problem = self.problem
+        return TransportSolver(transport, self.flow.state, problem.tolerance, self._each, time, problem.watch)
 
     @property
     def _network(self) -> NetworkSolver | None:
@@ -65,7 +69,7 @@ class _Coupled:
         elif self._displaced and left.napl:
             self.flow.refill(excavation.term, left.napl.content(left.mesh, left.napl.moles))
         before = math.nextafter(excavation.time, 0.0)  # a source that changes at that time does so in the next step
-        self.transport = TransportSolver(left, self.flow.state, self.problem.tolerance, self._each, before)
+        self.transport = self._transport_solver(left, before)
         hand_over(earlier, self.transport, excavation)
 
     def attempt(self, step: Step) -> float:
@@ -75,7 +79,7 @@ class _Coupled:
         if self._displaced and self.transport and (napl := self.transport.napl):
             napl_content = [napl.napl.content(self.problem.flow.mesh, napl.expected(step))]
         if self._flow_changes:
-            error = self.flow.attempt(step, *napl_content) / (self.problem.tolerance * step.leniency())
+            error = self.flow.attempt(step, *napl_content) / self.problem.tolerance
             state = self.flow.trial
         if self.transport and error <= REJECTED:  # else the step is lost already
             error = max(error, self.transport.attempt(step, state))

@@ -100,7 +100,7 @@ class Equations:
         if napl_content is not None:
             self.make_room(napl_content)
         for law in self.laws:
-            law.prepare(step.last_instant if step else 0.0, None if self.problem.steady else step)
+            law.prepare(step.input_time if step else 0.0, None if self.problem.steady else step)
         if self.skew is not None:
             self.skew.prepare(_joined(law.heads for law in self._held))
 

@@ -11,7 +11,8 @@ from rtsim.flow.newton import CellHeads, check_not_dried_out
 from rtsim.flow.problem import FlowProblem, FlowState
 from rtsim.flow.skew import is_severe
 from rtsim.numerics.budget import Ledger
-from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
+from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error
+from rtsim.numerics.watch import NO_WATCH, Watch
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0
@@ -32,8 +33,8 @@ def storage_term(
 class FlowSolver:
     """Starts at the initial or the steady state. Steady flow takes steps only while NAPL frees pore space."""
 
-    def __init__(self, problem: FlowProblem, napl_content: Array | None = None) -> None:
-        self.problem = problem
+    def __init__(self, problem: FlowProblem, napl_content: Array | None = None, watch: Watch = NO_WATCH) -> None:
+        self.problem, self._watch = problem, watch
         self._scheme = FaceHeads(problem) if problem.saturated and is_severe(problem) else CellHeads(problem)
         self._equations = equations = self._scheme.equations
         equations.prepare(None, napl_content)
@@ -99,23 +100,27 @@ class FlowSolver:
         water_error = self._contents.error(step, balance.water)
         if not water_error.any():
             return 0.0
-        # Through the Jacobian, which leaves only the part of the error that the step does not damp.
-        head_error = self._scheme.correction(water_error * self.problem.mesh.volumes / step.implicit, 0.1)
-        if head_error is None:
-            return 0.0
+        left = np.abs(water_error)
+        if step.number:  # what a first step damps, it has failed to resolve
+            # Through the Jacobian, which leaves only the part of the error that the step does not damp.
+            head_error = self._scheme.correction(water_error * self.problem.mesh.volumes / step.implicit, 0.1)
+            if head_error is None:
+                return 0.0
+            left = np.minimum(np.abs(head_error) * balance.capacity, 2 * left)
         unsaturated = balance.wetness.content_slope > 0
         change = balance.water - self._initial.water
         error = 0.0
         if unsaturated.any():
-            left = np.minimum(np.abs(head_error) * balance.capacity, 2 * np.abs(water_error))
             error = relative_error(left, change, max(np.abs(change).max(), 1e-4))
         confined = ~unsaturated & (self._specific_storage > 0) & (self._initial.wetness.content_slope == 0)
         confined &= balance.wetness.permeability > 0.5  # and not dry
         if confined.any():
             rise = (balance.head - self._initial.head)[confined]
-            left = np.minimum(np.abs(head_error), 2 * np.abs(water_error) / np.maximum(balance.capacity, 1e-300))
-            error = max(error, relative_error(left[confined], rise, max(np.abs(rise).max(), 1e-4)))
-        return error / WATER_CONTENT_SLACK if unsaturated.any() and self.problem.richards else error
+            of_heads = left[confined] / np.maximum(balance.capacity[confined], 1e-300)
+            error = max(error, relative_error(of_heads, rise, max(np.abs(rise).max(), 1e-4)))
+        error /= WATER_CONTENT_SLACK if unsaturated.any() and self.problem.richards else 1.0
+        largest = max(np.abs(change).max(), 1e-4 * unsaturated.any())
+        return max(error, self._watch.error(step, "water", left, np.abs(change) + SMALL_VALUE * largest, largest))
 
     def accept(self, step: Step) -> None:
         self._last_change = self._trial.water - self._balance.water

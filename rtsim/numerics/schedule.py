@@ -1,7 +1,9 @@
 """Values that change at given times."""
 
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,18 @@ class Schedule:
             return self.values[place]
         way = (time - self.times[place]) / (self.times[place + 1] - self.times[place])
         return (1 - way) * self.values[place] + way * self.values[place + 1]
+
+    @cached_property
+    def _range(self) -> float:
+        return max(self.values) - min(self.values)
+
+    def time_scale(self, time: float) -> float:
+        """How long the value would take to cross its whole range, at the slope that it has from this time on."""
+        place = bisect_right(self.times, time) - 1
+        if not self.linear or place == len(self.times) - 1:
+            return math.inf
+        rise = abs(self.values[place + 1] - self.values[place])
+        return (self.times[place + 1] - self.times[place]) * self._range / rise if rise else math.inf
 
     @property
     def changes(self) -> set[float]:

@@ -1,19 +1,13 @@
-"""Variable-step BDF2: the formula, its error estimate, and the choice of steps."""
+"""Variable-step BDF2: the formula and its error estimate."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.compiled import kernel
 
-OPENING_SHARE = 2e-5  # of the time to the next stop: the size of the steps that come before any error estimate
-LARGEST_SHARE = 0.02  # of the whole run, so that time series have enough points
-MANY_JUMPS = 20
 REJECTED = 1.5  # times the tolerance; steps aim at less than one
 SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
 
@@ -39,29 +33,28 @@ class Step:
 
     start: float
     end: float
-    number: int  # steps since the start, or since a boundary or source last jumped
+    number: int  # steps since the start, or since the last restart
     previous_size: float = 0.0
-    origin: float = 0.0  # the time of that start or jump
-    stop: float = 0.0  # the next output or jump
-    last_stop: float = 0.0
+    origin: float = 0.0  # the start, or the last time that an input jumped or changed its slope
+    stop: float = 0.0  # the next output or change of an input
+    is_probe: bool = False  # the first half of a first step, which is solved only to estimate the error of the whole
 
     @property
     def size(self) -> float:
         return self.end - self.start
 
     @property
-    def last_instant(self) -> float:
-        """The time whose boundary values hold: the end, but before anything that changes there."""
-        return math.nextafter(self.end, 0.0)
+    def input_time(self) -> float:
+        """The time at which boundaries and sources are read, so that a linear series delivers its exact integral.
 
-    def leniency(self, share: float = 1.0, power: float = 0.5) -> float:
-        """Widens the tolerance at first, since by the next stop, or a `share` of the run, far more will have moved."""
-        horizon = min(self.stop - self.origin, share * self.last_stop)
-        return max(horizon / (self.end - self.origin), 1.0) ** power
+        For BDF2 that is the end, but before anything that changes there. For backward Euler it is the middle, and a
+        probe has the inputs of its whole step.
+        """
+        return math.nextafter(self.end, 0.0) if self.number >= 2 or self.is_probe else self.start + self.size / 2
 
     @property
     def smooth_error(self) -> float:
-        """A generous error for anything that changes on the scale of the time so far.
+        """A generous error for anything that changes on the scale of the time since the last change of an input.
 
         An estimate that is capped by this does not follow ripples which only the grid makes, one cell at a time.
         """
@@ -90,6 +83,7 @@ class Trend:
         self.value = value
         self._differences: list[Array] = []  # Newton's divided differences
         self._sizes: list[float] = []
+        self._halfway = value  # the result of the last probe
 
     def predict(self, step: Step) -> Array:
         if step.number == 0 or not self._sizes:
@@ -107,7 +101,15 @@ class Trend:
         return _cautious(self.value, slope, bend, last, before, step.size)
 
     def error(self, step: Step, value: Array) -> Array:
-        """What this step adds to the error of `value`; zero until there are three states to compare with."""
+        """What this step adds to the error of `value`.
+
+        A first step is compared with twice the change in its probe, which is noted here. The next two are as short as
+        the first, and have no estimate of their own.
+        """
+        if step.is_probe:
+            self._halfway = value.copy()
+        elif step.number == 0:
+            return value + self.value - 2 * self._halfway
         if step.number < 3:
             return np.zeros_like(value)
         error = self.predict(step)
@@ -155,80 +157,3 @@ def relative_error(error: Array, value: Array, scale: float) -> float:
         squares += (error[cell] * weight) ** 2
         cells += abs(value[cell]) * weight
     return np.sqrt(squares / max(cells, 1.0))
-
-
-class Steppable(Protocol):
-    def attempt(self, step: Step) -> float:
-        """Solve a step without keeping it. Return its error over the tolerance, or raise StepFailure."""
-
-    def accept(self, step: Step) -> None:
-        """Keep the step that was last attempted."""
-
-
-@dataclass(eq=False)
-class Pace:
-    """How far the steps have come."""
-
-    KEPT = ("time", "origin", "number", "last_size", "size", "setbacks")
-
-    time: float = 0.0
-    origin: float = 0.0
-    number: int = 0
-    last_size: float = 0.0
-    size: float = 0.0  # for the next step
-    setbacks: float = 0.0
-
-
-def march(
-    system: Steppable,
-    stops: Sequence[float],
-    jumps: Collection[float] = (),
-    largest: float | None = None,
-    opening: float = np.inf,
-    tolerance: float = 0.0,
-    pace: Pace | None = None,
-) -> Iterator[Step]:
-    """Advance through the rising `stops`, landing on each, and yield every accepted step.
-
-    The very first steps are no longer than `opening`. In a long series, such as daily rain, the steps after a jump
-    start from a size whose first-order error is about the `tolerance` by the next one.
-    """
-    largest, pace = min(largest or np.inf, LARGEST_SHARE * stops[-1]), pace or Pace()
-    for start, stop in pairwise([0.0, *stops]):
-        if pace.time == start and (start == 0 or start in jumps):
-            size = max(OPENING_SHARE * (stop - start), 64 * np.spacing(stop))
-            if start and len(jumps) > MANY_JUMPS:
-                share = min(4 * math.sqrt(tolerance), 0.1) * (1.0 if stop in jumps else 0.25)
-                size = max(size, min(share * (stop - start), 0.2 * tolerance * stops[-1]))
-            pace.origin, pace.number, pace.size = start, 0, size if start else min(size, opening)
-        while (time := pace.time) < stop:
-            smallest = max(min(1e-13 * (stop - start), 1e-9 * max(time, opening)), 4 * np.spacing(time))
-            pieces = np.ceil((stop - time) / min(pace.size, largest) - 1e-9)
-            end = stop if pieces <= 1 else time + (stop - time) / pieces
-            step = Step(time, end, pace.number, pace.last_size, pace.origin, stop, stops[-1])
-            if _take(system, step, pace, smallest):
-                yield step
-
-
-def _take(system: Steppable, step: Step, pace: Pace, smallest: float) -> bool:
-    """Try a step, and set the size of the next. Returns whether it was accepted."""
-    try:
-        error = system.attempt(step)
-        if not error <= REJECTED and step.size < 10 * smallest:
-            raise StepFailure("time step", 0, "no step is short enough", "Raise solver.tolerance.", True)
-    except StepFailure as failure:
-        pace.size, pace.setbacks = step.size / 4, pace.setbacks + 1
-        # Steps that keep failing while they get nowhere would otherwise go on for days.
-        stuck = pace.setbacks > 60 and pace.size < 1e-7 * (step.stop - step.start)
-        if failure.final or pace.size < smallest or stuck:
-            failure.time = step.start
-            raise
-        return False
-    factor = 0.85 / max(error, 1e-6) ** (1 / 3)
-    if not error <= REJECTED:
-        pace.size = step.size * max(0.2, factor)
-        return False
-    system.accept(step)
-    pace.time, pace.last_size, pace.number, pace.setbacks = step.end, step.size, step.number + 1, 0.999 * pace.setbacks
-    pace.size = step.size * (min(factor, 2.0) if pace.number > 3 else 1.0)
-    return True

@@ -6,10 +6,11 @@ import numpy as np
 
 from rtsim.case.loading import NumericalCase
 from rtsim.flow.problem import Fed, FlowState, Well
+from rtsim.transport.dry_cells import is_stranded
 
 
-def cautions(case: NumericalCase, flow: FlowState, when: str, thorough: bool) -> Iterator[tuple[str, str]]:
-    """Each with what it is about, so that it is given once. Those on all cells are looked for only if `thorough`."""
+def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
+    """Each with what it is about, so that it is given once."""
     problem, outer = case.problem.flow, case.site.mesh.boundary
     for opening in problem.openings:
         name = opening.term.partition(":")[2]
@@ -36,8 +37,26 @@ def cautions(case: NumericalCase, flow: FlowState, when: str, thorough: bool) ->
                 if above.max() > 0.01:
                     text = "than the ground takes without ponding; none of it runs off. Spread it wider or longer."
                     yield spill.term, f"spills.{spill.term.partition(':')[2]} forces in more {text}"
-    if thorough and flow.wet_share is not None:
+    if flow.wet_share is not None:
         yield from _unconfined(case, flow, flow.wet_share)
+        yield from _dry_sources(case, flow, when)
+
+
+def _dry_sources(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
+    transport = case.problem.transport
+    if transport is None or transport.below is None:
+        return
+    stranded = is_stranded(transport.mesh, flow, transport.below)
+    for source in transport.sources:
+        dry, effects = stranded[source.cells], []
+        if dry.any() and source.mass_rate:
+            effects.append("its mass_rate acts in the highest wet cell below")
+        if dry.all() and source.fixed:
+            effects.append("its fixed_concentration gives next to nothing")
+        if effects:
+            where = f"lies {'' if dry.all() else 'partly '}above the water table, where no water passes{when}"
+            advice = "Move it below the water table, or add recharge."
+            yield f"source:{source.name}", f"sources.{source.name} {where}; so {', and '.join(effects)}. {advice}"
 
 
 def _unconfined(case: NumericalCase, flow: FlowState, wet: np.ndarray) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,7 @@ from rtsim.arrays import Array
 from rtsim.case.measurements import Measurement
 from rtsim.engines.interface import Snapshot
 from rtsim.memory import record
-from rtsim.numerics.stepping import LARGEST_SHARE
+from rtsim.numerics.marching import LARGEST_SHARE
 from rtsim.results.observing import Observer
 from rtsim.results.tables import TableWriter
 

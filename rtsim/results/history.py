@@ -11,8 +11,8 @@ from rtsim.engines.interface import Snapshot
 from rtsim.memory import record
 from rtsim.results.observing import Reading
 from rtsim.results.pathways import Pathways
+from rtsim.results.thinning import is_crowded, thinned
 
-MOST_POINTS = 1000
 MOST_PICTURES = 6
 
 
@@ -50,8 +50,9 @@ class History:
         reacted = None
         if snapshot.reaction_rates is not None and snapshot.extents is not None:
             reacted = np.array([pathways.sum(snapshot.reaction_rates.sum(axis=1)), pathways.sum(snapshot.extents)])
-        if len(self.moments) >= 2 * MOST_POINTS:
-            self.moments = self.moments[::2]
+        if is_crowded(len(self.moments), len(values)):
+            curves = np.array([[*one.readings.values(), *one.water] for one in self.moments])
+            self.moments = [self.moments[row] for row in thinned(self.times, curves)]
         self.moments.append(Moment(time, values, snapshot.ledgers["water"].gains, napl, snapshot.emission, reacted))
 
     def add_fields(self, seconds: float | None, fields: dict[str, Array]) -> None:

@@ -9,7 +9,7 @@ from rtsim.case.describing import unit_for
 from rtsim.case.loading import NumericalCase
 from rtsim.case.probes import PlaneProbe, PlumeProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
 from rtsim.engines.interface import Snapshot
-from rtsim.flow.problem import Well
+from rtsim.flow.problem import FlowState, Well
 from rtsim.mesh.sampling import farthest_reach
 from rtsim.results.cautions import cautions
 from rtsim.results.pathways import Pathways
@@ -38,6 +38,7 @@ class Observer:
         self.warnings: dict[str, str] = {}  # by what they are about, so that each is given once
         self.beyond_the_grid: set[str] = set()  # the plumes that reached its edge when they were last observed
         self.pathways, self.pools = Pathways(case.site.chemistry), Pools(case)
+        self._checked_flow: FlowState | None = None
 
     def time(self, seconds: float | None) -> float | None:
         return shown_time(seconds, self.duration)
@@ -47,10 +48,12 @@ class Observer:
         start = self.case.site.timeline.start
         return f"Time ({self.units.time.text}{f' since {start:%Y-%m-%d}' if start else ''})"
 
-    def observe(self, snapshot: Snapshot, is_output: bool) -> Iterator[tuple[str, Reading]]:
-        when = "" if snapshot.time is None else f" at {self.case.site.timeline.shown(snapshot.time)} and perhaps later"
-        for about, warning in cautions(self.case, snapshot.flow, when, is_output):
-            self.warnings.setdefault(about, warning)
+    def observe(self, snapshot: Snapshot) -> Iterator[tuple[str, Reading]]:
+        if snapshot.flow is not self._checked_flow:
+            timeline, self._checked_flow = self.case.site.timeline, snapshot.flow
+            when = "" if snapshot.time is None else f" at {timeline.shown(snapshot.time)} and perhaps later"
+            for about, warning in cautions(self.case, snapshot.flow, when):
+                self.warnings.setdefault(about, warning)
         for name, probe in self.case.probes.items():
             yield from ((name, reading) for reading in self.read(name, probe, snapshot))
 
@@ -72,20 +75,16 @@ class Observer:
 
     def _point(self, probe: PointProbe, snapshot: Snapshot) -> Iterator[Reading]:
         flow, stencil, units = snapshot.flow, probe.stencil, self.units
-        head = stencil.sum(flow.head, flow.boundary_head)
         saturation = stencil.bounded(flow.saturation, flow.saturation.take(self.mesh.boundary.cells))
-        parts = [(1.0, stencil)]
-        wet = [(min(one.sum(flow.head, flow.boundary_head), high) - low, one) for low, high, one in probe.pieces]
-        if (length := sum(max(own, 0.0) for own, _ in wet)) > 0:
-            parts = [(own / length, one) for own, one in wet if own > 0]
-            head = sum(share * one.sum(flow.head, flow.boundary_head) for share, one in parts)
+        if probe.screen is not None:
+            stencil = probe.screen.wet(flow.head, flow.boundary_head) or stencil
+        head = stencil.sum(flow.head, flow.boundary_head)
         yield "head", head / self.length, units.length.text
         yield "pressure_head", (head - (probe.bottom[2] + probe.top[2]) / 2) / self.length, units.length.text
         yield "saturation", saturation, "1"
         yield from self.pools.point(probe, flow)
         for name, solute in snapshot.solutes.items():
-            values = solute.concentration, solute.boundary_concentration
-            yield self._species(name, sum(share * one.bounded(*values) for share, one in parts))
+            yield self._species(name, stencil.bounded(solute.concentration, solute.boundary_concentration))
 
     def _well(self, well: Well, snapshot: Snapshot) -> Iterator[Reading]:
         """A species' value is that of the pumped water; if there is none, that of a sample from the wet screen."""
@@ -93,7 +92,8 @@ class Observer:
         inflow = flow.link_inflow[problem.links[well.term]]
         yield "head", flow.gauges[well.term]["head"] / self.length, self.units.length.text
         yield "water", inflow.sum() * self.duration, "m^3" + self.per_time
-        weights = -inflow if inflow.sum() < 0 else well.sampling_weights(flow.head[well.cells], problem.saturated)
+        levels = np.minimum(flow.head[well.cells], flow.gauges[well.term]["head"])
+        weights = -inflow if inflow.sum() < 0 else well.sampling_weights(levels, problem.saturated)
         for name, solute in snapshot.solutes.items():
             yield self._species(name, float(np.average(solute.concentration[well.cells], weights=weights)))
 

@@ -11,9 +11,10 @@ from rtsim.case.base import Case
 from rtsim.case.inputs import Inputs
 from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import in_unit
+from rtsim.case.receptors.solutes import Track
 from rtsim.case.schema import study
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import PlumeModel, Reading
+from rtsim.case.screening.model import Course, Reading
 from rtsim.case.timeline import Timeline, output_times
 from rtsim.case.values import Fault, suggestion
 from rtsim.results.rows import Row, rows_of
@@ -147,23 +148,18 @@ class Follower:
 
 
 def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Sequence[Outcome]) -> list[float]:
-    follower, scales, model = Follower(outcomes), Scales(case), case.model
+    follower, scales = Follower(outcomes), Scales(case)
     for one in readings:
         follower.see(("observation", one.name, one.variable), one.time, scales.shown(one))
-    wanted = {one.row[1:] for one in outcomes if one.take}
-    if not (wanted and model.times and isinstance(model, PlumeModel)):
+    wanted = {one.row[1] for one in outcomes if one.take}
+    if not (wanted and case.model.times):
         return follower.values
     # An extreme may lie between the outputs.
-    courses = (
-        [(one.name, one.variable, one.kind, one.species, one.values) for one in case.course(readings).tracks]
-        if case.receptors
-        else []
-    )
-    for place in (place for place in case.places if any((place.name, name) in wanted for name in model.names)):
-        kind, values = model.course(place, case.moments)
-        courses += [(place.name, name, kind, species, values[species]) for species, name in enumerate(model.names)]
+    courses: list[Course | Track] = [*case.model.courses([place for place in case.places if place.name in wanted])]
+    courses += case.course(readings).tracks if case.receptors else []
     extremes = Follower([one if one.take else replace(one, row=("", "", "")) for one in outcomes])
-    for name, variable, kind, species, values in (one for one in courses if one[:2] in wanted):
-        for value in (np.fmax.reduce(values), np.fmin.reduce(values)):
-            extremes.see(("observation", name, variable), None, value / scales.size(kind, species))
+    for course in courses:
+        size = scales.size(course.kind, course.species)
+        for value in (np.fmax.reduce(course.values), np.fmin.reduce(course.values)):
+            extremes.see(("observation", course.name, course.variable), None, value / size)
     return [own if math.isnan(other) else other for own, other in zip(follower.values, extremes.values, strict=True)]

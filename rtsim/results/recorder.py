@@ -1,17 +1,20 @@
 """Writing a run's snapshots to its folder as they come."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.numerics.stepping import StepFailure
 from rtsim.results.fields import FieldWriter
 from rtsim.results.fit import COLUMNS, Fit
-from rtsim.results.history import MOST_POINTS, History
+from rtsim.results.footprints import Footprints
+from rtsim.results.history import History
 from rtsim.results.observing import Observer, Reading
 from rtsim.results.outcomes import Follower, Outcome
 from rtsim.results.plumes import verdicts
@@ -19,6 +22,7 @@ from rtsim.results.receptors.discharge import groundwater
 from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.review.findings import Findings, numerical_findings
 from rtsim.results.scenes.painter import Painter, has_blocks
+from rtsim.results.solubility import MARGIN, over_solubility
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
 BALANCE_PROMISED = 1e-6
@@ -27,7 +31,8 @@ BALANCE_REFUSED = 1e-3
 
 class Recorder(ExitStack):
     KEPT: tuple[str, ...] = ("_tables", "_fields", "_history", "_observer", "_receptors", "follower")
-    KEPT += ("fit", "_steps", "_lowest", "_highest", "_observed", "_errors", "_element_errors")
+    KEPT += ("fit", "_steps", "_lowest", "_highest", "_observed", "_errors", "_element_errors", "_footprints")
+    ADDED = ("footprints",)
 
     def __init__(
         self,
@@ -40,7 +45,8 @@ class Recorder(ExitStack):
         resumed: bool = False,
     ) -> None:
         super().__init__()
-        self.follower, self._highest = Follower(outcomes), dict[str, float]()
+        self.follower, self._footprints = Follower(outcomes), Footprints()
+        self._follows_books = any(one.take and one.row[0] != "observation" for one in outcomes)
         self._case, self._folder, self._engine = case, folder, engine
         self._observer = Observer(case)
         self._history = History(case.problem.outputs)
@@ -70,34 +76,41 @@ class Recorder(ExitStack):
         if report and has_blocks(case):
             self._painter = self.enter_context(closing(Painter()))
 
+    @property
+    def _highest(self) -> dict[str, float]:
+        """The checkpoints of the first release have this, and no footprints."""
+        return self._footprints.earlier
+
+    @_highest.setter
+    def _highest(self, highest: dict[str, float]) -> None:
+        self._footprints.earlier = highest
+
     def record(self, snapshot: Snapshot) -> None:
         self._steps += 1
         for name, solute in snapshot.solutes.items():
             self._lowest = min(self._lowest, float(solute.concentration.min()) / self._observer.concentration[name])
+        self._footprints.add(snapshot)
         self._check_balance(snapshot)
         seconds, time = snapshot.time, self._observer.time(snapshot.time)
         is_output = seconds in self._outputs
         if self._fitted is not None:
             for pair in self.fit.add(snapshot):
                 self._fitted.add(*pair)
-        if seconds and not is_output:
-            due = self._observed + self._case.problem.outputs[-1] / MOST_POINTS
-            if seconds < due and seconds not in self._case.problem.jumps:
-                return
+        if not is_output and time == self._observer.time(self._observed):
+            return  # a step so short that the tables could not tell it from the one before
         self._observed = seconds or 0.0
-        readings = list(self._observer.observe(snapshot, is_output))
+        readings = list(self._observer.observe(snapshot))
         for name, reading in readings:
             self._observations.add(time, name, *reading)
             self.follower.see(("observation", name, reading[0]), seconds, reading[1])
         if self._receptors is not None:
             self._assess(self._receptors, snapshot, readings, is_output)
         self._history.add(snapshot, time, readings, self._observer.pathways)
+        if is_output or self._follows_books:
+            self._keep_books(snapshot, time, is_output)
         if is_output:
-            self._write_budget(snapshot, time)
             for name, error in self._observer.pathways.balance_errors(snapshot).items():
                 self._element_errors[name] = max(error, self._element_errors.get(name, 0.0))
-            for name, solute in snapshot.solutes.items():
-                self._highest[name] = max(self._highest.get(name, 0.0), float(solute.concentration.max()))
             if self._fields is not None:
                 fields = self._observer.fields(snapshot)
                 self._fields.add(time, fields)
@@ -127,21 +140,24 @@ class Recorder(ExitStack):
                 failure.time = snapshot.time
                 raise failure
 
-    def _write_budget(self, snapshot: Snapshot, time: float | None) -> None:
+    def _keep_books(self, snapshot: Snapshot, time: float | None, is_output: bool) -> None:
+        """The budget and the emission are written at the outputs, but their extremes may lie between those."""
         duration = self._observer.duration
         for quantity, ledger in snapshot.ledgers.items():
             unit = "m^3" if quantity not in snapshot.solutes else "mol"
             terms = [*ledger.terms, *(f"stored:{phase}" for phase in ledger.phases)]
             rows = zip(terms, [*ledger.gains, *ledger.stored], [*ledger.rates, *ledger.stored_rates], strict=True)
             for term, amount, rate in rows:
-                self._budget.add(time, quantity, term, amount, rate * duration, unit)
+                if is_output:
+                    self._budget.add(time, quantity, term, amount, rate * duration, unit)
                 self.follower.see(
                     ("budget", term, quantity), snapshot.time, rate * duration if time is None else amount
                 )
         if snapshot.emission is not None:
             for name, columns in zip(self._components, snapshot.emission.T, strict=True):
                 for to, (amount, rate) in zip(("water", "gas"), columns, strict=True):
-                    self._emission.add(time, name, to, amount, rate * duration, "mol")
+                    if is_output:
+                        self._emission.add(time, name, to, amount, rate * duration, "mol")
                     self.follower.see(("emission", to, name), snapshot.time, amount)
             for to, amounts in zip(("water", "gas"), snapshot.emission[0], strict=True):
                 self.follower.see(("emission", to, ""), snapshot.time, amounts.sum())
@@ -154,6 +170,7 @@ class Recorder(ExitStack):
             for name, error in (*self._errors.items(), *self._element_errors.items())
             if error > BALANCE_PROMISED
         ]
+        warnings += self._over_solubility()
         if self._lowest < 0:
             warnings.append(f"A concentration fell to {self._lowest:.2g} {units.concentration.text}.")
         summary = {
@@ -179,9 +196,22 @@ class Recorder(ExitStack):
             summary["plumes"] = {name: verdict.word for name, verdict in plumes.items()}
         return summary
 
+    def _over_solubility(self) -> Iterator[str]:
+        site, transport = self._case.site, self._case.problem.transport
+        highest = {
+            name: (self._footprints.highest(name), f" near {site.place(int(own.argmax()))}")
+            for name, own in self._footprints.by_species.items()
+        }
+        if transport and (napl := transport.napl):  # an activity coefficient may take a component higher
+            for place, own in zip(napl.components, napl.solubility, strict=True):
+                name = transport.species[place].name
+                if name in highest and highest[name][0] <= MARGIN * own[np.isfinite(own)].max(initial=0.0):
+                    del highest[name]
+        document = site.document
+        return over_solubility(document.species, document.transport.temperature, document.units, highest)
+
     def findings(self) -> Findings:
-        assert self._history.last is not None
-        return numerical_findings(self._case, self._history.last, self._highest)
+        return numerical_findings(self._case, self._history, self._footprints)
 
     def write_report(self, review: Findings, summary: dict[str, Any]) -> None:
         from rtsim.results.report.blocks import Blocks

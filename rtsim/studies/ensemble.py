@@ -16,6 +16,7 @@ from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import Parameter, in_unit
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.results.reading import Results
+from rtsim.studies.runs.effects import try_each
 from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Where
 from rtsim.studies.runs.study import Study, write_table
@@ -95,6 +96,7 @@ def ensemble(
         review = study.need(limits.trials[0], "the run with the case's own values")
         if not any(trial.status == COMPLETE for trial in trials):
             study.need(trials[0], "every run")
+        try_each(plan, parameters, study.run)
         kept = np.array([is_kept(plan, trial) for trial in trials])
         words = [("yes" if own else "no") * (trial.status == COMPLETE) for own, trial in zip(kept, trials, strict=True)]
         study.write_runs("runs.csv", parameters, points, trials, {"kept": words})

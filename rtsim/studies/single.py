@@ -14,6 +14,7 @@ from rtsim.results.outcomes import Outcome
 from rtsim.results.reading import Results
 from rtsim.results.review.decision import ACT, Decision
 from rtsim.simulation import check_threads, screen, simulate
+from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Where
 from rtsim.studies.runs.uncertainty import decisions, extremes, hypercube
@@ -82,6 +83,6 @@ class Judge:
             many = partial(plan.run, runner)
             # A worst case at the corners can miss one between them, so only "act" needs no ensemble.
             needed = any(one.verdict[0] != ACT for one in alone)
-            return decisions(
-                plan, extremes(plan, parameters, many), many(hypercube(plan, parameters)) if needed else []
-            )
+            limits = extremes(plan, parameters, many)
+            self.warnings += without_effect(plan)
+            return decisions(plan, limits, many(hypercube(plan, parameters)) if needed else [])

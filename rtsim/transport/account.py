@@ -115,7 +115,8 @@ class Account:
         return add_transfers(mesh.owners.cells, mesh.neighbours.cells, amounts, transfers, self._cells, gains)
 
     def book(self, step: Step, solution: Solution, stored: dict[str, Array], reacted: Reacted | None = None) -> None:
-        rates = self._rates(solution)
+        rates, links = self._rates(solution), solution.exchanges.links
+        self._cells[: len(links.cells)] = links.cells
         self._transfers = self._carried[0] + step.implicit * solution.face_flux
         self._gains = self._carried[1] + step.implicit * rates
         amounts = sum(stored.values(), np.zeros(self._mesh.size))

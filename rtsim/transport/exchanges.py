@@ -6,6 +6,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.numerics.schedule import Schedule
+from rtsim.transport.dry_cells import sunk
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
 
@@ -29,7 +30,10 @@ class Links:
 
 
 class Exchanges:
-    """At one time and on one state of the flow. The same links and held cells exist at every time."""
+    """At one time and on one state of the flow. The same links and held cells exist at every time.
+
+    Only the link of a source may move to another cell, with the water table.
+    """
 
     def __init__(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
         self._outer, mesh = problem.mesh.boundary, problem.mesh
@@ -43,7 +47,10 @@ class Exchanges:
         for term, source in enumerate(problem.sources, len(problem.boundaries)):
             if species.name in source.mass_rate:
                 supply = source.shares * source.mass_rate[species.name].at(time)
-                self._link(source.cells, term, -1, False, supply, 0.0, np.nan)
+                cells = source.cells
+                if medium.stranded is not None and problem.below is not None:
+                    cells = sunk(cells, medium.stranded, problem.below)
+                self._link(cells, term, -1, False, supply, 0.0, np.nan)
                 self.bounded = False
             if species.name in source.fixed:
                 self.held_terms[source.cells], values[source.cells] = term, source.fixed[species.name].at(time)

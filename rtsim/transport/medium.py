@@ -6,6 +6,7 @@ from rtsim.arrays import Array
 from rtsim.flow.problem import FlowState
 from rtsim.mesh.mesh import Faces
 from rtsim.physics.dispersion import dispersion_along, millington_quirk
+from rtsim.transport.dry_cells import is_stranded
 from rtsim.transport.problem import Species, TransportProblem
 
 
@@ -15,6 +16,7 @@ class Medium:
         self._dispersivity = problem.dispersivity
         mesh = problem.mesh
         self.darcy_flux = mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow)
+        self.stranded = None if problem.below is None else is_stranded(mesh, flow, problem.below)
         sides = [
             self._dispersion(faces, mesh.owners.normals, flow.face_flow) for faces in (mesh.owners, mesh.neighbours)
         ]

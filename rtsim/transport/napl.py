@@ -157,6 +157,8 @@ class NaplSolver:
         self.trial = self._total * self._fractions()
 
     def error(self) -> float:
+        if self._step.number == 0:
+            return 0.0  # it may lose some moles to its pore water at once; the concentrations show any other error
         errors = self._trend.error(self._step, self.trial) / self._volumes
         # Relative to all that a cell holds: a last trace of NAPL is only as exact as the water beside it.
         held = np.array([solver.start[self.napl.cells] for solver in self.solvers]) / self._volumes

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.numerics.stepping import Step, StepFailure, worst_place
+from rtsim.numerics.watch import Watch
 from rtsim.transport.account import Reacted
 from rtsim.transport.extents import Extents
 from rtsim.transport.medium import Medium
@@ -20,9 +21,9 @@ MOST_ITERATIONS = 40
 UNSOLVED = 0.2  # of the tolerance, for what Newton's method leaves
 TRACE = 1e-7  # of a species' level: below about this, a rate of an order under one fades out
 OPENING = 0.01  # of the shortest lifetime: reactions that compete get their true shares only in steps that follow it
-# Fronts that pass from cell to cell send out ripples, which come from the grid and are soon forgotten. So the
-# tolerance is wider in the first part of a run, and where ripples would force very short steps. See docs/methods.md.
-LENIENT_SHARE, LENIENT_POWER, MOST_LENIENT, RIPPLES = 0.25, 0.75, 16, 10
+# Reaction fronts that pass from cell to cell send out ripples, which come from the grid and are soon forgotten. So the
+# tolerance is wider for a species that mainly reacts, and wider still where ripples would force very short steps.
+REACTING, RIPPLES = 4, 16
 
 
 def _allowances(tolerance: float, most: int) -> Iterator[float]:
@@ -131,28 +132,31 @@ class NetworkSolver:
         for member, sink in zip(self._core, self._newton.own_slopes(), strict=True):
             member.respond_with(sink)
 
-    def finish(self, tolerance: float) -> list[float]:
+    def finish(self, tolerance: float, watch: Watch) -> list[float]:
         """Solve the step to its end, and return each member's error over the tolerance."""
-        lenient = tolerance * min(self._step.leniency(LENIENT_SHARE, LENIENT_POWER), MOST_LENIENT)
-        tasks = self._close(lenient, BALANCE * (0.1 if self._step.end == self._step.stop else 1.0), MOST_ITERATIONS)
-        sizes: list[tuple[float, float]] = []
+        step, errors = self._step, list[Array]()
+        tasks = self._close(2 * tolerance, BALANCE * (0.1 if step.end == step.stop else 1.0), MOST_ITERATIONS)
 
         def measure_core() -> None:
-            # Reactions damp a step's error as transport does, and pass it on to other species.
-            errors = self._newton.damped(np.array([member.drift() for member in self._core]))
-            sizes.extend(member.error_sizes(error) for member, error in zip(self._core, errors, strict=True))
+            if step.number == 0:
+                errors.extend(member.damped_error() for member in self._core)
+            else:  # Reactions damp a step's error as transport does, and pass it on to other species.
+                rates = [member.as_rate(member.truncation_error()) for member in self._core]
+                errors.extend(self._newton.damped(np.array(rates)))
 
         tasks.insert(len(self._products), measure_core)
         self._each(call, tasks)
-        sizes += [member.error_sizes(member.system.estimate(member.drift())) for member in self._products]
-        relative, shared = np.array(sizes).T
+        errors += [member.damped_error() for member in self._products]
+        pairs = list(zip(self.members, errors, strict=True))
+        relative, shared = np.array([member.error_sizes(error) for member, error in pairs]).T
+        relative = np.maximum(relative, [member.observed_error(error, watch) for member, error in pairs])
         if self._switches:
             # Not for a species that mainly travels: its front is real, and carries its errors along.
-            relief = 1 + (RIPPLES - 1) * np.array([member.reactivity(self._step) for member in self.members]) ** 2
-            relief = np.minimum(relief, MOST_LENIENT * tolerance / lenient)
-            relative = np.maximum(np.minimum(relative, self._step.smooth_error), relative / relief)
+            reacting = np.array([member.reactivity(step) for member in self.members]) ** 2
+            rippled = relative / (1 + (RIPPLES - 1) * reacting)
+            relative = np.maximum(np.minimum(relative / (1 + (REACTING - 1) * reacting), step.smooth_error), rippled)
         # An error that all cells share, as in a batch, is never forgotten.
-        return list(np.maximum(relative / lenient, shared / tolerance))
+        return list(np.maximum(relative, shared) / tolerance)
 
     def pseudo_step(
         self, states: Sequence[Array], inverse_time: float, tolerance: float, balance: float, most: int

@@ -118,6 +118,7 @@ class TransportProblem:
     napl: Napl | None
     reactions: list[Reaction] = field(default_factory=list)
     excavations: list[Excavation] = field(default_factory=list)
+    below: Indices | None = None  # in the unconfined model: the cell into which a source sinks from each dry one
 
     @property
     def schedules(self) -> list[Schedule]:

@@ -7,6 +7,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.flow.problem import FlowState
 from rtsim.numerics.stepping import Step
+from rtsim.numerics.watch import NO_WATCH, Watch
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.member import Member
@@ -21,17 +22,22 @@ ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
 STEADY_SHARE = 0.003
 INSTANT = 1e-8  # of the time so far: a step that is short enough for the end of a NAPL
-LENIENT_SHARE = 0.01  # of the run; no more, since a front carries its early errors along
 
 
 class TransportSolver:
     KEPT = ("solvers", "network", "napl")
 
     def __init__(
-        self, problem: TransportProblem, flow: FlowState, tolerance: float, each: Callable, time: float = 0.0
+        self,
+        problem: TransportProblem,
+        flow: FlowState,
+        tolerance: float,
+        each: Callable,
+        time: float = 0.0,
+        watch: Watch = NO_WATCH,
     ) -> None:
         """`each` maps a function over items, perhaps in parallel. The problem's initial values are those at `time`."""
-        self.problem, self._tolerance, self._each = problem, tolerance, each
+        self.problem, self._tolerance, self._each, self._watch = problem, tolerance, each, watch
         self.medium = Medium(problem, flow)
         napl = problem.napl
         self._rows = {} if napl is None else {place: row for row, place in enumerate(napl.components)}
@@ -66,7 +72,7 @@ class TransportSolver:
         """Solve a step on the flow at its end, and return its error over the tolerance."""
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
-        napl, network, tolerance = self.napl, self.network, self._tolerance * step.leniency(LENIENT_SHARE)
+        napl, network, tolerance = self.napl, self.network, self._tolerance
         if isinstance(napl, MovingNaplSolver) and flow.pool is not None:
             napl.carry(flow.pool)
         napl_cells = napl.cells_left if napl else np.zeros(0, dtype=int)
@@ -81,11 +87,11 @@ class TransportSolver:
             if napl is None or solver not in napl.solvers:
                 solver.converge(ITERATION_SHARE * tolerance)
             solver.close()
-            return solver.error() / tolerance
+            return solver.error(self._watch) / tolerance
 
         errors = dict(zip(self._alone, self._each(finish, self._alone), strict=True))
         if network is not None:
-            errors |= zip(network.members, network.finish(self._tolerance), strict=True)
+            errors |= zip(network.members, network.finish(tolerance, self._watch), strict=True)
         if napl is not None:
             if napl.mismatch() > 3 * tolerance:
                 raise napl.failure()

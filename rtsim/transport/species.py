@@ -10,6 +10,7 @@ from rtsim.numerics.fluxes import FaceFluxes, face_fluxes
 from rtsim.numerics.history import OVERSHOOT
 from rtsim.numerics.linear import ROUNDING, LinearSystem
 from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error, worst_place
+from rtsim.numerics.watch import Watch
 from rtsim.transport.account import Account, Reacted, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium
@@ -93,7 +94,7 @@ class SpeciesSolver:
         if moved:
             self._use(medium)
         if moved or step.origin != self._origin or self._gliding:
-            self._exchanges = Exchanges(self.problem, self.species, medium, step.last_instant)
+            self._exchanges = Exchanges(self.problem, self.species, medium, step.input_time)
             self._origin = step.origin
         self._step, self._inverse_time, self._assembled = step, 1 / step.implicit, False
         self._ceiling = max(self._ceiling, self._exchanges.largest)
@@ -238,16 +239,31 @@ class SpeciesSolver:
             self._exchanges, self.concentration, fluxes, self._storage.decaying(self._sorption), self.reacting
         )
 
-    def drift(self) -> Array:
-        """The step's error as a rate [mol/s] in each cell, before the step itself damps it."""
-        drift = self._trend.error(self._step, self.concentration)
-        drift *= self._retention * self._inverse_time
-        drift[self._exchanges.held] = 0.0
-        return drift
+    def truncation_error(self) -> Array:
+        """The step's error in each cell's concentration, before the step itself damps it."""
+        error = self._trend.error(self._step, self.concentration)
+        error[self._exchanges.held] = 0.0
+        if self._step.number == 0 and self._in_napl is not None:
+            cells, slope, _ = self._in_napl
+            error[cells[slope > 0]] = 0.0  # a NAPL may saturate its pore water at once
+        return error
 
-    def error(self) -> float:
+    def as_rate(self, error: Array) -> Array:
+        """The residual [mol/s] that an error in the concentration stands for."""
+        return error * self._retention * self._inverse_time
+
+    def damped_error(self) -> Array:
+        """What the step leaves of its error. A first step gets no such credit: what it damps, it has not resolved."""
+        error = self.truncation_error()
+        return self.system.estimate(self.as_rate(error)) if self._step.number else error
+
+    def observed_error(self, error: Array, watch: Watch) -> float:
+        return watch.error(self._step, self.species.name, error, self.concentration, max(self._peak, self._scale))
+
+    def error(self, watch: Watch) -> float:
         """The relative error of the step."""
-        return relative_error(self.system.estimate(self.drift()), self.concentration, self._scale)
+        error = self.damped_error()
+        return max(relative_error(error, self.concentration, self._scale), self.observed_error(error, watch))
 
     def accept(self, napl_moles: Array | None, reacted: Reacted | None = None) -> None:
         self.account.book(self._step, self.solution, self._stored(napl_moles), reacted)

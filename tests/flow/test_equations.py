@@ -53,7 +53,7 @@ def test_the_jacobian_with_skewed_cells_and_each_kind_of_opening(tmp_path, model
 
 def check_jacobian(problem, napl_content, mean, spread):
     mesh, equations = problem.mesh, Equations(problem)
-    equations.prepare(Step(0.0, 1e5, 0, 0.0, 0.0, 1e5, 1e5), napl_content)
+    equations.prepare(Step(0.0, 1e5, 0, stop=1e5), napl_content)
     head, same = np.random.default_rng(3).normal(mean, spread, mesh.size), np.ones(mesh.size)
     if problem.unconfined:
         dry = equations.soils.dry(head - equations.elevation)

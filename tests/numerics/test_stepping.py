@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from rtsim.numerics.budget import Ledger
-from rtsim.numerics.stepping import Step, StepFailure, Trend, march
+from rtsim.numerics.marching import march
+from rtsim.numerics.stepping import Step, StepFailure, Trend
 
 
 class Decay:

@@ -96,5 +96,5 @@ def from_readings(receptors: Receptors, model: Model, readings: Sequence[Reading
 
 
 def over_time(receptors: Receptors, model: PlumeModel, places: list[Place], times: Array) -> Groundwater:
-    values = {one.name: model.course(one, times)[1].T for one in places if one.name in receptors.needed}
+    values = {one.name: model.at(one, times).T for one in places if one.name in receptors.needed}
     return _groundwater(times.tolist(), values)

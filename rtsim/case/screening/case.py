@@ -25,6 +25,7 @@ from rtsim.case.screening.places import build_places
 from rtsim.case.timeline import output_times
 from rtsim.case.values import Fault
 from rtsim.errors import CaseError
+from rtsim.screening.peaks import search
 
 STEADY: dict[str, Callable[[Keys], Model]] = dict.fromkeys(leaching.PATHS, leaching_keys.build_leaching)
 STEADY |= {"plug_flow": travel.build_travel, "well": travel.build_travel, "rates": rates.build_rates}
@@ -35,7 +36,6 @@ IN_TIME: dict[str, Callable[[Keys, list[float]], Model]] = {
 IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), classic_keys.build_held)
 IN_TIME |= dict.fromkeys(("pool", "lnapl"), sources.build_source)
 IN_TIME |= {"pool_plume": pool_plume.build_pool_plume}
-MOMENTS = 400  # at which a peak is sought, beside the outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +83,14 @@ class ScreeningCase(Case):
         assert receptors is not None
         if not (model.times and isinstance(model, PlumeModel)):
             return receptors.assess(from_readings(receptors, model, readings))
-        return receptors.assess(over_time(receptors, model, self.places, self.moments))
 
-    @property
-    def moments(self) -> Array:
-        return np.union1d(np.linspace(0, self.model.times[-1], MOMENTS + 1)[1:], self.model.times)
+        def curves(times: Array) -> Array:
+            # A reach over a standard is longest when the stream has most, and its jumps would only cost time.
+            tracks = receptors.assess(over_time(receptors, model, self.places, times)).tracks
+            return np.reshape([one.values for one in tracks if one.kind != "length"], (-1, len(times)))
+
+        seeds = model.seeds([one for one in self.places if one.name in receptors.needed])
+        return receptors.assess(over_time(receptors, model, self.places, search(curves, seeds, model.times[-1])[0]))
 
 
 def _model(keys: Keys, inputs: Inputs) -> tuple[Model, list[Place]]:

@@ -26,6 +26,10 @@ class Classic(PlumeModel):
     def over_section(self, x: Values, time: Values) -> Array:
         """The concentration, integrated over the plane at x."""
 
+    @property
+    def changes(self) -> list[tuple[float, float]]:
+        return [(0.0, 0.0), *[(self.duration, 0.0)] * (self.duration < math.inf)]
+
     def assumptions(self) -> list[str]:
         ground = self.ground
         where = "in the water and on the solids" if ground.decay_sorbed else "in the water only"

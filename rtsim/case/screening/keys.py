@@ -29,6 +29,7 @@ class Keys:
         self._settings = Transport()
         if document.screening:
             self._settings = self._settings.model_copy(update={"temperature": document.screening.temperature})
+        self.temperature = self._settings.temperature
         for name, solute in document.species.items():
             check_name(name)
             own = {key: getattr(solute, key) for key in solute.model_fields_set - {"daughter", "moles"}}
@@ -121,7 +122,7 @@ class Keys:
     def unused(self) -> Iterator[str]:
         yield from self._unused(self.document.screening, "screening") if self.document.screening else ()
         for name, solute in self.document.species.items():
-            keys = solute.given("daughter", "kd", "koc", "log_kow", "henry", "air_diffusion", "solubility")
+            keys = solute.given("daughter", "kd", "koc", "log_kow", "henry", "air_diffusion")
             yield from (path for key in keys if (path := f"species.{name}.{key}") not in self._used)
 
     def use(self, *paths: str) -> None:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import scipy  # which loads its optimisers, slowly, only when they are used
 
 from rtsim.arrays import Array, Values
 from rtsim.case.screening.ground import Ground
+from rtsim.screening.peaks import ages, search
 
 FARTHEST = 1e5  # m; no plume is followed further
 RATIOS = ("risk", "hazard", "quotient")  # kinds of reading that have no unit, and add up over species
@@ -45,6 +47,17 @@ class Reading(NamedTuple):
         return self.time, self.name, self.variable
 
 
+class Course(NamedTuple):
+    """A reading through time, at times that show its shape and its peak."""
+
+    name: str
+    variable: str
+    kind: str
+    species: int | None
+    times: Array
+    values: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Model(ABC):
     name: str
@@ -64,6 +77,10 @@ class Model(ABC):
 
     @abstractmethod
     def readings(self, places: list[Place]) -> Iterator[Reading]: ...
+
+    def courses(self, places: list[Place]) -> Iterator[Course]:
+        """Of the readings that change in time: those of the places, and the model's own."""
+        yield from ()
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
         """Warnings that only the results can give."""
@@ -124,11 +141,44 @@ class PlumeModel(Model):
     def governing(self, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
         return self.capped(np.max([self.solve(one, x, y, z, screen, time) for one in self.solutions], axis=0))
 
-    def course(self, place: Place, times: Array) -> tuple[str, Array]:
-        """The kind of what a point or a plane shows; and that, by species and time."""
+    def at(self, place: Place, times: Array) -> Array:
+        """What a point or a plane shows, by species and time."""
         if place.kind == "point":
-            return "concentration", self.governing(place.x, place.y, place.z, place.screen, times)
-        return "discharge", self.discharge(place.x, times)
+            return self.governing(place.x, place.y, place.z, place.screen, times)
+        return self.discharge(place.x, times)
+
+    @property
+    def changes(self) -> list[tuple[float, float]]:
+        """The time and the x of each sudden change in what enters the aquifer."""
+        return [(0.0, 0.0)]
+
+    def seeds(self, places: list[Place]) -> Array:
+        """The outputs; times after each change, on every scale; and those at which plug flow takes it to the places."""
+        starts, origins = np.array(self.changes).T
+        distances = np.abs(np.subtract.outer([place.x for place in places], origins))
+        arrivals = starts + np.multiply.outer(self.ground.retardation / self.ground.aquifer.velocity, distances)
+        later = np.add.outer(starts, ages(self.times[-1]))
+        return np.concatenate([self.times, starts, arrivals.ravel(), later[later > 1.001 * starts[:, None]]])
+
+    def courses(self, places: list[Place]) -> Iterator[Course]:
+        for place in places if self.times else ():
+            if place.kind == "plume":
+                times, lengths = search(partial(self._lengths, place), ages(self.times[-1], 2), self.times[-1], False)
+                yield Course(place.name, "length", "length", None, times, lengths[0])
+                continue
+            kind = "concentration" if place.kind == "point" else "discharge"
+            times, values = search(partial(self.at, place), self.seeds([place]), self.times[-1])
+            for species, name in enumerate(self.names):
+                yield Course(place.name, name, kind, species, times, values[species])
+
+    def _length(self, place: Place, time: float) -> tuple[float, str]:
+        """Of a plume, with the solution that governs."""
+        tips = {one: self._tip(one, place, time) for one in self.solutions}
+        solution = max(tips, key=tips.__getitem__)
+        return max(tips[solution] - place.x, 0.0), solution
+
+    def _lengths(self, place: Place, times: Array) -> Array:
+        return np.array([[self._length(place, time)[0] for time in times]])
 
     def readings(self, places: list[Place]) -> Iterator[Reading]:
         times: list[float | None] = [*self.times] or [None]
@@ -139,9 +189,7 @@ class PlumeModel(Model):
                 elif place.kind == "plane":
                     yield from self.each(place.name, self.discharge(place.x, time or math.inf), "discharge", time)
                 else:
-                    tips = {one: self._tip(one, place, time or math.inf) for one in self.solutions}
-                    solution = max(tips, key=tips.__getitem__)
-                    length = max(tips[solution] - place.x, 0.0)
+                    length, solution = self._length(place, time or math.inf)
                     yield Reading(time, place.name, "length", length, "length", solution=solution)
 
     def _point(self, place: Place, time: float | None) -> Iterator[Reading]:

@@ -11,7 +11,7 @@ from rtsim.arrays import Array, Values
 from rtsim.case.inputs import Inputs
 from rtsim.case.screening.ground import need_spreading, read_aquifer, read_ground
 from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import FARTHEST, Place, PlumeModel, Reading
+from rtsim.case.screening.model import FARTHEST, Course, Place, PlumeModel, Reading
 from rtsim.case.screening.sources import NaplSource, build_source
 from rtsim.case.timeline import Timeline
 from rtsim.case.values import Fault
@@ -49,6 +49,15 @@ class PoolPlume(PlumeModel):
         pool = self.pool
         times, values = depletion_table(pool.times[-1], pool.moles, pool.solubilities, pool.flow)
         return [stages(Discharge(times, pool.flow * own), self.wells, self.acting(at)) for at, own in enumerate(values)]
+
+    @property
+    def changes(self) -> list[tuple[float, float]]:
+        pumping = [(time, one.x) for one in self.wells for time in (one.start, one.end) if 0 < time < math.inf]
+        return [*((float(time), 0.0) for time in self._stages[0][0][1].jumps), *pumping]
+
+    def courses(self, places: list[Place]) -> Iterator[Course]:
+        yield from super().courses(places)
+        yield from self.pool.courses([])
 
     def acting(self, species: int) -> Aquifer:
         return self.ground.acting(self.ground.rates[species], self.ground.retardation[species])

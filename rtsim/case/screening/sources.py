@@ -10,8 +10,10 @@ from rtsim import screening
 from rtsim.arrays import Array
 from rtsim.case.screening.ground import need_spreading, read_aquifer
 from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import Model, Place, Reading
+from rtsim.case.screening.model import Course, Model, Place, Reading
 from rtsim.case.values import Fault
+from rtsim.screening.napl import depletion_table
+from rtsim.screening.peaks import ages, search
 
 WATER_DENSITY = 1000.0  # kg/m³
 
@@ -88,11 +90,27 @@ class NaplSource(Model):
         yield from self.each("source:discharge", self.flow * self.fractions * self.solubilities, "discharge", first)
         if not self.times:
             return
-        left = screening.depletion(np.array(self.times), self.moles, self.solubilities, self.flow)
-        for time, moles, concentration in zip(self.times, left.moles.T, left.concentration.T, strict=True):
-            yield from self.each("source:discharge", self.flow * concentration, "discharge", time)
-            yield from self.each("source:concentration", concentration, "concentration", time)
-            yield from self.each("source:mass", moles, "mass", time)
+        left = self._left(np.array(self.times))
+        for at, time in enumerate(self.times):
+            for kind, values in left.items():
+                yield from self.each(f"source:{kind}", values[:, at], kind, time)
+
+    def _left(self, times: Array) -> dict[str, Array]:
+        """By kind, species and time."""
+        left = screening.depletion(times, self.moles, self.solubilities, self.flow)
+        return {"discharge": self.flow * left.concentration, "concentration": left.concentration, "mass": left.moles}
+
+    def history(self, end: float) -> tuple[Array, Array]:
+        """Times, and the concentrations that leave then. A component peaks when the more soluble ones have gone."""
+        seeds = [*ages(end), *depletion_table(end, self.moles, self.solubilities, self.flow)[0][::8], *self.times]
+        return search(lambda times: self._left(times)["concentration"], seeds, end)
+
+    def courses(self, places: list[Place]) -> Iterator[Course]:
+        if self.times:
+            times = np.append(0.0, self.history(self.times[-1])[0])
+            for kind, values in self._left(times).items():
+                for species, name in enumerate(self.names):
+                    yield Course(f"source:{kind}", name, kind, species, times, values[species])
 
 
 def build_source(keys: Keys, times: list[float]) -> NaplSource:

@@ -10,7 +10,6 @@ from rtsim.memory import Memory
 from rtsim.mesh.grid import Grid
 from rtsim.numerics.stepping import Step
 from rtsim.transport.medium import Medium
-from rtsim.transport.solver import LENIENT_SHARE
 
 
 class _Coupled:
@@ -30,12 +29,12 @@ class _Coupled:
             ]
 
     def attempt(self, step: Step) -> float:
-        tolerance, errors = self.problem.tolerance * step.leniency(LENIENT_SHARE), [0.0]
+        tolerance, errors = self.problem.tolerance, [0.0]
         if self._flow_changes:
-            errors.append(self.flow.attempt(step) / (self.problem.tolerance * step.leniency()))
+            errors.append(self.flow.attempt(step) / tolerance)
             if self.problem.transport is not None:
                 self._medium = Medium(self.problem.transport, self.flow.trial)
-        errors += [one.attempt(step, self._medium, tolerance) / tolerance for one in self.species]
+        errors += [one.attempt(step, self._medium, tolerance, self.problem.watch) / tolerance for one in self.species]
         return max(errors)
 
     def accept(self, step: Step) -> None:

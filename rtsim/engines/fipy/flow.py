@@ -171,7 +171,7 @@ class FipyFlow:
         return FlowState(*cells, flow, inflow, heads + self._datum, links, evaporation)
 
     def attempt(self, step: Step) -> float:
-        self._time, before = step.last_instant, self._level
+        self._time, before = step.input_time, self._level
         guess = before.head + self._soils.restrain(
             before.head - self._elevation, self._heads.predict(step) - before.head
         )

@@ -6,6 +6,7 @@ from rtsim.arrays import Array
 from rtsim.engines.fipy.space import Space
 from rtsim.numerics.anderson import Anderson
 from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error
+from rtsim.numerics.watch import Watch
 from rtsim.transport.account import Account, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium
@@ -102,11 +103,14 @@ class FipySpecies:
         self._solve(np.zeros(self.problem.mesh.size), 0.0, tolerance, 300)
         self.account.book_steady(self.solution, self._stored(), 0.0)
 
-    def attempt(self, step: Step, medium: Medium, tolerance: float) -> float:
-        self._prepare(medium, step.last_instant)
+    def attempt(self, step: Step, medium: Medium, tolerance: float, watch: Watch) -> float:
+        self._prepare(medium, step.input_time)
         self.concentration = np.maximum(self._trend.predict(step), 0.0)
         self._solve(np.maximum(self.account.start(step), 0.0), 1 / step.implicit, tolerance, 30)
-        return relative_error(self._trend.error(step, self.concentration), self.concentration, self._scale)
+        error, values = self._trend.error(step, self.concentration), self.concentration
+        error[self._exchanges.held] = 0.0
+        observed = watch.error(step, self.species.name, error, values, max(self._peak, self._scale))
+        return max(relative_error(error, values, self._scale), observed)
 
     def accept(self, step: Step) -> None:
         self.account.book(step, self.solution, self._stored())

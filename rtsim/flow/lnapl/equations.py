@@ -68,7 +68,7 @@ class PoolEquations:
     def prepare(self, step: Step | None, saturation: Array, moving: Mask) -> None:
         """Set the boundary values. The `saturation` and the cells where NAPL is `moving` are those before the step."""
         self.water.prepare(step)
-        time, mesh, rim = step.last_instant if step else 0.0, self.mesh, self._rim
+        time, mesh, rim = step.input_time if step else 0.0, self.mesh, self._rim
         self._spilled = [one.value.at(time) * one.shape for one in self.napl.spills]
         elevations = rim.centres[:, 2] - self.water.datum
         heads = np.concatenate([np.zeros(0), *(law.heads for law in self._open)])

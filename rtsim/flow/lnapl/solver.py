@@ -89,7 +89,7 @@ class PoolSolver:
         )
         error = min(self._error(step, balance), step.smooth_error) / WATER_CONTENT_SLACK
         # The default tolerance then allows an overshoot of 0.006, at any time.
-        return max(error, self._overshoot(step, start) ** 1.5 * step.leniency())
+        return max(error, self._overshoot(step, start) ** 1.5)
 
     def _overshoot(self, step: Step, start: Array) -> float:
         """BDF2 carries a front's change on, beyond what any neighbour holds. Returns what the step leaves of that.

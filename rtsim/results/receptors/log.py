@@ -15,10 +15,10 @@ from rtsim.case.receptors.solutes import Track
 from rtsim.case.receptors.stream import Stream
 from rtsim.memory import record
 from rtsim.results import fit
-from rtsim.results.history import MOST_POINTS
 from rtsim.results.receptors.mapping import StreamMap, stream_map
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import TableWriter
+from rtsim.results.thinning import is_crowded, thinned
 
 RISK = ("time", "name", "receptor", "variable", "pathway", "concentration", "unit")
 RISK_VALUES = ("dose", "lifetime_dose", "risk", "hazard", "quotient")
@@ -77,7 +77,9 @@ class ReceptorLog:
                 self.peaks[key] = Peak(highest, assessment, at, float(values[at]))
             elif highest > known.value:
                 self.peaks[key] = known._replace(value=highest)
-        self._rows = self._rows[:: 2 if len(self._rows) >= 2 * MOST_POINTS else 1]
+        if is_crowded(len(self._rows), len(self.tracks)):
+            rows = np.array(self._rows)
+            self._rows = list(rows[thinned(rows[:, 0], rows[:, 1:])])
         self._rows += [
             *np.column_stack([np.array(assessment.times, float), *(one.values for one in assessment.tracks)])
         ]

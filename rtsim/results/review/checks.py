@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rtsim.case import library
-from rtsim.case.compounds import library_properties
+from rtsim.case.compounds import solubility_limit
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.study import Review
+from rtsim.results.review.arrival import Arrival
+from rtsim.results.solubility import MARGIN
 
 OK, LOOK, UNKNOWN, IDLE = "ok", "look", "not checked", "does not apply"
 USUAL_SHARES = {"longitudinal": 0.1, "horizontal": 0.03, "vertical": 0.001}  # of the path
@@ -41,9 +42,12 @@ class Solute(NamedTuple):
 class Facts:
     units: Units
     species: Mapping[str, Species]
+    temperature: float
     solutes: dict[str, Solute]
     end: float = math.inf
     paths: dict[str, tuple[float, float]] = field(default_factory=dict)  # by observation: length, and the water's time
+    upstream: list[str] = field(default_factory=list)  # the observations that lie above the sources in head
+    arrivals: dict[tuple[str, str], Arrival] = field(default_factory=dict)  # by observation and species, in time
     groundwater: float = math.nan
     width: float = math.nan  # over which that flows
     recharge: float = math.nan
@@ -96,15 +100,27 @@ def _travel(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
     for name, (length, time) in facts.chosen_paths.items():
         times = {species: time * one.retardation for species, one in facts.leaking.items()}
         slower = [f"{species} {_time(own)}" for species, own in times.items() if own > 1.005 * time]
-        text = f"To {name}, {facts.length(length)} away, water takes {_time(time)}" + f"; {_some(slower)}" * bool(
-            slower
-        )
-        if late := [species for species, own in times.items() if own > facts.end]:
-            yield LOOK, f"{text}. The run ends after {_time(facts.end)}, before {_some(late)} can arrive."
-        elif facts.end == math.inf and given.age and max(times.values(), default=0.0) > given.age:
-            yield LOOK, f"{text}. The source is {_time(given.age)} old, so the steady state is still to come."
+        text = f"To {name}, {facts.length(length)} away, water takes {_time(time)}"
+        text += f"; {_some(slower)}." if slower else "."
+        if facts.end == math.inf and given.age and max(times.values(), default=0.0) > given.age:
+            yield LOOK, f"{text} The source is {_time(given.age)} old, so the steady state is still to come."
         else:
-            yield OK, f"{text}."
+            yield _with_arrivals(facts, name, text, [species for species, own in times.items() if own > facts.end])
+    for name in facts.upstream[:1] if not facts.paths else ():
+        yield _with_arrivals(facts, name, f"No water flows from a source to {name}.", [])
+
+
+def _with_arrivals(facts: Facts, name: str, text: str, late: list[str]) -> tuple[str, str]:
+    """Plug flow would bring the `late` species after the end. What the observation shows counts for more than that."""
+    seen = {species: one for (place, species), one in facts.arrivals.items() if place == name}
+    if came := [f"{species} after {_time(one.time)}" for species, one in seen.items() if one.has_come and one.time]:
+        text += f" Half of the peak is observed for {_some(came)}."
+    absent = [species for species, one in seen.items() if one.is_absent and species in late]
+    rising = [species for species, one in seen.items() if one.is_rising]
+    endings = [f"no {_some(absent)} there yet"] * bool(absent) + [f"{_some(rising)} still rising there"] * bool(rising)
+    if endings:
+        return LOOK, f"{text} The run ends after {_time(facts.end)}, with {', and '.join(endings)}."
+    return OK, text
 
 
 def _half_lives(facts: Facts) -> Iterator[tuple[str, str]]:
@@ -167,19 +183,19 @@ def _mass(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
 def _solubility(facts: Facts) -> Iterator[tuple[str, str]]:
     shares, unknown, units = {}, [], facts.units.concentration
     for name, one in facts.leaking.items():
-        species, compound = facts.species[name], library.find(facts.species[name].compound or name)
-        known = library_properties(compound).get("solubility") if compound and not species.solubility else None
         if not one.highest >= 0:
             continue
-        size, solubility = units.size.molar(species.molar_mass), species.solubility or (known.value if known else None)
+        species = facts.species[name]
+        size, limit = units.size.molar(species.molar_mass), solubility_limit(name, species, facts.temperature)
         text = f"{name} {figure(one.highest / size)}"
-        if solubility is None:
+        if not limit:
             unknown.append(text)
         else:
-            limit = solubility.molar(species.molar_mass)
-            shares[f"{text} against {figure(limit / size)}" + " (library)" * bool(known)] = one.highest / limit
+            shares[f"{text} against {figure(limit / size)}" + " (library)" * (not species.solubility)] = (
+                one.highest / limit
+            )
     if shares:
-        over, ranked = max(shares.values()) > 1.01, sorted(shares, key=shares.__getitem__, reverse=True)
+        over, ranked = max(shares.values()) > MARGIN, sorted(shares, key=shares.__getitem__, reverse=True)
         yield (
             LOOK if over else OK,
             f"The highest, in {units.text}: {_some(ranked)}." + " Water cannot hold that." * over,

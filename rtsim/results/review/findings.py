@@ -1,13 +1,14 @@
 """All that the review says of one run."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.model import Reading
-from rtsim.engines.interface import Snapshot
+from rtsim.results.footprints import Footprints
+from rtsim.results.history import History
 from rtsim.results.receptors.overview import receptor_assumptions
 from rtsim.results.review.checks import LOOK, Check, reviewed
 from rtsim.results.review.decision import Decision
@@ -40,6 +41,6 @@ def screening_findings(case: ScreeningCase, readings: list[Reading]) -> Findings
     return Findings(checks, [*case.model.assumptions(), *receptor_assumptions(case.receptors, not case.model.times)])
 
 
-def numerical_findings(case: NumericalCase, last: Snapshot, highest: Mapping[str, float]) -> Findings:
-    checks = reviewed(numerical_facts(case, last, highest), case.study.review)
-    return Findings(checks, [*numerical_assumptions(case), *receptor_assumptions(case.receptors, last.time is None)])
+def numerical_findings(case: NumericalCase, history: History, footprints: Footprints) -> Findings:
+    checks, steady = reviewed(numerical_facts(case, history, footprints), case.study.review), not case.problem.outputs
+    return Findings(checks, [*numerical_assumptions(case), *receptor_assumptions(case.receptors, steady)])

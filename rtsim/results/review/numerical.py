@@ -1,17 +1,22 @@
 """The facts and the assumptions of a numerical run, for the review."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.case.describing import unit_for
 from rtsim.case.loading import NumericalCase
 from rtsim.case.probes import PointProbe, WellProbe
 from rtsim.case.schema.boundaries import FROM_ABOVE
 from rtsim.case.screening.ground import DIRECTIONS
 from rtsim.engines.interface import Snapshot
 from rtsim.numerics.budget import Ledger
+from rtsim.results.footprints import Footprints
+from rtsim.results.history import History
+from rtsim.results.review.arrival import Arrival, arrival
 from rtsim.results.review.checks import Facts, Solute
 from rtsim.transport.problem import TransportProblem
 
@@ -34,17 +39,20 @@ def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
             yield "Reactions follow the rate laws of the case, with no pH or speciation."
 
 
-def numerical_facts(case: NumericalCase, last: Snapshot, highest: Mapping[str, float]) -> Facts:
-    """Speeds and rates are those at the end of the run, averaged over the dissolved mass."""
-    document, transport = case.site.document, case.problem.transport
-    facts = Facts(document.units, document.species, {}, last.time or math.inf)
+def numerical_facts(case: NumericalCase, history: History, footprints: Footprints) -> Facts:
+    """Speeds and rates are those at the end of the run."""
+    document, transport, last = case.site.document, case.problem.transport, history.last
+    assert last is not None
+    facts = Facts(document.units, document.species, document.transport.temperature, {}, last.time or math.inf)
     _water(facts, case, last)
     if transport is not None:
         cells, leaking = _origin(case, transport)
         for name in (name for name, one in document.species.items() if not one.solid):
-            facts.solutes[name] = _solute(last.ledgers[name], highest[name], name in leaking)
+            facts.solutes[name] = _solute(last.ledgers[name], footprints.highest(name), name in leaking)
         if len(cells):
-            _plume(facts, case, last, cells, leaking)
+            _plume(facts, case, last, cells, {name: footprints.by_species[name] for name in leaking})
+        if last.time is not None:
+            facts.arrivals = dict(_arrivals(case, history, facts))
     return facts
 
 
@@ -99,22 +107,39 @@ def _solute(ledger: Ledger, highest: float, leaks: bool) -> Solute:
     )
 
 
-def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, leaking: list[str]) -> None:
+def _arrivals(case: NumericalCase, history: History, facts: Facts) -> Iterator[tuple[tuple[str, str], Arrival]]:
+    duration = case.site.document.units.time.size.value
+    for name, (species, solute) in product([*facts.paths, *facts.upstream], facts.leaking.items()):
+        size = unit_for(case.site, species).size.molar(facts.species[species].molar_mass)
+        yield (name, species), arrival(history.times * duration, history.series(name, species) * size, solute.highest)
+
+
+def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, footprints: dict[str, Array]) -> None:
     mesh, flow, transport, axes = case.site.mesh, last.flow, case.problem.transport, case.site.domain.long_axes
     assert transport is not None
-    shares = [own / own.max() for name in leaking if (own := last.solutes[name].concentration).max() > 0]
+    shares = [own / own.max() for own in footprints.values() if own.max() > 0]
     weights: Array = sum(shares, np.full(mesh.size, 1e-12)) * mesh.volumes
     if (wet := (flow.saturation > 0.9) if flow.wet_share is None else flow.wet_share > 0.05).any():
         weights *= wet
-    speed = weights @ np.linalg.norm(mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow), axis=1)
-    speed /= weights @ flow.water_content
+    flux = np.linalg.norm(mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow), axis=1)
+    # The path is where the plume is carried, and not the clay in which it lingers.
+    carried = weights * flux if flux @ weights > 0 else weights
+    water = carried @ flow.water_content
+    speed = carried @ flux / water
+    for species in (one for one in transport.species if one.name in footprints and one.isotherm is None):
+        retardation = 1 + float(carried @ species.linear_sorption / water)
+        facts.solutes[species.name] = facts.solutes[species.name]._replace(retardation=retardation)
     for name, probe in case.probes.items():
         if isinstance(probe, PointProbe | WellProbe) and axes and speed > 0:
             offsets = np.clip(mesh.centres[cells], probe.bottom, probe.top) - mesh.centres[cells]
             nearest = int(np.linalg.norm(offsets[:, axes], axis=1).argmin())
             length = float(np.linalg.norm(offsets[nearest, axes]))
-            # Nearer than this, it is in the source or beside it, and has no path.
-            if length > max(0.1 * np.ptp(mesh.centres[cells][:, axes], axis=0).max(), 1e-9):
+            if length <= max(0.1 * np.ptp(mesh.centres[cells][:, axes], axis=0).max(), 1e-9):
+                continue  # it is in the source or beside it, and has no path
+            around = probe.stencil.inner if isinstance(probe, PointProbe) else probe.well.cells
+            if case.problem.flow.steady and flow.head[around].min() > flow.head[cells].max():
+                facts.upstream.append(name)
+            else:
                 facts.paths[name] = length, length / speed
     means = weights @ transport.dispersivity / weights.sum()
     facts.dispersivity = {

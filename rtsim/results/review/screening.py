@@ -1,6 +1,7 @@
 """The facts of a screening case, for the checks."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import exprel
@@ -10,11 +11,13 @@ from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.classic import Classic, HeldSource, Release
 from rtsim.case.screening.ground import DIRECTIONS
 from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import Model, PlumeModel, Reading
+from rtsim.case.screening.model import Course, Model, PlumeModel, Reading
 from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.case.screening.sources import NaplSource
 from rtsim.case.screening.travel import Travel
+from rtsim.results.review.arrival import arrival
 from rtsim.results.review.checks import Facts, Solute
+from rtsim.results.solubility import over_solubility
 
 NOTICED = 0.9  # vertical dispersion that leaves less than this share of the plume's core counts
 
@@ -26,19 +29,44 @@ def screening_facts(case: ScreeningCase, readings: list[Reading]) -> Facts:
         if isinstance(model, PlumeModel | Travel)
         else (np.ones(count), np.zeros(count))
     )
-    highest = np.array(model.source) if isinstance(model, Leaching | HeldSource | Travel) else np.full(count, np.nan)
-    for one in readings:
-        if one.kind == "concentration" and one.judged and one.species is not None:
-            highest[one.species] = np.fmax(highest[one.species], one.value)
+    courses = list(model.courses([place for place in case.places if place.kind != "plume"]))
+    highest = _highest(model, readings, courses)
     columns = np.array([retardation, rates, highest, *_amounts(model, readings)]).T.tolist()
     solutes = {name: Solute(*own) for name, own in zip(model.names, columns, strict=True)}
-    facts = Facts(case.units, case.keys.species, solutes, model.times[-1] if model.times else math.inf)
+    end = model.times[-1] if model.times else math.inf
+    facts = Facts(case.units, case.keys.species, case.keys.temperature, solutes, end)
     if isinstance(model, Travel):
         distances = {place.name: model.distance(place) for place in case.places}
         facts.paths = {name: (one, float(model.water_time(one))) for name, one in distances.items()}
     if isinstance(model, PlumeModel):
         _plume(facts, case, model)
+    for course in (one for one in courses if one.name in facts.paths):
+        source = solutes[course.variable].highest if course.kind == "concentration" else 0.0
+        found = arrival(np.append(0.0, course.times), np.append(0.0, course.values), source)
+        facts.arrivals[course.name, course.variable] = found
     return facts
+
+
+def _highest(model: Model, readings: list[Reading], courses: Iterable[Course]) -> Array:
+    """Each species' concentration, in the source or at an observation."""
+    highest = np.full(len(model.names), np.nan)
+    if isinstance(model, Leaching | HeldSource | Travel):
+        highest[:] = model.source
+    found = [(one.species, one.value) for one in readings if one.kind == "concentration" and one.judged]
+    found += [(one.species, one.values.max()) for one in courses if one.kind == "concentration"]
+    for species, value in found:
+        if species is not None:
+            highest[species] = np.fmax(highest[species], value)
+    return highest
+
+
+def screening_warnings(case: ScreeningCase, readings: list[Reading], thorough: bool) -> list[str]:
+    """Peaks between the outputs are looked for only if `thorough`."""
+    model, own = case.model, case.of_model(readings)
+    courses = model.courses([place for place in case.places if place.kind == "point"]) if thorough else ()
+    highest = {name: (float(one), "") for name, one in zip(model.names, _highest(model, own, courses), strict=True)}
+    over = over_solubility(case.keys.species, case.keys.temperature, case.units, highest)
+    return [*case.warnings, *model.doubts(case.places, own), *over]
 
 
 def _amounts(model: Model, readings: list[Reading]) -> tuple[Array, Array]:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rtsim import screening
 from rtsim.arrays import Array, Values
 from rtsim.case.screening.classic import HeldSource, Release
 from rtsim.case.screening.leaching import Leaching
@@ -16,6 +16,7 @@ from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.case.screening.rates import METHODS, Rates
 from rtsim.case.screening.sources import NaplSource
 from rtsim.case.screening.travel import Travel
+from rtsim.screening.peaks import search
 
 SOLUTIONS = {"": "screening", "2d": "screening, 2-D", "3d": "screening, 3-D"}
 MOST_HISTORIES = 3
@@ -125,9 +126,8 @@ def _plume(model: PlumeModel, places: list[Place], readings: list[Reading]) -> I
     for place in points[:MOST_HISTORIES]:
         history = Profile(f"history:{place.name}", f"Over time, at {place.name}.", "time", "concentration")
         if model.times:
-            times = np.linspace(0, time, 161)[1:]
-            values = model.governing(place.x, place.y, place.z, place.screen, times)
-            history.curves.append(Curve(SOLUTIONS[""], times, values))
+            seeds = [*model.seeds([place]), *np.linspace(0, time, 41)]
+            history.curves.append(Curve(SOLUTIONS[""], *search(partial(model.at, place), seeds, time)))
         yield history
 
 
@@ -157,9 +157,8 @@ def _travel(model: Travel, places: list[Place]) -> Iterator[Profile]:
 
 def _depletion(model: NaplSource) -> Iterator[Profile]:
     if model.mass < math.inf:
-        times = np.linspace(0, model.times[-1] if model.times else 1.2 * model.lifetime or 1.0, 301)
-        left = screening.depletion(times, model.moles, model.solubilities, model.flow)
-        curve = Curve(SOLUTIONS[""], times, left.concentration * model.flow)
+        times, concentrations = model.history(model.times[-1] if model.times else 1.2 * model.lifetime or 1.0)
+        curve = Curve(SOLUTIONS[""], times, concentrations * model.flow)
         yield Profile("emission", "What the NAPL gives off.", "time", "discharge", [curve])
     distances = np.linspace(0, 2.2 * model.plume_thickness, 41)
     shares = [math.erfc(distance / model.plume_thickness) for distance in distances]

@@ -12,6 +12,7 @@ from rtsim.results.folder import ResultsFolder
 from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.review.decision import Decision
 from rtsim.results.review.findings import Findings, screening_findings
+from rtsim.results.review.screening import screening_warnings
 from rtsim.results.screening import overview
 from rtsim.results.screening.fit import screening_pairs
 from rtsim.results.screening.profiles import Profile
@@ -41,7 +42,7 @@ def _summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
         ),
         "balance_error": {},
         "units": {name: unit.text for name, unit in case.document.units if name != "solid"},
-        "warnings": [*case.warnings, *case.model.doubts(case.places, case.of_model(readings))],
+        "warnings": screening_warnings(case, readings, thorough=True),
     }
 
 

@@ -36,6 +36,7 @@ class Plan:
             self.outcomes = build_outcomes(case)
             self._check_names()
         self.files = dict(case.files)
+        self.done: list[tuple[Point, Trial]] = []
         self.quick = not isinstance(case, NumericalCase)
 
     def _check_names(self) -> None:
@@ -102,4 +103,6 @@ class Plan:
         return {key: value for part in parts for key, value in part.items()} | dict(point.seeds)
 
     def run(self, runner: Runner, points: Sequence[Point]) -> list[Trial]:
-        return [Trial.of(one, self.outcomes) for one in runner.run([self.changes(point) for point in points])]
+        trials = [Trial.of(one, self.outcomes) for one in runner.run([self.changes(point) for point in points])]
+        self.done += zip(points, trials, strict=True)
+        return trials

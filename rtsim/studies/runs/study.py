@@ -15,6 +15,7 @@ from rtsim.errors import ConvergenceError
 from rtsim.results.folder import ResultsFolder
 from rtsim.results.review.findings import Findings
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
+from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.runner import Where
 from rtsim.studies.runs.trial import COMPLETE, Trial
@@ -122,7 +123,7 @@ class Study(ExitStack):
         reviewed: Case | None = None,
     ) -> None:
         """`sections` are made only for a report. The `reviewed` case is the study's own, unless another is given."""
-        self.warnings += self._of_runs()
+        self.warnings += [*without_effect(self.plan), *self._of_runs()]
         self.summary |= review.summary() | {"resumed": self.runner.resumed}
         self.folder.kept += self.runner.journal.own_files()
         if not report:

@@ -15,6 +15,7 @@ from rtsim.results.outcomes import Outcome, screening_values
 from rtsim.results.recorder import Recorder
 from rtsim.results.review.checks import Check
 from rtsim.results.review.findings import Findings, screening_findings
+from rtsim.results.review.screening import screening_warnings
 from rtsim.results.screening.fit import screening_pairs
 from rtsim.simulation import record, solve
 
@@ -67,7 +68,7 @@ def try_run(job: Job, changes: dict[str, Any]) -> dict[str, Any]:
 
 def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool) -> tuple:
     readings = case.readings()
-    warnings = [*case.warnings, *case.model.doubts(case.places, case.of_model(readings))]
+    warnings = screening_warnings(case, readings, thorough=review)
     findings = screening_findings(case, readings) if review else None
     return screening_values(case, readings, outcomes), screening_pairs(case, readings), warnings, findings
 

@@ -1,0 +1,42 @@
+"""Reading the part of a screen that lies under water, since water under suction cannot enter a well."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.mesh.domain import Domain
+from rtsim.mesh.sampling import points_stencil, screen_breaks
+from rtsim.mesh.stencil import Stencil
+
+
+class Screen:
+    """Values are linear along each piece of it, and so are known from two points, at a quarter and three quarters."""
+
+    def __init__(self, domain: Domain, point: Array, bottom: float, top: float) -> None:
+        breaks = screen_breaks(domain, point, bottom, top)
+        self._lengths = np.diff(breaks)
+        self._heights = (breaks[:-1, None] + np.outer(self._lengths, [0.25, 0.75])).ravel()
+        points = [points_stencil(domain, np.array([[*point[:2], z]]), np.ones(1)) for z in self._heights]
+        self._all = Stencil(
+            np.concatenate([one.inner for one in points]),
+            np.concatenate([one.inner_weights for one in points]),
+            np.concatenate([one.outer for one in points]),
+            np.concatenate([one.outer_weights for one in points]),
+        )
+        # The point that each entry of that stencil belongs to.
+        self._of_inner = np.repeat(np.arange(len(points)), [len(one.inner) for one in points])
+        self._of_outer = np.repeat(np.arange(len(points)), [len(one.outer) for one in points])
+
+    def wet(self, head: Array, boundary_head: Array) -> Stencil | None:
+        """The mean over the length where the pressure head is positive; None if that is all of it, or none."""
+        every, count = self._all, len(self._heights)
+        heads = np.bincount(self._of_inner, head[every.inner] * every.inner_weights, count)
+        heads += np.bincount(self._of_outer, boundary_head[every.outer] * every.outer_weights, count)
+        lower, upper = (heads - self._heights).reshape(-1, 2).T
+        low, high = 1.5 * lower - 0.5 * upper, 1.5 * upper - 0.5 * lower  # at the ends of each piece
+        shares = (np.maximum(low, 0.0) + np.maximum(high, 0.0)) / np.maximum(np.abs(low) + np.abs(high), 1e-300)
+        if not shares.any() or shares.min() == 1:
+            return None
+        middles, lengths = np.where(low > high, shares / 2, 1 - shares / 2), shares * self._lengths
+        weights = (lengths / lengths.sum() * [1.5 - 2 * middles, 2 * middles - 0.5]).T.ravel()
+        inner, outer = weights[self._of_inner], weights[self._of_outer]
+        return Stencil(every.inner, every.inner_weights * inner, every.outer, every.outer_weights * outer)

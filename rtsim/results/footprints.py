@@ -1,0 +1,24 @@
+"""The highest concentration that each cell has held, over all steps."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.engines.interface import Snapshot
+
+
+class Footprints:
+    KEPT = ("by_species",)
+
+    def __init__(self) -> None:
+        self.by_species: dict[str, Array] = {}
+        self.earlier: dict[str, float] = {}  # the highest anywhere, before a checkpoint that has no footprints
+
+    def highest(self, name: str) -> float:
+        return max(float(self.by_species[name].max()), self.earlier.get(name, 0.0))
+
+    def add(self, snapshot: Snapshot) -> None:
+        for name, solute in snapshot.solutes.items():
+            if name in self.by_species:
+                np.maximum(self.by_species[name], solute.concentration, out=self.by_species[name])
+            else:
+                self.by_species[name] = solute.concentration.copy()
