@@ -86,7 +86,7 @@ class Sheet:
 
         def read(row: Row, column: int) -> float:
             text = row.cells[column]
-            found = numerals.parts(text) if numerals.finite(text) is None else None
+            found = None if numerals.is_number(text) else numerals.parts(text)
             if found is None or found[0] or not is_unit(found[2]):
                 return self.number(row, column, text, columns)
             value, unit = self.number(row, column, found[1], columns), without_datum(unit_in(self.header[column]))

@@ -189,6 +189,7 @@ def fits(unit: str, *targets: str) -> bool:
         return True
 
 
+@lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     try:
         return 0 < len(text.strip()) <= LONGEST and bool(_meanings(basis_of(text)[0], False))
