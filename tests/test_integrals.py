@@ -11,7 +11,7 @@ from validation.harness import entry
 
 FILLING = {"flow.steady": False, "flow.initial": "steady", "materials.sand.specific_storage": "1e-4 1/m"}
 DRAINING = {"flow.steady": False, "flow.initial": "steady"}
-# By name: the tables, the key of the series and other keys, its unit, the budget's row, and the amount for 1 unit × 1 day.
+# The tables, the key of the series, other keys, its unit, the row of the budget, and the amount of one unit for a day.
 INPUTS = {
     "flux": (aquifer, "boundaries.inlet.flux", FILLING, "m/day", ("water", "boundary:inlet"), 1),
     "rate": (
