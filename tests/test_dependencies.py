@@ -30,8 +30,9 @@ def volumes(results):
 
 def test_the_dependencies_are_what_the_package_imports():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    modules = set()
-    for path in Path(rtsim.__file__).parent.rglob("*.py"):
+    package, modules = Path(rtsim.__file__).parent, set()
+    # The wheel also carries the script that made the example meshes, which rtsim never runs.
+    for path in set(package.rglob("*.py")) - {package / "case/meshes/make.py"}:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 modules |= {alias.name.partition(".")[0] for alias in node.names}
