@@ -25,10 +25,9 @@ COARSE = {
     "tanklager2": cells(x=[16], y=[4], z=(3, 7, 7)),
     # The pool's area is counted in the cells of the plan, so only the layers are fewer.
     "tanklager2_fields": cells(z=(2, 8, 3)) | {"solver.tolerance": 0.01},
-    "brand_heads": {"mesh.file": "../meshes/airfield_coarse.msh"},
 }
 LONG = (*SITES, "stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
-LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved")
+LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved", "brand_heads")
 MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(COARSE, pytest.mark.full)
 MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
 RUNS = [pytest.param(name, [changes], id=f"{name}-coarse", marks=pytest.mark.slow) for name, changes in COARSE.items()]

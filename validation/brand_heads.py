@@ -1,7 +1,6 @@
 """Calibration recovers the conductivities and recharge that made 47 synthetic heads (`cases/brand_heads.toml`)."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from .harness import About, Evidence
 from .recovery import recovered
@@ -15,5 +14,5 @@ ABOUT = About(
 TRUTH = {"medium_sand": 7e-4, "coarse_sand": 1.8e-3, "recharge": 0.5}
 
 
-def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Evidence]:
-    yield from recovered("brand_heads", TRUTH, "", overrides)
+def checks() -> Iterator[Evidence]:
+    yield from recovered("brand_heads", TRUTH, "")
