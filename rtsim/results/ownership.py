@@ -19,6 +19,7 @@ from rtsim.errors import CaseError
 # The checksum leaves these out, so that two runs with equal results have equal checksums.
 UNCHECKED = ("checksum", "seconds", "resumed_from", "resumed")
 MOST_NAMED = 5
+CLOCK_SLACK = 2.0  # s: the coarsest file times, those of FAT. It also covers a quick copy of a folder, in any order.
 Record = dict[str, Any]
 
 
@@ -96,7 +97,8 @@ class Ownership:
         """The `inputs` of the present run must stay, whoever wrote them.
 
         Early releases kept no digests. For a record of theirs, `presumed` names the files that they will have written.
-        The user may have changed any of those, so they are `unproven`, and are set aside but never deleted.
+        One that was saved after the record is the user's. Times prove nothing of the others, since a copy can reset
+        them, so those are `unproven`, and are set aside but never deleted.
         """
         self.folder, self._record = record.parent, record
         self._read = [one.resolve() for one in inputs]
@@ -105,7 +107,11 @@ class Ownership:
         self._digests: Mapping[str, str] = found["files"] if isinstance(found.get("files"), dict) else {}
         early = bool(found) and "files" not in found and not record.is_symlink()
         names = self._present & {record.name, *presumed(self.folder, found)} if early else set()
-        self.unproven = {name for name in names if not self._is_read(name) and not (self.folder / name).is_symlink()}
+        self.unproven = {name for name in names if not (self._is_read(name) or self._is_users(name))}
+
+    def _is_users(self, name: str) -> bool:
+        path = self.folder / name
+        return path.is_symlink() or path.stat().st_mtime > self._record.stat().st_mtime + CLOCK_SLACK
 
     def _is_read(self, name: str) -> bool:
         return (self.folder / name).resolve() in self._read

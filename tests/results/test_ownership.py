@@ -1,6 +1,7 @@
 """No command deletes or replaces a file that it did not write, or that the user has changed."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -40,6 +41,11 @@ def run(out, overrides=None, **options):
 
 def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def saved_at(seconds, *paths):
+    for path in paths:
+        os.utime(path, (seconds, seconds))
 
 
 def edit(path, addition=b"\n"):
@@ -204,6 +210,7 @@ def test_a_journal_with_a_line_of_the_users_stays(tmp_path):
 def test_results_with_no_record_are_set_aside_whole(tmp_path, name):
     out = shutil.copytree(FORMATS / name, tmp_path / "out")
     edit(out / "observations.csv")
+    saved_at(1e9, *out.iterdir())  # as after a copy, which hides the edit
     before, mine = contents(out), {name: edit(out / name, b"mine") for name in ("fields_0099.vtu", "notes.txt")}
     mine |= {path.name: path.read_bytes() for path in out.glob("finished-*")}
     for _ in range(2):
@@ -211,6 +218,17 @@ def test_results_with_no_record_are_set_aside_whole(tmp_path, name):
     [aside] = out.glob("earlier-*")
     assert contents(aside) | mine == before | mine and mine.items() <= contents(out).items()
     assert rtsim.open_results(aside).summary == rtsim.open_results(FORMATS / name).summary
+
+
+@pytest.mark.parametrize("name", ["case.toml", "budget.csv", "fields_0000.vtu"])
+def test_with_no_record_a_file_saved_after_the_summary_is_the_users(tmp_path, name):
+    out = shutil.copytree(FORMATS / "1", tmp_path / "out")
+    saved_at(1e9, *out.iterdir())
+    edit(out / name)
+    before = contents(out)
+    with pytest.raises(rtsim.CaseError, match=f"{name}: is yours"):
+        run(out)
+    assert contents(out) == before
 
 
 def test_a_verification_with_no_record_is_set_aside(tmp_path):
