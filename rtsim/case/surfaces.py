@@ -1,15 +1,19 @@
 """The surfaces between layers: from boreholes or a raster to a height over each point of the plan."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.columns import FLAGS, PLACES, find_roles, lengths, named_column, role_of
+from rtsim.case.headings import unit_in
 from rtsim.case.inputs import File, Inputs
 from rtsim.case.rasters import is_raster, raster_values
 from rtsim.case.schema.space import Layer, Surface
-from rtsim.case.sheets import read_sheet
+from rtsim.case.sheets import Sheet, read_sheet
+from rtsim.case.units import convert
+from rtsim.case.value_columns import ValueColumn
 from rtsim.case.values import Fault
 from rtsim.mesh.grid import graded_edges
 from rtsim.mesh.scattered import interpolate
@@ -51,6 +55,7 @@ class Surfaces:
         only = find_roles(sheet, {"z": PLACES["z"]}) if surface.column is None else {}
         column = only["z"] if only else named_column(sheet, surface.column, roles.values())
         table = lengths(sheet, [*(roles[name] for name in needed), column], self._length, blanks=[column])
+        self._check_unit(file, sheet, column, roles.values())
         # A borehole that did not reach the surface says nothing of it.
         rows = np.flatnonzero(np.isfinite(table[:, -1]) & ~np.isin(sheet.array([column], [column])[:, 0], FLAGS))
         if len(rows) == 0:
@@ -70,6 +75,14 @@ class Surfaces:
             beyond = f"{distances.max() / unit:.3g} beyond its outermost points"
             file.warnings.append(f"The mesh reaches {beyond}. The heights at their rim are carried on to there.")
         return heights
+
+    def _check_unit(self, file: File, sheet: Sheet, column: int, used: Iterable[int]) -> None:
+        """A column of units may be meant for the heights alone, or for x and y too."""
+        unit = ValueColumn(sheet, column, used, file.warnings).values(sheet.rows, None, 1.0, blanks=True)[1]
+        size = convert(1.0, unit, "m") if unit and not unit_in(sheet.header[column], "m") else None
+        if size is not None and not math.isclose(size, self._length):
+            advice = f'put it in the heading of each column that it is for, like "{sheet.header[column]} ({unit})"'
+            raise Fault("", f"has a column that gives the unit {unit}, which is not the case's; {advice}")
 
     def levels(self, layers: Mapping[str, Layer]) -> tuple[Array, dict[str, range]]:
         """The heights of all levels, from the bottom up, and the cells' levels in each layer."""

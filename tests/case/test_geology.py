@@ -70,6 +70,7 @@ def test_a_layer_pinches_out_and_leaves_no_gap(run, tmp_path, plan):
     ("lines", "cause"),
     [
         (["x,y,z", "0,0,1", "0,0,2", "9,9,1"], "lines 2 and 3: have different heights"),
+        (["x,y,z,unit", "0,0,1,ft", "9,9,1,ft"], "gives the unit ft, which is not the case"),
         (["x,y,z", "0,0,1", "9,9,deep"], 'line 3, column "z": "deep" is not a number'),
         (["x,y,z", "412000,5766000,1", "412100,5766000,1"], "far from the mesh"),
         (["x,y,z (m bgl)", "0,0,1", "99,60,1"], "no unit of length"),
