@@ -112,18 +112,39 @@ def test_a_slug_and_an_excavation_get_the_warning_and_a_mass_rate_does_not():
     assert covered(region | leak, "sources.leak") is None
 
 
-def test_a_factor_scales_a_field_and_a_sweep_can_vary_it(run, tmp_path):
+FACTOR = "properties.conductivity.factor"
+
+
+@pytest.fixture
+def two_halves(tmp_path):
+    """Their harmonic mean is 8 m/day, so 0.8 m³/day flows."""
     field = {"file": table(tmp_path / "k.csv", "x,K (m/day)", "2.5,20", "7.5,5"), "factor": 1}
     ends = {"west": {"side": "xmin", "head": "1 m"}, "east": {"side": "xmax", "head": "0 m"}}
     tables = GROUND | {"grid": {"x": axis(0, 10, 4)}, "boundaries": ends, "properties": {"conductivity": field}}
     tables["observations"] = {"fence": {"plane": {"x": 5}}}
-    results = run(tables, {"properties.conductivity.factor": 3})
-    # The harmonic mean of the two halves is 8 m/day.
-    assert entry(results.observations, "value", name="fence", variable="water") == pytest.approx(3 * 8 / 10)
-    tables["parameters"] = {"properties.conductivity.factor": {"values": [0.1, 10]}}
-    tables["outcomes"] = {"flow": {"observation": "fence", "variable": "water"}}
-    runs = rtsim.sweep(rtsim.load(tables), tmp_path / "sweep", workers=1, report=False).table("runs")
+    return tables | {"outcomes": {"flow": {"observation": "fence", "variable": "water"}}}
+
+
+def test_a_factor_scales_a_field_and_a_sweep_can_vary_it(run, tmp_path, two_halves):
+    results = run(two_halves, {FACTOR: 3})
+    assert entry(results.observations, "value", name="fence", variable="water") == pytest.approx(2.4)
+    case = rtsim.load(two_halves | {"parameters": {FACTOR: {"values": [0.1, 10]}}})
+    runs = rtsim.sweep(case, tmp_path / "sweep", workers=1, report=False).table("runs")
     assert runs.filter(like="flow").iloc[:, 0].tolist() == pytest.approx([0.8, 0.08, 8])
+
+
+def test_an_ensemble_can_vary_a_factor(tmp_path, two_halves):
+    study = {"parameters": {FACTOR: {"range": [0.1, 10], "distribution": "log-uniform"}}, "ensemble": {"runs": 4}}
+    runs = rtsim.ensemble(rtsim.load(two_halves | study), tmp_path / "out", workers=1, report=False).table("runs")
+    assert runs[FACTOR].max() > 10 * runs[FACTOR].min()
+    assert runs.filter(like="flow").iloc[:, 0].tolist() == pytest.approx((0.8 * runs[FACTOR]).tolist())
+
+
+def test_a_calibration_recovers_a_factor(tmp_path, two_halves):
+    case = rtsim.load(two_halves | {"parameters": {FACTOR: [0.1, 10]}}, {"outcomes.flow.measured": "2 m^3/day"})
+    rtsim.calibrate(case, tmp_path / "fit", workers=1, report=False)
+    fitted = rtsim.load(tmp_path / "fit" / "calibrated.toml")
+    assert fitted.tables["properties"]["conductivity"]["factor"] == pytest.approx(2.5, rel=1e-3)
 
 
 def test_a_factor_leaves_blank_cells_alone_and_cannot_take_a_fraction_over_one(tmp_path):
