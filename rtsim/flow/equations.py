@@ -104,6 +104,12 @@ class Equations:
         if self.skew is not None:
             self.skew.prepare(_joined(law.heads for law in self._held))
 
+    def find_front(self, head: Array) -> None:
+        """Leave the cells that are dry at these heads, and cannot bear the skew, out of that."""
+        if self.skew is not None and (front := self.soils.front) is not None:
+            dry = front.dry(head - self.elevation)
+            self.skew.leave_out(dry, front.stranded(dry))
+
     def balance(self, head: Array, storage: Storage | None, wetness: Wetness | None = None) -> Balance:
         mesh, wetness = self.mesh, wetness or self.soils.evaluate(head - self.elevation)
         outflow = np.zeros(mesh.size)

@@ -8,7 +8,6 @@ from rtsim.arrays import Array
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import Fed, FlowProblem, Weather
 from rtsim.flow.soils import Wetness
-from rtsim.flow.water_table import WaterTable
 from rtsim.numerics.krylov import dot
 from rtsim.numerics.linear import ROUNDING
 from rtsim.numerics.stepping import StepFailure, worst_place
@@ -86,15 +85,15 @@ def solve_with_fronts(
     tolerance: float = BALANCE_TOLERANCE,
     most: int = 25,
 ) -> tuple[Balance, int]:
-    """As `solve_balance`. Without its flow to the sides, a dry cell cannot bear the skew, so it is left out of that."""
-    soils, skew = equations.soils, equations.skew
-    if skew is None or not isinstance(soils, WaterTable):
+    """As `solve_balance`, with the dry cells that cannot bear the skew left out of that."""
+    front, skew = equations.soils.front, equations.skew
+    if skew is None or front is None:
         return solve_balance(equations, system, head, storage, tolerance, most)
-    dry = soils.dry(head - equations.elevation)
+    dry = front.dry(head - equations.elevation)
     while True:  # which ends, since they only become more
-        skew.leave_out(dry, soils.stranded(dry))
+        skew.leave_out(dry, front.stranded(dry))
         balance, iterations = solve_balance(equations, system, head, storage, tolerance, most)
-        head, later = balance.head, soils.dry(balance.head - equations.elevation)
+        head, later = balance.head, front.dry(balance.head - equations.elevation)
         if (later <= dry).all():
             return balance, iterations
         dry |= later

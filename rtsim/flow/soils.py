@@ -7,6 +7,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
 from rtsim.flow.darcy import downstream_share
+from rtsim.flow.fringe import Fringe
 from rtsim.flow.problem import FlowProblem
 from rtsim.memory import record
 from rtsim.mesh.mesh import Faces
@@ -54,6 +55,7 @@ class Soils:
                 wet = sampled.permeability > 1e-12
                 self.steepness[soil.cells] = (sampled.permeability_slope[wet] / sampled.permeability[wet]).max()
         self.steepness /= self.scales
+        self.front = Fringe(problem, self.steepness) if problem.richards else None
         self._progress = np.log(self._saturations + self._permeabilities)
         self.seeping = np.full(size, 0.0 if problem.richards else -np.inf)  # the pressure head from which water seeps
         self.make_room(np.zeros(size))

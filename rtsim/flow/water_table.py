@@ -41,6 +41,11 @@ class WaterTable:
         self._with_napl = False
         self.make_room(np.zeros(mesh.size))
 
+    @property
+    def front(self) -> "WaterTable":
+        """What tells the cells that are left out of the skew. Without its flow to the sides, a dry one is."""
+        return self
+
     def make_room(self, napl_content: Array) -> None:
         """NAPL starts with the same share of the pores that drain and of those that do not. All that it frees drain."""
         self.napl_content, porosity = napl_content, self.problem.porosity

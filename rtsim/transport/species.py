@@ -9,6 +9,7 @@ from rtsim.numerics.anderson import Anderson
 from rtsim.numerics.fluxes import FaceFluxes, face_fluxes
 from rtsim.numerics.history import OVERSHOOT
 from rtsim.numerics.linear import ROUNDING, LinearSystem
+from rtsim.numerics.relaxation import Relaxation
 from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error, worst_place
 from rtsim.numerics.watch import Watch
 from rtsim.transport.account import Account, Reacted, Solution
@@ -141,9 +142,9 @@ class SpeciesSolver:
         self.system.assemble(local, *self._coefficients, exchanges.is_held if len(exchanges.held) else None)
         self._right[exchanges.held] = self.system.diagonal[exchanges.held] * exchanges.held_values
 
-    def _improve(self, reduction: float = 0.03) -> Array:
+    def _improve(self, reduction: float = 0.03, limit: bool = True) -> Array:
         """One Newton or Picard iteration from the present concentration, with a rough linear solve."""
-        self._assemble(tangent=True)
+        self._assemble(tangent=True, limit=limit)
         residual = self.system.residual(self._right, self.concentration)
         change = self.system.correction(residual, reduction)
         if change is None:
@@ -187,21 +188,30 @@ class SpeciesSolver:
             raise self._failure(result - guess, "the transport equations did not converge")
         return False
 
-    def _insist(self, tolerance: float) -> None:
-        """For a steady state on skewed cells, where cross terms undo most of what the matrix holds.
+    def _relax_limiter(self, relaxation: Relaxation) -> None:
+        """Move each face's coefficients a part of the way to the limiter's. Any mean of them is as safe as they are."""
+        (forward, backward), limited = self._coefficients, self._limited()
+        changes = limited[0] - forward, limited[1] - backward
+        cells = self.mesh.owners.cells, self.mesh.neighbours.cells
+        factors = relaxation.factors(face_fluxes(*cells, *changes, self.concentration))
+        self._coefficients = forward + factors * changes[0], backward + factors * changes[1]
 
-        The iteration is then slow, and only an acceleration with a long memory of precise, damped steps gets it there.
-        """
-        for iteration in range(600):
-            guess = self.concentration
-            self.concentration = result = (guess + self._improve(1e-4)) / 2
-            self._rescale()
-            if (change := 2 * relative_error(result - guess, result, self._scale)) <= tolerance:
+    def _insist(self, tolerance: float) -> None:
+        """For a steady state on flat cells, where the limiters of a few faces overshoot in each iteration."""
+        relaxation, best, stalled = Relaxation(len(self.mesh.owners)), np.inf, 0
+        for _ in range(200):
+            for _ in range(25):
+                self._relax_limiter(relaxation)
+                self.concentration = self._improve(0.01, limit=False)
+                self._rescale()
+            # Relaxed iterations change little in any case, so the test is what a whole one would change.
+            relaxed, guess, result = self._coefficients, self.concentration, self._improve(0.01)
+            self._coefficients, self._assembled = relaxed, False
+            if (change := relative_error(result - guess, result, self._scale)) <= tolerance:
                 return
-            if iteration % 40 == 0:
-                mixer = Anderson(1 / (result + SMALL_VALUE * self._scale), 20)
-            self.concentration = np.maximum(mixer.next(guess, result), 0.5 * result)
-        self.concentration = result
+            best, stalled = (change, 0) if change < 0.5 * best else (best, stalled + 1)
+            if stalled == 20:  # fresh factors can throw it out of a limit cycle
+                relaxation, best = Relaxation(len(self.mesh.owners)), np.inf
         if not change <= 30 * tolerance:
             advice = "Use cells that follow the layers and the flow, or add a [time] table."
             raise StepFailure(self.species.name, worst_place(result - guess), "no steady state was found", advice)

@@ -31,6 +31,7 @@ class PoolSolver:
         self._inventory = Inventory(mesh, equations.link_cells, napl.composition, volumes)
         head = FlowSolver(problem, volumes / mesh.volumes).state.head - equations.water.datum
         self._saturation = volumes / equations.capacity
+        equations.water.find_front(head)
         equations.prepare(None, self._saturation, self._saturation > 0)
         self._initial = self._balance = self._trial = equations.balance(head, self._saturation, None, volumes)
         for law in equations.water.laws if problem.initial_head is None else ():
@@ -74,6 +75,7 @@ class PoolSolver:
     def attempt(self, step: Step) -> float:
         """Solve a step into `trial`, and return its relative error."""
         equations, inventory, before = self._equations, self._inventory, self._balance
+        equations.water.find_front(before.water.head)
         equations.prepare(step, self._saturation, before.phases.napl_permeability[0] > 0)
         storage = storage_term(equations.water, before.water, self._last_change, step, self.problem.specific_storage)
         start = inventory.start(step, equations.pores.immobile(before.phases) * equations.capacity)

@@ -1,0 +1,21 @@
+"""Under-relaxation with a factor for each unknown, which falls where the iteration oscillates."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+
+CUT, GROWTH, LEAST = 0.9, 1.02, 1e-4
+
+
+class Relaxation:
+    """A few stiff unknowns then no longer keep an iteration from converging, nor slow down all the others."""
+
+    def __init__(self, size: int) -> None:
+        self._factors, self._last = np.full(size, 0.5), np.zeros(size)
+
+    def factors(self, change: Array) -> Array:
+        """The share of each entry of a proposed change that is to be made."""
+        reverses = np.sign(change) * self._last < 0
+        self._factors = np.clip(self._factors * np.where(reverses, CUT, GROWTH), LEAST, 1.0)
+        self._last = np.sign(change)
+        return self._factors

@@ -1,0 +1,40 @@
+"""Synthetic sites of `benchmarks/stress.py --sites` on whose flat cells a plain iteration finds no steady state."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from validation.harness import entry
+
+
+@pytest.fixture
+def steady_site(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from random_sites import Site
+
+    def draw(title):
+        site = Site(int(title.partition(":")[0]), tmp_path)
+        assert site.tables["title"] == title, "the numbers now draw other sites"
+        if "time" in site.tables:
+            site._make_steady()
+        return site.tables
+
+    return draw
+
+
+def test_a_steady_plume_on_flat_tetrahedra_is_the_one_that_a_long_run_ends_with(run, steady_site):
+    tables = steady_site("9: tetrahedra, unconfined")
+    steady, late = run(tables), run(tables | {"time": {"end": "1e6 year"}})
+    assert max(steady.summary["balance_error"].values()) < 1e-6
+    for name in tables["species"]:
+        found, expected = (results.field(name) for results in (steady, late))
+        assert np.abs(found - expected).mean() < 0.01 * expected.mean()
+
+
+def test_steady_richards_flow_is_found_on_flat_triangles(run, steady_site):
+    results = run(steady_site("58: triangles, richards"))
+    assert max(results.summary["balance_error"].values()) < 1e-6
+    # All of 119 mm/year soaks into the sand, over 375.15 m.
+    rain = entry(results.budget, "rate", term="boundary:ground", quantity="water")
+    assert rain == pytest.approx(0.119 / 365.25 * 375.15, rel=1e-3)
