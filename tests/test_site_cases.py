@@ -54,8 +54,12 @@ def test_the_airfield_keeps_its_elements_and_its_plume_settles(run, mesh):
     assert max(summary["element_balance_error"].values()) < 1e-6
 
 
-@pytest.mark.slow
-def test_a_spill_comes_to_feed_both_pathways(run):
-    results = run(CASES / "spill_to_plume.toml", report=True)
+@pytest.mark.parametrize(
+    "overrides",
+    [pytest.param({"solver.tolerance": 0.01}, marks=pytest.mark.slow), pytest.param({}, marks=pytest.mark.full)],
+    ids=["long-steps", "as-shipped"],
+)
+def test_a_spill_comes_to_feed_both_pathways(run, overrides):
+    results = run(CASES / "spill_to_plume.toml", overrides, report=True)
     assert results.summary["warnings"] == [] and max(results.summary["element_balance_error"].values()) < 1e-6
     assert min(results.field(name).max() for name in ("rate:aerobic", "rate:sulfate", "napl:entrapped")) > 0

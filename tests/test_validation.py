@@ -5,7 +5,7 @@ from importlib import import_module
 import pytest
 
 from validation import ALL, REFERENCE, SITES, tanklager1
-from validation.harness import REFERENCE_FOLDER, ROOT, Check, Plot
+from validation.harness import REFERENCE_FOLDER, ROOT, Check, Plot, Runs
 
 NEEDS_FILES = [
     pytest.mark.reference,
@@ -25,9 +25,17 @@ COARSE = {
     "tanklager2": cells(x=[16], y=[4], z=(3, 7, 7)),
     # The pool's area is counted in the cells of the plan, so only the layers are fewer.
     "tanklager2_fields": cells(z=(2, 8, 3)) | {"solver.tolerance": 0.01},
+    # What is checked is the height of the vapour, so the rows above the water table stay.
+    "tanklager1_oxygen": cells(x=(3, 13, 14), z=[10]) | {"solver.tolerance": 0.01},
+    # The sand starts three times too high. From the case's low start the wells run dry, and on this mesh the search
+    # then ends in a local minimum, of which it warns.
+    "brand_heads": {
+        "mesh.file": "../meshes/airfield_coarse.msh",
+        "materials.medium_sand.conductivity.horizontal": "2.1e-3 m/s",
+    },
 }
 LONG = (*SITES, "stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
-LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved", "brand_heads")
+LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved")
 MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(COARSE, pytest.mark.full)
 MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
 RUNS = [pytest.param(name, [changes], id=f"{name}-coarse", marks=pytest.mark.slow) for name, changes in COARSE.items()]
@@ -43,7 +51,8 @@ def assert_all_pass(evidence):
 
 
 @pytest.mark.parametrize(("name", "arguments"), RUNS)
-def test_case(name, arguments):
+def test_case(monkeypatch, name, arguments):
+    monkeypatch.setattr(Runs, "threads", 1)  # as in `rtsim validate`, since another test has the other core
     assert_all_pass(import_module(f"validation.{name}").checks(*arguments))
 
 

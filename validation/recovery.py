@@ -3,16 +3,20 @@
 import math
 from collections.abc import Iterator, Mapping
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import rtsim
 
 from .harness import CASES, Check, Evidence, Plot, Runs
 
 
-def recovered(name: str, truth: Mapping[str, float], scale: str) -> Iterator[Evidence]:
+def recovered(
+    name: str, truth: Mapping[str, float], scale: str, overrides: Mapping[str, Any] | None = None
+) -> Iterator[Evidence]:
     """Each value that made the data must lie within its 95% limits, and those within a factor of two."""
+    case = rtsim.load(CASES / f"{name}.toml", overrides)
     with TemporaryDirectory() as out:
-        results = rtsim.calibrate(CASES / f"{name}.toml", out, workers=Runs.threads, report=False)
+        results = rtsim.calibrate(case, out, workers=Runs.threads, report=False)
         estimates, fit = results.table("estimates"), results.fit
     assert fit is not None and list(estimates.parameter) == list(truth)
     for row in estimates.itertuples():
