@@ -31,8 +31,8 @@ def volumes(results):
 def test_the_dependencies_are_what_the_package_imports():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     package, modules = Path(rtsim.__file__).parent, set()
-    # The wheel also carries the script that made the example meshes, which rtsim never runs.
-    for path in set(package.rglob("*.py")) - {package / "case/meshes/make.py"}:
+    # The wheel carries the validation cases, and also the script that made the example meshes, which rtsim never runs.
+    for path in {*package.rglob("*.py"), *ROOT.glob("validation/*.py")} - {package / "case/meshes/make.py"}:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 modules |= {alias.name.partition(".")[0] for alias in node.names}
