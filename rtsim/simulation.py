@@ -47,7 +47,8 @@ def simulate(
     if draft == out:
         return
     saved = read_checkpoint(draft) if draft else None
-    states, folder = solve(case, threads, engine, saved and saved.engine), ResultsFolder(out, case, draft=draft)
+    states = solve(case, threads, engine, saved and saved.engine)
+    folder = ResultsFolder(out, case, draft=draft, report=report)
     folder.summary["engine"] = engine
     with folder, Recorder(case, folder.draft, engine, report, judge.outcomes, resumed=bool(saved)) as recorder:
         try:
@@ -96,7 +97,7 @@ def solve(
 
 def screen(case: ScreeningCase, out: Path, judge: Deciding, report: bool) -> None:
     readings = case.readings()
-    with ResultsFolder(out, case) as folder:
+    with ResultsFolder(out, case, report=report) as folder:
         extras = recording.write_results(
             folder, case, readings, judge.decide(screening_values(case, readings, judge.outcomes)), judge.warnings
         )

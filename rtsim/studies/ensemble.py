@@ -91,7 +91,7 @@ def ensemble(
     plan.check_ranges(parameters)
     points = hypercube(plan, parameters)
 
-    with Study(plan, "ensemble", out, where, TABLES) as study:
+    with Study(plan, "ensemble", out, where, TABLES, report) as study:
         trials, limits = study.run(points), extremes(plan, parameters, study.run)
         review = study.need(limits.trials[0], "the run with the case's own values")
         if not any(trial.status == COMPLETE for trial in trials):

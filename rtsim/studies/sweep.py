@@ -84,7 +84,7 @@ def sweep(
         points = [Point({}), *alone]
     judge = Judge(plan.case, report)
 
-    with Study(plan, "sweep", out, where, ["runs.csv", "trends.csv"]) as study:
+    with Study(plan, "sweep", out, where, ["runs.csv", "trends.csv"], report) as study:
         base, *trials = study.run([Point({}), *points])
         review = study.need(base, "the run with the case's own values")._replace(decisions=judge.decide(base.values))
         varied = {} if factorial else {"varied": [next(iter(point.values), "") for point in points]}

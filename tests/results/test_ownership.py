@@ -98,7 +98,7 @@ def test_files_under_names_that_a_run_does_not_need_stay_and_are_not_taken_for_r
 
 def test_a_report_of_the_users_stands_in_the_way_only_of_a_report(tmp_path):
     mine = edit(tmp_path / "report.html", b"mine")
-    for name in ("rank", "calibrate", "compare"):
+    for name in sorted(COMMANDS.keys() - {"validate"}):  # which always writes one
         COMMANDS[name](tmp_path)
     with pytest.raises(rtsim.CaseError, match=r"report\.html: is yours"):
         run(tmp_path, report=True, progress=pytest.fail)

@@ -53,7 +53,7 @@ class Study(ExitStack):
         out: str | PathLike[str] | None,
         where: Where,
         writes: list[str],
-        report: bool = True,
+        report: bool,
     ) -> None:
         super().__init__()
         self.plan, self._kind, self._where, self._writes, self._report = plan, kind, where, writes, report
