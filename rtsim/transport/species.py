@@ -188,6 +188,23 @@ class SpeciesSolver:
             raise self._failure(result - guess, "the transport equations did not converge")
         return False
 
+    def _accelerate(self, tolerance: float) -> bool:
+        """For a steady state on skewed cells, where cross terms undo most of what the matrix holds.
+
+        The iteration is then slow, and needs an acceleration with a long memory of precise, damped steps.
+        """
+        for iteration in range(600):
+            guess = self.concentration
+            self.concentration = result = (guess + self._improve(1e-4)) / 2
+            self._rescale()
+            if (change := 2 * relative_error(result - guess, result, self._scale)) <= tolerance:
+                return True
+            if iteration % 40 == 0:
+                mixer = Anderson(1 / (result + SMALL_VALUE * self._scale), 20)
+            self.concentration = np.maximum(mixer.next(guess, result), 0.5 * result)
+        self.concentration = result
+        return bool(change <= 30 * tolerance)
+
     def _relax_limiter(self, relaxation: Relaxation) -> None:
         """Move each face's coefficients a part of the way to the limiter's. Any mean of them is as safe as they are."""
         (forward, backward), limited = self._coefficients, self._limited()
@@ -197,7 +214,7 @@ class SpeciesSolver:
         self._coefficients = forward + factors * changes[0], backward + factors * changes[1]
 
     def _insist(self, tolerance: float) -> None:
-        """For a steady state on flat cells, where the limiters of a few faces overshoot in each iteration."""
+        """For a steady state on flat cells, where the limiters of a few faces overshoot and stall any acceleration."""
         relaxation, best, stalled = Relaxation(len(self.mesh.owners)), np.inf, 0
         for _ in range(200):
             for _ in range(25):
@@ -292,7 +309,7 @@ class SpeciesSolver:
             met = False
             with suppress(StepFailure):
                 met = self.converge(tolerance, 60)
-            if not met:
+            if not (met or self._accelerate(tolerance)):
                 self._insist(tolerance)
         else:
             self.converge(tolerance, 400)

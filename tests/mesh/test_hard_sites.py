@@ -32,6 +32,14 @@ def test_a_steady_plume_on_flat_tetrahedra_is_the_one_that_a_long_run_ends_with(
         assert np.abs(found - expected).mean() < 0.01 * expected.mean()
 
 
+def test_a_steady_plume_is_found_where_under_relaxation_alone_would_circle(run, steady_site):
+    tables = steady_site("1089: tetrahedra, unconfined")
+    results = run(tables)
+    assert max(results.summary["balance_error"].values()) < 1e-6
+    source = float(tables["sources"]["leak"]["fixed_concentration"]["n-decane"].split()[0])
+    assert results.field("n-decane").max() == pytest.approx(source, rel=1e-3)
+
+
 def test_steady_richards_flow_is_found_on_flat_triangles(run, steady_site):
     results = run(steady_site("58: triangles, richards"))
     assert max(results.summary["balance_error"].values()) < 1e-6
