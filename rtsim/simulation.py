@@ -22,6 +22,7 @@ from rtsim.results.review.decision import Decision
 from rtsim.results.screening import recording
 from rtsim.results.screening.profiles import profiles
 from rtsim.results.tables import shown_time
+from rtsim.version import __version__
 
 
 class Deciding(Protocol):
@@ -64,6 +65,11 @@ def simulate(
                 folder.summary |= recorder.summary()
             raise
         folder.summary |= recorder.summary()
+        if saved and saved.version != __version__:
+            folder.summary["warnings"].append(
+                f"The first part of this run was made by rtsim {saved.version}, whose library and methods may differ. "
+                f"For results of one version, {AFRESH}."
+            )
         review = recorder.findings()._replace(decisions=judge.decide(recorder.follower.values))
         folder.summary |= review.summary() | {"warnings": folder.summary["warnings"] + judge.warnings}
         if report:

@@ -81,7 +81,8 @@ class _Coupled:
         if self._flow_changes:
             error = self.flow.attempt(step, *napl_content) / self.problem.tolerance
             state = self.flow.trial
-        if self.transport and error <= REJECTED:  # else the step is lost already
+        # A step that the flow rejects is lost already, unless it is a probe or too short to be rejected.
+        if self.transport and (error <= REJECTED or step.is_probe or step.is_instant):
             error = max(error, self.transport.attempt(step, state))
         return error
 

@@ -9,11 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from rtsim.numerics.schedule import Schedule
-from rtsim.numerics.stepping import REJECTED, Step, StepFailure
+from rtsim.numerics.stepping import INSTANT, REJECTED, Step, StepFailure
 
 LARGEST_SHARE = 0.02  # of the whole run, so that time series have enough points; it only ever shortens a step
 FIRST_GUESS = 2e-5  # of the time to the first stop: the size at which the very first step is tried
-INSTANT = 1e-3  # s. What happens faster counts as instantaneous, as a NAPL's equilibrium with its pore water is.
 
 
 class Steppable(Protocol):
@@ -89,7 +88,7 @@ def _error(system: Steppable, step: Step) -> float:
     if step.number == 0:
         system.attempt(replace(step, end=step.start + step.size / 2, is_probe=True))
     error = system.attempt(step)
-    return 0.0 if step.number == 0 and step.size <= max(INSTANT, 1e-11 * step.start) else error
+    return 0.0 if step.is_instant else error
 
 
 def _take(system: Steppable, step: Step, pace: Pace, smallest: float) -> bool:

@@ -9,6 +9,7 @@ from rtsim.arrays import Array
 from rtsim.compiled import kernel
 
 REJECTED = 1.5  # times the tolerance; steps aim at less than one
+INSTANT = 1e-3  # s. What happens faster counts as instantaneous, as a NAPL's equilibrium with its pore water is.
 SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
 
 
@@ -42,6 +43,11 @@ class Step:
     @property
     def size(self) -> float:
         return self.end - self.start
+
+    @property
+    def is_instant(self) -> bool:
+        """A first step that is this short is accepted whatever its error."""
+        return self.number == 0 and self.size <= max(INSTANT, 1e-11 * self.start)
 
     @property
     def input_time(self) -> float:

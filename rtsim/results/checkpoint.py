@@ -26,6 +26,7 @@ class Checkpoint(NamedTuple):
     time: float  # in the model, in seconds
     engine: Memory
     recorder: Memory
+    version: str = __version__  # that wrote it
 
 
 class CheckpointWriter:
@@ -87,7 +88,7 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
                     Memory(index[part]["tree"], [stored[f"{part}_{place}"] for place in range(index[part]["arrays"])])
                     for part in ("engine", "recorder")
                 )
-                return Checkpoint(index["time"], engine, recorder)
+                return Checkpoint(index["time"], engine, recorder, index["version"])
     except (zipfile.BadZipFile, EOFError, OSError, LookupError, TypeError, ValueError):
         raise CaseError(f"{path}: is damaged; {AFRESH}") from None
     raise CaseError(f"{path}: is a checkpoint of format {index['format']}, which needs a newer rtsim")

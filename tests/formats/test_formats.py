@@ -103,6 +103,7 @@ def test_a_run_goes_on_from_a_checkpoint_of_format_1(run, tmp_path, monkeypatch,
     resumed, whole = rtsim.run(case, out, report=False, resume=True), run(out / "case.toml")
     assert resumed.summary["resumed_from"] > 0 and max(resumed.summary["balance_error"].values()) < 1e-6
     assert resumed.times == whole.times
+    assert [one for one in resumed.summary["warnings"] if "made by rtsim 0.1.0" in one]
     for quantity, rows in whole.budget.groupby("quantity"):
         found = resumed.budget.amount[resumed.budget.quantity == quantity]
         assert found.tolist() == pytest.approx(rows.amount.tolist(), abs=0.01 * rows.amount.abs().max())
