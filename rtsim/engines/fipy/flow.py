@@ -179,8 +179,10 @@ class FipyFlow:
         self._trial = level = self._solve(guess, start, step.implicit, self.problem.specific_storage, 1e-8)
         self.trial = self._state(level)
         change = level.water - self._initial.water
-        floor, slack = (1e-4, WATER_CONTENT_SLACK) if self.problem.richards else (1e-12, 1.0)
-        return relative_error(self._waters.error(step, level.water), change, max(np.abs(change).max(), floor)) / slack
+        # As in the native engine: 1e-4 of water content, or what a tenth of a millimetre of head stores.
+        floor = 1e-4 if self.problem.richards else max(1e-4 * self.problem.specific_storage.max(), 1e-12)
+        error = relative_error(self._waters.error(step, level.water), change, max(np.abs(change).max(), floor))
+        return min(error / (WATER_CONTENT_SLACK if self.problem.richards else 1.0), step.smooth_error)
 
     def accept(self, step: Step) -> None:
         self._change, self._level, self.state = self._trial.water - self._level.water, self._trial, self.trial
