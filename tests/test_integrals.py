@@ -87,7 +87,7 @@ def delivered(folder, tables, overrides, row, engine="native"):
 
 
 @pytest.mark.parametrize("name", INPUTS)
-@settings(max_examples=2)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 2**32), between=st.sampled_from(["linear", "steps"]))
 def test_a_series_delivers_its_integral(tmp_path_factory, name, seed, between):
     tables, key, others, unit, row, size = INPUTS[name]
@@ -128,4 +128,5 @@ def test_water_and_concentration_that_both_change_deliver_the_integral_of_their_
         "boundaries.inlet.concentration.solute": ramp(0, 1, "mol/m^3"),
     }
     found = delivered(tmp_path, aquifer(), FILLING | inlet | {"time.end": "400 day"}, ("solute", "boundary:inlet"))
-    assert found == pytest.approx(4 / 6, rel=1e-3)  # a parabola, which the steps follow only to their tolerance
+    # BDF2 misses a parabola's integral by T·h²·f''/3, and the steps are h = T·√tolerance at most.
+    assert found == pytest.approx(4 / 6, rel=4 * 5e-4)

@@ -62,7 +62,8 @@ def screening_case(model, random):
             ],
         },
     }[model]
-    species = SOLUTE | {"solubility": "1000 mg/L", "decay": f"{random.uniform(0, 5) / travel} 1/day"}
+    species = SOLUTE | {"solubility": "1000 mg/L"}
+    aquifer["decay"] = {"A": f"{random.uniform(0, 5) / travel} 1/day"}
     places = {"well": {"at": {"x": distance}}, "fence": {"plane": {"x": distance}}}
     return HEADER | {
         "screening": {"model": model, "aquifer": aquifer} | keys,

@@ -16,7 +16,7 @@ from rtsim.numerics.watch import NO_WATCH, Watch
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0
-OBSERVED_SLACK = 3.0  # the same at an observation, beside the slack that every observation has
+OBSERVED_SLACK = 6.0  # the same at an observation, beside the slack that every observation has
 
 
 def storage_term(
@@ -121,7 +121,8 @@ class FlowSolver:
             error = max(error, relative_error(of_heads, rise, max(np.abs(rise).max(), 1e-4)))
         error /= WATER_CONTENT_SLACK if unsaturated.any() and self.problem.richards else 1.0
         largest = max(np.abs(change).max(), 1e-4 * unsaturated.any())
-        observed = self._watch.error(step, "water", left, np.abs(change) + SMALL_VALUE * largest, largest)
+        size = np.abs(change) + SMALL_VALUE * largest  # which never falls far, so it counts as rising
+        observed = self._watch.error(step, "water", left, size, size, largest)
         return max(error, observed / OBSERVED_SLACK)
 
     def accept(self, step: Step) -> None:

@@ -2,6 +2,8 @@
 
 A step starts from what a cell holds plus a share of the transfers of the step before. Where that overdraws the
 cell, as when its NAPL has just run out, its outgoing transfers are cut back, and the cells that they led to get less.
+Where it overfills a cell, the incoming ones are cut back. An inflow must deliver all that it brings, so what is then
+left over goes on downstream.
 """
 
 import numpy as np
@@ -11,6 +13,13 @@ from rtsim.compiled import kernel
 from rtsim.mesh.mesh import Mesh
 
 OVERSHOOT = 1e-7  # of a ceiling: room for what the solvers leave unresolved
+# Whether a pass is for full cells; +1 if it changes what leaves them; whether gains change too; and whether they rise.
+PASSES = (
+    (True, -1.0, False, False),
+    (True, 1.0, True, True),
+    (True, -1.0, True, False),  # only where nothing leaves
+    (False, 1.0, True, False),
+)
 
 
 @kernel
@@ -22,8 +31,12 @@ def _repay(
     outside: Array,
     exempt: Mask,
     noise: float,
+    onward: bool,
 ) -> bool:
-    """Cut sign × transfers, and the transfers to the `outside`, until no cell has negative room."""
+    """Cut sign × transfers, and the transfers to the `outside`, until no cell has negative room.
+
+    If `onward`, they are raised instead.
+    """
     owner, neighbour, starts, faces = links
     size = len(room)
     queue, waiting = np.empty(size, np.int64), np.zeros(size, np.bool_)
@@ -42,17 +55,18 @@ def _repay(
         for place in range(starts[cell], starts[cell + 1]):
             face = faces[place]
             leaving += max(0.0, (sign if owner[face] == cell else -sign) * transfers[face])
-        if leaving == 0:
+        if leaving <= -1e-12 * room[cell] * onward:
             continue
-        cut = min(1.0, -room[cell] / leaving)
+        cut = -room[cell] / leaving if onward else min(1.0, -room[cell] / leaving)
+        factor = 1 + cut if onward else 1 - cut
         room[cell] += cut * leaving
-        outside[cell] *= 1 - cut
+        outside[cell] *= factor
         for place in range(starts[cell], starts[cell + 1]):
             face = faces[place]
             out = (sign if owner[face] == cell else -sign) * transfers[face]
             if out > 0:
                 other = neighbour[face] if owner[face] == cell else owner[face]
-                transfers[face] *= 1 - cut
+                transfers[face] *= factor
                 room[other] -= cut * out
                 if room[other] < -noise and not waiting[other] and not exempt[other]:
                     queue[last % size], waiting[other] = other, True
@@ -83,16 +97,16 @@ def bounded_start(
     """
     owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
     start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
-    for sign in (1.0,) if ceiling is None else (-1.0, 1.0):
-        room = start if ceiling is None or sign > 0 else ceiling * (1 + OVERSHOOT) - start
-        noise = 1e-18 * amounts.max()
+    noise = 1e-18 * amounts.max()
+    for full, sign, with_gains, onward in PASSES[-1:] if ceiling is None else PASSES:
+        room = ceiling * (1 + OVERSHOOT) - start if full and ceiling is not None else start
         if room.min() >= -noise:
             continue
-        outward = sign * gains < 0
+        outward = (sign * gains < 0) & with_gains
         before = mesh.total(cells, np.abs(gains) * outward)
         after = before.copy()
-        ended = _repay((owner, neighbour, *mesh.cell_faces), room, transfers, sign, after, exempt, noise)
-        if not ended and sign > 0:
+        ended = _repay((owner, neighbour, *mesh.cell_faces), room, transfers, sign, after, exempt, noise, onward)
+        if not ended and not full:
             return None
         gains[outward] *= after[cells[outward]] / before[cells[outward]]
         start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)

@@ -8,7 +8,9 @@ from rtsim.arrays import Array, Indices
 from rtsim.numerics.stepping import SMALL_VALUE, Step, relative_error
 
 TRACE = 1e-5  # of a species' highest concentration so far: how far down observations are followed
-SLACK = 8.0  # times the tolerance, since this is the error of one value and not a mean over the cells
+# Times the tolerance, since this is the error of one value and not a mean over the cells. A rising value outgrows
+# its earlier errors, and a falling one does not.
+RISING, FALLING = 4.0, 2.0
 SHORT = 0.1  # of `Step.smooth_error`: the far tail of a front, which rises tenfold in no time, forces no shorter steps
 
 
@@ -21,14 +23,19 @@ class Watch:
     weights: Array
     thresholds: dict[str, float] = field(default_factory=dict)  # by species: the lowest at which a plume is measured
 
-    def error(self, step: Step, name: str, error: Array, value: Array, peak: float) -> float:
+    def error(self, step: Step, name: str, error: Array, value: Array, before: Array, peak: float) -> float:
+        """The `value` and its `error` are those after the step."""
         worst = 0.0
         if peak > 0 and len(self.cells):
-            errors, values = (np.bincount(self.observations, one[self.cells] * self.weights) for one in (error, value))
-            worst = float(np.max(np.abs(errors) / (np.abs(values) + TRACE * peak)))
+            errors, values, earlier = (
+                np.bincount(self.observations, one[self.cells] * self.weights) for one in (error, value, before)
+            )
+            relative = np.abs(errors) / (np.abs(values) + TRACE * peak)
+            worst = float(np.max(relative / np.where(values < earlier, FALLING, RISING)))
         if name in self.thresholds:
-            worst = max(worst, relative_error(error, value, max(self.thresholds[name], TRACE * peak) / SMALL_VALUE))
-        return min(worst / SLACK, SHORT * step.smooth_error)
+            scale = max(self.thresholds[name], TRACE * peak) / SMALL_VALUE
+            worst = max(worst, relative_error(error, value, scale) / RISING)
+        return min(worst, SHORT * step.smooth_error)
 
 
 NO_WATCH = Watch(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))

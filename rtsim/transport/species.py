@@ -285,7 +285,8 @@ class SpeciesSolver:
         return self.system.estimate(self.as_rate(error)) if self._step.number else error
 
     def observed_error(self, error: Array, watch: Watch) -> float:
-        return watch.error(self._step, self.species.name, error, self.concentration, max(self._peak, self._scale))
+        peak = max(self._peak, self._scale)
+        return watch.error(self._step, self.species.name, error, self.concentration, self._trend.value, peak)
 
     def error(self, watch: Watch) -> float:
         """The relative error of the step."""

@@ -109,7 +109,7 @@ class FipySpecies:
         self._solve(np.maximum(self.account.start(step), 0.0), 1 / step.implicit, tolerance, 30)
         error, values = self._trend.error(step, self.concentration), self.concentration
         error[self._exchanges.held] = 0.0
-        observed = watch.error(step, self.species.name, error, values, max(self._peak, self._scale))
+        observed = watch.error(step, self.species.name, error, values, self._trend.value, max(self._peak, self._scale))
         return max(relative_error(error, values, self._scale), observed)
 
     def accept(self, step: Step) -> None:
