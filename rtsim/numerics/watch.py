@@ -25,17 +25,16 @@ class Watch:
 
     def error(self, step: Step, name: str, error: Array, value: Array, before: Array, peak: float) -> float:
         """The `value` and its `error` are those after the step."""
-        worst = 0.0
+        rising = falling = 0.0
         if peak > 0 and len(self.cells):
             errors, values, earlier = (
                 np.bincount(self.observations, one[self.cells] * self.weights) for one in (error, value, before)
             )
-            relative = np.abs(errors) / (np.abs(values) + TRACE * peak)
-            worst = float(np.max(relative / np.where(values < earlier, FALLING, RISING)))
+            relative, falls = np.abs(errors) / (np.abs(values) + TRACE * peak), values < earlier
+            rising, falling = (float(relative.max(where=own, initial=0.0)) for own in (~falls, falls))
         if name in self.thresholds:
-            scale = max(self.thresholds[name], TRACE * peak) / SMALL_VALUE
-            worst = max(worst, relative_error(error, value, scale) / RISING)
-        return min(worst, SHORT * step.smooth_error)
+            rising = max(rising, relative_error(error, value, max(self.thresholds[name], TRACE * peak) / SMALL_VALUE))
+        return max(min(rising / RISING, SHORT * step.smooth_error), min(falling / FALLING, step.smooth_error))
 
 
 NO_WATCH = Watch(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
