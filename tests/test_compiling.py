@@ -38,6 +38,7 @@ def first_use(tmp_path):
     return use
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the user's cache folder is not taken from the environment")
 def test_it_says_once_that_it_compiles_and_keeps_the_result_for_the_user(first_use, tmp_path):
     assert first_use(tmp_path / "home").count("Compiling") == 1

@@ -101,6 +101,7 @@ def test_a_series_delivers_its_integral(tmp_path_factory, name, seed, between):
     assert found == pytest.approx(area * size, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_fipy_engine_delivers_it_too(tmp_path):
     pytest.importorskip("fipy", reason="needs the extra fipy")
     series = {

@@ -109,6 +109,7 @@ def assert_same_results(name, mark, folder):
             assert found.field(names[species]) == pytest.approx(expected.field(species))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SITES)
 def test_every_kind_of_entry_takes_an_awkward_name(tmp_path, name):
     assert_same_results(name, AWKWARD, tmp_path)

@@ -9,7 +9,7 @@ import rtsim
 from tests.pulses import KINDS, passage
 from tests.sites import HEADER, SOLUTE
 
-WITHIN = 0.03
+WITHIN, QUICK = 0.03, ("spill", "storm")
 SEEDS = st.integers(0, 2**32)
 
 
@@ -19,7 +19,7 @@ def changes(results, row):
     return own.time.to_numpy(), own.value.to_numpy() - own.value.iloc[0]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind not in QUICK)) for kind in KINDS])
 @settings(max_examples=2)
 @given(seed=SEEDS)
 def test_a_longer_run_has_the_same_early_values_and_peaks(tmp_path_factory, kind, seed):
@@ -76,6 +76,7 @@ def screening_case(model, random):
     }, travel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["slug", "point", "ogata_banks", "domenico", "patch", "pool_plume"])
 @settings(max_examples=3)
 @given(seed=SEEDS)

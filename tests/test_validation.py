@@ -35,7 +35,7 @@ COARSE = {
     },
 }
 LONG = (*SITES, "stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
-LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved")
+LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved", "skewed_meshes", "buckley_leverett", "tracy")
 MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(COARSE, pytest.mark.full)
 MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
 RUNS = [pytest.param(name, [changes], id=f"{name}-coarse", marks=pytest.mark.slow) for name, changes in COARSE.items()]
@@ -56,6 +56,7 @@ def test_case(monkeypatch, name, arguments):
     assert_all_pass(import_module(f"validation.{name}").checks(*arguments))
 
 
+@pytest.mark.slow
 def test_tanklager1_with_half_the_columns():
     assert_all_pass(tanklager1.checks(cells(x=(7, 39, 36))))
 

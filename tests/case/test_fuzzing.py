@@ -85,6 +85,7 @@ def test_the_undamaged_files_are_read(site_files, tmp_path, name):
     assert list(rtsim.load(field_site(), READERS[name](str(path))).files) == [str(path)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", READERS)
 @settings(max_examples=60)
 @given(edits=EDITS)
@@ -103,6 +104,7 @@ def test_a_damaged_table_of_sites(tmp_path, edits):
         assert (ranking["rank"].isna() | (ranking.exceedance >= 0)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", LONG, ids=lambda text: text[:4])
 def test_a_very_long_value_does_not_hang(site_files, tmp_path, text):
     for key in ("time.end", "species.light.formula", "reactions.growth.equation", "napl.oil.region", "units.time"):

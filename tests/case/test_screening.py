@@ -26,6 +26,7 @@ def value(results, name, variable, time=None):
     return rows.value.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCREENING)
 def test_each_shipped_case_runs_with_its_report(screen, name):
     results = screen(shipped(name), report=True)

@@ -23,6 +23,7 @@ BOX = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "overrides", "fields"),
     [

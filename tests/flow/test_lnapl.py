@@ -130,6 +130,7 @@ def test_leverett_scaling_is_another_soil(run, tmp_path):
     assert first.field("napl_saturation") == pytest.approx(second.field("napl_saturation"), abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["triangles", "tetrahedra", "prisms"])
 def test_a_pool_spreads_on_a_mesh_as_on_a_grid(run, tmp_path, kind):
     def spread(space):
@@ -150,6 +151,7 @@ def test_a_pool_spreads_on_a_mesh_as_on_a_grid(run, tmp_path, kind):
     assert on_mesh[1] == pytest.approx(on_grid[1], abs=0.1) and on_mesh[2] == pytest.approx(on_grid[2], rel=0.2)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(list(CURVES)), st.floats(0.01, 0.5), st.floats(0.3, 30), st.floats(-0.8, 0.8), st.booleans())
 def test_any_spill_keeps_its_volume_and_fits_the_pores(tmp_path_factory, curve, volume, viscosity, rise, sticky):

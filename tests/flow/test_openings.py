@@ -189,6 +189,7 @@ def test_a_pond_falls_as_in_a_falling_head_test(run):
     assert shown(results, "boundary:ground", "ponded") == pytest.approx(0.3 * np.exp(-0.1 / 2 * 15), rel=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("texture", TEXTURES)
 def test_storms_and_droughts_on_each_texture_add_up(run, texture):
     weather = {

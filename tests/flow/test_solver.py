@@ -55,6 +55,7 @@ def test_free_drainage_gives_a_unit_gradient(run):
     assert results.field("saturation") == pytest.approx(0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("texture", TEXTURES)
 def test_every_texture_from_dry_to_ponded_and_back_on_defaults(run, texture):
     ends = {

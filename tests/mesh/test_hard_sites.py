@@ -23,6 +23,7 @@ def steady_site(monkeypatch, tmp_path):
     return draw
 
 
+@pytest.mark.slow
 def test_a_steady_plume_on_flat_tetrahedra_is_the_one_that_a_long_run_ends_with(run, steady_site):
     tables = steady_site("9: tetrahedra, unconfined")
     steady, late = run(tables), run(tables | {"time": {"end": "1e6 year"}})
@@ -32,6 +33,7 @@ def test_a_steady_plume_on_flat_tetrahedra_is_the_one_that_a_long_run_ends_with(
         assert np.abs(found - expected).mean() < 0.01 * expected.mean()
 
 
+@pytest.mark.slow
 def test_a_steady_plume_is_found_where_under_relaxation_alone_would_circle(run, steady_site):
     tables = steady_site("1089: tetrahedra, unconfined")
     results = run(tables)

@@ -83,6 +83,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_kind_of_file_gives_the_flow_through_two_materials_in_series(run, tmp_path, name):
     WRITERS[name](path := tmp_path / name)

@@ -73,6 +73,7 @@ NAMES = ["emission.csv", "fields_0001.vtu", "fields_0099.vtu", "report.html", "c
 NAMES += ["summary.json", "input_1_lab.csv", "calibrated.toml", "finished-0123456789abcdef.jsonl", "fit.csv"]
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.sampled_from(NAMES), st.sampled_from(["run", "screen", "sweep", "rank"])), max_size=4))
 def test_whatever_is_run_and_edited_in_turn_the_users_files_stay(tmp_path_factory, steps):

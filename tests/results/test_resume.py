@@ -31,6 +31,7 @@ def draft(out):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_answer_is_the_same_to_the_last_bit(tmp_path, monkeypatch, name):
     tables, overrides, engine = CASES[name]
@@ -60,6 +61,7 @@ def test_a_kept_preconditioner_is_built_again(tmp_path, monkeypatch):
     assert files(rtsim.run(case, tmp_path / "parts", report=False, resume=True)) == files(whole)
 
 
+@pytest.mark.slow
 def test_heads_on_the_faces_of_flat_cells_are_kept(tmp_path):
     changes = {"flow.steady": False, "flow.initial.head": "1 m", "time.end": "1 day", "solver.tolerance": 0.02}
     case = rtsim.load(flat_aquifer(tmp_path, "triangles", [6, 3]), changes)
@@ -68,6 +70,7 @@ def test_heads_on_the_faces_of_flat_cells_are_kept(tmp_path):
     assert "resumed_from" in parts.summary and files(parts) == files(whole)
 
 
+@pytest.mark.slow
 def test_the_report_is_that_of_the_whole_run(tmp_path):
     case = rtsim.load(section())
     stop(case, tmp_path / "parts", 0.6)
@@ -141,6 +144,7 @@ def test_a_full_disk_leaves_the_checkpoint_before(tmp_path, monkeypatch):
     assert parts.summary["resumed_from"] == pytest.approx(100 * shares[-1]) and files(parts) == files(whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["kill", "Ctrl-C"])
 def test_a_real_process_is_stopped_and_resumed(tmp_path, monkeypatch, how):
     if how == "Ctrl-C" and sys.platform == "win32":

@@ -32,6 +32,7 @@ def test_rings_have_positive_volumes_too(run):
     assert run(section() | theis.case(9), {"species": None, "napl": None, "regions": None}).to_pyvista().volume > 0
 
 
+@pytest.mark.slow
 def test_without_opengl_the_report_has_slices_and_says_so(run, monkeypatch, tmp_path):
     # A kind of window that this system has not, and no way for VTK to find another.
     monkeypatch.setenv("VTK_DEFAULT_OPENGL_WINDOW", "vtkOSOpenGLRenderWindow")
@@ -44,6 +45,7 @@ def test_without_opengl_the_report_has_slices_and_says_so(run, monkeypatch, tmp_
     assert (outcome.exit_code, "OpenGL" in outcome.output) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_report_and_view_draw_in_three_dimensions(run, tmp_path):
     results = run(field_site(), LENS, report=True)
     page = (results.path / "report.html").read_text("utf-8")
@@ -61,6 +63,7 @@ def test_view_names_what_there_is(run, options, advice):
     assert (outcome.exit_code, advice in outcome.output) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_small_plume_on_a_wide_mesh_is_drawn_close(run):
     wide = {"grid.x[0]": {"from": -400, "to": 600, "cells": 50}, "grid.y[0]": {"from": -400, "to": 600, "cells": 25}}
     page = (run(field_site(), LENS | wide, report=True).path / "report.html").read_text("utf-8")

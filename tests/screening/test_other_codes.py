@@ -32,6 +32,7 @@ def site(seed):
     return aquifer, x, random.uniform(-8, 8, 6), random.uniform(-4, 0, 6), time, random
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_adepy(seed):
     aquifer, x, y, z, t, random = site(seed)

@@ -66,6 +66,7 @@ def test_what_is_not_pumped_arrives_and_nothing_is_negative(x, start, duration, 
     assert np.trapezoid(arriving, times) == pytest.approx(500 - capture * np.trapezoid(passing, during), abs=0.6)
 
 
+@pytest.mark.slow
 def test_a_small_pool_runs_out_and_its_twin_agrees(tmp_path):
     small = {"screening.napl": {"mass": "300 kg"}, "screening.pumping": None, "stream": None, "risk": None}
     small |= {

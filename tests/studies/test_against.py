@@ -67,6 +67,7 @@ def test_what_is_left_out_is_said(tmp_path):
     assert "not used: remark" in theirs.warnings[0] and "lines 3, 4, 5" in theirs.warnings[1]
 
 
+@pytest.mark.slow
 def test_a_right_code_and_a_wrong_one(tmp_path):
     x, times = np.tile([5.0, 15.0, 25.0, 35.0], 2), np.repeat([33.0, 60.0], 4)
     right = uniform.seminf1(10, x, times, 1.0, 2.0, lamb=0.02)

@@ -43,12 +43,14 @@ def runs(case, out, **options):
     return (rtsim.ensemble(case, out, report=False, **options).path / "runs.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_no_byte(site, tmp_path):
     assert runs(site, tmp_path / "one", workers=1) == runs(site, tmp_path / "two", workers=2)
     formula = rtsim.load(plug({"ensemble.runs": 300}))
     assert runs(formula, tmp_path / "one", workers=1) == runs(formula, tmp_path / "two", workers=2)
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_goes_on_where_it_was(site, tmp_path):
     def stop(done, total):
         if done == 25:
@@ -120,6 +122,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_when_a_worker_is_killed(site, cluster, tmp_path):
     address, (first, second) = cluster
 

@@ -33,6 +33,7 @@ def test_the_spills_moles_are_booked_and_its_water_follows_raoult(run):
     assert 1e-4 * emitted["light"] + 2e-4 * emitted["heavy"] == pytest.approx(dissolved)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kinetics", [{}, {OIL + "dissolution": "kinetic", OIL + "rate": "0.3 1/day"}], ids=["equilibrium", "kinetic"]
 )
@@ -50,6 +51,7 @@ def test_a_napl_too_thick_to_flow_dissolves_as_an_immobile_one_and_goes(run, kin
     assert moving.field("napl_saturation").max() == fixed.field("napl_saturation").max() == 0
 
 
+@pytest.mark.slow
 def test_reactions_vapour_and_a_dig_keep_all_balances(run, tmp_path):
     overrides = {"species": {"toluene": {}, "O2": {"initial": "8 mg/L"}, "CO2": {"tracked": False}}}
     overrides |= {OIL + "mole_fractions": {"toluene": 1}, "boundaries.ground.atmosphere": {"O2": "0.21 atm"}}
@@ -70,6 +72,7 @@ def test_reactions_vapour_and_a_dig_keep_all_balances(run, tmp_path):
     assert all(f"-{name}.png" in page for name in ("pool", "pool-size", "pool-thickness"))
 
 
+@pytest.mark.slow
 def test_a_plane_counts_the_napl_that_crosses_it(run):
     rate = {"spills.tank.rate": steps(0, "0.3 m^3/day"), "observations.level.plane.z": 2.4, "solver": None}
     rate |= {"boundaries.west.z": [0, 2], "boundaries.east.z": [0, 2]}  # so that all of it has to pass

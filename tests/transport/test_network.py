@@ -139,6 +139,7 @@ def test_a_site_with_everything_conserves_carbon_and_electrons(run):
     assert results.field("FeOH3").min() < 1e-3 * results.field("FeOH3").max()
 
 
+@pytest.mark.slow
 def test_leaving_out_pristine_cells_changes_nothing(run, monkeypatch):
     chosen = run(CASES / "brand_east.toml", COARSE_BRAND)
     monkeypatch.setattr(newton, "SMALL_MESH", 10**9)
@@ -147,6 +148,7 @@ def test_leaving_out_pristine_cells_changes_nothing(run, monkeypatch):
         assert chosen.field(name) == pytest.approx(everywhere.field(name), abs=2e-3 * everywhere.field(name).max())
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_a_networks_result(run):
     overrides = {"grid.x[0].cells": 150, "time.end": "0.3 year", "regions.pool.z": [9, 11.4]}
     assert choice.SHARED_CELLS < 150 * 53

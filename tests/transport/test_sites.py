@@ -9,6 +9,7 @@ from validation.harness import entry
 from validation.meshing import mesh_table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["unconfined", "richards"])
 @pytest.mark.parametrize("cells", ["boxes", "prisms", "tetrahedra"])
 def test_a_uniform_sorbing_solute_stays_uniform_while_the_ground_drains_and_rewets(run, tmp_path, model, cells):
