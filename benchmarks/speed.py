@@ -61,7 +61,8 @@ def opengeosys(name: str, ours: rtsim.Results, folder: Path, repeats: int, notes
 def row(name: str, folder: Path, repeats: int, quick: bool, notes: list[str]) -> list[object]:
     case, out = case_file(name, folder), folder / "results"
     run: list[str | Path] = [*RTSIM, "run", case, "--out", out]
-    measure([*run, "--no-report", "--set", "time.end=1 hour"])  # compiles, if need be
+    short = "solver.tolerance=0.05" if name == "pump_and_treat" else "time.end=1 hour"  # it has measurements
+    measure([*run, "--no-report", "--set", short])  # compiles, if need be
     two = measure([*run, "--threads", "2"], repeats)
     ours = rtsim.open_results(out)
     cells: list[object] = [name, f"{ours.summary['cells']:,}", f"{ours.summary['steps']:,}", two]

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtsim
+from rtsim.results.report.drawing import Sheet, show_early_pulse
 from rtsim.results.review.arrival import arrival
 from rtsim.results.thinning import is_crowded, thinned
 from rtsim.screening.peaks import ages, search
@@ -125,3 +126,11 @@ def test_oxygen_over_its_solubility_gets_a_warning(run, rate, warned):
 def test_a_screening_model_warns_of_a_peak_over_the_solubility(tmp_path):
     results = rtsim.run(rtsim.load(SLUG, {"species.A.solubility": "100 mg/L"}), tmp_path, report=False)
     assert [one[:20] for one in results.summary["warnings"] if "solubility" in one] == ["A reaches 113 mg/L, "]
+
+
+@pytest.mark.parametrize(("peak", "scale"), [(5, "log"), (500, "linear")])
+def test_a_plot_shows_an_early_pulse_on_a_logarithmic_axis(peak, scale):
+    times, [axes] = np.arange(1000.0), Sheet(1, 1, 2.0).axes
+    axes.plot(times, np.exp(-((times - peak) ** 2)))
+    show_early_pulse(axes)
+    assert axes.get_xscale() == scale and axes.get_xlim()[0] < peak - 2

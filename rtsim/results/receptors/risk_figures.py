@@ -6,7 +6,16 @@ from matplotlib.lines import Line2D
 
 from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.receptors.overview import MEASURES
-from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, line_style, logarithmic, shorten
+from rtsim.results.report.drawing import (
+    COLOURS,
+    Picture,
+    Sheet,
+    chart,
+    line_style,
+    logarithmic,
+    shorten,
+    show_early_pulse,
+)
 
 LIMIT: dict[str, Any] = {"color": "#8b0000", "linestyle": (0, (5, 2)), "linewidth": 1.0}
 MOST = 12  # of each kind
@@ -41,6 +50,7 @@ def over_time(log: ReceptorLog) -> Picture:
         axes.axhline(own[0][0].target, **LIMIT)
         axes.set(ylim=_range(own), xlim=(0, None))
         logarithmic(axes, "y")
+        show_early_pulse(axes)
     sheet.legend([*(Line2D([], [], **line_style(place)) for place in range(len(labels))), Line2D([], [], **LIMIT)])
     return sheet.picture("risk", "Over time, against the targets." + _more(log))
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from rtsim.case.receptors.stream import Stream
 from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.receptors.risk_figures import LIMIT
-from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, number, shorten, unit_label
+from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, number, shorten, show_early_pulse, unit_label
 from rtsim.results.report.slices import HALO
 
 MOST_SPECIES = 4
@@ -162,5 +162,6 @@ class _View:
         self.top = axes.dataLim.y1 or 1.0
         self._limit(axes)
         axes.set_xlim(left=0)
+        show_early_pulse(axes)
         sheet.legend(list(handles.values()))
         return sheet.picture("stream-history", f"{self.name} in the stream over time.")

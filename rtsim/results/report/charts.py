@@ -20,6 +20,7 @@ from rtsim.results.report.drawing import (
     number,
     scale_to,
     shorten,
+    show_early_pulse,
     unit_label,
 )
 from rtsim.results.report.views import species_label, when
@@ -66,6 +67,7 @@ def series_sheet(observer: Observer, times: Array, panels: list[Panel], from_zer
             [lines[name]] = axes.plot(times, values, **line_style(names.index(name)))
         chart(axes, title, observer.time_label, label)
         axes.set_xlim(0, times[-1])
+        show_early_pulse(axes)
         if from_zero:
             scale_to(axes, list(curves.values()))
     sheet.legend([lines[name] for name in names])

@@ -160,6 +160,17 @@ def logarithmic(axes: Axes, which: str) -> None:
         axis.set_minor_locator(NullLocator())
 
 
+def show_early_pulse(axes: Axes) -> None:
+    """Make time logarithmic if the highest curve has come and gone so early that the frame would hide it."""
+    lines = [np.asarray(line.get_xydata()) for line in axes.lines]
+    if curves := [one for one in lines if len(one) > 2 and np.isfinite(one).all()]:
+        times, values = max(curves, key=lambda one: np.ptp(one[:, 1])).T
+        changed = times[(np.abs(values - values[-1]) > 0.05 * np.ptp(values)) & (times > 0)]
+        if len(changed) and changed[-1] < 0.02 * times[-1]:
+            axes.set_xlim(max(changed[0], 1e-3 * changed[-1]) / 3, times[-1])
+            logarithmic(axes, "x")
+
+
 def scale_to(axes: Axes, curves: Sequence[Array], which: str = "y") -> None:
     """Start at zero; or go logarithmic where the curves' peaks are so far apart that some would be lost."""
     peaks = np.array([np.nanmax(curve, initial=0.0) for curve in curves])

@@ -17,7 +17,18 @@ from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import Place, PlumeModel, Reading
 from rtsim.case.screening.sources import NaplSource
-from rtsim.results.report.drawing import COLOURS, RINGS, Picture, Sheet, chart, logarithmic, number, shorten, unit_label
+from rtsim.results.report.drawing import (
+    COLOURS,
+    RINGS,
+    Picture,
+    Sheet,
+    chart,
+    logarithmic,
+    number,
+    shorten,
+    show_early_pulse,
+    unit_label,
+)
 from rtsim.results.report.slices import HALO
 from rtsim.results.screening.profiles import Curve, Profile, between_sides, depth_range, extent, half_width
 from rtsim.results.screening.scales import Scales
@@ -65,6 +76,8 @@ def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
             axes.set_xlim(0, 1.05 * axes.dataLim.x1 or 1)
         else:
             axes.set_ylim(0, 1.05 * axes.dataLim.y1 or 1)
+        if profile.axis == "time":
+            show_early_pulse(axes)
     sheet.legend([Line2D([], [], **style) for style in styles])
     caption = profile.caption + _when(case) * (profile.points is not None)
     caption += f" The first {MOST_PANELS} species are shown." * (len(present) > MOST_PANELS)
