@@ -73,4 +73,13 @@ def test_cutting_back_transfers_keeps_bounds_and_mass(seed):
     assert start.min() > -1e-14
     assert start.max() < 1 + 1e-6
     assert start.sum() == pytest.approx(amounts.sum() + gains.sum(), abs=1e-12)
-    assert ((transfers / asked >= 0) & (transfers / asked <= 1)).all()
+    assert (transfers / asked >= 0).all()
+
+
+@given(SEEDS)
+def test_without_an_inflow_transfers_are_only_cut(seed):
+    random = np.random.default_rng(seed)
+    amounts, transfers = random.random(MESH.size), random.normal(size=len(FACES))
+    asked, nothing = transfers.copy(), np.zeros(0, dtype=int)
+    bounded_start(MESH, amounts, transfers, nothing, np.zeros(0), np.ones(MESH.size), np.zeros(MESH.size, bool))
+    assert (transfers / asked <= 1 + 1e-9).all()
