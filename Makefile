@@ -41,7 +41,7 @@ docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference screening-keys > docs/screening-keys.md
 	$(BIN)/python -m rtsim.case.reference receptor-keys > docs/receptor-keys.md
 	$(BIN)/python -m rtsim.case.reference study-keys > docs/study-keys.md
-	$(BIN)/python -m rtsim.case.library.page > docs/library-tables.md
+	$(BIN)/python -m rtsim.case.library_page > docs/library-tables.md
 
 .venv/product: pyproject.toml
 	$(PYTHON) -m venv .venv

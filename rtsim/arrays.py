@@ -9,3 +9,5 @@ Array = NDArray[np.float64]
 Indices = NDArray[Any]  # of any integer type
 Mask = NDArray[np.bool_]
 Values = float | Array  # either, where they broadcast
+
+ROUNDING = 4 * float(np.finfo(float).eps)  # the relative error of a short sum

@@ -8,19 +8,20 @@ from typing import Protocol
 
 from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
+from rtsim.core.step import StepFailure
 from rtsim.engines import Unsupported, choose_engine
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.memory import Memory, Misfit, capture, restore
-from rtsim.numerics.stepping import StepFailure
-from rtsim.results.checkpoint import AFRESH, Checkpoint, CheckpointWriter, read_checkpoint
-from rtsim.results.folder import ResultsFolder
+from rtsim.reports.numerical.reporter import Reporter, findings
+from rtsim.reports.review.decision import Decision
+from rtsim.reports.screening import recording
+from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome, screening_values
-from rtsim.results.recorder import Recorder
-from rtsim.results.resuming import earlier_run
-from rtsim.results.review.decision import Decision
-from rtsim.results.screening import recording
 from rtsim.results.screening.profiles import profiles
+from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, CheckpointWriter, read_checkpoint
+from rtsim.results.storage.folder import ResultsFolder
+from rtsim.results.storage.resuming import earlier_run
 from rtsim.results.tables import shown_time
 from rtsim.version import __version__
 
@@ -51,7 +52,8 @@ def simulate(
     states = solve(case, threads, engine, saved and saved.engine)
     folder = ResultsFolder(out, case, draft=draft, report=report)
     folder.summary["engine"] = engine
-    with folder, Recorder(case, folder.draft, engine, report, judge.outcomes, resumed=bool(saved)) as recorder:
+    with folder, Recorder(case, folder.draft, engine, judge.outcomes, resumed=bool(saved)) as recorder:
+        reporter = recorder.enter_context(closing(Reporter(case))) if report else None
         try:
             if saved:
                 restore(recorder, saved.recorder)
@@ -70,10 +72,10 @@ def simulate(
                 f"The first part of this run was made by rtsim {saved.version}, whose library and methods may differ. "
                 f"For results of one version, {AFRESH}."
             )
-        review = recorder.findings()._replace(decisions=judge.decide(recorder.follower.values))
+        review = findings(recorder)._replace(decisions=judge.decide(recorder.follower.values))
         folder.summary |= review.summary() | {"warnings": folder.summary["warnings"] + judge.warnings}
-        if report:
-            recorder.write_report(review, folder.summary)
+        if reporter:
+            reporter.write(folder.draft / "report.html", recorder, review, folder.summary)
 
 
 def record(

@@ -3,7 +3,7 @@
 import pytest
 
 import rtsim
-from rtsim.results.checkpoint import CheckpointWriter
+from rtsim.results.storage.checkpoint import CheckpointWriter
 from tests.sites import SOLUTE, aquifer, field_site, napl, redox_section, section, soil_column, spill_site, steps
 from validation.harness import CASES as CASES_FOLDER
 

@@ -13,7 +13,7 @@ import rtsim
 PROGRAM = """
 import numpy
 from rtsim.cli.terminal import show_notes
-from rtsim.numerics.krylov import dot, residual_sizes
+from rtsim.solvers.linear.krylov import dot, residual_sizes
 show_notes()
 print(dot(numpy.ones(3), numpy.ones(3)), *residual_sizes(numpy.ones(2), numpy.ones(2)))
 """

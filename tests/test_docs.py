@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import rtsim
 from rtsim.case.checking import validate
-from rtsim.case.library.page import library_page
+from rtsim.case.library_page import library_page
 from rtsim.case.reference import INTRODUCTIONS, reference_page
 from rtsim.case.schema import Document
 from rtsim.cli.commands import app

@@ -8,11 +8,11 @@ import pytest
 
 import rtsim
 
-SOLVERS = ["engines", "transport", "flow", "numerics", "mesh", "physics", "compiled"]
+SOLVERS = ["engines", "transport", "flow", "solvers", "core"]
 FORMULAS = ["receptors", "screening"]
 # The package itself, "rtsim", gives the public names of the studies, so nothing below them may use it.
-LAYERS = ["cli", "studies", "rtsim", "simulation", "results", "case", *SOLVERS, *FORMULAS]
-LAYERS += ["memory", "arrays", "errors", "version"]
+LAYERS = ["cli", "studies", "rtsim", "simulation", "reports", "results", "case", *SOLVERS, *FORMULAS]
+LAYERS += ["chemistry", "io", "mesh", "physics", "compiled", "memory", "arrays", "errors", "version"]
 
 
 def imported(source, package):

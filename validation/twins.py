@@ -7,7 +7,7 @@ import numpy as np
 
 import rtsim
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.results.report.drawing import unit_label
+from rtsim.reports.drawing import unit_label
 from rtsim.results.screening.scales import Scales
 from rtsim.studies.comparison import compare_case
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtsim.case.compounds import sorption_advice, temperature_advice
-from rtsim.case.describing import acting_values
 from rtsim.case.schema import Document
 from rtsim.case.schema.water import CURVES
-from rtsim.case.site import Site
+from rtsim.case.site.site import Site
+from rtsim.case.species.compounds import sorption_advice, temperature_advice
+from rtsim.case.species.describing import acting_values
 from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid

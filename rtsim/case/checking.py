@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from rtsim.case.measured.species_units import with_plain_units
 from rtsim.case.paths import find
 from rtsim.case.schema import FORMAT
 from rtsim.case.schema.study import STUDY_TABLES, StudyDocument
-from rtsim.case.species_units import with_plain_units
-from rtsim.case.values import Fault, Table, suggestion
+from rtsim.case.values import Table
 from rtsim.errors import CaseError
+from rtsim.io.faults import Fault, suggestion
 
 MOST_FAULTS = 12
 Schema = TypeVar("Schema", bound=Table)

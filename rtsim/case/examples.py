@@ -5,8 +5,8 @@ import re
 import tomllib
 from pathlib import Path
 
-from rtsim.case.disk import holds, write_whole
 from rtsim.errors import CaseError
+from rtsim.io.disk import holds, write_whole
 
 
 def examples_folder() -> Path:

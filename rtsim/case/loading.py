@@ -9,23 +9,23 @@ from typing import Any
 from rtsim.case import text
 from rtsim.case.advice import advice
 from rtsim.case.base import Case
+from rtsim.case.build.flow import build_flow
+from rtsim.case.build.probes import PointProbe, Probe, WellProbe, build_probes
+from rtsim.case.build.transport import build_transport
+from rtsim.case.build.watching import build_watch
 from rtsim.case.checking import is_screening, read_study, refusing, validate
-from rtsim.case.flow import build_flow
-from rtsim.case.inputs import Inputs
-from rtsim.case.limits import check_entries
-from rtsim.case.measurements import Measurement, site_measurements
-from rtsim.case.probes import PointProbe, Probe, WellProbe, build_probes
+from rtsim.case.measured.measurements import Measurement, site_measurements
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.receptors.of_numerical import numerical_receptors
 from rtsim.case.schema import Document, Timing
 from rtsim.case.schema.study import without_study
-from rtsim.case.site import Site
-from rtsim.case.timeline import output_times
-from rtsim.case.transport import build_transport
-from rtsim.case.units import measure
-from rtsim.case.values import Fault
-from rtsim.case.watching import build_watch
+from rtsim.case.site.site import Site
+from rtsim.case.site.timeline import output_times
 from rtsim.engines.interface import Problem
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import Inputs
+from rtsim.io.limits import check_entries
+from rtsim.io.units import measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
     if "time.end" in overrides and "time.outputs" not in overrides:
         _drop_late_outputs(tables)
     if mesh is not None:
-        from rtsim.case.fipy_meshes import FILE, as_vtu
+        from rtsim.io.meshes.fipy_mesh import FILE, as_vtu
 
         inputs.files[FILE] = as_vtu(mesh)
         tables.pop("grid", None)

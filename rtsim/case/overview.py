@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from rtsim.case.describing import filled_values, rate_law, solids
 from rtsim.case.loading import NumericalCase
-from rtsim.case.site import Site
-from rtsim.case.space import expected_memory
+from rtsim.case.site.site import Site
+from rtsim.case.site.space import expected_memory
+from rtsim.case.species.describing import filled_values, rate_law, solids
 from rtsim.flow.problem import Fed
 from rtsim.mesh.grid import Grid
 from rtsim.mesh.quality import POOR_ANGLE, quality

@@ -11,8 +11,8 @@ from scipy.special import ndtr, ndtri
 from rtsim.arrays import Array
 from rtsim.case.paths import find, is_within, leaves
 from rtsim.case.schema import study
-from rtsim.case.units import measure, split
-from rtsim.case.values import Fault
+from rtsim.io.faults import Fault
+from rtsim.io.units import measure, split
 
 FIXED = ("format", "title", "units", *study.STUDY_TABLES)  # no study may change these
 WHOLE = ("cells", "seed", "dimensions")  # keys that take whole numbers only

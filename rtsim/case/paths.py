@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from rtsim.case.values import Fault, suggestion
+from rtsim.io.faults import Fault, suggestion
 
 # A name in quotes, in the order in which the forms are tried. rtsim writes the first, in which a backslash is itself.
 _QUOTED = r"""

@@ -1,6 +1,5 @@
 """From the bytes of a case file to nested tables, with the changes that `--set` asks for."""
 
-import codecs
 import copy
 import re
 import tomllib
@@ -11,17 +10,12 @@ from typing import Any
 
 import tomli_w
 
-from rtsim.case.limits import CASE_BYTES
 from rtsim.case.paths import key_parts, split_setting
-from rtsim.case.values import Fault
 from rtsim.errors import CaseError
+from rtsim.io.encodings import decode
+from rtsim.io.faults import Fault
+from rtsim.io.limits import CASE_BYTES
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
@@ -35,18 +29,6 @@ def read_text(path: Path, warnings: list[str]) -> str:
     if len(data) > CASE_BYTES:
         raise Fault("", f"is over {CASE_BYTES // 10**6} MB, too large for a case file")
     return decode(data, warnings)
-
-
-def decode(data: bytes, warnings: list[str]) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-        warnings.append("The file is not UTF-8 and was read as Windows-1252. Save it as UTF-8 if letters look wrong.")
-    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def parse(text: str) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, Self,
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from rtsim.case.dates import is_date, read_dates
-from rtsim.case.faults import Fault, suggestion
-from rtsim.case.units import LONGEST, first_fit, measure
+from rtsim.io.dates import is_date, read_dates
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.units import LONGEST, first_fit, measure
 
 
 class Table(BaseModel):

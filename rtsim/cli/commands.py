@@ -147,7 +147,7 @@ def view(
     screenshot: Annotated[Path | None, typer.Option(metavar="PNG", help="Save a picture, and open no window.")] = None,
 ) -> None:
     """Show results in a PyVista window."""
-    from rtsim.results.scenes.window import view as show
+    from rtsim.reports.scenes.window import view as show
 
     with exit_statuses():
         show(rtsim.open_results(folder), field, time, screenshot)

@@ -18,12 +18,12 @@ def description(case: "Case") -> dict[str, list[tuple[str, str]]]:
     """For `check`, under headings."""
     from rtsim.case.loading import NumericalCase
     from rtsim.case.overview import chemistry_overview, overview
-    from rtsim.results.receptors.overview import described
+    from rtsim.reports.receptors.overview import described
 
     if isinstance(case, NumericalCase):
         return {"": overview(case)} | chemistry_overview(case) | described(case.receptors)
     from rtsim.case.screening.case import ScreeningCase
-    from rtsim.results.screening.overview import facts, filled
+    from rtsim.reports.screening.overview import facts, filled
 
     assert isinstance(case, ScreeningCase)
     values = [(f"{name}.{key}", f"{value} ({source})") for name, key, value, source in filled(case)]
@@ -57,7 +57,7 @@ def print_values(results: "Results") -> None:
 
 
 def print_receptors(results: "Results") -> None:
-    from rtsim.results.receptors.overview import conclusions
+    from rtsim.reports.receptors.overview import conclusions
 
     for label, text in conclusions(results.summary):
         typer.echo(f"{label}: {text}.")

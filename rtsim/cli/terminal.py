@@ -7,8 +7,8 @@ from textwrap import shorten
 
 import typer
 
-from rtsim.case.disk import explanation
 from rtsim.errors import CaseError, ConvergenceError
+from rtsim.io.disk import explanation
 
 STATUSES = {CaseError: 2, ConvergenceError: 3, OSError: 1, MemoryError: 1, KeyboardInterrupt: 130}
 

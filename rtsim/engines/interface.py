@@ -6,13 +6,13 @@ from functools import partial
 from typing import Protocol
 
 from rtsim.arrays import Array
+from rtsim.core.budget import Ledger
+from rtsim.core.schedule import Schedule
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Weather, Well
 from rtsim.memory import Memory, capture, restore
 from rtsim.mesh.domain import Domain
-from rtsim.numerics.budget import Ledger
-from rtsim.numerics.marching import Pace, Steppable, march
-from rtsim.numerics.schedule import Schedule
-from rtsim.numerics.watch import NO_WATCH, Watch
+from rtsim.solvers.marching import Pace, Steppable, march
+from rtsim.solvers.watch import NO_WATCH, Watch
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 

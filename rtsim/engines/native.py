@@ -5,12 +5,13 @@ from collections.abc import Callable, Generator
 
 from threadpoolctl import threadpool_limits
 
+from rtsim.core.step import Step
+from rtsim.core.threads import Team
 from rtsim.engines.interface import Problem, Snapshot, snapshots
 from rtsim.flow.lnapl.solver import PoolSolver
 from rtsim.flow.solver import FlowSolver
 from rtsim.memory import Memory
-from rtsim.numerics.stepping import REJECTED, Step
-from rtsim.numerics.threads import Team
+from rtsim.solvers.stepping import REJECTED
 from rtsim.transport.excavation import dug, hand_over
 from rtsim.transport.moving import MovingNaplSolver
 from rtsim.transport.network import NetworkSolver

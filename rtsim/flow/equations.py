@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.step import Step
+from rtsim.flow.boundaries.conditions import FedLaw, Flows, FreeDrainageLaw, Ground, HeldLaw, Law, LeakyLaw
+from rtsim.flow.boundaries.weather import WeatherLaw
+from rtsim.flow.boundaries.wells import WellLaw
 from rtsim.flow.darcy import NO_SKEW, darcy
-from rtsim.flow.openings import FedLaw, Flows, FreeDrainageLaw, Ground, HeldLaw, Law, LeakyLaw
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, FreeDrainage, Held, Leaky, Seepage, Weather, Well
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
-from rtsim.flow.weather import WeatherLaw
-from rtsim.flow.wells import WellLaw
 from rtsim.memory import record
-from rtsim.numerics.stepping import Step
-from rtsim.numerics.wide import WideSystem
+from rtsim.solvers.linear.wide import WideSystem
 
 
 @dataclass(frozen=True, eq=False)

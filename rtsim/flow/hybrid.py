@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import ROUNDING, Array
+from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.newton import ADVICE, BALANCE_TOLERANCE
 from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.mesh import Faces
-from rtsim.numerics.linear import ROUNDING
-from rtsim.numerics.stepping import StepFailure, worst_place
-from rtsim.numerics.symmetric import SymmetricSystem
+from rtsim.solvers.linear.symmetric import SymmetricSystem
 
 SKIN = 1e4  # how much better than its cell a boundary face's skin conducts
 

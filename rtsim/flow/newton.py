@@ -4,14 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import ROUNDING, Array
+from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import Fed, FlowProblem, Weather
 from rtsim.flow.soils import Wetness
-from rtsim.numerics.krylov import dot
-from rtsim.numerics.linear import ROUNDING
-from rtsim.numerics.stepping import StepFailure, worst_place
-from rtsim.numerics.wide import WideSystem
+from rtsim.solvers.linear.krylov import dot
+from rtsim.solvers.linear.wide import WideSystem
 
 BALANCE_TOLERANCE = 1e-8  # of all the water that moves
 OVEN_DRY = -1e5  # m

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core.schedule import Schedule
 from rtsim.memory import record
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
-from rtsim.numerics.schedule import Schedule
 from rtsim.physics.retention import Curve
 from rtsim.physics.three_phase import ThreePhase
 

@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.budget import Ledger
+from rtsim.core.step import Step, StepFailure
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.hybrid import FaceHeads
 from rtsim.flow.newton import CellHeads, check_not_dried_out
 from rtsim.flow.problem import FlowProblem, FlowState
 from rtsim.flow.skew import is_severe
-from rtsim.numerics.budget import Ledger
-from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error
-from rtsim.numerics.watch import NO_WATCH, Watch
+from rtsim.solvers.stepping import SMALL_VALUE, Trend, relative_error
+from rtsim.solvers.watch import NO_WATCH, Watch
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0

@@ -1,1 +1,1 @@
-"""Results: tables, fields, plots and the report."""
+"""Results: the folder, its tables and its fields."""

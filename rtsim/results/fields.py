@@ -5,10 +5,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from rtsim.arrays import Array
-from rtsim.case.values import Fault
-from rtsim.case.vtk.reading import read_own_vtu
-from rtsim.case.vtk.writing import cell_arrays, write_vtu
 from rtsim.errors import CaseError
+from rtsim.io.faults import Fault
+from rtsim.io.meshes.vtk_reading import read_own_vtu
+from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
 from rtsim.memory import Misfit
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.elements import Block

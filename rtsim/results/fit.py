@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.measurements import Measurement
+from rtsim.case.measured.measurements import Measurement
 from rtsim.engines.interface import Snapshot
 from rtsim.memory import record
-from rtsim.numerics.marching import LARGEST_SHARE
-from rtsim.results.observing import Observer
+from rtsim.results.numerical.observing import Observer
 from rtsim.results.tables import TableWriter
+from rtsim.solvers.marching import LARGEST_SHARE
 
 COLUMNS = ("time", "name", "variable", "relation", "measured", "modelled", "residual", "unit")
 

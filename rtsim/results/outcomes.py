@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from rtsim.case.base import Case
-from rtsim.case.inputs import Inputs
 from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import in_unit
 from rtsim.case.receptors.solutes import Track
 from rtsim.case.schema import study
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.model import Course, Reading
-from rtsim.case.timeline import Timeline, output_times
-from rtsim.case.values import Fault, suggestion
+from rtsim.case.site.timeline import Timeline, output_times
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import Inputs
 from rtsim.results.rows import Row, rows_of
 from rtsim.results.screening.scales import Scales
 

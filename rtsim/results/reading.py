@@ -10,7 +10,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.errors import CaseError
 from rtsim.results import fields, tables
-from rtsim.results.ownership import read_record
+from rtsim.results.storage.ownership import read_record
 
 if TYPE_CHECKING:
     import pandas

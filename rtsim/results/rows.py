@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from rtsim.case.base import Case
-from rtsim.case.describing import unit_for
+from rtsim.case.build.probes import PlaneProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
 from rtsim.case.loading import NumericalCase
-from rtsim.case.probes import PlaneProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
 from rtsim.case.receptors.assessment import Groundwater, Receptors
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.flow.weather import GAUGES
+from rtsim.case.species.describing import unit_for
+from rtsim.flow.boundaries.weather import GAUGES
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import per
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from rtsim.case.compounds import solubility_limit
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
+from rtsim.case.species.compounds import solubility_limit
 
 MARGIN = 1.01
 BRINE = 400.0  # kg/m³: the limit of a species whose solubility is not known

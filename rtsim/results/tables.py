@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rtsim.case.disk import name_file, writing
+from rtsim.io.disk import name_file, writing
 from rtsim.memory import Misfit
 
 if TYPE_CHECKING:

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from rtsim.case.analytes import Analytes
-from rtsim.case.cells import Row, Sheet
-from rtsim.case.headings import forms
-from rtsim.case.inputs import File
+from rtsim.case.measured.analytes import Analytes
+from rtsim.case.measured.species_units import formula_of, in_moles
+from rtsim.case.measured.well_names import match_wells
 from rtsim.case.receptors.of_screening import StreamAlone
 from rtsim.case.receptors.stream_keys import check_stream_place
 from rtsim.case.screening.case import ScreeningCase
@@ -19,13 +18,14 @@ from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import Place, PlumeModel, Reading
 from rtsim.case.screening.places import check_place
 from rtsim.case.screening.travel import Travel
-from rtsim.case.sheets import read_sheet
-from rtsim.case.species_units import formula_of, in_moles
-from rtsim.case.timeline import instant
-from rtsim.case.units import basis_of, first_fit, is_unit, may_equal
-from rtsim.case.values import Fault, suggestion
-from rtsim.case.well_names import match_wells
+from rtsim.case.site.timeline import instant
 from rtsim.errors import CaseError
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import File
+from rtsim.io.tables.cells import Row, Sheet
+from rtsim.io.tables.headings import forms
+from rtsim.io.tables.sheets import read_sheet
+from rtsim.io.units import basis_of, first_fit, is_unit, may_equal
 from rtsim.results.screening.scales import Scales
 
 ROLES = {"t": "time", "observation": "name", "well": "name", "species": "variable", "units": "unit"}

@@ -17,11 +17,11 @@ from rtsim.case.loading import NumericalCase, load_variant
 from rtsim.case.parameters import Parameter
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.text import rewritten
-from rtsim.case.values import suggestion
 from rtsim.errors import ConvergenceError
+from rtsim.io.faults import suggestion
 from rtsim.results.fit import statistics, write_pairs
-from rtsim.results.folder import CALIBRATED
 from rtsim.results.reading import Results
+from rtsim.results.storage.folder import CALIBRATED
 from rtsim.studies.misfit import Misfit, Spread, spread
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.runner import Where

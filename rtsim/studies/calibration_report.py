@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from rtsim.reports import measured
+from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten
+from rtsim.reports.layout import Listing, Notes, cell
 from rtsim.results.fit import Pair
-from rtsim.results.report import measured
-from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten
-from rtsim.results.report.layout import Listing, Notes, cell
 from rtsim.studies.calibrate import CORRELATED, Estimate, Scale
 from rtsim.studies.misfit import Spread
 

@@ -12,14 +12,14 @@ from rtsim.case.loading import load
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.drops import check_drops
 from rtsim.case.screening.model import Reading
-from rtsim.case.values import Fault
 from rtsim.errors import CaseError
-from rtsim.results.folder import ResultsFolder
+from rtsim.io.faults import Fault
+from rtsim.reports.screening import recording
 from rtsim.results.outcomes import screening_values
-from rtsim.results.ownership import read_record
 from rtsim.results.reading import SUMMARY, Results
-from rtsim.results.screening import recording
 from rtsim.results.screening.scales import Scales
+from rtsim.results.storage.folder import ResultsFolder
+from rtsim.results.storage.ownership import read_record
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import check_threads
 from rtsim.studies.against import read_theirs

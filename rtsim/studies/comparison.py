@@ -10,7 +10,7 @@ from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.case.screening.rates import Rates
 from rtsim.case.screening.sources import NaplSource
 from rtsim.case.screening.travel import Travel
-from rtsim.results.recorder import BALANCE_PROMISED
+from rtsim.results.numerical.recorder import BALANCE_PROMISED
 from rtsim.results.screening.profiles import Profile, profiles
 from rtsim.studies.against import Theirs
 from rtsim.studies.twins.aquifer import Feed

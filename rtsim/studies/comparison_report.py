@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from rtsim.case.screening.drops import DROPS
-from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, house_style, logarithmic, number, unit_label
-from rtsim.results.report.layout import Listing, Notes, cell
-from rtsim.results.screening import recording
+from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, house_style, logarithmic, number, unit_label
+from rtsim.reports.layout import Listing, Notes, cell
+from rtsim.reports.screening import recording
 from rtsim.results.screening.scales import Scales
 from rtsim.studies.comparison import Comparison
 from rtsim.studies.scoring import COUNTED

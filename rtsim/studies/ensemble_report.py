@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rtsim.results.receptors.risk_figures import LIMIT
-from rtsim.results.report.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten, unit_label
-from rtsim.results.report.layout import Listing, Notes, cell
+from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten, unit_label
+from rtsim.reports.layout import Listing, Notes, cell
+from rtsim.reports.receptors.risk_figures import LIMIT
 from rtsim.studies.ensemble import Variable, rank_correlation
 
 MOST_OUTCOMES, MOST_PARAMETERS = 6, 9

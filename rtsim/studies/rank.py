@@ -10,12 +10,12 @@ import numpy as np
 
 from rtsim.case.base import Case
 from rtsim.case.checking import refusing
-from rtsim.case.inputs import Inputs
 from rtsim.case.schema.study import StudyDocument
-from rtsim.case.values import Fault
 from rtsim.errors import CaseError
-from rtsim.results.folder import ResultsFolder
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import Inputs
 from rtsim.results.reading import Results
+from rtsim.results.storage.folder import ResultsFolder
 from rtsim.studies.ranking.screen import Screened, screen_rows
 from rtsim.studies.ranking.table import read_sites
 from rtsim.studies.runs.runner import Runner, Where

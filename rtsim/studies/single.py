@@ -10,9 +10,9 @@ from rtsim.case.loading import NumericalCase, load
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.engines import ENGINES
 from rtsim.errors import CaseError
+from rtsim.reports.review.decision import ACT, Decision
 from rtsim.results.outcomes import Outcome
 from rtsim.results.reading import Results
-from rtsim.results.review.decision import ACT, Decision
 from rtsim.simulation import check_threads, screen, simulate
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan

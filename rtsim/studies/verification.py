@@ -12,11 +12,11 @@ from multiprocessing import get_context
 from pathlib import Path
 from types import ModuleType
 
-from rtsim.case.disk import NO_ROOM
-from rtsim.case.values import suggestion
 from rtsim.errors import CaseError
-from rtsim.results.drafts import DRAFT
-from rtsim.results.ownership import Ownership, clash, digests, keep_apart, new_name, preparing
+from rtsim.io.disk import NO_ROOM
+from rtsim.io.faults import suggestion
+from rtsim.results.storage.drafts import DRAFT
+from rtsim.results.storage.ownership import Ownership, clash, digests, keep_apart, new_name, preparing
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import cores
 from rtsim.studies.evidence import About, Check, Evidence

@@ -11,18 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator
 
-from rtsim.results.report.drawing import (
-    RINGS,
-    Picture,
-    Sheet,
-    chart,
-    house_style,
-    line_style,
-    logarithmic,
-    number,
-    shorten,
-)
-from rtsim.results.report.layout import Listing, Notes, write_page
+from rtsim.reports.drawing import RINGS, Picture, Sheet, chart, house_style, line_style, logarithmic, number, shorten
+from rtsim.reports.layout import Listing, Notes, write_page
 from rtsim.studies.evidence import Plot, Refinement
 
 if TYPE_CHECKING:

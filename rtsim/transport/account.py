@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.numerics.budget import Ledger
-from rtsim.numerics.history import add_transfers, bounded_start
-from rtsim.numerics.stepping import Step, StepFailure
+from rtsim.core.budget import Ledger
+from rtsim.core.step import Step, StepFailure
+from rtsim.solvers.history import add_transfers, bounded_start
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.problem import Excavation, SoluteState, Species, TransportProblem
 

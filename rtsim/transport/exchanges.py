@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
-from rtsim.numerics.schedule import Schedule
+from rtsim.core.schedule import Schedule
 from rtsim.transport.dry_cells import sunk
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem

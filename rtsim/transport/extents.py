@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Mask
 from rtsim.compiled import kernel
-from rtsim.numerics.stepping import Step
+from rtsim.core.step import Step
 from rtsim.transport.account import Reacted
 from rtsim.transport.member import Member
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from rtsim.arrays import Array, Mask
-from rtsim.numerics.linear import VANISHED
-from rtsim.numerics.stepping import SMALL_VALUE, Step, relative_error
+from rtsim.core.step import Step
+from rtsim.solvers.linear.system import VANISHED
+from rtsim.solvers.stepping import SMALL_VALUE, relative_error
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.step import Step
 from rtsim.flow.problem import Pool
-from rtsim.numerics.stepping import Step
 from rtsim.transport.account import Cargo
 from rtsim.transport.napl import NaplSolver
 from rtsim.transport.problem import Napl, TransportProblem

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
-from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
+from rtsim.core.step import Step, StepFailure
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
+from rtsim.solvers.stepping import Trend, relative_error
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver

@@ -7,8 +7,8 @@ from operator import call
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.numerics.stepping import Step, StepFailure, worst_place
-from rtsim.numerics.watch import Watch
+from rtsim.core.step import Step, StepFailure, worst_place
+from rtsim.solvers.watch import Watch
 from rtsim.transport.account import Reacted
 from rtsim.transport.extents import Extents
 from rtsim.transport.medium import Medium

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.chemistry.kinetics import LAWS, Network, consumption_slopes, react
 from rtsim.compiled import kernel
-from rtsim.numerics.blocks import RESTART, BlockSystem, Links, Piece, Seam
-from rtsim.numerics.stepping import StepFailure, worst_place
-from rtsim.physics.kinetics import LAWS, Network, consumption_slopes, react
+from rtsim.core.step import StepFailure, worst_place
+from rtsim.solvers.linear.blocks import RESTART, BlockSystem, Links, Piece, Seam
 from rtsim.transport.choice import SMALL_MESH, Choice
 from rtsim.transport.iterates import advance
 from rtsim.transport.member import Member

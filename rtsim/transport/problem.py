@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rtsim.arrays import Array, Indices
+from rtsim.core.schedule import Schedule
 from rtsim.mesh.mesh import Mesh
-from rtsim.numerics.schedule import Schedule
 from rtsim.physics.partitioning import Isotherm
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.physics.kinetics import LAWS, Network
+from rtsim.chemistry.kinetics import LAWS, Network
 from rtsim.transport.member import Member
 from rtsim.transport.problem import Reaction
 

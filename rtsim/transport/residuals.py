@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsim.arrays import Array, Mask
+from rtsim.arrays import ROUNDING, Array, Mask
 from rtsim.compiled import kernel
-from rtsim.numerics.linear import ROUNDING, VANISHED
-from rtsim.numerics.stepping import worst_place
+from rtsim.core.step import worst_place
+from rtsim.solvers.linear.system import VANISHED
 
 NO_RATE = 1e-40  # mol/s: far too little to show in a ledger
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
-from rtsim.numerics.stepping import Step
-from rtsim.numerics.watch import NO_WATCH, Watch
+from rtsim.solvers.watch import NO_WATCH, Watch
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.member import Member

@@ -4,16 +4,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
-from rtsim.numerics.anderson import Anderson
-from rtsim.numerics.fluxes import FaceFluxes, face_fluxes
-from rtsim.numerics.history import OVERSHOOT
-from rtsim.numerics.linear import ROUNDING, LinearSystem
-from rtsim.numerics.relaxation import Relaxation
-from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error, worst_place
-from rtsim.numerics.watch import Watch
+from rtsim.arrays import ROUNDING, Array, Indices
+from rtsim.core.step import Step, StepFailure, worst_place
+from rtsim.solvers.anderson import Anderson
+from rtsim.solvers.history import OVERSHOOT
+from rtsim.solvers.linear.system import LinearSystem
+from rtsim.solvers.relaxation import Relaxation
+from rtsim.solvers.stepping import SMALL_VALUE, Trend, relative_error
+from rtsim.solvers.watch import Watch
 from rtsim.transport.account import Account, Reacted, Solution
 from rtsim.transport.exchanges import Exchanges
+from rtsim.transport.fluxes import FaceFluxes, face_fluxes
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Excavation, Species, TransportProblem
 from rtsim.transport.storage import Storage

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtsim.numerics.stepping import StepFailure
+from rtsim.core.step import StepFailure
 from rtsim.transport.network import BALANCE, NetworkSolver
 
 FIRST_STEP, LAST_STEP = 1e4, 1e22  # s

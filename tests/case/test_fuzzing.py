@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtsim
-from rtsim.case import limits
 from rtsim.case.paths import leaves
+from rtsim.io import limits
 from tests.sites import aquifer, field_site, redox_section, spill_site
 from validation.harness import CASES
 
@@ -146,7 +146,7 @@ def test_a_case_past_a_limit_is_refused(key, value, message):
 
 
 def test_too_many_cells_are_refused_on_any_machine(monkeypatch):
-    monkeypatch.setattr("rtsim.case.space.installed_memory", lambda: 2**63)
+    monkeypatch.setattr("rtsim.case.site.space.installed_memory", lambda: 2**63)
     with pytest.raises(rtsim.CaseError, match="limit is 100,000,000"):
         rtsim.load(aquifer(20_000), {"grid.y": [{"from": 0, "to": 1, "cells": 20_000}]})
 

@@ -6,8 +6,8 @@ import pytest
 
 import rtsim
 from rtsim.studies.against import read_theirs
-from tests.case.test_tables import book
 from tests.files import table
+from tests.io.test_tables import book
 from tests.screenings import column
 from tests.sites import aquifer
 

@@ -5,9 +5,9 @@ import math
 import pytest
 
 import rtsim
-from rtsim.case.compounds import solubility_limit
-from rtsim.case.describing import filled_values
 from rtsim.case.examples import shipped_cases
+from rtsim.case.species.compounds import solubility_limit
+from rtsim.case.species.describing import filled_values
 from tests.receptors.test_coupling import strip
 from tests.screenings import shipped
 from tests.sites import section

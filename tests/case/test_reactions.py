@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtsim
-from rtsim.case.equations import parse_equation
-from rtsim.case.formulas import imbalance, parse_formula
+from rtsim.chemistry.equations import parse_equation
+from rtsim.chemistry.formulas import imbalance, parse_formula
 from tests.sites import aquifer, redox_section
 from validation.harness import CASES
 

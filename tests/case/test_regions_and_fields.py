@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtsim
-from rtsim.case.inputs import File
-from rtsim.case.rasters import raster_values
+from rtsim.io.inputs import File
+from rtsim.io.rasters import raster_values
 from rtsim.mesh.polygons import in_polygon
 from tests.files import box, table
 from tests.sites import HEADER, SOLUTE, napl

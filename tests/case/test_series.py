@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtsim
-from rtsim.case.dates import BadDate, read_dates
+from rtsim.io.dates import BadDate, read_dates
 from tests.files import table, workbook
 from tests.sites import aquifer, steps
 from validation.harness import entry

@@ -8,8 +8,8 @@ import pytest
 import tomli_w
 from typer.testing import CliRunner
 
-from rtsim.case.disk import explanation
 from rtsim.cli.commands import app
+from rtsim.io.disk import explanation
 from tests.screenings import column
 from tests.sites import aquifer
 

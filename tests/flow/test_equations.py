@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import rtsim
+from rtsim.core.step import Step
 from rtsim.flow.equations import Equations, Storage
-from rtsim.numerics.stepping import Step
-from rtsim.numerics.wide import WideSystem
+from rtsim.solvers.linear.wide import WideSystem
 from tests.sites import field_site, section
 from validation.meshing import mesh_table
 

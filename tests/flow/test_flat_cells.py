@@ -5,7 +5,7 @@ import pytest
 
 import rtsim
 from rtsim.flow.skew import is_severe
-from rtsim.numerics import symmetric
+from rtsim.solvers.linear import symmetric
 from tests.sites import HEADER, SOLUTE, napl
 from validation.harness import entry, relative_rms
 from validation.meshing import mesh_table

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtsim
+from rtsim.core.step import Step
 from rtsim.flow.equations import Storage
 from rtsim.flow.lnapl.equations import PoolEquations
-from rtsim.numerics.paired import PairedSystem
-from rtsim.numerics.stepping import Step
+from rtsim.solvers.linear.paired import PairedSystem
 from tests.sites import HEADER, spill_site, steps
 from validation import lnapl_equilibrium
 from validation.harness import CASES, axis, entry

@@ -98,7 +98,7 @@ def test_studies_of_format_1(tmp_path, study, tables, column):
 @pytest.mark.parametrize("name", ["isotherm", "napl", "network", "spill", "weather"])
 def test_a_run_goes_on_from_a_checkpoint_of_format_1(run, tmp_path, monkeypatch, name):
     # The release left the library's Henry's constants at 25 °C. Only with those can the two runs agree.
-    monkeypatch.setattr("rtsim.case.compounds.henry_at", lambda henry, *_: henry)
+    monkeypatch.setattr("rtsim.case.species.compounds.henry_at", lambda henry, *_: henry)
     out = shutil.copytree(FORMAT_1.with_name("1-checkpoints") / name, tmp_path / name)
     case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
     resumed, whole = rtsim.run(case, out, report=False, resume=True), run(out / "case.toml")

@@ -1,6 +1,6 @@
 import pytest
 
-from rtsim.case.formulas import parse_formula
+from rtsim.chemistry.formulas import parse_formula
 from rtsim.physics import estimates
 
 

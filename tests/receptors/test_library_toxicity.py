@@ -5,8 +5,8 @@ import math
 import pytest
 
 import rtsim
-from rtsim.case import library
-from rtsim.case.describing import filled_values
+from rtsim.case.species.describing import filled_values
+from rtsim.chemistry import library
 from tests.screenings import shipped
 
 # The adult of US EPA's conversion between doses and concentrations in air, exposed every day of a lifetime.

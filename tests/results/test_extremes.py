@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtsim
-from rtsim.results.report.drawing import Sheet, show_early_pulse
-from rtsim.results.review.arrival import arrival
+from rtsim.reports.drawing import Sheet, show_early_pulse
+from rtsim.reports.review.arrival import arrival
 from rtsim.results.thinning import is_crowded, thinned
 from rtsim.screening.peaks import ages, search
 from tests.sites import HEADER, SOLUTE, aquifer, steps

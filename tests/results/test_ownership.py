@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import rtsim
 from rtsim.cli.commands import app
-from rtsim.results.scenes import screenshots
+from rtsim.reports.scenes import screenshots
 from rtsim.studies.verification import verify
 from tests.resumed import stop
 from tests.screenings import column

@@ -6,7 +6,7 @@ import pytest
 
 import rtsim
 from rtsim.engines.native import simulate
-from rtsim.results.pathways import Pathways
+from rtsim.results.numerical.pathways import Pathways
 from tests.sites import aquifer, redox_section, steps
 from validation.harness import entry
 

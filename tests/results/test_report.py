@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rtsim.results.report.drawing import Sheet, chart, house_style, scale_to
+from rtsim.reports.drawing import Sheet, chart, house_style, scale_to
 from tests.sites import aquifer, napl, redox_section, section, soil_column
 from validation import theis
 from validation.harness import axis

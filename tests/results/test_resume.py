@@ -12,8 +12,8 @@ import pytest
 import tomli_w
 
 import rtsim
-from rtsim.numerics import preconditioners
-from rtsim.results import checkpoint
+from rtsim.results.storage import checkpoint
+from rtsim.solvers.linear import preconditioners
 from tests.flow.test_flat_cells import aquifer as flat_aquifer
 from tests.resumed import CASES, files, stop
 from tests.sites import aquifer, section
@@ -53,7 +53,7 @@ def test_the_answer_is_the_same_to_the_last_bit(tmp_path, monkeypatch, name):
 def test_a_kept_preconditioner_is_built_again(tmp_path, monkeypatch):
     built, build = [], preconditioners.complete_lu
     monkeypatch.setattr(preconditioners, "complete_lu", lambda matrix: built.append(matrix) or build(matrix))
-    monkeypatch.setattr("rtsim.numerics.krylov.bicgstab", lambda _, __, right, *rest: (right, False))
+    monkeypatch.setattr("rtsim.solvers.linear.krylov.bicgstab", lambda _, __, right, *rest: (right, False))
     case = rtsim.load(*CASES["pulse"][:2])
     whole = rtsim.run(case, tmp_path / "whole", report=False)
     assert built
@@ -153,7 +153,8 @@ def test_a_real_process_is_stopped_and_resumed(tmp_path, monkeypatch, how):
     (path := tmp_path / "site.toml").write_text(tomli_w.dumps(section()))
     whole = rtsim.run(path, tmp_path / "whole", report=False)
     # Slow steps and frequent checkpoints, so that the signal may come in the middle of one.
-    script = "import time, rtsim.cli, rtsim.results.checkpoint as c, rtsim.results.recorder as r; c.INTERVAL = 0; "
+    script = "import time, rtsim.cli, rtsim.results.storage.checkpoint as c; c.INTERVAL = 0; "
+    script += "import rtsim.results.numerical.recorder as r; "
     script += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "  # a background job has none
     script += "go = r.Recorder.record; r.Recorder.record = lambda *a: (time.sleep(0.1), go(*a)); rtsim.cli.main()"
     arguments = ["run", str(path), "--out", str(out := tmp_path / "parts"), "--no-report"]

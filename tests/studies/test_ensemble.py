@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rtsim
+from rtsim.reports.review.decision import Decision
 from rtsim.results.outcomes import Outcome
-from rtsim.results.review.decision import Decision
 from rtsim.studies.runs.plan import Plan
 from tests.screenings import plug
 from tests.sites import aquifer

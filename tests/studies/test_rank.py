@@ -4,8 +4,8 @@ import pytest
 from typer.testing import CliRunner
 
 import rtsim
-from rtsim.case.inputs import File
 from rtsim.cli.commands import app
+from rtsim.io.inputs import File
 from rtsim.studies.ranking.screen import as_arrays, as_case
 from rtsim.studies.ranking.table import read_row, read_sites
 from validation.harness import CASES

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtsim
+from rtsim.core.step import Step
+from rtsim.core.threads import Team
 from rtsim.engines.native import _Coupled
-from rtsim.numerics.stepping import Step
-from rtsim.numerics.threads import Team
 from tests.sites import SOLUTE, aquifer, napl, section, soil, soil_column
 from validation.harness import column, entry
 

@@ -14,7 +14,7 @@ from rtsim.case.receptors.stream import Stream
 from rtsim.case.schema import Units
 from rtsim.case.schema import risk as schema
 from rtsim.case.screening.model import Reading
-from rtsim.case.values import Fault
+from rtsim.io.faults import Fault
 from rtsim.memory import record
 
 RECEPTOR_ROWS = ("stream:", "seepage:", "allowable:")  # how the names of their own readings start

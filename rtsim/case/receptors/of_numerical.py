@@ -7,15 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rtsim.arrays import Array
-from rtsim.case.outlines import read_outline
-from rtsim.case.probes import PointProbe, Probe, WellProbe
+from rtsim.case.build.probes import PointProbe, Probe, WellProbe
 from rtsim.case.receptors.assessment import RECEPTOR_ROWS, Receptors
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream_keys import build_stream
 from rtsim.case.schema.stream import Seepage
-from rtsim.case.site import Site
-from rtsim.case.values import Fault, suggestion
+from rtsim.case.site.outlines import read_outline
+from rtsim.case.site.site import Site
 from rtsim.flow.problem import FlowProblem, Held, Leaky, Opening
+from rtsim.io.faults import Fault, suggestion
 from rtsim.mesh.domain import corners_of
 from rtsim.mesh.polygons import distance_along
 

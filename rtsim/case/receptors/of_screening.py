@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.inputs import Inputs
 from rtsim.case.receptors.assessment import Groundwater, Receptors, readings_of
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream import Stream
@@ -16,7 +15,8 @@ from rtsim.case.schema.stream import Seepage
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import Model, Place, PlumeModel, Reading
 from rtsim.case.screening.travel import Travel
-from rtsim.case.values import Fault, suggestion
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)

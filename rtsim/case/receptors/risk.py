@@ -11,8 +11,8 @@ from rtsim.arrays import Array
 from rtsim.case.receptors.solutes import Solutes, Track
 from rtsim.case.schema import risk as schema
 from rtsim.case.screening.model import Reading
-from rtsim.case.toxicity import known_toxicity, with_library
-from rtsim.case.values import Fault, suggestion
+from rtsim.case.species.toxicity import known_toxicity, with_library
+from rtsim.io.faults import Fault, suggestion
 from rtsim.receptors.doses import Exposure
 
 DAYS = 365.25 / 365  # the dose's year has 365 days, and that of a case file 365.25

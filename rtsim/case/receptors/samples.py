@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import chdtri
 
 from rtsim.arrays import Array, Mask
-from rtsim.case.columns import lengths
-from rtsim.case.inputs import File
-from rtsim.case.lab_values import ValueTable
+from rtsim.case.measured.lab_values import ValueTable
 from rtsim.case.receptors.fitted import Fitted, Sample
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream import Inlet, Stream
 from rtsim.case.schema.stream import Inverse
 from rtsim.case.screening.model import FARTHEST, Place
-from rtsim.case.values import Fault
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import File
+from rtsim.io.tables.columns import lengths
 from rtsim.receptors.channel import Channel
 from rtsim.receptors.dilution import Seepage, passing
 from rtsim.receptors.inversion import invert

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.compounds import Completed
-from rtsim.case.inputs import Inputs
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
-from rtsim.case.values import Amount, Fault, suggestion
+from rtsim.case.species.compounds import Completed
+from rtsim.case.values import Amount
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import Inputs
 from rtsim.memory import record
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.compounds import temperature_advice
 from rtsim.case.receptors.samples import with_fitted
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream import Inlet, Stream
@@ -17,7 +16,8 @@ from rtsim.case.schema import stream as schema
 from rtsim.case.schema.geometry import Observation
 from rtsim.case.screening.model import FARTHEST, Place
 from rtsim.case.screening.places import read_place
-from rtsim.case.values import Fault
+from rtsim.case.species.compounds import temperature_advice
+from rtsim.io.faults import Fault
 from rtsim.receptors import channel as laws
 from rtsim.receptors.channel import Channel
 from rtsim.receptors.dilution import Seepage

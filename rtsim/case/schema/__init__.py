@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rtsim.case.dates import seconds_since
 from rtsim.case.schema.boundaries import Boundary, Well
 from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Transport
 from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
@@ -15,7 +14,9 @@ from rtsim.case.schema.space import Layer, MeshFile, Properties, RandomField
 from rtsim.case.schema.stream import Stream
 from rtsim.case.schema.study import STUDY_TABLES
 from rtsim.case.schema.water import Flow, Material
-from rtsim.case.values import BY_MASS, BY_VOLUME, Date, Duration, Fault, Name, Table, Time, Unit, as_date, unit_of
+from rtsim.case.values import BY_MASS, BY_VOLUME, Date, Duration, Name, Table, Time, Unit, as_date, unit_of
+from rtsim.io.dates import seconds_since
+from rtsim.io.faults import Fault
 
 FORMAT = 1
 

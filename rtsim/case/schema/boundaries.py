@@ -6,7 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import values
 from rtsim.case.schema.geometry import Box, Outline, Point, Side
-from rtsim.case.values import Fault, Interval, Label, Level, Name, RegionName, Series, Table
+from rtsim.case.values import Interval, Label, Level, Name, RegionName, Series, Table
+from rtsim.io.faults import Fault
 
 
 class Gradient(Table):

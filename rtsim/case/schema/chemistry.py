@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from rtsim.case import values
-from rtsim.case.formulas import Formula, parse_formula
 from rtsim.case.schema.geometry import Point
 from rtsim.case.schema.lnapl import Mobility
-from rtsim.case.values import Concentration, Fault, Fraction, Label, Name, RegionName, Series, Table
+from rtsim.case.values import Concentration, Fraction, Label, Name, RegionName, Series, Table
+from rtsim.chemistry.formulas import Formula, parse_formula
+from rtsim.io.faults import Fault
 from rtsim.physics import partitioning
 
 FRACTION_SLACK = 0.02  # laboratory analyses rarely add up exactly

@@ -4,10 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rtsim.case.limits import CELLS
 from rtsim.case.values import (
     Coordinate,
-    Fault,
     FileName,
     Fraction,
     Interval,
@@ -17,6 +15,8 @@ from rtsim.case.values import (
     RegionName,
     Table,
 )
+from rtsim.io.faults import Fault
+from rtsim.io.limits import CELLS
 
 Side = Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax", "rmin", "rmax"]
 

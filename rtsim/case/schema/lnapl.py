@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rtsim.case.schema.geometry import Box, Point
-from rtsim.case.values import Amount, Fault, Fraction, RegionName, Series, Table, amount, quantity
+from rtsim.case.values import Amount, Fraction, RegionName, Series, Table, amount, quantity
+from rtsim.io.faults import Fault
 from rtsim.physics import retention, three_phase
 
 WATER_DENSITY, GRAVITY = 1000.0, 9.80665

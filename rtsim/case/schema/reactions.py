@@ -4,7 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from rtsim.case.values import Fault, Label, Name, PositiveContent, Table
+from rtsim.case.values import Label, Name, PositiveContent, Table
+from rtsim.io.faults import Fault
 
 
 def _rate(given: Any) -> str:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from rtsim.case import values
-from rtsim.case.values import Amount, Fault, Label, Name, Table, suggestion
+from rtsim.case.values import Amount, Label, Name, Table
+from rtsim.io.faults import Fault, suggestion
 
 Route = Literal["ingestion", "inhalation", "skin"]
 ROUTES: tuple[str, ...] = get_args(Route)

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from rtsim.case import values
-from rtsim.case.formulas import Formula, parse_formula
 from rtsim.case.schema import Timing, Units
 from rtsim.case.schema.chemistry import FRACTION_SLACK, check_liquid
 from rtsim.case.schema.geometry import Measurements, Observation
@@ -13,7 +12,9 @@ from rtsim.case.schema.reactions import Redox
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.stream import Stream
 from rtsim.case.schema.study import STUDY_TABLES
-from rtsim.case.values import Amount, Concentration, Fault, Fraction, Label, Length, Name, PositiveLength, Table
+from rtsim.case.values import Amount, Concentration, Fraction, Label, Length, Name, PositiveLength, Table
+from rtsim.chemistry.formulas import Formula, parse_formula
+from rtsim.io.faults import Fault
 
 Drop = Literal["recharge", "aquifer", "spacing", "source", "decay"]
 

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rtsim.case import values
-from rtsim.case.values import Coordinate, Fault, FileName, Label, RegionName, Table
+from rtsim.case.values import Coordinate, FileName, Label, RegionName, Table
+from rtsim.io.faults import Fault
 
 
 class MeshFile(Table):

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from rtsim.case import values
 from rtsim.case.schema.chemistry import check_liquid
 from rtsim.case.schema.geometry import Observation, Outline
-from rtsim.case.values import Concentration, Coordinate, Fault, Label, Name, PositiveLength, Table
+from rtsim.case.values import Concentration, Coordinate, Label, Name, PositiveLength, Table
+from rtsim.io.faults import Fault
 
 Through = Literal["bank", "far bank", "half bed", "bed"]
 Flow = Annotated[float, *values.quantity("m^3/s", "a volume per time", "1.6 m^3/s", "positive")]

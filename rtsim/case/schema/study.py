@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from rtsim.case import values
-from rtsim.case.values import Fault, Label, Name, Table
+from rtsim.case.values import Label, Name, Table
+from rtsim.io.faults import Fault
 
 MOST_RUNS = 100_000
 

@@ -7,9 +7,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from rtsim.case import library, values
+from rtsim.case import values
 from rtsim.case.schema.lnapl import Stone
-from rtsim.case.values import Fault, Fraction, Label, Level, Name, RegionName, Table
+from rtsim.case.values import Fraction, Label, Level, Name, RegionName, Table
+from rtsim.chemistry import library
+from rtsim.io.faults import Fault
 from rtsim.physics import retention
 
 

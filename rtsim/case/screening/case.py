@@ -10,8 +10,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.base import Case
 from rtsim.case.checking import validate
-from rtsim.case.inputs import Inputs
-from rtsim.case.measurements import Measurement
+from rtsim.case.measured.measurements import Measurement
 from rtsim.case.receptors.assessment import RECEPTOR_ROWS, Assessment, Receptors
 from rtsim.case.receptors.of_screening import from_readings, over_time, screening_receptors, stream_alone
 from rtsim.case.schema import Units
@@ -22,9 +21,10 @@ from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.measured import screening_measurements
 from rtsim.case.screening.model import RATIOS, Model, Place, PlumeModel, Reading
 from rtsim.case.screening.places import build_places
-from rtsim.case.timeline import output_times
-from rtsim.case.values import Fault
+from rtsim.case.site.timeline import output_times
 from rtsim.errors import CaseError
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import Inputs
 from rtsim.screening.peaks import search
 
 STEADY: dict[str, Callable[[Keys], Model]] = dict.fromkeys(leaching.PATHS, leaching_keys.build_leaching)

@@ -10,7 +10,7 @@ from rtsim.arrays import Array
 from rtsim.case.screening.classic import HeldSource, Release
 from rtsim.case.screening.ground import DIRECTIONS, need_spreading, read_aquifer, read_ground
 from rtsim.case.screening.keys import Keys
-from rtsim.case.values import Fault
+from rtsim.io.faults import Fault
 
 MOLAR_MASSES = {"O2": 0.031998, "NO3": 0.062004, "Fe2": 0.055845, "SO4": 0.096056, "CH4": 0.016043}  # kg/mol
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.case.build.reactions import build_reactions
 from rtsim.case.checking import validate
-from rtsim.case.inputs import Inputs
-from rtsim.case.reactions import build_reactions
 from rtsim.case.schema import Document
 from rtsim.case.schema.chemistry import FRACTION_SLACK
 from rtsim.case.screening.classic import HeldSource
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import Model
-from rtsim.case.site import Site
-from rtsim.case.values import Fault, suggestion
+from rtsim.case.site.site import Site
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import Inputs
 
 DROPS = {
     "recharge": "real recharge",

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array, Values
-from rtsim.case.compounds import sorption_advice
 from rtsim.case.screening.keys import Keys
-from rtsim.case.values import Fault, suggestion
+from rtsim.case.species.compounds import sorption_advice
+from rtsim.io.faults import Fault, suggestion
 from rtsim.screening import Aquifer, chain, xu_eckstein
 
 DIRECTIONS = ("longitudinal", "horizontal", "vertical")

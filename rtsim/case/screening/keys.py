@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.compounds import Properties, complete, temperature_advice
+from rtsim.case.build.transport import check_name
 from rtsim.case.reference import describe_type, tables_in
 from rtsim.case.schema.chemistry import Species, Transport
 from rtsim.case.schema.screening import Screening, ScreeningDocument
-from rtsim.case.toxicity import filled_toxicity
-from rtsim.case.transport import check_name
-from rtsim.case.values import Amount, Fault, Table, suggestion
+from rtsim.case.species.compounds import Properties, complete, temperature_advice
+from rtsim.case.species.toxicity import filled_toxicity
+from rtsim.case.values import Amount, Table
+from rtsim.io.faults import Fault, suggestion
 
 
 class Keys:

@@ -12,7 +12,7 @@ from rtsim.case.screening.ground import DIRECTIONS, need_spreading, read_aquifer
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import FARTHEST
-from rtsim.case.values import Fault
+from rtsim.io.faults import Fault
 
 FLUIDITY = 1000 * 9.81 / 1.307e-3  # ρg/μ of water at 10 °C, in 1/(m·s)
 

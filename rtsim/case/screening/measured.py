@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rtsim.case.inputs import Inputs
-from rtsim.case.measurements import Measurement, Survey, read_measurements
+from rtsim.case.measured.measurements import Measurement, Survey, read_measurements
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.receptors.of_screening import StreamAlone, from_readings, over_time
 from rtsim.case.receptors.stream_keys import check_stream_place
@@ -15,8 +14,9 @@ from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import Model, Place, PlumeModel, Reading
 from rtsim.case.screening.places import build_place
 from rtsim.case.screening.travel import Travel
-from rtsim.case.timeline import Timeline
-from rtsim.case.values import Fault
+from rtsim.case.site.timeline import Timeline
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import Inputs
 
 IN_STREAM = "sample"  # the kind of such a place
 

@@ -10,7 +10,7 @@ from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import FARTHEST, Model, Place, PlumeModel
 from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.case.screening.travel import Travel
-from rtsim.case.values import Fault, suggestion
+from rtsim.io.faults import Fault, suggestion
 
 
 def build_places(keys: Keys, model: Model) -> list[Place]:

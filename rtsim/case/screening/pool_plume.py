@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from rtsim.arrays import Array, Values
-from rtsim.case.inputs import Inputs
 from rtsim.case.screening.ground import need_spreading, read_aquifer, read_ground
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import FARTHEST, Course, Place, PlumeModel, Reading
 from rtsim.case.screening.sources import NaplSource, build_source
-from rtsim.case.timeline import Timeline
-from rtsim.case.values import Fault
+from rtsim.case.site.timeline import Timeline
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import Inputs
 from rtsim.screening import Aquifer
 from rtsim.screening.napl import depletion_table
 from rtsim.screening.pathway import Containment, Discharge, carried, stages

@@ -11,7 +11,7 @@ from rtsim.arrays import Array
 from rtsim.case.screening.ground import need_spreading, read_aquifer
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.model import Course, Model, Place, Reading
-from rtsim.case.values import Fault
+from rtsim.io.faults import Fault
 from rtsim.screening.napl import depletion_table
 from rtsim.screening.peaks import ages, search
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Generator
 
+from rtsim.core.step import Step
 from rtsim.engines.fipy.flow import FipyFlow
 from rtsim.engines.fipy.space import Space
 from rtsim.engines.fipy.transport import FipySpecies
 from rtsim.engines.interface import Problem, Snapshot, snapshots
 from rtsim.memory import Memory
 from rtsim.mesh.grid import Grid
-from rtsim.numerics.stepping import Step
 from rtsim.transport.medium import Medium
 
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import ROUNDING, Array
+from rtsim.core.budget import Ledger
+from rtsim.core.step import Step, StepFailure
 from rtsim.engines.fipy.space import Space
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Held
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.solver import WATER_CONTENT_SLACK
 from rtsim.memory import record
-from rtsim.numerics.budget import Ledger
-from rtsim.numerics.linear import ROUNDING
-from rtsim.numerics.stepping import Step, StepFailure, Trend, relative_error
+from rtsim.solvers.stepping import Trend, relative_error
 
 ADVICE = "Use the native engine, which has more ways to converge."
 

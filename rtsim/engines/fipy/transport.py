@@ -3,10 +3,11 @@
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.step import Step, StepFailure
 from rtsim.engines.fipy.space import Space
-from rtsim.numerics.anderson import Anderson
-from rtsim.numerics.stepping import SMALL_VALUE, Step, StepFailure, Trend, relative_error
-from rtsim.numerics.watch import Watch
+from rtsim.solvers.anderson import Anderson
+from rtsim.solvers.stepping import SMALL_VALUE, Trend, relative_error
+from rtsim.solvers.watch import Watch
 from rtsim.transport.account import Account, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium

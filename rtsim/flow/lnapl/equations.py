@@ -7,17 +7,17 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
+from rtsim.core.step import Step
+from rtsim.flow.boundaries.conditions import HeldLaw
 from rtsim.flow.darcy import NO_SKEW
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.lnapl.phases import WETTING, Phases, Pores
-from rtsim.flow.openings import HeldLaw
 from rtsim.flow.problem import FlowProblem, MobileNapl
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.memory import record
-from rtsim.numerics.paired import PairedSystem
-from rtsim.numerics.stepping import Step
-from rtsim.numerics.wide import through
+from rtsim.solvers.linear.paired import PairedSystem
+from rtsim.solvers.linear.wide import through
 
 
 @record

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core.step import Step, StepFailure
 from rtsim.mesh.mesh import Mesh
-from rtsim.numerics.history import bounded_start
-from rtsim.numerics.stepping import Step, StepFailure
+from rtsim.solvers.history import bounded_start
 
 
 class Inventory:

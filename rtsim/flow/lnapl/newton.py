@@ -4,13 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import ROUNDING, Array
+from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Storage
 from rtsim.flow.lnapl.equations import PoolBalance, PoolEquations
-from rtsim.numerics.krylov import dot
-from rtsim.numerics.linear import ROUNDING
-from rtsim.numerics.paired import PairedSystem
-from rtsim.numerics.stepping import StepFailure, worst_place
+from rtsim.solvers.linear.krylov import dot
+from rtsim.solvers.linear.paired import PairedSystem
 
 TOLERANCE = 1e-7  # of what moves
 SETTLED = 1e-7  # of a cell's pores

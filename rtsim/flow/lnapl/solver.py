@@ -6,15 +6,16 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.core.budget import Ledger
+from rtsim.core.step import Step
 from rtsim.flow.lnapl.equations import PoolBalance, PoolEquations
 from rtsim.flow.lnapl.inventory import Inventory
 from rtsim.flow.lnapl.newton import moved_by, solve
 from rtsim.flow.newton import check_not_dried_out
 from rtsim.flow.problem import FlowProblem, FlowState, MobileNapl, Pool
 from rtsim.flow.solver import WATER_CONTENT_SLACK, FlowSolver, storage_term
-from rtsim.numerics.budget import Ledger
-from rtsim.numerics.paired import PairedSystem
-from rtsim.numerics.stepping import Step, Trend, relative_error
+from rtsim.solvers.linear.paired import PairedSystem
+from rtsim.solvers.stepping import Trend, relative_error
 
 
 class PoolSolver:

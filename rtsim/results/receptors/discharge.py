@@ -4,7 +4,7 @@ import numpy as np
 
 from rtsim.case.receptors.assessment import Groundwater
 from rtsim.engines.interface import Snapshot
-from rtsim.results.observing import Observer, Reading
+from rtsim.results.numerical.observing import Observer, Reading
 
 
 def groundwater(observer: Observer, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> Groundwater:

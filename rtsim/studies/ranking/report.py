@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from rtsim.case.base import Case
-from rtsim.results.receptors.risk_figures import LIMIT
-from rtsim.results.report.drawing import Picture, Sheet, chart, house_style, line_style, logarithmic, number, unit_label
-from rtsim.results.report.layout import Listing, write_page
-from rtsim.results.review import checks
-from rtsim.results.review.checks import Check, figure
-from rtsim.results.review.section import checked, provenance
+from rtsim.reports.drawing import Picture, Sheet, chart, house_style, line_style, logarithmic, number, unit_label
+from rtsim.reports.layout import Listing, write_page
+from rtsim.reports.receptors.risk_figures import LIMIT
+from rtsim.reports.review import checks
+from rtsim.reports.review.checks import Check, figure
+from rtsim.reports.review.section import checked, provenance
 from rtsim.studies.rank import Ranked
 from rtsim.studies.ranking.table import Sites
 

@@ -14,9 +14,9 @@ from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.leaching import Leaching
 from rtsim.case.screening.model import FARTHEST, PlumeModel
 from rtsim.case.text import with_values
-from rtsim.case.values import Fault
 from rtsim.errors import CaseError
-from rtsim.results.review.checks import DEEPEST_MIXING, MOST_HALF_LIVES, USUAL_SHARES
+from rtsim.io.faults import Fault
+from rtsim.reports.review.checks import DEEPEST_MIXING, MOST_HALF_LIVES, USUAL_SHARES
 from rtsim.screening.aquifer import diving
 from rtsim.studies.ranking.table import COLUMNS, Sites, read_row
 
@@ -145,7 +145,7 @@ def as_arrays(rows: list[dict[str, Any]]) -> Iterator[Screened]:
 
 def _tables(row: dict[str, Any]) -> dict[str, Any]:
     """Its species is called solute. The library gives what a model needs of it, if it has the name."""
-    from rtsim.case import library
+    from rtsim.chemistry import library
 
     known = library.find(row.get("species", "")) is not None
     species = {"compound": row["species"]} if known else {"molar_mass": "100 g/mol"}

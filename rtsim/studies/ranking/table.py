@@ -5,16 +5,16 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rtsim.case import numerals
-from rtsim.case.cells import BLANKS, Sheet
-from rtsim.case.columns import plain, role_of
-from rtsim.case.headings import forms
-from rtsim.case.inputs import File
-from rtsim.case.sheets import read_sheet
 from rtsim.case.text import parse_setting
-from rtsim.case.units import first_fit, fits, is_unit
-from rtsim.case.values import Fault, suggestion
-from rtsim.case.workbooks import RECALCULATE, UNCALCULATED
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import File
+from rtsim.io.tables import numerals
+from rtsim.io.tables.cells import BLANKS, Sheet
+from rtsim.io.tables.columns import plain, role_of
+from rtsim.io.tables.headings import forms
+from rtsim.io.tables.sheets import read_sheet
+from rtsim.io.tables.workbooks import RECALCULATE, UNCALCULATED
+from rtsim.io.units import first_fit, fits, is_unit
 
 MOST_SITES = 1_000_000
 AQUIFER, SOURCE, COVER = "screening.aquifer.", "screening.source.", "screening.cover."

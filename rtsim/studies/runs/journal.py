@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from rtsim.case.disk import writing
+from rtsim.io.disk import writing
 from rtsim.version import __version__
 
 

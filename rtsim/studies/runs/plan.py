@@ -11,8 +11,8 @@ from rtsim.case.parameters import Parameter, build_parameters
 from rtsim.case.schema import Document
 from rtsim.case.schema.study import without_study
 from rtsim.case.text import with_values
-from rtsim.case.values import Fault, suggestion
 from rtsim.errors import CaseError
+from rtsim.io.faults import Fault, suggestion
 from rtsim.results.outcomes import build_outcomes
 from rtsim.studies.runs.runner import Runner, Where
 from rtsim.studies.runs.trial import Job, Trial, try_run

@@ -12,8 +12,8 @@ from typing import Any, Self
 from rtsim.case.base import Case
 from rtsim.case.parameters import Parameter
 from rtsim.errors import ConvergenceError
-from rtsim.results.folder import ResultsFolder
-from rtsim.results.review.findings import Findings
+from rtsim.reports.review.findings import Findings
+from rtsim.results.storage.folder import ResultsFolder
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan, Point
@@ -40,7 +40,7 @@ def write_table(folder: ResultsFolder, name: str, header: Sequence[str], rows: I
 
 def shown(value: Any) -> str | float:
     """A parameter's value, for a table."""
-    from rtsim.results.report.layout import written
+    from rtsim.reports.layout import written
 
     return value if isinstance(value, float) else written(value)
 
@@ -128,9 +128,9 @@ class Study(ExitStack):
         self.folder.kept += self.runner.journal.own_files()
         if not report:
             return
-        from rtsim.results.report.drawing import house_style
-        from rtsim.results.report.layout import Listing, write_page
-        from rtsim.results.review.section import review_section
+        from rtsim.reports.drawing import house_style
+        from rtsim.reports.layout import Listing, write_page
+        from rtsim.reports.review.section import review_section
 
         with house_style():
             parts = sections()

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 from rtsim.case.loading import NumericalCase, load_sent
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.errors import CaseError, ConvergenceError
+from rtsim.reports.numerical.reporter import findings
+from rtsim.reports.review.checks import Check
+from rtsim.reports.review.findings import Findings, screening_findings
+from rtsim.reports.review.screening import screening_warnings
 from rtsim.results.fit import Pair
+from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome, screening_values
-from rtsim.results.recorder import Recorder
-from rtsim.results.review.checks import Check
-from rtsim.results.review.findings import Findings, screening_findings
-from rtsim.results.review.screening import screening_warnings
 from rtsim.results.screening.fit import screening_pairs
 from rtsim.simulation import record, solve
 
@@ -74,6 +75,6 @@ def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool) -> tu
 
 
 def _numerical(case: NumericalCase, outcomes: list[Outcome], review: bool) -> tuple:
-    with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), "native", False, outcomes, False) as one:
+    with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), "native", outcomes, False) as one:
         record(case, solve(case, 1), one, lambda _: None)
-        return one.follower.values, one.fit.pairs, one.summary()["warnings"], one.findings() if review else None
+        return one.follower.values, one.fit.pairs, one.summary()["warnings"], findings(one) if review else None

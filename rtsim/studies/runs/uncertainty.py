@@ -10,8 +10,8 @@ from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import Parameter
 from rtsim.case.paths import joined
+from rtsim.reports.review.decision import Decision
 from rtsim.results.fit import Pair
-from rtsim.results.review.decision import Decision
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.trial import COMPLETE, Trial
 

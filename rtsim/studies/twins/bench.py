@@ -13,7 +13,7 @@ from rtsim.case.loading import NumericalCase, load
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.results.recorder import BALANCE_REFUSED
+from rtsim.results.numerical.recorder import BALANCE_REFUSED
 from rtsim.simulation import explained, solve
 from rtsim.studies.twins.writing import Pen, Tables, as_text
 

@@ -1,0 +1,113 @@
+"""From a validated case to the flow problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.build.lnapl import build_mobile_napl
+from rtsim.case.build.boundaries import build_opening
+from rtsim.case.schema.water import CURVES
+from rtsim.case.site.site import Claims
+from rtsim.case.site.site import Site
+from rtsim.io.faults import Fault
+from rtsim.case.build.wells import build_well
+from rtsim.flow.boundaries.conditions import drainage
+from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Soil, Weather, Well
+from rtsim.physics.three_phase import leverett_scale
+
+DRAINS = 0.99  # of the porosity, at most: a cell with no water at all would have no concentration
+
+
+def build_flow(site: Site) -> FlowProblem:
+    document, flow, properties = site.document, site.document.flow, site.properties
+    if site.domain.radial and properties.cross_conductivity.any():
+        raise Fault("materials", "a radial grid takes no conductivity with angles or cross terms; remove those")
+    initial_head = None
+    if flow.initial is not None:
+        initial_head = np.full(site.mesh.size, getattr(flow.initial, next(iter(flow.initial.model_fields_set))))
+        if flow.initial.pressure_head is not None:
+            initial_head += site.mesh.centres[:, 2]
+    ground = FlowProblem(
+        mesh=site.mesh,
+        model=flow.model,
+        steady=flow.steady,
+        conductivity=properties.conductivity,
+        porosity=properties.values["porosity"],
+        specific_storage=properties.values["specific_storage"],
+        soils=_soils(site),
+        openings=[],
+        initial_head=initial_head,
+        cross_conductivity=properties.cross_conductivity if properties.cross_conductivity.any() else None,
+        specific_yield=_specific_yield(site) if flow.model == "unconfined" else None,
+        excavations=[f"excavation:{name}" for name in document.excavations if document.napl],
+        capillary_scale=_capillary_scale(site),
+    )
+    claims, openings = Claims(len(site.mesh.boundary), "boundaries"), []
+    for name, boundary in document.boundaries.items():
+        if boundary.condition is not None:
+            openings.append(opening := build_opening(site, name, boundary, ground))
+            if opening.faces is not None and not isinstance(opening, Leaky):
+                claims.claim("the flow", opening.faces, name)
+    wells = [build_well(site, name, well, ground) for name, well in document.wells.items()]
+    problem = replace(ground, openings=[*openings, *wells])
+    if not flow.steady and document.time is None:
+        raise Fault("time", 'is missing; transient flow needs a [time] table with, say, end = "10 day"')
+    _check_solvable(problem)
+    return replace(problem, napl=build_mobile_napl(site, problem))
+
+
+def _capillary_scale(site: Site) -> Array | None:
+    scaled, properties = site.by_material(lambda material: material.leverett) > 0, site.properties
+    if not (scaled.any() and {"conductivity", "porosity"} & properties.varied):
+        return None
+    porosity = properties.values["porosity"] / site.by_material(lambda material: material.porosity)
+    conductivity = properties.conductivity / site.by_material(lambda material: material.conductivity.tensor[:3])
+    return np.where(scaled, leverett_scale(porosity, conductivity.prod(axis=1) ** (1 / 3)), 1.0)
+
+
+def _soils(site: Site) -> list[Soil]:
+    """Materials with the same curve are one soil."""
+    document = site.document
+    groups: dict[str, tuple[list[int], Soil]] = {}
+    for number, (name, material) in enumerate(document.materials.items()):
+        soil = material.soil
+        if soil is None and document.flow.model == "richards":
+            raise Fault(f"materials.{name}", f"needs a retention curve for Richards flow: one of {', '.join(CURVES)}")
+        curve, residual = (soil.curve(material.porosity), soil.residual_water_content) if soil else (None, 0.0)
+        groups.setdefault(repr(soil), ([], Soil(np.zeros(0, dtype=int), curve, residual)))[0].append(number)
+    return [
+        Soil(np.flatnonzero(np.isin(site.material, numbers)), soil.curve, soil.residual_water_content, numbers[0])
+        for numbers, soil in groups.values()
+    ]
+
+
+def _specific_yield(site: Site) -> Array:
+    for name, material in site.document.materials.items():
+        if material.specific_yield is None and not site.document.flow.steady:
+            raise Fault(f"materials.{name}.specific_yield", "is missing; transient unconfined flow needs it, like 0.2")
+    return np.fmin(site.properties.values["specific_yield"], DRAINS * site.properties.values["porosity"])
+
+
+def _check_solvable(problem: FlowProblem) -> None:
+    """Without a held head, something else has to set the level of the water."""
+    openings = problem.openings
+    if any(isinstance(one, Held) for one in openings) or problem.at_rest:
+        return
+    if problem.initial_head is not None:
+        if not problem.saturated or problem.specific_storage.any() or problem.levelled or not openings:
+            return
+        raise Fault("boundaries", "saturated flow with no specific_storage needs a boundary that holds a head")
+    inflow = sum(one.value.at(0.0) * one.shape.sum() for one in openings if isinstance(one, Fed))
+    inflow += sum(one.value.at(0.0) for one in openings if isinstance(one, Well))
+    raining = any(isinstance(one, Weather) and one.value.at(0.0) > one.evaporation.at(0.0) for one in openings)
+    rivers = [(one, one.bottom) for one in openings if isinstance(one, Leaky) and one.bottom is not None]
+    supply = sum(float(one.bed @ np.maximum(one.levels() - bottom, 0.0)) for one, bottom in rivers)
+    if problem.levelled and inflow + supply < 0 and not raining:
+        raise Fault(
+            "boundaries", "more water is taken than can come in, so there is no steady flow; hold a head somewhere"
+        )
+    most = sum(drainage(problem, one).sum() for one in openings if isinstance(one, FreeDrainage))
+    if not (problem.levelled or raining or 0 < inflow < most):
+        advice = "or free drainage with an inflow that it can carry" if problem.richards else "on one boundary at least"
+        raise Fault("boundaries", f"steady flow needs a head or a pressure_head, {advice}")

@@ -1,0 +1,136 @@
+"""From the observations of a case to places in the mesh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.arrays import Array, Mask
+from rtsim.case.schema.geometry import Observation, Point
+from rtsim.case.site.site import Site
+from rtsim.io.faults import Fault
+from rtsim.io.faults import suggestion
+from rtsim.flow.problem import FlowProblem, Weather, Well
+from rtsim.mesh.mesh import Faces
+from rtsim.mesh.sampling import plane_stencil, points_stencil, screen_stencil
+from rtsim.mesh.screens import Screen
+from rtsim.mesh.stencil import Stencil
+
+
+@dataclass(frozen=True, eq=False)
+class PointProbe:
+    """A point, or a screen from `bottom` to `top`."""
+
+    stencil: Stencil
+    bottom: Array
+    top: Array
+    screen: Screen | None = None  # where part of it may be above the water table
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneProbe:
+    stencil: Stencil
+    axis: int
+    coordinate: float
+
+
+@dataclass(frozen=True, eq=False)
+class PlumeProbe:
+    species: str
+    threshold: float
+    axis: int
+    origin: float
+    sign: int | None  # None: downstream
+
+
+@dataclass(frozen=True, eq=False)
+class WellProbe:
+    well: Well
+    bottom: Array
+    top: Array
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherProbe:
+    term: str
+
+
+@dataclass(frozen=True, eq=False)
+class PoolProbe:
+    threshold: float
+    within: Mask
+
+
+Probe = PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe
+
+
+def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
+    """Wells and weather are observed unasked, under their terms of the budget."""
+    probes = {name: _probe(site, given, f"observations.{name}") for name, given in site.document.observations.items()}
+    for opening in flow.openings:
+        if opening.term in probes and isinstance(opening, Well | Weather):
+            raise Fault(f"observations.{opening.term}", "the results use this name for something else; choose another")
+        if isinstance(opening, Well):
+            at = site.document.wells[opening.term.removeprefix("well:")].at
+            x, y = (0.0, 0.5) if site.domain.radial else site.point(at, "", 2)[:2]
+            ends = np.array([[x, y, opening.lows.min()], [x, y, opening.highs.max()]])
+            probes[opening.term] = WellProbe(opening, *ends)
+        elif isinstance(opening, Weather):
+            probes[opening.term] = WeatherProbe(opening.term)
+    return probes
+
+
+def _probe(site: Site, given: Observation, key: str) -> Probe:
+    if given.at is not None:
+        return point_probe(site, given.at, given.screen, key)
+    if given.pool is not None:
+        if not site.document.napl:
+            raise Fault(f"{key}.pool", "needs a NAPL; add one, or remove this observation")
+        within = np.full(site.mesh.size, given.region is None)
+        if given.region is not None:
+            within[site.cells(given.region, f"{key}.region")] = True
+        return PoolProbe(given.pool, within)
+    if given.plane is not None:
+        axis, coordinate = _coordinate(site, given.plane, f"{key}.plane")
+        if given.region is not None:
+            site.regions.check(given.region, f"{key}.region")
+
+        def window(faces: Faces) -> Mask:
+            return site.regions.holds(str(given.region), faces.centres, faces.cells, free=axis)
+
+        stencil = plane_stencil(site.domain, axis, coordinate, window if given.region else None)
+        if len(stencil.inner) + len(stencil.outer) == 0:
+            raise Fault(f"{key}.region", "holds no face centre of the plane; widen it")
+        return PlaneProbe(stencil, axis, coordinate)
+
+    assert given.plume is not None and given.origin is not None and given.threshold is not None
+    if given.plume not in site.document.species:
+        raise Fault(
+            f"{key}.plume", f'there is no species "{given.plume}"; {suggestion(given.plume, site.document.species)}'
+        )
+    if site.document.species[given.plume].solid:
+        raise Fault(f"{key}.plume", f"{given.plume} is a solid; choose a dissolved species")
+    axis, origin = _coordinate(site, given.origin, f"{key}.from")
+    name = site.domain.names[axis]
+    if given.towards not in (None, f"{name}min", f"{name}max"):
+        raise Fault(f"{key}.towards", f'must be "{name}min" or "{name}max", since the length counts along {name}')
+    sign = None if given.towards is None else 1 if given.towards.endswith("max") else -1
+    threshold = given.threshold.molar(site.document.species[given.plume].molar_mass)
+    return PlumeProbe(given.plume, threshold, axis, origin, sign)
+
+
+def _coordinate(site: Site, table: Point, key: str) -> tuple[int, float]:
+    [(axis, coordinate)] = site.regions.coordinates(table, key).items()
+    site.check_within(axis, float(coordinate), f"{key}.{site.domain.names[axis]}")
+    return axis, float(coordinate)
+
+
+def point_probe(site: Site, at: Point, screen: list[float] | None, key: str) -> PointProbe:
+    point = site.point(at, f"{key}.at", None if screen is None else 2)
+    if screen is None:
+        return PointProbe(points_stencil(site.domain, point[None], np.ones(1)), point, point)
+    if at.z is not None:
+        raise Fault(f"{key}.at.z", "has no effect beside screen, which gives the range of z; remove it")
+    ends = np.tile(point, (2, 1))
+    ends[:, 2] = site.screen(point, screen, f"{key}.screen")
+    partly_wet = None if site.document.flow.model == "saturated" else Screen(site.domain, point, *ends[:, 2])
+    return PointProbe(screen_stencil(site.domain, point, *ends[:, 2]), ends[0], ends[1], partly_wet)

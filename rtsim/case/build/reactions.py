@@ -1,0 +1,74 @@
+"""From the reactions of a case to rate laws in moles and SI units."""
+
+from rtsim.case.species.schemes import Scheme
+from rtsim.case.site.site import Site
+from rtsim.io.units import measure
+from rtsim.case.values import Amount
+from rtsim.io.faults import Fault
+from rtsim.transport.problem import Factor, Reaction
+
+HIGHEST_ORDER = 4
+
+
+def build_reactions(site: Site) -> list[Reaction]:
+    return [_reaction(site, scheme) for scheme in site.chemistry.schemes]
+
+
+def _reaction(site: Site, scheme: Scheme) -> Reaction:
+    species, factors = site.document.species, []
+    for law, name, constant, key in scheme.terms:
+        if name not in species:
+            raise Fault(key, f"needs the concentration of {name}, which is not tracked; track it, or remove this")
+        if isinstance(constant, Amount):
+            factors.append(Factor(law, name, constant.molar(species[name].molar_mass)))
+        elif constant > 0:
+            factors.append(Factor(law, name, constant))
+    rate = _rate(site, scheme, factors)
+    # A reactant that the rate does not follow is of order zero: it stops the reaction only as it runs out.
+    limiting = {factor.species for factor in factors if factor.law != "inhibition"}
+    factors += [Factor("order", name, 0.0) for name in scheme.equation.reactants if name in species.keys() - limiting]
+    yields = {name: moles for name, moles in scheme.equation.net.items() if name in species}
+    return Reaction(scheme.name, rate, tuple(factors), yields, _sorbed(site, scheme))
+
+
+def _rate(site: Site, scheme: Scheme, factors: list[Factor]) -> float:
+    orders = {name: power for law, name, power in factors if law == "order"}
+    by_mass = sum(power for name, power in orders.items() if name in site.chemistry.per_mass)
+    total = sum(orders.values())
+    if total > HIGHEST_ORDER:
+        raise Fault(f"reactions.{scheme.name}.order", f"adds up to {total:g}; the most is {HIGHEST_ORDER}")
+    by_volume = total - by_mass
+    targets = [f"(mol/m^3)^{1 - by_volume:.6f}*(kg/mol)^{by_mass:.6f}/s"]
+    # A rate by mass is plain only where it is the one at which the first reactant is used up.
+    first, moles = next(iter(scheme.equation.reactants.items()), ("", 0.0))
+    if not orders and moles == 1 and first in site.document.species:
+        targets.append("kg/m^3/s")
+    powers = " and ".join(f"{power:g} in {name}" for name, power in orders.items())
+    kind = f"a constant that fits the order {powers}" if orders else "moles per volume and time, as there is no order"
+    try:
+        value, target = measure(scheme.rate, tuple(targets), kind, f"1e-8 {_usual_unit(by_volume, by_mass)}")
+    except ValueError as error:
+        raise Fault(scheme.rate_key, str(error)) from None
+    if value < 0:
+        raise Fault(scheme.rate_key, f'"{scheme.rate}" must be zero or more; a reverse reaction is one of its own')
+    return value if target == targets[0] else value / site.document.species[first].molar_mass
+
+
+def _usual_unit(by_volume: float, by_mass: float) -> str:
+    powers = {"mol": 1 - by_volume - by_mass, "kg": by_mass, "L": by_volume - 1, "s": -1.0}
+    above, below = (
+        [name + f"^{abs(power):g}".removesuffix("^1") for name, power in powers.items() if sign * power > 1e-9]
+        for sign in (1, -1)
+    )
+    return "/".join(["*".join(above) or "1", *below])
+
+
+def _sorbed(site: Site, scheme: Scheme) -> str | None:
+    if not scheme.sorbed:
+        return None
+    first = next(iter(scheme.equation.reactants), "")
+    species = site.document.species.get(first)
+    if species is None or species.solid or species.nonlinear:
+        message = "needs a first reactant that is dissolved, and sorbs linearly; remove it"
+        raise Fault(f"reactions.{scheme.name}.sorbed", message)
+    return first

@@ -1,0 +1,237 @@
+"""From a validated case to the transport problem."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.case.build.napl import build_napl
+from rtsim.case.build.reactions import build_reactions
+from rtsim.case.schema import chemistry
+from rtsim.case.schema.water import Material
+from rtsim.case.site.site import Claims
+from rtsim.case.site.site import Site
+from rtsim.case.values import Amount
+from rtsim.io.faults import Fault
+from rtsim.case.values import Series
+from rtsim.flow.problem import FlowProblem
+from rtsim.mesh.domain import cells_at
+from rtsim.core.schedule import Schedule
+from rtsim.physics.partitioning import gas_concentration
+from rtsim.transport.dry_cells import cells_below
+from rtsim.transport.problem import Excavation, SoluteBoundary, Source, Species, TransportProblem
+
+# These name other things in the results.
+RESERVED = {"water", "head", "pressure_head", "saturation", "length", "material", "water_content"}
+RESERVED |= {"darcy_flux", "napl_saturation"}
+
+
+def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
+    document = site.document
+    for name, material in document.materials.items():
+        site.check_species(material.kd, f"materials.{name}.kd")
+    species = [_species(site, name, given) for name, given in document.species.items()]
+    boundaries, sources, napl = _boundaries(site, flow), _sources(site, species), build_napl(site, flow)
+    excavations = [_excavation(site, name, given) for name, given in document.excavations.items()]
+    if not species:
+        return None
+
+    def dispersivity(material: Material) -> list[float]:
+        given = material.dispersivity
+        return [given.longitudinal, given.horizontal or 0.0, given.vertical or 0.0] if given else [0.0, 0.0, 0.0]
+
+    problem = TransportProblem(
+        mesh=site.mesh,
+        porosity=flow.porosity,
+        bulk_density=np.nan_to_num(site.properties.values["bulk_density"]),
+        dispersivity=site.by_material(dispersivity),
+        tortuosity=document.transport.tortuosity,
+        species=species,
+        boundaries=boundaries,
+        sources=sources,
+        napl=napl,
+        reactions=build_reactions(site),
+        excavations=excavations,
+        below=cells_below(flow) if flow.unconfined and sources else None,
+    )
+    steady = document.time is None
+    if document.transport.steady is not None and document.transport.steady != steady:
+        advice = "add a [time] table" if steady else "remove the [time] table"
+        raise Fault("transport.steady", f"a result is steady when the case has no [time]; {advice}, or remove this key")
+    if steady:
+        _check_steady(site)
+    return problem
+
+
+def _check_steady(site: Site) -> None:
+    document = site.document
+    keys = [f"napl.{name}" for name in document.napl]
+    for name, species in document.species.items():
+        keys += [f"species.{name}"] if species.solid else []
+        keys += [f"species.{name}.{key}" for key in species.given("initial", *chemistry.ISOTHERMS)]
+    keys += [
+        f"sources.{name}.initial_concentration" for name, item in document.sources.items() if item.initial_concentration
+    ]
+    if keys:
+        raise Fault(keys[0], 'cannot be part of a steady result; add a [time] table with, say, end = "10 year"')
+
+
+def check_name(species: str) -> None:
+    if species in RESERVED or ":" in species:
+        raise Fault(f"species.{species}", "the results use this name, or its colon, for something else; choose another")
+
+
+def _species(site: Site, name: str, given: chemistry.Species) -> Species:
+    document, settings, key = site.document, site.document.transport, f"species.{name}"
+    check_name(name)
+    water_diffusion = given.water_diffusion if given.water_diffusion is not None else settings.water_diffusion
+    air_diffusion = given.air_diffusion if given.air_diffusion is not None else settings.air_diffusion
+    if air_diffusion is None and given.henry > 0 and document.flow.model == "richards":
+        raise Fault(f"{key}.air_diffusion", 'is missing; give it here or under [transport], like "7e-6 m^2/s"')
+    return Species(
+        name=name,
+        molar_mass=given.molar_mass,
+        initial=np.full(site.mesh.size, given.initial.molar(given.molar_mass) if given.initial else 0.0),
+        water_diffusion=water_diffusion or 0.0,
+        air_diffusion=air_diffusion or 0.0,
+        henry=given.henry,
+        linear_sorption=_solid_basis(site, name) if given.solid else _linear_sorption(site, name, given),
+        isotherm=given.nonlinear.isotherm(given.molar_mass) if given.nonlinear else None,
+        decay=math.log(2) / given.half_life if given.half_life else given.decay or 0.0,
+        decay_sorbed=given.decay_sorbed or given.solid,
+        solid=given.solid,
+    )
+
+
+def _solid_basis(site: Site, name: str) -> Array:
+    if name not in site.chemistry.per_mass:
+        return np.ones(site.mesh.size)
+    for material_name, material in site.document.materials.items():
+        if material.bulk_density is None:
+            message = f'is missing; {name} is given per mass of solids, so give it, like "1.7 g/cm^3"'
+            raise Fault(f"materials.{material_name}.bulk_density", message)
+    return site.properties.values["bulk_density"]
+
+
+def _linear_sorption(site: Site, name: str, species: chemistry.Species) -> Array:
+    by_carbon, fixed = [], []
+    for material_name, material in site.document.materials.items():
+        key = f"materials.{material_name}"
+        if name in material.kd and species.nonlinear:
+            raise Fault(f"{key}.kd.{name}", "cannot be combined with the species' nonlinear isotherm; keep one")
+        kd = material.kd.get(name, species.kd)
+        by_carbon.append((species.koc or 0.0) * (kd is None))
+        fixed.append(kd or 0.0)
+        if kd is None and species.koc is not None:
+            if material.organic_carbon is None and (own := species.given("koc", "log_kow")):
+                raise Fault(f"{key}.organic_carbon", f"is missing; species.{name}.{own[0]} needs it, like 0.001")
+            kd = species.koc * (material.organic_carbon or 0.0)
+        if (kd or species.nonlinear) and material.bulk_density is None:
+            raise Fault(f"{key}.bulk_density", f'is missing; {name} sorbs, so give it, like "1.7 g/cm^3"')
+    carbon, density = (np.nan_to_num(site.properties.values[key]) for key in ("organic_carbon", "bulk_density"))
+    return np.asarray((np.array(fixed)[site.material] + np.array(by_carbon)[site.material] * carbon) * density)
+
+
+def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
+    def moles(molar_mass: float, amount: Amount) -> float:
+        if amount.unit == "Pa":
+            return gas_concentration(amount.value, site.document.transport.temperature)
+        return amount.molar(molar_mass)
+
+    site.check_species(given, key)
+    result = {
+        name: site.timeline.schedule(series, f"{key}.{name}", partial(moles, site.document.species[name].molar_mass))
+        for name, series in given.items()
+    }
+    for name, values in result.items():
+        if values.changes and site.document.time is None:
+            raise Fault(f"{key}.{name}", "changes with time, but the result is steady; add a [time] table")
+    return result
+
+
+def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
+    openings = {opening.term: opening for opening in flow.openings}
+    claims, result = Claims(len(site.mesh.boundary), "boundaries"), []
+    for name, given in site.document.boundaries.items():
+        key, term = f"boundaries.{name}", f"boundary:{name}"
+        faces = np.zeros(0, dtype=int) if given.line else site.faces(name, given)
+        fixed = _schedules(site, given.fixed_concentration, f"{key}.fixed_concentration")
+        for species in fixed:
+            claims.claim(f"the concentration of {species}", faces, name)
+        atmosphere = None
+        if given.atmosphere is not None:
+            claims.claim("the atmosphere", faces, name)
+            atmosphere = _schedules(site, given.atmosphere, f"{key}.atmosphere")
+            if site.document.flow.model != "richards":
+                raise Fault(
+                    f"{key}.atmosphere", 'needs soil gas; set flow.model = "richards", or use fixed_concentration'
+                )
+            for species in atmosphere:
+                if site.document.species[species].henry == 0:
+                    raise Fault(f"{key}.atmosphere.{species}", f"is not volatile; give species.{species}.henry")
+        inflow = _schedules(site, given.concentration, f"{key}.concentration")
+        cells = openings[term].cells if given.line else site.mesh.boundary.cells[faces]
+        result.append(
+            SoluteBoundary(term, cells, None if given.line else faces, flow.links.get(term), inflow, fixed, atmosphere)
+        )
+    for name, well in site.document.wells.items():
+        term, inflow = f"well:{name}", _schedules(site, well.concentration, f"wells.{name}.concentration")
+        result.append(SoluteBoundary(term, openings[term].cells, None, flow.links[term], inflow, {}, None))
+    return result
+
+
+def _excavation(site: Site, name: str, given: chemistry.Excavation) -> Excavation:
+    key, species = f"excavations.{name}", site.document.species
+    site.check_species(given.backfill, f"{key}.backfill", solids=True)
+    if not species or site.document.time is None:
+        raise Fault(key, "needs species and a [time] table; add them, or remove it")
+    time = site.timeline.seconds(given.time, f"{key}.time")
+    if time < 0:
+        raise Fault(f"{key}.time", "is before time.start; leave out what was dug out then")
+    if time >= site.timeline.end:
+        site.warnings.append(f"No effect, since the run ends before: {key}.")
+    backfill = {one: amount.molar(species[one].molar_mass) for one, amount in given.backfill.items()}
+    return Excavation(f"excavation:{name}", time, site.cells(given.region, f"{key}.region"), backfill)
+
+
+def _sources(site: Site, species: list[Species]) -> list[Source]:
+    claims, result = Claims(site.mesh.size, "sources"), []
+    for name, given in site.document.sources.items():
+        key = f"sources.{name}"
+        if given.at is not None:
+            cells = cells_at(site.domain, site.point(given.at, f"{key}.at"))
+        else:
+            cells = site.cells(str(given.region), f"{key}.region")
+        site.check_species(given.initial_concentration, f"{key}.initial_concentration", solids=True)
+        for one in species:
+            if one.name in given.initial_concentration:
+                claims.claim(f"the concentration of {one.name}", cells, name)
+                one.initial[cells] = given.initial_concentration[one.name].molar(one.molar_mass)
+        fixed = _schedules(site, given.fixed_concentration, f"{key}.fixed_concentration")
+        for held in fixed:
+            claims.claim(f"the concentration of {held}", cells, name)
+            for body_name, body in site.document.napl.items():
+                if (
+                    held in body.fractions
+                    and np.isin(cells, site.cells(str(body.region), f"napl.{body_name}.region")).any()
+                ):
+                    raise Fault(f"{key}.fixed_concentration.{held}", f"is also set there by napl.{body_name}; keep one")
+        mass_rate = _schedules(site, given.mass_rate, f"{key}.mass_rate")
+        if fixed or mass_rate:
+            result.append(Source(name, cells, _shares(site, cells, given.pattern, key), mass_rate, fixed))
+    return result
+
+
+def _shares(site: Site, cells: Indices, pattern: chemistry.Pattern | None, key: str) -> Array:
+    shares = site.mesh.volumes[cells]
+    if pattern is not None:
+        from scipy.ndimage import map_coordinates
+
+        x, y, _ = site.mesh.centres[cells].T / site.length
+        places = [np.interp(own, lines, np.arange(len(lines))) for own, lines in ((y, pattern.y), (x, pattern.x))]
+        shares = shares * map_coordinates(np.array(pattern.strengths, dtype=float), places, order=1, mode="nearest")
+        if not shares.any():
+            raise Fault(f"{key}.pattern", "is zero at every cell of the source; check its x and y")
+    return shares / shares.sum()

@@ -1,0 +1,48 @@
+"""The cells that a case observes, whose errors the time steps keep small."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.case.build.probes import PlaneProbe
+from rtsim.case.build.probes import PlumeProbe
+from rtsim.case.build.probes import PointProbe
+from rtsim.case.build.probes import Probe
+from rtsim.case.build.probes import WellProbe
+from rtsim.case.receptors.assessment import Receptors
+from rtsim.flow.problem import FlowProblem
+from rtsim.solvers.watch import Watch
+
+
+def build_watch(flow: FlowProblem, probes: Mapping[str, Probe], receptors: Receptors | None) -> Watch:
+    means = [(cells, weights / weights.sum()) for cells, weights in _means(flow, probes, receptors) if weights.any()]
+    thresholds: dict[str, float] = {}
+    for probe in probes.values():
+        if isinstance(probe, PlumeProbe):
+            thresholds[probe.species] = min(probe.threshold, thresholds.get(probe.species, np.inf))
+    return Watch(
+        np.repeat(np.arange(len(means)), [len(cells) for cells, _ in means]),
+        np.concatenate([np.zeros(0, dtype=int), *(cells for cells, _ in means)]),
+        np.concatenate([np.zeros(0), *(weights for _, weights in means)]),
+        thresholds,
+    )
+
+
+def _means(
+    flow: FlowProblem, probes: Mapping[str, Probe], receptors: Receptors | None
+) -> Iterator[tuple[Indices, Array]]:
+    """The cells of each observation, and weights that are roughly those with which it reads them."""
+    inner, outer = flow.mesh.owners, flow.mesh.boundary
+    for probe in probes.values():
+        if isinstance(probe, PointProbe):
+            yield probe.stencil.inner, np.abs(probe.stencil.inner_weights)
+        elif isinstance(probe, WellProbe):
+            yield probe.well.cells, probe.well.conductance
+        elif isinstance(probe, PlaneProbe):
+            inside, outside = inner.take(probe.stencil.inner), outer.take(probe.stencil.outer)
+            yield np.append(inside.cells, outside.cells), np.append(inside.areas, outside.areas)
+    for inlet in receptors.stream.inlets if receptors and receptors.stream else ():
+        if inlet.origin:
+            cells = flow.link_cells[flow.links[f"boundary:{inlet.origin}"]]
+            yield cells, flow.mesh.volumes[cells]

@@ -1,0 +1,41 @@
+"""From the wells of a case to pieces of screen in cells."""
+
+import numpy as np
+
+from rtsim.case.build.boundaries import flow_schedule
+from rtsim.case.schema import boundaries
+from rtsim.case.site.site import Site
+from rtsim.io.faults import Fault
+from rtsim.flow.problem import FlowProblem, Well
+from rtsim.mesh.domain import screen_pieces
+from rtsim.mesh.well_radius import equivalent_radii
+
+LEAST_LOGARITHM = 0.02  # in cells no wider than the well, its head is about theirs
+
+
+def build_well(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) -> Well:
+    key, mesh = f"wells.{name}", site.mesh
+    if given.at.z is not None:
+        raise Fault(f"{key}.at.z", "has no effect on a well; give the range of z as screen")
+    if site.domain.radial and (given.at.r or 0.0) * site.length > site.domain.bounds[0, 0] * (1 + 1e-9):
+        raise Fault(f"{key}.at.r", "must be 0: on a radial grid a well stands on the axis")
+    point = (
+        np.array([site.domain.bounds[0, 0], 0.5, 0.0]) if site.domain.radial else site.point(given.at, f"{key}.at", 2)
+    )
+    bottom, top = site.screen(point, given.screen, f"{key}.screen")
+    cells, lows, highs, shares = screen_pieces(site.domain, point, bottom, top)
+    radii = mesh.centres[cells, 0] if site.domain.radial else equivalent_radii(mesh, cells, lows, highs)
+    conductivity = np.sqrt(ground.conductivity[cells, 0] * ground.conductivity[cells, 1])
+    # Thiem's law between the radius at which a cell's head holds and the well's.
+    conductance = (
+        2 * np.pi * conductivity * shares * (highs - lows) / np.maximum(np.log(radii / given.radius), LEAST_LOGARITHM)
+    )
+    lowest = -np.inf if given.lowest_head is None else given.lowest_head
+    if not ground.saturated:
+        lowest = max(lowest, bottom)
+    rate = flow_schedule(site, given.rate, f"{key}.rate")
+    if given.concentration and max(rate.values) <= 0:
+        raise Fault(f"{key}.concentration", "is that of injected water, and the rate is never positive; remove it")
+    if given.lowest_head is not None and min(rate.values) >= 0:
+        raise Fault(f"{key}.lowest_head", "limits pumping, and the rate is never negative; pumping is a negative rate")
+    return Well(f"well:{name}", cells, None, rate, conductance, lows, highs, lowest)

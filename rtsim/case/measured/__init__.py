@@ -1,0 +1,1 @@
+"""Measured data that a case names: laboratories' tables and series."""

@@ -1,0 +1,1 @@
+"""The site of a case: its cells, regions, materials and calendar."""

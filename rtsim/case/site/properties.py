@@ -1,0 +1,204 @@
+"""The ground's properties in each cell: those of its material, or from a file, and varied by random fields."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.case.measured.value_columns import ValueColumn
+from rtsim.case.schema.space import CellValues, RandomField
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import File
+from rtsim.io.rasters import is_raster, raster_values
+from rtsim.io.tables.columns import FLAGS, PLACES, find_roles, lengths, named_column
+from rtsim.io.tables.numerals import is_number
+from rtsim.io.tables.sheets import Sheet, read_sheet
+from rtsim.io.units import convert, is_unit
+from rtsim.mesh.regions import slack
+
+if TYPE_CHECKING:
+    from rtsim.case.site.site import Site
+
+UNITS = {"conductivity": "m/s", "vertical_conductivity": "m/s", "specific_storage": "1/m", "bulk_density": "kg/m^3"}
+MAY_BE_ZERO = ("specific_storage", "organic_carbon")
+MODES = 1000  # waves in a random field; a case's seed means another field if this changes
+SCALARS = ("porosity", "specific_storage", "specific_yield", "bulk_density", "organic_carbon")
+
+
+class Properties:
+    """`values` are NaN where nothing gives one. `varied` names those that are not just their material's."""
+
+    def __init__(self, site: "Site") -> None:
+        self._site, document = site, site.document
+        tensors = site.by_material(lambda material: material.conductivity.tensor)
+        self.conductivity, self.cross_conductivity = tensors[:, :3].copy(), tensors[:, 3:].copy()
+        self.values = {name: site.by_material(attrgetter(name)) for name in SCALARS}
+        self.varied: set[str] = set()
+        for name, given in document.properties:
+            if given is not None:
+                with site.inputs.file(given.file, f"properties.{name}.file") as file:
+                    values = self._read(file, given, name)
+                self._replace(name, values)
+        for name, field in document.random.items():
+            self._vary(field, f"random.{name}")
+        self._check()
+
+    def of(self, name: str) -> Array:
+        """The conductivity is that along x."""
+        return self.conductivity[:, 0] if name == "conductivity" else self.values[name]
+
+    def _scale(self, factors: Array, axes: list[int]) -> None:
+        """Along some axes; the tensor stays positive."""
+        roots = np.ones((len(factors), 3))
+        roots[:, axes] = np.sqrt(np.nan_to_num(factors, nan=1.0))[:, None]
+        self.conductivity *= roots**2
+        self.cross_conductivity *= roots.prod(axis=1, keepdims=True) / roots
+        self.varied.add("conductivity")
+
+    def _replace(self, name: str, values: Array) -> None:
+        if name == "conductivity":
+            self._scale(values / self.conductivity[:, 0], [0, 1, 2])
+        elif name == "vertical_conductivity":
+            self._scale(values / self.conductivity[:, 2], [2])
+        else:
+            for number in np.unique(self._site.material[np.isnan(self.values[name])]):
+                key = f"materials.{list(self._site.document.materials)[number]}.{name}"
+                raise Fault(key, f"is missing; give it for the cells that properties.{name} may leave out")
+            self.values[name] = np.where(np.isnan(values), self.values[name], values)
+            self.varied.add(name)
+
+    def _read(self, file: File, given: CellValues, name: str) -> Array:
+        from rtsim.case.site.mesh_files import SUFFIXES, cell_values
+
+        site, unit = self._site, given.unit
+        if file.suffix in SUFFIXES:
+            values = self._from_mesh(file, *cell_values(file, given.column))
+        elif is_raster(file):
+            values = raster_values(file, site.mesh.centres[:, :2] / site.length, smooth=False)
+        else:
+            values, unit = self._from_table(file, given)
+        target, unit = UNITS.get(name, ""), "" if unit in ("-", "1") else unit or ""
+        size = convert(1.0, unit, target) if is_unit(unit) or not unit else None
+        if size is None:
+            advice = f'add one like unit = "{target}" beside its name' if target else "it is a fraction, or in %"
+            raise Fault("", f'"{unit}" is no unit of {name}; {advice}' if unit else f"has no unit; {advice}")
+        values = np.where(np.isin(values, FLAGS), np.nan, values) * size
+        if np.isnan(values).all():
+            raise Fault("", "has no value for any cell; fill it in, or name another column")
+        bad = (values < 0 if name in MAY_BE_ZERO else values <= 0) | (values > (1e30 if target else 1))
+        for cell in np.flatnonzero(bad)[:1]:
+            expected = "a value above zero, and no logarithm" if target else 'a fraction; if it is in %, add unit = "%"'
+            raise Fault("", f"gives {values[cell] / size:g} for the cell at {site.place(cell)}; expected {expected}")
+        for cell in np.flatnonzero(values * given.factor > (np.inf if target else 1))[:1]:
+            product = f"{values[cell]:g} times its factor is {values[cell] * given.factor:g} at {site.place(cell)}"
+            raise Fault("", f"{product}, and a fraction is 1 at most; lower properties.{name}.factor")
+        return values * given.factor
+
+    def _in_order(self, values: Array) -> Array:
+        if len(values) != self._site.mesh.size:
+            advice = "give one for each cell, or a table with columns x, y and z"
+            raise Fault("", f"has {len(values):,} values for {self._site.mesh.size:,} cells; {advice}")
+        return self._site.domain.in_solver_order(values)
+
+    def _from_mesh(self, file: File, values: Array, middles: Array) -> Array:
+        """In the file's order, unless its cells are the model's own in another order."""
+        site, mesh, ordered = self._site, self._site.document.mesh, self._in_order(values)
+        if mesh is not None and (mesh.file == file.name or mesh.axes):
+            return ordered
+        from scipy.spatial import KDTree
+
+        axes, middles = site.domain.long_axes or [0], middles * site.length
+        cells = KDTree(site.mesh.centres[:, axes]).query(middles[:, axes])[1]
+        return values[np.argsort(cells)] if len(np.unique(cells)) == len(cells) else ordered
+
+    def _from_table(self, file: File, given: CellValues) -> tuple[Array, str]:
+        site, places = (
+            self._site,
+            {name: PLACES[name] for name in "xyz"} | {"cell": ("cell", "cell id", "element", "id")},
+        )
+
+        def is_header(cells: list[str]) -> bool:
+            return any(cells) and not any(map(is_number, cells))
+
+        sheet = read_sheet(file, is_header, "a heading over each column", given.sheet)
+        roles = find_roles(sheet, places)
+        column = named_column(sheet, given.column, roles.values())
+        source = ValueColumn(sheet, column, roles.values(), file.warnings)
+        values, unit = source.values(sheet.rows, given.unit, given.factor, blanks=True)
+        values[~np.isin([row.line for row in sheet.rows], [row.line for row in source.accepted(sheet.rows)])] = np.nan
+        if axes := [axis for axis, name in enumerate("xyz") if name in roles]:
+            from scipy.spatial import KDTree
+
+            points = lengths(sheet, [roles["xyz"[axis]] for axis in axes], site.length)
+            rows = _one_for_each_place(sheet, points, values)
+            # A centre halfway between two rows takes the one with the greater coordinates, whatever the rounding.
+            nudge = slack(0.0, np.abs(site.domain.bounds).max()) * np.array([9.0, 3.0, 1.0])[axes]
+            distances, nearest = KDTree(points[rows]).query(site.mesh.centres[:, axes] + nudge)
+            if distances.min() > np.ptp(site.domain.bounds[axes], axis=1).max() / 2:
+                raise Fault(
+                    "",
+                    f"its points are far from the mesh, where {site.regions.extent(axes[0])}; check their coordinates",
+                )
+            return values[rows[nearest]], unit
+        if "cell" in roles:
+            numbers, size = sheet.array([roles["cell"]])[:, 0], site.mesh.size
+            ranking = np.argsort(numbers)
+            if len(numbers) == size and np.any(np.diff(numbers[ranking]) != 1):
+                raise Fault(f'column "{sheet.header[roles["cell"]]}"', "must count the cells one by one, each once")
+            values = values[ranking]
+        return self._in_order(values), unit
+
+    def _vary(self, field: RandomField, key: str) -> None:
+        site = self._site
+        cells = np.arange(site.mesh.size) if field.region is None else site.cells(field.region, f"{key}.region")
+        first, second = np.zeros((2, site.mesh.size))
+        first[cells] = _standard_field(field, site.mesh.centres[cells], 0)
+        if field.log_conductivity:
+            self._scale(np.exp(field.log_conductivity * first), [0, 1, 2])
+        if field.porosity:
+            if abs(field.cross_correlation) < 1:
+                second[cells] = _standard_field(field, site.mesh.centres[cells], 1)
+            mixed = field.cross_correlation * first + np.sqrt(1 - field.cross_correlation**2) * second
+            self.values["porosity"] = self.values["porosity"] + field.porosity * mixed
+            self.varied.add("porosity")
+
+    def _check(self) -> None:
+        site, porosity = self._site, self.values["porosity"]
+        self.residual = site.by_material(lambda material: material.soil.residual_water_content if material.soil else 0)
+        key = "random" if any(one.porosity for one in site.document.random.values()) else "properties"
+        for cell in np.flatnonzero((porosity <= self.residual) | (porosity > 1))[:1]:
+            limits = f"it must be above {self.residual[cell]:g}, and 1 at most"
+            raise Fault(key, f"the porosity comes to {porosity[cell]:.3g} at {site.place(cell)}; {limits}")
+        for cell in np.flatnonzero(self.values["specific_yield"] > porosity)[:1]:
+            raise Fault(key, f"the porosity at {site.place(cell)} is less than the specific_yield; lower that")
+
+
+def _one_for_each_place(sheet: Sheet, points: Array, values: Array) -> Indices:
+    """Rows of a table. Where several are at one place, they must agree, and a value wins over a blank."""
+    known = np.isfinite(values) & ~np.isin(values, FLAGS)
+    ranking = np.argsort(~known, kind="stable")
+    _, first, which = np.unique(points[ranking], axis=0, return_index=True, return_inverse=True)
+    chosen = ranking[first][which.ravel()]
+    for place in np.flatnonzero(known[ranking] & (values[ranking] != values[chosen]))[:1]:
+        lines = f"lines {sheet.rows[chosen[place]].line} and {sheet.rows[ranking[place]].line}"
+        raise Fault(
+            lines, "have different values at the same place; keep one, or add the column x, y or z that differs"
+        )
+    return ranking[first]
+
+
+def _standard_field(field: RandomField, centres: Array, which: int) -> Array:
+    """With mean 0 and variance 1. It depends on the place alone, so a finer mesh samples the same field."""
+    import gstools
+
+    scales = field.correlation
+    kind = gstools.Exponential if field.model == "exponential" else gstools.Gaussian
+    seed = int(np.random.SeedSequence([field.seed, which]).generate_state(1)[0])
+    places = centres / [scales.horizontal, scales.horizontal, scales.vertical]
+    generator = gstools.field.generator.RandMeth(kind(dim=3), mode_no=MODES, seed=seed)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        parts = np.array_split(places, 1 + len(places) // 20_000)
+        return np.concatenate(list(pool.map(lambda part: generator(part.T, add_nugget=False), parts)))

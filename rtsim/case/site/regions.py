@@ -1,0 +1,148 @@
+"""Named parts of the site: the case's regions, the groups of its mesh, and its layers."""
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices, Mask
+from rtsim.case.schema import Document, geometry
+from rtsim.case.site.outlines import read_outline
+from rtsim.case.values import Table
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import Inputs
+from rtsim.mesh.domain import Domain
+from rtsim.mesh.grid import Grid
+from rtsim.mesh.polygons import in_polygon
+from rtsim.mesh.regions import Box, inside
+
+
+class Regions:
+    def __init__(self, document: Document, domain: Domain, inputs: Inputs) -> None:
+        self._given, self._domain, self._length = document.regions, domain, document.units.length.size.value
+        self.cell_groups, self.face_groups = (
+            ({}, {}) if isinstance(domain, Grid) else (domain.cell_groups, domain.face_groups)
+        )
+        self._names = list(dict.fromkeys([*self._given, *self.cell_groups, *self.face_groups]))
+        self.boxes = {name: self.box(given, f"regions.{name}") for name, given in self._given.items()}
+        self._polygons = {
+            name: read_outline(inputs, given.polygon, "Polygon", f"regions.{name}.polygon")
+            for name, given in self._given.items()
+            if given.polygon is not None
+        }
+        # In a vertical section a polygon stands upright.
+        self._plane = domain.long_axes if len(domain.long_axes) == 2 else [0, 1]
+        for place, (name, given) in enumerate(self._given.items()):
+            if name in self.cell_groups or name in self.face_groups:
+                raise Fault(f"regions.{name}", "is the name of a layer or a group of the mesh already; rename it")
+            for key in ("within", "without"):
+                for other in getattr(given, key):
+                    self.check(other, f"regions.{name}.{key}")
+                    if other in self._names[place : len(self._given)]:
+                        raise Fault(f"regions.{name}.{key}", f'needs "{other}" to come first; move that above it')
+
+    def check(self, name: str, key: str) -> None:
+        if name not in self._names:
+            advice = suggestion(name, self._names)
+            if advice.endswith("?") and len(self._names) > 1:
+                advice += f" The known ones are {', '.join(self._names)}"
+            raise Fault(key, f'there is no region{" or group" * (self._names != list(self._given))} "{name}"; {advice}')
+
+    def coordinates(self, table: Table, key: str) -> dict[int, Array]:
+        """The x, y, z and r entries of a table, in metres and by axis number."""
+        result, radial = {}, self._domain.radial
+        for name in table.given("x", "y", "z", "r"):
+            if name not in (("r", "z") if radial else ("x", "y", "z")):
+                raise Fault(f"{key}.{name}", f"the grid has no such axis; use {'r or z' if radial else 'x, y or z'}")
+            result[self._domain.names.index(name)] = np.array(getattr(table, name)) * self._length
+        return result
+
+    def box(self, table: geometry.Box, key: str) -> Box:
+        return {axis: (limits[0], limits[1]) for axis, limits in self.coordinates(table, key).items()}
+
+    def parts(self, name: str | None) -> set[str]:
+        """A region, and all that it is made of."""
+        given = self._given.get(name or "")
+        others = [*given.within, *given.without] if given else []
+        return {name, *(part for other in others for part in self.parts(other))} if name else set()
+
+    def is_of_faces(self, name: str | None) -> bool:
+        """Whether it is a group of faces, or a part of such groups."""
+        within = self._given[name].within if name in self._given else []
+        return name in self.face_groups or (bool(within) and all(map(self.is_of_faces, within)))
+
+    def is_box(self, name: str) -> bool:
+        return name in self._given and not self._given[name].given("polygon", "within", "without")
+
+    def has_limits(self, name: str) -> bool:
+        """Whether a box or a polygon shapes it. Else it is made of whole cells."""
+        return any(self.boxes.get(part) or part in self._polygons for part in self.parts(name))
+
+    def clipped(self, name: str, lows: Array, highs: Array) -> tuple[Array, Array]:
+        """A box round each cell, cut down to where a region can be. Where it cannot, a low is above its high."""
+        if name not in self._given:
+            member = np.isin(np.arange(len(lows)), self.cell_groups.get(name, []))[:, None]
+            return np.where(member, lows, np.inf), np.where(member, highs, -np.inf)
+        if within := self._given[name].within:
+            starts, ends = zip(*(self.clipped(other, lows, highs) for other in within), strict=True)
+            lows, highs = np.min(starts, axis=0), np.max(ends, axis=0)
+        limits = list(self.boxes[name].items())
+        if name in self._polygons:
+            points = np.concatenate([ring for rings in self._polygons[name] for ring in rings]) * self._length
+            limits += [(axis, (own.min(), own.max())) for axis, own in zip(self._plane, points.T, strict=True)]
+        lows, highs = lows.copy(), highs.copy()
+        for axis, (low, high) in limits:
+            lows[:, axis], highs[:, axis] = np.maximum(lows[:, axis], low), np.minimum(highs[:, axis], high)
+        empty = (lows >= highs).any(axis=1)
+        lows[empty], highs[empty] = np.inf, -np.inf
+        return lows, highs
+
+    def holds(
+        self, name: str, centres: Array, cells: Indices, faces: Indices | None = None, free: int | None = None
+    ) -> Mask:
+        """Which of some centres are in a region. They belong to `cells`, and perhaps to boundary `faces`.
+
+        Limits along the `free` axis do not count.
+        """
+        if name in self.face_groups and faces is not None:
+            return np.isin(faces, self.face_groups[name])
+        if name not in self._given:
+            return np.isin(cells, self.cell_groups.get(name, []))
+        given = self._given[name]
+        mask = inside(centres, {axis: limits for axis, limits in self.boxes[name].items() if axis != free})
+        if name in self._polygons:
+            points = centres[:, self._plane] / self._length
+            mask &= np.any([in_polygon(points, rings) for rings in self._polygons[name]], axis=0)
+        if given.within:
+            mask &= np.any([self.holds(other, centres, cells, faces, free) for other in given.within], axis=0)
+        for other in given.without:
+            mask &= ~self.holds(other, centres, cells, faces, free)
+        return mask
+
+    def extent(self, axis: int) -> str:
+        low, high = self._domain.bounds[axis] / self._length
+        return f"{self._domain.names[axis]} runs from {low:.10g} to {high:.10g}"
+
+    def misses(self, box: Box, name: str | None = None) -> str:
+        """Why a box, or a region, holds no centre."""
+        for axis, (low, high) in box.items():
+            centres = self._domain.mesh.centres[:, axis]
+            if not inside(centres[:, None], {0: (low, high)}).any():
+                nearest = centres[np.abs(centres - (low + high) / 2).argmin()] / self._length
+                return f"{self.extent(axis)}, and the nearest centre is at {nearest:.10g}; widen it, or refine the grid"
+        if name in self._polygons:
+            points = np.concatenate([rings[0] for rings in self._polygons[name]])
+            spans = " and ".join(
+                f"{low:.10g} to {high:.10g}" for low, high in zip(points.min(axis=0), points.max(axis=0), strict=True)
+            )
+            extents = " and ".join(map(self.extent, self._plane))
+            return f"its polygon spans {spans}, while {extents}; give it in the mesh's coordinates, or widen it"
+        return "widen it, or refine the grid"
+
+    def cells(self, name: str, key: str) -> Indices:
+        self.check(name, key)
+        mesh = self._domain.mesh
+        cells = np.flatnonzero(self.holds(name, mesh.centres, np.arange(mesh.size)))
+        if len(cells) == 0 and name in self._given:
+            raise Fault(f"regions.{name}", f"holds no cell centre: {self.misses(self.boxes[name], name)}")
+        if len(cells) == 0:
+            known = ", ".join(one for one in self._names if one in self._given or one in self.cell_groups) or "none"
+            raise Fault(key, f'"{name}" is a group of faces, and cells are needed here; those with cells are {known}')
+        return cells

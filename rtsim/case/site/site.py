@@ -1,0 +1,195 @@
+"""The cells, regions and materials of a case, and the lookups that the other builders share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.case.schema import Document, geometry
+from rtsim.case.schema.boundaries import Boundary
+from rtsim.case.schema.water import Material
+from rtsim.case.site.coverage import volume_share
+from rtsim.case.site.properties import Properties
+from rtsim.case.site.regions import Regions
+from rtsim.case.site.space import build_domain
+from rtsim.case.site.timeline import Timeline
+from rtsim.case.species.chemistry import resolve
+from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import Inputs
+from rtsim.mesh.domain import cells_along, cells_at
+from rtsim.mesh.grid import Grid
+from rtsim.mesh.regions import inside, slack
+
+OVERHANG = 0.05  # of a screen's length: how much of it may lie beyond an uneven top or bottom
+
+
+class Site:
+    def __init__(self, document: Document, inputs: Inputs, warnings: list[str]) -> None:
+        self.document, self.chemistry = resolve(document, warnings)
+        self.inputs, self.warnings, self.timeline = inputs, warnings, Timeline(document, inputs)
+        self.length = document.units.length.size.value
+        self.domain = build_domain(self.document, self.chemistry, inputs, warnings)
+        self.mesh = self.domain.mesh
+        self.regions = Regions(document, self.domain, inputs)
+        self.cells = self.regions.cells
+        users: list[Any] = [*document.boundaries.values(), *document.observations.values(), *document.spills.values()]
+        used_on_faces = {part for user in users for part in self.regions.parts(user.region)}
+        for name in document.regions:
+            if name not in used_on_faces and not self.regions.is_of_faces(name):
+                self.cells(name, "")
+        self.material = self._materials()
+        self.properties = Properties(self)
+        if not isinstance(self.domain, Grid):
+            self.domain = replace(self.domain, conductivity=self.properties.conductivity)
+        self._check_amounts()
+
+    def _check_amounts(self) -> None:
+        """Cells are in or out as a whole, so a region on coarse cells can hold far more or less than was meant."""
+        document = self.document
+        users = {f"napl.{name}": one.region for name, one in document.napl.items() if one.saturation}
+        users |= {f"sources.{name}": one.region for name, one in document.sources.items() if one.initial_concentration}
+        users |= {f"excavations.{name}": one.region for name, one in document.excavations.items()}
+        for key, region in users.items():
+            if region is not None:
+                share = volume_share(self.regions, self.domain, region, self.cells(region, f"{key}.region"))
+                if share is not None:
+                    advice = "Put cell edges at its limits."
+                    self.warnings.append(f"The cells of {key} cover {share:.0%} of regions.{region}. {advice}")
+
+    @property
+    def grid(self) -> Grid:
+        """For code that has made the case itself, and knows that it has one."""
+        assert isinstance(self.domain, Grid)
+        return self.domain
+
+    def faces(self, name: str, boundary: Boundary, table: str = "boundaries") -> Indices:
+        key, outer, sides, region = f"{table}.{name}", self.mesh.boundary, self.mesh.sides, boundary.region
+        if region is not None:
+            self.regions.check(region, f"{key}.region")
+        grouped = self.regions.is_of_faces(region)
+        side = boundary.side or (None if grouped else boundary.usual_side)
+        if side is None:  # the flanks of a section are left out
+            long = [self.domain.names[axis] for axis in self.domain.long_axes]
+            faces = np.unique(
+                np.concatenate([[], *(own for one, own in sides.items() if grouped or one[0] in long)])
+            ).astype(int)
+            faces = faces[outer.areas[faces] > 0]
+        elif side not in sides:
+            raise Fault(f"{key}.side", f"the grid has no such side; choose from {', '.join(sides)}")
+        elif not outer.areas[faces := sides[side]].any():
+            raise Fault(f"{key}.side", "is the axis, which has no area; start grid.r at the well's radius")
+        nothing = f"holds no face centre of {side or 'the outside'}"
+        box = self.regions.box(boundary, key)
+        faces = faces[inside(outer.centres[faces], box)]
+        if len(faces) == 0:
+            raise Fault(key, f"{nothing}: {self.regions.misses(box)}")
+        if region is not None:
+            faces = faces[self.regions.holds(region, outer.centres[faces], outer.cells[faces], faces)]
+            if len(faces) == 0 and grouped:
+                raise Fault(f"{key}.region", f'{nothing}; the faces of "{region}" lie elsewhere, or inside the mesh')
+            if len(faces) == 0:
+                raise Fault(key, f"{nothing}: {self.regions.misses(self.regions.boxes.get(region, {}), region)}")
+        return faces
+
+    def check_within(self, axis: int, coordinate: float, key: str) -> None:
+        low, high = self.domain.bounds[axis]
+        if not low - slack(low, high) <= coordinate <= high + slack(low, high):
+            raise Fault(key, f"{coordinate / self.length:.10g} is outside the mesh, where {self.regions.extent(axis)}")
+
+    def point(self, table: geometry.Point, key: str, free: int | None = None) -> Array:
+        """A point inside the mesh. The `free` axis needs no coordinate."""
+        domain, given = self.domain, self.regions.coordinates(table, key)
+        point = domain.bounds.mean(axis=1)
+        for axis, name in enumerate(domain.names):
+            if axis in given:
+                self.check_within(axis, float(given[axis]), f"{key}.{name}")
+                point[axis] = given[axis]
+            elif axis in domain.long_axes and axis != free:
+                raise Fault(f"{key}.{name}", f"is missing; {self.regions.extent(axis)}")
+        if isinstance(domain, Grid):
+            return point
+        if domain.normal is not None and 3 - sum(domain.long_axes) not in given:
+            point = domain.onto_plane(point[None])[0]
+        cells, lows, highs = cells_along(domain, point, 2)
+        if len(cells) and 2 not in given:
+            point[2] = (lows.min() + highs.max()) / 2
+        if len(cells_at(domain, point)) == 0 and not (len(cells) and 2 not in given):
+            column = (
+                f", where z runs from {lows.min() / self.length:.6g} to {highs.max() / self.length:.6g} there"
+                if len(cells)
+                else ""
+            )
+            raise Fault(key, f"is outside the mesh{column}; move it in")
+        return point
+
+    def screen(self, point: Array, given: list[float] | None, key: str) -> tuple[float, float]:
+        """The lower and the upper end of a screen over a point; all of the model's height if none is given."""
+        _, lows, highs = cells_along(self.domain, point, 2)
+        low, high = float(lows.min()), float(highs.max())
+        if given is None:
+            return low, high
+        bottom, top = (end * self.length for end in given)
+        margin = slack(low, high) if isinstance(self.domain, Grid) else OVERHANG * (top - bottom)
+        for end in (bottom, top):
+            if not low - margin <= end <= high + margin:
+                extent = f"z runs from {low / self.length:.6g} to {high / self.length:.6g}"
+                raise Fault(key, f"{end / self.length:g} is outside the mesh, where {extent}")
+        return max(bottom, low), min(top, high)
+
+    def _materials(self) -> Indices:
+        materials = self.document.materials
+        defaults = [name for name, material in materials.items() if material.region is None]
+        if len(defaults) > 1:
+            raise Fault(f"materials.{defaults[1]}.region", f"is missing; only {defaults[0]} can do without a region")
+        numbers = np.full(self.mesh.size, list(materials).index(defaults[0]) if defaults else -1)
+        for number, (name, material) in enumerate(materials.items()):
+            if material.region is not None:
+                numbers[self.cells(material.region, f"materials.{name}.region")] = number
+        if numbers.min() < 0:
+            raise Fault(
+                "materials", f"none covers {self.place(int(numbers.argmin()))}; leave out one material's region"
+            )
+        for number, name in enumerate(materials):
+            if number not in numbers:
+                raise Fault(f"materials.{name}", "has no cells, since other materials claim them all; remove it")
+        return numbers
+
+    def by_material(self, value: Callable[[Material], Any]) -> Array:
+        """A property of the materials in each cell."""
+        return np.array([value(material) for material in self.document.materials.values()], dtype=float)[self.material]
+
+    def check_species(self, names: Mapping[str, Any], key: str, solids: bool = False) -> None:
+        for name in names:
+            species = self.chemistry.species.get(name)
+            if species is None:
+                raise Fault(
+                    f"{key}.{name}", f"is not listed under [species]; {suggestion(name, self.document.species)}"
+                )
+            if not species.tracked:
+                raise Fault(f"{key}.{name}", f"is not tracked; remove it, or set species.{name}.tracked = true")
+            if species.solid and not solids:
+                raise Fault(f"{key}.{name}", "is a solid, and this is for dissolved species; remove it")
+
+    def place(self, cell: int) -> str:
+        centre, domain = self.mesh.centres[cell] / self.length, self.domain
+        digits = 6 if np.abs(centre).max() < 1e4 else 9
+        return ", ".join(f"{domain.names[axis]} = {centre[axis]:.{digits}g}" for axis in domain.long_axes or [0])
+
+
+class Claims:
+    """Notices when two entries set the same thing on one face or cell."""
+
+    def __init__(self, size: int, table: str) -> None:
+        self._size, self._table = size, table
+        self._owners: dict[str, Indices] = {}
+        self._names: list[str] = []
+
+    def claim(self, what: str, places: Indices, name: str) -> None:
+        owners = self._owners.setdefault(what, np.full(self._size, -1))
+        if owners[places].max() >= 0:
+            other = f"{self._table}.{self._names[owners[places].max()]}"
+            raise Fault(f"{self._table}.{name}", f"overlaps {other}, and both set {what}; move their limits apart")
+        owners[places] = len(self._names)
+        self._names.append(name)

@@ -1,0 +1,1 @@
+"""The species and reactions of a case, with the library's values worked in."""

@@ -1,0 +1,84 @@
+"""The species and reactions of a case, with the library's values, lumps and derived reactions worked in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rtsim.case.schema import Document
+from rtsim.case.schema.chemistry import Species
+from rtsim.case.species.air import with_air
+from rtsim.case.species.compounds import Properties, complete, look_up
+from rtsim.case.species.lumping import lump_analyses
+from rtsim.case.species.redox import derived_schemes, implied_species
+from rtsim.case.species.schemes import Scheme, written_scheme
+from rtsim.case.values import BY_MASS, Amount
+from rtsim.io.faults import Fault
+
+
+@dataclass(frozen=True, eq=False)
+class Chemistry:
+    species: dict[str, Species]  # with those that are not tracked
+    filled: dict[str, Properties]
+    notes: dict[str, dict[str, str]]  # the library's, by species and key
+    schemes: list[Scheme]
+    per_mass: frozenset[str]  # the solids that are counted per dry mass; the others are per bulk volume
+
+
+def resolve(document: Document, warnings: list[str]) -> tuple[Document, Chemistry]:
+    """The document that the builders see has complete, tracked species only, NAPL by component, and the air's gases."""
+    listed = document.species | (implied_species(document.redox, document.species) if document.redox else {})
+    bodies, lumps = lump_analyses(document.model_copy(update={"species": listed}))
+    species: dict[str, Species] = {}
+    filled, notes = {}, {}
+    for name, given in listed.items():
+        species[name], filled[name] = complete(name, given, document.transport, document.stream, lumps.get(name))
+        notes[name] = compound.notes if (compound := look_up(name, given)) else {}
+
+    schemes = list(derived_schemes(document.redox, species, warnings)) if document.redox else []
+    derived = {scheme.name for scheme in schemes}
+    for name, reaction in document.reactions.items():
+        if name in derived:
+            raise Fault(f"reactions.{name}", "is also derived by [redox]; rename it, or leave that rate out there")
+        schemes.append(written_scheme(name, reaction, species, warnings))
+    reacting = {name for scheme in schemes for side in scheme.equation for name in side}
+    species = {
+        name: one for name, one in species.items() if name in document.species or name in reacting or one.tracked
+    }
+    tracked = {name: one for name, one in species.items() if one.tracked}
+    boundaries, air = with_air(document.boundaries, tracked, warnings)
+    for name, pressure in air.items():
+        filled[name]["atmosphere"] = pressure
+    chemistry = Chemistry(species, filled, notes, schemes, _per_mass(document, species, schemes))
+    return document.model_copy(update={"species": tracked, "napl": bodies, "boundaries": boundaries}), chemistry
+
+
+def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, Amount, str]]:
+    """Each concentration that may be a solid's: its species, itself and its key."""
+    for name, species in document.species.items():
+        if species.initial is not None:
+            yield name, species.initial, f"species.{name}.initial"
+    for source_name, source in document.sources.items():
+        for name, amount in source.initial_concentration.items():
+            yield name, amount, f"sources.{source_name}.initial_concentration.{name}"
+    for dug_name, excavation in document.excavations.items():
+        for name, amount in excavation.backfill.items():
+            yield name, amount, f"excavations.{dug_name}.backfill.{name}"
+    for term in (term for scheme in schemes for term in scheme.terms):
+        if isinstance(term.constant, Amount):
+            yield term.species, term.constant, term.key
+
+
+def _per_mass(document: Document, species: dict[str, Species], schemes: list[Scheme]) -> frozenset[str]:
+    """A solid is counted as its first amount is written, and its other amounts must agree."""
+    first: dict[str, tuple[bool, str]] = {}
+    for name, amount, key in _amounts(document, schemes):
+        per_mass = amount.unit in BY_MASS
+        if name not in species:
+            continue  # the builder of that key says so
+        if per_mass and not species[name].solid:
+            advice = f'give it like "5 mg/L", or set species.{name}.phase = "solid"'
+            raise Fault(key, f"has the wrong unit for a dissolved species, one per mass of solids; {advice}")
+        if first.setdefault(name, (per_mass, key))[0] != per_mass:
+            basis = 'dry mass, like "0.5 mg/g"' if first[name][0] else 'bulk volume, like "1 mol/m^3"'
+            raise Fault(key, f"must be per {basis}, as {first[name][1]} is")
+    dense = all(material.bulk_density for material in document.materials.values())
+    return frozenset(name for name, one in species.items() if one.solid and first.get(name, (dense,))[0])

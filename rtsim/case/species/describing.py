@@ -1,0 +1,76 @@
+"""The chemistry of a case in words, as it was understood: for `rtsim check` and the report."""
+
+from collections.abc import Iterator
+
+from rtsim.case.site.site import Site
+from rtsim.case.species.compounds import Filled
+from rtsim.case.species.schemes import Scheme
+from rtsim.case.species.toxicity import KINDS, filled_toxicity
+from rtsim.case.values import Amount, Unit
+from rtsim.physics.partitioning import ATMOSPHERE
+
+# The size and the name of the unit in which each filled-in value is shown.
+UNITS = {
+    "molar_mass": (1e-3, "g/mol"),
+    "koc": (1e-3, "L/kg"),
+    "water_diffusion": (1.0, "m²/s"),
+    "air_diffusion": (1.0, "m²/s"),
+    "atmosphere": (ATMOSPHERE, "atm"),
+} | {key: (kind.size, kind.unit) for key, kind in KINDS.items()}
+
+
+def unit_for(site: Site, species: str) -> Unit:
+    """The unit in which a species' concentration is shown."""
+    units = site.document.units
+    return units.solid if species in site.chemistry.per_mass else units.concentration
+
+
+def _concentration(site: Site, species: str, amount: Amount) -> str:
+    unit, molar_mass = unit_for(site, species), site.document.species[species].molar_mass
+    return f"{amount.molar(molar_mass) / unit.size.molar(molar_mass):.4g} {unit.text}"
+
+
+def rate_law(site: Site, scheme: Scheme) -> str:
+    parts = [scheme.rate.strip()]
+    for law, name, constant, _ in scheme.terms:
+        if isinstance(constant, Amount):
+            parts.append(f"{law}({name}, {_concentration(site, name, constant)})")
+        elif constant:
+            parts.append(name + f"^{constant:g}" * (constant != 1))
+    return " × ".join(parts) + " × retardation" * scheme.sorbed
+
+
+def acting_values(site: Site) -> Iterator[tuple[str, str, Filled]]:
+    """Species, key and value of all that the case leaves to the library or to an estimate, and that acts."""
+    document = site.document
+    idle = {"phase"} | ({"henry", "air_diffusion"} if document.flow.model != "richards" else set())
+    if not any(material.organic_carbon for material in document.materials.values()):
+        idle.add("koc")
+    in_napl = {name for body in document.napl.values() for name in body.fractions}
+    for name, species in document.species.items():
+        filled = site.chemistry.filled[name] | filled_toxicity(name, species, document.risk)
+        for key, one in filled.items():
+            if key not in idle and (key != "solubility" or name in in_napl):
+                yield name, key, one
+
+
+def filled_values(site: Site) -> Iterator[tuple[str, str, str, str]]:
+    """Species, key, value and source of each of those, and the library's note on it, if there is one."""
+    for name, key, one in acting_values(site):
+        yield name, key, _written(site, name, key, one), one.source
+        if note := site.chemistry.notes[name].get(key):
+            yield name, key, "", note
+
+
+def _written(site: Site, name: str, key: str, filled: Filled) -> str:
+    if key == "solubility":
+        return _concentration(site, name, filled.value)
+    size, unit = UNITS.get(key, (1.0, ""))
+    return str(filled.value) if key == "formula" else f"{filled.value / size:.5g} {unit}".strip()
+
+
+def solids(site: Site) -> str:
+    names = [name for name, species in site.document.species.items() if species.solid]
+    return ", ".join(
+        f"{name} (per {'dry mass' if name in site.chemistry.per_mass else 'bulk volume'})" for name in names
+    )

@@ -1,0 +1,76 @@
+"""A reaction as the case states it, written out or derived, and the checks of its equation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rtsim.case.schema.chemistry import Species
+from rtsim.case.schema.reactions import Reaction
+from rtsim.case.values import Amount
+from rtsim.chemistry import library
+from rtsim.chemistry.equations import Equation, parse_equation
+from rtsim.chemistry.formulas import Formula, imbalance, parse_formula
+from rtsim.chemistry.kinetics import LAWS
+from rtsim.io.faults import Fault, suggestion
+
+
+class Term(NamedTuple):
+    """A factor of a rate, and the key at which the case gives it."""
+
+    law: str
+    species: str
+    constant: Amount | float
+    key: str
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    name: str
+    group: str | None
+    equation: Equation
+    rate: str
+    rate_key: str
+    terms: list[Term]
+    sorbed: bool = False
+
+
+def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], warnings: list[str]) -> Scheme:
+    key = f"reactions.{name}"
+    try:
+        equation = parse_equation(given.equation, species)
+    except ValueError as error:
+        raise Fault(f"{key}.equation", str(error)) from None
+    if not any(species[one].tracked for one in equation.net):
+        raise Fault(f"{key}.equation", "changes no species that is tracked; remove it, or track one")
+    if given.balanced:
+        _check_balance(key, equation, species, warnings)
+    terms = [Term(law, one, value, f"{key}.{law}.{one}") for law in LAWS for one, value in getattr(given, law).items()]
+    for term in terms:
+        if term.species not in species:
+            raise Fault(term.key, f"is not listed under [species]; {suggestion(term.species, species)}")
+    return Scheme(name, given.group, equation, given.rate, f"{key}.rate", terms, given.sorbed)
+
+
+def _check_balance(key: str, equation: Equation, species: Mapping[str, Species], warnings: list[str]) -> None:
+    """An error where all formulas are known; a warning where some are only likely."""
+    names = equation.reactants | equation.products
+    formulas = {name: species[name].formula or _likely_formula(name, species[name]) for name in names}
+    if not (all(equation) and all(formulas.values())):
+        return
+
+    def terms(side: dict[str, float]) -> Iterator[tuple[float, Formula]]:
+        yield from ((moles, formula) for name, moles in side.items() if (formula := formulas[name]))
+
+    if reason := imbalance(*map(terms, equation)):
+        advice = "Correct it, or set balanced = false if that is meant"
+        if all(species[name].formula for name in names):
+            raise Fault(f"{key}.equation", f'"{equation}" does not balance: {reason}. {advice}')
+        warnings.append(f"{key}.equation does not balance if its names mean what they usually do: {reason}. {advice}.")
+
+
+def _likely_formula(name: str, species: Species) -> Formula | None:
+    """That of the library's compound of this name and molar mass."""
+    if (compound := library.find(name)) is None:
+        return None
+    formula = parse_formula(compound.formula)
+    return formula if abs(formula.molar_mass / species.molar_mass - 1) < 0.01 else None

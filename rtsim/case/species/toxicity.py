@@ -1,0 +1,68 @@
+"""The library's toxicity values, for the species of a case that takes them."""
+
+from typing import NamedTuple
+
+from rtsim.case.schema.chemistry import Species
+from rtsim.case.schema.risk import ROUTES, Risk, Toxicity
+from rtsim.case.species.compounds import Filled, Properties, identify
+from rtsim.chemistry import library
+
+DAY = 86_400.0  # s
+# Values for air are concentrations. They become doses for an adult of 70 kg who breathes 20 m³ a day.
+BREATHING = 20 / DAY / 70  # m³/(kg·s)
+
+
+class Kind(NamedTuple):
+    size: float  # of its unit, in SI
+    unit: str
+    key: str  # of a case's toxicity table
+    routes: tuple[str, ...]
+    to_dose: float = 1.0
+
+
+KINDS = {
+    "oral_slope_factor": Kind(1e6 * DAY, "kg·day/mg", "slope_factor", ("ingestion", "skin")),
+    "inhalation_unit_risk": Kind(1e9, "m³/µg", "slope_factor", ("inhalation",), 1 / BREATHING),
+    "oral_reference_dose": Kind(1e-6 / DAY, "mg/(kg·day)", "reference_dose", ("ingestion", "skin")),
+    "reference_concentration": Kind(1e-6, "mg/m³", "reference_dose", ("inhalation",), BREATHING),
+}
+
+
+def known_toxicity(name: str, species: Species) -> Properties:
+    compound = identify(name, species)
+    values = library.toxicity(compound) if compound else {}
+    return {kind: Filled(value * KINDS[kind].size, source) for kind, (value, source) in values.items()}
+
+
+def _by_route(given: float | dict[str, float] | None) -> dict[str, float]:
+    return {} if given is None else given if isinstance(given, dict) else dict.fromkeys(ROUTES, given)
+
+
+def filled_toxicity(name: str, species: Species, risk: Risk | None) -> Properties:
+    """The library's values for the routes by which someone is exposed, where the case has none of its own."""
+    if risk is None or not risk.uses_library or species.solid:
+        return {}
+    own = risk.toxicity.get(name)
+    if own is not None and not own.given("slope_factor", "reference_dose", "skin_permeability"):
+        return {}  # it is marked as harmless
+    routes = {route for person in risk.people.values() for route in person.routes}
+    return {
+        kind: one
+        for kind, one in known_toxicity(name, species).items()
+        if routes.intersection(KINDS[kind].routes).difference(_by_route(getattr(own, KINDS[kind].key, None)))
+    }
+
+
+def with_library(risk: Risk, species: dict[str, Species]) -> Risk:
+    """The same table, with the library's values worked in by route."""
+    toxicity = dict(risk.toxicity)
+    for name, one in species.items():
+        if not filled_toxicity(name, one, risk):
+            continue
+        own, update = risk.toxicity.get(name, Toxicity()), dict[str, dict[str, float]]()
+        # Also the values for other routes, so that a route with no value is noticed.
+        for kind, value in known_toxicity(name, one).items():
+            _, _, key, routes, to_dose = KINDS[kind]
+            update.setdefault(key, {}).update(dict.fromkeys(routes, value.value * to_dose))
+        toxicity[name] = own.model_copy(update={key: by | _by_route(getattr(own, key)) for key, by in update.items()})
+    return risk.model_copy(update={"toxicity": toxicity})

@@ -1,0 +1,1 @@
+"""Formulas, equations, rate laws and the library of compounds."""

@@ -1,0 +1,1 @@
+"""What every process shares: named state, schedules, budgets and threads."""

@@ -1,0 +1,81 @@
+"""The ledger of one conserved quantity."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rtsim.arrays import ROUNDING, Array
+from rtsim.core.step import Step
+
+# Where next to nothing moves, the error is measured against this share of what is stored.
+STILL_SHARE = 1e-5
+NOTHING = 1e-24  # and never against less than a molecule, as where reactants meet only in their last traces
+
+
+class Ledger:
+    """Gains by term, from the fluxes that were solved, beside what the cells hold. Nothing is found by difference."""
+
+    KEPT: tuple[str, ...] = ("gains", "rates", "stored", "initially_stored", "stored_rates")
+    KEPT += ("error", "moved", "changed", "_initial", "_last_change", "_turnover")
+
+    def __init__(self, terms: Sequence[str], stored: Mapping[str, Array], rates: Array) -> None:
+        self.terms = list(terms)
+        self.gains = np.zeros(len(terms))
+        self.rates = rates
+        self.phases = list(stored)
+        self.stored = np.array([amounts.sum() for amounts in stored.values()])
+        self.initially_stored = self.stored
+        self.stored_rates = np.full(len(stored), np.nan)
+        self.error = 0.0  # the largest relative imbalance so far
+        self._initial = np.sum(list(stored.values()), axis=0)
+        self._last_change = np.zeros(len(stored))
+        self._turnover = 0.0
+        self.moved = 0.0  # so far: what the error is relative to
+        self.changed = 0.0  # the sum of the cells' changes so far, without their signs
+
+    @property
+    def still(self) -> float:
+        return float(STILL_SHARE * self.stored.sum())
+
+    @classmethod
+    def steady(cls, terms: Sequence[str], stored: Mapping[str, Array], rates: Array, cancelling: float) -> "Ledger":
+        """A steady state has rates only. `cancelling` is the size of the terms that they are differences of."""
+        ledger = cls(terms, stored, rates)
+        ledger.gains[:] = np.nan
+        ledger.stored_rates[:] = 0.0
+        turnover = max(rates[rates > 0].sum(), -rates[rates < 0].sum())
+        ledger.error = float(abs(rates.sum()) / turnover) if turnover > 1e6 * ROUNDING * cancelling + NOTHING else 0.0
+        return ledger
+
+    def growth(self, phase: str) -> Array:
+        """What a phase has gained since time zero, and its present rate."""
+        if phase not in self.phases:
+            return np.zeros(2)
+        place = self.phases.index(phase)
+        return np.array([self.stored[place] - self.initially_stored[place], self.stored_rates[place]])
+
+    def enter(self, term: str, gain: float, stored: Mapping[str, Array]) -> None:
+        """A gain that takes no time. The next step judges the balance."""
+        self.gains = self.gains + gain * (np.array(self.terms) == term)
+        self.stored = np.array([amounts.sum() for amounts in stored.values()])
+        self._turnover += abs(gain)
+
+    def book(self, step: Step, gains: Array, rates: Array, stored: Mapping[str, Array], late: float = 0.0) -> None:
+        """Enter each term's gain over a step, with its rate and what the cells hold at the end.
+
+        What was booked before, and reached the cells `late`, is no part of how fast they fill now.
+        """
+        totals = np.array([amounts.sum() for amounts in stored.values()])
+        change = totals - self.stored
+        if late and totals.sum() > 0:
+            change -= late * totals / totals.sum()
+        self.stored_rates = np.where(totals > 0, (change - step.carry * self._last_change) / step.implicit, 0.0)
+        self.stored, self._last_change = totals, change
+        self.gains, self.rates = self.gains + gains, rates
+
+        self._turnover += max(gains[gains > 0].sum(), -gains[gains < 0].sum())
+        difference = sum(stored.values()) - self._initial
+        self.changed = float(np.abs(difference).sum())
+        self.moved = max(self._turnover, self.changed)
+        scale = max(self.moved, self.still, NOTHING)
+        self.error = float(np.maximum(self.error, abs(difference.sum() - self.gains.sum()) / scale))

@@ -1,0 +1,77 @@
+"""One time step of variable-step BDF2, and the failure to solve it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.arrays import Array
+
+INSTANT = 1e-3  # s. What happens faster counts as instantaneous, as a NAPL's equilibrium with its pore water is.
+
+
+class StepFailure(Exception):
+    """The equations of one step were not solved."""
+
+    def __init__(self, quantity: str, cell: int, reason: str, advice: str = "", final: bool = False) -> None:
+        super().__init__(reason)
+        self.quantity, self.cell, self.reason, self.advice = quantity, cell, reason, advice
+        self.final = final  # a shorter step cannot help
+        self.time: float | None = None
+
+
+def worst_place(values: Array) -> int:
+    """Where a failure is to be looked for: the flat index of the largest size, or of what is no number."""
+    return int(np.nan_to_num(np.abs(values), nan=np.inf).argmax())
+
+
+@dataclass(frozen=True)
+class Step:
+    """Over a step, a stored amount gains `carry` × its gain in the step before + `implicit` × its rate at the end."""
+
+    start: float
+    end: float
+    number: int  # steps since the start, or since the last restart
+    previous_size: float = 0.0
+    origin: float = 0.0  # the start, or the last time that an input jumped or changed its slope
+    stop: float = 0.0  # the next output or change of an input
+    is_probe: bool = False  # the first half of a first step, which is solved only to estimate the error of the whole
+
+    @property
+    def size(self) -> float:
+        return self.end - self.start
+
+    @property
+    def is_instant(self) -> bool:
+        """A first step that is this short is accepted whatever its error."""
+        return self.number == 0 and self.size <= max(INSTANT, 1e-11 * self.start)
+
+    @property
+    def input_time(self) -> float:
+        """The time at which boundaries and sources are read, so that a linear series delivers its exact integral.
+
+        For BDF2 that is the end, but before anything that changes there. For backward Euler it is the middle, and a
+        probe has the inputs of its whole step.
+        """
+        return math.nextafter(self.end, 0.0) if self.number >= 2 or self.is_probe else self.start + self.size / 2
+
+    @property
+    def smooth_error(self) -> float:
+        """A generous error for anything that changes on the scale of the time since the last change of an input.
+
+        An estimate that is capped by this does not follow ripples which only the grid makes, one cell at a time.
+        """
+        return (self.size / (0.15 * (self.end - self.origin))) ** 3
+
+    @property
+    def _ratio(self) -> float:
+        # The first step may hold a jump, so the second does not build on it: both are backward Euler.
+        return self.size / self.previous_size if self.number >= 2 else 0.0
+
+    @property
+    def carry(self) -> float:
+        return self._ratio**2 / (1 + 2 * self._ratio)
+
+    @property
+    def implicit(self) -> float:
+        return self.size * (1 + self._ratio) / (1 + 2 * self._ratio)

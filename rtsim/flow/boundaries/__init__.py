@@ -1,0 +1,1 @@
+"""The boundary conditions of flow, wells among them."""

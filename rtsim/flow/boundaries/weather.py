@@ -1,0 +1,86 @@
+"""Rain and evaporation on the ground: as they come, until the soil cannot take the one or deliver the other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.core.step import Step
+from rtsim.flow.boundaries.conditions import Flows, Ground, Law, Outside
+from rtsim.flow.problem import Weather
+from rtsim.flow.soils import Wetness
+
+GAUGES = ("rain", "evaporation", "runoff")
+
+
+class Surface(NamedTuple):
+    flows: Flows
+    depth: Array  # m of ponded water
+    rates: Array  # m³/s of each of GAUGES, over all faces
+
+
+class WeatherLaw(Law[Weather]):
+    """Ponded water stands on its own face, outside the model, and takes part in the implicit step."""
+
+    KEPT = ("_depth", "_last_rise", "_totals", "_last_gains")
+
+    def __init__(self, opening: Weather, ground: Ground) -> None:
+        super().__init__(opening, ground)
+        self._outside = outside = Outside(opening, ground)
+        self._areas = outside.faces.areas * outside.faces.normals[:, 2]
+        self._level = outside.elevations - outside.seeping_tilt
+        self._wet, self._dry = (outside.permeability(outside.elevations + rise) for rise in (0.0, opening.driest))
+        self._depth, self._last_rise = np.zeros((2, len(self.cells)))
+        self._totals, self._last_gains = np.zeros((2, len(GAUGES)))
+
+    def prepare(self, time: float, step: Step | None) -> None:
+        self._step = step
+        self._rain, self._potential = (one.at(time) * self._areas for one in self.opening.schedules)
+        self._storing = self._areas / step.implicit if step else 0 * self._areas
+        self._supply = self._rain + self._storing * (self._depth + (step.carry if step else 0.0) * self._last_rise)
+
+    def _surface(self, head: Array, wetness: Wetness) -> Surface:
+        outside, offered, most = self._outside, self._supply - self._potential, self.opening.ponding
+        taken, slope, conductance = outside.flows(head, wetness, self._level, self._wet)
+        ponded, depth = offered >= taken, np.zeros(len(offered))
+        if most > 0 and ponded.any():
+            for _ in range(2):  # the conductance changes if the pond turns the flow round
+                left = offered - taken - self._storing * depth
+                depth = np.clip(depth + left / (self._storing + conductance), 0.0, most)
+                taken, slope, conductance = outside.flows(head, wetness, self._level + depth, self._wet)
+            slope = np.where(depth < most, slope * self._storing / (self._storing + conductance), slope)
+        inflow, slope = np.where(ponded, taken, offered), slope * ponded
+        runoff = np.where(ponded & (depth == most), offered - taken - self._storing * depth, 0.0)
+        evaporation, heads = self._potential, np.where(ponded, outside.elevations + depth, np.nan)
+        if self._potential.any():
+            least, least_slope, _ = outside.flows(head, wetness, self._level + self.opening.driest, self._dry)
+            parched = ~ponded & (least > offered)
+            inflow = np.where(parched, np.minimum(least, self._supply), inflow)
+            slope = np.where(parched, least_slope * (least < self._supply), slope)
+            evaporation = np.where(parched, self._supply - inflow, evaporation)
+        # What evaporates from a pond has not been in the soil.
+        flows = Flows(inflow, slope, np.where(ponded, 0.0, np.maximum(evaporation, -inflow)), heads)
+        return Surface(flows, depth, np.array([self._rain.sum(), evaporation.sum(), runoff.sum()]))
+
+    def flows(self, head: Array, wetness: Wetness) -> Flows:
+        return self._surface(head, wetness).flows
+
+    def _gains(self, rates: Array) -> Array:
+        return self._step.carry * self._last_gains + self._step.implicit * rates if self._step else 0 * rates
+
+    def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
+        """Rates [m³/s] in steady flow, and else amounts since time zero [m³]; and the water that stands now [m³]."""
+        surface, steady = self._surface(head, wetness), self.ground.problem.steady
+        values = surface.rates if steady else self._totals + self._gains(surface.rates)
+        ponded = surface.depth if self._step or steady else self._depth
+        return dict(zip(GAUGES, map(float, values), strict=True)) | {"ponded": float(ponded @ self._areas)}
+
+    def begin_steady(self, head: Array, wetness: Wetness) -> None:
+        self._depth = self._surface(head, wetness).depth
+
+    def accept(self, head: Array, wetness: Wetness) -> None:
+        if self._step is not None:
+            surface = self._surface(head, wetness)
+            self._depth, self._last_rise = surface.depth, surface.depth - self._depth
+            self._last_gains = self._gains(surface.rates)
+            self._totals = self._totals + self._last_gains

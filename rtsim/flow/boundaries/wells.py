@@ -1,0 +1,86 @@
+"""A screened well has one head, which is whatever gives its rate. No water passes through it from layer to layer."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.compiled import kernel
+from rtsim.flow.boundaries.conditions import Flows, Ground, Law
+from rtsim.flow.problem import Well
+from rtsim.flow.soils import Wetness
+
+
+@kernel
+def _potential(head: float, low: float, high: float, confined: bool) -> tuple[float, float]:
+    """The integral over the head of the share of a piece of screen that is under water; and that share.
+
+    Differences of it drive the flow, which gives Dupuit and Thiem's law where the water table is in the screen.
+    """
+    if confined or head >= high:
+        return head - (0.0 if confined else (low + high) / 2), 1.0
+    wet = max(head - low, 0.0)
+    return wet * wet / (2 * (high - low)), wet / (high - low)
+
+
+@kernel
+def _draw(
+    heads: Array, conductance: Array, lows: Array, highs: Array, confined: bool, rate: float, lowest: float
+) -> tuple[float, Array, Array, Array]:
+    """The well's head; the inflows; and their slopes over −the cell's head and, unless it is the lowest, the well's."""
+    count, sign = len(heads), 1.0 if rate > 0 else -1.0
+    inflow, by_cell, by_well = np.zeros(count), np.zeros(count), np.zeros(count)
+    # Injection grows ever faster with the head, so Newton's method comes down to it from above.
+    reach = abs(rate) / conductance.sum()
+    low, high = max(heads.min() - reach, lowest) if confined else lowest, heads.max()
+    if rate > 0:
+        low, high = min(heads.min(), lows.min()), reach + (high if confined else max(high, highs.max()))
+    level = high if rate > 0 else low
+    for _ in range(200):
+        total, slope = 0.0, 0.0
+        for link in range(count):
+            inside, inside_share = _potential(level, lows[link], highs[link], confined)
+            outside, outside_share = _potential(heads[link], lows[link], highs[link], confined)
+            passing = conductance[link] * (sign * (inside - outside) >= 0)
+            inflow[link] = passing * (inside - outside)
+            by_cell[link], by_well[link] = passing * outside_share, passing * inside_share
+            total, slope = total + inflow[link], slope + by_well[link]
+        if rate < 0 and level == lowest and total >= rate:
+            return level, inflow, by_cell, 0 * by_well
+        low, high = (level, high) if total < rate else (low, level)
+        following = level + (rate - total) / slope if slope > 0 else np.inf
+        following = following if low <= following <= high else (low + high) / 2
+        if abs(total - rate) <= 1e-13 * abs(rate) or abs(following - level) <= 1e-15 * abs(level):
+            break
+        level = following
+    if total == 0:  # a rate too small to show in the head
+        inflow, total = by_well.copy(), slope
+    return level, inflow * (rate / total if total else 0.0), by_cell, by_well
+
+
+class WellLaw(Law[Well]):
+    def __init__(self, opening: Well, ground: Ground) -> None:
+        super().__init__(opening, ground)
+        self._screen = opening.conductance, opening.lows - ground.datum, opening.highs - ground.datum
+        self._others = np.nonzero(~np.eye(len(self.cells), dtype=bool))
+
+    def _draw(self, head: Array) -> tuple[float, Array, Array, Array]:
+        lowest = self.opening.lowest - self.ground.datum
+        return _draw(head, *self._screen, self.ground.problem.saturated, self.value, lowest)
+
+    def flows(self, head: Array, wetness: Wetness) -> Flows:
+        if self.value == 0:
+            return Flows(np.zeros(len(self.cells)), np.zeros(len(self.cells)))
+        _, inflow, by_cell, by_well = self._draw(head)
+        if not by_well.any():
+            return Flows(inflow, by_cell)
+        shares, (rows, columns) = by_well / by_well.sum(), self._others
+        coupling = self.cells[rows], self.cells[columns], -shares[rows] * by_cell[columns]
+        return Flows(inflow, by_cell * (1 - shares), coupling=coupling if len(rows) else None)
+
+    def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
+        """The head in the well, and the rate [m³/s] that it falls short by."""
+        if self.value != 0:
+            level, inflow, *_ = self._draw(head)
+            return {"head": level + self.ground.datum, "short": float(inflow.sum() - self.value)}
+        heads = head + self.ground.datum
+        weights = self.opening.sampling_weights(heads, self.ground.problem.saturated)
+        return {"head": float(np.average(heads, weights=weights)), "short": 0.0}

@@ -1,0 +1,1 @@
+"""Mesh files: Gmsh's and VTK's formats, and FiPy's meshes."""

@@ -1,0 +1,80 @@
+"""A FiPy mesh as a VTU file. Only its points, faces and groups are taken; its geometry is not to be trusted."""
+
+import io
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.io.faults import Fault
+from rtsim.io.meshes.data import GROUP
+from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
+from rtsim.mesh.elements import DIMENSIONS, Block
+from rtsim.mesh.polyhedra import right_side_out
+
+FILE = "fipy_mesh.vtu"
+SHAPES = {(2, 3, 3): "triangle", (2, 4, 4): "quad", (3, 4, 4): "tetra", (3, 5, 5): "pyramid", (3, 5, 6): "wedge"}
+SHAPES[3, 6, 8] = "hexahedron"  # by the dimension, and the numbers of faces and of corners
+
+
+def _lists(numbers: Any) -> list[list[int]]:
+    """The columns of a masked array, each without its gaps and repeats."""
+    return [[one for one in dict.fromkeys(column) if one >= 0] for column in np.ma.filled(numbers, -1).T.tolist()]
+
+
+def _corners(faces: list[list[int]], dimension: int) -> tuple[str, list[int]]:
+    """A cell's shape and corners, from the corners of its faces."""
+    joined: dict[int, set[int]] = {}
+    for face in faces:
+        for first, second in zip(face, face[1:] + face[:1], strict=True):
+            joined.setdefault(first, set()).add(second)
+            joined.setdefault(second, set()).add(first)
+    shape = SHAPES.get((dimension, len(faces), len(joined)))
+    if shape is None:
+        raise Fault("mesh", f"has a cell with {len(faces)} faces and {len(joined)} corners, which rtsim does not take")
+    if dimension == 2:
+        ring = list(faces[0])
+        while len(ring) < len(joined):
+            ring.append(min(joined[ring[-1]] - set(ring)))
+        return shape, ring
+    base = (min if shape == "wedge" else max)(faces, key=len)
+    return shape, base + list(dict.fromkeys(min(joined[corner] - set(base)) for corner in base))
+
+
+def _blocks(points: Array, cells: list[tuple[str, list[int]]]) -> list[Block]:
+    blocks = []
+    for shape, own in groupby(cells, lambda cell: cell[0]):
+        block = Block(shape, np.array([one for _, one in own]))
+        blocks.append(right_side_out(points, block) if DIMENSIONS[shape] == 3 else block)
+    return blocks
+
+
+def as_vtu(mesh: Any) -> bytes:
+    if not all(hasattr(mesh, name) for name in ("vertexCoords", "cellFaceIDs", "dim")):
+        raise Fault("mesh", f"expected a FiPy mesh, not {type(mesh).__name__}; a file's name goes into mesh.file")
+    if "Cylindrical" in type(mesh).__name__ or "Spherical" in type(mesh).__name__ or "Periodic" in type(mesh).__name__:
+        raise Fault("mesh", f"a {type(mesh).__name__} cannot be taken; for rings, use a [grid] with r")
+    dimension, coordinates = int(mesh.dim), np.asarray(mesh.vertexCoords, dtype=float).T
+    points = np.pad(coordinates, ((0, 0), (0, 3 - coordinates.shape[1])))
+    # A uniform line does not list the points of its faces, which are those points themselves.
+    faces = _lists(mesh.faceVertexIDs if hasattr(mesh, "faceVertexIDs") else np.arange(len(points))[None])
+    if dimension == 1:  # a strip, one unit wide
+        count, dimension = len(points), 2
+        points = np.vstack([points, points + np.array([0.0, 1.0, 0.0])])
+        ends = [[faces[face][0] for face in own] for own in _lists(mesh.cellFaceIDs)]
+        cells = [("quad", [first, second, second + count, first + count]) for first, second in ends]
+        faces = [[face[0], face[0] + count] for face in faces]
+    else:
+        cells = [_corners([faces[face] for face in own], dimension) for own in _lists(mesh.cellFaceIDs)]
+
+    groups: dict[str, Indices] = {
+        name: np.flatnonzero(np.asarray(mask)) for name, mask in getattr(mesh, "physicalCells", {}).items()
+    }
+    for name, mask in getattr(mesh, "physicalFaces", {}).items():
+        own = sorted((faces[face] for face in np.flatnonzero(np.asarray(mask))), key=len)
+        groups[name] = np.append(groups.get(name, []), len(cells) + np.arange(len(own)))
+        cells += [({2: "line", 3: "triangle", 4: "quad"}[len(face)], face) for face in own]
+    marks = {GROUP + name: np.isin(np.arange(len(cells)), own).astype("uint8") for name, own in groups.items()}
+    write_vtu(file := io.BytesIO(), points, cell_arrays(_blocks(points, cells)), marks)
+    return file.getvalue()

@@ -1,0 +1,132 @@
+"""From a VTK file of any kind to its points, cells and arrays."""
+
+import codecs
+import io
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from functools import lru_cache
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from rtsim.arrays import Indices
+from rtsim.io.encodings import decode
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import File
+from rtsim.io.meshes import vtk_unpacking as unpacking
+from rtsim.io.meshes.data import ON_POINTS, MeshData
+from rtsim.io.meshes.vtk_writing import CELL_TYPES
+from rtsim.mesh.elements import Block
+from rtsim.mesh.extrusion import raised
+
+XML_SUFFIXES = {"UnstructuredGrid": ".vtu", "StructuredGrid": ".vts", "RectilinearGrid": ".vtr", "ImageData": ".vti"}
+XML_SUFFIXES |= {"PolyData": ".vtp"}
+SUFFIXES = (*XML_SUFFIXES.values(), ".vtk")
+CORNERS = {"line": 2, "triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
+# By VTK's number: our shape, and which of VTK's corners are ours. Pixels and voxels count theirs row by row.
+SHAPES = {CELL_TYPES[shape]: (shape, list(range(count))) for shape, count in CORNERS.items()}
+SHAPES |= {8: ("quad", [0, 1, 3, 2]), 11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6])}
+POLYGON_PRISMS = (15, 16)  # on a pentagon and on a hexagon
+SMALL = 20_000_000  # bytes. A study loads its case for each run, so what VTK made of a small file is kept.
+
+
+def read_vtk(file: File, most_cells: int) -> MeshData:
+    data = file.data
+    if data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # saved by an editor
+        data = re.sub(r"^<\?xml.*?\?>", "", decode(data, [])).encode()
+    unpacked = (_remembered if len(data) < SMALL else _in_own_process)(data.lstrip(), most_cells)
+    with np.load(io.BytesIO(unpacked)) as arrays:
+        mesh = _mesh(dict(arrays))
+    if data.count(b"<Piece ") > 1 and all(
+        0 <= one.corners.min() <= one.corners.max() < len(mesh.points) for one in mesh.blocks
+    ):
+        # Each piece has its own copy of the points that it shares with another.
+        _, first, which = np.unique(mesh.points, axis=0, return_index=True, return_inverse=True)
+        mesh.blocks = [Block(shape, first[which.ravel()][corners]) for shape, corners in mesh.blocks]
+    return mesh
+
+
+def read_own_vtu(path: Path) -> MeshData:
+    """For a file that rtsim wrote, which needs no second process."""
+    try:
+        return _mesh(unpacking.unpack(unpacking.read(path)))
+    except unpacking.Unreadable as error:
+        raise Fault("", str(error)) from None
+
+
+def _suffix(data: bytes) -> str:
+    """By the content, since PyVista chooses its reader by the name."""
+    if data[:14].lower() == b"# vtk datafile":
+        return ".vtk"
+    found = re.search(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)""", data[:100_000])
+    if found is None:
+        raise Fault("", "is damaged, or no VTK file; export it again")
+    if (kind := found[1].decode()) not in XML_SUFFIXES:
+        raise Fault("", f"is a {kind}, which only names other files; merge those, and save them as one .vtu")
+    return XML_SUFFIXES[kind]
+
+
+def _in_own_process(data: bytes, most_cells: int) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, f"mesh{_suffix(data)}"), Path(folder, "arrays.npz")
+        source.write_bytes(data)
+        # By its path and with -P, so that neither the current folder nor its own can shadow a library.
+        command = [sys.executable, "-P", unpacking.__file__, str(source), str(target), str(most_cells)]
+        ended = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+        if ended.returncode == 0:
+            return target.read_bytes()
+    if ended.returncode == unpacking.REFUSED:
+        raise Fault("", f"{ended.stdout.decode(errors='replace')}; export it again")
+    last = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2][:160]
+    if last.startswith(("ImportError", "ModuleNotFoundError", "OSError")):
+        raise Fault("", f"cannot be read, since PyVista fails on this machine ({last}); mend that, or use a .msh file")
+    raise Fault("", "is damaged, and VTK fails on it; export it again")
+
+
+_remembered = lru_cache(maxsize=4)(_in_own_process)
+
+
+def _lists(offsets: Indices, entries: Indices, which: Indices) -> Indices:
+    """Some of VTK's lists as the rows of a table. A short one repeats its last entry."""
+    starts, counts = offsets[which], offsets[which + 1] - offsets[which]
+    if counts.min() < 1 or starts.min() < 0 or (starts + counts).max() > len(entries):
+        raise Fault("", "has cells with no corners or no faces; export it again")
+    return entries[starts[..., None] + np.minimum(np.arange(counts.max()), counts[..., None] - 1)]
+
+
+def _block(arrays: Mapping[str, np.ndarray], kind: int, cells: Indices) -> Block | None:
+    if kind == CELL_TYPES["polyhedron"]:
+        numbers = _lists(arrays["cell_face_offsets"], arrays["cell_face_entries"], cells)
+        faces = _lists(arrays["face_offsets"], arrays["face_entries"], numbers)
+        spare = np.arange(numbers.shape[1]) >= np.diff(arrays["cell_face_offsets"])[cells, None]
+        return Block("polyhedron", np.where(spare[:, :, None], faces[:, :, :1], faces))
+    if kind not in (*SHAPES, *POLYGON_PRISMS, CELL_TYPES["polygon"]):
+        return None
+    corners = _lists(arrays["offsets"], arrays["corners"], cells)
+    if kind == CELL_TYPES["polygon"]:
+        return Block("polygon", corners)
+    if kind in POLYGON_PRISMS:
+        return raised("polygon", *np.split(corners, 2, axis=1))
+    shape, order = SHAPES[kind]
+    if (arrays["offsets"][cells + 1] - arrays["offsets"][cells] != len(order)).any():
+        raise Fault("", f"has a {shape} that has not {len(order)} corners; export it again")
+    return Block(shape, corners[:, order])
+
+
+def _mesh(arrays: Mapping[str, np.ndarray]) -> MeshData:
+    cells = np.flatnonzero(arrays["present"])
+    mesh, types = MeshData(arrays["points"].astype(float), []), arrays["types"][cells].astype(int)
+    for start, end in pairwise(np.flatnonzero(np.diff(types, prepend=-1, append=-1))):
+        block = _block(arrays, int(types[start]), cells[start:end])
+        if block is None:
+            place = np.searchsorted(arrays["kinds"], types[start])
+            name = str(arrays["kind_names"][place]).lower().replace("_", " ")
+            mesh.foreign[name] = int(arrays["kind_dimensions"][place])
+        mesh.blocks.append(block or Block("vertex", np.zeros((end - start, 1), dtype=int)))
+    mesh.arrays = {str(name): arrays[f"array{place}"][cells] for place, name in enumerate(arrays["names"])}
+    mesh.unusable = dict.fromkeys(map(str, arrays["point_names"]), ON_POINTS)
+    return mesh

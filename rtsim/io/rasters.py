@@ -1,0 +1,66 @@
+"""ESRI ASCII grids."""
+
+import re
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.io.encodings import decode
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import File
+
+ON_EDGE = 1e-6  # of a cell's width
+_ENTRY = re.compile(r"\s*([a-z_]+)[ \t=]+(\S+)[ \t]*\n", re.IGNORECASE)
+
+
+def is_raster(file: File) -> bool:
+    return file.suffix == ".asc" or bool(re.match(r"\s*n(cols|rows)\s", decode(file.data[:200], []), re.IGNORECASE))
+
+
+def _read(file: File) -> tuple[Array, Array, Array]:
+    """The values by row from the south, NaN where there are none; the centre of the first cell; and a cell's size."""
+    text, header, place = decode(file.data, []).replace(",", "."), {}, 0  # some systems write decimal commas
+    try:
+        while (entry := _ENTRY.match(text, place)) and entry[1].lower() != "nan":
+            header[entry[1].lower()], place = float(entry[2]), entry.end()
+        shape = int(header["nrows"]), int(header["ncols"])
+        size = np.array([header["dx"], header["dy"]] if "dx" in header else [header["cellsize"]] * 2)
+        first = [
+            header[f"{axis}llcenter"] if f"{axis}llcenter" in header else header[f"{axis}llcorner"] + step / 2
+            for axis, step in zip("xy", size, strict=True)
+        ]
+        values = np.array(text[place:].split(), dtype=float)
+    except KeyError as error:
+        raise Fault("", f"has no {error.args[0]} in its header; save it as an ESRI ASCII grid") from None
+    except (ValueError, OverflowError) as error:
+        raise Fault("", f"has something that is not a number ({str(error).rpartition(': ')[2][:40]})") from None
+    if len(values) != shape[0] * shape[1] or min(*shape, *size) <= 0 or not np.isfinite([*first, *size]).all():
+        layout = f"{shape[0]:,} rows of {shape[1]:,}, each {size[0]:g} wide"
+        raise Fault("", f"has {len(values):,} values, and its header says {layout}; export it again")
+    values[(values == header.get("nodata_value", -9999.0)) | ~(np.abs(values) < 1e30)] = np.nan
+    return values.reshape(shape)[::-1], np.array(first), size
+
+
+def raster_values(file: File, places: Array, smooth: bool) -> Array:
+    """At x and y in the file's own unit: bilinear between the centres of its cells if `smooth`, else each cell's own.
+
+    NaN where it has no data.
+    """
+    values, first, size = _read(file)
+    positions, counts = (places - first) / size, np.array(values.shape[::-1])
+    outside = ((positions < -0.5 - ON_EDGE) | (positions > counts - 0.5 + ON_EDGE)).any(axis=1)
+    if outside.any():
+        (west, south), (east, north), (x, y) = first - size / 2, first + size * (counts - 0.5), places[outside][0]
+        covers = f"x from {west:.10g} to {east:.10g} and y from {south:.10g} to {north:.10g}"
+        raise Fault("", f"covers {covers}, and the mesh reaches x = {x:.10g}, y = {y:.10g}; export a larger area")
+    positions = np.clip(positions, 0, counts - 1)
+    if not smooth:
+        # A place on the edge between two cells is in the eastern or the northern one, whatever the rounding.
+        return values[tuple(np.floor(positions + 0.5 + ON_EDGE).astype(int).T[::-1])]
+    from scipy.ndimage import map_coordinates
+
+    known = np.isfinite(values)
+    sums, weights = (
+        map_coordinates(one, positions.T[::-1], order=1) for one in (np.where(known, values, 0.0), 1.0 * known)
+    )
+    return np.divide(sums, weights, out=np.full(len(sums), np.nan), where=weights > 1e-9)

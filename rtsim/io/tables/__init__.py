@@ -1,0 +1,1 @@
+"""Tables of text and workbooks, as people really save them."""

@@ -1,0 +1,110 @@
+"""A table's cells, and the numbers in them."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.io.faults import Fault
+from rtsim.io.tables import numerals
+from rtsim.io.tables.headings import unit_in, without_datum
+from rtsim.io.tables.workbooks import RECALCULATE, UNCALCULATED
+from rtsim.io.units import fits, is_unit, may_equal
+
+BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
+# Headings of names, in which 1.1 is no number with a decimal point.
+NAMES = re.compile(r"(?i).*(name|well|borehole|boring|station|location|site|point|observation|\bid|_id|\bn[or]\b|#).*")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def listed_lines(lines: Collection[int]) -> str:
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, sorted(lines)[:12]))}{', …' * (len(lines) > 12)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    header: list[str]
+    rows: list[Row]  # each as long as the header
+    delimiter: str = ""  # none in a workbook
+    _marks: dict[tuple[int, ...], frozenset[str]] = field(default_factory=dict, repr=False)
+
+    def fault(self, row: Row, column: int, message: str) -> Fault:
+        heading = f'"{self.header[column]}"' if self.header[column] else column + 1
+        return Fault(
+            f"line {row.line}, column {heading}", RECALCULATE if row.cells[column] == UNCALCULATED else message
+        )
+
+    def text(self, row: Row, column: int) -> str:
+        if row.cells[column] == UNCALCULATED:
+            raise self.fault(row, column, RECALCULATE)
+        return row.cells[column]
+
+    def marks(self, *columns: int) -> frozenset[str]:
+        """The decimal marks that these columns show beyond doubt."""
+        if columns not in self._marks:
+            self._marks[columns] = (
+                numerals.decimal_marks(row.cells[columns[0]] for row in self.rows)
+                if len(columns) == 1
+                else frozenset().union(*map(self.marks, columns))
+            )
+        return self._marks[columns]
+
+    def number(self, row: Row, column: int, text: str, together: Iterable[int]) -> float:
+        """The `text` of a number in this cell. The columns that are read `together` must share a decimal mark."""
+        if (value := numerals.finite(text)) is None:
+            raise self.fault(row, column, f"{numerals.not_a_number(text)}, or remove the row")
+        if mark := numerals.doubtful_mark(text):
+            value = numerals.settled(text, self.marks(column), self._witnesses(mark, together))
+        elif "," in text and len(self.marks(*together)) > 1:
+            value, mark = None, ","
+        if value is None:
+            raise self.fault(row, column, numerals.ambiguous(text, mark))
+        return value
+
+    def _witnesses(self, mark: str, together: Iterable[int]) -> Iterator[frozenset[str]]:
+        """What else shows the decimal mark, the nearest first. Semicolons between columns hint at decimal commas."""
+        yield self.marks(*together)
+        if mark == "," or self.delimiter != ",":
+            yield self.marks(*self._of_numbers)
+        if self.delimiter != ";":
+            yield frozenset(".")
+
+    @cached_property
+    def _of_numbers(self) -> list[int]:
+        return [column for column, heading in enumerate(self.header) if not NAMES.fullmatch(heading)]
+
+    def numbers(self, columns: list[int]) -> Callable[[Row, int], float]:
+        """A reader for these columns, which gives each number in the unit of its heading."""
+
+        def read(row: Row, column: int) -> float:
+            text = row.cells[column]
+            found = None if numerals.is_number(text) else numerals.parts(text)
+            if found is None or found[0] or not is_unit(found[2]):
+                return self.number(row, column, text, columns)
+            value, unit = self.number(row, column, found[1], columns), without_datum(unit_in(self.header[column]))
+            if may_equal(found[2], unit) or (found[2] == "%" and "%" in unit):
+                return value
+            if found[2] == "%" and fits(unit, "m/m", "1/s") and not may_equal(unit, "permille"):
+                return value / 100  # such as a gradient in m/m
+            cause = f"its heading says {unit}" if unit else "other cells of its column do not"
+            raise self.fault(row, column, f'"{text}" is ambiguous, since it shows {found[2]} and {cause}; use one unit')
+
+        return read
+
+    def array(self, columns: list[int], blanks: Iterable[int] = (), rows: list[Row] | None = None) -> Array:
+        """The numbers of some columns. Those that may have `blanks` get NaN there."""
+        read, blanks = self.numbers(columns), set(blanks)
+        return np.array(
+            [
+                [np.nan if at in blanks and row.cells[at].lower() in BLANKS else read(row, at) for at in columns]
+                for row in rows or self.rows
+            ]
+        )

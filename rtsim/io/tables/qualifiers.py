@@ -1,0 +1,88 @@
+"""What laboratories write beside a result: signs, qualifiers and detect flags."""
+
+import re
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+from rtsim.io.tables.numerals import parts
+from rtsim.io.units import is_unit
+
+
+class Says(Enum):
+    """What a mark says of its result."""
+
+    VALUE = auto()
+    BELOW = auto()
+    ABOVE = auto()
+    REJECTED = auto()
+    IN_BLANK = auto()  # a value, but the compound was found in the blank too
+    UNKNOWN = auto()
+
+
+_LIMIT = r"(?:lod|loq|lor|dl|mdl|mrl|pql|rl|bg)"
+_CODES = {
+    Says.BELOW: rf"(?:<=?|below|less than)(?: ?{_LIMIT})?|≤|n\.? ?[dn]\.?|n/d|b\.?d\.?l?\.?|b[rq]l|blq"
+    r"|not detected|undetected|non[- ]?detect(?:ed)?|u[jbhklmn]{0,2}[-+]?|[jb]u",
+    Says.ABOVE: r">=?|≥",
+    Says.REJECTED: r"r|[uj]r|r[uj]|rej(?:ect(?:ed)?)?",
+    Says.IN_BLANK: r"[jd]{0,2}b[jd]{0,2}",
+    # Estimated, tentatively identified, diluted, or over the range of the calibration.
+    Says.VALUE: r"(?:[jde]{1,3}|nj|jn)[-+]?|=|-+|\*|ok|none|n/?a|detect(?:ed)?",
+}
+UNSAMPLED = ("na", "n/a", "n.a.", "ns", "n.s.", "nm", "dry", "not sampled")
+_YES, _NO = ("y", "yes", "true", "t", "1", "1.0"), ("n", "no", "false", "f", "0", "0.0")
+
+
+class Cell(NamedTuple):
+    number: str  # "" if it has only a mark, like ND
+    unit: str
+    says: frozenset[Says]
+
+
+def _code(text: str) -> Says:
+    return next((says for says, codes in _CODES.items() if re.fullmatch(codes, text, re.IGNORECASE)), Says.UNKNOWN)
+
+
+@lru_cache(maxsize=1024)
+def qualifier(text: str) -> frozenset[Says]:
+    """Of one code, or of several, as in "U, H"."""
+    text = text.strip("()[] ")
+    if (says := _code(text)) is not Says.UNKNOWN or not text:
+        return frozenset([says] if text else [])
+    codes = re.findall(r"[<>]=?|[^\s,;/|*()<>]+", text)
+    if any(len(code) > 3 for code in codes):  # a remark, in which a single letter is no code
+        return frozenset([Says.UNKNOWN])
+    return frozenset(map(_code, codes))
+
+
+def flag(text: str, if_yes: Says, if_no: Says) -> frozenset[Says]:
+    """Of a column of yes and no."""
+    return (
+        frozenset([if_yes]) if text.lower() in _YES else frozenset([if_no]) if text.lower() in _NO else qualifier(text)
+    )
+
+
+def is_mark(text: str) -> bool:
+    """Whether these signs or words make a number something other than a measured value."""
+    says = qualifier(text.strip())
+    return Says.UNKNOWN not in says and bool(says & {Says.BELOW, Says.ABOVE, Says.REJECTED})
+
+
+def read_cell(text: str) -> Cell | None:
+    """A result such as "3.2 J", "<0.5 ug/L" or "ND (0.5)". None if it is none."""
+    start = re.search(r"[-+]?[.,]?\d", text)
+    if start is None:
+        return Cell("", "", qualifier(text)) if is_mark(text) else None
+    found = parts(type(text)(text[start.start() :]))
+    if found is None:
+        return None
+    before, words = qualifier(text[: start.start()]), found[2].strip("() ").split()
+    unit = ""
+    for count in range(len(words), 0, -1):  # D and J are qualifiers here, and no units
+        if is_unit(own := " ".join(words[:count])) and not re.fullmatch(r"[A-Z ]{1,3}|.* [A-Z]{1,2}(?<!as .)", own):
+            unit, words = own, words[count:]
+            break
+    says = before | qualifier(" ".join(words))
+    bracketed = start.start() > 0 and not says  # (5) may be a limit, an estimate, or an accountant's −5
+    return None if Says.UNKNOWN in says or bracketed else Cell(found[1], unit, says)

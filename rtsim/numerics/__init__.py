@@ -1,1 +1,0 @@
-"""Fluxes, linear solvers, step control and the budget."""

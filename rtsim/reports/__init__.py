@@ -1,0 +1,1 @@
+"""The HTML reports, their figures, the review and the 3-D scenes."""

@@ -1,0 +1,234 @@
+"""Line and bar charts: profiles of 1-D cases, time series, the NAPL and budgets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, WeatherProbe, WellProbe
+from rtsim.flow.boundaries.weather import GAUGES
+from rtsim.reports.drawing import (
+    COLOURS,
+    GAS,
+    WATER,
+    Picture,
+    Sheet,
+    chart,
+    line_style,
+    number,
+    scale_to,
+    shorten,
+    show_early_pulse,
+    unit_label,
+)
+from rtsim.reports.numerical.views import species_label, when
+from rtsim.results.numerical.history import History
+from rtsim.results.numerical.observing import Observer
+
+MOST_PANELS = 12
+
+# A panel of time series: its title, the label of its y axis, and a curve for each name.
+Panel = tuple[str, str, dict[str, Array]]
+
+
+def profiles(observer: Observer, history: History) -> Iterator[Picture]:
+    grid, units, flow = observer.domain, observer.units, observer.case.problem.flow
+    [axis] = grid.long_axes
+    length = units.length.text
+    labels = {"pressure_head": f"Pressure head ({length})", "water_content": "Water content"} if flow.richards else {}
+    labels = labels or ({} if flow.at_rest else {"head": f"Head ({length})"})
+    labels |= {"napl_saturation": "NAPL saturation"} if observer.case.site.document.napl else {}
+    labels |= {name: species_label(observer, name) for name in list(observer.concentration)[:MOST_PANELS]}
+    if not labels:
+        return
+    upright, times = axis == 2, [when(observer, time) for time, _ in history.pictures]
+    sheet = Sheet(len(labels), 3 if upright else 2, 3.0 if upright else 2.0, gap=(0.8, 0.6), legend=times)
+    ranking = np.argsort(observer.mesh.centres[:, axis])
+    places, place_label = observer.mesh.centres[ranking, axis] / observer.length, f"{grid.names[axis]} ({length})"
+    order = -1 if upright else 1
+    for axes, (name, label) in zip(sheet.axes, labels.items(), strict=True):
+        lines = [
+            axes.plot(*(places, fields[name][ranking])[::order], **line_style(place))[0]
+            for place, (_, fields) in enumerate(history.pictures)
+        ]
+        chart(axes, "", *(place_label, label)[::order])
+        axes.margins(x=0.04 * upright, y=0.04 * (not upright))
+        axes.locator_params(axis="x", nbins=5)
+    sheet.legend(lines)
+    yield sheet.picture("profiles", f"Profiles along {grid.names[axis]}.")
+
+
+def series_sheet(observer: Observer, times: Array, panels: list[Panel], from_zero: bool = True) -> Sheet:
+    names = list(dict.fromkeys(name for *_, curves in panels for name in curves))
+    sheet = Sheet(len(panels), 2, 1.9 if len(panels) > 2 else 2.2, left=0.8, legend=names)
+    lines = {}
+    for axes, (title, label, curves) in zip(sheet.axes, panels, strict=True):
+        for name, values in curves.items():
+            [lines[name]] = axes.plot(times, values, **line_style(names.index(name)))
+        chart(axes, title, observer.time_label, label)
+        axes.set_xlim(0, times[-1])
+        show_early_pulse(axes)
+        if from_zero:
+            scale_to(axes, list(curves.values()))
+    sheet.legend([lines[name] for name in names])
+    return sheet
+
+
+def _plume_edge(observer: Observer, name: str, probe: PlumeProbe) -> str:
+    level = number(probe.threshold / observer.concentration[probe.species])
+    origin = f"{observer.domain.names[probe.axis]} = {number(probe.origin / observer.length, 8)}"
+    return f"{name}: {probe.species} at {level} {unit_label(observer.units.concentration.text)}, from {origin}"
+
+
+def time_series(observer: Observer, history: History) -> Iterator[Picture]:
+    units, species, times = observer.units, observer.dissolved, history.times
+    probes = observer.case.probes
+    points, planes, plumes = (
+        [name for name, probe in probes.items() if isinstance(probe, kind)]
+        for kind in (PointProbe | WellProbe, PlaneProbe, PlumeProbe)
+    )
+
+    def panels(names: list[str], label: str) -> list[Panel]:
+        if len(species) == 1:
+            return [(shorten(species[0]), label, {name: history.series(name, species[0]) for name in names})]
+        return [(shorten(name), label, {one: history.series(name, one) for one in species}) for name in names]
+
+    discharge = f"Discharge ({units.mass.text}{observer.per_time})"
+    for names, label, caption in (
+        (
+            points,
+            f"Concentration ({unit_label(units.concentration.text)})",
+            "Dissolved concentrations at the observation points and in the wells.",
+        ),
+        (planes, discharge, "Mass discharge through the control planes, towards higher coordinates."),
+    ):
+        all_panels = panels(names, label) if names and species else []
+        for first in range(0, min(len(all_panels), 3 * MOST_PANELS), MOST_PANELS):
+            yield series_sheet(observer, times, all_panels[first : first + MOST_PANELS]).picture("series", caption)
+    if points and observer.solids:
+        solids = [
+            ("", species_label(observer, solid), {name: history.series(name, solid) for name in points})
+            for solid in observer.solids[:MOST_PANELS]
+        ]
+        yield series_sheet(observer, times, solids).picture("solids", "Solids at the observation points.")
+    if plumes:
+        lengths = {name: history.series(name, "length") for name in plumes}
+        sheet = series_sheet(observer, times, [("", f"Plume length ({units.length.text})", lengths)])
+        edges = [_plume_edge(observer, name, probe) for name, probe in probes.items() if isinstance(probe, PlumeProbe)]
+        yield sheet.picture("plume-length", f"Plume length below the water table ({'; '.join(edges)}).")
+    flow = observer.case.problem.flow
+    wells = [name for name in points if isinstance(probes[name], WellProbe)]
+    if wells and not flow.steady:
+        labels = {"head": f"Head in the well ({units.length.text})", "water": f"Inflow (m³{observer.per_time})"}
+        water = [("", label, {name: history.series(name, key) for name in wells}) for key, label in labels.items()]
+        yield series_sheet(observer, times, water, from_zero=False).picture("wells", "The wells. Pumping is negative.")
+    surfaces = [name for name, probe in probes.items() if isinstance(probe, WeatherProbe)][:MOST_PANELS]
+    if surfaces and not flow.steady:
+        water = [
+            (shorten(name), "Water (m³)", {key: history.series(name, key) for key in (*GAUGES, "ponded")})
+            for name in surfaces
+        ]
+        caption = "Rain, actual evaporation and runoff so far, and the water that stands on the ground."
+        yield series_sheet(observer, times, water, from_zero=False).picture("weather", caption)
+    points = [name for name in points if name not in wells]
+    if points and not flow.steady:
+        labels = {"head": f"Head ({units.length.text})"}
+        if flow.richards:
+            labels = {"pressure_head": f"Pressure head ({units.length.text})", "saturation": "Water saturation"}
+        water = [("", label, {name: history.series(name, key) for name in points}) for key, label in labels.items()]
+        yield series_sheet(observer, times, water, from_zero=False).picture("heads", "Water at the observation points.")
+
+
+def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
+    transport = observer.case.problem.transport
+    if transport is None or transport.napl is None:
+        return
+    names, times = [transport.species[place].name for place in transport.napl.components], history.times
+    moles = np.array([moment.napl for moment in history.moments])
+    with np.errstate(invalid="ignore", divide="ignore"):  # a NAPL that is gone has no composition
+        fractions, left = (
+            moles / moles.sum(axis=1, keepdims=True),
+            np.where(moles[0] > 0, 100 * moles / moles[0], np.nan),
+        )
+    panels = [
+        ("Composition", "Mole fraction", dict(zip(names, fractions.T, strict=True))),
+        ("Depletion", "Left in the NAPL (% of the start)", dict(zip(names, left.T, strict=True))),
+    ]
+    if transport.napl.mobile:  # a spill has no start to count from
+        panels[1:] = []
+    if len(names) > 1 or not transport.napl.mobile:
+        yield series_sheet(observer, times, panels).picture("napl", "The NAPL as a whole, by component.")
+
+    unit, sizes = observer.units.mass.text, np.array([observer.mass[name] for name in names])
+    amounts = np.array([moment.emission[0] for moment in history.moments if moment.emission is not None]) / sizes
+    sheet = Sheet(2, 2, max(2.2, 0.2 * len(names)), left=0.8, gap=(1.4, 0), legend=["to water", "to gas"])
+    over_time, by_component = sheet.axes
+    rows = np.arange(len(names))
+    for path, colour in enumerate((WATER, GAS)):
+        over_time.plot(times, amounts[:, path].sum(axis=1), color=colour)
+        by_component.barh(rows + 0.38 * (path - 0.5), amounts[-1, path].clip(0), 0.38, color=colour)
+    chart(over_time, "All components", observer.time_label, f"Emitted ({unit})")
+    chart(by_component, f"By {when(observer, times[-1])}", f"Emitted ({unit})", "")
+    by_component.set_yticks(rows, [shorten(name, 18) for name in names])
+    by_component.invert_yaxis()
+    by_component.grid(False, axis="y")
+    scale_to(by_component, list(amounts[-1].clip(0).T), "x")
+    sheet.legend(over_time.lines)
+    totals = amounts[-1].sum(axis=1)
+    split = (
+        f": {totals[0] / totals.sum():.0%} to water and {totals[1] / totals.sum():.0%} to gas"
+        if totals.sum() > 0
+        else ""
+    )
+    meaning = "Emission to gas is what the soil gas holds or has passed to the atmosphere. Vapour degrades in water."
+    yield sheet.picture("emission", f"Cumulative emission from the NAPL{split}. {meaning}")
+
+
+def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
+    assert history.last is not None
+    ledgers = dict(history.last.ledgers)
+    water = ledgers.pop("water")
+    ledgers = {name: ledger for name, ledger in ledgers.items() if name in observer.mass}
+    if 0 < len(water.terms) <= MOST_PANELS and not observer.case.problem.flow.steady:
+        gains = np.array([moment.water for moment in history.moments]).T
+        curves = {term.partition(":")[2]: values for term, values in zip(water.terms, gains, strict=True)}
+        sheet = series_sheet(observer, history.times, [("", "Water gained (m³)", curves)], from_zero=False)
+        yield sheet.picture(
+            "water-budget", "Water that each boundary and well has brought in; negative where it has left."
+        )
+
+    # What has been lost through each term, and what is still there outside the NAPL.
+    fates: dict[str, dict[str, float]] = {}
+    for name, ledger in ledgers.items():
+        losses = -(ledger.rates if history.last.time is None else ledger.gains)
+        parts: dict[str, float] = {}
+        for term, loss in zip(ledger.terms, losses, strict=True):
+            label = term.replace("boundary:", "left by ").replace("source:", "taken by ")
+            label = label.replace("well:", "pumped by ").replace("excavation:", "dug out in ")
+            label = "reacted" if term.startswith("reaction:") else label
+            parts[label] = parts.get(label, 0.0) + max(loss, 0.0)
+        if history.last.time is not None:
+            held = zip(ledger.phases, ledger.stored, strict=True)
+            parts |= {
+                phase if phase in ("sorbed", "solid") else f"in {phase}": amount
+                for phase, amount in held
+                if phase != "napl"
+            }
+        if (total := sum(part for part in parts.values() if part > 0)) > 0:
+            fates[name] = {label: 100 * part / total for label, part in parts.items() if part > 1e-4 * total}
+    labels = list(dict.fromkeys(label for parts in fates.values() for label in parts))
+    if 1 < len(labels) <= len(COLOURS):
+        sheet = Sheet(1, 1, 0.35 + 0.2 * len(fates), left=1.3, legend=labels)
+        [axes], start = sheet.axes, np.zeros(len(fates))
+        for label, colour in zip(labels, COLOURS, strict=False):
+            shares = np.array([parts.get(label, 0.0) for parts in fates.values()])
+            axes.barh(range(len(fates)), shares, 0.7, start, color=colour)
+            start += shares
+        chart(axes, "", "Share (%)", "")
+        axes.grid(False)
+        axes.set(yticks=range(len(fates)), yticklabels=[shorten(name, 18) for name in fates], xlim=(0, 100))
+        axes.invert_yaxis()
+        sheet.legend(axes.containers)
+        yield sheet.picture(
+            "fate", f"Where each species has gone, {when(observer, history.last.time and history.times[-1])}."
+        )

@@ -1,0 +1,93 @@
+"""The report's tables."""
+
+from collections.abc import Iterator
+
+from rtsim.case.loading import NumericalCase
+from rtsim.case.schema.study import STUDY_TABLES
+from rtsim.case.species.describing import filled_values
+from rtsim.core.budget import Ledger
+from rtsim.reports.drawing import number, unit_label
+from rtsim.reports.layout import Listing, written
+from rtsim.reports.numerical.views import when
+from rtsim.results.numerical.history import History
+from rtsim.results.numerical.observing import Observer
+from rtsim.results.numerical.plumes import RULE, WINDOW, verdicts
+
+
+def inputs(case: NumericalCase) -> Iterator[Listing]:
+    """The case as the user wrote it: a row for each named entry, and a column for each key."""
+    settings = []
+    for section, table in case.tables.items():
+        if not isinstance(table, dict) or not table or section in STUDY_TABLES:
+            continue
+        if not isinstance(getattr(case.site.document, section), dict):
+            settings += [[f"{section}.{key}", written(value)] for key, value in table.items()] * (
+                section not in ("stream", "risk")
+            )
+            continue
+        table = {name: entry if isinstance(entry, dict) else {"file": entry} for name, entry in table.items()}
+        keys = list(dict.fromkeys(key for entry in table.values() for key in entry))
+        rows = [
+            ["", *keys],
+            *([name, *(written(entry.get(key, "")) for key in keys)] for name, entry in table.items()),
+        ]
+        if len(table) <= 3 and len(keys) > 4:
+            rows = [list(column) for column in zip(*rows, strict=True)]
+        yield Listing("NAPL" if section == "napl" else section.capitalize(), rows[0], rows[1:], len(rows[0]))
+    yield Listing("Settings", ["Key", "Value"], settings, 2)
+    if filled := [list(row) for row in filled_values(case.site)]:
+        yield Listing("From the library, or estimated", ["Species", "Key", "Value", "Source"], filled, 4)
+
+
+def plume_verdicts(observer: Observer, history: History) -> Iterator[Listing]:
+    if observer.case.problem.outputs and (plumes := verdicts(observer, history)):
+        unit = observer.units.length.text
+        since = when(observer, (1 - WINDOW) * history.times[-1])
+        header = ["Plume", "Verdict", f"Final length ({unit})", f"Change since {since}", "Longest"]
+        rows = [[name, word, *(number(one, 3) for one in lengths)] for name, (word, *lengths) in plumes.items()]
+        yield Listing(f"Plumes. {RULE}", header, rows, 2)
+
+
+def observed(observer: Observer, history: History) -> Iterator[Listing]:
+    if history.units:
+        header = ["Observation", "Variable", "Unit", *(when(observer, moment.time) for moment in history.pictured)]
+        rows = [
+            [
+                *key,
+                unit_label(unit) if unit != "1" else "",
+                *(number(moment.readings[key], 6 if "head" in key[1] else 4) for moment in history.pictured),
+            ]
+            for key, unit in history.units.items()
+        ]
+        yield Listing("Observed values", header, rows, 3)
+
+
+def budgets(observer: Observer, history: History) -> Iterator[Listing]:
+    assert history.last is not None
+    ledgers, steady = dict(history.last.ledgers), history.last.time is None
+
+    def listing(caption: str, unit: str, sizes: dict[str, float]) -> Listing:
+        columns = {name: _budget_column(observer, ledgers[name], steady, size) for name, size in sizes.items()}
+        labels = list(dict.fromkeys(label for column in columns.values() for label in column))
+        labels.sort(key=lambda label: (label == "balance error", label.startswith("stored")))
+        rows = [[name, *(column.get(label, "") for label in labels)] for name, column in columns.items()]
+        what = f"rates in {unit}{observer.per_time}" if steady else f"{unit} by {when(observer, history.times[-1])}"
+        return Listing(f"{caption} ({what}; gains of the model are positive)", ["", *labels], rows)
+
+    yield listing("Water budget", "m³", {"water": 1.0})
+    if observer.case.problem.flow.napl is not None:
+        yield listing("NAPL budget", "m³", {"napl": 1.0})
+    if observer.mass:
+        yield listing("Species budgets", observer.units.mass.text, observer.mass)
+
+
+def _budget_column(observer: Observer, ledger: Ledger, steady: bool, size: float) -> dict[str, str]:
+    values: dict[str, float] = {}
+    for term, value in zip(ledger.terms, ledger.rates * observer.duration if steady else ledger.gains, strict=True):
+        label = "reactions" if term.startswith("reaction:") else term
+        values[label] = values.get(label, 0.0) + value
+    if not steady:
+        values["stored at the start"] = ledger.initially_stored.sum()
+        values |= {f"stored: {phase}": amount for phase, amount in zip(ledger.phases, ledger.stored, strict=True)}
+    column = {term.removeprefix("boundary:"): number(value / size) for term, value in values.items()}
+    return column | {"balance error": number(ledger.error, 1)}

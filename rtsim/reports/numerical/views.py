@@ -1,0 +1,109 @@
+"""What the figures of a numerical run show: which slices and species, and under which labels."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from rtsim.arrays import Array, Mask
+from rtsim.case.build.probes import PlumeProbe
+from rtsim.case.loading import NumericalCase
+from rtsim.case.species.describing import unit_for
+from rtsim.reports.drawing import number, shorten, unit_label
+from rtsim.reports.numerical.mesh_slices import MeshSlice
+from rtsim.reports.numerical.slices import Slice
+from rtsim.results.numerical.history import History
+from rtsim.results.numerical.observing import Observer
+
+GROUND = ["#f3e7c4", "#c2ab8a", "#d9e0c0", "#e5c3a6", "#c9ccd3", "#a9b89a", "#e6d3dc", "#b5a8a0"]
+LAYERS = Line2D([], [], color="#6b5b45", linewidth=0.6)
+POOL_EDGE, POOL = 0.01, Line2D([], [], color="#332288", linewidth=0.9)
+
+
+def when(observer: Observer, time: float | None) -> str:
+    if time is None:
+        return "steady state"
+    unit, start = observer.units.time.text, observer.case.site.timeline.start
+    if start is not None and time * observer.duration < 3e10:
+        moment = start + timedelta(minutes=round(time * observer.duration / 60))
+        return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+    plural = float(time) != 1 and unit in ("second", "minute", "hour", "day", "week", "month", "year")
+    return f"{number(time, 6)} {unit}{'s' * plural}"
+
+
+def species_label(observer: Observer, name: str) -> str:
+    site = observer.case.site
+    bulk = name in observer.solids and name not in site.chemistry.per_mass
+    return f"{shorten(name, 20)} ({unit_label(unit_for(site, name).text)}{' of bulk' * bulk})"
+
+
+def source_cells(case: NumericalCase) -> Mask:
+    mask, transport = np.zeros(case.site.mesh.size, dtype=bool), case.problem.transport
+    for source in transport.sources if transport else ():
+        mask[source.cells] = True
+    if (mobile := case.problem.flow.napl) is not None:
+        mask |= mobile.initial > 0
+        for spill in mobile.spills:
+            mask[spill.cells] = True
+    elif transport and transport.napl:
+        mask[transport.napl.cells] = True
+    return mask
+
+
+def source_label(case: NumericalCase) -> str:
+    return "spill" if case.site.document.spills else "NAPL" if case.site.document.napl else "source"
+
+
+def slices(observer: Observer, history: History) -> list[Slice]:
+    """Through the highest concentration, or else the middle."""
+    if not history.views:
+        domain, names = observer.domain, featured(observer)
+        names = names if observer.case.problem.flow.napl is None else ["napl_saturation"]
+        fields = max((own for _, own in history.pictures[::-1]), key=lambda own: own[names[0]].max() if names else 0)
+        centres, values = observer.mesh.centres, fields[names[0]] if names else np.zeros(observer.mesh.size)
+        highest = np.flatnonzero(values >= 0.999 * values.max())  # a held source has many
+        offsets = (centres[highest] - centres[highest].mean(axis=0)) / np.ptp(domain.bounds, axis=1)
+        cell = highest[np.abs(offsets).sum(axis=1).argmin()]
+        history.views = (MeshSlice if observer.mesh.skewed else Slice).through(observer.case, int(cell))
+    return history.views
+
+
+def plume_window(observer: Observer, history: History) -> Array | None:
+    """Limits of x and y round the plumes, if those are a small part of a 3-D mesh."""
+    mesh, bounds, names = observer.mesh, observer.domain.bounds[:2], featured(observer)
+    if not (mesh.skewed and mesh.dimension == 3 and names):
+        return None
+    peaks = (np.max([fields[name] for _, fields in history.pictures], axis=0) for name in names)
+    cells = np.any([peak > 1e-3 * peak.max() for peak in peaks], axis=0)
+    if not cells.any():
+        return None
+    ends = np.column_stack([mesh.centres[cells, :2].min(axis=0), mesh.centres[cells, :2].max(axis=0)])
+    margin = 0.4 * np.ptp(ends, axis=1).max() + 0.02 * np.ptp(bounds, axis=1).max()
+    window = np.clip(ends + np.array([-margin, margin]), bounds[:, :1], bounds[:, 1:])
+    return window if np.prod(np.ptp(window, axis=1) / np.ptp(bounds, axis=1)) < 0.25 else None
+
+
+def close_slices(observer: Observer, history: History) -> list[Slice]:
+    if not history.close_views:
+        window, views = plume_window(observer, history), slices(observer, history)
+        history.close_views = [
+            replace(view, window=window) if isinstance(view, MeshSlice) and window is not None else view
+            for view in views
+        ]
+    return history.close_views
+
+
+def material_colours(case: NumericalCase) -> dict[str, str]:
+    return {name: GROUND[place % len(GROUND)] for place, name in enumerate(case.site.document.materials)}
+
+
+def featured(observer: Observer) -> list[str]:
+    """The species that have a plume observation; else the first."""
+    plumes = [probe.species for probe in observer.case.probes.values() if isinstance(probe, PlumeProbe)]
+    return list(dict.fromkeys(plumes))[:4] or observer.dissolved[:1]
+
+
+def round_levels(low: float, high: float, most: int) -> Array:
+    return np.array(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(min(low, high - 1e-3), high))

@@ -1,0 +1,152 @@
+"""The sections on the stream and on risk, for the report of any case."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsim.case.receptors.risk import Risk
+from rtsim.case.receptors.stream import Stream
+from rtsim.reports.drawing import Picture, number, unit_label
+from rtsim.reports.layout import Listing, Notes, cell
+from rtsim.reports.receptors import risk_figures, stream_figures
+from rtsim.reports.receptors.overview import MEASURES, conclusions, described
+from rtsim.results.receptors.log import ReceptorLog
+
+Item = Picture | Listing | Notes
+ROWS = {
+    ("stream:load", ""): "Load",
+    ("stream:maximum", ""): "Highest concentration",
+    ("stream:maximum", ":x"): "It is at x",
+    ("stream:mixed", ""): "Fully mixed, with no volatilisation",
+    ("stream:mixed", ":x"): "Mixed from x",
+    ("stream:mixing_zone", ""): "Highest outside the mixing zone",
+    ("stream:mixing_zone", ":x"): "That zone ends at x",
+    ("stream:over_standard", ":length"): "Length over the standard",
+    ("stream:over_standard", ":first"): "From x",
+    ("stream:over_standard", ":last"): "To x",
+}
+
+
+def facts(log: ReceptorLog) -> list[tuple[str, str]]:
+    units = {name: unit_label(unit.text) for name, unit in log.scales.units}
+    return list(conclusions(log.summary() | {"units": units}))
+
+
+def sections(log: ReceptorLog) -> dict[str, list[Item]]:
+    """Within the house style."""
+    stream, risk = log.receptors.stream, log.receptors.risk
+    return {"The stream": list(_stream(log, stream)) if stream else [], "Risk": list(_risk(log, risk)) if risk else []}
+
+
+def _stream(log: ReceptorLog, stream: Stream) -> Iterator[Item]:
+    scales = log.scales
+    rows = []
+    for (name, part), label in ROWS.items():
+        tracks = [log.tracks.get((name, species + part)) for species in stream.names]
+        if known := next(filter(None, tracks), None):
+            values = [
+                log.then(log.worst(species), name, species + part) / scales.size(known.kind, at)
+                for at, species in enumerate(stream.names)
+            ]
+            rows.append(
+                [label, cell(scales.unit(known.kind), unit=True), *(number(one, 5 if part else 4) for one in values)]
+            )
+    standards = map(number, scales.by_species("concentration", stream.standard))
+    rows += [["Standard", unit_label(scales.unit("concentration")), *standards]] * bool(
+        np.isfinite(stream.standard).any()
+    )
+    times = [cell(scales.time(log.worst(name).time)) for name in stream.names]
+    rows += [["Time", scales.unit("time"), *times]] * (not log.steady)
+    yield Listing(
+        "Each species" + ", when it is at its highest" * (not log.steady), ["", "Unit", *stream.names], rows, 2
+    )
+    yield from stream_figures.figures(log, stream)
+    observed = [
+        [
+            name,
+            variable,
+            cell(scales.unit(track.kind), unit=True),
+            number(peak),
+            number(log.course(name, variable)[1][-1]),
+        ]
+        for (name, variable), track in log.tracks.items()
+        if name in {place.name for place in stream.places} and ":" not in variable
+        for peak in [log.peaks[name, variable].value / scales.size(track.kind, track.species)]
+    ]
+    header = ["Observation", "Variable", "Unit", *(["Value"] if log.steady else ["Highest", "At the end"])]
+    yield Listing("Observed in the stream", header, [row[: len(header)] for row in observed], 3)
+    yield from _fitted(log, stream)
+    pairs = [[label, unit_label(text)] for label, text in described(log.receptors)["Stream"]]
+    yield Listing("What follows from the case", ["", "Value"], pairs, 2)
+
+
+def _fitted(log: ReceptorLog, stream: Stream) -> Iterator[Listing]:
+    if (fitted := stream.fitted) is None:
+        return
+    scales, rows = log.scales, []
+    for species, at in np.argwhere(~np.isnan(fitted.best)).tolist():
+        ends = [number(x / scales.length, 6) for x in fitted.seepages[at][:2]] if at < len(fitted.seepages) else []
+        loads = (one[species, at] / scales.size("discharge", species) for one in (fitted.best, fitted.low, fitted.high))
+        rows.append([stream.names[species], " to ".join(ends) or "all", *(number(load, 3) for load in loads)])
+    header = ["Species", f"x ({scales.unit('length')})", "Load", "At least", "At most"]
+    yield Listing(
+        f"The seepage from the samples ({unit_label(scales.unit('discharge'))}), with 95% limits", header, rows, 2
+    )
+    rows = [
+        [one.name, one.variable, "< " * (one.relation == "<") + number(one.measured), number(one.modelled)]
+        for one in log.pairs()
+    ]
+    header = ["Sample", "Species", "Measured", "Modelled"]
+    yield Listing(f"The samples ({unit_label(scales.unit('concentration'))})", header, rows, 2)
+
+
+def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
+    scales, exposures, timed = log.scales, list(log.exposures()), not log.steady
+    unit = unit_label(scales.unit("concentration"))
+    rows = [
+        [
+            measure.receptor,
+            name,
+            MEASURES[measure.kind],
+            "meets it" if peak.value <= measure.target else "over it",
+            number(measure.target),
+            number(peak.value, 3),
+            *([cell(scales.time(peak.time))] * timed),
+        ]
+        for measure, name, peak in exposures
+    ]
+    header = ["Who", "Where", "Measure", "Verdict", "Target", "Highest", *[f"Time ({scales.unit('time')})"] * timed]
+    yield Listing(
+        "Against the targets", header, rows, 4, frozenset(at for at, row in enumerate(rows) if "over" in row[3])
+    )
+    yield risk_figures.over_time(log) if timed else risk_figures.bars(log)
+
+    rows = []
+    for (receptor, name), peak in {(one.receptor, name): peak for one, name, peak in exposures[::-1]}.items():
+        own = peak.assessment.concentrations[name][peak.at]
+        rows[:0] = [
+            [receptor, name, risk.names[species], pathway, number(own[species] / scales.size("concentration", species))]
+            + [number(value, 3) for value in values]
+            for species, pathway, values in log.parts(receptor, own)
+        ]
+    header = [
+        "Who",
+        "Where",
+        "Species",
+        "Pathway",
+        f"Water ({unit})",
+        "Dose",
+        "Lifetime dose",
+        "Risk",
+        "Hazard",
+        "Quotient",
+    ]
+    yield Listing(f"By species and pathway{', at those times' * timed}. Doses are in mg/(kg·day)", header, rows, 4)
+
+    rows = [
+        [one.name.partition(":")[2], species, pathway or "all together", number(scales.shown(one), 3)]
+        for one in risk.allowable()
+        for species, _, pathway in [one.variable.partition(":")]
+    ]
+    caption = "Allowable concentrations in the water: each meets the targets if the species is alone"
+    yield Listing(caption, ["Who", "Species", "Pathway", f"Allowable ({unit})"], rows, 3)

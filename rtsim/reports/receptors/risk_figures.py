@@ -1,0 +1,62 @@
+"""Risks, hazards and quotients against their targets."""
+
+from typing import Any
+
+from matplotlib.lines import Line2D
+
+from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, line_style, logarithmic, shorten, show_early_pulse
+from rtsim.reports.receptors.overview import MEASURES
+from rtsim.results.receptors.log import ReceptorLog
+
+LIMIT: dict[str, Any] = {"color": "#8b0000", "linestyle": (0, (5, 2)), "linewidth": 1.0}
+MOST = 12  # of each kind
+
+
+def _worst(log: ReceptorLog) -> dict[str, list[Any]]:
+    """By kind, the highest first."""
+    ranked = sorted(log.exposures(), key=lambda one: -one[2].value)
+    kinds = {kind: [one for one in ranked if one[0].kind == kind][:MOST] for kind in MEASURES}
+    return {kind: own for kind, own in kinds.items() if own}
+
+
+def _range(own: list[Any]) -> tuple[float, float]:
+    values = [own[0][0].target, *(peak.value for *_, peak in own if peak.value > 1e-6 * own[0][0].target)]
+    return min(values) / 30, 3 * max(values)
+
+
+def _more(log: ReceptorLog) -> str:
+    return f" The {MOST} highest of each kind are shown." * (
+        len(list(log.exposures())) > sum(map(len, _worst(log).values()))
+    )
+
+
+def over_time(log: ReceptorLog) -> Picture:
+    kinds = _worst(log)
+    labels = list(dict.fromkeys(f"{one.receptor}, {name}" for own in kinds.values() for one, name, _ in own))
+    sheet = Sheet(len(kinds), 1, 2.0 if len(kinds) == 1 else 1.6, gap=(0.8, 0.65), legend=[*labels, "target"])
+    for axes, (kind, own) in zip(sheet.axes, kinds.items(), strict=True):
+        chart(axes, "", f"time ({log.scales.unit('time')})", MEASURES[kind].lower())
+        for measure, name, _ in own:
+            axes.plot(*log.course(name, measure.variable), **line_style(labels.index(f"{measure.receptor}, {name}")))
+        axes.axhline(own[0][0].target, **LIMIT)
+        axes.set(ylim=_range(own), xlim=(0, None))
+        logarithmic(axes, "y")
+        show_early_pulse(axes)
+    sheet.legend([*(Line2D([], [], **line_style(place)) for place in range(len(labels))), Line2D([], [], **LIMIT)])
+    return sheet.picture("risk", "Over time, against the targets." + _more(log))
+
+
+def bars(log: ReceptorLog) -> Picture:
+    kinds = _worst(log)
+    sheet = Sheet(
+        len(kinds), 1, 0.3 + 0.16 * max(map(len, kinds.values())), left=2.3, gap=(0.8, 0.55), legend=["target"]
+    )
+    for axes, (kind, own) in zip(sheet.axes, kinds.items(), strict=True):
+        chart(axes, "", MEASURES[kind].lower(), "")
+        axes.barh(range(len(own)), [peak.value for *_, peak in own], 0.6, color=COLOURS[0])
+        axes.axvline(own[0][0].target, **LIMIT)
+        axes.set(xlim=_range(own), ylim=(len(own) - 0.3, -0.7))
+        axes.set_yticks(range(len(own)), [shorten(f"{one.receptor}, {name}", 38) for one, name, _ in own])
+        logarithmic(axes, "x")
+    sheet.legend([Line2D([], [], **LIMIT)])
+    return sheet.picture("risk", "Against the targets." + _more(log))

@@ -1,0 +1,46 @@
+"""All that the review says of one run."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from rtsim.case.loading import NumericalCase
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.model import Reading
+from rtsim.reports.receptors.overview import receptor_assumptions
+from rtsim.reports.review.checks import LOOK, Check, reviewed
+from rtsim.reports.review.decision import Decision
+from rtsim.reports.review.numerical import numerical_assumptions, numerical_facts
+from rtsim.reports.review.screening import screening_facts
+from rtsim.results.numerical.footprints import Footprints
+from rtsim.results.numerical.history import History
+
+
+class Findings(NamedTuple):
+    checks: Sequence[Check]
+    assumptions: Sequence[str]
+    decisions: Sequence[Decision] = ()
+
+    def facts(self) -> list[tuple[str, str]]:
+        """For the head of a report."""
+        flagged = ", ".join(dict.fromkeys(one.name.lower() for one in self.checks if one.flag == LOOK))
+        counts = Counter(one.verdict[0] for one in self.decisions)
+        decisions = [("Decisions", ", ".join(f"{word}: {count}" for word, count in counts.items()))] * bool(counts)
+        return [("Review", f"Look at {flagged}" if flagged else "No check is flagged"), *decisions]
+
+    def summary(self) -> dict[str, Any]:
+        decisions = {"decisions": [one.summary() for one in self.decisions]} if self.decisions else {}
+        return {
+            "review": [{"check": name, "flag": flag, "text": text} for name, flag, text in self.checks],
+            **decisions,
+        }
+
+
+def screening_findings(case: ScreeningCase, readings: list[Reading]) -> Findings:
+    checks = reviewed(screening_facts(case, readings), case.study.review)
+    return Findings(checks, [*case.model.assumptions(), *receptor_assumptions(case.receptors, not case.model.times)])
+
+
+def numerical_findings(case: NumericalCase, history: History, footprints: Footprints) -> Findings:
+    checks, steady = reviewed(numerical_facts(case, history, footprints), case.study.review), not case.problem.outputs
+    return Findings(checks, [*numerical_assumptions(case), *receptor_assumptions(case.receptors, steady)])

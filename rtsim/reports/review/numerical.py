@@ -1,0 +1,157 @@
+"""The facts and the assumptions of a numerical run, for the review."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.case.build.probes import PointProbe, WellProbe
+from rtsim.case.loading import NumericalCase
+from rtsim.case.schema.boundaries import FROM_ABOVE
+from rtsim.case.screening.ground import DIRECTIONS
+from rtsim.case.species.describing import unit_for
+from rtsim.core.budget import Ledger
+from rtsim.engines.interface import Snapshot
+from rtsim.reports.review.arrival import Arrival, arrival
+from rtsim.reports.review.checks import Facts, Solute
+from rtsim.results.numerical.footprints import Footprints
+from rtsim.results.numerical.history import History
+from rtsim.transport.problem import TransportProblem
+
+FLOWS = {
+    "saturated": "The ground is saturated, and its water obeys Darcy's law.",
+    "unconfined": "Water flows below a free water table, and recharge reaches that at once.",
+    "richards": "Water obeys Richards' equation, with no hysteresis. Soil gas does not flow.",
+}
+
+
+def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
+    flow, transport = case.site.document.flow, case.problem.transport
+    yield FLOWS[flow.model] + " The flow is steady." * flow.steady + " Density and temperature are constant."
+    yield "Sides with no boundary are closed. The grid's error is not estimated; a finer grid shows it."
+    if transport is not None:
+        yield "Solutes spread by Fick's law. They sorb, and share themselves with any soil gas, at equilibrium."
+        if transport.napl is not None:
+            yield f"The NAPL {'flows' if transport.napl.mobile else 'stays in place'}, and dissolves by Raoult's law."
+        if transport.reactions:
+            yield "Reactions follow the rate laws of the case, with no pH or speciation."
+
+
+def numerical_facts(case: NumericalCase, history: History, footprints: Footprints) -> Facts:
+    """Speeds and rates are those at the end of the run."""
+    document, transport, last = case.site.document, case.problem.transport, history.last
+    assert last is not None
+    facts = Facts(document.units, document.species, document.transport.temperature, {}, last.time or math.inf)
+    _water(facts, case, last)
+    if transport is not None:
+        cells, leaking = _origin(case, transport)
+        for name in (name for name, one in document.species.items() if not one.solid):
+            facts.solutes[name] = _solute(last.ledgers[name], footprints.highest(name), name in leaking)
+        if len(cells):
+            _plume(facts, case, last, cells, {name: footprints.by_species[name] for name in leaking})
+        if last.time is not None:
+            facts.arrivals = dict(_arrivals(case, history, facts))
+    return facts
+
+
+def _water(facts: Facts, case: NumericalCase, last: Snapshot) -> None:
+    problem, outer, boundaries = case.problem.flow, case.site.mesh.boundary, case.site.document.boundaries
+    ledger, recharge, area, facts.groundwater = last.ledgers["water"], 0.0, 0.0, 0.0
+    for opening in problem.openings:
+        given = boundaries.get(opening.term.removeprefix("boundary:"))
+        if given is not None and given.condition in FROM_ABOVE:
+            place = ledger.terms.index(opening.term)
+            recharge += ledger.gains[place] / last.time if last.time else ledger.rates[place]
+            area += (outer.areas * outer.normals[:, 2])[opening.faces].sum()
+        elif given is not None:
+            facts.groundwater += np.maximum(last.flow.link_inflow[problem.links[opening.term]], 0.0).sum()
+    facts.recharge = recharge / area if area else math.nan
+    plan = np.maximum(outer.areas * outer.normals[:, 2], 0.0).sum()
+    facts.width = plan / np.ptp(case.site.domain.bounds[:2], axis=1).max()
+    if case.site.domain.long_axes == [2]:  # a column of soil has no aquifer
+        facts.groundwater = math.nan
+
+
+def _origin(case: NumericalCase, transport: TransportProblem) -> tuple[Indices, list[str]]:
+    """The cells of the sources, and their species. Boundaries count only where there is nothing else."""
+    document, flow, napl = case.site.document, case.problem.flow, transport.napl
+    keys = ("mass_rate", "fixed_concentration", "initial_concentration")
+    names = [name for source in document.sources.values() for key in keys for name in getattr(source, key)]
+    cells = [source.cells for source in transport.sources]
+    if napl is not None:
+        names += [transport.species[place].name for place in napl.components]
+        cells += [
+            napl.cells[napl.moles.any(axis=0)],
+            *(spill.cells for spill in (flow.napl.spills if flow.napl else ())),
+        ]
+    for boundary in transport.boundaries if not cells else ():
+        if own := [name for name, one in (boundary.inflow | boundary.fixed).items() if max(one.values) > 0]:
+            names, cells = names + own, [*cells, boundary.cells]
+    names = [name for name in dict.fromkeys(names) if not document.species[name].solid]
+    return np.concatenate([np.zeros(0, dtype=int), *cells]), names
+
+
+def _solute(ledger: Ledger, highest: float, leaks: bool) -> Solute:
+    stored = dict(zip(ledger.phases, ledger.stored, strict=True))
+    reacts = np.array([term == "decay" or term.startswith("reaction:") for term in ledger.terms], dtype=bool)
+    water = stored["water"] or math.inf
+    solute = Solute(
+        1 + stored.get("sorbed", 0.0) / water, -np.minimum(ledger.rates[reacts], 0.0).sum() / water, highest
+    )
+    if np.isnan(ledger.gains).any():
+        return solute._replace(discharge=np.maximum(ledger.rates[~reacts], 0.0).sum(), leaks=leaks)
+    return solute._replace(
+        mass=ledger.initially_stored.sum() + np.maximum(ledger.gains[~reacts], 0.0).sum(), leaks=leaks
+    )
+
+
+def _arrivals(case: NumericalCase, history: History, facts: Facts) -> Iterator[tuple[tuple[str, str], Arrival]]:
+    duration = case.site.document.units.time.size.value
+    for name, (species, solute) in product([*facts.paths, *facts.upstream], facts.leaking.items()):
+        size = unit_for(case.site, species).size.molar(facts.species[species].molar_mass)
+        yield (name, species), arrival(history.times * duration, history.series(name, species) * size, solute.highest)
+
+
+def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, footprints: dict[str, Array]) -> None:
+    mesh, flow, transport, axes = case.site.mesh, last.flow, case.problem.transport, case.site.domain.long_axes
+    assert transport is not None
+    shares = [own / own.max() for own in footprints.values() if own.max() > 0]
+    weights: Array = sum(shares, np.full(mesh.size, 1e-12)) * mesh.volumes
+    if (wet := (flow.saturation > 0.9) if flow.wet_share is None else flow.wet_share > 0.05).any():
+        weights *= wet
+    flux = np.linalg.norm(mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow), axis=1)
+    # The path is where the plume is carried, and not the clay in which it lingers.
+    carried = weights * flux if flux @ weights > 0 else weights
+    water = carried @ flow.water_content
+    speed = carried @ flux / water
+    for species in (one for one in transport.species if one.name in footprints and one.isotherm is None):
+        retardation = 1 + float(carried @ species.linear_sorption / water)
+        facts.solutes[species.name] = facts.solutes[species.name]._replace(retardation=retardation)
+    for name, probe in case.probes.items():
+        if isinstance(probe, PointProbe | WellProbe) and axes and speed > 0:
+            offsets = np.clip(mesh.centres[cells], probe.bottom, probe.top) - mesh.centres[cells]
+            nearest = int(np.linalg.norm(offsets[:, axes], axis=1).argmin())
+            length = float(np.linalg.norm(offsets[nearest, axes]))
+            if length <= max(0.1 * np.ptp(mesh.centres[cells][:, axes], axis=0).max(), 1e-9):
+                continue  # it is in the source or beside it, and has no path
+            around = probe.stencil.inner if isinstance(probe, PointProbe) else probe.well.cells
+            if case.problem.flow.steady and flow.head[around].min() > flow.head[cells].max():
+                facts.upstream.append(name)
+            else:
+                facts.paths[name] = length, length / speed
+    means = weights @ transport.dispersivity / weights.sum()
+    facts.dispersivity = {
+        name: one
+        for at, (name, one) in enumerate(zip(DIRECTIONS, means, strict=True))
+        if at == 0 or (at in axes and len(axes) > 1)
+    }
+    if axes != [2] and (2 in axes or (case.site.document.grid is None or case.site.document.grid.z is not None)):
+        facts.mixing_depth = float(weights @ mesh.heights / weights.sum())
+        facts.mixed_over = "the height of the cells in the plume, over which each is mixed"
+        spread = math.sqrt(2 * means[2] * max((length for length, _ in facts.paths.values()), default=0.0))
+        if 2 in axes and 0 < 2 * spread < facts.mixing_depth:
+            facts.twice = (
+                f"Vertical dispersion spreads the plume by {facts.length(spread)}, so the cells add more of their own."
+            )

@@ -1,0 +1,117 @@
+"""The review, as a section of any report."""
+
+import hashlib
+import platform
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+from rtsim.case.base import Case
+from rtsim.case.paths import find, is_within, leaves
+from rtsim.case.schema.study import without_study
+from rtsim.io.faults import Fault
+from rtsim.reports.drawing import number, unit_label
+from rtsim.reports.layout import Listing, Notes, cell, written
+from rtsim.reports.review.checks import LOOK, Check
+from rtsim.reports.review.decision import NO_ACTION, Decision
+from rtsim.reports.review.findings import Findings
+from rtsim.version import __version__
+
+NOT_INPUTS = ("format", "title", "units", "grid", "observations", "solver", "compare")
+MOST_INPUTS = 1000
+RULE = (
+    "If the best estimate misses its target, act. If even the worst case meets it, do not. Otherwise the percentile of "
+    "the ensemble decides. The worst case has each parameter at its worse end, or is any run that is worse still."
+)
+
+
+def review_section(case: Case, review: Findings) -> list[Listing | Notes]:
+    files = {case.path.name if case.path and not case.changed else "The case, as it was run": case.text.encode()}
+    return [
+        *decided(review.decisions),
+        checked(review.checks),
+        Listing("The model's assumptions", [""], [[one] for one in review.assumptions]),
+        _inputs(case),
+        *provenance(files | case.files),
+    ]
+
+
+def checked(checks: Sequence[Check]) -> Listing:
+    rows = [[one.name, one.flag, unit_label(one.text)] for one in checks]
+    flagged = frozenset(at for at, one in enumerate(checks) if one.flag == LOOK)
+    return Listing("A reviewer's checks", ["Check", "Flag", "Numbers"], rows, 3, flagged)
+
+
+def decided(decisions: Sequence[Decision]) -> Iterator[Listing | Notes]:
+    if not decisions:
+        return
+    rows = [
+        [one.outcome.name, ": ".join(one.verdict), cell(one.outcome.unit, unit=True)]
+        + [number(value, 3) for value in (one.outcome.target or 0.0, one.best, one.worst, one.percentile)]
+        for one in decisions
+    ]
+    header = [
+        "Outcome",
+        "Decision",
+        "Unit",
+        "Target",
+        "Best estimate",
+        "Worst case",
+        f"Percentile {decisions[0].level:g}",
+    ]
+    flagged = frozenset(at for at, one in enumerate(decisions) if one.verdict[0] != NO_ACTION)
+    yield Listing("Decisions", header, rows, 3, flagged)
+    yield Notes([RULE])
+
+
+def provenance(files: Mapping[str, bytes]) -> Iterator[Listing | Notes]:
+    rows = [[name, hashlib.sha256(data).hexdigest(), f"{len(data):,}"] for name, data in files.items()]
+    yield Listing("What was run. The results folder has a copy of each file", ["File", "SHA-256", "Bytes"], rows, 2)
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba"))
+    yield Notes([f"rtsim {__version__}, on Python {platform.python_version()} with {libraries}."])
+
+
+def _sources(case: Case) -> dict[str, str]:
+    """By path. Some tables name their own."""
+    own = leaves(case.tables.get("risk", {}), "risk")
+    sources = {path.removesuffix(".source"): text for path, text in own if path.endswith(".source")}
+    return sources | {find(case.tables, key)[0]: text for key, text in case.study.review.sources.items()}
+
+
+def _ranges(case: Case) -> Iterator[tuple[str, str]]:
+    for name, one in case.study.parameters.items():
+        ends: Any = one.range or one.factors
+        text = "× " * bool(one.factors) + " to ".join(map(written, ends)) if ends else written(one.values or "")
+        text = ", ".join(filter(None, [text, one.distribution * bool(ends or one.deviation), one.source]))
+        for key in one.key or [name]:
+            try:
+                yield find(case.tables, key)[0], text
+            except Fault:
+                continue  # an override has removed it
+
+
+def _inputs(case: Case) -> Listing:
+    sources, ranges = _sources(case), dict(_ranges(case))
+
+    def nearest(path: str, texts: dict[str, str]) -> str:
+        return texts.get(
+            max((key for key in texts if is_within(path, key) or is_within(key, path)), key=len, default=""), ""
+        )
+
+    tables = {key: table for key, table in without_study(case.tables).items() if key not in NOT_INPUTS}
+    given = [(path, written(value)) for path, value in leaves(tables, whole_lists=True) if not path.endswith(".source")]
+    rows = [
+        [
+            path,
+            text if len(text) <= 120 else f"{text[:119]}…",
+            nearest(path, sources) or "not given",
+            nearest(path, ranges),
+        ]
+        for path, text in given[:MOST_INPUTS]
+    ]
+    named, columns = sum(row[2] != "not given" for row in rows), 3 + bool(ranges)
+    caption = (
+        f"Inputs, of which {named} of {len(rows)} have a source"
+        + f"; {len(given) - len(rows):,} more are left out" * (len(given) > len(rows))
+    )
+    return Listing(caption, ["Key", "Value", "Source", "Range"][:columns], [row[:columns] for row in rows], columns)

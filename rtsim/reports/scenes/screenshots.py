@@ -1,0 +1,46 @@
+"""Saving a screenshot. It carries its own SHA-256, so that a later one replaces it only if it is unchanged."""
+
+import hashlib
+import os
+import struct
+import zlib
+from pathlib import Path
+
+from rtsim.errors import CaseError
+from rtsim.io.disk import write_whole
+
+END = 12  # bytes in the chunk that ends every PNG file
+
+
+def _mark(picture: bytes) -> bytes:
+    """A text chunk: its length, its type, a keyword and the text, and their CRC."""
+    text = b"rtsim SHA-256\0" + hashlib.sha256(picture).hexdigest().encode()
+    return struct.pack(">I", len(text)) + b"tEXt" + text + struct.pack(">I", zlib.crc32(b"tEXt" + text))
+
+
+def _marked(picture: bytes) -> bytes:
+    return picture[:-END] + _mark(picture) + picture[-END:]
+
+
+def _is_replaceable(path: Path) -> bool:
+    if path.is_symlink() or not path.is_file():
+        return False
+    content = path.read_bytes()
+    return not content or content == _marked(content[: -END - len(_mark(b""))] + content[-END:])
+
+
+def check(path: Path) -> None:
+    if path.suffix.lower() != ".png":
+        raise CaseError(f"--screenshot {path}: expected a name that ends in .png")
+    if not path.parent.is_dir():
+        raise CaseError(f"--screenshot {path}: there is no folder {path.parent}; make it, or choose another")
+    if os.path.lexists(path) and not _is_replaceable(path):
+        raise CaseError(
+            f"--screenshot {path}: is yours, since it is not an unchanged screenshot of this rtsim; "
+            "move or rename it, or choose another name"
+        )
+
+
+def save(path: Path, picture: bytes) -> None:
+    check(path)  # again, since drawing took a while
+    write_whole(path, _marked(picture))

@@ -1,0 +1,115 @@
+"""Writing the results of a screening case to its folder."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.case.screening.model import Reading
+from rtsim.reports.review.decision import Decision
+from rtsim.reports.review.findings import Findings, screening_findings
+from rtsim.reports.review.screening import screening_warnings
+from rtsim.reports.screening import overview
+from rtsim.results.fit import Pair, statistics, write_pairs
+from rtsim.results.receptors.log import ReceptorLog
+from rtsim.results.screening.fit import screening_pairs
+from rtsim.results.screening.profiles import Profile
+from rtsim.results.screening.scales import Scales
+from rtsim.results.storage.folder import ResultsFolder
+from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
+
+
+def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading]) -> None:
+    scales = Scales(case)
+    with closing(TableWriter(folder / "observations.csv", *OBSERVATIONS)) as table:
+        for one in readings:
+            table.add(*scales.row(one))
+    # A formula keeps no books.
+    TableWriter(folder / "budget.csv", *BUDGET).close()
+
+
+def _summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
+    scales = Scales(case)
+    return {
+        "title": case.title,
+        "engine": "screening",
+        "model": case.model.name,
+        "cells": 0,
+        "steps": 0,
+        "minimum_concentration": min(
+            (scales.shown(one) for one in readings if one.kind == "concentration"), default=0.0
+        ),
+        "balance_error": {},
+        "units": {name: unit.text for name, unit in case.document.units if name != "solid"},
+        "warnings": screening_warnings(case, readings, thorough=True),
+    }
+
+
+class Extras(NamedTuple):
+    """What a report shows beside the model's own readings."""
+
+    log: ReceptorLog | None
+    pairs: list[Pair]
+    review: Findings
+
+
+def write_results(
+    folder: ResultsFolder,
+    case: ScreeningCase,
+    readings: list[Reading],
+    decisions: Sequence[Decision],
+    warnings: list[str],
+) -> Extras:
+    """The summary, and all tables but those of `write_tables`."""
+    folder.summary |= _summary(case, readings)
+    folder.summary["warnings"] += warnings
+    review, log = screening_findings(case, readings)._replace(decisions=decisions), None
+    folder.summary |= review.summary()
+    if pairs := screening_pairs(case, readings):
+        write_pairs(folder.draft / "fit.csv", pairs)
+        folder.summary["fit"] = statistics(pairs, case.model.names)
+    if case.receptors is not None:
+        course = case.course(readings)
+        with ExitStack() as files:
+            log = ReceptorLog(case.receptors, folder.draft, files)
+            log.add(course, [at for at, time in enumerate(course.times) if time is None or time in case.model.times])
+            log.finish()
+        folder.summary |= log.summary() | {"warnings": folder.summary["warnings"] + log.warnings()}
+    return Extras(log, pairs, review)
+
+
+def write_report(
+    path: Path,
+    case: ScreeningCase,
+    readings: list[Reading],
+    profiles: list[Profile],
+    warnings: list[str],
+    extras: Extras,
+    leading: Mapping[str, Sequence[Any]] | None = None,
+    more_facts: Sequence[tuple[str, str]] = (),
+) -> None:
+    """`leading` sections come first."""
+    from rtsim.reports import measured
+    from rtsim.reports.drawing import house_style
+    from rtsim.reports.layout import Listing, cell, write_page
+    from rtsim.reports.receptors import report as receptors
+    from rtsim.reports.review.section import review_section
+    from rtsim.reports.screening.figures import profile_figure, site_figures
+
+    log, pairs, review = extras
+    # The receptors have sections of their own.
+    readings = case.of_model(readings)
+    header, rows = overview.main_rows(case, readings)
+    cells = [[cell(value, unit=column == 2) for column, value in enumerate(row)] for row in rows]
+    sections: dict[str, Sequence[Any]] = dict(leading or {})
+    with house_style():
+        sections |= receptors.sections(log) if log else {}
+        sections["Screening results"] = [Listing("Values", header, cells, 3), *site_figures(case, readings)]
+        sections["Profiles"] = [profile_figure(case, profile) for profile in profiles if profile.curves]
+        sections["Measurements"] = list(measured.section(pairs, case.model.names))
+    header = ["Species", "Key", "Value", "Source"]
+    library = Listing("From the library, or estimated", header, list(overview.filled(case)), 4)
+    sections["Review"] = [*review_section(case, review), library]
+    facts = [*overview.facts(case), *(receptors.facts(log) if log else ()), *more_facts, *review.facts()]
+    write_page(path, case.title, facts, warnings, sections, case)

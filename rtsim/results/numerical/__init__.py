@@ -1,0 +1,1 @@
+"""What is read from each step of a numerical run, and kept."""

@@ -1,0 +1,87 @@
+"""What the report keeps of a run. Its size does not grow with the number of steps or outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.engines.interface import Snapshot
+from rtsim.memory import record
+from rtsim.results.numerical.observing import Reading
+from rtsim.results.numerical.pathways import Pathways
+from rtsim.results.thinning import is_crowded, thinned
+
+MOST_PICTURES = 6
+
+
+@record
+@dataclass(frozen=True, eq=False)
+class Moment:
+    time: float | None
+    readings: dict[tuple[str, str], float]  # by observation and variable
+    water: Array  # what each term has brought
+    napl: Array | None  # moles of each component
+    emission: Array | None
+    pathways: Array | None  # their rates, and their moles so far
+
+
+@dataclass(eq=False)
+class History:
+    KEPT = ("units", "_columns", "pictures", "pictured")
+
+    outputs: Sequence[float]
+    moments: list[Moment] = field(default_factory=list)
+    units: dict[tuple[str, str], str] = field(default_factory=dict)
+    pictures: list[tuple[float | None, dict[str, Array]]] = field(default_factory=list)  # time and fields
+    pictured: list[Moment] = field(default_factory=list)
+    views: list[Any] = field(default_factory=list)  # the report's slices, which take a while to make
+    close_views: list[Any] = field(default_factory=list)
+    last: Snapshot | None = None
+
+    def add(
+        self, snapshot: Snapshot, time: float | None, readings: list[tuple[str, Reading]], pathways: Pathways
+    ) -> None:
+        self.last = snapshot
+        self.units = {(name, variable): unit for name, (variable, _, unit) in readings}
+        values = {(name, variable): value for name, (variable, value, _) in readings}
+        napl = None if snapshot.napl_moles is None else snapshot.napl_moles.sum(axis=1)
+        reacted = None
+        if snapshot.reaction_rates is not None and snapshot.extents is not None:
+            reacted = np.array([pathways.sum(snapshot.reaction_rates.sum(axis=1)), pathways.sum(snapshot.extents)])
+        if is_crowded(len(self.moments), len(values)):
+            curves = np.array([[*one.readings.values(), *one.water] for one in self.moments])
+            self.moments = [self.moments[row] for row in thinned(self.times, curves)]
+        self.moments.append(Moment(time, values, snapshot.ledgers["water"].gains, napl, snapshot.emission, reacted))
+
+    def add_fields(self, seconds: float | None, fields: dict[str, Array]) -> None:
+        """Keep the fields of the last moment, if it is one of a few outputs spread over the run."""
+        places = np.linspace(0, len(self.outputs) - 1, min(MOST_PICTURES, len(self.outputs))).round().astype(int)
+        if seconds is None or seconds in [self.outputs[place] for place in places]:
+            self.pictures.append((self.moments[-1].time, fields))
+            self.pictured.append(self.moments[-1])
+
+    @property
+    def _columns(self) -> list[Array | None]:
+        """The moments in a few arrays, which are quick to store."""
+        rows = [
+            (one.time, [one.readings[key] for key in self.units], one.water, one.napl, one.emission, one.pathways)
+            for one in self.moments
+        ]
+        return [None if column[0] is None else np.array(column, float) for column in zip(*rows, strict=True)]
+
+    @_columns.setter
+    def _columns(self, columns: list[Any]) -> None:
+        rows = zip(*([None] * len(columns[0]) if column is None else column for column in columns), strict=True)
+        self.moments = [
+            Moment(float(time), dict(zip(self.units, values.tolist(), strict=True)), *rest)
+            for time, values, *rest in rows
+        ]
+
+    @property
+    def times(self) -> Array:
+        return np.array([moment.time for moment in self.moments], dtype=float)
+
+    def series(self, name: str, variable: str) -> Array:
+        return np.array([moment.readings[name, variable] for moment in self.moments])

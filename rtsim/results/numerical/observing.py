@@ -1,0 +1,152 @@
+"""What a snapshot shows, in the units of the case: at its observations, and as fields."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
+from rtsim.case.loading import NumericalCase
+from rtsim.case.species.describing import unit_for
+from rtsim.engines.interface import Snapshot
+from rtsim.flow.problem import FlowState, Well
+from rtsim.mesh.sampling import farthest_reach
+from rtsim.results.numerical.cautions import cautions
+from rtsim.results.numerical.pathways import Pathways
+from rtsim.results.numerical.pools import Pools
+from rtsim.results.tables import per, shown_time
+
+Reading = tuple[str, float, str]  # variable, value, unit
+
+
+class Observer:
+    KEPT = ("warnings", "beyond_the_grid")
+
+    def __init__(self, case: NumericalCase) -> None:
+        self.case, self.domain, self.mesh = case, case.site.domain, case.site.mesh
+        self.units = units = case.site.document.units
+        self.length, self.duration = units.length.size.value, units.time.size.value
+        self.per_time = per(units.time.text)
+        species = case.site.document.species
+        self.dissolved, self.solids = (
+            [name for name in species if species[name].solid == solid] for solid in (False, True)
+        )
+        molar_masses = {name: given.molar_mass for name, given in species.items()}
+        # For each species, the SI size of the units in which it is shown.
+        self.concentration = {name: unit_for(case.site, name).size.molar(mass) for name, mass in molar_masses.items()}
+        self.mass = {name: units.mass.size.molar(mass) for name, mass in molar_masses.items()}
+        self.warnings: dict[str, str] = {}  # by what they are about, so that each is given once
+        self.beyond_the_grid: set[str] = set()  # the plumes that reached its edge when they were last observed
+        self.pathways, self.pools = Pathways(case.site.chemistry), Pools(case)
+        self._checked_flow: FlowState | None = None
+
+    def time(self, seconds: float | None) -> float | None:
+        return shown_time(seconds, self.duration)
+
+    @property
+    def time_label(self) -> str:
+        start = self.case.site.timeline.start
+        return f"Time ({self.units.time.text}{f' since {start:%Y-%m-%d}' if start else ''})"
+
+    def observe(self, snapshot: Snapshot) -> Iterator[tuple[str, Reading]]:
+        if snapshot.flow is not self._checked_flow:
+            timeline, self._checked_flow = self.case.site.timeline, snapshot.flow
+            when = "" if snapshot.time is None else f" at {timeline.shown(snapshot.time)} and perhaps later"
+            for about, warning in cautions(self.case, snapshot.flow, when):
+                self.warnings.setdefault(about, warning)
+        for name, probe in self.case.probes.items():
+            yield from ((name, reading) for reading in self.read(name, probe, snapshot))
+
+    def read(self, name: str, probe: Probe, snapshot: Snapshot) -> Iterator[Reading]:
+        if isinstance(probe, PointProbe):
+            return self._point(probe, snapshot)
+        if isinstance(probe, PlaneProbe):
+            return self._plane(probe, snapshot)
+        if isinstance(probe, WellProbe):
+            return self._well(probe.well, snapshot)
+        if isinstance(probe, PoolProbe):
+            return self.pools.pool(probe, snapshot)
+        if isinstance(probe, WeatherProbe):
+            return self._weather(probe, snapshot)
+        return self._plume(name, probe, snapshot)
+
+    def _species(self, name: str, value: float) -> Reading:
+        return name, value / self.concentration[name], unit_for(self.case.site, name).text
+
+    def _point(self, probe: PointProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        flow, stencil, units = snapshot.flow, probe.stencil, self.units
+        saturation = stencil.bounded(flow.saturation, flow.saturation.take(self.mesh.boundary.cells))
+        if probe.screen is not None:
+            stencil = probe.screen.wet(flow.head, flow.boundary_head) or stencil
+        head = stencil.sum(flow.head, flow.boundary_head)
+        yield "head", head / self.length, units.length.text
+        yield "pressure_head", (head - (probe.bottom[2] + probe.top[2]) / 2) / self.length, units.length.text
+        yield "saturation", saturation, "1"
+        yield from self.pools.point(probe, flow)
+        for name, solute in snapshot.solutes.items():
+            yield self._species(name, stencil.bounded(solute.concentration, solute.boundary_concentration))
+
+    def _well(self, well: Well, snapshot: Snapshot) -> Iterator[Reading]:
+        """A species' value is that of the pumped water; if there is none, that of a sample from the wet screen."""
+        flow, problem = snapshot.flow, self.case.problem.flow
+        inflow = flow.link_inflow[problem.links[well.term]]
+        yield "head", flow.gauges[well.term]["head"] / self.length, self.units.length.text
+        yield "water", inflow.sum() * self.duration, "m^3" + self.per_time
+        levels = np.minimum(flow.head[well.cells], flow.gauges[well.term]["head"])
+        weights = -inflow if inflow.sum() < 0 else well.sampling_weights(levels, problem.saturated)
+        for name, solute in snapshot.solutes.items():
+            yield self._species(name, float(np.average(solute.concentration[well.cells], weights=weights)))
+
+    def _weather(self, probe: WeatherProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        for name, value in snapshot.flow.gauges[probe.term].items():
+            rate = self.case.problem.flow.steady and name != "ponded"
+            yield name, value * (self.duration if rate else 1.0), "m^3" + self.per_time * rate
+
+    def _plane(self, probe: PlaneProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        water = probe.stencil.sum(snapshot.flow.face_flow, snapshot.flow.boundary_inflow)
+        yield "water", water * self.duration, "m^3" + self.per_time
+        yield from self.pools.plane(probe, snapshot.flow)
+        for name in self.dissolved:
+            solute = snapshot.solutes[name]
+            discharge = probe.stencil.sum(solute.face_flux, solute.boundary_influx)
+            yield name, discharge * self.duration / self.mass[name], self.units.mass.text + self.per_time
+
+    def _plume(self, name: str, probe: PlumeProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        mesh, flow = self.mesh, snapshot.flow
+        values = snapshot.solutes[probe.species].concentration
+        below = (flow.head >= mesh.centres[:, 2]) | self.case.problem.flow.saturated
+        if flow.wet_share is not None:
+            below = flow.wet_share > 0.05
+        sign = probe.sign
+        if sign is None:  # the way that the water moves where the plume is
+            carried = flow.face_flow * (below & (values >= probe.threshold)).take(mesh.owners.cells)
+            sign = -1 if carried @ mesh.owners.normals[:, probe.axis] < -1e-6 * np.abs(carried).sum() else 1
+        reach, at_the_edge = farthest_reach(self.domain, values, below, probe.threshold, probe.axis, sign)
+        self.beyond_the_grid.discard(name)
+        if at_the_edge:
+            self.beyond_the_grid.add(name)
+            self.warnings[f"plume {name}"] = (
+                f'The plume "{name}" reaches the edge of the grid, so it is longer than shown.'
+            )
+        yield "length", max(reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
+
+    def fields(self, snapshot: Snapshot) -> dict[str, Array]:
+        mesh, flow = self.mesh, snapshot.flow
+        values = {
+            "material": self.case.site.material,
+            "head": flow.head / self.length,
+            "pressure_head": (flow.head - mesh.centres[:, 2]) / self.length,
+            "saturation": flow.saturation,
+            "water_content": flow.water_content,
+            "darcy_flux": mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow) * self.duration / self.length,
+        }
+        properties = self.case.site.properties
+        sizes = {"conductivity": self.length / self.duration, "specific_storage": 1 / self.length}
+        values |= {f"material:{name}": properties.of(name) / sizes.get(name, 1.0) for name in sorted(properties.varied)}
+        values |= self.pools.fields(snapshot)
+        if snapshot.reaction_rates is not None:
+            rates = self.pathways.sum(snapshot.reaction_rates) * self.duration / mesh.volumes
+            values |= {f"rate:{name}": rate for name, rate in zip(self.pathways.names, rates, strict=True)}
+        return values | {
+            name: solute.concentration / self.concentration[name] for name, solute in snapshot.solutes.items()
+        }

@@ -1,0 +1,70 @@
+"""What the reactions have done, summed up: by pathway, and as balances of carbon and electrons."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.species.chemistry import Chemistry
+from rtsim.chemistry.formulas import Formula
+from rtsim.engines.interface import Snapshot
+
+CONSERVED = {"carbon": lambda formula: formula["C"], "electrons": lambda formula: formula.electrons}
+
+
+class Pathways:
+    """A pathway is a `group` of reactions, and counts the moles of their first reactants.
+
+    Where no reaction has a group, each is a pathway of its own.
+    """
+
+    def __init__(self, chemistry: Chemistry) -> None:
+        self._chemistry, schemes = chemistry, chemistry.schemes
+        self.grouped = any(scheme.group for scheme in schemes)
+        owners = [scheme.group if self.grouped else scheme.name for scheme in schemes]
+        self.names = list(dict.fromkeys(filter(None, owners)))
+        first = [next(iter(scheme.equation.reactants.values()), 1.0) for scheme in schemes]
+        self._weights = np.array([[own == name for own in owners] for name in self.names]) * first
+        self._contents = {name: content for name in CONSERVED if (content := self._content(name))}
+
+    def sum(self, by_reaction: Array) -> Array:
+        return self._weights @ by_reaction
+
+    def untracked(self, extents: Array) -> dict[str, float]:
+        """The moles that these extents make of each species that is not tracked."""
+        names = [name for name, species in self._chemistry.species.items() if not species.tracked]
+        return {
+            name: float(extents @ [one.equation.net.get(name, 0.0) for one in self._chemistry.schemes])
+            for name in names
+        }
+
+    def _content(self, conserved: str) -> dict[str, float] | None:
+        """What each reacting species holds of it, if all have a formula and every equation conserves it."""
+        content: dict[str, float] = {}
+        for scheme in self._chemistry.schemes:
+            net = scheme.equation.net
+            for name in net:
+                formula: Formula | None = self._chemistry.species[name].formula
+                if formula is None:
+                    return None
+                content[name] = CONSERVED[conserved](formula)
+            parts = [moles * content[name] for name, moles in net.items()]
+            if abs(sum(parts)) > 1e-9 * sum(map(abs, parts)):
+                return None
+        return content if any(content.values()) else None
+
+    def balance_errors(self, snapshot: Snapshot) -> dict[str, float]:
+        """From what the cells hold and what has crossed the model's limits; the reactions' books stay out of it."""
+        if snapshot.reaction_rates is None or snapshot.extents is None:
+            return {}
+        steady = snapshot.time is None
+        gains = self.untracked(snapshot.reaction_rates.sum(axis=1) if steady else snapshot.extents)
+        sizes = {name: abs(moles) for name, moles in gains.items()}
+        for name, ledger in snapshot.ledgers.items():
+            outer = [not term.startswith("reaction:") for term in ledger.terms]
+            crossed = (ledger.rates if steady else ledger.gains)[outer]
+            gains[name] = (0.0 if steady else (ledger.stored - ledger.initially_stored).sum()) - crossed.sum()
+            sizes[name] = max(np.abs(crossed).sum(), ledger.changed, 0.0 if steady else ledger.still)
+        errors = {}
+        for conserved, content in self._contents.items():
+            moved = sum(abs(held) * sizes[name] for name, held in content.items())
+            errors[conserved] = float(abs(sum(held * gains[name] for name, held in content.items())) / (moved or 1.0))
+        return errors

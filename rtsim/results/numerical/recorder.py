@@ -1,0 +1,205 @@
+"""Writing a run's snapshots to its folder as they come."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtsim.case.loading import NumericalCase
+from rtsim.core.step import StepFailure
+from rtsim.engines.interface import Snapshot
+from rtsim.results.fields import FieldWriter
+from rtsim.results.fit import COLUMNS, Fit
+from rtsim.results.numerical.footprints import Footprints
+from rtsim.results.numerical.history import History
+from rtsim.results.numerical.observing import Observer, Reading
+from rtsim.results.numerical.plumes import verdicts
+from rtsim.results.outcomes import Follower, Outcome
+from rtsim.results.receptors.discharge import groundwater
+from rtsim.results.receptors.log import ReceptorLog
+from rtsim.results.solubility import MARGIN, over_solubility
+from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
+
+BALANCE_PROMISED = 1e-6
+BALANCE_REFUSED = 1e-3
+
+
+class Recorder(ExitStack):
+    KEPT: tuple[str, ...] = ("_tables", "fields", "history", "observer", "receptors", "follower")
+    KEPT += ("fit", "_steps", "_lowest", "_highest", "_observed", "_errors", "_element_errors", "footprints")
+    ADDED = ("footprints",)
+
+    def __init__(
+        self,
+        case: NumericalCase,
+        folder: Path,
+        engine: str,
+        outcomes: Sequence[Outcome] = (),
+        fields: bool = True,
+        resumed: bool = False,
+    ) -> None:
+        super().__init__()
+        self.follower, self.footprints = Follower(outcomes), Footprints()
+        self._follows_books = any(one.take and one.row[0] != "observation" for one in outcomes)
+        self._case, self._folder, self._engine = case, folder, engine
+        self.observer = Observer(case)
+        self.history = History(case.problem.outputs)
+        self._outputs = {None, 0.0, *case.problem.outputs}
+        self._steps, self._lowest, self._observed = -1, math.inf, 0.0
+        self._errors: dict[str, float] = {}
+        self._element_errors: dict[str, float] = {}
+        self._tables: list[TableWriter] = []
+
+        def table(name: str, *columns: str) -> TableWriter:
+            self._tables.append(self.enter_context(closing(TableWriter(folder / name, *columns, resumed=resumed))))
+            return self._tables[-1]
+
+        self._observations = table("observations.csv", *OBSERVATIONS)
+        self._budget = table("budget.csv", *BUDGET)
+        transport = case.problem.transport
+        if transport and transport.napl:
+            self._components = [transport.species[place].name for place in transport.napl.components]
+            self._emission = table("emission.csv", "time", "quantity", "to", "amount", "rate", "unit")
+        self.fields = None
+        if fields:
+            self.fields = self.enter_context(closing(FieldWriter(folder, case.site.domain, self.observer.length)))
+        self.fit = Fit(self.observer)
+        self._fitted = table("fit.csv", *COLUMNS) if case.measurements else None
+        self.receptors = ReceptorLog(case.receptors, folder, self, resumed) if case.receptors else None
+
+    @property
+    def _highest(self) -> dict[str, float]:
+        """The checkpoints of the first release have this, and no footprints."""
+        return self.footprints.earlier
+
+    @_highest.setter
+    def _highest(self, highest: dict[str, float]) -> None:
+        self.footprints.earlier = highest
+
+    def record(self, snapshot: Snapshot) -> None:
+        self._steps += 1
+        for name, solute in snapshot.solutes.items():
+            self._lowest = min(self._lowest, float(solute.concentration.min()) / self.observer.concentration[name])
+        self.footprints.add(snapshot)
+        self._check_balance(snapshot)
+        seconds, time = snapshot.time, self.observer.time(snapshot.time)
+        is_output = seconds in self._outputs
+        if self._fitted is not None:
+            for pair in self.fit.add(snapshot):
+                self._fitted.add(*pair)
+        if not is_output and time == self.observer.time(self._observed):
+            return  # a step so short that the tables could not tell it from the one before
+        self._observed = seconds or 0.0
+        readings = list(self.observer.observe(snapshot))
+        for name, reading in readings:
+            self._observations.add(time, name, *reading)
+            self.follower.see(("observation", name, reading[0]), seconds, reading[1])
+        if self.receptors is not None:
+            self._assess(self.receptors, snapshot, readings, is_output)
+        self.history.add(snapshot, time, readings, self.observer.pathways)
+        if is_output or self._follows_books:
+            self._keep_books(snapshot, time, is_output)
+        if is_output:
+            for name, error in self.observer.pathways.balance_errors(snapshot).items():
+                self._element_errors[name] = max(error, self._element_errors.get(name, 0.0))
+            if self.fields is not None:
+                fields = self.observer.fields(snapshot)
+                self.fields.add(time, fields)
+                self.history.add_fields(seconds, fields)
+
+    def _assess(
+        self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]], is_output: bool
+    ) -> None:
+        assessment = log.receptors.assess(groundwater(self.observer, snapshot, readings))
+        log.add(assessment, [0] * is_output)
+        for one in [*(log.receptors.constants() if self._steps == 0 else ()), *assessment.readings()]:
+            self._observations.add(*log.scales.row(one))
+            self.follower.see(("observation", one.name, one.variable), one.time, log.scales.shown(one))
+
+    def finish(self) -> None:
+        """After the last snapshot of a run that has succeeded."""
+        if self.receptors is not None:
+            self.receptors.finish()
+
+    def _check_balance(self, snapshot: Snapshot) -> None:
+        self._errors = {name: ledger.error for name, ledger in snapshot.ledgers.items()}
+        for name, error in self._errors.items():
+            if not error <= BALANCE_REFUSED:
+                values = snapshot.solutes[name].concentration if name in snapshot.solutes else abs(snapshot.flow.head)
+                advice = "Look for conductivities or cell sizes that differ by over ten orders of magnitude."
+                failure = StepFailure(name, int(values.argmax()), f"its budget is off by {error:.2g}", advice)
+                failure.time = snapshot.time
+                raise failure
+
+    def _keep_books(self, snapshot: Snapshot, time: float | None, is_output: bool) -> None:
+        """The budget and the emission are written at the outputs, but their extremes may lie between those."""
+        duration = self.observer.duration
+        for quantity, ledger in snapshot.ledgers.items():
+            unit = "m^3" if quantity not in snapshot.solutes else "mol"
+            terms = [*ledger.terms, *(f"stored:{phase}" for phase in ledger.phases)]
+            rows = zip(terms, [*ledger.gains, *ledger.stored], [*ledger.rates, *ledger.stored_rates], strict=True)
+            for term, amount, rate in rows:
+                if is_output:
+                    self._budget.add(time, quantity, term, amount, rate * duration, unit)
+                self.follower.see(
+                    ("budget", term, quantity), snapshot.time, rate * duration if time is None else amount
+                )
+        if snapshot.emission is not None:
+            for name, columns in zip(self._components, snapshot.emission.T, strict=True):
+                for to, (amount, rate) in zip(("water", "gas"), columns, strict=True):
+                    if is_output:
+                        self._emission.add(time, name, to, amount, rate * duration, "mol")
+                    self.follower.see(("emission", to, name), snapshot.time, amount)
+            for to, amounts in zip(("water", "gas"), snapshot.emission[0], strict=True):
+                self.follower.see(("emission", to, ""), snapshot.time, amounts.sum())
+
+    def summary(self) -> dict[str, Any]:
+        units = self.observer.units
+        warnings = [*self._case.warnings, *self.observer.warnings.values()]
+        warnings += [
+            f"The balance error of {name} is {error:.1e}, over the {BALANCE_PROMISED:.0e} that a run should reach."
+            for name, error in (*self._errors.items(), *self._element_errors.items())
+            if error > BALANCE_PROMISED
+        ]
+        warnings += self._over_solubility()
+        if self._lowest < 0:
+            warnings.append(f"A concentration fell to {self._lowest:.2g} {units.concentration.text}.")
+        summary = {
+            "title": self._case.title,
+            "engine": self._engine,
+            "cells": self._case.site.mesh.size,
+            "steps": max(self._steps, 0),
+            "minimum_concentration": self._lowest if math.isfinite(self._lowest) else 0.0,
+            "balance_error": {name: error if math.isfinite(error) else None for name, error in self._errors.items()},
+            "units": {name: unit.text for name, unit in units if name != "solid" or self.observer.solids},
+            "warnings": warnings,
+        }
+        if self._fitted is not None:
+            summary["fit"] = self.fit.statistics()
+        if self.receptors is not None:
+            warnings += self.receptors.warnings()
+            summary |= self.receptors.summary()
+        if (start := self._case.site.timeline.start) is not None:
+            summary["start"] = start.isoformat()
+        if self._element_errors:
+            summary["element_balance_error"] = self._element_errors
+        if self.history.moments and (plumes := verdicts(self.observer, self.history)):
+            summary["plumes"] = {name: verdict.word for name, verdict in plumes.items()}
+        return summary
+
+    def _over_solubility(self) -> Iterator[str]:
+        site, transport = self._case.site, self._case.problem.transport
+        highest = {
+            name: (self.footprints.highest(name), f" near {site.place(int(own.argmax()))}")
+            for name, own in self.footprints.by_species.items()
+        }
+        if transport and (napl := transport.napl):  # an activity coefficient may take a component higher
+            for place, own in zip(napl.components, napl.solubility, strict=True):
+                name = transport.species[place].name
+                if name in highest and highest[name][0] <= MARGIN * own[np.isfinite(own)].max(initial=0.0):
+                    del highest[name]
+        document = site.document
+        return over_solubility(document.species, document.transport.temperature, document.units, highest)

@@ -1,0 +1,1 @@
+"""How a results folder is written safely, and how a stopped run is found again."""

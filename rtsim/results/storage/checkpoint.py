@@ -1,0 +1,94 @@
+"""The checkpoint: all that the engine and the recorder remember, in one file that is replaced atomically."""
+
+import json
+import os
+import time
+import zipfile
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.errors import CaseError
+from rtsim.io.disk import writing
+from rtsim.memory import Memory
+from rtsim.version import __version__
+
+FORMAT = 1
+FILE, PARTIAL = "checkpoint.npz", "checkpoint.partial"
+INTERVAL = 3.0  # seconds of work
+MOST_SHARE = 0.03  # of the time, for writing; a large model's checkpoints are further apart
+AFRESH = "leave out --resume to start afresh"
+
+
+class Checkpoint(NamedTuple):
+    time: float  # in the model, in seconds
+    engine: Memory
+    recorder: Memory
+    version: str = __version__  # that wrote it
+
+
+class CheckpointWriter:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._disk = folder, ThreadPoolExecutor(1)
+        self._due = time.perf_counter() + INTERVAL
+        self._pending: Future[None] | None = None
+        self._flushed: dict[str, int] = {}  # the size of each file when it was last forced to the disk
+
+    @property
+    def due(self) -> bool:
+        return time.perf_counter() >= self._due
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        started = time.perf_counter()
+        self._wait()
+        index = {"format": FORMAT, "version": __version__, "time": checkpoint.time}
+        arrays: dict[str, np.ndarray] = {}
+        for part, memory in (("engine", checkpoint.engine), ("recorder", checkpoint.recorder)):
+            index[part] = {"tree": memory.tree, "arrays": len(memory.arrays)}
+            arrays |= {f"{part}_{number}": array for number, array in enumerate(memory.arrays)}
+        arrays["index"] = np.frombuffer(json.dumps(index).encode(), np.uint8)
+        try:
+            with writing(self._folder / FILE), (self._folder / PARTIAL).open("wb") as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+        except BaseException:
+            (self._folder / PARTIAL).unlink(missing_ok=True)  # a full disk needs the room for the summary
+            raise
+        self._pending = self._disk.submit(self._commit)
+        now = time.perf_counter()
+        self._due = now + max(INTERVAL, (now - started) / MOST_SHARE * bool(INTERVAL))
+
+    def _commit(self) -> None:
+        """The results that a checkpoint counts on reach the disk before it does. The run goes on meanwhile."""
+        for path in [*self._folder.glob("*.csv"), *self._folder.glob("*.vtu"), self._folder / PARTIAL]:
+            if (size := path.stat().st_size) != self._flushed.get(path.name) or path.name == PARTIAL:
+                with writing(path), path.open("rb+") as file:
+                    os.fsync(file.fileno())
+                self._flushed[path.name] = size
+        (self._folder / PARTIAL).replace(self._folder / FILE)
+
+    def _wait(self) -> None:
+        pending, self._pending = self._pending, None
+        if pending is not None:
+            pending.result()
+
+    def close(self) -> None:
+        self._disk.shutdown()
+
+
+def read_checkpoint(folder: Path) -> Checkpoint | None:
+    if not (path := folder / FILE).exists():
+        return None
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            index = json.loads(stored["index"].tobytes())
+            if index["format"] == FORMAT:
+                engine, recorder = (
+                    Memory(index[part]["tree"], [stored[f"{part}_{place}"] for place in range(index[part]["arrays"])])
+                    for part in ("engine", "recorder")
+                )
+                return Checkpoint(index["time"], engine, recorder, index["version"])
+    except (zipfile.BadZipFile, EOFError, OSError, LookupError, TypeError, ValueError):
+        raise CaseError(f"{path}: is damaged; {AFRESH}") from None
+    raise CaseError(f"{path}: is a checkpoint of format {index['format']}, which needs a newer rtsim")

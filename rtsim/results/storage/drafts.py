@@ -1,0 +1,54 @@
+"""The subfolders that runs write into until they succeed."""
+
+import os
+import re
+from pathlib import Path
+
+import psutil
+
+from rtsim.results.reading import SUMMARY
+from rtsim.results.storage.ownership import Ownership, read_record
+
+DRAFT = "unfinished"
+STOPPED = ("interrupted", "failed")
+
+
+def status(folder: Path) -> str | None:
+    """None unless the folder is one of ours."""
+    return read_record(folder / SUMMARY).get("status")
+
+
+def identity(process: int) -> list[float] | None:
+    """The system uses a process's number again, but not with the same start. None if it has ended."""
+    try:
+        found = psutil.Process(process)
+        started = round(found.create_time() - psutil.boot_time(), 1)  # which setting the clock does not move
+        return None if found.status() == psutil.STATUS_ZOMBIE else [process, started]
+    except psutil.Error:
+        return None
+
+
+def is_busy(draft: Path) -> bool:
+    """Whether another process is still writing there. After a kill or on a full disk, the status alone says so."""
+    summary = read_record(draft / SUMMARY)
+    if summary.get("status") != "running" or (process := summary.get("process")) is None:
+        return False
+    return process == identity(process[0]) and process[0] != os.getpid()
+
+
+def drafts(folder: Path) -> list[Path]:
+    """One that the user has copied or renamed is theirs, as is any other folder with such a name."""
+
+    def is_draft(path: Path) -> bool:
+        summary = read_record(path / SUMMARY)
+        return summary.get("status") in ("running", *STOPPED) and summary.get("draft", path.name) == path.name
+
+    named = (path for path in folder.glob(f"{DRAFT}-*") if re.fullmatch(rf"{DRAFT}-[0-9a-f]{{8}}", path.name))
+    return [path for path in named if not path.is_symlink() and is_draft(path)]
+
+
+def remove_stopped(folder: Path, inputs: list[Path]) -> None:
+    """A run that was killed could not record its files, so its draft stays."""
+    for draft in drafts(folder):
+        if status(draft) in STOPPED:
+            Ownership(draft / SUMMARY, inputs=inputs).remove()

@@ -1,0 +1,211 @@
+"""The results folder, which changes only when a run has succeeded.
+
+A run writes into a draft folder inside it. Success moves the draft's files up, the summary last. Failure leaves the
+draft for inspection, and earlier results as they were. `ownership` says which files may be replaced.
+"""
+
+import hashlib
+import json
+import os
+import re
+import time
+import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
+from types import TracebackType
+from typing import Any, Self
+
+from rtsim.case.base import Case
+from rtsim.case.loading import NumericalCase
+from rtsim.errors import CaseError, ConvergenceError
+from rtsim.io.disk import NO_ROOM, holds, name_file, write_whole
+from rtsim.io.encodings import decode
+from rtsim.results.reading import FORMAT, SUMMARY, optional_tables
+from rtsim.results.storage import checkpoint
+from rtsim.results.storage.drafts import DRAFT, STOPPED, identity, remove_stopped, status
+from rtsim.results.storage.ownership import (
+    Ownership,
+    clash,
+    digests,
+    is_unchanged,
+    keep_apart,
+    new_name,
+    preparing,
+    read_record,
+    write_record,
+)
+from rtsim.results.storage.unrecorded import presumed_files
+from rtsim.version import __version__
+
+CASE, CALIBRATED, REPORT = "case.toml", "calibrated.toml", "report.html"
+
+
+def copies(case: Case) -> dict[str, dict[str, str]]:
+    """For each file that the case names, the name of its copy in the results, and its digest."""
+    return {
+        name: {
+            "file": f"input_{number}_{re.sub(r'[^A-Za-z0-9._-]', '_', PureWindowsPath(name).name)[-80:]}",
+            "sha256": hashlib.sha256(data).hexdigest(),
+        }
+        for number, (name, data) in enumerate(case.files.items(), 1)
+    }
+
+
+def values_digest(case: Case) -> str:
+    """The SHA-256 of a case's keys and values, whatever its comments and layout."""
+    return hashlib.sha256(json.dumps(tomllib.loads(case.text), sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _files_of_a_run(case: Case) -> list[str]:
+    """Those that not every results folder has."""
+    if not isinstance(case, NumericalCase):
+        return case.optional_tables
+    transport, times = case.problem.transport, {0.0, *case.problem.outputs}
+    fields = ["fields.pvd", *(f"fields_{number:04d}.vtu" for number in range(len(times)))]
+    return [*case.optional_tables, *fields, *["emission.csv"] * bool(transport and transport.napl)]
+
+
+class ResultsFolder:
+    def __init__(
+        self,
+        path: Path,
+        case: Case,
+        writes: Sequence[str] | None = None,
+        inputs: Sequence[Path] = (),
+        draft: Path | None = None,
+        report: bool = True,
+    ) -> None:
+        """It `writes` the files of a single run, unless others are named. It must not replace its `inputs`.
+
+        A `draft` is that of an earlier run of the same case, which goes on if it has a checkpoint.
+        """
+        resumed = draft is not None and (draft / checkpoint.FILE).exists()
+        self.draft = draft if draft and resumed else path / new_name(DRAFT)
+        self.path, self._case = path, case
+        self._inputs = [*inputs, *case.paths, *filter(None, [case.path])]
+        self._writes = {"observations.csv", "budget.csv", *(_files_of_a_run(case) if writes is None else writes)}
+        self._writes |= {REPORT} if report else set()
+        self._given: dict[str, bytes] = {}  # the case and its input files, by the names of their copies
+        self.kept: list[str] = []  # files that are written in the folder itself, such as a study's journal
+        self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
+        self.summary |= {"inputs": copies(case)} if case.files else {}
+        self.summary["case_checksum"] = values_digest(case)
+
+    def add_case(self, name: str, text: str) -> None:
+        """A twin, or a calibrated case."""
+        write_whole(self.draft / name, text.encode())
+        self.summary.setdefault("twin_files", {}).update(digests(self.draft, [name]))
+        self._writes.add(name)
+
+    def _ownership(self) -> Ownership:
+        return Ownership(self.path / SUMMARY, presumed_files, self._inputs)
+
+    def _written(self) -> set[str]:
+        """By name, since the user may have put files of their own into the draft."""
+        return {*self._given, *self._writes, *optional_tables(self.summary)}
+
+    def _case_file(self) -> bytes:
+        """A folder's own case can be run into it again, and then stays as the user's editor saved it."""
+        source, copy = self._case.path, self.path / CASE
+        if not (source and copy.exists() and source.exists() and copy.samefile(source)):
+            return self._case.text.encode()
+        if status(self.path) is None:
+            raise clash(self.path, [CASE])
+        if decode(saved := copy.read_bytes(), []) != self._case.text:
+            raise CaseError(f"{source}: this run would replace the case file with a changed one; choose another --out")
+        return saved
+
+    def __enter__(self) -> Self:
+        self._started = time.perf_counter()
+        with preparing(self.path):
+            self._given = {CASE: self._case_file()} if self._case.tables else {}  # a ranking has none
+            self._given |= {one["file"]: self._case.files[name] for name, one in self.summary.get("inputs", {}).items()}
+            if taken := self._taken(self._ownership()):
+                raise clash(self.path, taken)
+            if self.draft.exists():
+                self._check_draft()
+            self.draft.mkdir(parents=True, exist_ok=True)
+            try:
+                for name, content in self._given.items():
+                    write_whole(self.draft / name, content)
+                self._note(digests(self.draft, self._given))
+            except OSError:
+                if status(self.draft) is None:  # nothing would ever recognise these files
+                    self._discard(*self._given)
+                raise
+        return self
+
+    def _taken(self, owners: Ownership) -> set[str]:
+        """The names that this run needs and the user's files have, unless those hold what it would write."""
+        taken = owners.taken([SUMMARY, *self._written()])
+        return {name for name in taken if not (name in self._given and holds(owners.folder / name, self._given[name]))}
+
+    def _check_draft(self) -> None:
+        """Going on from a checkpoint rewrites the files of its draft."""
+        summary, owners = read_record(self.draft / SUMMARY), Ownership(self.draft / SUMMARY)
+        if "files" in summary and summary["status"] in STOPPED:
+            if taken := owners.taken([SUMMARY, *self._written()]):
+                raise clash(self.draft, taken, f"undo the change, or {checkpoint.AFRESH}")
+            return
+        # A killed run has not recorded its files. The checkpoint checks the tables and fields; the rest is set aside.
+        doubtful = owners.taken([*self._given, REPORT])
+        if doubtful := {name for name in doubtful if not holds(self.draft / name, self._given.get(name, b""))}:
+            (aside := self.draft / new_name("earlier")).mkdir()
+            for name in doubtful:
+                (self.draft / name).rename(aside / name)
+
+    def _note(self, files: dict[str, str]) -> None:
+        """The folder shows this run's status too, unless it has complete results or the user's own summary."""
+        write_record(
+            self.draft / SUMMARY, self.summary | {"process": identity(os.getpid()), "draft": self.draft.name}, files
+        )
+        self._show_status()
+
+    def _show_status(self) -> None:
+        outer = self.path / SUMMARY
+        if not os.path.lexists(outer) or (is_unchanged(outer) and status(self.path) != "complete"):
+            write_record(outer, self.summary, {})
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.summary["seconds"] = round(time.perf_counter() - self._started, 3)
+        if error is not None:
+            self._fail(error)
+            return
+        try:
+            self._publish()
+        except BaseException as failure:
+            self._fail(failure)
+            raise
+
+    def _fail(self, error: BaseException) -> None:
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
+            name_file(error, self.draft)
+        self.summary["status"] = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+        self.summary["error"] = str(error)
+        if isinstance(error, ConvergenceError):
+            error.add_note(f"What was computed until then is in {self.draft}.")
+        elif not isinstance(error, CaseError) and (self.draft / checkpoint.FILE).exists():
+            error.add_note("To go on from the last checkpoint, give the same command with --resume.")
+        with suppress(OSError):  # the disk is full; the summary still says "running", and the first error matters more
+            if self.draft.exists():
+                self._note(digests(self.draft, {*self._written(), checkpoint.FILE, checkpoint.PARTIAL}))
+            else:
+                self._show_status()
+
+    def _publish(self) -> None:
+        summary, files = self.summary | {"status": "complete"}, digests(self.draft, self._written())
+        try:
+            self._ownership().publish(self.draft, summary, files, self.kept)  # anew, since the run took a while
+        except (CaseError, OSError) as error:
+            keep_apart(self.draft, SUMMARY, summary, files, error)
+            raise
+        self._discard(checkpoint.FILE, checkpoint.PARTIAL)
+        remove_stopped(self.path, self._inputs)
+
+    def _discard(self, *names: str) -> None:
+        """Delete these files of the draft, and the draft too if that empties it."""
+        with suppress(OSError):
+            for name in names:
+                (self.draft / name).unlink(missing_ok=True)
+            self.draft.rmdir()

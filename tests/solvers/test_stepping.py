@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from rtsim.core.budget import Ledger
+from rtsim.core.step import Step, StepFailure
+from rtsim.solvers.marching import march
+from rtsim.solvers.stepping import Trend
+
+
+class Decay:
+    """dy/dt = −y by the formula of a Step."""
+
+    def __init__(self, tolerance):
+        self.tolerance, self.change, self.trend = tolerance, 0.0, Trend(np.ones(1))
+
+    def attempt(self, step):
+        self.trial = (self.trend.value + step.carry * self.change) / (1 + step.implicit)
+        return abs(self.trend.error(step, self.trial) / self.trial).item() / self.tolerance
+
+    def accept(self, step):
+        self.change = self.trial - self.trend.value
+        self.trend.accept(step, self.trial)
+
+
+def solve(tolerance, largest=None):
+    system = Decay(tolerance)
+    taken = list(march(system, [1.0, 5.0], largest=largest))
+    return abs(system.trend.value.item() / np.exp(-5) - 1), taken
+
+
+def test_steps_are_second_order():
+    assert np.log2(solve(1, 0.02)[0] / solve(1, 0.01)[0]) == pytest.approx(2, abs=0.1)
+
+
+def test_the_tolerance_sets_the_error_and_steps_land_on_stops():
+    (coarse, _), (fine, taken) = solve(1e-5), solve(1e-8)
+    assert coarse / fine == pytest.approx(100, rel=0.3)  # a thousand to the power 2/3
+    assert {1.0, 5.0} <= {step.end for step in taken}
+
+
+def test_a_step_that_cannot_be_solved_ends_the_march_with_its_time():
+    class Wall(Decay):
+        def attempt(self, step):
+            if step.end > 2:
+                raise StepFailure("y", 0, "a wall")
+            return super().attempt(step)
+
+    with pytest.raises(StepFailure) as failure:
+        list(march(Wall(1e-3), [5.0]))
+    assert failure.value.time == pytest.approx(2, abs=1e-3)
+
+
+def test_the_ledger_sees_a_leak_however_much_is_stored():
+    ledger = Ledger(["boundary:in"], {"water": np.array([1000.0])}, np.zeros(1))
+    ledger.book(Step(0, 1, 0), np.array([1.0]), np.ones(1), {"water": np.array([1000.99])})
+    assert ledger.error == pytest.approx(0.01)
