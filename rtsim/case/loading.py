@@ -15,6 +15,7 @@ from rtsim.case.build.transport import build_transport
 from rtsim.case.build.watching import build_watch
 from rtsim.case.checking import is_screening, read_study, refusing, validate
 from rtsim.case.measured.measurements import Measurement, site_measurements
+from rtsim.case.python_values import as_written
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.receptors.of_numerical import numerical_receptors
 from rtsim.case.schema import Document, Timing
@@ -43,6 +44,7 @@ def load(
     """Read and check a case file, or the same tables given as a dictionary. Raises CaseError.
 
     `overrides` maps key paths such as "materials.sand.porosity" to new values; None removes a key.
+    Values may be NumPy arrays, paths and Pint quantities too.
     `mesh` is a FiPy mesh, which takes the place of the case's grid or mesh file.
     """
     path = None if isinstance(source, Mapping) else Path(source)
@@ -69,6 +71,7 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
     written = None if path is None or isinstance(source, Mapping) else text.read_text(path, warnings)
     tables = text.with_values(source if written is None else text.parse(written), overrides)
     check_entries(tables)
+    tables = as_written(tables, inputs)
     if "time.end" in overrides and "time.outputs" not in overrides:
         _drop_late_outputs(tables)
     if mesh is not None:

@@ -1,13 +1,16 @@
 """From the bytes of a case file to nested tables, with the changes that `--set` asks for."""
 
 import copy
+import os
 import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from rtsim.case.paths import key_parts, split_setting
@@ -15,6 +18,7 @@ from rtsim.errors import CaseError
 from rtsim.io.encodings import decode
 from rtsim.io.faults import Fault
 from rtsim.io.limits import CASE_BYTES
+from rtsim.io.quantities import is_pint, written
 
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
@@ -93,12 +97,27 @@ def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
 
 
 def _plain(value: Any) -> Any:
-    """A deep copy in the types that TOML has, so that tuples and NumPy values work from Python."""
+    """A deep copy in the types that TOML has, so that tuples, paths and NumPy values work. Pint's stay as they are."""
+    if type(value) in (str, float, int, bool):
+        return value
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else copy.copy(value)
+    if is_pint(value):
+        return value
+    if isinstance(value, os.PathLike):  # it counts from the current folder, and text from the case's
+        return str(Path(value).absolute())
+    if isinstance(value, timedelta | np.timedelta64):
+        return written(value)
+    if hasattr(value, "__array__"):
+        array = np.asanyarray(value)
+        if array.dtype.kind == "M":
+            return array.astype("datetime64[us]").tolist()
+        if np.ma.is_masked(array):
+            return np.ma.filled(array.astype(float), np.nan).tolist()
+        return _plain(list(array)) if array.dtype.kind in "mO" and array.ndim else array.tolist()
+    return copy.copy(value)
 
 
 def rewritten(text: str, values: Mapping[str, Any]) -> str:

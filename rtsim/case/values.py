@@ -68,6 +68,21 @@ class Amount(NamedTuple):
         return self.value * molar_mass**self.power
 
 
+@dataclass
+class Unread:
+    """A Pint quantity, until the schema has shown what form its key takes."""
+
+    quantity: Any
+    refusal: str = ""  # the type of the error that it got there
+    is_coordinate: bool = False
+
+
+def _coordinate(given: Any) -> Any:
+    if isinstance(given, Unread):
+        given.is_coordinate = True
+    return given
+
+
 def _check_sign(value: float, text: object, sign: str) -> None:
     if (sign == "positive" and value <= 0) or (sign == "not negative" and value < 0):
         raise ValueError(f'"{text}" must be {"greater than zero" if sign == "positive" else "zero or more"}')
@@ -167,7 +182,7 @@ FileName = Annotated[str, AfterValidator(_file_name), Label("path")]
 Date = Annotated[datetime, PlainValidator(_date), Label("`2024-01-31`")]
 Moment = Annotated[float | datetime, PlainValidator(_moment), Label('`"10 year"` or `2024-01-31`')]
 Fraction = Annotated[float, AfterValidator(_fraction), Label("0 to 1")]
-Coordinate = Annotated[float, Field(ge=-1e12, le=1e12)]
+Coordinate = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_coordinate)]
 Interval = Annotated[list[Coordinate], AfterValidator(_rising_pair), Label("`[low, high]`")]
 Level = Annotated[float, *quantity("m", "a length", "10.5 m")]
 Length = Annotated[float, *quantity("m", "a length", "0.1 m", "not negative")]

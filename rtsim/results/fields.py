@@ -1,6 +1,6 @@
 """Fields as VTU files, with a PVD index that ParaView opens as one series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,6 +12,7 @@ from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
 from rtsim.memory import Misfit
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.elements import Block
+from rtsim.results.tables import per
 
 CENTRES = "cell:centre"  # of a mesh that is no grid, where they are not the mean of the corners
 
@@ -80,3 +81,15 @@ def read_cells(path: Path) -> tuple[dict[str, Array], Array, list[Block]]:
 def read_centres(path: Path) -> Array:
     values, points, blocks = read_cells(path)
     return values[CENTRES] if CENTRES in values else points[blocks[0].corners].mean(axis=1)
+
+
+def units_of(names: Iterable[str], units: Mapping[str, str]) -> dict[str, str]:
+    """Of those fields that are no species, given the case's `[units]`."""
+    length, rate = units["length"], per(units["time"])
+    known = dict.fromkeys(("head", "pressure_head", "napl:thickness"), length)
+    known |= dict.fromkeys(("darcy_flux", "material:conductivity"), length + rate)
+    known |= dict.fromkeys(("material", "saturation", "water_content", "napl_saturation", "napl:entrapped"), "1")
+    known |= {f"material:{name}": "1" for name in ("porosity", "specific_yield", "organic_carbon")}
+    known |= {"material:specific_storage": "1" + per(length), "material:bulk_density": "kg/m^3"}
+    known |= {name: "mol/m^3" + rate for name in names if name.startswith("rate:")}
+    return {name: known[name] for name in names if name in known}

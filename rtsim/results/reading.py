@@ -1,5 +1,7 @@
 """Opening a results folder."""
 
+import tomllib
+from datetime import datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,11 +11,15 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.errors import CaseError
+from rtsim.io.encodings import decode
+from rtsim.io.units import convert
 from rtsim.results import fields, tables
 from rtsim.results.storage.ownership import read_record
 
 if TYPE_CHECKING:
     import pandas
+    import xarray
+    from matplotlib.axes import Axes
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -57,7 +63,7 @@ class Results:
         self._stamp = self._current_stamp()
         # Only the record tells this run's emission.csv from one of the user's, or of an earlier run that they edited.
         emitted = "emission.csv" in summary.get("files", ["emission.csv"])
-        names = ["observations.csv", "budget.csv", *["emission.csv"] * emitted, *optional_tables(summary)]
+        names = ["case.toml", "observations.csv", "budget.csv", *["emission.csv"] * emitted, *optional_tables(summary)]
         self._tables = {file.stem: file.read_bytes() for name in names if (file := self.path / name).exists()}
         self._index = fields.read_index(self.path) if summary.get("engine") not in ("screening", "study") else []
 
@@ -134,37 +140,114 @@ class Results:
         self._check_unchanged()
         return fields.read_centres(self._index[0][1])
 
-    def field_file(self, time: float | None) -> Path:
+    def _entry(self, time: Any) -> tuple[float | None, Path]:
         self._check_unchanged()
-        matches = [
-            file
-            for at, file in self._index
-            if time is None or (at is not None and np.isclose(at, time, atol=0, rtol=1e-9))
-        ]
+        if time is None:
+            return self._index[-1]
+        from rtsim.case.python_values import seconds_of
+
+        unit, start = self.summary["units"]["time"], self.summary.get("start")
+        size = convert(1.0, unit, "s") or 1.0
+        try:
+            wanted = seconds_of(time, size, start and datetime.fromisoformat(start)) / size
+        except ValueError as error:
+            raise CaseError(f"time: {error}") from None
+        matches = [one for one in self._index if one[0] is not None and np.isclose(one[0], wanted, atol=0, rtol=1e-9)]
         if not matches:
-            raise KeyError(f"there are no fields at time {time}; choose from {self.times}")
+            raise KeyError(f"there are no fields at time {time}; choose from {self.times}, in {unit}")
         return matches[-1]
 
-    def field(self, name: str, time: float | None = None) -> Array:
-        """A value for each cell at one of `times`, or at the last."""
+    def field_file(self, time: Any) -> Path:
+        return self._entry(time)[1]
+
+    def _fields(self, time: Any = None) -> dict[str, Array]:
+        values = fields.read_cells(self.field_file(time))[0]
+        values.pop(fields.CENTRES, None)
+        return values
+
+    @cached_property
+    def _case_tables(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(decode(self._tables["case"], []))
+        except (KeyError, ValueError):
+            return {}
+
+    @property
+    def _field_units(self) -> dict[str, str]:
+        """The first release did not record them. A solid may have either of two units there, so it gets none."""
+        units, budget = self.summary["units"], self.budget
+        species = budget.quantity[(budget.term == "stored:water") & (budget.unit == "mol")]
+        dissolved = dict.fromkeys(species, units["concentration"])
+        return self.summary.get("field_units") or fields.units_of(self._fields(), units) | dissolved
+
+    @property
+    def _axes(self) -> tuple[str, ...]:
+        return "r" if "r" in self._case_tables.get("grid", {}) else "x", "y", "z"
+
+    def field(self, name: str, time: Any = None) -> Array:
+        """A value for each cell at one of `times`, or at the last. A time may have its unit, like "500 day"."""
         values = fields.read_cells(self.field_file(time))[0]
         if name not in values:
             raise KeyError(f'there is no field "{name}"; choose from {", ".join(values)}')
         return values[name]
 
-    def to_pyvista(self, time: float | None = None) -> Any:
+    def to_pyvista(self, time: Any = None) -> Any:
         """A `pyvista.UnstructuredGrid` with all fields as cell data, at one of `times` or at the last."""
         import pyvista
 
         return pyvista.read(self.field_file(time))
 
-    def to_fipy(self, time: float | None = None, mesh: Any = None) -> dict[str, Any]:
+    def to_fipy(self, time: Any = None, mesh: Any = None) -> dict[str, Any]:
         """Each field as a `CellVariable`: on the FiPy `mesh` of the run, or else on a 3-D one made from the cells."""
         from rtsim.results.fipy_variables import cell_variables
 
         values, points, blocks = fields.read_cells(self.field_file(time))
         values.pop(fields.CENTRES, None)
         return cell_variables(values, points, blocks, mesh)
+
+    def to_xarray(self, *, observations: bool = False) -> "xarray.Dataset":
+        """The fields at all `times`, with coordinates and units; or the observations, if asked or if that is all."""
+        from rtsim.results.labelled import field_dataset, observation_dataset
+
+        if self.summary.get("engine") == "study":
+            raise KeyError('a study has no fields or observations; use table("runs").to_xarray()')
+        if observations or not self._index:
+            return observation_dataset(self.observations, self.summary)
+        frames = [self._fields(time) for time, _ in self._index]
+        axes = None if fields.CENTRES in fields.read_cells(self._index[0][1])[0] else self._axes
+        return field_dataset(frames, self.times, self.cell_centres, axes, self._field_units, self.summary)
+
+    def plot(
+        self, name: str, variable: str | None = None, *, time: Any = None, ax: "Axes | None" = None, **cut: float
+    ) -> "Axes":
+        """Draw a field at a `time`, or an observation's `variable`. `x=`, `y=` or `z=` chooses a plane in 3-D."""
+        from rtsim.results.plotting import plot_field, plot_observation
+
+        units, observed = self.summary.get("units", {}), self.observations
+        known = self._fields(time) if self._index and variable is None else {}
+        if name in known:
+            at = self._entry(time)[0]
+            when = "steady state" if at is None else f"{at:g} {units['time']}"
+            labels = name, self._field_units.get(name), when, units["length"]
+            return plot_field(self.to_pyvista(time), self.cell_centres, known[name], labels, self._axes, cut, ax)
+        if (rows := observed[observed.name == name]).empty:
+            choices = ", ".join(dict.fromkeys([*known, *observed.name])) or "none"
+            raise KeyError(f'there is no {"field or " * (variable is None)}observation "{name}"; choose from {choices}')
+        if time is not None or cut:
+            raise ValueError(f'"{name}" is an observation, which is drawn at all times; give only a variable')
+        if variable is None:  # the species that share a unit, or else the first variable
+            chosen = rows[rows.variable.isin(self._case_tables.get("species", ()))]
+            chosen = rows[rows.variable == rows.variable.iloc[0]] if chosen.empty else chosen
+            chosen = chosen[chosen.unit == chosen.unit.iloc[0]]
+        elif (chosen := rows[rows.variable == variable]).empty:
+            raise KeyError(f'"{name}" has no variable "{variable}"; choose from {", ".join(rows.variable.unique())}')
+        return plot_observation(chosen, units["time"], ax)
+
+    def _repr_html_(self) -> str:
+        from rtsim.results.notebook import overview
+
+        names = self.summary.get("field_units", ())
+        return overview(str(self.path), self.summary, self.times, list(names), self.observations)
 
 
 def open_results(path: str | PathLike[str]) -> Results:

@@ -1,8 +1,10 @@
 """The ground's properties in each cell: those of its material, or from a file, and varied by random fields."""
 
+import io
 import os
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
+from tokenize import TokenError
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,6 +78,8 @@ class Properties:
         site, unit = self._site, given.unit
         if file.suffix in SUFFIXES:
             values = self._from_mesh(file, *cell_values(file, given.column))
+        elif file.suffix == ".npy":
+            values = self._in_order(_array(file))
         elif is_raster(file):
             values = raster_values(file, site.mesh.centres[:, :2] / site.length, smooth=False)
         else:
@@ -174,6 +178,17 @@ class Properties:
             raise Fault(key, f"the porosity comes to {porosity[cell]:.3g} at {site.place(cell)}; {limits}")
         for cell in np.flatnonzero(self.values["specific_yield"] > porosity)[:1]:
             raise Fault(key, f"the porosity at {site.place(cell)} is less than the specific_yield; lower that")
+
+
+def _array(file: File) -> Array:
+    try:
+        values = np.lib.format.read_array(io.BytesIO(file.data), allow_pickle=False).astype(float, casting="same_kind")
+    except (ValueError, TypeError, MemoryError, SyntaxError, TokenError):
+        raise Fault("", "is not an array of numbers; write it with numpy.save") from None
+    if values.ndim != 1:  # on a square grid, the axes could be swapped unnoticed
+        advice = "give one value for each cell, with x running fastest: flatten an array [z, y, x] with ravel()"
+        raise Fault("", f"has the shape {values.shape}; {advice}")
+    return values
 
 
 def _one_for_each_place(sheet: Sheet, points: Array, values: Array) -> Indices:
