@@ -8,11 +8,16 @@ from typing import Protocol
 
 from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
+from rtsim.core.state import (
+    Misfit,
+    State,
+    restore,
+    state_of,
+)
 from rtsim.core.step import StepFailure
 from rtsim.engines import Unsupported, choose_engine
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.memory import Memory, Misfit, capture, restore
 from rtsim.reports.numerical.reporter import Reporter, findings
 from rtsim.reports.review.decision import Decision
 from rtsim.reports.screening import recording
@@ -48,7 +53,7 @@ def simulate(
     draft = earlier_run(out, case, engine) if resume else None
     if draft == out:
         return
-    saved = read_checkpoint(draft) if draft else None
+    saved = read_checkpoint(draft, case.problem) if draft else None
     states = solve(case, threads, engine, saved and saved.engine)
     folder = ResultsFolder(out, case, draft=draft, report=report)
     folder.summary["engine"] = engine
@@ -88,14 +93,14 @@ def record(
     with explained(case), closing(states):
         for snapshot in states:
             recorder.record(snapshot)
-            if checkpoints and checkpoints.due and snapshot.time and snapshot.memory:
-                checkpoints.write(Checkpoint(snapshot.time, snapshot.memory(), capture(recorder)))
+            if checkpoints and checkpoints.due and snapshot.time and snapshot.state:
+                checkpoints.write(Checkpoint(snapshot.time, snapshot.state(), state_of(recorder)))
             progress(1.0 if snapshot.time is None else snapshot.time / case.problem.outputs[-1])
     recorder.finish()
 
 
 def solve(
-    case: NumericalCase, threads: int | None, engine: str = "native", saved: Memory | None = None
+    case: NumericalCase, threads: int | None, engine: str = "native", saved: State | None = None
 ) -> Generator[Snapshot]:
     try:
         return choose_engine(engine, case.problem)(case.problem, threads or cores(), saved)

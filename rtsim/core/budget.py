@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, TERM, Variable
 from rtsim.core.step import Step
 
 # Where next to nothing moves, the error is measured against this share of what is stored.
@@ -15,8 +17,19 @@ NOTHING = 1e-24  # and never against less than a molecule, as where reactants me
 class Ledger:
     """Gains by term, from the fluxes that were solved, beside what the cells hold. Nothing is found by difference."""
 
-    KEPT: tuple[str, ...] = ("gains", "rates", "stored", "initially_stored", "stored_rates")
-    KEPT += ("error", "moved", "changed", "_initial", "_last_change", "_turnover")
+    STATE = (
+        Variable("gains", "gains", place=TERM),
+        Variable("rates", "rates", place=TERM),
+        Variable("stored", "stored", place="phase"),
+        Variable("initially_stored", "initially_stored", place="phase"),
+        Variable("storage_rates", "stored_rates", place="phase"),
+        Variable("last_change", "_change.last", place="phase"),
+        Variable("initial_amounts", "_initial", place=CELL),
+        Variable("error", "error"),
+        Variable("moved", "moved"),
+        Variable("changed", "changed"),
+        Variable("turnover", "_turnover"),
+    )
 
     def __init__(self, terms: Sequence[str], stored: Mapping[str, Array], rates: Array) -> None:
         self.terms = list(terms)
@@ -28,7 +41,7 @@ class Ledger:
         self.stored_rates = np.full(len(stored), np.nan)
         self.error = 0.0  # the largest relative imbalance so far
         self._initial = np.sum(list(stored.values()), axis=0)
-        self._last_change = np.zeros(len(stored))
+        self._change = BdfHistory(len(stored))
         self._turnover = 0.0
         self.moved = 0.0  # so far: what the error is relative to
         self.changed = 0.0  # the sum of the cells' changes so far, without their signs
@@ -69,8 +82,8 @@ class Ledger:
         change = totals - self.stored
         if late and totals.sum() > 0:
             change -= late * totals / totals.sum()
-        self.stored_rates = np.where(totals > 0, (change - step.carry * self._last_change) / step.implicit, 0.0)
-        self.stored, self._last_change = totals, change
+        self.stored_rates = np.where(totals > 0, self._change.differentiate(step, change), 0.0)
+        self.stored = totals
         self.gains, self.rates = self.gains + gains, rates
 
         self._turnover += max(gains[gains > 0].sum(), -gains[gains < 0].sum())

@@ -8,8 +8,13 @@ from typing import Protocol
 from rtsim.arrays import Array
 from rtsim.core.budget import Ledger
 from rtsim.core.schedule import Schedule
+from rtsim.core.state import (
+    Part,
+    State,
+    restore,
+    state_of,
+)
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Weather, Well
-from rtsim.memory import Memory, capture, restore
 from rtsim.mesh.domain import Domain
 from rtsim.solvers.marching import Pace, Steppable, march
 from rtsim.solvers.watch import NO_WATCH, Watch
@@ -72,14 +77,14 @@ class Snapshot:
     emission: Array | None = None  # by [amount or rate, to water or to gas, component]
     reaction_rates: Array | None = None  # mol/s, by reaction and cell
     extents: Array | None = None  # moles of each reaction since time zero
-    memory: Callable[[], Memory] | None = None  # from which the engine can go on, if it has further to go
+    state: Callable[[], State] | None = None  # from which the engine can go on, if it has further to go
 
 
 class Engine(Protocol):
-    def __call__(self, problem: Problem, threads: int, saved: Memory | None = None) -> Generator[Snapshot]:
+    def __call__(self, problem: Problem, threads: int, saved: State | None = None) -> Generator[Snapshot]:
         """Yield the state at time zero and after every step, or the one steady state. Raise StepFailure.
 
-        With a `saved` memory, yield only the steps after it.
+        With a `saved` state, yield only the steps after it.
         """
 
 
@@ -94,18 +99,27 @@ class Coupled(Steppable, Protocol):
     def snapshot(self, time: float | None) -> Snapshot: ...
 
 
-def snapshots(coupled: Coupled, problem: Problem, saved: Memory | None) -> Generator[Snapshot]:
+@dataclass(eq=False)
+class _Run:
+    STATE = (Part("", "model"), Part("stepping", "pace"))
+
+    model: Coupled
+    pace: Pace
+
+
+def snapshots(coupled: Coupled, problem: Problem, saved: State | None) -> Generator[Snapshot]:
     """The time loop of every engine."""
     if not problem.outputs:
         coupled.solve_steady()
         yield coupled.snapshot(None)
         return
     pace, stops = Pace(), problem.stops
+    run = _Run(coupled, pace)
     if saved is None:
         yield coupled.snapshot(0.0)
     else:
-        restore([coupled, pace], saved)
+        restore(run, saved)
     limits = problem.largest_step, coupled.opening, problem.tolerance
     for step in march(coupled, stops, problem.restarts, problem.ramps, *limits, pace):
-        memory = partial(capture, [coupled, pace]) if step.end < stops[-1] else None
-        yield replace(coupled.snapshot(step.end), memory=memory)
+        state = partial(state_of, run) if step.end < stops[-1] else None
+        yield replace(coupled.snapshot(step.end), state=state)

@@ -5,12 +5,12 @@ from collections.abc import Callable, Generator
 
 from threadpoolctl import threadpool_limits
 
+from rtsim.core.state import Part, State, Variable
 from rtsim.core.step import Step
 from rtsim.core.threads import Team
 from rtsim.engines.interface import Problem, Snapshot, snapshots
 from rtsim.flow.lnapl.solver import PoolSolver
 from rtsim.flow.solver import FlowSolver
-from rtsim.memory import Memory
 from rtsim.solvers.stepping import REJECTED
 from rtsim.transport.excavation import dug, hand_over
 from rtsim.transport.moving import MovingNaplSolver
@@ -22,7 +22,11 @@ THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
 
 
 class _Coupled:
-    KEPT = ("_excavated", "flow", "transport")
+    STATE = (
+        Variable("excavations_done", "_excavated"),
+        Part("water", "flow"),
+        Part("", "transport"),
+    )
 
     def __init__(self, problem: Problem, each: Callable) -> None:
         self.problem, self._each = problem, each
@@ -122,7 +126,7 @@ class _Coupled:
         )
 
 
-def simulate(problem: Problem, threads: int, saved: Memory | None = None) -> Generator[Snapshot]:
+def simulate(problem: Problem, threads: int, saved: State | None = None) -> Generator[Snapshot]:
     # Threads inside BLAS would only compete with ours.
     with Team(threads if problem.flow.mesh.size >= THREADED_CELLS else 1) as team, threadpool_limits(1):
         yield from snapshots(_Coupled(problem, team.each), problem, saved)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import CELL, Part, Variable
 from rtsim.core.step import Step
 from rtsim.flow.boundaries.conditions import FedLaw, Flows, FreeDrainageLaw, Ground, HeldLaw, Law, LeakyLaw
 from rtsim.flow.boundaries.weather import WeatherLaw
@@ -16,7 +17,6 @@ from rtsim.flow.problem import Fed, FlowProblem, FlowState, FreeDrainage, Held, 
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
-from rtsim.memory import record
 from rtsim.solvers.linear.wide import WideSystem
 
 
@@ -33,7 +33,6 @@ class Storage:
     specific_storage: Array
 
 
-@record
 @dataclass(frozen=True, eq=False)
 class Balance:
     """Each cell's net loss of water [m³/s] at some heads, with the parts of its Jacobian."""
@@ -55,6 +54,13 @@ class Balance:
     activity: float  # all that enters, leaves or is stored: the scale of the residual
     boundary_head: Array | None = None  # if the scheme solves for it
 
+    # All that the next step takes from it.
+    VARIABLES = (
+        Variable("head_above_datum", "head", "m", CELL),
+        Variable("stored_water", "water", "1", CELL),
+        Variable("pore_water", "wetness.content", "1", CELL),
+    )
+
 
 def _laws(ground: Ground) -> Iterator[Law]:
     kinds: dict[type, type[Law]] = {Held: HeldLaw, Seepage: HeldLaw, Fed: FedLaw, FreeDrainage: FreeDrainageLaw}
@@ -67,7 +73,7 @@ def _joined(parts: Iterable[Array]) -> Array:
 
 
 class Equations:
-    KEPT = ("laws",)
+    STATE = (Part("boundaries", "_by_term"),)
 
     def __init__(self, problem: FlowProblem, skins: Array | None = None) -> None:
         """A scheme that has `skins`, as in `Ground`, brings its own flows between the cells."""
@@ -82,6 +88,7 @@ class Equations:
         self.elevation = mesh.centres[:, 2] - self.datum
 
         self.laws = list(_laws(Ground(problem, soils, self.datum, skins)))
+        self._by_term = {law.opening.term: law for law in self.laws}
         self._held = [law for law in self.laws if isinstance(law, HeldLaw) and law.plain]
         held_faces = _joined(law.opening.faces for law in self._held).astype(int)
         self.skew = Skew.of(problem, held_faces) if skins is None else None
@@ -195,16 +202,19 @@ class Equations:
                 heads[law.opening.faces[known]] = flows.face_head[known]
         return heads
 
+    def gas_content(self, wetness: Wetness) -> Array:
+        gas = (self.problem.porosity - self.soils.napl_content - wetness.content) * self.problem.richards
+        gas[gas < 1e-14] = 0.0  # what the subtraction leaves in saturated cells
+        return gas
+
     def state(self, balance: Balance) -> FlowState:
         problem, soils, wetness = self.problem, self.soils, balance.wetness
         inflow, outer = problem.by_face(balance.inflow), balance.boundary_head
-        gas = (problem.porosity - soils.napl_content - wetness.content) * problem.richards
-        gas[gas < 1e-14] = 0.0  # what the subtraction leaves in saturated cells
         gauges = {law.opening.term: law.gauges(balance.head[law.cells], wetness) for law in self.laws}
         return FlowState(
             head=balance.head + self.datum,
             water_content=balance.water,
-            gas_content=gas,
+            gas_content=self.gas_content(wetness),
             saturation=wetness.content / problem.porosity,
             face_flow=balance.face_flow,
             boundary_inflow=inflow,

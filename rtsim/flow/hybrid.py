@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.core.state import Part, Role, Variable
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.newton import ADVICE, BALANCE_TOLERANCE
@@ -45,7 +46,10 @@ def _transmissibilities(problem: FlowProblem, sides: Faces) -> Any:
 class FaceHeads:
     """In the place of `CellHeads`. The unknowns are the heads of the cells, the interior faces and the outer ones."""
 
-    KEPT = ("_heads", "_system")
+    STATE = (
+        Variable("face_heads", "_heads", "m", "cell or face", Role.HINT),
+        Part("linear_solver", "_system"),
+    )
 
     def __init__(self, problem: FlowProblem) -> None:
         from scipy.sparse import csr_matrix

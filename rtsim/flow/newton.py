@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.core.state import Part
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import Fed, FlowProblem, Weather
@@ -20,7 +21,7 @@ ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or re
 class CellHeads:
     """The usual scheme, whose unknowns are the heads of the cells."""
 
-    KEPT = ("_system",)
+    STATE = (Part("linear_solver", "_system"),)
 
     def __init__(self, problem: FlowProblem) -> None:
         self.equations, self._system = Equations(problem), WideSystem(problem.mesh, problem.saturated)

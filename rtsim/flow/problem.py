@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.core.schedule import Schedule
-from rtsim.memory import record
+from rtsim.core.state import BOUNDARY, CELL, FACE, LINK, TERM, Role, Variable
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.physics.retention import Curve
@@ -245,7 +245,6 @@ class FlowProblem:
         return np.bincount(self.link_faces + 1, values, len(self.mesh.boundary) + 1)[1:].astype(float, copy=False)
 
 
-@record
 @dataclass(frozen=True, eq=False)
 class Pool:
     """A mobile NAPL at one time."""
@@ -260,8 +259,19 @@ class Pool:
     gains: Array  # m³ over the last step, by component and term
     rates: Array
 
+    VARIABLES = (
+        Variable("saturation", "saturation", "1", CELL),
+        Variable("entrapped", "entrapped", "1", CELL),
+        Variable("head", "head", "m", CELL),
+        Variable("relative_permeability", "permeability", "1", CELL),
+        Variable("face_flow", "face_flow", "m^3/s", FACE),
+        Variable("boundary_inflow", "boundary_inflow", "m^3/s", BOUNDARY),
+        Variable("volumes", "volumes", "m^3", CELL),
+        Variable("gains", "gains", "m^3", TERM),
+        Variable("rates", "rates", "m^3/s", TERM),
+    )
 
-@record
+
 @dataclass(frozen=True, eq=False)
 class FlowState:
     head: Array
@@ -276,3 +286,17 @@ class FlowState:
     wet_share: Array | None = None  # of each cell in the unconfined model: how much is below the water table
     gauges: dict[str, dict[str, float]] = field(default_factory=dict)  # by term: what a well or the weather shows
     pool: Pool | None = None
+
+    VARIABLES = (
+        Variable("head", "head", "m", CELL, Role.PRIMARY),
+        Variable("water_content", "water_content", "1", CELL),
+        Variable("gas_content", "gas_content", "1", CELL),
+        Variable("saturation", "saturation", "1", CELL),
+        Variable("face_flow", "face_flow", "m^3/s", FACE),
+        Variable("boundary_inflow", "boundary_inflow", "m^3/s", BOUNDARY),
+        Variable("boundary_head", "boundary_head", "m", BOUNDARY),
+        Variable("link_inflow", "link_inflow", "m^3/s", LINK),
+        Variable("link_evaporation", "link_evaporation", "m^3/s", LINK),
+        Variable("wet_share", "wet_share", "1", CELL),
+        Variable("gauges", "gauges"),
+    )

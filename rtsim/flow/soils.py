@@ -9,7 +9,6 @@ from rtsim.compiled import kernel
 from rtsim.flow.darcy import downstream_share
 from rtsim.flow.fringe import Fringe
 from rtsim.flow.problem import FlowProblem
-from rtsim.memory import record
 from rtsim.mesh.mesh import Faces
 from rtsim.physics.retention import Curve, wyllie_permeability
 
@@ -17,7 +16,6 @@ from rtsim.physics.retention import Curve, wyllie_permeability
 SAMPLES = np.concatenate([-np.geomspace(1e6, 1e-7, 3000), [0.0]])
 
 
-@record
 class Wetness(NamedTuple):
     content: Array
     content_slope: Array

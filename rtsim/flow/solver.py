@@ -6,6 +6,8 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.core.budget import Ledger
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, TERM, Declarations, Part, Variable, within
 from rtsim.core.step import Step, StepFailure
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.hybrid import FaceHeads
@@ -19,11 +21,22 @@ from rtsim.solvers.watch import NO_WATCH, Watch
 WATER_CONTENT_SLACK = 25.0
 OBSERVED_SLACK = 6.0  # the same at an observation, beside the slack that every observation has
 
+BOOKS: Declarations = (Part("budget", "ledger"), Variable("budget/last_gains", "_gains.last", "m^3", TERM))
+CHANGING: Declarations = (
+    *within("state", "flow", FlowState.VARIABLES),
+    *within("_balance", "balance", Balance.VARIABLES),
+    Variable("balance/last_change", "_change.last", "1", CELL),
+    Part("predictor/head", "_heads"),
+    Part("predictor/stored_water", "_contents"),
+    Part("", "_equations"),
+    Part("", "_scheme"),
+)
+
 
 def storage_term(
-    equations: Equations, before: Balance, last_change: Array, step: Step, specific_storage: Array
+    equations: Equations, before: Balance, change: BdfHistory, step: Step, specific_storage: Array
 ) -> Storage:
-    problem, start = equations.problem, before.water + step.carry * last_change
+    problem, start = equations.problem, before.water + change.carried(step)
     elastic = before.water - before.wetness.content
     overdrawn = equations.soils.residual + np.minimum(elastic, 0.0) - 1e-9 - start
     overdrawn = np.maximum(overdrawn * ~specific_storage.astype(bool), -start * problem.unconfined)
@@ -52,22 +65,9 @@ class FlowSolver:
         self.state = equations.state(balance)
         self._specific_storage = problem.specific_storage * (not problem.steady)
         self._heads, self._contents = Trend(balance.head), Trend(balance.water)
-        self._last_change = np.zeros(problem.mesh.size)
-        self._last_gains = np.zeros(len(problem.terms))
+        self._change, self._gains = BdfHistory(problem.mesh.size), BdfHistory(len(problem.terms))
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
-        self.KEPT: tuple[str, ...] = ("ledger", "_last_gains")
-        if problem.transient or napl_content is not None:
-            self.KEPT += ("_state", "_balance", "_heads", "_contents", "_last_change", "_equations", "_scheme")
-        self._opening_state = self.state
-
-    @property
-    def _state(self) -> FlowState | None:
-        """None while it has not changed: transport tells that by its identity."""
-        return None if self.state is self._opening_state else self.state
-
-    @_state.setter
-    def _state(self, state: FlowState | None) -> None:
-        self.state = state or self.state
+        self.STATE = BOOKS + (CHANGING if problem.transient or napl_content is not None else ())
 
     def _stored(self) -> dict[str, Array]:
         return {"water": self._balance.water * self.problem.mesh.volumes}
@@ -84,7 +84,7 @@ class FlowSolver:
         """Solve a step into `trial`, and return its relative error."""
         equations, before = self._equations, self._balance
         equations.prepare(step, napl_content)
-        storage = storage_term(equations, before, self._last_change, step, self._specific_storage)
+        storage = storage_term(equations, before, self._change, step, self._specific_storage)
         pressure_head = before.head - equations.elevation
         guess = before.head + equations.soils.restrain(pressure_head, self._heads.predict(step) - before.head)
         self._trial = balance = self._scheme.step(guess, storage)
@@ -127,7 +127,7 @@ class FlowSolver:
         return max(error, observed / OBSERVED_SLACK)
 
     def accept(self, step: Step) -> None:
-        self._last_change = self._trial.water - self._balance.water
+        self._change.last = self._trial.water - self._balance.water
         self._balance, self.state = self._trial, self.trial
         for law in self._equations.laws:
             law.accept(self._balance.head[law.cells], self._balance.wetness)
@@ -142,11 +142,11 @@ class FlowSolver:
         wetness = equations.soils.evaluate(before.head - equations.elevation)
         added = wetness.content - before.wetness.content
         self._balance = replace(before, wetness=wetness, water=before.water + added)
-        self.state = equations.state(self._balance)
+        saturation, gas = wetness.content / self.problem.porosity, equations.gas_content(wetness)
+        self.state = replace(self.state, water_content=self._balance.water, gas_content=gas, saturation=saturation)
         self.ledger.enter(term, float(added @ self.problem.mesh.volumes), self._stored())
 
     def book(self, step: Step) -> None:
         """Enter a step in the ledger; on its own, a step over which the flow has not changed."""
         rates = self._rates()
-        self._last_gains = step.carry * self._last_gains + step.implicit * rates
-        self.ledger.book(step, self._last_gains, rates, self._stored())
+        self.ledger.book(step, self._gains.integrate(step, rates), rates, self._stored())

@@ -5,11 +5,11 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from rtsim.arrays import Array
+from rtsim.core.state import Misfit, Variable
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.io.meshes.vtk_reading import read_own_vtu
 from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
-from rtsim.memory import Misfit
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.elements import Block
 from rtsim.results.tables import per
@@ -18,7 +18,7 @@ CENTRES = "cell:centre"  # of a mesh that is no grid, where they are not the mea
 
 
 class FieldWriter:
-    KEPT = ("_written",)
+    STATE = (Variable("times_and_sizes", "_written"),)
 
     def __init__(self, folder: Path, domain: Domain, length: float) -> None:
         """`length` is the size in metres of the unit of the coordinates."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.measured.measurements import Measurement
+from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
-from rtsim.memory import record
 from rtsim.results.numerical.observing import Observer
 from rtsim.results.tables import TableWriter
 from rtsim.solvers.marching import LARGEST_SHARE
@@ -18,7 +18,6 @@ from rtsim.solvers.marching import LARGEST_SHARE
 COLUMNS = ("time", "name", "variable", "relation", "measured", "modelled", "residual", "unit")
 
 
-@record
 class Pair(NamedTuple):
     """In the units of the case."""
 
@@ -43,7 +42,10 @@ class Pair(NamedTuple):
 class Fit:
     """The model is read linearly between its steps, so measurements change no result."""
 
-    KEPT = ("pairs", "_before")
+    STATE = (
+        Variable("pairs", "pairs", load=lambda rows: [Pair(*row) for row in rows]),
+        Variable("last_readings", "_before"),
+    )
 
     def __init__(self, observer: Observer) -> None:
         self._observer = observer

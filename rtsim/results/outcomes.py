@@ -15,6 +15,7 @@ from rtsim.case.schema import study
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.model import Course, Reading
 from rtsim.case.site.timeline import Timeline, output_times
+from rtsim.core.state import Variable
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.results.rows import Row, rows_of
@@ -122,7 +123,10 @@ def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) 
 class Follower:
     """It is shown every row of a run, in the order of time."""
 
-    KEPT = ("_found", "_latest")
+    STATE = (
+        Variable("found", "_found"),
+        Variable("latest_time", "_latest", "s"),
+    )
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
         self._by_row: dict[Row, list[int]] = {}

@@ -7,8 +7,8 @@ import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtsim.core.state import Misfit, Variable
 from rtsim.io.disk import name_file, writing
-from rtsim.memory import Misfit
 
 if TYPE_CHECKING:
     import pandas
@@ -52,10 +52,10 @@ def _cell(value: str | float | None) -> str:
 
 
 class TableWriter:
-    KEPT = ("_written",)
+    STATE = (Variable("size_and_checksum", "_written"),)
 
     def __init__(self, path: Path, *columns: str, resumed: bool = False) -> None:
-        """A table that is `resumed` is left as it is, until its memory is restored."""
+        """A table that is `resumed` is left as it is, until its state is restored."""
         self._path, self._file, self._checksum = path, path.open("ab+" if resumed else "wb"), 0
         self._writer = csv.writer(self, lineterminator="\n")
         if not resumed:

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from rtsim.core.schedule import Schedule
+from rtsim.core.state import Role, Variable
 from rtsim.core.step import INSTANT, Step, StepFailure
 from rtsim.solvers.stepping import REJECTED
 
@@ -28,8 +29,15 @@ class Steppable(Protocol):
 class Pace:
     """How far the steps have come."""
 
-    KEPT = ("time", "origin", "number", "last_size", "size", "setbacks", "initial_size")
-    ADDED = ("initial_size",)
+    STATE = (
+        Variable("time", "time", "s"),
+        Variable("last_change_of_input", "origin", "s"),
+        Variable("steps_since_restart", "number"),
+        Variable("last_step", "last_size", "s"),
+        Variable("next_step", "size", "s"),
+        Variable("failures", "setbacks"),
+        Variable("initial_step", "initial_size", "s", role=Role.HINT),
+    )
 
     time: float = 0.0
     origin: float = 0.0

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.compiled import kernel
+from rtsim.core.state import CELL, Variable
 from rtsim.core.step import Step
 
 REJECTED = 1.5  # times the tolerance; steps aim at less than one
@@ -13,7 +14,11 @@ SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute a
 class Trend:
     """The parabola through the last three states: a first guess for the next, and a measure of its error."""
 
-    KEPT = ("value", "_differences", "_sizes")
+    STATE = (
+        Variable("value", "value", place=CELL),
+        Variable("differences", "_differences"),
+        Variable("steps", "_sizes", "s"),
+    )
 
     def __init__(self, value: Array) -> None:
         self.value = value

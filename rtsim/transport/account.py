@@ -8,6 +8,8 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.core.budget import Ledger
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, FACE, LINK, Part, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.solvers.history import add_transfers, bounded_start
 from rtsim.transport.exchanges import Exchanges
@@ -51,7 +53,15 @@ class Solution:
 
 
 class Account:
-    KEPT = ("ledger", "escape", "dug", "brought", "_amounts", "_transfers", "_gains")
+    STATE = (
+        Variable("moles", "_amounts", "mol", CELL),
+        Variable("last_transfers", "_transfers.last", "mol", FACE),
+        Variable("last_gains", "_gains.last", "mol", LINK),
+        Part("budget", "ledger"),
+        Variable("budget/vapour_escaped", "escape"),
+        Variable("budget/excavated", "dug", "mol"),
+        Variable("budget/brought_by_napl", "brought"),
+    )
 
     def __init__(
         self, problem: TransportProblem, species: Species, initial: Solution, stored: dict[str, Array]
@@ -62,7 +72,7 @@ class Account:
         decaying = np.arange(problem.mesh.size if species.decay else 0)
         self._cells = np.concatenate([initial.exchanges.links.cells, decaying])
         self._amounts = np.sum(list(stored.values()), axis=0)
-        self._transfers, self._gains = np.zeros(len(initial.face_flux)), np.zeros(len(self._cells))
+        self._transfers, self._gains = BdfHistory(len(initial.face_flux)), BdfHistory(len(self._cells))
         self.escape = np.zeros(2)  # moles that have left as vapour, and their present rate
         self.ledger = Ledger(self._terms, stored, np.zeros(len(self._terms)))
         self.dug = dict.fromkeys(stored, 0.0)  # what each phase has gained by excavations
@@ -94,7 +104,7 @@ class Account:
 
     def carry(self, step: Step) -> None:
         """Take over a share of the transfers of the step before."""
-        self._carried = step.carry * self._transfers, step.carry * self._gains
+        self._carried = self._transfers.carried(step), self._gains.carried(step)
         self._held = self._amounts if self.cargo is None else np.maximum(self._amounts + self.cargo.by_cell, 0.0)
 
     def unbounded(self) -> Array:
@@ -117,11 +127,11 @@ class Account:
     def book(self, step: Step, solution: Solution, stored: dict[str, Array], reacted: Reacted | None = None) -> None:
         rates, links = self._rates(solution), solution.exchanges.links
         self._cells[: len(links.cells)] = links.cells
-        self._transfers = self._carried[0] + step.implicit * solution.face_flux
-        self._gains = self._carried[1] + step.implicit * rates
+        self._transfers.last = self._carried[0] + step.implicit * solution.face_flux
+        self._gains.last = self._carried[1] + step.implicit * rates
         amounts = sum(stored.values(), np.zeros(self._mesh.size))
         growth, self._amounts = amounts - self._amounts, amounts
-        gains = self._by_term(self._transfers, self._gains, reacted, growth)
+        gains = self._by_term(self._transfers.last, self._gains.last, reacted, growth)
         by_term = self._by_term(solution.face_flux, rates, solution.reacting, growth / step.size)
         if (cargo := self.cargo) is not None:
             places = [self._terms.index(term) for term in cargo.terms]
@@ -130,7 +140,7 @@ class Account:
             self.brought = np.array([self.brought[0] + cargo.gains.sum(), cargo.rates.sum()])
         self.ledger.book(step, gains, by_term, stored, reacted.late if reacted else 0.0)
         vapour = np.flatnonzero(self._exchanges.links.vapour)
-        self.escape = np.array([self.escape[0] - self._gains[vapour].sum(), -rates[vapour].sum()])
+        self.escape = np.array([self.escape[0] - self._gains.last[vapour].sum(), -rates[vapour].sum()])
 
     def book_steady(self, solution: Solution, stored: dict[str, Array], cancelling: float) -> None:
         rates = self._by_term(solution.face_flux, self._rates(solution), solution.reacting, 0.0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
+from rtsim.core.state import Role, Variable
 from rtsim.mesh.mesh import Mesh
 
 SMALL_MESH = 1500  # cells; on fewer it does not pay to choose some
@@ -15,7 +16,7 @@ LEFT_BY_FRONTS = 0.03  # of the residuals: the same for an iteration on the fron
 class Choice:
     """The choice saves time and nothing else: convergence is judged on all cells."""
 
-    KEPT = ("_margin",)
+    STATE = (Variable("active_margin", "_margin", role=Role.HINT),)
 
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, self._margin = mesh, 2.0  # layers of cells round those with a residual

@@ -9,6 +9,8 @@ import numpy as np
 
 from rtsim.arrays import Array, Mask
 from rtsim.compiled import kernel
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, Variable
 from rtsim.core.step import Step
 from rtsim.transport.account import Reacted
 from rtsim.transport.member import Member
@@ -17,15 +19,21 @@ NOISE = 1e-14  # of the largest amount in a cell
 
 
 class Extents:
-    KEPT = ("totals", "_last", "_last_made", "_unstored")
+    STATE = (
+        Variable("extents", "totals", "mol", "reaction"),
+        Variable("last_extents", "_extents.last", "mol", CELL),
+        Variable("last_production", "_production.last", "mol", CELL),
+        Variable("unstored", "_unstored", "mol", CELL),
+    )
 
     def __init__(self, members: Sequence[Member], yields: Array, each: Callable) -> None:
         self._members, self._yields, self._each = members, yields, each
         self._held = np.array([member.held for member in members])
         # Moles by reaction and cell: in the step before, and those of them that are carried over.
-        self._last, self._carried = np.zeros((2, yields.shape[1], members[0].mesh.size))
+        self._extents = BdfHistory(yields.shape[1], members[0].mesh.size)
+        self._carried = np.zeros_like(self._extents.last)
         # Moles by species and cell: what those bring.
-        self._last_made, self._carried_made = np.zeros((2, *self._held.shape))
+        self._production, self._carried_made = BdfHistory(*self._held.shape), np.zeros(self._held.shape)
         # What the books have brought, and no concentration shows yet.
         self._unstored = np.zeros(self._held.shape)
         rows = {member.species.name: row for row, member in enumerate(members)}
@@ -43,12 +51,12 @@ class Extents:
     def start(self, step: Step, ceilings: Sequence[Array | None]) -> None:
         """Set what the members start from. Where what is carried over overdraws a cell, less of it reacts or leaves."""
         members, made = self._members, self._carried_made
-        np.multiply(self._last, step.carry, out=self._carried)
+        self._extents.carried(step, self._carried)
+        self._production.carried(step, made)
         self._starts = starts = np.empty_like(made)
 
         def carry(row: int) -> float:
             members[row].account.carry(step)
-            made[row] = step.carry * self._last_made[row]
             starts[row] = members[row].account.unbounded() + made[row] + self._unstored[row]
             return NOISE * max(starts[row].max(), -made[row].min())
 
@@ -76,14 +84,14 @@ class Extents:
     def accept(self, step: Step, rates: Array, made: Sequence[Array], residuals: Sequence[Array]) -> list[Reacted]:
         """Keep a step. Its `residuals` go into the next, so that they cannot add up over a run."""
         time = step.implicit
-        totals = np.array([_add(*rows, time) for rows in zip(self._last, self._carried, rates, strict=True)])
+        totals = np.array([_add(*rows, time) for rows in zip(self._extents.last, self._carried, rates, strict=True)])
         before = self._unstored.sum(axis=1)
         for row, held in enumerate(self._held):
-            _add(self._last_made[row], self._carried_made[row], made[row], time)
+            _add(self._production.last[row], self._carried_made[row], made[row], time)
             _add(self._unstored[row], np.minimum(self._starts[row], 0.0) * ~held, residuals[row], time)
         self.totals = self.totals + totals
         # What was unstored before and is not now has reached the cells.
-        pairs = zip(self.shared_out(self._last_made, totals), before - self._unstored.sum(axis=1), strict=True)
+        pairs = zip(self.shared_out(self._production.last, totals), before - self._unstored.sum(axis=1), strict=True)
         return [reacted._replace(late=float(late)) for reacted, late in pairs]
 
     def shared_out(self, made: Iterable[Array], totals: Array) -> list[Reacted]:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rtsim.arrays import Array, Mask
+from rtsim.core.state import Variable
 from rtsim.core.step import Step
 from rtsim.solvers.linear.system import VANISHED
 from rtsim.solvers.stepping import SMALL_VALUE, relative_error
@@ -21,7 +22,11 @@ PRODUCT = 1e-2  # of what reactions could make: how far down it follows a produc
 
 
 class Member(SpeciesSolver):
-    KEPT = (*SpeciesSolver.KEPT, "level", "_seed")
+    STATE = (
+        *SpeciesSolver.STATE,
+        Variable("expected_peak", "level", "mol/m^3"),
+        Variable("seed", "_seed", "mol/m^3"),
+    )
 
     def __init__(
         self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None, time: float = 0.0

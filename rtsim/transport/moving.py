@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import Variable
 from rtsim.core.step import Step
 from rtsim.flow.problem import Pool
 from rtsim.transport.account import Cargo
@@ -16,7 +17,10 @@ from rtsim.transport.species import SpeciesSolver
 class MovingNaplSolver(NaplSolver):
     """Its `cells` are all of them."""
 
-    KEPT = (*NaplSolver.KEPT, "_last_size")
+    STATE = (
+        *NaplSolver.STATE,
+        Variable("last_step", "_last_size", "s"),
+    )
 
     def __init__(
         self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
@@ -37,7 +41,7 @@ class MovingNaplSolver(NaplSolver):
         return True
 
     def expected(self, step: Step) -> Array:
-        return np.maximum(self._arrived + self._change * (step.size / self._last_size), 0.0) * self._present
+        return np.maximum(self._arrived + self._change.last * (step.size / self._last_size), 0.0) * self._present
 
     def error(self) -> float:
         return 0.0  # the flow has that of the volume, and the concentrations that of the composition

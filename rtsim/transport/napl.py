@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
 from rtsim.solvers.stepping import Trend, relative_error
@@ -20,7 +22,13 @@ REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fadin
 
 
 class NaplSolver:
-    KEPT: tuple[str, ...] = ("moles", "_arrived", "_change", "_trend", "_initial")
+    STATE: Declarations = (
+        Variable("moles", "moles", "mol", "NAPL cell", Role.PRIMARY),
+        Variable("available_moles", "_arrived", "mol", "NAPL cell"),
+        Variable("last_change", "_change.last", "mol", "NAPL cell"),
+        Variable("initial_moles", "_initial", "mol", "NAPL cell"),
+        Part("predictor", "_trend"),
+    )
 
     def __init__(
         self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
@@ -34,7 +42,7 @@ class NaplSolver:
         self._pores = self._volumes * problem.porosity[napl.cells]
         self.moles = self.trial = self._initial = napl.moles
         self._arrived = napl.moles  # what is there to dissolve in a step
-        self._change = np.zeros_like(napl.moles)
+        self._change = BdfHistory(*napl.moles.shape)
         self._trend = Trend(napl.moles)
         for solver, solubility in zip(solvers, napl.solubility, strict=True):
             solver.allow(solubility[np.isfinite(solubility)].max(), 3 * slack)
@@ -67,7 +75,7 @@ class NaplSolver:
         napl, expected = self.napl, self.expected(step)
         self._step = step
         # The NAPL's part of what each cell starts from; like the rest, it must be within bounds.
-        self._before = self._arrived + step.carry * self._change
+        self._before = self._arrived + self._change.carried(step)
         for before, solver in zip(self._before, self.solvers, strict=True):
             start = solver.start[napl.cells]
             if solver.most_mobile is not None:
@@ -168,7 +176,7 @@ class NaplSolver:
         return max(relative_error(*row) for row in rows)
 
     def accept(self) -> None:
-        self._change = self.trial - self._arrived
+        self._change.last = self.trial - self._arrived
         self.moles = self._arrived = self.trial
         self._trend.accept(self._step, self.moles)
 

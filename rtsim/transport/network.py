@@ -7,6 +7,7 @@ from operator import call
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core.state import CELL, Part, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.watch import Watch
 from rtsim.transport.account import Reacted
@@ -32,7 +33,11 @@ def _allowances(tolerance: float, most: int) -> Iterator[float]:
 
 
 class NetworkSolver:
-    KEPT = ("extents", "_newton", "_volumes")
+    STATE = (
+        Part("", "extents"),
+        Part("", "_newton"),
+        Variable("reacting_volumes", "_volumes", "m^3", CELL),
+    )
 
     def __init__(self, members: Sequence[Member], medium: Medium, each: Callable) -> None:
         problem = members[0].problem

@@ -7,6 +7,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.chemistry.kinetics import LAWS, Network, consumption_slopes, react
 from rtsim.compiled import kernel
+from rtsim.core.state import Part
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.solvers.linear.blocks import RESTART, BlockSystem, Links, Piece, Seam
 from rtsim.transport.choice import SMALL_MESH, Choice
@@ -22,7 +23,7 @@ PRISTINE = 0.01  # of the limit of the balance: a cell in which less reacts need
 class Newton:
     """Its arrays have a row for each species or reaction."""
 
-    KEPT = ("_choice",)
+    STATE = (Part("", "_choice"),)
 
     def __init__(self, members: Sequence[Member], network: Network, each: Callable) -> None:
         self._members, self._network, self._each = members, network, each

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import Part
 from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
 from rtsim.solvers.watch import NO_WATCH, Watch
@@ -25,7 +26,11 @@ INSTANT = 1e-8  # of the time so far: a step that is short enough for the end of
 
 
 class TransportSolver:
-    KEPT = ("solvers", "network", "napl")
+    STATE = (
+        Part("species", "_by_name"),
+        Part("reactions", "network"),
+        Part("napl", "napl"),
+    )
 
     def __init__(
         self,
@@ -50,6 +55,7 @@ class TransportSolver:
             )
             for place, species in enumerate(problem.species)
         ]
+        self._by_name = {solver.species.name: solver for solver in self.solvers}
         members = [solver for solver in self.solvers if isinstance(solver, Member)]
         self._alone = [solver for solver in self.solvers if solver not in members]
         self.network = NetworkSolver(members, self.medium, self._each) if members else None

@@ -5,6 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array, Indices
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, FACE, Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.anderson import Anderson
 from rtsim.solvers.history import OVERSHOOT
@@ -27,8 +29,21 @@ REMEMBERED = 1e-3  # of the highest concentration so far: how far down accuracy 
 class SpeciesSolver:
     """A step is `begin`, `converge` and `close`, then `accept`. A NAPL adds its storage by `set_napl`."""
 
-    KEPT: tuple[str, ...] = ("concentration", "account", "system", "_trend", "_peak")
-    KEPT += ("_ceiling", "_bounded", "_contraction", "_water", "_water_change", "_sorption")
+    STATE: Declarations = (
+        Variable("concentration", "concentration", "mol/m^3", CELL, Role.PRIMARY),
+        Variable("shown/concentration", "solution.concentration", "mol/m^3", CELL, Role.HINT),
+        Variable("shown/face_flux", "solution.face_flux", "mol/s", FACE, Role.HINT),
+        Part("", "account"),
+        Part("predictor", "_trend"),
+        Variable("peak", "_peak", "mol/m^3"),
+        Variable("ceiling", "_ceiling", "mol/m^3"),
+        Variable("is_bounded", "_bounded"),
+        Variable("water_volume", "_water", "m^3", CELL),
+        Variable("last_water_change", "_water_change.last", "m^3", CELL),
+        Variable("sorption_capacity", "_sorption", "m^3", CELL),
+        Variable("contraction", "_contraction", role=Role.HINT),
+        Part("linear_solver", "system"),
+    )
 
     def __init__(
         self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None, time: float = 0.0
@@ -46,7 +61,7 @@ class SpeciesSolver:
         self._bounded = all(reaction.yields.get(species.name, 0) <= 0 for reaction in problem.reactions)
         self._overshoot = OVERSHOOT
         self.most_mobile: Array | None = None  # what water, gas and solids hold at the ceiling
-        self._water, self._water_change = self._storage.water, np.zeros(self.mesh.size)
+        self._water, self._water_change = self._storage.water, BdfHistory(self.mesh.size)
         self._in_napl: tuple[Indices, Array, Array] | None = None
         self.reacting: Reacted | None = None
         self._contraction = 1.0  # what a second iteration changes, over what the first did
@@ -109,7 +124,7 @@ class SpeciesSolver:
         self.most_mobile = most = None
         if self._bounded:
             sorption = self._storage.sorption(np.full(self.mesh.size, self._ceiling), self._noise)[0]
-            most = (self._water + step.carry * self._water_change + self._storage.gas + sorption) * self._ceiling
+            most = (self._water + self._water_change.carried(step) + self._storage.gas + sorption) * self._ceiling
             self.most_mobile = most.copy()
             most[napl_cells] = np.inf
         return most
@@ -296,7 +311,7 @@ class SpeciesSolver:
 
     def accept(self, napl_moles: Array | None, reacted: Reacted | None = None) -> None:
         self.account.book(self._step, self.solution, self._stored(napl_moles), reacted)
-        self._water, self._water_change = self._storage.water, self._storage.water - self._water
+        self._water, self._water_change.last = self._storage.water, self._storage.water - self._water
         self._peak = max(self._peak, self._scale)
         self._trend.accept(self._step, self.concentration)
 

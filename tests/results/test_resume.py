@@ -121,7 +121,7 @@ def test_damage_is_noticed(tmp_path, name):
 
 def test_a_later_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(checkpoint, "FORMAT", 2)
+        later.setattr(checkpoint, "FORMAT", 3)
         stop(rtsim.load(aquifer()), tmp_path, 0.5)
     with pytest.raises(rtsim.CaseError, match="newer rtsim"):
         rtsim.run(rtsim.load(aquifer()), tmp_path, resume=True)

@@ -15,7 +15,6 @@ from rtsim.case.schema import Units
 from rtsim.case.schema import risk as schema
 from rtsim.case.screening.model import Reading
 from rtsim.io.faults import Fault
-from rtsim.memory import record
 
 RECEPTOR_ROWS = ("stream:", "seepage:", "allowable:")  # how the names of their own readings start
 
@@ -36,7 +35,6 @@ def readings_of(tracks: Sequence[Track], times: Sequence[float | None], chosen: 
                 yield Reading(times[at], name, variable, float(values[at]), kind, species, judged)
 
 
-@record
 @dataclass(frozen=True, eq=False)
 class Assessment:
     times: Sequence[float | None]

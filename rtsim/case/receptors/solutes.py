@@ -13,10 +13,8 @@ from rtsim.case.species.compounds import Completed
 from rtsim.case.values import Amount
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
-from rtsim.memory import record
 
 
-@record
 class Track(NamedTuple):
     """A reading at each of some times. It is NaN where it has no meaning."""
 

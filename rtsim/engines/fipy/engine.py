@@ -2,18 +2,21 @@
 
 from collections.abc import Generator
 
+from rtsim.core.state import Part, State
 from rtsim.core.step import Step
 from rtsim.engines.fipy.flow import FipyFlow
 from rtsim.engines.fipy.space import Space
 from rtsim.engines.fipy.transport import FipySpecies
 from rtsim.engines.interface import Problem, Snapshot, snapshots
-from rtsim.memory import Memory
 from rtsim.mesh.grid import Grid
 from rtsim.transport.medium import Medium
 
 
 class _Coupled:
-    KEPT = ("flow", "species")
+    STATE = (
+        Part("water", "flow"),
+        Part("species", "_by_name"),
+    )
     opening = float("inf")
 
     def __init__(self, problem: Problem) -> None:
@@ -27,6 +30,7 @@ class _Coupled:
             self.species = [
                 FipySpecies(problem.transport, one, space, self._medium) for one in problem.transport.species
             ]
+        self._by_name = {one.species.name: one for one in self.species}
 
     def attempt(self, step: Step) -> float:
         tolerance, errors = self.problem.tolerance, [0.0]
@@ -54,6 +58,6 @@ class _Coupled:
         )
 
 
-def simulate(problem: Problem, threads: int, saved: Memory | None = None) -> Generator[Snapshot]:
+def simulate(problem: Problem, threads: int, saved: State | None = None) -> Generator[Snapshot]:
     """FiPy runs on one thread."""
     yield from snapshots(_Coupled(problem), problem, saved)

@@ -6,18 +6,19 @@ import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
 from rtsim.core.budget import Ledger
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, Part, Variable, within
 from rtsim.core.step import Step, StepFailure
 from rtsim.engines.fipy.space import Space
+from rtsim.flow.equations import Balance
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Held
 from rtsim.flow.soils import Soils, Wetness
-from rtsim.flow.solver import WATER_CONTENT_SLACK
-from rtsim.memory import record
+from rtsim.flow.solver import BOOKS, WATER_CONTENT_SLACK
 from rtsim.solvers.stepping import Trend, relative_error
 
 ADVICE = "Use the native engine, which has more ways to converge."
 
 
-@record
 @dataclass(frozen=True, eq=False)
 class Level:
     """The water at one time, with heads from the datum."""
@@ -30,7 +31,14 @@ class Level:
 class FipyFlow:
     """kr is the arithmetic mean where cells resolve the retention curve, and the upstream value elsewhere."""
 
-    KEPT = ("state", "ledger", "_level", "_heads", "_waters", "_change", "_gains")
+    STATE = (
+        *BOOKS,
+        *within("state", "flow", FlowState.VARIABLES),
+        *within("_level", "balance", Balance.VARIABLES),
+        Variable("balance/last_change", "_change.last", "1", CELL),
+        Part("predictor/head", "_heads"),
+        Part("predictor/stored_water", "_waters"),
+    )
 
     def __init__(self, problem: FlowProblem, space: Space) -> None:
         self.problem, self._space, self._soils = problem, space, Soils(problem)
@@ -49,7 +57,7 @@ class FipyFlow:
         self._initial = self._level
         self.state = self._state(self._level)
         self._heads, self._waters = Trend(self._level.head), Trend(self._level.water)
-        self._change, self._gains = np.zeros(mesh.size), np.zeros(len(problem.terms))
+        self._change, self._gains = BdfHistory(mesh.size), BdfHistory(len(problem.terms))
         self.ledger = Ledger(problem.terms, *self._entries())
 
     def _entries(self) -> tuple[dict[str, Array], Array]:
@@ -175,7 +183,7 @@ class FipyFlow:
         guess = before.head + self._soils.restrain(
             before.head - self._elevation, self._heads.predict(step) - before.head
         )
-        start = before.water + step.carry * self._change
+        start = before.water + self._change.carried(step)
         self._trial = level = self._solve(guess, start, step.implicit, self.problem.specific_storage, 1e-8)
         self.trial = self._state(level)
         change = level.water - self._initial.water
@@ -185,12 +193,11 @@ class FipyFlow:
         return min(error / (WATER_CONTENT_SLACK if self.problem.richards else 1.0), step.smooth_error)
 
     def accept(self, step: Step) -> None:
-        self._change, self._level, self.state = self._trial.water - self._level.water, self._trial, self.trial
+        self._change.last, self._level, self.state = self._trial.water - self._level.water, self._trial, self.trial
         self._heads.accept(step, self._level.head)
         self._waters.accept(step, self._level.water)
         self.book(step)
 
     def book(self, step: Step) -> None:
         stored, rates = self._entries()
-        self._gains = step.carry * self._gains + step.implicit * rates
-        self.ledger.book(step, self._gains, rates, stored)
+        self.ledger.book(step, self._gains.integrate(step, rates), rates, stored)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.engines.fipy.space import Space
 from rtsim.solvers.anderson import Anderson
@@ -19,7 +20,12 @@ PENALTY = 1e10  # FiPy holds a cell by a source that outweighs all else
 
 
 class FipySpecies:
-    KEPT = ("concentration", "account", "_trend", "_peak")
+    STATE = (
+        Variable("concentration", "concentration", "mol/m^3", CELL, Role.PRIMARY),
+        Part("", "account"),
+        Part("predictor", "_trend"),
+        Variable("peak", "_peak", "mol/m^3"),
+    )
 
     def __init__(self, problem: TransportProblem, species: Species, space: Space, medium: Medium) -> None:
         self.problem, self.species, self._space = problem, species, space

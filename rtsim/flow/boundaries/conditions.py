@@ -11,7 +11,6 @@ from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Open
 from rtsim.flow.skew import slant
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
-from rtsim.memory import record
 
 Kind = TypeVar("Kind", bound=Opening)
 UP = np.array([0.0, 0.0, 1.0])
@@ -25,7 +24,6 @@ class Ground(NamedTuple):
     skins: Array | None
 
 
-@record
 class Flows(NamedTuple):
     inflow: Array  # m³/s
     slope: Array  # of each link's outflow over its cell's head
@@ -35,8 +33,6 @@ class Flows(NamedTuple):
 
 
 class Law(Generic[Kind]):
-    KEPT: tuple[str, ...] = ()
-
     def __init__(self, opening: Kind, ground: Ground) -> None:
         self.opening, self.ground, self.cells = opening, ground, opening.cells
 

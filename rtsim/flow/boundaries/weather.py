@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import LINK, Role, Variable
 from rtsim.core.step import Step
 from rtsim.flow.boundaries.conditions import Flows, Ground, Law, Outside
 from rtsim.flow.problem import Weather
@@ -22,7 +24,12 @@ class Surface(NamedTuple):
 class WeatherLaw(Law[Weather]):
     """Ponded water stands on its own face, outside the model, and takes part in the implicit step."""
 
-    KEPT = ("_depth", "_last_rise", "_totals", "_last_gains")
+    STATE = (
+        Variable("ponded_depth", "_depth", "m", LINK, Role.PRIMARY),
+        Variable("last_rise", "_rise.last", "m", LINK),
+        Variable("totals", "_totals", "m^3", "gauge"),
+        Variable("last_gains", "_gains.last", "m^3", "gauge"),
+    )
 
     def __init__(self, opening: Weather, ground: Ground) -> None:
         super().__init__(opening, ground)
@@ -30,14 +37,14 @@ class WeatherLaw(Law[Weather]):
         self._areas = outside.faces.areas * outside.faces.normals[:, 2]
         self._level = outside.elevations - outside.seeping_tilt
         self._wet, self._dry = (outside.permeability(outside.elevations + rise) for rise in (0.0, opening.driest))
-        self._depth, self._last_rise = np.zeros((2, len(self.cells)))
-        self._totals, self._last_gains = np.zeros((2, len(GAUGES)))
+        self._depth, self._rise = np.zeros(len(self.cells)), BdfHistory(len(self.cells))
+        self._totals, self._gains = np.zeros(len(GAUGES)), BdfHistory(len(GAUGES))
 
     def prepare(self, time: float, step: Step | None) -> None:
         self._step = step
         self._rain, self._potential = (one.at(time) * self._areas for one in self.opening.schedules)
         self._storing = self._areas / step.implicit if step else 0 * self._areas
-        self._supply = self._rain + self._storing * (self._depth + (step.carry if step else 0.0) * self._last_rise)
+        self._supply = self._rain + self._storing * (self._depth + (self._rise.carried(step) if step else 0.0))
 
     def _surface(self, head: Array, wetness: Wetness) -> Surface:
         outside, offered, most = self._outside, self._supply - self._potential, self.opening.ponding
@@ -65,13 +72,11 @@ class WeatherLaw(Law[Weather]):
     def flows(self, head: Array, wetness: Wetness) -> Flows:
         return self._surface(head, wetness).flows
 
-    def _gains(self, rates: Array) -> Array:
-        return self._step.carry * self._last_gains + self._step.implicit * rates if self._step else 0 * rates
-
     def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
         """Rates [m³/s] in steady flow, and else amounts since time zero [m³]; and the water that stands now [m³]."""
         surface, steady = self._surface(head, wetness), self.ground.problem.steady
-        values = surface.rates if steady else self._totals + self._gains(surface.rates)
+        gained = self._gains.gain(self._step, surface.rates) if self._step else 0.0
+        values = surface.rates if steady else self._totals + gained
         ponded = surface.depth if self._step or steady else self._depth
         return dict(zip(GAUGES, map(float, values), strict=True)) | {"ponded": float(ponded @ self._areas)}
 
@@ -81,6 +86,5 @@ class WeatherLaw(Law[Weather]):
     def accept(self, head: Array, wetness: Wetness) -> None:
         if self._step is not None:
             surface = self._surface(head, wetness)
-            self._depth, self._last_rise = surface.depth, surface.depth - self._depth
-            self._last_gains = self._gains(surface.rates)
-            self._totals = self._totals + self._last_gains
+            self._depth, self._rise.last = surface.depth, surface.depth - self._depth
+            self._totals = self._totals + self._gains.integrate(self._step, surface.rates)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
+from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step
 from rtsim.flow.boundaries.conditions import HeldLaw
 from rtsim.flow.darcy import NO_SKEW
@@ -15,12 +16,10 @@ from rtsim.flow.lnapl.phases import WETTING, Phases, Pores
 from rtsim.flow.problem import FlowProblem, MobileNapl
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
-from rtsim.memory import record
 from rtsim.solvers.linear.paired import PairedSystem
 from rtsim.solvers.linear.wide import through
 
 
-@record
 @dataclass(frozen=True, eq=False)
 class PoolBalance:
     """Each cell's net loss of water and of NAPL [m³/s]."""
@@ -35,9 +34,24 @@ class PoolBalance:
     link_slopes: Array
     activity: float
 
+    # All that the next step takes from it. The hints shape its first guess.
+    VARIABLES = (
+        *(one._replace(attribute=f"water.{one.attribute}") for one in Balance.VARIABLES),
+        Variable("water_saturation", "phases.water", "1", CELL),
+        Variable("napl_relative_permeability", "phases.napl_permeability", "1", CELL),
+        Variable("liquid_pressure_head", "phases.liquid_pressure", "m", CELL),
+        Variable("uptake_slope", "water.uptake_slope", "m^2/s", CELL, Role.HINT),
+        Variable("pore_water_slope", "water.wetness.content_slope", "1/m", CELL, Role.HINT),
+        Variable("capacity", "water.capacity", "1/m", CELL, Role.HINT),
+    )
+
 
 class PoolEquations:
-    KEPT = ("water", "pores", "diagonal")
+    STATE = (
+        Part("", "water"),
+        Part("napl", "pores"),
+        Variable("napl/jacobian_diagonal", "diagonal", place=CELL, role=Role.HINT),
+    )
 
     def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
         self.problem, self.napl, self.mesh = problem, napl, problem.mesh

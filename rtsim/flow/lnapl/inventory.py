@@ -3,6 +3,8 @@
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, FACE, LINK, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.history import bounded_start
@@ -15,20 +17,25 @@ class Inventory:
     much shorter step, water could fill it only under an absurd suction.
     """
 
-    KEPT = ("volumes", "_last", "_vacating")
+    STATE = (
+        Variable("volumes", "volumes", "m^3", CELL, Role.PRIMARY),
+        Variable("last_transfers", "_across.last", "m^3", FACE),
+        Variable("last_gains", "_through.last", "m^3", LINK),
+        Variable("vacating_time", "_vacating", "s"),
+    )
 
     def __init__(self, mesh: Mesh, link_cells: Indices, composition: Array, volumes: Array) -> None:
         self._mesh, self._cells, self._composition = mesh, link_cells, np.append(composition, 0.0)[:, None]
         self._vacating = 0.0  # the time left for that
         self.volumes = self._composition * volumes
-        # Over the last step, by component: across each face, and through each link.
-        self._last = np.zeros((len(self.volumes), len(mesh.owners))), np.zeros((len(self.volumes), len(link_cells)))
+        # By component: across each face, and through each link.
+        self._across, self._through = (BdfHistory(len(self.volumes), len(one)) for one in (mesh.owners, link_cells))
 
     def start(self, step: Step, immobile: Array) -> Array:
         """The NAPL that the implicit part of a step starts from. What BDF2 carries on takes none that is `immobile`."""
         whole = self.volumes.sum(axis=0)
         staying = self.volumes * np.divide(np.minimum(immobile, whole), whole, out=0 * whole, where=whole > 0)
-        self._carried = step.carry * self._last[0], step.carry * self._last[1]
+        self._carried = self._across.carried(step), self._through.carried(step)
         self._start, nowhere = np.empty_like(self.volumes), np.zeros(self._mesh.size, dtype=bool)
         for row, (volumes, transfers, gains) in enumerate(zip(self.volumes - staying, *self._carried, strict=True)):
             start = bounded_start(self._mesh, volumes, transfers, self._cells, gains, None, nowhere)
@@ -59,7 +66,7 @@ class Inventory:
 
     def accept(self, step: Step, left: Array | None) -> Array:
         """Keep the step, with what dissolution has `left` of the components. Returns what that took from each cell."""
-        self.volumes, self._last = self.trial.copy(), (self._transfers, self.gains)
+        self.volumes, self._across.last, self._through.last = self.trial.copy(), self._transfers, self.gains
         self._vacating = max(self._vacating - step.size, step.size)
         if left is None:
             return np.zeros(self._mesh.size)

@@ -10,9 +10,9 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.core.state import CELL, Role, Variable
 from rtsim.flow.problem import MobileNapl
 from rtsim.flow.soils import Soils
-from rtsim.memory import record
 from rtsim.physics.three_phase import land_share
 
 # The columns of `ThreePhase`.
@@ -22,7 +22,6 @@ STILL = 1e-6  # a saturation below which no NAPL moves, so that a pool has an ed
 FADING = 0.005  # Stone's kr need not vanish with the NAPL, and is made to over this saturation
 
 
-@record
 class Phases(NamedTuple):
     """The first four have three rows: the value, and its slopes over the pressure head and the NAPL saturation."""
 
@@ -39,7 +38,11 @@ class Phases(NamedTuple):
 class Pores:
     """The curves of all cells, and what each remembers."""
 
-    KEPT = ("_memory", "_lowest", "_guess")
+    STATE = (
+        Variable("hysteresis", "_by_cell", "1", CELL, Role.PRIMARY),
+        Variable("lowest_apparent_saturation", "_lowest", "1", CELL, Role.PRIMARY),
+        Variable("guess", "_guess", "1", CELL, Role.HINT),
+    )
 
     def __init__(self, napl: MobileNapl, soils: Soils, span: Array) -> None:
         """`span` is the share of the pores that an effective saturation of 1 fills."""
@@ -52,6 +55,14 @@ class Pores:
         # and the residual one.
         self._memory = np.zeros((len(span), 5))
         self._lowest, self._guess = np.ones((2, len(span)))
+
+    @property
+    def _by_cell(self) -> Array:
+        return self._memory.T
+
+    @_by_cell.setter
+    def _by_cell(self, rows: Array) -> None:
+        self._memory = np.ascontiguousarray(rows.T)
 
     def evaluate(self, pressure_head: Array, saturation: Array) -> Phases:
         return self._evaluate(self._kinds, self._scales, self._memory, self._guess, pressure_head, saturation)

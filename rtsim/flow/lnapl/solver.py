@@ -7,13 +7,15 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
 from rtsim.core.budget import Ledger
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, Part, Variable, within
 from rtsim.core.step import Step
 from rtsim.flow.lnapl.equations import PoolBalance, PoolEquations
 from rtsim.flow.lnapl.inventory import Inventory
 from rtsim.flow.lnapl.newton import moved_by, solve
 from rtsim.flow.newton import check_not_dried_out
 from rtsim.flow.problem import FlowProblem, FlowState, MobileNapl, Pool
-from rtsim.flow.solver import WATER_CONTENT_SLACK, FlowSolver, storage_term
+from rtsim.flow.solver import BOOKS, WATER_CONTENT_SLACK, FlowSolver, storage_term
 from rtsim.solvers.linear.paired import PairedSystem
 from rtsim.solvers.stepping import Trend, relative_error
 
@@ -21,8 +23,19 @@ from rtsim.solvers.stepping import Trend, relative_error
 class PoolSolver:
     """It has the stages of `FlowSolver`."""
 
-    KEPT: tuple[str, ...] = ("state", "_balance", "_saturation", "_trends", "_equations")
-    KEPT += ("_inventory", "ledger", "napl_ledger", "_last_change", "_last_gains", "_last_dissolved")
+    STATE = (
+        *BOOKS,
+        *within("state", "flow", FlowState.VARIABLES),
+        *within("state.pool", "flow/napl", Pool.VARIABLES),
+        *within("_balance", "balance", PoolBalance.VARIABLES),
+        Variable("balance/last_change", "_change.last", "1", CELL),
+        Part("predictor", "_trends"),
+        Part("", "_equations"),
+        Part("napl", "_inventory"),
+        Variable("napl/effective_saturation", "_saturation", "1", CELL),
+        Variable("napl/last_dissolved", "_dissolved.last", "m^3", load=np.asarray),
+        Part("napl/budget", "napl_ledger"),
+    )
 
     def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
         self.problem, self._napl, mesh = problem, napl, problem.mesh
@@ -38,9 +51,9 @@ class PoolSolver:
         for law in equations.water.laws if problem.initial_head is None else ():
             law.begin_steady(head[law.cells], self._balance.water.wetness)
         equations.pores.remember(self._balance.phases, self._saturation)
-        self._trends = [Trend(values) for values in (head, self._saturation, self._balance.water.water)]
-        self._last_change, self._last_gains = np.zeros(mesh.size), np.zeros(len(problem.terms))
-        self._last_dissolved = 0.0
+        predicted = {"head": head, "napl_saturation": self._saturation, "stored_water": self._balance.water.water}
+        self._trends = {name: Trend(values) for name, values in predicted.items()}
+        self._change, self._gains, self._dissolved = BdfHistory(mesh.size), BdfHistory(len(problem.terms)), BdfHistory()
         self._terms = [*napl.terms, "dissolution", *problem.excavations]
         rates = self._by_term(napl.composition[:, None] * self._balance.inflow)
         self.state = self._state(self._balance, self._inventory.volumes, 0 * rates, rates)
@@ -78,9 +91,9 @@ class PoolSolver:
         equations, inventory, before = self._equations, self._inventory, self._balance
         equations.water.find_front(before.water.head)
         equations.prepare(step, self._saturation, before.phases.napl_permeability[0] > 0)
-        storage = storage_term(equations.water, before.water, self._last_change, step, self.problem.specific_storage)
+        storage = storage_term(equations.water, before.water, self._change, step, self.problem.specific_storage)
         start = inventory.start(step, equations.pores.immobile(before.phases) * equations.capacity)
-        heads, saturations, _ = self._trends
+        heads, saturations, _ = self._trends.values()
         change = np.array([heads.predict(step) - heads.value, saturations.cautious(step) - saturations.value])
         head, saturation = moved_by(equations, replace(before, saturation=self._saturation), change)
         balance = solve(equations, self._system, head, saturation, storage, start, self.napl_ledger.moved)
@@ -109,7 +122,7 @@ class PoolSolver:
         return float(np.fmin(np.abs(left).max(initial=0.0), largest))
 
     def _error(self, step: Step, balance: PoolBalance) -> float:
-        _, saturations, contents = self._trends
+        _, saturations, contents = self._trends.values()
         change = balance.water.water - self._initial.water.water
         of_water = relative_error(contents.error(step, balance.water.water), change, max(np.abs(change).max(), 1e-4))
         scale = max(balance.saturation.max(), 0.01)
@@ -120,22 +133,21 @@ class PoolSolver:
         equations, inventory, balance, pool = self._equations, self._inventory, self._trial, self.trial.pool
         assert pool is not None
         dissolved = inventory.accept(step, left)
-        self._last_change, self._balance = balance.water.water - self._balance.water.water, balance
+        self._change.last, self._balance = balance.water.water - self._balance.water.water, balance
         self._saturation = inventory.volumes.sum(axis=0) / equations.capacity
         self.state = self._state(balance, inventory.volumes, pool.gains, pool.rates)
         equations.pores.remember(balance.phases, self._saturation)
         for law in equations.water.laws:
             law.accept(balance.water.head[law.cells], balance.water.wetness)
         for trend, values in zip(
-            self._trends, (balance.water.head, balance.saturation, balance.water.water), strict=True
+            self._trends.values(), (balance.water.head, balance.saturation, balance.water.water), strict=True
         ):
             trend.accept(step, values)
 
         rates = self.problem.by_term(self.state.link_inflow)
-        self._last_gains = step.carry * self._last_gains + step.implicit * rates
-        self.ledger.book(step, self._last_gains, rates, self._water())
+        self.ledger.book(step, self._gains.integrate(step, rates), rates, self._water())
         total = float(dissolved.sum())
-        rate, self._last_dissolved = (total - step.carry * self._last_dissolved) / step.implicit, total
+        rate = float(self._dissolved.differentiate(step, np.array(total)))
         stored = {"napl": np.maximum(balance.saturation * equations.capacity - inventory.trial[-1] - dissolved, 0.0)}
         self.napl_ledger.book(step, self._booked(pool.gains, total), self._booked(pool.rates, rate), stored)
 

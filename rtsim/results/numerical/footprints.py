@@ -3,11 +3,15 @@
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
 
 
 class Footprints:
-    KEPT = ("by_species",)
+    STATE = (
+        Variable("highest_by_cell", "by_species", "mol/m^3"),
+        Variable("highest_earlier", "earlier", "mol/m^3"),
+    )
 
     def __init__(self) -> None:
         self.by_species: dict[str, Array] = {}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
-from rtsim.memory import record
 from rtsim.results.numerical.observing import Reading
 from rtsim.results.numerical.pathways import Pathways
 from rtsim.results.thinning import is_crowded, thinned
@@ -16,7 +16,6 @@ from rtsim.results.thinning import is_crowded, thinned
 MOST_PICTURES = 6
 
 
-@record
 @dataclass(frozen=True, eq=False)
 class Moment:
     time: float | None
@@ -29,7 +28,12 @@ class Moment:
 
 @dataclass(eq=False)
 class History:
-    KEPT = ("units", "_columns", "pictures", "pictured")
+    STATE = (
+        Variable("units", "units"),
+        Variable("curves", "_columns"),
+        Variable("pictures", "pictures"),
+        Variable("pictured", "pictured", load=lambda rows: [Moment(*row) for row in rows]),
+    )
 
     outputs: Sequence[float]
     moments: list[Moment] = field(default_factory=list)

@@ -8,6 +8,7 @@ from rtsim.arrays import Array
 from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.describing import unit_for
+from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
 from rtsim.flow.problem import FlowState, Well
 from rtsim.mesh.sampling import farthest_reach
@@ -20,7 +21,10 @@ Reading = tuple[str, float, str]  # variable, value, unit
 
 
 class Observer:
-    KEPT = ("warnings", "beyond_the_grid")
+    STATE = (
+        Variable("warnings", "warnings"),
+        Variable("plumes_beyond_the_grid", "beyond_the_grid"),
+    )
 
     def __init__(self, case: NumericalCase) -> None:
         self.case, self.domain, self.mesh = case, case.site.domain, case.site.mesh

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.case.loading import NumericalCase
+from rtsim.core.state import Part, Variable
 from rtsim.core.step import StepFailure
 from rtsim.engines.interface import Snapshot
 from rtsim.results.fields import FieldWriter
@@ -28,9 +29,21 @@ BALANCE_REFUSED = 1e-3
 
 
 class Recorder(ExitStack):
-    KEPT: tuple[str, ...] = ("_tables", "fields", "history", "observer", "receptors", "follower")
-    KEPT += ("fit", "_steps", "_lowest", "_highest", "_observed", "_errors", "_element_errors", "footprints")
-    ADDED = ("footprints",)
+    STATE = (
+        Part("tables", "_tables"),
+        Part("fields", "fields"),
+        Part("report", "history"),
+        Part("", "observer"),
+        Part("receptors", "receptors"),
+        Part("outcomes", "follower"),
+        Part("fit", "fit"),
+        Part("", "footprints"),
+        Variable("steps", "_steps"),
+        Variable("lowest_concentration", "_lowest"),
+        Variable("last_observed_time", "_observed", "s"),
+        Variable("balance_errors", "_errors"),
+        Variable("element_balance_errors", "_element_errors"),
+    )
 
     def __init__(
         self,
@@ -51,11 +64,11 @@ class Recorder(ExitStack):
         self._steps, self._lowest, self._observed = -1, math.inf, 0.0
         self._errors: dict[str, float] = {}
         self._element_errors: dict[str, float] = {}
-        self._tables: list[TableWriter] = []
+        self._tables: dict[str, TableWriter] = {}
 
         def table(name: str, *columns: str) -> TableWriter:
-            self._tables.append(self.enter_context(closing(TableWriter(folder / name, *columns, resumed=resumed))))
-            return self._tables[-1]
+            self._tables[name] = self.enter_context(closing(TableWriter(folder / name, *columns, resumed=resumed)))
+            return self._tables[name]
 
         self._observations = table("observations.csv", *OBSERVATIONS)
         self._budget = table("budget.csv", *BUDGET)
@@ -69,15 +82,6 @@ class Recorder(ExitStack):
         self.fit = Fit(self.observer)
         self._fitted = table("fit.csv", *COLUMNS) if case.measurements else None
         self.receptors = ReceptorLog(case.receptors, folder, self, resumed) if case.receptors else None
-
-    @property
-    def _highest(self) -> dict[str, float]:
-        """The checkpoints of the first release have this, and no footprints."""
-        return self.footprints.earlier
-
-    @_highest.setter
-    def _highest(self, highest: dict[str, float]) -> None:
-        self.footprints.earlier = highest
 
     def record(self, snapshot: Snapshot) -> None:
         self._steps += 1

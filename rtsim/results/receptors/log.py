@@ -13,7 +13,7 @@ from rtsim.case.receptors.assessment import Assessment, Receptors
 from rtsim.case.receptors.risk import Measure
 from rtsim.case.receptors.solutes import Track
 from rtsim.case.receptors.stream import Stream
-from rtsim.memory import record
+from rtsim.core.state import Part, Variable
 from rtsim.results import fit
 from rtsim.results.receptors.mapping import StreamMap, stream_map
 from rtsim.results.screening.scales import Scales
@@ -28,7 +28,6 @@ LINEAR = 0.01  # the cancer risk up to which it is in proportion to the dose
 PLATEAU = 1e-4  # a value must rise by this share to be a new peak, so that a plateau dates from its start
 
 
-@record
 class Peak(NamedTuple):
     """The highest value of a track, and all else at about the first time that it is reached."""
 
@@ -36,6 +35,12 @@ class Peak(NamedTuple):
     assessment: Assessment
     at: int
     then: float  # the track's value at that time
+
+    @classmethod
+    def again(cls, value: float, assessment: tuple, at: int, then: float) -> "Peak":
+        """From the plain tuples of a checkpoint."""
+        times, tracks, *rest = assessment
+        return cls(value, Assessment(times, [Track(*one) for one in tracks], *rest), at, then)
 
     @property
     def time(self) -> float | None:
@@ -45,7 +50,13 @@ class Peak(NamedTuple):
 class ReceptorLog:
     """Its size does not grow with the number of steps."""
 
-    KEPT = ("peaks", "_course", "_water", "_written", "_risk")
+    STATE = (
+        Variable("peaks", "peaks", load=lambda peaks: {key: Peak.again(*one) for key, one in peaks.items()}),
+        Variable("curves", "_course"),
+        Variable("highest_discharge", "_water", "m^3/s"),
+        Variable("written_times", "_written", "s"),
+        Part("risk.csv", "_risk"),
+    )
 
     def __init__(self, receptors: Receptors, folder: Path, files: ExitStack, resumed: bool = False) -> None:
         self.receptors, self.scales, self._folder = receptors, Scales(receptors), folder

@@ -1,6 +1,5 @@
-"""The checkpoint: all that the engine and the recorder remember, in one file that is replaced atomically."""
+"""The checkpoint: the named state of the engine and the recorder, in one file that is replaced atomically."""
 
-import json
 import os
 import time
 import zipfile
@@ -10,22 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtsim.core.archive import read_index, read_state, write_state
+from rtsim.core.state import State
+from rtsim.engines.interface import Problem
 from rtsim.errors import CaseError
 from rtsim.io.disk import writing
-from rtsim.memory import Memory
+from rtsim.results.storage.first_format import upgraded
 from rtsim.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 FILE, PARTIAL = "checkpoint.npz", "checkpoint.partial"
 INTERVAL = 3.0  # seconds of work
 MOST_SHARE = 0.03  # of the time, for writing; a large model's checkpoints are further apart
+RECORDER = "results/"  # how the names of its variables start
 AFRESH = "leave out --resume to start afresh"
 
 
 class Checkpoint(NamedTuple):
     time: float  # in the model, in seconds
-    engine: Memory
-    recorder: Memory
+    engine: State
+    recorder: State
     version: str = __version__  # that wrote it
 
 
@@ -43,15 +46,10 @@ class CheckpointWriter:
     def write(self, checkpoint: Checkpoint) -> None:
         started = time.perf_counter()
         self._wait()
-        index = {"format": FORMAT, "version": __version__, "time": checkpoint.time}
-        arrays: dict[str, np.ndarray] = {}
-        for part, memory in (("engine", checkpoint.engine), ("recorder", checkpoint.recorder)):
-            index[part] = {"tree": memory.tree, "arrays": len(memory.arrays)}
-            arrays |= {f"{part}_{number}": array for number, array in enumerate(memory.arrays)}
-        arrays["index"] = np.frombuffer(json.dumps(index).encode(), np.uint8)
+        state = checkpoint.engine | {RECORDER + name: entry for name, entry in checkpoint.recorder.items()}
         try:
             with writing(self._folder / FILE), (self._folder / PARTIAL).open("wb") as file:
-                np.savez(file, **arrays)  # type: ignore[arg-type]
+                write_state(file, state, {"format": FORMAT, "version": __version__, "time": checkpoint.time})
         except BaseException:
             (self._folder / PARTIAL).unlink(missing_ok=True)  # a full disk needs the room for the summary
             raise
@@ -77,18 +75,19 @@ class CheckpointWriter:
         self._disk.shutdown()
 
 
-def read_checkpoint(folder: Path) -> Checkpoint | None:
+def read_checkpoint(folder: Path, problem: Problem) -> Checkpoint | None:
     if not (path := folder / FILE).exists():
         return None
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            index = json.loads(stored["index"].tobytes())
+            index = read_index(stored)
+            if index["format"] == 1:
+                return Checkpoint(index["time"], *upgraded(stored, index, problem), index["version"])
             if index["format"] == FORMAT:
-                engine, recorder = (
-                    Memory(index[part]["tree"], [stored[f"{part}_{place}"] for place in range(index[part]["arrays"])])
-                    for part in ("engine", "recorder")
-                )
-                return Checkpoint(index["time"], engine, recorder, index["version"])
+                state = read_state(stored, index)
+                own = [name for name in state if name.startswith(RECORDER)]
+                recorder = {name.removeprefix(RECORDER): state.pop(name) for name in own}
+                return Checkpoint(index["time"], state, recorder, index["version"])
     except (zipfile.BadZipFile, EOFError, OSError, LookupError, TypeError, ValueError):
         raise CaseError(f"{path}: is damaged; {AFRESH}") from None
     raise CaseError(f"{path}: is a checkpoint of format {index['format']}, which needs a newer rtsim")

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 from rtsim.arrays import Array, Indices
-from rtsim.memory import record
 
 SWEEPS = {
     "presmoother": ("gauss_seidel", {"sweep": "forward"}),
@@ -37,7 +36,6 @@ def _multigrid(method: str, matrix: Any) -> Callable[[Array], Array]:
     return levels.aspreconditioner().matvec
 
 
-@record
 @dataclass(frozen=True, eq=False)
 class Preconditioner:
     """It keeps the rows of its matrix, from which a resumed run builds the very same one."""
@@ -55,6 +53,10 @@ class Preconditioner:
         result = cls(method, rows.data, rows.indices, rows.indptr)
         _ = result._apply
         return result
+
+    @classmethod
+    def again(cls, stored: tuple | None) -> "Preconditioner | None":
+        return None if stored is None else cls(*stored)
 
     @cached_property
     def _apply(self) -> Callable[[Array], Array]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import Role, Variable
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear.preconditioners import Preconditioner
 from rtsim.solvers.linear.system import VANISHED
@@ -15,7 +16,10 @@ DIRECT_FRONT = 1800  # cells in a cut across the mesh; a complete LU of a wider 
 class SymmetricSystem:
     """A complete LU, or else multigrid, preconditions later matrices for as long as it does that well."""
 
-    KEPT = ("_kept", "_patience")
+    STATE = (
+        Variable("preconditioner", "_kept", role=Role.HINT, load=Preconditioner.again),
+        Variable("patience", "_patience", role=Role.HINT),
+    )
 
     def __init__(self, mesh: Mesh) -> None:
         # Cells of a mesh are numbered front by front.

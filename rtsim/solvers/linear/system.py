@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array, Indices, Mask
+from rtsim.core.state import Role, Variable
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear import krylov
 from rtsim.solvers.linear.preconditioners import Preconditioner
@@ -69,7 +70,11 @@ class LinearSystem:
     algebraic multigrid, which then preconditions later matrices for as long as it does that well.
     """
 
-    KEPT = ("_strong", "_built_for", "_strong_turns")
+    STATE = (
+        Variable("preconditioner", "_strong", role=Role.HINT, load=Preconditioner.again),
+        Variable("built_for", "_built_for", role=Role.HINT),
+        Variable("turns", "_strong_turns", role=Role.HINT),
+    )
 
     def __init__(self, mesh: Mesh, diffusive: bool = False) -> None:
         """A `diffusive` system is symmetric, and has no negative conductance."""

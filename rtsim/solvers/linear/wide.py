@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core.state import Part, Role, Variable
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear import krylov
 from rtsim.solvers.linear.preconditioners import Preconditioner
@@ -24,7 +25,10 @@ def through(factors: Sequence[Any], vector: Array) -> Array:
 class WideSystem:
     """The faces' own system preconditions the whole. Where that is slow, a complete LU of the whole takes over."""
 
-    KEPT = ("_narrow", "_kept")
+    STATE = (
+        Variable("preconditioner", "_kept", role=Role.HINT, load=Preconditioner.again),
+        Part("faces", "_narrow"),
+    )
 
     def __init__(self, mesh: Mesh, diffusive: bool = False) -> None:
         self._narrow = LinearSystem(mesh, diffusive)

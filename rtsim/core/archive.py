@@ -1,0 +1,66 @@
+"""A named state as one .npz file: its arrays under their names, and an index in JSON. Reading one runs no code."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from rtsim.core.state import Entry, Role, State
+
+INDEX = "index"
+COLLECTIONS = {"list": list, "tuple": tuple, "set": set}
+
+
+def write_state(file: BinaryIO, state: State, header: Mapping[str, Any]) -> None:
+    arrays: dict[int, tuple[str, np.ndarray]] = {}  # by identity, so that what is shared is stored once
+
+    def encoded(value: Any, name: str) -> Any:
+        if isinstance(value, np.generic):
+            return {"scalar": [value.dtype.name, value.item()]}
+        if value is None or isinstance(value, int | float | str):
+            return value
+        if isinstance(value, np.ndarray):
+            return {"array": arrays.setdefault(id(value), (name, value))[0]}
+        if isinstance(value, dict):
+            return {
+                "dict": [encoded(list(pair), f"{name}#{place}")["list"] for place, pair in enumerate(value.items())]
+            }
+        items = tuple(getattr(value, one.name) for one in fields(value)) if is_dataclass(value) else value
+        kind = next(kind for kind, collection in COLLECTIONS.items() if isinstance(items, collection))
+        ordered = sorted(items, key=repr) if kind == "set" else items
+        return {kind: [encoded(item, f"{name}#{place}") for place, item in enumerate(ordered)]}
+
+    variables = {
+        name: {"value": encoded(value, name), "unit": unit, "place": place, "role": role.value}
+        for name, (value, unit, place, role) in state.items()
+    }
+    index = np.frombuffer(json.dumps({**header, "variables": variables}).encode(), np.uint8)
+    np.savez(file, **dict(arrays.values()), **{INDEX: index})  # type: ignore[arg-type]
+
+
+def read_index(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    return dict(json.loads(stored[INDEX].tobytes()))
+
+
+def read_state(stored: Mapping[str, np.ndarray], index: Mapping[str, Any]) -> State:
+    """From an open .npz file."""
+    arrays = dict(stored)
+    return {
+        name: Entry(decoded(one["value"], arrays.__getitem__), one["unit"], one["place"], Role(one["role"]))
+        for name, one in index["variables"].items()
+    }
+
+
+def decoded(tree: Any, array: Callable[[Any], np.ndarray]) -> Any:
+    if not isinstance(tree, dict):
+        return tree
+    ((kind, content),) = tree.items()
+    if kind == "scalar":
+        return np.dtype(content[0]).type(content[1])
+    if kind == "array":
+        return array(content)
+    if kind == "dict":
+        return {decoded(key, array): decoded(item, array) for key, item in content}
+    return COLLECTIONS[kind](decoded(item, array) for item in content)

@@ -1,0 +1,31 @@
+"""The history of BDF2: y(n+1) − y(n) = carry·(y(n) − y(n−1)) + implicit·f(n+1), with the weights of a `Step`."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.core.step import Step
+
+
+class BdfHistory:
+    """What an amount gained over the `last` step. Its owner sets that when a step is accepted."""
+
+    def __init__(self, *shape: int) -> None:
+        self.last: Array = np.zeros(shape)
+
+    def carried(self, step: Step, out: Array | None = None) -> Array:
+        """The explicit part of a step's gain."""
+        return np.multiply(self.last, step.carry, out=out)
+
+    def gain(self, step: Step, rate: Array) -> Array:
+        """Over a step that ends at this rate."""
+        return self.carried(step) + step.implicit * rate
+
+    def integrate(self, step: Step, rate: Array) -> Array:
+        """Accept a step that ends at this rate, and return its gain."""
+        self.last = self.gain(step, rate)
+        return self.last
+
+    def differentiate(self, step: Step, gain: Array) -> Array:
+        """Accept a step with this gain, and return the rate at its end."""
+        rate, self.last = (gain - self.carried(step)) / step.implicit, gain
+        return rate
