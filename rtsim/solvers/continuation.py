@@ -1,0 +1,40 @@
+"""Pseudo-transient continuation: ever longer implicit steps lead to a steady state that Newton's method would miss."""
+
+from collections.abc import Callable
+
+from rtsim.core.step import StepFailure
+
+
+def by_effort(iterations: int) -> float:
+    """A step that took few iterations is followed by a much longer one."""
+    return 10.0 if iterations <= 4 else 4.0 if iterations <= 8 else 1.5
+
+
+def continuation(
+    step: Callable[[float], int],
+    is_steady: Callable[[], bool],
+    first: float,
+    longest: float,
+    most: int,
+    growth: Callable[[int], float] = by_effort,
+    cut: float = 5.0,
+) -> bool:
+    """Returns whether a steady state was reached, within `most` steps that grow from `first` to `longest` [s].
+
+    `step` takes a step of the given size and returns its iterations, or raises StepFailure and keeps nothing.
+    `is_steady` is asked after each step that succeeds.
+    """
+    size = first
+    for _ in range(most):
+        try:
+            size *= growth(step(size))
+        except StepFailure as failure:
+            if failure.final:
+                raise
+            size /= cut
+            continue
+        if is_steady():
+            return True
+        if size > longest:
+            break
+    return False
