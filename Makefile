@@ -34,6 +34,7 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/screening.py
 	$(BIN)/python benchmarks/receptors.py
 	$(BIN)/python benchmarks/studies.py
+	$(BIN)/python benchmarks/laws.py
 	$(BIN)/python benchmarks/stress.py
 
 docs: .venv/product

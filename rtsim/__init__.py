@@ -9,6 +9,7 @@ from rtsim.version import __version__
 if TYPE_CHECKING:
     from rtsim.case.base import Case
     from rtsim.case.loading import load
+    from rtsim.laws.registry import isotherm, rate_factor, retention_curve
     from rtsim.results.reading import Results, open_results
     from rtsim.studies.calibrate import calibrate
     from rtsim.studies.compare import compare
@@ -26,9 +27,12 @@ __all__ = [
     "calibrate",
     "compare",
     "ensemble",
+    "isotherm",
     "load",
     "open_results",
     "rank",
+    "rate_factor",
+    "retention_curve",
     "run",
     "sweep",
 ]
@@ -40,6 +44,7 @@ _MODULES = {
     "Results": "rtsim.results.reading",
     "open_results": "rtsim.results.reading",
     "run": "rtsim.studies.single",
+    **dict.fromkeys(("rate_factor", "isotherm", "retention_curve"), "rtsim.laws.registry"),
     **{name: f"rtsim.studies.{name}" for name in ("compare", "sweep", "ensemble", "calibrate", "rank")},
 }
 

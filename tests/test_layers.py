@@ -12,7 +12,7 @@ SOLVERS = ["engines", "transport", "flow", "solvers", "core"]
 FORMULAS = ["receptors", "screening"]
 # The package itself, "rtsim", gives the public names of the studies, so nothing below them may use it.
 LAYERS = ["cli", "studies", "rtsim", "simulation", "reports", "results", "case", *SOLVERS, *FORMULAS]
-LAYERS += ["chemistry", "io", "mesh", "physics", "compiled", "arrays", "errors", "version"]
+LAYERS += ["chemistry", "io", "mesh", "physics", "laws", "compiled", "arrays", "errors", "version"]
 
 
 def imported(source, package):

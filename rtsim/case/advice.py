@@ -13,7 +13,7 @@ from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid
 from rtsim.mesh.quality import non_orthogonality
-from rtsim.transport.problem import TransportProblem
+from rtsim.transport.problem import Reaction, TransportProblem
 
 FLAT_ANGLE = 80.0  # degrees
 
@@ -26,7 +26,7 @@ def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) ->
     return [
         *unused,
         *_left_out(site.document, site.domain),
-        *_left_out_chemistry(site),
+        *_left_out_chemistry(site, transport.reactions if transport else []),
         *_doubtful_chemistry(site),
         *_flat_cells(site, flow, transport),
         *_left_out_for_napl(site, flow),
@@ -119,6 +119,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
         species
         and document.transport.given("temperature")
         and not (pressures or estimates or viscous or _at_site_temperature(site))
+        and not any(law.use.law.of_temperature for law in site.laws.values())
     ):
         yield "transport.temperature", "no value of this case depends on it"
     for name, boundary in document.boundaries.items():
@@ -162,7 +163,7 @@ def _unused_chemistry(site: Site) -> Iterator[tuple[str, str]]:
         yield from ((f"units.{key}", "no solid is given per mass") for key in document.units.given("solid"))
 
 
-def _left_out_chemistry(site: Site) -> Iterator[str]:
+def _left_out_chemistry(site: Site, reactions: list[Reaction]) -> Iterator[str]:
     document = site.document
     for key, material in document.materials.items():
         names = [name for name, one in document.species.items() if one.koc and name not in material.kd]
@@ -177,8 +178,8 @@ def _left_out_chemistry(site: Site) -> Iterator[str]:
     for source in document.sources.values():
         present.update(source.fixed_concentration, source.mass_rate, source.initial_concentration)
     needed = set()
-    for scheme in site.chemistry.schemes:
-        needs = {*scheme.equation.reactants, *(term.species for term in scheme.terms if term.law != "inhibition")}
+    for scheme, reaction in zip(site.chemistry.schemes, reactions, strict=True):
+        needs = {*scheme.equation.reactants, *(factor.species for factor in reaction.factors if factor.vanishes)}
         present.update(scheme.equation.products.keys() - needs)
         needed |= needs
     if absent := [name for name in document.species if name in needed - present]:

@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from rtsim.case.schema.study import StudyDocument
+from rtsim.case.species.laws import Applied
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,11 @@ class Case:
     def text(self) -> str:
         """TOML, as it will be run."""
         return self.written if self.written is not None and not self.changed else tomli_w.dumps(self.tables)
+
+    @property
+    def laws(self) -> dict[str, Applied]:
+        """Those that it names, by key, as they were when it was loaded."""
+        return {}
 
     @property
     def optional_tables(self) -> list[str]:

@@ -22,11 +22,13 @@ from rtsim.case.schema import Document, Timing
 from rtsim.case.schema.study import without_study
 from rtsim.case.site.site import Site
 from rtsim.case.site.timeline import output_times
+from rtsim.case.species.laws import Applied, definitions
 from rtsim.engines.interface import Problem
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
 from rtsim.io.limits import check_entries
 from rtsim.io.units import measure
+from rtsim.laws.registry import pinned
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,10 @@ class NumericalCase(Case):
     probes: dict[str, Probe] = field(repr=False)
     measurements: list[Measurement[PointProbe | WellProbe]] = field(repr=False)
     receptors: Receptors | None = field(repr=False)
+
+    @property
+    def laws(self) -> dict[str, Applied]:
+        return self.site.laws
 
 
 def load(
@@ -62,7 +68,7 @@ def load_variant(case: Case, overrides: Mapping[str, Any]) -> Case:
     """Only files that the case has not read come from the disk."""
     inputs = Inputs(case.path, [])
     inputs.files |= case.files
-    with refusing(case.path):
+    with refusing(case.path), pinned(definitions(case.laws)):
         return _load(case.path, case.tables, overrides, None, inputs)
 
 

@@ -37,6 +37,7 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
                 (f"Recharge {name}", f"{opening.value.at(0.0) * YEAR * 1000:.4g} mm/year, by Bagrov's estimate")
             )
     facts += _mobile_napl(case)
+    facts += [("Law", f"{key}: {law}") for key, law in site.laws.items()]
     if case.measurements:
         places = len({one.name for one in case.measurements})
         facts.append(("Measurements", f"{len(case.measurements):,} at {places:,} place{'s' * (places > 1)}"))

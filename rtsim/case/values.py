@@ -61,11 +61,11 @@ class Amount(NamedTuple):
     """An SI value given by mass or by moles; `power` is that of the molar mass which turns it into moles."""
 
     value: float
-    power: int
+    power: float
     unit: str
 
     def molar(self, molar_mass: float) -> float:
-        return self.value * molar_mass**self.power
+        return float(self.value * molar_mass**self.power)
 
 
 @dataclass

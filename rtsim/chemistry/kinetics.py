@@ -2,7 +2,8 @@
 
     rate [mol/(m³·s)] = k · Π c^p · Π c/(K + c) · Π K/(K + c) · Π max(1 − T/c, 0)
 
-Each law gives its value and its slope. A network is data, so nothing is compiled for a case.
+These four give their values and their slopes. Any other factor comes as a table. So a network is data, and nothing is
+compiled for a case.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,10 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.laws.registry import rate_factor, with_slopes
 
 LAWS = ("order", "monod", "inhibition", "threshold")
+TABLE = len(LAWS)  # stands for any other law
 BATCH = 64  # cells that are worked on together, so that the loops over them use vector instructions
 
 
@@ -27,6 +30,8 @@ def order(concentration: float, power: float, trace: float) -> tuple[float, floa
     return lower * concentration, lower * ((power * concentration + trace) / level)
 
 
+@rate_factor(half_saturation="mol/m^3")
+@with_slopes
 @kernel
 def monod(concentration: float, half_saturation: float) -> tuple[float, float]:
     """c/(K + c). Monod (1949)."""
@@ -34,6 +39,8 @@ def monod(concentration: float, half_saturation: float) -> tuple[float, float]:
     return concentration * inverse, half_saturation * inverse * inverse
 
 
+@rate_factor(constant="mol/m^3")
+@with_slopes
 @kernel
 def inhibition(concentration: float, constant: float) -> tuple[float, float]:
     """K/(K + c), non-competitive."""
@@ -41,6 +48,8 @@ def inhibition(concentration: float, constant: float) -> tuple[float, float]:
     return constant * inverse, -constant * inverse * inverse
 
 
+@rate_factor(limit="mol/m^3")
+@with_slopes
 @kernel
 def threshold(concentration: float, limit: float) -> tuple[float, float]:
     """1 − T/c above T, else zero. With it a first-order rate is k·(c − T), and a Monod rate k·(c − T)/(K + c)."""
@@ -49,18 +58,44 @@ def threshold(concentration: float, limit: float) -> tuple[float, float]:
     return (concentration - limit) / concentration, limit / (concentration * concentration)
 
 
+@rate_factor(half_saturation="mol/m^3", inhibition="mol/m^3")
+def haldane(concentration: float, half_saturation: float, inhibition: float) -> float:
+    """c/(K + c + c²/Ki): a substrate that inhibits its own use. Haldane (1930), Andrews (1968)."""
+    return concentration / (half_saturation + concentration + concentration * concentration / inhibition)
+
+
+@rate_factor(reference="K")
+def q10(temperature: float, q10: float, reference: float) -> float:
+    """Q10^((T − T_ref)/10 K), for a rate that was measured at T_ref."""
+    return float(q10 ** ((temperature - reference) / 10))
+
+
 class Network(NamedTuple):
     """Reaction r has the factors `uses[starts[r]:starts[r + 1]]`. Many share one, such as inhibition by oxygen."""
 
-    yields: Array  # moles made, by species and reaction
+    stoichiometry: Array  # moles made, by species and reaction
     traces: Array  # by species
     rates: Array  # k, by reaction
     media: Indices  # by reaction: its row of the volumes in which reactions run
     starts: Indices
     uses: Indices
-    laws: Indices  # by factor: its place in LAWS
+    laws: Indices  # by factor: its place in LAWS, or TABLE
     species: Indices
     constants: Array
+    tables: Indices  # factor f has the pieces `tables[f]:tables[f + 1]`
+    knots: Array  # by piece, as in `laws.tables.Table`
+    coefficients: Array
+
+
+@kernel
+def _look_up(knots: Array, coefficients: Array, levels: Array, values: Array, slopes: Array) -> None:
+    piece = 0
+    for place in range(len(levels)):
+        if not (piece + 1 < len(knots) and knots[piece] <= levels[place] < knots[piece + 1]):
+            piece = max(int(np.searchsorted(knots, levels[place], side="right")) - 1, 0)
+        way, slope, bend = levels[place] - knots[piece], coefficients[piece, 1], coefficients[piece, 2]
+        values[place] = max(coefficients[piece, 0] + way * (slope + way * bend), 0.0)
+        slopes[place] = slope + 2 * way * bend
 
 
 @kernel
@@ -85,22 +120,26 @@ def _factors(network: Network, concentration: Array, volumes: Array, cells: Indi
         elif law == 2:
             for place in range(BATCH):
                 values[factor, place], slopes[factor, place] = inhibition(levels[row, place], constant)
-        else:
+        elif law == 3:
             for place in range(BATCH):
                 values[factor, place], slopes[factor, place] = threshold(levels[row, place], constant)
+        else:
+            own = slice(network.tables[factor], network.tables[factor + 1])
+            _look_up(network.knots[own], network.coefficients[own], levels[row], values[factor], slopes[factor])
 
 
 @kernel
 def _scratch(network: Network, volumes: Array) -> tuple[Array, Array, Array, Array]:
     factors = len(network.laws), BATCH
-    return np.zeros((len(network.yields), BATCH)), np.zeros((len(volumes), BATCH)), np.empty(factors), np.empty(factors)
+    levels, media = np.zeros((len(network.stoichiometry), BATCH)), np.zeros((len(volumes), BATCH))
+    return levels, media, np.empty(factors), np.empty(factors)
 
 
 @kernel
 def react(network: Network, concentration: Array, volumes: Array, cells: Indices, results: tuple) -> None:
     """In `cells`, set each reaction's rate [mol/s], what each species gains by them, and that sum without signs."""
-    rates, made, gross = results
-    work, rate, sums = _scratch(network, volumes), np.empty(BATCH), np.empty((2, len(made), BATCH))
+    rates, production, gross = results
+    work, rate, sums = _scratch(network, volumes), np.empty(BATCH), np.empty((2, len(production), BATCH))
     _, media, values, _ = work
     for first in range(0, len(cells), BATCH):
         batch = cells[first : first + BATCH]
@@ -115,15 +154,15 @@ def react(network: Network, concentration: Array, volumes: Array, cells: Indices
                     rate[place] *= values[factor, place]
             for place in range(len(batch)):
                 rates[reaction, batch[place]] = rate[place]
-            for row in range(len(made)):
-                moles = network.yields[row, reaction]
+            for row in range(len(production)):
+                moles = network.stoichiometry[row, reaction]
                 if moles != 0:
                     for place in range(BATCH):
                         sums[0, row, place] += moles * rate[place]
                         sums[1, row, place] += abs(moles) * rate[place]
-        for row in range(len(made)):
+        for row in range(len(production)):
             for place in range(len(batch)):
-                made[row, batch[place]], gross[row, batch[place]] = sums[0, row, place], sums[1, row, place]
+                production[row, batch[place]], gross[row, batch[place]] = sums[0, row, place], sums[1, row, place]
 
 
 @kernel
@@ -142,7 +181,7 @@ def consumption_slopes(
 
     Returns those by every species, for each cell with a slot; and that by its own concentration, for all.
     """
-    size, work, part = len(network.yields), _scratch(network, volumes), np.empty(BATCH)
+    size, work, part = len(network.stoichiometry), _scratch(network, volumes), np.empty(BATCH)
     _, media, values, slopes = work
     dense, diagonal = np.empty((_count(slots), size * size)), np.empty((len(cells), size))
     sums = np.empty((size * size, BATCH + 8))  # longer than a batch, so that rows do not compete for lines of the cache
@@ -155,19 +194,19 @@ def consumption_slopes(
         for reaction in range(len(network.rates)):
             uses = network.uses[network.starts[reaction] : network.starts[reaction + 1]]
             constant, medium = network.rates[reaction], network.media[reaction]
-            for factor in uses:
+            for turn, factor in enumerate(uses):
                 column = network.species[factor]
-                if not coupled and network.yields[column, reaction] == 0:
+                if not coupled and network.stoichiometry[column, reaction] == 0:
                     continue
                 # The product rule, with no division: a factor may be zero.
                 for place in range(BATCH):
                     part[place] = constant * media[medium, place] * slopes[factor, place]
-                for other in uses:
-                    if other != factor:
+                for other_turn, other in enumerate(uses):
+                    if other_turn != turn:
                         for place in range(BATCH):
                             part[place] *= values[other, place]
                 for row in range(size):
-                    moles = network.yields[row, reaction]
+                    moles = network.stoichiometry[row, reaction]
                     if moles != 0 and (coupled or row == column):
                         for place in range(BATCH):
                             sums[row * size + column, place] -= moles * part[place]

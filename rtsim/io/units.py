@@ -208,6 +208,10 @@ def in_equivalents(unit: str) -> bool:
     return is_unit(unit) and any(one.powers[-1] for one in _meanings(basis_of(unit)[0], False))
 
 
+def power_of_moles(unit: str) -> float:
+    return _meanings(basis_of(unit)[0], False)[0].powers[3]
+
+
 def split(written: object) -> tuple[float, str] | None:
     """The number and the unit of a value, or "" for that of a bare number. None if it is neither."""
     if isinstance(written, int | float) and not isinstance(written, bool):

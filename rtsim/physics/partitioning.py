@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.laws.registry import isotherm, with_slopes
 
 GAS_CONSTANT = 8.314462618  # J/(mol·K)
 ATMOSPHERE = 101_325.0  # Pa
@@ -14,12 +15,16 @@ ATMOSPHERE = 101_325.0  # Pa
 Isotherm = Callable[[Array], tuple[Array, Array]]
 
 
-def freundlich(concentration: Array, sorbed: float, reference: float, exponent: float) -> tuple[Array, Array]:
+@isotherm(kf="mol/kg", reference="mol/m^3")
+@with_slopes
+def freundlich(concentration: Array, kf: float, reference: float, exponent: float) -> tuple[Array, Array]:
     """s = Kf·(c/c_ref)^p, where Kf [mol/kg] is what is sorbed at c_ref [mol/m³], and p is 1/n. For c > 0."""
-    amount = sorbed * np.power(concentration / reference, exponent)
+    amount = kf * np.power(concentration / reference, exponent)
     return amount, exponent * amount / concentration
 
 
+@isotherm(capacity="mol/kg", affinity="m^3/mol")
+@with_slopes
 def langmuir(concentration: Array, capacity: float, affinity: float) -> tuple[Array, Array]:
     """s = s_max·K·c/(1 + K·c), with s_max in mol/kg and K in m³/mol."""
     free_sites = 1 / (1 + affinity * concentration)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.laws.registry import retention_curve, with_slopes
 
 # Width, in α·|ψ|, of the ramp that replaces Mualem's curve next to saturation.
 MUALEM_RAMP = 1e-4
@@ -25,6 +26,8 @@ class Retention(NamedTuple):
 Curve = Callable[[Array], Retention]
 
 
+@retention_curve(alpha="1/m")
+@with_slopes
 def van_genuchten(pressure_head: Array, alpha: float, n: float, connectivity: float = 0.5) -> Retention:
     """Se = (1 + (α|ψ|)^n)^−m and kr = Se^l·(1 − (1 − Se^(1/m))^m)², with m = 1 − 1/n and α in 1/m.
 
@@ -53,6 +56,8 @@ def van_genuchten(pressure_head: Array, alpha: float, n: float, connectivity: fl
     return Retention(saturation, saturation_slope, permeability, permeability_slope)
 
 
+@retention_curve(air_entry="m")
+@with_slopes
 def brooks_corey(pressure_head: Array, air_entry: float, pore_size_index: float) -> Retention:
     """Se = (ψb/|ψ|)^λ and kr = Se^(3 + 2/λ) beyond the air-entry suction ψb [m]. Brooks and Corey (1964)."""
     suction = np.maximum(-pressure_head, air_entry)
@@ -63,6 +68,8 @@ def brooks_corey(pressure_head: Array, air_entry: float, pore_size_index: float)
     return Retention(saturation, pore_size_index * saturation * factor, permeability, exponent * permeability * factor)
 
 
+@retention_curve(alpha="1/m")
+@with_slopes
 def gardner(pressure_head: Array, alpha: float) -> Retention:
     """Se = kr = exp(α·ψ), with α in 1/m. Gardner (1958)."""
     value = np.exp(np.clip(alpha * pressure_head, -300.0, 0.0))

@@ -40,7 +40,7 @@ class Extents:
         self._thresholds = [
             (place, rows[name], limit)
             for place, reaction in enumerate(members[0].problem.reactions)
-            for law, name, limit in reaction.factors
+            for law, name, limit, _ in reaction.factors
             if law == "threshold" and reaction.yields.get(name, 0) < 0
         ]
         self.totals = np.zeros(yields.shape[1])  # moles since time zero

@@ -34,8 +34,7 @@ class Member(SpeciesSolver):
         super().__init__(problem, species, medium, napl_moles, time)
         name = species.name
         self._self_made = any(
-            reaction.yields.get(name, 0) > 0
-            and any(one.species == name and one.law != "inhibition" for one in reaction.factors)
+            reaction.yields.get(name, 0) > 0 and any(one.species == name and one.vanishes for one in reaction.factors)
             for reaction in problem.reactions
         )
         self._seed = species.initial[species.initial > 0].min(initial=np.inf) if species.solid else np.inf

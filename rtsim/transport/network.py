@@ -50,11 +50,11 @@ class NetworkSolver:
         self.members = members = self._core + self._products
         self._named = {member.species.name: member for member in members}
         whole = as_arrays(self._reactions, list(self._named))
-        self._network = whole._replace(yields=whole.yields[: len(self._core)])
-        self._end_yields = whole.yields[len(self._core) :]
+        self._network = whole._replace(stoichiometry=whole.stoichiometry[: len(self._core)])
+        self._end_yields = whole.stoichiometry[len(self._core) :]
         self._switches = any(map(switches, self._reactions))
         self._newton = Newton(self._core, self._network, each)
-        self.extents = Extents(members, whole.yields, each)
+        self.extents = Extents(members, whole.stoichiometry, each)
         self._use(medium)
         self._find_levels()
         self._newton.begin(self._volumes)

@@ -39,7 +39,7 @@ class Newton:
         self._held = np.array([member.held for member in members])
         self._room = np.empty(2 * RESTART * len(members) * mesh.size)
         limits = zip(network.laws, network.constants, network.species, strict=True)
-        self._thresholds = sorted((limit, row) for law, limit, row in limits if LAWS[law] == "threshold")
+        self._thresholds = sorted((limit, row) for law, limit, row in limits if law == LAWS.index("threshold"))
 
     def begin(self, volumes: Array) -> None:
         """Start from the members' concentrations."""
@@ -110,7 +110,7 @@ class Newton:
 
     def _move(self, cells: Indices, change: Array) -> None:
         members, concentration = self._members, self._concentration
-        reacting = self._network.yields, self.rates, self.made, self._gross, self._slopes
+        reacting = self._network.stoichiometry, self.rates, self.made, self._gross, self._slopes
         flushed = np.array([member.negligible for member in members])
         advance(*reacting, self._diagonal, self._held, flushed, cells, change, concentration)
         if not concentration.max() < RUNAWAY:

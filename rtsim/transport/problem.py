@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rtsim.arrays import Array, Indices
 from rtsim.core.schedule import Schedule
+from rtsim.laws.tables import Table
 from rtsim.mesh.mesh import Mesh
 from rtsim.physics.partitioning import Isotherm
 
@@ -29,9 +30,15 @@ class Species:
 class Factor(NamedTuple):
     """One factor of a rate."""
 
-    law: str  # the name of a function in `physics.kinetics`
+    law: str  # one of `chemistry.kinetics.LAWS`, or "table"
     species: str
     constant: float
+    table: Table | None = None
+
+    @property
+    def vanishes(self) -> bool:
+        """Whether it is zero where its species is absent."""
+        return self.law != "inhibition" if self.table is None else bool(self.table.coefficients[0, 0, 0] == 0)
 
 
 @dataclass(frozen=True, eq=False)

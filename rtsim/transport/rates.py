@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.chemistry.kinetics import LAWS, Network
+from rtsim.chemistry.kinetics import LAWS, TABLE, Network
 from rtsim.transport.member import Member
 from rtsim.transport.problem import Reaction
 
@@ -14,16 +14,20 @@ def as_arrays(reactions: Sequence[Reaction], names: Sequence[str]) -> Network:
     """Row 0 of the volumes is the water; the next are for the species whose sorbed moles react too, in order."""
     factors = list(dict.fromkeys(factor for reaction in reactions for factor in reaction.factors))
     media = list(dict.fromkeys([None, *(reaction.sorbed for reaction in reactions)]))
+    tables = [factor.table for factor in factors if factor.table]
     return Network(
-        yields=np.array([[reaction.yields.get(name, 0.0) for reaction in reactions] for name in names]),
+        stoichiometry=np.array([[reaction.yields.get(name, 0.0) for reaction in reactions] for name in names]),
         traces=np.ones(len(names)),
         rates=np.array([reaction.rate for reaction in reactions], dtype=float),
         media=np.array([media.index(reaction.sorbed) for reaction in reactions]),
         starts=np.cumsum([0, *(len(reaction.factors) for reaction in reactions)]),
         uses=np.array([factors.index(factor) for reaction in reactions for factor in reaction.factors], dtype=int),
-        laws=np.array([LAWS.index(factor.law) for factor in factors], dtype=int),
+        laws=np.array([TABLE if factor.table else LAWS.index(factor.law) for factor in factors], dtype=int),
         species=np.array([names.index(factor.species) for factor in factors], dtype=int),
         constants=np.array([factor.constant for factor in factors], dtype=float),
+        tables=np.cumsum([0, *(len(factor.table.knots) if factor.table else 0 for factor in factors)]),
+        knots=np.concatenate([np.zeros(0), *(table.knots for table in tables)]),
+        coefficients=np.concatenate([np.zeros((0, 3)), *(table.coefficients[:, 0] for table in tables)]),
     )
 
 

@@ -52,6 +52,7 @@ def instead(key, value):
 
 BROOKS = curve("brooks_corey", {"air_entry": "0.2 m", "pore_size_index": 1})
 GARDNER, TABLE = curve("gardner", {"alpha": "2 1/m"}), curve("table", POINTS)
+NAMED_CURVE = curve("retention_curve", {"gardner": {"alpha": "2 1/m"}})
 
 # The table in the schema; what the case needs first; the key, and its other value.
 CHANGES = [
@@ -174,6 +175,9 @@ CHANGES = [
     ("Reaction", REDOX, GROWTH + "rate", "9 1/day"),
     ("Reaction", REDOX, GROWTH + "order", {"heavy": 1}),
     *(("Reaction", REDOX, GROWTH + law, {"light": "90 mg/L"}) for law in ("monod", "inhibition", "threshold")),
+    ("Reaction", REDOX, GROWTH + "factors", {"q10": {"q10": 2, "reference": "20 degC"}}),
+    ("Species", {}, LIGHT + "isotherm", {"langmuir": LANGMUIR[LIGHT + "langmuir"]}),
+    ("Material", NAMED_CURVE, SAND + "retention_curve", {"gardner": {"alpha": "3 1/m"}}),
     ("Reaction", REDOX, GROWTH + "sorbed", True),
     ("Reaction", REDOX, GROWTH + "group", "iron"),
     ("Reaction", UNBALANCED, GROWTH + "balanced", True),

@@ -15,12 +15,14 @@ LAWS = {
     "inhibition": lambda c, k: k / (k + c),
     "threshold": lambda c, t: np.where(c.real > t, 1 - t / (c + 1e-200), 0),
 }
-factors = st.builds(Factor, st.sampled_from(list(LAWS)), st.sampled_from(NAMES), st.sampled_from([0.3, 0.5, 1.0, 2.0]))
+factors = st.builds(
+    Factor, st.sampled_from(list(LAWS)), st.sampled_from(NAMES), st.sampled_from([0.3, 0.5, 1.0, 2.0]), st.none()
+)
 reactions = st.builds(
     Reaction,
     st.just("any"),
     st.floats(0.1, 10),
-    st.lists(factors, max_size=5, unique=True).map(tuple),
+    st.lists(factors, max_size=5).map(tuple),
     st.dictionaries(st.sampled_from(NAMES), st.sampled_from([-7.5, -1.0, 0.25, 2.0])),
     st.sampled_from([None, "A"]),
 )
@@ -29,7 +31,7 @@ reactions = st.builds(
 def rates(network, concentration, volumes):
     rows = []
     for one in network:
-        parts = [LAWS[law](concentration[NAMES.index(name)], constant) for law, name, constant in one.factors]
+        parts = [LAWS[law](concentration[NAMES.index(name)], constant) for law, name, constant, _ in one.factors]
         rows.append(one.rate * volumes[int(one.sorbed is not None)] * np.prod(parts, axis=0))
     return np.array(rows)
 
@@ -44,11 +46,13 @@ def test_rates_and_their_derivatives_are_exact(network, seed):
     results = np.empty((len(network), CELLS)), *np.empty((2, len(NAMES), CELLS))
     kinetics.react(arrays, concentration, volumes, cells, results)
     expected = rates(network, concentration, volumes)
-    for ours, own in zip(results, (expected, arrays.yields @ expected, abs(arrays.yields) @ expected), strict=True):
+    for ours, own in zip(
+        results, (expected, arrays.stoichiometry @ expected, abs(arrays.stoichiometry) @ expected), strict=True
+    ):
         assert ours == pytest.approx(own, abs=1e-10)
 
     steps = [concentration + 1e-30j * unit[:, None] for unit in np.eye(len(NAMES))]
-    slopes = np.array([-arrays.yields @ rates(network, one, volumes).imag / 1e-30 for one in steps]).T
+    slopes = np.array([-arrays.stoichiometry @ rates(network, one, volumes).imag / 1e-30 for one in steps]).T
     coupled = (cells % 3 == 0) & (cells < 60)
     slots = np.where(coupled, np.cumsum(coupled) - 1, -1)
     dense, diagonal = kinetics.consumption_slopes(arrays, concentration, volumes, cells, slots)

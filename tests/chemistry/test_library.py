@@ -93,7 +93,7 @@ def test_a_texture_is_its_parameters(name):
 def test_a_textures_values_give_way_to_the_cases():
     own = {"texture": "loam", "porosity": 0.3, "van_genuchten": {"n": 2}}
     material = rtsim.load(soil_column(), {"materials.soil": own}).site.document.materials["soil"]
-    assert (material.porosity, material.soil.n, material.soil.alpha) == (0.3, 2, 3.6)
+    assert (material.porosity, material.van_genuchten.n, material.van_genuchten.alpha) == (0.3, 2, 3.6)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """From a validated case to the flow problem."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from rtsim.io.faults import Fault
 from rtsim.case.build.wells import build_well
 from rtsim.flow.boundaries.conditions import drainage
 from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Soil, Weather, Well
+from rtsim.case.schema.laws import Use
+from rtsim.laws.binding import Bound
+from rtsim.physics.retention import Curve, Retention
 from rtsim.physics.three_phase import leverett_scale
 
 DRAINS = 0.99  # of the porosity, at most: a cell with no water at all would have no concentration
@@ -66,6 +70,10 @@ def _capillary_scale(site: Site) -> Array | None:
     return np.where(scaled, leverett_scale(porosity, conductivity.prod(axis=1) ** (1 / 3)), 1.0)
 
 
+def _retention(law: Bound, pressure_head: Array) -> Retention:
+    return Retention(*law(pressure_head))
+
+
 def _soils(site: Site) -> list[Soil]:
     """Materials with the same curve are one soil."""
     document = site.document
@@ -74,7 +82,11 @@ def _soils(site: Site) -> list[Soil]:
         soil = material.soil
         if soil is None and document.flow.model == "richards":
             raise Fault(f"materials.{name}", f"needs a retention curve for Richards flow: one of {', '.join(CURVES)}")
-        curve, residual = (soil.curve(material.porosity), soil.residual_water_content) if soil else (None, 0.0)
+        if isinstance(soil, Use):
+            curve: Curve | None = partial(_retention, site.law(f"materials.{name}", soil))
+        else:
+            curve = soil.curve(material.porosity) if soil else None
+        residual = soil.residual_water_content if soil else 0.0
         groups.setdefault(repr(soil), ([], Soil(np.zeros(0, dtype=int), curve, residual)))[0].append(number)
     return [
         Soil(np.flatnonzero(np.isin(site.material, numbers)), soil.curve, soil.residual_water_content, numbers[0])

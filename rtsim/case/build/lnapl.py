@@ -7,7 +7,7 @@ from rtsim.case.build.boundaries import flow_schedule
 from rtsim.case.schema import lnapl
 from rtsim.case.schema.boundaries import Boundary
 from rtsim.case.schema.chemistry import Napl
-from rtsim.case.schema.water import BrooksCorey, Material, VanGenuchten
+from rtsim.case.schema.water import Material
 from rtsim.case.site.site import Site
 from rtsim.io.faults import Fault
 from rtsim.flow.problem import Fed, FlowProblem, Held, MobileNapl, Seepage, Soil
@@ -111,8 +111,9 @@ def _curves(
         example = '{ air_water = "72 mN/m", napl_water = "45 mN/m", air_napl = "27 mN/m" }'
         material = list(site.document.materials)[soil.material]
         raise Fault(f"napl.{name}.mobile.tensions", f"is missing; materials.{material} needs it, like {example}")
-    connectivity = max(given.connectivity, 0.0) if isinstance(given, VanGenuchten) else 0.5
-    powers = (2.0, 1.0) if isinstance(given, BrooksCorey) else (connectivity, 2.0)
+    mualem = materials[soil.material].van_genuchten
+    connectivity = max(mualem.connectivity, 0.0) if mualem else 0.5
+    powers = (2.0, 1.0) if materials[soil.material].brooks_corey else (connectivity, 2.0)
     assert soil.curve is not None
     tensions = three_phase.Tensions(**mobile.tensions.model_dump())
     return three_phase.parker_lenhard(soil.curve, -air_entry(soil.curve), tensions, powers)

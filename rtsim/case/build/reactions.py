@@ -1,10 +1,13 @@
 """From the reactions of a case to rate laws in moles and SI units."""
 
+import numpy as np
+
 from rtsim.case.species.schemes import Scheme
 from rtsim.case.site.site import Site
 from rtsim.io.units import measure
 from rtsim.case.values import Amount
 from rtsim.io.faults import Fault
+from rtsim.laws.binding import Bound
 from rtsim.transport.problem import Factor, Reaction
 
 HIGHEST_ORDER = 4
@@ -24,15 +27,27 @@ def _reaction(site: Site, scheme: Scheme) -> Reaction:
         elif constant > 0:
             factors.append(Factor(law, name, constant))
     rate = _rate(site, scheme, factors)
+    for use in scheme.factors:
+        bound = site.law(f"reactions.{scheme.name}", use)
+        rate *= bound.factor
+        factors += _named_factors(bound, use.species) if use.species else []
     # A reactant that the rate does not follow is of order zero: it stops the reaction only as it runs out.
-    limiting = {factor.species for factor in factors if factor.law != "inhibition"}
+    limiting = {factor.species for factor in factors if factor.vanishes}
     factors += [Factor("order", name, 0.0) for name in scheme.equation.reactants if name in species.keys() - limiting]
     yields = {name: moles for name, moles in scheme.equation.net.items() if name in species}
     return Reaction(scheme.name, rate, tuple(factors), yields, _sorbed(site, scheme))
 
 
+def _named_factors(bound: Bound, species: str) -> list[Factor]:
+    if bound.table is None:
+        return [Factor(bound.law.name, species, *bound.arguments.values())]
+    factor, (least, more) = Factor("table", species, 0.0, bound.table), bound(np.array([1e-25, 1e-24]))[0]
+    # One that starts like a root or a step has no finite slope at zero, so it fades out as an order under 1 does.
+    return [factor, *[Factor("order", species, 0.0)] * bool(factor.vanishes and more < 9.9 * least)]
+
+
 def _rate(site: Site, scheme: Scheme, factors: list[Factor]) -> float:
-    orders = {name: power for law, name, power in factors if law == "order"}
+    orders = {name: power for law, name, power, _ in factors if law == "order"}
     by_mass = sum(power for name, power in orders.items() if name in site.chemistry.per_mass)
     total = sum(orders.values())
     if total > HIGHEST_ORDER:

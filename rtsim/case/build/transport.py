@@ -98,7 +98,7 @@ def _species(site: Site, name: str, given: chemistry.Species) -> Species:
         air_diffusion=air_diffusion or 0.0,
         henry=given.henry,
         linear_sorption=_solid_basis(site, name) if given.solid else _linear_sorption(site, name, given),
-        isotherm=given.nonlinear.isotherm(given.molar_mass) if given.nonlinear else None,
+        isotherm=site.law(key, given.nonlinear, given.molar_mass) if given.nonlinear else None,
         decay=math.log(2) / given.half_life if given.half_life else given.decay or 0.0,
         decay_sorbed=given.decay_sorbed or given.solid,
         solid=given.solid,

@@ -1,18 +1,18 @@
 """Tables about contaminants: transport, species, sources and NAPL."""
 
 import math
-from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from rtsim.case import values
 from rtsim.case.schema.geometry import Point
+from rtsim.case.schema.laws import NamedIsotherm, Use, as_use, with_own_keys
 from rtsim.case.schema.lnapl import Mobility
 from rtsim.case.values import Concentration, Fraction, Label, Name, RegionName, Series, Table
 from rtsim.chemistry.formulas import Formula, parse_formula
 from rtsim.io.faults import Fault
-from rtsim.physics import partitioning
+from rtsim.laws.registry import ISOTHERM
 
 FRACTION_SLACK = 0.02  # laboratory analyses rarely add up exactly
 
@@ -56,10 +56,6 @@ class Freundlich(Table):
     exponent: float = Field(ge=0.1, le=3, description="Often written 1/n.")
     reference: values.PositiveConcentration = Field(description='The unit in which Kf was fitted, such as `"1 mg/L"`.')
 
-    def isotherm(self, molar_mass: float) -> partitioning.Isotherm:
-        sorbed, reference = self.kf.molar(molar_mass), self.reference.molar(molar_mass)
-        return partial(partitioning.freundlich, sorbed=sorbed, reference=reference, exponent=self.exponent)
-
 
 class Langmuir(Table):
     """s = `capacity` · K·c / (1 + K·c)."""
@@ -67,12 +63,8 @@ class Langmuir(Table):
     capacity: values.Sorbed = Field(description="The most that can be sorbed.")
     affinity: values.Affinity = Field(description="K.")
 
-    def isotherm(self, molar_mass: float) -> partitioning.Isotherm:
-        capacity, affinity = self.capacity.molar(molar_mass), self.affinity.molar(molar_mass)
-        return partial(partitioning.langmuir, capacity=capacity, affinity=affinity)
 
-
-ISOTHERMS = ("freundlich", "langmuir")
+ISOTHERMS = ("freundlich", "langmuir", "isotherm")
 SORPTION = ("kd", "koc", "log_kow", *ISOTHERMS)
 
 
@@ -125,6 +117,7 @@ class Species(Table):
     )
     freundlich: Freundlich | None = Field(None, description="Nonlinear sorption.")
     langmuir: Langmuir | None = Field(None, description="Nonlinear sorption.")
+    isotherm: NamedIsotherm | None = Field(None, description="Nonlinear sorption by [your own law](laws.md#isotherms).")
     decay: values.Rate | None = Field(None, description="First-order rate, in the water only, or of a solid.")
     half_life: values.Duration | None = Field(None, description="In place of `decay`.")
     decay_sorbed: bool = Field(False, description="Whether the sorbed mass decays too, at the same rate.")
@@ -133,6 +126,10 @@ class Species(Table):
     solubility: values.PositiveConcentration | None = Field(None, description="Of the pure (subcooled) liquid.")
     water_diffusion: values.Diffusion | None = Field(None, description="Replaces the value in `[transport]`.")
     air_diffusion: values.Diffusion | None = Field(None, description="Replaces the value in `[transport]`.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return with_own_keys(given, ISOTHERM, cls.model_fields)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -155,8 +152,8 @@ class Species(Table):
         return self.phase == "solid"
 
     @property
-    def nonlinear(self) -> Freundlich | Langmuir | None:
-        return next((getattr(self, key) for key in self.given(*ISOTHERMS)), None)
+    def nonlinear(self) -> Use | None:
+        return next((as_use(ISOTHERM, key, getattr(self, key)) for key in self.given(*ISOTHERMS)), None)
 
 
 class Pattern(Table):

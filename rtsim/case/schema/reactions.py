@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from rtsim.case.schema.laws import Factors
 from rtsim.case.values import Label, Name, PositiveContent, Table
 from rtsim.io.faults import Fault
 
@@ -30,6 +31,7 @@ class Reaction(Table):
     monod: dict[Name, PositiveContent] = Field({}, description="K, for a factor c/(K + c).")
     inhibition: dict[Name, PositiveContent] = Field({}, description="K, for a factor K/(K + c).")
     threshold: dict[Name, PositiveContent] = Field({}, description="T, for a factor 1 − T/c, which is zero below T.")
+    factors: Factors = Field([], description="Further [factors](laws.md#rate-factors): `haldane`, `q10` or your own.")
     sorbed: bool = Field(False, description="Whether the first reactant's sorbed mass reacts too, at the same rate.")
     group: Name | None = Field(None, description="The pathway under which the report counts it.")
     balanced: bool = Field(True, description="If false, the equation is not checked against the formulas.")

@@ -1,6 +1,5 @@
 """Tables about water: materials and the flow model."""
 
-from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -8,23 +7,17 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import values
+from rtsim.case.schema.laws import NamedCurve, Use, as_use, with_own_keys
 from rtsim.case.schema.lnapl import Stone
 from rtsim.case.values import Fraction, Label, Level, Name, RegionName, Table
 from rtsim.chemistry import library
 from rtsim.io.faults import Fault
+from rtsim.laws.registry import RETENTION_CURVE
 from rtsim.physics import retention
 
 
 class SoilCurve(Table):
     residual_water_content: Fraction = Field(0.0, description="θr. The saturated water content is the porosity.")
-
-    def curve(self, porosity: float) -> retention.Curve:
-        return partial(self.law(), **self.model_dump(exclude={"residual_water_content"}))
-
-    def law(self) -> Any:
-        """The function in `physics.retention` whose arguments are this table's keys."""
-        name = next(key for key, kind in CURVES.items() if kind is type(self))
-        return getattr(retention, name)
 
 
 class VanGenuchten(SoilCurve):
@@ -155,6 +148,7 @@ class Material(Table):
     brooks_corey: BrooksCorey | None = Field(None, description="A retention curve.")
     gardner: Gardner | None = Field(None, description="A retention curve.")
     table: SoilTable | None = Field(None, description="A retention curve from points.")
+    retention_curve: NamedCurve | None = Field(None, description="One by [your own law](laws.md#retention-curves).")
     stone: Stone | None = Field(None, description="Tables for a mobile NAPL, which hold a retention curve too.")
     leverett: bool = Field(
         False, description="Scales the capillary pressures by √(φ/K), where properties or random fields vary those."
@@ -170,6 +164,7 @@ class Material(Table):
 
     @classmethod
     def expand(cls, given: Any) -> Any:
+        given = with_own_keys(given, RETENTION_CURVE, cls.model_fields)
         if not isinstance(given, dict) or not isinstance(given.get("texture"), str):
             return given
         if (typical := library.texture(given["texture"])) is None:
@@ -187,23 +182,21 @@ class Material(Table):
         if self.specific_yield is not None and not 0 < self.specific_yield <= self.porosity:
             raise Fault("specific_yield", f"must be above zero, and no more than the porosity, {self.porosity:g}")
         if self.soil is not None and self.soil.residual_water_content >= self.porosity:
+            key = self.retention_curve.key if self.retention_curve else key
             raise Fault(f"{key}.residual_water_content", f"must be less than the porosity, {self.porosity:g}")
         if self.table is not None and abs(max(self.table.water_content) - self.porosity) > 1e-6:
             raise Fault("table.water_content", f"must equal the porosity, {self.porosity:g}, at the wettest point")
         return self
 
     @property
-    def soil(self) -> SoilCurve | SoilTable | Stone | None:
-        return next((getattr(self, key) for key in self.given(*CURVES)), None)
+    def soil(self) -> Use | SoilTable | Stone | None:
+        for key in self.given(*CURVES):
+            soil = getattr(self, key)
+            return as_use(RETENTION_CURVE, key, soil) if isinstance(soil, SoilCurve) else soil
+        return None
 
 
-CURVES: dict[str, type[Table]] = {
-    "van_genuchten": VanGenuchten,
-    "brooks_corey": BrooksCorey,
-    "gardner": Gardner,
-    "table": SoilTable,
-}
-CURVES |= {"stone": Stone}
+CURVES = ("van_genuchten", "brooks_corey", "gardner", "table", "stone", "retention_curve")
 
 
 class Initial(Table):

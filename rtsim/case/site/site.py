@@ -9,6 +9,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.case.schema import Document, geometry
 from rtsim.case.schema.boundaries import Boundary
+from rtsim.case.schema.laws import Use
 from rtsim.case.schema.water import Material
 from rtsim.case.site.coverage import volume_share
 from rtsim.case.site.properties import Properties
@@ -16,8 +17,10 @@ from rtsim.case.site.regions import Regions
 from rtsim.case.site.space import build_domain
 from rtsim.case.site.timeline import Timeline
 from rtsim.case.species.chemistry import resolve
+from rtsim.case.species.laws import apply_laws
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
+from rtsim.laws.binding import Bound
 from rtsim.mesh.domain import cells_along, cells_at
 from rtsim.mesh.grid import Grid
 from rtsim.mesh.regions import inside, slack
@@ -28,6 +31,7 @@ OVERHANG = 0.05  # of a screen's length: how much of it may lie beyond an uneven
 class Site:
     def __init__(self, document: Document, inputs: Inputs, warnings: list[str]) -> None:
         self.document, self.chemistry = resolve(document, warnings)
+        self.laws = apply_laws(self.document, self.chemistry.per_mass, warnings)
         self.inputs, self.warnings, self.timeline = inputs, warnings, Timeline(document, inputs)
         self.length = document.units.length.size.value
         self.domain = build_domain(self.document, self.chemistry, inputs, warnings)
@@ -44,6 +48,11 @@ class Site:
         if not isinstance(self.domain, Grid):
             self.domain = replace(self.domain, conductivity=self.properties.conductivity)
         self._check_amounts()
+
+    def law(self, owner: str, use: Use, molar_mass: float = np.nan) -> Bound:
+        """That of the reaction, species or material at the key `owner`."""
+        named = self.laws.get(f"{owner}.{use.key}")
+        return named.bound if named else Bound(use.law, use.arguments(molar_mass))
 
     def _check_amounts(self) -> None:
         """Cells are in or out as a whole, so a region on coarse cells can hold far more or less than was meant."""

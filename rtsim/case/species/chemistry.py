@@ -10,7 +10,7 @@ from rtsim.case.species.compounds import Properties, complete, look_up
 from rtsim.case.species.lumping import lump_analyses
 from rtsim.case.species.redox import derived_schemes, implied_species
 from rtsim.case.species.schemes import Scheme, written_scheme
-from rtsim.case.values import BY_MASS, Amount
+from rtsim.case.values import BY_MASS, BY_VOLUME, Amount
 from rtsim.io.faults import Fault
 
 
@@ -65,6 +65,10 @@ def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, A
     for term in (term for scheme in schemes for term in scheme.terms):
         if isinstance(term.constant, Amount):
             yield term.species, term.constant, term.key
+    for reaction, use in ((scheme.name, use) for scheme in schemes for use in scheme.factors):
+        for name, value in use.values.items():
+            if use.species and isinstance(value, Amount) and value.unit in BY_VOLUME | BY_MASS:
+                yield use.species, value, f"reactions.{reaction}.{use.key}.{name}"
 
 
 def _per_mass(document: Document, species: dict[str, Species], schemes: list[Scheme]) -> frozenset[str]:

@@ -37,6 +37,7 @@ def rate_law(site: Site, scheme: Scheme) -> str:
             parts.append(f"{law}({name}, {_concentration(site, name, constant)})")
         elif constant:
             parts.append(name + f"^{constant:g}" * (constant != 1))
+    parts += map(str, scheme.factors)
     return " × ".join(parts) + " × retardation" * scheme.sorbed
 
 

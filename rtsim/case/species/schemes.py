@@ -1,10 +1,11 @@
 """A reaction as the case states it, written out or derived, and the checks of its equation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from rtsim.case.schema.chemistry import Species
+from rtsim.case.schema.laws import Use
 from rtsim.case.schema.reactions import Reaction
 from rtsim.case.values import Amount
 from rtsim.chemistry import library
@@ -32,6 +33,7 @@ class Scheme:
     rate_key: str
     terms: list[Term]
     sorbed: bool = False
+    factors: Sequence[Use] = ()  # of laws that the case names
 
 
 def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], warnings: list[str]) -> Scheme:
@@ -45,10 +47,11 @@ def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], w
     if given.balanced:
         _check_balance(key, equation, species, warnings)
     terms = [Term(law, one, value, f"{key}.{law}.{one}") for law in LAWS for one, value in getattr(given, law).items()]
-    for term in terms:
-        if term.species not in species:
-            raise Fault(term.key, f"is not listed under [species]; {suggestion(term.species, species)}")
-    return Scheme(name, given.group, equation, given.rate, f"{key}.rate", terms, given.sorbed)
+    named = [(use.species, f"{key}.{use.key}") for use in given.factors if use.species is not None]
+    for one, own_key in [*((term.species, term.key) for term in terms), *named]:
+        if one not in species:
+            raise Fault(own_key, f"is not listed under [species]; {suggestion(one, species)}")
+    return Scheme(name, given.group, equation, given.rate, f"{key}.rate", terms, given.sorbed, given.factors)
 
 
 def _check_balance(key: str, equation: Equation, species: Mapping[str, Species], warnings: list[str]) -> None:

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from rtsim.case.checking import refusing
 from rtsim.case.loading import NumericalCase
+from rtsim.case.species.laws import check_reached
 from rtsim.core.state import Part, Variable
 from rtsim.core.step import StepFailure
 from rtsim.engines.interface import Snapshot
@@ -87,6 +89,8 @@ class Recorder(ExitStack):
         self._steps += 1
         for name, solute in snapshot.solutes.items():
             self._lowest = min(self._lowest, float(solute.concentration.min()) / self.observer.concentration[name])
+        with refusing(self._case.path):
+            check_reached(self._case.laws, snapshot.solutes)
         self.footprints.add(snapshot)
         self._check_balance(snapshot)
         seconds, time = snapshot.time, self.observer.time(snapshot.time)

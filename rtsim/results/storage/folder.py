@@ -18,6 +18,7 @@ from typing import Any, Self
 
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase
+from rtsim.case.species.laws import law_records
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.io.disk import NO_ROOM, holds, name_file, write_whole
 from rtsim.io.encodings import decode
@@ -90,6 +91,7 @@ class ResultsFolder:
         self.kept: list[str] = []  # files that are written in the folder itself, such as a study's journal
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
         self.summary |= {"inputs": copies(case)} if case.files else {}
+        self.summary |= {"laws": laws} if (laws := law_records(case.laws)) else {}
         self.summary["case_checksum"] = values_digest(case)
 
     def add_case(self, name: str, text: str) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsim.case.base import Case
+from rtsim.case.species.laws import law_records
 from rtsim.errors import CaseError
 from rtsim.io.encodings import decode
 from rtsim.results.reading import read_summary
@@ -35,6 +36,10 @@ def _change(folder: Path, case: Case, engine: str) -> str | None:
     before = {name: one["sha256"] for name, one in summary.get("inputs", {}).items()}
     files = (f"the file {name}" for name, one in copies(case).items() if one["sha256"] != before.get(name))
     changes = [*_differences(tables, tomllib.loads(case.text)), *files]
+    old, new = (
+        {key: one["sha256"] for key, one in laws.items()} for laws in (summary.get("laws", {}), law_records(case.laws))
+    )
+    changes += [f"the function of {key}" for key in _differences(old, new)]
     if summary.get("case_checksum", now := values_digest(case)) != now:
         changes.append("the case")  # which has been edited in the folder itself
     return next(iter(changes), "the engine" if summary.get("engine") != engine else None)

@@ -1,5 +1,6 @@
 """What a study will vary and follow, checked before any run."""
 
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
@@ -9,10 +10,14 @@ from rtsim.case.checking import refusing, validate
 from rtsim.case.loading import NumericalCase, load, load_variant
 from rtsim.case.parameters import Parameter, build_parameters
 from rtsim.case.schema import Document
+from rtsim.case.schema.laws import KEYS
 from rtsim.case.schema.study import without_study
+from rtsim.case.species.laws import definitions, law_records
 from rtsim.case.text import with_values
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault, suggestion
+from rtsim.laws.registry import Laws, available
+from rtsim.laws.shipping import fingerprint, pack
 from rtsim.results.outcomes import build_outcomes
 from rtsim.studies.runs.runner import Runner, Where
 from rtsim.studies.runs.trial import Job, Trial, try_run
@@ -89,11 +94,23 @@ class Plan:
                     raise self.refuse(f"parameters.{one.name}", f"at {shown} the case is invalid: {reason}") from None
 
     @property
+    def laws(self) -> Laws:
+        """All that a run may name: those of the case, and any that its parameters' values mention."""
+        mentioned = set(re.findall(r"\w+", repr(self.case.tables.get("parameters"))))
+        further = available() if not self.quick and mentioned & set(KEYS.values()) else {}
+        return {key: law for key, law in further.items() if law.name in mentioned} | dict(definitions(self.case.laws))
+
+    def law_versions(self) -> list[Any]:
+        """The code, since runs have other parameters; and the numbers, which also follow what that code reads."""
+        code = [fingerprint(law) for law in self.laws.values() if not law.built_in]
+        return [code, law_records(load_variant(self.case, {}).laws)] if code else []
+
+    @property
     def job(self) -> Job:
         tables = without_study(self.case.tables) | {
             key: self.case.tables[key] for key in ["review"] if key in self.case.tables
         }
-        return Job(tables, self.files, self.outcomes, self._reviewed)
+        return Job(tables, self.files, self.outcomes, self._reviewed, pack(self.laws))
 
     def runner(self, where: Where) -> Runner:
         return Runner(try_run, self.job, where, self.quick)

@@ -70,9 +70,8 @@ class Study(ExitStack):
             self.summary, self.warnings = self.folder.summary, self.folder.summary["warnings"]
             self.warnings += case.warnings
             # A target or a measured value changes no run.
-            self.runner.keep_in(
-                self.path, [job.tables, job.files, job.reviewed, [astuple(one)[1:5] for one in job.outcomes]]
-            )
+            model = [job.tables, job.files, job.reviewed, [astuple(one)[1:5] for one in job.outcomes]]
+            self.runner.keep_in(self.path, model + self.plan.law_versions())
             self.push(opening.pop_all())
         return self
 

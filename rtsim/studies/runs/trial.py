@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from rtsim.case.loading import NumericalCase, load_sent
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.errors import CaseError, ConvergenceError
+from rtsim.laws.registry import pinned
+from rtsim.laws.shipping import Packed, unpack
 from rtsim.reports.numerical.reporter import findings
 from rtsim.reports.review.checks import Check
 from rtsim.reports.review.findings import Findings, screening_findings
@@ -29,6 +31,7 @@ class Job:
     files: dict[str, bytes]
     outcomes: list[Outcome]
     reviewed: bool  # whether all runs are; else only that with no changes
+    laws: Packed
 
 
 class Trial(NamedTuple):
@@ -53,7 +56,8 @@ class Trial(NamedTuple):
 
 def try_run(job: Job, changes: dict[str, Any]) -> dict[str, Any]:
     try:
-        case = load_sent(job.tables, job.files, changes)
+        with pinned(unpack(job.laws)):
+            case = load_sent(job.tables, job.files, changes)
         assert isinstance(case, NumericalCase | ScreeningCase)
         run: Any = _screening if isinstance(case, ScreeningCase) else _numerical
         values, pairs, warnings, findings = run(case, job.outcomes, job.reviewed or not changes)
