@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from rtsim.case.loading import load
     from rtsim.laws.registry import isotherm, rate_factor, retention_curve
     from rtsim.results.reading import Results, open_results
-    from rtsim.studies.calibrate import calibrate
-    from rtsim.studies.compare import compare
-    from rtsim.studies.ensemble import ensemble
-    from rtsim.studies.rank import rank
+    from rtsim.studies.calibration.run import calibrate
+    from rtsim.studies.comparison.run import compare
+    from rtsim.studies.ensemble.run import ensemble
+    from rtsim.studies.ranking.run import rank
     from rtsim.studies.single import run
-    from rtsim.studies.sweep import sweep
+    from rtsim.studies.sweep.run import sweep
 
 __all__ = [
     "Case",
@@ -45,7 +45,11 @@ _MODULES = {
     "open_results": "rtsim.results.reading",
     "run": "rtsim.studies.single",
     **dict.fromkeys(("rate_factor", "isotherm", "retention_curve"), "rtsim.laws.registry"),
-    **{name: f"rtsim.studies.{name}" for name in ("compare", "sweep", "ensemble", "calibrate", "rank")},
+    "compare": "rtsim.studies.comparison.run",
+    "sweep": "rtsim.studies.sweep.run",
+    "ensemble": "rtsim.studies.ensemble.run",
+    "calibrate": "rtsim.studies.calibration.run",
+    "rank": "rtsim.studies.ranking.run",
 }
 
 

@@ -1,6 +1,7 @@
 """The layers of docs/architecture.md: what each part of the package may import."""
 
 import ast
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -61,6 +62,38 @@ def test_imports_point_down():
 
 def test_the_solvers_share_nothing_with_the_screening_models():
     assert breaches(Path(rtsim.__file__).parent, couples_solvers_to_formulas) == []
+
+
+def circle(package):
+    """Some modules that import each other, by any detour and however late; or an empty list."""
+    paths = {".".join(path.relative_to(package.parent).with_suffix("").parts): path for path in package.rglob("*.py")}
+    modules, graph = {name.removesuffix(".__init__") for name in paths}, {}
+
+    def module_of(name):
+        return name if name in modules or not name else module_of(name.rpartition(".")[0])
+
+    for name, path in paths.items():
+        own, used = name.removesuffix(".__init__"), imported(path.read_text("utf-8"), name.rpartition(".")[0])
+        graph[own] = set(map(module_of, used)) - {own, ""}
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_modules_import_each_other():
+    assert circle(Path(rtsim.__file__).parent) == []
+
+
+@pytest.mark.parametrize("form", ["{}", "if TYPE_CHECKING:\n    {}", "def later():\n    {}"])
+def test_a_circle_is_caught(tmp_path, form):
+    package = package_with(tmp_path, "flow/first.py", "from . import second")
+    (package / "flow/second.py").write_text("import rtsim.flow.third")
+    (package / "flow/third.py").write_text("import os")
+    assert circle(package) == []
+    (package / "flow/third.py").write_text(form.format("from rtsim.flow.first import name"))
+    assert set(circle(package)) == {"rtsim.flow.first", "rtsim.flow.second", "rtsim.flow.third"}
 
 
 def package_with(folder, module, source):

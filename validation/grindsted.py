@@ -9,7 +9,7 @@ from scipy.special import k0e
 import rtsim
 from rtsim.arrays import Array
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.studies.comparison import compare_case
+from rtsim.studies.comparison.answers import compare_case
 
 from .harness import CASES, About, Check, Evidence, Plot, Runs, beside, entry
 

@@ -11,7 +11,7 @@ import numpy as np
 import rtsim
 from rtsim.arrays import Array
 from rtsim.case.examples import examples_folder
-from rtsim.studies.evidence import About, Check, Evidence, Plot, Refinement
+from rtsim.studies.verification.evidence import About, Check, Evidence, Plot, Refinement
 
 __all__ = ["About", "Check", "Evidence", "Plot", "Refinement"]  # beside what is defined here
 

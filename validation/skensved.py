@@ -6,7 +6,7 @@ import numpy as np
 
 import rtsim
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.studies.comparison import compare_case
+from rtsim.studies.comparison.answers import compare_case
 
 from .harness import CASES, About, Check, Evidence, Plot, Runs, beside, entry
 

@@ -9,7 +9,7 @@ import rtsim
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.reports.drawing import unit_label
 from rtsim.results.screening.scales import Scales
-from rtsim.studies.comparison import compare_case
+from rtsim.studies.comparison.answers import compare_case
 
 from .harness import CASES, Check, Evidence, Plot, Refinement, Runs
 

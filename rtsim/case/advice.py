@@ -10,9 +10,9 @@ from rtsim.case.site.site import Site
 from rtsim.case.species.compounds import sorption_advice, temperature_advice
 from rtsim.case.species.describing import acting_values
 from rtsim.flow.problem import FlowProblem
+from rtsim.mesh.cells.quality import non_orthogonality
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid
-from rtsim.mesh.quality import non_orthogonality
 from rtsim.transport.problem import Reaction, TransportProblem
 
 FLAT_ANGLE = 80.0  # degrees

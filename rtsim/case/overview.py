@@ -9,8 +9,8 @@ from rtsim.case.site.site import Site
 from rtsim.case.site.space import expected_memory
 from rtsim.case.species.describing import filled_values, rate_law, solids
 from rtsim.flow.problem import Fed
+from rtsim.mesh.cells.quality import POOR_ANGLE, quality
 from rtsim.mesh.grid import Grid
-from rtsim.mesh.quality import POOR_ANGLE, quality
 from rtsim.mesh.unstructured import Unstructured
 
 SHAPES = {"tetra": "tetrahedra", "pyramid": "pyramids", "wedge": "prisms", "hexahedron": "hexahedra"}

@@ -115,7 +115,7 @@ def validate(
     ] = None,
 ) -> None:
     """Verify this installation against exact solutions and other codes, and write a report."""
-    from rtsim.studies.verification import verify
+    from rtsim.studies.verification.run import verify
 
     with exit_statuses():
         outcomes = verify(names or [], out, full, workers, summaries.print_outcome)

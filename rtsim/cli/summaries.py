@@ -9,7 +9,7 @@ from rtsim.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from rtsim import Case, Results
-    from rtsim.studies.verification import Outcome
+    from rtsim.studies.verification.evidence import Outcome
 
 MOST_ROWS = 60
 

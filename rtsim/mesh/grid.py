@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.mesh.elements import Block
+from rtsim.mesh.cells.elements import Block
 from rtsim.mesh.mesh import Faces, Mesh
 
 

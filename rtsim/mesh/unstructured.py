@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.mesh.elements import Block, BrokenMesh, Elements, signatures
+from rtsim.mesh.cells.elements import Block, BrokenMesh, Elements, signatures
+from rtsim.mesh.cells.locating import Locator
+from rtsim.mesh.cells.polyhedra import build_mesh
 from rtsim.mesh.gradients import gradient_matrix
-from rtsim.mesh.locating import Locator
 from rtsim.mesh.mesh import Mesh
-from rtsim.mesh.polyhedra import build_mesh
 
 SIDES = [axis + end for axis in "xyz" for end in ("min", "max")]
 TIE = 1e-6  # parts of a unit normal that differ by less are equal

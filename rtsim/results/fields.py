@@ -10,8 +10,8 @@ from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.io.meshes.vtk_reading import read_own_vtu
 from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
+from rtsim.mesh.cells.elements import Block
 from rtsim.mesh.domain import Domain
-from rtsim.mesh.elements import Block
 from rtsim.results.tables import per
 
 CENTRES = "cell:centre"  # of a mesh that is no grid, where they are not the mean of the corners

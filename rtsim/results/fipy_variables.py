@@ -7,7 +7,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.errors import CaseError
-from rtsim.mesh.elements import Block, distinct, faces_of, signatures
+from rtsim.mesh.cells.elements import Block, distinct, faces_of, signatures
 
 
 def _mesh(fipy: Any, points: Array, blocks: list[Block]) -> Any:

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import rtsim
-from rtsim.studies.against import read_theirs
+from rtsim.studies.comparison.against import read_theirs
 from tests.files import table
 from tests.io.test_tables import book
 from tests.screenings import column

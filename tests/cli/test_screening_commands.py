@@ -6,7 +6,7 @@ import tomli_w
 from typer.testing import CliRunner
 
 from rtsim.cli.commands import app
-from rtsim.studies import verification
+from rtsim.studies.verification import run as verification
 from tests.screenings import column
 
 

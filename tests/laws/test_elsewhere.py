@@ -58,6 +58,7 @@ def test_the_law_of_a_module_reaches_a_cluster_that_lacks_it(tmp_path, cluster, 
     study(tmp_path / "out", scheduler=cluster[0])
 
 
+@pytest.mark.slow
 def test_a_study_keeps_its_runs_only_while_the_law_is_the_same(tmp_path):
     notebook()
     assert not study(tmp_path, workers=1)["resumed"]

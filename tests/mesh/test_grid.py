@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rtsim.mesh.domain import cells_at
 from rtsim.mesh.grid import Grid, graded_edges
-from rtsim.mesh.sampling import farthest_reach, plane_stencil, points_stencil, screen_stencil
+from rtsim.mesh.sampling.reading import farthest_reach, plane_stencil, points_stencil, screen_stencil
 
 AXES = st.builds(graded_edges, st.just(2.0), st.just(7.0), st.integers(1, 5), st.floats(0.5, 2))
 GRIDS = st.builds(Grid, st.tuples(AXES, AXES, AXES))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rtsim
-from rtsim.mesh.shadows import shadow_area
+from rtsim.mesh.sampling.shadows import shadow_area
 from tests.sites import field_site
 from validation.meshing import mesh_table
 

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import rtsim
 from rtsim.cli.commands import app
 from rtsim.reports.scenes import screenshots
-from rtsim.studies.verification import verify
+from rtsim.studies.verification.run import verify
 from tests.resumed import stop
 from tests.screenings import column
 from tests.sites import aquifer, napl

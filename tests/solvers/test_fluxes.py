@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsim.mesh.elements import Block, Elements
-from rtsim.mesh.extrusion import slab
+from rtsim.mesh.cells.elements import Block, Elements
+from rtsim.mesh.cells.extrusion import slab
 from rtsim.mesh.grid import Grid, graded_edges
 from rtsim.mesh.unstructured import Unstructured
 from rtsim.solvers.history import bounded_start

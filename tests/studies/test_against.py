@@ -5,7 +5,7 @@ import pytest
 from adepy import uniform
 
 import rtsim
-from rtsim.studies.against import read_theirs
+from rtsim.studies.comparison.against import read_theirs
 from tests.screenings import QUICK, column, shipped
 
 TIMED = {"time.end": "60 day", "time.outputs": ["30 day"]}

@@ -25,7 +25,7 @@ def fitted(tmp_path, values, overrides=None, **options):
 
 
 def test_estimates_and_limits_are_those_of_a_linear_regression(tmp_path, monkeypatch):
-    monkeypatch.setattr("rtsim.studies.misfit.FLOOR", 1e-9)
+    monkeypatch.setattr("rtsim.studies.calibration.misfit.FLOOR", 1e-9)
     values = TRUE * np.random.default_rng(1).lognormal(0, 0.2, len(X))
     results = fitted(tmp_path, values, {"calibrate.error": 0.1}, report=True)
     line, factor = stats.linregress(X, np.log(values)), stats.t.ppf(0.975, 10) * np.array([0, -1, 1])

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtsim.case.screening.model import Reading
+from rtsim.studies.comparison.verdicts import judge
 from rtsim.studies.twins.axes import Axis, Focus
 from rtsim.studies.twins.bench import grid_error, observed_order
 from rtsim.studies.twins.findings import Answer
 from rtsim.studies.twins.histories import History
-from rtsim.studies.verdicts import judge
 
 
 @pytest.mark.parametrize(

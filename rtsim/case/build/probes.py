@@ -11,9 +11,11 @@ from rtsim.io.faults import Fault
 from rtsim.io.faults import suggestion
 from rtsim.flow.problem import FlowProblem, Weather, Well
 from rtsim.mesh.mesh import Faces
-from rtsim.mesh.sampling import plane_stencil, points_stencil, screen_stencil
-from rtsim.mesh.screens import Screen
-from rtsim.mesh.stencil import Stencil
+from rtsim.mesh.sampling.reading import plane_stencil
+from rtsim.mesh.sampling.reading import points_stencil
+from rtsim.mesh.sampling.reading import screen_stencil
+from rtsim.mesh.sampling.screens import Screen
+from rtsim.mesh.sampling.stencil import Stencil
 
 
 @dataclass(frozen=True, eq=False)

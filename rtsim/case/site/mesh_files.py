@@ -12,8 +12,8 @@ from rtsim.io.limits import CELLS, installed_memory
 from rtsim.io.meshes import vtk_reading as vtk
 from rtsim.io.meshes.data import GROUP, MeshData
 from rtsim.io.meshes.gmsh import read_gmsh
-from rtsim.mesh.elements import DIMENSIONS, MIRRORED, Block, Elements, joined, signatures
-from rtsim.mesh.polyhedra import right_side_out, signed_volumes
+from rtsim.mesh.cells.elements import DIMENSIONS, MIRRORED, Block, Elements, joined, signatures
+from rtsim.mesh.cells.polyhedra import right_side_out, signed_volumes
 
 SUFFIXES = (".msh", *vtk.SUFFIXES)
 MATERIAL_ARRAYS = ("materialids", "materialid", "materials", "material", "matid", "gmsh:physical", "cellentityids")

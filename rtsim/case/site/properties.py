@@ -2,27 +2,30 @@
 
 import io
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
 from tokenize import TokenError
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.case.measured.value_columns import ValueColumn
+from rtsim.case.schema import Document
 from rtsim.case.schema.space import CellValues, RandomField
+from rtsim.case.schema.water import Material
+from rtsim.case.site.regions import Regions
 from rtsim.io.faults import Fault
-from rtsim.io.inputs import File
+from rtsim.io.inputs import File, Inputs
 from rtsim.io.rasters import is_raster, raster_values
 from rtsim.io.tables.columns import FLAGS, PLACES, find_roles, lengths, named_column
 from rtsim.io.tables.numerals import is_number
 from rtsim.io.tables.sheets import Sheet, read_sheet
 from rtsim.io.units import convert, is_unit
+from rtsim.mesh.domain import Domain
+from rtsim.mesh.mesh import Mesh
 from rtsim.mesh.regions import slack
-
-if TYPE_CHECKING:
-    from rtsim.case.site.site import Site
 
 UNITS = {"conductivity": "m/s", "vertical_conductivity": "m/s", "specific_storage": "1/m", "bulk_density": "kg/m^3"}
 MAY_BE_ZERO = ("specific_storage", "organic_carbon")
@@ -30,10 +33,26 @@ MODES = 1000  # waves in a random field; a case's seed means another field if th
 SCALARS = ("porosity", "specific_storage", "specific_yield", "bulk_density", "organic_carbon")
 
 
+class Zoned(Protocol):
+    """A site whose cells have their materials."""
+
+    document: Document
+    inputs: Inputs
+    length: float
+    domain: Domain
+    mesh: Mesh
+    regions: Regions
+    material: Indices
+
+    def by_material(self, value: Callable[[Material], Any]) -> Array: ...
+
+    def place(self, cell: int) -> str: ...
+
+
 class Properties:
     """`values` are NaN where nothing gives one. `varied` names those that are not just their material's."""
 
-    def __init__(self, site: "Site") -> None:
+    def __init__(self, site: Zoned) -> None:
         self._site, document = site, site.document
         tensors = site.by_material(lambda material: material.conductivity.tensor)
         self.conductivity, self.cross_conductivity = tensors[:, :3].copy(), tensors[:, 3:].copy()
@@ -157,7 +176,7 @@ class Properties:
 
     def _vary(self, field: RandomField, key: str) -> None:
         site = self._site
-        cells = np.arange(site.mesh.size) if field.region is None else site.cells(field.region, f"{key}.region")
+        cells = np.arange(site.mesh.size) if field.region is None else site.regions.cells(field.region, f"{key}.region")
         first, second = np.zeros((2, site.mesh.size))
         first[cells] = _standard_field(field, site.mesh.centres[cells], 0)
         if field.log_conductivity:

@@ -12,9 +12,9 @@ from rtsim.case.species.chemistry import Chemistry
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
 from rtsim.io.limits import CELLS, installed_memory
+from rtsim.mesh.cells.elements import BrokenMesh, Elements
+from rtsim.mesh.cells.extrusion import layered, rectangles, slab
 from rtsim.mesh.domain import Domain
-from rtsim.mesh.elements import BrokenMesh, Elements
-from rtsim.mesh.extrusion import layered, rectangles, slab
 from rtsim.mesh.grid import Grid, graded_edges
 from rtsim.mesh.unstructured import Unstructured
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.mesh.elements import Block
+from rtsim.mesh.cells.elements import Block
 
 GROUP = "group:"  # an array of this name marks a group's cells with 1
 ON_POINTS = "has values on the points, and not on the cells; convert it (in ParaView: Point Data to Cell Data)"

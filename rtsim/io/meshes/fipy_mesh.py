@@ -10,8 +10,8 @@ from rtsim.arrays import Array, Indices
 from rtsim.io.faults import Fault
 from rtsim.io.meshes.data import GROUP
 from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
-from rtsim.mesh.elements import DIMENSIONS, Block
-from rtsim.mesh.polyhedra import right_side_out
+from rtsim.mesh.cells.elements import DIMENSIONS, Block
+from rtsim.mesh.cells.polyhedra import right_side_out
 
 FILE = "fipy_mesh.vtu"
 SHAPES = {(2, 3, 3): "triangle", (2, 4, 4): "quad", (3, 4, 4): "tetra", (3, 5, 5): "pyramid", (3, 5, 6): "wedge"}

@@ -16,7 +16,7 @@ from rtsim.io.encodings import decode
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import File
 from rtsim.io.meshes.data import ON_POINTS, MeshData
-from rtsim.mesh.elements import DIMENSIONS, Block
+from rtsim.mesh.cells.elements import DIMENSIONS, Block
 
 # For each shape: by Gmsh's number for a type of element, how many nodes it has. The first type is the linear one.
 TYPES = {

@@ -20,8 +20,8 @@ from rtsim.io.inputs import File
 from rtsim.io.meshes import vtk_unpacking as unpacking
 from rtsim.io.meshes.data import ON_POINTS, MeshData
 from rtsim.io.meshes.vtk_writing import CELL_TYPES
-from rtsim.mesh.elements import Block
-from rtsim.mesh.extrusion import raised
+from rtsim.mesh.cells.elements import Block
+from rtsim.mesh.cells.extrusion import raised
 
 XML_SUFFIXES = {"UnstructuredGrid": ".vtu", "StructuredGrid": ".vts", "RectilinearGrid": ".vtr", "ImageData": ".vti"}
 XML_SUFFIXES |= {"PolyData": ".vtp"}

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.mesh.elements import Block, distinct
+from rtsim.mesh.cells.elements import Block, distinct
 
 # VTK's numbers. Its order of corners is ours; for a prism that is so since VTK 9.7.
 CELL_TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "quad": 9, "tetra": 10, "hexahedron": 12}

@@ -8,8 +8,8 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.build.probes import PointProbe
 from rtsim.mesh.domain import cells_along
-from rtsim.mesh.sampling import points_stencil
-from rtsim.mesh.stencil import Stencil
+from rtsim.mesh.sampling.reading import points_stencil
+from rtsim.mesh.sampling.stencil import Stencil
 from rtsim.reports.drawing import WATER, Picture, Sheet, chart, line_style
 from rtsim.reports.numerical.views import featured, species_label, when
 from rtsim.results.numerical.history import History

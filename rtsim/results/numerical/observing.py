@@ -11,7 +11,7 @@ from rtsim.case.species.describing import unit_for
 from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
 from rtsim.flow.problem import FlowState, Well
-from rtsim.mesh.sampling import farthest_reach
+from rtsim.mesh.sampling.reading import farthest_reach
 from rtsim.results.numerical.cautions import cautions
 from rtsim.results.numerical.pathways import Pathways
 from rtsim.results.numerical.pools import Pools

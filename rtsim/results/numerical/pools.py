@@ -11,7 +11,7 @@ from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.flow.problem import FlowState
 from rtsim.mesh.domain import screen_pieces
-from rtsim.mesh.shadows import shadow_area
+from rtsim.mesh.sampling.shadows import shadow_area
 from rtsim.physics.three_phase import well_thickness
 from rtsim.results.tables import per
 

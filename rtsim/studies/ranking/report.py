@@ -14,8 +14,7 @@ from rtsim.reports.receptors.risk_figures import LIMIT
 from rtsim.reports.review import checks
 from rtsim.reports.review.checks import Check, figure
 from rtsim.reports.review.section import checked, provenance
-from rtsim.studies.rank import Ranked
-from rtsim.studies.ranking.table import Sites
+from rtsim.studies.ranking.table import Ranked, Sites
 
 SHOWN, MOST_BAD = 50, 200
 ASSUMPTIONS = [

@@ -213,3 +213,22 @@ def read_row(sites: Sites, cells: list[str]) -> dict[str, Any]:
         raise Fault(role, "is empty; fill it in")
     result["model"] = MODELS.get(plain(result["model"]), plain(result["model"]))
     return result
+
+
+class Ranked(NamedTuple):
+    """A row of ranking.csv, in its units. A bad row has no ranks."""
+
+    rank: int | None
+    discharge_rank: int | None
+    line: int
+    site: str
+    species: str
+    model: str
+    concentration: float
+    standard: float
+    exceedance: float
+    discharge: float
+    travel_time: float
+    status: str
+    flags: str
+    note: str

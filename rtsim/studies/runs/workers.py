@@ -39,9 +39,8 @@ def _same(shared: Any) -> Any:
 
 
 def _version() -> str:
-    import rtsim
-
-    return rtsim.__version__
+    """A worker imports this function from its own install."""
+    return __version__
 
 
 class Processes:

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 from rtsim.arrays import Array
 from rtsim.engines.interface import Snapshot
 from rtsim.mesh.grid import Grid
-from rtsim.mesh.sampling import plane_stencil, points_stencil, screen_stencil
-from rtsim.mesh.stencil import Stencil
+from rtsim.mesh.sampling.reading import plane_stencil, points_stencil, screen_stencil
+from rtsim.mesh.sampling.stencil import Stencil
 
 Piece = tuple[float, float, float, float, float]  # its weight, x, y, and its lowest and highest z
 

@@ -9,8 +9,8 @@ from rtsim.reports import measured
 from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten
 from rtsim.reports.layout import Listing, Notes, cell
 from rtsim.results.fit import Pair
-from rtsim.studies.calibrate import CORRELATED, Estimate, Scale
-from rtsim.studies.misfit import Spread
+from rtsim.studies.calibration.estimates import CORRELATED, Estimate, Scale
+from rtsim.studies.calibration.misfit import Spread
 
 METHOD = (
     "The limits are those of a linear model at the estimate, in the logarithm of each parameter whose range is above "

@@ -6,7 +6,6 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
 from importlib import import_module, util
 from multiprocessing import get_context
 from pathlib import Path
@@ -19,7 +18,7 @@ from rtsim.results.storage.drafts import DRAFT
 from rtsim.results.storage.ownership import Ownership, clash, digests, keep_apart, new_name, preparing
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import cores
-from rtsim.studies.evidence import About, Check, Evidence
+from rtsim.studies.verification.evidence import Outcome
 from rtsim.version import __version__
 
 FORMAT = 1
@@ -27,28 +26,10 @@ PACKAGE = "rtsim.validation"
 RECORD, FILES = "verification.json", ("report.html", "checks.csv")
 
 
-@dataclass(eq=False)
-class Outcome:
-    name: str
-    about: About
-    equations: str = ""
-    evidence: list[Evidence] = field(default_factory=list)
-    error: str = ""  # that ended the case early
-    seconds: float = 0.0
-
-    @property
-    def checks(self) -> list[Check]:
-        return [item for item in self.evidence if isinstance(item, Check)]
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.checks) and not self.error and all(check.passed for check in self.checks)
-
-
 def suite() -> ModuleType:
     """A wheel carries its own copy of `validation/`; an editable install uses the checkout's."""
     if PACKAGE not in sys.modules and util.find_spec(PACKAGE) is None:
-        spec = util.spec_from_file_location(PACKAGE, Path(__file__).parents[2] / "validation" / "__init__.py")
+        spec = util.spec_from_file_location(PACKAGE, Path(__file__).parents[3] / "validation" / "__init__.py")
         assert spec is not None and spec.loader is not None
         sys.modules[PACKAGE] = util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[PACKAGE])
@@ -159,7 +140,7 @@ def verify(
         tell(outcome)
     outcomes.sort(key=lambda outcome: chosen.index(outcome.name))
 
-    from rtsim.studies.verification_report import write_report
+    from rtsim.studies.verification.report import write_report
 
     seconds = time.perf_counter() - started
     summary = {"format": FORMAT, "version": __version__, "status": word(all(one.passed for one in outcomes))}

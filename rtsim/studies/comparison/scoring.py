@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rtsim.studies.against import Entry
-from rtsim.studies.verdicts import AGREEMENT
+from rtsim.studies.comparison.against import Entry
+from rtsim.studies.comparison.verdicts import AGREEMENT
 
 COUNTED = 1e-3  # of the largest of its kind: smaller values count in the root mean square only
 

@@ -10,7 +10,7 @@ from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, logarithmic, n
 from rtsim.reports.layout import Listing, Notes, cell
 from rtsim.reports.receptors.risk_figures import LIMIT
 from rtsim.studies.runs.study import shown
-from rtsim.studies.sweep import FLAT, STRAIGHT, Response
+from rtsim.studies.sweep.response import FLAT, STRAIGHT, Response
 
 MOST_OUTCOMES, MOST_PARAMETERS = 6, 12
 RULE = (

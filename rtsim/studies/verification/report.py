@@ -4,7 +4,7 @@ import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,10 +13,7 @@ from matplotlib.ticker import FixedLocator
 
 from rtsim.reports.drawing import RINGS, Picture, Sheet, chart, house_style, line_style, logarithmic, number, shorten
 from rtsim.reports.layout import Listing, Notes, write_page
-from rtsim.studies.evidence import Plot, Refinement
-
-if TYPE_CHECKING:
-    from rtsim.studies.verification import Outcome
+from rtsim.studies.verification.evidence import Outcome, Plot, Refinement
 
 METHOD = [
     "Each case below was run by this installation, and set beside an answer that does not come from the code under "
@@ -29,7 +26,7 @@ METHOD = [
 ]
 
 
-def write_report(path: Path, outcomes: list["Outcome"], left_out: dict[str, str], seconds: float) -> None:
+def write_report(path: Path, outcomes: list[Outcome], left_out: dict[str, str], seconds: float) -> None:
     failed = [outcome.name for outcome in outcomes if not outcome.passed]
     passed, checks = len(outcomes) - len(failed), sum(len(outcome.checks) for outcome in outcomes)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba"))
@@ -56,7 +53,7 @@ def _word(passed: bool) -> str:
     return "pass" if passed else "FAIL"
 
 
-def _overview(outcomes: list["Outcome"]) -> Listing:
+def _overview(outcomes: list[Outcome]) -> Listing:
     rows = []
     for outcome in outcomes:
         errors = [check for check in outcome.checks if check.kind == "error" and 0 < check.at_most < np.inf]
@@ -70,7 +67,7 @@ def _overview(outcomes: list["Outcome"]) -> Listing:
     return Listing("The cases, each with the check that is nearest to its limit", header, rows, 2, failed)
 
 
-def _section(outcome: "Outcome") -> list[Any]:
+def _section(outcome: Outcome) -> list[Any]:
     about, checks = outcome.about, outcome.checks
     notes = [f"Problem. {about.problem}", f"Reference. {about.reference}"]
     notes += [

@@ -12,9 +12,9 @@ from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, house_style, l
 from rtsim.reports.layout import Listing, Notes, cell
 from rtsim.reports.screening import recording
 from rtsim.results.screening.scales import Scales
-from rtsim.studies.comparison import Comparison
-from rtsim.studies.scoring import COUNTED
-from rtsim.studies.verdicts import AGREEMENT, RULE, Verdict
+from rtsim.studies.comparison.answers import Comparison
+from rtsim.studies.comparison.scoring import COUNTED
+from rtsim.studies.comparison.verdicts import AGREEMENT, RULE, Verdict
 
 CHANGES = {
     "recharge": "Water enters at the top, dilutes the plume and carries it down. The screening model leaves that water "

@@ -12,7 +12,8 @@ from rtsim.case.screening.sources import NaplSource
 from rtsim.case.screening.travel import Travel
 from rtsim.results.numerical.recorder import BALANCE_PROMISED
 from rtsim.results.screening.profiles import Profile, profiles
-from rtsim.studies.against import Theirs
+from rtsim.studies.comparison.against import Theirs
+from rtsim.studies.comparison.verdicts import UNCERTAIN, UNFINISHED, Verdict, judge
 from rtsim.studies.twins.aquifer import Feed
 from rtsim.studies.twins.bench import Bench, Twin
 from rtsim.studies.twins.columns import rate_twins, travel_twins
@@ -21,7 +22,6 @@ from rtsim.studies.twins.pathway import pathway_twins
 from rtsim.studies.twins.plumes import plume_twins
 from rtsim.studies.twins.receptors import receptor_twins, stream_profiles
 from rtsim.studies.twins.sources import pool_twins
-from rtsim.studies.verdicts import UNCERTAIN, UNFINISHED, Verdict, judge
 
 WARNINGS = {
     UNCERTAIN: "The twin's own error is too large for a firm verdict at {}. That is usual at the fringe of a plume; "

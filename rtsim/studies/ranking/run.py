@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from rtsim.io.inputs import Inputs
 from rtsim.results.reading import Results
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.studies.ranking.screen import Screened, screen_rows
-from rtsim.studies.ranking.table import read_sites
+from rtsim.studies.ranking.table import Ranked, read_sites
 from rtsim.studies.runs.runner import Runner, Where
 from rtsim.studies.runs.study import open_study, write_table
 
@@ -25,25 +25,6 @@ CHUNK = 250  # rows that are screened together
 YEAR = 365.25 * 86400
 HEADER = ["rank", "discharge_rank", "line", "site", "species", "model", "concentration (ug/L)", "standard (ug/L)"]
 HEADER += ["exceedance", "discharge (kg/year)", "travel_time (year)", "status", "flags", "note"]
-
-
-class Ranked(NamedTuple):
-    """In the units of `HEADER`. A bad row has no ranks."""
-
-    rank: int | None
-    discharge_rank: int | None
-    line: int
-    site: str
-    species: str
-    model: str
-    concentration: float
-    standard: float
-    exceedance: float
-    discharge: float
-    travel_time: float
-    status: str
-    flags: str
-    note: str
 
 
 def rank(

@@ -22,9 +22,9 @@ from rtsim.results.storage.folder import ResultsFolder
 from rtsim.results.storage.ownership import read_record
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import check_threads
-from rtsim.studies.against import read_theirs
-from rtsim.studies.comparison import Comparison, compare_case
-from rtsim.studies.scoring import score
+from rtsim.studies.comparison.against import read_theirs
+from rtsim.studies.comparison.answers import Comparison, compare_case
+from rtsim.studies.comparison.scoring import score
 from rtsim.studies.single import Judge
 
 
@@ -82,7 +82,7 @@ def compare(
             if twin is not None:
                 folder.add_case(f"{name}.toml", twin.text)
         if report:
-            from rtsim.studies.comparison_report import write_report
+            from rtsim.studies.comparison.report import write_report
 
             write_report(folder.draft / "report.html", found, folder.summary, extras)
     return Results(folder.path)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -22,40 +22,17 @@ from rtsim.io.faults import suggestion
 from rtsim.results.fit import statistics, write_pairs
 from rtsim.results.reading import Results
 from rtsim.results.storage.folder import CALIBRATED
-from rtsim.studies.misfit import Misfit, Spread, spread
+from rtsim.studies.calibration.estimates import CORRELATED, Estimate, Scale
+from rtsim.studies.calibration.misfit import Misfit, Spread, spread
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.runner import Where
 from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE, Trial
 from rtsim.studies.single import Judge
 
-CORRELATED = 0.95
 # Of a parameter's range, for derivatives. A run in time is not smooth below the tolerance of its steps.
 STEPS = {"formula": 1e-5, "steady": 1e-3, "transient": 1e-2}
 TABLES = ["runs.csv", "estimates.csv", "correlations.csv", "fit.csv", CALIBRATED]
-
-
-class Estimate(NamedTuple):
-    parameter: Parameter
-    value: float
-    low: float
-    high: float
-    note: str
-
-
-class Scale(NamedTuple):
-    """From 0 to 1 over a parameter's range; by its logarithm, unless that reaches zero."""
-
-    parameter: Parameter
-
-    def share(self, value: float) -> float:
-        low, high = self.parameter.low, self.parameter.high
-        return math.log(value / low) / math.log(high / low) if low > 0 else (value - low) / (high - low)
-
-    def value(self, share: float) -> float:
-        low, high = self.parameter.low, self.parameter.high
-        with np.errstate(over="ignore"):
-            return self.parameter.rounded(low * np.power(high / low, share) if low > 0 else low + share * (high - low))
 
 
 class Search:
@@ -139,7 +116,7 @@ def calibrate(
         fitted = replace(load_variant(loaded, changes), path=Path(CALIBRATED), written=text, changed=False)
 
         def sections() -> dict[str, list[Any]]:
-            from rtsim.studies.calibration_report import calibration_sections
+            from rtsim.studies.calibration.report import calibration_sections
 
             return calibration_sections(estimates, found, best.pairs, species, misfits)
 

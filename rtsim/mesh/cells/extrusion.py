@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.mesh.elements import Block, BrokenMesh, Elements, joined, padded
+from rtsim.mesh.cells.elements import Block, BrokenMesh, Elements, joined, padded
 from rtsim.mesh.unstructured import Stack, Unstructured
 
 RAISED = {"triangle": "wedge", "quad": "hexahedron"}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtsim.arrays import Array, Mask
-from rtsim.mesh.stencil import Stencil
+from rtsim.mesh.sampling.stencil import Stencil
 from rtsim.mesh.unstructured import Unstructured
 
 

@@ -1,6 +1,6 @@
 """Reading values at points, along screens, through planes and at the tip of a plume.
 
-Grids are read here, and other meshes in `fitted_sampling`.
+Grids are read here, and other meshes in `fitted`.
 """
 
 from collections.abc import Callable
@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 
 from rtsim.arrays import Array, Mask
-from rtsim.mesh import fitted_sampling
 from rtsim.mesh.domain import Domain, screen_pieces
 from rtsim.mesh.mesh import Faces
-from rtsim.mesh.stencil import Stencil
+from rtsim.mesh.sampling import fitted
+from rtsim.mesh.sampling.stencil import Stencil
 from rtsim.mesh.unstructured import Unstructured
 
 
@@ -26,7 +26,7 @@ def _bracket(nodes: Array, coordinate: float) -> list[tuple[int, float]]:
 def points_stencil(grid: Domain, points: Array, shares: Array) -> Stencil:
     """Linear interpolation between cell centres, and from the last centre to the boundary face."""
     if isinstance(grid, Unstructured):
-        return fitted_sampling.points_stencil(grid, points, shares)
+        return fitted.points_stencil(grid, points, shares)
     mesh = grid.mesh
     inner: dict[int, float] = {}
     outer: dict[int, float] = {}
@@ -67,7 +67,7 @@ def plane_stencil(grid: Domain, axis: int, coordinate: float, window: Callable[[
     mesh = grid.mesh
     counted = [window(faces) if window else np.ones(len(faces), dtype=bool) for faces in (mesh.owners, mesh.boundary)]
     if isinstance(grid, Unstructured):
-        return fitted_sampling.plane_stencil(grid, axis, coordinate, *counted)
+        return fitted.plane_stencil(grid, axis, coordinate, *counted)
     inner: dict[int, float] = {}
     outer: dict[int, float] = {}
     for layer, weight in _bracket(grid.edges[axis], coordinate):
@@ -86,7 +86,7 @@ def farthest_reach(
 ) -> tuple[float, bool]:
     """The largest sign × coordinate at which counted cells reach a threshold, or −inf; and if the mesh ends there."""
     if isinstance(grid, Unstructured):
-        return fitted_sampling.farthest_reach(grid, values, counted, threshold, axis, sign)
+        return fitted.farthest_reach(grid, values, counted, threshold, axis, sign)
     rows, counted = (np.moveaxis(grid.block(array), axis, 0)[::sign] for array in (values, counted))
     centres, edges = sign * grid.centres[axis][::sign], sign * grid.edges[axis][::sign]
     over = counted & (rows >= threshold)

@@ -4,8 +4,8 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.mesh.domain import Domain
-from rtsim.mesh.sampling import points_stencil, screen_breaks
-from rtsim.mesh.stencil import Stencil
+from rtsim.mesh.sampling.reading import points_stencil, screen_breaks
+from rtsim.mesh.sampling.stencil import Stencil
 
 
 class Screen:

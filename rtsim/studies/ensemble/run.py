@@ -1,13 +1,11 @@
 """`ensemble`: Monte Carlo over a Latin hypercube, screened against measurements."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import betaincinv
 
 from rtsim.arrays import Array, Mask
 from rtsim.case.base import Case
@@ -16,6 +14,7 @@ from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import Parameter, in_unit
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.results.reading import Results
+from rtsim.studies.ensemble.variable import Variable, rank_correlation
 from rtsim.studies.runs.effects import try_each
 from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Where
@@ -23,55 +22,7 @@ from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE
 from rtsim.studies.runs.uncertainty import HEADS, decisions, extremes, hypercube, is_kept, seed_keys
 
-PERCENTILES = {"minimum": 0, "p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95, "maximum": 100}
-CHANCES = ("target", "exceedance", "exceedance_low", "exceedance_high")
 TABLES = ["runs.csv", "extremes.csv", "statistics.csv", "correlations.csv"]
-
-
-class Variable(NamedTuple):
-    """A parameter or an outcome, in all runs."""
-
-    name: str
-    kind: str
-    unit: str
-    values: Array
-    kept: Mask
-    best: float
-    published: dict[str, float]
-    target: float | None = None
-    sign: int = 1
-
-    @property
-    def sample(self) -> Array:
-        return self.values[self.kept & ~np.isnan(self.values)]
-
-    def statistics(self) -> dict[str, float]:
-        sample, result = self.sample, dict.fromkeys([*PERCENTILES, "mean", "deviation", *CHANCES], math.nan)
-        count = len(sample)
-        if count:
-            result |= dict(zip(PERCENTILES, np.percentile(sample, list(PERCENTILES.values())), strict=True))
-            result |= {"mean": sample.mean(), "deviation": sample.std(ddof=1) if count > 1 else math.nan}
-        if count and self.target is not None:
-            # Clopper and Pearson's 95% limits, which a Latin hypercube can only better.
-            over = int((self.sign * (sample - self.target) > 0).sum())
-            low = betaincinv(over, count - over + 1, 0.025) if over else 0.0
-            high = betaincinv(over + 1, count - over, 0.975) if over < count else 1.0
-            result |= dict(zip(CHANCES, (self.target, over / count, low, high), strict=True))
-        return {"runs": count} | {key: float(f"{value:.10g}") for key, value in result.items()}
-
-    def rows(self) -> Iterator[list[Any]]:
-        yield [self.name, self.kind, self.unit, *(found := self.statistics()).values()]
-        if self.published:
-            yield [self.name, "published", self.unit, *map(self.published.get, found)]
-
-
-def rank_correlation(first: Variable, second: Variable) -> float:
-    """Spearman's, over the runs that were kept."""
-    from scipy.stats import rankdata
-
-    both = first.kept & ~np.isnan(first.values + second.values)
-    ranks = [rankdata(one.values[both]) for one in (first, second)]
-    return round(float(np.corrcoef(ranks)[0, 1]), 6) if both.sum() > 2 and all(map(np.ptp, ranks)) else math.nan
 
 
 def ensemble(
@@ -116,7 +67,7 @@ def ensemble(
         study.warnings += _too_few(count, settings.percentile)
 
         def sections() -> dict[str, list[Any]]:
-            from rtsim.studies.ensemble_report import ensemble_sections
+            from rtsim.studies.ensemble.report import ensemble_sections
 
             return ensemble_sections(inputs, outputs, settings.note)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
-from rtsim.mesh.elements import Block, BrokenMesh, faces_of, scrambled, signatures
+from rtsim.mesh.cells.elements import Block, BrokenMesh, faces_of, scrambled, signatures
 from rtsim.mesh.mesh import Faces, Mesh
 
 NEAREST = 0.1  # of a cell's thickness: the least distance from its centre to a face that the fluxes count with

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, logarithmic, number, shorten, unit_label
 from rtsim.reports.layout import Listing, Notes, cell
 from rtsim.reports.receptors.risk_figures import LIMIT
-from rtsim.studies.ensemble import Variable, rank_correlation
+from rtsim.studies.ensemble.variable import Variable, rank_correlation
 
 MOST_OUTCOMES, MOST_PARAMETERS = 6, 9
 COLUMNS = {"minimum": "Minimum", "p5": "5%", "median": "Median", "p95": "95%", "maximum": "Maximum"}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 
@@ -47,3 +47,21 @@ class Refinement(NamedTuple):
 
 
 Evidence = Check | Plot | Refinement
+
+
+@dataclass(eq=False)
+class Outcome:
+    name: str
+    about: About
+    equations: str = ""
+    evidence: list[Evidence] = field(default_factory=list)
+    error: str = ""  # that ended the case early
+    seconds: float = 0.0
+
+    @property
+    def checks(self) -> list[Check]:
+        return [item for item in self.evidence if isinstance(item, Check)]
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks) and not self.error and all(check.passed for check in self.checks)

@@ -1,0 +1,1 @@
+"""Reading observations off the values of a mesh."""

@@ -1,0 +1,33 @@
+"""A fitted parameter, and the scale on which it is searched for."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.case.parameters import Parameter
+
+CORRELATED = 0.95
+
+
+class Estimate(NamedTuple):
+    parameter: Parameter
+    value: float
+    low: float
+    high: float
+    note: str
+
+
+class Scale(NamedTuple):
+    """From 0 to 1 over a parameter's range; by its logarithm, unless that reaches zero."""
+
+    parameter: Parameter
+
+    def share(self, value: float) -> float:
+        low, high = self.parameter.low, self.parameter.high
+        return math.log(value / low) / math.log(high / low) if low > 0 else (value - low) / (high - low)
+
+    def value(self, share: float) -> float:
+        low, high = self.parameter.low, self.parameter.high
+        with np.errstate(over="ignore"):
+            return self.parameter.rounded(low * np.power(high / low, share) if low > 0 else low + share * (high - low))

@@ -1,0 +1,1 @@
+"""A screening case beside its numerical twins, or beside another code."""

@@ -1,0 +1,60 @@
+"""The statistics of an ensemble's parameters and outcomes."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from rtsim.arrays import Array, Mask
+
+PERCENTILES = {"minimum": 0, "p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95, "maximum": 100}
+
+CHANCES = ("target", "exceedance", "exceedance_low", "exceedance_high")
+
+
+class Variable(NamedTuple):
+    """A parameter or an outcome, in all runs."""
+
+    name: str
+    kind: str
+    unit: str
+    values: Array
+    kept: Mask
+    best: float
+    published: dict[str, float]
+    target: float | None = None
+    sign: int = 1
+
+    @property
+    def sample(self) -> Array:
+        return self.values[self.kept & ~np.isnan(self.values)]
+
+    def statistics(self) -> dict[str, float]:
+        sample, result = self.sample, dict.fromkeys([*PERCENTILES, "mean", "deviation", *CHANCES], math.nan)
+        count = len(sample)
+        if count:
+            result |= dict(zip(PERCENTILES, np.percentile(sample, list(PERCENTILES.values())), strict=True))
+            result |= {"mean": sample.mean(), "deviation": sample.std(ddof=1) if count > 1 else math.nan}
+        if count and self.target is not None:
+            # Clopper and Pearson's 95% limits, which a Latin hypercube can only better.
+            over = int((self.sign * (sample - self.target) > 0).sum())
+            low = betaincinv(over, count - over + 1, 0.025) if over else 0.0
+            high = betaincinv(over + 1, count - over, 0.975) if over < count else 1.0
+            result |= dict(zip(CHANCES, (self.target, over / count, low, high), strict=True))
+        return {"runs": count} | {key: float(f"{value:.10g}") for key, value in result.items()}
+
+    def rows(self) -> Iterator[list[Any]]:
+        yield [self.name, self.kind, self.unit, *(found := self.statistics()).values()]
+        if self.published:
+            yield [self.name, "published", self.unit, *map(self.published.get, found)]
+
+
+def rank_correlation(first: Variable, second: Variable) -> float:
+    """Spearman's, over the runs that were kept."""
+    from scipy.stats import rankdata
+
+    both = first.kept & ~np.isnan(first.values + second.values)
+    ranks = [rankdata(one.values[both]) for one in (first, second)]
+    return round(float(np.corrcoef(ranks)[0, 1]), 6) if both.sum() > 2 and all(map(np.ptp, ranks)) else math.nan

@@ -1,0 +1,1 @@
+"""Sensitivity: each parameter over its range."""

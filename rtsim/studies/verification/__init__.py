@@ -1,0 +1,1 @@
+"""The validation cases and their report."""
