@@ -42,3 +42,12 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # neither the install nor the user's cache folder can be written to
         _herald.kept = False
         return cast(Function, numba.njit(**OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For a small function that only kernels of its own module call, and that makes no array.
+
+    It counts no references to its arrays, which in an inner loop would take ten times as long as its work.
+    """
+    options = OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))

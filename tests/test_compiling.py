@@ -13,7 +13,8 @@ import rtsim
 PROGRAM = """
 import numpy
 from rtsim.cli.terminal import show_notes
-from rtsim.solvers.linear.krylov import dot, residual_sizes
+from rtsim.solvers.linear.ilu import dot
+from rtsim.solvers.linear.solver import residual_sizes
 show_notes()
 print(dot(numpy.ones(3), numpy.ones(3)), *residual_sizes(numpy.ones(2), numpy.ones(2)))
 """
@@ -24,7 +25,7 @@ def first_use(tmp_path):
     """A file stands where each cache folder would be, which stops an administrator too."""
     site = tmp_path / "site"
     shutil.copytree(Path(rtsim.__file__).parent, site / "rtsim", ignore=shutil.ignore_patterns("__pycache__"))
-    (site / "rtsim" / "numerics" / "__pycache__").touch()
+    (site / "rtsim" / "solvers" / "linear" / "__pycache__").touch()
 
     def use(home):
         environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}

@@ -17,7 +17,8 @@ from rtsim.flow.problem import Fed, FlowProblem, FlowState, FreeDrainage, Held, 
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
-from rtsim.solvers.linear.wide import WideSystem
+from rtsim.solvers.linear.matrix import Product
+from rtsim.solvers.linear.system import LinearSystem
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,15 +176,20 @@ class Equations:
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         return [coo_matrix((values, (rows, columns)), (size, size))]
 
-    def assemble(self, system: WideSystem, balance: Balance) -> None:
+    def extra(self, balance: Balance) -> list[Product]:
+        """The Jacobian's terms that reach beyond a cell's neighbours."""
+        skew = [] if self.skew is None else [self.skew.slopes(balance.by_skew)]
+        return [*skew, *([matrix] for matrix in self.couplings(balance, self.mesh.size))]
+
+    def anchored(self, local: Array, balance: Balance) -> Array:
+        """Closed and saturated with no storage, the level of the heads is open: a small local slope keeps it put."""
+        volumes = self.mesh.volumes
+        return local if local.any() else 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
+
+    def assemble(self, system: LinearSystem, balance: Balance) -> None:
         """Give a system the Jacobian."""
-        rest = [] if self.skew is None else [self.skew.slopes(balance.by_skew)]
-        rest += [[matrix] for matrix in self.couplings(balance, self.mesh.size)]
-        local, volumes = self.local(balance), self.mesh.volumes
-        # Closed and saturated with no storage, the level of the heads is open: the small extra term keeps it put.
-        if not local.any():
-            local = 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
-        system.assemble(local, balance.forward, balance.backward, rest)
+        local = self.anchored(self.local(balance), balance)
+        system.assemble(local, balance.forward, balance.backward, extra=self.extra(balance))
 
     def _boundary_head(self, balance: Balance, inflow: Array) -> Array:
         outer, wetness = self.mesh.boundary, balance.wetness

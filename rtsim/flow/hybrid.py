@@ -17,8 +17,9 @@ from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.newton import ADVICE, BALANCE_TOLERANCE
 from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.mesh import Faces
-from rtsim.solvers.linear.symmetric import SymmetricSystem
+from rtsim.solvers.linear.library import LibrarySolver
 
+DIRECT_FRONT = 1800  # cells in a cut across the mesh; a complete LU of a wider one takes too long
 SKIN = 1e4  # how much better than its cell a boundary face's skin conducts
 
 
@@ -68,10 +69,12 @@ class FaceHeads:
         faces = problem.link_faces
         self._link_places = np.where(faces < 0, problem.link_cells, self._outer.start + faces)
         self._heads, self._most = np.zeros(self._drops.shape[1]), np.zeros(0)
-        self._system = SymmetricSystem(mesh)
+        # Cells are numbered front by front. The matrix is positive definite, but far from an M-matrix.
+        front = np.max(mesh.neighbours.cells.astype(int) - mesh.owners.cells, initial=0)
+        self._system = LibrarySolver("lu" if mesh.dimension < 3 or front < DIRECT_FRONT else "aggregation")
 
     def at(self, head: Array) -> Balance:
-        return self._converge(head, None, SymmetricSystem(self._problem.mesh), len(head))
+        return self._converge(head, None, LibrarySolver(self._system.method), len(head))
 
     def steady(self) -> Balance:
         return self._converge(np.zeros(self._problem.mesh.size), None, self._system)
@@ -80,7 +83,7 @@ class FaceHeads:
         return self._converge(guess, storage, self._system)
 
     def correction(self, residual: Array, reduction: float) -> Array | None:
-        self._system.assemble(self._jacobian(self._last))
+        self._system.set_matrix(self._jacobian(self._last))
         change = self._system.correction(np.pad(residual, (0, len(self._heads) - len(residual))), reduction)
         return None if change is None else change[: len(residual)]
 
@@ -108,7 +111,7 @@ class FaceHeads:
             local = 1e-12 * self._matrix.diagonal()
         return sum(self.equations.couplings(balance, len(local)), self._matrix + diags(local)).tocsr()
 
-    def _converge(self, head: Array, storage: Storage | None, system: SymmetricSystem, first: int = 0) -> Balance:
+    def _converge(self, head: Array, storage: Storage | None, system: LibrarySolver, first: int = 0) -> Balance:
         """The unknowns before the `first` stay as they are."""
         mesh, most = self._problem.mesh, self.equations.soils.most_permeability
         if most is not self._most:  # NAPL is in the way
@@ -122,7 +125,7 @@ class FaceHeads:
             if total <= allowed:
                 self._heads, self._last = heads, balance
                 return balance
-            system.assemble(jacobian[first:, first:] if first else jacobian)
+            system.set_matrix(jacobian[first:, first:] if first else jacobian)
             change = system.correction(-residual[first:], min(max(0.3 * allowed / total, 1e-4), 1e-2))
             if change is None:
                 break

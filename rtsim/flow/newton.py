@@ -5,13 +5,13 @@ from contextlib import suppress
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.core.partition import dot
 from rtsim.core.state import Part
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import Fed, FlowProblem, Weather
 from rtsim.flow.soils import Wetness
-from rtsim.solvers.linear.krylov import dot
-from rtsim.solvers.linear.wide import WideSystem
+from rtsim.solvers.linear.system import LinearSystem
 
 BALANCE_TOLERANCE = 1e-8  # of all the water that moves
 OVEN_DRY = -1e5  # m
@@ -24,7 +24,7 @@ class CellHeads:
     STATE = (Part("linear_solver", "_system"),)
 
     def __init__(self, problem: FlowProblem) -> None:
-        self.equations, self._system = Equations(problem), WideSystem(problem.mesh, problem.saturated)
+        self.equations, self._system = Equations(problem), LinearSystem(problem.mesh, problem.saturated)
         self.correction = self._system.correction  # through the last Jacobian
 
     def at(self, head: Array) -> Balance:
@@ -39,7 +39,7 @@ class CellHeads:
 
 def solve_balance(
     equations: Equations,
-    system: WideSystem,
+    system: LinearSystem,
     head: Array,
     storage: Storage | None,
     tolerance: float = BALANCE_TOLERANCE,
@@ -79,7 +79,7 @@ def solve_balance(
 
 def solve_with_fronts(
     equations: Equations,
-    system: WideSystem,
+    system: LinearSystem,
     head: Array,
     storage: Storage | None,
     tolerance: float = BALANCE_TOLERANCE,
@@ -107,7 +107,7 @@ def check_not_dried_out(equations: Equations, balance: Balance) -> None:
         raise StepFailure("water", int(pressure_head.argmin()), reason, advice, final=True)
 
 
-def solve_steady(equations: Equations, system: WideSystem) -> Balance:
+def solve_steady(equations: Equations, system: LinearSystem) -> Balance:
     """Steady flow. Where Newton's method alone will not do, ever longer steps in a pseudo-time lead there."""
     problem, mesh = equations.problem, equations.mesh
     head = np.zeros(mesh.size)
@@ -154,7 +154,7 @@ def solve_steady(equations: Equations, system: WideSystem) -> Balance:
     raise StepFailure("water", cell, "no steady flow was found", ADVICE)
 
 
-def _first_guess(equations: Equations, system: WideSystem) -> Array:
+def _first_guess(equations: Equations, system: LinearSystem) -> Array:
     """Heads of the saturated problem; above its water table, just wet enough to pass the recharge."""
     problem, size = equations.problem, equations.mesh.size
     full = Wetness(problem.porosity, np.zeros(size), np.ones(size), np.zeros(size))

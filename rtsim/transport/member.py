@@ -7,7 +7,7 @@ import numpy as np
 from rtsim.arrays import Array, Mask
 from rtsim.core.state import Variable
 from rtsim.core.step import Step
-from rtsim.solvers.linear.system import VANISHED
+from rtsim.solvers.linear.solver import VANISHED
 from rtsim.solvers.stepping import SMALL_VALUE, relative_error
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium

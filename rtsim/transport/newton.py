@@ -9,7 +9,8 @@ from rtsim.chemistry.kinetics import LAWS, Network, consumption_slopes, react
 from rtsim.compiled import kernel
 from rtsim.core.state import Part
 from rtsim.core.step import StepFailure, worst_place
-from rtsim.solvers.linear.blocks import RESTART, BlockSystem, Links, Piece, Seam
+from rtsim.solvers.linear.schwarz import DEPTH, Blocks, SchwarzSolver, by_cell
+from rtsim.solvers.linear.solver import Tolerance
 from rtsim.transport.choice import SMALL_MESH, Choice
 from rtsim.transport.iterates import advance
 from rtsim.transport.member import Member
@@ -37,7 +38,7 @@ class Newton:
         self._lower, self._upper = np.empty((2, len(members), len(mesh.owners)))
         self._copied: list[object] = [None] * len(members)  # the entries that those hold
         self._held = np.array([member.held for member in members])
-        self._room = np.empty(2 * RESTART * len(members) * mesh.size)
+        self._room = np.empty(2 * DEPTH * len(members) * mesh.size)
         limits = zip(network.laws, network.constants, network.species, strict=True)
         self._thresholds = sorted((limit, row) for law, limit, row in limits if law == LAWS.index("threshold"))
 
@@ -48,7 +49,7 @@ class Newton:
             self._concentration[row] = member.concentration
         self._react(np.array_split(self._all, 2))
         self._choice.begin()
-        self._widest: tuple[Indices, BlockSystem] | None = None
+        self._widest: tuple[Indices, SchwarzSolver] | None = None
 
     def _react(self, pieces: list[Indices]) -> None:
         results = self.rates, self.made, self._gross
@@ -82,31 +83,23 @@ class Newton:
         if self._widest is None or 2 * len(cells) >= len(self._widest[0]):
             self._widest = cells, system
 
-        change, left = system.estimate(_by_cell(residual.values, cells))
+        change, left = system.sweep(by_cell(residual.values, cells))
         # A fast reaction's residual says little about the change that it needs, and a product may have none yet.
         moving = _moving(self._diagonal, change, cells)
         enough = 0.3 * residual.sizes / np.maximum(residual.excess, 1e-30)
         aims = np.maximum(REDUCTION * np.clip(residual.sizes, 1e-3 * moving, moving), enough)
-        system.improve(change, left, np.maximum(aims, 0.01 * residual.limits), self._room)
+        change += system.solve(left, Tolerance(np.maximum(aims, 0.01 * residual.limits)))
         self._move(cells, change if share == 1 else share * change)
         self._react(pieces)
 
-    def _system(self, pieces: list[Indices], coupled: Mask) -> BlockSystem:
-        owner, neighbour = self._mesh.owners.cells, self._mesh.neighbours.cells
-
-        def piece(cells: Indices) -> Piece:
+    def _system(self, pieces: list[Indices], coupled: Mask) -> SchwarzSolver:
+        def blocks(cells: Indices) -> Blocks:
             slots = np.where(coupled[cells], np.cumsum(coupled[cells]) - 1, -1)
             blocks = slots, *consumption_slopes(self._network, self._concentration, self._volumes, cells, slots)
             _add_transport(cells, self._diagonal, self._held, self._slopes, *blocks)
-            return Piece(_links(owner, neighbour, self._lower, self._upper, cells, self._mesh.size), *blocks)
+            return blocks
 
-        places = np.full(self._mesh.size, -1)
-        places[np.concatenate(pieces)] = np.arange(sum(map(len, pieces)))
-        faces = _between(owner, neighbour, places, len(pieces[0]))
-        sides = places[owner[faces]], places[neighbour[faces]]
-        weights = np.concatenate([self._upper[:, faces].T, self._lower[:, faces].T])
-        seam = Seam(np.concatenate(sides), np.concatenate(sides[::-1]), weights)
-        return BlockSystem(self._each(piece, pieces), seam, self._each)
+        return SchwarzSolver(self._mesh, self._lower, self._upper, pieces, blocks, self._each, self._room)
 
     def _move(self, cells: Indices, change: Array) -> None:
         members, concentration = self._members, self._concentration
@@ -127,7 +120,7 @@ class Newton:
         changes = drifts / self._diagonal
         if self._widest is not None:
             cells, system = self._widest
-            changes[:, cells] = system.estimate(_by_cell(drifts, cells))[0].T
+            changes[:, cells] = system.estimate(by_cell(drifts, cells)).T
         return changes
 
     def own_slopes(self) -> Array:
@@ -138,51 +131,12 @@ class Newton:
 
 
 @kernel
-def _by_cell(values: Array, cells: Indices) -> Array:
-    result = np.empty((len(cells), len(values)))
-    for place in range(len(cells)):
-        for row in range(len(values)):
-            result[place, row] = values[row, cells[place]]
-    return result
-
-
-@kernel
 def _moving(diagonal: Array, change: Array, cells: Indices) -> Array:
     sizes = np.zeros(len(diagonal))
     for place in range(len(cells)):
         for row in range(len(sizes)):
             sizes[row] += abs(diagonal[row, cells[place]] * change[place, row])
     return sizes
-
-
-@kernel
-def _between(owner: Indices, neighbour: Indices, places: Indices, split: int) -> Indices:
-    """The faces that have a cell with a place under `split` on one side, and one from there on on the other."""
-    faces, count = np.empty(len(owner), np.int64), 0
-    for face in range(len(owner)):
-        first, second = places[owner[face]], places[neighbour[face]]
-        if first >= 0 and second >= 0 and (first < split) != (second < split):
-            faces[count] = face
-            count += 1
-    return faces[:count]
-
-
-@kernel
-def _links(owner: Indices, neighbour: Indices, lower: Array, upper: Array, cells: Indices, size: int) -> Links:
-    """The faces between `cells`, which are in rising order."""
-    places = np.full(size, -1, np.int32)
-    for place in range(len(cells)):
-        places[cells[place]] = place
-    starts, count = np.zeros(len(cells) + 1, np.uint32), 0
-    faces, others = np.empty(len(owner), np.uint32), np.empty(len(owner), np.uint32)
-    for face in range(len(owner)):
-        if places[owner[face]] >= 0 and places[neighbour[face]] >= 0:
-            starts[places[owner[face]] + 1] += 1
-            faces[count], others[count] = face, places[neighbour[face]]
-            count += 1
-    for place in range(len(cells)):
-        starts[place + 1] += starts[place]
-    return starts, others[:count], _by_cell(lower, faces[:count]), _by_cell(upper, faces[:count])
 
 
 @kernel

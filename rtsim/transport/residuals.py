@@ -7,7 +7,7 @@ import numpy as np
 from rtsim.arrays import ROUNDING, Array, Mask
 from rtsim.compiled import kernel
 from rtsim.core.step import worst_place
-from rtsim.solvers.linear.system import VANISHED
+from rtsim.solvers.linear.solver import VANISHED
 
 NO_RATE = 1e-40  # mol/s: far too little to show in a ledger
 

@@ -4,7 +4,7 @@ import pytest
 import rtsim
 from rtsim.core.step import Step
 from rtsim.flow.equations import Equations, Storage
-from rtsim.solvers.linear.wide import WideSystem
+from rtsim.solvers.linear.system import LinearSystem
 from tests.sites import field_site, section
 from validation.meshing import mesh_table
 
@@ -60,12 +60,12 @@ def check_jacobian(problem, napl_content, mean, spread):
         equations.skew.leave_out(dry, equations.soils.stranded(dry))
     storage = Storage(0.2 * same, 1e5, 0.001 * same, 0 * same, 0.25 * same, 1e-2 * same)
 
-    balance, system = equations.balance(head, storage), WideSystem(mesh)
+    balance, system = equations.balance(head, storage), LinearSystem(mesh)
     equations.assemble(system, balance)
     differences = [
         (equations.balance(head + nudge, storage).residual - equations.balance(head - nudge, storage).residual) / 2e-7
         for nudge in 1e-7 * np.eye(mesh.size)
     ]
-    assert system.to_scipy().toarray() == pytest.approx(
+    assert system.matrix.tocsr().toarray() == pytest.approx(
         np.array(differences).T, rel=1e-5, abs=1e-12 * mesh.volumes.max()
     )

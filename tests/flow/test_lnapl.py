@@ -11,7 +11,6 @@ import rtsim
 from rtsim.core.step import Step
 from rtsim.flow.equations import Storage
 from rtsim.flow.lnapl.equations import PoolEquations
-from rtsim.solvers.linear.paired import PairedSystem
 from tests.sites import HEADER, spill_site, steps
 from validation import lnapl_equilibrium
 from validation.harness import CASES, axis, entry
@@ -91,12 +90,13 @@ def test_the_jacobian_is_the_derivative_of_the_residuals(tmp_path, curve, space)
         return np.concatenate([balance.water.residual, balance.residual])
 
     differences = np.array([(residuals(nudge) - residuals(-nudge)) / 2e-8 for nudge in 1e-8 * np.eye(2 * size)])
-    balance, system = equations.balance(head, saturation, storage, 0.01 * same), PairedSystem(equations.mesh)
-    equations.assemble(system, balance, storage)
+    balance, system = equations.balance(head, saturation, storage, 0.01 * same), equations.system
+    equations.linearise(balance, storage)
+    equations.assemble()
     assert len(set(balance.phases.regime)) > 3
-    slopes = np.array([equations.multiply(system, unit) for unit in np.eye(2 * size)])
+    slopes = np.array([system.multiply(unit) for unit in np.eye(2 * size)])
     assert slopes == pytest.approx(differences, rel=1e-4, abs=1e-7 * np.abs(differences).max())
-    assert system.to_scipy() @ np.arange(2 * size) == pytest.approx(system.multiply(np.arange(2.0 * size)))
+    assert system.matrix.tocsr() @ np.arange(2 * size) == pytest.approx(system.multiply(np.arange(2.0 * size)))
 
 
 @pytest.mark.parametrize("initial", [0.3, 0.7])

@@ -13,7 +13,7 @@ import tomli_w
 
 import rtsim
 from rtsim.results.storage import checkpoint
-from rtsim.solvers.linear import preconditioners
+from rtsim.solvers.linear import library
 from tests.flow.test_flat_cells import aquifer as flat_aquifer
 from tests.resumed import CASES, files, stop
 from tests.sites import aquifer, section
@@ -51,9 +51,9 @@ def test_the_answer_is_the_same_to_the_last_bit(tmp_path, monkeypatch, name):
 
 
 def test_a_kept_preconditioner_is_built_again(tmp_path, monkeypatch):
-    built, build = [], preconditioners.complete_lu
-    monkeypatch.setattr(preconditioners, "complete_lu", lambda matrix: built.append(matrix) or build(matrix))
-    monkeypatch.setattr("rtsim.solvers.linear.krylov.bicgstab", lambda _, __, right, *rest: (right, False))
+    built, build = [], library._complete_lu
+    monkeypatch.setattr(library, "_complete_lu", lambda matrix: built.append(matrix) or build(matrix))
+    monkeypatch.setattr("rtsim.solvers.linear.ilu.bicgstab", lambda *given: (given[3], False, 1))
     case = rtsim.load(*CASES["pulse"][:2])
     whole = rtsim.run(case, tmp_path / "whole", report=False)
     assert built

@@ -23,7 +23,7 @@ def system_on(shape, storage, contrast=1.0):
 @pytest.mark.parametrize("scale", [1, 1e-120])
 def test_the_solution_is_scipys_at_any_scale(shape, storage, contrast, scale):
     system, right = system_on(shape, storage, contrast)
-    expected, solution = spsolve(system.to_scipy().tocsc(), right), np.zeros(len(right))
+    expected, solution = spsolve(system.matrix.tocsr().tocsc(), right), np.zeros(len(right))
     assert system.solve(scale * right, solution, 1e-9 * scale * right.sum(), np.inf)
     assert solution / scale == pytest.approx(expected, rel=1e-4)
 
@@ -39,7 +39,7 @@ def test_nonsense_is_not_reported_as_success():
 @pytest.mark.parametrize("shape", [(5000, 1, 1), (70, 1, 90), (3000, 1, 2), (17, 19, 23)])
 def test_the_order_of_the_sweeps_leaves_the_incomplete_lu_as_in_the_textbook(shape):
     system, right = system_on(shape, 0.01)
-    matrix = system.to_scipy().tocsr()
+    matrix = system.matrix.tocsr()
     lower, upper, pivots = sparse.tril(matrix, -1, "csr"), sparse.triu(matrix, 1, "csr"), matrix.diagonal()
     products = lower.multiply(upper.T).tocsr()
     for cell in range(len(pivots)):

@@ -16,8 +16,8 @@ from rtsim.flow.lnapl.phases import WETTING, Phases, Pores
 from rtsim.flow.problem import FlowProblem, MobileNapl
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
-from rtsim.solvers.linear.paired import PairedSystem
-from rtsim.solvers.linear.wide import through
+from rtsim.solvers.linear.matrix import Product
+from rtsim.solvers.linear.system import LinearSystem
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +76,9 @@ class PoolEquations:
             sizes[len(napl.spills) :]
         )
         self._outside = self._outside * (problem.porosity / self._span)[rim.cells]
-        self.diagonal = np.zeros((4, self.mesh.size))  # of the last Jacobian
+        self.diagonal = np.zeros((2, self.mesh.size))  # of the last Jacobian: each equation over its own cell's head
         self._slopes = np.zeros((2, 4, len(self.mesh.owners)))
+        self.system = LinearSystem(self.mesh, unknowns=2)
 
     def prepare(self, step: Step | None, saturation: Array, moving: Mask) -> None:
         """Set the boundary values. The `saturation` and the cells where NAPL is `moving` are those before the step."""
@@ -126,43 +127,65 @@ class PoolEquations:
         activity += np.abs(inflow).sum()
         return PoolBalance(water, saturation, phases, potential, residual, face_flow, inflow, slopes, activity)
 
-    def assemble(self, system: PairedSystem, balance: PoolBalance, storage: Storage) -> None:
-        """Give a system the Jacobian of the last balance, but for what `multiply` adds."""
+    def linearise(self, balance: PoolBalance, storage: Storage) -> None:
+        """Find the Jacobian of the last balance."""
         mesh, water, (forward, backward) = self.mesh, balance.water, self._slopes
         # The water's terms are linear in the slopes that they are given, so a difference has those over the NAPL.
         both = self.water.balance(water.head, storage, self._wetness(balance.phases, [1, 2]))
         forward[0], backward[0] = water.forward, water.backward
         forward[1], backward[1] = both.forward - water.forward, both.backward - water.backward
-        local = np.empty((4, mesh.size))
-        local[0] = self.water.local(water)
-        local[1] = self.water.local(both) - local[0]
+        by_head, local = self.water.local(water), np.empty((4, mesh.size))
+        local[0], local[1] = self.water.anchored(by_head, water), self.water.local(both) - by_head
         local[2:] = [mesh.total(self._rim.cells, slopes) for slopes in balance.link_slopes]
         local[3] += self.capacity / storage.implicit
-        if not local[0].any():  # closed and full, so the level of the heads is open
-            local[0] = 1e-12 * mesh.volumes / mesh.volumes.max() * water.forward.max(initial=1e-9)
-        paired = (balance.saturation > 0) | (balance.residual != 0)
-        system.assemble(paired, local, forward, backward)
-        self.diagonal, self._balance = local, balance
+        self._linearised = balance, local
+        self.diagonal = local[::2].copy()
+        for row, onward, back in zip(self.diagonal, forward[::2], backward[::2], strict=True):
+            row += mesh.total(mesh.owners.cells, onward) + mesh.total(mesh.neighbours.cells, back)
 
-        self._rest: list[Any] = [[matrix] for matrix in self.water.couplings(water, mesh.size)]
-        if self.water.skew is not None:
-            self._rest.append(self.water.skew.slopes(water.by_skew))
-        self.wide = bool(self._rest) or self._skew is not None
+    def assemble(self, weight: float = 1.0) -> Mask:
+        """Give the `system` that Jacobian, with a `weight` on the NAPL's rows. Returns the cells that have those."""
+        (balance, local), weights = self._linearised, np.array([[1.0], [1.0], [weight], [weight]])
+        paired = (balance.saturation > 0) | (balance.residual != 0)
+        extra = self._extra(balance, np.flatnonzero(paired), weight)
+        self.system.assemble(
+            weights * local, weights * self._slopes[0], weights * self._slopes[1], extra=extra, paired=paired
+        )
+        return paired
+
+    def correction(self, residuals: Array, reduction: float, weight: float = 1.0) -> Array | None:
+        """The changes of head and saturation that make these residuals, of which the NAPL's have a `weight`."""
+        size, paired, change = self.mesh.size, self.assemble(weight), np.zeros((2, self.mesh.size))
+        right = np.concatenate([residuals[0], weight * residuals[1, paired]])
+        # Where the water does not move, its diagonal says nothing of its head.
+        if (solution := self.system.correction(right, reduction, by_row=False)) is None:
+            return None
+        change[0], change[1, paired] = solution[:size], solution[size:]
+        return change
+
+    def _extra(self, balance: PoolBalance, cells: Indices, weight: float) -> list[Product]:
+        """The terms of the wells and the skew, which reach beyond the faces."""
+        mesh, extra = self.mesh, self.water.extra(balance.water)
+        if not extra and self._skew is None:
+            return []
+        from scipy.sparse import csr_matrix
+
+        size = mesh.size
+        columns = np.arange(size + len(cells))
+
+        def by_cell(by_head: Array, by_saturation: Array) -> Any:
+            """The slopes of a quantity in each cell over all unknowns."""
+            values = np.concatenate([by_head, by_saturation[cells]])
+            return csr_matrix((values, (np.concatenate([columns[:size], cells]), columns)))
+
+        one, zero = np.ones(size), np.zeros(size)
+        heads = by_cell(one, zero)
+        terms: list[Product] = [[heads.T, *factors, heads] for factors in extra]
         if self._skew is not None:
             upstream = np.where(balance.face_flow > 0, mesh.owners.cells, mesh.neighbours.cells)
             passing = self._conductance * balance.phases.napl_permeability[0, upstream] * (balance.face_flow != 0)
-            self._napl_rest = self._skew.slopes(passing)
-
-    def multiply(self, system: PairedSystem, vector: Array) -> Array:
-        """With the wells and the skew, which reach beyond the faces."""
-        size, product = self.mesh.size, system.multiply(vector)
-        for factors in self._rest:
-            product[:size] += through(factors, vector[:size])
-        if self._skew is not None:
-            rise = self._balance.potential[1] * vector[:size]
-            rise[system.cells] += self._balance.potential[2, system.cells] * vector[size:]
-            product[size:] += through(self._napl_rest, rise)[system.cells]
-        return product
+            terms.append([by_cell(zero, weight * one).T, *self._skew.slopes(passing), by_cell(*balance.potential[1:])])
+        return terms
 
 
 @kernel

@@ -1,15 +1,12 @@
 """Newton's method for water and NAPL together."""
 
-from functools import partial
-
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.core.partition import dot
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Storage
 from rtsim.flow.lnapl.equations import PoolBalance, PoolEquations
-from rtsim.solvers.linear.krylov import dot
-from rtsim.solvers.linear.paired import PairedSystem
 
 TOLERANCE = 1e-7  # of what moves
 SETTLED = 1e-7  # of a cell's pores
@@ -22,7 +19,6 @@ ADVICE = "Look for a spill that the ground cannot take, or for cells that are co
 
 def solve(
     equations: PoolEquations,
-    system: PairedSystem,
     head: Array,
     saturation: Array,
     storage: Storage,
@@ -40,10 +36,10 @@ def solve(
         if not np.isfinite(totals).all():
             break
         if iteration == 0:
-            equations.assemble(system, balance, storage)
+            equations.linearise(balance, storage)
         # The NAPL's residuals do not add up over a run, since each step starts from what the flows have brought.
         allowed = TOLERANCE * np.array([balance.water.activity, balance.activity + moved / storage.implicit])
-        cancelling = np.abs(equations.diagonal[::2]) * (np.abs(head) + 1e-3)
+        cancelling = np.abs(equations.diagonal) * (np.abs(head) + 1e-3)
         allowed += ROUNDING * (cancelling.sum(axis=1) + np.array([rate.sum(), dot(rate, saturation)])) + 1e-300
         excess = (totals / allowed).max()
         if excess <= 1 and (np.abs(residuals) <= SETTLED * rate + 100 * ROUNDING * cancelling).all():
@@ -51,18 +47,11 @@ def solve(
         if iteration == MOST_ITERATIONS:
             break
         if iteration:
-            equations.assemble(system, balance, storage)
-        cells = system.cells
-        weights = np.repeat([1.0, np.clip(allowed[0] / allowed[1], 0.3, 1e3)], [size, len(cells)])
+            equations.linearise(balance, storage)
         # Far from the answer, a precise direction is wasted.
         reduction = min(max(0.3 / max(excess, 1e-30), 0.1 * TOLERANCE * excess, 1e-5), 0.03)
-        right = -np.concatenate([residuals[0], residuals[1, cells]])
-        solution = system.correction(
-            right, weights, reduction, partial(equations.multiply, system) if equations.wide else None
-        )
-        change = np.zeros((2, size))
-        change[0], change[1, cells] = solution[:size], solution[size:]
-        if not np.isfinite(solution).all():
+        change = equations.correction(-residuals, reduction, np.clip(allowed[0] / allowed[1], 0.3, 1e3))
+        if change is None:
             break
         # A cell that swings to and fro takes shorter steps: at once if that is across a kink.
         regime, earlier = balance.phases.regime, regime

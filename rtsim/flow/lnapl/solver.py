@@ -16,7 +16,6 @@ from rtsim.flow.lnapl.newton import moved_by, solve
 from rtsim.flow.newton import check_not_dried_out
 from rtsim.flow.problem import FlowProblem, FlowState, MobileNapl, Pool
 from rtsim.flow.solver import BOOKS, WATER_CONTENT_SLACK, FlowSolver, storage_term
-from rtsim.solvers.linear.paired import PairedSystem
 from rtsim.solvers.stepping import Trend, relative_error
 
 
@@ -40,7 +39,6 @@ class PoolSolver:
     def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
         self.problem, self._napl, mesh = problem, napl, problem.mesh
         self._equations = equations = PoolEquations(problem, napl)
-        self._system = PairedSystem(mesh)
         volumes = napl.initial * problem.porosity * mesh.volumes
         self._inventory = Inventory(mesh, equations.link_cells, napl.composition, volumes)
         head = FlowSolver(problem, volumes / mesh.volumes).state.head - equations.water.datum
@@ -96,7 +94,7 @@ class PoolSolver:
         heads, saturations, _ = self._trends.values()
         change = np.array([heads.predict(step) - heads.value, saturations.cautious(step) - saturations.value])
         head, saturation = moved_by(equations, replace(before, saturation=self._saturation), change)
-        balance = solve(equations, self._system, head, saturation, storage, start, self.napl_ledger.moved)
+        balance = solve(equations, head, saturation, storage, start, self.napl_ledger.moved)
         check_not_dried_out(equations.water, balance.water)
         inventory.move(step, balance.face_flow, balance.inflow, balance.potential[0])
         self._trial = balance
@@ -112,14 +110,15 @@ class PoolSolver:
 
         Capillarity evens it out at once. Behind a shock it would stay, unless the front takes two steps to a cell.
         """
-        equations, system, mesh = self._equations, self._system, self.problem.mesh
+        equations, mesh = self._equations, self.problem.mesh
         low, high = _range_round(mesh.owners.cells, mesh.neighbours.cells, self._saturation)
         excess = start - np.clip(start, low * equations.capacity, high * equations.capacity)
         if (largest := np.abs(excess / equations.capacity).max()) < 1e-3:
             return float(largest)
-        right = np.concatenate([-excess * (self._trial.phases.water[1] == 0), excess[system.cells]]) / step.implicit
-        left = system.correction(right, np.ones(len(right)), 0.1)[mesh.size :]
-        return float(np.fmin(np.abs(left).max(initial=0.0), largest))
+        left = equations.correction(
+            np.array([-excess * (self._trial.phases.water[1] == 0), excess]) / step.implicit, 0.1
+        )
+        return float(largest if left is None else min(np.abs(left[1]).max(), largest))
 
     def _error(self, step: Step, balance: PoolBalance) -> float:
         _, saturations, contents = self._trends.values()

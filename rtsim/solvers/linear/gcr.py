@@ -1,0 +1,64 @@
+"""Truncated generalised conjugate residuals, whose preconditioner may change from one iteration to the next."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.compiled import kernel
+from rtsim.core import partition
+from rtsim.solvers.linear.ilu import advance
+from rtsim.solvers.linear.solver import Outcome, Tolerance
+
+# apply(vector, step, image) sets step = M⁻¹·vector and image = A·step.
+Operator = Callable[[Array, Array, Array], None]
+DEPTH = 20  # the directions that it remembers
+
+
+def preconditioned(matrix: Any, precondition: Callable[[Array], Array]) -> Operator:
+    def apply(vector: Array, step: Array, image: Array) -> None:
+        step[:] = precondition(vector)
+        image[:] = matrix @ step
+
+    return apply
+
+
+def gcr(
+    apply: Operator, right: Array, tolerance: Tolerance, most: int, galerkin: bool = False, room: Array | None = None
+) -> Outcome:
+    """From zero. SciPy's methods cannot stop on our tolerance.
+
+    With `galerkin` the residual is made orthogonal to the steps, as in conjugate gradients, and not as small as can be.
+    That suits a preconditioner whose steps are near in energy, yet rough enough to raise the residual.
+    The `room` holds the steps and their images, in rows. A caller may keep it, since fresh memory is slow.
+    """
+    scale, solution = float(np.max(tolerance.total)), np.zeros(len(right))
+    residual = right * (1 / scale)  # so that its products neither underflow nor overflow
+    steps, images = np.empty((2, min(most, DEPTH), len(right))) if room is None else room
+    tests, squares = steps if galerkin else images, np.ones(len(steps))
+    for iteration in range(most):
+        row = iteration % len(steps)
+        apply(residual, steps[row], images[row])
+        if iteration:  # classical Gram–Schmidt, which needs one reduction
+            overlaps = partition.dot(tests[:iteration], images[row]) / squares[:iteration]
+            _subtract_others(steps, row, overlaps)
+            _subtract_others(images, row, overlaps)
+        squares[row] = square = partition.dot(tests[row], images[row])
+        if not 0 < abs(square) < np.inf:
+            return Outcome(solution, False, iteration)
+        advance(solution, residual, partition.dot(tests[row], residual) / square, scale, steps[row], images[row])
+        if tolerance.is_met(residual, scale):
+            return Outcome(solution, True, iteration + 1)
+    return Outcome(solution, False, most)
+
+
+@kernel
+def _subtract_others(vectors: Array, row: int, amounts: Array) -> None:
+    """From one row. In tiles, so that it stays in the cache while the others pass by."""
+    for first in range(0, vectors.shape[1], 2048):
+        own = vectors[row, first : first + 2048]
+        for other in range(len(amounts)):
+            tile, amount = vectors[other, first : first + 2048], amounts[other]
+            for place in range(len(own) if other != row else 0):
+                own[place] -= amount * tile[place]

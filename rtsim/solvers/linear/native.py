@@ -1,0 +1,124 @@
+"""The compiled solvers for a `BlockMatrix`. Where they are slow, they hand over to a library's."""
+
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.core import partition
+from rtsim.core.state import Part, Role, Variable
+from rtsim.mesh.mesh import Mesh
+from rtsim.solvers.linear import ilu
+from rtsim.solvers.linear.gcr import gcr, preconditioned
+from rtsim.solvers.linear.library import LibrarySolver
+from rtsim.solvers.linear.matrix import BlockMatrix
+from rtsim.solvers.linear.solver import LinearSolver, Outcome, Tolerance, residual_sizes
+
+# Cells in 3-D: from which multigrid beats a complete LU; from which that takes too long; and from which the incomplete
+# LU is seldom enough.
+MULTIGRID, DIRECT, HUGE = 4000, 30_000, 300_000
+
+
+def _is_direct(mesh: Mesh) -> bool:
+    return mesh.dimension < 3 or mesh.size < DIRECT
+
+
+class IluSolver(LinearSolver):
+    """BiCGSTAB with the incomplete LU, which serves most matrices. Else a complete LU, or in 3-D multigrid."""
+
+    STATE = (Part("fallback", "_fallback"), Variable("turns", "_turns", role=Role.HINT))
+
+    def __init__(self, mesh: Mesh, unknowns: int = 1, diffusive: bool = False) -> None:
+        """A cell has one or two `unknowns`. A `diffusive` matrix is symmetric, and has no negative conductance."""
+        if "wavefronts" not in mesh.derived:
+            order = ilu.wavefronts(mesh.owners.cells, mesh.neighbours.cells, mesh.size)
+            mesh.derived["wavefronts"] = order, mesh.owners.cells[order], mesh.neighbours.cells[order]
+        self._order, owner, neighbour = mesh.derived["wavefronts"]
+        pivots, lower, upper = (np.empty((unknowns**2, count)) for count in (mesh.size, len(owner), len(owner)))
+        self._mesh, self._room, self._factorised = mesh, (owner, neighbour, pivots, lower, upper), False
+        self._relaxation = 0.99 if diffusive and not mesh.skewed else 0.0  # it needs the order that a grid's cells have
+        self._multigrid = mesh.dimension == 3 and mesh.size > MULTIGRID and unknowns == 1
+        self._fallback, self._turns = LibrarySolver("classical" if self._multigrid else "lu", unknowns == 1), 0
+        self._alone = not (self._multigrid or _is_direct(mesh))
+        # About as many iterations as the fallback costs. On a huge mesh, a slow start means a slow end.
+        self._patience = 40 if self._multigrid and mesh.size >= HUGE else 300 if self._multigrid or self._alone else 120
+
+    def set_matrix(self, matrix: BlockMatrix) -> None:
+        self.matrix, self._factorised = matrix, False
+        self._fallback.set_matrix(matrix)
+        if self._multigrid and self._mesh.skewed:
+            # On prisms and tetrahedra, the levels of the classical kind hold ten times the entries of the matrix.
+            symmetric = partition.everywhere(matrix.entries[3] == matrix.entries[4])
+            self._fallback.method = "filtered" if symmetric else "classical"
+
+    def _factors(self) -> ilu.Entries:
+        if not self._factorised:
+            ilu.factorise(self.matrix.second, self.matrix.entries, self._order, self._relaxation, self._room)
+            self._factorised = True
+        return self._room
+
+    def estimate(self, right: Array) -> Array:
+        ilu.precondition(self.matrix.second, self._factors(), right, result := np.empty(len(right)))
+        return result
+
+    def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> Outcome:
+        matrix, limits = self.matrix, cast(Any, tuple(tolerance))
+        return Outcome(*ilu.bicgstab(matrix.second, matrix.entries, self._factors(), right, limits, most))
+
+    def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
+        if self._turns == 0:
+            found = self._iterate(right, tolerance, self._patience)
+            if found.converged or self._alone:
+                return found.solution if found.converged else found.usable
+            self._turns = 30 if self._fallback.keeps else 1  # then see whether the matrices have become easy again
+        self._turns -= 1
+        return self._fallback.solve(right, tolerance)
+
+    def approximate(self, right: Array, by_row: bool) -> Array:
+        """A solution that is good enough to precondition another matrix."""
+        if not self._multigrid:
+            change = self.correction(right, 0.1, by_row)
+            return self.estimate(right) if change is None else change
+        if self._fallback.kept is None and self._mesh.size < HUGE:
+            total, value = residual_sizes(right, diagonal := self.matrix.diagonal())
+            if (found := self._iterate(right, Tolerance(0.1 * total, 0.1 * value, diagonal), 20)).converged:
+                return found.solution
+        return self._fallback.estimate(right)
+
+    def forget_if_stale(self) -> None:
+        """`approximate` cannot tell whether its multigrid has become slow."""
+        if self._multigrid and (kept := self._fallback.kept) is not None:
+            before = kept.matrix.diagonal()
+            if partition.anywhere(np.abs(self.matrix.diagonal() - before) > 0.5 * np.abs(before)):
+                self._fallback.kept = None
+
+
+class NativeSolver(LinearSolver):
+    """For a matrix with extra terms: GCR round inner solves that leave those out. Else a complete LU of the whole."""
+
+    STATE = (Part("inner", "_inner"), Part("fallback", "_fallback"))
+
+    def __init__(self, mesh: Mesh, unknowns: int = 1, diffusive: bool = False) -> None:
+        self._inner, self._fallback = IluSolver(mesh, unknowns, diffusive), LibrarySolver("lu", unknowns == 1)
+        self._direct = _is_direct(mesh)
+
+    def set_matrix(self, matrix: BlockMatrix) -> None:
+        self.matrix = matrix
+        self._inner.set_matrix(matrix._replace(extra=()) if matrix.extra else matrix)
+        self._fallback.set_matrix(matrix)
+
+    def estimate(self, right: Array) -> Array:
+        return self._inner.estimate(right)
+
+    def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
+        if not self.matrix.extra:
+            return self._inner.solve(right, tolerance)
+        if self._fallback.kept is None:
+            self._inner.forget_if_stale()
+            apply = preconditioned(self.matrix, partial(self._inner.approximate, by_row=tolerance.value < np.inf))
+            # The matrix of two phases is far from symmetric.
+            found = gcr(apply, right, tolerance, 60 if self._direct else 500, galerkin=self.matrix.second is None)
+            if found.converged or not self._direct:
+                return found.usable
+        return self._fallback.solve(right, tolerance)

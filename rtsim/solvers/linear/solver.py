@@ -1,0 +1,91 @@
+"""What every linear solver does. Another library, such as PETSc, needs only a subclass."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.compiled import kernel
+from rtsim.core import partition
+from rtsim.solvers.linear.ilu import excess
+
+VANISHED = 1e-250  # what is left of a flushed species, about to underflow
+
+
+class Tolerance(NamedTuple):
+    """Σ|residual| ≤ `total`, which bounds the mass that is lost; and |residual| ≤ `value`·|`diagonal`| in each row.
+
+    For several species there is a `total` for each, and no other limit.
+    """
+
+    total: float | Array
+    value: float = np.inf
+    diagonal: Array | None = None
+
+    def is_met(self, residual: Array, scale: float = 1.0) -> bool:
+        """By the residual times a `scale`."""
+        if self.diagonal is None:
+            totals = partition.summed(_column_sums(residual.reshape(-1, np.size(self.total))))
+            return all(scale * totals <= self.total)
+        total, over = partition.summed(excess(residual, self.diagonal, self.value / scale))
+        return over == 0 and bool(scale * total <= self.total)
+
+
+class Outcome(NamedTuple):
+    solution: Array
+    converged: bool
+    iterations: int
+
+    @property
+    def usable(self) -> Array | None:
+        """The solution, converged or not, unless the method has broken down."""
+        return self.solution if self.iterations and partition.everywhere(np.isfinite(self.solution)) else None
+
+
+class LinearSolver(ABC):
+    matrix: Any  # with `@`, `diagonal()` and `tocsr()`, as a `BlockMatrix` and SciPy's sparse matrices have
+
+    def set_matrix(self, matrix: Any) -> None:
+        self.matrix = matrix
+
+    @abstractmethod
+    def estimate(self, right: Array) -> Array:
+        """A rough solution, from the preconditioner alone."""
+
+    @abstractmethod
+    def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
+        """A solution within the tolerance or else the best that was found, for the caller to judge. None on failure."""
+
+    def correction(self, residual: Array, reduction: float, by_row: bool = True) -> Array | None:
+        """A step of an inexact Newton's method. The residual falls by `reduction` in sum, and perhaps `by_row` too."""
+        total, value = residual_sizes(residual, diagonal := self.matrix.diagonal())
+        if total < VANISHED:
+            return np.zeros_like(residual)
+        tolerance = Tolerance(reduction * total, reduction * value if by_row else np.inf, diagonal)
+        return self.solve(residual, tolerance) if total < np.inf else None
+
+
+def residual_sizes(residual: Array, diagonal: Array) -> tuple[float, float]:
+    """The two measures that a `Tolerance` limits."""
+    total, largest = _sizes(residual, diagonal)
+    return partition.summed(total), partition.greatest(largest)
+
+
+@kernel
+def _sizes(residual: Array, diagonal: Array) -> tuple[float, float]:
+    total, largest = 0.0, 0.0
+    for row in range(len(residual)):
+        total += abs(residual[row])
+        if abs(residual[row]) > largest * abs(diagonal[row]):
+            largest = abs(residual[row] / diagonal[row])
+    return total, largest
+
+
+@kernel
+def _column_sums(values: Array) -> Array:
+    sums = np.zeros(values.shape[1])
+    for row in range(len(values)):
+        for column in range(len(sums)):
+            sums[column] += abs(values[row, column])
+    return sums
