@@ -16,8 +16,8 @@ from rtsim.core.state import (
 )
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Weather, Well
 from rtsim.mesh.domain import Domain
+from rtsim.solvers.error_control import NO_WATCH, Watch
 from rtsim.solvers.marching import Pace, Steppable, march
-from rtsim.solvers.watch import NO_WATCH, Watch
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
@@ -91,7 +91,7 @@ class Engine(Protocol):
 class Coupled(Steppable, Protocol):
     """An engine's flow and transport together, at the initial state or the steady flow."""
 
-    opening: float  # the longest first step that resolves what happens at once
+    initial_step: float  # the longest first step that resolves what happens at once
 
     def solve_steady(self) -> None:
         """Bring the species, if there are any, to their steady state."""
@@ -119,7 +119,7 @@ def snapshots(coupled: Coupled, problem: Problem, saved: State | None) -> Genera
         yield coupled.snapshot(0.0)
     else:
         restore(run, saved)
-    limits = problem.largest_step, coupled.opening, problem.tolerance
+    limits = problem.largest_step, coupled.initial_step, problem.tolerance
     for step in march(coupled, stops, problem.restarts, problem.ramps, *limits, pace):
         state = partial(state_of, run) if step.end < stops[-1] else None
         yield replace(coupled.snapshot(step.end), state=state)

@@ -11,11 +11,11 @@ from rtsim.core.threads import Team
 from rtsim.engines.interface import Problem, Snapshot, snapshots
 from rtsim.flow.lnapl.solver import PoolSolver
 from rtsim.flow.solver import FlowSolver
-from rtsim.solvers.stepping import REJECTED
+from rtsim.solvers.error_control import REJECTED
 from rtsim.transport.excavation import dug, hand_over
-from rtsim.transport.moving import MovingNaplSolver
-from rtsim.transport.network import NetworkSolver
+from rtsim.transport.napl.moving import MovingNaplSolver
 from rtsim.transport.problem import Excavation, TransportProblem
+from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.solver import TransportSolver
 
 THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
@@ -40,7 +40,7 @@ class _Coupled:
         self._flow_changes = self._displaced or flow.transient
         self._excavations = sorted(transport.excavations if transport else (), key=lambda one: one.time)
         self._planned = len(self._excavations)
-        self.opening = self._network.opening if self._network else math.inf
+        self.initial_step = self._network.initial_step if self._network else math.inf
 
     def _flow_solver(self) -> FlowSolver | PoolSolver:
         flow, napl = self.problem.flow, self.problem.transport and self.problem.transport.napl

@@ -14,8 +14,7 @@ from rtsim.flow.hybrid import FaceHeads
 from rtsim.flow.newton import CellHeads, check_not_dried_out
 from rtsim.flow.problem import FlowProblem, FlowState
 from rtsim.flow.skew import is_severe
-from rtsim.solvers.stepping import SMALL_VALUE, Trend, relative_error
-from rtsim.solvers.watch import NO_WATCH, Watch
+from rtsim.solvers.error_control import NO_WATCH, SMALL_VALUE, Predictor, Watch, relative_error
 
 # With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
 WATER_CONTENT_SLACK = 25.0
@@ -64,7 +63,7 @@ class FlowSolver:
         self._initial = self._balance = self._trial = balance
         self.state = equations.state(balance)
         self._specific_storage = problem.specific_storage * (not problem.steady)
-        self._heads, self._contents = Trend(balance.head), Trend(balance.water)
+        self._heads, self._contents = Predictor(balance.head), Predictor(balance.water)
         self._change, self._gains = BdfHistory(problem.mesh.size), BdfHistory(len(problem.terms))
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
         self.STATE = BOOKS + (CHANGING if problem.transient or napl_content is not None else ())

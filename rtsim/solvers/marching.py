@@ -11,7 +11,7 @@ import numpy as np
 from rtsim.core.schedule import Schedule
 from rtsim.core.state import Role, Variable
 from rtsim.core.step import INSTANT, Step, StepFailure
-from rtsim.solvers.stepping import REJECTED
+from rtsim.solvers.error_control import REJECTED
 
 LARGEST_SHARE = 0.02  # of the whole run, so that time series have enough points; it only ever shortens a step
 FIRST_GUESS = 2e-5  # of the time to the first stop: the size at which the very first step is tried

@@ -11,7 +11,7 @@ from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, FACE, LINK, Part, Variable
 from rtsim.core.step import Step, StepFailure
-from rtsim.solvers.history import add_transfers, bounded_start
+from rtsim.solvers.bounds import add_transfers, bounded_start
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.problem import Excavation, SoluteState, Species, TransportProblem
 

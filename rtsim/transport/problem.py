@@ -46,7 +46,7 @@ class Reaction:
     name: str
     rate: float
     factors: tuple[Factor, ...]  # the rate vanishes with each reactant
-    yields: dict[str, float]  # net moles of each tracked species; negative where it is used up
+    stoichiometry: dict[str, float]  # net moles of each tracked species; negative where it is used up
     sorbed: str | None = None  # the species whose sorbed moles react as the dissolved ones do
 
 
@@ -140,7 +140,7 @@ class TransportProblem:
             names += [term for term in self.napl.terms if term not in names]
         names += [excavation.term for excavation in self.excavations]
         names += ["decay"] if species.decay else []
-        return names + [f"reaction:{one.name}" for one in self.reactions if species.name in one.yields]
+        return names + [f"reaction:{one.name}" for one in self.reactions if species.name in one.stoichiometry]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from rtsim.arrays import Array
 from rtsim.core.state import Part
 from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
-from rtsim.solvers.watch import NO_WATCH, Watch
+from rtsim.solvers.error_control import NO_WATCH, Watch
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
-from rtsim.transport.member import Member
-from rtsim.transport.moving import MovingNaplSolver
-from rtsim.transport.napl import NaplSolver
-from rtsim.transport.network import NetworkSolver
+from rtsim.transport.napl.dissolution import NaplSolver
+from rtsim.transport.napl.moving import MovingNaplSolver
 from rtsim.transport.problem import TransportProblem
+from rtsim.transport.reactions.component import Component
+from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.species import SpeciesSolver
 from rtsim.transport.steady import solve_steady
 
@@ -47,18 +47,18 @@ class TransportSolver:
         napl = problem.napl
         self._rows = {} if napl is None else {place: row for row, place in enumerate(napl.components)}
         reacting = {
-            name for one in problem.reactions for name in (*one.yields, *(part.species for part in one.factors))
+            name for one in problem.reactions for name in (*one.stoichiometry, *(part.species for part in one.factors))
         }
         self.solvers = [
-            (Member if species.name in reacting else SpeciesSolver)(
+            (Component if species.name in reacting else SpeciesSolver)(
                 problem, species, self.medium, self._in_napl(place, napl.moles if napl else None), time
             )
             for place, species in enumerate(problem.species)
         ]
         self._by_name = {solver.species.name: solver for solver in self.solvers}
-        members = [solver for solver in self.solvers if isinstance(solver, Member)]
-        self._alone = [solver for solver in self.solvers if solver not in members]
-        self.network = NetworkSolver(members, self.medium, self._each) if members else None
+        components = [solver for solver in self.solvers if isinstance(solver, Component)]
+        self._alone = [solver for solver in self.solvers if solver not in components]
+        self.network = NetworkSolver(components, self.medium, self._each) if components else None
         self.napl: NaplSolver | None = None
         if napl is not None:
             components = [self.solvers[place] for place in napl.components]
@@ -97,7 +97,7 @@ class TransportSolver:
 
         errors = dict(zip(self._alone, self._each(finish, self._alone), strict=True))
         if network is not None:
-            errors |= zip(network.members, network.finish(tolerance, self._watch), strict=True)
+            errors |= zip(network.components, network.finish(tolerance, self._watch), strict=True)
         if napl is not None:
             if napl.mismatch() > 3 * tolerance:
                 raise napl.failure()
@@ -107,7 +107,7 @@ class TransportSolver:
                 most = step.smooth_error / tolerance
             elif not napl.trial.any(axis=0).all():  # the water of a NAPL that has gone can be flushed in no time
                 most = (step.size / (INSTANT * step.end)) ** 3
-            tied = network.members if network and set(network.members) & set(napl.solvers) else []
+            tied = network.components if network and set(network.components) & set(napl.solvers) else []
             errors |= {solver: np.minimum(np.maximum(errors[solver], own), most) for solver in (*napl.solvers, *tied)}
         return float(np.max(list(errors.values())))
 
@@ -129,7 +129,7 @@ class TransportSolver:
         moles = self.napl.trial if self.napl else None
         reacted: dict[SpeciesSolver, Reacted] = {}
         if self.network is not None:
-            reacted |= zip(self.network.members, self.network.reacted(), strict=True)
+            reacted |= zip(self.network.components, self.network.reacted(), strict=True)
 
         def accept(place: int) -> None:
             self.solvers[place].accept(self._in_napl(place, moles), reacted.get(self.solvers[place]))

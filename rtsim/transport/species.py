@@ -8,18 +8,17 @@ from rtsim.arrays import ROUNDING, Array, Indices
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, FACE, Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
-from rtsim.solvers.anderson import Anderson
-from rtsim.solvers.history import OVERSHOOT
+from rtsim.solvers.bounds import OVERSHOOT
+from rtsim.solvers.error_control import SMALL_VALUE, Predictor, Watch, relative_error
+from rtsim.solvers.fixed_point import Anderson
 from rtsim.solvers.linear.system import LinearSystem
 from rtsim.solvers.relaxation import Relaxation
-from rtsim.solvers.stepping import SMALL_VALUE, Trend, relative_error
-from rtsim.solvers.watch import Watch
 from rtsim.transport.account import Account, Reacted, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.fluxes import FaceFluxes, face_fluxes
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Excavation, Species, TransportProblem
-from rtsim.transport.storage import Storage
+from rtsim.transport.terms.storage import Storage
 
 BALANCE_TOLERANCE = 5e-8  # of the moles that move in a step
 NOISE = 1e-10  # of the largest concentration: what the linear solver does not resolve
@@ -34,7 +33,7 @@ class SpeciesSolver:
         Variable("shown/concentration", "solution.concentration", "mol/m^3", CELL, Role.HINT),
         Variable("shown/face_flux", "solution.face_flux", "mol/s", FACE, Role.HINT),
         Part("", "account"),
-        Part("predictor", "_trend"),
+        Part("predictor", "_predictor"),
         Variable("peak", "_peak", "mol/m^3"),
         Variable("ceiling", "_ceiling", "mol/m^3"),
         Variable("is_bounded", "_bounded"),
@@ -55,10 +54,10 @@ class SpeciesSolver:
         self._origin: float | None = None  # the last jump before the step that those were made for
         self._gliding = any(schedule.linear for schedule in problem.schedules)
         self.concentration = self._hold(species.initial.copy())
-        self._trend = Trend(self.concentration)
+        self._predictor = Predictor(self.concentration)
         self._peak = self._ceiling = max(self.concentration.max(), self._exchanges.largest)
         # Whether nothing can raise the concentration above that ceiling.
-        self._bounded = all(reaction.yields.get(species.name, 0) <= 0 for reaction in problem.reactions)
+        self._bounded = all(reaction.stoichiometry.get(species.name, 0) <= 0 for reaction in problem.reactions)
         self._overshoot = OVERSHOOT
         self.most_mobile: Array | None = None  # what water, gas and solids hold at the ceiling
         self._water, self._water_change = self._storage.water, BdfHistory(self.mesh.size)
@@ -130,7 +129,7 @@ class SpeciesSolver:
         return most
 
     def _guess(self, step: Step) -> Array:
-        return self._trend.predict(step)
+        return self._predictor.predict(step)
 
     def set_napl(self, cells: Indices, slope: Array, intercept: Array) -> None:
         """The NAPL in `cells` holds slope·c + intercept moles of this species."""
@@ -284,7 +283,7 @@ class SpeciesSolver:
 
     def truncation_error(self) -> Array:
         """The step's error in each cell's concentration, before the step itself damps it."""
-        error = self._trend.error(self._step, self.concentration)
+        error = self._predictor.error(self._step, self.concentration)
         error[self._exchanges.held] = 0.0
         if self._step.number == 0 and self._in_napl is not None:
             cells, slope, _ = self._in_napl
@@ -302,7 +301,7 @@ class SpeciesSolver:
 
     def observed_error(self, error: Array, watch: Watch) -> float:
         peak = max(self._peak, self._scale)
-        return watch.error(self._step, self.species.name, error, self.concentration, self._trend.value, peak)
+        return watch.error(self._step, self.species.name, error, self.concentration, self._predictor.value, peak)
 
     def error(self, watch: Watch) -> float:
         """The relative error of the step."""
@@ -313,7 +312,7 @@ class SpeciesSolver:
         self.account.book(self._step, self.solution, self._stored(napl_moles), reacted)
         self._water, self._water_change.last = self._storage.water, self._storage.water - self._water
         self._peak = max(self._peak, self._scale)
-        self._trend.accept(self._step, self.concentration)
+        self._predictor.accept(self._step, self.concentration)
 
     def solve_steady(self, tolerance: float) -> None:
         self._inverse_time, self.start = 0.0, np.zeros(self.mesh.size)

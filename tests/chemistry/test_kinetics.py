@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rtsim.chemistry import kinetics
 from rtsim.transport.problem import Factor, Reaction
-from rtsim.transport.rates import as_arrays
+from rtsim.transport.reactions.rates import as_arrays
 
 NAMES, CELLS, TRACE = list("ABCD"), 70, 1e-3  # more cells than one batch
 # The laws once more, in a form that takes complex numbers.

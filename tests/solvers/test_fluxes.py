@@ -9,7 +9,7 @@ from rtsim.mesh.cells.elements import Block, Elements
 from rtsim.mesh.cells.extrusion import slab
 from rtsim.mesh.grid import Grid, graded_edges
 from rtsim.mesh.unstructured import Unstructured
-from rtsim.solvers.history import bounded_start
+from rtsim.solvers.bounds import bounded_start
 from rtsim.transport.fluxes import FaceFluxes, face_fluxes
 from validation.meshing import KINDS, cells_of
 

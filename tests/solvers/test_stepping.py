@@ -3,29 +3,29 @@ import pytest
 
 from rtsim.core.budget import Ledger
 from rtsim.core.step import Step, StepFailure
+from rtsim.solvers.error_control import Predictor
 from rtsim.solvers.marching import march
-from rtsim.solvers.stepping import Trend
 
 
 class Decay:
     """dy/dt = −y by the formula of a Step."""
 
     def __init__(self, tolerance):
-        self.tolerance, self.change, self.trend = tolerance, 0.0, Trend(np.ones(1))
+        self.tolerance, self.change, self.predictor = tolerance, 0.0, Predictor(np.ones(1))
 
     def attempt(self, step):
-        self.trial = (self.trend.value + step.carry * self.change) / (1 + step.implicit)
-        return abs(self.trend.error(step, self.trial) / self.trial).item() / self.tolerance
+        self.trial = (self.predictor.value + step.carry * self.change) / (1 + step.implicit)
+        return abs(self.predictor.error(step, self.trial) / self.trial).item() / self.tolerance
 
     def accept(self, step):
-        self.change = self.trial - self.trend.value
-        self.trend.accept(step, self.trial)
+        self.change = self.trial - self.predictor.value
+        self.predictor.accept(step, self.trial)
 
 
 def solve(tolerance, largest=None):
     system = Decay(tolerance)
     taken = list(march(system, [1.0, 5.0], largest=largest))
-    return abs(system.trend.value.item() / np.exp(-5) - 1), taken
+    return abs(system.predictor.value.item() / np.exp(-5) - 1), taken
 
 
 def test_steps_are_second_order():

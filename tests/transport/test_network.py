@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import erf
 
 import rtsim
-from rtsim.transport import choice, newton
+from rtsim.transport.reactions import active_set as choice
+from rtsim.transport.reactions import equations as newton
 from tests.sites import HEADER, SOLUTE, aquifer, napl, redox_section, section, soil_column, steps
 from validation import liedl
 from validation.harness import CASES, axis, batch, course, entry

@@ -12,7 +12,7 @@ from rtsim.case.build.probes import Probe
 from rtsim.case.build.probes import WellProbe
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.flow.problem import FlowProblem
-from rtsim.solvers.watch import Watch
+from rtsim.solvers.error_control import Watch
 
 
 def build_watch(flow: FlowProblem, probes: Mapping[str, Probe], receptors: Receptors | None) -> Watch:

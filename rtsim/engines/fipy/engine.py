@@ -17,7 +17,7 @@ class _Coupled:
         Part("water", "flow"),
         Part("species", "_by_name"),
     )
-    opening = float("inf")
+    initial_step = float("inf")
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.domain, Grid)

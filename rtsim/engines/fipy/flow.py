@@ -14,7 +14,7 @@ from rtsim.flow.equations import Balance
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Held
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.solver import BOOKS, WATER_CONTENT_SLACK
-from rtsim.solvers.stepping import Trend, relative_error
+from rtsim.solvers.error_control import Predictor, relative_error
 
 ADVICE = "Use the native engine, which has more ways to converge."
 
@@ -56,7 +56,7 @@ class FipyFlow:
             self._settle()
         self._initial = self._level
         self.state = self._state(self._level)
-        self._heads, self._waters = Trend(self._level.head), Trend(self._level.water)
+        self._heads, self._waters = Predictor(self._level.head), Predictor(self._level.water)
         self._change, self._gains = BdfHistory(mesh.size), BdfHistory(len(problem.terms))
         self.ledger = Ledger(problem.terms, *self._entries())
 

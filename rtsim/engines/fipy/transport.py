@@ -6,15 +6,14 @@ from rtsim.arrays import Array
 from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.engines.fipy.space import Space
-from rtsim.solvers.anderson import Anderson
-from rtsim.solvers.stepping import SMALL_VALUE, Trend, relative_error
-from rtsim.solvers.watch import Watch
+from rtsim.solvers.error_control import SMALL_VALUE, Predictor, Watch, relative_error
+from rtsim.solvers.fixed_point import Anderson
 from rtsim.transport.account import Account, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
 from rtsim.transport.species import REMEMBERED
-from rtsim.transport.storage import Storage
+from rtsim.transport.terms.storage import Storage
 
 PENALTY = 1e10  # FiPy holds a cell by a source that outweighs all else
 
@@ -23,7 +22,7 @@ class FipySpecies:
     STATE = (
         Variable("concentration", "concentration", "mol/m^3", CELL, Role.PRIMARY),
         Part("", "account"),
-        Part("predictor", "_trend"),
+        Part("predictor", "_predictor"),
         Variable("peak", "_peak", "mol/m^3"),
     )
 
@@ -33,7 +32,7 @@ class FipySpecies:
         self.concentration = species.initial.copy()
         self.concentration[self._exchanges.held] = self._exchanges.held_values
         self._peak = 0.0
-        self._trend = Trend(self.concentration)
+        self._predictor = Predictor(self.concentration)
         self.solution = self._solution(self._velocities(self.concentration))
         self.account = Account(problem, species, self.solution, self._stored())
 
@@ -112,17 +111,19 @@ class FipySpecies:
 
     def attempt(self, step: Step, medium: Medium, tolerance: float, watch: Watch) -> float:
         self._prepare(medium, step.input_time)
-        self.concentration = np.maximum(self._trend.predict(step), 0.0)
+        self.concentration = np.maximum(self._predictor.predict(step), 0.0)
         self._solve(np.maximum(self.account.start(step), 0.0), 1 / step.implicit, tolerance, 30)
-        error, values = self._trend.error(step, self.concentration), self.concentration
+        error, values = self._predictor.error(step, self.concentration), self.concentration
         error[self._exchanges.held] = 0.0
-        observed = watch.error(step, self.species.name, error, values, self._trend.value, max(self._peak, self._scale))
+        observed = watch.error(
+            step, self.species.name, error, values, self._predictor.value, max(self._peak, self._scale)
+        )
         return max(relative_error(error, values, self._scale), observed)
 
     def accept(self, step: Step) -> None:
         self.account.book(step, self.solution, self._stored())
         self._peak = max(self._peak, self._scale)
-        self._trend.accept(step, self.concentration)
+        self._predictor.accept(step, self.concentration)
 
     def _stored(self) -> dict[str, Array]:
         return self._storage.phases(self.concentration, self._sorption)

@@ -7,7 +7,7 @@ from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, FACE, LINK, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.mesh.mesh import Mesh
-from rtsim.solvers.history import bounded_start
+from rtsim.solvers.bounds import bounded_start
 
 
 class Inventory:

@@ -16,7 +16,7 @@ from rtsim.flow.lnapl.newton import moved_by, solve
 from rtsim.flow.newton import check_not_dried_out
 from rtsim.flow.problem import FlowProblem, FlowState, MobileNapl, Pool
 from rtsim.flow.solver import BOOKS, WATER_CONTENT_SLACK, FlowSolver, storage_term
-from rtsim.solvers.stepping import Trend, relative_error
+from rtsim.solvers.error_control import Predictor, relative_error
 
 
 class PoolSolver:
@@ -28,7 +28,7 @@ class PoolSolver:
         *within("state.pool", "flow/napl", Pool.VARIABLES),
         *within("_balance", "balance", PoolBalance.VARIABLES),
         Variable("balance/last_change", "_change.last", "1", CELL),
-        Part("predictor", "_trends"),
+        Part("predictor", "_predictors"),
         Part("", "_equations"),
         Part("napl", "_inventory"),
         Variable("napl/effective_saturation", "_saturation", "1", CELL),
@@ -50,7 +50,7 @@ class PoolSolver:
             law.begin_steady(head[law.cells], self._balance.water.wetness)
         equations.pores.remember(self._balance.phases, self._saturation)
         predicted = {"head": head, "napl_saturation": self._saturation, "stored_water": self._balance.water.water}
-        self._trends = {name: Trend(values) for name, values in predicted.items()}
+        self._predictors = {name: Predictor(values) for name, values in predicted.items()}
         self._change, self._gains, self._dissolved = BdfHistory(mesh.size), BdfHistory(len(problem.terms)), BdfHistory()
         self._terms = [*napl.terms, "dissolution", *problem.excavations]
         rates = self._by_term(napl.composition[:, None] * self._balance.inflow)
@@ -91,7 +91,7 @@ class PoolSolver:
         equations.prepare(step, self._saturation, before.phases.napl_permeability[0] > 0)
         storage = storage_term(equations.water, before.water, self._change, step, self.problem.specific_storage)
         start = inventory.start(step, equations.pores.immobile(before.phases) * equations.capacity)
-        heads, saturations, _ = self._trends.values()
+        heads, saturations, _ = self._predictors.values()
         change = np.array([heads.predict(step) - heads.value, saturations.cautious(step) - saturations.value])
         head, saturation = moved_by(equations, replace(before, saturation=self._saturation), change)
         balance = solve(equations, head, saturation, storage, start, self.napl_ledger.moved)
@@ -121,7 +121,7 @@ class PoolSolver:
         return float(largest if left is None else min(np.abs(left[1]).max(), largest))
 
     def _error(self, step: Step, balance: PoolBalance) -> float:
-        _, saturations, contents = self._trends.values()
+        _, saturations, contents = self._predictors.values()
         change = balance.water.water - self._initial.water.water
         of_water = relative_error(contents.error(step, balance.water.water), change, max(np.abs(change).max(), 1e-4))
         scale = max(balance.saturation.max(), 0.01)
@@ -138,10 +138,10 @@ class PoolSolver:
         equations.pores.remember(balance.phases, self._saturation)
         for law in equations.water.laws:
             law.accept(balance.water.head[law.cells], balance.water.wetness)
-        for trend, values in zip(
-            self._trends.values(), (balance.water.head, balance.saturation, balance.water.water), strict=True
+        for predictor, values in zip(
+            self._predictors.values(), (balance.water.head, balance.saturation, balance.water.water), strict=True
         ):
-            trend.accept(step, values)
+            predictor.accept(step, values)
 
         rates = self.problem.by_term(self.state.link_inflow)
         self.ledger.book(step, self._gains.integrate(step, rates), rates, self._water())

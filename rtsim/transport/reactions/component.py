@@ -1,4 +1,4 @@
-"""A species as a member of a reaction network, which solves for it and tells it what has reacted."""
+"""A species as a component of a reaction network, which solves for it and tells it what has reacted."""
 
 from collections.abc import Iterable
 
@@ -7,12 +7,12 @@ import numpy as np
 from rtsim.arrays import Array, Mask
 from rtsim.core.state import Variable
 from rtsim.core.step import Step
+from rtsim.solvers.error_control import SMALL_VALUE, relative_error
 from rtsim.solvers.linear.solver import VANISHED
-from rtsim.solvers.stepping import SMALL_VALUE, relative_error
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
-from rtsim.transport.residuals import Balance
+from rtsim.transport.reactions.residuals import Balance
 from rtsim.transport.species import SpeciesSolver
 
 SEED = 0.05  # of its lowest initial value: how far down accuracy follows biomass, since that can grow again
@@ -21,7 +21,7 @@ LEAST = 1e-30  # mol/m³: stands for the scale of a species that is nowhere
 PRODUCT = 1e-2  # of what reactions could make: how far down it follows a product
 
 
-class Member(SpeciesSolver):
+class Component(SpeciesSolver):
     STATE = (
         *SpeciesSolver.STATE,
         Variable("expected_peak", "level", "mol/m^3"),
@@ -33,13 +33,14 @@ class Member(SpeciesSolver):
     ) -> None:
         super().__init__(problem, species, medium, napl_moles, time)
         name = species.name
-        self._self_made = any(
-            reaction.yields.get(name, 0) > 0 and any(one.species == name and one.vanishes for one in reaction.factors)
+        self._autocatalytic = any(
+            reaction.stoichiometry.get(name, 0) > 0
+            and any(one.species == name and one.vanishes for one in reaction.factors)
             for reaction in problem.reactions
         )
         self._seed = species.initial[species.initial > 0].min(initial=np.inf) if species.solid else np.inf
         self.level = self._ceiling  # the highest concentration that is to be expected
-        self.most_moved = 0.0  # the most that any member has `displaced`
+        self.most_moved = 0.0  # the most that any component has `displaced`
         self.owed = 0.0  # moles that the books have taken from cells that are empty
 
     @property
@@ -53,7 +54,7 @@ class Member(SpeciesSolver):
 
     @property
     def error_scale(self) -> float:
-        if self._self_made:
+        if self._autocatalytic:
             return min(self._scale, max(SEED * self._seed, 1e-6 * self._scale))
         return max(self._scale, PRODUCT * self.level)
 
@@ -80,7 +81,7 @@ class Member(SpeciesSolver):
         return (self._storage.fluids + sorption) * concentration
 
     def _guess(self, step: Step) -> Array:
-        return self._trend.cautious(step)
+        return self._predictor.cautious(step)
 
     def linearise(self) -> None:
         """Assemble transport and storage at the present concentration."""
@@ -135,11 +136,11 @@ class Member(SpeciesSolver):
         self._rescale()
         return self.concentration
 
-    def solve_alone(self, made: Array, allowances: Iterable[float], balance: float) -> Array:
-        """The step of an end product, which has no say in what is `made` of it. Returns the residual."""
-        made = made * ~self.held
+    def solve_alone(self, production: Array, allowances: Iterable[float], balance: float) -> Array:
+        """The step of an end product, which has no say in its `production`. Returns the residual."""
+        production = production * ~self.held
         if not self._fluxes.linear:  # a rough solution will do to bring the limiter up to date
-            change = self.system.correction(self.residual() + made, 0.1)
+            change = self.system.correction(self.residual() + production, 0.1)
             self.move_to(self.concentration if change is None else np.maximum(self.concentration + change, 0.0))
         # Once it is flushed out nothing repays a residual, so what is owed must not be allowed again in each step.
         past = max(self._so_far - self.owed * self._inverse_time / balance, 1e-3 * self._so_far)
@@ -148,7 +149,7 @@ class Member(SpeciesSolver):
             self.relinearise(tolerance)
             if self.system.entries is solved:
                 break
-            right, solved = self._right + made, self.system.entries
+            right, solved = self._right + production, self.system.entries
             moved = np.abs(right - self._local * self.concentration)[~self.held].sum()
             limits = balance * (0.5 * moved + past), 0.2 * tolerance * SMALL_VALUE * self.error_scale
             self.concentration = self.concentration.copy()
@@ -168,7 +169,7 @@ class Member(SpeciesSolver):
 
         An error that is the same in a fraction f of the cells, and zero in the rest, has f² of it shared.
         """
-        floor = SMALL_VALUE * (self.error_scale if self._self_made else self.level) + LEAST
+        floor = SMALL_VALUE * (self.error_scale if self._autocatalytic else self.level) + LEAST
         shares = error / (self.concentration + floor)
         shared = abs(shares.mean()) ** 3 / (shares @ shares / len(shares) + VANISHED)
         return relative_error(error, self.concentration, self.error_scale), shared
@@ -176,7 +177,7 @@ class Member(SpeciesSolver):
     def reactivity(self, step: Step) -> float:
         """What reacts in a step over what the cells gain and lose, up to one."""
         assert self.reacting is not None
-        changed = self._retention @ np.abs(self.concentration - self._trend.value)
+        changed = self._retention @ np.abs(self.concentration - self._predictor.value)
         reacted = step.size * np.abs(self.reacting.by_reaction).sum()
         return float(reacted / (max(reacted, changed) + VANISHED))
 

@@ -27,9 +27,9 @@ def _along_rate(now: float, straight: float, used: float, slope: float, transpor
 
 @kernel
 def advance(
-    yields: Array,
+    stoichiometry: Array,
     rates: Array,
-    made: Array,
+    production: Array,
     gross: Array,
     slopes: Array,
     diagonal: Array,
@@ -40,23 +40,23 @@ def advance(
     concentration: Array,
 ) -> None:
     """The next iterate. Where the tangent uses up more than there is, the reactions give back what else they took."""
-    species, reactions = yields.shape
+    species, reactions = stoichiometry.shape
     moved = np.empty(species)
     for place, cell in enumerate(cells):
         for row in range(species):
             moved[row] = concentration[row, cell] + change[place, row]
         for row in range(species):
-            straight, used = moved[row], (gross[row, cell] - made[row, cell]) / 2
+            straight, used = moved[row], (gross[row, cell] - production[row, cell]) / 2
             if straight >= 0 or used <= 1e-8 * gross[row, cell]:
                 continue
             left = _along_rate(concentration[row, cell], straight, used, slopes[row, cell], diagonal[row, cell])
             spared = (left - straight) * diagonal[row, cell] / used
             for reaction in range(reactions):
-                if yields[row, reaction] < 0:
+                if stoichiometry[row, reaction] < 0:
                     for other in range(species):
-                        if yields[other, reaction] < 0:
+                        if stoichiometry[other, reaction] < 0:
                             moved[other] -= (
-                                yields[other, reaction] * spared * rates[reaction, cell] / diagonal[other, cell]
+                                stoichiometry[other, reaction] * spared * rates[reaction, cell] / diagonal[other, cell]
                             )
             moved[row] = left
         for row in range(species):

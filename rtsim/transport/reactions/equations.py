@@ -11,10 +11,10 @@ from rtsim.core.state import Part
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.solvers.linear.schwarz import DEPTH, Blocks, SchwarzSolver, by_cell
 from rtsim.solvers.linear.solver import Tolerance
-from rtsim.transport.choice import SMALL_MESH, Choice
-from rtsim.transport.iterates import advance
-from rtsim.transport.member import Member
-from rtsim.transport.residuals import Residual, judge
+from rtsim.transport.reactions.active_set import SMALL_MESH, ActiveSet
+from rtsim.transport.reactions.component import Component
+from rtsim.transport.reactions.iterates import advance
+from rtsim.transport.reactions.residuals import Residual, judge
 
 REDUCTION = 0.02  # of the residual by a linear solve, unless less will do
 RUNAWAY = 1e60  # mol/m³; products of larger values could overflow
@@ -24,61 +24,61 @@ PRISTINE = 0.01  # of the limit of the balance: a cell in which less reacts need
 class Newton:
     """Its arrays have a row for each species or reaction."""
 
-    STATE = (Part("", "_choice"),)
+    STATE = (Part("", "_active_set"),)
 
-    def __init__(self, members: Sequence[Member], network: Network, each: Callable) -> None:
-        self._members, self._network, self._each = members, network, each
-        self._mesh = mesh = members[0].mesh
-        self._choice, self._all = Choice(mesh), np.arange(mesh.size, dtype=np.uint32)
+    def __init__(self, components: Sequence[Component], network: Network, each: Callable) -> None:
+        self._components, self._network, self._each = components, network, each
+        self._mesh = mesh = components[0].mesh
+        self._active_set, self._all = ActiveSet(mesh), np.arange(mesh.size, dtype=np.uint32)
         self.rates = np.empty((len(network.rates), mesh.size))
-        self._concentration, self.made, self._gross, self._diagonal, self._slopes = np.zeros(
-            (5, len(members), mesh.size)
+        self._concentration, self.production, self._gross, self._diagonal, self._slopes = np.zeros(
+            (5, len(components), mesh.size)
         )
-        self._values, self._urgency = np.empty((2, len(members), mesh.size))
-        self._lower, self._upper = np.empty((2, len(members), len(mesh.owners)))
-        self._copied: list[object] = [None] * len(members)  # the entries that those hold
-        self._held = np.array([member.held for member in members])
-        self._room = np.empty(2 * DEPTH * len(members) * mesh.size)
+        self._values, self._relative = np.empty((2, len(components), mesh.size))
+        self._lower, self._upper = np.empty((2, len(components), len(mesh.owners)))
+        self._copied: list[object] = [None] * len(components)  # the entries that those hold
+        self._held = np.array([component.held for component in components])
+        self._room = np.empty(2 * DEPTH * len(components) * mesh.size)
         limits = zip(network.laws, network.constants, network.species, strict=True)
         self._thresholds = sorted((limit, row) for law, limit, row in limits if law == LAWS.index("threshold"))
 
     def begin(self, volumes: Array) -> None:
-        """Start from the members' concentrations."""
+        """Start from the components' concentrations."""
         self._volumes, self._most_moved, self._slopes[:] = volumes, 0.0, 0.0
-        for row, member in enumerate(self._members):
-            self._concentration[row] = member.concentration
+        for row, component in enumerate(self._components):
+            self._concentration[row] = component.concentration
         self._react(np.array_split(self._all, 2))
-        self._choice.begin()
+        self._active_set.begin()
         self._widest: tuple[Indices, SchwarzSolver] | None = None
 
     def _react(self, pieces: list[Indices]) -> None:
-        results = self.rates, self.made, self._gross
+        results = self.rates, self.production, self._gross
         self._each(lambda cells: react(self._network, self._concentration, self._volumes, cells, results), pieces)
 
     def residual(self, tolerance: float, balance: float) -> Residual:
         def measure(row: int) -> tuple[float, float, float, float]:
-            member = self._members[row]
-            if self._copied[row] is not (entries := member.system.entries):
+            component = self._components[row]
+            if self._copied[row] is not (entries := component.system.entries):
                 self._copied[row], (_, _, self._diagonal[row], self._lower[row], self._upper[row]) = entries, entries
             reacting, results = (
-                (self.made[row], self._gross[row], self._slopes[row]),
-                (self._values[row], self._urgency[row]),
+                (self.production[row], self._gross[row], self._slopes[row]),
+                (self._values[row], self._relative[row]),
             )
-            return judge(member.balance(), *reacting, self._most_moved, tolerance, balance, *results)
+            return judge(component.balance(), *reacting, self._most_moved, tolerance, balance, *results)
 
-        moved, *by_species = np.array(self._each(measure, range(len(self._members)))).T
+        moved, *by_species = np.array(self._each(measure, range(len(self._components)))).T
         self._most_moved = float(moved.max())
-        return Residual(self._values, self._urgency.max(axis=0), *by_species)
+        return Residual(self._values, self._relative.max(axis=0), *by_species)
 
     def improve(self, residual: Residual, everywhere: bool, share: float = 1.0) -> None:
         """One iteration, of whose change only a `share` is made."""
         if everywhere or self._mesh.size <= SMALL_MESH:
             chosen = coupled = np.ones(self._mesh.size, dtype=bool)
         else:
-            chosen = self._choice.cells(residual.urgency)
+            chosen = self._active_set.cells(residual.relative)
             reacting = (self._gross > PRISTINE * residual.limits[:, None]).any(axis=0)
-            coupled = self._choice.widened(np.asarray(reacting), 1)
-        pieces = self._choice.pieces(chosen, coupled)
+            coupled = self._active_set.widened(np.asarray(reacting), 1)
+        pieces = self._active_set.pieces(chosen, coupled)
         cells, system = np.concatenate(pieces), self._system(pieces, coupled)
         if self._widest is None or 2 * len(cells) >= len(self._widest[0]):
             self._widest = cells, system
@@ -102,25 +102,25 @@ class Newton:
         return SchwarzSolver(self._mesh, self._lower, self._upper, pieces, blocks, self._each, self._room)
 
     def _move(self, cells: Indices, change: Array) -> None:
-        members, concentration = self._members, self._concentration
-        reacting = self._network.stoichiometry, self.rates, self.made, self._gross, self._slopes
-        flushed = np.array([member.negligible for member in members])
+        components, concentration = self._components, self._concentration
+        reacting = self._network.stoichiometry, self.rates, self.production, self._gross, self._slopes
+        flushed = np.array([component.negligible for component in components])
         advance(*reacting, self._diagonal, self._held, flushed, cells, change, concentration)
         if not concentration.max() < RUNAWAY:
             row, cell = divmod(worst_place(concentration), self._mesh.size)
             advice = "Look for a reaction whose product speeds it up, and that nothing limits."
-            raise StepFailure(members[row].species.name, cell, "it grows without limit", advice)
+            raise StepFailure(components[row].species.name, cell, "it grows without limit", advice)
         for limit, row in self._thresholds:  # the rate has a kink there, across which iterates would hop for ever
-            concentration[row, (members[row].concentration > limit) & (concentration[row] < limit)] = limit
-        for row, member in enumerate(members):
-            concentration[row] = member.move_to(concentration[row].copy())
+            concentration[row, (components[row].concentration > limit) & (concentration[row] < limit)] = limit
+        for row, component in enumerate(components):
+            concentration[row] = component.move_to(concentration[row].copy())
 
-    def damped(self, drifts: Array) -> Array:
+    def damped(self, residuals: Array) -> Array:
         """The changes of concentration that residuals of this size make, roughly."""
-        changes = drifts / self._diagonal
+        changes = residuals / self._diagonal
         if self._widest is not None:
             cells, system = self._widest
-            changes[:, cells] = system.estimate(by_cell(drifts, cells)).T
+            changes[:, cells] = system.estimate(by_cell(residuals, cells)).T
         return changes
 
     def own_slopes(self) -> Array:

@@ -13,7 +13,7 @@ from rtsim.core.history import BdfHistory
 from rtsim.core.state import Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
-from rtsim.solvers.stepping import Trend, relative_error
+from rtsim.solvers.error_control import Predictor, relative_error
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver
@@ -27,7 +27,7 @@ class NaplSolver:
         Variable("available_moles", "_arrived", "mol", "NAPL cell"),
         Variable("last_change", "_change.last", "mol", "NAPL cell"),
         Variable("initial_moles", "_initial", "mol", "NAPL cell"),
-        Part("predictor", "_trend"),
+        Part("predictor", "_predictor"),
     )
 
     def __init__(
@@ -43,7 +43,7 @@ class NaplSolver:
         self.moles = self.trial = self._initial = napl.moles
         self._arrived = napl.moles  # what is there to dissolve in a step
         self._change = BdfHistory(*napl.moles.shape)
-        self._trend = Trend(napl.moles)
+        self._predictor = Predictor(napl.moles)
         for solver, solubility in zip(solvers, napl.solubility, strict=True):
             solver.allow(solubility[np.isfinite(solubility)].max(), 3 * slack)
 
@@ -62,8 +62,8 @@ class NaplSolver:
         return bool(((left > 0) & (left < np.bincount(self.napl.bodies))).any())
 
     def expected(self, step: Step) -> Array:
-        """The moles at the end of a step, by their trend. Second-order, for what is not solved implicitly."""
-        moles = np.clip(self._trend.predict(step), 0.0, None) * self._present
+        """The moles at the end of a step, by their predictor. Second-order, for what is not solved implicitly."""
+        moles = np.clip(self._predictor.predict(step), 0.0, None) * self._present
         saturation = self.napl.volume(moles) / self._pores
         if (saturation > self.napl.most_saturation).any():
             cell = int(self.napl.cells[np.argmax(saturation - self.napl.most_saturation)])
@@ -168,7 +168,7 @@ class NaplSolver:
     def error(self) -> float:
         if self._step.number == 0:
             return 0.0  # it may lose some moles to its pore water at once; the concentrations show any other error
-        errors = self._trend.error(self._step, self.trial) / self._volumes
+        errors = self._predictor.error(self._step, self.trial) / self._volumes
         # Relative to all that a cell holds: a last trace of NAPL is only as exact as the water beside it.
         held = np.array([solver.start[self.napl.cells] for solver in self.solvers]) / self._volumes
         scales = np.maximum(held, REMEMBERED * self._initial / self._volumes)
@@ -178,7 +178,7 @@ class NaplSolver:
     def accept(self) -> None:
         self._change.last = self.trial - self._arrived
         self.moles = self._arrived = self.trial
-        self._trend.accept(self._step, self.moles)
+        self._predictor.accept(self._step, self.moles)
 
     def emission(self) -> Array:
         """What the NAPL has lost, by [amount or rate, to water or to gas, component].

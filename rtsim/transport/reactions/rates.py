@@ -6,8 +6,8 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.chemistry.kinetics import LAWS, TABLE, Network
-from rtsim.transport.member import Member
 from rtsim.transport.problem import Reaction
+from rtsim.transport.reactions.component import Component
 
 
 def as_arrays(reactions: Sequence[Reaction], names: Sequence[str]) -> Network:
@@ -16,7 +16,7 @@ def as_arrays(reactions: Sequence[Reaction], names: Sequence[str]) -> Network:
     media = list(dict.fromkeys([None, *(reaction.sorbed for reaction in reactions)]))
     tables = [factor.table for factor in factors if factor.table]
     return Network(
-        stoichiometry=np.array([[reaction.yields.get(name, 0.0) for reaction in reactions] for name in names]),
+        stoichiometry=np.array([[reaction.stoichiometry.get(name, 0.0) for reaction in reactions] for name in names]),
         traces=np.ones(len(names)),
         rates=np.array([reaction.rate for reaction in reactions], dtype=float),
         media=np.array([media.index(reaction.sorbed) for reaction in reactions]),
@@ -36,26 +36,30 @@ def switches(reaction: Reaction) -> bool:
     return [(factor.law, factor.constant) for factor in reaction.factors] != [("order", 1)]
 
 
-def expect_products(reactions: Sequence[Reaction], members: Mapping[str, Member]) -> None:
+def expect_products(reactions: Sequence[Reaction], components: Mapping[str, Component]) -> None:
     """Set the `level` of each product that is nowhere yet to what its scarcest reactant can make."""
     found = True
-    while found and (unknown := [name for name, member in members.items() if member.level == 0]):
-        sizes = {name: member.capacity.sum() for name, member in members.items()}
+    while found and (unknown := [name for name, component in components.items() if component.level == 0]):
+        sizes = {name: component.capacity.sum() for name, component in components.items()}
         moles = dict.fromkeys(unknown, 0.0)
         for reaction in reactions:
-            room = [members[name].level * sizes[name] / -used for name, used in reaction.yields.items() if used < 0]
+            room = [
+                components[name].level * sizes[name] / -used
+                for name, used in reaction.stoichiometry.items()
+                if used < 0
+            ]
             for name in unknown:
-                moles[name] = max(moles[name], reaction.yields.get(name, 0) * min(room, default=0))
+                moles[name] = max(moles[name], reaction.stoichiometry.get(name, 0) * min(room, default=0))
         for name in unknown:
-            members[name].level = moles[name] / sizes[name]
+            components[name].level = moles[name] / sizes[name]
         found = any(moles.values())
 
 
-def shortest_lifetime(members: Sequence[Member], made: Array) -> float:
-    """How long the species that reactions use up fastest would last, at the rates at which each is `made`."""
+def shortest_lifetime(components: Sequence[Component], production: Array) -> float:
+    """How long the species that reactions use up fastest would last, at the rates of their `production`."""
     lifetime = np.inf
-    for member, own in zip(members, made, strict=True):
-        free = ~member.held
+    for component, own in zip(components, production, strict=True):
+        free = ~component.held
         if (used := -np.minimum(own, 0.0)[free].sum()) > 0:
-            lifetime = min(lifetime, (member.capacity * member.concentration)[free].sum() / used)
+            lifetime = min(lifetime, (component.capacity * component.concentration)[free].sum() / used)
     return lifetime

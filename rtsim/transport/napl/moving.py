@@ -9,7 +9,7 @@ from rtsim.core.state import Variable
 from rtsim.core.step import Step
 from rtsim.flow.problem import Pool
 from rtsim.transport.account import Cargo
-from rtsim.transport.napl import NaplSolver
+from rtsim.transport.napl.dissolution import NaplSolver
 from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver
 

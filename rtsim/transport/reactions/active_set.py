@@ -13,7 +13,7 @@ LEFT_OUT = 0.3  # of the limit of the balance: what the residuals of the other c
 LEFT_BY_FRONTS = 0.03  # of the residuals: the same for an iteration on the fronts alone
 
 
-class Choice:
+class ActiveSet:
     """The choice saves time and nothing else: convergence is judged on all cells."""
 
     STATE = (Variable("active_margin", "_margin", role=Role.HINT),)
@@ -33,18 +33,18 @@ class Choice:
     def widened(self, cells: Mask, layers: int) -> Mask:
         return _widen(self._mesh.owners.cells, self._mesh.neighbours.cells, cells, layers)
 
-    def cells(self, urgency: Array) -> Mask:
-        ranked, size = np.sort(urgency), len(urgency)
+    def cells(self, relative: Array) -> Mask:
+        ranked, size = np.sort(relative), len(relative)
         sums = np.cumsum(ranked)
         edge, front = np.minimum(np.searchsorted(sums, [LEFT_OUT, LEFT_BY_FRONTS * sums[-1]]), size - 1)
         local = False
         if self._last is not None:
             before, total = self._last
-            if not self._local and urgency @ before < 0.5 * sums[-1]:  # the last change reached the edge of its cells
+            if not self._local and relative @ before < 0.5 * sums[-1]:  # the last change reached the edge of its cells
                 self._margin = min(2 * self._margin, 64)
             # After a first iteration, a few cells at a front often hold nearly all of the residual.
             local = sums[-1] < 0.2 * total and size - front < 0.15 * (size - edge)
-        chosen = self.widened(urgency >= ranked[front if local else edge], 2 if local else int(self._margin))
+        chosen = self.widened(relative >= ranked[front if local else edge], 2 if local else int(self._margin))
         self._last, self._local = (chosen, sums[-1]), local
         return chosen
 

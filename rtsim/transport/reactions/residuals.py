@@ -28,7 +28,7 @@ class Balance(NamedTuple):
 
 class Residual(NamedTuple):
     values: Array  # mol/s, by species and cell
-    urgency: Array  # by cell: the largest of its residuals, over what all of them may add up to
+    relative: Array  # by cell: the largest of its residuals, over what all of them may add up to
     # The rest is by species.
     limits: Array  # what they may add up to, with their signs
     sizes: Array  # what they do add up to, without their signs
@@ -42,23 +42,23 @@ class Residual(NamedTuple):
 @kernel
 def judge(
     own: Balance,
-    made: Array,
+    production: Array,
     gross: Array,
     slope: Array,
     most: float,
     tolerance: float,
     balance: float,
     values: Array,
-    urgency: Array,
+    relative: Array,
 ) -> tuple[float, float, float, float]:
-    """Fill in one species' `values` and `urgency`, and return what it moves, and its entries of the rest of a Residual.
+    """Fill in one species' `values` and `relative`. Return what it moves, and its other entries of a Residual.
 
     Three things must be small. Against `tolerance`: the residuals as changes of concentration, and their sum against
     the moles that move in the step. Against `balance`: their sum with signs, against all that has moved so far.
     """
     moved, cancelling, reacting = own.entering, 0.0, 0.0
     for cell in range(len(values)):
-        change = abs(own.right[cell] - own.local[cell] * own.concentration[cell]) + abs(made[cell])
+        change = abs(own.right[cell] - own.local[cell] * own.concentration[cell]) + abs(production[cell])
         moved += 0.0 if own.held[cell] else change
         cancelling, reacting = cancelling + own.diagonal[cell] * own.concentration[cell], reacting + gross[cell]
     # What passes through an intermediate counts too, but only up to the `most` that any species moves on balance.
@@ -69,17 +69,17 @@ def judge(
     net_limit = min(balance * (0.5 * moved + own.so_far) + rounding, limit)
     total, net, hidden, squares, cells = 0.0, 0.0, 0.0, 0.0, 0.0
     for cell in range(len(values)):
-        value = 0.0 if own.held[cell] else own.residual[cell] + made[cell]
+        value = 0.0 if own.held[cell] else own.residual[cell] + production[cell]
         # Opposed fast reactions cancel only so far, and so does a concentration with its threshold.
         noise = ROUNDING * (gross[cell] + abs(slope[cell]) * own.concentration[cell])
         size, hidden = abs(value) - noise, hidden + noise
         size = 0.0 if size < 0 else size
         values[cell] = 0.0 if size == 0 else value
         weight = 1 / (own.concentration[cell] + own.floor)
-        relative, share = size * weight / (own.diagonal[cell] * tolerance + VANISHED), size / net_limit
+        change, share = size * weight / (own.diagonal[cell] * tolerance + VANISHED), size / net_limit
         total, net = total + size, net + value
-        squares, cells = squares + relative * relative, cells + own.concentration[cell] * weight
-        urgency[cell] = relative if relative > share else share
+        squares, cells = squares + change * change, cells + own.concentration[cell] * weight
+        relative[cell] = change if change > share else share
     net_limit += hidden
     excess = max(total / limit, np.sqrt(squares / max(cells, 1.0)), abs(net) / net_limit)
     return net_moved, net_limit, total, excess

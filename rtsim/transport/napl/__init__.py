@@ -1,0 +1,1 @@
+"""The dissolution of a NAPL."""

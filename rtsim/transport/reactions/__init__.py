@@ -1,0 +1,1 @@
+"""The species that react, solved together."""

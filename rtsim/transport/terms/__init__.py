@@ -1,0 +1,1 @@
+"""The terms of a species' balance that act within each cell."""
