@@ -1,5 +1,6 @@
 """Small synthetic cases that the tests vary by overrides."""
 
+from validation import harness
 from validation.harness import axis, column
 from validation.pools import oil
 
@@ -38,6 +39,10 @@ def aquifer(cells=50):
     """10 m of saturated sand, with water at 1 m/day and a solute that is nowhere yet."""
     material = {"porosity": 0.25, "bulk_density": "2 kg/L", "dispersivity": {"longitudinal": "0.1 m"}}
     return HEADER | column(10, cells, 0.25, material) | {"species": {"solute": dict(SOLUTE)}, "time": {"end": "5 day"}}
+
+
+def batch(species, reactions, days):
+    return HEADER | harness.batch(species, reactions, days)
 
 
 def soil_column(texture="sandy loam", cells=40):

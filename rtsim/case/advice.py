@@ -85,7 +85,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
             (["specific_yield"], document.flow.model != "unconfined", "the flow is not unconfined"),
             (["residual_napl", "entrapped_napl"], not mobile, "no NAPL is mobile"),
             (["leverett"], gasless or not varied, model if gasless else "neither conductivity nor porosity varies"),
-            (["dispersivity"], not species, "there are no species"),
+            (["dispersivity", "immobile"], not species, "there are no species"),
             (["bulk_density"], not (sorbing or site.chemistry.per_mass), "nothing sorbs"),
             (["organic_carbon"], not any(one.koc for one in species.values()), "no species has koc"),
         ):

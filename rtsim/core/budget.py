@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, TERM, Variable
 from rtsim.core.step import Step
@@ -36,7 +37,7 @@ class Ledger:
         self.gains = np.zeros(len(terms))
         self.rates = rates
         self.phases = list(stored)
-        self.stored = np.array([amounts.sum() for amounts in stored.values()])
+        self.stored = np.array([partition.total(amounts) for amounts in stored.values()])
         self.initially_stored = self.stored
         self.stored_rates = np.full(len(stored), np.nan)
         self.error = 0.0  # the largest relative imbalance so far
@@ -70,7 +71,7 @@ class Ledger:
     def enter(self, term: str, gain: float, stored: Mapping[str, Array]) -> None:
         """A gain that takes no time. The next step judges the balance."""
         self.gains = self.gains + gain * (np.array(self.terms) == term)
-        self.stored = np.array([amounts.sum() for amounts in stored.values()])
+        self.stored = np.array([partition.total(amounts) for amounts in stored.values()])
         self._turnover += abs(gain)
 
     def book(self, step: Step, gains: Array, rates: Array, stored: Mapping[str, Array], late: float = 0.0) -> None:
@@ -78,7 +79,7 @@ class Ledger:
 
         What was booked before, and reached the cells `late`, is no part of how fast they fill now.
         """
-        totals = np.array([amounts.sum() for amounts in stored.values()])
+        totals = np.array([partition.total(amounts) for amounts in stored.values()])
         change = totals - self.stored
         if late and totals.sum() > 0:
             change -= late * totals / totals.sum()
@@ -88,7 +89,7 @@ class Ledger:
 
         self._turnover += max(gains[gains > 0].sum(), -gains[gains < 0].sum())
         difference = sum(stored.values()) - self._initial
-        self.changed = float(np.abs(difference).sum())
+        self.changed = float(partition.total(np.abs(difference)))
         self.moved = max(self._turnover, self.changed)
         scale = max(self.moved, self.still, NOTHING)
-        self.error = float(np.maximum(self.error, abs(difference.sum() - self.gains.sum()) / scale))
+        self.error = float(np.maximum(self.error, abs(partition.total(difference) - self.gains.sum()) / scale))

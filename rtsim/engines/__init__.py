@@ -51,6 +51,8 @@ def choose_engine(name: str, problem: Problem) -> Engine:
                 f"reactions.{problem.transport.reactions[0].name}: reactions tie species together, {advice}"
             )
         for species in problem.transport.species:
+            for process in species.processes:
+                raise Unsupported(f"species.{species.name}: it has the process {process}, {advice}")
             if species.solid:
                 raise Unsupported(f"species.{species.name}: it is a solid, {advice}")
             if species.isotherm is not None:

@@ -118,7 +118,7 @@ class _Coupled:
             time,
             self.flow.state,
             ledgers | {solver.species.name: solver.account.ledger for solver in transport.solvers},
-            {solver.species.name: solver.solution.state(transport.problem) for solver in transport.solvers},
+            {solver.species.name: solver.shown() for solver in transport.solvers},
             transport.napl.moles if transport.napl else None,
             transport.napl.emission() if transport.napl else None,
             self._network.rates if self._network else None,

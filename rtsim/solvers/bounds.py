@@ -10,6 +10,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.mesh.mesh import Mesh
 
 OVERSHOOT = 1e-7  # of a ceiling: room for what the solvers leave unresolved
@@ -97,10 +98,10 @@ def bounded_start(
     """
     owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
     start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
-    noise = 1e-18 * amounts.max()
+    noise = 1e-18 * partition.largest(amounts)
     for full, sign, with_gains, onward in PASSES[-1:] if ceiling is None else PASSES:
         room = ceiling * (1 + OVERSHOOT) - start if full and ceiling is not None else start
-        if room.min() >= -noise:
+        if partition.smallest(room) >= -noise:
             continue
         outward = (sign * gains < 0) & with_gains
         before = mesh.total(cells, np.abs(gains) * outward)

@@ -1,11 +1,13 @@
 """Variable-step BDF2: the formula and its error estimate."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.core.state import CELL, Variable
 from rtsim.core.step import Step
 
@@ -93,18 +95,22 @@ def _cautious(value: Array, slope: Array, bend: Array, last: float, before: floa
     return result
 
 
-@kernel
 def relative_error(error: Array, value: Array, scale: float) -> float:
     """The root mean square of error/value over the cells that matter, so that pristine ones do not dilute it."""
-    floor = SMALL_VALUE * scale
-    if floor == 0:
+    if (floor := SMALL_VALUE * scale) == 0:
         return 0.0
+    squares, cells = partition.summed(_squares(error, value, floor))
+    return math.sqrt(squares / max(cells, 1.0))
+
+
+@kernel
+def _squares(error: Array, value: Array, floor: float) -> tuple[float, float]:
     squares, cells = 0.0, 0.0
     for cell in range(len(value)):
         weight = 1 / (abs(value[cell]) + floor)
         squares += (error[cell] * weight) ** 2
         cells += abs(value[cell]) * weight
-    return np.sqrt(squares / max(cells, 1.0))
+    return squares, cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +127,8 @@ class Watch:
         rising = falling = 0.0
         if peak > 0 and len(self.cells):
             errors, values, earlier = (
-                np.bincount(self.observations, one[self.cells] * self.weights) for one in (error, value, before)
+                partition.summed(np.bincount(self.observations, one[self.cells] * self.weights))
+                for one in (error, value, before)
             )
             relative, falls = np.abs(errors) / (np.abs(values) + TRACE * peak), values < earlier
             rising, falling = (float(relative.max(where=own, initial=0.0)) for own in (~falls, falls))

@@ -1,28 +1,67 @@
-"""Anderson (1965) acceleration of a fixed-point iteration."""
+"""Newton's method with an inexact Jacobian, as a fixed-point iteration x → g(x) with Anderson (1965) acceleration."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core import partition
+from rtsim.solvers.error_control import SMALL_VALUE, relative_error
+from rtsim.solvers.newton import Progress, newton
 
 
 class Anderson:
-    def __init__(self, weights: Array, depth: int = 6) -> None:
+    def __init__(self, weights: Array, depth: int) -> None:
         self._weights = weights
         self._results = np.empty((depth, len(weights)))
         self._changes = np.empty((depth, len(weights)))
         self._last: tuple[Array, Array] | None = None
         self._count = 0
 
-    def next(self, guess: Array, result: Array) -> Array:
-        """The mix of recent results that would have changed least, now that `guess` has led to `result`."""
-        change = (result - guess) * self._weights
+    def correction(self, update: Array, result: Array) -> Array | float:
+        """From the `result` of an update, to the mix of recent results that would have changed least."""
+        change = update * self._weights
         last, self._last = self._last, (result, change)
         if last is None:
-            return result
+            return 0.0
         row = self._count % len(self._results)
         np.subtract(result, last[0], out=self._results[row])
         np.subtract(change, last[1], out=self._changes[row])
         self._count += 1
         changes = self._changes[: self._count]
-        mix = np.linalg.lstsq(changes @ changes.T, changes @ change, rcond=1e-12)[0]
-        return result - mix @ self._results[: self._count]
+        mix = np.linalg.lstsq(partition.dot(changes, changes.T), partition.dot(changes, change), rcond=1e-12)[0]
+        return -mix @ self._results[: self._count]
+
+
+class FixedPoint:
+    """For unknowns that must not be negative: no iterate falls below half of the last `result`."""
+
+    def __init__(self, image: Callable[[Array], Array], guess: Array, scale: Callable[[], float]) -> None:
+        """`scale` gives the size of the largest values, once an image has been made."""
+        self._image, self._guess, self._scale = image, guess, scale
+
+    def solve(
+        self, misfit: Callable[[int, float], float], most: int, first: int = 0, depth: int = 6, restart: int = 1000
+    ) -> bool:
+        """Make `most` images at most. `misfit` judges an iteration by its number and its relative change.
+
+        The acceleration begins with the `first` iteration, remembers `depth` of them, and forgets at each `restart`.
+        """
+
+        def evaluate(iteration: int) -> float:
+            self.result = self._image(self._guess)
+            self.update = self.result - self._guess
+            self.change = relative_error(self.update, self.result, self._scale())
+            return misfit(iteration, self.change)
+
+        def accelerate(update: Array, progress: Progress) -> Array:
+            if progress.iterations < first:
+                return update
+            if (progress.iterations - first) % restart == 0:
+                self._anderson = Anderson(1 / (np.abs(self.result) + SMALL_VALUE * self._scale()), depth)
+            return update + self._anderson.correction(update, self.result)
+
+        def move(update: Array) -> None:
+            self._guess = np.maximum(self.result + (update - self.update), 0.5 * self.result)
+
+        return newton(evaluate, lambda: self.update, move, most - 1, accelerate).converged

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, FACE, LINK, Part, Variable
-from rtsim.core.step import Step, StepFailure
+from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.bounds import add_transfers, bounded_start
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.problem import Excavation, SoluteState, Species, TransportProblem
@@ -40,16 +41,16 @@ class Solution:
     exchanges: Exchanges
     concentration: Array
     face_flux: Array
-    decaying: Array | None  # m³ per cell: the decaying moles over the concentration
+    gains: dict[str, Array]  # of the terms in the cells, by line of the budget
     reacting: Reacted | None = None
 
-    def state(self, problem: TransportProblem) -> SoluteState:
+    def state(self, problem: TransportProblem, phases: dict[str, tuple[Array, Array]] | None = None) -> SoluteState:
         links, outer = self.exchanges.links, problem.mesh.boundary
         on_face, known = links.faces >= 0, np.isfinite(links.surface)
         surface = self.concentration.take(outer.cells)
         surface[links.faces[known]] = links.surface[known]
         influx = np.bincount(links.faces[on_face], links.rates(self.concentration)[on_face], len(outer))
-        return SoluteState(self.concentration, surface, self.face_flux, influx.astype(float, copy=False))
+        return SoluteState(self.concentration, surface, self.face_flux, influx.astype(float, copy=False), phases or {})
 
 
 class Account:
@@ -68,9 +69,11 @@ class Account:
     ) -> None:
         self._mesh, self._species, self._terms = problem.mesh, species, problem.terms(species)
         self._exchanges = initial.exchanges
-        # For the books, decay is one more link in every cell.
-        decaying = np.arange(problem.mesh.size if species.decay else 0)
-        self._cells = np.concatenate([initial.exchanges.links.cells, decaying])
+        # For the books, each line of the terms is one more link in every cell.
+        self._lines = [self._terms.index(line) for line in initial.gains]
+        self._cells = np.concatenate(
+            [initial.exchanges.links.cells, *[np.arange(problem.mesh.size)] * len(self._lines)]
+        )
         self._amounts = np.sum(list(stored.values()), axis=0)
         self._transfers, self._gains = BdfHistory(len(initial.face_flux)), BdfHistory(len(self._cells))
         self.escape = np.zeros(2)  # moles that have left as vapour, and their present rate
@@ -86,7 +89,7 @@ class Account:
         changes = zip(earlier.ledger.phases, self.ledger.stored - earlier.ledger.stored, strict=True)
         self.dug = {phase: earlier.dug[phase] + change for phase, change in changes}
         self.ledger, self.escape, self.brought = earlier.ledger, earlier.escape, earlier.brought
-        gain = (self._amounts - earlier._amounts)[excavation.cells].sum()
+        gain = partition.total((self._amounts - earlier._amounts)[excavation.cells])
         self.ledger.enter(excavation.term, float(gain), self._opened_with)
 
     def growth(self, phase: str) -> Array:
@@ -116,7 +119,7 @@ class Account:
         amounts, (transfers, gains) = self._held if reacted is None else self._held + reacted, self._carried
         start = bounded_start(self._mesh, amounts, transfers, self._cells, gains, ceiling, self._exchanges.is_held)
         if start is None:
-            cell = int(self._amounts.argmax())
+            cell = worst_place(self._amounts)
             raise StepFailure(self._species.name, cell, "a cell empties faster than the steps can follow")
         return start
 
@@ -140,7 +143,9 @@ class Account:
             self.brought = np.array([self.brought[0] + cargo.gains.sum(), cargo.rates.sum()])
         self.ledger.book(step, gains, by_term, stored, reacted.late if reacted else 0.0)
         vapour = np.flatnonzero(self._exchanges.links.vapour)
-        self.escape = np.array([self.escape[0] - self._gains.last[vapour].sum(), -rates[vapour].sum()])
+        self.escape = np.array(
+            [self.escape[0] - partition.total(self._gains.last[vapour]), -partition.total(rates[vapour])]
+        )
 
     def book_steady(self, solution: Solution, stored: dict[str, Array], cancelling: float) -> None:
         rates = self._by_term(solution.face_flux, self._rates(solution), solution.reacting, 0.0)
@@ -148,19 +153,17 @@ class Account:
 
     def _rates(self, solution: Solution) -> Array:
         rates = solution.exchanges.links.rates(solution.concentration)
-        if solution.decaying is None:
-            return rates
-        return np.concatenate([rates, -self._species.decay * solution.decaying * solution.concentration])
+        return np.concatenate([rates, *solution.gains.values()]) if solution.gains else rates
 
     def _by_term(self, transfers: Array, gains: Array, reacted: Reacted | None, growth: Array | float) -> Array:
         """Gains by term. A source that holds a cell gives it its `growth` and all that it loses otherwise."""
         terms, held = self._exchanges.links.terms, self._exchanges.held
         totals = np.bincount(terms, gains[: len(terms)], len(self._terms)).astype(float)
-        if self._species.decay:
-            totals[self._terms.index("decay")] = gains[len(terms) :].sum()
-        if reacted is not None:
-            totals[len(totals) - len(reacted.by_reaction) :] = reacted.by_reaction
+        totals[self._lines] = gains[len(terms) :].reshape(-1, self._mesh.size).sum(axis=1)
         if len(held):
             net = self._moved_by(np.zeros(self._mesh.size) if reacted is None else reacted.by_cell, transfers, gains)
             totals += np.bincount(self._exchanges.held_terms[held], (growth - net)[held], len(self._terms))
+        totals = partition.summed(totals)
+        if reacted is not None:
+            totals[len(totals) - len(reacted.by_reaction) :] = reacted.by_reaction
         return totals

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsim.transport.problem import Excavation, Source, TransportProblem
+from rtsim.transport.problem import Excavation, Source, Species, TransportProblem
 from rtsim.transport.solver import TransportSolver
+from rtsim.transport.species import SpeciesSolver
 
 
 def dug(solver: TransportSolver, excavation: Excavation) -> TransportProblem:
@@ -17,10 +18,13 @@ def dug(solver: TransportSolver, excavation: Excavation) -> TransportProblem:
     def rest(source: Source) -> Source:
         return replace(source, cells=source.cells[kept[source.cells]], shares=source.shares[kept[source.cells]])
 
-    species = [
-        replace(one.species, initial=np.where(kept, one.concentration, excavation.backfill.get(one.species.name, 0.0)))
-        for one in solver.solvers
-    ]
+    def left(one: SpeciesSolver) -> Species:
+        backfill = excavation.backfill.get(one.species.name, 0.0)
+        terms = {name: term.concentration for name, term in one.terms.items() if term.concentration is not None}
+        terms = {name: np.where(kept, values, backfill) for name, values in terms.items()}
+        return replace(one.species, initial=np.where(kept, one.concentration, backfill), initial_terms=terms)
+
+    species = list(map(left, solver.solvers))
     napl = problem.napl
     if napl is not None and solver.napl is not None:
         napl = replace(napl, moles=solver.napl.moles * kept[napl.cells])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.core import partition
 from rtsim.core.schedule import Schedule
 from rtsim.transport.dry_cells import sunk
 from rtsim.transport.medium import Medium
@@ -57,7 +58,7 @@ class Exchanges:
         self.is_held = self.held_terms >= 0
         self.held = np.flatnonzero(self.is_held)
         self.held_values = values[self.held]
-        self.largest = max(self.largest, values.max())
+        self.largest = max(self.largest, partition.largest(values))
 
         self.links = links = Links(*(np.concatenate(column) for column in zip(*self._rows, strict=True)))
         self.supply, self.loss = mesh.total(links.cells, links.supply), mesh.total(links.cells, links.loss)
@@ -75,7 +76,7 @@ class Exchanges:
 
     def _add_boundaries(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
         outer, name, flow = self._outer, species.name, medium.flow
-        self.bounded = not flow.link_evaporation.any()
+        self.bounded = not partition.anywhere(flow.link_evaporation)
         carrying = flow.link_inflow + flow.link_evaporation
         fixed, through = np.zeros(len(outer), dtype=bool), np.zeros(len(outer))
         for boundary in problem.boundaries:

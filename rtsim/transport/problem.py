@@ -1,6 +1,6 @@
 """What a transport solver is given and what it gives back. Amounts are in moles, and units are SI."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from rtsim.core.schedule import Schedule
 from rtsim.laws.tables import Table
 from rtsim.mesh.mesh import Mesh
 from rtsim.physics.partitioning import Isotherm
+from rtsim.transport.terms.term import Process
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class Species:
     decay_sorbed: bool
     # A solid is all "sorbed". Its concentration is per kg, or per bulk m³, as `linear_sorption` is ρb or 1.
     solid: bool = False
+    processes: Mapping[str, Process] = field(default_factory=dict)  # by the name of the term's state
+    initial_terms: Mapping[str, Array] = field(default_factory=dict)  # of those that do not start from `initial`
 
 
 class Factor(NamedTuple):
@@ -133,13 +136,14 @@ class TransportProblem:
         return [one for boundary in self.boundaries for one in boundary.schedules] + of_sources
 
     def terms(self, species: Species) -> list[str]:
-        """The boundaries, the sources, the spills, the excavations, the decay and the reactions, in that order."""
+        """The lines of its budget: boundaries, sources, spills, excavations, terms and reactions, in that order."""
         names = [boundary.term for boundary in self.boundaries if not species.solid]
         names += [f"source:{source.name}" for source in self.sources if not species.solid]
         if self.napl and any(self.species[place].name == species.name for place in self.napl.components):
             names += [term for term in self.napl.terms if term not in names]
         names += [excavation.term for excavation in self.excavations]
-        names += ["decay"] if species.decay else []
+        of_terms = [line for process in species.processes.values() for line in process.lines]
+        names += dict.fromkeys(["decay"] * bool(species.decay) + of_terms)
         return names + [f"reaction:{one.name}" for one in self.reactions if species.name in one.stoichiometry]
 
 
@@ -149,3 +153,4 @@ class SoluteState:
     boundary_concentration: Array
     face_flux: Array  # mol/s from owner to neighbour
     boundary_influx: Array  # mol/s through each boundary face
+    phases: Mapping[str, tuple[Array, Array]]  # those with a concentration of their own, as in `Term.fields`

@@ -4,20 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.core import partition
 from rtsim.core.state import Part
 from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
 from rtsim.solvers.error_control import NO_WATCH, Watch
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
-from rtsim.transport.napl.dissolution import NaplSolver
+from rtsim.transport.napl.dissolution import NaplSolver, NaplTerm
 from rtsim.transport.napl.moving import MovingNaplSolver
 from rtsim.transport.problem import TransportProblem
 from rtsim.transport.reactions.component import Component
 from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.species import SpeciesSolver
-from rtsim.transport.steady import solve_steady
+from rtsim.transport.steady import solve_network, solve_species
 
 ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
@@ -45,13 +45,14 @@ class TransportSolver:
         self.problem, self._tolerance, self._each, self._watch = problem, tolerance, each, watch
         self.medium = Medium(problem, flow)
         napl = problem.napl
-        self._rows = {} if napl is None else {place: row for row, place in enumerate(napl.components)}
+        of_napl = zip(napl.components, napl.moles, strict=True) if napl else ()
+        terms = {place: NaplTerm(problem.mesh, napl.cells, moles) for place, moles in of_napl if napl}
         reacting = {
             name for one in problem.reactions for name in (*one.stoichiometry, *(part.species for part in one.factors))
         }
         self.solvers = [
             (Component if species.name in reacting else SpeciesSolver)(
-                problem, species, self.medium, self._in_napl(place, napl.moles if napl else None), time
+                problem, species, self.medium, [terms[place]] if place in terms else [], time
             )
             for place, species in enumerate(problem.species)
         ]
@@ -61,36 +62,35 @@ class TransportSolver:
         self.network = NetworkSolver(components, self.medium, self._each) if components else None
         self.napl: NaplSolver | None = None
         if napl is not None:
-            components = [self.solvers[place] for place in napl.components]
             self.napl = (MovingNaplSolver if napl.mobile else NaplSolver)(
-                problem, napl, components, self._each, RAOULT_SHARE * tolerance
+                problem,
+                napl,
+                {self.solvers[place]: term for place, term in terms.items()},
+                self._each,
+                RAOULT_SHARE * tolerance,
             )
 
-    def _in_napl(self, place: int, moles: Array | None) -> Array | None:
-        return moles[self._rows[place]] if moles is not None and place in self._rows else None
-
     def solve_steady(self) -> None:
-        self._each(lambda solver: solver.solve_steady(STEADY_SHARE * self._tolerance), self._alone)
+        self._each(lambda solver: solve_species(solver, STEADY_SHARE * self._tolerance), self._alone)
         if self.network is not None:
-            solve_steady(self.network, STEADY_SHARE * self._tolerance)
+            solve_network(self.network, STEADY_SHARE * self._tolerance)
 
     def attempt(self, step: Step, flow: FlowState) -> float:
         """Solve a step on the flow at its end, and return its error over the tolerance."""
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
         napl, network, tolerance = self.napl, self.network, self._tolerance
-        if isinstance(napl, MovingNaplSolver) and flow.pool is not None:
-            napl.carry(flow.pool)
-        napl_cells = napl.cells_left if napl else np.zeros(0, dtype=int)
-        self._each(lambda solver: solver.begin(step, self.medium, napl_cells), self._alone)
+        if napl is not None:
+            napl.prepare(flow)
+        self._each(lambda solver: solver.begin(step, self.medium), self._alone)
         if network is not None:
-            network.begin(step, self.medium, napl_cells)
+            network.begin(step, self.medium)
         if napl is not None:
             napl.begin(step, self.medium)
             self._converge_napl(napl, tolerance)
 
         def finish(solver: SpeciesSolver) -> float:
-            if napl is None or solver not in napl.solvers:
+            if not solver.is_linear and (napl is None or solver not in napl.solvers):
                 solver.converge(ITERATION_SHARE * tolerance)
             solver.close()
             return solver.error(self._watch) / tolerance
@@ -105,7 +105,9 @@ class TransportSolver:
             own, most = napl.error() / tolerance, np.inf
             if napl.is_receding():  # each cell that runs dry sends out a ripple
                 most = step.smooth_error / tolerance
-            elif not napl.trial.any(axis=0).all():  # the water of a NAPL that has gone can be flushed in no time
+            elif not partition.everywhere(
+                np.asarray(napl.trial.any(axis=0))
+            ):  # the water of a NAPL that has gone can be flushed in no time
                 most = (step.size / (INSTANT * step.end)) ** 3
             tied = network.components if network and set(network.components) & set(napl.solvers) else []
             errors |= {solver: np.minimum(np.maximum(errors[solver], own), most) for solver in (*napl.solvers, *tied)}
@@ -114,26 +116,18 @@ class TransportSolver:
     def _converge_napl(self, napl: NaplSolver, tolerance: float) -> None:
         alone = [solver for solver in napl.solvers if solver in self._alone]
         network = self.network if len(alone) < len(napl.solvers) else None
-        for _ in range(25):
+
+        def solve_components() -> None:
             self._each(lambda solver: solver.converge(ITERATION_SHARE * tolerance), alone)
             if network is not None:
                 network.converge(tolerance, cells=napl.cells_left)
-            if napl.mismatch() <= RAOULT_SHARE * self._tolerance:
-                return
-            if network is not None:
-                network.prepare_responses()
-            napl.improve()
-        raise napl.failure()
+
+        napl.converge(solve_components, network.prepare_responses if network else lambda: None)
 
     def accept(self, step: Step) -> None:
-        moles = self.napl.trial if self.napl else None
         reacted: dict[SpeciesSolver, Reacted] = {}
         if self.network is not None:
             reacted |= zip(self.network.components, self.network.reacted(), strict=True)
-
-        def accept(place: int) -> None:
-            self.solvers[place].accept(self._in_napl(place, moles), reacted.get(self.solvers[place]))
-
-        self._each(accept, range(len(self.solvers)))
+        self._each(lambda solver: solver.accept(reacted.get(solver)), self.solvers)
         if self.napl is not None:
             self.napl.accept()

@@ -1,37 +1,115 @@
-"""The steady state of a network: ever longer steps in a pseudo-time, and then one with no storage."""
+"""The steady state of a single species, and that of a reaction network."""
+
+from contextlib import suppress
 
 import numpy as np
 
-from rtsim.core.step import StepFailure
+from rtsim.arrays import Array
+from rtsim.core import partition
+from rtsim.core.step import StepFailure, worst_place
+from rtsim.solvers.continuation import continuation
+from rtsim.solvers.error_control import relative_error
+from rtsim.solvers.fixed_point import FixedPoint
+from rtsim.solvers.newton import Progress, newton
+from rtsim.solvers.relaxation import Relaxation
+from rtsim.transport.fluxes import face_fluxes
 from rtsim.transport.reactions.network import BALANCE, NetworkSolver
+from rtsim.transport.species import BALANCE_TOLERANCE, FLICKER, SpeciesSolver
 
 FIRST_STEP, LAST_STEP = 1e4, 1e22  # s
 ROUGH = 0.01, 0.001, 30  # the tolerance, the balance and the most iterations of a step on the way
 SETTLED = 1e-3  # the share of what moves that may still be stored when the last step begins
+RELAXED = 25  # iterations between two tests
 
 
-def solve_steady(network: NetworkSolver, tolerance: float) -> None:
-    components, time = network.components, FIRST_STEP
-    states, shares = [component.concentration for component in components], np.ones(len(components))
-    for _ in range(150):
-        try:
-            network.pseudo_step(states, 1 / time, *ROUGH)
-        except StepFailure:
-            time /= 8
-            continue
-        states, shares = (
-            [component.concentration for component in components],
-            np.array([one.stored_share() for one in components]),
-        )
-        time *= 6
-        if shares.max() < SETTLED or time > LAST_STEP:
-            break
-    if not shares.max() < SETTLED:
+def solve_species(solver: SpeciesSolver, tolerance: float) -> None:
+    solver.prepare_steady()
+    exchanges = solver.exchanges
+    if not (solver.solution.gains or partition.anywhere(exchanges.loss) or partition.anywhere(exchanges.is_held)):
+        advice = "Give it a way out (an outflow, decay or a fixed concentration), or add a [time] table."
+        raise StepFailure(solver.species.name, worst_place(exchanges.supply), "it has no steady state", advice)
+    if solver.is_linear:
+        pass
+    elif solver.mesh.skewed:
+        met = False
+        with suppress(StepFailure):
+            met = solver.converge(tolerance, 60)
+        if not (met or _with_long_memory(solver, tolerance)):
+            _with_relaxed_limiters(solver, tolerance)
+    else:
+        solver.converge(tolerance, 400)
+    solver.close()
+    solver.accept_steady()
+    # Beside a held boundary, far more mixes to and fro than passes through, which is what the budget counts.
+    if (error := solver.account.ledger.error) > 4 * BALANCE_TOLERANCE:
+        solver.close(BALANCE_TOLERANCE * max(BALANCE_TOLERANCE / error, 1e-4))
+        solver.accept_steady()
+
+
+def _with_long_memory(solver: SpeciesSolver, tolerance: float) -> bool:
+    """On skewed cells the cross terms undo most of what the matrix holds, which takes many precise, damped updates."""
+
+    def halfway(guess: Array) -> Array:
+        solver.concentration = (guess + solver.improved(guess, 1e-4)) / 2
+        solver.rescale()
+        return solver.concentration
+
+    iteration = FixedPoint(halfway, solver.concentration, lambda: solver.scale)
+    iteration.solve(lambda _, change: 2 * change / tolerance, 600, depth=20, restart=40)
+    return 2 * iteration.change <= FLICKER * tolerance
+
+
+def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
+    """On flat cells the limiters of a few faces overshoot, and stall any acceleration.
+
+    Here the unknowns are the faces' coefficients. Any mean of the limiter's is as safe as they are.
+    """
+    faces = solver.mesh.owners.cells, solver.mesh.neighbours.cells
+    relaxation, best, stalled, update = Relaxation(len(faces[0])), np.inf, 0, solver.concentration
+
+    def misfit(iteration: int) -> float:
+        """Relaxed iterations change little in any case, so the test is what a whole one would change."""
+        nonlocal relaxation, best, stalled, update
+        if iteration == 0 or iteration % RELAXED:
+            return np.inf
+        relaxed, guess = solver.coefficients, solver.concentration
+        update = (result := solver.improved(guess, 0.01)) - guess
+        solver.coefficients, solver.concentration, solver.assembled = relaxed, guess, False
+        solver.rescale()
+        change = relative_error(update, result, solver.scale)
+        best, stalled = (change, 0) if change < 0.5 * best else (best, stalled + 1)
+        if stalled == 20:  # fresh factors can throw it out of a limit cycle
+            relaxation, best = Relaxation(len(faces[0])), np.inf
+        return change / tolerance
+
+    def move(change: Array) -> None:
+        forward, backward = np.add(solver.coefficients, change)
+        solver.coefficients = forward, backward
+        solver.improved(solver.concentration, 0.01, limit=False)
+
+    def relax(change: Array, _: Progress) -> Array:
+        return change * relaxation.factors(face_fluxes(*faces, change[0], change[1], solver.concentration))
+
+    progress = newton(misfit, lambda: np.subtract(solver.limited(), solver.coefficients), move, 200 * RELAXED, relax)
+    if not progress.misfits[-1] <= FLICKER:
+        advice = "Use cells that follow the layers and the flow, or add a [time] table."
+        raise StepFailure(solver.species.name, worst_place(update), "no steady state was found", advice)
+
+
+def solve_network(network: NetworkSolver, tolerance: float) -> None:
+    components = network.components
+    states, shares = [one.concentration for one in components], np.ones(len(components))
+
+    def step(size: float) -> int:
+        iterations = network.pseudo_step(states, 1 / size, *ROUGH)
+        states[:], shares[:] = [one.concentration for one in components], [one.stored_share() for one in components]
+        return iterations
+
+    if not continuation(step, lambda: shares.max() < SETTLED, FIRST_STEP, LAST_STEP, 150, lambda _: 6.0, 8.0):
         restless = components[int(shares.argmax())]
         advice = "Give it a way out (an outflow, decay or a reaction), or add a [time] table."
-        raise StepFailure(
-            restless.species.name, int(restless.concentration.argmax()), "it finds no steady state", advice
-        )
+        cell = worst_place(restless.concentration)
+        raise StepFailure(restless.species.name, cell, "it finds no steady state", advice)
     network.pseudo_step(states, 0.0, tolerance, 0.1 * BALANCE, 400)
     for component in components:
-        component.book_steady()
+        component.accept_steady()

@@ -25,6 +25,8 @@ MAP = {"x": [0, 20], "y": [0, 1], "strengths": [[1, 0], [0, 2]]}
 PATTERNED = {"regions.all": {}, "sources.leak": {"region": "all", "mass_rate": {"light": "1 g/day"}, "pattern": MAP}}
 KINETIC = {OIL + "dissolution": "kinetic", OIL + "rate": "1 1/day"}
 KOC = {LIGHT + "koc": "50 L/kg", SAND + "organic_carbon": 0.01, "materials.silt.organic_carbon": 0.01}
+STAGNANT = {SAND + "immobile": {"porosity": 0.1, "exchange": "0.1 1/day"}}
+SLOW = {"species.heavy.slow_sorption": {"share": 0.5, "rate": "0.1 1/day"}}
 FREUNDLICH = {LIGHT + "freundlich": {"kf": "1 mg/kg", "exponent": 0.8, "reference": "1 mg/L"}}
 LANGMUIR = {LIGHT + "langmuir": {"capacity": "50 mg/kg", "affinity": "0.01 L/mg"}}
 LAYERED = {SAND + "conductivity": {"horizontal": "1 m/day", "vertical": "1 m/day"}}
@@ -70,6 +72,14 @@ CHANGES = [
     ("Region", RADIAL, "regions.lens.r", [5, 16]),
     ("Material", {}, "materials.silt.region", "smear"),
     ("Material", {}, SAND + "porosity", 0.3),
+    ("Material", {}, SAND + "immobile", STAGNANT[SAND + "immobile"]),
+    *(
+        ("Immobile", STAGNANT, f"{SAND}immobile.{key}", value)
+        for key, value in (("porosity", 0.2), ("exchange", "1 1/day"), ("sorption_share", 0.5), ("reactions", False))
+    ),
+    ("Species", {}, "species.heavy.slow_sorption", SLOW["species.heavy.slow_sorption"]),
+    ("SlowSorption", SLOW, "species.heavy.slow_sorption.share", 0.9),
+    ("SlowSorption", SLOW, "species.heavy.slow_sorption.rate", "1 1/day"),
     ("Material", TRANSIENT, SAND + "specific_storage", "1e-3 1/m"),
     ("Material", {}, SAND + "bulk_density", "1 kg/L"),
     ("Material", KOC, SAND + "organic_carbon", 0.02),

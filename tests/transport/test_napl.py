@@ -127,7 +127,7 @@ def test_the_iteration_on_the_napls_moles_has_the_right_jacobian(transfer):
         for component in solver.solvers:
             component.converge(1e-11, 200)
         mismatches.append(solver.mismatch())
-        solver.improve()
+        solver._set_total(solver._total + solver._direction())
     assert mismatches[0] > 0.01
     assert mismatches[-1] < 1e-3 * mismatches[0]
 

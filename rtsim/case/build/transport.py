@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from rtsim.case.processes import with_processes
 from rtsim.arrays import Array, Indices
 from rtsim.case.build.napl import build_napl
 from rtsim.case.build.reactions import build_reactions
@@ -32,7 +33,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
     document = site.document
     for name, material in document.materials.items():
         site.check_species(material.kd, f"materials.{name}.kd")
-    species = [_species(site, name, given) for name, given in document.species.items()]
+    species = [with_processes(site, _species(site, name, given)) for name, given in document.species.items()]
     boundaries, sources, napl = _boundaries(site, flow), _sources(site, species), build_napl(site, flow)
     excavations = [_excavation(site, name, given) for name, given in document.excavations.items()]
     if not species:

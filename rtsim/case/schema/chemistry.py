@@ -92,6 +92,15 @@ _IDENTITY = ("compound", "formula", "molar_mass", "tracked", "phase")
 _OF_SOLIDS = (*_IDENTITY, "initial", "decay", "half_life")
 
 
+class SlowSorption(Table):
+    """[Two-site sorption](mass-transfer.md): ∂s/∂t = rate·(share·Kd·c − s)."""
+
+    share: values.Fraction = Field(
+        description="Of the sites of the species' linear sorption. The rest are at equilibrium."
+    )
+    rate: values.PositiveRate = Field(description="At which the slow sites approach equilibrium.")
+
+
 class Species(Table):
     """A dissolved compound, with at most one kind of sorption; or a solid.
 
@@ -118,6 +127,7 @@ class Species(Table):
     freundlich: Freundlich | None = Field(None, description="Nonlinear sorption.")
     langmuir: Langmuir | None = Field(None, description="Nonlinear sorption.")
     isotherm: NamedIsotherm | None = Field(None, description="Nonlinear sorption by [your own law](laws.md#isotherms).")
+    slow_sorption: SlowSorption | None = Field(None, description="Makes a share of the sorption slow.")
     decay: values.Rate | None = Field(None, description="First-order rate, in the water only, or of a solid.")
     half_life: values.Duration | None = Field(None, description="In place of `decay`.")
     decay_sorbed: bool = Field(False, description="Whether the sorbed mass decays too, at the same rate.")

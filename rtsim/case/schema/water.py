@@ -129,6 +129,21 @@ class Dispersivity(Table):
     vertical: values.Length | None = Field(None, description="Across the flow, vertically; zero if left out.")
 
 
+class Immobile(Table):
+    """[Stagnant water](mass-transfer.md), beside the material's `porosity`. A list of these is a multirate model."""
+
+    porosity: Fraction = Field(description="Per bulk volume. It is always full of water.")
+    exchange: values.PositiveRate = Field(description="ζ, per bulk volume, in θim·∂cim/∂t = ζ·(c − cim).")
+    sorption_share: Fraction = Field(0.0, description="The share of the sorption sites that lie in it.")
+    reactions: bool = Field(True, description="Whether reactions and decay act in it.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.porosity == 0:
+            raise Fault("porosity", "must be above zero; else remove the table")
+        return self
+
+
 class Material(Table):
     """Where regions overlap, the later material wins. Richards flow needs one retention curve in each."""
 
@@ -161,6 +176,9 @@ class Material(Table):
     )
     organic_carbon: Fraction | None = Field(None, description="foc, for species that sorb by `koc` or `log_kow`.")
     kd: dict[Name, values.Partition] = Field({}, description="Replaces a species' `kd` or `koc` in this material.")
+    immobile: Annotated[
+        list[Immobile], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
+    ] = Field([], max_length=100, description="Stagnant water: one table, or a list.")
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -186,6 +204,8 @@ class Material(Table):
             raise Fault(f"{key}.residual_water_content", f"must be less than the porosity, {self.porosity:g}")
         if self.table is not None and abs(max(self.table.water_content) - self.porosity) > 1e-6:
             raise Fault("table.water_content", f"must equal the porosity, {self.porosity:g}, at the wettest point")
+        if (shares := sum(zone.sorption_share for zone in self.immobile)) > 1 + 1e-9:
+            raise Fault("immobile", f"its values of sorption_share add up to {shares:g}; the most is 1")
         return self
 
     @property

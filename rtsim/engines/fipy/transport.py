@@ -6,14 +6,15 @@ from rtsim.arrays import Array
 from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.engines.fipy.space import Space
-from rtsim.solvers.error_control import SMALL_VALUE, Predictor, Watch, relative_error
-from rtsim.solvers.fixed_point import Anderson
+from rtsim.solvers.error_control import Predictor, Watch, relative_error
+from rtsim.solvers.fixed_point import FixedPoint
 from rtsim.transport.account import Account, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
 from rtsim.transport.species import REMEMBERED
 from rtsim.transport.terms.storage import Storage
+from rtsim.transport.terms.term import Equation
 
 PENALTY = 1e10  # FiPy holds a cell by a source that outweighs all else
 
@@ -39,7 +40,6 @@ class FipySpecies:
     def _prepare(self, medium: Medium, time: float) -> None:
         problem, species, space = self.problem, self.species, self._space
         self._storage = Storage(problem, species, medium.flow)
-        self._sorption = species.linear_sorption * problem.mesh.volumes
         self._exchanges = Exchanges(problem, species, medium, time)
 
         diffusion = medium.diffusion(species)
@@ -79,31 +79,31 @@ class FipySpecies:
         density = -self._dispersion * space.slopes(values)
         for velocity in velocities:
             density += velocity * np.where(velocity > 0, values[space.owner], values[space.neighbour])
-        return Solution(self._exchanges, values, density * space.areas, self._storage.decaying(self._sorption))
+        return Solution(self._exchanges, values, density * space.areas, self._storage.gains(values))
 
     def _solve(self, start: Array, inverse_time: float, tolerance: float, most: int) -> None:
         mesh, exchanges, space = self.problem.mesh, self._exchanges, self._space
-        local = (self._storage.fluids + self._sorption) * inverse_time + exchanges.loss
-        if (decaying := self._storage.decaying(self._sorption)) is not None:
-            local += self.species.decay * decaying
-        right = start * inverse_time + exchanges.supply
+        equation = Equation(exchanges.loss.copy(), start * inverse_time + exchanges.supply, start, inverse_time)
+        self._storage.add(equation, self.concentration, tangent=False)
+        local, right = equation.local, equation.right
         through = (np.abs(self._flux_density) + self._dispersion / space.distances) * space.areas
         weight = PENALTY * (local + mesh.total(space.owner, through) + mesh.total(space.neighbour, through))
         local[exchanges.held] = weight[exchanges.held]
         right[exchanges.held] = weight[exchanges.held] * exchanges.held_values
-        guess, mixer = self.concentration, None
-        for _ in range(most):
-            velocities = self._velocities(guess)
-            self.concentration = result = space.solve(local, right, self._dispersion, velocities)
-            change = relative_error(result - guess, result, self._scale)
-            if not np.isfinite(change):
-                break
-            if len(velocities) == 1 or change <= tolerance:
-                self.solution = self._solution(velocities)
-                return
-            mixer = mixer or Anderson(1 / (np.abs(result) + SMALL_VALUE * self._scale))
-            guess = np.maximum(mixer.next(guess, result), 0.5 * result)
-        raise StepFailure(self.species.name, 0, "the transport equations did not converge", "Use the native engine.")
+        velocities: list[Array] = []
+
+        def image(guess: Array) -> Array:
+            velocities[:] = self._velocities(guess)
+            self.concentration = space.solve(local, right, self._dispersion, velocities)
+            return self.concentration
+
+        # Without limiters the first result is the solution, unless it is no number.
+        iteration = FixedPoint(image, self.concentration, lambda: self._scale)
+        if not iteration.solve(lambda _, change: change / tolerance * (len(velocities) > 1), most):
+            raise StepFailure(
+                self.species.name, 0, "the transport equations did not converge", "Use the native engine."
+            )
+        self.solution = self._solution(velocities)
 
     def solve_steady(self, tolerance: float) -> None:
         self._solve(np.zeros(self.problem.mesh.size), 0.0, tolerance, 300)
@@ -126,4 +126,4 @@ class FipySpecies:
         self._predictor.accept(step, self.concentration)
 
     def _stored(self) -> dict[str, Array]:
-        return self._storage.phases(self.concentration, self._sorption)
+        return self._storage.stored(self.concentration)

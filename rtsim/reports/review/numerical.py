@@ -98,7 +98,9 @@ def _solute(ledger: Ledger, highest: float, leaks: bool) -> Solute:
     reacts = np.array([term == "decay" or term.startswith("reaction:") for term in ledger.terms], dtype=bool)
     water = stored["water"] or math.inf
     solute = Solute(
-        1 + stored.get("sorbed", 0.0) / water, -np.minimum(ledger.rates[reacts], 0.0).sum() / water, highest
+        1 + sum(moles for phase, moles in stored.items() if phase not in ("water", "gas", "napl")) / water,
+        -np.minimum(ledger.rates[reacts], 0.0).sum() / water,
+        highest,
     )
     if np.isnan(ledger.gains).any():
         return solute._replace(discharge=np.maximum(ledger.rates[~reacts], 0.0).sum(), leaks=leaks)
@@ -127,7 +129,8 @@ def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, fo
     water = carried @ flow.water_content
     speed = carried @ flux / water
     for species in (one for one in transport.species if one.name in footprints and one.isotherm is None):
-        retardation = 1 + float(carried @ species.linear_sorption / water)
+        slow = sum(capacity for _, capacity in last.solutes[species.name].phases.values()) / mesh.volumes
+        retardation = 1 + float(carried @ (species.linear_sorption + slow) / water)
         facts.solutes[species.name] = facts.solutes[species.name]._replace(retardation=retardation)
     for name, probe in case.probes.items():
         if isinstance(probe, PointProbe | WellProbe) and axes and speed > 0:

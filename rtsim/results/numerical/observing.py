@@ -151,6 +151,7 @@ class Observer:
         if snapshot.reaction_rates is not None:
             rates = self.pathways.sum(snapshot.reaction_rates) * self.duration / mesh.volumes
             values |= {f"rate:{name}": rate for name, rate in zip(self.pathways.names, rates, strict=True)}
-        return values | {
-            name: solute.concentration / self.concentration[name] for name, solute in snapshot.solutes.items()
-        }
+        for name, solute in snapshot.solutes.items():
+            values[name] = solute.concentration / self.concentration[name]
+            values |= {f"{phase}:{name}": own / self.concentration[name] for phase, (own, _) in solute.phases.items()}
+        return values

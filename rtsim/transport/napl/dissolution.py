@@ -9,16 +9,47 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import Declarations, Part, Role, Variable
-from rtsim.core.step import Step, StepFailure
+from rtsim.core.step import Step, StepFailure, worst_place
+from rtsim.flow.problem import FlowState
+from rtsim.mesh.mesh import Mesh
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
 from rtsim.solvers.error_control import Predictor, relative_error
+from rtsim.solvers.newton import newton
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver
+from rtsim.transport.terms.term import Equation, Term
 
 REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fading component
+
+
+class NaplTerm(Term):
+    """One component's part of the NAPL. At the end of a step the NAPL's cells hold slope·c + intercept moles of it."""
+
+    def __init__(self, mesh: Mesh, cells: Indices, moles: Array) -> None:
+        self._mesh, self._cells, self.moles = mesh, cells, moles
+        self.slope = self.intercept = np.zeros(len(cells))
+        self.cells_left = cells
+
+    def room(self, ceiling: float) -> Array:
+        room = np.zeros(self._mesh.size)
+        room[self.cells_left] = np.inf
+        return room
+
+    def add(self, equation: Equation, concentration: Array, tangent: bool) -> None:
+        cells = self._cells
+        equation.local[cells] += self.slope * equation.inverse_time
+        # The intercept is no more than the start, but for rounding.
+        equation.right[cells] -= np.minimum(self.intercept, equation.start[cells]) * equation.inverse_time
+
+    def stored(self, concentration: Array) -> dict[str, Array]:
+        return {"napl": self._mesh.total(self._cells, self.moles)}
+
+    def jumping(self) -> Indices:
+        return self._cells[self.slope > 0]  # a NAPL may saturate its pore water at once
 
 
 class NaplSolver:
@@ -31,21 +62,22 @@ class NaplSolver:
     )
 
     def __init__(
-        self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
+        self, problem: TransportProblem, napl: Napl, terms: dict[SpeciesSolver, NaplTerm], each: Callable, slack: float
     ) -> None:
-        """`solvers` are those of the components, and `each` maps a function over items in parallel.
+        """The `terms` are by the solvers of the components, and `each` maps a function over items in parallel.
 
         Mole fractions may add up to one within `slack`.
         """
-        self.napl, self.solvers, self._each = napl, solvers, each
+        self.napl, self.solvers, self._terms, self._each = napl, list(terms), list(terms.values()), each
+        self._slack = slack
         self._volumes = problem.mesh.volumes[napl.cells]
         self._pores = self._volumes * problem.porosity[napl.cells]
         self.moles = self.trial = self._initial = napl.moles
         self._arrived = napl.moles  # what is there to dissolve in a step
         self._change = BdfHistory(*napl.moles.shape)
         self._predictor = Predictor(napl.moles)
-        for solver, solubility in zip(solvers, napl.solubility, strict=True):
-            solver.allow(solubility[np.isfinite(solubility)].max(), 3 * slack)
+        for solver, solubility in zip(terms, napl.solubility, strict=True):
+            solver.allow(partition.largest(solubility[np.isfinite(solubility)]), 3 * slack)
 
     @property
     def _present(self) -> Mask:
@@ -58,18 +90,27 @@ class NaplSolver:
 
     def is_receding(self) -> bool:
         """Whether, after the step, some body is gone from some of its cells but not from all."""
-        left = np.bincount(self.napl.bodies, self.trial.any(axis=0))
-        return bool(((left > 0) & (left < np.bincount(self.napl.bodies))).any())
+        left, gone = (
+            partition.summed(np.bincount(self.napl.bodies, cells, len(self.napl.names)))
+            for cells in (self.trial.any(axis=0), ~self.trial.any(axis=0))
+        )
+        return bool((left * gone).any())
 
     def expected(self, step: Step) -> Array:
-        """The moles at the end of a step, by their predictor. Second-order, for what is not solved implicitly."""
+        """The moles at the end of a step, by the predictor. Second-order, for what is not solved implicitly."""
         moles = np.clip(self._predictor.predict(step), 0.0, None) * self._present
         saturation = self.napl.volume(moles) / self._pores
-        if (saturation > self.napl.most_saturation).any():
+        if partition.anywhere(saturation > self.napl.most_saturation):
             cell = int(self.napl.cells[np.argmax(saturation - self.napl.most_saturation)])
             advice = "Check for a concentration, coming in or at the start, that is above the solubility."
             raise StepFailure("NAPL", cell, "it has grown to fill the pores", advice, final=True)
         return moles
+
+    def prepare(self, flow: FlowState) -> None:
+        """Before the species begin a step."""
+        cells = self.cells_left
+        for term in self._terms:
+            term.cells_left = cells
 
     def begin(self, step: Step, medium: Medium) -> None:
         napl, expected = self.napl, self.expected(step)
@@ -78,8 +119,8 @@ class NaplSolver:
         self._before = self._arrived + self._change.carried(step)
         for before, solver in zip(self._before, self.solvers, strict=True):
             start = solver.start[napl.cells]
-            if solver.most_mobile is not None:
-                np.maximum(before, start - solver.most_mobile[napl.cells], out=before)
+            if solver.bounded:
+                np.maximum(before, start - solver.storage.room(solver.ceiling)[napl.cells], out=before)
             before[:] = np.maximum(np.minimum(before, start), 0.0) * self._present
         saturation = np.maximum(napl.volume(expected), 0.25 * napl.volume(self._arrived)) / self._pores
         water = medium.flow.water_content[napl.cells]
@@ -90,8 +131,8 @@ class NaplSolver:
     def _set_total(self, total: Array) -> None:
         self._total = total
         self._slope, self._intercept = mole_fraction_line(total, self._before, self.napl.solubility, self._resistance)
-        for solver, slope, intercept in zip(self.solvers, self._slope, self._intercept, strict=True):
-            solver.set_napl(self.napl.cells, total * slope, total * intercept)
+        for solver, term, slope, intercept in zip(self.solvers, self._terms, self._slope, self._intercept, strict=True):
+            term.slope, term.intercept, solver.assembled = total * slope, total * intercept, False
 
     def _fractions(self) -> Array:
         concentrations = np.array([solver.concentration[self.napl.cells] for solver in self.solvers])
@@ -104,16 +145,30 @@ class NaplSolver:
         return excess * active, active
 
     def mismatch(self) -> float:
-        return float(np.abs(self._excess()[0]).max())
+        return float(partition.largest(np.abs(self._excess()[0])))
 
-    def improve(self) -> None:
-        """One Newton iteration on N."""
+    def converge(self, solve_components: Callable[[], None], linearise: Callable[[], None]) -> None:
+        """Newton's method on N. The components are solved for each iterate, and linearised before each update."""
+
+        def misfit(_: int) -> float:
+            solve_components()
+            return self.mismatch() / self._slack
+
+        def direction() -> Array:
+            linearise()
+            return self._direction()
+
+        if not newton(
+            misfit, direction, lambda rise: self._set_total(np.maximum(self._total + rise, 0.0)), 24
+        ).converged:
+            raise self.failure()
+
+    def _direction(self) -> Array:
         excess, active = self._excess()
         # Where a reaction has taken nearly all of a cell's NAPL, its N has no hold on the mole fractions any more.
         # Newton's method would try to mend them through the other cells.
         dry = excess < -0.95
-        rise = np.where(dry, -self._total, self._rise(excess * ~dry, active & ~dry))
-        self._set_total(np.maximum(self._total + rise, 0.0))
+        return np.where(dry, -self._total, self._rise(excess * ~dry, active & ~dry))
 
     def _rise(self, excess: Array, active: Mask) -> Array:
         """The change of N that removes the excess, with the components' response solved by their own systems."""
@@ -164,6 +219,8 @@ class NaplSolver:
 
     def close(self) -> None:
         self.trial = self._total * self._fractions()
+        for term, moles in zip(self._terms, self.trial, strict=True):
+            term.moles = moles
 
     def error(self) -> float:
         if self._step.number == 0:
@@ -172,7 +229,7 @@ class NaplSolver:
         # Relative to all that a cell holds: a last trace of NAPL is only as exact as the water beside it.
         held = np.array([solver.start[self.napl.cells] for solver in self.solvers]) / self._volumes
         scales = np.maximum(held, REMEMBERED * self._initial / self._volumes)
-        rows = zip(errors, held, scales.max(axis=1), strict=True)
+        rows = zip(errors, held, partition.largest(scales), strict=True)
         return max(relative_error(*row) for row in rows)
 
     def accept(self) -> None:
@@ -191,5 +248,5 @@ class NaplSolver:
         return np.moveaxis(np.array([lost - gas, gas]), 2, 0)
 
     def failure(self) -> StepFailure:
-        cell = int(self.napl.cells[np.abs(self._excess()[0]).argmax()])
+        cell = int(self.napl.cells[worst_place(self._excess()[0])])
         return StepFailure("NAPL", cell, "its mole fractions do not add up to one", "Lower solver.tolerance.")

@@ -7,9 +7,9 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.core.state import Variable
 from rtsim.core.step import Step
-from rtsim.flow.problem import Pool
+from rtsim.flow.problem import FlowState
 from rtsim.transport.account import Cargo
-from rtsim.transport.napl.dissolution import NaplSolver
+from rtsim.transport.napl.dissolution import NaplSolver, NaplTerm
 from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver
 
@@ -23,18 +23,20 @@ class MovingNaplSolver(NaplSolver):
     )
 
     def __init__(
-        self, problem: TransportProblem, napl: Napl, solvers: list[SpeciesSolver], each: Callable, slack: float
+        self, problem: TransportProblem, napl: Napl, terms: dict[SpeciesSolver, NaplTerm], each: Callable, slack: float
     ) -> None:
-        super().__init__(problem, napl, solvers, each, slack)
+        super().__init__(problem, napl, terms, each, slack)
         self._last_size = 1.0
 
-    def carry(self, pool: Pool) -> None:
-        """Before the species begin a step."""
+    def prepare(self, flow: FlowState) -> None:
+        pool = flow.pool
+        assert pool is not None
         sizes = self.napl.molar_volume[:, :1]
         self._arrived = pool.volumes / sizes
         rows = zip(self.solvers, self._arrived - self.moles, pool.gains / sizes, pool.rates / sizes, strict=True)
         for solver, brought, gains, rates in rows:
             solver.account.cargo = Cargo(self.napl.terms, brought, gains, rates)
+        super().prepare(flow)
 
     def is_receding(self) -> bool:
         """Its edge is always passing some cell."""

@@ -1,4 +1,7 @@
-"""Which cells a Newton iteration of a network works on. On most sites, most cells are pristine or at rest."""
+"""The active set: the cells that a Newton iteration of a network works on.
+
+On most sites, most cells are pristine or at rest.
+"""
 
 import numpy as np
 
@@ -8,13 +11,13 @@ from rtsim.core.state import Role, Variable
 from rtsim.mesh.mesh import Mesh
 
 SMALL_MESH = 1500  # cells; on fewer it does not pay to choose some
-SHARED_CELLS = 4000  # from this many on, the cells are cut into two pieces for two threads
+SHARED_CELLS = 4000  # from this many on, the cells are cut into two subdomains for two threads
 LEFT_OUT = 0.3  # of the limit of the balance: what the residuals of the other cells may add up to
 LEFT_BY_FRONTS = 0.03  # of the residuals: the same for an iteration on the fronts alone
 
 
 class ActiveSet:
-    """The choice saves time and nothing else: convergence is judged on all cells."""
+    """It saves time and nothing else: convergence is judged on all cells."""
 
     STATE = (Variable("active_margin", "_margin", role=Role.HINT),)
 
@@ -48,8 +51,8 @@ class ActiveSet:
         self._last, self._local = (chosen, sums[-1]), local
         return chosen
 
-    def pieces(self, chosen: Mask, coupled: Mask) -> list[Indices]:
-        """The chosen cells in one piece, or in two of about equal work, however many threads there are."""
+    def subdomains(self, chosen: Mask, coupled: Mask) -> list[Indices]:
+        """The chosen cells in one subdomain, or in two of about equal work, however many threads there are."""
         if np.count_nonzero(chosen) < SHARED_CELLS:
             return [np.flatnonzero(chosen).astype(np.uint32)]
         work = np.cumsum((chosen * (1 + 2 * coupled))[self._ranking])

@@ -1,19 +1,22 @@
 """A species as a component of a reaction network, which solves for it and tells it what has reacted."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rtsim.arrays import Array, Mask
+from rtsim.core import partition
 from rtsim.core.state import Variable
 from rtsim.core.step import Step
 from rtsim.solvers.error_control import SMALL_VALUE, relative_error
 from rtsim.solvers.linear.solver import VANISHED
+from rtsim.solvers.newton import newton
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
 from rtsim.transport.reactions.residuals import Balance
 from rtsim.transport.species import SpeciesSolver
+from rtsim.transport.terms.term import Term
 
 SEED = 0.05  # of its lowest initial value: how far down accuracy follows biomass, since that can grow again
 FLUSHED = 1e-50  # of the largest value; smaller ones would soon be denormal, and slow
@@ -29,39 +32,39 @@ class Component(SpeciesSolver):
     )
 
     def __init__(
-        self, problem: TransportProblem, species: Species, medium: Medium, napl_moles: Array | None, time: float = 0.0
+        self, problem: TransportProblem, species: Species, medium: Medium, shared: Sequence[Term], time: float = 0.0
     ) -> None:
-        super().__init__(problem, species, medium, napl_moles, time)
+        super().__init__(problem, species, medium, shared, time)
         name = species.name
         self._autocatalytic = any(
             reaction.stoichiometry.get(name, 0) > 0
             and any(one.species == name and one.vanishes for one in reaction.factors)
             for reaction in problem.reactions
         )
-        self._seed = species.initial[species.initial > 0].min(initial=np.inf) if species.solid else np.inf
-        self.level = self._ceiling  # the highest concentration that is to be expected
+        self._seed = partition.smallest(species.initial[species.initial > 0]) if species.solid else np.inf
+        self.level = self.ceiling  # the highest concentration that is to be expected
         self.most_moved = 0.0  # the most that any component has `displaced`
         self.owed = 0.0  # moles that the books have taken from cells that are empty
 
     @property
     def held(self) -> Mask:
-        return self._exchanges.is_held
+        return self.exchanges.is_held
 
     @property
     def capacity(self) -> Array:
         """Moles per unit of concentration, in water and on solids."""
-        return self._storage.water + self._sorption
+        return self.storage.water + self.storage.sorption
 
     @property
     def error_scale(self) -> float:
         if self._autocatalytic:
-            return min(self._scale, max(SEED * self._seed, 1e-6 * self._scale))
-        return max(self._scale, PRODUCT * self.level)
+            return min(self.scale, max(SEED * self._seed, 1e-6 * self.scale))
+        return max(self.scale, PRODUCT * self.level)
 
     @property
     def negligible(self) -> float:
         """An iterate below this counts as zero. Not with an isotherm, whose tangent gives next to nothing."""
-        return 0.0 if self.species.isotherm else FLUSHED * self._scale
+        return 0.0 if self.species.isotherm else FLUSHED * self.scale
 
     @property
     def _so_far(self) -> float:
@@ -77,8 +80,8 @@ class Component(SpeciesSolver):
         return max(ledger.changed, sum(outer))
 
     def moles_at(self, concentration: float) -> Array:
-        sorption = self._storage.sorption(np.full(self.mesh.size, concentration), self._noise)[0]
-        return (self._storage.fluids + sorption) * concentration
+        zones = (capacity for term in self.terms.values() for _, capacity in term.fields().values())
+        return sum((capacity * concentration for capacity in zones), self.storage.moles_at(concentration))
 
     def _guess(self, step: Step) -> Array:
         return self._predictor.cautious(step)
@@ -86,27 +89,27 @@ class Component(SpeciesSolver):
     def linearise(self) -> None:
         """Assemble transport and storage at the present concentration."""
         self._assemble(tangent=True)
-        self._limited_at, self._relimited, self._assembled = self.concentration, 0, True
+        self._limited_at, self._relimited, self.assembled = self.concentration, 0, True
         # What a source or a NAPL is about to bring counts too.
-        coming = (self._right / np.maximum(self.system.diagonal, VANISHED)).max()
-        self.level = max(self.level, self._ceiling, self._scale, coming)
+        coming = partition.largest(self._right / np.maximum(self.system.diagonal, VANISHED))
+        self.level = max(self.level, self.ceiling, self.scale, coming)
 
     def relinearise(self, tolerance: float) -> bool:
         """Bring the isotherm up to date, and the limiter if that may matter. Returns whether the latter did."""
         concentration, scale = self.concentration, self.error_scale
         change = 0.0 if self._fluxes.linear else relative_error(concentration - self._limited_at, concentration, scale)
         due = change * self._contraction > tolerance
-        if self.species.isotherm is not None or not self._assembled:
+        if self._nonlinear or not self.assembled:
             self._assemble(tangent=True, limit=False)
-            self._assembled = True
+            self.assembled = True
         if not due:
             return False
-        before, old = self.residual(), self._coefficients
-        new = self._limited()
+        before, old = self.residual(), self.coefficients
+        new = self.limited()
         if self._relimited:  # Its plain iteration can flicker. Any mean of its coefficients is as safe as they are.
             share = min(0.5, 4 / self._relimited)
             new = old[0] + share * (new[0] - old[0]), old[1] + share * (new[1] - old[1])
-        self._coefficients = new
+        self.coefficients = new
         self._assemble(tangent=True, limit=False)
         self._limited_at, self._relimited = concentration, self._relimited + 1
         effect = relative_error(self.system.estimate(self.residual() - before), concentration, scale)
@@ -125,7 +128,7 @@ class Component(SpeciesSolver):
             right=self._right,
             local=self._local,
             diagonal=self.system.diagonal,
-            entering=float(np.maximum(self._exchanges.links.rates(self.concentration), 0.0).sum()),
+            entering=float(partition.total(np.maximum(self.exchanges.links.rates(self.concentration), 0.0))),
             so_far=self._so_far,
             floor=float(SMALL_VALUE * self.error_scale + LEAST),
         )
@@ -133,10 +136,10 @@ class Component(SpeciesSolver):
     def move_to(self, concentration: Array) -> Array:
         """Take Newton's next iterate, and return it as the isotherm has it."""
         self.concentration = self._along_isotherm(concentration)
-        self._rescale()
+        self.rescale()
         return self.concentration
 
-    def solve_alone(self, production: Array, allowances: Iterable[float], balance: float) -> Array:
+    def solve_alone(self, production: Array, allowance: Callable[[int], float], most: int, balance: float) -> Array:
         """The step of an end product, which has no say in its `production`. Returns the residual."""
         production = production * ~self.held
         if not self._fluxes.linear:  # a rough solution will do to bring the limiter up to date
@@ -144,19 +147,25 @@ class Component(SpeciesSolver):
             self.move_to(self.concentration if change is None else np.maximum(self.concentration + change, 0.0))
         # Once it is flushed out nothing repays a residual, so what is owed must not be allowed again in each step.
         past = max(self._so_far - self.owed * self._inverse_time / balance, 1e-3 * self._so_far)
-        solved = None
-        for tolerance in allowances:
-            self.relinearise(tolerance)
-            if self.system.entries is solved:
-                break
-            right, solved = self._right + production, self.system.entries
-            moved = np.abs(right - self._local * self.concentration)[~self.held].sum()
-            limits = balance * (0.5 * moved + past), 0.2 * tolerance * SMALL_VALUE * self.error_scale
-            self.concentration = self.concentration.copy()
-            if not self.system.solve(right, self.concentration, *limits):
-                raise self._failure(self.system.residual(right, self.concentration), "its equations have no solution")
-            self._rescale()
-        return self.system.residual(right, self.concentration)
+        solved, tolerance = None, 0.0
+
+        def misfit(iteration: int) -> float:
+            """It is solved when the limiter leaves the matrix as it was."""
+            nonlocal tolerance
+            if iteration < most:
+                self.relinearise(tolerance := allowance(iteration))
+            return 0.0 if self.system.entries is solved else np.inf
+
+        def direction() -> Array:
+            nonlocal solved
+            right, solved, guess = self._right + production, self.system.entries, self.concentration
+            moved = partition.total(np.abs(right - self._local * guess)[~self.held])
+            self.concentration = guess.copy()
+            self._solve(right, balance * (0.5 * moved + past), 0.2 * tolerance * SMALL_VALUE * self.error_scale)
+            return self.concentration - guess
+
+        newton(misfit, direction, lambda _: None, most)  # each solve has moved the concentration already
+        return self.residual() + production
 
     def settle(self, reacting: Reacted) -> None:
         """The present concentration is the result."""
@@ -171,30 +180,33 @@ class Component(SpeciesSolver):
         """
         floor = SMALL_VALUE * (self.error_scale if self._autocatalytic else self.level) + LEAST
         shares = error / (self.concentration + floor)
-        shared = abs(shares.mean()) ** 3 / (shares @ shares / len(shares) + VANISHED)
+        count = partition.summed(len(shares))
+        shared = abs(partition.total(shares) / count) ** 3 / (partition.dot(shares, shares) / count + VANISHED)
         return relative_error(error, self.concentration, self.error_scale), shared
 
     def reactivity(self, step: Step) -> float:
         """What reacts in a step over what the cells gain and lose, up to one."""
         assert self.reacting is not None
-        changed = self._retention @ np.abs(self.concentration - self._predictor.value)
+        changed = partition.dot(self._retention, np.abs(self.concentration - self._predictor.value))
         reacted = step.size * np.abs(self.reacting.by_reaction).sum()
         return float(reacted / (max(reacted, changed) + VANISHED))
 
     def respond_with(self, sink: Array) -> None:
         """Let `system` include the slope of the species' own consumption, for a NAPL's iteration."""
-        self.system.assemble(self._local + sink, *self._coefficients, self.held if self.held.any() else None)
-        self._assembled = False
+        self.system.assemble(self._local + sink, *self.coefficients, self.held if self.held.any() else None)
+        self.assembled = False
 
     def pseudo_step(self, concentration: Array, inverse_time: float) -> None:
         """Begin a step from a concentration towards the steady state."""
-        self.concentration, self._inverse_time, self._contraction = concentration, inverse_time, 1.0
-        self.start = self._retention * concentration
-        self._rescale()
+        self.concentration, self._contraction = concentration, 1.0
+        self.prepare_steady(inverse_time)
+        self.rescale()
 
     def stored_share(self) -> float:
         """The share of all that comes and goes in a pseudo-step that is stored: zero in the steady state."""
         assert self.reacting is not None
-        storing = np.abs(self._retention * self.concentration - self.start)[~self.held].sum() * self._inverse_time
-        passing = np.abs(self.reacting.by_reaction).sum() + self._exchanges.links.supply.sum()
-        return float(storing / (storing + passing + self._exchanges.loss @ self.concentration + VANISHED))
+        storing = (
+            partition.total(np.abs(self._retention * self.concentration - self.start)[~self.held]) * self._inverse_time
+        )
+        passing = np.abs(self.reacting.by_reaction).sum() + partition.total(self.exchanges.links.supply)
+        return float(storing / (storing + passing + partition.dot(self.exchanges.loss, self.concentration) + VANISHED))

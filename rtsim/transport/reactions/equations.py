@@ -1,32 +1,37 @@
-"""Newton's method on the species of a network that its rates depend on."""
+"""The equations of the species of a network that its rates depend on: their residuals, Jacobian and updates."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
-from rtsim.chemistry.kinetics import LAWS, Network, consumption_slopes, react
+from rtsim.chemistry.kinetics import Network, consumption_slopes, react
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.core.state import Part
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.solvers.linear.schwarz import DEPTH, Blocks, SchwarzSolver, by_cell
 from rtsim.solvers.linear.solver import Tolerance
 from rtsim.transport.reactions.active_set import SMALL_MESH, ActiveSet
 from rtsim.transport.reactions.component import Component
-from rtsim.transport.reactions.iterates import advance
+from rtsim.transport.reactions.iterates import advance, stop_at_thresholds
 from rtsim.transport.reactions.residuals import Residual, judge
+from rtsim.transport.reactions.zones import ReactingZone
 
 REDUCTION = 0.02  # of the residual by a linear solve, unless less will do
 RUNAWAY = 1e60  # mol/m³; products of larger values could overflow
 PRISTINE = 0.01  # of the limit of the balance: a cell in which less reacts needs no block
 
 
-class Newton:
-    """Its arrays have a row for each species or reaction."""
+class NetworkEquations:
+    """Its arrays have a row for each species or reaction, and hold what the flowing water has or feels."""
 
     STATE = (Part("", "_active_set"),)
 
-    def __init__(self, components: Sequence[Component], network: Network, each: Callable) -> None:
+    def __init__(
+        self, components: Sequence[Component], network: Network, zones: Sequence[ReactingZone], each: Callable
+    ) -> None:
+        self._zones = zones
         self._components, self._network, self._each = components, network, each
         self._mesh = mesh = components[0].mesh
         self._active_set, self._all = ActiveSet(mesh), np.arange(mesh.size, dtype=np.uint32)
@@ -39,21 +44,31 @@ class Newton:
         self._copied: list[object] = [None] * len(components)  # the entries that those hold
         self._held = np.array([component.held for component in components])
         self._room = np.empty(2 * DEPTH * len(components) * mesh.size)
-        limits = zip(network.laws, network.constants, network.species, strict=True)
-        self._thresholds = sorted((limit, row) for law, limit, row in limits if law == LAWS.index("threshold"))
 
     def begin(self, volumes: Array) -> None:
         """Start from the components' concentrations."""
         self._volumes, self._most_moved, self._slopes[:] = volumes, 0.0, 0.0
         for row, component in enumerate(self._components):
             self._concentration[row] = component.concentration
+        for zone in self._zones:
+            zone.begin()
         self._react(np.array_split(self._all, 2))
         self._active_set.begin()
         self._widest: tuple[Indices, SchwarzSolver] | None = None
 
-    def _react(self, pieces: list[Indices]) -> None:
-        results = self.rates, self.production, self._gross
-        self._each(lambda cells: react(self._network, self._concentration, self._volumes, cells, results), pieces)
+    def _react(self, subdomains: list[Indices]) -> None:
+        def within(cells: Indices) -> None:
+            react(self._network, self._concentration, self._volumes, cells, (self.rates, self.production, self._gross))
+            for zone in self._zones:
+                zone.react(self._concentration, cells, self.production, self._gross)
+
+        self._each(within, subdomains)
+
+    def _consumption_slopes(self, cells: Indices, slots: Indices) -> tuple[Array, Array]:
+        dense, diagonal = consumption_slopes(self._network, self._concentration, self._volumes, cells, slots)
+        for zone in self._zones:
+            zone.add_slopes(cells, slots, dense, diagonal)
+        return dense, diagonal
 
     def residual(self, tolerance: float, balance: float) -> Residual:
         def measure(row: int) -> tuple[float, float, float, float]:
@@ -70,50 +85,51 @@ class Newton:
         self._most_moved = float(moved.max())
         return Residual(self._values, self._relative.max(axis=0), *by_species)
 
-    def improve(self, residual: Residual, everywhere: bool, share: float = 1.0) -> None:
-        """One iteration, of whose change only a `share` is made."""
+    def direction(self, residual: Residual, everywhere: bool) -> Array:
+        """Newton's update, by active cell and species."""
         if everywhere or self._mesh.size <= SMALL_MESH:
             chosen = coupled = np.ones(self._mesh.size, dtype=bool)
         else:
             chosen = self._active_set.cells(residual.relative)
             reacting = (self._gross > PRISTINE * residual.limits[:, None]).any(axis=0)
             coupled = self._active_set.widened(np.asarray(reacting), 1)
-        pieces = self._active_set.pieces(chosen, coupled)
-        cells, system = np.concatenate(pieces), self._system(pieces, coupled)
+        subdomains = self._active_set.subdomains(chosen, coupled)
+        cells, system = np.concatenate(subdomains), self._system(subdomains, coupled)
         if self._widest is None or 2 * len(cells) >= len(self._widest[0]):
             self._widest = cells, system
 
         change, left = system.sweep(by_cell(residual.values, cells))
         # A fast reaction's residual says little about the change that it needs, and a product may have none yet.
-        moving = _moving(self._diagonal, change, cells)
+        moving = partition.summed(_moving(self._diagonal, change, cells))
         enough = 0.3 * residual.sizes / np.maximum(residual.excess, 1e-30)
         aims = np.maximum(REDUCTION * np.clip(residual.sizes, 1e-3 * moving, moving), enough)
         change += system.solve(left, Tolerance(np.maximum(aims, 0.01 * residual.limits)))
-        self._move(cells, change if share == 1 else share * change)
-        self._react(pieces)
+        self._subdomains = subdomains
+        return change
 
-    def _system(self, pieces: list[Indices], coupled: Mask) -> SchwarzSolver:
+    def _system(self, subdomains: list[Indices], coupled: Mask) -> SchwarzSolver:
         def blocks(cells: Indices) -> Blocks:
             slots = np.where(coupled[cells], np.cumsum(coupled[cells]) - 1, -1)
-            blocks = slots, *consumption_slopes(self._network, self._concentration, self._volumes, cells, slots)
+            blocks = slots, *self._consumption_slopes(cells, slots)
             _add_transport(cells, self._diagonal, self._held, self._slopes, *blocks)
             return blocks
 
-        return SchwarzSolver(self._mesh, self._lower, self._upper, pieces, blocks, self._each, self._room)
+        return SchwarzSolver(self._mesh, self._lower, self._upper, subdomains, blocks, self._each, self._room)
 
-    def _move(self, cells: Indices, change: Array) -> None:
+    def move(self, change: Array) -> None:
+        cells = np.concatenate(self._subdomains)
         components, concentration = self._components, self._concentration
         reacting = self._network.stoichiometry, self.rates, self.production, self._gross, self._slopes
         flushed = np.array([component.negligible for component in components])
         advance(*reacting, self._diagonal, self._held, flushed, cells, change, concentration)
-        if not concentration.max() < RUNAWAY:
+        if not partition.largest(concentration.ravel()) < RUNAWAY:
             row, cell = divmod(worst_place(concentration), self._mesh.size)
             advice = "Look for a reaction whose product speeds it up, and that nothing limits."
             raise StepFailure(components[row].species.name, cell, "it grows without limit", advice)
-        for limit, row in self._thresholds:  # the rate has a kink there, across which iterates would hop for ever
-            concentration[row, (components[row].concentration > limit) & (concentration[row] < limit)] = limit
+        stop_at_thresholds(self._network, [component.concentration for component in components], concentration)
         for row, component in enumerate(components):
             concentration[row] = component.move_to(concentration[row].copy())
+        self._react(self._subdomains)
 
     def damped(self, residuals: Array) -> Array:
         """The changes of concentration that residuals of this size make, roughly."""
@@ -126,7 +142,7 @@ class Newton:
     def own_slopes(self) -> Array:
         """How each species' consumption grows with its own concentration."""
         slots = np.full(self._mesh.size, -1)
-        slopes = consumption_slopes(self._network, self._concentration, self._volumes, self._all, slots)[1]
+        slopes = self._consumption_slopes(self._all, slots)[1]
         return np.maximum(slopes.T, 0.0)
 
 

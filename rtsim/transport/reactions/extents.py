@@ -9,6 +9,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Mask
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, Variable
 from rtsim.core.step import Step
@@ -58,11 +59,13 @@ class Extents:
         def carry(row: int) -> float:
             components[row].account.carry(step)
             starts[row] = components[row].account.unbounded() + production[row] + self._unstored[row]
-            return NOISE * max(starts[row].max(), -production[row].min())
+            return NOISE * max(partition.largest(starts[row]), -partition.smallest(production[row]))
 
         def bound(row: int) -> None:
             ceiling = None if sweep else ceilings[row]
-            if starts[row].min() < -noise[row] or (ceiling is not None and (starts[row] > ceiling).any()):
+            if partition.smallest(starts[row]) < -noise[row] or (
+                ceiling is not None and partition.anywhere(starts[row] > ceiling)
+            ):
                 starts[row] = components[row].account.bounded(ceiling, production[row] + self._unstored[row])
 
         rows = range(len(components))
@@ -74,26 +77,35 @@ class Extents:
             for amounts in (production, starts):
                 amounts -= np.outer(self._stoichiometry[:, reaction], undone)
         for sweep in range(20):
-            if not _cut_back(self._stoichiometry, self._carried, production, starts, self._held, noise) and sweep:
+            if (
+                not partition.greatest(
+                    _cut_back(self._stoichiometry, self._carried, production, starts, self._held, noise)
+                )
+                and sweep
+            ):
                 break
             self._each(bound, rows)
         for component, start in zip(components, starts, strict=True):
-            component.start = np.maximum(start, 0.0)
-            component.owed = float((component.start - start)[~component.held].sum())
+            component.start_from(moles := np.maximum(start, 0.0))
+            component.owed = float(partition.total((moles - start)[~component.held]))
 
     def accept(
         self, step: Step, rates: Array, production: Sequence[Array], residuals: Sequence[Array]
     ) -> list[Reacted]:
         """Keep a step. Its `residuals` go into the next, so that they cannot add up over a run."""
         time = step.implicit
-        totals = np.array([_add(*rows, time) for rows in zip(self._extents.last, self._carried, rates, strict=True)])
-        before = self._unstored.sum(axis=1)
+        totals = partition.summed(
+            np.array([_add(*rows, time) for rows in zip(self._extents.last, self._carried, rates, strict=True)])
+        )
+        before = partition.total(self._unstored)
         for row, held in enumerate(self._held):
             _add(self._production.last[row], self._carried_production[row], production[row], time)
             _add(self._unstored[row], np.minimum(self._starts[row], 0.0) * ~held, residuals[row], time)
         self.totals = self.totals + totals
         # What was unstored before and is not now has reached the cells.
-        pairs = zip(self.shared_out(self._production.last, totals), before - self._unstored.sum(axis=1), strict=True)
+        pairs = zip(
+            self.shared_out(self._production.last, totals), before - partition.total(self._unstored), strict=True
+        )
         return [reacted._replace(late=float(late)) for reacted, late in pairs]
 
     def shared_out(self, production: Iterable[Array], totals: Array) -> list[Reacted]:

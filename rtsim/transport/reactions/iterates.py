@@ -1,8 +1,11 @@
 """From a Newton change to a network's next iterate, in which nothing is negative."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.chemistry.kinetics import LAWS, Network
 from rtsim.compiled import kernel
 
 
@@ -62,3 +65,11 @@ def advance(
         for row in range(species):
             if not held[row, cell]:
                 concentration[row, cell] = 0.0 if moved[row] < flushed[row] else moved[row]
+
+
+def stop_at_thresholds(network: Network, before: Sequence[Array] | Array, after: Array) -> Array:
+    """A rate has a kink at its threshold, across which iterates would hop for ever. Changes `after` in place."""
+    kinked = network.laws == LAWS.index("threshold")
+    for limit, row in sorted(zip(network.constants[kinked], network.species[kinked], strict=True)):
+        after[row, (before[row] > limit) & (after[row] < limit)] = limit
+    return after

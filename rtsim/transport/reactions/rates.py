@@ -6,6 +6,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.chemistry.kinetics import LAWS, TABLE, Network
+from rtsim.core import partition
 from rtsim.transport.problem import Reaction
 from rtsim.transport.reactions.component import Component
 
@@ -40,7 +41,7 @@ def expect_products(reactions: Sequence[Reaction], components: Mapping[str, Comp
     """Set the `level` of each product that is nowhere yet to what its scarcest reactant can make."""
     found = True
     while found and (unknown := [name for name, component in components.items() if component.level == 0]):
-        sizes = {name: component.capacity.sum() for name, component in components.items()}
+        sizes = {name: partition.total(component.capacity) for name, component in components.items()}
         moles = dict.fromkeys(unknown, 0.0)
         for reaction in reactions:
             room = [
@@ -60,6 +61,6 @@ def shortest_lifetime(components: Sequence[Component], production: Array) -> flo
     lifetime = np.inf
     for component, own in zip(components, production, strict=True):
         free = ~component.held
-        if (used := -np.minimum(own, 0.0)[free].sum()) > 0:
-            lifetime = min(lifetime, (component.capacity * component.concentration)[free].sum() / used)
+        if (used := -partition.total(np.minimum(own, 0.0)[free])) > 0:
+            lifetime = min(lifetime, partition.total((component.capacity * component.concentration)[free]) / used)
     return lifetime

@@ -1,11 +1,11 @@
 """How far the equations of a network are from being solved."""
 
+import math
 from typing import NamedTuple
-
-import numpy as np
 
 from rtsim.arrays import ROUNDING, Array, Mask
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.core.step import worst_place
 from rtsim.solvers.linear.solver import VANISHED
 
@@ -39,7 +39,6 @@ class Residual(NamedTuple):
         return worst_place(self.excess)
 
 
-@kernel
 def judge(
     own: Balance,
     production: Array,
@@ -56,17 +55,42 @@ def judge(
     Three things must be small. Against `tolerance`: the residuals as changes of concentration, and their sum against
     the moles that move in the step. Against `balance`: their sum with signs, against all that has moved so far.
     """
-    moved, cancelling, reacting = own.entering, 0.0, 0.0
-    for cell in range(len(values)):
-        change = abs(own.right[cell] - own.local[cell] * own.concentration[cell]) + abs(production[cell])
-        moved += 0.0 if own.held[cell] else change
-        cancelling, reacting = cancelling + own.diagonal[cell] * own.concentration[cell], reacting + gross[cell]
+    moved, cancelling, reacting = partition.summed(_turnover(own, production, gross))
+    moved += own.entering
     # What passes through an intermediate counts too, but only up to the `most` that any species moves on balance.
     net_moved, moved = moved, max(moved, min(reacting / 2, most))
     # Once a species has gone, its last traces need no more than a sliver of what it once moved.
     rounding = ROUNDING * cancelling + NO_RATE
     limit = tolerance * (moved + 1e-5 * own.so_far) + rounding
     net_limit = min(balance * (0.5 * moved + own.so_far) + rounding, limit)
+    sums = _sizes(own, production, gross, slope, tolerance, net_limit, values, relative)
+    total, net, hidden, squares, cells = partition.summed(sums)
+    net_limit += hidden
+    excess = max(total / limit, math.sqrt(squares / max(cells, 1.0)), abs(net) / net_limit)
+    return net_moved, net_limit, total, excess
+
+
+@kernel
+def _turnover(own: Balance, production: Array, gross: Array) -> tuple[float, float, float]:
+    moved, cancelling, reacting = 0.0, 0.0, 0.0
+    for cell in range(len(production)):
+        change = abs(own.right[cell] - own.local[cell] * own.concentration[cell]) + abs(production[cell])
+        moved += 0.0 if own.held[cell] else change
+        cancelling, reacting = cancelling + own.diagonal[cell] * own.concentration[cell], reacting + gross[cell]
+    return moved, cancelling, reacting
+
+
+@kernel
+def _sizes(
+    own: Balance,
+    production: Array,
+    gross: Array,
+    slope: Array,
+    tolerance: float,
+    net_limit: float,
+    values: Array,
+    relative: Array,
+) -> tuple[float, float, float, float, float]:
     total, net, hidden, squares, cells = 0.0, 0.0, 0.0, 0.0, 0.0
     for cell in range(len(values)):
         value = 0.0 if own.held[cell] else own.residual[cell] + production[cell]
@@ -80,6 +104,4 @@ def judge(
         total, net = total + size, net + value
         squares, cells = squares + change * change, cells + own.concentration[cell] * weight
         relative[cell] = change if change > share else share
-    net_limit += hidden
-    excess = max(total / limit, np.sqrt(squares / max(cells, 1.0)), abs(net) / net_limit)
-    return net_moved, net_limit, total, excess
+    return total, net, hidden, squares, cells

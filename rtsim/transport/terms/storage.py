@@ -1,59 +1,114 @@
-"""How many moles a cell's water, gas and solids hold at a concentration."""
+"""What a cell's water, gas and solids hold in equilibrium with its concentration, and the decay of that."""
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import ROUNDING, Array
+from rtsim.core import partition
+from rtsim.core.history import BdfHistory
+from rtsim.core.state import CELL, Variable
+from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
 from rtsim.transport.problem import Species, TransportProblem
+from rtsim.transport.terms.term import Equation, Term
 
 
-class Storage:
+class Storage(Term):
+    """`water`, `gas` and `sorption` are moles per unit of concentration, in m³."""
+
+    STATE = (
+        Variable("water_volume", "_accepted_water", "m^3", CELL),
+        Variable("last_water_change", "_water_change.last", "m^3", CELL),
+        Variable("sorption_capacity", "sorption", "m^3", CELL),
+    )
+
     def __init__(self, problem: TransportProblem, species: Species, flow: FlowState) -> None:
-        volumes = problem.mesh.volumes
-        self._species = species
-        self._solids = problem.bulk_density * volumes
-        self._linear = species.linear_sorption * volumes
-        # Moles per unit of concentration, in m³.
-        self.water = flow.water_content * volumes * (not species.solid)
-        self.gas = species.henry * flow.gas_content * volumes
+        self._species, self._volumes = species, problem.mesh.volumes
+        self._solids = problem.bulk_density * self._volumes
+        self.sorption = self._linear = species.linear_sorption * self._volumes
+        self.nonlinear = species.isotherm is not None
+        self.noise = 1e-150  # the concentration below which an isotherm is a straight line
+        self._use(flow)
+        self._accepted_water, self._water_change = self.water, BdfHistory(problem.mesh.size)
+
+    def _use(self, flow: FlowState) -> None:
+        self._flow, species = flow, self._species
+        self.water = flow.water_content * self._volumes * (not species.solid)
+        self.gas = species.henry * flow.gas_content * self._volumes
         self.fluids = self.water + self.gas
 
-    def sorption(self, concentration: Array, noise: float) -> tuple[Array, Array]:
-        """Sorbed moles over concentration, and their slope. Below `noise` the isotherm is a straight line."""
+    def prepare(self, step: Step | None, flow: FlowState) -> None:
+        self._step, moved = step, flow is not self._flow
+        if moved:
+            self._use(flow)
+        # Rising water squeezes the vapour that it displaces into solution.
+        self.may_concentrate = moved and partition.anywhere(self.gas)
+
+    def isotherm(self, concentration: Array) -> tuple[Array, Array]:
+        """Sorbed moles over concentration, and their slope."""
         if self._species.isotherm is None:
             return self._linear, self._linear
-        level = np.maximum(concentration, noise)
+        level = np.maximum(concentration, self.noise)
         sorbed, slope = self._species.isotherm(level)
         chord = sorbed / level
-        return self._solids * chord, self._solids * np.where(concentration > noise, slope, chord)
+        return self._solids * chord, self._solids * np.where(concentration > self.noise, slope, chord)
 
-    def decaying(self, sorption: Array) -> Array | None:
-        """The moles that decay acts on, over the concentration."""
-        if not self._species.decay:
-            return None
-        return self.water + sorption if self._species.decay_sorbed else self.water
+    def _sorption_at(self, concentration: float) -> Array:
+        return self.isotherm(np.full(len(self._volumes), concentration))[0]
 
-    def phases(self, concentration: Array, sorption: Array) -> dict[str, Array]:
+    def moles_at(self, concentration: float) -> Array:
+        return (self.fluids + self._sorption_at(concentration)) * concentration
+
+    def room(self, ceiling: float) -> Array:
+        assert self._step is not None
+        water = self._accepted_water + self._water_change.carried(self._step)
+        return (water + self.gas + self._sorption_at(ceiling)) * ceiling
+
+    def add(self, equation: Equation, concentration: Array, tangent: bool) -> None:
+        species = self._species
+        self.sorption, slope = self.isotherm(concentration)
+        self._slope = slope if tangent else self.sorption
+        self._weight = equation.inverse_time + species.decay * species.decay_sorbed
+        equation.local += self.fluids * equation.inverse_time + self._weight * self._slope
+        if species.decay:
+            equation.local += species.decay * self.water
+        if self._slope is not self.sorption:
+            equation.right -= self._weight * (self.sorption - slope) * concentration
+
+    def stored(self, concentration: Array) -> dict[str, Array]:
         if self._species.solid:
-            return {"solid": sorption * concentration}
+            return {"solid": self.sorption * concentration}
         held: dict[str, Array] = {"water": self.water * concentration}
-        if self._species.isotherm is not None or self._linear.any():
-            held["sorbed"] = sorption * concentration
+        if self.nonlinear or partition.anywhere(self._linear):
+            held["sorbed"] = self.sorption * concentration
         if self._species.henry > 0:
             held["gas"] = self.gas * concentration
         return held
 
-    def invert(self, total: Array, linear: Array, weight: float, guess: Array, noise: float) -> Array:
-        """The concentration at which linear·c + weight·sorbed(c) is `total`, by Newton's method on logarithms."""
-        cells = total > 0
-        result = np.maximum(guess, noise)
+    def gains(self, concentration: Array) -> dict[str, Array]:
+        if not self._species.decay:
+            return {}
+        decaying = self.water + self.sorption if self._species.decay_sorbed else self.water
+        return {"decay": -self._species.decay * decaying * concentration}
+
+    def accept(self, concentration: Array) -> None:
+        self._accepted_water, self._water_change.last = self.water, self.water - self._accepted_water
+
+    def along_isotherm(self, iterate: Array, result: Array, diagonal: Array, noise: float) -> Array:
+        """Correct a `result` that followed the tangent at an `iterate`, which is nearly vertical in a clean cell.
+
+        It solves linear·c + weight·sorbed(c) = total in each cell, by Newton's method on logarithms.
+        """
+        weight, own_noise, self.noise = self._weight, self.noise, noise
+        total = diagonal * result + weight * (self.sorption - self._slope) * iterate
+        linear = np.maximum(diagonal - weight * self._slope, ROUNDING * diagonal)
+        cells, result = total > 0, np.maximum(iterate, noise)
         goal = np.where(cells, total, noise * linear)
         for _ in range(40):
-            chord, slope = self.sorption(result, noise)
+            chord, slope = self.isotherm(result)
             capacity = linear + weight * chord
             change = np.log(np.maximum(goal / (capacity * result), 1e-100)) * capacity / (linear + weight * slope)
             result = result * np.exp(np.clip(change, -5.0, 5.0))
-            if np.abs(change[result > noise]).max(initial=0.0) < 1e-9:
+            if partition.largest(np.abs(change[result > noise]), 0.0) < 1e-9:
                 break
-        traces = total / (linear + weight * self.sorption(result, noise)[0])
+        traces, self.noise = total / (linear + weight * self.isotherm(result)[0]), own_noise
         return np.where(result > noise, result, traces) * cells
