@@ -37,8 +37,12 @@ class Discharge(NamedTuple):
 
     @property
     def marks(self) -> Array:
-        """Times between which it is smooth: its jumps, and some that divide the rest of its change evenly."""
-        levels = np.log(self.values + 1e-4 * self.values.max() + 1e-300)
+        """Times between which it is smooth: its jumps, and some that divide the rest of its change evenly.
+
+        The logarithm resolves the tails, and the value itself the part that holds the mass.
+        """
+        relative = self.values / (self.values.max() + 1e-300)
+        levels = np.log(relative + 1e-4) + 8 * relative
         changed = np.append(0.0, np.cumsum(np.abs(np.diff(levels)) * (np.diff(self.times) > 0)))
         shares = np.linspace(1e-3, changed[-1] - 1e-3, MOST_MARKS if changed[-1] > 2e-3 else 0)
         return np.append(self.jumps, np.interp(shares, changed, self.times))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import erfc
@@ -55,6 +55,7 @@ def test_a_depleting_mixture_is_a_convolution():
         assert found == pytest.approx([exact(species, time) for time in chosen], rel=3e-3, abs=1e-7)
 
 
+@example(2.0, 0, 1.0, 0.5, 2.0)
 @given(st.floats(0, 690), st.integers(0, 2500), st.floats(1, 1500), st.floats(0.1, 1), st.floats(0.3, 10))
 def test_what_is_not_pumped_arrives_and_nothing_is_negative(x, start, duration, capture, dispersivity):
     aquifer, times = Aquifer(0.5, longitudinal=dispersivity), np.linspace(0, 6000, 401)
