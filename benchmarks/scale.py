@@ -14,7 +14,7 @@ from timing import CASES, RTSIM, measure
 
 import rtsim
 from rtsim.case.loading import NumericalCase
-from rtsim.engines.native import simulate
+from rtsim.simulation import solve
 
 
 def axis(end: float, cells: int) -> list[dict[str, float]]:
@@ -81,7 +81,7 @@ def time_steps(repeats: int) -> None:
         assert isinstance(case, NumericalCase)
         means = []
         for _ in range(repeats):
-            clock = (time.perf_counter() for _ in simulate(case.problem, 1))
+            clock = (time.perf_counter() for _ in solve(case, 1))
             durations = [later - earlier for earlier, later in pairwise(islice(clock, 1, None))]
             means.append(statistics.mean(durations))
         cells, median = int(np.prod(counts)), statistics.median(means)

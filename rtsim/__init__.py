@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rtsim.studies.comparison.run import compare
     from rtsim.studies.ensemble.run import ensemble
     from rtsim.studies.ranking.run import rank
-    from rtsim.studies.single import run
+    from rtsim.studies.single import Simulation, run
     from rtsim.studies.sweep.run import sweep
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "CaseError",
     "ConvergenceError",
     "Results",
+    "Simulation",
     "__version__",
     "calibrate",
     "compare",
@@ -43,6 +44,7 @@ _MODULES = {
     "load": "rtsim.case.loading",
     "Results": "rtsim.results.reading",
     "open_results": "rtsim.results.reading",
+    "Simulation": "rtsim.studies.single",
     "run": "rtsim.studies.single",
     **dict.fromkeys(("rate_factor", "isotherm", "retention_curve"), "rtsim.laws.registry"),
     "compare": "rtsim.studies.comparison.run",
@@ -54,8 +56,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "screening":
-        return import_module("rtsim.screening")
+    if name in ("screening", "bmi"):
+        return import_module(f"rtsim.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module 'rtsim' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

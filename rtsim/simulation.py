@@ -1,123 +1,372 @@
-"""A case goes in, and a results folder comes out."""
+"""The time loop, and `Simulation`, which lets a program step a case, look at it and change it on the way."""
 
+import math
 import os
+from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from types import TracebackType
+from typing import Any, Self
 
-from rtsim.case.loading import NumericalCase
-from rtsim.case.screening.case import ScreeningCase
-from rtsim.core.state import (
-    Misfit,
-    State,
-    restore,
-    state_of,
-)
-from rtsim.core.step import StepFailure
-from rtsim.engines import Unsupported, choose_engine
-from rtsim.engines.interface import Snapshot
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from rtsim.arrays import Array
+from rtsim.case.base import Case
+from rtsim.case.build.changes import Changes, changeable
+from rtsim.case.checking import refusing
+from rtsim.case.loading import NumericalCase, load, load_variant
+from rtsim.case.python_values import seconds_of
+from rtsim.case.schema import Change
+from rtsim.case.site.timeline import instant
+from rtsim.core.schedule import JUST_AFTER_ZERO
+from rtsim.core.state import Misfit, Part, State, restore, state_of
+from rtsim.core.step import Step, StepFailure
+from rtsim.core.threads import Team
+from rtsim.engines import ENGINES, Unsupported, choose_engine
+from rtsim.engines.interface import Engine, Problem, Snapshot
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.reports.numerical.reporter import Reporter, findings
-from rtsim.reports.review.decision import Decision
-from rtsim.reports.screening import recording
-from rtsim.results.numerical.recorder import Recorder
-from rtsim.results.outcomes import Outcome, screening_values
-from rtsim.results.screening.profiles import profiles
-from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, CheckpointWriter, read_checkpoint
-from rtsim.results.storage.folder import ResultsFolder
-from rtsim.results.storage.resuming import earlier_run
+from rtsim.io.faults import Fault
+from rtsim.io.quantities import written
+from rtsim.recording import Deciding, Recording
+from rtsim.results.reading import Results
+from rtsim.results.storage.resuming import Earlier, earlier_run
 from rtsim.results.tables import shown_time
-from rtsim.version import __version__
+from rtsim.solvers.marching import StepControl, Steppable
+
+THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
+SAME_TIME = 1e-11  # relative; a time is shown with 12 digits
 
 
-class Deciding(Protocol):
-    """What decides on a run's targets. That may take further runs, which are not this module's job."""
-
-    outcomes: list[Outcome]
-    warnings: list[str]
-
-    def decide(self, values: list[float]) -> list[Decision]: ...
-
-
-def simulate(
-    case: NumericalCase,
-    out: Path,
-    judge: Deciding,
-    threads: int | None,
-    engine: str,
-    report: bool,
-    progress: Callable[[float], None],
-    resume: bool,
-) -> None:
-    draft = earlier_run(out, case, engine) if resume else None
-    if draft == out:
-        return
-    saved = read_checkpoint(draft, case.problem) if draft else None
-    states = solve(case, threads, engine, saved and saved.engine)
-    folder = ResultsFolder(out, case, draft=draft, report=report)
-    folder.summary["engine"] = engine
-    with folder, Recorder(case, folder.draft, engine, judge.outcomes, resumed=bool(saved)) as recorder:
-        reporter = recorder.enter_context(closing(Reporter(case))) if report else None
+def advance(model: Steppable, control: StepControl, until: float = math.inf) -> Step:
+    """Take one step, shortening it until it is solved and accurate. Raises StepFailure."""
+    while True:
+        step = control.propose(until)
         try:
-            if saved:
-                restore(recorder, saved.recorder)
-                folder.summary["resumed_from"] = shown_time(saved.time, case.site.document.units.time.size.value)
-            with closing(CheckpointWriter(folder.draft)) as checkpoints:
-                record(case, states, recorder, progress, checkpoints)
-        except Misfit as reason:
-            raise CaseError(f"{folder.draft}: does not fit its checkpoint, since {reason}; {AFRESH}") from None
-        except BaseException:
-            with suppress(Exception):  # Ctrl-C can come halfway through a record
-                folder.summary |= recorder.summary()
+            if step.number == 0:  # it has no history to be compared with, so it is compared with its own first half
+                model.attempt(replace(step, end=step.start + step.size / 2, is_probe=True))
+            error = model.attempt(step)
+        except StepFailure as failure:
+            control.shorten(step, failure)
+            continue
+        if control.accepts(step, error):
+            model.accept(step)
+            return step
+
+
+class TimeLoop:
+    """A model on its way through time; or, with no times, at its steady state. It writes nothing."""
+
+    STATE = (Part("", "model"), Part("stepping", "control"))
+
+    def __init__(self, problem: Problem, engine: Engine, team: Team, saved: State | None = None) -> None:
+        self.problem, self.model = problem, engine(problem, team.each)
+        self.control = StepControl(problem.largest_step, self.model.initial_step, problem.tolerance)
+        self.plan()
+        if saved is not None:
+            restore(self, saved)
+        if not problem.outputs:
+            self.model.solve_steady()
+        self.snapshot = self.model.snapshot(self.control.time if problem.outputs else None)
+
+    def plan(self) -> None:
+        if self.problem.outputs:
+            self.control.plan(self.problem.stops, self.problem.restarts, self.problem.ramps)
+
+    @property
+    def finished(self) -> bool:
+        return not self.problem.outputs or self.control.time >= self.problem.outputs[-1]
+
+    def step(self, until: float = math.inf) -> Snapshot:
+        self.snapshot = self.model.snapshot(advance(self.model, self.control, until).end)
+        return self.snapshot
+
+
+def solve(case: NumericalCase, threads: int | None) -> Generator[Snapshot]:
+    """The state at time zero and after every step, or the one steady state. Raises StepFailure."""
+    with _team(case, threads) as team, ThreadpoolController().limit(limits=1):
+        loop = _loop(case, _engine(case, "native"), team)
+        yield loop.snapshot
+        while not loop.finished:
+            yield loop.step()
+
+
+class Simulation:
+    """A numerical case that is run step by step. Its results are published when the `with` block ends, or at `close`.
+
+    The arguments are those of `rtsim.run`. Raises CaseError for bad input, and ConvergenceError.
+    """
+
+    def __init__(
+        self,
+        case: Case | str | os.PathLike[str],
+        out: str | os.PathLike[str] | None = None,
+        *,
+        threads: int | None = None,
+        engine: str = "native",
+        report: bool = True,
+        progress: Callable[[float], None] | None = None,
+        resume: bool = False,
+        start_from: Results | str | os.PathLike[str] | None = None,
+    ) -> None:
+        given = loaded(case, threads, engine, start_from)
+        if not isinstance(given, NumericalCase):
+            raise CaseError(f"{given.path or 'case'}: a screening case has no steps; use rtsim.run")
+        self._out = Path(out if out is not None else given.folder("results")).absolute()
+        self._case = case = replace(given, problem=changeable(given.problem))
+        self._unit, self._engine, self._tell = case.site.document.units.time, engine, progress or (lambda _: None)
+        self._changes = Changes(case.site, case.problem)
+        self._open: ExitStack | None = None
+        self._results: Results | None = None
+        self._loop: TimeLoop | None = None
+        earlier = earlier_run(self._out, case, engine) if resume else Earlier()
+        if earlier.is_complete:
+            self._results = Results(self._out)
+            return
+        self._made = list(earlier.changes or case.tables.get("changes", ()))  # as a case file has them
+        with refusing(case.path):
+            self._changes.apply([Change(**one) for one in self._made] if earlier.changes else [])
+        model, self._blas, self._has_stepped = _engine(case, engine), ThreadpoolController(), False
+        self._open = ExitStack()
+        with self._working():
+            self._recording = Recording(case, self._out, engine, report, lambda one: self._judge(one, report), earlier)
+            recording, team = self._open.enter_context(self._recording), self._open.enter_context(_team(case, threads))
+            self._loop = loop = _loop(case, model, team, earlier.saved and earlier.saved.engine)
+            if earlier.saved:
+                recording.resume(loop.snapshot, earlier.is_extended)
+            else:
+                recording.add(loop.snapshot)
+                self._tell(1.0 if loop.finished else 0.0)
+            if earlier.is_extended:
+                loop.control.restart()
+            recording.recorder.keep_changes(self._made, inherited=bool(earlier.changes))
+        self._is_resumed = bool(earlier.saved)
+
+    def _judge(self, case: Case, report: bool) -> Deciding:
+        """A decision may take a study's runs, so the class that users get adds it."""
+        raise NotImplementedError
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """A step that fails leaves the model in no state to go on, so it ends the run."""
+        if self._open is None:
+            raise RuntimeError("this simulation has ended; make a new one, with resume=True to go on from its folder")
+        try:
+            # Threads inside BLAS would only compete with ours. Between steps, the program has them back.
+            with explained(self._case), self._blas.limit(limits=1):
+                yield
+        except BaseException as error:
+            self._leave(error)
             raise
-        folder.summary |= recorder.summary()
-        if saved and saved.version != __version__:
-            folder.summary["warnings"].append(
-                f"The first part of this run was made by rtsim {saved.version}, whose library and methods may differ. "
-                f"For results of one version, {AFRESH}."
+
+    def _refusal(self, key: str, message: str) -> CaseError:
+        return CaseError(f"{self._case.path or 'case'}: {key}: {message}")
+
+    @property
+    def _seconds(self) -> float:
+        return self._loop.control.time if self._loop else self._case.site.timeline.end
+
+    def _shown(self, seconds: float) -> float | None:
+        return shown_time(seconds, self._unit.size.value) if self._case.problem.outputs else None
+
+    @property
+    def time(self) -> float | None:
+        """In the case's unit of time; None for a steady case."""
+        return self._shown(self._seconds)
+
+    @property
+    def end(self) -> float | None:
+        """The case's `time.end`, likewise."""
+        return self._shown(self._case.site.timeline.end)
+
+    @property
+    def finished(self) -> bool:
+        return self._loop is None or self._loop.finished
+
+    def step(self) -> None:
+        """Take one step, of the size that `rtsim.run` would choose."""
+        if self.finished:
+            raise self._refusal("time.end", "has been reached, so there is no further step; ask `finished` first")
+        with self._working():
+            self._step(math.inf)
+
+    def run_until(self, time: Any = None) -> None:
+        """Step to exactly this time: text like "5 year", a number in the case's unit, or a date. Else to the end."""
+        until = self._case.site.timeline.end if time is None else self._target(time)
+        if self._seconds < until:
+            with self._working():
+                while self._seconds < until:
+                    self._step(until)
+
+    def _step(self, until: float) -> None:
+        loop = self._loop
+        assert loop is not None
+        snapshot, self._has_stepped = loop.step(until), True
+        self._recording.add(snapshot, None if loop.finished else lambda: state_of(loop))
+        self._tell(loop.control.time / loop.problem.outputs[-1])
+
+    def _target(self, time: Any) -> float:
+        timeline, now = self._case.site.timeline, self._seconds
+        try:
+            wanted = instant(seconds_of(time, self._unit.size.value, timeline.start))
+        except ValueError as error:
+            raise self._refusal("run_until", str(error)) from None
+        stops = self._loop.control.stops if self._loop and timeline.end else []
+        place = bisect_left(stops, wanted)
+        near = (one for one in (now, *stops[max(place - 1, 0) : place + 1]) if abs(one - wanted) <= SAME_TIME * one)
+        if not now <= (wanted := next(near, wanted)) <= timeline.end:
+            span = f"from the present {timeline.shown(now)} to time.end, {timeline.shown(timeline.end)}"
+            raise self._refusal("run_until", f"{time} is not within the time that is left, {span}")
+        return wanted
+
+    def set(self, key: str, value: Any) -> None:
+        """Give a rate, a head or a concentration this value from now on, in place of any later ones in the case."""
+        if self._open is None or self._loop is None or not self._case.problem.outputs:
+            raise self._refusal(key, "cannot change, since this simulation is steady or has ended")
+        with refusing(self._case.path):
+            key, one = self._changes.find(key)
+            try:
+                text = written(value)
+            except ValueError as error:
+                raise Fault(key, str(error)) from None
+            number, now, schedule = self._changes.value(key, one, text), self._seconds, one.schedule
+            reshapes = (one.kind == "mass_rate" and one.species not in one.schedules) or (
+                not one.species and self._case.problem.flow.steady
             )
-        review = findings(recorder)._replace(decisions=judge.decide(recorder.follower.values))
-        folder.summary |= review.summary() | {"warnings": folder.summary["warnings"] + judge.warnings}
-        if reporter:
-            reporter.write(folder.draft / "report.html", recorder, review, folder.summary)
+            if reshapes and self._engine != "native":
+                raise Fault(key, "cannot change with the FiPy engine; use the native one")
+        is_planned = schedule.times[-1] >= max(now, JUST_AFTER_ZERO)  # whether it has values still to come
+        if not is_planned and number == schedule.at(now):
+            return
+        if is_planned:
+            timeline = self._case.site.timeline
+            self._made[:] = [
+                made
+                for made in self._made
+                if self._changes.find(made["key"])[0] != key
+                or timeline.seconds(Change(**made).time, "") < now * (1 - SAME_TIME)
+            ]
+        self._changes.hold(one, now, number)
+        self._made.append({"time": self._written_time(now), "key": key, "value": text})
+        if is_planned:
+            self._loop.plan()
+        self._loop.control.restart()
+
+    def _written_time(self, seconds: float) -> str:
+        number = self._shown(seconds) or 0.0
+        exact = instant(number * self._unit.size.value) == instant(seconds)
+        return f"{number:.12g} {self._unit.text}" if exact else f"{seconds!r} s"
+
+    def observe(self, name: str, variable: str) -> float:
+        """The present value of a row of `observations.csv`, in its unit there."""
+        if self._loop is None:
+            table = self.results.observations
+            readings = dict(zip(zip(table.name, table.variable, strict=True), table.value, strict=True))
+        else:
+            readings = self._recording.recorder.latest
+        if (name, variable) not in readings:
+            own = [one for place, one in readings if place == name]
+            what = f'"{name}" has no variable "{variable}"' if own else f'there is no observation "{name}"'
+            choices = ", ".join(own or dict.fromkeys(place for place, _ in readings)) or "none"
+            raise KeyError(f"{what}; choose from {choices}")
+        return float(readings[name, variable])
+
+    def field(self, name: str) -> Array:
+        """The present value in each cell, as `Results.field` would give it."""
+        if self._loop is None:
+            return self.results.field(name)
+        values = self._fields()
+        if name not in values:
+            raise KeyError(f'there is no field "{name}" now; choose from {", ".join(values)}')
+        return np.array(self._case.site.domain.in_given_order(values[name]))
+
+    def _fields(self) -> dict[str, Array]:
+        assert self._loop is not None
+        snapshot = self._loop.snapshot
+        if self._is_resumed and not self._has_stepped:  # the rates are no part of a checkpoint
+            snapshot = replace(snapshot, reaction_rates=None)
+        return self._recording.recorder.observer.fields(snapshot)
+
+    @property
+    def results(self) -> Results:
+        if self._results is None:
+            why = "until it is closed" if self._open else "since it failed, or was closed before its first step"
+            raise RuntimeError(f"this simulation has no results {why}")
+        return self._results
+
+    def close(self) -> None:
+        """Publish the results. Before `time.end`, they are those of the case with the present time as its end."""
+        if self._open is None or (loop := self._loop) is None:
+            return
+        if not (self._has_stepped or loop.finished):
+            self._recording.folder.withdraw()
+            self._leave()
+            return
+        overrides: dict[str, Any] = {} if loop.finished else {"time.end": self._written_time(self._seconds)}
+        if self._made != self._case.tables.get("changes", []):
+            overrides["changes"] = self._made
+        with self._working():
+            self._recording.finish(loop.snapshot, state_of(loop), loop.model.steady_flow(), overrides)
+        self._leave()
+        self._results = Results(self._out)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if error is None:
+            self.close()
+        else:
+            self._leave(error)
+
+    def _leave(self, error: BaseException | None = None) -> None:
+        opened, self._open = self._open, None
+        if opened is not None:
+            opened.__exit__(type(error) if error else None, error, error.__traceback__ if error else None)
 
 
-def record(
-    case: NumericalCase,
-    states: Generator[Snapshot],
-    recorder: Recorder,
-    progress: Callable[[float], None],
-    checkpoints: CheckpointWriter | None = None,
-) -> None:
-    with explained(case), closing(states):
-        for snapshot in states:
-            recorder.record(snapshot)
-            if checkpoints and checkpoints.due and snapshot.time and snapshot.state:
-                checkpoints.write(Checkpoint(snapshot.time, snapshot.state(), state_of(recorder)))
-            progress(1.0 if snapshot.time is None else snapshot.time / case.problem.outputs[-1])
-    recorder.finish()
+def loaded(case: Case | str | os.PathLike[str], threads: int | None, engine: str, start_from: Any) -> Case:
+    """The case that these arguments of a run stand for."""
+    start = start_from.path if isinstance(start_from, Results) else start_from
+    overrides = {} if start is None else {"time.start_from": Path(start)}
+    if not isinstance(case, Case):
+        case = load(case, overrides)
+    elif overrides:
+        variant = load_variant(case, overrides)
+        case = replace(variant, paths=[*case.paths, *variant.paths])
+    check_threads(threads)
+    if engine not in ENGINES:
+        raise CaseError(f'engine: there is no engine "{engine}"; choose from {", ".join(ENGINES)}')
+    return case
 
 
-def solve(
-    case: NumericalCase, threads: int | None, engine: str = "native", saved: State | None = None
-) -> Generator[Snapshot]:
+def _engine(case: NumericalCase, name: str) -> Engine:
     try:
-        return choose_engine(engine, case.problem)(case.problem, threads or cores(), saved)
+        return choose_engine(name, case.problem)
     except Unsupported as reason:
         raise CaseError(f"{case.path or 'case'}: {reason}") from None
 
 
-def screen(case: ScreeningCase, out: Path, judge: Deciding, report: bool) -> None:
-    readings = case.readings()
-    with ResultsFolder(out, case, report=report) as folder:
-        extras = recording.write_results(
-            folder, case, readings, judge.decide(screening_values(case, readings, judge.outcomes)), judge.warnings
-        )
-        recording.write_tables(folder.draft, case, readings)
-        if report:
-            lines, warnings = profiles(case.model, case.places, readings), folder.summary["warnings"]
-            recording.write_report(folder.draft / "report.html", case, readings, lines, warnings, extras)
+def _team(case: NumericalCase, threads: int | None) -> Team:
+    return Team((threads or cores()) if case.site.mesh.size >= THREADED_CELLS else 1)
+
+
+def _loop(case: NumericalCase, engine: Engine, team: Team, saved: State | None = None) -> TimeLoop:
+    """Whatever an earlier run has left in the ground must find a place in the model that starts from it."""
+    start = case.problem.initial_state
+    try:
+        loop = TimeLoop(case.problem, engine, team, saved)
+        for name in sorted(start.keys() - state_of(loop).keys()) if start else ():
+            if np.any(start[name].value):
+                raise Misfit(f"this case has no place for {name}")
+    except Misfit as reason:
+        if saved is not None:
+            raise
+        advice = "give it the boundary or the process that holds that, as the earlier case has it"
+        raise CaseError(f"{case.path or 'case'}: time.start_from: {reason}; {advice}") from None
+    return loop
 
 
 def check_threads(threads: int | None) -> None:

@@ -1,7 +1,7 @@
 """A case: read, checked and turned into the problem that the engines solve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,10 @@ from typing import Any
 from rtsim.case import text
 from rtsim.case.advice import advice
 from rtsim.case.base import Case
+from rtsim.case.build.changes import Changes, changeable
 from rtsim.case.build.flow import build_flow
 from rtsim.case.build.probes import PointProbe, Probe, WellProbe, build_probes
+from rtsim.case.build.start import Start, started
 from rtsim.case.build.transport import build_transport
 from rtsim.case.build.watching import build_watch
 from rtsim.case.checking import is_screening, read_study, refusing, validate
@@ -38,6 +40,7 @@ class NumericalCase(Case):
     probes: dict[str, Probe] = field(repr=False)
     measurements: list[Measurement[PointProbe | WellProbe]] = field(repr=False)
     receptors: Receptors | None = field(repr=False)
+    start: Start | None = field(repr=False)
 
     @property
     def laws(self) -> dict[str, Applied]:
@@ -72,14 +75,19 @@ def load_variant(case: Case, overrides: Mapping[str, Any]) -> Case:
         return _load(case.path, case.tables, overrides, None, inputs)
 
 
-def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: Any, inputs: Inputs) -> Case:
-    warnings = inputs.warnings
-    written = None if path is None or isinstance(source, Mapping) else text.read_text(path, warnings)
-    tables = text.with_values(source if written is None else text.parse(written), overrides)
+def with_overrides(source: Mapping[str, Any], overrides: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
+    tables = text.with_values(source, overrides)
     check_entries(tables)
     tables = as_written(tables, inputs)
     if "time.end" in overrides and "time.outputs" not in overrides:
         _drop_late_outputs(tables)
+    return tables
+
+
+def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: Any, inputs: Inputs) -> Case:
+    warnings = inputs.warnings
+    written = None if path is None or isinstance(source, Mapping) else text.read_text(path, warnings)
+    tables = with_overrides(source if written is None else text.parse(written), overrides, inputs)
     if mesh is not None:
         from rtsim.io.meshes.fipy_mesh import FILE, as_vtu
 
@@ -104,11 +112,13 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
 
 def _build_numerical(
     tables: dict[str, Any], inputs: Inputs, warnings: list[str]
-) -> tuple[Site, Problem, dict[str, Probe], list[Measurement], Receptors | None]:
+) -> tuple[Site, Problem, dict[str, Probe], list[Measurement], Receptors | None, Start | None]:
     site = Site(validate(tables, Document), inputs, warnings)
     document = site.document
     flow = build_flow(site)
-    transport = build_transport(site, flow)
+    transport, start = build_transport(site, flow), None
+    if document.time and document.time.start_from:
+        flow, transport, start = started(site, document.time.start_from, flow, transport)
     probes = build_probes(site, flow)
     measurements = site_measurements(site, probes)
     warnings += advice(site, flow, transport)
@@ -119,7 +129,11 @@ def _build_numerical(
     receptors = numerical_receptors(site, flow, probes)
     watch = build_watch(flow, probes, receptors)
     problem = Problem(site.domain, flow, transport, outputs, solver.tolerance, solver.max_step, watch)
-    return site, problem, probes, measurements, receptors
+    if start:
+        problem = replace(problem, initial_state=start.rest)
+    if document.changes:
+        Changes(site, problem := changeable(problem)).apply(document.changes)
+    return site, problem, probes, measurements, receptors, start
 
 
 def _drop_late_outputs(tables: dict[str, Any]) -> None:

@@ -27,6 +27,15 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
         end = f"{problem.outputs[-1] / units.time.size.value:.6g} {units.time.text}"
         end += f" from {site.timeline.start:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if site.timeline.start else ""
         facts.append(("Time", f"{end}, with {len(problem.outputs)} output{'s' * (len(problem.outputs) > 1)}"))
+    if case.start is not None:
+        origin = case.start.origin
+        when = "its steady state" if origin["time"] is None else f"{origin['time']:.6g} {origin['unit']}"
+        facts.append(("Starts from", f"{origin['title']} at {when}, in {origin['results']}"))
+    if document.changes:
+        keys = list(dict.fromkeys(one.key for one in document.changes))
+        facts.append(
+            ("Changes", f"{len(document.changes):,}, of {', '.join(keys[:5])}" + " and more" * (len(keys) > 5))
+        )
     for number, name in enumerate(document.materials):
         facts.append((f"Material {name}", f"{np.count_nonzero(site.material == number):,} cells"))
     facts += _varied(site)

@@ -1,5 +1,6 @@
 """Each command reads its arguments, calls the API and prints."""
 
+import json
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,13 +44,23 @@ def run(
     threads: Threads = None,
     engine: Annotated[str, typer.Option(metavar="NAME", help="native, or fipy for a cross-check.")] = "native",
     report: Report = True,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the last checkpoint in that folder.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the last checkpoint in that folder, or to a later time.end.")
+    ] = False,
+    start_from: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Start from the final state of these results.")
+    ] = None,
 ) -> None:
     """Run a case, and write its results folder."""
     from rtsim.case.checking import is_screening
 
     with exit_statuses():
-        loaded = load(case, settings)
+        start = (
+            []
+            if start_from is None
+            else [f"time.start_from={json.dumps(str(start_from.absolute()), ensure_ascii=False)}"]
+        )
+        loaded = load(case, [*(settings or ()), *start])
         screening = is_screening(loaded.tables)
         with nullcontext() if screening else progress_bar(loaded.title) as advance:
             options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "resume": resume}
@@ -58,6 +69,8 @@ def run(
         warn(summary["warnings"][len(loaded.warnings) :])
         if "resumed_from" in summary:
             typer.echo(f"Resumed from the checkpoint at {summary['resumed_from']:.6g} {summary['units']['time']}.")
+        elif "extended_from" in summary:
+            typer.echo(f"Extended from {summary['extended_from'][-1]:.6g} {summary['units']['time']}.")
         if screening:
             summaries.print_values(results)
         else:

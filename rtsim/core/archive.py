@@ -1,6 +1,8 @@
 """A named state as one .npz file: its arrays under their names, and an index in JSON. Reading one runs no code."""
 
+import hashlib
 import json
+import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any, BinaryIO
@@ -10,11 +12,13 @@ import numpy as np
 from rtsim.core.state import Entry, Role, State
 
 INDEX = "index"
+DAMAGE = (zipfile.BadZipFile, EOFError, OSError, LookupError, TypeError, ValueError)  # what reading a bad file raises
 COLLECTIONS = {"list": list, "tuple": tuple, "set": set}
 
 
-def write_state(file: BinaryIO, state: State, header: Mapping[str, Any]) -> None:
-    arrays: dict[int, tuple[str, np.ndarray]] = {}  # by identity, so that what is shared is stored once
+def write_state(file: BinaryIO, state: State, header: Mapping[str, Any], by_content: bool = False) -> None:
+    """An array that is shared is stored once. With `by_content`, so are equal ones, which takes longer."""
+    arrays: dict[Any, tuple[str, np.ndarray]] = {}
 
     def encoded(value: Any, name: str) -> Any:
         if isinstance(value, np.generic):
@@ -22,7 +26,11 @@ def write_state(file: BinaryIO, state: State, header: Mapping[str, Any]) -> None
         if value is None or isinstance(value, int | float | str):
             return value
         if isinstance(value, np.ndarray):
-            return {"array": arrays.setdefault(id(value), (name, value))[0]}
+            if not by_content:
+                return {"array": arrays.setdefault(id(value), (name, value))[0]}
+            value = np.asarray(value, order="C")
+            content = value.shape, value.dtype.str, hashlib.sha256(value.data).digest()
+            return {"array": arrays.setdefault(content, (name, value))[0]}
         if isinstance(value, dict):
             return {
                 "dict": [encoded(list(pair), f"{name}#{place}")["list"] for place, pair in enumerate(value.items())]

@@ -1,12 +1,14 @@
 """Values that change at given times."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 
+JUST_AFTER_ZERO = math.nextafter(0.0, 1.0)  # a change at this time leaves the initial state alone
 
-@dataclass(frozen=True)
+
+@dataclass
 class Schedule:
     """Each value holds from its time [s] until the next, or runs straight to the next. The first time is zero."""
 
@@ -25,13 +27,21 @@ class Schedule:
         way = (time - self.times[place]) / (self.times[place + 1] - self.times[place])
         return (1 - way) * self.values[place] + way * self.values[place + 1]
 
+    def hold(self, time: float, value: float) -> None:
+        """From a time after zero on, have this value. A ramp is cut off there, and jumps to it."""
+        kept = bisect_left(self.times, time)
+        reached = (self.at(math.nextafter(time, 0.0)),) * self.linear
+        self.times = (*self.times[:kept], *(time,) * self.linear, time)
+        self.values = (*self.values[:kept], *reached, value)
+        self.__dict__.pop("_range", None)
+
     @cached_property
     def _range(self) -> float:
         return max(self.values) - min(self.values)
 
     def time_scale(self, time: float) -> float:
         """How long the value would take to cross its whole range, at the slope that it has from this time on."""
-        place = bisect_right(self.times, time) - 1
+        place = bisect_right(self.times, max(time, JUST_AFTER_ZERO)) - 1
         if not self.linear or place == len(self.times) - 1:
             return math.inf
         rise = abs(self.values[place + 1] - self.values[place])
@@ -42,4 +52,4 @@ class Schedule:
         """The times at which the value jumps, or else starts or stops to change."""
         rows = zip(self.times, self.times[1:], self.values, self.values[1:], strict=False)
         pairs = [(start, end) for start, end, before, value in rows if value != before]
-        return {time for pair in pairs for time in pair[not self.linear :] if time > 0}
+        return {time for pair in pairs for time in pair[not self.linear :] if time > JUST_AFTER_ZERO}

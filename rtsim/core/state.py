@@ -108,6 +108,19 @@ def restore(model: Any, state: State) -> None:
         raise Misfit(f"the model has no {min(left)}")
 
 
+def adopt(model: Any, primary: State) -> bool:
+    """Give a new model those of an earlier run's primary variables that it has. Returns whether it has any."""
+    found = False
+    for name, owner, variable in _variables(model) if primary else ():
+        if name in primary:
+            value, present = primary[name].value, attrgetter(variable.attribute)(owner)
+            if np.shape(value) != np.shape(present):
+                raise Misfit(f"{name} has the shape {np.shape(value)}, not {np.shape(present)}")
+            _assign(owner, variable.attribute, variable.load(value) if variable.load else np.array(value))
+            found = True
+    return found
+
+
 def _assign(owner: Any, attribute: str, value: Any) -> Any:
     """Returns the owner, or a changed copy if it is an immutable record."""
     first, _, rest = attribute.partition(".")

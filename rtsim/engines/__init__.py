@@ -25,6 +25,8 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
         yield "materials: their curves are scaled by cell"
     if flow.unconfined:
         yield "flow.model: it is unconfined"
+    if flow.steady and flow.has_changes:
+        yield "changes: they change a steady flow"
     for one in flow.openings:
         if not (isinstance(one, Fed | FreeDrainage) or (isinstance(one, Held) and one.bed is None and not one.seeps)):
             key = one.term.replace("boundary:", "boundaries.", 1) if one.term[0] == "b" else f"wells.{one.term[5:]}"
@@ -35,9 +37,9 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
 
 def choose_engine(name: str, problem: Problem) -> Engine:
     if name == "native":
-        from rtsim.engines.native import simulate
+        from rtsim.engines.native import NativeModel
 
-        return simulate
+        return NativeModel
     if find_spec("fipy") is None:
         raise Unsupported('engine: FiPy is not installed; run `pip install "fipy>=4"`')
     advice = "which the FiPy engine does not solve; use the native engine"
@@ -57,6 +59,6 @@ def choose_engine(name: str, problem: Problem) -> Engine:
                 raise Unsupported(f"species.{species.name}: it is a solid, {advice}")
             if species.isotherm is not None:
                 raise Unsupported(f"species.{species.name}: its isotherm makes transport nonlinear, {advice}")
-    from rtsim.engines.fipy.engine import simulate as simulate_with_fipy
+    from rtsim.engines.fipy.engine import FipyModel
 
-    return simulate_with_fipy
+    return FipyModel

@@ -1,23 +1,17 @@
 """What the time loop needs from an engine."""
 
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from rtsim.arrays import Array
 from rtsim.core.budget import Ledger
 from rtsim.core.schedule import Schedule
-from rtsim.core.state import (
-    Part,
-    State,
-    restore,
-    state_of,
-)
+from rtsim.core.state import State
 from rtsim.flow.problem import Fed, FlowProblem, FlowState, Weather, Well
 from rtsim.mesh.domain import Domain
 from rtsim.solvers.error_control import NO_WATCH, Watch
-from rtsim.solvers.marching import Pace, Steppable, march
+from rtsim.solvers.marching import Steppable
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
@@ -30,6 +24,8 @@ class Problem:
     tolerance: float
     largest_step: float | None
     watch: Watch = NO_WATCH
+    jumps: set[float] = field(default_factory=set)  # the times at which a schedule has been cut off
+    initial_state: State = field(default_factory=dict)  # an earlier run's primary variables that no field above holds
 
     @property
     def _schedules(self) -> list[Schedule]:
@@ -57,7 +53,8 @@ class Problem:
         """The times at which an input jumps, or a rate bends: BDF2 integrates a rate exactly only along one line."""
         changing = [one for one in self._schedules if not one.linear] + self._rates
         excavations = self.transport.excavations if self.transport else ()
-        return {time for one in changing for time in one.changes} | {one.time for one in excavations}
+        changes = {time for one in changing for time in one.changes}
+        return changes | {one.time for one in excavations} | self.jumps
 
     @property
     def stops(self) -> list[float]:
@@ -77,19 +74,10 @@ class Snapshot:
     emission: Array | None = None  # by [amount or rate, to water or to gas, component]
     reaction_rates: Array | None = None  # mol/s, by reaction and cell
     extents: Array | None = None  # moles of each reaction since time zero
-    state: Callable[[], State] | None = None  # from which the engine can go on, if it has further to go
 
 
-class Engine(Protocol):
-    def __call__(self, problem: Problem, threads: int, saved: State | None = None) -> Generator[Snapshot]:
-        """Yield the state at time zero and after every step, or the one steady state. Raise StepFailure.
-
-        With a `saved` state, yield only the steps after it.
-        """
-
-
-class Coupled(Steppable, Protocol):
-    """An engine's flow and transport together, at the initial state or the steady flow."""
+class Model(Steppable, Protocol):
+    """An engine's flow and transport together. It starts at the initial state or the steady flow, and has a `STATE`."""
 
     initial_step: float  # the longest first step that resolves what happens at once
 
@@ -98,28 +86,8 @@ class Coupled(Steppable, Protocol):
 
     def snapshot(self, time: float | None) -> Snapshot: ...
 
-
-@dataclass(eq=False)
-class _Run:
-    STATE = (Part("", "model"), Part("stepping", "pace"))
-
-    model: Coupled
-    pace: Pace
+    def steady_flow(self) -> State:
+        """The primary variables that its own state may leave out, since they do not change."""
 
 
-def snapshots(coupled: Coupled, problem: Problem, saved: State | None) -> Generator[Snapshot]:
-    """The time loop of every engine."""
-    if not problem.outputs:
-        coupled.solve_steady()
-        yield coupled.snapshot(None)
-        return
-    pace, stops = Pace(), problem.stops
-    run = _Run(coupled, pace)
-    if saved is None:
-        yield coupled.snapshot(0.0)
-    else:
-        restore(run, saved)
-    limits = problem.largest_step, coupled.initial_step, problem.tolerance
-    for step in march(coupled, stops, problem.restarts, problem.ramps, *limits, pace):
-        state = partial(state_of, run) if step.end < stops[-1] else None
-        yield replace(coupled.snapshot(step.end), state=state)
+Engine = Callable[[Problem, Callable], Model]  # given a function that maps a task over items, perhaps in parallel

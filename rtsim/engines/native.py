@@ -1,27 +1,24 @@
 """The compiled, threaded engine: flow and transport share each step."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
-from rtsim.core.state import Part, State, Variable
+from rtsim.core.state import Part, State, Variable, adopt
 from rtsim.core.step import Step
-from rtsim.core.threads import Team
-from rtsim.engines.interface import Problem, Snapshot, snapshots
+from rtsim.engines.interface import Problem, Snapshot
 from rtsim.flow.lnapl.solver import PoolSolver
+from rtsim.flow.model import FlowModel
 from rtsim.flow.solver import FlowSolver
 from rtsim.solvers.error_control import REJECTED
 from rtsim.transport.excavation import dug, hand_over
-from rtsim.transport.napl.moving import MovingNaplSolver
 from rtsim.transport.problem import Excavation, TransportProblem
 from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.solver import TransportSolver
 
-THREADED_CELLS = 4000  # on smaller meshes, threads only wait for each other
 
-
-class _Coupled:
+class NativeModel:
     STATE = (
         Variable("excavations_done", "_excavated"),
         Part("water", "flow"),
@@ -32,21 +29,20 @@ class _Coupled:
         self.problem, self._each = problem, each
         flow, transport = problem.flow, problem.transport
         napl = transport.napl if transport else None
-        self.flow = self._flow_solver()
+        self.flow: FlowModel
+        if flow.napl is not None:
+            self.flow = PoolSolver(flow, flow.napl)
+        else:
+            self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, problem.watch)
         self.transport = self._transport_solver(transport) if transport else None
+        if self.transport and adopt(self.transport, problem.initial_state):  # its books must open with those values
+            self.transport = self._transport_solver(dug(self.transport, _no_excavation(0.0)))
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = not flow.saturated or flow.levelled
         self._displaced = bool(napl and napl.displaces.any() and supplied and not napl.mobile)
-        self._flow_changes = self._displaced or flow.transient
         self._excavations = sorted(transport.excavations if transport else (), key=lambda one: one.time)
-        self._planned = len(self._excavations)
+        self._planned, self._loads = len(self._excavations), self._count_loads()
         self.initial_step = self._network.initial_step if self._network else math.inf
-
-    def _flow_solver(self) -> FlowSolver | PoolSolver:
-        flow, napl = self.problem.flow, self.problem.transport and self.problem.transport.napl
-        if flow.napl is not None:
-            return PoolSolver(flow, flow.napl)
-        return FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, self.problem.watch)
 
     def _transport_solver(self, transport: TransportProblem, time: float = 0.0) -> TransportSolver:
         problem = self.problem
@@ -66,52 +62,53 @@ class _Coupled:
         for _ in range(count):
             self._excavate(self._excavations.pop(0))
 
+    def _count_loads(self) -> int:
+        return sum(len(source.mass_rate) for source in self.problem.transport.sources) if self.problem.transport else 0
+
     def _excavate(self, excavation: Excavation) -> None:
         assert self.transport is not None
         earlier, left = self.transport, dug(self.transport, excavation)
-        if isinstance(self.flow, PoolSolver):
-            self.flow.dig(excavation.term, excavation.cells)
-        elif self._displaced and left.napl:
-            self.flow.refill(excavation.term, left.napl.content(left.mesh, left.napl.moles))
+        if len(excavation.cells):
+            content = left.napl.content(left.mesh, left.napl.moles) if self._displaced and left.napl else None
+            self.flow.excavate(excavation.term, excavation.cells, content)
         before = math.nextafter(excavation.time, 0.0)  # a source that changes at that time does so in the next step
         self.transport = self._transport_solver(left, before)
         hand_over(earlier, self.transport, excavation)
 
-    def attempt(self, step: Step) -> float:
-        while self._excavations and self._excavations[0].time <= step.start:
+    def _apply_events(self, time: float) -> None:
+        """What changes the model's structure. A change of a value needs nothing here: each step reads its own."""
+        while self._excavations and self._excavations[0].time <= time:
             self._excavate(self._excavations.pop(0))
-        error, state, napl_content = 0.0, self.flow.state, []
+        if self._loads != (loads := self._count_loads()):  # a source has begun to give another species
+            self._loads = loads
+            self._excavate(_no_excavation(time))
+
+    def attempt(self, step: Step) -> float:
+        if step.number == 0:
+            self._apply_events(step.start)
+        content = None
         if self._displaced and self.transport and (napl := self.transport.napl):
-            napl_content = [napl.napl.content(self.problem.flow.mesh, napl.expected(step))]
-        if self._flow_changes:
-            error = self.flow.attempt(step, *napl_content) / self.problem.tolerance
-            state = self.flow.trial
+            content = napl.napl.content(self.problem.flow.mesh, napl.expected(step))
+        error = self.flow.attempt(step, content) / self.problem.tolerance
         # A step that the flow rejects is lost already, unless it is a probe or too short to be rejected.
         if self.transport and (error <= REJECTED or step.is_probe or step.is_instant):
-            error = max(error, self.transport.attempt(step, state))
+            error = max(error, self.transport.attempt(step, self.flow.trial))
         return error
 
     def accept(self, step: Step) -> None:
-        if isinstance(self.flow, PoolSolver):
-            napl = self.transport and self.transport.napl
-            self.flow.accept(step, napl.left() if isinstance(napl, MovingNaplSolver) else None)
-        elif self._flow_changes:
-            self.flow.accept(step)
-        else:
-            self.flow.book(step)
+        self.flow.accept(step, self.transport.napl.left() if self.transport and self.transport.napl else None)
         if self.transport:
             self.transport.accept(step)
+
+    def steady_flow(self) -> State:
+        return {f"water/{name}": entry for name, entry in self.flow.steady_state().items()}
 
     def solve_steady(self) -> None:
         if self.transport:
             self.transport.solve_steady()
 
     def snapshot(self, time: float | None) -> Snapshot:
-        if isinstance(self.flow, PoolSolver):
-            ledgers = {"water": self.flow.ledger, "napl": self.flow.napl_ledger}
-        else:
-            ledgers = {"water": self.flow.steady_ledger() if time is None else self.flow.ledger}
-        transport = self.transport
+        ledgers, transport = self.flow.ledgers(steady=time is None), self.transport
         if transport is None:
             return Snapshot(time, self.flow.state, ledgers)
         return Snapshot(
@@ -126,7 +123,6 @@ class _Coupled:
         )
 
 
-def simulate(problem: Problem, threads: int, saved: State | None = None) -> Generator[Snapshot]:
-    # Threads inside BLAS would only compete with ours.
-    with Team(threads if problem.flow.mesh.size >= THREADED_CELLS else 1) as team, threadpool_limits(1):
-        yield from snapshots(_Coupled(problem, team.each), problem, saved)
+def _no_excavation(time: float) -> Excavation:
+    """After which transport starts afresh from all that it holds."""
+    return Excavation("", time, np.zeros(0, dtype=int), {})

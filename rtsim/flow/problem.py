@@ -1,5 +1,6 @@
 """What a flow solver is given and what it gives back, in SI units."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -9,7 +10,8 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.core.schedule import Schedule
-from rtsim.core.state import BOUNDARY, CELL, FACE, LINK, TERM, Role, Variable
+from rtsim.core.state import BOUNDARY, CELL, FACE, LINK, TERM, Role, State, Variable
+from rtsim.core.step import Step
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.physics.retention import Curve
@@ -156,6 +158,7 @@ class FlowProblem:
     excavations: list[str] = field(default_factory=list)  # the terms of those that put water in the place of a NAPL
     capillary_scale: Array | None = None  # by which each cell's curves are stretched along the pressure
     napl: MobileNapl | None = None
+    initial_state: State = field(default_factory=dict)  # an earlier run's other primary variables, such as its ponds
 
     @property
     def richards(self) -> bool:
@@ -197,6 +200,16 @@ class FlowProblem:
     @property
     def transient(self) -> bool:
         return not (self.steady or self.at_rest)
+
+    @property
+    def has_changes(self) -> bool:
+        return any(len(set(one.values)) > 1 for opening in self.openings for one in opening.schedules)
+
+    def changes_at(self, step: Step) -> bool:
+        """Whether a step starts with a jump of some opening's value."""
+        schedules = (one for opening in self.openings for one in opening.schedules)
+        before = math.nextafter(step.start, 0.0)
+        return step.number == 0 and any(one.at(step.input_time) != one.at(before) for one in schedules)
 
     @property
     def levelled(self) -> bool:

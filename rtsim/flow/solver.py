@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
-from rtsim.core.state import CELL, TERM, Declarations, Part, Variable, within
+from rtsim.core.state import CELL, TERM, Declarations, Entry, Part, Role, State, Variable, adopt, state_of, within
 from rtsim.core.step import Step, StepFailure
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.hybrid import FaceHeads
@@ -45,12 +45,13 @@ def storage_term(
 
 
 class FlowSolver:
-    """Starts at the initial or the steady state. Steady flow takes steps only while NAPL frees pore space."""
+    """Starts at the initial or the steady state. Steady flow takes steps only for a NAPL, or a changed input."""
 
     def __init__(self, problem: FlowProblem, napl_content: Array | None = None, watch: Watch = NO_WATCH) -> None:
         self.problem, self._watch = problem, watch
         self._scheme = FaceHeads(problem) if problem.saturated and is_severe(problem) else CellHeads(problem)
         self._equations = equations = self._scheme.equations
+        adopt(equations, problem.initial_state)
         equations.prepare(None, napl_content)
         if problem.initial_head is not None:
             balance = self._scheme.at(problem.initial_head - equations.datum)
@@ -61,18 +62,28 @@ class FlowSolver:
             for law in equations.laws:
                 law.begin_steady(balance.head[law.cells], balance.wetness)
         self._initial = self._balance = self._trial = balance
-        self.state = equations.state(balance)
+        self.state = self.trial = equations.state(balance)
         self._specific_storage = problem.specific_storage * (not problem.steady)
         self._heads, self._contents = Predictor(balance.head), Predictor(balance.water)
         self._change, self._gains = BdfHistory(problem.mesh.size), BdfHistory(len(problem.terms))
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
-        self.STATE = BOOKS + (CHANGING if problem.transient or napl_content is not None else ())
+        self._changing = problem.transient or napl_content is not None
+
+    @property
+    def STATE(self) -> Declarations:
+        return BOOKS + (CHANGING if self._changing or self.problem.has_changes else ())
+
+    def steady_state(self) -> State:
+        return {"flow/head": Entry(self.state.head, "m", CELL, Role.PRIMARY)} | state_of(self._equations)
 
     def _stored(self) -> dict[str, Array]:
         return {"water": self._balance.water * self.problem.mesh.volumes}
 
     def _rates(self) -> Array:
         return self.problem.by_term(self.state.link_inflow)
+
+    def ledgers(self, steady: bool) -> dict[str, Ledger]:
+        return {"water": self.steady_ledger() if steady else self.ledger}
 
     def steady_ledger(self) -> Ledger:
         balance = self._balance
@@ -81,7 +92,9 @@ class FlowSolver:
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
         """Solve a step into `trial`, and return its relative error."""
-        equations, before = self._equations, self._balance
+        equations, before, self.trial = self._equations, self._balance, self.state
+        if not (self.problem.transient or napl_content is not None or self.problem.changes_at(step)):
+            return 0.0
         equations.prepare(step, napl_content)
         storage = storage_term(equations, before, self._change, step, self._specific_storage)
         pressure_head = before.head - equations.elevation
@@ -125,7 +138,10 @@ class FlowSolver:
         observed = self._watch.error(step, "water", left, size, size, largest)
         return max(error, observed / OBSERVED_SLACK)
 
-    def accept(self, step: Step) -> None:
+    def accept(self, step: Step, left: Array | None = None) -> None:
+        if self.trial is self.state:
+            self.book(step)
+            return
         self._change.last = self._trial.water - self._balance.water
         self._balance, self.state = self._trial, self.trial
         for law in self._equations.laws:
@@ -134,8 +150,10 @@ class FlowSolver:
         self._contents.accept(step, self._balance.water)
         self.book(step)
 
-    def refill(self, term: str, napl_content: Array) -> None:
+    def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
         """NAPL has been dug out, and water from the outside has taken its place."""
+        if napl_content is None:
+            return
         equations, before = self._equations, self._balance
         equations.make_room(napl_content)
         wetness = equations.soils.evaluate(before.head - equations.elevation)

@@ -58,6 +58,11 @@ class Inputs:
         except OSError as error:
             raise Fault("", f"cannot be read ({error.strerror}); close it in other programs") from None
 
+    def lacks(self, name: str, beside: str) -> bool:
+        """Whether a file is missing from a folder that has another."""
+        known, path = name in self.files or name in self._copies or self._sent is not None, self._folder / name
+        return not known and not path.exists() and path.with_name(beside).exists()
+
     @contextmanager
     def file(self, name: str, key: str) -> Iterator[File]:
         """Faults and warnings that arise while it is read get its key and name."""

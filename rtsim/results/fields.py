@@ -1,6 +1,6 @@
 """Fields as VTU files, with a PVD index that ParaView opens as one series."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -17,6 +17,10 @@ from rtsim.results.tables import per
 CENTRES = "cell:centre"  # of a mesh that is no grid, where they are not the mean of the corners
 
 
+def field_file(number: int) -> str:
+    return f"fields_{number:04d}.vtu"
+
+
 class FieldWriter:
     STATE = (Variable("times_and_sizes", "_written"),)
 
@@ -30,7 +34,7 @@ class FieldWriter:
         self._files: list[tuple[float | None, int]] = []  # the time and the size of each
 
     def _path(self, number: int) -> Path:
-        return self._folder / f"fields_{number:04d}.vtu"
+        return self._folder / field_file(number)
 
     @property
     def last(self) -> Path:
@@ -53,6 +57,11 @@ class FieldWriter:
         with path.open("wb") as file:
             write_vtu(file, self._points, self._cells, data)
         self._files.append((time, path.stat().st_size))
+
+    def read(self, time: float | None) -> dict[str, Array]:
+        """Those that were added at a time."""
+        values = read_cells(self._path([at for at, _ in self._files].index(time)))[0]
+        return {name: self._domain.in_solver_order(own) for name, own in values.items() if name not in self._always}
 
     def close(self) -> None:
         index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
@@ -83,7 +92,7 @@ def read_centres(path: Path) -> Array:
     return values[CENTRES] if CENTRES in values else points[blocks[0].corners].mean(axis=1)
 
 
-def units_of(names: Iterable[str], units: Mapping[str, str]) -> dict[str, str]:
+def units_of(names: Collection[str], units: Mapping[str, str]) -> dict[str, str]:
     """Of those fields that are no species, given the case's `[units]`."""
     length, rate = units["length"], per(units["time"])
     known = dict.fromkeys(("head", "pressure_head", "napl:thickness"), length)

@@ -1,9 +1,8 @@
 """The choice of time steps. It follows the error estimate and the inputs, and never the length of the run."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from bisect import bisect_right
+from collections.abc import Collection, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -25,9 +24,12 @@ class Steppable(Protocol):
         """Keep the step that was last attempted."""
 
 
-@dataclass(eq=False)
-class Pace:
-    """How far the steps have come."""
+class StepControl:
+    """Proposes each step, and learns the size of the next from its error.
+
+    Steps land on the rising `stops`. BDF2 forgets its history at the `restarts`. The `ramps` are the inputs that are
+    linear between their times, which are among the stops. The very first step is no longer than `initial`.
+    """
 
     STATE = (
         Variable("time", "time", "s"),
@@ -39,89 +41,70 @@ class Pace:
         Variable("initial_step", "initial_size", "s", role=Role.HINT),
     )
 
-    time: float = 0.0
-    origin: float = 0.0
-    number: int = 0
-    last_size: float = 0.0
-    size: float = 0.0  # for the next step
-    setbacks: float = 0.0
-    initial_size: float = math.inf  # of the first step after the last restart
+    def __init__(self, largest: float | None = None, initial: float = math.inf, tolerance: float = 5e-4) -> None:
+        self._largest, self._initial = largest or math.inf, initial
+        self._share = min(2 * math.sqrt(tolerance), 0.05)  # of a ramp's range, or of the way to the next stop
+        self.time = self.origin = self.last_size = self.setbacks = 0.0
+        self.number = 0
+        self.size = 0.0  # for the next step
+        self.initial_size = math.inf  # of the first step after the last restart
+        self._is_retry = False
 
+    def plan(self, stops: Sequence[float], restarts: Collection[float] = (), ramps: Sequence[Schedule] = ()) -> None:
+        self.stops, self._restarts, self._ramps = [0.0, *stops], {0.0, *restarts}, ramps
+        self._bends = {time for ramp in ramps for time in ramp.changes}
 
-def march(
-    system: Steppable,
-    stops: Sequence[float],
-    restarts: Collection[float] = (),
-    ramps: Sequence[Schedule] = (),
-    largest: float | None = None,
-    initial: float = math.inf,
-    tolerance: float = 5e-4,
-    pace: Pace | None = None,
-) -> Iterator[Step]:
-    """Advance through the rising `stops`, landing on each, and yield every accepted step.
+    def restart(self) -> None:
+        """An input has jumped just now."""
+        if self.stops[(place := bisect_right(self.stops, self.time)) - 1] != self.time:
+            self.stops.insert(place, self.time)
+        self._restarts.add(self.time)
 
-    BDF2 forgets its history at the `restarts`. The `ramps` are the inputs that are linear between their times, which
-    are among the stops. The very first step is no longer than `initial`.
-    """
-    largest, pace = min(largest or math.inf, LARGEST_SHARE * stops[-1]), pace or Pace()
-    bends, share = {time for ramp in ramps for time in ramp.changes}, min(2 * math.sqrt(tolerance), 0.05)
-    for start, stop in pairwise([0.0, *stops]):
+    def propose(self, until: float = math.inf) -> Step:
+        """The next step to try, which ends at `until` at the latest."""
+        time, place = self.time, bisect_right(self.stops, self.time)
+        start, stop = self.stops[place - 1], min(self.stops[place], until)
         # A step takes each ramp through a small share of its range, so that what depends on it is resolved too.
         # The two fastest add up, since a load of solute is the product of two.
-        speed = sum(sorted(1 / ramp.time_scale(start) for ramp in ramps)[-2:])
-        on_ramps = share / speed if speed else math.inf
-        longest = min(largest, on_ramps)
-        if pace.time == start and (start == 0 or start in restarts or start in bends):
-            pace.origin = start
-        fresh = pace.time == start and (start == 0 or start in restarts)
-        while (time := pace.time) < stop:
-            # The error estimate takes the solution to be smooth over its last three steps. At a bend it is not, and
-            # a step that is far shorter than those before it would pass with almost any error.
-            if time == start and start in bends and pace.number:
-                fresh |= min(pace.size, longest, stop - start) < pace.last_size / 4
-            if fresh:
-                guess = min(FIRST_GUESS * stop, initial) if start == 0 else 2 * share * (stop - start)
-                size = min(guess, 4 * pace.initial_size, on_ramps / 8)
-                pace.number, pace.size, fresh = 0, max(size, 64 * np.spacing(start)), False
-            smallest = max(min(1e-13 * (stop - start), 1e-9 * max(time, min(initial, INSTANT))), 4 * np.spacing(time))
-            size = min(pace.size, longest)
-            pieces = np.ceil((stop - time) / size - 1e-9)
-            end = stop if pieces <= 1 else time + (stop - time) / pieces
-            step = Step(time, end, pace.number, pace.last_size, pace.origin, stop)
-            if _take(system, step, pace, smallest):
-                yield step
+        speed = sum(sorted(1 / ramp.time_scale(start) for ramp in self._ramps)[-2:])
+        on_ramps = self._share / speed if speed else math.inf
+        longest = min(self._largest, LARGEST_SHARE * self.stops[-1], on_ramps)
+        jumps, bends = time in self._restarts and not self._is_retry, time in self._bends
+        if jumps or bends:
+            self.origin = time
+        # The error estimate takes the solution to be smooth over its last three steps. At a bend it is not, and
+        # a step that is far shorter than those before it would pass with almost any error.
+        if jumps or (bends and self.number and min(self.size, longest, stop - start) < self.last_size / 4):
+            guess = min(FIRST_GUESS * stop, self._initial) if start == 0 else 2 * self._share * (stop - start)
+            self.number, self.size = 0, max(min(guess, 4 * self.initial_size, on_ramps / 8), 64 * np.spacing(start))
+        resolved = min(1e-13 * (stop - start), 1e-9 * max(time, min(self._initial, INSTANT)))
+        self._smallest, self._is_retry = max(resolved, 4 * np.spacing(time)), True
+        pieces = np.ceil((stop - time) / min(self.size, longest) - 1e-9)
+        end = stop if pieces <= 1 else time + (stop - time) / pieces
+        return Step(time, end, self.number, self.last_size, self.origin, stop)
 
-
-def _error(system: Steppable, step: Step) -> float:
-    """The first step after a restart has no history to be compared with, so it is compared with its own first half."""
-    if step.number == 0:
-        system.attempt(replace(step, end=step.start + step.size / 2, is_probe=True))
-    error = system.attempt(step)
-    return 0.0 if step.is_instant else error
-
-
-def _take(system: Steppable, step: Step, pace: Pace, smallest: float) -> bool:
-    """Try a step, and set the size of the next. Returns whether it was accepted."""
-    try:
-        error = _error(system, step)
-        if not error <= REJECTED and step.size < 10 * smallest:
-            raise StepFailure("time step", 0, "no step is short enough", "Raise solver.tolerance.", True)
-    except StepFailure as failure:
-        pace.size, pace.setbacks = step.size / 4, pace.setbacks + 1
+    def shorten(self, step: Step, failure: StepFailure) -> None:
+        """After a step that could not be solved. Raises the failure if no shorter one can help."""
+        self.size, self.setbacks = step.size / 4, self.setbacks + 1
         # Steps that keep failing while they get nowhere would otherwise go on for days.
-        stuck = pace.setbacks > 60 and pace.size < 1e-7 * (step.stop - step.start)
-        if failure.final or pace.size < smallest or stuck:
+        stuck = self.setbacks > 60 and self.size < 1e-7 * (step.stop - step.start)
+        if failure.final or self.size < self._smallest or stuck:
             failure.time = step.start
-            raise
-        return False
-    # A step's error goes as the cube of its size, and that of backward Euler's as the square.
-    factor = 0.85 / max(error, 1e-6) ** (1 / 3 if step.number else 1 / 2)
-    if not error <= REJECTED:
-        pace.size = step.size * (max(0.2, factor) if step.number else max(0.01, 0.7 * factor))
-        return False
-    system.accept(step)
-    pace.time, pace.last_size, pace.number, pace.setbacks = step.end, step.size, step.number + 1, 0.999 * pace.setbacks
-    pace.size = step.size * (min(factor, 2.0) if pace.number > 3 else 1.0)
-    if step.number == 0:
-        pace.initial_size = step.size
-    return True
+            raise failure
+
+    def accepts(self, step: Step, error: float) -> bool:
+        """Judge a step by its error over the tolerance, and set the size of the next."""
+        error = 0.0 if step.is_instant else error
+        if not error <= REJECTED and step.size < 10 * self._smallest:
+            self.shorten(step, StepFailure("time step", 0, "no step is short enough", "Raise solver.tolerance.", True))
+        # A step's error goes as the cube of its size, and that of backward Euler's as the square.
+        factor = 0.85 / max(error, 1e-6) ** (1 / 3 if step.number else 1 / 2)
+        if not error <= REJECTED:
+            self.size = step.size * (max(0.2, factor) if step.number else max(0.01, 0.7 * factor))
+            return False
+        self.time, self.last_size, self.number = step.end, step.size, step.number + 1
+        self.size = step.size * (min(factor, 2.0) if self.number > 3 else 1.0)
+        self.setbacks, self._is_retry = 0.999 * self.setbacks, False
+        if step.number == 0:
+            self.initial_size = step.size
+        return True

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+from rtsim import simulation
 from rtsim.case.base import Case
-from rtsim.case.loading import NumericalCase, load
+from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.engines import ENGINES
 from rtsim.errors import CaseError
+from rtsim.recording import screen
 from rtsim.reports.review.decision import ACT, Decision
 from rtsim.results.outcomes import Outcome
 from rtsim.results.reading import Results
-from rtsim.simulation import check_threads, screen, simulate
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Where
@@ -29,26 +30,34 @@ def run(
     report: bool = True,
     progress: Callable[[float], None] | None = None,
     resume: bool = False,
+    start_from: Results | str | PathLike[str] | None = None,
 ) -> Results:
     """Run a case, or the case file at a path, into the folder `out`. Raises CaseError or ConvergenceError.
 
     `out` is NAME_results in the current folder if left out. `progress` is told the share of the time done so far.
-    With `resume`, a run of the same case that was stopped there goes on from its last checkpoint.
+    With `resume`, a run of the same case that was stopped there goes on from its last checkpoint, and a complete one
+    is extended to a later end. `start_from` is an earlier result, whose final state is this run's initial one.
     """
-    case = case if isinstance(case, Case) else load(case)
-    check_threads(threads)
-    if engine not in ENGINES:
-        raise CaseError(f'engine: there is no engine "{engine}"; choose from {", ".join(ENGINES)}')
-    folder, tell = Path(out if out is not None else case.folder("results")), progress or (lambda _: None)
+    case = simulation.loaded(case, threads, engine, start_from)
     if isinstance(case, NumericalCase):
-        simulate(case, folder, Judge(case, report), threads, engine, report, tell, resume)
-    elif engine != "native":
+        options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "resume": resume}
+        with Simulation(case, out, progress=progress, **options) as whole:
+            whole.run_until()
+        return whole.results
+    if engine != "native":
         raise CaseError(f"{case.path or 'case'}: a screening case has no engine; `rtsim compare` makes its twin")
-    else:
-        assert isinstance(case, ScreeningCase)
-        screen(case, folder, Judge(case, report), report)
-        tell(1.0)
+    assert isinstance(case, ScreeningCase)
+    screen(case, folder := Path(out if out is not None else case.folder("results")), Judge(case, report), report)
+    if progress:
+        progress(1.0)
     return Results(folder)
+
+
+class Simulation(simulation.Simulation):
+    __doc__ = simulation.Simulation.__doc__
+
+    def _judge(self, case: Case, report: bool) -> "Judge":
+        return Judge(case, report)
 
 
 class Judge:

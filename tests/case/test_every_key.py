@@ -23,6 +23,7 @@ RADIAL |= {"observations": {"point": {"at": {"r": 5, "z": 1}}}}
 LEAK = {"sources.leak": {"at": {"x": 9, "z": 1.2}, "mass_rate": {"light": "1 g/day"}}}
 MAP = {"x": [0, 20], "y": [0, 1], "strengths": [[1, 0], [0, 2]]}
 PATTERNED = {"regions.all": {}, "sources.leak": {"region": "all", "mass_rate": {"light": "1 g/day"}, "pattern": MAP}}
+CHANGED = {"changes": [{"time": "5 day", "key": "boundaries.upstream.concentration.light", "value": "90 mg/L"}]}
 KINETIC = {OIL + "dissolution": "kinetic", OIL + "rate": "1 1/day"}
 KOC = {LIGHT + "koc": "50 L/kg", SAND + "organic_carbon": 0.01, "materials.silt.organic_carbon": 0.01}
 STAGNANT = {SAND + "immobile": {"porosity": 0.1, "exchange": "0.1 1/day"}}
@@ -196,6 +197,10 @@ CHANGES = [
     ("Donor", REDOX, DONOR + "rate", "2 mg/L/day"),
     ("Donor", REDOX, DONOR + "half_saturation", "9 mg/L"),
     ("Timing", {}, "time.end", "11 day"),
+    ("Timing", {}, "time.start_from", "no results"),
+    ("Change", CHANGED, "changes[0].time", "2 day"),
+    ("Change", CHANGED, "changes[0].key", "boundaries.ground.atmosphere.light"),
+    ("Change", CHANGED, "changes[0].value", "9 mg/L"),
     ("Timing", {}, "time.outputs", ["5 day"]),
     ("Solver", {}, "solver.tolerance", 1e-5),
     ("Solver", {}, "solver.max_step", "3 hour"),
@@ -207,6 +212,7 @@ CHANGES = [
 ]
 REFUSED = {"format", "flow.steady", "transport.steady", OIL + "dissolution", GROWTH + "balanced"}
 REFUSED |= {LIGHT + "lump.above", "species.heavy.lump.below"}  # they leave a compound out, or take one twice
+REFUSED |= {"time.start_from"}  # tests/results/test_going_on.py starts from results that exist
 
 
 ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
@@ -251,7 +257,7 @@ def test_the_changes_cover_the_schema():
     holders["Material"] = {"conductivity", "dispersivity", "van_genuchten", "brooks_corey", "gardner", "table"}
     holders["Document"] |= {"mesh", "layers", "properties", "random", "wells", "excavations", "measurements"}
     holders |= {"Napl": {"mobile"}, "Mobility": {"tensions"}, "Stone": {"napl_water", "liquid_gas"}}
-    holders["Document"] |= {"spills", "stream", "risk"}
+    holders["Document"] |= {"spills", "stream", "risk", "changes"}
     holders["Material"] |= {"stone"}
     holders["Boundary"] |= {"bagrov", "general_head", "river", "drain"}
     keys = {

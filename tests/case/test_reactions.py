@@ -158,7 +158,7 @@ def test_the_derived_equations_are_the_textbook_ones():
 def test_the_short_form_gives_brands_written_reactions(name):
     written, derived = (rtsim.load(CASES / f"{one}.toml").problem.transport.reactions for one in ("brand_east", name))
     for ours, theirs in zip(derived, written, strict=True):
-        assert (ours.name, ours.yields, ours.rate) == (theirs.name, theirs.yields, theirs.rate)
+        assert (ours.name, ours.stoichiometry, ours.rate) == (theirs.name, theirs.stoichiometry, theirs.rate)
         constants = [{factor[:2]: factor.constant for factor in one.factors} for one in (ours, theirs)]
         assert constants[0] == pytest.approx(constants[1], rel=1e-4)
 

@@ -5,8 +5,8 @@ import dataclasses
 import pytest
 
 import rtsim
-from rtsim.engines.native import simulate
 from rtsim.results.numerical.pathways import Pathways
+from rtsim.simulation import solve
 from tests.sites import aquifer, redox_section, steps
 from validation.harness import entry
 
@@ -44,7 +44,7 @@ def test_solids_and_pathways_are_in_the_tables_and_fields(run):
 
 def test_the_element_balance_notices_a_lost_product():
     case = rtsim.load(redox_section(), {"reactions": None, "time.end": "5 day"})
-    *_, last = simulate(case.problem, 1)
+    *_, last = solve(case, 1)
     pathways = Pathways(case.site.chemistry)
     assert max(pathways.balance_errors(last).values()) < 1e-6
     last.ledgers["CH4"].stored = last.ledgers["CH4"].stored + 1

@@ -3,8 +3,9 @@ import pytest
 
 from rtsim.core.budget import Ledger
 from rtsim.core.step import Step, StepFailure
+from rtsim.simulation import advance
 from rtsim.solvers.error_control import Predictor
-from rtsim.solvers.marching import march
+from rtsim.solvers.marching import StepControl
 
 
 class Decay:
@@ -20,6 +21,13 @@ class Decay:
     def accept(self, step):
         self.change = self.trial - self.predictor.value
         self.predictor.accept(step, self.trial)
+
+
+def march(system, stops, largest=None):
+    control = StepControl(largest)
+    control.plan(stops)
+    while control.time < stops[-1]:
+        yield advance(system, control)
 
 
 def solve(tolerance, largest=None):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import rtsim
 from rtsim.core.step import Step
 from rtsim.core.threads import Team
-from rtsim.engines.native import _Coupled
+from rtsim.engines.native import NativeModel
 from tests.sites import SOLUTE, aquifer, napl, section, soil, soil_column
 from validation.harness import column, entry
 
@@ -119,7 +119,7 @@ def test_the_iteration_on_the_napls_moles_has_the_right_jacobian(transfer):
     """With it each iteration gains a factor of ten at least; a lagged mole fraction gains next to nothing."""
     tables = section()
     tables["napl"]["oil"] |= {"saturation": 0.01, **transfer}
-    coupled = _Coupled(rtsim.load(tables).problem, Team(1).each)
+    coupled = NativeModel(rtsim.load(tables).problem, Team(1).each)
     coupled.attempt(Step(0, 3e5, 0))
     solver, mismatches = coupled.transport.napl, []
     solver._set_total(1.2 * solver._total)

@@ -3,15 +3,15 @@
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.site.outlines import read_outline
 from rtsim.case.schema.boundaries import Bed, Boundary, Drain, River
+from rtsim.case.site.outlines import read_outline
 from rtsim.case.site.site import Site
-from rtsim.io.faults import Fault
 from rtsim.case.values import Series
+from rtsim.core.schedule import Schedule
 from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Opening, Seepage, Weather
+from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_along
 from rtsim.mesh.polygons import along_lines
-from rtsim.core.schedule import Schedule
 from rtsim.physics.recharge import bagrov
 
 NONE = Schedule.constant(0.0)

@@ -6,16 +6,15 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.build.lnapl import build_mobile_napl
 from rtsim.case.build.boundaries import build_opening
-from rtsim.case.schema.water import CURVES
-from rtsim.case.site.site import Claims
-from rtsim.case.site.site import Site
-from rtsim.io.faults import Fault
+from rtsim.case.build.lnapl import build_mobile_napl
 from rtsim.case.build.wells import build_well
+from rtsim.case.schema.laws import Use
+from rtsim.case.schema.water import CURVES
+from rtsim.case.site.site import Claims, Site
 from rtsim.flow.boundaries.conditions import drainage
 from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Soil, Weather, Well
-from rtsim.case.schema.laws import Use
+from rtsim.io.faults import Fault
 from rtsim.laws.binding import Bound
 from rtsim.physics.retention import Curve, Retention
 from rtsim.physics.three_phase import leverett_scale

@@ -9,9 +9,9 @@ from rtsim.case.schema.boundaries import Boundary
 from rtsim.case.schema.chemistry import Napl
 from rtsim.case.schema.water import Material
 from rtsim.case.site.site import Site
-from rtsim.io.faults import Fault
 from rtsim.flow.problem import Fed, FlowProblem, Held, MobileNapl, Seepage, Soil
 from rtsim.flow.soils import air_entry
+from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_at
 from rtsim.physics import three_phase
 from rtsim.physics.estimates import water_viscosity

@@ -4,11 +4,9 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.schema import chemistry
-from rtsim.case.site.site import Claims
-from rtsim.case.site.site import Site
-from rtsim.io.faults import Fault
-from rtsim.io.faults import suggestion
+from rtsim.case.site.site import Claims, Site
 from rtsim.flow.problem import FlowProblem
+from rtsim.io.faults import Fault, suggestion
 from rtsim.transport.problem import Napl
 
 

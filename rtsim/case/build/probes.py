@@ -7,13 +7,10 @@ import numpy as np
 from rtsim.arrays import Array, Mask
 from rtsim.case.schema.geometry import Observation, Point
 from rtsim.case.site.site import Site
-from rtsim.io.faults import Fault
-from rtsim.io.faults import suggestion
 from rtsim.flow.problem import FlowProblem, Weather, Well
+from rtsim.io.faults import Fault, suggestion
 from rtsim.mesh.mesh import Faces
-from rtsim.mesh.sampling.reading import plane_stencil
-from rtsim.mesh.sampling.reading import points_stencil
-from rtsim.mesh.sampling.reading import screen_stencil
+from rtsim.mesh.sampling.reading import plane_stencil, points_stencil, screen_stencil
 from rtsim.mesh.sampling.screens import Screen
 from rtsim.mesh.sampling.stencil import Stencil
 

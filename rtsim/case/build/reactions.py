@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rtsim.case.species.schemes import Scheme
 from rtsim.case.site.site import Site
-from rtsim.io.units import measure
+from rtsim.case.species.schemes import Scheme
 from rtsim.case.values import Amount
 from rtsim.io.faults import Fault
+from rtsim.io.units import measure
 from rtsim.laws.binding import Bound
 from rtsim.transport.problem import Factor, Reaction
 

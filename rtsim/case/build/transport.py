@@ -6,20 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from rtsim.case.processes import with_processes
 from rtsim.arrays import Array, Indices
 from rtsim.case.build.napl import build_napl
 from rtsim.case.build.reactions import build_reactions
+from rtsim.case.processes import with_processes
 from rtsim.case.schema import chemistry
 from rtsim.case.schema.water import Material
-from rtsim.case.site.site import Claims
-from rtsim.case.site.site import Site
-from rtsim.case.values import Amount
-from rtsim.io.faults import Fault
-from rtsim.case.values import Series
-from rtsim.flow.problem import FlowProblem
-from rtsim.mesh.domain import cells_at
+from rtsim.case.site.site import Claims, Site
+from rtsim.case.values import Amount, Series
 from rtsim.core.schedule import Schedule
+from rtsim.flow.problem import FlowProblem
+from rtsim.io.faults import Fault
+from rtsim.mesh.domain import cells_at
 from rtsim.physics.partitioning import gas_concentration
 from rtsim.transport.dry_cells import cells_below
 from rtsim.transport.problem import Excavation, SoluteBoundary, Source, Species, TransportProblem
@@ -135,15 +133,16 @@ def _linear_sorption(site: Site, name: str, species: chemistry.Species) -> Array
     return np.asarray((np.array(fixed)[site.material] + np.array(by_carbon)[site.material] * carbon) * density)
 
 
-def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
-    def moles(molar_mass: float, amount: Amount) -> float:
-        if amount.unit == "Pa":
-            return gas_concentration(amount.value, site.document.transport.temperature)
-        return amount.molar(molar_mass)
+def in_moles(site: Site, species: str, amount: Amount) -> float:
+    if amount.unit == "Pa":
+        return gas_concentration(amount.value, site.document.transport.temperature)
+    return amount.molar(site.document.species[species].molar_mass)
 
+
+def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
     site.check_species(given, key)
     result = {
-        name: site.timeline.schedule(series, f"{key}.{name}", partial(moles, site.document.species[name].molar_mass))
+        name: site.timeline.schedule(series, f"{key}.{name}", partial(in_moles, site, name))
         for name, series in given.items()
     }
     for name, values in result.items():

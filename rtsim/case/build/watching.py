@@ -5,11 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.build.probes import PlaneProbe
-from rtsim.case.build.probes import PlumeProbe
-from rtsim.case.build.probes import PointProbe
-from rtsim.case.build.probes import Probe
-from rtsim.case.build.probes import WellProbe
+from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, Probe, WellProbe
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.flow.problem import FlowProblem
 from rtsim.solvers.error_control import Watch

@@ -5,8 +5,8 @@ import numpy as np
 from rtsim.case.build.boundaries import flow_schedule
 from rtsim.case.schema import boundaries
 from rtsim.case.site.site import Site
-from rtsim.io.faults import Fault
 from rtsim.flow.problem import FlowProblem, Well
+from rtsim.io.faults import Fault
 from rtsim.mesh.domain import screen_pieces
 from rtsim.mesh.well_radius import equivalent_radii
 

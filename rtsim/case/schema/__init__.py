@@ -14,7 +14,20 @@ from rtsim.case.schema.space import Layer, MeshFile, Properties, RandomField
 from rtsim.case.schema.stream import Stream
 from rtsim.case.schema.study import STUDY_TABLES
 from rtsim.case.schema.water import Flow, Material
-from rtsim.case.values import BY_MASS, BY_VOLUME, Date, Duration, Name, Table, Time, Unit, as_date, unit_of
+from rtsim.case.values import (
+    BY_MASS,
+    BY_VOLUME,
+    Date,
+    Duration,
+    FileName,
+    Moment,
+    Name,
+    Table,
+    Time,
+    Unit,
+    as_date,
+    unit_of,
+)
 from rtsim.io.dates import seconds_since
 from rtsim.io.faults import Fault
 
@@ -45,13 +58,17 @@ class Timing(Table):
     start: Date | None = Field(None, description="The date of time zero. With it, any time may be given as a date.")
     end: Duration = Field(description="The run starts at zero.")
     outputs: list[Time] = Field([], description="Times of the fields and the budget, beside zero and `end`.")
+    start_from: FileName | None = Field(
+        None,
+        description="Results whose [final state](simulation.md#starting-from-an-earlier-run) is the initial one.",
+    )
 
     @classmethod
     def expand(cls, given: Any) -> Any:
         def elapsed(key: str, time: Any) -> Any:
             if isinstance(time, list):
                 return [elapsed(key, one) for one in time]
-            if key == "start" or (moment := as_date(time)) is None:
+            if key in ("start", "start_from") or (moment := as_date(time)) is None:
                 return time
             if (start := as_date(given.get("start"))) is None:
                 raise Fault("start", f"must be a date, like 2020-01-31, since time.{key} has one")
@@ -66,6 +83,14 @@ class Timing(Table):
         if any(time > self.end * (1 + 1e-9) for time in self.outputs):
             raise Fault("outputs", "has a time after time.end; remove it, or end later")
         return self
+
+
+class Change(Table):
+    """One of `[[changes]]`: a value from a time on, as [`Simulation.set`](simulation.md#changing-a-value) gives it."""
+
+    time: Moment = Field(description="From then on it replaces the case's own value or series.")
+    key: str = Field(description='A rate, a head or a concentration, like `"wells.PW1.rate"`.')
+    value: str = Field(description="With its unit.")
 
 
 class Solver(Table):
@@ -105,6 +130,7 @@ class Document(Table):
     reactions: dict[Name, Reaction] = {}
     redox: Redox | None = None
     time: Timing | None = None
+    changes: list[Change] = []
     solver: Solver = Field(default_factory=Solver)
     observations: dict[Name, Observation] = {}
     measurements: dict[Name, Measurements] = {}

@@ -348,3 +348,9 @@ class ScreeningDocument(Table):
     compare: Comparison = Field(default_factory=Comparison)
     stream: Stream | None = None
     risk: Risk | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.time and self.time.start_from:
+            raise Fault("time.start_from", "needs a numerical case, since a formula has no state; remove it")
+        return self

@@ -1,25 +1,27 @@
 """FiPy's flow and transport through the shared time steps."""
 
-from collections.abc import Generator
+from collections.abc import Callable
 
 from rtsim.core.state import Part, State
 from rtsim.core.step import Step
 from rtsim.engines.fipy.flow import FipyFlow
 from rtsim.engines.fipy.space import Space
 from rtsim.engines.fipy.transport import FipySpecies
-from rtsim.engines.interface import Problem, Snapshot, snapshots
+from rtsim.engines.interface import Problem, Snapshot
 from rtsim.mesh.grid import Grid
 from rtsim.transport.medium import Medium
 
 
-class _Coupled:
+class FipyModel:
+    """It runs on one thread."""
+
     STATE = (
         Part("water", "flow"),
         Part("species", "_by_name"),
     )
     initial_step = float("inf")
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, each: Callable) -> None:
         assert isinstance(problem.domain, Grid)
         self.problem, space = problem, Space(problem.domain)
         self.flow = FipyFlow(problem.flow, space)
@@ -57,7 +59,5 @@ class _Coupled:
             time, self.flow.state, ledgers, {one.species.name: one.solution.state(one.problem) for one in self.species}
         )
 
-
-def simulate(problem: Problem, threads: int, saved: State | None = None) -> Generator[Snapshot]:
-    """FiPy runs on one thread."""
-    yield from snapshots(_Coupled(problem), problem, saved)
+    def steady_flow(self) -> State:
+        return {}

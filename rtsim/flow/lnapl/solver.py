@@ -8,7 +8,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
-from rtsim.core.state import CELL, Part, Variable, within
+from rtsim.core.state import CELL, Part, State, Variable, adopt, within
 from rtsim.core.step import Step
 from rtsim.flow.lnapl.equations import PoolBalance, PoolEquations
 from rtsim.flow.lnapl.inventory import Inventory
@@ -20,7 +20,7 @@ from rtsim.solvers.error_control import Predictor, relative_error
 
 
 class PoolSolver:
-    """It has the stages of `FlowSolver`."""
+    """A `FlowModel` whose NAPL moves with the water."""
 
     STATE = (
         *BOOKS,
@@ -41,6 +41,8 @@ class PoolSolver:
         self._equations = equations = PoolEquations(problem, napl)
         volumes = napl.initial * problem.porosity * mesh.volumes
         self._inventory = Inventory(mesh, equations.link_cells, napl.composition, volumes)
+        adopt(self._inventory, {name.removeprefix("napl/"): one for name, one in problem.initial_state.items()})
+        adopt(equations, problem.initial_state)
         head = FlowSolver(problem, volumes / mesh.volumes).state.head - equations.water.datum
         self._saturation = volumes / equations.capacity
         equations.water.find_front(head)
@@ -84,7 +86,13 @@ class PoolSolver:
         )
         return replace(equations.water.state(balance.water), pool=pool)
 
-    def attempt(self, step: Step) -> float:
+    def ledgers(self, steady: bool) -> dict[str, Ledger]:
+        return {"water": self.ledger, "napl": self.napl_ledger}
+
+    def steady_state(self) -> State:
+        return {}
+
+    def attempt(self, step: Step, napl_content: Array | None = None) -> float:
         """Solve a step into `trial`, and return its relative error."""
         equations, inventory, before = self._equations, self._inventory, self._balance
         equations.water.find_front(before.water.head)
@@ -150,7 +158,7 @@ class PoolSolver:
         stored = {"napl": np.maximum(balance.saturation * equations.capacity - inventory.trial[-1] - dissolved, 0.0)}
         self.napl_ledger.book(step, self._booked(pool.gains, total), self._booked(pool.rates, rate), stored)
 
-    def dig(self, term: str, cells: Indices) -> None:
+    def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
         """Take the NAPL out. The new ground holds the water that goes with its head."""
         equations, inventory, before, pool = self._equations, self._inventory, self._balance.water, self.state.pool
         assert pool is not None

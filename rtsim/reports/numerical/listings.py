@@ -13,6 +13,8 @@ from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 from rtsim.results.numerical.plumes import RULE, WINDOW, verdicts
 
+MOST_CHANGES = 100
+
 
 def inputs(case: NumericalCase) -> Iterator[Listing]:
     """The case as the user wrote it: a row for each named entry, and a column for each key."""
@@ -34,6 +36,9 @@ def inputs(case: NumericalCase) -> Iterator[Listing]:
         if len(table) <= 3 and len(keys) > 4:
             rows = [list(column) for column in zip(*rows, strict=True)]
         yield Listing("NAPL" if section == "napl" else section.capitalize(), rows[0], rows[1:], len(rows[0]))
+    changes = [[written(one[key]) for key in ("time", "key", "value")] for one in case.tables.get("changes", ())]
+    more = f", the first {MOST_CHANGES} of {len(changes):,}" * (len(changes) > MOST_CHANGES)
+    yield Listing(f"Changes during the run{more}", ["From", "Key", "Value"], changes[:MOST_CHANGES], 3)
     yield Listing("Settings", ["Key", "Value"], settings, 2)
     if filled := [list(row) for row in filled_values(case.site)]:
         yield Listing("From the library, or estimated", ["Species", "Key", "Value", "Source"], filled, 4)

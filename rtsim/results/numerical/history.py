@@ -59,12 +59,16 @@ class History:
             self.moments = [self.moments[row] for row in thinned(self.times, curves)]
         self.moments.append(Moment(time, values, snapshot.ledgers["water"].gains, napl, snapshot.emission, reacted))
 
-    def add_fields(self, seconds: float | None, fields: dict[str, Array]) -> None:
-        """Keep the fields of the last moment, if it is one of a few outputs spread over the run."""
+    @property
+    def picture_times(self) -> list[float]:
+        """A few outputs [s] that are spread over the run."""
         places = np.linspace(0, len(self.outputs) - 1, min(MOST_PICTURES, len(self.outputs))).round().astype(int)
-        if seconds is None or seconds in [self.outputs[place] for place in places]:
-            self.pictures.append((self.moments[-1].time, fields))
-            self.pictured.append(self.moments[-1])
+        return [self.outputs[place] for place in places]
+
+    def add_fields(self, fields: dict[str, Array]) -> None:
+        """Those of the last moment."""
+        self.pictures.append((self.moments[-1].time, fields))
+        self.pictured.append(self.moments[-1])
 
     @property
     def _columns(self) -> list[Array | None]:

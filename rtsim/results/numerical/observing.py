@@ -1,6 +1,6 @@
 """What a snapshot shows, in the units of the case: at its observations, and as fields."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
 from rtsim.flow.problem import FlowState, Well
 from rtsim.mesh.sampling.reading import farthest_reach
+from rtsim.results.fields import units_of
 from rtsim.results.numerical.cautions import cautions
 from rtsim.results.numerical.pathways import Pathways
 from rtsim.results.numerical.pools import Pools
@@ -133,6 +134,12 @@ class Observer:
                 f'The plume "{name}" reaches the edge of the grid, so it is longer than shown.'
             )
         yield "length", max(reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
+
+    def field_units(self, names: Collection[str]) -> dict[str, str]:
+        known = units_of(names, {name: unit.text for name, unit in self.units})
+        species = {name: own for name in names if (own := name.rpartition(":")[2]) in self.concentration}
+        known = {name: unit_for(self.case.site, own).text for name, own in species.items()} | known
+        return {name: known[name] for name in names if name in known}
 
     def fields(self, snapshot: Snapshot) -> dict[str, Array]:
         mesh, flow = self.mesh, snapshot.flow

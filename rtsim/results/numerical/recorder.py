@@ -11,7 +11,7 @@ import numpy as np
 from rtsim.case.checking import refusing
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.laws import check_reached
-from rtsim.core.state import Part, Variable
+from rtsim.core.state import Part, Role, Variable
 from rtsim.core.step import StepFailure
 from rtsim.engines.interface import Snapshot
 from rtsim.results.fields import FieldWriter
@@ -28,6 +28,7 @@ from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
 BALANCE_PROMISED = 1e-6
 BALANCE_REFUSED = 1e-3
+KEPT_WITHIN = 1e-3  # of a species' amount, when a run starts from an earlier one
 
 
 class Recorder(ExitStack):
@@ -45,6 +46,10 @@ class Recorder(ExitStack):
         Variable("last_observed_time", "_observed", "s"),
         Variable("balance_errors", "_errors"),
         Variable("element_balance_errors", "_element_errors"),
+        # Hints only in that a checkpoint of format 1 has none.
+        Variable("latest", "latest", role=Role.HINT),
+        Variable("changes", "changes", role=Role.HINT),
+        Variable("earlier_ends", "_earlier_ends", role=Role.HINT),
     )
 
     def __init__(
@@ -64,6 +69,10 @@ class Recorder(ExitStack):
         self.history = History(case.problem.outputs)
         self._outputs = {None, 0.0, *case.problem.outputs}
         self._steps, self._lowest, self._observed = -1, math.inf, 0.0
+        self.latest: dict[tuple[str, str], float] = {}  # by observation and variable
+        self.changes: list[dict[str, Any]] = []
+        self._earlier_ends: list[float | None] = []
+        self._field_names: list[str] = []
         self._errors: dict[str, float] = {}
         self._element_errors: dict[str, float] = {}
         self._tables: dict[str, TableWriter] = {}
@@ -87,6 +96,8 @@ class Recorder(ExitStack):
 
     def record(self, snapshot: Snapshot) -> None:
         self._steps += 1
+        if self._steps == 0 and self._case.start:
+            self._check_start(snapshot, self._case.start.moles)
         for name, solute in snapshot.solutes.items():
             self._lowest = min(self._lowest, float(solute.concentration.min()) / self.observer.concentration[name])
         with refusing(self._case.path):
@@ -104,28 +115,76 @@ class Recorder(ExitStack):
         readings = list(self.observer.observe(snapshot))
         for name, reading in readings:
             self._observations.add(time, name, *reading)
-            self.follower.see(("observation", name, reading[0]), seconds, reading[1])
+            self._see(name, reading[0], seconds, reading[1])
         if self.receptors is not None:
-            self._assess(self.receptors, snapshot, readings, is_output)
+            self._assess(self.receptors, snapshot, readings)
         self.history.add(snapshot, time, readings, self.observer.pathways)
-        if is_output or self._follows_books:
-            self._keep_books(snapshot, time, is_output)
         if is_output:
-            for name, error in self.observer.pathways.balance_errors(snapshot).items():
-                self._element_errors[name] = max(error, self._element_errors.get(name, 0.0))
-            if self.fields is not None:
-                fields = self.observer.fields(snapshot)
-                self.fields.add(time, fields)
-                self.history.add_fields(seconds, fields)
+            self._write_output(snapshot, seconds is None or seconds in self.history.picture_times)
+        elif self._follows_books:
+            self._keep_books(snapshot, time, False)
 
-    def _assess(
-        self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]], is_output: bool
-    ) -> None:
-        assessment = log.receptors.assess(groundwater(self.observer, snapshot, readings))
-        log.add(assessment, [0] * is_output)
+    def _write_output(self, snapshot: Snapshot, is_pictured: bool) -> None:
+        time = self.observer.time(snapshot.time)
+        self._keep_books(snapshot, time, True)
+        if self.receptors is not None:
+            self.receptors.write(self._assessment, 0)
+        for name, error in self.observer.pathways.balance_errors(snapshot).items():
+            self._element_errors[name] = max(error, self._element_errors.get(name, 0.0))
+        if self.fields is not None:
+            fields = self.observer.fields(snapshot)
+            self.fields.add(time, fields)
+            self._field_names = list(fields)
+            if is_pictured:
+                self.history.add_fields(fields)
+
+    def _assess(self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> None:
+        self._assessment = assessment = log.receptors.assess(groundwater(self.observer, snapshot, readings))
+        log.add(assessment, [])
         for one in [*(log.receptors.constants() if self._steps == 0 else ()), *assessment.readings()]:
             self._observations.add(*log.scales.row(one))
-            self.follower.see(("observation", one.name, one.variable), one.time, log.scales.shown(one))
+            self._see(one.name, one.variable, one.time, log.scales.shown(one))
+
+    def _see(self, name: str, variable: str, seconds: float | None, value: float) -> None:
+        self.follower.see(("observation", name, variable), seconds, value)
+        self.latest[name, variable] = float(value)
+
+    def _check_start(self, snapshot: Snapshot, earlier: dict[str, float]) -> None:
+        """Concentrations are taken over, so other ground or water holds other amounts."""
+        now = {name: snapshot.ledgers[name].stored.sum() for name in earlier}
+        if changed := [name for name in now if abs(now[name] - earlier[name]) > KEPT_WITHIN * earlier[name]]:
+            amounts = "; ".join(f"{name} from {earlier[name]:.4g} to {now[name]:.4g} mol" for name in changed)
+            self.observer.warnings["start"] = (
+                f"The amounts in the ground change at the start, {amounts}. The concentrations are those of the "
+                "earlier run, but the water content, the sorption or a fixed concentration differs."
+            )
+
+    def keep_changes(self, changes: list[dict[str, Any]], inherited: bool) -> None:
+        """The list is the simulation's own, which adds to it."""
+        self.changes = changes
+        if inherited:
+            keys = ", ".join(dict.fromkeys(one["key"] for one in changes))
+            self.observer.warnings["inherited"] = (
+                f"This goes on from a run in which a program has changed {keys}. Those changes stay."
+            )
+
+    def extend(self, last: Snapshot) -> None:
+        """Go on from the restored end of a complete run."""
+        history, time = self.history, self.observer.time(last.time)
+        assert self.fields is not None
+        self._earlier_ends = [*self._earlier_ends, time]
+        wanted = [self.observer.time(one) for one in history.picture_times]
+        history.pictured = [one for one in history.pictured if one.time in wanted]
+        history.pictures = [(one.time, self.fields.read(one.time)) for one in history.pictured]
+        self.fit.add(last)  # for the measurements that the first step may pass
+
+    def end_with(self, case: NumericalCase, last: Snapshot) -> None:
+        """The run has turned out to be that of another case, which may end earlier."""
+        if last.time not in self._outputs:
+            self._write_output(last, True)
+        elif self.history.pictured[-1:] != self.history.moments[-1:]:
+            self.history.add_fields(self.observer.fields(last))
+        self._case = self.observer.case = case
 
     def finish(self) -> None:
         """After the last snapshot of a run that has succeeded."""
@@ -185,6 +244,9 @@ class Recorder(ExitStack):
             "units": {name: unit.text for name, unit in units if name != "solid" or self.observer.solids},
             "warnings": warnings,
         }
+        summary["field_units"] = self.observer.field_units(self._field_names)
+        origins = {"started_from": self._case.start and self._case.start.origin, "extended_from": self._earlier_ends}
+        summary |= {key: value for key, value in (origins | {"changes": self.changes}).items() if value}
         if self._fitted is not None:
             summary["fit"] = self.fit.statistics()
         if self.receptors is not None:

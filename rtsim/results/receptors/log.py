@@ -95,7 +95,12 @@ class ReceptorLog:
             *np.column_stack([np.array(assessment.times, float), *(one.values for one in assessment.tracks)])
         ]
         self._water = max(self._water, assessment.water)
-        for at in outputs if self.receptors.risk else ():
+        for at in outputs:
+            self.write(assessment, at)
+
+    def write(self, assessment: Assessment, at: int) -> None:
+        """The rows of an output time."""
+        if self.receptors.risk:
             self._written.add(assessment.times[at])
             self._write_risk(assessment, at)
 

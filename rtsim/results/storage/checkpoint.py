@@ -2,14 +2,13 @@
 
 import os
 import time
-import zipfile
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rtsim.core.archive import read_index, read_state, write_state
+from rtsim.core.archive import DAMAGE, read_index, read_state, write_state
 from rtsim.core.state import State
 from rtsim.engines.interface import Problem
 from rtsim.errors import CaseError
@@ -31,6 +30,16 @@ class Checkpoint(NamedTuple):
     recorder: State
     version: str = __version__  # that wrote it
 
+    @property
+    def state(self) -> State:
+        return self.engine | {RECORDER + name: entry for name, entry in self.recorder.items()}
+
+
+def parted(state: State) -> tuple[State, State]:
+    """The engine's and the recorder's."""
+    recorder = {name.removeprefix(RECORDER): entry for name, entry in state.items() if name.startswith(RECORDER)}
+    return {name: entry for name, entry in state.items() if not name.startswith(RECORDER)}, recorder
+
 
 class CheckpointWriter:
     def __init__(self, folder: Path) -> None:
@@ -46,10 +55,9 @@ class CheckpointWriter:
     def write(self, checkpoint: Checkpoint) -> None:
         started = time.perf_counter()
         self._wait()
-        state = checkpoint.engine | {RECORDER + name: entry for name, entry in checkpoint.recorder.items()}
         try:
             with writing(self._folder / FILE), (self._folder / PARTIAL).open("wb") as file:
-                write_state(file, state, {"format": FORMAT, "version": __version__, "time": checkpoint.time})
+                write_state(file, checkpoint.state, {"format": FORMAT, "version": __version__, "time": checkpoint.time})
         except BaseException:
             (self._folder / PARTIAL).unlink(missing_ok=True)  # a full disk needs the room for the summary
             raise
@@ -84,10 +92,7 @@ def read_checkpoint(folder: Path, problem: Problem) -> Checkpoint | None:
             if index["format"] == 1:
                 return Checkpoint(index["time"], *upgraded(stored, index, problem), index["version"])
             if index["format"] == FORMAT:
-                state = read_state(stored, index)
-                own = [name for name in state if name.startswith(RECORDER)]
-                recorder = {name.removeprefix(RECORDER): state.pop(name) for name in own}
-                return Checkpoint(index["time"], state, recorder, index["version"])
-    except (zipfile.BadZipFile, EOFError, OSError, LookupError, TypeError, ValueError):
+                return Checkpoint(index["time"], *parted(read_state(stored, index)), index["version"])
+    except DAMAGE:
         raise CaseError(f"{path}: is damaged; {AFRESH}") from None
     raise CaseError(f"{path}: is a checkpoint of format {index['format']}, which needs a newer rtsim")

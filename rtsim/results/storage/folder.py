@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import re
+import shutil
 import time
 import tomllib
 from collections.abc import Sequence
@@ -17,14 +18,16 @@ from types import TracebackType
 from typing import Any, Self
 
 from rtsim.case.base import Case
+from rtsim.case.build import start
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.laws import law_records
 from rtsim.errors import CaseError, ConvergenceError
-from rtsim.io.disk import NO_ROOM, holds, name_file, write_whole
+from rtsim.io.disk import NO_ROOM, holds, name_file, write_whole, writing
 from rtsim.io.encodings import decode
+from rtsim.results.fields import field_file
 from rtsim.results.reading import FORMAT, SUMMARY, optional_tables
 from rtsim.results.storage import checkpoint
-from rtsim.results.storage.drafts import DRAFT, STOPPED, identity, remove_stopped, status
+from rtsim.results.storage.drafts import DRAFT, STOPPED, drafts, identity, remove_stopped, status
 from rtsim.results.storage.ownership import (
     Ownership,
     clash,
@@ -53,9 +56,9 @@ def copies(case: Case) -> dict[str, dict[str, str]]:
     }
 
 
-def values_digest(case: Case) -> str:
+def values_digest(text: str) -> str:
     """The SHA-256 of a case's keys and values, whatever its comments and layout."""
-    return hashlib.sha256(json.dumps(tomllib.loads(case.text), sort_keys=True, default=str).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(tomllib.loads(text), sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _files_of_a_run(case: Case) -> list[str]:
@@ -63,7 +66,7 @@ def _files_of_a_run(case: Case) -> list[str]:
     if not isinstance(case, NumericalCase):
         return case.optional_tables
     transport, times = case.problem.transport, {0.0, *case.problem.outputs}
-    fields = ["fields.pvd", *(f"fields_{number:04d}.vtu" for number in range(len(times)))]
+    fields = ["fields.pvd", *map(field_file, range(len(times))), start.FILE]
     return [*case.optional_tables, *fields, *["emission.csv"] * bool(transport and transport.napl)]
 
 
@@ -88,17 +91,40 @@ class ResultsFolder:
         self._writes = {"observations.csv", "budget.csv", *(_files_of_a_run(case) if writes is None else writes)}
         self._writes |= {REPORT} if report else set()
         self._given: dict[str, bytes] = {}  # the case and its input files, by the names of their copies
+        self._is_withdrawn = False
         self.kept: list[str] = []  # files that are written in the folder itself, such as a study's journal
         self.summary: dict[str, Any] = {"format": FORMAT, "version": __version__, "status": "running"}
         self.summary |= {"inputs": copies(case)} if case.files else {}
         self.summary |= {"laws": laws} if (laws := law_records(case.laws)) else {}
-        self.summary["case_checksum"] = values_digest(case)
+        self.summary["case_checksum"] = values_digest(case.text)
 
     def add_case(self, name: str, text: str) -> None:
         """A twin, or a calibrated case."""
         write_whole(self.draft / name, text.encode())
         self.summary.setdefault("twin_files", {}).update(digests(self.draft, [name]))
         self._writes.add(name)
+
+    def expect_fields(self, saved: checkpoint.Checkpoint) -> None:
+        """A run that has been extended has fields at its earlier ends too."""
+        assert isinstance(self._case, NumericalCase)
+        later = sum(time > saved.time for time in self._case.problem.outputs)
+        self._writes.update(map(field_file, range(len(saved.recorder["fields/times_and_sizes"].value) + later)))
+
+    def copy_earlier(self) -> None:
+        """The tables and the fields of the complete run, which stays as it is until this one has succeeded."""
+        for name in self._writes - {REPORT, start.FILE}:
+            if (self.path / name).exists():
+                with writing(self.draft / name):
+                    shutil.copyfile(self.path / name, self.draft / name)
+
+    def amend(self, case: Case) -> None:
+        """The case has been changed while it ran."""
+        write_whole(self.draft / CASE, case.text.encode())
+        self.summary["case_checksum"] = values_digest(case.text)
+
+    def withdraw(self) -> None:
+        """The run has ended before its first step. It leaves nothing, unless it has a checkpoint to go on from."""
+        self._is_withdrawn = True
 
     def _ownership(self) -> Ownership:
         return Ownership(self.path / SUMMARY, presumed_files, self._inputs)
@@ -173,6 +199,13 @@ class ResultsFolder:
         self.summary["seconds"] = round(time.perf_counter() - self._started, 3)
         if error is not None:
             self._fail(error)
+            return
+        if self._is_withdrawn:
+            self._fail(KeyboardInterrupt())
+            if not (self.draft / checkpoint.FILE).exists():
+                Ownership(self.draft / SUMMARY).remove()
+                if status(self.path) != "complete" and not drafts(self.path):
+                    Ownership(self.path / SUMMARY).remove()
             return
         try:
             self._publish()

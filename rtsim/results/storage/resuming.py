@@ -1,18 +1,24 @@
 """Finding the run that `--resume` goes on with."""
 
+import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtsim.case.base import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.case.species.laws import law_records
 from rtsim.errors import CaseError
 from rtsim.io.encodings import decode
-from rtsim.results.reading import read_summary
+from rtsim.results.reading import Results, read_summary
 from rtsim.results.storage import checkpoint
 from rtsim.results.storage.drafts import drafts, is_busy, status
+from rtsim.results.storage.final_state import read_final_state
 from rtsim.results.storage.folder import copies, values_digest
+from rtsim.results.tables import shown_time
+
+CHANGES = "changes"  # in the recorder's state
 
 
 def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:
@@ -26,13 +32,24 @@ def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:
         yield path
 
 
-def _change(folder: Path, case: Case, engine: str) -> str | None:
+class Earlier(NamedTuple):
+    """What a run goes on from. With nothing given, it starts at the beginning."""
+
+    draft: Path | None = None
+    saved: checkpoint.Checkpoint | None = None
+    changes: Sequence[dict[str, Any]] = ()  # all that it has, if a program has made some that the case lacks
+    is_extended: bool = False  # from the final state of a complete run
+    is_complete: bool = False  # there is nothing left to do
+
+
+def _changed(folder: Path, case: Case, engine: str) -> list[str]:
     """What is not as it was for the run in this folder. Comments and the layout do not count."""
     summary = read_summary(folder)
     try:
-        tables = tomllib.loads(decode((folder / "case.toml").read_bytes(), []))
+        text = decode((folder / "case.toml").read_bytes(), [])
+        tables = tomllib.loads(text)
     except (OSError, ValueError):
-        return "its copy, case.toml,"
+        return ["its copy, case.toml,"]
     before = {name: one["sha256"] for name, one in summary.get("inputs", {}).items()}
     files = (f"the file {name}" for name, one in copies(case).items() if one["sha256"] != before.get(name))
     changes = [*_differences(tables, tomllib.loads(case.text)), *files]
@@ -40,25 +57,54 @@ def _change(folder: Path, case: Case, engine: str) -> str | None:
         {key: one["sha256"] for key, one in laws.items()} for laws in (summary.get("laws", {}), law_records(case.laws))
     )
     changes += [f"the function of {key}" for key in _differences(old, new)]
-    if summary.get("case_checksum", now := values_digest(case)) != now:
+    if summary.get("case_checksum", now := values_digest(text)) != now:
         changes.append("the case")  # which has been edited in the folder itself
-    return next(iter(changes), "the engine" if summary.get("engine") != engine else None)
+    return changes + ["the engine"] * (summary.get("engine") != engine)
 
 
-def earlier_run(out: Path, case: Case, engine: str) -> Path | None:
-    """The draft that came furthest; `out` itself if its run is complete; None if there has been no run."""
+def _going_on(case: NumericalCase, saved: checkpoint.Checkpoint | None, **more: Any) -> Earlier:
+    made = saved.recorder[CHANGES].value if saved and CHANGES in saved.recorder else None
+    return Earlier(saved=saved, changes=made if made and made != case.tables.get("changes") else (), **more)
+
+
+def _extension(out: Path, case: NumericalCase) -> Earlier | str:
+    """Or else the key that stands in its way. What a program has changed is part of the run's past, and stays."""
+    results, unit = Results(out), case.site.document.units.time.size.value
+    *outputs, end = [shown_time(time, unit) or 0.0 for time in case.problem.outputs] or [0.0]
+    if not results.times or end <= results.times[-1]:
+        return "time.end" if not results.times or end < results.times[-1] else ""
+    if any(time < results.times[-1] and time not in results.times for time in outputs):
+        return "time.outputs"
+    earlier = _going_on(case, read_final_state(out), is_extended=True)
+    given = case.tables.get("changes", [])
+    assert earlier.saved is not None
+    return earlier if all(one in earlier.saved.recorder[CHANGES].value for one in given) else "changes"
+
+
+def earlier_run(out: Path, case: NumericalCase, engine: str) -> Earlier:
+    """The draft of this case that came furthest, or else its complete run, perhaps to an earlier end."""
 
     def progress(draft: Path) -> float:
         return file.stat().st_mtime if (file := draft / checkpoint.FILE).exists() else 0.0
 
     stopped = sorted(drafts(out), key=progress, reverse=True)
-    changes = {folder: _change(folder, case, engine) for folder in stopped + [out] * (status(out) == "complete")}
-    for folder in (folder for folder, change in changes.items() if change is None):
+    changes = {folder: _changed(folder, case, engine) for folder in stopped + [out] * (status(out) == "complete")}
+    extends = out in changes and all(re.match(r"time\.(end$|outputs)|changes", one) for one in changes[out])
+    for folder in (folder for folder, changed in changes.items() if not changed):
         if is_busy(folder):
             raise CaseError(f"{out}: its run is still going; wait for it, or stop it first")
-        return folder
-    for folder, change in changes.items():
+        if folder == out:
+            return Earlier(is_complete=True)
+        if (saved := checkpoint.read_checkpoint(folder, case.problem)) or not extends:
+            return _going_on(case, saved, draft=folder)
+    if extends:
+        if isinstance(found := _extension(out, case), Earlier):
+            return found
+        changes = {out: [found or changes[out][0]]}
+    for folder, changed in changes.items():
+        # A later end is no obstacle to a complete run, so anything else is named first.
+        change = min(changed, key=lambda one: folder == out and one.startswith(("time.end", "time.outputs")))
         raise CaseError(
             f"{case.path or 'case'}: {change} has changed since the run in {folder}; undo that, or {checkpoint.AFRESH}"
         )
-    return None
+    return Earlier()

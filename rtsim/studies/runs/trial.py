@@ -3,6 +3,7 @@
 import math
 import tempfile
 import traceback
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from rtsim.results.fit import Pair
 from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome, screening_values
 from rtsim.results.screening.fit import screening_pairs
-from rtsim.simulation import record, solve
+from rtsim.simulation import explained, solve
 
 COMPLETE = "complete"
 
@@ -80,5 +81,8 @@ def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool) -> tu
 
 def _numerical(case: NumericalCase, outcomes: list[Outcome], review: bool) -> tuple:
     with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), "native", outcomes, False) as one:
-        record(case, solve(case, 1), one, lambda _: None)
+        with explained(case), closing(solve(case, 1)) as snapshots:
+            for snapshot in snapshots:
+                one.record(snapshot)
+        one.finish()
         return one.follower.values, one.fit.pairs, one.summary()["warnings"], findings(one) if review else None

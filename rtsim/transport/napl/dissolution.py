@@ -237,6 +237,10 @@ class NaplSolver:
         self.moles = self._arrived = self.trial
         self._predictor.accept(self._step, self.moles)
 
+    def left(self) -> Array | None:
+        """For a flow that carries it: the volumes after the step."""
+        return None
+
     def emission(self) -> Array:
         """What the NAPL has lost, by [amount or rate, to water or to gas, component].
 

@@ -1,0 +1,156 @@
+"""The values of a case that can change while it runs, found by their keys."""
+
+from collections.abc import Iterable, Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from rtsim.case import values
+from rtsim.case.build.transport import in_moles
+from rtsim.case.paths import joined, key_parts
+from rtsim.case.schema import Change
+from rtsim.case.schema.lnapl import Release
+from rtsim.case.site.site import Site
+from rtsim.core.schedule import JUST_AFTER_ZERO, Schedule
+from rtsim.engines.interface import Problem
+from rtsim.io.faults import Fault
+
+# What each kind of value is in a case file.
+KINDS: dict[str, Any] = dict.fromkeys(("head", "pressure_head", "stage", "elevation"), values.Level)
+KINDS |= {"flux": values.Flux, "recharge": values.Flux, "rain": values.Wetting, "evaporation": values.Wetting}
+KINDS |= {"rate": values.Discharge, "spill": Release, "mass_rate": values.MassRate, "atmosphere": values.GasLevel}
+KINDS |= dict.fromkeys(("concentration", "fixed_concentration"), values.Concentration)
+INNER = {"general_head": "head", "river": "stage", "drain": "elevation"}
+NO_INFLOW = (None, "free_drainage", "drain", "seepage")
+MOST_LISTED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    kind: str
+    schedules: dict[str, Schedule]  # the problem's own, by species; the water's has no name
+    species: str = ""
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.schedules.get(self.species) or Schedule.constant(0.0)
+
+
+def changeable(problem: Problem) -> Problem:
+    """The same problem with schedules of its own, so that a change does not reach the case or another run of it."""
+
+    def own(owner: Any) -> Any:
+        given = vars(owner).items()
+        single = {name: copy(one) for name, one in given if isinstance(one, Schedule)}
+        groups = {name: {key: copy(each) for key, each in one.items()} for name, one in given if isinstance(one, dict)}
+        return replace(owner, **single, **groups)
+
+    flow, transport = problem.flow, problem.transport
+    napl = flow.napl and replace(flow.napl, spills=list(map(own, flow.napl.spills)))
+    flow = replace(flow, openings=list(map(own, flow.openings)), napl=napl)
+    if transport:
+        boundaries, sources = list(map(own, transport.boundaries)), list(map(own, transport.sources))
+        transport = replace(transport, boundaries=boundaries, sources=sources)
+    return replace(problem, flow=flow, transport=transport, jumps=set(problem.jumps))
+
+
+class Changes:
+    """It alters the problem, which must come from `changeable`. Its methods raise Fault."""
+
+    def __init__(self, site: Site, problem: Problem) -> None:
+        self._site, self._problem = site, problem
+
+    @cached_property
+    def inputs(self) -> dict[str, Input]:
+        found = (*self._of_water(), *self._of_solutes())
+        return {_key(parts): one for parts, one in found}
+
+    def _of_water(self) -> Iterator[tuple[tuple[str, ...], Input]]:
+        flow = self._problem.flow
+        for opening in (*flow.openings, *(flow.napl.spills if flow.napl else ())):
+            table, _, name = opening.term.partition(":")
+            if table != "boundary":
+                yield (f"{table}s", name, "rate"), Input("spill" if table == "spill" else "rate", {"": opening.value})
+                continue
+            given = self._site.document.boundaries[name]
+            kinds = ("rain", "evaporation") if given.condition in ("rain", "evaporation") else (str(given.condition),)
+            for kind, schedule in zip(kinds, opening.schedules, strict=True):
+                if kind in INNER and getattr(getattr(given, kind), INNER[kind]):
+                    yield ("boundaries", name, kind, INNER[kind]), Input(INNER[kind], {"": schedule})
+                elif kind in KINDS and getattr(given, kind):
+                    yield ("boundaries", name, kind), Input(kind, {"": schedule})
+
+    def _of_solutes(self) -> Iterator[tuple[tuple[str, ...], Input]]:
+        if (transport := self._problem.transport) is None:
+            return
+        dissolved = [one.name for one in transport.species if not one.solid]
+        groups: list[tuple[str, str, str, dict[str, Schedule], Iterable[str]]] = []
+        for boundary in transport.boundaries:
+            kind, _, name = boundary.term.partition(":")
+            table, given = ("wells", None) if kind == "well" else ("boundaries", self._site.document.boundaries[name])
+            free = [one for one in dissolved if one not in boundary.fixed]
+            if given is None or given.condition not in (*NO_INFLOW, "evaporation"):
+                groups.append((table, name, "concentration", boundary.inflow, free))
+            if boundary.atmosphere is not None:
+                volatile = [one.name for one in transport.species if one.henry > 0 and one.name in free]
+                groups.append((table, name, "atmosphere", boundary.atmosphere, volatile))
+            groups.append((table, name, "fixed_concentration", boundary.fixed, boundary.fixed))
+        for source in transport.sources:
+            free = [one for one in dissolved if one not in source.fixed]
+            groups.append(("sources", source.name, "mass_rate", source.mass_rate, free))
+            groups.append(("sources", source.name, "fixed_concentration", source.fixed, source.fixed))
+        for table, name, kind, schedules, names in groups:
+            yield from (((table, name, kind, species), Input(kind, schedules, species)) for species in names)
+
+    def find(self, key: str) -> tuple[str, Input]:
+        """The key as rtsim writes it, and what it names."""
+        parts = key_parts(key)
+        if (one := self.inputs.get(path := _key(parts))) is None:
+            own = [known for known in self.inputs if key_parts(known)[:2] == parts[:2]]
+            choices = own or list(self.inputs) or ["nothing in this case"]
+            listed = ", ".join(choices[:MOST_LISTED]) + " and others" * (len(choices) > MOST_LISTED)
+            raise Fault(key, f"cannot change during a run; only {listed} can")
+        if not one.species and self._problem.flow.steady and not self._problem.flow.saturated:
+            advice = 'set flow.steady = false and initial = "steady"'
+            raise Fault(key, f"cannot change in a steady flow whose water table takes time to follow; {advice}")
+        return path, one
+
+    def value(self, key: str, one: Input, text: Any) -> float:
+        """In SI units and moles."""
+        if isinstance(text, dict | list):
+            raise Fault(key, "takes one value with its unit; a series belongs in the case")
+        try:
+            value = TypeAdapter(KINDS[one.kind]).validate_python(text)
+        except ValidationError as invalid:
+            raise Fault(key, str(invalid.errors()[0]["ctx"]["error"])) from None
+        return in_moles(self._site, one.species, value) if one.species else float(value)
+
+    def hold(self, one: Input, time: float, value: float) -> None:
+        """From this time on. At time zero it leaves the initial state alone."""
+        one.schedules.setdefault(one.species, one.schedule).hold(max(time, JUST_AFTER_ZERO), value)
+        self._problem.jumps.add(time)
+
+    def apply(self, changes: Iterable[Change]) -> None:
+        timeline, timed = self._site.timeline, []
+        for number, change in enumerate(changes):
+            if not self._problem.outputs:
+                raise Fault("changes", 'need a [time] table; add one with, say, end = "10 year"')
+            if (time := timeline.seconds(change.time, f"changes[{number}].time")) < 0:
+                raise Fault(f"changes[{number}].time", "is before time.start; give that value in its own table")
+            try:
+                key, one = self.find(change.key)
+                timed.append((time, one, self.value(key, one, change.value)))
+            except Fault as fault:
+                raise Fault(f"changes[{number}]", f"{fault.key}: {fault}") from None
+        for time, one, value in sorted(timed, key=lambda change: change[0]):
+            self.hold(one, time, value)
+
+
+def _key(parts: Iterable[str]) -> str:
+    path = ""
+    for part in parts:
+        path = joined(path, part)
+    return path

@@ -1,0 +1,128 @@
+"""A run that starts from the final state of an earlier one. What that has left in the ground must all find a place."""
+
+import io
+from dataclasses import replace
+from pathlib import PureWindowsPath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.case.site.site import Site
+from rtsim.core.archive import DAMAGE, read_index, read_state
+from rtsim.core.state import Role, State, path
+from rtsim.flow.problem import FlowProblem
+from rtsim.io.faults import Fault
+from rtsim.io.inputs import File
+from rtsim.transport.problem import Napl, TransportProblem
+
+FILE, FORMAT = "state.npz", 1
+MODEL = "model/"  # before the names of what the file has beside the run's own state
+NO_STATE = f"has no {FILE}, as a folder of an earlier release or of a screening case has none; run its case.toml again"
+SAME_PLACE = 1e-6  # of the size of the smallest cell
+
+
+class Start(NamedTuple):
+    origin: dict[str, Any]  # for the summary
+    moles: dict[str, float]  # that the earlier run had of each species
+    rest: State  # the primary variables that only the solvers know, such as those of a process
+
+
+def started(
+    site: Site, name: str, flow: FlowProblem, transport: TransportProblem | None
+) -> tuple[FlowProblem, TransportProblem | None, Start]:
+    """`name` is a results folder, or its state."""
+    file_name = name if PureWindowsPath(name).suffix == ".npz" else f"{name.rstrip('/')}/{FILE}"
+    if file_name != name and site.inputs.lacks(file_name, beside="summary.json"):
+        raise Fault("time.start_from", f"{name}: {NO_STATE}")
+    with site.inputs.file(file_name, "time.start_from") as file:
+        index, state = _read(file)
+        _check_cells(site, state)
+        primary = {key: one for key, one in state.items() if one.role is Role.PRIMARY}
+        moles = {one: float(state[path("species", one, "budget", "stored")].value.sum()) for one in index["species"]}
+        water = {key.removeprefix("water/"): primary.pop(key) for key in list(primary) if key.startswith("water/")}
+        flow = _flow(flow, water, index["components"], transport)
+        transport = _transport(site, transport, primary, index)
+        if transport and transport.napl:
+            transport = replace(transport, napl=_napl(site, transport, transport.napl, state, index["components"]))
+        elif "napl/moles" in state and state["napl/moles"].value.any():
+            raise Fault("", "has an immobile NAPL, and this case has none; add its [napl] table, or dig it out first")
+        primary.pop("napl/moles", None)
+    rest = primary | {f"water/{key}": one for key, one in flow.initial_state.items()}
+    moles = {one: amount for one, amount in moles.items() if one in site.document.species}
+    return flow, transport, Start({"results": name} | index["origin"], moles, rest)
+
+
+def _read(file: File) -> tuple[dict[str, Any], State]:
+    try:
+        with np.load(io.BytesIO(file.data), allow_pickle=False) as stored:
+            if (index := read_index(stored))["state_format"] == FORMAT:
+                return index, {key.removeprefix(MODEL): one for key, one in read_state(stored, index).items()}
+    except DAMAGE:
+        raise Fault("", "is damaged, or is not the state of a run; run the earlier case again") from None
+    raise Fault("", f"has format {index['state_format']}, which needs a newer rtsim")
+
+
+def _check_cells(site: Site, state: State) -> None:
+    mesh, centres, advice = site.mesh, state["centres"].value, "give both cases the same grid or mesh"
+    if len(centres) != mesh.size:
+        raise Fault("", f"has {len(centres):,} cells, and this case has {mesh.size:,}; {advice}")
+    moved = np.abs(centres - mesh.centres).max() > SAME_PLACE * np.cbrt(mesh.volumes.min())
+    if moved or abs(state["volume"].value / mesh.volumes.sum() - 1) > SAME_PLACE:
+        raise Fault("", f"has other cells than this case; {advice}")
+
+
+def _flow(flow: FlowProblem, water: State, components: list[str], transport: TransportProblem | None) -> FlowProblem:
+    head = water.pop("flow/head").value
+    if (volumes := water.get("napl/volumes")) is not None and volumes.value.any():
+        own = [transport.species[one].name for one in transport.napl.components] if transport and transport.napl else []
+        if flow.napl is None or own != components:
+            listed = f" of {', '.join(components)}, in that order" if components else " with no components"
+            raise Fault("", f"has a mobile NAPL, so this case needs one{listed}")
+        volumes.value[-1] = 0.0  # the room that has been left by what has dissolved, which the water now fills
+        saturation = volumes.value.sum(axis=0) / (flow.porosity * flow.mesh.volumes)
+        flow = replace(flow, napl=replace(flow.napl, initial=saturation))
+    else:
+        water = {key: one for key, one in water.items() if not key.startswith("napl/")}
+    return replace(flow, initial_head=head if flow.transient else flow.initial_head, initial_state=water)
+
+
+def _transport(
+    site: Site, transport: TransportProblem | None, primary: State, index: dict[str, Any]
+) -> TransportProblem | None:
+    """It takes the concentrations out of `primary`."""
+    earlier = {name: primary.pop(path("species", name, "concentration")).value for name in index["species"]}
+    for name, values in earlier.items():
+        if name not in site.document.species and values.any():
+            raise Fault("", f"holds {name}, and this case does not; add species.{name}")
+    if transport is None:
+        return None
+    keys = [f"species.{name}.initial" for name, one in site.document.species.items() if name in earlier and one.initial]
+    for name, source in site.document.sources.items():
+        keys += [
+            f"sources.{name}.initial_concentration.{one}" for one in source.initial_concentration if one in earlier
+        ]
+    if keys:
+        site.warnings.append(f"No effect, since the concentrations come from time.start_from: {', '.join(keys)}.")
+    species = [replace(one, initial=np.maximum(earlier.get(one.name, one.initial), 0.0)) for one in transport.species]
+    return replace(transport, species=species)
+
+
+def _napl(site: Site, transport: TransportProblem, napl: Napl, state: State, components: list[str]) -> Napl:
+    if "napl/moles" not in state:
+        return napl
+    cells, earlier = state["napl/cells"].value, state["napl/moles"].value
+    if napl.mobile and "water/napl/volumes" not in state and earlier.any():
+        raise Fault("", "has an immobile NAPL, and this case's is mobile; give both cases the same kind")
+    column = np.full(site.mesh.size, -1)
+    column[napl.cells] = np.arange(len(napl.cells))
+    rows = {transport.species[place].name: row for row, place in enumerate(napl.components)}
+    moles, shared = napl.moles.copy(), column[cells] >= 0
+    moles[:, column[cells[shared]]] = 0.0
+    for name, amounts in zip(components, earlier, strict=True):
+        has_place = shared & (np.isfinite(napl.solubility[rows[name], column[cells]]) if name in rows else False)
+        for cell in cells[(amounts > 0) & ~has_place][:1]:
+            advice = "give this case a NAPL with that component there"
+            raise Fault("", f"has {name} in a NAPL near {site.place(cell)}; {advice}")
+        if name in rows:
+            moles[rows[name], column[cells[shared]]] = amounts[shared]
+    return replace(napl, moles=moles)

@@ -1,0 +1,131 @@
+"""A run's results folder from its first row to its report: what is written as the run goes, and at its end."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Protocol
+
+from rtsim.case.base import Case
+from rtsim.case.loading import NumericalCase, load_variant, with_overrides
+from rtsim.case.screening.case import ScreeningCase
+from rtsim.core.state import Misfit, State, restore, state_of
+from rtsim.engines.interface import Snapshot
+from rtsim.errors import CaseError
+from rtsim.reports.numerical.reporter import Reporter, findings
+from rtsim.reports.review.decision import Decision
+from rtsim.reports.screening import recording
+from rtsim.results.numerical.recorder import Recorder
+from rtsim.results.outcomes import Outcome, screening_values
+from rtsim.results.screening.profiles import profiles
+from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, CheckpointWriter
+from rtsim.results.storage.final_state import write_final_state
+from rtsim.results.storage.folder import ResultsFolder
+from rtsim.results.storage.resuming import Earlier
+from rtsim.version import __version__
+
+
+class Deciding(Protocol):
+    """What decides on a run's targets. That may take further runs, which are not this module's job."""
+
+    outcomes: list[Outcome]
+    warnings: list[str]
+
+    def decide(self, values: list[float]) -> list[Decision]: ...
+
+
+class Recording(ExitStack):
+    """Leaving it publishes the results, after `finish`. With an exception, the draft stays as that of a failed run."""
+
+    def __init__(
+        self,
+        case: NumericalCase,
+        out: Path,
+        engine: str,
+        report: bool,
+        judge: Callable[[Case], Deciding],
+        earlier: Earlier,
+    ) -> None:
+        super().__init__()
+        self._case, self._judge, self._deciding, self._saved = case, judge, judge(case), earlier.saved
+        self.folder = folder = ResultsFolder(out, case, draft=earlier.draft, report=report)
+        folder.summary["engine"] = engine
+        if self._saved:
+            folder.expect_fields(self._saved)
+        with ExitStack() as opened:
+            opened.enter_context(folder)
+            if earlier.is_extended:
+                folder.copy_earlier()
+            recorder = Recorder(case, folder.draft, engine, self._deciding.outcomes, resumed=bool(self._saved))
+            self.recorder = opened.enter_context(recorder)
+            self._reporter = opened.enter_context(closing(Reporter(case))) if report else None
+            self._checkpoints = opened.enter_context(closing(CheckpointWriter(folder.draft)))
+            opened.push(self._note_failure)
+            self.push(opened.pop_all())
+
+    def _note_failure(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if isinstance(error, Misfit):
+            raise CaseError(f"{self.folder.draft}: does not fit its checkpoint, since {error}; {AFRESH}") from None
+        if error is not None:
+            with suppress(Exception):  # Ctrl-C can come halfway through a record
+                self.folder.summary |= self.recorder.summary()
+
+    def resume(self, snapshot: Snapshot, is_extended: bool) -> None:
+        assert self._saved is not None
+        restore(self.recorder, self._saved.recorder)
+        if is_extended:
+            self.recorder.extend(snapshot)
+        else:
+            self.folder.summary["resumed_from"] = self.recorder.observer.time(self._saved.time)
+
+    def add(self, snapshot: Snapshot, state: Callable[[], State] | None = None) -> None:
+        """The model's `state` is given if the run could go on from it."""
+        self.recorder.record(snapshot)
+        if state and snapshot.time and self._checkpoints.due:
+            self._checkpoints.write(Checkpoint(snapshot.time, state(), state_of(self.recorder)))
+
+    def finish(self, last: Snapshot, state: State, steady_flow: State, overrides: dict[str, Any]) -> None:
+        """The `overrides` turn the case that was given into the one that has been run."""
+        recorder, summary, deciding = self.recorder, self.folder.summary, self._deciding
+        self._checkpoints.close()
+        if overrides:
+            self.folder.amend(case := self._amended(overrides))
+            recorder.end_with(case, last)
+            deciding = self._judge(case)
+        final = Checkpoint(last.time or 0.0, state, state_of(recorder))
+        write_final_state(self.folder.draft, recorder.observer.case, final, steady_flow)
+        recorder.finish()
+        summary |= recorder.summary()
+        if self._saved and self._saved.version != __version__:
+            summary["warnings"].append(
+                f"The first part of this run was made by rtsim {self._saved.version}, whose library and methods may "
+                f"differ. For results of one version, {AFRESH}."
+            )
+        review = findings(recorder)._replace(decisions=deciding.decide(recorder.follower.values))
+        summary |= review.summary() | {"warnings": summary["warnings"] + deciding.warnings}
+        if self._reporter:
+            self._reporter.write(self.folder.draft / "report.html", recorder, review, summary)
+
+    def _amended(self, overrides: dict[str, Any]) -> NumericalCase:
+        case = self._case
+        try:
+            amended = load_variant(case, overrides)
+        except CaseError as error:  # as when it now ends before all its measurements; that must not cost the results
+            tables = with_overrides(case.tables, overrides, case.site.inputs)
+            warning = f"The case as it was run does not load: {error}"
+            return replace(case, tables=tables, changed=True, warnings=[*case.warnings, warning])
+        assert isinstance(amended, NumericalCase)
+        return replace(amended, paths=case.paths)
+
+
+def screen(case: ScreeningCase, out: Path, judge: Deciding, report: bool) -> None:
+    readings = case.readings()
+    with ResultsFolder(out, case, report=report) as folder:
+        extras = recording.write_results(
+            folder, case, readings, judge.decide(screening_values(case, readings, judge.outcomes)), judge.warnings
+        )
+        recording.write_tables(folder.draft, case, readings)
+        if report:
+            lines, warnings = profiles(case.model, case.places, readings), folder.summary["warnings"]
+            recording.write_report(folder.draft / "report.html", case, readings, lines, warnings, extras)
