@@ -8,7 +8,7 @@ from rtsim.case.loading import NumericalCase
 from rtsim.case.site.site import Site
 from rtsim.case.site.space import expected_memory
 from rtsim.case.species.describing import filled_values, rate_law, solids
-from rtsim.flow.problem import Fed
+from rtsim.flow.problem import SpecifiedFlux
 from rtsim.mesh.cells.quality import POOR_ANGLE, quality
 from rtsim.mesh.grid import Grid
 from rtsim.mesh.unstructured import Unstructured
@@ -39,11 +39,11 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
     for number, name in enumerate(document.materials):
         facts.append((f"Material {name}", f"{np.count_nonzero(site.material == number):,} cells"))
     facts += _varied(site)
-    for opening in problem.flow.openings:
-        name = opening.term.partition(":")[2]
-        if isinstance(opening, Fed) and document.boundaries[name].bagrov:
+    for condition in problem.flow.conditions:
+        name = condition.term.partition(":")[2]
+        if isinstance(condition, SpecifiedFlux) and document.boundaries[name].bagrov:
             facts.append(
-                (f"Recharge {name}", f"{opening.value.at(0.0) * YEAR * 1000:.4g} mm/year, by Bagrov's estimate")
+                (f"Recharge {name}", f"{condition.value.at(0.0) * YEAR * 1000:.4g} mm/year, by Bagrov's estimate")
             )
     facts += _mobile_napl(case)
     facts += [("Law", f"{key}: {law}") for key, law in site.laws.items()]

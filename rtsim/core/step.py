@@ -56,14 +56,6 @@ class Step:
         return math.nextafter(self.end, 0.0) if self.number >= 2 or self.is_probe else self.start + self.size / 2
 
     @property
-    def smooth_error(self) -> float:
-        """A generous error for anything that changes on the scale of the time since the last change of an input.
-
-        An estimate that is capped by this does not follow ripples which only the grid makes, one cell at a time.
-        """
-        return (self.size / (0.15 * (self.end - self.origin))) ** 3
-
-    @property
     def _ratio(self) -> float:
         # The first step may hold a jump, so the second does not build on it: both are backward Euler.
         return self.size / self.previous_size if self.number >= 2 else 0.0

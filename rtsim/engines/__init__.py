@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 
 from rtsim.engines.interface import Engine, Problem
-from rtsim.flow.problem import Fed, FreeDrainage, Held
+from rtsim.flow.problem import FreeDrainage, SpecifiedFlux, SpecifiedHead
 
 ENGINES = ("native", "fipy")
 
@@ -27,8 +27,11 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
         yield "flow.model: it is unconfined"
     if flow.steady and flow.has_changes:
         yield "changes: they change a steady flow"
-    for one in flow.openings:
-        if not (isinstance(one, Fed | FreeDrainage) or (isinstance(one, Held) and one.bed is None and not one.seeps)):
+    for one in flow.conditions:
+        if not (
+            isinstance(one, SpecifiedFlux | FreeDrainage)
+            or (isinstance(one, SpecifiedHead) and one.bed is None and not one.seeps)
+        ):
             key = one.term.replace("boundary:", "boundaries.", 1) if one.term[0] == "b" else f"wells.{one.term[5:]}"
             yield f"{key}: it has a law of its own"
     if problem.transport is not None and problem.transport.excavations:

@@ -8,7 +8,7 @@ from rtsim.arrays import Array
 from rtsim.core.budget import Ledger
 from rtsim.core.schedule import Schedule
 from rtsim.core.state import State
-from rtsim.flow.problem import Fed, FlowProblem, FlowState, Weather, Well
+from rtsim.flow.problem import FlowProblem, FlowState, SpecifiedFlux, Weather, Well
 from rtsim.mesh.domain import Domain
 from rtsim.solvers.error_control import NO_WATCH, Watch
 from rtsim.solvers.marching import Steppable
@@ -30,15 +30,19 @@ class Problem:
     @property
     def _schedules(self) -> list[Schedule]:
         flow, transport = self.flow, self.transport
-        openings = [*flow.openings, *(flow.napl.spills if flow.napl else ())]
-        return [one for opening in openings for one in opening.schedules] + (transport.schedules if transport else [])
+        conditions = [*flow.conditions, *(flow.napl.spills if flow.napl else ())]
+        return [one for condition in conditions for one in condition.schedules] + (
+            transport.schedules if transport else []
+        )
 
     @property
     def _rates(self) -> list[Schedule]:
         """The inputs that deliver an amount of water, NAPL or solute."""
         flow, transport = self.flow, self.transport
-        openings = [*flow.openings, *(flow.napl.spills if flow.napl else ())]
-        rates = [rate for one in openings if isinstance(one, Fed | Weather | Well) for rate in one.schedules]
+        conditions = [*flow.conditions, *(flow.napl.spills if flow.napl else ())]
+        rates = [
+            rate for one in conditions if isinstance(one, SpecifiedFlux | Weather | Well) for rate in one.schedules
+        ]
         if transport:
             rates += [rate for boundary in transport.boundaries for rate in boundary.inflow.values()]
             rates += [rate for source in transport.sources for rate in source.mass_rate.values()]

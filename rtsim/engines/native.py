@@ -8,8 +8,8 @@ import numpy as np
 from rtsim.core.state import Part, State, Variable, adopt
 from rtsim.core.step import Step
 from rtsim.engines.interface import Problem, Snapshot
-from rtsim.flow.lnapl.solver import PoolSolver
 from rtsim.flow.model import FlowModel
+from rtsim.flow.multiphase.solver import TwoPhaseFlow
 from rtsim.flow.solver import FlowSolver
 from rtsim.solvers.error_control import REJECTED
 from rtsim.transport.excavation import dug, hand_over
@@ -31,7 +31,7 @@ class NativeModel:
         napl = transport.napl if transport else None
         self.flow: FlowModel
         if flow.napl is not None:
-            self.flow = PoolSolver(flow, flow.napl)
+            self.flow = TwoPhaseFlow(flow, flow.napl)
         else:
             self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, problem.watch)
         self.transport = self._transport_solver(transport) if transport else None

@@ -18,7 +18,7 @@ def darcy(
     most: Array,
     skew: Array,
     head: Array,
-    permeability: Array,
+    kr: Array,
     slope: Array,
     outflow: Array,
 ) -> tuple[Array, Array, Array, Array]:
@@ -36,12 +36,12 @@ def darcy(
         share = downstream_share[face]
         if share == ALWAYS_OPEN:
             mean, by_up, by_down = 1.0, 0.0, 0.0
-        elif permeability[down] <= permeability[up]:
-            mean = permeability[up] + share * (permeability[down] - permeability[up])
+        elif kr[down] <= kr[up]:
+            mean = kr[up] + share * (kr[down] - kr[up])
             by_up, by_down = 1 - share, share
         else:  # a wet cell must not draw water out of a dry one faster than the dry one can pass it
-            ratio = permeability[up] / permeability[down]
-            mean = permeability[up] * (1 + share * (1 - ratio))
+            ratio = kr[up] / kr[down]
+            mean = kr[up] * (1 + share * (1 - ratio))
             by_up, by_down = 1 + share * (1 - 2 * ratio), share * ratio * ratio
         if mean > most[face]:  # NAPL is in the way
             mean, by_up, by_down = most[face], 0.0, 0.0

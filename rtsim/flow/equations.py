@@ -7,13 +7,32 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core import partition
 from rtsim.core.state import CELL, Part, Variable
 from rtsim.core.step import Step
-from rtsim.flow.boundaries.conditions import FedLaw, Flows, FreeDrainageLaw, Ground, HeldLaw, Law, LeakyLaw
+from rtsim.flow.boundaries.conditions import (
+    Flows,
+    FreeDrainageLaw,
+    Ground,
+    HeadDependentLaw,
+    Law,
+    SpecifiedFluxLaw,
+    SpecifiedHeadLaw,
+)
 from rtsim.flow.boundaries.weather import WeatherLaw
 from rtsim.flow.boundaries.wells import WellLaw
 from rtsim.flow.darcy import NO_SKEW, darcy
-from rtsim.flow.problem import Fed, FlowProblem, FlowState, FreeDrainage, Held, Leaky, Seepage, Weather, Well
+from rtsim.flow.problem import (
+    FlowProblem,
+    FlowState,
+    FreeDrainage,
+    HeadDependent,
+    Seepage,
+    SpecifiedFlux,
+    SpecifiedHead,
+    Weather,
+    Well,
+)
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
@@ -50,7 +69,7 @@ class Balance:
     backward: Array
     by_skew: Array
     face_flow: Array
-    flows: list[Flows]  # of each opening
+    flows: list[Flows]  # of each condition
     inflow: Array  # through all their links
     activity: float  # all that enters, leaves or is stored: the scale of the residual
     boundary_head: Array | None = None  # if the scheme solves for it
@@ -64,9 +83,14 @@ class Balance:
 
 
 def _laws(ground: Ground) -> Iterator[Law]:
-    kinds: dict[type, type[Law]] = {Held: HeldLaw, Seepage: HeldLaw, Fed: FedLaw, FreeDrainage: FreeDrainageLaw}
-    kinds |= {Leaky: LeakyLaw, Weather: WeatherLaw, Well: WellLaw}
-    return (kinds[type(opening)](opening, ground) for opening in ground.problem.openings)
+    kinds: dict[type, type[Law]] = {
+        SpecifiedHead: SpecifiedHeadLaw,
+        Seepage: SpecifiedHeadLaw,
+        SpecifiedFlux: SpecifiedFluxLaw,
+        FreeDrainage: FreeDrainageLaw,
+    }
+    kinds |= {HeadDependent: HeadDependentLaw, Weather: WeatherLaw, Well: WellLaw}
+    return (kinds[type(condition)](condition, ground) for condition in ground.problem.conditions)
 
 
 def _joined(parts: Iterable[Array]) -> Array:
@@ -89,14 +113,14 @@ class Equations:
         self.elevation = mesh.centres[:, 2] - self.datum
 
         self.laws = list(_laws(Ground(problem, soils, self.datum, skins)))
-        self._by_term = {law.opening.term: law for law in self.laws}
-        self._held = [law for law in self.laws if isinstance(law, HeldLaw) and law.plain]
-        held_faces = _joined(law.opening.faces for law in self._held).astype(int)
+        self._by_term = {law.condition.term: law for law in self.laws}
+        self._held = [law for law in self.laws if isinstance(law, SpecifiedHeadLaw) and law.plain]
+        held_faces = _joined(law.condition.faces for law in self._held).astype(int)
         self.skew = Skew.of(problem, held_faces) if skins is None else None
 
     def make_room(self, napl_content: Array) -> None:
         self.soils.make_room(napl_content)
-        (near, far), most = self._resistances, self.soils.most_permeability
+        (near, far), most = self._resistances, self.soils.max_kr
         resistance = near / most[self.mesh.owners.cells] + far / most[self.mesh.neighbours.cells]
         if self.problem.unconfined:
             self.conductance = self.mesh.owners.areas / resistance
@@ -119,7 +143,8 @@ class Equations:
             self.skew.leave_out(dry, front.stranded(dry))
 
     def balance(self, head: Array, storage: Storage | None, wetness: Wetness | None = None) -> Balance:
-        mesh, wetness = self.mesh, wetness or self.soils.evaluate(head - self.elevation)
+        mesh, head = self.mesh, partition.exchange(head)
+        wetness = wetness or self.soils.evaluate(head - self.elevation)
         outflow = np.zeros(mesh.size)
         interior = mesh.owners.cells, mesh.neighbours.cells, self.conductance, self.shares, self._most
         skew = NO_SKEW if self.skew is None else self.skew.drops(head)
@@ -142,9 +167,9 @@ class Equations:
         slopes: list[Array],
         face_flow: Array,
     ) -> Balance:
-        """Add the openings and the storage to each cell's net `outflow` to its neighbours."""
+        """Add the conditions and the storage to each cell's net `outflow` to its neighbours."""
         mesh, links = self.mesh, self.problem.links
-        flows = [law.flows(link_heads[links[law.opening.term]], wetness) for law in self.laws]
+        flows = [law.flows(link_heads[links[law.condition.term]], wetness) for law in self.laws]
         inflow, link_slopes = _joined(one.inflow for one in flows), _joined(one.slope for one in flows)
         water, capacity = wetness.content, wetness.content_slope
         uptake = uptake_slope = np.zeros(mesh.size)
@@ -159,7 +184,7 @@ class Equations:
         residual = outflow - mesh.total(self.problem.link_cells, inflow) + uptake
         forward, backward, by_skew = slopes
         parts = residual, uptake, uptake_slope, link_slopes, forward, backward, by_skew, face_flow
-        activity = np.abs(inflow).sum() + np.abs(uptake).sum()
+        activity = partition.total(np.abs(inflow)) + partition.total(np.abs(uptake))
         return Balance(head, wetness, water, capacity, *parts, flows, inflow, activity)
 
     def local(self, balance: Balance) -> Array:
@@ -183,8 +208,10 @@ class Equations:
 
     def anchored(self, local: Array, balance: Balance) -> Array:
         """Closed and saturated with no storage, the level of the heads is open: a small local slope keeps it put."""
+        if partition.anywhere(local):
+            return local
         volumes = self.mesh.volumes
-        return local if local.any() else 1e-12 * (volumes / volumes.max()) * balance.forward.max(initial=1e-9)
+        return 1e-12 * (volumes / partition.largest(volumes)) * partition.largest(balance.forward, 1e-9)
 
     def assemble(self, system: LinearSystem, balance: Balance) -> None:
         """Give a system the Jacobian."""
@@ -194,18 +221,18 @@ class Equations:
     def _boundary_head(self, balance: Balance, inflow: Array) -> Array:
         outer, wetness = self.mesh.boundary, balance.wetness
         heads, faces = balance.head[outer.cells], np.flatnonzero(inflow)
-        cells, permeability = outer.cells[faces], np.minimum(wetness.permeability, self.soils.most_permeability)
-        conductance = self._outer_conductance[faces] * permeability[cells]
+        cells, kr = outer.cells[faces], np.minimum(wetness.relative_permeability, self.soils.max_kr)
+        conductance = self._outer_conductance[faces] * kr[cells]
         if self.problem.unconfined and self.mesh.stacked:
             conductance = np.where(outer.lying[faces], self._outer_conductance[faces], conductance)
         rise = np.divide(inflow[faces], conductance, out=np.zeros(len(faces)), where=conductance > 0)
         # Dry soil wets at the face long before the cell does, so the cell's permeability says little about it.
-        limit = np.where(wetness.permeability[cells] < 1, outer.distances[faces], np.inf)
+        limit = np.where(wetness.relative_permeability[cells] < 1, outer.distances[faces], np.inf)
         heads[faces] += np.clip(rise, -limit, limit)
         for law, flows in zip(self.laws, balance.flows, strict=True):
             if flows.face_head is not None:
                 known = np.isfinite(flows.face_head)
-                heads[law.opening.faces[known]] = flows.face_head[known]
+                heads[law.condition.faces[known]] = flows.face_head[known]
         return heads
 
     def gas_content(self, wetness: Wetness) -> Array:
@@ -216,7 +243,7 @@ class Equations:
     def state(self, balance: Balance) -> FlowState:
         problem, soils, wetness = self.problem, self.soils, balance.wetness
         inflow, outer = problem.by_face(balance.inflow), balance.boundary_head
-        gauges = {law.opening.term: law.gauges(balance.head[law.cells], wetness) for law in self.laws}
+        gauges = {law.condition.term: law.gauges(balance.head[law.cells], wetness) for law in self.laws}
         return FlowState(
             head=balance.head + self.datum,
             water_content=balance.water,

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core import partition
 from rtsim.core.schedule import Schedule
 from rtsim.core.state import BOUNDARY, CELL, FACE, LINK, TERM, Role, State, Variable
 from rtsim.core.step import Step
@@ -27,7 +28,7 @@ class Soil:
 
 
 @dataclass(frozen=True, eq=False)
-class Opening:
+class BoundaryCondition:
     """A way for water into the model or out of it. It has a link for each of `cells`."""
 
     term: str  # of the budget
@@ -45,7 +46,7 @@ class Opening:
 
 
 @dataclass(frozen=True, eq=False)
-class Held(Opening):
+class SpecifiedHead(BoundaryCondition):
     """The head on each face is the value + `shape` [m], and has the gradient `tilt` along the face."""
 
     shape: Array
@@ -58,7 +59,7 @@ class Held(Opening):
 
 
 @dataclass(frozen=True, eq=False)
-class Seepage(Opening):
+class Seepage(BoundaryCondition):
     """Water leaves the faces at the pressure of the air, and none comes in."""
 
     elevations: Array
@@ -68,7 +69,7 @@ class Seepage(Opening):
 
 
 @dataclass(frozen=True, eq=False)
-class Fed(Opening):
+class SpecifiedFlux(BoundaryCondition):
     """Each link brings the value × `shape` [m³/s]."""
 
     shape: Array
@@ -76,12 +77,12 @@ class Fed(Opening):
 
 
 @dataclass(frozen=True, eq=False)
-class FreeDrainage(Opening):
+class FreeDrainage(BoundaryCondition):
     """Outflow under gravity alone."""
 
 
 @dataclass(frozen=True, eq=False)
-class Leaky(Opening):
+class HeadDependent(BoundaryCondition):
     """A river at the stage value + `shape` [m]. It loses no more than when the head is at its `bottom`.
 
     A drain has no bottom, and loses nothing.
@@ -96,7 +97,7 @@ class Leaky(Opening):
 
 
 @dataclass(frozen=True, eq=False)
-class Weather(Opening):
+class Weather(BoundaryCondition):
     """The value is the rain [m/s]."""
 
     evaporation: Schedule  # potential
@@ -109,7 +110,7 @@ class Weather(Opening):
 
 
 @dataclass(frozen=True, eq=False)
-class Well(Opening):
+class Well(BoundaryCondition):
     """The value is its rate [m³/s] into the ground. Each link is a piece of the screen, from `lows` to `highs`."""
 
     conductance: Array  # m²/s between the cell and the well, when all of the piece is under water
@@ -134,7 +135,7 @@ class MobileNapl:
     entrapped: Array  # the most that rising water encloses
     initial: Array
     composition: Array  # by volume
-    spills: list[Fed]
+    spills: list[SpecifiedFlux]
     outside: dict[str, float]  # the saturation beyond each boundary that it can pass, by term
 
     @property
@@ -151,7 +152,7 @@ class FlowProblem:
     porosity: Array
     specific_storage: Array
     soils: list[Soil]
-    openings: list[Opening]
+    conditions: list[BoundaryCondition]
     initial_head: Array | None  # None: start from the steady state
     cross_conductivity: Array | None = None  # the tensor's yz, xz and xy in each cell, if any is not zero
     specific_yield: Array | None = None  # of the unconfined model
@@ -174,28 +175,28 @@ class FlowProblem:
 
     @property
     def terms(self) -> list[str]:
-        return [opening.term for opening in self.openings] + self.excavations
+        return [condition.term for condition in self.conditions] + self.excavations
 
     @cached_property
     def links(self) -> dict[str, slice]:
-        """Where each opening's links are among those of all."""
-        ends = pairwise(accumulate((len(opening.cells) for opening in self.openings), initial=0))
-        return {opening.term: slice(*pair) for opening, pair in zip(self.openings, ends, strict=True)}
+        """Where each condition's links are among those of all."""
+        ends = pairwise(accumulate((len(condition.cells) for condition in self.conditions), initial=0))
+        return {condition.term: slice(*pair) for condition, pair in zip(self.conditions, ends, strict=True)}
 
     @cached_property
     def link_cells(self) -> Indices:
-        return np.concatenate([np.zeros(0, dtype=int), *(opening.cells for opening in self.openings)])
+        return np.concatenate([np.zeros(0, dtype=int), *(condition.cells for condition in self.conditions)])
 
     @cached_property
     def link_faces(self) -> Indices:
         """−1 for a link inside its cell."""
-        faces = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in self.openings)
+        faces = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in self.conditions)
         return np.concatenate([np.zeros(0, dtype=int), *faces])
 
     @property
     def at_rest(self) -> bool:
         """Saturated and closed, with nothing to set the water moving."""
-        return self.saturated and not self.openings and self.initial_head is None
+        return self.saturated and not self.conditions and self.initial_head is None
 
     @property
     def transient(self) -> bool:
@@ -203,25 +204,25 @@ class FlowProblem:
 
     @property
     def has_changes(self) -> bool:
-        return any(len(set(one.values)) > 1 for opening in self.openings for one in opening.schedules)
+        return any(len(set(one.values)) > 1 for condition in self.conditions for one in condition.schedules)
 
     def changes_at(self, step: Step) -> bool:
-        """Whether a step starts with a jump of some opening's value."""
-        schedules = (one for opening in self.openings for one in opening.schedules)
+        """Whether a step starts with a jump of some condition's value."""
+        schedules = (one for condition in self.conditions for one in condition.schedules)
         before = math.nextafter(step.start, 0.0)
         return step.number == 0 and any(one.at(step.input_time) != one.at(before) for one in schedules)
 
     @property
     def levelled(self) -> bool:
-        """Whether some opening ties the heads to a level."""
-        return any(len(opening.levels()) for opening in self.openings)
+        """Whether some condition ties the heads to a level."""
+        return any(len(condition.levels()) for condition in self.conditions)
 
     @property
     def datum(self) -> float:
         """A level near the heads. Solvers count from it, which keeps small gradients exact at high elevations."""
-        known = [opening.levels() for opening in self.openings]
+        known = [condition.levels() for condition in self.conditions]
         levels = np.concatenate([*known, [] if self.initial_head is None else self.initial_head])
-        return float(levels.max()) if len(levels) else 0.0
+        return float(np.nan_to_num(partition.largest(levels), neginf=0.0))
 
     def conormals(self, cells: Indices, normals: Array) -> Array:
         """K·n, with the tensors of these cells."""
@@ -250,8 +251,10 @@ class FlowProblem:
         return np.degrees(np.arccos(np.minimum(cosines, 1.0)))
 
     def by_term(self, values: Array) -> Array:
-        """Add up values on the links by opening."""
-        return np.array([values[links].sum() for links in self.links.values()] + [0.0] * len(self.excavations))
+        """Add up values on the links by condition."""
+        return partition.summed(
+            np.array([values[own].sum() for own in self.links.values()] + [0.0] * len(self.excavations))
+        )
 
     def by_face(self, values: Array) -> Array:
         """Add up values on the links by boundary face."""
@@ -265,7 +268,7 @@ class Pool:
     saturation: Array
     entrapped: Array  # the part of it that water encloses
     head: Array  # m: the elevation to which it would rise in a well
-    permeability: Array
+    relative_permeability: Array
     face_flow: Array  # m³/s
     boundary_inflow: Array
     volumes: Array  # m³, by component and cell
@@ -276,7 +279,7 @@ class Pool:
         Variable("saturation", "saturation", "1", CELL),
         Variable("entrapped", "entrapped", "1", CELL),
         Variable("head", "head", "m", CELL),
-        Variable("relative_permeability", "permeability", "1", CELL),
+        Variable("relative_permeability", "relative_permeability", "1", CELL),
         Variable("face_flow", "face_flow", "m^3/s", FACE),
         Variable("boundary_inflow", "boundary_inflow", "m^3/s", BOUNDARY),
         Variable("volumes", "volumes", "m^3", CELL),

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.core import partition
 from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.gradients import differences, fit
 from rtsim.mesh.mesh import Faces
@@ -41,7 +42,7 @@ class Skew:
             return None
         slants = slant(problem, mesh.owners), -slant(problem, mesh.neighbours)
         sizes = np.abs(slants[0]).sum(axis=1) + np.abs(slants[1]).sum(axis=1)
-        return cls(problem, held, slants) if (sizes > 1e-9 * mesh.owners.distances).any() else None
+        return cls(problem, held, slants) if partition.anywhere(sizes > 1e-9 * mesh.owners.distances) else None
 
     def __init__(self, problem: FlowProblem, held: Indices, slants: Sequence[Array]) -> None:
         from scipy.sparse import csr_matrix

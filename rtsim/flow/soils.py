@@ -19,15 +19,15 @@ SAMPLES = np.concatenate([-np.geomspace(1e6, 1e-7, 3000), [0.0]])
 class Wetness(NamedTuple):
     content: Array
     content_slope: Array
-    permeability: Array
-    permeability_slope: Array
+    relative_permeability: Array
+    kr_slope: Array
 
 
 def air_entry(curve: Curve) -> float:
     """The lowest pressure head at which a soil is saturated."""
     heads = SAMPLES
     for _ in range(5):
-        first = max(int(np.argmax(curve(heads).permeability_slope[::-1] > 0)), 1)
+        first = max(int(np.argmax(curve(heads).kr_slope[::-1] > 0)), 1)
         heads = np.linspace(heads[-first - 1], heads[-first], 1000)
     return float(heads[-1])
 
@@ -49,9 +49,9 @@ class Soils:
             if soil.curve is not None:
                 self._heads[kind] += air_entry(soil.curve)
                 sampled = soil.curve(self._heads[kind])
-                self._saturations[kind], self._permeabilities[kind] = sampled.saturation, sampled.permeability
-                wet = sampled.permeability > 1e-12
-                self.steepness[soil.cells] = (sampled.permeability_slope[wet] / sampled.permeability[wet]).max()
+                self._saturations[kind], self._permeabilities[kind] = sampled.saturation, sampled.relative_permeability
+                wet = sampled.relative_permeability > 1e-12
+                self.steepness[soil.cells] = (sampled.kr_slope[wet] / sampled.relative_permeability[wet]).max()
         self.steepness /= self.scales
         self.front = Fringe(problem, self.steepness) if problem.richards else None
         self._progress = np.log(self._saturations + self._permeabilities)
@@ -77,14 +77,14 @@ class Soils:
         porosity, residual = self.problem.porosity[cells], self.residual[cells]
         self._most_water = porosity - napl_content[cells]
         saturation = (self._most_water - residual) / (porosity - residual)
-        self.most_permeability = np.ones(len(napl_content))  # applied at faces, where cells act in series
-        self.most_permeability[cells] = wyllie_permeability(saturation)
+        self.max_kr = np.ones(len(napl_content))  # applied at faces, where cells act in series
+        self.max_kr[cells] = wyllie_permeability(saturation)
         self._full = self._heads[self.kinds, -1]  # the pressure head above which a cell can take no more water
         for kind in np.unique(self.kinds[cells]):
             if self.problem.soils[kind].curve is not None:
                 own = self.kinds[cells] == kind
                 table = self._saturations[kind], self._permeabilities[kind]
-                self.most_permeability[cells[own]] = np.interp(saturation[own], *table)
+                self.max_kr[cells[own]] = np.interp(saturation[own], *table)
                 self._full[cells[own]] = np.interp(saturation[own], table[0], self._heads[kind])
 
     def evaluate(self, pressure_head: Array) -> Wetness:
@@ -108,14 +108,14 @@ class Soils:
         wetness.content[cells] = np.minimum(wetness.content[cells], self._most_water)
         return wetness
 
-    def permeability_in(self, cells: Indices, pressure_head: Array) -> Array:
+    def kr_in(self, cells: Indices, pressure_head: Array) -> Array:
         """The relative permeability that some cells would have at other pressure heads."""
-        permeability = np.ones(len(cells))
+        kr = np.ones(len(cells))
         for kind, soil in enumerate(self.problem.soils):
             own = self.kinds[cells] == kind
             if self.problem.richards and soil.curve is not None and own.any():
-                permeability[own] = soil.curve(pressure_head[own] / self.scales[cells[own]]).permeability
-        return permeability
+                kr[own] = soil.curve(pressure_head[own] / self.scales[cells[own]]).relative_permeability
+        return kr
 
     def draining_pressure_head(self, flux: float) -> Array:
         """The pressure head at which each cell passes a flux [m/s] by gravity alone."""

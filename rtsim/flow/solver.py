@@ -5,20 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, TERM, Declarations, Entry, Part, Role, State, Variable, adopt, state_of, within
 from rtsim.core.step import Step, StepFailure
+from rtsim.flow.cell_heads import CellHeads, check_not_dried_out
 from rtsim.flow.equations import Balance, Equations, Storage
-from rtsim.flow.hybrid import FaceHeads
-from rtsim.flow.newton import CellHeads, check_not_dried_out
+from rtsim.flow.face_heads import FaceHeads
 from rtsim.flow.problem import FlowProblem, FlowState
 from rtsim.flow.skew import is_severe
-from rtsim.solvers.error_control import NO_WATCH, SMALL_VALUE, Predictor, Watch, relative_error
-
-# With unsaturated soil the tolerance is wider: a wetting front mends its errors as it sharpens.
-WATER_CONTENT_SLACK = 25.0
-OBSERVED_SLACK = 6.0  # the same at an observation, beside the slack that every observation has
+from rtsim.solvers.error_control import (
+    HEADS,
+    NO_WATCH,
+    OBSERVED_WATER,
+    SMALL_VALUE,
+    WATER_CONTENT,
+    Predictor,
+    Watch,
+    relative_error,
+)
 
 BOOKS: Declarations = (Part("budget", "ledger"), Variable("budget/last_gains", "_gains.last", "m^3", TERM))
 CHANGING: Declarations = (
@@ -39,7 +45,7 @@ def storage_term(
     elastic = before.water - before.wetness.content
     overdrawn = equations.soils.residual + np.minimum(elastic, 0.0) - 1e-9 - start
     overdrawn = np.maximum(overdrawn * ~specific_storage.astype(bool), -start * problem.unconfined)
-    if not problem.saturated and overdrawn.max() > 0:
+    if not problem.saturated and partition.largest(overdrawn) > 0:
         raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
     return Storage(start, step.implicit, elastic, before.head, before.wetness.content, specific_storage)
 
@@ -87,7 +93,8 @@ class FlowSolver:
 
     def steady_ledger(self) -> Ledger:
         balance = self._balance
-        cancelling = (2 * balance.forward.sum() + self._equations.local(balance).sum()) * np.abs(balance.head).max()
+        slopes = 2 * partition.total(balance.forward) + partition.total(self._equations.local(balance))
+        cancelling = slopes * partition.largest(np.abs(balance.head))
         return Ledger.steady(self.problem.terms, self._stored(), self._rates(), cancelling)
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
@@ -101,18 +108,17 @@ class FlowSolver:
         guess = before.head + equations.soils.restrain(pressure_head, self._heads.predict(step) - before.head)
         self._trial = balance = self._scheme.step(guess, storage)
         check_not_dried_out(equations, balance)
-        if balance.water.min() < 0:
+        if partition.smallest(balance.water) < 0:
             reason = "specific storage has given up more water than the pores hold"
             advice = "Check specific_storage and the outward fluxes."
             raise StepFailure("water", int(balance.water.argmin()), reason, advice, final=True)
         self.trial = equations.state(balance)
-        # Heads are jolted by each cell that the water table passes, and by each that NAPL leaves.
-        return 0.0 if self.problem.steady else min(self._error(step, balance), step.smooth_error)
+        return 0.0 if self.problem.steady else self._error(step, balance)
 
     def _error(self, step: Step, balance: Balance) -> float:
         """Of the water content where the soil is unsaturated, and of the head where it is confined."""
         water_error = self._contents.error(step, balance.water)
-        if not water_error.any():
+        if not partition.anywhere(water_error):
             return 0.0
         left = np.abs(water_error)
         if step.number:  # what a first step damps, it has failed to resolve
@@ -123,20 +129,18 @@ class FlowSolver:
             left = np.minimum(np.abs(head_error) * balance.capacity, 2 * left)
         unsaturated = balance.wetness.content_slope > 0
         change = balance.water - self._initial.water
-        error = 0.0
-        if unsaturated.any():
-            error = relative_error(left, change, max(np.abs(change).max(), 1e-4))
+        has_gas = partition.anywhere(unsaturated)
+        largest = partition.largest(np.abs(change), 1e-4 * has_gas)
+        error = relative_error(left, change, largest) if has_gas else 0.0
         confined = ~unsaturated & (self._specific_storage > 0) & (self._initial.wetness.content_slope == 0)
-        confined &= balance.wetness.permeability > 0.5  # and not dry
-        if confined.any():
+        confined &= balance.wetness.relative_permeability > 0.5  # and not dry
+        if partition.anywhere(confined):
             rise = (balance.head - self._initial.head)[confined]
             of_heads = left[confined] / np.maximum(balance.capacity[confined], 1e-300)
-            error = max(error, relative_error(of_heads, rise, max(np.abs(rise).max(), 1e-4)))
-        error /= WATER_CONTENT_SLACK if unsaturated.any() and self.problem.richards else 1.0
-        largest = max(np.abs(change).max(), 1e-4 * unsaturated.any())
+            error = max(error, relative_error(of_heads, rise, partition.largest(np.abs(rise), 1e-4)))
         size = np.abs(change) + SMALL_VALUE * largest  # which never falls far, so it counts as rising
-        observed = self._watch.error(step, "water", left, size, size, largest)
-        return max(error, observed / OBSERVED_SLACK)
+        observed = self._watch.error(step, "water", left, size, size, largest, OBSERVED_WATER)
+        return max((WATER_CONTENT if has_gas and self.problem.richards else HEADS).weigh(step, error), observed)
 
     def accept(self, step: Step, left: Array | None = None) -> None:
         if self.trial is self.state:
@@ -161,7 +165,7 @@ class FlowSolver:
         self._balance = replace(before, wetness=wetness, water=before.water + added)
         saturation, gas = wetness.content / self.problem.porosity, equations.gas_content(wetness)
         self.state = replace(self.state, water_content=self._balance.water, gas_content=gas, saturation=saturation)
-        self.ledger.enter(term, float(added @ self.problem.mesh.volumes), self._stored())
+        self.ledger.enter(term, float(partition.dot(added, self.problem.mesh.volumes)), self._stored())
 
     def book(self, step: Step) -> None:
         """Enter a step in the ledger; on its own, a step over which the flow has not changed."""

@@ -54,7 +54,7 @@ class WaterTable:
             self._retained, self._with_napl = free * (porosity - self._yield), bool(napl_content.any())
         self._drained = np.maximum(free * porosity - self._retained, 0.0)
         self.residual = self._retained * self._floor
-        self.most_permeability = wyllie_permeability(free)
+        self.max_kr = wyllie_permeability(free)
 
     def _share(self, faces: Faces, step: Array) -> Array:
         """The mean of two wet shares gives Dupuit's parabola exactly. It needs cells that are about level."""
@@ -87,7 +87,7 @@ class WaterTable:
         content, capacity = self._retained + self._drained * share, self._drained * slope / self._heights
         return Wetness(content, capacity, DRY + (1 - DRY) * passing, (1 - DRY) * passing_slope / self._heights)
 
-    def permeability_in(self, cells: Indices, pressure_head: Array) -> Array:
+    def kr_in(self, cells: Indices, pressure_head: Array) -> Array:
         return DRY + (1 - DRY) * self._passing(0.5 + pressure_head / self._heights[cells])[0]
 
     def draining_pressure_head(self, flux: float) -> Array:

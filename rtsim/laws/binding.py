@@ -96,14 +96,12 @@ class Bound:
             samples = sample(at_suction, *SUCTIONS).rising(-1, "rises as the soil dries")
             if samples.places[-1] < 2.0 ** SUCTIONS[1]:
                 raise samples.end
-            saturation, permeability = at_suction(1e-30)
+            saturation, kr = at_suction(1e-30)
         except Nonsense as nonsense:
             nonsense.at = -nonsense.at
             raise
-        if saturation < 0.999 or permeability < 0.9:  # Mualem's kr comes to 1 very slowly
-            raise Nonsense(
-                math.nan, f"gives {saturation:.6g} and {permeability:.6g} at saturation, where both must be 1"
-            )
+        if saturation < 0.999 or kr < 0.9:  # Mualem's kr comes to 1 very slowly
+            raise Nonsense(math.nan, f"gives {saturation:.6g} and {kr:.6g} at saturation, where both must be 1")
         if samples.values[-1, 0] == 1:
             raise Nonsense(math.nan, "never drains; the pressure head that it gets is negative, and not a suction")
         return samples.table(np.ones(2))

@@ -19,8 +19,8 @@ class Retention(NamedTuple):
 
     saturation: Array
     saturation_slope: Array
-    permeability: Array
-    permeability_slope: Array
+    relative_permeability: Array
+    kr_slope: Array
 
 
 Curve = Callable[[Array], Retention]
@@ -42,18 +42,18 @@ def van_genuchten(pressure_head: Array, alpha: float, n: float, connectivity: fl
     saturation = np.exp(log_saturation)
     filled = -np.expm1(-m * np.log1p(1 / power))  # 1 − (1 − Se^(1/m))^m, without cancellation when dry
     connected = np.exp(connectivity * log_saturation) * filled
-    permeability = connected * filled
+    kr = connected * filled
     factor = alpha * (n - 1) / (scaled * (1 + power))
     saturation_slope = factor * power * saturation
-    permeability_slope = factor * (connectivity * power * permeability + 2 * connected * (1 - filled))
+    kr_slope = factor * (connectivity * power * kr + 2 * connected * (1 - filled))
 
     wet = np.flatnonzero(suction < MUALEM_RAMP)
     share = np.maximum(suction[wet], 0.0) / MUALEM_RAMP
-    for value, slope in ((saturation, saturation_slope), (permeability, permeability_slope)):
+    for value, slope in ((saturation, saturation_slope), (kr, kr_slope)):
         drop = 1 - value[wet]
         slope[wet] = np.where(share > 0, drop * alpha / MUALEM_RAMP, 0.0)
         value[wet] = 1 - drop * share
-    return Retention(saturation, saturation_slope, permeability, permeability_slope)
+    return Retention(saturation, saturation_slope, kr, kr_slope)
 
 
 @retention_curve(air_entry="m")
@@ -63,9 +63,9 @@ def brooks_corey(pressure_head: Array, air_entry: float, pore_size_index: float)
     suction = np.maximum(-pressure_head, air_entry)
     exponent = 2 + 3 * pore_size_index
     saturation = (air_entry / suction) ** pore_size_index
-    permeability = (air_entry / suction) ** exponent
+    kr = (air_entry / suction) ** exponent
     factor = (suction > air_entry) / suction
-    return Retention(saturation, pore_size_index * saturation * factor, permeability, exponent * permeability * factor)
+    return Retention(saturation, pore_size_index * saturation * factor, kr, exponent * kr * factor)
 
 
 @retention_curve(alpha="1/m")

@@ -18,12 +18,12 @@ class ThreePhase(NamedTuple):
     air_water: Array  # the capillary heads
     napl_water: Array
     air_napl: Array
-    water_permeability: Array
+    water_kr: Array
     bend: Array  # what that lacks where it is straight; this part follows all liquid, so only gas brings it in
     # Stone: the NAPL's kr beside water, that beside gas, and the gas's. Parker and Lenhard: the integral F, thrice.
     napl_beside_water: Array
     napl_beside_gas: Array
-    gas_permeability: Array
+    gas_kr: Array
     powers: tuple[float, float] = (0.0, 0.0)  # p and q of Parker and Lenhard's law; zero for Stone's
 
 
@@ -45,15 +45,15 @@ def parker_lenhard(curve: Curve, air_entry: float, tensions: Tensions, powers: t
     and Burdine p = 2 and q = 1. `air_entry` is the suction up to which the soil is saturated.
     """
     suction = air_entry + np.append(np.geomspace(1e6, 1e-7, 12_000), 0.0)
-    saturation, _, permeability, _ = curve(-suction)
-    saturation[-1] = permeability[-1] = 1.0
+    saturation, _, kr, _ = curve(-suction)
+    saturation[-1] = kr[-1] = 1.0
     rising = np.append(saturation[1:] > saturation[:-1] * (1 + 1e-12), True) & (saturation > 1e-60)
-    suction, saturation, permeability = suction[rising], saturation[rising], permeability[rising]
-    integral = np.maximum.accumulate(np.minimum(permeability / saturation ** powers[0], 1.0) ** (1 / powers[1]))
+    suction, saturation, kr = suction[rising], saturation[rising], kr[rising]
+    integral = np.maximum.accumulate(np.minimum(kr / saturation ** powers[0], 1.0) ** (1 / powers[1]))
     integral, scaled = _straightened(saturation, integral), _straightened(saturation, suction) / tensions.air_water
     heads = suction, scaled * tensions.napl_water, scaled * tensions.air_napl
-    straight = _straightened(saturation, permeability)
-    return ThreePhase(saturation, *heads, straight, permeability - straight, integral, integral, integral, powers)
+    straight = _straightened(saturation, kr)
+    return ThreePhase(saturation, *heads, straight, kr - straight, integral, integral, integral, powers)
 
 
 def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
@@ -79,7 +79,7 @@ def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
 
 def water_curve(curves: ThreePhase) -> Curve:
     """What holds of Stone's tables with no NAPL."""
-    heads, columns = -curves.air_water, np.array([curves.saturation, curves.water_permeability])
+    heads, columns = -curves.air_water, np.array([curves.saturation, curves.water_kr])
     slopes = np.diff(columns) / np.diff(heads)
 
     def curve(pressure_head: Array) -> Retention:

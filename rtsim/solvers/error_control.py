@@ -1,7 +1,12 @@
-"""Variable-step BDF2: the formula and its error estimate."""
+"""The error of a step of BDF2, and how much of it is allowed.
+
+The local truncation error comes from a `Predictor`. Its norm is `relative_error`, over the cells, or that of one value
+at an observation. Each norm is weighed by an `Allowance`, and the largest result is held to the tolerance.
+"""
 
 import math
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +19,43 @@ from rtsim.core.step import Step
 REJECTED = 1.5  # times the tolerance; steps aim at less than one
 SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
 TRACE = 1e-5  # of a species' highest concentration so far: how far down observations are followed
-# Times the tolerance, since this is the error of one value and not a mean over the cells. A rising value outgrows
-# its earlier errors, and a falling one does not.
-RISING, FALLING = 4.0, 2.0
-SHORT = 0.1  # of `Step.smooth_error`: the far tail of a front, which rises tenfold in no time, forces no shorter steps
+SETTLING = 0.15  # of the time since an input changed: the time scale of a smooth response
+FLUSHING = 1e-8  # of the time so far: a step that is short enough for the water of a NAPL that has gone
+
+
+class Allowance(NamedTuple):
+    """How many times the tolerance an error may be: `usual`, and `in_short_steps` where it would force very short ones.
+
+    A front that passes from cell to cell sends out ripples, which come from the grid and are soon forgotten. A step is
+    very short if a smooth response to the last change of an input would have far less error, by the factor `floor`.
+    """
+
+    usual: Any = 1.0
+    in_short_steps: Any = math.inf
+    floor: float = 1.0
+
+    def weigh(self, step: Step, error: Any) -> Any:
+        smooth = self.floor * (step.size / (SETTLING * (step.end - step.origin))) ** 3
+        return np.maximum(np.minimum(error / self.usual, smooth), error / self.in_short_steps)
+
+    def shared(self, share: Array) -> "Allowance":
+        """For what earns only a share of it."""
+        return Allowance(1 + (self.usual - 1) * share, 1 + (self.in_short_steps - 1) * share, self.floor)
+
+
+# All allowances. Any other error is held to the tolerance itself.
+HEADS = Allowance()
+WATER_CONTENT = Allowance(25)  # a wetting front mends its errors as it sharpens
+TWO_PHASES = Allowance(25, floor=1 / 25)
+RECEDING_NAPL = Allowance()
+REACTING = Allowance(4, 16)  # a species that mainly reacts, by a law that switches
+# At an observation, which is one value and not a mean. A rising value outgrows its earlier errors.
+RISING, FALLING, OBSERVED_WATER = Allowance(4, floor=0.1), Allowance(2), Allowance(24, floor=0.1 / 6)
+
+
+def after_napl(step: Step, error: Any) -> Any:
+    """An `error` over the tolerance, once a body of NAPL has gone: its water may be flushed in no time."""
+    return np.minimum(error, (step.size / (FLUSHING * step.end)) ** 3)
 
 
 class Predictor:
@@ -122,7 +160,9 @@ class Watch:
     weights: Array
     thresholds: dict[str, float] = field(default_factory=dict)  # by species: the lowest at which a plume is measured
 
-    def error(self, step: Step, name: str, error: Array, value: Array, before: Array, peak: float) -> float:
+    def error(
+        self, step: Step, name: str, error: Array, value: Array, before: Array, peak: float, rise: Allowance = RISING
+    ) -> float:
         """The `value` and its `error` are those after the step."""
         rising = falling = 0.0
         if peak > 0 and len(self.cells):
@@ -134,7 +174,7 @@ class Watch:
             rising, falling = (float(relative.max(where=own, initial=0.0)) for own in (~falls, falls))
         if name in self.thresholds:
             rising = max(rising, relative_error(error, value, max(self.thresholds[name], TRACE * peak) / SMALL_VALUE))
-        return max(min(rising / RISING, SHORT * step.smooth_error), min(falling / FALLING, step.smooth_error))
+        return float(max(rise.weigh(step, rising), FALLING.weigh(step, falling)))
 
 
 NO_WATCH = Watch(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtsim.arrays import Indices, Mask
-from rtsim.flow.problem import Fed, FlowProblem, FlowState, Weather, Well
+from rtsim.flow.problem import FlowProblem, FlowState, SpecifiedFlux, Weather, Well
 from rtsim.mesh.mesh import Mesh
 
 WET = 0.05  # of a cell: the least that must lie below the water table
@@ -20,8 +20,10 @@ def cells_below(flow: FlowProblem) -> Indices:
     below = np.arange(mesh.size)
     below[cells[order]] = others[order]  # the last, and largest, wins
     rinsed = np.zeros(mesh.size, dtype=bool)
-    for opening in flow.openings:
-        rinsed[opening.cells] |= isinstance(opening, Fed | Weather | Well) and max(opening.value.values) > 0
+    for condition in flow.conditions:
+        rinsed[condition.cells] |= (
+            isinstance(condition, SpecifiedFlux | Weather | Well) and max(condition.value.values) > 0
+        )
     while not rinsed[reached := below[rinsed]].all():
         rinsed[reached] = True
     return np.where(rinsed, np.arange(mesh.size), below)

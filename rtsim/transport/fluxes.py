@@ -11,6 +11,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.mesh.gradients import geometric_fit, kinked_weights
 from rtsim.mesh.mesh import Mesh
 
@@ -62,7 +63,7 @@ class FaceFluxes:
             slopes, reach, offsets = Slopes(*mesh.gradient_weights), mesh.gradient_reach, (np.zeros((0, 3)),) * 2
         geometry = owners.areas, owners.distances, neighbours.distances, reach, *offsets
         parts = _linear_part(owners.cells, neighbours.cells, *geometry, flow, normal, tangential, diffusion)
-        return cls(mesh, *parts, slopes if parts[3].any() or parts[5].any() else None)
+        return cls(mesh, *parts, slopes if partition.anywhere(parts[3]) or partition.anywhere(parts[5]) else None)
 
     @classmethod
     def closed(cls, mesh: Mesh) -> "FaceFluxes":

@@ -8,7 +8,7 @@ from rtsim.core import partition
 from rtsim.core.state import Part
 from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
-from rtsim.solvers.error_control import NO_WATCH, Watch
+from rtsim.solvers.error_control import NO_WATCH, RECEDING_NAPL, Watch, after_napl
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.napl.dissolution import NaplSolver, NaplTerm
@@ -22,7 +22,6 @@ from rtsim.transport.steady import solve_network, solve_species
 ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
 RAOULT_SHARE = 0.1
 STEADY_SHARE = 0.003
-INSTANT = 1e-8  # of the time so far: a step that is short enough for the end of a NAPL
 
 
 class TransportSolver:
@@ -102,16 +101,20 @@ class TransportSolver:
             if napl.mismatch() > 3 * tolerance:
                 raise napl.failure()
             napl.close()
-            own, most = napl.error() / tolerance, np.inf
-            if napl.is_receding():  # each cell that runs dry sends out a ripple
-                most = step.smooth_error / tolerance
-            elif not partition.everywhere(
-                np.asarray(napl.trial.any(axis=0))
-            ):  # the water of a NAPL that has gone can be flushed in no time
-                most = (step.size / (INSTANT * step.end)) ** 3
             tied = network.components if network and set(network.components) & set(napl.solvers) else []
-            errors |= {solver: np.minimum(np.maximum(errors[solver], own), most) for solver in (*napl.solvers, *tied)}
+            errors |= self._with_napl(step, napl, {solver: errors[solver] for solver in (*napl.solvers, *tied)})
         return float(np.max(list(errors.values())))
+
+    def _with_napl(
+        self, step: Step, napl: NaplSolver, errors: dict[SpeciesSolver, float]
+    ) -> dict[SpeciesSolver, float]:
+        """The errors of the species that a NAPL ties together."""
+        values = np.maximum(list(errors.values()), napl.error() / self._tolerance)
+        if napl.is_receding():
+            values = RECEDING_NAPL.weigh(step, values * self._tolerance) / self._tolerance
+        elif partition.anywhere(napl.trial.max(axis=0) <= 0):
+            values = after_napl(step, values)
+        return dict(zip(errors, values, strict=True))
 
     def _converge_napl(self, napl: NaplSolver, tolerance: float) -> None:
         alone = [solver for solver in napl.solvers if solver in self._alone]

@@ -57,7 +57,7 @@ TABLES = {
 @pytest.mark.parametrize("lines", TABLES.values(), ids=TABLES)
 def test_a_table_as_people_save_it(tmp_path, lines, encoding):
     case = rtsim.load(*with_rate({"file": table(tmp_path / "rate.csv", *lines, encoding=encoding)}))
-    schedule = next(one.value for one in case.problem.flow.openings if one.term == "boundary:inlet")
+    schedule = next(one.value for one in case.problem.flow.conditions if one.term == "boundary:inlet")
     assert [schedule.at(day * 86400) * 86400e3 for day in (0, 1.99, 2.01, 10)] == pytest.approx([1, 1, 3.5, 3.5])
 
 

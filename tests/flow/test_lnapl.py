@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import rtsim
 from rtsim.core.step import Step
 from rtsim.flow.equations import Storage
-from rtsim.flow.lnapl.equations import PoolEquations
+from rtsim.flow.multiphase.equations import TwoPhaseEquations
 from tests.sites import HEADER, spill_site, steps
 from validation import lnapl_equilibrium
 from validation.harness import CASES, axis, entry
@@ -31,7 +31,7 @@ CURVES = {
 def equations_for(curve, overrides=None):
     changes = {SAND + "van_genuchten": None} | {SAND + curve: CURVES[curve]} | (overrides or {})
     problem = rtsim.load(spill_site(), changes).problem.flow
-    return PoolEquations(problem, problem.napl)
+    return TwoPhaseEquations(problem, problem.napl)
 
 
 def state(curve, pressure_head, saturation):

@@ -262,8 +262,8 @@ def test_a_series_finds_its_well_without_taking_another(tmp_path):
         rows = (f"{name},0,{number}" for number, name in enumerate(names, 1))
         series = {"file": table(tmp_path / "q.csv", "well,time (d),q (L/s)", *rows), "where": {"well": well}}
         case = rtsim.load(aquifer(2), {"boundaries.inlet": {"side": "xmin", "rate": series}, "species": None})
-        opening = next(one for one in case.problem.flow.openings if one.term == "boundary:inlet")
-        return opening.value.at(0) * 1000, "PW-01 are left out" in " ".join(case.warnings)
+        condition = next(one for one in case.problem.flow.conditions if one.term == "boundary:inlet")
+        return condition.value.at(0) * 1000, "PW-01 are left out" in " ".join(case.warnings)
 
     assert rate("PW1", "PW10", "PW-01") == rate("#A", "B", "#A") == (2, False)
     assert rate("PW1", "PW-01", "PW1") == (2, True)

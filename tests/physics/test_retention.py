@@ -23,7 +23,7 @@ CURVES = st.one_of(
 @given(CURVES)
 def test_curves_rise_from_dry_to_one(curve):
     values = curve(np.concatenate([-np.geomspace(1e5, 1e-9, 300), [0, 3]]))
-    for series in (values.saturation, values.permeability):
+    for series in (values.saturation, values.relative_permeability):
         assert series.min() >= 0
         assert np.diff(series).min() >= -1e-15
         assert series[-2:] == pytest.approx(1, abs=1e-15)
@@ -41,16 +41,16 @@ def test_van_genuchten_by_hand():
     # At α|ψ| = 1 and n = 2: Se = 2^−½, and kr = 2^−¼·(1 − 2^−½)².
     values = retention.van_genuchten(np.array([-0.5]), alpha=2, n=2)
     assert values.saturation == pytest.approx(0.70710678)
-    assert values.permeability == pytest.approx(0.07213751)
+    assert values.relative_permeability == pytest.approx(0.07213751)
 
 
 def test_brooks_corey_by_hand():
     values = retention.brooks_corey(np.array([-0.4, -0.1]), air_entry=0.2, pore_size_index=2)
     assert values.saturation == pytest.approx([1 / 4, 1])
-    assert values.permeability == pytest.approx([1 / 256, 1])
+    assert values.relative_permeability == pytest.approx([1 / 256, 1])
 
 
 def test_a_table_passes_through_its_points():
     values = TABLE(np.array([-10, -1, -0.3, -0.05]))
     assert values.saturation == pytest.approx([0.1, 0.4, 0.8, 1])
-    assert values.permeability == pytest.approx([1e-7, 1e-3, 0.2, 1])
+    assert values.relative_permeability == pytest.approx([1e-7, 1e-3, 0.2, 1])

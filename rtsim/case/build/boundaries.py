@@ -1,4 +1,4 @@
-"""From the boundaries of a case to the openings of its flow problem."""
+"""From the boundaries of a case to the conditions of its flow problem."""
 
 import numpy as np
 
@@ -8,7 +8,16 @@ from rtsim.case.site.outlines import read_outline
 from rtsim.case.site.site import Site
 from rtsim.case.values import Series
 from rtsim.core.schedule import Schedule
-from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Opening, Seepage, Weather
+from rtsim.flow.problem import (
+    BoundaryCondition,
+    FlowProblem,
+    FreeDrainage,
+    HeadDependent,
+    Seepage,
+    SpecifiedFlux,
+    SpecifiedHead,
+    Weather,
+)
 from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_along
 from rtsim.mesh.polygons import along_lines
@@ -26,12 +35,12 @@ def flow_schedule(site: Site, series: Series | None, key: str) -> Schedule:
     return value
 
 
-def build_opening(site: Site, name: str, given: Boundary, ground: FlowProblem) -> Opening:
-    """`ground` is the problem, as yet with no openings."""
+def build_condition(site: Site, name: str, given: Boundary, ground: FlowProblem) -> BoundaryCondition:
+    """`ground` is the problem, as yet with no conditions."""
     condition, term = str(given.condition), f"boundary:{name}"
     key = f"boundaries.{name}.{condition}"
     if (channel := given.river or given.drain) is not None:
-        return _leaky(site, name, given, channel)
+        return _head_dependent(site, name, given, channel)
     numbers = site.faces(name, given)
     faces = site.mesh.boundary.take(numbers)
     place, plan = (term, faces.cells, numbers), faces.areas * faces.normals[:, 2]
@@ -59,20 +68,22 @@ def build_opening(site: Site, name: str, given: Boundary, ground: FlowProblem) -
         )
         return Weather(*place, next(rates), next(rates), given.ponding, given.drying_limit or DRYING_LIMIT)
     if given.bagrov is not None:
-        return Fed(*place, Schedule.constant(bagrov(**given.bagrov.model_dump())), plan)
+        return SpecifiedFlux(*place, Schedule.constant(bagrov(**given.bagrov.model_dump())), plan)
     if given.general_head is not None:
         value, bed = flow_schedule(site, given.general_head.head, f"{key}.head"), _bed(given.general_head, faces.areas)
-        return Held(*place, value, *_tilted(site, name, given, faces.centres), bed=bed)
+        return SpecifiedHead(*place, value, *_tilted(site, name, given, faces.centres), bed=bed)
 
     value = flow_schedule(site, getattr(given, condition), key)
     if condition == "head":
-        return Held(*place, value, *_tilted(site, name, given, faces.centres), seeps=given.seepage)
+        return SpecifiedHead(*place, value, *_tilted(site, name, given, faces.centres), seeps=given.seepage)
     if condition == "pressure_head":
-        return Held(*place, value, faces.centres[:, 2], np.array([0.0, 0.0, 1.0]))
+        return SpecifiedHead(*place, value, faces.centres[:, 2], np.array([0.0, 0.0, 1.0]))
     if condition == "rate":
         shape = faces.areas * ground.conductivity_across(faces)
-        return Fed(*place, value, shape / shape.sum())
-    return Fed(*place, value, plan if condition == "recharge" else faces.areas, evaporates=condition == "recharge")
+        return SpecifiedFlux(*place, value, shape / shape.sum())
+    return SpecifiedFlux(
+        *place, value, plan if condition == "recharge" else faces.areas, evaporates=condition == "recharge"
+    )
 
 
 def _tilted(site: Site, name: str, given: Boundary, points: Array) -> tuple[Array, Array]:
@@ -92,7 +103,7 @@ def _bed(given: Bed, areas: Array) -> Array:
     return areas * (given.leakance or (given.conductance or 0.0) / areas.sum())
 
 
-def _leaky(site: Site, name: str, given: Boundary, channel: River | Drain) -> Leaky:
+def _head_dependent(site: Site, name: str, given: Boundary, channel: River | Drain) -> HeadDependent:
     key = f"boundaries.{name}.{given.condition}"
     if isinstance(channel, River):
         value, floor = flow_schedule(site, channel.stage, f"{key}.stage"), channel.bottom
@@ -115,7 +126,7 @@ def _leaky(site: Site, name: str, given: Boundary, channel: River | Drain) -> Le
     bottom = floor + shape if isinstance(channel, River) else None
     if isinstance(channel, River) and max(value.values) < floor:
         raise Fault(f"{key}.bottom", "is above the stage; both are elevations")
-    return Leaky(f"boundary:{name}", cells, faces, value, shape, _bed(channel, areas), bottom)
+    return HeadDependent(f"boundary:{name}", cells, faces, value, shape, _bed(channel, areas), bottom)
 
 
 def _along(site: Site, name: str, given: Boundary, height: float, fall: float) -> tuple[Indices, Array, Array]:

@@ -50,7 +50,7 @@ def changeable(problem: Problem) -> Problem:
 
     flow, transport = problem.flow, problem.transport
     napl = flow.napl and replace(flow.napl, spills=list(map(own, flow.napl.spills)))
-    flow = replace(flow, openings=list(map(own, flow.openings)), napl=napl)
+    flow = replace(flow, conditions=list(map(own, flow.conditions)), napl=napl)
     if transport:
         boundaries, sources = list(map(own, transport.boundaries)), list(map(own, transport.sources))
         transport = replace(transport, boundaries=boundaries, sources=sources)
@@ -70,14 +70,14 @@ class Changes:
 
     def _of_water(self) -> Iterator[tuple[tuple[str, ...], Input]]:
         flow = self._problem.flow
-        for opening in (*flow.openings, *(flow.napl.spills if flow.napl else ())):
-            table, _, name = opening.term.partition(":")
+        for condition in (*flow.conditions, *(flow.napl.spills if flow.napl else ())):
+            table, _, name = condition.term.partition(":")
             if table != "boundary":
-                yield (f"{table}s", name, "rate"), Input("spill" if table == "spill" else "rate", {"": opening.value})
+                yield (f"{table}s", name, "rate"), Input("spill" if table == "spill" else "rate", {"": condition.value})
                 continue
             given = self._site.document.boundaries[name]
             kinds = ("rain", "evaporation") if given.condition in ("rain", "evaporation") else (str(given.condition),)
-            for kind, schedule in zip(kinds, opening.schedules, strict=True):
+            for kind, schedule in zip(kinds, condition.schedules, strict=True):
                 if kind in INNER and getattr(getattr(given, kind), INNER[kind]):
                     yield ("boundaries", name, kind, INNER[kind]), Input(INNER[kind], {"": schedule})
                 elif kind in KINDS and getattr(given, kind):

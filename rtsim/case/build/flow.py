@@ -6,14 +6,23 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.build.boundaries import build_opening
+from rtsim.case.build.boundaries import build_condition
 from rtsim.case.build.lnapl import build_mobile_napl
 from rtsim.case.build.wells import build_well
 from rtsim.case.schema.laws import Use
 from rtsim.case.schema.water import CURVES
 from rtsim.case.site.site import Claims, Site
 from rtsim.flow.boundaries.conditions import drainage
-from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Soil, Weather, Well
+from rtsim.flow.problem import (
+    FlowProblem,
+    FreeDrainage,
+    HeadDependent,
+    Soil,
+    SpecifiedFlux,
+    SpecifiedHead,
+    Weather,
+    Well,
+)
 from rtsim.io.faults import Fault
 from rtsim.laws.binding import Bound
 from rtsim.physics.retention import Curve, Retention
@@ -39,21 +48,21 @@ def build_flow(site: Site) -> FlowProblem:
         porosity=properties.values["porosity"],
         specific_storage=properties.values["specific_storage"],
         soils=_soils(site),
-        openings=[],
+        conditions=[],
         initial_head=initial_head,
         cross_conductivity=properties.cross_conductivity if properties.cross_conductivity.any() else None,
         specific_yield=_specific_yield(site) if flow.model == "unconfined" else None,
         excavations=[f"excavation:{name}" for name in document.excavations if document.napl],
         capillary_scale=_capillary_scale(site),
     )
-    claims, openings = Claims(len(site.mesh.boundary), "boundaries"), []
+    claims, conditions = Claims(len(site.mesh.boundary), "boundaries"), []
     for name, boundary in document.boundaries.items():
         if boundary.condition is not None:
-            openings.append(opening := build_opening(site, name, boundary, ground))
-            if opening.faces is not None and not isinstance(opening, Leaky):
-                claims.claim("the flow", opening.faces, name)
+            conditions.append(condition := build_condition(site, name, boundary, ground))
+            if condition.faces is not None and not isinstance(condition, HeadDependent):
+                claims.claim("the flow", condition.faces, name)
     wells = [build_well(site, name, well, ground) for name, well in document.wells.items()]
-    problem = replace(ground, openings=[*openings, *wells])
+    problem = replace(ground, conditions=[*conditions, *wells])
     if not flow.steady and document.time is None:
         raise Fault("time", 'is missing; transient flow needs a [time] table with, say, end = "10 day"')
     _check_solvable(problem)
@@ -102,23 +111,23 @@ def _specific_yield(site: Site) -> Array:
 
 def _check_solvable(problem: FlowProblem) -> None:
     """Without a held head, something else has to set the level of the water."""
-    openings = problem.openings
-    if any(isinstance(one, Held) for one in openings) or problem.at_rest:
+    conditions = problem.conditions
+    if any(isinstance(one, SpecifiedHead) for one in conditions) or problem.at_rest:
         return
     if problem.initial_head is not None:
-        if not problem.saturated or problem.specific_storage.any() or problem.levelled or not openings:
+        if not problem.saturated or problem.specific_storage.any() or problem.levelled or not conditions:
             return
         raise Fault("boundaries", "saturated flow with no specific_storage needs a boundary that holds a head")
-    inflow = sum(one.value.at(0.0) * one.shape.sum() for one in openings if isinstance(one, Fed))
-    inflow += sum(one.value.at(0.0) for one in openings if isinstance(one, Well))
-    raining = any(isinstance(one, Weather) and one.value.at(0.0) > one.evaporation.at(0.0) for one in openings)
-    rivers = [(one, one.bottom) for one in openings if isinstance(one, Leaky) and one.bottom is not None]
+    inflow = sum(one.value.at(0.0) * one.shape.sum() for one in conditions if isinstance(one, SpecifiedFlux))
+    inflow += sum(one.value.at(0.0) for one in conditions if isinstance(one, Well))
+    raining = any(isinstance(one, Weather) and one.value.at(0.0) > one.evaporation.at(0.0) for one in conditions)
+    rivers = [(one, one.bottom) for one in conditions if isinstance(one, HeadDependent) and one.bottom is not None]
     supply = sum(float(one.bed @ np.maximum(one.levels() - bottom, 0.0)) for one, bottom in rivers)
     if problem.levelled and inflow + supply < 0 and not raining:
         raise Fault(
             "boundaries", "more water is taken than can come in, so there is no steady flow; hold a head somewhere"
         )
-    most = sum(drainage(problem, one).sum() for one in openings if isinstance(one, FreeDrainage))
+    most = sum(drainage(problem, one).sum() for one in conditions if isinstance(one, FreeDrainage))
     if not (problem.levelled or raining or 0 < inflow < most):
         advice = "or free drainage with an inflow that it can carry" if problem.richards else "on one boundary at least"
         raise Fault("boundaries", f"steady flow needs a head or a pressure_head, {advice}")

@@ -9,7 +9,7 @@ from rtsim.case.schema.boundaries import Boundary
 from rtsim.case.schema.chemistry import Napl
 from rtsim.case.schema.water import Material
 from rtsim.case.site.site import Site
-from rtsim.flow.problem import Fed, FlowProblem, Held, MobileNapl, Seepage, Soil
+from rtsim.flow.problem import FlowProblem, MobileNapl, Seepage, Soil, SpecifiedFlux, SpecifiedHead
 from rtsim.flow.soils import air_entry
 from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_at
@@ -36,8 +36,8 @@ def build_mobile_napl(site: Site, flow: FlowProblem) -> MobileNapl | None:
     residual, entrapped = (_held(site, key, room) for key in ("residual_napl", "entrapped_napl"))
     _check_room(initial, room, f"napl.{name}.saturation")
     outside = {}
-    for one in flow.openings:
-        if isinstance(one, Seepage) or (isinstance(one, Held) and one.bed is None):
+    for one in flow.conditions:
+        if isinstance(one, Seepage) or (isinstance(one, SpecifiedHead) and one.bed is None):
             outside[one.term] = given = document.boundaries[one.term.partition(":")[2]].napl_saturation or 0.0
             _check_room(given, room[one.cells], f"boundaries.{one.term.partition(':')[2]}.napl_saturation")
     spills = [_spill(site, name, given) for name, given in document.spills.items()]
@@ -119,13 +119,13 @@ def _curves(
     return three_phase.parker_lenhard(soil.curve, -air_entry(soil.curve), tensions, powers)
 
 
-def _spill(site: Site, name: str, given: lnapl.Spill) -> Fed:
+def _spill(site: Site, name: str, given: lnapl.Spill) -> SpecifiedFlux:
     key, mesh = f"spills.{name}", site.mesh
     rate = flow_schedule(site, given.rate, f"{key}.rate")
     if given.at is not None:
         cells = cells_at(site.domain, site.point(given.at, f"{key}.at"))
-        return Fed(f"spill:{name}", cells, None, rate, mesh.volumes[cells] / mesh.volumes[cells].sum())
+        return SpecifiedFlux(f"spill:{name}", cells, None, rate, mesh.volumes[cells] / mesh.volumes[cells].sum())
     place = {one: getattr(given, one) for one in given.given("region", "x", "y", "z", "r")}
     faces = site.faces(name, Boundary.model_construct(side="zmax", **place), "spills")
     areas = (mesh.boundary.areas * mesh.boundary.normals[:, 2])[faces]
-    return Fed(f"spill:{name}", mesh.boundary.cells[faces], faces, rate, areas / areas.sum())
+    return SpecifiedFlux(f"spill:{name}", mesh.boundary.cells[faces], faces, rate, areas / areas.sum())

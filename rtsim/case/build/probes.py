@@ -65,16 +65,18 @@ Probe = PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherPr
 def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
     """Wells and weather are observed unasked, under their terms of the budget."""
     probes = {name: _probe(site, given, f"observations.{name}") for name, given in site.document.observations.items()}
-    for opening in flow.openings:
-        if opening.term in probes and isinstance(opening, Well | Weather):
-            raise Fault(f"observations.{opening.term}", "the results use this name for something else; choose another")
-        if isinstance(opening, Well):
-            at = site.document.wells[opening.term.removeprefix("well:")].at
+    for condition in flow.conditions:
+        if condition.term in probes and isinstance(condition, Well | Weather):
+            raise Fault(
+                f"observations.{condition.term}", "the results use this name for something else; choose another"
+            )
+        if isinstance(condition, Well):
+            at = site.document.wells[condition.term.removeprefix("well:")].at
             x, y = (0.0, 0.5) if site.domain.radial else site.point(at, "", 2)[:2]
-            ends = np.array([[x, y, opening.lows.min()], [x, y, opening.highs.max()]])
-            probes[opening.term] = WellProbe(opening, *ends)
-        elif isinstance(opening, Weather):
-            probes[opening.term] = WeatherProbe(opening.term)
+            ends = np.array([[x, y, condition.lows.min()], [x, y, condition.highs.max()]])
+            probes[condition.term] = WellProbe(condition, *ends)
+        elif isinstance(condition, Weather):
+            probes[condition.term] = WeatherProbe(condition.term)
     return probes
 
 

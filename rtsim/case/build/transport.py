@@ -152,7 +152,7 @@ def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dic
 
 
 def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
-    openings = {opening.term: opening for opening in flow.openings}
+    conditions = {condition.term: condition for condition in flow.conditions}
     claims, result = Claims(len(site.mesh.boundary), "boundaries"), []
     for name, given in site.document.boundaries.items():
         key, term = f"boundaries.{name}", f"boundary:{name}"
@@ -172,13 +172,13 @@ def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
                 if site.document.species[species].henry == 0:
                     raise Fault(f"{key}.atmosphere.{species}", f"is not volatile; give species.{species}.henry")
         inflow = _schedules(site, given.concentration, f"{key}.concentration")
-        cells = openings[term].cells if given.line else site.mesh.boundary.cells[faces]
+        cells = conditions[term].cells if given.line else site.mesh.boundary.cells[faces]
         result.append(
             SoluteBoundary(term, cells, None if given.line else faces, flow.links.get(term), inflow, fixed, atmosphere)
         )
     for name, well in site.document.wells.items():
         term, inflow = f"well:{name}", _schedules(site, well.concentration, f"wells.{name}.concentration")
-        result.append(SoluteBoundary(term, openings[term].cells, None, flow.links[term], inflow, {}, None))
+        result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], inflow, {}, None))
     return result
 
 

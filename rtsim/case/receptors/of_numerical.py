@@ -14,7 +14,7 @@ from rtsim.case.receptors.stream_keys import build_stream
 from rtsim.case.schema.stream import Seepage
 from rtsim.case.site.outlines import read_outline
 from rtsim.case.site.site import Site
-from rtsim.flow.problem import FlowProblem, Held, Leaky, Opening
+from rtsim.flow.problem import BoundaryCondition, FlowProblem, HeadDependent, SpecifiedHead
 from rtsim.io.faults import Fault, suggestion
 from rtsim.mesh.domain import corners_of
 from rtsim.mesh.polygons import distance_along
@@ -59,18 +59,18 @@ class _Banks:
             raise Fault(f"{key}.from", f"cannot be boundaries.{name}, whose concentration is fixed; remove that")
         for idle in given.given("water", "inflow"):
             raise Fault(f"{key}.{idle}", "has no effect, since the model gives the water too; remove it")
-        opening = next(one for one in self.flow.openings if one.term == f"boundary:{name}")
+        condition = next(one for one in self.flow.conditions if one.term == f"boundary:{name}")
         flat = not self.site.domain.radial and not {0, 1} <= set(self.site.domain.long_axes)
         if flat and not given.given("factor"):
             advice = "give the plume's width over the model's, which is 1 m unless the grid says otherwise"
             raise Fault(f"{key}.factor", f"is missing, and the model has no extent along the stream; {advice}")
         if given.length is not None or given.shape == "point":
-            return None, np.ones((1, len(opening.cells)))
+            return None, np.ones((1, len(condition.cells)))
         if flat or self.site.domain.radial or given.given("start", "shape"):
             why = "start and shape need it" if given.given("start", "shape") else "the model has no plan to give it"
             raise Fault(f"{key}.length", f'is missing, and {why}; give it, like "150 m"')
-        along = distance_along(self._course(name), corners_of(self.site.domain, opening.cells)[..., :2])
-        self._check_direction(opening, along.mean(axis=1))
+        along = distance_along(self._course(name), corners_of(self.site.domain, condition.cells)[..., :2])
+        self._check_direction(condition, along.mean(axis=1))
         lows, highs = along.min(axis=1), np.maximum(along.max(axis=1), along.min(axis=1) + 1e-3)
         edges = _edges(lows, highs)
         if len(edges) > MOST_PIECES + 1:
@@ -97,12 +97,16 @@ class _Banks:
             raise Fault(key, "must be a single line with a length, to be the stream's course; join its parts")
         return lines[0][0] * self.site.length
 
-    def _check_direction(self, opening: Opening, along: Array) -> None:
-        if not isinstance(opening, Leaky | Held) or np.ptp(opening.shape) == 0 or np.ptp(along) == 0:
+    def _check_direction(self, condition: BoundaryCondition, along: Array) -> None:
+        if (
+            not isinstance(condition, HeadDependent | SpecifiedHead)
+            or np.ptp(condition.shape) == 0
+            or np.ptp(along) == 0
+        ):
             return
-        if np.corrcoef(along, opening.shape)[0, 1] > 0.9:
+        if np.corrcoef(along, condition.shape)[0, 1] > 0.9:
             self.site.warnings.append(
-                f"The level of boundaries.{opening.term.partition(':')[2]} rises along the stream's course, so that "
+                f"The level of boundaries.{condition.term.partition(':')[2]} rises along the stream's course, so that "
                 "seems to run upstream. Give stream.line in the direction of the flow."
             )
 

@@ -8,14 +8,17 @@ from rtsim.arrays import ROUNDING, Array
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, Part, Variable, within
-from rtsim.core.step import Step, StepFailure
+from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.engines.fipy.space import Space
 from rtsim.flow.equations import Balance
-from rtsim.flow.problem import Fed, FlowProblem, FlowState, Held
+from rtsim.flow.problem import FlowProblem, FlowState, SpecifiedFlux, SpecifiedHead
 from rtsim.flow.soils import Soils, Wetness
-from rtsim.flow.solver import BOOKS, WATER_CONTENT_SLACK
-from rtsim.solvers.error_control import Predictor, relative_error
+from rtsim.flow.solver import BOOKS
+from rtsim.solvers.continuation import continuation
+from rtsim.solvers.error_control import HEADS, WATER_CONTENT, Predictor, relative_error
+from rtsim.solvers.newton import newton
 
+STEADY = 4e12  # s: a step that is this long stands for the steady state
 ADVICE = "Use the native engine, which has more ways to converge."
 
 
@@ -75,9 +78,9 @@ class FipyFlow:
 
     def _interior(self, level: Level) -> tuple[Array, Array]:
         """The conductivity of each face, and the rise of the head along its normal."""
-        space, permeability = self._space, level.wetness.permeability
+        space, kr = self._space, level.wetness.relative_permeability
         slopes = space.slopes(level.head)
-        first, second = permeability[space.owner], permeability[space.neighbour]
+        first, second = kr[space.owner], kr[space.neighbour]
         mean = np.where(self._central, (first + second) / 2, np.where(slopes < 0, first, second))
         return self._conductivity * mean, slopes
 
@@ -85,19 +88,19 @@ class FipyFlow:
         """On each boundary face: the inflow, the slope of the outflow over the cell's head, and the head."""
         outer = self.problem.mesh.boundary
         inflow, slope, heads = np.zeros(len(outer)), np.zeros(len(outer)), level.head[outer.cells]
-        for boundary in self.problem.openings:
+        for boundary in self.problem.conditions:
             faces, value = np.asarray(boundary.faces), boundary.value.at(self._time)
             cells, conductivity = outer.cells[faces], self._outer_conductivity[faces]
-            own, own_slope = level.wetness.permeability[cells], level.wetness.permeability_slope[cells]
-            if isinstance(boundary, Fed):
+            own, own_slope = level.wetness.relative_permeability[cells], level.wetness.kr_slope[cells]
+            if isinstance(boundary, SpecifiedFlux):
                 inflow[faces] = value * boundary.shape
                 heads[faces] += (own == 1) * inflow[faces] * outer.distances[faces] / conductivity
-            elif not isinstance(boundary, Held):
+            elif not isinstance(boundary, SpecifiedHead):
                 inflow[faces], slope[faces] = -conductivity * own, conductivity * own_slope
                 heads[faces] -= outer.distances[faces]
             else:
                 heads[faces] = value + boundary.shape - self._datum
-                held = self._soils.permeability_in(cells, value + boundary.shape - outer.centres[faces, 2])
+                held = self._soils.kr_in(cells, value + boundary.shape - outer.centres[faces, 2])
                 rise, conductance = heads[faces] - level.head[cells], conductivity / outer.distances[faces]
                 share = np.where(self._soils.steepness[cells] * outer.distances[faces] < 2, 0.5, rise < 0)
                 mean = share * own + (1 - share) * held
@@ -107,63 +110,65 @@ class FipyFlow:
     def _solve(self, head: Array, start: Array, time: float, storage: Array | float, tolerance: float) -> Level:
         """Close the balance over an implicit `time`, which is infinite for steady flow."""
         mesh, space, before = self.problem.mesh, self._space, self._level
-        for _ in range(20):
+        level, residual, local = before, np.zeros(0), np.zeros(0)
+
+        def misfit(_: int) -> float:
+            nonlocal level, residual, local
             wetness = self._at(head).wetness
             elastic = storage * (wetness.content + before.wetness.content) / (2 * self.problem.porosity)
             water = wetness.content + before.water - before.wetness.content + elastic * (head - before.head)
             level = Level(head, wetness, water)
-            conductivity, slopes = self._interior(level)
-            inflow, outflow_slope, _heads = self._exterior(level)
+            (conductivity, slopes), (inflow, outflow_slope, _heads) = self._interior(level), self._exterior(level)
             flow, uptake = -conductivity * slopes * space.areas, (water - start) * mesh.volumes / time
             residual = uptake + mesh.total(space.owner, flow) - mesh.total(space.neighbour, flow)
             residual -= mesh.total(mesh.boundary.cells, inflow)
+            local = (wetness.content_slope + elastic) * mesh.volumes / time
+            local += mesh.total(mesh.boundary.cells, outflow_slope)
             rounding = 2 * (conductivity * space.areas / space.distances).sum() * np.abs(head).max()
             rounding += (water * mesh.volumes).sum() / time
-            if (
-                np.abs(residual).sum()
-                <= tolerance * (np.abs(inflow).sum() + np.abs(uptake).sum()) + ROUNDING * rounding
-            ):
-                return level
-            # A change of kr moves water like a convection of the change in head.
-            first, second = wetness.permeability_slope[space.owner], wetness.permeability_slope[space.neighbour]
-            drive = -self._conductivity * slopes
-            upstream, downstream = np.where(slopes < 0, first, second), np.where(slopes < 0, second, first)
-            central = self._central * np.minimum(upstream, downstream)
-            upwind = np.where(self._central, (upstream - central) / 2, upstream)
-            rest = self._central * (downstream - central)
-            local = (wetness.content_slope + elastic) * mesh.volumes / time + mesh.total(
-                mesh.boundary.cells, outflow_slope
-            )
-            # FiPy has no downwind term for the rest: that is a central term with some diffusion taken off.
-            diffusion = conductivity - np.abs(drive) * rest * space.distances / 4
-            change = space.solve(local, -residual, diffusion, [drive * upwind], drive * (central + rest / 2))
-            if not np.isfinite(change).all():
-                break
+            allowed = tolerance * (np.abs(inflow).sum() + np.abs(uptake).sum()) + ROUNDING * rounding
+            return float(np.abs(residual).sum()) / float(allowed + 1e-300)
+
+        def move(change: Array) -> None:
+            nonlocal head
             head = head + self._soils.restrain(head - self._elevation, change)
-        raise StepFailure("water", int(np.abs(residual).argmax()), "the flow equations did not converge", ADVICE)
+
+        if not newton(misfit, lambda: self._direction(level, local, residual), move, 19).converged:
+            raise StepFailure("water", worst_place(residual), "the flow equations did not converge", ADVICE)
+        return level
+
+    def _direction(self, level: Level, local: Array, residual: Array) -> Array | None:
+        """A change of kr moves water like a convection of the change in head."""
+        space, (conductivity, slopes), slope = self._space, self._interior(level), level.wetness.kr_slope
+        first, second, drive = slope[space.owner], slope[space.neighbour], -self._conductivity * slopes
+        upstream, downstream = np.where(slopes < 0, first, second), np.where(slopes < 0, second, first)
+        central = self._central * np.minimum(upstream, downstream)
+        upwind = np.where(self._central, (upstream - central) / 2, upstream)
+        rest = self._central * (downstream - central)
+        # FiPy has no downwind term for the rest: that is a central term with some diffusion taken off.
+        diffusion = conductivity - np.abs(drive) * rest * space.distances / 4
+        change = space.solve(local, -residual, diffusion, [drive * upwind], drive * (central + rest / 2))
+        return change if np.isfinite(change).all() else None
 
     def _settle(self) -> None:
         """Reach the steady state; for Richards flow, through ever longer steps."""
-        time = 1e3 if self.problem.richards else np.inf
-        if self.problem.richards:
-            inflow = self._exterior(self._level)[0] * (self.problem.mesh.boundary.normals[:, 2] > 0)
-            top = self.problem.mesh.boundary.normals[:, 2].clip(0) @ self.problem.mesh.boundary.areas
-            draining = self._elevation + self._soils.draining_pressure_head(inflow.sum() / top)
-            self._level = self._at(np.maximum(draining, 0.0) if self.problem.levelled else draining)
-        for _ in range(300):
-            try:
-                self._level = self._solve(
-                    self._level.head, self._level.water, time, 0.0, 1e-4 if time < np.inf else 1e-8
-                )
-            except StepFailure:
-                if not self.problem.richards:
-                    raise
-                time = min(time, 1e13) / 7
-                continue
-            if time == np.inf:
-                return
-            time = 4 * time if time < 1e12 else np.inf
-        raise StepFailure("water", 0, "no steady flow was found", ADVICE)
+        last = 0.0
+
+        def step(size: float) -> int:
+            nonlocal last
+            time, tolerance = (size, 1e-4) if size < STEADY else (np.inf, 1e-8)
+            self._level, last = self._solve(self._level.head, self._level.water, time, 0.0, tolerance), size
+            return 0
+
+        if not self.problem.richards:
+            step(STEADY)
+            return
+        outer = self.problem.mesh.boundary
+        inflow = self._exterior(self._level)[0] @ (outer.normals[:, 2] > 0)
+        draining = self._soils.draining_pressure_head(inflow / (outer.normals[:, 2].clip(0) @ outer.areas))
+        self._level = self._at(np.maximum(self._elevation + draining, 0.0 if self.problem.levelled else -np.inf))
+        if not continuation(step, lambda: last >= STEADY, 1e3, np.inf, 300, lambda _: 4.0, 7.0):
+            raise StepFailure("water", 0, "no steady flow was found", ADVICE)
 
     def _state(self, level: Level) -> FlowState:
         conductivity, slopes = self._interior(level)
@@ -172,9 +177,11 @@ class FipyFlow:
         gas = np.where(porosity - content > 1e-14, porosity - content, 0.0)
         flow = -conductivity * slopes * self._space.areas
         links, evaporation = np.zeros((2, len(self.problem.link_cells)))
-        for opening, own in zip(self.problem.openings, self.problem.links.values(), strict=True):
-            links[own] = inflow[opening.faces]
-            evaporation[own] = np.maximum(-links[own], 0.0) * (isinstance(opening, Fed) and opening.evaporates)
+        for condition, own in zip(self.problem.conditions, self.problem.links.values(), strict=True):
+            links[own] = inflow[condition.faces]
+            evaporation[own] = np.maximum(-links[own], 0.0) * (
+                isinstance(condition, SpecifiedFlux) and condition.evaporates
+            )
         cells = level.head + self._datum, level.water, gas, content / porosity
         return FlowState(*cells, flow, inflow, heads + self._datum, links, evaporation)
 
@@ -190,7 +197,7 @@ class FipyFlow:
         # As in the native engine: 1e-4 of water content, or what a tenth of a millimetre of head stores.
         floor = 1e-4 if self.problem.richards else max(1e-4 * self.problem.specific_storage.max(), 1e-12)
         error = relative_error(self._waters.error(step, level.water), change, max(np.abs(change).max(), floor))
-        return min(error / (WATER_CONTENT_SLACK if self.problem.richards else 1.0), step.smooth_error)
+        return float((WATER_CONTENT if self.problem.richards else HEADS).weigh(step, error))
 
     def accept(self, step: Step) -> None:
         self._change.last, self._level, self.state = self._trial.water - self._level.water, self._trial, self.trial

@@ -1,4 +1,4 @@
-"""The law of each kind of opening: what its links bring at some heads. Heads count from the problem's datum."""
+"""The law of each boundary condition: what its links bring at some heads. Heads count from the problem's datum."""
 
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -7,12 +7,20 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.core.step import Step
 from rtsim.flow.darcy import NO_SKEW, darcy
-from rtsim.flow.problem import Fed, FlowProblem, FreeDrainage, Held, Leaky, Opening, Seepage
+from rtsim.flow.problem import (
+    BoundaryCondition,
+    FlowProblem,
+    FreeDrainage,
+    HeadDependent,
+    Seepage,
+    SpecifiedFlux,
+    SpecifiedHead,
+)
 from rtsim.flow.skew import slant
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.flow.water_table import WaterTable
 
-Kind = TypeVar("Kind", bound=Opening)
+Kind = TypeVar("Kind", bound=BoundaryCondition)
 UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -28,17 +36,17 @@ class Flows(NamedTuple):
     inflow: Array  # m³/s
     slope: Array  # of each link's outflow over its cell's head
     evaporation: Array | float = 0.0
-    face_head: Array | None = None  # where the opening sets it; else NaN
+    face_head: Array | None = None  # where the condition sets it; else NaN
     coupling: Any = None  # the slopes over other cells' heads: rows, columns and values
 
 
 class Law(Generic[Kind]):
-    def __init__(self, opening: Kind, ground: Ground) -> None:
-        self.opening, self.ground, self.cells = opening, ground, opening.cells
+    def __init__(self, condition: Kind, ground: Ground) -> None:
+        self.condition, self.ground, self.cells = condition, ground, condition.cells
 
     def prepare(self, time: float, step: Step | None) -> None:
         """Take the values at a time. With no `step` nothing is stored."""
-        self.value = self.opening.value.at(time)
+        self.value = self.condition.value.at(time)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
         """Here and below, the `head` is that at each link."""
@@ -57,14 +65,14 @@ class Law(Generic[Kind]):
 class Outside:
     """Boundary faces, each as a face to an outer cell at a given head."""
 
-    def __init__(self, opening: Opening, ground: Ground, bed: Array | None = None) -> None:
-        assert opening.faces is not None
+    def __init__(self, condition: BoundaryCondition, ground: Ground, bed: Array | None = None) -> None:
+        assert condition.faces is not None
         problem, self._soils = ground.problem, ground.soils
-        self.faces = faces = problem.mesh.boundary.take(opening.faces)
+        self.faces = faces = problem.mesh.boundary.take(condition.faces)
         self.conductance = faces.areas * problem.conductivity_across(faces) / faces.distances
         self._shares, self._slants = ground.soils.boundary_shares(faces), slant(problem, faces)
         if ground.skins is not None:
-            self.conductance, self._slants = ground.skins[opening.faces], 0 * self._slants
+            self.conductance, self._slants = ground.skins[condition.faces], 0 * self._slants
         if bed is not None:
             self.conductance = self.conductance * bed / (self.conductance + bed)
         self._inner, self._outer = np.arange(2 * len(faces), dtype=np.uint32).reshape(2, -1)
@@ -78,10 +86,10 @@ class Outside:
         """What a gradient along the faces adds to the drop in head from cell to face."""
         return self._slants @ tilt
 
-    def permeability(self, heads: Array) -> Array:
-        return self._soils.permeability_in(self.faces.cells, heads - self.elevations)
+    def relative_permeability(self, heads: Array) -> Array:
+        return self._soils.kr_in(self.faces.cells, heads - self.elevations)
 
-    def flows(self, head: Array, wetness: Wetness, heads: Array, permeability: Array) -> tuple[Array, Array, Array]:
+    def flows(self, head: Array, wetness: Wetness, heads: Array, kr: Array) -> tuple[Array, Array, Array]:
         """The inflows; the slopes of the outflows over the cells' heads; and those of the inflows over the outer."""
         cells, count = self.faces.cells, len(heads)
         outflow, slope, conductance, _ = darcy(
@@ -89,80 +97,80 @@ class Outside:
             self._outer,
             self.conductance,
             self._shares,
-            self._soils.most_permeability[cells],
+            self._soils.max_kr[cells],
             NO_SKEW,
             np.concatenate([head, heads]),
-            np.concatenate([wetness.permeability[cells], permeability]),
-            np.concatenate([wetness.permeability_slope[cells], np.zeros(count)]),
+            np.concatenate([wetness.relative_permeability[cells], kr]),
+            np.concatenate([wetness.kr_slope[cells], np.zeros(count)]),
             np.zeros(2 * count),
         )
         return -outflow, slope, conductance
 
 
-class HeldLaw(Law[Any]):
-    """For `Held` and `Seepage`."""
+class SpecifiedHeadLaw(Law[Any]):
+    """For `SpecifiedHead` and `Seepage`."""
 
-    def __init__(self, opening: Held | Seepage, ground: Ground) -> None:
-        super().__init__(opening, ground)
-        held = opening if isinstance(opening, Held) else None
-        self._outside = Outside(opening, ground, held.bed if held else None)
+    def __init__(self, condition: SpecifiedHead | Seepage, ground: Ground) -> None:
+        super().__init__(condition, ground)
+        held = condition if isinstance(condition, SpecifiedHead) else None
+        self._outside = Outside(condition, ground, held.bed if held else None)
         self._seeps, self._behind_bed = held.seeps if held else True, held is not None and held.bed is not None
         self._shape = (held.shape if held else np.full(len(self.cells), -np.inf)) - ground.datum
         self._drops = self._outside.drops(held.tilt if held else UP)
         self.plain = not (self._seeps or self._behind_bed)
 
     def prepare(self, time: float, step: Step | None) -> None:
-        outside, self.heads = self._outside, self.opening.value.at(time) + self._shape
+        outside, self.heads = self._outside, self.condition.value.at(time) + self._shape
         self._driving = self.heads - self._drops
         if self._seeps:
             self._above = self.heads < outside.seeping
             self._driving = np.where(self._above, outside.seeping - outside.seeping_tilt, self._driving)
             self.heads = np.maximum(self.heads, outside.seeping)
-        self._permeability = outside.permeability(self.heads)
+        self._kr = outside.relative_permeability(self.heads)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        inflow, slope, _ = self._outside.flows(head, wetness, self._driving, self._permeability)
+        inflow, slope, _ = self._outside.flows(head, wetness, self._driving, self._kr)
         if not self._seeps:
             return Flows(inflow, slope, face_head=None if self._behind_bed else self.heads)
         passing = ~self._above | (inflow <= 0)
         return Flows(inflow * passing, slope * passing, face_head=np.where(passing, self.heads, np.nan))
 
 
-class FedLaw(Law[Fed]):
+class SpecifiedFluxLaw(Law[SpecifiedFlux]):
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        inflow = self.value * self.opening.shape
-        return Flows(inflow, np.zeros(len(inflow)), np.maximum(-inflow, 0.0) if self.opening.evaporates else 0.0)
+        inflow = self.value * self.condition.shape
+        return Flows(inflow, np.zeros(len(inflow)), np.maximum(-inflow, 0.0) if self.condition.evaporates else 0.0)
 
 
-def drainage(problem: FlowProblem, opening: Opening) -> Array:
+def drainage(problem: FlowProblem, condition: BoundaryCondition) -> Array:
     """What gravity alone drives out through each face [m³/s], in saturated ground."""
-    assert opening.faces is not None
-    faces = problem.mesh.boundary.take(opening.faces)
+    assert condition.faces is not None
+    faces = problem.mesh.boundary.take(condition.faces)
     return np.maximum(-faces.areas * problem.conormals(faces.cells, faces.normals)[:, 2], 0.0)
 
 
 class FreeDrainageLaw(Law[FreeDrainage]):
-    def __init__(self, opening: FreeDrainage, ground: Ground) -> None:
-        super().__init__(opening, ground)
-        self._drainage = drainage(ground.problem, opening)
+    def __init__(self, condition: FreeDrainage, ground: Ground) -> None:
+        super().__init__(condition, ground)
+        self._drainage = drainage(ground.problem, condition)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        permeability, most = wetness.permeability[self.cells], self.ground.soils.most_permeability[self.cells]
-        slope = self._drainage * wetness.permeability_slope[self.cells] * (permeability <= most)
-        return Flows(-self._drainage * np.minimum(permeability, most), slope)
+        kr, most = wetness.relative_permeability[self.cells], self.ground.soils.max_kr[self.cells]
+        slope = self._drainage * wetness.kr_slope[self.cells] * (kr <= most)
+        return Flows(-self._drainage * np.minimum(kr, most), slope)
 
 
-class LeakyLaw(Law[Leaky]):
+class HeadDependentLaw(Law[HeadDependent]):
     """The ground next to the bed counts as saturated. Water leaves a cell for it only if it stands in that cell."""
 
-    def __init__(self, opening: Leaky, ground: Ground) -> None:
-        super().__init__(opening, ground)
+    def __init__(self, condition: HeadDependent, ground: Ground) -> None:
+        super().__init__(condition, ground)
         problem, mesh = ground.problem, ground.problem.mesh
-        self._conductance = opening.bed
+        self._conductance = condition.bed
         self._floor = mesh.centres[self.cells, 2] - ground.datum + ground.soils.seeping[self.cells]
-        self._bottom = np.inf if opening.bottom is None else opening.bottom - ground.datum
-        if opening.faces is not None:
-            outside = Outside(opening, ground, opening.bed)
+        self._bottom = np.inf if condition.bottom is None else condition.bottom - ground.datum
+        if condition.faces is not None:
+            outside = Outside(condition, ground, condition.bed)
             self._conductance, faces = outside.conductance, outside.faces
             # A bank takes in no water from a river that is below it.
             self._bottom = np.where(
@@ -172,8 +180,8 @@ class LeakyLaw(Law[Leaky]):
                 self._floor = np.where(faces.lying, -np.inf, self._floor)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        stage = self.value + self.opening.shape - self.ground.datum
-        outlet, most = np.maximum(stage, self._floor), self.opening.bed * np.maximum(stage - self._bottom, 0.0)
+        stage = self.value + self.condition.shape - self.ground.datum
+        outlet, most = np.maximum(stage, self._floor), self.condition.bed * np.maximum(stage - self._bottom, 0.0)
         losing = self._conductance * np.maximum(stage - head, 0.0)
         inflow = np.minimum(losing, most) - self._conductance * np.maximum(head - outlet, 0.0)
         return Flows(inflow, self._conductance * ((head >= outlet) | ((head < stage) & (losing < most))))

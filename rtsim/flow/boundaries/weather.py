@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import LINK, Role, Variable
 from rtsim.core.step import Step
@@ -31,23 +32,25 @@ class WeatherLaw(Law[Weather]):
         Variable("last_gains", "_gains.last", "m^3", "gauge"),
     )
 
-    def __init__(self, opening: Weather, ground: Ground) -> None:
-        super().__init__(opening, ground)
-        self._outside = outside = Outside(opening, ground)
+    def __init__(self, condition: Weather, ground: Ground) -> None:
+        super().__init__(condition, ground)
+        self._outside = outside = Outside(condition, ground)
         self._areas = outside.faces.areas * outside.faces.normals[:, 2]
         self._level = outside.elevations - outside.seeping_tilt
-        self._wet, self._dry = (outside.permeability(outside.elevations + rise) for rise in (0.0, opening.driest))
+        self._wet, self._dry = (
+            outside.relative_permeability(outside.elevations + rise) for rise in (0.0, condition.driest)
+        )
         self._depth, self._rise = np.zeros(len(self.cells)), BdfHistory(len(self.cells))
         self._totals, self._gains = np.zeros(len(GAUGES)), BdfHistory(len(GAUGES))
 
     def prepare(self, time: float, step: Step | None) -> None:
         self._step = step
-        self._rain, self._potential = (one.at(time) * self._areas for one in self.opening.schedules)
+        self._rain, self._potential = (one.at(time) * self._areas for one in self.condition.schedules)
         self._storing = self._areas / step.implicit if step else 0 * self._areas
         self._supply = self._rain + self._storing * (self._depth + (self._rise.carried(step) if step else 0.0))
 
     def _surface(self, head: Array, wetness: Wetness) -> Surface:
-        outside, offered, most = self._outside, self._supply - self._potential, self.opening.ponding
+        outside, offered, most = self._outside, self._supply - self._potential, self.condition.ponding
         taken, slope, conductance = outside.flows(head, wetness, self._level, self._wet)
         ponded, depth = offered >= taken, np.zeros(len(offered))
         if most > 0 and ponded.any():
@@ -60,14 +63,14 @@ class WeatherLaw(Law[Weather]):
         runoff = np.where(ponded & (depth == most), offered - taken - self._storing * depth, 0.0)
         evaporation, heads = self._potential, np.where(ponded, outside.elevations + depth, np.nan)
         if self._potential.any():
-            least, least_slope, _ = outside.flows(head, wetness, self._level + self.opening.driest, self._dry)
+            least, least_slope, _ = outside.flows(head, wetness, self._level + self.condition.driest, self._dry)
             parched = ~ponded & (least > offered)
             inflow = np.where(parched, np.minimum(least, self._supply), inflow)
             slope = np.where(parched, least_slope * (least < self._supply), slope)
             evaporation = np.where(parched, self._supply - inflow, evaporation)
         # What evaporates from a pond has not been in the soil.
         flows = Flows(inflow, slope, np.where(ponded, 0.0, np.maximum(evaporation, -inflow)), heads)
-        return Surface(flows, depth, np.array([self._rain.sum(), evaporation.sum(), runoff.sum()]))
+        return Surface(flows, depth, partition.total(np.array([self._rain, evaporation, runoff])))
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
         return self._surface(head, wetness).flows
@@ -78,7 +81,9 @@ class WeatherLaw(Law[Weather]):
         gained = self._gains.gain(self._step, surface.rates) if self._step else 0.0
         values = surface.rates if steady else self._totals + gained
         ponded = surface.depth if self._step or steady else self._depth
-        return dict(zip(GAUGES, map(float, values), strict=True)) | {"ponded": float(ponded @ self._areas)}
+        return dict(zip(GAUGES, map(float, values), strict=True)) | {
+            "ponded": float(partition.dot(ponded, self._areas))
+        }
 
     def begin_steady(self, head: Array, wetness: Wetness) -> None:
         self._depth = self._surface(head, wetness).depth

@@ -57,13 +57,13 @@ def _draw(
 
 
 class WellLaw(Law[Well]):
-    def __init__(self, opening: Well, ground: Ground) -> None:
-        super().__init__(opening, ground)
-        self._screen = opening.conductance, opening.lows - ground.datum, opening.highs - ground.datum
+    def __init__(self, condition: Well, ground: Ground) -> None:
+        super().__init__(condition, ground)
+        self._screen = condition.conductance, condition.lows - ground.datum, condition.highs - ground.datum
         self._others = np.nonzero(~np.eye(len(self.cells), dtype=bool))
 
     def _draw(self, head: Array) -> tuple[float, Array, Array, Array]:
-        lowest = self.opening.lowest - self.ground.datum
+        lowest = self.condition.lowest - self.ground.datum
         return _draw(head, *self._screen, self.ground.problem.saturated, self.value, lowest)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
@@ -82,5 +82,5 @@ class WellLaw(Law[Well]):
             level, inflow, *_ = self._draw(head)
             return {"head": level + self.ground.datum, "short": float(inflow.sum() - self.value)}
         heads = head + self.ground.datum
-        weights = self.opening.sampling_weights(heads, self.ground.problem.saturated)
+        weights = self.condition.sampling_weights(heads, self.ground.problem.saturated)
         return {"head": float(np.average(heads, weights=weights)), "short": 0.0}

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from rtsim.arrays import Array, Indices
 from rtsim.case.build.probes import PlaneProbe, PointProbe, WellProbe
 from rtsim.case.loading import NumericalCase
-from rtsim.flow.problem import Held
+from rtsim.flow.problem import SpecifiedHead
 from rtsim.reports.drawing import WATER, Sheet, shorten
 
 HALO: Any = [withStroke(linewidth=2, foreground="white")]
@@ -38,7 +38,7 @@ class Slice:
     @staticmethod
     def along(case: NumericalCase) -> int:
         """The axis of a section: x, unless the held heads fall mainly along y."""
-        held = [one for one in case.problem.flow.openings if isinstance(one, Held)]
+        held = [one for one in case.problem.flow.conditions if isinstance(one, SpecifiedHead)]
         if not held:
             return 0
         places = case.site.mesh.centres[np.concatenate([one.cells for one in held]), :2]

@@ -59,14 +59,14 @@ def numerical_facts(case: NumericalCase, history: History, footprints: Footprint
 def _water(facts: Facts, case: NumericalCase, last: Snapshot) -> None:
     problem, outer, boundaries = case.problem.flow, case.site.mesh.boundary, case.site.document.boundaries
     ledger, recharge, area, facts.groundwater = last.ledgers["water"], 0.0, 0.0, 0.0
-    for opening in problem.openings:
-        given = boundaries.get(opening.term.removeprefix("boundary:"))
+    for condition in problem.conditions:
+        given = boundaries.get(condition.term.removeprefix("boundary:"))
         if given is not None and given.condition in FROM_ABOVE:
-            place = ledger.terms.index(opening.term)
+            place = ledger.terms.index(condition.term)
             recharge += ledger.gains[place] / last.time if last.time else ledger.rates[place]
-            area += (outer.areas * outer.normals[:, 2])[opening.faces].sum()
+            area += (outer.areas * outer.normals[:, 2])[condition.faces].sum()
         elif given is not None:
-            facts.groundwater += np.maximum(last.flow.link_inflow[problem.links[opening.term]], 0.0).sum()
+            facts.groundwater += np.maximum(last.flow.link_inflow[problem.links[condition.term]], 0.0).sum()
     facts.recharge = recharge / area if area else math.nan
     plan = np.maximum(outer.areas * outer.normals[:, 2], 0.0).sum()
     facts.width = plan / np.ptp(case.site.domain.bounds[:2], axis=1).max()

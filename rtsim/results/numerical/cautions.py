@@ -5,34 +5,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsim.case.loading import NumericalCase
-from rtsim.flow.problem import Fed, FlowState, Well
+from rtsim.flow.problem import FlowState, SpecifiedFlux, Well
 from rtsim.transport.dry_cells import is_stranded
 
 
 def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
     """Each with what it is about, so that it is given once."""
     problem, outer = case.problem.flow, case.site.mesh.boundary
-    for opening in problem.openings:
-        name = opening.term.partition(":")[2]
-        if isinstance(opening, Fed) and not problem.saturated and (faces := opening.faces) is not None:
+    for condition in problem.conditions:
+        name = condition.term.partition(":")[2]
+        if isinstance(condition, SpecifiedFlux) and not problem.saturated and (faces := condition.faces) is not None:
             fed = (outer.normals[faces, 2] > 0.5) & (flow.boundary_inflow[faces] > 0)
             if (flow.boundary_head[faces] > outer.centres[faces, 2] + 0.01)[fed].any():
                 text = "forces in more water than the soil takes without ponding; none of it runs off."
-                yield opening.term, f"boundaries.{name} {text} Give it as rain to let it."
-        if isinstance(opening, Well) and (short := flow.gauges[opening.term]["short"]) > 0:
-            asked = short - flow.link_inflow[problem.links[opening.term]].sum()
+                yield condition.term, f"boundaries.{name} {text} Give it as rain to let it."
+        if isinstance(condition, Well) and (short := flow.gauges[condition.term]["short"]) > 0:
+            asked = short - flow.link_inflow[problem.links[condition.term]].sum()
             if short > 1e-6 * asked:
                 text = "since its head has fallen as far as it can. The results show what it does pump."
-                yield opening.term, f"wells.{name} pumps less than its rate{when}, {text}"
+                yield condition.term, f"wells.{name} pumps less than its rate{when}, {text}"
     if flow.pool is not None and problem.napl is not None:
         for term, rate in zip(problem.napl.terms, flow.pool.rates.sum(axis=0), strict=True):
             left = -rate * case.site.timeline.end > 1e-4 * flow.pool.volumes.sum()
             if left and not problem.napl.outside[term]:
                 yield f"napl {term}", f"NAPL leaves the model through boundaries.{term.partition(':')[2]}{when}."
         for spill in problem.napl.spills:
-            if spill.faces is not None and (flow.pool.permeability[spill.cells] > 0).any():
+            if spill.faces is not None and (flow.pool.relative_permeability[spill.cells] > 0).any():
                 above = (flow.pool.head[spill.cells] - outer.centres[spill.faces, 2])[
-                    flow.pool.permeability[spill.cells] > 0
+                    flow.pool.relative_permeability[spill.cells] > 0
                 ]
                 if above.max() > 0.01:
                     text = "than the ground takes without ponding; none of it runs off. Spread it wider or longer."

@@ -57,7 +57,7 @@ class Pools:
         crossed = np.flatnonzero(wet[owner] != wet[neighbour])
         wet[owner[crossed]] = wet[neighbour[crossed]] = True
         reaches = pool.head[cells] >= (mesh.centres[:, 2] - wet * mesh.heights / 2)[cells]
-        enters = reaches & (pool.permeability[cells] > 0)
+        enters = reaches & (pool.relative_permeability[cells] > 0)
         return well_thickness(pool.head[cells], flow.head[cells], napl.density) * enters / self._case.site.length
 
     def point(self, probe: PointProbe, flow: FlowState) -> Iterator[tuple[str, float, str]]:
@@ -68,7 +68,7 @@ class Pools:
         if probe.top[2] > probe.bottom[2]:
             cells = self._screened(probe)
             thickness = self._thickness(flow, cells)
-            weights = flow.pool.permeability[cells] * self._mesh.heights[cells] * (thickness > 0)
+            weights = flow.pool.relative_permeability[cells] * self._mesh.heights[cells] * (thickness > 0)
             mean = float(np.average(thickness, weights=weights)) if weights.any() else 0.0
             yield "napl:thickness", mean, self._units.length.text
 

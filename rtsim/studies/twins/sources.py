@@ -117,10 +117,10 @@ def _permeabilities(model: NaplSource, heights: Array) -> Array:
     layer = model.layer
     assert layer is not None
     if layer.saturation is None:
-        return van_genuchten(-heights, layer.water_alpha, layer.n).permeability
+        return van_genuchten(-heights, layer.water_alpha, layer.n).relative_permeability
     wet = 1 - layer.saturation / (1 - layer.residual_saturation)
     suction = (wet ** (layer.n / (1 - layer.n)) - 1) ** (1 / layer.n)
-    return van_genuchten(np.full_like(heights, -suction), 1.0, layer.n).permeability
+    return van_genuchten(np.full_like(heights, -suction), 1.0, layer.n).relative_permeability
 
 
 def _lifetime(model: NaplSource, flushed: Flushed, flow: float) -> float:

@@ -193,7 +193,9 @@ class Component(SpeciesSolver):
 
     def respond_with(self, sink: Array) -> None:
         """Let `system` include the slope of the species' own consumption, for a NAPL's iteration."""
-        self.system.assemble(self._local + sink, *self.coefficients, self.held if self.held.any() else None)
+        self.system.assemble(
+            self._local + sink, *self.coefficients, self.held if partition.anywhere(self.held) else None
+        )
         self.assembled = False
 
     def pseudo_step(self, concentration: Array, inverse_time: float) -> None:

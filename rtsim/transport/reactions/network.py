@@ -10,7 +10,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.core.state import CELL, Part, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
-from rtsim.solvers.error_control import Watch
+from rtsim.solvers.error_control import REACTING, Watch
 from rtsim.solvers.newton import halve_cycles, newton
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
@@ -24,15 +24,11 @@ BALANCE = 3e-7  # of the moles that have moved so far; a tenth of it at an outpu
 MOST_ITERATIONS = 40
 UNSOLVED = 0.2  # of the tolerance, for what Newton's method leaves
 TRACE = 1e-7  # of a species' level: below about this, a rate of an order under one fades out
-INITIAL_STEP = (
-    0.01  # of the shortest lifetime: reactions that compete get their true shares only in steps that follow it
-)
-# Reaction fronts that pass from cell to cell send out ripples, which come from the grid and are soon forgotten. So the
-# tolerance is wider for a species that mainly reacts, and wider still where ripples would force very short steps.
-REACTING, RIPPLES = 4, 16
+# Of the shortest lifetime: reactions that compete get their true shares only in steps that follow it.
+INITIAL_STEP = 0.01
 
 
-def _allowance(tolerance: float, most: int, iteration: int) -> float:
+def _flicker(tolerance: float, most: int, iteration: int) -> float:
     """What the limiters may still change. They can go on flickering where it no longer matters."""
     return tolerance * min(2.0 ** max(iteration - most // 8, 0), 0.75 * most)
 
@@ -109,7 +105,7 @@ class NetworkSolver:
 
         def misfit(iteration: int) -> float:
             nonlocal count
-            count, allowed = iteration, _allowance(tolerance, most, iteration)
+            count, allowed = iteration, _flicker(tolerance, most, iteration)
             unsettled = any(self._each(partial(Component.relinearise, tolerance=allowed), self._core))
             self._residual = residual = self._equations.residual(UNSOLVED * tolerance, balance)
             if np.isnan(residual.excess).any() or not np.isfinite(residual.sizes).all():
@@ -137,7 +133,7 @@ class NetworkSolver:
 
         def close(row: int) -> None:
             if row >= len(self._core):
-                production, allowance = reacting[row].by_cell, partial(_allowance, tolerance, most)
+                production, allowance = reacting[row].by_cell, partial(_flicker, tolerance, most)
                 if self._zones:
                     own = self._stoichiometry[row]
                     production = sum((zone.supply(row, own) for zone in self._zones), own @ self._equations.rates)
@@ -172,8 +168,7 @@ class NetworkSolver:
         if self._switches:
             # Not for a species that mainly travels: its front is real, and carries its errors along.
             reacting = np.array([component.reactivity(step) for component in self.components]) ** 2
-            rippled = relative / (1 + (RIPPLES - 1) * reacting)
-            relative = np.maximum(np.minimum(relative / (1 + (REACTING - 1) * reacting), step.smooth_error), rippled)
+            relative = REACTING.shared(reacting).weigh(step, relative)
         # An error that all cells share, as in a batch, is never forgotten.
         return list(np.maximum(relative, shared) / tolerance)
 

@@ -6,27 +6,28 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, Part, State, Variable, adopt, within
 from rtsim.core.step import Step
-from rtsim.flow.lnapl.equations import PoolBalance, PoolEquations
-from rtsim.flow.lnapl.inventory import Inventory
-from rtsim.flow.lnapl.newton import moved_by, solve
-from rtsim.flow.newton import check_not_dried_out
+from rtsim.flow.cell_heads import check_not_dried_out
+from rtsim.flow.multiphase.equations import TwoPhaseBalance, TwoPhaseEquations
+from rtsim.flow.multiphase.inventory import Inventory
+from rtsim.flow.multiphase.iteration import moved_by, solve
 from rtsim.flow.problem import FlowProblem, FlowState, MobileNapl, Pool
-from rtsim.flow.solver import BOOKS, WATER_CONTENT_SLACK, FlowSolver, storage_term
-from rtsim.solvers.error_control import Predictor, relative_error
+from rtsim.flow.solver import BOOKS, FlowSolver, storage_term
+from rtsim.solvers.error_control import TWO_PHASES, Predictor, relative_error
 
 
-class PoolSolver:
+class TwoPhaseFlow:
     """A `FlowModel` whose NAPL moves with the water."""
 
     STATE = (
         *BOOKS,
         *within("state", "flow", FlowState.VARIABLES),
         *within("state.pool", "flow/napl", Pool.VARIABLES),
-        *within("_balance", "balance", PoolBalance.VARIABLES),
+        *within("_balance", "balance", TwoPhaseBalance.VARIABLES),
         Variable("balance/last_change", "_change.last", "1", CELL),
         Part("predictor", "_predictors"),
         Part("", "_equations"),
@@ -38,7 +39,7 @@ class PoolSolver:
 
     def __init__(self, problem: FlowProblem, napl: MobileNapl) -> None:
         self.problem, self._napl, mesh = problem, napl, problem.mesh
-        self._equations = equations = PoolEquations(problem, napl)
+        self._equations = equations = TwoPhaseEquations(problem, napl)
         volumes = napl.initial * problem.porosity * mesh.volumes
         self._inventory = Inventory(mesh, equations.link_cells, napl.composition, volumes)
         adopt(self._inventory, {name.removeprefix("napl/"): one for name, one in problem.initial_state.items()})
@@ -64,12 +65,13 @@ class PoolSolver:
         return {"water": self._balance.water.water * self.problem.mesh.volumes}
 
     def _by_term(self, values: Array) -> Array:
-        return np.array([np.bincount(self._equations.link_terms, row, len(self._napl.terms)) for row in values], float)
+        rows = [np.bincount(self._equations.link_terms, row, len(self._napl.terms)) for row in values]
+        return partition.summed(np.array(rows, float))
 
     def _booked(self, by_component: Array, dissolved: float) -> Array:
         return np.array([*by_component.sum(axis=0), -dissolved, *[0.0] * len(self.problem.excavations)])
 
-    def _state(self, balance: PoolBalance, volumes: Array, gains: Array, rates: Array) -> FlowState:
+    def _state(self, balance: TwoPhaseBalance, volumes: Array, gains: Array, rates: Array) -> FlowState:
         equations, pores = self._equations, self.problem.porosity * self.problem.mesh.volumes
         equations.soils.napl_content = balance.saturation * equations.capacity / self.problem.mesh.volumes
         outer = self.problem.mesh.boundary
@@ -77,7 +79,7 @@ class PoolSolver:
             saturation=volumes[:-1].sum(axis=0) / pores,
             entrapped=balance.phases.entrapped * equations.capacity / pores,
             head=balance.potential[0] / self._napl.density + equations.water.datum,
-            permeability=balance.phases.napl_permeability[0],
+            relative_permeability=balance.phases.napl_kr[0],
             face_flow=balance.face_flow,
             boundary_inflow=np.bincount(equations.link_faces + 1, balance.inflow, len(outer) + 1)[1:].astype(float),
             volumes=volumes[:-1],
@@ -96,7 +98,7 @@ class PoolSolver:
         """Solve a step into `trial`, and return its relative error."""
         equations, inventory, before = self._equations, self._inventory, self._balance
         equations.water.find_front(before.water.head)
-        equations.prepare(step, self._saturation, before.phases.napl_permeability[0] > 0)
+        equations.prepare(step, self._saturation, before.phases.napl_kr[0] > 0)
         storage = storage_term(equations.water, before.water, self._change, step, self.problem.specific_storage)
         start = inventory.start(step, equations.pores.immobile(before.phases) * equations.capacity)
         heads, saturations, _ = self._predictors.values()
@@ -109,7 +111,7 @@ class PoolSolver:
         self.trial = self._state(
             balance, inventory.trial, *map(self._by_term, (inventory.gains[:-1], inventory.rates[:-1]))
         )
-        error = min(self._error(step, balance), step.smooth_error) / WATER_CONTENT_SLACK
+        error = TWO_PHASES.weigh(step, self._error(step, balance))
         # The default tolerance then allows an overshoot of 0.006, at any time.
         return max(error, self._overshoot(step, start) ** 1.5)
 
@@ -121,18 +123,19 @@ class PoolSolver:
         equations, mesh = self._equations, self.problem.mesh
         low, high = _range_round(mesh.owners.cells, mesh.neighbours.cells, self._saturation)
         excess = start - np.clip(start, low * equations.capacity, high * equations.capacity)
-        if (largest := np.abs(excess / equations.capacity).max()) < 1e-3:
+        if (largest := partition.largest(np.abs(excess / equations.capacity))) < 1e-3:
             return float(largest)
         left = equations.correction(
             np.array([-excess * (self._trial.phases.water[1] == 0), excess]) / step.implicit, 0.1
         )
-        return float(largest if left is None else min(np.abs(left[1]).max(), largest))
+        return float(largest if left is None else min(partition.largest(np.abs(left[1])), largest))
 
-    def _error(self, step: Step, balance: PoolBalance) -> float:
+    def _error(self, step: Step, balance: TwoPhaseBalance) -> float:
         _, saturations, contents = self._predictors.values()
         change = balance.water.water - self._initial.water.water
-        of_water = relative_error(contents.error(step, balance.water.water), change, max(np.abs(change).max(), 1e-4))
-        scale = max(balance.saturation.max(), 0.01)
+        largest = partition.largest(np.abs(change), 1e-4)
+        of_water = relative_error(contents.error(step, balance.water.water), change, largest)
+        scale = partition.largest(balance.saturation, 0.01)
         return max(of_water, relative_error(saturations.error(step, balance.saturation), balance.saturation, scale))
 
     def accept(self, step: Step, left: Array | None = None) -> None:
@@ -153,7 +156,7 @@ class PoolSolver:
 
         rates = self.problem.by_term(self.state.link_inflow)
         self.ledger.book(step, self._gains.integrate(step, rates), rates, self._water())
-        total = float(dissolved.sum())
+        total = float(partition.total(dissolved))
         rate = float(self._dissolved.differentiate(step, np.array(total)))
         stored = {"napl": np.maximum(balance.saturation * equations.capacity - inventory.trial[-1] - dissolved, 0.0)}
         self.napl_ledger.book(step, self._booked(pool.gains, total), self._booked(pool.rates, rate), stored)
@@ -163,14 +166,14 @@ class PoolSolver:
         equations, inventory, before, pool = self._equations, self._inventory, self._balance.water, self.state.pool
         assert pool is not None
         inventory.volumes, self._saturation = inventory.volumes.copy(), self._saturation.copy()
-        taken = inventory.volumes[:-1, cells].sum()
+        taken = partition.total(inventory.volumes[:-1, cells].sum(axis=0))
         inventory.volumes[:, cells], self._saturation[cells] = 0.0, 0.0
         balance = equations.balance(before.head, self._saturation, None, self._saturation)
         added = balance.water.wetness.content - before.wetness.content
         self._balance = replace(balance, water=replace(balance.water, water=before.water + added))
         equations.pores.remember(balance.phases, self._saturation)
         self.state = self._state(self._balance, inventory.volumes, pool.gains, pool.rates)
-        self.ledger.enter(term, float(added @ self.problem.mesh.volumes), self._water())
+        self.ledger.enter(term, float(partition.dot(added, self.problem.mesh.volumes)), self._water())
         self.napl_ledger.enter(term, -taken, {"napl": inventory.volumes[:-1].sum(axis=0)})
 
 

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.core import partition
 from rtsim.core.state import Part, Role, Variable
-from rtsim.core.step import StepFailure, worst_place
+from rtsim.flow.cell_heads import BALANCE_TOLERANCE, failure
 from rtsim.flow.equations import Balance, Equations, Storage
-from rtsim.flow.newton import ADVICE, BALANCE_TOLERANCE
 from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.mesh import Faces
 from rtsim.solvers.linear.library import LibrarySolver
+from rtsim.solvers.newton import newton
 
 DIRECT_FRONT = 1800  # cells in a cut across the mesh; a complete LU of a wider one takes too long
 SKIN = 1e4  # how much better than its cell a boundary face's skin conducts
@@ -70,7 +71,7 @@ class FaceHeads:
         self._link_places = np.where(faces < 0, problem.link_cells, self._outer.start + faces)
         self._heads, self._most = np.zeros(self._drops.shape[1]), np.zeros(0)
         # Cells are numbered front by front. The matrix is positive definite, but far from an M-matrix.
-        front = np.max(mesh.neighbours.cells.astype(int) - mesh.owners.cells, initial=0)
+        front = partition.largest(mesh.neighbours.cells.astype(int) - mesh.owners.cells, 0)
         self._system = LibrarySolver("lu" if mesh.dimension < 3 or front < DIRECT_FRONT else "aggregation")
 
     def at(self, head: Array) -> Balance:
@@ -84,15 +85,15 @@ class FaceHeads:
 
     def correction(self, residual: Array, reduction: float) -> Array | None:
         self._system.set_matrix(self._jacobian(self._last))
-        change = self._system.correction(np.pad(residual, (0, len(self._heads) - len(residual))), reduction)
+        change = self._system.correction(np.pad(residual, (0, len(self._heads) - len(residual))), reduction, False)
         return None if change is None else change[: len(residual)]
 
     def _balance(self, heads: Array, storage: Storage | None) -> tuple[Balance, Array]:
         """With the residuals of all unknowns."""
         mesh, count = self._problem.mesh, len(self._problem.mesh.owners)
-        outflows = self._most[self._sides.cells] * (self._outflows @ heads)
+        outflows = self._most[self._sides.cells] * (self._outflows @ partition.exchange(heads))
         residual, beyond = self._drops.T @ outflows, outflows[2 * count :]
-        # The openings see the head a thin skin inside each face, so their laws are those of any other mesh.
+        # The conditions see the head a thin skin inside each face, so their laws are those of any other mesh.
         seen = heads.copy()
         seen[self._outer] += beyond / self._skins
         face_flow = (outflows[:count] - outflows[count : 2 * count]) / 2
@@ -107,28 +108,38 @@ class FaceHeads:
 
         local = np.bincount(self._link_places, balance.link_slopes, len(self._heads)).astype(float)
         local[: len(balance.head)] += balance.uptake_slope
-        if not local.any():  # the level of the heads is open
+        if not partition.anywhere(local):  # the level of the heads is open
             local = 1e-12 * self._matrix.diagonal()
         return sum(self.equations.couplings(balance, len(local)), self._matrix + diags(local)).tocsr()
 
     def _converge(self, head: Array, storage: Storage | None, system: LibrarySolver, first: int = 0) -> Balance:
         """The unknowns before the `first` stay as they are."""
-        mesh, most = self._problem.mesh, self.equations.soils.most_permeability
+        mesh, most = self._problem.mesh, self.equations.soils.max_kr
         if most is not self._most:  # NAPL is in the way
             self._most, self._matrix = most, self._drops.T @ self._outflows.multiply(most[self._sides.cells, None])
         heads = np.concatenate([head, self._heads[mesh.size :]])
-        stored = 0.0 if storage is None else self._problem.porosity @ mesh.volumes / storage.implicit
-        for _ in range(60):
-            balance, residual = self._balance(heads, storage)
-            jacobian, total = self._jacobian(balance), np.abs(residual[first:]).sum()
-            allowed = BALANCE_TOLERANCE * balance.activity + ROUNDING * (jacobian.diagonal() @ np.abs(heads) + stored)
-            if total <= allowed:
-                self._heads, self._last = heads, balance
-                return balance
+        stored = 0.0 if storage is None else partition.dot(self._problem.porosity, mesh.volumes) / storage.implicit
+        (balance, residual), excess = self._balance(heads, storage), 0.0
+        jacobian: Any = None
+
+        def misfit(_: int) -> float:
+            nonlocal jacobian, excess
+            jacobian = self._jacobian(balance)
+            cancelling = partition.dot(jacobian.diagonal(), np.abs(heads)) + stored
+            allowed = BALANCE_TOLERANCE * balance.activity + ROUNDING * cancelling + 1e-300
+            excess = float(partition.total(np.abs(residual[first:]))) / float(allowed)
+            return excess
+
+        def direction() -> Array | None:
             system.set_matrix(jacobian[first:, first:] if first else jacobian)
-            change = system.correction(-residual[first:], min(max(0.3 * allowed / total, 1e-4), 1e-2))
-            if change is None:
-                break
+            return system.correction(-residual[first:], min(max(0.3 / excess, 1e-4), 1e-2), by_row=False)
+
+        def move(change: Array) -> None:
+            nonlocal heads, balance, residual
             heads = np.concatenate([heads[:first], heads[first:] + change])
-        cell = worst_place(balance.residual / mesh.volumes)
-        raise StepFailure("water", cell, "the flow equations did not converge", ADVICE)
+            balance, residual = self._balance(heads, storage)
+
+        if not newton(misfit, direction, move, 60).converged:
+            raise failure(self.equations, balance)
+        self._heads, self._last = heads, balance
+        return balance

@@ -26,9 +26,9 @@ class Phases(NamedTuple):
     """The first four have three rows: the value, and its slopes over the pressure head and the NAPL saturation."""
 
     water: Array  # saturation
-    water_permeability: Array
+    water_kr: Array
     napl_pressure: Array  # head
-    napl_permeability: Array
+    napl_kr: Array
     apparent: Array
     entrapped: Array
     liquid_pressure: Array  # the pressure head at which clean soil holds as much liquid

@@ -7,12 +7,13 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
+from rtsim.core import partition
 from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step
-from rtsim.flow.boundaries.conditions import HeldLaw
+from rtsim.flow.boundaries.conditions import SpecifiedHeadLaw
 from rtsim.flow.darcy import NO_SKEW
 from rtsim.flow.equations import Balance, Equations, Storage
-from rtsim.flow.lnapl.phases import WETTING, Phases, Pores
+from rtsim.flow.multiphase.phases import WETTING, Phases, Pores
 from rtsim.flow.problem import FlowProblem, MobileNapl
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
@@ -21,7 +22,7 @@ from rtsim.solvers.linear.system import LinearSystem
 
 
 @dataclass(frozen=True, eq=False)
-class PoolBalance:
+class TwoPhaseBalance:
     """Each cell's net loss of water and of NAPL [m³/s]."""
 
     water: Balance
@@ -38,7 +39,7 @@ class PoolBalance:
     VARIABLES = (
         *(one._replace(attribute=f"water.{one.attribute}") for one in Balance.VARIABLES),
         Variable("water_saturation", "phases.water", "1", CELL),
-        Variable("napl_relative_permeability", "phases.napl_permeability", "1", CELL),
+        Variable("napl_relative_permeability", "phases.napl_kr", "1", CELL),
         Variable("liquid_pressure_head", "phases.liquid_pressure", "m", CELL),
         Variable("uptake_slope", "water.uptake_slope", "m^2/s", CELL, Role.HINT),
         Variable("pore_water_slope", "water.wetness.content_slope", "1/m", CELL, Role.HINT),
@@ -46,7 +47,7 @@ class PoolBalance:
     )
 
 
-class PoolEquations:
+class TwoPhaseEquations:
     STATE = (
         Part("", "water"),
         Part("napl", "pores"),
@@ -63,16 +64,18 @@ class PoolEquations:
         self.pores = Pores(napl, self.soils, self._span / problem.porosity)
         self._conductance = napl.mobility * water.conductance
         self._skew = Skew.of(problem, np.zeros(0, dtype=int))
-        self._open = [law for law in water.laws if isinstance(law, HeldLaw) and law.opening.term in napl.outside]
-        faces = np.concatenate([np.zeros(0, dtype=int), *(law.opening.faces for law in self._open)])
+        self._open = [
+            law for law in water.laws if isinstance(law, SpecifiedHeadLaw) and law.condition.term in napl.outside
+        ]
+        faces = np.concatenate([np.zeros(0, dtype=int), *(law.condition.faces for law in self._open)])
         self._rim = rim = self.mesh.boundary.take(faces)
         self._rim_conductance = napl.mobility * rim.areas * problem.conductivity_across(rim) / rim.distances
-        sizes = [len(one.cells) for one in (*napl.spills, *(law.opening for law in self._open))]
+        sizes = [len(one.cells) for one in (*napl.spills, *(law.condition for law in self._open))]
         self.link_cells = np.concatenate([*(one.cells for one in napl.spills), rim.cells]).astype(np.int64)
         poured = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in napl.spills)
         self.link_faces = np.concatenate([*poured, faces])
         self.link_terms = np.repeat(np.arange(len(sizes)), sizes)
-        self._outside = np.array([napl.outside[law.opening.term] for law in self._open]).repeat(
+        self._outside = np.array([napl.outside[law.condition.term] for law in self._open]).repeat(
             sizes[len(napl.spills) :]
         )
         self._outside = self._outside * (problem.porosity / self._span)[rim.cells]
@@ -88,7 +91,7 @@ class PoolEquations:
         elevations = rim.centres[:, 2] - self.water.datum
         heads = np.concatenate([np.zeros(0), *(law.heads for law in self._open)])
         beyond = self.pores.beside(rim.cells, heads - elevations, self._outside)
-        self._beyond = beyond.napl_pressure[0] + self.napl.density * elevations, beyond.napl_permeability[0]
+        self._beyond = beyond.napl_pressure[0] + self.napl.density * elevations, beyond.napl_kr[0]
         # A front of NAPL has no width of its own for the cells to resolve, so the water's kr is upstream there too.
         wettest = np.maximum(saturation[mesh.owners.cells], saturation[mesh.neighbours.cells])
         self.water.shares = self._shares * np.maximum(1 - wettest / WETTING, 0.0)
@@ -98,36 +101,36 @@ class PoolEquations:
 
     def _wetness(self, phases: Phases, slopes: list[int]) -> Wetness:
         """With the sum of some of the slopes."""
-        content, permeability = phases.water, phases.water_permeability
+        content, kr = phases.water, phases.water_kr
         return Wetness(
             self.soils.residual + self._span * content[0],
             self._span * content[slopes].sum(axis=0),
-            permeability[0],
-            permeability[slopes].sum(axis=0),
+            kr[0],
+            kr[slopes].sum(axis=0),
         )
 
-    def balance(self, head: Array, saturation: Array, storage: Storage | None, start: Array) -> PoolBalance:
+    def balance(self, head: Array, saturation: Array, storage: Storage | None, start: Array) -> TwoPhaseBalance:
         """`start` is the NAPL [m³] that the implicit part of the step starts from."""
         mesh, elevation, cells = self.mesh, self.water.elevation, self._rim.cells
         phases = self.pores.evaluate(head - elevation, saturation)
         water = self.water.balance(head, storage, self._wetness(phases, [1]))
-        potential, permeability = phases.napl_pressure.copy(), phases.napl_permeability
+        potential, kr = phases.napl_pressure.copy(), phases.napl_kr
         potential[0] += self.napl.density * elevation
         residual = np.zeros(mesh.size) if storage is None else (saturation * self.capacity - start) / storage.implicit
-        activity = np.abs(residual).sum()
+        activity = partition.total(np.abs(residual))
         drops = NO_SKEW if self._skew is None else self._skew.drops(potential[0])
         faces = mesh.owners.cells, mesh.neighbours.cells, self._conductance, drops
-        face_flow = _upstream(*faces, potential, permeability, residual, *self._slopes[:, 2:])
+        face_flow = _upstream(*faces, potential, kr, residual, *self._slopes[:, 2:])
 
         drop = potential[0, cells] - self._beyond[0]
-        passing = self._rim_conductance * np.where(drop > 0, permeability[0, cells], self._beyond[1])
-        slopes = passing * potential[1:, cells] + self._rim_conductance * permeability[1:, cells] * drop.clip(0)
+        passing = self._rim_conductance * np.where(drop > 0, kr[0, cells], self._beyond[1])
+        slopes = passing * potential[1:, cells] + self._rim_conductance * kr[1:, cells] * drop.clip(0)
         inflow = np.concatenate([*self._spilled, -passing * drop])
         residual -= mesh.total(self.link_cells, inflow)
-        activity += np.abs(inflow).sum()
-        return PoolBalance(water, saturation, phases, potential, residual, face_flow, inflow, slopes, activity)
+        activity += partition.total(np.abs(inflow))
+        return TwoPhaseBalance(water, saturation, phases, potential, residual, face_flow, inflow, slopes, activity)
 
-    def linearise(self, balance: PoolBalance, storage: Storage) -> None:
+    def linearise(self, balance: TwoPhaseBalance, storage: Storage) -> None:
         """Find the Jacobian of the last balance."""
         mesh, water, (forward, backward) = self.mesh, balance.water, self._slopes
         # The water's terms are linear in the slopes that they are given, so a difference has those over the NAPL.
@@ -163,7 +166,7 @@ class PoolEquations:
         change[0], change[1, paired] = solution[:size], solution[size:]
         return change
 
-    def _extra(self, balance: PoolBalance, cells: Indices, weight: float) -> list[Product]:
+    def _extra(self, balance: TwoPhaseBalance, cells: Indices, weight: float) -> list[Product]:
         """The terms of the wells and the skew, which reach beyond the faces."""
         mesh, extra = self.mesh, self.water.extra(balance.water)
         if not extra and self._skew is None:
@@ -183,7 +186,7 @@ class PoolEquations:
         terms: list[Product] = [[heads.T, *factors, heads] for factors in extra]
         if self._skew is not None:
             upstream = np.where(balance.face_flow > 0, mesh.owners.cells, mesh.neighbours.cells)
-            passing = self._conductance * balance.phases.napl_permeability[0, upstream] * (balance.face_flow != 0)
+            passing = self._conductance * balance.phases.napl_kr[0, upstream] * (balance.face_flow != 0)
             terms.append([by_cell(zero, weight * one).T, *self._skew.slopes(passing), by_cell(*balance.potential[1:])])
         return terms
 
@@ -195,7 +198,7 @@ def _upstream(
     conductance: Array,
     skew: Array,
     potential: Array,
-    permeability: Array,
+    kr: Array,
     outflow: Array,
     forward: Array,
     backward: Array,
@@ -205,15 +208,15 @@ def _upstream(
     forward[:], backward[:] = 0.0, 0.0
     for face in range(len(owner)):
         first, second = owner[face], neighbour[face]
-        if permeability[0, first] + permeability[0, second] == 0:
+        if kr[0, first] + kr[0, second] == 0:
             continue
         drop = potential[0, first] - potential[0, second] + (skew[face] if len(skew) else 0.0)
-        passing = conductance[face] * permeability[0, first if drop > 0 else second]
+        passing = conductance[face] * kr[0, first if drop > 0 else second]
         flow[face] = passing * drop
         outflow[first] += flow[face]
         outflow[second] -= flow[face]
         for unknown in range(2):
-            by_first, by_second = permeability[1 + unknown, first], permeability[1 + unknown, second]
+            by_first, by_second = kr[1 + unknown, first], kr[1 + unknown, second]
             forward[unknown, face] = passing * potential[1 + unknown, first]
             forward[unknown, face] += conductance[face] * by_first * max(drop, 0.0)
             backward[unknown, face] = passing * potential[1 + unknown, second]

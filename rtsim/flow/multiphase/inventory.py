@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, FACE, LINK, Role, Variable
 from rtsim.core.step import Step, StepFailure
@@ -54,7 +55,7 @@ class Inventory:
         own = self._start + self._composition * entering
         whole = own.sum(axis=0) + mesh.total(down, passed)
         shares = np.divide(own, whole, out=np.zeros_like(own), where=whole > 0)
-        if not own[1:].any():
+        if not partition.anywhere(own[1:]):
             shares[0] = 1.0
         elif len(faces):
             shares = _mixed(shares, up, down, passed / whole[down], potential)

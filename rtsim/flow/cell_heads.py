@@ -1,0 +1,181 @@
+"""The water balance in cell heads as a nonlinear problem: one step, and the steady state."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from rtsim.arrays import ROUNDING, Array
+from rtsim.core import partition
+from rtsim.core.state import Part
+from rtsim.core.step import StepFailure, worst_place
+from rtsim.flow.equations import Balance, Equations, Storage
+from rtsim.flow.problem import FlowProblem, SpecifiedFlux, Weather
+from rtsim.flow.soils import Wetness
+from rtsim.solvers.continuation import continuation
+from rtsim.solvers.linear.system import LinearSystem
+from rtsim.solvers.newton import Progress, Strategy, newton
+
+BALANCE_TOLERANCE = 1e-8  # of all the water that moves
+OVEN_DRY = -1e5  # m
+ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or refine the grid there."
+
+
+def failure(equations: Equations, balance: Balance, reason: str = "the flow equations did not converge") -> StepFailure:
+    return StepFailure("water", worst_place(balance.residual / equations.mesh.volumes), reason, ADVICE)
+
+
+def check_not_dried_out(equations: Equations, balance: Balance) -> None:
+    pressure_head = balance.head - equations.elevation
+    if not equations.problem.saturated and partition.smallest(pressure_head) < OVEN_DRY:
+        reason = "the soil has dried out: it cannot deliver the water that a boundary takes"
+        advice = "Lower the outward flux, or give it as evaporation, which has a drying_limit."
+        raise StepFailure("water", int(pressure_head.argmin()), reason, advice, final=True)
+
+
+def _damp_oscillations() -> Strategy:
+    """In a slow iteration, a cell that swings across a kink takes ever shorter steps."""
+    share, last = np.ones((2, 1))
+
+    def damped(change: Array, progress: Progress) -> Array:
+        nonlocal share, last
+        if progress.iterations >= 8:
+            share = np.where(change * last < 0, 0.5 * share, np.minimum(1.5 * share, 1.0))
+        last = change
+        return change * share
+
+    return damped
+
+
+class CellHeads:
+    """The usual scheme, whose unknowns are the heads of the cells."""
+
+    STATE = (Part("linear_solver", "_system"),)
+
+    def __init__(self, problem: FlowProblem) -> None:
+        self.equations, self._system = Equations(problem), LinearSystem(problem.mesh, problem.saturated)
+        self.correction = self._system.correction  # through the last Jacobian
+
+    def at(self, head: Array) -> Balance:
+        return self.equations.balance(head, None)
+
+    def step(self, guess: Array, storage: Storage) -> Balance:
+        return self._solve_with_fronts(guess, storage)[0]
+
+    def _solve(self, head: Array, storage: Storage | None, tolerance: float, most: int) -> tuple[Balance, int]:
+        """The balance at the heads that close it, and the iterations taken. The system is left with its Jacobian."""
+        equations, system, problem = self.equations, self._system, self.equations.problem
+        stored = np.zeros(1) if storage is None else problem.porosity * problem.mesh.volumes / storage.implicit
+        balance, total, allowed = equations.balance(head, storage), 0.0, 0.0
+
+        def misfit(_: int) -> float:
+            nonlocal total, allowed
+            equations.assemble(system, balance)
+            size, diagonal = np.abs(balance.residual), np.abs(system.diagonal)
+            if not np.isfinite(total := partition.total(size)):
+                return np.nan
+            cancelling = partition.dot(diagonal, np.abs(balance.head)) + partition.total(stored)
+            allowed = tolerance * balance.activity + ROUNDING * cancelling + 1e-300
+            if total > allowed:
+                return float(total) / float(allowed)
+            # A cell is settled when what is left would move neither its head nor its water content.
+            limits = tolerance * (100 * diagonal * (1 + np.abs(balance.head - equations.elevation)) + 0.1 * stored)
+            return 2.0 if partition.anywhere(size > limits) else total / allowed
+
+        def direction() -> Array | None:
+            reduction = 0.3 * allowed / total
+            if not problem.saturated:  # far from the answer, a precise direction is wasted
+                reduction = max(reduction, min(1e-2, 0.1 * total / max(balance.activity, total)))
+            return system.correction(-balance.residual, min(max(reduction, 1e-12), 1e-2))
+
+        def move(change: Array) -> None:
+            nonlocal balance
+            change = equations.soils.restrain(balance.head - equations.elevation, change)
+            balance = equations.balance(balance.head + change, storage)
+
+        progress = newton(misfit, direction, move, most, *[_damp_oscillations()] * problem.unconfined)
+        if not progress.converged:
+            raise failure(equations, balance)
+        return balance, progress.iterations
+
+    def _solve_with_fronts(
+        self, head: Array, storage: Storage | None, tolerance: float = BALANCE_TOLERANCE, most: int = 25
+    ) -> tuple[Balance, int]:
+        """As `_solve`, with the dry cells that cannot bear the correction for skew left out of that."""
+        front, skew, elevation = self.equations.soils.front, self.equations.skew, self.equations.elevation
+        if skew is None or front is None:
+            return self._solve(head, storage, tolerance, most)
+        dry = front.dry(head - elevation)
+        while True:  # which ends, since they only become more
+            skew.leave_out(dry, front.stranded(dry))
+            balance, iterations = self._solve(head, storage, tolerance, most)
+            head, later = balance.head, front.dry(balance.head - elevation)
+            if partition.everywhere(later <= dry):
+                return balance, iterations
+            dry |= later
+
+    def steady(self) -> Balance:
+        equations, problem, size = self.equations, self.equations.problem, self.equations.mesh.size
+        if problem.saturated:
+            return self._solve(np.zeros(size), None, BALANCE_TOLERANCE, 60)[0]
+        head = self._first_guess()
+        if problem.unconfined:
+            with suppress(StepFailure):
+                if equations.skew is not None:  # two-point fluxes first, to find about where the water table is
+                    equations.skew.leave_out(*np.ones((2, size), dtype=bool))
+                    head = self._solve(head, None, 1e-4, 60)[0].head
+                for _ in range(1 if equations.skew is None else 2):  # the second frees cells that have become wet
+                    balance = self._solve_with_fronts(head, None, most=60)[0]
+                    head = balance.head
+                check_not_dried_out(equations, balance)
+                return balance
+        return self._by_continuation(head)
+
+    def _by_continuation(self, head: Array) -> Balance:
+        equations, nothing = self.equations, np.zeros(len(head))
+        balance, iterations, tolerance = self.at(head), 0, 1e-3  # loose, since the way there does not matter
+
+        def step(size: float) -> int:
+            nonlocal balance, iterations
+            content = balance.wetness.content
+            storage = Storage(content, size, nothing, balance.head, content, nothing)
+            later, iterations = self._solve_with_fronts(balance.head, storage, tolerance, 12)
+            check_not_dried_out(equations, later)
+            balance = equations.balance(later.head, None, later.wetness)
+            return iterations
+
+        def is_steady() -> bool:
+            """Near enough, Newton's method finds the steady state itself."""
+            nonlocal balance, tolerance
+            if iterations and partition.total(np.abs(balance.residual)) > 1e-2 * balance.activity:
+                return False
+            try:
+                balance = self._solve_with_fronts(balance.head, None, most=15)[0]
+            except StepFailure:
+                tolerance = max(tolerance / 3, 1e-6)
+                return False
+            return True
+
+        first = partition.smallest(equations.mesh.volumes) / partition.largest(np.abs(balance.residual), 1e-30)
+        if not continuation(step, is_steady, float(first), 1e30, 400):
+            raise failure(equations, balance, "no steady flow was found")
+        check_not_dried_out(equations, balance)
+        return balance
+
+    def _first_guess(self) -> Array:
+        """Heads of the saturated problem; above its water table, just wet enough to pass the recharge."""
+        equations, problem, size = self.equations, self.equations.problem, self.equations.mesh.size
+        full = Wetness(problem.porosity, np.zeros(size), np.ones(size), np.zeros(size))
+        head = np.zeros(size) if problem.levelled else equations.elevation - 1e3
+        balance = equations.balance(head, None, full)
+        if problem.levelled:
+            equations.assemble(self._system, balance)
+            solved = self._system.correction(-balance.residual, 1e-6)
+            head = head if solved is None else solved
+        pairs = zip(problem.conditions, balance.flows, strict=True)
+        inflow = sum(
+            partition.total(flows.inflow.clip(0)) for one, flows in pairs if isinstance(one, SpecifiedFlux | Weather)
+        )
+        if inflow == 0:
+            return head
+        top = partition.dot(problem.mesh.boundary.normals[:, 2].clip(0), problem.mesh.boundary.areas)
+        return np.maximum(head, equations.elevation + equations.soils.draining_pressure_head(inflow / top))
