@@ -18,7 +18,6 @@ from rtsim.reports.review.decision import Decision
 from rtsim.reports.screening import recording
 from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome, screening_values
-from rtsim.results.screening.profiles import profiles
 from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, CheckpointWriter
 from rtsim.results.storage.final_state import write_final_state
 from rtsim.results.storage.folder import ResultsFolder
@@ -127,5 +126,5 @@ def screen(case: ScreeningCase, out: Path, judge: Deciding, report: bool) -> Non
         )
         recording.write_tables(folder.draft, case, readings)
         if report:
-            lines, warnings = profiles(case.model, case.places, readings), folder.summary["warnings"]
+            lines, warnings = list(case.model.profiles(case.places, readings)), folder.summary["warnings"]
             recording.write_report(folder.draft / "report.html", case, readings, lines, warnings, extras)

@@ -13,7 +13,7 @@ from scipy.special import erf, exprel, log_ndtr
 
 from rtsim.arrays import Array
 from rtsim.receptors.channel import Channel
-from rtsim.screening.quadrature import band, bell, panels
+from rtsim.screening.base.quadrature import band, bell, panels
 
 SPREADS = 7.0  # of √(4ετ): what lies further off is under exp(−49)
 WITHIN = float(erf(3 / math.sqrt(2)))  # the share of a Gaussian that is within its length, of six σ

@@ -13,13 +13,13 @@ from rtsim.case.parameters import in_unit
 from rtsim.case.receptors.solutes import Track
 from rtsim.case.schema import study
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import Course, Reading
 from rtsim.case.site.timeline import Timeline, output_times
 from rtsim.core.state import Variable
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.results.rows import Row, rows_of
 from rtsim.results.screening.scales import Scales
+from rtsim.screening.base.model import Course, Reading
 
 MOST_UNASKED = 200
 

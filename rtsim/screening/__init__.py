@@ -3,16 +3,17 @@
 Nothing here is shared with the finite-volume solvers, since each checks the other.
 """
 
-from rtsim.screening.aquifer import Rectangle, VadoseArea, aquifer_2d, aquifer_3d, mass_discharge
-from rtsim.screening.chains import chain
-from rtsim.screening.disc import CoveredArea
-from rtsim.screening.estimators import buscheck_alcantar, tracer_corrected, xu_eckstein
-from rtsim.screening.fronts import domenico, ogata_banks, travel_time, well_travel_time
-from rtsim.screening.media import Aquifer, Cover
-from rtsim.screening.napl import Layer, depletion, layer_flows, layer_saturation, lifetime, pool_flow
-from rtsim.screening.vertical import aquitard, covered, fractured, vadose
-from rtsim.screening.wexler import patch, point_source, slug
-from rtsim.screening.zones import biodegradation_capacity, nested_zones
+from rtsim.screening.base.chains import chain
+from rtsim.screening.base.media import Aquifer, Cover, xu_eckstein
+from rtsim.screening.leaching.aquifer import Rectangle, VadoseArea, aquifer_2d, aquifer_3d, mass_discharge
+from rtsim.screening.leaching.disc import CoveredArea
+from rtsim.screening.leaching.vertical import aquitard, covered, fractured, vadose
+from rtsim.screening.napl.dissolution import Layer, depletion, layer_flows, layer_saturation, lifetime, pool_flow
+from rtsim.screening.plumes.fronts import domenico, ogata_banks
+from rtsim.screening.plumes.wexler import patch, point_source, slug
+from rtsim.screening.plumes.zones import biodegradation_capacity, nested_zones
+from rtsim.screening.rates import buscheck_alcantar, tracer_corrected
+from rtsim.screening.travel import travel_time, well_travel_time
 
 __all__ = [
     "Aquifer",

@@ -11,7 +11,7 @@ import rtsim
 from rtsim.reports.drawing import Sheet, show_early_pulse
 from rtsim.reports.review.arrival import arrival
 from rtsim.results.thinning import is_crowded, thinned
-from rtsim.screening.peaks import ages, search
+from rtsim.screening.base.peaks import ages, search
 from tests.sites import HEADER, SOLUTE, aquifer, steps
 
 SLUG = HEADER | {

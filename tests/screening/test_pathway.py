@@ -7,8 +7,8 @@ from scipy.special import erfc
 
 import rtsim
 from rtsim.screening import Aquifer, depletion
-from rtsim.screening.napl import depletion_table
-from rtsim.screening.pathway import Containment, Discharge, carried, stages
+from rtsim.screening.napl.dissolution import depletion_table
+from rtsim.screening.napl.pathway import Containment, Discharge, carried, stages
 from tests.screenings import shipped
 
 AQUIFER = Aquifer(2.0, longitudinal=5.0, retardation=4.0, decay=1e-3)

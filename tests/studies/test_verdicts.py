@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsim.case.screening.model import Reading
+from rtsim.screening.base.model import Reading
 from rtsim.studies.comparison.verdicts import judge
 from rtsim.studies.twins.axes import Axis, Focus
 from rtsim.studies.twins.bench import grid_error, observed_order

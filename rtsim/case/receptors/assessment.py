@@ -13,8 +13,8 @@ from rtsim.case.receptors.solutes import Solutes, Track
 from rtsim.case.receptors.stream import Stream
 from rtsim.case.schema import Units
 from rtsim.case.schema import risk as schema
-from rtsim.case.screening.model import Reading
 from rtsim.io.faults import Fault
+from rtsim.screening.base.model import Reading
 
 RECEPTOR_ROWS = ("stream:", "seepage:", "allowable:")  # how the names of their own readings start
 

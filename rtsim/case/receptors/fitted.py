@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.screening.model import Place, Reading
 from rtsim.receptors.dilution import Seepage
+from rtsim.screening.base.model import Place, Reading
 
 
 class Sample(NamedTuple):

@@ -13,10 +13,11 @@ from rtsim.case.receptors.stream import Stream
 from rtsim.case.receptors.stream_keys import build_stream, stream_places
 from rtsim.case.schema.stream import Seepage
 from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import Model, Place, PlumeModel, Reading
-from rtsim.case.screening.travel import Travel
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
+from rtsim.screening.base.model import Model, Place, Reading
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.travel import Travel
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.receptors.solutes import Solutes, Track
 from rtsim.case.schema import risk as schema
-from rtsim.case.screening.model import Reading
 from rtsim.case.species.toxicity import known_toxicity, with_library
 from rtsim.io.faults import Fault, suggestion
 from rtsim.receptors.doses import Exposure
+from rtsim.screening.base.model import Reading
 
 DAYS = 365.25 / 365  # the dose's year has 365 days, and that of a case file 365.25
 

@@ -12,13 +12,13 @@ from rtsim.case.receptors.fitted import Fitted, Sample
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream import Inlet, Stream
 from rtsim.case.schema.stream import Inverse
-from rtsim.case.screening.model import FARTHEST, Place
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import File
 from rtsim.io.tables.columns import lengths
 from rtsim.receptors.channel import Channel
 from rtsim.receptors.dilution import Seepage, passing
 from rtsim.receptors.inversion import invert
+from rtsim.screening.base.model import FARTHEST, Place
 
 PLACES = {"x": ("x", "distance", "chainage"), "y": ("y", "offset"), "date": ("date", "sample date", "sampling date")}
 EXPECTED = "a column x, perhaps y, and a column for each species; or columns variable and value"

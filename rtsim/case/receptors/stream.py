@@ -10,10 +10,10 @@ import numpy as np
 from rtsim.arrays import Array, Mask
 from rtsim.case.receptors.fitted import Fitted
 from rtsim.case.receptors.solutes import Track
-from rtsim.case.screening.model import Place
 from rtsim.receptors.channel import ZONE_WIDTHS, Channel
 from rtsim.receptors.dilution import Seepage, passing, responses
 from rtsim.receptors.survey import lanes, reach_over, stations
+from rtsim.screening.base.model import Place
 
 ACTIVE = 0.01  # of the strongest part of its plume: a weaker part has no mixing zone
 

@@ -14,13 +14,13 @@ from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream import Inlet, Stream
 from rtsim.case.schema import stream as schema
 from rtsim.case.schema.geometry import Observation
-from rtsim.case.screening.model import FARTHEST, Place
 from rtsim.case.screening.places import read_place
 from rtsim.case.species.compounds import temperature_advice
 from rtsim.io.faults import Fault
 from rtsim.receptors import channel as laws
 from rtsim.receptors.channel import Channel
 from rtsim.receptors.dilution import Seepage
+from rtsim.screening.base.model import FARTHEST, Place
 
 SIDES = {"bank": (0.0, 0.0), "far bank": (1.0, 1.0), "half bed": (0.0, 0.5), "bed": (0.0, 1.0)}
 MOST_PIECES = 1000

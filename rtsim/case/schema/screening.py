@@ -1,4 +1,4 @@
-"""The schema of a screening case. Which keys a model needs is said where that model is built."""
+"""The schema of a screening case. Each model, under rtsim/screening, asks for the keys that it needs."""
 
 from typing import Annotated, Any, Literal, Self
 

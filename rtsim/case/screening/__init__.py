@@ -1,1 +1,1 @@
-"""From a screening case to a model in SI units and moles, which evaluates the analytical solutions."""
+"""A screening case: its keys, its observations and its measurements, for one of the models in rtsim/screening."""

@@ -15,27 +15,32 @@ from rtsim.case.receptors.assessment import RECEPTOR_ROWS, Assessment, Receptors
 from rtsim.case.receptors.of_screening import from_readings, over_time, screening_receptors, stream_alone
 from rtsim.case.schema import Units
 from rtsim.case.schema.screening import ScreeningDocument
-from rtsim.case.screening import classic_keys, leaching, leaching_keys, pool_plume, rates, sources, travel
 from rtsim.case.screening.drops import Mixture, check_drops, check_redox, read_mixture
 from rtsim.case.screening.keys import Keys
 from rtsim.case.screening.measured import screening_measurements
-from rtsim.case.screening.model import RATIOS, Model, Place, PlumeModel, Reading
 from rtsim.case.screening.places import build_places
 from rtsim.case.site.timeline import output_times
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
-from rtsim.screening.peaks import search
+from rtsim.screening.base.model import RATIOS, Model, Place, Reading
+from rtsim.screening.base.peaks import search
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.leaching.keys import build_leaching
+from rtsim.screening.leaching.model import PATHS
+from rtsim.screening.napl.pool_plume import build_pool_plume
+from rtsim.screening.napl.source import build_source
+from rtsim.screening.plumes.held import build_held
+from rtsim.screening.plumes.release import build_release
+from rtsim.screening.rates import build_rates
+from rtsim.screening.travel import build_travel
 
-STEADY: dict[str, Callable[[Keys], Model]] = dict.fromkeys(leaching.PATHS, leaching_keys.build_leaching)
-STEADY |= {"plug_flow": travel.build_travel, "well": travel.build_travel, "rates": rates.build_rates}
-IN_TIME: dict[str, Callable[[Keys, list[float]], Model]] = {
-    "point": classic_keys.build_release,
-    "slug": classic_keys.build_release,
-}
-IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), classic_keys.build_held)
-IN_TIME |= dict.fromkeys(("pool", "lnapl"), sources.build_source)
-IN_TIME |= {"pool_plume": pool_plume.build_pool_plume}
+Builders = dict[str, Callable[[Keys, list[float]], Model]]
+STEADY: Builders = {"plug_flow": build_travel, "well": build_travel, "rates": build_rates}
+STEADY |= dict.fromkeys(PATHS, build_leaching)
+IN_TIME: Builders = {"point": build_release, "slug": build_release, "pool_plume": build_pool_plume}
+IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), build_held)
+IN_TIME |= dict.fromkeys(("pool", "lnapl"), build_source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +104,7 @@ def _model(keys: Keys, inputs: Inputs) -> tuple[Model, list[Place]]:
         raise Fault("time", f'has no effect, since the model "{keys.model}" is steady; remove it')
     if keys.model == "stream":
         return stream_alone(keys, inputs)
-    model = STEADY[keys.model](keys) if keys.model in STEADY else IN_TIME[keys.model](keys, times)
+    model = (STEADY | IN_TIME)[keys.model](keys, times)
     return model, build_places(keys, model)
 
 

@@ -11,13 +11,11 @@ from rtsim.case.build.reactions import build_reactions
 from rtsim.case.checking import validate
 from rtsim.case.schema import Document
 from rtsim.case.schema.chemistry import FRACTION_SLACK
-from rtsim.case.screening.classic import HeldSource
 from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import Model
 from rtsim.case.site.site import Site
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
+from rtsim.screening.base.model import Model
 
 DROPS = {
     "recharge": "real recharge",
@@ -64,12 +62,12 @@ def read_mixture(keys: Keys, model: Model) -> Mixture | None:
     given = keys.document.compare.napl
     if given is None or "source" not in model.droppable():
         return None
-    assert isinstance(model, Leaching | HeldSource)
-    present = [name for name, own in zip(keys.names, model.source, strict=True) if own]
+    assert model.highest is not None
+    present = [name for name, own in zip(keys.names, model.highest, strict=True) if own]
     solubilities = keys.by_species(
         {name: keys.property(name, "solubility", '"1780 mg/L"') for name in present}, "", np.inf
     )
-    fractions = model.source / solubilities
+    fractions = model.highest / solubilities
     if fractions.sum() > 1 + FRACTION_SLACK:
         message = (
             f"no NAPL gives the source's concentrations, which need mole fractions that add up to {fractions.sum():.3g}"

@@ -11,10 +11,12 @@ from rtsim.case.build.transport import check_name
 from rtsim.case.reference import describe_type, tables_in
 from rtsim.case.schema.chemistry import Species, Transport
 from rtsim.case.schema.screening import Screening, ScreeningDocument
-from rtsim.case.species.compounds import Properties, complete, temperature_advice
+from rtsim.case.site.timeline import Timeline
+from rtsim.case.species.compounds import Properties, complete, sorption_advice, temperature_advice
 from rtsim.case.species.toxicity import filled_toxicity
 from rtsim.case.values import Amount, Table
 from rtsim.io.faults import Fault, suggestion
+from rtsim.io.inputs import Inputs
 
 
 class Keys:
@@ -22,7 +24,7 @@ class Keys:
 
     def __init__(self, document: ScreeningDocument, warnings: list[str]) -> None:
         self.document, self.warnings = document, warnings
-        self.model = document.screening.model if document.screening else "stream"
+        self.model: str = document.screening.model if document.screening else "stream"
         self.length = document.units.length.size.value
         self.names = list(document.species)
         self.species: dict[str, Species] = {}
@@ -85,6 +87,18 @@ class Keys:
         self.use("screening.temperature")
         advice = temperature_advice("screening.temperature", self._settings.temperature)
         self.warnings += [text for text in advice if text not in self.warnings]
+
+    def kd(self, name: str) -> float | None:
+        """In the aquifer."""
+        species, partition = self.species[name], self.property(name, "kd")
+        if species.given("koc", "log_kow") or (species.koc and self.peek("aquifer.organic_carbon") is not None):
+            self.property(name, "log_kow")
+            self.warnings += [text for text in sorption_advice(name, species) if text not in self.warnings]
+            return self.property(name, "koc") * self.need("aquifer.organic_carbon")
+        return partition
+
+    def seconds(self, moment: Any, key: str) -> float:
+        return Timeline(self.document, Inputs(None, [])).seconds(moment, key)
 
     def by_species(self, given: Mapping[str, Any], key: str, default: float = 0.0) -> Array:
         """A value for each species, with amounts in moles."""

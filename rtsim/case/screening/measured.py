@@ -11,12 +11,13 @@ from rtsim.case.receptors.of_screening import StreamAlone, from_readings, over_t
 from rtsim.case.receptors.stream_keys import check_stream_place
 from rtsim.case.schema.geometry import Observation, Point
 from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import Model, Place, PlumeModel, Reading
 from rtsim.case.screening.places import build_place
-from rtsim.case.screening.travel import Travel
 from rtsim.case.site.timeline import Timeline
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
+from rtsim.screening.base.model import Model, Place, Reading
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.travel import Travel
 
 IN_STREAM = "sample"  # the kind of such a place
 

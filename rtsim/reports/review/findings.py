@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import Reading
 from rtsim.reports.receptors.overview import receptor_assumptions
 from rtsim.reports.review.checks import LOOK, Check, reviewed
 from rtsim.reports.review.decision import Decision
@@ -14,6 +13,7 @@ from rtsim.reports.review.numerical import numerical_assumptions, numerical_fact
 from rtsim.reports.review.screening import screening_facts
 from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
+from rtsim.screening.base.model import Reading
 
 
 class Findings(NamedTuple):

@@ -10,7 +10,6 @@ from rtsim.arrays import Array, Indices
 from rtsim.case.build.probes import PointProbe, WellProbe
 from rtsim.case.loading import NumericalCase
 from rtsim.case.schema.boundaries import FROM_ABOVE
-from rtsim.case.screening.ground import DIRECTIONS
 from rtsim.case.species.describing import unit_for
 from rtsim.core.budget import Ledger
 from rtsim.engines.interface import Snapshot
@@ -18,6 +17,7 @@ from rtsim.reports.review.arrival import Arrival, arrival
 from rtsim.reports.review.checks import Facts, Solute
 from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
+from rtsim.screening.base.ground import DIRECTIONS
 from rtsim.transport.problem import TransportProblem
 
 FLOWS = {

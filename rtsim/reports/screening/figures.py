@@ -14,9 +14,6 @@ from matplotlib.lines import Line2D
 
 from rtsim import screening
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import Place, PlumeModel, Reading
-from rtsim.case.screening.sources import NaplSource
 from rtsim.reports.drawing import (
     COLOURS,
     RINGS,
@@ -30,8 +27,12 @@ from rtsim.reports.drawing import (
     unit_label,
 )
 from rtsim.reports.numerical.slices import HALO
-from rtsim.results.screening.profiles import Curve, Profile, between_sides, depth_range, extent, half_width
 from rtsim.results.screening.scales import Scales
+from rtsim.screening.base.model import Place, Reading
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.base.profiles import Curve, Profile
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.napl.source import NaplSource
 
 MOST_PANELS = 12
 QUANTITIES = {"concentration": "concentration", "discharge": "discharge", "time": "travel time"}
@@ -122,16 +123,16 @@ def _mark(axes: Axes, place: Place, section: bool, length: float) -> None:
 def _plume_map(case: ScreeningCase, model: PlumeModel, readings: list[Reading]) -> Picture:
     """A section of a plume that can dive, and a plan of any other."""
     scales, section, slow = Scales(case), isinstance(model, Leaching), model.name in ("vadose", "covered")
-    low, high = extent(model, case.places, readings)
+    low, high = model.extent(case.places, readings)
     x, time = np.linspace(low, high, 30 if slow else 60), (model.times or [math.inf])[-1]
     points = [place for place in case.places if place.kind == "point"][:20]
     if section:
-        lowest = min([depth_range(model, high)[0], *(place.z - place.screen / 2 for place in points)])
+        lowest = min([model.depth_range(high)[0], *(place.z - place.screen / 2 for place in points)])
         other = lowest * np.linspace(1, 0, 14 if slow else 24) ** 1.5
         values = model.solve("3d", x, 0.0, other[:, None], 0.0, time)
     else:
-        half = max([half_width(model, high), *(abs(place.y) for place in points)])
-        other = np.linspace(*between_sides(model, half), 120 if model.name == "domenico" else 36)
+        half = max([model.half_width(high), *(abs(place.y) for place in points)])
+        other = model.across(half, 120 if model.name == "domenico" else 36)
         values = model.solve("", x, other[:, None], model.core, 0.0, time)
     values = scales.by_species("concentration", model.capped(values))
     shown = [place for place, own in enumerate(values) if own.max() > 0][:4] or [0]

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import Reading
 from rtsim.case.species.describing import UNITS
 from rtsim.results.screening.scales import Scales
+from rtsim.screening.base.model import Reading
 
 
 def facts(case: ScreeningCase) -> list[tuple[str, str]]:

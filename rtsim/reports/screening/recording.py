@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import Reading
 from rtsim.reports.review.decision import Decision
 from rtsim.reports.review.findings import Findings, screening_findings
 from rtsim.reports.review.screening import screening_warnings
@@ -14,10 +13,11 @@ from rtsim.reports.screening import overview
 from rtsim.results.fit import Pair, statistics, write_pairs
 from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.screening.fit import screening_pairs
-from rtsim.results.screening.profiles import Profile
 from rtsim.results.screening.scales import Scales
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
+from rtsim.screening.base.model import Reading
+from rtsim.screening.base.profiles import Profile
 
 
 def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading]) -> None:

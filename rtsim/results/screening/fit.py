@@ -2,9 +2,9 @@
 
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.measured import modelled
-from rtsim.case.screening.model import Reading
 from rtsim.results.fit import Pair
 from rtsim.results.screening.scales import Scales
+from rtsim.screening.base.model import Reading
 
 
 def screening_pairs(case: ScreeningCase, readings: list[Reading]) -> list[Pair]:

@@ -5,8 +5,8 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import RATIOS, Reading
 from rtsim.results.tables import per, shown_time
+from rtsim.screening.base.model import RATIOS, Reading
 
 
 class Scales:

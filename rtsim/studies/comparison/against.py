@@ -14,10 +14,6 @@ from rtsim.case.measured.well_names import match_wells
 from rtsim.case.receptors.of_screening import StreamAlone
 from rtsim.case.receptors.stream_keys import check_stream_place
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import Place, PlumeModel, Reading
-from rtsim.case.screening.places import check_place
-from rtsim.case.screening.travel import Travel
 from rtsim.case.site.timeline import instant
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault, suggestion
@@ -27,6 +23,10 @@ from rtsim.io.tables.headings import forms
 from rtsim.io.tables.sheets import read_sheet
 from rtsim.io.units import basis_of, first_fit, is_unit, may_equal
 from rtsim.results.screening.scales import Scales
+from rtsim.screening.base.model import Place, Reading
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.travel import Travel
 
 ROLES = {"t": "time", "observation": "name", "well": "name", "species": "variable", "units": "unit"}
 ROLES |= dict.fromkeys(("c", "conc", "concentration"), "value")
@@ -181,7 +181,7 @@ class _Reader:
         try:
             if isinstance(self.model, StreamAlone):
                 place = check_stream_place(self.model.stream, place, self.scales.length)
-            check_place(self.model, place, self.scales.length)
+            self.model.check(place, self.scales.length)
         except Fault as fault:
             raise Fault(f"line {row.line}", f"the point {fault}") from None
         return place

@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.model import RATIOS, PlumeModel, Reading
-from rtsim.case.screening.pool_plume import PoolPlume
-from rtsim.case.screening.rates import Rates
-from rtsim.case.screening.sources import NaplSource
-from rtsim.case.screening.travel import Travel
 from rtsim.results.numerical.recorder import BALANCE_PROMISED
-from rtsim.results.screening.profiles import Profile, profiles
+from rtsim.screening.base.model import RATIOS, Reading
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.base.profiles import Profile
+from rtsim.screening.napl.pool_plume import PoolPlume
+from rtsim.screening.napl.source import NaplSource
+from rtsim.screening.rates import Rates
+from rtsim.screening.travel import Travel
 from rtsim.studies.comparison.against import Theirs
 from rtsim.studies.comparison.verdicts import UNCERTAIN, UNFINISHED, Verdict, judge
 from rtsim.studies.twins.aquifer import Feed
@@ -62,7 +63,7 @@ def compare_case(
     tell: Callable[[str], None] = lambda _: None,
 ) -> Comparison:
     """Each of the `drops` is tried alone, and then all together."""
-    model, bench, lines = case.model, Bench(case, threads, tell), profiles(case.model, case.places, readings)
+    model, bench, lines = case.model, Bench(case, threads, tell), list(case.model.profiles(case.places, readings))
     lines += stream_profiles(case.receptors)
     feeds: dict[frozenset[str], Feed] = {}
 

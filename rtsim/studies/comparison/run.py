@@ -11,7 +11,6 @@ from rtsim.case.base import Case
 from rtsim.case.loading import load
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.drops import check_drops
-from rtsim.case.screening.model import Reading
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.reports.screening import recording
@@ -21,6 +20,7 @@ from rtsim.results.screening.scales import Scales
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.results.storage.ownership import read_record
 from rtsim.results.tables import TableWriter
+from rtsim.screening.base.model import Reading
 from rtsim.simulation import check_threads
 from rtsim.studies.comparison.against import read_theirs
 from rtsim.studies.comparison.answers import Comparison, compare_case

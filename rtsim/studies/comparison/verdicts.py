@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from rtsim.case.screening.model import Reading
+from rtsim.screening.base.model import Reading
 from rtsim.studies.twins.findings import Answer
 
 AGREEMENT = 0.02

@@ -11,13 +11,14 @@ from rtsim import screening
 from rtsim.arrays import Array, Mask
 from rtsim.case.loading import load
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import FARTHEST, PlumeModel
 from rtsim.case.text import with_values
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.reports.review.checks import DEEPEST_MIXING, MOST_HALF_LIVES, USUAL_SHARES
-from rtsim.screening.aquifer import diving
+from rtsim.screening.base.model import FARTHEST
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.leaching.aquifer import diving
+from rtsim.screening.leaching.model import Leaching
 from rtsim.studies.ranking.table import COLUMNS, Sites, read_row
 
 CORE = np.array([0.0, 0.7, 1.0])  # of the depth to which a plume has sunk: it is highest at about one of these

@@ -9,9 +9,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from rtsim.arrays import Array
-from rtsim.case.screening.classic import Classic, HeldSource, Release
-from rtsim.case.screening.ground import DIRECTIONS
-from rtsim.case.screening.leaching import Leaching
+from rtsim.screening.base.ground import DIRECTIONS
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.plumes.classic import Classic
+from rtsim.screening.plumes.held import HeldSource
+from rtsim.screening.plumes.release import Release
 from rtsim.studies.twins.axes import Axis
 from rtsim.studies.twins.histories import History, changing
 from rtsim.studies.twins.layout import Layout

@@ -8,9 +8,9 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import Reading
 from rtsim.engines.interface import Snapshot
+from rtsim.screening.base.model import Reading
+from rtsim.screening.leaching.model import Leaching
 from rtsim.studies.twins.aquifer import Feed
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 from rtsim.studies.twins.bench import TRACE, Bench, Outcome

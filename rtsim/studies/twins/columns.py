@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsim.case.loading import NumericalCase
-from rtsim.case.screening.rates import METHODS, Rates
-from rtsim.case.screening.travel import Travel
 from rtsim.engines.interface import Snapshot
-from rtsim.screening.estimators import RateFit
+from rtsim.screening.rates import METHODS, RateFit, Rates
+from rtsim.screening.travel import Travel
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 from rtsim.studies.twins.bench import Bench, Outcome
 from rtsim.studies.twins.findings import Findings, Request

@@ -7,8 +7,8 @@ import numpy as np
 
 from rtsim.arrays import Array, Mask
 from rtsim.case.screening.drops import DROPS
-from rtsim.case.screening.model import Place, Reading
-from rtsim.results.screening.profiles import Curve, Profile
+from rtsim.screening.base.model import Place, Reading
+from rtsim.screening.base.profiles import Curve, Profile
 from rtsim.studies.twins.bench import Estimate
 
 Key = tuple[float | None, str, str]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.screening.classic import HeldSource
 from rtsim.case.screening.drops import identity
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import PlumeModel
 from rtsim.engines.interface import Snapshot
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.plumes.held import HeldSource
 from rtsim.studies.twins.aquifer import Feed
 from rtsim.studies.twins.axes import Axis
 from rtsim.studies.twins.bench import Bench, Outcome

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.screening.classic import HeldSource
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import Place
 from rtsim.mesh.grid import Grid
+from rtsim.screening.base.model import Place
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.plumes.held import HeldSource
 from rtsim.studies.twins.aquifer import AquiferTwin
 from rtsim.studies.twins.sampling import Piece
 from rtsim.studies.twins.writing import Tables

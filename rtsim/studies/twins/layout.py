@@ -6,9 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from rtsim.case.screening.classic import HeldSource, Release
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import Place, PlumeModel
+from rtsim.screening.base.model import Place
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.plumes.held import HeldSource
+from rtsim.screening.plumes.release import Release
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 
 MARGIN = 4.5  # standard deviations of the plume between its source and a side of the grid

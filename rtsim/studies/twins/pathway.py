@@ -8,8 +8,8 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
-from rtsim.case.screening.pool_plume import PoolPlume
 from rtsim.engines.interface import Snapshot
+from rtsim.screening.napl.pool_plume import PoolPlume
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 from rtsim.studies.twins.bench import Bench, Estimate, Outcome
 from rtsim.studies.twins.findings import Findings, Request

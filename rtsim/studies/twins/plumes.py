@@ -9,12 +9,13 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
-from rtsim.case.screening.classic import HeldSource
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import FARTHEST, Place, PlumeModel, Reading
 from rtsim.engines.interface import Snapshot
 from rtsim.mesh.grid import Grid
-from rtsim.results.screening.profiles import Profile, extent
+from rtsim.screening.base.model import FARTHEST, Place, Reading
+from rtsim.screening.base.plume import PlumeModel
+from rtsim.screening.base.profiles import Profile
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.plumes.held import HeldSource
 from rtsim.studies.twins.aquifer import AquiferTwin, Feed
 from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome
 from rtsim.studies.twins.clay import clay_twin
@@ -122,7 +123,7 @@ class _Aquifer:
         request = self.request
         name = "aquifer" + f"_{self.solution}" * bool(self.solution) + request.suffix
         purpose = f"the aquifer in {self.dimensions}-D{request.changes}"
-        low, far = extent(self.model, request.places, request.readings)
+        low, far = self.model.extent(request.places, request.readings)
         tips = {
             one.name: one.x + max(own.value for own in self.readings if own.name == one.name)
             for one in self.of_kind("plume")

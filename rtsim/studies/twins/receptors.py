@@ -5,9 +5,9 @@ import numpy as np
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.receptors.of_screening import StreamAlone, from_readings
 from rtsim.case.receptors.solutes import Track
-from rtsim.case.screening.model import Reading
 from rtsim.results.receptors.mapping import shown_stretch
-from rtsim.results.screening.profiles import SOLUTIONS, Curve, Profile
+from rtsim.screening.base.model import Reading
+from rtsim.screening.base.profiles import SOLUTIONS, Curve, Profile
 from rtsim.studies.twins.bench import Bench
 from rtsim.studies.twins.findings import Answer, Findings, Request
 from rtsim.studies.twins.stream import solve_stream

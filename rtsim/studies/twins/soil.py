@@ -9,9 +9,9 @@ from scipy.interpolate import PchipInterpolator
 
 from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
-from rtsim.case.screening.leaching import Leaching
 from rtsim.engines.interface import Snapshot
-from rtsim.screening.vertical import downward_flow
+from rtsim.screening.leaching.model import Leaching
+from rtsim.screening.leaching.vertical import downward_flow
 from rtsim.studies.twins.aquifer import Feed, around
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome

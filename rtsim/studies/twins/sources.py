@@ -7,9 +7,9 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
-from rtsim.case.screening.sources import NaplSource
 from rtsim.engines.interface import Snapshot
 from rtsim.physics.retention import van_genuchten
+from rtsim.screening.napl.source import NaplSource
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 from rtsim.studies.twins.bench import Bench, Estimate, Outcome
 from rtsim.studies.twins.findings import Findings, Request

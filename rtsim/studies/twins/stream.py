@@ -11,9 +11,9 @@ from rtsim.case.loading import NumericalCase
 from rtsim.case.receptors.solutes import Track
 from rtsim.case.receptors.stream import Stream, Survey
 from rtsim.case.screening.drops import identity
-from rtsim.case.screening.model import Place
 from rtsim.engines.interface import Snapshot
 from rtsim.receptors.channel import ZONE_WIDTHS
+from rtsim.screening.base.model import Place
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 from rtsim.studies.twins.bench import Bench, Outcome
 from rtsim.studies.twins.sampling import Sampler

@@ -11,8 +11,8 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.drops import identity
-from rtsim.case.screening.ground import Chains
 from rtsim.results.screening.scales import Scales
+from rtsim.screening.base.ground import Chains
 from rtsim.studies.twins.axes import Axis
 
 Tables = dict[str, Any]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.screening.media import Aquifer
-from rtsim.screening.quadrature import panels
+from rtsim.screening.base.media import Aquifer
+from rtsim.screening.base.quadrature import panels
 
 # A front is a bell in a = (v·τ − x)/√(4Dτ). Its panels, and where a history is tabled behind it.
 PANELS, TABLED = np.linspace(-6, 6, 13), np.linspace(-5, 5, 251)

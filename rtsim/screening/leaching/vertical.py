@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import k0e
 
 from rtsim.arrays import Array, Values
-from rtsim.screening.media import Aquifer, Cover
-from rtsim.screening.wexler import patch
+from rtsim.screening.base.media import Aquifer, Cover
+from rtsim.screening.plumes.wexler import patch
 
 
 def aquitard(depth: Values, cover: Cover) -> Array:

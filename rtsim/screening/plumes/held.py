@@ -1,7 +1,6 @@
-"""The classic plumes: behind a held plane, from a point source, and from a slug."""
+"""The plume behind a plane that is held at a concentration: "ogata_banks", "domenico" and "patch"."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,49 +9,17 @@ import numpy as np
 
 from rtsim import screening
 from rtsim.arrays import Array, Values
-from rtsim.case.screening.model import Place, PlumeModel, Reading
-from rtsim.screening.quadrature import panels
+from rtsim.io.faults import Fault
+from rtsim.screening.base.ground import DIRECTIONS, need_spreading, read_aquifer, read_ground
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.model import Place, Reading
+from rtsim.screening.base.plume import Mixing
+from rtsim.screening.base.quadrature import panels
+from rtsim.screening.plumes.classic import Classic, checked_declines, read_changes
 
 APPROXIMATE = 0.1  # an approximation that is off by more gets a warning
-
-
-@dataclass(frozen=True, eq=False)
-class Classic(PlumeModel):
-    section: tuple[float, float]  # the width and height of a source that fills the aquifer in those directions
-    declines: Array  # by species
-    duration: float
-
-    @abstractmethod
-    def over_section(self, x: Values, time: Values) -> Array:
-        """The concentration, integrated over the plane at x."""
-
-    @property
-    def changes(self) -> list[tuple[float, float]]:
-        return [(0.0, 0.0), *[(self.duration, 0.0)] * (self.duration < math.inf)]
-
-    def assumptions(self) -> list[str]:
-        ground = self.ground
-        where = "in the water and on the solids" if ground.decay_sorbed else "in the water only"
-        return [
-            "The aquifer and its flow are uniform, and it starts clean. Sorption is linear.",
-            *[f"Decay is of first order, and acts {where}."] * bool(ground.decay.any()),
-        ]
-
-    def discharge(self, x: Values, time: Values) -> Array:
-        aquifer = self.ground.aquifer
-        step = 1e-5 * np.minimum(np.abs(x), np.sqrt(aquifer.dispersion[0] / aquifer.velocity * np.abs(x)))
-        behind, here, ahead = (self.over_section(x + sign * step, time) for sign in (-1, 0, 1))
-        return aquifer.porosity * (aquifer.velocity * here - aquifer.dispersion[0] * (ahead - behind) / (2 * step))
-
-    def by_chains(self, solution: Any, present: Array) -> Array:
-        """`solution(species, aquifer)` is the plume of one species' source, whatever member's decay the aquifer has."""
-        ground = self.ground
-        return ground.chains.solve(
-            lambda first, rate: solution(first, ground.acting(rate, ground.retardation[first])),
-            list(range(len(self.names))),
-            (present > 0).astype(float),
-            ground.rates,
-        )
+NOTICED = 0.9  # vertical dispersion that leaves less than this share of the plume's core counts
+MOLAR_MASSES = {"O2": 0.031998, "NO3": 0.062004, "Fe2": 0.055845, "SO4": 0.096056, "CH4": 0.016043}  # kg/mol
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +94,43 @@ class HeldSource(Classic):
         nested = np.array(self.widths) * height * (math.sqrt(2 * math.pi) if self.gaussian else 1.0)
         return np.diff(nested, prepend=0.0)
 
+    @property
+    def highest(self) -> Array:
+        return self.source
+
+    def release(self) -> tuple[Array | None, Array | None]:
+        return self.delivered(self.ground.aquifer.porosity * self.ground.aquifer.velocity * self.areas @ self.zones)
+
+    def mixing(self, farthest: float) -> Mixing:
+        if self.dimensions < 3:
+            return super().mixing(farthest)
+        aquifer, depth = self.ground.aquifer, self.depth - self.top
+        spread = math.sqrt(4 * aquifer.vertical * farthest) * (2 if self.top else 1)
+        left = max(math.erf(depth / spread) if spread else 1.0, depth / aquifer.thickness)
+        twice = (
+            f"Vertical dispersion leaves {left:.0%} of that at the farthest point. If the depth is already a "
+            "mixing depth, that dilution is counted twice."
+        )
+        return Mixing(self.widths[-1], depth, "the depth of the source", twice * (left < NOTICED))
+
+    def check(self, place: Place, length: float) -> None:
+        super().check(place, length)
+        if place.kind == "plane" and self.capacity:
+            raise Fault("plane", "is not available with an instantaneous reaction; observe points or the plume")
+        self.check_depth(place, length)
+        if self.sides and not self.sides[0] <= place.y <= self.sides[1]:
+            raise Fault("at.y", "is outside screening.aquifer.sides; move it between them")
+
+    def across(self, half: float, count: int = 60) -> Array:
+        left, right = self.sides or (-half, half)
+        return np.linspace(max(left, -half), min(right, half), count)
+
+    def half_width(self, x: float, own: float = 0.0) -> float:
+        return super().half_width(x, self.widths[-1] * (3 if self.gaussian else 0.5))
+
+    def depth_range(self, x: float, core: float = 0.0) -> tuple[float, float]:
+        return super().depth_range(x, 1.2 * self.depth)
+
     def crests(self, solution: str, x: Array) -> Array:
         if self.dimensions < 3 or self.top == 0:
             return super().crests(solution, x)
@@ -186,38 +190,84 @@ class HeldSource(Classic):
             yield f"The approximation departs from the exact solution: it gives {', '.join(off[:8])}. Use {better}."
 
 
-@dataclass(frozen=True, eq=False)
-class Release(Classic):
-    """A point source or a slug, at the origin."""
+def build_held(keys: Keys, times: list[float]) -> HeldSource:
+    name = keys.model
+    depth = keys.get("source.depth", math.inf) if name != "ogata_banks" else math.inf
+    thickness = keys.get("aquifer.thickness", math.inf)
+    if thickness < depth < math.inf:
+        raise Fault("screening.source.depth", "is more than the aquifer's thickness; make it that at most")
+    dimensions = 1 if name == "ogata_banks" else 2 if depth == math.inf else 3
+    aquifer = replace(read_aquifer(keys, DIRECTIONS[:dimensions]), thickness=thickness)
+    need_spreading(keys, aquifer, DIRECTIONS[: min(dimensions, 2)])
+    if dimensions > 1 and (recharge := keys.get("aquifer.recharge")):
+        aquifer = replace(aquifer, recharge=recharge)
+        if "recharge" not in keys.document.compare.drop:
+            keys.warnings.append("This model has no recharge; it acts only in `rtsim compare --drop recharge`.")
 
-    amounts: Array  # mol/s, or mol
+    sigma = keys.get("source.sigma") if name == "patch" else None
+    if dimensions > 1 and (given := keys.get("source.zones")):
+        widths = [zone.width for zone in given]
+        key = "screening.source.zones[{}].concentration"
+        zones = np.array([keys.by_species(zone.concentration, key.format(place)) for place, zone in enumerate(given)])
+        if not zones.any():
+            raise Fault("screening.source.zones", "are zero for every species; give at least one a concentration")
+    else:
+        widths = [sigma or (keys.need("source.width") if dimensions > 1 else keys.get("source.width", 1.0))]
+        zones = keys.amounts("source.concentration")[None]
+    inlet = keys.get("source.inlet") if name == "ogata_banks" else "fixed"
+    truncated = keys.get("truncated", name == "domenico") if name != "patch" else False
+    if truncated and inlet == "flux":
+        raise Fault("screening.truncated", 'is for a fixed inlet; remove it, or set source.inlet = "fixed"')
 
-    def describe(self) -> str:
-        what = "A slug of mass" if self.name == "slug" else "A point source (Wexler 1992)"
-        return f"{what} in {self.dimensions}-D uniform flow."
+    ground = read_ground(keys, aquifer, bool(times))
+    model = HeldSource(
+        name,
+        keys.names,
+        times,
+        ground,
+        dimensions,
+        (widths[0], thickness if thickness < math.inf else 1.0),
+        *read_changes(keys, times),
+        widths=widths,
+        zones=zones,
+        gaussian=bool(sigma),
+        top=keys.get("source.top", 0.0) if name == "patch" else 0.0,
+        depth=depth,
+        sides=_sides(keys, widths[-1], bool(sigma)) if name == "patch" else None,
+        inlet=inlet,
+        truncated=truncated,
+        capacity=_capacity(keys, ground.decay, bool(sigma)),
+    )
+    if (masses := keys.get("source.mass")) is None:
+        return model
+    if dimensions < 3 and thickness == math.inf:
+        raise Fault("screening.source.mass", "needs the source's area; give source.depth or aquifer.thickness")
+    leaving = aquifer.porosity * aquifer.velocity * model.areas @ (zones + model.capacity)
+    declines = leaving / keys.by_species(masses, "screening.source.mass", math.inf)
+    return replace(model, declines=checked_declines(declines, times, "mass"))
 
-    def assumptions(self) -> list[str]:
-        bounds = (
-            "The aquifer is unbounded, above the source too." if self.dimensions == 3 else "The aquifer has no ends."
-        )
-        return [*super().assumptions(), f"The source adds mass, but no water. {bounds}"]
 
-    def droppable(self) -> dict[str, str]:
-        return {"decay": ""}
+def _sides(keys: Keys, width: float, gaussian: bool) -> tuple[float, float] | None:
+    if (sides := keys.get("aquifer.sides")) is None:
+        return None
+    low, high = (one * keys.length for one in sides)
+    if gaussian or min(-low, high) < width / 2 * (1 - 1e-9):
+        advice = "a Gaussian source has no edge, so remove them" if gaussian else "it is centred on y = 0"
+        raise Fault("screening.aquifer.sides", f"must have the whole source between them; {advice}")
+    return low, high
 
-    def _spread(self, dimensions: int, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
-        def solution(species: int, aquifer: screening.Aquifer) -> Array:
-            keys: dict[str, Any] = {"dimensions": dimensions, "screen": screen}
-            if self.name == "slug":
-                return self.amounts[species] * screening.slug(x, y, z, time, aquifer, **keys)
-            keys |= {"decline": self.declines[species], "duration": self.duration}
-            return self.amounts[species] * screening.point_source(x, y, z, time, aquifer, **keys)
 
-        return self.by_chains(solution, self.amounts)
-
-    def solve(self, solution: str, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
-        where = np.broadcast_arrays(x, y, z, screen, time)
-        return self._spread(self.dimensions, *where) / math.prod(self.section[self.dimensions - 1 :])
-
-    def over_section(self, x: Values, time: Values) -> Array:
-        return self._spread(1, x, 0.0, 0.0, 0.0, time)
+def _capacity(keys: Keys, decay: Array, gaussian: bool) -> float:
+    if (given := keys.get("instant_reaction")) is None:
+        return 0.0
+    for wrong, reason in (
+        (len(keys.names) > 1, "is for one species, such as total BTEX; lump them into one"),
+        (decay.any(), "takes the place of first-order decay; remove one of the two"),
+        (gaussian, "needs a source with an edge; give source.width or source.zones"),
+    ):
+        if wrong:
+            raise Fault("screening.instant_reaction", reason)
+    if given.capacity is not None:
+        return given.capacity.molar(keys.molar_masses[0])
+    masses = {name: one.molar(MOLAR_MASSES[name]) * MOLAR_MASSES[name] for name, one in given if one is not None}
+    return float(screening.biodegradation_capacity(**masses) / keys.molar_masses[0])

@@ -6,11 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtsim import screening
 from rtsim.arrays import Array, Values
-from rtsim.case.screening.ground import Ground, read_aquifer, read_ground
-from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import Model, Place, Reading
+from rtsim.io.faults import Fault
+from rtsim.screening.base.ground import Ground, read_aquifer, read_ground
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.media import Aquifer
+from rtsim.screening.base.model import Model, Place, Reading
+from rtsim.screening.base.profiles import Profile
+
+
+def travel_time(distance: Values, aquifer: Aquifer) -> Array:
+    """Plug flow: R·x/v."""
+    return np.asarray(aquifer.retardation * np.asarray(distance) / aquifer.velocity)
+
+
+def well_travel_time(distance: Values, pumping: Values, aquifer: Aquifer) -> Array:
+    """To a well that draws `pumping` from still water: R·π·r²·B·n/Q. The aquifer's velocity plays no part."""
+    volume = np.pi * np.asarray(distance) ** 2 * aquifer.thickness * aquifer.porosity
+    return np.asarray(aquifer.retardation * volume / pumping)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +33,8 @@ class Travel(Model):
     ground: Ground
     source: Array  # C0; zero where only times are wanted
     pumping: float
+
+    observes, needs_places = "points", True
 
     def describe(self) -> str:
         if self.name == "well":
@@ -41,8 +56,8 @@ class Travel(Model):
 
     def water_time(self, distance: Values) -> Array:
         if self.name == "well":
-            return screening.well_travel_time(distance, self.pumping, self.ground.aquifer)
-        return screening.travel_time(distance, self.ground.aquifer)
+            return well_travel_time(distance, self.pumping, self.ground.aquifer)
+        return travel_time(distance, self.ground.aquifer)
 
     def arriving(self, distance: Values) -> Array:
         time, ground = self.water_time(distance), self.ground
@@ -58,11 +73,30 @@ class Travel(Model):
             for one in self.each(place.name, self.water_time(distance) * self.ground.retardation, "time"):
                 yield one._replace(variable=f"{one.variable}:travel_time")
 
+    def check(self, place: Place, length: float) -> None:
+        super().check(place, length)
+        if self.distance(place) <= 0:
+            raise Fault(
+                "at.x", "must be away from the well" if self.name == "well" else "must be downstream, above zero"
+            )
 
-def build_travel(keys: Keys) -> Travel:
+    @property
+    def highest(self) -> Array:
+        return self.source
+
+    def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        distances, axis = np.linspace(0, 1.1 * max(map(self.distance, places)), 61), "r" if self.pumping else "x"
+        times = np.outer(self.ground.retardation, self.water_time(distances))
+        yield Profile.of("travel", "The travel time.", axis, "time", distances, times)
+        if self.source.any():
+            left = self.arriving(distances)
+            yield Profile.of("arriving", "What is left on arrival.", axis, "concentration", distances, left)
+
+
+def build_travel(keys: Keys, times: list[float]) -> Travel:
     if keys.model == "well":
         sizes = {key: keys.need(f"aquifer.{key}") for key in ("porosity", "thickness")}
-        aquifer, pumping = screening.Aquifer(0.0, **sizes), keys.need("aquifer.pumping")
+        aquifer, pumping = Aquifer(0.0, **sizes), keys.need("aquifer.pumping")
     else:
         aquifer, pumping = read_aquifer(keys, ()), 0.0
     known = keys.peek("source.concentration") or keys.peek("aquifer.decay") or keys.peek("aquifer.half_life")

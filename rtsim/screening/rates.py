@@ -3,15 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from rtsim import screening
-from rtsim.arrays import Array
-from rtsim.case.screening.ground import read_aquifer, read_retardation
-from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import Model, Place, Reading
-from rtsim.screening.estimators import RateFit
+from rtsim.arrays import Array, Values
+from rtsim.screening.base.ground import read_aquifer, read_retardation
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.media import Aquifer
+from rtsim.screening.base.model import Model, Place, Reading
+from rtsim.screening.base.profiles import Curve, Profile
 
 METHODS = {
     "fit:buscheck_alcantar": "after Buscheck and Alcantar",
@@ -19,9 +21,53 @@ METHODS = {
 }
 
 
+class RateFit(NamedTuple):
+    """A first-order `rate` with its 95% confidence limits, from ln c = ln `intercept` − `slope`·x."""
+
+    rate: Array
+    low: Array
+    high: Array
+    slope: Array
+    intercept: Array
+    r_squared: Array
+
+
+def _fit(distance: Values, concentration: Values, aquifer: Aquifer, dispersion: Values) -> RateFit:
+    x, values = np.broadcast_arrays(np.asarray(distance, dtype=float), np.log(concentration))
+    offsets, logarithms = (one - one.mean(axis=-1, keepdims=True) for one in (x, values))
+    spread, total, freedom = (offsets**2).sum(axis=-1), (logarithms**2).sum(axis=-1), x.shape[-1] - 2
+    slope = -(offsets * logarithms).sum(axis=-1) / spread
+    unexplained = np.maximum(total - slope**2 * spread, 0.0)
+    margin = stdtrit(freedom, 0.975) * np.sqrt(unexplained / freedom / spread) if freedom > 0 else np.nan
+    acting = aquifer.retardation if aquifer.decay_sorbed else 1.0
+    rate, low, high = (
+        (aquifer.velocity * one + dispersion * np.maximum(one, 0.0) ** 2) / acting
+        for one in (slope, slope - margin, slope + margin)
+    )
+    intercept = np.exp(values.mean(axis=-1) + slope * x.mean(axis=-1))
+    return RateFit(rate, low, high, slope, intercept, 1 - unexplained / np.maximum(total, 1e-300))
+
+
+def buscheck_alcantar(distance: Values, concentration: Values, aquifer: Aquifer) -> RateFit:
+    """k = v·m + D·m², from the slope m along the last axis; over R if sorbed mass decays, as the authors have it.
+
+    Buscheck and Alcantar (1995). Dilution counts as decay, so the rate is too high for a narrow plume.
+    """
+    return _fit(distance, concentration, aquifer, aquifer.dispersion[0])
+
+
+def tracer_corrected(distance: Values, concentration: Values, tracer: Values, aquifer: Aquifer) -> RateFit:
+    """k = v·m, from the slope of c·T0/T, where a tracer T from the same source shows the dilution.
+
+    Wiedemeier et al. (1996). The first well gives T0.
+    """
+    tracer = np.asarray(tracer, dtype=float)
+    return _fit(distance, concentration * tracer[..., :1] / tracer, aquifer, 0.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Rates(Model):
-    aquifer: screening.Aquifer
+    aquifer: Aquifer
     retardation: Array
     x: Array
     measured: dict[int, Array]  # by species
@@ -55,8 +101,8 @@ class Rates(Model):
         """Of values that a tracer has corrected already, if the method has one."""
         aquifer = replace(self.aquifer, retardation=self.retardation[species])
         if method == "fit:buscheck_alcantar":
-            return screening.buscheck_alcantar(self.x, values, aquifer)
-        return screening.tracer_corrected(self.x, values, np.ones_like(values), aquifer)
+            return buscheck_alcantar(self.x, values, aquifer)
+        return tracer_corrected(self.x, values, np.ones_like(values), aquifer)
 
     def readings(self, places: list[Place]) -> Iterator[Reading]:
         for method, species, fit in self.fits():
@@ -71,6 +117,18 @@ class Rates(Model):
             ):
                 yield Reading(None, method, f"{name}:{label}", float(value), kind, species, judged=False)
 
+    def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        x = np.linspace(self.x[0], self.x[-1], 41)
+        for method, label in METHODS.items():
+            measured, fitted = (np.full((len(self.names), len(positions)), np.nan) for positions in (self.x, x))
+            for own, species, fit in self.fits():
+                if own == method:
+                    measured[species] = self.values(method, species)
+                    fitted[species] = fit.intercept * np.exp(-fit.slope * x)
+            if np.isfinite(measured).any():
+                curves = [Curve("wells", self.x, measured, "measured"), Curve("fit", x, fitted)]
+                yield Profile(method, f"The transect, {label}.", "x", "concentration", curves, logarithmic=True)
+
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
         for method, species, fit in self.fits():
             if fit.low <= 0:
@@ -78,7 +136,7 @@ class Rates(Model):
                 yield f"The wells do not show that {name} decays: {METHODS[method]}, its 95% limits include zero."
 
 
-def build_rates(keys: Keys) -> Rates:
+def build_rates(keys: Keys, times: list[float]) -> Rates:
     aquifer = replace(read_aquifer(keys, ("longitudinal",)), decay_sorbed=keys.get("aquifer.decay_sorbed"))
     transect = keys.need("transect")
     retardation = read_retardation(keys, aquifer.porosity) if aquifer.decay_sorbed else np.ones(len(keys.names))

@@ -8,16 +8,16 @@ import numpy as np
 
 from rtsim import screening
 from rtsim.arrays import Array
-from rtsim.case.screening.ground import DIRECTIONS, need_spreading, read_aquifer, read_ground
-from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.leaching import Leaching
-from rtsim.case.screening.model import FARTHEST
 from rtsim.io.faults import Fault
+from rtsim.screening.base.ground import DIRECTIONS, need_spreading, read_aquifer, read_ground
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.model import FARTHEST
+from rtsim.screening.leaching.model import Leaching
 
 FLUIDITY = 1000 * 9.81 / 1.307e-3  # ρg/μ of water at 10 °C, in 1/(m·s)
 
 
-def build_leaching(keys: Keys) -> Leaching:
+def build_leaching(keys: Keys, times: list[float]) -> Leaching:
     name = keys.model
     aquifer = read_aquifer(keys, DIRECTIONS, diffusion=False)
     need_spreading(keys, aquifer, DIRECTIONS)
@@ -117,7 +117,7 @@ def _out_of_range(model: Leaching) -> Iterator[str]:
     if name == "covered" and aquifer.recharge:
         yield "The covered model has no infiltration; screening.aquifer.recharge only sinks its 3-D plume."
     parents = [model.names[one] for one, _ in model.ground.chains.links() if model.covers[one].decay]
-    if name in ("vadose", "covered") and parents:
+    if model.spreads_in_cover and parents:
         yield f"This model has no chain above the aquifer, so what decays there of {', '.join(parents)} is lost."
     if name == "covered":
         beyond = model.in_cover(0.0, model.reach) > 0.05 * model.source

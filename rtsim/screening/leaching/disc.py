@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import k0e
 
 from rtsim.arrays import Array
-from rtsim.screening.media import Cover
-from rtsim.screening.quadrature import panels
-from rtsim.screening.vertical import covered
+from rtsim.screening.base.media import Cover
+from rtsim.screening.base.quadrature import panels
+from rtsim.screening.leaching.vertical import covered
 
 FADED = 25.0  # exp(−25) counts as nothing
 ORDER = 6

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import erfc
 
 from rtsim import screening
 from rtsim.arrays import Array
-from rtsim.case.screening.ground import need_spreading, read_aquifer
-from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import Course, Model, Place, Reading
 from rtsim.io.faults import Fault
-from rtsim.screening.napl import depletion_table
-from rtsim.screening.peaks import ages, search
+from rtsim.screening.base.ground import need_spreading, read_aquifer
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.model import Course, Model, Place, Reading
+from rtsim.screening.base.peaks import ages, search
+from rtsim.screening.base.profiles import Profile
+from rtsim.screening.napl.dissolution import depletion_table
 
 WATER_DENSITY = 1000.0  # kg/m³
 
@@ -111,6 +113,19 @@ class NaplSource(Model):
             for kind, values in self._left(times).items():
                 for species, name in enumerate(self.names):
                     yield Course(f"source:{kind}", name, kind, species, times, values[species])
+
+    def release(self) -> tuple[Array | None, Array | None]:
+        return (self.moles, None) if self.mass < math.inf else (None, self.flow * self.fractions * self.solubilities)
+
+    def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        if self.mass < math.inf:
+            times, values = self.history(self.times[-1] if self.times else 1.2 * self.lifetime or 1.0)
+            yield Profile.of("emission", "What the NAPL gives off.", "time", "discharge", times, values * self.flow)
+        distances = np.linspace(0, 2.2 * self.plume_thickness, 41)
+        values = np.outer(self.fractions * self.solubilities, erfc(distances / self.plume_thickness))
+        where = "below the layer" if self.layer else "above the pool"
+        caption = f"The water {where}, at its downstream end and at first."
+        yield Profile.of("beside", caption, "z", "concentration", distances * (-1 if self.layer else 1), values)
 
 
 def build_source(keys: Keys, times: list[float]) -> NaplSource:

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array, Values
-from rtsim.screening.disc import CoveredArea, below_disc
-from rtsim.screening.media import Aquifer, Cover
-from rtsim.screening.quadrature import ages, band, bell, in_blocks, window
-from rtsim.screening.vertical import downward_flow
+from rtsim.screening.base.media import Aquifer, Cover
+from rtsim.screening.base.quadrature import ages, band, bell, in_blocks, window
+from rtsim.screening.leaching.disc import CoveredArea, below_disc
+from rtsim.screening.leaching.vertical import downward_flow
 
 FRONT = np.array([-6.0, -3.0, -1.2, 0.0, 1.2, 3.0, 6.0])  # where an edge's front is cut, in units of √(4Dτ)
 

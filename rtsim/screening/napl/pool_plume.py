@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from rtsim.arrays import Array, Values
-from rtsim.case.screening.ground import need_spreading, read_aquifer, read_ground
-from rtsim.case.screening.keys import Keys
-from rtsim.case.screening.model import FARTHEST, Course, Place, PlumeModel, Reading
-from rtsim.case.screening.sources import NaplSource, build_source
-from rtsim.case.site.timeline import Timeline
 from rtsim.io.faults import Fault
-from rtsim.io.inputs import Inputs
 from rtsim.screening import Aquifer
-from rtsim.screening.napl import depletion_table
-from rtsim.screening.pathway import Containment, Discharge, carried, stages
+from rtsim.screening.base.ground import need_spreading, read_aquifer, read_ground
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.model import FARTHEST, Course, Place, Reading
+from rtsim.screening.base.plume import Mixing, PlumeModel
+from rtsim.screening.base.profiles import Profile
+from rtsim.screening.napl.dissolution import depletion_table
+from rtsim.screening.napl.pathway import Containment, Discharge, carried, stages
+from rtsim.screening.napl.source import NaplSource, build_source
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,30 @@ class PoolPlume(PlumeModel):
     def courses(self, places: list[Place]) -> Iterator[Course]:
         yield from super().courses(places)
         yield from self.pool.courses([])
+
+    def check(self, place: Place, length: float) -> None:
+        super().check(place, length)
+        if place.kind == "plume":
+            advice = "observe points or planes"
+            raise Fault("plume", f"has no end in this model, which does not dilute it on its way; {advice}")
+        if place.x <= 0:
+            raise Fault(f"{place.key}.x", "must be downstream of the pool, above zero")
+        self.check_depth(place, length)
+
+    def release(self) -> tuple[Array | None, Array | None]:
+        return self.pool.release()
+
+    def mixing(self, farthest: float) -> Mixing:
+        aquifer = self.ground.aquifer
+        width = self.flow / (aquifer.porosity * aquifer.velocity * aquifer.thickness)
+        return Mixing(width, aquifer.thickness, "into which the plume is mixed")
+
+    def along(self, low: float, high: float) -> Array:
+        return super().along(0.01 * high, high)
+
+    def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        yield from self.pool.profiles([], [])
+        yield from super().profiles(places, readings)
 
     def acting(self, species: int) -> Aquifer:
         return self.ground.acting(self.ground.rates[species], self.ground.retardation[species])
@@ -104,11 +128,11 @@ def build_pool_plume(keys: Keys, times: list[float]) -> PoolPlume:
     for name, solute in keys.document.species.items():
         if solute.daughter is not None:
             raise Fault(f"species.{name}.daughter", f'the model "{keys.model}" has no chains; use a numerical case')
-    timeline, wells = Timeline(keys.document, Inputs(None, [])), []
+    wells = []
     for number, given in enumerate(keys.get("pumping", [])):
         key = f"screening.pumping[{number}]"
-        start = timeline.seconds(given.start, f"{key}.start")
-        end = math.inf if given.end is None else timeline.seconds(given.end, f"{key}.end")
+        start = keys.seconds(given.start, f"{key}.start")
+        end = math.inf if given.end is None else keys.seconds(given.end, f"{key}.end")
         if end <= start:
             raise Fault(f"{key}.end", "must come after its start")
         if not 0 <= given.x * keys.length <= FARTHEST:

@@ -10,9 +10,12 @@ import numpy as np
 
 from rtsim import screening
 from rtsim.arrays import Array, Values
-from rtsim.case.screening.model import Place, PlumeModel, Reading
-from rtsim.screening.aquifer import Footprint, diving
-from rtsim.screening.vertical import downward_flow
+from rtsim.io.faults import Fault
+from rtsim.screening.base.model import Place, Reading
+from rtsim.screening.base.plume import Mixing, PlumeModel
+from rtsim.screening.base.profiles import Profile
+from rtsim.screening.leaching.aquifer import Footprint, diving
+from rtsim.screening.leaching.vertical import downward_flow
 
 PATHS = {
     "aquitard": ("I", "down through saturated clay"),
@@ -35,7 +38,7 @@ class Leaching(PlumeModel):
     cover_retardation: Array
 
     solutions = ("2d", "3d")
-    samples = 8
+    samples, needs_places, needs_z = 8, False, True
 
     def describe(self) -> str:
         number, path = PATHS[self.name]
@@ -60,6 +63,36 @@ class Leaching(PlumeModel):
     def start(self) -> float:
         """The x of the source's upstream edge."""
         return -self.length / 2 if self.name == "covered" else 0.0
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.start, self.start + self.length
+
+    @property
+    def spreads_in_cover(self) -> bool:
+        return self.name in ("vadose", "covered")
+
+    @property
+    def highest(self) -> Array:
+        return self.source
+
+    def release(self) -> tuple[None, Array]:
+        leaving = self.source * self.infiltration * self.length * self.width
+        return None, self._entering() if self.name == "covered" else leaving
+
+    def _entering(self) -> Array:
+        areas = {footprint: footprint.area() for footprint in self.footprints}
+        return self.fluxes * [areas[one] for one in self.footprints]
+
+    def mixing(self, farthest: float) -> Mixing:
+        words = "over which the 2-D solution is mixed; the 3-D one is apart from it"
+        return Mixing(self.width, self.ground.aquifer.thickness, words)
+
+    def check(self, place: Place, length: float) -> None:
+        super().check(place, length)
+        if place.kind == "plane" and place.x <= self.start:
+            raise Fault("plane.x", f"must be past the source's upstream edge, at {self.start / length:g}")
+        self.check_depth(place, length)
 
     @property
     def cover_rates(self) -> Array:
@@ -153,14 +186,36 @@ class Leaching(PlumeModel):
 
     def readings(self, places: list[Place]) -> Iterator[Reading]:
         if self.name != "covered":
-            leaving = self.source * self.infiltration * self.length * self.width
-            yield from (one._replace(judged=False) for one in self.each("source:discharge", leaving, "discharge"))
+            leaving = self.each("source:discharge", self.release()[1], "discharge")
+            yield from (one._replace(judged=False) for one in leaving)
         if self.covers:
-            shares = {footprint: footprint.area() for footprint in self.footprints}
             tops = self.each("top:concentration", self.top, "concentration")
             yield from (one._replace(judged=self.name != "covered") for one in tops)
-            yield from self.each("top:discharge", self.fluxes * [shares[one] for one in self.footprints], "discharge")
+            yield from self.each("top:discharge", self._entering(), "discharge")
         yield from super().readings(places)
+
+    def along(self, low: float, high: float) -> Array:
+        return np.linspace(low, high, 30 if self.name == "covered" else 81)
+
+    def across(self, half: float, count: int = 60) -> Array:
+        return super().across(half, 24 if self.name == "covered" else count)
+
+    def half_width(self, x: float, own: float = 0.0) -> float:
+        halo = max(self.fading_distances(3.0)) if self.spreads_in_cover else 0.0
+        return super().half_width(x, min(self.width / 2 + halo, 5 * (self.width + self.depth)))
+
+    def depth_range(self, x: float, core: float = 0.0) -> tuple[float, float]:
+        return super().depth_range(x, float(self.sunk(x)))
+
+    def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        if self.depth:
+            depths, caption = np.linspace(0, self.depth, 41), "From the source down to the aquifer, under its centre."
+            yield Profile.of("cover", caption, "z", "concentration", self.depth - depths, self.in_cover(depths))
+        if self.spreads_in_cover:
+            offsets = np.linspace(0, self.length / 2 + max(self.fading_distances(3.0)), 81)
+            caption = "Just above the aquifer, from the source's centre along the flow."
+            yield Profile.of("top", caption, "r", "concentration", offsets, self.in_cover(self.depth, offsets))
+        yield from super().profiles(places, readings)
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
         yield from super().doubts(places, readings)

@@ -1,7 +1,7 @@
-"""What all screening models give: readings, at the places that a case observes."""
+"""What the models that have a concentration at each point of an aquifer share."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -11,98 +11,31 @@ import numpy as np
 import scipy  # which loads its optimisers, slowly, only when they are used
 
 from rtsim.arrays import Array, Values
-from rtsim.case.screening.ground import Ground
-from rtsim.screening.peaks import ages, search
+from rtsim.io.faults import Fault
+from rtsim.screening.base.ground import Ground
+from rtsim.screening.base.model import FARTHEST, Course, Model, Place, Reading
+from rtsim.screening.base.peaks import ages, search
+from rtsim.screening.base.profiles import SOLUTIONS, Curve, Profile
 
-FARTHEST = 1e5  # m; no plume is followed further
-RATIOS = ("risk", "hazard", "quotient")  # kinds of reading that have no unit, and add up over species
-
-
-class Place(NamedTuple):
-    """A point, a screen that is centred on z, a plane, or a plume that counts from x."""
-
-    name: str
-    kind: str  # "point", "plane" or "plume"
-    x: float
-    y: float = 0.0
-    z: float = 0.0
-    screen: float = 0.0
-    species: int = 0
-    threshold: float = 0.0
+MOST_HISTORIES = 3
 
 
-class Reading(NamedTuple):
-    time: float | None
-    name: str
-    variable: str
-    value: float
-    kind: str  # "concentration", "discharge", "mass", "length", "time", "rate", "flow", "volume", "number"…
-    species: int | None = None
-    judged: bool = True  # false for one that only explains another
-    solution: str = ""  # which of two governs
-    capped: bool = False
+class Mixing(NamedTuple):
+    """The cross-section into which a model puts its source."""
 
-    @property
-    def key(self) -> tuple[float | None, str, str]:
-        return self.time, self.name, self.variable
-
-
-class Course(NamedTuple):
-    """A reading through time, at times that show its shape and its peak."""
-
-    name: str
-    variable: str
-    kind: str
-    species: int | None
-    times: Array
-    values: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Model(ABC):
-    name: str
-    names: list[str]  # of the species
-    times: list[float]  # empty for a steady result
-
-    @abstractmethod
-    def describe(self) -> str:
-        """The solution and its source, in a sentence."""
-
-    @abstractmethod
-    def assumptions(self) -> list[str]: ...
-
-    def derived(self) -> Iterator[tuple[str, float, str]]:
-        """Label, value and kind of what follows from the case without being in it."""
-        yield from ()
-
-    @abstractmethod
-    def readings(self, places: list[Place]) -> Iterator[Reading]: ...
-
-    def courses(self, places: list[Place]) -> Iterator[Course]:
-        """Of the readings that change in time: those of the places, and the model's own."""
-        yield from ()
-
-    def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
-        """Warnings that only the results can give."""
-        yield from ()
-
-    def droppable(self) -> dict[str, str]:
-        """The assumptions that a comparison can drop, each with what it still lacks for that, if anything."""
-        return {}
-
-    def each(self, name: str, values: Array, kind: str, time: float | None = None) -> Iterator[Reading]:
-        for place, (species, value) in enumerate(zip(self.names, values, strict=True)):
-            yield Reading(time, name, species, float(value), kind, place)
+    width: float
+    depth: float
+    words: str  # for that depth
+    twice: str = ""  # how vertical dispersion adds to that mixing, if it does
 
 
 @dataclass(frozen=True, eq=False)
 class PlumeModel(Model):
-    """One that has a concentration at each point of an aquifer."""
-
     ground: Ground
     dimensions: int
 
     solutions: ClassVar[tuple[str, ...]] = ("",)  # where there are several, the largest governs
+    observes, needs_places = "all", True
     starts_at = -math.inf  # the least x with an answer
     samples = 40  # for each tenfold distance, in the search for a plume's tip
 
@@ -122,6 +55,27 @@ class PlumeModel(Model):
     def core(self) -> float:
         """The z at which the source is strongest."""
         return 0.0
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The x of the source's upstream and downstream edges."""
+        return 0.0, 0.0
+
+    @abstractmethod
+    def mixing(self, farthest: float) -> Mixing:
+        """`farthest` is the longest path to an observation."""
+
+    def check(self, place: Place, length: float) -> None:
+        super().check(place, length)
+        if place.kind != "plume" and place.x < self.starts_at:
+            raise Fault(f"{place.key}.x", "is upstream of the source plane at x = 0, where this model has no answer")
+
+    def check_depth(self, place: Place, length: float) -> None:
+        top, bottom, thickness = place.z + place.screen / 2, place.z - place.screen / 2, self.ground.aquifer.thickness
+        if top > 1e-9 or bottom < -thickness * (1 + 1e-9):
+            base = f"to {-thickness / length:g} at its base" if thickness < math.inf else "downwards"
+            message = f"is outside the aquifer; z points up, and runs from 0 at the aquifer's top {base}"
+            raise Fault("screen" if place.screen else "at.z", message)
 
     def derived(self) -> Iterator[tuple[str, float, str]]:
         yield from self.ground.derived(self.names)
@@ -227,3 +181,57 @@ class PlumeModel(Model):
                 one.name == place.name and one.value + place.x >= FARTHEST for one in readings
             ):
                 yield f'The plume "{place.name}" is still over its threshold after 100 km, so it is longer than shown.'
+
+    def extent(self, places: list[Place], readings: list[Reading]) -> tuple[float, float]:
+        """The x from which and to which it is shown."""
+        lengths = {one.name: 0.0 for one in readings}
+        for one in readings:
+            if one.kind == "length" and one.value < FARTHEST / 2:
+                lengths[one.name] = max(lengths[one.name], one.value)
+        reached, (start, edge) = [place.x + lengths[place.name] for place in places], self.span
+        far = max(*reached, 2 * edge - start, 2 * self.spreading[0], 1e-3)
+        return max(min(*reached, start - 0.05 * (far - start), start), self.starts_at), far + 0.25 * (far - start)
+
+    def along(self, low: float, high: float) -> Array:
+        """The x at which it is drawn."""
+        return np.linspace(low, high, 81)
+
+    def across(self, half: float, count: int = 60) -> Array:
+        """The y at which it is drawn."""
+        return np.linspace(-half, half, count)
+
+    def half_width(self, x: float, own: float = 0.0) -> float:
+        """Of the plume at x, from a source of that half width."""
+        return own + 3 * math.sqrt(2 * self.spreading[1] * (abs(x) + own + self.spreading[0]))
+
+    def depth_range(self, x: float, core: float = 0.0) -> tuple[float, float]:
+        """The z between which the plume is at x, if its `core` is that deep."""
+        spread = 3 * math.sqrt(2 * self.spreading[2] * (abs(x) + self.spreading[0]))
+        return -min(core + spread, self.ground.aquifer.thickness), 0.0
+
+    def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        low, high = self.extent(places, readings)
+        points = [place for place in places if place.kind == "point"]
+        chosen = points[0] if points else Place("", "point", 0.8 * high, z=self.core)
+        through = f"through {chosen.name}" if points else "on the centre line"
+        time = self.times[-1] if self.times else math.inf
+
+        def line(axis: str, positions: Array, caption: str) -> Profile:
+            where: dict[str, Values] = {"x": chosen.x, "y": chosen.y, "z": chosen.z}
+            where |= {"screen": chosen.screen * (axis != "z"), axis: positions}
+            x, y, z, screen = columns = np.array(np.broadcast_arrays(*where.values()))
+            solved = {one: self.capped(self.solve(one, x, y, z, screen, time)) for one in self.solutions}
+            curves = [Curve(SOLUTIONS[one], positions, values) for one, values in solved.items()]
+            return Profile(f"along-{axis}", f"{caption}, {through}.", axis, "concentration", curves, columns)
+
+        yield line("x", self.along(low, high), "Along the flow")
+        if self.dimensions > 1:
+            yield line("y", self.across(max(self.half_width(chosen.x), abs(chosen.y))), "Across the flow")
+        if self.dimensions > 2:
+            yield line("z", np.linspace(*self.depth_range(chosen.x), 40), "Down the aquifer")
+        for place in points[:MOST_HISTORIES]:
+            history = Profile(f"history:{place.name}", f"Over time, at {place.name}.", "time", "concentration")
+            if self.times:
+                seeds = [*self.seeds([place]), *np.linspace(0, time, 41)]
+                history.curves.append(Curve(SOLUTIONS[""], *search(partial(self.at, place), seeds, time)))
+            yield history

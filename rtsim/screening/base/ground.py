@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array, Values
-from rtsim.case.screening.keys import Keys
-from rtsim.case.species.compounds import sorption_advice
 from rtsim.io.faults import Fault, suggestion
-from rtsim.screening import Aquifer, chain, xu_eckstein
+from rtsim.screening.base.chains import chain
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.media import Aquifer, xu_eckstein
 
 DIRECTIONS = ("longitudinal", "horizontal", "vertical")
 
@@ -142,12 +142,7 @@ def need_spreading(keys: Keys, aquifer: Aquifer, directions: tuple[str, ...]) ->
 def read_retardation(keys: Keys, porosity: float) -> Array:
     factors = keys.factors("aquifer.retardation")
     for place in np.flatnonzero(np.isnan(factors)):
-        name = keys.names[place]
-        species, partition = keys.species[name], keys.property(name, "kd")
-        if species.given("koc", "log_kow") or (species.koc and keys.peek("aquifer.organic_carbon") is not None):
-            keys.property(name, "log_kow")
-            keys.warnings += [text for text in sorption_advice(name, species) if text not in keys.warnings]
-            partition = keys.property(name, "koc") * keys.need("aquifer.organic_carbon")
+        partition = keys.kd(keys.names[place])
         factors[place] = 1 + partition * keys.need("aquifer.bulk_density") / porosity if partition else 1.0
     return factors
 

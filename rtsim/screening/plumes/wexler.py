@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array, Values
-from rtsim.screening.fronts import switched
-from rtsim.screening.media import Aquifer
-from rtsim.screening.quadrature import ages, band, bell, in_blocks, window
+from rtsim.screening.base.media import Aquifer
+from rtsim.screening.base.quadrature import ages, band, bell, in_blocks, window
+from rtsim.screening.plumes.fronts import switched
 
 
 def patch(

@@ -1,4 +1,4 @@
-"""Travel times, the one-dimensional fronts, and Domenico's approximation. Each concentration is c/c0.
+"""The one-dimensional fronts, and Domenico's approximation. Each concentration is c/c0.
 
 A source starts at time zero in clean water. It falls off as exp(−decline·t), and stops after `duration`.
 An infinite time gives the steady state. With a `screen`, the result is the mean over that length, centred on z.
@@ -11,21 +11,10 @@ import numpy as np
 from scipy.special import erfcx
 
 from rtsim.arrays import Array, Values
-from rtsim.screening.media import Aquifer
-from rtsim.screening.quadrature import ages, band, in_blocks, window
+from rtsim.screening.base.media import Aquifer
+from rtsim.screening.base.quadrature import ages, band, in_blocks, window
 
 FOR_EVER = 1e40  # stands for an infinite time
-
-
-def travel_time(distance: Values, aquifer: Aquifer) -> Array:
-    """Plug flow: R·x/v."""
-    return np.asarray(aquifer.retardation * np.asarray(distance) / aquifer.velocity)
-
-
-def well_travel_time(distance: Values, pumping: Values, aquifer: Aquifer) -> Array:
-    """To a well that draws `pumping` from still water: R·π·r²·B·n/Q. The aquifer's velocity plays no part."""
-    volume = np.pi * np.asarray(distance) ** 2 * aquifer.thickness * aquifer.porosity
-    return np.asarray(aquifer.retardation * volume / pumping)
 
 
 def switched(step: Callable[[Array], Array], time: Values, decline: Values, duration: Values) -> Array:

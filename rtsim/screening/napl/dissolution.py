@@ -8,8 +8,8 @@ import numpy as np
 import scipy  # which loads its optimisers, slowly, only when they are used
 
 from rtsim.arrays import Array, Values
-from rtsim.screening.media import Aquifer
-from rtsim.screening.quadrature import panels
+from rtsim.screening.base.media import Aquifer
+from rtsim.screening.base.quadrature import panels
 
 
 def pool_flow(length: Values, width: Values, aquifer: Aquifer) -> Array:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rtsim.arrays import Array, Values
+
 Parameter = Any  # a number, or an array that broadcasts; a type checker cannot follow which
 
 
@@ -70,3 +72,8 @@ class Cover:
         air_paths = (self.porosity - self.water_content) ** (10 / 3) / self.porosity**2
         both = self.water_paths * self.water_diffusion + self.henry * air_paths * self.air_diffusion
         return both / self.water_content
+
+
+def xu_eckstein(length: Values) -> Array:
+    """αL = 0.83·(log10 L)^2.414, both in metres, for L over 1 m. Xu and Eckstein (1995)."""
+    return 0.83 * np.log10(length) ** 2.414

@@ -1,0 +1,1 @@
+"""A DNAPL pool, an LNAPL layer, and the plume of a pool."""

@@ -1,0 +1,85 @@
+"""What a held source and a release share: a source that may decline or stop, in a uniform aquifer."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from rtsim.arrays import Array, Values
+from rtsim.io.faults import Fault
+from rtsim.screening.base.keys import Keys
+from rtsim.screening.base.model import Place
+from rtsim.screening.base.plume import Mixing, PlumeModel
+
+
+@dataclass(frozen=True, eq=False)
+class Classic(PlumeModel):
+    section: tuple[float, float]  # the width and height of a source that fills the aquifer in those directions
+    declines: Array  # by species
+    duration: float
+
+    @abstractmethod
+    def over_section(self, x: Values, time: Values) -> Array:
+        """The concentration, integrated over the plane at x."""
+
+    @property
+    def changes(self) -> list[tuple[float, float]]:
+        return [(0.0, 0.0), *[(self.duration, 0.0)] * (self.duration < math.inf)]
+
+    def assumptions(self) -> list[str]:
+        ground = self.ground
+        where = "in the water and on the solids" if ground.decay_sorbed else "in the water only"
+        return [
+            "The aquifer and its flow are uniform, and it starts clean. Sorption is linear.",
+            *[f"Decay is of first order, and acts {where}."] * bool(ground.decay.any()),
+        ]
+
+    def discharge(self, x: Values, time: Values) -> Array:
+        aquifer = self.ground.aquifer
+        step = 1e-5 * np.minimum(np.abs(x), np.sqrt(aquifer.dispersion[0] / aquifer.velocity * np.abs(x)))
+        behind, here, ahead = (self.over_section(x + sign * step, time) for sign in (-1, 0, 1))
+        return aquifer.porosity * (aquifer.velocity * here - aquifer.dispersion[0] * (ahead - behind) / (2 * step))
+
+    def by_chains(self, solution: Any, present: Array) -> Array:
+        """`solution(species, aquifer)` is the plume of one species' source, whatever member's decay the aquifer has."""
+        ground = self.ground
+        return ground.chains.solve(
+            lambda first, rate: solution(first, ground.acting(rate, ground.retardation[first])),
+            list(range(len(self.names))),
+            (present > 0).astype(float),
+            ground.rates,
+        )
+
+    def check(self, place: Place, length: float) -> None:
+        super().check(place, length)
+        if place.kind == "plane" and place.x <= 0:
+            raise Fault("plane.x", "must be downstream of the source, above zero")
+
+    def mixing(self, farthest: float) -> Mixing:
+        depth = math.nan if self.dimensions == 3 else self.ground.aquifer.thickness
+        return Mixing(self.section[0], depth, "the thickness of the aquifer")
+
+    def delivered(self, discharge: Array) -> tuple[Array | None, Array | None]:
+        """As `release`, for a source that starts with this discharge."""
+        if not self.times:
+            return None, discharge
+        time = min(self.times[-1], self.duration)
+        return discharge * time * exprel(-self.declines * time), None
+
+
+def read_changes(keys: Keys, times: list[float]) -> tuple[Array, float]:
+    for key in ("decline", "duration", "mass"):
+        if keys.peek(f"source.{key}") and not times:
+            message = 'makes the source change, but the result is steady; add a [time] table with, say, end = "10 year"'
+            raise Fault(f"screening.source.{key}", message)
+    declines = np.full(len(keys.names), keys.get("source.decline", 0.0))
+    return checked_declines(declines, times, "decline"), keys.get("source.duration", math.inf)
+
+
+def checked_declines(declines: Array, times: list[float], key: str) -> Array:
+    if times and declines.max() * times[-1] > 1e8:
+        raise Fault(f"screening.source.{key}", 'empties the source at once; check its unit, or use model = "slug"')
+    return declines
