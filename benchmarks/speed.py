@@ -23,17 +23,22 @@ HEADER = ("Case", "Cells", "Steps", "Two threads (s)", "One thread (s)", "Memory
 TENFOLD, PEERS = ("Ten times the cells (s)", "Its memory (MB)"), ("FiPy (s)", "OpenGeoSys (s)")
 
 
-def case_file(name: str, folder: Path) -> Path:
+def case_file(name: str, folder: Path, cases: Path = CASES) -> Path:
     if name != "tl1_linear":
-        return CASES / f"{name}.toml"
+        return cases / f"{name}.toml"
     # FiPy solves no NAPL. Its part of Tanklager 1 is one component, held at its first Raoult concentration.
-    tables = tomllib.loads((CASES / "tl1.toml").read_text("utf-8"))
+    tables = tomllib.loads((cases / "tl1.toml").read_text("utf-8"))
     del tables["napl"]
     tables["species"] = {"tmb124": tables["species"]["tmb124"]}
     tables["sources"] = {"kerosene": {"region": "smear_zone", "fixed_concentration": {"tmb124": "9.4e-6 mol/L"}}}
     path = folder / "tl1_linear.toml"
     path.write_text(tomli_w.dumps(tables), "utf-8")
     return path
+
+
+def warm_up(name: str) -> list[str]:
+    """Options for a short run that compiles, if need be. One case has measurements, and so cannot end earlier."""
+    return ["--no-report", "--set", "solver.tolerance=0.05" if name == "pump_and_treat" else "time.end=1 hour"]
 
 
 def tenfold(case: Path) -> list[str]:
@@ -61,8 +66,7 @@ def opengeosys(name: str, ours: rtsim.Results, folder: Path, repeats: int, notes
 def row(name: str, folder: Path, repeats: int, quick: bool, notes: list[str]) -> list[object]:
     case, out = case_file(name, folder), folder / "results"
     run: list[str | Path] = [*RTSIM, "run", case, "--out", out]
-    short = "solver.tolerance=0.05" if name == "pump_and_treat" else "time.end=1 hour"  # it has measurements
-    measure([*run, "--no-report", "--set", short])  # compiles, if need be
+    measure([*run, *warm_up(name)])
     two = measure([*run, "--threads", "2"], repeats)
     ours = rtsim.open_results(out)
     cells: list[object] = [name, f"{ours.summary['cells']:,}", f"{ours.summary['steps']:,}", two]

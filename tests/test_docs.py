@@ -1,5 +1,9 @@
+import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -95,3 +99,20 @@ def test_the_examples_of_sites_have_valid_keys(page):
     for part in map(tomllib.loads, blocks):
         base = {key: value for key, value in field_site().items() if key != "grid" or "mesh" not in part}
         assert validate(base | part, Document).model_fields_set >= set(part)
+
+
+@pytest.mark.slow
+def test_the_worked_example_adds_a_process(tmp_path):
+    entry, process, test = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.DOTALL
+    )
+    for folder in ("rtsim", "validation"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copytree(ROOT / "tests", tmp_path / "tests", ignore=shutil.ignore_patterns("test_*", "formats", "faults"))
+    schema = tmp_path / "rtsim/case/schema/water.py"
+    schema.write_text(schema.read_text("utf-8").replace("    immobile:", f"    {entry}    immobile:"), "utf-8")
+    (tmp_path / "rtsim/case/processes/root_uptake.py").write_text(process, "utf-8")
+    (tmp_path / "tests/test_roots.py").write_text(test, "utf-8")
+    command, environment = [sys.executable, "-m", "pytest", "tests"], os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, errors="replace")
+    assert "1 passed" in done.stdout, done.stdout[-3000:] + done.stderr

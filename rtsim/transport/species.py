@@ -92,6 +92,8 @@ class SpeciesSolver:
 
     def _use(self, medium: Medium) -> None:
         self._medium = medium
+        for term in self._all_terms:
+            term.use(medium.flow)
         if self.species.solid:
             self._fluxes = FaceFluxes.closed(self.mesh)
         else:
@@ -144,7 +146,7 @@ class SpeciesSolver:
     def _prepare_terms(self, step: Step | None, inverse_time: float) -> None:
         self._inverse_time, self.assembled = inverse_time, False
         for term in self._all_terms:
-            term.prepare(step, self._medium.flow)
+            term.prepare(step)
         self.ceiling = max(self.ceiling, self.exchanges.largest)
         self.bounded &= self.exchanges.bounded and not any(term.may_concentrate for term in self._all_terms)
 

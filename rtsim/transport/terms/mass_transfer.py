@@ -16,7 +16,6 @@ from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step
-from rtsim.flow.problem import FlowState
 from rtsim.solvers.error_control import Predictor, relative_error
 from rtsim.transport.terms.term import Equation, Term
 
@@ -58,7 +57,7 @@ class MassTransfer(Term):
         self.diagonal = np.ones(len(initial))  # m³/s: the factor of s in the step's equation
         self.prepared = False
 
-    def prepare(self, step: Step | None, flow: FlowState) -> None:
+    def prepare(self, step: Step | None) -> None:
         self._step, self.prepared, zone = step, True, self.zone
         self._storing = self.capacity / step.implicit if step else 0 * self.capacity
         self.diagonal = np.where(self.present, self._storing + zone.conductance + zone.decay, 1.0)

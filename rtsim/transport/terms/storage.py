@@ -27,19 +27,18 @@ class Storage(Term):
         self.sorption = self._linear = species.linear_sorption * self._volumes
         self.nonlinear = species.isotherm is not None
         self.noise = 1e-150  # the concentration below which an isotherm is a straight line
-        self._use(flow)
+        self._prepared = flow
+        self.use(flow)
         self._accepted_water, self._water_change = self.water, BdfHistory(problem.mesh.size)
 
-    def _use(self, flow: FlowState) -> None:
+    def use(self, flow: FlowState) -> None:
         self._flow, species = flow, self._species
         self.water = flow.water_content * self._volumes * (not species.solid)
         self.gas = species.henry * flow.gas_content * self._volumes
         self.fluids = self.water + self.gas
 
-    def prepare(self, step: Step | None, flow: FlowState) -> None:
-        self._step, moved = step, flow is not self._flow
-        if moved:
-            self._use(flow)
+    def prepare(self, step: Step | None) -> None:
+        self._step, moved, self._prepared = step, self._flow is not self._prepared, self._flow
         # Rising water squeezes the vapour that it displaces into solution.
         self.may_concentrate = moved and partition.anywhere(self.gas)
 

@@ -31,8 +31,11 @@ class Term:
     may_concentrate = False  # whether it can raise the concentration above the highest that is brought in
     concentration: Array | None = None  # its own unknown, if it has one [mol/m³]
 
-    def prepare(self, step: Step | None, flow: FlowState) -> None:
-        """Take the flow at the end of a step, or that of the steady state."""
+    def use(self, flow: FlowState) -> None:
+        """Take the flow: the initial one, and then that at the end of each step in which it changes."""
+
+    def prepare(self, step: Step | None) -> None:
+        """Begin a step, or the steady state."""
 
     def room(self, ceiling: float) -> Array | float:
         """The most moles that it can start a step from, if no concentration is above the ceiling."""
