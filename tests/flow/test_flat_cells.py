@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rtsim
-from rtsim.flow import hybrid
+from rtsim.flow import face_heads
 from rtsim.flow.skew import is_severe
 from tests.sites import HEADER, SOLUTE, napl
 from validation.harness import entry, relative_rms
@@ -39,7 +39,7 @@ def test_multigrid_gives_what_the_complete_lu_does(run, tmp_path, monkeypatch):
     well = {"wells.pump": {"at": {"x": 40, "y": 45}, "rate": "-5 m^3/day"}}
     tables = aquifer(tmp_path, "tetrahedra", [8, 8, 3])
     direct = run(tables, well).field("head")
-    monkeypatch.setattr(hybrid, "DIRECT_FRONT", 0)
+    monkeypatch.setattr(face_heads, "DIRECT_FRONT", 0)
     assert run(tables, well).field("head") == pytest.approx(direct, abs=1e-6)
 
 
