@@ -22,7 +22,7 @@ ENOUGH = 120.0  # s of the earlier commit's runs of a case, after which no furth
 def row(name: str, roots: list[Path], folder: Path, repeats: int) -> list[object]:
     case, runs = case_file(name, folder, roots[0] / "cases"), [list[float]() for _ in roots]
     # -P keeps the current folder, which may be this checkout, off the path.
-    commands = [[sys.executable, "-P", "-m", "rtsim", "run", case, "--out", folder / side] for side in "ab"]
+    commands = [[sys.executable, "-P", "-m", "rtsim", "run", str(case), f"--out={folder / side}"] for side in "ab"]
     for root, command in zip(roots, commands, strict=True):
         measure([*command, *warm_up(name)], PYTHONPATH=str(root))
     while len(runs[0]) < repeats and sum(runs[0]) < ENOUGH:

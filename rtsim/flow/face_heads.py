@@ -70,9 +70,8 @@ class FaceHeads:
         faces = problem.link_faces
         self._link_places = np.where(faces < 0, problem.link_cells, self._outer.start + faces)
         self._heads, self._most = np.zeros(self._drops.shape[1]), np.zeros(0)
-        # Cells are numbered front by front. The matrix is positive definite, but far from an M-matrix.
-        front = partition.largest(mesh.neighbours.cells.astype(int) - mesh.owners.cells, 0)
-        self._system = LibrarySolver("lu" if mesh.dimension < 3 or front < DIRECT_FRONT else "aggregation")
+        # The matrix is positive definite, but far from an M-matrix.
+        self._system = LibrarySolver("lu" if mesh.dimension < 3 or mesh.front < DIRECT_FRONT else "aggregation")
 
     def at(self, head: Array) -> Balance:
         return self._converge(head, None, LibrarySolver(self._system.method), len(head))

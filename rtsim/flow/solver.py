@@ -31,6 +31,7 @@ CHANGING: Declarations = (
     *within("state", "flow", FlowState.VARIABLES),
     *within("_balance", "balance", Balance.VARIABLES),
     Variable("balance/last_change", "_change.last", "1", CELL),
+    Variable("largest_changes", "_largest", role=Role.HINT),
     Part("predictor/head", "_heads"),
     Part("predictor/stored_water", "_contents"),
     Part("", "_equations"),
@@ -73,6 +74,7 @@ class FlowSolver:
         self._heads, self._contents = Predictor(balance.head), Predictor(balance.water)
         self._change, self._gains = BdfHistory(problem.mesh.size), BdfHistory(len(problem.terms))
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
+        self._largest = self._trial_largest = (0.0, 1e-4)  # changes so far, of the stored water and of a confined head
         self._changing = problem.transient or napl_content is not None
 
     @property
@@ -99,7 +101,7 @@ class FlowSolver:
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
         """Solve a step into `trial`, and return its relative error."""
-        equations, before, self.trial = self._equations, self._balance, self.state
+        equations, before, self.trial, self._trial_largest = self._equations, self._balance, self.state, self._largest
         if not (self.problem.transient or napl_content is not None or self.problem.changes_at(step)):
             return 0.0
         equations.prepare(step, napl_content)
@@ -116,7 +118,11 @@ class FlowSolver:
         return 0.0 if self.problem.steady else self._error(step, balance)
 
     def _error(self, step: Step, balance: Balance) -> float:
-        """Of the water content where the soil is unsaturated, and of the head where it is confined."""
+        """Of the water content where the soil is unsaturated, and of the head where it is confined.
+
+        Errors are relative to the change since time zero. The largest change so far sets their floor, which therefore
+        does not vanish when the water returns to where it began.
+        """
         water_error = self._contents.error(step, balance.water)
         if not partition.anywhere(water_error):
             return 0.0
@@ -130,14 +136,15 @@ class FlowSolver:
         unsaturated = balance.wetness.content_slope > 0
         change = balance.water - self._initial.water
         has_gas = partition.anywhere(unsaturated)
-        largest = partition.largest(np.abs(change), 1e-4 * has_gas)
+        largest, highest = partition.largest(np.abs(change), max(self._largest[0], 1e-4 * has_gas)), self._largest[1]
         error = relative_error(left, change, largest) if has_gas else 0.0
         confined = ~unsaturated & (self._specific_storage > 0) & (self._initial.wetness.content_slope == 0)
         confined &= balance.wetness.relative_permeability > 0.5  # and not dry
         if partition.anywhere(confined):
             rise = (balance.head - self._initial.head)[confined]
             of_heads = left[confined] / np.maximum(balance.capacity[confined], 1e-300)
-            error = max(error, relative_error(of_heads, rise, partition.largest(np.abs(rise), 1e-4)))
+            error = max(error, relative_error(of_heads, rise, highest := partition.largest(np.abs(rise), highest)))
+        self._trial_largest = largest, highest
         size = np.abs(change) + SMALL_VALUE * largest  # which never falls far, so it counts as rising
         observed = self._watch.error(step, "water", left, size, size, largest, OBSERVED_WATER)
         return max((WATER_CONTENT if has_gas and self.problem.richards else HEADS).weigh(step, error), observed)
@@ -147,7 +154,7 @@ class FlowSolver:
             self.book(step)
             return
         self._change.last = self._trial.water - self._balance.water
-        self._balance, self.state = self._trial, self.trial
+        self._balance, self.state, self._largest = self._trial, self.trial, self._trial_largest
         for law in self._equations.laws:
             law.accept(self._balance.head[law.cells], self._balance.wetness)
         self._heads.accept(step, self._balance.head)

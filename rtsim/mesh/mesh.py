@@ -70,6 +70,11 @@ class Mesh:
         """The vector from owner to neighbour, for each interior face."""
         return self.centres[self.neighbours.cells] - self.centres[self.owners.cells]
 
+    @cached_property
+    def front(self) -> int:
+        """About the cells in a cut across it, if they are numbered front by front."""
+        return int(np.max(self.neighbours.cells.astype(int) - self.owners.cells, initial=0))
+
     def total(self, cells: Indices, values: Array) -> Array:
         """Add up `values` by the cell that each belongs to."""
         return np.bincount(cells, values, self.size).astype(float, copy=False)

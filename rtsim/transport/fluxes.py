@@ -1,6 +1,6 @@
 """Advective and dispersive fluxes, always in the form forward·c[owner] − backward·c[neighbour].
 
-Neither coefficient is ever negative. Any matrix production of them keeps concentrations from going negative, and
+Neither coefficient is ever negative. Any matrix made of them keeps concentrations from going negative, and
 conserves mass, whether or not the iteration on the limiters has run to its end.
 """
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
 from rtsim.flow.problem import FlowState
 from rtsim.mesh.mesh import Faces
 from rtsim.physics.dispersion import dispersion_along, millington_quirk
@@ -30,12 +31,8 @@ class Medium:
 
     def _dispersion(self, faces: Faces, normals: Array, flow: Array) -> tuple[Array, Array]:
         """The flux across the face is the solved one; the flux along it is that of the cell on this side."""
-        flux = self.darcy_flux.take(faces.cells, axis=0)
-        across = np.divide(flow, faces.areas, out=np.zeros(len(faces)), where=faces.areas > 0)
-        flux += (across - np.einsum("fi,fi->f", flux, normals))[:, None] * normals
-        dispersion = dispersion_along(normals, flux, self._dispersivity.take(faces.cells, axis=0))
-        normal = np.einsum("fi,fi->f", dispersion, normals)
-        return normal, dispersion - normal[:, None] * normals
+        flux = _at_faces(faces.cells, faces.areas, normals, flow, self.darcy_flux)
+        return _split(dispersion_along(normals, flux, self._dispersivity.take(faces.cells, axis=0)), normals)
 
     def vapour_diffusion(self, species: Species) -> Array:
         """H·θg·τg·Dg in each cell."""
@@ -43,3 +40,27 @@ class Medium:
 
     def diffusion(self, species: Species) -> Array:
         return species.water_diffusion * self.water_paths + self.vapour_diffusion(species)
+
+
+@kernel
+def _at_faces(cells: Indices, areas: Array, normals: Array, flow: Array, by_cell: Array) -> Array:
+    flux = np.empty((len(cells), 3))
+    for face, cell in enumerate(cells):
+        missing = flow[face] / areas[face] if areas[face] > 0 else 0.0
+        for axis in range(3):
+            missing -= by_cell[cell, axis] * normals[face, axis]
+        for axis in range(3):
+            flux[face, axis] = by_cell[cell, axis] + missing * normals[face, axis]
+    return flux
+
+
+@kernel
+def _split(vectors: Array, normals: Array) -> tuple[Array, Array]:
+    """Into their parts along the normals and, in place, the rest."""
+    along = np.zeros(len(vectors))
+    for face in range(len(vectors)):
+        for axis in range(3):
+            along[face] += vectors[face, axis] * normals[face, axis]
+        for axis in range(3):
+            vectors[face, axis] -= along[face] * normals[face, axis]
+    return along, vectors

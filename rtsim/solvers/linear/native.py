@@ -18,6 +18,7 @@ from rtsim.solvers.linear.solver import LinearSolver, Outcome, Tolerance, residu
 # Cells in 3-D: from which multigrid beats a complete LU; from which that takes too long; and from which the incomplete
 # LU is seldom enough.
 MULTIGRID, DIRECT, HUGE = 4000, 30_000, 300_000
+THIN = 400  # cells in a cut across a mesh; up to that, as in a few layers, a complete LU is the quicker
 
 
 def _is_direct(mesh: Mesh) -> bool:
@@ -40,6 +41,7 @@ class IluSolver(LinearSolver):
         self._relaxation = 0.99 if diffusive and not mesh.skewed else 0.0  # it needs the order that a grid's cells have
         self._multigrid = mesh.dimension == 3 and mesh.size > MULTIGRID and unknowns == 1
         self._fallback, self._turns = LibrarySolver("classical" if self._multigrid else "lu", unknowns == 1), 0
+        self.is_thin = self._multigrid and mesh.skewed and mesh.size < DIRECT and mesh.front <= THIN
         self._alone = not (self._multigrid or _is_direct(mesh))
         # About as many iterations as the fallback costs. On a huge mesh, a slow start means a slow end.
         self._patience = 40 if self._multigrid and mesh.size >= HUGE else 300 if self._multigrid or self._alone else 120
@@ -50,7 +52,7 @@ class IluSolver(LinearSolver):
         if self._multigrid and self._mesh.skewed:
             # On prisms and tetrahedra, the levels of the classical kind hold ten times the entries of the matrix.
             symmetric = partition.everywhere(matrix.entries[3] == matrix.entries[4])
-            self._fallback.method = "filtered" if symmetric else "classical"
+            self._fallback.method = "lu" if self.is_thin else "filtered" if symmetric else "classical"
 
     def _factors(self) -> ilu.Entries:
         if not self._factorised:
@@ -117,8 +119,9 @@ class NativeSolver(LinearSolver):
         if self._fallback.kept is None:
             self._inner.forget_if_stale()
             apply = preconditioned(self.matrix, partial(self._inner.approximate, by_row=tolerance.value < np.inf))
-            # The matrix of two phases is far from symmetric.
-            found = gcr(apply, right, tolerance, 60 if self._direct else 500, galerkin=self.matrix.second is None)
+            # The matrix of two phases is far from symmetric, and the steps from a complete LU are not rough.
+            galerkin = self.matrix.second is None and not self._inner.is_thin
+            found = gcr(apply, right, tolerance, 60 if self._direct else 500, galerkin)
             if found.converged or not self._direct:
                 return found.usable
         return self._fallback.solve(right, tolerance)

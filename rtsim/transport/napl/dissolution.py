@@ -4,7 +4,7 @@ Given the total moles N in each cell, Raoult's law makes the NAPL one more linea
 So the components solve apart, and only N is iterated, until the mole fractions add up to one or the NAPL is gone.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from rtsim.flow.problem import FlowState
 from rtsim.mesh.mesh import Mesh
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
 from rtsim.solvers.error_control import Predictor, relative_error
+from rtsim.solvers.linear.gcr import gcr
+from rtsim.solvers.linear.solver import Tolerance
 from rtsim.solvers.newton import newton
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Napl, TransportProblem
@@ -172,8 +174,6 @@ class NaplSolver:
 
     def _rise(self, excess: Array, active: Mask) -> Array:
         """The change of N that removes the excess, with the components' response solved by their own systems."""
-        from scipy.sparse.linalg import LinearOperator, gmres
-
         fractions = self._fractions() * active
         cells, inverse_time = self.napl.cells, 1 / self._step.implicit
         size = self.solvers[0].mesh.size
@@ -182,8 +182,7 @@ class NaplSolver:
         soluble = np.where(self._slope > 0, self.napl.solubility, 0.0)
 
         def over_components(task: Callable[[int, SpeciesSolver], Array]) -> Array:
-            results: Iterable[Array] = self._each(lambda pair: task(*pair), list(enumerate(self.solvers)))
-            return np.sum(list(results), axis=0)
+            return sum(self._each(lambda pair: task(*pair), list(enumerate(self.solvers))), np.zeros(len(cells)))
 
         def spread(values: Array) -> Array:
             whole = np.zeros(size)
@@ -212,10 +211,14 @@ class NaplSolver:
 
             return over_components(task) * active
 
+        def apply(fall: Array, rise: Array, image: Array) -> None:
+            rise[:] = rough_rise(fall)
+            image[:] = dilution(rise)
+
         # With one component the inverse of the sum is linear in N, so Newton's method is applied to that.
         goal = excess * np.maximum(1 + excess, 0.1)
-        operator = LinearOperator((len(cells),) * 2, lambda fall: dilution(rough_rise(fall)), dtype=float)
-        return rough_rise(gmres(operator, goal, rtol=0.03, restart=30, maxiter=1)[0])
+        size_of_goal = partition.total(np.abs(goal))
+        return gcr(apply, goal, Tolerance(0.03 * size_of_goal), 30).solution if size_of_goal else goal
 
     def close(self) -> None:
         self.trial = self._total * self._fractions()
