@@ -178,7 +178,8 @@ def scale_to(axes: Axes, curves: Sequence[Array], which: str = "y") -> None:
     lowest = min(np.nanmin(curve, initial=0.0) for curve in curves)
     if len(peaks) and peaks.max() > 30 * peaks.min() and lowest >= 0:
         limits = max(peaks.min() / 20, peaks.max() * 1e-7), 2 * peaks.max()
-        axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
+        axes.set(**{f"{which}lim": limits})  # first, since scaling to a curve's last traces would underflow
+        axes.set(**{f"{which}scale": "log"})
         axis = axes.yaxis if which == "y" else axes.xaxis
         axis.set_major_locator(LogLocator(numticks=9 if which == "y" else 5))
         axis.set_minor_locator(NullLocator())

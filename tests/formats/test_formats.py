@@ -115,3 +115,27 @@ def test_a_checkpoint_of_format_1_goes_on_with_the_corrected_values_of_the_libra
     case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
     summary = rtsim.run(case, out, report=False, resume=True).summary
     assert summary["resumed_from"] > 0 and max(summary["balance_error"].values()) < 1e-6
+
+
+@pytest.mark.parametrize("name", ["tailing", "napl", "network", "spill", "weather"])
+def test_a_run_goes_on_from_a_checkpoint_of_format_2(run, tmp_path, name):
+    out = shutil.copytree(FORMAT_1.with_name("2-checkpoints") / name, tmp_path / name)
+    case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
+    resumed, whole = rtsim.run(case, out, report=False, resume=True), run(case)
+    assert resumed.summary["resumed_from"] > 0 and max(resumed.summary["balance_error"].values()) < 1e-6
+    assert resumed.times == whole.times
+    for quantity, rows in whole.budget.groupby("quantity"):
+        found = resumed.budget.amount[resumed.budget.quantity == quantity]
+        assert found.tolist() == pytest.approx(rows.amount.tolist(), abs=0.01 * rows.amount.abs().max())
+
+
+def test_a_final_state_of_format_1_is_extended_and_started_from(run, tmp_path):
+    out = shutil.copytree(FORMAT_1.with_name("1-state"), tmp_path / "stored")
+    case, stored = shutil.copy(out / "case.toml", tmp_path), rtsim.open_results(out)
+    started = run(case, start_from=stored)
+    for name in ("solute", "immobile:solute", "slow_sorption:solute", "napl_saturation"):
+        assert started.field(name, 0) == pytest.approx(stored.field(name))
+    longer = rtsim.load(case, {"time.end": "5 day"})
+    extended, whole = rtsim.run(longer, out, report=False, resume=True), run(longer.tables)
+    assert extended.summary["extended_from"] == [3]
+    assert extended.field("immobile:solute") == pytest.approx(whole.field("immobile:solute"), rel=0.01, abs=0.1)

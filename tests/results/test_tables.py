@@ -17,6 +17,7 @@ def rows(path):
 def test_the_folder_is_as_promised(run):
     results = run(section(), report=True)
     names = {"observations.csv", "budget.csv", "emission.csv", "summary.json", "fields.pvd", "case.toml", "report.html"}
+    names.add("state.npz")
     assert {path.name for path in results.path.iterdir()} == names | {f"fields_000{place}.vtu" for place in range(3)}
     summary = json.loads((results.path / "summary.json").read_text())
     assert (summary["format"], summary["version"], summary["status"], summary["cells"]) == (

@@ -25,6 +25,7 @@ from rtsim.reports.numerical.views import species_label, when
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
+PHASES = {"sorbed": "sorbed", "solid": "solid", "immobile": "in stagnant water", "slow_sorption": "on slow sites"}
 MOST_PANELS = 12
 
 # A panel of time series: its title, the label of its y axis, and a curve for each name.
@@ -209,11 +210,7 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
             parts[label] = parts.get(label, 0.0) + max(loss, 0.0)
         if history.last.time is not None:
             held = zip(ledger.phases, ledger.stored, strict=True)
-            parts |= {
-                phase if phase in ("sorbed", "solid") else f"in {phase}": amount
-                for phase, amount in held
-                if phase != "napl"
-            }
+            parts |= {PHASES.get(phase, f"in {phase}"): amount for phase, amount in held if phase != "napl"}
         if (total := sum(part for part in parts.values() if part > 0)) > 0:
             fates[name] = {label: 100 * part / total for label, part in parts.items() if part > 1e-4 * total}
     labels = list(dict.fromkeys(label for parts in fates.values() for label in parts))

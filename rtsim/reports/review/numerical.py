@@ -19,6 +19,7 @@ from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
 from rtsim.screening.base.ground import DIRECTIONS
 from rtsim.transport.problem import TransportProblem
+from rtsim.transport.terms.mass_transfer import Zone
 
 FLOWS = {
     "saturated": "The ground is saturated, and its water obeys Darcy's law.",
@@ -33,6 +34,8 @@ def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
     yield "Sides with no boundary are closed. The grid's error is not estimated; a finer grid shows it."
     if transport is not None:
         yield "Solutes spread by Fick's law. They sorb, and share themselves with any soil gas, at equilibrium."
+        if any(isinstance(one, Zone) for species in transport.species for one in species.processes.values()):
+            yield "Stagnant water and slow sorption sites are the exception: they exchange solute at first order."
         if transport.napl is not None:
             yield f"The NAPL {'flows' if transport.napl.mobile else 'stays in place'}, and dissolves by Raoult's law."
         if transport.reactions:

@@ -54,6 +54,7 @@ def add_values(plotter: Any, grid: Any, name: str, title: str, limits: Any, cut:
     if cut:
         values = np.reshape(grid.cell_data[name], (grid.n_cells, -1))
         values = values[:, 0] if values.shape[1] == 1 else np.linalg.norm(values, axis=1)
+        values = np.fmax(values, limits[0])  # in place of NaN
         peaked = np.median(values) - values.min() < 0.05 * np.ptp(values)
         x, y, z = (grid.extract_cells([int(values.argmax())]) if peaked else grid).center
         shown = grid.slice_orthogonal(x=x, y=y, z=z)

@@ -28,7 +28,7 @@ def _job(results: Results, field: str | None, time: float | None) -> dict[str, A
         raise CaseError(f"{results.path}: {error.args[0]}") from None
     values = values if values.ndim == 1 else np.linalg.norm(values, axis=1)
     job = {"file": str(file), "field": name, "title": name, "unit": units["length"], "wells": {}}
-    job["limits"] = [float(values.min()), float(values.max())]
+    job["limits"] = [float(np.nanmin(values)), float(np.nanmax(values))]  # a field may be absent from some cells
     budget = results.budget
     dissolved = name in species and (budget.term[budget.quantity == name] == "stored:water").any()
     if dissolved:
