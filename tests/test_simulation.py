@@ -99,6 +99,28 @@ def test_a_change_is_a_step_series(simulation, run, tables, overrides, key, befo
     assert_alike(run(one.results.path / "case.toml"), expected, 0)
 
 
+def test_a_well_can_turn_to_injecting(simulation):
+    with simulation({}, field_site()) as one:
+        one.run_until(5)
+        one.set("wells.pump.rate", "20 m^3/day")
+        one.set("wells.pump.concentration.solute", "5 mg/L")
+        one.run_until(15)
+    assert one.results.budget.query("term == 'well:pump'").amount.tolist()[-2:] == pytest.approx([200, 200 * 5 / 100])
+    assert one.results.summary["warnings"] == []
+
+
+def test_changes_in_a_case_are_checked():
+    change = {"time": "9 day", "key": "boundaries.inlet.flux", "value": "1 m/day"}
+    assert "No effect, since the run ends before: changes[0]." in rtsim.load(aquifer(), {"changes": [change]}).warnings
+    for overrides, words in [
+        ({"changes": [change, change | {"value": "1 m"}]}, r"changes\[1\]: boundaries.inlet.flux: .* wrong unit"),
+        ({"changes": [change], "time": None}, r"changes: need a \[time\] table"),
+        ({"time": {"start_from": "earlier"}}, "no effect on a steady result"),
+    ]:
+        with pytest.raises(rtsim.CaseError, match=words):
+            rtsim.load(aquifer(), overrides)
+
+
 def test_steady_flow_follows_a_change_at_once(simulation, run):
     case = FED | {"materials.sand.specific_storage": "0.1 1/m"}
     with simulation(case) as one:

@@ -140,6 +140,8 @@ class Changes:
                 raise Fault("changes", 'need a [time] table; add one with, say, end = "10 year"')
             if (time := timeline.seconds(change.time, f"changes[{number}].time")) < 0:
                 raise Fault(f"changes[{number}].time", "is before time.start; give that value in its own table")
+            if time >= timeline.end:
+                self._site.warnings.append(f"No effect, since the run ends before: changes[{number}].")
             try:
                 key, one = self.find(change.key)
                 timed.append((time, one, self.value(key, one, change.value)))

@@ -65,6 +65,9 @@ class Timing(Table):
 
     @classmethod
     def expand(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.keys() == {"start_from"}:
+            raise Fault("start_from", 'has no effect on a steady result; remove it, or add end = "10 year"')
+
         def elapsed(key: str, time: Any) -> Any:
             if isinstance(time, list):
                 return [elapsed(key, one) for one in time]

@@ -21,7 +21,7 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
                 yield condition.term, f"boundaries.{name} {text} Give it as rain to let it."
         if isinstance(condition, Well) and (short := flow.gauges[condition.term]["short"]) > 0:
             asked = short - flow.link_inflow[problem.links[condition.term]].sum()
-            if short > 1e-6 * asked:
+            if short > 1e-6 * asked > 0:  # a well that injects is short by rounding alone
                 text = "since its head has fallen as far as it can. The results show what it does pump."
                 yield condition.term, f"wells.{name} pumps less than its rate{when}, {text}"
     if flow.pool is not None and problem.napl is not None:
