@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Protocol
+from typing import Any
 
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase, load_variant, with_overrides
@@ -25,13 +25,15 @@ from rtsim.results.storage.resuming import Earlier
 from rtsim.version import __version__
 
 
-class Deciding(Protocol):
-    """What decides on a run's targets. That may take further runs, which are not this module's job."""
+class Deciding:
+    """What decides on a run's targets: here, on none. A decision may take further runs, so `studies` adds it."""
 
-    outcomes: list[Outcome]
-    warnings: list[str]
+    def __init__(self, case: Case, report: bool) -> None:
+        self.outcomes: list[Outcome] = []
+        self.warnings: list[str] = []
 
-    def decide(self, values: list[float]) -> list[Decision]: ...
+    def decide(self, values: list[float]) -> list[Decision]:
+        return []
 
 
 class Recording(ExitStack):

@@ -99,6 +99,8 @@ class Simulation:
     The arguments are those of `rtsim.run`. Raises CaseError for bad input, and ConvergenceError.
     """
 
+    _judge = Deciding
+
     def __init__(
         self,
         case: Case | str | os.PathLike[str],
@@ -143,10 +145,6 @@ class Simulation:
                 loop.control.restart()
             recording.recorder.keep_changes(self._made, inherited=bool(earlier.changes))
         self._is_resumed = bool(earlier.saved)
-
-    def _judge(self, case: Case, report: bool) -> Deciding:
-        """A decision may take a study's runs, so the class that users get adds it."""
-        raise NotImplementedError
 
     @contextmanager
     def _working(self) -> Iterator[None]:

@@ -29,20 +29,12 @@ class Problem:
 
     @property
     def _schedules(self) -> list[Schedule]:
-        flow, transport = self.flow, self.transport
-        conditions = [*flow.conditions, *(flow.napl.spills if flow.napl else ())]
-        return [one for condition in conditions for one in condition.schedules] + (
-            transport.schedules if transport else []
-        )
+        return self.flow.schedules() + (self.transport.schedules if self.transport else [])
 
     @property
     def _rates(self) -> list[Schedule]:
         """The inputs that deliver an amount of water, NAPL or solute."""
-        flow, transport = self.flow, self.transport
-        conditions = [*flow.conditions, *(flow.napl.spills if flow.napl else ())]
-        rates = [
-            rate for one in conditions if isinstance(one, SpecifiedFlux | Weather | Well) for rate in one.schedules
-        ]
+        rates, transport = self.flow.schedules((SpecifiedFlux, Weather, Well)), self.transport
         if transport:
             rates += [rate for boundary in transport.boundaries for rate in boundary.inflow.values()]
             rates += [rate for source in transport.sources for rate in source.mass_rate.values()]

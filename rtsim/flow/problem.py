@@ -202,15 +202,19 @@ class FlowProblem:
     def transient(self) -> bool:
         return not (self.steady or self.at_rest)
 
+    def schedules(self, kinds: tuple[type[BoundaryCondition], ...] = (BoundaryCondition,)) -> list[Schedule]:
+        """Of the boundary conditions and spills of these kinds."""
+        conditions = (*self.conditions, *(self.napl.spills if self.napl else ()))
+        return [one for condition in conditions if isinstance(condition, kinds) for one in condition.schedules]
+
     @property
     def has_changes(self) -> bool:
-        return any(len(set(one.values)) > 1 for condition in self.conditions for one in condition.schedules)
+        return any(len(set(one.values)) > 1 for one in self.schedules())
 
     def changes_at(self, step: Step) -> bool:
         """Whether a step starts with a jump of some condition's value."""
-        schedules = (one for condition in self.conditions for one in condition.schedules)
         before = math.nextafter(step.start, 0.0)
-        return step.number == 0 and any(one.at(step.input_time) != one.at(before) for one in schedules)
+        return step.number == 0 and any(one.at(step.input_time) != one.at(before) for one in self.schedules())
 
     @property
     def levelled(self) -> bool:

@@ -11,9 +11,8 @@ from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.errors import CaseError
-from rtsim.recording import screen
+from rtsim.recording import Deciding, screen
 from rtsim.reports.review.decision import ACT, Decision
-from rtsim.results.outcomes import Outcome
 from rtsim.results.reading import Results
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan
@@ -53,19 +52,11 @@ def run(
     return Results(folder)
 
 
-class Simulation(simulation.Simulation):
-    __doc__ = simulation.Simulation.__doc__
-
-    def _judge(self, case: Case, report: bool) -> "Judge":
-        return Judge(case, report)
-
-
-class Judge:
+class Judge(Deciding):
     """Formulas are quick enough to be run again for a report. A numerical case has its best estimate only."""
 
     def __init__(self, case: Case, report: bool) -> None:
-        self.outcomes: list[Outcome] = []
-        self.warnings: list[str] = []
+        super().__init__(case, report)
         self._plan = None
         try:
             plan = Plan(case) if case.study.parameters or case.study.outcomes else None
@@ -95,3 +86,7 @@ class Judge:
             limits = extremes(plan, parameters, many)
             self.warnings += without_effect(plan)
             return decisions(plan, limits, many(hypercube(plan, parameters)) if needed else [])
+
+
+class Simulation(simulation.Simulation):
+    __doc__, _judge = simulation.Simulation.__doc__, Judge
