@@ -27,6 +27,7 @@ validate: .venv/product
 
 benchmark: .venv/tools
 	-$(BIN)/python -m pip install --quiet ogs  # a peer, where it has a wheel
+	$(BIN)/python benchmarks/beside.py eaf4ce9
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/overheads.py
 	$(BIN)/python benchmarks/scale.py
