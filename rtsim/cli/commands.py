@@ -1,6 +1,5 @@
 """Each command reads its arguments, calls the API and prints."""
 
-import json
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
@@ -55,12 +54,7 @@ def run(
     from rtsim.case.checking import is_screening
 
     with exit_statuses():
-        start = (
-            []
-            if start_from is None
-            else [f"time.start_from={json.dumps(str(start_from.absolute()), ensure_ascii=False)}"]
-        )
-        loaded = load(case, [*(settings or ()), *start])
+        loaded = load(case, settings, {} if start_from is None else {"time.start_from": start_from})
         screening = is_screening(loaded.tables)
         with nullcontext() if screening else progress_bar(loaded.title) as advance:
             options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "resume": resume}

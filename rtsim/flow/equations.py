@@ -88,8 +88,10 @@ def _laws(ground: Ground) -> Iterator[Law]:
         Seepage: SpecifiedHeadLaw,
         SpecifiedFlux: SpecifiedFluxLaw,
         FreeDrainage: FreeDrainageLaw,
+        HeadDependent: HeadDependentLaw,
+        Weather: WeatherLaw,
+        Well: WellLaw,
     }
-    kinds |= {HeadDependent: HeadDependentLaw, Weather: WeatherLaw, Well: WellLaw}
     return (kinds[type(condition)](condition, ground) for condition in ground.problem.conditions)
 
 

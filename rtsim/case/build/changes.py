@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -152,7 +152,4 @@ class Changes:
 
 
 def _key(parts: Iterable[str]) -> str:
-    path = ""
-    for part in parts:
-        path = joined(path, part)
-    return path
+    return reduce(joined, parts, "")

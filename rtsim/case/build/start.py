@@ -3,7 +3,7 @@
 import io
 from dataclasses import replace
 from pathlib import PureWindowsPath
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,6 @@ def started(
         index, state = _read(file)
         _check_cells(site, state)
         primary = {key: one for key, one in state.items() if one.role is Role.PRIMARY}
-        moles = {one: float(state[path("species", one, "budget", "stored")].value.sum()) for one in index["species"]}
         water = {key.removeprefix("water/"): primary.pop(key) for key in list(primary) if key.startswith("water/")}
         flow = _flow(flow, water, index["components"], transport)
         transport = _transport(site, transport, primary, index)
@@ -48,18 +47,27 @@ def started(
             raise Fault("", "has an immobile NAPL, and this case has none; add its [napl] table, or dig it out first")
         primary.pop("napl/moles", None)
     rest = primary | {f"water/{key}": one for key, one in flow.initial_state.items()}
-    moles = {one: amount for one, amount in moles.items() if one in site.document.species}
+    kept = [one for one in index["species"] if one in site.document.species]
+    moles = {one: float(state[path("species", one, "budget", "stored")].value.sum()) for one in kept}
     return flow, transport, Start({"results": name} | index["origin"], moles, rest)
+
+
+def read_stored(file: BinaryIO) -> tuple[dict[str, Any], State]:
+    """The index and all variables of a final state. Raises one of DAMAGE, or a Fault if its format is a later one."""
+    with np.load(file, allow_pickle=False) as stored:
+        if (index := read_index(stored))["state_format"] == FORMAT:
+            return index, read_state(stored, index)
+    raise Fault("", f"has format {index['state_format']}, which needs a newer rtsim")
 
 
 def _read(file: File) -> tuple[dict[str, Any], State]:
     try:
-        with np.load(io.BytesIO(file.data), allow_pickle=False) as stored:
-            if (index := read_index(stored))["state_format"] == FORMAT:
-                return index, {key.removeprefix(MODEL): one for key, one in read_state(stored, index).items()}
+        index, state = read_stored(io.BytesIO(file.data))
+    except Fault:
+        raise
     except DAMAGE:
         raise Fault("", "is damaged, or is not the state of a run; run the earlier case again") from None
-    raise Fault("", f"has format {index['state_format']}, which needs a newer rtsim")
+    return index, {key.removeprefix(MODEL): one for key, one in state.items()}
 
 
 def _check_cells(site: Site, state: State) -> None:

@@ -78,8 +78,8 @@ class Numbers:
 
 
 def _sections(data: bytes) -> dict[str, list[bytes]]:
-    sections, place, condition = defaultdict(list), 0, re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
-    while found := condition.search(data, place):
+    sections, place, opening = defaultdict(list), 0, re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
+    while found := opening.search(data, place):
         end = data.find(b"$End" + found[1], found.end())
         if end < 0:
             raise ValueError(f"${found[1].decode()} has no end")

@@ -6,14 +6,13 @@ It is a checkpoint less what a restart of BDF2 forgets, and less the report's pi
 import re
 from pathlib import Path
 
-import numpy as np
-
-from rtsim.case.build.start import FILE, FORMAT, MODEL, NO_STATE
+from rtsim.case.build.start import FILE, FORMAT, MODEL, NO_STATE, read_stored
 from rtsim.case.loading import NumericalCase
-from rtsim.core.archive import DAMAGE, read_index, read_state, write_state
+from rtsim.core.archive import DAMAGE, write_state
 from rtsim.core.state import UNCHANGED, Entry, Role, State
 from rtsim.errors import CaseError
 from rtsim.io.disk import writing
+from rtsim.io.faults import Fault
 from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, parted
 from rtsim.results.tables import shown_time
 
@@ -53,12 +52,12 @@ def read_final_state(folder: Path) -> Checkpoint:
     if not (path := folder / FILE).exists():
         raise CaseError(f"{folder}: {NO_STATE}; or {AFRESH}")
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            index = read_index(stored)
-            if index["state_format"] == FORMAT:
-                state = {name: one for name, one in read_state(stored, index).items() if not name.startswith(MODEL)}
-                state |= dict.fromkeys(index["forgotten"], Entry(UNCHANGED, role=Role.HINT))
-                return Checkpoint(index["time"], *parted(state), index["version"])
+        with path.open("rb") as file:
+            index, stored = read_stored(file)
+        state = {name: one for name, one in stored.items() if not name.startswith(MODEL)}
+        state |= dict.fromkeys(index["forgotten"], Entry(UNCHANGED, role=Role.HINT))
+        return Checkpoint(index["time"], *parted(state), index["version"])
+    except Fault as fault:
+        raise CaseError(f"{path}: {fault}") from None
     except DAMAGE:
         raise CaseError(f"{path}: is damaged; {AFRESH}") from None
-    raise CaseError(f"{path}: has format {index['state_format']}, which needs a newer rtsim")

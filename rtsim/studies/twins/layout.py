@@ -40,7 +40,7 @@ class Layout:
     def blur(self) -> float:
         """Over which the edge of the source fades."""
         model = self.model
-        if not isinstance(model, Leaching) or model.name not in ("vadose", "covered"):
+        if not isinstance(model, Leaching) or not model.spreads_in_cover:
             return 0.0
         return min(*model.fading_distances(1.0), model.depth or model.length / 2)
 

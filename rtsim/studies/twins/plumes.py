@@ -64,7 +64,7 @@ def _feed(bench: Bench, model: PlumeModel, request: Request, findings: Findings)
     if not isinstance(model, Leaching):
         return source
     source = Feed(model.source, history=source.history and source.history.scaled(model.source), error=source.error)
-    if model.name in ("vadose", "covered"):
+    if model.spreads_in_cover:
         return (vadose_twin if model.name == "vadose" else covered_twin)(bench, model, request, findings)
     return source if model.name == "direct" else clay_twin(bench, model, request, source, findings)
 
