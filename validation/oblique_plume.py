@@ -5,19 +5,22 @@ c = M/(4πθt·√(DL·DT))·exp(−(s − vt)²/(4DL·t) − n²/(4DT·t)), and
 c = Ṁ/(2πθ·√(DL·DT))·exp(vs/2DL)·K0(√((v²/4DL + k)·(s²/DL + n²/DT))).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
-from scipy.special import k0
+from scipy.special import k0, k0e
 
+from rtsim import Results
 from rtsim.arrays import Array
 
-from .harness import About, Evidence, Plot, Runs, axis, convergence, relative_rms
+from .harness import About, Check, Evidence, Plot, Runs, axis, convergence, relative_rms
 
 ABOUT = About(
     "Plumes at an angle to the grid",
-    "A slug, and a steady source with decay, in flow at 30° to a square grid of 64 m (αL = 2 m, αT = 0.4 m). The "
-    "grids have 32² to 128² cells for the slug, and 64² to 256² for the source.",
+    "A slug, and a steady source of 4 × 4 m with decay, in flow at 30° to a square grid of 64 m (αL = 2 m, αT = 0.4 m). "
+    "The grids have 32² to 128² cells. And the narrow plume of a steady point source (αL = 4 m, αT = 0.1 m) on cells of "
+    "2 m and 1 m, at several angles, on its axis from 60 to 100 m.",
     "The exact solutions of Bear (1972).",
 )
 ANGLE, POROSITY, SIZE, SOURCE = np.radians(30), 0.25, 64.0, (16.0, 20.0)
@@ -62,15 +65,60 @@ def checks() -> Iterator[Evidence]:
         curves = {name: (x[row], ours[row], exact[row]) for name, row in rows.items()}
         yield Plot("The slug, on the finest grid", "x (m)", "concentration (mg/L)", curves)
 
-        for cells in (64, 128, 256):  # finer, since the plume is narrow next to its source
-            settings = {"sources.spill.mass_rate.solute": "1 g/day", "species.solute.decay": f"{DECAY} 1/day"}
+        square = {name: [middle - 2, middle + 2] for name, middle in zip("xy", SOURCE, strict=True)}
+        settings = {"regions.square": square, "species.solute.decay": f"{DECAY} 1/day"}
+        settings |= {"sources.spill": {"region": "square", "mass_rate": {"solute": "1 g/day"}}}
+        for cells in (32, 64, 128):
             results = run(case(cells), settings)
-            values, (s, n) = results.field("solute"), along_and_across(results.cell_centres)
-            distance = np.sqrt((1 / (4 * LONGITUDINAL) + DECAY) * (s**2 / LONGITUDINAL + n**2 / TRANSVERSE))
-            exact = np.exp(s / (2 * LONGITUDINAL)) * k0(distance) / (2 * np.pi * SPREAD)
-            # Away from the source, where the solution is infinite, and from the edge, which it does not have.
-            smooth = (np.hypot(s, n) > 8) & (np.hypot(s, n) < 36)
-            steady.append(relative_rms(values[smooth], exact[smooth]))
+            # Away from the source, and from the edge, which the solution does not have.
+            smooth = np.abs(np.hypot(*along_and_across(results.cell_centres)) - 22) < 14
+            steady.append(relative_rms(results.field("solute")[smooth], of_the_square(results.cell_centres[smooth])))
         yield from convergence("slug", slug, 0.02)
         yield from convergence("steady source", steady, 0.01)
+        for size, limit, angles in ((2, 0.2, (10, 20, 30, 37, 45)), (1, 0.06, (37,))):
+            errors = [axis_error(run, *narrow_plume([size, size], angle)) for angle in angles]
+            yield Check(f"narrow plume on cells of {size} m: error on its axis", max(errors), at_most=limit)
         yield from run.soundness()
+
+
+def of_the_square(centres: Array) -> Array:
+    """The steady point source, averaged over 4 × 4 m by Gauss's rule."""
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    total = np.zeros(len(centres))
+    for (x, across), (y, up) in product(zip(2 * nodes, weights / 2, strict=True), repeat=2):
+        s, n = along_and_across(centres - [x, y, 0])
+        distance = np.sqrt((1 / (4 * LONGITUDINAL) + DECAY) * (s**2 / LONGITUDINAL + n**2 / TRANSVERSE))
+        total += across * up * np.exp(s / (2 * LONGITUDINAL)) * k0(distance) / (2 * np.pi * SPREAD)
+    return total
+
+
+def narrow_plume(sizes: list[float], angle: float, dip: float = 0.0, far: int = 100) -> tuple[dict, Array]:
+    """A source of 1 g/day at a corner of cells of these sizes, in 2-D or 3-D; and its exact values at the observations."""
+    turn, dip = np.radians([angle, dip])
+    way = dict(
+        zip("xyz"[: len(sizes)], [np.cos(turn) * np.cos(dip), np.sin(turn) * np.cos(dip), np.sin(dip)], strict=False)
+    )
+    ends = [
+        (-np.ceil(14 / size), np.ceil((far * part + 18) / size)) for size, part in zip(sizes, way.values(), strict=True)
+    ]
+    tilt, distances = {name: -0.025 * part for name, part in way.items()}, np.arange(60.0, far + 1, 4)
+    tables = case(1) | {
+        "grid": {
+            name: axis(low * size, high * size, int(high - low))
+            for name, size, (low, high) in zip(way, sizes, ends, strict=True)
+        },
+        "boundaries": {
+            name + end: {"side": name + end, "head": "10 m", "gradient": tilt} for name in way for end in ("min", "max")
+        },
+        "sources": {"spill": {"at": dict.fromkeys(way, 0.0), "mass_rate": {"solute": "1 g/day"}}},
+        "observations": {f"{s:g} m": {"at": {name: s * part for name, part in way.items()}} for s in distances},
+    }
+    across = dict.fromkeys(["horizontal", "vertical"][: len(sizes) - 1], "0.1 m")
+    tables["materials"]["sand"]["dispersivity"] = {"longitudinal": "4 m"} | across
+    if len(sizes) == 3:
+        return tables, 1 / (4 * np.pi * POROSITY * 0.1 * distances)
+    return tables, k0e(distances / 8) / (2 * np.pi * POROSITY * np.sqrt(0.4))
+
+
+def axis_error(run: Callable[[dict], Results], tables: dict, exact: Array) -> float:
+    return float(np.abs(run(tables).observations.query("variable == 'solute'").value / exact - 1).max())

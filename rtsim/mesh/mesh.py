@@ -71,6 +71,11 @@ class Mesh:
         return self.centres[self.neighbours.cells] - self.centres[self.owners.cells]
 
     @cached_property
+    def crossings(self) -> Array:
+        """How far along its span each interior face lies, from 0 to 1."""
+        return self.owners.distances / (self.owners.distances + self.neighbours.distances)
+
+    @cached_property
     def front(self) -> int:
         """About the cells in a cut across it, if they are numbered front by front."""
         return int(np.max(self.neighbours.cells.astype(int) - self.owners.cells, initial=0))
@@ -114,7 +119,7 @@ class Mesh:
         """For each interior face: the part of its span that is not along its normal, and the way from where the span
         crosses it to its centre."""
         near, far = self.owners.distances, self.neighbours.distances
-        crossing = (near / (near + far))[:, None] * self.spans
+        crossing = self.crossings[:, None] * self.spans
         arms = self.owners.centres - self.centres[self.owners.cells]
         return self.spans - (near + far)[:, None] * self.owners.normals, arms - crossing
 

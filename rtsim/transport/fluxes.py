@@ -15,6 +15,7 @@ from rtsim.core import partition
 from rtsim.mesh.gradients import geometric_fit, kinked_weights
 from rtsim.mesh.mesh import Mesh
 
+SHARPENINGS = 2
 NO_RIM = np.zeros(0, dtype=np.int64), np.zeros(0)
 
 
@@ -47,6 +48,8 @@ class FaceFluxes:
     upwinded: Array  # the flow that the linear part carries at first order, times the face's place on that line
     cross: Array  # the rest of the flux is −cross·∇c
     cross_limit: Array
+    spare: Array  # the mixing that the cross terms may undo
+    central: Array  # the flow whose central differences are raised to fourth order, where there are cross terms
     slopes: Slopes | None  # None if nothing is left to the limiters
 
     @property
@@ -69,7 +72,7 @@ class FaceFluxes:
     def closed(cls, mesh: Mesh) -> "FaceFluxes":
         """For what does not move."""
         nothing = np.zeros(len(mesh.owners))
-        return cls(mesh, nothing, nothing, nothing, nothing, nothing, nothing, None)
+        return cls(mesh, nothing, nothing, nothing, nothing, nothing, nothing, nothing, nothing, None)
 
     def limited(self, values: Array, noise: float, rim: tuple[Indices, Array] = NO_RIM) -> tuple[Array, Array]:
         """Coefficients that give the limited second-order fluxes at `values`; those under `noise` count as zero.
@@ -82,8 +85,11 @@ class FaceFluxes:
         cells = mesh.owners.cells, mesh.neighbours.cells
         rim_cells, rim_values = rim if mesh.skewed else NO_RIM
         gradient, low, high = _survey(*cells, *self.slopes, rim_cells, rim_values, values)
-        linear = self.forward, self.backward, self.upwinded, self.cross, self.cross_limit
-        return _add_limited(*cells, mesh.spans, *linear, values, gradient, low, high, noise)
+        sharp, geometry = gradient, (*cells, *self.slopes[:2], mesh.spans, mesh.crossings)
+        for _ in range(SHARPENINGS):
+            sharp = _sharpened(geometry, self.cross_limit, values, gradient, sharp, noise)
+        linear = self.forward, self.backward, self.upwinded, self.cross, self.cross_limit, self.spare, self.central
+        return _add_limited(*cells, mesh.spans, *linear, values, gradient, sharp, low, high, noise)
 
 
 @kernel
@@ -112,10 +118,11 @@ def _linear_part(
     normal: Array,
     tangential: Array,
     diffusion: Array,
-) -> tuple[Array, Array, Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Array, Array, Array, Array]:
     count = len(owner)
     forward, backward, conductance = np.empty(count), np.empty(count), np.zeros(count)
     upwinded, cross, cross_limit = np.empty(count), np.zeros((count, 3)), np.zeros(count)
+    spare, central = np.empty(count), np.zeros(count)
     for face in range(count):
         first = normal[0, face] + diffusion[owner[face]]
         second = normal[1, face] + diffusion[neighbour[face]]
@@ -138,9 +145,14 @@ def _linear_part(
         mixing = max(conductance[face] - wanted, 0.0)
         forward[face] = max(flow[face], 0.0) + mixing
         backward[face] = max(-flow[face], 0.0) + mixing
+        spare[face] = min(mixing, cross_limit[face])
         short = wanted - conductance[face]
         upwinded[face] = np.copysign(short, flow[face]) if short > 1e-6 * wanted else 0.0
-    return forward, backward, conductance, upwinded, cross, cross_limit
+        if wanted > 0:  # it fades out with the cross terms, so that flow along the grid stays linear
+            central[face] = np.copysign(min(abs(flow[face]), cross_limit[face]), flow[face]) * (
+                1 - max(short, 0.0) / wanted
+            )
+    return forward, backward, conductance, upwinded, cross, cross_limit, spare, central
 
 
 @kernel
@@ -182,6 +194,35 @@ def _survey(
     return gradient, low, high
 
 
+@kernel
+def _sharpened(
+    geometry: tuple, cross_limit: Array, values: Array, plain: Array, gradient: Array, noise: float
+) -> Array:
+    """Add to each `gradient` that of the jumps which the cells' linear profiles leave at the faces.
+
+    A cell's gradient is a difference over two cells, and the flux across a face is one over a single cell. Across an
+    oblique plume the two fail to cancel, so longitudinal dispersion leaks sideways, by the fourth power of the wave
+    number. On a grid one pass removes that term, and a second most of the next. The result stays within a factor of two
+    of the `plain` gradient, since it would ring on a plume's steep flanks.
+    """
+    (owner, neighbour, owner_weights, neighbour_weights, spans, crossings), sharp = geometry, gradient.copy()
+    for face in range(len(owner)):
+        first, second = owner[face], neighbour[face]
+        if cross_limit[face] == 0 or values[first] + values[second] <= noise:
+            continue
+        jump, near = values[second] - values[first], crossings[face]
+        for axis in range(3):
+            jump -= (near * gradient[first, axis] + (1 - near) * gradient[second, axis]) * spans[face, axis]
+        for axis in range(3):
+            sharp[first, axis] += owner_weights[face, axis] * jump
+            sharp[second, axis] += neighbour_weights[face, axis] * jump
+    sharpened, limits = sharp.ravel(), plain.ravel()
+    for place in range(len(limits)):
+        half, twice = 0.5 * limits[place], 2 * limits[place]
+        sharpened[place] = _lesser(_greater(sharpened[place], _lesser(half, twice)), _greater(half, twice))
+    return sharp
+
+
 # One instruction each, where the built-in functions also look for NaN.
 @kernel
 def _lesser(first: float, second: float) -> float:
@@ -203,8 +244,11 @@ def _add_limited(
     upwinded: Array,
     cross: Array,
     cross_limit: Array,
+    spare: Array,
+    central: Array,
     values: Array,
     gradient: Array,
+    sharp: Array,
     low: Array,
     high: Array,
     noise: float,
@@ -235,11 +279,18 @@ def _add_limited(
         if cross_limit[face] > 0:
             flux = 0.0
             for axis in range(3):
-                flux -= 0.5 * cross[face, axis] * (gradient[first, axis] + gradient[second, axis])
+                flux -= 0.5 * cross[face, axis] * (sharp[first, axis] + sharp[second, axis])
+                flux -= central[face] / 6 * (gradient[second, axis] - gradient[first, axis]) * spans[face, axis]
             giver, taker = (first, second) if flux > 0 else (second, first)
-            # Nothing leaves a local minimum or enters a local maximum (Kuzmin, Shashkov and Svyatskiy 2009).
+            # Nothing leaves a local minimum or enters a local maximum (Kuzmin, Shashkov and Svyatskiy 2009). But a flux
+            # that only undoes some of the mixing through its face can make no new extreme.
             room = _lesser(values[giver] - low[giver], high[taker] - values[taker])
-            extra = _lesser(abs(flux), cross_limit[face] * room) / (values[giver] + noise)
+            rise = _greater(values[taker] - values[giver], 0.0)
+            size = _lesser(abs(flux), cross_limit[face] * room + spare[face] * rise)
+            if rise > 0:  # half of it enters as less mixing, with which the iteration converges sooner
+                less = 0.5 * _lesser(size / rise, _lesser(forward[face], backward[face]))
+                forward[face], backward[face], size = forward[face] - less, backward[face] - less, size - less * rise
+            extra = size / (values[giver] + noise)
             if flux > 0:
                 forward[face] += extra
             else:

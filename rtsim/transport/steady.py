@@ -28,16 +28,12 @@ def solve_species(solver: SpeciesSolver, tolerance: float) -> None:
     if not (solver.solution.gains or partition.anywhere(exchanges.loss) or partition.anywhere(exchanges.is_held)):
         advice = "Give it a way out (an outflow, decay or a fixed concentration), or add a [time] table."
         raise StepFailure(solver.species.name, worst_place(exchanges.supply), "it has no steady state", advice)
-    if solver.is_linear:
-        pass
-    elif solver.mesh.skewed:
+    if not solver.is_linear:
         met = False
         with suppress(StepFailure):
-            met = solver.converge(tolerance, 60)
+            met = solver.converge(tolerance, 60 if solver.mesh.skewed else 300)
         if not (met or _with_long_memory(solver, tolerance)):
             _with_relaxed_limiters(solver, tolerance)
-    else:
-        solver.converge(tolerance, 400)
     solver.close()
     solver.accept_steady()
     # Beside a held boundary, far more mixes to and fro than passes through, which is what the budget counts.
@@ -47,7 +43,7 @@ def solve_species(solver: SpeciesSolver, tolerance: float) -> None:
 
 
 def _with_long_memory(solver: SpeciesSolver, tolerance: float) -> bool:
-    """On skewed cells the cross terms undo most of what the matrix holds, which takes many precise, damped updates."""
+    """Where the cross terms undo most of what the matrix holds, it takes many precise, damped updates."""
 
     def halfway(guess: Array) -> Array:
         solver.concentration = (guess + solver.improved(guess, 1e-4)) / 2
