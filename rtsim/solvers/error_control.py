@@ -20,6 +20,9 @@ REJECTED = 1.5  # times the tolerance; steps aim at less than one
 SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
 TRACE = 1e-5  # of a species' highest concentration so far: how far down observations are followed
 SETTLING = 0.15  # of the time since an input changed: the time scale of a smooth response
+TOE = 1e-3  # of a species' highest concentration so far: the foot of a front
+TOE_ERROR = 2.5  # times the tolerance to the power 2/3: what the steps may leave there at the next stop
+TOE_STEP = 0.005  # of the time to that stop, times the tolerance's cube root: the shortest step that a toe asks for
 FLUSHING = 1e-8  # of the time so far: a step that is short enough for the water of a NAPL that has gone
 
 
@@ -149,6 +152,34 @@ def _squares(error: Array, value: Array, floor: float) -> tuple[float, float]:
         squares += (error[cell] * weight) ** 2
         cells += abs(value[cell]) * weight
     return squares, cells
+
+
+def toe_error(step: Step, error: Array, value: Array, before: Array, peak: float) -> float:
+    """What steps like this one would add up to by the next stop, at the toe of a front, as a share of the tolerance.
+
+    A front carries its errors along, and they all have one sign at its toe. They fade only as the front widens: as the
+    cube of its width, which grows with the root of the time. The result goes as the cube of the step, like any other.
+    """
+    errors, rises = partition.summed(_at_the_toe(error, value, before, TOE * peak)) if peak > 0 else (0.0, 0.0)
+    age, span = step.end - step.origin, max(step.stop, step.end) - step.origin
+    added_up = abs(errors) / rises * (age / span) ** 1.5 * span / step.size if rises else 0.0
+    return float(min((added_up / TOE_ERROR) ** 1.5, (step.size / (TOE_STEP * span)) ** 3))
+
+
+@kernel
+def _at_the_toe(error: Array, value: Array, before: Array, floor: float) -> tuple[float, float]:
+    """Relative errors, weighed by the relative rise of their cells.
+
+    They keep their signs, so that ripples cancel. And none counts for more than a smooth rise at that rate would have.
+    """
+    errors, rises = 0.0, 0.0
+    for cell in range(len(value)):
+        if value[cell] > max(before[cell], 1e-3 * floor):
+            weight, rise = 1 / (value[cell] + floor), value[cell] - before[cell]
+            smooth = rise * (rise / value[cell]) ** 2
+            errors += rise * weight * min(max(error[cell], -smooth), smooth) * weight
+            rises += rise * weight
+    return errors, rises
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from rtsim.core import partition
 from rtsim.core.state import CELL, FACE, Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.bounds import OVERSHOOT
-from rtsim.solvers.error_control import Predictor, Watch, relative_error
+from rtsim.solvers.error_control import Predictor, Watch, relative_error, toe_error
 from rtsim.solvers.fixed_point import FixedPoint
 from rtsim.solvers.linear.system import LinearSystem
 from rtsim.transport.account import Account, Reacted, Solution
@@ -294,7 +294,10 @@ class SpeciesSolver:
         """The largest of the relative errors at the observations, and in the terms' own unknowns."""
         name, peak = self.species.name, max(self._peak, self.scale)
         observed = watch.error(self._step, name, error, self.concentration, self._predictor.value, peak)
-        return max([observed, *(term.error(self.concentration, error, self.scale) for term in self.terms.values())])
+        toe = toe_error(self._step, error, self.concentration, self._predictor.value, peak)
+        return max(
+            [observed, toe, *(term.error(self.concentration, error, self.scale) for term in self.terms.values())]
+        )
 
     def error(self, watch: Watch) -> float:
         """The relative error of the step."""
