@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from rtsim.case.loading import load
     from rtsim.laws.registry import isotherm, rate_factor, retention_curve
     from rtsim.results.reading import Results, open_results
+    from rtsim.studies.accuracy.run import refine
     from rtsim.studies.calibration.run import calibrate
     from rtsim.studies.comparison.run import compare
     from rtsim.studies.ensemble.run import ensemble
@@ -33,6 +34,7 @@ __all__ = [
     "open_results",
     "rank",
     "rate_factor",
+    "refine",
     "retention_curve",
     "run",
     "sweep",
@@ -47,6 +49,7 @@ _MODULES = {
     "Simulation": "rtsim.studies.single",
     "run": "rtsim.studies.single",
     **dict.fromkeys(("rate_factor", "isotherm", "retention_curve"), "rtsim.laws.registry"),
+    "refine": "rtsim.studies.accuracy.run",
     "compare": "rtsim.studies.comparison.run",
     "sweep": "rtsim.studies.sweep.run",
     "ensemble": "rtsim.studies.ensemble.run",

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase, load_variant, with_overrides
@@ -16,6 +16,7 @@ from rtsim.errors import CaseError
 from rtsim.reports.numerical.reporter import Reporter, findings
 from rtsim.reports.review.decision import Decision
 from rtsim.reports.screening import recording
+from rtsim.results.accuracy import Accuracy
 from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome, screening_values
 from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, CheckpointWriter
@@ -25,12 +26,22 @@ from rtsim.results.storage.resuming import Earlier
 from rtsim.version import __version__
 
 
-class Deciding:
-    """What decides on a run's targets: here, on none. A decision may take further runs, so `studies` adds it."""
+class Options(NamedTuple):
+    engine: str = "native"
+    threads: int | None = None
+    report: bool = True
+    accuracy: bool = True
 
-    def __init__(self, case: Case, report: bool) -> None:
+
+class Deciding:
+    """What estimates a run's errors and decides on its targets. Both take further runs, so `studies` adds them."""
+
+    def __init__(self, case: Case, options: Options) -> None:
         self.outcomes: list[Outcome] = []
         self.warnings: list[str] = []
+
+    def estimate(self, recorder: Recorder) -> Accuracy | None:
+        return None
 
     def decide(self, values: list[float]) -> list[Decision]:
         return []
@@ -43,14 +54,14 @@ class Recording(ExitStack):
         self,
         case: NumericalCase,
         out: Path,
-        engine: str,
-        report: bool,
+        options: Options,
         judge: Callable[[Case], Deciding],
         earlier: Earlier,
     ) -> None:
         super().__init__()
         self._case, self._judge, self._deciding, self._saved = case, judge, judge(case), earlier.saved
-        self.folder = folder = ResultsFolder(out, case, draft=earlier.draft, report=report)
+        engine, report = options.engine, options.report
+        self.folder = folder = ResultsFolder(out, case, draft=earlier.draft, report=report, accuracy=options.accuracy)
         folder.summary["engine"] = engine
         if self._saved:
             folder.expect_fields(self._saved)
@@ -75,6 +86,7 @@ class Recording(ExitStack):
     def resume(self, snapshot: Snapshot, is_extended: bool) -> None:
         assert self._saved is not None
         restore(self.recorder, self._saved.recorder)
+        self.recorder.follower.forget_unseen()
         if is_extended:
             self.recorder.extend(snapshot)
         else:
@@ -97,13 +109,16 @@ class Recording(ExitStack):
         final = Checkpoint(last.time or 0.0, state, state_of(recorder))
         write_final_state(self.folder.draft, recorder.observer.case, final, steady_flow)
         recorder.finish()
+        if (accuracy := deciding.estimate(recorder)) is not None:
+            recorder.use(accuracy)
+            accuracy.write(self.folder.draft)
         summary |= recorder.summary()
         if self._saved and self._saved.version != __version__:
             summary["warnings"].append(
                 f"The first part of this run was made by rtsim {self._saved.version}, whose library and methods may "
                 f"differ. For results of one version, {AFRESH}."
             )
-        review = findings(recorder)._replace(decisions=deciding.decide(recorder.follower.values))
+        review = findings(recorder)._replace(decisions=deciding.decide(recorder.follower.values)).given(accuracy)
         summary |= review.summary() | {"warnings": summary["warnings"] + deciding.warnings}
         if self._reporter:
             self._reporter.write(self.folder.draft / "report.html", recorder, review, summary)

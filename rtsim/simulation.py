@@ -30,7 +30,7 @@ from rtsim.engines.interface import Engine, Problem, Snapshot
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.io.faults import Fault
 from rtsim.io.quantities import written
-from rtsim.recording import Deciding, Recording
+from rtsim.recording import Deciding, Options, Recording
 from rtsim.results.reading import Results
 from rtsim.results.storage.resuming import Earlier, earlier_run
 from rtsim.results.tables import shown_time
@@ -72,8 +72,8 @@ class TimeLoop:
         self.snapshot = self.model.snapshot(self.control.time if problem.outputs else None)
 
     def plan(self) -> None:
-        if self.problem.outputs:
-            self.control.plan(self.problem.stops, self.problem.restarts, self.problem.ramps)
+        if (problem := self.problem).outputs:
+            self.control.plan(problem.stops, problem.restarts, problem.ramps, problem.largest_share)
 
     @property
     def finished(self) -> bool:
@@ -84,10 +84,10 @@ class TimeLoop:
         return self.snapshot
 
 
-def solve(case: NumericalCase, threads: int | None) -> Generator[Snapshot]:
+def solve(case: NumericalCase, threads: int | None, engine: str = "native") -> Generator[Snapshot]:
     """The state at time zero and after every step, or the one steady state. Raises StepFailure."""
     with _team(case, threads) as team, ThreadpoolController().limit(limits=1):
-        loop = _loop(case, _engine(case, "native"), team)
+        loop = _loop(case, _engine(case, engine), team)
         yield loop.snapshot
         while not loop.finished:
             yield loop.step()
@@ -109,6 +109,7 @@ class Simulation:
         threads: int | None = None,
         engine: str = "native",
         report: bool = True,
+        accuracy: bool = True,
         progress: Callable[[float], None] | None = None,
         resume: bool = False,
         start_from: Results | str | os.PathLike[str] | None = None,
@@ -131,9 +132,9 @@ class Simulation:
         with refusing(case.path):
             self._changes.apply([Change(**one) for one in self._made] if earlier.changes else [])
         model, self._blas, self._has_stepped = _engine(case, engine), ThreadpoolController(), False
-        self._open = ExitStack()
+        self._open, options = ExitStack(), Options(engine, threads, report, accuracy)
         with self._working():
-            self._recording = Recording(case, self._out, engine, report, lambda one: self._judge(one, report), earlier)
+            self._recording = Recording(case, self._out, options, lambda one: self._judge(one, options), earlier)
             recording, team = self._open.enter_context(self._recording), self._open.enter_context(_team(case, threads))
             self._loop = loop = _loop(case, model, team, earlier.saved and earlier.saved.engine)
             if earlier.saved:

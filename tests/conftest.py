@@ -27,7 +27,7 @@ def run(tmp_path):
 
     def run_case(source, overrides=None, **options):
         case = rtsim.load(source, overrides)
-        results = rtsim.run(case, tmp_path / f"run{next(numbers)}", **{"report": False, **options})
+        results = rtsim.run(case, tmp_path / f"run{next(numbers)}", **{"report": False, "accuracy": False, **options})
         assert max(results.summary["balance_error"].values()) < 1e-6
         assert results.summary["minimum_concentration"] >= 0
         return results

@@ -36,7 +36,7 @@ class Runs(tempfile.TemporaryDirectory):
         if isinstance(source, Mapping):
             source = {"format": 1, "units": {"length": "m", "time": "day"}, **source}
         out = Path(self.name, str(len(self._summaries)))
-        results = rtsim.run(rtsim.load(source, overrides), out, threads=self.threads, report=False)
+        results = rtsim.run(rtsim.load(source, overrides), out, threads=self.threads, report=False, accuracy=False)
         self._summaries.append(results.summary)
         return results
 

@@ -18,9 +18,9 @@ from .harness import About, Check, Evidence, Plot, Runs, axis, convergence, rela
 
 ABOUT = About(
     "Plumes at an angle to the grid",
-    "A slug, and a steady source of 4 × 4 m with decay, in flow at 30° to a square grid of 64 m (αL = 2 m, αT = 0.4 m). "
-    "The grids have 32² to 128² cells. And the narrow plume of a steady point source (αL = 4 m, αT = 0.1 m) on cells of "
-    "2 m and 1 m, at several angles, on its axis from 60 to 100 m.",
+    "A slug, and a steady source of 4 × 4 m with decay, in flow at 30° to a square grid of 64 m (αL = 2 m, "
+    "αT = 0.4 m). The grids have 32² to 128² cells. And the narrow plume of a steady point source (αL = 4 m, "
+    "αT = 0.1 m) on cells of 2 m and 1 m, at several angles, on its axis from 60 to 100 m.",
     "The exact solutions of Bear (1972).",
 )
 ANGLE, POROSITY, SIZE, SOURCE = np.radians(30), 0.25, 64.0, (16.0, 20.0)
@@ -55,7 +55,10 @@ def checks() -> Iterator[Evidence]:
         slug, steady = [], []
         for cells in (32, 64, 128):
             one_gram = 1 / (4 * POROSITY * (SIZE / cells) ** 2)
-            settings = {"sources.spill.initial_concentration.solute": f"{one_gram} mg/L", "time.end": f"{END} day"}
+            settings: dict = {
+                "sources.spill.initial_concentration.solute": f"{one_gram} mg/L",
+                "time.end": f"{END} day",
+            }
             results = run(case(cells), settings | {"solver.tolerance": 2e-5})
             s, n = along_and_across(results.cell_centres)
             shape = np.exp(-((s - END) ** 2 / LONGITUDINAL + n**2 / TRANSVERSE) / (4 * END))
@@ -93,7 +96,7 @@ def of_the_square(centres: Array) -> Array:
 
 
 def narrow_plume(sizes: list[float], angle: float, dip: float = 0.0, far: int = 100) -> tuple[dict, Array]:
-    """A source of 1 g/day at a corner of cells of these sizes, in 2-D or 3-D; and its exact values at the observations."""
+    """A source of 1 g/day at a corner of cells of these sizes, in 2-D or 3-D; and the exact observations."""
     turn, dip = np.radians([angle, dip])
     way = dict(
         zip("xyz"[: len(sizes)], [np.cos(turn) * np.cos(dip), np.sin(turn) * np.cos(dip), np.sin(dip)], strict=False)
@@ -102,7 +105,7 @@ def narrow_plume(sizes: list[float], angle: float, dip: float = 0.0, far: int = 
         (-np.ceil(14 / size), np.ceil((far * part + 18) / size)) for size, part in zip(sizes, way.values(), strict=True)
     ]
     tilt, distances = {name: -0.025 * part for name, part in way.items()}, np.arange(60.0, far + 1, 4)
-    tables = case(1) | {
+    tables: dict = case(1) | {
         "grid": {
             name: axis(low * size, high * size, int(high - low))
             for name, size, (low, high) in zip(way, sizes, ends, strict=True)

@@ -8,7 +8,7 @@ import typer
 
 import rtsim
 from rtsim.cli import studies, summaries
-from rtsim.cli.options import CasePath, Report, Settings, Threads, load, say_where
+from rtsim.cli.options import CasePath, Estimate, Report, Settings, Threads, load, say_where
 from rtsim.cli.terminal import activity, exit_statuses, print_pairs, progress_bar, warn
 
 app = typer.Typer(
@@ -43,6 +43,7 @@ def run(
     threads: Threads = None,
     engine: Annotated[str, typer.Option(metavar="NAME", help="native, or fipy for a cross-check.")] = "native",
     report: Report = True,
+    accuracy: Estimate = True,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the last checkpoint in that folder, or to a later time.end.")
     ] = False,
@@ -56,9 +57,9 @@ def run(
     with exit_statuses():
         loaded = load(case, settings, {} if start_from is None else {"time.start_from": start_from})
         screening = is_screening(loaded.tables)
-        with nullcontext() if screening else progress_bar(loaded.title) as advance:
+        with nullcontext() if screening else progress_bar(loaded.title, "Estimating the error" * accuracy) as advance:
             options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "resume": resume}
-            results = rtsim.run(loaded, out, progress=advance, **options)
+            results = rtsim.run(loaded, out, accuracy=accuracy, progress=advance, **options)
         summary = results.summary
         warn(summary["warnings"][len(loaded.warnings) :])
         if "resumed_from" in summary:
@@ -68,13 +69,38 @@ def run(
         if screening:
             summaries.print_values(results)
         else:
+            summaries.print_accuracy(results)
             typer.echo(
                 f"Done in {summary['seconds']:.1f} s: {summary['cells']:,} cells, {summary['steps']:,} steps, "
                 f"largest balance error {max(summary['balance_error'].values()):.0e}."
             )
-        summaries.print_receptors(results)
-        summaries.print_decisions(results)
-        say_where(results, report)
+        _conclude(results, report)
+
+
+def _conclude(results: "rtsim.Results", report: bool) -> None:
+    summaries.print_receptors(results)
+    summaries.print_decisions(results)
+    say_where(results, report)
+
+
+@app.command()
+def refine(
+    case: CasePath,
+    accuracy: Annotated[str, typer.Option(metavar="SHARE", help="The largest error of any observation.")] = "5%",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_refined.")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    report: Report = True,
+) -> None:
+    """Refine the cells and the steps until the observations are accurate."""
+    with exit_statuses():
+        loaded = load(case, settings)
+        with activity() as tell:
+            results = rtsim.refine(loaded, out, accuracy=accuracy, threads=threads, report=report, progress=tell)
+        warn([one for one in results.summary["warnings"] if one not in loaded.warnings])
+        summaries.print_accuracy(results)
+        typer.echo(f"Refined case: {results.path / 'case.toml'}")
+        _conclude(results, report)
 
 
 @app.command()

@@ -15,6 +15,7 @@ Settings = Annotated[
 ]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="One for each core if left out.")]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
+Estimate = Annotated[bool, typer.Option(help="Estimate the numerical error, which takes further runs.")]
 
 
 def load(path: Path, settings: list[str] | None, more: dict[str, Any] | None = None) -> "rtsim.Case":

@@ -9,7 +9,7 @@ import typer
 
 import rtsim
 from rtsim.cli import summaries
-from rtsim.cli.options import CasePath, Report, Settings, load, say_where
+from rtsim.cli.options import CasePath, Estimate, Report, Settings, load, say_where
 from rtsim.cli.terminal import activity, exit_statuses, print_table, warn
 from rtsim.errors import CaseError
 
@@ -76,6 +76,7 @@ def _conclude(results: "rtsim.Results", report: bool, table: str, columns: list[
     counts = f"{summary['runs']:,} {'rows' if summary['study'] == 'ranking' else 'runs'}, {summary['failed']:,} failed"
     counts += f", {summary['kept']:,} kept" if "kept" in summary else ""
     _show(results, table, columns)
+    summaries.print_accuracy(results, values=False)
     summaries.print_decisions(results)
     typer.echo(
         f"Done in {summary['seconds']:.1f} s: {counts}" + "; it went on from earlier runs" * summary["resumed"] + "."
@@ -91,11 +92,14 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
     report: Report = True,
+    accuracy: Estimate = True,
 ) -> None:
     """Vary each parameter over its range, alone or in every combination."""
     with exit_statuses():
         loaded = load(case, settings, _parameters(vary))
-        results = _conduct(rtsim.sweep, loaded, out, workers=workers, scheduler=scheduler, report=report)
+        results = _conduct(
+            rtsim.sweep, loaded, out, workers=workers, scheduler=scheduler, report=report, accuracy=accuracy
+        )
         _conclude(results, report, "trends.csv", ["parameter", "outcome", "at_first", "at_last", "trend", "published"])
 
 
@@ -107,11 +111,14 @@ def ensemble(
     workers: Workers = None,
     scheduler: Scheduler = None,
     report: Report = True,
+    accuracy: Estimate = True,
 ) -> None:
     """Monte Carlo: percentiles, the chance of exceedance, and a decision."""
     with exit_statuses():
         loaded = load(case, settings, _parameters(vary))
-        results = _conduct(rtsim.ensemble, loaded, out, workers=workers, scheduler=scheduler, report=report)
+        results = _conduct(
+            rtsim.ensemble, loaded, out, workers=workers, scheduler=scheduler, report=report, accuracy=accuracy
+        )
         _conclude(
             results,
             report,
@@ -128,11 +135,14 @@ def calibrate(
     workers: Workers = None,
     scheduler: Scheduler = None,
     report: Report = True,
+    accuracy: Estimate = True,
 ) -> None:
     """Fit the parameters to the measurements."""
     with exit_statuses():
         loaded = load(case, settings, _parameters(vary))
-        results = _conduct(rtsim.calibrate, loaded, out, workers=workers, scheduler=scheduler, report=report)
+        results = _conduct(
+            rtsim.calibrate, loaded, out, workers=workers, scheduler=scheduler, report=report, accuracy=accuracy
+        )
         _conclude(results, report, "estimates.csv", ["parameter", "unit", "start", "estimate", "low", "high", "note"])
         typer.echo(f"Fitted case: {results.path / 'calibrated.toml'}")
 

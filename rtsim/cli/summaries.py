@@ -1,5 +1,6 @@
 """Cases and results, as the terminal shows them."""
 
+import csv
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from rtsim.studies.verification.evidence import Outcome
 
 MOST_ROWS = 60
+WATER = ("head", "pressure_head", "saturation")  # of a point; the terminal shows them if it has nothing else
 
 
 def description(case: "Case") -> dict[str, list[tuple[str, str]]]:
@@ -56,6 +58,32 @@ def print_values(results: "Results") -> None:
     print_some(["time", "observation", "variable", "value", "unit"], cells, "observations.csv")
 
 
+def print_accuracy(results: "Results", values: bool = True) -> None:
+    """The last values, the peaks and the outcomes. The table is read as text, since pandas is slow to load."""
+    from rtsim.results.accuracy import FILE, PEAK, plus_minus, refinement_table
+
+    if "accuracy" not in (summary := results.summary):
+        return
+    if "refinement" in summary:
+        print_table(refinement_table(summary["refinement"]["levels"]))
+    with (results.path / FILE).open(encoding="utf-8", newline="") as file:
+        rows = [[text.removeprefix("'") for text in row] for row in csv.reader(file)][1:] if values else []
+    last = {
+        (name, variable): (time, float(value), float(error), unit) for time, name, variable, value, error, unit in rows
+    }
+    own = {name for name, variable in last if variable.removesuffix(PEAK) not in WATER}
+    cells = []
+    for (name, variable), (time, value, error, unit) in last.items():
+        if variable.endswith(PEAK) or (variable in WATER and name in own):
+            continue
+        peak = last.get((name, variable + PEAK), (time, value, error, unit))
+        higher = plus_minus(*peak[1:3]) if peak[1] > value + max(error, 1e-3 * abs(value)) else ""
+        cells.append([time, name, variable, plus_minus(value, error), higher, "" if unit == "1" else unit])
+    if cells:
+        print_some(["time", "observation", "variable", "value", "peak", "unit"], cells, FILE)
+    typer.echo(f"Numerical error: {summary['accuracy']['text']}")
+
+
 def print_receptors(results: "Results") -> None:
     from rtsim.reports.receptors.overview import conclusions
 
@@ -64,9 +92,19 @@ def print_receptors(results: "Results") -> None:
 
 
 def print_decisions(results: "Results") -> None:
+    from rtsim.results.accuracy import plus_minus
+
     for one in results.summary.get("decisions", ()):
-        values = ((key.replace("_", " "), one[key]) for key in ("target", "best_estimate", "worst_case", "percentile"))
-        figures = ", ".join(f"{label} {value:.3g}" for label, value in values if value is not None)
+        texts = {
+            key: f"{one[key]:.3g}"
+            for key in ("target", "best_estimate", "worst_case", "percentile")
+            if one[key] is not None
+        }
+        if "error" in one and "best_estimate" in texts:
+            texts["best_estimate"] = plus_minus(
+                one["best_estimate"], math.inf if one["error"] is None else one["error"]
+            )
+        figures = ", ".join(f"{key.replace('_', ' ')} {text}" for key, text in texts.items())
         typer.echo(f"{one['outcome']}: {one['decision']}, since {one['reason']} ({figures}).")
 
 

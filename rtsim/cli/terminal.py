@@ -51,16 +51,19 @@ def print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(title: str, afterwards: str) -> Iterator[Callable[[float], None]]:
+    """`afterwards` says what goes on when the bar is full, if anything."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
         task = bar.add_task("Starting", total=None)
+        title = shorten(title, 45, placeholder="…")
         yield lambda share: bar.update(
-            task, description=shorten(title, 45, placeholder="…"), total=1.0, completed=share
+            task, description=(share >= 1 and afterwards) or title, total=1.0, completed=share
         )
+        bar.update(task, description=title)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from rtsim.core.state import State
 from rtsim.flow.problem import FlowProblem, FlowState, SpecifiedFlux, Weather, Well
 from rtsim.mesh.domain import Domain
 from rtsim.solvers.error_control import NO_WATCH, Watch
-from rtsim.solvers.marching import Steppable
+from rtsim.solvers.marching import LARGEST_SHARE, Steppable
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
@@ -24,6 +24,7 @@ class Problem:
     tolerance: float
     largest_step: float | None
     watch: Watch = NO_WATCH
+    largest_share: float = LARGEST_SHARE  # of the run, for one step
     jumps: set[float] = field(default_factory=set)  # the times at which a schedule has been cut off
     initial_state: State = field(default_factory=dict)  # an earlier run's primary variables that no field above holds
 

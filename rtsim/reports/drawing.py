@@ -14,15 +14,18 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from PIL import Image
 
 from rtsim.arrays import Array
+from rtsim.results.accuracy import plus_minus
 
 WIDTH = 7.2  # inches: the text width of a page, so that the lettering is right when a figure is pasted
 DOTS = 170
 # Paul Tol's colours, which stay apart for the colour-blind.
+BANDS = " The bands are the numerical error."
 COLOURS = ["#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#ee7733", "#332288", "#999999"]
 WATER, GAS = "#1f5fa8", "#ee7733"
 RINGS: Any = {"linestyle": "none", "marker": "o", "markersize": 3.5, "mfc": "none", "markeredgewidth": 0.7}
@@ -68,6 +71,27 @@ def number(value: float, digits: int = 4) -> str:
         .replace("e+0", "e")
         .replace("-", "−")
     )
+
+
+def with_error(value: float, error: float | None, digits: int = 4) -> str:
+    if error is None or math.isnan(error) or math.isnan(value):
+        return number(value, digits)
+    parts = plus_minus(value, error).split(" ± ")
+    return " ± ".join(part if part == "∞" else number(float(part), 6) for part in parts)
+
+
+def draw_band(line: Any, errors: Array | None) -> None:
+    """Round a curve. It leaves the limits of the axes as they are, so an unknown error fills them."""
+    if errors is not None:
+        times, values = line.get_data()
+        errors = np.minimum(errors, 1e3 * np.nanmax(np.abs(values), initial=0.0))
+        low = values - errors if np.nanmin(values, initial=0.0) < 0 else np.maximum(values - errors, 0.0)
+        outline = np.nan_to_num(
+            np.vstack([np.column_stack([times, low]), np.column_stack([times, values + errors])[::-1]])
+        )
+        line.axes.add_collection(
+            PolyCollection([outline], color=line.get_color(), alpha=0.2, linewidth=0), autolim=False
+        )
 
 
 def unit_label(unit: str) -> str:

@@ -37,6 +37,7 @@ def overview(
         "Times": times and f"{', '.join(shown)} {summary['units']['time']}",
         "Fields": ", ".join(fields),
         "Tables": ", ".join(name.removesuffix(".csv") for name in summary.get("tables", ())),
+        "Numerical error": summary.get("accuracy", {}).get("text"),
         "Balance error": errors and f"{max(errors):.1e}",
     }
     values = [

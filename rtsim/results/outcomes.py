@@ -132,13 +132,18 @@ class Follower:
         self._by_row: dict[Row, list[int]] = {}
         for place, one in enumerate(outcomes):
             self._by_row.setdefault(one.row, []).append(place)
-        self._outcomes, self._latest = outcomes, -math.inf
+        self.outcomes, self._latest = outcomes, -math.inf
         self._found: dict[int, tuple[float | None, float]] = {}
+
+    def forget_unseen(self) -> None:
+        """After a checkpoint from a run that did not follow an extreme, that extreme cannot be known."""
+        for places in self._by_row.values():
+            places[:] = [one for one in places if one in self._found or not self.outcomes[one].take]
 
     def see(self, row: Row, time: float | None, value: float) -> None:
         self._latest = max(self._latest, -math.inf if time is None else time)
         for place in self._by_row.get(row, ()):
-            outcome, before = self._outcomes[place], self._found.get(place, (None, value))[1]
+            outcome, before = self.outcomes[place], self._found.get(place, (None, value))[1]
             if outcome.take:
                 self._found[place] = None, float((np.fmax if outcome.take == "highest" else np.fmin)(before, value))
             elif outcome.time in (None, time) or time is None:
@@ -147,7 +152,7 @@ class Follower:
     @property
     def values(self) -> list[float]:
         """NaN where the run has no such row at that time."""
-        found = (self._found.get(place, (None, math.nan)) for place in range(len(self._outcomes)))
+        found = (self._found.get(place, (None, math.nan)) for place in range(len(self.outcomes)))
         return [float(f"{value:.10g}") if time in (None, self._latest) else math.nan for time, value in found]
 
 

@@ -26,19 +26,25 @@ def _axes(axes: Axes | None) -> Axes:
 
 
 def plot_observation(rows: "pandas.DataFrame", time_unit: str, axes: Axes | None) -> Axes:
-    """The rows are those of one observation, in one unit. Values that have no time are drawn as bars."""
+    """The rows are one observation's, in one unit, perhaps with an `error`. Values with no time are drawn as bars."""
     axes, names = _axes(axes), list(dict.fromkeys(rows.variable))
     quantity = _label(names[0] if len(names) == 1 else "value", rows.unit.iloc[0])
     axes.set_title(_label(rows.name.iloc[0]))
     if rows.time.isna().all():
-        axes.bar_label(axes.barh([_label(name) for name in rows.variable], rows.value), fmt="%.4g", padding=3)
+        axes.bar_label(
+            axes.barh([_label(name) for name in rows.variable], rows.value, xerr=rows.get("error")),
+            fmt="%.4g",
+            padding=3,
+        )
         axes.set(xlabel=quantity, xmargin=0.15)
         return axes
     for name, own in rows.groupby("variable", sort=False):
         if own.time.isna().all():
             axes.axhline(own.value.iloc[0], label=_label(name), color="grey", linestyle="--")
         else:
-            axes.plot(own.time, own.value, label=_label(name), marker="o" if len(own) < 20 else "")
+            [line] = axes.plot(own.time, own.value, label=_label(name), marker="o" if len(own) < 20 else "")
+            if "error" in own:
+                axes.vlines(own.time, own.value - own.error, own.value + own.error, line.get_color())
     axes.set(xlabel=_label("time", time_unit), ylabel=quantity)
     if len(axes.lines) > 1:
         axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines])

@@ -25,7 +25,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 # Tables that not every run has, with the key that its summary then has. Without it, a file of that name is the user's.
 OPTIONAL = {"comparison.csv": "verdicts", "against.csv": "against"}
-OPTIONAL |= {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk"}
+OPTIONAL |= {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk", "accuracy.csv": "accuracy"}
 # A study lists those that it has written under "tables".
 STUDIED = (
     "runs.csv",
@@ -84,6 +84,11 @@ class Results:
     def observations(self) -> "pandas.DataFrame":
         """Columns time, name, variable, value and unit."""
         return tables.read(self._tables["observations"])
+
+    @cached_property
+    def accuracy(self) -> "pandas.DataFrame | None":
+        """Columns time, name, variable, value, error and unit; None unless the numerical error was estimated."""
+        return tables.read(self._tables["accuracy"]) if "accuracy" in self._tables else None
 
     @cached_property
     def budget(self) -> "pandas.DataFrame":
@@ -241,6 +246,8 @@ class Results:
             chosen = chosen[chosen.unit == chosen.unit.iloc[0]]
         elif (chosen := rows[rows.variable == variable]).empty:
             raise KeyError(f'"{name}" has no variable "{variable}"; choose from {", ".join(rows.variable.unique())}')
+        if self.accuracy is not None:
+            chosen = chosen.merge(self.accuracy.drop(columns="value").replace(np.inf, np.nan), how="left")
         return plot_observation(chosen, units["time"], ax)
 
     def _repr_html_(self) -> str:

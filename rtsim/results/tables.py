@@ -72,10 +72,14 @@ class TableWriter:
             raise
         self._checksum = zlib.crc32(content, self._checksum)
 
-    @property
-    def _written(self) -> tuple[int, int]:
+    def flushed(self) -> Path:
         with writing(self._path):
             self._file.flush()
+        return self._path
+
+    @property
+    def _written(self) -> tuple[int, int]:
+        self.flushed()
         return self._file.tell(), self._checksum
 
     @_written.setter

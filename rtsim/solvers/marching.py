@@ -50,8 +50,15 @@ class StepControl:
         self.initial_size = math.inf  # of the first step after the last restart
         self._is_retry = False
 
-    def plan(self, stops: Sequence[float], restarts: Collection[float] = (), ramps: Sequence[Schedule] = ()) -> None:
+    def plan(
+        self,
+        stops: Sequence[float],
+        restarts: Collection[float] = (),
+        ramps: Sequence[Schedule] = (),
+        largest_share: float = LARGEST_SHARE,
+    ) -> None:
         self.stops, self._restarts, self._ramps = [0.0, *stops], {0.0, *restarts}, ramps
+        self._longest = min(self._largest, largest_share * stops[-1])
         self._bends = {time for ramp in ramps for time in ramp.changes}
 
     def restart(self) -> None:
@@ -68,7 +75,7 @@ class StepControl:
         # The two fastest add up, since a load of solute is the product of two.
         speed = sum(sorted(1 / ramp.time_scale(start) for ramp in self._ramps)[-2:])
         on_ramps = self._share / speed if speed else math.inf
-        longest = min(self._largest, LARGEST_SHARE * self.stops[-1], on_ramps)
+        longest = min(self._longest, on_ramps)
         jumps, bends = time in self._restarts and not self._is_retry, time in self._bends
         if jumps or bends:
             self.origin = time

@@ -11,9 +11,13 @@ from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.errors import CaseError
-from rtsim.recording import Deciding, screen
-from rtsim.reports.review.decision import ACT, Decision
+from rtsim.recording import Deciding, Options, screen
+from rtsim.reports.review.decision import ACT, REFINE, Decision
+from rtsim.results.accuracy import Accuracy
+from rtsim.results.numerical.recorder import Recorder
+from rtsim.results.numerical.traces import trace_of
 from rtsim.results.reading import Results
+from rtsim.studies.accuracy.estimate import estimate
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Where
@@ -27,6 +31,7 @@ def run(
     threads: int | None = None,
     engine: str = "native",
     report: bool = True,
+    accuracy: bool = True,
     progress: Callable[[float], None] | None = None,
     resume: bool = False,
     start_from: Results | str | PathLike[str] | None = None,
@@ -34,19 +39,25 @@ def run(
     """Run a case, or the case file at a path, into the folder `out`. Raises CaseError or ConvergenceError.
 
     `out` is NAME_results in the current folder if left out. `progress` is told the share of the time done so far.
+    Without `accuracy`, a numerical run does not estimate its error, which takes further runs.
     With `resume`, a run of the same case that was stopped there goes on from its last checkpoint, and a complete one
     is extended to a later end. `start_from` is an earlier result, whose final state is this run's initial one.
     """
     case = simulation.loaded(case, threads, engine, start_from)
     if isinstance(case, NumericalCase):
         options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "resume": resume}
-        with Simulation(case, out, progress=progress, **options) as whole:
+        with Simulation(case, out, accuracy=accuracy, progress=progress, **options) as whole:
             whole.run_until()
         return whole.results
     if engine != "native":
         raise CaseError(f"{case.path or 'case'}: a screening case has no engine; `rtsim compare` makes its twin")
     assert isinstance(case, ScreeningCase)
-    screen(case, folder := Path(out if out is not None else case.folder("results")), Judge(case, report), report)
+    screen(
+        case,
+        folder := Path(out if out is not None else case.folder("results")),
+        Judge(case, Options(report=report)),
+        report,
+    )
     if progress:
         progress(1.0)
     return Results(folder)
@@ -55,9 +66,11 @@ def run(
 class Judge(Deciding):
     """Formulas are quick enough to be run again for a report. A numerical case has its best estimate only."""
 
-    def __init__(self, case: Case, report: bool) -> None:
-        super().__init__(case, report)
-        self._plan = None
+    def __init__(self, case: Case, options: Options) -> None:
+        super().__init__(case, options)
+        self._plan: Plan | None = None
+        self._accuracy: Accuracy | None = None
+        self._options = options
         try:
             plan = Plan(case) if case.study.parameters or case.study.outcomes else None
         except CaseError as error:
@@ -66,19 +79,30 @@ class Judge(Deciding):
             # Whoever changes a case for one run does not mean to mend its study too.
             self.warnings.append(f"There is no decision, since the study does not fit the changed case: {error}")
             return
-        if plan and plan.chosen("ensemble", False) and any(one.target is not None for one in plan.outcomes):
-            # A numerical run follows them in any case, since it may be resumed with a report.
-            self.outcomes = plan.outcomes if report or isinstance(case, NumericalCase) else []
-            self._plan = plan if report else None
+        decides = plan and plan.chosen("ensemble", False) and any(one.target is not None for one in plan.outcomes)
+        self._plan = plan if decides and options.report else None
+        # A numerical run follows them in any case, since it may be resumed with a report, or to estimate their errors.
+        if plan and (self._plan or (not plan.quick and (decides or case.study.outcomes))):
+            self.outcomes = plan.outcomes
+
+    def assess(self, recorder: Recorder) -> Accuracy:
+        return estimate(recorder.observer.case, trace_of(recorder), self._options.engine, self._options.threads)
+
+    def estimate(self, recorder: Recorder) -> Accuracy | None:
+        if self._options.accuracy:
+            self._accuracy = self.assess(recorder)
+            self.warnings += self._accuracy.warnings
+        return self._accuracy
 
     def decide(self, values: list[float]) -> list[Decision]:
-        if (plan := self._plan) is None:
-            return []
-        level, parameters = plan.case.study.ensemble.percentile, plan.chosen("ensemble")
-        pairs = zip(plan.outcomes, values, strict=True)
-        alone = [Decision(one, value, level=level) for one, value in pairs if one.target is not None]
+        pairs = zip(self.outcomes, values, strict=False)
+        alone = [Decision(one, value) for one, value in pairs if one.target is not None]
+        if (plan := self._plan) is None:  # a target that the cells cannot tell from the value needs no ranges
+            return [one for one in alone if one.given(self._accuracy).verdict[0] == REFINE]
+        alone = [one._replace(level=plan.case.study.ensemble.percentile) for one in alone]
         if not plan.quick:
             return alone
+        parameters = plan.chosen("ensemble")
         with plan.runner(Where(workers=1)) as runner:
             many = partial(plan.run, runner)
             # A worst case at the corners can miss one between them, so only "act" needs no ensemble.

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtsim.screening.base.model import Reading
+from rtsim.studies.accuracy.richardson import grid_error, observed_order
 from rtsim.studies.comparison.verdicts import judge
 from rtsim.studies.twins.axes import Axis, Focus
-from rtsim.studies.twins.bench import grid_error, observed_order
 from rtsim.studies.twins.findings import Answer
 from rtsim.studies.twins.histories import History
 

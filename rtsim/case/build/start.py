@@ -8,16 +8,18 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from rtsim.case.site.site import Site
-from rtsim.core.archive import DAMAGE, read_index, read_state
-from rtsim.core.state import Role, State, path
+from rtsim.core.archive import DAMAGE, read_index, read_state, write_state
+from rtsim.core.state import CELL, Entry, Role, State, path
 from rtsim.flow.problem import FlowProblem
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import File
+from rtsim.mesh.regridding.transfer import Transfer
 from rtsim.transport.problem import Napl, TransportProblem
 
 FILE, FORMAT = "state.npz", 1
 MODEL = "model/"  # before the names of what the file has beside the run's own state
 NO_STATE = f"has no {FILE}, as a folder of an earlier release or of a screening case has none; run its case.toml again"
+AMOUNTS = ("mol", "m^3")  # the units of what cells share out when they are divided
 SAME_PLACE = 1e-6  # of the size of the smallest cell
 
 
@@ -27,11 +29,15 @@ class Start(NamedTuple):
     rest: State  # the primary variables that only the solvers know, such as those of a process
 
 
+def state_file(name: str) -> str:
+    return name if PureWindowsPath(name).suffix == ".npz" else f"{name.rstrip('/')}/{FILE}"
+
+
 def started(
     site: Site, name: str, flow: FlowProblem, transport: TransportProblem | None
 ) -> tuple[FlowProblem, TransportProblem | None, Start]:
     """`name` is a results folder, or its state."""
-    file_name = name if PureWindowsPath(name).suffix == ".npz" else f"{name.rstrip('/')}/{FILE}"
+    file_name = state_file(name)
     if file_name != name and site.inputs.lacks(file_name, beside="summary.json"):
         raise Fault("time.start_from", f"{name}: {NO_STATE}")
     with site.inputs.file(file_name, "time.start_from") as file:
@@ -58,6 +64,26 @@ def read_stored(file: BinaryIO) -> tuple[dict[str, Any], State]:
         if (index := read_index(stored))["state_format"] == FORMAT:
             return index, read_state(stored, index)
     raise Fault("", f"has format {index['state_format']}, which needs a newer rtsim")
+
+
+def moved_state(content: bytes, site: Site, transfer: Transfer) -> bytes:
+    """What a run starts from, moved from a final state to the other cells of a `site`. Ponded water is left out."""
+    index, stored = read_stored(io.BytesIO(content))
+    state = {key: one for key, one in stored.items() if key.endswith("budget/stored")}
+    for key, one in stored.items():
+        if one.role is Role.PRIMARY and one.place == CELL:
+            state[key] = one._replace(value=(transfer.amounts if one.unit in AMOUNTS else transfer.means)(one.value))
+    if "napl/moles" in stored:
+        bodies, earlier = site.document.napl.values(), stored["napl/moles"].value
+        regions = (np.arange(site.mesh.size) if one.mobile else site.cells(str(one.region), "") for one in bodies)
+        moles = np.zeros((1 + len(earlier), len(stored[MODEL + "centres"].value)))
+        moles[:, stored[MODEL + "napl/cells"].value] = [np.ones(earlier.shape[1]), *earlier]
+        moles = transfer.amounts(moles, np.concatenate([np.zeros(0, dtype=int), *regions]))
+        state[MODEL + "napl/cells"] = Entry(cells := np.flatnonzero(moles[0]))
+        state["napl/moles"] = stored["napl/moles"]._replace(value=moles[1:, cells])
+    state |= {MODEL + "centres": Entry(site.mesh.centres), MODEL + "volume": Entry(float(site.mesh.volumes.sum()))}
+    write_state(file := io.BytesIO(), state, index)
+    return file.getvalue()
 
 
 def _read(file: File) -> tuple[dict[str, Any], State]:

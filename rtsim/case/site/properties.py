@@ -58,6 +58,7 @@ class Properties:
         self.conductivity, self.cross_conductivity = tensors[:, :3].copy(), tensors[:, 3:].copy()
         self.values = {name: site.by_material(attrgetter(name)) for name in SCALARS}
         self.varied: set[str] = set()
+        self.by_cell: dict[str, Array] = {}  # those that a file gives for these very cells, before their factors
         for name, given in document.properties:
             if given is not None:
                 with site.inputs.file(given.file, f"properties.{name}.file") as file:
@@ -94,7 +95,7 @@ class Properties:
     def _read(self, file: File, given: CellValues, name: str) -> Array:
         from rtsim.case.site.mesh_files import SUFFIXES, cell_values
 
-        site, unit = self._site, given.unit
+        site, unit, self._is_by_cell = self._site, given.unit, False
         if file.suffix in SUFFIXES:
             values = self._from_mesh(file, *cell_values(file, given.column))
         elif file.suffix == ".npy":
@@ -118,12 +119,14 @@ class Properties:
         for cell in np.flatnonzero(values * given.factor > (np.inf if target else 1))[:1]:
             product = f"{values[cell]:g} times its factor is {values[cell] * given.factor:g} at {site.place(cell)}"
             raise Fault("", f"{product}, and a fraction is 1 at most; lower properties.{name}.factor")
+        self.by_cell |= {name: values} if self._is_by_cell else {}
         return values * given.factor
 
     def _in_order(self, values: Array) -> Array:
         if len(values) != self._site.mesh.size:
             advice = "give one for each cell, or a table with columns x, y and z"
             raise Fault("", f"has {len(values):,} values for {self._site.mesh.size:,} cells; {advice}")
+        self._is_by_cell = True
         return self._site.domain.in_solver_order(values)
 
     def _from_mesh(self, file: File, values: Array, middles: Array) -> Array:

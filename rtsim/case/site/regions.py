@@ -116,6 +116,13 @@ class Regions:
             mask &= ~self.holds(other, centres, cells, faces, free)
         return mask
 
+    def outermost(self, axis: int) -> list[float]:
+        """How far each polygon reaches along an axis, in the case's unit."""
+        if axis not in self._plane:
+            return []
+        outlines = [rings[0][:, self._plane.index(axis)] for own in self._polygons.values() for rings in own]
+        return [float(end) for own in outlines for end in (own.min(), own.max())]
+
     def extent(self, axis: int) -> str:
         low, high = self._domain.bounds[axis] / self._length
         return f"{self._domain.names[axis]} runs from {low:.10g} to {high:.10g}"

@@ -46,18 +46,29 @@ def build_domain(document: Document, chemistry: Chemistry, inputs: Inputs, warni
             return grid
         return _layers(document, inputs, rectangles(*grid.edges[:2]), grid.long_axes)
 
+    elements = mesh_elements(document, inputs, warnings)
     assert document.mesh is not None
-    from rtsim.case.site.mesh_files import read_elements
-
-    with inputs.file(document.mesh.file, "mesh.file") as file:
-        place_points = partial(_placed, document.mesh, length, bool(levels), warnings)
+    with inputs.file(document.mesh.file, "mesh.file"):
+        check_size("", elements.size, *[levels] * bool(levels))
         try:
-            elements = read_elements(file, document.mesh.materials, place_points)
-            check_size("", elements.size, *[levels] * bool(levels))
             domain = slab(elements) if elements.dimension == 2 else Unstructured.of(elements, [0, 1, 2])
         except BrokenMesh as broken:
             raise _fault("", broken, length) from None
     return _layers(document, inputs, elements, [0, 1]) if levels else domain
+
+
+def mesh_elements(document: Document, inputs: Inputs, warnings: list[str]) -> Elements:
+    """The cells of the case's mesh file, in metres and on the case's axes."""
+    from rtsim.case.site.mesh_files import read_elements
+
+    assert document.mesh is not None
+    length = document.units.length.size.value
+    with inputs.file(document.mesh.file, "mesh.file") as file:
+        try:
+            place_points = partial(_placed, document.mesh, length, bool(document.layers), warnings)
+            return read_elements(file, document.mesh.materials, place_points)
+        except BrokenMesh as broken:
+            raise _fault("", broken, length) from None
 
 
 def _fault(key: str, broken: BrokenMesh, length: float) -> Fault:

@@ -1,16 +1,14 @@
 """A FiPy mesh as a VTU file. Only its points, faces and groups are taken; its geometry is not to be trusted."""
 
-import io
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array
 from rtsim.io.faults import Fault
-from rtsim.io.meshes.data import GROUP
-from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
-from rtsim.mesh.cells.elements import DIMENSIONS, Block
+from rtsim.io.meshes.vtk_writing import mesh_file
+from rtsim.mesh.cells.elements import DIMENSIONS, Block, Elements, joined
 from rtsim.mesh.cells.polyhedra import right_side_out
 
 FILE = "fipy_mesh.vtu"
@@ -25,21 +23,21 @@ def _lists(numbers: Any) -> list[list[int]]:
 
 def _corners(faces: list[list[int]], dimension: int) -> tuple[str, list[int]]:
     """A cell's shape and corners, from the corners of its faces."""
-    joined: dict[int, set[int]] = {}
+    linked: dict[int, set[int]] = {}
     for face in faces:
         for first, second in zip(face, face[1:] + face[:1], strict=True):
-            joined.setdefault(first, set()).add(second)
-            joined.setdefault(second, set()).add(first)
-    shape = SHAPES.get((dimension, len(faces), len(joined)))
+            linked.setdefault(first, set()).add(second)
+            linked.setdefault(second, set()).add(first)
+    shape = SHAPES.get((dimension, len(faces), len(linked)))
     if shape is None:
-        raise Fault("mesh", f"has a cell with {len(faces)} faces and {len(joined)} corners, which rtsim does not take")
+        raise Fault("mesh", f"has a cell with {len(faces)} faces and {len(linked)} corners, which rtsim does not take")
     if dimension == 2:
         ring = list(faces[0])
-        while len(ring) < len(joined):
-            ring.append(min(joined[ring[-1]] - set(ring)))
+        while len(ring) < len(linked):
+            ring.append(min(linked[ring[-1]] - set(ring)))
         return shape, ring
     base = (min if shape == "wedge" else max)(faces, key=len)
-    return shape, base + list(dict.fromkeys(min(joined[corner] - set(base)) for corner in base))
+    return shape, base + list(dict.fromkeys(min(linked[corner] - set(base)) for corner in base))
 
 
 def _blocks(points: Array, cells: list[tuple[str, list[int]]]) -> list[Block]:
@@ -68,13 +66,9 @@ def as_vtu(mesh: Any) -> bytes:
     else:
         cells = [_corners([faces[face] for face in own], dimension) for own in _lists(mesh.cellFaceIDs)]
 
-    groups: dict[str, Indices] = {
-        name: np.flatnonzero(np.asarray(mask)) for name, mask in getattr(mesh, "physicalCells", {}).items()
-    }
-    for name, mask in getattr(mesh, "physicalFaces", {}).items():
-        own = sorted((faces[face] for face in np.flatnonzero(np.asarray(mask))), key=len)
-        groups[name] = np.append(groups.get(name, []), len(cells) + np.arange(len(own)))
-        cells += [({2: "line", 3: "triangle", 4: "quad"}[len(face)], face) for face in own]
-    marks = {GROUP + name: np.isin(np.arange(len(cells)), own).astype("uint8") for name, own in groups.items()}
-    write_vtu(file := io.BytesIO(), points, cell_arrays(_blocks(points, cells)), marks)
-    return file.getvalue()
+    groups, sides = (
+        {name: np.flatnonzero(np.asarray(mask)) for name, mask in getattr(mesh, kind, {}).items()}
+        for kind in ("physicalCells", "physicalFaces")
+    )
+    outlines = {name: joined([np.array([faces[face]]) for face in own]) for name, own in sides.items() if len(own)}
+    return mesh_file(Elements(points, _blocks(points, cells), groups, outlines))

@@ -1,5 +1,6 @@
 """Writing a VTU file. PyVista would add half a second to every run, and meshio cannot keep polyhedra in order."""
 
+import io
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -8,7 +9,8 @@ from typing import BinaryIO
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.mesh.cells.elements import Block, distinct
+from rtsim.io.meshes.data import GROUP
+from rtsim.mesh.cells.elements import Block, Elements, by_shape, distinct
 
 # VTK's numbers. Its order of corners is ours; for a prism that is so since VTK 9.7.
 CELL_TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "quad": 9, "tetra": 10, "hexahedron": 12}
@@ -63,3 +65,14 @@ def write_vtu(file: BinaryIO, points: Array, cells: Mapping[str, np.ndarray], da
             file.write(b"\n</DataArray>\n")
         file.write(f"</{section}>\n".encode())
     file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def mesh_file(elements: Elements) -> bytes:
+    """A VTU file that a case can name. Each group is an array, and the faces of groups come after the cells."""
+    blocks, members, count = list(elements.blocks), dict(elements.cell_groups), elements.size
+    for name, rows in elements.face_groups.items():
+        blocks += [block for block, _ in by_shape(Block("polygon", rows))]
+        members[name], count = np.append(members.get(name, []), count + np.arange(len(rows))), count + len(rows)
+    marks = {GROUP + name: np.isin(np.arange(count), own).astype("uint8") for name, own in members.items()}
+    write_vtu(file := io.BytesIO(), elements.points, cell_arrays(blocks), marks)
+    return file.getvalue()

@@ -1,6 +1,6 @@
 """A mesh as files have it: points, and cells that list their corners."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -99,6 +99,18 @@ def faces_of(blocks: Sequence[Block]) -> tuple[Indices, Indices]:
 def distinct(rings: Indices) -> Mask:
     """Which corners of some polygons differ from the one before them."""
     return np.asarray(rings != np.roll(rings, 1, axis=-1))
+
+
+def by_shape(block: Block) -> Iterator[tuple[Block, Indices]]:
+    """Padded polygons as lines, triangles and so on, each with their places in the block. Others stay as they are."""
+    if block.shape != "polygon":
+        yield block, np.arange(len(block.corners))
+        return
+    kept = distinct(block.corners)
+    for count in np.unique(kept.sum(axis=1)).tolist():
+        own = np.flatnonzero(kept.sum(axis=1) == count)
+        shape = {2: "line", 3: "triangle", 4: "quad"}.get(count, "polygon")
+        yield Block(shape, block.corners[own][kept[own]].reshape(-1, count)), own
 
 
 def scrambled(numbers: Indices) -> Indices:

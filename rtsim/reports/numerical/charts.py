@@ -1,6 +1,6 @@
 """Line and bar charts: profiles of 1-D cases, time series, the NAPL and budgets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -8,12 +8,14 @@ from rtsim.arrays import Array
 from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, WeatherProbe, WellProbe
 from rtsim.flow.boundaries.weather import GAUGES
 from rtsim.reports.drawing import (
+    BANDS,
     COLOURS,
     GAS,
     WATER,
     Picture,
     Sheet,
     chart,
+    draw_band,
     line_style,
     number,
     scale_to,
@@ -22,14 +24,15 @@ from rtsim.reports.drawing import (
     unit_label,
 )
 from rtsim.reports.numerical.views import species_label, when
+from rtsim.results.accuracy import Key
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
 PHASES = {"sorbed": "sorbed", "solid": "solid", "immobile": "in stagnant water", "slow_sorption": "on slow sites"}
 MOST_PANELS = 12
 
-# A panel of time series: its title, the label of its y axis, and a curve for each name.
-Panel = tuple[str, str, dict[str, Array]]
+# A panel of time series: its title, the label of its y axis, and for each name a curve or an observed row.
+Panel = tuple[str, str, Mapping[str, Array | Key]]
 
 
 def profiles(observer: Observer, history: History) -> Iterator[Picture]:
@@ -59,20 +62,31 @@ def profiles(observer: Observer, history: History) -> Iterator[Picture]:
     yield sheet.picture("profiles", f"Profiles along {grid.names[axis]}.")
 
 
-def series_sheet(observer: Observer, times: Array, panels: list[Panel], from_zero: bool = True) -> Sheet:
-    names = list(dict.fromkeys(name for *_, curves in panels for name in curves))
+def series(
+    observer: Observer, history: History, panels: Sequence[Panel], name: str, caption: str, from_zero: bool = True
+) -> Picture:
+    """An observed row gets the band of its error."""
+    names, times, accuracy = (
+        list(dict.fromkeys(one for *_, curves in panels for one in curves)),
+        history.times,
+        history.accuracy,
+    )
     sheet = Sheet(len(panels), 2, 1.9 if len(panels) > 2 else 2.2, left=0.8, legend=names)
-    lines = {}
+    lines, banded = {}, False
     for axes, (title, label, curves) in zip(sheet.axes, panels, strict=True):
-        for name, values in curves.items():
-            [lines[name]] = axes.plot(times, values, **line_style(names.index(name)))
+        for one, curve in curves.items():
+            values = history.series(*curve) if isinstance(curve, tuple) else curve
+            [lines[one]] = axes.plot(times, values, **line_style(names.index(one)))
+            if accuracy.bands and isinstance(curve, tuple):
+                draw_band(lines[one], accuracy.band(*curve, times))
+                banded = True
         chart(axes, title, observer.time_label, label)
         axes.set_xlim(0, times[-1])
         show_early_pulse(axes)
         if from_zero:
-            scale_to(axes, list(curves.values()))
-    sheet.legend([lines[name] for name in names])
-    return sheet
+            scale_to(axes, [np.asarray(lines[one].get_ydata()) for one in curves])
+    sheet.legend([lines[one] for one in names])
+    return sheet.picture(name, caption + BANDS * banded)
 
 
 def _plume_edge(observer: Observer, name: str, probe: PlumeProbe) -> str:
@@ -82,8 +96,7 @@ def _plume_edge(observer: Observer, name: str, probe: PlumeProbe) -> str:
 
 
 def time_series(observer: Observer, history: History) -> Iterator[Picture]:
-    units, species, times = observer.units, observer.dissolved, history.times
-    probes = observer.case.probes
+    units, species, probes = observer.units, observer.dissolved, observer.case.probes
     points, planes, plumes = (
         [name for name, probe in probes.items() if isinstance(probe, kind)]
         for kind in (PointProbe | WellProbe, PlaneProbe, PlumeProbe)
@@ -91,8 +104,8 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
 
     def panels(names: list[str], label: str) -> list[Panel]:
         if len(species) == 1:
-            return [(shorten(species[0]), label, {name: history.series(name, species[0]) for name in names})]
-        return [(shorten(name), label, {one: history.series(name, one) for one in species}) for name in names]
+            return [(shorten(species[0]), label, {name: (name, species[0]) for name in names})]
+        return [(shorten(name), label, {one: (name, one) for one in species}) for name in names]
 
     discharge = f"Discharge ({units.mass.text}{observer.per_time})"
     for names, label, caption in (
@@ -105,39 +118,41 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
     ):
         all_panels = panels(names, label) if names and species else []
         for first in range(0, min(len(all_panels), 3 * MOST_PANELS), MOST_PANELS):
-            yield series_sheet(observer, times, all_panels[first : first + MOST_PANELS]).picture("series", caption)
+            yield series(observer, history, all_panels[first : first + MOST_PANELS], "series", caption)
     if points and observer.solids:
         solids = [
-            ("", species_label(observer, solid), {name: history.series(name, solid) for name in points})
+            ("", species_label(observer, solid), {name: (name, solid) for name in points})
             for solid in observer.solids[:MOST_PANELS]
         ]
-        yield series_sheet(observer, times, solids).picture("solids", "Solids at the observation points.")
+        yield series(observer, history, solids, "solids", "Solids at the observation points.")
     if plumes:
-        lengths = {name: history.series(name, "length") for name in plumes}
-        sheet = series_sheet(observer, times, [("", f"Plume length ({units.length.text})", lengths)])
+        lengths = {name: (name, "length") for name in plumes}
         edges = [_plume_edge(observer, name, probe) for name, probe in probes.items() if isinstance(probe, PlumeProbe)]
-        yield sheet.picture("plume-length", f"Plume length below the water table ({'; '.join(edges)}).")
+        yield series(
+            observer,
+            history,
+            [("", f"Plume length ({units.length.text})", lengths)],
+            "plume-length",
+            f"Plume length below the water table ({'; '.join(edges)}).",
+        )
     flow = observer.case.problem.flow
     wells = [name for name in points if isinstance(probes[name], WellProbe)]
     if wells and not flow.steady:
         labels = {"head": f"Head in the well ({units.length.text})", "water": f"Inflow (m³{observer.per_time})"}
-        water = [("", label, {name: history.series(name, key) for name in wells}) for key, label in labels.items()]
-        yield series_sheet(observer, times, water, from_zero=False).picture("wells", "The wells. Pumping is negative.")
+        water = [("", label, {name: (name, key) for name in wells}) for key, label in labels.items()]
+        yield series(observer, history, water, "wells", "The wells. Pumping is negative.", from_zero=False)
     surfaces = [name for name, probe in probes.items() if isinstance(probe, WeatherProbe)][:MOST_PANELS]
     if surfaces and not flow.steady:
-        water = [
-            (shorten(name), "Water (m³)", {key: history.series(name, key) for key in (*GAUGES, "ponded")})
-            for name in surfaces
-        ]
+        water = [(shorten(name), "Water (m³)", {key: (name, key) for key in (*GAUGES, "ponded")}) for name in surfaces]
         caption = "Rain, actual evaporation and runoff so far, and the water that stands on the ground."
-        yield series_sheet(observer, times, water, from_zero=False).picture("weather", caption)
+        yield series(observer, history, water, "weather", caption, from_zero=False)
     points = [name for name in points if name not in wells]
     if points and not flow.steady:
         labels = {"head": f"Head ({units.length.text})"}
         if flow.richards:
             labels = {"pressure_head": f"Pressure head ({units.length.text})", "saturation": "Water saturation"}
-        water = [("", label, {name: history.series(name, key) for name in points}) for key, label in labels.items()]
-        yield series_sheet(observer, times, water, from_zero=False).picture("heads", "Water at the observation points.")
+        water = [("", label, {name: (name, key) for name in points}) for key, label in labels.items()]
+        yield series(observer, history, water, "heads", "Water at the observation points.", from_zero=False)
 
 
 def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
@@ -158,7 +173,7 @@ def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
     if transport.napl.mobile:  # a spill has no start to count from
         panels[1:] = []
     if len(names) > 1 or not transport.napl.mobile:
-        yield series_sheet(observer, times, panels).picture("napl", "The NAPL as a whole, by component.")
+        yield series(observer, history, panels, "napl", "The NAPL as a whole, by component.")
 
     unit, sizes = observer.units.mass.text, np.array([observer.mass[name] for name in names])
     amounts = np.array([moment.emission[0] for moment in history.moments if moment.emission is not None]) / sizes
@@ -193,10 +208,8 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
     if 0 < len(water.terms) <= MOST_PANELS and not observer.case.problem.flow.steady:
         gains = np.array([moment.water for moment in history.moments]).T
         curves = {term.partition(":")[2]: values for term, values in zip(water.terms, gains, strict=True)}
-        sheet = series_sheet(observer, history.times, [("", "Water gained (m³)", curves)], from_zero=False)
-        yield sheet.picture(
-            "water-budget", "Water that each boundary and well has brought in; negative where it has left."
-        )
+        caption = "Water that each boundary and well has brought in; negative where it has left."
+        yield series(observer, history, [("", "Water gained (m³)", curves)], "water-budget", caption, from_zero=False)
 
     # What has been lost through each term, and what is still there outside the NAPL.
     fates: dict[str, dict[str, float]] = {}

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rtsim.case.loading import NumericalCase
 from rtsim.case.schema.study import STUDY_TABLES
 from rtsim.case.species.describing import filled_values
 from rtsim.core.budget import Ledger
-from rtsim.reports.drawing import number, unit_label
+from rtsim.reports.drawing import number, unit_label, with_error
 from rtsim.reports.layout import Listing, written
 from rtsim.reports.numerical.views import when
 from rtsim.results.numerical.history import History
@@ -49,22 +51,37 @@ def plume_verdicts(observer: Observer, history: History) -> Iterator[Listing]:
         unit = observer.units.length.text
         since = when(observer, (1 - WINDOW) * history.times[-1])
         header = ["Plume", "Verdict", f"Final length ({unit})", f"Change since {since}", "Longest"]
-        rows = [[name, word, *(number(one, 3) for one in lengths)] for name, (word, *lengths) in plumes.items()]
+        accuracy, rows = history.accuracy, []
+        for name, (word, final, change, longest) in plumes.items():
+            errors = accuracy.at(history.times[-1], name, "length"), accuracy.of_peak(name, "length")
+            rows.append(
+                [name, word, with_error(final, errors[0], 3), number(change, 3), with_error(longest, errors[1], 3)]
+            )
         yield Listing(f"Plumes. {RULE}", header, rows, 2)
 
 
 def observed(observer: Observer, history: History) -> Iterator[Listing]:
+    def shown(key: tuple[str, str], time: float | None, value: float) -> str:
+        return with_error(value, history.accuracy.at(time, *key), 6 if "head" in key[1] else 4)
+
     if history.units:
         header = ["Observation", "Variable", "Unit", *(when(observer, moment.time) for moment in history.pictured)]
+        header += ["Peak"] * (timed := bool(observer.case.problem.outputs))
         rows = [
             [
                 *key,
                 unit_label(unit) if unit != "1" else "",
-                *(number(moment.readings[key], 6 if "head" in key[1] else 4) for moment in history.pictured),
+                *(shown(key, moment.time, moment.readings[key]) for moment in history.pictured),
+                *(_peak(history, key) for _ in range(timed)),
             ]
             for key, unit in history.units.items()
         ]
         yield Listing("Observed values", header, rows, 3)
+
+
+def _peak(history: History, key: tuple[str, str]) -> str:
+    values = history.series(*key)
+    return with_error(values.max(), history.accuracy.of_peak(*key)) if np.ptp(values) > 0 else ""
 
 
 def budgets(observer: Observer, history: History) -> Iterator[Listing]:

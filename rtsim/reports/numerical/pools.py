@@ -10,7 +10,7 @@ from rtsim.arrays import Array
 from rtsim.case.build.probes import PointProbe, PoolProbe
 from rtsim.mesh.grid import Grid
 from rtsim.reports.drawing import Picture, unit_label
-from rtsim.reports.numerical.charts import Panel, series_sheet
+from rtsim.reports.numerical.charts import Panel, series
 from rtsim.reports.numerical.slices import WATER_TABLE, Slice
 from rtsim.reports.numerical.views import LAYERS, POOL_EDGE, round_levels, slices, when
 from rtsim.results.numerical.history import History
@@ -75,21 +75,17 @@ def charts(observer: Observer, history: History) -> Iterator[Picture]:
     pools = [name for name, probe in probes.items() if isinstance(probe, PoolProbe)]
     if pools:
         labels = {"area": f"Area from above ({unit_label(length + '^2')})", "volume": "Volume (m³)"}
-        panels: list[Panel] = [
-            ("", label, {name: history.series(name, key) for name in pools}) for key, label in labels.items()
-        ]
+        panels: list[Panel] = [("", label, {name: (name, key) for name in pools}) for key, label in labels.items()]
         levels = ", ".join(
             f"{name} {probe.threshold:g}" for name, probe in probes.items() if isinstance(probe, PoolProbe)
         )
         caption = f"The cells whose NAPL saturation is at least this: {levels}."
-        yield series_sheet(observer, history.times, panels).picture("pool-size", caption)
+        yield series(observer, history, panels, "pool-size", caption)
     screens = [
         name
         for name, probe in probes.items()
         if isinstance(probe, PointProbe) and (name, "napl:thickness") in history.units
     ]
     if screens:
-        panels = [("", f"Thickness ({length})", {name: history.series(name, "napl:thickness") for name in screens})]
-        yield series_sheet(observer, history.times, panels).picture(
-            "pool-thickness", "The NAPL that the wells would show."
-        )
+        panels = [("", f"Thickness ({length})", {name: (name, "napl:thickness") for name in screens})]
+        yield series(observer, history, panels, "pool-thickness", "The NAPL that the wells would show.")

@@ -6,6 +6,8 @@ from typing import Any
 
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.reports.review.checks import figure
+from rtsim.reports.review.decision import REFINE
+from rtsim.results.accuracy import plus_minus
 from rtsim.results.screening.scales import Scales
 
 MEASURES = {"risk": "Cancer risk", "hazard": "Hazard index", "quotient": "Quotient"}
@@ -61,19 +63,28 @@ def conclusions(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     def when(time: float | None) -> str:
         return "" if time is None else f" after {time:.4g} {units['time']}"
 
+    def shown(one: dict[str, Any], key: str) -> str:
+        return (
+            plus_minus(one[key], math.inf if one["error"] is None else one["error"])
+            if "error" in one
+            else figure(one[key])
+        )
+
+    def verdict(one: dict[str, Any], limit: str) -> str:
+        if one.get("undecided"):
+            return f"which is {REFINE}, since {limit} lies within its numerical error"
+        return f"which {'meets' if one['met'] else 'is OVER'} {limit}"
+
     for name, one in summary.get("stream", {}).items():
         highest = f"{figure(one['maximum'])} at most{when(one['time'])}, and " if "maximum" in one else ""
-        text = f"{highest}{figure(one['mixing_zone'])} {units['concentration']} outside the mixing zone"
+        text = f"{highest}{shown(one, 'mixing_zone')} {units['concentration']} outside the mixing zone"
         if "standard" in one:
             reach = f"{figure(one['over_standard'])} {units['length']} of the stream are over it"
             reach += ", inside that zone" * one["met"]
-            text += f", which {'meets' if one['met'] else 'is OVER'} the standard of {figure(one['standard'])}"
+            text += ", " + verdict(one, f"the standard of {figure(one['standard'])}")
             text += f"; {reach}" * (one["over_standard"] > 0)
         yield f"{name} in the stream", text
     for one in summary.get("risk", []):
         kind, _, receptor = one["variable"].partition(":")
-        verdict = f"which {'meets' if one['met'] else 'is OVER'} the target of {figure(one['target'])}"
-        yield (
-            f"{MEASURES[kind]} of {receptor} at {one['name']}",
-            f"{figure(one['peak'])}{when(one['time'])}, {verdict}",
-        )
+        text = f"{shown(one, 'peak')}{when(one['time'])}, " + verdict(one, f"the target of {figure(one['target'])}")
+        yield f"{MEASURES[kind]} of {receptor} at {one['name']}", text

@@ -6,10 +6,11 @@ import numpy as np
 
 from rtsim.case.receptors.risk import Risk
 from rtsim.case.receptors.stream import Stream
-from rtsim.reports.drawing import Picture, number, unit_label
+from rtsim.reports.drawing import Picture, number, unit_label, with_error
 from rtsim.reports.layout import Listing, Notes, cell
 from rtsim.reports.receptors import risk_figures, stream_figures
 from rtsim.reports.receptors.overview import MEASURES, conclusions, described
+from rtsim.reports.review.decision import REFINE
 from rtsim.results.receptors.log import ReceptorLog
 
 Item = Picture | Listing | Notes
@@ -66,7 +67,7 @@ def _stream(log: ReceptorLog, stream: Stream) -> Iterator[Item]:
             name,
             variable,
             cell(scales.unit(track.kind), unit=True),
-            number(peak),
+            with_error(peak, log.accuracy.of_peak(name, variable)),
             number(log.course(name, variable)[1][-1]),
         ]
         for (name, variable), track in log.tracks.items()
@@ -108,16 +109,17 @@ def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
             measure.receptor,
             name,
             MEASURES[measure.kind],
-            "meets it" if peak.value <= measure.target else "over it",
+            REFINE if verdict.get("undecided") else "meets it" if verdict["met"] else "over it",
             number(measure.target),
-            number(peak.value, 3),
+            with_error(peak.value, log.accuracy.of_peak(name, measure.variable), 3),
             *([cell(scales.time(peak.time))] * timed),
         ]
         for measure, name, peak in exposures
+        for verdict in [log.verdict(name, measure.variable, peak.value, measure.target)]
     ]
     header = ["Who", "Where", "Measure", "Verdict", "Target", "Highest", *[f"Time ({scales.unit('time')})"] * timed]
     yield Listing(
-        "Against the targets", header, rows, 4, frozenset(at for at, row in enumerate(rows) if "over" in row[3])
+        "Against the targets", header, rows, 4, frozenset(at for at, row in enumerate(rows) if row[3] != "meets it")
     )
     yield risk_figures.over_time(log) if timed else risk_figures.bars(log)
 

@@ -4,7 +4,18 @@ from typing import Any
 
 from matplotlib.lines import Line2D
 
-from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, line_style, logarithmic, shorten, show_early_pulse
+from rtsim.reports.drawing import (
+    BANDS,
+    COLOURS,
+    Picture,
+    Sheet,
+    chart,
+    draw_band,
+    line_style,
+    logarithmic,
+    shorten,
+    show_early_pulse,
+)
 from rtsim.reports.receptors.overview import MEASURES
 from rtsim.results.receptors.log import ReceptorLog
 
@@ -37,13 +48,15 @@ def over_time(log: ReceptorLog) -> Picture:
     for axes, (kind, own) in zip(sheet.axes, kinds.items(), strict=True):
         chart(axes, "", f"time ({log.scales.unit('time')})", MEASURES[kind].lower())
         for measure, name, _ in own:
-            axes.plot(*log.course(name, measure.variable), **line_style(labels.index(f"{measure.receptor}, {name}")))
+            times, values = log.course(name, measure.variable)
+            [line] = axes.plot(times, values, **line_style(labels.index(f"{measure.receptor}, {name}")))
+            draw_band(line, log.accuracy.band(name, measure.variable, times))
         axes.axhline(own[0][0].target, **LIMIT)
         axes.set(ylim=_range(own), xlim=(0, None))
         logarithmic(axes, "y")
         show_early_pulse(axes)
     sheet.legend([*(Line2D([], [], **line_style(place)) for place in range(len(labels))), Line2D([], [], **LIMIT)])
-    return sheet.picture("risk", "Over time, against the targets." + _more(log))
+    return sheet.picture("risk", "Over time, against the targets." + BANDS * bool(log.accuracy.bands) + _more(log))
 
 
 def bars(log: ReceptorLog) -> Picture:

@@ -3,9 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
+from rtsim.results.accuracy import Accuracy
 from rtsim.results.outcomes import Outcome
 
-NO_ACTION, ACT, OPEN = "no action", "act", "undecided"
+NO_ACTION, ACT, OPEN, REFINE = "no action", "act", "undecided", "undecided: refine"
 
 
 class Decision(NamedTuple):
@@ -18,13 +19,22 @@ class Decision(NamedTuple):
     level: float = 95.0
     cautious: float = math.nan  # that percentile, if each run that failed had been the worst of all
     whole: bool = True  # whether every run for the worst case finished
+    error: float = math.nan  # the best estimate's numerical error, which is taken to hold for the other runs too
+
+    def given(self, accuracy: Accuracy | None) -> "Decision":
+        return self if accuracy is None else self._replace(error=accuracy.of_outcome(self.outcome.name))
 
     @property
     def verdict(self) -> tuple[str, str]:
-        """And the reason."""
+        """And the reason. It must stand wherever within their numerical error the true values lie."""
+        if self.error > 0 and self._verdict(-self.error)[0] != self._verdict(self.error)[0]:
+            return REFINE, "the target lies within the numerical error"
+        return self._verdict(0.0)
+
+    def _verdict(self, worse_by: float) -> tuple[str, str]:
         assert self.outcome.target is not None
         best, worst, likely, cautious = (
-            self.outcome.sign * (one - self.outcome.target)
+            self.outcome.sign * (one - self.outcome.target) + worse_by
             for one in (self.best, self.worst, self.percentile, self.cautious)
         )
         name = f"percentile {self.level:g}"
@@ -42,6 +52,7 @@ class Decision(NamedTuple):
 
     def summary(self) -> dict[str, Any]:
         values = {"best_estimate": self.best, "worst_case": self.worst, "percentile": self.percentile}
+        values |= {} if math.isnan(self.error) else {"error": self.error}
         return {
             "outcome": self.outcome.name,
             "unit": self.outcome.unit,

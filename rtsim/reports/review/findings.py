@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from rtsim.case.loading import NumericalCase
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.reports.receptors.overview import receptor_assumptions
-from rtsim.reports.review.checks import LOOK, Check, reviewed
+from rtsim.reports.review.checks import LOOK, OK, UNKNOWN, Check, reviewed
 from rtsim.reports.review.decision import Decision
 from rtsim.reports.review.numerical import numerical_assumptions, numerical_facts
 from rtsim.reports.review.screening import screening_facts
+from rtsim.results.accuracy import Accuracy
 from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
 from rtsim.screening.base.model import Reading
@@ -20,19 +21,36 @@ class Findings(NamedTuple):
     checks: Sequence[Check]
     assumptions: Sequence[str]
     decisions: Sequence[Decision] = ()
+    accuracy: Accuracy | None = None
+
+    def given(self, accuracy: Accuracy | None) -> "Findings":
+        """With the numerical error, as a first check and in each decision."""
+        if accuracy is None:
+            return self
+        flag = UNKNOWN if accuracy.worst is None else LOOK if accuracy.is_large else OK
+        decisions = [one.given(accuracy) for one in self.decisions]
+        checks = [Check("Numerical error", flag, accuracy.statement), *self.checks]
+        return Findings(checks, self.assumptions, decisions, accuracy)
 
     def facts(self) -> list[tuple[str, str]]:
         """For the head of a report."""
         flagged = ", ".join(dict.fromkeys(one.name.lower() for one in self.checks if one.flag == LOOK))
         counts = Counter(one.verdict[0] for one in self.decisions)
-        decisions = [("Decisions", ", ".join(f"{word}: {count}" for word, count in counts.items()))] * bool(counts)
-        return [("Review", f"Look at {flagged}" if flagged else "No check is flagged"), *decisions]
+        decisions = [
+            (
+                "Decisions",
+                ", ".join(f"{word} ({count})" if ":" in word else f"{word}: {count}" for word, count in counts.items()),
+            )
+        ] * bool(counts)
+        error = [("Numerical error", self.accuracy.statement)] if self.accuracy else []
+        return [*error, ("Review", f"Look at {flagged}" if flagged else "No check is flagged"), *decisions]
 
     def summary(self) -> dict[str, Any]:
         decisions = {"decisions": [one.summary() for one in self.decisions]} if self.decisions else {}
         return {
             "review": [{"check": name, "flag": flag, "text": text} for name, flag, text in self.checks],
             **decisions,
+            **(self.accuracy.summary() if self.accuracy else {}),
         }
 
 

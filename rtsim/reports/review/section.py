@@ -10,15 +10,21 @@ from rtsim.case.base import Case
 from rtsim.case.paths import find, is_within, leaves
 from rtsim.case.schema.study import without_study
 from rtsim.io.faults import Fault
-from rtsim.reports.drawing import number, unit_label
+from rtsim.reports.drawing import number, unit_label, with_error
 from rtsim.reports.layout import Listing, Notes, cell, written
 from rtsim.reports.review.checks import LOOK, Check
 from rtsim.reports.review.decision import NO_ACTION, Decision
 from rtsim.reports.review.findings import Findings
+from rtsim.results.accuracy import LARGE, Accuracy, cause_of, percent, refinement_table
 from rtsim.version import __version__
 
 NOT_INPUTS = ("format", "title", "units", "grid", "observations", "solver", "compare")
 MOST_INPUTS = 1000
+MOST_ERRORS = 8
+COVERS = (
+    "Each error is an estimate of what the cells and the time steps do to a value. It does not cover the inputs, or "
+    "the choice of model. In a share, a value under 1% of its variable's largest counts as that much."
+)
 RULE = (
     "If the best estimate misses its target, act. If even the worst case meets it, do not. Otherwise the percentile of "
     "the ensemble decides. The worst case has each parameter at its worse end, or is any run that is worse still."
@@ -30,6 +36,7 @@ def review_section(case: Case, review: Findings) -> list[Listing | Notes]:
     return [
         *decided(review.decisions),
         checked(review.checks),
+        *(_estimated(review.accuracy) if review.accuracy and review.accuracy.worst else ()),
         Listing("The model's assumptions", [""], [[one] for one in review.assumptions]),
         _inputs(case),
         *provenance(files | case.files),
@@ -47,7 +54,8 @@ def decided(decisions: Sequence[Decision]) -> Iterator[Listing | Notes]:
         return
     rows = [
         [one.outcome.name, ": ".join(one.verdict), cell(one.outcome.unit, unit=True)]
-        + [number(value, 3) for value in (one.outcome.target or 0.0, one.best, one.worst, one.percentile)]
+        + [number(one.outcome.target or 0.0, 3), with_error(one.best, one.error, 3)]
+        + [number(value, 3) for value in (one.worst, one.percentile)]
         for one in decisions
     ]
     header = [
@@ -62,6 +70,26 @@ def decided(decisions: Sequence[Decision]) -> Iterator[Listing | Notes]:
     flagged = frozenset(at for at, one in enumerate(decisions) if one.verdict[0] != NO_ACTION)
     yield Listing("Decisions", header, rows, 3, flagged)
     yield Notes([RULE])
+
+
+def _estimated(accuracy: Accuracy) -> Iterator[Listing | Notes]:
+    ranked = sorted((one for one in accuracy.values if one.share >= 1e-4), key=lambda one: -one.share)[:MOST_ERRORS]
+    rows = [
+        [
+            accuracy.described(one),
+            cause_of(one.cause) * bool(one.cause),
+            cell(one.unit, unit=True),
+            with_error(one.value, one.error),
+            percent(one.share),
+        ]
+        for one in ranked
+    ]
+    flagged = frozenset(at for at, one in enumerate(ranked) if one.share > LARGE)
+    header = ["Value", "Mostly from", "Unit", "With its error", "Share"]
+    yield Listing("The largest numerical errors; accuracy.csv has them all", header, rows, 3, flagged)
+    header, *rows = refinement_table(accuracy.refinement.get("levels", []))
+    yield Listing("The refinement that has led to this run", header, rows, 1)
+    yield Notes([f"{accuracy.method} {COVERS}"])
 
 
 def provenance(files: Mapping[str, bytes]) -> Iterator[Listing | Notes]:

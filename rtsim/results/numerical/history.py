@@ -9,6 +9,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
+from rtsim.results.accuracy import Accuracy
 from rtsim.results.numerical.observing import Reading
 from rtsim.results.numerical.pathways import Pathways
 from rtsim.results.thinning import is_crowded, thinned
@@ -43,6 +44,7 @@ class History:
     views: list[Any] = field(default_factory=list)  # the report's slices, which take a while to make
     close_views: list[Any] = field(default_factory=list)
     last: Snapshot | None = None
+    accuracy: Accuracy = field(default_factory=Accuracy)  # known once the run has ended
 
     def add(
         self, snapshot: Snapshot, time: float | None, readings: list[tuple[str, Reading]], pathways: Pathways

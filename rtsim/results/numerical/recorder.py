@@ -14,6 +14,7 @@ from rtsim.case.species.laws import check_reached
 from rtsim.core.state import Part, Role, Variable
 from rtsim.core.step import StepFailure
 from rtsim.engines.interface import Snapshot
+from rtsim.results.accuracy import Accuracy
 from rtsim.results.fields import FieldWriter
 from rtsim.results.fit import COLUMNS, Fit
 from rtsim.results.numerical.footprints import Footprints
@@ -191,6 +192,20 @@ class Recorder(ExitStack):
         if self.receptors is not None:
             self.receptors.finish()
 
+    @property
+    def steps(self) -> int:
+        return max(self._steps, 0)
+
+    def observations(self) -> Path:
+        """Their table, with all rows so far."""
+        return self._observations.flushed()
+
+    def use(self, accuracy: Accuracy) -> None:
+        """The summary and the report give each value with its error, and judge no target that lies within that."""
+        self.history.accuracy = accuracy
+        if self.receptors is not None:
+            self.receptors.accuracy = accuracy
+
     def _check_balance(self, snapshot: Snapshot) -> None:
         self._errors = {name: ledger.error for name, ledger in snapshot.ledgers.items()}
         for name, error in self._errors.items():
@@ -238,7 +253,7 @@ class Recorder(ExitStack):
             "title": self._case.title,
             "engine": self._engine,
             "cells": self._case.site.mesh.size,
-            "steps": max(self._steps, 0),
+            "steps": self.steps,
             "minimum_concentration": self._lowest if math.isfinite(self._lowest) else 0.0,
             "balance_error": {name: error if math.isfinite(error) else None for name, error in self._errors.items()},
             "units": {name: unit.text for name, unit in units if name != "solid" or self.observer.solids},

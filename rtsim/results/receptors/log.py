@@ -15,6 +15,7 @@ from rtsim.case.receptors.solutes import Track
 from rtsim.case.receptors.stream import Stream
 from rtsim.core.state import Part, Variable
 from rtsim.results import fit
+from rtsim.results.accuracy import Accuracy, finite
 from rtsim.results.receptors.mapping import StreamMap, stream_map
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import TableWriter
@@ -62,6 +63,7 @@ class ReceptorLog:
         self.receptors, self.scales, self._folder = receptors, Scales(receptors), folder
         self.tracks: dict[tuple[str, str], Track] = {}  # by name and variable; the last, for their kinds
         self.peaks: dict[tuple[str, str], Peak] = {}
+        self.accuracy = Accuracy()  # known for a numerical run, once it has ended
         self.map: StreamMap | None = None
         self._rows: list[Array] = []  # the time, and each track
         self._water, self._written = 0.0, set[float | None]()
@@ -182,6 +184,13 @@ class ReceptorLog:
                 )
         return result
 
+    def verdict(self, name: str, variable: str, peak: float, target: float) -> dict[str, Any]:
+        """A target that lies within the peak's numerical error is not met."""
+        if (error := self.accuracy.of_peak(name, variable)) is None:
+            return {"met": bool(peak <= target)}
+        undecided = bool(peak - error <= target < peak + error)
+        return {"met": bool(peak <= target) and not undecided, "undecided": undecided, "error": finite(error)}
+
     def _stream_summary(self, stream: Stream, species: int) -> dict[str, Any]:
         name, size = stream.names[species], self.scales.size("concentration", species)
         result: dict[str, Any] = {
@@ -193,7 +202,7 @@ class ReceptorLog:
         if not np.isnan(stream.standard[species]):
             result["standard"] = float(f"{stream.standard[species] / size:.12g}")
             result["over_standard"] = self.peaks["stream:over_standard", f"{name}:length"].value / self.scales.length
-            result["met"] = bool(self.peaks["stream:mixing_zone", name].value <= stream.standard[species])
+            result |= self.verdict("stream:mixing_zone", name, result["mixing_zone"], stream.standard[species] / size)
         return result
 
     def summary(self) -> dict[str, Any]:
@@ -207,7 +216,8 @@ class ReceptorLog:
         if self.receptors.risk is not None:
             result["risk"] = [
                 {"name": name, "variable": measure.variable, "peak": peak.value, "time": self.scales.time(peak.time)}
-                | {"target": measure.target, "met": peak.value <= measure.target}
+                | {"target": measure.target}
+                | self.verdict(name, measure.variable, peak.value, measure.target)
                 for measure, name, peak in self.exposures()
             ]
         return result

@@ -24,6 +24,7 @@ from rtsim.case.species.laws import law_records
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.io.disk import NO_ROOM, holds, name_file, write_whole, writing
 from rtsim.io.encodings import decode
+from rtsim.results.accuracy import FILE as ACCURACY
 from rtsim.results.fields import field_file
 from rtsim.results.reading import FORMAT, SUMMARY, optional_tables
 from rtsim.results.storage import checkpoint
@@ -79,6 +80,7 @@ class ResultsFolder:
         inputs: Sequence[Path] = (),
         draft: Path | None = None,
         report: bool = True,
+        accuracy: bool = False,
     ) -> None:
         """It `writes` the files of a single run, unless others are named. It must not replace its `inputs`.
 
@@ -90,6 +92,7 @@ class ResultsFolder:
         self._inputs = [*inputs, *case.paths, *filter(None, [case.path])]
         self._writes = {"observations.csv", "budget.csv", *(_files_of_a_run(case) if writes is None else writes)}
         self._writes |= {REPORT} if report else set()
+        self._writes |= {ACCURACY} if accuracy and isinstance(case, NumericalCase) else set()
         self._given: dict[str, bytes] = {}  # the case and its input files, by the names of their copies
         self._is_withdrawn = False
         self.kept: list[str] = []  # files that are written in the folder itself, such as a study's journal
@@ -112,7 +115,7 @@ class ResultsFolder:
 
     def copy_earlier(self) -> None:
         """The tables and the fields of the complete run, which stays as it is until this one has succeeded."""
-        for name in self._writes - {REPORT, start.FILE}:
+        for name in self._writes - {REPORT, ACCURACY, start.FILE}:
             if (self.path / name).exists():
                 with writing(self.draft / name):
                     shutil.copyfile(self.path / name, self.draft / name)

@@ -12,6 +12,7 @@ from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear.matrix import BlockMatrix, Product
 from rtsim.solvers.linear.native import NativeSolver
 from rtsim.solvers.linear.solver import VANISHED, LinearSolver, Tolerance, residual_sizes
+from rtsim.solvers.linear.work import count_matrix
 
 
 class LinearSystem:
@@ -22,6 +23,7 @@ class LinearSystem:
     def __init__(self, mesh: Mesh, diffusive: bool = False, unknowns: int = 1) -> None:
         """A `diffusive` system is symmetric, and has no negative conductance. A cell has up to two `unknowns`."""
         self._faces, self._blocks = (mesh.owners.cells, mesh.neighbours.cells), np.empty((unknowns**2, mesh.size))
+        self._mesh = mesh
         self.diagonal = self._blocks[0]  # of the first equation, in the last matrix
         self.solver: LinearSolver = NativeSolver(mesh, unknowns, diffusive)
         self.estimate, self.correction = self.solver.estimate, self.solver.correction
@@ -39,6 +41,7 @@ class LinearSystem:
 
         With two unknowns, the arrays have a row for each entry of a block, and the `paired` cells have both.
         """
+        count_matrix(self._mesh)
         area, second = len(self._blocks), None
         lower, upper = forward.reshape(area, -1), backward.reshape(area, -1)
         _add_faces(*self._faces, local.reshape(area, -1), lower, upper, self._blocks)

@@ -19,6 +19,7 @@ from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.text import rewritten
 from rtsim.errors import ConvergenceError
 from rtsim.io.faults import suggestion
+from rtsim.recording import Options
 from rtsim.results.fit import statistics, write_pairs
 from rtsim.results.reading import Results
 from rtsim.results.storage.folder import CALIBRATED
@@ -89,6 +90,7 @@ def calibrate(
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
+    accuracy: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Fit the parameters of a case to its measurements, into `out`; else NAME_calibration."""
@@ -97,7 +99,7 @@ def calibrate(
     assert isinstance(loaded, NumericalCase | ScreeningCase)
     kind = "formula" if isinstance(loaded, ScreeningCase) else "transient" if loaded.problem.outputs else "steady"
 
-    with Study(plan, "calibration", out, where, TABLES, report) as study:
+    with Study(plan, "calibration", out, where, TABLES, report, accuracy) as study:
         search = Search(study, parameters, STEPS[kind])
         shares = _minimum(plan, search, STEPS[kind])
         residuals, [best] = search.residuals(shares), search.trials([shares])
@@ -121,7 +123,9 @@ def calibrate(
             return calibration_sections(estimates, found, best.pairs, species, misfits)
 
         text = f"χ² fell from {misfits[0]:.4g} to {study.summary['misfit']:.4g}, for {search.misfit.values:,} values"
-        review = study.need(best, "the best run")._replace(decisions=Judge(fitted, report).decide(best.values))
+        review = study.need(best, "the best run")._replace(
+            decisions=Judge(fitted, Options(report=report)).decide(best.values)
+        )
         study.finish(report, review, [("Misfit", text)], sections, fitted)
     return Results(study.path)
 

@@ -13,6 +13,7 @@ from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.drops import check_drops
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
+from rtsim.recording import Options
 from rtsim.reports.screening import recording
 from rtsim.results.outcomes import screening_values
 from rtsim.results.reading import SUMMARY, Results
@@ -57,7 +58,7 @@ def compare(
         check_drops(case.keys, case.model, drops, "--drop")
     except Fault as fault:
         raise CaseError(f"{case.path or 'case'}: {fault.key}: {fault}") from None
-    judge, readings = Judge(case, report), case.readings()
+    judge, readings = Judge(case, Options(report=report)), case.readings()
     theirs = read_theirs(Path(against), case, readings) if against is not None else None
 
     path = Path(out if out is not None else case.folder("comparison"))

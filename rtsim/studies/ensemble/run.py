@@ -32,6 +32,7 @@ def ensemble(
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
+    accuracy: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Run a case many times with its parameters drawn at random, into `out`; else NAME_ensemble."""
@@ -42,7 +43,7 @@ def ensemble(
     plan.check_ranges(parameters)
     points = hypercube(plan, parameters)
 
-    with Study(plan, "ensemble", out, where, TABLES, report) as study:
+    with Study(plan, "ensemble", out, where, TABLES, report, accuracy) as study:
         trials, limits = study.run(points), extremes(plan, parameters, study.run)
         review = study.need(limits.trials[0], "the run with the case's own values")
         if not any(trial.status == COMPLETE for trial in trials):

@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from rtsim.case.base import Case
+from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import Parameter
 from rtsim.errors import ConvergenceError
 from rtsim.reports.review.findings import Findings
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
+from rtsim.studies.accuracy.companions import traced
+from rtsim.studies.accuracy.estimate import estimate
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.runner import Where
@@ -54,9 +57,11 @@ class Study(ExitStack):
         where: Where,
         writes: list[str],
         report: bool,
+        accuracy: bool,
     ) -> None:
         super().__init__()
         self.plan, self._kind, self._where, self._writes, self._report = plan, kind, where, writes, report
+        self._accuracy = accuracy
         self.path = Path(out if out is not None else plan.case.folder(kind))
         self._trials: list[tuple[str, Trial]] = []  # all that its tables list
 
@@ -64,7 +69,9 @@ class Study(ExitStack):
         case, job = self.plan.case, self.plan.job
         with ExitStack() as opening:
             self.runner = opening.enter_context(self.plan.runner(self._where))
-            folder = ResultsFolder(self.path, replace(case, files=job.files), self._writes, report=self._report)
+            folder = ResultsFolder(
+                self.path, replace(case, files=job.files), self._writes, report=self._report, accuracy=self._accuracy
+            )
             self.folder = opening.enter_context(folder)
             open_study(self.folder, self._kind, case.title)
             self.summary, self.warnings = self.folder.summary, self.folder.summary["warnings"]
@@ -123,6 +130,11 @@ class Study(ExitStack):
     ) -> None:
         """`sections` are made only for a report. The `reviewed` case is the study's own, unless another is given."""
         self.warnings += [*without_effect(self.plan), *self._of_runs()]
+        if self._accuracy and isinstance(best := reviewed or self.plan.case, NumericalCase):
+            threads = self._where.workers
+            accuracy = estimate(best, traced(best, self.plan.outcomes, "native", threads), "native", threads)
+            accuracy.write(self.folder.draft)
+            review = review.given(accuracy)
         self.summary |= review.summary() | {"resumed": self.runner.resumed}
         self.folder.kept += self.runner.journal.own_files()
         if not report:

@@ -11,6 +11,7 @@ import numpy as np
 from rtsim.case.base import Case
 from rtsim.case.parameters import Parameter
 from rtsim.case.schema.study import MOST_RUNS
+from rtsim.recording import Options
 from rtsim.results.reading import Results
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.runner import Where
@@ -27,6 +28,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
+    accuracy: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Vary the parameters of a case over their ranges, into `out`; else NAME_sweep."""
@@ -42,9 +44,9 @@ def sweep(
     else:
         alone = (Point({one.name: value}) for one in parameters for value in levels[one.name] if value != one.best)
         points = [Point({}), *alone]
-    judge = Judge(plan.case, report)
+    judge = Judge(plan.case, Options(report=report))
 
-    with Study(plan, "sweep", out, where, ["runs.csv", "trends.csv"], report) as study:
+    with Study(plan, "sweep", out, where, ["runs.csv", "trends.csv"], report, accuracy) as study:
         base, *trials = study.run([Point({}), *points])
         review = study.need(base, "the run with the case's own values")._replace(decisions=judge.decide(base.values))
         varied = {} if factorial else {"varied": [next(iter(point.values), "") for point in points]}

@@ -15,11 +15,11 @@ from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.results.numerical.recorder import BALANCE_REFUSED
 from rtsim.simulation import explained, solve
+from rtsim.studies.accuracy.richardson import grid_error, observed_order
 from rtsim.studies.twins.writing import Pen, Tables, as_text
 
 LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 TRACE = 1e-4  # of the largest value of its kind: accuracy is pursued down to this
-SAFETY = 1.25  # Roache's, for three grids
 # Work is counted and not timed, so that every machine gives the same answer. A unit is a cell, species and step.
 USUAL_WORK, USUAL_CELLS = 4e7, 250_000
 STEADY_STEPS, STEP_CELLS, NETWORK = 60, 1500, 3  # what a steady state, a step itself and a reaction count as
@@ -61,27 +61,6 @@ class Twin:
     order: float = math.nan
     balance_error: dict[str, float] = field(default_factory=dict)
     lowest: float = math.inf  # concentration, in mol/m³
-
-
-def observed_order(levels: list[int], values: list[Array]) -> Array:
-    """The p in exact + C/level^p through the last three levels; NaN where they do not approach from one side."""
-    first, second = values[-2] - values[-3], values[-1] - values[-2]
-    orders = np.linspace(0.2, 6, 59)
-    coarse, middle, fine = (float(level) ** -orders for level in levels[-3:])
-    ratios = np.divide(first, second, out=np.zeros_like(first), where=second != 0)
-    return np.where(ratios > 0, np.interp(ratios, (coarse - middle) / (middle - fine), orders), np.nan)
-
-
-def grid_error(levels: list[int], values: list[Array]) -> Array:
-    """Richardson's estimate for the finest level, at the observed order but within 1 and 2.
-
-    The step before counts too, in case the last two levels agree by chance.
-    """
-    order = np.clip(np.nan_to_num(observed_order(levels, values), nan=1.0), 1, 2)
-    coarse, middle, fine = levels[-3:]
-    last = np.abs(values[-1] - values[-2]) / ((fine / middle) ** order - 1)
-    before = np.abs(values[-2] - values[-3]) / ((fine / coarse) ** 2 - (fine / middle) ** 2)
-    return SAFETY * np.maximum(last, before)
 
 
 class Bench:

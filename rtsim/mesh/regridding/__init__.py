@@ -1,0 +1,1 @@
+"""Finer and coarser cells for the same ground, and the way from one set of cells to the other."""

@@ -1,0 +1,84 @@
+"""An axis of a grid with more or fewer cells, graded as before, and with edges at the places that matter."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.mesh.grid import graded_edges
+
+NEAREST = 0.25  # of a given cell: a fixed edge that is nearer to another would leave a sliver
+
+
+class Stretch(NamedTuple):
+    end: float
+    cells: int
+    growth: float
+
+
+class GradedAxis:
+    """A place along it is counted in given cells: 2.5 is the middle of the third, as its grading has that."""
+
+    def __init__(self, start: float, stretches: Sequence[Stretch]) -> None:
+        starts = [start, *(one.end for one in stretches)]
+        parts = (graded_edges(first, *one)[1:] for first, one in zip(starts, stretches, strict=False))
+        self.edges = np.concatenate([[start], *parts])
+        self._rates = np.repeat([math.log(one.growth) or 1e-200 for one in stretches], [one.cells for one in stretches])
+        self._joints = np.cumsum([one.cells for one in stretches]).tolist()
+
+    def _coordinates(self, places: Array) -> Array:
+        cells = np.minimum(places.astype(int), len(self._rates) - 1)
+        shares = np.expm1(self._rates[cells] * (places - cells)) / np.expm1(self._rates[cells])
+        return self.edges[cells] + shares * np.diff(self.edges)[cells]
+
+    def _place(self, coordinate: float) -> float:
+        cell, share = divmod(float(np.interp(coordinate, self.edges, np.arange(len(self.edges)))), 1)
+        rate = self._rates[min(int(cell), len(self._rates) - 1)]
+        return float(cell + math.log1p(share * math.expm1(rate)) / rate)
+
+    def nearest_edge(self, coordinate: float) -> float:
+        return float(self.edges[np.abs(self.edges - coordinate).argmin()])
+
+    def respaced(self, factor: float, limits: Iterable[float], points: Iterable[float]) -> Array:
+        """Edges for `factor` times the cells. Edges fall on the `limits` of regions, so that those are exact.
+
+        They fall on the `points` of sources too, which the cells on both sides then share evenly. Where there is no
+        room for that, the point keeps its cell.
+        """
+        fixed = [0.0, float(len(self._rates))]
+
+        def fix(place: float, room: float = NEAREST) -> bool:
+            nearest = min(abs(place - other) for other in fixed)
+            fixed.extend([place] * (nearest >= room))
+            return nearest >= room or nearest < 1e-6
+
+        for limit in limits:
+            fix(self._place(limit))
+        for place in map(self._place, points):
+            if not fix(place, max(0.9 / factor, NEAREST)) and factor < 1:
+                fix(math.floor(place))
+                fix(math.ceil(place))
+        for joint in self._joints if factor > 1 else ():
+            fix(joint)
+        parts = (
+            np.linspace(low, high, 1 + max(math.ceil((high - low) * factor - NEAREST), 1))[1:]
+            for low, high in pairwise(sorted(fixed))
+        )
+        return self._coordinates(np.concatenate([[0.0], *parts]))
+
+
+def stretches_of(edges: Array) -> list[Stretch]:
+    """As few as give these edges."""
+    widths, result, first = np.diff(edges), [], 0
+    ratios = widths[1:] / widths[:-1]
+    while first < len(widths):
+        last = first
+        while last < len(ratios) and 0.1 < ratios[last] < 10 and abs(ratios[last] / ratios[first] - 1) < 1e-7:
+            last += 1
+        growth = (widths[last] / widths[first]) ** (1 / max(last - first, 1))
+        result.append(Stretch(float(f"{edges[last + 1]:.13g}"), last + 1 - first, float(f"{growth:.9g}")))
+        first = last + 1
+    return result

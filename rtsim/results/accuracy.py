@@ -1,0 +1,152 @@
+"""The numerical error of a run's values: its table, and what is said of it."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.results.tables import TableWriter
+
+FILE, COLUMNS = "accuracy.csv", ("time", "name", "variable", "value", "error", "unit")
+PEAK, OUTCOME = ":peak", "outcome:"  # after a variable, and before a name
+LARGE = 0.1  # of a value: from here on its error is flagged, and its cause is sought
+CAUSES = {"time": "the time steps", "mesh": "the cells of the mesh", "": "the cells or the steps"}
+CAUSES["places"] = "cells that shift a source, a well or the limit of a region"
+Key = tuple[str, str]  # an observation and its variable
+
+
+class Value(NamedTuple):
+    time: float | None
+    name: str
+    variable: str
+    value: float
+    error: float
+    unit: str
+    size: float  # what its relative error counts against; infinite if it does not count
+    cause: str  # the direction that most of the error comes from, if that is known
+
+    @property
+    def share(self) -> float:
+        return self.error / self.size if self.error and 0 < self.size < math.inf else 0.0
+
+
+def plus_minus(value: float, error: float | None) -> str:
+    """The error has two digits, and the value has as many as that leaves certain, but no more than six."""
+    if error is None or math.isnan(error) or not math.isfinite(value):
+        return "" if math.isnan(value) else f"{value:.4g}"
+    if math.isinf(error):
+        return f"{value:.3g} ± ∞"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2 if value and error else 6
+    shown = float(f"{value:.{min(max(digits, 1), 6)}g}") + 0.0
+    return f"{shown:.6g} ± {float(f'{error:.2g}'):g}" if error >= 1e-6 * abs(value) and error else f"{shown:.6g}"
+
+
+def finite(value: float) -> float | None:
+    """For JSON, which has no infinity."""
+    return value if math.isfinite(value) else None
+
+
+@dataclass(eq=False)
+class Accuracy:
+    """With nothing given, it knows no error."""
+
+    values: list[Value] = field(default_factory=list)
+    bands: dict[Key, tuple[Array, Array]] = field(default_factory=dict)  # times, and the errors of a curve at those
+    method: str = ""  # in a sentence
+    runs: list[dict[str, Any]] = field(default_factory=list)  # the other runs, for the summary
+    time_unit: str = ""
+    place: str = ""  # where the cells matter most to the worst value
+    refinement: dict[str, Any] = field(default_factory=dict)  # for the summary, if `refine` has led here
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _errors(self) -> dict[tuple[float | None, str, str], float]:
+        return {(one.time, one.name, one.variable): one.error for one in self.values}
+
+    def at(self, time: float | None, name: str, variable: str) -> float | None:
+        return self._errors.get((time, name, variable))
+
+    def of_peak(self, name: str, variable: str) -> float | None:
+        """Of the highest value of a curve. A steady result has only one, and so has a curve that is level."""
+        if (found := self._errors.get((None, name, variable + PEAK), self.at(None, name, variable))) is not None:
+            return found
+        return float(self.bands[name, variable][1].max()) if (name, variable) in self.bands else None
+
+    def of_outcome(self, name: str) -> float:
+        return next((one.error for one in self.values if one.name == OUTCOME + name), math.nan)
+
+    def band(self, name: str, variable: str, times: Array) -> Array | None:
+        if (name, variable) not in self.bands:
+            return None
+        known, errors = self.bands[name, variable]
+        return np.asarray(np.interp(times, known, np.nan_to_num(errors, posinf=1e300)))
+
+    @property
+    def worst(self) -> Value | None:
+        return max((one for one in self.values if one.size < math.inf), key=lambda one: one.share, default=None)
+
+    @property
+    def is_large(self) -> bool:
+        return self.worst is not None and self.worst.share > LARGE
+
+    def described(self, value: Value) -> str:
+        what = f"{value.variable.removesuffix(PEAK)} at {value.name}"
+        what = f"the peak of {what}" if value.variable.endswith(PEAK) else what
+        what = f"the outcome {value.name.removeprefix(OUTCOME)}" if value.name.startswith(OUTCOME) else what
+        return what + ("" if value.time is None else f" after {value.time:.6g} {self.time_unit}")
+
+    @property
+    def statement(self) -> str:
+        if (worst := self.worst) is None:
+            return "The case observes nothing, so no error was estimated. Add an observation."
+        what, unit = self.described(worst), "" if worst.unit == "1" else f" {worst.unit}"
+        if worst.share < 1e-4:
+            return "No observation has an error above 0.01%."
+        text = f"The largest is {percent(worst.share)}, for {what}: {plus_minus(worst.value, worst.error)}{unit}."
+        if unknown := sum(math.isinf(one.error) for one in self.values):
+            text = f"It cannot be told for {unknown:,} of {len(self.values):,} values, such as {what}."
+        if not self.is_large:
+            return text
+        place = f"; the solution changes most near {self.place}" * bool(self.place and worst.cause != "time")
+        return f"{text} Most of it comes from {cause_of(worst.cause)}{place}." + " `rtsim refine` lowers it." * (
+            not self.refinement
+        )
+
+    def write(self, folder: Path) -> None:
+        with closing(TableWriter(folder / FILE, *COLUMNS)) as table:
+            for one in self.values:
+                table.add(*one[:4], float(f"{one.error:.3g}"), one.unit)
+
+    def summary(self) -> dict[str, Any]:
+        worst = self.worst
+        own: dict[str, Any] = {
+            "largest": finite(worst.share) if worst else 0.0,
+            "text": self.statement,
+            "method": self.method,
+        }
+        own |= {"cause": worst.cause if worst and worst.cause else None, "runs": self.runs}
+        return {"accuracy": own} | ({"refinement": self.refinement} if self.refinement else {})
+
+
+def percent(share: float) -> str:
+    return "unknown" if math.isinf(share) else f"{float(f'{100 * share:.2g}'):,g}%"
+
+
+def cause_of(direction: str) -> str:
+    return CAUSES.get(direction, f"the cells along {direction}")
+
+
+def refinement_table(levels: list[dict[str, Any]]) -> list[list[str]]:
+    """A heading, and a row for each of the `levels` of a summary's refinement."""
+    rows = [["Halved", "Cells", "Steps", "Observed order", "Grid convergence index"]]
+    for one in levels:
+        halved = ", ".join(name + f" × {count}" * (count > 1) for name, count in one["halved"].items() if count)
+        order, index = ("" if one["order"] is None else f"{one['order']:.1f}"), one["index"]
+        numbers = [f"{one['cells']:,}", f"{one['steps']:,}", order, percent(math.inf if index is None else index)]
+        rows.append([halved or "nothing", *numbers])
+    return rows

@@ -1,0 +1,31 @@
+"""Counting the matrices that are assembled on a mesh: a measure of a run's work that is the same on every machine."""
+
+from threading import Lock
+
+from rtsim.mesh.mesh import Mesh
+
+
+class OverBudget(Exception):
+    """A run has done all the work that it was allowed."""
+
+
+class Tally:
+    def __init__(self, most: float) -> None:
+        self.matrices, self.most, self._lock = 0, most, Lock()
+
+    def add(self) -> None:
+        with self._lock:
+            self.matrices += 1
+        if self.matrices > self.most:
+            raise OverBudget
+
+
+def tally_on(mesh: Mesh, most: float) -> Tally:
+    """Count from now on, and end the run that assembles more than `most`."""
+    tally = mesh.derived["tally"] = Tally(most)
+    return tally
+
+
+def count_matrix(mesh: Mesh) -> None:
+    if tally := mesh.derived.get("tally"):
+        tally.add()

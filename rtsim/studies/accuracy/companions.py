@@ -1,0 +1,86 @@
+"""Running a case at other resolutions, and foreseeing the work of that.
+
+Work is counted and not timed, so that every machine makes the same runs and states the same errors. Its unit is a cell
+of a grid in one matrix, which takes about 0.25 µs on a second-generation EPYC.
+"""
+
+import math
+import tempfile
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rtsim.case.loading import NumericalCase
+from rtsim.case.resolution import TIME, Levels, Resolutions
+from rtsim.errors import CaseError, ConvergenceError
+from rtsim.mesh.domain import Domain
+from rtsim.results.numerical.recorder import Recorder
+from rtsim.results.numerical.traces import Trace, trace_of
+from rtsim.results.outcomes import Outcome
+from rtsim.simulation import explained, solve
+from rtsim.solvers.linear.work import OverBudget, tally_on
+
+OVERHEAD = 2500  # cells: what a matrix costs on any mesh
+SKEWED = 4  # cells of a grid, for each of a mesh
+SETUP = 25  # matrices: building a case, and its steady flow
+FIPY = 30  # matrices, for each step and species
+FAILURES = (CaseError, ConvergenceError, OverBudget, MemoryError)
+
+
+def traced(case: NumericalCase, outcomes: Sequence[Outcome], engine: str, threads: int | None) -> Trace:
+    """Run it with no fields, and keep no file."""
+    with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), engine, outcomes, False) as recorder:
+        with explained(case), closing(solve(case, threads, engine)) as snapshots:
+            for snapshot in snapshots:
+                recorder.record(snapshot)
+        return trace_of(recorder)
+
+
+class Companion(NamedTuple):
+    levels: Levels
+    trace: Trace
+    domain: Domain
+    matrices: int
+
+
+class Companions:
+    def __init__(self, resolutions: Resolutions, own: Trace, engine: str, threads: int | None) -> None:
+        """`own` is the run of the case as it is given."""
+        self.resolutions, self._own, self._engine, self._threads = resolutions, own, engine, threads
+        self.runs: list[dict[str, Any]] = []  # for the summary
+        self.spent, self.failure = 0.0, ""
+        self._first: Companion | None = None
+
+    def _per_matrix(self, levels: Levels) -> float:
+        return self.resolutions.cells(levels) * (SKEWED if self.resolutions.case.site.mesh.skewed else 1) + OVERHEAD
+
+    def work(self, levels: Levels) -> float:
+        """From the matrices of the first companion, for each step, or for its steady state."""
+        first, species = self._first, 1 + len(self.resolutions.case.site.document.species)
+        if self._own.steps:
+            each = first.matrices / first.trace.steps if first else 4 * species
+            matrices = each * self._own.steps * 2.0 ** levels.get(TIME, 0)
+        elif first:  # the iterations grow with the cells along the plume
+            matrices = first.matrices * 1.5 ** (max(levels.values(), default=0) + 1)
+        else:
+            matrices = 100 * species
+        return (SETUP + matrices) * self._per_matrix(levels)
+
+    def run(self, levels: Levels, allowed: float = math.inf) -> Companion | None:
+        """None if it fails, or needs more work than is `allowed`; `failure` then says why."""
+        resolutions, tally = self.resolutions, None
+        try:
+            case = resolutions.at(levels, self._own.longest_step, measurements={})
+            tally = tally_on(case.site.mesh, allowed / self._per_matrix(levels) - SETUP)
+            trace = traced(case, self._own.outcomes, self._engine, self._threads)
+        except FAILURES as error:
+            self.failure = str(error).removeprefix(f"{resolutions.case.path or 'case'}: ") or "it is too large"
+            return None
+        finally:
+            self.spent += (SETUP + (tally.matrices if tally else 0)) * self._per_matrix(levels)
+        matrices = tally.matrices or FIPY * max(trace.steps, 1) * len(trace.fields)
+        found = Companion(levels, trace, case.site.domain, matrices)
+        self._first = self._first or found
+        self.runs.append({"levels": dict(levels), "cells": case.site.mesh.size, "steps": trace.steps})
+        return found

@@ -1,0 +1,142 @@
+"""The error of a run's values, within a budget of work.
+
+One run has all cells and steps twice as long. If the budget then allows it, one more for each direction has them half
+as long, and those give the error. Else coarser runs alone do. docs/accuracy.md has the formulas, and
+benchmarks/accuracy.py measures how well they cover true errors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.loading import NumericalCase
+from rtsim.case.resolution import PLACES, TIME, Resolutions
+from rtsim.results.accuracy import Accuracy
+from rtsim.results.numerical.traces import Trace
+from rtsim.studies.accuracy.companions import Companion, Companions
+from rtsim.studies.accuracy.samples import Samples
+from rtsim.studies.accuracy.surroundings import most_changed, relative_changes
+
+QUICK, SHARE = 1e7, 0.45  # the budget is the greater of this much work, and this share of the run's own
+NEEDED = 20  # budgets: the most for a run without which there is no estimate
+SAFETY = 1.5
+UNRESOLVED = 5.0  # a plume that coarser cells dilute by more is narrower than the given ones
+
+
+class Found(NamedTuple):
+    errors: Array
+    parts: dict[str, Array]  # by direction
+    method: str
+    other: Companion | None = None  # whose fields show where the cells matter
+
+
+def estimate(case: NumericalCase, own: Trace, engine: str, threads: int | None) -> Accuracy:
+    samples, companions = Samples(case, own), Companions(Resolutions(case), own, engine, threads)
+    found = Found(np.zeros(len(samples.values)), {}, "The case has neither cells to refine nor steps.")
+    if samples.counted.any() and companions.resolutions.directions:
+        try:
+            estimator = Estimator(samples, companions)
+            found = estimator.from_finer() or estimator.from_coarser()
+        except Exception as error:  # whatever it is, it must not cost the run that has just finished
+            found = Found(found.errors + math.inf, {}, f"The estimate has failed: {type(error).__name__}: {error}.")
+    accuracy = samples.accuracy(found.errors, found.parts, found.method, companions.runs)
+    if accuracy.worst and accuracy.is_large and found.other and companions.resolutions.in_space:
+        accuracy.place = case.site.place(most_changed(case, own, found.other, accuracy.worst))
+    elif np.isinf(found.errors).all() and not found.other and accuracy.worst:
+        accuracy.warnings.append(f"The numerical error is unknown. {found.method}")
+    return accuracy
+
+
+class Estimator:
+    def __init__(self, samples: Samples, companions: Companions) -> None:
+        self._samples, self._companions, self._resolutions = samples, companions, companions.resolutions
+        self._coarsened = [one for one in self._resolutions.directions if self._resolutions.coarsens(one, -1)]
+        self._coarse = companions.run(self._levels()) if self._coarsened else None
+        if self._coarse is None and "z" in self._coarsened[1:] + self._coarsened[:-1]:
+            self._coarsened.remove("z")  # a thin region may have lost its cells
+            self._coarse = companions.run(self._levels())
+        self._budget = max(QUICK, SHARE * companions.work({}))
+
+    def _levels(self, **others: int) -> dict[str, int]:
+        return dict.fromkeys([*self._coarsened, *[PLACES] * (not self._resolutions.placement.is_exact)], -1) | others
+
+    @property
+    def _left(self) -> float:
+        return self._budget - self._companions.spent
+
+    def _change(self, companion: Companion, base: Companion | None = None) -> Array:
+        return self._samples.of(companion.trace) - (self._samples.of(base.trace) if base else self._samples.values)
+
+    def from_finer(self) -> Found | None:
+        companions, directions, finer = self._companions, self._resolutions.directions, {}
+        if self._coarse and sum(companions.work({one: 1}) for one in directions) > self._left:
+            return None
+        for direction in directions:
+            allowed = self._left + 0.3 * self._budget if self._coarse else NEEDED * self._budget
+            if (found := companions.run({direction: 1}, allowed)) is None:
+                return None
+            finer[direction] = found
+        changes = np.array([self._change(one) for one in finer.values()])
+        total, together = np.abs(changes).sum(axis=0), changes.sum(axis=0)
+        before = np.nan_to_num(-self._change(self._coarse)) if self._coarse else 2 * together
+        # Richardson's, at the observed order but within 1 and 2. The coarser run counts too, as a guard against chance.
+        ratios = np.divide(before, together, out=np.zeros(len(total)), where=together != 0)
+        errors = np.maximum(SAFETY * total / (1 - 1 / np.clip(ratios, 2, 4)), np.abs(before) / 2)
+        errors[(total > self._samples.sizes) & (ratios <= 1)] = math.inf
+        other = self._coarse or next((one for direction, one in finer.items() if direction != TIME), None)
+        method = "From runs with cells or steps half as long, in each direction, and one with all twice as long."
+        return Found(errors, dict(zip(finer, np.abs(changes), strict=True)), method, other)
+
+    def from_coarser(self) -> Found:
+        coarse, companions, resolutions = self._coarse, self._companions, self._resolutions
+        # Where cells cannot be merged, as in layers of one cell each, the coarser run is refined in that direction.
+        needed = {one: (self._levels(**{one: 1}), 2.5) for one in resolutions.directions if one not in self._coarsened}
+        if not resolutions.placement.is_exact:
+            needed[PLACES] = dict.fromkeys(self._coarsened, -1), SAFETY
+        parts = {}
+        for name, (levels, factor) in needed.items() if coarse else ():
+            if found := companions.run(levels, NEEDED * self._budget):
+                parts[name] = factor * np.abs(self._change(found, coarse))
+        if coarse is None or len(parts) < len(needed):
+            unknown = np.full(len(self._samples.values), math.inf)
+            return Found(unknown, {}, f"The case could not be run on other cells: {companions.failure}")
+        further = self._further(coarse)
+        errors = self._extrapolated(coarse, list(further.values()))
+        sizes = further or {self._coarsened[0] if len(self._coarsened) == 1 else "": np.ones(len(errors))}
+        whole = np.maximum(np.abs(list(sizes.values())).sum(axis=0), 1e-300)
+        shares = {one: np.minimum(errors, 1e300) * (np.abs(size) / whole) for one, size in sizes.items()}
+        method = "From runs with cells and steps twice as long, since finer ones would have taken too long."
+        return Found(errors + sum(parts.values()), shares | parts, method, coarse)
+
+    def _further(self, coarse: Companion) -> dict[str, Array]:
+        """How each direction changes the coarser run if it is doubled once more; nothing, if that takes too long."""
+        companions, changes = self._companions, {}
+        wanted = {one: self._levels(**{one: -2}) for one in self._coarsened if self._resolutions.coarsens(one, -2)}
+        if sum(map(companions.work, wanted.values())) > self._left:
+            return {}
+        for direction, levels in wanted.items():
+            if (found := companions.run(levels, self._left + 0.1 * self._budget)) is None:
+                return {}
+            changes[direction] = self._change(found, coarse)
+        return changes
+
+    def _extrapolated(self, coarse: Companion, further: list[Array]) -> Array:
+        samples, case, change = self._samples, self._resolutions.case, self._change(coarse)
+        size, factor = np.maximum(samples.sizes, 1e-300), np.full(len(change), 1.25)
+        if len(further) == len(self._coarsened):  # the error is change/(ratio − 1), if the ratio is to be believed
+            ratios = np.divide(np.sum(further, axis=0), change, out=np.zeros(len(change)), where=change != 0)
+            factor = np.where(ratios < 8, np.clip(2.2 / np.maximum(ratios - 1, 1), 0.75, 1.4), 1.4)
+        errors = factor * np.abs(change)
+        # A change passes through zero somewhere, and the true error somewhere else. So those nearby count too.
+        nearby = samples.of_size(relative_changes(case, samples.own, coarse))
+        for guard in (0.7 * samples.spread(errors), nearby, 0.1 * np.abs(further).sum(axis=0)):
+            errors = np.fmax(errors, guard)
+        errors[np.isnan(change)] = math.inf
+        # Cells that are wider than a plume dilute it in proportion to their width, which converges ever more slowly.
+        loss = (np.abs(samples.values) - np.abs(samples.values + change)) / size * samples.of_species
+        dilution = (1 - np.clip(loss, 0, 0.999)) ** (-2 / max(len(case.site.domain.long_axes) - 1, 1))
+        errors = np.where(dilution > UNRESOLVED, math.inf, errors * dilution)
+        # A concentration that coarser cells raise, as at a toe, is wrong by no more than its own size.
+        return np.where(loss < 0, np.minimum(errors, np.maximum(size, np.abs(change) / 3)), errors)

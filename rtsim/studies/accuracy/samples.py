@@ -1,0 +1,128 @@
+"""The values whose errors are estimated, as one vector that any run of the case can fill."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.loading import NumericalCase
+from rtsim.results.accuracy import OUTCOME, PEAK, Accuracy, Key, Value
+from rtsim.results.numerical.traces import Trace
+from rtsim.results.tables import shown_time
+
+BAND_POINTS = 300
+SMALL = 0.01  # of a variable's largest observed value: smaller ones count as this much
+TRACE = 1e-6  # the same, of its largest value anywhere in the model
+WINDOW = 0.1
+NOISE = 1e-9  # of a value, or of that largest one: the least error, which is the solvers' rounding
+
+
+class Samples:
+    """Each curve at the output times and at some of the run's own steps; then its peak; then the outcomes."""
+
+    def __init__(self, case: NumericalCase, own: Trace) -> None:
+        self.own, self._unit, self._keys = own, case.site.document.units.time, list(own.curves)
+        self._outputs = [self._shown(time) for time in case.problem.outputs] or [None]
+        steps = next(iter(own.curves.values()))[0] if own.curves else np.zeros(1)
+        some = steps[np.linspace(0, len(steps) - 1, BAND_POINTS).round().astype(int)]
+        self.times = np.union1d(some, [time or 0.0 for time in self._outputs])
+        self._places = np.searchsorted(self.times, [time or 0.0 for time in self._outputs])
+        self.values = self.of(own)
+        curves, _, outcomes = self._parts(self.values)
+
+        largest: dict[tuple[str, str], float] = {}
+        for key, curve in zip(self._keys, curves, strict=True):
+            kind = key[1], own.units[key]
+            largest[kind] = np.fmax.reduce(np.abs(curve[self._places]), initial=largest.get(kind, 0.0))
+        scales = np.array([own.scales.get(key, 0.0) for key in self._keys])
+        floors = np.maximum([SMALL * largest[key[1], own.units[key]] for key in self._keys], TRACE * scales)
+        # What is far below its target needs no more digits.
+        of_rows = dict(zip(self._keys, floors, strict=True))
+        least = [max(SMALL * abs(one.target or 0.0), of_rows.get(one.row[1:], 0.0)) for one in own.outcomes]
+        self.sizes = np.fmax(np.abs(self.values), self._joined(floors, least))
+        self.noise = NOISE * np.fmax(np.abs(self.values), self._joined(scales, np.zeros(len(outcomes))))
+
+        species = case.site.document.species
+        self.of_species = self._joined(np.array([key[1] in species for key in self._keys]), np.zeros(len(outcomes))) > 0
+
+        # The rows of a stream include places along it, which jump. Its standards and the risks are among the outcomes.
+        self.counted = np.zeros(len(self.values), dtype=bool)
+        counted, observed = self._parts(self.counted), np.array([name in case.probes for name, _ in self._keys], bool)
+        self._varies = np.array([np.ptp(own.curves[key][1]) > 0 for key in self._keys], dtype=bool)
+        counted[0][:, self._places], counted[1][:], counted[2][:] = observed[:, None], observed & self._varies, True
+        self.counted &= np.isfinite(self.values)
+
+    def _shown(self, seconds: float | None) -> float | None:
+        return shown_time(seconds, self._unit.size.value)
+
+    def _parts(self, vector: Any) -> tuple[Any, Any, Any]:
+        curves, peaks, outcomes = np.split(vector, len(self._keys) * np.array([len(self.times), len(self.times) + 1]))
+        return curves.reshape(-1, len(self.times)), peaks, outcomes
+
+    def _joined(self, by_curve: Array, by_outcome: Any) -> Array:
+        return np.concatenate([np.repeat(by_curve, len(self.times)), by_curve, by_outcome])
+
+    def of(self, trace: Trace) -> Array:
+        curves = [trace.curves.get(key, (np.zeros(1), np.full(1, np.nan))) for key in self._keys]
+        along = [np.interp(self.times, times, values) for times, values in curves]
+        return np.concatenate([*along, [np.fmax.reduce(values) for _, values in curves], trace.values])
+
+    def spread(self, errors: Array) -> Array:
+        """Each error of a curve, raised to the largest within a tenth of its time, but scaled to a lower value."""
+        result, sizes = errors.copy(), np.abs(self._parts(self.values)[0]) + 1e-300
+        curves, spread = self._parts(errors)[0], self._parts(result)[0]
+        for at, time in enumerate(self.times):
+            near = np.abs(self.times - time) <= WINDOW * time
+            spread[:, at] = np.fmax.reduce(curves[:, near] * np.minimum(sizes[:, [at]] / sizes[:, near], 1), axis=1)
+        return result
+
+    def of_size(self, shares: Iterable[tuple[Key, float]]) -> Array:
+        """Errors that are these shares of the curves' last values, or of any that are lower."""
+        known, curves = dict(shares), np.abs(self._parts(self.values)[0])
+        by_curve, nothing = np.array([known.get(key, 0.0) for key in self._keys]), np.zeros(len(self.own.outcomes))
+        return self._joined(by_curve, nothing) * np.minimum(np.abs(self.values), self._joined(curves[:, -1], nothing))
+
+    def shares(self, errors: Array) -> Array:
+        """The relative errors of the values that count, and zero for the rest."""
+        return np.divide(errors, self.sizes, out=np.zeros(len(errors)), where=self.counted & (self.sizes > 0))
+
+    def accuracy(self, errors: Array, parts: Mapping[str, Array], method: str, runs: list[dict[str, Any]]) -> Accuracy:
+        """`parts` are in proportion to what each direction adds to the `errors`."""
+        errors = np.where(np.isnan(errors), np.inf, np.maximum(errors, self.noise))
+        curves, peaks, outcomes = self._parts(np.arange(len(errors)))
+        for at, one in zip(
+            outcomes, self.own.outcomes, strict=True
+        ):  # an outcome is no surer than the row that it reads
+            if one.row[0] == "observation" and one.row[1:] in self.own.curves and one.take != "lowest":
+                row, output = (
+                    self._keys.index(one.row[1:]),
+                    self._outputs.index(self._shown(one.time)) if one.time else -1,
+                )
+                errors[at] = max(errors[at], errors[peaks[row] if one.take else curves[row, self._places[output]]])
+        names = np.array(["", *parts])
+        causes = names[np.argmax(np.nan_to_num([np.zeros(len(errors)), *parts.values()]), axis=0)]
+        sizes = np.where(self.counted, self.sizes, math.inf)
+        own = self.own
+        rows: list[tuple[int, float | None, Key, str]] = [
+            (curves[row, place], time, key, own.units[key])
+            for time, place in zip(self._outputs, self._places, strict=True)
+            for row, key in enumerate(self._keys)
+        ]
+        rows += [
+            (at, None, (name, variable + PEAK), own.units[name, variable])
+            for at, (name, variable), varies in zip(peaks, self._keys, self._varies, strict=True)
+            if varies
+        ]
+        rows += [
+            (at, self._shown(one.time), (OUTCOME + one.name, one.row[2] or one.row[1]), one.unit)
+            for at, one in zip(outcomes, own.outcomes, strict=True)
+        ]
+        values = [
+            Value(time, *key, float(self.values[at]), float(errors[at]), unit, float(sizes[at]), str(causes[at]))
+            for at, time, key, unit in rows
+            if not math.isnan(self.values[at])
+        ]
+        bands = {key: (self.times, errors[at]) for key, at in zip(self._keys, curves, strict=True)}
+        return Accuracy(values, bands, method, runs, self._unit.text)
