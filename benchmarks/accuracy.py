@@ -61,7 +61,7 @@ def measure(job: tuple[int, int, int]) -> pandas.DataFrame:
             with patch("rtsim.studies.accuracy.estimate.QUICK", quick):
                 results, seconds = timed()
             table = results.accuracy.merge(true, on=KEYS).assign(family=family.__name__, way=way, case=job[2])
-            finer = "half" in results.summary["accuracy"]["method"]
+            finer = "too long" not in results.summary["accuracy"]["method"]
             parts.append(table.assign(alone=alone, added=seconds - alone, finer=finer))
     table = pandas.concat(parts, ignore_index=True)
     table["off"] = (table.value - table.true).abs()

@@ -31,7 +31,7 @@ LEAST_TOLERANCE, MOST_TOLERANCE = 1e-7, 0.05
 MESH_FILE, STATE_FILE = "refined_mesh.vtu", "refined_state.npz"
 # By direction, how often its cells or steps are halved; less than zero where they are doubled. Those left out are 0.
 # With `PLACES` at −1, sources, wells and the limits of regions stay where the case's own cells have put them.
-Levels = Mapping[str, int]
+Levels = Mapping[str, float]
 
 
 class Resolutions:
@@ -45,14 +45,14 @@ class Resolutions:
             if sum(one.cells for one in stretches) > 1:
                 self._axes[name] = GradedAxis(getattr(document.grid, name)[0].start, stretches)
         self._layers = document.layers if sum(one.cells for one in document.layers.values()) > 1 else {}
-        self._meshes: dict[tuple[int, bool], Elements] = {}
+        self._meshes: dict[tuple[float, bool], Elements] = {}
         self.in_space = [*self._axes, *[MESH] * bool(document.mesh), *"z" * bool(self._layers)]
         self.directions = self.in_space + [TIME] * bool(case.problem.outputs)
 
-    def count(self, direction: str, level: int) -> int:
+    def count(self, direction: str, level: float) -> int:
         """The cells along a direction in space. A finer mesh is not made for that."""
         if direction == MESH:
-            return self._mesh(min(level, 0)).size * 2 ** (max(level, 0) * self._mesh(0).dimension)
+            return round(self._mesh(min(level, 0)).size * 2 ** (max(level, 0) * self._mesh(0).dimension))
         if direction in self._axes:
             return len(self._edges(direction, level)) - 1
         return sum(_scaled(layer.cells, level) for layer in self._layers.values())
@@ -65,7 +65,7 @@ class Resolutions:
         )
         return round(self._site.mesh.size * math.prod(shares))
 
-    def coarsens(self, direction: str, level: int) -> bool:
+    def coarsens(self, direction: str, level: float) -> bool:
         """Whether that level differs enough from the one above to say something of its error."""
         if level >= 0:
             return True
@@ -87,7 +87,7 @@ class Resolutions:
         problem = replace(variant.problem, largest_share=variant.problem.largest_share * 2 ** max(-level, 0))
         return replace(variant, problem=problem, paths=case.paths)
 
-    def _time(self, level: int, longest: float) -> dict[str, Any]:
+    def _time(self, level: float, longest: float) -> dict[str, Any]:
         """A step's error goes as the cube of its size. Steps that outputs keep short need a limit of their own."""
         solver, unit = self._site.document.solver, self._site.document.units.time
         tolerance = min(max(solver.tolerance / 8.0**level, LEAST_TOLERANCE), MOST_TOLERANCE)
@@ -118,13 +118,13 @@ class Resolutions:
                         growth = min(max(layer.growth ** (layer.cells / cells), 0.1), 10)
                         yield f"{joined('layers', name)}.growth", float(f"{growth:.9g}")
 
-    def _edges(self, name: str, level: int, as_placed: bool = True) -> Array:
+    def _edges(self, name: str, level: float, as_placed: bool = True) -> Array:
         axis, limits = self._axes[name], self.placement.limits(name)
         points = [one.effective if as_placed else one.given for one in self.placement.points.values()]
         limits = [axis.nearest_edge(one) for one in limits] if as_placed else limits
         return axis.respaced(2.0**level, limits, [one[name] for one in points if name in one]) if level else axis.edges
 
-    def _mesh(self, level: int, as_placed: bool = True) -> Elements:
+    def _mesh(self, level: float, as_placed: bool = True) -> Elements:
         """With regions as groups, a coarser mesh keeps the outlines that the given cells give them."""
         from rtsim.mesh.regridding.collapse import coarsened
         from rtsim.mesh.regridding.subdivision import subdivided
@@ -169,5 +169,5 @@ class Resolutions:
         return result
 
 
-def _scaled(cells: int, level: int) -> int:
+def _scaled(cells: int, level: float) -> int:
     return math.ceil(cells * 2.0**level)

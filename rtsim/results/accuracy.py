@@ -15,7 +15,7 @@ from rtsim.results.tables import TableWriter
 FILE, COLUMNS = "accuracy.csv", ("time", "name", "variable", "value", "error", "unit")
 PEAK, OUTCOME = ":peak", "outcome:"  # after a variable, and before a name
 LARGE = 0.1  # of a value: from here on its error is flagged, and its cause is sought
-CAUSES = {"time": "the time steps", "mesh": "the cells of the mesh", "": "the cells or the steps"}
+CAUSES = {"time": "the time steps", "mesh": "the cells of the mesh"}
 CAUSES["places"] = "cells that shift a source, a well or the limit of a region"
 Key = tuple[str, str]  # an observation and its variable
 
@@ -107,15 +107,15 @@ class Accuracy:
         what, unit = self.described(worst), "" if worst.unit == "1" else f" {worst.unit}"
         if worst.share < 1e-4:
             return "No observation has an error above 0.01%."
-        text = f"The largest is {percent(worst.share)}, for {what}: {plus_minus(worst.value, worst.error)}{unit}."
+        share = f"{percent(worst.share)}, " * (worst.size == abs(worst.value))
+        text = f"The largest is {share}for {what}: {plus_minus(worst.value, worst.error)}{unit}."
         if unknown := sum(math.isinf(one.error) for one in self.values):
             text = f"It cannot be told for {unknown:,} of {len(self.values):,} values, such as {what}."
-        if not self.is_large:
-            return text
-        place = f"; the solution changes most near {self.place}" * bool(self.place and worst.cause != "time")
-        return f"{text} Most of it comes from {cause_of(worst.cause)}{place}." + " `rtsim refine` lowers it." * (
-            not self.refinement
-        )
+        if self.is_large:
+            text += f" Most of it comes from {cause_of(worst.cause)}." * bool(worst.cause)
+            text += f" The cells matter most near {self.place}." * bool(self.place and worst.cause != "time")
+            text += " `rtsim refine` lowers it." * (not self.refinement)
+        return text
 
     def write(self, folder: Path) -> None:
         with closing(TableWriter(folder / FILE, *COLUMNS)) as table:

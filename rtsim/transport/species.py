@@ -204,8 +204,11 @@ class SpeciesSolver:
     def is_linear(self) -> bool:
         return self._fluxes.linear and not self._nonlinear
 
-    def converge(self, tolerance: float, most: int = 40) -> bool:
-        """Iterate until the concentration's relative change is within the tolerance; False if it only comes near."""
+    def converge(self, tolerance: float, most: int = 40, depth: int = 6) -> bool:
+        """Iterate until the concentration's relative change is within the tolerance; False if it only comes near.
+
+        Anderson's acceleration remembers `depth` iterations.
+        """
         changes: list[float] = []
 
         def misfit(iteration: int, change: float) -> float:
@@ -221,7 +224,7 @@ class SpeciesSolver:
             return max(left / tolerance, 2.0 * overshoots)
 
         iteration = FixedPoint(self.improved, self.concentration, lambda: self.scale)
-        converged = iteration.solve(misfit, most, first=1)
+        converged = iteration.solve(misfit, most, first=1, depth=depth)
         if not changes[-1] <= FLICKER * tolerance and not converged:
             raise self.failure(iteration.update, "the transport equations did not converge")
         return converged

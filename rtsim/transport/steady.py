@@ -31,7 +31,7 @@ def solve_species(solver: SpeciesSolver, tolerance: float) -> None:
     if not solver.is_linear:
         met = False
         with suppress(StepFailure):
-            met = solver.converge(tolerance, 60 if solver.mesh.skewed else 300)
+            met = solver.converge(tolerance, 60 if solver.mesh.skewed else 300, depth=15)
         if not (met or _with_long_memory(solver, tolerance)):
             _with_relaxed_limiters(solver, tolerance)
     solver.close()

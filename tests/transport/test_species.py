@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import erfc
+from scipy.special import erfc, k0e
 
 import rtsim
-from tests.sites import SOLUTE, aquifer, soil_column, steps
+from tests.sites import HEADER, SOLUTE, aquifer, soil_column, steps
 from validation import oblique_plume
 from validation.harness import axis, entry
 
@@ -226,3 +226,32 @@ def test_a_pattern_shares_out_a_source(run):
     tables["sources"] = {"rain": {"region": "all", "mass_rate": {"solute": "24 g/day"}, "pattern": pattern}}
     values = run(tables, {"transport": {"water_diffusion": "0 m^2/s"}}).field("solute")
     assert 24 * values / values.sum() == pytest.approx([0, 1.5, 3, 4.5, 0, 2.5, 5, 7.5])
+
+
+@pytest.mark.parametrize(
+    ("sizes", "angle", "changes"),
+    [
+        ([2, 1], 60, {}),
+        ([2, 2], 37, {"grid.x[0].growth": 1.005, "grid.y[0].growth": 1.005}),
+        pytest.param([2, 2, 2], 37, {}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_narrow_oblique_plume_keeps_its_height_on_cells_of_two_metres(run, sizes, angle, changes):
+    tables, exact = oblique_plume.narrow_plume(sizes, angle, far=68)
+    assert oblique_plume.axis_error(lambda own: run(HEADER | own, changes), tables, exact) < 0.2
+
+
+def test_the_flanks_of_an_oblique_plume_follow_the_exact_ones_down_to_traces(run):
+    results = run(HEADER | oblique_plume.narrow_plume([2, 2], 37, far=80)[0])
+    along, across = (results.cell_centres[:, :2] @ way for way in ([0.7986, 0.6018], [-0.6018, 0.7986]))
+    distance = np.hypot(along / 8, across / np.sqrt(1.6))
+    exact = np.exp(along / 8 - distance) * k0e(distance) / (2 * np.pi * 0.25 * np.sqrt(0.4))
+    counted = (np.abs(along - 70) < 5) & (exact > 1e-4)
+    assert np.abs(np.log10(results.field("solute")[counted] / exact[counted])).max() < 0.5
+
+
+@pytest.mark.parametrize("dispersivity", [0.02, 0.2])
+def test_the_steps_leave_under_five_percent_at_the_toe_of_a_front(run, dispersivity):
+    overrides = FEED | {"materials.sand.dispersivity.longitudinal": f"{dispersivity} m", "time.end": "3 day"}
+    usual, short = (run(aquifer(250), overrides | more).field("solute") for more in ({}, {"solver.max_step": "2 min"}))
+    assert usual[short > 0.002] == pytest.approx(short[short > 0.002], rel=0.05)

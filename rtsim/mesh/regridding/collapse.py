@@ -17,11 +17,12 @@ from rtsim.mesh.matrices import inverses
 from rtsim.mesh.regridding.subdivision import simplices
 
 SHORT, LONG = 1.6, 2.9  # in that measure: edges up to the first may collapse, and none may grow beyond the second
-SKEW = 0.3  # the least scaled Jacobian at a corner, unless it was worse before; 1 is a right angle
 MOVED = 0.02  # of a label's volume round a collapse: how much it may gain or lose, as along a curved rim
 ENOUGH = 0.5  # of the cells
 RINGS = {"triangle": [(0, 1, 2, 2)], "quad": [(0, 1, 2, 3)]} | FACES
 SHAPES = list(RINGS)
+# By shape, the least scaled Jacobian at a corner, unless it was worse before. That of right angles is 1.
+SKEWS = np.array([0.3, 0.3, 0.12, 0.2, 0.3, 0.3])
 VOLUMES = np.array(
     [1 / 6, 1 / 4, 1 / 24, 1 / 12, 1 / 12, 1 / 8]
 )  # of each shape, over the sum of its corners' Jacobians
@@ -110,7 +111,7 @@ def _labels(elements: Elements) -> Indices:
 
 
 def _collapsed(elements: Elements) -> Elements:
-    points, count = elements.points - elements.points[0], len(elements.points)
+    points, count = np.ascontiguousarray(elements.points - elements.points[0]), len(elements.points)
     if elements.dimension == 2:  # into the axes of its plane
         points = points @ np.linalg.svd(plane_normal(points)[None])[2][::-1].T * [1, 1, 0]
     shapes = np.repeat([SHAPES.index(one.shape) for one in elements.blocks], [len(one.rows) for one in elements.blocks])
@@ -180,7 +181,7 @@ def _corner(points: Array, measure: Array, at: int, ends: Indices, ways: Array) 
 
 @kernel
 def _moved(
-    corners: Indices, frames: Indices, targets: Indices, points: Array, measures: Array
+    corners: Indices, frames: Indices, skew: float, targets: Indices, points: Array, measures: Array
 ) -> tuple[float, float, bool, bool]:
     """A cell's Jacobians in sum, before and after its corners move; whether it is gone then; and if it is sound."""
     before, after, gone, sound = 0.0, 0.0, False, True
@@ -197,7 +198,7 @@ def _moved(
         now, scaled, longest = _corner(points, measures[to], to, new, ways)
         before, after = before + abs(was), after + abs(now)
         sound = (
-            sound and scaled * np.sign(was) >= min(SKEW, 0.9 * abs(was_scaled)) and longest <= max(LONG, was_longest)
+            sound and scaled * np.sign(was) >= min(skew, 0.9 * abs(was_scaled)) and longest <= max(LONG, was_longest)
         )
     return before, after, gone, after <= 1e-9 * before if gone else sound
 
@@ -223,7 +224,7 @@ def _collapse(bundles: tuple, around: tuple, cells: tuple, geometry: tuple) -> t
             targets[tails[edge]] = heads[edge]
         for cell in own[:count]:
             if allowed:
-                moved = _moved(corners[cell], frames[shapes[cell]], targets, points, measures)
+                moved = _moved(corners[cell], frames[shapes[cell]], SKEWS[shapes[cell]], targets, points, measures)
                 vanishing[cell], allowed = moved[2:]
                 volumes[labels[cell]] += VOLUMES[shapes[cell]] * moved[0]
                 gains[labels[cell]] += VOLUMES[shapes[cell]] * (moved[1] - moved[0])

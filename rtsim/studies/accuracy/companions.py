@@ -53,7 +53,11 @@ class Companions:
         self._first: Companion | None = None
 
     def _per_matrix(self, levels: Levels) -> float:
-        return self.resolutions.cells(levels) * (SKEWED if self.resolutions.case.site.mesh.skewed else 1) + OVERHEAD
+        case = self.resolutions.case
+        mesh, is_plain = case.site.mesh, not (case.problem.outputs or case.site.chemistry.schemes)
+        # The iterations to a steady state with no reactions do little but visit the faces.
+        weight = SKEWED if mesh.skewed else mesh.dimension / 3 if is_plain else 1
+        return self.resolutions.cells(levels) * weight + OVERHEAD
 
     def work(self, levels: Levels) -> float:
         """From the matrices of the first companion, for each step, or for its steady state."""

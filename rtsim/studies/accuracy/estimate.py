@@ -1,7 +1,7 @@
 """The error of a run's values, within a budget of work.
 
 One run has all cells and steps twice as long. If the budget then allows it, one more for each direction has them half
-as long, and those give the error. Else coarser runs alone do. docs/accuracy.md has the formulas, and
+as long; or else one is a little finer in all; or else coarser runs must do. docs/accuracy.md has the formulas, and
 benchmarks/accuracy.py measures how well they cover true errors.
 """
 
@@ -12,15 +12,17 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
-from rtsim.case.resolution import PLACES, TIME, Resolutions
+from rtsim.case.resolution import MESH, PLACES, TIME, Resolutions
 from rtsim.results.accuracy import Accuracy
 from rtsim.results.numerical.traces import Trace
 from rtsim.studies.accuracy.companions import Companion, Companions
+from rtsim.studies.accuracy.richardson import observed_order
 from rtsim.studies.accuracy.samples import Samples
 from rtsim.studies.accuracy.surroundings import most_changed, relative_changes
 
 QUICK, SHARE = 1e7, 0.45  # the budget is the greater of this much work, and this share of the run's own
 NEEDED = 20  # budgets: the most for a run without which there is no estimate
+PARTLY = (0.75, 0.5, 0.35)  # of a halving; Roache asks for a ratio of about 1.3 at least
 SAFETY = 1.5
 UNRESOLVED = 5.0  # a plume that coarser cells dilute by more is narrower than the given ones
 
@@ -34,11 +36,11 @@ class Found(NamedTuple):
 
 def estimate(case: NumericalCase, own: Trace, engine: str, threads: int | None) -> Accuracy:
     samples, companions = Samples(case, own), Companions(Resolutions(case), own, engine, threads)
-    found = Found(np.zeros(len(samples.values)), {}, "The case has neither cells to refine nor steps.")
+    found = Found(np.zeros(len(samples.values)), {}, "There is no observation, or nothing to refine.")
     if samples.counted.any() and companions.resolutions.directions:
         try:
             estimator = Estimator(samples, companions)
-            found = estimator.from_finer() or estimator.from_coarser()
+            found = estimator.from_finer() or estimator.from_both_sides() or estimator.from_coarser()
         except Exception as error:  # whatever it is, it must not cost the run that has just finished
             found = Found(found.errors + math.inf, {}, f"The estimate has failed: {type(error).__name__}: {error}.")
     accuracy = samples.accuracy(found.errors, found.parts, found.method, companions.runs)
@@ -53,14 +55,17 @@ class Estimator:
     def __init__(self, samples: Samples, companions: Companions) -> None:
         self._samples, self._companions, self._resolutions = samples, companions, companions.resolutions
         self._coarsened = [one for one in self._resolutions.directions if self._resolutions.coarsens(one, -1)]
+        # The cells' shift of sources and regions can hide their other error, so it gets its own run if there is time.
+        twice = 2 * companions.work(dict.fromkeys(self._coarsened, -1))
+        self._apart = not self._resolutions.placement.is_exact and twice <= max(QUICK, SHARE * companions.work({}))
         self._coarse = companions.run(self._levels()) if self._coarsened else None
         if self._coarse is None and "z" in self._coarsened[1:] + self._coarsened[:-1]:
             self._coarsened.remove("z")  # a thin region may have lost its cells
             self._coarse = companions.run(self._levels())
         self._budget = max(QUICK, SHARE * companions.work({}))
 
-    def _levels(self, **others: int) -> dict[str, int]:
-        return dict.fromkeys([*self._coarsened, *[PLACES] * (not self._resolutions.placement.is_exact)], -1) | others
+    def _levels(self, **others: int) -> dict[str, float]:
+        return dict.fromkeys([*self._coarsened, *[PLACES] * self._apart], -1) | others
 
     @property
     def _left(self) -> float:
@@ -89,26 +94,60 @@ class Estimator:
         method = "From runs with cells or steps half as long, in each direction, and one with all twice as long."
         return Found(errors, dict(zip(finer, np.abs(changes), strict=True)), method, other)
 
-    def from_coarser(self) -> Found:
-        coarse, companions, resolutions = self._coarse, self._companions, self._resolutions
-        # Where cells cannot be merged, as in layers of one cell each, the coarser run is refined in that direction.
-        needed = {one: (self._levels(**{one: 1}), 2.5) for one in resolutions.directions if one not in self._coarsened}
-        if not resolutions.placement.is_exact:
-            needed[PLACES] = dict.fromkeys(self._coarsened, -1), SAFETY
-        parts = {}
-        for name, (levels, factor) in needed.items() if coarse else ():
-            if found := companions.run(levels, NEEDED * self._budget):
-                parts[name] = factor * np.abs(self._change(found, coarse))
-        if coarse is None or len(parts) < len(needed):
-            unknown = np.full(len(self._samples.values), math.inf)
-            return Found(unknown, {}, f"The case could not be run on other cells: {companions.failure}")
+    def from_both_sides(self) -> Found | None:
+        """With one run that is a little finer in all directions. A mesh can only be halved."""
+        coarse, companions, directions = self._coarse, self._companions, self._resolutions.directions
+        choices = (dict.fromkeys(directions, level) for level in PARTLY if coarse and MESH not in directions)
+        levels = next((one for one in choices if companions.work(one) <= self._left), None)
+        if (
+            coarse is None
+            or levels is None
+            or (finer := companions.run(levels, self._left + 0.3 * self._budget)) is None
+        ):
+            return None
+        ratio, values = 2 ** levels[directions[0]], [self._samples.of(one.trace) for one in (coarse, finer)]
+        order = observed_order([0.5, 1, ratio], [values[0], self._samples.values, values[1]])
+        errors = SAFETY * np.abs(self._change(finer)) / (1 - ratio ** -np.clip(np.nan_to_num(order, nan=1.0), 1, 2))
         further = self._further(coarse)
-        errors = self._extrapolated(coarse, list(further.values()))
+        errors = np.maximum(errors, self._extrapolated(coarse, list(further.values())) / 4)
+        method = (
+            f"From one run with {ratio:.2g} times the cells along each axis and the steps, and one with half as many."
+        )
+        return Found(errors, self._shared_out(errors, further), method, coarse)
+
+    def _shared_out(self, errors: Array, further: dict[str, Array]) -> dict[str, Array]:
+        """Among the directions, as each changes the coarser run."""
         sizes = further or {self._coarsened[0] if len(self._coarsened) == 1 else "": np.ones(len(errors))}
         whole = np.maximum(np.abs(list(sizes.values())).sum(axis=0), 1e-300)
-        shares = {one: np.minimum(errors, 1e300) * (np.abs(size) / whole) for one, size in sizes.items()}
+        return {one: np.minimum(errors, 1e300) * (np.abs(size) / whole) for one, size in sizes.items()}
+
+    def from_coarser(self) -> Found:
+        coarse = self._coarse
+        if coarse is None or (parts := self._unseen(coarse)) is None:
+            unknown = np.full(len(self._samples.values), math.inf)
+            return Found(unknown, {}, f"The case could not be run on other cells: {self._companions.failure}")
+        further = self._further(coarse)
+        errors = self._extrapolated(coarse, list(further.values()))
         method = "From runs with cells and steps twice as long, since finer ones would have taken too long."
-        return Found(errors + sum(parts.values()), shares | parts, method, coarse)
+        return Found(errors + sum(parts.values()), self._shared_out(errors, further) | parts, method, coarse)
+
+    def _unseen(self, coarse: Companion) -> dict[str, Array] | None:
+        """The errors that the coarser run shares with the given one, by their causes. None if a run for them fails."""
+        companions, resolutions, parts, most = self._companions, self._resolutions, {}, NEEDED * self._budget
+        if self._apart:  # a coarser grid has exact places, while a coarser mesh shifts them twice as far
+            if (exact := companions.run(dict.fromkeys(self._coarsened, -1), most)) is None:
+                return None
+            parts[PLACES] = (0.6 if MESH in self._coarsened else SAFETY) * np.abs(self._change(exact, coarse))
+        # Where cells cannot be merged, as in layers of one cell each, a coarser run is refined in that direction.
+        base, rest = coarse, [one for one in resolutions.directions if one not in self._coarsened]
+        if sum(companions.work(self._levels(**{one: 1})) for one in rest) > max(self._left, 0.0):
+            coarser = {one: -2 for one in self._coarsened if resolutions.coarsens(one, -2)}
+            base = (companions.run(self._levels(**coarser), most) if coarser else None) or coarse
+        for direction in rest:
+            if (finer := companions.run({**base.levels, direction: 1}, most)) is None:
+                return None
+            parts[direction] = 2.5 * np.abs(self._change(finer, base))
+        return parts
 
     def _further(self, coarse: Companion) -> dict[str, Array]:
         """How each direction changes the coarser run if it is doubled once more; nothing, if that takes too long."""

@@ -21,7 +21,7 @@ from rtsim.studies.accuracy.samples import Samples
 
 ALSO = 0.4  # of the largest direction's error: from here on, another is refined with it
 ROOM = 0.8  # of the machine's memory
-PATIENCE = 3  # refinements in a row that gain less than a tenth
+PATIENCE, GAIN = 3, 0.6  # so many refinements in a row must bring the error down to this share, or they end
 METHOD = "The sum over the directions of Roache's grid convergence index, each from three runs that differ in it alone."
 
 
@@ -95,7 +95,7 @@ class Refinement:
     def _go_on(self, shares: dict[str, float]) -> str:
         """Set the `next` case, or else say why there is none."""
         indices = [math.inf if one["index"] is None else one["index"] for one in self._history]
-        if len(indices) > PATIENCE and min(indices[-PATIENCE:]) >= 0.9 * min(indices[:-PATIENCE]):
+        if len(indices) > PATIENCE and min(indices[-PATIENCE:]) >= GAIN * min(indices[:-PATIENCE]):
             return "the error has stopped falling. A value may have no limit, as at a point source or in a well's cell"
         ranked = sorted(shares, key=shares.__getitem__, reverse=True)
         chosen = [one for one in ranked if shares[one] >= ALSO * shares[ranked[0]]]
