@@ -32,6 +32,8 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/overheads.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/tolerance.py
+	$(BIN)/python benchmarks/oblique.py
+	$(BIN)/python benchmarks/accuracy.py 2
 	$(BIN)/python benchmarks/screening.py
 	$(BIN)/python benchmarks/receptors.py
 	$(BIN)/python benchmarks/studies.py

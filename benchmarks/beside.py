@@ -1,6 +1,6 @@
 """This checkout beside an earlier commit, in turns: `python benchmarks/beside.py COMMIT [NAME…]`.
 
-Both run that commit's case files, as whole processes with their reports.
+Both run that commit's case files, as whole processes with their reports and with no estimate of the error.
 """
 
 import argparse
@@ -24,6 +24,7 @@ def row(name: str, roots: list[Path], folder: Path, repeats: int) -> list[object
     # -P keeps the current folder, which may be this checkout, off the path.
     commands = [[sys.executable, "-P", "-m", "rtsim", "run", str(case), f"--out={folder / side}"] for side in "ab"]
     for root, command in zip(roots, commands, strict=True):
+        command += ["--no-accuracy"] * (root / "docs/accuracy.md").exists()
         measure([*command, *warm_up(name)], PYTHONPATH=str(root))
     while len(runs[0]) < repeats and sum(runs[0]) < ENOUGH:
         for root, command, seconds in zip(roots, commands, runs, strict=True):

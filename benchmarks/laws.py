@@ -65,7 +65,7 @@ def seconds(name: str, changes: dict[str, Any]) -> tuple[float, float]:
         started = time.process_time()
         case = rtsim.load(CASES / f"{name}.toml", changes)
         loaded = time.process_time()
-        rtsim.run(case, Path(scratch, "results"), threads=1, report=False)
+        rtsim.run(case, Path(scratch, "results"), threads=1, report=False, accuracy=False)
         return loaded - started, time.process_time() - started
 
 

@@ -67,7 +67,7 @@ def time_million(folder: Path, repeats: int) -> None:
     print("| A million cells | Time (s) | Memory (MB) |\n|---|---|---|")
     for name, tables in million(folder).items():
         (case := folder / "case.toml").write_text(tomli_w.dumps(tables), "utf-8")
-        timing = measure([*RTSIM, "run", case, "--out", folder / "results"], repeats)
+        timing = measure([*RTSIM, "run", case, "--no-accuracy", "--out", folder / "results"], repeats)
         print(f"| {name} | {timing} | {timing.megabytes:,.0f} |", flush=True)
 
 

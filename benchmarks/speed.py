@@ -65,7 +65,7 @@ def opengeosys(name: str, ours: rtsim.Results, folder: Path, repeats: int, notes
 
 def row(name: str, folder: Path, repeats: int, quick: bool, notes: list[str]) -> list[object]:
     case, out = case_file(name, folder), folder / "results"
-    run: list[str | Path] = [*RTSIM, "run", case, "--out", out]
+    run: list[str | Path] = [*RTSIM, "run", case, "--no-accuracy", "--out", out]
     measure([*run, *warm_up(name)])
     two = measure([*run, "--threads", "2"], repeats)
     ours = rtsim.open_results(out)

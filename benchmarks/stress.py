@@ -31,7 +31,7 @@ def draw(sites: bool, number: int, folder: Path) -> Tables:
     return random_site(number, folder) if sites else random_case(number)
 
 
-def attempt(sites: bool, number: int) -> Ending:
+def attempt(sites: bool, accuracy: bool, number: int) -> Ending:
     def watch(share: float) -> None:
         if time.perf_counter() - start > PATIENCE:
             raise TimeoutError(f"at {share:.0%}")
@@ -39,12 +39,16 @@ def attempt(sites: bool, number: int) -> Ending:
     with tempfile.TemporaryDirectory() as folder:
         case, start = draw(sites, number, Path(folder)), time.perf_counter()
         try:
-            summary = rtsim.run(rtsim.load(case), Path(folder, "out"), threads=1, report=False, progress=watch).summary
+            summary = rtsim.run(
+                rtsim.load(case), Path(folder, "out"), threads=1, report=False, accuracy=accuracy, progress=watch
+            ).summary
         except Exception as error:
             kinds = {rtsim.ConvergenceError: "exit 3", rtsim.CaseError: "refused", TimeoutError: "too slow"}
             return Ending(case["title"], kinds.get(type(error), "crashed"), time.perf_counter() - start, repr(error))
     balance, lowest = max(summary["balance_error"].values()), summary["minimum_concentration"]
     kind = "finished" if balance < 1e-6 and lowest >= 0 else "unsound"
+    for warning in (one for one in summary["warnings"] if one.startswith("The numerical error is unknown")):
+        return Ending(case["title"], "no estimate", time.perf_counter() - start, warning, balance)
     note = f"{summary['steps']} steps, balance {balance:.1e}, lowest concentration {lowest:.1e}"
     return Ending(case["title"], kind, time.perf_counter() - start, note, balance)
 
@@ -54,12 +58,15 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first case's number, which is its seed")
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--sites", action="store_true", help="draw sites on meshes, with wells and rivers")
+    parser.add_argument("--accuracy", action="store_true", help="estimate each one's numerical error too")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a folder for the files of the cases that fail")
     arguments = parser.parse_args()
     numbers, endings = range(arguments.first, arguments.first + arguments.count), []
     workers = get_reusable_executor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"})
-    for number, ending in zip(numbers, workers.map(partial(attempt, arguments.sites), numbers), strict=True):
+    for number, ending in zip(
+        numbers, workers.map(partial(attempt, arguments.sites, arguments.accuracy), numbers), strict=True
+    ):
         endings.append(ending)
         print(f"{ending.title}: {ending.kind} in {ending.seconds:.1f} s; {ending.note}", flush=True)
         if arguments.keep and ending.kind != "finished":

@@ -36,7 +36,7 @@ def main(names: list[str]) -> None:
             case = rtsim.load(CASES / f"{name}.toml")
             assert isinstance(case, NumericalCase)
             halved = rtsim.load(CASES / f"{name}.toml", {"solver.tolerance": case.problem.tolerance / 2})
-            usual, tighter = (figures(rtsim.run(one, scratch, report=False)) for one in (case, halved))
+            usual, tighter = (figures(rtsim.run(one, scratch, report=False, accuracy=False)) for one in (case, halved))
             for kind, (values, noise) in tighter.items():
                 changes = (usual[kind][0] - values).abs() / values.abs().clip(lower=list(noise))
                 place = ", ".join(map(str, changes.idxmax()))

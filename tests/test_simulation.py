@@ -47,7 +47,7 @@ def test_steps_give_the_files_of_a_run(simulation, run):
             stepped.step()
             seen.append((stepped.time, stepped.observe("well", "solute")))
         stepped.field("solute")[:] = -1  # a copy
-    whole = run(aquifer(), FED)
+    whole = run(aquifer(), FED, accuracy=True)
     assert files(stepped.results) == files(whole) and stepped.time == stepped.end == 5
     rows = whole.observations.query("variable == 'solute'")
     assert seen == list(zip(rows.time, rows.value, strict=True))[1:]
@@ -182,7 +182,7 @@ def test_a_refusal_leaves_it_usable(simulation, run):
         with pytest.raises(RuntimeError, match="until it is closed"):
             _ = one.results
         one.run_until()
-    assert files(one.results) == files(run(aquifer(), FED))
+    assert files(one.results) == files(run(aquifer(), FED, accuracy=True))
 
 
 def test_what_cannot_be_stepped_or_changed(simulation):

@@ -16,7 +16,7 @@ def recovered(
     """Each value that made the data must lie within its 95% limits, and those within a factor of two."""
     case = rtsim.load(CASES / f"{name}.toml", overrides)
     with TemporaryDirectory() as out:
-        results = rtsim.calibrate(case, out, workers=Runs.threads, report=False)
+        results = rtsim.calibrate(case, out, workers=Runs.threads, report=False, accuracy=False)
         estimates, fit = results.table("estimates"), results.fit
     assert fit is not None and list(estimates.parameter) == list(truth)
     for row in estimates.itertuples():

@@ -23,7 +23,7 @@ FALLS = {"recharge": ("to_gas",), "decay": ("to_gas", "plume")}
 def checks(overrides: Mapping[str, Any] | None = None) -> Iterator[Evidence]:
     case = rtsim.load(CASES / "tl1_sweep.toml", overrides)
     with TemporaryDirectory() as out:
-        trends = rtsim.sweep(case, out, workers=Runs.threads, report=False).table("trends")
+        trends = rtsim.sweep(case, out, workers=Runs.threads, report=False, accuracy=False).table("trends")
     for row in trends.itertuples():
         parameter, ratio = row.parameter.split()[0], row.at_last / row.at_first
         name = f"{row.outcome} with {parameter} ({row.published}): last over first"

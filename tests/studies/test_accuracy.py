@@ -18,7 +18,6 @@ from tests.sites import HEADER, aquifer, napl
 from validation.meshing import mesh_table
 from validation.oblique_plume import narrow_plume
 
-pytestmark = pytest.mark.accuracy
 PLACES = [3.0, 4.5, 5.5, 6.5, 7.5]
 
 
@@ -124,7 +123,7 @@ def test_one_run_that_is_a_little_finer_gives_a_closer_estimate(run, monkeypatch
 
 
 def test_a_source_that_its_cell_shifts_has_that_error_too(run, as_if_large, monkeypatch):
-    monkeypatch.setattr(estimate, "SHARE", 1.2)
+    monkeypatch.setattr(estimate, "SHARE", 1.4)
     tables, _ = narrow_plume([1, 1], 0, far=60)
     tables["observations"] = {"flank": {"at": {"x": 60, "y": 4}}}
     centred, shifted = (run(HEADER | tables, {"sources.spill.at.y": y}, accuracy=True) for y in (0.5, 0.05))

@@ -86,8 +86,8 @@ def _measures(points: Array, tails: Indices, heads: Indices, dimension: int) -> 
     return inverses(np.asarray(np.linalg.cholesky(spread), dtype=float))
 
 
-def _memberships(elements: Elements, blocks: list[Block]) -> Mask:
-    """By point: which groups of faces it touches, and last whether it touches a part of the rim that is in none."""
+def _rim(elements: Elements, blocks: list[Block]) -> tuple[Indices, Mask]:
+    """The corners of the outer faces. And by point: which groups of faces it touches, and last whether any other."""
     if elements.dimension == 3:
         sides = faces_of(blocks)[1]
     else:
@@ -98,7 +98,13 @@ def _memberships(elements: Elements, blocks: list[Block]) -> Mask:
     touches = np.zeros((len(elements.points), len(groups) + 1), dtype=bool)
     for column, rows in enumerate([*groups, sides[first[(counts == 1) & ~named]]]):
         touches[rows.ravel(), column] = True
-    return touches
+    return sides[first[counts == 1]], touches
+
+
+def _leaves(rim: Indices, tails: Indices, heads: Indices, count: int) -> Mask:
+    """Which edges start on the rim and do not run along it. Collapsing one could pinch the mesh in two."""
+    along = [rim * np.int64(count) + np.roll(rim, step, axis=1) for step in (1, -1)]
+    return np.isin(tails, rim) & ~np.isin(tails * count + heads, along)
 
 
 def _labels(elements: Elements) -> Indices:
@@ -118,11 +124,11 @@ def _collapsed(elements: Elements) -> Elements:
     corners = np.concatenate([padded(one.corners, 8) for one in elements.blocks]).astype(np.int64)
     cells = Cells(corners, shapes, np.arange(len(shapes))).take(np.argsort(shapes, kind="stable"))
     measures = _measures(points, *_bundles(cells.blocks(), count)[:2], elements.dimension)
-    labels, touches, moved_to = _labels(elements), _memberships(elements, cells.blocks()), np.arange(count)
+    labels, (rim, touches), moved_to = _labels(elements), _rim(elements, cells.blocks()), np.arange(count)
     while True:
         tails, heads, bundles = _bundles(cells.blocks(), count)
         lengths = np.linalg.norm(np.einsum("eij,ej->ei", measures[tails], points[heads] - points[tails]), axis=1)
-        lengths[(touches[tails] & ~touches[heads]).any(axis=1)] = np.inf
+        lengths[(touches[tails] & ~touches[heads]).any(axis=1) | _leaves(moved_to[rim], tails, heads, count)] = np.inf
         scores = np.bincount(bundles, lengths) / np.bincount(bundles)
         ends, repeats = np.unique([bundles * np.int64(count) + one for one in (tails, heads)], return_counts=True)
         scores[ends[repeats > 1] // count] = np.inf  # a bundle that meets itself
