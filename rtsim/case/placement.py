@@ -18,7 +18,7 @@ class Point(NamedTuple):
     """Coordinates by axis, in the case's unit."""
 
     given: dict[str, float]
-    effective: dict[str, float]  # the middle of the cells that share it
+    effective: dict[str, float]  # the centre of its cell; along an axis on which several cells share it, as given
 
 
 class Placement:
@@ -33,11 +33,12 @@ class Placement:
             for name, one in getattr(site.document, table).items():
                 if one.at is not None:
                     cells = cells_at(site.domain, site.point(one.at, "", 2 if table == "wells" else None))
-                    middle = np.average(site.mesh.centres[cells], 0, site.mesh.volumes[cells]) / site.length
-                    long = {site.domain.names[axis]: float(middle[axis]) for axis in site.domain.long_axes}
+                    centres = site.mesh.centres[cells] / site.length
+                    alone = (axis for axis in site.domain.long_axes if np.ptp(centres[:, axis]) == 0)
+                    own = {site.domain.names[axis]: float(centres[0, axis]) for axis in alone}
                     given = {axis: getattr(one.at, axis) for axis in one.at.given("x", "y", "z")}
                     result[f"{joined(table, name)}.at"] = Point(
-                        given, {axis: long.get(axis, given[axis]) for axis in given}
+                        given, {axis: own.get(axis, given[axis]) for axis in given}
                     )
         return result
 

@@ -38,9 +38,14 @@ def test_an_edge_falls_on_a_limit_unless_that_would_leave_a_sliver(axis, factor,
     assert np.abs(edges - limit).min() < 1e-9 or min(limit, axis.edges[-1] - limit) < 0.3 * np.diff(axis.edges).max()
 
 
-def test_a_point_lies_between_two_equal_cells_or_keeps_its_own():
+def test_a_point_stays_on_an_edge_or_in_the_middle_of_a_cell():
     axis = GradedAxis(0.0, [Stretch(20.0, 20, 1.0)])
     assert {8.0, 10.0, 12.0} <= set(axis.respaced(0.5, [], [10.0]).round(9))
+    for factor in (0.5, 2):
+        edges = axis.respaced(factor, [], [10.3])
+        assert edges[np.searchsorted(edges, 10.3) + np.array([-1, 0])] == pytest.approx(
+            10.3 + np.array([-0.5, 0.5]) / factor
+        )
     assert axis.respaced(0.5, [], [0.5])[:2] == pytest.approx([0, 1])
 
 

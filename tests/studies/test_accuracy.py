@@ -133,11 +133,12 @@ def test_a_source_that_its_cell_shifts_has_that_error_too(run, as_if_large, monk
     assert shifted.summary["accuracy"]["cause"] == "places"
 
 
-def test_a_plume_that_is_far_narrower_than_its_cells_has_an_unknown_error(run, as_if_large):
-    tables, _ = narrow_plume([7, 7, 7], 37, 20, far=60)
-    thin = {f"materials.sand.dispersivity.{one}": "1 mm" for one in ("horizontal", "vertical")}
-    rows = solute(run(HEADER | tables, thin, accuracy=True))
-    assert rows.error.item() > rows.value.item()
+@pytest.mark.parametrize("quick", [0.0, estimate.QUICK])
+def test_a_plume_that_is_far_narrower_than_its_cells_has_an_unknown_error(run, monkeypatch, quick):
+    monkeypatch.setattr(estimate, "QUICK", quick)
+    tables, _ = narrow_plume([3, 3], 0, far=60)
+    results = run(HEADER | tables, {"materials.sand.dispersivity.horizontal": "0.1 mm"}, accuracy=True)
+    assert solute(results).error.item() == np.inf and "It cannot be told" in results.summary["accuracy"]["text"]
 
 
 @pytest.mark.parametrize("large", [False, True])

@@ -10,6 +10,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.mesh.grid import graded_edges
 
+SAME = 1e-6  # of a given cell
 NEAREST = 0.25  # of a given cell: a fixed edge that is nearer to another would leave a sliver
 
 
@@ -45,22 +46,30 @@ class GradedAxis:
     def respaced(self, factor: float, limits: Iterable[float], points: Iterable[float]) -> Array:
         """Edges for `factor` times the cells. Edges fall on the `limits` of regions, so that those are exact.
 
-        They fall on the `points` of sources too, which the cells on both sides then share evenly. Where there is no
-        room for that, the point keeps its cell.
+        Each of the `points` of sources that is on an edge stays on one, and any other gets a cell round it. The error
+        has opposite signs in those two cases. Where there is no room for either, a point keeps its own cells.
         """
         fixed = [0.0, float(len(self._rates))]
 
-        def fix(place: float, room: float = NEAREST) -> bool:
-            nearest = min(abs(place - other) for other in fixed)
-            fixed.extend([place] * (nearest >= room))
-            return nearest >= room or nearest < 1e-6
+        def fix(*places: float, room: float = NEAREST) -> bool:
+            """All of them, or none."""
+            gaps = [min(abs(place - other) for other in fixed) for place in places]
+            if fits := all(gap >= room or gap < SAME for gap in gaps):
+                fixed.extend(place for place, gap in zip(places, gaps, strict=True) if gap >= room)
+            return fits
 
         for limit in limits:
             fix(self._place(limit))
-        for place in map(self._place, points):
-            if not fix(place, max(0.9 / factor, NEAREST)) and factor < 1:
-                fix(math.floor(place))
-                fix(math.ceil(place))
+        for point in points:
+            if abs((place := self._place(point)) - round(place)) < SAME:
+                is_placed, own = fix(place, room=max(0.9 / factor, NEAREST)), (round(place) - 1, round(place) + 1)
+            else:
+                half, own = np.diff(self.edges)[int(place)] / factor / 2, (int(place), int(place) + 1)
+                ends = [self._place(point - half), self._place(point + half)]
+                is_free = not any(ends[0] - SAME < other < ends[1] + SAME for other in fixed)
+                is_placed = is_free and fix(*ends, room=min(NEAREST, 0.4 / factor))
+            for end in own if factor < 1 and not is_placed else ():
+                fix(min(max(end, 0), len(self._rates)))
         for joint in self._joints if factor > 1 else ():
             fix(joint)
         parts = (

@@ -74,17 +74,19 @@ def series(
     sheet = Sheet(len(panels), 2, 1.9 if len(panels) > 2 else 2.2, left=0.8, legend=names)
     lines, banded = {}, False
     for axes, (title, label, curves) in zip(sheet.axes, panels, strict=True):
+        tops = []
         for one, curve in curves.items():
             values = history.series(*curve) if isinstance(curve, tuple) else curve
             [lines[one]] = axes.plot(times, values, **line_style(names.index(one)))
             if accuracy.bands and isinstance(curve, tuple):
-                draw_band(lines[one], accuracy.band(*curve, times))
+                draw_band(lines[one], errors := accuracy.band(*curve, times))
+                tops.append(np.minimum(values + (0.0 if errors is None else errors), 1.5 * values.max()))
                 banded = True
         chart(axes, title, observer.time_label, label)
         axes.set_xlim(0, times[-1])
         show_early_pulse(axes)
         if from_zero:
-            scale_to(axes, [np.asarray(lines[one].get_ydata()) for one in curves])
+            scale_to(axes, [*(np.asarray(lines[one].get_ydata()) for one in curves), *tops])
     sheet.legend([lines[one] for one in names])
     return sheet.picture(name, caption + BANDS * banded)
 

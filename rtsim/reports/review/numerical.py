@@ -31,7 +31,7 @@ FLOWS = {
 def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
     flow, transport = case.site.document.flow, case.problem.transport
     yield FLOWS[flow.model] + " The flow is steady." * flow.steady + " Density and temperature are constant."
-    yield "Sides with no boundary are closed. The grid's error is not estimated; a finer grid shows it."
+    yield "Sides with no boundary are closed."
     if transport is not None:
         yield "Solutes spread by Fick's law. They sorb, and share themselves with any soil gas, at equilibrium."
         if any(isinstance(one, Zone) for species in transport.species for one in species.processes.values()):

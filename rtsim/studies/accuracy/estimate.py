@@ -1,8 +1,8 @@
 """The error of a run's values, within a budget of work.
 
 One run has all cells and steps twice as long. If the budget then allows it, one more for each direction has them half
-as long; or else one is a little finer in all; or else coarser runs must do. docs/accuracy.md has the formulas, and
-benchmarks/accuracy.py measures how well they cover true errors.
+as long; or else one is a little finer in all; or else coarser runs must do. benchmarks/accuracy.py measures how well
+the results cover true errors.
 """
 
 import math
@@ -16,15 +16,13 @@ from rtsim.case.resolution import MESH, PLACES, TIME, Resolutions
 from rtsim.results.accuracy import Accuracy
 from rtsim.results.numerical.traces import Trace
 from rtsim.studies.accuracy.companions import Companion, Companions
-from rtsim.studies.accuracy.richardson import observed_order
+from rtsim.studies.accuracy.extrapolation import SAFETY, from_doubling, from_halving, from_one_finer
 from rtsim.studies.accuracy.samples import Samples
 from rtsim.studies.accuracy.surroundings import most_changed, relative_changes
 
 QUICK, SHARE = 1e7, 0.45  # the budget is the greater of this much work, and this share of the run's own
 NEEDED = 20  # budgets: the most for a run without which there is no estimate
 PARTLY = (0.75, 0.5, 0.35)  # of a halving; Roache asks for a ratio of about 1.3 at least
-SAFETY = 1.5
-UNRESOLVED = 5.0  # a plume that coarser cells dilute by more is narrower than the given ones
 
 
 class Found(NamedTuple):
@@ -59,17 +57,22 @@ class Estimator:
         twice = 2 * companions.work(dict.fromkeys(self._coarsened, -1))
         self._apart = not self._resolutions.placement.is_exact and twice <= max(QUICK, SHARE * companions.work({}))
         self._coarse = companions.run(self._levels()) if self._coarsened else None
-        if self._coarse is None and "z" in self._coarsened[1:] + self._coarsened[:-1]:
+        if self._coarse is None and "z" in self._coarsened and len(self._coarsened) > 1:
             self._coarsened.remove("z")  # a thin region may have lost its cells
             self._coarse = companions.run(self._levels())
         self._budget = max(QUICK, SHARE * companions.work({}))
 
     def _levels(self, **others: int) -> dict[str, float]:
-        return dict.fromkeys([*self._coarsened, *[PLACES] * self._apart], -1) | others
+        return {**dict.fromkeys([*self._coarsened, *[PLACES] * self._apart], -1), **others}
 
     @property
     def _left(self) -> float:
         return self._budget - self._companions.spent
+
+    @property
+    def _allowed(self) -> float:
+        """For a run that was foreseen to fit, and should not be lost for a little more."""
+        return self._left + 0.2 * self._budget
 
     def _change(self, companion: Companion, base: Companion | None = None) -> Array:
         return self._samples.of(companion.trace) - (self._samples.of(base.trace) if base else self._samples.values)
@@ -79,17 +82,12 @@ class Estimator:
         if self._coarse and sum(companions.work({one: 1}) for one in directions) > self._left:
             return None
         for direction in directions:
-            allowed = self._left + 0.3 * self._budget if self._coarse else NEEDED * self._budget
+            allowed = self._allowed if self._coarse else NEEDED * self._budget
             if (found := companions.run({direction: 1}, allowed)) is None:
                 return None
             finer[direction] = found
         changes = np.array([self._change(one) for one in finer.values()])
-        total, together = np.abs(changes).sum(axis=0), changes.sum(axis=0)
-        before = np.nan_to_num(-self._change(self._coarse)) if self._coarse else 2 * together
-        # Richardson's, at the observed order but within 1 and 2. The coarser run counts too, as a guard against chance.
-        ratios = np.divide(before, together, out=np.zeros(len(total)), where=together != 0)
-        errors = np.maximum(SAFETY * total / (1 - 1 / np.clip(ratios, 2, 4)), np.abs(before) / 2)
-        errors[(total > self._samples.sizes) & (ratios <= 1)] = math.inf
+        errors = from_halving(self._samples, changes, self._change(self._coarse) if self._coarse else None)
         other = self._coarse or next((one for direction, one in finer.items() if direction != TIME), None)
         method = "From runs with cells or steps half as long, in each direction, and one with all twice as long."
         return Found(errors, dict(zip(finer, np.abs(changes), strict=True)), method, other)
@@ -97,22 +95,15 @@ class Estimator:
     def from_both_sides(self) -> Found | None:
         """With one run that is a little finer in all directions. A mesh can only be halved."""
         coarse, companions, directions = self._coarse, self._companions, self._resolutions.directions
-        choices = (dict.fromkeys(directions, level) for level in PARTLY if coarse and MESH not in directions)
-        levels = next((one for one in choices if companions.work(one) <= self._left), None)
-        if (
-            coarse is None
-            or levels is None
-            or (finer := companions.run(levels, self._left + 0.3 * self._budget)) is None
-        ):
+        if coarse is None or MESH in directions:
             return None
-        ratio, values = 2 ** levels[directions[0]], [self._samples.of(one.trace) for one in (coarse, finer)]
-        order = observed_order([0.5, 1, ratio], [values[0], self._samples.values, values[1]])
-        errors = SAFETY * np.abs(self._change(finer)) / (1 - ratio ** -np.clip(np.nan_to_num(order, nan=1.0), 1, 2))
-        further = self._further(coarse)
-        errors = np.maximum(errors, self._extrapolated(coarse, list(further.values())) / 4)
-        method = (
-            f"From one run with {ratio:.2g} times the cells along each axis and the steps, and one with half as many."
-        )
+        level = next((one for one in PARTLY if companions.work(dict.fromkeys(directions, one)) <= self._left), None)
+        if not (finer := level and companions.run(dict.fromkeys(directions, level), self._allowed)):
+            return None
+        further, ratio = self._further(coarse), 2 ** finer.levels[directions[0]]
+        errors = from_one_finer(self._change(finer), ratio, self._change(coarse))
+        errors = np.maximum(errors, self._extrapolated(coarse, further) / 4)
+        method = f"From one run with {ratio:.2g} times the cells along each axis and the steps, and one with half."
         return Found(errors, self._shared_out(errors, further), method, coarse)
 
     def _shared_out(self, errors: Array, further: dict[str, Array]) -> dict[str, Array]:
@@ -127,7 +118,7 @@ class Estimator:
             unknown = np.full(len(self._samples.values), math.inf)
             return Found(unknown, {}, f"The case could not be run on other cells: {self._companions.failure}")
         further = self._further(coarse)
-        errors = self._extrapolated(coarse, list(further.values()))
+        errors = self._extrapolated(coarse, further)
         method = "From runs with cells and steps twice as long, since finer ones would have taken too long."
         return Found(errors + sum(parts.values()), self._shared_out(errors, further) | parts, method, coarse)
 
@@ -156,26 +147,13 @@ class Estimator:
         if sum(map(companions.work, wanted.values())) > self._left:
             return {}
         for direction, levels in wanted.items():
-            if (found := companions.run(levels, self._left + 0.1 * self._budget)) is None:
+            if (found := companions.run(levels, self._allowed)) is None:
                 return {}
             changes[direction] = self._change(found, coarse)
         return changes
 
-    def _extrapolated(self, coarse: Companion, further: list[Array]) -> Array:
-        samples, case, change = self._samples, self._resolutions.case, self._change(coarse)
-        size, factor = np.maximum(samples.sizes, 1e-300), np.full(len(change), 1.25)
-        if len(further) == len(self._coarsened):  # the error is change/(ratio − 1), if the ratio is to be believed
-            ratios = np.divide(np.sum(further, axis=0), change, out=np.zeros(len(change)), where=change != 0)
-            factor = np.where(ratios < 8, np.clip(2.2 / np.maximum(ratios - 1, 1), 0.75, 1.4), 1.4)
-        errors = factor * np.abs(change)
-        # A change passes through zero somewhere, and the true error somewhere else. So those nearby count too.
+    def _extrapolated(self, coarse: Companion, further: dict[str, Array]) -> Array:
+        samples, case = self._samples, self._resolutions.case
         nearby = samples.of_size(relative_changes(case, samples.own, coarse))
-        for guard in (0.7 * samples.spread(errors), nearby, 0.1 * np.abs(further).sum(axis=0)):
-            errors = np.fmax(errors, guard)
-        errors[np.isnan(change)] = math.inf
-        # Cells that are wider than a plume dilute it in proportion to their width, which converges ever more slowly.
-        loss = (np.abs(samples.values) - np.abs(samples.values + change)) / size * samples.of_species
-        dilution = (1 - np.clip(loss, 0, 0.999)) ** (-2 / max(len(case.site.domain.long_axes) - 1, 1))
-        errors = np.where(dilution > UNRESOLVED, math.inf, errors * dilution)
-        # A concentration that coarser cells raise, as at a toe, is wrong by no more than its own size.
-        return np.where(loss < 0, np.minimum(errors, np.maximum(size, np.abs(change) / 3)), errors)
+        whole = list(further.values()) if len(further) == len(self._coarsened) else []
+        return from_doubling(samples, self._change(coarse), whole, nearby, len(case.site.domain.long_axes))

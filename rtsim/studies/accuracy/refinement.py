@@ -31,7 +31,7 @@ class Refinement:
     def __init__(self, case: NumericalCase, wanted: float, threads: int | None, tell: Callable[[str], None]) -> None:
         self._resolutions, self._wanted, self._threads, self._tell = Resolutions(case), wanted, threads, tell
         self._levels = dict.fromkeys(self._resolutions.directions, 0)
-        self._traces: dict[tuple[int, ...], Trace | None] = {}
+        self._traces: dict[tuple[float, ...], Trace | None] = {}
         self._history: list[dict[str, Any]] = []
         self.next: NumericalCase | None = case
 
