@@ -76,6 +76,12 @@ class Mesh:
         return self.owners.distances / (self.owners.distances + self.neighbours.distances)
 
     @cached_property
+    def beside_triangles(self) -> Mask:
+        """Which interior faces belong to a cell with fewer than six: a tetrahedron, a pyramid or a triangle's prism."""
+        counts = np.bincount(np.concatenate([one.cells for one in (self.owners, self.neighbours, self.boundary)]))
+        return np.asarray(self.skewed & ((counts[self.owners.cells] < 6) | (counts[self.neighbours.cells] < 6)))
+
+    @cached_property
     def front(self) -> int:
         """About the cells in a cut across it, if they are numbered front by front."""
         return int(np.max(self.neighbours.cells.astype(int) - self.owners.cells, initial=0))

@@ -66,6 +66,8 @@ class FaceFluxes:
             slopes, reach, offsets = Slopes(*mesh.gradient_weights), mesh.gradient_reach, (np.zeros((0, 3)),) * 2
         geometry = owners.areas, owners.distances, neighbours.distances, reach, *offsets
         parts = _linear_part(owners.cells, neighbours.cells, *geometry, flow, normal, tangential, diffusion)
+        for part in parts[6:] if mesh.skewed else ():  # they would gain little, and keep the limiters from settling
+            part[mesh.beside_triangles] = 0.0
         return cls(mesh, *parts, slopes if partition.anywhere(parts[3]) or partition.anywhere(parts[5]) else None)
 
     @classmethod
@@ -85,7 +87,7 @@ class FaceFluxes:
         cells = mesh.owners.cells, mesh.neighbours.cells
         rim_cells, rim_values = rim if mesh.skewed else NO_RIM
         gradient, low, high = _survey(*cells, *self.slopes, rim_cells, rim_values, values)
-        sharp, geometry = gradient, (*cells, *self.slopes[:2], mesh.spans, mesh.crossings)
+        sharp, geometry = gradient, (*cells, *self.slopes[:2], mesh.spans, mesh.crossings, mesh.beside_triangles)
         for _ in range(SHARPENINGS):
             sharp = _sharpened(geometry, self.cross_limit, values, gradient, sharp, noise)
         linear = self.forward, self.backward, self.upwinded, self.cross, self.cross_limit, self.spare, self.central
@@ -205,10 +207,10 @@ def _sharpened(
     number. On a grid one pass removes that term, and a second most of the next. The result stays within a factor of two
     of the `plain` gradient, since it would ring on a plume's steep flanks.
     """
-    (owner, neighbour, owner_weights, neighbour_weights, spans, crossings), sharp = geometry, gradient.copy()
+    (owner, neighbour, owner_weights, neighbour_weights, spans, crossings, left_out), sharp = geometry, gradient.copy()
     for face in range(len(owner)):
         first, second = owner[face], neighbour[face]
-        if cross_limit[face] == 0 or values[first] + values[second] <= noise:
+        if left_out[face] or cross_limit[face] == 0 or values[first] + values[second] <= noise:
             continue
         jump, near = values[second] - values[first], crossings[face]
         for axis in range(3):
@@ -287,7 +289,9 @@ def _add_limited(
             room = _lesser(values[giver] - low[giver], high[taker] - values[taker])
             rise = _greater(values[taker] - values[giver], 0.0)
             size = _lesser(abs(flux), cross_limit[face] * room + spare[face] * rise)
-            if rise > 0:  # half of it enters as less mixing, with which the iteration converges sooner
+            if (
+                rise > 0 and spare[face] > 0
+            ):  # half of it enters as less mixing, with which the iteration converges sooner
                 less = 0.5 * _lesser(size / rise, _lesser(forward[face], backward[face]))
                 forward[face], backward[face], size = forward[face] - less, backward[face] - less, size - less * rise
             extra = size / (values[giver] + noise)

@@ -99,7 +99,7 @@ def test_long_steps_are_named_as_the_cause(run):
     assert_honest(results, ogata_banks(PLACES))
 
 
-@pytest.mark.parametrize(("sizes", "cause"), [([8, 1], "x"), ([1, 8], "y")])
+@pytest.mark.parametrize(("sizes", "cause"), [([6, 1], "x"), ([1, 6], "y")])
 def test_the_coarse_axis_is_named_and_so_is_the_place(run, sizes, cause):
     tables, exact = narrow_plume(sizes, 45, far=68)
     results = run(HEADER | tables, accuracy=True)

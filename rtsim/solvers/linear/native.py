@@ -75,7 +75,12 @@ class IluSolver(LinearSolver):
                 return found.solution if found.converged else found.usable
             self._turns = 30 if self._fallback.keeps else 1  # then see whether the matrices have become easy again
         self._turns -= 1
-        return self._fallback.solve(right, tolerance)
+        with np.errstate(over="ignore", invalid="ignore"):
+            solution = self._fallback.solve(right, tolerance)
+        if self._multigrid and solution is None:  # it can diverge where advection leads, which suits the incomplete LU
+            self._alone, self._patience, self._turns, self._fallback.kept = True, 1000, 0, None
+            return self.solve(right, tolerance)
+        return solution
 
     def approximate(self, right: Array, by_row: bool) -> Array:
         """A solution that is good enough to precondition another matrix."""

@@ -28,7 +28,7 @@ def from_halving(samples: Samples, changes: Array, coarser: Array | None) -> Arr
     before = 2 * together if coarser is None else -np.nan_to_num(coarser)
     ratios = _ratios(before, together)  # 2 to the power of the order
     errors = np.maximum(SAFETY * np.abs(changes).sum(axis=0) / (1 - 1 / np.clip(ratios, 2, 4)), np.abs(before) / 2)
-    return np.where((_gains(samples, together) > 0.5) & (ratios <= 1), math.inf, errors)
+    return np.where((_gains(samples, together) > 0.7) & (ratios <= 1), math.inf, errors)
 
 
 def from_one_finer(change: Array, ratio: float, coarser: Array) -> Array:
