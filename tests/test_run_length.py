@@ -25,7 +25,7 @@ def changes(results, row):
 def test_a_longer_run_has_the_same_early_values_and_peaks(tmp_path_factory, kind, seed):
     case = passage(kind, seed)
     short, longer, longest = (
-        rtsim.run(rtsim.load(case.tables | timing), tmp_path_factory.mktemp(kind), report=False)
+        rtsim.run(rtsim.load(case.tables | timing), tmp_path_factory.mktemp(kind), report=False, accuracy=False)
         for timing in (case.timing(), case.timing(10), case.timing(100, outputs=False))
     )
     for row in case.rows:
