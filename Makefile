@@ -33,7 +33,7 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/tolerance.py
 	$(BIN)/python benchmarks/oblique.py
-	$(BIN)/python benchmarks/accuracy.py 2
+	$(BIN)/python benchmarks/accuracy.py 3
 	$(BIN)/python benchmarks/screening.py
 	$(BIN)/python benchmarks/receptors.py
 	$(BIN)/python benchmarks/studies.py

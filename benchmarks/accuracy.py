@@ -1,7 +1,8 @@
 """How honest the stated errors are: python benchmarks/accuracy.py [SEED] [CASES OF EACH KIND]
 
-Each case is run as it is, and again with no budget for finer runs, as a large case would be. Values whose error is
-under 1e-6 of their variable's largest are left out, since no reference can tell those from zero.
+Each case is run as it is, and twice more without the 5 s that a quick run may add: as if it had many cells, and as if
+it had few cells but many steps, which leaves the least for coarser runs. Values whose error is under 1e-6 of their
+variable's largest are left out, since no reference can tell those from zero.
 """
 
 import sys
@@ -17,9 +18,14 @@ import pandas
 from known_answers import FAMILIES, Known, Tables
 
 import rtsim
-from rtsim.studies.accuracy.estimate import QUICK
+from rtsim.studies.accuracy import companions, estimate
 
 KEYS = ["time", "name", "variable"]
+WAYS = {
+    "as it is": (estimate.QUICK, companions.OVERHEAD),
+    "as if large": (0.0, 0),
+    "as if small and slow": (0.0, companions.OVERHEAD),
+}
 OPENING = {"format": 1, "units": {"length": "m", "time": "day"}}
 
 
@@ -57,8 +63,8 @@ def measure(job: tuple[int, int, int]) -> pandas.DataFrame:
 
         stated, alone = timed()[0].accuracy, timed(accuracy=False)[1]
         true = truths(known, stated, folder).rename(columns={"value": "true"})
-        for way, quick in (("as it is", QUICK), ("as if large", 0.0)):
-            with patch("rtsim.studies.accuracy.estimate.QUICK", quick):
+        for way, (quick, overhead) in WAYS.items():
+            with patch.object(estimate, "QUICK", quick), patch.object(companions, "OVERHEAD", overhead):
                 results, seconds = timed()
             table = results.accuracy.merge(true, on=KEYS).assign(family=family.__name__, way=way, case=job[2])
             finer = "too long" not in results.summary["accuracy"]["method"]

@@ -119,6 +119,8 @@ class Estimator:
             return Found(unknown, {}, f"The case could not be run on other cells: {self._companions.failure}")
         further = self._further(coarse)
         errors = self._extrapolated(coarse, further)
+        if not (self._apart or self._resolutions.placement.is_exact):  # the two errors may have cancelled
+            errors = SAFETY * errors
         method = "From runs with cells and steps twice as long, since finer ones would have taken too long."
         return Found(errors + sum(parts.values()), self._shared_out(errors, further) | parts, method, coarse)
 
