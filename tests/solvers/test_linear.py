@@ -28,6 +28,21 @@ def test_the_solution_is_scipys_at_any_scale(shape, storage, contrast, scale):
     assert solution / scale == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("gain", [0.0, np.nan])
+def test_a_multigrid_that_stalls_or_diverges_is_not_taken_for_a_solution(monkeypatch, gain):
+    system, right = system_on((150, 6, 6), 1e-6, 4)
+    tried = []
+
+    def fail(_solver, right, _tolerance):
+        tried.append(True)
+        return None if np.isnan(gain) else gain * right
+
+    monkeypatch.setattr("rtsim.solvers.linear.library.LibrarySolver.solve", fail)
+    change = system.correction(right, 1e-6)
+    assert tried
+    assert change is None or np.abs(system.residual(right, change)).sum() < 0.9 * right.sum()
+
+
 def test_nonsense_is_not_reported_as_success():
     system, right = system_on((5, 1, 5), 1.0)
     assert not system.solve(-right, np.zeros(25), 1e-9, 1e-9)  # has no solution without negative entries

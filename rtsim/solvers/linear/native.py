@@ -43,8 +43,6 @@ class IluSolver(LinearSolver):
         self._fallback, self._turns = LibrarySolver("classical" if self._multigrid else "lu", unknowns == 1), 0
         self.is_thin = self._multigrid and mesh.skewed and mesh.size < DIRECT and mesh.front <= THIN
         self._alone = not (self._multigrid or _is_direct(mesh))
-        # About as many iterations as the fallback costs. On a huge mesh, a slow start means a slow end.
-        self._patience = 40 if self._multigrid and mesh.size >= HUGE else 300 if self._multigrid or self._alone else 120
 
     def set_matrix(self, matrix: BlockMatrix) -> None:
         self.matrix, self._factorised = matrix, False
@@ -68,19 +66,36 @@ class IluSolver(LinearSolver):
         matrix, limits = self.matrix, cast(Any, tuple(tolerance))
         return Outcome(*ilu.bicgstab(matrix.second, matrix.entries, self._factors(), right, limits, most))
 
+    def _patience(self) -> int:
+        """About as many iterations as the fallback costs. On a huge mesh, slow diffusion stays slow to the end."""
+        if self._multigrid and self._mesh.size >= HUGE:
+            lower, upper = (one[0] for one in self.matrix.entries[3:])
+            if partition.total(np.abs(lower - upper)) <= 0.1 * partition.total(np.abs(lower + upper)):
+                return 40
+        return 300 if self._multigrid or self._alone else 120
+
     def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
         if self._turns == 0:
-            found = self._iterate(right, tolerance, self._patience)
+            found = self._iterate(right, tolerance, self._patience())
             if found.converged or self._alone:
-                return found.solution if found.converged else found.usable
+                return found.solution if found.converged else self._if_it_helps(found.usable, right, tolerance)
             self._turns = 30 if self._fallback.keeps else 1  # then see whether the matrices have become easy again
         self._turns -= 1
         with np.errstate(over="ignore", invalid="ignore"):
             solution = self._fallback.solve(right, tolerance)
-        if self._multigrid and solution is None:  # it can diverge where advection leads, which suits the incomplete LU
-            self._alone, self._patience, self._turns, self._fallback.kept = True, 1000, 0, None
-            return self.solve(right, tolerance)
-        return solution
+            if not self._multigrid or self._if_it_helps(solution, right, tolerance) is not None:
+                return solution
+        # Multigrid can stall or diverge where advection leads, which suits the incomplete LU.
+        self._turns, self._fallback.kept = 0, None
+        return self._if_it_helps(self._iterate(right, tolerance, 2000).usable, right, tolerance)
+
+    def _if_it_helps(self, solution: Array | None, right: Array, tolerance: Tolerance) -> Array | None:
+        """A method that has stalled changes next to nothing, which an outer iteration would take for convergence."""
+        if solution is None:
+            return None
+        left = right - self.matrix @ solution
+        falls = partition.total(np.abs(left)) < 0.9 * partition.total(np.abs(right))
+        return solution if falls or tolerance.is_met(left) else None
 
     def approximate(self, right: Array, by_row: bool) -> Array:
         """A solution that is good enough to precondition another matrix."""
