@@ -25,7 +25,7 @@ def main() -> None:
     print(f"| Cells | {' | '.join(f'{angle}°' for angle in ANGLES)} |\n|---|{'---|' * len(ANGLES)}")
     rows: dict[str, tuple[list[float], float, float]] = {f"{size} m": ([size] * 2, 0, 1) for size in (4, 2, 1)}
     rows |= {"2 × 1 m": ([2, 1], 0, 1), "2 m on average, growing threefold": ([2, 2], 0, 3)}
-    rows |= {"2 m in 3-D, level flow": ([2, 2, 2], 0, 1), "2 m in 3-D, rising at 20°": ([2, 2, 2], 20, 1)}
+    rows |= {f"2 m in 3-D, rising at {dip}°": ([2, 2, 2], dip, 1) for dip in (0, 10, 20, 35)}
     for name, (sizes, dip, growth) in rows.items():
         print(f"| {name} | {' | '.join(error(sizes, angle, dip, growth) for angle in ANGLES)} |", flush=True)
     print(f"1 m in 3-D at 37°: {error([1, 1, 1], 37)} in level flow, and {error([1, 1, 1], 37, 20)} rising at 20°")

@@ -15,7 +15,6 @@ from rtsim.core import partition
 from rtsim.mesh.gradients import geometric_fit, kinked_weights
 from rtsim.mesh.mesh import Mesh
 
-SHARPENINGS = 2
 NO_RIM = np.zeros(0, dtype=np.int64), np.zeros(0)
 
 
@@ -87,8 +86,10 @@ class FaceFluxes:
         cells = mesh.owners.cells, mesh.neighbours.cells
         rim_cells, rim_values = rim if mesh.skewed else NO_RIM
         gradient, low, high = _survey(*cells, *self.slopes, rim_cells, rim_values, values)
+        for _ in range(max(mesh.dimension, 2) - 1):
+            low, high = _widened(*cells, low, high)
         sharp, geometry = gradient, (*cells, *self.slopes[:2], mesh.spans, mesh.crossings, mesh.beside_triangles)
-        for _ in range(SHARPENINGS):
+        for _ in range(max(mesh.dimension, 2)):
             sharp = _sharpened(geometry, self.cross_limit, values, gradient, sharp, noise)
         linear = self.forward, self.backward, self.upwinded, self.cross, self.cross_limit, self.spare, self.central
         return _add_limited(*cells, mesh.spans, *linear, values, gradient, sharp, low, high, noise)
@@ -170,7 +171,7 @@ def _survey(
     rim_values: Array,
     values: Array,
 ) -> tuple[Array, Array, Array]:
-    """Each cell's gradient, and the least and greatest value within two faces of it."""
+    """Each cell's gradient, and the least and greatest value within one face of it."""
     gradient = np.zeros((len(values), 3))
     near_low, near_high = values.copy(), values.copy()
     for row in range(len(cells)):
@@ -187,13 +188,18 @@ def _survey(
             gradient[second, axis] += neighbour_weights[face, axis] * (other - one)
         near_low[first], near_high[first] = _lesser(near_low[first], other), _greater(near_high[first], other)
         near_low[second], near_high[second] = _lesser(near_low[second], one), _greater(near_high[second], one)
-    # Two faces, since the crest of an oblique plume is higher than all that lies within one.
+    return gradient, near_low, near_high
+
+
+@kernel
+def _widened(owner: Indices, neighbour: Indices, near_low: Array, near_high: Array) -> tuple[Array, Array]:
+    """The same within one face more. The next cell on an oblique plume's crest is a face away for each dimension."""
     low, high = near_low.copy(), near_high.copy()
     for face in range(len(owner)):
         first, second = owner[face], neighbour[face]
         low[first], high[first] = _lesser(low[first], near_low[second]), _greater(high[first], near_high[second])
         low[second], high[second] = _lesser(low[second], near_low[first]), _greater(high[second], near_high[first])
-    return gradient, low, high
+    return low, high
 
 
 @kernel
@@ -204,7 +210,7 @@ def _sharpened(
 
     A cell's gradient is a difference over two cells, and the flux across a face is one over a single cell. Across an
     oblique plume the two fail to cancel, so longitudinal dispersion leaks sideways, by the fourth power of the wave
-    number. On a grid one pass removes that term, and a second most of the next. The result stays within a factor of two
+    number. On a grid one pass removes that term, and later ones most of the next. The result stays within a factor of two
     of the `plain` gradient, since it would ring on a plume's steep flanks.
     """
     (owner, neighbour, owner_weights, neighbour_weights, spans, crossings, left_out), sharp = geometry, gradient.copy()
@@ -282,16 +288,15 @@ def _add_limited(
             flux = 0.0
             for axis in range(3):
                 flux -= 0.5 * cross[face, axis] * (sharp[first, axis] + sharp[second, axis])
-                flux -= central[face] / 6 * (gradient[second, axis] - gradient[first, axis]) * spans[face, axis]
+                flux -= central[face] / 6 * (sharp[second, axis] - sharp[first, axis]) * spans[face, axis]
             giver, taker = (first, second) if flux > 0 else (second, first)
             # Nothing leaves a local minimum or enters a local maximum (Kuzmin, Shashkov and Svyatskiy 2009). But a flux
             # that only undoes some of the mixing through its face can make no new extreme.
             room = _lesser(values[giver] - low[giver], high[taker] - values[taker])
             rise = _greater(values[taker] - values[giver], 0.0)
             size = _lesser(abs(flux), cross_limit[face] * room + spare[face] * rise)
-            if (
-                rise > 0 and spare[face] > 0
-            ):  # half of it enters as less mixing, with which the iteration converges sooner
+            # Half of it enters as less mixing, with which the iteration converges sooner.
+            if rise > 0 and spare[face] > 0:
                 less = 0.5 * _lesser(size / rise, _lesser(forward[face], backward[face]))
                 forward[face], backward[face], size = forward[face] - less, backward[face] - less, size - less * rise
             extra = size / (values[giver] + noise)

@@ -24,7 +24,7 @@ def first_scheme(monkeypatch):
         return replace(built, spare=0 * built.spare, central=0 * built.central)
 
     monkeypatch.setattr(fluxes.FaceFluxes, "build", plain)
-    monkeypatch.setattr(fluxes, "SHARPENINGS", 0)
+    monkeypatch.setattr(fluxes, "_sharpened", lambda _geometry, _limit, _values, plain, *_: plain)
     monkeypatch.setattr("rtsim.solvers.error_control.TOE_ERROR", math.inf)
 
 
