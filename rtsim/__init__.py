@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rtsim.studies.comparison.run import compare
     from rtsim.studies.ensemble.run import ensemble
     from rtsim.studies.ranking.run import rank
+    from rtsim.studies.scenarios.run import scenarios
     from rtsim.studies.single import Simulation, run
     from rtsim.studies.sweep.run import sweep
 
@@ -37,6 +38,7 @@ __all__ = [
     "refine",
     "retention_curve",
     "run",
+    "scenarios",
     "sweep",
 ]
 
@@ -54,6 +56,7 @@ _MODULES = {
     "sweep": "rtsim.studies.sweep.run",
     "ensemble": "rtsim.studies.ensemble.run",
     "calibrate": "rtsim.studies.calibration.run",
+    "scenarios": "rtsim.studies.scenarios.run",
     "rank": "rtsim.studies.ranking.run",
 }
 

@@ -17,7 +17,23 @@ RISING = {"boundaries.upstream.head": steps(0, "2.2 m", 20, "2.6 m"), "flow.stea
 SPILL_DUG = {"regions.pit": {"x": [8, 12]}, "excavations.pit": {"region": "pit", "time": "4 day"}}
 FOUND = {"file": "found_one.csv", "unit": "mg/L", "dates": "day first"}
 COARSE = {"grid.x[0].cells": 12, "grid.y[0].cells": 15, "time.end": "6 year", "solver.tolerance": 0.02}
+FILL = {"region": "pit", "during": ["2 day", "4 day"], "conductivity": "1 m/day", "porosity": 0.4}
+FILL |= {"van_genuchten": {"alpha": "2 1/m", "n": 2}, "decay": {"light": "0.1 1/day"}}
+SLABS = {"share": 0.3, "thickness": "0.1 m", "porosity": 0.3, "tortuosity": 0.3, "zones": 3}
+WELLS = {"pump": {"at": {"x": 15}, "screen": [0, 1], "rate": "-0.2 m^3/day"}}
+WELLS["back"] = {"at": {"x": 2}, "screen": [0, 1], "from": "pump", "treated": {"light": 0.5}}
+REMEDIES = {"regions.pit": {"x": [8, 12]}, "materials.fill": FILL, "materials.sand.matrix": SLABS, "wells": WELLS}
+REMEDIES |= {"roots.grass": {"transpiration": "1 mm/day", "depth": "1 m", "uptake": {"light": 0.5}}}
+REMEDIES["reactions.iron"] = {"equation": "light ->", "rate": "1 1/day", "order": {"light": 1}, "during": ["3 day"]}
+REMEDIES["outcomes.clean"] = {"observation": "well", "variable": "light", "take": "time to target", "target": "9 mg/L"}
+REMEDIES |= {"time.end": "5 day", "grid.z[0].cells": 5, "solver.tolerance": 0.05, "observations.all.mass": True}
+HELD = {"sources.leak": {"region": "pit", "fixed_concentration": {"light": "50 mg/L"}, "during": ["1 day", "2 day"]}}
+HELD |= {"napl": None, "spills": None, "observations.pool": None}
+SKIMMED = {"wells.back": None, "materials.sand.matrix": None, "reactions": None}
+SKIMMED |= {"napl.oil.density": "1300 kg/m^3", "wells.pump.skim": ["1 day"], "wells.pump.at.x": 10}
 CASES = {
+    "remedies": (spill_site(), REMEDIES | HELD, "native"),
+    "remedies, dense NAPL": (spill_site(), REMEDIES | SKIMMED | {"observations.well.recovery": True}, "native"),
     "pulse": (aquifer(), FED, "native"),
     "isotherm": (aquifer(), FED | SORBED, "native"),
     "napl": (aquifer(), napl() | {"time.end": "80 day"}, "native"),

@@ -92,7 +92,7 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert (tmp_path / "first_plume_results/report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["sites.md", "water.md", "tables.md", "lnapl.md"])
+@pytest.mark.parametrize("page", ["sites.md", "water.md", "tables.md", "lnapl.md", "mass-transfer.md"])
 def test_the_examples_of_sites_have_valid_keys(page):
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
     assert blocks

@@ -36,7 +36,7 @@ COARSE = {
 }
 LONG = (*SITES, "stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
 LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved", "skewed_meshes", "buckley_leverett", "tracy")
-LONG += ("mass_transfer",)
+LONG += ("mass_transfer", "barrier", "matrix_diffusion", "dnapl", "skimming", "reinjection", "ldrm")
 MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(COARSE, pytest.mark.full)
 MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
 RUNS = [pytest.param(name, [changes], id=f"{name}-coarse", marks=pytest.mark.slow) for name, changes in COARSE.items()]

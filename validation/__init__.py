@@ -6,7 +6,8 @@ The wheel carries this folder as `rtsim.validation`, so its modules import each 
 _TRANSPORT = ("ogata_banks", "advection", "oblique_plume", "nonlinear_sorption", "mass_transfer", "raoult")
 EXACT: tuple[str, ...] = ("gardner", "tracy", "theis", *_TRANSPORT, "monod_batch", "stiff_networks", "chain", "liedl")
 EXACT += ("skewed_meshes", "point_source_3d", "dupuit", "buckley_leverett", "lnapl_equilibrium")
-SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins")
+EXACT += ("barrier", "matrix_diffusion", "dnapl", "skimming", "roots", "reinjection")
+SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins", "ldrm")
 RECEPTORS = ("grindsted", "skensved", "bank_or_bed")
 SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
 STUDIES = ("monod_rates",)

@@ -47,7 +47,7 @@ def twin_checks(
     kind, curves = "time" if line.axis == "time" else "length", {}
     solutions, numericals = ([one for one in line.curves if one.role == role] for role in ("screening", "twin"))
     for solution, numerical in zip(solutions[-len(numericals) :], numericals, strict=True):  # 2-D has no depth
-        for species, title in enumerate(case.model.names):
+        for species, title in enumerate(case.model.names or ["LNAPL"]):
             theirs, ours = (one.values[species] / scales.size(line.kind, species) for one in (solution, numerical))
             inside = (numerical.positions >= solution.positions.min()) & (
                 numerical.positions <= solution.positions.max()

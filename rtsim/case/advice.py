@@ -39,6 +39,8 @@ def _left_out_for_napl(site: Site, flow: FlowProblem) -> Iterator[str]:
     for number, (name, material) in enumerate(site.document.materials.items()):
         if not (material.stone or material.given("residual_napl", "entrapped_napl")):
             yield f"materials.{name} has no residual_napl or entrapped_napl, so in time all NAPL drains from it."
+        if flow.napl.density > 1 and material.van_genuchten:
+            yield f"materials.{name} has no entry pressure, so a DNAPL seeps into it. If it has one, use brooks_corey."
         own = flow.conductivity[site.material == number, 0]
         if len(own) and np.ptp(own) > 0 and not material.given("leverett"):
             yield f"The conductivity of materials.{name} varies, and its capillary pressure does not; set leverett."
@@ -85,8 +87,8 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
             (["specific_yield"], document.flow.model != "unconfined", "the flow is not unconfined"),
             (["residual_napl", "entrapped_napl"], not mobile, "no NAPL is mobile"),
             (["leverett"], gasless or not varied, model if gasless else "neither conductivity nor porosity varies"),
-            (["dispersivity", "immobile"], not species, "there are no species"),
-            (["bulk_density"], not (sorbing or site.chemistry.per_mass), "nothing sorbs"),
+            (["dispersivity", "immobile", "matrix"], not species, "there are no species"),
+            (["bulk_density"], not (sorbing or site.chemistry.per_mass or _samples_soil(document)), "nothing sorbs"),
             (["organic_carbon"], not any(one.koc for one in species.values()), "no species has koc"),
         ):
             yield from ((f"materials.{name}.{key}", reason) for key in material.given(*keys) if idle)
@@ -144,10 +146,15 @@ def _doubtful_chemistry(site: Site) -> Iterator[str]:
         yield from temperature_advice("transport.temperature", document.transport.temperature)
 
 
+def _samples_soil(document: Document) -> bool:
+    return any(one.soil for one in document.observations.values())
+
+
 def _sorbing(document: Document) -> set[str]:
     carbon = any(material.organic_carbon is not None for material in document.materials.values())
     names = {name for name, one in document.species.items() if one.kd or (one.koc and carbon) or one.nonlinear}
-    return names.union(*(material.kd for material in document.materials.values()))
+    slabs = [material.matrix for material in document.materials.values() if material.matrix]
+    return names.union(*(material.kd for material in document.materials.values()), *(one.kd for one in slabs))
 
 
 def _unused_chemistry(site: Site) -> Iterator[tuple[str, str]]:
@@ -159,7 +166,7 @@ def _unused_chemistry(site: Site) -> Iterator[tuple[str, str]]:
     for scheme in chemistry.schemes:
         if scheme.sorbed and next(iter(scheme.equation.reactants)) not in _sorbing(document):
             yield f"reactions.{scheme.name}.sorbed", "nothing sorbs"
-    if not chemistry.per_mass:
+    if not (chemistry.per_mass or _samples_soil(document)):
         yield from ((f"units.{key}", "no solid is given per mass") for key in document.units.given("solid"))
 
 
@@ -169,6 +176,13 @@ def _left_out_chemistry(site: Site, reactions: list[Reaction]) -> Iterator[str]:
         names = [name for name, one in document.species.items() if one.koc and name not in material.kd]
         if names and material.organic_carbon is None:
             yield f"materials.{key}.organic_carbon is not given, so there is no sorption there of {', '.join(names)}."
+    nonlinear = [one.name for one in reactions if not one.is_first_order]
+    for key, material in document.materials.items():
+        if nonlinear and material.matrix and material.matrix.reactions:
+            yield (
+                f"In materials.{key}.matrix only first-order reactions are exact, and {nonlinear[0]} is not one. "
+                "If it matters there, resolve the slabs with cells."
+            )
     present = {name for name, one in document.species.items() if one.initial and one.initial.value}
     present.update(*(body.fractions for body in document.napl.values()))
     for boundary in document.boundaries.values():

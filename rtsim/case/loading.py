@@ -6,12 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from rtsim.arrays import Indices
 from rtsim.case import text
 from rtsim.case.advice import advice
 from rtsim.case.base import Case
 from rtsim.case.build.changes import Changes, changeable
 from rtsim.case.build.flow import build_flow
 from rtsim.case.build.probes import PointProbe, Probe, WellProbe, build_probes
+from rtsim.case.build.stages import with_stages
 from rtsim.case.build.start import Start, started
 from rtsim.case.build.transport import build_transport
 from rtsim.case.build.watching import build_watch
@@ -45,6 +47,10 @@ class NumericalCase(Case):
     @property
     def laws(self) -> dict[str, Applied]:
         return self.site.laws
+
+    def material(self, stage: int) -> Indices:
+        """That of each cell, after this many stages of the ground have begun."""
+        return self.problem.stages[stage - 1].material if stage else self.site.material
 
 
 def load(
@@ -129,6 +135,7 @@ def _build_numerical(
     receptors = numerical_receptors(site, flow, probes)
     watch = build_watch(flow, probes, receptors)
     problem = Problem(site.domain, flow, transport, outputs, solver.tolerance, solver.max_step, watch)
+    problem = with_stages(site, problem)
     if start:
         problem = replace(problem, initial_state=start.rest)
     if document.changes:

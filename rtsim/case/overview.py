@@ -7,7 +7,7 @@ import numpy as np
 from rtsim.case.loading import NumericalCase
 from rtsim.case.site.site import Site
 from rtsim.case.site.space import expected_memory
-from rtsim.case.species.describing import filled_values, rate_law, solids
+from rtsim.case.species.describing import filled_values, period_text, rate_law, solids
 from rtsim.flow.problem import SpecifiedFlux
 from rtsim.mesh.cells.quality import POOR_ANGLE, quality
 from rtsim.mesh.grid import Grid
@@ -36,8 +36,9 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
         facts.append(
             ("Changes", f"{len(document.changes):,}, of {', '.join(keys[:5])}" + " and more" * (len(keys) > 5))
         )
-    for number, name in enumerate(document.materials):
-        facts.append((f"Material {name}", f"{np.count_nonzero(site.material == number):,} cells"))
+    for number, (name, material) in enumerate(document.materials.items()):
+        count = len(site.cells(str(material.region), "")) if material.during else np.sum(site.material == number)
+        facts.append((f"Material {name}", f"{count:,} cells{period_text(site, material.during)}"))
     facts += _varied(site)
     for condition in problem.flow.conditions:
         name = condition.term.partition(":")[2]

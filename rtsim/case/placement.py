@@ -43,9 +43,10 @@ class Placement:
         return result
 
     def limits(self, axis: str) -> list[float]:
-        """Of the regions, the boundaries and the spills along an axis."""
+        """Of the regions, the boundaries, the spills and the roots along an axis."""
         document = self._site.document
         boxes = [*document.regions.values(), *document.boundaries.values(), *document.spills.values()]
+        boxes += document.roots.values()
         limits = [end for box in boxes for end in getattr(box, axis) or ()]
         return limits + self._site.regions.outermost(self._site.domain.names.index(axis))
 

@@ -181,6 +181,7 @@ RegionName = Annotated[Name, BeforeValidator(lambda given: str(given) if type(gi
 FileName = Annotated[str, AfterValidator(_file_name), Label("path")]
 Date = Annotated[datetime, PlainValidator(_date), Label("`2024-01-31`")]
 Moment = Annotated[float | datetime, PlainValidator(_moment), Label('`"10 year"` or `2024-01-31`')]
+During = Annotated[list[Moment], Field(min_length=1, max_length=2), Label("`[start, end]` or `[start]`")]
 Fraction = Annotated[float, AfterValidator(_fraction), Label("0 to 1")]
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_coordinate)]
 Interval = Annotated[list[Coordinate], AfterValidator(_rising_pair), Label("`[low, high]`")]

@@ -130,7 +130,7 @@ def compare(
         say_where(results, report)
 
 
-for _study in (studies.sweep, studies.ensemble, studies.calibrate, studies.rank):
+for _study in (studies.scenarios, studies.sweep, studies.ensemble, studies.calibrate, studies.rank):
     app.command()(_study)
 
 

@@ -1,6 +1,8 @@
 """The commands for studies of many runs."""
 
 import csv
+import io
+from collections import ChainMap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -44,20 +46,21 @@ def _parameters(texts: list[str] | None) -> dict[str, Any]:
     return {"parameters": result} if result else {}
 
 
-def _show(results: "rtsim.Results", name: str, columns: list[str]) -> None:
-    """The head of a table. It is read as text, since pandas would take longer to load than a small study."""
+def _show(results: "rtsim.Results", names: list[str], columns: list[str]) -> None:
+    """The head of tables that have the same rows. They are read as text, since pandas takes long to load."""
 
     def brief(text: str, column: str) -> str:
         try:
-            return f"{float(text):.4g}" if column not in ("site", "line", "rank", "runs") else text
+            digits = ",.0f" if column == "cost" else ".4g"
+            return f"{float(text):{digits}}" if column not in ("site", "line", "rank", "runs", "scenario") else text
         except ValueError:
             return text.removeprefix("'")
 
-    with (results.path / name).open(encoding="utf-8", newline="") as file:
-        rows = [[brief(row[column], column) for column in columns] for row in csv.DictReader(file)]
+    tables = [csv.DictReader(io.StringIO((results.path / name).read_bytes().decode(), newline="")) for name in names]
+    rows = [[brief(ChainMap(*parts)[column], column) for column in columns] for parts in zip(*tables, strict=True)]
     print_table([columns, *rows[:MOST_ROWS]])
     if len(rows) > MOST_ROWS:
-        typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {name}")
+        typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {names[0]}")
 
 
 def _conduct(study: Callable[..., "rtsim.Results"], source: Any, out: Path | None, **options: Any) -> "rtsim.Results":
@@ -71,17 +74,34 @@ def _conduct(study: Callable[..., "rtsim.Results"], source: Any, out: Path | Non
     return results
 
 
-def _conclude(results: "rtsim.Results", report: bool, table: str, columns: list[str]) -> None:
+def _conclude(results: "rtsim.Results", report: bool, tables: list[str], columns: list[str]) -> None:
     summary = results.summary
     counts = f"{summary['runs']:,} {'rows' if summary['study'] == 'ranking' else 'runs'}, {summary['failed']:,} failed"
     counts += f", {summary['kept']:,} kept" if "kept" in summary else ""
-    _show(results, table, columns)
+    _show(results, tables, columns)
     summaries.print_accuracy(results, values=False)
     summaries.print_decisions(results)
     typer.echo(
         f"Done in {summary['seconds']:.1f} s: {counts}" + "; it went on from earlier runs" * summary["resumed"] + "."
     )
     say_where(results, report)
+
+
+def scenarios(
+    case: CasePath,
+    out: Out = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    report: Report = True,
+    accuracy: Estimate = True,
+) -> None:
+    """Compare remedies: what each achieves, when, and at what cost."""
+    with exit_statuses():
+        options = {"workers": workers, "scheduler": scheduler, "report": report, "accuracy": accuracy}
+        results = _conduct(rtsim.scenarios, load(case, settings), out, **options)
+        columns = ["scenario", "outcome", "value", "error", "unit", "target", "met", "time_to_target", "probability"]
+        _conclude(results, report, ["scenarios.csv", "prospects.csv"], [*columns, "cost"])
 
 
 def sweep(
@@ -100,7 +120,9 @@ def sweep(
         results = _conduct(
             rtsim.sweep, loaded, out, workers=workers, scheduler=scheduler, report=report, accuracy=accuracy
         )
-        _conclude(results, report, "trends.csv", ["parameter", "outcome", "at_first", "at_last", "trend", "published"])
+        _conclude(
+            results, report, ["trends.csv"], ["parameter", "outcome", "at_first", "at_last", "trend", "published"]
+        )
 
 
 def ensemble(
@@ -122,7 +144,7 @@ def ensemble(
         _conclude(
             results,
             report,
-            "statistics.csv",
+            ["statistics.csv"],
             ["name", "kind", "unit", "minimum", "median", "p95", "maximum", "mean", "exceedance"],
         )
 
@@ -143,7 +165,7 @@ def calibrate(
         results = _conduct(
             rtsim.calibrate, loaded, out, workers=workers, scheduler=scheduler, report=report, accuracy=accuracy
         )
-        _conclude(results, report, "estimates.csv", ["parameter", "unit", "start", "estimate", "low", "high", "note"])
+        _conclude(results, report, ["estimates.csv"], ["parameter", "unit", "start", "estimate", "low", "high", "note"])
         typer.echo(f"Fitted case: {results.path / 'calibrated.toml'}")
 
 
@@ -170,16 +192,17 @@ def rank(
         with (results.path / "ranking.csv").open(encoding="utf-8", newline="") as file:
             bad = [row for row in csv.DictReader(file) if not row["rank"]]
         warn([f"{sites}: line {row['line']}: {row['note']}" for row in bad[:10]])
-        _conclude(results, report, "ranking.csv", ["rank", "site", "species", "exceedance", "discharge (kg/year)"])
+        _conclude(results, report, ["ranking.csv"], ["rank", "site", "species", "exceedance", "discharge (kg/year)"])
 
 
 def description(case: "rtsim.Case") -> dict[str, list[tuple[str, str]]]:
-    """For `check`, which also tries the ends of each range."""
+    """For `check`, which also tries the ends of each range, and loads each scenario."""
     from rtsim.studies.runs.plan import Plan
+    from rtsim.studies.scenarios.plan import ScenarioPlan
 
-    if not (case.study.parameters or case.study.outcomes):
+    if not (case.study.parameters or case.study.outcomes or case.study.scenarios):
         return {}
-    plan = Plan(case)
+    plan, remedies = Plan(case), ScenarioPlan(case).scenarios if case.study.scenarios else []
     plan.check_ranges(list(plan.parameters.values()))
     ranges = [
         (
@@ -189,4 +212,6 @@ def description(case: "rtsim.Case") -> dict[str, list[tuple[str, str]]]:
         for one in plan.parameters.values()
     ]
     targets = [(one.heading, "no target" if one.target is None else f"target {one.target:g}") for one in plan.outcomes]
-    return {heading: pairs for heading, pairs in (("Parameters", ranges), ("Outcomes", targets)) if pairs}
+    costs = [(one.name, f"changes {', '.join(one.changes) or 'nothing'}; costs {one.cost:,.0f}") for one in remedies]
+    headings = {"Parameters": ranges, "Outcomes": targets, "Scenarios": costs}
+    return {heading: pairs for heading, pairs in headings.items() if pairs}

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 JUST_AFTER_ZERO = math.nextafter(0.0, 1.0)  # a change at this time leaves the initial state alone
 
@@ -53,3 +54,20 @@ class Schedule:
         rows = zip(self.times, self.times[1:], self.values, self.values[1:], strict=False)
         pairs = [(start, end) for start, end, before, value in rows if value != before]
         return {time for pair in pairs for time in pair[not self.linear :] if time > JUST_AFTER_ZERO}
+
+
+class Period(NamedTuple):
+    """From its start [s] until just before its end."""
+
+    start: float = 0.0
+    end: float = math.inf
+
+    def holds(self, time: float) -> bool:
+        return self.start <= time < self.end
+
+    @property
+    def changes(self) -> set[float]:
+        return {time for time in self if 0 < time < math.inf}
+
+
+ALWAYS = Period()

@@ -83,6 +83,10 @@ def state_of(model: Any) -> State:
     }
 
 
+def primary(state: State) -> State:
+    return {name: entry for name, entry in state.items() if entry.role is Role.PRIMARY}
+
+
 def restore(model: Any, state: State) -> None:
     """Put a state into a model that has been made anew for the same case. Raises Misfit."""
     left = {name for name, entry in state.items() if entry.role is not Role.HINT}

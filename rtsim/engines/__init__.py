@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 
 from rtsim.engines.interface import Engine, Problem
-from rtsim.flow.problem import FreeDrainage, SpecifiedFlux, SpecifiedHead
+from rtsim.flow.problem import TABLES, FreeDrainage, SpecifiedFlux, SpecifiedHead
 
 ENGINES = ("native", "fipy")
 
@@ -32,10 +32,15 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
             isinstance(one, SpecifiedFlux | FreeDrainage)
             or (isinstance(one, SpecifiedHead) and one.bed is None and not one.seeps)
         ):
-            key = one.term.replace("boundary:", "boundaries.", 1) if one.term[0] == "b" else f"wells.{one.term[5:]}"
-            yield f"{key}: it has a law of its own"
+            kind, _, name = one.term.partition(":")
+            yield f"{TABLES[kind]}.{name}: it has a law of its own"
+    if problem.stages:
+        yield "materials: they change on the way"
     if problem.transport is not None and problem.transport.excavations:
         yield "excavations: they change the problem on the way"
+    for source in problem.transport.sources if problem.transport else ():
+        if source.fixed and source.period.changes:
+            yield f"sources.{source.name}.during: it changes the problem on the way"
 
 
 def choose_engine(name: str, problem: Problem) -> Engine:

@@ -4,15 +4,26 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
 from rtsim.core.budget import Ledger
 from rtsim.core.schedule import Schedule
 from rtsim.core.state import State
-from rtsim.flow.problem import FlowProblem, FlowState, SpecifiedFlux, Weather, Well
+from rtsim.flow.problem import FlowProblem, FlowState, RootUptake, SpecifiedFlux, Weather, Well
 from rtsim.mesh.domain import Domain
 from rtsim.solvers.error_control import NO_WATCH, Watch
 from rtsim.solvers.marching import LARGEST_SHARE, Steppable
 from rtsim.transport.problem import SoluteState, TransportProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The ground from a time on, when a material comes or goes. Only the run's first problem has its inputs."""
+
+    time: float
+    term: str
+    material: Indices  # of each cell
+    flow: FlowProblem
+    transport: TransportProblem | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +38,11 @@ class Problem:
     largest_share: float = LARGEST_SHARE  # of the run, for one step
     jumps: set[float] = field(default_factory=set)  # the times at which a schedule has been cut off
     initial_state: State = field(default_factory=dict)  # an earlier run's primary variables that no field above holds
+    stages: Sequence[Stage] = ()  # in the order of time
+
+    def ground(self, stage: int) -> "Problem | Stage":
+        """After this many stages have begun."""
+        return self.stages[stage - 1] if stage else self
 
     @property
     def _schedules(self) -> list[Schedule]:
@@ -35,7 +51,7 @@ class Problem:
     @property
     def _rates(self) -> list[Schedule]:
         """The inputs that deliver an amount of water, NAPL or solute."""
-        rates, transport = self.flow.schedules((SpecifiedFlux, Weather, Well)), self.transport
+        rates, transport = self.flow.schedules((SpecifiedFlux, Weather, Well, RootUptake)), self.transport
         if transport:
             rates += [rate for boundary in transport.boundaries for rate in boundary.inflow.values()]
             rates += [rate for source in transport.sources for rate in source.mass_rate.values()]
@@ -49,9 +65,8 @@ class Problem:
     def restarts(self) -> set[float]:
         """The times at which an input jumps, or a rate bends: BDF2 integrates a rate exactly only along one line."""
         changing = [one for one in self._schedules if not one.linear] + self._rates
-        excavations = self.transport.excavations if self.transport else ()
-        changes = {time for one in changing for time in one.changes}
-        return changes | {one.time for one in excavations} | self.jumps
+        changes = {time for one in changing for time in one.changes} | {stage.time for stage in self.stages}
+        return changes | self.flow.switches | (self.transport.switches if self.transport else set()) | self.jumps
 
     @property
     def stops(self) -> list[float]:
@@ -71,6 +86,7 @@ class Snapshot:
     emission: Array | None = None  # by [amount or rate, to water or to gas, component]
     reaction_rates: Array | None = None  # mol/s, by reaction and cell
     extents: Array | None = None  # moles of each reaction since time zero
+    stage: int = 0  # how many have begun
 
 
 class Model(Steppable, Protocol):

@@ -1,26 +1,32 @@
 """The compiled, threaded engine: flow and transport share each step."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
+from rtsim.arrays import Array, Indices
 from rtsim.core.state import Part, State, Variable, adopt
 from rtsim.core.step import Step
-from rtsim.engines.interface import Problem, Snapshot
+from rtsim.engines.interface import Problem, Snapshot, Stage
 from rtsim.flow.model import FlowModel
 from rtsim.flow.multiphase.solver import TwoPhaseFlow
 from rtsim.flow.solver import FlowSolver
 from rtsim.solvers.error_control import REJECTED
-from rtsim.transport.excavation import dug, hand_over
-from rtsim.transport.problem import Excavation, TransportProblem
+from rtsim.transport.events import as_it_is, dug, hand_over, in_other_ground, switched
+from rtsim.transport.problem import Excavation, Source, TransportProblem
 from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.solver import TransportSolver
+
+Event = tuple[float, Callable[[], None]]  # at a time, it changes the model's structure
 
 
 class NativeModel:
     STATE = (
-        Variable("excavations_done", "_excavated"),
+        Variable("excavations_done", "_done"),  # and other events; the name is that of the format
         Part("water", "flow"),
         Part("", "transport"),
     )
@@ -36,12 +42,12 @@ class NativeModel:
             self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, problem.watch)
         self.transport = self._transport_solver(transport) if transport else None
         if self.transport and adopt(self.transport, problem.initial_state):  # its books must open with those values
-            self.transport = self._transport_solver(dug(self.transport, _no_excavation(0.0)))
+            self.transport = self._transport_solver(as_it_is(self.transport))
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = not flow.saturated or flow.levelled
         self._displaced = bool(napl and napl.displaces.any() and supplied and not napl.mobile)
-        self._excavations = sorted(transport.excavations if transport else (), key=lambda one: one.time)
-        self._planned, self._loads = len(self._excavations), self._count_loads()
+        self._events = sorted(self._planned_events(), key=itemgetter(0))
+        self._planned, self._loads, self._stage = len(self._events), self._count_loads(), 0
         self.initial_step = self._network.initial_step if self._network else math.inf
 
     def _transport_solver(self, transport: TransportProblem, time: float = 0.0) -> TransportSolver:
@@ -52,36 +58,63 @@ class NativeModel:
     def _network(self) -> NetworkSolver | None:
         return self.transport.network if self.transport else None
 
-    @property
-    def _excavated(self) -> int:
-        return self._planned - len(self._excavations)
+    def _planned_events(self) -> Iterator[Event]:
+        """Those of one time come in this order: the ground is dug out, filled, and then held."""
+        transport = self.problem.transport
+        yield from ((one.time, partial(self._excavate, one)) for one in (transport.excavations if transport else ()))
+        yield from ((stage.time, partial(self._replace_ground, stage)) for stage in self.problem.stages)
+        for source in transport.sources if transport else ():
+            yield from ((time, partial(self._switch, source, time)) for time in source.period.changes if source.fixed)
 
-    @_excavated.setter
-    def _excavated(self, count: int) -> None:
-        """Each changes the sources and the solvers. What those hold is restored afterwards."""
+    @property
+    def _done(self) -> int:
+        return self._planned - len(self._events)
+
+    @_done.setter
+    def _done(self, count: int) -> None:
+        """Each changes the solvers. What those hold is restored afterwards."""
         for _ in range(count):
-            self._excavate(self._excavations.pop(0))
+            self._events.pop(0)[1]()
 
     def _count_loads(self) -> int:
         return sum(len(source.mass_rate) for source in self.problem.transport.sources) if self.problem.transport else 0
 
+    def _go_on_from(self, transport: TransportProblem, time: float, term: str, cells: Indices) -> None:
+        """Start transport afresh, and book what that changes in these cells."""
+        assert self.transport is not None
+        before = math.nextafter(time, 0.0)  # a source that changes at that time does so in the next step
+        earlier, self.transport = self.transport, self._transport_solver(transport, before)
+        hand_over(earlier, self.transport, term, cells)
+
+    def _napl_content(self, transport: TransportProblem | None) -> Array | None:
+        return transport.napl.content(transport.mesh, transport.napl.moles) if transport and transport.napl else None
+
     def _excavate(self, excavation: Excavation) -> None:
         assert self.transport is not None
-        earlier, left = self.transport, dug(self.transport, excavation)
-        if len(excavation.cells):
-            content = left.napl.content(left.mesh, left.napl.moles) if self._displaced and left.napl else None
-            self.flow.excavate(excavation.term, excavation.cells, content)
-        before = math.nextafter(excavation.time, 0.0)  # a source that changes at that time does so in the next step
-        self.transport = self._transport_solver(left, before)
-        hand_over(earlier, self.transport, excavation)
+        left = dug(as_it_is(self.transport), excavation)
+        self.flow.excavate(excavation.term, excavation.cells, self._napl_content(left) if self._displaced else None)
+        self._go_on_from(left, excavation.time, excavation.term, excavation.cells)
+
+    def _switch(self, source: Source, time: float) -> None:
+        assert self.transport is not None
+        self._go_on_from(switched(as_it_is(self.transport), source.name, time), time, source.term, source.cells)
+
+    def _replace_ground(self, stage: Stage) -> None:
+        present, before = as_it_is(self.transport) if self.transport else None, self.flow.state
+        content = self._napl_content(present if self._displaced else self.problem.transport)
+        flow = replace(stage.flow.with_inputs_of(self.problem.flow), start=math.nextafter(stage.time, 0.0))
+        self.flow, self._stage = self.flow.in_other_ground(flow, stage.term, content), self._stage + 1
+        if present and stage.transport:
+            later = in_other_ground(present, before, stage.transport, self.flow.state)
+            self._go_on_from(later, stage.time, stage.term, np.arange(flow.mesh.size))
 
     def _apply_events(self, time: float) -> None:
-        """What changes the model's structure. A change of a value needs nothing here: each step reads its own."""
-        while self._excavations and self._excavations[0].time <= time:
-            self._excavate(self._excavations.pop(0))
-        if self._loads != (loads := self._count_loads()):  # a source has begun to give another species
+        """A change of a value needs nothing here: each step reads its own."""
+        while self._events and self._events[0][0] <= time:
+            self._events.pop(0)[1]()
+        if self._loads != (loads := self._count_loads()) and self.transport:  # a source gives another species now
             self._loads = loads
-            self._excavate(_no_excavation(time))
+            self._go_on_from(as_it_is(self.transport), time, "", np.zeros(0, dtype=int))
 
     def attempt(self, step: Step) -> float:
         if step.number == 0:
@@ -110,7 +143,7 @@ class NativeModel:
     def snapshot(self, time: float | None) -> Snapshot:
         ledgers, transport = self.flow.ledgers(steady=time is None), self.transport
         if transport is None:
-            return Snapshot(time, self.flow.state, ledgers)
+            return Snapshot(time, self.flow.state, ledgers, stage=self._stage)
         return Snapshot(
             time,
             self.flow.state,
@@ -120,9 +153,5 @@ class NativeModel:
             transport.napl.emission() if transport.napl else None,
             self._network.rates if self._network else None,
             self._network.extents.totals if self._network else None,
+            self._stage,
         )
-
-
-def _no_excavation(time: float) -> Excavation:
-    """After which transport starts afresh from all that it holds."""
-    return Excavation("", time, np.zeros(0, dtype=int), {})

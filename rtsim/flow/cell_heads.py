@@ -90,7 +90,7 @@ class CellHeads:
         def move(change: Array) -> None:
             nonlocal balance
             change = equations.soils.restrain(balance.head - equations.elevation, change)
-            balance = equations.balance(balance.head + change, storage)
+            balance = equations.balance(balance.head + equations.reach(balance.head, change) * change, storage)
 
         progress = newton(misfit, direction, move, most, *[_damp_oscillations()] * problem.unconfined)
         if not progress.converged:

@@ -19,6 +19,7 @@ from rtsim.flow.boundaries.conditions import (
     SpecifiedFluxLaw,
     SpecifiedHeadLaw,
 )
+from rtsim.flow.boundaries.roots import RootLaw
 from rtsim.flow.boundaries.weather import WeatherLaw
 from rtsim.flow.boundaries.wells import WellLaw
 from rtsim.flow.darcy import NO_SKEW, darcy
@@ -27,6 +28,7 @@ from rtsim.flow.problem import (
     FlowState,
     FreeDrainage,
     HeadDependent,
+    RootUptake,
     Seepage,
     SpecifiedFlux,
     SpecifiedHead,
@@ -91,6 +93,7 @@ def _laws(ground: Ground) -> Iterator[Law]:
         HeadDependent: HeadDependentLaw,
         Weather: WeatherLaw,
         Well: WellLaw,
+        RootUptake: RootLaw,
     }
     return (kinds[type(condition)](condition, ground) for condition in ground.problem.conditions)
 
@@ -116,6 +119,10 @@ class Equations:
 
         self.laws = list(_laws(Ground(problem, soils, self.datum, skins)))
         self._by_term = {law.condition.term: law for law in self.laws}
+        for law in self.laws:
+            law.connect(self._by_term)
+        wells = (law for law in self.laws if isinstance(law, WellLaw))
+        self._limited = [law for law in wells if np.isfinite([law.condition.lowest, law.condition.highest]).any()]
         self._held = [law for law in self.laws if isinstance(law, SpecifiedHeadLaw) and law.plain]
         held_faces = _joined(law.condition.faces for law in self._held).astype(int)
         self.skew = Skew.of(problem, held_faces) if skins is None else None
@@ -134,7 +141,7 @@ class Equations:
         if napl_content is not None:
             self.make_room(napl_content)
         for law in self.laws:
-            law.prepare(step.input_time if step else 0.0, None if self.problem.steady else step)
+            law.prepare(step.input_time if step else self.problem.start, None if self.problem.steady else step)
         if self.skew is not None:
             self.skew.prepare(_joined(law.heads for law in self._held))
 
@@ -188,6 +195,10 @@ class Equations:
         parts = residual, uptake, uptake_slope, link_slopes, forward, backward, by_skew, face_flow
         activity = partition.total(np.abs(inflow)) + partition.total(np.abs(uptake))
         return Balance(head, wetness, water, capacity, *parts, flows, inflow, activity)
+
+    def reach(self, head: Array, change: Array) -> float:
+        """The share of a Newton change that the wells' limits can bear."""
+        return min((law.reach(head[law.cells], change[law.cells]) for law in self._limited), default=1.0)
 
     def local(self, balance: Balance) -> Array:
         """The slope of each cell's residual over its own head, but for the faces between cells."""

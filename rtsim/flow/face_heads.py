@@ -135,7 +135,8 @@ class FaceHeads:
 
         def move(change: Array) -> None:
             nonlocal heads, balance, residual
-            heads = np.concatenate([heads[:first], heads[first:] + change])
+            change = np.concatenate([np.zeros(first), change])
+            heads = heads + self.equations.reach(heads, change) * change
             balance, residual = self._balance(heads, storage)
 
         if not newton(misfit, direction, move, 60).converged:

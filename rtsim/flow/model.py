@@ -6,7 +6,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.core.budget import Ledger
 from rtsim.core.state import State
 from rtsim.core.step import Step
-from rtsim.flow.problem import FlowState
+from rtsim.flow.problem import FlowProblem, FlowState
 
 
 class FlowModel(Protocol):
@@ -26,6 +26,9 @@ class FlowModel(Protocol):
 
     def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
         """These cells lose their NAPL, and the water that takes its place is booked under the `term`."""
+
+    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowModel":
+        """The model that goes on from these heads in another problem's ground. The `term` books the water's change."""
 
     def ledgers(self, steady: bool) -> dict[str, Ledger]:
         """By fluid, with "water" first."""

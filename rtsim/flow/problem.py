@@ -1,22 +1,25 @@
 """What a flow solver is given and what it gives back, in SI units."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.core import partition
-from rtsim.core.schedule import Schedule
+from rtsim.core.schedule import Period, Schedule
 from rtsim.core.state import BOUNDARY, CELL, FACE, LINK, TERM, Role, State, Variable
 from rtsim.core.step import Step
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.physics.retention import Curve
+from rtsim.physics.roots import FeddesLimits
 from rtsim.physics.three_phase import ThreePhase
+
+TABLES = {"boundary": "boundaries", "well": "wells", "spill": "spills", "roots": "roots"}  # of a case, by kind of term
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +120,22 @@ class Well(BoundaryCondition):
     lows: Array
     highs: Array
     lowest: float  # m: the head below which the pump cannot draw
+    highest: float = math.inf  # and that above which it does not inject
+    origins: tuple[str, ...] = ()  # the terms of earlier wells. If it has any, the value is its share of their water
+    skims: Period | None = None
 
     def sampling_weights(self, heads: Array, confined: bool) -> Array:
         """What each piece gives to a small sample, at the heads of their cells."""
         wet = 1.0 if confined else np.clip((heads - self.lows) / (self.highs - self.lows), 0.0, 1.0)
         return self.conductance * (wet if np.any(wet) else 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class RootUptake(BoundaryCondition):
+    """The value is the potential transpiration [m/s]. Each link takes at most that times its `shape` [m²]."""
+
+    shape: Array
+    limits: FeddesLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,10 +151,11 @@ class MobileNapl:
     composition: Array  # by volume
     spills: list[SpecifiedFlux]
     outside: dict[str, float]  # the saturation beyond each boundary that it can pass, by term
+    skimmers: list[str] = field(default_factory=list)  # the terms of the wells that take it
 
     @property
     def terms(self) -> list[str]:
-        return [*(spill.term for spill in self.spills), *self.outside]
+        return [*(spill.term for spill in self.spills), *self.outside, *self.skimmers]
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,10 +171,22 @@ class FlowProblem:
     initial_head: Array | None  # None: start from the steady state
     cross_conductivity: Array | None = None  # the tensor's yz, xz and xy in each cell, if any is not zero
     specific_yield: Array | None = None  # of the unconfined model
-    excavations: list[str] = field(default_factory=list)  # the terms of those that put water in the place of a NAPL
+    earthworks: list[str] = field(default_factory=list)  # the terms of excavations of NAPL, and of changing materials
     capillary_scale: Array | None = None  # by which each cell's curves are stretched along the pressure
     napl: MobileNapl | None = None
     initial_state: State = field(default_factory=dict)  # an earlier run's other primary variables, such as its ponds
+    start: float = 0.0  # the time of the initial state, which is later where the ground has been replaced
+    kept_datum: float | None = None  # that of the ground before
+
+    def with_inputs_of(self, other: "FlowProblem") -> "FlowProblem":
+        """With the very schedules and the datum that the same case has in other ground."""
+
+        def shared(own: Any, given: Any) -> Any:
+            return replace(own, **{name: one for name, one in vars(given).items() if isinstance(one, Schedule)})
+
+        napl = self.napl and other.napl and replace(self.napl, spills=other.napl.spills)
+        conditions = list(map(shared, self.conditions, other.conditions))
+        return replace(self, conditions=conditions, napl=napl, kept_datum=other.datum)
 
     @property
     def richards(self) -> bool:
@@ -175,7 +202,7 @@ class FlowProblem:
 
     @property
     def terms(self) -> list[str]:
-        return [condition.term for condition in self.conditions] + self.excavations
+        return [condition.term for condition in self.conditions] + self.earthworks
 
     @cached_property
     def links(self) -> dict[str, slice]:
@@ -208,6 +235,11 @@ class FlowProblem:
         return [one for condition in conditions if isinstance(condition, kinds) for one in condition.schedules]
 
     @property
+    def switches(self) -> set[float]:
+        """The times at which a well starts or ceases to skim."""
+        return {time for one in self.conditions if isinstance(one, Well) and one.skims for time in one.skims.changes}
+
+    @property
     def has_changes(self) -> bool:
         return any(len(set(one.values)) > 1 for one in self.schedules())
 
@@ -224,6 +256,8 @@ class FlowProblem:
     @property
     def datum(self) -> float:
         """A level near the heads. Solvers count from it, which keeps small gradients exact at high elevations."""
+        if self.kept_datum is not None:
+            return self.kept_datum
         known = [condition.levels() for condition in self.conditions]
         levels = np.concatenate([*known, [] if self.initial_head is None else self.initial_head])
         return float(np.nan_to_num(partition.largest(levels), neginf=0.0))
@@ -257,7 +291,7 @@ class FlowProblem:
     def by_term(self, values: Array) -> Array:
         """Add up values on the links by condition."""
         return partition.summed(
-            np.array([values[own].sum() for own in self.links.values()] + [0.0] * len(self.excavations))
+            np.array([values[own].sum() for own in self.links.values()] + [0.0] * len(self.earthworks))
         )
 
     def by_face(self, values: Array) -> Array:
@@ -278,8 +312,10 @@ class Pool:
     volumes: Array  # m³, by component and cell
     gains: Array  # m³ over the last step, by component and term
     rates: Array
+    recoverable: Array  # the part of the saturation that would not stay behind
 
     VARIABLES = (
+        Variable("recoverable", "recoverable", "1", CELL, Role.HINT),
         Variable("saturation", "saturation", "1", CELL),
         Variable("entrapped", "entrapped", "1", CELL),
         Variable("head", "head", "m", CELL),

@@ -8,7 +8,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
 from rtsim.flow.darcy import downstream_share
 from rtsim.flow.fringe import Fringe
-from rtsim.flow.problem import FlowProblem
+from rtsim.flow.problem import FlowProblem, RootUptake
 from rtsim.mesh.mesh import Faces
 from rtsim.physics.retention import Curve, wyllie_permeability
 
@@ -57,6 +57,15 @@ class Soils:
         self._progress = np.log(self._saturations + self._permeabilities)
         self.seeping = np.full(size, 0.0 if problem.richards else -np.inf)  # the pressure head from which water seeps
         self.make_room(np.zeros(size))
+        self.wilted = self._wilted()
+
+    def _wilted(self) -> Array | None:
+        """A water content well past the wilting point where there are roots, and infinity elsewhere."""
+        heads = np.zeros(self.problem.mesh.size)
+        for roots in self.problem.conditions:
+            if isinstance(roots, RootUptake):
+                heads[roots.cells] = np.minimum(heads[roots.cells], 1.5 * roots.limits.wilting)
+        return np.where(heads < 0, self.evaluate(heads).content, np.inf) if heads.any() else None
 
     def interior_shares(self) -> Array:
         owners, neighbours = self.problem.mesh.owners, self.problem.mesh.neighbours

@@ -8,7 +8,20 @@ from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
-from rtsim.core.state import CELL, TERM, Declarations, Entry, Part, Role, State, Variable, adopt, state_of, within
+from rtsim.core.state import (
+    CELL,
+    TERM,
+    Declarations,
+    Entry,
+    Part,
+    Role,
+    State,
+    Variable,
+    adopt,
+    primary,
+    state_of,
+    within,
+)
 from rtsim.core.step import Step, StepFailure
 from rtsim.flow.cell_heads import CellHeads, check_not_dried_out
 from rtsim.flow.equations import Balance, Equations, Storage
@@ -37,6 +50,8 @@ CHANGING: Declarations = (
     Part("", "_equations"),
     Part("", "_scheme"),
 )
+# The error is measured from the start of the ground's last stage, which a resumed run cannot work out.
+ORIGIN: Declarations = within("_initial", "stage", Balance.VARIABLES)
 
 
 def storage_term(
@@ -44,11 +59,26 @@ def storage_term(
 ) -> Storage:
     problem, start = equations.problem, before.water + change.carried(step)
     elastic = before.water - before.wetness.content
-    overdrawn = equations.soils.residual + np.minimum(elastic, 0.0) - 1e-9 - start
+    least = equations.soils.residual - 1e-9
+    if (wilted := equations.soils.wilted) is not None:  # roots stop at once, and BDF2 would carry their uptake on
+        least = np.where(before.wetness.content > wilted + 1e-9, wilted, least)
+    overdrawn = least + np.minimum(elastic, 0.0) - start
     overdrawn = np.maximum(overdrawn * ~specific_storage.astype(bool), -start * problem.unconfined)
     if not problem.saturated and partition.largest(overdrawn) > 0:
         raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
     return Storage(start, step.implicit, elastic, before.head, before.wetness.content, specific_storage)
+
+
+def check_room(problem: FlowProblem, napl_content: Array) -> None:
+    """In ground that has just taken the place of another."""
+    over = napl_content - problem.porosity
+    for soil in problem.soils:
+        over[soil.cells] += soil.residual_water_content
+    if partition.largest(over) >= 0:
+        advice = "Add an excavation of that region at the same time."
+        failure = StepFailure("NAPL", int(over.argmax()), "the new material has no room for it", advice, final=True)
+        failure.time = problem.start
+        raise failure
 
 
 class FlowSolver:
@@ -79,7 +109,8 @@ class FlowSolver:
 
     @property
     def STATE(self) -> Declarations:
-        return BOOKS + (CHANGING if self._changing or self.problem.has_changes else ())
+        changing = self._changing or self.problem.has_changes
+        return BOOKS + (CHANGING + ORIGIN * (self.problem.start > 0) if changing else ())
 
     def steady_state(self) -> State:
         return {"flow/head": Entry(self.state.head, "m", CELL, Role.PRIMARY)} | state_of(self._equations)
@@ -173,6 +204,19 @@ class FlowSolver:
         saturation, gas = wetness.content / self.problem.porosity, equations.gas_content(wetness)
         self.state = replace(self.state, water_content=self._balance.water, gas_content=gas, saturation=saturation)
         self.ledger.enter(term, float(partition.dot(added, self.problem.mesh.volumes)), self._stored())
+
+    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowSolver":
+        if napl_content is not None:
+            check_room(problem, napl_content)
+        head = self.state.head if problem.transient else problem.initial_head
+        problem = replace(problem, initial_head=head, initial_state=primary(state_of(self._equations)))
+        later, before = FlowSolver(problem, napl_content, self._watch), self._balance
+        water = later._balance.water + before.water - before.wetness.content  # with what specific storage holds
+        later._initial = later._balance = replace(later._balance, water=water)
+        later.state, later._contents = replace(later.state, water_content=water), Predictor(water)
+        later.ledger, later._largest = self.ledger, self._largest
+        self.ledger.enter(term, float(partition.dot(water - before.water, problem.mesh.volumes)), later._stored())
+        return later
 
     def book(self, step: Step) -> None:
         """Enter a step in the ledger; on its own, a step over which the flow has not changed."""

@@ -22,6 +22,8 @@ DRY = 1e-8  # the relative permeability of a dry cell, without which it would ha
 class WaterTable:
     """In the place of `Soils`."""
 
+    wilted = None  # it has no roots
+
     def __init__(self, problem: FlowProblem) -> None:
         assert problem.specific_yield is not None
         self.problem, self._yield = problem, problem.specific_yield

@@ -102,9 +102,12 @@ def leverett_scale(porosity: Array, conductivity: Array) -> Array:
     return np.sqrt(porosity / conductivity)
 
 
-def well_thickness(napl_head: Array, water_head: Array, density: float) -> Array:
+def well_thickness(napl_head: Array, water_head: Array, density: float, foot: Array | float = 0.0) -> Array:
     """The NAPL that stands in a well [m], from the two heads in the ground and its `density` over the water's.
 
-    The NAPL's head is the elevation to which it rises. In the well, its weight makes up the difference.
+    The NAPL's head is the elevation to which it rises. A light NAPL floats, and its weight makes up the difference. A
+    dense one stands on the `foot` of the well, up to where its pressure is the water's.
     """
+    if density > 1:
+        return np.maximum(napl_head + (napl_head - water_head) / (density - 1) - foot, 0.0)
     return np.maximum(napl_head - water_head, 0.0) / (1 - density)

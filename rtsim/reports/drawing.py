@@ -64,6 +64,8 @@ def house_style() -> Iterator[None]:
 def number(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return "–"
+    if value == math.inf:
+        return "∞"
     text = f"{value + 0.0:.{digits}g}"
     return (
         (f"{float(text):,.10g}" if 1e3 <= abs(value) < 1e7 else text)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtsim.arrays import Array
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import in_unit
@@ -14,7 +15,8 @@ from rtsim.case.receptors.solutes import Track
 from rtsim.case.schema import study
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.site.timeline import Timeline, output_times
-from rtsim.core.state import Variable
+from rtsim.case.values import Unit
+from rtsim.core.state import Role, Variable
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.results.rows import Row, rows_of
@@ -22,6 +24,22 @@ from rtsim.results.screening.scales import Scales
 from rtsim.screening.base.model import Course, Reading
 
 MOST_UNASKED = 200
+
+
+class Level(NamedTuple):
+    value: float
+    sign: int  # −1 where a lower value is worse
+    duration: float  # s: the case's unit of time
+
+    def kept_from(self, times: Sequence[float] | Array, values: Sequence[float] | Array) -> float:
+        """The time after which a curve never misses it, with a straight line between its points; infinite if none."""
+        excess = self.sign * (np.asarray(values) - self.value)
+        if not (excess > 0).any():
+            return 0.0
+        if (last := np.flatnonzero(excess > 0)[-1]) == len(excess) - 1:
+            return math.inf
+        way = np.nan_to_num(1 - excess[last + 1] / (excess[last + 1] - excess[last]), nan=1.0)
+        return float(times[last] + way * (times[last + 1] - times[last]))
 
 
 @dataclass(frozen=True)
@@ -37,6 +55,13 @@ class Outcome:
     sign: int = 1  # −1 where a lower value is worse
     measured: float | None = None
     molar_mass: float = math.nan
+    level: "Level | None" = None  # if it is the time from which its row keeps to one; the `target` is then a time
+
+    def as_time(self, name: str, unit: Unit) -> "Outcome":
+        """The time from which its row keeps its target."""
+        assert self.target is not None
+        level = Level(self.target, self.sign, unit.size.value)
+        return Outcome(name, self.row, unit.text, take=study.TIME_TO_TARGET, level=level)
 
     @property
     def heading(self) -> str:
@@ -117,7 +142,16 @@ def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) 
             )
         outcome = replace(outcome, time=output)
     values: Any = {key: outcome.read(getattr(given, key), key) for key in given.given("target", "measured")}
-    return replace(outcome, **values)
+    outcome = replace(outcome, **values)
+    if given.take != study.TIME_TO_TARGET:
+        return outcome
+    if document.time is None:
+        raise Fault("take", "has no meaning when steady; add a [time] table")
+    unit, timeline = document.units.time, Timeline(document, Inputs(None, []))
+    by = None if given.by is None else timeline.seconds(given.by, "by")
+    if by is not None and not 0 <= by <= timeline.end:
+        raise Fault("by", "is outside the time of the run, which could not tell whether it is met; end later")
+    return replace(outcome.as_time(name, unit), target=by and float(f"{by / unit.size.value:.12g}"))
 
 
 class Follower:
@@ -126,6 +160,7 @@ class Follower:
     STATE = (
         Variable("found", "_found"),
         Variable("latest_time", "_latest", "s"),
+        Variable("last_points", "_points", role=Role.HINT),  # a hint only in that earlier formats have none
     )
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
@@ -134,6 +169,7 @@ class Follower:
             self._by_row.setdefault(one.row, []).append(place)
         self.outcomes, self._latest = outcomes, -math.inf
         self._found: dict[int, tuple[float | None, float]] = {}
+        self._points: dict[int, tuple[float, float]] = {}  # of the times to a target: the last time and value
 
     def forget_unseen(self) -> None:
         """After a checkpoint from a run that did not follow an extreme, that extreme cannot be known."""
@@ -144,7 +180,12 @@ class Follower:
         self._latest = max(self._latest, -math.inf if time is None else time)
         for place in self._by_row.get(row, ()):
             outcome, before = self.outcomes[place], self._found.get(place, (None, value))[1]
-            if outcome.take:
+            if level := outcome.level:
+                point = (time or 0.0) / level.duration, float(value)
+                earlier, self._points[place] = self._points.get(place), point
+                since = level.kept_from(*zip(earlier or point, point, strict=True))
+                self._found[place] = None, since or (before if earlier else 0.0)
+            elif outcome.take:
                 self._found[place] = None, float((np.fmax if outcome.take == "highest" else np.fmin)(before, value))
             elif outcome.time in (None, time) or time is None:
                 self._found[place] = None if outcome.time else time, float(value)
@@ -166,9 +207,14 @@ def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Seq
     # An extreme may lie between the outputs.
     courses: list[Course | Track] = [*case.model.courses([place for place in case.places if place.name in wanted])]
     courses += case.course(readings).tracks if case.receptors else []
-    extremes = Follower([one if one.take else replace(one, row=("", "", "")) for one in outcomes])
+    extremes = Follower([one if one.take and not one.level else replace(one, row=("", "", "")) for one in outcomes])
+    values = follower.values
     for course in courses:
         size = scales.size(course.kind, course.species)
         for value in (np.fmax.reduce(course.values), np.fmin.reduce(course.values)):
             extremes.see(("observation", course.name, course.variable), None, value / size)
-    return [own if math.isnan(other) else other for own, other in zip(follower.values, extremes.values, strict=True)]
+        for place, outcome in enumerate(outcomes):
+            if (level := outcome.level) and outcome.row[1:] == (course.name, course.variable):
+                times = course.times if isinstance(course, Course) else case.course(readings).times
+                values[place] = level.kept_from(np.array(times) / level.duration, course.values / size)
+    return [own if math.isnan(other) else other for own, other in zip(values, extremes.values, strict=True)]

@@ -35,6 +35,11 @@ STUDIED = (
     "correlations.csv",
     "estimates.csv",
     "ranking.csv",
+    "sensitivities.csv",
+    "scenarios.csv",
+    "prospects.csv",
+    "masses.csv",
+    "curves.csv",
 )
 
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from rtsim.case.base import Case
-from rtsim.case.build.probes import PlaneProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
+from rtsim.case.build.probes import MassProbe, PlaneProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
 from rtsim.case.loading import NumericalCase
 from rtsim.case.receptors.assessment import Groundwater, Receptors
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.species.describing import unit_for
 from rtsim.flow.boundaries.weather import GAUGES
+from rtsim.results.numerical.masses import mass_rows
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import per
 
@@ -41,13 +42,17 @@ def _observed(case: NumericalCase, probe: Probe) -> Iterator[tuple[str, str]]:
             ("napl_saturation", "1"),
             *[("napl:thickness", length)] * bool(probe.top[2] > probe.bottom[2]),
         ] * mobile
+        yield from [("napl:transmissivity", f"{length}^2{rate}"), ("napl:recoverable", length)] * probe.recovery
     elif isinstance(probe, WellProbe):
         yield from (("head", length), ("water", f"m^3{rate}"))
+        yield from [("napl", f"m^3{rate}")] * bool(probe.well.skims)
+    elif isinstance(probe, MassProbe):
+        yield from mass_rows(case, probe)
     elif isinstance(probe, PlaneProbe):
         yield from ((name, f"m^3{rate}") for name in ("water", "napl")[: 1 + mobile])
         yield from ((name, document.units.mass.text + rate) for name, one in document.species.items() if not one.solid)
     elif isinstance(probe, PoolProbe):
-        yield from (("area", f"{length}^2"), ("volume", "m^3"))
+        yield from (("area", f"{length}^2"), ("volume", "m^3"), *[("recoverable", "m^3")] * probe.recovery)
     elif isinstance(probe, WeatherProbe):
         yield from (*((name, "m^3" + rate * case.problem.flow.steady) for name in GAUGES), ("ponded", "m^3"))
     else:
@@ -69,6 +74,8 @@ def _assessed(case: NumericalCase, receptors: Receptors) -> Iterator[tuple[Row, 
 def _booked(case: NumericalCase) -> Iterator[tuple[Row, str]]:
     problem, rate = case.problem, "" if case.problem.outputs else per(case.site.document.units.time.text)
     yield from ((("budget", term, "water"), f"m^3{rate}") for term in problem.flow.terms)
+    if problem.flow.napl:
+        yield from ((("budget", term, "napl"), "m^3") for term in (*problem.flow.napl.terms, "stored:napl"))
     if (transport := problem.transport) is None:
         return
     for species in transport.species:

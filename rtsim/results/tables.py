@@ -32,7 +32,8 @@ NUMBERS: tuple[str, ...] = (
     "theirs",
 )
 NUMBERS += ("measured", "modelled", "residual", "concentration", "dose", "lifetime_dose", "risk", "hazard", "quotient")
-WORDS = ("site", "species", "model", "name", "parameter", "outcome", "unit", "status", "note", "varied", "published")
+WORDS = {"site", "species", "model", "name", "parameter", "outcome", "unit", "status", "note", "varied", "published"}
+WORDS |= {"scenario", "variable", "way"}
 
 
 def shown_time(seconds: float | None, duration: float) -> float | None:

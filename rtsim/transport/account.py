@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
@@ -14,7 +14,7 @@ from rtsim.core.state import CELL, FACE, LINK, Part, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.bounds import add_transfers, bounded_start
 from rtsim.transport.exchanges import Exchanges
-from rtsim.transport.problem import Excavation, SoluteState, Species, TransportProblem
+from rtsim.transport.problem import SoluteState, Species, TransportProblem
 
 
 class Reacted(NamedTuple):
@@ -84,13 +84,13 @@ class Account:
         self._opened_with = stored
         self.open(initial)
 
-    def follow(self, earlier: "Account", excavation: Excavation) -> None:
-        """Go on with an earlier account. What the cells hold now differs from its last by an excavation."""
+    def follow(self, earlier: "Account", term: str, cells: Indices) -> None:
+        """Go on with an earlier account. What these cells hold now differs from its last, by the gain of a term."""
         changes = zip(earlier.ledger.phases, self.ledger.stored - earlier.ledger.stored, strict=True)
         self.dug = {phase: earlier.dug[phase] + change for phase, change in changes}
         self.ledger, self.escape, self.brought = earlier.ledger, earlier.escape, earlier.brought
-        gain = partition.total((self._amounts - earlier._amounts)[excavation.cells])
-        self.ledger.enter(excavation.term, float(gain), self._opened_with)
+        gain = partition.total((self._amounts - earlier._amounts)[cells])
+        self.ledger.enter(term, float(gain), self._opened_with)
 
     def growth(self, phase: str) -> Array:
         """What a phase has gained since time zero, but for excavations and spills; and its present rate."""

@@ -45,15 +45,15 @@ class Exchanges:
             self._add_boundaries(problem, species, medium, time)
 
         self.held_terms, values = np.full(mesh.size, -1), np.zeros(mesh.size)
-        for term, source in enumerate(problem.sources, len(problem.boundaries)):
+        for term, source in enumerate(problem.sources_of(species), len(problem.boundaries) * (not species.solid)):
             if species.name in source.mass_rate:
-                supply = source.shares * source.mass_rate[species.name].at(time)
+                supply = source.shares * source.mass_rate[species.name].at(time) * source.period.holds(time)
                 cells = source.cells
-                if medium.stranded is not None and problem.below is not None:
+                if medium.stranded is not None and problem.below is not None and not species.solid:
                     cells = sunk(cells, medium.stranded, problem.below)
                 self._link(cells, term, -1, False, supply, 0.0, np.nan)
                 self.bounded = False
-            if species.name in source.fixed:
+            if species.name in source.fixed and source.holding:
                 self.held_terms[source.cells], values[source.cells] = term, source.fixed[species.name].at(time)
         self.is_held = self.held_terms >= 0
         self.held = np.flatnonzero(self.is_held)
@@ -99,7 +99,8 @@ class Exchanges:
             if boundary.links is not None:
                 water = carrying[boundary.links][free]
                 supply = np.maximum(water, 0.0) * self._value(boundary.inflow, name, time)
-                self._link(cells, term, faces, False, supply, np.maximum(-water, 0.0), np.nan)
+                taken = boundary.uptake.get(name, 0.0) * flow.link_evaporation[boundary.links][free]
+                self._link(cells, term, faces, False, supply, np.maximum(-water, 0.0) + taken, np.nan)
             if boundary.atmosphere is not None and species.henry > 0:
                 value = self._value(boundary.atmosphere, name, time, species.henry)
                 mixing = outer.areas[faces] / outer.distances[faces] * medium.vapour_diffusion(species)[cells]

@@ -210,8 +210,8 @@ def _sharpened(
 
     A cell's gradient is a difference over two cells, and the flux across a face is one over a single cell. Across an
     oblique plume the two fail to cancel, so longitudinal dispersion leaks sideways, by the fourth power of the wave
-    number. On a grid one pass removes that term, and later ones most of the next. The result stays within a factor of two
-    of the `plain` gradient, since it would ring on a plume's steep flanks.
+    number. On a grid one pass removes that term, and later ones most of the next. The result stays within a factor of
+    two of the `plain` gradient, since it would ring on a plume's steep flanks.
     """
     (owner, neighbour, owner_weights, neighbour_weights, spans, crossings, left_out), sharp = geometry, gradient.copy()
     for face in range(len(owner)):

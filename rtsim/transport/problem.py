@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
-from rtsim.arrays import Array, Indices
-from rtsim.core.schedule import Schedule
+import numpy as np
+
+from rtsim.arrays import Array, Indices, Mask
+from rtsim.core import partition
+from rtsim.core.schedule import ALWAYS, Period, Schedule
 from rtsim.laws.tables import Table
 from rtsim.mesh.mesh import Mesh
 from rtsim.physics.partitioning import Isotherm
@@ -22,12 +26,24 @@ class Species:
     henry: float
     linear_sorption: Array  # bulk density × Kd in each cell
     isotherm: Isotherm | None
-    decay: float
+    decay: Array  # in each cell
     decay_sorbed: bool
     # A solid is all "sorbed". Its concentration is per kg, or per bulk m³, as `linear_sorption` is ρb or 1.
     solid: bool = False
     processes: Mapping[str, Process] = field(default_factory=dict)  # by the name of the term's state
     initial_terms: Mapping[str, Array] = field(default_factory=dict)  # of those that do not start from `initial`
+    # Whether it sorbs or decays in any ground that the run has at another time, so that its books keep their lines.
+    ever_sorbs: bool = False
+    ever_decays: bool = False
+
+    @cached_property
+    def sorbs(self) -> bool:
+        return self.ever_sorbs or self.isotherm is not None or partition.anywhere(self.linear_sorption)
+
+    @cached_property
+    def decays(self) -> bool:
+        in_terms = any("decay" in process.lines for process in self.processes.values())
+        return self.ever_decays or in_terms or partition.anywhere(self.decay)
 
 
 class Factor(NamedTuple):
@@ -45,12 +61,29 @@ class Factor(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Scope:
+    """Where and when a reaction runs."""
+
+    cells: Mask
+    period: Period
+    strength: Schedule  # the share of its `rate`
+
+    def at(self, time: float) -> Array:
+        return np.where(self.cells, self.strength.at(time) * self.period.holds(time), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
 class Reaction:
     name: str
     rate: float
     factors: tuple[Factor, ...]  # the rate vanishes with each reactant
     stoichiometry: dict[str, float]  # net moles of each tracked species; negative where it is used up
     sorbed: str | None = None  # the species whose sorbed moles react as the dissolved ones do
+    scope: Scope | None = None  # else it runs everywhere and always
+
+    @property
+    def is_first_order(self) -> bool:
+        return [(factor.law, factor.constant) for factor in self.factors] == [("order", 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +97,7 @@ class SoluteBoundary:
     inflow: dict[str, Schedule]
     fixed: dict[str, Schedule]
     atmosphere: dict[str, Schedule] | None  # ambient gas concentrations; None where vapour cannot escape
+    uptake: dict[str, float] = field(default_factory=dict)  # the share of each that leaves with water which evaporates
 
     @property
     def schedules(self) -> list[Schedule]:
@@ -77,6 +111,12 @@ class Source:
     shares: Array  # of the mass rate
     mass_rate: dict[str, Schedule]
     fixed: dict[str, Schedule]
+    period: Period = ALWAYS
+    holding: bool = True  # whether the fixed values act now; a solver is built for one or the other
+
+    @property
+    def term(self) -> str:
+        return f"source:{self.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,21 +169,36 @@ class TransportProblem:
     reactions: list[Reaction] = field(default_factory=list)
     excavations: list[Excavation] = field(default_factory=list)
     below: Indices | None = None  # in the unconfined model: the cell into which a source sinks from each dry one
+    replacements: Sequence[str] = ()  # the terms of the materials that come or go during the run
+
+    @property
+    def _scopes(self) -> list[Scope]:
+        return [reaction.scope for reaction in self.reactions if reaction.scope]
 
     @property
     def schedules(self) -> list[Schedule]:
         of_sources = [one for source in self.sources for one in (*source.mass_rate.values(), *source.fixed.values())]
-        return [one for boundary in self.boundaries for one in boundary.schedules] + of_sources
+        of_reactions = [scope.strength for scope in self._scopes]
+        return [one for boundary in self.boundaries for one in boundary.schedules] + of_sources + of_reactions
+
+    @property
+    def switches(self) -> set[float]:
+        """The times at which a source or a reaction starts or ends, or something is dug out."""
+        periods = [source.period for source in self.sources] + [scope.period for scope in self._scopes]
+        return {one.time for one in self.excavations}.union(*(period.changes for period in periods))
+
+    def sources_of(self, species: Species) -> list[Source]:
+        return [source for source in self.sources if not species.solid or species.name in source.mass_rate]
 
     def terms(self, species: Species) -> list[str]:
-        """The lines of its budget: boundaries, sources, spills, excavations, terms and reactions, in that order."""
+        """The lines of its budget: boundaries, sources, spills, earthworks, terms and reactions, in that order."""
         names = [boundary.term for boundary in self.boundaries if not species.solid]
-        names += [f"source:{source.name}" for source in self.sources if not species.solid]
+        names += [source.term for source in self.sources_of(species)]
         if self.napl and any(self.species[place].name == species.name for place in self.napl.components):
             names += [term for term in self.napl.terms if term not in names]
-        names += [excavation.term for excavation in self.excavations]
+        names += [excavation.term for excavation in self.excavations] + list(self.replacements)
         of_terms = [line for process in species.processes.values() for line in process.lines]
-        names += dict.fromkeys(["decay"] * bool(species.decay) + of_terms)
+        names += dict.fromkeys(["decay"] * species.decays + of_terms)
         return names + [f"reaction:{one.name}" for one in self.reactions if species.name in one.stoichiometry]
 
 

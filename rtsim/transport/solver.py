@@ -58,7 +58,7 @@ class TransportSolver:
         self._by_name = {solver.species.name: solver for solver in self.solvers}
         components = [solver for solver in self.solvers if isinstance(solver, Component)]
         self._alone = [solver for solver in self.solvers if solver not in components]
-        self.network = NetworkSolver(components, self.medium, self._each) if components else None
+        self.network = NetworkSolver(components, self.medium, self._each, time) if components else None
         self.napl: NaplSolver | None = None
         if napl is not None:
             self.napl = (MovingNaplSolver if napl.mobile else NaplSolver)(

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.core.state import CELL, FACE, Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
@@ -16,13 +16,14 @@ from rtsim.transport.account import Account, Reacted, Solution
 from rtsim.transport.exchanges import Exchanges
 from rtsim.transport.fluxes import FaceFluxes, face_fluxes
 from rtsim.transport.medium import Medium
-from rtsim.transport.problem import Excavation, SoluteState, Species, TransportProblem
+from rtsim.transport.problem import SoluteState, Species, TransportProblem
 from rtsim.transport.terms.storage import Storage
 from rtsim.transport.terms.term import Equation, Term
 
 BALANCE_TOLERANCE = 5e-8  # of the moles that move in a step
 NOISE = 1e-10  # of the largest concentration: what the linear solver does not resolve
 REMEMBERED = 1e-3  # of the highest concentration so far: how far down accuracy follows a fading plume
+FIRST_TRACE = 1e-5
 FLICKER = 30  # times the tolerance: a limiter can go on changing at a level that no longer matters
 
 
@@ -66,7 +67,7 @@ class SpeciesSolver:
             for name, process in species.processes.items()
         }
         self._all_terms = [self.storage, *self.terms.values(), *shared]
-        self._nonlinear = any(term.nonlinear for term in self._all_terms)
+        self.nonlinear = any(term.nonlinear for term in self._all_terms)
         self._use(medium)
         self.exchanges = Exchanges(problem, species, medium, time)
         self._origin: float | None = None  # the last jump before the step that those were made for
@@ -79,7 +80,7 @@ class SpeciesSolver:
         )
         # Whether nothing can raise the concentration above that ceiling.
         self.bounded = all(reaction.stoichiometry.get(species.name, 0) <= 0 for reaction in problem.reactions)
-        self._overshoot = OVERSHOOT
+        self._overshoot, self._least_scale = OVERSHOOT, 0.0
         self.reacting: Reacted | None = None
         self._contraction = 1.0  # what a second iteration changes, over what the first did
         self.assembled = False  # whether the system is ready for `close`
@@ -113,11 +114,16 @@ class SpeciesSolver:
         return concentration
 
     def rescale(self) -> None:
-        self.scale = max(partition.largest(self.concentration), self.exchanges.largest, REMEMBERED * self._peak)
+        least = max(self.exchanges.largest, REMEMBERED * self._peak, self._least_scale)
+        self.scale = max(partition.largest(self.concentration), least)
         self.storage.noise = max(NOISE * self.scale, 1e-150)
 
-    def allow(self, concentration: float, slack: float) -> None:
-        """Raise the ceiling to what a shared term can bring about, which it meets within a relative `slack`."""
+    def allow(self, concentration: float, slack: float, expected: float) -> None:
+        """Raise the ceiling to what a shared term can bring about, which it meets within a relative `slack`.
+
+        The first traces of what is `expected` of it drown in the rounding of its own moles, so steps ignore them.
+        """
+        self._least_scale = FIRST_TRACE * expected
         self.ceiling, self._overshoot = max(self.ceiling, concentration), slack
 
     def begin(self, step: Step, medium: Medium) -> None:
@@ -176,7 +182,7 @@ class SpeciesSolver:
         equation = Equation(exchanges.loss.copy(), right, self.start, self._inverse_time)
         for term in self._all_terms:
             term.add(equation, self.concentration, tangent)
-        self._local, self._right, self.assembled = equation.local, equation.right, not (tangent and self._nonlinear)
+        self._local, self._right, self.assembled = equation.local, equation.right, not (tangent and self.nonlinear)
         if limit:
             self.coefficients = self.limited()
         self.system.assemble(self._local, *self.coefficients, exchanges.is_held if len(exchanges.held) else None)
@@ -202,7 +208,7 @@ class SpeciesSolver:
 
     @property
     def is_linear(self) -> bool:
-        return self._fluxes.linear and not self._nonlinear
+        return self._fluxes.linear and not self.nonlinear
 
     def converge(self, tolerance: float, most: int = 40, depth: int = 6) -> bool:
         """Iterate until the concentration's relative change is within the tolerance; False if it only comes near.
@@ -218,7 +224,7 @@ class SpeciesSolver:
             if iteration < 2:
                 measured = iteration and changes[0]
                 self._contraction = min(max(change / changes[0], 0.02) if measured else 1.15 * self._contraction, 1.0)
-            left = change * self._contraction if iteration == 0 and not self._nonlinear else change
+            left = change * self._contraction if iteration == 0 and not self.nonlinear else change
             limit = self.ceiling * (1 + self._overshoot)
             overshoots = self.bounded and iteration < 10 and partition.largest(self.concentration) > limit
             return max(left / tolerance, 2.0 * overshoots)
@@ -320,10 +326,10 @@ class SpeciesSolver:
         for term in self._all_terms:
             term.accept(self.concentration)
 
-    def follow(self, earlier: "SpeciesSolver", excavation: Excavation) -> None:
-        """Take over the books of the solver that this one replaces after an excavation."""
+    def follow(self, earlier: "SpeciesSolver", term: str, cells: Indices) -> None:
+        """Take over the books of the solver that this one replaces, as `Account.follow` does."""
         self._peak = max(self._peak, earlier._peak)
-        self.account.follow(earlier.account, excavation)
+        self.account.follow(earlier.account, term, cells)
 
     def failure(self, measure: Array, reason: str) -> StepFailure:
         cell = worst_place(measure)

@@ -4,6 +4,7 @@ import pytest
 
 import rtsim
 from rtsim.case.reference import tables_of
+from tests.case.remedy_keys import REMEDY_CHANGES, REMEDY_REFUSED
 from tests.case.site_keys import SITE_CHANGES, SITE_REFUSED
 from tests.case.spill_keys import SPILL_CHANGES, SPILL_REFUSED
 from tests.sites import field_site, redox_section, section, spill_site, steps
@@ -216,7 +217,7 @@ REFUSED |= {"time.start_from"}  # tests/results/test_going_on.py starts from res
 
 
 ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
-ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES]
+ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES] + [(row[0], *row[2:]) for row in REMEDY_CHANGES]
 
 
 @pytest.fixture(scope="module")
@@ -232,13 +233,13 @@ def test_a_key_changes_the_results_or_is_refused(run, site_files, unchanged, sit
         results = run(rtsim.load(site(), BASE if site is section else {}).tables, overrides, threads=1)
         numbers = [*results.budget.amount, *results.observations.value]
         numbers += [] if results.fit is None else [*results.fit.residual]
-        numbers += [results.field("rate:iron").sum()] if "redox" in overrides else []
+        numbers += [results.field("rate:iron").sum()] if "redox" in overrides and site is section else []
         return results.summary["title"], results.budget.time.tolist(), numbers
 
     if (start := (site, repr(needs))) not in unchanged:
         unchanged[start] = outcome(needs)
     before = unchanged[start]
-    if key in REFUSED | SITE_REFUSED | SPILL_REFUSED:
+    if key in REFUSED | SITE_REFUSED | SPILL_REFUSED | REMEDY_REFUSED:
         with pytest.raises(rtsim.CaseError):
             outcome(needs | {key: value})
     else:
@@ -249,6 +250,7 @@ def test_a_key_changes_the_results_or_is_refused(run, site_files, unchanged, sit
 def test_the_changes_cover_the_schema():
     """A key that only holds a table is covered by the keys inside it."""
     tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES + SITE_CHANGES + SPILL_CHANGES}
+    tried |= {(table, key.rpartition(".")[2]) for _, table, _, key, _ in REMEDY_CHANGES}
     holders = {"Document": {"units", "grid", "regions", "materials", "flow", "boundaries", "transport", "species"}}
     holders["Document"] |= {"sources", "napl", "time", "solver", "observations", "reactions", "redox"}
     holders["Redox"] = {"acceptors", "donors"}
@@ -257,8 +259,9 @@ def test_the_changes_cover_the_schema():
     holders["Material"] = {"conductivity", "dispersivity", "van_genuchten", "brooks_corey", "gardner", "table"}
     holders["Document"] |= {"mesh", "layers", "properties", "random", "wells", "excavations", "measurements"}
     holders |= {"Napl": {"mobile"}, "Mobility": {"tensions"}, "Stone": {"napl_water", "liquid_gas"}}
-    holders["Document"] |= {"spills", "stream", "risk", "changes"}
-    holders["Material"] |= {"stone"}
+    holders["Document"] |= {"spills", "stream", "risk", "changes", "roots"}
+    holders["Roots"] = {"feddes"}
+    holders["Material"] |= {"stone", "matrix"}
     holders["Boundary"] |= {"bagrov", "general_head", "river", "drain"}
     keys = {
         (table.__name__, field.alias or name)

@@ -16,7 +16,7 @@ SMEARED |= {N + "mass_fractions": None, N + "mole_fractions": {"benzene": 0.2, "
 SMEARED |= {"species.toluene": None, "species.o-xylene": None, N + "van_genuchten.alpha": None}
 CASES = [
     *map(shipped, ("machine_factory", "dry_cleaner", "covered_source", "plug_flow", "well_travel", "slug")),
-    *map(shipped, ("point_source", "bioscreen", "lnapl_layer")),
+    *map(shipped, ("point_source", "bioscreen", "lnapl_layer", "ldrm")),
     shipped("ogata_banks", {S + "decline": "0.01 1/day", A + "water_diffusion": "1e-7 m^2/s", A + "tortuosity": 0.5}),
     shipped("fractured_clay", {C + "decay": None, C + "half_life.DCE": "9 year", "species.DCE.yield": 0.8}),
     shipped("fractured_clay", {C + "aperture": None, C + "conductivity": "1e-7 m/s"}),
@@ -78,7 +78,7 @@ def outcome(tables, overrides=None):
 def test_each_value_acts(tables):
     before = outcome(tables)
     assert before != "refused" and before[1] == []
-    given = [pair for part in ("screening", "species") for pair in leaves(tables[part], part)]
+    given = [pair for part in ("screening", "species") for pair in leaves(tables.get(part, {}), part)]
     idle = [
         key for key, value in given if not CANCELLING.search(key) and outcome(tables, {key: another(value)}) == before
     ]

@@ -21,7 +21,7 @@ THERE = {"regions.all": {}, OIL + "region": "all"}
         ({TENSIONS + "air_napl": "0 mN/m"}, "greater than zero"),
         ({TENSIONS + "air_napl": "27 kPa"}, "force per length"),
         ({OIL + "mobile.tensions": None}, "tensions: is missing; materials.sand needs it"),
-        ({OIL + "density": "1.46 g/cm^3"}, "DNAPL"),
+        ({OIL + "density": "1 g/cm^3"}, "must differ from the water"),
         (THERE | {OIL + "saturation": 1.2}, "not a fraction"),
         (THERE | {OIL + "saturation": 0.9}, "saturation over 1; it must be below 0.886"),
         (THERE, "saturation: is missing"),

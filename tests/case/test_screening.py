@@ -40,7 +40,7 @@ def test_every_model_has_a_shipped_case():
     with pytest.raises(rtsim.CaseError) as refused:
         rtsim.load(column({"screening.model": "?"}))
     models = set(re.findall(r'"(\w+)"', str(refused.value)))
-    assert len(models) == 16 and {shipped(name)["screening"]["model"] for name in SCREENING} == models
+    assert len(models) == 17 and {shipped(name)["screening"]["model"] for name in SCREENING} == models
 
 
 @pytest.mark.reference

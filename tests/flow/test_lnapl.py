@@ -82,7 +82,7 @@ def test_the_jacobian_is_the_derivative_of_the_residuals(tmp_path, curve, space)
     for rise, factor in ((-0.3, 1.3), (-0.1, 1.1)):  # a past, in which there was more NAPL and less water
         before = factor * saturation
         equations.pores.remember(equations.pores.evaluate(head + rise - equations.water.elevation, before), before)
-    equations.prepare(Step(0.0, 1e5, 0, stop=1e5), saturation, random.random(size) < 0.9)
+    equations.prepare(Step(0.0, 1e5, 0, stop=1e5), head, saturation, random.random(size) < 0.9)
     storage = Storage(0.2 * same, 1e5, 0.001 * same, 0 * same, 0.25 * same, 1e-2 * same)
 
     def residuals(nudge):

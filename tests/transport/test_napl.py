@@ -187,3 +187,12 @@ def test_a_napl_can_end_in_a_cell_that_is_flushed_in_no_time(run):
     }
     results = run(tables)  # 100 kg last 1e9 days, at 0.1 mg a day
     assert [results.field("wax", time)[0] for time in results.times[1:]] == pytest.approx([1e-4, 0, 0], abs=1e-9)
+
+
+def test_the_first_traces_from_a_slow_napl_do_not_stall_the_steps(run):
+    """They are 1e-16 of the NAPL's moles, and a matrix makes the first steps short enough to see that."""
+    slabs = {"share": 0.2, "thickness": "1 cm", "porosity": 0.3, "tortuosity": 0.1, "zones": 3}
+    changes = napl(dissolution="kinetic", rate="0.06 1/day", exponent=1, saturation=0.003, displaces_fluids=False)
+    changes |= {"species.solute.solubility": "0.05 mg/L", "materials.sand.matrix": slabs, "time.end": "0.01 day"}
+    results = run(aquifer(5), changes | {"transport.water_diffusion": "1e-9 m^2/s"})
+    assert entry(results.emission, "amount", to="water") == pytest.approx(0.5 * 0.06 * 0.003 * 5e-4 * 0.01, rel=0.01)

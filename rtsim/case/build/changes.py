@@ -16,12 +16,14 @@ from rtsim.case.schema.lnapl import Release
 from rtsim.case.site.site import Site
 from rtsim.core.schedule import JUST_AFTER_ZERO, Schedule
 from rtsim.engines.interface import Problem
+from rtsim.flow.problem import TABLES, Well
 from rtsim.io.faults import Fault
 
 # What each kind of value is in a case file.
 KINDS: dict[str, Any] = dict.fromkeys(("head", "pressure_head", "stage", "elevation"), values.Level)
 KINDS |= {"flux": values.Flux, "recharge": values.Flux, "rain": values.Wetting, "evaporation": values.Wetting}
 KINDS |= {"rate": values.Discharge, "spill": Release, "mass_rate": values.MassRate, "atmosphere": values.GasLevel}
+KINDS |= {"transpiration": values.Wetting}
 KINDS |= dict.fromkeys(("concentration", "fixed_concentration"), values.Concentration)
 INNER = {"general_head": "head", "river": "stage", "drain": "elevation"}
 NO_INFLOW = (None, "free_drainage", "drain", "seepage")
@@ -73,7 +75,9 @@ class Changes:
         for condition in (*flow.conditions, *(flow.napl.spills if flow.napl else ())):
             table, _, name = condition.term.partition(":")
             if table != "boundary":
-                yield (f"{table}s", name, "rate"), Input("spill" if table == "spill" else "rate", {"": condition.value})
+                key = "transpiration" if table == "roots" else "rate"
+                if not (isinstance(condition, Well) and condition.origins):
+                    yield (TABLES[table], name, key), Input("spill" if table == "spill" else key, {"": condition.value})
                 continue
             given = self._site.document.boundaries[name]
             kinds = ("rain", "evaporation") if given.condition in ("rain", "evaporation") else (str(given.condition),)
@@ -90,6 +94,8 @@ class Changes:
         groups: list[tuple[str, str, str, dict[str, Schedule], Iterable[str]]] = []
         for boundary in transport.boundaries:
             kind, _, name = boundary.term.partition(":")
+            if kind == "roots":
+                continue
             table, given = ("wells", None) if kind == "well" else ("boundaries", self._site.document.boundaries[name])
             free = [one for one in dissolved if one not in boundary.fixed]
             if given is None or given.condition not in (*NO_INFLOW, "evaporation"):

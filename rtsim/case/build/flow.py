@@ -8,7 +8,8 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.build.boundaries import build_condition
 from rtsim.case.build.lnapl import build_mobile_napl
-from rtsim.case.build.wells import build_well
+from rtsim.case.build.roots import build_roots
+from rtsim.case.build.wells import build_wells
 from rtsim.case.schema.laws import Use
 from rtsim.case.schema.water import CURVES
 from rtsim.case.site.site import Claims, Site
@@ -52,7 +53,7 @@ def build_flow(site: Site) -> FlowProblem:
         initial_head=initial_head,
         cross_conductivity=properties.cross_conductivity if properties.cross_conductivity.any() else None,
         specific_yield=_specific_yield(site) if flow.model == "unconfined" else None,
-        excavations=[f"excavation:{name}" for name in document.excavations if document.napl],
+        earthworks=[f"excavation:{name}" for name in document.excavations if document.napl] + site.replacements,
         capillary_scale=_capillary_scale(site),
     )
     claims, conditions = Claims(len(site.mesh.boundary), "boundaries"), []
@@ -61,8 +62,8 @@ def build_flow(site: Site) -> FlowProblem:
             conditions.append(condition := build_condition(site, name, boundary, ground))
             if condition.faces is not None and not isinstance(condition, HeadDependent):
                 claims.claim("the flow", condition.faces, name)
-    wells = [build_well(site, name, well, ground) for name, well in document.wells.items()]
-    problem = replace(ground, conditions=[*conditions, *wells])
+    roots = [build_roots(site, name, given) for name, given in document.roots.items()]
+    problem = replace(ground, conditions=[*conditions, *build_wells(site, ground), *roots])
     if not flow.steady and document.time is None:
         raise Fault("time", 'is missing; transient flow needs a [time] table with, say, end = "10 day"')
     _check_solvable(problem)
@@ -119,7 +120,9 @@ def _check_solvable(problem: FlowProblem) -> None:
             return
         raise Fault("boundaries", "saturated flow with no specific_storage needs a boundary that holds a head")
     inflow = sum(one.value.at(0.0) * one.shape.sum() for one in conditions if isinstance(one, SpecifiedFlux))
-    inflow += sum(one.value.at(0.0) for one in conditions if isinstance(one, Well))
+    rates = {one.term: (one.value.at(0.0), one.origins) for one in conditions if isinstance(one, Well)}
+    for value, origins in rates.values():
+        inflow += value * sum(max(-rates[origin][0], 0.0) for origin in origins) if origins else value
     raining = any(isinstance(one, Weather) and one.value.at(0.0) > one.evaporation.at(0.0) for one in conditions)
     rivers = [(one, one.bottom) for one in conditions if isinstance(one, HeadDependent) and one.bottom is not None]
     supply = sum(float(one.bed @ np.maximum(one.levels() - bottom, 0.0)) for one, bottom in rivers)

@@ -9,7 +9,7 @@ from rtsim.case.schema.boundaries import Boundary
 from rtsim.case.schema.chemistry import Napl
 from rtsim.case.schema.water import Material
 from rtsim.case.site.site import Site
-from rtsim.flow.problem import FlowProblem, MobileNapl, Seepage, Soil, SpecifiedFlux, SpecifiedHead
+from rtsim.flow.problem import FlowProblem, MobileNapl, Seepage, Soil, SpecifiedFlux, SpecifiedHead, Well
 from rtsim.flow.soils import air_entry
 from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_at
@@ -55,6 +55,7 @@ def build_mobile_napl(site: Site, flow: FlowProblem) -> MobileNapl | None:
         composition=_composition(site, body),
         spills=spills,
         outside=outside,
+        skimmers=[one.term for one in flow.conditions if isinstance(one, Well) and one.skims],
     )
 
 
@@ -78,8 +79,8 @@ def _check(site: Site, name: str, body: Napl) -> None:
         raise Fault(f"napl.{other}", f"cannot be combined with the mobile {key}; {advice}")
     if document.flow.model != "richards" or document.flow.steady:
         raise Fault(f"{key}.mobile", 'needs model = "richards" and steady = false in [flow], with initial = "steady"')
-    if body.density >= lnapl.WATER_DENSITY:
-        raise Fault(f"{key}.density", "must be below that of water for a mobile NAPL; a DNAPL cannot move here")
+    if abs(body.density - lnapl.WATER_DENSITY) < 1:
+        raise Fault(f"{key}.density", "must differ from the water's 1000 kg/m^3 by 1 or more, for a mobile NAPL")
     if "napl" in document.species:
         raise Fault("species.napl", "the results use this name for the mobile NAPL; choose another")
     for source_name, source in document.sources.items():

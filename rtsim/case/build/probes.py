@@ -1,10 +1,10 @@
 """From the observations of a case to places in the mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rtsim.arrays import Array, Mask
+from rtsim.arrays import Array, Indices, Mask
 from rtsim.case.schema.geometry import Observation, Point
 from rtsim.case.site.site import Site
 from rtsim.flow.problem import FlowProblem, Weather, Well
@@ -23,6 +23,7 @@ class PointProbe:
     bottom: Array
     top: Array
     screen: Screen | None = None  # where part of it may be above the water table
+    recovery: bool = False  # whether it gives a NAPL's transmissivity and recoverable volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,19 @@ class WeatherProbe:
 class PoolProbe:
     threshold: float
     within: Mask
+    recovery: bool = False
 
 
-Probe = PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe
+@dataclass(frozen=True, eq=False)
+class MassProbe:
+    """What some cells hold, each with a weight. A `soil` sample gives that over their dry mass."""
+
+    cells: Indices
+    weights: Array
+    soil: bool
+
+
+Probe = MassProbe | PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe
 
 
 def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
@@ -81,15 +92,19 @@ def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
 
 
 def _probe(site: Site, given: Observation, key: str) -> Probe:
+    if given.mass or given.soil:
+        return _mass_probe(site, given, key)
+    if given.recovery and not any(body.mobile for body in site.document.napl.values()):
+        raise Fault(f"{key}.recovery", "needs a mobile NAPL; add one, or remove this key")
     if given.at is not None:
-        return point_probe(site, given.at, given.screen, key)
+        return replace(point_probe(site, given.at, given.screen, key), recovery=given.recovery)
     if given.pool is not None:
         if not site.document.napl:
             raise Fault(f"{key}.pool", "needs a NAPL; add one, or remove this observation")
         within = np.full(site.mesh.size, given.region is None)
         if given.region is not None:
             within[site.cells(given.region, f"{key}.region")] = True
-        return PoolProbe(given.pool, within)
+        return PoolProbe(given.pool, within, given.recovery)
     if given.plane is not None:
         axis, coordinate = _coordinate(site, given.plane, f"{key}.plane")
         if given.region is not None:
@@ -117,6 +132,25 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
     sign = None if given.towards is None else 1 if given.towards.endswith("max") else -1
     threshold = given.threshold.molar(site.document.species[given.plume].molar_mass)
     return PlumeProbe(given.plume, threshold, axis, origin, sign)
+
+
+def _mass_probe(site: Site, given: Observation, key: str) -> MassProbe:
+    if not site.document.species:
+        raise Fault(key, "needs species; add some, or remove this observation")
+    cells = np.arange(site.mesh.size) if given.region is None else site.cells(given.region, f"{key}.region")
+    weights = np.ones(len(cells))
+    if given.at is not None:
+        stencil = point_probe(site, given.at, given.screen, key).stencil
+        cells = np.append(stencil.inner, site.mesh.boundary.cells[stencil.outer])
+        shares = site.mesh.total(cells, np.append(stencil.inner_weights, stencil.outer_weights))
+        weights = (shares / site.mesh.volumes)[cells := np.flatnonzero(shares > 0)]
+    for number, (name, material) in enumerate(site.document.materials.items() if given.soil else ()):
+        if material.during or number in site.material[cells]:
+            owner = material.matrix or material
+            if owner.bulk_density is None:
+                path = f"materials.{name}{'.matrix' * bool(material.matrix)}.bulk_density"
+                raise Fault(path, f'is missing; {key} is per dry mass, so give it, like "1.7 g/cm^3"')
+    return MassProbe(cells, weights, given.soil)
 
 
 def _coordinate(site: Site, table: Point, key: str) -> tuple[int, float]:

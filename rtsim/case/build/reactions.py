@@ -1,14 +1,17 @@
 """From the reactions of a case to rate laws in moles and SI units."""
 
+from functools import partial
+
 import numpy as np
 
 from rtsim.case.site.site import Site
 from rtsim.case.species.schemes import Scheme
 from rtsim.case.values import Amount
+from rtsim.core.schedule import Schedule
 from rtsim.io.faults import Fault
 from rtsim.io.units import measure
 from rtsim.laws.binding import Bound
-from rtsim.transport.problem import Factor, Reaction
+from rtsim.transport.problem import Factor, Reaction, Scope
 
 HIGHEST_ORDER = 4
 
@@ -26,7 +29,9 @@ def _reaction(site: Site, scheme: Scheme) -> Reaction:
             factors.append(Factor(law, name, constant.molar(species[name].molar_mass)))
         elif constant > 0:
             factors.append(Factor(law, name, constant))
-    rate = _rate(site, scheme, factors)
+    rates = site.timeline.schedule(scheme.rate, scheme.rate_key, partial(_rate, site, scheme, factors))
+    rate = max(rates.values)
+    scope = _scope(site, scheme, Schedule(rates.times, tuple(one / (rate or 1) for one in rates.values), rates.linear))
     for use in scheme.factors:
         bound = site.law(f"reactions.{scheme.name}", use)
         rate *= bound.factor
@@ -35,7 +40,20 @@ def _reaction(site: Site, scheme: Scheme) -> Reaction:
     limiting = {factor.species for factor in factors if factor.vanishes}
     factors += [Factor("order", name, 0.0) for name in scheme.equation.reactants if name in species.keys() - limiting]
     yields = {name: moles for name, moles in scheme.equation.net.items() if name in species}
-    return Reaction(scheme.name, rate, tuple(factors), yields, _sorbed(site, scheme))
+    return Reaction(scheme.name, rate, tuple(factors), yields, _sorbed(site, scheme), scope)
+
+
+def _scope(site: Site, scheme: Scheme, strength: Schedule) -> Scope | None:
+    given, key = scheme.table, "redox" if scheme.table is site.document.redox else f"reactions.{scheme.name}"
+    changes = len(set(strength.values)) > 1
+    if changes and site.document.time is None:
+        raise Fault(scheme.rate_key, "changes with time, but the result is steady; add a [time] table")
+    if not (changes or given.region or given.during):
+        return None
+    inside = np.full(site.mesh.size, given.region is None)
+    if given.region is not None:
+        inside[site.cells(given.region, f"{key}.region")] = True
+    return Scope(inside, site.timeline.period(given.during, f"{key}.during"), strength)
 
 
 def _named_factors(bound: Bound, species: str) -> list[Factor]:
@@ -46,7 +64,7 @@ def _named_factors(bound: Bound, species: str) -> list[Factor]:
     return [factor, *[Factor("order", species, 0.0)] * bool(factor.vanishes and more < 9.9 * least)]
 
 
-def _rate(site: Site, scheme: Scheme, factors: list[Factor]) -> float:
+def _rate(site: Site, scheme: Scheme, factors: list[Factor], written: str) -> float:
     orders = {name: power for law, name, power, _ in factors if law == "order"}
     by_mass = sum(power for name, power in orders.items() if name in site.chemistry.per_mass)
     total = sum(orders.values())
@@ -61,11 +79,11 @@ def _rate(site: Site, scheme: Scheme, factors: list[Factor]) -> float:
     powers = " and ".join(f"{power:g} in {name}" for name, power in orders.items())
     kind = f"a constant that fits the order {powers}" if orders else "moles per volume and time, as there is no order"
     try:
-        value, target = measure(scheme.rate, tuple(targets), kind, f"1e-8 {_usual_unit(by_volume, by_mass)}")
+        value, target = measure(written, tuple(targets), kind, f"1e-8 {_usual_unit(by_volume, by_mass)}")
     except ValueError as error:
         raise Fault(scheme.rate_key, str(error)) from None
     if value < 0:
-        raise Fault(scheme.rate_key, f'"{scheme.rate}" must be zero or more; a reverse reaction is one of its own')
+        raise Fault(scheme.rate_key, f'"{written}" must be zero or more; a reverse reaction is one of its own')
     return value if target == targets[0] else value / site.document.species[first].molar_mass
 
 

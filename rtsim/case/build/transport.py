@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from rtsim.mesh.domain import cells_at
 from rtsim.physics.partitioning import gas_concentration
 from rtsim.transport.dry_cells import cells_below
 from rtsim.transport.problem import Excavation, SoluteBoundary, Source, Species, TransportProblem
+from rtsim.transport.terms.reinjection import Reinjection
 
 # These name other things in the results.
 RESERVED = {"water", "head", "pressure_head", "saturation", "length", "material", "water_content"}
@@ -31,7 +33,9 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
     document = site.document
     for name, material in document.materials.items():
         site.check_species(material.kd, f"materials.{name}.kd")
+        site.check_species(material.decay, f"materials.{name}.decay", solids=True)
     species = [with_processes(site, _species(site, name, given)) for name, given in document.species.items()]
+    species = [_with_reinjection(site, flow, one) for one in species]
     boundaries, sources, napl = _boundaries(site, flow), _sources(site, species), build_napl(site, flow)
     excavations = [_excavation(site, name, given) for name, given in document.excavations.items()]
     if not species:
@@ -54,6 +58,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         reactions=build_reactions(site),
         excavations=excavations,
         below=cells_below(flow) if flow.unconfined and sources else None,
+        replacements=site.replacements,
     )
     steady = document.time is None
     if document.transport.steady is not None and document.transport.steady != steady:
@@ -89,6 +94,10 @@ def _species(site: Site, name: str, given: chemistry.Species) -> Species:
     air_diffusion = given.air_diffusion if given.air_diffusion is not None else settings.air_diffusion
     if air_diffusion is None and given.henry > 0 and document.flow.model == "richards":
         raise Fault(f"{key}.air_diffusion", 'is missing; give it here or under [transport], like "7e-6 m^2/s"')
+    decay = math.log(2) / given.half_life if given.half_life else given.decay or 0.0
+    owners = [one for material in document.materials.values() for one in (material, material.matrix) if one]
+    if given.decay_sorbed and not (given.given("decay", "half_life") or any(name in one.decay for one in owners)):
+        raise Fault(f"{key}.decay_sorbed", "has no effect without decay or half_life; add one, or remove it")
     return Species(
         name=name,
         molar_mass=given.molar_mass,
@@ -98,10 +107,22 @@ def _species(site: Site, name: str, given: chemistry.Species) -> Species:
         henry=given.henry,
         linear_sorption=_solid_basis(site, name) if given.solid else _linear_sorption(site, name, given),
         isotherm=site.law(key, given.nonlinear, given.molar_mass) if given.nonlinear else None,
-        decay=math.log(2) / given.half_life if given.half_life else given.decay or 0.0,
+        decay=site.by_material(lambda material: material.decay.get(name, decay)),
         decay_sorbed=given.decay_sorbed or given.solid,
         solid=given.solid,
     )
+
+
+def _with_reinjection(site: Site, flow: FlowProblem, species: Species) -> Species:
+    links, terms = np.arange(len(flow.link_cells)), {}
+    for name, well in site.document.wells.items():
+        if well.origin and not species.solid and (passed := 1 - well.treated.get(species.name, 0.0)):
+            pumping = np.concatenate([links[flow.links[f"well:{origin}"]] for origin in well.origin])
+            line, injecting = f"reinjected:{name}", links[flow.links[f"well:{name}"]]
+            terms[line] = Reinjection(
+                line, flow.link_cells, pumping, injecting, passed, species.name in well.concentration
+            )
+    return replace(species, processes={**species.processes, **terms}) if terms else species
 
 
 def _solid_basis(site: Site, name: str) -> Array:
@@ -139,8 +160,8 @@ def in_moles(site: Site, species: str, amount: Amount) -> float:
     return amount.molar(site.document.species[species].molar_mass)
 
 
-def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
-    site.check_species(given, key)
+def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str, solids: bool = False) -> dict[str, Schedule]:
+    site.check_species(given, key, solids)
     result = {
         name: site.timeline.schedule(series, f"{key}.{name}", partial(in_moles, site, name))
         for name, series in given.items()
@@ -179,6 +200,9 @@ def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
     for name, well in site.document.wells.items():
         term, inflow = f"well:{name}", _schedules(site, well.concentration, f"wells.{name}.concentration")
         result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], inflow, {}, None))
+    for name, roots in site.document.roots.items():
+        term = f"roots:{name}"
+        result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], {}, {}, None, roots.uptake))
     return result
 
 
@@ -218,9 +242,11 @@ def _sources(site: Site, species: list[Species]) -> list[Source]:
                     and np.isin(cells, site.cells(str(body.region), f"napl.{body_name}.region")).any()
                 ):
                     raise Fault(f"{key}.fixed_concentration.{held}", f"is also set there by napl.{body_name}; keep one")
-        mass_rate = _schedules(site, given.mass_rate, f"{key}.mass_rate")
+        mass_rate = _schedules(site, given.mass_rate, f"{key}.mass_rate", solids=True)
+        period = site.timeline.period(given.during, f"{key}.during")
         if fixed or mass_rate:
-            result.append(Source(name, cells, _shares(site, cells, given.pattern, key), mass_rate, fixed))
+            shares = _shares(site, cells, given.pattern, key)
+            result.append(Source(name, cells, shares, mass_rate, fixed, period, period.holds(0.0)))
     return result
 
 

@@ -5,15 +5,34 @@ import numpy as np
 from rtsim.case.build.boundaries import flow_schedule
 from rtsim.case.schema import boundaries
 from rtsim.case.site.site import Site
+from rtsim.core.schedule import Schedule
 from rtsim.flow.problem import FlowProblem, Well
-from rtsim.io.faults import Fault
+from rtsim.io.faults import Fault, suggestion
 from rtsim.mesh.domain import screen_pieces
 from rtsim.mesh.well_radius import equivalent_radii
 
 LEAST_LOGARITHM = 0.02  # in cells no wider than the well, its head is about theirs
 
 
-def build_well(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) -> Well:
+def build_wells(site: Site, ground: FlowProblem) -> list[Well]:
+    """Those that inject what others pump come last."""
+    given = site.document.wells
+    wells = {
+        name: _well(site, name, given[name], ground) for name in sorted(given, key=lambda one: bool(given[one].origin))
+    }
+    pumping, shares = [name for name, well in wells.items() if min(well.value.values) < 0], dict.fromkeys(given, 0.0)
+    for name, one in given.items():
+        for origin in one.origin:
+            if origin not in given or given[origin].origin:
+                raise Fault(f"wells.{name}.from", f'"{origin}" is no well that pumps; {suggestion(origin, pumping)}')
+            shares[origin] += one.share
+            if shares[origin] > 1 + 1e-9:
+                total = f"makes the shares of wells.{origin} add up to {shares[origin]:g}"
+                raise Fault(f"wells.{name}.share", f"{total}; the most is 1")
+    return list(wells.values())
+
+
+def _well(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) -> Well:
     key, mesh = f"wells.{name}", site.mesh
     if given.at.z is not None:
         raise Fault(f"{key}.at.z", "has no effect on a well; give the range of z as screen")
@@ -33,9 +52,19 @@ def build_well(site: Site, name: str, given: boundaries.Well, ground: FlowProble
     lowest = -np.inf if given.lowest_head is None else given.lowest_head
     if not ground.saturated:
         lowest = max(lowest, bottom)
-    rate = flow_schedule(site, given.rate, f"{key}.rate")
+    rate = Schedule.constant(given.share if given.origin else 0.0)
+    if given.rate is not None:
+        rate = flow_schedule(site, given.rate, f"{key}.rate")
     if given.concentration and max(rate.values) <= 0:
         raise Fault(f"{key}.concentration", "is that of injected water, and the rate is never positive; remove it")
     if given.lowest_head is not None and min(rate.values) >= 0:
         raise Fault(f"{key}.lowest_head", "limits pumping, and the rate is never negative; pumping is a negative rate")
-    return Well(f"well:{name}", cells, None, rate, conductance, lows, highs, lowest)
+    if given.highest_head is not None and max(rate.values) <= 0:
+        raise Fault(f"{key}.highest_head", "limits injection, and the rate is never positive; remove it")
+    if given.skim and not any(body.mobile for body in site.document.napl.values()):
+        raise Fault(f"{key}.skim", 'needs a NAPL that flows; give one mobile = { viscosity = "1.7 cP", … }')
+    site.check_species(given.treated, f"{key}.treated")
+    limits = lowest, np.inf if given.highest_head is None else given.highest_head
+    origins = tuple(f"well:{origin}" for origin in given.origin)
+    skims = site.timeline.period(given.skim, f"{key}.skim") if given.skim else None
+    return Well(f"well:{name}", cells, None, rate, conductance, lows, highs, *limits, origins, skims)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rtsim.case.schema.boundaries import Boundary, Well
+from rtsim.case.schema.boundaries import Boundary, Roots, Well
 from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Transport
 from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
 from rtsim.case.schema.lnapl import Spill
@@ -124,6 +124,7 @@ class Document(Table):
     flow: Flow
     boundaries: dict[Name, Boundary] = {}
     wells: dict[Name, Well] = {}
+    roots: dict[Name, Roots] = {}
     transport: Transport = Field(default_factory=Transport)
     species: dict[Name, Species] = {}
     sources: dict[Name, Source] = {}

@@ -1,5 +1,6 @@
-"""Tables about the ways in and out: boundaries and wells."""
+"""Tables about the ways in and out: boundaries, wells and roots."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -193,12 +194,81 @@ class Boundary(Box):
         return self
 
 
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+def _period(given: Any) -> Any:
+    return {True: ["0 s"], False: None}[given] if isinstance(given, bool) else given
+
+
 class Well(Table):
     """A vertical screen with one head in it. See [water](water.md#wells)."""
 
     at: Point = Field(description="x and y.")
     screen: Interval | None = Field(None, description="Its range of z; else the whole height of the model.")
-    rate: Series[values.Discharge] = Field(description="Negative for pumping, and positive for injection.")
+    rate: Series[values.Discharge] | None = Field(
+        None, description="Negative for pumping, and positive for injection. Needed unless it has `from` or skims."
+    )
     radius: values.PositiveLength = Field("0.05 m", validate_default=True, description="For the head in the well.")
     lowest_head: Level | None = Field(None, description="It pumps less rather than draw the head below this.")
+    highest_head: Level | None = Field(None, description="It injects less rather than raise the head above this.")
     concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Of injected water; else 0.")
+    origin: Annotated[list[Name], BeforeValidator(_listed), Label("name, or a list")] = Field(
+        [], alias="from", min_length=1, description="In place of `rate`: it injects what these wells pump."
+    )
+    share: values.Fraction = Field(1.0, description="Of that water.")
+    treated: dict[Name, values.Fraction] = Field({}, description="The share of each species that is taken out of it.")
+    skim: Annotated[values.During | None, BeforeValidator(_period), Label("`true`, `[start, end]` or `[start]`")] = (
+        Field(None, description="It takes all mobile NAPL that enters it: always, or in that period.")
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.rate is None and not (self.origin or self.skim):
+            raise Fault("rate", 'is missing; give it, like "-50 m^3/day", or give from or skim')
+        if self.rate is not None and self.origin:
+            raise Fault("from", "cannot be combined with rate; keep one of the two")
+        for key in self.given("share", "treated") if not self.origin else ():
+            raise Fault(key, "goes with from; add that, or remove it")
+        if self.lowest_head is not None and self.highest_head is not None and self.highest_head <= self.lowest_head:
+            raise Fault("highest_head", "must be above lowest_head")
+        return self
+
+
+class Feddes(Table):
+    """Pressure heads, from wet to dry. The defaults are those for grass in HYDRUS-1D's example."""
+
+    anoxic: Level = Field("-0.1 m", validate_default=True, description="In wetter soil the roots take nothing.")
+    wet: Level = Field("-0.25 m", validate_default=True, description="From here on they take all that is asked…")
+    dry: Level = Field("-2 m", validate_default=True, description="…down to here, at 5 mm/day or more…")
+    dry_at_low_demand: Level = Field("-8 m", validate_default=True, description="…or to here, at 1 mm/day or less.")
+    wilting: Level = Field("-80 m", validate_default=True, description="In drier soil they take nothing.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for (before, wetter), (key, drier) in pairwise(self):
+            if drier > wetter or (drier == wetter and key in ("wet", "wilting")):
+                raise Fault(key, f"must be below {before}, which is {wetter:g} m; a suction is negative")
+        return self
+
+
+class Roots(Box):
+    """Plants on the top of the model, within these limits. See [water](water.md#roots)."""
+
+    region: RegionName | None = Field(None, description="A group of faces; or it limits them, as `x` to `r` do.")
+    transpiration: Series[values.Wetting] = Field(description="Potential, per area in plan.")
+    depth: values.PositiveLength = Field(description="Of the roots, below the ground.")
+    density: list[Annotated[float, Field(ge=0, le=1e12)]] = Field(
+        [1.0], min_length=1, max_length=1000, description="Relative, at even steps from the ground down to `depth`."
+    )
+    feddes: Feddes = Field(default_factory=Feddes)
+    uptake: dict[Name, values.Fraction] = Field(
+        {}, description="The share of each concentration that leaves with the water; else 0."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not any(self.density):
+            raise Fault("density", "is zero at every depth; give it, like [1, 0] for roots that thin out")
+        return self

@@ -147,8 +147,7 @@ class Species(Table):
         self.one_of("henry", "vapour_pressure")
         self.one_of("compound", "lump")
         self.check_kind()
-        if self.one_of("decay", "half_life") is None and self.decay_sorbed:
-            raise Fault("decay_sorbed", "has no effect without decay or half_life; add one, or remove it")
+        self.one_of("decay", "half_life")
         return self
 
     def check_kind(self) -> None:
@@ -189,9 +188,12 @@ class Source(Table):
     region: RegionName | None = Field(None, description="Where the source is.")
     at: Point | None = Field(None, description="In place of `region`.")
     fixed_concentration: dict[Name, Series[Concentration]] = Field({}, description="Held in those cells.")
-    mass_rate: dict[Name, Series[values.MassRate]] = Field({}, description="In total, shared by volume; adds no water.")
+    mass_rate: dict[Name, Series[values.MassRate]] = Field(
+        {}, description="In total, shared by volume; adds no water. It may be of a solid."
+    )
     pattern: Pattern | None = Field(None, description="Shares `mass_rate` by volume times this, at each cell's centre.")
     initial_concentration: dict[Name, values.Content] = Field({}, description="At time zero only: a slug, or a solid.")
+    during: values.During | None = Field(None, description="When its mass rates and fixed values act; else always.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -203,13 +205,15 @@ class Source(Table):
                     raise Fault(f"{key}.{name}", "has no effect on a fixed concentration; keep one of the two")
         if self.pattern is not None and not self.mass_rate:
             raise Fault("pattern", "goes with mass_rate; add one, or remove it")
+        if self.during and self.initial_concentration:
+            raise Fault("during", "has no effect on initial_concentration; give what comes in later as a mass_rate")
         if not seen:
             raise Fault("", "needs fixed_concentration, mass_rate or initial_concentration, by species")
         return self
 
 
 class Excavation(Table):
-    """Takes all NAPL, solutes and solids out of a region, and ends the sources there. The ground stays as it was."""
+    """Takes all NAPL, solutes and solids out of a region, and ends the sources there. A material may fill it."""
 
     region: RegionName = Field(description="What is dug out.")
     time: values.Moment = Field(description="When; it takes no time.")

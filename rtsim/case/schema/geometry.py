@@ -109,12 +109,12 @@ class Point(Table):
 
 
 class Observation(Table):
-    """A point (`at`), a screen (`at` and `screen`), a `plane`, a `plume` or a `pool`."""
+    """A point (`at`), a screen (`at` and `screen`), a `plane`, a `plume`, a `pool`, a `mass` or a `soil` sample."""
 
     at: Point | None = Field(None, description="Gives heads, saturation and concentrations.")
     screen: Interval | None = Field(None, description="Averages them over this range of z.")
     plane: Point | None = Field(None, description="One coordinate. Gives what crosses towards higher values.")
-    region: RegionName | None = Field(None, description="Limits a plane or a pool to this region.")
+    region: RegionName | None = Field(None, description="Limits a plane, a pool, a mass or a soil sample to it.")
     plume: Name | None = Field(None, description="The species whose length below the water table is measured.")
     threshold: PositiveConcentration | None = Field(None, description="The concentration at the plume's edge.")
     origin: Point | None = Field(None, alias="from", description="One coordinate, from which the length counts.")
@@ -122,14 +122,25 @@ class Observation(Table):
         None, description="The NAPL saturation from which cells count for its area; numerical only."
     )
     towards: Side | None = Field(None, description="The way to measure; downstream if left out.")
+    mass: bool = Field(False, description="Gives each species' mass, in all and by phase; numerical only.")
+    soil: bool = Field(False, description="Gives that over the dry mass, `at` a point or in a region; likewise.")
+    recovery: bool = Field(
+        False, description="Adds a mobile NAPL's transmissivity to a screen, and what is recoverable."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        kind = self.one_of("at", "plane", "plume", "pool", required=True)
+        for key in self.given("mass", "soil"):
+            if not getattr(self, key):
+                raise Fault(key, "can only be true; remove it")
+        if self.recovery and (self.soil or (self.screen is None and self.pool is None)):
+            raise Fault("recovery", "goes with a screen or a pool; add one, or remove it")
+        sample = ["soil"] * self.soil
+        kind = self.one_of("at", "plane", "plume", "pool", "mass", *sample * (self.at is None), required=True)
         owners = {"screen": "at", "region": "plane", "threshold": "plume", "origin": "plume", "towards": "plume"}
         if self.pool in (0, 1):
             raise Fault("pool", "must be above 0 and below 1, like 0.01")
-        for name, owner in (owners | {"region": "pool"} if kind == "pool" else owners).items():
+        for name, owner in (owners | {"region": kind} if kind in ("pool", "mass", "soil") else owners).items():
             key, value = name.replace("origin", "from"), getattr(self, name)
             if value is not None and owner != kind:
                 raise Fault(key, f"goes with {owner}, not with {kind}; remove it")

@@ -40,7 +40,7 @@ class Tensions(Table):
 
 
 class Mobility(Table):
-    """Makes a NAPL flow. See [mobile LNAPL](lnapl.md)."""
+    """Makes a NAPL flow. See [mobile NAPL](lnapl.md)."""
 
     viscosity: Viscosity = Field(description="Dynamic.")
     water_viscosity: Viscosity | None = Field(

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from rtsim.case.schema.laws import Factors
-from rtsim.case.values import Label, Name, PositiveContent, Table
+from rtsim.case.values import During, Label, Name, PositiveContent, RegionName, Series, Table
 from rtsim.io.faults import Fault
 
 
@@ -16,17 +16,22 @@ def _rate(given: Any) -> str:
     return given
 
 
-def _rates(given: Any) -> str | dict[str, str]:
-    return {name: _rate(rate) for name, rate in given.items()} if isinstance(given, dict) else _rate(given)
+Constant = Annotated[str, PlainValidator(_rate), Label('`"8e-11 mol/L/s"`, `"1e-8 1/s"`, …')]
+
+
+def _rates(given: Any) -> Series[str] | dict[str, Series[str]]:
+    def series(one: Any) -> Series[str]:
+        return Series[Constant].model_validate(one if isinstance(one, dict) else _rate(one))
+
+    by_acceptor = isinstance(given, dict) and given.keys().isdisjoint(Series.model_fields)
+    return {name: series(rate) for name, rate in given.items()} if by_acceptor else series(given)
 
 
 class Reaction(Table):
     """Its [rate](reactions.md#rates), in moles per volume of pore water and time, is `rate` times all factors."""
 
     equation: str = Field(max_length=1000, description='In moles, like `"benzene + 7.5 O2 -> 6 CO2"`.')
-    rate: Annotated[str, PlainValidator(_rate), Label('`"8e-11 mol/L/s"`, `"1e-8 1/s"`, …')] = Field(
-        description="The constant. Its unit must fit the orders."
-    )
+    rate: Series[Constant] = Field(description="The constant. Its unit must fit the orders.")
     order: dict[Name, Annotated[float, Field(ge=0, le=4)]] = Field({}, description="p, for a factor c^p.")
     monod: dict[Name, PositiveContent] = Field({}, description="K, for a factor c/(K + c).")
     inhibition: dict[Name, PositiveContent] = Field({}, description="K, for a factor K/(K + c).")
@@ -35,6 +40,8 @@ class Reaction(Table):
     sorbed: bool = Field(False, description="Whether the first reactant's sorbed mass reacts too, at the same rate.")
     group: Name | None = Field(None, description="The pathway under which the report counts it.")
     balanced: bool = Field(True, description="If false, the equation is not checked against the formulas.")
+    region: RegionName | None = Field(None, description="Where it runs; else everywhere.")
+    during: During | None = Field(None, description="When it runs; else always.")
 
 
 class Acceptor(Table):
@@ -48,7 +55,7 @@ class Acceptor(Table):
 class Donor(Table):
     """A species with a formula. A plain rate stands for `{ rate = … }`."""
 
-    rate: Annotated[str | dict[str, str], PlainValidator(_rates), Label("a rate, or rates by acceptor")] = Field(
+    rate: Annotated[Any, PlainValidator(_rates), Label("a rate or a series, or those by acceptor")] = Field(
         description='First-order like `"0.01 1/day"`, or a maximum like `"8e-11 mol/L/s"`.'
     )
     half_saturation: PositiveContent | None = Field(None, description="Monod's K, which goes with a maximum rate.")
@@ -69,3 +76,5 @@ class Redox(Table):
 
     acceptors: dict[Name, Acceptor] = Field(min_length=1, description="In the order of their use.")
     donors: dict[Name, Donor] = Field(min_length=1, description="What is oxidised.")
+    region: RegionName | None = Field(None, description="Where these reactions run; else everywhere.")
+    during: During | None = Field(None, description="When they run; else always.")

@@ -8,6 +8,7 @@ from rtsim.case import values
 from rtsim.case.schema import Timing, Units
 from rtsim.case.schema.chemistry import FRACTION_SLACK, check_liquid
 from rtsim.case.schema.geometry import Measurements, Observation
+from rtsim.case.schema.lnapl import Viscosity
 from rtsim.case.schema.reactions import Redox
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.stream import Stream
@@ -215,6 +216,9 @@ class ScreeningNapl(Table):
     thickness: PositiveLength | None = Field(None, description="Of an even smear zone, or of a pool with no `mass`.")
     saturation: Share | None = Field(None, description="In that zone or pool.")
     van_genuchten: LayerSoil | None = None
+    viscosity: Viscosity | None = Field(None, description="Dynamic; the water's counts as 1 cP.")
+    residual_saturation: Fraction | None = Field(None, description="Snr, which no well recovers; else zero.")
+    permeability: Literal["mualem", "burdine"] | None = Field(None, description="Its model; Mualem's if left out.")
     threshold: values.PositiveConcentration | None = Field(
         None, description="The lifetime ends when all components add up to less; else when the NAPL is gone."
     )
@@ -225,6 +229,19 @@ class ScreeningNapl(Table):
         key = self.one_of("mole_fractions", "mass_fractions")
         if key and abs((total := sum(getattr(self, key).values())) - 1) > FRACTION_SLACK + 1e-12:
             raise Fault(key, f"add up to {total:.4g}, not 1; add the missing part as a component of its own")
+        return self
+
+
+class Skimmer(Table):
+    """A well that takes LNAPL, and no water."""
+
+    radius: PositiveLength = Field(description="rw.")
+    reach: PositiveLength = Field(description="R: the radius from within which it recovers.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.reach <= self.radius:
+            raise Fault("reach", "must be greater than the radius")
         return self
 
 
@@ -263,7 +280,7 @@ Classic = Literal["plug_flow", "well", "ogata_banks", "domenico", "patch", "poin
 class Screening(Table):
     """[Screening models](screening.md#models) lists the keys that each needs. Other keys get a warning."""
 
-    model: Literal[Leaching, Classic, "pool", "pool_plume", "lnapl", "rates"] = Field(
+    model: Literal[Leaching, Classic, "pool", "pool_plume", "lnapl", "ldrm", "rates"] = Field(
         description="Which solution to use."
     )
     dimensions: Literal[1, 2, 3] | None = Field(None, description="Of a point source or a slug.")
@@ -275,6 +292,7 @@ class Screening(Table):
     aquifer: ScreeningAquifer
     instant_reaction: InstantReaction | None = None
     napl: ScreeningNapl | None = None
+    skimmer: Skimmer | None = None
     transect: Transect | None = None
     plume_width: PositiveLength | None = Field(None, description="Times the thickness, what a pool's plume fills.")
     pumping: list[Capture] | None = Field(None, max_length=10)
@@ -341,7 +359,7 @@ class ScreeningDocument(Table):
     title: str = Field("", description="Heads the report; the file's name if left out.")
     units: Units
     screening: Screening | None = None
-    species: dict[Name, Solute] = Field(min_length=1, max_length=100)
+    species: dict[Name, Solute] = Field({}, max_length=100, description="At least one, but none for `ldrm`.")
     time: Timing | None = None
     observations: dict[Name, Observation] = {}
     measurements: dict[Name, Measurements] = {}
@@ -351,6 +369,8 @@ class ScreeningDocument(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if not (self.species or (self.screening and self.screening.model == "ldrm")):
+            raise Fault("species", "is missing; add one, like benzene = {} under [species]")
         if self.time and self.time.start_from:
             raise Fault("time.start_from", "needs a numerical case, since a formula has no state; remove it")
         return self

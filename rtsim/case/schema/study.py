@@ -9,6 +9,7 @@ from rtsim.case.values import Label, Name, Table
 from rtsim.io.faults import Fault
 
 MOST_RUNS = 100_000
+TIME_TO_TARGET = "time to target"
 
 
 def _amount(given: Any) -> float | str:
@@ -85,8 +86,11 @@ class Outcome(Table):
     emission: Literal["water", "gas"] | None = Field(None, description="The moles that a NAPL has lost that way.")
     variable: Name | None = Field(None, description="Needed if there are several. An emission's are else added up.")
     time: values.Moment | None = Field(None, description="One of the output times; else the last.")
-    take: Literal["highest", "lowest"] | None = Field(None, description="In place of `time`: of the whole run.")
+    take: Literal["highest", "lowest", "time to target"] | None = Field(
+        None, description="In place of `time`: an extreme of the whole run, or the time from which it keeps its target."
+    )
     target: Written | None = Field(None, description="What it must not exceed.")
+    by: values.Moment | None = Field(None, description="The latest that the time to target may be.")
     worse: Literal["higher", "lower"] = Field("higher", description='`"lower"` makes the target a least value.')
     measured: Written | None = Field(None, description="For calibration, and for the screening of an ensemble.")
     published: Published | None = None
@@ -96,6 +100,14 @@ class Outcome(Table):
         self.one_of("observation", "budget", "emission", required=True)
         self.one_of("time", "take")
         self.only_with("target", "worse")
+        if self.take == TIME_TO_TARGET:
+            for key in ("observation", "target"):
+                if getattr(self, key) is None:
+                    raise Fault(key, "is missing; a time to target is that of an observation with a target")
+            for key in self.given("measured"):
+                raise Fault(key, "cannot be fitted, since a target may never be reached; fit the values themselves")
+        elif self.by is not None:
+            raise Fault("by", f'goes with take = "{TIME_TO_TARGET}"; add that, or remove it')
         return self
 
 
@@ -141,6 +153,36 @@ class Calibrate(Table):
     iterations: int = Field(40, ge=1, le=1000, description="The most steps that it may try.")
 
 
+Money = Annotated[float, Field(ge=0, le=1e18)]
+
+
+class Cost(Table):
+    """In any one currency."""
+
+    once: Money = Field(0.0, description="Paid at the start of `during`.")
+    yearly: Money = Field(0.0, description="Paid at the end of each year of it.")
+    during: values.During | None = Field(None, description="Else the whole run. It ends with the run if it has no end.")
+
+
+class Scenario(Table):
+    """The case with some changes, for [`rtsim scenarios`](remedies.md#scenarios)."""
+
+    changes: Annotated[dict[str, Any], Label("values or tables, by key path")] = Field(
+        {}, alias="set", description='Like `{ "wells.PW1.rate" = "-9 m^3/day" }`. A nested table adds to the case\'s.'
+    )
+    remove: Texts = Field([], description="The key paths of what it leaves out.")
+    cost: Annotated[list[Cost], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)] = Field(
+        [], description="One table, or a list."
+    )
+
+
+class Costs(Table):
+    """How the costs of scenarios are brought to one time."""
+
+    discount_rate: values.Fraction = Field(0.0, description="Per year, like 0.03.")
+    present: values.Moment = Field("0 s", validate_default=True, description="The time at which they are valued.")
+
+
 class Review(Table):
     """What the [reviewer's checks](review.md) cannot know from the model."""
 
@@ -165,6 +207,8 @@ class StudyDocument(Table):
     sweep: Sweep = Field(default_factory=Sweep)
     ensemble: Ensemble = Field(default_factory=Ensemble)
     calibrate: Calibrate = Field(default_factory=Calibrate)
+    scenarios: dict[Name, Scenario] = Field({}, max_length=100)
+    costs: Costs = Field(default_factory=Costs)
     review: Review = Field(default_factory=Review)
 
 

@@ -144,10 +144,37 @@ class Immobile(Table):
         return self
 
 
+class Matrix(Table):
+    """[Slabs](mass-transfer.md#matrix-diffusion) between fractures, or layers of clay, entered from both sides."""
+
+    share: Fraction = Field(description="Of the bulk volume.")
+    thickness: values.PositiveLength = Field(description="Of one slab, from face to face.")
+    porosity: Fraction = Field(description="Of the slabs themselves. They are always full of water.")
+    tortuosity: Fraction = Field(description="τ: the diffusion coefficient in their pores over that in free water.")
+    bulk_density: values.Density | None = Field(None, description="Of the slabs; needed where a species sorbs.")
+    organic_carbon: Fraction | None = Field(None, description="Their foc, for species that sorb by `koc`.")
+    kd: dict[Name, values.Partition] = Field({}, description="Replaces a species' `kd` or `koc` in them.")
+    decay: dict[Name, values.Rate] = Field({}, description="Replaces the material's or the species' `decay` in them.")
+    reactions: bool = Field(True, description="Whether reactions and decay act in them.")
+    zones: int = Field(12, ge=3, le=24, description="The first-order zones that stand for a slab.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("share", "porosity", "tortuosity"):
+            if getattr(self, key) == 0:
+                raise Fault(key, "must be above zero; else remove the table")
+        if self.decay and not self.reactions:
+            raise Fault("decay", "has no effect with reactions = false; remove one of the two")
+        return self
+
+
 class Material(Table):
     """Where regions overlap, the later material wins. Richards flow needs one retention curve in each."""
 
     region: RegionName | None = Field(None, description="If left out: everywhere that no other material claims.")
+    during: values.During | None = Field(
+        None, description="When it [takes the place](remedies.md#materials-that-change) of the ground in its region."
+    )
     texture: Name | None = Field(
         None, description='A [USDA texture](library.md#soil-textures), like `"sandy loam"`, for the keys left out.'
     )
@@ -176,9 +203,11 @@ class Material(Table):
     )
     organic_carbon: Fraction | None = Field(None, description="foc, for species that sorb by `koc` or `log_kow`.")
     kd: dict[Name, values.Partition] = Field({}, description="Replaces a species' `kd` or `koc` in this material.")
+    decay: dict[Name, values.Rate] = Field({}, description="Replaces a species' `decay` in this material.")
     immobile: Annotated[
         list[Immobile], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
     ] = Field([], max_length=100, description="Stagnant water: one table, or a list.")
+    matrix: Matrix | None = Field(None, description="Rock or clay that solutes diffuse into, below the grid's scale.")
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -195,6 +224,7 @@ class Material(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         key = self.one_of(*CURVES)
+        self.only_with("region", "during")
         if self.porosity == 0:
             raise Fault("porosity", "must be greater than zero")
         if self.specific_yield is not None and not 0 < self.specific_yield <= self.porosity:

@@ -29,6 +29,7 @@ from rtsim.screening.base.plume import PlumeModel
 from rtsim.screening.leaching.keys import build_leaching
 from rtsim.screening.leaching.model import PATHS
 from rtsim.screening.napl.pool_plume import build_pool_plume
+from rtsim.screening.napl.recovery import build_recovery
 from rtsim.screening.napl.source import build_source
 from rtsim.screening.plumes.held import build_held
 from rtsim.screening.plumes.release import build_release
@@ -40,7 +41,7 @@ STEADY: Builders = {"plug_flow": build_travel, "well": build_travel, "rates": bu
 STEADY |= dict.fromkeys(PATHS, build_leaching)
 IN_TIME: Builders = {"point": build_release, "slug": build_release, "pool_plume": build_pool_plume}
 IN_TIME |= dict.fromkeys(("ogata_banks", "domenico", "patch"), build_held)
-IN_TIME |= dict.fromkeys(("pool", "lnapl"), build_source)
+IN_TIME |= dict.fromkeys(("pool", "lnapl"), build_source) | {"ldrm": build_recovery}
 
 
 @dataclass(frozen=True, eq=False)

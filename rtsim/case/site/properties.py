@@ -4,13 +4,14 @@ import io
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from operator import attrgetter
 from tokenize import TokenError
 from typing import Any, Protocol
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array, Indices, Mask
 from rtsim.case.measured.value_columns import ValueColumn
 from rtsim.case.schema import Document
 from rtsim.case.schema.space import CellValues, RandomField
@@ -67,6 +68,18 @@ class Properties:
         for name, field in document.random.items():
             self._vary(field, f"random.{name}")
         self._check()
+
+    def replaced(self, site: Zoned, cells: Mask) -> "Properties":
+        """With these cells as their new materials have them, whatever a file or a random field says of the ground."""
+        later, tensors = copy(self), site.by_material(lambda material: material.conductivity.tensor)
+        later.conductivity = np.where(cells[:, None], tensors[:, :3], self.conductivity)
+        later.cross_conductivity = np.where(cells[:, None], tensors[:, 3:], self.cross_conductivity)
+        later.values = {
+            name: np.where(cells, site.by_material(attrgetter(name)), own) for name, own in self.values.items()
+        }
+        later._site = site
+        later._check()
+        return later
 
     def of(self, name: str) -> Array:
         """The conductivity is that along x."""

@@ -1,6 +1,7 @@
 """The cells, regions and materials of a case, and the lookups that the other builders share."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -39,15 +40,44 @@ class Site:
         self.regions = Regions(document, self.domain, inputs)
         self.cells = self.regions.cells
         users: list[Any] = [*document.boundaries.values(), *document.observations.values(), *document.spills.values()]
+        users += document.roots.values()
         used_on_faces = {part for user in users for part in self.regions.parts(user.region)}
         for name in document.regions:
             if name not in used_on_faces and not self.regions.is_of_faces(name):
                 self.cells(name, "")
         self.material = self._materials()
         self.properties = Properties(self)
+        self.periods = {
+            name: self.timeline.period(material.during, f"materials.{name}.during")
+            for name, material in document.materials.items()
+            if material.during
+        }
+        self._lasting = self.material, self.properties
+        self._lay([name for name, period in self.periods.items() if period.holds(0.0)])
         if not isinstance(self.domain, Grid):
             self.domain = replace(self.domain, conductivity=self.properties.conductivity)
         self._check_amounts()
+
+    def _lay(self, names: list[str]) -> None:
+        """Put materials that have a period over the lasting ground."""
+        (self.material, self.properties), materials = self._lasting, self.document.materials
+        if names:
+            self.material = self.material.copy()
+            for name in names:
+                cells = self.cells(str(materials[name].region), f"materials.{name}.region")
+                self.material[cells] = list(materials).index(name)
+            self.properties = self.properties.replaced(self, self.material != self._lasting[0])
+
+    @property
+    def replacements(self) -> list[str]:
+        """The terms of the budget under which materials come and go."""
+        return [f"material:{name}" for name in self.periods]
+
+    def with_materials(self, names: list[str]) -> "Site":
+        """The site while these, of the materials that have a period, are in place."""
+        site = copy(self)
+        site._lay([name for name in self.periods if name in names])
+        return site
 
     def law(self, owner: str, use: Use, molar_mass: float = np.nan) -> Bound:
         """That of the reaction, species or material at the key `owner`."""
@@ -154,14 +184,14 @@ class Site:
             raise Fault(f"materials.{defaults[1]}.region", f"is missing; only {defaults[0]} can do without a region")
         numbers = np.full(self.mesh.size, list(materials).index(defaults[0]) if defaults else -1)
         for number, (name, material) in enumerate(materials.items()):
-            if material.region is not None:
+            if material.region is not None and not material.during:
                 numbers[self.cells(material.region, f"materials.{name}.region")] = number
         if numbers.min() < 0:
             raise Fault(
                 "materials", f"none covers {self.place(int(numbers.argmin()))}; leave out one material's region"
             )
         for number, name in enumerate(materials):
-            if number not in numbers:
+            if number not in numbers and not materials[name].during:
                 raise Fault(f"materials.{name}", "has no cells, since other materials claim them all; remove it")
         return numbers
 

@@ -18,7 +18,7 @@ from rtsim.case.schema import Document, Timing
 from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.values import Series
 from rtsim.chemistry import library
-from rtsim.core.schedule import Schedule
+from rtsim.core.schedule import ALWAYS, Period, Schedule
 from rtsim.io.dates import BadDate, Order, is_date, read_dates, seconds_since
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import File, Inputs
@@ -83,6 +83,19 @@ class Timeline:
         if self.start is None:
             raise Fault(key, NO_START)
         return seconds_since(self.start, moment)
+
+    def period(self, during: list[float | datetime] | None, key: str) -> Period:
+        if during is None:
+            return ALWAYS
+        if not self.end:
+            raise Fault(key, "has no meaning in a steady result; remove it, or add a [time] table")
+        period = Period(*(self.seconds(moment, key) for moment in during))
+        if period.end <= period.start:
+            raise Fault(key, 'must end after it starts; write the earlier time first, like ["5 year", "15 year"]')
+        if period.start >= self.end or period.end <= 0:
+            warning = f"No effect, since it lies outside the time of the run: {key}."
+            self._inputs.warnings += [warning] * (warning not in self._inputs.warnings)
+        return period
 
     def shown(self, seconds: float) -> str:
         return f"{seconds / self._unit.size.value:.6g} {self._unit.text}"

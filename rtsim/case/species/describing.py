@@ -1,6 +1,7 @@
 """The chemistry of a case in words, as it was understood: for `rtsim check` and the report."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from rtsim.case.site.site import Site
 from rtsim.case.species.compounds import Filled
@@ -31,14 +32,22 @@ def _concentration(site: Site, species: str, amount: Amount) -> str:
 
 
 def rate_law(site: Site, scheme: Scheme) -> str:
-    parts = [scheme.rate.strip()]
+    parts = [" then ".join(one.strip() for one in scheme.rate.values[:5]) or f"the rates of {scheme.rate.file}"]
+    parts[0] += " and so on" * (len(scheme.rate.values) > 5)
     for law, name, constant, _ in scheme.terms:
         if isinstance(constant, Amount):
             parts.append(f"{law}({name}, {_concentration(site, name, constant)})")
         elif constant:
             parts.append(name + f"^{constant:g}" * (constant != 1))
     parts += map(str, scheme.factors)
-    return " × ".join(parts) + " × retardation" * scheme.sorbed
+    where = f", in {scheme.table.region}" if scheme.table.region else ""
+    return " × ".join(parts) + " × retardation" * scheme.sorbed + where + period_text(site, scheme.table.during)
+
+
+def period_text(site: Site, during: list[Any] | None) -> str:
+    """To end a phrase with."""
+    times = [site.timeline.shown(site.timeline.seconds(one, "")) for one in during or ()]
+    return f", from {' to '.join(times)}" * bool(times)
 
 
 def acting_values(site: Site) -> Iterator[tuple[str, str, Filled]]:

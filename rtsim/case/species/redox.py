@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.reactions import Acceptor, Donor, Redox
 from rtsim.case.species.schemes import Scheme, Term
+from rtsim.case.values import Series
 from rtsim.chemistry import library
 from rtsim.chemistry.equations import Equation
 from rtsim.chemistry.formulas import Formula
@@ -82,30 +83,33 @@ def derived_schemes(redox: Redox, species: Mapping[str, Species], warnings: list
         maxima = False
         for pathway, (rate, rate_key) in _rates(donor, key, names).items():
             kind = "a first-order rate, or a maximum rate such as mol/L/s"
+            if not (rate.values or rate.unit):
+                raise Fault(f"{rate_key}.unit", 'is missing; give that of the file, like "1/day"')
+            first = rate.values[0] if rate.values else f"1 {rate.unit}"
             try:
-                unit = measure(rate, ("1/s", "mol/m^3/s", "kg/m^3/s"), kind, "0.01 1/day")[1]
+                unit = measure(first, ("1/s", "mol/m^3/s", "kg/m^3/s"), kind, "0.01 1/day")[1]
             except ValueError as error:
                 raise Fault(rate_key, str(error)) from None
             if unit == "1/s":
                 own = Term("order", name, 1.0, key)
             elif donor.half_saturation is None:
                 raise Fault(
-                    f"{key}.half_saturation", f'is missing; the maximum rate "{rate}" needs it, like "0.2 mg/L"'
+                    f"{key}.half_saturation", f'is missing; the maximum rate "{first}" needs it, like "0.2 mg/L"'
                 )
             else:
                 own, maxima = Term("monod", name, donor.half_saturation, f"{key}.half_saturation"), True
             group, equation = PATHWAYS[pathway].group, _equation(name, formula, PATHWAYS[pathway], species)
             if name not in equation.reactants:
                 raise Fault(key, f"is itself the product of {names[pathway]}; give rates by acceptor, without that one")
-            yield Scheme(f"{name}_{group}", group, equation, rate, rate_key, [own, *factors[pathway]])
+            yield Scheme(f"{name}_{group}", group, equation, rate, rate_key, [own, *factors[pathway]], redox)
         if donor.half_saturation is not None and not maxima:
             message = 'has no effect on a first-order rate; remove it, or give a maximum rate like "8e-11 mol/L/s"'
             raise Fault(f"{key}.half_saturation", message)
 
 
-def _rates(donor: Donor, key: str, names: dict[str, str]) -> dict[str, tuple[str, str]]:
+def _rates(donor: Donor, key: str, names: dict[str, str]) -> dict[str, tuple[Series[str], str]]:
     """A donor's rate and its key, for each pathway that it takes."""
-    if isinstance(donor.rate, str):
+    if isinstance(donor.rate, Series):
         return dict.fromkeys(names, (donor.rate, f"{key}.rate"))
     rates = {}
     for name, rate in donor.rate.items():

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.laws import Use
-from rtsim.case.schema.reactions import Reaction
-from rtsim.case.values import Amount
+from rtsim.case.schema.reactions import Reaction, Redox
+from rtsim.case.values import Amount, Series
 from rtsim.chemistry import library
 from rtsim.chemistry.equations import Equation, parse_equation
 from rtsim.chemistry.formulas import Formula, imbalance, parse_formula
@@ -29,9 +29,10 @@ class Scheme:
     name: str
     group: str | None
     equation: Equation
-    rate: str
+    rate: Series[str]
     rate_key: str
     terms: list[Term]
+    table: Reaction | Redox  # which says where and when it runs
     sorbed: bool = False
     factors: Sequence[Use] = ()  # of laws that the case names
 
@@ -51,7 +52,7 @@ def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], w
     for one, own_key in [*((term.species, term.key) for term in terms), *named]:
         if one not in species:
             raise Fault(own_key, f"is not listed under [species]; {suggestion(one, species)}")
-    return Scheme(name, given.group, equation, given.rate, f"{key}.rate", terms, given.sorbed, given.factors)
+    return Scheme(name, given.group, equation, given.rate, f"{key}.rate", terms, given, given.sorbed, given.factors)
 
 
 def _check_balance(key: str, equation: Equation, species: Mapping[str, Species], warnings: list[str]) -> None:

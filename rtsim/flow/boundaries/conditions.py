@@ -44,6 +44,9 @@ class Law(Generic[Kind]):
     def __init__(self, condition: Kind, ground: Ground) -> None:
         self.condition, self.ground, self.cells = condition, ground, condition.cells
 
+    def connect(self, laws: dict[str, Any]) -> None:
+        """Find any others that it depends on, by their terms. Laws are always evaluated in their order."""
+
     def prepare(self, time: float, step: Step | None) -> None:
         """Take the values at a time. With no `step` nothing is stored."""
         self.value = self.condition.value.at(time)

@@ -1,5 +1,7 @@
 """A screened well has one head, which is whatever gives its rate. No water passes through it from layer to layer."""
 
+from typing import Any
+
 import numpy as np
 
 from rtsim.arrays import Array
@@ -23,9 +25,16 @@ def _potential(head: float, low: float, high: float, confined: bool) -> tuple[fl
 
 @kernel
 def _draw(
-    heads: Array, conductance: Array, lows: Array, highs: Array, confined: bool, rate: float, lowest: float
+    heads: Array,
+    conductance: Array,
+    lows: Array,
+    highs: Array,
+    confined: bool,
+    rate: float,
+    lowest: float,
+    highest: float,
 ) -> tuple[float, Array, Array, Array]:
-    """The well's head; the inflows; and their slopes over −the cell's head and, unless it is the lowest, the well's."""
+    """The well's head; the inflows; and their slopes over −the cell's head and, unless it is at a limit, the well's."""
     count, sign = len(heads), 1.0 if rate > 0 else -1.0
     inflow, by_cell, by_well = np.zeros(count), np.zeros(count), np.zeros(count)
     # Injection grows ever faster with the head, so Newton's method comes down to it from above.
@@ -33,6 +42,7 @@ def _draw(
     low, high = max(heads.min() - reach, lowest) if confined else lowest, heads.max()
     if rate > 0:
         low, high = min(heads.min(), lows.min()), reach + (high if confined else max(high, highs.max()))
+        high = min(high, highest)
     level = high if rate > 0 else low
     for _ in range(200):
         total, slope = 0.0, 0.0
@@ -43,7 +53,7 @@ def _draw(
             inflow[link] = passing * (inside - outside)
             by_cell[link], by_well[link] = passing * outside_share, passing * inside_share
             total, slope = total + inflow[link], slope + by_well[link]
-        if rate < 0 and level == lowest and total >= rate:
+        if (rate < 0 and level == lowest and total >= rate) or (rate > 0 and level == highest and total <= rate):
             return level, inflow, by_cell, 0 * by_well
         low, high = (level, high) if total < rate else (low, level)
         following = level + (rate - total) / slope if slope > 0 else np.inf
@@ -61,26 +71,59 @@ class WellLaw(Law[Well]):
         super().__init__(condition, ground)
         self._screen = condition.conductance, condition.lows - ground.datum, condition.highs - ground.datum
         self._others = np.nonzero(~np.eye(len(self.cells), dtype=bool))
+        self._pumped = np.zeros(0), np.zeros(0)  # when last evaluated: the outflows, and the slopes of their sum
+
+    def connect(self, laws: dict[str, Any]) -> None:
+        self._origins: list[WellLaw] = [laws[term] for term in self.condition.origins]
+
+    @property
+    def _rate(self) -> float:
+        return self.value * sum(one._pumped[0].sum() for one in self._origins) if self._origins else self.value
 
     def _draw(self, head: Array) -> tuple[float, Array, Array, Array]:
-        lowest = self.condition.lowest - self.ground.datum
-        return _draw(head, *self._screen, self.ground.problem.saturated, self.value, lowest)
+        well, datum, confined, rate = self.condition, self.ground.datum, self.ground.problem.saturated, self._rate
+        level, (inflow, by_cell, by_well) = np.nan, np.zeros((3, len(head)))
+        if rate != 0:
+            limits = well.lowest - datum, well.highest - datum
+            level, inflow, by_cell, by_well = _draw(head, *self._screen, confined, rate, *limits)
+        self._pumped = np.maximum(-inflow, 0.0), by_cell * (rate < 0 and not by_well.any())
+        return level, inflow, by_cell, by_well
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        if self.value == 0:
-            return Flows(np.zeros(len(self.cells)), np.zeros(len(self.cells)))
         _, inflow, by_cell, by_well = self._draw(head)
         if not by_well.any():
             return Flows(inflow, by_cell)
         shares, (rows, columns) = by_well / by_well.sum(), self._others
-        coupling = self.cells[rows], self.cells[columns], -shares[rows] * by_cell[columns]
-        return Flows(inflow, by_cell * (1 - shares), coupling=coupling if len(rows) else None)
+        parts = [(self.cells[rows], self.cells[columns], -shares[rows] * by_cell[columns])]
+        for origin in (one for one in self._origins if one._pumped[1].any()):  # it pumps what its heads allow
+            slopes = np.outer(-self.value * shares, origin._pumped[1]).ravel()
+            parts.append((self.cells.repeat(len(origin.cells)), np.tile(origin.cells, len(self.cells)), slopes))
+        coupling = tuple(map(np.concatenate, zip(*parts, strict=True)))
+        return Flows(inflow, by_cell * (1 - shares), coupling=coupling if len(coupling[0]) else None)
+
+    def reach(self, head: Array, change: Array) -> float:
+        """Newton's method would circle between the full rate and none, so a change stops at the limit between them."""
+
+        def regime(share: float) -> int:
+            _, inflow, _, by_well = self._draw(head + share * change)
+            return int(inflow.any()) + int(by_well.any())
+
+        low, high, first = 0.0, 1.0, regime(0.0)
+        for _ in range(60 if abs(regime(1.0) - first) == 2 else 0):
+            if (found := regime(middle := (low + high) / 2)) == 1:
+                return middle
+            low, high = (middle, high) if found == first else (low, middle)
+        return 1.0
+
+    def drawdowns(self, head: Array) -> Array:
+        """From each link's cell to the well; none in a well that is at rest."""
+        return np.nan_to_num(head - self._draw(head)[0])
 
     def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
-        """The head in the well, and the rate [m³/s] that it falls short by."""
-        if self.value != 0:
-            level, inflow, *_ = self._draw(head)
-            return {"head": level + self.ground.datum, "short": float(inflow.sum() - self.value)}
+        """The head in the well, and what it brings [m³/s] beyond its rate: more than zero if it pumps too little."""
+        level, inflow, *_ = self._draw(head)
+        if self._rate != 0:
+            return {"head": level + self.ground.datum, "short": float(inflow.sum() - self._rate)}
         heads = head + self.ground.datum
         weights = self.condition.sampling_weights(heads, self.ground.problem.saturated)
         return {"head": float(np.average(heads, weights=weights)), "short": 0.0}

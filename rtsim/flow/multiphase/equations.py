@@ -11,9 +11,11 @@ from rtsim.core import partition
 from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step
 from rtsim.flow.boundaries.conditions import SpecifiedHeadLaw
+from rtsim.flow.boundaries.wells import WellLaw
 from rtsim.flow.darcy import NO_SKEW
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.multiphase.phases import WETTING, Phases, Pores
+from rtsim.flow.multiphase.skimming import Skimmers
 from rtsim.flow.problem import FlowProblem, MobileNapl
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
@@ -70,23 +72,26 @@ class TwoPhaseEquations:
         faces = np.concatenate([np.zeros(0, dtype=int), *(law.condition.faces for law in self._open)])
         self._rim = rim = self.mesh.boundary.take(faces)
         self._rim_conductance = napl.mobility * rim.areas * problem.conductivity_across(rim) / rim.distances
-        sizes = [len(one.cells) for one in (*napl.spills, *(law.condition for law in self._open))]
-        self.link_cells = np.concatenate([*(one.cells for one in napl.spills), rim.cells]).astype(np.int64)
-        poured = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in napl.spills)
-        self.link_faces = np.concatenate([*poured, faces])
-        self.link_terms = np.repeat(np.arange(len(sizes)), sizes)
-        self._outside = np.array([napl.outside[law.condition.term] for law in self._open]).repeat(
-            sizes[len(napl.spills) :]
+        self._skimmers = Skimmers([law for law in water.laws if isinstance(law, WellLaw)], napl.mobility)
+        self._draining = np.append(rim.cells, self._skimmers.cells).astype(np.int64)  # whose links have slopes
+        ways = [*napl.spills, *(law.condition for law in self._open), *self._skimmers.conditions]
+        self.link_cells = np.concatenate([*(one.cells for one in napl.spills), self._draining]).astype(np.int64)
+        own = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in ways)
+        self.link_faces = np.concatenate([np.zeros(0, dtype=int), *own])
+        self.link_terms = np.repeat(np.arange(len(ways)), [len(one.cells) for one in ways])
+        self._outside = np.repeat(
+            [napl.outside[law.condition.term] for law in self._open], [len(law.cells) for law in self._open]
         )
         self._outside = self._outside * (problem.porosity / self._span)[rim.cells]
         self.diagonal = np.zeros((2, self.mesh.size))  # of the last Jacobian: each equation over its own cell's head
         self._slopes = np.zeros((2, 4, len(self.mesh.owners)))
         self.system = LinearSystem(self.mesh, unknowns=2)
 
-    def prepare(self, step: Step | None, saturation: Array, moving: Mask) -> None:
-        """Set the boundary values. The `saturation` and the cells where NAPL is `moving` are those before the step."""
+    def prepare(self, step: Step | None, head: Array, saturation: Array, moving: Mask) -> None:
+        """Set the boundary values. The arrays, with the cells where NAPL is `moving`, are from before the step."""
         self.water.prepare(step)
-        time, mesh, rim = step.input_time if step else 0.0, self.mesh, self._rim
+        time, mesh, rim = step.input_time if step else self.water.problem.start, self.mesh, self._rim
+        self._skimmers.prepare(time, head)
         self._spilled = [one.value.at(time) * one.shape for one in self.napl.spills]
         elevations = rim.centres[:, 2] - self.water.datum
         heads = np.concatenate([np.zeros(0), *(law.heads for law in self._open)])
@@ -125,7 +130,8 @@ class TwoPhaseEquations:
         drop = potential[0, cells] - self._beyond[0]
         passing = self._rim_conductance * np.where(drop > 0, kr[0, cells], self._beyond[1])
         slopes = passing * potential[1:, cells] + self._rim_conductance * kr[1:, cells] * drop.clip(0)
-        inflow = np.concatenate([*self._spilled, -passing * drop])
+        skimmed, its_slopes = self._skimmers.flows(head - elevation, phases)
+        inflow, slopes = np.concatenate([*self._spilled, -passing * drop, -skimmed]), np.hstack([slopes, its_slopes])
         residual -= mesh.total(self.link_cells, inflow)
         activity += partition.total(np.abs(inflow))
         return TwoPhaseBalance(water, saturation, phases, potential, residual, face_flow, inflow, slopes, activity)
@@ -139,7 +145,7 @@ class TwoPhaseEquations:
         forward[1], backward[1] = both.forward - water.forward, both.backward - water.backward
         by_head, local = self.water.local(water), np.empty((4, mesh.size))
         local[0], local[1] = self.water.anchored(by_head, water), self.water.local(both) - by_head
-        local[2:] = [mesh.total(self._rim.cells, slopes) for slopes in balance.link_slopes]
+        local[2:] = [mesh.total(self._draining, slopes) for slopes in balance.link_slopes]
         local[3] += self.capacity / storage.implicit
         self._linearised = balance, local
         self.diagonal = local[::2].copy()

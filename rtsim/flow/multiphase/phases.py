@@ -260,6 +260,12 @@ def _phases(
         bend, bend_slope = _read(table, row, BEND, liquid)
         if gap > 0:
             gap = gap_slope = fading = 0.0
+        # Well below the top of the capillary fringe there is no gap, so a NAPL must overcome the full entry pressure.
+        entry, deepening = table[last - 1], 0.0
+        widest, depth = entry[NAPL_WATER] + entry[AIR_NAPL] - entry[AIR_WATER], entry[AIR_WATER] - suction
+        if widest > 0 and depth > 0:
+            share, deepening = max(1 - depth / widest, 0.0), -gap / widest * (depth < widest)
+            gap, gap_slope, fading = share * gap, share * gap_slope, share * fading
 
         # Of the entrapped and the residual NAPL, the larger stays. None is residual while the saturation still rises.
         mobile, stretch = napl - entrapped, 0.0
@@ -280,6 +286,7 @@ def _phases(
             values[2, place, cell] = 1 - own + scale * (capillary_slope * moved + gap_slope * filled + fading * own)
             freed = stretch * own if stretch else own - held
             values[3, place, cell] = by_liquid * filled + by_mobile * freed
+        values[2, 1, cell] += deepening
         rest[0, cell], rest[1, cell], rest[2, cell] = apparent, entrapped, pressure_head[cell]
         rest[3, cell] = (napl_kr > 0) + 2 * (stretch > 0) + 4 * (held_by_apparent > 0) + 8 * (by_suction != 0)
         if napl > 0 and by_suction != 0:

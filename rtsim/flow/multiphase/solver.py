@@ -9,21 +9,21 @@ from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
-from rtsim.core.state import CELL, Part, State, Variable, adopt, within
+from rtsim.core.state import CELL, Declarations, Entry, Part, State, Variable, adopt, primary, state_of, within
 from rtsim.core.step import Step
 from rtsim.flow.cell_heads import check_not_dried_out
 from rtsim.flow.multiphase.equations import TwoPhaseBalance, TwoPhaseEquations
 from rtsim.flow.multiphase.inventory import Inventory
 from rtsim.flow.multiphase.iteration import moved_by, solve
 from rtsim.flow.problem import FlowProblem, FlowState, MobileNapl, Pool
-from rtsim.flow.solver import BOOKS, FlowSolver, storage_term
+from rtsim.flow.solver import BOOKS, FlowSolver, check_room, storage_term
 from rtsim.solvers.error_control import TWO_PHASES, Predictor, relative_error
 
 
 class TwoPhaseFlow:
     """A `FlowModel` whose NAPL moves with the water."""
 
-    STATE = (
+    VARIABLES: Declarations = (
         *BOOKS,
         *within("state", "flow", FlowState.VARIABLES),
         *within("state.pool", "flow/napl", Pool.VARIABLES),
@@ -47,7 +47,7 @@ class TwoPhaseFlow:
         head = FlowSolver(problem, volumes / mesh.volumes).state.head - equations.water.datum
         self._saturation = volumes / equations.capacity
         equations.water.find_front(head)
-        equations.prepare(None, self._saturation, self._saturation > 0)
+        equations.prepare(None, head, self._saturation, self._saturation > 0)
         self._initial = self._balance = self._trial = equations.balance(head, self._saturation, None, volumes)
         for law in equations.water.laws if problem.initial_head is None else ():
             law.begin_steady(head[law.cells], self._balance.water.wetness)
@@ -55,11 +55,17 @@ class TwoPhaseFlow:
         predicted = {"head": head, "napl_saturation": self._saturation, "stored_water": self._balance.water.water}
         self._predictors = {name: Predictor(values) for name, values in predicted.items()}
         self._change, self._gains, self._dissolved = BdfHistory(mesh.size), BdfHistory(len(problem.terms)), BdfHistory()
-        self._terms = [*napl.terms, "dissolution", *problem.excavations]
+        self._terms = [*napl.terms, "dissolution", *problem.earthworks]
         rates = self._by_term(napl.composition[:, None] * self._balance.inflow)
         self.state = self._state(self._balance, self._inventory.volumes, 0 * rates, rates)
         self.ledger = Ledger(problem.terms, self._water(), problem.by_term(self.state.link_inflow))
         self.napl_ledger = Ledger(self._terms, {"napl": volumes}, self._booked(rates, 0.0))
+
+    @property
+    def STATE(self) -> Declarations:
+        return self.VARIABLES + (Variable("stage/stored_water", "_initial.water.water", "1", CELL),) * (
+            self.problem.start > 0
+        )
 
     def _water(self) -> dict[str, Array]:
         return {"water": self._balance.water.water * self.problem.mesh.volumes}
@@ -69,14 +75,16 @@ class TwoPhaseFlow:
         return partition.summed(np.array(rows, float))
 
     def _booked(self, by_component: Array, dissolved: float) -> Array:
-        return np.array([*by_component.sum(axis=0), -dissolved, *[0.0] * len(self.problem.excavations)])
+        return np.array([*by_component.sum(axis=0), -dissolved, *[0.0] * len(self.problem.earthworks)])
 
     def _state(self, balance: TwoPhaseBalance, volumes: Array, gains: Array, rates: Array) -> FlowState:
         equations, pores = self._equations, self.problem.porosity * self.problem.mesh.volumes
         equations.soils.napl_content = balance.saturation * equations.capacity / self.problem.mesh.volumes
         outer = self.problem.mesh.boundary
+        saturation = volumes[:-1].sum(axis=0) / pores
+        staying = equations.pores.immobile(balance.phases) * equations.capacity / pores
         pool = Pool(
-            saturation=volumes[:-1].sum(axis=0) / pores,
+            saturation=saturation,
             entrapped=balance.phases.entrapped * equations.capacity / pores,
             head=balance.potential[0] / self._napl.density + equations.water.datum,
             relative_permeability=balance.phases.napl_kr[0],
@@ -85,6 +93,7 @@ class TwoPhaseFlow:
             volumes=volumes[:-1],
             gains=gains,
             rates=rates,
+            recoverable=np.maximum(saturation - staying, 0.0) * (balance.phases.napl_kr[0] > 0),
         )
         return replace(equations.water.state(balance.water), pool=pool)
 
@@ -98,7 +107,7 @@ class TwoPhaseFlow:
         """Solve a step into `trial`, and return its relative error."""
         equations, inventory, before = self._equations, self._inventory, self._balance
         equations.water.find_front(before.water.head)
-        equations.prepare(step, self._saturation, before.phases.napl_kr[0] > 0)
+        equations.prepare(step, before.water.head, self._saturation, before.phases.napl_kr[0] > 0)
         storage = storage_term(equations.water, before.water, self._change, step, self.problem.specific_storage)
         start = inventory.start(step, equations.pores.immobile(before.phases) * equations.capacity)
         heads, saturations, _ = self._predictors.values()
@@ -145,8 +154,8 @@ class TwoPhaseFlow:
         dissolved = inventory.accept(step, left)
         self._change.last, self._balance = balance.water.water - self._balance.water.water, balance
         self._saturation = inventory.volumes.sum(axis=0) / equations.capacity
-        self.state = self._state(balance, inventory.volumes, pool.gains, pool.rates)
         equations.pores.remember(balance.phases, self._saturation)
+        self.state = self._state(balance, inventory.volumes, pool.gains, pool.rates)
         for law in equations.water.laws:
             law.accept(balance.water.head[law.cells], balance.water.wetness)
         for predictor, values in zip(
@@ -175,6 +184,22 @@ class TwoPhaseFlow:
         self.state = self._state(self._balance, inventory.volumes, pool.gains, pool.rates)
         self.ledger.enter(term, float(partition.dot(added, self.problem.mesh.volumes)), self._water())
         self.napl_ledger.enter(term, -taken, {"napl": inventory.volumes[:-1].sum(axis=0)})
+
+    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "TwoPhaseFlow":
+        """The NAPL stays where it is, and water fills the room that has been left by what has dissolved."""
+        assert problem.napl is not None
+        mesh, before, volumes = problem.mesh, self._balance.water, self._inventory.volumes.copy()
+        volumes[-1] = 0.0
+        check_room(problem, content := volumes.sum(axis=0) / mesh.volumes)
+        napl, kept = replace(problem.napl, initial=content / problem.porosity), primary(state_of(self._equations))
+        kept["napl/volumes"] = Entry(volumes)
+        later = TwoPhaseFlow(replace(problem, napl=napl, initial_head=self.state.head, initial_state=kept), napl)
+        water = later._balance.water.water + before.water - before.wetness.content  # with what specific storage holds
+        later._initial = later._balance = replace(later._balance, water=replace(later._balance.water, water=water))
+        later.state, later._predictors["stored_water"] = replace(later.state, water_content=water), Predictor(water)
+        later.ledger, later.napl_ledger = self.ledger, self.napl_ledger
+        self.ledger.enter(term, float(partition.dot(water - before.water, mesh.volumes)), later._water())
+        return later
 
 
 @kernel

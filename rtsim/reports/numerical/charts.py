@@ -1,11 +1,12 @@
 """Line and bar charts: profiles of 1-D cases, time series, the NAPL and budgets."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, WeatherProbe, WellProbe
+from rtsim.case.build.probes import MassProbe, PlaneProbe, PlumeProbe, PointProbe, WeatherProbe, WellProbe
 from rtsim.flow.boundaries.weather import GAUGES
 from rtsim.reports.drawing import (
     BANDS,
@@ -28,7 +29,8 @@ from rtsim.results.accuracy import Key
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
-PHASES = {"sorbed": "sorbed", "solid": "solid", "immobile": "in stagnant water", "slow_sorption": "on slow sites"}
+PHASES = {"sorbed": "sorbed", "solid": "solid", "matrix": "in the matrix"}
+PHASES |= {"immobile": "in stagnant water", "slow_sorption": "on slow sites"}
 MOST_PANELS = 12
 
 # A panel of time series: its title, the label of its y axis, and for each name a curve or an observed row.
@@ -127,6 +129,7 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
             for solid in observer.solids[:MOST_PANELS]
         ]
         yield series(observer, history, solids, "solids", "Solids at the observation points.")
+    yield from _masses(observer, history)
     if plumes:
         lengths = {name: (name, "length") for name in plumes}
         edges = [_plume_edge(observer, name, probe) for name, probe in probes.items() if isinstance(probe, PlumeProbe)]
@@ -155,6 +158,22 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
             labels = {"pressure_head": f"Pressure head ({units.length.text})", "saturation": "Water saturation"}
         water = [("", label, {name: (name, key) for name in points}) for key, label in labels.items()]
         yield series(observer, history, water, "heads", "Water at the observation points.", from_zero=False)
+
+
+def _masses(observer: Observer, history: History) -> Iterator[Picture]:
+    probes = {name: probe for name, probe in observer.case.probes.items() if isinstance(probe, MassProbe)}
+    samples, units = [name for name, probe in probes.items() if probe.soil], observer.units
+    panels: list[Panel] = []
+    for name, species in product([name for name in probes if name not in samples], observer.mass):
+        rows = [row for row in history.units if row[0] == name and row[1].rpartition(":")[2] == species]
+        curves = {row[1].rpartition(":")[0] or "in all": row for row in rows}
+        panels.append((shorten(f"{species} in {name}", 45), f"Mass ({unit_label(units.mass.text)})", curves))
+    if panels:
+        yield series(observer, history, panels[:MOST_PANELS], "masses", "The mass in each region, by phase.")
+    if samples:
+        label = f"Per dry mass ({unit_label(units.solid.text)})"
+        panels = [(shorten(one), label, {name: (name, one) for name in samples}) for one in observer.mass]
+        yield series(observer, history, panels[:MOST_PANELS], "soil", "The soil samples, with all phases together.")
 
 
 def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
@@ -221,6 +240,7 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
         for term, loss in zip(ledger.terms, losses, strict=True):
             label = term.replace("boundary:", "left by ").replace("source:", "taken by ")
             label = label.replace("well:", "pumped by ").replace("excavation:", "dug out in ")
+            label = label.replace("roots:", "taken up by ").replace("material:", "replaced by ")
             label = "reacted" if term.startswith("reaction:") else label
             parts[label] = parts.get(label, 0.0) + max(loss, 0.0)
         if history.last.time is not None:

@@ -29,14 +29,14 @@ THRESHOLD = Line2D([], [], color="black", linewidth=0.9, linestyle="--")
 MOST_SPECIES = 24
 
 
-def _levels(peak: float, decades: int, steps: tuple[int, ...]) -> Array:
+def plume_levels(peak: float, decades: int, steps: tuple[int, ...]) -> Array:
     """Round values up to just over the peak."""
     candidates = np.outer(10.0 ** (np.floor(np.log10(peak)) + np.arange(-decades, 2)), steps).ravel()
     top = int(np.searchsorted(candidates, peak * (1 - 1e-3)))
     return candidates[max(top - decades * len(steps), 0) : top + 1]
 
 
-def _plumes(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels: Array, observer: Observer) -> Any:
+def plume_sheet(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels: Array, observer: Observer) -> Any:
     """A sheet with a panel for each title, species and fields."""
     case, sources = observer.case, source_cells(observer.case)
     shown = {name for _, name, _ in panels}
@@ -77,13 +77,13 @@ def plume_maps(observer: Observer, history: History) -> Iterator[Picture]:
         peak = max(fields[name].max() for _, fields in history.pictures)
         panels = [(f"{shorten(name)}, {when(observer, time)}", name, fields) for time, fields in history.pictures]
         for view in views if peak > 1e-200 else ():
-            sheet = _plumes(view, panels, _levels(peak, 3, (1, 2, 5)), observer)
+            sheet = plume_sheet(view, panels, plume_levels(peak, 3, (1, 2, 5)), observer)
             yield sheet.picture("plume", f"Dissolved concentration of {name}.{above}{view.describe(sheet)}")
     names = sorted(observer.dissolved, key=lambda name: -last[name].max())[:MOST_SPECIES]
     if len(names) > 1 and last[names[0]].max() > 1e-200:
         highest, lowest = last[names[0]].max(), max(last[names[-1]].max(), 1e-200)
-        levels = _levels(highest, int(np.clip(np.log10(highest) - np.log10(lowest) + 3, 4, 8)), (1,))
-        sheet = _plumes(views[0], [(shorten(name), name, last) for name in names], levels, observer)
+        levels = plume_levels(highest, int(np.clip(np.log10(highest) - np.log10(lowest) + 3, 4, 8)), (1,))
+        sheet = plume_sheet(views[0], [(shorten(name), name, last) for name in names], levels, observer)
         which = (
             "All dissolved species"
             if len(names) == len(observer.dissolved)

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from rtsim.arrays import Array
-from rtsim.case.build.probes import PointProbe, PoolProbe
+from rtsim.case.build.probes import PointProbe, PoolProbe, WellProbe
 from rtsim.mesh.grid import Grid
 from rtsim.reports.drawing import Picture, unit_label
 from rtsim.reports.numerical.charts import Panel, series
@@ -89,3 +89,14 @@ def charts(observer: Observer, history: History) -> Iterator[Picture]:
     if screens:
         panels = [("", f"Thickness ({length})", {name: (name, "napl:thickness") for name in screens})]
         yield series(observer, history, panels, "pool-thickness", "The NAPL that the wells would show.")
+    rate = observer.per_time
+    recovery = {
+        "napl:transmissivity": f"Transmissivity ({unit_label(length + '^2')}{rate})",
+        "napl:recoverable": f"Recoverable volume per area ({length})",
+        "recoverable": "Recoverable volume (m³)",
+        "napl": f"NAPL into the ground (m³{rate})",
+    }
+    places = [name for name, probe in probes.items() if isinstance(probe, PointProbe | PoolProbe | WellProbe)]
+    curves = {key: {name: (name, key) for name in places if (name, key) in history.units} for key in recovery}
+    if panels := [("", recovery[key], own) for key, own in curves.items() if own]:
+        yield series(observer, history, panels, "recovery", "NAPL recovery. Skimming is negative.", from_zero=False)

@@ -59,15 +59,18 @@ def source_label(case: NumericalCase) -> str:
 def slices(observer: Observer, history: History) -> list[Slice]:
     """Through the highest concentration, or else the middle."""
     if not history.views:
-        domain, names = observer.domain, featured(observer)
-        names = names if observer.case.problem.flow.napl is None else ["napl_saturation"]
+        names = featured(observer) if observer.case.problem.flow.napl is None else ["napl_saturation"]
         fields = max((own for _, own in history.pictures[::-1]), key=lambda own: own[names[0]].max() if names else 0)
-        centres, values = observer.mesh.centres, fields[names[0]] if names else np.zeros(observer.mesh.size)
-        highest = np.flatnonzero(values >= 0.999 * values.max())  # a held source has many
-        offsets = (centres[highest] - centres[highest].mean(axis=0)) / np.ptp(domain.bounds, axis=1)
-        cell = highest[np.abs(offsets).sum(axis=1).argmin()]
-        history.views = (MeshSlice if observer.mesh.skewed else Slice).through(observer.case, int(cell))
+        history.views = slices_through(observer, fields[names[0]] if names else np.zeros(observer.mesh.size))
     return history.views
+
+
+def slices_through(observer: Observer, values: Array) -> list[Slice]:
+    """Through the cell with the highest value."""
+    centres, highest = observer.mesh.centres, np.flatnonzero(values >= 0.999 * values.max())  # a held source has many
+    offsets = (centres[highest] - centres[highest].mean(axis=0)) / np.ptp(observer.domain.bounds, axis=1)
+    cell = highest[np.abs(offsets).sum(axis=1).argmin()]
+    return (MeshSlice if observer.mesh.skewed else Slice).through(observer.case, int(cell))
 
 
 def plume_window(observer: Observer, history: History) -> Array | None:

@@ -35,7 +35,7 @@ def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
     if transport is not None:
         yield "Solutes spread by Fick's law. They sorb, and share themselves with any soil gas, at equilibrium."
         if any(isinstance(one, Zone) for species in transport.species for one in species.processes.values()):
-            yield "Stagnant water and slow sorption sites are the exception: they exchange solute at first order."
+            yield "Stagnant water, slow sorption sites and a matrix are the exception: they take time to follow."
         if transport.napl is not None:
             yield f"The NAPL {'flows' if transport.napl.mobile else 'stays in place'}, and dissolves by Raoult's law."
         if transport.reactions:
@@ -99,6 +99,7 @@ def _origin(case: NumericalCase, transport: TransportProblem) -> tuple[Indices, 
 def _solute(ledger: Ledger, highest: float, leaks: bool) -> Solute:
     stored = dict(zip(ledger.phases, ledger.stored, strict=True))
     reacts = np.array([term == "decay" or term.startswith("reaction:") for term in ledger.terms], dtype=bool)
+    brings = ~reacts & np.array([not term.startswith("reinjected:") for term in ledger.terms], dtype=bool)
     water = stored["water"] or math.inf
     solute = Solute(
         1 + sum(moles for phase, moles in stored.items() if phase not in ("water", "gas", "napl")) / water,
@@ -106,9 +107,9 @@ def _solute(ledger: Ledger, highest: float, leaks: bool) -> Solute:
         highest,
     )
     if np.isnan(ledger.gains).any():
-        return solute._replace(discharge=np.maximum(ledger.rates[~reacts], 0.0).sum(), leaks=leaks)
+        return solute._replace(discharge=np.maximum(ledger.rates[brings], 0.0).sum(), leaks=leaks)
     return solute._replace(
-        mass=ledger.initially_stored.sum() + np.maximum(ledger.gains[~reacts], 0.0).sum(), leaks=leaks
+        mass=ledger.initially_stored.sum() + np.maximum(ledger.gains[brings], 0.0).sum(), leaks=leaks
     )
 
 

@@ -36,6 +36,7 @@ from rtsim.screening.napl.source import NaplSource
 
 MOST_PANELS = 12
 QUANTITIES = {"concentration": "concentration", "discharge": "discharge", "time": "travel time"}
+QUANTITIES |= {"number": "saturation", "volume": "volume"}
 
 
 def _styles(curves: list[Curve]) -> list[dict[str, Any]]:
@@ -53,14 +54,14 @@ def _styles(curves: list[Curve]) -> list[dict[str, Any]]:
 
 
 def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
-    scales, names, curves = Scales(case), case.model.names, profile.curves
+    scales, names, curves = Scales(case), case.model.names or ["LNAPL"], profile.curves
     present = [place for place in range(len(names)) if any((curve.values[place] > 0).any() for curve in curves)]
     shown, upright = present[:MOST_PANELS] or [0], profile.axis == "z"
     styles, columns = _styles(curves), 3 if len(shown) > 4 or len(shown) == 3 else 2
     sheet = Sheet(len(shown), columns, 2.0 if len(shown) < 4 else 1.4, legend=[curve.label for curve in curves])
     position = "time" if profile.axis == "time" else "length"
     labels = [
-        f"{name} ({unit_label(scales.unit(kind))})"
+        f"{name} ({unit_label(scales.unit(kind))})".removesuffix(" (1)")
         for name, kind in ((profile.axis, position), (QUANTITIES[profile.kind], profile.kind))
     ]
     for axes, species in zip(sheet.axes, shown, strict=True):

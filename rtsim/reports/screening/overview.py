@@ -12,7 +12,8 @@ from rtsim.screening.base.model import Reading
 def facts(case: ScreeningCase) -> list[tuple[str, str]]:
     """What the model is, and the values that follow from the case without being in it."""
     model, scales = case.model, Scales(case)
-    result = [("Model", f"{model.name}. {model.describe()}"), ("Species", ", ".join(model.names))]
+    result = [("Model", f"{model.name}. {model.describe()}")]
+    result += [("Species", ", ".join(model.names))] * bool(model.names)
     if model.times:
         outputs = f"{len(model.times)} output{'s' * (len(model.times) > 1)}"
         result.append(("Time", f"{model.times[-1] / scales.duration:.6g} {scales.unit('time')}, with {outputs}"))

@@ -24,10 +24,13 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
             if short > 1e-6 * asked > 0:  # a well that injects is short by rounding alone
                 text = "since its head has fallen as far as it can. The results show what it does pump."
                 yield condition.term, f"wells.{name} pumps less than its rate{when}, {text}"
+        elif isinstance(condition, Well) and -short > 1e-6 * flow.link_inflow[problem.links[condition.term]].sum() >= 0:
+            text = "since its head has reached highest_head. The results show what it does inject."
+            yield condition.term, f"wells.{name} injects less than its rate{when}, {text}"
     if flow.pool is not None and problem.napl is not None:
         for term, rate in zip(problem.napl.terms, flow.pool.rates.sum(axis=0), strict=True):
             left = -rate * case.site.timeline.end > 1e-4 * flow.pool.volumes.sum()
-            if left and not problem.napl.outside[term]:
+            if left and problem.napl.outside.get(term) == 0:
                 yield f"napl {term}", f"NAPL leaves the model through boundaries.{term.partition(':')[2]}{when}."
         for spill in problem.napl.spills:
             if spill.faces is not None and (flow.pool.relative_permeability[spill.cells] > 0).any():

@@ -5,7 +5,16 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
+from rtsim.case.build.probes import (
+    MassProbe,
+    PlaneProbe,
+    PlumeProbe,
+    PointProbe,
+    PoolProbe,
+    Probe,
+    WeatherProbe,
+    WellProbe,
+)
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.describing import unit_for
 from rtsim.core.state import Variable
@@ -14,6 +23,7 @@ from rtsim.flow.problem import FlowState, Well
 from rtsim.mesh.sampling.reading import farthest_reach
 from rtsim.results.fields import units_of
 from rtsim.results.numerical.cautions import cautions
+from rtsim.results.numerical.masses import mass_readings
 from rtsim.results.numerical.pathways import Pathways
 from rtsim.results.numerical.pools import Pools
 from rtsim.results.tables import per, shown_time
@@ -71,6 +81,8 @@ class Observer:
             return self._well(probe.well, snapshot)
         if isinstance(probe, PoolProbe):
             return self.pools.pool(probe, snapshot)
+        if isinstance(probe, MassProbe):
+            return mass_readings(self.case, probe, snapshot)
         if isinstance(probe, WeatherProbe):
             return self._weather(probe, snapshot)
         return self._plume(name, probe, snapshot)
@@ -87,16 +99,17 @@ class Observer:
         yield "head", head / self.length, units.length.text
         yield "pressure_head", (head - (probe.bottom[2] + probe.top[2]) / 2) / self.length, units.length.text
         yield "saturation", saturation, "1"
-        yield from self.pools.point(probe, flow)
+        yield from self.pools.point(probe, snapshot)
         for name, solute in snapshot.solutes.items():
             yield self._species(name, stencil.bounded(solute.concentration, solute.boundary_concentration))
 
     def _well(self, well: Well, snapshot: Snapshot) -> Iterator[Reading]:
         """A species' value is that of the pumped water; if there is none, that of a sample from the wet screen."""
-        flow, problem = snapshot.flow, self.case.problem.flow
+        flow, problem = snapshot.flow, self.case.problem.ground(snapshot.stage).flow
         inflow = flow.link_inflow[problem.links[well.term]]
         yield "head", flow.gauges[well.term]["head"] / self.length, self.units.length.text
         yield "water", inflow.sum() * self.duration, "m^3" + self.per_time
+        yield from self.pools.well(well, flow)
         levels = np.minimum(flow.head[well.cells], flow.gauges[well.term]["head"])
         weights = -inflow if inflow.sum() < 0 else well.sampling_weights(levels, problem.saturated)
         for name, solute in snapshot.solutes.items():
@@ -144,7 +157,7 @@ class Observer:
     def fields(self, snapshot: Snapshot) -> dict[str, Array]:
         mesh, flow = self.mesh, snapshot.flow
         values = {
-            "material": self.case.site.material,
+            "material": self.case.material(snapshot.stage),
             "head": flow.head / self.length,
             "pressure_head": (flow.head - mesh.centres[:, 2]) / self.length,
             "saturation": flow.saturation,

@@ -249,6 +249,7 @@ class Recorder(ExitStack):
         warnings += self._over_solubility()
         if self._lowest < 0:
             warnings.append(f"A concentration fell to {self._lowest:.2g} {units.concentration.text}.")
+        has_solids = self.observer.solids or any(one.soil for one in self._case.site.document.observations.values())
         summary = {
             "title": self._case.title,
             "engine": self._engine,
@@ -256,7 +257,7 @@ class Recorder(ExitStack):
             "steps": self.steps,
             "minimum_concentration": self._lowest if math.isfinite(self._lowest) else 0.0,
             "balance_error": {name: error if math.isfinite(error) else None for name, error in self._errors.items()},
-            "units": {name: unit.text for name, unit in units if name != "solid" or self.observer.solids},
+            "units": {name: unit.text for name, unit in units if name != "solid" or has_solids},
             "warnings": warnings,
         }
         summary["field_units"] = self.observer.field_units(self._field_names)

@@ -23,6 +23,7 @@ class Scales:
         }
         names |= {"length": units.length.text, "time": units.time.text, "rate": f"1{rate}", "flow": f"m^3{rate}"}
         names |= {"speed": units.length.text + rate, "volume": "m^3", "kilograms": "kg"}
+        names["transmissivity"] = f"{units.length.text}^2{rate}"
         return (names | dict.fromkeys(("number", *RATIOS), "1"))[kind]
 
     def size(self, kind: str, species: int | None = None) -> float:
@@ -33,7 +34,8 @@ class Scales:
                 self.duration if kind == "discharge" else 1
             )
         sizes = {"length": self.length, "time": self.duration, "rate": 1 / self.duration, "flow": 1 / self.duration}
-        return (sizes | {"speed": self.length / self.duration}).get(kind, 1.0)
+        sizes |= {"speed": self.length / self.duration, "transmissivity": self.length**2 / self.duration}
+        return sizes.get(kind, 1.0)
 
     def shown(self, reading: Reading, value: float | None = None) -> float:
         """The reading's value, or another of its kind."""

@@ -135,7 +135,7 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
     layer = None
     if keys.model == "lnapl":
         aquifer = replace(aquifer, recharge=keys.get("aquifer.recharge", 0.0))
-        layer = _layer(keys, aquifer.porosity)
+        layer = read_layer(keys, aquifer.porosity)
         mass = layer.integrals()[0] * aquifer.porosity * length * width * keys.need("napl.density")
         if mass <= 0:
             raise Fault("screening.napl", "gives a layer with no NAPL in it; check the units of its thickness and soil")
@@ -181,7 +181,7 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
     return model
 
 
-def _layer(keys: Keys, porosity: float) -> screening.Layer:
+def read_layer(keys: Keys, porosity: float) -> screening.Layer:
     shape, density = keys.need("napl.van_genuchten.n"), keys.need("napl.density")
     if density >= WATER_DENSITY:
         raise Fault("screening.napl.density", 'is not less than that of water; for a DNAPL use model = "pool"')

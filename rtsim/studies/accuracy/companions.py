@@ -22,6 +22,7 @@ from rtsim.simulation import explained, solve
 from rtsim.solvers.linear.work import OverBudget, tally_on
 
 OVERHEAD = 2500  # cells: what a matrix costs on any mesh
+STEP = 3000  # the same, for what a time step costs beside its matrices
 SKEWED = 4  # cells of a grid, for each of a mesh
 SETUP = 25  # matrices: building a case, and its steady flow
 FIPY = 30  # matrices, for each step and species
@@ -62,14 +63,14 @@ class Companions:
     def work(self, levels: Levels) -> float:
         """From the matrices of the first companion, for each step, or for its steady state."""
         first, species = self._first, 1 + len(self.resolutions.case.site.document.species)
-        if self._own.steps:
+        if steps := self._own.steps * 2.0 ** levels.get(TIME, 0):
             each = first.matrices / first.trace.steps if first else 4 * species
-            matrices = each * self._own.steps * 2.0 ** levels.get(TIME, 0)
+            matrices = each * steps
         elif first:  # the iterations grow with the cells along the plume
             matrices = first.matrices * 1.5 ** (max(levels.values(), default=0) + 1)
         else:
             matrices = 100 * species
-        return (SETUP + matrices) * self._per_matrix(levels)
+        return (SETUP + matrices) * self._per_matrix(levels) + STEP * steps
 
     def run(self, levels: Levels, allowed: float = math.inf) -> Companion | None:
         """None if it fails, or needs more work than is `allowed`; `failure` then says why."""
@@ -83,6 +84,7 @@ class Companions:
             return None
         finally:
             self.spent += (SETUP + (tally.matrices if tally else 0)) * self._per_matrix(levels)
+        self.spent += STEP * trace.steps
         matrices = tally.matrices or FIPY * max(trace.steps, 1) * len(trace.fields)
         found = Companion(levels, trace, case.site.domain, matrices)
         self._first = self._first or found

@@ -52,6 +52,7 @@ class Samples:
         counted, observed = self._parts(self.counted), np.array([name in case.probes for name, _ in self._keys], bool)
         self._varies = np.array([np.ptp(own.curves[key][1]) > 0 for key in self._keys], dtype=bool)
         counted[0][:, self._places], counted[1][:], counted[2][:] = observed[:, None], observed & self._varies, True
+        counted[2][:] = [not one.level for one in own.outcomes]  # a time to a target has its error from its curve's
         self.counted &= np.isfinite(self.values)
 
     def _shown(self, seconds: float | None) -> float | None:
@@ -67,7 +68,8 @@ class Samples:
     def of(self, trace: Trace) -> Array:
         curves = [trace.curves.get(key, (np.zeros(1), np.full(1, np.nan))) for key in self._keys]
         along = [np.interp(self.times, times, values) for times, values in curves]
-        return np.concatenate([*along, [np.fmax.reduce(values) for _, values in curves], trace.values])
+        outcomes = [0.0 if one.level else value for one, value in zip(trace.outcomes, trace.values, strict=True)]
+        return np.concatenate([*along, [np.fmax.reduce(values) for _, values in curves], outcomes])
 
     def spread(self, errors: Array) -> Array:
         """Each error of a curve, raised to the largest within a tenth of its time, but scaled to a lower value."""
@@ -92,14 +94,17 @@ class Samples:
         """`parts` are in proportion to what each direction adds to the `errors`."""
         errors = np.where(np.isnan(errors), np.inf, np.maximum(errors, self.noise))
         curves, peaks, outcomes = self._parts(np.arange(len(errors)))
-        for at, one in zip(
-            outcomes, self.own.outcomes, strict=True
-        ):  # an outcome is no surer than the row that it reads
-            if one.row[0] == "observation" and one.row[1:] in self.own.curves and one.take != "lowest":
-                row, output = (
-                    self._keys.index(one.row[1:]),
-                    self._outputs.index(self._shown(one.time)) if one.time else -1,
-                )
+        shown = self.values.copy()
+        for at, one, value in zip(outcomes, self.own.outcomes, self.own.values, strict=True):
+            if one.row[0] != "observation" or one.row[1:] not in self.own.curves or one.take == "lowest":
+                continue
+            row = self._keys.index(one.row[1:])
+            if one.level:  # the times at which the edges of the curve's band get there
+                edges = (self.values[curves[row]] + sign * errors[curves[row]].clip(0, 1e300) for sign in (-1, 0, 1))
+                first, middle, last = (one.level.kept_from(self.times, edge) for edge in edges)
+                shown[at], errors[at] = value, max(0.0 if end == middle else abs(end - middle) for end in (first, last))
+            else:  # an outcome is no surer than the row that it reads
+                output = self._outputs.index(self._shown(one.time)) if one.time else -1
                 errors[at] = max(errors[at], errors[peaks[row] if one.take else curves[row, self._places[output]]])
         names = np.array(["", *parts])
         causes = names[np.argmax(np.nan_to_num([np.zeros(len(errors)), *parts.values()]), axis=0)]
@@ -120,7 +125,7 @@ class Samples:
             for at, one in zip(outcomes, own.outcomes, strict=True)
         ]
         values = [
-            Value(time, *key, float(self.values[at]), float(errors[at]), unit, float(sizes[at]), str(causes[at]))
+            Value(time, *key, float(shown[at]), float(errors[at]), unit, float(sizes[at]), str(causes[at]))
             for at, time, key, unit in rows
             if not math.isnan(self.values[at])
         ]

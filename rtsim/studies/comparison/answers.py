@@ -10,6 +10,7 @@ from rtsim.screening.base.model import RATIOS, Reading
 from rtsim.screening.base.plume import PlumeModel
 from rtsim.screening.base.profiles import Profile
 from rtsim.screening.napl.pool_plume import PoolPlume
+from rtsim.screening.napl.recovery import Recovery
 from rtsim.screening.napl.source import NaplSource
 from rtsim.screening.rates import Rates
 from rtsim.screening.travel import Travel
@@ -22,6 +23,7 @@ from rtsim.studies.twins.findings import Answer, Findings, Key, Request
 from rtsim.studies.twins.pathway import pathway_twins
 from rtsim.studies.twins.plumes import plume_twins
 from rtsim.studies.twins.receptors import receptor_twins, stream_profiles
+from rtsim.studies.twins.recovery import recovery_twins
 from rtsim.studies.twins.sources import pool_twins
 
 WARNINGS = {
@@ -80,6 +82,8 @@ def compare_case(
             return plume_twins(bench, model, request, feeds)
         if isinstance(model, NaplSource):
             return pool_twins(bench, model, request)[0]
+        if isinstance(model, Recovery):
+            return recovery_twins(bench, model, request)
         if isinstance(model, Travel):
             return travel_twins(bench, model, request)
         return rate_twins(bench, model, request) if isinstance(model, Rates) else Findings()

@@ -144,10 +144,11 @@ def _summary(found: Comparison) -> dict[str, Any]:
     for name, error in (pair for twin in twins for pair in twin.balance_error.items()):
         errors[name] = max(error, errors.get(name, 0.0))
     words = [one.word for one in found.verdicts if not one.dropped]
+    lowest = [twin.lowest for twin in twins if found.case.model.names]
     summary: dict[str, Any] = {
         "cells": main.cells[-1] if main else 0,
         "steps": main.steps if main else 0,
-        "minimum_concentration": min((twin.lowest for twin in twins), default=0.0) / scales.size("concentration"),
+        "minimum_concentration": min(lowest) / scales.size("concentration") if lowest else 0.0,
         "balance_error": errors,
         "verdicts": {word: words.count(word) for word in ("agrees", "conservative", "not conservative")},
         "twins": {

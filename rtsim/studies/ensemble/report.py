@@ -18,7 +18,9 @@ GREY = "#cccccc"
 
 
 def ensemble_sections(inputs: list[Variable], outputs: list[Variable], note: str) -> dict[str, list[Any]]:
-    moving = [one for one in outputs if len(one.sample) and np.ptp(one.sample) > 0][:MOST_OUTCOMES]
+    moving = [one for one in outputs if len(one.sample) and not np.isinf(one.values).any() and np.ptp(one.sample) > 0][
+        :MOST_OUTCOMES
+    ]
     sections: dict[str, list[Any]] = {"Statistics": [_statistics(inputs + outputs), *[Notes([note])] * bool(note)]}
     sections["Chance of exceedance"] = [_chances(outputs), *([_curves(moving)] if moving else [])]
     rows = [[other.name, *(number(rank_correlation(one, other), 2) for one in inputs)] for other in outputs] * bool(

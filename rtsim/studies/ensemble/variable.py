@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from rtsim.arrays import Array, Mask
+from rtsim.studies.runs.uncertainty import percentile
 
 PERCENTILES = {"minimum": 0, "p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95, "maximum": 100}
 
@@ -35,8 +36,9 @@ class Variable(NamedTuple):
         sample, result = self.sample, dict.fromkeys([*PERCENTILES, "mean", "deviation", *CHANCES], math.nan)
         count = len(sample)
         if count:
-            result |= dict(zip(PERCENTILES, np.percentile(sample, list(PERCENTILES.values())), strict=True))
-            result |= {"mean": sample.mean(), "deviation": sample.std(ddof=1) if count > 1 else math.nan}
+            result |= {name: percentile(sample, level) for name, level in PERCENTILES.items()}
+            spreads = count > 1 and np.isfinite(sample).all()
+            result |= {"mean": sample.mean(), "deviation": sample.std(ddof=1) if spreads else math.nan}
         if count and self.target is not None:
             # Clopper and Pearson's 95% limits, which a Latin hypercube can only better.
             over = int((self.sign * (sample - self.target) > 0).sum())

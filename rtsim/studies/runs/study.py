@@ -78,6 +78,7 @@ class Study(ExitStack):
             self.warnings += case.warnings
             # A target or a measured value changes no run.
             model = [job.tables, job.files, job.reviewed, [astuple(one)[1:5] for one in job.outcomes]]
+            model += [one.level for one in job.outcomes if one.level]
             self.runner.keep_in(self.path, model + self.plan.law_versions())
             self.push(opening.pop_all())
         return self

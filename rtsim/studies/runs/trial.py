@@ -3,6 +3,7 @@
 import math
 import tempfile
 import traceback
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,13 +56,17 @@ class Trial(NamedTuple):
         return cls(result["status"], result.get("note", ""), values, pairs, result.get("warnings", []), findings)
 
 
-def try_run(job: Job, changes: dict[str, Any]) -> dict[str, Any]:
+More = Callable[[Recorder | ScreeningCase], dict[str, Any]]  # further results, from a run that has just ended
+
+
+def try_run(job: Job, changes: dict[str, Any], more: More | None = None) -> dict[str, Any]:
     try:
         with pinned(unpack(job.laws)):
             case = load_sent(job.tables, job.files, changes)
         assert isinstance(case, NumericalCase | ScreeningCase)
         run: Any = _screening if isinstance(case, ScreeningCase) else _numerical
-        values, pairs, warnings, findings = run(case, job.outcomes, job.reviewed or not changes)
+        review = job.reviewed or not changes or more is not None
+        values, pairs, warnings, findings, further = run(case, job.outcomes, review, more or (lambda _: {}))
     except (CaseError, ConvergenceError) as error:
         status = "invalid" if isinstance(error, CaseError) else "not converged"
         return {"status": status, "note": " ".join(line.removeprefix("case: ") for line in str(error).split("\n"))}
@@ -69,20 +74,26 @@ def try_run(job: Job, changes: dict[str, Any]) -> dict[str, Any]:
         raise  # the machine's fault, and no result to keep
     except Exception as error:  # whatever it is, this run has failed, and the others go on
         return {"status": "crashed", "note": "".join(traceback.format_exception_only(error)).strip()}
-    return {"status": COMPLETE, "values": values, "pairs": pairs, "warnings": warnings, "review": findings}
+    return {"status": COMPLETE, "values": values, "pairs": pairs, "warnings": warnings, "review": findings} | further
 
 
-def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool) -> tuple:
+def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool, more: More) -> tuple:
     readings = case.readings()
     warnings = screening_warnings(case, readings, thorough=review)
     findings = screening_findings(case, readings) if review else None
-    return screening_values(case, readings, outcomes), screening_pairs(case, readings), warnings, findings
+    return screening_values(case, readings, outcomes), screening_pairs(case, readings), warnings, findings, more(case)
 
 
-def _numerical(case: NumericalCase, outcomes: list[Outcome], review: bool) -> tuple:
+def _numerical(case: NumericalCase, outcomes: list[Outcome], review: bool, more: More) -> tuple:
     with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), "native", outcomes, False) as one:
         with explained(case), closing(solve(case, 1)) as snapshots:
             for snapshot in snapshots:
                 one.record(snapshot)
         one.finish()
-        return one.follower.values, one.fit.pairs, one.summary()["warnings"], findings(one) if review else None
+        return (
+            one.follower.values,
+            one.fit.pairs,
+            one.summary()["warnings"],
+            findings(one) if review else None,
+            more(one),
+        )

@@ -92,12 +92,19 @@ def decisions(plan: Plan, limits: Extremes, trials: Sequence[Trial]) -> list[Dec
         ends, every, sample = (
             outcome.sign * np.array([one.values[place] for one in own]) for own in (limits.trials, trials, counted)
         )
-        found = _percentile(sample[~np.isnan(sample)], level), _percentile(np.nan_to_num(sample, nan=1e300), level)
+        found = (
+            percentile(sample[~np.isnan(sample)], level),
+            percentile(np.where(np.isnan(sample), 1e300, sample), level),
+        )
         worst, likely, cautious = (outcome.sign * float(one) for one in (np.fmax.reduce([*ends, *every]), *found))
         whole = not np.isnan([*ends, *every]).any()
         result.append(Decision(outcome, limits.trials[0].values[place], worst, likely, level, cautious, whole))
     return result
 
 
-def _percentile(values: Array, level: float) -> float:
-    return float(np.percentile(values, level)) if len(values) else math.nan
+def percentile(values: Array, level: float) -> float:
+    """A time to a target may be infinite, and then so is all that lies between it and the one before."""
+    if not len(values):
+        return math.nan
+    found = float(np.percentile(np.minimum(values, 1e300), level))
+    return math.inf if found > values[np.isfinite(values)].max(initial=-math.inf) and np.isinf(values).any() else found

@@ -11,6 +11,7 @@ from rtsim.reports.layout import Listing, Notes, cell
 from rtsim.reports.receptors.risk_figures import LIMIT
 from rtsim.studies.runs.study import shown
 from rtsim.studies.sweep.response import FLAT, STRAIGHT, Response
+from rtsim.studies.sweep.sensitivity import Sensitivity
 
 MOST_OUTCOMES, MOST_PARAMETERS = 6, 12
 RULE = (
@@ -19,10 +20,11 @@ RULE = (
 )
 
 
-def sweep_sections(responses: list[Response], factorial: bool) -> dict[str, list[Any]]:
+def sweep_sections(responses: list[Response], factorial: bool, found: list[Sensitivity]) -> dict[str, list[Any]]:
     groups: dict[str, list[Response]] = {}
-    for one in responses:
-        groups.setdefault(one.outcome.name, []).append(one)
+    for one in responses:  # what is never reached cannot be drawn
+        values, centre = np.nan_to_num(one.values, posinf=np.nan, nan=np.nan), np.nan_to_num(one.centre, posinf=0.0)
+        groups.setdefault(one.outcome.name, []).append(one._replace(values=values, centre=centre))
     moving = [own for own in groups.values() if any(one.swing > 0 for one in own)] or list(groups.values())
     ranked = [sorted(own, key=lambda one: -one.swing)[:MOST_PARAMETERS] for own in moving[:MOST_OUTCOMES]]
     mean = " Each value is the mean over all combinations of the other parameters." * factorial
@@ -30,8 +32,16 @@ def sweep_sections(responses: list[Response], factorial: bool) -> dict[str, list
     return {
         "Tornadoes": [_tornadoes(ranked, mean + more)],
         "Trends": [_trends(responses), Notes([RULE + mean])],
+        "Sensitivities": [_sensitivities(found)],
         "Responses": [_responses(own, mean, factorial) for own in ranked],
     }
+
+
+def _sensitivities(found: list[Sensitivity]) -> Listing:
+    ranked = sorted(found, key=lambda one: (one.outcome, -np.nan_to_num(abs(one.elasticity))))
+    caption = "The percent by which each outcome changes for one percent more of each parameter, at the case's values"
+    rows = [[one.outcome, one.parameter, number(one.elasticity, 2)] for one in ranked]
+    return Listing(caption, ["Outcome", "Parameter", "Elasticity"], rows, 2)
 
 
 def _trends(responses: list[Response]) -> Listing:
@@ -46,7 +56,7 @@ def _trends(responses: list[Response]) -> Listing:
                 *[one.published] * published,
                 number(first),
                 number(last),
-                number(last / first if first else np.nan, 3),
+                number(last / first if 0 < abs(first) < np.inf else np.nan, 3),
             ]
         )
     header = [

@@ -17,12 +17,12 @@ class Response(NamedTuple):
     parameter: Parameter
     outcome: Outcome
     levels: list[Any]
-    values: Array  # NaN where a run failed
+    values: Array  # NaN where a run failed, and infinite where it never reached a target
     centre: float
 
     @property
     def known(self) -> Array:
-        return self.values[~np.isnan(self.values)]
+        return self.values[np.isfinite(self.values)]
 
     @property
     def swing(self) -> float:
@@ -40,7 +40,7 @@ class Response(NamedTuple):
             return "differs"
         if min(steps.max(), -steps.min()) > FLAT * self.swing:
             return "rises and falls"
-        line = np.corrcoef(np.array(self.levels)[~np.isnan(self.values)], values)[0, 1] ** 2 > STRAIGHT
+        line = np.corrcoef(np.array(self.levels)[np.isfinite(self.values)], values)[0, 1] ** 2 > STRAIGHT
         return ("rises" if values[-1] > values[0] else "falls") + " linearly" * bool(line and len(values) > 2)
 
     @property

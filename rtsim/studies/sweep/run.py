@@ -19,6 +19,7 @@ from rtsim.studies.runs.study import Study, shown, write_table
 from rtsim.studies.runs.trial import Trial
 from rtsim.studies.single import Judge
 from rtsim.studies.sweep.response import Response
+from rtsim.studies.sweep.sensitivity import Sensitivity, sensitivities
 
 
 def sweep(
@@ -46,7 +47,7 @@ def sweep(
         points = [Point({}), *alone]
     judge = Judge(plan.case, Options(report=report))
 
-    with Study(plan, "sweep", out, where, ["runs.csv", "trends.csv"], report, accuracy) as study:
+    with Study(plan, "sweep", out, where, ["runs.csv", "trends.csv", "sensitivities.csv"], report, accuracy) as study:
         base, *trials = study.run([Point({}), *points])
         review = study.need(base, "the run with the case's own values")._replace(decisions=judge.decide(base.values))
         varied = {} if factorial else {"varied": [next(iter(point.values), "") for point in points]}
@@ -56,11 +57,13 @@ def sweep(
         ]
         header = ["parameter", "outcome", "unit", "first", "last", "at_first", "at_last", "lowest", "highest", "trend"]
         write_table(study.folder, "trends.csv", [*header, "published"], map(_row, responses))
+        found = list(sensitivities(plan, parameters, study.run))
+        write_table(study.folder, "sensitivities.csv", Sensitivity._fields, found)
 
         def sections() -> dict[str, list[Any]]:
             from rtsim.studies.sweep.report import sweep_sections
 
-            return sweep_sections(responses, factorial)
+            return sweep_sections(responses, factorial, found)
 
         study.finish(report, review, [("Design", f"{settings.design}, for {', '.join(levels)}")], sections)
     return Results(study.path)

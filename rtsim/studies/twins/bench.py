@@ -94,7 +94,7 @@ class Bench:
             reacting = NETWORK if case.problem.transport and case.problem.transport.reactions else 1
             works.append(
                 (twin.cells[-1] + STEP_CELLS)
-                * len(case.site.document.species)
+                * max(len(case.site.document.species), 1)
                 * reacting
                 * (twin.steps or STEADY_STEPS)
             )
@@ -130,5 +130,5 @@ class Bench:
             if not all(error <= BALANCE_REFUSED for error in twin.balance_error.values()):
                 advice = "Look for sizes or rates in the case that differ by many orders of magnitude."
                 raise ConvergenceError(f"{self.case.path or 'case'}: the twin {twin.name} does not balance. {advice}")
-            twin.lowest = min(twin.lowest, *(float(one.concentration.min()) for one in snapshot.solutes.values()))
+            twin.lowest = min([twin.lowest, *(float(one.concentration.min()) for one in snapshot.solutes.values())])
             yield snapshot

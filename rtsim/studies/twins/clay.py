@@ -17,7 +17,7 @@ from rtsim.studies.twins.bench import TRACE, Bench, Outcome
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.histories import History
 from rtsim.studies.twins.sampling import Sampler
-from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion
+from rtsim.studies.twins.writing import BULK_DENSITY, Pen, Tables, diffusion
 
 BELOW = "z is zero at the top of the aquifer. The grid goes on below that, as the screening model's cover does."
 
@@ -44,15 +44,15 @@ def _down(model: Leaching, in_time: bool) -> Axis:
     return Axis.graded([-below, 0.0, depth], [Focus(0, depth, size), Focus(depth, depth, size / 3)])
 
 
-def _matrix(model: Leaching, finite: bool, times: list[float]) -> Axis:
-    """From the fracture's wall. The screening model's matrix has no end, so this one is deeper than any solute gets."""
+def _slabs(model: Leaching, finite: bool, times: list[float]) -> tuple[float, int]:
+    """Their thickness and zones. The screening model's matrix has no end, so these are deeper than any solute gets."""
     cover = model.covers[0]
-    diffusing, wall = cover.porosity * cover.water_diffusion, cover.aperture / 2
+    diffusing = cover.porosity * cover.water_diffusion
     reaches = [math.sqrt(diffusing / rate) for rate in model.cover_rates if rate]
     if not model.cover_rates.all():
         reaches += [math.sqrt(diffusing * time) / 2 for time in times]
-    end = cover.spacing / 2 if finite else rounded(wall + 6 * max(reaches, default=cover.spacing / 12))
-    return Axis.graded([wall, end], [Focus(wall, wall, min([*reaches, end]) / (10 if times else 3))])
+    thickness = cover.spacing - cover.aperture if finite else rounded(12 * max(reaches, default=cover.spacing / 12))
+    return thickness, int(np.clip(4 * math.log10(thickness / min([*reaches, thickness])) + 4, 6, 24))
 
 
 def _column(pen: Pen, model: Leaching, sorbs: bool) -> Tables:
@@ -67,22 +67,19 @@ def _column(pen: Pen, model: Leaching, sorbs: bool) -> Tables:
     }
 
 
-def _fracture(pen: Pen, model: Leaching, sorbs: bool, matrix: Axis) -> Tables:
-    cover, wall = model.covers[0], matrix.start
+def _fractures(pen: Pen, model: Leaching, sorbs: bool, thickness: float, zones: int) -> Tables:
+    """The water in them has the screening model's speed, however thick the slabs between them."""
+    cover = model.covers[0]
+    porosity = cover.aperture / (cover.aperture + thickness)
+    matrix = {"share": 1 - porosity, "thickness": pen.value(thickness, "length"), "zones": zones}
+    matrix |= dict.fromkeys(("porosity", "tortuosity"), float(cover.porosity))
+    matrix |= {"bulk_density": f"{BULK_DENSITY:g} kg/m^3"} if sorbs else {}
     unsorbed = {"kd": dict.fromkeys(model.names, "0 L/kg")} if sorbs else {}
-    speed = pen.value(cover.infiltration * cover.spacing / cover.aperture, "speed")
-    return {
-        "regions": {"fracture": {"x": pen.at(0.0, wall)}},
-        "materials": {
-            "matrix": pen.material(cover.porosity, sorbs, float(f"{1e-7 * CONDUCTIVITY * wall / matrix.end:.0e}")),
-            "fracture": {"region": "fracture", **pen.material(1.0, False), **unsorbed},
-        },
-        "boundaries": {
-            "infiltration": {"side": "zmax", "region": "fracture", "flux": speed},
-            "below": {"side": "zmin", "region": "fracture", "head": "0 m"},
-        },
-        "observations": {"top_of_aquifer": {"at": {"x": pen.at(wall / 2)[0], "z": 0}}},
-    }
+    tables = _column(pen, model, sorbs)
+    tables["materials"]["clay"] = pen.material(porosity, False) | unsorbed | {"matrix": matrix}
+    flux = cover.infiltration * cover.spacing / cover.aperture * porosity
+    tables["boundaries"]["infiltration"]["flux"] = pen.value(flux, "speed")
+    return tables
 
 
 def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, findings: Findings) -> Feed:
@@ -90,20 +87,15 @@ def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, fin
     times = [float(history.times[-1])] if history else []
     retardation = model.cover_retardation if history else np.ones(len(model.names))
     z, sorbs = _down(model, bool(history)), retardation.max() > 1
-    matrix = _matrix(model, "spacing" in request.drops, times) if fractured else None
-    rest = _fracture(pen, model, sorbs, matrix) if matrix else _column(pen, model, sorbs)
+    rest = _column(pen, model, sorbs)
+    if fractured:
+        rest = _fractures(pen, model, sorbs, *_slabs(model, "spacing" in request.drops, times))
 
     def build(level: int) -> Tables:
-        grid = pen.grid(level, z=z)
-        if matrix:  # the fracture is one cell wide at every level
-            grid = {
-                "x": [{"from": 0, "to": pen.at(matrix.start)[0], "cells": 1}, *pen.grid(level, x=matrix)["x"]],
-                **grid,
-            }
         when, values = history.steps(level) if history else (None, model.source)
         rest["boundaries"]["infiltration"]["fixed_concentration"] = pen.by_species(values, "concentration", when)
         return {
-            "grid": grid,
+            "grid": pen.grid(level, z=z),
             "flow": {"model": "saturated", "steady": True},
             **diffusion(cover.water_diffusion, cover.porosity),
             **pen.chemistry(cover.porosity, model.cover_rates, retardation, False, model.ground.chains),
@@ -114,14 +106,14 @@ def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, fin
     levels = request.positions("cover")  # the last is the top of the aquifer
 
     def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
-        sampler = Sampler.at(case.site.grid, model.names, matrix.start / 2 if matrix else 0.5, 0.5, levels)
+        sampler = Sampler.at(case.site.grid, model.names, 0.5, 0.5, levels)
         when, lines = zip(*((one.time or 0.0, sampler.points(one)) for one in run), strict=True)
         arriving = History(np.array(when), np.array(lines)[:, :, -1].T)
         peaks = arriving.values.max(axis=1)
         return arrivals(peaks, peaks * model.infiltration * model.length * model.width, (lines[-1], arriving))
 
     name = f"cover{request.suffix}"
-    purpose = "half of a fracture, with its matrix" if fractured else "a column of the clay"
+    purpose = "a column of fractures, with matrix diffusion" if fractured else "a column of the clay"
     estimate = bench.refine(name, purpose + request.changes, build, read, BELOW)
     line, arriving = estimate.extra
     findings.add(top_readings(request), estimate, name, source.error, np.tile(arriving.rising, 2))

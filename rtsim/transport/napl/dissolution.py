@@ -78,8 +78,12 @@ class NaplSolver:
         self._arrived = napl.moles  # what is there to dissolve in a step
         self._change = BdfHistory(*napl.moles.shape)
         self._predictor = Predictor(napl.moles)
-        for solver, solubility in zip(terms, napl.solubility, strict=True):
-            solver.allow(partition.largest(solubility[np.isfinite(solubility)]), 3 * slack)
+        fractions = napl.moles / np.maximum(napl.moles.sum(axis=0), 1e-300)
+        for solver, solubility, fraction in zip(terms, napl.solubility, fractions, strict=True):
+            own = np.isfinite(solubility)
+            solver.allow(
+                partition.largest(solubility[own]), 3 * slack, partition.largest(solubility[own] * fraction[own])
+            )
 
     @property
     def _present(self) -> Mask:

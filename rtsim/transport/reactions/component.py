@@ -99,7 +99,7 @@ class Component(SpeciesSolver):
         concentration, scale = self.concentration, self.error_scale
         change = 0.0 if self._fluxes.linear else relative_error(concentration - self._limited_at, concentration, scale)
         due = change * self._contraction > tolerance
-        if self._nonlinear or not self.assembled:
+        if self.nonlinear or not self.assembled:
             self._assemble(tangent=True, limit=False)
             self.assembled = True
         if not due:

@@ -45,13 +45,13 @@ class NetworkEquations:
         self._held = np.array([component.held for component in components])
         self._room = np.empty(2 * DEPTH * len(components) * mesh.size)
 
-    def begin(self, volumes: Array) -> None:
-        """Start from the components' concentrations."""
+    def begin(self, volumes: Array, time: float) -> None:
+        """Start from the components' concentrations, with the volumes in which reactions run at a time."""
         self._volumes, self._most_moved, self._slopes[:] = volumes, 0.0, 0.0
         for row, component in enumerate(self._components):
             self._concentration[row] = component.concentration
         for zone in self._zones:
-            zone.begin()
+            zone.begin(time)
         self._react(np.array_split(self._all, 2))
         self._active_set.begin()
         self._widest: tuple[Indices, SchwarzSolver] | None = None

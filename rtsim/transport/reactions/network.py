@@ -17,7 +17,7 @@ from rtsim.transport.medium import Medium
 from rtsim.transport.reactions.component import Component
 from rtsim.transport.reactions.equations import NetworkEquations
 from rtsim.transport.reactions.extents import Extents
-from rtsim.transport.reactions.rates import as_arrays, expect_products, shortest_lifetime, switches
+from rtsim.transport.reactions.rates import Media, as_arrays, expect_products, shortest_lifetime
 from rtsim.transport.reactions.zones import reacting_zones
 
 BALANCE = 3e-7  # of the moles that have moved so far; a tenth of it at an output
@@ -40,27 +40,28 @@ class NetworkSolver:
         Variable("reacting_volumes", "_volumes", "m^3", CELL),
     )
 
-    def __init__(self, components: Sequence[Component], medium: Medium, each: Callable) -> None:
+    def __init__(self, components: Sequence[Component], medium: Medium, each: Callable, time: float = 0.0) -> None:
         problem = components[0].problem
         self._reactions, self._each, self._steady = problem.reactions, each, False
         # An end product has no say in any rate. If it is linear too, it is solved alone, after the rest.
         tied = {factor.species for reaction in self._reactions for factor in reaction.factors}
         tied |= {problem.species[place].name for place in (problem.napl.components if problem.napl else ())}
-        self._core = [one for one in components if one.species.name in tied or one.storage.nonlinear] or [components[0]]
+        self._core = [one for one in components if one.species.name in tied or one.nonlinear] or [components[0]]
         self._products = [component for component in components if component not in self._core]
         self.components = components = self._core + self._products
         self._named = {component.species.name: component for component in components}
         whole = as_arrays(self._reactions, list(self._named))
         self._network = whole._replace(stoichiometry=whole.stoichiometry[: len(self._core)])
-        self._switches = any(map(switches, self._reactions))
+        # Whether a rate can switch on and off as a front passes.
+        self._switches = not all(reaction.is_first_order for reaction in self._reactions)
         self._stoichiometry = whole.stoichiometry
-        self._sorbed = list(dict.fromkeys(reaction.sorbed for reaction in self._reactions if reaction.sorbed))
-        self._zones = reacting_zones(components, self._network, self._sorbed)
+        self._media, self._time = Media(self._reactions), time
+        self._zones = reacting_zones(components, self._network, self._media)
         self._equations = NetworkEquations(self._core, self._network, self._zones, each)
         self.extents = Extents(components, whole.stoichiometry, each)
         self._use(medium)
         self._find_levels()
-        self._equations.begin(self._volumes)
+        self._equations.begin(self._media.volumes(self._volumes, self._time), self._time)
         for component, reacting in zip(components, self._reacting(), strict=True):
             component.settle(reacting)
             component.account.open(component.solution)
@@ -73,7 +74,7 @@ class NetworkSolver:
 
     def _use(self, medium: Medium) -> None:
         self._medium, water = medium, medium.flow.water_content * self.components[0].mesh.volumes
-        self._volumes = np.array([water, *(self._named[name].capacity for name in self._sorbed)])
+        self._volumes = np.array([water, *(self._named[name].capacity for name in self._media.sorbed)])
 
     def _find_levels(self) -> None:
         expect_products(self._reactions, self._named)
@@ -87,7 +88,7 @@ class NetworkSolver:
         most = max(component.displaced for component in self.components)
         for component in self.components:
             component.most_moved = most
-        self._step, self._begun = step, False
+        self._step, self._time, self._begun = step, step.input_time, False
 
     def converge(
         self, tolerance: float, balance: float = BALANCE, most: int = MOST_ITERATIONS, cells: Indices | None = None
@@ -99,7 +100,7 @@ class NetworkSolver:
         if not self._begun:
             self._each(Component.linearise, self.components)
             self._find_levels()
-            self._equations.begin(self._volumes)
+            self._equations.begin(self._media.volumes(self._volumes, self._time), self._time)
             self._begun, self._iterated = True, False
         count = 0
 

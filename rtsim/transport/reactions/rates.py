@@ -11,16 +11,31 @@ from rtsim.transport.problem import Reaction
 from rtsim.transport.reactions.component import Component
 
 
+class Media:
+    """The volumes in which reactions run. Those that run in the same volume share a row."""
+
+    def __init__(self, reactions: Sequence[Reaction]) -> None:
+        self.sorbed = list(dict.fromkeys(reaction.sorbed for reaction in reactions if reaction.sorbed))
+        whole = [(name, None) for name in (None, *self.sorbed)]
+        own = [(reaction.sorbed, reaction.scope) for reaction in reactions]
+        media = list(dict.fromkeys([*whole, *own]))
+        self.rows = np.array([media.index(one) for one in own])
+        self._limited = [(whole.index((name, None)), scope) for name, scope in media if scope]
+
+    def volumes(self, whole: Array, time: float) -> Array:
+        """`whole` has the water in its first row, and then the capacity of each species that is `sorbed`."""
+        limited = [whole[row] * scope.at(time) for row, scope in self._limited]
+        return np.vstack([whole, *limited]) if limited else whole
+
+
 def as_arrays(reactions: Sequence[Reaction], names: Sequence[str]) -> Network:
-    """Row 0 of the volumes is the water; the next are for the species whose sorbed moles react too, in order."""
     factors = list(dict.fromkeys(factor for reaction in reactions for factor in reaction.factors))
-    media = list(dict.fromkeys([None, *(reaction.sorbed for reaction in reactions)]))
     tables = [factor.table for factor in factors if factor.table]
     return Network(
         stoichiometry=np.array([[reaction.stoichiometry.get(name, 0.0) for reaction in reactions] for name in names]),
         traces=np.ones(len(names)),
         rates=np.array([reaction.rate for reaction in reactions], dtype=float),
-        media=np.array([media.index(reaction.sorbed) for reaction in reactions]),
+        media=Media(reactions).rows,
         starts=np.cumsum([0, *(len(reaction.factors) for reaction in reactions)]),
         uses=np.array([factors.index(factor) for reaction in reactions for factor in reaction.factors], dtype=int),
         laws=np.array([TABLE if factor.table else LAWS.index(factor.law) for factor in factors], dtype=int),
@@ -30,11 +45,6 @@ def as_arrays(reactions: Sequence[Reaction], names: Sequence[str]) -> Network:
         knots=np.concatenate([np.zeros(0), *(table.knots for table in tables)]),
         coefficients=np.concatenate([np.zeros((0, 3)), *(table.coefficients[:, 0] for table in tables)]),
     )
-
-
-def switches(reaction: Reaction) -> bool:
-    """Whether its rate can switch on and off as a front passes, which that of a first-order decay cannot."""
-    return [(factor.law, factor.constant) for factor in reaction.factors] != [("order", 1)]
 
 
 def expect_products(reactions: Sequence[Reaction], components: Mapping[str, Component]) -> None:

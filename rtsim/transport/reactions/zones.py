@@ -16,6 +16,7 @@ from rtsim.core.step import StepFailure
 from rtsim.solvers.newton import halve_cycles, newton
 from rtsim.transport.reactions.component import Component
 from rtsim.transport.reactions.iterates import advance, stop_at_thresholds
+from rtsim.transport.reactions.rates import Media
 from rtsim.transport.terms.mass_transfer import MassTransfer
 
 TOLERANCE = 1e-11  # of what passes through a cell's zone
@@ -25,23 +26,23 @@ TRACE = 1e-4  # of a species' highest expected concentration: below it, the tole
 class ReactingZone:
     """Its arrays have a row for each component, of which the `network` has the first ones."""
 
-    def __init__(self, name: str, components: Sequence[Component], network: Network, sorbed: Sequence[str]) -> None:
-        """The reactions of the species that are `sorbed` act on its sorbed moles too."""
+    def __init__(self, name: str, components: Sequence[Component], network: Network, media: Media) -> None:
         self._components, self._network, self._core = components, network, len(network.stoichiometry)
         terms = enumerate(component.terms.get(name) for component in components)
         self._terms = {row: term for row, term in terms if isinstance(term, MassTransfer)}
         water, reacts = np.max([(term.zone.water, term.zone.reacts) for term in self._terms.values()], axis=0)
         capacities = {components[row].species.name: term.capacity for row, term in self._terms.items()}
-        self._volumes = np.array([water, *(capacities.get(species, water) for species in sorbed)]) * reacts
-        self.active = self._volumes.any(axis=0)
+        self._whole = np.array([water, *(capacities.get(species, water) for species in media.sorbed)]) * reacts
+        self._media, self.active = media, self._whole.any(axis=0)
         self._absent = np.ones((len(components), len(water)), dtype=bool)
         for row, term in self._terms.items():
             self._absent[row] = ~term.present
         self.rates = np.zeros((len(network.rates), len(water)))
         self._concentration, self._production, self._gross, self._slopes = np.zeros((4, self._core, len(water)))
 
-    def begin(self) -> None:
+    def begin(self, time: float) -> None:
         """Take the terms as they are prepared for a step. At time zero they are not, and nothing is solved."""
+        self._volumes = self._media.volumes(self._whole, time)
         self._diagonal, self._felt = np.ones((2, *self._absent.shape))
         self._solving = all(term.prepared for term in self._terms.values())
         for row, term in self._terms.items():
@@ -133,9 +134,9 @@ class ReactingZone:
         return self._felt[row] * production
 
 
-def reacting_zones(components: Sequence[Component], network: Network, sorbed: Sequence[str]) -> list[ReactingZone]:
+def reacting_zones(components: Sequence[Component], network: Network, media: Media) -> list[ReactingZone]:
     names = dict.fromkeys(
         name for one in components for name, term in one.terms.items() if isinstance(term, MassTransfer)
     )
-    zones = (ReactingZone(name, components, network, sorbed) for name in names)
+    zones = (ReactingZone(name, components, network, media) for name in names)
     return [zone for zone in zones if partition.anywhere(zone.active)]

@@ -54,8 +54,11 @@ class Storage(Term):
     def _sorption_at(self, concentration: float) -> Array:
         return self.isotherm(np.full(len(self._volumes), concentration))[0]
 
+    def moles(self, concentration: Array) -> Array:
+        return (self.fluids + self.isotherm(concentration)[0]) * concentration
+
     def moles_at(self, concentration: float) -> Array:
-        return (self.fluids + self._sorption_at(concentration)) * concentration
+        return self.moles(np.full(len(self._volumes), concentration))
 
     def room(self, ceiling: float) -> Array:
         assert self._step is not None
@@ -66,9 +69,9 @@ class Storage(Term):
         species = self._species
         self.sorption, slope = self.isotherm(concentration)
         self._slope = slope if tangent else self.sorption
-        self._weight = equation.inverse_time + species.decay * species.decay_sorbed
+        self._weight = equation.inverse_time + (species.decay if species.decay_sorbed else 0.0)
         equation.local += self.fluids * equation.inverse_time + self._weight * self._slope
-        if species.decay:
+        if species.decays:
             equation.local += species.decay * self.water
         if self._slope is not self.sorption:
             equation.right -= self._weight * (self.sorption - slope) * concentration
@@ -77,14 +80,14 @@ class Storage(Term):
         if self._species.solid:
             return {"solid": self.sorption * concentration}
         held: dict[str, Array] = {"water": self.water * concentration}
-        if self.nonlinear or partition.anywhere(self._linear):
+        if self._species.sorbs:
             held["sorbed"] = self.sorption * concentration
         if self._species.henry > 0:
             held["gas"] = self.gas * concentration
         return held
 
     def gains(self, concentration: Array) -> dict[str, Array]:
-        if not self._species.decay:
+        if not self._species.decays:
             return {}
         decaying = self.water + self.sorption if self._species.decay_sorbed else self.water
         return {"decay": -self._species.decay * decaying * concentration}

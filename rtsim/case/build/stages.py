@@ -1,0 +1,42 @@
+"""From materials that come and go, to the ground that the run has in each of its stages."""
+
+from dataclasses import replace
+
+from rtsim.case.build.flow import build_flow
+from rtsim.case.build.transport import build_transport
+from rtsim.case.site.site import Site
+from rtsim.engines.interface import Problem, Stage
+from rtsim.io.faults import Fault
+from rtsim.transport.problem import TransportProblem
+
+
+def with_stages(site: Site, problem: Problem) -> Problem:
+    """Materials that change at the same time do so one after the other, each under its own term."""
+    flow, stages = problem.flow, []
+    present = {name for name, period in site.periods.items() if period.holds(0.0)}
+    changes = [(time, name) for name, period in site.periods.items() for time in period.changes]
+    # What comes is laid before anything goes, so that the ground beneath does not show in between.
+    for time, name in sorted(changes, key=lambda one: (one[0], not site.periods[one[1]].holds(one[0]))):
+        if flow.steady and not flow.saturated:
+            advice = 'set flow.steady = false and initial = "steady"'
+            raise Fault(f"materials.{name}.during", f"moves the water table, which takes time to follow; {advice}")
+        present ^= {name}
+        later = site.with_materials(list(present))
+        ground = build_flow(later)
+        stages.append(Stage(time, f"material:{name}", later.material, ground, build_transport(later, ground)))
+    if not stages:
+        return problem
+    site.warnings[:] = dict.fromkeys(site.warnings)
+    transports = list(filter(None, [problem.transport, *(one.transport for one in stages)]))
+    stages = [replace(one, transport=_with_all_lines(one.transport, transports)) for one in stages]
+    return replace(problem, transport=_with_all_lines(problem.transport, transports), stages=stages)
+
+
+def _with_all_lines(transport: TransportProblem | None, others: list[TransportProblem]) -> TransportProblem | None:
+    if transport is None:
+        return None
+    species = [
+        replace(own, ever_sorbs=any(one.sorbs for one in same), ever_decays=any(one.decays for one in same))
+        for own, *same in zip(transport.species, *(one.species for one in others), strict=True)
+    ]
+    return replace(transport, species=species)

@@ -1,0 +1,27 @@
+"""How much of the potential transpiration roots can take. After Feddes, Kowalik and Zaradny (1978)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+
+DEMANDS = 1e-3 / 86400, 5e-3 / 86400  # m/s: the transpirations that count as low and as high
+
+
+class FeddesLimits(NamedTuple):
+    """Pressure heads [m]."""
+
+    anoxic: float
+    wet: float
+    dry: float
+    dry_at_low_demand: float
+    wilting: float
+
+
+def water_stress(pressure_head: Array, demand: float, limits: FeddesLimits) -> tuple[Array, Array]:
+    """A factor that rises from 0 at `wilting` to 1 at `dry`, and falls from `wet` to 0 at `anoxic`; and its slope."""
+    dry = np.interp(demand, DEMANDS, [limits.dry_at_low_demand, limits.dry])
+    heads = np.array([limits.wilting, dry, limits.wet, limits.anoxic])
+    slopes = np.array([0, 1 / (dry - limits.wilting), 0, -1 / (limits.anoxic - limits.wet), 0])
+    return np.interp(pressure_head, heads, [0, 1, 1, 0]), slopes[np.searchsorted(heads, pressure_head)]

@@ -1,0 +1,1 @@
+"""Remedies side by side: what each achieves, when, and at what cost."""

@@ -1,0 +1,105 @@
+"""`scenarios`: each one's own run, and with parameters the same draws for all."""
+
+import re
+from collections.abc import Callable, Iterator
+from os import PathLike
+from typing import Any
+
+from rtsim.case.base import Case
+from rtsim.results.reading import Results
+from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.study import Study, write_table
+from rtsim.studies.runs.trial import COMPLETE, Trial
+from rtsim.studies.runs.uncertainty import hypercube
+from rtsim.studies.scenarios.plan import ScenarioPlan
+from rtsim.studies.scenarios.verdicts import Verdict, verdicts
+
+COLUMNS = {
+    "scenarios.csv": ("scenario", "outcome", "value", "unit", "target", "met", "cost"),
+    "prospects.csv": ("scenario", "outcome", "error", "time_to_target", "time_error", "probability"),
+    "masses.csv": ("scenario", "species", "way", "amount", "unit"),
+    "curves.csv": ("scenario", "time", "name", "variable", "value", "error", "unit"),
+}
+
+
+def scenarios(
+    case: Case | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    accuracy: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Run the [scenarios] of a case side by side, into `out`; else NAME_scenarios."""
+    plan, where = ScenarioPlan(case), Where(workers, scheduler, progress)
+    parameters, names = plan.chosen("ensemble", needed=False), [one.name for one in plan.scenarios]
+    plan.check_ranges(parameters)
+    points = hypercube(plan, parameters) if parameters else []
+    files = [
+        f"scenario_{number}_{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:60]}.toml" for number, name in enumerate(names, 1)
+    ]
+    items = [{"changes": one.changes, "accuracy": accuracy} for one in plan.scenarios]
+    # A scenario's own values come last, and so stand against a parameter's.
+    items += [{"changes": _after(plan.changes(point), one.changes)} for one in plan.scenarios for point in points]
+
+    with Study(plan, "scenarios", out, where, [*COLUMNS, *files, *["runs.csv"] * bool(points)], report, False) as study:
+        found = study.runner.run(items)
+        trials = [Trial.of(one, plan.outcomes) for one in found]
+        results, own, draws = [one or {} for one in found[: len(names)]], trials[: len(names)], trials[len(names) :]
+        first = next((place for place, trial in enumerate(own) if trial.status == COMPLETE), 0)
+        review = study.need(own[first], f"every scenario, and first {names[0]},")
+        if points:
+            labels = {"scenario": [name for name in names for _ in points]}
+            study.write_runs("runs.csv", parameters, points * len(names), draws, labels)
+        study.summary |= {"runs": len(trials), "failed": sum(trial.status != COMPLETE for trial in trials)}
+        judged: list[Verdict] = []
+        for place, (one, result, trial) in enumerate(zip(plan.scenarios, results, own, strict=True)):
+            study.folder.add_case(files[place], one.case.text)
+            study.warnings += _warnings(plan, one.name, trial, result)
+            judged += verdicts(plan, one, result, draws[place * len(points) : (place + 1) * len(points)])
+        for name, rows in zip(COLUMNS, _tables(judged, dict(zip(names, results, strict=True))), strict=True):
+            write_table(study.folder, name, COLUMNS[name], rows)
+
+        def sections() -> dict[str, list[Any]]:
+            from rtsim.studies.scenarios.report import scenario_sections
+
+            return scenario_sections(plan, judged, results)
+
+        facts = [("Scenarios", ", ".join(names)), ("Reviewed below", f"The scenario {names[first]}")]
+        facts += [("Draws", f"The same {len(points):,} for each, of {', '.join(points[0].values)}")] if points else []
+        study.finish(report, review, facts, sections, plan.scenarios[first].case)
+    return Results(study.path)
+
+
+def _after(first: dict[str, Any], last: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in first.items() if key not in last} | last
+
+
+def _warnings(plan: ScenarioPlan, name: str, trial: Trial, result: dict[str, Any]) -> Iterator[str]:
+    if trial.status != COMPLETE:
+        yield f"The scenario {name} has failed: {trial.note}"
+    for text in (*trial.warnings, *result.get("more_warnings", ())):
+        if text not in plan.case.warnings:
+            yield f"In the scenario {name}: {text}"
+
+
+def _tables(judged: list[Verdict], results: dict[str, dict[str, Any]]) -> Iterator[list[Any]]:
+    """In the order of COLUMNS."""
+    named = [(one.scenario.name, one.outcome.name) for one in judged]
+    yield [
+        (*names, one.value, one.outcome.unit, one.outcome.target, one.met, one.scenario.cost)
+        for names, one in zip(named, judged, strict=True)
+    ]
+    yield [
+        (*names, float(f"{one.error:.3g}"), one.time, float(f"{one.time_error:.3g}"), one.probability)
+        for names, one in zip(named, judged, strict=True)
+    ]
+    yield [(name, *row) for name, result in results.items() for row in result.get("masses", ())]
+    yield [
+        (name, time, place, variable, value, error, unit)
+        for name, result in results.items()
+        for place, variable, unit, *columns in result.get("curves", ())
+        for time, value, error in zip(*columns, strict=True)
+    ]

@@ -1,0 +1,52 @@
+"""What each scenario has given for each outcome."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from rtsim.reports.review.decision import REFINE, Decision
+from rtsim.results.outcomes import Outcome
+from rtsim.studies.runs.trial import COMPLETE, Trial
+from rtsim.studies.runs.uncertainty import is_kept
+from rtsim.studies.scenarios.plan import Scenario, ScenarioPlan
+
+
+class Verdict(NamedTuple):
+    """Values are NaN where they were not computed."""
+
+    scenario: Scenario
+    outcome: Outcome
+    value: float
+    error: float
+    time: float  # from which its row keeps the target; infinite if it does not at the end
+    time_error: float
+    probability: float
+
+    @property
+    def met(self) -> str:
+        if self.outcome.target is None or math.isnan(self.value):
+            return ""
+        if Decision(self.outcome, self.value, error=self.error).verdict[0] == REFINE:
+            return REFINE
+        return str(_meets(self.outcome, self.value)).lower()
+
+
+def _meets(outcome: Outcome, value: float) -> bool:
+    return outcome.target is not None and bool(outcome.sign * (value - outcome.target) <= 0)
+
+
+def verdicts(
+    plan: ScenarioPlan, scenario: Scenario, result: dict[str, Any], draws: Sequence[Trial]
+) -> Iterator[Verdict]:
+    """A draw that has failed counts as a miss."""
+    names, unknown = [one.name for one in plan.outcomes], [math.nan] * len(plan.outcomes)
+    found = dict(
+        zip(names, zip(result.get("values", unknown), result.get("errors", unknown), strict=True), strict=True)
+    )
+    counted = [trial for trial in draws if trial.status != COMPLETE or is_kept(plan, trial)]
+    for place, outcome in enumerate(plan.asked):
+        timed = outcome.name if outcome.level else f"{outcome.name}: time to target"
+        (value, error), (time, time_error) = found[outcome.name], found.get(timed, (math.nan, math.nan))
+        meeting = [_meets(outcome, trial.values[place]) for trial in counted if outcome.target is not None]
+        probability = sum(meeting) / len(meeting) if meeting else math.nan
+        yield Verdict(scenario, outcome, value, error, time, time_error, probability)

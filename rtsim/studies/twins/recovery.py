@@ -1,0 +1,98 @@
+"""The twins of LDRM: a column that an LNAPL fills from a well, and a ring in which it flows towards one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.loading import NumericalCase
+from rtsim.engines.interface import Snapshot
+from rtsim.screening.napl.recovery import Recovery
+from rtsim.studies.twins.bench import Bench, Estimate, Outcome
+from rtsim.studies.twins.findings import Findings, Request
+from rtsim.studies.twins.writing import Tables
+
+COLUMN = "z is zero at the water table, and ends with the layer. The residual NAPL counts as residual water."
+RING = "The NAPL's thickness is the head of an unconfined aquifer, whose transmissivity falls with it as in LDRM."
+
+
+def recovery_twins(bench: Bench, model: Recovery, request: Request) -> Findings:
+    findings, column = Findings(), _column(bench, model, request)
+    findings.add([one for one in request.named("layer") if one.variable != "napl:volume"], column, "column")
+    findings.draw("layer", request.label, request.positions("layer"), column.extra[None], request.role)
+    findings.add(request.named("skimmer")[:1], _ring(bench, model, column.values[1]), "ring", column.share)
+    return findings
+
+
+def _column(bench: Bench, model: Recovery, request: Request) -> Estimate:
+    """It gives the recoverable volume, and the transmissivity that LDRM's permeability has at its saturations."""
+    pen, layer, m, density = bench.pen, model.layer, model.exponent, model.layer.density_ratio
+    suctions = np.append(0.0, np.geomspace(0.02, 20 * max(layer.water_alpha * layer.height, 1), 120))  # times α
+    effective = (1 + suctions**layer.n) ** -m
+    curve = {
+        "pressure_head": [f"{-one / layer.alpha:.10g} m" for one in suctions],
+        "water_content": (model.porosity * (1 - model.span + model.span * effective)).tolist(),
+        "relative_permeability": effective.tolist(),  # at rest any will do, and with this it gets there soon
+    }
+    tensions = {"air_water": 1.0, "napl_water": 1 / layer.napl_water_scaling, "air_napl": 1 / layer.air_napl_scaling}
+    mobile = {"viscosity": "1 cP", "tensions": {name: f"{72 * one:.10g} mN/m" for name, one in tensions.items()}}
+    in_the_well = model.span * (1 - (1 + (layer.water_alpha * density * layer.thickness) ** layer.n) ** -m)
+    base, surface, top = np.array([0.0, layer.thickness, layer.height]) - density * layer.thickness
+
+    def build(level: int) -> Tables:
+        """The curves have kinks at the well's two levels, so those are faces. One cell lies round the water table."""
+        half = min(surface, -base) / (2 * level + 1)
+        ends, counts = pen.at(1.1 * base, base, -half, half, surface, top), (1, 4 * level, 1, level, 2 * level)
+        z: list[Tables] = [{"to": end, "cells": cells} for end, cells in zip(ends[1:], counts, strict=True)]
+        return {
+            "grid": {"z": [{"from": ends[0]} | z[0], *z[1:]]},
+            "materials": {"soil": pen.material(model.porosity, False) | {"table": curve, "residual_napl": 0}},
+            "flow": {"model": "richards", "steady": False, "initial": {"water_table": "0 m"}},
+            "boundaries": {
+                "well": {"side": "xmin", "z": ends[2:4], "head": "0 m", "napl_saturation": float(in_the_well)},
+                "base": {"side": "zmin", "head": "0 m"},
+            },
+            "napl": {"oil": {"density": f"{1000 * density:.10g} kg/m^3", "mobile": mobile}},
+            "time": {"end": "1000 year"},
+            "solver": {"tolerance": 0.05},
+        }
+
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+        *_, last = run
+        assert last.flow.pool is not None
+        free, mesh = last.flow.pool.saturation, case.site.mesh
+        water = np.clip(1 - (1 - last.flow.saturation) / model.span, 0, 1)
+        permeability = _permeability(model, water, np.minimum(water + free / model.span, 1))
+        values = np.array([model.porosity * free, model.conductivity * density / model.viscosity * permeability])
+        return Outcome(values @ mesh.heights, 0.0, np.interp(request.positions("layer"), mesh.centres[:, 2], free))
+
+    return bench.refine("column", "a column beside a well that holds the LNAPL", build, read, COLUMN)
+
+
+def _permeability(model: Recovery, water: Array, liquid: Array) -> Array:
+    lower, upper = ((1 - one ** (1 / model.exponent)) ** model.exponent for one in (water, liquid))
+    whole = model.residual + model.span * (liquid - water)
+    return whole**2 * (lower - upper) if model.burdine else np.sqrt(whole) * (lower - upper) ** 2
+
+
+def _ring(bench: Bench, model: Recovery, transmissivity: float) -> Estimate:
+    pen, thickness = bench.pen, model.layer.thickness
+    conductivity = max((1 - model.layer.density_ratio) * transmissivity / thickness, 1e-30)
+
+    def build(level: int) -> Tables:
+        inner, outer, top = pen.at(model.radius, model.reach, 1.5 * thickness)
+        r = {"from": inner, "to": outer, "cells": 10 * level, "growth": round((outer / inner) ** (0.1 / level), 5)}
+        return {
+            "grid": {"r": [r], "z": [{"from": 0, "to": top, "cells": 1}]},
+            "materials": {"layer": pen.material(model.porosity, False, conductivity)},
+            "flow": {"model": "unconfined", "steady": True},
+            "boundaries": {
+                "well": {"side": "rmin", "head": pen.value(1e-3 * thickness, "length")},
+                "reach": {"side": "rmax", "head": pen.value(thickness, "length")},
+            },
+        }
+
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+        return Outcome(next(run).ledgers["water"].rates[1:].copy(), 0.0)
+
+    return bench.refine("ring", "the flow of the LNAPL to the well", build, read, RING)

@@ -1,0 +1,88 @@
+"""What changes transport at one instant. Each gives the problem from which a new solver starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.flow.problem import FlowState
+from rtsim.transport.problem import Excavation, Source, Species, TransportProblem
+from rtsim.transport.solver import TransportSolver
+from rtsim.transport.species import SpeciesSolver
+from rtsim.transport.terms.storage import Storage
+
+
+def as_it_is(solver: TransportSolver) -> TransportProblem:
+    """The problem that starts from the solver's state."""
+
+    def present(one: SpeciesSolver) -> Species:
+        terms = {name: term.concentration for name, term in one.terms.items() if term.concentration is not None}
+        return replace(one.species, initial=one.concentration, initial_terms=terms)
+
+    problem = solver.problem
+    napl = replace(problem.napl, moles=solver.napl.moles) if problem.napl and solver.napl else None
+    return replace(problem, species=list(map(present, solver.solvers)), napl=napl)
+
+
+def dug(problem: TransportProblem, excavation: Excavation) -> TransportProblem:
+    kept = np.ones(problem.mesh.size, dtype=bool)
+    kept[excavation.cells] = False
+
+    def rest(source: Source) -> Source:
+        return replace(source, cells=source.cells[kept[source.cells]], shares=source.shares[kept[source.cells]])
+
+    def left(one: Species) -> Species:
+        backfill = excavation.backfill.get(one.name, 0.0)
+        terms = {name: np.where(kept, values, backfill) for name, values in one.initial_terms.items()}
+        return replace(one, initial=np.where(kept, one.initial, backfill), initial_terms=terms)
+
+    napl = problem.napl and replace(problem.napl, moles=problem.napl.moles * kept[problem.napl.cells])
+    return replace(
+        problem, species=list(map(left, problem.species)), sources=list(map(rest, problem.sources)), napl=napl
+    )
+
+
+def switched(problem: TransportProblem, name: str, time: float) -> TransportProblem:
+    """A source begins or ceases to hold its cells."""
+    sources = (replace(one, holding=one.period.holds(time)) if one.name == name else one for one in problem.sources)
+    return replace(problem, sources=list(sources))
+
+
+def in_other_ground(
+    problem: TransportProblem, before: FlowState, ground: TransportProblem, after: FlowState
+) -> TransportProblem:
+    """Each cell and zone keeps its moles, unless that would raise its concentration; then it keeps that."""
+
+    def moved(old: Species, new: Species) -> Species:
+        moles, storage = Storage(problem, old, before).moles(old.initial), Storage(ground, new, after)
+        terms = {}
+        for name, values in old.initial_terms.items():
+            had, has = (_capacity(one, name) for one in (old, new))
+            terms[name] = values * np.divide(had, has, out=np.ones(len(has)), where=has > had)
+        return replace(new, initial=_holding(storage, moles, old.initial), initial_terms=terms)
+
+    napl = problem.napl and ground.napl and replace(ground.napl, moles=problem.napl.moles)
+    species = list(map(moved, problem.species, ground.species))
+    return replace(ground, species=species, napl=napl, boundaries=problem.boundaries, sources=problem.sources)
+
+
+def _capacity(species: Species, term: str) -> Array:
+    fields = species.processes[term].term(species.initial).fields()
+    return sum((capacity for _, capacity in fields.values()), np.zeros(len(species.initial)))
+
+
+def _holding(storage: Storage, moles: Array, most: Array) -> Array:
+    """The concentration at which the cells hold these moles, up to the `most`. By bisection of its logarithm."""
+    low, high = np.full(len(most), -200.0), np.zeros(len(most))
+    for _ in range(60):
+        over = storage.moles(most * np.exp(middle := (low + high) / 2)) > moles
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    return np.where(storage.moles(most) > moles, most * np.exp(low), most)
+
+
+def hand_over(earlier: TransportSolver, later: TransportSolver, term: str, cells: Indices) -> None:
+    """The later solver goes on with the books, and enters under a term what these cells have gained meanwhile."""
+    for before, after in zip(earlier.solvers, later.solvers, strict=True):
+        after.follow(before, term, cells)
+    if earlier.network and later.network:
+        later.network.extents.follow(earlier.network.extents)

@@ -1,0 +1,47 @@
+"""A well injects the water that others pump, with the solute that its treatment leaves in it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.core import partition
+from rtsim.flow.problem import FlowState
+from rtsim.transport.terms.term import Equation, Term
+
+
+@dataclass(eq=False)
+class Reinjection(Term):
+    """The pumped concentration is that of the last iterate, so a step iterates on it."""
+
+    line: str
+    link_cells: Indices  # of all the flow's links
+    pumping: Indices  # among those links
+    injecting: Indices
+    passed: float  # the share that is not treated
+    may_concentrate: bool = False  # as where the well adds more of its own
+    nonlinear = True
+
+    @property
+    def lines(self) -> tuple[str, ...]:
+        return (self.line,)
+
+    def term(self, initial: Array) -> Term:
+        term = replace(self)
+        term._iterate = initial
+        return term
+
+    def use(self, flow: FlowState) -> None:
+        self._taken = np.maximum(-flow.link_inflow[self.pumping], 0.0)
+        self._given = np.bincount(self.link_cells[self.injecting], flow.link_inflow[self.injecting], len(flow.head))
+
+    def _supply(self) -> Array:
+        moles = partition.dot(self._taken, self._iterate[self.link_cells[self.pumping]])
+        return np.asarray(self._given.clip(0) * (self.passed * moles / (partition.total(self._taken) or 1.0)))
+
+    def add(self, equation: Equation, concentration: Array, tangent: bool) -> None:
+        self._iterate = concentration.copy()
+        equation.right += self._supply()
+
+    def gains(self, concentration: Array) -> dict[str, Array]:
+        return {self.line: self._supply()}
