@@ -102,6 +102,7 @@ def test_a_stream_and_a_risk_of_format_1(tmp_path):
         ("ensemble", {"runs": 12, "statistics": 3, "correlations": 2}, "c (mg/L)"),
         ("calibrate", {"estimates": 2, "correlations": 1}, "estimate"),
         ("rank", {"ranking": 8}, "exceedance"),
+        ("scenarios", {"scenarios": 2, "prospects": 2, "masses": 4, "curves": 143}, "value"),
     ],
 )
 def test_studies_of_format_1(tmp_path, study, tables, column):
@@ -134,7 +135,7 @@ def test_a_checkpoint_of_format_1_goes_on_with_the_corrected_values_of_the_libra
     assert summary["resumed_from"] > 0 and max(summary["balance_error"].values()) < 1e-6
 
 
-@pytest.mark.parametrize("name", ["tailing", "napl", "network", "spill", "weather"])
+@pytest.mark.parametrize("name", ["tailing", "napl", "network", "spill", "weather", "remedies"])
 def test_a_run_goes_on_from_a_checkpoint_of_format_2(run, tmp_path, name, first_scheme):
     out = shutil.copytree(FORMAT_1.with_name("2-checkpoints") / name, tmp_path / name)
     case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
