@@ -21,10 +21,11 @@ import rtsim
 from rtsim.studies.accuracy import companions, estimate
 
 KEYS = ["time", "name", "variable"]
+OVERHEADS: dict[str, Any] = {"OVERHEAD": companions.OVERHEAD, "STEP": companions.STEP}
 WAYS = {
-    "as it is": (estimate.QUICK, companions.OVERHEAD),
-    "as if large": (0.0, 0),
-    "as if small and slow": (0.0, companions.OVERHEAD),
+    "as it is": (estimate.QUICK, OVERHEADS),
+    "as if large": (0.0, dict.fromkeys(OVERHEADS, 0)),
+    "as if small and slow": (0.0, OVERHEADS),
 }
 OPENING = {"format": 1, "units": {"length": "m", "time": "day"}}
 
@@ -64,7 +65,7 @@ def measure(job: tuple[int, int, int]) -> pandas.DataFrame:
         stated, alone = timed()[0].accuracy, timed(accuracy=False)[1]
         true = truths(known, stated, folder).rename(columns={"value": "true"})
         for way, (quick, overhead) in WAYS.items():
-            with patch.object(estimate, "QUICK", quick), patch.object(companions, "OVERHEAD", overhead):
+            with patch.object(estimate, "QUICK", quick), patch.multiple(companions, **overhead):
                 results, seconds = timed()
             table = results.accuracy.merge(true, on=KEYS).assign(family=family.__name__, way=way, case=job[2])
             finer = "too long" not in results.summary["accuracy"]["method"]

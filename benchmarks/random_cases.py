@@ -214,7 +214,3 @@ class Draw:
             law = {"rate": dice.amount(0.1, 100, "L/mol/s"), "order": {"Fe2": 1, "O2": 1}}
             species["Fe2"] = {}
             self.tables["reactions"] = {"rust": {"equation": "Fe2 + 0.25 O2 -> FeOH3", **law}}
-
-
-def random_case(number: int) -> Tables:
-    return Draw(number).tables

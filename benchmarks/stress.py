@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import tomli_w
 from loky import get_reusable_executor
-from random_cases import Tables, random_case
+from random_cases import Draw, Tables
+from random_remedies import Remedied
 from random_sites import random_site
 
 import rtsim
@@ -28,7 +29,8 @@ class Ending(NamedTuple):
 
 
 def draw(sites: bool, number: int, folder: Path) -> Tables:
-    return random_site(number, folder) if sites else random_case(number)
+    """Every second case has remedies."""
+    return random_site(number, folder) if sites else (Draw, Remedied)[number % 2](number).tables
 
 
 def attempt(sites: bool, accuracy: bool, number: int) -> Ending:
