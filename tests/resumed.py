@@ -22,14 +22,14 @@ FILL |= {"van_genuchten": {"alpha": "2 1/m", "n": 2}, "decay": {"light": "0.1 1/
 SLABS = {"share": 0.3, "thickness": "0.1 m", "porosity": 0.3, "tortuosity": 0.3, "zones": 3}
 WELLS = {"pump": {"at": {"x": 15}, "screen": [0, 1], "rate": "-0.2 m^3/day"}}
 WELLS["back"] = {"at": {"x": 2}, "screen": [0, 1], "from": "pump", "treated": {"light": 0.5}}
-REMEDIES = {"regions.pit": {"x": [8, 12]}, "materials.fill": FILL, "materials.sand.matrix": SLABS, "wells": WELLS}
+REMEDIES = {"regions.pit": {"x": [8, 12]}, "materials.fill": FILL, "wells": WELLS}
 REMEDIES |= {"roots.grass": {"transpiration": "1 mm/day", "depth": "1 m", "uptake": {"light": 0.5}}}
 REMEDIES["reactions.iron"] = {"equation": "light ->", "rate": "1 1/day", "order": {"light": 1}, "during": ["3 day"]}
 REMEDIES["outcomes.clean"] = {"observation": "well", "variable": "light", "take": "time to target", "target": "9 mg/L"}
 REMEDIES |= {"time.end": "5 day", "grid.z[0].cells": 5, "solver.tolerance": 0.05, "observations.all.mass": True}
 HELD = {"sources.leak": {"region": "pit", "fixed_concentration": {"light": "50 mg/L"}, "during": ["1 day", "2 day"]}}
-HELD |= {"napl": None, "spills": None, "observations.pool": None}
-SKIMMED = {"wells.back": None, "materials.sand.matrix": None, "reactions": None}
+HELD |= {"napl": None, "spills": None, "observations.pool": None, "materials.sand.matrix": SLABS}
+SKIMMED = {"wells.back": None, "reactions": None}
 SKIMMED |= {"napl.oil.density": "1300 kg/m^3", "wells.pump.skim": ["1 day"], "wells.pump.at.x": 10}
 CASES = {
     "remedies": (spill_site(), REMEDIES | HELD, "native"),
