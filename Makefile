@@ -39,6 +39,8 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/laws.py
 	$(BIN)/python benchmarks/stress.py
+	$(BIN)/python -m pip install --quiet --editable ".[geochemistry]"
+	$(BIN)/python benchmarks/geochemistry.py
 
 docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference case-file > docs/case-file.md

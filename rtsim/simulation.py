@@ -62,7 +62,7 @@ class TimeLoop:
     STATE = (Part("", "model"), Part("stepping", "control"))
 
     def __init__(self, problem: Problem, engine: Engine, team: Team, saved: State | None = None) -> None:
-        self.problem, self.model = problem, engine(problem, team.each)
+        self.problem, self.model = problem, engine(problem, team.each, team.cores)
         self.control = StepControl(problem.largest_step, self.model.initial_step, problem.tolerance)
         self.plan()
         if saved is not None:
@@ -349,7 +349,8 @@ def _engine(case: NumericalCase, name: str) -> Engine:
 
 
 def _team(case: NumericalCase, threads: int | None) -> Team:
-    return Team((threads or cores()) if case.site.mesh.size >= THREADED_CELLS else 1)
+    allowed = threads or cores()
+    return Team(allowed if case.site.mesh.size >= THREADED_CELLS else 1, allowed)
 
 
 def _loop(case: NumericalCase, engine: Engine, team: Team, saved: State | None = None) -> TimeLoop:

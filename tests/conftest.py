@@ -1,10 +1,12 @@
 import gc
+import os
 from itertools import count
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import rtsim
+from rtsim.chemistry.phreeqc.processes import INSTALL, is_installed
 from tests.files import write_site_files
 
 gc.set_threshold(200_000)  # as in the command: the libraries bring a million objects and no garbage
@@ -18,6 +20,11 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The files with the longest tests go first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: item.path.name not in ("test_validation.py", "test_site_cases.py"))
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("geochemistry") and not is_installed() and not os.environ.get("RTSIM_ALL_EXTRAS"):
+        pytest.skip(f"needs the extra geochemistry; {INSTALL}")
 
 
 @pytest.fixture

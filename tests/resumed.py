@@ -4,7 +4,7 @@ import pytest
 
 import rtsim
 from rtsim.results.storage.checkpoint import CheckpointWriter
-from tests.sites import SOLUTE, aquifer, field_site, napl, redox_section, section, soil_column, spill_site, steps
+from tests.sites import SOLUTE, aquifer, field_site, limed, napl, redox_section, section, soil_column, spill_site, steps
 from validation.harness import CASES as CASES_FOLDER
 
 FED = {"boundaries.inlet.concentration.solute": steps(0, "1 mg/L", 2, "0 mg/L"), "time.outputs": ["1 day"]}
@@ -31,7 +31,16 @@ HELD = {"sources.leak": {"region": "pit", "fixed_concentration": {"light": "50 m
 HELD |= {"napl": None, "spills": None, "observations.pool": None, "materials.sand.matrix": SLABS}
 SKIMMED = {"wells.back": None, "reactions": None}
 SKIMMED |= {"napl.oil.density": "1300 kg/m^3", "wells.pump.skim": ["1 day"], "wells.pump.at.x": 10}
+SOURED = {"reactions.growth.pH_range": [6, 9], "time.end": "50 day", "solver.tolerance": 0.05, "grid.z[0].cells": 4}
+SOURED |= {
+    "excavations.pit.zone": "all",
+    "boundaries.downstream.water": "hard",
+    "materials.silt": None,
+    "regions.lens": None,
+}
+SOURED |= {"regions.smear.z": [1, 2], "grid.x[0].cells": 5, "regions.smear.x": [4, 8], "regions.pit.x": [0, 8]}
 CASES = {
+    "geochemistry": (limed(redox_section(), "upstream", "ground"), DUG | SOURED, "native"),
     "remedies": (spill_site(), REMEDIES | HELD, "native"),
     "remedies, dense NAPL": (spill_site(), REMEDIES | SKIMMED | {"observations.well.recovery": True}, "native"),
     "pulse": (aquifer(), FED, "native"),
@@ -46,6 +55,10 @@ CASES = {
     "spill, dug out": (spill_site(), SPILL_DUG, "native"),
     "fipy": (aquifer(10), FED | {"solver.tolerance": 0.05}, "fipy"),
 }
+
+
+def marks(name):
+    return [pytest.mark.geochemistry] * (name == "geochemistry")
 
 
 def stop(case, out, share, engine="native"):

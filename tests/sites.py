@@ -1,5 +1,10 @@
 """Small synthetic cases that the tests vary by overrides."""
 
+from copy import deepcopy
+
+import pytest
+
+from rtsim.case.examples import shipped_cases
 from validation import harness
 from validation.harness import axis, column
 from validation.pools import oil
@@ -165,3 +170,45 @@ def spill_site():
         "solver": {"tolerance": 0.02},
         "observations": {"pool": {"pool": 0.01}, "well": {"at": {"x": 10}, "screen": [0.5, 2.5]}},
     }
+
+
+def water(ph="charge", equilibrium=None, **totals):
+    """From totals in mmol/L."""
+    table = {"pH": ph, "totals": {name: f"{value} mmol/L" for name, value in totals.items()}}
+    return table | ({"equilibrium": equilibrium} if equilibrium else {})
+
+
+HARD = water(equilibrium={"Calcite": 0, "CO2(g)": -2}, Na=1, Cl=1)
+GEOCHEMISTRY = {
+    "waters": {"hard": HARD, "sour": water(Na=3, Cl=4, Zn=0.01)},
+    "zones": {"all": {"water": "hard", "minerals": {"Calcite": "2 mmol/L"}, "exchange": {"X": "2 meq/L"}}},
+}
+
+
+def limed(tables, *inflows):
+    """The tables with calcite and an exchanger, and with acid that comes in at these boundaries."""
+    tables = deepcopy(tables) | {"geochemistry": deepcopy(GEOCHEMISTRY)}
+    tables["units"] = tables["units"] | {"concentration": "mmol/L"}
+    for name in inflows:
+        tables["boundaries"][name]["water"] = "sour"
+    return tables
+
+
+def limed_column(cells=8):
+    tables = limed(aquifer(cells), "inlet") | {"species": {}, "solver": {"tolerance": 0.02}}
+    return tables | {"observations": {"here": {"at": {"x": 2}}}}
+
+
+def beaker(waters, zone=None, **tables):
+    """One closed cell at 25 °C, with the first of the waters in it, for a day."""
+    base = HEADER | harness.batch({}, {}, [1]) | {"transport": {"temperature": "25 degC"}}
+    zones = {"all": {"water": next(iter(waters)), **(zone or {})}}
+    return (
+        base | {"geochemistry": {"waters": waters, "zones": zones}, "observations": {"in": {"at": {"x": 0.5}}}} | tables
+    )
+
+
+def with_extras(names):
+    """Shipped cases as parameters of a test, which skips those that need an extra where that is absent."""
+    needing = {name for name, path in shipped_cases().items() if "[geochemistry" in path.read_text("utf-8")}
+    return [pytest.param(name, marks=[pytest.mark.geochemistry] * (name in needing)) for name in names]

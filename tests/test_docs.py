@@ -40,6 +40,17 @@ def test_the_examples_are_parts_of_a_valid_case(page):
         assert bool(transport.reactions) == (page == "reactions.md")
 
 
+@pytest.mark.geochemistry
+def test_the_examples_of_geochemistry_load(tmp_path):
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/geochemistry.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "lab.csv").write_text("well,pH,Sodium (mg/L),Chloride (mg/L)\nMW1,7,23,35.5\n")
+    part = tomllib.loads("".join(blocks))
+    part["geochemistry"]["waters"]["upgradient"]["file"] = str(tmp_path / "lab.csv")
+    tables = aquifer() | part | {"species": {"Fe2": {}, "O2": {}, "FeOH3": {}}}
+    overrides = {"boundaries.outlet": {"side": "xmax", "head": "1 m"}, "materials.sand.bulk_density": "1.7 kg/L"}
+    assert len(rtsim.load(tables, overrides).problem.transport.reactions) == 1
+
+
 def test_every_public_name_is_documented():
     page = (ROOT / "docs/commands-and-python.md").read_text("utf-8")
     assert [name for name in rtsim.__all__ if getattr(rtsim, name) and name not in page] == []

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pytest
 
-from validation import ALL, REFERENCE, SITES, tanklager1
+from validation import ALL, GEOCHEMISTRY, REFERENCE, SITES, tanklager1
 from validation.harness import REFERENCE_FOLDER, ROOT, Check, Plot, Runs
 
 NEEDS_FILES = [
@@ -27,6 +27,7 @@ COARSE = {
     "tanklager2_fields": cells(z=(2, 8, 3)) | {"solver.tolerance": 0.01},
     # What is checked is the height of the vapour, so the rows above the water table stay.
     "tanklager1_oxygen": cells(x=(3, 13, 14), z=[10]) | {"solver.tolerance": 0.01},
+    "brand_geochemistry": cells(x=(22, 4, 13, 6), z=(4, 2, 2, 10)) | {"solver.tolerance": 0.01},
     # The sand starts three times too high. From the case's low start the wells run dry, and on this mesh the search
     # then ends in a local minimum, of which it warns.
     "brand_heads": {
@@ -37,10 +38,18 @@ COARSE = {
 LONG = (*SITES, "stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
 LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved", "skewed_meshes", "buckley_leverett", "tracy")
 LONG += ("mass_transfer", "barrier", "matrix_diffusion", "dnapl", "skimming", "reinjection", "ldrm")
-MARKS = dict.fromkeys(LONG, pytest.mark.slow) | dict.fromkeys(COARSE, pytest.mark.full)
-MARKS |= dict.fromkeys(REFERENCE, NEEDS_FILES)
-RUNS = [pytest.param(name, [changes], id=f"{name}-coarse", marks=pytest.mark.slow) for name, changes in COARSE.items()]
-RUNS += [pytest.param(name, [], id=name, marks=MARKS.get(name, ())) for name in ALL]
+LONG += ("exchange_column", "trace_metal")
+LENGTHS = {name: [pytest.mark.slow] for name in LONG} | {name: [pytest.mark.full] for name in COARSE}
+NEEDS = (
+    dict.fromkeys(ALL, ())
+    | dict.fromkeys(REFERENCE, NEEDS_FILES)
+    | {name: [pytest.mark.geochemistry] for name in GEOCHEMISTRY}
+)
+RUNS = [
+    pytest.param(name, [changes], id=f"{name}-coarse", marks=[pytest.mark.slow, *NEEDS[name]])
+    for name, changes in COARSE.items()
+]
+RUNS += [pytest.param(name, [], id=name, marks=[*LENGTHS.get(name, ()), *NEEDS[name]]) for name in ALL]
 RUNS += [pytest.param("tanklager1_oxygen", [{}], id="tanklager1_oxygen-all-columns", marks=pytest.mark.full)]
 
 

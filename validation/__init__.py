@@ -11,7 +11,10 @@ SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twin
 RECEPTORS = ("grindsted", "skensved", "bank_or_bed")
 SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
 STUDIES = ("monod_rates",)
-ON_REQUEST = ("tanklager2", "tanklager2_fields", "tanklager1_sweep", "brand_heads")  # each takes many minutes
+# Each of these takes many minutes.
+ON_REQUEST = ("tanklager2", "tanklager2_fields", "tanklager1_sweep", "brand_heads", "brand_geochemistry")
+_WITH_PHREEQC = ("exchange_column", "dolomite_front", "toluene_batch", "trace_metal", "gases")
+GEOCHEMISTRY = (*_WITH_PHREEQC, "brand_geochemistry")  # these need that extra
 # These need ../shared/reference.
 REFERENCE = (
     "celia1990",
@@ -24,5 +27,5 @@ REFERENCE = (
     "bioscreen",
     "mcwhorter_sunada",
 )
-ALL = (*EXACT, *SCREENING, *RECEPTORS, *STUDIES, *SITES, *ON_REQUEST, *REFERENCE)
+ALL = (*EXACT, *_WITH_PHREEQC, *SCREENING, *RECEPTORS, *STUDIES, *SITES, *ON_REQUEST, *REFERENCE)
 LONGEST = ("tanklager1_oxygen", "brand", "classic_twins", "tanklager1", "leaching_twins")  # these start first

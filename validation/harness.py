@@ -93,6 +93,12 @@ def course(results: rtsim.Results, species: str) -> Array:
     return np.array([results.field(species, time)[0] for time in results.times[1:]])
 
 
+def curve(results: rtsim.Results, name: str, variable: str) -> tuple[Array, Array]:
+    """The times and the values of an observation."""
+    rows = results.observations.query("name == @name and variable == @variable")
+    return rows.time.to_numpy(), rows.value.to_numpy()
+
+
 def relative_rms(values: Array, exact: Array) -> float:
     return float(np.linalg.norm(values - exact) / np.linalg.norm(exact))
 

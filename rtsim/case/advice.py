@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsim.case.schema import Document
+from rtsim.case.schema.geochemistry import PER_MASS
 from rtsim.case.schema.water import CURVES
 from rtsim.case.site.site import Site
 from rtsim.case.species.compounds import sorption_advice, temperature_advice
@@ -88,20 +89,22 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
             (["residual_napl", "entrapped_napl"], not mobile, "no NAPL is mobile"),
             (["leverett"], gasless or not varied, model if gasless else "neither conductivity nor porosity varies"),
             (["dispersivity", "immobile", "matrix"], not species, "there are no species"),
-            (["bulk_density"], not (sorbing or site.chemistry.per_mass or _samples_soil(document)), "nothing sorbs"),
+            (["bulk_density"], not (sorbing or _counts_dry_mass(site)), "nothing sorbs"),
             (["organic_carbon"], not any(one.koc for one in species.values()), "no species has koc"),
         ):
             yield from ((f"materials.{name}.{key}", reason) for key in material.given(*keys) if idle)
         for direction, acts in _transverse(document, grid).items():
             if species and material.dispersivity and material.dispersivity.given(direction) and not acts:
                 yield f"materials.{name}.dispersivity.{direction}", "the grid has no such direction across the flow"
+    setup = site.chemistry.geochemistry  # it sets the keys of its components, and gases form bubbles by theirs
+    own = {*setup.names, *setup.components.states.values()} if setup else set()
     for name, one in species.items():
         for keys, idle, reason in (
             (["henry", "vapour_pressure"], gasless, model),
             (["air_diffusion"], gasless or not one.henry, "nothing reaches the soil gas"),
             (["decay_sorbed"], name not in sorbing, "nothing sorbs"),
         ):
-            yield from ((f"species.{name}.{key}", reason) for key in one.given(*keys) if idle)
+            yield from ((f"species.{name}.{key}", reason) for key in one.given(*keys) if idle and name not in own)
     for name, mobility in mobile.items():
         if mobility.tensions and all(material.stone for material in document.materials.values()):
             yield f"napl.{name}.mobile.tensions", "each material has stone tables"
@@ -120,7 +123,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     if (
         species
         and document.transport.given("temperature")
-        and not (pressures or estimates or viscous or _at_site_temperature(site))
+        and not (pressures or estimates or viscous or document.geochemistry or _at_site_temperature(site))
         and not any(law.use.law.of_temperature for law in site.laws.values())
     ):
         yield "transport.temperature", "no value of this case depends on it"
@@ -146,8 +149,11 @@ def _doubtful_chemistry(site: Site) -> Iterator[str]:
         yield from temperature_advice("transport.temperature", document.transport.temperature)
 
 
-def _samples_soil(document: Document) -> bool:
-    return any(one.soil for one in document.observations.values())
+def _counts_dry_mass(site: Site) -> bool:
+    zones = site.chemistry.geochemistry.zones.values() if site.chemistry.geochemistry else ()
+    amounts = (one for zone in zones for own in (zone.minerals, zone.exchange, zone.surfaces) for one in own.values())
+    samples = any(one.soil for one in site.document.observations.values())
+    return bool(site.chemistry.per_mass) or samples or any(one.unit in PER_MASS for one in amounts)
 
 
 def _sorbing(document: Document) -> set[str]:
@@ -158,15 +164,15 @@ def _sorbing(document: Document) -> set[str]:
 
 
 def _unused_chemistry(site: Site) -> Iterator[tuple[str, str]]:
-    document, chemistry = site.document, site.chemistry
+    document, chemistry, setup = site.document, site.chemistry, site.chemistry.geochemistry
     reacting = {name for scheme in chemistry.schemes for side in scheme.equation for name in side}
     for name, species in chemistry.species.items():
-        if not species.tracked and name not in reacting:
+        if not species.tracked and name not in reacting and not (setup and name == setup.carbon_dioxide):
             yield f"species.{name}", "it is neither tracked nor in an equation"
     for scheme in chemistry.schemes:
         if scheme.sorbed and next(iter(scheme.equation.reactants)) not in _sorbing(document):
             yield f"reactions.{scheme.name}.sorbed", "nothing sorbs"
-    if not (chemistry.per_mass or _samples_soil(document)):
+    if not _counts_dry_mass(site):
         yield from ((f"units.{key}", "no solid is given per mass") for key in document.units.given("solid"))
 
 
@@ -191,6 +197,11 @@ def _left_out_chemistry(site: Site, reactions: list[Reaction]) -> Iterator[str]:
     present.update(*(excavation.backfill for excavation in document.excavations.values()))
     for source in document.sources.values():
         present.update(source.fixed_concentration, source.mass_rate, source.initial_concentration)
+    if setup := site.chemistry.geochemistry:
+        present.update(setup.names, *(water.others for water in setup.waters.values()))
+        for key, material in document.materials.items():
+            for zone in material.given("immobile", "matrix"):
+                yield f"The water of materials.{key}.{zone} does not react with minerals, exchangers or surfaces."
     needed = set()
     for scheme, reaction in zip(site.chemistry.schemes, reactions, strict=True):
         needs = {*scheme.equation.reactants, *(factor.species for factor in reaction.factors if factor.vanishes)}

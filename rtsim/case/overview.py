@@ -4,18 +4,20 @@ from collections import Counter
 
 import numpy as np
 
+from rtsim.case.geochemistry.describing import geochemistry_facts, water_rows
+from rtsim.case.geochemistry.variables import variables_of
 from rtsim.case.loading import NumericalCase
 from rtsim.case.site.site import Site
 from rtsim.case.site.space import expected_memory
 from rtsim.case.species.describing import filled_values, period_text, rate_law, solids
 from rtsim.flow.problem import SpecifiedFlux
+from rtsim.io.units import YEAR
 from rtsim.mesh.cells.quality import POOR_ANGLE, quality
 from rtsim.mesh.grid import Grid
 from rtsim.mesh.unstructured import Unstructured
 
 SHAPES = {"tetra": "tetrahedra", "pyramid": "pyramids", "wedge": "prisms", "hexahedron": "hexahedra"}
 FLAT_SHAPES = {"wedge": "triangles", "hexahedron": "quadrilaterals"}
-YEAR = 365.25 * 86400
 
 
 def overview(case: NumericalCase) -> list[tuple[str, str]]:
@@ -142,7 +144,7 @@ def _varied(site: Site) -> list[tuple[str, str]]:
 
 
 def chemistry_overview(case: NumericalCase) -> dict[str, list[tuple[str, str]]]:
-    """Under two headings: the values that the case does not give, and the reactions."""
+    """Under their headings: the waters, the values that the case does not give, and the reactions."""
     site = case.site
     values = [
         (f"{name}.{key}", f"{value} ({source})" if value else source)
@@ -151,7 +153,15 @@ def chemistry_overview(case: NumericalCase) -> dict[str, list[tuple[str, str]]]:
     reactions = []
     for scheme in site.chemistry.schemes:
         reactions += [(scheme.name, str(scheme.equation)), ("", f"  at {rate_law(site, scheme)}")]
-    headings = {"From the library, or estimated": values, "Reactions, in moles per volume of water": reactions}
+    header, *rows = water_rows(site, variables) if (variables := variables_of(site)) else [[]]
+    waters = [
+        (name, "; ".join(f"{label}: {cell}" for label, cell in zip(header[1:], row, strict=True)))
+        for name, *row in rows
+    ]
+    headings = {"Waters": waters} | {
+        "From the library, or estimated": values,
+        "Reactions, in moles per volume of water": reactions,
+    }
     return {heading: pairs for heading, pairs in headings.items() if pairs}
 
 
@@ -161,6 +171,7 @@ def _transport(case: NumericalCase) -> list[tuple[str, str]]:
     document, grid = site.document, site.domain
     facts = [("Species", ", ".join(document.species))]
     facts += [("Solids", solids(site))] if solids(site) else []
+    facts += geochemistry_facts(site.chemistry.geochemistry) if site.chemistry.geochemistry else []
     if (napl := transport.napl) is not None and not napl.mobile:
         for number, (name, body) in enumerate(document.napl.items()):
             own = napl.bodies == number

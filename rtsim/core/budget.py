@@ -1,6 +1,7 @@
 """The ledger of one conserved quantity."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -60,6 +61,21 @@ class Ledger:
         turnover = max(rates[rates > 0].sum(), -rates[rates < 0].sum())
         ledger.error = float(abs(rates.sum()) / turnover) if turnover > 1e6 * ROUNDING * cancelling + NOTHING else 0.0
         return ledger
+
+    def combined(self, other: "Ledger", sign: float, without: str = "") -> "Ledger":
+        """The sum or the difference of two quantities, to be shown. A term may be left out where the two cancel."""
+        result = copy(self)
+        result.terms = [term for term in dict.fromkeys([*self.terms, *other.terms]) if term != without]
+        result.phases = list(dict.fromkeys([*self.phases, *other.phases]))
+        for labels, keys in (("terms", ("gains", "rates")), ("phases", ("stored", "initially_stored", "stored_rates"))):
+            for key in keys:
+                own, others = (dict(zip(getattr(one, labels), getattr(one, key), strict=True)) for one in (self, other))
+                sums = [own.get(name, 0.0) + sign * others.get(name, 0.0) for name in getattr(result, labels)]
+                setattr(result, key, np.array(sums))
+        result.moved, result.changed = self.moved + other.moved, self.changed + other.changed
+        scales = [max(one.moved, one.still, NOTHING) for one in (self, other)]
+        result.error = float(np.average([self.error, other.error], weights=scales))
+        return result
 
     def growth(self, phase: str) -> Array:
         """What a phase has gained since time zero, and its present rate."""

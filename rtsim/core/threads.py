@@ -11,7 +11,9 @@ Result = TypeVar("Result")
 class Team(ThreadPoolExecutor):
     """The calling thread works too, since waking another takes as long as a short task."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, cores: int | None = None) -> None:
+        """Longer tasks, which go to other processes, may have more `cores`."""
+        self.cores = cores or threads
         super().__init__(max(threads - 1, 1))
         self._helpers = threads - 1
 

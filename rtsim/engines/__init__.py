@@ -34,6 +34,8 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
         ):
             kind, _, name = one.term.partition(":")
             yield f"{TABLES[kind]}.{name}: it has a law of its own"
+    if problem.transport is not None and problem.transport.geochemistry is not None:
+        yield "geochemistry: it ties species together"
     if problem.stages:
         yield "materials: they change on the way"
     if problem.transport is not None and problem.transport.excavations:

@@ -12,6 +12,7 @@ from rtsim.flow.problem import FlowProblem, FlowState, RootUptake, SpecifiedFlux
 from rtsim.mesh.domain import Domain
 from rtsim.solvers.error_control import NO_WATCH, Watch
 from rtsim.solvers.marching import LARGEST_SHARE, Steppable
+from rtsim.transport.geochemistry.problem import Speciation
 from rtsim.transport.problem import SoluteState, TransportProblem
 
 
@@ -87,6 +88,7 @@ class Snapshot:
     reaction_rates: Array | None = None  # mol/s, by reaction and cell
     extents: Array | None = None  # moles of each reaction since time zero
     stage: int = 0  # how many have begun
+    speciation: Speciation | None = None
 
 
 class Model(Steppable, Protocol):
@@ -103,4 +105,5 @@ class Model(Steppable, Protocol):
         """The primary variables that its own state may leave out, since they do not change."""
 
 
-Engine = Callable[[Problem, Callable], Model]  # given a function that maps a task over items, perhaps in parallel
+# Given a function that maps a task over items, perhaps in parallel; and the cores that other processes may use.
+Engine = Callable[[Problem, Callable, int], Model]

@@ -17,6 +17,8 @@ from rtsim.flow.multiphase.solver import TwoPhaseFlow
 from rtsim.flow.solver import FlowSolver
 from rtsim.solvers.error_control import REJECTED
 from rtsim.transport.events import as_it_is, dug, hand_over, in_other_ground, switched
+from rtsim.transport.geochemistry.showing import shown
+from rtsim.transport.geochemistry.start import equilibrated
 from rtsim.transport.problem import Excavation, Source, TransportProblem
 from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.solver import TransportSolver
@@ -31,8 +33,8 @@ class NativeModel:
         Part("", "transport"),
     )
 
-    def __init__(self, problem: Problem, each: Callable) -> None:
-        self.problem, self._each = problem, each
+    def __init__(self, problem: Problem, each: Callable, cores: int = 1) -> None:
+        self.problem, self._each, self._cores = problem, each, cores
         flow, transport = problem.flow, problem.transport
         napl = transport.napl if transport else None
         self.flow: FlowModel
@@ -40,6 +42,8 @@ class NativeModel:
             self.flow = TwoPhaseFlow(flow, flow.napl)
         else:
             self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, problem.watch)
+        if transport and not any(name.startswith("geochemistry/") for name in problem.initial_state):
+            transport = equilibrated(transport, self.flow.state, np.arange(flow.mesh.size), cores)
         self.transport = self._transport_solver(transport) if transport else None
         if self.transport and adopt(self.transport, problem.initial_state):  # its books must open with those values
             self.transport = self._transport_solver(as_it_is(self.transport))
@@ -52,7 +56,9 @@ class NativeModel:
 
     def _transport_solver(self, transport: TransportProblem, time: float = 0.0) -> TransportSolver:
         problem = self.problem
-        return TransportSolver(transport, self.flow.state, problem.tolerance, self._each, time, problem.watch)
+        return TransportSolver(
+            transport, self.flow.state, problem.tolerance, self._each, time, problem.watch, self._cores
+        )
 
     @property
     def _network(self) -> NetworkSolver | None:
@@ -93,6 +99,7 @@ class NativeModel:
         assert self.transport is not None
         left = dug(as_it_is(self.transport), excavation)
         self.flow.excavate(excavation.term, excavation.cells, self._napl_content(left) if self._displaced else None)
+        left = equilibrated(left, self.flow.state, excavation.cells, self._cores)
         self._go_on_from(left, excavation.time, excavation.term, excavation.cells)
 
     def _switch(self, source: Source, time: float) -> None:
@@ -144,14 +151,19 @@ class NativeModel:
         ledgers, transport = self.flow.ledgers(steady=time is None), self.transport
         if transport is None:
             return Snapshot(time, self.flow.state, ledgers, stage=self._stage)
+        ledgers = ledgers | {solver.species.name: solver.account.ledger for solver in transport.solvers}
+        solutes, speciation = {solver.species.name: solver.shown() for solver in transport.solvers}, None
+        if transport.geochemistry:
+            ledgers, solutes, speciation = shown(transport.geochemistry, ledgers, solutes)
         return Snapshot(
             time,
             self.flow.state,
-            ledgers | {solver.species.name: solver.account.ledger for solver in transport.solvers},
-            {solver.species.name: solver.shown() for solver in transport.solvers},
+            ledgers,
+            solutes,
             transport.napl.moles if transport.napl else None,
             transport.napl.emission() if transport.napl else None,
             self._network.rates if self._network else None,
             self._network.extents.totals if self._network else None,
             self._stage,
+            speciation,
         )

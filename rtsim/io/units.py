@@ -13,6 +13,7 @@ from typing import NamedTuple
 from rtsim.io.faults import Fault
 from rtsim.io.unit_names import MEGAGRAM_PER_VOLUME, ONE, Meaning, meanings_of, rephrased, vocabulary
 
+YEAR = 365.25 * 86400  # s
 LONGEST = 100
 MOST_NAMES = 12  # in one unit; the ways to read it multiply with their number
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)(.*)", re.DOTALL)

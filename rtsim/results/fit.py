@@ -77,6 +77,8 @@ class Fit:
     def _pair(self, one: Measurement, modelled: float, unit: str) -> Pair:
         observer = self._observer
         size = observer.concentration.get(one.variable, 1.0 if one.variable == "saturation" else observer.length)
+        if observer.geochemistry and one.variable in observer.geochemistry.all:
+            size = observer.geochemistry.all[one.variable].size
         measured = one.value / size
         return Pair.of(observer.time(one.time), one.name, one.variable, one.relation, measured, modelled, unit)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rtsim.case.base import Case
 from rtsim.case.build.probes import MassProbe, PlaneProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
+from rtsim.case.geochemistry.variables import variables_of
 from rtsim.case.loading import NumericalCase
 from rtsim.case.receptors.assessment import Groundwater, Receptors
 from rtsim.case.screening.case import ScreeningCase
@@ -15,6 +16,7 @@ from rtsim.flow.boundaries.weather import GAUGES
 from rtsim.results.numerical.masses import mass_rows
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import per
+from rtsim.transport.geochemistry.problem import CARBON, SPECIATION
 
 Row = tuple[str, str, str]  # "observation", "budget" or "emission"; the name, term or phase; and the variable
 
@@ -59,6 +61,8 @@ def _observed(case: NumericalCase, probe: Probe) -> Iterator[tuple[str, str]]:
         yield "length", length
     if isinstance(probe, PointProbe | WellProbe):
         yield from ((name, unit_for(case.site, name).text) for name in document.species)
+        if variables := variables_of(case.site):
+            yield from ((name, one.unit) for name, one in variables.all.items())
 
 
 def _assessed(case: NumericalCase, receptors: Receptors) -> Iterator[tuple[Row, str, bool]]:
@@ -78,8 +82,9 @@ def _booked(case: NumericalCase) -> Iterator[tuple[Row, str]]:
         yield from ((("budget", term, "napl"), "m^3") for term in (*problem.flow.napl.terms, "stored:napl"))
     if (transport := problem.transport) is None:
         return
-    for species in transport.species:
-        yield from ((("budget", term, species.name), f"mol{rate}") for term in transport.terms(species))
+    for species in transport.shown_species:
+        terms = [term for term in transport.terms(species) if (term, species.name) != (SPECIATION, CARBON)]
+        yield from ((("budget", term, species.name), f"mol{rate}") for term in terms)
     components = [transport.species[place].name for place in transport.napl.components] if transport.napl else []
     yield from ((("budget", "stored:napl", name), "mol") for name in components)
     yield from ((("emission", to, name), "mol") for to in ("water", "gas") for name in ["", *components] if components)

@@ -15,6 +15,7 @@ from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.state import CELL, Variable
 from rtsim.core.step import Step
+from rtsim.solvers.linear.solver import VANISHED
 
 REJECTED = 1.5  # times the tolerance; steps aim at less than one
 SMALL_VALUE = 0.02  # of the largest value: below it, errors count as absolute and not as relative
@@ -52,6 +53,8 @@ WATER_CONTENT = Allowance(25)  # a wetting front mends its errors as it sharpens
 TWO_PHASES = Allowance(25, floor=1 / 25)
 RECEDING_NAPL = Allowance()
 REACTING = Allowance(4, 16)  # a species that mainly reacts, by a law that switches
+EQUILIBRIUM = Allowance(4, 32)  # one that minerals or sites take up: its fronts are sharp, and mend their errors
+RETARDED = Allowance(4, 64)  # the splitting of its sorption, whose norm has a factor for the retardation already
 # At an observation, which is one value and not a mean. A rising value outgrows its earlier errors.
 RISING, FALLING, OBSERVED_WATER = Allowance(4, floor=0.1), Allowance(2), Allowance(24, floor=0.1 / 6)
 
@@ -152,6 +155,13 @@ def _squares(error: Array, value: Array, floor: float) -> tuple[float, float]:
         squares += (error[cell] * weight) ** 2
         cells += abs(value[cell]) * weight
     return squares, cells
+
+
+def shared_error(error: Array, value: Array, floor: float) -> float:
+    """The part of a relative error that all cells share. One that is the same in a fraction f of them has f² shared."""
+    shares = error / (value + floor)
+    count = partition.summed(len(shares))
+    return float(abs(partition.total(shares) / count) ** 3 / (partition.dot(shares, shares) / count + VANISHED))
 
 
 def toe_error(step: Step, error: Array, value: Array, before: Array, peak: float) -> float:

@@ -110,6 +110,11 @@ class Account:
         self._carried = self._transfers.carried(step), self._gains.carried(step)
         self._held = self._amounts if self.cargo is None else np.maximum(self._amounts + self.cargo.by_cell, 0.0)
 
+    def carried(self, line: str) -> Array:
+        """The moles that each cell gains under a line of the terms by what is carried over."""
+        by_line = self._carried[1][len(self._exchanges.links.cells) :].reshape(-1, self._mesh.size)
+        return np.asarray(by_line[self._lines.index(self._terms.index(line))])
+
     def unbounded(self) -> Array:
         """The moles in each cell after the transfers that are carried over, which may be less than none."""
         return self._moved_by(self._held, *self._carried)

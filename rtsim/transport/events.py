@@ -21,7 +21,9 @@ def as_it_is(solver: TransportSolver) -> TransportProblem:
 
     problem = solver.problem
     napl = replace(problem.napl, moles=solver.napl.moles) if problem.napl and solver.napl else None
-    return replace(problem, species=list(map(present, solver.solvers)), napl=napl)
+    split = solver.geochemistry
+    geochemistry = replace(split.given, ground=split.cells.ground) if split else None
+    return replace(problem, species=list(map(present, solver.solvers)), napl=napl, geochemistry=geochemistry)
 
 
 def dug(problem: TransportProblem, excavation: Excavation) -> TransportProblem:
@@ -37,9 +39,9 @@ def dug(problem: TransportProblem, excavation: Excavation) -> TransportProblem:
         return replace(one, initial=np.where(kept, one.initial, backfill), initial_terms=terms)
 
     napl = problem.napl and replace(problem.napl, moles=problem.napl.moles * kept[problem.napl.cells])
-    return replace(
-        problem, species=list(map(left, problem.species)), sources=list(map(rest, problem.sources)), napl=napl
-    )
+    geochemistry = problem.geochemistry and problem.geochemistry.dug(excavation.term, excavation.cells)
+    species, sources = list(map(left, problem.species)), list(map(rest, problem.sources))
+    return replace(problem, species=species, sources=sources, napl=napl, geochemistry=geochemistry)
 
 
 def switched(problem: TransportProblem, name: str, time: float) -> TransportProblem:
@@ -63,7 +65,8 @@ def in_other_ground(
 
     napl = problem.napl and ground.napl and replace(ground.napl, moles=problem.napl.moles)
     species = list(map(moved, problem.species, ground.species))
-    return replace(ground, species=species, napl=napl, boundaries=problem.boundaries, sources=problem.sources)
+    ground = replace(ground, species=species, napl=napl, geochemistry=problem.geochemistry)
+    return replace(ground, boundaries=problem.boundaries, sources=problem.sources)
 
 
 def _capacity(species: Species, term: str) -> Array:
@@ -73,6 +76,8 @@ def _capacity(species: Species, term: str) -> Array:
 
 def _holding(storage: Storage, moles: Array, most: Array) -> Array:
     """The concentration at which the cells hold these moles, up to the `most`. By bisection of its logarithm."""
+    if not storage.nonlinear:
+        return np.minimum(moles / np.maximum(storage.moles(np.ones(len(most))), 1e-300), most)
     low, high = np.full(len(most), -200.0), np.zeros(len(most))
     for _ in range(60):
         over = storage.moles(most * np.exp(middle := (low + high) / 2)) > moles

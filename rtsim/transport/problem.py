@@ -13,6 +13,7 @@ from rtsim.core.schedule import ALWAYS, Period, Schedule
 from rtsim.laws.tables import Table
 from rtsim.mesh.mesh import Mesh
 from rtsim.physics.partitioning import Isotherm
+from rtsim.transport.geochemistry.problem import Condition, Geochemistry
 from rtsim.transport.terms.term import Process
 
 
@@ -80,6 +81,7 @@ class Reaction:
     stoichiometry: dict[str, float]  # net moles of each tracked species; negative where it is used up
     sorbed: str | None = None  # the species whose sorbed moles react as the dissolved ones do
     scope: Scope | None = None  # else it runs everywhere and always
+    conditions: tuple[Condition, ...] = ()
 
     @property
     def is_first_order(self) -> bool:
@@ -170,6 +172,12 @@ class TransportProblem:
     excavations: list[Excavation] = field(default_factory=list)
     below: Indices | None = None  # in the unconfined model: the cell into which a source sinks from each dry one
     replacements: Sequence[str] = ()  # the terms of the materials that come or go during the run
+    geochemistry: Geochemistry | None = None
+
+    @property
+    def shown_species(self) -> list[Species]:
+        hidden = self.geochemistry.hidden if self.geochemistry else []
+        return [species for species in self.species if species.name not in hidden]
 
     @property
     def _scopes(self) -> list[Scope]:
@@ -199,6 +207,7 @@ class TransportProblem:
         names += [excavation.term for excavation in self.excavations] + list(self.replacements)
         of_terms = [line for process in species.processes.values() for line in process.lines]
         names += dict.fromkeys(["decay"] * species.decays + of_terms)
+        names += self.geochemistry.lines(species.name) if self.geochemistry else []
         return names + [f"reaction:{one.name}" for one in self.reactions if species.name in one.stoichiometry]
 
 

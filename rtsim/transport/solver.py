@@ -10,6 +10,7 @@ from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
 from rtsim.solvers.error_control import NO_WATCH, RECEDING_NAPL, Watch, after_napl
 from rtsim.transport.account import Reacted
+from rtsim.transport.geochemistry.solver import GeochemistrySolver
 from rtsim.transport.medium import Medium
 from rtsim.transport.napl.dissolution import NaplSolver, NaplTerm
 from rtsim.transport.napl.moving import MovingNaplSolver
@@ -29,6 +30,7 @@ class TransportSolver:
         Part("species", "_by_name"),
         Part("reactions", "network"),
         Part("napl", "napl"),
+        Part("geochemistry", "geochemistry"),
     )
 
     def __init__(
@@ -39,26 +41,39 @@ class TransportSolver:
         each: Callable,
         time: float = 0.0,
         watch: Watch = NO_WATCH,
+        cores: int = 1,
     ) -> None:
-        """`each` maps a function over items, perhaps in parallel. The problem's initial values are those at `time`."""
+        """`each` maps a function over items, perhaps in parallel. The problem's initial values are those at `time`.
+
+        PHREEQC may use this many `cores`.
+        """
         self.problem, self._tolerance, self._each, self._watch = problem, tolerance, each, watch
         self.medium = Medium(problem, flow)
         napl = problem.napl
         of_napl = zip(napl.components, napl.moles, strict=True) if napl else ()
         terms = {place: NaplTerm(problem.mesh, napl.cells, moles) for place, moles in of_napl if napl}
+        self.geochemistry = geochemistry = (
+            GeochemistrySolver(problem, tolerance, cores) if problem.geochemistry else None
+        )
+        handovers = geochemistry.terms if geochemistry else {}
         reacting = {
             name for one in problem.reactions for name in (*one.stoichiometry, *(part.species for part in one.factors))
         }
         self.solvers = [
             (Component if species.name in reacting else SpeciesSolver)(
-                problem, species, self.medium, [terms[place]] if place in terms else [], time
+                problem, species, self.medium, list(filter(None, [terms.get(place), handovers.get(species.name)])), time
             )
             for place, species in enumerate(problem.species)
         ]
         self._by_name = {solver.species.name: solver for solver in self.solvers}
         components = [solver for solver in self.solvers if isinstance(solver, Component)]
         self._alone = [solver for solver in self.solvers if solver not in components]
-        self.network = NetworkSolver(components, self.medium, self._each, time) if components else None
+        self._hidden = problem.geochemistry.hidden if problem.geochemistry else []  # they are judged in pairs
+        self._judged = [solver for solver in self._alone if solver.species.name not in self._hidden]
+        if geochemistry:
+            geochemistry.tie(self._by_name, flow)
+        factors = geochemistry.factors() if geochemistry else {}
+        self.network = NetworkSolver(components, self.medium, self._each, time, factors) if components else None
         self.napl: NaplSolver | None = None
         if napl is not None:
             self.napl = (MovingNaplSolver if napl.mobile else NaplSolver)(
@@ -78,32 +93,45 @@ class TransportSolver:
         """Solve a step on the flow at its end, and return its error over the tolerance."""
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
-        napl, network, tolerance = self.napl, self.network, self._tolerance
+        napl, network, geochemistry, tolerance = self.napl, self.network, self.geochemistry, self._tolerance
+        factors = geochemistry.predict(step) if geochemistry else {}
         if napl is not None:
             napl.prepare(flow)
         self._each(lambda solver: solver.begin(step, self.medium), self._alone)
         if network is not None:
-            network.begin(step, self.medium)
+            network.begin(step, self.medium, factors)
         if napl is not None:
             napl.begin(step, self.medium)
             self._converge_napl(napl, tolerance)
 
-        def finish(solver: SpeciesSolver) -> float:
+        def close(solver: SpeciesSolver) -> None:
             if not solver.is_linear and (napl is None or solver not in napl.solvers):
                 solver.converge(ITERATION_SHARE * tolerance)
             solver.close()
-            return solver.error(self._watch) / tolerance
 
-        errors = dict(zip(self._alone, self._each(finish, self._alone), strict=True))
+        self._each(close, self._alone)
         if network is not None:
-            errors |= zip(network.components, network.finish(tolerance, self._watch), strict=True)
+            network.close(tolerance, measure=geochemistry is None)
+        if geochemistry is not None:
+            geochemistry.react(step, flow)
+        errors = dict(
+            zip(self._judged, self._each(lambda one: one.error(self._watch) / tolerance, self._judged), strict=True)
+        )
+        if network is not None:
+            errors |= zip(network.components, network.errors(tolerance, self._watch), strict=True)
         if napl is not None:
             if napl.mismatch() > 3 * tolerance:
                 raise napl.failure()
             napl.close()
             tied = network.components if network and set(network.components) & set(napl.solvers) else []
             errors |= self._with_napl(step, napl, {solver: errors[solver] for solver in (*napl.solvers, *tied)})
-        return float(np.max(list(errors.values())))
+        found = [error for solver, error in errors.items() if solver.species.name not in self._hidden]
+        if geochemistry is not None:
+            of_rates = network.splitting_errors(geochemistry.trial_factors) if network else {}
+            found.append(
+                geochemistry.error(step, {self._by_name[name]: one for name, one in of_rates.items()}) / tolerance
+            )
+        return float(np.max(found))
 
     def _with_napl(
         self, step: Step, napl: NaplSolver, errors: dict[SpeciesSolver, float]
@@ -134,3 +162,5 @@ class TransportSolver:
         self._each(lambda solver: solver.accept(reacted.get(solver)), self.solvers)
         if self.napl is not None:
             self.napl.accept()
+        if self.geochemistry is not None:
+            self.geochemistry.accept(step)

@@ -1,6 +1,7 @@
 """The implicit step of one species: iterate on the nonlinear terms, then solve one conservative linear system."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from rtsim.core import partition
 from rtsim.core.state import CELL, FACE, Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.bounds import OVERSHOOT
-from rtsim.solvers.error_control import Predictor, Watch, relative_error, toe_error
+from rtsim.solvers.error_control import EQUILIBRIUM, Predictor, Watch, relative_error, toe_error
 from rtsim.solvers.fixed_point import FixedPoint
 from rtsim.solvers.linear.system import LinearSystem
 from rtsim.transport.account import Account, Reacted, Solution
@@ -67,7 +68,8 @@ class SpeciesSolver:
             for name, process in species.processes.items()
         }
         self._all_terms = [self.storage, *self.terms.values(), *shared]
-        self.nonlinear = any(term.nonlinear for term in self._all_terms)
+        self._claiming = [term for term in self._all_terms if type(term).claim is not Term.claim]
+        self._corrected: Array | None = None
         self._use(medium)
         self.exchanges = Exchanges(problem, species, medium, time)
         self._origin: float | None = None  # the last jump before the step that those were made for
@@ -102,9 +104,32 @@ class SpeciesSolver:
             self._fluxes = FaceFluxes.build(self.mesh, medium.flow.face_flow, *dispersion)
 
     @property
-    def _retention(self) -> Array:
+    def retention(self) -> Array:
         """The moles that water, gas and solids hold, over the concentration."""
-        return self.storage.fluids + self.storage.sorption
+        return self.storage.fluids + sum(term.sorption for term in self._all_terms)
+
+    @property
+    def nonlinear(self) -> bool:
+        return any(term.nonlinear for term in self._all_terms)
+
+    @property
+    def sharpens(self) -> bool:
+        return any(term.sharpens for term in self._all_terms)
+
+    @property
+    def error_scale(self) -> float:
+        """The concentration against which errors are measured."""
+        return self.scale
+
+    @property
+    def accepted(self) -> Array:
+        """The concentration before the step."""
+        return self._predictor.value
+
+    @property
+    def result(self) -> Array:
+        """That after the step: the solved one, unless a split operator has corrected it."""
+        return self.concentration if self._corrected is None else self._corrected
 
     def limited(self) -> tuple[Array, Array]:
         return self._fluxes.limited(partition.exchange(self.concentration), self.storage.noise, self.exchanges.rim)
@@ -150,7 +175,7 @@ class SpeciesSolver:
         return self._room
 
     def _prepare_terms(self, step: Step | None, inverse_time: float) -> None:
-        self._inverse_time, self.assembled = inverse_time, False
+        self._inverse_time, self.assembled, self._corrected = inverse_time, False, None
         for term in self._all_terms:
             term.prepare(step)
         self.ceiling = max(self.ceiling, self.exchanges.largest)
@@ -159,12 +184,12 @@ class SpeciesSolver:
     def prepare_steady(self, inverse_time: float = 0.0) -> None:
         """Begin the steady state; or with an `inverse_time`, a step towards it from the present concentration."""
         self._prepare_terms(None, inverse_time)
-        self.start = self._retention * self.concentration
+        self.start = self.retention * self.concentration
 
     def start_from(self, moles: Array) -> None:
         """Share out what each cell starts the step from, so that no term starts below zero or above the ceiling."""
         room, held = None if self._room is None else self._room * (1 + OVERSHOOT), self.exchanges.is_held
-        for term in self.terms.values():
+        for term in self._claiming:
             # A source makes up whatever a held cell lacks, so its total sets no limit.
             least, most = np.zeros(len(moles)), np.where(held, np.inf, np.maximum(moles, 0.0))
             if room is not None:
@@ -266,11 +291,30 @@ class SpeciesSolver:
 
     def _solution(self) -> Solution:
         fluxes = face_fluxes(self.mesh.owners.cells, self.mesh.neighbours.cells, *self.coefficients, self.concentration)
-        gains = _added(term.gains(self.concentration) for term in self._all_terms)
-        return Solution(self.exchanges, self.concentration, fluxes, gains, self.reacting)
+        return Solution(self.exchanges, self.concentration, fluxes, self._gains(), self.reacting)
+
+    def _gains(self) -> dict[str, Array]:
+        return _added(term.gains(self.concentration) for term in self._all_terms)
 
     def _stored(self) -> dict[str, Array]:
-        return _added(term.stored(self.concentration) for term in self._all_terms)
+        others = (term.stored(self.concentration) for term in self._all_terms[1:])
+        return _added([self.storage.stored(self.result), *others])
+
+    def correct(self, concentration: Array) -> None:
+        """Take the result of a split operator, whose term books the difference. The fluxes stay the solved ones."""
+        self._corrected = self._hold(concentration.copy())
+        self.solution = replace(self.solution, gains=self._gains())
+
+    def splitting_error(self, sorption: Array | None = None) -> Array:
+        """What a cell's concentration would change by, if the step were solved again with that correction.
+
+        With a `sorption` [m³] that the step has left out, it is a rough answer for a step that had it in.
+        """
+        change, rate = self.result - self.concentration, self._inverse_time
+        if sorption is None:
+            return change - self.system.estimate(change * self.retention * rate)
+        outflow = self.system.matrix @ change - self.retention * rate * change
+        return outflow * ~self.exchanges.is_held / (self.system.diagonal + sorption * rate)
 
     def shown(self) -> SoluteState:
         """The last solution, with the mean concentration of each phase that has its own; NaN where it is absent."""
@@ -285,11 +329,11 @@ class SpeciesSolver:
 
     def truncation(self) -> tuple[Array, Array]:
         """The step's local truncation error in each cell's concentration, and the residual [mol/s] that it leaves."""
-        error = self._predictor.error(self._step, self.concentration)
+        error = self._predictor.error(self._step, self.result)
         error[self.exchanges.held] = 0.0
         for term in self._all_terms if self._step.number == 0 else ():
             error[term.jumping()] = 0.0
-        residual = error * self._retention * self._inverse_time
+        residual = error * self.retention * self._inverse_time
         for term in self.terms.values():
             residual += term.truncation(self.concentration) * ~self.exchanges.is_held
         return error, residual
@@ -302,8 +346,8 @@ class SpeciesSolver:
     def other_errors(self, error: Array, watch: Watch) -> float:
         """The largest of the relative errors at the observations, and in the terms' own unknowns."""
         name, peak = self.species.name, max(self._peak, self.scale)
-        observed = watch.error(self._step, name, error, self.concentration, self._predictor.value, peak)
-        toe = toe_error(self._step, error, self.concentration, self._predictor.value, peak)
+        observed = watch.error(self._step, name, error, self.result, self.accepted, peak)
+        toe = 0.0 if self.sharpens else toe_error(self._step, error, self.result, self.accepted, peak)
         return max(
             [observed, toe, *(term.error(self.concentration, error, self.scale) for term in self.terms.values())]
         )
@@ -311,12 +355,16 @@ class SpeciesSolver:
     def error(self, watch: Watch) -> float:
         """The relative error of the step."""
         error = self.damped_error()
-        return max(relative_error(error, self.concentration, self.scale), self.other_errors(error, watch))
+        largest = max(relative_error(error, self.result, self.scale), self.other_errors(error, watch))
+        return float(EQUILIBRIUM.weigh(self._step, largest)) if self.sharpens else largest
 
     def accept(self, reacted: Reacted | None = None) -> None:
         self.account.book(self._step, self.solution, self._stored(), reacted)
         for term in self._all_terms:
             term.accept(self.concentration)
+        if self._corrected is not None:
+            self.concentration, self._corrected = self._corrected, None
+            self.solution = replace(self.solution, concentration=self.concentration)
         self._peak = max(self._peak, self.scale)
         self._predictor.accept(self._step, self.concentration)
 

@@ -4,6 +4,7 @@ import pytest
 
 import rtsim
 from rtsim.case.reference import tables_of
+from tests.case.geochemistry_keys import GEOCHEMISTRY_CHANGES, GEOCHEMISTRY_REFUSED, soured
 from tests.case.remedy_keys import REMEDY_CHANGES, REMEDY_REFUSED
 from tests.case.site_keys import SITE_CHANGES, SITE_REFUSED
 from tests.case.spill_keys import SPILL_CHANGES, SPILL_REFUSED
@@ -218,6 +219,8 @@ REFUSED |= {"time.start_from"}  # tests/results/test_going_on.py starts from res
 
 ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
 ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES] + [(row[0], *row[2:]) for row in REMEDY_CHANGES]
+ROWS = [pytest.param(*row, id=row[2]) for row in ROWS]
+ROWS += [pytest.param(soured, *row[1:], id=row[2], marks=pytest.mark.geochemistry) for row in GEOCHEMISTRY_CHANGES]
 
 
 @pytest.fixture(scope="module")
@@ -227,7 +230,7 @@ def unchanged():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS, ids=[row[2] for row in ROWS])
+@pytest.mark.parametrize(("site", "needs", "key", "value"), ROWS)
 def test_a_key_changes_the_results_or_is_refused(run, site_files, unchanged, site, needs, key, value):
     def outcome(overrides):
         results = run(rtsim.load(site(), BASE if site is section else {}).tables, overrides, threads=1)
@@ -239,7 +242,7 @@ def test_a_key_changes_the_results_or_is_refused(run, site_files, unchanged, sit
     if (start := (site, repr(needs))) not in unchanged:
         unchanged[start] = outcome(needs)
     before = unchanged[start]
-    if key in REFUSED | SITE_REFUSED | SPILL_REFUSED | REMEDY_REFUSED:
+    if key in REFUSED | SITE_REFUSED | SPILL_REFUSED | REMEDY_REFUSED | GEOCHEMISTRY_REFUSED:
         with pytest.raises(rtsim.CaseError):
             outcome(needs | {key: value})
     else:
@@ -251,6 +254,7 @@ def test_the_changes_cover_the_schema():
     """A key that only holds a table is covered by the keys inside it."""
     tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES + SITE_CHANGES + SPILL_CHANGES}
     tried |= {(table, key.rpartition(".")[2]) for _, table, _, key, _ in REMEDY_CHANGES}
+    tried |= {(table, key.rpartition(".")[2]) for table, _, key, _ in GEOCHEMISTRY_CHANGES}
     holders = {"Document": {"units", "grid", "regions", "materials", "flow", "boundaries", "transport", "species"}}
     holders["Document"] |= {"sources", "napl", "time", "solver", "observations", "reactions", "redox"}
     holders["Redox"] = {"acceptors", "donors"}
@@ -260,6 +264,8 @@ def test_the_changes_cover_the_schema():
     holders["Document"] |= {"mesh", "layers", "properties", "random", "wells", "excavations", "measurements"}
     holders |= {"Napl": {"mobile"}, "Mobility": {"tensions"}, "Stone": {"napl_water", "liquid_gas"}}
     holders["Document"] |= {"spills", "stream", "risk", "changes", "roots"}
+    holders["Document"] |= {"geochemistry"}
+    holders["Geochemistry"] = {"waters", "zones"}
     holders["Roots"] = {"feddes"}
     holders["Material"] |= {"stone", "matrix"}
     holders["Boundary"] |= {"bagrov", "general_head", "river", "drain"}

@@ -10,7 +10,7 @@ from rtsim.case.species.compounds import solubility_limit
 from rtsim.case.species.describing import filled_values
 from tests.receptors.test_coupling import strip
 from tests.screenings import shipped
-from tests.sites import section
+from tests.sites import section, with_extras
 from validation.harness import entry
 
 R = 8.314462618
@@ -50,7 +50,7 @@ def ambient(overrides):
     return {name: one.at(0) * R * 283.15 / 101_325 for name, one in ground.atmosphere.items()}
 
 
-@pytest.mark.parametrize("name", shipped_cases())
+@pytest.mark.parametrize("name", with_extras(shipped_cases()))
 def test_no_shipped_case_has_a_warning(name):
     assert rtsim.load(shipped_cases()[name]).warnings == []
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import rtsim
 from rtsim.case.examples import shipped_cases
-from tests.sites import redox_section, section, steps
+from tests.sites import redox_section, section, steps, with_extras
 from validation.harness import CASES, ROOT, axis
 
 # The override, and what the message must say: the key first.
@@ -156,9 +156,10 @@ def test_doubtful_input_gets_a_warning(overrides, warning):
 
 # By name, since another shipped case may share its name with a case that is not ours yet.
 HANDED_TO_US = {"brand_east", "celia", "grindsted", "machine_factory", "plume3d", "ponded_strip", "tl1"}
+HANDED_TO_US |= {"exchange_column", "dolomite_front"}
 
 
-@pytest.mark.parametrize("name", sorted({*shipped_cases(), *HANDED_TO_US}))
+@pytest.mark.parametrize("name", with_extras(sorted({*shipped_cases(), *HANDED_TO_US})))
 def test_shipped_cases_load_and_those_handed_to_us_are_unchanged(name):
     assert rtsim.load(shipped_cases()[name]).title
     original = ROOT.parent / "shared/cases" / f"{name}.toml"

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import rtsim
 from rtsim.cli.commands import app
-from tests.resumed import CASES, stop
+from tests.resumed import CASES, marks, stop
 from tests.screenings import plug
 from tests.sites import SOLUTE, aquifer, napl, section, soil_column, spill_site, steps
 from validation.harness import ROOT
@@ -32,7 +32,9 @@ def assert_same_fields(results, whole, tolerance=5e-4):
             assert results.field(name) == pytest.approx(whole.field(name), abs=limit), name
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "pulse")) for name in CASES])
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "pulse") + marks(name)) for name in CASES]
+)
 def test_an_extended_run_is_the_longer_run(run, tmp_path, name):
     tables, overrides, engine = CASES[name]
     case, options = rtsim.load(tables, overrides), {"engine": engine, "report": name != "pulse"}

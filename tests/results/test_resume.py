@@ -15,7 +15,7 @@ import rtsim
 from rtsim.results.storage import checkpoint
 from rtsim.solvers.linear import library
 from tests.flow.test_flat_cells import aquifer as flat_aquifer
-from tests.resumed import CASES, files, stop
+from tests.resumed import CASES, files, marks, stop
 from tests.sites import aquifer, section
 
 pytestmark = pytest.mark.usefixtures("site_files")
@@ -32,7 +32,7 @@ def draft(out):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in CASES])
 def test_the_answer_is_the_same_to_the_last_bit(tmp_path, monkeypatch, name):
     tables, overrides, engine = CASES[name]
     case, times = rtsim.load(tables, overrides), []

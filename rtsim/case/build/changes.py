@@ -90,7 +90,7 @@ class Changes:
     def _of_solutes(self) -> Iterator[tuple[tuple[str, ...], Input]]:
         if (transport := self._problem.transport) is None:
             return
-        dissolved = [one.name for one in transport.species if not one.solid]
+        dissolved = [one.name for one in transport.shown_species if not one.solid]
         groups: list[tuple[str, str, str, dict[str, Schedule], Iterable[str]]] = []
         for boundary in transport.boundaries:
             kind, _, name = boundary.term.partition(":")
@@ -109,7 +109,11 @@ class Changes:
             groups.append(("sources", source.name, "mass_rate", source.mass_rate, free))
             groups.append(("sources", source.name, "fixed_concentration", source.fixed, source.fixed))
         for table, name, kind, schedules, names in groups:
-            yield from (((table, name, kind, species), Input(kind, schedules, species)) for species in names)
+            yield from (
+                ((table, name, kind, species), Input(kind, schedules, species))
+                for species in names
+                if ":" not in species
+            )
 
     def find(self, key: str) -> tuple[str, Input]:
         """The key as rtsim writes it, and what it names."""

@@ -23,6 +23,8 @@ def build_reactions(site: Site) -> list[Reaction]:
 def _reaction(site: Site, scheme: Scheme) -> Reaction:
     species, factors = site.document.species, []
     for law, name, constant, key in scheme.terms:
+        if (setup := site.chemistry.geochemistry) and name == setup.carbon_dioxide:
+            raise Fault(key, "is set by [geochemistry]; use activities.CO2, or the inorganic carbon, C")
         if name not in species:
             raise Fault(key, f"needs the concentration of {name}, which is not tracked; track it, or remove this")
         if isinstance(constant, Amount):

@@ -126,7 +126,7 @@ def _transport(
     """It takes the concentrations out of `primary`."""
     earlier = {name: primary.pop(path("species", name, "concentration")).value for name in index["species"]}
     for name, values in earlier.items():
-        if name not in site.document.species and values.any():
+        if name not in [one.name for one in (transport.species if transport else ())] and values.any():
             raise Fault("", f"holds {name}, and this case does not; add species.{name}")
     if transport is None:
         return None

@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.case.build.geochemistry import GeochemistryBuilder, geochemistry_builder
 from rtsim.case.build.napl import build_napl
 from rtsim.case.build.reactions import build_reactions
 from rtsim.case.processes import with_processes
 from rtsim.case.schema import chemistry
 from rtsim.case.schema.water import Material
 from rtsim.case.site.site import Claims, Site
-from rtsim.case.values import Amount, Series
+from rtsim.case.values import Amount, Series, Table
 from rtsim.core.schedule import Schedule
 from rtsim.flow.problem import FlowProblem
 from rtsim.io.faults import Fault
@@ -35,9 +36,13 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         site.check_species(material.kd, f"materials.{name}.kd")
         site.check_species(material.decay, f"materials.{name}.decay", solids=True)
     species = [with_processes(site, _species(site, name, given)) for name, given in document.species.items()]
+    waters, reactions = geochemistry_builder(site), build_reactions(site)
+    if waters is not None:
+        species = waters.with_zones(species)
+        reactions = list(map(waters.coupled, reactions, site.chemistry.schemes))
     species = [_with_reinjection(site, flow, one) for one in species]
-    boundaries, sources, napl = _boundaries(site, flow), _sources(site, species), build_napl(site, flow)
-    excavations = [_excavation(site, name, given) for name, given in document.excavations.items()]
+    boundaries, sources, napl = _boundaries(site, flow, waters), _sources(site, species, waters), build_napl(site, flow)
+    excavations = [_excavation(site, name, given, waters) for name, given in document.excavations.items()]
     if not species:
         return None
 
@@ -55,10 +60,11 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         boundaries=boundaries,
         sources=sources,
         napl=napl,
-        reactions=build_reactions(site),
+        reactions=reactions,
         excavations=excavations,
         below=cells_below(flow) if flow.unconfined and sources else None,
         replacements=site.replacements,
+        geochemistry=waters.problem if waters else None,
     )
     steady = document.time is None
     if document.transport.steady is not None and document.transport.steady != steady:
@@ -120,7 +126,12 @@ def _with_reinjection(site: Site, flow: FlowProblem, species: Species) -> Specie
             pumping = np.concatenate([links[flow.links[f"well:{origin}"]] for origin in well.origin])
             line, injecting = f"reinjected:{name}", links[flow.links[f"well:{name}"]]
             terms[line] = Reinjection(
-                line, flow.link_cells, pumping, injecting, passed, species.name in well.concentration
+                line,
+                flow.link_cells,
+                pumping,
+                injecting,
+                passed,
+                species.name in well.concentration or bool(well.water),
             )
     return replace(species, processes={**species.processes, **terms}) if terms else species
 
@@ -172,13 +183,22 @@ def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str, solids
     return result
 
 
-def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
+def _concentrations(
+    site: Site, waters: GeochemistryBuilder | None, given: Table, key: str, own: str, water: str = "water"
+) -> dict[str, Schedule]:
+    """Those of a table's `own` key, with those of its `water`."""
+    schedules = _schedules(site, getattr(given, own), f"{key}.{own}")
+    names = getattr(given, water)
+    return waters.with_water(schedules, names, f"{key}.{water}", own) if waters and names else schedules
+
+
+def _boundaries(site: Site, flow: FlowProblem, waters: GeochemistryBuilder | None) -> list[SoluteBoundary]:
     conditions = {condition.term: condition for condition in flow.conditions}
     claims, result = Claims(len(site.mesh.boundary), "boundaries"), []
     for name, given in site.document.boundaries.items():
         key, term = f"boundaries.{name}", f"boundary:{name}"
         faces = np.zeros(0, dtype=int) if given.line else site.faces(name, given)
-        fixed = _schedules(site, given.fixed_concentration, f"{key}.fixed_concentration")
+        fixed = _concentrations(site, waters, given, key, "fixed_concentration", "fixed_water")
         for species in fixed:
             claims.claim(f"the concentration of {species}", faces, name)
         atmosphere = None
@@ -192,13 +212,13 @@ def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
             for species in atmosphere:
                 if site.document.species[species].henry == 0:
                     raise Fault(f"{key}.atmosphere.{species}", f"is not volatile; give species.{species}.henry")
-        inflow = _schedules(site, given.concentration, f"{key}.concentration")
+        inflow = _concentrations(site, waters, given, key, "concentration")
         cells = conditions[term].cells if given.line else site.mesh.boundary.cells[faces]
         result.append(
             SoluteBoundary(term, cells, None if given.line else faces, flow.links.get(term), inflow, fixed, atmosphere)
         )
     for name, well in site.document.wells.items():
-        term, inflow = f"well:{name}", _schedules(site, well.concentration, f"wells.{name}.concentration")
+        term, inflow = f"well:{name}", _concentrations(site, waters, well, f"wells.{name}", "concentration")
         result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], inflow, {}, None))
     for name, roots in site.document.roots.items():
         term = f"roots:{name}"
@@ -206,7 +226,7 @@ def _boundaries(site: Site, flow: FlowProblem) -> list[SoluteBoundary]:
     return result
 
 
-def _excavation(site: Site, name: str, given: chemistry.Excavation) -> Excavation:
+def _excavation(site: Site, name: str, given: chemistry.Excavation, waters: GeochemistryBuilder | None) -> Excavation:
     key, species = f"excavations.{name}", site.document.species
     site.check_species(given.backfill, f"{key}.backfill", solids=True)
     if not species or site.document.time is None:
@@ -217,10 +237,12 @@ def _excavation(site: Site, name: str, given: chemistry.Excavation) -> Excavatio
     if time >= site.timeline.end:
         site.warnings.append(f"No effect, since the run ends before: {key}.")
     backfill = {one: amount.molar(species[one].molar_mass) for one, amount in given.backfill.items()}
+    if waters and given.zone:
+        backfill = waters.water(waters.zones[given.zone].water, key) | backfill
     return Excavation(f"excavation:{name}", time, site.cells(given.region, f"{key}.region"), backfill)
 
 
-def _sources(site: Site, species: list[Species]) -> list[Source]:
+def _sources(site: Site, species: list[Species], waters: GeochemistryBuilder | None) -> list[Source]:
     claims, result = Claims(site.mesh.size, "sources"), []
     for name, given in site.document.sources.items():
         key = f"sources.{name}"
@@ -233,7 +255,10 @@ def _sources(site: Site, species: list[Species]) -> list[Source]:
             if one.name in given.initial_concentration:
                 claims.claim(f"the concentration of {one.name}", cells, name)
                 one.initial[cells] = given.initial_concentration[one.name].molar(one.molar_mass)
-        fixed = _schedules(site, given.fixed_concentration, f"{key}.fixed_concentration")
+        fixed = _concentrations(site, waters, given, key, "fixed_concentration")
+        for key_beside in given.given("mass_rate", "initial_concentration"):
+            for held in fixed.keys() & getattr(given, key_beside).keys():
+                raise Fault(f"{key}.{key_beside}.{held}", "has no effect, since the water holds it fixed; keep one")
         for held in fixed:
             claims.claim(f"the concentration of {held}", cells, name)
             for body_name, body in site.document.napl.items():

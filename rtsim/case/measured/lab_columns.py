@@ -77,9 +77,11 @@ class Results:
 
 
 def has_roles(cells: list[str], places: Mapping[str, tuple[str, ...]], needed: set[str], analytes: Analytes) -> bool:
-    """Whether a row has a heading of results, and one of the `needed` ones."""
+    """Whether a row has a heading of results, and one of the `needed` ones, if there are any."""
     found = {role_of(cell, roles)[0] for cell in cells for roles in ({**ROLES, **places}, SPARE_ROLES)}
-    return bool(found & needed) and ("value" in found or any(analytes.find(cell).variables for cell in cells))
+    return bool(found & needed or not needed) and (
+        "value" in found or any(analytes.find(cell).variables for cell in cells)
+    )
 
 
 def _are_codes(cells: set[str]) -> bool:

@@ -9,6 +9,7 @@ from rtsim.case.measured.analytes import Analyte, Analytes
 from rtsim.case.measured.lab_columns import Results, has_roles, lab_layout
 from rtsim.case.measured.species_units import formula_of, in_moles
 from rtsim.case.schema.chemistry import Species
+from rtsim.case.schema.geochemistry import Water
 from rtsim.case.schema.geometry import Measurements
 from rtsim.case.schema.stream import Inverse
 from rtsim.case.values import BY_MASS, BY_VOLUME
@@ -26,6 +27,7 @@ WATER = {
     "pressure_head": ("pressure head",),
     "saturation": ("saturation",),
 }
+PH = "pH"
 NOT_SAMPLED = (*BLANKS, *UNSAMPLED)
 
 
@@ -38,7 +40,7 @@ class ValueTable:
     def __init__(
         self,
         file: File,
-        given: Measurements | Inverse,
+        given: Measurements | Inverse | Water,
         species: Mapping[str, Species],
         places: Mapping[str, tuple[str, ...]],
         needed: set[str],
@@ -46,13 +48,14 @@ class ValueTable:
         length: str = "",
         per_mass: Collection[str] = (),
         names: Collection[str] = (),
+        synonyms: Mapping[str, tuple[str, ...]] | None = None,
     ) -> None:
         """`places` are further roles of columns, and one of `needed` must be there. With a `length`, so may heads.
 
-        The `names` are those of the case's wells.
+        The `names` are those of the case's wells. The `synonyms` are further names of species, or of the pH.
         """
         self._given, self._species, self._length, self._per_mass = given, species, length, per_mass
-        self._analytes = analytes = Analytes(species, WATER if length else {})
+        self._analytes = analytes = Analytes(species, {**(synonyms or {}), **(WATER if length else {})})
         known = ", ".join([*species, *(WATER if length else ())])
         self.sheet = read_sheet(
             file,
@@ -196,6 +199,8 @@ class ValueTable:
     def _size(self, row: Row, column: int, analyte: Analyte, unit: str) -> float:
         """Of a value's unit, in SI."""
         variable = analyte.variables[0]
+        if variable == PH:
+            return 1.0
         unit = unit or (self._length if variable in WATER else self._given.unit or "")
         if analyte.basis and is_unit(unit) and not basis_of(unit)[1]:
             unit += f" as {analyte.basis}"
@@ -218,6 +223,10 @@ class ValueTable:
             size, plain_unit = in_moles(unit, variable, formula_of(variable, species.compound, species.formula))
             by_volume = species.solid and targets is BY_VOLUME and fits(unit, "kg/kg")  # ppm of a solid are by mass
             if not by_volume and (found := first_fit(size, plain_unit, tuple(targets))) is not None:
+                if np.isnan(species.molar_mass ** targets[found[1]]):
+                    raise Fault(
+                        "", f'"{unit}" is ambiguous for {variable}; write "{unit} as CaCO3" or "{unit} as HCO3"'
+                    )
                 return float(found[0] * species.molar_mass ** targets[found[1]])
         like = "m" if variable in WATER else "mg/kg" if variable in self._per_mass else "ug/L"
         advice = f'write it like "{variable} ({like})", or in a column unit'

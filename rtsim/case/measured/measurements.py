@@ -9,7 +9,8 @@ from typing import Generic, NamedTuple, TypeVar
 from pydantic import ValidationError
 
 from rtsim.case.build.probes import PointProbe, Probe, WellProbe, point_probe
-from rtsim.case.measured.lab_values import ValueTable
+from rtsim.case.geochemistry.analyses import ALKALINITY, AS_BICARBONATE, SYNONYMS
+from rtsim.case.measured.lab_values import PH, ValueTable
 from rtsim.case.measured.well_names import Matches, match_wells
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
@@ -48,6 +49,7 @@ class Survey(Generic[Where]):
     locate: Callable[[Point, list[float] | None], Where]
     heads: bool = False  # whether the model has any
     per_mass: Collection[str] = ()
+    synonyms: Mapping[str, tuple[str, ...]] | None = None
 
 
 def site_measurements(site: Site, probes: Mapping[str, Probe]) -> list[Measurement[PointProbe | WellProbe]]:
@@ -56,8 +58,12 @@ def site_measurements(site: Site, probes: Mapping[str, Probe]) -> list[Measureme
         {name: one for name, one in probes.items() if isinstance(one, PointProbe | WellProbe)},
     )
     locate = partial(point_probe, site, key="")
-    parts = site.inputs, site.timeline, document.units, document.species
-    return read_measurements(document.measurements, Survey(*parts, points, locate, True, site.chemistry.per_mass))
+    species, synonyms = document.species, {}
+    if setup := site.chemistry.geochemistry:
+        species = species | {ALKALINITY: AS_BICARBONATE}
+        synonyms = {name: SYNONYMS[name] for name in (*setup.names, ALKALINITY) if name in SYNONYMS} | {PH: (PH,)}
+    parts = site.inputs, site.timeline, document.units, species, points, locate
+    return read_measurements(document.measurements, Survey(*parts, True, site.chemistry.per_mass, synonyms))
 
 
 def read_measurements(tables: Mapping[str, Measurements], survey: Survey[Where]) -> list[Measurement[Where]]:
@@ -81,7 +87,7 @@ class _Reader(Generic[Where]):
         self._located: dict[str, dict[tuple[float, ...], tuple[str, Where] | None]] = defaultdict(dict)
         places, length = (TIMES | PLACES, {"name", "x", "z"}), survey.units.length.text * survey.heads
         self._table = table = ValueTable(
-            file, given, survey.species, *places, EXPECTED, length, survey.per_mass, self._places
+            file, given, survey.species, *places, EXPECTED, length, survey.per_mass, self._places, survey.synonyms
         )
         self._sheet, self._columns, self._left, self._cell = table.sheet, table.columns, table.left, table.cell
 

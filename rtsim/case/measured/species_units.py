@@ -63,7 +63,9 @@ def with_plain_units(tables: dict[str, Any]) -> dict[str, Any]:
         return value if unit == parts[1] else f"{parts[0] * size!r} {unit}"
 
     only = next(iter(species)) if len(species) == 1 else None
-    return {key: rewritten(one, only, key) if isinstance(one, dict) else one for key, one in tables.items()}
+    # The waters of [geochemistry] have ions of their own, and read such units themselves.
+    plain = {key for key, one in tables.items() if isinstance(one, dict) and key != "geochemistry"}
+    return {key: rewritten(one, only, key) if key in plain else one for key, one in tables.items()}
 
 
 def _plain_unit(unit: str, name: str, given: Mapping[str, Any]) -> tuple[float, str]:

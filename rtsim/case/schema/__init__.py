@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from rtsim.case.schema.boundaries import Boundary, Roots, Well
 from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Transport
+from rtsim.case.schema.geochemistry import Geochemistry
 from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
 from rtsim.case.schema.lnapl import Spill
 from rtsim.case.schema.reactions import Reaction, Redox
@@ -133,6 +134,7 @@ class Document(Table):
     excavations: dict[Name, Excavation] = {}
     reactions: dict[Name, Reaction] = {}
     redox: Redox | None = None
+    geochemistry: Geochemistry | None = None
     time: Timing | None = None
     changes: list[Change] = []
     solver: Solver = Field(default_factory=Solver)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import values
+from rtsim.case.schema.geochemistry import WaterName
 from rtsim.case.schema.geometry import Box, Outline, Point, Side
 from rtsim.case.values import Interval, Label, Level, Name, RegionName, Series, Table
 from rtsim.io.faults import Fault
@@ -129,6 +130,8 @@ class Boundary(Box):
         {}, description="Of the water that comes in; else 0."
     )
     fixed_concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Held on the faces.")
+    water: WaterName | None = Field(None, description="That of `[geochemistry]` which comes in; else pure water.")
+    fixed_water: WaterName | None = Field(None, description="One that is held on the faces.")
     atmosphere: Annotated[
         dict[Name, Series[values.GasLevel]] | None,
         BeforeValidator(_atmosphere),
@@ -171,7 +174,11 @@ class Boundary(Box):
     def _check(self) -> Self:
         paired = {"evaporation": self.rain, "seepage": self.head}
         self.one_of(*(key for key in FLOW_CONDITIONS if getattr(self, key) and not paired.get(key)))
-        if not (self.condition or self.fixed_concentration or self.given("atmosphere", "free_drainage", "seepage")):
+        if not (
+            self.condition
+            or self.fixed_concentration
+            or self.given("fixed_water", "atmosphere", "free_drainage", "seepage")
+        ):
             raise Fault("", f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, fixed_concentration, atmosphere")
         if self.gradient and not (
             self.head or self.general_head or self.river or (self.drain and self.drain.elevation)
@@ -184,9 +191,11 @@ class Boundary(Box):
         self.only_with("evaporation", "drying_limit")
         if self.drying_limit is not None and not -1e4 <= self.drying_limit < 0:
             raise Fault("drying_limit", 'is a pressure head from −10,000 m to just below zero, like "-100 m"')
-        if self.concentration and self.condition in (None, "free_drainage", "drain", "seepage", "evaporation"):
-            raise Fault("concentration", "is that of incoming water, and none comes in; use fixed_concentration")
-        if self.line is not None and (given := self.given("fixed_concentration", "atmosphere")):
+        for key in ("concentration", "water"):
+            if getattr(self, key) and self.condition in (None, "free_drainage", "drain", "seepage", "evaporation"):
+                raise Fault(key, f"is that of incoming water, and none comes in; use fixed_{key}")
+        self.one_of("water", "fixed_water")
+        if self.line is not None and (given := self.given("fixed_concentration", "fixed_water", "atmosphere")):
             raise Fault(given[0], "needs faces, and a line has none; remove it")
         for name in self.fixed_concentration:
             if name in self.concentration or name in (self.atmosphere or ()):
@@ -214,6 +223,7 @@ class Well(Table):
     lowest_head: Level | None = Field(None, description="It pumps less rather than draw the head below this.")
     highest_head: Level | None = Field(None, description="It injects less rather than raise the head above this.")
     concentration: dict[Name, Series[values.Concentration]] = Field({}, description="Of injected water; else 0.")
+    water: WaterName | None = Field(None, description="That of `[geochemistry]` which it injects; else pure water.")
     origin: Annotated[list[Name], BeforeValidator(_listed), Label("name, or a list")] = Field(
         [], alias="from", min_length=1, description="In place of `rate`: it injects what these wells pump."
     )

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from rtsim.case import values
+from rtsim.case.schema.geochemistry import WaterName
 from rtsim.case.schema.geometry import Point
 from rtsim.case.schema.laws import NamedIsotherm, Use, as_use, with_own_keys
 from rtsim.case.schema.lnapl import Mobility
@@ -188,6 +189,7 @@ class Source(Table):
     region: RegionName | None = Field(None, description="Where the source is.")
     at: Point | None = Field(None, description="In place of `region`.")
     fixed_concentration: dict[Name, Series[Concentration]] = Field({}, description="Held in those cells.")
+    water: WaterName | None = Field(None, description="One of `[geochemistry]`, held in those cells.")
     mass_rate: dict[Name, Series[values.MassRate]] = Field(
         {}, description="In total, shared by volume; adds no water. It may be of a solid."
     )
@@ -207,8 +209,8 @@ class Source(Table):
             raise Fault("pattern", "goes with mass_rate; add one, or remove it")
         if self.during and self.initial_concentration:
             raise Fault("during", "has no effect on initial_concentration; give what comes in later as a mass_rate")
-        if not seen:
-            raise Fault("", "needs fixed_concentration, mass_rate or initial_concentration, by species")
+        if not (seen or self.water):
+            raise Fault("", "needs fixed_concentration, mass_rate or initial_concentration, by species; or a water")
         return self
 
 
@@ -218,6 +220,7 @@ class Excavation(Table):
     region: RegionName = Field(description="What is dug out.")
     time: values.Moment = Field(description="When; it takes no time.")
     backfill: dict[Name, values.Content] = Field({}, description="What the new ground and its water hold; else 0.")
+    zone: Name | None = Field(None, description="With `[geochemistry]`: the zone whose water and solids fill the pit.")
 
 
 class Napl(Table):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from rtsim.case.schema.laws import Factors
-from rtsim.case.values import During, Label, Name, PositiveContent, RegionName, Series, Table
+from rtsim.case.values import During, Interval, Label, Name, PositiveContent, RegionName, Series, Table
 from rtsim.io.faults import Fault
 
 
@@ -37,6 +37,12 @@ class Reaction(Table):
     inhibition: dict[Name, PositiveContent] = Field({}, description="K, for a factor K/(K + c).")
     threshold: dict[Name, PositiveContent] = Field({}, description="T, for a factor 1 − T/c, which is zero below T.")
     factors: Factors = Field([], description="Further [factors](laws.md#rate-factors): `haldane`, `q10` or your own.")
+    pH_range: Interval | None = Field(None, description="A [factor](geochemistry.md#rates) that is a half at each end.")
+    activities: dict[Name, Annotated[float, Field(ge=-4, le=4)]] = Field(
+        {}, description="p, for a factor a^p of an aqueous species."
+    )
+    undersaturated: Name | None = Field(None, description="A mineral, for a factor 1 − Ω, or zero above saturation.")
+    supersaturated: Name | None = Field(None, description="A mineral, for a factor Ω − 1, or zero below saturation.")
     sorbed: bool = Field(False, description="Whether the first reactant's sorbed mass reacts too, at the same rate.")
     group: Name | None = Field(None, description="The pathway under which the report counts it.")
     balanced: bool = Field(True, description="If false, the equation is not checked against the formulas.")

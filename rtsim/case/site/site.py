@@ -31,7 +31,7 @@ OVERHANG = 0.05  # of a screen's length: how much of it may lie beyond an uneven
 
 class Site:
     def __init__(self, document: Document, inputs: Inputs, warnings: list[str]) -> None:
-        self.document, self.chemistry = resolve(document, warnings)
+        self.document, self.chemistry = resolve(document, inputs, warnings)
         self.laws = apply_laws(self.document, self.chemistry.per_mass, warnings)
         self.inputs, self.warnings, self.timeline = inputs, warnings, Timeline(document, inputs)
         self.length = document.units.length.size.value
@@ -206,6 +206,8 @@ class Site:
                 raise Fault(
                     f"{key}.{name}", f"is not listed under [species]; {suggestion(name, self.document.species)}"
                 )
+            if (setup := self.chemistry.geochemistry) and name == setup.carbon_dioxide and not species.tracked:
+                raise Fault(f"{key}.{name}", "follows from the inorganic carbon; give that, as C or in a water")
             if not species.tracked:
                 raise Fault(f"{key}.{name}", f"is not tracked; remove it, or set species.{name}.tracked = true")
             if species.solid and not solids:

@@ -55,7 +55,7 @@ def _of_analytes(heading: str) -> bool:
     return any(role_of(heading, roles)[0] == "variable" for roles in (ROLES, SPARE_ROLES))
 
 
-def _rows_of(name: str, sheet: Sheet, rows: list[Row], column: int, warnings: list[str]) -> list[Row]:
+def rows_of(name: str, sheet: Sheet, rows: list[Row], column: int, warnings: list[str]) -> list[Row]:
     """The rows that have this name in a column, however it is typed. MW-01 stands for MW1 only if nothing else does."""
     known, key = dict.fromkeys(sheet.text(row, column) for row in rows), f'column "{sheet.header[column]}"'
     compound = library.find(name) if _of_analytes(sheet.header[column]) else None
@@ -164,7 +164,7 @@ class Timeline:
         used = [*(columns.values() or [0])]
         for heading, text in series.where.items():
             used.append(named_column(sheet, heading, ()))
-            rows = _rows_of(text, sheet, rows, used[-1], file.warnings)
+            rows = rows_of(text, sheet, rows, used[-1], file.warnings)
         column = named_column(sheet, series.column, used)
         source = ValueColumn(sheet, column, used, file.warnings)
         times = self.column(sheet, columns, series.dates, rows := source.accepted(rows))

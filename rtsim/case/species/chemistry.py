@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from rtsim.case.geochemistry.components import with_elements
+from rtsim.case.geochemistry.inputs import read_inputs
+from rtsim.case.geochemistry.setup import Setup, carriers, set_up
 from rtsim.case.schema import Document
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.species.air import with_air
@@ -12,6 +15,7 @@ from rtsim.case.species.redox import derived_schemes, implied_species
 from rtsim.case.species.schemes import Scheme, written_scheme
 from rtsim.case.values import BY_MASS, BY_VOLUME, Amount
 from rtsim.io.faults import Fault
+from rtsim.io.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +25,25 @@ class Chemistry:
     notes: dict[str, dict[str, str]]  # the library's, by species and key
     schemes: list[Scheme]
     per_mass: frozenset[str]  # the solids that are counted per dry mass; the others are per bulk volume
+    geochemistry: Setup | None = None
 
 
-def resolve(document: Document, warnings: list[str]) -> tuple[Document, Chemistry]:
+def resolve(document: Document, inputs: Inputs, warnings: list[str]) -> tuple[Document, Chemistry]:
     """The document that the builders see has complete, tracked species only, NAPL by component, and the air's gases."""
     listed = document.species | (implied_species(document.redox, document.species) if document.redox else {})
+    included = read_inputs(document.geochemistry, inputs) if document.geochemistry else None
+    if included is not None:
+        listed = with_elements(document, listed, included.database)
     bodies, lumps = lump_analyses(document.model_copy(update={"species": listed}))
     species: dict[str, Species] = {}
     filled, notes = {}, {}
-    for name, given in listed.items():
-        species[name], filled[name] = complete(name, given, document.transport, document.stream, lumps.get(name))
-        notes[name] = compound.notes if (compound := look_up(name, given)) else {}
 
+    def add(more: dict[str, Species]) -> None:
+        for name, given in more.items():
+            species[name], filled[name] = complete(name, given, document.transport, document.stream, lumps.get(name))
+            notes[name] = compound.notes if (compound := look_up(name, given)) else {}
+
+    add(listed)
     schemes = list(derived_schemes(document.redox, species, warnings)) if document.redox else []
     derived = {scheme.name for scheme in schemes}
     for name, reaction in document.reactions.items():
@@ -43,11 +54,16 @@ def resolve(document: Document, warnings: list[str]) -> tuple[Document, Chemistr
     species = {
         name: one for name, one in species.items() if name in document.species or name in reacting or one.tracked
     }
+    setup = None
+    if included is not None:
+        add({name: Species() for name in species.keys() - document.species.keys() if name == "N2"})  # it can degas
+        setup = set_up(document, included, species, schemes, inputs)
+        add(carriers(setup, {name: listed[name] for name in species}, document))
     tracked = {name: one for name, one in species.items() if one.tracked}
     boundaries, air = with_air(document.boundaries, tracked, warnings)
     for name, pressure in air.items():
         filled[name]["atmosphere"] = pressure
-    chemistry = Chemistry(species, filled, notes, schemes, _per_mass(document, species, schemes))
+    chemistry = Chemistry(species, filled, notes, schemes, _per_mass(document, species, schemes), setup)
     return document.model_copy(update={"species": tracked, "napl": bodies, "boundaries": boundaries}), chemistry
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from rtsim.case.schema.reactions import Reaction
 from rtsim.case.site.site import Site
 from rtsim.case.species.compounds import Filled
 from rtsim.case.species.schemes import Scheme
@@ -40,6 +41,10 @@ def rate_law(site: Site, scheme: Scheme) -> str:
         elif constant:
             parts.append(name + f"^{constant:g}" * (constant != 1))
     parts += map(str, scheme.factors)
+    if isinstance(given := scheme.table, Reaction):
+        parts += [f"pH_range({given.pH_range[0]:g}, {given.pH_range[1]:g})"] if given.pH_range else []
+        parts += [f"{{{name}}}" + f"^{order:g}" * (order != 1) for name, order in given.activities.items()]
+        parts += [f"{law}({getattr(given, law)})" for law in given.given("undersaturated", "supersaturated")]
     where = f", in {scheme.table.region}" if scheme.table.region else ""
     return " × ".join(parts) + " × retardation" * scheme.sorbed + where + period_text(site, scheme.table.during)
 

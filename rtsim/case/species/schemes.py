@@ -58,7 +58,7 @@ def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], w
 def _check_balance(key: str, equation: Equation, species: Mapping[str, Species], warnings: list[str]) -> None:
     """An error where all formulas are known; a warning where some are only likely."""
     names = equation.reactants | equation.products
-    formulas = {name: species[name].formula or _likely_formula(name, species[name]) for name in names}
+    formulas = {name: species[name].formula or likely_formula(name, species[name]) for name in names}
     if not (all(equation) and all(formulas.values())):
         return
 
@@ -72,7 +72,7 @@ def _check_balance(key: str, equation: Equation, species: Mapping[str, Species],
         warnings.append(f"{key}.equation does not balance if its names mean what they usually do: {reason}. {advice}.")
 
 
-def _likely_formula(name: str, species: Species) -> Formula | None:
+def likely_formula(name: str, species: Species) -> Formula | None:
     """That of the library's compound of this name and molar mass."""
     if (compound := library.find(name)) is None:
         return None

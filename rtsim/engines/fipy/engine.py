@@ -21,7 +21,7 @@ class FipyModel:
     )
     initial_step = float("inf")
 
-    def __init__(self, problem: Problem, each: Callable) -> None:
+    def __init__(self, problem: Problem, each: Callable, cores: int = 1) -> None:
         assert isinstance(problem.domain, Grid)
         self.problem, space = problem, Space(problem.domain)
         self.flow = FipyFlow(problem.flow, space)

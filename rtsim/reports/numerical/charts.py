@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -30,23 +31,34 @@ from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
 PHASES = {"sorbed": "sorbed", "solid": "solid", "matrix": "in the matrix"}
-PHASES |= {"immobile": "in stagnant water", "slow_sorption": "on slow sites"}
+PHASES |= {"immobile": "in stagnant water", "slow_sorption": "on slow sites", "mineral": "in minerals"}
 MOST_PANELS = 12
+LEAST_RANGES = {"pH": 0.2, "SI": 0.2}  # of an axis, so that what hardly changes looks so
 
 # A panel of time series: its title, the label of its y axis, and for each name a curve or an observed row.
 Panel = tuple[str, str, Mapping[str, Array | Key]]
 
 
 def profiles(observer: Observer, history: History) -> Iterator[Picture]:
-    grid, units, flow = observer.domain, observer.units, observer.case.problem.flow
-    [axis] = grid.long_axes
-    length = units.length.text
+    flow, length = observer.case.problem.flow, observer.units.length.text
     labels = {"pressure_head": f"Pressure head ({length})", "water_content": "Water content"} if flow.richards else {}
     labels = labels or ({} if flow.at_rest else {"head": f"Head ({length})"})
     labels |= {"napl_saturation": "NAPL saturation"} if observer.case.site.document.napl else {}
     labels |= {name: species_label(observer, name) for name in list(observer.concentration)[:MOST_PANELS]}
-    if not labels:
-        return
+    if labels:
+        yield profile_sheet(observer, history, labels)
+
+
+def _widen(axes: Any, variable: str, along: str = "y") -> None:
+    low, high = getattr(axes, f"get_{along}lim")()
+    if (lacking := LEAST_RANGES.get(variable.partition(":")[0], 0.0) - (high - low)) > 0:
+        axes.set(**{f"{along}lim": (low - lacking / 2, high + lacking / 2)})
+
+
+def profile_sheet(observer: Observer, history: History, labels: Mapping[str, str], what: str = "Profiles") -> Picture:
+    """A panel for each of the fields that have `labels`."""
+    grid, length = observer.domain, observer.units.length.text
+    [axis] = grid.long_axes
     upright, times = axis == 2, [when(observer, time) for time, _ in history.pictures]
     sheet = Sheet(len(labels), 3 if upright else 2, 3.0 if upright else 2.0, gap=(0.8, 0.6), legend=times)
     ranking = np.argsort(observer.mesh.centres[:, axis])
@@ -60,8 +72,9 @@ def profiles(observer: Observer, history: History) -> Iterator[Picture]:
         chart(axes, "", *(place_label, label)[::order])
         axes.margins(x=0.04 * upright, y=0.04 * (not upright))
         axes.locator_params(axis="x", nbins=5)
+        _widen(axes, name, "x" if upright else "y")
     sheet.legend(lines)
-    yield sheet.picture("profiles", f"Profiles along {grid.names[axis]}.")
+    return sheet.picture("profiles", f"{what} along {grid.names[axis]}.")
 
 
 def series(
@@ -89,6 +102,7 @@ def series(
         show_early_pulse(axes)
         if from_zero:
             scale_to(axes, [*(np.asarray(lines[one].get_ydata()) for one in curves), *tops])
+        _widen(axes, next((curve[1] for curve in curves.values() if isinstance(curve, tuple)), ""))
     sheet.legend([lines[one] for one in names])
     return sheet.picture(name, caption + BANDS * banded)
 

@@ -7,7 +7,7 @@ from rtsim.case.overview import overview
 from rtsim.reports import measured
 from rtsim.reports.drawing import Picture, house_style, number, unit_label
 from rtsim.reports.layout import Listing, Notes, write_page
-from rtsim.reports.numerical import charts, listings, maps, plumes, pools, reactions, wells
+from rtsim.reports.numerical import charts, geochemistry, listings, maps, plumes, pools, reactions, wells
 from rtsim.reports.numerical.blocks import Blocks
 from rtsim.reports.receptors import report as receptors
 from rtsim.reports.review.findings import Findings
@@ -42,6 +42,7 @@ def write_report(
         series = charts.time_series(observer, history) if case.problem.outputs else ()
         sections["The pool"] = [*sections.get("The pool", ()), *pools.charts(observer, history)]
         sections["Reactions"] = list(reactions.section(observer, history))
+        sections["Geochemistry"] = list(geochemistry.section(observer, history))
         sections["Observations"] = [*series, *listings.plume_verdicts(observer, history)]
         sections["Observations"] += wells.well_profiles(observer, history) if dimensions > 1 else ()
         sections["Observations"] += listings.observed(observer, history)

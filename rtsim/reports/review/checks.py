@@ -9,6 +9,7 @@ from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.study import Review
 from rtsim.case.species.compounds import solubility_limit
+from rtsim.io.units import YEAR
 from rtsim.reports.review.arrival import Arrival
 from rtsim.results.solubility import MARGIN
 
@@ -18,7 +19,6 @@ DEEPEST_MIXING = 20.0  # m
 MOST_HALF_LIVES = 5.0
 LONGEST_CATCHMENT = 1e4  # m
 MOST_SPECIES = 6
-YEAR = 365.25 * 86400
 
 
 class Check(NamedTuple):

@@ -38,8 +38,11 @@ def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
             yield "Stagnant water, slow sorption sites and a matrix are the exception: they take time to follow."
         if transport.napl is not None:
             yield f"The NAPL {'flows' if transport.napl.mobile else 'stays in place'}, and dissolves by Raoult's law."
+        if transport.geochemistry:
+            yield "Each cell's water is in equilibrium with its minerals, exchangers and surfaces, by PHREEQC."
         if transport.reactions:
-            yield "Reactions follow the rate laws of the case, with no pH or speciation."
+            unspeciated = ", with no pH or speciation" * (transport.geochemistry is None)
+            yield f"Reactions follow the rate laws of the case{unspeciated}."
 
 
 def numerical_facts(case: NumericalCase, history: History, footprints: Footprints) -> Facts:
@@ -92,7 +95,9 @@ def _origin(case: NumericalCase, transport: TransportProblem) -> tuple[Indices, 
     for boundary in transport.boundaries if not cells else ():
         if own := [name for name, one in (boundary.inflow | boundary.fixed).items() if max(one.values) > 0]:
             names, cells = names + own, [*cells, boundary.cells]
-    names = [name for name in dict.fromkeys(names) if not document.species[name].solid]
+    # A component of the geochemistry has no retardation of its own, and mostly is no contaminant.
+    left_out = transport.geochemistry.carriers if transport.geochemistry else []
+    names = [name for name in dict.fromkeys(names) if name not in left_out and not document.species[name].solid]
     return np.concatenate([np.zeros(0, dtype=int), *cells]), names
 
 

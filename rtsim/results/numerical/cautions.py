@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsim.case.loading import NumericalCase
-from rtsim.flow.problem import FlowState, SpecifiedFlux, Well
+from rtsim.flow.problem import TABLES, FlowState, SpecifiedFlux, Well
 from rtsim.transport.dry_cells import is_stranded
 
 
@@ -27,6 +27,7 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
         elif isinstance(condition, Well) and -short > 1e-6 * flow.link_inflow[problem.links[condition.term]].sum() >= 0:
             text = "since its head has reached highest_head. The results show what it does inject."
             yield condition.term, f"wells.{name} injects less than its rate{when}, {text}"
+    yield from _pure_water(case, flow, when)
     if flow.pool is not None and problem.napl is not None:
         for term, rate in zip(problem.napl.terms, flow.pool.rates.sum(axis=0), strict=True):
             left = -rate * case.site.timeline.end > 1e-4 * flow.pool.volumes.sum()
@@ -43,6 +44,25 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
     if flow.wet_share is not None:
         yield from _unconfined(case, flow, flow.wet_share)
         yield from _dry_sources(case, flow, when)
+
+
+def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
+    """It dissolves minerals, which is seldom meant."""
+    transport, wells = case.problem.transport, case.site.document.wells
+    if transport is None or transport.geochemistry is None:
+        return
+    least = 1e-3 * np.abs(flow.link_inflow).sum()
+    for boundary in transport.boundaries:
+        kind, _, name = boundary.term.partition(":")
+        has_water = transport.geochemistry.hidden[0] in boundary.inflow | boundary.fixed or (
+            kind == "well" and wells[name].origin
+        )
+        if (
+            boundary.links is not None
+            and not has_water
+            and flow.link_inflow[boundary.links].clip(0).sum() > least + 1e-15
+        ):
+            yield f"pure {boundary.term}", f"{TABLES[kind]}.{name} has no water, so pure water comes in there{when}."
 
 
 def _dry_sources(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:

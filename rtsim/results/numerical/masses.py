@@ -8,6 +8,7 @@ from rtsim.arrays import Array
 from rtsim.case.build.probes import MassProbe
 from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
+from rtsim.transport.geochemistry.problem import CARBON
 from rtsim.transport.problem import Species, TransportProblem
 from rtsim.transport.terms.storage import Storage
 
@@ -15,6 +16,8 @@ from rtsim.transport.terms.storage import Storage
 def phases_of(transport: TransportProblem, species: Species) -> list[str]:
     """None for a solid, which is one phase."""
     held = [name for process in species.processes.values() for name in process.term(species.initial).fields()]
+    if given := transport.geochemistry:
+        held += given.phases(species.name) + ["gas"] * (species.name == CARBON and given.volatile is not None)
     in_napl = bool(transport.napl and transport.species.index(species) in transport.napl.components)
     phases = ["water", *["sorbed"] * species.sorbs, *["gas"] * (species.henry > 0), *held, *["napl"] * in_napl]
     return [] if species.solid else list(dict.fromkeys(phases))
@@ -24,7 +27,7 @@ def mass_rows(case: NumericalCase, probe: MassProbe) -> Iterator[tuple[str, str]
     """Its variables, with their units."""
     transport, units = case.problem.transport, case.site.document.units
     assert transport is not None
-    for species in transport.species:
+    for species in transport.shown_species:
         phases = [] if probe.soil else [f"{phase}:{species.name}" for phase in phases_of(transport, species)]
         yield from ((name, (units.solid if probe.soil else units.mass).text) for name in (species.name, *phases))
 
@@ -35,7 +38,7 @@ def mass_readings(case: NumericalCase, probe: MassProbe, snapshot: Snapshot) -> 
     unit, per = units.mass, 1.0
     if probe.soil:
         unit, per = units.solid, float(_dry_mass(case, transport, snapshot.stage)[probe.cells] @ probe.weights)
-    for place, species in enumerate(transport.species):
+    for place, species in enumerate(transport.shown_species):
         size = unit.size.molar(species.molar_mass) * per
         amounts = {
             phase: float(own[probe.cells] @ probe.weights) / size for phase, own in _moles(transport, place, snapshot)

@@ -1,6 +1,6 @@
 """What a snapshot shows, in the units of the case: at its observations, and as fields."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from rtsim.case.build.probes import (
     WeatherProbe,
     WellProbe,
 )
+from rtsim.case.geochemistry.variables import variables_of
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.describing import unit_for
 from rtsim.core.state import Variable
@@ -53,6 +54,7 @@ class Observer:
         self.warnings: dict[str, str] = {}  # by what they are about, so that each is given once
         self.beyond_the_grid: set[str] = set()  # the plumes that reached its edge when they were last observed
         self.pathways, self.pools = Pathways(case.site.chemistry), Pools(case)
+        self.geochemistry = variables_of(case.site)
         self._checked_flow: FlowState | None = None
 
     def time(self, seconds: float | None) -> float | None:
@@ -102,6 +104,20 @@ class Observer:
         yield from self.pools.point(probe, snapshot)
         for name, solute in snapshot.solutes.items():
             yield self._species(name, stencil.bounded(solute.concentration, solute.boundary_concentration))
+        sampled = probe.screen is not None or probe.top[2] > probe.bottom[2]
+        cells = self.mesh.boundary.cells
+        yield from self._speciation(snapshot, lambda values: stencil.bounded(values, values.take(cells)), sampled)
+
+    def _speciation(self, snapshot: Snapshot, mean: Callable[[Array], float], sampled: bool) -> Iterator[Reading]:
+        """The water of a screen mixes before it is `sampled`, and the pH of a mixture is not the mean of its parts'."""
+        if (variables := self.geochemistry) is None or (found := snapshot.speciation) is None:
+            return
+        totals, shown = (np.array([[mean(row)] for row in rows]) for rows in (found.totals, found.shown))
+        if sampled:
+            shown = variables.mixed(totals, shown)
+        values = {name: float(own[0]) for name, own in variables.water(totals, shown)}
+        values |= {name: mean(own) for name, own in variables.solids(found.minerals)}
+        yield from ((name, value, variables.all[name].unit) for name, value in values.items())
 
     def _well(self, well: Well, snapshot: Snapshot) -> Iterator[Reading]:
         """A species' value is that of the pumped water; if there is none, that of a sample from the wet screen."""
@@ -112,8 +128,12 @@ class Observer:
         yield from self.pools.well(well, flow)
         levels = np.minimum(flow.head[well.cells], flow.gauges[well.term]["head"])
         weights = -inflow if inflow.sum() < 0 else well.sampling_weights(levels, problem.saturated)
-        for name, solute in snapshot.solutes.items():
-            yield self._species(name, float(np.average(solute.concentration[well.cells], weights=weights)))
+
+        def mean(values: Array) -> float:
+            return float(np.average(values[well.cells], weights=weights))
+
+        yield from (self._species(name, mean(solute.concentration)) for name, solute in snapshot.solutes.items())
+        yield from self._speciation(snapshot, mean, len(well.cells) > 1)
 
     def _weather(self, probe: WeatherProbe, snapshot: Snapshot) -> Iterator[Reading]:
         for name, value in snapshot.flow.gauges[probe.term].items():
@@ -152,6 +172,7 @@ class Observer:
         known = units_of(names, {name: unit.text for name, unit in self.units})
         species = {name: own for name in names if (own := name.rpartition(":")[2]) in self.concentration}
         known = {name: unit_for(self.case.site, own).text for name, own in species.items()} | known
+        known |= {name: one.unit for name, one in self.geochemistry.all.items()} if self.geochemistry else {}
         return {name: known[name] for name in names if name in known}
 
     def fields(self, snapshot: Snapshot) -> dict[str, Array]:
@@ -174,4 +195,9 @@ class Observer:
         for name, solute in snapshot.solutes.items():
             values[name] = solute.concentration / self.concentration[name]
             values |= {f"{phase}:{name}": own / self.concentration[name] for phase, (own, _) in solute.phases.items()}
-        return values
+        return values | self.speciation_fields(snapshot)
+
+    def speciation_fields(self, snapshot: Snapshot) -> dict[str, Array]:
+        if (variables := self.geochemistry) is None or (found := snapshot.speciation) is None:
+            return {}
+        return dict([*variables.water(found.totals, found.shown), *variables.solids(found.minerals)])

@@ -6,6 +6,7 @@ from rtsim.arrays import Array
 from rtsim.case.species.chemistry import Chemistry
 from rtsim.chemistry.formulas import Formula
 from rtsim.engines.interface import Snapshot
+from rtsim.transport.geochemistry.problem import CARBON
 
 CONSERVED = {"carbon": lambda formula: formula["C"], "electrons": lambda formula: formula.electrons}
 
@@ -63,6 +64,13 @@ class Pathways:
             crossed = (ledger.rates if steady else ledger.gains)[outer]
             gains[name] = (0.0 if steady else (ledger.stored - ledger.initially_stored).sum()) - crossed.sum()
             sizes[name] = max(np.abs(crossed).sum(), ledger.changed, 0.0 if steady else ledger.still)
+        if (setup := self._chemistry.geochemistry) and (name := setup.carbon_dioxide) in gains:
+            made = sum(
+                moles * one.equation.net.get(CARBON, 0.0)
+                for moles, one in zip(snapshot.extents, self._chemistry.schemes, strict=True)
+            )
+            gains |= {name: gains[CARBON] - made, CARBON: made}  # what is made of it joins the inorganic carbon
+            sizes[name] = sizes[CARBON]
         errors = {}
         for conserved, content in self._contents.items():
             moved = sum(abs(held) * sizes[name] for name, held in content.items())

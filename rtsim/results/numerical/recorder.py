@@ -220,7 +220,7 @@ class Recorder(ExitStack):
         """The budget and the emission are written at the outputs, but their extremes may lie between those."""
         duration = self.observer.duration
         for quantity, ledger in snapshot.ledgers.items():
-            unit = "m^3" if quantity not in snapshot.solutes else "mol"
+            unit = "m^3" if quantity in ("water", "napl") and quantity not in snapshot.solutes else "mol"
             terms = [*ledger.terms, *(f"stored:{phase}" for phase in ledger.phases)]
             rows = zip(terms, [*ledger.gains, *ledger.stored], [*ledger.rates, *ledger.stored_rates], strict=True)
             for term, amount, rate in rows:

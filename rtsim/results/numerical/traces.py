@@ -13,6 +13,8 @@ from rtsim.results.accuracy import Key
 from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome
 
+LEAST_ALKALINITY = 1e3  # eq/m³; a millionth of it, which is 1 µeq/L, is the least that counts
+
 
 class Trace(NamedTuple):
     """In the case's units. A steady result has one value in each curve, at the time zero."""
@@ -36,6 +38,7 @@ def trace_of(recorder: Recorder) -> Trace:
     longest = float(np.nan_to_num(np.diff(times)).max(initial=0.0)) * observer.duration
     fields = {"head": last.flow.head} | {name: one.concentration for name, one in last.solutes.items()}
     fields |= {name: one for name, one in observer.pools.fields(last).items() if name == "napl_saturation"}
+    fields |= observer.speciation_fields(last)
     follower = recorder.follower
     return Trace(
         curves, units, dict(_scales(recorder)), follower.outcomes, follower.values, fields, recorder.steps, longest
@@ -62,8 +65,13 @@ def _scales(recorder: Recorder) -> Iterator[tuple[Key, float]]:
     highest = {name: float(one.concentration.max()) for name, one in last.solutes.items()}
     highest |= {name: recorder.footprints.highest(name) for name in recorder.footprints.by_species}
     flows = {name: np.abs(one.rates).max(initial=0.0) * observer.duration for name, one in last.ledgers.items()}
+    speciated = {name: float(np.abs(own).max()) for name, own in observer.speciation_fields(last).items()}
+    if observer.geochemistry:  # that of a neutral water is the rounding of its ions
+        size = observer.geochemistry.all["alkalinity"].size
+        speciated["alkalinity"] = max(speciated["alkalinity"], LEAST_ALKALINITY / size)
     for name, probe in observer.case.probes.items():
         if isinstance(probe, PointProbe | WellProbe):
+            yield from (((name, one), value) for one, value in speciated.items())
             yield from (((name, one), value / observer.concentration[one]) for one, value in highest.items())
         elif isinstance(probe, PlaneProbe):
             yield from (((name, one), value / observer.mass.get(one, 1.0)) for one, value in flows.items())

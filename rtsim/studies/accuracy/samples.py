@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,11 @@ class Samples:
         of_rows = dict(zip(self._keys, floors, strict=True))
         least = [max(SMALL * abs(one.target or 0.0), of_rows.get(one.row[1:], 0.0)) for one in own.outcomes]
         self.sizes = np.fmax(np.abs(self.values), self._joined(floors, least))
+        # These are logarithms, so an error of 0.05 counts as 5% whatever their value.
+        logarithms = np.array([key[1] == "pH" or key[1].startswith("SI:") for key in self._keys], dtype=bool)
+        self.sizes[
+            self._joined(logarithms, [one.row[1:] in compress(self._keys, logarithms) for one in own.outcomes]) > 0
+        ] = 1.0
         self.noise = NOISE * np.fmax(np.abs(self.values), self._joined(scales, np.zeros(len(outcomes))))
 
         species = case.site.document.species

@@ -14,6 +14,7 @@ from rtsim.case.schema.study import StudyDocument
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
+from rtsim.io.units import YEAR
 from rtsim.results.reading import Results
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.studies.ranking.screen import Screened, screen_rows
@@ -22,7 +23,6 @@ from rtsim.studies.runs.runner import Runner, Where
 from rtsim.studies.runs.study import open_study, write_table
 
 CHUNK = 250  # rows that are screened together
-YEAR = 365.25 * 86400
 HEADER = ["rank", "discharge_rank", "line", "site", "species", "model", "concentration (ug/L)", "standard (ug/L)"]
 HEADER += ["exceedance", "discharge (kg/year)", "travel_time (year)", "status", "flags", "note"]
 

@@ -16,11 +16,11 @@ from rtsim.case.site.timeline import Timeline
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
+from rtsim.io.units import YEAR
 from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Runner, Where
 from rtsim.studies.scenarios.portrait import work
 
-YEAR = 365.25 * 86400
 OF_MANY_RUNS = set(study.STUDY_TABLES) - {"outcomes", "review"}  # a scenario's own case leaves these out
 
 

@@ -76,7 +76,7 @@ def _masses(run: Recorder) -> Iterator[tuple[str, str, float, str]]:
     """By the end: of each species or a mobile NAPL, the way that it has gone, the amount and the unit."""
     assert run.history.last is not None
     for name, ledger in run.history.last.ledgers.items():
-        if name == "water":
+        if name not in (*run.observer.mass, "napl"):
             continue
         size, unit = (
             (run.observer.mass[name], run.observer.units.mass.text) if name in run.observer.mass else (1, "m^3")

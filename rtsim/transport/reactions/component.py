@@ -8,7 +8,7 @@ from rtsim.arrays import Array, Mask
 from rtsim.core import partition
 from rtsim.core.state import Variable
 from rtsim.core.step import Step
-from rtsim.solvers.error_control import SMALL_VALUE, relative_error
+from rtsim.solvers.error_control import SMALL_VALUE, relative_error, shared_error
 from rtsim.solvers.linear.solver import VANISHED
 from rtsim.solvers.newton import newton
 from rtsim.transport.account import Reacted
@@ -21,6 +21,7 @@ from rtsim.transport.terms.term import Term
 SEED = 0.05  # of its lowest initial value: how far down accuracy follows biomass, since that can grow again
 FLUSHED = 1e-50  # of the largest value; smaller ones would soon be denormal, and slow
 LEAST = 1e-30  # mol/m³: stands for the scale of a species that is nowhere
+CHORD_ITERATIONS = 6
 PRODUCT = 1e-2  # of what reactions could make: how far down it follows a product
 
 
@@ -142,9 +143,15 @@ class Component(SpeciesSolver):
     def solve_alone(self, production: Array, allowance: Callable[[int], float], most: int, balance: float) -> Array:
         """The step of an end product, which has no say in its `production`. Returns the residual."""
         production = production * ~self.held
-        if not self._fluxes.linear:  # a rough solution will do to bring the limiter up to date
-            change = self.system.correction(self.residual() + production, 0.1)
-            self.move_to(self.concentration if change is None else np.maximum(self.concentration + change, 0.0))
+        # Rough solutions will do to bring the limiter up to date, and to find the chord of a split operator's term.
+        for _ in range(CHORD_ITERATIONS if self.nonlinear else not self._fluxes.linear):
+            before, change = self.concentration, self.system.correction(self.residual() + production, 0.1)
+            after = self.move_to(before if change is None else np.maximum(before + change, 0.0))
+            if not self.nonlinear or relative_error(after - before, after, self.error_scale) < allowance(0):
+                break
+            self._assemble(tangent=True, limit=False)
+        if self.nonlinear:
+            self._assemble(tangent=False, limit=False)
         # Once it is flushed out nothing repays a residual, so what is owed must not be allowed again in each step.
         past = max(self._so_far - self.owed * self._inverse_time / balance, 1e-3 * self._so_far)
         solved, tolerance = None, 0.0
@@ -174,20 +181,14 @@ class Component(SpeciesSolver):
         self._contraction = min(1.15 * self._contraction, 1.0)  # so that it is measured again before long
 
     def error_sizes(self, error: Array) -> tuple[float, float]:
-        """The relative size of a step's error where it matters, and the part of it that all cells share.
-
-        An error that is the same in a fraction f of the cells, and zero in the rest, has f² of it shared.
-        """
+        """The relative size of a step's error where it matters, and the part of it that all cells share."""
         floor = SMALL_VALUE * (self.error_scale if self._autocatalytic else self.level) + LEAST
-        shares = error / (self.concentration + floor)
-        count = partition.summed(len(shares))
-        shared = abs(partition.total(shares) / count) ** 3 / (partition.dot(shares, shares) / count + VANISHED)
-        return relative_error(error, self.concentration, self.error_scale), shared
+        return relative_error(error, self.result, self.error_scale), shared_error(error, self.result, floor)
 
     def reactivity(self, step: Step) -> float:
         """What reacts in a step over what the cells gain and lose, up to one."""
         assert self.reacting is not None
-        changed = partition.dot(self._retention, np.abs(self.concentration - self._predictor.value))
+        changed = partition.dot(self.retention, np.abs(self.result - self.accepted))
         reacted = step.size * np.abs(self.reacting.by_reaction).sum()
         return float(reacted / (max(reacted, changed) + VANISHED))
 
@@ -208,7 +209,7 @@ class Component(SpeciesSolver):
         """The share of all that comes and goes in a pseudo-step that is stored: zero in the steady state."""
         assert self.reacting is not None
         storing = (
-            partition.total(np.abs(self._retention * self.concentration - self.start)[~self.held]) * self._inverse_time
+            partition.total(np.abs(self.retention * self.concentration - self.start)[~self.held]) * self._inverse_time
         )
         passing = np.abs(self.reacting.by_reaction).sum() + partition.total(self.exchanges.links.supply)
         return float(storing / (storing + passing + partition.dot(self.exchanges.loss, self.concentration) + VANISHED))

@@ -139,6 +139,12 @@ class NetworkEquations:
             changes[:, cells] = system.estimate(by_cell(residuals, cells)).T
         return changes
 
+    def production_at(self, concentration: Sequence[Array], volumes: Array | None) -> Array:
+        """In the flowing water alone, and in other `volumes` if they are given."""
+        results = np.empty_like(self.rates), *np.empty((2, *self.production.shape))
+        react(self._network, np.array(concentration), self._volumes if volumes is None else volumes, self._all, results)
+        return results[1] * ~self._held
+
     def own_slopes(self) -> Array:
         """How each species' consumption grows with its own concentration."""
         slots = np.full(self._mesh.size, -1)

@@ -10,9 +10,10 @@ from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.core.state import CELL, Part, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
-from rtsim.solvers.error_control import REACTING, Watch
+from rtsim.solvers.error_control import EQUILIBRIUM, REACTING, Watch
 from rtsim.solvers.newton import halve_cycles, newton
 from rtsim.transport.account import Reacted
+from rtsim.transport.geochemistry.problem import Factors
 from rtsim.transport.medium import Medium
 from rtsim.transport.reactions.component import Component
 from rtsim.transport.reactions.equations import NetworkEquations
@@ -40,7 +41,9 @@ class NetworkSolver:
         Variable("reacting_volumes", "_volumes", "m^3", CELL),
     )
 
-    def __init__(self, components: Sequence[Component], medium: Medium, each: Callable, time: float = 0.0) -> None:
+    def __init__(
+        self, components: Sequence[Component], medium: Medium, each: Callable, time: float, factors: Factors
+    ) -> None:
         problem = components[0].problem
         self._reactions, self._each, self._steady = problem.reactions, each, False
         # An end product has no say in any rate. If it is linear too, it is solved alone, after the rest.
@@ -56,6 +59,7 @@ class NetworkSolver:
         self._switches = not all(reaction.is_first_order for reaction in self._reactions)
         self._stoichiometry = whole.stoichiometry
         self._media, self._time = Media(self._reactions), time
+        self._media.factors = factors
         self._zones = reacting_zones(components, self._network, self._media)
         self._equations = NetworkEquations(self._core, self._network, self._zones, each)
         self.extents = Extents(components, whole.stoichiometry, each)
@@ -80,7 +84,8 @@ class NetworkSolver:
         expect_products(self._reactions, self._named)
         self._network.traces[:] = [max(TRACE * component.level, 1e-60) for component in self.components]
 
-    def begin(self, step: Step, medium: Medium) -> None:
+    def begin(self, step: Step, medium: Medium, factors: Factors) -> None:
+        self._media.factors = factors
         ceilings = self._each(lambda component: component.prepare(step, medium), self.components)
         if medium is not self._medium:
             self._use(medium)
@@ -148,30 +153,47 @@ class NetworkSolver:
         for component, sink in zip(self._core, self._equations.own_slopes(), strict=True):
             component.respond_with(sink)
 
-    def finish(self, tolerance: float, watch: Watch) -> list[float]:
-        """Solve the step to its end, and return each component's error over the tolerance."""
-        step, errors = self._step, list[Array]()
+    def close(self, tolerance: float, measure: bool) -> None:
+        """Solve the step to its end. If nothing will correct it, another thread can `measure` its error meanwhile."""
+        step, self._core_errors = self._step, list[Array]()
         tasks = self._close(2 * tolerance, BALANCE * (0.1 if step.end == step.stop else 1.0), MOST_ITERATIONS)
-
-        def measure_core() -> None:
-            if step.number == 0:
-                errors.extend(component.damped_error() for component in self._core)
-            else:  # Reactions damp a step's error as transport does, and pass it on to other species.
-                rates = [component.truncation()[1] for component in self._core]
-                errors.extend(self._equations.damped(np.array(rates)))
-
-        tasks.insert(len(self._products), measure_core)
+        if measure:
+            tasks.insert(len(self._products), self._measure_core)
         self._each(call, tasks)
+
+    def _measure_core(self) -> None:
+        if self._step.number == 0:
+            self._core_errors = [component.damped_error() for component in self._core]
+        else:  # Reactions damp a step's error as transport does, and pass it on to other species.
+            self._core_errors = list(self._equations.damped(np.array([one.truncation()[1] for one in self._core])))
+
+    def errors(self, tolerance: float, watch: Watch) -> list[float]:
+        """Each component's, over the tolerance."""
+        if not self._core_errors:
+            self._measure_core()
+        step, errors = self._step, list(self._core_errors)
         errors += [component.damped_error() for component in self._products]
         pairs = list(zip(self.components, errors, strict=True))
         relative, shared = np.array([component.error_sizes(error) for component, error in pairs]).T
         relative = np.maximum(relative, [component.other_errors(error, watch) for component, error in pairs])
+        sharp = np.array([component.sharpens for component in self.components])
+        of_fronts = EQUILIBRIUM.weigh(step, relative)
         if self._switches:
             # Not for a species that mainly travels: its front is real, and carries its errors along.
             reacting = np.array([component.reactivity(step) for component in self.components]) ** 2
             relative = REACTING.shared(reacting).weigh(step, relative)
         # An error that all cells share, as in a batch, is never forgotten.
-        return list(np.maximum(relative, shared) / tolerance)
+        return list(np.maximum(np.where(sharp, of_fronts, relative), shared) / tolerance)
+
+    def splitting_errors(self, factors: Factors) -> dict[str, Array]:
+        """By species, the errors of concentration from rates that have not seen what a split operator has then done."""
+        solved = self._equations.production_at([one.concentration for one in self._core], None)
+        self._media.factors = factors
+        volumes = self._media.volumes(self._volumes, self._time)
+        errors = self._equations.damped(
+            self._equations.production_at([one.result for one in self._core], volumes) - solved
+        )
+        return {one.species.name: error * ~one.held for one, error in zip(self._core, errors, strict=True)}
 
     def pseudo_step(
         self, states: Sequence[Array], inverse_time: float, tolerance: float, balance: float, most: int

@@ -7,6 +7,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.chemistry.kinetics import LAWS, TABLE, Network
 from rtsim.core import partition
+from rtsim.transport.geochemistry.problem import Factors
 from rtsim.transport.problem import Reaction
 from rtsim.transport.reactions.component import Component
 
@@ -16,15 +17,19 @@ class Media:
 
     def __init__(self, reactions: Sequence[Reaction]) -> None:
         self.sorbed = list(dict.fromkeys(reaction.sorbed for reaction in reactions if reaction.sorbed))
-        whole = [(name, None) for name in (None, *self.sorbed)]
-        own = [(reaction.sorbed, reaction.scope) for reaction in reactions]
+        whole: list[tuple] = [(name, None, ()) for name in (None, *self.sorbed)]
+        own = [(reaction.sorbed, reaction.scope, reaction.conditions) for reaction in reactions]
         media = list(dict.fromkeys([*whole, *own]))
         self.rows = np.array([media.index(one) for one in own])
-        self._limited = [(whole.index((name, None)), scope) for name, scope in media if scope]
+        self._limited = [(whole.index((name, None, ())), scope, own) for name, scope, own in media[len(whole) :]]
+        self.factors: Factors = {}
 
     def volumes(self, whole: Array, time: float) -> Array:
         """`whole` has the water in its first row, and then the capacity of each species that is `sorbed`."""
-        limited = [whole[row] * scope.at(time) for row, scope in self._limited]
+        limited = [
+            whole[row] * (scope.at(time) if scope else 1.0) * (self.factors[conditions] if conditions else 1.0)
+            for row, scope, conditions in self._limited
+        ]
         return np.vstack([whole, *limited]) if limited else whole
 
 

@@ -29,6 +29,8 @@ class Term:
 
     nonlinear = False  # whether `add` depends on the iterate, so that the step must iterate
     may_concentrate = False  # whether it can raise the concentration above the highest that is brought in
+    sharpens = False  # whether it makes fronts that are shocks, and have no toe
+    sorption: Array | float = 0.0  # m³: the moles that follow the concentration at once, beside those of the storage
     concentration: Array | None = None  # its own unknown, if it has one [mol/m³]
 
     def use(self, flow: FlowState) -> None:

@@ -1,0 +1,77 @@
+"""The results that `[geochemistry]` adds to those of the species, in the units of the case."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.case.geochemistry.setup import CHARGE, Setup
+from rtsim.case.schema.geochemistry import PER_MASS
+from rtsim.case.site.site import Site
+from rtsim.chemistry.phreeqc.database import element_of
+from rtsim.chemistry.phreeqc.equilibrium import equilibrate
+from rtsim.chemistry.phreeqc.processes import PhreeqcError
+from rtsim.chemistry.phreeqc.system import ALKALINITY, IONIC_STRENGTH, PH, SI, TOTAL, Shown
+
+AS_CACO3 = 0.050043  # kg/eq
+LEAST_INDEX = -5.0  # a lower saturation index may be of traces, for which PHREEQC is not called
+
+
+class Variable(NamedTuple):
+    unit: str
+    size: float  # of that unit, in SI and moles
+
+
+class Variables:
+    def __init__(self, site: Site, setup: Setup) -> None:
+        self.setup, self._system, units = setup, setup.system, site.document.units
+        self._rows: dict[str, Shown] = {"pH": PH, "alkalinity": ALKALINITY, **setup.shown}
+        self.of_water = {name: self._variable(site, row) for name, row in self._rows.items()}
+        self.minerals, self._per = dict[str, Variable](), list[Array]()
+        for name in setup.system.minerals:
+            by_mass = any(name in one.minerals and one.minerals[name].unit in PER_MASS for one in setup.zones.values())
+            unit, mass = units.solid if by_mass else units.concentration, self.molar_mass(name)
+            self.minerals[name] = Variable(unit.text, unit.size.molar(mass))
+            self._per.append(site.mesh.volumes * site.properties.values["bulk_density" if by_mass else "porosity"])
+        self.all = self.of_water | self.minerals
+
+    def molar_mass(self, mineral: str) -> float:
+        return self._system.database.molar_mass(self._system.database.formula(mineral))
+
+    def _variable(self, site: Site, row: Shown) -> Variable:
+        unit, (kind, name) = site.document.units.concentration, row
+        if row == PH or kind == SI:
+            return Variable("1", 1.0)
+        if row == ALKALINITY and unit.size.power:
+            return Variable(f"{unit.text} as CaCO3", unit.size.molar(AS_CACO3))
+        if row in (ALKALINITY, IONIC_STRENGTH, CHARGE):
+            return Variable("mmol/L" if row == IONIC_STRENGTH else "meq/L", 1.0)
+        return Variable(
+            unit.text, unit.size.molar(self._system.database.molar_mass(element_of(name) if kind == TOTAL else name))
+        )
+
+    def mixed(self, totals: Array, guess: Array) -> Array:
+        """The speciation of a sample, out of touch with the solids. NaN if PHREEQC finds none."""
+        try:
+            return equilibrate(self._system, totals, None, guess).shown
+        except PhreeqcError:
+            return np.full_like(guess, np.nan)
+
+    def water(self, totals: Array, shown: Array) -> Iterator[tuple[str, Array]]:
+        for name, row in self._rows.items():
+            values = self._system.charge(totals) if row == CHARGE else shown[self._system.shown.index(row)]
+            # Rounded, so that a mineral at equilibrium has an index of zero, and no noise.
+            yield (
+                name,
+                np.maximum(values, LEAST_INDEX).round(6) + 0.0 if row[0] == SI else values / self.of_water[name].size,
+            )
+
+    def solids(self, minerals: Array) -> Iterator[tuple[str, Array]]:
+        for (name, variable), moles, per in zip(self.minerals.items(), minerals, self._per, strict=True):
+            yield name, moles / (per * variable.size)
+
+
+def variables_of(site: Site) -> Variables | None:
+    setup = site.chemistry.geochemistry
+    return Variables(site, setup) if setup else None

@@ -1,0 +1,1 @@
+"""The split operator that brings each cell to chemical equilibrium after a step of transport and reactions."""

@@ -1,0 +1,155 @@
+"""The equilibrium of all cells. PHREEQC is called only for those whose water has changed since it last saw them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices, Mask
+from rtsim.chemistry.phreeqc.equilibrium import Equilibrium, Solids, equilibrate
+from rtsim.chemistry.phreeqc.processes import PhreeqcError
+from rtsim.chemistry.phreeqc.system import PROTONS
+from rtsim.core import partition
+from rtsim.core.state import CELL, Variable
+from rtsim.core.step import Step, StepFailure
+from rtsim.transport.geochemistry.problem import Ground
+from rtsim.transport.problem import TransportProblem
+
+DRY = 1e-5  # of a cell's volume: with less water it does not react
+TRACE = 1e-3  # of a component's highest concentration: below it, a change counts as absolute
+# mol/m³: the same for the balances of protons and of electrons, which have more of PHREEQC's rounding in them
+NEUTRAL = np.array([1e-3, 2e-2])
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Their state after a step."""
+
+    STATE = (
+        Variable("in_equilibrium", "settled", "mol/m^3", CELL),
+        Variable("speciation", "shown", "", CELL),
+        Variable("time_since_equilibrium", "age", "s", CELL),
+        Variable("precipitation_rates", "precipitation", "mol/s", CELL),
+        Variable("sorption_rates", "sorption", "mol/s", CELL),
+    )
+
+    ground: Ground
+    settled: Array  # the dissolved totals that PHREEQC last gave
+    shown: Array
+    age: Array
+    precipitation: Array  # by mineral
+    sorption: Array  # by component
+
+    def expected(self, step: Step) -> tuple[Array, Array]:
+        """The minerals and what is sorbed at the end of a step, if they go on as they have."""
+        minerals = np.maximum(self.ground.solids.minerals + step.size * self.precipitation, 0.0)
+        sorbed = self.ground.sorbed + step.size * self.sorption
+        np.maximum(sorbed[:PROTONS], 0.0, out=sorbed[:PROTONS])
+        return minerals, sorbed
+
+
+class Equilibration:
+    def __init__(self, problem: TransportProblem, cores: int, change: float = 0.0) -> None:
+        """A relative `change` of a water brings its cell to PHREEQC again."""
+        geochemistry = problem.geochemistry
+        assert geochemistry is not None
+        self._given, self._system, self._volumes = geochemistry, geochemistry.system, problem.mesh.volumes
+        self._change, self._cores = change, cores
+        self._inert = np.zeros(problem.mesh.size, dtype=bool)  # a water that is held would dissolve solids without end
+        for source in problem.sources:
+            self._inert[source.cells] |= source.holding and not source.fixed.keys().isdisjoint(geochemistry.carriers)
+        self._rows = [*range(len(geochemistry.components)), *(balance.row for balance in geochemistry.balances)]
+        self.moves = self._system.sorbs | self._system.mineral_contents.any(axis=1)
+
+    def bound(self, minerals: Array, sorbed: Array) -> Array:
+        """By component."""
+        return sorbed + self._system.mineral_contents @ minerals
+
+    def _per_water(self, water: Array) -> tuple[Array, Mask]:
+        """What turns moles into concentrations, which is zero in a dry cell; and where solids react."""
+        wet = water > DRY * self._volumes
+        return np.divide(1.0, water, out=np.zeros(len(water)), where=wet), wet & ~self._inert
+
+    def at_once(self, totals: Array, water: Array) -> Equilibrium:
+        """That of these dissolved totals with the initial ground. Cells that are alike are solved once."""
+        (per, reacts), ground = self._per_water(water), self._given.ground
+        given, solids = totals + ground.sorbed * per * reacts, ground.solids.of(np.arange(len(water)), per * reacts)
+        # In single precision, so that the rounding of their volumes does not tell cells apart.
+        _, first, places = np.unique(np.vstack([given, *solids]).astype(np.float32), True, True, axis=1)
+        found = self._solve(given[:, first], solids.of(first), None, first)
+        dissolved, left, shown = (np.ascontiguousarray(one[:, places]) for one in found)
+        minerals = ground.solids.minerals + (left - solids.minerals[:, first[places]]) * water
+        dissolved = np.where(np.outer(self.moves, reacts), dissolved, totals)
+        return Equilibrium(dissolved, np.where(reacts & (left == 0), 0.0, minerals.clip(0)), shown)
+
+    def start(self, totals: Array, water: Array) -> Cells:
+        found, (solids, sorbed) = self.at_once(totals, water), self._given.ground
+        # A copy, since a state is restored into it.
+        ground = Ground(solids._replace(minerals=solids.minerals.copy(), sites=solids.sites.copy()), sorbed.copy())
+        rates = np.zeros_like(solids.minerals), np.zeros_like(sorbed)
+        return Cells(ground, found.dissolved, found.shown, np.zeros(len(water)), *rates)
+
+    def _stale(self, before: Cells, dissolved: Array, minerals: Array) -> Mask:
+        """Where the water has changed, or a mineral has run out."""
+        floors = TRACE * partition.largest(before.settled)[:, None]
+        floors[PROTONS:, 0] = NEUTRAL
+        changed = np.abs(dissolved - before.settled) > self._change * (np.abs(before.settled) + floors)
+        ended = (minerals == 0) & (before.ground.solids.minerals > 0)
+        return np.asarray(changed[self._rows].any(axis=0) | ended.any(axis=0))
+
+    def advance(self, before: Cells, moles: Array, solved: Array, water: Array, step: Step) -> tuple[Array, Cells]:
+        """The dissolved totals and the new state, from the `moles` of each component in water and solids together.
+
+        A dry cell keeps the totals that transport has `solved` for. One that is not stale keeps what it has sorbed,
+        and its minerals go on as expected.
+        """
+        (per, reacts), ground, contents = self._per_water(water), before.ground, self._system.mineral_contents
+        minerals = _available(before.expected(step)[0], contents, moles)
+        free = moles - contents @ minerals
+        dissolved = np.where(per > 0, (free - ground.sorbed) * per, solved)
+        cells = np.flatnonzero(self._stale(before, dissolved, minerals) & (per > 0))
+
+        settled, shown, age = before.settled.copy(), before.shown.copy(), before.age + step.size
+        precipitation, per, reacts = before.precipitation.copy(), per[cells], reacts[cells]
+        if len(cells):
+            solids = ground.solids._replace(minerals=minerals).of(cells, per * reacts)
+            totals = np.where(reacts, free[:, cells] * per, dissolved[:, cells])
+            found = self._solve(totals, solids, shown[:, cells], cells)
+            dissolved[:, cells] = np.where(np.outer(self.moves, reacts), found.dissolved, dissolved[:, cells])
+            minerals[:, cells] = np.where(reacts, found.minerals * water[cells], minerals[:, cells])
+            unexpected = (minerals - ground.solids.minerals)[:, cells] - step.size * precipitation[:, cells]
+            precipitation[:, cells] += unexpected / age[cells]
+            shown[:, cells] = found.shown
+        np.maximum(dissolved[:PROTONS], 0.0, out=dissolved[:PROTONS])
+        settled[:, cells] = dissolved[:, cells]
+        sorbed = (moles - water * dissolved - contents @ minerals) * self.moves[:, None]
+        sorption = np.zeros_like(sorbed)
+        if self._system.sites:
+            sorption[:, cells] = (sorbed - ground.sorbed)[:, cells] / age[cells] * self._system.sorbs[:, None]
+        if step.number == 0:  # it may hold a jump, which says nothing of a rate
+            precipitation, sorption = before.precipitation, before.sorption
+        age[cells] = 0.0
+        ground = Ground(ground.solids._replace(minerals=minerals), sorbed)
+        return dissolved, Cells(ground, settled, shown, age, precipitation * (minerals > 0), sorption)
+
+    def _solve(self, totals: Array, solids: Solids | None, guess: Array | None, cells: Indices) -> Equilibrium:
+        try:
+            return equilibrate(self._system, totals, solids, guess, self._cores)
+        except PhreeqcError as error:
+            water = totals[:, error.cell]
+            names = [*self._given.components, *(balance.name for balance in self._given.balances)]
+            listed = ", ".join(f"{name} {water[row]:.4g}" for name, row in zip(names, self._rows, strict=True))
+            reason = (
+                f"PHREEQC finds no equilibrium ({error}). The water there and what is sorbed have, in mmol/L: {listed}"
+            )
+            advice = "Look for amounts beyond the range of the database, as where water evaporates."
+            failure = StepFailure("the geochemistry", int(cells[error.cell]), reason, advice)
+            failure.time = 0.0  # unless it comes from a step, which knows better
+            raise failure from None
+
+
+def _available(minerals: Array, contents: Array, moles: Array) -> Array:
+    """Less of the minerals of an element, where they would hold more of it than the cell has."""
+    contents, moles = contents[:PROTONS], np.maximum(moles[:PROTONS], 0.0)
+    needed = contents @ minerals
+    shares = np.divide(moles, needed, out=np.ones_like(needed), where=needed > moles)
+    return minerals * np.reshape([shares[own > 0].min(axis=0, initial=1.0) for own in contents.T], minerals.shape)

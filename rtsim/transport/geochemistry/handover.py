@@ -1,0 +1,57 @@
+"""What a species hands over to the split operator during a step of transport, before that has acted."""
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.core import partition
+from rtsim.core.step import Step
+from rtsim.transport.terms.term import Equation, Term
+
+
+class Handover(Term):
+    """It sets aside the moles that the operator expects to have at the end of the step.
+
+    They are taken in full, so that the species keep the proportions in which they react. Only where the concentration
+    falls below a knee is less taken, so that it stays positive. The operator then says what the moles have become.
+    """
+
+    may_concentrate = True
+
+    def __init__(self, held: dict[str, Array], lines: list[str], size: int) -> None:
+        self.held = held  # moles, by phase
+        self.rates = {line: np.zeros(size) for line in lines}  # mol/s
+
+    def expect(self, moles: Array, knee: Array, sorption: Array | float) -> None:
+        """Beside these moles, which may be less than none, it takes `sorption` [m³] times the concentration."""
+        self._expected, self._knee, self.sorption = moles, knee, sorption
+
+    def prepare(self, step: Step | None) -> None:
+        assert step is not None
+        self._time = step.implicit
+
+    def claim(self, least: Array | float, most: Array) -> Array:
+        """What a cell does not start the step with, it gives at a rate."""
+        self._claimed = np.minimum(self._expected, most)
+        self._rest = (self._expected - self._claimed) / self._time
+        self.nonlinear = partition.anywhere(self._rest)
+        self._intercept = self._slope = np.zeros(len(most))
+        return self._claimed
+
+    def add(self, equation: Equation, concentration: Array, tangent: bool) -> None:
+        if self.nonlinear:
+            full = tangent & (concentration >= self._knee)
+            self._intercept, self._slope = self._rest * full, self._rest * ~full / np.maximum(concentration, self._knee)
+            self.nonlinear = tangent  # a chord stays for the rest of the step
+        equation.right -= self._intercept
+        equation.local += self._slope + self.sorption / self._time
+
+    def taken(self, concentration: Array) -> Array:
+        return (
+            self._claimed + self._time * (self._intercept + self._slope * concentration) + self.sorption * concentration
+        )
+
+    def stored(self, concentration: Array) -> dict[str, Array]:
+        return self.held
+
+    def gains(self, concentration: Array) -> dict[str, Array]:
+        return self.rates
