@@ -44,7 +44,7 @@ def main(repeats: int, out: Path) -> None:
     for cells in (40, 80, 160):
         script = f"from validation.phreeqc_alone import exchange_column; exchange_column({cells})"
         show("PHREEQC", cells, answers[cells], measure([sys.executable, "-c", script], repeats))
-    run = [*RTSIM, "run", "--out", out]
+    run: list[str | Path] = [*RTSIM, "run", "--out", out]
     for cells in (20, 40, 80):
         options = ["--set", f"grid.x[0].cells={cells}", "--no-accuracy", "--no-report"]
         timing = measure([*run, CASES / "exchange_column.toml", *options], repeats)

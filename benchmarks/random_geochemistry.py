@@ -32,6 +32,7 @@ def with_geochemistry(tables: Tables, number: int) -> Tables:
         zone["surface_area"] = {"Hfo": f"{53.4 * iron:.4g} m^2/L"}
     waters = {"native": _water(dice, ""), "other": _water(dice, dice.choice(METALS) if dice.chance(0.6) else "")}
     tables["geochemistry"] = {"waters": waters, "zones": {"all": zone}}
+    tables.setdefault("time", {"end": "1 year"})  # geochemistry has no steady result
     for boundary in tables["boundaries"].values():
         if boundary.keys() & {"head", "pressure_head", "flux", "recharge", "rain"}:
             boundary["water"] = dice.choice(list(waters))

@@ -1,4 +1,4 @@
-"""Bubbles, which form where the dissolved gases together exceed the pressure of the water (Amos and Mayer 2006).
+"""Bubbles, which form where the dissolved gases together exceed the pressure of the water.
 
     R·T·Σ H·n/(capacity + H·V) = P − p_vapour
 

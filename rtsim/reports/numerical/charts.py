@@ -33,7 +33,7 @@ from rtsim.results.numerical.observing import Observer
 PHASES = {"sorbed": "sorbed", "solid": "solid", "matrix": "in the matrix"}
 PHASES |= {"immobile": "in stagnant water", "slow_sorption": "on slow sites", "mineral": "in minerals"}
 MOST_PANELS = 12
-LEAST_RANGES = {"pH": 0.2, "SI": 0.2}  # of an axis, so that what hardly changes looks so
+LEAST_RANGES = {"pH": 0.2, "SI": 0.2, "alkalinity": 1e-4}  # of an axis, so that what hardly changes looks so
 
 # A panel of time series: its title, the label of its y axis, and for each name a curve or an observed row.
 Panel = tuple[str, str, Mapping[str, Array | Key]]
