@@ -240,3 +240,12 @@ def test_a_cell_that_can_never_be_solved_exits_3_with_its_place_and_its_water(tm
     )
     assert sorted(path.name for path in tmp_path.iterdir()) == ["case.toml", "out"] and capfd.readouterr().err == ""
     assert not list(tmp_path.rglob("error.inp"))
+
+
+def test_a_mineral_forms_only_in_the_zones_that_list_it(run):
+    hard = {"pH": 9, "totals": {"Ca": "2 mmol/L", "C": "4 mmol/L"}}
+    lime = {"region": "left", "water": "hard", "minerals": {"Calcite": "0 mmol/L"}}
+    halves = {"grid.x": [{"from": 0, "to": 1, "cells": 2}], "regions.left": {"x": [0, 0.5]}}
+    results = run(beaker({"hard": hard}), halves | {"geochemistry.zones.lime": lime})
+    assert results.field("Calcite")[0] > 0 and results.field("Calcite")[1] == 0
+    assert results.field("SI:Calcite")[1] > 1
