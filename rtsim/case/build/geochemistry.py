@@ -8,7 +8,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.case.geochemistry.components import INERT_GASES
 from rtsim.case.geochemistry.inputs import nearest
-from rtsim.case.geochemistry.setup import Setup, freed
+from rtsim.case.geochemistry.setup import Setup, find_water, freed
 from rtsim.case.schema.geochemistry import PER_MASS, Zone
 from rtsim.case.site.site import Site
 from rtsim.case.species.compounds import library_properties
@@ -69,7 +69,8 @@ class GeochemistryBuilder:
         return numbers
 
     def _fill(self, excavation: str) -> Ground:
-        zones, name = list(self._setup.zones), self._site.document.excavations[excavation].zone
+        given = self._site.document.excavations[excavation]
+        zones, name = list(self._setup.zones), given.zone
         if name not in zones:
             advice = (
                 f'"{name}" is not under geochemistry.zones; {nearest(name, zones)}'
@@ -77,11 +78,9 @@ class GeochemistryBuilder:
                 else "is missing; name the zone of [geochemistry] whose water and solids fill the pit"
             )
             raise Fault(f"excavations.{excavation}.zone", advice)
-        inside = np.isin(
-            np.arange(self._site.mesh.size),
-            self._site.cells(self._site.document.excavations[excavation].region, f"excavations.{excavation}.region"),
-        )
-        return self._ground(np.where(inside, zones.index(name), -1))
+        numbers = np.full(self._site.mesh.size, -1)
+        numbers[self._site.cells(given.region, f"excavations.{excavation}.region")] = zones.index(name)
+        return self._ground(numbers)
 
     def _gases(self) -> Iterator[tuple[str, float]]:
         """Those that can form bubbles, with their Henry's constants. A NAPL holds its own back."""
@@ -172,11 +171,9 @@ class GeochemistryBuilder:
 
     def water(self, name: str, key: str) -> dict[str, float]:
         """Its concentration of each species that carries a component, and of any other that it has."""
-        setup = self._setup
-        if name not in setup.waters:
-            raise Fault(key, f'"{name}" is not under geochemistry.waters; {nearest(name, setup.waters)}')
-        carried = self.problem.carried(setup.totals(name), setup.waters[name].dissolved_co2)
-        return {species: float(value) for species, value in carried.items()} | setup.waters[name].others
+        water = find_water(name, self._setup.waters, key)
+        carried = self.problem.carried(self._setup.totals(name), water.dissolved_co2)
+        return {species: float(value) for species, value in carried.items()} | water.others
 
     def with_water(
         self, own: Mapping[str, Schedule], waters: Series[str], key: str, beside: str

@@ -143,9 +143,14 @@ def set_up(
     )
 
 
+def find_water(name: str, waters: Mapping[str, Speciated], key: str) -> Speciated:
+    if name not in waters:
+        raise Fault(key, f'"{name}" is not under geochemistry.waters; {nearest(name, waters)}')
+    return waters[name]
+
+
 def _check_zone(zone: Zone, components: Components, waters: Mapping[str, Speciated], key: str) -> None:
-    if zone.water not in waters:
-        raise Fault(f"{key}.water", f'"{zone.water}" is not under geochemistry.waters; {nearest(zone.water, waters)}')
+    find_water(zone.water, waters, f"{key}.water")
     for name in zone.minerals:
         if components.find_phase(name, f"{key}.minerals.{name}").endswith("(g)"):
             raise Fault(f"{key}.minerals.{name}", "is a gas; give it under a water's equilibrium, or as an atmosphere")
@@ -209,15 +214,13 @@ def freed(scheme: Scheme, components: Components) -> dict[str, float]:
 def carriers(setup: Setup, listed: Mapping[str, Species], document: Document) -> dict[str, Species]:
     """The species that carry its components and its gases, as a case would list them."""
     components, result = setup.components, {}
-    diffusion = {"water_diffusion": DIFFUSION if document.transport.water_diffusion is None else None}
+    diffusion = {"water_diffusion": DIFFUSION} if document.transport.water_diffusion is None else {}
     for element, name in zip(setup.system.references, setup.names, strict=True):
         own = listed.get(name) or as_species(components.coupled, components.state(element))
         for key in sorted(own.model_fields_set.difference(OWN_KEYS)):
             advice = "remove it; its sorption is that of the zones' exchangers and surfaces"
             raise Fault(f"species.{name}.{key}", f"cannot be given for a component of [geochemistry]; {advice}")
-        result[name] = own.model_copy(
-            update={"tracked": True, "henry": 0.0} | {key: one for key, one in diffusion.items() if one}
-        )
+        result[name] = own.model_copy(update={"tracked": True, "henry": 0.0, **diffusion})
     if CARBON in setup.names:
         own = listed.get(setup.carbon_dioxide, Species())
         for key in sorted(
@@ -227,8 +230,6 @@ def carriers(setup: Setup, listed: Mapping[str, Species], document: Document) ->
                 f"species.{setup.carbon_dioxide}.{key}",
                 "cannot be given with [geochemistry]; its waters have the carbon",
             )
-        update = {"tracked": setup.has_soil_gas} | (
-            {key: one for key, one in diffusion.items() if one} if setup.has_soil_gas else {}
-        )
+        update = {"tracked": True, **diffusion} if setup.has_soil_gas else {"tracked": False}
         result[setup.carbon_dioxide] = own.model_copy(update=update | {"compound": CO2})
     return result | {name: Species() for water in setup.waters.values() for name in water.others if name not in listed}
