@@ -39,6 +39,7 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/laws.py
 	$(BIN)/python benchmarks/stress.py
+	$(BIN)/python benchmarks/stress.py --receptors --count 100
 	$(BIN)/python -m pip install --quiet --editable ".[geochemistry]"
 	$(BIN)/python benchmarks/geochemistry.py
 

@@ -1,4 +1,4 @@
-"""The stream map and the Skensved chain: `python benchmarks/receptors.py`."""
+"""The stream map, the Skensved chain and its ecosystem: `python benchmarks/receptors.py`."""
 
 import statistics
 import time
@@ -19,9 +19,9 @@ def stream_map(case: ScreeningCase) -> None:
     stream.field(stream.fixed, np.linspace(0, 400, 200), np.linspace(0, stream.channel.width, 50))
 
 
-def century(case: ScreeningCase) -> None:
-    """The pool, the plume, the reach and the risk: at the outputs, and four times a year."""
-    case.course(case.readings())
+def course(case: ScreeningCase) -> None:
+    """The model and its receptors: at the outputs, and between them."""
+    assert case.readings() and case.followed
 
 
 def milliseconds(work: Callable[[ScreeningCase], None], name: str, changes: dict) -> float:
@@ -41,11 +41,13 @@ ROWS: dict[str, tuple] = {
         {"stream.seepage.shape": "gaussian", "stream.seepage.through": "half bed"},
     ),
     "With 20 steps": (stream_map, "grindsted", STEPS),
-    "A century of Skensved": (century, "skensved", {}),
+    "A century of Skensved": (course, "skensved", {}),
+    "Ten years of its ecosystem, after five of spin-up": (course, "skensved_ecosystem", {}),
+    "The steady food web": (course, "food_web", {}),
 }
 
 if __name__ == "__main__":
     print("| What | Median (ms) | Range (ms) |\n|---|---|---|")
     for label, row in ROWS.items():
-        times = [milliseconds(*row) for _ in range(51)]
+        times = [milliseconds(*row) for _ in range(21)]
         print(f"| {label} | {statistics.median(times):.1f} | {min(times):.1f} to {max(times):.1f} |")

@@ -13,6 +13,7 @@ import tomli_w
 from loky import get_reusable_executor
 from random_cases import Draw, Tables
 from random_geochemistry import with_geochemistry
+from random_receptors import with_receptors
 from random_remedies import Remedied
 from random_sites import random_site
 
@@ -29,22 +30,23 @@ class Ending(NamedTuple):
     balance: float = 0.0
 
 
-def draw(sites: bool, geochemistry: bool, number: int, folder: Path) -> Tables:
+def draw(chosen: argparse.Namespace, number: int, folder: Path) -> Tables:
     """Every second case has remedies."""
-    tables = random_site(number, folder) if sites else (Draw, Remedied)[number % 2](number).tables
-    return with_geochemistry(tables, number) if geochemistry else tables
+    tables = random_site(number, folder) if chosen.sites else (Draw, Remedied)[number % 2](number).tables
+    tables = with_receptors(tables, number) if chosen.receptors else tables
+    return with_geochemistry(tables, number) if chosen.geochemistry else tables
 
 
-def attempt(sites: bool, geochemistry: bool, accuracy: bool, number: int) -> Ending:
+def attempt(chosen: argparse.Namespace, number: int) -> Ending:
     def watch(share: float) -> None:
         if time.perf_counter() - start > PATIENCE:
             raise TimeoutError(f"at {share:.0%}")
 
     with tempfile.TemporaryDirectory() as folder:
-        case, start = draw(sites, geochemistry, number, Path(folder)), time.perf_counter()
+        case, start = draw(chosen, number, Path(folder)), time.perf_counter()
         try:
             summary = rtsim.run(
-                rtsim.load(case), Path(folder, "out"), threads=1, report=False, accuracy=accuracy, progress=watch
+                rtsim.load(case), Path(folder, "out"), threads=1, report=False, accuracy=chosen.accuracy, progress=watch
             ).summary
         except Exception as error:
             kinds = {rtsim.ConvergenceError: "exit 3", rtsim.CaseError: "refused", TimeoutError: "too slow"}
@@ -63,6 +65,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--sites", action="store_true", help="draw sites on meshes, with wells and rivers")
     parser.add_argument("--geochemistry", action="store_true", help="add waters, minerals and sites to each")
+    parser.add_argument("--receptors", action="store_true", help="add soil gas, buildings and ecosystems")
     parser.add_argument("--accuracy", action="store_true", help="estimate each one's numerical error too")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a folder for the files of the cases that fail")
@@ -71,14 +74,14 @@ def main() -> None:
     workers = get_reusable_executor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"})
     for number, ending in zip(
         numbers,
-        workers.map(partial(attempt, arguments.sites, arguments.geochemistry, arguments.accuracy), numbers),
+        workers.map(partial(attempt, arguments), numbers),
         strict=True,
     ):
         endings.append(ending)
         print(f"{ending.title}: {ending.kind} in {ending.seconds:.1f} s; {ending.note}", flush=True)
         if arguments.keep and ending.kind != "finished":
             arguments.keep.mkdir(parents=True, exist_ok=True)
-            case = draw(arguments.sites, arguments.geochemistry, number, arguments.keep.resolve())
+            case = draw(arguments, number, arguments.keep.resolve())
             (arguments.keep / f"random_{number}.toml").write_text(tomli_w.dumps(case), "utf-8")
     counts, seconds = Counter(one.kind for one in endings), [one.seconds for one in endings]
     print(", ".join(f"{count} {kind}" for kind, count in counts.most_common()))

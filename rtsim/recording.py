@@ -141,7 +141,7 @@ def screen(case: ScreeningCase, out: Path, judge: Deciding, report: bool) -> Non
         extras = recording.write_results(
             folder, case, readings, judge.decide(screening_values(case, readings, judge.outcomes)), judge.warnings
         )
-        recording.write_tables(folder.draft, case, readings)
+        recording.write_tables(folder.draft, case, readings, extras.log)
         if report:
             lines, warnings = list(case.model.profiles(case.places, readings)), folder.summary["warnings"]
             recording.write_report(folder.draft / "report.html", case, readings, lines, warnings, extras)

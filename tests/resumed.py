@@ -5,6 +5,7 @@ import pytest
 import rtsim
 from rtsim.results.storage.checkpoint import CheckpointWriter
 from tests.sites import SOLUTE, aquifer, field_site, limed, napl, redox_section, section, soil_column, spill_site, steps
+from tests.vapours import BLOWER, RESIDENT, yard
 from validation.harness import CASES as CASES_FOLDER
 
 FED = {"boundaries.inlet.concentration.solute": steps(0, "1 mg/L", 2, "0 mg/L"), "time.outputs": ["1 day"]}
@@ -39,10 +40,18 @@ SOURED |= {
     "regions.lens": None,
 }
 SOURED |= {"regions.smear.z": [1, 2], "grid.x[0].cells": 5, "regions.smear.x": [4, 8], "regions.pit.x": [0, 8]}
+VENTED = {"wells.one": BLOWER | {"gas_during": ["3 day"]}, "time.end": "6 day", "solver.tolerance": 0.05}
+VENTED |= {"flow.steady": False, "flow.initial": "steady", "boundaries.base.head": steps(0, "1 m", 1, "1.2 m")}
+VENTED |= {"risk.people.tenant": RESIDENT | {"indoors": "house"}, "grid.x[0].cells": 5, "grid.z[0].cells": 5}
+VENTED |= {"regions.plume.z": [0, 2], "buildings.house.x": [12, 16]}
+LIVING = {"ecosystem": {"model": "dynamic", "community": "temperate stream", "spin_up": 0}}
+LIVING |= {"time.end": "0.5 year", "time.outputs": None, "regions.depot.x": [200, 220]}
 CASES = {
     "geochemistry": (limed(redox_section(), "upstream", "ground"), DUG | SOURED, "native"),
     "remedies": (spill_site(), REMEDIES | HELD, "native"),
     "remedies, dense NAPL": (spill_site(), REMEDIES | SKIMMED | {"observations.well.recovery": True}, "native"),
+    "soil gas": (yard(), VENTED, "native"),
+    "ecosystem": (CASES_FOLDER / "plume_to_stream.toml", COARSE | LIVING, "native"),
     "pulse": (aquifer(), FED, "native"),
     "isotherm": (aquifer(), FED | SORBED, "native"),
     "napl": (aquifer(), napl() | {"time.end": "80 day"}, "native"),

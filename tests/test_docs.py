@@ -17,6 +17,7 @@ from rtsim.case.schema import Document
 from rtsim.cli.commands import app
 from tests.screenings import column, shipped
 from tests.sites import aquifer, field_site
+from tests.vapours import yard
 from validation.harness import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -78,6 +79,22 @@ def test_the_examples_of_receptors_load():
         [block] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
         [(table, part)] = tomllib.loads(block).items()
         assert rtsim.load(base, {f"{table}.{key}": value for key, value in part.items()}).warnings == []
+
+
+def test_the_examples_of_soil_gas_buildings_and_ecosystems_load(tmp_path):
+    gas, screened, footprint, living = (
+        tomllib.loads(block)
+        for page in ("soil-gas.md", "vapour-intrusion.md", "ecosystem.md")
+        for block in re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
+    )
+    (tmp_path / "barometer.csv").write_text("time (day),pressure (hPa)\n0,1013\n2000,990\n")
+    gas["boundaries"]["ground"]["gas_pressure"]["file"] = str(tmp_path / "barometer.csv")
+    vented = {"boundaries.ground": gas["boundaries"]["ground"], "wells": gas["wells"], "time.end": "3 year"}
+    assert len(rtsim.load(yard(vented)).problem.flow.gas.vents) == 3
+    assert rtsim.load(yard(footprint)).warnings == []
+    assert rtsim.load(yard(screened | {"observations.well": {"at": {"x": 9, "z": 0.5}}})).warnings == []
+    alone = {"format": 1, "units": {"length": "m"}, "species": {"TCE": {"log_kow": 2.42}}}
+    assert rtsim.load(alone | living).warnings == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

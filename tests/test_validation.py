@@ -38,7 +38,7 @@ COARSE = {
 LONG = (*SITES, "stiff_networks", "chain", "liedl", "point_source_3d", "lnapl_equilibrium", "monod_rates")
 LONG += ("classic_twins", "leaching_twins", "source_twins", "skensved", "skewed_meshes", "buckley_leverett", "tracy")
 LONG += ("mass_transfer", "barrier", "matrix_diffusion", "dnapl", "skimming", "reinjection", "ldrm")
-LONG += ("exchange_column", "trace_metal")
+LONG += ("exchange_column", "trace_metal", "vapour_extraction", "skensved_ecosystem")
 LENGTHS = {name: [pytest.mark.slow] for name in LONG} | {name: [pytest.mark.full] for name in COARSE}
 NEEDS = (
     dict.fromkeys(ALL, ())

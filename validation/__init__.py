@@ -7,8 +7,9 @@ _TRANSPORT = ("ogata_banks", "advection", "oblique_plume", "nonlinear_sorption",
 EXACT: tuple[str, ...] = ("gardner", "tracy", "theis", *_TRANSPORT, "monod_batch", "stiff_networks", "chain", "liedl")
 EXACT += ("skewed_meshes", "point_source_3d", "dupuit", "buckley_leverett", "lnapl_equilibrium")
 EXACT += ("barrier", "matrix_diffusion", "dnapl", "skimming", "roots", "reinjection")
+EXACT += ("soil_gas_flow", "vapour_extraction")
 SCREENING = ("screening_values", "leaching_twins", "classic_twins", "source_twins", "ldrm")
-RECEPTORS = ("grindsted", "skensved", "bank_or_bed")
+RECEPTORS = ("grindsted", "skensved", "bank_or_bed", "vapour_intrusion", "food_web", "skensved_ecosystem")
 SITES = ("tanklager1", "brand", "tanklager1_oxygen")  # full size
 STUDIES = ("monod_rates",)
 # Each of these takes many minutes.

@@ -76,10 +76,10 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     gasless, model = document.flow.model != "richards", f"the flow is {document.flow.model}"
     mobile = {name: body.mobile for name, body in document.napl.items() if body.mobile}
     varied = {"conductivity", "porosity"} & site.properties.varied
-    volatile = not gasless and any(one.henry for one in species.values())
+    volatile = (not gasless or bool(document.buildings)) and any(one.henry for one in species.values())
 
     # Storage belongs to any description of a soil. Only with a well does it suggest that transient flow was meant.
-    pumped_steadily = document.flow.steady and bool(document.wells)
+    pumped_steadily = document.flow.steady and any(well.passes_liquid for well in document.wells.values())
 
     for name, material in document.materials.items():
         for keys, idle, reason in (
@@ -100,8 +100,8 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     own = {*setup.names, *setup.components.states.values()} if setup else set()
     for name, one in species.items():
         for keys, idle, reason in (
-            (["henry", "vapour_pressure"], gasless, model),
-            (["air_diffusion"], gasless or not one.henry, "nothing reaches the soil gas"),
+            (["henry", "vapour_pressure"], gasless and not document.buildings, model),
+            (["air_diffusion"], not (volatile and one.henry), "nothing reaches the soil gas"),
             (["decay_sorbed"], name not in sorbing, "nothing sorbs"),
         ):
             yield from ((f"species.{name}.{key}", reason) for key in one.given(*keys) if idle and name not in own)
@@ -109,6 +109,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
         if mobility.tensions and all(material.stone for material in document.materials.values()):
             yield f"napl.{name}.mobile.tensions", "each material has stone tables"
     viscous = any(mobility.water_viscosity is None for mobility in mobile.values())
+    viscous |= document.gas is not None or any(material.permeability for material in document.materials.values())
     if not species:
         keys = sorted(document.transport.model_fields_set - ({"temperature"} if viscous else set()))
         yield from ((f"transport.{key}", "there are no species") for key in keys)
@@ -128,7 +129,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     ):
         yield "transport.temperature", "no value of this case depends on it"
     for name, boundary in document.boundaries.items():
-        if boundary.atmosphere is not None and not volatile:
+        if boundary.atmosphere is not None and not (volatile or document.gas):
             yield f"boundaries.{name}.atmosphere", "nothing reaches the soil gas"
     if document.time is None:
         yield from ((f"solver.{key}", "the result is steady") for key in document.solver.given("max_step"))
@@ -182,6 +183,9 @@ def _left_out_chemistry(site: Site, reactions: list[Reaction]) -> Iterator[str]:
         names = [name for name, one in document.species.items() if one.koc and name not in material.kd]
         if names and material.organic_carbon is None:
             yield f"materials.{key}.organic_carbon is not given, so there is no sorption there of {', '.join(names)}."
+    unknown = [name for name, one in document.species.items() if not (one.henry or one.solid or one.given("henry"))]
+    if unknown and document.buildings:
+        yield f"With no henry, none of {', '.join(unknown)} reaches a building. If that is meant, give henry = 0."
     nonlinear = [one.name for one in reactions if not one.is_first_order]
     for key, material in document.materials.items():
         if nonlinear and material.matrix and material.matrix.reactions:
@@ -193,7 +197,8 @@ def _left_out_chemistry(site: Site, reactions: list[Reaction]) -> Iterator[str]:
     present.update(*(body.fractions for body in document.napl.values()))
     for boundary in document.boundaries.values():
         present.update(boundary.concentration, boundary.fixed_concentration, boundary.atmosphere or ())
-    present.update(*(well.concentration for well in document.wells.values()))
+        present.update(boundary.gas_concentration)
+    present.update(*(well.concentration | well.gas_concentration for well in document.wells.values()))
     present.update(*(excavation.backfill for excavation in document.excavations.values()))
     for source in document.sources.values():
         present.update(source.fixed_concentration, source.mass_rate, source.initial_concentration)

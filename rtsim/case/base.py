@@ -43,6 +43,7 @@ class Case:
             "fit.csv": self.tables.get("measurements") or "inverse" in stream,
             "stream.csv": stream,
             "risk.csv": risk,
+            "ecosystem.csv": self.tables.get("ecosystem"),
         }
         return [name for name, wanted in has.items() if wanted]
 

@@ -31,8 +31,9 @@ _EXPECTED = {
 
 
 def is_screening(tables: dict[str, Any]) -> bool:
-    """A stream with no groundwater model counts as one, since it too is solved by a formula."""
-    return "screening" in tables or ("stream" in tables and not {"grid", "mesh", "materials", "flow"} & set(tables))
+    """A stream or an ecosystem with no groundwater model counts as one, since it too needs no cells."""
+    alone = {"stream", "ecosystem"} & set(tables) and not {"grid", "mesh", "materials", "flow"} & set(tables)
+    return "screening" in tables or bool(alone)
 
 
 def validate(tables: dict[str, Any], schema: type[Schema]) -> Schema:
@@ -103,7 +104,7 @@ def _fault(error: Any, tables: dict[str, Any]) -> Fault:
         message = str(cause)
     elif error["type"] == "missing":
         page = "screening-keys" if is_screening(tables) else "case-file"
-        page = "receptor-keys" if key.startswith((".stream", ".risk")) else page
+        page = "receptor-keys" if key.startswith((".stream", ".risk", ".buildings", ".ecosystem")) else page
         page = "study-keys" if error["loc"][0] in STUDY_TABLES else page
         message = f"is missing; add it (docs/{page}.md describes every key)"
     elif error["type"] in _EXPECTED:

@@ -49,6 +49,13 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
                 (f"Recharge {name}", f"{condition.value.at(0.0) * YEAR * 1000:.4g} mm/year, by Bagrov's estimate")
             )
     facts += _mobile_napl(case)
+    if (gas := problem.flow.gas) is not None:
+        facts.append(("Soil gas", f"flows, with {gas.outdoor_pressure(0.0):,.0f} Pa outdoors at first"))
+    for name, own in site.footprints.items():
+        text = f"{own.area:.4g} m² of floor" + f", which is {site.floor_share(name):.1%} of it" * (
+            site.floor_share(name) != 1
+        )
+        facts.append((f"Building {name}", f"{text}; {own.contact.areas.sum():.4g} m² touch the soil"))
     facts += [("Law", f"{key}: {law}") for key, law in site.laws.items()]
     if case.measurements:
         places = len({one.name for one in case.measurements})

@@ -43,11 +43,17 @@ class Placement:
         return result
 
     def limits(self, axis: str) -> list[float]:
-        """Of the regions, the boundaries, the spills and the roots along an axis."""
+        """Of the regions, the boundaries, the spills, the roots and the buildings along an axis."""
         document = self._site.document
         boxes = [*document.regions.values(), *document.boundaries.values(), *document.spills.values()]
-        boxes += document.roots.values()
+        boxes += [*document.roots.values(), *document.buildings.values()]
         limits = [end for box in boxes for end in getattr(box, axis) or ()]
+        if axis == "z":
+            floors = (
+                self._site.domain.bounds[2, 1] - document.buildings[name].foundation_depth
+                for name in self._site.footprints
+            )
+            limits += [float(level / self._site.length) for level in floors]
         return limits + self._site.regions.outermost(self._site.domain.names.index(axis))
 
     def groups(self) -> dict[str, Indices]:

@@ -11,6 +11,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from rtsim.case.schema import Document
+from rtsim.case.schema.buildings import Building
+from rtsim.case.schema.ecosystem import Ecosystem, Poisoning
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.schema.stream import Stream
@@ -44,10 +46,11 @@ A screening case follows the rules of any [case file](case-file.md), and shares 
 RECEPTOR_INTRODUCTION = """\
 # Receptor keys
 
-<!-- Made from the schema by `make docs`. To change it, edit rtsim/case/schema/stream.py and risk.py. -->
+<!-- Made from the schema by `make docs`. To change it, edit rtsim/case/schema/. -->
 
-A numerical or a screening [case file](case-file.md) may have `[stream]` and `[risk]`, and a stream may stand alone.
-[Streams](streams.md) and [risk](risk.md) explain them.
+A numerical or a screening [case file](case-file.md) may have `[stream]`, `[ecosystem]`, `[buildings]` and `[risk]`. A
+stream or an ecosystem may also stand alone. [Streams](streams.md), [ecosystems](ecosystem.md),
+[vapour intrusion](vapour-intrusion.md) and [risk](risk.md) explain them.
 """
 STUDY_INTRODUCTION = """\
 # Study keys
@@ -63,6 +66,7 @@ INTRODUCTIONS = {
     "receptor-keys": RECEPTOR_INTRODUCTION,
     "study-keys": STUDY_INTRODUCTION,
 }
+RECEPTORS: tuple[type[Table], ...] = Stream, Ecosystem, Building, Risk
 PLAIN = {float: "number", int: "whole number", bool: "`true` or `false`", str: "text"}
 
 
@@ -73,7 +77,7 @@ def _parts(annotation: Any) -> list[Any]:
 def tables_in(annotation: Any) -> list[type[Table]]:
     """The tables that a field's type leads to."""
     if inspect.isclass(annotation) and issubclass(annotation, Table):
-        return [Series if issubclass(annotation, Series) else annotation]
+        return [annotation.__pydantic_generic_metadata__["origin"] or annotation]  # type: ignore[list-item]
     return [table for part in _parts(annotation) for table in tables_in(part)]
 
 
@@ -90,10 +94,11 @@ def describe_type(annotation: Any, metadata: Any = ()) -> str:
     if origin is list:
         return f"list of {describe_type(parts[0])}"
     if origin is dict:
-        return f"{describe_type(parts[1])}, by {'name' if tables_in(parts[1]) not in ([], [Series]) else 'species'}"
-    if tables_in(annotation) == [Series]:
-        values = annotation.model_fields["values"].annotation
-        return f"{describe_type(get_args(values)[0])} or [series](#series)"
+        by_species = tables_in(parts[1]) in ([], [Series], [Poisoning])
+        return f"{describe_type(parts[1])}, by {'species' if by_species else 'name'}"
+    if tables_in(annotation) and issubclass(annotation, Series):
+        values, kind = annotation.model_fields["values"].annotation, tables_in(annotation)[0].__name__.lower()
+        return f"{describe_type(get_args(values)[0])} or [{kind}](#{kind})"
     if tables_in(annotation):
         return f"[{annotation.__name__}](#{annotation.__name__.lower()})"
     return PLAIN.get(annotation, "values")
@@ -114,12 +119,12 @@ def _below(root: type[Table], without: Collection[type[Table]] = ()) -> list[typ
 
 def tables_of(page: str) -> list[type[Table]]:
     """A table that several kinds of case share stands on the first page."""
-    numerical = _below(Document, (Stream, Risk))
+    numerical = _below(Document, RECEPTORS)
     if page == "study-keys":
         return _below(StudyDocument)
     if page == "receptor-keys":
-        return _below(Stream, numerical) + _below(Risk, numerical)
-    return numerical if page == "case-file" else _below(ScreeningDocument, [*numerical, Stream, Risk])
+        return [table for root in RECEPTORS for table in _below(root, numerical)]
+    return numerical if page == "case-file" else _below(ScreeningDocument, [*numerical, *tables_of("receptor-keys")])
 
 
 def reference_page(page: str) -> str:

@@ -135,6 +135,12 @@ def _fraction(value: float) -> float:
     return value
 
 
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("must be greater than zero")
+    return value
+
+
 def _name(text: str) -> str:
     if not text or text != text.strip() or not text.isprintable():
         raise ValueError("a name must be printable, not empty, and have no space at either end")
@@ -183,11 +189,14 @@ Date = Annotated[datetime, PlainValidator(_date), Label("`2024-01-31`")]
 Moment = Annotated[float | datetime, PlainValidator(_moment), Label('`"10 year"` or `2024-01-31`')]
 During = Annotated[list[Moment], Field(min_length=1, max_length=2), Label("`[start, end]` or `[start]`")]
 Fraction = Annotated[float, AfterValidator(_fraction), Label("0 to 1")]
+Share = Annotated[Fraction, AfterValidator(_not_zero), Label("0 to 1")]
 Coordinate = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_coordinate)]
 Interval = Annotated[list[Coordinate], AfterValidator(_rising_pair), Label("`[low, high]`")]
 Level = Annotated[float, *quantity("m", "a length", "10.5 m")]
 Length = Annotated[float, *quantity("m", "a length", "0.1 m", "not negative")]
 PositiveLength = Annotated[float, *quantity("m", "a length", "0.2 m", "positive")]
+Area = Annotated[float, *quantity("m^2", "an area", "150 m^2", "positive")]
+Permeability = Annotated[float, *quantity("m^2", "an area", "1e-12 m^2", "positive")]
 PerLength = Annotated[float, *quantity("1/m", "an inverse length", "3.6 1/m", "positive")]
 Storativity = Annotated[float, *quantity("1/m", "an inverse length", "1e-5 1/m", "not negative")]
 Time = Annotated[float, *quantity("s", "a time", "10 year", "not negative")]
@@ -246,8 +255,11 @@ class Series(Table, Generic[Value]):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.one_of("times", "file", required=True)
+        self.check_series()
+        return self
+
+    def check_series(self) -> None:
         self.one_of("values", "file")
         self.only_with("file", "column", "unit", "where", "sheet", "dates", "factor")
         if len(self.values) != len(self.times):
             raise Fault("values", f"has {len(self.values)} entries for {len(self.times)} times; give one for each")
-        return self

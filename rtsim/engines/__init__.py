@@ -21,6 +21,8 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
         yield "materials: a conductivity is a full tensor"
     if flow.napl is not None:
         yield "napl: it is mobile"
+    if flow.gas is not None:
+        yield "gas: it flows"
     if flow.capillary_scale is not None:
         yield "materials: their curves are scaled by cell"
     if flow.unconfined:

@@ -47,12 +47,14 @@ class Problem:
 
     @property
     def _schedules(self) -> list[Schedule]:
-        return self.flow.schedules() + (self.transport.schedules if self.transport else [])
+        vents = [vent.value for vent in self.flow.vents]
+        return self.flow.schedules() + vents + (self.transport.schedules if self.transport else [])
 
     @property
     def _rates(self) -> list[Schedule]:
-        """The inputs that deliver an amount of water, NAPL or solute."""
+        """The inputs that deliver an amount of water, NAPL, gas or solute."""
         rates, transport = self.flow.schedules((SpecifiedFlux, Weather, Well, RootUptake)), self.transport
+        rates += [vent.value for vent in self.flow.vents if vent.kind == "gas_rate"]
         if transport:
             rates += [rate for boundary in transport.boundaries for rate in boundary.inflow.values()]
             rates += [rate for source in transport.sources for rate in source.mass_rate.values()]
@@ -81,7 +83,7 @@ class Snapshot:
 
     time: float | None  # None for a steady result
     flow: FlowState
-    ledgers: dict[str, Ledger]  # "water", then each species
+    ledgers: dict[str, Ledger]  # "water" and any other fluid, then each species
     solutes: dict[str, SoluteState] = field(default_factory=dict)
     napl_moles: Array | None = None
     emission: Array | None = None  # by [amount or rate, to water or to gas, component]

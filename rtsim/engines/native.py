@@ -12,6 +12,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.core.state import Part, State, Variable, adopt
 from rtsim.core.step import Step
 from rtsim.engines.interface import Problem, Snapshot, Stage
+from rtsim.flow.gas.solver import GasFlow
 from rtsim.flow.model import FlowModel
 from rtsim.flow.multiphase.solver import TwoPhaseFlow
 from rtsim.flow.solver import FlowSolver
@@ -42,6 +43,8 @@ class NativeModel:
             self.flow = TwoPhaseFlow(flow, flow.napl)
         else:
             self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, problem.watch)
+        if flow.gas is not None:
+            self.flow = GasFlow(self.flow, flow)
         if transport and not any(name.startswith("geochemistry/") for name in problem.initial_state):
             transport = equilibrated(transport, self.flow.state, np.arange(flow.mesh.size), cores)
         self.transport = self._transport_solver(transport) if transport else None

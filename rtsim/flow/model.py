@@ -15,8 +15,13 @@ class FlowModel(Protocol):
     A `napl_content` is the share of each cell that an immobile NAPL closes to the fluids, if that changes.
     """
 
-    state: FlowState  # after the last accepted step
-    trial: FlowState  # after the last attempt
+    @property
+    def state(self) -> FlowState:
+        """After the last accepted step."""
+
+    @property
+    def trial(self) -> FlowState:
+        """After the last attempt."""
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
         """Solve a step into `trial`. Return its relative error, or raise StepFailure."""

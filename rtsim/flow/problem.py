@@ -13,13 +13,15 @@ from rtsim.core import partition
 from rtsim.core.schedule import Period, Schedule
 from rtsim.core.state import BOUNDARY, CELL, FACE, LINK, TERM, Role, State, Variable
 from rtsim.core.step import Step
+from rtsim.flow.gas.problem import GasProblem, GasState, Vent
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.physics.retention import Curve
 from rtsim.physics.roots import FeddesLimits
 from rtsim.physics.three_phase import ThreePhase
 
-TABLES = {"boundary": "boundaries", "well": "wells", "spill": "spills", "roots": "roots"}  # of a case, by kind of term
+# The tables of a case, by the kind of a budget's term.
+TABLES = {"boundary": "boundaries", "well": "wells", "spill": "spills", "roots": "roots", "building": "buildings"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +179,7 @@ class FlowProblem:
     initial_state: State = field(default_factory=dict)  # an earlier run's other primary variables, such as its ponds
     start: float = 0.0  # the time of the initial state, which is later where the ground has been replaced
     kept_datum: float | None = None  # that of the ground before
+    gas: GasProblem | None = None
 
     def with_inputs_of(self, other: "FlowProblem") -> "FlowProblem":
         """With the very schedules and the datum that the same case has in other ground."""
@@ -186,7 +189,8 @@ class FlowProblem:
 
         napl = self.napl and other.napl and replace(self.napl, spills=other.napl.spills)
         conditions = list(map(shared, self.conditions, other.conditions))
-        return replace(self, conditions=conditions, napl=napl, kept_datum=other.datum)
+        gas = self.gas and other.gas and replace(self.gas, vents=list(map(shared, self.gas.vents, other.gas.vents)))
+        return replace(self, conditions=conditions, napl=napl, gas=gas, kept_datum=other.datum)
 
     @property
     def richards(self) -> bool:
@@ -236,8 +240,13 @@ class FlowProblem:
 
     @property
     def switches(self) -> set[float]:
-        """The times at which a well starts or ceases to skim."""
-        return {time for one in self.conditions if isinstance(one, Well) and one.skims for time in one.skims.changes}
+        """The times at which a well starts or ceases to skim, or a vent opens or closes."""
+        periods = [one.skims for one in self.conditions if isinstance(one, Well) and one.skims]
+        return {time for period in (*periods, *(vent.period for vent in self.vents)) for time in period.changes}
+
+    @property
+    def vents(self) -> list[Vent]:
+        return self.gas.vents if self.gas else []
 
     @property
     def has_changes(self) -> bool:
@@ -342,6 +351,7 @@ class FlowState:
     wet_share: Array | None = None  # of each cell in the unconfined model: how much is below the water table
     gauges: dict[str, dict[str, float]] = field(default_factory=dict)  # by term: what a well or the weather shows
     pool: Pool | None = None
+    gas: GasState | None = None  # if it flows
 
     VARIABLES = (
         Variable("head", "head", "m", CELL, Role.PRIMARY),

@@ -153,6 +153,7 @@ _UNITS: list[tuple[str, Meaning, str]] = [
     ("lbf pound_force force_pound", POUND * GRAVITY, ""),
     ("kgf kilogram_force force_kilogram", KILOGRAM * GRAVITY, ""),
     ("joule J", NEWTON * METRE, "mk"),
+    ("watt W", NEWTON * METRE / SECOND, "k"),
     ("erg", "1e-7" * NEWTON * METRE, ""),
     ("pascal Pa", PASCAL, "umhkMG"),
     ("bar", "1e5" * PASCAL, "umcd"),

@@ -77,6 +77,13 @@ def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
     return ThreePhase(saturation, *heads, water, 0 * water, napl, napl_beside_gas / napl_beside_gas[-1], gas)
 
 
+def gas_permeability(curves: ThreePhase) -> tuple[Array, Array]:
+    """Saturations S of all liquids, and the gas's kr at each: Stone's table, or else (1 − S)^p·(1 − F(S))^q."""
+    (p, q), saturation = curves.powers, np.union1d(np.linspace(0, 1, 2001), 1 - np.geomspace(1e-6, 0.05, 300))
+    column = np.interp(saturation, curves.saturation, curves.gas_kr)
+    return saturation, ((1 - saturation) ** p * (1 - column) ** q if q else column) * (saturation < 1)
+
+
 def water_curve(curves: ThreePhase) -> Curve:
     """What holds of Stone's tables with no NAPL."""
     heads, columns = -curves.air_water, np.array([curves.saturation, curves.water_kr])

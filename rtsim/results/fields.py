@@ -96,7 +96,7 @@ def units_of(names: Collection[str], units: Mapping[str, str]) -> dict[str, str]
     """Of those fields that are no species, given the case's `[units]`."""
     length, rate = units["length"], per(units["time"])
     known = dict.fromkeys(("head", "pressure_head", "napl:thickness"), length)
-    known |= dict.fromkeys(("darcy_flux", "material:conductivity"), length + rate)
+    known |= dict.fromkeys(("darcy_flux", "gas_flux", "material:conductivity"), length + rate) | {"gas_pressure": "Pa"}
     known |= dict.fromkeys(("material", "saturation", "water_content", "napl_saturation", "napl:entrapped"), "1")
     known |= {f"material:{name}": "1" for name in ("porosity", "specific_yield", "organic_carbon")}
     known |= {"material:specific_storage": "1" + per(length), "material:bulk_density": "kg/m^3"}

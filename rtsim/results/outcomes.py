@@ -132,6 +132,11 @@ def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) 
         raise Fault("variable", f'{own} has no "{variable}"; {advice}' if variable else f"is missing; {advice}")
     document, row = case.document if isinstance(case, ScreeningCase) else case.site.document, (table, own, variable)
     species = (case.keys.species if isinstance(case, ScreeningCase) else case.site.document.species).get(variable)
+    ecosystem = case.receptors.ecosystem if case.receptors else None
+    if given.take and ecosystem and ecosystem.is_seasonal(own, variable):
+        raise Fault(
+            "take", f'would miss the seasons between two readings; take it of "{variable}:mean" or "{variable}:highest"'
+        )
     outcome = Outcome(name, row, rows[row], take=given.take, sign=1 if given.worse == "higher" else -1)
     outcome = replace(outcome, molar_mass=species.molar_mass if species else math.nan)
     if given.time is not None:
@@ -206,7 +211,7 @@ def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Seq
         return follower.values
     # An extreme may lie between the outputs.
     courses: list[Course | Track] = [*case.model.courses([place for place in case.places if place.name in wanted])]
-    courses += case.course(readings).tracks if case.receptors else []
+    courses += case.followed[0].tracks if case.receptors else []
     extremes = Follower([one if one.take and not one.level else replace(one, row=("", "", "")) for one in outcomes])
     values = follower.values
     for course in courses:
@@ -215,6 +220,6 @@ def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Seq
             extremes.see(("observation", course.name, course.variable), None, value / size)
         for place, outcome in enumerate(outcomes):
             if (level := outcome.level) and outcome.row[1:] == (course.name, course.variable):
-                times = course.times if isinstance(course, Course) else case.course(readings).times
+                times = course.times if isinstance(course, Course) else case.followed[0].times
                 values[place] = level.kept_from(np.array(times) / level.duration, course.values / size)
     return [own if math.isnan(other) else other for own, other in zip(values, extremes.values, strict=True)]

@@ -26,6 +26,7 @@ SUMMARY = "summary.json"
 # Tables that not every run has, with the key that its summary then has. Without it, a file of that name is the user's.
 OPTIONAL = {"comparison.csv": "verdicts", "against.csv": "against"}
 OPTIONAL |= {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk", "accuracy.csv": "accuracy"}
+OPTIONAL |= {"ecosystem.csv": "ecosystem"}
 # A study lists those that it has written under "tables".
 STUDIED = (
     "runs.csv",
@@ -129,6 +130,11 @@ class Results:
     def risk(self) -> "pandas.DataFrame | None":
         """Doses, risks and quotients by species and pathway; None if nobody is exposed."""
         return tables.read(self._tables["risk"]) if "risk" in self._tables else None
+
+    @cached_property
+    def ecosystem(self) -> "pandas.DataFrame | None":
+        """The biomass, the residues and the effects of each group through time; None if the case has no ecosystem."""
+        return tables.read(self._tables["ecosystem"]) if "ecosystem" in self._tables else None
 
     def table(self, name: str) -> "pandas.DataFrame":
         """One of a study's tables, such as "runs"."""

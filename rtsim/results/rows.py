@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from rtsim.case.base import Case
-from rtsim.case.build.probes import MassProbe, PlaneProbe, PointProbe, PoolProbe, Probe, WeatherProbe, WellProbe
+from rtsim.case.build.probes import (
+    MassProbe,
+    PlaneProbe,
+    PlumeProbe,
+    PointProbe,
+    PoolProbe,
+    Probe,
+    WeatherProbe,
+    WellProbe,
+)
 from rtsim.case.geochemistry.variables import variables_of
 from rtsim.case.loading import NumericalCase
 from rtsim.case.receptors.assessment import Groundwater, Receptors
@@ -14,6 +23,7 @@ from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.species.describing import unit_for
 from rtsim.flow.boundaries.weather import GAUGES
 from rtsim.results.numerical.masses import mass_rows
+from rtsim.results.numerical.soil_gas import SoilGas
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import per
 from rtsim.transport.geochemistry.problem import CARBON, SPECIATION
@@ -28,7 +38,12 @@ def rows_of(case: Case) -> tuple[dict[Row, str], list[Row]]:
         rows = {("observation", one.name, one.variable): scales.unit(one.kind) for one in readings}
         return rows, list(dict.fromkeys(("observation", one.name, one.variable) for one in readings if one.judged))
     assert isinstance(case, NumericalCase)
-    rows = {("observation", name, key): unit for name, one in case.probes.items() for key, unit in _observed(case, one)}
+    gas = SoilGas(case)
+    rows = {
+        ("observation", name, key): unit
+        for name, one in case.probes.items()
+        for key, unit in (*_observed(case, one), *gas.rows(name, one))
+    }
     main = [row for row in rows if row[2] not in ("pressure_head", "saturation")]
     for row, unit, judged in _assessed(case, case.receptors) if case.receptors else ():
         rows[row], main = unit, main + [row] * judged
@@ -57,7 +72,7 @@ def _observed(case: NumericalCase, probe: Probe) -> Iterator[tuple[str, str]]:
         yield from (("area", f"{length}^2"), ("volume", "m^3"), *[("recoverable", "m^3")] * probe.recovery)
     elif isinstance(probe, WeatherProbe):
         yield from (*((name, "m^3" + rate * case.problem.flow.steady) for name in GAUGES), ("ponded", "m^3"))
-    else:
+    elif isinstance(probe, PlumeProbe):
         yield "length", length
     if isinstance(probe, PointProbe | WellProbe):
         yield from ((name, unit_for(case.site, name).text) for name in document.species)
@@ -80,6 +95,8 @@ def _booked(case: NumericalCase) -> Iterator[tuple[Row, str]]:
     yield from ((("budget", term, "water"), f"m^3{rate}") for term in problem.flow.terms)
     if problem.flow.napl:
         yield from ((("budget", term, "napl"), "m^3") for term in (*problem.flow.napl.terms, "stored:napl"))
+    if problem.flow.gas:
+        yield from ((("budget", term, "gas"), f"mol{rate}") for term in problem.flow.gas.terms)
     if (transport := problem.transport) is None:
         return
     for species in transport.shown_species:

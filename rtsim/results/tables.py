@@ -32,6 +32,7 @@ NUMBERS: tuple[str, ...] = (
     "theirs",
 )
 NUMBERS += ("measured", "modelled", "residual", "concentration", "dose", "lifetime_dose", "risk", "hazard", "quotient")
+NUMBERS += ("biomass", "control", "residue", "baf", "toxic_units", "growth_effect", "reproduction_effect", "death_rate")
 WORDS = {"site", "species", "model", "name", "parameter", "outcome", "unit", "status", "note", "varied", "published"}
 WORDS |= {"scenario", "variable", "way"}
 

@@ -74,6 +74,8 @@ class Account:
         self._cells = np.concatenate(
             [initial.exchanges.links.cells, *[np.arange(problem.mesh.size)] * len(self._lines)]
         )
+        in_terms = np.repeat([line in problem.buildings for line in initial.gains], problem.mesh.size)
+        self._vapour = np.flatnonzero(np.append(initial.exchanges.links.vapour, in_terms))
         self._amounts = np.sum(list(stored.values()), axis=0)
         self._transfers, self._gains = BdfHistory(len(initial.face_flux)), BdfHistory(len(self._cells))
         self.escape = np.zeros(2)  # moles that have left as vapour, and their present rate
@@ -147,7 +149,7 @@ class Account:
             by_term[places] += cargo.rates
             self.brought = np.array([self.brought[0] + cargo.gains.sum(), cargo.rates.sum()])
         self.ledger.book(step, gains, by_term, stored, reacted.late if reacted else 0.0)
-        vapour = np.flatnonzero(self._exchanges.links.vapour)
+        vapour = self._vapour
         self.escape = np.array(
             [self.escape[0] - partition.total(self._gains.last[vapour]), -partition.total(rates[vapour])]
         )

@@ -7,6 +7,8 @@ import numpy as np
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.core import partition
 from rtsim.core.schedule import Schedule
+from rtsim.flow.gas.problem import GasState
+from rtsim.physics.partitioning import ATMOSPHERE
 from rtsim.transport.dry_cells import sunk
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
@@ -43,6 +45,8 @@ class Exchanges:
         self.bounded = True  # whether nothing here can take a concentration above that
         if not species.solid:
             self._add_boundaries(problem, species, medium, time)
+        if species.henry > 0 and medium.flow.gas is not None:
+            self._add_vents(problem, species, medium.flow.gas, time)
 
         self.held_terms, values = np.full(mesh.size, -1), np.zeros(mesh.size)
         for term, source in enumerate(problem.sources_of(species), len(problem.boundaries) * (not species.solid)):
@@ -73,6 +77,22 @@ class Exchanges:
         value = given.get(name, NOTHING).at(time) / per
         self.largest = max(self.largest, value)
         return value
+
+    def _add_vents(self, problem: TransportProblem, species: Species, gas: GasState, time: float) -> None:
+        """Gas keeps its mole fractions on its way between a vent's pressure and a cell's."""
+        name, self.bounded = species.name, False  # since the gas can be compressed
+        for term, boundary in enumerate(problem.boundaries):
+            if (own := boundary.gas_links) is None:
+                continue
+            if name in boundary.fixed:
+                value, pressure = self._value(boundary.fixed, name, time), gas.link_pressure[own]
+            elif boundary.atmosphere is not None:
+                value, pressure = self._value(boundary.atmosphere, name, time, species.henry), gas.link_pressure[own]
+            else:
+                value, pressure = self._value(boundary.gas_inflow, name, time, species.henry), np.array(ATMOSPHERE)
+            volumes, faces = species.henry * gas.link_volume[own], -1 if boundary.faces is None else boundary.faces
+            supply = np.maximum(volumes, 0.0) * value * gas.pressure[boundary.cells] / pressure
+            self._link(boundary.cells, term, faces, True, supply, np.maximum(-volumes, 0.0), np.nan)
 
     def _add_boundaries(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
         outer, name, flow = self._outer, species.name, medium.flow

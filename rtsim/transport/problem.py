@@ -100,10 +100,13 @@ class SoluteBoundary:
     fixed: dict[str, Schedule]
     atmosphere: dict[str, Schedule] | None  # ambient gas concentrations; None where vapour cannot escape
     uptake: dict[str, float] = field(default_factory=dict)  # the share of each that leaves with water which evaporates
+    gas_links: slice | None = None  # its places among the gas's links, if gas passes
+    gas_inflow: dict[str, Schedule] = field(default_factory=dict)  # at 1 atm; the `atmosphere` takes its place
 
     @property
     def schedules(self) -> list[Schedule]:
-        return [one for group in (self.inflow, self.fixed, self.atmosphere or {}) for one in group.values()]
+        groups = self.inflow, self.fixed, self.atmosphere or {}, self.gas_inflow
+        return [one for group in groups for one in group.values()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +176,7 @@ class TransportProblem:
     below: Indices | None = None  # in the unconfined model: the cell into which a source sinks from each dry one
     replacements: Sequence[str] = ()  # the terms of the materials that come or go during the run
     geochemistry: Geochemistry | None = None
+    buildings: Sequence[str] = ()  # the lines of the terms that take vapour
 
     @property
     def shown_species(self) -> list[Species]:
@@ -218,3 +222,4 @@ class SoluteState:
     face_flux: Array  # mol/s from owner to neighbour
     boundary_influx: Array  # mol/s through each boundary face
     phases: Mapping[str, tuple[Array, Array]]  # those with a concentration of their own, as in `Term.fields`
+    gauges: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # as in `Term.gauges`

@@ -100,8 +100,7 @@ class SpeciesSolver:
         if self.species.solid:
             self._fluxes = FaceFluxes.closed(self.mesh)
         else:
-            dispersion = medium.normal, medium.tangential, medium.diffusion(self.species)
-            self._fluxes = FaceFluxes.build(self.mesh, medium.flow.face_flow, *dispersion)
+            self._fluxes = FaceFluxes.build(self.mesh, *medium.carrier(self.species), medium.diffusion(self.species))
 
     @property
     def retention(self) -> Array:
@@ -325,7 +324,8 @@ class SpeciesSolver:
             name: (moles[name] / np.where(capacity > 0, capacity, np.nan), capacity)
             for name, capacity in capacities.items()
         }
-        return self.solution.state(self.problem, phases)
+        gauges = {line: own for term in self.terms.values() for line, own in term.gauges(self.concentration).items()}
+        return replace(self.solution.state(self.problem, phases), gauges=gauges)
 
     def truncation(self) -> tuple[Array, Array]:
         """The step's local truncation error in each cell's concentration, and the residual [mol/s] that it leaves."""

@@ -4,6 +4,7 @@ import pytest
 
 import rtsim
 from rtsim.case.reference import tables_of
+from tests.case.gas_keys import GAS_CHANGES
 from tests.case.geochemistry_keys import GEOCHEMISTRY_CHANGES, GEOCHEMISTRY_REFUSED, soured
 from tests.case.remedy_keys import REMEDY_CHANGES, REMEDY_REFUSED
 from tests.case.site_keys import SITE_CHANGES, SITE_REFUSED
@@ -218,7 +219,7 @@ REFUSED |= {"time.start_from"}  # tests/results/test_going_on.py starts from res
 
 
 ROWS = [(section, *row[1:]) for row in CHANGES] + [(field_site, *row[1:]) for row in SITE_CHANGES]
-ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES] + [(row[0], *row[2:]) for row in REMEDY_CHANGES]
+ROWS += [(spill_site, *row[1:]) for row in SPILL_CHANGES] + [(row[0], *row[2:]) for row in REMEDY_CHANGES + GAS_CHANGES]
 ROWS = [pytest.param(*row, id=row[2]) for row in ROWS]
 ROWS += [pytest.param(soured, *row[1:], id=row[2], marks=pytest.mark.geochemistry) for row in GEOCHEMISTRY_CHANGES]
 
@@ -253,7 +254,7 @@ def test_a_key_changes_the_results_or_is_refused(run, site_files, unchanged, sit
 def test_the_changes_cover_the_schema():
     """A key that only holds a table is covered by the keys inside it."""
     tried = {(table, key.rpartition(".")[2]) for table, _, key, _ in CHANGES + SITE_CHANGES + SPILL_CHANGES}
-    tried |= {(table, key.rpartition(".")[2]) for _, table, _, key, _ in REMEDY_CHANGES}
+    tried |= {(table, key.rpartition(".")[2]) for _, table, _, key, _ in REMEDY_CHANGES + GAS_CHANGES}
     tried |= {(table, key.rpartition(".")[2]) for table, _, key, _ in GEOCHEMISTRY_CHANGES}
     holders = {"Document": {"units", "grid", "regions", "materials", "flow", "boundaries", "transport", "species"}}
     holders["Document"] |= {"sources", "napl", "time", "solver", "observations", "reactions", "redox"}
@@ -264,7 +265,8 @@ def test_the_changes_cover_the_schema():
     holders["Document"] |= {"mesh", "layers", "properties", "random", "wells", "excavations", "measurements"}
     holders |= {"Napl": {"mobile"}, "Mobility": {"tensions"}, "Stone": {"napl_water", "liquid_gas"}}
     holders["Document"] |= {"spills", "stream", "risk", "changes", "roots"}
-    holders["Document"] |= {"geochemistry"}
+    holders["Document"] |= {"geochemistry", "gas", "buildings", "ecosystem"}
+    holders["Units"] = {"residue"}  # tests/receptors/test_ecosystem.py changes it
     holders["Geochemistry"] = {"waters", "zones"}
     holders["Roots"] = {"feddes"}
     holders["Material"] |= {"stone", "matrix"}

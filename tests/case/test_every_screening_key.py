@@ -8,6 +8,7 @@ import rtsim
 from rtsim.case.reference import tables_of
 from rtsim.case.values import Table
 from tests.screenings import column, shipped
+from validation.vapour_intrusion import petrol
 
 A, S, C, N = "screening.aquifer.", "screening.source.", "screening.cover.", "screening.napl."
 FEW = {"observations": {"well": {"at": {"x": 30, "y": 4}, "screen": [-3, -1]}}}
@@ -37,10 +38,12 @@ CASES = [
             "screening.temperature": "12 degC",
         },
     ),
+    shipped("vapour_intrusion", {"screening.soils[0].thickness": "3 m"}),
+    shipped("vapour_intrusion", petrol(50)),
     column({"time.end": "60 day", "screening.truncated": True}),
     column({A + "decay": None, "screening.instant_reaction.capacity": "2 mg/L", "time.end": "50 day"}),
 ]
-WORDS = {"flux": "fixed", "toluene": "benzene", "C2HCl3": "C2Cl4", "TMB": "toluene"}
+WORDS = {"vapour intrusion": "pool", "flux": "fixed", "toluene": "benzene", "C2HCl3": "C2Cl4", "TMB": "toluene"}
 # They cancel: a molar mass where all is by mass, and the porosity where only the pore velocity acts.
 CANCELLING = re.compile(r"molar_mass$|aquifer\.porosity$")
 # Tried through comparisons, in tests/studies.
@@ -62,7 +65,7 @@ def another(value):
     if isinstance(value, int | float):
         return value + 1 if isinstance(value, int) else value * 0.99
     number, _, unit = value.partition(" ")
-    return f"{float(number) * 1.1 or 0.1} {unit}" if unit else WORDS.get(value, "unknown")
+    return f"{float(number) * 1.1 or 0.1} {unit}" if unit and value not in WORDS else WORDS.get(value, "unknown")
 
 
 def outcome(tables, overrides=None):
@@ -98,4 +101,4 @@ def test_the_cases_cover_the_schema():
     tried = {key for tables in CASES for key in given_keys(rtsim.load(tables).document)}
     tables = [table for table in tables_of("screening-keys") if table.__name__ not in ("Comparison", "DepletingSource")]
     keys = {(table.__name__, name) for table in tables for name in table.model_fields}
-    assert keys - tried == COMPARED | FITTED
+    assert keys - tried == COMPARED | FITTED | {("ScreeningDocument", "ecosystem")}  # in test_every_receptor_key.py

@@ -39,8 +39,8 @@ def test_each_shipped_case_runs_with_its_report(screen, name):
 def test_every_model_has_a_shipped_case():
     with pytest.raises(rtsim.CaseError) as refused:
         rtsim.load(column({"screening.model": "?"}))
-    models = set(re.findall(r'"(\w+)"', str(refused.value)))
-    assert len(models) == 17 and {shipped(name)["screening"]["model"] for name in SCREENING} == models
+    models = set(re.findall(r'"(\w[\w ]+\w)"', str(refused.value)))
+    assert len(models) == 18 and {shipped(name)["screening"]["model"] for name in SCREENING} == models
 
 
 @pytest.mark.reference

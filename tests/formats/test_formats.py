@@ -138,7 +138,9 @@ def test_a_checkpoint_of_format_1_goes_on_with_the_corrected_values_of_the_libra
 WITH_PHREEQC = pytest.param("geochemistry", marks=pytest.mark.geochemistry)
 
 
-@pytest.mark.parametrize("name", ["tailing", "napl", "network", "spill", "weather", "remedies", WITH_PHREEQC])
+@pytest.mark.parametrize(
+    "name", ["tailing", "napl", "network", "spill", "weather", "remedies", "gas", "ecosystem", WITH_PHREEQC]
+)
 def test_a_run_goes_on_from_a_checkpoint_of_format_2(run, tmp_path, name, first_scheme):
     out = shutil.copytree(FORMAT_1.with_name("2-checkpoints") / name, tmp_path / name)
     case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)

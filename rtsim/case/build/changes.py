@@ -9,9 +9,11 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from rtsim.case import values
+from rtsim.case.build.gas import gas_moles
 from rtsim.case.build.transport import in_moles
 from rtsim.case.paths import joined, key_parts
 from rtsim.case.schema import Change
+from rtsim.case.schema.buildings import AbsolutePressure, GasRate, UnderPressure, check_pressure
 from rtsim.case.schema.lnapl import Release
 from rtsim.case.site.site import Site
 from rtsim.core.schedule import JUST_AFTER_ZERO, Schedule
@@ -25,6 +27,8 @@ KINDS |= {"flux": values.Flux, "recharge": values.Flux, "rain": values.Wetting, 
 KINDS |= {"rate": values.Discharge, "spill": Release, "mass_rate": values.MassRate, "atmosphere": values.GasLevel}
 KINDS |= {"transpiration": values.Wetting}
 KINDS |= dict.fromkeys(("concentration", "fixed_concentration"), values.Concentration)
+OF_GAS = {"gas_pressure": AbsolutePressure, "gas_rate": GasRate, "under_pressure": UnderPressure}
+KINDS |= OF_GAS
 INNER = {"general_head": "head", "river": "stage", "drain": "elevation"}
 NO_INFLOW = (None, "free_drainage", "drain", "seepage")
 MOST_LISTED = 8
@@ -35,6 +39,10 @@ class Input:
     kind: str
     schedules: dict[str, Schedule]  # the problem's own, by species; the water's has no name
     species: str = ""
+
+    @property
+    def is_of_water(self) -> bool:
+        return not self.species and self.kind not in OF_GAS
 
     @property
     def schedule(self) -> Schedule:
@@ -52,7 +60,8 @@ def changeable(problem: Problem) -> Problem:
 
     flow, transport = problem.flow, problem.transport
     napl = flow.napl and replace(flow.napl, spills=list(map(own, flow.napl.spills)))
-    flow = replace(flow, conditions=list(map(own, flow.conditions)), napl=napl)
+    gas = flow.gas and replace(flow.gas, vents=list(map(own, flow.vents)))
+    flow = replace(flow, conditions=list(map(own, flow.conditions)), napl=napl, gas=gas)
     if transport:
         boundaries, sources = list(map(own, transport.boundaries)), list(map(own, transport.sources))
         transport = replace(transport, boundaries=boundaries, sources=sources)
@@ -67,7 +76,7 @@ class Changes:
 
     @cached_property
     def inputs(self) -> dict[str, Input]:
-        found = (*self._of_water(), *self._of_solutes())
+        found = (*self._of_water(), *self._of_gas(), *self._of_solutes())
         return {_key(parts): one for parts, one in found}
 
     def _of_water(self) -> Iterator[tuple[tuple[str, ...], Input]]:
@@ -87,6 +96,12 @@ class Changes:
                 elif kind in KINDS and getattr(given, kind):
                     yield ("boundaries", name, kind), Input(kind, {"": schedule})
 
+    def _of_gas(self) -> Iterator[tuple[tuple[str, ...], Input]]:
+        for vent in self._problem.flow.vents:
+            kind, _, name = vent.term.partition(":")
+            if getattr(getattr(self._site.document, TABLES[kind])[name], vent.kind, None):
+                yield (TABLES[kind], name, vent.kind), Input(vent.kind, {"": vent.value})
+
     def _of_solutes(self) -> Iterator[tuple[tuple[str, ...], Input]]:
         if (transport := self._problem.transport) is None:
             return
@@ -98,7 +113,7 @@ class Changes:
                 continue
             table, given = ("wells", None) if kind == "well" else ("boundaries", self._site.document.boundaries[name])
             free = [one for one in dissolved if one not in boundary.fixed]
-            if given is None or given.condition not in (*NO_INFLOW, "evaporation"):
+            if boundary.links is not None and (given is None or given.condition not in (*NO_INFLOW, "evaporation")):
                 groups.append((table, name, "concentration", boundary.inflow, free))
             if boundary.atmosphere is not None:
                 volatile = [one.name for one in transport.species if one.henry > 0 and one.name in free]
@@ -123,7 +138,7 @@ class Changes:
             choices = own or list(self.inputs) or ["nothing in this case"]
             listed = ", ".join(choices[:MOST_LISTED]) + " and others" * (len(choices) > MOST_LISTED)
             raise Fault(key, f"cannot change during a run; only {listed} can")
-        if not one.species and self._problem.flow.steady and not self._problem.flow.saturated:
+        if one.is_of_water and self._problem.flow.steady and not self._problem.flow.saturated:
             advice = 'set flow.steady = false and initial = "steady"'
             raise Fault(key, f"cannot change in a steady flow whose water table takes time to follow; {advice}")
         return path, one
@@ -136,6 +151,9 @@ class Changes:
             value = TypeAdapter(KINDS[one.kind]).validate_python(text)
         except ValidationError as invalid:
             raise Fault(key, str(invalid.errors()[0]["ctx"]["error"])) from None
+        check_pressure(one.kind, value, key)
+        if one.kind == "gas_rate":
+            return gas_moles(self._site, value)
         return in_moles(self._site, one.species, value) if one.species else float(value)
 
     def hold(self, one: Input, time: float, value: float) -> None:

@@ -7,11 +7,13 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.build.boundaries import build_condition
+from rtsim.case.build.gas import build_gas
 from rtsim.case.build.lnapl import build_mobile_napl
 from rtsim.case.build.roots import build_roots
 from rtsim.case.build.wells import build_wells
 from rtsim.case.schema.laws import Use
 from rtsim.case.schema.water import CURVES
+from rtsim.case.site.properties import material_tensors
 from rtsim.case.site.site import Claims, Site
 from rtsim.flow.boundaries.conditions import drainage
 from rtsim.flow.problem import (
@@ -67,7 +69,7 @@ def build_flow(site: Site) -> FlowProblem:
     if not flow.steady and document.time is None:
         raise Fault("time", 'is missing; transient flow needs a [time] table with, say, end = "10 day"')
     _check_solvable(problem)
-    return replace(problem, napl=build_mobile_napl(site, problem))
+    return replace(problem, napl=build_mobile_napl(site, problem), gas=build_gas(site, problem))
 
 
 def _capillary_scale(site: Site) -> Array | None:
@@ -75,7 +77,7 @@ def _capillary_scale(site: Site) -> Array | None:
     if not (scaled.any() and {"conductivity", "porosity"} & properties.varied):
         return None
     porosity = properties.values["porosity"] / site.by_material(lambda material: material.porosity)
-    conductivity = properties.conductivity / site.by_material(lambda material: material.conductivity.tensor[:3])
+    conductivity = properties.conductivity / material_tensors(site)[:, :3]
     return np.where(scaled, leverett_scale(porosity, conductivity.prod(axis=1) ** (1 / 3)), 1.0)
 
 

@@ -102,6 +102,12 @@ def _held(site: Site, key: str, room: Array) -> Array:
     return saturations
 
 
+def permeability_powers(material: Material) -> tuple[float, float]:
+    """p and q of Parker and Lenhard's law: Burdine's for Brooks and Corey's curve, and else Mualem's."""
+    connectivity = max(material.van_genuchten.connectivity, 0.0) if material.van_genuchten else 0.5
+    return (2.0, 1.0) if material.brooks_corey else (connectivity, 2.0)
+
+
 def _curves(
     soil: Soil, materials: list[Material], site: Site, name: str, mobile: lnapl.Mobility
 ) -> three_phase.ThreePhase:
@@ -112,12 +118,11 @@ def _curves(
         example = '{ air_water = "72 mN/m", napl_water = "45 mN/m", air_napl = "27 mN/m" }'
         material = list(site.document.materials)[soil.material]
         raise Fault(f"napl.{name}.mobile.tensions", f"is missing; materials.{material} needs it, like {example}")
-    mualem = materials[soil.material].van_genuchten
-    connectivity = max(mualem.connectivity, 0.0) if mualem else 0.5
-    powers = (2.0, 1.0) if materials[soil.material].brooks_corey else (connectivity, 2.0)
     assert soil.curve is not None
     tensions = three_phase.Tensions(**mobile.tensions.model_dump())
-    return three_phase.parker_lenhard(soil.curve, -air_entry(soil.curve), tensions, powers)
+    return three_phase.parker_lenhard(
+        soil.curve, -air_entry(soil.curve), tensions, permeability_powers(materials[soil.material])
+    )
 
 
 def _spill(site: Site, name: str, given: lnapl.Spill) -> SpecifiedFlux:

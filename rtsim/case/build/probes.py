@@ -55,6 +55,13 @@ class WeatherProbe:
 
 
 @dataclass(frozen=True, eq=False)
+class VentProbe:
+    """A building, or a well or a boundary that passes only gas."""
+
+    cells: Indices
+
+
+@dataclass(frozen=True, eq=False)
 class PoolProbe:
     threshold: float
     within: Mask
@@ -70,11 +77,11 @@ class MassProbe:
     soil: bool
 
 
-Probe = MassProbe | PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe
+Probe = MassProbe | PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe | WeatherProbe | VentProbe
 
 
 def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
-    """Wells and weather are observed unasked, under their terms of the budget."""
+    """Wells, weather, buildings and the rates of gas are observed unasked, under their terms of the budget."""
     probes = {name: _probe(site, given, f"observations.{name}") for name, given in site.document.observations.items()}
     for condition in flow.conditions:
         if condition.term in probes and isinstance(condition, Well | Weather):
@@ -88,6 +95,11 @@ def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
             probes[condition.term] = WellProbe(condition, *ends)
         elif isinstance(condition, Weather):
             probes[condition.term] = WeatherProbe(condition.term)
+    for vent in flow.vents:
+        if vent.term in site.document.observations:
+            raise Fault(f"observations.{vent.term}", "the results use this name for something else; choose another")
+        if vent.kind == "gas_rate" or not vent.term.startswith("boundary:"):
+            probes.setdefault(vent.term, VentProbe(vent.cells))
     return probes
 
 

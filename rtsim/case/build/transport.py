@@ -8,13 +8,17 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.case.build.gas import ventilation
 from rtsim.case.build.geochemistry import GeochemistryBuilder, geochemistry_builder
 from rtsim.case.build.napl import build_napl
 from rtsim.case.build.reactions import build_reactions
+from rtsim.case.build.wells import screen_links
 from rtsim.case.processes import with_processes
 from rtsim.case.schema import chemistry
+from rtsim.case.schema.boundaries import Boundary, Well
 from rtsim.case.schema.water import Material
 from rtsim.case.site.site import Claims, Site
+from rtsim.case.species.air import in_air
 from rtsim.case.values import Amount, Series, Table
 from rtsim.core.schedule import Schedule
 from rtsim.flow.problem import FlowProblem
@@ -22,7 +26,9 @@ from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_at
 from rtsim.physics.partitioning import gas_concentration
 from rtsim.transport.dry_cells import cells_below
+from rtsim.transport.medium import soil_diffusion
 from rtsim.transport.problem import Excavation, SoluteBoundary, Source, Species, TransportProblem
+from rtsim.transport.terms.indoor_air import IndoorAir
 from rtsim.transport.terms.reinjection import Reinjection
 
 # These name other things in the results.
@@ -40,7 +46,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
     if waters is not None:
         species = waters.with_zones(species)
         reactions = list(map(waters.coupled, reactions, site.chemistry.schemes))
-    species = [_with_reinjection(site, flow, one) for one in species]
+    species = [_with_indoor_air(site, flow, _with_reinjection(site, flow, one)) for one in species]
     boundaries, sources, napl = _boundaries(site, flow, waters), _sources(site, species, waters), build_napl(site, flow)
     excavations = [_excavation(site, name, given, waters) for name, given in document.excavations.items()]
     if not species:
@@ -65,6 +71,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         below=cells_below(flow) if flow.unconfined and sources else None,
         replacements=site.replacements,
         geochemistry=waters.problem if waters else None,
+        buildings=[f"building:{name}" for name in site.footprints],
     )
     steady = document.time is None
     if document.transport.steady is not None and document.transport.steady != steady:
@@ -136,6 +143,32 @@ def _with_reinjection(site: Site, flow: FlowProblem, species: Species) -> Specie
     return replace(species, processes={**species.processes, **terms}) if terms else species
 
 
+def _with_indoor_air(site: Site, flow: FlowProblem, species: Species) -> Species:
+    """The outdoor air is that of the first boundary with an atmosphere, or else clean."""
+    if flow.gas is None or not species.henry:
+        return species
+    document, terms = site.document, {}
+    air = next(
+        ((name, one.atmosphere) for name, one in document.boundaries.items() if one.atmosphere is not None), None
+    )
+    outdoors = _vapours(site, air[1], f"boundaries.{air[0]}.atmosphere") if air else {}
+    clean = in_air(species.name, document.species[species.name], document.transport.temperature)
+    for name, footprint in site.footprints.items():
+        given, faces, line = document.buildings[name], footprint.contact, f"building:{name}"
+        terms[line] = IndoorAir(
+            line,
+            faces.cells,
+            flow.gas.links[line],
+            faces.areas / (faces.distances + given.slab / given.cracks),
+            partial(soil_diffusion, species, flow.porosity, document.transport.tortuosity),
+            species.henry,
+            footprint.area * given.height,
+            ventilation(site, name),
+            outdoors.get(species.name, Schedule.constant(clean)),
+        )
+    return replace(species, processes={**species.processes, **terms})
+
+
 def _solid_basis(site: Site, name: str) -> Array:
     if name not in site.chemistry.per_mass:
         return np.ones(site.mesh.size)
@@ -183,6 +216,13 @@ def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str, solids
     return result
 
 
+def _vapours(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
+    schedules = _schedules(site, given, key)
+    for name in (name for name in schedules if site.document.species[name].henry == 0):
+        raise Fault(f"{key}.{name}", f"is not volatile; give species.{name}.henry")
+    return schedules
+
+
 def _concentrations(
     site: Site, waters: GeochemistryBuilder | None, given: Table, key: str, own: str, water: str = "water"
 ) -> dict[str, Schedule]:
@@ -195,6 +235,11 @@ def _concentrations(
 def _boundaries(site: Site, flow: FlowProblem, waters: GeochemistryBuilder | None) -> list[SoluteBoundary]:
     conditions = {condition.term: condition for condition in flow.conditions}
     claims, result = Claims(len(site.mesh.boundary), "boundaries"), []
+
+    def with_gas(boundary: SoluteBoundary, given: Boundary | Well, key: str) -> SoluteBoundary:
+        inflow = _vapours(site, given.gas_concentration, f"{key}.gas_concentration")
+        return replace(boundary, gas_links=flow.gas.links.get(boundary.term) if flow.gas else None, gas_inflow=inflow)
+
     for name, given in site.document.boundaries.items():
         key, term = f"boundaries.{name}", f"boundary:{name}"
         faces = np.zeros(0, dtype=int) if given.line else site.faces(name, given)
@@ -204,22 +249,23 @@ def _boundaries(site: Site, flow: FlowProblem, waters: GeochemistryBuilder | Non
         atmosphere = None
         if given.atmosphere is not None:
             claims.claim("the atmosphere", faces, name)
-            atmosphere = _schedules(site, given.atmosphere, f"{key}.atmosphere")
             if site.document.flow.model != "richards":
                 raise Fault(
                     f"{key}.atmosphere", 'needs soil gas; set flow.model = "richards", or use fixed_concentration'
                 )
-            for species in atmosphere:
-                if site.document.species[species].henry == 0:
-                    raise Fault(f"{key}.atmosphere.{species}", f"is not volatile; give species.{species}.henry")
+            atmosphere = _vapours(site, given.atmosphere, f"{key}.atmosphere")
         inflow = _concentrations(site, waters, given, key, "concentration")
         cells = conditions[term].cells if given.line else site.mesh.boundary.cells[faces]
-        result.append(
-            SoluteBoundary(term, cells, None if given.line else faces, flow.links.get(term), inflow, fixed, atmosphere)
+        own = SoluteBoundary(
+            term, cells, None if given.line else faces, flow.links.get(term), inflow, fixed, atmosphere
         )
+        result.append(with_gas(own, given, key))
     for name, well in site.document.wells.items():
         term, inflow = f"well:{name}", _concentrations(site, waters, well, f"wells.{name}", "concentration")
-        result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], inflow, {}, None))
+        cells = screen_links(site, name, well, flow).cells if term not in conditions else conditions[term].cells
+        result.append(
+            with_gas(SoluteBoundary(term, cells, None, flow.links.get(term), inflow, {}, None), well, f"wells.{name}")
+        )
     for name, roots in site.document.roots.items():
         term = f"roots:{name}"
         result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], {}, {}, None, roots.uptake))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, Probe, WellProbe
+from rtsim.case.build.probes import PlaneProbe, PlumeProbe, PointProbe, Probe, VentProbe, WellProbe
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.flow.problem import FlowProblem
 from rtsim.solvers.error_control import Watch
@@ -35,6 +35,8 @@ def _means(
             yield probe.stencil.inner, np.abs(probe.stencil.inner_weights)
         elif isinstance(probe, WellProbe):
             yield probe.well.cells, probe.well.conductance
+        elif isinstance(probe, VentProbe):
+            yield probe.cells, flow.mesh.volumes[probe.cells]
         elif isinstance(probe, PlaneProbe):
             inside, outside = inner.take(probe.stencil.inner), outer.take(probe.stencil.outer)
             yield np.append(inside.cells, outside.cells), np.append(inside.areas, outside.areas)

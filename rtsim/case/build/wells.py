@@ -1,7 +1,10 @@
 """From the wells of a case to pieces of screen in cells."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from rtsim.arrays import Array, Indices
 from rtsim.case.build.boundaries import flow_schedule
 from rtsim.case.schema import boundaries
 from rtsim.case.site.site import Site
@@ -14,9 +17,17 @@ from rtsim.mesh.well_radius import equivalent_radii
 LEAST_LOGARITHM = 0.02  # in cells no wider than the well, its head is about theirs
 
 
+class ScreenLinks(NamedTuple):
+    cells: Indices
+    conductance: Array  # m²/s, for water
+    lows: Array  # the ends of the screen in each cell
+    highs: Array
+    radii: Array  # at which each cell's head holds
+
+
 def build_wells(site: Site, ground: FlowProblem) -> list[Well]:
     """Those that inject what others pump come last."""
-    given = site.document.wells
+    given = {name: one for name, one in site.document.wells.items() if one.passes_liquid}
     wells = {
         name: _well(site, name, given[name], ground) for name in sorted(given, key=lambda one: bool(given[one].origin))
     }
@@ -32,7 +43,7 @@ def build_wells(site: Site, ground: FlowProblem) -> list[Well]:
     return list(wells.values())
 
 
-def _well(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) -> Well:
+def screen_links(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) -> ScreenLinks:
     key, mesh = f"wells.{name}", site.mesh
     if given.at.z is not None:
         raise Fault(f"{key}.at.z", "has no effect on a well; give the range of z as screen")
@@ -49,9 +60,14 @@ def _well(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) ->
     conductance = (
         2 * np.pi * conductivity * shares * (highs - lows) / np.maximum(np.log(radii / given.radius), LEAST_LOGARITHM)
     )
+    return ScreenLinks(cells, conductance, lows, highs, radii)
+
+
+def _well(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) -> Well:
+    key, (cells, conductance, lows, highs, _) = f"wells.{name}", screen_links(site, name, given, ground)
     lowest = -np.inf if given.lowest_head is None else given.lowest_head
     if not ground.saturated:
-        lowest = max(lowest, bottom)
+        lowest = max(lowest, float(lows.min()))
     rate = Schedule.constant(given.share if given.origin else 0.0)
     if given.rate is not None:
         rate = flow_schedule(site, given.rate, f"{key}.rate")

@@ -8,7 +8,8 @@ from scipy.sparse import csr_array
 
 from rtsim.arrays import Array
 from rtsim.case.build.probes import PointProbe, Probe, WellProbe
-from rtsim.case.receptors.assessment import RECEPTOR_ROWS, Receptors
+from rtsim.case.receptors.assessment import BUILDING, RECEPTOR_ROWS, Receptors
+from rtsim.case.receptors.ecosystem import PREFIX
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream_keys import build_stream
 from rtsim.case.schema.stream import Seepage
@@ -24,15 +25,24 @@ MOST_PIECES = 300  # of one boundary
 
 def numerical_receptors(site: Site, flow: FlowProblem, probes: dict[str, Probe]) -> Receptors | None:
     document = site.document
-    if document.stream is None and document.risk is None:
+    tables = [key for key in ("stream", "ecosystem", "risk") if getattr(document, key)]
+    tables += [f"buildings.{name}" for name, one in document.buildings.items() if not one.has_footprint]
+    if not tables:
         return None
     species = {name: one for name, one in document.species.items() if not one.solid}
     if not species:
-        raise Fault("stream" if document.stream else "risk", "needs a dissolved species; add one, or remove it")
+        raise Fault(tables[0], "needs a dissolved species; add one, or remove it")
+    taken = *RECEPTOR_ROWS, *[BUILDING] * bool(document.buildings), *[PREFIX] * bool(document.ecosystem)
     for name in document.observations:
-        if name.startswith(RECEPTOR_ROWS):
+        if name.startswith(taken):
             raise Fault(f"observations.{name}", "the results use this name for something else; choose another")
-    solutes = Solutes(document.units, species, lambda name: species[name].henry, site.inputs, site.warnings)
+
+    def value(name: str, key: str) -> float | None:
+        own = getattr(species[name], key)
+        return getattr(document.transport, key, None) if own is None else own
+
+    temperature = document.transport.temperature
+    solutes = Solutes(document.units, species, value, temperature, site.timeline, site.inputs, site.warnings)
     stream = None
     if document.stream is not None:
         banks = _Banks(site, flow, [])
@@ -40,7 +50,7 @@ def numerical_receptors(site: Site, flow: FlowProblem, probes: dict[str, Probe])
         if document.stream.line is not None and all(one.length or not one.origin for one in document.stream.seepage):
             site.warnings.append("No effect, since no seepage takes its place from the model: stream.line.")
     observed = {name: isinstance(probe, PointProbe | WellProbe) for name, probe in probes.items()}
-    return Receptors.build(solutes, stream, document.risk, observed)
+    return Receptors.build(solutes, stream, document, observed)
 
 
 @dataclass(frozen=True, eq=False)

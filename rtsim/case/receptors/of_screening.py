@@ -1,4 +1,4 @@
-"""The receptors of a screening case, and the case that is a stream alone."""
+"""The receptors of a screening case, and the cases that have nothing else."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,11 +8,14 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.receptors.assessment import Groundwater, Receptors, readings_of
+from rtsim.case.receptors.buildings import Ground, in_gas
 from rtsim.case.receptors.solutes import Solutes
 from rtsim.case.receptors.stream import Stream
 from rtsim.case.receptors.stream_keys import build_stream, stream_places
+from rtsim.case.schema.buildings import PATH_KEYS
 from rtsim.case.schema.stream import Seepage
 from rtsim.case.screening.keys import Keys
+from rtsim.case.site.timeline import Timeline
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.screening.base.model import Model, Place, Reading
@@ -40,14 +43,46 @@ class StreamAlone(Model):
         return readings_of(list(tracks), [None], [0])
 
 
+@dataclass(frozen=True, eq=False)
+class ReceptorsAlone(Model):
+    """The model of a case that has only an ecosystem, or only buildings over a given source."""
+
+    def describe(self) -> str:
+        if self.name == "ecosystem":
+            return "A food web in water of a given concentration."
+        return "Diffusion through layers of soil, and entry through the cracks of a slab (Johnson and Ettinger)."
+
+    def assumptions(self) -> list[str]:
+        return []  # the receptors have their own
+
+    def readings(self, places: list[Place]) -> Iterator[Reading]:
+        yield from ()
+
+
 def _solutes(keys: Keys, inputs: Inputs) -> Solutes:
-    def henry(name: str) -> float | None:
-        return keys.property(name, "henry") if keys.knows(name, "henry") else None
+    def value(name: str, key: str) -> float | None:
+        return keys.property(name, key) if keys.knows(name, key) else None
 
-    return Solutes(keys.document.units, keys.species, henry, inputs, keys.warnings)
+    timeline = Timeline(keys.document, inputs)
+    return Solutes(keys.document.units, keys.species, value, keys.temperature, timeline, inputs, keys.warnings)
 
 
-def stream_alone(keys: Keys, inputs: Inputs) -> tuple[StreamAlone, list[Place]]:
+def _ground(keys: Keys) -> Ground:
+    if not keys.document.buildings:
+        raise Fault(
+            "buildings", "is missing; add one, like [buildings.house] (docs/vapour-intrusion.md has an example)"
+        )
+    keys.use(*(f"screening.{key}" for key in PATH_KEYS))
+    if (gases := keys.get("source.soil_gas")) is None:
+        keys.need("source.groundwater", "soil_gas")
+        return Ground(keys.document.screening, keys.amounts("source.groundwater"), True)
+    keys.by_species(gases, "screening.source.soil_gas")  # which checks the names
+    keys.use(*["screening.temperature"] * any(one.unit == "Pa" for one in gases.values()))
+    source = {name: in_gas(one, keys.species[name].molar_mass, keys.temperature) for name, one in gases.items()}
+    return Ground(keys.document.screening, keys.by_species(source, ""), False)
+
+
+def stream_alone(keys: Keys, inputs: Inputs, times: list[float]) -> tuple[StreamAlone, list[Place]]:
     assert keys.document.stream is not None
     solutes = _solutes(keys, inputs)
     stream = build_stream(keys.document.stream, solutes, None)
@@ -55,20 +90,25 @@ def stream_alone(keys: Keys, inputs: Inputs) -> tuple[StreamAlone, list[Place]]:
     for place in stream.places:
         if place.name in keys.document.observations:
             raise Fault(f"stream.observations.{place.name}", "is also under [observations]; choose another name")
-    return StreamAlone(keys.model, keys.names, [], replace(stream, places=places + stream.places)), []
+    return StreamAlone(keys.model, keys.names, times, replace(stream, places=places + stream.places)), []
 
 
 def screening_receptors(keys: Keys, inputs: Inputs, model: Model, places: list[Place]) -> Receptors | None:
     document, solutes = keys.document, _solutes(keys, inputs)
-    if document.stream is None and document.risk is None:
+    ground = _ground(keys) if keys.model == "vapour intrusion" else None
+    if not (document.stream or document.ecosystem or document.buildings or document.risk):
         return None
+    for name, building in document.buildings.items():
+        for key in building.given("x", "y", "r", "region"):
+            raise Fault(f"buildings.{name}.{key}", "places it in a numerical model, and this case has none; remove it")
+        keys.use(*["screening.temperature"] * bool(building.biodegradation or keys.peek("biodegradation")))
     places = [] if isinstance(model, Travel) and not model.source.any() else places
     stream = model.stream if isinstance(model, StreamAlone) else None
     if document.stream is not None:
         if document.stream.line is not None:
             raise Fault("stream.line", "places the stream in a numerical model, and this case has none; remove it")
         stream = stream or build_stream(document.stream, solutes, partial(_origin, places))
-    return Receptors.build(solutes, stream, document.risk, {place.name: place.kind == "point" for place in places})
+    return Receptors.build(solutes, stream, document, {place.name: place.kind == "point" for place in places}, ground)
 
 
 def _origin(places: list[Place], given: Seepage, key: str, water: float) -> tuple[None, Array]:

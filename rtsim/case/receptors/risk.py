@@ -10,7 +10,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.receptors.solutes import Solutes, Track
 from rtsim.case.schema import risk as schema
-from rtsim.case.species.toxicity import known_toxicity, with_library
+from rtsim.case.species.toxicity import BREATHING, known_toxicity, with_library
 from rtsim.io.faults import Fault, suggestion
 from rtsim.receptors.doses import Exposure
 from rtsim.screening.base.model import Reading
@@ -18,10 +18,28 @@ from rtsim.screening.base.model import Reading
 DAYS = 365.25 / 365  # the dose's year has 365 days, and that of a case file 365.25
 
 
+class Media(NamedTuple):
+    """The names of the places to which someone can be exposed."""
+
+    water: list[str]
+    air: list[str]
+    food: list[str]
+
+
+class Way(NamedTuple):
+    """A pathway."""
+
+    route: str
+    intake: Array  # by species
+    frequency: float | None = None
+    origin: str | None = None  # its own place; else it starts from the water where the person is
+    kind: str = "concentration"  # of the values there
+
+
 class Person(NamedTuple):
     name: str
     at: list[str]
-    pathways: list[str]
+    pathways: dict[str, Way]
     exposure: Exposure
 
 
@@ -31,7 +49,7 @@ class Measure(NamedTuple):
     kind: str  # "risk", "hazard" or "quotient"
     receptor: str
     at: list[str]
-    weights: Array  # by species, for 1 mol/m³
+    weights: dict[str | None, Array]  # by origin and species, for 1 mol/m³ or mol/kg
     target: float
 
     @property
@@ -49,25 +67,32 @@ class Risk:
 
     @property
     def places(self) -> list[str]:
-        return list(dict.fromkeys(name for measure in self.measures for name in measure.at))
+        return list(
+            dict.fromkeys(name for measure in self.measures for name in (*measure.at, *measure.weights) if name)
+        )
 
     def tracks(self, concentrations: Mapping[str, Array]) -> Iterator[Track]:
         """Those are by name, time and species."""
         for measure in self.measures:
             for name in measure.at:
-                yield Track(name, measure.variable, measure.kind, concentrations[name] @ measure.weights)
+                parts = [concentrations[origin or name] @ weights for origin, weights in measure.weights.items()]
+                yield Track(name, measure.variable, measure.kind, np.sum(parts, axis=0))
 
     def allowable(self) -> Iterator[Reading]:
         for name, _, pathways, exposure in self.people:
-            levels = exposure.allowable(self.given.target, self.given.hazard_target) / self.molar_masses[:, None]
-            labels = [*(f":{pathway}" for pathway in pathways), ""]
+            in_water = np.array([way.origin is None for way in pathways.values()])
+            levels = (
+                exposure.allowable(self.given.target, self.given.hazard_target, in_water) / self.molar_masses[:, None]
+            )
+            columns = [*((f":{label}", way.kind) for label, way in pathways.items()), ("", "concentration")]
             for species, column in np.argwhere(np.isfinite(levels)).tolist():
-                variable, level = self.names[species] + labels[column], levels[species, column]
-                yield Reading(None, f"allowable:{name}", variable, level, "concentration", species, judged=False)
+                (label, kind), level = columns[column], levels[species, column]
+                yield Reading(
+                    None, f"allowable:{name}", self.names[species] + label, level, kind, species, judged=False
+                )
 
 
-def build_risk(given: schema.Risk, solutes: Solutes, exposed: list[str]) -> Risk:
-    """`exposed` names the observations that have concentrations."""
+def build_risk(given: schema.Risk, solutes: Solutes, media: Media) -> Risk:
     solutes.check(given.toxicity, "risk.toxicity")
     own, given = given, with_library(given, dict(solutes.species))
     if given.people and not given.has_values:
@@ -77,20 +102,26 @@ def build_risk(given: schema.Risk, solutes: Solutes, exposed: list[str]) -> Risk
     people, measures = [], []
     for name, person in given.people.items():
         key = f"risk.people.{name}"
-        people.append(Person(name, _places(person.at, exposed, key), *_exposure(person, given, solutes, key)))
-        exposure = people[-1].exposure
+        ways = _ways(person, given, solutes, media, key)
+        exposure, origins = _exposure(person, ways, given, solutes), [way.origin for way in ways.values()]
+        people.append(
+            Person(
+                name, _places(person.at, media.water, key) if person.meets_water else [str(origins[0])], ways, exposure
+            )
+        )
         for kind, target, known in (
             ("risk", given.target, exposure.slope_factor > 0),
             ("hazard", given.hazard_target, np.isfinite(exposure.reference_dose)),
         ):
             if known.any():
-                weights = getattr(exposure, kind).sum(axis=1) * solutes.molar_masses
+                shares = getattr(exposure, kind) * solutes.molar_masses[:, None]
+                weights = {origin: shares @ [one == origin for one in origins] for origin in origins}
                 measures.append(Measure(kind, name, people[-1].at, weights, target))
     for name, organism in given.organisms.items():
         key = f"risk.organisms.{name}"
         levels = solutes.each(organism.no_effect, f"{key}.no_effect", math.inf)
-        measures.append(Measure("quotient", name, _places(organism.at, exposed, key), 1 / levels, 1.0))
-        harmless = [one for one, its in given.toxicity.items() if not (its.slope_factor or its.reference_dose)]
+        measures.append(Measure("quotient", name, _places(organism.at, media.water, key), {None: 1 / levels}, 1.0))
+        harmless = [one for one, its in given.toxicity.items() if not its.has_values]
         if missing := [one for one in solutes.names if one not in (*organism.no_effect, *harmless)]:
             solutes.warnings.append(f"The quotient of {name} leaves out {', '.join(missing)}, with no no_effect level.")
     if given.people and (missing := [name for name in solutes.names if name not in given.toxicity]):
@@ -114,6 +145,7 @@ def _places(given: list[str] | None, exposed: list[str], key: str) -> list[str]:
 
 def _transferred(given: schema.Inhalation | schema.Pathway, toxic: list[str], solutes: Solutes, key: str) -> Array:
     """The intake as water, by species."""
+    assert given.transfer is not None
     factors = given.transfer if isinstance(given.transfer, dict) else dict.fromkeys(solutes.names, given.transfer)
     solutes.check(factors, f"{key}.transfer")
     unit, like = ("m^3/kg", '"17 L/kg"') if given.intake.unit == "kg/s" else ("m^3/m^3", '"0.5 L/m^3"')
@@ -125,22 +157,44 @@ def _transferred(given: schema.Inhalation | schema.Pathway, toxic: list[str], so
     return given.intake.value * np.array([factors[name].value if name in toxic else 0.0 for name in solutes.names])
 
 
-def _exposure(person: schema.Person, risk: schema.Risk, solutes: Solutes, key: str) -> tuple[list[str], Exposure]:
-    toxic = [name for name, one in risk.toxicity.items() if one.slope_factor or one.reference_dose]
-    ways: dict[str, tuple[str, Array, float | None]] = {}  # route, intake and frequency
+def _named(prefix: str, name: str, places: list[str], key: str, what: str) -> str:
+    if (place := f"{prefix}:{name.removeprefix(f'{prefix}:')}") not in places:
+        raise Fault(key, f'"{name}" is no {what}; {suggestion(name, [one.partition(":")[2] for one in places])}')
+    return place
+
+
+def _ways(person: schema.Person, risk: schema.Risk, solutes: Solutes, media: Media, key: str) -> dict[str, Way]:
+    toxic, ways = [name for name, one in risk.toxicity.items() if one.has_values], {}
+
+    def of_all(intake: float) -> Array:
+        return solutes.each(dict.fromkeys(toxic, intake), "")
+
     if person.ingestion is not None:
-        ways["ingestion"] = "ingestion", solutes.each(dict.fromkeys(toxic, person.ingestion), ""), None
+        ways["ingestion"] = Way("ingestion", of_all(person.ingestion))
     if person.inhalation is not None:
-        ways["inhalation"] = "inhalation", _transferred(person.inhalation, toxic, solutes, f"{key}.inhalation"), None
+        ways["inhalation"] = Way("inhalation", _transferred(person.inhalation, toxic, solutes, f"{key}.inhalation"))
     if person.skin is not None:
         permeabilities = {name: risk.toxicity[name].skin_permeability for name in toxic}
         for name in (name for name, value in permeabilities.items() if value is None):
             message = f'is missing; {key}.skin needs it, like "0.0157 cm/hour"'
             raise Fault(f"risk.toxicity.{name}.skin_permeability", message)
-        ways["skin"] = "skin", person.skin.area * person.skin.time * solutes.each(permeabilities, ""), None
+        ways["skin"] = Way("skin", person.skin.area * person.skin.time * solutes.each(permeabilities, ""))
+    if (indoors := person.indoors) is not None:
+        # The breathing by which the values for air became doses, so that the risk is C·IUR and the hazard C/RfC.
+        breathed = of_all(BREATHING * (person.body_weight or 1.0) * indoors.time)
+        building = _named("building", indoors.building, media.air, f"{key}.indoors", "building")
+        ways["indoors"] = Way("inhalation", breathed, None, building, "air")
     for name, one in person.pathways.items():
-        ways[name] = one.route, _transferred(one, toxic, solutes, f"{key}.pathways.{name}"), one.frequency
-    routes, intakes, frequencies = zip(*ways.values(), strict=True)
+        if one.origin is None:
+            ways[name] = Way(one.route, _transferred(one, toxic, solutes, f"{key}.pathways.{name}"), one.frequency)
+        else:
+            group = _named("ecosystem", one.origin, media.food, f"{key}.pathways.{name}.from", "group of an ecosystem")
+            ways[name] = Way(one.route, of_all(one.intake.value), one.frequency, group, "residue")
+    return ways
+
+
+def _exposure(person: schema.Person, ways: dict[str, Way], risk: schema.Risk, solutes: Solutes) -> Exposure:
+    routes, intakes, frequencies, *_ = zip(*ways.values(), strict=True)
 
     def by_route(value: str, default: float) -> Array:
         rows = []
@@ -155,10 +209,10 @@ def _exposure(person: schema.Person, risk: schema.Risk, solutes: Solutes, key: s
             rows.append([given.get(route, default) for route in routes])
         return np.array(rows)
 
-    return list(ways), Exposure(
+    return Exposure(
         np.transpose(intakes),
         DAYS * np.array([one or person.frequency for one in frequencies]),
-        person.body_weight,
+        person.body_weight or 1.0,
         person.duration / person.averaging,
         by_route("slope_factor", 0.0),
         by_route("reference_dose", math.inf),

@@ -9,7 +9,8 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
-from rtsim.case.species.compounds import Completed
+from rtsim.case.site.timeline import Timeline
+from rtsim.case.species.compounds import Completed, identify
 from rtsim.case.values import Amount
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
@@ -30,7 +31,9 @@ class Track(NamedTuple):
 class Solutes:
     units: Units
     species: Mapping[str, Species]  # the dissolved ones
-    henry: Callable[[str], float | None]  # None where the case does not say
+    value: Callable[[str, str], float | None]  # of a species' key; None where neither the case nor the library says
+    temperature: float
+    timeline: Timeline
     inputs: Inputs
     warnings: list[str]
 
@@ -50,6 +53,12 @@ class Solutes:
         """At the stream's temperature; None if the stream does not take this constant from the library."""
         species = self.species[name]
         return species.henry_in_stream if isinstance(species, Completed) else None
+
+    def log_kow(self, name: str) -> float | None:
+        """The case's own, or else that of the library's compound."""
+        if (own := self.value(name, "log_kow")) is not None or (compound := identify(name, self.species[name])) is None:
+            return own
+        return compound.values["log_kow"].written if "log_kow" in compound.values else None
 
     def check(self, given: Mapping[str, Any], key: str) -> None:
         for name in given:

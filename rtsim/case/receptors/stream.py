@@ -58,6 +58,12 @@ class Stream:
         return self.channel.mixed or all(one.length or one.far > one.near for one in self.seepages)
 
     @property
+    def length(self) -> float:
+        """From the first seepage to the end of the last one's mixing zone."""
+        ends = np.array([one[:2] for one in self.seepages])
+        return float(np.ptp(ends)) + ZONE_WIDTHS * self.channel.width
+
+    @property
     def fed(self) -> bool:
         """By a model of the groundwater. Otherwise its loads are given, and a twin has nothing to say of them."""
         return any(inlet.origin for inlet in self.inlets)

@@ -97,7 +97,7 @@ def _rates(given: schema.Stream, channel: Channel, solutes: Solutes, unused: lis
         name = solutes.names[place]
         fit, instead = given.henry.get(name), f'or give its rate, like volatilisation = {{ {name} = "0 1/s" }}'
         if fit is None:
-            henry = solutes.library_henry(name) or solutes.henry(name)
+            henry = solutes.library_henry(name) or solutes.value(name, "henry")
         else:
             henry = laws.fitted_henry(fit.A, fit.B, fit.C, given.temperature or 0)
         if fit is not None and not 1e-12 < (henry or 0.0) < 1e4:

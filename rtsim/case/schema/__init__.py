@@ -1,11 +1,14 @@
 """The schema of a case file. It gives both the validation and the reference page."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rtsim.case.schema.boundaries import Boundary, Roots, Well
+from rtsim.case.schema.buildings import Building, Gas
 from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Transport
+from rtsim.case.schema.ecosystem import Ecosystem
 from rtsim.case.schema.geochemistry import Geochemistry
 from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
 from rtsim.case.schema.lnapl import Spill
@@ -51,6 +54,19 @@ class Units(Table):
     mass: Annotated[Unit, *unit_of({"kg": -1, "mol": 0}, "mass", "g")] = Field(
         "g", validate_default=True, description="Of the discharge through a plane; a mass or `mol`."
     )
+    air: Annotated[Unit, *unit_of(BY_VOLUME, "concentration", "ug/m^3")] = Field(
+        "ug/m^3", validate_default=True, description="Of indoor air and soil gas."
+    )
+    residue: Annotated[Unit, *unit_of(BY_MASS, "mass or moles per mass", "ug/kg")] = Field(
+        "ug/kg", validate_default=True, description="Of what an organism holds, per wet mass."
+    )
+
+    def used_by(self, tables: Collection[str]) -> dict[str, str]:
+        """Those that the results of a case with these tables have, but for `solid`."""
+        needs = {"solid": (), "air": ("gas", "buildings"), "residue": ("ecosystem",)}
+        return {
+            name: unit.text for name, unit in self if name not in needs or any(one in tables for one in needs[name])
+        }
 
 
 class Timing(Table):
@@ -123,6 +139,7 @@ class Document(Table):
     properties: Properties = Field(default_factory=Properties)
     random: dict[Name, RandomField] = {}
     flow: Flow
+    gas: Gas | None = None
     boundaries: dict[Name, Boundary] = {}
     wells: dict[Name, Well] = {}
     roots: dict[Name, Roots] = {}
@@ -140,7 +157,9 @@ class Document(Table):
     solver: Solver = Field(default_factory=Solver)
     observations: dict[Name, Observation] = {}
     measurements: dict[Name, Measurements] = {}
+    buildings: dict[Name, Building] = {}
     stream: Stream | None = None
+    ecosystem: Ecosystem | None = None
     risk: Risk | None = None
 
     @model_validator(mode="after")

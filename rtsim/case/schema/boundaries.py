@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import values
+from rtsim.case.schema.buildings import GAS_KEYS, AbsolutePressure, GasRate, check_gas_keys
 from rtsim.case.schema.geochemistry import WaterName
 from rtsim.case.schema.geometry import Box, Outline, Point, Side
 from rtsim.case.values import Interval, Label, Level, Name, RegionName, Series, Table
@@ -140,6 +141,14 @@ class Boundary(Box):
         None,
         description="Holds the soil gas at ambient. Unless given, O2, N2 and CO2 are as in air, and the rest zero.",
     )
+    gas_pressure: Series[AbsolutePressure] | None = Field(None, description="Absolute. It needs `[gas]`.")
+    gas_rate: Series[GasRate] | None = Field(
+        None, description="In place of that: the total inflow of gas, in moles or as a volume at 1 atm."
+    )
+    gas_concentration: dict[Name, Series[values.GasLevel]] = Field(
+        {}, description="Of the gas that comes in, at 1 atm. Unless given, it is clean air."
+    )
+    gas_during: values.During | None = Field(None, description="When gas can pass; else always.")
 
     @property
     def condition(self) -> str | None:
@@ -177,9 +186,13 @@ class Boundary(Box):
         if not (
             self.condition
             or self.fixed_concentration
-            or self.given("fixed_water", "atmosphere", "free_drainage", "seepage")
+            or self.given("fixed_water", "atmosphere", "free_drainage", "seepage", *GAS_KEYS)
         ):
-            raise Fault("", f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, fixed_concentration, atmosphere")
+            others = "fixed_concentration, atmosphere, gas_pressure"
+            raise Fault("", f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, {others}")
+        check_gas_keys(self)
+        if self.atmosphere is not None and self.gas_concentration:
+            raise Fault("gas_concentration", "has no effect, since atmosphere gives the gas that comes in; remove it")
         if self.gradient and not (
             self.head or self.general_head or self.river or (self.drain and self.drain.elevation)
         ):
@@ -195,7 +208,9 @@ class Boundary(Box):
             if getattr(self, key) and self.condition in (None, "free_drainage", "drain", "seepage", "evaporation"):
                 raise Fault(key, f"is that of incoming water, and none comes in; use fixed_{key}")
         self.one_of("water", "fixed_water")
-        if self.line is not None and (given := self.given("fixed_concentration", "fixed_water", "atmosphere")):
+        if self.line is not None and (
+            given := self.given("fixed_concentration", "fixed_water", "atmosphere", *GAS_KEYS)
+        ):
             raise Fault(given[0], "needs faces, and a line has none; remove it")
         for name in self.fixed_concentration:
             if name in self.concentration or name in (self.atmosphere or ()):
@@ -217,7 +232,8 @@ class Well(Table):
     at: Point = Field(description="x and y.")
     screen: Interval | None = Field(None, description="Its range of z; else the whole height of the model.")
     rate: Series[values.Discharge] | None = Field(
-        None, description="Negative for pumping, and positive for injection. Needed unless it has `from` or skims."
+        None,
+        description="Negative for pumping. Needed unless it has `from`, skims or passes gas.",
     )
     radius: values.PositiveLength = Field("0.05 m", validate_default=True, description="For the head in the well.")
     lowest_head: Level | None = Field(None, description="It pumps less rather than draw the head below this.")
@@ -232,11 +248,28 @@ class Well(Table):
     skim: Annotated[values.During | None, BeforeValidator(_period), Label("`true`, `[start, end]` or `[start]`")] = (
         Field(None, description="It takes all mobile NAPL that enters it: always, or in that period.")
     )
+    gas_pressure: Series[AbsolutePressure] | None = Field(None, description="Absolute. It needs `[gas]`.")
+    gas_rate: Series[GasRate] | None = Field(
+        None, description="In place of that: the total inflow of gas, in moles or as a volume at 1 atm."
+    )
+    gas_concentration: dict[Name, Series[values.GasLevel]] = Field(
+        {}, description="Of the gas that comes in, at 1 atm. Unless given, it is clean air."
+    )
+    gas_during: values.During | None = Field(None, description="When gas can pass; else always.")
+
+    @property
+    def passes_liquid(self) -> bool:
+        return bool(self.rate or self.origin or self.skim)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.rate is None and not (self.origin or self.skim):
-            raise Fault("rate", 'is missing; give it, like "-50 m^3/day", or give from or skim')
+        check_gas_keys(self)
+        if not (self.passes_liquid or self.given(*GAS_KEYS)):
+            raise Fault("rate", 'is missing; give it, like "-50 m^3/day", or give from, skim, gas_rate or gas_pressure')
+        for key in (
+            self.given("lowest_head", "highest_head", "concentration", "water") if not self.passes_liquid else ()
+        ):
+            raise Fault(key, "has no effect on a well that passes only gas; add a rate, or remove it")
         if self.rate is not None and self.origin:
             raise Fault("from", "cannot be combined with rate; keep one of the two")
         for key in self.given("share", "treated") if not self.origin else ():

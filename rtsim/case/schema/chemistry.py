@@ -123,7 +123,10 @@ class Species(Table):
     kd: values.Partition | None = Field(None, description="Linear sorption.")
     koc: values.Partition | None = Field(None, description="Linear sorption, with Kd = Koc × `organic_carbon`.")
     log_kow: float | None = Field(
-        None, ge=-5, le=15, description="Linear sorption, with Koc = 0.62 × Kow; prefer `koc`."
+        None,
+        ge=-5,
+        le=15,
+        description="For an ecosystem. Without `koc`, it gives linear sorption with Koc = 0.62 × Kow.",
     )
     freundlich: Freundlich | None = Field(None, description="Nonlinear sorption.")
     langmuir: Langmuir | None = Field(None, description="Nonlinear sorption.")
@@ -144,7 +147,7 @@ class Species(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.one_of(*SORPTION)
+        self.one_of(*(key for key in SORPTION if key != "log_kow" or self.koc is None))
         self.one_of("henry", "vapour_pressure")
         self.one_of("compound", "lump")
         self.check_kind()

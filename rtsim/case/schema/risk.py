@@ -11,6 +11,7 @@ from rtsim.io.faults import Fault, suggestion
 
 Route = Literal["ingestion", "inhalation", "skin"]
 ROUTES: tuple[str, ...] = get_args(Route)
+IN_AIR = {"unit_risk": "slope_factor", "reference_concentration": "reference_dose"}  # and the doses that they replace
 
 
 def _one_or_several(parts: tuple[PlainValidator, Label], by: str) -> tuple[PlainValidator, Label]:
@@ -54,6 +55,8 @@ Transfer = Annotated[
     Amount | dict[str, Amount],
     *_one_or_several(values.amount({"m^3/m^3": 0, "m^3/kg": 0}, "a volume per volume or mass", "0.5 L/m^3"), "species"),
 ]
+UnitRisk = Annotated[float, *values.quantity("m^3/kg", "a risk per concentration", "7.8e-6 m^3/ug", "not negative")]
+AirLevel = Annotated[float, *values.quantity("kg/m^3", "a mass per volume", "0.03 mg/m^3", "positive")]
 Intake = Annotated[Amount, *values.amount({"m^3/s": 0, "kg/s": 0}, "a volume or mass per time", "7.5 m^3/day")]
 Drinking = Annotated[float, *values.quantity("m^3/s", "a volume per time", "2 L/day", "not negative")]
 Permeability = Annotated[float, *values.quantity("m/s", "a length per time", "0.0157 cm/hour", "not negative")]
@@ -70,8 +73,21 @@ class Toxicity(Table):
 
     slope_factor: SlopeFactor | None = Field(None, description="SF; without it there is no cancer risk.")
     reference_dose: ReferenceDose | None = Field(None, description="RfD; without it there is no hazard.")
+    unit_risk: UnitRisk | None = Field(None, description="IUR: for inhalation, in place of its slope factor.")
+    reference_concentration: AirLevel | None = Field(None, description="RfC: likewise, in place of its dose.")
     skin_permeability: Permeability | None = Field(None, description="Kp; needed where skin is wetted.")
     source: str = Field("", description="Where the values come from, for the report.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for of_air, key in IN_AIR.items():
+            if self.given(of_air) and isinstance(doses := getattr(self, key), dict) and "inhalation" in doses:
+                raise Fault(of_air, f"cannot be combined with {key}.inhalation; keep one of the two")
+        return self
+
+    @property
+    def has_values(self) -> bool:
+        return any(getattr(self, key) for key in (*IN_AIR, *IN_AIR.values()))
 
 
 class Inhalation(Table):
@@ -88,40 +104,84 @@ class Skin(Table):
     time: Annotated[float, *_share_of_time("0.75 hour/day")] = Field(description="ET, on a day of exposure.")
 
 
+class Indoors(Table):
+    """Breathing the air of a building. A plain name stands for `building`."""
+
+    building: Name = Field(description="One of `[buildings]`.")
+    time: Annotated[float, *_share_of_time("24 hour/day")] = Field(
+        "24 hour/day", validate_default=True, description="ET, on a day of exposure."
+    )
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"building": given} if isinstance(given, str) else given
+
+
 class Pathway(Table):
     """Any other way from the water to a person, such as fish, vegetables or soil."""
 
     intake: Intake = Field(description='Of that medium, by volume or by mass, like `"20 g/day"`.')
-    transfer: Transfer = Field(description='Its concentration over that in water; by mass, like `"17 L/kg"`.')
+    transfer: Transfer | None = Field(
+        None, description='Its concentration over that in water; by mass, like `"17 L/kg"`.'
+    )
+    origin: Name | None = Field(None, alias="from", description="In place of `transfer`: a group of the ecosystem.")
     route: Route = Field("ingestion", description="Whose toxicity values hold.")
     frequency: Frequency | None = Field(None, description="Else the person's.")
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.transfer is None) == (self.origin is None):
+            raise Fault(
+                "transfer",
+                'is missing; give it, like "17 L/kg", or from'
+                if self.origin is None
+                else "cannot be combined with from; keep one of the two",
+            )
+        if self.origin is not None and self.intake.unit != "kg/s":
+            raise Fault("intake", 'must be a wet mass per time, like "50 g/day"')
+        return self
+
 
 class Person(Table):
-    """Someone who is exposed to the water of an observation, by at least one pathway."""
+    """Someone who is exposed by at least one pathway: to the water of an observation, to indoor air, or to a catch."""
 
     at: Places = Field(None, min_length=1, description="Observations, each taken alone; else all with concentrations.")
-    body_weight: Annotated[float, *values.quantity("kg", "a mass", "70 kg", "positive")] = Field(description="BW.")
+    body_weight: Annotated[float, *values.quantity("kg", "a mass", "70 kg", "positive")] | None = Field(
+        None, description="BW; needed for every pathway but `indoors`."
+    )
     frequency: Frequency = Field(description="EF.")
     duration: values.Duration = Field(description="ED, over which the hazard is averaged.")
     averaging: values.Duration = Field(description="AT: the lifetime, over which the cancer risk is.")
     ingestion: Drinking | None = Field(None, description="IRw: the water swallowed on a day of exposure.")
     inhalation: Inhalation | None = None
     skin: Skin | None = None
+    indoors: Indoors | None = None
     pathways: dict[Name, Pathway] = {}
 
     @property
     def routes(self) -> set[str]:
-        return {*self.given(*ROUTES), *(one.route for one in self.pathways.values())}
+        return {
+            *self.given(*ROUTES),
+            *["inhalation"] * bool(self.indoors),
+            *(one.route for one in self.pathways.values()),
+        }
+
+    @property
+    def meets_water(self) -> bool:
+        return bool(self.given(*ROUTES)) or any(one.origin is None for one in self.pathways.values())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.given(*ROUTES) or self.pathways):
-            raise Fault("", 'needs a pathway: ingestion = "2 L/day", inhalation, skin or pathways')
+        if not self.routes:
+            raise Fault("", 'needs a pathway: ingestion = "2 L/day", inhalation, skin, indoors or pathways')
+        if self.body_weight is None and (self.given(*ROUTES) or self.pathways):
+            raise Fault("body_weight", 'is missing; give it, like "70 kg"')
+        if self.at is not None and not self.meets_water:
+            raise Fault("at", "has no effect, since no pathway starts from the water; remove it")
         if self.duration > self.averaging * (1 + 1e-9):
             raise Fault("duration", "is longer than averaging, which is a lifetime; check whether they are swapped")
         for name in self.pathways:
-            if name in ROUTES or ":" in name:
+            if name in (*ROUTES, *self.given("indoors")) or ":" in name:
                 raise Fault(f"pathways.{name}", "the results use this name, or its colon; choose another")
         return self
 
@@ -158,7 +218,7 @@ class Risk(Table):
 
     @property
     def has_values(self) -> bool:
-        return any(one.slope_factor or one.reference_dose for one in self.toxicity.values())
+        return any(one.has_values for one in self.toxicity.values())
 
     @property
     def uses_library(self) -> bool:

@@ -2,28 +2,24 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from rtsim.case import values
 from rtsim.case.schema import Timing, Units
+from rtsim.case.schema.buildings import Biodegradation, Building, CapillaryZone, VapourSoil
 from rtsim.case.schema.chemistry import FRACTION_SLACK, check_liquid
+from rtsim.case.schema.ecosystem import Ecosystem
 from rtsim.case.schema.geometry import Measurements, Observation
 from rtsim.case.schema.lnapl import Viscosity
 from rtsim.case.schema.reactions import Redox
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.stream import Stream
 from rtsim.case.schema.study import STUDY_TABLES
-from rtsim.case.values import Amount, Concentration, Fraction, Label, Length, Name, PositiveLength, Table
+from rtsim.case.values import Amount, Concentration, Fraction, Label, Length, Name, PositiveLength, Share, Table
 from rtsim.chemistry.formulas import Formula, parse_formula
 from rtsim.io.faults import Fault
 
-Drop = Literal["recharge", "aquifer", "spacing", "source", "decay"]
-
-
-def _not_zero(value: float) -> float:
-    if value == 0:
-        raise ValueError("must be greater than zero")
-    return value
+Drop = Literal["recharge", "aquifer", "spacing", "source", "decay", "column", "moisture", "entry", "seasons"]
 
 
 def _retardation(given: Any) -> float | dict[str, float]:
@@ -34,7 +30,6 @@ def _retardation(given: Any) -> float | dict[str, float]:
     return float(given)
 
 
-Share = Annotated[Fraction, AfterValidator(_not_zero), Label("0 to 1")]
 Retardation = Annotated[float | dict[str, float], PlainValidator(_retardation), Label("number, or by species")]
 Speed = Annotated[float, *values.quantity("m/s", "a length per time", "100 m/year", "positive")]
 Infiltration = Annotated[float, *values.quantity("m/s", "a length per time", "100 mm/year", "positive")]
@@ -72,9 +67,14 @@ class ScreeningSource(Table):
     )
     decline: values.Rate | None = Field(None, description="The source falls off as exp(−decline·t).")
     duration: values.Duration | None = Field(None, description="After this the source is clean.")
+    groundwater: dict[Name, Concentration] | None = Field(
+        None, min_length=1, description="Below a building: at the water table, which is the base of the last soil."
+    )
+    soil_gas: dict[Name, values.GasLevel] | None = Field(None, min_length=1, description="In place of `groundwater`.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self.one_of("groundwater", "soil_gas")
         self.one_of("width", "sigma", "zones")
         self.one_of("concentration", "zones")
         self.one_of("mass", "decline")
@@ -280,7 +280,7 @@ Classic = Literal["plug_flow", "well", "ogata_banks", "domenico", "patch", "poin
 class Screening(Table):
     """[Screening models](screening.md#models) lists the keys that each needs. Other keys get a warning."""
 
-    model: Literal[Leaching, Classic, "pool", "pool_plume", "lnapl", "ldrm", "rates"] = Field(
+    model: Literal[Leaching, Classic, "pool", "pool_plume", "lnapl", "ldrm", "rates", "vapour intrusion"] = Field(
         description="Which solution to use."
     )
     dimensions: Literal[1, 2, 3] | None = Field(None, description="Of a point source or a slug.")
@@ -289,13 +289,18 @@ class Screening(Table):
     )
     source: ScreeningSource | None = None
     cover: ScreeningCover | None = None
-    aquifer: ScreeningAquifer
+    aquifer: ScreeningAquifer | None = Field(None, description='Needed by every model but `"vapour intrusion"`.')
     instant_reaction: InstantReaction | None = None
     napl: ScreeningNapl | None = None
     skimmer: Skimmer | None = None
     transect: Transect | None = None
     plume_width: PositiveLength | None = Field(None, description="Times the thickness, what a pool's plume fills.")
     pumping: list[Capture] | None = Field(None, max_length=10)
+    soils: list[VapourSoil] | None = Field(
+        None, min_length=1, max_length=30, description="Below a building: from the surface down to the source."
+    )
+    capillary_zone: CapillaryZone | None = None
+    biodegradation: Biodegradation | None = None
     temperature: values.Temperature = Field(
         "10 degC", validate_default=True, description="Of the ground, for the library's values and `air_diffusion`."
     )
@@ -303,6 +308,8 @@ class Screening(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_liquid(self.temperature)
+        if self.aquifer is None and self.model != "vapour intrusion":
+            raise Fault("aquifer", "is missing; add it (docs/screening-keys.md describes every key)")
         return self
 
 
@@ -318,14 +325,18 @@ class Solute(Table):
     moles: float = Field(1.0, gt=0, le=10, alias="yield", description="Moles of the daughter from each mole.")
     kd: values.Partition | None = Field(None, description="Linear sorption in the aquifer.")
     koc: values.Partition | None = Field(None, description="With Kd = Koc × `organic_carbon`.")
-    log_kow: float | None = Field(None, ge=-5, le=15, description="With Koc = 0.62 × Kow; prefer `koc`.")
+    log_kow: float | None = Field(None, ge=-5, le=15, description="For an ecosystem. Without `koc`, Koc = 0.62 × Kow.")
     henry: float | None = Field(None, ge=0, le=1e6, description="Concentration in gas over that in water; no unit.")
     air_diffusion: values.Diffusion | None = Field(None, description="In free air; else from the `formula`.")
+    water_diffusion: Diffusion | None = Field(
+        None, description="In free water, below a building; else Worch's estimate."
+    )
     solubility: values.PositiveConcentration | None = Field(None, description="Of the pure (subcooled) liquid.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.one_of("kd", "koc", "log_kow")
+        self.one_of("kd", "koc")
+        self.one_of("kd", "log_kow")
         if self.given("moles") and self.daughter is None:
             raise Fault("yield", "has no effect without a daughter; add one, or remove it")
         return self
@@ -351,7 +362,7 @@ class Comparison(Table):
 
 
 class ScreeningDocument(Table):
-    """The top level of a file that has a `[screening]` table, or a `[stream]` alone."""
+    """The top level of a file that has a `[screening]` table, or a `[stream]` or an `[ecosystem]` alone."""
 
     beside = STUDY_TABLES
 
@@ -364,7 +375,9 @@ class ScreeningDocument(Table):
     observations: dict[Name, Observation] = {}
     measurements: dict[Name, Measurements] = {}
     compare: Comparison = Field(default_factory=Comparison)
+    buildings: dict[Name, Building] = {}
     stream: Stream | None = None
+    ecosystem: Ecosystem | None = None
     risk: Risk | None = None
 
     @model_validator(mode="after")

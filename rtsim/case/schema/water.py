@@ -14,6 +14,7 @@ from rtsim.chemistry import library
 from rtsim.io.faults import Fault
 from rtsim.laws.registry import RETENTION_CURVE
 from rtsim.physics import retention
+from rtsim.physics.soil_gas import water_fluidity
 
 
 class SoilCurve(Table):
@@ -121,6 +122,17 @@ class Anisotropy(Table):
         return [*matrix.diagonal(), matrix[1, 2], matrix[0, 2], matrix[0, 1]]
 
 
+class Permeability(Table):
+    """One value, or one for each direction."""
+
+    horizontal: values.Permeability = Field(description="Along x and y, or r.")
+    vertical: values.Permeability = Field(description="Along z.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {"horizontal": given, "vertical": given}
+
+
 class Dispersivity(Table):
     """Of the Burnett-Frind tensor."""
 
@@ -178,10 +190,13 @@ class Material(Table):
     texture: Name | None = Field(
         None, description='A [USDA texture](library.md#soil-textures), like `"sandy loam"`, for the keys left out.'
     )
-    conductivity: Annotated[Anisotropy, Label('`"1e-4 m/s"` or [table](#anisotropy)')] = Field(
-        description="Saturated hydraulic conductivity, unless there is a `texture`."
+    conductivity: Annotated[Anisotropy | None, Label('`"1e-4 m/s"` or [table](#anisotropy)')] = Field(
+        None, description="Saturated hydraulic conductivity; needed without a `permeability` or a `texture`."
     )
-    porosity: Fraction = Field(description="Also the saturated water content; likewise.")
+    permeability: Annotated[Permeability | None, Label('`"1e-12 m^2"` or [table](#permeability)')] = Field(
+        None, description="Intrinsic. It gives the conductivity, for water at `transport.temperature`."
+    )
+    porosity: Fraction = Field(description="Also the saturated water content, unless there is a `texture`.")
     specific_storage: values.Storativity = Field("0 1/m", validate_default=True, description="Acts in transient flow.")
     specific_yield: Fraction | None = Field(
         None, description="What drains in the unconfined model; needed if transient."
@@ -216,6 +231,8 @@ class Material(Table):
             return given
         if (typical := library.texture(given["texture"])) is None:
             raise Fault("texture", f"is no USDA texture; {values.suggestion(given['texture'], library.textures())}")
+        if "permeability" in given:
+            del typical["conductivity"]
         curve, own = typical.pop("van_genuchten"), given.get("van_genuchten", {})
         if any(key in given for key in CURVES if key != "van_genuchten") or not isinstance(own, dict):
             return typical | given
@@ -224,6 +241,8 @@ class Material(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         key = self.one_of(*CURVES)
+        if self.one_of("conductivity", "permeability") is None:
+            raise Fault("conductivity", 'is missing; give it, like "1e-4 m/s", or a permeability or a texture')
         self.only_with("region", "during")
         if self.porosity == 0:
             raise Fault("porosity", "must be greater than zero")
@@ -237,6 +256,14 @@ class Material(Table):
         if (shares := sum(zone.sorption_share for zone in self.immobile)) > 1 + 1e-9:
             raise Fault("immobile", f"its values of sorption_share add up to {shares:g}; the most is 1")
         return self
+
+    def tensor(self, temperature: float) -> list[float]:
+        """Of the conductivity, as in `Anisotropy`."""
+        if self.conductivity is not None:
+            return self.conductivity.tensor
+        assert self.permeability is not None
+        across, down = (water_fluidity(temperature) * value for _, value in self.permeability)
+        return [across, across, down, 0.0, 0.0, 0.0]
 
     @property
     def soil(self) -> Use | SoilTable | Stone | None:

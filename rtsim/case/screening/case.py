@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +12,15 @@ from rtsim.arrays import Array
 from rtsim.case.base import Case
 from rtsim.case.checking import validate
 from rtsim.case.measured.measurements import Measurement
-from rtsim.case.receptors.assessment import RECEPTOR_ROWS, Assessment, Receptors
-from rtsim.case.receptors.of_screening import from_readings, over_time, screening_receptors, stream_alone
+from rtsim.case.receptors.assessment import BUILDING, RECEPTOR_ROWS, Assessment, Receptors
+from rtsim.case.receptors.ecosystem import PREFIX
+from rtsim.case.receptors.of_screening import (
+    ReceptorsAlone,
+    from_readings,
+    over_time,
+    screening_receptors,
+    stream_alone,
+)
 from rtsim.case.schema import Units
 from rtsim.case.schema.screening import ScreeningDocument
 from rtsim.case.screening.drops import Mixture, check_drops, check_redox, read_mixture
@@ -23,6 +31,7 @@ from rtsim.case.site.timeline import output_times
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
+from rtsim.io.units import YEAR
 from rtsim.screening.base.model import RATIOS, Model, Place, Reading
 from rtsim.screening.base.peaks import search
 from rtsim.screening.base.plume import PlumeModel
@@ -35,6 +44,9 @@ from rtsim.screening.plumes.held import build_held
 from rtsim.screening.plumes.release import build_release
 from rtsim.screening.rates import build_rates
 from rtsim.screening.travel import build_travel
+
+if TYPE_CHECKING:
+    from rtsim.receptors.course import Course
 
 Builders = dict[str, Callable[[Keys, list[float]], Model]]
 STEADY: Builders = {"plug_flow": build_travel, "well": build_travel, "rates": build_rates}
@@ -68,7 +80,11 @@ class ScreeningCase(Case):
     def readings(self) -> list[Reading]:
         readings = list(self.model.readings(self.places))
         if self.receptors is not None:
-            readings += self.receptors.assess(from_readings(self.receptors, self.model, readings)).readings()
+            if self._remembers:
+                whole = self.followed[0]
+                readings += whole.readings(self.outputs_of(whole))
+            else:
+                readings += self.receptors.assess(from_readings(self.receptors, self.model, readings)).readings()
             readings += self.receptors.constants()
         for one in readings:
             if math.isnan(one.value):
@@ -80,32 +96,58 @@ class ScreeningCase(Case):
         """Those that are not the receptors'."""
         stream = self.receptors.stream if self.receptors else None
         names = {place.name for place in stream.places} if stream else set()
-        others = (one.kind in RATIOS or one.name.startswith(RECEPTOR_ROWS) or one.name in names for one in readings)
+        starts = *RECEPTOR_ROWS, BUILDING, PREFIX
+        others = (one.kind in RATIOS or one.name.startswith(starts) or one.name in names for one in readings)
         return [one for one, other in zip(readings, others, strict=True) if not other]
 
-    def course(self, readings: list[Reading]) -> Assessment:
-        """What the receptors get, between the outputs too, since the worst may be there."""
+    @property
+    def _remembers(self) -> bool:
+        return bool(self.document.ecosystem and self.document.ecosystem.model == "dynamic")
+
+    def outputs_of(self, assessment: Assessment) -> list[int]:
+        return [at for at, time in enumerate(assessment.times) if time is None or time in self.model.times]
+
+    @cached_property
+    def followed(self) -> tuple[Assessment, "Course | None"]:
+        """What the receptors get, between the outputs too, since the worst may be there; and any ecosystem's run."""
         receptors, model = self.receptors, self.model
         assert receptors is not None
+        course = receptors.course()
+        # A yearly mean lags behind its water.
+        seasons = np.arange(0, max(model.times, default=0.0) * self._remembers, YEAR / 4)[1:]
         if not (model.times and isinstance(model, PlumeModel)):
-            return receptors.assess(from_readings(receptors, model, readings))
+            groundwater = from_readings(receptors, model, list(model.readings(self.places)))
+            if len(seasons) and not groundwater.concentrations:
+                groundwater = groundwater._replace(times=np.union1d(model.times, seasons).tolist())
+            return receptors.assess(groundwater, course), course
 
         def curves(times: Array) -> Array:
             # A reach over a standard is longest when the stream has most, and its jumps would only cost time.
-            tracks = receptors.assess(over_time(receptors, model, self.places, times)).tracks
-            return np.reshape([one.values for one in tracks if one.kind != "length"], (-1, len(times)))
+            found = receptors.assess(over_time(receptors, model, self.places, times))
+            rows = [one.values for one in found.tracks if one.kind != "length" and not one.name.startswith(PREFIX)]
+            return np.vstack([np.zeros(len(times)), *rows, *(one.T for one in found.concentrations.values())])
 
         seeds = model.seeds([one for one in self.places if one.name in receptors.needed])
-        return receptors.assess(over_time(receptors, model, self.places, search(curves, seeds, model.times[-1])[0]))
+        times = np.union1d(search(curves, seeds, model.times[-1])[0], [*model.times, *seasons])
+        return receptors.assess(over_time(receptors, model, self.places, times), course), course
+
+    def droppable(self) -> dict[str, str]:
+        return droppable(self.model, self.receptors)
+
+
+def droppable(model: Model, receptors: Receptors | None) -> dict[str, str]:
+    return model.droppable() | (receptors.droppable() if receptors else {})
 
 
 def _model(keys: Keys, inputs: Inputs) -> tuple[Model, list[Place]]:
     times = output_times(keys.document.time)
-    if keys.model not in IN_TIME and times:
+    living = keys.document.ecosystem and keys.document.ecosystem.model == "dynamic" and keys.document.screening is None
+    if keys.model not in IN_TIME and times and not living:
         raise Fault("time", f'has no effect, since the model "{keys.model}" is steady; remove it')
     if keys.model == "stream":
-        return stream_alone(keys, inputs)
-    model = (STEADY | IN_TIME)[keys.model](keys, times)
+        return stream_alone(keys, inputs, times)
+    build = (STEADY | IN_TIME).get(keys.model)
+    model = build(keys, times) if build else ReceptorsAlone(keys.model, keys.names, times)
     return model, build_places(keys, model)
 
 
@@ -116,7 +158,7 @@ def build_screening(
     keys = Keys(document, warnings)
     model, places = _model(keys, inputs)
     mixture, receptors = read_mixture(keys, model), screening_receptors(keys, inputs, model, places)
-    check_drops(keys, model, document.compare.drop, "compare.drop")
+    check_drops(keys, droppable(model, receptors), document.compare.drop, "compare.drop")
     check_redox(keys, tables)
     unused = [*keys.unused(), *(f"units.{key}" for key in document.units.given("solid"))]
     for key, drop in (("napl", "source"), ("redox", "decay")):

@@ -23,6 +23,10 @@ DROPS = {
     "spacing": "a finite matrix",
     "source": "a depleting source",
     "decay": "limited acceptors",
+    "column": "open ground round the building",
+    "moisture": "soil water at rest",
+    "entry": "entry by under-pressure",
+    "seasons": "a living community",
 }
 
 
@@ -44,15 +48,14 @@ def identity(keys: Keys, name: str) -> dict[str, Any]:
     return {"molar_mass": f"{species.molar_mass * 1e3:.10g} g/mol", **formula}
 
 
-def check_drops(keys: Keys, model: Model, drops: Sequence[str], key: str) -> None:
-    possible = model.droppable()
+def check_drops(keys: Keys, possible: dict[str, str], drops: Sequence[str], key: str) -> None:
     given = keys.document.compare
     for drop in drops:
         if drop not in DROPS:
             raise Fault(key, f'there is no assumption "{drop}"; {suggestion(drop, DROPS)}')
         if drop not in possible:
             others = f"choose from {', '.join(possible)}" if possible else "it has none to drop"
-            raise Fault(key, f'"{drop}" cannot be dropped from this "{model.name}" case; {others}')
+            raise Fault(key, f'"{drop}" cannot be dropped from this "{keys.model}" case; {others}')
         tables = {"source": "[compare.napl]" * (not given.napl), "decay": "[compare.redox]" * (not given.redox)}
         if lacking := possible[drop] or tables.get(drop):
             raise Fault(key, f'"{drop}" needs {lacking}; add that to the case (docs/compare.md has examples)')

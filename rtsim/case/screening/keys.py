@@ -24,7 +24,9 @@ class Keys:
 
     def __init__(self, document: ScreeningDocument, warnings: list[str]) -> None:
         self.document, self.warnings = document, warnings
-        self.model: str = document.screening.model if document.screening else "stream"
+        self.model: str = (
+            document.screening.model if document.screening else "stream" if document.stream else "ecosystem"
+        )
         self.length = document.units.length.size.value
         self.names = list(document.species)
         self.species: dict[str, Species] = {}
@@ -78,7 +80,7 @@ class Keys:
             raise Fault(f"species.{name}.{key}", f'is missing; the model "{self.model}" needs it, like {like}')
         if (filled := self._filled[name].get(key)) and filled.by_temperature:
             self._use_temperature()
-        elif filled and key == "air_diffusion":
+        elif filled and key in ("air_diffusion", "water_diffusion"):
             self.use("screening.temperature")
         return getattr(self.species[name], key)
 
@@ -92,7 +94,7 @@ class Keys:
         """In the aquifer."""
         species, partition = self.species[name], self.property(name, "kd")
         if species.given("koc", "log_kow") or (species.koc and self.peek("aquifer.organic_carbon") is not None):
-            self.property(name, "log_kow")
+            self.use(*[f"species.{name}.log_kow"] * (not species.given("koc")))
             self.warnings += [text for text in sorption_advice(name, species) if text not in self.warnings]
             return self.property(name, "koc") * self.need("aquifer.organic_carbon")
         return partition
@@ -137,7 +139,7 @@ class Keys:
     def unused(self) -> Iterator[str]:
         yield from self._unused(self.document.screening, "screening") if self.document.screening else ()
         for name, solute in self.document.species.items():
-            keys = solute.given("daughter", "kd", "koc", "log_kow", "henry", "air_diffusion")
+            keys = solute.given("daughter", "kd", "koc", "log_kow", "henry", "air_diffusion", "water_diffusion")
             yield from (path for key in keys if (path := f"species.{name}.{key}") not in self._used)
 
     def use(self, *paths: str) -> None:

@@ -50,12 +50,17 @@ class Zoned(Protocol):
     def place(self, cell: int) -> str: ...
 
 
+def material_tensors(site: Zoned) -> Array:
+    """The conductivity that each cell has by its material alone."""
+    return site.by_material(lambda material: material.tensor(site.document.transport.temperature))
+
+
 class Properties:
     """`values` are NaN where nothing gives one. `varied` names those that are not just their material's."""
 
     def __init__(self, site: Zoned) -> None:
         self._site, document = site, site.document
-        tensors = site.by_material(lambda material: material.conductivity.tensor)
+        tensors = material_tensors(site)
         self.conductivity, self.cross_conductivity = tensors[:, :3].copy(), tensors[:, 3:].copy()
         self.values = {name: site.by_material(attrgetter(name)) for name in SCALARS}
         self.varied: set[str] = set()
@@ -71,7 +76,7 @@ class Properties:
 
     def replaced(self, site: Zoned, cells: Mask) -> "Properties":
         """With these cells as their new materials have them, whatever a file or a random field says of the ground."""
-        later, tensors = copy(self), site.by_material(lambda material: material.conductivity.tensor)
+        later, tensors = copy(self), material_tensors(site)
         later.conductivity = np.where(cells[:, None], tensors[:, :3], self.conductivity)
         later.cross_conductivity = np.where(cells[:, None], tensors[:, 3:], self.cross_conductivity)
         later.values = {

@@ -13,6 +13,7 @@ from rtsim.case.schema.boundaries import Boundary
 from rtsim.case.schema.laws import Use
 from rtsim.case.schema.water import Material
 from rtsim.case.site.coverage import volume_share
+from rtsim.case.site.footprints import Footprint, footprint
 from rtsim.case.site.properties import Properties
 from rtsim.case.site.regions import Regions
 from rtsim.case.site.space import build_domain
@@ -40,11 +41,13 @@ class Site:
         self.regions = Regions(document, self.domain, inputs)
         self.cells = self.regions.cells
         users: list[Any] = [*document.boundaries.values(), *document.observations.values(), *document.spills.values()]
-        users += document.roots.values()
+        users += [*document.roots.values(), *document.buildings.values()]
         used_on_faces = {part for user in users for part in self.regions.parts(user.region)}
         for name in document.regions:
             if name not in used_on_faces and not self.regions.is_of_faces(name):
                 self.cells(name, "")
+        self.footprints: dict[str, Footprint] = {}
+        self._place_buildings()
         self.material = self._materials()
         self.properties = Properties(self)
         self.periods = {
@@ -57,6 +60,31 @@ class Site:
         if not isinstance(self.domain, Grid):
             self.domain = replace(self.domain, conductivity=self.properties.conductivity)
         self._check_amounts()
+
+    def _place_buildings(self) -> None:
+        claims = Claims(len(self.mesh.boundary), "buildings")
+        for name, given in self.document.buildings.items():
+            if not given.has_footprint:
+                continue
+            key, place = f"buildings.{name}", {one: getattr(given, one) for one in given.given("region", "x", "y", "r")}
+            for axis, ends in self.regions.box(given, key).items():
+                for end in ends if not self.domain.radial else ends[1:]:
+                    self.check_within(axis, end, f"{key}.{self.domain.names[axis]}")
+            side: Any = None if self.regions.is_of_faces(given.region) else "zmax"
+            claims.claim(
+                "a floor", faces := self.faces(name, Boundary.model_construct(side=side, **place), "buildings"), name
+            )
+            self.footprints[name] = own = footprint(self.mesh, faces, given.foundation_depth, key)
+            if abs(own.depth - given.foundation_depth) > max(0.1 * given.foundation_depth, 0.15):
+                depth = f"{own.depth / self.length:.3g} {self.document.units.length.text}"
+                self.warnings.append(
+                    f"The cells put the floor of {key} at a depth of {depth}. Put a cell edge at its own."
+                )
+
+    def floor_share(self, name: str) -> float:
+        """The share of a building that the model holds."""
+        area = self.footprints[name].area
+        return area / (self.document.buildings[name].floor_area or area)
 
     def _lay(self, names: list[str]) -> None:
         """Put materials that have a period over the lasting ground."""
@@ -130,6 +158,9 @@ class Site:
                 raise Fault(f"{key}.region", f'{nothing}; the faces of "{region}" lie elsewhere, or inside the mesh')
             if len(faces) == 0:
                 raise Fault(key, f"{nothing}: {self.regions.misses(self.regions.boxes.get(region, {}), region)}")
+        for building, own in self.footprints.items() if table == "boundaries" else ():
+            if len(faces := np.setdiff1d(faces, own.covered, assume_unique=True)) == 0:
+                raise Fault(key, f"lies all below buildings.{building}, where no boundary acts; move or remove it")
         return faces
 
     def check_within(self, axis: int, coordinate: float, key: str) -> None:

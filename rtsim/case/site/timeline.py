@@ -212,8 +212,8 @@ class Timeline:
             if per and _RUNNING_TOTAL.search(sheet.header[column]):
                 advice = "If it is a running total, give the differences between its rows."
                 file.warnings.append(f'Each value of "{sheet.header[column]}" counts as a new amount. {advice}')
-            spans = np.diff(times)
-            return times, size * values[ranking] / (np.append(spans, spans[-1]) if per else 1.0)
+            spans, zero = np.diff(times), 2 * size - in_si(2.0, written)  # which only a temperature's scale has
+            return times, (zero + (size - zero) * values[ranking]) / (np.append(spans, spans[-1]) if per else 1.0)
         problem = next((one for one in problems if "ambiguous" in one), problems[0])
         raise Fault(f'column "{sheet.header[column]}"', problem)
 

@@ -1,12 +1,15 @@
-"""The gases that an `atmosphere` boundary holds at their share of the air, unless the case gives them."""
+"""The gases that a boundary or a well lets in at their share of the air, unless the case gives them."""
 
-from rtsim.case.schema.boundaries import Boundary
+from typing import TypeVar
+
+from rtsim.case.schema.boundaries import Boundary, Well
+from rtsim.case.schema.buildings import GAS_KEYS
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.species.compounds import Filled, identify
 from rtsim.case.values import GasLevel, Series
 from rtsim.chemistry import library
 from rtsim.chemistry.formulas import parse_formula
-from rtsim.physics.partitioning import ATMOSPHERE
+from rtsim.physics.partitioning import ATMOSPHERE, gas_concentration
 
 
 def _gas(name: str, species: Species) -> library.Compound | None:
@@ -19,24 +22,39 @@ def _gas(name: str, species: Species) -> library.Compound | None:
     return next((one for one in gases if parse_formula(one.formula).atoms == species.formula.atoms), None)
 
 
+def in_air(name: str, species: Species, temperature: float) -> float:
+    """Its concentration in clean air at 1 atm."""
+    gas = _gas(name, species)
+    return gas_concentration(gas.values["air_share"].written * ATMOSPHERE, temperature) if gas else 0.0
+
+
+Vented = TypeVar("Vented", Boundary, Well)
+
+
+def _air_key(given: Boundary | Well) -> str | None:
+    """The key that says what the air is like that comes in there, if any does."""
+    if isinstance(given, Boundary) and given.atmosphere is not None:
+        return "atmosphere"
+    return "gas_concentration" if given.given(*GAS_KEYS) else None
+
+
 def with_air(
-    boundaries: dict[str, Boundary], species: dict[str, Species], warnings: list[str]
-) -> tuple[dict[str, Boundary], dict[str, Filled]]:
-    """The boundaries with the gases of the air that they leave out, and the partial pressure [Pa] of each such gas."""
-    result, pressures = dict(boundaries), {}
+    tables: dict[str, Vented], species: dict[str, Species], warnings: list[str]
+) -> tuple[dict[str, Vented], dict[str, Filled]]:
+    """The boundaries or wells with the gases of the air that they leave out, and the partial pressure [Pa] of each."""
+    result, pressures = dict(tables), {}
     gases = {name: gas for name, one in species.items() if (gas := _gas(name, one))}
     for name, gas in gases.items():
-        open_to_air = {
-            key: one.atmosphere
-            for key, one in result.items()
-            if one.atmosphere is not None and name not in (*one.atmosphere, *one.fixed_concentration)
+        keys = {
+            label: _air_key(own) for label, own in result.items() if name not in getattr(own, "fixed_concentration", ())
         }
+        open_to_air = {label: key for label, key in keys.items() if key and name not in getattr(result[label], key)}
         if open_to_air and species[name].henry:
             share, source = gas.values["air_share"]
             pressures[name] = Filled(share * ATMOSPHERE, f"its share of the air at 1 atm; {source}")
             level = Series[GasLevel].model_validate(f"{share} atm")
-            for key, given in open_to_air.items():
-                result[key] = result[key].model_copy(update={"atmosphere": given | {name: level}})
+            for label, key in open_to_air.items():
+                result[label] = result[label].model_copy(update={key: getattr(result[label], key) | {name: level}})
         elif open_to_air and not species[name].given("henry"):
             warnings.append(
                 f"species.{name} has no henry, so none of it comes in from the air. Give henry, or name the library's "

@@ -61,10 +61,12 @@ def resolve(document: Document, inputs: Inputs, warnings: list[str]) -> tuple[Do
         add(carriers(setup, {name: listed[name] for name in species}, document))
     tracked = {name: one for name, one in species.items() if one.tracked}
     boundaries, air = with_air(document.boundaries, tracked, warnings)
-    for name, pressure in air.items():
+    wells, injected = with_air(document.wells, tracked, warnings)
+    for name, pressure in (air | injected).items():
         filled[name]["atmosphere"] = pressure
     chemistry = Chemistry(species, filled, notes, schemes, _per_mass(document, species, schemes), setup)
-    return document.model_copy(update={"species": tracked, "napl": bodies, "boundaries": boundaries}), chemistry
+    update = {"species": tracked, "napl": bodies, "boundaries": boundaries, "wells": wells}
+    return document.model_copy(update=update), chemistry
 
 
 def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, Amount, str]]:

@@ -172,7 +172,7 @@ def _with(given: Species, filled: Mapping[str, Filled]) -> Completed:
 
 def _partitioning(name: str, species: Species) -> Properties:
     filled = {}
-    if species.log_kow is not None:
+    if species.log_kow is not None and not species.given("koc"):
         filled["koc"] = Filled(estimates.karickhoff_partition(species.log_kow), "0.62 × the case's Kow")
     if species.vapour_pressure is not None:
         if species.solubility is None:
@@ -185,7 +185,7 @@ def _partitioning(name: str, species: Species) -> Properties:
 
 def sorption_advice(name: str, species: Species) -> Iterator[str]:
     """A case's own `log_kow` means Koc = 0.62·Kow, as it always has. For many compounds that is on the unsafe side."""
-    if species.log_kow is None or species.koc is None:
+    if species.log_kow is None or species.koc is None or species.given("koc"):
         return
     likely, basis = estimates.organic_carbon_partition(species.log_kow), "US EPA's regression for volatile compounds"
     if (compound := identify(name, species)) and "koc" in compound.values:

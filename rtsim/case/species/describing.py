@@ -58,8 +58,10 @@ def period_text(site: Site, during: list[Any] | None) -> str:
 def acting_values(site: Site) -> Iterator[tuple[str, str, Filled]]:
     """Species, key and value of all that the case leaves to the library or to an estimate, and that acts."""
     document = site.document
-    idle = {"phase"} | ({"henry", "air_diffusion"} if document.flow.model != "richards" else set())
-    if not any(material.organic_carbon for material in document.materials.values()):
+    idle = {"phase"} | (
+        {"henry", "air_diffusion"} if document.flow.model != "richards" and not document.buildings else set()
+    )
+    if not (document.ecosystem or any(material.organic_carbon for material in document.materials.values())):
         idle.add("koc")
     in_napl = {name for body in document.napl.values() for name in body.fractions}
     for name, species in document.species.items():

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rtsim.case.schema.chemistry import Species
-from rtsim.case.schema.risk import ROUTES, Risk, Toxicity
+from rtsim.case.schema.risk import IN_AIR, ROUTES, Risk, Toxicity
 from rtsim.case.species.compounds import Filled, Properties, identify
 from rtsim.chemistry import library
 
@@ -38,14 +38,21 @@ def _by_route(given: float | dict[str, float] | None) -> dict[str, float]:
     return {} if given is None else given if isinstance(given, dict) else dict.fromkeys(ROUTES, given)
 
 
+def _as_doses(own: Toxicity) -> Toxicity:
+    """With its values for air as those of inhalation."""
+    sizes = {"unit_risk": 1 / BREATHING, "reference_concentration": BREATHING}
+    doses = {IN_AIR[key]: {"inhalation": getattr(own, key) * sizes[key]} for key in own.given(*IN_AIR)}
+    return own.model_copy(update={key: _by_route(getattr(own, key)) | value for key, value in doses.items()})
+
+
 def filled_toxicity(name: str, species: Species, risk: Risk | None) -> Properties:
     """The library's values for the routes by which someone is exposed, where the case has none of its own."""
     if risk is None or not risk.uses_library or species.solid:
         return {}
     own = risk.toxicity.get(name)
-    if own is not None and not own.given("slope_factor", "reference_dose", "skin_permeability"):
+    if own is not None and not own.given(*IN_AIR, *IN_AIR.values(), "skin_permeability"):
         return {}  # it is marked as harmless
-    routes = {route for person in risk.people.values() for route in person.routes}
+    own, routes = own and _as_doses(own), {route for person in risk.people.values() for route in person.routes}
     return {
         kind: one
         for kind, one in known_toxicity(name, species).items()
@@ -54,12 +61,12 @@ def filled_toxicity(name: str, species: Species, risk: Risk | None) -> Propertie
 
 
 def with_library(risk: Risk, species: dict[str, Species]) -> Risk:
-    """The same table, with the library's values worked in by route."""
-    toxicity = dict(risk.toxicity)
+    """The same table, with the library's values and those for air worked in by route."""
+    toxicity = {name: _as_doses(own) for name, own in risk.toxicity.items()}
     for name, one in species.items():
         if not filled_toxicity(name, one, risk):
             continue
-        own, update = risk.toxicity.get(name, Toxicity()), dict[str, dict[str, float]]()
+        own, update = toxicity.get(name, Toxicity()), dict[str, dict[str, float]]()
         # Also the values for other routes, so that a route with no value is noticed.
         for kind, value in known_toxicity(name, one).items():
             _, _, key, routes, to_dose = KINDS[kind]

@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -105,6 +106,11 @@ def toxicity(compound: Compound) -> dict[str, Value]:
         )
         for key, (value, agency) in entry.items()
     }
+
+
+def stream_community() -> dict[str, Any]:
+    """The groups of a small temperate stream, as the keys of an ecosystem."""
+    return deepcopy(_read("stream_community"))
 
 
 def textures() -> dict[str, dict[str, Any]]:

@@ -43,9 +43,11 @@ class FipySpecies:
         self._exchanges = Exchanges(problem, species, medium, time)
 
         diffusion = medium.diffusion(species)
-        sides = medium.normal + np.array([diffusion[space.owner], diffusion[space.neighbour]])
+        sides = medium.water.normal + np.array([diffusion[space.owner], diffusion[space.neighbour]])
         dispersion = space.harmonic(*sides)
-        self._cross = dispersion[:, None] * (medium.tangential / np.maximum(sides, 1e-300)[..., None]).mean(axis=0)
+        self._cross = dispersion[:, None] * (medium.water.tangential / np.maximum(sides, 1e-300)[..., None]).mean(
+            axis=0
+        )
         self._cross[np.abs(self._cross) < 1e-6 * dispersion[:, None]] = 0.0
         self._flux_density = flux = medium.flow.face_flow / space.areas
         # Upwinding mixes by this much. Dispersion makes way for it as far as it can, and the limiter does the rest.

@@ -255,6 +255,7 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
             label = term.replace("boundary:", "left by ").replace("source:", "taken by ")
             label = label.replace("well:", "pumped by ").replace("excavation:", "dug out in ")
             label = label.replace("roots:", "taken up by ").replace("material:", "replaced by ")
+            label = label.replace("building:", "entered ")
             label = "reacted" if term.startswith("reaction:") else label
             parts[label] = parts.get(label, 0.0) + max(loss, 0.0)
         if history.last.time is not None:

@@ -26,7 +26,7 @@ def inputs(case: NumericalCase) -> Iterator[Listing]:
             continue
         if not isinstance(getattr(case.site.document, section), dict):
             settings += [[f"{section}.{key}", written(value)] for key, value in table.items()] * (
-                section not in ("stream", "risk")
+                section not in ("stream", "ecosystem", "risk")
             )
             continue
         table = {name: entry if isinstance(entry, dict) else {"file": entry} for name, entry in table.items()}
@@ -99,6 +99,8 @@ def budgets(observer: Observer, history: History) -> Iterator[Listing]:
     yield listing("Water budget", "m³", {"water": 1.0})
     if observer.case.problem.flow.napl is not None:
         yield listing("NAPL budget", "m³", {"napl": 1.0})
+    if observer.case.problem.flow.gas is not None:
+        yield listing("Gas budget", "mol", {"gas": 1.0})
     if observer.mass:
         yield listing("Species budgets", observer.units.mass.text, observer.mass)
 

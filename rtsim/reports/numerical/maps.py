@@ -57,6 +57,7 @@ def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
         view.outline(axes, sources, color=SOURCE_FILL, linewidth=1.6)
         for _, colour, ends in rims:
             axes.plot(*ends.T, color=colour, linewidth=3, clip_on=False, solid_capstyle="butt", zorder=3)
+        view.mark_buildings(axes)
         view.mark_probes(axes, named=True)
         sheet.legend([handle for _, handle in key])
         yield sheet.picture("site", f"The model: materials, boundaries and observations.{view.describe(sheet)}")
@@ -105,7 +106,7 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
                 _head_contours(view, axes, fields)
             view.outline(axes, observer.case.site.material, color=LAYERS.get_color(), linewidth=0.6)
             view.water_table(axes, fields)
-            _arrows(view, axes, fields["darcy_flux"])
+            arrows(view, axes, fields["darcy_flux"])
             axes.set_title("" if problem.steady else when(observer, time))
         sheet.colour_bar(filled, "Water saturation" if problem.richards else f"Head ({unit})")
         sheet.legend([WATER_TABLE])
@@ -130,7 +131,7 @@ def _head_contours(view: Slice, axes: Any, fields: dict[str, Array]) -> None:
         axes.clabel(lines, fontsize=6.5, fmt=lambda value: number(value, 7))
 
 
-def _arrows(view: Slice, axes: Any, flux: Array) -> None:
+def arrows(view: Slice, axes: Any, flux: Array) -> None:
     spots = [
         np.linspace(view.edges(axis)[0], view.edges(axis)[-1], 2 * count + 1)[1::2]
         for axis, count in ((view.across, 14), (view.up, 7))

@@ -7,7 +7,7 @@ from rtsim.case.overview import overview
 from rtsim.reports import measured
 from rtsim.reports.drawing import Picture, house_style, number, unit_label
 from rtsim.reports.layout import Listing, Notes, write_page
-from rtsim.reports.numerical import charts, geochemistry, listings, maps, plumes, pools, reactions, wells
+from rtsim.reports.numerical import charts, geochemistry, listings, maps, plumes, pools, reactions, soil_gas, wells
 from rtsim.reports.numerical.blocks import Blocks
 from rtsim.reports.receptors import report as receptors
 from rtsim.reports.review.findings import Findings
@@ -41,6 +41,7 @@ def write_report(
             sections["Profiles"] = list(charts.profiles(observer, history))
         series = charts.time_series(observer, history) if case.problem.outputs else ()
         sections["The pool"] = [*sections.get("The pool", ()), *pools.charts(observer, history)]
+        sections["Soil gas and buildings"] = list(soil_gas.section(observer, history))
         sections["Reactions"] = list(reactions.section(observer, history))
         sections["Geochemistry"] = list(geochemistry.section(observer, history))
         sections["Observations"] = [*series, *listings.plume_verdicts(observer, history)]

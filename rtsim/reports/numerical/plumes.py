@@ -57,6 +57,7 @@ def plume_sheet(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], le
         filled = axes.contourf(across, up, np.minimum(grid, levels[-1]), levels, cmap=palette, norm=norm)
         view.outline(axes, case.site.material, color=LAYERS.get_color(), linewidth=0.6)
         view.water_table(axes, fields)
+        view.mark_buildings(axes)
         view.outline(axes, sources, color="black", linewidth=SOURCE.get_linewidth())
         for threshold in thresholds:
             view.contour(axes, fields[name], threshold, colors="black", linewidths=0.9, linestyles="--")

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.build.probes import PlaneProbe, PointProbe, WellProbe
+from rtsim.case.build.probes import PlaneProbe, PointProbe, VentProbe, WellProbe
 from rtsim.case.loading import NumericalCase
 from rtsim.flow.problem import SpecifiedHead
+from rtsim.mesh.domain import corners_of
 from rtsim.reports.drawing import WATER, Sheet, shorten
 
 HALO: Any = [withStroke(linewidth=2, foreground="white")]
 WATER_TABLE = Line2D([], [], color=WATER, linewidth=1.3)
+WALLS: Any = {"edgecolor": "#333333", "linewidth": 1.0, "zorder": 4}
 SOURCE = Line2D([], [], color="black", linewidth=0.9)
 
 
@@ -148,13 +151,41 @@ class Slice:
         low, high = self.edges(axis)[[0, -1]]
         return axis == 2 or bool(abs(coordinate - (low + high) / 2) <= 0.501 * (high - low))
 
+    def mark_buildings(self, axes: Axes) -> None:
+        """Each as the box round its floor and its basement, projected onto the slice. In a section it has a roof."""
+        site = self.case.site
+        for own in site.footprints.values() if self.across != 2 else ():
+            corners = corners_of(site.domain, site.mesh.boundary.cells[own.covered]).reshape(-1, 3)
+            (left, low), (right, high) = (
+                f(corners[:, [self.across, self.up]], axis=0) / site.length for f in (np.min, np.max)
+            )
+            if not (self._shows(self.across, left) or self._shows(self.across, right)):
+                continue
+            if self.up != 2:
+                axes.add_artist(Polygon([(left, low), (right, low), (right, high), (left, high)], fill=False, **WALLS))
+                continue
+            floor, step = high - own.depth / site.length, 0.03 * np.ptp(self.edges(2))
+            outline = [
+                (left, floor),
+                (right, floor),
+                (right, high + step),
+                ((left + right) / 2, high + 2 * step),
+                (left, high + step),
+            ]
+            axes.add_artist(Polygon(outline, facecolor="white", clip_on=False, **WALLS))
+
     def mark_probes(self, axes: Axes, named: bool) -> None:
         """Observations, projected onto the slice."""
         length = self.case.site.length
         taken: list[Any] = []
         for place, (name, probe) in enumerate(self.case.probes.items()):
-            if isinstance(probe, PointProbe | WellProbe):
-                ends = np.array([probe.bottom, probe.top])[:, [self.across, self.up]] / length
+            if isinstance(probe, PointProbe | WellProbe) or (isinstance(probe, VentProbe) and name.startswith("well:")):
+                own = (
+                    self.case.site.mesh.centres[probe.cells[[0, -1]]]
+                    if isinstance(probe, VentProbe)
+                    else [probe.bottom, probe.top]
+                )
+                ends = np.array(own)[:, [self.across, self.up]] / length
                 if not (self._shows(self.across, ends[0, 0]) and self._shows(self.up, ends[0, 1])):
                     continue
                 marker = "_" if np.ptp(ends[:, 1]) else "s" if isinstance(probe, WellProbe) else "o"

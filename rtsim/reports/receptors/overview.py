@@ -29,6 +29,22 @@ def described(receptors: Receptors | None) -> dict[str, list[tuple[str, str]]]:
             rows.append(("Vertical mixing", f"{stream.vertical_mixing:.3g} m^2/s; complete within {down:.3g} {length}"))
         rates = zip(stream.names, stream.rates, strict=True)
         result["Stream"] = rows + [(f"Volatilisation of {name}", f"{rate:.3g} 1/s") for name, rate in rates]
+    for building in receptors.buildings:
+        house, column = building.column.house, building.column
+        drawn, path = 6e4 * house.ventilation * house.soil_gas_share, column.length / scales.length
+        result[f"Building {building.name.partition(':')[2]}"] = [
+            ("Ventilation", f"{3600 * house.ventilation:.4g} m^3/hour, with {drawn:.3g} L/min of soil gas"),
+            ("Below ground", f"{house.area:.4g} m^2, and {path:.4g} {scales.unit('length')} above the source"),
+        ]
+    if (ecosystem := receptors.ecosystem) is not None:
+        result["Ecosystem"] = [
+            ("Groups", ", ".join(ecosystem.web.names[1:])),
+            ("Water", ecosystem.supply.stream or "given"),
+        ]
+        result["Ecosystem"] += [
+            (name, f"log Kow {ecosystem.log_kow[place]:g}, Koc {1e3 * ecosystem.koc[place]:.4g} L/kg")
+            for place, _, name in ecosystem.species
+        ]
     if receptors.risk is not None:
         result["Exposed"] = list({one.receptor: f"at {', '.join(one.at)}" for one in receptors.risk.measures}.items())
     return result
@@ -48,6 +64,19 @@ def receptor_assumptions(receptors: Receptors | None, steady: bool) -> list[str]
         ]
         result += ["A point feels only the seepage upstream of it."] * stream.upstream_only
         result += ["The stream follows the groundwater at once, and does not act back on it."] * (not steady)
+    if receptors.buildings:
+        result += [
+            "In Johnson and Ettinger's model vapour is steady, and diffuses straight up through even layers of soil.",
+            "Its source is as wide as the building, and loses nothing by it. The building's air is mixed.",
+            "Vapour degrades at first order wherever there is oxygen."
+            if any(one.column.oxygen for one in receptors.buildings)
+            else "Vapour does not degrade on its way to the building.",
+        ]
+    if (ecosystem := receptors.ecosystem) is not None:
+        result.append("The ecosystem lives in one mixed reach, and does not deplete its water.")
+        result += ["Each residue is steady, at the yearly mean of the water and its temperature."] * (
+            not ecosystem.dynamics
+        )
     if (risk := receptors.risk) is not None and risk.people:
         result += [
             "A risk is that of the concentration at its time, if that lasted for all the years of exposure.",
@@ -84,7 +113,31 @@ def conclusions(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
             text += ", " + verdict(one, f"the standard of {figure(one['standard'])}")
             text += f"; {reach}" * (one["over_standard"] > 0)
         yield f"{name} in the stream", text
+    if living := summary.get("ecosystem"):
+        yield from _ecosystem(living, units["residue"], when(living.get("time")))
+    for one in summary.get("buildings", []):
+        text = (
+            f"{shown(one, 'peak')} {units['air']}{when(one['time'])}, which is {one['attenuation']:.3g} of the source"
+        )
+        yield f"{one['variable']} in {one['name'].partition(':')[2]}", text
     for one in summary.get("risk", []):
         kind, _, receptor = one["variable"].partition(":")
         text = f"{shown(one, 'peak')}{when(one['time'])}, " + verdict(one, f"the target of {figure(one['target'])}")
         yield f"{MEASURES[kind]} of {receptor} at {one['name']}", text
+
+
+def _ecosystem(living: dict[str, Any], unit: str, when: str) -> Iterator[tuple[str, str]]:
+    when = when if living["model"] == "steady" else " as the last year's mean"
+    for name, one in living.get("residues", {}).items():
+        yield f"{name} in the ecosystem", f"{figure(one['residue'])} {unit} at most{when}, in {one['group']}"
+    if "most_sensitive" in living:
+        yield (
+            "Most sensitive group",
+            f"{living['most_sensitive']}, with {living['toxic_units']:.2g} of its lethal residue",
+        )
+    if changes := living.get("changes"):
+        group = min(changes, key=changes.get)
+        text = f"{group} loses most, {-changes[group]:.3g}%; the similarity is {living['similarity']:.4g}"
+        yield "Biomass against the control, in the last year", text if any(changes.values()) else "no change"
+    if "error" in living:
+        yield "Error of the ecosystem's time steps", f"{living['error']:.0e} of the last year's means, at most"

@@ -1,4 +1,4 @@
-"""The sections on the stream and on risk, for the report of any case."""
+"""The sections on the stream, the ecosystem, the buildings and the risk, for the report of any case."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from rtsim.case.receptors.risk import Risk
 from rtsim.case.receptors.stream import Stream
 from rtsim.reports.drawing import Picture, number, unit_label, with_error
 from rtsim.reports.layout import Listing, Notes, cell
-from rtsim.reports.receptors import risk_figures, stream_figures
+from rtsim.reports.receptors import buildings, ecosystem, risk_figures, stream_figures
 from rtsim.reports.receptors.overview import MEASURES, conclusions, described
 from rtsim.reports.review.decision import REFINE
 from rtsim.results.receptors.log import ReceptorLog
@@ -36,7 +36,12 @@ def facts(log: ReceptorLog) -> list[tuple[str, str]]:
 def sections(log: ReceptorLog) -> dict[str, list[Item]]:
     """Within the house style."""
     stream, risk = log.receptors.stream, log.receptors.risk
-    return {"The stream": list(_stream(log, stream)) if stream else [], "Risk": list(_risk(log, risk)) if risk else []}
+    return {
+        "The stream": list(_stream(log, stream)) if stream else [],
+        "The ecosystem": list(ecosystem.section(log)),
+        "Vapour intrusion, by Johnson and Ettinger's model": list(buildings.section(log)),
+        "Risk": list(_risk(log, risk)) if risk else [],
+    }
 
 
 def _stream(log: ReceptorLog, stream: Stream) -> Iterator[Item]:
@@ -103,7 +108,6 @@ def _fitted(log: ReceptorLog, stream: Stream) -> Iterator[Listing]:
 
 def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
     scales, exposures, timed = log.scales, list(log.exposures()), not log.steady
-    unit = unit_label(scales.unit("concentration"))
     rows = [
         [
             measure.receptor,
@@ -125,30 +129,36 @@ def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
 
     rows = []
     for (receptor, name), peak in {(one.receptor, name): peak for one, name, peak in exposures[::-1]}.items():
-        own = peak.assessment.concentrations[name][peak.at]
         rows[:0] = [
-            [receptor, name, risk.names[species], pathway, number(own[species] / scales.size("concentration", species))]
-            + [number(value, 3) for value in values]
-            for species, pathway, values in log.parts(receptor, own)
+            [receptor, name, species, pathway, unit_label(unit), number(concentration)]
+            + [number(one, 3) for one in values]
+            for species, pathway, concentration, unit, values in log.parts(receptor, name, peak.assessment, peak.at)
         ]
     header = [
         "Who",
         "Where",
         "Species",
         "Pathway",
-        f"Water ({unit})",
+        "Unit",
+        "Concentration",
         "Dose",
         "Lifetime dose",
         "Risk",
         "Hazard",
         "Quotient",
     ]
-    yield Listing(f"By species and pathway{', at those times' * timed}. Doses are in mg/(kg·day)", header, rows, 4)
+    yield Listing(f"By species and pathway{', at those times' * timed}. Doses are in mg/(kg·day)", header, rows, 5)
 
     rows = [
-        [one.name.partition(":")[2], species, pathway or "all together", number(scales.shown(one), 3)]
+        [
+            one.name.partition(":")[2],
+            species,
+            pathway or "all from the water",
+            unit_label(scales.unit(one.kind)),
+            number(scales.shown(one), 3),
+        ]
         for one in risk.allowable()
         for species, _, pathway in [one.variable.partition(":")]
     ]
-    caption = "Allowable concentrations in the water: each meets the targets if the species is alone"
-    yield Listing(caption, ["Who", "Species", "Pathway", f"Allowable ({unit})"], rows, 3)
+    caption = "Allowable concentrations: each meets the targets if the species is alone"
+    yield Listing(caption, ["Who", "Species", "Pathway", "Unit", "Allowable"], rows, 4)

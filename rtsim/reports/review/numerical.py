@@ -24,13 +24,19 @@ from rtsim.transport.terms.mass_transfer import Zone
 FLOWS = {
     "saturated": "The ground is saturated, and its water obeys Darcy's law.",
     "unconfined": "Water flows below a free water table, and recharge reaches that at once.",
-    "richards": "Water obeys Richards' equation, with no hysteresis. Soil gas does not flow.",
+    "richards": "Water obeys Richards' equation, with no hysteresis.",
 }
 
 
 def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
     flow, transport = case.site.document.flow, case.problem.transport
     yield FLOWS[flow.model] + " The flow is steady." * flow.steady + " Density and temperature are constant."
+    if case.problem.flow.gas is not None:
+        yield "The soil gas is ideal and weightless, and obeys Darcy's law. The water does not feel its pressure."
+    elif flow.model == "richards":
+        yield "Soil gas does not flow."
+    if case.site.footprints:
+        yield "A building's air is mixed, and its cracks are spread evenly over its floor and its walls below ground."
     yield "Sides with no boundary are closed."
     if transport is not None:
         yield "Solutes spread by Fick's law. They sorb, and share themselves with any soil gas, at equilibrium."

@@ -19,7 +19,11 @@ from rtsim.results.reading import Results
 
 def _job(results: Results, field: str | None, time: float | None) -> dict[str, Any]:
     """The first species, or else the head, unless a field is named."""
-    species = [name for name in results.summary["balance_error"] if name not in ("water", "napl")]
+    species = [
+        name
+        for name in results.summary["balance_error"]
+        if name in results.summary.get("field_units", [name]) and name not in ("water", "napl")
+    ]
     usual = "napl_saturation" if "napl" in results.summary["balance_error"] and not species else "head"
     name, units = field or next(iter(species), usual), results.summary["units"]
     try:

@@ -20,13 +20,14 @@ from rtsim.screening.base.model import Reading
 from rtsim.screening.base.profiles import Profile
 
 
-def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading]) -> None:
+def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading], log: ReceptorLog | None) -> None:
     scales = Scales(case)
     with closing(TableWriter(folder / "observations.csv", *OBSERVATIONS)) as table:
         for one in readings:
             table.add(*scales.row(one))
-    # A formula keeps no books.
-    TableWriter(folder / "budget.csv", *BUDGET).close()
+    with closing(TableWriter(folder / "budget.csv", *BUDGET)) as table:
+        for row in log.living.budget if log and log.living else ():  # a formula keeps no books
+            table.add(*row)
 
 
 def _summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
@@ -41,7 +42,7 @@ def _summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
             (scales.shown(one) for one in readings if one.kind == "concentration"), default=0.0
         ),
         "balance_error": {},
-        "units": {name: unit.text for name, unit in case.document.units if name != "solid"},
+        "units": case.units.used_by(case.tables),
         "warnings": screening_warnings(case, readings, thorough=True),
     }
 
@@ -70,12 +71,13 @@ def write_results(
         write_pairs(folder.draft / "fit.csv", pairs)
         folder.summary["fit"] = statistics(pairs, case.model.names)
     if case.receptors is not None:
-        course = case.course(readings)
+        assessment, course = case.followed
         with ExitStack() as files:
-            log = ReceptorLog(case.receptors, folder.draft, files)
-            log.add(course, [at for at, time in enumerate(course.times) if time is None or time in case.model.times])
+            log = ReceptorLog(case.receptors, folder.draft, files, course)
+            log.add(assessment, case.outputs_of(assessment))
             log.finish()
         folder.summary |= log.summary() | {"warnings": folder.summary["warnings"] + log.warnings()}
+        folder.summary["balance_error"] |= log.living.balance_errors if log.living else {}
     return Extras(log, pairs, review)
 
 

@@ -12,6 +12,7 @@ from rtsim.case.build.probes import (
     PointProbe,
     PoolProbe,
     Probe,
+    VentProbe,
     WeatherProbe,
     WellProbe,
 )
@@ -27,6 +28,7 @@ from rtsim.results.numerical.cautions import cautions
 from rtsim.results.numerical.masses import mass_readings
 from rtsim.results.numerical.pathways import Pathways
 from rtsim.results.numerical.pools import Pools
+from rtsim.results.numerical.soil_gas import SoilGas
 from rtsim.results.tables import per, shown_time
 
 Reading = tuple[str, float, str]  # variable, value, unit
@@ -53,7 +55,7 @@ class Observer:
         self.mass = {name: units.mass.size.molar(mass) for name, mass in molar_masses.items()}
         self.warnings: dict[str, str] = {}  # by what they are about, so that each is given once
         self.beyond_the_grid: set[str] = set()  # the plumes that reached its edge when they were last observed
-        self.pathways, self.pools = Pathways(case.site.chemistry), Pools(case)
+        self.pathways, self.pools, self.gas = Pathways(case.site.chemistry), Pools(case), SoilGas(case)
         self.geochemistry = variables_of(case.site)
         self._checked_flow: FlowState | None = None
 
@@ -69,12 +71,16 @@ class Observer:
         if snapshot.flow is not self._checked_flow:
             timeline, self._checked_flow = self.case.site.timeline, snapshot.flow
             when = "" if snapshot.time is None else f" at {timeline.shown(snapshot.time)} and perhaps later"
-            for about, warning in cautions(self.case, snapshot.flow, when):
+            for about, warning in (*cautions(self.case, snapshot.flow, when), *self.gas.cautions(snapshot, when)):
                 self.warnings.setdefault(about, warning)
         for name, probe in self.case.probes.items():
             yield from ((name, reading) for reading in self.read(name, probe, snapshot))
 
     def read(self, name: str, probe: Probe, snapshot: Snapshot) -> Iterator[Reading]:
+        yield from () if isinstance(probe, VentProbe) else self._read(name, probe, snapshot)
+        yield from self.gas.readings(name, probe, snapshot)
+
+    def _read(self, name: str, probe: Probe, snapshot: Snapshot) -> Iterator[Reading]:
         if isinstance(probe, PointProbe):
             return self._point(probe, snapshot)
         if isinstance(probe, PlaneProbe):
@@ -87,6 +93,7 @@ class Observer:
             return mass_readings(self.case, probe, snapshot)
         if isinstance(probe, WeatherProbe):
             return self._weather(probe, snapshot)
+        assert isinstance(probe, PlumeProbe)
         return self._plume(name, probe, snapshot)
 
     def _species(self, name: str, value: float) -> Reading:
@@ -188,7 +195,7 @@ class Observer:
         properties = self.case.site.properties
         sizes = {"conductivity": self.length / self.duration, "specific_storage": 1 / self.length}
         values |= {f"material:{name}": properties.of(name) / sizes.get(name, 1.0) for name in sorted(properties.varied)}
-        values |= self.pools.fields(snapshot)
+        values |= self.pools.fields(snapshot) | self.gas.fields(snapshot)
         if snapshot.reaction_rates is not None:
             rates = self.pathways.sum(snapshot.reaction_rates) * self.duration / mesh.volumes
             values |= {f"rate:{name}": rate for name, rate in zip(self.pathways.names, rates, strict=True)}

@@ -93,7 +93,9 @@ class Recorder(ExitStack):
             self.fields = self.enter_context(closing(FieldWriter(folder, case.site.domain, self.observer.length)))
         self.fit = Fit(self.observer)
         self._fitted = table("fit.csv", *COLUMNS) if case.measurements else None
-        self.receptors = ReceptorLog(case.receptors, folder, self, resumed) if case.receptors else None
+        self.receptors = (
+            ReceptorLog(case.receptors, folder, self, case.receptors.course(), resumed) if case.receptors else None
+        )
 
     def record(self, snapshot: Snapshot) -> None:
         self._steps += 1
@@ -140,7 +142,8 @@ class Recorder(ExitStack):
                 self.history.add_fields(fields)
 
     def _assess(self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> None:
-        self._assessment = assessment = log.receptors.assess(groundwater(self.observer, snapshot, readings))
+        course = log.living.course if log.living else None
+        self._assessment = assessment = log.receptors.assess(groundwater(self.observer, snapshot, readings), course)
         log.add(assessment, [])
         for one in [*(log.receptors.constants() if self._steps == 0 else ()), *assessment.readings()]:
             self._observations.add(*log.scales.row(one))
@@ -191,6 +194,8 @@ class Recorder(ExitStack):
         """After the last snapshot of a run that has succeeded."""
         if self.receptors is not None:
             self.receptors.finish()
+            for row in self.receptors.living.budget if self.receptors.living else ():
+                self._budget.add(*row)
 
     @property
     def steps(self) -> int:
@@ -249,6 +254,9 @@ class Recorder(ExitStack):
         warnings += self._over_solubility()
         if self._lowest < 0:
             warnings.append(f"A concentration fell to {self._lowest:.2g} {units.concentration.text}.")
+        errors = self._errors | (
+            self.receptors.living.balance_errors if self.receptors and self.receptors.living else {}
+        )
         has_solids = self.observer.solids or any(one.soil for one in self._case.site.document.observations.values())
         summary = {
             "title": self._case.title,
@@ -256,8 +264,8 @@ class Recorder(ExitStack):
             "cells": self._case.site.mesh.size,
             "steps": self.steps,
             "minimum_concentration": self._lowest if math.isfinite(self._lowest) else 0.0,
-            "balance_error": {name: error if math.isfinite(error) else None for name, error in self._errors.items()},
-            "units": {name: unit.text for name, unit in units if name != "solid" or has_solids},
+            "balance_error": {name: error if math.isfinite(error) else None for name, error in errors.items()},
+            "units": units.used_by(self._case.tables) | ({"solid": units.solid.text} if has_solids else {}),
             "warnings": warnings,
         }
         summary["field_units"] = self.observer.field_units(self._field_names)

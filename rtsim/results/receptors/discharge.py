@@ -2,20 +2,23 @@
 
 import numpy as np
 
+from rtsim.case.build.probes import VentProbe
 from rtsim.case.receptors.assessment import Groundwater
 from rtsim.engines.interface import Snapshot
 from rtsim.results.numerical.observing import Observer, Reading
+from rtsim.results.screening.scales import Scales
 
 
 def groundwater(observer: Observer, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> Groundwater:
     receptors, problem, flow = observer.case.receptors, observer.case.problem.flow, snapshot.flow
     assert receptors is not None
-    shown = {(name, variable): value for name, (variable, value, _) in readings}
-    concentrations = {
-        name: np.array([[shown[name, species] * observer.concentration[species] for species in receptors.names]])
-        for name in (receptors.risk.places if receptors.risk else ())
-        if name in observer.case.probes
-    }
+    scales, shown = Scales(receptors), {(name, variable): value for name, (variable, value, _) in readings}
+    concentrations = {}
+    for name in (name for name in receptors.sampled if name in observer.case.probes):
+        kind = "air" if isinstance(observer.case.probes[name], VentProbe) else "concentration"
+        concentrations[name] = np.array(
+            [[shown[name, one] * scales.size(kind, at) for at, one in enumerate(receptors.names)]]
+        )
     fed, water = {}, 0.0
     for name in {inlet.origin for inlet in receptors.stream.inlets if inlet.origin} if receptors.stream else ():
         # As the budget has it: water leaves at the concentration of its cell, and what evaporates takes none.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,14 @@ from rtsim.case.receptors.stream import Stream
 from rtsim.core.state import Part, Variable
 from rtsim.results import fit
 from rtsim.results.accuracy import Accuracy, finite
+from rtsim.results.receptors.ecosystem import EcosystemLog
 from rtsim.results.receptors.mapping import StreamMap, stream_map
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import TableWriter
 from rtsim.results.thinning import is_crowded, thinned
+
+if TYPE_CHECKING:
+    from rtsim.receptors.course import Course
 
 RISK = ("time", "name", "receptor", "variable", "pathway", "concentration", "unit")
 RISK_VALUES = ("dose", "lifetime_dose", "risk", "hazard", "quotient")
@@ -57,10 +61,15 @@ class ReceptorLog:
         Variable("highest_discharge", "_water", "m^3/s"),
         Variable("written_times", "_written", "s"),
         Part("risk.csv", "_risk"),
+        Part("ecosystem", "living"),
     )
 
-    def __init__(self, receptors: Receptors, folder: Path, files: ExitStack, resumed: bool = False) -> None:
+    def __init__(
+        self, receptors: Receptors, folder: Path, files: ExitStack, course: "Course | None", resumed: bool = False
+    ) -> None:
+        """The `course` is that of a dynamic ecosystem."""
         self.receptors, self.scales, self._folder = receptors, Scales(receptors), folder
+        self.living = EcosystemLog(receptors.ecosystem, course, self.scales) if receptors.ecosystem else None
         self.tracks: dict[tuple[str, str], Track] = {}  # by name and variable; the last, for their kinds
         self.peaks: dict[tuple[str, str], Peak] = {}
         self.accuracy = Accuracy()  # known for a numerical run, once it has ended
@@ -116,9 +125,22 @@ class ReceptorLog:
     def steady(self) -> bool:
         return math.isnan(self._rows[0][0])
 
+    @property
+    def last_time(self) -> float | None:
+        return None if self.steady else float(self._rows[-1][0])
+
     def worst(self, species: str) -> Peak:
         """Of the stream."""
         return self.peaks.get(("stream:maximum", species)) or self.peaks["stream:mixed", species]
+
+    @property
+    def richest(self) -> Peak:
+        """When the ecosystem holds most of its first species."""
+        assert self.living is not None
+        ecosystem = self.living.ecosystem
+        return max(
+            (self.peaks[name, ecosystem.species[0][2]] for name in ecosystem.places[1:]), key=lambda one: one.value
+        )
 
     def then(self, peak: Peak, name: str, variable: str) -> float:
         """Another track at the time of a peak; NaN if there is none."""
@@ -129,35 +151,46 @@ class ReceptorLog:
         for measure in self.receptors.risk.measures if self.receptors.risk else ():
             yield from ((measure, name, self.peaks[name, measure.variable]) for name in measure.at)
 
-    def parts(self, receptor: str, concentrations: Array) -> Iterator[tuple[int, str, list[float]]]:
-        """Each species and pathway that adds to a receptor's sums, with `RISK_VALUES`."""
-        risk, nothing = self.receptors.risk, math.nan
+    def parts(
+        self, receptor: str, name: str, assessment: Assessment, at: int
+    ) -> Iterator[tuple[str, str, float, str, list[float]]]:
+        """Each species and pathway that adds to a receptor's sums: its concentration and unit, and `RISK_VALUES`."""
+        risk, scales, nothing = self.receptors.risk, self.scales, math.nan
         assert risk is not None
         for _, _, pathways, exposure in (one for one in risk.people if one.name == receptor):
             cancer = np.where(exposure.slope_factor > 0, exposure.risk, nothing)
             hazard = np.where(np.isfinite(exposure.reference_dose), exposure.hazard, nothing)
             values = np.stack([exposure.dose / DOSE, exposure.lifetime_dose / DOSE, cancer, hazard], axis=-1)
-            for species, way in np.argwhere(exposure.intake > 0).tolist():
-                mass = concentrations[species] * risk.molar_masses[species]
-                yield species, pathways[way], [*(mass * values[species, way]), nothing]
+            for species, column in np.argwhere(exposure.intake > 0).tolist():
+                label, way = list(pathways.items())[column]
+                moles = assessment.concentrations[way.origin or name][at, species]
+                shown = moles / scales.size(way.kind, species), scales.unit(way.kind)
+                yield (
+                    risk.names[species],
+                    label,
+                    *shown,
+                    [*(moles * risk.molar_masses[species] * values[species, column]), nothing],
+                )
         for measure in (one for one in risk.measures if one.variable == f"quotient:{receptor}"):
-            for species in np.flatnonzero(measure.weights).tolist():
-                yield species, "", [*[nothing] * 4, concentrations[species] * measure.weights[species]]
+            for species in np.flatnonzero(measure.weights[None]).tolist():
+                moles = assessment.concentrations[name][at, species]
+                shown = moles / scales.size("concentration", species), scales.unit("concentration")
+                yield risk.names[species], "", *shown, [*[nothing] * 4, moles * measure.weights[None][species]]
 
     def _write_risk(self, assessment: Assessment, at: int) -> None:
-        risk, scales = self.receptors.risk, self.scales
+        risk, time = self.receptors.risk, self.scales.time(assessment.times[at])
         assert risk is not None and self._risk is not None
         for receptor, places in {one.receptor: one.at for one in risk.measures}.items():
             for name in places:
-                own, where = assessment.concentrations[name][at], (scales.time(assessment.times[at]), name, receptor)
-                for species, pathway, values in self.parts(receptor, own):
-                    shown = own[species] / scales.size("concentration", species), scales.unit("concentration")
-                    self._risk.add(*where, risk.names[species], pathway, *shown, *values)
+                for row in self.parts(receptor, name, assessment, at):
+                    self._risk.add(time, name, receptor, *row[:-1], *row[-1])
 
     def finish(self) -> None:
         for time, peak in sorted({peak.time: peak for *_, peak in self.exposures()}.items()):
             if time not in self._written:
                 self._write_risk(peak.assessment, peak.at)
+        if self.living is not None:
+            self.living.finish(self._folder, self.richest.assessment, self.richest.at)
         if (stream := self.receptors.stream) is None:
             return
         worst = [self.worst(name) for name in stream.names]
@@ -205,12 +238,30 @@ class ReceptorLog:
             result |= self.verdict("stream:mixing_zone", name, result["mixing_zone"], stream.standard[species] / size)
         return result
 
+    def indoors(self) -> Iterator[dict[str, Any]]:
+        """The highest of each vapour in each building that follows Johnson and Ettinger's model."""
+        for building in self.receptors.buildings:
+            for species in building.volatile.tolist():
+                name = building.names[species]
+                peak = self.peaks[building.name, name]
+                own = {"name": building.name, "variable": name, "peak": peak.value / self.scales.size("air", species)}
+                own |= {
+                    "time": self.scales.time(peak.time),
+                    "attenuation": self.then(peak, building.name, f"{name}:attenuation"),
+                }
+                error = self.accuracy.of_peak(building.name, name)
+                yield own | ({} if error is None else {"error": finite(error)})
+
     def summary(self) -> dict[str, Any]:
         stream, result = self.receptors.stream, dict[str, Any]()
         if not self.peaks:
             return result
         if stream is not None:
             result["stream"] = {name: self._stream_summary(stream, at) for at, name in enumerate(stream.names)}
+        if self.living is not None:
+            result["ecosystem"] = self.living.summary
+        if indoors := list(self.indoors()):
+            result["buildings"] = indoors
         if pairs := self.pairs():
             result["fit"] = fit.statistics(pairs, self.receptors.names)
         if self.receptors.risk is not None:
@@ -226,6 +277,7 @@ class ReceptorLog:
         if not self.peaks:
             return []
         result = list(self._stream_warnings(self.receptors.stream)) if self.receptors.stream else []
+        result += self.living.warnings if self.living else []
         if any(measure.kind == "risk" and peak.value > LINEAR for measure, _, peak in self.exposures()):
             result.append(
                 f"A cancer risk is over {LINEAR:g}, where a slope factor no longer holds. Read it as very high."

@@ -23,18 +23,26 @@ class Scales:
         }
         names |= {"length": units.length.text, "time": units.time.text, "rate": f"1{rate}", "flow": f"m^3{rate}"}
         names |= {"speed": units.length.text + rate, "volume": "m^3", "kilograms": "kg"}
+        names |= {
+            "air": units.air.text,
+            "residue": units.residue.text,
+            "partition": "L/kg",
+            "biomass": "g/m^2",
+            "percent": "%",
+        }
         names["transmissivity"] = f"{units.length.text}^2{rate}"
         return (names | dict.fromkeys(("number", *RATIOS), "1"))[kind]
 
     def size(self, kind: str, species: int | None = None) -> float:
         """Of that unit, in SI and moles."""
-        if kind in ("concentration", "mass", "discharge"):
-            unit = self.units.concentration if kind == "concentration" else self.units.mass
+        if kind in ("concentration", "air", "residue", "mass", "discharge"):
+            unit = self.units.mass if kind == "discharge" else getattr(self.units, kind)
             return float(unit.size.molar(self._molar_masses[species or 0])) / (
                 self.duration if kind == "discharge" else 1
             )
         sizes = {"length": self.length, "time": self.duration, "rate": 1 / self.duration, "flow": 1 / self.duration}
         sizes |= {"speed": self.length / self.duration, "transmissivity": self.length**2 / self.duration}
+        sizes |= {"partition": 1e-3, "biomass": 1e-3}
         return sizes.get(kind, 1.0)
 
     def shown(self, reading: Reading, value: float | None = None) -> float:

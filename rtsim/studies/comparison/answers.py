@@ -68,9 +68,14 @@ def compare_case(
     model, bench, lines = case.model, Bench(case, threads, tell), list(case.model.profiles(case.places, readings))
     lines += stream_profiles(case.receptors)
     feeds: dict[frozenset[str], Feed] = {}
+    solved: dict[frozenset[str], Findings] = {}  # the groundwater's, by its own drops
 
     def ask(request: Request) -> Findings:
-        found = groundwater(request)
+        if (own := request.keeping(model.droppable())).drops not in solved:
+            solved[own.drops] = groundwater(own)
+        found = Findings(
+            dict(solved[own.drops].answers), {name: [*one] for name, one in solved[own.drops].curves.items()}
+        )
         if case.receptors is not None:
             receptor_twins(bench, request, readings, found)
         return found
@@ -121,6 +126,8 @@ def compare_case(
             {curve.label: curve for found in findings for curve in found.curves.get(line.name, [])}.values()
         )
     warnings = list(theirs.warnings) if theirs else []
+    if case.document.ecosystem and case.document.ecosystem.model == "dynamic":
+        warnings.append('The dynamic ecosystem is not compared, since it is a twin itself. Set its model = "steady".')
     for note, warning in WARNINGS.items():
         if names := list(dict.fromkeys(one.reading.name for one in verdicts if one.note == note)):
             warnings.append(warning.format(", ".join(names)))

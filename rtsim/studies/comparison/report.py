@@ -26,6 +26,14 @@ CHANGES = {
     "beside the twin's highest in time.",
     "decay": "The donors react by Monod kinetics with the acceptors that the groundwater brings, and not at all "
     "without them.",
+    "column": "The building is round, and stands on open ground. Vapour spreads in the soil beside it and escapes to "
+    "the air, and the soil gas that it draws has come through that soil.",
+    "moisture": "Each soil holds the water of its retention curve, at rest above the water table. That replaces the "
+    "case's water contents and its capillary zone.",
+    "entry": "The building stands on open ground, and its under-pressure draws the soil gas through the soil and the "
+    "cracks. That replaces soil_gas_share.",
+    "seasons": "The groups grow, feed and die through the seasons, and their diets follow the food that there is. The "
+    "steady residue is set beside the last year's mean.",
 }
 METHOD = (
     "Each twin was run on the grids below, and the finest gives its values. Its error is Richardson's estimate from "
@@ -91,7 +99,7 @@ def _twins(found: Comparison) -> Listing:
             f"twin_{twin.name}.toml",
             twin.purpose,
             "; ".join(f"{cells:,}" for cells in dict.fromkeys(twin.cells)),
-            f"{twin.steps:,}" if twin.steps else "steady",
+            f"{twin.steps:,}" if twin.steps else "steady" if twin.levels else "–",
             f"{twin.error:.2%}",
             number(twin.order, 2) if twin.error > 1e-5 else "–",
             number(max(twin.balance_error.values()), 1),

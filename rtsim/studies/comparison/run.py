@@ -55,7 +55,7 @@ def compare(
         dict.fromkeys(case.document.compare.drop if drop is None else [drop] if isinstance(drop, str) else drop)
     )
     try:
-        check_drops(case.keys, case.model, drops, "--drop")
+        check_drops(case.keys, case.droppable(), drops, "--drop")
     except Fault as fault:
         raise CaseError(f"{case.path or 'case'}: {fault.key}: {fault}") from None
     judge, readings = Judge(case, Options(report=report)), case.readings()
@@ -72,7 +72,7 @@ def compare(
         found = compare_case(case, readings, drops, theirs, threads, progress or (lambda _: None))
         folder.summary["warnings"] += found.warnings
         folder.summary |= _summary(found)
-        recording.write_tables(folder.draft, case, _with_numerical(found))
+        recording.write_tables(folder.draft, case, _with_numerical(found), extras.log)
         _write_verdicts(folder.draft / "comparison.csv", found)
         if theirs is not None:
             _write_against(folder.draft / "against.csv", found)

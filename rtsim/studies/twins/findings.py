@@ -1,6 +1,7 @@
 """What a comparison asks of its twins, and what they give back."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,10 @@ class Request:
     @property
     def role(self) -> str:
         return "dropped" if self.drops else "twin"
+
+    def keeping(self, drops: Collection[str]) -> "Request":
+        """With only those of its drops that one part of the case knows."""
+        return replace(self, drops=self.drops.intersection(drops))
 
     def named(self, name: str) -> list[Reading]:
         return [reading for reading in self.readings if reading.name == name and reading.judged]

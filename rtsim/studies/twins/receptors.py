@@ -1,15 +1,23 @@
-"""What the receptors get from the twins of the groundwater, through a twin of the stream."""
+"""What the receptors get from the twins of the groundwater, through twins of their own."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from rtsim.case.receptors.assessment import Receptors
+from rtsim.arrays import Array
+from rtsim.case.receptors.assessment import BUILDING, Assessment, Receptors
+from rtsim.case.receptors.ecosystem import PREFIX
 from rtsim.case.receptors.of_screening import StreamAlone, from_readings
 from rtsim.case.receptors.solutes import Track
 from rtsim.results.receptors.mapping import shown_stretch
-from rtsim.screening.base.model import Reading
+from rtsim.screening.base.model import RATIOS, Reading
 from rtsim.screening.base.profiles import SOLUTIONS, Curve, Profile
 from rtsim.studies.twins.bench import Bench
+from rtsim.studies.twins.buildings import attenuation
 from rtsim.studies.twins.findings import Answer, Findings, Request
+from rtsim.studies.twins.food_web import residues
 from rtsim.studies.twins.stream import solve_stream
 
 BANKS = {"stream-bank": (0, "Along the stream, at the plume's bank."), "stream-far-bank": (-1, "At the other bank.")}
@@ -28,10 +36,11 @@ def stream_profiles(receptors: Receptors | None) -> list[Profile]:
     ]
 
 
-def receptor_twins(bench: Bench, request: Request, readings: list[Reading], findings: Findings) -> None:
+def receptor_twins(bench: Bench, whole: Request, readings: list[Reading], findings: Findings) -> None:
     """Adds to the `findings` of the groundwater. `readings` are all of the screening case's."""
     receptors, model = bench.case.receptors, bench.case.model
     assert receptors is not None
+    request = whole.keeping(model.droppable())
     answered = [(one, findings.answers[one.key]) for one in request.readings if one.key in findings.answers]
     # An error goes through as the difference that it makes.
     best, upper = (
@@ -49,16 +58,60 @@ def receptor_twins(bench: Bench, request: Request, readings: list[Reading], find
             for one in readings
             if one.variable.endswith(":last") or one.name in origins
         ]
-        twin, errors = solve_stream(bench, stream, places, loads, max(tips, default=-np.inf), name)
+        twin, own_errors = solve_stream(bench, stream, places, loads, max(tips, default=-np.inf), name)
         tracks = twin.tracks(loads)
-        raised = [one._replace(values=one.values + error) for one, error in zip(twin.tracks(more), errors, strict=True)]
+        raised = [
+            one._replace(values=one.values + error) for one, error in zip(twin.tracks(more), own_errors, strict=True)
+        ]
         for profile in (one for one in request.profiles if one.name in BANKS):
             x = profile.curves[0].positions
             findings.draw(profile.name, request.label, x, twin.along(x, BANKS[profile.name][0]), request.role)
     unfinished = any(one.unfinished for label, one in sources.items() if label in receptors.needed)
-    found, above = receptors.assess(best, tracks), receptors.assess(upper, raised)
-    errors_at = {one.key: one.value for one in above.readings()}
+    found, above = receptors.assess(best, stream_tracks=tracks), receptors.assess(upper, stream_tracks=raised)
+    twins, tops, origins_of = {}, {}, {label: one.twin for label, one in sources.items()}
+    for place, (values, errors, twin_name) in _of_others(bench, receptors, whole, found, above):
+        twins[place], tops[place], origins_of[place] = values, values + errors, twin_name
+        for at, species in np.ndindex(values.shape):
+            answer = Answer(float(values[at, species]), float(errors[at, species]), twin_name, unfinished)
+            findings.answers[found.times[at], place, receptors.names[species]] = answer
+    found, above = receptors.assess(best, None, tracks, twins), receptors.assess(upper, None, raised, tops)
+    errors_at, left_out = {one.key: one.value for one in above.readings()}, set()
+    if receptors.ecosystem and receptors.ecosystem.dynamics and receptors.risk:  # a twin has too few times for its run
+        left_out = {
+            one.variable for one in receptors.risk.measures if one.weights.keys() & set(receptors.ecosystem.places)
+        }
     for one in found.readings():
-        if one.judged:
-            origin = sources[one.name].twin if one.name in sources else name
-            findings.answers[one.key] = Answer(one.value, abs(errors_at[one.key] - one.value), origin, unfinished)
+        is_own = one.kind in RATIOS or not one.name.startswith((BUILDING, PREFIX))
+        if one.judged and is_own and one.variable not in left_out:
+            error = abs(errors_at[one.key] - one.value)
+            findings.answers[one.key] = Answer(one.value, error, origins_of.get(one.name, name), unfinished)
+
+
+def _of_others(
+    bench: Bench, receptors: Receptors, request: Request, found: Assessment, above: Assessment
+) -> Iterator[tuple[str, tuple[Array, Array, str]]]:
+    """The air of each building and the residues of each group, by time and species; their errors; and their twin."""
+    count = len(found.times)
+    for building in receptors.buildings:
+        sources, higher = (building.sources(one.concentrations, count) for one in (found, above))
+        own = request.keeping(building.droppable())
+        if building.column.oxygen is None:  # then one factor serves every source
+            solved = [attenuation(bench, building, own, sources.max(axis=0))] * count
+        else:
+            solved = _for_each(partial(attenuation, bench, building, own), sources)
+        factors, errors, names = map(np.array, zip(*solved, strict=True))
+        values, errors = factors * sources, errors * sources + factors * (higher - sources)
+        yield building.name, (building.for_all(values), building.for_all(errors), str(names[0]))
+    if (ecosystem := receptors.ecosystem) is not None and ecosystem.dynamics is None:
+        added = ecosystem.added(found.concentrations, count).transpose(1, 0, 2)[:, :, None]
+        solved = _for_each(partial(residues, bench, ecosystem, request.keeping(ecosystem.droppable())), added)
+        values, shares, names = map(np.array, zip(*solved, strict=True))
+        steady, higher = (ecosystem.steady_samples(one.concentrations, count)["residue"] for one in (found, above))
+        by_place = ecosystem.by_place(values), ecosystem.by_place(values * shares[:, None, None] + higher - steady)
+        yield from ((place, (own, by_place[1][place], str(names[0]))) for place, own in by_place[0].items())
+
+
+def _for_each(solve: Callable[[Array], Any], inputs: Array) -> list[Any]:
+    """The largest comes last, so that its twin is the one that is saved."""
+    order = np.argsort(inputs.reshape(len(inputs), -1).sum(axis=1))
+    return [one for _, one in sorted((at, solve(inputs[at])) for at in order)]

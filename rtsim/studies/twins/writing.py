@@ -57,7 +57,7 @@ class Pen:
         return grid
 
     def opening(self, title: str) -> Tables:
-        units = {name: unit.text for name, unit in self.case.document.units if name != "solid"}
+        units = self.case.units.used_by(self.case.tables)
         return {"format": 1, "title": f"{self.case.title}: {title}", "units": units}
 
     def timing(self, times: list[float], tolerance: float) -> Tables:
@@ -129,7 +129,7 @@ def _table(path: list[str], table: Mapping[str, Any]) -> list[str]:
             lines += [f"{_key(key)} = [", *(f"  {row}" for row in rows), "]"]
         else:
             lines.append(line)
-    heading = ["", f"[{'.'.join(map(_key, path))}]"] if path and lines else []
+    heading = ["", f"[{'.'.join(map(_key, path))}]"] if path and (lines or not table) else []
     return heading + lines + later
 
 

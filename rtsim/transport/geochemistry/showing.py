@@ -20,9 +20,14 @@ def shown(solver: GeochemistrySolver, ledgers: Mapping[str, Ledger], solutes: Ma
         held = solver.held(name, cells.ground)
         if name == CARBON and given.volatile:
             gas, own, other = solver.solvers[given.volatile].storage.gas, solutes[name], solutes[given.volatile]
-            sums = {key: value + vars(other)[key] for key, value in vars(own).items() if key != "phases"}
+            sums = {
+                key: value + vars(other)[key] for key, value in vars(own).items() if key not in ("phases", "gauges")
+            }
             zones = {key: (values + other.phases[key][0], room) for key, (values, room) in own.phases.items()}
-            held, solutes[name] = held | {"gas": gas * other.concentration}, SoluteState(**sums, phases=zones)
+            held, solutes[name] = (
+                held | {"gas": gas * other.concentration},
+                SoluteState(**sums, phases=zones, gauges=other.gauges),
+            )
             ledgers[name] = ledgers[name].combined(ledgers[given.volatile], 1.0, without=SPECIATION)
         in_pores = {phase: (np.maximum(moles, 0.0) / solver.pores, solver.pores) for phase, moles in held.items()}
         solutes[name] = replace(solutes[name], phases={**solutes[name].phases, **in_pores})

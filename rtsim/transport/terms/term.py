@@ -62,6 +62,10 @@ class Term:
         """Its concentrations, by phase, each with the capacity [m³] by which that is multiplied to give moles."""
         return {}
 
+    def gauges(self, concentration: Array) -> dict[str, dict[str, float]]:
+        """Single values that it shows, by line of the budget."""
+        return {}
+
     def jumping(self) -> Indices:
         """The cells whose concentration it may change at once, which is no error of a first step."""
         return np.zeros(0, dtype=int)

@@ -1,0 +1,1 @@
+"""The flow of soil gas, through the pores that the liquids leave."""

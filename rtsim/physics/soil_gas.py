@@ -1,0 +1,44 @@
+"""Air in the pores of a soil, and its way through the cracks of a slab."""
+
+import math
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.physics.estimates import water_viscosity
+
+WATER_WEIGHT = 1000 * 9.80665  # ρ·g, in Pa/m
+
+
+def air_viscosity(temperature: float) -> float:
+    """η = 1.458e-6·T^1.5/(T + 110.4) [Pa·s], with T in K (Sutherland's law)."""
+    return 1.458e-6 * temperature**1.5 / (temperature + 110.4)
+
+
+def water_fluidity(temperature: float) -> float:
+    """ρ·g/η [1/(m·s)]: the hydraulic conductivity over the intrinsic permeability."""
+    return WATER_WEIGHT / water_viscosity(temperature)
+
+
+def convergence_length(width: float, share: float) -> float:
+    """The thickness of soil [m] that resists as much as the converging flow to parallel cracks does.
+
+    Cracks of a `width` w that are the `share` η of a slab lie s = w/η apart. A conformal map of one of those strips
+    gives (s/π)·ln(1/sin(π·η/2)).
+    """
+    return -width / (math.pi * share) * math.log(math.sin(math.pi * share / 2))
+
+
+def slot_permeability(width: float, share: float) -> float:
+    """η·w²/12 [m²]: that of a slab with open cracks, by Poiseuille's law."""
+    return share * width**2 / 12
+
+
+def advection_diffusion(flow: Array, conductance: Array) -> tuple[Array, Array]:
+    """A steady flow Q along a path with the diffusive conductance G carries forward·c_start − backward·c_end.
+
+    The exact coefficients [m³/s] are backward = Q/(exp(Q/G) − 1) and forward = backward + Q.
+    """
+    peclet = np.clip(np.abs(flow) / np.maximum(conductance, 1e-150), 1e-12, 600.0)
+    mixing = conductance * peclet / np.expm1(peclet)
+    return mixing + np.maximum(flow, 0.0), mixing + np.maximum(-flow, 0.0)

@@ -1,0 +1,119 @@
+"""What a run leaves of its ecosystem: a table, a summary, budgets and warnings."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtsim.case.receptors.assessment import Assessment
+from rtsim.case.receptors.ecosystem import PREFIX, Ecosystem, percent_change
+from rtsim.core.state import Variable
+from rtsim.results.screening.scales import Scales
+from rtsim.results.tables import TableWriter
+
+if TYPE_CHECKING:
+    from rtsim.receptors.course import Course, Samples
+
+COLUMNS = ("time", "name", "variable", "residue", "unit", "baf", "biomass", "control")
+COLUMNS_OF_EFFECTS = ("toxic_units", "growth_effect", "reproduction_effect", "death_rate")
+DEPLETING = 0.05  # of what the stream carries: the most that the organisms may take from it
+
+
+class EcosystemLog:
+    """It is complete after `finish`. Its `values` are by group: at the worst time, or the last year's means."""
+
+    def __init__(self, ecosystem: Ecosystem, course: "Course | None", scales: Scales) -> None:
+        self.ecosystem, self.course, self._scales = ecosystem, course, scales
+        self.values: Samples = {}
+        self.summary: dict[str, Any] = {"model": ecosystem.given.model}
+        self.budget: list[tuple[Any, ...]] = []  # rows of budget.csv
+        self.balance_errors: dict[str, float] = {}
+        self.warnings: list[str] = []
+
+    @property
+    def STATE(self) -> tuple[Variable, ...]:
+        names = {"state": "state", "times": "times", "added": "added", "highest_water": "water", "passed": "passed"}
+        names |= {"last_year": "last_year", "samples": "kept"}
+        return tuple(Variable(name, f"course.{attribute}") for name, attribute in names.items() if self.course)
+
+    def finish(self, folder: Path, assessment: Assessment, at: int) -> None:
+        """The steady web is shown at one time of an assessment."""
+        ecosystem, course = self.ecosystem, self.course
+        if course is None:
+            samples = ecosystem.steady_samples(assessment.concentrations, len(assessment.times))
+            self.values = {name: values[at] for name, values in samples.items()}
+            self._write(folder, [assessment.times[at]], {name: values[None] for name, values in self.values.items()})
+            self.summary["time"] = self._scales.time(assessment.times[at])
+        else:
+            year = course.final()
+            self.values = {name: values[0] for name, values in year.mean.items()}
+            self.values |= {name: year.highest[name][0] for name in ("toxic_units", "growth", "reproduction", "death")}
+            self.values["highest_residue"] = year.highest["residue"][0]
+            self._write(folder, course.kept["time"].tolist(), course.kept)
+            self._keep_books(course)
+            self.summary["error"] = float(f"{course.error():.2g}")
+        self.summary |= self._described()
+        unharmed = [name for name, feels in zip(ecosystem.web.names[1:], ecosystem.feels[1:], strict=True) if not feels]
+        if unharmed and (ecosystem.feels.any() or (course is not None and ecosystem.given.grows)):
+            self.warnings.append(f"With no toxicity value, these groups feel no effect: {', '.join(unharmed)}.")
+
+    def _write(self, folder: Path, times: list[float | None], samples: "Samples") -> None:
+        ecosystem, scales, blank = self.ecosystem, self._scales, np.full(samples["toxic_units"].shape, np.nan)
+        grows = self.course is not None and ecosystem.given.grows
+        masses = [samples[key] / scales.size("biomass") if grows else blank for key in ("biomass", "control")]
+        harm = [
+            samples.get(key, blank) * np.where(ecosystem.feels, 1, np.nan)
+            for key in ("toxic_units", "growth", "reproduction", "death")
+        ]
+        rest, unit = np.stack([*masses, *harm[:3], harm[3] * scales.duration], axis=-1).tolist(), scales.unit("residue")
+        sizes = np.array([[scales.size("residue", species)] for species in ecosystem.followed])
+        residues, factors = (samples["residue"] / sizes).tolist(), (samples["baf"] / scales.size("partition")).tolist()
+        places, species = ecosystem.places, ecosystem.species
+        with closing(TableWriter(folder / "ecosystem.csv", *COLUMNS, *COLUMNS_OF_EFFECTS)) as table:
+            for at, time in enumerate(map(scales.time, times)):
+                for group in ecosystem.shown:
+                    for place, _, name in species:
+                        own = residues[at][place][group], unit, factors[at][place][group]
+                        table.add(time, places[group], name, *own, *rest[at][group])
+
+    def _keep_books(self, course: "Course") -> None:
+        ecosystem, time = self.ecosystem, self._scales.time(float(course.times[-1]))
+        quantities = [("biomass", "kg/m^2"), *((name, "mol/m^2") for *_, name in ecosystem.species)]
+        books = list(zip(quantities, course.books(), course.balance_errors(), strict=True))
+        for (name, unit), (gains, first, last), error in books[not ecosystem.given.grows :]:
+            rows = [
+                *((line, gain) for line, gain in gains.items() if gain),
+                ("stored:at first", first),
+                ("stored:now", last),
+            ]
+            self.budget += [(time, PREFIX + name, line, amount, math.nan, unit) for line, amount in rows]
+            self.balance_errors[PREFIX + name] = error
+        for (*_, name), share in zip(ecosystem.species, course.depletion(), strict=True):
+            if share > DEPLETING:
+                self.warnings.append(
+                    f"The ecosystem takes up {share:.0%} of the {name} that the stream carries, but does not deplete "
+                    "its water. So the residues are overstated."
+                )
+
+    def _described(self) -> dict[str, Any]:
+        ecosystem, values, names = self.ecosystem, self.values, self.ecosystem.web.names
+        result: dict[str, Any] = {"residues": dict(self._highest_residues())}
+        if ecosystem.feels.any():
+            group = int(values["toxic_units"].argmax())
+            result |= (
+                {"most_sensitive": names[group], "toxic_units": float(values["toxic_units"][group])} if group else {}
+            )
+        if self.course is not None and ecosystem.given.grows:
+            changes = percent_change(values["biomass"], values["control"])
+            result["changes"] = dict(zip(names[1:], changes[1:].tolist(), strict=True))
+            result["similarity"] = float(values["similarity"])
+        return result
+
+    def _highest_residues(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        for place, species, name in self.ecosystem.species:
+            group = 1 + int(self.values["residue"][place, 1:].argmax())
+            residue = self.values["residue"][place, group] / self._scales.size("residue", species)
+            yield name, {"group": self.ecosystem.web.names[group], "residue": float(residue)}
