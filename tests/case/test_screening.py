@@ -32,8 +32,8 @@ def test_each_shipped_case_runs_with_its_report(screen, name):
     results = screen(shipped(name), report=True)
     assert np.isfinite(results.observations.value).all() and results.observations.value.max() > 0
     assert "data:image/png" in (results.path / "report.html").read_text("utf-8")
-    expected = "The seepage is 28%" if name == "skensved" else "departs from the exact"
-    assert [text for text in results.summary["warnings"] if expected not in text] == []
+    expected = "The seepage is 28%|no effect: macrophytes" if name.startswith("skensved") else "departs from the exact"
+    assert [text for text in results.summary["warnings"] if not re.search(expected, text)] == []
 
 
 def test_every_model_has_a_shipped_case():

@@ -250,3 +250,12 @@ def test_bad_input_names_its_key(overrides, message):
 def test_a_building_with_neither_a_footprint_nor_a_source_is_refused():
     with pytest.raises(rtsim.CaseError, match=r"buildings\.house\.from: is missing"):
         rtsim.load(yard({"buildings.house": HOUSE | {"floor_area": "9 m^2", "soil_gas_share": 0.003}}))
+
+
+@pytest.mark.slow
+def test_vapour_extraction_clears_the_house_beside_the_petrol_station(run):
+    tables = rtsim.load(CASES / "petrol_station.toml").tables
+    short = {"time": {"end": "2.2 year", "outputs": ["1.75 year"]}, "solver.tolerance": 0.02}
+    results = run(tables, short | tables["scenarios"]["extraction"]["set"])
+    assert value(results, "building:house", "benzene", 1.75) > 3 > value(results, "building:house", "benzene")
+    assert entry(results.budget, "amount", quantity="benzene", term="well:blower") < 0
