@@ -40,8 +40,9 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/laws.py
 	$(BIN)/python benchmarks/stress.py
 	$(BIN)/python benchmarks/stress.py --receptors --count 100
-	$(BIN)/python -m pip install --quiet --editable ".[geochemistry]"
+	$(BIN)/python -m pip install --quiet --editable ".[geochemistry,modflow]"
 	$(BIN)/python benchmarks/geochemistry.py
+	-$(BIN)/python benchmarks/modflow.py  # where mf6 is on the path
 
 docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference case-file > docs/case-file.md

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rtsim.case.base import Case
     from rtsim.case.loading import load
     from rtsim.laws.registry import isotherm, rate_factor, retention_curve
+    from rtsim.results.exports.command import export
     from rtsim.results.reading import Results, open_results
     from rtsim.studies.accuracy.run import refine
     from rtsim.studies.calibration.run import calibrate
@@ -30,6 +31,7 @@ __all__ = [
     "calibrate",
     "compare",
     "ensemble",
+    "export",
     "isotherm",
     "load",
     "open_results",
@@ -48,6 +50,7 @@ _MODULES = {
     "load": "rtsim.case.loading",
     "Results": "rtsim.results.reading",
     "open_results": "rtsim.results.reading",
+    "export": "rtsim.results.exports.command",
     "Simulation": "rtsim.studies.single",
     "run": "rtsim.studies.single",
     **dict.fromkeys(("rate_factor", "isotherm", "retention_curve"), "rtsim.laws.registry"),

@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 from itertools import count
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import rtsim
 from rtsim.chemistry.phreeqc.processes import INSTALL, is_installed
+from rtsim.io import extras
 from tests.files import write_site_files
 
 gc.set_threshold(200_000)  # as in the command: the libraries bring a million objects and no garbage
@@ -23,8 +25,15 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("geochemistry") and not is_installed() and not os.environ.get("RTSIM_ALL_EXTRAS"):
+    if os.environ.get("RTSIM_ALL_EXTRAS"):
+        return
+    if item.get_closest_marker("geochemistry") and not is_installed():
         pytest.skip(f"needs the extra geochemistry; {INSTALL}")
+    for extra in extras.MODULES:
+        if item.get_closest_marker(extra) and not extras.is_installed(extra):
+            pytest.skip(f'needs the extra {extra}; run `pip install ".[{extra}]"`')
+    if item.get_closest_marker("mf6") and not shutil.which("mf6"):
+        pytest.skip("needs the program mf6 on the path, such as conda-forge's modflow6")
 
 
 @pytest.fixture

@@ -41,8 +41,10 @@ def test_the_dependencies_are_what_the_package_imports():
     installed, modules = packages_distributions(), modules - {"rtsim", *sys.stdlib_module_names}
     imported = {installed.get(module, [module])[0].lower().replace("_", "-") for module in modules}
     declared = {re.match(r"([\w-]+)>=", one)[1] for one in project["dependencies"]}
-    # FiPy, bmipy, PHREEQC and Dask's client are extras. VTK needs its own bound, even where PyVista imports it for us.
-    assert (imported - {"fipy", "bmipy", "distributed", "phreeqc", "phreeqcrm"}) | {"vtk"} == declared
+    extras = [one for name, own in project["optional-dependencies"].items() for one in own if name != "test"]
+    optional = {re.match(r"[\w-]+", one)[0] for one in extras} | {"distributed"}
+    # VTK needs its own bound, even where PyVista imports it for us.
+    assert (imported - optional) | {"vtk"} == declared
 
 
 def test_prisms_have_positive_volumes_and_reach_the_report(run, site_files):

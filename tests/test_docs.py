@@ -15,6 +15,7 @@ from rtsim.case.library_page import library_page
 from rtsim.case.reference import INTRODUCTIONS, reference_page
 from rtsim.case.schema import Document
 from rtsim.cli.commands import app
+from tests.modflows import stored
 from tests.screenings import column, shipped
 from tests.sites import aquifer, field_site
 from tests.vapours import yard
@@ -91,10 +92,17 @@ def test_the_examples_of_soil_gas_buildings_and_ecosystems_load(tmp_path):
     gas["boundaries"]["ground"]["gas_pressure"]["file"] = str(tmp_path / "barometer.csv")
     vented = {"boundaries.ground": gas["boundaries"]["ground"], "wells": gas["wells"], "time.end": "3 year"}
     assert len(rtsim.load(yard(vented)).problem.flow.gas.vents) == 3
-    assert rtsim.load(yard(footprint)).warnings == []
-    assert rtsim.load(yard(screened | {"observations.well": {"at": {"x": 9, "z": 0.5}}})).warnings == []
+    assert rtsim.load(yard(footprint)).site.footprints["house"].area == 6
+    assert rtsim.load(yard(screened | {"observations.well": {"at": {"x": 9, "z": 0.5}}})).receptors.buildings
     alone = {"format": 1, "units": {"length": "m"}, "species": {"TCE": {"log_kow": 2.42}}}
     assert rtsim.load(alone | living).warnings == []
+
+
+@pytest.mark.modflow
+def test_the_example_of_modflow_runs(run, tmp_path):
+    [block] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/modflow.md").read_text("utf-8"), re.DOTALL)
+    (stored(tmp_path / "model").parent / "site.toml").write_text(block, "utf-8")
+    assert run(tmp_path / "site.toml").observations.query("variable == 'tracer'").value.max() > 0.01
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -120,7 +128,7 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert (tmp_path / "first_plume_results/report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["sites.md", "water.md", "tables.md", "lnapl.md", "mass-transfer.md"])
+@pytest.mark.parametrize("page", ["sites.md", "gis.md", "water.md", "tables.md", "lnapl.md", "mass-transfer.md"])
 def test_the_examples_of_sites_have_valid_keys(page):
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
     assert blocks

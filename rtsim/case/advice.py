@@ -49,7 +49,7 @@ def _left_out_for_napl(site: Site, flow: FlowProblem) -> Iterator[str]:
 
 def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:
     """Saturated flow has a scheme for any cells; the other models and dispersion have not."""
-    if not flow.saturated and len(flow.angles) and (share := np.mean(flow.angles > FLAT_ANGLE)) > 0.05:
+    if not (flow.saturated or flow.record) and len(flow.angles) and (share := np.mean(flow.angles > FLAT_ANGLE)) > 0.05:
         yield (
             f"{share:.0%} of the faces are over {FLAT_ANGLE:g}° from orthogonal, given the anisotropy. On such cells "
             f"{flow.model} flow can be wrong by a tenth or more; use cells that follow the layers, as [layers] makes."
@@ -73,7 +73,8 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     document, grid = site.document, site.domain
     species, saturated, sorbing = document.species, document.flow.model == "saturated", _sorbing(document)
     displacing = any(body.displaces_fluids for body in document.napl.values())
-    gasless, model = document.flow.model != "richards", f"the flow is {document.flow.model}"
+    gasless, modflow = document.flow.model != "richards", document.flow.is_modflow
+    model = "the flow is MODFLOW's" if modflow else f"the flow is {document.flow.model}"
     mobile = {name: body.mobile for name, body in document.napl.items() if body.mobile}
     varied = {"conductivity", "porosity"} & site.properties.varied
     volatile = (not gasless or bool(document.buildings)) and any(one.henry for one in species.values())
@@ -84,6 +85,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
     for name, material in document.materials.items():
         for keys, idle, reason in (
             (["specific_storage"], pumped_steadily, "the flow is steady"),
+            (["conductivity", "permeability", "specific_storage"], modflow and not material.texture, model),
             (list(CURVES), gasless and not ((displacing and saturated) or material.texture), model),
             (["specific_yield"], document.flow.model != "unconfined", "the flow is not unconfined"),
             (["residual_napl", "entrapped_napl"], not mobile, "no NAPL is mobile"),
@@ -96,6 +98,17 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
         for direction, acts in _transverse(document, grid).items():
             if species and material.dispersivity and material.dispersivity.given(direction) and not acts:
                 yield f"materials.{name}.dispersivity.{direction}", "the grid has no such direction across the flow"
+    if site.modflow is not None:
+        of_flow = document.properties.given(
+            "conductivity", "vertical_conductivity", "specific_storage", "specific_yield"
+        )
+        yield from ((f"properties.{key}", model) for key in of_flow)
+        for name, package in site.modflow.links.items():
+            if document.boundaries[name].model_fields_set and not package.giving:
+                yield f"boundaries.{name}", "that package never brings water in"
+        yield from (
+            (f"random.{name}.log_conductivity", model) for name, one in document.random.items() if one.log_conductivity
+        )
     setup = site.chemistry.geochemistry  # it sets the keys of its components, and gases form bubbles by theirs
     own = {*setup.names, *setup.components.states.values()} if setup else set()
     for name, one in species.items():

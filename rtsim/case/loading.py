@@ -17,12 +17,13 @@ from rtsim.case.build.stages import with_stages
 from rtsim.case.build.start import Start, started
 from rtsim.case.build.transport import build_transport
 from rtsim.case.build.watching import build_watch
-from rtsim.case.checking import is_screening, read_study, refusing, validate
+from rtsim.case.checking import is_screening, read_study, refusing
+from rtsim.case.listing import read_document
 from rtsim.case.measured.measurements import Measurement, site_measurements
 from rtsim.case.python_values import as_written
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.receptors.of_numerical import numerical_receptors
-from rtsim.case.schema import Document, Timing
+from rtsim.case.schema import Timing
 from rtsim.case.schema.study import without_study
 from rtsim.case.site.site import Site
 from rtsim.case.site.timeline import output_times
@@ -119,7 +120,7 @@ def _load(path: Path | None, source: Any, overrides: Mapping[str, Any], mesh: An
 def _build_numerical(
     tables: dict[str, Any], inputs: Inputs, warnings: list[str]
 ) -> tuple[Site, Problem, dict[str, Probe], list[Measurement], Receptors | None, Start | None]:
-    site = Site(validate(tables, Document), inputs, warnings)
+    site = Site(read_document(tables, inputs), inputs, warnings)
     document = site.document
     flow = build_flow(site)
     transport, start = build_transport(site, flow), None

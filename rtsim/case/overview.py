@@ -7,10 +7,12 @@ import numpy as np
 from rtsim.case.geochemistry.describing import geochemistry_facts, water_rows
 from rtsim.case.geochemistry.variables import variables_of
 from rtsim.case.loading import NumericalCase
+from rtsim.case.modflow.model import ModflowModel
 from rtsim.case.site.site import Site
 from rtsim.case.site.space import expected_memory
 from rtsim.case.species.describing import filled_values, period_text, rate_law, solids
 from rtsim.flow.problem import SpecifiedFlux
+from rtsim.io.gis.reference import Georeference, parse_crs
 from rtsim.io.units import YEAR
 from rtsim.mesh.cells.quality import POOR_ANGLE, quality
 from rtsim.mesh.grid import Grid
@@ -24,7 +26,9 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
     site, problem = case.site, case.problem
     document, domain, units = site.document, site.domain, site.document.units
     facts = _grid(site, domain) if isinstance(domain, Grid) else _mesh(site, domain)
-    facts.append(("Flow", f"{document.flow.model}, {'steady' if document.flow.steady else 'transient'}"))
+    facts.append(("Flow", f"{document.flow.model}, {'steady' if problem.flow.steady else 'transient'}"))
+    facts += _map(site.inputs.reference)
+    facts += _modflow(site.modflow) if site.modflow else []
     if problem.outputs:
         end = f"{problem.outputs[-1] / units.time.size.value:.6g} {units.time.text}"
         end += f" from {site.timeline.start:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if site.timeline.start else ""
@@ -68,6 +72,22 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
     return [*facts, ("Expected memory", f"{memory / 1e9:.1f} GB")]
 
 
+def _map(reference: Georeference) -> list[tuple[str, str]]:
+    (x, y), angle = reference.frame
+    facts = [("Coordinate system", parse_crs(reference.crs).name)] if reference.crs else []
+    turned = f"its origin is at {x:.10g}, {y:.10g}, and its x axis is {np.degrees(angle):.6g}° north of east"
+    return facts + [("The grid on the map", turned)] * (not reference.frame.is_the_map)
+
+
+def _modflow(model: ModflowModel) -> list[tuple[str, str]]:
+    grid, steps = model.grid, model.output.steps
+    text = f"{model.simulation.name}: {grid.kind} of {' × '.join(map(str, grid.shape))}, {steps[-1][0]:,} stress "
+    text += f"period{'s' * (steps[-1][0] > 1)}, {len(steps):,} time step{'s' * (len(steps) > 1)}"
+    packages = ", ".join(f"{name} ({one.kind})" for name, one in model.links.items())
+    errors = f"{model.survey.residual:.0e} of the inflow at most"
+    return [("MODFLOW model", text), ("Its packages", packages or "none"), ("Its balance errors", errors)]
+
+
 def _grid(site: Site, grid: Grid) -> list[tuple[str, str]]:
     length, shape = site.document.units.length.text, " × ".join(str(grid.shape[axis]) for axis in grid.long_axes)
     facts = [("Grid", f"{site.mesh.size:,} cells" + (f" ({shape})" if len(grid.long_axes) > 1 else ""))]
@@ -82,7 +102,11 @@ def _grid(site: Site, grid: Grid) -> list[tuple[str, str]]:
 def _mesh(site: Site, domain: Unstructured) -> list[tuple[str, str]]:
     mesh, length, counts = site.mesh, site.document.units.length.text, Counter[str]()
     for shape, corners in domain.elements.blocks:
-        counts[(SHAPES if domain.normal is None else FLAT_SHAPES)[shape]] += len(corners)
+        counts[
+            (SHAPES if domain.normal is None else FLAT_SHAPES).get(
+                shape, "polyhedra" if domain.normal is None else "polygons"
+            )
+        ] += len(corners)
     kinds = ", ".join(f"{count:,} {name}" for name, count in counts.items())
     facts = [("Mesh", f"{mesh.size:,} cells ({kinds}{'; 1 m thick' * (domain.normal is not None)})")]
     for name, (low, high) in zip("xyz", domain.bounds / site.length, strict=True):

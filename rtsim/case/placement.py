@@ -70,6 +70,8 @@ class Placement:
     def is_exact(self) -> bool:
         """Whether each point is in the middle of its cells, and no region or boundary ends inside a cell."""
         site, names = self._site, self._site.domain.names
+        if site.modflow:  # its cells cannot be moved, so no run can show what their places cost
+            return True
         lows, highs = (one / site.length for one in site.domain.boxes)
         margins = NEGLIGIBLE * (highs - lows)
         for given, effective in self.points.values():

@@ -10,11 +10,11 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.build.start import moved_state, state_file
-from rtsim.case.checking import refusing, validate
+from rtsim.case.checking import refusing
+from rtsim.case.listing import read_document
 from rtsim.case.loading import NumericalCase, load_variant
 from rtsim.case.paths import joined
 from rtsim.case.placement import Placement
-from rtsim.case.schema import Document
 from rtsim.case.schema.study import without_study
 from rtsim.case.site.properties import UNITS
 from rtsim.case.site.site import Site
@@ -152,7 +152,7 @@ class Resolutions:
         if not (start or old.properties.by_cell):
             return result
         tables = with_values(without_study(self.case.tables), changes | {"properties": {}, "random": {}})
-        new = Site(validate(tables, Document), self._inputs(files), [])
+        new = Site(read_document(tables, inputs := self._inputs(files)), inputs, [])
         transfer = Transfer(old.domain, new.domain)
         for name, values in old.properties.by_cell.items():
             means = np.exp(transfer.means(np.log(values))) if "conductivity" in name else transfer.means(values)

@@ -1,6 +1,6 @@
 """Each command reads its arguments, calls the API and prints."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -109,9 +109,7 @@ def compare(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_comparison.")] = None,
     drop: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME", help="An assumption to drop: recharge, aquifer, spacing, source or decay. May be repeated."
-        ),
+        typer.Option(metavar="NAME", help="An assumption to drop, such as recharge or source. May be repeated."),
     ] = None,
     against: Annotated[Path | None, typer.Option(metavar="CSV", help="Another code's results, to be scored.")] = None,
     settings: Settings = None,
@@ -184,6 +182,35 @@ def view(
 
     with exit_statuses():
         show(rtsim.open_results(folder), field, time, screenshot)
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.", show_default=False)],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Ending in .gpkg, .shp, .tif, .nc or .xlsx.", show_default=False)
+    ],
+    field: Annotated[str | None, typer.Option(metavar="NAME", help="The first species, or head, if left out.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="T", help="An output time; else the last.")] = None,
+    threshold: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help='Of a plume, like "5 ug/L". May be repeated.')
+    ] = None,
+    depth: Annotated[float | None, typer.Option(metavar="D", help="Of a GeoTIFF, below the top of the model.")] = None,
+    elevation: Annotated[float | None, typer.Option(metavar="Z", help="In its place. Else the highest value.")] = None,
+    pixel: Annotated[float | None, typer.Option(metavar="SIZE", help="Of a GeoTIFF, in the unit of the map.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The coordinate system, if the case has none.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write results for a GIS, as NetCDF, or as a workbook."""
+    options: dict[str, Any] = {"field": field, "thresholds": threshold or (), "depth": depth, "elevation": elevation}
+    with suppress(ValueError):
+        options["time"] = time
+        options["time"] = float(time or "")
+    with exit_statuses():
+        files = rtsim.export(folder, file, pixel=pixel, crs=crs, overwrite=overwrite, **options)
+        typer.echo(f"Wrote {', '.join(map(str, files))}.")
 
 
 @app.command()

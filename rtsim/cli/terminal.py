@@ -15,7 +15,10 @@ STATUSES = {CaseError: 2, ConvergenceError: 3, OSError: 1, MemoryError: 1, Keybo
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        typer.echo(record.getMessage(), err=True)
+        if record.levelno >= logging.WARNING:
+            warn([record.getMessage()])
+        else:
+            typer.echo(record.getMessage(), err=True)
 
 
 def show_notes() -> None:

@@ -15,6 +15,8 @@ class Unsupported(Exception):
 
 def _beyond_fipy(problem: Problem) -> Iterator[str]:
     flow = problem.flow
+    if flow.record is not None:
+        yield "flow.model: the flow is MODFLOW's"
     if flow.mesh.skewed:
         yield "mesh: imported meshes and layers need fluxes for skewed cells"
     if flow.cross_conductivity is not None:

@@ -15,6 +15,7 @@ from rtsim.engines.interface import Problem, Snapshot, Stage
 from rtsim.flow.gas.solver import GasFlow
 from rtsim.flow.model import FlowModel
 from rtsim.flow.multiphase.solver import TwoPhaseFlow
+from rtsim.flow.recorded import RecordedFlow
 from rtsim.flow.solver import FlowSolver
 from rtsim.solvers.error_control import REJECTED
 from rtsim.transport.events import as_it_is, dug, hand_over, in_other_ground, switched
@@ -41,8 +42,10 @@ class NativeModel:
         self.flow: FlowModel
         if flow.napl is not None:
             self.flow = TwoPhaseFlow(flow, flow.napl)
+        elif flow.record is not None:
+            self.flow = RecordedFlow(flow, self._napl_content(transport))
         else:
-            self.flow = FlowSolver(flow, napl.content(flow.mesh, napl.moles) if napl else None, problem.watch)
+            self.flow = FlowSolver(flow, self._napl_content(transport), problem.watch)
         if flow.gas is not None:
             self.flow = GasFlow(self.flow, flow)
         if transport and not any(name.startswith("geochemistry/") for name in problem.initial_state):
@@ -51,7 +54,7 @@ class NativeModel:
         if self.transport and adopt(self.transport, problem.initial_state):  # its books must open with those values
             self.transport = self._transport_solver(as_it_is(self.transport))
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
-        supplied = not flow.saturated or flow.levelled
+        supplied = not flow.saturated or flow.levelled or flow.record is not None
         self._displaced = bool(napl and napl.displaces.any() and supplied and not napl.mobile)
         self._events = sorted(self._planned_events(), key=itemgetter(0))
         self._planned, self._loads, self._stage = len(self._events), self._count_loads(), 0

@@ -1,10 +1,11 @@
 """What a flow solver is given and what it gives back, in SI units."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from rtsim.physics.three_phase import ThreePhase
 
 # The tables of a case, by the kind of a budget's term.
 TABLES = {"boundary": "boundaries", "well": "wells", "spill": "spills", "roots": "roots", "building": "buildings"}
+STORAGE_GAP = "storage gap"  # the term for water that a recorded flow stores elsewhere than in the wet pores
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +143,37 @@ class RootUptake(BoundaryCondition):
 
 
 @dataclass(frozen=True, eq=False)
+class Package(BoundaryCondition):
+    """Its flows are those of a record. A cell that it both gives to and takes from has a link for each."""
+
+    kind: str  # in MODFLOW's words, such as WEL
+
+
+class Levels(NamedTuple):
+    head: Array
+    wet_share: Array
+
+
+class Interval(NamedTuple):
+    """A time over which recorded flows are constant. The `levels` are those at its end, or all through a steady one."""
+
+    levels: Levels
+    face_flow: Array
+    link_inflow: Array  # of the packages
+    auxiliary: Mapping[str, Array]  # by column and link
+    is_steady: bool
+
+
+class FlowRecord(NamedTuple):
+    """A flow that another program has solved. A steady last interval holds for ever."""
+
+    ends: Array
+    initial: Levels
+    read: Callable[[int], Interval]
+    has_water_table: bool
+
+
+@dataclass(frozen=True, eq=False)
 class MobileNapl:
     """Saturations are shares of the pores, by cell."""
 
@@ -163,7 +196,7 @@ class MobileNapl:
 @dataclass(frozen=True, eq=False)
 class FlowProblem:
     mesh: Mesh
-    model: Literal["saturated", "unconfined", "richards"]
+    model: Literal["saturated", "unconfined", "richards", "modflow"]
     steady: bool
     conductivity: Array  # along x, y and z in each cell
     porosity: Array
@@ -180,6 +213,7 @@ class FlowProblem:
     start: float = 0.0  # the time of the initial state, which is later where the ground has been replaced
     kept_datum: float | None = None  # that of the ground before
     gas: GasProblem | None = None
+    record: FlowRecord | None = None  # with one, nothing is solved
 
     def with_inputs_of(self, other: "FlowProblem") -> "FlowProblem":
         """With the very schedules and the datum that the same case has in other ground."""
@@ -202,7 +236,7 @@ class FlowProblem:
 
     @property
     def saturated(self) -> bool:
-        return self.model == "saturated"
+        return self.model == "saturated" or (self.record is not None and not self.record.has_water_table)
 
     @property
     def terms(self) -> list[str]:
@@ -240,9 +274,10 @@ class FlowProblem:
 
     @property
     def switches(self) -> set[float]:
-        """The times at which a well starts or ceases to skim, or a vent opens or closes."""
+        """The times at which a well starts or ceases to skim, a vent opens or closes, or recorded flows change."""
         periods = [one.skims for one in self.conditions if isinstance(one, Well) and one.skims]
-        return {time for period in (*periods, *(vent.period for vent in self.vents)) for time in period.changes}
+        times = {time for period in (*periods, *(vent.period for vent in self.vents)) for time in period.changes}
+        return times | set(self.record.ends[:-1].tolist() if self.record else ())
 
     @property
     def vents(self) -> list[Vent]:
@@ -352,6 +387,7 @@ class FlowState:
     gauges: dict[str, dict[str, float]] = field(default_factory=dict)  # by term: what a well or the weather shows
     pool: Pool | None = None
     gas: GasState | None = None  # if it flows
+    auxiliary: Mapping[str, Array] = field(default_factory=dict)  # as in an `Interval`
 
     VARIABLES = (
         Variable("head", "head", "m", CELL, Role.PRIMARY),

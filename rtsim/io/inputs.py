@@ -4,10 +4,11 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rtsim.io.disk import holds
 from rtsim.io.faults import Fault, suggestion
+from rtsim.io.gis.reference import Georeference
 from rtsim.io.limits import INPUT_BYTES
 
 OWN_CASES = ("case.toml", "calibrated.toml")  # of a results folder
@@ -30,6 +31,7 @@ class Inputs:
         self._folder, self.warnings = case.parent if case else Path(), warnings
         self._copies = _copies(case) if case else {}
         self.files: dict[str, bytes] = {}  # by their names in the case
+        self.reference = Georeference()  # how the places in files come to the model
         self.paths: list[Path] = []  # of those that are not the copies in a results folder
 
     def _read(self, name: str) -> bytes:
@@ -58,6 +60,18 @@ class Inputs:
         except OSError as error:
             raise Fault("", f"cannot be read ({error.strerror}); close it in other programs") from None
 
+    def beside(self, file: File, suffix: str) -> bytes | None:
+        """The file of the same name with another suffix, if there is one."""
+        stem = file.name[: -len(file.suffix)]
+        for name in (stem + suffix, stem + suffix.upper()):
+            on_disk = self._sent is None and file.name not in self._copies
+            if name in (*self.files, *self._copies, *(self._sent or ())) or (
+                on_disk and (self._folder / PureWindowsPath(name).as_posix()).is_file()
+            ):
+                self.files[name] = self.files[name] if name in self.files else self._read(name)
+                return self.files[name]
+        return None
+
     def lacks(self, name: str, beside: str) -> bool:
         """Whether a file is missing from a folder that has another."""
         known, path = name in self.files or name in self._copies or self._sent is not None, self._folder / name
@@ -74,6 +88,40 @@ class Inputs:
         except Fault as fault:
             raise Fault(key, ": ".join(filter(None, [name, fault.key, str(fault)]))) from None
         self.warnings += [text for one in warnings if (text := f"{name}: {one}") not in self.warnings]
+
+    @contextmanager
+    def linked(self, name: str, key: str) -> Iterator[tuple[Path, dict[str, str]]]:
+        """For files that are too large to be kept: their place, and a dictionary to put their checksums in.
+
+        A note of the two is kept as a file, so a study's workers and the case in a results folder find them again.
+        """
+        note, earlier = f"{name.rstrip('/')}.json", {}
+        try:
+            if note in self.files or note in self._copies or self._sent is not None:
+                earlier = _noted(self.files.get(note) or self._read(note))
+            relative = PureWindowsPath(name).as_posix()
+            places = [Path(earlier["path"]), self._folder.absolute().parent / relative] if earlier else []
+            places.append(self._folder / relative)
+            if (path := next((one.resolve() for one in places if one.exists()), None)) is None:
+                raise Fault("", f"there is no such file at {places[0].absolute()}; paths count from the case's folder")
+            checksums: dict[str, str] = {}
+            yield path, checksums
+        except OSError as error:
+            raise Fault(key, f"{name}: {error.filename} cannot be read ({error.strerror})") from None
+        except Fault as fault:
+            raise Fault(key, ": ".join(filter(None, [name, fault.key, str(fault)]))) from None
+        known = earlier.get("sha256", {})
+        for file in (file for file, own in checksums.items() if known.get(file, own) != own):
+            self.warnings.append(f"{name}: {file} has changed since this case was last run.")
+        self.files[note] = json.dumps({"path": str(path), "sha256": known | checksums}, indent=1).encode()
+
+
+def _noted(content: bytes) -> dict[str, Any]:
+    try:
+        note = json.loads(content)
+        return {"path": str(note["path"]), "sha256": dict(note["sha256"])}
+    except (ValueError, KeyError, TypeError):
+        raise Fault("", "the note of its place is damaged; save the case under another name") from None
 
 
 def _copies(case: Path) -> dict[str, str]:

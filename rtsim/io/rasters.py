@@ -1,4 +1,4 @@
-"""ESRI ASCII grids."""
+"""Rasters of values: ESRI ASCII grids and GeoTIFF."""
 
 import re
 
@@ -7,14 +7,20 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.io.encodings import decode
 from rtsim.io.faults import Fault
-from rtsim.io.inputs import File
+from rtsim.io.gis.bundles import PICTURES, TIFF, Bundle
+from rtsim.io.gis.pictures import Cutting, cut
+from rtsim.io.inputs import File, Inputs
 
 ON_EDGE = 1e-6  # of a cell's width
 _ENTRY = re.compile(r"\s*([a-z_]+)[ \t=]+(\S+)[ \t]*\n", re.IGNORECASE)
 
 
 def is_raster(file: File) -> bool:
-    return file.suffix == ".asc" or bool(re.match(r"\s*n(cols|rows)\s", decode(file.data[:200], []), re.IGNORECASE))
+    return (
+        file.suffix == ".asc"
+        or PICTURES.get(file.suffix) is TIFF
+        or bool(re.match(r"\s*n(cols|rows)\s", decode(file.data[:200], []), re.IGNORECASE))
+    )
 
 
 def _read(file: File) -> tuple[Array, Array, Array]:
@@ -37,20 +43,32 @@ def _read(file: File) -> tuple[Array, Array, Array]:
     if len(values) != shape[0] * shape[1] or min(*shape, *size) <= 0 or not np.isfinite([*first, *size]).all():
         layout = f"{shape[0]:,} rows of {shape[1]:,}, each {size[0]:g} wide"
         raise Fault("", f"has {len(values):,} values, and its header says {layout}; export it again")
-    values[(values == header.get("nodata_value", -9999.0)) | ~(np.abs(values) < 1e30)] = np.nan
+    values[values == header.get("nodata_value", -9999.0)] = np.nan
     return values.reshape(shape)[::-1], np.array(first), size
 
 
-def raster_values(file: File, places: Array, smooth: bool) -> Array:
-    """At x and y in the file's own unit: bilinear between the centres of its cells if `smooth`, else each cell's own.
-
-    NaN where it has no data.
-    """
+def _cutting(inputs: Inputs, file: File, crs: str | None, places: Array) -> Cutting:
+    reference = inputs.reference
+    if file.suffix in PICTURES:
+        return cut(Bundle.of(inputs, file), crs, reference, places, file.warnings)
     values, first, size = _read(file)
-    positions, counts = (places - first) / size, np.array(values.shape[::-1])
+    if crs is None and reference.crs is not None:
+        crs = (inputs.beside(file, ".prj") or b"").decode("utf-8-sig", "replace").strip() or None
+    extent = first + size * np.array([[-0.5, -0.5], np.array(values.shape[::-1]) - 0.5])
+    reference.check_not_degrees(extent, crs)
+    return Cutting(values, (reference.to_file(places, crs, file.warnings) - first) / size, extent)
+
+
+def raster_values(inputs: Inputs, file: File, crs: str | None, places: Array, smooth: bool) -> Array:
+    """At the model's x and y in the case's unit: bilinear between the centres if `smooth`, else each cell's own.
+
+    NaN where it has no data. A `crs` replaces the file's own.
+    """
+    values, positions, ((west, south), (east, north)) = _cutting(inputs, file, crs, places)
+    values[~(np.abs(values) < 1e30)], counts = np.nan, np.array(values.shape[::-1])
     outside = ((positions < -0.5 - ON_EDGE) | (positions > counts - 0.5 + ON_EDGE)).any(axis=1)
     if outside.any():
-        (west, south), (east, north), (x, y) = first - size / 2, first + size * (counts - 0.5), places[outside][0]
+        x, y = inputs.reference.frame.to_map(places[outside][0])
         covers = f"x from {west:.10g} to {east:.10g} and y from {south:.10g} to {north:.10g}"
         raise Fault("", f"covers {covers}, and the mesh reaches x = {x:.10g}, y = {y:.10g}; export a larger area")
     positions = np.clip(positions, 0, counts - 1)

@@ -17,7 +17,7 @@ SIDES = [axis + end for axis in "xyz" for end in ("min", "max")]
 TIE = 1e-6  # parts of a unit normal that differ by less are equal
 
 
-def _sides(normals: Array, long_axes: list[int], plane: Array | None) -> dict[str, Indices]:
+def named_sides(normals: Array, long_axes: list[int], plane: Array | None) -> dict[str, Indices]:
     """A face at 45° between two axes is on the side of the first, whatever the rounding."""
     looks = (np.abs(normals) - TIE * np.arange(3)).argmax(axis=1)[:, None] == np.arange(3)
     if plane is not None and plane.max() < 1:  # an oblique section ends along both x and y, and its flanks are no side
@@ -65,7 +65,7 @@ class Unstructured:
         face_groups = {
             name: np.flatnonzero(np.isin(keys, signatures(faces)[0])) for name, faces in elements.face_groups.items()
         }
-        mesh.sides.update(_sides(mesh.boundary.normals, long_axes, normal))
+        mesh.sides.update(named_sides(mesh.boundary.normals, long_axes, normal))
         for name in [name for name in SIDES if f"side:{name}" in face_groups]:
             own = face_groups.pop(f"side:{name}")
             mesh.sides.update({other: np.setdiff1d(faces, own) for other, faces in mesh.sides.items()} | {name: own})

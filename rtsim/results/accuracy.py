@@ -63,6 +63,7 @@ class Accuracy:
     place: str = ""  # where the cells matter most to the worst value
     refinement: dict[str, Any] = field(default_factory=dict)  # for the summary, if `refine` has led here
     warnings: list[str] = field(default_factory=list)
+    left_out: str = ""  # a part of the error that no run of rtsim can show
 
     @cached_property
     def _errors(self) -> dict[tuple[float | None, str, str], float]:
@@ -102,6 +103,10 @@ class Accuracy:
 
     @property
     def statement(self) -> str:
+        return f"{self._largest} {self.left_out}".strip()
+
+    @property
+    def _largest(self) -> str:
         if (worst := self.worst) is None:
             return "The case observes nothing, so no error was estimated. Add an observation."
         what, unit = self.described(worst), "" if worst.unit == "1" else f" {worst.unit}"
@@ -114,7 +119,7 @@ class Accuracy:
         if self.is_large:
             text += f" Most of it comes from {cause_of(worst.cause)}." * bool(worst.cause)
             text += f" The cells matter most near {self.place}." * bool(self.place and worst.cause != "time")
-            text += " `rtsim refine` lowers it." * (not self.refinement)
+            text += " `rtsim refine` lowers it." * (not (self.refinement or self.left_out))
         return text
 
     def write(self, folder: Path) -> None:

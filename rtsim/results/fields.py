@@ -98,6 +98,7 @@ def units_of(names: Collection[str], units: Mapping[str, str]) -> dict[str, str]
     known = dict.fromkeys(("head", "pressure_head", "napl:thickness"), length)
     known |= dict.fromkeys(("darcy_flux", "gas_flux", "material:conductivity"), length + rate) | {"gas_pressure": "Pa"}
     known |= dict.fromkeys(("material", "saturation", "water_content", "napl_saturation", "napl:entrapped"), "1")
+    known |= dict.fromkeys(("modflow:node", "modflow:layer"), "1")
     known |= {f"material:{name}": "1" for name in ("porosity", "specific_yield", "organic_carbon")}
     known |= {"material:specific_storage": "1" + per(length), "material:bulk_density": "kg/m^3"}
     known |= {name: "mol/m^3" + rate for name in names if name.startswith("rate:")}

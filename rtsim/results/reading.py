@@ -1,6 +1,7 @@
 """Opening a results folder."""
 
 import tomllib
+from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -145,6 +146,12 @@ class Results:
             )
         return tables.read_study(self._tables[name])
 
+    def all_tables(self) -> Iterator[tuple[str, "pandas.DataFrame"]]:
+        studied = [Path(one).stem for one in self.summary.get("tables", ())]
+        for name, content in self._tables.items():
+            if name != "case":
+                yield name, (tables.read_study if name in studied else tables.read)(content)
+
     @property
     def times(self) -> list[float]:
         """The times of the fields: zero and each output. Empty for a steady result."""
@@ -156,7 +163,7 @@ class Results:
         self._check_unchanged()
         return fields.read_centres(self._index[0][1])
 
-    def _entry(self, time: Any) -> tuple[float | None, Path]:
+    def entry(self, time: Any) -> tuple[float | None, Path]:
         self._check_unchanged()
         if time is None:
             return self._index[-1]
@@ -174,7 +181,7 @@ class Results:
         return matches[-1]
 
     def field_file(self, time: Any) -> Path:
-        return self._entry(time)[1]
+        return self.entry(time)[1]
 
     def _fields(self, time: Any = None) -> dict[str, Array]:
         values = fields.read_cells(self.field_file(time))[0]
@@ -182,14 +189,14 @@ class Results:
         return values
 
     @cached_property
-    def _case_tables(self) -> dict[str, Any]:
+    def case_tables(self) -> dict[str, Any]:
         try:
             return tomllib.loads(decode(self._tables["case"], []))
         except (KeyError, ValueError):
             return {}
 
     @property
-    def _field_units(self) -> dict[str, str]:
+    def field_units(self) -> dict[str, str]:
         """The first release did not record them. A solid may have either of two units there, so it gets none."""
         units, budget = self.summary["units"], self.budget
         species = budget.quantity[(budget.term == "stored:water") & (budget.unit == "mol")]
@@ -197,8 +204,8 @@ class Results:
         return self.summary.get("field_units") or fields.units_of(self._fields(), units) | dissolved
 
     @property
-    def _axes(self) -> tuple[str, ...]:
-        return "r" if "r" in self._case_tables.get("grid", {}) else "x", "y", "z"
+    def axes(self) -> tuple[str, ...]:
+        return "r" if "r" in self.case_tables.get("grid", {}) else "x", "y", "z"
 
     def field(self, name: str, time: Any = None) -> Array:
         """A value for each cell at one of `times`, or at the last. A time may have its unit, like "500 day"."""
@@ -230,8 +237,8 @@ class Results:
         if observations or not self._index:
             return observation_dataset(self.observations, self.summary)
         frames = [self._fields(time) for time, _ in self._index]
-        axes = None if fields.CENTRES in fields.read_cells(self._index[0][1])[0] else self._axes
-        return field_dataset(frames, self.times, self.cell_centres, axes, self._field_units, self.summary)
+        axes = None if fields.CENTRES in fields.read_cells(self._index[0][1])[0] else self.axes
+        return field_dataset(frames, self.times, self.cell_centres, axes, self.field_units, self.summary)
 
     def plot(
         self, name: str, variable: str | None = None, *, time: Any = None, ax: "Axes | None" = None, **cut: float
@@ -242,17 +249,17 @@ class Results:
         units, observed = self.summary.get("units", {}), self.observations
         known = self._fields(time) if self._index and variable is None else {}
         if name in known:
-            at = self._entry(time)[0]
+            at = self.entry(time)[0]
             when = "steady state" if at is None else f"{at:g} {units['time']}"
-            labels = name, self._field_units.get(name), when, units["length"]
-            return plot_field(self.to_pyvista(time), self.cell_centres, known[name], labels, self._axes, cut, ax)
+            labels = name, self.field_units.get(name), when, units["length"]
+            return plot_field(self.to_pyvista(time), self.cell_centres, known[name], labels, self.axes, cut, ax)
         if (rows := observed[observed.name == name]).empty:
             choices = ", ".join(dict.fromkeys([*known, *observed.name])) or "none"
             raise KeyError(f'there is no {"field or " * (variable is None)}observation "{name}"; choose from {choices}')
         if time is not None or cut:
             raise ValueError(f'"{name}" is an observation, which is drawn at all times; give only a variable')
         if variable is None:  # the species that share a unit, or else the first variable
-            chosen = rows[rows.variable.isin(self._case_tables.get("species", ()))]
+            chosen = rows[rows.variable.isin(self.case_tables.get("species", ()))]
             chosen = rows[rows.variable == rows.variable.iloc[0]] if chosen.empty else chosen
             chosen = chosen[chosen.unit == chosen.unit.iloc[0]]
         elif (chosen := rows[rows.variable == variable]).empty:

@@ -8,12 +8,14 @@ from rtsim.arrays import Array, Indices, Mask
 from rtsim.core import partition
 from rtsim.core.schedule import Schedule
 from rtsim.flow.gas.problem import GasState
+from rtsim.flow.problem import FlowState
 from rtsim.physics.partitioning import ATMOSPHERE
 from rtsim.transport.dry_cells import sunk
 from rtsim.transport.medium import Medium
-from rtsim.transport.problem import Species, TransportProblem
+from rtsim.transport.problem import SoluteBoundary, Species, TransportProblem
 
 NOTHING = Schedule.constant(0.0)
+TRICKLE = 1e-25  # m³/s: without it, a dry cell that no water passes would have no steady concentration
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,15 @@ class Exchanges:
         self.largest = max(self.largest, value)
         return value
 
+    def _incoming(self, boundary: SoluteBoundary, name: str, flow: FlowState, time: float) -> Array | float:
+        """The concentration of the water that comes in: the case's own, or else that which the flow has by link."""
+        if name in boundary.inflow or name not in boundary.auxiliary:
+            return self._value(boundary.inflow, name, time)
+        column, size = boundary.auxiliary[name]
+        values = flow.auxiliary[column][boundary.links or slice(0)] * size
+        self.largest = partition.largest(values, self.largest)
+        return values
+
     def _add_vents(self, problem: TransportProblem, species: Species, gas: GasState, time: float) -> None:
         """Gas keeps its mole fractions on its way between a vent's pressure and a cell's."""
         name, self.bounded = species.name, False  # since the gas can be compressed
@@ -116,9 +127,11 @@ class Exchanges:
                 continue
             free = np.ones(len(cells), dtype=bool) if faces is None else ~fixed[faces]
             faces, cells = np.full(len(cells), -1) if faces is None else faces[free], cells[free]
-            if boundary.links is not None:
+            if boundary.links is not None and boundary.is_neutral:
+                self._link(cells, term, faces, False, 0.0, TRICKLE - carrying[boundary.links], np.nan)
+            elif boundary.links is not None:
                 water = carrying[boundary.links][free]
-                supply = np.maximum(water, 0.0) * self._value(boundary.inflow, name, time)
+                supply = np.maximum(water, 0.0) * self._incoming(boundary, name, flow, time)
                 taken = boundary.uptake.get(name, 0.0) * flow.link_evaporation[boundary.links][free]
                 self._link(cells, term, faces, False, supply, np.maximum(-water, 0.0) + taken, np.nan)
             if boundary.atmosphere is not None and species.henry > 0:

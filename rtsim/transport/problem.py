@@ -102,6 +102,8 @@ class SoluteBoundary:
     uptake: dict[str, float] = field(default_factory=dict)  # the share of each that leaves with water which evaporates
     gas_links: slice | None = None  # its places among the gas's links, if gas passes
     gas_inflow: dict[str, Schedule] = field(default_factory=dict)  # at 1 atm; the `atmosphere` takes its place
+    auxiliary: dict[str, tuple[str, float]] = field(default_factory=dict)  # the flow's column, and its unit's size
+    is_neutral: bool = False  # whether its water has the cell's own concentration, also as it comes in
 
     @property
     def schedules(self) -> list[Schedule]:

@@ -267,6 +267,13 @@ def test_the_changes_cover_the_schema():
     holders["Document"] |= {"spills", "stream", "risk", "changes", "roots"}
     holders["Document"] |= {"geochemistry", "gas", "buildings", "ecosystem"}
     holders["Units"] = {"residue"}  # tests/receptors/test_ecosystem.py changes it
+    # These need files of other programs. The tests in tests/modflow and tests/gis give each of them.
+    holders["Document"] |= {"crs", "map", "listed"}
+    holders["Flow"] |= {"simulation", "name", "units", "auxiliary", "porosity", "check_dates"}
+    holders["Grid"] |= {"origin", "angle"}
+    holders["Observation"] |= {"cell"}
+    holders |= {"Region": {"cells"}} | {name: {"layer", "crs"} for name in ("Outline", "Surface", "CellValues")}
+    elsewhere = ("ModflowUnits", "Auxiliary", "TransportModel", "Map", "Backdrop", "Listed", "PointFile")
     holders["Geochemistry"] = {"waters", "zones"}
     holders["Roots"] = {"feddes"}
     holders["Material"] |= {"stone", "matrix"}
@@ -275,5 +282,6 @@ def test_the_changes_cover_the_schema():
         (table.__name__, field.alias or name)
         for table in tables_of("case-file")
         for name, field in table.model_fields.items()
+        if table.__name__ not in elsewhere
     }
     assert {(table, key) for table, key in keys - tried if key not in holders.get(table, ())} == set()

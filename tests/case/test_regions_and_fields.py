@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtsim
-from rtsim.io.inputs import File
+from rtsim.io.inputs import File, Inputs
 from rtsim.io.rasters import raster_values
 from rtsim.mesh.polygons import in_polygon
 from tests.files import box, table
@@ -31,7 +31,9 @@ def test_a_centre_on_the_edge_of_a_raster_cell_takes_the_eastern_and_the_norther
     rows = "\n".join(" ".join(str(10 * row + column) for column in range(1, 6)) for row in range(5, 0, -1))
     text = f"ncols 5\nnrows 5\nxllcorner {corner}\nyllcorner {corner}\ncellsize {size}\n{rows}"
     edges = corner + size * np.arange(6)
-    values = raster_values(File("k.asc", text.encode(), []), np.column_stack([edges, edges]), smooth=False)
+    values = raster_values(
+        Inputs(None, []), File("k.asc", text.encode(), []), None, np.column_stack([edges, edges]), smooth=False
+    )
     assert values.tolist() == [11, 22, 33, 44, 55, 55]
 
 

@@ -81,7 +81,7 @@ class Changes:
 
     def _of_water(self) -> Iterator[tuple[tuple[str, ...], Input]]:
         flow = self._problem.flow
-        for condition in (*flow.conditions, *(flow.napl.spills if flow.napl else ())):
+        for condition in () if flow.record else (*flow.conditions, *(flow.napl.spills if flow.napl else ())):
             table, _, name = condition.term.partition(":")
             if table != "boundary":
                 key = "transpiration" if table == "roots" else "rate"
@@ -109,12 +109,14 @@ class Changes:
         groups: list[tuple[str, str, str, dict[str, Schedule], Iterable[str]]] = []
         for boundary in transport.boundaries:
             kind, _, name = boundary.term.partition(":")
-            if kind == "roots":
+            if kind == "roots" or boundary.is_neutral:
                 continue
             table, given = ("wells", None) if kind == "well" else ("boundaries", self._site.document.boundaries[name])
             free = [one for one in dissolved if one not in boundary.fixed]
-            if boundary.links is not None and (given is None or given.condition not in (*NO_INFLOW, "evaporation")):
-                groups.append((table, name, "concentration", boundary.inflow, free))
+            is_fed = given is None or given.is_package or given.condition not in (*NO_INFLOW, "evaporation")
+            if boundary.links is not None and is_fed:
+                own = [one for one in free if one in boundary.inflow or one not in boundary.auxiliary]
+                groups.append((table, name, "concentration", boundary.inflow, own))
             if boundary.atmosphere is not None:
                 volatile = [one.name for one in transport.species if one.henry > 0 and one.name in free]
                 groups.append((table, name, "atmosphere", boundary.atmosphere, volatile))

@@ -9,6 +9,7 @@ from rtsim.arrays import Array
 from rtsim.case.build.boundaries import build_condition
 from rtsim.case.build.gas import build_gas
 from rtsim.case.build.lnapl import build_mobile_napl
+from rtsim.case.build.modflow import recorded_flow
 from rtsim.case.build.roots import build_roots
 from rtsim.case.build.wells import build_wells
 from rtsim.case.schema.laws import Use
@@ -58,6 +59,8 @@ def build_flow(site: Site) -> FlowProblem:
         earthworks=[f"excavation:{name}" for name in document.excavations if document.napl] + site.replacements,
         capillary_scale=_capillary_scale(site),
     )
+    if site.modflow is not None:
+        return recorded_flow(site, ground, site.modflow)
     claims, conditions = Claims(len(site.mesh.boundary), "boundaries"), []
     for name, boundary in document.boundaries.items():
         if boundary.condition is not None:

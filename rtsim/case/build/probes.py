@@ -108,6 +108,9 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
         return _mass_probe(site, given, key)
     if given.recovery and not any(body.mobile for body in site.document.napl.values()):
         raise Fault(f"{key}.recovery", "needs a mobile NAPL; add one, or remove this key")
+    if given.cell is not None:
+        cell = site.cell(given.cell, f"{key}.cell")
+        return PointProbe(Stencil.of({cell: 1.0}, {}), *site.mesh.centres[[cell, cell]])
     if given.at is not None:
         return replace(point_probe(site, given.at, given.screen, key), recovery=given.recovery)
     if given.pool is not None:
@@ -179,5 +182,5 @@ def point_probe(site: Site, at: Point, screen: list[float] | None, key: str) -> 
         raise Fault(f"{key}.at.z", "has no effect beside screen, which gives the range of z; remove it")
     ends = np.tile(point, (2, 1))
     ends[:, 2] = site.screen(point, screen, f"{key}.screen")
-    partly_wet = None if site.document.flow.model == "saturated" else Screen(site.domain, point, *ends[:, 2])
+    partly_wet = Screen(site.domain, point, *ends[:, 2]) if site.has_water_table else None
     return PointProbe(screen_stencil(site.domain, point, *ends[:, 2]), ends[0], ends[1], partly_wet)

@@ -10,6 +10,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.case.build.gas import ventilation
 from rtsim.case.build.geochemistry import GeochemistryBuilder, geochemistry_builder
+from rtsim.case.build.modflow import auxiliary_of
 from rtsim.case.build.napl import build_napl
 from rtsim.case.build.reactions import build_reactions
 from rtsim.case.build.wells import screen_links
@@ -21,7 +22,7 @@ from rtsim.case.site.site import Claims, Site
 from rtsim.case.species.air import in_air
 from rtsim.case.values import Amount, Series, Table
 from rtsim.core.schedule import Schedule
-from rtsim.flow.problem import FlowProblem
+from rtsim.flow.problem import STORAGE_GAP, FlowProblem
 from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_at
 from rtsim.physics.partitioning import gas_concentration
@@ -68,7 +69,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
         napl=napl,
         reactions=reactions,
         excavations=excavations,
-        below=cells_below(flow) if flow.unconfined and sources else None,
+        below=cells_below(flow) if site.has_water_table and not flow.richards and sources else None,
         replacements=site.replacements,
         geochemistry=waters.problem if waters else None,
         buildings=[f"building:{name}" for name in site.footprints],
@@ -242,7 +243,7 @@ def _boundaries(site: Site, flow: FlowProblem, waters: GeochemistryBuilder | Non
 
     for name, given in site.document.boundaries.items():
         key, term = f"boundaries.{name}", f"boundary:{name}"
-        faces = np.zeros(0, dtype=int) if given.line else site.faces(name, given)
+        faces = site.faces(name, given) if given.has_faces else np.zeros(0, dtype=int)
         fixed = _concentrations(site, waters, given, key, "fixed_concentration", "fixed_water")
         for species in fixed:
             claims.claim(f"the concentration of {species}", faces, name)
@@ -255,10 +256,11 @@ def _boundaries(site: Site, flow: FlowProblem, waters: GeochemistryBuilder | Non
                 )
             atmosphere = _vapours(site, given.atmosphere, f"{key}.atmosphere")
         inflow = _concentrations(site, waters, given, key, "concentration")
-        cells = conditions[term].cells if given.line else site.mesh.boundary.cells[faces]
+        cells = site.mesh.boundary.cells[faces] if given.has_faces else conditions[term].cells
         own = SoluteBoundary(
-            term, cells, None if given.line else faces, flow.links.get(term), inflow, fixed, atmosphere
+            term, cells, faces if given.has_faces else None, flow.links.get(term), inflow, fixed, atmosphere
         )
+        own = replace(own, auxiliary=auxiliary_of(site, name)) if given.is_package else own
         result.append(with_gas(own, given, key))
     for name, well in site.document.wells.items():
         term, inflow = f"well:{name}", _concentrations(site, waters, well, f"wells.{name}", "concentration")
@@ -269,6 +271,8 @@ def _boundaries(site: Site, flow: FlowProblem, waters: GeochemistryBuilder | Non
     for name, roots in site.document.roots.items():
         term = f"roots:{name}"
         result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], {}, {}, None, roots.uptake))
+    if (gap := conditions.get(STORAGE_GAP)) is not None:
+        result.append(SoluteBoundary(gap.term, gap.cells, None, flow.links[gap.term], {}, {}, None, is_neutral=True))
     return result
 
 

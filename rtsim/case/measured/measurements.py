@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
 from pydantic import ValidationError
 
 from rtsim.case.build.probes import PointProbe, Probe, WellProbe, point_probe
@@ -163,6 +164,11 @@ class _Reader(Generic[Where]):
     def _locate(self, row: Row, name: str, given: dict[str, float]) -> tuple[str, Where] | None:
         screen = sorted([given.pop("bottom"), given.pop("top")]) if {"bottom", "top"} <= set(given) else None
         point = {axis: given[axis] for axis in "xyz" if axis in given and not (screen and axis == "z")}
+        frame = self._survey.inputs.reference.frame
+        if {"x", "y"} <= set(point):
+            point |= dict(zip("xy", frame.to_model(np.array([point["x"], point["y"]])).tolist(), strict=True))
+        elif {"x", "y"} & set(point) and not frame.is_the_map:
+            raise Fault(f"line {row.line}", "needs both x and y, since the grid is turned or moved; add the other")
         try:
             if screen and screen[0] == screen[1]:
                 point, screen = point | {"z": screen[0]}, None

@@ -62,7 +62,7 @@ class _Banks:
     def origin(self, given: Seepage, key: str, water: float) -> tuple[Array | None, Any]:
         """The values of a boundary are the loads of its links."""
         name, boundaries = str(given.origin), self.site.document.boundaries
-        open_to_water = [one for one, boundary in boundaries.items() if boundary.condition]
+        open_to_water = [one for one, boundary in boundaries.items() if boundary.condition or boundary.is_package]
         if name not in open_to_water:
             raise Fault(f"{key}.from", f'"{name}" is no boundary that water passes; {suggestion(name, open_to_water)}')
         if boundaries[name].fixed_concentration:

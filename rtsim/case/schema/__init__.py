@@ -5,13 +5,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from rtsim.case.schema.boundaries import Boundary, Roots, Well
+from rtsim.case.schema.boundaries import NOTHING_SET, OF_PACKAGES, Boundary, Roots, Well
 from rtsim.case.schema.buildings import Building, Gas
 from rtsim.case.schema.chemistry import Excavation, Napl, Source, Species, Transport
 from rtsim.case.schema.ecosystem import Ecosystem
 from rtsim.case.schema.geochemistry import Geochemistry
 from rtsim.case.schema.geometry import Grid, Measurements, Observation, Region
 from rtsim.case.schema.lnapl import Spill
+from rtsim.case.schema.maps import Listed, Map
 from rtsim.case.schema.reactions import Reaction, Redox
 from rtsim.case.schema.risk import Risk
 from rtsim.case.schema.space import Layer, MeshFile, Properties, RandomField
@@ -120,6 +121,17 @@ class Solver(Table):
     max_step: Duration | None = Field(None, description="Steps are at most 2% of the run in any case.")
 
 
+class Placing(Table):
+    """The part of a case that says where its listed entries lie. It is read before the rest."""
+
+    format: Literal[1]
+    units: Units
+    crs: str | None = None
+    grid: Grid | None = None
+    flow: Flow
+    listed: Listed
+
+
 class Document(Table):
     """The top level of the file. Entries by name are written like `[materials.sand]`.
 
@@ -131,6 +143,10 @@ class Document(Table):
     format: Literal[1] = Field(description="The version of the case-file format.")
     title: str = Field("", description="Heads the report; the file's name if left out.")
     units: Units
+    crs: str | None = Field(
+        None, description='The [system](gis.md#coordinate-systems) of the map, like `"EPSG:25832"`.'
+    )
+    map: Map | None = None
     grid: Grid | None = None
     mesh: MeshFile | None = None
     layers: dict[Name, Layer] = {}
@@ -156,6 +172,7 @@ class Document(Table):
     changes: list[Change] = []
     solver: Solver = Field(default_factory=Solver)
     observations: dict[Name, Observation] = {}
+    listed: Listed = Field(default_factory=Listed)
     measurements: dict[Name, Measurements] = {}
     buildings: dict[Name, Building] = {}
     stream: Stream | None = None
@@ -164,8 +181,33 @@ class Document(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.flow.is_modflow:
+            return self._check_beside_modflow()
+        for name in (name for name, one in self.materials.items() if not (one.conductivity or one.permeability)):
+            advice = 'give it, like "1e-4 m/s", or a permeability or a texture'
+            raise Fault(f"materials.{name}.conductivity", f"is missing; {advice}")
+        for name in (name for name, one in self.boundaries.items() if one.is_package):
+            raise Fault(f"boundaries.{name}", NOTHING_SET)
         if self.one_of("grid", "mesh") is None:
             raise Fault("grid", "is missing; add a [grid], or a [mesh] with a file (docs/case-file.md describes both)")
         if self.layers and self.grid is not None and (given := self.grid.given("z", "r")):
             raise Fault(f"grid.{given[0]}", "cannot be combined with [layers], which stand on x and y; remove it")
+        return self
+
+    def _check_beside_modflow(self) -> Self:
+        for key in self.given("grid", "mesh", "layers"):
+            raise Fault(key, "has no effect, since the cells are MODFLOW's; remove it")
+        for name, one in self.boundaries.items():
+            for key in sorted(one.model_fields_set - set(OF_PACKAGES)):
+                advice = "give only its concentration or its water, and hold a concentration by [sources]"
+                raise Fault(f"boundaries.{name}.{key}", f"cannot be given for a package of MODFLOW; {advice}")
+        moving = [f"{key}.{name}" for key in ("wells", "roots", "spills") for name in getattr(self, key)]
+        moving += [f"materials.{name}.during" for name, one in self.materials.items() if one.during]
+        moving += [f"napl.{name}.mobile" for name, one in self.napl.items() if one.mobile]
+        for key in moving:
+            raise Fault(key, "would change the flow, which is MODFLOW's; put it into that model, or remove it")
+        gas = self.given("gas") + [f"buildings.{name}" for name, one in self.buildings.items() if one.has_footprint]
+        for key in gas:
+            advice = "remove it; a building can be fed `from` an observation"
+            raise Fault(key, f"needs the soil above the water table, which MODFLOW does not have; {advice}")
         return self

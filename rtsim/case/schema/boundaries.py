@@ -88,11 +88,16 @@ FLOW_CONDITIONS = (
 FROM_ABOVE = ("recharge", "bagrov", "rain", "evaporation")
 
 
+NOTHING_SET = f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, fixed_concentration, atmosphere, gas_pressure"
+OF_PACKAGES = ("concentration", "water")
+
+
 class Boundary(Box):
     """Outer faces, with at most one condition for water. Faces with none are closed.
 
     Boundaries may share faces as long as they do not set the same thing. Rivers and drains add to any other.
-    See [water](water.md#boundaries).
+    See [water](water.md#boundaries). With [MODFLOW](modflow.md#packages) it names a package, and has only a
+    `concentration` or a `water`.
     """
 
     side: Side | None = Field(
@@ -155,6 +160,14 @@ class Boundary(Box):
         return next((key for key in FLOW_CONDITIONS if getattr(self, key)), None)
 
     @property
+    def is_package(self) -> bool:
+        return self.model_fields_set <= set(OF_PACKAGES)
+
+    @property
+    def has_faces(self) -> bool:
+        return not (self.line or self.is_package)
+
+    @property
     def usual_side(self) -> str | None:
         return "zmax" if self.condition in FROM_ABOVE else "zmin" if self.condition == "free_drainage" else None
 
@@ -181,6 +194,8 @@ class Boundary(Box):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.is_package:
+            return self
         paired = {"evaporation": self.rain, "seepage": self.head}
         self.one_of(*(key for key in FLOW_CONDITIONS if getattr(self, key) and not paired.get(key)))
         if not (
@@ -188,8 +203,7 @@ class Boundary(Box):
             or self.fixed_concentration
             or self.given("fixed_water", "atmosphere", "free_drainage", "seepage", *GAS_KEYS)
         ):
-            others = "fixed_concentration, atmosphere, gas_pressure"
-            raise Fault("", f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, {others}")
+            raise Fault("", NOTHING_SET)
         check_gas_keys(self)
         if self.atmosphere is not None and self.gas_concentration:
             raise Fault("gas_concentration", "has no effect, since atmosphere gives the gas that comes in; remove it")

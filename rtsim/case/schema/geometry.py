@@ -19,6 +19,10 @@ from rtsim.io.faults import Fault
 from rtsim.io.limits import CELLS
 
 Side = Literal["xmin", "xmax", "ymin", "ymax", "zmin", "zmax", "rmin", "rmax"]
+Crs = Annotated[
+    str | None, Field(description="The file's [coordinate system](gis.md#coordinate-systems), in place of its own.")
+]
+LayerName = Annotated[str | None, Field(description="Of a GeoPackage that has several, or of a DXF drawing.")]
 
 
 class Segment(Table):
@@ -39,14 +43,20 @@ class Grid(Table):
     r: list[Segment] | None = Field(
         None, min_length=1, description="Full rings round a vertical axis, for `x` and `y`."
     )
+    origin: Annotated[list[Coordinate], Field(min_length=2, max_length=2), Label("`[x, y]`")] = Field(
+        [0.0, 0.0], description="Where its x = 0, y = 0 lies [on the map](gis.md#a-turned-grid)."
+    )
+    angle: float = Field(0.0, ge=-360, le=360, description="Degrees from east to its x axis, anticlockwise.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.one_of("r", "x")
         self.one_of("r", "y")
-        if not self.model_fields_set:
+        for key in self.given("origin", "angle") if self.r else ():
+            raise Fault(key, "has no effect on a radial grid, which has no plan; remove it")
+        if not (axes := self.given("x", "y", "z", "r")):
             raise Fault("", "needs an axis, like x = [{ from = 0, to = 100, cells = 50 }]")
-        for name in self.model_fields_set:
+        for name in axes:
             segments = getattr(self, name)
             reached = segments[0].start
             if reached is None or (name == "r" and reached < 0):
@@ -75,7 +85,9 @@ class Outline(Table):
     points: list[Annotated[list[Coordinate], Field(min_length=2, max_length=2), Label("`[x, y]`")]] = Field(
         [], description="In order."
     )
-    file: FileName | None = Field(None, description="GeoJSON, in the coordinates of the mesh.")
+    file: FileName | None = Field(None, description="GeoJSON, a shapefile, a GeoPackage or DXF; see [GIS](gis.md).")
+    layer: LayerName = None
+    crs: Crs = None
     name: RegionName | None = Field(None, description="Takes only the features that have a property of this value.")
 
     @classmethod
@@ -85,8 +97,11 @@ class Outline(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.one_of("points", "file", required=True)
-        self.only_with("file", "name")
+        self.only_with("file", "name", "layer", "crs")
         return self
+
+
+CellNumbers = Annotated[list[int], Field(min_length=1, max_length=3), Label("`[layer, row, column]`")]
 
 
 class Region(Box):
@@ -94,6 +109,9 @@ class Region(Box):
 
     polygon: Annotated[Outline | None, Label("`[[x, y], …]` or [table](#outline)")] = Field(
         None, description="In plan; in a vertical section, in its two axes."
+    )
+    cells: list[CellNumbers] | None = Field(
+        None, min_length=1, description="Among these [cells of MODFLOW](modflow.md#places)."
     )
     within: list[RegionName] = Field([], description="In one of these layers, groups or earlier regions.")
     without: list[RegionName] = Field([], description="In none of these.")
@@ -112,6 +130,7 @@ class Observation(Table):
     """A point (`at`), a screen (`at` and `screen`), a `plane`, a `plume`, a `pool`, a `mass` or a `soil` sample."""
 
     at: Point | None = Field(None, description="Gives heads, saturation and concentrations.")
+    cell: CellNumbers | None = Field(None, description="In place of `at`: a [cell of MODFLOW](modflow.md#places).")
     screen: Interval | None = Field(None, description="Averages them over this range of z.")
     plane: Point | None = Field(None, description="One coordinate. Gives what crosses towards higher values.")
     region: RegionName | None = Field(None, description="Limits a plane, a pool, a mass or a soil sample to it.")
@@ -136,7 +155,7 @@ class Observation(Table):
         if self.recovery and (self.soil or (self.screen is None and self.pool is None)):
             raise Fault("recovery", "goes with a screen or a pool; add one, or remove it")
         sample = ["soil"] * self.soil
-        kind = self.one_of("at", "plane", "plume", "pool", "mass", *sample * (self.at is None), required=True)
+        kind = self.one_of("at", "cell", "plane", "plume", "pool", "mass", *sample * (self.at is None), required=True)
         owners = {"screen": "at", "region": "plane", "threshold": "plume", "origin": "plume", "towards": "plume"}
         if self.pool in (0, 1):
             raise Fault("pool", "must be above 0 and below 1, like 0.01")

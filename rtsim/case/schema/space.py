@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from rtsim.case import values
+from rtsim.case.schema.geometry import Crs, LayerName
 from rtsim.case.values import Coordinate, FileName, Label, RegionName, Table
 from rtsim.io.faults import Fault
 
@@ -33,7 +34,11 @@ class Surface(Table):
     """Heights in `units.length`. A bare number stands for `value`, and a bare text for `file`."""
 
     value: Coordinate | None = Field(None, description="The same everywhere.")
-    file: FileName | None = Field(None, description="An ESRI ASCII grid, or a table of points with x, y and z.")
+    file: FileName | None = Field(
+        None, description="A raster; a table with x, y and z; or a layer of points or contours."
+    )
+    layer: LayerName = None
+    crs: Crs = None
     column: str | None = Field(None, description="The table's column of heights, if it is not z.")
     sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
     offset: Coordinate = Field(0.0, description="Is added.")
@@ -45,7 +50,7 @@ class Surface(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.one_of("value", "file", required=True)
-        self.only_with("file", "column", "sheet")
+        self.only_with("file", "column", "sheet", "layer", "crs")
         return self
 
 
@@ -72,12 +77,14 @@ class Layer(Table):
 
 
 class CellValues(Table):
-    """From a table, an array of a mesh file, or an ESRI ASCII grid. See [sites](sites.md#properties-from-a-file)."""
+    """From a table, an array of a mesh file, a raster or a layer. See [sites](sites.md#properties-from-a-file)."""
 
     file: FileName = Field(description="A cell for which it has no value keeps that of its material.")
     column: str | None = Field(None, description="The column or the array, if there are several.")
     unit: str | None = Field(None, description="Unless the column's heading has it.")
     factor: float = Field(1.0, ge=1e-12, le=1e12, description="Multiplies the file's values. A study can vary it.")
+    layer: LayerName = None
+    crs: Crs = None
     sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
 
     @classmethod

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from rtsim.case import values
 from rtsim.case.schema.laws import NamedCurve, Use, as_use, with_own_keys
 from rtsim.case.schema.lnapl import Stone
+from rtsim.case.schema.modflow import Auxiliary, ModflowUnits, TransportModel
 from rtsim.case.values import Fraction, Label, Level, Name, RegionName, Table
 from rtsim.chemistry import library
 from rtsim.io.faults import Fault
@@ -191,7 +192,7 @@ class Material(Table):
         None, description='A [USDA texture](library.md#soil-textures), like `"sandy loam"`, for the keys left out.'
     )
     conductivity: Annotated[Anisotropy | None, Label('`"1e-4 m/s"` or [table](#anisotropy)')] = Field(
-        None, description="Saturated hydraulic conductivity; needed without a `permeability` or a `texture`."
+        None, description="Saturated hydraulic conductivity; needed without a `permeability`, a `texture` or MODFLOW."
     )
     permeability: Annotated[Permeability | None, Label('`"1e-12 m^2"` or [table](#permeability)')] = Field(
         None, description="Intrinsic. It gives the conductivity, for water at `transport.temperature`."
@@ -241,8 +242,7 @@ class Material(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         key = self.one_of(*CURVES)
-        if self.one_of("conductivity", "permeability") is None:
-            raise Fault("conductivity", 'is missing; give it, like "1e-4 m/s", or a permeability or a texture')
+        self.one_of("conductivity", "permeability")
         self.only_with("region", "during")
         if self.porosity == 0:
             raise Fault("porosity", "must be greater than zero")
@@ -261,7 +261,8 @@ class Material(Table):
         """Of the conductivity, as in `Anisotropy`."""
         if self.conductivity is not None:
             return self.conductivity.tensor
-        assert self.permeability is not None
+        if self.permeability is None:  # the flow is MODFLOW's, so any will do
+            return [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
         across, down = (water_fluidity(temperature) * value for _, value in self.permeability)
         return [across, across, down, 0.0, 0.0, 0.0]
 
@@ -298,16 +299,37 @@ def _steady_as_none(given: Any) -> Any:
 class Flow(Table):
     """How the water moves."""
 
-    model: Literal["saturated", "unconfined", "richards"] = Field(
-        description="Confined; with a [sharp water table](water.md#the-unconfined-model); or variably saturated."
+    model: Literal["saturated", "unconfined", "richards", "modflow"] = Field(
+        description="Confined; with a [sharp water table](water.md#the-unconfined-model); variably saturated; or that "
+        "of a finished [MODFLOW 6 simulation](modflow.md)."
     )
-    steady: bool = Field(description="Whether the boundaries have acted for ever.")
+    steady: bool = Field(False, description="Whether the boundaries have acted for ever. Needed, but not with MODFLOW.")
     initial: Annotated[Initial | None, BeforeValidator(_steady_as_none), Label('`"steady"` or [table](#initial)')] = (
         Field(None, description='Needed for transient flow. `"steady"` uses the boundary values at time zero.')
     )
+    simulation: values.FileName | None = Field(None, description="MODFLOW's `mfsim.nam`.")
+    name: str | None = Field(None, description="Of its GWF model, if it has several.")
+    units: ModflowUnits = Field(default_factory=ModflowUnits)
+    auxiliary: dict[Name, Auxiliary] = {}
+    porosity: Annotated[TransportModel | None, Label("name or [table](#transportmodel)")] = None
+    check_dates: bool = Field(True, description="Whether output that is older than MODFLOW's input is refused.")
+
+    @property
+    def is_modflow(self) -> bool:
+        return self.model == "modflow"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.is_modflow:
+            if self.simulation is None:
+                raise Fault("simulation", 'is missing; name MODFLOW\'s name file, like "model/mfsim.nam"')
+            for key in self.given("steady", "initial"):
+                raise Fault(key, "has no effect, since MODFLOW's stress periods decide that; remove it")
+            return self
+        for key in self.given("simulation", "name", "units", "auxiliary", "porosity", "check_dates"):
+            raise Fault(key, 'goes with model = "modflow"; set that, or remove it')
+        if not self.given("steady"):
+            raise Fault("steady", "is missing; give true, or false for a flow that changes")
         if self.steady and self.initial is not None:
             raise Fault("initial", "has no effect on steady flow; remove it, or set steady = false")
         if not self.steady and not self.given("initial"):

@@ -45,7 +45,7 @@ def build_place(keys: Keys, model: Model, name: str, given: Observation) -> Plac
 def read_place(name: str, given: Observation, names: list[str], molar_masses: Array, length: float) -> Place:
     if ":" in name:
         raise Fault("", "the results use the colon for something else; choose another name")
-    for key in given.given("pool", "mass", "soil", "recovery"):
+    for key in given.given("cell", "pool", "mass", "soil", "recovery"):
         raise Fault(key, "needs the cells of a numerical case; remove it")
     if given.region is not None:
         raise Fault("region", "has no effect in a screening case, whose planes are whole; remove it")

@@ -1,63 +1,52 @@
-"""Polygons and lines, given inline or as GeoJSON."""
+"""Polygons and lines, given inline or in a file."""
 
-import json
-from collections.abc import Iterator
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.schema.geometry import Outline
-from rtsim.io.encodings import decode
 from rtsim.io.faults import Fault, suggestion
-from rtsim.io.inputs import File, Inputs
+from rtsim.io.gis.bundles import VECTORS
+from rtsim.io.gis.vectors import Feature, Shape, read_features
+from rtsim.io.inputs import Inputs
 
 
-def read_outline(inputs: Inputs, given: Outline, kind: str, key: str) -> list[list[Array]]:
-    """In the case's unit: the rings of each "Polygon", or for each "LineString" a list with it alone."""
+def read_outline(inputs: Inputs, given: Outline, kind: str, key: str, in_plan: bool = True) -> list[list[Array]]:
+    """In the model's coordinates and the case's unit: the rings of each "Polygon", or a list with each "LineString".
+
+    The kind "outline" takes both. What is not `in_plan` has the two axes of a section, and no place on the map.
+    """
     least = 3 if kind == "Polygon" else 2
     if given.file is None:
         if len(given.points) < least:
             raise Fault(key, f"needs at least {least} points, like [[0, 0], [10, 0], [10, 5]]")
         return [[np.array(given.points, dtype=float)]]
     with inputs.file(given.file, f"{key}.file") as file:
-        try:
-            shapes = [shape for one in _chosen(file, given.name) for shape in _shapes(one.get("geometry", one), kind)]
-            if any(len(ring) < least or not np.isfinite(ring).all() for shape in shapes for ring in shape):
-                raise ValueError("too few points")
-        except Fault:
-            raise
-        except (ValueError, TypeError, KeyError, IndexError, AttributeError, RecursionError) as error:
-            detail = f"line {error.lineno}: {error.msg}" if isinstance(error, json.JSONDecodeError) else str(error)[:80]
-            raise Fault("", f"is not valid GeoJSON ({detail}); export it again") from None
-        if not shapes:
+        features = _chosen(read_features(inputs, file, given.layer, given.crs, in_plan), given.name)
+        shapes = [shape for one in features for shape in one.shapes if shape.kind != "Point"]
+        own = [shape for shape in shapes if kind in (shape.kind, "outline")]
+        if kind == "Polygon" and (file.suffix == ".dxf" or (file.suffix in VECTORS and not own)):
+            own += filter(_is_closed, shapes)  # a drawing has its areas as closed lines
+        if any(len(ring) < least for shape in own for ring in shape.rings):
+            raise Fault("", f"is not valid (too few points in a {kind}); export it again")
+        if not own:
             raise Fault("", f"has no {kind}{' of that name' * bool(given.name)}; export the layer that has one")
-        return shapes
+        frame = inputs.reference.frame
+        return [[frame.to_model(ring[:, :2]) if in_plan else ring[:, :2] for ring in shape.rings] for shape in own]
 
 
-def _chosen(file: File, name: str | None) -> list[Any]:
-    content = json.loads(decode(file.data, file.warnings))
-    features = content["features"] if content["type"] == "FeatureCollection" else [content]
+def _is_closed(shape: Shape) -> bool:
+    line = shape.rings[0][:, :2]
+    return shape.kind == "LineString" and len(line) > 3 and np.array_equal(line[0], line[-1])
+
+
+def _chosen(features: list[Feature], name: str | None) -> list[Feature]:
     if name is None:
-        return list(features)
-    labels = [
-        [normalize("NFC", str(value)).strip() for value in (one.get("properties") or {}).values()] for one in features
-    ]
+        return features
+    labels = [[normalize("NFC", str(value)).strip() for value in one.attributes.values()] for one in features]
     chosen = [one for one, own in zip(features, labels, strict=True) if normalize("NFC", name) in own]
     if not chosen:
         known = list(dict.fromkeys(label for own in labels for label in own))[:30]
         raise Fault("", f'no feature has a property with the value "{name}"; {suggestion(name, known)}')
     return chosen
-
-
-def _shapes(geometry: Any, kind: str) -> Iterator[list[Array]]:
-    if geometry is None:
-        return
-    if geometry["type"] == "GeometryCollection":
-        for part in geometry["geometries"]:
-            yield from _shapes(part, kind)
-    elif geometry["type"] in (kind, f"Multi{kind}"):
-        for shape in geometry["coordinates"] if geometry["type"] != kind else [geometry["coordinates"]]:
-            rings = shape if kind == "Polygon" else [shape]
-            yield [np.array([[point[0], point[1]] for point in ring], dtype=float) for ring in rings]

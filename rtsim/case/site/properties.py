@@ -13,19 +13,22 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.case.measured.value_columns import ValueColumn
+from rtsim.case.modflow.model import ModflowModel, gwt_porosity
 from rtsim.case.schema import Document
 from rtsim.case.schema.space import CellValues, RandomField
 from rtsim.case.schema.water import Material
+from rtsim.case.site.located import FEATURE, as_table, places
 from rtsim.case.site.regions import Regions
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import File, Inputs
 from rtsim.io.rasters import is_raster, raster_values
-from rtsim.io.tables.columns import FLAGS, PLACES, find_roles, lengths, named_column
+from rtsim.io.tables.columns import FLAGS, PLACES, find_roles, named_column
 from rtsim.io.tables.numerals import is_number
 from rtsim.io.tables.sheets import Sheet, read_sheet
 from rtsim.io.units import convert, is_unit
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.mesh import Mesh
+from rtsim.mesh.polygons import in_polygon
 from rtsim.mesh.regions import slack
 
 UNITS = {"conductivity": "m/s", "vertical_conductivity": "m/s", "specific_storage": "1/m", "bulk_density": "kg/m^3"}
@@ -44,6 +47,7 @@ class Zoned(Protocol):
     mesh: Mesh
     regions: Regions
     material: Indices
+    modflow: ModflowModel | None
 
     def by_material(self, value: Callable[[Material], Any]) -> Array: ...
 
@@ -65,6 +69,8 @@ class Properties:
         self.values = {name: site.by_material(attrgetter(name)) for name in SCALARS}
         self.varied: set[str] = set()
         self.by_cell: dict[str, Array] = {}  # those that a file gives for these very cells, before their factors
+        if site.modflow and (porosity := gwt_porosity(document, site.inputs, site.modflow)) is not None:
+            self._replace("porosity", porosity)
         for name, given in document.properties:
             if given is not None:
                 with site.inputs.file(given.file, f"properties.{name}.file") as file:
@@ -119,7 +125,7 @@ class Properties:
         elif file.suffix == ".npy":
             values = self._in_order(_array(file))
         elif is_raster(file):
-            values = raster_values(file, site.mesh.centres[:, :2] / site.length, smooth=False)
+            values = raster_values(site.inputs, file, given.crs, site.mesh.centres[:, :2] / site.length, smooth=False)
         else:
             values, unit = self._from_table(file, given)
         target, unit = UNITS.get(name, ""), "" if unit in ("-", "1") else unit or ""
@@ -159,24 +165,29 @@ class Properties:
         return values[np.argsort(cells)] if len(np.unique(cells)) == len(cells) else ordered
 
     def _from_table(self, file: File, given: CellValues) -> tuple[Array, str]:
-        site, places = (
-            self._site,
-            {name: PLACES[name] for name in "xyz"} | {"cell": ("cell", "cell id", "element", "id")},
-        )
+        site, located = self._site, as_table(self._site.inputs, file, given, by_area=True)
+        names = {"cell": (FEATURE,)} if located.areas else PLACES | {"cell": ("cell", "cell id", "element", "id")}
 
         def is_header(cells: list[str]) -> bool:
             return any(cells) and not any(map(is_number, cells))
 
-        sheet = read_sheet(file, is_header, "a heading over each column", given.sheet)
-        roles = find_roles(sheet, places)
+        sheet = read_sheet(located.file, is_header, "a heading over each column", given.sheet)
+        roles = find_roles(sheet, names)
         column = named_column(sheet, given.column, roles.values())
         source = ValueColumn(sheet, column, roles.values(), file.warnings)
         values, unit = source.values(sheet.rows, given.unit, given.factor, blanks=True)
         values[~np.isin([row.line for row in sheet.rows], [row.line for row in source.accepted(sheet.rows)])] = np.nan
+        if located.areas:  # where they overlap, the later one counts
+            by_cell = np.full(site.mesh.size, np.nan)
+            centres = site.inputs.reference.frame.to_map(site.mesh.centres[:, :2] / site.length)
+            for row, value in zip(sheet.rows, values, strict=True):
+                for shape in located.areas[int(row.cells[0])].shapes if np.isfinite(value) else ():
+                    by_cell[in_polygon(centres, [ring[:, :2] for ring in shape.rings])] = value
+            return by_cell, unit
         if axes := [axis for axis, name in enumerate("xyz") if name in roles]:
             from scipy.spatial import KDTree
 
-            points = lengths(sheet, [roles["xyz"[axis]] for axis in axes], site.length)
+            points = places(site.inputs, located, sheet, {name: roles[name] for name in "xyz" if name in roles})
             rows = _one_for_each_place(sheet, points, values)
             # A centre halfway between two rows takes the one with the greater coordinates, whatever the rounding.
             nudge = slack(0.0, np.abs(site.domain.bounds).max()) * np.array([9.0, 3.0, 1.0])[axes]

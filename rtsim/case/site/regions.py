@@ -1,5 +1,7 @@
 """Named parts of the site: the case's regions, the groups of its mesh, and its layers."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
@@ -7,6 +9,7 @@ from rtsim.case.schema import Document, geometry
 from rtsim.case.site.outlines import read_outline
 from rtsim.case.values import Table
 from rtsim.io.faults import Fault, suggestion
+from rtsim.io.gis.reference import could_be_degrees
 from rtsim.io.inputs import Inputs
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid
@@ -15,20 +18,28 @@ from rtsim.mesh.regions import Box, inside
 
 
 class Regions:
-    def __init__(self, document: Document, domain: Domain, inputs: Inputs) -> None:
+    def __init__(
+        self, document: Document, domain: Domain, inputs: Inputs, cell: Callable[[list[int], str], int]
+    ) -> None:
+        """`cell` finds one by its numbers in MODFLOW."""
+        self._listed = {
+            name: [cell(one, f"regions.{name}.cells") for one in given.cells]
+            for name, given in document.regions.items()
+            if given.cells
+        }
         self._given, self._domain, self._length = document.regions, domain, document.units.length.size.value
         self.cell_groups, self.face_groups = (
             ({}, {}) if isinstance(domain, Grid) else (domain.cell_groups, domain.face_groups)
         )
         self._names = list(dict.fromkeys([*self._given, *self.cell_groups, *self.face_groups]))
         self.boxes = {name: self.box(given, f"regions.{name}") for name, given in self._given.items()}
+        # In a vertical section a polygon stands upright.
+        self._plane = domain.long_axes if len(domain.long_axes) == 2 else [0, 1]
         self._polygons = {
-            name: read_outline(inputs, given.polygon, "Polygon", f"regions.{name}.polygon")
+            name: read_outline(inputs, given.polygon, "Polygon", f"regions.{name}.polygon", self._plane == [0, 1])
             for name, given in self._given.items()
             if given.polygon is not None
         }
-        # In a vertical section a polygon stands upright.
-        self._plane = domain.long_axes if len(domain.long_axes) == 2 else [0, 1]
         for place, (name, given) in enumerate(self._given.items()):
             if name in self.cell_groups or name in self.face_groups:
                 raise Fault(f"regions.{name}", "is the name of a layer or a group of the mesh already; rename it")
@@ -69,7 +80,7 @@ class Regions:
         return name in self.face_groups or (bool(within) and all(map(self.is_of_faces, within)))
 
     def is_box(self, name: str) -> bool:
-        return name in self._given and not self._given[name].given("polygon", "within", "without")
+        return name in self._given and not self._given[name].given("polygon", "cells", "within", "without")
 
     def has_limits(self, name: str) -> bool:
         """Whether a box or a polygon shapes it. Else it is made of whole cells."""
@@ -110,6 +121,8 @@ class Regions:
         if name in self._polygons:
             points = centres[:, self._plane] / self._length
             mask &= np.any([in_polygon(points, rings) for rings in self._polygons[name]], axis=0)
+        if name in self._listed:
+            mask &= np.isin(cells, self._listed[name])
         if given.within:
             mask &= np.any([self.holds(other, centres, cells, faces, free) for other in given.within], axis=0)
         for other in given.without:
@@ -140,7 +153,10 @@ class Regions:
                 f"{low:.10g} to {high:.10g}" for low, high in zip(points.min(axis=0), points.max(axis=0), strict=True)
             )
             extents = " and ".join(map(self.extent, self._plane))
-            return f"its polygon spans {spans}, while {extents}; give it in the mesh's coordinates, or widen it"
+            advice = "give it in the mesh's coordinates, or widen it"
+            if could_be_degrees(points) and np.ptp(points, axis=0).max() < 0.5:
+                advice += '. If those are degrees, give the case a crs, and the polygon crs = "EPSG:4326"'
+            return f"its polygon spans {spans}, while {extents}; {advice}"
         return "widen it, or refine the grid"
 
     def cells(self, name: str, key: str) -> Indices:

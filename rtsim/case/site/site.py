@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.case.modflow.model import ModflowModel, open_model, with_packages
 from rtsim.case.schema import Document, geometry
 from rtsim.case.schema.boundaries import Boundary
 from rtsim.case.schema.laws import Use
 from rtsim.case.schema.water import Material
 from rtsim.case.site.coverage import volume_share
 from rtsim.case.site.footprints import Footprint, footprint
+from rtsim.case.site.mapping import georeference, read_basemap, settle
 from rtsim.case.site.properties import Properties
 from rtsim.case.site.regions import Regions
-from rtsim.case.site.space import build_domain
+from rtsim.case.site.space import build_domain, check_size
 from rtsim.case.site.timeline import Timeline
 from rtsim.case.species.chemistry import resolve
 from rtsim.case.species.laws import apply_laws
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.laws.binding import Bound
-from rtsim.mesh.domain import cells_along, cells_at
+from rtsim.mesh.domain import Domain, cells_along, cells_at
 from rtsim.mesh.grid import Grid
 from rtsim.mesh.regions import inside, slack
 
@@ -36,9 +38,17 @@ class Site:
         self.laws = apply_laws(self.document, self.chemistry.per_mass, warnings)
         self.inputs, self.warnings, self.timeline = inputs, warnings, Timeline(document, inputs)
         self.length = document.units.length.size.value
-        self.domain = build_domain(self.document, self.chemistry, inputs, warnings)
-        self.mesh = self.domain.mesh
-        self.regions = Regions(document, self.domain, inputs)
+        self.modflow: ModflowModel | None = open_model(document.flow, inputs) if document.flow.is_modflow else None
+        inputs.reference = georeference(document, inputs)
+        self.domain: Domain
+        if self.modflow is None:
+            self.domain = build_domain(self.document, self.chemistry, inputs, warnings)
+        else:
+            check_size(self.chemistry, "flow.simulation", len(self.modflow.grid.nodes))
+            self.domain, self.document = self.modflow.domain, with_packages(self.document, self.modflow)
+        settle(inputs.reference, self.domain, warnings)
+        self.mesh, self.basemap = self.domain.mesh, read_basemap(document, inputs, self.domain)
+        self.regions = Regions(document, self.domain, inputs, self.cell)
         self.cells = self.regions.cells
         users: list[Any] = [*document.boundaries.values(), *document.observations.values(), *document.spills.values()]
         users += [*document.roots.values(), *document.buildings.values()]
@@ -60,6 +70,15 @@ class Site:
         if not isinstance(self.domain, Grid):
             self.domain = replace(self.domain, conductivity=self.properties.conductivity)
         self._check_amounts()
+
+    def cell(self, numbers: list[int], key: str) -> int:
+        if self.modflow is None:
+            raise Fault(key, 'needs flow.model = "modflow"; give coordinates in its place')
+        return self.modflow.cell(numbers, key)
+
+    @property
+    def has_water_table(self) -> bool:
+        return bool(self.modflow.grid.is_convertible.any()) if self.modflow else self.document.flow.model != "saturated"
 
     def _place_buildings(self) -> None:
         claims = Claims(len(self.mesh.boundary), "buildings")
@@ -202,6 +221,8 @@ class Site:
             return low, high
         bottom, top = (end * self.length for end in given)
         margin = slack(low, high) if isinstance(self.domain, Grid) else OVERHANG * (top - bottom)
+        if self.modflow and bottom < high:  # its cells end at the water table, and a screen need not
+            top = min(top, high)
         for end in (bottom, top):
             if not low - margin <= end <= high + margin:
                 extent = f"z runs from {low / self.length:.6g} to {high / self.length:.6g}"

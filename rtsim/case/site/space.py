@@ -26,21 +26,21 @@ def expected_memory(cells: int, chemistry: Chemistry, skewed: bool) -> int:
     return 350_000_000 + cells * (2600 + 750 * species + network + skewed * (1500 + 250 * species))
 
 
+def check_size(chemistry: Chemistry, key: str, *counts: int) -> None:
+    needed = expected_memory(math.prod(counts), chemistry, key != "grid")
+    if needed > (installed := installed_memory()):
+        size = f"{' × '.join(f'{count:,}' for count in counts)} cells need about {needed // 10**9:,} GB of memory"
+        raise Fault(key, f"{size}, and this machine has {installed / 1e9:.0f} GB; use fewer cells, or grade them")
+    if math.prod(counts) > CELLS:
+        raise Fault(key, f"has {math.prod(counts):,} cells, and the limit is {CELLS:,}; use fewer, or grade them")
+
+
 def build_domain(document: Document, chemistry: Chemistry, inputs: Inputs, warnings: list[str]) -> Domain:
     length, levels = document.units.length.size.value, sum(layer.cells for layer in document.layers.values())
-
-    def check_size(key: str, *counts: int) -> None:
-        needed = expected_memory(math.prod(counts), chemistry, key != "grid")
-        if needed > (installed := installed_memory()):
-            size = f"{' × '.join(f'{count:,}' for count in counts)} cells need about {needed // 10**9:,} GB of memory"
-            raise Fault(key, f"{size}, and this machine has {installed / 1e9:.0f} GB; use fewer cells, or grade them")
-        if math.prod(counts) > CELLS:
-            raise Fault(key, f"has {math.prod(counts):,} cells, and the limit is {CELLS:,}; use fewer, or grade them")
-
     if document.grid is not None:
         given = document.grid
         counts = [sum(one.cells for one in segments or ()) or 1 for segments in (given.r or given.x, given.y, given.z)]
-        check_size("layers" if levels else "grid", *counts[:2], levels or counts[2])
+        check_size(chemistry, "layers" if levels else "grid", *counts[:2], levels or counts[2])
         grid = _grid(given, length)
         if not levels:
             return grid
@@ -49,7 +49,7 @@ def build_domain(document: Document, chemistry: Chemistry, inputs: Inputs, warni
     elements = mesh_elements(document, inputs, warnings)
     assert document.mesh is not None
     with inputs.file(document.mesh.file, "mesh.file"):
-        check_size("", elements.size, *[levels] * bool(levels))
+        check_size(chemistry, "", elements.size, *[levels] * bool(levels))
         try:
             domain = slab(elements) if elements.dimension == 2 else Unstructured.of(elements, [0, 1, 2])
         except BrokenMesh as broken:

@@ -8,6 +8,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.measured.value_columns import ValueColumn
 from rtsim.case.schema.space import Layer, Surface
+from rtsim.case.site.located import as_table, places
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import File, Inputs
 from rtsim.io.rasters import is_raster, raster_values
@@ -26,6 +27,7 @@ class Surfaces:
     def __init__(self, inputs: Inputs, plan: Array, axes: list[int], length: float) -> None:
         """`plan` is x and y of each point [m], which has these long `axes`."""
         self._inputs, self._plan, self._axes, self._length = inputs, plan, axes, length
+        inputs.reference.place(plan / length)
 
     def _place(self, point: int) -> str:
         return ", ".join(f"{'xy'[axis]} = {self._plan[point, axis] / self._length:.10g}" for axis in self._axes or [0])
@@ -37,24 +39,31 @@ class Surfaces:
         with self._inputs.file(surface.file, f"{key}.file") as file:
             if not is_raster(file):
                 return self._scattered(file, surface) + offset
-            if given := surface.given("column", "sheet"):
+            if given := surface.given("column", "sheet", "layer"):
                 raise Fault("", f"is a raster, which has no {given[0]}; remove that key")
-            heights = raster_values(file, self._plan / self._length, smooth=True) * self._length
+            heights = (
+                raster_values(self._inputs, file, surface.crs, self._plan / self._length, smooth=True) * self._length
+            )
             for point in np.flatnonzero(np.isnan(heights))[:1]:
                 raise Fault("", f"has no data at {self._place(point)}, which is in the mesh; fill the gap")
             return heights + offset
 
     def _scattered(self, file: File, surface: Surface) -> Array:
-        needed = ["xy"[axis] for axis in self._axes or [0]]
+        located, axes = as_table(self._inputs, file, surface), self._axes or [0]
+        is_moved = located.crs is not None or not self._inputs.reference.frame.is_the_map
+        needed = list("xy") if is_moved else ["xy"[axis] for axis in axes]
 
         def is_header(cells: list[str]) -> bool:
             return set(needed) <= {role_of(cell, PLACES)[0] for cell in cells}
 
-        sheet = read_sheet(file, is_header, f"columns {', '.join(needed)} and z, or an ESRI ASCII grid", surface.sheet)
+        expected = f"columns {', '.join(needed)} and z, or an ESRI ASCII grid"
+        sheet = read_sheet(located.file, is_header, expected, surface.sheet)
         roles = find_roles(sheet, {name: PLACES[name] for name in "xy"})
         only = find_roles(sheet, {"z": PLACES["z"]}) if surface.column is None else {}
         column = only["z"] if only else named_column(sheet, surface.column, roles.values())
         table = lengths(sheet, [*(roles[name] for name in needed), column], self._length, blanks=[column])
+        table[:, :-1] = places(self._inputs, located, sheet, {name: roles[name] for name in needed})
+        table = table[:, [*axes, 2]] if is_moved else table
         self._check_unit(file, sheet, column, roles.values())
         # A borehole that did not reach the surface says nothing of it.
         rows = np.flatnonzero(np.isfinite(table[:, -1]) & ~np.isin(sheet.array([column], [column])[:, 0], FLAGS))

@@ -79,6 +79,78 @@ class Locator:
         return near[passed], enters[passed], leaves[passed]
 
 
+class PrismLocator(Locator):
+    """For upright prisms with flat tops, whose `outlines` need not be convex."""
+
+    def __init__(self, mesh: Mesh, lows: Array, highs: Array, outlines: Array) -> None:
+        super().__init__(mesh, lows, highs)
+        self._outlines = outlines
+
+    def find(self, points: Array, slack: float = WARP) -> Indices:
+        prisms = self._outlines, self._lows[:, 2].copy(), self._highs[:, 2].copy(), self.margin
+        return _find_prisms(np.ascontiguousarray(points, dtype=float), *prisms, *self._bins)
+
+    def _column(self, point: Array) -> Indices:
+        near = self._planes(point, [0, 1])[0]
+        return near[np.flatnonzero([_is_in(self._outlines[cell], point[0], point[1], self.margin) for cell in near])]
+
+    def touching(self, point: Array) -> Indices:
+        near = self._column(point)
+        return near[(self._lows[near, 2] - self.margin <= point[2]) & (point[2] <= self._highs[near, 2] + self.margin)]
+
+    def along(self, point: Array, axis: int) -> tuple[Indices, Array, Array]:
+        if axis != 2:
+            return super().along(point, axis)
+        near = self._column(point)
+        return near, self._lows[near, 2], self._highs[near, 2]
+
+
+@kernel
+def _is_in(outline: Array, x: float, y: float, margin: float) -> bool:
+    inside = False
+    for corner in range(len(outline)):
+        ax, ay = outline[corner - 1, 0] - x, outline[corner - 1, 1] - y
+        dx, dy = outline[corner, 0] - x - ax, outline[corner, 1] - y - ay
+        way = min(max(-(ax * dx + ay * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+        if np.hypot(ax + way * dx, ay + way * dy) <= margin:
+            return True
+        if (ay > 0) != (outline[corner, 1] > y) and ax - ay * dx / dy > 0:
+            inside = not inside
+    return inside
+
+
+@kernel
+def _bin(point: Array, origin: Array, scale: Array, counts: Indices) -> int:
+    place = 0
+    for axis in range(3):
+        position = min(max((point[axis] - origin[axis]) * scale[axis], 0.0), counts[axis] - 1.0)
+        place = place * counts[axis] + int(position)
+    return place
+
+
+@kernel
+def _find_prisms(
+    points: Array,
+    outlines: Array,
+    bottoms: Array,
+    tops: Array,
+    margin: float,
+    origin: Array,
+    scale: Array,
+    counts: Indices,
+    bin_starts: Indices,
+    bin_cells: Indices,
+) -> Indices:
+    found = np.full(len(points), -1)
+    for row in range(len(points)):
+        place, (x, y, z) = _bin(points[row], origin, scale, counts), points[row]
+        for cell in bin_cells[bin_starts[place] : bin_starts[place + 1]]:
+            if bottoms[cell] - margin <= z <= tops[cell] + margin and _is_in(outlines[cell], x, y, margin):
+                found[row] = cell
+                break
+    return found
+
+
 @kernel
 def _fill(first: Indices, last: Indices, counts: Indices) -> tuple[Indices, Indices]:
     """The cells that reach into bin i are `cells[starts[i]:starts[i + 1]]`."""
@@ -115,10 +187,7 @@ def _find(
 ) -> Indices:
     found = np.full(len(points), -1)
     for row in range(len(points)):
-        place, best = 0, slack
-        for axis in range(3):
-            position = min(max((points[row, axis] - origin[axis]) * scale[axis], 0.0), counts[axis] - 1.0)
-            place = place * counts[axis] + int(position)
+        place, best = _bin(points[row], origin, scale, counts), slack
         for entry in range(bin_starts[place], bin_starts[place + 1]):
             cell, beyond = bin_cells[entry], -np.inf
             for face in range(starts[cell], starts[cell + 1]):

@@ -242,7 +242,7 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
     ledgers = {name: ledger for name, ledger in ledgers.items() if name in observer.mass}
     if 0 < len(water.terms) <= MOST_PANELS and not observer.case.problem.flow.steady:
         gains = np.array([moment.water for moment in history.moments]).T
-        curves = {term.partition(":")[2]: values for term, values in zip(water.terms, gains, strict=True)}
+        curves = {term.partition(":")[2] or term: values for term, values in zip(water.terms, gains, strict=True)}
         caption = "Water that each boundary and well has brought in; negative where it has left."
         yield series(observer, history, [("", "Water gained (m³)", curves)], "water-budget", caption, from_zero=False)
 

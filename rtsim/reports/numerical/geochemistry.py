@@ -65,7 +65,7 @@ def _map(observer: Observer, history: History, name: str, label: str) -> Picture
         caption = f"The mineral {name}, {when(observer, time)}. White is the median of the cells."
         colours, norm = "BrBG_r", Normalize(usual - reach, usual + reach)
     sheet, edges = view.sheet(1, 1, []), (view.edges(view.across), view.edges(view.up))
-    filled = sheet.axes[0].pcolormesh(*edges, values, cmap=colours, norm=norm)
+    filled = sheet.axes[0].pcolormesh(*edges, values, alpha=view.opacity, cmap=colours, norm=norm)
     view.outline(sheet.axes[0], source_cells(observer.case), color="black", linewidth=SOURCE.get_linewidth())
     view.water_table(sheet.axes[0], fields)
     view.mark_probes(sheet.axes[0], named=False)

@@ -12,6 +12,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.case.site.outlines import read_outline
 from rtsim.case.site.site import Site
 from rtsim.mesh.grid import Grid
+from rtsim.mesh.prisms import Prisms
 from rtsim.reports.drawing import Picture
 from rtsim.reports.numerical.slices import Slice
 
@@ -27,10 +28,29 @@ def _outlines(site: Site, faces: Indices) -> Array:
     return np.transpose(corners, (2, 0, 1))
 
 
+def _packages(view: Slice) -> Iterator[Picture]:
+    """MODFLOW's, in whichever layer. The larger ones lie below."""
+    site, domain = view.case.site, view.case.site.domain
+    assert site.modflow is not None and isinstance(domain, Prisms)
+    cells = {name: one.cells for name, one in site.modflow.links.items() if len(one.cells)}
+    names, palette = sorted(cells, key=lambda name: -len(cells[name]))[:MOST_ZONES], colormaps["tab20"]
+    colours = [palette(1 if place == 0 else (2 * place + place // 10) % 20) for place in range(len(names))]
+    sheet = view.sheet(1, 1, names)
+    for name, colour in zip(names, colours, strict=True):
+        outlines = np.unique(domain.outlines[cells[name]], axis=0) / site.length
+        sheet.axes[0].add_collection(PolyCollection(list(outlines), color=colour, linewidth=0.3))
+    view.mark_probes(sheet.axes[0], named=False)
+    sheet.legend([Patch(color=colour) for colour in colours])
+    yield sheet.picture("ground", "The cells of MODFLOW's packages in all layers, with the observations.")
+
+
 def ground_map(view: Slice) -> Iterator[Picture]:
     """Only for a plan, and where there is more to see than one zone over all of it."""
     site, zones, lines = view.case.site, {}, {}
     if (view.across, view.up) != (0, 1):
+        return
+    if site.modflow is not None:
+        yield from _packages(view)
         return
     for name, boundary in site.document.boundaries.items():
         if boundary.line is not None:

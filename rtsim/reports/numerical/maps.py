@@ -49,6 +49,7 @@ def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
             view.edges(view.across),
             view.edges(view.up),
             view.cut(kinds),
+            alpha=view.opacity,
             cmap=palette,
             vmin=-0.5,
             vmax=len(colours) + 0.5,
@@ -70,7 +71,7 @@ def _rims(view: Slice) -> Iterator[tuple[str, str, Array]]:
     if len(site.document.boundaries) > 2 * len(COLOURS):
         return
     shown = (
-        (name, list(view.rim(site.faces(name, one)))) for name, one in site.document.boundaries.items() if not one.line
+        (name, list(view.rim(site.faces(name, one)))) for name, one in site.document.boundaries.items() if one.has_faces
     )
     for place, (name, lines) in enumerate(pair for pair in shown if pair[1]):
         apart = [part for line in lines for part in (line, np.full((1, 2), np.nan))]
@@ -82,7 +83,7 @@ def property_maps(observer: Observer, history: History) -> Iterator[Picture]:
     if (values := history.pictures[-1][1].get("material:conductivity")) is not None and np.ptp(values) > 0:
         for view in slices(observer, history):
             sheet, edges = view.sheet(1, 1, []), (view.edges(view.across), view.edges(view.up))
-            filled = sheet.axes[0].pcolormesh(*edges, view.cut(np.log10(values)), cmap="cividis")
+            filled = sheet.axes[0].pcolormesh(*edges, view.cut(np.log10(values)), alpha=view.opacity, cmap="cividis")
             sheet.colour_bar(filled, f"log₁₀ of K ({observer.units.length.text}{observer.per_time})")
             yield sheet.picture("conductivity", f"Hydraulic conductivity along x.{view.describe(sheet)}")
 
@@ -101,7 +102,9 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
         for axes, (time, fields) in zip(sheet.axes, pictures, strict=True):
             palette = ListedColormap(colormaps["Blues"](np.linspace(0.03, 0.6, 64)))
             across, up, grid = view.nodes(fields[name])
-            filled = axes.contourf(across, up, np.clip(grid, levels[0], levels[-1]), levels, cmap=palette)
+            filled = axes.contourf(
+                across, up, np.clip(grid, levels[0], levels[-1]), levels, alpha=view.opacity, cmap=palette
+            )
             if problem.richards:
                 _head_contours(view, axes, fields)
             view.outline(axes, observer.case.site.material, color=LAYERS.get_color(), linewidth=0.6)

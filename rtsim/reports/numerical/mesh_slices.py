@@ -93,8 +93,9 @@ class MeshSlice(Slice):
         site, stack = self.case.site, self._domain.stack
         if stack is not None and self._follows_a_level:
             level = np.argwhere(stack.numbers == self.layer)[0, 0]
-            name = next(name for name in site.document.layers if self.layer in self._domain.cell_groups[name])
-            return f" Plan of level {len(stack.numbers) - level} from the top, in the layer {name}."
+            names = (name for name in site.document.layers if self.layer in self._domain.cell_groups[name])
+            where = "".join(f", in the layer {name}" for name in names)
+            return f" Plan of level {len(stack.numbers) - level} from the top{where}."
         return self.place(site.mesh.centres[self.layer, self.third])
 
     def outline(self, axes: Axes, groups: np.ndarray, **style: Any) -> None:

@@ -54,7 +54,9 @@ def plume_sheet(view: Slice, panels: list[tuple[str, str, dict[str, Array]]], le
     for axes, (title, name, fields) in zip(sheet.axes, panels, strict=True):
         across, up, grid = view.nodes(fields[name])
         norm = BoundaryNorm(levels, palette.N)
-        filled = axes.contourf(across, up, np.minimum(grid, levels[-1]), levels, cmap=palette, norm=norm)
+        filled = axes.contourf(
+            across, up, np.minimum(grid, levels[-1]), levels, alpha=view.opacity, cmap=palette, norm=norm
+        )
         view.outline(axes, case.site.material, color=LAYERS.get_color(), linewidth=0.6)
         view.water_table(axes, fields)
         view.mark_buildings(axes)

@@ -59,7 +59,7 @@ def _figure(
     palette = ListedColormap(colormaps["copper_r"](np.linspace(0.0, 0.9, len(levels) - 1)))
     for axes, own, (time, fields) in zip(sheet.axes, values, history.pictures, strict=True):
         shown, edges = np.ma.masked_less(view.cut(own), levels[0]), (view.edges(view.across), view.edges(view.up))
-        filled = axes.pcolormesh(*edges, shown, cmap=palette, norm=BoundaryNorm(levels, palette.N))
+        filled = axes.pcolormesh(*edges, shown, alpha=view.opacity, cmap=palette, norm=BoundaryNorm(levels, palette.N))
         if section:
             view.outline(axes, observer.case.site.material, color=LAYERS.get_color(), linewidth=0.6)
             view.water_table(axes, fields)

@@ -52,7 +52,9 @@ def _dominance_maps(observer: Observer, history: History) -> Iterator[Picture]:
             total = rates.sum(axis=0)
             dominant = np.ma.masked_less(view.cut(np.where(total > FAINT * total.max(), rates.argmax(axis=0), -1)), 0)
             edges = view.edges(view.across), view.edges(view.up)
-            axes.pcolormesh(*edges, dominant, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(names) - 0.5)
+            axes.pcolormesh(
+                *edges, dominant, alpha=view.opacity, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(names) - 0.5
+            )
             view.outline(axes, case.site.material, color=LAYERS.get_color(), linewidth=0.6)
             view.outline(axes, sources, color="black", linewidth=SOURCE.get_linewidth())
             view.water_table(axes, fields)
@@ -76,7 +78,7 @@ def _solid_maps(observer: Observer, history: History) -> Iterator[Picture]:
         top = max(values.max(), 2 * start)
         norm, colours = (TwoSlopeNorm(start, 0, top), "BrBG_r") if start else (Normalize(0, top), "YlOrBr")
         sheet, edges = view.sheet(1, 1, []), (view.edges(view.across), view.edges(view.up))
-        filled = sheet.axes[0].pcolormesh(*edges, view.cut(values), cmap=colours, norm=norm)
+        filled = sheet.axes[0].pcolormesh(*edges, view.cut(values), alpha=view.opacity, cmap=colours, norm=norm)
         view.outline(sheet.axes[0], source_cells(observer.case), color="black", linewidth=SOURCE.get_linewidth())
         view.water_table(sheet.axes[0], fields)
         ticks = [float(f"{one:.3g}") for one in (0, start / 2, start, (start + top) / 2, 0.99 * top)] if start else None

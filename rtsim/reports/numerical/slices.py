@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
-from matplotlib.patheffects import withStroke
 
 from rtsim.arrays import Array, Indices
 from rtsim.case.build.probes import PlaneProbe, PointProbe, VentProbe, WellProbe
@@ -16,8 +15,8 @@ from rtsim.case.loading import NumericalCase
 from rtsim.flow.problem import SpecifiedHead
 from rtsim.mesh.domain import corners_of
 from rtsim.reports.drawing import WATER, Sheet, shorten
+from rtsim.reports.numerical.basemaps import HALO, draw_maps, is_mapped
 
-HALO: Any = [withStroke(linewidth=2, foreground="white")]
 WATER_TABLE = Line2D([], [], color=WATER, linewidth=1.3)
 WALLS: Any = {"edgecolor": "#333333", "linewidth": 1.0, "zorder": 4}
 SOURCE = Line2D([], [], color="black", linewidth=0.9)
@@ -90,7 +89,18 @@ class Slice:
                 axes.set_ylabel(f"{names[self.up]} ({unit})")
             else:
                 axes.set_yticks([])
+        if self._is_map:
+            draw_maps(sheet.axes, self.case.site)
         return sheet
+
+    @property
+    def _is_map(self) -> bool:
+        return self.third == 2 and is_mapped(self.case.site)
+
+    @property
+    def opacity(self) -> float | None:
+        """Of filled colours, so that a picture below them shows."""
+        return self.case.site.basemap.opacity if self._is_map and self.case.site.basemap else None
 
     def place(self, coordinate: float) -> str:
         site = self.case.site
@@ -120,6 +130,8 @@ class Slice:
             self.contour(axes, fields["pressure_head"], 0.0, colors=WATER, linewidths=WATER_TABLE.get_linewidth())
 
     def has_water_table(self, fields: dict[str, Array]) -> bool:
+        if self.case.site.modflow and self.third == 2:  # it lies in the cells of a whole layer, and is no line
+            return False
         pressure_head = self.cut(fields["pressure_head"])
         return not self.case.problem.flow.saturated and bool(pressure_head.min() < 0 < pressure_head.max())
 

@@ -35,7 +35,14 @@ def _maps(observer: Observer, history: History) -> Iterator[Picture]:
         [axes], (across, up, grid), reach = sheet.axes, view.nodes(values), np.abs(values).max()
         levels = round_levels(min(values.min(), 0.0), max(values.max(), 0.0), 10)
         filled = axes.contourf(
-            across, up, np.clip(grid, levels[0], levels[-1]), levels, cmap="PuOr_r", vmin=-1.3 * reach, vmax=1.3 * reach
+            across,
+            up,
+            np.clip(grid, levels[0], levels[-1]),
+            levels,
+            alpha=view.opacity,
+            cmap="PuOr_r",
+            vmin=-1.3 * reach,
+            vmax=1.3 * reach,
         )
         view.water_table(axes, fields)
         view.mark_buildings(axes)

@@ -13,6 +13,7 @@ from rtsim.case.schema.boundaries import FROM_ABOVE
 from rtsim.case.species.describing import unit_for
 from rtsim.core.budget import Ledger
 from rtsim.engines.interface import Snapshot
+from rtsim.flow.problem import Package
 from rtsim.reports.review.arrival import Arrival, arrival
 from rtsim.reports.review.checks import Facts, Solute
 from rtsim.results.numerical.footprints import Footprints
@@ -25,11 +26,12 @@ FLOWS = {
     "saturated": "The ground is saturated, and its water obeys Darcy's law.",
     "unconfined": "Water flows below a free water table, and recharge reaches that at once.",
     "richards": "Water obeys Richards' equation, with no hysteresis.",
+    "modflow": "The flow is MODFLOW's, and nothing in this case changes it. Recharge reaches the water table at once.",
 }
 
 
 def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
-    flow, transport = case.site.document.flow, case.problem.transport
+    flow, transport = case.problem.flow, case.problem.transport
     yield FLOWS[flow.model] + " The flow is steady." * flow.steady + " Density and temperature are constant."
     if case.problem.flow.gas is not None:
         yield "The soil gas is ideal and weightless, and obeys Darcy's law. The water does not feel its pressure."
@@ -69,14 +71,19 @@ def numerical_facts(case: NumericalCase, history: History, footprints: Footprint
 
 
 def _water(facts: Facts, case: NumericalCase, last: Snapshot) -> None:
-    problem, outer, boundaries = case.problem.flow, case.site.mesh.boundary, case.site.document.boundaries
+    problem, mesh, outer = case.problem.flow, case.site.mesh, case.site.mesh.boundary
+    boundaries = case.site.document.boundaries
     ledger, recharge, area, facts.groundwater = last.ledgers["water"], 0.0, 0.0, 0.0
     for condition in problem.conditions:
         given = boundaries.get(condition.term.removeprefix("boundary:"))
-        if given is not None and given.condition in FROM_ABOVE:
-            place = ledger.terms.index(condition.term)
+        rains = isinstance(condition, Package) and condition.kind.startswith(("RCH", "UZF"))
+        if rains or (given is not None and given.condition in FROM_ABOVE):
+            place, cells = ledger.terms.index(condition.term), np.unique(condition.cells)
             recharge += ledger.gains[place] / last.time if last.time else ledger.rates[place]
-            area += (outer.areas * outer.normals[:, 2])[condition.faces].sum()
+            tops = (
+                (mesh.volumes / mesh.heights)[cells] if rains else (outer.areas * outer.normals[:, 2])[condition.faces]
+            )
+            area += tops.sum()
         elif given is not None:
             facts.groundwater += np.maximum(last.flow.link_inflow[problem.links[condition.term]], 0.0).sum()
     facts.recharge = recharge / area if area else math.nan

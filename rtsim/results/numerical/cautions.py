@@ -1,12 +1,15 @@
 """Warnings about a flow that was solved, but may not be what the user meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from rtsim.case.loading import NumericalCase
-from rtsim.flow.problem import TABLES, FlowState, SpecifiedFlux, Well
+from rtsim.core.budget import Ledger
+from rtsim.flow.problem import STORAGE_GAP, TABLES, FlowState, SpecifiedFlux, Well
 from rtsim.transport.dry_cells import is_stranded
+
+LARGE_GAP = 0.05
 
 
 def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
@@ -46,6 +49,20 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
         yield from _dry_sources(case, flow, when)
 
 
+def storage_gap(ledgers: Mapping[str, Ledger], species: Iterable[str]) -> Iterator[str]:
+    """Where a recorded flow's gap is a notable part of a species' budget."""
+    for name in species:
+        ledger = ledgers[name]
+        gain = ledger.gains[ledger.terms.index(STORAGE_GAP)] if STORAGE_GAP in ledger.terms else 0.0
+        whole = ledger.initially_stored.sum() + ledger.gains.clip(0).sum()
+        if abs(gain) > LARGE_GAP * whole:
+            yield (
+                f"{abs(gain) / whole:.0%} of all {name} has {'come' if gain > 0 else 'left'} through the "
+                f"{STORAGE_GAP}, since the porosity differs from MODFLOW's specific yield, or a steady period moves "
+                "the water table."
+            )
+
+
 def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
     """It dissolves minerals, which is seldom meant."""
     transport, wells = case.problem.transport, case.site.document.wells
@@ -54,9 +71,8 @@ def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tup
     least = 1e-3 * np.abs(flow.link_inflow).sum()
     for boundary in transport.boundaries:
         kind, _, name = boundary.term.partition(":")
-        has_water = transport.geochemistry.hidden[0] in boundary.inflow | boundary.fixed or (
-            kind == "well" and wells[name].origin
-        )
+        has_water = transport.geochemistry.hidden[0] in boundary.inflow | boundary.fixed or boundary.is_neutral
+        has_water |= kind == "well" and bool(wells[name].origin)
         if (
             boundary.links is not None
             and not has_water
@@ -85,7 +101,7 @@ def _dry_sources(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tu
 def _unconfined(case: NumericalCase, flow: FlowState, wet: np.ndarray) -> Iterator[tuple[str, str]]:
     problem, mesh, transport = case.problem.flow, case.site.mesh, case.problem.transport
     flux = mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow)
-    if mesh.stacked:
+    if problem.unconfined and mesh.stacked:
         owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
         below = np.where(mesh.owners.normals[:, 2] > 0, owner, neighbour)
         above = owner + neighbour - below

@@ -1,6 +1,8 @@
 """What a snapshot shows, in the units of the case: at its observations, and as fields."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -175,6 +177,20 @@ class Observer:
             )
         yield "length", max(reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
 
+    def on_the_map(self) -> dict[str, Any]:
+        """What an export needs beside the fields. Places are in the model's coordinates."""
+        site, places = self.case.site, []
+        for name, probe in self.case.probes.items():
+            if isinstance(probe, PointProbe | WellProbe):
+                (x, y, bottom), top = (probe.bottom / self.length).tolist(), float(probe.top[2] / self.length)
+                places.append({"name": name, "x": x, "y": y, "bottom": bottom, "top": top})
+        crs, ((x, y), angle) = site.inputs.reference.crs, site.inputs.reference.frame
+        placed = ({"crs": crs} if crs else {}) | (
+            {"origin": [x, y], "angle": math.degrees(angle)} if x or y or angle else {}
+        )
+        masses = {name: 1000 * one.molar_mass for name, one in site.document.species.items()}
+        return {"places": places, "molar_masses": masses} | ({"map": placed} if placed else {})
+
     def field_units(self, names: Collection[str]) -> dict[str, str]:
         known = units_of(names, {name: unit.text for name, unit in self.units})
         species = {name: own for name in names if (own := name.rpartition(":")[2]) in self.concentration}
@@ -195,6 +211,11 @@ class Observer:
         properties = self.case.site.properties
         sizes = {"conductivity": self.length / self.duration, "specific_storage": 1 / self.length}
         values |= {f"material:{name}": properties.of(name) / sizes.get(name, 1.0) for name in sorted(properties.varied)}
+        if (model := self.case.site.modflow) is not None:
+            values["modflow:node"] = model.grid.nodes + 1
+            values |= (
+                {"modflow:layer": model.grid.nodes // len(model.grid.centres) + 1} if model.grid.kind != "DISU" else {}
+            )
         values |= self.pools.fields(snapshot) | self.gas.fields(snapshot)
         if snapshot.reaction_rates is not None:
             rates = self.pathways.sum(snapshot.reaction_rates) * self.duration / mesh.volumes

@@ -17,6 +17,7 @@ from rtsim.engines.interface import Snapshot
 from rtsim.results.accuracy import Accuracy
 from rtsim.results.fields import FieldWriter
 from rtsim.results.fit import COLUMNS, Fit
+from rtsim.results.numerical.cautions import storage_gap
 from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer, Reading
@@ -252,6 +253,8 @@ class Recorder(ExitStack):
             if error > BALANCE_PROMISED
         ]
         warnings += self._over_solubility()
+        if (last := self.history.last) is not None:
+            warnings += storage_gap(last.ledgers, [name for name in self.observer.dissolved if name in last.ledgers])
         if self._lowest < 0:
             warnings.append(f"A concentration fell to {self._lowest:.2g} {units.concentration.text}.")
         errors = self._errors | (
@@ -269,6 +272,7 @@ class Recorder(ExitStack):
             "warnings": warnings,
         }
         summary["field_units"] = self.observer.field_units(self._field_names)
+        summary |= self.observer.on_the_map()
         origins = {"started_from": self._case.start and self._case.start.origin, "extended_from": self._earlier_ends}
         summary |= {key: value for key, value in (origins | {"changes": self.changes}).items() if value}
         if self._fitted is not None:

@@ -23,6 +23,7 @@ from rtsim.studies.accuracy.surroundings import most_changed, relative_changes
 QUICK, SHARE = 1e7, 0.45  # the budget is the greater of this much work, and this share of the run's own
 NEEDED = 20  # budgets: the most for a run without which there is no estimate
 PARTLY = (0.75, 0.5, 0.35)  # of a halving; Roache asks for a ratio of about 1.3 at least
+NOT_OURS = "The error of MODFLOW's cells and flows is left out, and is often far larger; refine that model to see it."
 
 
 class Found(NamedTuple):
@@ -41,7 +42,12 @@ def estimate(case: NumericalCase, own: Trace, engine: str, threads: int | None) 
             found = estimator.from_finer() or estimator.from_both_sides() or estimator.from_coarser()
         except Exception as error:  # whatever it is, it must not cost the run that has just finished
             found = Found(found.errors + math.inf, {}, f"The estimate has failed: {type(error).__name__}: {error}.")
+    if case.site.modflow:
+        errors = found.errors if case.problem.outputs else found.errors + math.inf
+        method = "From runs with other time steps, on the same cells." if case.problem.outputs else NOT_OURS
+        found = found._replace(errors=errors, method=method)
     accuracy = samples.accuracy(found.errors, found.parts, found.method, companions.runs)
+    accuracy.left_out = NOT_OURS * bool(case.site.modflow)
     if accuracy.worst and accuracy.is_large and found.other and companions.resolutions.in_space:
         accuracy.place = case.site.place(most_changed(case, own, found.other, accuracy.worst))
     elif np.isinf(found.errors).all() and not found.other and accuracy.worst:

@@ -39,6 +39,11 @@ def refine(
     )
     if not isinstance(given, NumericalCase):
         raise CaseError(f"{given.path or 'case'}: a screening case has no cells; `rtsim compare` refines its twin")
+    if given.site.modflow:
+        advice = "refine that model and run it again, or lower solver.tolerance for the time steps alone"
+        raise CaseError(
+            f"{given.path or 'case'}: flow.model: the cells are MODFLOW's, so rtsim cannot refine them; {advice}"
+        )
     if not (given.probes or given.study.outcomes):
         advice = "add the observations or outcomes that must be accurate"
         raise CaseError(f"{given.path or 'case'}: observations: is missing; {advice}")

@@ -1,0 +1,52 @@
+"""Tables about what a case takes from a GIS."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from rtsim.case.schema.geometry import Crs, LayerName, Outline
+from rtsim.case.values import FileName, Fraction, Label, Table
+
+
+class PointFile(Table):
+    """A table or a layer of points. A bare text stands for `file`. See [GIS](gis.md#wells-and-observations)."""
+
+    file: FileName = Field(description="CSV, xlsx, a shapefile, a GeoPackage, DXF or GeoJSON.")
+    sheet: str | None = Field(None, description="Of a workbook; else the first that fits.")
+    layer: LayerName = None
+    crs: Crs = None
+    names: list[str] | None = Field(None, min_length=1, description="Takes only these rows.")
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given
+
+
+class Listed(Table):
+    """Each row of a file is an entry. The case's own entry of that name adds to it, or replaces its keys."""
+
+    wells: PointFile | None = Field(None, description="With a name, x and y; and perhaps top, bottom, rate and radius.")
+    observations: PointFile | None = Field(None, description="With a name, x and y; and z, or top and bottom.")
+
+
+class Backdrop(Table):
+    """A picture that says where it lies. A bare text stands for `file`."""
+
+    file: FileName = Field(description="GeoTIFF; or PNG or JPEG with a world file.")
+    crs: Crs = None
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given
+
+
+class Map(Table):
+    """What lies below the plans of the report. See [GIS](gis.md#maps-in-the-report)."""
+
+    picture: Backdrop | None = None
+    outlines: Annotated[
+        list[Outline],
+        BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+        Label("file or [table](#outline), or a list"),
+    ] = Field([], max_length=20, description="Lines and polygons, such as buildings and roads.")
+    opacity: Fraction = Field(0.7, description="Of the model's colours over the picture.")

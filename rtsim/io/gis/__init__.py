@@ -1,0 +1,1 @@
+"""Files from a GIS: coordinate systems, vector layers and georeferenced pictures."""

@@ -1,0 +1,75 @@
+"""GeoTIFF, and pictures with a world file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array
+from rtsim.io.faults import Fault
+from rtsim.io.gis.bundles import Bundle
+from rtsim.io.gis.reference import Georeference
+
+MOST_DOTS = 2500  # along a side of the part of a picture that is read
+
+
+class Cutting(NamedTuple):
+    """A part of a raster, and some places in it as column and row, counted from the centre of its first cell."""
+
+    values: Array
+    positions: Array
+    extent: Array  # of the whole file in its own coordinates: the least, and the greatest
+
+
+@contextmanager
+def _opened(bundle: Bundle) -> Iterator[Any]:
+    import rasterio
+
+    with bundle.on_disk() as path, rasterio.open(path, driver=bundle.kind.driver) as dataset:
+        if dataset.transform.is_identity:
+            advice = f"export it as a GeoTIFF, or put its world file ({bundle.kind.beside[0]}) beside it"
+            raise Fault("", f"does not say where it lies; {advice}")
+        yield dataset
+
+
+def cut(
+    bundle: Bundle,
+    crs: str | None,
+    reference: Georeference,
+    places: Array,
+    warnings: list[str],
+    in_colour: bool = False,
+) -> Cutting:
+    """Round some places of the model: its first band, with NaN for no data; or red, green, blue and opacity."""
+    from rasterio.windows import Window
+
+    with _opened(bundle) as dataset:
+        crs = crs or (dataset.crs.to_wkt() if dataset.crs else bundle.projection)
+        extent, size = np.sort(np.reshape(dataset.bounds, (2, 2)), axis=0), np.array(dataset.shape[::-1])
+        reference.check_not_degrees(extent, crs)
+        inverse = np.reshape(~dataset.transform, (3, 3))[:2]
+        positions = reference.to_file(places, crs, warnings) @ inverse[:, :2].T + inverse[:, 2]
+        low = np.clip(np.floor(positions.min(axis=0)) - 1, 0, size - 1).astype(int)
+        span = np.clip(np.ceil(positions.max(axis=0)) + 1, low + 1, size).astype(int) - low
+        window = Window(*low, *span)
+        if not in_colour:
+            if dataset.count > 1 and dataset.dtypes[0] == "uint8":
+                raise Fault("", "is a picture in colours, and not a raster of values; export the values as one band")
+            if dataset.count > 1:
+                warnings.append(f"It has {dataset.count} bands, and the first is read.")
+            values = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
+            return Cutting(values * dataset.scales[0] + dataset.offsets[0], positions - low - 0.5, extent)
+        dots = np.minimum(span, MOST_DOTS)
+        return Cutting(_colours(dataset, window, tuple(dots[::-1])), (positions - low) * dots / span - 0.5, extent)
+
+
+def _colours(dataset: Any, window: Any, shape: tuple[int, ...]) -> Array:
+    bands = dataset.read([1, 2, 3] if dataset.count >= 3 else [1, 1, 1], window=window, out_shape=(3, *shape))
+    opacity = dataset.dataset_mask(window=window, out_shape=shape) / 255
+    if dataset.colorinterp[0].name == "palette":
+        table = dataset.colormap(1)
+        return np.asarray(np.array([table.get(one, (0, 0, 0, 0)) for one in range(max(table) + 1)])[bands[0]] / 255)
+    seen = bands[:, opacity > 0]
+    low, high = (0, 255) if bands.dtype == np.uint8 or not seen.size else np.nanpercentile(seen, [1, 99])
+    return np.dstack([*np.nan_to_num((bands - low) / ((high - low) or 1)).clip(0, 1), opacity])

@@ -1,0 +1,1 @@
+"""Results in the formats of a GIS, of NetCDF and of a spreadsheet."""

@@ -1,0 +1,84 @@
+"""`export`: the file's suffix chooses the format."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from rtsim.errors import CaseError
+from rtsim.io.disk import writing
+from rtsim.io.extras import require
+from rtsim.io.faults import Fault
+from rtsim.results.exports.netcdf import write_netcdf
+from rtsim.results.exports.plan import Plan
+from rtsim.results.exports.rasters import write_raster
+from rtsim.results.exports.vectors import write_vectors
+from rtsim.results.exports.workbook import write_workbook
+from rtsim.results.reading import Results
+
+VECTOR, RASTER = ("crs", "time", "field", "thresholds"), ("crs", "time", "field", "depth", "elevation", "pixel")
+OPTIONS = {".gpkg": VECTOR, ".shp": VECTOR, ".tif": RASTER, ".tiff": RASTER, ".nc": ("crs",), ".xlsx": ()}
+
+
+def export(
+    results: Results | str | PathLike[str],
+    path: str | PathLike[str],
+    *,
+    field: str | None = None,
+    time: Any = None,
+    thresholds: Sequence[Any] | str | float = (),
+    depth: float | None = None,
+    elevation: float | None = None,
+    pixel: float | None = None,
+    crs: str | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write results for a GIS or a spreadsheet, and return the files. Warnings go to the logger `rtsim`."""
+    results, path = results if isinstance(results, Results) else Results(results), Path(path)
+    limits = [thresholds] if isinstance(thresholds, str | int | float) else list(thresholds)
+    given = {"field": field, "time": time, "thresholds": limits or None, "depth": depth, "elevation": elevation}
+    try:
+        suffix = _checked(path, {key for key, one in (given | {"pixel": pixel, "crs": crs}).items() if one is not None})
+        plan = None if suffix == ".xlsx" else Plan(results, time, crs)
+        # It is written beside its place and then moved, so a failure leaves nothing half done.
+        with writing(path), TemporaryDirectory(prefix=".rtsim-", dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            with warnings.catch_warnings(action="ignore"):
+                if plan is None:
+                    write_workbook(results, draft)
+                elif suffix == ".nc":
+                    write_netcdf(plan, draft)
+                elif OPTIONS[suffix] == RASTER:
+                    write_raster(plan, draft, field, depth, elevation, pixel)
+                else:
+                    write_vectors(plan, draft, field, limits)
+            files = _publish(Path(folder), path.parent, overwrite)
+    except Fault as fault:
+        raise CaseError(": ".join(filter(None, [str(path), fault.key, str(fault)]))) from None
+    for text in plan.warnings if plan else ():
+        logging.getLogger("rtsim").warning(text)
+    return files
+
+
+def _checked(path: Path, given: set[str]) -> str:
+    if (suffix := path.suffix.lower()) not in OPTIONS:
+        raise Fault("", f"its ending names no format that rtsim writes; use one of {', '.join(OPTIONS)}")
+    for key in sorted(given - set(OPTIONS[suffix])):
+        raise Fault(key.removesuffix("s"), f"has no effect on a {suffix} file; leave it out")
+    if {"depth", "elevation"} <= given:
+        raise Fault("depth", "cannot be combined with elevation; keep one of the two")
+    if not path.parent.is_dir():
+        raise Fault("", f"there is no folder {path.parent.absolute()}; make it first")
+    if suffix != ".xlsx":
+        require("gis")
+    return suffix
+
+
+def _publish(draft: Path, folder: Path, overwrite: bool) -> list[Path]:
+    names = sorted(one.name for one in draft.iterdir())
+    for name in (name for name in names if (folder / name).is_dir() or ((folder / name).exists() and not overwrite)):
+        raise Fault("", f"{name} exists; choose another name, or replace it with --overwrite")
+    return [(draft / name).replace(folder / name) for name in names]
