@@ -162,6 +162,37 @@ def test_a_modflow_result_keeps_its_layers_and_leaves_out_dry_cells(run, tmp_pat
         assert np.isfinite(data.tracer.values[-1]).sum(axis=1).tolist() == [27, 26, 27]
 
 
+@pytest.mark.modflow
+def test_a_modflow_model_in_feet_keeps_its_place_on_a_map_in_survey_feet(run, tmp_path):
+    grid = modflows.stored(tmp_path / "model") / "flow.dis"
+    grid.write_text(grid.read_text().replace("meters", "feet"))
+    own = {"crs": "EPSG:2263", "flow.check_dates": False, "observations.well.cell": [3, 2, 5]}
+    _, [well], _ = read_layer(*rtsim.export(run(modflows.case(grid.parent, own)), tmp_path / "site.gpkg"), "wells")
+    assert well.coords[0] == pytest.approx(modflows.on_map(180, 100), abs=1e-3)
+
+
+@pytest.mark.parametrize("corners", [3, 6])
+def test_layers_on_triangles_and_on_polygons_are_cut_at_a_level(run, tmp_path, corners):
+    import pyvista
+    import shapely
+
+    points = np.array([[0, 0], [50, 0], [100, 0], [100, 30], [100, 60], [50, 60], [0, 60], [0, 30], [40, 20], [60, 40]])
+    faces = [[0, 1, 8, 9, 5, 6, 7], [1, 2, 3, 4, 5, 9, 8]] if corners == 6 else [[0, 4, 6], [0, 2, 4]]
+    plan = pyvista.PolyData.from_irregular_faces(np.column_stack([points + ORIGIN, 0 * points[:, 0]]), faces)
+    plan.cast_to_unstructured_grid().save(mesh := tmp_path / "plan.vtu")
+    spot = {"at": {"x": ORIGIN[0] + 10, "y": ORIGIN[1] + 45, "z": 2}, "initial_concentration": {"TCE": "5 mg/L"}}
+    own = {"grid": None, "mesh.file": str(mesh), "sources": {"spot": spot}, "observations": None}
+    results = run(turned_site({"layers.sand": LAYERED["layers.sand"]} | own))
+    for depth, expected in ((7, [5, 0]), (2, [0, 0])):
+        [path] = rtsim.export(results, tmp_path / f"{depth}.tif", time=0, depth=depth)
+        assert sampled(path, *(ORIGIN + np.array([[10, 45], [90, 10]]))) == expected
+    assert shapely.area(read_layer(*rtsim.export(results, tmp_path / "a.gpkg"), "cells")[1]) == pytest.approx(
+        [3000] * 4
+    )
+    with xarray.open_dataset(*rtsim.export(results, tmp_path / "a.nc")) as data:
+        assert data.TCE.values[0].tolist() == [[0, 0], [5, 0]]
+
+
 def test_a_case_in_feet_on_a_map_in_metres(tmp_path):
     results = solved(tmp_path / "out", {"units.length": "ft", "grid.origin": (ORIGIN / 0.3048).tolist()})
     _, [plume], columns = read_layer(*rtsim.export(results, tmp_path / "site.gpkg", time=0, thresholds=3), "plumes")

@@ -318,3 +318,10 @@ def test_the_exchange_with_another_model_is_a_boundary(run, tmp_path):
         rtsim.load(tables)
     gains = amounts(run(tables, {"flow.name": "EAST"}, report=True))
     assert gains["boundary:gwf-gwf_1"] == pytest.approx(10 * 50 / 50 * 900) == -gains["boundary:held"]
+
+
+def test_soil_that_has_drained_and_still_sorbs_is_warned_of(run, tmp_path):
+    sorbing = {"species.tracer.kd": "2 L/kg", "materials.sand.bulk_density": "1.7 kg/L"}
+    for rate, is_warned in ((-1300.0, False), (-1900.0, True)):  # they drain 9% and 13% of the aquifer
+        results = run(case(Site(tmp_path / str(rate), layers=False, rate=rate).solve(), sorbing))
+        assert any("lies above the water table" in one for one in results.summary["warnings"]) == is_warned

@@ -84,7 +84,7 @@ def test_cells_lie_on_the_map_and_end_at_the_water_table(run, folder):
 
 def test_the_porosity_can_come_from_gwt(run, folder):
     for given in ("transport", {"simulation": str(stored(folder.with_name("other")))}):
-        results = run(case(folder, {"flow.porosity": given, "time": {"end": "1 day"}}))
+        results = run(case(folder, {"flow.porosity": given, "materials.sand.porosity": None, "time": {"end": "1 day"}}))
         assert results.field("material:porosity") == pytest.approx(
             np.array([0.2, 0.4, 0.3])[results.field("modflow:layer").astype(int) - 1]
         )
@@ -143,6 +143,13 @@ def test_a_run_resumes_to_the_same_files(run, folder, tmp_path):
     assert files(rtsim.run(loaded, tmp_path / "broken", report=False, resume=True)) == files(whole)
 
 
+def test_a_run_does_not_resume_on_other_output(folder, tmp_path):
+    stop(rtsim.load(case(folder)), tmp_path / "out", 0.3)
+    (heads := folder / "flow.hds").write_bytes(heads.read_bytes()[:-8] + np.float64(18).tobytes())
+    with pytest.raises(rtsim.CaseError, match=r"mfsim\.nam"):
+        rtsim.run(rtsim.load(case(folder)), tmp_path / "out", resume=True)
+
+
 def test_another_run_starts_from_its_state_and_a_program_changes_an_inflow(run, folder, tmp_path):
     first = run(case(folder, {"time": {"end": "300 day"}}))
     with rtsim.Simulation(
@@ -159,6 +166,7 @@ def test_another_run_starts_from_its_state_and_a_program_changes_an_inflow(run, 
 def test_the_report_and_the_error_say_what_is_left_out(folder, tmp_path):
     results = rtsim.run(rtsim.load(case(folder, {"observations.well.cell": [3, 2, 6]})), tmp_path / "out")
     assert "error of MODFLOW's cells and flows is left out" in results.summary["accuracy"]["text"]
+    assert results.summary["review"][0]["flag"] != "does not apply"  # the leachate is a source, with a path
     assert "upstream (CHD)" in (results.path / "report.html").read_text("utf-8")
     with pytest.raises(rtsim.CaseError, match="cannot refine"):
         rtsim.refine(rtsim.load(case(folder, {"observations.well.cell": [3, 2, 6]})), tmp_path / "finer")

@@ -1,6 +1,7 @@
 """One pass through MODFLOW's output, which checks every step and notes what the later reading of each needs."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class Survey:
             )
         self.residual = max(self.residual, share)
 
-    @property
+    @cached_property
     def _pores(self) -> float:
         """About their volume."""
         grid = self._grid

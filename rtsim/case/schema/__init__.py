@@ -179,6 +179,15 @@ class Document(Table):
     ecosystem: Ecosystem | None = None
     risk: Risk | None = None
 
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        """Where GWT gives every cell its porosity, a material needs none."""
+        flow, materials = (given.get(key) if isinstance(given, dict) else None for key in ("flow", "materials"))
+        if not (isinstance(flow, dict) and "porosity" in flow and isinstance(materials, dict)):
+            return given
+        filled = {name: {"porosity": 1.0} | one if isinstance(one, dict) else one for name, one in materials.items()}
+        return given | {"materials": filled}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.flow.is_modflow:

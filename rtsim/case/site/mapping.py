@@ -22,13 +22,14 @@ from rtsim.mesh.frames import Frame
 def georeference(document: Document | Placing, inputs: Inputs) -> Georeference:
     """A case with no crs has that of its MODFLOW model, if that names one."""
     crs, grid = document.crs, document.grid
+    model = open_model(document.flow, inputs) if document.flow.is_modflow else None
     if crs is not None:
         require("gis", "crs")
         try:
             parse_crs(crs)
         except Fault as fault:
             raise Fault("crs", str(fault)) from None
-    elif document.flow.is_modflow and is_installed("gis") and (own := open_model(document.flow, inputs).grid.crs):
+    elif model and is_installed("gis") and (own := model.grid.crs):
         try:
             crs = own if parse_crs(own).is_projected else None
         except Fault:
@@ -36,6 +37,8 @@ def georeference(document: Document | Placing, inputs: Inputs) -> Georeference:
                 f"MODFLOW's CRS, {own[:60]}, is not known. Give the case a crs, to place its results."
             )
     reference = Georeference(document.units.length.size.value, crs)
+    if model and model.length not in (1.0, reference.length):
+        reference.unit = model.length
     if grid is not None:
         reference.frame = Frame((grid.origin[0], grid.origin[1]), math.radians(grid.angle))
         ends = [(own[0].start or 0.0, own[-1].to) if own else (0.0, 1.0) for own in (grid.x, grid.y)]

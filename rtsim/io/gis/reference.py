@@ -54,6 +54,7 @@ class Georeference:
     length: float = 1.0
     crs: str | None = None
     frame: Frame = field(default_factory=Frame)
+    unit: float | None = None  # m: that of a MODFLOW model, whose foot is the survey foot if that is the map's
     is_far: bool = False  # whether all of the model lies far from the map's origin, once that is known
     _assumed: str | None = None  # the first file's system, in a case with none
 
@@ -65,8 +66,8 @@ class Georeference:
 
     def _size(self, crs: str) -> float:
         """Of its unit in the case's. A case in feet means the survey foot, if that is the map's."""
-        size = float(parse_crs(crs).axis_info[0].unit_conversion_factor) / self.length
-        return 1.0 if abs(size - 1) < 1e-5 else size
+        own = float(parse_crs(crs).axis_info[0].unit_conversion_factor)
+        return next((one for one in (self.length, self.unit) if one and abs(own / one - 1) < 1e-5), own) / self.length
 
     def _reprojected(self, points: Array, source: str, target: str, warnings: list[str]) -> Array:
         if parse_crs(source).equals(parse_crs(target), ignore_axis_order=True):

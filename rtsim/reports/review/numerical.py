@@ -60,7 +60,7 @@ def numerical_facts(case: NumericalCase, history: History, footprints: Footprint
     facts = Facts(document.units, document.species, document.transport.temperature, {}, last.time or math.inf)
     _water(facts, case, last)
     if transport is not None:
-        cells, leaking = _origin(case, transport)
+        cells, leaking = _origin(case, transport, last)
         for name in (name for name, one in document.species.items() if not one.solid):
             facts.solutes[name] = _solute(last.ledgers[name], footprints.highest(name), name in leaking)
         if len(cells):
@@ -93,7 +93,7 @@ def _water(facts: Facts, case: NumericalCase, last: Snapshot) -> None:
         facts.groundwater = math.nan
 
 
-def _origin(case: NumericalCase, transport: TransportProblem) -> tuple[Indices, list[str]]:
+def _origin(case: NumericalCase, transport: TransportProblem, last: Snapshot) -> tuple[Indices, list[str]]:
     """The cells of the sources, and their species. Boundaries count only where there is nothing else."""
     document, flow, napl = case.site.document, case.problem.flow, transport.napl
     keys = ("mass_rate", "fixed_concentration", "initial_concentration")
@@ -108,6 +108,11 @@ def _origin(case: NumericalCase, transport: TransportProblem) -> tuple[Indices, 
     for boundary in transport.boundaries if not cells else ():
         if own := [name for name, one in (boundary.inflow | boundary.fixed).items() if max(one.values) > 0]:
             names, cells = names + own, [*cells, boundary.cells]
+        for name, (column, _) in boundary.auxiliary.items():
+            first = flow.record.read(0).auxiliary if flow.record else {}
+            fed = (first[column] + last.flow.auxiliary[column])[boundary.links] > 0
+            if fed.any() and name not in boundary.inflow:
+                names, cells = [*names, name], [*cells, boundary.cells[fed]]
     # A component of the geochemistry has no retardation of its own, and mostly is no contaminant.
     left_out = transport.geochemistry.carriers if transport.geochemistry else []
     names = [name for name in dict.fromkeys(names) if name not in left_out and not document.species[name].solid]

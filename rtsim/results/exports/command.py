@@ -81,4 +81,7 @@ def _publish(draft: Path, folder: Path, overwrite: bool) -> list[Path]:
     names = sorted(one.name for one in draft.iterdir())
     for name in (name for name in names if (folder / name).is_dir() or ((folder / name).exists() and not overwrite)):
         raise Fault("", f"{name} exists; choose another name, or replace it with --overwrite")
+    for path in (folder / name for name in names if name.endswith(".shp") and overwrite):
+        for suffix in (".prj", ".qix", ".sbn", ".sbx"):  # those of the shapefile before would mislead
+            path.with_suffix(suffix).unlink(missing_ok=True)
     return [(draft / name).replace(folder / name) for name in names]

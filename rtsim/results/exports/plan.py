@@ -36,6 +36,7 @@ class Plan:
             )
         frame = Frame(tuple(placed.get("origin", (0.0, 0.0))), math.radians(placed.get("angle", 0.0)))
         self.reference = Georeference(convert(1.0, self.length, "m") or 1.0, crs or placed.get("crs"), frame)
+        self.reference.unit = placed.get("unit")
         self.warnings: list[str] = []
         if crs:
             self.reference.check(np.array([points.min(axis=0), points.max(axis=0)])[:, :2], self.warnings)

@@ -188,6 +188,7 @@ class Observer:
         placed = ({"crs": crs} if crs else {}) | (
             {"origin": [x, y], "angle": math.degrees(angle)} if x or y or angle else {}
         )
+        placed |= {"unit": site.inputs.reference.unit} if site.inputs.reference.unit else {}
         masses = {name: 1000 * one.molar_mass for name, one in site.document.species.items()}
         return {"places": places, "molar_masses": masses} | ({"map": placed} if placed else {})
 
