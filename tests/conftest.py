@@ -7,7 +7,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import rtsim
-from rtsim.chemistry.phreeqc.processes import INSTALL, is_installed
 from rtsim.io import extras
 from tests.files import write_site_files
 
@@ -27,11 +26,9 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup(item):
     if os.environ.get("RTSIM_ALL_EXTRAS"):
         return
-    if item.get_closest_marker("geochemistry") and not is_installed():
-        pytest.skip(f"needs the extra geochemistry; {INSTALL}")
     for extra in extras.MODULES:
         if item.get_closest_marker(extra) and not extras.is_installed(extra):
-            pytest.skip(f'needs the extra {extra}; run `pip install ".[{extra}]"`')
+            pytest.skip(f"needs the extra {extra}; {extras.how_to_install(extra)}")
     if item.get_closest_marker("mf6") and not shutil.which("mf6"):
         pytest.skip("needs the program mf6 on the path, such as conda-forge's modflow6")
 

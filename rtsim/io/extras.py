@@ -4,13 +4,21 @@ from importlib.util import find_spec
 
 from rtsim.io.faults import Fault
 
-MODULES = {"modflow": ("flopy",), "gis": ("pyogrio", "pyproj", "rasterio", "shapely", "netCDF4")}
+MODULES = {
+    "geochemistry": ("phreeqc", "phreeqcrm"),
+    "modflow": ("flopy",),
+    "gis": ("pyogrio", "pyproj", "rasterio", "shapely", "netCDF4"),
+}
 
 
 def is_installed(extra: str) -> bool:
     return all(find_spec(module) for module in MODULES[extra])
 
 
+def how_to_install(extra: str) -> str:
+    return f'in the folder of rtsim, run `pip install ".[{extra}]"`'
+
+
 def require(extra: str, key: str = "") -> None:
     if not is_installed(extra):
-        raise Fault(key, f'needs the extra {extra}; in the folder of rtsim, run `pip install ".[{extra}]"`')
+        raise Fault(key, f"needs the extra {extra}; {how_to_install(extra)}")

@@ -194,6 +194,6 @@ def test_a_water_needs_the_table():
 
 
 def test_without_the_extra_a_case_says_how_to_get_it(monkeypatch):
-    monkeypatch.setattr(inputs, "is_installed", lambda: False)
+    monkeypatch.setattr(inputs, "is_installed", lambda extra: False)
     with pytest.raises(rtsim.CaseError, match=r'pip install "\.\[geochemistry\]"'):
         rtsim.load(beaker({"own": HARD}))

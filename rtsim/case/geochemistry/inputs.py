@@ -8,10 +8,11 @@ from pydantic import ValidationError
 
 from rtsim.case.schema.geochemistry import Geochemistry, Zone
 from rtsim.chemistry.phreeqc.database import DEFINITIONS, Database, read_database, shipped
-from rtsim.chemistry.phreeqc.processes import INSTALL, PhreeqcError, call, is_installed
+from rtsim.chemistry.phreeqc.processes import PhreeqcError, call
 from rtsim.chemistry.phreeqc.syntax import Block, elements_of, read_blocks
 from rtsim.chemistry.phreeqc.system import surface_of
 from rtsim.io.encodings import decode
+from rtsim.io.extras import how_to_install, is_installed
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
 
@@ -37,8 +38,8 @@ def nearest(name: str, known: Collection[str]) -> str:
 
 
 def read_inputs(given: Geochemistry, inputs: Inputs) -> Included:
-    if not is_installed():
-        raise Fault("geochemistry", f"needs PHREEQC, which is not installed; {INSTALL}")
+    if not is_installed("geochemistry"):
+        raise Fault("geochemistry", f"needs PHREEQC, which is not installed; {how_to_install('geochemistry')}")
     known = shipped()
     if given.database in known:
         try:

@@ -18,7 +18,7 @@ from rtsim.io.extras import require
 from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.io.modflow.grid import read_grid
-from rtsim.io.modflow.output import Output
+from rtsim.io.modflow.output import Output, stamp
 from rtsim.io.modflow.simulation import NAME_FILE, Simulation, check_current, read_porosity, read_simulation
 from rtsim.mesh.prisms import Prisms, prisms
 
@@ -55,7 +55,7 @@ class ModflowModel:
             self._count += len(gives) + len(takes)
 
     def _current_stamps(self) -> list[tuple[int, int] | None]:
-        return [(one.stat().st_size, one.stat().st_mtime_ns) if one.exists() else None for one in self._files]
+        return [stamp(one) if one.exists() else None for one in self._files]
 
     @property
     def is_unchanged(self) -> bool:

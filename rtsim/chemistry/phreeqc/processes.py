@@ -8,11 +8,8 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-
-INSTALL = 'in the folder of rtsim, run `pip install ".[geochemistry]"`'
 
 _idle: list[subprocess.Popen] = []
 
@@ -22,10 +19,6 @@ class PhreeqcError(Exception):
         lines = [" ".join(line.split()) for line in re.sub(r"(?:ERROR: *)+", "\n", message).splitlines()]
         super().__init__(" ".join([line for line in lines if line][:2])[:300].rstrip(". "))
         self.cell, self.request = cell, request
-
-
-def is_installed() -> bool:
-    return all(map(find_spec, ("phreeqcrm", "phreeqc")))
 
 
 def _process() -> subprocess.Popen:

@@ -43,6 +43,10 @@ def _transformer(source: str, target: str) -> tuple[Any, bool]:
     raise Fault("", f"cannot be brought from {parse_crs(source).name} to {parse_crs(target).name}; give it another crs")
 
 
+def is_same_crs(first: str, second: str) -> bool:
+    return bool(parse_crs(first).equals(parse_crs(second), ignore_axis_order=True))
+
+
 def could_be_degrees(points: Array) -> bool:
     return bool(len(points) and (np.abs(points) <= [360, 90]).all())
 
@@ -70,7 +74,7 @@ class Georeference:
         return next((one for one in (self.length, self.unit) if one and abs(own / one - 1) < 1e-5), own) / self.length
 
     def _reprojected(self, points: Array, source: str, target: str, warnings: list[str]) -> Array:
-        if parse_crs(source).equals(parse_crs(target), ignore_axis_order=True):
+        if is_same_crs(source, target):
             return points
         transformer, is_known = _transformer(source, target)
         names = f"from {parse_crs(source).name} to {parse_crs(target).name}"
@@ -90,7 +94,7 @@ class Georeference:
             advice = f"give the case the projected system of its coordinates, {LIKE}"
             raise Fault("", f"is in degrees ({parse_crs(crs).name}), and the case has no crs; {advice}")
         self._assumed = self._assumed or crs
-        if not parse_crs(crs).equals(parse_crs(self._assumed), ignore_axis_order=True):
+        if not is_same_crs(crs, self._assumed):
             names = f"{parse_crs(crs).name}, and another file in {parse_crs(self._assumed).name}"
             raise Fault("", f"is in {names}; give the case the system of its coordinates, {LIKE}")
         return crs

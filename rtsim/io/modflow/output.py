@@ -38,7 +38,7 @@ def _text(field: bytes) -> str:
     return field.decode(errors="replace").strip()
 
 
-def _stamp(path: Path) -> tuple[int, int]:
+def stamp(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
@@ -49,7 +49,7 @@ class Output:
     def __init__(self, simulation: Simulation) -> None:
         from flopy.utils import CellBudgetFile, HeadFile
 
-        self._simulation, self._stamps = simulation, [_stamp(simulation.budget), _stamp(simulation.heads)]
+        self._simulation, self._stamps = simulation, [stamp(simulation.budget), stamp(simulation.heads)]
         with quietly(simulation.budget.name, UNFINISHED):
             self._budget = CellBudgetFile(simulation.budget, precision="double")
             self._budget.close()
@@ -83,7 +83,7 @@ class Output:
     def read(self, place: int) -> Flows:
         simulation, step = self._simulation, self.steps[place]
         with quietly(f"{self.when(place)} of its output", UNFINISHED):
-            if self._stamps != [_stamp(simulation.budget), _stamp(simulation.heads)]:
+            if self._stamps != [stamp(simulation.budget), stamp(simulation.heads)]:
                 raise Fault("", "MODFLOW's output has changed since the case was loaded; run the case again")
             with simulation.heads.open("rb") as file:
                 parts = []

@@ -9,7 +9,6 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.io.units import convert
-from rtsim.mesh.cells.elements import joined
 from rtsim.results import fields
 from rtsim.results.exports.plan import Plan
 
@@ -22,26 +21,22 @@ def write_netcdf(plan: Plan, path: Path) -> None:
 
     with netCDF4.Dataset(path, "w") as file:
         writer, results = _Writer(plan, file), plan.results
-        is_grid = fields.CENTRES not in fields.read_cells(results.field_file(None))[0]
         about = {key: value for key, value in plan.about().items() if key != "time"}
-        file.setncatts({"Conventions": "CF-1.10" + " UGRID-1.0" * (not is_grid), **about})
+        file.setncatts({"Conventions": "CF-1.10" + " UGRID-1.0" * (not plan.is_grid), **about})
         if plan.crs:
             file.createVariable("crs", "i4").setncatts(plan.crs.to_cf())
         writer.time()
-        dimensions, arranged, attributes = writer.grid() if is_grid else writer.mesh()
+        dimensions, arranged, attributes = writer.grid() if plan.is_grid else writer.mesh()
         attributes |= {"grid_mapping": "crs"} if plan.crs else {}
         made: dict[str, Any] = {}
         for number, time in enumerate(results.times or [None]):
             frame = fields.read_cells(results.field_file(time))[0]
             for name in plan.values:
-                own = plan.turned(frame[name])
-                for part, values in (
-                    zip((":east", ":north", ":up"), own.T, strict=True) if own.ndim > 1 else [("", own)]
-                ):
-                    if name + part not in made:
-                        described = {"long_name": name + part, "units": _unit(plan.units.get(name, "1")), **attributes}
-                        made[name + part] = writer.field(("time",) * (time is not None) + dimensions, described)
-                    made[name + part][... if time is None else number] = arranged(values.astype(float))
+                for part, values in plan.parts(name, frame[name]):
+                    if part not in made:
+                        described = {"long_name": part, "units": _unit(plan.units.get(name, "1")), **attributes}
+                        made[part] = writer.field(("time",) * (time is not None) + dimensions, described)
+                    made[part][... if time is None else number] = arranged(values.astype(float))
 
 
 def _unit(text: str) -> str:
@@ -137,8 +132,7 @@ class _Writer:
         return ("layer", "face"), arranged, located
 
     def _volumes(self) -> Layout:
-        plan = self._plan
-        corners = joined([block.rows for block in plan.blocks])
+        plan, corners = self._plan, self._plan.corners
         counts = np.concatenate([np.full(len(block.rows), block.rows.shape[1]) for block in plan.blocks])
         self._topology(plan.points, "volume", np.where(np.arange(corners.shape[1]) < counts[:, None], corners, -1))
         kinds = np.concatenate([np.full(len(block.rows), SHAPES.index(block.shape)) for block in plan.blocks])

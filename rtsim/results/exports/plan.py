@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.io.faults import Fault, suggestion
-from rtsim.io.gis.reference import Georeference, parse_crs
+from rtsim.io.gis.reference import Georeference, is_same_crs, parse_crs
 from rtsim.io.units import convert
 from rtsim.mesh.cells.elements import joined
 from rtsim.mesh.frames import Frame
@@ -28,9 +28,9 @@ class Plan:
         except KeyError as error:
             raise Fault("", error.args[0]) from None
         self.values, points, self.blocks = fields.read_cells(path)
-        self.values.pop(fields.CENTRES, None)
+        self.is_grid = self.values.pop(fields.CENTRES, None) is None
         self.units, self.length, placed = results.field_units, summary["units"]["length"], summary.get("map", {})
-        if crs and placed.get("crs") and not parse_crs(crs).equals(parse_crs(placed["crs"]), ignore_axis_order=True):
+        if crs and placed.get("crs") and not is_same_crs(crs, placed["crs"]):
             raise Fault(
                 "crs", f"these results are in {placed['crs'][:60]}; leave it out, and let the GIS reproject them"
             )
@@ -51,11 +51,12 @@ class Plan:
     def placed(self, points: Array) -> Array:
         return np.column_stack([self.reference.to_file(points[:, :2], self.reference.crs, []), points[:, 2:]])
 
-    def turned(self, values: Array) -> Array:
-        """A field, with the parts of a vector along the map's axes."""
+    def parts(self, name: str, values: Array) -> list[tuple[str, Array]]:
+        """A field as it is; or a vector as three, along the map's axes."""
         if values.ndim == 1:
-            return values
-        return np.column_stack([values[:, :2] @ self.reference.frame.rotation, values[:, 2]])
+            return [(name, values)]
+        east, north = (values[:, :2] @ self.reference.frame.rotation).T
+        return [(f"{name}:east", east), (f"{name}:north", north), (f"{name}:up", values[:, 2])]
 
     def field(self, name: str | None) -> str:
         """That one, or else the first species, or the head."""

@@ -143,10 +143,7 @@ def _cells(plan: Plan) -> Layer:
     columns = [Column("cell", "", np.arange(len(which)))]
     columns += [Column(name, plan.length, own) for name, own in zip(("bottom", "top"), plan.heights, strict=True)]
     for name, values in plan.values.items():
-        parts = (
-            zip((":east", ":north", ":up"), plan.turned(values).T, strict=True) if values.ndim > 1 else [("", values)]
-        )
-        columns += [Column(name + part, plan.units.get(name, ""), own) for part, own in parts]
+        columns += [Column(part, plan.units.get(name, ""), own) for part, own in plan.parts(name, values)]
     return Layer("cells", "Polygon", outlines[which], columns)
 
 

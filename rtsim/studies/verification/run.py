@@ -11,9 +11,9 @@ from multiprocessing import get_context
 from pathlib import Path
 from types import ModuleType
 
-from rtsim.chemistry.phreeqc.processes import INSTALL, is_installed
 from rtsim.errors import CaseError
 from rtsim.io.disk import NO_ROOM
+from rtsim.io.extras import how_to_install, is_installed
 from rtsim.io.faults import suggestion
 from rtsim.results.storage.drafts import DRAFT
 from rtsim.results.storage.ownership import Ownership, clash, digests, keep_apart, new_name, preparing
@@ -61,7 +61,7 @@ def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]
     cases, absent = suite(), not _module("harness").REFERENCE_FOLDER.is_dir()
     known = cases.ALL
     needs_files = "needs other people's data, which is not part of rtsim"
-    needs_phreeqc = f"needs the extra geochemistry; {INSTALL}"
+    needs_phreeqc = f"needs the extra geochemistry; {how_to_install('geochemistry')}"
     for name in names:
         if name not in known:
             raise CaseError(f'there is no validation case "{name}"; {suggestion(name, known)}')
@@ -69,12 +69,12 @@ def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]
             raise CaseError(
                 f'the validation case "{name}" {needs_files}; it runs in a checkout beside shared/reference'
             )
-        if name in cases.GEOCHEMISTRY and not is_installed():
+        if name in cases.GEOCHEMISTRY and not is_installed("geochemistry"):
             raise CaseError(f'the validation case "{name}" {needs_phreeqc}')
     left_out = {name: "was not asked for" for name in known if names and name not in names}
     if not names:
         left_out = dict.fromkeys(cases.REFERENCE if absent or not full else (), needs_files)
-        left_out |= dict.fromkeys(() if is_installed() else cases.GEOCHEMISTRY, needs_phreeqc)
+        left_out |= dict.fromkeys(() if is_installed("geochemistry") else cases.GEOCHEMISTRY, needs_phreeqc)
         left_out |= dict.fromkeys(cases.ON_REQUEST, "takes many minutes, and runs only when it is named")
     return [name for name in known if name not in left_out], left_out
 
