@@ -1,11 +1,17 @@
 """How hot loops are compiled."""
 
 import logging
+import sys
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable)
 # Not "nnan" or "ninf": a solver has to notice when its numbers stop being finite.
@@ -32,11 +38,18 @@ _herald = _Herald()
 event.register("numba:compile", _herald)
 
 
-def kernel(function: Function) -> Function:
-    """Compile at the first call and cache on disk. Kernels release the GIL, so threads run them side by side.
+@cache
+def _borrowed(module: str) -> bytes:
+    """The source of the other modules whose compiled functions this one has imported by name, and of theirs."""
+    lenders = {one.__module__ for one in vars(sys.modules[module]).values() if is_jitted(one)} - {module}
+    return b"".join(Path(str(sys.modules[one].__file__)).read_bytes() + _borrowed(one) for one in sorted(lenders))
 
-    Numba notices changes only to the kernel's own file: call no kernel of another module from inside one.
-    """
+
+def kernel(function: Function) -> Function:
+    """Compile at the first call and cache on disk. Kernels release the GIL, so threads run them side by side."""
+    # Numba notices changes only to the kernel's own file, so the other files go into the name that it is kept under.
+    if sources := _borrowed(function.__module__):
+        function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written to
@@ -45,9 +58,33 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a small function that only kernels of its own module call, and that makes no array.
+    """For a small function that only kernels call, and that makes no array.
 
     It counts no references to its arrays, which in an inner loop would take ten times as long as its work.
     """
     options = OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
+
+
+# One instruction each, where the built-in functions also look for NaN.
+@inlined
+def lesser(first: float, second: float) -> float:
+    return first if first < second else second
+
+
+@inlined
+def greater(first: float, second: float) -> float:
+    return first if first > second else second
+
+
+@inlined
+def larger_size(bits: int, value: float) -> int:
+    """For the largest |value| of a loop, from 0. Sizes rise with their bits, and only those get vector instructions."""
+    own = np.float64(abs(value)).view(np.int64)
+    return own if own > bits else bits  # type: ignore[return-value]
+
+
+@inlined
+def size_of(bits: int) -> float:
+    """NaN, if any value was."""
+    return np.int64(bits).view(np.float64)

@@ -13,7 +13,7 @@ import rtsim
 PROGRAM = """
 import numpy
 from rtsim.cli.terminal import show_notes
-from rtsim.solvers.linear.ilu import dot
+from rtsim.solvers.linear.bicgstab import dot
 from rtsim.solvers.linear.solver import residual_sizes
 show_notes()
 print(dot(numpy.ones(3), numpy.ones(3)), *residual_sizes(numpy.ones(2), numpy.ones(2)))

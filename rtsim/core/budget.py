@@ -1,11 +1,15 @@
 """The ledger of one conserved quantity."""
 
+import math
 from collections.abc import Mapping, Sequence
 from copy import copy
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, TERM, Variable
@@ -50,7 +54,7 @@ class Ledger:
 
     @property
     def still(self) -> float:
-        return float(STILL_SHARE * self.stored.sum())
+        return float(STILL_SHARE * sum(self.stored.tolist()))
 
     @classmethod
     def steady(cls, terms: Sequence[str], stored: Mapping[str, Array], rates: Array, cancelling: float) -> "Ledger":
@@ -90,10 +94,19 @@ class Ledger:
         self.stored = np.array([partition.total(amounts) for amounts in stored.values()])
         self._turnover += abs(gain)
 
-    def book(self, step: Step, gains: Array, rates: Array, stored: Mapping[str, Array], late: float = 0.0) -> None:
+    def book(
+        self,
+        step: Step,
+        gains: Array,
+        rates: Array,
+        stored: Mapping[str, Array],
+        late: float = 0.0,
+        whole: Array | None = None,
+    ) -> None:
         """Enter each term's gain over a step, with its rate and what the cells hold at the end.
 
-        What was booked before, and reached the cells `late`, is no part of how fast they fill now.
+        What was booked before, and reached the cells `late`, is no part of how fast they fill now. The `whole` is the
+        sum of what is stored, if that is at hand.
         """
         totals = np.array([partition.total(amounts) for amounts in stored.values()])
         change = totals - self.stored
@@ -103,9 +116,18 @@ class Ledger:
         self.stored = totals
         self.gains, self.rates = self.gains + gains, rates
 
-        self._turnover += max(gains[gains > 0].sum(), -gains[gains < 0].sum())
-        difference = sum(stored.values()) - self._initial
-        self.changed = float(partition.total(np.abs(difference)))
+        listed, whole = gains.tolist(), reduce(add, stored.values()) if whole is None else whole
+        self._turnover += max(sum([one for one in listed if one > 0]), -sum([one for one in listed if one < 0]))
+        growth, self.changed = partition.summed(_sums(whole - self._initial))
         self.moved = max(self._turnover, self.changed)
-        scale = max(self.moved, self.still, NOTHING)
-        self.error = float(np.maximum(self.error, abs(partition.total(difference) - self.gains.sum()) / scale))
+        error = abs(growth - sum(self.gains.tolist())) / max(self.moved, self.still, NOTHING)
+        self.error = error if math.isnan(error) else max(self.error, error)
+
+
+@kernel
+def _sums(differences: Array) -> tuple[float, float]:
+    """The sum of the cells' changes, with and without their signs."""
+    growth, changed = 0.0, 0.0
+    for cell in range(len(differences)):
+        growth, changed = growth + differences[cell], changed + abs(differences[cell])
+    return growth, changed

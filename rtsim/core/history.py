@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.compiled import kernel
 from rtsim.core.step import Step
 
 
@@ -15,6 +16,10 @@ class BdfHistory:
     def carried(self, step: Step, out: Array | None = None) -> Array:
         """The explicit part of a step's gain."""
         return np.multiply(self.last, step.carry, out=out)
+
+    def start(self, step: Step, amounts: Array) -> Array:
+        """What the implicit part of a step starts from, if these `amounts` are there before it."""
+        return plus_times(amounts, step.carry, self.last)
 
     def gain(self, step: Step, rate: Array) -> Array:
         """Over a step that ends at this rate."""
@@ -29,3 +34,9 @@ class BdfHistory:
         """Accept a step with this gain, and return the rate at its end."""
         rate, self.last = (gain - self.carried(step)) / step.implicit, gain
         return rate
+
+
+@kernel
+def plus_times(amounts: Array, time: float, rates: Array) -> Array:
+    """In one pass, where NumPy would make two."""
+    return amounts + time * rates

@@ -15,6 +15,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Mask
 
+FEW = 500  # values; on fewer, counting is quicker than `any`
 Partial = TypeVar("Partial")  # a number, or an array or a tuple of numbers
 
 
@@ -81,7 +82,7 @@ def smallest(values: np.ndarray, initial: float = np.inf) -> Any:
 
 def anywhere(values: np.ndarray) -> bool:
     """Over all axes."""
-    return bool(_current.max(values.any()))
+    return bool(_current.max(np.count_nonzero(values) > 0 if values.size < FEW else values.any()))
 
 
 def everywhere(mask: Mask) -> bool:

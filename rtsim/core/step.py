@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Step:
     stop: float = 0.0  # the next output or change of an input
     is_probe: bool = False  # the first half of a first step, which is solved only to estimate the error of the whole
 
-    @property
+    @cached_property
     def size(self) -> float:
         return self.end - self.start
 
@@ -60,10 +61,10 @@ class Step:
         # The first step may hold a jump, so the second does not build on it: both are backward Euler.
         return self.size / self.previous_size if self.number >= 2 else 0.0
 
-    @property
+    @cached_property
     def carry(self) -> float:
         return self._ratio**2 / (1 + 2 * self._ratio)
 
-    @property
+    @cached_property
     def implicit(self) -> float:
         return self.size * (1 + self._ratio) / (1 + 2 * self._ratio)

@@ -1,10 +1,12 @@
 """The water balance in cell heads as a nonlinear problem: one step, and the steady state."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.state import Part
 from rtsim.core.step import StepFailure, worst_place
@@ -12,6 +14,7 @@ from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import FlowProblem, SpecifiedFlux, Weather
 from rtsim.flow.soils import Wetness
 from rtsim.solvers.continuation import continuation
+from rtsim.solvers.linear.solver import Kind
 from rtsim.solvers.linear.system import LinearSystem
 from rtsim.solvers.newton import Progress, Strategy, newton
 
@@ -25,8 +28,10 @@ def failure(equations: Equations, balance: Balance, reason: str = "the flow equa
 
 
 def check_not_dried_out(equations: Equations, balance: Balance) -> None:
-    pressure_head = balance.head - equations.elevation
-    if not equations.problem.saturated and partition.smallest(pressure_head) < OVEN_DRY:
+    if (
+        not equations.problem.saturated
+        and partition.smallest(pressure_head := balance.head - equations.elevation) < OVEN_DRY
+    ):
         reason = "the soil has dried out: it cannot deliver the water that a boundary takes"
         advice = "Lower the outward flux, or give it as evaporation, which has a drying_limit."
         raise StepFailure("water", int(pressure_head.argmin()), reason, advice, final=True)
@@ -46,14 +51,33 @@ def _damp_oscillations() -> Strategy:
     return damped
 
 
+@kernel
+def _sizes(
+    residual: Array, diagonal: Array, head: Array, elevation: Array, pores: Array, rate: float, tolerance: float
+) -> tuple[float, float, int]:
+    """Σ|residual|, the size of the terms that cancel in it, and the number of cells that are not settled."""
+    total, cancelling, unsettled = 0.0, 0.0, 0
+    for cell in range(len(head)):
+        size, slope, stored = abs(residual[cell]), abs(diagonal[cell]), pores[cell] * rate
+        total, cancelling = total + size, cancelling + slope * abs(head[cell]) + stored
+        # A cell is settled when what is left would move neither its head nor its water content.
+        unsettled += size > tolerance * (100 * slope * (1 + abs(head[cell] - elevation[cell])) + 0.1 * stored)
+    return total, cancelling, unsettled
+
+
 class CellHeads:
     """The usual scheme, whose unknowns are the heads of the cells."""
 
     STATE = (Part("linear_solver", "_system"),)
 
     def __init__(self, problem: FlowProblem) -> None:
-        self.equations, self._system = Equations(problem), LinearSystem(problem.mesh, problem.saturated)
-        self.correction = self._system.correction  # through the last Jacobian
+        self.equations, self._pores = Equations(problem), problem.porosity * problem.mesh.volumes
+        self._kind = Kind(of_flow=True, diffusive=problem.saturated)
+        self._system = LinearSystem(problem.mesh, self._kind)
+
+    def correction(self, residual: Array, reduction: float) -> Array | None:
+        """Through the last Jacobian."""
+        return self._system.correction(residual, reduction)
 
     def at(self, head: Array) -> Balance:
         return self.equations.balance(head, None)
@@ -64,22 +88,18 @@ class CellHeads:
     def _solve(self, head: Array, storage: Storage | None, tolerance: float, most: int) -> tuple[Balance, int]:
         """The balance at the heads that close it, and the iterations taken. The system is left with its Jacobian."""
         equations, system, problem = self.equations, self._system, self.equations.problem
-        stored = np.zeros(1) if storage is None else problem.porosity * problem.mesh.volumes / storage.implicit
+        pores, rate = self._pores, 0.0 if storage is None else 1 / storage.implicit
         balance, total, allowed = equations.balance(head, storage), 0.0, 0.0
 
         def misfit(_: int) -> float:
             nonlocal total, allowed
             equations.assemble(system, balance)
-            size, diagonal = np.abs(balance.residual), np.abs(system.diagonal)
-            if not np.isfinite(total := partition.total(size)):
-                return np.nan
-            cancelling = partition.dot(diagonal, np.abs(balance.head)) + partition.total(stored)
+            sums = _sizes(balance.residual, system.diagonal, balance.head, equations.elevation, pores, rate, tolerance)
+            total, cancelling, unsettled = partition.summed(sums)
+            if not math.isfinite(total):
+                return math.nan
             allowed = tolerance * balance.activity + ROUNDING * cancelling + 1e-300
-            if total > allowed:
-                return float(total) / float(allowed)
-            # A cell is settled when what is left would move neither its head nor its water content.
-            limits = tolerance * (100 * diagonal * (1 + np.abs(balance.head - equations.elevation)) + 0.1 * stored)
-            return 2.0 if partition.anywhere(size > limits) else total / allowed
+            return 2.0 if unsettled and total <= allowed else total / allowed
 
         def direction() -> Array | None:
             reduction = 0.3 * allowed / total
@@ -114,6 +134,11 @@ class CellHeads:
             dry |= later
 
     def steady(self) -> Balance:
+        balance = self._steady()
+        self._system = LinearSystem(self.equations.mesh, self._kind)  # its factors are large, and of no use to a step
+        return balance
+
+    def _steady(self) -> Balance:
         equations, problem, size = self.equations, self.equations.problem, self.equations.mesh.size
         if problem.saturated:
             return self._solve(np.zeros(size), None, BALANCE_TOLERANCE, 60)[0]

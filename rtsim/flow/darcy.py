@@ -3,10 +3,30 @@
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.compiled import kernel
+from rtsim.compiled import inlined, kernel
 
 ALWAYS_OPEN = -1.0  # in place of a share: a face that passes water whatever the cells hold
 NO_SKEW = np.zeros(0)
+
+
+@inlined
+def _through(
+    conductance: float, share: float, most: float, drop: float, kr: tuple[float, float], slopes: tuple[float, float]
+) -> tuple[float, float, float]:
+    """A face's flow over its `drop` in head; and the flow's slopes over the first head and over −the second."""
+    (up, down), (up_slope, down_slope) = (kr, slopes) if drop >= 0 else ((kr[1], kr[0]), (slopes[1], slopes[0]))
+    if share == ALWAYS_OPEN:
+        mean, by_up, by_down = 1.0, 0.0, 0.0
+    elif down <= up:
+        mean, by_up, by_down = up + share * (down - up), 1 - share, share
+    else:  # a wet cell must not draw water out of a dry one faster than the dry one can pass it
+        ratio = up / down
+        mean, by_up, by_down = up * (1 + share * (1 - ratio)), 1 + share * (1 - 2 * ratio), share * ratio * ratio
+    if mean > most:  # NAPL is in the way
+        mean, by_up, by_down = most, 0.0, 0.0
+    upstream = conductance * (mean + by_up * up_slope * abs(drop))
+    downstream = conductance * (mean - by_down * down_slope * abs(drop))
+    return (conductance * mean, upstream, downstream) if drop >= 0 else (conductance * mean, downstream, upstream)
 
 
 @kernel
@@ -29,31 +49,45 @@ def darcy(
     flow, forward, backward = np.empty(len(first)), np.empty(len(first)), np.empty(len(first))
     by_skew = np.empty(len(skew))
     for face in range(len(first)):
-        drop = head[first[face]] - head[second[face]]
+        one, other = first[face], second[face]
+        drop = head[one] - head[other] + (skew[face] if len(skew) else 0.0)
+        passing, forward[face], backward[face] = _through(
+            conductance[face],
+            downstream_share[face],
+            most[face],
+            drop,
+            (kr[one], kr[other]),
+            (slope[one], slope[other]),
+        )
+        flow[face] = passing * drop
         if len(skew):
-            drop += skew[face]
-        up, down = (first[face], second[face]) if drop >= 0 else (second[face], first[face])
-        share = downstream_share[face]
-        if share == ALWAYS_OPEN:
-            mean, by_up, by_down = 1.0, 0.0, 0.0
-        elif kr[down] <= kr[up]:
-            mean = kr[up] + share * (kr[down] - kr[up])
-            by_up, by_down = 1 - share, share
-        else:  # a wet cell must not draw water out of a dry one faster than the dry one can pass it
-            ratio = kr[up] / kr[down]
-            mean = kr[up] * (1 + share * (1 - ratio))
-            by_up, by_down = 1 + share * (1 - 2 * ratio), share * ratio * ratio
-        if mean > most[face]:  # NAPL is in the way
-            mean, by_up, by_down = most[face], 0.0, 0.0
-        flow[face] = conductance[face] * mean * drop
-        upstream = conductance[face] * (mean + by_up * slope[up] * abs(drop))
-        downstream = conductance[face] * (mean - by_down * slope[down] * abs(drop))
-        forward[face], backward[face] = (upstream, downstream) if drop >= 0 else (downstream, upstream)
-        if len(skew):
-            by_skew[face] = conductance[face] * mean
-        outflow[first[face]] += flow[face]
-        outflow[second[face]] -= flow[face]
+            by_skew[face] = passing
+        outflow[one] += passing * drop
+        outflow[other] -= passing * drop
     return flow, forward, backward, by_skew
+
+
+@kernel
+def darcy_outside(
+    cells: Indices,
+    conductance: Array,
+    downstream_share: Array,
+    most: Array,
+    head: Array,
+    kr: Array,
+    slope: Array,
+    outer_head: Array,
+    outer_kr: Array,
+) -> tuple[Array, Array, Array]:
+    """The inflows of boundary faces; their slopes over −the `head` inside each; and those over the head outside."""
+    inflow, by_inner, by_outer = np.empty(len(cells)), np.empty(len(cells)), np.empty(len(cells))
+    for face, cell in enumerate(cells):
+        drop = head[face] - outer_head[face]
+        passing, by_inner[face], by_outer[face] = _through(
+            conductance[face], downstream_share[face], most[cell], drop, (kr[cell], outer_kr[face]), (slope[cell], 0.0)
+        )
+        inflow[face] = -passing * drop
+    return inflow, by_inner, by_outer
 
 
 def downstream_share(change: Array) -> Array:

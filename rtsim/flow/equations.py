@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices, Mask
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.state import CELL, Part, Variable
 from rtsim.core.step import Step
@@ -42,8 +43,7 @@ from rtsim.solvers.linear.matrix import Product
 from rtsim.solvers.linear.system import LinearSystem
 
 
-@dataclass(frozen=True, eq=False)
-class Storage:
+class Storage(NamedTuple):
     """The storage term of a step: the cell's water content less `start`, over the time `implicit`."""
 
     start: Array
@@ -66,6 +66,7 @@ class Balance:
     residual: Array
     uptake: Array  # its part that goes into storage
     uptake_slope: Array
+    local: Array  # the slope of each cell's residual over its own head, but for the faces between cells
     link_slopes: Array
     forward: Array
     backward: Array
@@ -115,9 +116,13 @@ class Equations:
         self._most = np.full(len(mesh.owners), np.inf)
         self.shares = soils.interior_shares()
         self._outer_conductance = outer.areas * problem.conductivity_across(outer) / outer.distances
+        self._open = outer.lying & (problem.unconfined and mesh.stacked)  # whatever the cell holds
         self.elevation = mesh.centres[:, 2] - self.datum
 
         self.laws = list(_laws(Ground(problem, soils, self.datum, skins)))
+        self._links = [(law, problem.links[law.condition.term]) for law in self.laws]
+        self._gauged = [law for law in self.laws if type(law).gauges is not Law.gauges]
+        self.remembers = [law for law in self.laws if hasattr(law, "STATE")]
         self._by_term = {law.condition.term: law for law in self.laws}
         for law in self.laws:
             law.connect(self._by_term)
@@ -145,6 +150,10 @@ class Equations:
         if self.skew is not None:
             self.skew.prepare(_joined(law.heads for law in self._held))
 
+    def accept(self, balance: Balance) -> None:
+        for law in self.remembers:
+            law.accept(balance.head[law.cells], balance.wetness)
+
     def find_front(self, head: Array) -> None:
         """Leave the cells that are dry at these heads, and cannot bear the skew, out of that."""
         if self.skew is not None and (front := self.soils.front) is not None:
@@ -157,11 +166,11 @@ class Equations:
         outflow = np.zeros(mesh.size)
         interior = mesh.owners.cells, mesh.neighbours.cells, self.conductance, self.shares, self._most
         skew = NO_SKEW if self.skew is None else self.skew.drops(head)
-        face_flow, *slopes = darcy(*interior, skew, head, *wetness[2:], outflow)
-        return self._complete(head, head[self.problem.link_cells], wetness, storage, outflow, slopes, face_flow)
+        found = darcy(*interior, skew, head, wetness.relative_permeability, wetness.kr_slope, outflow)
+        return self._complete(head, head[self.problem.link_cells], wetness, storage, outflow, found[1:], found[0])
 
     def with_flows(self, head: Array, link_heads: Array, face_flow: Array, storage: Storage | None) -> Balance:
-        mesh, slopes = self.mesh, [self.conductance, self.conductance, NO_SKEW]
+        mesh, slopes = self.mesh, (self.conductance, self.conductance, NO_SKEW)
         outflow = mesh.total(mesh.owners.cells, face_flow) - mesh.total(mesh.neighbours.cells, face_flow)
         wetness = self.soils.evaluate(head - self.elevation)
         return self._complete(head, link_heads, wetness, storage, outflow, slopes, face_flow)
@@ -173,36 +182,25 @@ class Equations:
         wetness: Wetness,
         storage: Storage | None,
         outflow: Array,
-        slopes: list[Array],
+        slopes: tuple[Array, Array, Array],
         face_flow: Array,
     ) -> Balance:
         """Add the conditions and the storage to each cell's net `outflow` to its neighbours."""
-        mesh, links = self.mesh, self.problem.links
-        flows = [law.flows(link_heads[links[law.condition.term]], wetness) for law in self.laws]
-        inflow, link_slopes = _joined(one.inflow for one in flows), _joined(one.slope for one in flows)
+        flows = [law.flows(link_heads[own], wetness) for law, own in self._links]
+        inflow, link_slopes = _joined([one.inflow for one in flows]), _joined([one.slope for one in flows])
         water, capacity = wetness.content, wetness.content_slope
-        uptake = uptake_slope = np.zeros(mesh.size)
-        if storage is not None:
-            if storage.specific_storage.any():
-                factor = storage.specific_storage / (2 * self.problem.porosity)
-                rise, contents = head - storage.head, storage.content + water
-                water = water + storage.elastic + factor * contents * rise
-                capacity = capacity + factor * (contents + capacity * rise)
-            uptake = (water - storage.start) * mesh.volumes / storage.implicit
-            uptake_slope = capacity * mesh.volumes / storage.implicit
-        residual = outflow - mesh.total(self.problem.link_cells, inflow) + uptake
-        forward, backward, by_skew = slopes
-        parts = residual, uptake, uptake_slope, link_slopes, forward, backward, by_skew, face_flow
-        activity = partition.total(np.abs(inflow)) + partition.total(np.abs(uptake))
-        return Balance(head, wetness, water, capacity, *parts, flows, inflow, activity)
+        if storage is None:
+            uptake = uptake_slope = np.zeros(len(head))
+        else:
+            ground = self.problem.porosity, self.mesh.volumes
+            water, capacity, uptake, uptake_slope = _stored(*storage, *ground, head, water, capacity)
+        local, activity = _add_links(self.problem.link_cells, inflow, link_slopes, uptake, uptake_slope, outflow)
+        parts = outflow, uptake, uptake_slope, local, link_slopes, *slopes, face_flow
+        return Balance(head, wetness, water, capacity, *parts, flows, inflow, partition.summed(activity))
 
     def reach(self, head: Array, change: Array) -> float:
         """The share of a Newton change that the wells' limits can bear."""
-        return min((law.reach(head[law.cells], change[law.cells]) for law in self._limited), default=1.0)
-
-    def local(self, balance: Balance) -> Array:
-        """The slope of each cell's residual over its own head, but for the faces between cells."""
-        return self.mesh.total(self.problem.link_cells, balance.link_slopes) + balance.uptake_slope
+        return min([1.0, *[law.reach(head[law.cells], change[law.cells]) for law in self._limited]])
 
     def couplings(self, balance: Balance, size: int) -> list[Any]:
         """The wells' part of the Jacobian, as a matrix of this size, if they have one."""
@@ -216,8 +214,8 @@ class Equations:
 
     def extra(self, balance: Balance) -> list[Product]:
         """The Jacobian's terms that reach beyond a cell's neighbours."""
-        skew = [] if self.skew is None else [self.skew.slopes(balance.by_skew)]
-        return [*skew, *([matrix] for matrix in self.couplings(balance, self.mesh.size))]
+        skew: list[Product] = [] if self.skew is None else [self.skew.slopes(balance.by_skew)]
+        return skew + [[matrix] for matrix in self.couplings(balance, self.mesh.size)]
 
     def anchored(self, local: Array, balance: Balance) -> Array:
         """Closed and saturated with no storage, the level of the heads is open: a small local slope keeps it put."""
@@ -228,20 +226,12 @@ class Equations:
 
     def assemble(self, system: LinearSystem, balance: Balance) -> None:
         """Give a system the Jacobian."""
-        local = self.anchored(self.local(balance), balance)
+        local = self.anchored(balance.local, balance)
         system.assemble(local, balance.forward, balance.backward, extra=self.extra(balance))
 
     def _boundary_head(self, balance: Balance, inflow: Array) -> Array:
-        outer, wetness = self.mesh.boundary, balance.wetness
-        heads, faces = balance.head[outer.cells], np.flatnonzero(inflow)
-        cells, kr = outer.cells[faces], np.minimum(wetness.relative_permeability, self.soils.max_kr)
-        conductance = self._outer_conductance[faces] * kr[cells]
-        if self.problem.unconfined and self.mesh.stacked:
-            conductance = np.where(outer.lying[faces], self._outer_conductance[faces], conductance)
-        rise = np.divide(inflow[faces], conductance, out=np.zeros(len(faces)), where=conductance > 0)
-        # Dry soil wets at the face long before the cell does, so the cell's permeability says little about it.
-        limit = np.where(wetness.relative_permeability[cells] < 1, outer.distances[faces], np.inf)
-        heads[faces] += np.clip(rise, -limit, limit)
+        outer, kr = self.mesh.boundary, (balance.wetness.relative_permeability, self.soils.max_kr)
+        heads = _behind(outer.cells, outer.distances, self._outer_conductance, self._open, *kr, balance.head, inflow)
         for law, flows in zip(self.laws, balance.flows, strict=True):
             if flows.face_head is not None:
                 known = np.isfinite(flows.face_head)
@@ -249,14 +239,17 @@ class Equations:
         return heads
 
     def gas_content(self, wetness: Wetness) -> Array:
-        gas = (self.problem.porosity - self.soils.napl_content - wetness.content) * self.problem.richards
-        gas[gas < 1e-14] = 0.0  # what the subtraction leaves in saturated cells
-        return gas
+        if not self.problem.richards:
+            return np.zeros(self.mesh.size)
+        return _left_over(self.problem.porosity, self.soils.napl_content, wetness.content)
 
     def state(self, balance: Balance) -> FlowState:
         problem, soils, wetness = self.problem, self.soils, balance.wetness
         inflow, outer = problem.by_face(balance.inflow), balance.boundary_head
-        gauges = {law.condition.term: law.gauges(balance.head[law.cells], wetness) for law in self.laws}
+        gauges = {law.condition.term: law.gauges(balance.head[law.cells], wetness) for law in self._gauged}
+        evaporation = np.empty(len(balance.inflow))
+        for (_, own), flows in zip(self._links, balance.flows, strict=True):
+            evaporation[own] = flows.evaporation
         return FlowState(
             head=balance.head + self.datum,
             water_content=balance.water,
@@ -266,7 +259,82 @@ class Equations:
             boundary_inflow=inflow,
             boundary_head=self.datum + (self._boundary_head(balance, inflow) if outer is None else outer),
             link_inflow=balance.inflow,
-            link_evaporation=_joined(one.evaporation + np.zeros(len(one.inflow)) for one in balance.flows),
+            link_evaporation=evaporation,
             wet_share=soils.wet_share(balance.head - self.elevation) if isinstance(soils, WaterTable) else None,
-            gauges={term: shown for term, shown in gauges.items() if shown},
+            gauges=gauges,
         )
+
+
+@kernel
+def _stored(
+    start: Array,
+    implicit: float,
+    elastic: Array,
+    head_before: Array,
+    content_before: Array,
+    specific_storage: Array,
+    porosity: Array,
+    volumes: Array,
+    head: Array,
+    content: Array,
+    slope: Array,
+) -> tuple[Array, Array, Array, Array]:
+    """The first six are a `Storage`. Returns those four parts of a `Balance` that follow its wetness and residual."""
+    size = len(head)
+    water, capacity, uptake, uptake_slope = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    for cell in range(size):
+        factor = specific_storage[cell] / (2 * porosity[cell])
+        rise, contents = head[cell] - head_before[cell], content_before[cell] + content[cell]
+        water[cell] = content[cell] + (elastic[cell] + factor * contents * rise)
+        capacity[cell] = slope[cell] + factor * (contents + slope[cell] * rise)
+    for cell in range(size):  # apart, so that the difference is that of the rounded water
+        rate = volumes[cell] / implicit
+        uptake[cell], uptake_slope[cell] = (water[cell] - start[cell]) * rate, capacity[cell] * rate
+    return water, capacity, uptake, uptake_slope
+
+
+@kernel
+def _add_links(
+    cells: Indices, inflow: Array, slopes: Array, uptake: Array, uptake_slope: Array, residual: Array
+) -> tuple[Array, float]:
+    """Complete a `residual` that has the faces. Returns the `local` slopes and the activity."""
+    local, activity = uptake_slope.copy(), 0.0
+    for link, cell in enumerate(cells):
+        residual[cell] -= inflow[link]
+        local[cell] += slopes[link]
+        activity += abs(inflow[link])
+    for cell in range(len(residual)):
+        residual[cell] += uptake[cell]
+        activity += abs(uptake[cell])
+    return local, activity
+
+
+@kernel
+def _behind(
+    cells: Indices,
+    distances: Array,
+    conductance: Array,
+    is_open: Mask,
+    kr: Array,
+    most: Array,
+    head: Array,
+    inflow: Array,
+) -> Array:
+    """The heads on the boundary faces that drive these inflows."""
+    heads = np.empty(len(cells))
+    for face, cell in enumerate(cells):
+        heads[face] = head[cell]
+        if inflow[face] == 0:
+            continue
+        passing = conductance[face] * (1.0 if is_open[face] else min(kr[cell], most[cell]))
+        if passing > 0:
+            # Dry soil wets at the face long before the cell does, so the cell's permeability says little about it.
+            limit = distances[face] if kr[cell] < 1 else np.inf
+            heads[face] += min(max(inflow[face] / passing, -limit), limit)
+    return heads
+
+
+@kernel
+def _left_over(porosity: Array, napl: Array, water: Array) -> Array:
+    gas = porosity - napl - water
+    return gas * (gas >= 1e-14) + 0.0  # without what the subtraction leaves in saturated cells

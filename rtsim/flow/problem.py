@@ -226,15 +226,15 @@ class FlowProblem:
         gas = self.gas and other.gas and replace(self.gas, vents=list(map(shared, self.gas.vents, other.gas.vents)))
         return replace(self, conditions=conditions, napl=napl, gas=gas, kept_datum=other.datum)
 
-    @property
+    @cached_property
     def richards(self) -> bool:
         return self.model == "richards"
 
-    @property
+    @cached_property
     def unconfined(self) -> bool:
         return self.model == "unconfined"
 
-    @property
+    @cached_property
     def saturated(self) -> bool:
         return self.model == "saturated" or (self.record is not None and not self.record.has_water_table)
 
@@ -258,12 +258,12 @@ class FlowProblem:
         faces = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in self.conditions)
         return np.concatenate([np.zeros(0, dtype=int), *faces])
 
-    @property
+    @cached_property
     def at_rest(self) -> bool:
         """Saturated and closed, with nothing to set the water moving."""
         return self.saturated and not self.conditions and self.initial_head is None
 
-    @property
+    @cached_property
     def transient(self) -> bool:
         return not (self.steady or self.at_rest)
 

@@ -10,7 +10,7 @@ from rtsim.flow.darcy import downstream_share
 from rtsim.flow.fringe import Fringe
 from rtsim.flow.problem import FlowProblem, RootUptake
 from rtsim.mesh.mesh import Faces
-from rtsim.physics.retention import Curve, wyllie_permeability
+from rtsim.physics.retention import Curve, Retention, wyllie_permeability
 
 # Where each curve is sampled: pressure heads from dry to saturated, relative to that at which air enters.
 SAMPLES = np.concatenate([-np.geomspace(1e6, 1e-7, 3000), [0.0]])
@@ -52,6 +52,7 @@ class Soils:
                 self._saturations[kind], self._permeabilities[kind] = sampled.saturation, sampled.relative_permeability
                 wet = sampled.relative_permeability > 1e-12
                 self.steepness[soil.cells] = (sampled.kr_slope[wet] / sampled.relative_permeability[wet]).max()
+        self._curved = [(one.cells, one.curve) for one in problem.soils if one.curve and problem.richards]
         self.steepness /= self.scales
         self.front = Fringe(problem, self.steepness) if problem.richards else None
         self._progress = np.log(self._saturations + self._permeabilities)
@@ -82,10 +83,9 @@ class Soils:
     def make_room(self, napl_content: Array) -> None:
         """NAPL takes the place of gas first: it only sets a limit to the water content and the permeability."""
         self.napl_content = napl_content
-        self._napl_cells = cells = np.flatnonzero(napl_content)
+        cells = np.flatnonzero(napl_content)
         porosity, residual = self.problem.porosity[cells], self.residual[cells]
-        self._most_water = porosity - napl_content[cells]
-        saturation = (self._most_water - residual) / (porosity - residual)
+        saturation = (porosity - napl_content[cells] - residual) / (porosity - residual)
         self.max_kr = np.ones(len(napl_content))  # applied at faces, where cells act in series
         self.max_kr[cells] = wyllie_permeability(saturation)
         self._full = self._heads[self.kinds, -1]  # the pressure head above which a cell can take no more water
@@ -98,32 +98,24 @@ class Soils:
 
     def evaluate(self, pressure_head: Array) -> Wetness:
         problem, size = self.problem, len(pressure_head)
-        values = [np.ones(size), np.zeros(size), np.ones(size), np.zeros(size)]
-        if (scales := problem.capillary_scale) is not None:
-            pressure_head = pressure_head / scales
-        for soil in problem.soils:
-            if problem.richards and soil.curve is not None:
-                if len(soil.cells) == size:
-                    values = list(soil.curve(pressure_head))
-                    continue
-                for whole, part in zip(values, soil.curve(pressure_head[soil.cells]), strict=True):
-                    whole[soil.cells] = part
-        if scales is not None:
-            values[1], values[3] = values[1] / scales, values[3] / scales
-        span = problem.porosity - self.residual
-        wetness = Wetness(self.residual + span * values[0], span * values[1], values[2], values[3])
-        cells = self._napl_cells
-        wetness.content_slope[cells] *= wetness.content[cells] < self._most_water
-        wetness.content[cells] = np.minimum(wetness.content[cells], self._most_water)
-        return wetness
+        if problem.capillary_scale is not None:
+            pressure_head = pressure_head / self.scales
+        if len(self._curved) == 1 and len(self._curved[0][0]) == size:
+            values = self._curved[0][1](pressure_head)
+        else:
+            values = Retention(np.ones(size), np.zeros(size), np.ones(size), np.zeros(size))
+            for cells, curve in self._curved:
+                for whole, part in zip(values, curve(pressure_head[cells]), strict=True):
+                    whole[cells] = part
+        return Wetness(*_wetness(*values, self.residual, problem.porosity, self.napl_content, self.scales))
 
     def kr_in(self, cells: Indices, pressure_head: Array) -> Array:
         """The relative permeability that some cells would have at other pressure heads."""
         kr = np.ones(len(cells))
-        for kind, soil in enumerate(self.problem.soils):
-            own = self.kinds[cells] == kind
-            if self.problem.richards and soil.curve is not None and own.any():
-                kr[own] = soil.curve(pressure_head[own] / self.scales[cells[own]]).relative_permeability
+        kinds, pressure_head = self.kinds[cells], pressure_head / self.scales[cells]
+        for kind, soil in enumerate(self.problem.soils if self.problem.richards else ()):
+            if soil.curve is not None and (own := kinds == kind).any():
+                kr[own] = soil.curve(pressure_head[own]).relative_permeability
         return kr
 
     def draining_pressure_head(self, flux: float) -> Array:
@@ -144,6 +136,29 @@ class Soils:
         if (scales := self.problem.capillary_scale) is None:
             return _restrain(pressure_head, change, *tables)
         return scales * _restrain(pressure_head / scales, change / scales, *tables)
+
+
+@kernel
+def _wetness(
+    saturation: Array,
+    slope: Array,
+    kr: Array,
+    kr_slope: Array,
+    residual: Array,
+    porosity: Array,
+    napl: Array,
+    scales: Array,
+) -> tuple[Array, Array, Array, Array]:
+    content, content_slope = np.empty(len(kr)), np.empty(len(kr))
+    for cell in range(len(kr)):
+        span, most = porosity[cell] - residual[cell], porosity[cell] - napl[cell]
+        own = residual[cell] + span * saturation[cell]
+        is_full = napl[cell] != 0 and own >= most
+        content[cell], content_slope[cell] = (
+            most if is_full else own,
+            0.0 if is_full else span * slope[cell] / scales[cell],
+        )
+    return content, content_slope, kr, kr_slope / scales
 
 
 @kernel

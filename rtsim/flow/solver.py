@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.core.history import BdfHistory
@@ -23,7 +24,7 @@ from rtsim.core.state import (
     within,
 )
 from rtsim.core.step import Step, StepFailure
-from rtsim.flow.cell_heads import CellHeads, check_not_dried_out
+from rtsim.flow.cell_heads import BALANCE_TOLERANCE, CellHeads, check_not_dried_out
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.face_heads import FaceHeads
 from rtsim.flow.problem import FlowProblem, FlowState
@@ -39,12 +40,14 @@ from rtsim.solvers.error_control import (
     relative_error,
 )
 
+SETTLED = 2 * BALANCE_TOLERANCE  # of all the water that moves: what may still go into storage in a flow that is steady
 BOOKS: Declarations = (Part("budget", "ledger"), Variable("budget/last_gains", "_gains.last", "m^3", TERM))
 CHANGING: Declarations = (
     *within("state", "flow", FlowState.VARIABLES),
     *within("_balance", "balance", Balance.VARIABLES),
     Variable("balance/last_change", "_change.last", "1", CELL),
     Variable("largest_changes", "_largest", role=Role.HINT),
+    Variable("settled_with", "_settled_with", role=Role.HINT),
     Part("predictor/head", "_heads"),
     Part("predictor/stored_water", "_contents"),
     Part("", "_equations"),
@@ -57,16 +60,35 @@ ORIGIN: Declarations = within("_initial", "stage", Balance.VARIABLES)
 def storage_term(
     equations: Equations, before: Balance, change: BdfHistory, step: Step, specific_storage: Array
 ) -> Storage:
-    problem, start = equations.problem, before.water + change.carried(step)
-    elastic = before.water - before.wetness.content
-    least = equations.soils.residual - 1e-9
-    if (wilted := equations.soils.wilted) is not None:  # roots stop at once, and BDF2 would carry their uptake on
-        least = np.where(before.wetness.content > wilted + 1e-9, wilted, least)
-    overdrawn = least + np.minimum(elastic, 0.0) - start
-    overdrawn = np.maximum(overdrawn * ~specific_storage.astype(bool), -start * problem.unconfined)
-    if not problem.saturated and partition.largest(overdrawn) > 0:
-        raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
-    return Storage(start, step.implicit, elastic, before.head, before.wetness.content, specific_storage)
+    problem, soils, content = equations.problem, equations.soils, before.wetness.content
+    start, elastic, least = change.start(step, before.water), before.water - content, soils.residual
+    if (wilted := soils.wilted) is not None:  # roots stop at once, and BDF2 would carry their uptake on
+        least = np.where(content > wilted + 1e-9, wilted + 1e-9, least)
+    if not problem.saturated:
+        overdrawn = _overdrawn(start, least, elastic, specific_storage, problem.unconfined)
+        if partition.largest(overdrawn) > 0:
+            raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
+    return Storage(start, step.implicit, elastic, before.head, content, specific_storage)
+
+
+@kernel
+def _overdrawn(start: Array, least: Array, elastic: Array, specific_storage: Array, unconfined: bool) -> Array:
+    return np.maximum((least - 1e-9 + np.minimum(elastic, 0.0) - start) * (specific_storage == 0), -start * unconfined)
+
+
+@kernel
+def _confined(
+    specific_storage: Array, slopes: tuple, kr: Array, heads: tuple, errors: Array, capacity: Array
+) -> tuple[Array, Array]:
+    """The error of the head and the size of its rise, where only specific storage acts, now and at first; else zero."""
+    of_heads, rise = np.zeros(len(kr)), np.zeros(len(kr))
+    for cell in range(len(kr)):
+        if specific_storage[cell] > 0 and slopes[0][cell] == slopes[1][cell] == 0 and kr[cell] > 0.5:  # and not dry
+            of_heads[cell], rise[cell] = (
+                errors[cell] / max(capacity[cell], 1e-300),
+                abs(heads[0][cell] - heads[1][cell]),
+            )
+    return of_heads, rise
 
 
 def check_room(problem: FlowProblem, napl_content: Array) -> None:
@@ -106,6 +128,10 @@ class FlowSolver:
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
         self._largest = self._trial_largest = (0.0, 1e-4)  # changes so far, of the stored water and of a confined head
         self._changing = problem.transient or napl_content is not None
+        self._may_be_confined = partition.anywhere(self._specific_storage) and not partition.everywhere(
+            balance.wetness.content_slope > 0
+        )
+        self._settled_with: list[float] | None = None  # the values of the conditions, if the flow has become steady
 
     @property
     def STATE(self) -> Declarations:
@@ -126,7 +152,7 @@ class FlowSolver:
 
     def steady_ledger(self) -> Ledger:
         balance = self._balance
-        slopes = 2 * partition.total(balance.forward) + partition.total(self._equations.local(balance))
+        slopes = 2 * partition.total(balance.forward) + partition.total(balance.local)
         cancelling = slopes * partition.largest(np.abs(balance.head))
         return Ledger.steady(self.problem.terms, self._stored(), self._rates(), cancelling)
 
@@ -134,6 +160,8 @@ class FlowSolver:
         """Solve a step into `trial`, and return its relative error."""
         equations, before, self.trial, self._trial_largest = self._equations, self._balance, self.state, self._largest
         if not (self.problem.transient or napl_content is not None or self.problem.changes_at(step)):
+            return 0.0
+        if self._settled_with is not None and napl_content is None and self._settled_with == self._inputs(step):
             return 0.0
         equations.prepare(step, napl_content)
         storage = storage_term(equations, before, self._change, step, self._specific_storage)
@@ -148,6 +176,17 @@ class FlowSolver:
         self.trial = equations.state(balance)
         return 0.0 if self.problem.steady else self._error(step, balance)
 
+    def _inputs(self, step: Step) -> list[float]:
+        return [one.at(step.input_time) for one in self.problem.schedules()]
+
+    def _is_steady(self, step: Step) -> bool:
+        """Whether transient flow has settled, so that it and all that transport makes of it can stay as they are."""
+        balance = self._balance
+        if step.number < 3 or self.problem.steady or self._equations.remembers:
+            return False
+        left = partition.total(np.abs(balance.residual - balance.uptake))
+        return bool(left <= SETTLED * balance.activity)
+
     def _error(self, step: Step, balance: Balance) -> float:
         """Of the water content where the soil is unsaturated, and of the head where it is confined.
 
@@ -160,34 +199,36 @@ class FlowSolver:
         left = np.abs(water_error)
         if step.number:  # what a first step damps, it has failed to resolve
             # Through the Jacobian, which leaves only the part of the error that the step does not damp.
-            head_error = self._scheme.correction(water_error * self.problem.mesh.volumes / step.implicit, 0.1)
+            head_error = self._scheme.correction(water_error * (self.problem.mesh.volumes / step.implicit), 0.1)
             if head_error is None:
                 return 0.0
             left = np.minimum(np.abs(head_error) * balance.capacity, 2 * left)
-        unsaturated = balance.wetness.content_slope > 0
-        change = balance.water - self._initial.water
-        has_gas = partition.anywhere(unsaturated)
-        largest, highest = partition.largest(np.abs(change), max(self._largest[0], 1e-4 * has_gas)), self._largest[1]
+        initial, wetness = self._initial, balance.wetness
+        change, has_gas = np.abs(balance.water - initial.water), partition.anywhere(wetness.content_slope)
+        largest, highest = partition.largest(change, max(self._largest[0], 1e-4 * has_gas)), self._largest[1]
         error = relative_error(left, change, largest) if has_gas else 0.0
-        confined = ~unsaturated & (self._specific_storage > 0) & (self._initial.wetness.content_slope == 0)
-        confined &= balance.wetness.relative_permeability > 0.5  # and not dry
-        if partition.anywhere(confined):
-            rise = (balance.head - self._initial.head)[confined]
-            of_heads = left[confined] / np.maximum(balance.capacity[confined], 1e-300)
-            error = max(error, relative_error(of_heads, rise, highest := partition.largest(np.abs(rise), highest)))
+        if self._may_be_confined:
+            slopes, heads = (wetness.content_slope, initial.wetness.content_slope), (balance.head, initial.head)
+            of_heads, rise = _confined(
+                self._specific_storage, slopes, wetness.relative_permeability, heads, left, balance.capacity
+            )
+            error = max(error, relative_error(of_heads, rise, highest := partition.largest(rise, highest)))
         self._trial_largest = largest, highest
-        size = np.abs(change) + SMALL_VALUE * largest  # which never falls far, so it counts as rising
+        size = change + SMALL_VALUE * largest  # which never falls far, so it counts as rising
         observed = self._watch.error(step, "water", left, size, size, largest, OBSERVED_WATER)
         return max((WATER_CONTENT if has_gas and self.problem.richards else HEADS).weigh(step, error), observed)
 
     def accept(self, step: Step, left: Array | None = None) -> None:
-        if self.trial is self.state:
+        if self.trial is not self.state:
+            self._change.last = self._trial.water - self._balance.water
+            self._balance, self.state, self._largest = self._trial, self.trial, self._trial_largest
+            self._equations.accept(self._balance)
+            self._settled_with = self._inputs(step) if self._is_steady(step) else None
+        elif self._settled_with is not None:
+            self._change.last = np.zeros(self.problem.mesh.size)
+        else:
             self.book(step)
             return
-        self._change.last = self._trial.water - self._balance.water
-        self._balance, self.state, self._largest = self._trial, self.trial, self._trial_largest
-        for law in self._equations.laws:
-            law.accept(self._balance.head[law.cells], self._balance.wetness)
         self._heads.accept(step, self._balance.head)
         self._contents.accept(step, self._balance.water)
         self.book(step)

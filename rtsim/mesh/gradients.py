@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.compiled import kernel
+from rtsim.compiled import inlined, kernel
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Mesh
 
@@ -129,7 +129,7 @@ def _second_ring(mesh: Mesh, cells: Indices) -> tuple[Indices, Indices, Indices]
     return starts[paths[0]], ends[paths[1]], paths
 
 
-@kernel
+@inlined
 def _rounded(measures: Array, cell: int, vectors: Array, row: int) -> tuple[float, float, float, float]:
     """A vector in the cell's measure, and the weight of its row."""
     x = measures[cell, 0, 0] * vectors[row, 0]
@@ -144,23 +144,32 @@ def _rounded(measures: Array, cell: int, vectors: Array, row: int) -> tuple[floa
 def _moments(cells: Indices, vectors: Array, measures: Array) -> Array:
     moments = np.zeros(measures.shape)
     for row in range(len(cells)):
-        rounded = _rounded(measures, cells[row], vectors, row)
-        for first in range(3):
-            for second in range(3):
-                moments[cells[row], first, second] += rounded[3] * rounded[first] * rounded[second]
+        cell = cells[row]
+        x, y, z, weight = _rounded(measures, cell, vectors, row)
+        moments[cell, 0, 0] += weight * x * x
+        moments[cell, 1, 0] += weight * y * x
+        moments[cell, 1, 1] += weight * y * y
+        moments[cell, 2, 0] += weight * z * x
+        moments[cell, 2, 1] += weight * z * y
+        moments[cell, 2, 2] += weight * z * z
+    for cell in range(len(moments)):
+        for first, second in ((0, 1), (0, 2), (1, 2)):
+            moments[cell, first, second] = moments[cell, second, first]
     return moments
 
 
 @kernel
 def _weights(cells: Indices, vectors: Array, measures: Array, inverse: Array) -> Array:
-    weights = np.zeros((len(cells), 3))
+    weights = np.empty((len(cells), 3))
     for row in range(len(cells)):
         cell = cells[row]
         x, y, z, weight = _rounded(measures, cell, vectors, row)
-        for first in range(3):
-            part = weight * (inverse[cell, first, 0] * x + inverse[cell, first, 1] * y + inverse[cell, first, 2] * z)
-            for axis in range(first + 1):
-                weights[row, axis] += measures[cell, first, axis] * part
+        first = weight * (inverse[cell, 0, 0] * x + inverse[cell, 0, 1] * y + inverse[cell, 0, 2] * z)
+        second = weight * (inverse[cell, 1, 0] * x + inverse[cell, 1, 1] * y + inverse[cell, 1, 2] * z)
+        third = weight * (inverse[cell, 2, 0] * x + inverse[cell, 2, 1] * y + inverse[cell, 2, 2] * z)
+        weights[row, 0] = measures[cell, 0, 0] * first + measures[cell, 1, 0] * second + measures[cell, 2, 0] * third
+        weights[row, 1] = measures[cell, 1, 1] * second + measures[cell, 2, 1] * third
+        weights[row, 2] = measures[cell, 2, 2] * third
     return weights
 
 

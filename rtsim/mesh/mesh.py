@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.compiled import kernel
 from rtsim.mesh.matrices import inverses
 
 
@@ -93,17 +94,20 @@ class Mesh:
     def cell_fluxes(self, face_flow: Array, boundary_inflow: Array) -> Array:
         """The flux vector [m/s] in each cell, from flows [m³/s] through its faces; exact for uniform flow."""
         flux = np.zeros((self.size, 3))
-        sides = (self.owners, face_flow), (self.neighbours, -face_flow), (self.boundary, -boundary_inflow)
-        for (faces, outflow), arm in zip(sides, self._arms, strict=True):
-            for axis in range(3):
-                flux[:, axis] += self.total(faces.cells, outflow * arm[axis])
+        for faces, flow, sign in (
+            (self.owners, face_flow, 1.0),
+            (self.neighbours, face_flow, -1.0),
+            (self.boundary, boundary_inflow, -1.0),
+        ):
+            _add_moments(faces.cells, faces.centres, self.centres, flow, sign, flux)
         return np.einsum("cij,cj->ci", self._unwarping, flux) if self.skewed else flux / self.volumes[:, None]
 
     @cached_property
     def _unwarping(self) -> Array:
         """In place of one over the volume, which is that only where faces are flat."""
         moments = np.zeros((self.size, 3, 3))
-        for faces, arm in zip((self.owners, self.neighbours, self.boundary), self._arms, strict=True):
+        for faces in (self.owners, self.neighbours, self.boundary):
+            arm = (faces.centres - self.centres[faces.cells]).T
             for row, column in np.ndindex(3, 3):
                 moments[:, row, column] += self.total(faces.cells, arm[row] * faces.areas * faces.normals[:, column])
         return inverses(moments)
@@ -130,32 +134,18 @@ class Mesh:
         return self.spans - (near + far)[:, None] * self.owners.normals, arms - crossing
 
     @cached_property
-    def _arms(self) -> list[Array]:
-        sides = self.owners, self.neighbours, self.boundary
-        return [np.ascontiguousarray((faces.centres - self.centres[faces.cells]).T) for faces in sides]
-
-    @cached_property
-    def gradient_weights(self) -> tuple[Array, Array]:
-        """On a grid: what a unit rise across each face adds to its owner's and its neighbour's gradient."""
-        weighted = self.spans / np.einsum("fi,fi->f", self.spans, self.spans)[:, None]
-        sides, along = (self.owners.cells, self.neighbours.cells), weighted * self.spans
-        # Each span lies along an axis, so the axes are fitted apart. One with a single cell has no gradient.
-        counts = np.column_stack([sum(self.total(cells, along[:, axis]) for cells in sides) for axis in range(3)])
-        counts[counts == 0] = 1.0
-        return weighted / counts.take(sides[0], axis=0), weighted / counts.take(sides[1], axis=0)
-
-    @cached_property
-    def gradient_reach(self) -> Array:
-        """For each face and axis, the steepest gradient [1/m] that unit differences give in its two cells."""
-        reach = np.zeros((self.size, 3))
-        for faces, weights in zip((self.owners, self.neighbours), self.gradient_weights, strict=True):
-            for axis in range(3):
-                reach[:, axis] += self.total(faces.cells, np.abs(weights[:, axis]))
-        return np.maximum(reach[self.owners.cells], reach[self.neighbours.cells])
-
-    @cached_property
     def cell_faces(self) -> tuple[Indices, Indices]:
         """The interior faces of cell i are `faces[starts[i]:starts[i + 1]]`."""
         cells = np.concatenate([self.owners.cells, self.neighbours.cells])
         starts = np.concatenate([[0], np.cumsum(np.bincount(cells, minlength=self.size))])
         return starts, np.argsort(cells, kind="stable") % max(len(self.owners), 1)
+
+
+@kernel
+def _add_moments(cells: Indices, face_centres: Array, centres: Array, flow: Array, sign: float, moments: Array) -> None:
+    for face in range(len(cells)):
+        if flow[face] != 0:
+            for axis in range(3):
+                moments[cells[face], axis] += (
+                    sign * flow[face] * (face_centres[face, axis] - centres[cells[face], axis])
+                )

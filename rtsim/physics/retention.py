@@ -1,11 +1,13 @@
 """Water retention and relative permeability as functions of the pressure head ψ [m]."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.compiled import greater, kernel
 from rtsim.laws.registry import retention_curve, with_slopes
 
 # Width, in α·|ψ|, of the ramp that replaces Mualem's curve next to saturation.
@@ -34,26 +36,33 @@ def van_genuchten(pressure_head: Array, alpha: float, n: float, connectivity: fl
     Van Genuchten (1980), Mualem (1976). For n < 2 the slope of kr is infinite at saturation, so both curves
     are straight lines over the last 1e-4/α of suction: about 0.1 mm in a clay, and less in other soils.
     """
-    m = 1 - 1 / n
-    suction = -alpha * pressure_head
-    scaled = np.maximum(suction, MUALEM_RAMP)
-    power = np.exp(np.minimum(n * np.log(scaled), 300.0))
-    log_saturation = -m * np.log1p(power)
-    saturation = np.exp(log_saturation)
-    filled = -np.expm1(-m * np.log1p(1 / power))  # 1 − (1 − Se^(1/m))^m, without cancellation when dry
-    connected = np.exp(connectivity * log_saturation) * filled
-    kr = connected * filled
-    factor = alpha * (n - 1) / (scaled * (1 + power))
-    saturation_slope = factor * power * saturation
-    kr_slope = factor * (connectivity * power * kr + 2 * connected * (1 - filled))
+    suction = np.multiply(pressure_head, -alpha, dtype=float)
+    # NumPy's powers use vector instructions, and those in a kernel do not.
+    power = np.minimum(np.maximum(suction, MUALEM_RAMP), math.exp(300 / n)) ** n
+    saturation = (1 + power) ** (1 / n - 1)
+    return Retention(*_mualem(suction, power, saturation, saturation**connectivity, alpha, float(n), connectivity))
 
-    wet = np.flatnonzero(suction < MUALEM_RAMP)
-    share = np.maximum(suction[wet], 0.0) / MUALEM_RAMP
-    for value, slope in ((saturation, saturation_slope), (kr, kr_slope)):
-        drop = 1 - value[wet]
-        slope[wet] = np.where(share > 0, drop * alpha / MUALEM_RAMP, 0.0)
-        value[wet] = 1 - drop * share
-    return Retention(saturation, saturation_slope, kr, kr_slope)
+
+@kernel
+def _mualem(
+    suction: Array, power: Array, saturation: Array, connected: Array, alpha: float, n: float, connectivity: float
+) -> tuple[Array, Array, Array, Array]:
+    """From α|ψ|, its nth `power`, Se and Se^l."""
+    m, size = 1 - 1 / n, len(suction)
+    saturation_slope, kr, kr_slope = np.empty(size), np.empty(size), np.empty(size)
+    for cell in range(size):
+        scaled, rest, own = greater(MUALEM_RAMP, suction[cell]), 1 / (1 + power[cell]), saturation[cell]
+        filled = 1 - own * power[cell] / scaled  # 1 − (1 − Se^(1/m))^m
+        if rest < 2e-3:  # its series, since the difference would cancel
+            filled = m * rest * (1 + (1 - m) / 2 * rest * (1 + (2 - m) / 3 * rest * (1 + (3 - m) / 4 * rest)))
+        factor, passing = alpha * (n - 1) * rest / scaled, connected[cell] * filled
+        kr[cell], saturation_slope[cell] = passing * filled, factor * power[cell] * own
+        kr_slope[cell] = factor * passing * (connectivity * power[cell] * filled + 2 * (1 - filled))
+        if suction[cell] < MUALEM_RAMP:
+            share, steepness = greater(suction[cell], 0.0) / MUALEM_RAMP, alpha / MUALEM_RAMP * (suction[cell] > 0)
+            saturation[cell], saturation_slope[cell] = 1 - (1 - own) * share, (1 - own) * steepness
+            kr[cell], kr_slope[cell] = 1 - (1 - passing * filled) * share, (1 - passing * filled) * steepness
+    return saturation, saturation_slope, kr, kr_slope
 
 
 @retention_curve(air_entry="m")

@@ -4,6 +4,8 @@ import csv
 import io
 import math
 import zlib
+from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,6 +55,12 @@ def _cell(value: str | float | None) -> str:
     return "" if value is None or math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
 
 
+@lru_cache(maxsize=100_000)
+def _words(*texts: str) -> str:
+    csv.writer(line := io.StringIO(), lineterminator="\n").writerow([*map(_cell, texts), ""])
+    return line.getvalue().removesuffix(",\n")
+
+
 class TableWriter:
     STATE = (Variable("size_and_checksum", "_written"),)
 
@@ -65,6 +73,18 @@ class TableWriter:
 
     def add(self, *row: str | float | None) -> None:
         self._writer.writerow(map(_cell, row))
+
+    def add_readings(self, time: float | None, readings: Iterable[tuple[str, tuple[str, float, str]]]) -> None:
+        """Rows of OBSERVATIONS, as `add` would write them. They come at every step, and their words never change."""
+        when = _cell(time)
+        self.write(
+            "".join(
+                [
+                    f"{when},{_words(name, kind)},{_cell(value)},{_words(unit)}\n"
+                    for name, (kind, value, unit) in readings
+                ]
+            )
+        )
 
     def write(self, line: str) -> None:
         try:

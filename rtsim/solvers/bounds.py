@@ -14,6 +14,7 @@ from rtsim.core import partition
 from rtsim.mesh.mesh import Mesh
 
 OVERSHOOT = 1e-7  # of a ceiling: room for what the solvers leave unresolved
+NO_CEILING = np.zeros(0)
 # Whether a pass is for full cells; +1 if it changes what leaves them; whether gains change too; and whether they rise.
 PASSES = (
     (True, -1.0, False, False),
@@ -99,10 +100,12 @@ def bounded_start(
     owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
     start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
     noise = 1e-18 * partition.largest(amounts)
-    for full, sign, with_gains, onward in PASSES[-1:] if ceiling is None else PASSES:
-        room = ceiling * (1 + OVERSHOOT) - start if full and ceiling is not None else start
-        if partition.smallest(room) >= -noise:
+    limits = NO_CEILING if ceiling is None else ceiling
+    overfull, overdrawn = partition.summed(_beyond(start, limits, exempt, noise))
+    for full, sign, with_gains, onward in PASSES:
+        if not (overfull if full else overdrawn):
             continue
+        room = limits * (1 + OVERSHOOT) - start if full else start
         outward = (sign * gains < 0) & with_gains
         before = mesh.total(cells, np.abs(gains) * outward)
         after = before.copy()
@@ -111,4 +114,17 @@ def bounded_start(
             return None
         gains[outward] *= after[cells[outward]] / before[cells[outward]]
         start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
+        if full:
+            overfull, overdrawn = partition.summed(_beyond(start, limits, exempt, noise))
     return start
+
+
+@kernel
+def _beyond(start: Array, ceiling: Array, exempt: Mask, noise: float) -> tuple[int, int]:
+    """The number of cells above their ceiling, if there is one, and that of those below zero."""
+    overfull, overdrawn = 0, 0
+    for cell in range(len(ceiling)):
+        overfull += (ceiling[cell] * (1 + OVERSHOOT) - start[cell] < -noise) & ~exempt[cell]
+    for cell in range(len(start)):
+        overdrawn += (start[cell] < -noise) & ~exempt[cell]
+    return overfull, overdrawn

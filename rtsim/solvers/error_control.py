@@ -6,6 +6,7 @@ at an observation. Each norm is weighed by an `Allowance`, and the largest resul
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,8 @@ class Allowance(NamedTuple):
 
     def weigh(self, step: Step, error: Any) -> Any:
         smooth = self.floor * (step.size / (SETTLING * (step.end - step.origin))) ** 3
-        return np.maximum(np.minimum(error / self.usual, smooth), error / self.in_short_steps)
+        larger, smaller = (max, min) if isinstance(error, float) and error == error else (np.maximum, np.minimum)
+        return larger(smaller(error / self.usual, smooth), error / self.in_short_steps)
 
     def shared(self, share: Array) -> "Allowance":
         """For what earns only a share of it."""
@@ -105,20 +107,30 @@ class Predictor:
         elif step.number == 0:
             return value + self.value - 2 * self._halfway
         if step.number < 3:
-            return np.zeros_like(value)
-        error = self.predict(step)
-        error -= value
-        error *= -step.size / (step.size + sum(self._sizes))
-        return error
+            return np.zeros(value.shape)
+        (slope, bend), size, span = self._differences, step.size, step.size + self._sizes[0]
+        return _departure(value, self.value, slope, bend, size, size * span, size / (span + self._sizes[1]))
 
     def accept(self, step: Step, value: Array) -> None:
         if step.number == 0:
             self._differences, self._sizes = [], []
         else:
-            slope = (value - self.value) / step.size
-            bend = [(slope - self._differences[0]) / (step.size + self._sizes[0])] if self._sizes else []
+            slope = _quotient(value, self.value, step.size)
+            bend = [_quotient(slope, self._differences[0], step.size + self._sizes[0])] if self._sizes else []
             self._differences, self._sizes = [slope, *bend], [step.size, *self._sizes[:1]]
         self.value = value
+
+
+@kernel
+def _quotient(later: Array, earlier: Array, time: float) -> Array:
+    return (later - earlier) / time
+
+
+@kernel
+def _departure(
+    later: Array, value: Array, slope: Array, bend: Array, first: float, second: float, share: float
+) -> Array:
+    return share * (later - value - first * slope - second * bend)
 
 
 @kernel
@@ -159,9 +171,17 @@ def _squares(error: Array, value: Array, floor: float) -> tuple[float, float]:
 
 def shared_error(error: Array, value: Array, floor: float) -> float:
     """The part of a relative error that all cells share. One that is the same in a fraction f of them has f² shared."""
-    shares = error / (value + floor)
-    count = partition.summed(len(shares))
-    return float(abs(partition.total(shares) / count) ** 3 / (partition.dot(shares, shares) / count + VANISHED))
+    total, squares, count = partition.summed(_moments(error, value, floor))
+    return float(abs(total / count) ** 3 / (squares / count + VANISHED))
+
+
+@kernel
+def _moments(error: Array, value: Array, floor: float) -> tuple[float, float, int]:
+    total, squares = 0.0, 0.0
+    for cell in range(len(value)):
+        share = error[cell] / (value[cell] + floor)
+        total, squares = total + share, squares + share * share
+    return total, squares, len(value)
 
 
 def toe_error(step: Step, error: Array, value: Array, before: Array, peak: float) -> float:
@@ -201,21 +221,45 @@ class Watch:
     weights: Array
     thresholds: dict[str, float] = field(default_factory=dict)  # by species: the lowest at which a plume is measured
 
+    @cached_property
+    def count(self) -> int:
+        return int(partition.greatest(self.observations.max(initial=-1))) + 1
+
     def error(
         self, step: Step, name: str, error: Array, value: Array, before: Array, peak: float, rise: Allowance = RISING
     ) -> float:
         """The `value` and its `error` are those after the step."""
         rising = falling = 0.0
-        if peak > 0 and len(self.cells):
-            errors, values, earlier = (
-                partition.summed(np.bincount(self.observations, one[self.cells] * self.weights))
-                for one in (error, value, before)
-            )
-            relative, falls = np.abs(errors) / (np.abs(values) + TRACE * peak), values < earlier
-            rising, falling = (float(relative.max(where=own, initial=0.0)) for own in (~falls, falls))
+        if peak > 0 and self.count:
+            sums = _observed(self.observations, self.cells, self.weights, self.count, error, value, before)
+            rising, falling = _worst(partition.summed(sums), TRACE * peak)
         if name in self.thresholds:
             rising = max(rising, relative_error(error, value, max(self.thresholds[name], TRACE * peak) / SMALL_VALUE))
         return float(max(rise.weigh(step, rising), FALLING.weigh(step, falling)))
+
+
+@kernel
+def _observed(
+    observations: Indices, cells: Indices, weights: Array, count: int, error: Array, value: Array, before: Array
+) -> Array:
+    sums = np.zeros((count, 3))
+    for place, cell in enumerate(cells):
+        for column, own in enumerate((error[cell], value[cell], before[cell])):
+            sums[observations[place], column] += weights[place] * own
+    return sums
+
+
+@kernel
+def _worst(sums: Array, floor: float) -> tuple[float, float]:
+    """The largest relative errors of the observations that rise, and of those that fall."""
+    rising, falling = 0.0, 0.0
+    for row in range(len(sums)):
+        relative = abs(sums[row, 0]) / (abs(sums[row, 1]) + floor)
+        if sums[row, 1] < sums[row, 2]:
+            falling = max(falling, relative)
+        else:
+            rising = max(rising, relative)
+    return rising, falling
 
 
 NO_WATCH = Watch(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))

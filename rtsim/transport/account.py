@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.budget import Ledger
-from rtsim.core.history import BdfHistory
+from rtsim.core.history import BdfHistory, plus_times
 from rtsim.core.state import CELL, FACE, LINK, Part, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.bounds import add_transfers, bounded_start
@@ -45,12 +48,25 @@ class Solution:
     reacting: Reacted | None = None
 
     def state(self, problem: TransportProblem, phases: dict[str, tuple[Array, Array]] | None = None) -> SoluteState:
-        links, outer = self.exchanges.links, problem.mesh.boundary
-        on_face, known = links.faces >= 0, np.isfinite(links.surface)
-        surface = self.concentration.take(outer.cells)
-        surface[links.faces[known]] = links.surface[known]
-        influx = np.bincount(links.faces[on_face], links.rates(self.concentration)[on_face], len(outer))
-        return SoluteState(self.concentration, surface, self.face_flux, influx.astype(float, copy=False), phases or {})
+        links, values = self.exchanges.links, self.concentration
+        surface, influx = _on_boundary(
+            problem.mesh.boundary.cells, values, links.faces, links.surface, links.rates(values)
+        )
+        return SoluteState(values, surface, self.face_flux, influx, phases or {})
+
+
+@kernel
+def _on_boundary(cells: Indices, values: Array, faces: Indices, surface: Array, rates: Array) -> tuple[Array, Array]:
+    """The concentration on each boundary face and what enters through it, from those of the links."""
+    concentration, influx = np.empty(len(cells)), np.zeros(len(cells))
+    for face in range(len(cells)):
+        concentration[face] = values[np.uint64(cells[face])]
+    for link, face in enumerate(faces):
+        if face >= 0:
+            influx[face] += rates[link]
+            if np.isfinite(surface[link]):
+                concentration[face] = surface[link]
+    return concentration, influx
 
 
 class Account:
@@ -137,10 +153,10 @@ class Account:
     def book(self, step: Step, solution: Solution, stored: dict[str, Array], reacted: Reacted | None = None) -> None:
         rates, links = self._rates(solution), solution.exchanges.links
         self._cells[: len(links.cells)] = links.cells
-        self._transfers.last = self._carried[0] + step.implicit * solution.face_flux
-        self._gains.last = self._carried[1] + step.implicit * rates
-        amounts = sum(stored.values(), np.zeros(self._mesh.size))
-        growth, self._amounts = amounts - self._amounts, amounts
+        self._transfers.last = plus_times(self._carried[0], step.implicit, solution.face_flux)
+        self._gains.last = plus_times(self._carried[1], step.implicit, rates)
+        amounts = reduce(add, stored.values())
+        growth, self._amounts = amounts - self._amounts if len(self._exchanges.held) else 0.0, amounts
         gains = self._by_term(self._transfers.last, self._gains.last, reacted, growth)
         by_term = self._by_term(solution.face_flux, rates, solution.reacting, growth / step.size)
         if (cargo := self.cargo) is not None:
@@ -148,11 +164,10 @@ class Account:
             gains[places] += cargo.gains
             by_term[places] += cargo.rates
             self.brought = np.array([self.brought[0] + cargo.gains.sum(), cargo.rates.sum()])
-        self.ledger.book(step, gains, by_term, stored, reacted.late if reacted else 0.0)
-        vapour = self._vapour
-        self.escape = np.array(
-            [self.escape[0] - partition.total(self._gains.last[vapour]), -partition.total(rates[vapour])]
-        )
+        self.ledger.book(step, gains, by_term, stored, reacted.late if reacted else 0.0, amounts)
+        if self._species.henry:
+            escaped, rate = partition.total(self._gains.last[self._vapour]), partition.total(rates[self._vapour])
+            self.escape = np.array([self.escape[0] - escaped, -rate])
 
     def book_steady(self, solution: Solution, stored: dict[str, Array], cancelling: float) -> None:
         rates = self._by_term(solution.face_flux, self._rates(solution), solution.reacting, 0.0)
@@ -166,7 +181,8 @@ class Account:
         """Gains by term. A source that holds a cell gives it its `growth` and all that it loses otherwise."""
         terms, held = self._exchanges.links.terms, self._exchanges.held
         totals = np.bincount(terms, gains[: len(terms)], len(self._terms)).astype(float)
-        totals[self._lines] = gains[len(terms) :].reshape(-1, self._mesh.size).sum(axis=1)
+        if self._lines:
+            totals[self._lines] = gains[len(terms) :].reshape(-1, self._mesh.size).sum(axis=1)
         if len(held):
             net = self._moved_by(np.zeros(self._mesh.size) if reacted is None else reacted.by_cell, transfers, gains)
             totals += np.bincount(self._exchanges.held_terms[held], (growth - net)[held], len(self._terms))

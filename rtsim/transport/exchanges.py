@@ -30,6 +30,17 @@ class Links:
     loss: Array
     surface: Array  # the concentration on the face, where a boundary sets it; else NaN
 
+    @classmethod
+    def joined(cls, groups: list[tuple]) -> "Links":
+        """Each group has its cells, and for each other field an array or one value."""
+        count, first = sum([len(group[0]) for group in groups]), 0
+        columns = *np.empty((3, count), np.int64), np.empty(count, bool), *np.empty((3, count))
+        for group in groups:
+            own = slice(first, first := first + len(group[0]))
+            for column, values in zip(columns, group, strict=True):
+                column[own] = values
+        return cls(*columns)
+
     def rates(self, concentration: Array) -> Array:
         return self.supply - self.loss * concentration[self.cells]
 
@@ -42,7 +53,7 @@ class Exchanges:
 
     def __init__(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
         self._outer, mesh = problem.mesh.boundary, problem.mesh
-        self._rows = [np.broadcast_arrays(np.zeros(0, dtype=int), 0, 0, False, 0.0, 0.0, 0.0)]
+        self._rows: list[tuple] = []
         self.largest = 0.0  # concentration that is brought in or held
         self.bounded = True  # whether nothing here can take a concentration above that
         if not species.solid:
@@ -50,7 +61,7 @@ class Exchanges:
         if species.henry > 0 and medium.flow.gas is not None:
             self._add_vents(problem, species, medium.flow.gas, time)
 
-        self.held_terms, values = np.full(mesh.size, -1), np.zeros(mesh.size)
+        self.held_terms, values = np.full(mesh.size, -1, np.int32), np.zeros(mesh.size)
         for term, source in enumerate(problem.sources_of(species), len(problem.boundaries) * (not species.solid)):
             if species.name in source.mass_rate:
                 supply = source.shares * source.mass_rate[species.name].at(time) * source.period.holds(time)
@@ -62,18 +73,18 @@ class Exchanges:
             if species.name in source.fixed and source.holding:
                 self.held_terms[source.cells], values[source.cells] = term, source.fixed[species.name].at(time)
         self.is_held = self.held_terms >= 0
-        self.held = np.flatnonzero(self.is_held)
+        self.held = self.is_held.nonzero()[0]
         self.held_values = values[self.held]
-        self.largest = max(self.largest, partition.largest(values))
+        self.largest = partition.largest(self.held_values, self.largest)
 
-        self.links = links = Links(*(np.concatenate(column) for column in zip(*self._rows, strict=True)))
+        self.links = links = Links.joined(self._rows)
         self.supply, self.loss = mesh.total(links.cells, links.supply), mesh.total(links.cells, links.loss)
         known = np.isfinite(links.surface)
-        self.rim = links.cells[known].astype(np.int64), links.surface[known]
+        self.rim = links.cells[known], links.surface[known]
 
     def _link(self, *columns: np.ndarray | float) -> None:
         """In the order of the fields of `Links`."""
-        self._rows.append(np.broadcast_arrays(*columns))
+        self._rows.append(columns)
 
     def _value(self, given: dict[str, Schedule], name: str, time: float, per: float = 1.0) -> float:
         value = given.get(name, NOTHING).at(time) / per
@@ -109,8 +120,9 @@ class Exchanges:
         outer, name, flow = self._outer, species.name, medium.flow
         self.bounded = not partition.anywhere(flow.link_evaporation)
         carrying = flow.link_inflow + flow.link_evaporation
-        fixed, through = np.zeros(len(outer), dtype=bool), np.zeros(len(outer))
-        for boundary in problem.boundaries:
+        is_fixed = any(name in boundary.fixed for boundary in problem.boundaries)
+        fixed, through = np.zeros(len(outer) * is_fixed, dtype=bool), np.zeros(len(outer) * is_fixed)
+        for boundary in problem.boundaries if is_fixed else ():
             if boundary.faces is not None:
                 fixed[boundary.faces] |= name in boundary.fixed
                 through[boundary.faces] += 0.0 if boundary.links is None else carrying[boundary.links]
@@ -119,13 +131,13 @@ class Exchanges:
             faces, cells = boundary.faces, boundary.cells
             if faces is not None and name in boundary.fixed:
                 value, outflow = self._value(boundary.fixed, name, time), np.maximum(-through[faces], 0.0)
-                mixing = medium.boundary_normal[faces] + medium.diffusion(species)[cells]
+                mixing = medium.boundary_normal(faces) + medium.diffusion(species)[cells]
                 # Water leaves at the held value as far as dispersion keeps that monotone.
                 mixing = np.maximum(outer.areas[faces] / outer.distances[faces] * mixing - outflow, 0.0)
                 supply = (np.maximum(through[faces], 0.0) + mixing) * value
                 self._link(cells, term, faces, False, supply, outflow + mixing, value)
                 continue
-            free = np.ones(len(cells), dtype=bool) if faces is None else ~fixed[faces]
+            free = ~fixed[faces] if is_fixed and faces is not None else slice(None)
             faces, cells = np.full(len(cells), -1) if faces is None else faces[free], cells[free]
             if boundary.links is not None and boundary.is_neutral:
                 self._link(cells, term, faces, False, 0.0, TRICKLE - carrying[boundary.links], np.nan)

@@ -1,15 +1,16 @@
 """What one state of the flow means for transport, whatever the species."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.compiled import kernel
+from rtsim.compiled import inlined, kernel
 from rtsim.flow.problem import FlowState
-from rtsim.mesh.mesh import Faces
-from rtsim.physics.dispersion import dispersion_along, millington_quirk
+from rtsim.physics.dispersion import Vector, dispersion_along, millington_quirk
 from rtsim.transport.dry_cells import is_stranded
+from rtsim.transport.fluxes import FaceFluxes
 from rtsim.transport.problem import Species, TransportProblem
 
 
@@ -40,24 +41,42 @@ class Medium:
         self.water, self._gas = self._carrier(flow.face_flow, self.darcy_flux), None
         if (gas := flow.gas) is not None:
             self._gas = self._carrier(gas.face_flow, mesh.cell_fluxes(gas.face_flow, gas.boundary_inflow))
-        outer = mesh.boundary, mesh.boundary.normals, -flow.boundary_inflow, self.darcy_flux
-        self.boundary_normal = self._dispersion(*outer)[0]
-        self.water_paths, self.gas_paths = (
-            open_paths(content, problem.porosity, problem.tortuosity)
-            for content in (flow.water_content, flow.gas_content)
-        )
+        self._fluxes: dict[object, FaceFluxes] = {}
+        self._ground = problem.porosity, problem.tortuosity
+        self.water_paths = open_paths(flow.water_content, *self._ground)
+
+    @cached_property
+    def gas_paths(self) -> Array:
+        return open_paths(self.flow.gas_content, *self._ground)
 
     def _carrier(self, face_flow: Array, by_cell: Array) -> Carrier:
-        mesh = self._mesh
-        sides = [
-            self._dispersion(one, mesh.owners.normals, face_flow, by_cell) for one in (mesh.owners, mesh.neighbours)
-        ]
-        return Carrier(face_flow, *(np.array(part) for part in zip(*sides, strict=True)))
+        owners, neighbours = self._mesh.owners, self._mesh.neighbours
+        normal, tangential = np.empty((2, len(owners))), np.empty((2, len(owners), 3))
+        for cells, *results in zip((owners.cells, neighbours.cells), normal, tangential, strict=True):
+            _disperse(cells, owners.areas, owners.normals, face_flow, by_cell, self._dispersivity, *results)
+        return Carrier(face_flow, normal, tangential)
 
-    def _dispersion(self, faces: Faces, normals: Array, flow: Array, by_cell: Array) -> tuple[Array, Array]:
-        """The flux across the face is the solved one; the flux along it is that of the cell on this side."""
-        flux = _at_faces(faces.cells, faces.areas, normals, flow, by_cell)
-        return _split(dispersion_along(normals, flux, self._dispersivity.take(faces.cells, axis=0)), normals)
+    def boundary_normal(self, faces: Indices) -> Array:
+        """n·θD·n at some boundary faces."""
+        own, outflow = self._mesh.boundary.take(faces), -self.flow.boundary_inflow[faces]
+        results = np.empty(len(faces)), np.empty((len(faces), 3))
+        _disperse(own.cells, own.areas, own.normals, outflow, self.darcy_flux, self._dispersivity, *results)
+        return results[0]
+
+    def fluxes(self, species: Species) -> FaceFluxes:
+        """Species that move alike share theirs."""
+        alike = species.solid or (
+            species.water_diffusion,
+            species.henry * species.air_diffusion,
+            self._gas and species.henry,
+        )
+        if alike not in self._fluxes:
+            self._fluxes[alike] = (
+                FaceFluxes.closed(self._mesh)
+                if species.solid
+                else FaceFluxes.build(self._mesh, *self.carrier(species), self.diffusion(species))
+            )
+        return self._fluxes[alike]
 
     def carrier(self, species: Species) -> Carrier:
         """The water and any flowing gas as one. The gas holds H times the water's concentration."""
@@ -78,28 +97,34 @@ class Medium:
         return species.henry * species.air_diffusion * self.gas_paths
 
     def diffusion(self, species: Species) -> Array:
-        return species.water_diffusion * self.water_paths + self.vapour_diffusion(species)
+        in_water = species.water_diffusion * self.water_paths
+        return in_water + self.vapour_diffusion(species) if species.henry else in_water
+
+
+@inlined
+def _row(vectors: Array, place: int) -> Vector:
+    return vectors[place, 0], vectors[place, 1], vectors[place, 2]
 
 
 @kernel
-def _at_faces(cells: Indices, areas: Array, normals: Array, flow: Array, by_cell: Array) -> Array:
-    flux = np.empty((len(cells), 3))
-    for face, cell in enumerate(cells):
-        missing = flow[face] / areas[face] if areas[face] > 0 else 0.0
-        for axis in range(3):
-            missing -= by_cell[cell, axis] * normals[face, axis]
-        for axis in range(3):
-            flux[face, axis] = by_cell[cell, axis] + missing * normals[face, axis]
-    return flux
+def _disperse(
+    cells: Indices,
+    areas: Array,
+    normals: Array,
+    flow: Array,
+    by_cell: Array,
+    dispersivity: Array,
+    along: Array,
+    rest: Array,
+) -> None:
+    """Fill in θD·n: its part `along` the normal, and the `rest`.
 
-
-@kernel
-def _split(vectors: Array, normals: Array) -> tuple[Array, Array]:
-    """Into their parts along the normals and, in place, the rest."""
-    along = np.zeros(len(vectors))
-    for face in range(len(vectors)):
-        for axis in range(3):
-            along[face] += vectors[face, axis] * normals[face, axis]
-        for axis in range(3):
-            vectors[face, axis] -= along[face] * normals[face, axis]
-    return along, vectors
+    The flux across a face is the solved one; the flux along it is that of the cell on this side.
+    """
+    for face in range(len(cells)):
+        (nx, ny, nz), (qx, qy, qz) = _row(normals, face), _row(by_cell, cells[face])
+        missing = (flow[face] / areas[face] if areas[face] > 0 else 0.0) - (qx * nx + qy * ny + qz * nz)
+        flux = qx + missing * nx, qy + missing * ny, qz + missing * nz
+        x, y, z = dispersion_along((nx, ny, nz), flux, _row(dispersivity, cells[face]))
+        along[face] = own = x * nx + y * ny + z * nz
+        rest[face, 0], rest[face, 1], rest[face, 2] = x - own * nx, y - own * ny, z - own * nz

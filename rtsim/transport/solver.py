@@ -148,8 +148,8 @@ class TransportSolver:
         alone = [solver for solver in napl.solvers if solver in self._alone]
         network = self.network if len(alone) < len(napl.solvers) else None
 
-        def solve_components() -> None:
-            self._each(lambda solver: solver.converge(ITERATION_SHARE * tolerance), alone)
+        def solve_components(again: bool) -> None:
+            self._each(lambda solver: solver.converge(ITERATION_SHARE * tolerance, again=again), alone)
             if network is not None:
                 network.converge(tolerance, cells=napl.cells_left)
 

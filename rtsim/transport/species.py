@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtsim.arrays import Array, Indices
+from rtsim.arrays import Array, Indices, Mask
+from rtsim.compiled import kernel
 from rtsim.core import partition
+from rtsim.core.history import plus_times
 from rtsim.core.state import CELL, FACE, Declarations, Part, Role, Variable
 from rtsim.core.step import Step, StepFailure, worst_place
 from rtsim.solvers.bounds import OVERSHOOT
 from rtsim.solvers.error_control import EQUILIBRIUM, Predictor, Watch, relative_error, toe_error
 from rtsim.solvers.fixed_point import FixedPoint
-from rtsim.solvers.linear.system import LinearSystem
+from rtsim.solvers.linear.system import LinearSystem, add_above_zero
 from rtsim.transport.account import Account, Reacted, Solution
 from rtsim.transport.exchanges import Exchanges
-from rtsim.transport.fluxes import FaceFluxes, face_fluxes
+from rtsim.transport.fluxes import face_fluxes
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import SoluteState, Species, TransportProblem
 from rtsim.transport.terms.storage import Storage
@@ -33,6 +35,15 @@ def _added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
     for part in parts:
         result |= {name: result[name] + values if name in result else values for name, values in part.items()}
     return result
+
+
+@kernel
+def unbalanced(right: Array, local: Array, concentration: Array, held: Mask) -> float:
+    """The rate at which the cells that are not held gain or lose, but for their faces."""
+    total = 0.0
+    for cell in range(len(right)):
+        total += 0.0 if held[cell] else abs(right[cell] - local[cell] * concentration[cell])
+    return total
 
 
 class SpeciesSolver:
@@ -97,15 +108,13 @@ class SpeciesSolver:
         self._medium = medium
         for term in self._all_terms:
             term.use(medium.flow)
-        if self.species.solid:
-            self._fluxes = FaceFluxes.closed(self.mesh)
-        else:
-            self._fluxes = FaceFluxes.build(self.mesh, *medium.carrier(self.species), medium.diffusion(self.species))
+        self._fluxes = medium.fluxes(self.species)
 
     @property
     def retention(self) -> Array:
         """The moles that water, gas and solids hold, over the concentration."""
-        return self.storage.fluids + sum(term.sorption for term in self._all_terms)
+        parts = [term.sorption for term in self._all_terms if isinstance(term.sorption, np.ndarray)]
+        return sum(parts, self.storage.fluids)
 
     @property
     def nonlinear(self) -> bool:
@@ -134,7 +143,8 @@ class SpeciesSolver:
         return self._fluxes.limited(partition.exchange(self.concentration), self.storage.noise, self.exchanges.rim)
 
     def _hold(self, concentration: Array) -> Array:
-        concentration[self.exchanges.held] = self.exchanges.held_values
+        if len(self.exchanges.held):
+            concentration[self.exchanges.held] = self.exchanges.held_values
         return concentration
 
     def rescale(self) -> None:
@@ -164,7 +174,7 @@ class SpeciesSolver:
         self._step = step
         self._prepare_terms(step, 1 / step.implicit)
         guess = self._guess(step)
-        self.concentration = self._hold(np.clip(guess, 0.0, self.ceiling if self.bounded else None, out=guess))
+        self.concentration = self._hold(guess.clip(0.0, self.ceiling if self.bounded else np.inf, out=guess))
         self.rescale()
         self._room: Array | None = None
         if self.bounded:
@@ -187,7 +197,8 @@ class SpeciesSolver:
 
     def start_from(self, moles: Array) -> None:
         """Share out what each cell starts the step from, so that no term starts below zero or above the ceiling."""
-        room, held = None if self._room is None else self._room * (1 + OVERSHOOT), self.exchanges.is_held
+        room = self._room * (1 + OVERSHOOT) if self._claiming and self._room is not None else None
+        held = self.exchanges.is_held
         for term in self._claiming:
             # A source makes up whatever a held cell lacks, so its total sets no limit.
             least, most = np.zeros(len(moles)), np.where(held, np.inf, np.maximum(moles, 0.0))
@@ -202,7 +213,7 @@ class SpeciesSolver:
 
     def _assemble(self, tangent: bool, limit: bool = True) -> None:
         """Linearise at the present concentration: by the `tangent`, or else by chords."""
-        exchanges, right = self.exchanges, self.start * self._inverse_time + self.exchanges.supply
+        exchanges, right = self.exchanges, plus_times(self.exchanges.supply, self._inverse_time, self.start)
         equation = Equation(exchanges.loss.copy(), right, self.start, self._inverse_time)
         for term in self._all_terms:
             term.add(equation, self.concentration, tangent)
@@ -210,7 +221,8 @@ class SpeciesSolver:
         if limit:
             self.coefficients = self.limited()
         self.system.assemble(self._local, *self.coefficients, exchanges.is_held if len(exchanges.held) else None)
-        self._right[exchanges.held] = self.system.diagonal[exchanges.held] * exchanges.held_values
+        if len(exchanges.held):
+            self._right[exchanges.held] = self.system.diagonal[exchanges.held] * exchanges.held_values
 
     def improved(self, guess: Array, reduction: float = 0.03, limit: bool = True) -> Array:
         """One Newton or Picard iteration from a guess, with a rough linear solve. Its result is the new iterate."""
@@ -220,7 +232,10 @@ class SpeciesSolver:
         change = self.system.correction(residual, reduction)
         if change is None:
             raise self.failure(residual, "the transport equations have no solution")
-        self.concentration = np.maximum(self._along_isotherm(guess + change), 0.0)
+        if self.storage.nonlinear:
+            self.concentration = np.maximum(self._along_isotherm(guess + change), 0.0)
+        else:
+            self.concentration = add_above_zero(guess, change, change)
         self.rescale()
         return self.concentration
 
@@ -234,10 +249,10 @@ class SpeciesSolver:
     def is_linear(self) -> bool:
         return self._fluxes.linear and not self.nonlinear
 
-    def converge(self, tolerance: float, most: int = 40, depth: int = 6) -> bool:
+    def converge(self, tolerance: float, most: int = 40, depth: int = 6, again: bool = False) -> bool:
         """Iterate until the concentration's relative change is within the tolerance; False if it only comes near.
 
-        Anderson's acceleration remembers `depth` iterations.
+        Anderson's acceleration remembers `depth` iterations. A step solved `again` starts from the last limiter.
         """
         changes: list[float] = []
 
@@ -253,7 +268,10 @@ class SpeciesSolver:
             overshoots = self.bounded and iteration < 10 and partition.largest(self.concentration) > limit
             return max(left / tolerance, 2.0 * overshoots)
 
-        iteration = FixedPoint(self.improved, self.concentration, lambda: self.scale)
+        def image(guess: Array) -> Array:
+            return self.improved(guess, limit=bool(changes) or not again)
+
+        iteration = FixedPoint(image, self.concentration, lambda: self.scale)
         converged = iteration.solve(misfit, most, first=1, depth=depth)
         if not changes[-1] <= FLICKER * tolerance and not converged:
             raise self.failure(iteration.update, "the transport equations did not converge")
@@ -282,11 +300,10 @@ class SpeciesSolver:
 
     def _moved(self) -> float:
         """The rate [mol/s] at which the cells are supplied and drained, on balance each."""
-        net = self._right - self._local * self.concentration
-        net[self.exchanges.held] = 0.0
+        net = partition.summed(unbalanced(self._right, self._local, self.concentration, self.exchanges.is_held))
         # Once a species has been flushed out, its last traces need no more than a sliver of what it once moved.
         past = 1e-5 * self.account.ledger.moved * self._inverse_time
-        return float(partition.total(np.abs(net)) + partition.total(self.exchanges.links.supply) + past)
+        return float(net + partition.total(self.exchanges.links.supply) + past)
 
     def _solution(self) -> Solution:
         fluxes = face_fluxes(self.mesh.owners.cells, self.mesh.neighbours.cells, *self.coefficients, self.concentration)
@@ -317,6 +334,8 @@ class SpeciesSolver:
 
     def shown(self) -> SoluteState:
         """The last solution, with the mean concentration of each phase that has its own; NaN where it is absent."""
+        if not self.terms:
+            return self.solution.state(self.problem)
         fields = [term.fields() for term in self.terms.values()]
         moles = _added({name: values * capacity for name, (values, capacity) in one.items()} for one in fields)
         capacities = _added({name: capacity for name, (_, capacity) in one.items()} for one in fields)
@@ -333,7 +352,8 @@ class SpeciesSolver:
         error[self.exchanges.held] = 0.0
         for term in self._all_terms if self._step.number == 0 else ():
             error[term.jumping()] = 0.0
-        residual = error * self.retention * self._inverse_time
+        residual = error * self.retention
+        residual *= self._inverse_time
         for term in self.terms.values():
             residual += term.truncation(self.concentration) * ~self.exchanges.is_held
         return error, residual

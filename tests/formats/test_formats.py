@@ -21,10 +21,11 @@ def first_scheme(monkeypatch):
 
     def plain(*arguments):
         built = build(*arguments)
-        return replace(built, spare=0 * built.spare, central=0 * built.central)
+        own = built.corrections
+        return replace(built, corrections=own._replace(spare=0 * own.spare, central=0 * own.central))
 
     monkeypatch.setattr(fluxes.FaceFluxes, "build", plain)
-    monkeypatch.setattr(fluxes, "_sharpened", lambda _geometry, _limit, _values, plain, *_: plain)
+    monkeypatch.setattr("rtsim.transport.limiters._sharpened", lambda *given: given[5])
     monkeypatch.setattr("rtsim.solvers.error_control.TOE_ERROR", math.inf)
 
 

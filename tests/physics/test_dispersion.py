@@ -24,11 +24,10 @@ def test_the_tensor_is_burnett_and_frinds(flux):
             [(along - vertical) * x * z, (along - vertical) * y * z, vertical * (x * x + y * y) + along * z * z],
         ]
     ) / np.linalg.norm(flux)
-    tensor = dispersion_along(
-        np.eye(3), np.tile(np.array(flux, float), (3, 1)), np.tile([along, horizontal, vertical], (3, 1))
-    )
+    given = tuple(map(float, flux)), (float(along), float(horizontal), float(vertical))
+    tensor = np.array([dispersion_along(tuple(axis), *given) for axis in np.eye(3)])
     assert tensor == pytest.approx(expected)
 
 
 def test_still_water_does_not_disperse():
-    assert not dispersion_along(np.eye(3), np.zeros((3, 3)), np.ones((3, 3))).any()
+    assert dispersion_along((1.0, 0.0, 0.0), (0.0,) * 3, (1.0,) * 3) == (0, 0, 0)

@@ -53,7 +53,7 @@ def test_the_answer_is_the_same_to_the_last_bit(tmp_path, monkeypatch, name):
 def test_a_kept_preconditioner_is_built_again(tmp_path, monkeypatch):
     built, build = [], library._complete_lu
     monkeypatch.setattr(library, "_complete_lu", lambda matrix: built.append(matrix) or build(matrix))
-    monkeypatch.setattr("rtsim.solvers.linear.ilu.bicgstab", lambda *given: (given[3], False, 1))
+    monkeypatch.setattr("rtsim.solvers.linear.native.bicgstab", lambda *given: (given[3], False, 1))
     case = rtsim.load(*CASES["pulse"][:2])
     whole = rtsim.run(case, tmp_path / "whole", report=False)
     assert built

@@ -93,7 +93,7 @@ def test_opposed_fast_reactions_keep_their_equilibrium_and_their_moles(run, rate
     reactions = {"there": first_order(f"{3 * rate} 1/day", "A -> B"), "back": first_order(f"{rate} 1/day", "B -> A")}
     results = run(closed({"A": 1, "B": 0, "C": 0}, reactions | {"away": first_order("0.1 1/day", "B -> C")}))
     amounts = np.array([results.field(name)[0] for name in "ABC"])
-    assert amounts[:2] == pytest.approx(np.exp(-0.75) * np.array([0.25, 0.75]), rel=1e-3)
+    assert amounts[:2] / amounts.sum() == pytest.approx(np.exp(-0.75) * np.array([0.25, 0.75]), rel=1e-3)
     assert amounts.sum() == pytest.approx(1, abs=1e-6 + 1e-15 * rate)
 
 

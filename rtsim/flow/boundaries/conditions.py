@@ -4,9 +4,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
 from rtsim.core.step import Step
-from rtsim.flow.darcy import NO_SKEW, darcy
+from rtsim.flow.darcy import darcy_outside
 from rtsim.flow.problem import (
     BoundaryCondition,
     FlowProblem,
@@ -78,7 +79,6 @@ class Outside:
             self.conductance, self._slants = ground.skins[condition.faces], 0 * self._slants
         if bed is not None:
             self.conductance = self.conductance * bed / (self.conductance + bed)
-        self._inner, self._outer = np.arange(2 * len(faces), dtype=np.uint32).reshape(2, -1)
         self.elevations = faces.centres[:, 2] - ground.datum
         # The head at which water starts to seep: a vertical face of an unconfined cell does so from its foot.
         self.seeping, self.seeping_tilt = self.elevations, self.drops(UP)
@@ -94,20 +94,8 @@ class Outside:
 
     def flows(self, head: Array, wetness: Wetness, heads: Array, kr: Array) -> tuple[Array, Array, Array]:
         """The inflows; the slopes of the outflows over the cells' heads; and those of the inflows over the outer."""
-        cells, count = self.faces.cells, len(heads)
-        outflow, slope, conductance, _ = darcy(
-            self._inner,
-            self._outer,
-            self.conductance,
-            self._shares,
-            self._soils.max_kr[cells],
-            NO_SKEW,
-            np.concatenate([head, heads]),
-            np.concatenate([wetness.relative_permeability[cells], kr]),
-            np.concatenate([wetness.kr_slope[cells], np.zeros(count)]),
-            np.zeros(2 * count),
-        )
-        return -outflow, slope, conductance
+        faces = self.faces.cells, self.conductance, self._shares, self._soils.max_kr
+        return darcy_outside(*faces, head, wetness.relative_permeability, wetness.kr_slope, heads, kr)
 
 
 class SpecifiedHeadLaw(Law[Any]):
@@ -120,10 +108,12 @@ class SpecifiedHeadLaw(Law[Any]):
         self._seeps, self._behind_bed = held.seeps if held else True, held is not None and held.bed is not None
         self._shape = (held.shape if held else np.full(len(self.cells), -np.inf)) - ground.datum
         self._drops = self._outside.drops(held.tilt if held else UP)
-        self.plain = not (self._seeps or self._behind_bed)
+        self.plain, self.value = not (self._seeps or self._behind_bed), np.nan
 
     def prepare(self, time: float, step: Step | None) -> None:
-        outside, self.heads = self._outside, self.condition.value.at(time) + self._shape
+        if (value := self.condition.value.at(time)) == self.value:
+            return
+        outside, self.value, self.heads = self._outside, value, value + self._shape
         self._driving = self.heads - self._drops
         if self._seeps:
             self._above = self.heads < outside.seeping
@@ -140,9 +130,14 @@ class SpecifiedHeadLaw(Law[Any]):
 
 
 class SpecifiedFluxLaw(Law[SpecifiedFlux]):
+    def prepare(self, time: float, step: Step | None) -> None:
+        inflow = self.condition.value.at(time) * self.condition.shape
+        self._flows = Flows(
+            inflow, np.zeros(len(inflow)), np.maximum(-inflow, 0.0) if self.condition.evaporates else 0.0
+        )
+
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        inflow = self.value * self.condition.shape
-        return Flows(inflow, np.zeros(len(inflow)), np.maximum(-inflow, 0.0) if self.condition.evaporates else 0.0)
+        return self._flows
 
 
 def drainage(problem: FlowProblem, condition: BoundaryCondition) -> Array:
@@ -158,9 +153,13 @@ class FreeDrainageLaw(Law[FreeDrainage]):
         self._drainage = drainage(ground.problem, condition)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        kr, most = wetness.relative_permeability[self.cells], self.ground.soils.max_kr[self.cells]
-        slope = self._drainage * wetness.kr_slope[self.cells] * (kr <= most)
-        return Flows(-self._drainage * np.minimum(kr, most), slope)
+        most = self.ground.soils.max_kr
+        return Flows(*_drained(self.cells, self._drainage, wetness.relative_permeability, wetness.kr_slope, most))
+
+
+@kernel
+def _drained(cells: Indices, drainage: Array, kr: Array, slope: Array, most: Array) -> tuple[Array, Array]:
+    return -drainage * np.minimum(kr[cells], most[cells]), drainage * slope[cells] * (kr[cells] <= most[cells])
 
 
 class HeadDependentLaw(Law[HeadDependent]):

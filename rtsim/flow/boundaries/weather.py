@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import LINK, Role, Variable
@@ -19,7 +20,11 @@ GAUGES = ("rain", "evaporation", "runoff")
 class Surface(NamedTuple):
     flows: Flows
     depth: Array  # m of ponded water
-    rates: Array  # m³/s of each of GAUGES, over all faces
+    by_face: Array  # m³/s of each of GAUGES
+
+    @property
+    def rates(self) -> Array:
+        return partition.total(self.by_face)
 
 
 class WeatherLaw(Law[Weather]):
@@ -37,6 +42,7 @@ class WeatherLaw(Law[Weather]):
         self._outside = outside = Outside(condition, ground)
         self._areas = outside.faces.areas * outside.faces.normals[:, 2]
         self._level = outside.elevations - outside.seeping_tilt
+        self._driest = self._level + condition.driest
         self._wet, self._dry = (
             outside.relative_permeability(outside.elevations + rise) for rise in (0.0, condition.driest)
         )
@@ -48,9 +54,10 @@ class WeatherLaw(Law[Weather]):
         self._rain, self._potential = (one.at(time) * self._areas for one in self.condition.schedules)
         self._storing = self._areas / step.implicit if step else 0 * self._areas
         self._supply = self._rain + self._storing * (self._depth + (self._rise.carried(step) if step else 0.0))
+        self._offered, self._evaporates = self._supply - self._potential, self._potential.any()
 
     def _surface(self, head: Array, wetness: Wetness) -> Surface:
-        outside, offered, most = self._outside, self._supply - self._potential, self.condition.ponding
+        outside, offered, most = self._outside, self._offered, self.condition.ponding
         taken, slope, conductance = outside.flows(head, wetness, self._level, self._wet)
         ponded, depth = offered >= taken, np.zeros(len(offered))
         if most > 0 and ponded.any():
@@ -59,18 +66,10 @@ class WeatherLaw(Law[Weather]):
                 depth = np.clip(depth + left / (self._storing + conductance), 0.0, most)
                 taken, slope, conductance = outside.flows(head, wetness, self._level + depth, self._wet)
             slope = np.where(depth < most, slope * self._storing / (self._storing + conductance), slope)
-        inflow, slope = np.where(ponded, taken, offered), slope * ponded
-        runoff = np.where(ponded & (depth == most), offered - taken - self._storing * depth, 0.0)
-        evaporation, heads = self._potential, np.where(ponded, outside.elevations + depth, np.nan)
-        if self._potential.any():
-            least, least_slope, _ = outside.flows(head, wetness, self._level + self.condition.driest, self._dry)
-            parched = ~ponded & (least > offered)
-            inflow = np.where(parched, np.minimum(least, self._supply), inflow)
-            slope = np.where(parched, least_slope * (least < self._supply), slope)
-            evaporation = np.where(parched, self._supply - inflow, evaporation)
-        # What evaporates from a pond has not been in the soil.
-        flows = Flows(inflow, slope, np.where(ponded, 0.0, np.maximum(evaporation, -inflow)), heads)
-        return Surface(flows, depth, partition.total(np.array([self._rain, evaporation, runoff])))
+        dry = outside.flows(head, wetness, self._driest, self._dry)[:2] if self._evaporates else (offered, slope)
+        weather, pond = (self._rain, self._potential, self._supply), (ponded, depth, self._storing, outside.elevations)
+        *flows, rates = _regimes(weather, pond, most, (taken, slope), dry)
+        return Surface(Flows(*flows), depth, rates)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
         return self._surface(head, wetness).flows
@@ -93,3 +92,29 @@ class WeatherLaw(Law[Weather]):
             surface = self._surface(head, wetness)
             self._depth, self._rise.last = surface.depth, surface.depth - self._depth
             self._totals = self._totals + self._gains.integrate(self._step, surface.rates)
+
+
+@kernel
+def _regimes(
+    weather: tuple, pond: tuple, most: float, wet: tuple[Array, Array], dry: tuple[Array, Array]
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The first four of `Flows`, and the rates of GAUGES. `wet` and `dry` are the limits: inflow and slope."""
+    (rain, potential, supply), (ponded, depth, storing, elevations), count = weather, pond, len(wet[0])
+    inflow, slope, from_soil, heads = supply - potential, np.zeros(count), np.zeros(count), np.full(count, np.nan)
+    rates = np.zeros((3, count))
+    for face in range(count):
+        offered, evaporation = inflow[face], potential[face]
+        if ponded[face]:  # what evaporates from a pond has not been in the soil
+            inflow[face], slope[face], heads[face] = wet[0][face], wet[1][face], elevations[face] + depth[face]
+            if depth[face] == most:
+                rates[2, face] = offered - inflow[face] - storing[face] * depth[face]
+        else:
+            if dry[0][face] > offered:
+                inflow[face], slope[face] = (
+                    min(dry[0][face], supply[face]),
+                    dry[1][face] * (dry[0][face] < supply[face]),
+                )
+                evaporation = supply[face] - inflow[face]
+            from_soil[face] = max(evaporation, -inflow[face])
+        rates[0, face], rates[1, face] = rain[face], evaporation
+    return inflow, slope, from_soil, heads, rates

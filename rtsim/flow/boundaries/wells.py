@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.compiled import kernel
+from rtsim.compiled import inlined, kernel
 from rtsim.flow.boundaries.conditions import Flows, Ground, Law
 from rtsim.flow.problem import Well
 from rtsim.flow.soils import Wetness
 
 
-@kernel
+@inlined
 def _potential(head: float, low: float, high: float, confined: bool) -> tuple[float, float]:
     """The integral over the head of the share of a piece of screen that is under water; and that share.
 

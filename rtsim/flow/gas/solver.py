@@ -16,6 +16,7 @@ from rtsim.flow.gas.problem import GasState
 from rtsim.flow.model import FlowModel
 from rtsim.flow.problem import TABLES, FlowProblem, FlowState
 from rtsim.solvers.error_control import HEADS, Predictor, relative_error
+from rtsim.solvers.linear.solver import Kind
 from rtsim.solvers.linear.system import LinearSystem
 from rtsim.solvers.newton import newton
 
@@ -48,7 +49,7 @@ class GasFlow:
         assert problem.gas is not None
         self.liquids, self.problem, mesh = liquids, problem.gas, problem.mesh
         self._equations = equations = Equations(problem, problem.gas)
-        self._system = LinearSystem(mesh, diffusive=True)
+        self._system = LinearSystem(mesh, Kind(of_flow=True, diffusive=True))
         self._known: list[tuple[FlowState, Pores]] = []
         self._joined: list[tuple[FlowState, GasState, FlowState]] = []
         pores, start = self._pores(liquids.state), problem.gas.initial

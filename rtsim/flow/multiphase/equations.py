@@ -20,6 +20,7 @@ from rtsim.flow.problem import FlowProblem, MobileNapl
 from rtsim.flow.skew import Skew
 from rtsim.flow.soils import Soils, Wetness
 from rtsim.solvers.linear.matrix import Product
+from rtsim.solvers.linear.solver import Kind
 from rtsim.solvers.linear.system import LinearSystem
 
 
@@ -31,6 +32,7 @@ class TwoPhaseBalance:
     saturation: Array  # effective
     phases: Phases
     potential: Array  # with its two slopes
+    drops: Array  # what the skew adds to its drop across each face
     residual: Array
     face_flow: Array
     inflow: Array  # through the links: the spills', then the boundaries'
@@ -64,6 +66,7 @@ class TwoPhaseEquations:
         self._span = problem.porosity - self.soils.residual
         self.capacity = self._span * self.mesh.volumes  # m³ at an effective saturation of 1
         self.pores = Pores(napl, self.soils, self._span / problem.porosity)
+        self._weights = napl.density * water.elevation
         self._conductance = napl.mobility * water.conductance
         self._skew = Skew.of(problem, np.zeros(0, dtype=int))
         self._open = [
@@ -85,7 +88,7 @@ class TwoPhaseEquations:
         self._outside = self._outside * (problem.porosity / self._span)[rim.cells]
         self.diagonal = np.zeros((2, self.mesh.size))  # of the last Jacobian: each equation over its own cell's head
         self._slopes = np.zeros((2, 4, len(self.mesh.owners)))
-        self.system = LinearSystem(self.mesh, unknowns=2)
+        self.system = LinearSystem(self.mesh, Kind(of_flow=True, unknowns=2))
 
     def prepare(self, step: Step | None, head: Array, saturation: Array, moving: Mask) -> None:
         """Set the boundary values. The arrays, with the cells where NAPL is `moving`, are from before the step."""
@@ -104,62 +107,55 @@ class TwoPhaseEquations:
             self._skew.prepare(np.zeros(0))
             self._skew.leave_out(~moving, ~moving)
 
-    def _wetness(self, phases: Phases, slopes: list[int]) -> Wetness:
-        """With the sum of some of the slopes."""
-        content, kr = phases.water, phases.water_kr
-        return Wetness(
-            self.soils.residual + self._span * content[0],
-            self._span * content[slopes].sum(axis=0),
-            kr[0],
-            kr[slopes].sum(axis=0),
-        )
-
     def balance(self, head: Array, saturation: Array, storage: Storage | None, start: Array) -> TwoPhaseBalance:
         """`start` is the NAPL [m³] that the implicit part of the step starts from."""
         mesh, elevation, cells = self.mesh, self.water.elevation, self._rim.cells
         phases = self.pores.evaluate(head - elevation, saturation)
-        water = self.water.balance(head, storage, self._wetness(phases, [1]))
+        (content, slope, _), water_kr = phases.water, phases.water_kr
+        wetness = Wetness(self.soils.residual + self._span * content, self._span * slope, water_kr[0], water_kr[1])
+        water = self.water.balance(head, storage, wetness)
         potential, kr = phases.napl_pressure.copy(), phases.napl_kr
-        potential[0] += self.napl.density * elevation
+        potential[0] += self._weights
         residual = np.zeros(mesh.size) if storage is None else (saturation * self.capacity - start) / storage.implicit
         activity = partition.total(np.abs(residual))
         drops = NO_SKEW if self._skew is None else self._skew.drops(potential[0])
         faces = mesh.owners.cells, mesh.neighbours.cells, self._conductance, drops
-        face_flow = _upstream(*faces, potential, kr, residual, *self._slopes[:, 2:])
+        face_flow = _upstream(*faces, potential[0], kr[0], residual)
 
-        drop = potential[0, cells] - self._beyond[0]
-        passing = self._rim_conductance * np.where(drop > 0, kr[0, cells], self._beyond[1])
-        slopes = passing * potential[1:, cells] + self._rim_conductance * kr[1:, cells] * drop.clip(0)
-        skimmed, its_slopes = self._skimmers.flows(head - elevation, phases)
-        inflow, slopes = np.concatenate([*self._spilled, -passing * drop, -skimmed]), np.hstack([slopes, its_slopes])
+        inflow, slopes = _through_rim(cells, self._rim_conductance, *self._beyond, potential, kr)
+        if len(self._skimmers.cells):
+            skimmed, its_slopes = self._skimmers.flows(head - elevation, phases)
+            inflow, slopes = np.concatenate([inflow, -skimmed]), np.hstack([slopes, its_slopes])
+        inflow = np.concatenate([*self._spilled, inflow])
         residual -= mesh.total(self.link_cells, inflow)
         activity += partition.total(np.abs(inflow))
-        return TwoPhaseBalance(water, saturation, phases, potential, residual, face_flow, inflow, slopes, activity)
+        parts = potential, drops, residual, face_flow, inflow, slopes, activity
+        return TwoPhaseBalance(water, saturation, phases, *parts)
 
     def linearise(self, balance: TwoPhaseBalance, storage: Storage) -> None:
-        """Find the Jacobian of the last balance."""
-        mesh, water, (forward, backward) = self.mesh, balance.water, self._slopes
+        """Find the Jacobian of a balance."""
+        mesh, water, phases = self.mesh, balance.water, balance.phases
         # The water's terms are linear in the slopes that they are given, so a difference has those over the NAPL.
-        both = self.water.balance(water.head, storage, self._wetness(balance.phases, [1, 2]))
-        forward[0], backward[0] = water.forward, water.backward
-        forward[1], backward[1] = both.forward - water.forward, both.backward - water.backward
-        by_head, local = self.water.local(water), np.empty((4, mesh.size))
-        local[0], local[1] = self.water.anchored(by_head, water), self.water.local(both) - by_head
+        slopes = water.wetness.content_slope + self._span * phases.water[2], phases.water_kr[1] + phases.water_kr[2]
+        both = self.water.balance(
+            water.head, storage, water.wetness._replace(content_slope=slopes[0], kr_slope=slopes[1])
+        )
+        local = np.empty((4, mesh.size))
+        local[0], local[1] = self.water.anchored(water.local, water), both.local - water.local
         local[2:] = [mesh.total(self._draining, slopes) for slopes in balance.link_slopes]
         local[3] += self.capacity / storage.implicit
-        self._linearised = balance, local
-        self.diagonal = local[::2].copy()
-        for row, onward, back in zip(self.diagonal, forward[::2], backward[::2], strict=True):
-            row += mesh.total(mesh.owners.cells, onward) + mesh.total(mesh.neighbours.cells, back)
+        paired, self.diagonal = (balance.saturation > 0) | (balance.residual != 0), local[::2].copy()
+        faces = mesh.owners.cells, mesh.neighbours.cells, self._conductance, balance.drops
+        of_water = water.forward, water.backward, both.forward, both.backward
+        mixed = _slopes(*faces, balance.potential, phases.napl_kr, of_water, paired, self._slopes, self.diagonal)
+        self._linearised, self._weight = (balance, local, paired, mixed), 1.0
 
     def assemble(self, weight: float = 1.0) -> Mask:
         """Give the `system` that Jacobian, with a `weight` on the NAPL's rows. Returns the cells that have those."""
-        (balance, local), weights = self._linearised, np.array([[1.0], [1.0], [weight], [weight]])
-        paired = (balance.saturation > 0) | (balance.residual != 0)
-        extra = self._extra(balance, np.flatnonzero(paired), weight)
-        self.system.assemble(
-            weights * local, weights * self._slopes[0], weights * self._slopes[1], extra=extra, paired=paired
-        )
+        balance, local, paired, mixed = self._linearised
+        _reweigh(local, self._slopes, mixed, weight / self._weight)
+        self._weight, extra = weight, self._extra(balance, paired, weight)
+        self.system.assemble(local, self._slopes[0], self._slopes[1], extra=extra, paired=paired)
         return paired
 
     def correction(self, residuals: Array, reduction: float, weight: float = 1.0) -> Array | None:
@@ -172,14 +168,14 @@ class TwoPhaseEquations:
         change[0], change[1, paired] = solution[:size], solution[size:]
         return change
 
-    def _extra(self, balance: TwoPhaseBalance, cells: Indices, weight: float) -> list[Product]:
+    def _extra(self, balance: TwoPhaseBalance, paired: Mask, weight: float) -> list[Product]:
         """The terms of the wells and the skew, which reach beyond the faces."""
         mesh, extra = self.mesh, self.water.extra(balance.water)
         if not extra and self._skew is None:
             return []
         from scipy.sparse import csr_matrix
 
-        size = mesh.size
+        size, cells = mesh.size, np.flatnonzero(paired)
         columns = np.arange(size + len(cells))
 
         def by_cell(by_head: Array, by_saturation: Array) -> Any:
@@ -199,32 +195,86 @@ class TwoPhaseEquations:
 
 @kernel
 def _upstream(
+    owner: Indices, neighbour: Indices, conductance: Array, skew: Array, potential: Array, kr: Array, outflow: Array
+) -> Array:
+    """The NAPL's flows, which are added to `outflow`."""
+    flow = np.zeros(len(owner))
+    for face in range(len(owner)):
+        first, second = owner[face], neighbour[face]
+        if kr[first] + kr[second] != 0:
+            drop = potential[first] - potential[second] + (skew[face] if len(skew) else 0.0)
+            flow[face] = conductance[face] * kr[first if drop > 0 else second] * drop
+            outflow[first] += flow[face]
+            outflow[second] -= flow[face]
+    return flow
+
+
+@kernel
+def _through_rim(
+    cells: Indices, conductance: Array, outer_potential: Array, outer_kr: Array, potential: Array, kr: Array
+) -> tuple[Array, Array]:
+    """The NAPL's inflows through open boundary faces, and the slopes of its outflows over each cell's two unknowns."""
+    inflow, slopes = np.empty(len(cells)), np.empty((2, len(cells)))
+    for link, cell in enumerate(cells):
+        drop = potential[0, cell] - outer_potential[link]
+        passing = conductance[link] * (kr[0, cell] if drop > 0 else outer_kr[link])
+        inflow[link] = -passing * drop
+        for unknown in range(2):
+            by_kr = conductance[link] * kr[1 + unknown, cell] * max(drop, 0.0)
+            slopes[unknown, link] = passing * potential[1 + unknown, cell] + by_kr
+    return inflow, slopes
+
+
+@kernel
+def _slopes(
     owner: Indices,
     neighbour: Indices,
     conductance: Array,
     skew: Array,
     potential: Array,
     kr: Array,
-    outflow: Array,
-    forward: Array,
-    backward: Array,
-) -> Array:
-    """Flows, which are added to `outflow`; and their slopes over the owner's two unknowns and −the neighbour's."""
-    flow = np.zeros(len(owner))
-    forward[:], backward[:] = 0.0, 0.0
+    of_water: tuple[Array, Array, Array, Array],
+    paired: Mask,
+    slopes: Array,
+    diagonal: Array,
+) -> Indices:
+    """Fill in the `slopes` of both flows over the owner's unknowns and −the neighbour's, and add to the `diagonal`.
+
+    Only the faces of `paired` cells get more than their first entry. Returns those.
+    """
+    (forward, backward, both_forward, both_backward), mixed, count = of_water, np.empty(len(owner), np.uint32), 0
     for face in range(len(owner)):
         first, second = owner[face], neighbour[face]
-        if kr[0, first] + kr[0, second] == 0:
+        slopes[0, 0, face], slopes[1, 0, face] = forward[face], backward[face]
+        diagonal[0, first] += forward[face]
+        diagonal[0, second] += backward[face]
+        if not (paired[first] or paired[second]):
             continue
+        mixed[count], count = face, count + 1
+        slopes[0, 1, face], slopes[1, 1, face] = (
+            both_forward[face] - forward[face],
+            both_backward[face] - backward[face],
+        )
         drop = potential[0, first] - potential[0, second] + (skew[face] if len(skew) else 0.0)
-        passing = conductance[face] * kr[0, first if drop > 0 else second]
-        flow[face] = passing * drop
-        outflow[first] += flow[face]
-        outflow[second] -= flow[face]
-        for unknown in range(2):
-            by_first, by_second = kr[1 + unknown, first], kr[1 + unknown, second]
-            forward[unknown, face] = passing * potential[1 + unknown, first]
-            forward[unknown, face] += conductance[face] * by_first * max(drop, 0.0)
-            backward[unknown, face] = passing * potential[1 + unknown, second]
-            backward[unknown, face] += conductance[face] * by_second * max(-drop, 0.0)
-    return flow
+        own = conductance[face] * (kr[0, first] + kr[0, second] != 0)
+        passing = own * kr[0, first if drop > 0 else second]
+        for unknown in range(1, 3):
+            slopes[0, 1 + unknown, face] = passing * potential[unknown, first] + own * kr[unknown, first] * max(
+                drop, 0.0
+            )
+            slopes[1, 1 + unknown, face] = passing * potential[unknown, second] + own * kr[unknown, second] * max(
+                -drop, 0.0
+            )
+        diagonal[1, first] += slopes[0, 2, face]
+        diagonal[1, second] += slopes[1, 2, face]
+    return mixed[:count]
+
+
+@kernel
+def _reweigh(local: Array, slopes: Array, faces: Indices, factor: float) -> None:
+    for entry in range(2, 4):
+        for cell in range(local.shape[1]):
+            local[entry, cell] *= factor
+        for face in faces:
+            slopes[0, entry, face] *= factor
+            slopes[1, entry, face] *= factor

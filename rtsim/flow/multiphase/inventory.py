@@ -3,12 +3,15 @@
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, FACE, LINK, Role, Variable
 from rtsim.core.step import Step, StepFailure
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.bounds import bounded_start
+
+MOST_SWEEPS = 10_000  # which only a flow that goes round in circles could need
 
 
 class Inventory:
@@ -58,7 +61,8 @@ class Inventory:
         if not partition.anywhere(own[1:]):
             shares[0] = 1.0
         elif len(faces):
-            shares = _mixed(shares, up, down, passed / whole[down], potential)
+            order = np.lexsort((down, -potential[down]))
+            shares = _mixed(shares, up[order], down[order], (passed / whole[down])[order])
         self.rates = inflow * np.where(inflow > 0, self._composition, shares[:, self._cells])
         self.gains, self._transfers = self._carried[1] + time * self.rates, self._carried[0]
         self._transfers[:, faces] += time * flows * shares[:, up]
@@ -76,14 +80,21 @@ class Inventory:
         return np.asarray(dissolved)
 
 
-def _mixed(shares: Array, up: Indices, down: Indices, weights: Array, potential: Array) -> Array:
-    """Solve share[down] = its own + Σ weight·share[up]. By falling potential that is a triangle, but for skew."""
-    from scipy.sparse import csc_matrix, identity
-    from scipy.sparse.linalg import splu
+@kernel
+def _mixed(own: Array, up: Indices, down: Indices, weights: Array) -> Array:
+    """Solve share[down] = its own + Σ weight·share[up], by Gauss and Seidel's sweeps.
 
-    cells = np.union1d(up, down)
-    cells, places = cells[np.argsort(-potential[cells], kind="stable")], np.zeros(len(potential), dtype=int)
-    places[cells] = np.arange(len(cells))
-    matrix = identity(len(cells), format="csc") - csc_matrix((weights, (places[down], places[up])), (len(cells),) * 2)
-    shares[:, cells] = splu(matrix, "NATURAL", diag_pivot_thresh=0).solve(shares[:, cells].T).T
+    The faces come by the falling potential of their `down` cells, so the first sweep is exact, but for skew.
+    """
+    shares = own.copy()
+    for row in range(len(own)):
+        for _ in range(MOST_SWEEPS):
+            brought, change = 0.0, 0.0
+            for face, cell in enumerate(down):
+                brought += weights[face] * shares[row, up[face]]
+                if face + 1 == len(down) or down[face + 1] != cell:
+                    change = max(change, abs(own[row, cell] + brought - shares[row, cell]))
+                    shares[row, cell], brought = own[row, cell] + brought, 0.0
+            if change <= 1e-15:
+                break
     return shares

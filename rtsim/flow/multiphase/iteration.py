@@ -1,8 +1,11 @@
 """A step of water and NAPL as a nonlinear problem: when it is solved, and how far one update may go."""
 
+import math
+
 import numpy as np
 
-from rtsim.arrays import ROUNDING, Array
+from rtsim.arrays import ROUNDING, Array, Indices
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.step import StepFailure, worst_place
 from rtsim.flow.equations import Storage
@@ -41,35 +44,32 @@ class _Iteration:
     def misfit(self, iteration: int) -> float:
         equations, balance, time = self._equations, self.balance, self._storage.implicit
         self.residuals, self._iteration = np.array([balance.water.residual, balance.residual]), iteration
-        sizes, rate = np.abs(self.residuals), equations.capacity / time
-        if not np.isfinite(sum(totals := partition.total(sizes))):
-            return np.nan
         if iteration == 0:  # later, the last Jacobian's diagonal will do
             equations.linearise(balance, self._storage)
-        cancelling = np.abs(equations.diagonal) * (np.abs(balance.water.head) + 1e-3)
-        stored = np.array([partition.total(rate), partition.dot(rate, balance.saturation)])
+        unknowns = balance.water.head, balance.saturation
+        sums = _sizes(self.residuals, equations.diagonal, *unknowns, equations.capacity, time)
+        totals, cancelling, unsettled = partition.summed(sums)
+        if not math.isfinite(sum(totals)):
+            return math.nan
         # The NAPL's residuals do not add up over a run, since each step starts from what the flows have brought.
-        self._allowed = TOLERANCE * np.array([balance.water.activity, balance.activity + self._moved / time])
-        self._allowed += ROUNDING * (partition.total(cancelling) + stored) + 1e-300
+        activity = np.array([balance.water.activity, balance.activity + self._moved / time])
+        self._allowed = TOLERANCE * activity + ROUNDING * cancelling + 1e-300
         self._excess = max(totals / self._allowed)
-        if self._excess <= 1 and partition.anywhere(sizes > SETTLED * rate + 100 * ROUNDING * cancelling):
-            return 2.0
-        return self._excess
+        return 2.0 if self._excess <= 1 and unsettled.any() else self._excess
 
     def direction(self) -> Array | None:
         if self._iteration:
             self._equations.linearise(self.balance, self._storage)
         # Far from the answer, a precise direction is wasted.
         reduction = min(max(0.3 / max(self._excess, 1e-30), 0.1 * TOLERANCE * self._excess, 1e-5), 0.03)
-        weight = np.clip(self._allowed[0] / self._allowed[1], 0.3, 1e3)
+        weight = min(max(self._allowed[0] / self._allowed[1], 0.3), 1e3)
         return self._equations.correction(-self.residuals, reduction, weight)
 
     def damp(self, change: Array, progress: Progress) -> Array:
         # A cell that swings to and fro takes shorter steps: at once if that is across a kink.
-        self._regime, earlier, last = self.balance.phases.regime, self._regime, self._last
-        least = np.where(self._regime != earlier, 1e-6, LARGEST_CHANGE * 0.8**progress.iterations)
-        reach = np.where(change[1] * last < 0, np.maximum(0.5 * np.abs(last), least), 3 * self._reach)
-        self._reach = np.minimum(reach, LARGEST_CHANGE)
+        self._regime, earlier = self.balance.phases.regime, self._regime
+        least = LARGEST_CHANGE * 0.8**progress.iterations
+        _shorten_swings(change[1], self._last, self._regime, earlier, least, self._reach)
         # Several kinks together can make a cycle.
         if self._excess < 0.7 * self._best or partition.largest(np.abs(change[1])) > CYCLING:
             self._best, self._stalled = self._excess, 0
@@ -83,19 +83,73 @@ class _Iteration:
 
 
 def moved_by(
-    equations: TwoPhaseEquations, balance: TwoPhaseBalance, change: Array, reach: Array | float = LARGEST_CHANGE
+    equations: TwoPhaseEquations, balance: TwoPhaseBalance, change: Array, reach: Array | None = None
 ) -> tuple[Array, Array]:
     """The head and the saturation after a change, which is shortened where the tangents cannot be trusted."""
     phases, before = balance.phases, balance.saturation
     head = balance.water.head + equations.soils.restrain(phases.liquid_pressure, change[0])
-    saturation = np.clip(before + np.clip(change[1], -reach, reach), 0.0, (1 + before) / 2)
-    # Where water hardly moves, its content follows the tangent, and its pressure is whatever goes with that.
-    storing = balance.water.uptake_slope * balance.water.wetness.content_slope  # without the specific storage
-    cells = np.flatnonzero(
-        (saturation + before > 0) & (storing > STORING * equations.diagonal[0] * balance.water.capacity)
-    )
-    water, by_head, by_napl = phases.water[:, cells]
-    water = water + np.clip(by_head * change[0, cells] + by_napl * change[1, cells], -0.5 * water, LARGEST_CHANGE)
-    pressure_head = equations.pores.pressure_head(cells, water, saturation[cells])
+    reach = np.full(len(head), LARGEST_CHANGE) if reach is None else reach
+    water = balance.water
+    storing = water.uptake_slope, water.wetness.content_slope, water.capacity, equations.diagonal[0]
+    saturation, cells, contents = _saturations(before, change, reach, phases.water, *storing)
+    pressure_head = equations.pores.pressure_head(cells, contents, saturation[cells])
     head[cells] = np.where(np.isnan(pressure_head), head[cells], pressure_head + equations.water.elevation[cells])
     return head, saturation
+
+
+@kernel
+def _saturations(
+    before: Array,
+    change: Array,
+    reach: Array,
+    water: Array,
+    uptake: Array,
+    slope: Array,
+    capacity: Array,
+    diagonal: Array,
+) -> tuple[Array, Indices, Array]:
+    """The NAPL's after a change; and the cells where water hardly moves, with the water's saturation there.
+
+    In those it follows the tangent, and its pressure is whatever goes with that.
+    """
+    saturation, cells, contents, count = (
+        np.empty(len(before)),
+        np.empty(len(before), np.int64),
+        np.empty(len(before)),
+        0,
+    )
+    for cell in range(len(before)):
+        moved = before[cell] + min(max(change[1, cell], -reach[cell]), reach[cell])
+        saturation[cell] = min(max(moved, 0.0), (1 + before[cell]) / 2)
+        # The share of storage in the diagonal, without the specific storage.
+        if (
+            saturation[cell] + before[cell] > 0
+            and uptake[cell] * slope[cell] > STORING * diagonal[cell] * capacity[cell]
+        ):
+            rise = water[1, cell] * change[0, cell] + water[2, cell] * change[1, cell]
+            cells[count], contents[count] = cell, water[0, cell] + min(max(rise, -0.5 * water[0, cell]), LARGEST_CHANGE)
+            count += 1
+    return saturation, cells[:count], contents[:count]
+
+
+@kernel
+def _shorten_swings(change: Array, last: Array, regime: Array, earlier: Array, least: float, reach: Array) -> None:
+    for cell in range(len(change)):
+        shortest = 1e-6 if regime[cell] != earlier[cell] else least
+        own = max(0.5 * abs(last[cell]), shortest) if change[cell] * last[cell] < 0 else 3 * reach[cell]
+        reach[cell] = min(own, LARGEST_CHANGE)
+
+
+@kernel
+def _sizes(residuals: Array, diagonal: Array, head: Array, saturation: Array, capacity: Array, time: float) -> Array:
+    """For the water and the NAPL: Σ|residual|, the size of the terms that cancel in it, and the unsettled cells."""
+    sums = np.empty((3, 2))
+    for fluid in range(2):
+        total, cancelling, unsettled = 0.0, 0.0, 0
+        for cell in range(len(head)):
+            size, rate = abs(residuals[fluid, cell]), capacity[cell] / time
+            flowing = abs(diagonal[fluid, cell]) * (abs(head[cell]) + 1e-3)
+            total, cancelling = total + size, cancelling + flowing + rate * (saturation[cell] if fluid else 1.0)
+            unsettled += size > SETTLED * rate + 100 * ROUNDING * flowing
+        sums[0, fluid], sums[1, fluid], sums[2, fluid] = total, cancelling, unsettled
+    return sums

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.compiled import kernel
+from rtsim.compiled import inlined, kernel
 from rtsim.core.state import CELL, Role, Variable
 from rtsim.flow.problem import MobileNapl
 from rtsim.flow.soils import Soils
@@ -17,6 +17,8 @@ from rtsim.physics.three_phase import land_share
 
 # The columns of `ThreePhase`.
 SATURATION, AIR_WATER, NAPL_WATER, AIR_NAPL, WATER_KR, BEND, BESIDE_WATER, BESIDE_GAS, GAS_KR = range(9)
+BINS = 4096  # of the saturation, each of which knows its rows of a table
+Memory = tuple[float, float, float, float, float]  # a cell's row of `Pores._memory`
 WETTING = 0.02  # the NAPL saturation from which the water has no clean surface left
 STILL = 1e-6  # a saturation below which no NAPL moves, so that a pool has an edge
 FADING = 0.005  # Stone's kr need not vanish with the NAPL, and is made to over this saturation
@@ -47,7 +49,10 @@ class Pores:
     def __init__(self, napl: MobileNapl, soils: Soils, span: Array) -> None:
         """`span` is the share of the pores that an effective saturation of 1 fills."""
         self._table = np.ascontiguousarray(np.hstack([np.array(one[:9]) for one in napl.curves]).T)
-        self._starts = np.cumsum([0, *(len(one.saturation) for one in napl.curves)])
+        starts = np.cumsum([0, *(len(one.saturation) for one in napl.curves)])
+        self._guides = np.array(
+            [start + _guide(one.saturation) for start, one in zip(starts, napl.curves, strict=False)]
+        )
         self._laws = np.array([one.powers for one in napl.curves])
         self._kinds, self._scales = soils.kinds, soils.scales
         self._most_entrapped, self._most_residual = napl.entrapped / span, napl.residual / span
@@ -74,11 +79,11 @@ class Pores:
 
     def pressure_head(self, cells: Indices, water: Array, saturation: Array) -> Array:
         """That at which some cells have these saturations of water and NAPL; NaN where they leave no room for gas."""
-        tables = self._table, self._starts, self._kinds[cells], self._memory[cells]
+        tables = self._table, self._guides, self._kinds[cells], self._memory[cells]
         return -self._scales[cells] * _suctions(*tables, water, saturation)
 
     def _evaluate(self, *by_cell: np.ndarray) -> Phases:
-        values, rest = _phases(self._table, self._starts, self._laws, *by_cell)
+        values, rest = _phases(self._table, self._guides, self._laws, *by_cell)
         return Phases(*values, *rest)
 
     def immobile(self, phases: Phases) -> Array:
@@ -95,30 +100,39 @@ class Pores:
         self._memory = np.column_stack([entrapped, phases.apparent, slope, highest, residual])
 
 
-@kernel
-def _row(table: Array, first: int, last: int, saturation: float) -> int:
-    """The row, from `first` to before `last`, after which the table passes a saturation."""
-    last -= 1
-    if table[last - 1, SATURATION] < saturation:
-        return last - 1
-    while last - first > 1:
-        middle = (first + last) // 2
+def _guide(saturation: Array) -> Indices:
+    """The row after which a table passes each edge of the BINS, from its first row to its last but one."""
+    return np.clip(np.searchsorted(saturation, np.linspace(0, 1, BINS + 1)) - 1, 0, len(saturation) - 2)
+
+
+@inlined
+def _memory(memories: Array, cell: int) -> Memory:
+    return memories[cell, 0], memories[cell, 1], memories[cell, 2], memories[cell, 3], memories[cell, 4]
+
+
+@inlined
+def _row(table: Array, guide: Indices, saturation: float) -> int:
+    """The row after which a soil's table passes a saturation."""
+    place = int(min(max(saturation * BINS, 0.0), BINS - 1.0)) if saturation == saturation else 0
+    first, last = guide[place], guide[place + 1]
+    while last > first:
+        middle = (first + last + 1) // 2
         if table[middle, SATURATION] < saturation:
             first = middle
         else:
-            last = middle
+            last = middle - 1
     return first
 
 
-@kernel
+@inlined
 def _read(table: Array, row: int, column: int, saturation: float) -> tuple[float, float]:
     """A value and its slope."""
     slope = (table[row + 1, column] - table[row, column]) / (table[row + 1, SATURATION] - table[row, SATURATION])
     return table[row + 1, column] + slope * (saturation - table[row + 1, SATURATION]), slope
 
 
-@kernel
-def _entrapped(memory: Array, apparent: float, napl: float) -> tuple[float, float, float]:
+@inlined
+def _entrapped(memory: Memory, apparent: float, napl: float) -> tuple[float, float, float]:
     """It rises and falls with a, from none to all of the NAPL. With it, its slopes over those two."""
     entrapped = memory[0] + memory[2] * (apparent - memory[1])
     if entrapped <= 0:
@@ -126,7 +140,7 @@ def _entrapped(memory: Array, apparent: float, napl: float) -> tuple[float, floa
     return (entrapped, memory[2], 0.0) if entrapped < napl else (napl, 0.0, 1.0)
 
 
-@kernel
+@inlined
 def _gap(table: Array, row: int, liquid: float, napl: float) -> tuple[float, float, float]:
     """What h_nw and h_an lack of the capillary head of clean soil. The first bit of NAPL makes it fade.
 
@@ -143,16 +157,14 @@ def _gap(table: Array, row: int, liquid: float, napl: float) -> tuple[float, flo
     return share * gap, share * slope, -6 * way * (1 - way) / WETTING * gap
 
 
-@kernel
-def _suction(
-    table: Array, first: int, last: int, memory: Array, apparent: float, napl: float
-) -> tuple[float, float, float]:
+@inlined
+def _suction(table: Array, guide: Indices, memory: Memory, apparent: float, napl: float) -> tuple[float, float, float]:
     """The water's suction where there is gas, and its slopes over a and the NAPL saturation."""
     entrapped, by_apparent, by_napl = _entrapped(memory, apparent, napl)
     liquid = min(apparent + (napl - entrapped), 1.0)
-    row = _row(table, first, last, apparent)
+    row = _row(table, guide, apparent)
     inner, inner_slope = _read(table, row, NAPL_WATER, apparent)
-    row = row if liquid == apparent else _row(table, first, last, liquid)
+    row = row if liquid == apparent else _row(table, guide, liquid)
     outer, outer_slope = _read(table, row, AIR_NAPL, liquid)
     gap, gap_slope, fading = _gap(table, row, liquid, napl)
     outer_slope += gap_slope
@@ -160,52 +172,76 @@ def _suction(
 
 
 @kernel
-def _suctions(table: Array, starts: Indices, kinds: Indices, memories: Array, water: Array, saturation: Array) -> Array:
+def _suctions(table: Array, guides: Indices, kinds: Indices, memories: Array, water: Array, saturation: Array) -> Array:
     suctions = np.full(len(kinds), np.nan)
     for cell in range(len(kinds)):
-        kind, memory, napl = kinds[cell], memories[cell], saturation[cell]
-        if table[starts[kind], SATURATION] < water[cell] < 1 - napl:
+        guide, memory, napl = guides[kinds[cell]], _memory(memories, cell), saturation[cell]
+        if table[guide[0], SATURATION] < water[cell] < 1 - napl:
             entrapped = (memory[0] + memory[2] * (water[cell] - memory[1])) / (1 - memory[2])
             apparent = water[cell] + min(max(entrapped, 0.0), napl)
-            suctions[cell] = _suction(table, starts[kind], starts[kind + 1], memory, apparent, napl)[0]
+            suctions[cell] = _suction(table, guide, memory, apparent, napl)[0]
     return suctions
 
 
-@kernel
+@inlined
+def _clean(table: Array, guide: Indices, guess: float, suction: float) -> float:
+    """The saturation of clean soil at a suction within its table. Most cells are clean, and stay in their row."""
+    first = last = _row(table, guide, guess)
+    reach = 1
+    while table[first, AIR_WATER] <= suction:
+        first, last, reach = max(first - reach, guide[0]), first - 1, 2 * reach
+    while table[last + 1, AIR_WATER] > suction:
+        first, last, reach = last + 1, min(last + reach, guide[BINS]), 2 * reach
+    while last > first:
+        middle = (first + last + 1) // 2
+        first, last = (middle, last) if table[middle, AIR_WATER] > suction else (first, middle - 1)
+    way = (suction - table[first + 1, AIR_WATER]) / (table[first, AIR_WATER] - table[first + 1, AIR_WATER])
+    return table[first + 1, SATURATION] + way * (table[first, SATURATION] - table[first + 1, SATURATION])
+
+
+@inlined
 def _apparent(
-    table: Array, first: int, last: int, memory: Array, guess: float, suction: float, napl: float
+    table: Array, guide: Indices, memory: Memory, guess: float, suction: float, napl: float
 ) -> tuple[float, float, float]:
     """a, and its slopes over the suction and the NAPL saturation."""
-    low, high, by_napl = table[first, SATURATION], 1 - napl, -1.0
+    if napl == 0 and table[guide[BINS] + 1, AIR_WATER] < suction < table[guide[0], AIR_WATER]:
+        apparent = _clean(table, guide, guess, suction)
+        _, slope, napl_slope = _suction(table, guide, memory, apparent, napl)
+        slope = min(slope, -1e-300)
+        return apparent, 1 / slope, -napl_slope / slope
+    low, high, by_napl = table[guide[0], SATURATION], 1 - napl, -1.0
     entrapped = memory[0] + memory[2] * (high - memory[1])
     if entrapped > 0:
         high, by_napl = high + entrapped / (1 - memory[2]), -1 / (1 - memory[2])
         if high >= 1:
             high, by_napl = 1.0, 0.0
-    if high <= low or suction <= _suction(table, first, last, memory, high, napl)[0]:
+    if high <= low or suction <= _suction(table, guide, memory, high, napl)[0]:
         return high, 0.0, by_napl  # no gas
     apparent = guess if low < guess < high else (low + high) / 2
     for _ in range(100):
-        value, slope, napl_slope = _suction(table, first, last, memory, apparent, napl)
+        value, slope, napl_slope = _suction(table, guide, memory, apparent, napl)
         low, high = (apparent, high) if value > suction else (low, apparent)
         # On logarithms, since the dry end is like a power.
         later = apparent - (value - suction) / slope
         if not 0.5 * suction < value < 2 * suction and value > 0:
             later = apparent * (suction / value) ** (value / (slope * apparent))
-        if abs(later - apparent) <= 4e-16 * apparent or high - low <= 4e-16 * high:
+        if high - low <= 4e-16 * high:
+            break
+        if abs(later - apparent) <= 1e-12 * apparent:  # the tables are straight, so that is exact
+            apparent = min(max(later, low), high)
             break
         apparent = later if low < later < high else np.sqrt(low * high) if low < 1e-3 * high else (low + high) / 2
     slope = min(slope, -1e-300)
     return apparent, 1 / slope, -napl_slope / slope
 
 
-@kernel
+@inlined
 def _napl_permeability(
-    table: Array, first: int, last: int, law: Array, liquid: float, mobile: float
+    table: Array, guide: Indices, law: tuple[float, float], liquid: float, mobile: float
 ) -> tuple[float, float, float]:
     """With its slopes over the saturations of all liquid and of the NAPL that can move."""
     below = liquid - mobile
-    top, bottom = _row(table, first, last, liquid), _row(table, first, last, below)
+    top, bottom = _row(table, guide, liquid), _row(table, guide, below)
     upper, upper_slope = _read(table, top, BESIDE_GAS, liquid)
     lower, lower_slope = _read(table, bottom, BESIDE_WATER, below)
     if law[1] > 0:
@@ -215,7 +251,7 @@ def _napl_permeability(
         by_gap = law[1] * value / (upper - lower)
         return value, by_gap * (upper_slope - lower_slope), law[0] * value / mobile + by_gap * lower_slope
     # Stone II, scaled so that it gives both tables back.
-    most = table[first, BESIDE_WATER]
+    most = table[guide[0], BESIDE_WATER]
     water, water_slope = _read(table, bottom, WATER_KR, below)
     gas, gas_slope = _read(table, top, GAS_KR, liquid)
     one, other = lower / most + water, upper + gas
@@ -232,7 +268,7 @@ def _napl_permeability(
 @kernel
 def _phases(
     table: Array,
-    starts: Indices,
+    guides: Indices,
     laws: Array,
     kinds: Indices,
     scales: Array,
@@ -241,21 +277,40 @@ def _phases(
     pressure_head: Array,
     saturation: Array,
 ) -> tuple[Array, Array]:
-    values, rest = np.zeros((4, 3, len(kinds))), np.zeros((4, len(kinds)))
+    values, rest = np.empty((4, 3, len(kinds))), np.empty((4, len(kinds)))
+    _fill(table, guides, laws, kinds, scales, memories, guess, pressure_head, saturation, values, rest)
+    return values, rest
+
+
+@inlined
+def _fill(
+    table: Array,
+    guides: Indices,
+    laws: Array,
+    kinds: Indices,
+    scales: Array,
+    memories: Array,
+    guess: Array,
+    pressure_head: Array,
+    saturation: Array,
+    values: Array,
+    rest: Array,
+) -> None:
     for cell in range(len(kinds)):
-        first, last, scale, napl = starts[kinds[cell]], starts[kinds[cell] + 1], scales[cell], saturation[cell]
-        law, memory, suction = laws[kinds[cell]], memories[cell], -pressure_head[cell] / scale
-        apparent, by_suction, by_napl = _apparent(table, first, last, memory, guess[cell], suction, napl)
+        guide, scale, napl = guides[kinds[cell]], scales[cell], saturation[cell]
+        law, last = (laws[kinds[cell], 0], laws[kinds[cell], 1]), guide[BINS] + 2
+        memory, suction = _memory(memories, cell), -pressure_head[cell] / scale
+        apparent, by_suction, by_napl = _apparent(table, guide, memory, guess[cell], suction, napl)
         guess[cell] = apparent
         entrapped, held_by_apparent, held_by_napl = _entrapped(memory, apparent, napl)
         water, liquid = apparent - entrapped, min(apparent + (napl - entrapped), 1.0)
         liquid = liquid if by_suction else 1.0
-        row = _row(table, first, last, water)
+        row = _row(table, guide, water)
         water_kr, water_kr_slope = _read(table, row, WATER_KR, water)
-        row = row if entrapped == 0 else _row(table, first, last, apparent)
+        row = row if entrapped == 0 else _row(table, guide, apparent)
         capillary, capillary_slope = _read(table, row, NAPL_WATER, apparent)
         # The gap lies on whichever side of the NAPL makes its pressure rise as more comes in.
-        row = row if napl == 0 else _row(table, first, last, liquid)
+        row = row if napl == 0 else _row(table, guide, liquid)
         gap, gap_slope, fading = _gap(table, row, liquid, napl)
         bend, bend_slope = _read(table, row, BEND, liquid)
         if gap > 0:
@@ -274,7 +329,7 @@ def _phases(
             mobile = stretch * (napl - memory[4])
         napl_kr = by_liquid = by_mobile = 0.0
         if mobile > STILL:
-            napl_kr, by_liquid, by_mobile = _napl_permeability(table, first, last, law, liquid, mobile - STILL)
+            napl_kr, by_liquid, by_mobile = _napl_permeability(table, guide, law, liquid, mobile - STILL)
 
         values[0, 0, cell], values[1, 0, cell], values[3, 0, cell] = water, max(water_kr + bend, 0.0), napl_kr
         values[2, 0, cell] = pressure_head[cell] + scale * (capillary + gap)
@@ -293,4 +348,3 @@ def _phases(
             rest[2, cell] = -scale * _read(table, row, AIR_WATER, liquid)[0]
         elif napl > 0:
             rest[2, cell] = values[2, 0, cell] + scale * (table[last - 1, AIR_NAPL] - table[last - 1, AIR_WATER])
-    return values, rest

@@ -156,8 +156,7 @@ class TwoPhaseFlow:
         self._saturation = inventory.volumes.sum(axis=0) / equations.capacity
         equations.pores.remember(balance.phases, self._saturation)
         self.state = self._state(balance, inventory.volumes, pool.gains, pool.rates)
-        for law in equations.water.laws:
-            law.accept(balance.water.head[law.cells], balance.water.wetness)
+        equations.water.accept(balance.water)
         for predictor, values in zip(
             self._predictors.values(), (balance.water.head, balance.saturation, balance.water.water), strict=True
         ):

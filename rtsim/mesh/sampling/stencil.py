@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +27,26 @@ class Stencil:
         )
 
     def sum(self, inner: Array, outer: Array) -> float:
-        return float(inner[self.inner] @ self.inner_weights + outer[self.outer] @ self.outer_weights)
+        return _read(inner[self.inner], self.inner_weights, outer[self.outer], self.outer_weights)[0]
 
     def bounded(self, inner: Array, outer: Array) -> float:
         """The sum, kept within the values that enter it: in a corner of the grid a weight can be negative."""
-        values = np.concatenate([inner[self.inner], outer[self.outer]])
-        return float(np.clip(self.sum(inner, outer), values.min(), values.max()))
+        return self._bounded(inner[self.inner], outer[self.outer])
+
+    def of_cells(self, values: Array, boundary_cells: Indices) -> float:
+        """The same where each boundary face has the value of its cell."""
+        return self._bounded(values[self.inner], values[boundary_cells[self.outer]])
+
+    def _bounded(self, inner: Array, outer: Array) -> float:
+        total, low, high = _read(inner, self.inner_weights, outer, self.outer_weights)
+        return min(max(total, low), high)
+
+
+@kernel
+def _read(inner: Array, inner_weights: Array, outer: Array, outer_weights: Array) -> tuple[float, float, float]:
+    """The sum, and the least and the greatest value."""
+    total, low, high = 0.0, np.inf, -np.inf
+    for values, weights in ((inner, inner_weights), (outer, outer_weights)):
+        for place in range(len(values)):
+            total, low, high = total + weights[place] * values[place], min(low, values[place]), max(high, values[place])
+    return total, low, high

@@ -103,7 +103,7 @@ class Observer:
 
     def _point(self, probe: PointProbe, snapshot: Snapshot) -> Iterator[Reading]:
         flow, stencil, units = snapshot.flow, probe.stencil, self.units
-        saturation = stencil.bounded(flow.saturation, flow.saturation.take(self.mesh.boundary.cells))
+        saturation = stencil.of_cells(flow.saturation, self.mesh.boundary.cells)
         if probe.screen is not None:
             stencil = probe.screen.wet(flow.head, flow.boundary_head) or stencil
         head = stencil.sum(flow.head, flow.boundary_head)
@@ -113,9 +113,9 @@ class Observer:
         yield from self.pools.point(probe, snapshot)
         for name, solute in snapshot.solutes.items():
             yield self._species(name, stencil.bounded(solute.concentration, solute.boundary_concentration))
-        sampled = probe.screen is not None or probe.top[2] > probe.bottom[2]
-        cells = self.mesh.boundary.cells
-        yield from self._speciation(snapshot, lambda values: stencil.bounded(values, values.take(cells)), sampled)
+        if snapshot.speciation is not None:
+            sampled, cells = probe.screen is not None or probe.top[2] > probe.bottom[2], self.mesh.boundary.cells
+            yield from self._speciation(snapshot, lambda values: stencil.of_cells(values, cells), sampled)
 
     def _speciation(self, snapshot: Snapshot, mean: Callable[[Array], float], sampled: bool) -> Iterator[Reading]:
         """The water of a screen mixes before it is `sampled`, and the pH of a mixture is not the mean of its parts'."""

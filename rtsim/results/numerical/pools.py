@@ -73,8 +73,7 @@ class Pools:
         flow, problem, length = snapshot.flow, self._case.problem.ground(snapshot.stage).flow, self._case.site.length
         if flow.pool is None or problem.napl is None:
             return
-        saturation = flow.pool.saturation
-        yield "napl_saturation", probe.stencil.bounded(saturation, saturation.take(self._mesh.boundary.cells)), "1"
+        yield "napl_saturation", probe.stencil.of_cells(flow.pool.saturation, self._mesh.boundary.cells), "1"
         if probe.top[2] > probe.bottom[2]:
             cells, pieces = self._screened(probe)
             thickness = self._thickness(flow, cells, probe.bottom[2])

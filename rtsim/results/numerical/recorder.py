@@ -117,8 +117,8 @@ class Recorder(ExitStack):
             return  # a step so short that the tables could not tell it from the one before
         self._observed = seconds or 0.0
         readings = list(self.observer.observe(snapshot))
+        self._observations.add_readings(time, readings)
         for name, reading in readings:
-            self._observations.add(time, name, *reading)
             self._see(name, reading[0], seconds, reading[1])
         if self.receptors is not None:
             self._assess(self.receptors, snapshot, readings)

@@ -8,7 +8,6 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.compiled import kernel
 from rtsim.core import partition
-from rtsim.solvers.linear.ilu import advance
 from rtsim.solvers.linear.solver import Outcome, Tolerance
 
 # apply(vector, step, image) sets step = M⁻¹·vector and image = A·step.
@@ -33,7 +32,7 @@ def gcr(
     That suits a preconditioner whose steps are near in energy, yet rough enough to raise the residual.
     The `room` holds the steps and their images, in rows. A caller may keep it, since fresh memory is slow.
     """
-    scale, solution = float(np.max(tolerance.total)), np.zeros(len(right))
+    scale, solution = float(np.maximum.reduce(tolerance.total, None)), np.zeros(len(right))
     residual = right * (1 / scale)  # so that its products neither underflow nor overflow
     steps, images = np.empty((2, min(most, DEPTH), len(right))) if room is None else room
     tests, squares = steps if galerkin else images, np.ones(len(steps))
@@ -47,10 +46,18 @@ def gcr(
         squares[row] = square = partition.dot(tests[row], images[row])
         if not 0 < abs(square) < np.inf:
             return Outcome(solution, False, iteration)
-        advance(solution, residual, partition.dot(tests[row], residual) / square, scale, steps[row], images[row])
+        _advance(solution, residual, partition.dot(tests[row], residual) / square, scale, steps[row], images[row])
         if tolerance.is_met(residual, scale):
             return Outcome(solution, True, iteration + 1)
     return Outcome(solution, False, most)
+
+
+@kernel
+def _advance(solution: Array, residual: Array, amount: float, scale: float, step: Array, image: Array) -> None:
+    """Take some of a step. The residual is over `scale`."""
+    for row in range(len(solution)):
+        solution[row] += scale * amount * step[row]
+        residual[row] -= amount * image[row]
 
 
 @kernel

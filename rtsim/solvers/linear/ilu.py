@@ -1,8 +1,7 @@
-"""BiCGSTAB with a diagonal incomplete LU, M = (P + L)·P⁻¹·(P + U), in which only the pivots P differ from A's blocks.
+"""A diagonal incomplete LU, M = (P + L)·P⁻¹·(P + U), in which only the pivots P differ from A's blocks.
 
 The arrays are those of a `BlockMatrix`. Numba compiles each kernel once for `second` = None, without the code for a
-second unknown, and once with it. The whole iteration is compiled, since steering it from Python takes twice as long on
-a thousand cells. So it solves the cells of one process, as SuperLU does, and its sums pass through no `Partition`.
+second unknown, and once with it.
 """
 
 from typing import Any
@@ -19,7 +18,7 @@ TILE = 2048  # cells, whose values stay in the processor's nearest caches
 
 
 @inlined
-def _get(blocks: Array, place: int, full: bool) -> Block:
+def get_block(blocks: Array, place: int, full: bool) -> Block:
     if full:
         return blocks[0, place], blocks[1, place], blocks[2, place], blocks[3, place]
     return blocks[0, place], 0.0, 0.0, 0.0
@@ -39,7 +38,7 @@ def _times(left: Block, right: Block) -> Block:
 
 
 @inlined
-def _inverse(block: Block, full: bool) -> Block:
+def inverse_block(block: Block, full: bool) -> Block:
     """By Cramer's rule, since either diagonal entry may vanish, as where a phase does not move."""
     a, b, c, d = block
     scale = 1 / (a * d - b * c) if full else 0.0
@@ -47,26 +46,29 @@ def _inverse(block: Block, full: bool) -> Block:
 
 
 @inlined
-def _is_full(second: Indices | None, row: int, column: int) -> bool:
+def is_full(second: Indices | None, row: int, column: int) -> bool:
     if second is None:
         return False
     return (second[row] | second[column]) != 0
 
 
 @inlined
-def _add_product(
-    second: Indices | None, result: Array, row: int, sign: float, blocks: Array, place: int, vector: Array, column: int
+def _add_rest(
+    second: Indices, result: Array, row: int, sign: float, blocks: Array, place: int, vector: Array, column: int
 ) -> None:
-    """result[row] += sign·blocks[place]·vector[column], where the row and the column are cells."""
-    first = sign * vector[column]
-    result[row] += blocks[0, place] * first
-    if second is not None:
-        own, other = second[row], second[column]
-        if own | other:
-            last = sign * vector[other] if other else 0.0
-            result[row] += blocks[1, place] * last
-            if own:
-                result[own] += blocks[2, place] * first + blocks[3, place] * last
+    """result[row] += sign·blocks[place]·vector[column], but for the block's first entry. Rows and columns are cells."""
+    own, other = second[row], second[column]
+    last = sign * vector[other] if other else 0.0
+    result[row] += blocks[1, place] * last
+    if own:
+        result[own] += blocks[2, place] * sign * vector[column] + blocks[3, place] * last
+
+
+@inlined
+def _sweep(second: Indices | None, result: Array, row: int, blocks: Array, place: int, column: int) -> None:
+    result[row] += blocks[0, place] * result[column]
+    if second is not None and second[row] | second[column]:
+        _add_rest(second, result, row, 1.0, blocks, place, result, column)
 
 
 @inlined
@@ -87,8 +89,11 @@ def multiply(second: Indices | None, entries: Entries, vector: Array, product: A
     _by_cell(second, blocks, vector, product)
     for face in range(len(owner)):
         one, other = owner[face], neighbour[face]
-        _add_product(second, product, one, -1.0, upper, face, vector, other)
-        _add_product(second, product, other, -1.0, lower, face, vector, one)
+        product[one] -= upper[0, face] * vector[other]
+        product[other] -= lower[0, face] * vector[one]
+        if second is not None and second[one] | second[other]:
+            _add_rest(second, product, one, -1.0, upper, face, vector, other)
+            _add_rest(second, product, other, -1.0, lower, face, vector, one)
 
 
 @kernel
@@ -128,21 +133,30 @@ def factorise(second: Indices | None, entries: Entries, order: Indices, relaxati
             pivots[entry, cell] = blocks[entry, cell]
     for place in range(len(order)):  # P[neighbour] −= lower·P⁻¹[owner]·upper
         face, one, other = order[place], owner[place], neighbour[place]
-        own, full = _is_full(second, one, one), _is_full(second, one, other)
-        left, scaled = _get(lower, face, full), _times(_inverse(_get(pivots, one, own), own), _get(upper, face, full))
+        own, full = is_full(second, one, one), is_full(second, one, other)
+        if not full:  # as for most faces
+            scaled_lower[0, place], scaled_upper[0, place] = lower[0, face], upper[0, face] / pivots[0, one]
+            dropped = relaxation * (below[one] - lower[0, face]) if relaxation else 0.0
+            pivots[0, other] -= (lower[0, face] + dropped) * scaled_upper[0, place]
+            continue
+        left, scaled = (
+            get_block(lower, face, full),
+            _times(inverse_block(get_block(pivots, one, own), own), get_block(upper, face, full)),
+        )
         _put(scaled_lower, place, full, left)
         _put(scaled_upper, place, full, scaled)
-        if relaxation:
-            left = left[0] + relaxation * (below[one] - left[0]), left[1], left[2], left[3]
-        (a, b, c, d), (e, f, g, h) = _get(pivots, other, full), _times(left, scaled)
+        (a, b, c, d), (e, f, g, h) = get_block(pivots, other, full), _times(left, scaled)
         _put(pivots, other, full, (a - e, b - f, c - g, d - h))
     for cell in range(blocks.shape[1]):
-        own = _is_full(second, cell, cell)
-        _put(pivots, cell, own, _inverse(_get(pivots, cell, own), own))
+        own = is_full(second, cell, cell)
+        _put(pivots, cell, own, inverse_block(get_block(pivots, cell, own), own))
     for place in range(len(order)):
         other = neighbour[place]
-        own, full = _is_full(second, other, other), _is_full(second, owner[place], other)
-        _put(scaled_lower, place, full, _times(_get(pivots, other, own), _get(scaled_lower, place, full)))
+        own, full = is_full(second, other, other), is_full(second, owner[place], other)
+        if full:
+            _put(scaled_lower, place, full, _times(get_block(pivots, other, own), get_block(scaled_lower, place, full)))
+        else:
+            scaled_lower[0, place] *= pivots[0, other]
 
 
 @kernel
@@ -151,80 +165,7 @@ def precondition(second: Indices | None, factors: Entries, vector: Array, result
     owner, neighbour, inverses, lower, upper = factors
     _by_cell(second, inverses, vector, result)
     for place in range(len(owner)):
-        _add_product(second, result, neighbour[place], 1.0, lower, place, result, owner[place])
+        _sweep(second, result, neighbour[place], lower, place, owner[place])
     for back in range(len(owner)):
         last: Any = np.uint64(len(owner) - 1 - back)  # unsigned, so that it cannot count from the end
-        _add_product(second, result, owner[last], 1.0, upper, last, result, neighbour[last])
-
-
-@kernel
-def dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for row in range(len(first)):
-        total += first[row] * second[row]
-    return total
-
-
-@kernel
-def advance(solution: Array, residual: Array, amount: float, scale: float, step: Array, image: Array) -> None:
-    """Take some of a step. The residual is over `scale`."""
-    for row in range(len(solution)):
-        solution[row] += scale * amount * step[row]
-        residual[row] -= amount * image[row]
-
-
-@kernel
-def excess(residual: Array, diagonal: Array, value: float) -> tuple[float, int]:
-    """Σ|residual|, and in how many rows it is over value·|diagonal|."""
-    total, over = 0.0, 0
-    for row in range(len(residual)):
-        total += abs(residual[row])
-        over += abs(residual[row]) > value * abs(diagonal[row])
-    return total, over
-
-
-@kernel
-def bicgstab(
-    second: Indices | None,
-    entries: Entries,
-    factors: Entries,
-    right: Array,
-    tolerance: tuple[float, float, Array],
-    most: int,
-) -> tuple[Array, bool, int]:
-    """Van der Vorst (1992), from zero. It takes a `Tolerance` and gives an `Outcome`, as plain tuples."""
-    (scale, value, diagonal), size = tolerance, len(right)
-    # Over its limit, so that products of residuals neither underflow nor overflow.
-    solution, residual = np.zeros(size), right * (1 / scale)
-    shadow, direction = residual.copy(), residual.copy()
-    step, image, second_image = np.empty(size), np.empty(size), np.empty(size)
-    rho = dot(shadow, residual)
-    for iteration in range(most):
-        precondition(second, factors, direction, step)
-        multiply(second, entries, step, image)
-        alpha = rho / dot(shadow, image)
-        if not np.isfinite(alpha):
-            return solution, False, iteration
-        advance(solution, residual, alpha, scale, step, image)
-        total, over = excess(residual, diagonal, value / scale)
-        if total <= 1 and over == 0:
-            return solution, True, iteration + 1
-        precondition(second, factors, residual, step)
-        multiply(second, entries, step, second_image)
-        omega = dot(second_image, residual) / dot(second_image, second_image)
-        if not np.isfinite(omega):
-            return solution, False, iteration + 1
-        advance(solution, residual, omega, scale, step, second_image)
-        total, over = excess(residual, diagonal, value / scale)
-        if total <= 1 and over == 0:
-            return solution, True, iteration + 1
-        previous, rho = rho, dot(shadow, residual)
-        if abs(rho) < 1e-12 * abs(previous):  # about to break down: restart from here
-            for row in range(size):
-                shadow[row] = direction[row] = residual[row]
-            rho = dot(shadow, residual)
-            continue
-        beta = rho / previous * alpha / omega
-        for row in range(size):
-            direction[row] = residual[row] + beta * (direction[row] - omega * image[row])
-    return solution, False, most
+        _sweep(second, result, owner[last], upper, last, neighbour[last])

@@ -8,7 +8,7 @@ from typing import Any
 from rtsim.arrays import Array, Indices
 from rtsim.core.state import Role, Variable
 from rtsim.solvers.linear.gcr import gcr, preconditioned
-from rtsim.solvers.linear.solver import LinearSolver, Tolerance
+from rtsim.solvers.linear.solver import LinearSolver, Outcome, Tolerance
 
 SWEEPS = {
     "presmoother": ("gauss_seidel", {"sweep": "forward"}),
@@ -86,16 +86,24 @@ class LibrarySolver(LinearSolver):
             self.kept = Preconditioner(self.method, rows.data, rows.indices, rows.indptr)
         return self.kept.apply(right)
 
-    def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
-        (old, fresh), apply = METHODS[self.method], preconditioned(self.matrix, self.estimate)
+    def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> Outcome:
         galerkin = self.method == "aggregation"  # which is symmetric, and serves symmetric matrices
+        return gcr(preconditioned(self.matrix, self.estimate), right, tolerance, most, galerkin)
+
+    def solve_as_before(self, right: Array, tolerance: Tolerance) -> Array | None:
+        """With the preconditioner that is kept. None if there is none, or if it has become slow; it is then dropped."""
         if self.kept is not None:
-            found = gcr(apply, right, tolerance, max(old, self._patience), galerkin)
+            found = self._iterate(right, tolerance, max(METHODS[self.method][0], self._patience))
             if found.converged:
                 return found.solution
         self.kept = None
+        return None
+
+    def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
+        if (solution := self.solve_as_before(right, tolerance)) is not None:
+            return solution
         try:
-            found = gcr(apply, right, tolerance, fresh, galerkin)
+            found = self._iterate(right, tolerance, METHODS[self.method][1])
         except RuntimeError:
             self.kept = None
             return None

@@ -10,14 +10,20 @@ from rtsim.core import partition
 from rtsim.core.state import Part, Role, Variable
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear import ilu
+from rtsim.solvers.linear.bicgstab import bicgstab
+from rtsim.solvers.linear.columns import NO_COLUMNS, columns_of, factorise_columns
 from rtsim.solvers.linear.gcr import gcr, preconditioned
 from rtsim.solvers.linear.library import LibrarySolver
 from rtsim.solvers.linear.matrix import BlockMatrix
-from rtsim.solvers.linear.solver import LinearSolver, Outcome, Tolerance, residual_sizes
+from rtsim.solvers.linear.solver import Kind, LinearSolver, Outcome, Tolerance, residual_sizes
 
 # Cells in 3-D: from which multigrid beats a complete LU; from which that takes too long; and from which the incomplete
 # LU is seldom enough.
 MULTIGRID, DIRECT, HUGE = 4000, 30_000, 300_000
+EASY, TRUSTED = (
+    2,
+    20,
+)  # iterations within which the incomplete LU needs no columns; solves until it is tried alone again
 THIN = 400  # cells in a cut across a mesh; up to that, as in a few layers, a complete LU is the quicker
 
 
@@ -28,10 +34,14 @@ def _is_direct(mesh: Mesh) -> bool:
 class IluSolver(LinearSolver):
     """BiCGSTAB with the incomplete LU, which serves most matrices. Else a complete LU, or in 3-D multigrid."""
 
-    STATE = (Part("fallback", "_fallback"), Variable("turns", "_turns", role=Role.HINT))
+    STATE = (
+        Part("fallback", "_fallback"),
+        Variable("turns", "_turns", role=Role.HINT),
+        Variable("turns_with_columns", "_column_turns", role=Role.HINT),
+    )
 
-    def __init__(self, mesh: Mesh, unknowns: int = 1, diffusive: bool = False) -> None:
-        """A cell has one or two `unknowns`. A `diffusive` matrix is symmetric, and has no negative conductance."""
+    def __init__(self, mesh: Mesh, kind: Kind) -> None:
+        unknowns, diffusive = kind.unknowns, kind.diffusive
         if "wavefronts" not in mesh.derived:
             order = ilu.wavefronts(mesh.owners.cells, mesh.neighbours.cells, mesh.size)
             mesh.derived["wavefronts"] = order, mesh.owners.cells[order], mesh.neighbours.cells[order]
@@ -43,9 +53,10 @@ class IluSolver(LinearSolver):
         self._fallback, self._turns = LibrarySolver("classical" if self._multigrid else "lu", unknowns == 1), 0
         self.is_thin = self._multigrid and mesh.skewed and mesh.size < DIRECT and mesh.front <= THIN
         self._alone = not (self._multigrid or _is_direct(mesh))
+        self._columns, self._column_turns = columns_of(mesh) if kind.of_flow else NO_COLUMNS, 0
 
     def set_matrix(self, matrix: BlockMatrix) -> None:
-        self.matrix, self._factorised = matrix, False
+        self.matrix, self._factorised, self._has_columns = matrix, False, False
         self._fallback.set_matrix(matrix)
         if self._multigrid and self._mesh.skewed:
             # On prisms and tetrahedra, the levels of the classical kind hold ten times the entries of the matrix.
@@ -63,8 +74,23 @@ class IluSolver(LinearSolver):
         return result
 
     def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> Outcome:
-        matrix, limits = self.matrix, cast(Any, tuple(tolerance))
-        return Outcome(*ilu.bicgstab(matrix.second, matrix.entries, self._factors(), right, limits, most))
+        matrix, factors = self.matrix, self._factors()
+        given = matrix.second, matrix.entries, factors, right, cast(Any, tuple(tolerance))
+        if self._columns is NO_COLUMNS:
+            return Outcome(*bicgstab(*given, most, NO_COLUMNS))
+        if self._column_turns == 0:
+            if (found := Outcome(*bicgstab(*given, EASY, NO_COLUMNS))).converged:
+                return found
+            self._column_turns = TRUSTED
+        if not self._has_columns:
+            self._columns, self._has_columns = self._columns._replace(shape=np.empty(len(right))), True
+            factorise_columns(matrix.second, matrix.entries, self._columns)
+        self._column_turns -= 1
+        found = Outcome(*bicgstab(*given, most, self._columns))
+        if found.converged or self._if_it_helps(found.usable, right, tolerance) is not None:
+            return found
+        self._column_turns = 0  # far from a solution, Newton's matrices may not be those of diffusion at all
+        return Outcome(*bicgstab(*given, most, NO_COLUMNS))
 
     def _patience(self) -> int:
         """About as many iterations as the fallback costs. On a huge mesh, slow diffusion stays slow to the end."""
@@ -75,6 +101,12 @@ class IluSolver(LinearSolver):
         return 300 if self._multigrid or self._alone else 120
 
     def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
+        if self._turns and self._columns is not NO_COLUMNS:  # they are likely to be quicker than a new factorisation
+            with np.errstate(over="ignore", invalid="ignore"):
+                solution = self._fallback.solve_as_before(right, tolerance)
+            self._turns = 0 if solution is None else self._turns - 1
+            if solution is not None:
+                return solution
         if self._turns == 0:
             found = self._iterate(right, tolerance, self._patience())
             if found.converged or self._alone:
@@ -121,8 +153,8 @@ class NativeSolver(LinearSolver):
 
     STATE = (Part("inner", "_inner"), Part("fallback", "_fallback"))
 
-    def __init__(self, mesh: Mesh, unknowns: int = 1, diffusive: bool = False) -> None:
-        self._inner, self._fallback = IluSolver(mesh, unknowns, diffusive), LibrarySolver("lu", unknowns == 1)
+    def __init__(self, mesh: Mesh, kind: Kind) -> None:
+        self._inner, self._fallback = IluSolver(mesh, kind), LibrarySolver("lu", kind.unknowns == 1)
         self._direct = _is_direct(mesh)
 
     def set_matrix(self, matrix: BlockMatrix) -> None:

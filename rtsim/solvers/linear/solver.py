@@ -6,11 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.compiled import kernel
+from rtsim.compiled import kernel, larger_size, size_of
 from rtsim.core import partition
-from rtsim.solvers.linear.ilu import excess
 
+TINY = 1e-300
 VANISHED = 1e-250  # what is left of a flushed species, about to underflow
+
+
+class Kind(NamedTuple):
+    """What a solver may assume of all the matrices of a system."""
+
+    of_flow: bool = False  # the first unknown is a head or a pressure
+    diffusive: bool = False  # they are symmetric, and have no negative conductance
+    unknowns: int = 1  # the most that a cell has: one or two
+
+
+TRANSPORT = Kind()
 
 
 class Tolerance(NamedTuple):
@@ -28,8 +39,8 @@ class Tolerance(NamedTuple):
         if self.diagonal is None:
             totals = partition.summed(_column_sums(residual.reshape(-1, np.size(self.total))))
             return all(scale * totals <= self.total)
-        total, over = partition.summed(excess(residual, self.diagonal, self.value / scale))
-        return over == 0 and bool(scale * total <= self.total)
+        total, value = residual_sizes(residual, self.diagonal)
+        return bool(scale * total <= self.total and not scale * value > self.value)
 
 
 class Outcome(NamedTuple):
@@ -74,12 +85,11 @@ def residual_sizes(residual: Array, diagonal: Array) -> tuple[float, float]:
 
 @kernel
 def _sizes(residual: Array, diagonal: Array) -> tuple[float, float]:
-    total, largest = 0.0, 0.0
+    total, largest = 0.0, 0
     for row in range(len(residual)):
         total += abs(residual[row])
-        if abs(residual[row]) > largest * abs(diagonal[row]):
-            largest = abs(residual[row] / diagonal[row])
-    return total, largest
+        largest = larger_size(largest, residual[row] / (abs(diagonal[row]) + TINY))
+    return total, size_of(largest)
 
 
 @kernel

@@ -1,17 +1,19 @@
 """The linear system of one or two conserved quantities on a mesh."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array, Indices, Mask
-from rtsim.compiled import kernel
+from rtsim.compiled import greater, kernel, larger_size, size_of
 from rtsim.core import partition
 from rtsim.core.state import Part
 from rtsim.mesh.mesh import Mesh
+from rtsim.solvers.linear.ilu import is_full
 from rtsim.solvers.linear.matrix import BlockMatrix, Product
 from rtsim.solvers.linear.native import NativeSolver
-from rtsim.solvers.linear.solver import VANISHED, LinearSolver, Tolerance, residual_sizes
+from rtsim.solvers.linear.solver import TINY, TRANSPORT, VANISHED, Kind, LinearSolver, Tolerance
 from rtsim.solvers.linear.work import count_matrix
 
 
@@ -20,12 +22,11 @@ class LinearSystem:
 
     STATE = (Part("", "solver"),)
 
-    def __init__(self, mesh: Mesh, diffusive: bool = False, unknowns: int = 1) -> None:
-        """A `diffusive` system is symmetric, and has no negative conductance. A cell has up to two `unknowns`."""
-        self._faces, self._blocks = (mesh.owners.cells, mesh.neighbours.cells), np.empty((unknowns**2, mesh.size))
+    def __init__(self, mesh: Mesh, kind: Kind = TRANSPORT) -> None:
+        self._faces, self._blocks = (mesh.owners.cells, mesh.neighbours.cells), np.empty((kind.unknowns**2, mesh.size))
         self._mesh = mesh
         self.diagonal = self._blocks[0]  # of the first equation, in the last matrix
-        self.solver: LinearSolver = NativeSolver(mesh, unknowns, diffusive)
+        self.solver: LinearSolver = NativeSolver(mesh, kind)
         self.estimate, self.correction = self.solver.estimate, self.solver.correction
 
     def assemble(
@@ -42,14 +43,12 @@ class LinearSystem:
         With two unknowns, the arrays have a row for each entry of a block, and the `paired` cells have both.
         """
         count_matrix(self._mesh)
-        area, second = len(self._blocks), None
+        area, second = len(self._blocks), None if paired is None else _places(paired)
         lower, upper = forward.reshape(area, -1), backward.reshape(area, -1)
-        _add_faces(*self._faces, local.reshape(area, -1), lower, upper, self._blocks)
+        _add_faces(second, *self._faces, local.reshape(area, -1), lower, upper, self._blocks)
         if fixed is not None:
             forward, backward = _fix_rows(*self._faces, fixed, forward, backward, self.diagonal)
             lower, upper = forward[None], backward[None]
-        if paired is not None:
-            second = np.where(paired, len(paired) + np.cumsum(paired) - 1, 0).astype(np.uint32)
         self.entries = *self._faces, self.diagonal, forward, backward
         self.matrix = BlockMatrix((*self._faces, self._blocks, lower, upper), second, extra)
         self.solver.set_matrix(self.matrix)
@@ -68,31 +67,44 @@ class LinearSystem:
         them closer to it, before their residual is judged.
         """
         for attempt in range(8):
-            residual = self.residual(right, solution)
-            cancelling, largest = _solution_sizes(solution, self.diagonal)
-            most = total + ROUNDING * partition.summed(cancelling) + VANISHED
-            limits = Tolerance(most, value + ROUNDING * partition.greatest(largest), self.diagonal)
-            if limits.is_met(residual):
+            residual = self.matrix @ solution
+            sums, peaks = _measured(right, solution, self.diagonal, residual)
+            (size, cancelling), (off, largest) = partition.summed(sums), partition.greatest(peaks)
+            most, farthest = total + ROUNDING * cancelling + VANISHED, value + ROUNDING * largest
+            if size <= most and off <= farthest:
                 return True
             aim = 0.7 / 4**attempt
             # From a guess of zero the limits say nothing yet about rounding.
-            aimed = max(aim * most, 1e-13 * (size := residual_sizes(residual, self.diagonal)[0]))
-            tolerance = Tolerance(aimed, aim * limits.value, self.diagonal)
-            change = self.solver.solve(residual, tolerance) if np.isfinite(aimed + size) else None
+            tolerance = Tolerance(max(aim * most, 1e-13 * size), aim * farthest, self.diagonal)
+            change = self.solver.solve(residual, tolerance) if math.isfinite(most + size) else None
             if change is None:
                 return False
-            np.maximum(solution + change, 0.0, out=solution)
+            add_above_zero(solution, change, solution)
         return False
 
 
 @kernel
-def _add_faces(owner: Indices, neighbour: Indices, local: Array, lower: Array, upper: Array, blocks: Array) -> None:
+def _places(paired: Mask) -> Indices:
+    """As `BlockMatrix.second`."""
+    second, place = np.zeros(len(paired), np.uint32), len(paired)
+    for cell in range(len(paired)):
+        if paired[cell]:
+            second[cell], place = place, place + 1
+    return second
+
+
+@kernel
+def _add_faces(
+    second: Indices | None, owner: Indices, neighbour: Indices, local: Array, lower: Array, upper: Array, blocks: Array
+) -> None:
     for entry in range(len(blocks)):
         for cell in range(blocks.shape[1]):
             blocks[entry, cell] = local[entry, cell]
-        for face in range(len(owner)):
-            blocks[entry, owner[face]] += lower[entry, face]
-            blocks[entry, neighbour[face]] += upper[entry, face]
+    for face in range(len(owner)):
+        one, other = owner[face], neighbour[face]
+        for entry in range(4 if is_full(second, one, other) else 1):
+            blocks[entry, one] += lower[entry, face]
+            blocks[entry, other] += upper[entry, face]
 
 
 @kernel
@@ -111,11 +123,18 @@ def _fix_rows(
 
 
 @kernel
-def _solution_sizes(solution: Array, diagonal: Array) -> tuple[float, float]:
-    """The size of the terms that cancel in a residual: in sum, and as a value."""
-    total, largest = 0.0, 0.0
+def _measured(right: Array, solution: Array, diagonal: Array, product: Array) -> tuple[tuple, tuple]:
+    """Turn a product into the residual. Returns the sums, then the peaks, of it and of what cancels in it."""
+    size, cancelling, off, largest = 0.0, 0.0, 0, 0
     for cell in range(len(solution)):
-        total += abs(diagonal[cell] * solution[cell])
-        if abs(solution[cell]) > largest:
-            largest = abs(solution[cell])
-    return total, largest
+        product[cell] = residual = right[cell] - product[cell]
+        size, cancelling = size + abs(residual), cancelling + abs(diagonal[cell] * solution[cell])
+        off, largest = larger_size(off, residual / (abs(diagonal[cell]) + TINY)), larger_size(largest, solution[cell])
+    return (size, cancelling), (size_of(off), size_of(largest))
+
+
+@kernel
+def add_above_zero(values: Array, change: Array, result: Array) -> Array:
+    for cell in range(len(values)):
+        result[cell] = greater(0.0, values[cell] + change[cell])
+    return result

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import Declarations, Part, Role, Variable
@@ -17,41 +18,46 @@ from rtsim.flow.problem import FlowState
 from rtsim.mesh.mesh import Mesh
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
 from rtsim.solvers.error_control import Predictor, relative_error
-from rtsim.solvers.linear.gcr import gcr
-from rtsim.solvers.linear.solver import Tolerance
 from rtsim.solvers.newton import newton
 from rtsim.transport.medium import Medium
+from rtsim.transport.napl.response import Response
 from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver
 from rtsim.transport.terms.term import Equation, Term
 
+AIM, REDUCTION = 0.3, 2e-3  # what an update of N may leave: of the slack, and of the excess that it is to remove
 REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fading component
 
 
 class NaplTerm(Term):
-    """One component's part of the NAPL. At the end of a step the NAPL's cells hold slope·c + intercept moles of it."""
+    """One component's part of the NAPL. At the end of a step the `cells_left` hold slope·c + intercept moles of it."""
 
     def __init__(self, mesh: Mesh, cells: Indices, moles: Array) -> None:
         self._mesh, self._cells, self.moles = mesh, cells, moles
         self.slope = self.intercept = np.zeros(len(cells))
-        self.cells_left = cells
+        self.cells_left, self.unlimited = cells, np.zeros(0)
 
     def room(self, ceiling: float) -> Array:
-        room = np.zeros(self._mesh.size)
-        room[self.cells_left] = np.inf
-        return room
+        return self.unlimited
 
     def add(self, equation: Equation, concentration: Array, tangent: bool) -> None:
-        cells = self._cells
-        equation.local[cells] += self.slope * equation.inverse_time
-        # The intercept is no more than the start, but for rounding.
-        equation.right[cells] -= np.minimum(self.intercept, equation.start[cells]) * equation.inverse_time
+        sides = equation.local, equation.right
+        _add_line(self.cells_left, self.slope, self.intercept, equation.start, equation.inverse_time, *sides)
 
     def stored(self, concentration: Array) -> dict[str, Array]:
         return {"napl": self._mesh.total(self._cells, self.moles)}
 
     def jumping(self) -> Indices:
-        return self._cells[self.slope > 0]  # a NAPL may saturate its pore water at once
+        return self.cells_left[self.slope > 0]  # a NAPL may saturate its pore water at once
+
+
+@kernel
+def _add_line(
+    cells: Indices, slope: Array, intercept: Array, start: Array, rate: float, local: Array, right: Array
+) -> None:
+    for place, cell in enumerate(cells):
+        local[cell] += slope[place] * rate
+        right[cell] -= min(intercept[place], start[cell]) * rate  # it is no more than the start, but for rounding
 
 
 class NaplSolver:
@@ -90,10 +96,6 @@ class NaplSolver:
         """NAPL that has gone does not form again."""
         return np.asarray(self._arrived.any(axis=0))
 
-    @property
-    def cells_left(self) -> Indices:
-        return self.napl.cells[self._present]
-
     def is_receding(self) -> bool:
         """Whether, after the step, some body is gone from some of its cells but not from all."""
         left, gone = (
@@ -114,50 +116,59 @@ class NaplSolver:
 
     def prepare(self, flow: FlowState) -> None:
         """Before the species begin a step."""
-        cells = self.cells_left
+        self._left = self._present.nonzero()[0]  # the arrays of a step's iteration have a column for each of these
+        self.cells_left, unlimited = self.napl.cells[self._left], np.zeros(self.solvers[0].mesh.size)
+        unlimited[self.cells_left] = np.inf
         for term in self._terms:
-            term.cells_left = cells
+            term.cells_left, term.unlimited = self.cells_left, unlimited
 
     def begin(self, step: Step, medium: Medium) -> None:
-        napl, expected = self.napl, self.expected(step)
-        self._step = step
+        napl, left, cells, expected = self.napl, self._left, self.cells_left, self.expected(step)
+        self._step, self._solubility = step, napl.solubility[:, left]
         # The NAPL's part of what each cell starts from; like the rest, it must be within bounds.
-        self._before = self._arrived + self._change.carried(step)
+        self._before = self._change.start(step, self._arrived)[:, left]
         for before, solver in zip(self._before, self.solvers, strict=True):
-            start = solver.start[napl.cells]
+            start = solver.start[cells]
             if solver.bounded:
-                np.maximum(before, start - solver.storage.room(solver.ceiling)[napl.cells], out=before)
-            before[:] = np.maximum(np.minimum(before, start), 0.0) * self._present
-        saturation = np.maximum(napl.volume(expected), 0.25 * napl.volume(self._arrived)) / self._pores
-        water = medium.flow.water_content[napl.cells]
-        transfer = transfer_coefficient(water, napl.rate, np.maximum(saturation, 1e-30), napl.exponent)
-        self._resistance = 1 / np.maximum(transfer * self._volumes * step.implicit, 1e-200)
-        self._set_total(expected.sum(axis=0))
+                np.maximum(before, start - solver.storage.room(solver.ceiling)[cells], out=before)
+            before[:] = np.maximum(np.minimum(before, start), 0.0)
+        saturation = (np.maximum(napl.volume(expected), 0.25 * napl.volume(self._arrived)) / self._pores)[left]
+        water, law = (
+            medium.flow.water_content[cells],
+            (napl.rate[left], np.maximum(saturation, 1e-30), napl.exponent[left]),
+        )
+        self._resistance = 1 / np.maximum(
+            transfer_coefficient(water, *law) * self._volumes[left] * step.implicit, 1e-200
+        )
+        self._set_total(expected.sum(axis=0)[left])
 
     def _set_total(self, total: Array) -> None:
         self._total = total
-        self._slope, self._intercept = mole_fraction_line(total, self._before, self.napl.solubility, self._resistance)
+        self._slope, self._intercept = mole_fraction_line(total, self._before, self._solubility, self._resistance)
         for solver, term, slope, intercept in zip(self.solvers, self._terms, self._slope, self._intercept, strict=True):
             term.slope, term.intercept, solver.assembled = total * slope, total * intercept, False
 
     def _fractions(self) -> Array:
-        concentrations = np.array([solver.concentration[self.napl.cells] for solver in self.solvers])
+        concentrations = np.array([solver.concentration[self.cells_left] for solver in self.solvers])
         return self._slope * concentrations + self._intercept
 
     def _excess(self) -> tuple[Array, Mask]:
         """How far the mole fractions add up to more than one, and the cells in which they must not."""
         excess = self._fractions().sum(axis=0) - 1
-        active = self._present & ((self._total > 0) | (excess > 0))
+        active = (self._total > 0) | (excess > 0)
         return excess * active, active
 
     def mismatch(self) -> float:
-        return float(partition.largest(np.abs(self._excess()[0])))
+        return float(partition.largest(np.abs(self._excess()[0]), 0.0))
 
-    def converge(self, solve_components: Callable[[], None], linearise: Callable[[], None]) -> None:
-        """Newton's method on N. The components are solved for each iterate, and linearised before each update."""
+    def converge(self, solve_components: Callable[[bool], None], linearise: Callable[[], None]) -> None:
+        """Newton's method on N. The components are solved for each iterate, and linearised before each update.
 
-        def misfit(_: int) -> float:
-            solve_components()
+        They are told whether they have been solved before in this step.
+        """
+
+        def misfit(iteration: int) -> float:
+            solve_components(iteration > 0)
             return self.mismatch() / self._slack
 
         def direction() -> Array:
@@ -178,54 +189,21 @@ class NaplSolver:
 
     def _rise(self, excess: Array, active: Mask) -> Array:
         """The change of N that removes the excess, with the components' response solved by their own systems."""
-        fractions = self._fractions() * active
-        cells, inverse_time = self.napl.cells, 1 / self._step.implicit
-        size = self.solvers[0].mesh.size
-        # Of the moles that a rise of N draws in, this share comes out of the water; the rest just stays undissolved.
-        drawn = 1 - self._resistance * self._total * self._slope
-        soluble = np.where(self._slope > 0, self.napl.solubility, 0.0)
-
-        def over_components(task: Callable[[int, SpeciesSolver], Array]) -> Array:
-            return sum(self._each(lambda pair: task(*pair), list(enumerate(self.solvers))), np.zeros(len(cells)))
-
-        def spread(values: Array) -> Array:
-            whole = np.zeros(size)
-            whole[cells] = values
-            return whole
-
-        def dilution(rise: Array) -> Array:
-            """The fall in the sum of the mole fractions when N rises."""
-
-            def task(row: int, solver: SpeciesSolver) -> Array:
-                taken = fractions[row] * rise
-                fall = solver.system.correction(spread(taken * drawn[row] * inverse_time), 1e-3)
-                if fall is None:
-                    raise self.failure()
-                return self._slope[row] * (fall[cells] + self._resistance * taken)
-
-            return over_components(task) * active
-
-        def rough_rise(fall: Array) -> Array:
-            """The inverse of that, were the water around the NAPL not to respond."""
-
-            def task(row: int, solver: SpeciesSolver) -> Array:
-                lost = solver.system.multiply(spread(soluble[row] * fractions[row] * fall))[cells] / inverse_time
-                series = self._resistance * self._step.implicit * solver.system.diagonal[cells]
-                return (lost + fractions[row] * fall * self._total * series) / (1 + series)
-
-            return over_components(task) * active
-
-        def apply(fall: Array, rise: Array, image: Array) -> None:
-            rise[:] = rough_rise(fall)
-            image[:] = dilution(rise)
-
+        systems, cells = [solver.system for solver in self.solvers], self.cells_left
+        response = Response(systems, cells, self._step.implicit, self._each)
+        response.linearise(self._fractions() * active, self._total, self._slope, self._resistance)
         # With one component the inverse of the sum is linear in N, so Newton's method is applied to that.
         goal = excess * np.maximum(1 + excess, 0.1)
-        size_of_goal = partition.total(np.abs(goal))
-        return gcr(apply, goal, Tolerance(0.03 * size_of_goal), 30).solution if size_of_goal else goal
+        if (largest := partition.largest(np.abs(goal), 0.0)) == 0:
+            return goal
+        # Far from the answer, a precise direction is wasted.
+        if (rise := response.rise(goal, max(AIM * self._slack, REDUCTION * largest))) is None:
+            raise self.failure()
+        return rise
 
     def close(self) -> None:
-        self.trial = self._total * self._fractions()
+        self.trial = np.zeros(self.moles.shape)
+        self.trial[:, self._left] = self._total * self._fractions()
         for term, moles in zip(self._terms, self.trial, strict=True):
             term.moles = moles
 
@@ -259,5 +237,5 @@ class NaplSolver:
         return np.moveaxis(np.array([lost - gas, gas]), 2, 0)
 
     def failure(self) -> StepFailure:
-        cell = int(self.napl.cells[worst_place(self._excess()[0])])
+        cell = int(self.cells_left[worst_place(self._excess()[0])])
         return StepFailure("NAPL", cell, "its mole fractions do not add up to one", "Lower solver.tolerance.")

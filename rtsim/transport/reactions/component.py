@@ -15,7 +15,7 @@ from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
 from rtsim.transport.reactions.residuals import Balance
-from rtsim.transport.species import SpeciesSolver
+from rtsim.transport.species import SpeciesSolver, unbalanced
 from rtsim.transport.terms.term import Term
 
 SEED = 0.05  # of its lowest initial value: how far down accuracy follows biomass, since that can grow again
@@ -166,7 +166,7 @@ class Component(SpeciesSolver):
         def direction() -> Array:
             nonlocal solved
             right, solved, guess = self._right + production, self.system.entries, self.concentration
-            moved = partition.total(np.abs(right - self._local * guess)[~self.held])
+            moved = partition.summed(unbalanced(right, self._local, guess, self.held))
             self.concentration = guess.copy()
             self._solve(right, balance * (0.5 * moved + past), 0.2 * tolerance * SMALL_VALUE * self.error_scale)
             return self.concentration - guess

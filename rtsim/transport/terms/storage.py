@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtsim.arrays import ROUNDING, Array
+from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, Variable
@@ -52,7 +53,7 @@ class Storage(Term):
         return self._solids * chord, self._solids * np.where(concentration > self.noise, slope, chord)
 
     def _sorption_at(self, concentration: float) -> Array:
-        return self.isotherm(np.full(len(self._volumes), concentration))[0]
+        return self.isotherm(np.full(len(self._volumes), concentration))[0] if self.nonlinear else self._linear
 
     def moles(self, concentration: Array) -> Array:
         return (self.fluids + self.isotherm(concentration)[0]) * concentration
@@ -62,19 +63,23 @@ class Storage(Term):
 
     def room(self, ceiling: float) -> Array:
         assert self._step is not None
-        water = self._accepted_water + self._water_change.carried(self._step)
-        return (water + self.gas + self._sorption_at(ceiling)) * ceiling
+        water = self._water_change.start(self._step, self._accepted_water)
+        return _room(water, self.gas, self._sorption_at(ceiling), ceiling)
 
     def add(self, equation: Equation, concentration: Array, tangent: bool) -> None:
         species = self._species
         self.sorption, slope = self.isotherm(concentration)
         self._slope = slope if tangent else self.sorption
-        self._weight = equation.inverse_time + (species.decay if species.decay_sorbed else 0.0)
-        equation.local += self.fluids * equation.inverse_time + self._weight * self._slope
-        if species.decays:
-            equation.local += species.decay * self.water
+        self._inverse_time = equation.inverse_time
+        decaying = species.decay, species.decay_sorbed, self.water
+        _add_storage(equation.local, equation.inverse_time, self.fluids, self._slope, *decaying)
         if self._slope is not self.sorption:
             equation.right -= self._weight * (self.sorption - slope) * concentration
+
+    @property
+    def _weight(self) -> Array | float:
+        """Of the sorbed moles, in the last equation."""
+        return self._inverse_time + (self._species.decay if self._species.decay_sorbed else 0.0)
 
     def stored(self, concentration: Array) -> dict[str, Array]:
         if self._species.solid:
@@ -90,7 +95,7 @@ class Storage(Term):
         if not self._species.decays:
             return {}
         decaying = self.water + self.sorption if self._species.decay_sorbed else self.water
-        return {"decay": -self._species.decay * decaying * concentration}
+        return {"decay": _decayed(self._species.decay, decaying, concentration)}
 
     def accept(self, concentration: Array) -> None:
         self._accepted_water, self._water_change.last = self.water, self.water - self._accepted_water
@@ -114,3 +119,21 @@ class Storage(Term):
                 break
         traces, self.noise = total / (linear + weight * self.isotherm(result)[0]), own_noise
         return np.where(result > noise, result, traces) * cells
+
+
+@kernel
+def _room(water: Array, gas: Array, sorption: Array, ceiling: float) -> Array:
+    return (water + gas + sorption) * ceiling
+
+
+@kernel
+def _add_storage(
+    local: Array, rate: float, fluids: Array, sorption: Array, decay: Array, of_sorbed: bool, water: Array
+) -> None:
+    for cell in range(len(local)):
+        local[cell] += rate * (fluids[cell] + sorption[cell]) + decay[cell] * (water[cell] + of_sorbed * sorption[cell])
+
+
+@kernel
+def _decayed(decay: Array, capacity: Array, concentration: Array) -> Array:
+    return -decay * capacity * concentration

@@ -1,0 +1,99 @@
+"""BiCGSTAB for a `BlockMatrix`, with the incomplete LU and perhaps the correction by columns.
+
+The whole iteration is compiled, since steering it from Python takes twice as long on a thousand cells. So it solves the
+cells of one process, as SuperLU does, and its sums pass through no `Partition`.
+"""
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import kernel
+from rtsim.solvers.linear.columns import Columns, correct_columns
+from rtsim.solvers.linear.ilu import Entries, multiply, precondition
+
+
+@kernel
+def dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for row in range(len(first)):
+        total += first[row] * second[row]
+    return total
+
+
+@kernel
+def _advance(
+    solution: Array, residual: Array, amount: float, step: Array, image: Array, tolerance: tuple[float, float, Array]
+) -> bool:
+    """Take some of a step, and say whether that meets the tolerance. The residual is over its `total`."""
+    scale, value, diagonal = tolerance
+    total, over, limit = 0.0, 0, value / scale
+    for row in range(len(solution)):
+        solution[row] += scale * amount * step[row]
+        residual[row] = left = residual[row] - amount * image[row]
+        total += abs(left)
+        over += abs(left) > limit * abs(diagonal[row])
+    return total <= 1 and over == 0
+
+
+@kernel
+def _apply(
+    second: Indices | None,
+    entries: Entries,
+    factors: Entries,
+    columns: Columns,
+    vector: Array,
+    step: Array,
+    image: Array,
+) -> None:
+    """step = M⁻¹·vector, and image = A·step. The incomplete LU takes what the columns leave."""
+    if len(columns.band):
+        coarse = np.empty(len(vector))
+        correct_columns(second, columns, vector, coarse)
+        multiply(second, entries, coarse, image)
+        for row in range(len(vector)):
+            image[row] = vector[row] - image[row]
+        precondition(second, factors, image, step)
+        for row in range(len(vector)):
+            step[row] += coarse[row]
+    else:
+        precondition(second, factors, vector, step)
+    multiply(second, entries, step, image)
+
+
+@kernel
+def bicgstab(
+    second: Indices | None,
+    entries: Entries,
+    factors: Entries,
+    right: Array,
+    tolerance: tuple[float, float, Array],
+    most: int,
+    columns: Columns,
+) -> tuple[Array, bool, int]:
+    """Van der Vorst (1992), from zero. It takes a `Tolerance` and gives an `Outcome`, as plain tuples."""
+    size = len(right)
+    # Over its limit, so that products of residuals neither underflow nor overflow.
+    solution, residual = np.zeros(size), right * (1 / tolerance[0])
+    direction = shadow = residual.copy()
+    step, image, second_image = np.empty(size), np.empty(size), np.empty(size)
+    rho = dot(shadow, residual)
+    for iteration in range(most):
+        _apply(second, entries, factors, columns, direction, step, image)
+        alpha = rho / dot(shadow, image)
+        if not np.isfinite(alpha):
+            return solution, False, iteration
+        if _advance(solution, residual, alpha, step, image, tolerance):
+            return solution, True, iteration + 1
+        _apply(second, entries, factors, columns, residual, step, second_image)
+        omega = dot(second_image, residual) / dot(second_image, second_image)
+        if not np.isfinite(omega):
+            return solution, False, iteration + 1
+        if _advance(solution, residual, omega, step, second_image, tolerance):
+            return solution, True, iteration + 1
+        previous, rho = rho, dot(shadow, residual)
+        if abs(rho) < 1e-12 * abs(previous):  # about to break down: restart from here
+            direction = shadow = residual.copy()
+            rho = dot(shadow, residual)
+            continue
+        direction = residual + rho / previous * alpha / omega * (direction - omega * image)
+    return solution, False, most

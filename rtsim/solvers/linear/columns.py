@@ -1,0 +1,154 @@
+"""A coarse correction with one unknown for each vertical column of cells, for the matrices of flow.
+
+Aquifers are thin. An incomplete LU resolves what happens within a column, and is slow to pass a change of head from one
+column to the next. That is Dupuit's problem, whose small matrix is factorised completely. It is R·A·P, where R adds up
+all the balances of a column, and P raises its heads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.compiled import inlined, kernel
+from rtsim.mesh.mesh import Mesh
+from rtsim.solvers.linear.ilu import Entries, get_block, inverse_block, is_full
+
+MOST_WORK = 2000  # multiplications for each cell, in a factorisation: about as long as ten iterations
+SINGULAR = 1e-10  # of a diagonal: a pivot that is rounding, as where nothing ties the heads to a level
+
+
+class Columns(NamedTuple):
+    of_cells: Indices
+    shape: Array  # P, by unknown
+    band: Array  # the LU, with each row from its farthest neighbour on the left to that on the right
+
+
+NO_COLUMNS = Columns(np.zeros(0, np.uint32), np.zeros(0), np.zeros((0, 0)))
+
+
+def columns_of(mesh: Mesh) -> Columns:
+    """With room for the factors; or NO_COLUMNS if the cells stand in none, or in too many."""
+    if "columns" not in mesh.derived:
+        mesh.derived["columns"] = _numbered(mesh) if mesh.dimension > 1 and mesh.stacked else (None, np.inf)
+    numbers, width = mesh.derived["columns"]
+    if numbers is None or (count := int(numbers.max()) + 1) * width**2 > MOST_WORK * mesh.size:
+        return NO_COLUMNS
+    return Columns(numbers, NO_COLUMNS.shape, np.empty((count, 2 * width + 1)))
+
+
+def _numbered(mesh: Mesh) -> tuple[Indices, int]:
+    """Each cell's column, and the half width of the band. Of three orders, it takes that with the narrowest."""
+    owner, neighbour, lying = mesh.owners.cells, mesh.neighbours.cells, mesh.owners.lying
+    firsts, numbers = np.unique(_lowest_joined(owner[lying], neighbour[lying], mesh.size), return_inverse=True)
+    found = []
+    for key in (firsts, mesh.centres[firsts, 0], mesh.centres[firsts, 1]):
+        own = np.argsort(np.argsort(key, kind="stable"))[numbers]
+        found.append((own.astype(np.uint32), int(np.abs(own[owner] - own[neighbour]).max())))
+    return min(found, key=lambda pair: pair[1])
+
+
+@kernel
+def _lowest_joined(owner: Indices, neighbour: Indices, size: int) -> Indices:
+    """For each cell, the lowest number among those that these faces join it to."""
+    lowest, settled = np.arange(size), False
+    while not settled:
+        settled = True
+        for face in range(len(owner)):
+            one, other = owner[face], neighbour[face]
+            if lowest[one] != lowest[other]:
+                lowest[one] = lowest[other] = min(lowest[one], lowest[other])
+                settled = False
+    return lowest
+
+
+@inlined
+def _summed(second: Indices | None, blocks: Array, place: int, row: int, column: int, shape: Array) -> float:
+    """What a block makes of the shape in the cell `column`, added up over the equations of the cell `row`."""
+    if second is not None and second[row] | second[column]:
+        a, b, c, d = get_block(blocks, place, True)
+        first, last = shape[column], shape[second[column]] if second[column] else 0.0
+        return a * first + b * last + (c * first + d * last if second[row] else 0.0)
+    return blocks[0, place] * shape[column]
+
+
+@kernel
+def _find_shape(second: Indices | None, entries: Entries, shape: Array) -> None:
+    """How each cell would follow a unit rise of its neighbours' heads: hardly at all, if it mainly stores."""
+    owner, neighbour, blocks, lower, upper = entries
+    shape[:] = 0.0
+    for face in range(len(owner)):
+        one, other = owner[face], neighbour[face]
+        shape[one] += upper[0, face]
+        shape[other] += lower[0, face]
+        if second is not None:
+            if second[one]:
+                shape[second[one]] += upper[2, face]
+            if second[other]:
+                shape[second[other]] += lower[2, face]
+    for cell in range(blocks.shape[1]):
+        full = is_full(second, cell, cell)
+        a, b, c, d = inverse_block(get_block(blocks, cell, full), full)
+        first = shape[cell]
+        shape[cell] = a * first
+        if second is not None and full:
+            last = shape[second[cell]]
+            shape[cell], shape[second[cell]] = a * first + b * last, c * first + d * last
+
+
+@kernel
+def factorise_columns(second: Indices | None, entries: Entries, columns: Columns) -> None:
+    (owner, neighbour, blocks, lower, upper), (of_cells, shape, band) = entries, columns
+    _find_shape(second, entries, shape)
+    count, width = len(band), band.shape[1] // 2
+    band[:] = 0.0
+    for cell in range(len(of_cells)):
+        band[of_cells[cell], width] += _summed(second, blocks, cell, cell, cell, shape)
+    sizes = np.abs(band[:, width])
+    for face in range(len(owner)):
+        one, other = owner[face], neighbour[face]
+        way = int(np.int64(of_cells[other]) - np.int64(of_cells[one]))
+        band[of_cells[one], width + way] -= _summed(second, upper, face, one, other, shape)
+        band[of_cells[other], width - way] -= _summed(second, lower, face, other, one, shape)
+    for pivot in range(count):
+        inverse = 1 / band[pivot, width] if abs(band[pivot, width]) > SINGULAR * sizes[pivot] else 0.0
+        band[pivot, width], beyond = inverse, band[pivot, width + 1 :]
+        for way in range(1, min(width, count - 1 - pivot) + 1):
+            if band[pivot + way, width - way] != 0:
+                band[pivot + way, width - way] *= inverse
+                _subtract(band[pivot + way, width - way + 1 :], band[pivot + way, width - way], beyond)
+
+
+@inlined
+def _subtract(row: Array, factor: float, other: Array) -> None:
+    for place in range(len(other)):
+        row[place] -= factor * other[place]
+
+
+@inlined
+def _product(first: Array, second: Array) -> float:
+    total = 0.0
+    for place in range(len(first)):
+        total += first[place] * second[place]
+    return total
+
+
+@kernel
+def correct_columns(second: Indices | None, columns: Columns, vector: Array, result: Array) -> None:
+    """P·(R·A·P)⁻¹·R·vector."""
+    of_cells, shape, band = columns
+    count, width = len(band), band.shape[1] // 2
+    padded = np.zeros(count + 2 * width)
+    sums = padded[width:]
+    for cell in range(len(of_cells)):
+        sums[of_cells[cell]] += vector[cell]
+        if second is not None and second[cell]:
+            sums[of_cells[cell]] += vector[second[cell]]
+    for row in range(count):
+        sums[row] -= _product(band[row, :width], padded[row:])
+    for row in range(count - 1, -1, -1):
+        sums[row] = (sums[row] - _product(band[row, width + 1 :], sums[row + 1 :])) * band[row, width]
+    for cell in range(len(of_cells)):
+        result[cell] = shape[cell] * sums[of_cells[cell]]
+        if second is not None and second[cell]:
+            result[second[cell]] = shape[second[cell]] * sums[of_cells[cell]]

@@ -1,0 +1,71 @@
+"""How the sum of a NAPL's mole fractions falls when its total moles N rise, and the rise that a given fall needs.
+
+More N draws each component out of the water, and the water responds by that component's own linear system.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rtsim.arrays import Array, Indices
+from rtsim.core import partition
+from rtsim.solvers.linear.gcr import gcr
+from rtsim.solvers.linear.solver import Tolerance
+from rtsim.solvers.linear.system import LinearSystem
+
+
+class Response:
+    """Its arrays have a row for each component, and a column for each of the `cells`."""
+
+    def __init__(self, systems: Sequence[LinearSystem], cells: Indices, time: float, each: Callable) -> None:
+        """The `time` is the implicit part of the step, and `each` maps a function over items in parallel."""
+        self._systems, self._cells, self._time, self._each = systems, cells, time, each
+        self._spread = np.zeros((len(systems), len(systems[0].diagonal)))
+        self._has_failed = False
+
+    def linearise(self, fractions: Array, total: Array, slope: Array, resistance: Array) -> None:
+        """At these mole fractions and N, with the slope and the resistance of `mole_fraction_line`.
+
+        A cell whose fractions are all zero takes no part.
+        """
+        capacity = self._time * np.array([system.diagonal[self._cells] for system in self._systems])
+        # Of the moles that a rise of N draws in, this share comes out of the water; the rest just stays undissolved.
+        drawn = 1 - resistance * total * slope
+        self._sink, self._slope = fractions * drawn / self._time, slope * fractions.any(axis=0)
+        self._kept = (slope * fractions).sum(axis=0) * resistance
+        # For the rough inverse: each component's share of the fall, if no neighbour responded, and if none dissolved.
+        through_water = slope * fractions * drawn / capacity
+        own = through_water.sum(axis=0) + self._kept
+        self._inverse = np.divide(1.0, own, out=np.zeros(len(own)), where=own > 0)
+        self._shares = through_water * self._inverse
+        self._lowering = np.divide(
+            self._inverse * self._sink * self._time, capacity, out=0 * capacity, where=capacity > 0
+        )
+        self._per_sink = np.divide(self._shares, self._sink, out=0 * capacity, where=self._sink > 0)
+
+    def _on_cells(self, task: Callable[[LinearSystem, Array], Array | None], values: Array) -> Array:
+        """What each component's system makes of its row of the values, with none in the other cells."""
+        self._spread[:, self._cells] = values
+        results = self._each(lambda row: task(self._systems[row], self._spread[row]), range(len(values)))
+        self._has_failed |= any(result is None for result in results)
+        return values * np.nan if self._has_failed else np.array([result[self._cells] for result in results])
+
+    def _fall(self, rise: Array) -> Array:
+        lowered = self._on_cells(lambda system, sink: system.correction(sink, 1e-3), self._sink * rise)
+        return (self._slope * lowered).sum(axis=0) + self._kept * rise
+
+    def _rough_rise(self, fall: Array) -> Array:
+        """The inverse of that, were the water round the NAPL not to respond."""
+        sinks = self._on_cells(LinearSystem.multiply, self._lowering * fall)
+        return (self._per_sink * sinks).sum(axis=0) + self._kept * self._inverse**2 * fall
+
+    def rise(self, fall: Array, tolerance: float) -> Array | None:
+        """Within the tolerance in each cell, or else the best that is found. None if a system has no solution."""
+
+        def apply(wanted: Array, rise: Array, image: Array) -> None:
+            rise[:] = self._rough_rise(wanted)
+            image[:] = self._fall(rise)
+
+        limits = Tolerance(partition.total(np.abs(fall)), tolerance, np.ones(len(fall)))
+        found = gcr(apply, fall, limits, 30).solution
+        return None if self._has_failed else found
