@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase, load_variant, with_overrides
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.core.state import Misfit, State, restore, state_of
+from rtsim.core.state import Misfit, State, state_of
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError
+from rtsim.mesh.subdomain import Subdomain
 from rtsim.reports.numerical.reporter import Reporter, findings
 from rtsim.reports.review.decision import Decision
 from rtsim.reports.screening import recording
@@ -20,7 +21,7 @@ from rtsim.results.accuracy import Accuracy
 from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome, screening_values
 from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, CheckpointWriter
-from rtsim.results.storage.final_state import write_final_state
+from rtsim.results.storage.final_state import final_state, write_final_state
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.results.storage.resuming import Earlier
 from rtsim.version import __version__
@@ -61,6 +62,7 @@ class Recording(ExitStack):
         super().__init__()
         self._case, self._judge, self._deciding, self._saved = case, judge, judge(case), earlier.saved
         engine, report = options.engine, options.report
+        self._report = report
         self.folder = folder = ResultsFolder(out, case, draft=earlier.draft, report=report, accuracy=options.accuracy)
         folder.summary["engine"] = engine
         if self._saved:
@@ -71,8 +73,11 @@ class Recording(ExitStack):
                 folder.copy_earlier()
             recorder = Recorder(case, folder.draft, engine, self._deciding.outcomes, resumed=bool(self._saved))
             self.recorder = opened.enter_context(recorder)
-            self._reporter = opened.enter_context(closing(Reporter(case))) if report else None
-            self._checkpoints = opened.enter_context(closing(CheckpointWriter(folder.draft)))
+            if self._saved and not earlier.is_extended:
+                folder.summary["resumed_from"] = recorder.observer.time(self._saved.time)
+            is_whole = not isinstance(case.site.domain, Subdomain)
+            self._reporter = opened.enter_context(closing(Reporter(case))) if report and is_whole else None
+            self.checkpoints = opened.enter_context(closing(CheckpointWriter(folder.draft)))
             opened.push(self._note_failure)
             self.push(opened.pop_all())
 
@@ -85,29 +90,31 @@ class Recording(ExitStack):
 
     def resume(self, snapshot: Snapshot, is_extended: bool) -> None:
         assert self._saved is not None
-        restore(self.recorder, self._saved.recorder)
-        self.recorder.follower.forget_unseen()
-        if is_extended:
-            self.recorder.extend(snapshot)
-        else:
-            self.folder.summary["resumed_from"] = self.recorder.observer.time(self._saved.time)
+        self.recorder.resume(self._saved.recorder, snapshot if is_extended else None)
+        if self._saved.forgotten is not None:
+            self.recorder.read_pictures()
 
     def add(self, snapshot: Snapshot, state: Callable[[], State] | None = None) -> None:
         """The model's `state` is given if the run could go on from it."""
         self.recorder.record(snapshot)
-        if state and snapshot.time and self._checkpoints.due:
-            self._checkpoints.write(Checkpoint(snapshot.time, state(), state_of(self.recorder)))
+        if state and snapshot.time and self.checkpoints.due:
+            self.checkpoints.write(Checkpoint(snapshot.time, state(), state_of(self.recorder)))
 
     def finish(self, last: Snapshot, state: State, steady_flow: State, overrides: dict[str, Any]) -> None:
         """The `overrides` turn the case that was given into the one that has been run."""
-        recorder, summary, deciding = self.recorder, self.folder.summary, self._deciding
-        self._checkpoints.close()
+        recorder = self.recorder
+        self.checkpoints.close()
         if overrides:
             self.folder.amend(case := self._amended(overrides))
             recorder.end_with(case, last)
-            deciding = self._judge(case)
+            self._deciding = self._judge(case)
         final = Checkpoint(last.time or 0.0, state, state_of(recorder))
-        write_final_state(self.folder.draft, recorder.observer.case, final, steady_flow)
+        write_final_state(self.folder.draft, *final_state(recorder.observer.case, final, steady_flow))
+        self.conclude()
+
+    def conclude(self) -> None:
+        """The errors, the review and the report, once the recorder has the whole case."""
+        recorder, summary, deciding = self.recorder, self.folder.summary, self._deciding
         recorder.finish()
         if (accuracy := deciding.estimate(recorder)) is not None:
             recorder.use(accuracy)
@@ -120,6 +127,9 @@ class Recording(ExitStack):
             )
         review = findings(recorder)._replace(decisions=deciding.decide(recorder.follower.values)).given(accuracy)
         summary |= review.summary() | {"warnings": summary["warnings"] + deciding.warnings}
+        if self._report and not self._reporter:
+            self._reporter = self.enter_context(closing(Reporter(recorder.observer.case)))
+            recorder.read_pictures()
         if self._reporter:
             self._reporter.write(self.folder.draft / "report.html", recorder, review, summary)
 

@@ -21,6 +21,7 @@ from rtsim.case.loading import NumericalCase, load, load_variant
 from rtsim.case.python_values import seconds_of
 from rtsim.case.schema import Change
 from rtsim.case.site.timeline import instant
+from rtsim.core import partition
 from rtsim.core.schedule import JUST_AFTER_ZERO
 from rtsim.core.state import Misfit, Part, State, restore, state_of
 from rtsim.core.step import Step, StepFailure
@@ -45,9 +46,10 @@ def advance(model: Steppable, control: StepControl, until: float = math.inf) -> 
     while True:
         step = control.propose(until)
         try:
-            if step.number == 0:  # it has no history to be compared with, so it is compared with its own first half
-                model.attempt(replace(step, end=step.start + step.size / 2, is_probe=True))
-            error = model.attempt(step)
+            with partition.agreeing():
+                if step.number == 0:  # it has no history to be compared with, so it is compared with its own first half
+                    model.attempt(replace(step, end=step.start + step.size / 2, is_probe=True))
+                error = model.attempt(step)
         except StepFailure as failure:
             control.shorten(step, failure)
             continue
@@ -87,7 +89,7 @@ class TimeLoop:
 def solve(case: NumericalCase, threads: int | None, engine: str = "native") -> Generator[Snapshot]:
     """The state at time zero and after every step, or the one steady state. Raises StepFailure."""
     with _team(case, threads) as team, ThreadpoolController().limit(limits=1):
-        loop = _loop(case, _engine(case, engine), team)
+        loop = started_loop(case, _engine(case, engine), team)
         yield loop.snapshot
         while not loop.finished:
             yield loop.step()
@@ -136,13 +138,13 @@ class Simulation:
         with self._working():
             self._recording = Recording(case, self._out, options, lambda one: self._judge(one, options), earlier)
             recording, team = self._open.enter_context(self._recording), self._open.enter_context(_team(case, threads))
-            self._loop = loop = _loop(case, model, team, earlier.saved and earlier.saved.engine)
+            self._loop = loop = started_loop(case, model, team, earlier.saved and earlier.saved.engine)
             if earlier.saved:
                 recording.resume(loop.snapshot, earlier.is_extended)
             else:
                 recording.add(loop.snapshot)
                 self._tell(1.0 if loop.finished else 0.0)
-            if earlier.is_extended:
+            if earlier.saved and earlier.saved.forgotten is not None:
                 loop.control.restart()
             recording.recorder.keep_changes(self._made, inherited=bool(earlier.changes))
         self._is_resumed = bool(earlier.saved)
@@ -353,7 +355,7 @@ def _team(case: NumericalCase, threads: int | None) -> Team:
     return Team(allowed if case.site.mesh.size >= THREADED_CELLS else 1, allowed)
 
 
-def _loop(case: NumericalCase, engine: Engine, team: Team, saved: State | None = None) -> TimeLoop:
+def started_loop(case: NumericalCase, engine: Engine, team: Team, saved: State | None = None) -> TimeLoop:
     """Whatever an earlier run has left in the ground must find a place in the model that starts from it."""
     start = case.problem.initial_state
     try:
@@ -386,6 +388,6 @@ def explained(case: NumericalCase, name: str | None = None) -> Iterator[None]:
     except StepFailure as failure:
         unit, time = case.site.document.units.time, failure.time
         when = "in the steady state" if time is None else f"at {time / unit.size.value:.6g} {unit.text}"
-        where = f"for {failure.quantity} {when}, near {case.site.place(failure.cell)}"
+        where = f"for {failure.quantity} {when}, near {failure.place or case.site.place(failure.cell)}"
         message = f"{name or case.path or 'case'}: no convergence {where}: {failure.reason}. {failure.advice}"
         raise ConvergenceError(message.strip()) from None

@@ -77,9 +77,9 @@ def stop(case, out, share, engine="native"):
         if now >= share:
             raise KeyboardInterrupt
 
-    def write(writer, checkpoint):
+    def write(writer, checkpoint, *gather):
         if checkpoint.time / case.problem.outputs[-1] >= share:
-            real(writer, checkpoint)
+            real(writer, checkpoint, *gather)
 
     real = CheckpointWriter.write
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):

@@ -12,7 +12,7 @@ import rtsim
 SOLVERS = ["engines", "transport", "flow", "solvers", "core"]
 FORMULAS = ["receptors", "screening"]
 # The package itself, "rtsim", gives the public names of the studies, so nothing below them may use it.
-LAYERS = ["cli", "bmi", "studies", "rtsim", "simulation", "recording", "reports", "results", "case"]
+LAYERS = ["cli", "bmi", "studies", "rtsim", "distributed", "simulation", "recording", "reports", "results", "case"]
 LAYERS += [*SOLVERS, *FORMULAS]
 LAYERS += ["chemistry", "io", "mesh", "physics", "laws", "compiled", "arrays", "errors", "version"]
 

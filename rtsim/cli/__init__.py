@@ -2,11 +2,17 @@
 
 import atexit
 import gc
+import logging
 import os
 import sys
+from contextlib import suppress
+
+import typer
 
 from rtsim.cli.commands import app
-from rtsim.cli.terminal import show_notes
+from rtsim.cli.terminal import exit_statuses, show_notes
+from rtsim.distributed.launch import join, launched
+from rtsim.errors import CaseError
 
 
 def main() -> None:
@@ -18,4 +24,30 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     show_notes()
-    app(prog_name="rtsim")
+    if launched()[1] > 1:
+        _on_several_processes()
+    else:
+        app(prog_name="rtsim")
+
+
+def _on_several_processes() -> None:
+    """Only the first speaks, and its exit status is that of the whole."""
+    if launched()[0]:
+        logging.getLogger("rtsim").disabled = True
+        with suppress(CaseError):
+            join().serve()
+        return
+    try:
+        with exit_statuses():
+            world = join()
+    except typer.Exit as ending:
+        sys.exit(ending.exit_code)
+    try:
+        if (command := "".join(sys.argv[1:2])) != "run" and not command.startswith("-"):
+            typer.echo(
+                f"error: rtsim {command}: only `rtsim run` can be shared among processes; leave out mpiexec", err=True
+            )
+            sys.exit(2)
+        app(prog_name="rtsim")
+    finally:
+        world.dismiss()

@@ -10,6 +10,7 @@ import rtsim
 from rtsim.cli import studies, summaries
 from rtsim.cli.options import CasePath, Estimate, Report, Settings, Threads, load, say_where
 from rtsim.cli.terminal import activity, exit_statuses, print_pairs, progress_bar, warn
+from rtsim.distributed.launch import joined
 
 app = typer.Typer(
     help="Simulate flow, transport, reactions and NAPL dissolution in contaminated groundwater.",
@@ -53,15 +54,19 @@ def run(
 ) -> None:
     """Run a case, and write its results folder."""
     from rtsim.case.checking import is_screening
+    from rtsim.studies.single import run_shared
 
     with exit_statuses():
-        loaded = load(case, settings, {} if start_from is None else {"time.start_from": start_from})
-        screening = is_screening(loaded.tables)
-        with nullcontext() if screening else progress_bar(loaded.title, "Estimating the error" * accuracy) as advance:
-            options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "resume": resume}
-            results = rtsim.run(loaded, out, accuracy=accuracy, progress=advance, **options)
+        held = [load(case, settings, {} if start_from is None else {"time.start_from": start_from})]
+        screening, title, warned = is_screening(held[0].tables), held[0].title, len(held[0].warnings)
+        with nullcontext() if screening else progress_bar(title, "Estimating the error" * accuracy) as advance:
+            options: dict[str, Any] = {"threads": threads, "engine": engine, "report": report, "accuracy": accuracy}
+            if (world := joined()) and advance:
+                results = run_shared(world, held, out, options, resume, advance)
+            else:
+                results = rtsim.run(held.pop(), out, resume=resume, progress=advance, **options)
         summary = results.summary
-        warn(summary["warnings"][len(loaded.warnings) :])
+        warn(summary["warnings"][warned:])
         if "resumed_from" in summary:
             typer.echo(f"Resumed from the checkpoint at {summary['resumed_from']:.6g} {summary['units']['time']}.")
         elif "extended_from" in summary:
@@ -71,7 +76,8 @@ def run(
         else:
             summaries.print_accuracy(results)
             typer.echo(
-                f"Done in {summary['seconds']:.1f} s: {summary['cells']:,} cells, {summary['steps']:,} steps, "
+                f"Done in {summary['seconds']:.1f} s{f' on {world.count} processes' if world else ''}: "
+                f"{summary['cells']:,} cells, {summary['steps']:,} steps, "
                 f"largest balance error {max(summary['balance_error'].values()):.0e}."
             )
         _conclude(results, report)

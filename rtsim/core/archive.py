@@ -3,8 +3,9 @@
 import hashlib
 import json
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache, partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,12 +14,25 @@ from rtsim.core.state import Entry, Role, State
 
 INDEX = "index"
 DAMAGE = (zipfile.BadZipFile, EOFError, OSError, LookupError, TypeError, ValueError)  # what reading a bad file raises
+Cut = Callable[[str, Entry], Any]  # what is kept of a variable, whose value is a function that reads it
 COLLECTIONS = {"list": list, "tuple": tuple, "set": set}
 
 
-def write_state(file: BinaryIO, state: State, header: Mapping[str, Any], by_content: bool = False) -> None:
-    """An array that is shared is stored once. With `by_content`, so are equal ones, which takes longer."""
-    arrays: dict[Any, tuple[str, np.ndarray]] = {}
+def write_state(
+    file: BinaryIO, state: State | Iterable[tuple[str, Entry]], header: Mapping[str, Any], by_content: bool = False
+) -> None:
+    """An array that is shared is stored once. With `by_content`, so are equal ones, which takes longer.
+
+    Entries that come one at a time are written as they come, and not kept.
+    """
+    names: dict[Any, str] = {}
+
+    def stored(value: np.ndarray, name: str, key: Any = None) -> str:
+        if key not in names or key is None:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, value, allow_pickle=False)
+            names[key] = name
+        return names[key]
 
     def encoded(value: Any, name: str) -> Any:
         if isinstance(value, np.generic):
@@ -27,10 +41,10 @@ def write_state(file: BinaryIO, state: State, header: Mapping[str, Any], by_cont
             return value
         if isinstance(value, np.ndarray):
             if not by_content:
-                return {"array": arrays.setdefault(id(value), (name, value))[0]}
+                return {"array": stored(value, name, id(value) if isinstance(state, dict) else None)}
             value = np.asarray(value, order="C")
             content = value.shape, value.dtype.str, hashlib.sha256(value.data).digest()
-            return {"array": arrays.setdefault(content, (name, value))[0]}
+            return {"array": stored(value, name, content)}
         if isinstance(value, dict):
             return {
                 "dict": [encoded(list(pair), f"{name}#{place}")["list"] for place, pair in enumerate(value.items())]
@@ -40,25 +54,25 @@ def write_state(file: BinaryIO, state: State, header: Mapping[str, Any], by_cont
         ordered = sorted(items, key=repr) if kind == "set" else items
         return {kind: [encoded(item, f"{name}#{place}") for place, item in enumerate(ordered)]}
 
-    variables = {
-        name: {"value": encoded(value, name), "unit": unit, "place": place, "role": role.value}
-        for name, (value, unit, place, role) in state.items()
-    }
-    index = np.frombuffer(json.dumps({**header, "variables": variables}).encode(), np.uint8)
-    np.savez(file, **dict(arrays.values()), **{INDEX: index})  # type: ignore[arg-type]
+    with zipfile.ZipFile(file, "w") as archive:
+        variables = {
+            name: {"value": encoded(value, name), "unit": unit, "place": place, "role": role.value}
+            for name, (value, unit, place, role) in (state.items() if isinstance(state, dict) else state)
+        }
+        stored(np.frombuffer(json.dumps({**header, "variables": variables}).encode(), np.uint8), INDEX)
 
 
 def read_index(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
     return dict(json.loads(stored[INDEX].tobytes()))
 
 
-def read_state(stored: Mapping[str, np.ndarray], index: Mapping[str, Any]) -> State:
-    """From an open .npz file."""
-    arrays = dict(stored)
-    return {
-        name: Entry(decoded(one["value"], arrays.__getitem__), one["unit"], one["place"], Role(one["role"]))
-        for name, one in index["variables"].items()
-    }
+def read_state(stored: Mapping[str, np.ndarray], index: Mapping[str, Any], cut: Cut | None = None) -> State:
+    """From an open .npz file. With a `cut`, only one variable at a time is read whole."""
+    array, state = stored.__getitem__ if cut else cache(stored.__getitem__), {}
+    for name, one in index["variables"].items():
+        entry = Entry(partial(decoded, one["value"], array), one["unit"], one["place"], Role(one["role"]))
+        state[name] = entry._replace(value=cut(name, entry) if cut else entry.value())
+    return state
 
 
 def decoded(tree: Any, array: Callable[[Any], np.ndarray]) -> Any:

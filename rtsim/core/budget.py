@@ -118,7 +118,7 @@ class Ledger:
 
         listed, whole = gains.tolist(), reduce(add, stored.values()) if whole is None else whole
         self._turnover += max(sum([one for one in listed if one > 0]), -sum([one for one in listed if one < 0]))
-        growth, self.changed = partition.summed(_sums(whole - self._initial))
+        growth, self.changed = partition.summed(_sums(partition.own(whole - self._initial)))
         self.moved = max(self._turnover, self.changed)
         error = abs(growth - sum(self.gains.tolist())) / max(self.moved, self.still, NOTHING)
         self.error = error if math.isnan(error) else max(self.error, error)

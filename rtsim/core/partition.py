@@ -1,19 +1,20 @@
 """The one seam through which reductions over cells, and the exchange of ghost values, go.
 
-Write `partition.total(values)` for `values.sum()`, and likewise `dot`, `largest`, `smallest`, `anywhere` and
-`everywhere`. They reduce the last axis, which runs over cells, faces or boundary links. A compiled kernel reduces the
-cells that it is given, and its caller passes the result through `summed` or `greatest`.
+In a distributed run each process has its own cells, and ghost copies of those round them. A ghost cell has no link to
+the outside and no NAPL. Its unknowns are those of its owner, and its equations are left out: `clear` their residuals.
 
-In one process there are no ghost cells and nothing to combine. A distributed run installs another `Partition`.
+Write `partition.total(values)` for `values.sum()` over cells. Pass a sum over links, or a kernel's, through `summed`.
+Every process must make the same calls in the same order, so no call may depend on what only one of them holds.
+In one process there are no ghost cells and nothing to combine.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
 
-from rtsim.arrays import Array, Mask
+from rtsim.arrays import Array, Indices, Mask
 
 FEW = 500  # values; on fewer, counting is quicker than `any`
 Partial = TypeVar("Partial")  # a number, or an array or a tuple of numbers
@@ -21,6 +22,8 @@ Partial = TypeVar("Partial")  # a number, or an array or a tuple of numbers
 
 class Partition:
     """This process's share of the mesh: here, all of it."""
+
+    ghosts: Mask | None = None  # by cell, if the mesh is shared
 
     def sum(self, partial: Partial) -> Partial:
         """The sum over all processes, entry by entry."""
@@ -30,8 +33,16 @@ class Partition:
         """The maximum over all processes, entry by entry."""
         return partial
 
-    def exchange(self, values: Array) -> None:
-        """Overwrite the values of ghost cells with those of their owners."""
+    def exchange(self, values: np.ndarray) -> None:
+        """Overwrite the values of ghost cells, along the last axis, with those of their owners."""
+
+    def gathered(self, item: Any) -> list[Any]:
+        """That of each process."""
+        return [item]
+
+    def agreeing(self) -> AbstractContextManager:
+        """An exception that any process raises within it is raised in all."""
+        return nullcontext()
 
 
 _current = Partition()
@@ -48,6 +59,14 @@ def using(partition: Partition) -> Iterator[None]:
         _current = before
 
 
+def current() -> Partition:
+    return _current
+
+
+def is_shared() -> bool:
+    return _current.ghosts is not None
+
+
 def summed(partial: Partial) -> Partial:
     return _current.sum(partial)
 
@@ -56,18 +75,45 @@ def greatest(partial: Partial) -> Partial:
     return _current.max(partial)
 
 
+def gathered(item: Any) -> list[Any]:
+    return _current.gathered(item)
+
+
+def agreeing() -> AbstractContextManager:
+    return _current.agreeing()
+
+
 def exchange(values: Array) -> Array:
-    """Bring ghost values up to date, in place, before a stencil reads them. Returns the same array."""
+    """Bring ghost values up to date, in place. Returns the same array."""
     _current.exchange(values)
     return values
 
 
-def total(values: np.ndarray) -> Any:
-    return _current.sum(np.add.reduce(values, -1))
+def own(values: Any, cells: Indices | None = None) -> Any:
+    """Without the ghosts. The last axis runs over all cells, or else has an entry for each of `cells`."""
+    if (ghosts := _current.ghosts) is None:
+        return values
+    return np.ascontiguousarray(values[..., ~(ghosts if cells is None else ghosts[cells])])
+
+
+def or_ghosts(cells: Mask) -> Mask:
+    return cells if _current.ghosts is None else cells | _current.ghosts
+
+
+def clear(values: Array, to: Array | None = None) -> Array:
+    """Set the values of ghost cells to zero, or `to` those of another array, in place. Returns the same array."""
+    if (ghosts := _current.ghosts) is not None:
+        values[ghosts] = 0.0 if to is None else to[ghosts]
+    return values
+
+
+def total(values: np.ndarray, cells: Indices | None = None) -> Any:
+    """Along the last axis, which is as in `own`."""
+    return _current.sum(np.add.reduce(own(values, cells), -1))
 
 
 def dot(first: Array, second: Array) -> Any:
-    """`first @ second`, where the axis that they share runs over cells."""
+    """`first @ second`, for a norm or an angle. Ghost cells count again, so it is of no use to a budget."""
     return _current.sum(first @ second)
 
 

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# What the last axis of an array counts. A link joins a cell to the outside, and a term is a line of a budget.
+# What the last axis of an array counts, or of each array in a list or a dictionary.
+# A link joins a cell to the outside, and a term is a line of a budget.
 CELL, FACE, BOUNDARY, LINK, TERM = "cell", "face", "boundary face", "link", "term"
+NAPL_CELL = "NAPL cell"
 UNCHANGED = object()  # in the place of a value: it is still the initial one
 
 
@@ -99,7 +101,7 @@ def restore(model: Any, state: State) -> None:
         if (value := state[name].value) is UNCHANGED:
             continue
         try:
-            if variable.place:
+            if variable.place and not isinstance(value, dict | list):
                 present = attrgetter(variable.attribute)(owner)
                 if np.shape(value) != np.shape(present):
                     raise Misfit(f"{name} has the shape {np.shape(value)}, not {np.shape(present)}")

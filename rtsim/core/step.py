@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Indices
+from rtsim.core import partition
 
+ELSEWHERE = -1  # in the place of a cell that another process has
 INSTANT = 1e-3  # s. What happens faster counts as instantaneous, as a NAPL's equilibrium with its pore water is.
 
 
@@ -19,11 +21,19 @@ class StepFailure(Exception):
         self.quantity, self.cell, self.reason, self.advice = quantity, cell, reason, advice
         self.final = final  # a shorter step cannot help
         self.time: float | None = None
+        self.place = ""  # in words, once it has passed between processes
 
 
-def worst_place(values: Array) -> int:
-    """Where a failure is to be looked for: the flat index of the largest size, or of what is no number."""
-    return int(np.nan_to_num(np.abs(values), nan=np.inf).argmax())
+def worst_place(values: Array, cells: Indices | None = None) -> int:
+    """Where a failure is to be looked for: the cell with the largest size, or with what is no number."""
+    return highest_place(np.abs(values), cells)
+
+
+def highest_place(values: Array, cells: Indices | None = None) -> int:
+    """The values are those of all cells, or else of these `cells`."""
+    places = partition.own(np.arange(values.size) if cells is None else cells, cells)
+    values = partition.own(np.nan_to_num(values.ravel(), nan=np.inf), cells)
+    return int(places[values.argmax()]) if partition.largest(values) in values else ELSEWHERE
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from rtsim.arrays import Array, Indices
+from rtsim.core import partition
 from rtsim.core.state import Part, State, Variable, adopt
 from rtsim.core.step import Step
 from rtsim.engines.interface import Problem, Snapshot, Stage
@@ -55,7 +56,7 @@ class NativeModel:
             self.transport = self._transport_solver(as_it_is(self.transport))
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = not flow.saturated or flow.levelled or flow.record is not None
-        self._displaced = bool(napl and napl.displaces.any() and supplied and not napl.mobile)
+        self._displaced = bool(napl and partition.anywhere(napl.displaces) and supplied and not napl.mobile)
         self._events = sorted(self._planned_events(), key=itemgetter(0))
         self._planned, self._loads, self._stage = len(self._events), self._count_loads(), 0
         self.initial_step = self._network.initial_step if self._network else math.inf

@@ -9,7 +9,7 @@ from rtsim.arrays import ROUNDING, Array
 from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.state import Part
-from rtsim.core.step import StepFailure, worst_place
+from rtsim.core.step import StepFailure, highest_place, worst_place
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import FlowProblem, SpecifiedFlux, Weather
 from rtsim.flow.soils import Wetness
@@ -34,7 +34,7 @@ def check_not_dried_out(equations: Equations, balance: Balance) -> None:
     ):
         reason = "the soil has dried out: it cannot deliver the water that a boundary takes"
         advice = "Lower the outward flux, or give it as evaporation, which has a drying_limit."
-        raise StepFailure("water", int(pressure_head.argmin()), reason, advice, final=True)
+        raise StepFailure("water", highest_place(-pressure_head), reason, advice, final=True)
 
 
 def _damp_oscillations() -> Strategy:
@@ -198,9 +198,12 @@ class CellHeads:
             head = head if solved is None else solved
         pairs = zip(problem.conditions, balance.flows, strict=True)
         inflow = sum(
-            partition.total(flows.inflow.clip(0)) for one, flows in pairs if isinstance(one, SpecifiedFlux | Weather)
+            partition.summed(flows.inflow.clip(0).sum())
+            for one, flows in pairs
+            if isinstance(one, SpecifiedFlux | Weather)
         )
         if inflow == 0:
             return head
-        top = partition.dot(problem.mesh.boundary.normals[:, 2].clip(0), problem.mesh.boundary.areas)
+        outer = problem.mesh.boundary
+        top = partition.total(outer.normals[:, 2].clip(0) * outer.areas, outer.cells)
         return np.maximum(head, equations.elevation + equations.soils.draining_pressure_head(inflow / top))

@@ -1,5 +1,6 @@
 """The discrete water balance of each cell and its derivatives. Heads count from the problem's datum."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -195,12 +196,13 @@ class Equations:
             ground = self.problem.porosity, self.mesh.volumes
             water, capacity, uptake, uptake_slope = _stored(*storage, *ground, head, water, capacity)
         local, activity = _add_links(self.problem.link_cells, inflow, link_slopes, uptake, uptake_slope, outflow)
-        parts = outflow, uptake, uptake_slope, local, link_slopes, *slopes, face_flow
+        parts = partition.clear(outflow), uptake, uptake_slope, local, link_slopes, *slopes, face_flow
         return Balance(head, wetness, water, capacity, *parts, flows, inflow, partition.summed(activity))
 
     def reach(self, head: Array, change: Array) -> float:
         """The share of a Newton change that the wells' limits can bear."""
-        return min([1.0, *[law.reach(head[law.cells], change[law.cells]) for law in self._limited]])
+        shares = [law.reach(head[law.cells], change[law.cells]) for law in self._limited]
+        return float(partition.smallest(np.array(shares))) if shares else 1.0
 
     def couplings(self, balance: Balance, size: int) -> list[Any]:
         """The wells' part of the Jacobian, as a matrix of this size, if they have one."""
@@ -261,7 +263,9 @@ class Equations:
             link_inflow=balance.inflow,
             link_evaporation=evaporation,
             wet_share=soils.wet_share(balance.head - self.elevation) if isinstance(soils, WaterTable) else None,
-            gauges=gauges,
+            gauges=dict(ChainMap(*partition.gathered({term: one for term, one in gauges.items() if one})))
+            if gauges
+            else {},
         )
 
 

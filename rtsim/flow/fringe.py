@@ -5,9 +5,8 @@ gradient is perhaps a hundredth. A gradient that is fitted across the kink drive
 cells. That can halve or double an aquifer's discharge, and on flat cells Newton's method finds no solution.
 """
 
-import numpy as np
-
 from rtsim.arrays import Array, Mask
+from rtsim.core import partition
 from rtsim.flow.problem import FlowProblem
 
 FLAT = 80.0  # degrees
@@ -20,7 +19,7 @@ class Fringe:
 
     def __init__(self, problem: FlowProblem, steepness: Array) -> None:
         """`steepness` is the largest d(ln kr)/dψ in each cell."""
-        self._mesh, self._flat = problem.mesh, bool(len(problem.angles) and np.mean(problem.angles > FLAT) > 0.05)
+        self._mesh, self._flat = problem.mesh, problem.share_beyond(FLAT) > 0.05
         self._coarse = steepness * problem.mesh.heights > RESOLVED
 
     def dry(self, pressure_head: Array) -> Mask:
@@ -29,7 +28,7 @@ class Fringe:
         for _ in range(REACH):
             touched = near[owners] | near[neighbours]
             near[owners[touched]] = near[neighbours[touched]] = True
-        return near & self._coarse & (pressure_head < 0)
+        return partition.exchange((near & self._coarse & (pressure_head < 0)).astype(float)) > 0
 
     def stranded(self, dry: Mask) -> Mask:
         """None of them says anything of the gradient below the water table."""

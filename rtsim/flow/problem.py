@@ -295,7 +295,7 @@ class FlowProblem:
     @property
     def levelled(self) -> bool:
         """Whether some condition ties the heads to a level."""
-        return any(len(condition.levels()) for condition in self.conditions)
+        return any(isinstance(one, SpecifiedHead | Seepage | HeadDependent) for one in self.conditions)
 
     @property
     def datum(self) -> float:
@@ -331,6 +331,13 @@ class FlowProblem:
             squares = np.maximum(squares, lengths * self.conductivity_across(faces))
         cosines = (mesh.owners.distances + mesh.neighbours.distances) / np.sqrt(squares)
         return np.degrees(np.arccos(np.minimum(cosines, 1.0)))
+
+    def share_beyond(self, angle: float) -> float:
+        """The share of the interior faces whose `angles` are larger."""
+        if not len(self.angles):
+            return 0.0
+        beyond, count = partition.total(np.array([self.angles > angle, self.angles >= 0]), self.mesh.owners.cells)
+        return float(beyond / count)
 
     def by_term(self, values: Array) -> Array:
         """Add up values on the links by condition."""

@@ -30,7 +30,15 @@ def slant(problem: FlowProblem, faces: Faces) -> Array:
 
 def is_severe(problem: FlowProblem) -> bool:
     """Whether fitted gradients would lose accuracy."""
-    return bool(len(problem.angles) and (np.mean(problem.angles > SEVERE) > 0.05 or problem.angles.max() > 85))
+    return problem.share_beyond(SEVERE) > 0.05 or problem.share_beyond(85.0) > 0
+
+
+class _Exchange:
+    """As a matrix, it gives the ghost cells the gradients of their owners."""
+
+    def __matmul__(self, gradients: Array) -> Array:
+        partition.exchange(gradients.reshape(-1, 3).T)
+        return gradients
 
 
 class Skew:
@@ -77,7 +85,7 @@ class Skew:
             self._gradient = self._whole @ diags(1.0 * ~stranded) + own if stranded.any() else self._whole
 
     def drops(self, head: Array) -> Array:
-        return self._counted * (self._slants @ (self._gradient @ head + self._known))
+        return self._counted * (self._slants @ (_Exchange() @ (self._gradient @ head + self._known)))
 
     def slopes(self, by_skew: Array) -> list[Any]:
         """Its part of the Jacobian, as factors."""
@@ -86,7 +94,7 @@ class Skew:
             (outflows.data * (by_skew * self._counted)[outflows.indices], outflows.indices, outflows.indptr),
             outflows.shape,
         )
-        return [weighted, self._slants, self._gradient]
+        return [weighted, self._slants, *[_Exchange()] * partition.is_shared(), self._gradient]
 
 
 def _gradient(problem: FlowProblem, held: Indices) -> Any:

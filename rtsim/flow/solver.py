@@ -23,7 +23,7 @@ from rtsim.core.state import (
     state_of,
     within,
 )
-from rtsim.core.step import Step, StepFailure
+from rtsim.core.step import Step, StepFailure, highest_place
 from rtsim.flow.cell_heads import BALANCE_TOLERANCE, CellHeads, check_not_dried_out
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.face_heads import FaceHeads
@@ -67,7 +67,7 @@ def storage_term(
     if not problem.saturated:
         overdrawn = _overdrawn(start, least, elastic, specific_storage, problem.unconfined)
         if partition.largest(overdrawn) > 0:
-            raise StepFailure("water", int(overdrawn.argmax()), "a cell drains faster than the steps can follow")
+            raise StepFailure("water", highest_place(overdrawn), "a cell drains faster than the steps can follow")
     return Storage(start, step.implicit, elastic, before.head, content, specific_storage)
 
 
@@ -98,7 +98,7 @@ def check_room(problem: FlowProblem, napl_content: Array) -> None:
         over[soil.cells] += soil.residual_water_content
     if partition.largest(over) >= 0:
         advice = "Add an excavation of that region at the same time."
-        failure = StepFailure("NAPL", int(over.argmax()), "the new material has no room for it", advice, final=True)
+        failure = StepFailure("NAPL", highest_place(over), "the new material has no room for it", advice, final=True)
         failure.time = problem.start
         raise failure
 
@@ -152,7 +152,7 @@ class FlowSolver:
 
     def steady_ledger(self) -> Ledger:
         balance = self._balance
-        slopes = 2 * partition.total(balance.forward) + partition.total(balance.local)
+        slopes = 2 * partition.total(balance.forward, self.problem.mesh.owners.cells) + partition.total(balance.local)
         cancelling = slopes * partition.largest(np.abs(balance.head))
         return Ledger.steady(self.problem.terms, self._stored(), self._rates(), cancelling)
 
@@ -172,7 +172,7 @@ class FlowSolver:
         if partition.smallest(balance.water) < 0:
             reason = "specific storage has given up more water than the pores hold"
             advice = "Check specific_storage and the outward fluxes."
-            raise StepFailure("water", int(balance.water.argmin()), reason, advice, final=True)
+            raise StepFailure("water", highest_place(-balance.water), reason, advice, final=True)
         self.trial = equations.state(balance)
         return 0.0 if self.problem.steady else self._error(step, balance)
 
@@ -244,7 +244,7 @@ class FlowSolver:
         self._balance = replace(before, wetness=wetness, water=before.water + added)
         saturation, gas = wetness.content / self.problem.porosity, equations.gas_content(wetness)
         self.state = replace(self.state, water_content=self._balance.water, gas_content=gas, saturation=saturation)
-        self.ledger.enter(term, float(partition.dot(added, self.problem.mesh.volumes)), self._stored())
+        self.ledger.enter(term, float(partition.total(added * self.problem.mesh.volumes)), self._stored())
 
     def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowSolver":
         if napl_content is not None:
@@ -256,7 +256,7 @@ class FlowSolver:
         later._initial = later._balance = replace(later._balance, water=water)
         later.state, later._contents = replace(later.state, water_content=water), Predictor(water)
         later.ledger, later._largest = self.ledger, self._largest
-        self.ledger.enter(term, float(partition.dot(water - before.water, problem.mesh.volumes)), later._stored())
+        self.ledger.enter(term, float(partition.total((water - before.water) * problem.mesh.volumes)), later._stored())
         return later
 
     def book(self, step: Step) -> None:

@@ -97,6 +97,11 @@ class Unstructured:
         return low, high
 
     @cached_property
+    def widths(self) -> Array:
+        """Of those boxes."""
+        return self.boxes[1] - self.boxes[0]
+
+    @cached_property
     def bounds(self) -> Array:
         """The least and the greatest coordinate, by axis."""
         return np.column_stack([self.boxes[0].min(axis=0), self.boxes[1].max(axis=0)])

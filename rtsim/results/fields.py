@@ -1,40 +1,58 @@
-"""Fields as VTU files, with a PVD index that ParaView opens as one series."""
+"""Fields as VTU files, with a PVD index that ParaView opens as one series.
 
-from collections.abc import Collection, Mapping
+Where processes share a mesh, each writes its piece, and a PVTU file names the pieces of one time.
+"""
+
+import tempfile
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
 from rtsim.arrays import Array
+from rtsim.core import partition
 from rtsim.core.state import Misfit, Variable
 from rtsim.errors import CaseError
+from rtsim.io.disk import writing
 from rtsim.io.faults import Fault
 from rtsim.io.meshes.vtk_reading import read_own_vtu
-from rtsim.io.meshes.vtk_writing import cell_arrays, write_vtu
+from rtsim.io.meshes.vtk_writing import cell_arrays, index_of_pieces, write_vtu
 from rtsim.mesh.cells.elements import Block
 from rtsim.mesh.domain import Domain
+from rtsim.mesh.subdomain import Subdomain
 from rtsim.results.tables import per
 
 CENTRES = "cell:centre"  # of a mesh that is no grid, where they are not the mean of the corners
+NUMBERS = "cell:number"  # in a piece: each cell's place in the whole
 
 
-def field_file(number: int) -> str:
-    return f"fields_{number:04d}.vtu"
+def field_files(number: int, pieces: int = 0) -> list[str]:
+    """Those of one time. The first is the one to open."""
+    stem = f"fields_{number:04d}"
+    return [f"{stem}.pvtu", *(f"{stem}_{piece}.vtu" for piece in range(pieces))] if pieces else [f"{stem}.vtu"]
+
+
+def written_files(folder: Path, number: int) -> list[str]:
+    """Those that a folder has, however many processes wrote them."""
+    index = folder / field_files(number, 1)[0]
+    return field_files(number, index.read_bytes().count(b"<Piece ") if index.exists() else 0)
 
 
 class FieldWriter:
     STATE = (Variable("times_and_sizes", "_written"),)
 
-    def __init__(self, folder: Path, domain: Domain, length: float) -> None:
+    def __init__(self, folder: Path, domain: Domain | Subdomain, length: float) -> None:
         """`length` is the size in metres of the unit of the coordinates."""
-        self._folder, self._domain = folder, domain
+        self._folder, self.domain = folder, domain
         points, blocks = domain.drawing()
         self._points = points / length
         self._cells = cell_arrays(blocks)
         self._always = {CENTRES: domain.mesh.centres / length} if domain.mesh.skewed else {}
+        self._rank, self._pieces = (domain.rank, domain.count) if isinstance(domain, Subdomain) else (0, 0)
         self._files: list[tuple[float | None, int]] = []  # the time and the size of each
 
     def _path(self, number: int) -> Path:
-        return self._folder / field_file(number)
+        return self._folder / written_files(self._folder, number)[0]
 
     @property
     def last(self) -> Path:
@@ -47,23 +65,37 @@ class FieldWriter:
     @_written.setter
     def _written(self, files: list[tuple[float | None, int]]) -> None:
         for number, (_, size) in enumerate(files):
-            if not (path := self._path(number)).exists() or path.stat().st_size != size:
-                raise Misfit(f"{path.name} has changed")
+            paths = [self._folder / name for name in written_files(self._folder, number)]
+            if not all(path.exists() for path in paths) or sum(path.stat().st_size for path in paths) != size:
+                raise Misfit(f"{paths[0].name} has changed")
         self._files = files
 
     def add(self, time: float | None, values: Mapping[str, Array]) -> None:
-        path = self._path(len(self._files))
-        data = {key: self._domain.in_given_order(value) for key, value in {**values, **self._always}.items()}
-        with path.open("wb") as file:
+        index, *pieces = names = field_files(len(self._files), self._pieces)
+        data = {key: self.domain.in_given_order(value) for key, value in {**values, **self._always}.items()}
+        size = 0
+        if self._rank == 0:  # a run that was stopped may have come this far, on another number of processes
+            for name in set(written_files(self._folder, len(self._files))) - set(names):
+                (self._folder / name).unlink(missing_ok=True)
+        if isinstance(self.domain, Subdomain):
+            data[NUMBERS] = self.domain.given
+            if self._rank == 0:
+                with writing(self._folder / index):
+                    size = (self._folder / index).write_bytes(index_of_pieces(pieces, data))
+        path = self._folder / (pieces[self._rank] if pieces else index)
+        with writing(path), path.open("wb") as file:
             write_vtu(file, self._points, self._cells, data)
-        self._files.append((time, path.stat().st_size))
+        self._files.append((time, int(partition.summed(size + path.stat().st_size))))
 
     def read(self, time: float | None) -> dict[str, Array]:
         """Those that were added at a time."""
+        assert not isinstance(self.domain, Subdomain)
         values = read_cells(self._path([at for at, _ in self._files].index(time)))[0]
-        return {name: self._domain.in_solver_order(own) for name, own in values.items() if name not in self._always}
+        return {name: self.domain.in_solver_order(own) for name, own in values.items() if name not in self._always}
 
     def close(self) -> None:
+        if self._rank:
+            return
         index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         entries = ElementTree.SubElement(index, "Collection")
         for number, (time, _) in enumerate(self._files):
@@ -81,10 +113,23 @@ def read_index(folder: Path) -> list[tuple[float | None, Path]]:
 def read_cells(path: Path) -> tuple[dict[str, Array], Array, list[Block]]:
     """The values, the points and the cells."""
     try:
-        mesh = read_own_vtu(path)
+        mesh = read_own_vtu(path, NUMBERS)
     except Fault as fault:
         raise CaseError(f"{path}: {fault}; run the case again") from None
     return mesh.arrays, mesh.points, mesh.blocks
+
+
+@contextmanager
+def as_one_file(path: Path) -> Iterator[Path]:
+    """The fields of one time as one process would have written them."""
+    if path.suffix == ".vtu":
+        yield path
+        return
+    values, points, blocks = read_cells(path)
+    with tempfile.TemporaryDirectory() as folder:
+        with writing(whole := Path(folder, "fields.vtu")), whole.open("wb") as file:
+            write_vtu(file, points, cell_arrays(blocks), values)
+        yield whole
 
 
 def read_centres(path: Path) -> Array:

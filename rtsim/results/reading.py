@@ -218,7 +218,8 @@ class Results:
         """A `pyvista.UnstructuredGrid` with all fields as cell data, at one of `times` or at the last."""
         import pyvista
 
-        return pyvista.read(self.field_file(time))
+        with fields.as_one_file(self.field_file(time)) as file:
+            return pyvista.read(file)
 
     def to_fipy(self, time: Any = None, mesh: Any = None) -> dict[str, Any]:
         """Each field as a `CellVariable`: on the FiPy `mesh` of the run, or else on a 3-D one made from the cells."""

@@ -14,6 +14,7 @@ from rtsim.core import partition
 from rtsim.mesh.mesh import Mesh
 
 OVERSHOOT = 1e-7  # of a ceiling: room for what the solvers leave unresolved
+MOST_ROUNDS = 500
 NO_CEILING = np.zeros(0)
 # Whether a pass is for full cells; +1 if it changes what leaves them; whether gains change too; and whether they rise.
 PASSES = (
@@ -34,10 +35,11 @@ def _repay(
     exempt: Mask,
     noise: float,
     onward: bool,
+    factors: Array,
 ) -> bool:
     """Cut sign × transfers, and the transfers to the `outside`, until no cell has negative room.
 
-    If `onward`, they are raised instead.
+    If `onward`, they are raised instead. Each cell's entry of `factors` is multiplied as its transfers are.
     """
     owner, neighbour, starts, faces = links
     size = len(room)
@@ -63,6 +65,7 @@ def _repay(
         factor = 1 + cut if onward else 1 - cut
         room[cell] += cut * leaving
         outside[cell] *= factor
+        factors[cell] *= factor
         for place in range(starts[cell], starts[cell + 1]):
             face = faces[place]
             out = (sign if owner[face] == cell else -sign) * transfers[face]
@@ -105,18 +108,32 @@ def bounded_start(
     for full, sign, with_gains, onward in PASSES:
         if not (overfull if full else overdrawn):
             continue
-        room = limits * (1 + OVERSHOOT) - start if full else start
-        outward = (sign * gains < 0) & with_gains
-        before = mesh.total(cells, np.abs(gains) * outward)
-        after = before.copy()
-        ended = _repay((owner, neighbour, *mesh.cell_faces), room, transfers, sign, after, exempt, noise, onward)
-        if not ended and not full:
-            return None
-        gains[outward] *= after[cells[outward]] / before[cells[outward]]
-        start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
+        # What another process cuts back can overdraw this one's cells, so a shared mesh takes several rounds.
+        for _ in range(MOST_ROUNDS):
+            room, factors = limits * (1 + OVERSHOOT) - start if full else start, np.ones(mesh.size)
+            outward = (sign * gains < 0) & with_gains
+            links, outside = (owner, neighbour, *mesh.cell_faces), mesh.total(cells, np.abs(gains) * outward)
+            is_endless = partition.greatest(
+                not _repay(links, room, transfers, sign, outside, exempt, noise, onward, factors)
+            )
+            gains[outward] *= factors[cells[outward]]
+            goes_on = partition.is_shared() and _follow_owners(mesh, transfers, sign, factors)
+            start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
+            if is_endless or not goes_on:
+                break
         if full:
             overfull, overdrawn = partition.summed(_beyond(start, limits, exempt, noise))
+        elif is_endless or goes_on:
+            return None
     return start
+
+
+def _follow_owners(mesh: Mesh, transfers: Array, sign: float, factors: Array) -> bool:
+    """Change the transfers of the ghost cells as their owners have. Returns whether any process had to."""
+    own = factors.copy()
+    factors = np.where(partition.exchange(factors) == own, 1.0, factors)
+    transfers *= factors[np.where(sign * transfers > 0, mesh.owners.cells, mesh.neighbours.cells)]
+    return partition.anywhere(factors != 1)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from rtsim.core import partition
 from rtsim.core.step import StepFailure
 
 
@@ -27,12 +28,14 @@ def continuation(
     size = first
     for _ in range(most):
         try:
-            size *= growth(step(size))
+            with partition.agreeing():
+                iterations = step(size)
         except StepFailure as failure:
             if failure.final:
                 raise
             size /= cut
             continue
+        size *= growth(iterations)
         if is_steady():
             return True
         if size > longest:

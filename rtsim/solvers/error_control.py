@@ -6,7 +6,6 @@ at an observation. Each norm is weighed by an `Allowance`, and the largest resul
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -151,12 +150,17 @@ def _cautious(value: Array, slope: Array, bend: Array, last: float, before: floa
     return result
 
 
-def relative_error(error: Array, value: Array, scale: float) -> float:
-    """The root mean square of error/value over the cells that matter, so that pristine ones do not dilute it."""
+def relative_error(error: Array, value: Array, scale: float, cells: Indices | None = None) -> float:
+    """The root mean square of error/value over the cells that matter, so that pristine ones do not dilute it.
+
+    The arrays are of all cells, or else of these `cells`.
+    """
     if (floor := SMALL_VALUE * scale) == 0:
         return 0.0
-    squares, cells = partition.summed(_squares(error, value, floor))
-    return math.sqrt(squares / max(cells, 1.0))
+    if partition.is_shared():
+        error, value = partition.own(error, cells), partition.own(value, cells)
+    squares, count = partition.summed(_squares(error, value, floor))
+    return math.sqrt(squares / max(count, 1.0))
 
 
 @kernel
@@ -171,7 +175,7 @@ def _squares(error: Array, value: Array, floor: float) -> tuple[float, float]:
 
 def shared_error(error: Array, value: Array, floor: float) -> float:
     """The part of a relative error that all cells share. One that is the same in a fraction f of them has f² shared."""
-    total, squares, count = partition.summed(_moments(error, value, floor))
+    total, squares, count = partition.summed(_moments(partition.own(error), partition.own(value), floor))
     return float(abs(total / count) ** 3 / (squares / count + VANISHED))
 
 
@@ -190,6 +194,7 @@ def toe_error(step: Step, error: Array, value: Array, before: Array, peak: float
     A front carries its errors along, and they all have one sign at its toe. They fade only as the front widens: as the
     cube of its width, which grows with the root of the time. The result goes as the cube of the step, like any other.
     """
+    error, value, before = map(partition.own, (error, value, before))
     errors, rises = partition.summed(_at_the_toe(error, value, before, TOE * peak)) if peak > 0 else (0.0, 0.0)
     age, span = step.end - step.origin, max(step.stop, step.end) - step.origin
     added_up = abs(errors) / rises * (age / span) ** 1.5 * span / step.size if rises else 0.0
@@ -216,14 +221,11 @@ def _at_the_toe(error: Array, value: Array, before: Array, floor: float) -> tupl
 class Watch:
     """Each observation is a weighted mean over cells. The arrays have an entry for each cell of each."""
 
+    count: int
     observations: Indices
     cells: Indices
     weights: Array
     thresholds: dict[str, float] = field(default_factory=dict)  # by species: the lowest at which a plume is measured
-
-    @cached_property
-    def count(self) -> int:
-        return int(partition.greatest(self.observations.max(initial=-1))) + 1
 
     def error(
         self, step: Step, name: str, error: Array, value: Array, before: Array, peak: float, rise: Allowance = RISING
@@ -262,4 +264,4 @@ def _worst(sums: Array, floor: float) -> tuple[float, float]:
     return rising, falling
 
 
-NO_WATCH = Watch(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
+NO_WATCH = Watch(0, np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtsim import simulation
 from rtsim.case.base import Case
@@ -22,6 +22,9 @@ from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Where
 from rtsim.studies.runs.uncertainty import decisions, extremes, hypercube
+
+if TYPE_CHECKING:
+    from rtsim.distributed.world import World
 
 
 def run(
@@ -61,6 +64,23 @@ def run(
     if progress:
         progress(1.0)
     return Results(folder)
+
+
+def run_shared(
+    world: "World",
+    held: list[Any],
+    out: Path | None,
+    given: dict[str, Any],
+    resume: bool,
+    progress: Callable[[float], None],
+) -> Results:
+    """As `run`, on all the processes of a `world`. It takes the case out of `held`, so that its mesh can be freed."""
+    from rtsim.distributed import run
+
+    options = Options(**given)
+    simulation.loaded(held[0], options.threads, options.engine, None)
+    folder = (out or held[0].folder("results")).absolute()
+    return run.run(world, held.pop, folder, options, lambda case: Judge(case, options), resume, progress)
 
 
 class Judge(Deciding):

@@ -107,7 +107,7 @@ class Account:
         changes = zip(earlier.ledger.phases, self.ledger.stored - earlier.ledger.stored, strict=True)
         self.dug = {phase: earlier.dug[phase] + change for phase, change in changes}
         self.ledger, self.escape, self.brought = earlier.ledger, earlier.escape, earlier.brought
-        gain = partition.total((self._amounts - earlier._amounts)[cells])
+        gain = partition.total((self._amounts - earlier._amounts)[cells], cells)
         self.ledger.enter(term, float(gain), self._opened_with)
 
     def growth(self, phase: str) -> Array:
@@ -140,7 +140,7 @@ class Account:
     def bounded(self, ceiling: Array | None, reacted: Array | None = None) -> Array:
         """The same after any moles `reacted` too, with the transfers cut back as far as that helps."""
         amounts, (transfers, gains) = self._held if reacted is None else self._held + reacted, self._carried
-        start = bounded_start(self._mesh, amounts, transfers, self._cells, gains, ceiling, self._exchanges.is_held)
+        start = bounded_start(self._mesh, amounts, transfers, self._cells, gains, ceiling, self._exchanges.is_given)
         if start is None:
             cell = worst_place(self._amounts)
             raise StepFailure(self._species.name, cell, "a cell empties faster than the steps can follow")
@@ -166,7 +166,7 @@ class Account:
             self.brought = np.array([self.brought[0] + cargo.gains.sum(), cargo.rates.sum()])
         self.ledger.book(step, gains, by_term, stored, reacted.late if reacted else 0.0, amounts)
         if self._species.henry:
-            escaped, rate = partition.total(self._gains.last[self._vapour]), partition.total(rates[self._vapour])
+            escaped, rate = partition.summed((self._gains.last[self._vapour].sum(), rates[self._vapour].sum()))
             self.escape = np.array([self.escape[0] - escaped, -rate])
 
     def book_steady(self, solution: Solution, stored: dict[str, Array], cancelling: float) -> None:
@@ -182,7 +182,7 @@ class Account:
         terms, held = self._exchanges.links.terms, self._exchanges.held
         totals = np.bincount(terms, gains[: len(terms)], len(self._terms)).astype(float)
         if self._lines:
-            totals[self._lines] = gains[len(terms) :].reshape(-1, self._mesh.size).sum(axis=1)
+            totals[self._lines] = partition.own(gains[len(terms) :].reshape(-1, self._mesh.size)).sum(axis=1)
         if len(held):
             net = self._moved_by(np.zeros(self._mesh.size) if reacted is None else reacted.by_cell, transfers, gains)
             totals += np.bincount(self._exchanges.held_terms[held], (growth - net)[held], len(self._terms))

@@ -73,6 +73,7 @@ class Exchanges:
             if species.name in source.fixed and source.holding:
                 self.held_terms[source.cells], values[source.cells] = term, source.fixed[species.name].at(time)
         self.is_held = self.held_terms >= 0
+        self.is_given = partition.or_ghosts(self.is_held)  # the cells whose own equations do not count
         self.held = self.is_held.nonzero()[0]
         self.held_values = values[self.held]
         self.largest = partition.largest(self.held_values, self.largest)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import greater, inlined, kernel, lesser
+from rtsim.core import partition
 from rtsim.mesh.gradients import geometric_fit, kinked_weights
 from rtsim.mesh.mesh import Mesh
 
@@ -39,6 +40,12 @@ class Corrections(NamedTuple):
     central: Array  # the flow whose central differences are raised to fourth order, where there are cross terms
 
 
+def _shared(rows: Array) -> Array:
+    """A ghost cell lacks some of its faces, so it gets its row from its owner."""
+    partition.exchange(rows.T)
+    return rows
+
+
 def slopes_of(mesh: Mesh, normal: Array, diffusion: Array) -> tuple[Slopes, Array]:
     """With the steepest gradient [1/m] that unit differences give, by cell and axis.
 
@@ -50,7 +57,7 @@ def slopes_of(mesh: Mesh, normal: Array, diffusion: Array) -> tuple[Slopes, Arra
         return mesh.derived["slopes"]
     rows, count, weights = geometric_fit(mesh), len(mesh.owners), kinked_weights(mesh, normal, diffusion)
     parts = weights[:count], -weights[count : 2 * count], rows.cells[2 * count :], rows.farther, weights[2 * count :]
-    return Slopes(None, mesh.spans, *parts), _reach(rows.cells, weights, mesh.size)
+    return Slopes(None, mesh.spans, *parts), _shared(_reach(rows.cells, weights, mesh.size))
 
 
 def _on_a_grid(mesh: Mesh) -> tuple[Slopes, Array]:
@@ -62,7 +69,7 @@ def _on_a_grid(mesh: Mesh) -> tuple[Slopes, Array]:
     weights = [1 / (spans * np.asarray(counts)[own]) for own in places]
     reach = sum(np.bincount(*pair, 3 * mesh.size) for pair in zip(places, weights, strict=True))
     slopes = Slopes(axes.astype(np.uint8), *(one[:, None] for one in (spans, *weights)))
-    return slopes, np.asarray(reach, dtype=float).reshape(-1, 3)
+    return slopes, _shared(np.asarray(reach, dtype=float).reshape(-1, 3))
 
 
 def limited(
@@ -79,13 +86,13 @@ def limited(
     axes, spans, cells = slopes.axes, slopes.spans, (mesh.owners.cells, mesh.neighbours.cells)
     weights, farther = (slopes.owner, slopes.neighbour), (slopes.cells, slopes.farther, slopes.weights)
     rim, passes = rim if mesh.skewed else NO_RIM, max(mesh.dimension, 2)
-    gradient, ranges = _survey(axes, *cells, *weights, *farther, *rim, values, noise)
+    gradient, ranges = map(_shared, _survey(axes, *cells, *weights, *farther, rim[0], rim[1], values, noise))
     faces = _varying(*cells, ranges)
     for _ in range(passes - 1):
-        ranges = _widened(faces, *cells, ranges)
+        ranges = _shared(_widened(faces, *cells, ranges))
     sharp, geometry = gradient, (*cells, *weights, spans, mesh.crossings, mesh.beside_triangles)
     for _ in range(passes):
-        sharp = _sharpened(axes, faces, geometry, corrections.cross_limit, values, gradient, sharp, noise)
+        sharp = _shared(_sharpened(axes, faces, geometry, corrections.cross_limit, values, gradient, sharp, noise))
     profile = values, gradient, sharp, ranges
     return _add_limited(axes, faces, *cells, spans, forward, backward, *corrections, *profile, noise)
 

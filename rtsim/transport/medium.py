@@ -7,6 +7,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import inlined, kernel
+from rtsim.core import partition
 from rtsim.flow.problem import FlowState
 from rtsim.physics.dispersion import Vector, dispersion_along, millington_quirk
 from rtsim.transport.dry_cells import is_stranded
@@ -37,6 +38,7 @@ class Medium:
     def __init__(self, problem: TransportProblem, flow: FlowState) -> None:
         self.flow, self._mesh, self._dispersivity = flow, (mesh := problem.mesh), problem.dispersivity
         self.darcy_flux = mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow)
+        partition.exchange(self.darcy_flux.T)
         self.stranded = None if problem.below is None else is_stranded(mesh, flow, problem.below)
         self.water, self._gas = self._carrier(flow.face_flow, self.darcy_flux), None
         if (gas := flow.gas) is not None:

@@ -33,18 +33,19 @@ class Species:
     solid: bool = False
     processes: Mapping[str, Process] = field(default_factory=dict)  # by the name of the term's state
     initial_terms: Mapping[str, Array] = field(default_factory=dict)  # of those that do not start from `initial`
-    # Whether it sorbs or decays in any ground that the run has at another time, so that its books keep their lines.
+    # Whether it sorbs or decays in ground that the run has at another time or in another process, so that its
+    # books keep their lines.
     ever_sorbs: bool = False
     ever_decays: bool = False
 
     @cached_property
     def sorbs(self) -> bool:
-        return self.ever_sorbs or self.isotherm is not None or partition.anywhere(self.linear_sorption)
+        return self.ever_sorbs or self.isotherm is not None or bool(self.linear_sorption.any())
 
     @cached_property
     def decays(self) -> bool:
         in_terms = any("decay" in process.lines for process in self.processes.values())
-        return self.ever_decays or in_terms or partition.anywhere(self.decay)
+        return self.ever_decays or in_terms or bool(self.decay.any())
 
 
 class Factor(NamedTuple):
@@ -159,7 +160,7 @@ class Napl:
 
     def content(self, mesh: Mesh, moles: Array) -> Array:
         """The share of each cell's bulk volume that is closed to water and gas."""
-        return mesh.total(self.cells, self.volume(moles) * self.displaces) / mesh.volumes
+        return partition.exchange(mesh.total(self.cells, self.volume(moles) * self.displaces) / mesh.volumes)
 
 
 @dataclass(frozen=True, eq=False)

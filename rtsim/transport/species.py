@@ -140,12 +140,12 @@ class SpeciesSolver:
         return self.concentration if self._corrected is None else self._corrected
 
     def limited(self) -> tuple[Array, Array]:
-        return self._fluxes.limited(partition.exchange(self.concentration), self.storage.noise, self.exchanges.rim)
+        return self._fluxes.limited(self.concentration, self.storage.noise, self.exchanges.rim)
 
     def _hold(self, concentration: Array) -> Array:
         if len(self.exchanges.held):
             concentration[self.exchanges.held] = self.exchanges.held_values
-        return concentration
+        return partition.exchange(concentration)
 
     def rescale(self) -> None:
         least = max(self.exchanges.largest, REMEMBERED * self._peak, self._least_scale)
@@ -198,7 +198,7 @@ class SpeciesSolver:
     def start_from(self, moles: Array) -> None:
         """Share out what each cell starts the step from, so that no term starts below zero or above the ceiling."""
         room = self._room * (1 + OVERSHOOT) if self._claiming and self._room is not None else None
-        held = self.exchanges.is_held
+        held = self.exchanges.is_given
         for term in self._claiming:
             # A source makes up whatever a held cell lacks, so its total sets no limit.
             least, most = np.zeros(len(moles)), np.where(held, np.inf, np.maximum(moles, 0.0))
@@ -300,10 +300,10 @@ class SpeciesSolver:
 
     def _moved(self) -> float:
         """The rate [mol/s] at which the cells are supplied and drained, on balance each."""
-        net = partition.summed(unbalanced(self._right, self._local, self.concentration, self.exchanges.is_held))
+        net = partition.summed(unbalanced(self._right, self._local, self.concentration, self.exchanges.is_given))
         # Once a species has been flushed out, its last traces need no more than a sliver of what it once moved.
         past = 1e-5 * self.account.ledger.moved * self._inverse_time
-        return float(net + partition.total(self.exchanges.links.supply) + past)
+        return float(net + partition.summed(self.exchanges.links.supply.sum()) + past)
 
     def _solution(self) -> Solution:
         fluxes = face_fluxes(self.mesh.owners.cells, self.mesh.neighbours.cells, *self.coefficients, self.concentration)
@@ -389,7 +389,7 @@ class SpeciesSolver:
         self._predictor.accept(self._step, self.concentration)
 
     def accept_steady(self) -> None:
-        cancelling = float(partition.dot(self.system.diagonal, self.concentration))
+        cancelling = float(partition.total(self.system.diagonal * self.concentration))
         self.account.book_steady(self.solution, self._stored(), cancelling)
         for term in self._all_terms:
             term.accept(self.concentration)

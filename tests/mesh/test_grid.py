@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rtsim.mesh.domain import cells_at
 from rtsim.mesh.grid import Grid, graded_edges
-from rtsim.mesh.sampling.reading import farthest_reach, plane_stencil, points_stencil, screen_stencil
+from rtsim.mesh.sampling.reading import plane_stencil, plume_tip, points_stencil, screen_stencil
 
 AXES = st.builds(graded_edges, st.just(2.0), st.just(7.0), st.integers(1, 5), st.floats(0.5, 2))
 GRIDS = st.builds(Grid, st.tuples(AXES, AXES, AXES))
@@ -71,6 +71,10 @@ def test_the_tip_of_a_plume():
     grid = Grid((np.arange(6.0), np.arange(2.0), np.arange(3.0)))
     values = np.array([0, 8, 5, 1, 0, 9, 9, 9, 9, 9.0])
     lower = np.arange(10) < 5
+
+    def farthest_reach(*given):
+        return (tip := plume_tip(*given)).reach, tip.is_cut_short
+
     assert farthest_reach(grid, values, lower, 2, 0, 1) == (pytest.approx(3.25), False)
     assert farthest_reach(grid, values, lower, 2, 0, -1) == (pytest.approx(-0.75), False)
     assert farthest_reach(grid, values, ~lower, 2, 0, 1) == (5, True)

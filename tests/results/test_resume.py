@@ -128,16 +128,16 @@ def test_a_later_format_is_refused(tmp_path, monkeypatch):
 
 
 def test_a_full_disk_leaves_the_checkpoint_before(tmp_path, monkeypatch):
-    case, shares, save = rtsim.load(section()), [], np.savez
+    case, shares, save = rtsim.load(section()), [], np.lib.format.write_array
 
-    def filling(file, **arrays):
+    def filling(file, values, **options):
         if shares[-1] < 0.5:
-            return save(file, **arrays)
-        file.write(b"PK half of it")
+            return save(file, values, **options)
+        file.write(b"half of it")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as full, pytest.raises(OSError, match="No space") as error:
-        full.setattr(np, "savez", filling)
+        full.setattr(np.lib.format, "write_array", filling)
         rtsim.run(case, tmp_path / "parts", report=False, progress=shares.append)
     assert "--resume" in error.value.__notes__[0]
     parts, whole = (rtsim.run(case, tmp_path / name, report=False, resume=True) for name in ("parts", "whole"))

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from rtsim.case.site.site import Site
-from rtsim.core.archive import DAMAGE, read_index, read_state, write_state
+from rtsim.core.archive import DAMAGE, Cut, read_index, read_state, write_state
 from rtsim.core.state import CELL, Entry, Role, State, path
 from rtsim.flow.problem import FlowProblem
 from rtsim.io.faults import Fault
@@ -58,11 +58,11 @@ def started(
     return flow, transport, Start({"results": name} | index["origin"], moles, rest)
 
 
-def read_stored(file: BinaryIO) -> tuple[dict[str, Any], State]:
+def read_stored(file: BinaryIO, cut: Cut | None = None) -> tuple[dict[str, Any], State]:
     """The index and all variables of a final state. Raises one of DAMAGE, or a Fault if its format is a later one."""
     with np.load(file, allow_pickle=False) as stored:
         if (index := read_index(stored))["state_format"] == FORMAT:
-            return index, read_state(stored, index)
+            return index, read_state(stored, index, cut)
     raise Fault("", f"has format {index['state_format']}, which needs a newer rtsim")
 
 

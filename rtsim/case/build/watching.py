@@ -18,6 +18,7 @@ def build_watch(flow: FlowProblem, probes: Mapping[str, Probe], receptors: Recep
         if isinstance(probe, PlumeProbe):
             thresholds[probe.species] = min(probe.threshold, thresholds.get(probe.species, np.inf))
     return Watch(
+        len(means),
         np.repeat(np.arange(len(means)), [len(cells) for cells, _ in means]),
         np.concatenate([np.zeros(0, dtype=int), *(cells for cells, _ in means)]),
         np.concatenate([np.zeros(0), *(weights for _, weights in means)]),

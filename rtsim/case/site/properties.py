@@ -92,6 +92,13 @@ class Properties:
         later._check()
         return later
 
+    def of_cells(self, take: Callable[[Array], Array]) -> "Properties":
+        """Those of some cells, to be read only."""
+        part = Properties.__new__(Properties)
+        part.conductivity, part.varied = take(self.conductivity), self.varied
+        part.values = {name: take(own) for name, own in self.values.items()}
+        return part
+
     def of(self, name: str) -> Array:
         """The conductivity is that along x."""
         return self.conductivity[:, 0] if name == "conductivity" else self.values[name]

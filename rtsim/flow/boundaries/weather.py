@@ -24,7 +24,7 @@ class Surface(NamedTuple):
 
     @property
     def rates(self) -> Array:
-        return partition.total(self.by_face)
+        return partition.summed(self.by_face.sum(axis=1))
 
 
 class WeatherLaw(Law[Weather]):
@@ -81,7 +81,7 @@ class WeatherLaw(Law[Weather]):
         values = surface.rates if steady else self._totals + gained
         ponded = surface.depth if self._step or steady else self._depth
         return dict(zip(GAUGES, map(float, values), strict=True)) | {
-            "ponded": float(partition.dot(ponded, self._areas))
+            "ponded": float(partition.summed(ponded @ self._areas))
         }
 
     def begin_steady(self, head: Array, wetness: Wetness) -> None:

@@ -78,6 +78,8 @@ class WellLaw(Law[Well]):
 
     @property
     def _rate(self) -> float:
+        if not len(self.cells):  # another process has the well
+            return 0.0
         return self.value * sum(one._pumped[0].sum() for one in self._origins) if self._origins else self.value
 
     def _draw(self, head: Array) -> tuple[float, Array, Array, Array]:
@@ -121,6 +123,8 @@ class WellLaw(Law[Well]):
 
     def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
         """The head in the well, and what it brings [m³/s] beyond its rate: more than zero if it pumps too little."""
+        if not len(self.cells):
+            return {}
         level, inflow, *_ = self._draw(head)
         if self._rate != 0:
             return {"head": level + self.ground.datum, "short": float(inflow.sum() - self._rate)}

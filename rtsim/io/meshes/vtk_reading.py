@@ -44,18 +44,32 @@ def read_vtk(file: File, most_cells: int) -> MeshData:
     if data.count(b"<Piece ") > 1 and all(
         0 <= one.corners.min() <= one.corners.max() < len(mesh.points) for one in mesh.blocks
     ):
-        # Each piece has its own copy of the points that it shares with another.
-        _, first, which = np.unique(mesh.points, axis=0, return_index=True, return_inverse=True)
-        mesh.blocks = [Block(shape, first[which.ravel()][corners]) for shape, corners in mesh.blocks]
+        _join_pieces(mesh)
     return mesh
 
 
-def read_own_vtu(path: Path) -> MeshData:
-    """For a file that rtsim wrote, which needs no second process."""
+def _join_pieces(mesh: MeshData) -> None:
+    """Each piece has its own copy of the points that it shares with another."""
+    _, first, which = np.unique(mesh.points, axis=0, return_index=True, return_inverse=True)
+    mesh.blocks = [Block(shape, first[which.ravel()][corners]) for shape, corners in mesh.blocks]
+
+
+def read_own_vtu(path: Path, numbers: str = "") -> MeshData:
+    """For a file that rtsim wrote, which needs no second process. Pieces have an array of their cells' `numbers`."""
     try:
-        return _mesh(unpacking.unpack(unpacking.read(path)))
+        arrays = unpacking.unpack(unpacking.read(path))
     except unpacking.Unreadable as error:
         raise Fault("", str(error)) from None
+    if numbers not in (names := list(arrays["names"])):
+        return _mesh(arrays)
+    mesh = _mesh(arrays, np.argsort(arrays[f"array{names.index(numbers)}"]))
+    if not np.array_equal(mesh.arrays.pop(numbers), np.arange(len(arrays["types"]))):
+        raise Fault("", "lacks some of its pieces")
+    _join_pieces(mesh)
+    used = np.unique(np.concatenate([block.corners for block in mesh.blocks], axis=None))
+    mesh.points = mesh.points[used]
+    mesh.blocks = [Block(shape, np.searchsorted(used, corners)) for shape, corners in mesh.blocks]
+    return mesh
 
 
 def _suffix(data: bytes) -> str:
@@ -117,8 +131,8 @@ def _block(arrays: Mapping[str, np.ndarray], kind: int, cells: Indices) -> Block
     return Block(shape, corners[:, order])
 
 
-def _mesh(arrays: Mapping[str, np.ndarray]) -> MeshData:
-    cells = np.flatnonzero(arrays["present"])
+def _mesh(arrays: Mapping[str, np.ndarray], order: Indices | None = None) -> MeshData:
+    cells = np.flatnonzero(arrays["present"]) if order is None else order
     mesh, types = MeshData(arrays["points"].astype(float), []), arrays["types"][cells].astype(int)
     for start, end in pairwise(np.flatnonzero(np.diff(types, prepend=-1, append=-1))):
         block = _block(arrays, int(types[start]), cells[start:end])

@@ -47,6 +47,23 @@ def cell_arrays(blocks: Sequence[Block]) -> dict[str, np.ndarray]:
     return arrays
 
 
+def _described(name: str, values: np.ndarray) -> str:
+    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
+    return f'type="{NUMBER_TYPES[values.dtype.kind]}{8 * values.itemsize}" Name="{escape(name)}"{components}'
+
+
+def index_of_pieces(pieces: Sequence[str], data: Mapping[str, np.ndarray]) -> bytes:
+    """A PVTU file. The `pieces` are VTU files beside it, with arrays like these."""
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<VTKFile type="PUnstructuredGrid" version="1.0">']
+    lines += [
+        '<PUnstructuredGrid GhostLevel="0">',
+        f"<PPoints><PDataArray {_described('Points', np.zeros((0, 3)))}/></PPoints>",
+    ]
+    lines += ["<PCellData>", *(f"<PDataArray {_described(*pair)}/>" for pair in data.items()), "</PCellData>"]
+    lines += [*(f'<Piece Source="{name}"/>' for name in pieces), "</PUnstructuredGrid>", "</VTKFile>", ""]
+    return "\n".join(lines).encode()
+
+
 def write_vtu(file: BinaryIO, points: Array, cells: Mapping[str, np.ndarray], data: Mapping[str, np.ndarray]) -> None:
     """`cells` are from `cell_arrays`, and `data` has a number or a vector for each cell."""
     file.write(b'<?xml version="1.0" encoding="UTF-8"?>\n')
@@ -57,9 +74,7 @@ def write_vtu(file: BinaryIO, points: Array, cells: Mapping[str, np.ndarray], da
     for section, arrays in (("Points", {"Points": points}), ("Cells", cells), ("CellData", data)):
         file.write(f"<{section}>\n".encode())
         for name, values in arrays.items():
-            kind = f"{NUMBER_TYPES[values.dtype.kind]}{8 * values.itemsize}"
-            components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
-            file.write(f'<DataArray type="{kind}" Name="{escape(name)}"{components} format="binary">\n'.encode())
+            file.write(f'<DataArray {_described(name, values)} format="binary">\n'.encode())
             content = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
             file.write(b64encode(len(content).to_bytes(8, "little") + content))
             file.write(b"\n</DataArray>\n")

@@ -1,10 +1,30 @@
 """Reading values off an unstructured mesh: at points, through planes and at the tip of a plume."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rtsim.arrays import Array, Mask
 from rtsim.mesh.sampling.stencil import Stencil
+from rtsim.mesh.subdomain import Subdomain
 from rtsim.mesh.unstructured import Unstructured
+
+
+class Tip(NamedTuple):
+    """How far a plume goes, as a sign times a coordinate. That of a whole mesh is the greatest of its parts'."""
+
+    inside: float
+    edge: float  # where it leaves the mesh, or −inf
+    width: float  # of the cells there
+
+    @property
+    def reach(self) -> float:
+        return max(self.inside, self.edge)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether it ends within a cell of where it leaves the mesh."""
+        return self.edge > -np.inf and self.edge + self.width >= self.inside
 
 
 def points_stencil(domain: Unstructured, points: Array, shares: Array) -> Stencil:
@@ -44,12 +64,12 @@ def plane_stencil(domain: Unstructured, axis: int, coordinate: float, inner: Mas
     return Stencil(faces, across[faces], rim_faces, entering[rim_faces])
 
 
-def farthest_reach(
-    domain: Unstructured, values: Array, counted: Mask, threshold: float, axis: int, sign: int
-) -> tuple[float, bool]:
+def plume_tip(
+    domain: Unstructured | Subdomain, values: Array, counted: Mask, threshold: float, axis: int, sign: int
+) -> Tip:
     mesh, over, rim = domain.mesh, counted & (values >= threshold), domain.mesh.boundary
     if not over.any():
-        return -np.inf, False
+        return Tip(-np.inf, -np.inf, 0.0)
     places, first, second = sign * mesh.centres[:, axis], mesh.owners.cells, mesh.neighbours.cells
     faces = np.flatnonzero(over[first] != over[second])
     inward = over[first[faces]]
@@ -58,9 +78,10 @@ def farthest_reach(
     way = np.divide(values[here] - threshold, fall, out=np.full(len(faces), 0.5), where=values[beyond] < threshold)
     reach = (places[here] + way * (places[beyond] - places[here])).max(initial=places[over].max())
     ends = np.flatnonzero(over[rim.cells] & (sign * rim.normals[:, axis] > 0.5))
+    if isinstance(domain, Subdomain):
+        ends = ends[~domain.ghosts[rim.cells[ends]]]
     if domain.normal is not None:
         ends = ends[np.abs(rim.normals[ends] @ domain.normal) < 0.5]
     edge = (sign * rim.centres[ends, axis]).max(initial=-np.inf)
-    # A plume that ends within a cell of where it leaves the mesh is cut short.
-    size = (domain.boxes[1] - domain.boxes[0])[rim.cells[ends], axis].max(initial=0.0)
-    return float(max(reach, edge)), bool(edge + size >= reach)
+    width = 0.0 if domain.widths is None else domain.widths[rim.cells[ends], axis].max(initial=0.0)
+    return Tip(float(reach), float(edge), float(width))

@@ -12,7 +12,9 @@ from rtsim.arrays import Array, Mask
 from rtsim.mesh.domain import Domain, screen_pieces
 from rtsim.mesh.mesh import Faces
 from rtsim.mesh.sampling import fitted
+from rtsim.mesh.sampling.fitted import Tip
 from rtsim.mesh.sampling.stencil import Stencil
+from rtsim.mesh.subdomain import Subdomain
 from rtsim.mesh.unstructured import Unstructured
 
 
@@ -81,22 +83,20 @@ def plane_stencil(grid: Domain, axis: int, coordinate: float, window: Callable[[
     return Stencil.of(inner, outer)
 
 
-def farthest_reach(
-    grid: Domain, values: Array, counted: Mask, threshold: float, axis: int, sign: int
-) -> tuple[float, bool]:
-    """The largest sign × coordinate at which counted cells reach a threshold, or −inf; and if the mesh ends there."""
-    if isinstance(grid, Unstructured):
-        return fitted.farthest_reach(grid, values, counted, threshold, axis, sign)
+def plume_tip(grid: Domain | Subdomain, values: Array, counted: Mask, threshold: float, axis: int, sign: int) -> Tip:
+    """The largest sign × coordinate at which counted cells reach a threshold, or −inf."""
+    if isinstance(grid, Unstructured | Subdomain):
+        return fitted.plume_tip(grid, values, counted, threshold, axis, sign)
     rows, counted = (np.moveaxis(grid.block(array), axis, 0)[::sign] for array in (values, counted))
     centres, edges = sign * grid.centres[axis][::sign], sign * grid.edges[axis][::sign]
     over = counted & (rows >= threshold)
     layers = np.flatnonzero(over.any(axis=(1, 2)))
     if len(layers) == 0:
-        return -np.inf, False
+        return Tip(-np.inf, -np.inf, 0.0)
     last = layers[-1]
     if last == len(centres) - 1:
-        return float(edges[-1]), True
+        return Tip(float(centres[-1]), float(edges[-1]), 0.0)
     here, beyond = rows[last][over[last]], rows[last + 1][over[last]]
     # Where the next cell is over the threshold too it is above the water table, and the plume ends half-way.
     way = np.divide(here - threshold, here - beyond, out=np.full(len(here), 0.5), where=beyond < threshold)
-    return float(centres[last] + way.max() * (centres[last + 1] - centres[last])), False
+    return Tip(float(centres[last] + way.max() * (centres[last + 1] - centres[last])), -np.inf, 0.0)

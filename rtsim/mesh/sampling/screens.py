@@ -1,8 +1,12 @@
 """Reading the part of a screen that lies under water, since water under suction cannot enter a well."""
 
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
-from rtsim.arrays import Array
+from rtsim.arrays import Array, Mask
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.sampling.reading import points_stencil, screen_breaks
 from rtsim.mesh.sampling.stencil import Stencil
@@ -26,12 +30,19 @@ class Screen:
         self._of_inner = np.repeat(np.arange(len(points)), [len(one.inner) for one in points])
         self._of_outer = np.repeat(np.arange(len(points)), [len(one.outer) for one in points])
 
+    def within(self, part: Callable[[Stencil], tuple[Stencil, Mask, Mask]]) -> "Screen":
+        """With a `part` of its stencil, which also says which inner and outer entries that has kept."""
+        screen = copy(self)
+        screen._all, inner, outer = part(self._all)
+        screen._of_inner, screen._of_outer = self._of_inner[inner], self._of_outer[outer]
+        return screen
+
     def wet(self, head: Array, boundary_head: Array) -> Stencil | None:
         """The mean over the length where the pressure head is positive; None if that is all of it, or none."""
         every, count = self._all, len(self._heights)
         heads = np.bincount(self._of_inner, head[every.inner] * every.inner_weights, count)
-        heads += np.bincount(self._of_outer, boundary_head[every.outer] * every.outer_weights, count)
-        lower, upper = (heads - self._heights).reshape(-1, 2).T
+        heads = heads + np.bincount(self._of_outer, boundary_head[every.outer] * every.outer_weights, count)
+        lower, upper = (every.summed(heads) - self._heights).reshape(-1, 2).T
         low, high = 1.5 * lower - 0.5 * upper, 1.5 * upper - 0.5 * lower  # at the ends of each piece
         shares = (np.maximum(low, 0.0) + np.maximum(high, 0.0)) / np.maximum(np.abs(low) + np.abs(high), 1e-300)
         if not shares.any() or shares.min() == 1:
@@ -39,4 +50,4 @@ class Screen:
         middles, lengths = np.where(low > high, shares / 2, 1 - shares / 2), shares * self._lengths
         weights = (lengths / lengths.sum() * [1.5 - 2 * middles, 2 * middles - 0.5]).T.ravel()
         inner, outer = weights[self._of_inner], weights[self._of_outer]
-        return Stencil(every.inner, every.inner_weights * inner, every.outer, every.outer_weights * outer)
+        return replace(every, inner_weights=every.inner_weights * inner, outer_weights=every.outer_weights * outer)

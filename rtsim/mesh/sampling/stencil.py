@@ -1,6 +1,7 @@
 """How an observation is read from the values of a mesh."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Stencil:
         )
 
     def sum(self, inner: Array, outer: Array) -> float:
-        return _read(inner[self.inner], self.inner_weights, outer[self.outer], self.outer_weights)[0]
+        return self.summed(_read(inner[self.inner], self.inner_weights, outer[self.outer], self.outer_weights)[0])
 
     def bounded(self, inner: Array, outer: Array) -> float:
         """The sum, kept within the values that enter it: in a corner of the grid a weight can be negative."""
@@ -39,7 +40,15 @@ class Stencil:
 
     def _bounded(self, inner: Array, outer: Array) -> float:
         total, low, high = _read(inner, self.inner_weights, outer, self.outer_weights)
-        return min(max(total, low), high)
+        depth, high = self.greatest((-low, high))
+        return min(max(self.summed(total), -depth), high)
+
+    def summed(self, partial: Any) -> Any:
+        """A stencil that is shared out among processes combines their parts here, and in `greatest`."""
+        return partial
+
+    def greatest(self, partial: Any) -> Any:
+        return partial
 
 
 @kernel

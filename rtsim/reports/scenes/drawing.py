@@ -146,7 +146,8 @@ def main() -> None:
     trial.screenshot()
     trial.close()
     jobs = json.loads(sys.stdin.read() or "[]")
-    grids = {file: pyvista.read(file) for file in {job["file"] for job in jobs}}
+    grids: dict[str, Any] = {file: pyvista.read(file) for file in {job["file"] for job in jobs}}
+    grids |= {file: grid.clean(tolerance=0.0) for file, grid in grids.items() if file.endswith(".pvtu")}  # of its seams
     print(json.dumps([draw(job, grids[job["file"]]) for job in jobs]))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from rtsim.case.loading import NumericalCase
+from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.flow.problem import STORAGE_GAP, TABLES, FlowState, SpecifiedFlux, Well
 from rtsim.transport.dry_cells import is_stranded
@@ -22,6 +23,8 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
             if (flow.boundary_head[faces] > outer.centres[faces, 2] + 0.01)[fed].any():
                 text = "forces in more water than the soil takes without ponding; none of it runs off."
                 yield condition.term, f"boundaries.{name} {text} Give it as rain to let it."
+        if not len(condition.cells):  # another process has them
+            continue
         if isinstance(condition, Well) and (short := flow.gauges[condition.term]["short"]) > 0:
             asked = short - flow.link_inflow[problem.links[condition.term]].sum()
             if short > 1e-6 * asked > 0:  # a well that injects is short by rounding alone
@@ -68,7 +71,7 @@ def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tup
     transport, wells = case.problem.transport, case.site.document.wells
     if transport is None or transport.geochemistry is None:
         return
-    least = 1e-3 * np.abs(flow.link_inflow).sum()
+    least = 1e-3 * partition.summed(np.abs(flow.link_inflow).sum())
     for boundary in transport.boundaries:
         kind, _, name = boundary.term.partition(":")
         has_water = transport.geochemistry.hidden[0] in boundary.inflow | boundary.fixed or boundary.is_neutral
@@ -76,7 +79,7 @@ def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tup
         if (
             boundary.links is not None
             and not has_water
-            and flow.link_inflow[boundary.links].clip(0).sum() > least + 1e-15
+            and partition.summed(flow.link_inflow[boundary.links].clip(0).sum()) > least + 1e-15
         ):
             yield f"pure {boundary.term}", f"{TABLES[kind]}.{name} has no water, so pure water comes in there{when}."
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.core.state import Variable
+from rtsim.core.state import CELL, Variable
 from rtsim.engines.interface import Snapshot
 
 
 class Footprints:
     STATE = (
-        Variable("highest_by_cell", "by_species", "mol/m^3"),
+        Variable("highest_by_cell", "by_species", "mol/m^3", CELL),
         Variable("highest_earlier", "earlier", "mol/m^3"),
     )
 

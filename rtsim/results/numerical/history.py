@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
+from rtsim.core import partition
 from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
 from rtsim.results.accuracy import Accuracy
@@ -52,10 +53,10 @@ class History:
         self.last = snapshot
         self.units = {(name, variable): unit for name, (variable, _, unit) in readings}
         values = {(name, variable): value for name, (variable, value, _) in readings}
-        napl = None if snapshot.napl_moles is None else snapshot.napl_moles.sum(axis=1)
+        napl = None if snapshot.napl_moles is None else partition.summed(snapshot.napl_moles.sum(axis=1))
         reacted = None
         if snapshot.reaction_rates is not None and snapshot.extents is not None:
-            reacted = np.array([pathways.sum(snapshot.reaction_rates.sum(axis=1)), pathways.sum(snapshot.extents)])
+            reacted = np.array([pathways.sum(partition.total(snapshot.reaction_rates)), pathways.sum(snapshot.extents)])
         if is_crowded(len(self.moments), len(values)):
             curves = np.array([[*one.readings.values(), *one.water] for one in self.moments])
             self.moments = [self.moments[row] for row in thinned(self.times, curves)]

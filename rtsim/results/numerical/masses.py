@@ -7,6 +7,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.build.probes import MassProbe
 from rtsim.case.loading import NumericalCase
+from rtsim.core import partition
 from rtsim.engines.interface import Snapshot
 from rtsim.transport.geochemistry.problem import CARBON
 from rtsim.transport.problem import Species, TransportProblem
@@ -36,13 +37,15 @@ def mass_readings(case: NumericalCase, probe: MassProbe, snapshot: Snapshot) -> 
     transport, units = case.problem.ground(snapshot.stage).transport, case.site.document.units
     assert transport is not None
     unit, per = units.mass, 1.0
+
+    def total(values: Array) -> float:
+        return float(partition.summed(values[probe.cells] @ probe.weights))
+
     if probe.soil:
-        unit, per = units.solid, float(_dry_mass(case, transport, snapshot.stage)[probe.cells] @ probe.weights)
+        unit, per = units.solid, total(_dry_mass(case, transport, snapshot.stage))
     for place, species in enumerate(transport.shown_species):
         size = unit.size.molar(species.molar_mass) * per
-        amounts = {
-            phase: float(own[probe.cells] @ probe.weights) / size for phase, own in _moles(transport, place, snapshot)
-        }
+        amounts = {phase: total(own) / size for phase, own in _moles(transport, place, snapshot)}
         yield species.name, sum(amounts.values()), unit.text
         if not (probe.soil or species.solid):
             yield from ((f"{phase}:{species.name}", amount, unit.text) for phase, amount in amounts.items())

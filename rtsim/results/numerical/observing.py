@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,12 @@ from rtsim.case.build.probes import (
 from rtsim.case.geochemistry.variables import variables_of
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.describing import unit_for
+from rtsim.core import partition
 from rtsim.core.state import Variable
 from rtsim.engines.interface import Snapshot
 from rtsim.flow.problem import FlowState, Well
-from rtsim.mesh.sampling.reading import farthest_reach
+from rtsim.mesh.sampling.fitted import Tip
+from rtsim.mesh.sampling.reading import plume_tip
 from rtsim.results.fields import units_of
 from rtsim.results.numerical.cautions import cautions
 from rtsim.results.numerical.masses import mass_readings
@@ -73,7 +76,8 @@ class Observer:
         if snapshot.flow is not self._checked_flow:
             timeline, self._checked_flow = self.case.site.timeline, snapshot.flow
             when = "" if snapshot.time is None else f" at {timeline.shown(snapshot.time)} and perhaps later"
-            for about, warning in (*cautions(self.case, snapshot.flow, when), *self.gas.cautions(snapshot, when)):
+            found = [*cautions(self.case, snapshot.flow, when), *self.gas.cautions(snapshot, when)]
+            for about, warning in chain(*partition.gathered(found)):
                 self.warnings.setdefault(about, warning)
         for name, probe in self.case.probes.items():
             yield from ((name, reading) for reading in self.read(name, probe, snapshot))
@@ -133,16 +137,17 @@ class Observer:
         flow, problem = snapshot.flow, self.case.problem.ground(snapshot.stage).flow
         inflow = flow.link_inflow[problem.links[well.term]]
         yield "head", flow.gauges[well.term]["head"] / self.length, self.units.length.text
-        yield "water", inflow.sum() * self.duration, "m^3" + self.per_time
+        yield "water", (rate := partition.summed(inflow.sum())) * self.duration, "m^3" + self.per_time
         yield from self.pools.well(well, flow)
         levels = np.minimum(flow.head[well.cells], flow.gauges[well.term]["head"])
-        weights = -inflow if inflow.sum() < 0 else well.sampling_weights(levels, problem.saturated)
+        weights = -inflow if rate < 0 else well.sampling_weights(levels, problem.saturated)
 
         def mean(values: Array) -> float:
-            return float(np.average(values[well.cells], weights=weights))
+            total, weight = partition.summed((values[well.cells] @ weights, weights.sum()))
+            return float(total / weight)
 
         yield from (self._species(name, mean(solute.concentration)) for name, solute in snapshot.solutes.items())
-        yield from self._speciation(snapshot, mean, len(well.cells) > 1)
+        yield from self._speciation(snapshot, mean, partition.summed(len(well.cells)) > 1)
 
     def _weather(self, probe: WeatherProbe, snapshot: Snapshot) -> Iterator[Reading]:
         for name, value in snapshot.flow.gauges[probe.term].items():
@@ -167,15 +172,16 @@ class Observer:
         sign = probe.sign
         if sign is None:  # the way that the water moves where the plume is
             carried = flow.face_flow * (below & (values >= probe.threshold)).take(mesh.owners.cells)
-            sign = -1 if carried @ mesh.owners.normals[:, probe.axis] < -1e-6 * np.abs(carried).sum() else 1
-        reach, at_the_edge = farthest_reach(self.domain, values, below, probe.threshold, probe.axis, sign)
+            along, size = partition.summed((carried @ mesh.owners.normals[:, probe.axis], np.abs(carried).sum()))
+            sign = -1 if along < -1e-6 * size else 1
+        tip = Tip(*partition.greatest(plume_tip(self.domain, values, below, probe.threshold, probe.axis, sign)))
         self.beyond_the_grid.discard(name)
-        if at_the_edge:
+        if tip.is_cut_short:
             self.beyond_the_grid.add(name)
             self.warnings[f"plume {name}"] = (
                 f'The plume "{name}" reaches the edge of the grid, so it is longer than shown.'
             )
-        yield "length", max(reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
+        yield "length", max(tip.reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
 
     def on_the_map(self) -> dict[str, Any]:
         """What an export needs beside the fields. Places are in the model's coordinates."""

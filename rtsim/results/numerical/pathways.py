@@ -5,6 +5,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.case.species.chemistry import Chemistry
 from rtsim.chemistry.formulas import Formula
+from rtsim.core import partition
 from rtsim.engines.interface import Snapshot
 from rtsim.transport.geochemistry.problem import CARBON
 
@@ -57,7 +58,7 @@ class Pathways:
         if snapshot.reaction_rates is None or snapshot.extents is None:
             return {}
         steady = snapshot.time is None
-        gains = self.untracked(snapshot.reaction_rates.sum(axis=1) if steady else snapshot.extents)
+        gains = self.untracked(partition.total(snapshot.reaction_rates) if steady else snapshot.extents)
         sizes = {name: abs(moles) for name, moles in gains.items()}
         for name, ledger in snapshot.ledgers.items():
             outer = [not term.startswith("reaction:") for term in ledger.terms]

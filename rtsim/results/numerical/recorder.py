@@ -1,6 +1,7 @@
 """Writing a run's snapshots to its folder as they come."""
 
 import math
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -8,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from rtsim.arrays import Array
 from rtsim.case.checking import refusing
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.laws import check_reached
-from rtsim.core.state import Part, Role, Variable
-from rtsim.core.step import StepFailure
+from rtsim.core import partition
+from rtsim.core.state import Part, Role, State, Variable, restore, state_of
+from rtsim.core.step import StepFailure, worst_place
 from rtsim.engines.interface import Snapshot
+from rtsim.mesh.subdomain import Subdomain
 from rtsim.results.accuracy import Accuracy
 from rtsim.results.fields import FieldWriter
 from rtsim.results.fit import COLUMNS, Fit
@@ -62,7 +66,9 @@ class Recorder(ExitStack):
         outcomes: Sequence[Outcome] = (),
         fields: bool = True,
         resumed: bool = False,
+        tables: bool = True,
     ) -> None:
+        """Of the processes that share a mesh, only the first writes `tables`."""
         super().__init__()
         self.follower, self.footprints = Follower(outcomes), Footprints()
         self._follows_books = any(one.take and one.row[0] != "observation" for one in outcomes)
@@ -80,8 +86,10 @@ class Recorder(ExitStack):
         self._tables: dict[str, TableWriter] = {}
 
         def table(name: str, *columns: str) -> TableWriter:
-            self._tables[name] = self.enter_context(closing(TableWriter(folder / name, *columns, resumed=resumed)))
-            return self._tables[name]
+            path = folder / name if tables else Path(os.devnull)
+            writer = self.enter_context(closing(TableWriter(path, *columns, resumed=resumed)))
+            self._tables |= {name: writer} if tables else {}
+            return writer
 
         self._observations = table("observations.csv", *OBSERVATIONS)
         self._budget = table("budget.csv", *BUDGET)
@@ -103,7 +111,9 @@ class Recorder(ExitStack):
         if self._steps == 0 and self._case.start:
             self._check_start(snapshot, self._case.start.moles)
         for name, solute in snapshot.solutes.items():
-            self._lowest = min(self._lowest, float(solute.concentration.min()) / self.observer.concentration[name])
+            self._lowest = min(
+                self._lowest, float(partition.smallest(solute.concentration)) / self.observer.concentration[name]
+            )
         with refusing(self._case.path):
             check_reached(self._case.laws, snapshot.solutes)
         self.footprints.add(snapshot)
@@ -140,7 +150,7 @@ class Recorder(ExitStack):
             self.fields.add(time, fields)
             self._field_names = list(fields)
             if is_pictured:
-                self.history.add_fields(fields)
+                self.history.add_fields({} if partition.is_shared() else fields)
 
     def _assess(self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> None:
         course = log.living.course if log.living else None
@@ -173,14 +183,30 @@ class Recorder(ExitStack):
                 f"This goes on from a run in which a program has changed {keys}. Those changes stay."
             )
 
-    def extend(self, last: Snapshot) -> None:
-        """Go on from the restored end of a complete run."""
-        history, time = self.history, self.observer.time(last.time)
+    def widen(self, case: NumericalCase, last: Snapshot, footprints: dict[str, Array]) -> None:
+        """It has recorded one process's share of a run. From now on it is that of the whole `case`."""
+        earlier = state_of(self.observer)
+        self._case, self.observer = case, Observer(case)
+        restore(self.observer, earlier)
+        self.history.last, self.footprints.by_species = last, footprints
+        if self.fields is not None:
+            self.fields.domain = case.site.domain
+
+    def read_pictures(self) -> None:
+        """From the files of the fields, where they have not been kept."""
         assert self.fields is not None
+        self.history.pictures = [(one.time, self.fields.read(one.time)) for one in self.history.pictured]
+
+    def resume(self, saved: State, last: Snapshot | None) -> None:
+        """Go on from a checkpoint; or from the end of a complete run, whose `last` snapshot is then given."""
+        restore(self, saved)
+        self.follower.forget_unseen()
+        if last is None:
+            return
+        history, time = self.history, self.observer.time(last.time)
         self._earlier_ends = [*self._earlier_ends, time]
         wanted = [self.observer.time(one) for one in history.picture_times]
         history.pictured = [one for one in history.pictured if one.time in wanted]
-        history.pictures = [(one.time, self.fields.read(one.time)) for one in history.pictured]
         self.fit.add(last)  # for the measurements that the first step may pass
 
     def end_with(self, case: NumericalCase, last: Snapshot) -> None:
@@ -218,7 +244,7 @@ class Recorder(ExitStack):
             if not error <= BALANCE_REFUSED:
                 values = snapshot.solutes[name].concentration if name in snapshot.solutes else abs(snapshot.flow.head)
                 advice = "Look for conductivities or cell sizes that differ by over ten orders of magnitude."
-                failure = StepFailure(name, int(values.argmax()), f"its budget is off by {error:.2g}", advice)
+                failure = StepFailure(name, worst_place(values), f"its budget is off by {error:.2g}", advice)
                 failure.time = snapshot.time
                 raise failure
 
@@ -264,7 +290,7 @@ class Recorder(ExitStack):
         summary = {
             "title": self._case.title,
             "engine": self._engine,
-            "cells": self._case.site.mesh.size,
+            "cells": domain.sizes[0] if isinstance(domain := self._case.site.domain, Subdomain) else domain.mesh.size,
             "steps": self.steps,
             "minimum_concentration": self._lowest if math.isfinite(self._lowest) else 0.0,
             "balance_error": {name: error if math.isfinite(error) else None for name, error in errors.items()},

@@ -1,15 +1,17 @@
 """The checkpoint: the named state of the engine and the recorder, in one file that is replaced atomically."""
 
 import os
+import re
 import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtsim.core.archive import DAMAGE, read_index, read_state, write_state
-from rtsim.core.state import State
+from rtsim.core.archive import DAMAGE, Cut, read_index, read_state, write_state
+from rtsim.core.state import UNCHANGED, Entry, Role, State
 from rtsim.engines.interface import Problem
 from rtsim.errors import CaseError
 from rtsim.io.disk import writing
@@ -21,7 +23,11 @@ FILE, PARTIAL = "checkpoint.npz", "checkpoint.partial"
 INTERVAL = 3.0  # seconds of work
 MOST_SHARE = 0.03  # of the time, for writing; a large model's checkpoints are further apart
 RECORDER = "results/"  # how the names of its variables start
+PICTURES, KEPT_HINTS = "report/pictures", ("/shown/concentration", "/initial_step")
 AFRESH = "leave out --resume to start afresh"
+
+
+Gather = Callable[[State], State | Iterable[tuple[str, Entry]]]  # from what one process holds to the whole
 
 
 class Checkpoint(NamedTuple):
@@ -29,13 +35,38 @@ class Checkpoint(NamedTuple):
     engine: State
     recorder: State
     version: str = __version__  # that wrote it
+    forgotten: Sequence[str] | None = None  # the names that it has left out, if it is `slim`
 
     @property
     def state(self) -> State:
         return self.engine | {RECORDER + name: entry for name, entry in self.recorder.items()}
 
+    def slim(self) -> "Checkpoint":
+        """Less what a restart of BDF2 forgets, and less the report's pictures, which the fields hold too."""
+        forgotten = [name for name, entry in self.engine.items() if _is_forgotten(name, entry)]
+        engine = {name: entry for name, entry in self.engine.items() if not is_left_out(name, entry)}
+        pictures = Entry([(time, {}) for time, _ in self.recorder[PICTURES].value])
+        return self._replace(engine=engine, recorder=self.recorder | {PICTURES: pictures}, forgotten=forgotten)
 
-def parted(state: State) -> tuple[State, State]:
+    @classmethod
+    def of(cls, index: Mapping[str, Any], state: State) -> "Checkpoint":
+        """As it is stored."""
+        state = state | dict.fromkeys(index.get("forgotten") or (), Entry(UNCHANGED, role=Role.HINT))
+        return cls(index["time"], *_parted(state), index["version"], index.get("forgotten"))
+
+
+def _is_forgotten(name: str, entry: Entry) -> bool:
+    return name.endswith("/differences") or bool(entry.place and re.search(r"/last_\w+$", name))
+
+
+def is_left_out(name: str, entry: Entry) -> bool:
+    """Of a slim checkpoint, which has only the times of the pictures."""
+    if name.startswith(RECORDER):
+        return name == RECORDER + PICTURES
+    return _is_forgotten(name, entry) or (entry.role is Role.HINT and not name.endswith(KEPT_HINTS))
+
+
+def _parted(state: State) -> tuple[State, State]:
     """The engine's and the recorder's."""
     recorder = {name.removeprefix(RECORDER): entry for name, entry in state.items() if name.startswith(RECORDER)}
     return {name: entry for name, entry in state.items() if not name.startswith(RECORDER)}, recorder
@@ -52,12 +83,13 @@ class CheckpointWriter:
     def due(self) -> bool:
         return time.perf_counter() >= self._due
 
-    def write(self, checkpoint: Checkpoint) -> None:
-        started = time.perf_counter()
+    def write(self, checkpoint: Checkpoint, gather: Gather = dict) -> None:
+        started, header = time.perf_counter(), {"format": FORMAT, "version": __version__, "time": checkpoint.time}
+        header |= {} if checkpoint.forgotten is None else {"forgotten": checkpoint.forgotten}
         self._wait()
         try:
             with writing(self._folder / FILE), (self._folder / PARTIAL).open("wb") as file:
-                write_state(file, checkpoint.state, {"format": FORMAT, "version": __version__, "time": checkpoint.time})
+                write_state(file, gather(checkpoint.state), header)
         except BaseException:
             (self._folder / PARTIAL).unlink(missing_ok=True)  # a full disk needs the room for the summary
             raise
@@ -67,7 +99,7 @@ class CheckpointWriter:
 
     def _commit(self) -> None:
         """The results that a checkpoint counts on reach the disk before it does. The run goes on meanwhile."""
-        for path in [*self._folder.glob("*.csv"), *self._folder.glob("*.vtu"), self._folder / PARTIAL]:
+        for path in [*self._folder.glob("*.csv"), *self._folder.glob("*vtu"), self._folder / PARTIAL]:
             if (size := path.stat().st_size) != self._flushed.get(path.name) or path.name == PARTIAL:
                 with writing(path), path.open("rb+") as file:
                     os.fsync(file.fileno())
@@ -83,16 +115,22 @@ class CheckpointWriter:
         self._disk.shutdown()
 
 
-def read_checkpoint(folder: Path, problem: Problem) -> Checkpoint | None:
+def read_checkpoint(folder: Path, problem: Problem, cut: Cut | None = None) -> Checkpoint | None:
     if not (path := folder / FILE).exists():
         return None
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             index = read_index(stored)
+            if index["format"] == 1 and cut:
+                raise CaseError(
+                    f"{path}: is a checkpoint of format 1, which only one process can read; leave out mpiexec"
+                )
             if index["format"] == 1:
                 return Checkpoint(index["time"], *upgraded(stored, index, problem), index["version"])
             if index["format"] == FORMAT:
-                return Checkpoint(index["time"], *parted(read_state(stored, index)), index["version"])
+                return Checkpoint.of(index, read_state(stored, index, cut))
+    except CaseError:
+        raise
     except DAMAGE:
         raise CaseError(f"{path}: is damaged; {AFRESH}") from None
     raise CaseError(f"{path}: is a checkpoint of format {index['format']}, which needs a newer rtsim")

@@ -24,8 +24,9 @@ from rtsim.case.species.laws import law_records
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.io.disk import NO_ROOM, holds, name_file, write_whole, writing
 from rtsim.io.encodings import decode
+from rtsim.mesh.subdomain import Subdomain
 from rtsim.results.accuracy import FILE as ACCURACY
-from rtsim.results.fields import field_file
+from rtsim.results.fields import field_files, written_files
 from rtsim.results.reading import FORMAT, SUMMARY, optional_tables
 from rtsim.results.storage import checkpoint
 from rtsim.results.storage.drafts import DRAFT, STOPPED, drafts, identity, remove_stopped, status
@@ -62,12 +63,17 @@ def values_digest(text: str) -> str:
     return hashlib.sha256(json.dumps(tomllib.loads(text), sort_keys=True, default=str).encode()).hexdigest()
 
 
+def _fields(case: NumericalCase, numbers: range) -> list[str]:
+    pieces = domain.count if isinstance(domain := case.site.domain, Subdomain) else 0
+    return [name for number in numbers for name in field_files(number, pieces)]
+
+
 def _files_of_a_run(case: Case) -> list[str]:
     """Those that not every results folder has."""
     if not isinstance(case, NumericalCase):
         return case.optional_tables
     transport, times = case.problem.transport, {0.0, *case.problem.outputs}
-    fields = ["fields.pvd", *map(field_file, range(len(times))), start.FILE]
+    fields = ["fields.pvd", *_fields(case, range(len(times))), start.FILE]
     return [*case.optional_tables, *fields, *["emission.csv"] * bool(transport and transport.napl)]
 
 
@@ -108,10 +114,16 @@ class ResultsFolder:
         self._writes.add(name)
 
     def expect_fields(self, saved: checkpoint.Checkpoint) -> None:
-        """A run that has been extended has fields at its earlier ends too."""
+        """A run that has been extended has fields at its earlier ends too. Other processes may have written those."""
         assert isinstance(self._case, NumericalCase)
         later = sum(time > saved.time for time in self._case.problem.outputs)
-        self._writes.update(map(field_file, range(len(saved.recorder["fields/times_and_sizes"].value) + later)))
+        done, folder = (
+            len(saved.recorder["fields/times_and_sizes"].value),
+            self.draft if self.draft.exists() else self.path,
+        )
+        self._writes -= {*_fields(self._case, range(done))}
+        self._writes |= {name for number in range(done) for name in written_files(folder, number)}
+        self._writes |= {*_fields(self._case, range(done, done + later))}
 
     def copy_earlier(self) -> None:
         """The tables and the fields of the complete run, which stays as it is until this one has succeeded."""

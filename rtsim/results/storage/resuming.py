@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.laws import law_records
+from rtsim.core.archive import Cut
 from rtsim.errors import CaseError
 from rtsim.io.encodings import decode
 from rtsim.results.reading import Results, read_summary
@@ -67,7 +68,7 @@ def _going_on(case: NumericalCase, saved: checkpoint.Checkpoint | None, **more: 
     return Earlier(saved=saved, changes=made if made and made != case.tables.get("changes") else (), **more)
 
 
-def _extension(out: Path, case: NumericalCase) -> Earlier | str:
+def _extension(out: Path, case: NumericalCase, cut: Cut | None) -> Earlier | str:
     """Or else the key that stands in its way. What a program has changed is part of the run's past, and stays."""
     results, unit = Results(out), case.site.document.units.time.size.value
     *outputs, end = [shown_time(time, unit) or 0.0 for time in case.problem.outputs] or [0.0]
@@ -75,13 +76,13 @@ def _extension(out: Path, case: NumericalCase) -> Earlier | str:
         return "time.end" if not results.times or end < results.times[-1] else ""
     if any(time < results.times[-1] and time not in results.times for time in outputs):
         return "time.outputs"
-    earlier = _going_on(case, read_final_state(out), is_extended=True)
+    earlier = _going_on(case, read_final_state(out, cut), is_extended=True)
     given = case.tables.get("changes", [])
     assert earlier.saved is not None
     return earlier if all(one in earlier.saved.recorder[CHANGES].value for one in given) else "changes"
 
 
-def earlier_run(out: Path, case: NumericalCase, engine: str) -> Earlier:
+def earlier_run(out: Path, case: NumericalCase, engine: str, cut: Cut | None = None) -> Earlier:
     """The draft of this case that came furthest, or else its complete run, perhaps to an earlier end."""
 
     def progress(draft: Path) -> float:
@@ -95,10 +96,10 @@ def earlier_run(out: Path, case: NumericalCase, engine: str) -> Earlier:
             raise CaseError(f"{out}: its run is still going; wait for it, or stop it first")
         if folder == out:
             return Earlier(is_complete=True)
-        if (saved := checkpoint.read_checkpoint(folder, case.problem)) or not extends:
+        if (saved := checkpoint.read_checkpoint(folder, case.problem, cut)) or not extends:
             return _going_on(case, saved, draft=folder)
     if extends:
-        if isinstance(found := _extension(out, case), Earlier):
+        if isinstance(found := _extension(out, case, cut), Earlier):
             return found
         changes = {out: [found or changes[out][0]]}
     for folder, changed in changes.items():

@@ -26,7 +26,13 @@ class LinearSystem:
         self._faces, self._blocks = (mesh.owners.cells, mesh.neighbours.cells), np.empty((kind.unknowns**2, mesh.size))
         self._mesh = mesh
         self.diagonal = self._blocks[0]  # of the first equation, in the last matrix
-        self.solver: LinearSolver = NativeSolver(mesh, kind)
+        self.solver: LinearSolver
+        if partition.is_shared():
+            from rtsim.solvers.linear.petsc import PetscSolver
+
+            self.solver = PetscSolver(mesh, kind)
+        else:
+            self.solver = NativeSolver(mesh, kind)
         self.estimate, self.correction = self.solver.estimate, self.solver.correction
 
     def assemble(
@@ -58,7 +64,7 @@ class LinearSystem:
 
     def residual(self, right: Array, solution: Array) -> Array:
         product = self.matrix @ solution
-        return np.subtract(right, product, out=product)
+        return partition.clear(np.subtract(right, product, out=product))
 
     def solve(self, right: Array, solution: Array, total: float, value: float) -> bool:
         """Iterative refinement of `solution`, until its true residual sums to `total` and no cell is `value` off.
@@ -67,7 +73,7 @@ class LinearSystem:
         them closer to it, before their residual is judged.
         """
         for attempt in range(8):
-            residual = self.matrix @ solution
+            residual = partition.clear(self.matrix @ solution, to=right)
             sums, peaks = _measured(right, solution, self.diagonal, residual)
             (size, cancelling), (off, largest) = partition.summed(sums), partition.greatest(peaks)
             most, farthest = total + ROUNDING * cancelling + VANISHED, value + ROUNDING * largest

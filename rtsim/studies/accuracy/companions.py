@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 from rtsim.case.loading import NumericalCase
 from rtsim.case.resolution import TIME, Levels, Resolutions
+from rtsim.distributed.launch import joined
+from rtsim.distributed.limits import beyond_mpi
 from rtsim.errors import CaseError, ConvergenceError
 from rtsim.mesh.domain import Domain
 from rtsim.results.numerical.recorder import Recorder
@@ -26,11 +28,16 @@ STEP = 3000  # the same, for what a time step costs beside its matrices
 SKEWED = 4  # cells of a grid, for each of a mesh
 SETUP = 25  # matrices: building a case, and its steady flow
 FIPY = 30  # matrices, for each step and species
+SHARED = 2000  # cells for each process, below which the first one is quicker alone
 FAILURES = (CaseError, ConvergenceError, OverBudget, MemoryError)
 
 
 def traced(case: NumericalCase, outcomes: Sequence[Outcome], engine: str, threads: int | None) -> Trace:
     """Run it with no fields, and keep no file."""
+    if (world := joined()) and case.site.mesh.size >= SHARED * world.count and not any(beyond_mpi(case, engine)):
+        from rtsim.distributed import run
+
+        return run.traced(world, case, outcomes)
     with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), engine, outcomes, False) as recorder:
         with explained(case), closing(solve(case, threads, engine)) as snapshots:
             for snapshot in snapshots:

@@ -65,8 +65,8 @@ class Equilibration:
         return sorbed + self._system.mineral_contents @ minerals
 
     def _per_water(self, water: Array) -> tuple[Array, Mask]:
-        """What turns moles into concentrations, which is zero in a dry cell; and where solids react."""
-        wet = water > DRY * self._volumes
+        """What turns moles into concentrations, which is zero in a dry or a ghost cell; and where solids react."""
+        wet = ~partition.or_ghosts(water <= DRY * self._volumes)
         return np.divide(1.0, water, out=np.zeros(len(water)), where=wet), wet & ~self._inert
 
     def at_once(self, totals: Array, water: Array) -> Equilibrium:
@@ -90,7 +90,7 @@ class Equilibration:
 
     def _stale(self, before: Cells, dissolved: Array, minerals: Array) -> Mask:
         """Where the water has changed, or a mineral has run out."""
-        floors = TRACE * partition.largest(before.settled)[:, None]
+        floors = TRACE * partition.largest(partition.own(before.settled))[:, None]
         floors[PROTONS:, 0] = NEUTRAL
         changed = np.abs(dissolved - before.settled) > self._change * (np.abs(before.settled) + floors)
         ended = (minerals == 0) & (before.ground.solids.minerals > 0)

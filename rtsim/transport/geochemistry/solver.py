@@ -57,8 +57,8 @@ class GeochemistrySolver:
         Part("sorbed", "_sorbed"),
         Part("sites", "_sites"),
         *(one._replace(attribute=f"cells.{one.attribute}") for one in Cells.STATE),
-        Variable("mean_gains", "_gains", "mol/s"),
-        Variable("factor_trends", "_trends", "1/s"),
+        Variable("mean_gains", "_gains", "mol/s", CELL),
+        Variable("factor_trends", "_trends", "1/s", CELL),
     )
 
     def __init__(self, problem: TransportProblem, tolerance: float, cores: int) -> None:
@@ -138,12 +138,12 @@ class GeochemistrySolver:
             held = bound[self.given.components.index(name)] if term.held else 0.0
             gained = step.implicit * sum((gains[path(name, line)] for line in term.rates), np.zeros(self._mesh.size))
             implicit: Array | float = 0.0
-            term.sharpens = bool(term.held) or SPECIATION in term.rates or partition.anywhere(gained)
+            term.sharpens = bool(term.held) or SPECIATION in term.rates or partition.anywhere(partition.own(gained))
             if "sorbed" in term.held:
                 row = self.given.components.index(name)
                 implicit = np.minimum(whole := self._sorption(row), most / peak)
                 held = held - sorbed[row] * implicit / np.maximum(whole, 1e-300)
-                term.sharpens = "mineral" in term.held or partition.anywhere(implicit < whole)
+                term.sharpens = "mineral" in term.held or partition.anywhere(partition.own(implicit < whole))
             term.expect(held - gained, np.maximum(KNEE * solver.accepted, 10 * NOISE * peak), implicit)
         factors = zip(self.factors().items(), self._trends, strict=True)
         return {own: np.clip(now + step.size * trend, 0.0, 2 * now) for (own, now), trend in factors}
@@ -268,7 +268,7 @@ class GeochemistrySolver:
 
 
 def _size(step: Step, error: Array, value: Array, least_scale: float) -> float:
-    scale = max(partition.largest(value), least_scale, 1e-30)
+    scale = max(partition.largest(partition.own(value)), least_scale, 1e-30)
     local = EQUILIBRIUM.weigh(step, relative_error(error, value, scale))
     return float(max(local, shared_error(error, value, SMALL_VALUE * scale)))
 

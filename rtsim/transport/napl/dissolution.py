@@ -12,8 +12,8 @@ from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
-from rtsim.core.state import Declarations, Part, Role, Variable
-from rtsim.core.step import Step, StepFailure, worst_place
+from rtsim.core.state import NAPL_CELL, Declarations, Part, Role, Variable
+from rtsim.core.step import Step, StepFailure, highest_place, worst_place
 from rtsim.flow.problem import FlowState
 from rtsim.mesh.mesh import Mesh
 from rtsim.physics.raoult import mole_fraction_line, transfer_coefficient
@@ -62,10 +62,10 @@ def _add_line(
 
 class NaplSolver:
     STATE: Declarations = (
-        Variable("moles", "moles", "mol", "NAPL cell", Role.PRIMARY),
-        Variable("available_moles", "_arrived", "mol", "NAPL cell"),
-        Variable("last_change", "_change.last", "mol", "NAPL cell"),
-        Variable("initial_moles", "_initial", "mol", "NAPL cell"),
+        Variable("moles", "moles", "mol", NAPL_CELL, Role.PRIMARY),
+        Variable("available_moles", "_arrived", "mol", NAPL_CELL),
+        Variable("last_change", "_change.last", "mol", NAPL_CELL),
+        Variable("initial_moles", "_initial", "mol", NAPL_CELL),
         Part("predictor", "_predictor"),
     )
 
@@ -109,7 +109,7 @@ class NaplSolver:
         moles = np.clip(self._predictor.predict(step), 0.0, None) * self._present
         saturation = self.napl.volume(moles) / self._pores
         if partition.anywhere(saturation > self.napl.most_saturation):
-            cell = int(self.napl.cells[np.argmax(saturation - self.napl.most_saturation)])
+            cell = highest_place(saturation - self.napl.most_saturation, self.napl.cells)
             advice = "Check for a concentration, coming in or at the start, that is above the solubility."
             raise StepFailure("NAPL", cell, "it has grown to fill the pores", advice, final=True)
         return moles
@@ -215,7 +215,7 @@ class NaplSolver:
         held = np.array([solver.start[self.napl.cells] for solver in self.solvers]) / self._volumes
         scales = np.maximum(held, REMEMBERED * self._initial / self._volumes)
         rows = zip(errors, held, partition.largest(scales), strict=True)
-        return max(relative_error(*row) for row in rows)
+        return max(relative_error(error, value, scale, self.napl.cells) for error, value, scale in rows)
 
     def accept(self) -> None:
         self._change.last = self.trial - self._arrived
@@ -237,5 +237,5 @@ class NaplSolver:
         return np.moveaxis(np.array([lost - gas, gas]), 2, 0)
 
     def failure(self) -> StepFailure:
-        cell = int(self.cells_left[worst_place(self._excess()[0])])
+        cell = worst_place(self._excess()[0], self.cells_left)
         return StepFailure("NAPL", cell, "its mole fractions do not add up to one", "Lower solver.tolerance.")

@@ -66,6 +66,6 @@ class Response:
             rise[:] = self._rough_rise(wanted)
             image[:] = self._fall(rise)
 
-        limits = Tolerance(partition.total(np.abs(fall)), tolerance, np.ones(len(fall)))
+        limits = Tolerance(partition.summed(np.abs(fall).sum()), tolerance, np.ones(len(fall)))
         found = gcr(apply, fall, limits, 30).solution
         return None if self._has_failed else found

@@ -49,7 +49,7 @@ class Component(SpeciesSolver):
 
     @property
     def held(self) -> Mask:
-        return self.exchanges.is_held
+        return self.exchanges.is_given
 
     @property
     def capacity(self) -> Array:
@@ -92,7 +92,7 @@ class Component(SpeciesSolver):
         self._assemble(tangent=True)
         self._limited_at, self._relimited, self.assembled = self.concentration, 0, True
         # What a source or a NAPL is about to bring counts too.
-        coming = partition.largest(self._right / np.maximum(self.system.diagonal, VANISHED))
+        coming = partition.largest(partition.own(self._right / np.maximum(self.system.diagonal, VANISHED)))
         self.level = max(self.level, self.ceiling, self.scale, coming)
 
     def relinearise(self, tolerance: float) -> bool:
@@ -129,14 +129,14 @@ class Component(SpeciesSolver):
             right=self._right,
             local=self._local,
             diagonal=self.system.diagonal,
-            entering=float(partition.total(np.maximum(self.exchanges.links.rates(self.concentration), 0.0))),
+            entering=float(partition.summed(np.maximum(self.exchanges.links.rates(self.concentration), 0.0).sum())),
             so_far=self._so_far,
             floor=float(SMALL_VALUE * self.error_scale + LEAST),
         )
 
     def move_to(self, concentration: Array) -> Array:
         """Take Newton's next iterate, and return it as the isotherm has it."""
-        self.concentration = self._along_isotherm(concentration)
+        self.concentration = partition.exchange(self._along_isotherm(concentration))
         self.rescale()
         return self.concentration
 
@@ -188,7 +188,7 @@ class Component(SpeciesSolver):
     def reactivity(self, step: Step) -> float:
         """What reacts in a step over what the cells gain and lose, up to one."""
         assert self.reacting is not None
-        changed = partition.dot(self.retention, np.abs(self.result - self.accepted))
+        changed = partition.total(self.retention * np.abs(self.result - self.accepted))
         reacted = step.size * np.abs(self.reacting.by_reaction).sum()
         return float(reacted / (max(reacted, changed) + VANISHED))
 
@@ -209,7 +209,7 @@ class Component(SpeciesSolver):
         """The share of all that comes and goes in a pseudo-step that is stored: zero in the steady state."""
         assert self.reacting is not None
         storing = (
-            partition.total(np.abs(self.retention * self.concentration - self.start)[~self.held]) * self._inverse_time
+            partition.total(np.abs(self.retention * self.concentration - self.start) * ~self.held) * self._inverse_time
         )
-        passing = np.abs(self.reacting.by_reaction).sum() + partition.total(self.exchanges.links.supply)
+        passing = np.abs(self.reacting.by_reaction).sum() + partition.summed(self.exchanges.links.supply.sum())
         return float(storing / (storing + passing + partition.dot(self.exchanges.loss, self.concentration) + VANISHED))

@@ -44,6 +44,11 @@ class NetworkEquations:
         self._copied: list[object] = [None] * len(components)  # the entries that those hold
         self._held = np.array([component.held for component in components])
         self._room = np.empty(2 * DEPTH * len(components) * mesh.size)
+        self._shared = None
+        if partition.is_shared():
+            from rtsim.solvers.linear.petsc import PetscSchwarzSolver
+
+            self._shared = PetscSchwarzSolver(mesh, len(components), self._room)
 
     def begin(self, volumes: Array, time: float) -> None:
         """Start from the components' concentrations, with the volumes in which reactions run at a time."""
@@ -87,13 +92,13 @@ class NetworkEquations:
 
     def direction(self, residual: Residual, everywhere: bool) -> Array:
         """Newton's update, by active cell and species."""
-        if everywhere or self._mesh.size <= SMALL_MESH:
+        if everywhere or self._mesh.size <= SMALL_MESH or self._shared:
             chosen = coupled = np.ones(self._mesh.size, dtype=bool)
         else:
             chosen = self._active_set.cells(residual.relative)
             reacting = (self._gross > PRISTINE * residual.limits[:, None]).any(axis=0)
             coupled = self._active_set.widened(np.asarray(reacting), 1)
-        subdomains = self._active_set.subdomains(chosen, coupled)
+        subdomains = [self._all] if self._shared else self._active_set.subdomains(chosen, coupled)
         cells, system = np.concatenate(subdomains), self._system(subdomains, coupled)
         if self._widest is None or 2 * len(cells) >= len(self._widest[0]):
             self._widest = cells, system
@@ -114,6 +119,8 @@ class NetworkEquations:
             _add_transport(cells, self._diagonal, self._held, self._slopes, *blocks)
             return blocks
 
+        if self._shared:
+            return self._shared.fill(self._lower, self._upper, subdomains, blocks)
         return SchwarzSolver(self._mesh, self._lower, self._upper, subdomains, blocks, self._each, self._room)
 
     def move(self, change: Array) -> None:
@@ -123,7 +130,8 @@ class NetworkEquations:
         flushed = np.array([component.negligible for component in components])
         advance(*reacting, self._diagonal, self._held, flushed, cells, change, concentration)
         if not partition.largest(concentration.ravel()) < RUNAWAY:
-            row, cell = divmod(worst_place(concentration), self._mesh.size)
+            row = int(np.nan_to_num(partition.largest(concentration), nan=np.inf).argmax())
+            cell = worst_place(concentration[row])
             advice = "Look for a reaction whose product speeds it up, and that nothing limits."
             raise StepFailure(components[row].species.name, cell, "it grows without limit", advice)
         stop_at_thresholds(self._network, [component.concentration for component in components], concentration)

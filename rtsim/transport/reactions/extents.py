@@ -59,6 +59,7 @@ class Extents:
         def carry(row: int) -> float:
             components[row].account.carry(step)
             starts[row] = components[row].account.unbounded() + production[row] + self._unstored[row]
+            partition.clear(starts[row])
             return NOISE * max(partition.largest(starts[row]), -partition.smallest(production[row]))
 
         def bound(row: int) -> None:
@@ -87,16 +88,16 @@ class Extents:
             self._each(bound, rows)
         for component, start in zip(components, starts, strict=True):
             component.start_from(moles := np.maximum(start, 0.0))
-            component.owed = float(partition.total((moles - start)[~component.held]))
+            component.owed = float(partition.total((moles - start) * ~component.held))
 
     def accept(
         self, step: Step, rates: Array, production: Sequence[Array], residuals: Sequence[Array]
     ) -> list[Reacted]:
         """Keep a step. Its `residuals` go into the next, so that they cannot add up over a run."""
         time = step.implicit
-        totals = partition.summed(
-            np.array([_add(*rows, time) for rows in zip(self._extents.last, self._carried, rates, strict=True)])
-        )
+        for rows in zip(self._extents.last, self._carried, rates, strict=True):
+            _add(*rows, time)
+        totals = partition.total(self._extents.last)
         before = partition.total(self._unstored)
         for row, held in enumerate(self._held):
             _add(self._production.last[row], self._carried_production[row], production[row], time)
@@ -117,13 +118,9 @@ class Extents:
 
 
 @kernel
-def _add(result: Array, amounts: Array, rates: Array, time: float) -> float:
-    """Set the result to amounts + time × rates, and return its sum."""
-    total = 0.0
+def _add(result: Array, amounts: Array, rates: Array, time: float) -> None:
     for cell in range(len(result)):
-        result[cell] = amount = amounts[cell] + time * rates[cell]
-        total += amount
-    return total
+        result[cell] = amounts[cell] + time * rates[cell]
 
 
 @kernel

@@ -76,6 +76,6 @@ def shortest_lifetime(components: Sequence[Component], production: Array) -> flo
     lifetime = np.inf
     for component, own in zip(components, production, strict=True):
         free = ~component.held
-        if (used := -partition.total(np.minimum(own, 0.0)[free])) > 0:
-            lifetime = min(lifetime, partition.total((component.capacity * component.concentration)[free]) / used)
+        if (used := -partition.total(np.minimum(own, 0.0) * free)) > 0:
+            lifetime = min(lifetime, partition.total(component.capacity * component.concentration * free) / used)
     return lifetime

@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rtsim.arrays import ROUNDING, Array, Mask
 from rtsim.compiled import kernel
 from rtsim.core import partition
-from rtsim.core.step import worst_place
 from rtsim.solvers.linear.solver import VANISHED
 
 NO_RATE = 1e-40  # mol/s: far too little to show in a ledger
@@ -36,7 +37,7 @@ class Residual(NamedTuple):
 
     @property
     def worst(self) -> int:
-        return worst_place(self.excess)
+        return int(np.nan_to_num(self.excess, nan=np.inf).argmax())
 
 
 def judge(

@@ -33,7 +33,7 @@ class ReactingZone:
         water, reacts = np.max([(term.zone.water, term.zone.reacts) for term in self._terms.values()], axis=0)
         capacities = {components[row].species.name: term.capacity for row, term in self._terms.items()}
         self._whole = np.array([water, *(capacities.get(species, water) for species in media.sorbed)]) * reacts
-        self._media, self.active = media, self._whole.any(axis=0)
+        self._media, self.active = media, ~partition.or_ghosts(~self._whole.any(axis=0))
         self._absent = np.ones((len(components), len(water)), dtype=bool)
         for row, term in self._terms.items():
             self._absent[row] = ~term.present

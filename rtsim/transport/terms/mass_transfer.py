@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, Part, Role, Variable
 from rtsim.core.step import Step
@@ -33,7 +32,7 @@ class Zone:
 
     @cached_property
     def lines(self) -> tuple[str, ...]:
-        return ("decay",) if partition.anywhere(self.decay) else ()
+        return ("decay",) if self.decay.any() else ()
 
     def term(self, initial: Array) -> "MassTransfer":
         return MassTransfer(self, initial)
