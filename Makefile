@@ -38,9 +38,8 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/receptors.py
 	$(BIN)/python benchmarks/studies.py
 	$(BIN)/python benchmarks/laws.py
-	$(BIN)/python benchmarks/stress.py
-	$(BIN)/python benchmarks/stress.py --receptors --count 100
 	$(BIN)/python -m pip install --quiet --editable ".[geochemistry,modflow]"
+	$(BIN)/python benchmarks/stress.py
 	$(BIN)/python benchmarks/geochemistry.py
 	-$(BIN)/python benchmarks/modflow.py  # where mf6 is on the path
 

@@ -1,4 +1,4 @@
-"""300 random plausible cases on default settings: `python benchmarks/stress.py`. With `--sites` they lie on meshes."""
+"""Random plausible cases of every kind, on default settings: `python benchmarks/stress.py`."""
 
 import argparse
 import statistics
@@ -11,15 +11,17 @@ from typing import NamedTuple
 
 import tomli_w
 from loky import get_reusable_executor
-from random_cases import Draw, Tables
+from random_cases import Dice, Draw, Tables
 from random_geochemistry import with_geochemistry
+from random_processes import with_processes
 from random_receptors import with_receptors
 from random_remedies import Remedied
 from random_sites import random_site
 
 import rtsim
 
-PATIENCE = 300  # s for one case; a longer one counts as failed
+PATIENCE = 300  # s of the processor's time for one case; a longer one counts as failed
+SHARES = {"sites": 0.35, "processes": 0.4, "receptors": 0.1, "geochemistry": 0.05}  # of the cases, that have each
 
 
 class Ending(NamedTuple):
@@ -31,41 +33,43 @@ class Ending(NamedTuple):
 
 
 def draw(chosen: argparse.Namespace, number: int, folder: Path) -> Tables:
-    """Every second case has remedies."""
-    tables = random_site(number, folder) if chosen.sites else (Draw, Remedied)[number % 2](number).tables
-    tables = with_receptors(tables, number) if chosen.receptors else tables
-    return with_geochemistry(tables, number) if chosen.geochemistry else tables
+    """Of those on a grid, every second has remedies."""
+    dice = Dice(f"kind {number}")
+    has = {name for name, share in SHARES.items() if dice.chance(share) or getattr(chosen, name)}
+    tables = random_site(number, folder) if "sites" in has else (Draw, Remedied)[number % 2](number).tables
+    for name, add in dict(processes=with_processes, receptors=with_receptors, geochemistry=with_geochemistry).items():
+        tables = add(tables, number) if name in has else tables
+    return tables
 
 
 def attempt(chosen: argparse.Namespace, number: int) -> Ending:
     def watch(share: float) -> None:
-        if time.perf_counter() - start > PATIENCE:
+        if time.process_time() - start > PATIENCE:
             raise TimeoutError(f"at {share:.0%}")
 
     with tempfile.TemporaryDirectory() as folder:
-        case, start = draw(chosen, number, Path(folder)), time.perf_counter()
+        case, start = draw(chosen, number, Path(folder)), time.process_time()
         try:
             summary = rtsim.run(
                 rtsim.load(case), Path(folder, "out"), threads=1, report=False, accuracy=chosen.accuracy, progress=watch
             ).summary
         except Exception as error:
             kinds = {rtsim.ConvergenceError: "exit 3", rtsim.CaseError: "refused", TimeoutError: "too slow"}
-            return Ending(case["title"], kinds.get(type(error), "crashed"), time.perf_counter() - start, repr(error))
+            return Ending(case["title"], kinds.get(type(error), "crashed"), time.process_time() - start, repr(error))
     balance, lowest = max(summary["balance_error"].values()), summary["minimum_concentration"]
     kind = "finished" if balance < 1e-6 and lowest >= 0 else "unsound"
     for warning in (one for one in summary["warnings"] if one.startswith("The numerical error is unknown")):
-        return Ending(case["title"], "no estimate", time.perf_counter() - start, warning, balance)
+        return Ending(case["title"], "no estimate", time.process_time() - start, warning, balance)
     note = f"{summary['steps']} steps, balance {balance:.1e}, lowest concentration {lowest:.1e}"
-    return Ending(case["title"], kind, time.perf_counter() - start, note, balance)
+    return Ending(case["title"], kind, time.process_time() - start, note, balance)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first case's number, which is its seed")
-    parser.add_argument("--count", type=int, default=300)
-    parser.add_argument("--sites", action="store_true", help="draw sites on meshes, with wells and rivers")
-    parser.add_argument("--geochemistry", action="store_true", help="add waters, minerals and sites to each")
-    parser.add_argument("--receptors", action="store_true", help="add soil gas, buildings and ecosystems")
+    parser.add_argument("--count", type=int, default=1000)
+    for name, share in SHARES.items():
+        parser.add_argument(f"--{name}", action="store_true", help=f"in every case, and not in {100 * share:.0f}%%")
     parser.add_argument("--accuracy", action="store_true", help="estimate each one's numerical error too")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a folder for the files of the cases that fail")
@@ -87,7 +91,7 @@ def main() -> None:
     print(", ".join(f"{count} {kind}" for kind, count in counts.most_common()))
     print(f"Median {statistics.median(seconds):.1f} s, longest {max(seconds):.0f} s.")
     print(f"Largest balance error: {max(one.balance for one in endings):.1e}.")
-    sound = counts["finished"] >= 0.99 * len(endings) and set(counts) <= {"finished", "exit 3"}
+    sound = counts["finished"] >= 0.998 * len(endings) and set(counts) <= {"finished", "exit 3"}
     raise SystemExit(not sound)
 
 
