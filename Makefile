@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Two processes fill two cores, and the threads of BLAS would only spin beside them.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
 
-.PHONY: demo test test-slow test-full lint validate benchmark docs
+.PHONY: demo test test-slow test-mpi test-full lint validate benchmark docs
 
 demo: .venv/product
 	$(BIN)/rtsim run cases/tl1.toml
@@ -12,7 +12,11 @@ test: .venv/tools
 	$(PYTEST)
 
 test-slow: .venv/tools
-	$(PYTEST) --maxschedchunk 1 -m slow
+	$(PYTEST) --maxschedchunk 1 -m "slow and not mpi"
+
+# One at a time, since each test takes both cores.
+test-mpi: .venv/tools
+	$(PYTEST) -n 0 -m mpi
 
 test-full: .venv/tools
 	$(PYTEST) --maxschedchunk 1 -m full
@@ -42,6 +46,7 @@ benchmark: .venv/tools
 	$(BIN)/python benchmarks/stress.py
 	$(BIN)/python benchmarks/geochemistry.py
 	-$(BIN)/python benchmarks/modflow.py  # where mf6 is on the path
+	-$(BIN)/python benchmarks/processes.py  # with the extra mpi
 
 docs: .venv/product
 	$(BIN)/python -m rtsim.case.reference case-file > docs/case-file.md

@@ -37,7 +37,8 @@ def draw(chosen: argparse.Namespace, number: int, folder: Path) -> Tables:
     dice = Dice(f"kind {number}")
     has = {name for name, share in SHARES.items() if dice.chance(share) or getattr(chosen, name)}
     tables = random_site(number, folder) if "sites" in has else (Draw, Remedied)[number % 2](number).tables
-    for name, add in dict(processes=with_processes, receptors=with_receptors, geochemistry=with_geochemistry).items():
+    additions = {"processes": with_processes, "receptors": with_receptors, "geochemistry": with_geochemistry}
+    for name, add in additions.items():
         tables = add(tables, number) if name in has else tables
     return tables
 

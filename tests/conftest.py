@@ -29,6 +29,8 @@ def pytest_runtest_setup(item):
     for extra in extras.MODULES:
         if item.get_closest_marker(extra) and not extras.is_installed(extra):
             pytest.skip(f"needs the extra {extra}; {extras.how_to_install(extra)}")
+    if item.get_closest_marker("mpi") and not shutil.which("mpiexec"):
+        pytest.skip("needs the program mpiexec on the path, such as conda-forge's mpich")
     if item.get_closest_marker("mf6") and not shutil.which("mf6"):
         pytest.skip("needs the program mf6 on the path, such as conda-forge's modflow6")
 

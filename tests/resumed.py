@@ -70,7 +70,7 @@ def marks(name):
     return [pytest.mark.geochemistry] * (name == "geochemistry")
 
 
-def stop(case, out, share, engine="native"):
+def stop(case, out, share, engine="native", slim=False):
     """Go on with a run until that share of its time, and press Ctrl-C right after a checkpoint there."""
 
     def interrupt(now):
@@ -79,7 +79,7 @@ def stop(case, out, share, engine="native"):
 
     def write(writer, checkpoint, *gather):
         if checkpoint.time / case.problem.outputs[-1] >= share:
-            real(writer, checkpoint, *gather)
+            real(writer, checkpoint.slim() if slim else checkpoint, *gather)
 
     real = CheckpointWriter.write
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):

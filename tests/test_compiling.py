@@ -40,6 +40,16 @@ def first_use(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(tmp_path):
+    header = "from rtsim.compiled import inlined, kernel\n"
+    (tmp_path / "caller.py").write_text(f"{header}from called import value\n@kernel\ndef twice(): return 2 * value()")
+    for value in (1, 20):
+        (tmp_path / "called.py").write_text(f"{header}@inlined\ndef value(): return {value}")
+        command = [sys.executable, "-B", "-c", "import caller; print(caller.twice())"]
+        assert subprocess.check_output(command, cwd=tmp_path, text=True) == f"{2 * value}\n"
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the user's cache folder is not taken from the environment")
 def test_it_says_once_that_it_compiles_and_keeps_the_result_for_the_user(first_use, tmp_path):
     assert first_use(tmp_path / "home").count("Compiling") == 1

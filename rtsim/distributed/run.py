@@ -1,6 +1,5 @@
 """A run in which each process solves and records its share."""
 
-import gc
 import tempfile
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -20,7 +19,7 @@ from rtsim.core.threads import Team
 from rtsim.distributed.layouts import only_small
 from rtsim.distributed.limits import beyond_mpi, refusal
 from rtsim.distributed.shares import Share, dealer
-from rtsim.distributed.world import World
+from rtsim.distributed.world import World, give_back_memory
 from rtsim.engines.interface import Snapshot
 from rtsim.engines.native import NativeModel
 from rtsim.recording import Deciding, Options, Recording
@@ -64,14 +63,14 @@ def run(
         raise refusal(case, "changes", "a run that a program has changed")
     share = world.deal(dealer(case, world.count))
     del case
-    gc.collect()
+    give_back_memory()
     with Recording(share.case, out, options, judge, earlier) as recording:
         recording.folder.summary["processes"] = world.count
         recording.recorder.keep_changes(list(share.case.tables.get("changes", ())), inherited=False)
         orders = Orders(recording.folder.draft, out if earlier.is_extended else None, earlier.saved is not None)
         with explained(share.case), world.together(_follow, orders):
             gathered = _simulate(world, share, orders, recording.recorder, recording, tell)
-        gc.collect()
+        give_back_memory()
         whole = load_variant(share.case, {})
         assert isinstance(whole, NumericalCase)
         recording.recorder.widen(replace(whole, title=share.case.title, warnings=share.case.warnings), *gathered)
@@ -123,7 +122,8 @@ def _simulate(
             deque(gather(state), 0)
         last = loop.snapshot
         del loop, state
-        gc.collect()
+        share.domain.mesh.derived.clear()
+        world.collect_garbage()
         return _gathered(share, last, recorder)
 
 

@@ -99,7 +99,7 @@ class _Cutter:
         site: Any = copy(whole)
         site.domain, site.mesh, site.material = self._domain, self._domain.mesh, self._by_cell(whole.material)
         site.properties = whole.properties.of_cells(self._by_cell)
-        site.regions = site.basemap = site._lasting = None
+        site.regions = site.cells = site.basemap = site._lasting = None
         if self._domain.rank:
             site.inputs, site.timeline = None, copy(whole.timeline)
             site.timeline._inputs = None

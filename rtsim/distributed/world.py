@@ -1,5 +1,7 @@
 """The processes that `mpiexec` has started: their jobs, their sums and ghost cells, and how they fail together."""
 
+import ctypes
+import gc
 import pickle
 import signal
 import sys
@@ -23,6 +25,13 @@ from rtsim.core.step import ELSEWHERE, StepFailure
 from rtsim.mesh.subdomain import Subdomain
 
 AGREED = "is_agreed"  # marks an exception that all processes have
+
+
+def give_back_memory() -> None:
+    """The C library of Linux otherwise keeps what has been freed, in pieces too small for the whole mesh."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class World:
@@ -49,6 +58,16 @@ class World:
                 (job, arguments), own, share = pickle.loads(content), pickle.loads(share), b""
                 job(self, own, *arguments)
             own = None
+            give_back_memory()
+
+    def collect_garbage(self) -> None:
+        """PETSc frees its objects only when all processes ask it to."""
+        from petsc4py import PETSc
+
+        gc.collect()
+        self.meet(_caller())
+        PETSc.garbage_cleanup()
+        give_back_memory()
 
     def dismiss(self) -> None:
         self._tell("end", None)

@@ -17,6 +17,8 @@ def is_installed(extra: str) -> bool:
 
 
 def how_to_install(extra: str) -> str:
+    if extra == "mpi":  # pip would have to build PETSc
+        return "install petsc4py and mpi4py, as docs/mpi.md shows"
     return f'in the folder of rtsim, run `pip install ".[{extra}]"`'
 
 

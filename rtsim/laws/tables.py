@@ -27,6 +27,9 @@ class Nonsense(ValueError):
         super().__init__(what)
         self.at = at
 
+    def __reduce__(self) -> tuple[type, tuple[float, str]]:  # a table keeps one, and goes to other processes
+        return type(self), (self.at, str(self))
+
 
 @dataclass(frozen=True, eq=False)
 class Table:

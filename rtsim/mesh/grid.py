@@ -1,6 +1,6 @@
 """Graded rectangular and radial grids, and their conversion to a mesh."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,11 +70,18 @@ class Grid:
             widths[:, 1] = 2 * np.pi * centres[:, 0]
         volumes = widths.prod(axis=1)
 
+        def distances(cells: Indices, axes: Indices, face_centres: Array) -> Array:
+            found = widths[cells, axes] / 2
+            if self.radial:  # logarithmic distances make steady flow to a well exact on any grid
+                ring = np.flatnonzero((axes == 0) & (face_centres[:, 0] > 0))
+                radius = face_centres[ring, 0]
+                found[ring] = radius * np.abs(np.log(radius / centres[cells[ring], 0]))
+            return found
+
         def faces(cells: Indices, axes: Indices, signs: Array) -> Faces:
             rows = np.arange(len(cells))
             normals = np.zeros((len(cells), 3))
             normals[rows, axes] = signs
-            distances = widths[cells, axes] / 2
             areas = volumes[cells] / widths[cells, axes]
             face_centres = centres[cells]
             for axis in range(3):
@@ -82,17 +89,15 @@ class Grid:
                 face_centres[on, axis] = self.edges[axis][positions[axis][cells[on]] + (signs[on] > 0)]
             if self.radial:
                 areas *= face_centres[:, 0] / centres[cells, 0]
-                # Logarithmic distances make steady flow to a well exact on any grid.
-                ring = np.flatnonzero((axes == 0) & (areas > 0))
-                radius = face_centres[ring, 0]
-                distances[ring] = radius * np.abs(np.log(radius / centres[cells[ring], 0]))
-            return Faces(cells, areas, face_centres, normals, distances)
+            return Faces(cells, areas, face_centres, normals, distances(cells, axes, face_centres))
 
         cells, axes = np.nonzero(np.column_stack([positions[axis] < self.shape[axis] - 1 for axis in range(3)]))
         strides = np.array([1, self.shape[0], self.shape[0] * self.shape[1]])
         # Unsigned, so that compiled loops need not look for negative indices.
         owners = faces(cells.astype(np.uint32), axes, np.ones(len(cells)))
-        neighbours = faces((cells + strides[axes]).astype(np.uint32), axes, -np.ones(len(cells)))
+        beyond = (cells + strides[axes]).astype(np.uint32)
+        far = distances(beyond, axes, owners.centres)
+        neighbours = replace(owners, cells=beyond, normals=0.0 - owners.normals, distances=far)
 
         sides, outer, count = {}, [], 0
         for axis in (0, 2) if self.radial else (0, 1, 2):

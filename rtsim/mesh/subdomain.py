@@ -110,16 +110,18 @@ def subdomain(domain: Domain, ranks: Indices, rank: int, layers: int) -> Subdoma
     # The faces that lead out of it become closed ones, so that each cell keeps its shape.
     crossed = np.flatnonzero(inside[owner] != inside[neighbour])
     cut = [taken(side, crossed[inside[side.cells[crossed]]]) for side in (whole.owners, whole.neighbours)]
-    sides = taken(whole.owners, faces), taken(whole.neighbours, faces), Faces.joined([taken(whole.boundary, rim), *cut])
+    near, far = taken(whole.owners, faces), taken(whole.neighbours, faces)
+    far = replace(far, areas=near.areas, centres=near.centres) if whole.owners.areas is whole.neighbours.areas else far
+    sides = near, far, Faces.joined([taken(whole.boundary, rim), *cut])
     mesh = Mesh(whole.centres[cells], whole.volumes[cells], *sides, {}, whole.directions)
 
     order = domain.in_given_order(np.arange(whole.size))
     given = np.flatnonzero(ranks[order] == rank)
     sizes = whole.size, len(owner), len(whole.boundary)
     numbering = ranks[cells], cells, faces.astype(np.uint32), rim, sizes, numbers[order[given]], given
-    frame: tuple[tuple[str, ...], list[int], bool] = domain.names, domain.long_axes, domain.radial
-    shape = (domain.normal, domain.widths[cells]) if isinstance(domain, Unstructured) else (None, None)
-    return Subdomain(mesh, rank, int(ranks.max()) + 1, *numbering, *_drawing(domain, given), *frame, *shape)
+    normal, widths = (domain.normal, domain.widths[cells]) if isinstance(domain, Unstructured) else (None, None)
+    frame = *_drawing(domain, given), tuple(domain.names), domain.long_axes, domain.radial, normal, widths
+    return Subdomain(mesh, rank, int(ranks.max()) + 1, *(*numbering, *frame))
 
 
 def _drawing(domain: Domain, given: Indices) -> tuple[Array, list[Block]]:

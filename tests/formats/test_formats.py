@@ -153,6 +153,18 @@ def test_a_run_goes_on_from_a_checkpoint_of_format_2(run, tmp_path, name, first_
         assert found.tolist() == pytest.approx(rows.amount.tolist(), abs=0.01 * rows.amount.abs().max())
 
 
+def test_a_folder_and_a_checkpoint_that_two_processes_wrote(run, tmp_path):
+    """They need no MPI."""
+    stored = rtsim.open_results(FORMAT_1.with_name("1-pieces"))
+    whole = run(stored.path / "case.toml")
+    assert (stored.summary["processes"], stored.times, stored.to_pyvista().n_cells) == (2, [0, 1, 3], 10)
+    out = shutil.copytree(FORMAT_1.with_name("2-checkpoints") / "pieces", tmp_path / "pieces")
+    resumed = rtsim.run(stored.path / "case.toml", out, resume=True, accuracy=False)
+    assert resumed.summary["resumed_from"] > 1 and max(resumed.summary["balance_error"].values()) < 1e-6
+    for results, time in ((stored, 1), (stored, 3), (resumed, 1), (resumed, 3)):
+        assert results.field("solute", time) == pytest.approx(whole.field("solute", time), abs=10)  # of 1,000
+
+
 def test_a_final_state_of_format_1_is_extended_and_started_from(run, tmp_path):
     out = shutil.copytree(FORMAT_1.with_name("1-state"), tmp_path / "stored")
     case, stored = shutil.copy(out / "case.toml", tmp_path), rtsim.open_results(out)
