@@ -215,7 +215,7 @@ class SpeciesSolver:
         """Linearise at the present concentration: by the `tangent`, or else by chords."""
         exchanges, right = self.exchanges, plus_times(self.exchanges.supply, self._inverse_time, self.start)
         equation = Equation(exchanges.loss.copy(), right, self.start, self._inverse_time)
-        for term in self._all_terms:
+        for term in reversed(self._all_terms):  # a NAPL takes its many moles out before rounding can lose small ones
             term.add(equation, self.concentration, tangent)
         self._local, self._right, self.assembled = equation.local, equation.right, not (tangent and self.nonlinear)
         if limit:

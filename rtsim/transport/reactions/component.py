@@ -14,7 +14,7 @@ from rtsim.solvers.newton import newton
 from rtsim.transport.account import Reacted
 from rtsim.transport.medium import Medium
 from rtsim.transport.problem import Species, TransportProblem
-from rtsim.transport.reactions.residuals import Balance
+from rtsim.transport.reactions.residuals import Balance, allowed_imbalance
 from rtsim.transport.species import SpeciesSolver, unbalanced
 from rtsim.transport.terms.term import Term
 
@@ -131,6 +131,7 @@ class Component(SpeciesSolver):
             diagonal=self.system.diagonal,
             entering=float(partition.summed(np.maximum(self.exchanges.links.rates(self.concentration), 0.0).sum())),
             so_far=self._so_far,
+            owed=self.owed * self._inverse_time,
             floor=float(SMALL_VALUE * self.error_scale + LEAST),
         )
 
@@ -152,8 +153,6 @@ class Component(SpeciesSolver):
             self._assemble(tangent=True, limit=False)
         if self.nonlinear:
             self._assemble(tangent=False, limit=False)
-        # Once it is flushed out nothing repays a residual, so what is owed must not be allowed again in each step.
-        past = max(self._so_far - self.owed * self._inverse_time / balance, 1e-3 * self._so_far)
         solved, tolerance = None, 0.0
 
         def misfit(iteration: int) -> float:
@@ -168,7 +167,8 @@ class Component(SpeciesSolver):
             right, solved, guess = self._right + production, self.system.entries, self.concentration
             moved = partition.summed(unbalanced(right, self._local, guess, self.held))
             self.concentration = guess.copy()
-            self._solve(right, balance * (0.5 * moved + past), 0.2 * tolerance * SMALL_VALUE * self.error_scale)
+            total = allowed_imbalance(balance, moved, self._so_far, self.owed * self._inverse_time)
+            self._solve(right, total, 0.2 * tolerance * SMALL_VALUE * self.error_scale)
             return self.concentration - guess
 
         newton(misfit, direction, lambda _: None, most)  # each solve has moved the concentration already

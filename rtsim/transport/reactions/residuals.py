@@ -24,6 +24,7 @@ class Balance(NamedTuple):
     diagonal: Array
     entering: float  # from the outside
     so_far: float  # all that has moved before this step, over the step's length
+    owed: float  # what earlier residuals have taken from cells that are empty, over the step's length
     floor: float  # the concentration below which errors count as absolute
 
 
@@ -38,6 +39,11 @@ class Residual(NamedTuple):
     @property
     def worst(self) -> int:
         return int(np.nan_to_num(self.excess, nan=np.inf).argmax())
+
+
+def allowed_imbalance(balance: float, moved: float, so_far: float, owed: float) -> float:
+    """Once a species has gone from a cell nothing repays its debt, so that must not be allowed again in each step."""
+    return 0.5 * balance * moved + max(balance * so_far - owed, 1e-3 * balance * so_far)
 
 
 def judge(
@@ -63,7 +69,7 @@ def judge(
     # Once a species has gone, its last traces need no more than a sliver of what it once moved.
     rounding = ROUNDING * cancelling + NO_RATE
     limit = tolerance * (moved + 1e-5 * own.so_far) + rounding
-    net_limit = min(balance * (0.5 * moved + own.so_far) + rounding, limit)
+    net_limit = min(allowed_imbalance(balance, moved, own.so_far, own.owed) + rounding, limit)
     sums = _sizes(own, production, gross, slope, tolerance, net_limit, values, relative)
     total, net, hidden, squares, cells = partition.summed(sums)
     net_limit += hidden
