@@ -18,8 +18,9 @@ class ThreePhase(NamedTuple):
     air_water: Array  # the capillary heads
     napl_water: Array
     air_napl: Array
+    bulge: Array  # what the straight end of `napl_water` lacks of the curve
     water_kr: Array
-    bend: Array  # what that lacks where it is straight; this part follows all liquid, so only gas brings it in
+    bend: Array  # the share that that lacks where it is straight; it follows all liquid, so only gas brings it in
     # Stone: the NAPL's kr beside water, that beside gas, and the gas's. Parker and Lenhard: the integral F, thrice.
     napl_beside_water: Array
     napl_beside_gas: Array
@@ -52,8 +53,10 @@ def parker_lenhard(curve: Curve, air_entry: float, tensions: Tensions, powers: t
     integral = np.maximum.accumulate(np.minimum(kr / saturation ** powers[0], 1.0) ** (1 / powers[1]))
     integral, scaled = _straightened(saturation, integral), _straightened(saturation, suction) / tensions.air_water
     heads = suction, scaled * tensions.napl_water, scaled * tensions.air_napl
+    bulge = (suction - _straightened(saturation, suction)) / tensions.air_water * tensions.napl_water
     straight = _straightened(saturation, kr)
-    return ThreePhase(saturation, *heads, straight, kr - straight, integral, integral, integral, powers)
+    bend = np.divide(kr - straight, straight, out=0 * kr, where=kr != straight)
+    return ThreePhase(saturation, *heads, bulge, straight, bend, integral, integral, integral, powers)
 
 
 def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
@@ -74,7 +77,7 @@ def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
     water = np.maximum(water, 1e-12) * np.minimum(saturation / least, 1.0) ** 10
     napl_water = napl_water + (np.maximum(least / saturation, 1.0) ** 4 - 1) * air_water[0]
     heads = air_water * dryness, napl_water, air_napl * dryness
-    return ThreePhase(saturation, *heads, water, 0 * water, napl, napl_beside_gas / napl_beside_gas[-1], gas)
+    return ThreePhase(saturation, *heads, 0 * water, water, 0 * water, napl, napl_beside_gas / napl_beside_gas[-1], gas)
 
 
 def gas_permeability(curves: ThreePhase) -> tuple[Array, Array]:

@@ -10,12 +10,14 @@ CUT, GROWTH, LEAST = 0.9, 1.02, 1e-4
 class Relaxation:
     """A few stiff unknowns then no longer keep an iteration from converging, nor slow down all the others."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, caution: int = 1) -> None:
+        """With more `caution`, the factors fall sooner and recover later."""
+        self._cut, self._growth = CUT**caution, GROWTH ** (1 / caution)
         self._factors, self._last = np.full(size, 0.5), np.zeros(size)
 
     def factors(self, change: Array) -> Array:
         """The share of each entry of a proposed change that is to be made."""
         reverses = np.sign(change) * self._last < 0
-        self._factors = np.clip(self._factors * np.where(reverses, CUT, GROWTH), LEAST, 1.0)
+        self._factors = np.clip(self._factors * np.where(reverses, self._cut, self._growth), LEAST, 1.0)
         self._last = np.sign(change)
         return self._factors

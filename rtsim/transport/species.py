@@ -369,7 +369,7 @@ class SpeciesSolver:
         observed = watch.error(self._step, name, error, self.result, self.accepted, peak)
         toe = 0.0 if self.sharpens else toe_error(self._step, error, self.result, self.accepted, peak)
         return max(
-            [observed, toe, *(term.error(self.concentration, error, self.scale) for term in self.terms.values())]
+            [observed, toe, *(term.error(self.concentration, error, self.error_scale) for term in self.terms.values())]
         )
 
     def error(self, watch: Watch) -> float:

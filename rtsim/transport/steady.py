@@ -1,6 +1,7 @@
 """The steady state of a single species, and that of a reaction network."""
 
 from contextlib import suppress
+from itertools import count
 
 import numpy as np
 
@@ -62,6 +63,7 @@ def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
     """
     faces = solver.mesh.owners.cells, solver.mesh.neighbours.cells
     relaxation, best, stalled, update = Relaxation(len(faces[0])), np.inf, 0, solver.concentration
+    cautions = count(2)
 
     def misfit(iteration: int) -> float:
         """Relaxed iterations change little in any case, so the test is what a whole one would change."""
@@ -75,7 +77,7 @@ def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
         change = relative_error(update, result, solver.scale)
         best, stalled = (change, 0) if change < 0.5 * best else (best, stalled + 1)
         if stalled == 20:  # fresh factors can throw it out of a limit cycle
-            relaxation, best = Relaxation(len(faces[0])), np.inf
+            relaxation, best = Relaxation(len(faces[0]), next(cautions)), np.inf
         return change / tolerance
 
     def move(change: Array) -> None:

@@ -70,6 +70,20 @@ def test_the_napls_pressure_never_falls_as_more_comes_in(curve, tensions):
         assert (phases.water[0] + saturation).max() < 1 + 1e-12
 
 
+@pytest.mark.parametrize("n", [1.09, 1.5, 2.68, 6])
+@pytest.mark.parametrize("saturation", [1e-3, 4e-3, 0.01, 0.18])
+def test_next_to_saturation_suction_only_drains_a_soil_and_its_water_can_move(n, saturation):
+    """There the curves are straight, and meet those of clean soil, which are not."""
+    pores, cells = equations_for("van_genuchten", {SAND + "van_genuchten.n": n}).pores, np.zeros(2000, dtype=int)
+    water, napl = 1 - saturation - np.geomspace(0.01, 1e-7, 2000), np.full(2000, saturation)
+    assert (np.diff(pressure_head := pores.pressure_head(cells, water, napl)) > 0).all()
+    phases, wetter = (pores.beside(cells, pressure_head + rise, napl) for rise in (0, 1e-10))
+    assert phases.water[0] == pytest.approx(water, abs=1e-9) and phases.water_kr[0].min() > 0
+    for name in ("water", "water_kr"):
+        (value, slope, _), later = getattr(phases, name)[:, :1500], getattr(wetter, name)[0, :1500]
+        assert np.quantile(abs((later - value) / 1e-10 / slope - 1), 0.9) < 0.01  # a few steps cross a row of the table
+
+
 @pytest.mark.parametrize("space", ["grid", "triangles"])
 @pytest.mark.parametrize("curve", CURVES)
 def test_the_jacobian_is_the_derivative_of_the_residuals(tmp_path, curve, space):

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.compiled import inlined, kernel
+from rtsim.compiled import inlined, kernel, lesser
 from rtsim.core.state import CELL, Role, Variable
 from rtsim.flow.problem import MobileNapl
 from rtsim.flow.soils import Soils
 from rtsim.physics.three_phase import land_share
 
 # The columns of `ThreePhase`.
-SATURATION, AIR_WATER, NAPL_WATER, AIR_NAPL, WATER_KR, BEND, BESIDE_WATER, BESIDE_GAS, GAS_KR = range(9)
+SATURATION, AIR_WATER, NAPL_WATER, AIR_NAPL, BULGE, WATER_KR, BEND, BESIDE_WATER, BESIDE_GAS, GAS_KR = range(10)
 BINS = 4096  # of the saturation, each of which knows its rows of a table
 Memory = tuple[float, float, float, float, float]  # a cell's row of `Pores._memory`
 WETTING = 0.02  # the NAPL saturation from which the water has no clean surface left
@@ -48,7 +48,7 @@ class Pores:
 
     def __init__(self, napl: MobileNapl, soils: Soils, span: Array) -> None:
         """`span` is the share of the pores that an effective saturation of 1 fills."""
-        self._table = np.ascontiguousarray(np.hstack([np.array(one[:9]) for one in napl.curves]).T)
+        self._table = np.ascontiguousarray(np.hstack([np.array(one[:-1]) for one in napl.curves]).T)
         starts = np.cumsum([0, *(len(one.saturation) for one in napl.curves)])
         self._guides = np.array(
             [start + _guide(one.saturation) for start, one in zip(starts, napl.curves, strict=False)]
@@ -141,20 +141,26 @@ def _entrapped(memory: Memory, apparent: float, napl: float) -> tuple[float, flo
 
 
 @inlined
+def _clean_share(napl: float) -> tuple[float, float]:
+    """That of the water's surface, which the first bit of NAPL makes fade; and its slope."""
+    way = lesser(napl / WETTING, 1.0)
+    return (1 - way) ** 2 * (1 + 2 * way), -6 * way * (1 - way) / WETTING
+
+
+@inlined
 def _gap(table: Array, row: int, liquid: float, napl: float) -> tuple[float, float, float]:
-    """What h_nw and h_an lack of the capillary head of clean soil. The first bit of NAPL makes it fade.
+    """What h_nw and h_an lack of the capillary head of clean soil, times the clean share.
 
     With it, its slopes over the saturations of all liquid and of the NAPL.
     """
-    way = napl / WETTING
-    if way >= 1:
+    if napl >= WETTING:
         return 0.0, 0.0, 0.0
     gap, slope = _read(table, row, AIR_WATER, liquid)
     for column in (NAPL_WATER, AIR_NAPL):
         part, part_slope = _read(table, row, column, liquid)
         gap, slope = gap - part, slope - part_slope
-    share = (1 - way) ** 2 * (1 + 2 * way)
-    return share * gap, share * slope, -6 * way * (1 - way) / WETTING * gap
+    share, fading = _clean_share(napl)
+    return share * gap, share * slope, fading * gap
 
 
 @inlined
@@ -162,11 +168,17 @@ def _suction(table: Array, guide: Indices, memory: Memory, apparent: float, napl
     """The water's suction where there is gas, and its slopes over a and the NAPL saturation."""
     entrapped, by_apparent, by_napl = _entrapped(memory, apparent, napl)
     liquid = min(apparent + (napl - entrapped), 1.0)
-    row = _row(table, guide, apparent)
-    inner, inner_slope = _read(table, row, NAPL_WATER, apparent)
-    row = row if liquid == apparent else _row(table, guide, liquid)
+    lower = _row(table, guide, apparent)
+    inner, inner_slope = _read(table, lower, NAPL_WATER, apparent)
+    row = lower if liquid == apparent else _row(table, guide, liquid)
     outer, outer_slope = _read(table, row, AIR_NAPL, liquid)
     gap, gap_slope, fading = _gap(table, row, liquid, napl)
+    if table[row, BULGE] != 0 or table[row + 1, BULGE] != 0:
+        # The part of the gap that straightening has made belongs at a. Else the suction of a sand would rise with a.
+        (near, near_slope), (far, far_slope) = _read(table, lower, BULGE, apparent), _read(table, row, BULGE, liquid)
+        share, share_slope = _clean_share(napl)
+        gap, fading = gap + share * (near - far), fading + share_slope * (near - far)
+        inner_slope, gap_slope = inner_slope + share * near_slope, gap_slope - share * far_slope
     outer_slope += gap_slope
     return inner + outer + gap, inner_slope + outer_slope * (1 - by_apparent), outer_slope * (1 - by_napl) + fading
 
@@ -312,7 +324,8 @@ def _fill(
         # The gap lies on whichever side of the NAPL makes its pressure rise as more comes in.
         row = row if napl == 0 else _row(table, guide, liquid)
         gap, gap_slope, fading = _gap(table, row, liquid, napl)
-        bend, bend_slope = _read(table, row, BEND, liquid)
+        (bend, bend_slope), (clean, clean_slope) = _read(table, row, BEND, liquid), _clean_share(napl)
+        bent = 1 + clean * bend
         if gap > 0:
             gap = gap_slope = fading = 0.0
         # Well below the top of the capillary fringe there is no gap, so a NAPL must overcome the full entry pressure.
@@ -331,13 +344,14 @@ def _fill(
         if mobile > STILL:
             napl_kr, by_liquid, by_mobile = _napl_permeability(table, guide, law, liquid, mobile - STILL)
 
-        values[0, 0, cell], values[1, 0, cell], values[3, 0, cell] = water, max(water_kr + bend, 0.0), napl_kr
+        values[0, 0, cell], values[1, 0, cell], values[3, 0, cell] = water, water_kr * bent, napl_kr
         values[2, 0, cell] = pressure_head[cell] + scale * (capillary + gap)
         for place, own, moved in ((1, 0.0, -by_suction / scale), (2, 1.0, by_napl)):
             held = held_by_apparent * moved + held_by_napl * own
             filled = moved + own - held
             values[0, place, cell] = moved - held
-            values[1, place, cell] = water_kr_slope * (moved - held) + bend_slope * filled
+            bending = clean * bend_slope * filled + clean_slope * bend * own
+            values[1, place, cell] = water_kr_slope * (moved - held) * bent + water_kr * bending
             values[2, place, cell] = 1 - own + scale * (capillary_slope * moved + gap_slope * filled + fading * own)
             freed = stretch * own if stretch else own - held
             values[3, place, cell] = by_liquid * filled + by_mobile * freed
