@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
 import tomli_w
 from loky import get_reusable_executor
 from random_cases import Dice, Draw, Tables
@@ -32,6 +33,12 @@ class Ending(NamedTuple):
     balance: float = 0.0
 
 
+def processor_time() -> float:
+    """With that of PHREEQC's processes."""
+    own = psutil.Process()
+    return float(sum(sum(one.cpu_times()[:4]) for one in (own, *own.children())))
+
+
 def draw(chosen: argparse.Namespace, number: int, folder: Path) -> Tables:
     """Of those on a grid, every second has remedies."""
     dice = Dice(f"kind {number}")
@@ -45,24 +52,24 @@ def draw(chosen: argparse.Namespace, number: int, folder: Path) -> Tables:
 
 def attempt(chosen: argparse.Namespace, number: int) -> Ending:
     def watch(share: float) -> None:
-        if time.process_time() - start > PATIENCE:
+        if time.perf_counter() - begun > PATIENCE and processor_time() - start > PATIENCE:  # the first is quick to ask
             raise TimeoutError(f"at {share:.0%}")
 
     with tempfile.TemporaryDirectory() as folder:
-        case, start = draw(chosen, number, Path(folder)), time.process_time()
+        case, start, begun = draw(chosen, number, Path(folder)), processor_time(), time.perf_counter()
         try:
             summary = rtsim.run(
                 rtsim.load(case), Path(folder, "out"), threads=1, report=False, accuracy=chosen.accuracy, progress=watch
             ).summary
         except Exception as error:
             kinds = {rtsim.ConvergenceError: "exit 3", rtsim.CaseError: "refused", TimeoutError: "too slow"}
-            return Ending(case["title"], kinds.get(type(error), "crashed"), time.process_time() - start, repr(error))
+            return Ending(case["title"], kinds.get(type(error), "crashed"), processor_time() - start, repr(error))
     balance, lowest = max(summary["balance_error"].values()), summary["minimum_concentration"]
     kind = "finished" if balance < 1e-6 and lowest >= 0 else "unsound"
     for warning in (one for one in summary["warnings"] if one.startswith("The numerical error is unknown")):
-        return Ending(case["title"], "no estimate", time.process_time() - start, warning, balance)
+        return Ending(case["title"], "no estimate", processor_time() - start, warning, balance)
     note = f"{summary['steps']} steps, balance {balance:.1e}, lowest concentration {lowest:.1e}"
-    return Ending(case["title"], kind, time.process_time() - start, note, balance)
+    return Ending(case["title"], kind, processor_time() - start, note, balance)
 
 
 def main() -> None:

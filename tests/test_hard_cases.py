@@ -5,11 +5,17 @@ from pathlib import Path
 
 import pytest
 
+# Each with its title, an earlier end, and more steps than a smooth solution needs.
 HARD = {
-    "a mineral that runs out, with a debt in its empty cells": ("100186: soil section", None),
-    "an isotherm beside a slowly dissolving NAPL": ("100187: soil section with remedies and processes", "1 day"),
-    "the last traces of a product in stagnant water": ("100430: column and processes", None),
-    "limiters that keep swinging": ("100552: tetrahedra, unconfined and processes", None),
+    "a mineral that runs out, with a debt in its empty cells": ("100186: soil section", None, 1000),
+    "an isotherm beside a slowly dissolving NAPL": ("100187: soil section with remedies and processes", "1 day", 300),
+    "the last traces of a product in stagnant water": ("100430: column and processes", None, 1000),
+    "a species that is nowhere yet, beside a matrix": (
+        "100559: soil section with remedies and processes",
+        "20 day",
+        300,
+    ),
+    "limiters that keep swinging": ("100552: tetrahedra, unconfined and processes", None, 1000),
 }
 
 
@@ -19,12 +25,12 @@ def test_it_finishes(run, name, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
     import stress
 
-    (title, end), steps = HARD[name], []
+    (title, end, most), steps = HARD[name], []
     tables = stress.draw(Namespace(**dict.fromkeys(stress.SHARES)), int(title.partition(":")[0]), tmp_path)
     assert tables["title"] == title, "the numbers now draw other cases"
 
     def count(share):
         steps.append(share)
-        assert len(steps) < 2000
+        assert len(steps) < most
 
     assert run(tables, {"time.end": end} if end else None, progress=count).summary["status"] == "complete"

@@ -8,7 +8,7 @@ import numpy as np
 from rtsim.arrays import ROUNDING, Array
 from rtsim.compiled import kernel
 from rtsim.core import partition
-from rtsim.core.state import Part
+from rtsim.core.state import Part, Role, Variable
 from rtsim.core.step import StepFailure, highest_place, worst_place
 from rtsim.flow.equations import Balance, Equations, Storage
 from rtsim.flow.problem import FlowProblem, SpecifiedFlux, Weather
@@ -68,12 +68,14 @@ def _sizes(
 class CellHeads:
     """The usual scheme, whose unknowns are the heads of the cells."""
 
-    STATE = (Part("linear_solver", "_system"),)
+    STATE = (Part("linear_solver", "_system"), Variable("dry_cells", "_dry", role=Role.HINT))
 
     def __init__(self, problem: FlowProblem) -> None:
         self.equations, self._pores = Equations(problem), problem.porosity * problem.mesh.volumes
         self._kind = Kind(of_flow=True, diffusive=problem.saturated)
         self._system = LinearSystem(problem.mesh, self._kind)
+        # Steady flow is solved again as a NAPL dissolves. A cell that is wet only while it counts as dry would flicker.
+        self._stays_dry, self._dry = problem.steady and not problem.has_changes, np.zeros(0, dtype=int)
 
     def correction(self, residual: Array, reduction: float) -> Array | None:
         """Through the last Jacobian."""
@@ -83,7 +85,7 @@ class CellHeads:
         return self.equations.balance(head, None)
 
     def step(self, guess: Array, storage: Storage) -> Balance:
-        return self._solve_with_fronts(guess, storage)[0]
+        return self._solve_with_fronts(guess, storage, keep=self._stays_dry)[0]
 
     def _solve(self, head: Array, storage: Storage | None, tolerance: float, most: int) -> tuple[Balance, int]:
         """The balance at the heads that close it, and the iterations taken. The system is left with its Jacobian."""
@@ -118,18 +120,26 @@ class CellHeads:
         return balance, progress.iterations
 
     def _solve_with_fronts(
-        self, head: Array, storage: Storage | None, tolerance: float = BALANCE_TOLERANCE, most: int = 25
+        self,
+        head: Array,
+        storage: Storage | None,
+        tolerance: float = BALANCE_TOLERANCE,
+        most: int = 25,
+        keep: bool = False,
     ) -> tuple[Balance, int]:
         """As `_solve`, with the dry cells that cannot bear the correction for skew left out of that."""
         front, skew, elevation = self.equations.soils.front, self.equations.skew, self.equations.elevation
         if skew is None or front is None:
             return self._solve(head, storage, tolerance, most)
         dry = front.dry(head - elevation)
+        dry[self._dry] = True
         while True:  # which ends, since they only become more
             skew.leave_out(dry, front.stranded(dry))
             balance, iterations = self._solve(head, storage, tolerance, most)
             head, later = balance.head, front.dry(balance.head - elevation)
             if partition.everywhere(later <= dry):
+                if keep:
+                    self._dry = np.flatnonzero(dry)
                 return balance, iterations
             dry |= later
 

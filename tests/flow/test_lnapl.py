@@ -76,7 +76,8 @@ def test_next_to_saturation_suction_only_drains_a_soil_and_its_water_can_move(n,
     """There the curves are straight, and meet those of clean soil, which are not."""
     pores, cells = equations_for("van_genuchten", {SAND + "van_genuchten.n": n}).pores, np.zeros(2000, dtype=int)
     water, napl = 1 - saturation - np.geomspace(0.01, 1e-7, 2000), np.full(2000, saturation)
-    assert (np.diff(pressure_head := pores.pressure_head(cells, water, napl)) > 0).all()
+    pressure_head = pores.pressure_head(cells, water, napl)
+    assert (np.diff(pressure_head) > 0).all()
     phases, wetter = (pores.beside(cells, pressure_head + rise, napl) for rise in (0, 1e-10))
     assert phases.water[0] == pytest.approx(water, abs=1e-9) and phases.water_kr[0].min() > 0
     for name in ("water", "water_kr"):

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import rtsim
 from validation.harness import entry
 
 
@@ -40,6 +41,19 @@ def test_a_steady_plume_is_found_where_under_relaxation_alone_would_circle(run, 
     assert max(results.summary["balance_error"].values()) < 1e-6
     source = float(tables["sources"]["leak"]["fixed_concentration"]["n-decane"].split()[0])
     assert results.field("n-decane").max() == pytest.approx(source, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_steady_flow_round_a_dissolving_napl_does_not_flicker(steady_site, tmp_path):
+    """One cell here is wet only while it counts as dry."""
+    from random_sites import Site
+
+    with rtsim.Simulation(rtsim.load(Site(100610, tmp_path).tables), tmp_path / "out", report=False) as model:
+        heads = []
+        for _ in range(40):
+            model.step()
+            heads.append(model.field("head").copy())
+    assert np.abs(np.diff(heads[20:], axis=0)).max() < 1e-3  # m: the NAPL has hardly changed
 
 
 def test_steady_richards_flow_is_found_on_flat_triangles(run, steady_site):

@@ -51,6 +51,10 @@ class ReactingZone:
             if row < self._core:
                 self._concentration[row] = term.concentration
         self._floors = np.array([[TRACE * one.level + 1e-100] for one in self._components[: self._core]])
+        # Through the column of a species that is nowhere, pivoting would give it the rounding of the others.
+        self._coupled = np.eye(self._core, dtype=bool) | np.array(
+            [one.level > 0 for one in self._components[: self._core]]
+        )
 
     def react(self, mobile: Array, cells: Indices, production: Array, gross: Array) -> None:
         """Solve the zone in some cells, and add what the flowing water feels of it to its `production` and `gross`."""
@@ -111,6 +115,7 @@ class ReactingZone:
     def _jacobian(self, cells: Indices) -> tuple[Array, Array]:
         """For each cell, the slopes of the consumption over the zone's concentrations, and those of its equations."""
         slopes = consumption_slopes(self._network, self._concentration, self._volumes, cells, np.arange(len(cells)))[0]
+        slopes *= self._coupled
         jacobian, rows = slopes * ~self._absent[: self._core, cells].T[..., None], np.arange(self._core)
         jacobian[:, rows, rows] += self._diagonal[: self._core, cells].T
         return slopes, jacobian
