@@ -16,7 +16,7 @@ from pathlib import Path
 from speed import NAMES, case_file, warm_up
 from timing import CASES, Timing, measure
 
-ENOUGH = 120.0  # s of the earlier commit's runs of a case, after which no further turn starts
+ENOUGH = 20.0  # s of the earlier commit's runs of a case, after which no further turn starts
 
 
 def row(name: str, roots: list[Path], folder: Path, repeats: int) -> list[object]:
@@ -37,7 +37,7 @@ def row(name: str, roots: list[Path], folder: Path, repeats: int) -> list[object
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    parser.add_argument("names", nargs="*", default=NAMES, help=f"any of {', '.join(NAMES)}")
+    parser.add_argument("names", nargs="*", default=NAMES, help=f"case files, or any of {', '.join(NAMES)}")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     archive = subprocess.run(["git", "archive", arguments.commit], cwd=CASES.parent, capture_output=True, check=True)

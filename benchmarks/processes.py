@@ -16,11 +16,12 @@ from typing import Any
 
 from timing import CASES, measure
 
-MILLION = {"grid.x[0].cells": 216, "grid.y[0].cells": 108, "grid.z[0].cells": 43}
-RUNS: dict[str, tuple[str, dict[str, int]]] = {
-    "plume3d, a million cells": ("plume3d", MILLION),
-    "brand_east": ("brand_east", {}),
-    "ponded_strip": ("ponded_strip", {}),
+# With long steps, since more processes than cores are very slow.
+MILLION = {"grid.x[0].cells": 216, "grid.y[0].cells": 108, "grid.z[0].cells": 43, "solver.tolerance": 0.05}
+RUNS: dict[str, tuple[str, dict[str, Any], tuple[int, ...]]] = {
+    "plume3d, a million cells": ("plume3d", MILLION, (1, 2, 4, 8)),
+    "brand_east": ("brand_east", {}, (1, 2)),
+    "ponded_strip": ("ponded_strip", {}, (1, 2)),
 }
 FEW = {"grid.x[0].cells": 16, "grid.y[0].cells": 4, "grid.z[0].cells": 2, "solver.tolerance": 0.05}  # for the start-up
 
@@ -67,7 +68,7 @@ def run(case: str, settings: dict[str, Any], count: int, repeats: int = 1) -> tu
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(RUNS))
-    parser.add_argument("--counts", type=int, nargs="+", default=[1, 2, 4, 8])
+    parser.add_argument("--counts", type=int, nargs="+", help="of processes, in place of each case's own")
     parser.add_argument("--repeats", type=int, default=3)
     arguments, kinds = parser.parse_args(), ("flow", "transport", "reactions")
     idle = {count: run("plume3d", FEW, count)[1][0]["megabytes"] for count in (1, 1, 2, 2)}  # the first may compile
@@ -75,9 +76,10 @@ def main() -> None:
     header = "Case", "Processes", "Steps", "Time (s)", "MB of the first", "MB of the largest other", *kinds
     print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for name in arguments.names:
-        for count in arguments.counts:
+        case, settings, counts = RUNS[name]
+        for count in arguments.counts or counts:
             is_timed = count <= (os.cpu_count() or 1)
-            time, figures, steps = run(*RUNS[name], count, arguments.repeats if is_timed else 1)
+            time, figures, steps = run(case, settings, count, arguments.repeats if is_timed else 1)
             first, *others = (one["megabytes"] - idle[min(count, 2)] for one in figures)
             sizes = f"{first:,.0f}", f"{max(others):,.0f}" if others else ""
             iterations = (f"{figures[0][kind]:,}" if kind in figures[0] else "" for kind in kinds)

@@ -25,7 +25,7 @@ TENFOLD, PEERS = ("Ten times the cells (s)", "Its memory (MB)"), ("FiPy (s)", "O
 
 def case_file(name: str, folder: Path, cases: Path = CASES) -> Path:
     if name != "tl1_linear":
-        return cases / f"{name}.toml"
+        return Path(name).absolute() if name.endswith(".toml") else cases / f"{name}.toml"
     # FiPy solves no NAPL. Its part of Tanklager 1 is one component, held at its first Raoult concentration.
     tables = tomllib.loads((cases / "tl1.toml").read_text("utf-8"))
     del tables["napl"]
