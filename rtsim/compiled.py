@@ -28,7 +28,7 @@ class _Herald(event.Listener):
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("rtsim."):
             self.said = True
             later = "Later runs start at once." if self.kept else "To keep them, set NUMBA_CACHE_DIR to a folder."
-            logging.getLogger("rtsim").info("Compiling the solvers, for up to 40 s. %s", later)
+            logging.getLogger("rtsim").info("Compiling the solvers, for up to a minute. %s", later)
 
     def on_end(self, ended: event.Event) -> None:
         pass

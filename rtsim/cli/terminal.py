@@ -76,7 +76,7 @@ def activity() -> Iterator[Callable[[str], None]]:
     from rich.text import Text
 
     with Console(stderr=True).status(
-        "Starting (the first numerical run also compiles, for up to 40 s)", refresh_per_second=4
+        "Starting (the first numerical run also compiles, for up to a minute)", refresh_per_second=4
     ) as status:
         yield lambda text: status.update(Text(text))
 
