@@ -55,6 +55,7 @@ class TwoPhaseEquations:
     STATE = (
         Part("", "water"),
         Part("napl", "pores"),
+        Part("linear_solver", "system"),
         Variable("napl/jacobian_diagonal", "diagonal", place=CELL, role=Role.HINT),
     )
 
