@@ -1,4 +1,4 @@
-"""Warnings about a case that can run: keys that it does not use, and values that it may lack by mistake."""
+"""Warnings about a valid case: keys that have no effect, and values that may have been left out by mistake."""
 
 from collections.abc import Iterator
 
@@ -16,10 +16,11 @@ from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid
 from rtsim.transport.problem import Reaction, TransportProblem
 
-FLAT_ANGLE = 80.0  # degrees
+FLAT_ANGLE = 80.0  # degrees of non-orthogonality, above which a face counts towards a warning
 
 
 def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> list[str]:
+    """Return the warnings about a numerical case's input. Keys that have no effect are grouped by the reason."""
     reasons: dict[str, list[str]] = {}
     for key, reason in (*_unused(site), *_unused_chemistry(site)):
         reasons.setdefault(reason, []).append(key)
@@ -35,6 +36,7 @@ def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) ->
 
 
 def _left_out_for_napl(site: Site, flow: FlowProblem) -> Iterator[str]:
+    """Yield warnings about material properties that a case with a mobile NAPL may lack."""
     if flow.napl is None:
         return
     for number, (name, material) in enumerate(site.document.materials.items()):
@@ -48,7 +50,10 @@ def _left_out_for_napl(site: Site, flow: FlowProblem) -> Iterator[str]:
 
 
 def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:
-    """Saturated flow has a scheme for any cells; the other models and dispersion have not."""
+    """Yield warnings if over 5% of the faces are far from orthogonal, given the anisotropy.
+
+    Saturated flow has a scheme for cells of any shape. The other flow models and dispersion do not.
+    """
     if not (flow.saturated or flow.record) and len(flow.angles) and (share := np.mean(flow.angles > FLAT_ANGLE)) > 0.05:
         yield (
             f"{share:.0%} of the faces are over {FLAT_ANGLE:g}° from orthogonal, given the anisotropy. On such cells "
@@ -56,7 +61,7 @@ def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | Non
         )
     if not site.mesh.skewed or transport is None or not len(site.mesh.owners):
         return
-    # Flat cells suit a plume that spreads far less upwards than along the flow. Vapour spreads alike both ways.
+    # Flat cells suit a plume that spreads far less vertically than along the flow. Vapour diffuses isotropically.
     along, _, upwards = transport.dispersivity[site.mesh.owners.cells].T
     volatile = flow.richards and any(one.henry for one in transport.species)
     stretch = 1.0 if volatile else np.sqrt((along + 1e-3) / (upwards + 1e-3))
@@ -69,7 +74,10 @@ def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | Non
 
 
 def _unused(site: Site) -> Iterator[tuple[str, str]]:
-    """A description of the site may hold more than one scenario needs, so these are not errors."""
+    """Yield (key, reason) for each given key that has no effect.
+
+    These are not errors, since the description of a site may hold more than one scenario needs.
+    """
     document, grid = site.document, site.domain
     species, saturated, sorbing = document.species, document.flow.model == "saturated", _sorbing(document)
     displacing = any(body.displaces_fluids for body in document.napl.values())
@@ -109,7 +117,8 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
         yield from (
             (f"random.{name}.log_conductivity", model) for name, one in document.random.items() if one.log_conductivity
         )
-    setup = site.chemistry.geochemistry  # it sets the keys of its components, and gases form bubbles by theirs
+    # No warnings for geochemical species: the setup sets its components' keys, and degassing uses those of gases.
+    setup = site.chemistry.geochemistry
     own = {*setup.names, *setup.components.states.values()} if setup else set()
     for name, one in species.items():
         for keys, idle, reason in (
@@ -149,7 +158,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
 
 
 def _at_site_temperature(site: Site) -> bool:
-    """Whether a value that acts was brought to `transport.temperature`."""
+    """Return whether the case uses a library value that was corrected to `transport.temperature`."""
     stream = site.document.stream
     keys = {"henry", "solubility"} | (set() if stream and stream.temperature else {"henry_in_stream"})
     return any(key in keys and one.by_temperature for _, key, one in acting_values(site))
@@ -164,6 +173,7 @@ def _doubtful_chemistry(site: Site) -> Iterator[str]:
 
 
 def _counts_dry_mass(site: Site) -> bool:
+    """Return whether any solid, geochemical amount or soil sample is expressed per dry mass."""
     zones = site.chemistry.geochemistry.zones.values() if site.chemistry.geochemistry else ()
     amounts = (one for zone in zones for own in (zone.minerals, zone.exchange, zone.surfaces) for one in own.values())
     samples = any(one.soil for one in site.document.observations.values())
@@ -171,6 +181,7 @@ def _counts_dry_mass(site: Site) -> bool:
 
 
 def _sorbing(document: Document) -> set[str]:
+    """Return the names of the species that sorb in some material or rock matrix."""
     carbon = any(material.organic_carbon is not None for material in document.materials.values())
     names = {name for name, one in document.species.items() if one.kd or (one.koc and carbon) or one.nonlinear}
     slabs = [material.matrix for material in document.materials.values() if material.matrix]
@@ -178,6 +189,7 @@ def _sorbing(document: Document) -> set[str]:
 
 
 def _unused_chemistry(site: Site) -> Iterator[tuple[str, str]]:
+    """Yield (key, reason) for each species, reaction key or unit that has no effect."""
     document, chemistry, setup = site.document, site.chemistry, site.chemistry.geochemistry
     reacting = {name for scheme in chemistry.schemes for side in scheme.equation for name in side}
     for name, species in chemistry.species.items():
@@ -191,6 +203,7 @@ def _unused_chemistry(site: Site) -> Iterator[tuple[str, str]]:
 
 
 def _left_out_chemistry(site: Site, reactions: list[Reaction]) -> Iterator[str]:
+    """Yield warnings about chemistry that is missing or only approximate, such as a reactant with no supply."""
     document = site.document
     for key, material in document.materials.items():
         names = [name for name, one in document.species.items() if one.koc and name not in material.kd]
@@ -230,7 +243,7 @@ def _left_out_chemistry(site: Site, reactions: list[Reaction]) -> Iterator[str]:
 
 
 def _transverse(document: Document, grid: Domain) -> dict[str, bool]:
-    """Whether each transverse dispersivity can act: water has to be able to move along two axes."""
+    """Return whether each transverse dispersivity can act, which needs water to be able to move along two axes."""
     sides = {(one.side or one.usual_side or " ")[0] for one in document.boundaries.values() if one.condition}
     axes = {axis for axis, name in enumerate(grid.names) if axis in grid.long_axes or name in sides}
     oblique = not isinstance(grid, Grid) and grid.normal is not None and grid.normal.max() < 1
@@ -238,6 +251,7 @@ def _transverse(document: Document, grid: Domain) -> dict[str, bool]:
 
 
 def _left_out(document: Document, grid: Domain) -> Iterator[str]:
+    """Yield a warning for each dispersivity that would matter on this domain and is not given."""
     if not document.species:
         return
     axes = grid.long_axes

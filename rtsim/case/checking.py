@@ -31,13 +31,19 @@ _EXPECTED = {
 
 
 def is_screening(tables: dict[str, Any]) -> bool:
-    """A stream or an ecosystem with no groundwater model counts as one, since it too needs no cells."""
+    """Return whether the tables describe a screening case.
+
+    A stream or an ecosystem with no groundwater model counts as one, since it too needs no cells.
+    """
     alone = {"stream", "ecosystem"} & set(tables) and not {"grid", "mesh", "materials", "flow"} & set(tables)
     return "screening" in tables or bool(alone)
 
 
 def validate(tables: dict[str, Any], schema: type[Schema]) -> Schema:
-    """The validated document, or an ExceptionGroup with a Fault for each thing that is wrong."""
+    """Check the format number, and return the tables validated against `schema`.
+
+    Errors against the schema are raised as an ExceptionGroup with one Fault for each.
+    """
     version = tables.get("format")
     if type(version) is not int or version != FORMAT:
         newer = type(version) is int and version > FORMAT
@@ -47,7 +53,7 @@ def validate(tables: dict[str, Any], schema: type[Schema]) -> Schema:
 
 
 def read_study(tables: dict[str, Any]) -> StudyDocument:
-    """The tables that a case of any kind may have."""
+    """Validate and return the study tables, which a case of any kind may have."""
     study = _validated({key: table for key, table in tables.items() if key in STUDY_TABLES}, StudyDocument)
     species = tables["species"] if isinstance(tables.get("species"), dict) else {}
     for name in study.review.released.keys() - species.keys():
@@ -63,7 +69,7 @@ def read_study(tables: dict[str, Any]) -> StudyDocument:
 
 @contextmanager
 def refusing(path: Path | None) -> Iterator[None]:
-    """Turn faults into the error that a user gets."""
+    """Turn a Fault, or a group of them, into a CaseError with one line for each: file, key and message."""
     try:
         yield
         return
@@ -85,6 +91,7 @@ def _validated(tables: dict[str, Any], schema: type[Schema]) -> Schema:
 
 
 def _fault(error: Any, tables: dict[str, Any]) -> Fault:
+    """Translate one of pydantic's errors into a Fault, with the key path as the user wrote it."""
     key = ""
     place: Any = tables
     for part in error["loc"]:

@@ -25,7 +25,11 @@ def titles() -> dict[str, str]:
 
 
 def copy_example(name: str, folder: Path) -> Path:
-    """With the files that it names, which go into NAME_data."""
+    """Copy a shipped example into `folder`, and return the path of the copy.
+
+    The files that the example names go into the subfolder NAME_data. If a different file is in the way, nothing is
+    written and CaseError is raised.
+    """
     cases = shipped_cases() | {"sites": examples_folder() / "data" / "sites.csv"}
     name = name.removesuffix(".toml").removesuffix(".csv")
     if name not in cases:

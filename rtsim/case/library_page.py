@@ -1,4 +1,4 @@
-"""The library as a page of the manual. `make docs` writes it to docs/library-tables.md."""
+"""The compound library as a page of the manual. `make docs` writes it to docs/library-tables.md."""
 
 import sys
 
@@ -48,7 +48,7 @@ def _table(header: list[object], rows: list[list[object]]) -> list[str]:
 
 
 def _cited(values: dict[str, library.Value], sources: list[str]) -> dict[str, str]:
-    """Each value with the number of its source. A new source is added to the list."""
+    """Return each value as text, followed by the number of its source. New sources are appended to `sources`."""
     sources += [source for source in dict.fromkeys(one.source for one in values.values()) if source not in sources]
     return {key: f"{written} [{sources.index(source) + 1}]" for key, (written, source) in values.items()}
 
@@ -67,6 +67,7 @@ def _by_temperature(entry: library.Compound, sources: list[str]) -> list[object]
 
 
 def _earlier(entry: library.Compound) -> list[object]:
+    """Return a compound's row in the table of the first release's values: name, Koc, Henry's constant, solubility."""
     kow = entry.values.get("log_kow")
     koc = f"{1e3 * karickhoff_partition(kow.written):.5g} L/kg" if kow else ""
     henry = entry.earlier.get("henry", entry.values["henry"].written)

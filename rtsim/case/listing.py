@@ -1,4 +1,4 @@
-"""Wells and observations that a table or a layer of points lists."""
+"""Wells and observations that are listed in a table or in a GIS layer of points."""
 
 from typing import Any
 
@@ -24,7 +24,10 @@ OF_WELLS = {"rate": ("rate",), "radius": ("radius",)}
 
 
 def read_document(tables: dict[str, Any], inputs: Inputs) -> Document:
-    """With the entries that its files list."""
+    """Validate a numerical case, after adding the wells and observations from the files under `[listed]`.
+
+    Keys that the case itself gives for an entry override those from the file.
+    """
     if "listed" in tables:
         placing = validate({key: own for key, own in tables.items() if key in Placing.model_fields}, Placing)
         inputs.reference = georeference(placing, inputs)
@@ -39,6 +42,8 @@ def read_document(tables: dict[str, Any], inputs: Inputs) -> Document:
 
 
 def _entries(inputs: Inputs, file: File, given: PointFile, are_wells: bool) -> dict[str, Any]:
+    """Read a file of points, and return each row by name as the table that a case file would have for it."""
+
     def is_header(cells: list[str]) -> bool:
         return {"x", "y"} <= {role_of(cell, ROLES)[0] for cell in cells}
 
@@ -74,12 +79,14 @@ def _entries(inputs: Inputs, file: File, given: PointFile, are_wells: bool) -> d
 
 
 def _keys(values: dict[str, float], length: float) -> dict[str, Any]:
+    """Return the keys `screen`, `rate` and `radius` for one row's values. `length` is the case's length unit in m."""
     keys: dict[str, Any] = {"screen": [values["bottom"], values["top"]]} if "top" in values else {}
     keys |= {"rate": f"{values['rate']!r} m^3/s"} if "rate" in values else {}
     return keys | ({"radius": f"{values['radius'] * length!r} m"} if "radius" in values else {})
 
 
 def _chosen(sheet: Sheet, column: int, names: list[str] | None) -> list[Any]:
+    """Return the rows with these `names`, or all rows for None. Check that each has a unique name in `column`."""
     lines: dict[str, int] = {}
     for row in (rows := [row for row in sheet.rows if names is None or row.cells[column] in names]):
         if not (name := sheet.text(row, column)):
@@ -94,6 +101,7 @@ def _chosen(sheet: Sheet, column: int, names: list[str] | None) -> list[Any]:
 
 
 def _rate_size(sheet: Sheet, column: int) -> float:
+    """Return the factor that converts the column of well rates to m³/s, from the unit in its heading."""
     unit = unit_in(heading := sheet.header[column], "m^3/s")
     if (size := convert(1.0, unit, "m^3/s") if is_unit(unit) else None) is None:
         advice = 'head it like "rate (m3/day)", or give the rates under [wells]'

@@ -1,4 +1,4 @@
-"""A case: read, checked and turned into the problem that the engines solve."""
+"""Loading a case: reading it, checking it, and building the problem that the engines solve."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -38,6 +38,8 @@ from rtsim.laws.registry import pinned
 
 @dataclass(frozen=True, eq=False)
 class NumericalCase(Case):
+    """A case that is solved on cells, with the `problem` for the engines and the `probes` that observe it."""
+
     site: Site = field(repr=False)
     problem: Problem = field(repr=False)
     probes: dict[str, Probe] = field(repr=False)
@@ -50,7 +52,7 @@ class NumericalCase(Case):
         return self.site.laws
 
     def material(self, stage: int) -> Indices:
-        """That of each cell, after this many stages of the ground have begun."""
+        """Return each cell's material index after `stage` changes of material have taken place."""
         return self.problem.stages[stage - 1].material if stage else self.site.material
 
 
@@ -69,13 +71,17 @@ def load(
 
 
 def load_sent(tables: Mapping[str, Any], files: Mapping[str, bytes], overrides: Mapping[str, Any]) -> Case:
-    """For a run of a study, which may be on another machine."""
+    """Load one run of a study from tables and file contents, since the worker may be on another machine."""
     with refusing(None):
         return _load(None, tables, overrides, None, Inputs(None, [], files))
 
 
 def load_variant(case: Case, overrides: Mapping[str, Any]) -> Case:
-    """Only files that the case has not read come from the disk."""
+    """Load a case again with `overrides`.
+
+    The laws and file contents that the case was loaded with are reused. Only files that it has not yet read are read
+    from disk.
+    """
     inputs = Inputs(case.path, [])
     inputs.files |= case.files
     with refusing(case.path), pinned(definitions(case.laws)):
@@ -83,6 +89,7 @@ def load_variant(case: Case, overrides: Mapping[str, Any]) -> Case:
 
 
 def with_overrides(source: Mapping[str, Any], overrides: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
+    """Return a copy of the tables with the overrides applied, and Python-only values in the forms of a case file."""
     tables = text.with_values(source, overrides)
     check_entries(tables)
     tables = as_written(tables, inputs)
@@ -145,7 +152,7 @@ def _build_numerical(
 
 
 def _drop_late_outputs(tables: dict[str, Any]) -> None:
-    """Whoever shortens a run by an override does not mean to keep the outputs after its end."""
+    """Remove the output times after `time.end`, so that an override can shorten a run without listing them again."""
     try:
         timing = tables["time"]
         elapsed = Timing.expand(timing)

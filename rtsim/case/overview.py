@@ -23,6 +23,7 @@ FLAT_SHAPES = {"wedge": "triangles", "hexahedron": "quadrilaterals"}
 
 
 def overview(case: NumericalCase) -> list[tuple[str, str]]:
+    """Return (label, text) pairs on the mesh, flow, materials, species and expected memory of a numerical case."""
     site, problem = case.site, case.problem
     document, domain, units = site.document, site.domain, site.document.units
     facts = _grid(site, domain) if isinstance(domain, Grid) else _mesh(site, domain)
@@ -73,6 +74,7 @@ def overview(case: NumericalCase) -> list[tuple[str, str]]:
 
 
 def _map(reference: Georeference) -> list[tuple[str, str]]:
+    """Return the facts about the coordinate system, and the grid's position and rotation in it."""
     (x, y), angle = reference.frame
     facts = [("Coordinate system", parse_crs(reference.crs).name)] if reference.crs else []
     turned = f"its origin is at {x:.10g}, {y:.10g}, and its x axis is {np.degrees(angle):.6g}° north of east"
@@ -164,6 +166,7 @@ def _mobile_napl(case: NumericalCase) -> list[tuple[str, str]]:
 
 
 def _varied(site: Site) -> list[tuple[str, str]]:
+    """Return the range and median of each property that varies from cell to cell."""
     facts = []
     for name in sorted(site.properties.varied):
         values = site.properties.of(name)
@@ -175,7 +178,7 @@ def _varied(site: Site) -> list[tuple[str, str]]:
 
 
 def chemistry_overview(case: NumericalCase) -> dict[str, list[tuple[str, str]]]:
-    """Under their headings: the waters, the values that the case does not give, and the reactions."""
+    """Return (label, text) pairs by heading: the waters, the library and estimated values, and the reactions."""
     site = case.site
     values = [
         (f"{name}.{key}", f"{value} ({source})" if value else source)
@@ -209,7 +212,7 @@ def _transport(case: NumericalCase) -> list[tuple[str, str]]:
             volume = napl.volume(napl.moles)[own].sum()
             facts.append((f"NAPL {name}", f"{volume * body.density:.4g} kg ({volume:.3g} m³) in {own.sum():,} cells"))
 
-    # Flow along an axis has the grid Péclet number cell size over dispersivity, leaving diffusion aside.
+    # For flow along an axis, the grid Péclet number is the cell size over the dispersivity, neglecting diffusion.
     longitudinal, numbers = transport.dispersivity[:, 0], {}
     for axis in grid.long_axes:
         if isinstance(grid, Grid):

@@ -1,4 +1,4 @@
-"""The uncertain values of a case: their ranges, their distributions, and the changes that they stand for."""
+"""The uncertain parameters of a study: their ranges, their distributions, and the overrides for each value."""
 
 import math
 from collections.abc import Iterator
@@ -16,18 +16,21 @@ from rtsim.io.units import measure, split
 
 FIXED = ("format", "title", "units", *study.STUDY_TABLES)  # no study may change these
 WHOLE = ("cells", "seed", "dimensions")  # keys that take whole numbers only
-CUT = 3.0  # deviations, at which a bell with no range ends
+CUT = 3.0  # standard deviations, at which a normal distribution with no range is truncated
 
 
 def in_unit(written: Any, unit: str, key: str, difference: bool = False) -> float:
-    """A value as the user wrote it, in a unit; that is "" for a bare number."""
+    """Convert a value as the user wrote it to a number in `unit`, which is "" for a bare number.
+
+    With `difference`, the value is an interval, so any offset between the two units is left out.
+    """
     if not unit:
         if isinstance(written, bool) or not isinstance(written, int | float) or not math.isfinite(written):
             raise Fault(key, f"expected a number with no quotes and no unit, not {written!r:.60}")
         return float(written)
     try:
         value = measure(written, (unit,), "a value of this kind", f"1 {unit}")[0]
-        # 2 K is 2 degrees of Celsius, and not −271.
+        # A difference of 2 K is 2 °C, and not −271 °C.
         zero = measure(f"0 {(split(written) or (0, unit))[1]}", (unit,), "", "")[0] if difference else 0.0
     except ValueError as error:
         raise Fault(key, str(error)) from None
@@ -36,21 +39,26 @@ def in_unit(written: Any, unit: str, key: str, difference: bool = False) -> floa
 
 @dataclass(frozen=True, eq=False)
 class Parameter:
-    """Its values are numbers in its unit; or, if it has no range, whatever the case can hold there."""
+    """An input that a study varies, at one or more key paths of the case.
+
+    Its values are numbers in `unit`, or multipliers if it was given `factors`. A parameter that is not `numeric` takes
+    any values that the case can hold at those keys.
+    """
 
     name: str
     given: study.Parameter
-    keys: dict[str, Any]  # by path, what the case has
+    keys: dict[str, Any]  # the case's own values, by key path
     unit: str
-    best: Any
+    best: Any  # the best estimate: the case's own value, or 1 with `factors`
     low: float = math.nan
     high: float = math.nan
     peak: float = math.nan
-    deviation: float = math.nan  # of the logarithm, in a log form
+    deviation: float = math.nan  # the standard deviation; that of the logarithm, if log-normal
     values: tuple[Any, ...] = ()
 
     @property
     def ranged(self) -> bool:
+        """Whether the parameter has a continuous range, and not only a list of values."""
         return not math.isnan(self.low)
 
     @property
@@ -59,6 +67,7 @@ class Parameter:
 
     @property
     def whole(self) -> bool:
+        """Whether any of the parameter's keys takes integers only."""
         return any(key.rpartition(".")[2] in WHOLE for key in self.keys)
 
     @property
@@ -72,13 +81,15 @@ class Parameter:
 
     @property
     def ends(self) -> tuple[Any, ...]:
+        """The two ends of the range, or all listed values if there is no range."""
         return (self.low, self.high) if self.ranged else self.values
 
     def rounded(self, value: float) -> float:
-        """So that a case file, a table and a run all have the same number."""
+        """Round to an integer or to ten digits, so that a case file, a table and a run all have the same number."""
         return float(round(value) if self.whole else f"{value:.10g}")
 
     def changes(self, value: Any) -> dict[str, Any]:
+        """Return the overrides, by key path, that set the parameter to `value`. The best estimate needs none."""
         if value == self.best:
             return {}
         if not self.numeric:
@@ -91,7 +102,10 @@ class Parameter:
         return result
 
     def levels(self, count: int) -> list[Any]:
-        """For a sweep."""
+        """Return the values of a sweep: the listed ones, or else up to `count` spaced evenly over the range.
+
+        The spacing is geometric for a logarithmic distribution.
+        """
         spaced = np.geomspace if self.logarithmic else np.linspace
         return (
             list(dict.fromkeys(map(self.rounded, spaced(self.low, self.high, count))))
@@ -100,6 +114,10 @@ class Parameter:
         )
 
     def quantiles(self, shares: Array) -> list[Any]:
+        """Return the values at the cumulative probabilities `shares`.
+
+        A normal distribution is truncated to the range. With no range, the listed values are equally likely.
+        """
         if not self.ranged:
             return [self.values[int(share * len(self.values))] for share in shares]
         low, peak, high = (math.log(one) if self.logarithmic else one for one in (self.low, self.peak, self.high))
@@ -118,6 +136,7 @@ class Parameter:
 
 
 def build_parameters(given: dict[str, study.Parameter], tables: dict[str, Any]) -> dict[str, Parameter]:
+    """Return the study's parameters by name, and check that no two of them change the same key."""
     result: dict[str, Parameter] = {}
     for name, one in given.items():
         label = f'parameters."{name}"' if "." in name else f"parameters.{name}"
@@ -133,6 +152,10 @@ def build_parameters(given: dict[str, study.Parameter], tables: dict[str, Any]) 
 
 
 def _keys(name: str, given: study.Parameter, tables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield (key path, value in the case) for each key that a parameter changes.
+
+    With `factors`, a table or a list stands for every single value in it.
+    """
     for key in given.key or [name]:
         try:
             path, value = find(tables, key)
@@ -170,7 +193,10 @@ def _parameter(name: str, given: study.Parameter, tables: dict[str, Any]) -> Par
 
 
 def _distribution(given: study.Parameter, unit: str, best: float) -> tuple[float, float, float, float]:
-    """The lowest, the highest, the peak and the deviation."""
+    """Return the lower limit, the upper limit, the mode and the standard deviation of a parameter.
+
+    The deviation is that of the logarithm for a log-normal distribution, and NaN if none is given.
+    """
     logarithmic, key = given.distribution.startswith("log"), "factors" if given.factors else "range"
     peak, deviation = best if given.peak is None else in_unit(given.peak, unit, "peak"), math.nan
     if given.deviation is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rtsim.io.faults import Fault, suggestion
 
-# A name in quotes, in the order in which the forms are tried. rtsim writes the first, in which a backslash is itself.
+# The forms of a quoted name, in the order they are tried. rtsim writes the first, where a backslash is literal.
 _QUOTED = r"""
     (?: "(?P<doubled>(?:[^"]|"")+)"                 # a quote inside is written twice
       | "(?P<escaped>(?:[^"\\]|\\["\\])+)"          # or after a backslash, as in TOML
@@ -18,6 +18,8 @@ _KEY = re.compile(rf"\s* (?: (?<![^.\[\s]){_QUOTED} | [^=] )*", re.VERBOSE)
 
 
 def key_parts(key: str) -> list[str]:
+    """Split a key path into its names and list indices, all as text and without their quotes."""
+
     def name(part: re.Match[str]) -> str:
         if part["doubled"]:
             return part["doubled"].replace('""', '"')
@@ -27,13 +29,14 @@ def key_parts(key: str) -> list[str]:
 
 
 def split_setting(setting: str) -> tuple[str, str, str]:
-    """As `setting.partition("=")`, but an equals sign in a quoted name belongs to the key."""
+    """Split KEY=VALUE as `setting.partition("=")` does, but keep an equals sign in a quoted name with the key."""
     key = _KEY.match(setting)
     assert key is not None
     return key[0], setting[key.end() : key.end() + 1], setting[key.end() + 1 :]
 
 
 def joined(path: str, part: str | int) -> str:
+    """Append a name or a list index to a key path, quoting the name if it needs that."""
     if isinstance(part, int):
         return f"{path}[{part}]"
     if set(part) & set('.[]"=') or part.startswith("'"):
@@ -42,7 +45,10 @@ def joined(path: str, part: str | int) -> str:
 
 
 def find(tables: dict[str, Any], key: str) -> tuple[str, Any]:
-    """The path as rtsim writes it, and what is there. A Fault has no key of its own."""
+    """Return the key path in its canonical form, and the value there.
+
+    If there is no such value, the Fault has an empty key, for the caller to fill in.
+    """
     path, place = "", tables
     for part in key_parts(key) or [key]:
         slot: Any = int(part) if isinstance(place, list) and part.isdecimal() else part
@@ -56,7 +62,10 @@ def find(tables: dict[str, Any], key: str) -> tuple[str, Any]:
 
 
 def leaves(value: Any, path: str = "", whole_lists: bool = False) -> Iterator[tuple[str, Any]]:
-    """Each single value below a path. With `whole_lists`, a list of those counts as one."""
+    """Yield (key path, value) for each single value within `value`, which is at `path`.
+
+    With `whole_lists`, a list that holds no table counts as a single value.
+    """
     nested = isinstance(value, list) and (not whole_lists or any(isinstance(one, dict) for one in value))
     if isinstance(value, dict) or nested:
         for part, item in value.items() if isinstance(value, dict) else enumerate(value):

@@ -1,4 +1,4 @@
-"""Where a case puts its sources, wells and regions, and where its cells have put them."""
+"""The given positions of sources, wells and regions, and the positions that they take on the cells."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -11,23 +11,28 @@ from rtsim.case.site.site import Site
 from rtsim.mesh.domain import cells_at
 from rtsim.mesh.grid import Grid
 
-NEGLIGIBLE = 0.002  # of a cell
+NEGLIGIBLE = 0.002  # an offset that counts as none, as a share of the cell's size
 
 
 class Point(NamedTuple):
-    """Coordinates by axis, in the case's unit."""
+    """The given and the effective position of a point source or a well, by axis, in the case's length unit."""
 
     given: dict[str, float]
-    effective: dict[str, float]  # the centre of its cell; along an axis on which several cells share it, as given
+    effective: dict[str, float]  # the cell's centre, or as given along an axis where cells share the point
 
 
 class Placement:
+    """The positions of a site's sources, wells and regions, for use when its cells are refined or coarsened."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
 
     @cached_property
     def points(self) -> dict[str, Point]:
-        """Of the point sources and the wells, by their keys. On a radial grid they stand on the axis, or are rings."""
+        """The positions of the point sources and the wells, by the key path of their `at`.
+
+        There are none on a radial grid, where each stands on the axis or is a ring.
+        """
         site, result = self._site, {}
         for table in ("sources", "wells") if not site.domain.radial else ():
             for name, one in getattr(site.document, table).items():
@@ -43,7 +48,7 @@ class Placement:
         return result
 
     def limits(self, axis: str) -> list[float]:
-        """Of the regions, the boundaries, the spills, the roots and the buildings along an axis."""
+        """Return where the regions, boundaries, spills, roots and buildings end along an axis, in the case's unit."""
         document = self._site.document
         boxes = [*document.regions.values(), *document.boundaries.values(), *document.spills.values()]
         boxes += [*document.roots.values(), *document.buildings.values()]
@@ -57,7 +62,10 @@ class Placement:
         return limits + self._site.regions.outermost(self._site.domain.names.index(axis))
 
     def groups(self) -> dict[str, Indices]:
-        """The regions as groups of the cells of a mesh file, which may be the plan of layers."""
+        """Return each region as a group of the mesh file's cells.
+
+        If that mesh is the plan of `[layers]`, a cell belongs to the group when any cell in its column does.
+        """
         site, domain, groups = self._site, self._site.domain, {}
         assert not isinstance(domain, Grid)
         for name in site.document.regions:
@@ -70,7 +78,7 @@ class Placement:
     def is_exact(self) -> bool:
         """Whether each point is in the middle of its cells, and no region or boundary ends inside a cell."""
         site, names = self._site, self._site.domain.names
-        if site.modflow:  # its cells cannot be moved, so no run can show what their places cost
+        if site.modflow:  # MODFLOW's cells cannot be moved, so no run can measure the error of placement
             return True
         lows, highs = (one / site.length for one in site.domain.boxes)
         margins = NEGLIGIBLE * (highs - lows)
@@ -80,6 +88,6 @@ class Placement:
         return not any(
             ((lows + margins)[:, axis] < limit)[(highs - margins)[:, axis] > limit].any()
             for axis in site.domain.long_axes
-            if not (axis == 2 and site.document.layers)  # their levels cannot be moved
+            if not (axis == 2 and site.document.layers)  # the surfaces between layers cannot be moved
             for limit in set(self.limits(names[axis]))
         )

@@ -24,16 +24,20 @@ from rtsim.io.inputs import Inputs
 from rtsim.io.quantities import is_angle, is_pint, magnitude_and_unit, written
 from rtsim.io.units import convert, measure
 
-BARE = "float_type"  # the error for anything but a number, at a key that takes no unit
+BARE = "float_type"  # pydantic's error type for anything but a number, at a key that takes no unit
 
 
 def as_written(tables: dict[str, Any], inputs: Inputs) -> dict[str, Any]:
-    """Each array by cell becomes one of the files of the `inputs`."""
+    """Return the tables with Pint quantities as text or numbers, and per-cell arrays as references to files.
+
+    Each array is added to `inputs.files` as a .npy file.
+    """
     if isinstance(properties := tables.get("properties"), dict):
         properties |= {name: _as_file(given, f"properties.{name}", inputs) for name, given in properties.items()}
     quantities: list[Unread] = []
 
     def held(value: Any, key: str) -> Any:
+        """Wrap each Pint quantity in `Unread`, and write a bare Pint unit as text."""
         if not is_pint(value):
             return value
         if not hasattr(value, "magnitude"):
@@ -52,6 +56,7 @@ def as_written(tables: dict[str, Any], inputs: Inputs) -> dict[str, Any]:
 
 
 def _mapped(value: Any, change: Callable[[Any, str], Any], key: str = "") -> Any:
+    """Return a copy of nested tables and lists, with `change(value, key)` applied to each single value."""
     if isinstance(value, dict):
         return {name: _mapped(one, change, joined(key, str(name))) for name, one in value.items()}
     if isinstance(value, list):
@@ -61,6 +66,7 @@ def _mapped(value: Any, change: Callable[[Any, str], Any], key: str = "") -> Any
 
 @contextmanager
 def _at(key: str) -> Iterator[None]:
+    """Turn a TypeError or a ValueError into a Fault at `key`."""
     try:
         yield
     except (TypeError, ValueError) as error:  # Pint's own errors are of these kinds
@@ -68,7 +74,10 @@ def _at(key: str) -> Iterator[None]:
 
 
 def _find_bare_numbers(tables: dict[str, Any]) -> None:
-    """The schema knows which keys take a number with no unit, and says so when it meets anything else there."""
+    """Find out which `Unread` quantities are at keys that take a number with no unit.
+
+    A trial validation rejects each quantity, and the type of that error is recorded on it as `refusal`.
+    """
     study = {key: one for key, one in tables.items() if key in StudyDocument.model_fields}
     model = {key: one for key, one in tables.items() if key not in study}
     for schema, part in ((ScreeningDocument if is_screening(tables) else Document, model), (StudyDocument, study)):
@@ -81,6 +90,7 @@ def _find_bare_numbers(tables: dict[str, Any]) -> None:
 
 
 def _read(value: Unread, key: str, tables: dict[str, Any]) -> Any:
+    """Return a Pint quantity in the form that its key takes: a coordinate, degrees, a bare number, or text."""
     quantity = value.quantity
     with _at(key):
         if value.is_coordinate:
@@ -94,6 +104,7 @@ def _read(value: Unread, key: str, tables: dict[str, Any]) -> Any:
 
 
 def _coordinate(quantity: Any, tables: dict[str, Any]) -> float:
+    """Convert a Pint length to a number in the case's `units.length`."""
     if dict(quantity.dimensionality) != {"[length]": 1}:
         raise ValueError(f"expected a length, not {quantity}")
     number, unit = magnitude_and_unit(quantity)
@@ -104,6 +115,10 @@ def _coordinate(quantity: Any, tables: dict[str, Any]) -> float:
 
 
 def _as_file(given: Any, key: str, inputs: Inputs) -> Any:
+    """Store a property's per-cell array in `inputs.files`, and return the table that names that file.
+
+    A property that is given in any other form is returned unchanged.
+    """
     table = dict(given) if isinstance(given, dict) else {"values": given}
     if not (isinstance(values := table.pop("values", None), list) or is_pint(values)):
         return given
@@ -125,7 +140,10 @@ def _as_file(given: Any, key: str, inputs: Inputs) -> Any:
 
 
 def seconds_of(time: Any, unit: float, start: datetime | None) -> float:
-    """A time as Python may give it: a number of `unit` seconds, text, a quantity or a date. Raises ValueError."""
+    """Convert a time given in Python to seconds since `start`. Raises ValueError.
+
+    The time may be a number, which counts in units of `unit` seconds, or text, a quantity or a date.
+    """
     if isinstance(time, np.datetime64):
         time = time.astype("datetime64[us]").item()
     if isinstance(time := written(time), int | float | np.integer | np.floating) and not isinstance(time, bool):

@@ -75,13 +75,14 @@ def _parts(annotation: Any) -> list[Any]:
 
 
 def tables_in(annotation: Any) -> list[type[Table]]:
-    """The tables that a field's type leads to."""
+    """Return the schema tables that appear in a field's type annotation."""
     if inspect.isclass(annotation) and issubclass(annotation, Table):
         return [annotation.__pydantic_generic_metadata__["origin"] or annotation]  # type: ignore[list-item]
     return [table for part in _parts(annotation) for table in tables_in(part)]
 
 
 def describe_type(annotation: Any, metadata: Any = ()) -> str:
+    """Return the Markdown that describes a field's type, in the column "Value" of a reference page."""
     if labels := [item.text for item in metadata if isinstance(item, Label)]:
         return labels[-1]
     origin, parts = get_origin(annotation), _parts(annotation)
@@ -112,13 +113,13 @@ def _default(field: FieldInfo) -> str:
 
 
 def _below(root: type[Table], without: Collection[type[Table]] = ()) -> list[type[Table]]:
-    """Each table of a schema, those inside it straight after it."""
+    """Return `root` and the tables nested in it, depth first, leaving out those in `without`."""
     inner = [one for field in root.model_fields.values() for one in tables_in(field.annotation) if one not in without]
     return list(dict.fromkeys([root, *(one for child in inner for one in _below(child, without))]))
 
 
 def tables_of(page: str) -> list[type[Table]]:
-    """A table that several kinds of case share stands on the first page."""
+    """Return the schema tables that a reference page describes. A shared table is only on the first of its pages."""
     numerical = _below(Document, RECEPTORS)
     if page == "study-keys":
         return _below(StudyDocument)

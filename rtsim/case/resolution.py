@@ -1,4 +1,4 @@
-"""The same case on finer or coarser cells, and with shorter or longer steps. Each is an ordinary case."""
+"""Variants of a case on finer or coarser cells, and with shorter or longer steps. Each is an ordinary case."""
 
 import io
 import math
@@ -29,13 +29,17 @@ from rtsim.mesh.regridding.transfer import Transfer
 MESH, TIME, PLACES = "mesh", "time", "places"
 LEAST_TOLERANCE, MOST_TOLERANCE = 1e-7, 0.05
 MESH_FILE, STATE_FILE = "refined_mesh.vtu", "refined_state.npz"
-# By direction, how often its cells or steps are halved; less than zero where they are doubled. Those left out are 0.
+# By direction, how many times the cell or step size is halved; negative if it is doubled, and 0 if left out.
 # With `PLACES` at −1, sources, wells and the limits of regions stay where the case's own cells have put them.
 Levels = Mapping[str, float]
 
 
 class Resolutions:
-    """The `directions` are the axes with more than one cell, or `MESH` for all those of a mesh file; and `TIME`."""
+    """A builder of refined and coarsened variants of a numerical case.
+
+    Its `directions` are what can be refined: each grid axis with more than one cell, `MESH` for all axes of a mesh
+    file, "z" for layers, and `TIME`. `in_space` lists them without `TIME`.
+    """
 
     def __init__(self, case: NumericalCase) -> None:
         self.case, self._site, self.placement = case, case.site, Placement(case.site)
@@ -50,7 +54,7 @@ class Resolutions:
         self.directions = self.in_space + [TIME] * bool(case.problem.outputs)
 
     def count(self, direction: str, level: float) -> int:
-        """The cells along a direction in space. A finer mesh is not made for that."""
+        """Return the number of cells along a spatial direction at a level. A finer mesh is estimated, not built."""
         if direction == MESH:
             return round(self._mesh(min(level, 0)).size * 2 ** (max(level, 0) * self._mesh(0).dimension))
         if direction in self._axes:
@@ -58,6 +62,7 @@ class Resolutions:
         return sum(_scaled(layer.cells, level) for layer in self._layers.values())
 
     def cells(self, levels: Levels) -> int:
+        """Estimate the total number of cells at these levels."""
         shares = (
             self.count(one, level) / self.count(one, 0)
             for one, level in levels.items()
@@ -66,7 +71,7 @@ class Resolutions:
         return round(self._site.mesh.size * math.prod(shares))
 
     def coarsens(self, direction: str, level: float) -> bool:
-        """Whether that level differs enough from the one above to say something of its error."""
+        """Return whether a level differs enough from the next finer one to tell something about the error."""
         if level >= 0:
             return True
         if direction == TIME:
@@ -74,7 +79,11 @@ class Resolutions:
         return 2 <= self.count(direction, level) <= 0.75 * self.count(direction, level + 1)
 
     def at(self, levels: Levels, longest_step: float, **overrides: Any) -> NumericalCase:
-        """`longest_step` is that of the case's own run [s]. Raises CaseError, as when a region loses its last cell."""
+        """Return the case at these levels of refinement, with any further `overrides`.
+
+        `longest_step` is the longest step of the original run [s]. Raises CaseError if the variant is invalid, as when
+        a region loses its last cell.
+        """
         case, files = self.case, dict(self.case.files)
         with refusing(case.path):
             changes = dict(self._space(levels, files))
@@ -88,7 +97,11 @@ class Resolutions:
         return replace(variant, problem=problem, paths=case.paths)
 
     def _time(self, level: float, longest: float) -> dict[str, Any]:
-        """A step's error goes as the cube of its size. Steps that outputs keep short need a limit of their own."""
+        """Return the overrides of the tolerance and the largest step that halve the steps `level` times.
+
+        A step's local error goes as the cube of its size, so each level divides the tolerance by 8. Steps that are kept
+        short by output times would not follow the tolerance, so they need `max_step`.
+        """
         solver, unit = self._site.document.solver, self._site.document.units.time
         tolerance = min(max(solver.tolerance / 8.0**level, LEAST_TOLERANCE), MOST_TOLERANCE)
         changes: dict[str, Any] = {"solver.tolerance": float(f"{tolerance:.3g}")} if level else {}
@@ -97,6 +110,7 @@ class Resolutions:
         return changes
 
     def _space(self, levels: Levels, files: dict[str, bytes]) -> Iterator[tuple[str, Any]]:
+        """Yield the (key path, value) overrides for the grid, mesh or layers. A new mesh is added to `files`."""
         for direction in self.in_space:
             if not (level := levels.get(direction, 0)):
                 continue
@@ -119,13 +133,22 @@ class Resolutions:
                         yield f"{joined('layers', name)}.growth", float(f"{growth:.9g}")
 
     def _edges(self, name: str, level: float, as_placed: bool = True) -> Array:
+        """Return the cell edges of a grid axis at a level.
+
+        With `as_placed`, they fit the points and region limits where the original cells put them. Otherwise they fit
+        the given positions.
+        """
         axis, limits = self._axes[name], self.placement.limits(name)
         points = [one.effective if as_placed else one.given for one in self.placement.points.values()]
         limits = [axis.nearest_edge(one) for one in limits] if as_placed else limits
         return axis.respaced(2.0**level, limits, [one[name] for one in points if name in one]) if level else axis.edges
 
     def _mesh(self, level: float, as_placed: bool = True) -> Elements:
-        """With regions as groups, a coarser mesh keeps the outlines that the given cells give them."""
+        """Return the mesh file's elements, subdivided or coarsened to a level.
+
+        With `as_placed`, the regions become cell groups, so that a coarser mesh keeps the outlines that they have on
+        the original cells.
+        """
         from rtsim.mesh.regridding.collapse import coarsened
         from rtsim.mesh.regridding.subdivision import subdivided
 
@@ -146,7 +169,10 @@ class Resolutions:
         return Inputs(None, [], files)
 
     def _by_cell(self, changes: dict[str, Any], files: dict[str, bytes]) -> dict[str, Any]:
-        """What the case gives for each of its own cells: properties, and the state that it starts from."""
+        """Return the overrides that carry per-cell properties and the starting state over to the new cells.
+
+        The transferred data are added to `files`. Conductivities are averaged geometrically.
+        """
         old, result = self._site, dict[str, Any]()
         start = old.document.time and old.document.time.start_from
         if not (start or old.properties.by_cell):

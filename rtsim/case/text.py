@@ -24,7 +24,7 @@ _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n
 
 
 def read_text(path: Path, warnings: list[str]) -> str:
-    """The text of a file, in whichever encoding and line ends an editor saved it."""
+    """Return the text of a case file, whichever encoding and line endings an editor saved it with."""
     try:
         with path.open("rb") as file:
             data = file.read(CASE_BYTES + 1)
@@ -36,7 +36,8 @@ def read_text(path: Path, warnings: list[str]) -> str:
 
 
 def parse(text: str) -> dict[str, Any]:
-    if _ENDLESS_KEY.search(text):  # the parser's time would grow with the square of its length
+    """Parse TOML. A syntax error raises a Fault that quotes the line, with a hint for the usual mistakes."""
+    if _ENDLESS_KEY.search(text):  # parsing time grows with the square of a key's length
         raise Fault("", "has a key of over 100 parts; is this a case file?")
     try:
         return tomllib.loads(text)
@@ -56,7 +57,7 @@ def parse(text: str) -> dict[str, Any]:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """KEY=VALUE, where the value is TOML or else plain text, so that a unit needs no inner quotes."""
+    """Parse the KEY=VALUE of `--set`. The value is TOML or else plain text, so that a unit needs no inner quotes."""
     key, equals, text = split_setting(setting)
     if not equals or not key.strip():
         raise CaseError(f"--set {setting}: expected KEY=VALUE, like materials.sand.porosity=0.3")
@@ -67,7 +68,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy with new values at key paths such as `grid.x[0].cells`. None removes a key."""
+    """Return a copy of the tables with new values at key paths such as `grid.x[0].cells`. None removes a key."""
     try:
         result = _plain(tables)
     except RecursionError:
@@ -97,7 +98,10 @@ def with_values(tables: Mapping[str, Any], values: Mapping[str, Any]) -> dict[st
 
 
 def _plain(value: Any) -> Any:
-    """A deep copy in the types that TOML has, so that tuples, paths and NumPy values work. Pint's stay as they are."""
+    """Return a deep copy in TOML's types, converting tuples, paths and NumPy values.
+
+    Pint values are left as they are.
+    """
     if type(value) in (str, float, int, bool):
         return value
     if isinstance(value, Mapping):
@@ -106,7 +110,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if is_pint(value):
         return value
-    if isinstance(value, os.PathLike):  # it counts from the current folder, and text from the case's
+    if isinstance(value, os.PathLike):  # a Path is relative to the current folder, but text to the case's folder
         return str(Path(value).absolute())
     if isinstance(value, timedelta | np.timedelta64):
         return written(value)
@@ -121,7 +125,7 @@ def _plain(value: Any) -> Any:
 
 
 def rewritten(text: str, values: Mapping[str, Any]) -> str:
-    """With new values at key paths that it has, and with its comments and layout."""
+    """Return a case file's text with new values at existing key paths, keeping comments and layout if possible."""
     import tomlkit
 
     document, wanted = tomlkit.parse(text), with_values(parse(text), values)
@@ -131,7 +135,7 @@ def rewritten(text: str, values: Mapping[str, Any]) -> str:
         for part in above:
             place = place[int(part) if isinstance(place, list) else part]
         place[int(last) if isinstance(place, list) else last] = value
-    # Dotted keys in inline tables can trip the editor, and the values matter more than the layout.
+    # tomlkit can mishandle dotted keys in inline tables. If it has, give up the layout to keep the values right.
     edited = tomlkit.dumps(document)
     with suppress(Fault):
         if parse(edited) == wanted:

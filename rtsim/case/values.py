@@ -16,7 +16,7 @@ class Table(BaseModel):
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
-    beside: ClassVar[tuple[str, ...]] = ()  # keys that may stand here too, and are taken out beforehand
+    beside: ClassVar[tuple[str, ...]] = ()  # further valid keys, which are removed before validation; for suggestions
 
     @model_validator(mode="before")
     @classmethod
@@ -34,10 +34,11 @@ class Table(BaseModel):
         return given
 
     def given(self, *names: str) -> list[str]:
+        """Return those of the keys `names` that were set explicitly, and not by default."""
         return [name for name in names if name in self.model_fields_set]
 
     def one_of(self, *names: str, required: bool = False) -> str | None:
-        """Which of some keys that exclude each other is given."""
+        """Return which of the mutually exclusive keys `names` is given, or None. Raise a Fault if several are."""
         given = self.given(*names)
         if len(given) > 1:
             raise Fault(given[1], f"cannot be combined with {given[0]}; keep one of the two")
@@ -46,19 +47,20 @@ class Table(BaseModel):
         return given[0] if given else None
 
     def only_with(self, needed: str, *names: str) -> None:
+        """Raise a Fault if any of the keys `names` is given without the key `needed`."""
         for name in self.given(*names) if not self.given(needed) else ():
             raise Fault(name, f"goes with {needed}; add that, or remove it")
 
 
 @dataclass(frozen=True)
 class Label:
-    """What the reference page calls a type."""
+    """The text that stands for a type on the reference pages."""
 
     text: str
 
 
 class Amount(NamedTuple):
-    """An SI value given by mass or by moles; `power` is that of the molar mass which turns it into moles."""
+    """An SI value that was given by mass or by moles. Multiplying it by the molar mass to the `power` gives moles."""
 
     value: float
     power: float
@@ -70,10 +72,10 @@ class Amount(NamedTuple):
 
 @dataclass
 class Unread:
-    """A Pint quantity, until the schema has shown what form its key takes."""
+    """A placeholder for a Pint quantity, until a trial validation has shown what form its key takes."""
 
     quantity: Any
-    refusal: str = ""  # the type of the error that it got there
+    refusal: str = ""  # the type of pydantic's error for it in that validation
     is_coordinate: bool = False
 
 
@@ -89,6 +91,11 @@ def _check_sign(value: float, text: object, sign: str) -> None:
 
 
 def quantity(unit: str, kind: str, example: str, sign: str = "") -> tuple[PlainValidator, Label]:
+    """Return the validator and the label for text with a unit, which is parsed to a float in `unit`.
+
+    `kind` and `example` appear in error messages. `sign` is "positive", "not negative", or "" for any.
+    """
+
     def parse(text: object) -> float:
         value = measure(text, (unit,), kind, example)[0]
         _check_sign(value, text, sign)
@@ -98,6 +105,11 @@ def quantity(unit: str, kind: str, example: str, sign: str = "") -> tuple[PlainV
 
 
 def amount(units: dict[str, int], kind: str, example: str, sign: str = "not negative") -> tuple[PlainValidator, Label]:
+    """Return the validator and the label for a value by mass or by moles, which is parsed to an `Amount`.
+
+    `units` maps each accepted SI unit to the power of the molar mass that converts it to moles.
+    """
+
     def parse(text: object) -> Amount:
         value, unit = measure(text, tuple(units), kind, example)
         _check_sign(value, text, sign)
@@ -107,13 +119,15 @@ def amount(units: dict[str, int], kind: str, example: str, sign: str = "not nega
 
 
 class Unit(NamedTuple):
-    """A unit as the user wrote it, and its size."""
+    """A unit as the user wrote it, and its size in SI."""
 
     text: str
     size: Amount
 
 
 def unit_of(units: dict[str, int], kind: str, example: str) -> tuple[PlainValidator, Label]:
+    """Return the validator and the label for the name of a unit. `units` is as for `amount`."""
+
     def parse(text: object) -> Unit:
         if isinstance(text, str) and len(text) <= LONGEST and (found := first_fit(1.0, text, tuple(units))):
             return Unit(text.strip(), Amount(found[0], units[found[1]], found[1]))
@@ -154,7 +168,10 @@ def _file_name(text: str) -> str:
 
 
 def as_date(given: Any) -> datetime | None:
-    """A date of TOML's, or text that starts with its year."""
+    """Return a TOML date, or date text that starts with its year, as a datetime; None if `given` is not a date.
+
+    A date in another order is ambiguous, and raises ValueError.
+    """
     if isinstance(given, date):
         return given if isinstance(given, datetime) else datetime(given.year, given.month, given.day)
     if not (isinstance(given, str) and len(given) <= LONGEST and is_date(given.strip())):
@@ -171,6 +188,7 @@ def _date(given: Any) -> datetime:
 
 
 def _moment(given: Any) -> float | datetime:
+    """Parse a date, or else an elapsed time, which is returned in seconds."""
     if (moment := as_date(given)) is not None:
         return moment
     time = measure(given, ("s",), "a time or a date", "10 year")[0]
@@ -182,7 +200,7 @@ BY_VOLUME = {"mol/m^3": 0, "kg/m^3": -1}
 BY_MASS = {"mol/kg": 0, "kg/kg": -1}
 
 Name = Annotated[str, AfterValidator(_name), Label("name")]
-OtherName = Annotated[Name, Label("other name")]  # as the key of a table: not that of a species
+OtherName = Annotated[Name, Label("other name")]  # a table key that is not the name of a species
 # A mesh's groups may have numbers for names.
 RegionName = Annotated[Name, BeforeValidator(lambda given: str(given) if type(given) is int else given), Label("name")]
 FileName = Annotated[str, AfterValidator(_file_name), Label("path")]
@@ -217,7 +235,7 @@ Partition = Annotated[float, *quantity("m^3/kg", "a volume per mass", "0.5 L/kg"
 Temperature = Annotated[float, *quantity("K", "a temperature", "10 degC", "positive")]
 Concentration = Annotated[Amount, *amount(BY_VOLUME, "a concentration", "5 mg/L")]
 PositiveConcentration = Annotated[Amount, *amount(BY_VOLUME, "a concentration", "5 mg/L", "positive")]
-# Of a dissolved or a solid species; which of the two is checked where the species is known.
+# The concentration of a dissolved or a solid species. The unit is checked against the phase once that is known.
 Content = Annotated[Amount, *amount(BY_VOLUME | BY_MASS, "a concentration", "5 mg/L")]
 PositiveContent = Annotated[Amount, *amount(BY_VOLUME | BY_MASS, "a concentration", "0.1 mg/L", "positive")]
 Pressure = Annotated[float, *quantity("Pa", "a pressure", "12.7 kPa", "positive")]
