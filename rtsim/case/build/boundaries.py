@@ -24,11 +24,12 @@ from rtsim.mesh.polygons import along_lines
 from rtsim.physics.recharge import bagrov
 
 NONE = Schedule.constant(0.0)
-DRYING_LIMIT = -100.0  # m
-MOST_PIECES = 5000  # of a line
+DRYING_LIMIT = -100.0  # m: by default, the lowest pressure head that evaporation can bring about
+MOST_PIECES = 5000  # into which the line of a river or a drain is cut
 
 
 def flow_schedule(site: Site, series: Series | None, key: str) -> Schedule:
+    """Return the schedule of a flow input, or zero if there is none. In steady flow it must be constant."""
     value = NONE if series is None else site.timeline.schedule(series, key)
     if value.changes and site.document.flow.steady:
         raise Fault(key, 'changes with time, but the flow is steady; set flow.steady = false and initial = "steady"')
@@ -36,7 +37,10 @@ def flow_schedule(site: Site, series: Series | None, key: str) -> Schedule:
 
 
 def build_condition(site: Site, name: str, given: Boundary, ground: FlowProblem) -> BoundaryCondition:
-    """`ground` is the problem, as yet with no conditions."""
+    """Build the flow boundary condition for one entry of `[boundaries]`.
+
+    `ground` is the flow problem before any conditions are added.
+    """
     condition, term = str(given.condition), f"boundary:{name}"
     key = f"boundaries.{name}.{condition}"
     if (channel := given.river or given.drain) is not None:
@@ -87,7 +91,7 @@ def build_condition(site: Site, name: str, given: Boundary, ground: FlowProblem)
 
 
 def _tilted(site: Site, name: str, given: Boundary, points: Array) -> tuple[Array, Array]:
-    """What the gradient adds at some points, and that gradient."""
+    """Return the head [m] that the boundary's `gradient` adds at each point, and the gradient as a vector."""
     tilt, origin = given.gradient, np.zeros(3)
     if tilt is None:
         return np.zeros(len(points)), origin
@@ -100,10 +104,12 @@ def _tilted(site: Site, name: str, given: Boundary, points: Array) -> tuple[Arra
 
 
 def _bed(given: Bed, areas: Array) -> Array:
+    """Return each link's bed conductance [m²/s]: leakance times area, or the total conductance shared by area."""
     return areas * (given.leakance or (given.conductance or 0.0) / areas.sum())
 
 
 def _head_dependent(site: Site, name: str, given: Boundary, channel: River | Drain) -> HeadDependent:
+    """Build the head-dependent condition of a river or a drain, on boundary faces or along a line."""
     key = f"boundaries.{name}.{given.condition}"
     if isinstance(channel, River):
         value, floor = flow_schedule(site, channel.stage, f"{key}.stage"), channel.bottom
@@ -130,7 +136,11 @@ def _head_dependent(site: Site, name: str, given: Boundary, channel: River | Dra
 
 
 def _along(site: Site, name: str, given: Boundary, height: float, fall: float) -> tuple[Indices, Array, Array]:
-    """The cells that a line passes at a height, or nearest to it; its length in each; and how far it has risen."""
+    """Return the cells that a river's or a drain's line crosses, its length in each, and its mean rise in each.
+
+    The rise is relative to the elevation `height`, and comes from `fall` and the boundary's gradient. Where the line is
+    above or below the mesh, the nearest cell of the column is taken.
+    """
     assert given.line is not None
     key, mesh = f"boundaries.{name}.line", site.mesh
     if site.domain.radial:

@@ -21,7 +21,7 @@ from rtsim.engines.interface import Problem
 from rtsim.flow.problem import TABLES, Well
 from rtsim.io.faults import Fault
 
-# What each kind of value is in a case file.
+# The schema type that validates each kind of value.
 KINDS: dict[str, Any] = dict.fromkeys(("head", "pressure_head", "stage", "elevation"), values.Level)
 KINDS |= {"flux": values.Flux, "recharge": values.Flux, "rain": values.Wetting, "evaporation": values.Wetting}
 KINDS |= {"rate": values.Discharge, "spill": Release, "mass_rate": values.MassRate, "atmosphere": values.GasLevel}
@@ -36,12 +36,15 @@ MOST_LISTED = 8
 
 @dataclass(frozen=True, eq=False)
 class Input:
+    """One value that can change during a run, such as a well's rate or the concentration of a species in an inflow."""
+
     kind: str
-    schedules: dict[str, Schedule]  # the problem's own, by species; the water's has no name
+    schedules: dict[str, Schedule]  # the problem's own objects, by species; under "" for a flow input
     species: str = ""
 
     @property
     def is_of_water(self) -> bool:
+        """Whether the input drives the flow of water or NAPL, and not that of gas or a species."""
         return not self.species and self.kind not in OF_GAS
 
     @property
@@ -50,7 +53,7 @@ class Input:
 
 
 def changeable(problem: Problem) -> Problem:
-    """The same problem with schedules of its own, so that a change does not reach the case or another run of it."""
+    """Return the problem with copies of its schedules, so that a change does not reach the case or its other runs."""
 
     def own(owner: Any) -> Any:
         given = vars(owner).items()
@@ -69,13 +72,17 @@ def changeable(problem: Problem) -> Problem:
 
 
 class Changes:
-    """It alters the problem, which must come from `changeable`. Its methods raise Fault."""
+    """Finds a problem's changeable inputs by key path, and sets them from a given time on.
+
+    The problem is altered in place, so it must come from `changeable`. Bad keys and values raise Fault.
+    """
 
     def __init__(self, site: Site, problem: Problem) -> None:
         self._site, self._problem = site, problem
 
     @cached_property
     def inputs(self) -> dict[str, Input]:
+        """Every input that can change, by key path."""
         found = (*self._of_water(), *self._of_gas(), *self._of_solutes())
         return {_key(parts): one for parts, one in found}
 
@@ -133,7 +140,7 @@ class Changes:
             )
 
     def find(self, key: str) -> tuple[str, Input]:
-        """The key as rtsim writes it, and what it names."""
+        """Return the key path in its canonical form, and the input that it names."""
         parts = key_parts(key)
         if (one := self.inputs.get(path := _key(parts))) is None:
             own = [known for known in self.inputs if key_parts(known)[:2] == parts[:2]]
@@ -146,7 +153,7 @@ class Changes:
         return path, one
 
     def value(self, key: str, one: Input, text: Any) -> float:
-        """In SI units and moles."""
+        """Validate a new value for an input, as the user wrote it, and return it in SI units and moles."""
         if isinstance(text, dict | list):
             raise Fault(key, "takes one value with its unit; a series belongs in the case")
         try:
@@ -159,11 +166,12 @@ class Changes:
         return in_moles(self._site, one.species, value) if one.species else float(value)
 
     def hold(self, one: Input, time: float, value: float) -> None:
-        """From this time on. At time zero it leaves the initial state alone."""
+        """Set an input to `value` from `time` on. A change at time zero does not affect the initial state."""
         one.schedules.setdefault(one.species, one.schedule).hold(max(time, JUST_AFTER_ZERO), value)
         self._problem.jumps.add(time)
 
     def apply(self, changes: Iterable[Change]) -> None:
+        """Check the entries of the case's `[[changes]]`, and apply them in the order of time."""
         timeline, timed = self._site.timeline, []
         for number, change in enumerate(changes):
             if not self._problem.outputs:

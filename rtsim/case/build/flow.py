@@ -32,7 +32,7 @@ from rtsim.laws.binding import Bound
 from rtsim.physics.retention import Curve, Retention
 from rtsim.physics.three_phase import leverett_scale
 
-DRAINS = 0.99  # of the porosity, at most: a cell with no water at all would have no concentration
+DRAINS = 0.99  # the largest specific yield over porosity: a cell with no water would have no concentration
 
 
 def build_flow(site: Site) -> FlowProblem:
@@ -76,6 +76,7 @@ def build_flow(site: Site) -> FlowProblem:
 
 
 def _capillary_scale(site: Site) -> Array | None:
+    """Return Leverett's factor on each cell's capillary pressure, or None if no cell is scaled."""
     scaled, properties = site.by_material(lambda material: material.leverett) > 0, site.properties
     if not (scaled.any() and {"conductivity", "porosity"} & properties.varied):
         return None
@@ -89,7 +90,7 @@ def _retention(law: Bound, pressure_head: Array) -> Retention:
 
 
 def _soils(site: Site) -> list[Soil]:
-    """Materials with the same curve are one soil."""
+    """Group the cells by retention curve. Materials with the same curve make one `Soil`."""
     document = site.document
     groups: dict[str, tuple[list[int], Soil]] = {}
     for number, (name, material) in enumerate(document.materials.items()):
@@ -116,7 +117,10 @@ def _specific_yield(site: Site) -> Array:
 
 
 def _check_solvable(problem: FlowProblem) -> None:
-    """Without a held head, something else has to set the level of the water."""
+    """Check that the heads are determined, by a specified head or else by storage, a river or the like.
+
+    If the run starts from steady flow with no specified head, also check that inflow and outflow can balance.
+    """
     conditions = problem.conditions
     if any(isinstance(one, SpecifiedHead) for one in conditions) or problem.at_rest:
         return

@@ -1,4 +1,4 @@
-"""From `[gas]`, and the boundaries, wells and buildings that it passes, to the problem of the gas's flow."""
+"""The soil-gas flow problem, built from `[gas]` and the boundaries, wells and buildings that gas passes through."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -23,13 +23,13 @@ from rtsim.physics.partitioning import ATMOSPHERE, gas_concentration
 
 
 def gas_moles(site: Site, rate: Amount) -> float:
-    """A volume counts at 1 atm and the site's temperature."""
+    """Convert a gas rate to mol/s. A rate by volume is taken at 1 atm and the site's temperature."""
     by_volume = rate.unit == "m^3/s"
     return rate.value * (gas_concentration(ATMOSPHERE, site.document.transport.temperature) if by_volume else 1.0)
 
 
 def ventilation(site: Site, name: str) -> float:
-    """Of the part of a building that the model holds [m³/s]."""
+    """Return the air exchange rate [m³/s] of the part of a building that lies within the model."""
     given = site.document.buildings[name]
     return site.footprints[name].area * given.height * given.air_changes
 
@@ -83,6 +83,7 @@ def _keys_that_need_gas(site: Site) -> Iterator[str]:
 
 
 def _curve(site: Site, soil: Soil) -> GasCurve:
+    """Tabulate a soil's relative permeability to gas, from its Stone tables or by Parker and Lenhard's law."""
     material = list(site.document.materials.values())[soil.material]
     if isinstance(material.soil, Stone):
         tables = material.soil.three_phase()
@@ -103,7 +104,11 @@ def _schedule(site: Site, series: Series, key: str) -> Schedule:
 
 
 def _vent(site: Site, term: str, key: str, given: Boundary | Well, *links: np.ndarray) -> Vent:
-    """`links` are the cells, the faces and the conductances. With no value of its own, it is open to the outdoors."""
+    """Build the gas boundary condition of a boundary or a well.
+
+    `links` are the cells, the faces and the conductances. With no gas pressure or rate of its own, the vent is at the
+    outdoor pressure.
+    """
     cells, faces, conductance = links
     if not (own := given.given(*GAS_KEYS)):
         return Vent(term, "under_pressure", Schedule.constant(0.0), cells, faces, conductance)
@@ -136,6 +141,11 @@ def _wells(site: Site, flow: FlowProblem, fluidity: float) -> Iterator[Vent]:
 
 
 def _building(site: Site, flow: FlowProblem, fluidity: float, name: str, given: Building, outdoors: float) -> Vent:
+    """Build the gas boundary condition of a building, whose cracked slab resists in series with the soil.
+
+    The building has a given under-pressure, or else draws a given share of its ventilation from the soil. `outdoors` is
+    the outdoor pressure at time zero [Pa].
+    """
     own, term = site.footprints[name], f"building:{name}"
     faces, cracks = own.contact, (given.crack_width, given.cracks)
     lengths = faces.distances + soil_gas.convergence_length(*cracks)

@@ -1,4 +1,4 @@
-"""From the waters and zones of a case to what the cells hold at time zero, and to what comes in."""
+"""Initial conditions, inflows and coupled reactions, built from the waters and zones of `[geochemistry]`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -25,6 +25,8 @@ from rtsim.transport.problem import Factor, Reaction, Species
 
 
 class GeochemistryBuilder:
+    """Builds a site's geochemical `problem`, and turns its named waters into concentrations of species."""
+
     def __init__(self, site: Site, setup: Setup) -> None:
         self._site, self._setup, self._system = site, setup, setup.system
         self.zones, self._numbers = setup.zones, self._zone_numbers()
@@ -48,6 +50,7 @@ class GeochemistryBuilder:
                     )
 
     def _zone_numbers(self) -> Indices:
+        """Return the index of each cell's zone. Where regions overlap, the later zone wins."""
         site, zones = self._site, self._setup.zones
         fills = {one.zone for one in site.document.excavations.values()}
         everywhere = [name for name, zone in zones.items() if zone.region is None]
@@ -69,6 +72,7 @@ class GeochemistryBuilder:
         return numbers
 
     def _fill(self, excavation: str) -> Ground:
+        """Return the minerals, sites and sorbed moles of an excavation's backfill."""
         given = self._site.document.excavations[excavation]
         zones, name = list(self._setup.zones), given.zone
         if name not in zones:
@@ -83,7 +87,10 @@ class GeochemistryBuilder:
         return self._ground(numbers)
 
     def _gases(self) -> Iterator[tuple[str, float]]:
-        """Those that can form bubbles, with their Henry's constants. A NAPL holds its own back."""
+        """Yield (species, Henry's constant) for the CO2 and inert gases that can form bubbles.
+
+        Components of a NAPL are left out, since the NAPL holds them back.
+        """
         setup, document = self._setup, self._site.document
         in_napl = {name for body in document.napl.values() for name in body.fractions}
         names = {setup.components.states.get(state, gas): gas for state, gas in INERT_GASES.items()}
@@ -99,6 +106,7 @@ class GeochemistryBuilder:
                 yield CARBON if gas == "CO2" else name, henry
 
     def _moles(self, amount: Amount, cells: Indices, key: str, molar_mass: float = 1.0) -> Array:
+        """Convert an amount per dry mass or per pore volume into the total in each of `cells`."""
         site = self._site
         per = site.properties.values["bulk_density" if amount.unit in PER_MASS else "porosity"][cells]
         for cell in cells[np.isnan(per)][:1]:
@@ -110,6 +118,7 @@ class GeochemistryBuilder:
         return np.asarray(amount.molar(molar_mass) * per * site.mesh.volumes[cells])
 
     def _ground(self, numbers: Indices) -> Ground:
+        """Return the minerals, sites and sorbed moles of all cells. `numbers` is each cell's zone, or −1 for none."""
         system, size = self._system, len(numbers)
         minerals, sites = (
             np.zeros((len(system.minerals), size)),
@@ -136,7 +145,10 @@ class GeochemistryBuilder:
         return Ground(Solids(minerals, may_form, sites), sorbed)
 
     def _sorbers(self, zone: Zone, key: str) -> Iterator[dict[int, Amount]]:
-        """The amounts of each exchanger and each surface, by their rows among the sites."""
+        """Yield the amounts of each exchanger and each surface of a zone, keyed by their rows in the array of sites.
+
+        An electrostatic surface also has a row for its area.
+        """
         system = self._system
         yield from ({system.sites.index(name): amount} for name, amount in zone.exchange.items())
         surfaces = dict.fromkeys(map(surface_of, zone.surfaces))
@@ -160,7 +172,10 @@ class GeochemistryBuilder:
             yield own
 
     def _sorbed(self, zone: Zone, amounts: Array, key: str) -> Array:
-        """What a mole of these sites holds of each component, in equilibrium with the zone's water."""
+        """Return the moles of each component that one mole of sites holds, in equilibrium with the zone's water.
+
+        `amounts` has the rows of one exchanger or surface, scaled to one mole of sites.
+        """
         system, few = self._system, (1e-3 * amounts).tolist()
         site = system.sites[int(np.argmax(amounts > 0))]
         solid = f"EXCHANGE 1; {site} 1e-3" if site in zone.exchange else surface_input(system, *few).replace("#", "1")
@@ -170,7 +185,7 @@ class GeochemistryBuilder:
         return np.asarray(1e3 * np.array(moles) @ [system.content(composition(one)) for one in system.sorbed_species])
 
     def water(self, name: str, key: str) -> dict[str, float]:
-        """Its concentration of each species that carries a component, and of any other that it has."""
+        """Return a named water's concentrations by species: those that carry its components, and any others."""
         water = find_water(name, self._setup.waters, key)
         carried = self.problem.carried(self._setup.totals(name), water.dissolved_co2)
         return {species: float(value) for species, value in carried.items()} | water.others
@@ -178,7 +193,11 @@ class GeochemistryBuilder:
     def with_water(
         self, own: Mapping[str, Schedule], waters: Series[str], key: str, beside: str
     ) -> dict[str, Schedule]:
-        """The schedules of a water, or a series of them, and the `own` ones of the key `beside` it."""
+        """Return the concentration schedules of a water, or of a series of waters, merged with `own`.
+
+        `key` is the key path of the waters. `own` holds the schedules of the sibling key named `beside`, and must not
+        set a species that the waters contain.
+        """
         values = {name: self.water(name, key) for name in waters.values}
         names = dict.fromkeys(species for one in values.values() for species in one)
         for species in (one for one in own if any(water.get(one) for water in values.values())):
@@ -190,7 +209,10 @@ class GeochemistryBuilder:
         return {species: schedule(species) for species in names} | dict(own)
 
     def with_zones(self, species: list[Species]) -> list[Species]:
-        """With the zones' waters, and with those that carry the signed balances, which move as any component does."""
+        """Add the zones' waters to the initial concentrations, and append the hidden species.
+
+        The hidden species carry the signed proton and electron balances, and are transported as any component is.
+        """
         like = next(one for one in species if one.name in self._setup.names)
         hidden = [replace(like, name=name, initial=np.zeros(len(like.initial))) for name in self.problem.hidden]
         for number, zone in enumerate(self._setup.zones.values()):
@@ -204,7 +226,11 @@ class GeochemistryBuilder:
         return [*species, *hidden]
 
     def coupled(self, reaction: Reaction, scheme: Scheme) -> Reaction:
-        """Its CO2 is inorganic carbon, and it makes the protons that balance its charges."""
+        """Return a kinetic reaction with its stoichiometry in terms of the geochemical components.
+
+        Its CO2 becomes inorganic carbon. It releases any halides that its equation leaves out, and produces or consumes
+        the protons that balance its charges.
+        """
         setup, formulas, net = self._setup, self._setup.components.formulas, scheme.equation.net
         stoichiometry, co2 = dict(reaction.stoichiometry), setup.carbon_dioxide
         stoichiometry.pop(co2, None)
@@ -218,7 +244,8 @@ class GeochemistryBuilder:
             **{setup.components.name(one): own for one, own in halides.items()},
         }.items():
             stoichiometry |= {name: stoichiometry.get(name, 0.0) + moles} if moles else {}
-        # Water, H+ and OH- are taken as given. A side that is empty stands for what comes or goes with its counter-ion.
+        # Water, H+ and OH- are left out of the charge balance. An equation with an empty side makes no protons,
+        # since its ions are taken to come or go with their counter-ions.
         ions = [
             (moles, formula)
             for name, moles in net.items()
@@ -244,7 +271,7 @@ class GeochemistryBuilder:
 
 
 def geochemistry_builder(site: Site) -> GeochemistryBuilder | None:
-    """Without `[geochemistry]`, the keys that need it are refused."""
+    """Return the builder, or None if the case has no `[geochemistry]`. Keys that need that table are then refused."""
     if site.chemistry.geochemistry is not None:
         return GeochemistryBuilder(site, site.chemistry.geochemistry)
     keys = {

@@ -60,7 +60,10 @@ def build_mobile_napl(site: Site, flow: FlowProblem) -> MobileNapl | None:
 
 
 def _composition(site: Site, body: Napl) -> Array:
-    """By volume, which is by mass, in the order of the species. A NAPL with no fractions is one insoluble part."""
+    """Return the NAPL's volume fractions, taken as equal to its mass fractions, in the order of the species.
+
+    A NAPL with no fractions is a single insoluble component.
+    """
     species = site.document.species
     masses = np.array(
         [
@@ -89,6 +92,7 @@ def _check(site: Site, name: str, body: Napl) -> None:
 
 
 def _check_room(saturation: Array | float, room: Array, key: str) -> None:
+    """Check that a NAPL saturation is below `room`, the share of the pores that residual water leaves free."""
     if np.any(over := saturation >= room):
         raise Fault(
             key, f"and the residual water add up to a saturation over 1; it must be below {room[over].min():.3g}"
@@ -96,6 +100,7 @@ def _check_room(saturation: Array | float, room: Array, key: str) -> None:
 
 
 def _held(site: Site, key: str, room: Array) -> Array:
+    """Return each cell's residual or entrapped NAPL saturation, as `key` says, and check that it fits in the pores."""
     saturations = site.by_material(lambda material: getattr(material, key))
     for number, name in enumerate(site.document.materials):
         _check_room(saturations * (site.material == number), room, f"materials.{name}.{key}")
@@ -103,7 +108,7 @@ def _held(site: Site, key: str, room: Array) -> Array:
 
 
 def permeability_powers(material: Material) -> tuple[float, float]:
-    """p and q of Parker and Lenhard's law: Burdine's for Brooks and Corey's curve, and else Mualem's."""
+    """Return p and q of Parker and Lenhard's law: Burdine's for a Brooks-Corey curve, and otherwise Mualem's."""
     connectivity = max(material.van_genuchten.connectivity, 0.0) if material.van_genuchten else 0.5
     return (2.0, 1.0) if material.brooks_corey else (connectivity, 2.0)
 
@@ -111,6 +116,7 @@ def permeability_powers(material: Material) -> tuple[float, float]:
 def _curves(
     soil: Soil, materials: list[Material], site: Site, name: str, mobile: lnapl.Mobility
 ) -> three_phase.ThreePhase:
+    """Return a soil's three-phase curves: its Stone tables, or its retention curve scaled by interfacial tensions."""
     given = materials[soil.material].soil
     if isinstance(given, lnapl.Stone):
         return given.three_phase()
@@ -126,6 +132,7 @@ def _curves(
 
 
 def _spill(site: Site, name: str, given: lnapl.Spill) -> SpecifiedFlux:
+    """Build a spill as a specified flux, shared by volume among the cells at a point, or by plan area on the top."""
     key, mesh = f"spills.{name}", site.mesh
     rate = flow_schedule(site, given.rate, f"{key}.rate")
     if given.at is not None:

@@ -15,11 +15,12 @@ from rtsim.core.schedule import Schedule
 from rtsim.flow.problem import STORAGE_GAP, BoundaryCondition, FlowProblem, FlowRecord, Package
 from rtsim.io.faults import Fault, suggestion
 
-ROUGH = 1e-3  # of the water that enters: residuals that add up to more get a warning
+ROUGH = 1e-3  # MODFLOW's residuals get a warning if they add up to more than this share of the inflow
 ROUTING = {"MAW": "a well's other cells", "SFR": "the stream further up", "LAK": "the lake", "UZF": "the soil above"}
 
 
 def recorded_flow(site: Site, ground: FlowProblem, model: ModflowModel) -> FlowProblem:
+    """Return the flow problem `ground` with MODFLOW's saved flows, and a boundary condition for each package."""
     survey, columns = model.survey, {one.column.lower() for one in site.document.flow.auxiliary.values()}
     _check_auxiliary(site, model)
     read, nothing = partial(model.interval, columns), Schedule.constant(0.0)
@@ -35,6 +36,10 @@ def recorded_flow(site: Site, ground: FlowProblem, model: ModflowModel) -> FlowP
 
 
 def _ends(site: Site, model: ModflowModel) -> Array:
+    """Return the end times [s] of MODFLOW's intervals, and check the case's `[time]` against them.
+
+    An end that differs from an output time only by rounding is moved onto it.
+    """
     ends, steady, timeline = model.ends, model.survey.is_steady, site.timeline
     if site.document.time is None:
         if steady != [True]:
@@ -57,6 +62,7 @@ def _ends(site: Site, model: ModflowModel) -> Array:
 
 
 def _check_auxiliary(site: Site, model: ModflowModel) -> None:
+    """Check that each entry of `flow.auxiliary` names an auxiliary variable that can be a concentration."""
     given, packages = site.document.flow.auxiliary, model.survey.packages
     site.check_species(given, "flow.auxiliary")
     known = list(dict.fromkeys(column for one in packages.values() for column in one.lowest))
@@ -75,7 +81,7 @@ def _check_auxiliary(site: Site, model: ModflowModel) -> None:
 
 
 def auxiliary_of(site: Site, name: str) -> dict[str, tuple[str, float]]:
-    """By species: the column of a package that has its concentration, and the size of that column's unit."""
+    """Return, by species, the package's auxiliary column with its concentration, and that column's unit in mol/m³."""
     assert site.modflow is not None
     species, known = site.document.species, site.modflow.survey.packages[name].lowest
     return {
@@ -86,6 +92,7 @@ def auxiliary_of(site: Site, name: str) -> dict[str, tuple[str, float]]:
 
 
 def _cautions(site: Site, model: ModflowModel) -> Iterator[str]:
+    """Yield warnings about MODFLOW's balance errors, and about water that it routes without its solutes."""
     if model.survey.residual > ROUGH:
         yield (
             f"MODFLOW's errors in its cells' balances add up to {model.survey.residual:.2%} of the inflow in one step. "

@@ -60,7 +60,7 @@ def build_napl(site: Site, flow: FlowProblem) -> Napl | None:
 
 
 def _room(site: Site) -> Array:
-    """The share of each cell's pores that residual water leaves free."""
+    """Return the share of each cell's pores that residual water leaves free."""
     return 1 - site.properties.residual / site.properties.values["porosity"]
 
 

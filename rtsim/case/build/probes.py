@@ -1,4 +1,4 @@
-"""From the observations of a case to places in the mesh."""
+"""Probes: the observations of a case, located in the mesh."""
 
 from dataclasses import dataclass, replace
 
@@ -22,12 +22,14 @@ class PointProbe:
     stencil: Stencil
     bottom: Array
     top: Array
-    screen: Screen | None = None  # where part of it may be above the water table
+    screen: Screen | None = None  # set if part of the screen may be above the water table
     recovery: bool = False  # whether it gives a NAPL's transmissivity and recoverable volume
 
 
 @dataclass(frozen=True, eq=False)
 class PlaneProbe:
+    """A control plane, normal to `axis` at `coordinate` [m]."""
+
     stencil: Stencil
     axis: int
     coordinate: float
@@ -35,15 +37,19 @@ class PlaneProbe:
 
 @dataclass(frozen=True, eq=False)
 class PlumeProbe:
+    """The length of a plume: how far from `origin` [m] along `axis` a species is above `threshold` [mol/m³]."""
+
     species: str
     threshold: float
     axis: int
     origin: float
-    sign: int | None  # None: downstream
+    sign: int | None  # the direction along the axis, +1 or −1; None for downstream
 
 
 @dataclass(frozen=True, eq=False)
 class WellProbe:
+    """A well, with the points at the two ends of its screen."""
+
     well: Well
     bottom: Array
     top: Array
@@ -51,6 +57,8 @@ class WellProbe:
 
 @dataclass(frozen=True, eq=False)
 class WeatherProbe:
+    """A boundary with rain or evaporation, named by its budget term."""
+
     term: str
 
 
@@ -63,6 +71,8 @@ class VentProbe:
 
 @dataclass(frozen=True, eq=False)
 class PoolProbe:
+    """A NAPL pool: the cells of the mask `within` whose NAPL saturation reaches `threshold`."""
+
     threshold: float
     within: Mask
     recovery: bool = False
@@ -70,7 +80,7 @@ class PoolProbe:
 
 @dataclass(frozen=True, eq=False)
 class MassProbe:
-    """What some cells hold, each with a weight. A `soil` sample gives that over their dry mass."""
+    """The mass in `cells`, summed with `weights`. A `soil` sample divides that by their dry mass."""
 
     cells: Indices
     weights: Array
@@ -81,7 +91,11 @@ Probe = MassProbe | PoolProbe | PointProbe | PlaneProbe | PlumeProbe | WellProbe
 
 
 def build_probes(site: Site, flow: FlowProblem) -> dict[str, Probe]:
-    """Wells, weather, buildings and the rates of gas are observed unasked, under their terms of the budget."""
+    """Return the probes by name: the case's observations, and the automatic ones.
+
+    Wells, weather boundaries, buildings and boundaries with a gas rate are always observed, under the names of their
+    budget terms.
+    """
     probes = {name: _probe(site, given, f"observations.{name}") for name, given in site.document.observations.items()}
     for condition in flow.conditions:
         if condition.term in probes and isinstance(condition, Well | Weather):
@@ -169,6 +183,7 @@ def _mass_probe(site: Site, given: Observation, key: str) -> MassProbe:
 
 
 def _coordinate(site: Site, table: Point, key: str) -> tuple[int, float]:
+    """Return the axis and the coordinate [m] of a point that has one coordinate only."""
     [(axis, coordinate)] = site.regions.coordinates(table, key).items()
     site.check_within(axis, float(coordinate), f"{key}.{site.domain.names[axis]}")
     return axis, float(coordinate)

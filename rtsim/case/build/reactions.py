@@ -38,7 +38,7 @@ def _reaction(site: Site, scheme: Scheme) -> Reaction:
         bound = site.law(f"reactions.{scheme.name}", use)
         rate *= bound.factor
         factors += _named_factors(bound, use.species) if use.species else []
-    # A reactant that the rate does not follow is of order zero: it stops the reaction only as it runs out.
+    # A reactant with no factor that vanishes with it gets order zero, which stops the reaction as it runs out.
     limiting = {factor.species for factor in factors if factor.vanishes}
     factors += [Factor("order", name, 0.0) for name in scheme.equation.reactants if name in species.keys() - limiting]
     yields = {name: moles for name, moles in scheme.equation.net.items() if name in species}
@@ -46,6 +46,10 @@ def _reaction(site: Site, scheme: Scheme) -> Reaction:
 
 
 def _scope(site: Site, scheme: Scheme, strength: Schedule) -> Scope | None:
+    """Return where and when a reaction runs, or None if it runs everywhere, always, and with a fixed rate constant.
+
+    `strength` is the rate constant over time, relative to its maximum.
+    """
     given, key = scheme.table, "redox" if scheme.table is site.document.redox else f"reactions.{scheme.name}"
     changes = len(set(strength.values)) > 1
     if changes and site.document.time is None:
@@ -59,14 +63,16 @@ def _scope(site: Site, scheme: Scheme, strength: Schedule) -> Scope | None:
 
 
 def _named_factors(bound: Bound, species: str) -> list[Factor]:
+    """Return the rate factors that stand for a named law of the concentration of `species`."""
     if bound.table is None:
         return [Factor(bound.law.name, species, *bound.arguments.values())]
     factor, (least, more) = Factor("table", species, 0.0, bound.table), bound(np.array([1e-25, 1e-24]))[0]
-    # One that starts like a root or a step has no finite slope at zero, so it fades out as an order under 1 does.
+    # A law that starts like a root or a step has no finite slope at c = 0, so it is faded out as an order under 1 is.
     return [factor, *[Factor("order", species, 0.0)] * bool(factor.vanishes and more < 9.9 * least)]
 
 
 def _rate(site: Site, scheme: Scheme, factors: list[Factor], written: str) -> float:
+    """Convert a rate constant as written to moles and SI units. Its unit must fit the orders among `factors`."""
     orders = {name: power for law, name, power, _ in factors if law == "order"}
     by_mass = sum(power for name, power in orders.items() if name in site.chemistry.per_mass)
     total = sum(orders.values())
@@ -74,7 +80,7 @@ def _rate(site: Site, scheme: Scheme, factors: list[Factor], written: str) -> fl
         raise Fault(f"reactions.{scheme.name}.order", f"adds up to {total:g}; the most is {HIGHEST_ORDER}")
     by_volume = total - by_mass
     targets = [f"(mol/m^3)^{1 - by_volume:.6f}*(kg/mol)^{by_mass:.6f}/s"]
-    # A rate by mass is plain only where it is the one at which the first reactant is used up.
+    # A rate by mass is unambiguous only if it is the rate at which the first reactant is consumed.
     first, moles = next(iter(scheme.equation.reactants.items()), ("", 0.0))
     if not orders and moles == 1 and first in site.document.species:
         targets.append("kg/m^3/s")
@@ -90,6 +96,7 @@ def _rate(site: Site, scheme: Scheme, factors: list[Factor], written: str) -> fl
 
 
 def _usual_unit(by_volume: float, by_mass: float) -> str:
+    """Return a customary unit for a rate constant, given its total orders in per-volume and per-mass species."""
     powers = {"mol": 1 - by_volume - by_mass, "kg": by_mass, "L": by_volume - 1, "s": -1.0}
     above, below = (
         [name + f"^{abs(power):g}".removesuffix("^1") for name, power in powers.items() if sign * power > 1e-9]
@@ -99,6 +106,7 @@ def _usual_unit(by_volume: float, by_mass: float) -> str:
 
 
 def _sorbed(site: Site, scheme: Scheme) -> str | None:
+    """Return the species whose sorbed mass reacts too, which is the first reactant, or None."""
     if not scheme.sorbed:
         return None
     first = next(iter(scheme.equation.reactants), "")

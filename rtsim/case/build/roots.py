@@ -31,7 +31,10 @@ def build_roots(site: Site, name: str, given: Roots) -> RootUptake:
 
 
 def _above(depths: Array, given: Roots) -> Array:
-    """The share of the roots above these shares of their depth, with a density that is linear between its values."""
+    """Return the share of the roots above each of `depths`, which are fractions of the rooting depth.
+
+    The root density is interpolated linearly between its given values.
+    """
     density = np.array(given.density * (2 if len(given.density) == 1 else 1))
     totals = np.append(0.0, np.cumsum(density[1:] + density[:-1]) / 2)
     places = np.clip(depths, 0, 1) * (len(density) - 1)

@@ -1,4 +1,4 @@
-"""From materials that come and go, to the ground that the run has in each of its stages."""
+"""The stages of a run in which materials are placed or removed, each with its own flow and transport problem."""
 
 from dataclasses import replace
 
@@ -11,11 +11,14 @@ from rtsim.transport.problem import TransportProblem
 
 
 def with_stages(site: Site, problem: Problem) -> Problem:
-    """Materials that change at the same time do so one after the other, each under its own term."""
+    """Return the problem with a stage for each placement or removal of a material.
+
+    Changes at the same time are made one after the other, each under its own budget term.
+    """
     flow, stages = problem.flow, []
     present = {name for name, period in site.periods.items() if period.holds(0.0)}
     changes = [(time, name) for name, period in site.periods.items() for time in period.changes]
-    # What comes is laid before anything goes, so that the ground beneath does not show in between.
+    # At equal times, placements come before removals, so that the underlying material is not exposed in between.
     for time, name in sorted(changes, key=lambda one: (one[0], not site.periods[one[1]].holds(one[0]))):
         if flow.steady and not flow.saturated:
             advice = 'set flow.steady = false and initial = "steady"'
@@ -33,6 +36,7 @@ def with_stages(site: Site, problem: Problem) -> Problem:
 
 
 def _with_all_lines(transport: TransportProblem | None, others: list[TransportProblem]) -> TransportProblem | None:
+    """Mark the species that sorb or decay in any of `others`, so that all stages have the same budget lines."""
     if transport is None:
         return None
     species = [

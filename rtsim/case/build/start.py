@@ -1,4 +1,7 @@
-"""A run that starts from the final state of an earlier one. What that has left in the ground must all find a place."""
+"""Starting a run from the final state of an earlier one.
+
+The new case must be able to hold every species and NAPL that the earlier run left in the ground.
+"""
 
 import io
 from dataclasses import replace
@@ -17,26 +20,32 @@ from rtsim.mesh.regridding.transfer import Transfer
 from rtsim.transport.problem import Napl, TransportProblem
 
 FILE, FORMAT = "state.npz", 1
-MODEL = "model/"  # before the names of what the file has beside the run's own state
+MODEL = "model/"  # the prefix of the file's entries that describe the model, and not the run's state
 NO_STATE = f"has no {FILE}, as a folder of an earlier release or of a screening case has none; run its case.toml again"
-AMOUNTS = ("mol", "m^3")  # the units of what cells share out when they are divided
-SAME_PLACE = 1e-6  # of the size of the smallest cell
+AMOUNTS = ("mol", "m^3")  # the units of extensive variables, which are shared out when a cell is divided
+SAME_PLACE = 1e-6  # relative tolerance: on centres, of the smallest cell's size; and on the total volume
 
 
 class Start(NamedTuple):
-    origin: dict[str, Any]  # for the summary
-    moles: dict[str, float]  # that the earlier run had of each species
+    """What a run takes over from an earlier one, beyond the initial values in its flow and transport problems."""
+
+    origin: dict[str, Any]  # the earlier run's folder, title and time, for the summary
+    moles: dict[str, float]  # of each species at the end of the earlier run
     rest: State  # the primary variables that only the solvers know, such as those of a process
 
 
 def state_file(name: str) -> str:
+    """Return the name of the state file for `time.start_from`, which is that file or its results folder."""
     return name if PureWindowsPath(name).suffix == ".npz" else f"{name.rstrip('/')}/{FILE}"
 
 
 def started(
     site: Site, name: str, flow: FlowProblem, transport: TransportProblem | None
 ) -> tuple[FlowProblem, TransportProblem | None, Start]:
-    """`name` is a results folder, or its state."""
+    """Return the flow and transport problems with an earlier run's final state as their initial one, and a `Start`.
+
+    `name` is that run's results folder, or its state file.
+    """
     file_name = state_file(name)
     if file_name != name and site.inputs.lacks(file_name, beside="summary.json"):
         raise Fault("time.start_from", f"{name}: {NO_STATE}")
@@ -59,7 +68,10 @@ def started(
 
 
 def read_stored(file: BinaryIO, cut: Cut | None = None) -> tuple[dict[str, Any], State]:
-    """The index and all variables of a final state. Raises one of DAMAGE, or a Fault if its format is a later one."""
+    """Read the index and all variables of a state file.
+
+    Raises one of the errors in `DAMAGE` if the file is damaged, or a Fault if it has a later format.
+    """
     with np.load(file, allow_pickle=False) as stored:
         if (index := read_index(stored))["state_format"] == FORMAT:
             return index, read_state(stored, index, cut)
@@ -67,7 +79,10 @@ def read_stored(file: BinaryIO, cut: Cut | None = None) -> tuple[dict[str, Any],
 
 
 def moved_state(content: bytes, site: Site, transfer: Transfer) -> bytes:
-    """What a run starts from, moved from a final state to the other cells of a `site`. Ponded water is left out."""
+    """Transfer a state file to the different cells of `site`, and return the bytes of the new file.
+
+    Only what a run needs to start is kept. Ponded water is left out.
+    """
     index, stored = read_stored(io.BytesIO(content))
     state = {key: one for key, one in stored.items() if key.endswith("budget/stored")}
     for key, one in stored.items():
@@ -97,6 +112,7 @@ def _read(file: File) -> tuple[dict[str, Any], State]:
 
 
 def _check_cells(site: Site, state: State) -> None:
+    """Check that the stored state has the same cell centres and total volume as the site's mesh."""
     mesh, centres, advice = site.mesh, state["centres"].value, "give both cases the same grid or mesh"
     if len(centres) != mesh.size:
         raise Fault("", f"has {len(centres):,} cells, and this case has {mesh.size:,}; {advice}")
@@ -106,13 +122,17 @@ def _check_cells(site: Site, state: State) -> None:
 
 
 def _flow(flow: FlowProblem, water: State, components: list[str], transport: TransportProblem | None) -> FlowProblem:
+    """Return the flow problem with the stored heads, mobile NAPL and other flow variables as its initial state.
+
+    `components` names the components of the stored NAPL.
+    """
     head = water.pop("flow/head").value
     if (volumes := water.get("napl/volumes")) is not None and volumes.value.any():
         own = [transport.species[one].name for one in transport.napl.components] if transport and transport.napl else []
         if flow.napl is None or own != components:
             listed = f" of {', '.join(components)}, in that order" if components else " with no components"
             raise Fault("", f"has a mobile NAPL, so this case needs one{listed}")
-        volumes.value[-1] = 0.0  # the room that has been left by what has dissolved, which the water now fills
+        volumes.value[-1] = 0.0  # the volume vacated by dissolved NAPL, which water fills from here on
         saturation = volumes.value.sum(axis=0) / (flow.porosity * flow.mesh.volumes)
         flow = replace(flow, napl=replace(flow.napl, initial=saturation))
     else:
@@ -123,7 +143,7 @@ def _flow(flow: FlowProblem, water: State, components: list[str], transport: Tra
 def _transport(
     site: Site, transport: TransportProblem | None, primary: State, index: dict[str, Any]
 ) -> TransportProblem | None:
-    """It takes the concentrations out of `primary`."""
+    """Return the transport problem with the stored concentrations as initial ones, and remove those from `primary`."""
     earlier = {name: primary.pop(path("species", name, "concentration")).value for name in index["species"]}
     for name, values in earlier.items():
         if name not in [one.name for one in (transport.species if transport else ())] and values.any():
@@ -142,6 +162,7 @@ def _transport(
 
 
 def _napl(site: Site, transport: TransportProblem, napl: Napl, state: State, components: list[str]) -> Napl:
+    """Return the NAPL with the stored moles in the cells that the earlier NAPL had. Other cells keep the case's own."""
     if "napl/moles" not in state:
         return napl
     cells, earlier = state["napl/cells"].value, state["napl/moles"].value

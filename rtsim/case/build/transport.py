@@ -84,6 +84,7 @@ def build_transport(site: Site, flow: FlowProblem) -> TransportProblem | None:
 
 
 def _check_steady(site: Site) -> None:
+    """Refuse the keys that a steady result cannot have: NAPL, solids, initial values and nonlinear isotherms."""
     document = site.document
     keys = [f"napl.{name}" for name in document.napl]
     for name, species in document.species.items():
@@ -128,6 +129,7 @@ def _species(site: Site, name: str, given: chemistry.Species) -> Species:
 
 
 def _with_reinjection(site: Site, flow: FlowProblem, species: Species) -> Species:
+    """Add a term for each well that reinjects pumped water, unless treatment removes all of the species."""
     links, terms = np.arange(len(flow.link_cells)), {}
     for name, well in site.document.wells.items():
         if well.origin and not species.solid and (passed := 1 - well.treated.get(species.name, 0.0)):
@@ -145,7 +147,10 @@ def _with_reinjection(site: Site, flow: FlowProblem, species: Species) -> Specie
 
 
 def _with_indoor_air(site: Site, flow: FlowProblem, species: Species) -> Species:
-    """The outdoor air is that of the first boundary with an atmosphere, or else clean."""
+    """Add a term for each building's indoor air to a volatile species, if the soil gas flows.
+
+    The outdoor air is that of the first boundary with an atmosphere, or else clean air.
+    """
     if flow.gas is None or not species.henry:
         return species
     document, terms = site.document, {}
@@ -171,6 +176,7 @@ def _with_indoor_air(site: Site, flow: FlowProblem, species: Species) -> Species
 
 
 def _solid_basis(site: Site, name: str) -> Array:
+    """Return the factor from a solid's concentration to moles per bulk volume: the bulk density if per mass, else 1."""
     if name not in site.chemistry.per_mass:
         return np.ones(site.mesh.size)
     for material_name, material in site.document.materials.items():
@@ -181,6 +187,7 @@ def _solid_basis(site: Site, name: str) -> Array:
 
 
 def _linear_sorption(site: Site, name: str, species: chemistry.Species) -> Array:
+    """Return ρb·Kd in each cell. Kd is the material's, or else the species' own, or else Koc times organic carbon."""
     by_carbon, fixed = [], []
     for material_name, material in site.document.materials.items():
         key = f"materials.{material_name}"
@@ -200,6 +207,7 @@ def _linear_sorption(site: Site, name: str, species: chemistry.Species) -> Array
 
 
 def in_moles(site: Site, species: str, amount: Amount) -> float:
+    """Convert a species' amount to moles and SI units. A partial pressure becomes a gas concentration."""
     if amount.unit == "Pa":
         return gas_concentration(amount.value, site.document.transport.temperature)
     return amount.molar(site.document.species[species].molar_mass)
@@ -218,6 +226,7 @@ def _schedules(site: Site, given: Mapping[str, Series[Amount]], key: str, solids
 
 
 def _vapours(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[str, Schedule]:
+    """Return the schedules of gas concentrations by species, and check that each species is volatile."""
     schedules = _schedules(site, given, key)
     for name in (name for name in schedules if site.document.species[name].henry == 0):
         raise Fault(f"{key}.{name}", f"is not volatile; give species.{name}.henry")
@@ -227,7 +236,7 @@ def _vapours(site: Site, given: Mapping[str, Series[Amount]], key: str) -> dict[
 def _concentrations(
     site: Site, waters: GeochemistryBuilder | None, given: Table, key: str, own: str, water: str = "water"
 ) -> dict[str, Schedule]:
-    """Those of a table's `own` key, with those of its `water`."""
+    """Return the concentration schedules of a table's key `own`, merged with those of its key `water`."""
     schedules = _schedules(site, getattr(given, own), f"{key}.{own}")
     names = getattr(given, water)
     return waters.with_water(schedules, names, f"{key}.{water}", own) if waters and names else schedules
@@ -293,6 +302,10 @@ def _excavation(site: Site, name: str, given: chemistry.Excavation, waters: Geoc
 
 
 def _sources(site: Site, species: list[Species], waters: GeochemistryBuilder | None) -> list[Source]:
+    """Build the sources that have a fixed concentration or a mass rate.
+
+    Any `initial_concentration` is written into the initial values of `species`, in place.
+    """
     claims, result = Claims(site.mesh.size, "sources"), []
     for name, given in site.document.sources.items():
         key = f"sources.{name}"
@@ -326,6 +339,7 @@ def _sources(site: Site, species: list[Species], waters: GeochemistryBuilder | N
 
 
 def _shares(site: Site, cells: Indices, pattern: chemistry.Pattern | None, key: str) -> Array:
+    """Return each cell's share of a source's mass rate: by volume, weighted by the `pattern` if there is one."""
     shares = site.mesh.volumes[cells]
     if pattern is not None:
         from scipy.ndimage import map_coordinates

@@ -1,4 +1,4 @@
-"""The cells that a case observes, whose errors the time steps keep small."""
+"""The observed cells, in which the error control keeps the time-stepping error small."""
 
 from collections.abc import Iterator, Mapping
 
@@ -12,6 +12,7 @@ from rtsim.solvers.error_control import Watch
 
 
 def build_watch(flow: FlowProblem, probes: Mapping[str, Probe], receptors: Receptors | None) -> Watch:
+    """Return each observation as a weighted mean over cells, with the lowest plume threshold of each species."""
     means = [(cells, weights / weights.sum()) for cells, weights in _means(flow, probes, receptors) if weights.any()]
     thresholds: dict[str, float] = {}
     for probe in probes.values():
@@ -29,7 +30,7 @@ def build_watch(flow: FlowProblem, probes: Mapping[str, Probe], receptors: Recep
 def _means(
     flow: FlowProblem, probes: Mapping[str, Probe], receptors: Receptors | None
 ) -> Iterator[tuple[Indices, Array]]:
-    """The cells of each observation, and weights that are roughly those with which it reads them."""
+    """Yield the cells of each observation and stream inlet, with weights roughly like those used to read it."""
     inner, outer = flow.mesh.owners, flow.mesh.boundary
     for probe in probes.values():
         if isinstance(probe, PointProbe):

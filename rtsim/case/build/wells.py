@@ -14,19 +14,21 @@ from rtsim.io.faults import Fault, suggestion
 from rtsim.mesh.domain import screen_pieces
 from rtsim.mesh.well_radius import equivalent_radii
 
-LEAST_LOGARITHM = 0.02  # in cells no wider than the well, its head is about theirs
+LEAST_LOGARITHM = 0.02  # floor on ln(r_cell/r_well): a well as wide as its cells has about their head
 
 
 class ScreenLinks(NamedTuple):
+    """The pieces of a well's screen, one in each cell that it passes through."""
+
     cells: Indices
     conductance: Array  # m²/s, for water
-    lows: Array  # the ends of the screen in each cell
+    lows: Array  # m: the elevations of the screen's lower and upper ends in each cell
     highs: Array
-    radii: Array  # at which each cell's head holds
+    radii: Array  # m: the equivalent radius, at which the head round the well equals the cell's
 
 
 def build_wells(site: Site, ground: FlowProblem) -> list[Well]:
-    """Those that inject what others pump come last."""
+    """Build the wells that pass liquid. Those that reinject the water of other wells come last."""
     given = {name: one for name, one in site.document.wells.items() if one.passes_liquid}
     wells = {
         name: _well(site, name, given[name], ground) for name in sorted(given, key=lambda one: bool(given[one].origin))
@@ -44,6 +46,7 @@ def build_wells(site: Site, ground: FlowProblem) -> list[Well]:
 
 
 def screen_links(site: Site, name: str, given: boundaries.Well, ground: FlowProblem) -> ScreenLinks:
+    """Divide a well's screen among the cells, and return each piece with its conductance."""
     key, mesh = f"wells.{name}", site.mesh
     if given.at.z is not None:
         raise Fault(f"{key}.at.z", "has no effect on a well; give the range of z as screen")
@@ -56,7 +59,7 @@ def screen_links(site: Site, name: str, given: boundaries.Well, ground: FlowProb
     cells, lows, highs, shares = screen_pieces(site.domain, point, bottom, top)
     radii = mesh.centres[cells, 0] if site.domain.radial else equivalent_radii(mesh, cells, lows, highs)
     conductivity = np.sqrt(ground.conductivity[cells, 0] * ground.conductivity[cells, 1])
-    # Thiem's law between the radius at which a cell's head holds and the well's.
+    # Thiem's equation, between the cell's equivalent radius and the well's radius.
     conductance = (
         2 * np.pi * conductivity * shares * (highs - lows) / np.maximum(np.log(radii / given.radius), LEAST_LOGARITHM)
     )

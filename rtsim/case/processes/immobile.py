@@ -17,13 +17,14 @@ from rtsim.transport.terms.mass_transfer import Zone
 
 
 def add(site: Site, species: Species) -> Species:
+    """Return the species with a term for each immobile zone, and without the sorption sites that those zones take."""
     materials, volumes = site.document.materials, site.mesh.volumes
     count = max(len(material.immobile) for material in materials.values())
     if species.solid or not count:
         return species
 
     def by_zone(key: str) -> Array:
-        """With a row for each zone; zero in a material that has fewer."""
+        """Return a key of the zones as an array by zone and cell. It is zero where a material has fewer zones."""
         given = site.by_material(lambda one: [*(getattr(zone, key) for zone in one.immobile), *[0] * count][:count])
         return np.ascontiguousarray(given.T)
 

@@ -2,7 +2,8 @@
 
     (φm + ρm·Kd)·∂cm/∂t = φm·τ·Dw·∂²cm/∂x² + reactions and decay,   and cm = c on both faces
 
-Each slab becomes first-order zones. All species have the same modes in it, so a decay chain is exact mode by mode.
+Each slab is represented by first-order mass-transfer zones. All species have the same diffusion modes in a slab, so a
+decay chain is exact mode by mode.
 """
 
 from dataclasses import replace
@@ -18,6 +19,7 @@ from rtsim.transport.terms.mass_transfer import Zone
 
 
 def add(site: Site, species: Species) -> Species:
+    """Return the species with a first-order mass-transfer term for each zone that stands for the slabs."""
     materials, volumes = site.document.materials, site.mesh.volumes
     count = max(material.matrix.zones if material.matrix else 0 for material in materials.values())
     if species.solid or not count:
@@ -55,11 +57,12 @@ def add(site: Site, species: Species) -> Species:
 
 
 def _beside_the_flowing_water(material: Material) -> float:
+    """Return the share of the bulk volume that the matrix and the immobile water take up."""
     return (material.matrix.share if material.matrix else 0.0) + sum(zone.porosity for zone in material.immobile)
 
 
 def _sorption(site: Site, name: str, matrix: Matrix, key: str) -> float:
-    """ρm·Kd."""
+    """Return ρm·Kd: the matrix's bulk density times the species' partition coefficient in it."""
     given = site.document.species[name]
     kd = matrix.kd.get(name, given.kd)
     if kd is None and given.nonlinear:

@@ -2,7 +2,7 @@
 
     ∂s/∂t = α·(share·Kd·c − s)
 
-α is the `rate`. The other sites stay at equilibrium. It divides the sites that are in contact with the flowing water.
+α is the `rate`. The other sites stay at equilibrium. The `share` is of the sites in contact with the flowing water.
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from rtsim.transport.terms.mass_transfer import Zone
 
 
 def add(site: Site, species: Species) -> Species:
+    """Return the species with the slow share of its linear sorption moved into a first-order term."""
     given = site.document.species[species.name].slow_sorption
     if given is None:
         return species
