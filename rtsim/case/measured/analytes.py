@@ -1,4 +1,4 @@
-"""Which species of a case a laboratory means by a name or a CAS number."""
+"""Matching a laboratory's analyte names and CAS numbers to the species of a case."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -23,34 +23,39 @@ _EXTRAS = re.compile(r"(?i)^CAS[ :#]*(?=\d)|\.$")
 
 
 class Analyte(NamedTuple):
-    variables: list[str]  # all that fit equally well
-    exact: bool = False  # whether it has a name that the case gives it, and not only one from the library
+    """What a heading or a cell says about an analyte: the variables that it may mean, its unit and its basis."""
+
+    variables: list[str]  # all variables that match equally well
+    exact: bool = False  # whether it matched a name that the case gives, and not only one from the library
     unit: str = ""
-    basis: str = ""  # what its mass is counted as
-    aside: str = ""  # words in brackets that are no unit
+    basis: str = ""  # what its mass is expressed as, such as "N" in "nitrate as N"
+    aside: str = ""  # any text in brackets that is not a unit
 
 
 class Analytes:
+    """Matches names to a case's species: first by the case's own names, then through the compound library."""
+
     def __init__(self, species: Mapping[str, Species], others: Mapping[str, tuple[str, ...]] | None = None) -> None:
-        """The `others` are further variables with their names, such as the head."""
+        """`others` maps further variables, such as the head, to the names that a table may use for them."""
         own = {name: (name,) for name in species} | dict(others or {})
         compounds = {name: (one.compound,) for name, one in species.items() if one.compound}
         self._names, self._found = (own, compounds), dict[str, Analyte]()
         self._compounds = {name: library.find(one.compound or name) for name, one in species.items() if not one.lump}
 
     def find(self, text: str) -> Analyte:
-        """By a heading, or by a cell of a column of analytes. Either may have a unit."""
+        """Return the analyte that a heading or a cell names, with any unit in it. With no match it has no variables."""
         if text not in self._found:
             fitting = (one for one in self._readings(text) if one.variables)
             self._found[text] = next(fitting, None) or Analyte([], basis=basis_in(text))
         return self._found[text]
 
     def is_mixture(self, variable: str) -> bool:
-        """Whether the library's compound stands for several isomers."""
+        """Return whether a species' library compound stands for several isomers."""
         compound = self._compounds.get(variable)
         return compound is not None and len(compound.cas) > 1
 
     def _readings(self, text: str) -> Iterator[Analyte]:
+        """Yield each way of reading the text as a name, a unit and a basis, in order of preference."""
         for name, bracket in chain(forms(text), forms(_EXTRAS.sub("", text))):
             unit, aside = (bracket, "") if is_unit(bracket) else ("", bracket)
             yield Analyte(*self._variables(name), unit, aside=aside)
@@ -59,6 +64,7 @@ class Analytes:
                 yield Analyte(variables, False, unit, counted[1], aside)
 
     def _variables(self, name: str) -> tuple[list[str], bool]:
+        """Return the variables that a name matches, and whether it matched a name that the case gives."""
         for names in self._names:
             for same in (str, plain):
                 if found := [variable for variable, own in names.items() if same(name) in map(same, own)]:
@@ -68,11 +74,12 @@ class Analytes:
 
 
 def basis_in(text: str) -> str:
-    """What the mass of an analyte is counted as, by its name: N for "nitrate as N", and "" for most."""
+    """Return what an analyte's mass is expressed as, from its name: "N" for "nitrate as N", and "" for most."""
     return next((found[1] for name, _ in forms(text) if (found := _counted_as(name))), "")
 
 
 def _counted_as(name: str) -> tuple[str, str] | None:
+    """Split a name such as "nitrate as N" into the analyte and the basis. Return None if it has no basis."""
     for pattern in _COUNTED_AS if len(name) <= 200 else ():
         if found := re.fullmatch(pattern, name):
             basis = found["basis"].lower()

@@ -1,4 +1,8 @@
-"""The layout of a laboratory's table: its columns of results, and the qualifiers, limits and units of each."""
+"""The layout of a laboratory's table: its columns of results, and the qualifiers, limits and units of each.
+
+A *role* is what a column holds, such as the well's name. A *companion* is a column that describes a result, such as its
+qualifier, detection limit or unit.
+"""
 
 import re
 from collections.abc import Mapping
@@ -21,14 +25,14 @@ ROLES = {
     "bottom": ("screen bottom", "bottom"),
     "top": ("screen top", "top"),
 }
-# The headings of databases. The first of them in a table counts, if it has none of the above.
+# Headings from database exports. For a role that no heading in ROLES fills, the first of these in the table is used.
 SPARE_ROLES = {
     "name": ("sys loc code", "loc name", "loc id", "location id", "location name", "station id", "well no", "well #"),
     "variable": ("chemical name", "chemical", "analyte name", "parameter name", "constituent", "determinand"),
     "cas": ("cas", "cas rn", "casrn", "cas no", "cas no.", "cas number", "cas #", "cas#", "cas nr"),
     "value": ("result value", "report result value", "final result", "result numeric"),
 }
-# Columns that say something of a result, by the last words of their headings.
+# The kinds of companion column, by the last words of their headings.
 _COMPANIONS = {
     "non-detect": r"(?:is )?(?:non ?detect(?:ed)?|not detected|nd|bdl|censored|(?:below |< ?)(?:lo[dqr]|m?dl|rl))"
     r"(?: flag)?",
@@ -65,10 +69,11 @@ class Results:
     shared: set[int] = field(default_factory=set)  # the companions that serve other results too
 
     def columns(self, *kinds: str) -> list[int]:
+        """Return the indices of the companion columns of these kinds."""
         return [column for kind, column in self.beside if kind in kinds]
 
     def marks(self, sheet: Sheet, row: Row) -> dict[int, frozenset[Says]]:
-        """What each column of flags, qualifiers or signs says of this row's result."""
+        """Return, by column, what the flags, qualifiers and signs say about this row's result."""
         return {
             at: flag(sheet.text(row, at), *_FLAGS[kind]) if kind in _FLAGS else qualifier(sheet.text(row, at))
             for kind, at in self.beside
@@ -77,7 +82,10 @@ class Results:
 
 
 def has_roles(cells: list[str], places: Mapping[str, tuple[str, ...]], needed: set[str], analytes: Analytes) -> bool:
-    """Whether a row has a heading of results, and one of the `needed` ones, if there are any."""
+    """Return whether a row can be the header: it heads a column of results, and one of any `needed` roles.
+
+    `places` maps further roles to their headings.
+    """
     found = {role_of(cell, roles)[0] for cell in cells for roles in ({**ROLES, **places}, SPARE_ROLES)}
     return bool(found & needed or not needed) and (
         "value" in found or any(analytes.find(cell).variables for cell in cells)
@@ -85,12 +93,19 @@ def has_roles(cells: list[str], places: Mapping[str, tuple[str, ...]], needed: s
 
 
 def _are_codes(cells: set[str]) -> bool:
+    """Return whether there are any cells, and all of them are known qualifier codes."""
     return bool(cells) and all(Says.UNKNOWN not in qualifier(cell) for cell in cells)
 
 
 class Layout:
+    """The assignment of a table's companion columns to its columns of results.
+
+    `unused` lists the columns that were not assigned. `like_qualifiers` lists those of them that hold qualifier codes
+    under a heading that does not say so.
+    """
+
     def __init__(self, sheet: Sheet, roles: dict[str, int], results: list[Results], analytes: Analytes) -> None:
-        """Gives each of the `results` its companions, from the columns that have none of the `roles`."""
+        """Attach companions to each of `results`, in place, from the columns that have none of the `roles`."""
         self._sheet, self._analytes, self.roles, self.results = sheet, analytes, roles, results
         taken = {*self.roles.values(), *(one.column for one in self.results)}
         self._companions = {
@@ -118,7 +133,7 @@ class Layout:
         return {row.cells[column] for row in self._sheet.rows if row.cells[column].lower() not in BLANKS}
 
     def _kind(self, column: int) -> tuple[str, str] | None:
-        """The kind of companion that a column is, and the analyte that its heading names, if it does."""
+        """Return a column's kind of companion and any analyte in its heading, or None if it is no companion."""
         heading, cells = self._sheet.header[column], self._cells(column)
         if _UNHEADED.fullmatch(heading) or _REMARKS.fullmatch(heading):
             if not any(is_mark(cell) or cell == UNCALCULATED for cell in cells):
@@ -132,7 +147,11 @@ class Layout:
         return ("bare sign", "") if cells <= _SIGNS and any(map(is_mark, cells)) else None
 
     def _owners(self, column: int, kind: str, named: str) -> list[Results]:
-        """The results that a companion belongs to."""
+        """Return the result columns that a companion belongs to.
+
+        An analyte `named` in the heading decides. Otherwise the companion serves the whole row, or the nearest results
+        on its left, or for a sign usually on its right. An ambiguous position raises a Fault.
+        """
         long = "value" in self.roles and len(self.results) == 1
         if named and not (long and "qual" in self._sheet.header[column].lower()):
             variables = self._analytes.find(named).variables
@@ -142,7 +161,7 @@ class Layout:
         left, right = self._neighbour(column, -1), self._neighbour(column, 1)
         kinds = [own for own, name in self._companions.values() if not name]
         if kind in ("unit", "limit unit", "limit") and kinds.count(kind) == 1:
-            if kind != "limit" or None in (left, right):  # one for the whole row
+            if kind != "limit" or None in (left, right):  # a single column serves the whole row
                 return self.results
         elif kind == "bare sign" and None not in (left, right):
             signs = [one for one, (own, _) in self._companions.items() if own == kind]
@@ -166,7 +185,7 @@ class Layout:
         )
 
     def _neighbour(self, start: int, step: int) -> int | None:
-        """The nearest column of results on one side, even of an analyte that the case does not have."""
+        """Return the nearest column of results in the direction `step`, even of an analyte that the case lacks."""
         for column in range(start + step, len(self._sheet.header) if step > 0 else -1, step):
             if any(one.column == column for one in self.results):
                 return column
@@ -179,7 +198,7 @@ class Layout:
 
 
 def _of_analytes(header: list[str], taken: set[int], analytes: Analytes) -> list[Results]:
-    """A column under the case's own name of a species wins over one under a synonym."""
+    """Return the columns that are headed by an analyte of the case. A species' own name wins over a synonym."""
     chosen: dict[str, Results] = {}
     found = {at: analytes.find(one) for at, one in enumerate(header) if at not in taken}
     for column, analyte in sorted(found.items(), key=lambda pair: not pair[1].exact):
@@ -193,6 +212,7 @@ def _of_analytes(header: list[str], taken: set[int], analytes: Analytes) -> list
 
 
 def lab_layout(sheet: Sheet, places: Mapping[str, tuple[str, ...]], analytes: Analytes) -> Layout:
+    """Find the roles, results and companions of a table's columns. `places` maps further roles to their headings."""
     roles = find_roles(sheet, {**ROLES, **places})
     results = _of_analytes(sheet.header, set(roles.values()), analytes)
     for column, heading in enumerate(sheet.header):

@@ -1,4 +1,4 @@
-"""A laboratory's table: a value in each row, or a column for each species, with units and non-detects."""
+"""Reading a laboratory's table, long (a value in each row) or wide (a column for each species), with non-detects."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -37,6 +37,8 @@ def _listed(names: Iterable[str]) -> str:
 
 
 class ValueTable:
+    """A laboratory's table, whose results are read row by row in SI units, with a record of what was left out."""
+
     def __init__(
         self,
         file: File,
@@ -50,9 +52,14 @@ class ValueTable:
         names: Collection[str] = (),
         synonyms: Mapping[str, tuple[str, ...]] | None = None,
     ) -> None:
-        """`places` are further roles of columns, and one of `needed` must be there. With a `length`, so may heads.
+        """Find the header, and the role of each column.
 
-        The `names` are those of the case's wells. The `synonyms` are further names of species, or of the pH.
+        `places` maps further roles, such as dates and coordinates, to their headings. The header must have one of any
+        `needed` roles, and `expected` describes it in the error message. If `length` names the default unit of heads,
+        the table may hold heads and saturations too.
+
+        `per_mass` lists the solids that are counted per dry mass, and `names` the case's wells. `synonyms` gives
+        further names of species, or of the pH.
         """
         self._given, self._species, self._length, self._per_mass = given, species, length, per_mass
         self._analytes = analytes = Analytes(species, {**(synonyms or {}), **(WATER if length else {})})
@@ -67,34 +74,38 @@ class ValueTable:
         layout = lab_layout(self.sheet, places, analytes)
         self.columns, self._results = layout.roles, layout.results
         self._numeric = list({at: None for one in self._results for at in (one.column, *one.columns("limit"))})
-        # What was left out, by the reason and its name.
+        # Counts of what was left out, by (reason, name).
         self.left = Counter(("columns that stand for nothing in the case", heading) for heading in layout.unused)
-        self._doubts: dict[str, dict[str, None]] = defaultdict(dict)  # what was kept, by the warning that it needs
+        self._doubts: dict[str, dict[str, None]] = defaultdict(dict)  # names of what was kept, by warning
         for heading in layout.like_qualifiers:
             doubt = 'Some columns have marks such as U or R, but change nothing; head any "qualifier" that is one'
             self._doubts[doubt][heading] = None
-        self._spellings: dict[str, dict[str, str]] = defaultdict(dict)  # of each variable
+        self._spellings: dict[str, dict[str, str]] = defaultdict(dict)  # the table's names for each variable
         self._sizes: dict[tuple[str, str], float] = {}
         if "value" in self.columns and not {"variable", "cas"} & set(self.columns) and len(species) != 1:
             raise Fault("", f"has no column variable, to say what each value is: one of {known}")
 
     def cell(self, row: Row, role: str) -> str:
+        """Return a row's text in the column with this role, or "" if the table has no such column."""
         return self.sheet.text(row, self.columns[role]) if role in self.columns else ""
 
     def values(self, row: Row) -> Iterator[tuple[str, str, float]]:
-        """The variable, "=", "<" or ">", and the value in SI, which is NaN for a non-detect with no limit."""
+        """Yield (variable, relation, value) for each result in a row.
+
+        The relation is "=", "<" or ">". The value is in SI units and moles, and NaN for a non-detect with no limit.
+        """
         for results in self._results:
             analyte = results.analyte or self._analyte(row)
             if analyte is not None and (measured := self._measured(row, results, analyte)) is not None:
                 yield analyte.variables[0], *measured
 
     def notes(self) -> list[str]:
-        """On what was left out."""
+        """Return a phrase for each reason why something was left out, with the names concerned."""
         reasons = {reason: [name for other, name in self.left if other == reason] for reason, _ in self.left}
         return [f"{reason} {_listed(names)}" for reason, names in reasons.items()]
 
     def warnings(self) -> Iterator[str]:
-        """On what was left out, and on what was kept though it is in doubt."""
+        """Yield the warnings about what was left out, and about what was kept though it is in doubt."""
         yield from (f"Left out: {note}." for note in self.notes())
         yield from (f"{doubt} {_listed(names)}." for doubt, names in self._doubts.items())
         for variable, spellings in self._spellings.items():
@@ -103,7 +114,7 @@ class ValueTable:
                 yield f"Several analytes are each taken as the whole of {variable} {names}. {advice}"
 
     def _analyte(self, row: Row) -> Analyte | None:
-        """By the row's name of it, or else by its CAS number."""
+        """Return the analyte of a row in a long table, by name or else by CAS number; None if the case lacks it."""
         if not {"variable", "cas"} & set(self.columns):
             return Analyte(list(self._species))
         name, number = self.cell(row, "variable"), self.cell(row, "cas")
@@ -124,7 +135,7 @@ class ValueTable:
         return found
 
     def _qualified(self, row: Row, results: Results) -> frozenset[Says]:
-        """What the columns beside a result say of it."""
+        """Return what the companion columns say about a result, and note any unknown qualifiers."""
         marks = results.marks(self.sheet, row)
         for column in (column for column, says in marks.items() if Says.UNKNOWN in says):
             doubt = "Some qualifiers are unknown, and change nothing; write U for a non-detect and R to reject"
@@ -132,6 +143,7 @@ class ValueTable:
         return frozenset().union(*marks.values())
 
     def _measured(self, row: Row, results: Results, analyte: Analyte) -> tuple[str, float] | None:
+        """Return the relation and the SI value of one result, or None if it is missing or was rejected."""
         column, variable = results.column, analyte.variables[0]
         text, says = row.cells[column], self._qualified(row, results)
         if text.lower() in NOT_SAMPLED and not (Says.BELOW in says and text.lower() in BLANKS):
@@ -161,7 +173,10 @@ class ValueTable:
         return relation, value * self._size(row, column, analyte, unit)
 
     def _limits(self, row: Row, results: Results, analyte: Analyte, unit: str) -> Iterator[float]:
-        """A non-detect is below the highest of its limits, whichever of them the laboratory reports to."""
+        """Yield the detection and reporting limits that a row gives for a result, in SI.
+
+        The caller takes the highest, since a non-detect is below that one whichever limit the laboratory reports to.
+        """
         columns = results.columns("limit")
         for column in [one for one in columns if plain(self.sheet.header[one]) != "limit"] or columns:
             if (text := row.cells[column]).lower() in NOT_SAMPLED:
@@ -175,7 +190,10 @@ class ValueTable:
                 yield limit * self._size(row, column, analyte, own)
 
     def _unit(self, row: Row, results: Results, analyte: Analyte, cell: Cell) -> str:
-        """By the cell, its heading and its row, which must agree."""
+        """Return a result's unit from its cell, its heading and its unit columns, which must agree.
+
+        A unit column that serves several results counts only if the result has no unit of its own.
+        """
         water = analyte.variables[0] in WATER
         own = [cell.unit, analyte.unit, analyte.aside * bool(results.analyte)]
         own += [unit_in(self.sheet.header[results.column])] if results.analyte is None else []
@@ -197,7 +215,7 @@ class ValueTable:
         return max(known, key=lambda one: bool(basis_of(one)[1])) if known else next(iter(units), "")
 
     def _size(self, row: Row, column: int, analyte: Analyte, unit: str) -> float:
-        """Of a value's unit, in SI."""
+        """Return the factor that converts a value in `unit` to SI. An empty unit means the case's default."""
         variable = analyte.variables[0]
         if variable == PH:
             return 1.0

@@ -30,7 +30,9 @@ Where = TypeVar("Where")
 
 
 class Measurement(NamedTuple, Generic[Where]):
-    time: float | None  # None beside a steady result
+    """One measured value, with the `probe` that reads the model at the same place."""
+
+    time: float | None  # s; None if the result is steady
     name: str
     variable: str
     relation: str  # "=", or "<" for a non-detect, or ">"
@@ -40,7 +42,7 @@ class Measurement(NamedTuple, Generic[Where]):
 
 @dataclass(frozen=True, eq=False)
 class Survey(Generic[Where]):
-    """What a table's names, coordinates and times mean in a case."""
+    """The parts of a case that give meaning to the names, coordinates and times in a table of measurements."""
 
     inputs: Inputs
     timeline: Timeline
@@ -48,12 +50,13 @@ class Survey(Generic[Where]):
     species: Mapping[str, Species]
     points: Mapping[str, Where]
     locate: Callable[[Point, list[float] | None], Where]
-    heads: bool = False  # whether the model has any
+    heads: bool = False  # whether the model computes heads
     per_mass: Collection[str] = ()
     synonyms: Mapping[str, tuple[str, ...]] | None = None
 
 
 def site_measurements(site: Site, probes: Mapping[str, Probe]) -> list[Measurement[PointProbe | WellProbe]]:
+    """Read the measurements of a numerical case, and match each to a well, an observed point or a new probe."""
     document, points = (
         site.document,
         {name: one for name, one in probes.items() if isinstance(one, PointProbe | WellProbe)},
@@ -76,6 +79,8 @@ def read_measurements(tables: Mapping[str, Measurements], survey: Survey[Where])
 
 
 class _Reader(Generic[Where]):
+    """Reads one file of measurements, and finds the place and the time of each row in the model."""
+
     def __init__(self, survey: Survey[Where], given: Measurements, file: File) -> None:
         self._survey, self._given, self._file = survey, given, file
         wells = {
@@ -129,17 +134,22 @@ class _Reader(Generic[Where]):
         return inside
 
     def _shown(self, probe: Where, variable: str) -> bool:
+        """Return whether a probe reports this variable, and note it as left out if not."""
         shown = isinstance(probe, PointProbe) or variable not in ("pressure_head", "saturation")
         if not shown:
             self._left["what a pumped well does not show", variable] += 1
         return shown
 
     def _place(self, row: Row, matches: Matches) -> tuple[str, Where] | None:
-        """A point or a well of the case; else the place that the row's coordinates give."""
+        """Return the name and the probe for a row, or None if the row is left out.
+
+        A point or a well of the case is matched by name. Otherwise the row's coordinates give the place, or those of an
+        earlier row with the same name.
+        """
         name, length = self._cell(row, "name"), self._survey.units.length.size.value
         roles = [role for role in ("x", "y", "z", "bottom", "top") if self._cell(row, role)]
         placed, well = bool({"x", "y", "z"} & set(roles)), matches.wells.get(name)
-        # Coordinates are surer than a name that differs from the case's by its zeros.
+        # Coordinates win over a name that matches a well only when leading zeros are ignored.
         if well is not None and (not placed or squeezed(well) == squeezed(name)):
             return self._places[well]
         earlier = self._located[squeezed(name)]
@@ -162,6 +172,7 @@ class _Reader(Generic[Where]):
         return earlier[key]
 
     def _locate(self, row: Row, name: str, given: dict[str, float]) -> tuple[str, Where] | None:
+        """Return the name and a new probe for a row's coordinates, or None if they are outside the model."""
         screen = sorted([given.pop("bottom"), given.pop("top")]) if {"bottom", "top"} <= set(given) else None
         point = {axis: given[axis] for axis in "xyz" if axis in given and not (screen and axis == "z")}
         frame = self._survey.inputs.reference.frame

@@ -13,13 +13,16 @@ _PER = ("/m^3", "/kg", "/s", "", "/m^3/s")
 
 
 def formula_of(name: str, compound: str | None, formula: Formula | None) -> Formula | None:
-    """A species' own formula, or else that of the library's compound of its name."""
+    """Return a species' own formula, or else that of its library compound, or None."""
     known = library.find(compound or name)
     return formula or (parse_formula(known.formula) if known else None)
 
 
 def in_moles(unit: str, name: str, formula: Formula | None) -> tuple[float, str]:
-    """The size of such a unit in moles of this species, and its SI unit. Any other comes back as 1 and itself."""
+    """Convert a unit such as meq/L or "mg/L as N" to moles of a species. Return the factor and the SI unit.
+
+    Any other unit is returned unchanged, with the factor 1.
+    """
     plain, basis = basis_of(unit)
     if not basis and not in_equivalents(unit):
         return 1.0, unit
@@ -27,7 +30,7 @@ def in_moles(unit: str, name: str, formula: Formula | None) -> tuple[float, str]
         raise Fault("", f'"{unit}" needs the formula of {name}; add it to the species, like formula = "NO3-"')
     targets = {amount + per: (amount, per) for per in _PER for amount in ("kg", "mol", "eq")}
     if (found := first_fit(1.0, plain, tuple(targets))) is None:
-        return 1.0, unit  # its reader will say what it expects
+        return 1.0, unit  # the caller reports the wrong unit
     size, (amount, per) = found[0], targets[found[1]]
     if amount == "kg":
         size /= parse_formula(basis).molar_mass
@@ -44,7 +47,10 @@ def in_moles(unit: str, name: str, formula: Formula | None) -> tuple[float, str]
 
 
 def with_plain_units(tables: dict[str, Any]) -> dict[str, Any]:
-    """A case's tables, with each value of a species in a unit that means the same for all species."""
+    """Return a case's tables with the values in species-dependent units, such as meq/L, rewritten in SI.
+
+    A value belongs to the species that its key path or its table's `plume` names, or else to the case's only species.
+    """
     listed = tables.get("species")
     species = {name: one for name, one in listed.items() if isinstance(one, dict)} if isinstance(listed, dict) else {}
 
@@ -69,6 +75,7 @@ def with_plain_units(tables: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain_unit(unit: str, name: str, given: Mapping[str, Any]) -> tuple[float, str]:
+    """Return the factor and the plain unit that replace `unit`, for a species whose unvalidated table is `given`."""
     plain, basis = basis_of(unit)
     if not (basis or in_equivalents(unit) or plain.lower().startswith(("ppm", "ppb", "parts"))):
         return 1.0, unit

@@ -1,4 +1,4 @@
-"""One column of values, of a series or a property, with what its heading and the columns beside it say of them."""
+"""One column of values for a time series or a property, with the unit and the qualifiers that its table gives it."""
 
 import re
 from collections.abc import Iterable
@@ -23,8 +23,10 @@ _WATER = ("kg/m^3", "mol/m^3", "eq/m^3")
 
 
 class ValueColumn:
+    """A column of numbers, with the columns of units and qualifiers that belong to it."""
+
     def __init__(self, sheet: Sheet, column: int, used: Iterable[int], warnings: list[str]) -> None:
-        """The `used` columns have other roles, such as times or places."""
+        """`used` lists the columns that have other roles, such as times or coordinates."""
         self._sheet, self._column, self._warnings = sheet, column, warnings
         self._heading = heading = sheet.header[column]
         name = next((name for name, unit in forms(heading) if unit), heading)
@@ -33,7 +35,7 @@ class ValueColumn:
         self._results = Layout(sheet, roles, [Results(column, analytes.find(name))], analytes).results[0]
 
     def accepted(self, rows: list[Row]) -> list[Row]:
-        """Without the rows whose value was rejected."""
+        """Return the rows whose value is not marked as rejected. Warn about those, and about censored values."""
         if not self._results.beside:
             return rows
         says = {row.line: frozenset().union(*self._results.marks(self._sheet, row).values()) for row in rows}
@@ -48,7 +50,11 @@ class ValueColumn:
         return [row for row in rows if row.line not in rejected]
 
     def values(self, rows: list[Row], given: str | None, factor: float, blanks: bool) -> tuple[Array, str]:
-        """The numbers in one unit, and that unit. The case may have `given` it, and a `factor` that it will apply."""
+        """Return the numbers of these rows in one unit, and that unit.
+
+        `given` is the unit that the case states, if any. `factor` is the multiplier that the caller will apply.
+        `blanks` allows empty cells.
+        """
         if _MULTIPLIER.search(self._heading) and abs(factor) == 1:
             advice = "give it beside the file's name, like factor = 1e-5, or remove it from the heading"
             raise Fault(f'column "{self._heading}"', f"has a multiplier, which could apply either way; {advice}")
@@ -63,13 +69,17 @@ class ValueColumn:
         return values, unit
 
     def _check(self, rows: list[Row], own: list[str], column: int, unit: str) -> None:
-        """A column headed unit may as well name a unit of the geology, so only units of the same kind count."""
+        """Check that the rows' `own` units, from the unit column, do not contradict `unit`.
+
+        A column headed "unit" may also name a geological unit, so only units of the same kind of quantity count.
+        """
         kinds = (_WATER if fits(unit, *_WATER) else (unit,)) if is_unit(unit) else ()
         others = {one for one in set(own) if fits(one, *kinds) and not may_equal(one, unit)} - _LETTERS
         for row in (row for row, one in zip(rows, own, strict=True) if one in others):
             raise self._sheet.fault(row, column, f'says "{row.cells[column]}", but the values are in {unit}; give one')
 
     def _in_one_unit(self, rows: list[Row], own: list[str], column: int, values: Array) -> tuple[Array, str]:
+        """Convert the values from the rows' `own` units to the first of those, and return them with that unit."""
         unit = next((one for one in own if one.lower() not in BLANKS), "")
         for place in np.flatnonzero(np.isfinite(values) & ~np.isin(values, FLAGS) & (np.array(own) != unit)):
             try:

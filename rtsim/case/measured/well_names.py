@@ -1,4 +1,4 @@
-"""Which of a case's wells each name in a table stands for. Two wells are never taken as one in silence."""
+"""Matching the names in a table to the wells of a case. Two names that may be two wells are never merged silently."""
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping
@@ -9,13 +9,17 @@ from rtsim.io.tables.columns import namesakes, squeezed
 
 
 class Matches(NamedTuple):
-    wells: dict[str, str]  # by their names in the table
+    wells: dict[str, str]  # the case's well for each name in the table
     doubtful: dict[str, str]  # the names that are not matched though they resemble a well's, and why
     warnings: list[str]
 
 
 def match_wells(samples: Mapping[str, Collection[Hashable]], known: Collection[str]) -> Matches:
-    """`samples` tells what the table has under each name, such as the dates. Names that share one may be two wells."""
+    """Match the names in a table to the `known` wells, allowing for case, separators and leading zeros.
+
+    `samples` identifies the rows under each name, for example by date. Two spellings that have a sample in common may
+    be two different wells.
+    """
     matches, spellings = Matches({}, {}, []), defaultdict(list)
     for name in filter(None, samples):
         found = namesakes(name, known)

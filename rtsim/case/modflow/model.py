@@ -22,21 +22,26 @@ from rtsim.io.modflow.output import Output, stamp
 from rtsim.io.modflow.simulation import NAME_FILE, Simulation, check_current, read_porosity, read_simulation
 from rtsim.mesh.prisms import Prisms, prisms
 
-THINNEST = 1e-3  # of its own thickness: what is left of a cell that is always dry
-_last: dict[tuple, "ModflowModel"] = {}  # the runs of an error estimate or a study share it
+THINNEST = 1e-3  # the share of its thickness that a cell keeps if it is always dry
+_last: dict[tuple, "ModflowModel"] = {}  # the last model read, for the runs of an error estimate or a study
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """A package's cells: first those that it gives water to, and then those that it takes from."""
+    """The links of a MODFLOW package: first the cells that it ever gives water to, then those that it takes from."""
 
     kind: str
     cells: Indices
-    giving: int
-    start: int  # among the links of all packages
+    giving: int  # how many of the cells receive water
+    start: int  # the index of its first link among those of all packages
 
 
 class ModflowModel:
+    """The grid and the saved flows of a finished MODFLOW 6 simulation.
+
+    Its methods give SI units, while `grid`, `output` and `survey` keep MODFLOW's own.
+    """
+
     def __init__(self, path: Path, simulation: Simulation, units: ModflowUnits) -> None:
         self.simulation, self._files = simulation, [path, *simulation.inputs, simulation.grid, simulation.heads]
         self._files.append(simulation.budget)
@@ -44,8 +49,8 @@ class ModflowModel:
         self.length, self.time = _unit(simulation.length, units, "length"), _unit(simulation.time, units, "time")
         self.grid, self.output = read_grid(simulation.grid), Output(simulation)
         self.survey = Survey(simulation, self.grid, self.output)
-        self._kept = np.maximum(self.survey.wettest, THINNEST)  # of each cell's thickness
-        self._cells = np.full(int(np.prod(self.grid.shape)), -1)  # by node
+        self._kept = np.maximum(self.survey.wettest, THINNEST)  # the share of each cell's thickness in the mesh
+        self._cells = np.full(int(np.prod(self.grid.shape)), -1)  # the cell of each node; −1 if inactive
         self._cells[self.grid.nodes] = np.arange(len(self.grid.nodes))
         self.links: dict[str, Links] = {}
         self._count = 0
@@ -59,6 +64,7 @@ class ModflowModel:
 
     @property
     def is_unchanged(self) -> bool:
+        """Whether the simulation's files have the sizes and modification times that they had when they were read."""
         return self._stamps == self._current_stamps()
 
     @cached_property
@@ -71,6 +77,7 @@ class ModflowModel:
 
     @cached_property
     def domain(self) -> Prisms:
+        """The active cells as prisms, each cut off at the highest water table that it ever has."""
         grid, size = self.grid, self.length
         tops = grid.bottoms + self._kept * (grid.tops - grid.bottoms)
         plan = size * grid.outlines, size * grid.centres
@@ -81,11 +88,11 @@ class ModflowModel:
 
     @property
     def ends(self) -> Array:
-        """Of the intervals. MODFLOW's sums of its steps have their rounding."""
+        """The end times of the intervals [s], rounded to 12 digits to remove the round-off in MODFLOW's sums."""
         return np.array([float(f"{end:.12g}") for end in self.output.ends[self.survey.last_steps]]) * self.time
 
     def cell(self, given: list[int], key: str) -> int:
-        """From its numbers in MODFLOW's input."""
+        """Return the index of a cell from its numbers in MODFLOW's input, such as [layer, row, column]."""
         shape = self.grid.shape
         if len(given) != len(shape) or not all(1 <= one <= count for one, count in zip(given, shape, strict=True)):
             names = {1: "[node]", 2: "[layer, cell]", 3: "[layer, row, column]"}[len(shape)]
@@ -97,13 +104,20 @@ class ModflowModel:
         return cell
 
     def levels(self, heads: Array, saved: Array | None = None) -> Levels:
-        """A dry cell has the head of its bottom, unless NEWTON has given it another."""
+        """Return each cell's head [m] and wet share, from MODFLOW's heads and any `saved` saturations by node.
+
+        A dry cell's head is the elevation of its bottom, unless the NEWTON option has given it another.
+        """
         grid, own = self.grid, heads[self.grid.nodes]
         wet = np.minimum(saturation(grid, heads, saved) / self._kept, 1.0)
         return Levels(self.length * np.where(np.abs(own) < 1e29, own, grid.bottoms), wet)
 
     def interval(self, columns: set[str], number: int) -> Interval:
-        """Rows of one cell are mixed. `columns` are the auxiliary ones that are wanted."""
+        """Read the heads, flows and auxiliary `columns` of one interval.
+
+        Where a package has several rows for one cell, their inflows are summed, and so, separately, are their outflows.
+        Auxiliary values are averaged over the inflows, weighted by flow.
+        """
         flows, size = self.output.read(self.survey.last_steps[number]), self.length**3 / self.time
         inflow, loads = np.zeros(self._count), {column: np.zeros(self._count) for column in columns}
         for name, _, nodes, rates, auxiliary in flows.packages:
@@ -119,6 +133,10 @@ class ModflowModel:
 
 
 def _unit(own: float | None, units: ModflowUnits, kind: str) -> float:
+    """Return the size in SI of MODFLOW's unit of length or time.
+
+    The unit is the model's `own` or that of `flow.units`. If both are given, they must agree.
+    """
     given, package = getattr(units, kind), {"length": "its DIS, DISV or DISU package", "time": "its TDIS package"}[kind]
     if own is None and given is None:
         like = {"length": "m", "time": "day"}[kind]
@@ -133,6 +151,7 @@ def _name_file(path: Path) -> Path:
 
 
 def open_model(given: Flow, inputs: Inputs) -> ModflowModel:
+    """Read the simulation that `[flow]` names. The last one read is reused if its files are unchanged."""
     require("modflow", "flow.model")
     with inputs.linked(str(given.simulation), "flow.simulation") as (path, checksums):
         key = (path := _name_file(path)), given.name, repr(given.units)
@@ -147,7 +166,7 @@ def open_model(given: Flow, inputs: Inputs) -> ModflowModel:
 
 
 def with_packages(document: Document, model: ModflowModel) -> Document:
-    """With a boundary for each package, under its name in small letters."""
+    """Return the document with a boundary for each MODFLOW package, under the package's name in lower case."""
     boundaries = dict.fromkeys(model.links, Boundary())
     for name in (name for name in document.boundaries if name not in boundaries):
         raise Fault(f"boundaries.{name}", f"is not a package of MODFLOW; {suggestion(name.lower(), model.links)}")
@@ -155,6 +174,7 @@ def with_packages(document: Document, model: ModflowModel) -> Document:
 
 
 def gwt_porosity(document: Document, inputs: Inputs, model: ModflowModel) -> Array | None:
+    """Return each cell's porosity from the MODFLOW transport model that `flow.porosity` names, or None."""
     if (given := document.flow.porosity) is None:
         return None
     with inputs.linked(str(given.simulation or document.flow.simulation), "flow.porosity") as (path, checksums):

@@ -1,4 +1,4 @@
-"""One pass through MODFLOW's output, which checks every step and notes what the later reading of each needs."""
+"""One pass through MODFLOW's output, which checks every time step and records what is needed to read it later."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,27 +11,31 @@ from rtsim.io.modflow.grid import ModflowGrid
 from rtsim.io.modflow.output import SAVE_FLOWS, Flows, Output
 from rtsim.io.modflow.simulation import Simulation
 
-SAME = 1e-6  # relative: flows that differ by less are those of one interval
-UNCONVERGED = 0.05  # of the water that enters: the most that the cells' residuals may add up to
+SAME = 1e-6  # relative tolerance within which the flows of two steps belong to one interval
+UNCONVERGED = 0.05  # the most that the cells' residuals may add up to, as a share of the inflow
 
 
 @dataclass(eq=False)
 class Package:
-    """`gives` and `takes` are by node: whether it ever does so there."""
+    """What a MODFLOW package does over the whole run. `gives` and `takes` mark the nodes where it ever does so."""
 
     kind: str
     gives: Mask
     takes: Mask
-    lowest: dict[str, float] = field(default_factory=dict)  # of each auxiliary column, where water comes in
+    lowest: dict[str, float] = field(default_factory=dict)  # by auxiliary column: its lowest inflow value, at most 0
 
 
 class Survey:
-    """Successive steps with the same flows, as in a steady period, make one interval."""
+    """A checked summary of all of MODFLOW's time steps.
+
+    Successive steps with the same flows and no change in storage, as in a steady period, make one interval. `wettest`
+    is each active cell's highest saturation.
+    """
 
     def __init__(self, simulation: Simulation, grid: ModflowGrid, output: Output) -> None:
         self._simulation, self._grid, self._output = simulation, grid, output
         self.packages: dict[str, Package] = {}
-        self.last_steps: list[int] = []  # of each interval
+        self.last_steps: list[int] = []  # the index of the last time step of each interval
         self.is_steady: list[bool] = []
         self.residual = 0.0  # the largest of any step, as a share of the water that enters
         self.wettest, first = np.zeros(len(grid.nodes)), None
@@ -59,7 +63,11 @@ class Survey:
                 own.lowest[column] = values[rates > 0].min(initial=own.lowest.get(column, 0.0))
 
     def _check(self, place: int, flows: Flows) -> None:
-        """MODFLOW keeps each cell's residual of all its flows, so any other sum means that some were not saved."""
+        """Check that the flows of the time step `place` are complete, and that MODFLOW converged in it.
+
+        MODFLOW saves each cell's water-balance residual. If the saved flows add up to anything else, some flows were
+        not saved.
+        """
         grid, name, when = self._grid, self._simulation.budget.name, self._output.when(place)
         if len(flows.connections) != len(grid.nodes) + 2 * len(grid.places) or len(flows.heads) != np.prod(grid.shape):
             raise Fault("", f"{name} is of another grid than {self._simulation.grid.name}; run MODFLOW again")
@@ -75,7 +83,7 @@ class Survey:
         )
         if not np.isfinite(net).all() or not np.isfinite(flows.heads).all():
             raise Fault("", f"its output has values that are not numbers in {when}; see MODFLOW's listing file")
-        # Versions before 6.2.1 keep no residual, so there only a large term can be missed.
+        # Versions before 6.2.1 save no residual, so with them only a large missing term can be detected.
         allowed = 1e-6 * passing + 1e-12 * passing.max() if residual.any() else 0.01 * passing + 1e-4 * entering
         if (excess := np.abs(net - residual) - allowed).max() > 0:
             cell = int(excess.argmax())
@@ -94,13 +102,16 @@ class Survey:
 
     @cached_property
     def _pores(self) -> float:
-        """About their volume."""
+        """A rough pore volume in MODFLOW's units, which sets the scale for a negligible flow."""
         grid = self._grid
         return float(0.2 * (grid.tops - grid.bottoms).mean() * np.ptp(grid.outlines, axis=(0, 1)).prod())
 
 
 def saturation(grid: ModflowGrid, heads: Array, saved: Array | None) -> Array:
-    """By active cell: the share of its thickness that is below the water table."""
+    """Return the share of each active cell's thickness that is below the water table.
+
+    MODFLOW's `saved` saturations are used if there are any.
+    """
     if saved is not None:
         return np.clip(saved[grid.nodes], 0.0, 1.0)
     share = np.clip((heads[grid.nodes] - grid.bottoms) / (grid.tops - grid.bottoms), 0.0, 1.0)
@@ -108,6 +119,8 @@ def saturation(grid: ModflowGrid, heads: Array, saved: Array | None) -> Array:
 
 
 def _same(first: Flows, second: Flows) -> bool:
+    """Return whether `second` has no storage change, and the flows, heads and auxiliary values of `first`."""
+
     def near(one: Array, other: Array, least: float) -> bool:
         return one.shape == other.shape and bool(np.allclose(one, other, rtol=SAME, atol=least))
 

@@ -1,1 +1,1 @@
-"""The species and reactions of a case, with the library's values worked in."""
+"""The species and reactions of a case, completed with values from the compound library."""

@@ -1,4 +1,4 @@
-"""The gases that a boundary or a well lets in at their share of the air, unless the case gives them."""
+"""Atmospheric gases, which enter by boundaries and wells at their share of the air unless the case gives a value."""
 
 from typing import TypeVar
 
@@ -13,7 +13,10 @@ from rtsim.physics.partitioning import ATMOSPHERE, gas_concentration
 
 
 def _gas(name: str, species: Species) -> library.Compound | None:
-    """The gas of the air that a species is: by its name, or else by its formula, since none of them has isomers."""
+    """Return the library's atmospheric gas that a species stands for, or None.
+
+    The match is by name, or else by formula, since none of these gases has isomers.
+    """
     gases = [one for one in library.compounds().values() if "air_share" in one.values]
     if (compound := identify(name, species)) in gases:
         return compound
@@ -23,7 +26,7 @@ def _gas(name: str, species: Species) -> library.Compound | None:
 
 
 def in_air(name: str, species: Species, temperature: float) -> float:
-    """Its concentration in clean air at 1 atm."""
+    """Return a species' concentration in clean air at 1 atm [mol/m³], which is zero unless it is an atmospheric gas."""
     gas = _gas(name, species)
     return gas_concentration(gas.values["air_share"].written * ATMOSPHERE, temperature) if gas else 0.0
 
@@ -32,7 +35,7 @@ Vented = TypeVar("Vented", Boundary, Well)
 
 
 def _air_key(given: Boundary | Well) -> str | None:
-    """The key that says what the air is like that comes in there, if any does."""
+    """Return the key that gives the composition of the gas entering here, or None if no gas passes."""
     if isinstance(given, Boundary) and given.atmosphere is not None:
         return "atmosphere"
     return "gas_concentration" if given.given(*GAS_KEYS) else None
@@ -41,7 +44,10 @@ def _air_key(given: Boundary | Well) -> str | None:
 def with_air(
     tables: dict[str, Vented], species: dict[str, Species], warnings: list[str]
 ) -> tuple[dict[str, Vented], dict[str, Filled]]:
-    """The boundaries or wells with the gases of the air that they leave out, and the partial pressure [Pa] of each."""
+    """Add to boundaries or wells the atmospheric gases that they leave out.
+
+    Return the new tables, and the partial pressure [Pa] that was filled in for each species.
+    """
     result, pressures = dict(tables), {}
     gases = {name: gas for name, one in species.items() if (gas := _gas(name, one))}
     for name, gas in gases.items():

@@ -1,4 +1,4 @@
-"""The species and reactions of a case, with the library's values, lumps and derived reactions worked in."""
+"""The species and reactions of a case, completed with library values, lumps and derived redox reactions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,16 +20,22 @@ from rtsim.io.inputs import Inputs
 
 @dataclass(frozen=True, eq=False)
 class Chemistry:
-    species: dict[str, Species]  # with those that are not tracked
-    filled: dict[str, Properties]
-    notes: dict[str, dict[str, str]]  # the library's, by species and key
+    """A case's completed species and reactions, with a record of the values that were filled in."""
+
+    species: dict[str, Species]  # including those that are not tracked
+    filled: dict[str, Properties]  # the library values and estimates, by species
+    notes: dict[str, dict[str, str]]  # the library's notes on its values, by species and key
     schemes: list[Scheme]
     per_mass: frozenset[str]  # the solids that are counted per dry mass; the others are per bulk volume
     geochemistry: Setup | None = None
 
 
 def resolve(document: Document, inputs: Inputs, warnings: list[str]) -> tuple[Document, Chemistry]:
-    """The document that the builders see has complete, tracked species only, NAPL by component, and the air's gases."""
+    """Complete the chemistry of a case, and return the document for the builders and the `Chemistry`.
+
+    That document has only tracked species, all complete. Its NAPL fractions are by component, after lumping, and its
+    boundaries and wells include the atmospheric gases.
+    """
     listed = document.species | (implied_species(document.redox, document.species) if document.redox else {})
     included = read_inputs(document.geochemistry, inputs) if document.geochemistry else None
     if included is not None:
@@ -70,7 +76,7 @@ def resolve(document: Document, inputs: Inputs, warnings: list[str]) -> tuple[Do
 
 
 def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, Amount, str]]:
-    """Each concentration that may be a solid's: its species, itself and its key."""
+    """Yield (species, amount, key) for each concentration in the case that could be that of a solid."""
     for name, species in document.species.items():
         if species.initial is not None:
             yield name, species.initial, f"species.{name}.initial"
@@ -90,12 +96,16 @@ def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, A
 
 
 def _per_mass(document: Document, species: dict[str, Species], schemes: list[Scheme]) -> frozenset[str]:
-    """A solid is counted as its first amount is written, and its other amounts must agree."""
+    """Return the solids that are counted per dry mass, and not per bulk volume.
+
+    The unit of a solid's first amount decides, and its other amounts must agree. A solid with no amount is per dry mass
+    if every material has a bulk density.
+    """
     first: dict[str, tuple[bool, str]] = {}
     for name, amount, key in _amounts(document, schemes):
         per_mass = amount.unit in BY_MASS
         if name not in species:
-            continue  # the builder of that key says so
+            continue  # the builder of that key reports the unknown species
         if per_mass and not species[name].solid:
             advice = f'give it like "5 mg/L", or set species.{name}.phase = "solid"'
             raise Fault(key, f"has the wrong unit for a dissolved species, one per mass of solids; {advice}")

@@ -1,4 +1,4 @@
-"""What a species leaves out, filled in from the library and by estimates."""
+"""Filling in the properties that a species leaves out, from the compound library and by estimates."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -16,7 +16,7 @@ from rtsim.physics import estimates
 from rtsim.physics.partitioning import ATMOSPHERE, GAS_CONSTANT, gas_concentration, henry_at, van_t_hoff
 
 SITE_TEMPERATURE = 283.15  # K, where a case gives none
-WARMEST = 313.15  # K: the slopes are for 10 to 25 °C, and far above that those of gases even change their sign
+WARMEST = 313.15  # K: the van 't Hoff slopes are for 10 to 25 °C; far above that, those of gases even change sign
 KOC_SCATTER = 10**0.164  # the standard error of the regression of Koc on Kow, as a factor
 
 
@@ -25,17 +25,17 @@ class Filled(NamedTuple):
 
     value: Any
     source: str
-    by_temperature: bool = False  # whether the library's value was brought to another temperature
+    by_temperature: bool = False  # whether the library's value was corrected to another temperature
 
 
 Properties = dict[str, Filled]
-Known = Callable[[float], Properties]  # what is known of a compound or a lump, at a temperature in K
+Known = Callable[[float], Properties]  # gives the properties of a compound or a lump at a temperature in K
 
 
 class Completed(Species):
-    """A species with all that it needs. Its `given` keys stay the user's own."""
+    """A species with its missing properties filled in. `given` still reports only the keys that the user wrote."""
 
-    henry_in_stream: float | None = None  # the library's, at the stream's temperature
+    henry_in_stream: float | None = None  # the library's Henry's constant, at the stream's temperature
 
 
 def celsius(temperature: float) -> str:
@@ -43,7 +43,10 @@ def celsius(temperature: float) -> str:
 
 
 def library_properties(compound: library.Compound, temperature: float = SITE_TEMPERATURE) -> Properties:
-    """By the keys of a species, at a temperature in K. `water_diffusion` stays at the library's temperature."""
+    """Return a compound's properties at a temperature in K, under the keys that a species has.
+
+    `water_diffusion` stays at the library's temperature.
+    """
     keys = ("molar_mass", "henry", "koc", "solubility", "water_diffusion")
     written = {key: value for key, value in compound.values.items() if key in keys}
     table = Species.model_validate({"formula": compound.formula} | {key: one.written for key, one in written.items()})
@@ -69,14 +72,20 @@ def library_properties(compound: library.Compound, temperature: float = SITE_TEM
 
 
 def _slopes(compound: library.Compound) -> tuple[float, float]:
-    """The van 't Hoff slopes [K] of Henry's constant and of the liquid's vapour pressure. A gas has only the first."""
+    """Return the van 't Hoff slopes [K] of Henry's constant and of the liquid's vapour pressure.
+
+    For a gas the second is NaN.
+    """
     enthalpy, measured = compound.values.get("vaporisation_enthalpy"), compound.values.get("henry_slope")
     of_vapour = 1e3 * enthalpy.written / GAS_CONSTANT if enthalpy else math.nan
     return measured.written if measured else of_vapour, of_vapour
 
 
 def _solubility(compound: library.Compound, solubility: float, temperature: float) -> Filled:
-    """That of the liquid. It follows p/(R·T·H), so that the gas over a NAPL has the vapour pressure of Raoult's law."""
+    """Return the solubility of the liquid, subcooled if need be, from the library's `solubility` in mol/m³.
+
+    It varies with temperature as p/(R·T·H), so that the gas over a NAPL has the vapour pressure of Raoult's law.
+    """
     source = compound.values["solubility"].source
     if melting := compound.values.get("melting_point"):
         melting_point = measure(melting.written, ("K",), "", "")[0]
@@ -90,11 +99,15 @@ def _solubility(compound: library.Compound, solubility: float, temperature: floa
 
 
 def look_up(name: str, given: Species) -> library.Compound | None:
-    """The entry that a species draws on. One with its own molar mass draws on none, unless it names one."""
+    """Return the library entry that fills in a species, or None.
+
+    A lump or a species with its own molar mass uses no entry, unless it names one with `compound`.
+    """
     if given.compound is None:
         if given.given("molar_mass") or given.lump:
             return None
-        # Such a species loads without an entry, so a name that the library learnt later must not change a stored case.
+        # A species with a formula, or an untracked one, loads without an entry. It matches only the first release's
+        # names, so that a name added to the library later does not change a stored case.
         needs_none = given.given("formula") or not given.tracked
         return library.find_as_first_released(name) if needs_none else library.find(name)
     if (compound := library.find(given.compound)) is None:
@@ -103,7 +116,10 @@ def look_up(name: str, given: Species) -> library.Compound | None:
 
 
 def identify(name: str, species: Species) -> library.Compound | None:
-    """The compound that a completed species is, even if it draws on no entry: its name and molar mass must agree."""
+    """Return the library compound that a completed species is, even if it takes no values from the library.
+
+    Unless the species names one with `compound`, the name must match and the molar masses must agree to 1%.
+    """
     if species.compound is not None:
         return library.find(species.compound)
     if (compound := library.find(name)) is None:
@@ -135,7 +151,10 @@ def solubility_limit(name: str, species: Species, temperature: float = SITE_TEMP
 def complete(
     name: str, given: Species, settings: Transport, stream: Stream | None, lump: Known | None = None
 ) -> tuple[Completed, Properties]:
-    """The species with all that it needs, and what was filled in."""
+    """Return the species with its missing properties filled in, and those properties with their sources.
+
+    For a lumped species, `lump` gives the averaged properties at a temperature.
+    """
     compound = look_up(name, given)
     known = partial(library_properties, compound) if compound else lump or (lambda _: {})
     filled = {
@@ -171,6 +190,7 @@ def _with(given: Species, filled: Mapping[str, Filled]) -> Completed:
 
 
 def _partitioning(name: str, species: Species) -> Properties:
+    """Derive Koc from the case's `log_kow`, and Henry's constant from its `vapour_pressure`, where given."""
     filled = {}
     if species.log_kow is not None and not species.given("koc"):
         filled["koc"] = Filled(estimates.karickhoff_partition(species.log_kow), "0.62 × the case's Kow")
@@ -184,7 +204,10 @@ def _partitioning(name: str, species: Species) -> Properties:
 
 
 def sorption_advice(name: str, species: Species) -> Iterator[str]:
-    """A case's own `log_kow` means Koc = 0.62·Kow, as it always has. For many compounds that is on the unsafe side."""
+    """Yield a warning if the Koc that follows from a species' `log_kow` is well above the likely value.
+
+    A case's own `log_kow` means Koc = 0.62·Kow. For many compounds that overstates sorption, which is the unsafe side.
+    """
     if species.log_kow is None or species.koc is None or species.given("koc"):
         return
     likely, basis = estimates.organic_carbon_partition(species.log_kow), "US EPA's regression for volatile compounds"
@@ -198,7 +221,7 @@ def sorption_advice(name: str, species: Species) -> Iterator[str]:
 
 
 def temperature_advice(key: str, temperature: float) -> Iterator[str]:
-    """For a temperature to which a value of the library is brought."""
+    """Yield a warning if library values are corrected to a temperature [K] too high for them to be reliable."""
     if temperature > WARMEST:
         yield (
             f"{key} is {celsius(temperature)}, and the library's Henry's constants and solubilities are not reliable "
@@ -207,6 +230,10 @@ def temperature_advice(key: str, temperature: float) -> Iterator[str]:
 
 
 def _diffusion(species: Species, measured: Filled | None, settings: Transport) -> Properties:
+    """Return the diffusion coefficients that neither the species nor `[transport]` gives.
+
+    `measured` is the library's coefficient in water, if it has one. The others are estimated.
+    """
     filled, temperature = {}, settings.temperature
     at = f"at {celsius(temperature)}"
     if species.water_diffusion is None and settings.water_diffusion is None:

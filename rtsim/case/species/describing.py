@@ -1,4 +1,4 @@
-"""The chemistry of a case in words, as it was understood: for `rtsim check` and the report."""
+"""The chemistry of a case in words, as rtsim has understood it, for `rtsim check` and the report."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -22,7 +22,7 @@ UNITS = {
 
 
 def unit_for(site: Site, species: str) -> Unit:
-    """The unit in which a species' concentration is shown."""
+    """Return the unit in which a species' concentration is shown."""
     units = site.document.units
     return units.solid if species in site.chemistry.per_mass else units.concentration
 
@@ -33,6 +33,7 @@ def _concentration(site: Site, species: str, amount: Amount) -> str:
 
 
 def rate_law(site: Site, scheme: Scheme) -> str:
+    """Return a reaction's rate law as text: the constant times its factors, then where and when it runs."""
     parts = [" then ".join(one.strip() for one in scheme.rate.values[:5]) or f"the rates of {scheme.rate.file}"]
     parts[0] += " and so on" * (len(scheme.rate.values) > 5)
     for law, name, constant, _ in scheme.terms:
@@ -50,13 +51,13 @@ def rate_law(site: Site, scheme: Scheme) -> str:
 
 
 def period_text(site: Site, during: list[Any] | None) -> str:
-    """To end a phrase with."""
+    """Return a period as text that ends a phrase, such as ", from 1 year to 5 year"; empty if there is none."""
     times = [site.timeline.shown(site.timeline.seconds(one, "")) for one in during or ()]
     return f", from {' to '.join(times)}" * bool(times)
 
 
 def acting_values(site: Site) -> Iterator[tuple[str, str, Filled]]:
-    """Species, key and value of all that the case leaves to the library or to an estimate, and that acts."""
+    """Yield (species, key, value) for each library value or estimate that has an effect in this case."""
     document = site.document
     idle = {"phase"} | (
         {"henry", "air_diffusion"} if document.flow.model != "richards" and not document.buildings else set()
@@ -72,7 +73,10 @@ def acting_values(site: Site) -> Iterator[tuple[str, str, Filled]]:
 
 
 def filled_values(site: Site) -> Iterator[tuple[str, str, str, str]]:
-    """Species, key, value and source of each of those, and the library's note on it, if there is one."""
+    """Yield (species, key, value, source) as text for each of `acting_values`.
+
+    A note of the library's on a value follows in a row of its own, with an empty value.
+    """
     for name, key, one in acting_values(site):
         yield name, key, _written(site, name, key, one), one.source
         if note := site.chemistry.notes[name].get(key):
@@ -87,6 +91,7 @@ def _written(site: Site, name: str, key: str, filled: Filled) -> str:
 
 
 def solids(site: Site) -> str:
+    """Return the solid species as text, each with whether it is counted per dry mass or per bulk volume."""
     names = [name for name, species in site.document.species.items() if species.solid]
     return ", ".join(
         f"{name} (per {'dry mass' if name in site.chemistry.per_mass else 'bulk volume'})" for name in names

@@ -1,4 +1,4 @@
-"""The laws that a case names: bound to their parameters, described, and watched over the run."""
+"""The laws that a case names: binding them to their parameters, describing them, and checking their range in a run."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -15,10 +15,12 @@ from rtsim.laws.binding import Bound
 from rtsim.laws.registry import ISOTHERM, RATE_FACTOR, RETENTION_CURVE
 from rtsim.laws.tables import TOLERANCE, Nonsense
 
-OVERSHOOT = 1.01  # a factor such as 1 − c/c_max lets a solution creep up to its end, and a step may pass that slightly
+OVERSHOOT = 1.01  # with a factor such as 1 − c/c_max, c creeps up to the law's limit, and a step may pass it slightly
 
 
 class Applied(NamedTuple):
+    """One use of a law in a case: as it was written (`use`), and bound to its parameters (`bound`)."""
+
     use: Use
     bound: Bound
     species: str | None
@@ -26,6 +28,7 @@ class Applied(NamedTuple):
     shown: tuple[float, str] | None  # the size and the name of the case's own unit for a concentration
 
     def problem(self, nonsense: Nonsense) -> str:
+        """Describe in words where and how the law gives an invalid result."""
         return _problem(self.use, self.species, self.unit, self.shown, nonsense)
 
     def __str__(self) -> str:
@@ -46,6 +49,7 @@ def _problem(use: Use, species: str | None, unit: str, shown: tuple[float, str] 
 
 
 def _uses(document: Document) -> Iterator[tuple[str, Use, str | None]]:
+    """Yield (key path, use, species) for each law that the case names. The species is None if the law has none."""
     for name, reaction in document.reactions.items():
         yield from ((f"reactions.{name}.{use.key}", use, use.species) for use in reaction.factors)
     for name, species in document.species.items():
@@ -56,7 +60,10 @@ def _uses(document: Document) -> Iterator[tuple[str, Use, str | None]]:
 
 
 def apply_laws(document: Document, per_mass: frozenset[str], warnings: list[str]) -> dict[str, Applied]:
-    """By key. The `document` has complete species."""
+    """Bind each law that the case names to its parameters, and return them by key path.
+
+    The species of `document` must have been completed.
+    """
     applied = {}
     for key, use, species in _uses(document):
         unit, shown, molar_mass = "K" if use.law.of_temperature else "m", None, math.nan
@@ -82,6 +89,7 @@ def apply_laws(document: Document, per_mass: frozenset[str], warnings: list[str]
 
 
 def _doubts(key: str, applied: Applied) -> Iterator[str]:
+    """Yield warnings if a law replaces a built-in one and differs from it, or takes a parameter in another unit."""
     law, bound = applied.use.law, applied.bound
     if not law.built_in and (usual := registry.built_in.get((law.kind, law.name))) and not _agree(bound, usual):
         yield f"{key} is {law}, which replaces the built-in one and may give other numbers."
@@ -91,6 +99,7 @@ def _doubts(key: str, applied: Applied) -> Iterator[str]:
 
 
 def _agree(own: Bound, usual: registry.Law) -> bool:
+    """Return whether a user's law gives the same values as the built-in law `usual`, with the same parameters."""
     if own.law.units != usual.units or own.law.of_temperature != usual.of_temperature:
         return False
     try:
@@ -106,7 +115,10 @@ def _agree(own: Bound, usual: registry.Law) -> bool:
 
 
 def _passed_over(document: Document) -> Iterator[str]:
-    """A key of the case file, such as `langmuir`, always means the built-in law."""
+    """Yield a warning where a registered law is not used, because the case gives its name as a plain key.
+
+    Such a key, like `langmuir`, always means the built-in law.
+    """
     homes = {RATE_FACTOR: "reactions", ISOTHERM: "species", RETENTION_CURVE: "materials"}
     for (kind, name), law in list(registry.registered.items()):
         for owner, table in getattr(document, homes[kind]).items() if (kind, name) in registry.built_in else ():
@@ -115,7 +127,10 @@ def _passed_over(document: Document) -> Iterator[str]:
 
 
 def check_reached(laws: Mapping[str, Applied], solutes: Mapping[str, Any]) -> None:
-    """After each step. Newton's iterates may stray beyond where a law holds, but a solution may not."""
+    """Raise a Fault if a concentration has passed the end of the range in which a law is valid.
+
+    This is called after each step: Newton's iterates may leave that range, but an accepted solution may not.
+    """
     for key, applied in laws.items():
         if (end := applied.bound.end) and solutes[str(applied.species)].concentration.max() > end.at * OVERSHOOT:
             raise Fault(key, f"{applied.problem(end)}, and the run gets there; correct the function, or its parameters")
@@ -126,7 +141,7 @@ def definitions(laws: Mapping[str, Applied]) -> registry.Laws:
 
 
 def law_records(laws: Mapping[str, Applied]) -> dict[str, dict[str, str]]:
-    """For the summary: by key, each law that is not built in."""
+    """Return the name, module and checksum of each law that is not built in, by key path, for the run's summary."""
     return {
         key: {"name": one.use.law.name, "module": one.use.law.origin, "sha256": one.bound.checksum}
         for key, one in laws.items()

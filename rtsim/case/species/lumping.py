@@ -14,7 +14,7 @@ from rtsim.io.faults import Fault, suggestion
 
 
 def lump_analyses(document: Document) -> tuple[dict[str, Napl], dict[str, Known]]:
-    """The NAPL bodies with their fractions by component, and the properties of each lump."""
+    """Return the NAPL bodies with their fractions summed by lump, and each lump's properties by temperature."""
     lumps = {name: given.lump for name, given in document.species.items() if given.lump}
     if not lumps:
         return document.napl, {}
@@ -51,6 +51,7 @@ def lump_analyses(document: Document) -> tuple[dict[str, Napl], dict[str, Known]
 
 
 def _why_not(member: str, document: Document, analysed: list[str], owners: dict[str, str]) -> str:
+    """Return the message that says why the compound `member` cannot be part of a lump."""
     if member in owners or member in document.species:
         return f'"{member}" is already in species.{owners.get(member, member)}; keep one of the two'
     if member not in analysed:
@@ -59,6 +60,7 @@ def _why_not(member: str, document: Document, analysed: list[str], owners: dict[
 
 
 def _in_range(lump: Lump, properties: Properties) -> bool:
+    """Return whether a compound's solubility lies in the lump's range, from `above` up to `below`."""
     molar_mass, solubility = properties["molar_mass"].value, properties["solubility"].value.value
     low = lump.above.molar(molar_mass) if lump.above else 0.0
     high = lump.below.molar(molar_mass) if lump.below else math.inf
@@ -66,7 +68,7 @@ def _in_range(lump: Lump, properties: Properties) -> bool:
 
 
 def _masses(document: Document, members: dict[str, Properties]) -> dict[str, float]:
-    """Each member's share of the lump's mass. Where it is in several bodies, each counts alike."""
+    """Return each member's mass fraction in the lump. If the lump is in several NAPL bodies, they weigh equally."""
     shares: dict[str, float] = {}
     for body in document.napl.values():
         masses = {
@@ -80,6 +82,7 @@ def _masses(document: Document, members: dict[str, Properties]) -> dict[str, flo
 
 
 def _average(compounds: dict[str, library.Compound], masses: dict[str, float], temperature: float) -> Properties:
+    """Return a lump's properties at a temperature in K, from the mass fractions `masses` of its compounds."""
     members = {name: library_properties(compounds[name], temperature) for name in masses}
     moles = {name: mass / members[name]["molar_mass"].value for name, mass in masses.items()}
     total, atoms = sum(moles.values()), Counter[str]()
@@ -87,7 +90,7 @@ def _average(compounds: dict[str, library.Compound], masses: dict[str, float], t
         atoms.update(
             {element: count * amount / total for element, count in members[name]["formula"].value.atoms.items()}
         )
-    # The molar mass and the formula go by moles, so that the lump has the mass and the carbon of its compounds.
+    # The molar mass and the formula are mole-weighted, so that the lump has the mass and the carbon of its compounds.
     properties = {
         "formula": Filled(Formula(dict(atoms)), f"a lump of {', '.join(masses)}"),
         "molar_mass": Filled(1 / total, "its mass over its moles"),
@@ -103,6 +106,7 @@ def _average(compounds: dict[str, library.Compound], masses: dict[str, float], t
 
 
 def _merged(body: Napl, owners: dict[str, str]) -> Napl:
+    """Return a NAPL body with its compounds' fractions summed by lump. `owners` maps each compound to its lump."""
     fractions: dict[str, float] = {}
     for name, fraction in body.fractions.items():
         fractions[owners.get(name, name)] = fractions.get(owners.get(name, name), 0.0) + fraction

@@ -1,4 +1,4 @@
-"""Balanced reactions from donors and acceptors. Water and H+ are taken as given."""
+"""Balanced redox reactions, derived from electron donors and acceptors. Water and H+ are left out of the balance."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -33,11 +33,12 @@ PATHWAYS = {
     "SO4": Pathway("sulfate", "SO4", 8, "H2S"),
     METHANOGENESIS: Pathway("methanogenic", "CO2", 8, "CH4"),
 }
-ENDS = {"C": "CO2", "N": "NH4", "S": "H2S", "Cl": "Cl"}  # what becomes of a donor's elements
+ENDS = {"C": "CO2", "N": "NH4", "S": "H2S", "Cl": "Cl"}  # the end product of each element of a donor
 UNTRACKED = ("CO2", "N2", "H2S", "NH4", "Cl")  # unless the case lists them
 
 
 def _compound(name: str) -> str:
+    """Return the library's name for a compound, or `name` itself if the library lacks it."""
     return found.name if (found := library.find(name)) else name
 
 
@@ -48,13 +49,13 @@ def _pathway(name: str, key: str) -> str:
 
 
 def species_for(compound: str, species: Mapping[str, Species]) -> str:
-    """The name under which the case lists one of the library's compounds; else the library's."""
+    """Return the name under which the case lists a library compound, or the library's name if it lists none."""
     names = [name for name, given in species.items() if _compound(given.compound or name) == compound]
     return compound if compound in names or not names else names[0]
 
 
 def implied_species(redox: Redox, species: Mapping[str, Species]) -> dict[str, Species]:
-    """Donors, acceptors and their products that the case does not list."""
+    """Return the donors, acceptors and products that `[redox]` needs and the case does not list."""
     for name in redox.donors:
         if name not in species and library.find(name) is None:
             message = f'{library.not_found(name)} List it under [species] with a formula, like "C6H6"'
@@ -71,7 +72,8 @@ def implied_species(redox: Redox, species: Mapping[str, Species]) -> dict[str, S
 
 
 def derived_schemes(redox: Redox, species: Mapping[str, Species], warnings: list[str]) -> Iterator[Scheme]:
-    names: dict[str, str] = {}  # by pathway, as the case has them
+    """Yield a balanced reaction with its rate law for each donor and each acceptor that the donor uses."""
+    names: dict[str, str] = {}  # the case's name for the acceptor of each pathway
     for name in redox.acceptors:
         if names.setdefault(_compound(name), name) != name:
             raise Fault(f"redox.acceptors.{name}", f"is the same as {names[_compound(name)]}; keep one")
@@ -108,7 +110,7 @@ def derived_schemes(redox: Redox, species: Mapping[str, Species], warnings: list
 
 
 def _rates(donor: Donor, key: str, names: dict[str, str]) -> dict[str, tuple[Series[str], str]]:
-    """A donor's rate and its key, for each pathway that it takes."""
+    """Return a donor's rate and the key path of that rate, for each of its pathways, in the order of the acceptors."""
     if isinstance(donor.rate, Series):
         return dict.fromkeys(names, (donor.rate, f"{key}.rate"))
     rates = {}
@@ -123,6 +125,7 @@ def _rates(donor: Donor, key: str, names: dict[str, str]) -> dict[str, tuple[Ser
 def _acceptor_terms(
     redox: Redox, names: dict[str, str], pathway: str, species: Mapping[str, Species]
 ) -> Iterator[Term]:
+    """Yield a pathway's rate factors: Monod in its acceptor, and inhibition by each acceptor listed before it."""
     key, own = f"redox.acceptors.{names[pathway]}", redox.acceptors[names[pathway]]
     place = list(names).index(pathway)
     _check_acceptor(own, key, pathway, last=place == len(names) - 1)
@@ -166,6 +169,7 @@ def _donor_formula(name: str, species: Species) -> Formula:
 
 
 def _equation(donor: str, formula: Formula, pathway: Pathway, species: Mapping[str, Species]) -> Equation:
+    """Return the equation that oxidises one mole of a donor completely by a pathway, balanced by electrons."""
     needed, net = formula.electrons / pathway.electrons, {donor: -1.0}
     changes = [(pathway.acceptor, -needed), (pathway.product, needed * pathway.moles)]
     for compound, moles in changes + [(end, formula[element]) for element, end in ENDS.items()]:

@@ -26,18 +26,21 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
+    """A reaction in the case's own units, either written under `[reactions]` or derived from `[redox]`."""
+
     name: str
     group: str | None
     equation: Equation
     rate: Series[str]
     rate_key: str
     terms: list[Term]
-    table: Reaction | Redox  # which says where and when it runs
+    table: Reaction | Redox  # the case's table, which says where and when the reaction runs
     sorbed: bool = False
-    factors: Sequence[Use] = ()  # of laws that the case names
+    factors: Sequence[Use] = ()  # further rate factors, from laws that the case names
 
 
 def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], warnings: list[str]) -> Scheme:
+    """Parse and check one entry of `[reactions]`."""
     key = f"reactions.{name}"
     try:
         equation = parse_equation(given.equation, species)
@@ -56,7 +59,11 @@ def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], w
 
 
 def _check_balance(key: str, equation: Equation, species: Mapping[str, Species], warnings: list[str]) -> None:
-    """An error where all formulas are known; a warning where some are only likely."""
+    """Check that an equation balances.
+
+    An imbalance is an error if all formulas are known, and a warning if some are only inferred from names. There is no
+    check if a side is empty or a formula is missing.
+    """
     names = equation.reactants | equation.products
     formulas = {name: species[name].formula or likely_formula(name, species[name]) for name in names}
     if not (all(equation) and all(formulas.values())):
@@ -73,7 +80,7 @@ def _check_balance(key: str, equation: Equation, species: Mapping[str, Species],
 
 
 def likely_formula(name: str, species: Species) -> Formula | None:
-    """That of the library's compound of this name and molar mass."""
+    """Return the formula of the library compound of this name, if its molar mass is the species' to 1%; else None."""
     if (compound := library.find(name)) is None:
         return None
     formula = parse_formula(compound.formula)

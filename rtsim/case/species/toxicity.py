@@ -1,4 +1,4 @@
-"""The library's toxicity values, for the species of a case that takes them."""
+"""Toxicity values from the compound library, for a case whose `[risk]` uses them."""
 
 from typing import NamedTuple
 
@@ -13,11 +13,13 @@ BREATHING = 20 / DAY / 70  # m³/(kg·s)
 
 
 class Kind(NamedTuple):
+    """A kind of toxicity value in the library, and the exposure routes to which it applies."""
+
     size: float  # of its unit, in SI
     unit: str
-    key: str  # of a case's toxicity table
+    key: str  # the key of a case's toxicity table that it fills
     routes: tuple[str, ...]
-    to_dose: float = 1.0
+    to_dose: float = 1.0  # converts a value based on the concentration in air to one based on the dose
 
 
 KINDS = {
@@ -29,6 +31,7 @@ KINDS = {
 
 
 def known_toxicity(name: str, species: Species) -> Properties:
+    """Return all of the library's toxicity values for a species, in SI, by their keys in `KINDS`."""
     compound = identify(name, species)
     values = library.toxicity(compound) if compound else {}
     return {kind: Filled(value * KINDS[kind].size, source) for kind, (value, source) in values.items()}
@@ -39,19 +42,19 @@ def _by_route(given: float | dict[str, float] | None) -> dict[str, float]:
 
 
 def _as_doses(own: Toxicity) -> Toxicity:
-    """With its values for air as those of inhalation."""
+    """Return a toxicity table with its unit risk and reference concentration converted to inhalation dose values."""
     sizes = {"unit_risk": 1 / BREATHING, "reference_concentration": BREATHING}
     doses = {IN_AIR[key]: {"inhalation": getattr(own, key) * sizes[key]} for key in own.given(*IN_AIR)}
     return own.model_copy(update={key: _by_route(getattr(own, key)) | value for key, value in doses.items()})
 
 
 def filled_toxicity(name: str, species: Species, risk: Risk | None) -> Properties:
-    """The library's values for the routes by which someone is exposed, where the case has none of its own."""
+    """Return the library's values for the routes by which someone is exposed and for which the case gives none."""
     if risk is None or not risk.uses_library or species.solid:
         return {}
     own = risk.toxicity.get(name)
     if own is not None and not own.given(*IN_AIR, *IN_AIR.values(), "skin_permeability"):
-        return {}  # it is marked as harmless
+        return {}  # an entry with no values marks the species as harmless
     own, routes = own and _as_doses(own), {route for person in risk.people.values() for route in person.routes}
     return {
         kind: one
@@ -61,13 +64,13 @@ def filled_toxicity(name: str, species: Species, risk: Risk | None) -> Propertie
 
 
 def with_library(risk: Risk, species: dict[str, Species]) -> Risk:
-    """The same table, with the library's values and those for air worked in by route."""
+    """Return `[risk]` with dose-based toxicity values by route, and the library's values where it has none."""
     toxicity = {name: _as_doses(own) for name, own in risk.toxicity.items()}
     for name, one in species.items():
         if not filled_toxicity(name, one, risk):
             continue
         own, update = toxicity.get(name, Toxicity()), dict[str, dict[str, float]]()
-        # Also the values for other routes, so that a route with no value is noticed.
+        # Include the values for routes that nobody is exposed by, so that a route with no value is noticed.
         for kind, value in known_toxicity(name, one).items():
             _, _, key, routes, to_dose = KINDS[kind]
             update.setdefault(key, {}).update(dict.fromkeys(routes, value.value * to_dose))
