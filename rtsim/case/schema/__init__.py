@@ -1,4 +1,4 @@
-"""The schema of a case file. It gives both the validation and the reference page."""
+"""The schema of a case file, from which both the validation and the manual's reference page are derived."""
 
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
@@ -65,7 +65,10 @@ class Units(Table):
     )
 
     def used_by(self, tables: Collection[str]) -> dict[str, str]:
-        """Those that the results of a case with these tables have, but for `solid`."""
+        """Return the units, by key, that the results of a case with these top-level `tables` use.
+
+        The unit `solid` is always left out, since it depends on the species and not on a table.
+        """
         needs = {"solid": (), "air": ("gas", "buildings"), "residue": ("ecosystem",)}
         return {
             name: unit.text for name, unit in self if name not in needs or any(one in tables for one in needs[name])
@@ -73,7 +76,7 @@ class Units(Table):
 
 
 class Timing(Table):
-    """Leave this table out for a steady result."""
+    """The end and the output times of a transient run. Leave this table out for a steady result."""
 
     start: Date | None = Field(None, description="The date of time zero. With it, any time may be given as a date.")
     end: Duration = Field(description="The run starts at zero.")
@@ -85,6 +88,7 @@ class Timing(Table):
 
     @classmethod
     def expand(cls, given: Any) -> Any:
+        """Convert any dates to elapsed times since `start`."""
         if isinstance(given, dict) and given.keys() == {"start_from"}:
             raise Fault("start_from", 'has no effect on a steady result; remove it, or add end = "10 year"')
 
@@ -117,7 +121,7 @@ class Change(Table):
 
 
 class Solver(Table):
-    """Rarely needed: steps follow an error estimate."""
+    """Settings for the time steps. They are rarely needed, since the steps follow an error estimate."""
 
     tolerance: float = Field(5e-4, ge=1e-7, le=0.05, description="Relative error allowed in one step.")
     max_step: Duration | None = Field(
@@ -126,7 +130,7 @@ class Solver(Table):
 
 
 class Placing(Table):
-    """The part of a case that says where its listed entries lie. It is read before the rest."""
+    """The keys that are needed to locate the entries of `[listed]`. They are read before the rest of the case."""
 
     format: Literal[1]
     units: Units
@@ -185,7 +189,7 @@ class Document(Table):
 
     @classmethod
     def expand(cls, given: Any) -> Any:
-        """Where GWT gives every cell its porosity, a material needs none."""
+        """Give each material a placeholder porosity if a MODFLOW transport (GWT) model supplies the real one."""
         flow, materials = (given.get(key) if isinstance(given, dict) else None for key in ("flow", "materials"))
         if not (isinstance(flow, dict) and "porosity" in flow and isinstance(materials, dict)):
             return given
@@ -208,6 +212,7 @@ class Document(Table):
         return self
 
     def _check_beside_modflow(self) -> Self:
+        """Refuse the keys that would have no effect on, or would change, a flow that MODFLOW has computed."""
         for key in self.given("grid", "mesh", "layers"):
             raise Fault(key, "has no effect, since the cells are MODFLOW's; remove it")
         for name, one in self.boundaries.items():

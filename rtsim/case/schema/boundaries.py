@@ -1,4 +1,4 @@
-"""Tables about the ways in and out: boundaries, wells and roots."""
+"""The tables through which water and gas enter or leave a model: boundaries, wells and roots."""
 
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -23,6 +23,8 @@ class Gradient(Table):
 
 
 class Bed(Table):
+    """The conductance of a head-dependent boundary, given per area (`leakance`) or in total."""
+
     leakance: values.PositiveRate | None = Field(None, description="The bed's conductivity over its thickness.")
     conductance: values.Conductance | None = Field(
         None, description="In place of `leakance`: the total, shared by area."
@@ -41,19 +43,21 @@ class GeneralHead(Bed):
 
 
 class Channel(Bed):
+    """The keys that a river and a drain share."""
+
     width: values.PositiveLength | None = Field(None, description="Along a `line`; needed there with `leakance`.")
     fall: Level = Field("0 m", validate_default=True, description="How much lower it is at the end of its `line`.")
 
 
 class River(Channel):
-    """Inflow = conductance × (`stage` − the head), which grows no more once the head is below `bottom`."""
+    """A river: inflow = conductance × (`stage` − the head), which grows no more once the head is below `bottom`."""
 
     stage: Series[Level] = Field(description="The elevation of its surface.")
     bottom: Level = Field(description="The elevation of the underside of its bed.")
 
 
 class Drain(Channel):
-    """Outflow = conductance × (the head − `elevation`), where that is positive."""
+    """A drain: outflow = conductance × (the head − `elevation`), where that is positive."""
 
     elevation: Series[Level] | None = Field(None, description="Else that of each face. Needed along a `line`.")
 
@@ -89,7 +93,7 @@ FROM_ABOVE = ("recharge", "bagrov", "rain", "evaporation")
 
 
 NOTHING_SET = f"sets nothing; give one of {', '.join(FLOW_CONDITIONS)}, fixed_concentration, atmosphere, gas_pressure"
-OF_PACKAGES = ("concentration", "water")
+OF_PACKAGES = ("concentration", "water")  # the only keys of a boundary that names a MODFLOW package
 
 
 class Boundary(Box):
@@ -161,10 +165,12 @@ class Boundary(Box):
 
     @property
     def condition(self) -> str | None:
+        """The key of the boundary's condition for water, such as "head"; None if it has none."""
         return next((key for key in FLOW_CONDITIONS if getattr(self, key)), None)
 
     @property
     def is_package(self) -> bool:
+        """Whether the entry gives at most the composition of the inflow, as one for a MODFLOW package does."""
         return self.model_fields_set <= set(OF_PACKAGES)
 
     @property
@@ -173,9 +179,11 @@ class Boundary(Box):
 
     @property
     def usual_side(self) -> str | None:
+        """The side that the condition implies: "zmax" for recharge and the like, "zmin" for free drainage."""
         return "zmax" if self.condition in FROM_ABOVE else "zmin" if self.condition == "free_drainage" else None
 
     def _check_place(self) -> None:
+        """Check that the boundary says where it lies, by faces or by a line, in a way that suits its condition."""
         limits, channel = self.given("side", "region", "x", "y", "z", "r"), self.river or self.drain
         if self.line is not None:
             if channel is None or limits:
@@ -245,7 +253,7 @@ def _period(given: Any) -> Any:
 
 
 class Well(Table):
-    """A vertical screen with one head in it. See [water](water.md#wells)."""
+    """A well: a vertical screen with one head in it. See [water](water.md#wells)."""
 
     at: Point = Field(description="x and y.")
     screen: Interval | None = Field(None, description="Its range of z; else the whole height of the model.")
@@ -304,7 +312,10 @@ class Well(Table):
 
 
 class Feddes(Table):
-    """Pressure heads, from wet to dry. The defaults are those for grass in HYDRUS-1D's example."""
+    """The pressure heads, from wet to dry, at which Feddes's function limits the uptake by roots.
+
+    The defaults are those for grass in HYDRUS-1D's example.
+    """
 
     anoxic: Level = Field("-0.1 m", validate_default=True, description="In wetter soil the roots take nothing.")
     wet: Level = Field(

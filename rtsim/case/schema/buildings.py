@@ -14,7 +14,10 @@ from rtsim.io.faults import Fault, suggestion
 
 
 def check_pressure(kind: str, pressure: float, key: str) -> None:
-    """A pressure above the outdoor one is easily taken for an absolute one, and the other way round."""
+    """Check that a `pressure` [Pa] is plausible for its `kind`, "gas_pressure" or "under_pressure".
+
+    The first is absolute and the second is a difference from the outdoor pressure, and the two are easily confused.
+    """
     if kind == "gas_pressure" and not 5e3 <= pressure <= 1e6:
         raise Fault(key, f'has {pressure:.4g} Pa; expected an absolute pressure, like "96 kPa" for a vacuum of 5 kPa')
     if kind == "under_pressure" and abs(pressure) > 2e3:
@@ -30,11 +33,11 @@ Respiration = Annotated[
     values.Amount, *values.amount({"mol/m^3/s": 0, "kg/m^3/s": -1}, "a concentration per time", "1 g/m^3/day")
 ]
 GAS_KEYS = ("gas_pressure", "gas_rate")
-PATH_KEYS = ("soils", "capillary_zone", "biodegradation")
+PATH_KEYS = ("soils", "capillary_zone", "biodegradation")  # they describe the vapour's path from source to slab
 
 
 def check_gas_keys(table: Table) -> None:
-    """Those that a boundary and a well share."""
+    """Check the keys for soil gas that a boundary and a well have in common."""
     if table.one_of(*GAS_KEYS) is None:
         for key in table.given("gas_concentration", "gas_during"):
             raise Fault(key, "goes with gas_pressure or gas_rate; add one, or remove it")
@@ -77,7 +80,7 @@ class VapourSoil(Table):
 
 
 class CapillaryZone(Table):
-    """The lowest part of the last soil, over a source in the groundwater."""
+    """The capillary zone: the lowest part of the last soil, over a source in the groundwater."""
 
     thickness: PositiveLength = Field(description="It is part of that soil's thickness.")
     water_content: Fraction = Field(description="θw, per bulk volume.")

@@ -15,10 +15,11 @@ from rtsim.chemistry.formulas import Formula, parse_formula
 from rtsim.io.faults import Fault
 from rtsim.laws.registry import ISOTHERM
 
-FRACTION_SLACK = 0.02  # laboratory analyses rarely add up exactly
+FRACTION_SLACK = 0.02  # how far a NAPL's fractions may add up from 1, since analyses rarely do so exactly
 
 
 def _tortuosity(given: Any) -> float | None:
+    """Parse a tortuosity factor. None stands for the Millington-Quirk law."""
     if given in ("millington-quirk", "none"):
         return None if given == "millington-quirk" else 1.0
     if isinstance(given, bool) or not isinstance(given, int | float) or not 0 < given <= 1:
@@ -27,6 +28,7 @@ def _tortuosity(given: Any) -> float | None:
 
 
 def check_liquid(temperature: float | None) -> None:
+    """Check that a `temperature` [K] is in the range of liquid water."""
     if temperature is not None and not 273 <= temperature <= 373.2:
         raise Fault("temperature", 'must be that of liquid water, like "10 degC"')
 
@@ -55,7 +57,7 @@ class Transport(Table):
 
 
 class Freundlich(Table):
-    """s = `kf` · (c / `reference`)^`exponent`."""
+    """The Freundlich isotherm: s = `kf` · (c / `reference`)^`exponent`."""
 
     kf: values.Sorbed = Field(description="What is sorbed at the reference concentration.")
     exponent: float = Field(ge=0.1, le=3, description="Often written 1/n.")
@@ -63,7 +65,7 @@ class Freundlich(Table):
 
 
 class Langmuir(Table):
-    """s = `capacity` · K·c / (1 + K·c)."""
+    """The Langmuir isotherm: s = `capacity` · K·c / (1 + K·c)."""
 
     capacity: values.Sorbed = Field(description="The most that can be sorbed.")
     affinity: values.Affinity = Field(description="The affinity, K.")
@@ -96,7 +98,7 @@ class Lump(Table):
         return self
 
 
-# What a solid, and a species that is not tracked, can have.
+# The keys that are allowed for a species that is not tracked, and for a solid.
 _IDENTITY = ("compound", "formula", "molar_mass", "tracked", "phase")
 _OF_SOLIDS = (*_IDENTITY, "initial", "decay", "half_life")
 
@@ -165,6 +167,7 @@ class Species(Table):
         return self
 
     def check_kind(self) -> None:
+        """Refuse the keys that have no effect on a solid, or on a species that is not tracked."""
         kind, allowed = ("a solid", _OF_SOLIDS) if self.tracked else ("a species that is not tracked", _IDENTITY)
         if self.solid or not self.tracked:
             for key in sorted(self.model_fields_set.difference(allowed)):
@@ -176,6 +179,7 @@ class Species(Table):
 
     @property
     def nonlinear(self) -> Use | None:
+        """The species' nonlinear isotherm with its parameters; None if it has none."""
         return next((as_use(ISOTHERM, key, getattr(self, key)) for key in self.given(*ISOTHERMS)), None)
 
 
@@ -197,7 +201,7 @@ class Pattern(Table):
 
 
 class Source(Table):
-    """In a `region`, or in the cell `at` a point; cells that meet at the point share it."""
+    """A source of solutes in a `region`, or in the cell `at` a point. Cells that meet at the point share it."""
 
     region: RegionName | None = Field(None, description="Where the source is.")
     at: Point | None = Field(None, description="In place of `region`.")
@@ -230,7 +234,10 @@ class Source(Table):
 
 
 class Excavation(Table):
-    """Takes all NAPL, solutes and solids out of a region, and ends the sources there. A material may fill it."""
+    """An excavation takes all NAPL, solutes and solids out of a region, and ends the sources there.
+
+    A material may fill the pit.
+    """
 
     region: RegionName = Field(description="What is dug out.")
     time: values.Moment = Field(description="When it is dug out, which happens at once.")
@@ -239,9 +246,9 @@ class Excavation(Table):
 
 
 class Napl(Table):
-    """A mixture, which stays in place unless it is `mobile`.
+    """A body of NAPL. It is a mixture, and stays in place unless it is `mobile`.
 
-    A species with a fraction of zero can partition into it; one not listed cannot.
+    A species with a fraction of zero can partition into it; a species that is not listed cannot.
     """
 
     region: RegionName | None = Field(None, description="Where it is; needed unless mobile. Bodies may not overlap.")

@@ -12,7 +12,7 @@ from rtsim.io.faults import Fault, suggestion
 
 SEDIMENT = ("sediment", "detritus")  # two names for one food
 RESERVED = (*SEDIMENT, "water", "community")
-DIET_SLACK = 0.002  # so that a third may be 0.333
+DIET_SLACK = 0.002  # how far a diet may add up from 1, so that a third may be written 0.333
 
 Content = Annotated[float, *values.quantity("kg/m^3", "a mass per volume", "5 mg/L", "not negative")]
 Oxygen = Annotated[float, *values.quantity("kg/m^3", "a mass per volume", "9 mg/L", "positive")]
@@ -55,7 +55,7 @@ class Seasonal(Series[Value], Generic[Value]):
 
 
 class Poisoning(Table):
-    """From a toxicity test in water alone. It needs `lc50`, `ec50` or `lethal_residue`."""
+    """A species' toxicity to a group, from a test in water alone. It needs `lc50`, `ec50` or `lethal_residue`."""
 
     test: values.Duration = Field(description="How long the test lasted.")
     lc50: PositiveConcentration | None = Field(
@@ -105,6 +105,8 @@ class Growth(Table):
 
 
 class Matter(Table):
+    """The composition of an organism or of the sediment, as fractions of the wet mass."""
+
     lipid: Fraction = Field(description="vL: the lipid's share of the wet mass.")
     organic: Fraction = Field(description="vN: the other organic matter. The rest is water.")
 
@@ -157,7 +159,7 @@ class Group(Matter):
 
 
 class Sediment(Matter):
-    """As food. In the dynamic model it is the detritus."""
+    """The sediment, as a food. In the dynamic model it is the detritus."""
 
     organic_carbon: Fraction = Field(description="foc: in the steady web, its residue is Koc·foc·Cp.")
     pore_water: Fraction = Field(
@@ -193,9 +195,10 @@ class Reach(Table):
 
 
 def _merged(typical: Any, own: Any) -> Any:
+    """Merge the case's `own` keys into the library's `typical` ones, table by table. The case's values win."""
     if not (isinstance(typical, dict) and isinstance(own, dict)):
         return own
-    whole = ("diet", "temperature")  # these are replaced, and not added to
+    whole = ("diet", "temperature")  # the case's table replaces the library's, and is not merged with it
     return typical | {key: value if key in whole else _merged(typical.get(key), value) for key, value in own.items()}
 
 
@@ -253,6 +256,7 @@ class Ecosystem(Table):
 
     @classmethod
     def expand(cls, given: Any) -> Any:
+        """Fill in the keys that the case leaves out from the library's `community`, if it names one."""
         if isinstance(given, dict) and given.get("community") == "temperate stream":
             typical, own = library.stream_community(), given.get("groups") or {}
             for name in own if isinstance(own, dict) else ():
@@ -266,6 +270,7 @@ class Ecosystem(Table):
 
     @property
     def grows(self) -> bool:
+        """Whether the groups have `growth` tables, from which the dynamic model simulates their biomass."""
         return any(group.growth for group in self.groups.values())
 
     @model_validator(mode="after")

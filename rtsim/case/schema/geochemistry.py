@@ -21,6 +21,7 @@ from rtsim.io.faults import Fault
 
 
 def _ph(given: Any) -> float | None:
+    """Parse a pH. None stands for the pH at which the charges balance."""
     if given == "charge":
         return None
     if isinstance(given, bool) or not isinstance(given, int | float) or not -1 <= given <= 15:
@@ -29,13 +30,14 @@ def _ph(given: Any) -> float | None:
 
 
 def _written(given: Any) -> str:
-    """What a mass or an equivalent means depends on the ion, so the text is read once that is known."""
+    """Keep a concentration as text. Converting a mass or equivalents needs the ion, which is only known later."""
     if not isinstance(given, str):
         raise ValueError('expected a concentration with its unit, in quotes, like "1.2 mmol/L"')
     return given
 
 
 def _waters(given: Any) -> Series[str]:
+    """Parse the name of a water, or a stepwise series of such names."""
     series = Series[Name].model_validate(given)
     if series.file is not None or series.between == "linear":
         raise ValueError("expected the name of a water, or a series of names that each hold until the next")

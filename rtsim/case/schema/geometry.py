@@ -35,7 +35,7 @@ class Segment(Table):
 
 
 class Grid(Table):
-    """An axis that is left out is one cell, from 0 to 1 m. z points up."""
+    """A grid of box-shaped cells, or of rings. An axis that is left out is one cell, from 0 to 1 m. z points up."""
 
     x: list[Segment] | None = Field(None, min_length=1, description="Segments, in rising order.")
     y: list[Segment] | None = Field(None, min_length=1, description="As `x`.")

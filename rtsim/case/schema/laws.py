@@ -22,16 +22,20 @@ RESIDUAL = "residual_water_content"
 
 @dataclass(frozen=True)
 class Use:
-    """A law, and what a case gives for it. An Amount is in the unit that the law has declared."""
+    """A law together with the parameters that a case gives for it.
+
+    An `Amount` among the `values` is in the unit that the law has declared, once any molar mass has been applied.
+    """
 
     law: Law = field(repr=False)
-    key: str  # below its reaction, species or material
+    key: str  # the key path, relative to the reaction, species or material that uses the law
     values: dict[str, Amount | float]
-    written: dict[str, Any] = field(repr=False)
-    species: str | None = None  # of a rate factor
-    residual_water_content: float = 0.0  # of a retention curve
+    written: dict[str, Any] = field(repr=False)  # the parameters as the case wrote them, for display
+    species: str | None = None  # the species on which a rate factor depends
+    residual_water_content: float = 0.0  # only for a retention curve
 
     def arguments(self, molar_mass: float) -> dict[str, float]:
+        """Return the parameters as plain numbers in the law's units, for a species of this `molar_mass` [kg/mol]."""
         return {key: one.molar(molar_mass) if isinstance(one, Amount) else one for key, one in self.values.items()}
 
     def __str__(self) -> str:
@@ -42,6 +46,7 @@ class Use:
 
 
 def _find(kind: str, name: str) -> Law:
+    """Return the registered law of this kind and name. Raise a `Fault` if there is none, or more than one."""
     laws = registry.available()
     if (law := laws.get((kind, name))) is None:
         others = [f'"{name}" is registered for {KEYS[other]}' for other, own in laws if own == name]
@@ -57,6 +62,10 @@ def _find(kind: str, name: str) -> Law:
 
 
 def _value(law: Law, name: str, given: Any, of_species: bool) -> Amount | float:
+    """Parse the parameter `name` of a law, and convert it to the unit that the law declares.
+
+    If the parameter belongs to a species (`of_species`), it may be given by mass or by moles.
+    """
     unit = law.units[name]
     if not unit:
         if isinstance(given, bool) or not isinstance(given, int | float) or not math.isfinite(given):
@@ -67,10 +76,11 @@ def _value(law: Law, name: str, given: Any, of_species: bool) -> Amount | float:
     if not is_unit(unit):
         raise ValueError(f'{law} declares "{unit}" for it, which is not a known unit; docs/units.md lists them')
     kind, example = f"a value that converts to {unit}", f"1 {unit}"
-    if law.kind == RATE_FACTOR and of_species and fits(unit, "mol/m^3"):  # which for a solid may be per dry mass
+    if law.kind == RATE_FACTOR and of_species and fits(unit, "mol/m^3"):  # a solid's may be per dry mass
         value, found = measure(given, tuple(BY_VOLUME | BY_MASS), "a concentration", "2 mg/L")
         return Amount(value * (convert(1.0, "mol/m^3", unit) or 1.0), (BY_VOLUME | BY_MASS)[found], found)
-    # By the species' molar mass, masses stand for moles; and moles for the mass in a concentration.
+    # The species' molar mass lets the case give a mass where the law declares moles, or moles where it declares a
+    # concentration by mass.
     power = power_of_moles(unit) or -1.0 * fits(unit, "kg/m^3", "kg/kg")
     targets = {unit: 0.0} | ({f"({unit})*(kg/mol)^{power:.6f}": -power} if power and of_species else {})
     value, found = measure(given, tuple(targets), kind, example)
@@ -78,6 +88,10 @@ def _value(law: Law, name: str, given: Any, of_species: bool) -> Amount | float:
 
 
 def _use(law: Law, path: str, given: Any, species: str | None = None) -> Use:
+    """Check and convert the table of parameters that a case gives for a law.
+
+    `path` is the table's key, for messages.
+    """
     if not isinstance(given, dict):
         raise Fault(path, f"expected a table of the parameters of {law}, like {_example(law)}")
     residual = given.get(RESIDUAL, 0.0) if law.kind == RETENTION_CURVE else 0.0
@@ -101,11 +115,13 @@ def _use(law: Law, path: str, given: Any, species: str | None = None) -> Use:
 
 
 def _example(law: Law) -> str:
+    """Return an inline TOML table of the law's parameters, as an example for a message."""
     pairs = [f'{key} = "1 {unit}"' if unit else f"{key} = 1" for key, unit in law.units.items()]
     return f"{{ {', '.join(pairs)} }}" if pairs else "{}"
 
 
 def _factors(given: Any) -> list[Use]:
+    """Parse a reaction's `factors`, which are by law and species. A factor of the temperature has no species."""
     if not isinstance(given, dict):
         raise ValueError("expected a table by law and species, like factors.haldane.phenol = { … }")
     uses = []
@@ -121,6 +137,8 @@ def _factors(given: Any) -> list[Use]:
 
 
 def _one_law(kind: str) -> PlainValidator:
+    """Return the validator of a table that names exactly one law of this kind, with its parameters."""
+
     def parse(given: Any) -> Use:
         if not isinstance(given, dict) or len(given) != 1:
             raise ValueError(f"expected one law with its parameters, like {KEYS[kind]}.NAME = {{ … }}")
@@ -131,7 +149,7 @@ def _one_law(kind: str) -> PlainValidator:
 
 
 def as_use(kind: str, key: str, given: Table | Use) -> Use:
-    """The table at a key such as `langmuir` holds the parameters of the built-in law of that name."""
+    """Return the value of a key as a `Use`. A table such as `langmuir` stands for the built-in law of that name."""
     if isinstance(given, Use):
         return given
     values = dict(given)
@@ -140,7 +158,11 @@ def as_use(kind: str, key: str, given: Table | Use) -> Use:
 
 
 def with_own_keys(given: Any, kind: str, keys: Collection[str]) -> Any:
-    """A species or a material with `isotherm.langmuir` as `langmuir`, and so on, for that table's checks of ranges."""
+    """Rewrite the raw table of a species or a material so that a built-in law stands under its own key.
+
+    For example, `isotherm.langmuir` becomes `langmuir`, whose schema checks the ranges of the parameters. `keys` are
+    the keys that the table allows. A user's law that is written as such a key is refused with advice.
+    """
     if not isinstance(given, dict):
         return given
     for name in given.keys() - set(keys):

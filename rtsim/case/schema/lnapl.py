@@ -12,7 +12,8 @@ from rtsim.io.faults import Fault
 from rtsim.physics import retention, three_phase
 
 WATER_DENSITY, GRAVITY = 1000.0, 9.80665
-LEAST_SPREADING = 1.25  # the sum of the NAPL's two tensions over the water's; that of real oils is 1.15 at most
+# The highest allowed ratio (napl_water + air_napl) / air_water of the tensions. That of real oils is 1.15 at most.
+LEAST_SPREADING = 1.25
 
 Viscosity = Annotated[float, *quantity("Pa*s", "a viscosity", "1.7 cP", "positive")]
 Tension = Annotated[float, *quantity("N/m", "a force per length", "48 mN/m", "positive")]
@@ -63,10 +64,13 @@ class Spill(Box):
 
 
 class Columns(Table):
-    """A table of two phases, whose other columns either rise or fall with its `saturation`."""
+    """A table of two-phase data. The first column is the `saturation`, and the others are monotone in it."""
 
     def rows(self) -> np.ndarray:
-        """From dry to wet, with pressures as heads of water."""
+        """Return an array with one row for each key, sorted by rising saturation.
+
+        Pressures become heads of water [m].
+        """
 
         def number(value: float | Amount) -> float:
             if not isinstance(value, Amount):
@@ -77,7 +81,11 @@ class Columns(Table):
         return rows[:, np.argsort(rows[0])]
 
     def check(self, rising: str, ends: dict[str, float]) -> None:
-        """One column is `rising`, and some have known `ends` at a saturation of 1."""
+        """Check that the columns are equally long and monotone in the saturation.
+
+        The column named `rising` may not fall, and the others may not rise. `ends` holds the values that some columns
+        must have at a saturation of 1.
+        """
         (_, saturations), *others = self
         for key, column in others:
             if len(column) != len(saturations):
@@ -96,7 +104,7 @@ class Columns(Table):
 
 
 class NaplWaterTable(Columns):
-    """With no gas. Rows may be in any order."""
+    """Relative permeabilities and capillary pressure of NAPL and water, with no gas. Rows may be in any order."""
 
     saturation: list[Fraction] = Field(
         min_length=3, description="The water's saturation, from its residual value to 1."
@@ -114,7 +122,10 @@ class NaplWaterTable(Columns):
 
 
 class LiquidGasTable(Columns):
-    """With the water at its residual saturation. Rows may be in any order."""
+    """Relative permeabilities and capillary pressures of liquid and gas, with the water at its residual saturation.
+
+    Rows may be in any order.
+    """
 
     saturation: list[Fraction] = Field(min_length=3, description="The saturation of water and NAPL together, up to 1.")
     gas_permeability: list[Fraction] = Field(description="The gas's relative permeability, for Stone's formula.")
@@ -144,4 +155,5 @@ class Stone(Table):
         return three_phase.stone(self.napl_water.rows(), self.liquid_gas.rows())
 
     def curve(self, porosity: float) -> retention.Curve:
+        """Return the retention curve that the tables imply where there is no NAPL."""
         return three_phase.water_curve(self.three_phase())

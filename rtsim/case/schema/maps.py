@@ -23,14 +23,17 @@ class PointFile(Table):
 
 
 class Listed(Table):
-    """Each row of a file is an entry. The case's own entry of that name adds to it, or replaces its keys."""
+    """Wells and observations that are listed in files, one in each row.
+
+    The case's own entry of the same name adds to a row, or replaces its keys.
+    """
 
     wells: PointFile | None = Field(None, description="With a name, x and y; and perhaps top, bottom, rate and radius.")
     observations: PointFile | None = Field(None, description="With a name, x and y; and z, or top and bottom.")
 
 
 class Backdrop(Table):
-    """A picture that says where it lies. A bare text stands for `file`."""
+    """A georeferenced picture. A bare text stands for `file`."""
 
     file: FileName = Field(description="GeoTIFF; or PNG or JPEG with a world file.")
     crs: Crs = None
@@ -41,7 +44,7 @@ class Backdrop(Table):
 
 
 class Map(Table):
-    """What lies below the plans of the report. See [GIS](gis.md#maps-in-the-report)."""
+    """The base map below the report's plan views. See [GIS](gis.md#maps-in-the-report)."""
 
     picture: Backdrop | None = None
     outlines: Annotated[

@@ -8,7 +8,7 @@ from rtsim.case.values import BY_VOLUME, FileName, Table, Unit, unit_of
 
 
 class ModflowUnits(Table):
-    """Needed only where MODFLOW's input leaves them unknown."""
+    """The units of the MODFLOW model. They are needed only where its input leaves them unknown."""
 
     length: Annotated[Unit, *unit_of({"m": 0}, "length", "m")] | None = Field(
         None, description="The unit of its grid and heads."

@@ -10,7 +10,7 @@ from rtsim.io.faults import Fault
 
 
 def _rate(given: Any) -> str:
-    """Which unit fits depends on the orders, so the text is read once the reaction is known."""
+    """Keep a rate constant as text. Its unit depends on the reaction's orders, so it is converted later."""
     if not isinstance(given, str):
         raise ValueError('expected a rate with its unit, in quotes, like "1e-10 mol/L/s" or "0.01 1/day"')
     return given
@@ -20,6 +20,8 @@ Constant = Annotated[str, PlainValidator(_rate), Label('`"8e-11 mol/L/s"`, `"1e-
 
 
 def _rates(given: Any) -> Series[str] | dict[str, Series[str]]:
+    """Parse a donor's rate: one rate or series for all electron acceptors, or a table of them by acceptor."""
+
     def series(one: Any) -> Series[str]:
         return Series[Constant].model_validate(one if isinstance(one, dict) else _rate(one))
 
@@ -28,7 +30,10 @@ def _rates(given: Any) -> Series[str] | dict[str, Series[str]]:
 
 
 class Reaction(Table):
-    """Its [rate](reactions.md#rates), in moles per volume of pore water and time, is `rate` times all factors."""
+    """A reaction.
+
+    Its [rate](reactions.md#rates), in moles per volume of pore water and time, is `rate` times all factors.
+    """
 
     equation: str = Field(max_length=1000, description='In moles, like `"benzene + 7.5 O2 -> 6 CO2"`.')
     rate: Series[Constant] = Field(description="The rate constant. Its unit must fit the orders.")
@@ -51,7 +56,10 @@ class Reaction(Table):
 
 
 class Acceptor(Table):
-    """Named O2, NO3, MnO2, FeOH3, SO4 or methanogenesis. Each inhibits those that are written after it."""
+    """An electron acceptor, named O2, NO3, MnO2, FeOH3, SO4 or methanogenesis.
+
+    Each acceptor inhibits those that are written after it.
+    """
 
     half_saturation: PositiveContent | None = Field(None, description="Monod's K; needed, but not for methanogenesis.")
     inhibition: PositiveContent | None = Field(None, description="K with which it inhibits; else `half_saturation`.")
@@ -59,7 +67,7 @@ class Acceptor(Table):
 
 
 class Donor(Table):
-    """A species with a formula. A plain rate stands for `{ rate = … }`."""
+    """An electron donor, which must be a species with a formula. A plain rate stands for `{ rate = … }`."""
 
     rate: Annotated[Any, PlainValidator(_rates), Label("a rate or a series, or those by acceptor")] = Field(
         description='First-order like `"0.01 1/day"`, or a maximum like `"8e-11 mol/L/s"`.'

@@ -11,11 +11,12 @@ from rtsim.io.faults import Fault, suggestion
 
 Route = Literal["ingestion", "inhalation", "skin"]
 ROUTES: tuple[str, ...] = get_args(Route)
-IN_AIR = {"unit_risk": "slope_factor", "reference_concentration": "reference_dose"}  # and the doses that they replace
+# The toxicity values for a concentration in air, each with the value for a dose that it replaces for inhalation.
+IN_AIR = {"unit_risk": "slope_factor", "reference_concentration": "reference_dose"}
 
 
 def _one_or_several(parts: tuple[PlainValidator, Label], by: str) -> tuple[PlainValidator, Label]:
-    """A value for all, or a table of them."""
+    """Extend a quantity's validator and label, `parts`, to accept also a table of values `by` route or species."""
     parse: Callable[[Any], Any] = parts[0].func  # type: ignore[assignment]
 
     def either(given: Any) -> Any:
@@ -35,6 +36,8 @@ def _one_or_several(parts: tuple[PlainValidator, Label], by: str) -> tuple[Plain
 
 
 def _share_of_time(example: str) -> tuple[PlainValidator, AfterValidator, Label]:
+    """Return the annotations of a fraction of time, such as "350 day/year", which may not exceed 1."""
+
     def check(share: float) -> float:
         if share > 1.003:
             raise ValueError(f'is more than all the time; expected something like "{example}"')
@@ -69,7 +72,7 @@ Places = Annotated[
 
 
 class Toxicity(Table):
-    """Of one species. An empty table marks a species as harmless."""
+    """The toxicity values of one species. An empty table marks a species as harmless."""
 
     slope_factor: SlopeFactor | None = Field(
         None, description="The cancer slope factor, SF; without it there is no cancer risk."
@@ -95,18 +98,19 @@ class Toxicity(Table):
 
     @property
     def has_values(self) -> bool:
+        """Whether there is any value from which a cancer risk or a hazard follows."""
         return any(getattr(self, key) for key in (*IN_AIR, *IN_AIR.values()))
 
 
 class Inhalation(Table):
-    """Of vapour from the water."""
+    """Breathing vapour that comes from the water."""
 
     intake: Intake = Field(description="IRa: the air that is breathed there, on a day of exposure.")
     transfer: Transfer = Field(description="K: the concentration in air over that in water.")
 
 
 class Skin(Table):
-    """In contact with the water."""
+    """Contact of the skin with the water."""
 
     area: Annotated[float, *values.quantity("m^2", "an area", "0.9 m^2", "positive")] = Field(
         description="The area of wetted skin, SA."
@@ -182,6 +186,7 @@ class Person(Table):
 
     @property
     def meets_water(self) -> bool:
+        """Whether any pathway starts from the water, and not from indoor air or an ecosystem."""
         return bool(self.given(*ROUTES)) or any(one.origin is None for one in self.pathways.values())
 
     @model_validator(mode="after")
@@ -238,5 +243,8 @@ class Risk(Table):
 
     @property
     def uses_library(self) -> bool:
-        """A case with values of its own has to ask, so that the library never changes the risk of a stored case."""
+        """Whether the library fills in missing toxicity values.
+
+        A case with values of its own must ask for that, so that the library never changes the risk of a stored case.
+        """
         return not self.has_values if self.library is None else self.library

@@ -49,7 +49,10 @@ class Zone(Table):
 
 
 class ScreeningSource(Table):
-    """It starts at x = 0, and is centred on y = 0. A round source, a point and a slug are centred on the origin."""
+    """The source, which starts at x = 0 and is centred on y = 0.
+
+    A round source, a point and a slug are centred on the origin.
+    """
 
     length: PositiveLength | None = Field(None, description="Along the flow.")
     width: PositiveLength | None = Field(None, description="Across the flow.")
@@ -95,13 +98,15 @@ class ScreeningSource(Table):
 
 
 class CoverDispersivity(Table):
-    """In downward flow."""
+    """The dispersivities of the cover, in which the flow is downward."""
 
     longitudinal: Length | None = Field(None, description="Along the flow, which is vertical.")
     transverse: Length | None = Field(None, description="Across the flow, which is horizontally.")
 
 
 class Decaying(Table):
+    """The keys for first-order decay that the cover and the aquifer share."""
+
     decay: dict[Name, values.Rate] = Field({}, description="First-order rates; else zero.")
     half_life: dict[Name, values.Duration] = Field({}, description="In place of `decay`.")
 
@@ -138,7 +143,7 @@ class ScreeningCover(Decaying):
 
 
 class AquiferDispersivity(Table):
-    """Each times the velocity, plus any diffusion, is a dispersion coefficient."""
+    """The aquifer's dispersivities. Each times the velocity, plus any diffusion, is a dispersion coefficient."""
 
     longitudinal: Length | None = Field(None, description="Along the flow.")
     path: PositiveLength | None = Field(
@@ -156,7 +161,7 @@ class AquiferDispersivity(Table):
 
 
 class ScreeningAquifer(Decaying):
-    """Water flows towards higher x. z is zero at the aquifer's top, and points up."""
+    """The aquifer. Water flows towards higher x. z is zero at the aquifer's top, and points up."""
 
     velocity: Speed | None = Field(None, description="The pore velocity of the groundwater.")
     conductivity: values.Conductivity | None = Field(None, description="With `gradient`, in place of `velocity`.")
@@ -296,7 +301,10 @@ Classic = Literal["plug_flow", "well", "ogata_banks", "domenico", "patch", "poin
 
 
 class Screening(Table):
-    """[Screening models](screening.md#models) lists the keys that each needs. Other keys get a warning."""
+    """The screening model and its inputs.
+
+    [Screening models](screening.md#models) lists the keys that each model needs. Other keys get a warning.
+    """
 
     model: Literal[Leaching, Classic, "pool", "pool_plume", "lnapl", "ldrm", "rates", "vapour intrusion"] = Field(
         description="Which solution to use."
@@ -379,7 +387,7 @@ class DepletingSource(Table):
 
 
 class Comparison(Table):
-    """For [`rtsim compare`](compare.md)."""
+    """Settings for [`rtsim compare`](compare.md)."""
 
     drop: list[Drop] = Field([], description="The assumptions to drop, as with `--drop`.")
     accuracy: float = Field(

@@ -58,9 +58,9 @@ Heights = Annotated[Surface | None, Label("number, file or [table](#surface)")]
 
 
 class Layer(Table):
-    """From the top down, over a 2-D `[mesh]` or a `[grid]` with no z.
+    """A geological layer. Layers are listed from the top down, over a 2-D `[mesh]` or a `[grid]` with no z.
 
-    Each is a region. See [sites](sites.md#layers).
+    Each layer is also a region. See [sites](sites.md#layers).
     """
 
     top: Heights = Field(None, description="The elevation of the top. Only the first layer has one.")
@@ -79,7 +79,10 @@ class Layer(Table):
 
 
 class CellValues(Table):
-    """From a table, an array of a mesh file, a raster or a layer. See [sites](sites.md#properties-from-a-file)."""
+    """A property's values from a table, an array of a mesh file, a raster or a GIS layer.
+
+    See [sites](sites.md#properties-from-a-file).
+    """
 
     file: FileName = Field(description="A cell for which it has no value keeps that of its material.")
     column: str | None = Field(None, description="The column or the array, if there are several.")
@@ -107,7 +110,7 @@ class Properties(Table):
 
 
 class Correlation(Table):
-    """Integral scales. One value stands for both."""
+    """The correlation lengths of a random field, as integral scales. One value stands for both."""
 
     horizontal: values.PositiveLength = Field(description="Along x and y.")
     vertical: values.PositiveLength = Field(description="Along z.")

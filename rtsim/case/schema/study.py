@@ -13,7 +13,10 @@ TIME_TO_TARGET = "time to target"
 
 
 def _amount(given: Any) -> float | str:
-    """Which unit fits depends on what it belongs to, so the text is read once that is known."""
+    """Keep a number or a text as written.
+
+    Its unit depends on the key or outcome that it is for, so it is converted later.
+    """
     if isinstance(given, bool) or not isinstance(given, int | float | str):
         raise ValueError('expected a number, or a value with its unit in quotes, like "10 m/day"')
     return given
@@ -118,7 +121,7 @@ class Outcome(Table):
 
 
 class Sweep(Table):
-    """For [`rtsim sweep`](studies.md#sweep)."""
+    """Settings for [`rtsim sweep`](studies.md#sweep)."""
 
     parameters: list[Name] | None = Field(None, min_length=1, description="Those to vary; else all.")
     design: Literal["one at a time", "factorial"] = Field(
@@ -130,7 +133,7 @@ class Sweep(Table):
 
 
 class Ensemble(Table):
-    """For [`rtsim ensemble`](studies.md#ensemble), and for the decision."""
+    """Settings for [`rtsim ensemble`](studies.md#ensemble), and for the decision."""
 
     parameters: list[Name] | None = Field(None, description="Those to vary; else all.")
     runs: int = Field(200, ge=2, le=MOST_RUNS, description="The size of the Latin hypercube.")
@@ -154,7 +157,7 @@ class Ensemble(Table):
 
 
 class Calibrate(Table):
-    """For [`rtsim calibrate`](studies.md#calibrate)."""
+    """Settings for [`rtsim calibrate`](studies.md#calibrate)."""
 
     parameters: list[Name] | None = Field(None, min_length=1, description="Those to fit; else all with a range.")
     head_error: values.PositiveLength = Field(
@@ -171,7 +174,7 @@ Money = Annotated[float, Field(ge=0, le=1e18)]
 
 
 class Cost(Table):
-    """In any one currency."""
+    """A cost of a scenario. All costs must be in the same currency."""
 
     once: Money = Field(0.0, description="Paid at the start of `during`.")
     yearly: Money = Field(0.0, description="Paid at the end of each year of it.")
@@ -216,7 +219,7 @@ class Review(Table):
 
 
 class StudyDocument(Table):
-    """These stand at the top level of the case file."""
+    """The tables of a study, which stand at the top level of the case file."""
 
     parameters: dict[Name, Parameter] = Field({}, max_length=200)
     outcomes: dict[Name, Outcome] = Field({}, max_length=200)

@@ -23,7 +23,7 @@ class SoilCurve(Table):
 
 
 class VanGenuchten(SoilCurve):
-    """Van Genuchten and Mualem."""
+    """Van Genuchten's retention curve, with Mualem's relative permeability."""
 
     alpha: values.PerLength = Field(description="α, the inverse of a characteristic suction.")
     n: float = Field(gt=1, le=30, description="n; m is 1 − 1/n.")
@@ -31,20 +31,23 @@ class VanGenuchten(SoilCurve):
 
 
 class BrooksCorey(SoilCurve):
-    """Brooks and Corey, with Burdine's permeability."""
+    """Brooks and Corey's retention curve, with Burdine's relative permeability."""
 
     air_entry: values.PositiveLength = Field(description="The suction at which air enters, as a positive length.")
     pore_size_index: float = Field(gt=0, le=20, description="The pore-size distribution index, λ.")
 
 
 class Gardner(SoilCurve):
-    """Saturation and permeability both fall as exp(α·ψ)."""
+    """Gardner's retention curve: the saturation and the relative permeability both fall as exp(α·ψ)."""
 
     alpha: values.PerLength = Field(description="α, the inverse of a characteristic suction.")
 
 
 class SoilTable(Table):
-    """Measured points in any order. The wettest has the porosity and a relative permeability of 1."""
+    """A retention curve from measured points, in any order.
+
+    The wettest point has the porosity as its water content, and a relative permeability of 1.
+    """
 
     pressure_head: list[Level] = Field(min_length=3, description="Zero or negative.")
     water_content: list[Fraction] = Field(description="At each pressure head; greater than zero.")
@@ -66,6 +69,7 @@ class SoilTable(Table):
         return self
 
     def column(self, key: str) -> np.ndarray:
+        """Return the values of a key, sorted from dry to wet."""
         return np.array(getattr(self, key))[np.argsort(self.pressure_head)]
 
     @property
@@ -78,7 +82,10 @@ class SoilTable(Table):
 
 
 class Anisotropy(Table):
-    """One value, or `horizontal` and `vertical`, or `x`, `y` and `z`. Angles or cross terms make a full tensor."""
+    """A conductivity: one value, or `horizontal` and `vertical`, or `x`, `y` and `z`.
+
+    Angles or cross terms make a full tensor.
+    """
 
     horizontal: values.Conductivity | None = Field(None, description="Along x and y, or r.")
     vertical: values.Conductivity | None = Field(None, description="Along z.")
@@ -108,6 +115,7 @@ class Anisotropy(Table):
         return self
 
     def _matrix(self) -> np.ndarray:
+        """Return the 3 × 3 conductivity tensor [m/s], turned by `dip` and then by `rotation`."""
         x, y, z = self.x or self.horizontal, self.y or self.x or self.horizontal, self.z or self.vertical
         xy, xz, yz = self.xy or 0.0, self.xz or 0.0, self.yz or 0.0
         (down, round_), (level, straight) = (f(np.radians([self.dip, self.rotation])) for f in (np.sin, np.cos))
@@ -117,14 +125,14 @@ class Anisotropy(Table):
 
     @property
     def tensor(self) -> list[float]:
-        """xx, yy, zz, yz, xz and xy."""
+        """The tensor's components xx, yy, zz, yz, xz and xy [m/s], with cross terms of round-off size set to zero."""
         matrix = self._matrix()
         matrix[np.abs(matrix) < 1e-12 * np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))] = 0.0
         return [*matrix.diagonal(), matrix[1, 2], matrix[0, 2], matrix[0, 1]]
 
 
 class Permeability(Table):
-    """One value, or one for each direction."""
+    """An intrinsic permeability: one value, or one for each direction."""
 
     horizontal: values.Permeability = Field(description="Along x and y, or r.")
     vertical: values.Permeability = Field(description="Along z.")
@@ -135,7 +143,7 @@ class Permeability(Table):
 
 
 class Dispersivity(Table):
-    """Of the Burnett-Frind tensor."""
+    """The dispersivities of the Burnett-Frind dispersion tensor."""
 
     longitudinal: values.Length = Field(description="Along the flow.")
     horizontal: values.Length | None = Field(None, description="Across the flow, horizontally; zero if left out.")
@@ -184,7 +192,10 @@ class Matrix(Table):
 
 
 class Material(Table):
-    """Where regions overlap, the later material wins. Richards flow needs one retention curve in each."""
+    """A soil or a rock. Where regions overlap, the later material wins.
+
+    Richards flow needs one retention curve in each material.
+    """
 
     region: RegionName | None = Field(None, description="If left out: everywhere that no other material claims.")
     during: values.During | None = Field(
@@ -235,6 +246,7 @@ class Material(Table):
 
     @classmethod
     def expand(cls, given: Any) -> Any:
+        """Fill in the keys that are left out from the material's USDA `texture`, if it has one."""
         given = with_own_keys(given, RETENTION_CURVE, cls.model_fields)
         if not isinstance(given, dict) or not isinstance(given.get("texture"), str):
             return given
@@ -266,16 +278,20 @@ class Material(Table):
         return self
 
     def tensor(self, temperature: float) -> list[float]:
-        """Of the conductivity, as in `Anisotropy`."""
+        """Return the hydraulic conductivity [m/s] as its components xx, yy, zz, yz, xz and xy.
+
+        An intrinsic permeability is converted for water at this `temperature` [K].
+        """
         if self.conductivity is not None:
             return self.conductivity.tensor
-        if self.permeability is None:  # the flow is MODFLOW's, so any will do
+        if self.permeability is None:  # the flow is MODFLOW's, so any conductivity will do
             return [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
         across, down = (water_fluidity(temperature) * value for _, value in self.permeability)
         return [across, across, down, 0.0, 0.0, 0.0]
 
     @property
     def soil(self) -> Use | SoilTable | Stone | None:
+        """The material's retention curve, as a law or as tables; None if it has none."""
         for key in self.given(*CURVES):
             soil = getattr(self, key)
             return as_use(RETENTION_CURVE, key, soil) if isinstance(soil, SoilCurve) else soil
@@ -286,7 +302,7 @@ CURVES = ("van_genuchten", "brooks_corey", "gardner", "table", "stone", "retenti
 
 
 class Initial(Table):
-    """One of these, the same everywhere."""
+    """The initial condition of transient flow. Give one of these keys; its value holds everywhere."""
 
     water_table: Level | None = Field(None, description="Hydrostatic, with the water table at this elevation.")
     head: Level | None = Field(None, description="The same as `water_table`, by its name for a confined aquifer.")
