@@ -1,4 +1,4 @@
-"""How much of a region's true volume its cells have."""
+"""How well the cells of a region, each of which is wholly in or out, match the region's true volume."""
 
 import numpy as np
 
@@ -7,14 +7,19 @@ from rtsim.case.site.regions import Regions
 from rtsim.mesh.domain import Domain
 from rtsim.mesh.grid import Grid
 
-MISFIT = 0.05  # a share that is further from 1 gets a warning
-BATCH, ENOUGH, MOST = 2**15, 20_000, 2**20  # points: at a time, in the region, and in all
-# Multiples of these, less their whole parts, fill a 4-D cube evenly. The base is the root of x⁵ = x + 1.
+MISFIT = 0.05  # a ratio of the volumes that is further than this from 1 gets a warning
+BATCH, ENOUGH, MOST = 2**15, 20_000, 2**20  # sample points per batch, hits that suffice, and most points in all
+# The steps of a low-discrepancy sequence: their multiples, modulo 1, fill the 4-D unit cube evenly. The base is the
+# root of x⁵ = x + 1. Three dimensions place a point in a box, and the fourth chooses the box.
 STRIDES = 1.1673039782614187 ** -np.arange(1.0, 5.0)
 
 
 def volume_share(regions: Regions, domain: Domain, name: str, cells: Indices) -> float | None:
-    """The volume of a region's cells over that of its part in the model; None if they about agree."""
+    """Return the volume of a region's `cells` divided by the true volume of the region's part inside the model.
+
+    The result is None if the two agree within `MISFIT` or within the sampling error, or if the true volume cannot be
+    estimated. The true volume is exact for a box on a grid, and otherwise comes from quasi-Monte Carlo sampling.
+    """
     if not regions.has_limits(name):
         return None
     lows, highs = regions.clipped(name, *domain.boxes)
@@ -37,7 +42,11 @@ def volume_share(regions: Regions, domain: Domain, name: str, cells: Indices) ->
 def _count(
     regions: Regions, domain: Domain, name: str, cells: Indices, lows: Array, highs: Array, volumes: Array
 ) -> tuple[int, int]:
-    """Spread points evenly over a box for each of some cells. Count those in their cell and the region, and all."""
+    """Sample the boxes of some `cells` with quasi-random points, and return the numbers of hits and of all points.
+
+    Each cell has a box from `lows` to `highs`, and gets points in proportion to the box's volume. A hit is a point that
+    lies both in its own cell and in the region `name`.
+    """
     hits, tries, ends = 0, 0, np.cumsum(volumes)
     while hits < ENOUGH and tries < MOST:
         shares = (0.5 + np.outer(tries + np.arange(BATCH), STRIDES)) % 1

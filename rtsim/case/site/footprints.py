@@ -11,16 +11,21 @@ from rtsim.mesh.mesh import Faces, Mesh
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    covered: Indices  # the faces of the model's top
-    area: float  # of those, in plan
+    """The faces and cells that a building takes up on a mesh."""
+
+    covered: Indices  # the boundary faces on the model's top that the building covers
+    area: float  # m²: the area of those faces in plan
     basement: Mask  # the cells above the slab
-    contact: Faces  # the floor and the walls, as seen from the soil
-    numbers: Indices  # of those among the boundary faces; −1 inside the mesh
-    depth: float  # of the floor, as the cells have it
+    contact: Faces  # the faces of the floor and the basement's walls, as seen from the soil cells
+    numbers: Indices  # each contact face's index among the boundary faces; −1 for an interior face
+    depth: float  # m: the mean depth of the floor, as the cells represent it
 
 
 def footprint(mesh: Mesh, covered: Indices, depth: float, key: str) -> Footprint:
-    """A cell belongs to the basement if its centre does."""
+    """Return the footprint of a building that stands on the boundary faces `covered`, with its floor at `depth` [m].
+
+    A cell belongs to the basement if its centre does. `key` is the building's key path, for messages.
+    """
     outer, top, basement = mesh.boundary, np.union1d(mesh.sides["zmax"], covered), np.zeros(mesh.size, dtype=bool)
     area = float((outer.areas * outer.normals[:, 2])[covered].clip(0).sum())
     if area == 0:

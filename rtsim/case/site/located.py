@@ -1,4 +1,4 @@
-"""Tables whose rows have a place. A layer of a GIS is read as such a table."""
+"""Tables whose rows have coordinates. A vector layer of a GIS is converted to such a table."""
 
 import csv
 import io
@@ -14,10 +14,12 @@ from rtsim.io.inputs import File, Inputs
 from rtsim.io.tables.cells import Sheet
 from rtsim.io.tables.columns import PLACES, lengths, role_of
 
-FEATURE = "feature"  # the column that counts the areas of a layer
+FEATURE = "feature"  # the heading of the column that numbers a layer's polygon features
 
 
 class Given(Protocol):
+    """An entry of a case that names a file, and may give the file's layer and coordinate system."""
+
     @property
     def layer(self) -> str | None: ...
 
@@ -26,13 +28,19 @@ class Given(Protocol):
 
 
 class Located(NamedTuple):
-    file: File  # a table
-    crs: str | None  # of its x and y
-    areas: list[Feature]  # if it has a row for each of those, and no x and y
+    """A table, with what is needed to place its rows in the model."""
+
+    file: File  # the table itself, or the CSV made from a layer
+    crs: str | None  # the coordinate system of the table's x and y, if they still need reprojecting
+    areas: list[Feature]  # the polygon features, if the table has a row for each in place of x and y
 
 
 def as_table(inputs: Inputs, file: File, given: Given, by_area: bool = False) -> Located:
-    """A layer gets a row for each point, and for each corner of a line. Polygons get one each, if wanted `by_area`."""
+    """Return a file as a table: a table as it is, and a vector layer converted to CSV.
+
+    A layer gets a row for each point, and for each vertex of a line or polygon, with the attributes of its feature.
+    With `by_area`, a layer that holds only polygons gets one row for each feature instead.
+    """
     if not is_vector(file):
         if given.layer is not None:
             raise Fault("", "is a table, which has no layers; remove layer")
@@ -53,7 +61,8 @@ def as_table(inputs: Inputs, file: File, given: Given, by_area: bool = False) ->
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, float | np.floating):  # with an exponent, no reader can take a point for a thousands mark
+    """Return an attribute or a coordinate as the text of a CSV cell."""
+    if isinstance(value, float | np.floating):  # an exponent keeps the point from being read as a thousands mark
         return (
             ""
             if np.isnan(value)
@@ -70,7 +79,11 @@ def _written(file: File, header: list[str], rows: Iterable[list[Any]]) -> File:
 
 
 def places(inputs: Inputs, table: Located, sheet: Sheet, columns: dict[str, int]) -> Array:
-    """The model's coordinates [m], from those `columns` of x, y and z that a table has."""
+    """Return the model's coordinates [m] of each row of a table.
+
+    `columns` maps those of "x", "y" and "z" that the table has, in that order, to their column numbers. The result has
+    one column for each.
+    """
     reference, points = inputs.reference, lengths(sheet, list(columns.values()), inputs.reference.length)
     if list(columns)[:2] == ["x", "y"]:
         own = sheet.array([columns["x"], columns["y"]]) if table.crs else points[:, :2] / reference.length

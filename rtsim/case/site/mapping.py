@@ -1,4 +1,4 @@
-"""A case's place on the map, and the picture and outlines that its plans lie over."""
+"""The georeferencing of a case, and the base map (a picture and outlines) below its plan views."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,10 @@ from rtsim.mesh.frames import Frame
 
 
 def georeference(document: Document | Placing, inputs: Inputs) -> Georeference:
-    """A case with no crs has that of its MODFLOW model, if that names one."""
+    """Return the transformation between the case's coordinates and the map's.
+
+    A case with no `crs` takes that of its MODFLOW model, if the model names a projected one.
+    """
     crs, grid = document.crs, document.grid
     model = open_model(document.flow, inputs) if document.flow.is_modflow else None
     if crs is not None:
@@ -47,7 +50,7 @@ def georeference(document: Document | Placing, inputs: Inputs) -> Georeference:
 
 
 def settle(reference: Georeference, domain: Domain, warnings: list[str]) -> None:
-    """Now that the cells are known."""
+    """Tell the georeference the model's extent, once the cells are built, and check that the extent suits its `crs`."""
     corners = domain.bounds[:2].T / reference.length
     reference.place(corners)
     try:
@@ -59,16 +62,19 @@ def settle(reference: Georeference, domain: Domain, warnings: list[str]) -> None
 
 @dataclass(frozen=True, eq=False)
 class Basemap:
-    """In the model's coordinates, and the case's unit."""
+    """The picture and the outlines below a plan view. Coordinates are the model's, in the case's unit of length."""
 
     reference: Georeference
     picture: Bundle | None
-    crs: str | None  # in place of the picture's own
+    crs: str | None  # a coordinate system that replaces the picture's own
     lines: list[Array]
     opacity: float
 
     def colours(self, across: Array, up: Array) -> Array:
-        """Red, green, blue and opacity at these x and y, by row from the south."""
+        """Sample the picture at the grid of x values `across` and y values `up`, taking the nearest pixel.
+
+        The result has the shape (y, x, 4), and holds red, green, blue and opacity. It is zero outside the picture.
+        """
         assert self.picture is not None
         places = np.reshape(np.meshgrid(across, up), (2, -1)).T
         values, positions, _ = cut(self.picture, self.crs, self.reference, places, [], in_colour=True)
@@ -78,6 +84,7 @@ class Basemap:
 
 
 def read_basemap(document: Document, inputs: Inputs, domain: Domain) -> Basemap | None:
+    """Read the case's `[map]`. Return None if there is none, or if the model does not extend along both x and y."""
     if (given := document.map) is None:
         return None
     if domain.radial or not {0, 1} <= set(domain.long_axes):

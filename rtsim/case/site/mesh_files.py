@@ -1,4 +1,4 @@
-"""From a Gmsh or a VTK file to cells, their groups and their values."""
+"""Reading the cells of a Gmsh or VTK file, with their groups and their arrays of values."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -21,6 +21,7 @@ LEAST_MEMORY = 2000  # bytes for each cell; no run needs less
 
 
 def read_mesh(file: File) -> MeshData:
+    """Read a Gmsh or VTK file, and check that its cells can be used."""
     if file.suffix not in SUFFIXES:
         advice = "mesh it with gmsh first" if file.suffix == ".geo" else "ParaView saves many others as one .vtu"
         raise Fault("", f"is not a mesh file ending in {', '.join(SUFFIXES)}; {advice}")
@@ -43,6 +44,7 @@ def _dimension(mesh: MeshData) -> int:
 
 
 def _check(mesh: MeshData, warnings: list[str]) -> None:
+    """Refuse a mesh with cells of an unsupported kind, with no 2-D or 3-D cells, or with invalid points."""
     for name, dimension in sorted(mesh.foreign.items(), key=lambda kind: -kind[1]):
         if dimension >= max(_dimension(mesh), 2):
             curved = re.search(r"\d|quadratic|cubic|lagrange|bezier", name)
@@ -60,7 +62,7 @@ def _check(mesh: MeshData, warnings: list[str]) -> None:
 
 
 def _of_dimension(mesh: MeshData, dimension: int) -> tuple[list[Block], Indices]:
-    """Some of the blocks; and for each of the file's elements its place among theirs, or −1."""
+    """Return the blocks of this dimension, and for each element of the file its index within them, or −1."""
     chosen = [DIMENSIONS[block.shape] == dimension for block in mesh.blocks]
     own = np.repeat(chosen, [len(block.corners) for block in mesh.blocks])
     return [block for block, taken in zip(mesh.blocks, chosen, strict=True) if taken], np.where(
@@ -69,7 +71,7 @@ def _of_dimension(mesh: MeshData, dimension: int) -> tuple[list[Block], Indices]
 
 
 def _cells(mesh: MeshData) -> tuple[list[Block], Indices]:
-    """The cells, each once; and for each of the file's elements the number of its cell, or −1."""
+    """Return the blocks of cells without duplicates, and for each element of the file the number of its cell, or −1."""
     blocks, places = _of_dimension(mesh, _dimension(mesh))
     keys = np.concatenate([signatures(block.rows)[0] for block in blocks])
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
@@ -82,6 +84,7 @@ def _cells(mesh: MeshData) -> tuple[list[Block], Indices]:
 
 
 def _array(mesh: MeshData, name: str) -> np.ndarray:
+    """Return the mesh's array of this name, which must have one value for each element."""
     if name not in mesh.arrays:
         if name in mesh.unusable:
             raise Fault("", f'its array "{name}" {mesh.unusable[name]}')
@@ -93,7 +96,11 @@ def _array(mesh: MeshData, name: str) -> np.ndarray:
 
 
 def _groups(mesh: MeshData, materials: str | None) -> Iterator[tuple[str, Indices]]:
-    """Each group's name, and some of its elements."""
+    """Yield the name of a group, and the indices of elements in it. A name may come more than once.
+
+    Groups come from Gmsh's physical groups, from the array of material labels (named `materials`, or else by a usual
+    name), and from arrays whose names start with `GROUP`.
+    """
     yield from mesh.groups or ()
     if materials is None and mesh.groups is None:
         usual = {name.lower().replace("_", "").replace(" ", ""): name for name in mesh.arrays}
@@ -119,7 +126,10 @@ def _numbers(mesh: MeshData, name: str) -> Array:
 
 
 def cell_values(file: File, name: str | None) -> tuple[Array, Array]:
-    """An array of a mesh file in the order of its cells, with NaN for those that it leaves out; and their middles."""
+    """Return the array `name` of a mesh file, and the mean of each cell's corners, both in the file's order of cells.
+
+    Cells for which the array has no value get NaN.
+    """
     mesh = read_mesh(file)
     known = [one for one in mesh.arrays if not one.startswith("gmsh:")]
     if name is None:
@@ -135,9 +145,11 @@ def cell_values(file: File, name: str | None) -> tuple[Array, Array]:
 
 
 def _right_side_out(points: Array, blocks: list[Block]) -> list[Block]:
-    """Programs disagree on which way round prisms and polyhedra run, and VTK changed its prisms in version 9.7.
+    """Reorder the corners of 3-D cells that are inside out, so that their volumes are positive.
 
-    The other shapes are turned only if most are inside out, as in a grid whose z runs downwards.
+    Prisms and polyhedra are corrected one by one, since programs disagree on their orientation, and VTK changed that of
+    its prisms in version 9.7. The other shapes are all mirrored, but only if most of them are inside out, as in a grid
+    whose z runs downwards.
     """
     volumes = [signed_volumes(points, block) for block in blocks if block.shape in MIRRORED and block.shape != "wedge"]
     mirror = bool(volumes) and np.mean(np.concatenate(volumes) < 0) > 0.5
@@ -148,7 +160,11 @@ def _right_side_out(points: Array, blocks: list[Block]) -> list[Block]:
 
 
 def read_elements(file: File, materials: str | None, place_points: Callable[[np.ndarray, int], np.ndarray]) -> Elements:
-    """`place_points` turns the file's coordinates into ours, given the dimension of its cells."""
+    """Read the cells of a mesh file with its groups of cells and of faces. Points that no cell uses are dropped.
+
+    `materials` names the array of material labels, if the case gives one. `place_points` takes the file's points and
+    the dimension of its cells, and returns the model's coordinates.
+    """
     mesh = read_mesh(file)
     dimension, (blocks, numbers) = _dimension(mesh), _cells(mesh)
     used = np.zeros(len(mesh.points), dtype=bool)

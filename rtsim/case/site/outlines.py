@@ -13,9 +13,11 @@ from rtsim.io.inputs import Inputs
 
 
 def read_outline(inputs: Inputs, given: Outline, kind: str, key: str, in_plan: bool = True) -> list[list[Array]]:
-    """In the model's coordinates and the case's unit: the rings of each "Polygon", or a list with each "LineString".
+    """Read polygons or lines, in the model's coordinates and the case's unit of length.
 
-    The kind "outline" takes both. What is not `in_plan` has the two axes of a section, and no place on the map.
+    `kind` is "Polygon", "LineString", or "outline" for both. The result has a list of (n, 2) arrays for each shape: the
+    rings of a polygon, or a line alone. If not `in_plan`, the coordinates are the two axes of a vertical section, and
+    are not georeferenced.
     """
     least = 3 if kind == "Polygon" else 2
     if given.file is None:
@@ -42,6 +44,7 @@ def _is_closed(shape: Shape) -> bool:
 
 
 def _chosen(features: list[Feature], name: str | None) -> list[Feature]:
+    """Return the features that have `name` as the value of any attribute, or all features if it is None."""
     if name is None:
         return features
     labels = [[normalize("NFC", str(value)).strip() for value in one.attributes.values()] for one in features]

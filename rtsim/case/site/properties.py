@@ -33,12 +33,12 @@ from rtsim.mesh.regions import slack
 
 UNITS = {"conductivity": "m/s", "vertical_conductivity": "m/s", "specific_storage": "1/m", "bulk_density": "kg/m^3"}
 MAY_BE_ZERO = ("specific_storage", "organic_carbon")
-MODES = 1000  # waves in a random field; a case's seed means another field if this changes
+MODES = 1000  # Fourier modes in a random field; if this changes, a case's seed gives another field
 SCALARS = ("porosity", "specific_storage", "specific_yield", "bulk_density", "organic_carbon")
 
 
 class Zoned(Protocol):
-    """A site whose cells have their materials."""
+    """What `Properties` needs of a `Site`, whose cells must already have their materials."""
 
     document: Document
     inputs: Inputs
@@ -55,12 +55,17 @@ class Zoned(Protocol):
 
 
 def material_tensors(site: Zoned) -> Array:
-    """The conductivity that each cell has by its material alone."""
+    """Return each cell's conductivity [m/s] from its material alone, with the columns xx, yy, zz, yz, xz and xy."""
     return site.by_material(lambda material: material.tensor(site.document.transport.temperature))
 
 
 class Properties:
-    """`values` are NaN where nothing gives one. `varied` names those that are not just their material's."""
+    """The ground's properties by cell, in SI units.
+
+    `conductivity` has the columns xx, yy and zz, and `cross_conductivity` has yz, xz and xy. `values` holds the
+    `SCALARS` by name, with NaN where nothing gives a value, and `residual` is the residual water content. `varied`
+    names the properties that a file, MODFLOW or a random field has changed from the materials' values.
+    """
 
     def __init__(self, site: Zoned) -> None:
         self._site, document = site, site.document
@@ -68,7 +73,8 @@ class Properties:
         self.conductivity, self.cross_conductivity = tensors[:, :3].copy(), tensors[:, 3:].copy()
         self.values = {name: site.by_material(attrgetter(name)) for name in SCALARS}
         self.varied: set[str] = set()
-        self.by_cell: dict[str, Array] = {}  # those that a file gives for these very cells, before their factors
+        # The properties that a file gives cell by cell for this very mesh, before the case's `factor` is applied.
+        self.by_cell: dict[str, Array] = {}
         if site.modflow and (porosity := gwt_porosity(document, site.inputs, site.modflow)) is not None:
             self._replace("porosity", porosity)
         for name, given in document.properties:
@@ -81,7 +87,10 @@ class Properties:
         self._check()
 
     def replaced(self, site: Zoned, cells: Mask) -> "Properties":
-        """With these cells as their new materials have them, whatever a file or a random field says of the ground."""
+        """Return a copy in which the `cells` have the properties of their materials in `site`.
+
+        Values from files and random fields describe the original ground, so they do not apply to those cells.
+        """
         later, tensors = copy(self), material_tensors(site)
         later.conductivity = np.where(cells[:, None], tensors[:, :3], self.conductivity)
         later.cross_conductivity = np.where(cells[:, None], tensors[:, 3:], self.cross_conductivity)
@@ -93,18 +102,25 @@ class Properties:
         return later
 
     def of_cells(self, take: Callable[[Array], Array]) -> "Properties":
-        """Those of some cells, to be read only."""
+        """Return a read-only copy for the subset of cells that `take` selects from an array.
+
+        The copy has only `conductivity`, `values` and `varied`.
+        """
         part = Properties.__new__(Properties)
         part.conductivity, part.varied = take(self.conductivity), self.varied
         part.values = {name: take(own) for name, own in self.values.items()}
         return part
 
     def of(self, name: str) -> Array:
-        """The conductivity is that along x."""
+        """Return a property by cell. For "conductivity" it is the component along x."""
         return self.conductivity[:, 0] if name == "conductivity" else self.values[name]
 
     def _scale(self, factors: Array, axes: list[int]) -> None:
-        """Along some axes; the tensor stays positive."""
+        """Multiply the conductivity along some `axes` by a factor for each cell. A factor of NaN counts as 1.
+
+        The tensor becomes S·K·S, where the diagonal matrix S has the factor's square root on those axes. So it stays
+        positive definite.
+        """
         roots = np.ones((len(factors), 3))
         roots[:, axes] = np.sqrt(np.nan_to_num(factors, nan=1.0))[:, None]
         self.conductivity *= roots**2
@@ -112,6 +128,10 @@ class Properties:
         self.varied.add("conductivity")
 
     def _replace(self, name: str, values: Array) -> None:
+        """Overwrite a property where `values` is not NaN.
+
+        A new "conductivity" is that along x, and keeps the anisotropy.
+        """
         if name == "conductivity":
             self._scale(values / self.conductivity[:, 0], [0, 1, 2])
         elif name == "vertical_conductivity":
@@ -124,6 +144,10 @@ class Properties:
             self.varied.add(name)
 
     def _read(self, file: File, given: CellValues, name: str) -> Array:
+        """Read the property `name` from a file, and return it by cell, in SI units and times the case's `factor`.
+
+        Cells for which the file has no value get NaN.
+        """
         from rtsim.case.site.mesh_files import SUFFIXES, cell_values
 
         site, unit, self._is_by_cell = self._site, given.unit, False
@@ -154,6 +178,7 @@ class Properties:
         return values * given.factor
 
     def _in_order(self, values: Array) -> Array:
+        """Reorder one value for each cell from the user's order of the cells to the solver's."""
         if len(values) != self._site.mesh.size:
             advice = "give one for each cell, or a table with columns x, y and z"
             raise Fault("", f"has {len(values):,} values for {self._site.mesh.size:,} cells; {advice}")
@@ -161,7 +186,11 @@ class Properties:
         return self._site.domain.in_solver_order(values)
 
     def _from_mesh(self, file: File, values: Array, middles: Array) -> Array:
-        """In the file's order, unless its cells are the model's own in another order."""
+        """Assign the `values` of a mesh file, whose cells have the centres `middles`, to the model's cells.
+
+        They are taken in the file's order, unless the centres show that the file has the model's cells in another
+        order.
+        """
         site, mesh, ordered = self._site, self._site.document.mesh, self._in_order(values)
         if mesh is not None and (mesh.file == file.name or mesh.axes):
             return ordered
@@ -172,6 +201,11 @@ class Properties:
         return values[np.argsort(cells)] if len(np.unique(cells)) == len(cells) else ordered
 
     def _from_table(self, file: File, given: CellValues) -> tuple[Array, str]:
+        """Return the values by cell from a table or a vector layer, and their unit.
+
+        A cell takes the value of the polygon that holds its centre, or of the nearest row with coordinates. Rows
+        without coordinates are one for each cell, sorted by a column of cell numbers if there is one.
+        """
         site, located = self._site, as_table(self._site.inputs, file, given, by_area=True)
         names = {"cell": (FEATURE,)} if located.areas else PLACES | {"cell": ("cell", "cell id", "element", "id")}
 
@@ -184,7 +218,7 @@ class Properties:
         source = ValueColumn(sheet, column, roles.values(), file.warnings)
         values, unit = source.values(sheet.rows, given.unit, given.factor, blanks=True)
         values[~np.isin([row.line for row in sheet.rows], [row.line for row in source.accepted(sheet.rows)])] = np.nan
-        if located.areas:  # where they overlap, the later one counts
+        if located.areas:  # where polygons overlap, the later one counts
             by_cell = np.full(site.mesh.size, np.nan)
             centres = site.inputs.reference.frame.to_map(site.mesh.centres[:, :2] / site.length)
             for row, value in zip(sheet.rows, values, strict=True):
@@ -214,6 +248,7 @@ class Properties:
         return self._in_order(values), unit
 
     def _vary(self, field: RandomField, key: str) -> None:
+        """Apply a random field to ln K and to the porosity."""
         site = self._site
         cells = np.arange(site.mesh.size) if field.region is None else site.regions.cells(field.region, f"{key}.region")
         first, second = np.zeros((2, site.mesh.size))
@@ -228,6 +263,7 @@ class Properties:
             self.varied.add("porosity")
 
     def _check(self) -> None:
+        """Set `residual`, and check each cell's porosity against it, against 1 and against the specific yield."""
         site, porosity = self._site, self.values["porosity"]
         self.residual = site.by_material(lambda material: material.soil.residual_water_content if material.soil else 0)
         key = "random" if any(one.porosity for one in site.document.random.values()) else "properties"
@@ -239,6 +275,7 @@ class Properties:
 
 
 def _array(file: File) -> Array:
+    """Read a one-dimensional array of numbers from a `.npy` file."""
     try:
         values = np.lib.format.read_array(io.BytesIO(file.data), allow_pickle=False).astype(float, casting="same_kind")
     except (ValueError, TypeError, MemoryError, SyntaxError, TokenError):
@@ -250,7 +287,10 @@ def _array(file: File) -> Array:
 
 
 def _one_for_each_place(sheet: Sheet, points: Array, values: Array) -> Indices:
-    """Rows of a table. Where several are at one place, they must agree, and a value wins over a blank."""
+    """Return the index of one row for each distinct point of a table.
+
+    Rows at the same point must agree, except that a value wins over a blank.
+    """
     known = np.isfinite(values) & ~np.isin(values, FLAGS)
     ranking = np.argsort(~known, kind="stable")
     _, first, which = np.unique(points[ranking], axis=0, return_index=True, return_inverse=True)
@@ -264,7 +304,11 @@ def _one_for_each_place(sheet: Sheet, points: Array, values: Array) -> Indices:
 
 
 def _standard_field(field: RandomField, centres: Array, which: int) -> Array:
-    """With mean 0 and variance 1. It depends on the place alone, so a finer mesh samples the same field."""
+    """Return a Gaussian random field with mean 0 and variance 1 at the `centres`.
+
+    The value depends on the position alone, so a finer mesh samples the same field. Each `which` gives an independent
+    field from the same seed.
+    """
     import gstools
 
     scales = field.correlation

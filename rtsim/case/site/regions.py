@@ -18,10 +18,12 @@ from rtsim.mesh.regions import Box, inside
 
 
 class Regions:
+    """The regions of a case, looked up by name. Mesh groups and layers count as regions too."""
+
     def __init__(
         self, document: Document, domain: Domain, inputs: Inputs, cell: Callable[[list[int], str], int]
     ) -> None:
-        """`cell` finds one by its numbers in MODFLOW."""
+        """`cell` returns a cell's index from its MODFLOW numbers, such as [layer, row, column], and a key path."""
         self._listed = {
             name: [cell(one, f"regions.{name}.cells") for one in given.cells]
             for name, given in document.regions.items()
@@ -33,7 +35,7 @@ class Regions:
         )
         self._names = list(dict.fromkeys([*self._given, *self.cell_groups, *self.face_groups]))
         self.boxes = {name: self.box(given, f"regions.{name}") for name, given in self._given.items()}
-        # In a vertical section a polygon stands upright.
+        # The two axes in which polygons are drawn: those of a 2-D model, which may be a vertical section; else x and y.
         self._plane = domain.long_axes if len(domain.long_axes) == 2 else [0, 1]
         self._polygons = {
             name: read_outline(inputs, given.polygon, "Polygon", f"regions.{name}.polygon", self._plane == [0, 1])
@@ -50,6 +52,7 @@ class Regions:
                         raise Fault(f"regions.{name}.{key}", f'needs "{other}" to come first; move that above it')
 
     def check(self, name: str, key: str) -> None:
+        """Raise a `Fault` at `key` unless a region or a group has this name."""
         if name not in self._names:
             advice = suggestion(name, self._names)
             if advice.endswith("?") and len(self._names) > 1:
@@ -57,7 +60,7 @@ class Regions:
             raise Fault(key, f'there is no region{" or group" * (self._names != list(self._given))} "{name}"; {advice}')
 
     def coordinates(self, table: Table, key: str) -> dict[int, Array]:
-        """The x, y, z and r entries of a table, in metres and by axis number."""
+        """Return the x, y, z and r entries of a table, in metres and by axis number."""
         result, radial = {}, self._domain.radial
         for name in table.given("x", "y", "z", "r"):
             if name not in (("r", "z") if radial else ("x", "y", "z")):
@@ -69,13 +72,13 @@ class Regions:
         return {axis: (limits[0], limits[1]) for axis, limits in self.coordinates(table, key).items()}
 
     def parts(self, name: str | None) -> set[str]:
-        """A region, and all that it is made of."""
+        """Return a region's name, and the names that it refers to through `within` and `without`, at any depth."""
         given = self._given.get(name or "")
         others = [*given.within, *given.without] if given else []
         return {name, *(part for other in others for part in self.parts(other))} if name else set()
 
     def is_of_faces(self, name: str | None) -> bool:
-        """Whether it is a group of faces, or a part of such groups."""
+        """Return whether a name is that of a group of faces, or of a region that lies `within` only such groups."""
         within = self._given[name].within if name in self._given else []
         return name in self.face_groups or (bool(within) and all(map(self.is_of_faces, within)))
 
@@ -83,11 +86,14 @@ class Regions:
         return name in self._given and not self._given[name].given("polygon", "cells", "within", "without")
 
     def has_limits(self, name: str) -> bool:
-        """Whether a box or a polygon shapes it. Else it is made of whole cells."""
+        """Return whether a box or a polygon takes part in shaping a region. Otherwise it is made of whole cells."""
         return any(self.boxes.get(part) or part in self._polygons for part in self.parts(name))
 
     def clipped(self, name: str, lows: Array, highs: Array) -> tuple[Array, Array]:
-        """A box round each cell, cut down to where a region can be. Where it cannot, a low is above its high."""
+        """Clip each cell's bounding box, from `lows` to `highs` [m], to bounds within which a region must lie.
+
+        The bounds may be wider than the region. A box that lies outside them gets the lows +∞ and the highs −∞.
+        """
         if name not in self._given:
             member = np.isin(np.arange(len(lows)), self.cell_groups.get(name, []))[:, None]
             return np.where(member, lows, np.inf), np.where(member, highs, -np.inf)
@@ -108,9 +114,10 @@ class Regions:
     def holds(
         self, name: str, centres: Array, cells: Indices, faces: Indices | None = None, free: int | None = None
     ) -> Mask:
-        """Which of some centres are in a region. They belong to `cells`, and perhaps to boundary `faces`.
+        """Return a mask of those `centres` [m] that lie in a region.
 
-        Limits along the `free` axis do not count.
+        `cells` has the cell of each centre. If they are the centres of boundary faces, `faces` has the faces' numbers.
+        The limits of a box along the `free` axis are ignored.
         """
         if name in self.face_groups and faces is not None:
             return np.isin(faces, self.face_groups[name])
@@ -130,18 +137,19 @@ class Regions:
         return mask
 
     def outermost(self, axis: int) -> list[float]:
-        """How far each polygon reaches along an axis, in the case's unit."""
+        """Return the lowest and the highest coordinate of every polygon along an axis, in the case's unit."""
         if axis not in self._plane:
             return []
         outlines = [rings[0][:, self._plane.index(axis)] for own in self._polygons.values() for rings in own]
         return [float(end) for own in outlines for end in (own.min(), own.max())]
 
     def extent(self, axis: int) -> str:
+        """Describe the model's range along an axis, for a message."""
         low, high = self._domain.bounds[axis] / self._length
         return f"{self._domain.names[axis]} runs from {low:.10g} to {high:.10g}"
 
     def misses(self, box: Box, name: str | None = None) -> str:
-        """Why a box, or a region, holds no centre."""
+        """Explain, for a message, why a box or the region `name` holds no centre, and advise what to do."""
         for axis, (low, high) in box.items():
             centres = self._domain.mesh.centres[:, axis]
             if not inside(centres[:, None], {0: (low, high)}).any():
@@ -160,6 +168,10 @@ class Regions:
         return "widen it, or refine the grid"
 
     def cells(self, name: str, key: str) -> Indices:
+        """Return the indices of a region's cells, or raise a `Fault` if it has none.
+
+        `key` is where the case names it.
+        """
         self.check(name, key)
         mesh = self._domain.mesh
         cells = np.flatnonzero(self.holds(name, mesh.centres, np.arange(mesh.size)))

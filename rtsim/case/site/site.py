@@ -29,10 +29,17 @@ from rtsim.mesh.domain import Domain, cells_along, cells_at
 from rtsim.mesh.grid import Grid
 from rtsim.mesh.regions import inside, slack
 
-OVERHANG = 0.05  # of a screen's length: how much of it may lie beyond an uneven top or bottom
+OVERHANG = 0.05  # the share of a screen's length that may lie beyond the uneven top or bottom of a mesh
 
 
 class Site:
+    """The cells of a numerical case with their regions, materials and properties, and the case's species and times.
+
+    `length` is the case's unit of length in metres, and `material` holds each cell's index among the case's materials.
+    `material` and `properties` are those at time zero; `with_materials` gives later ones. The `key` argument of a
+    method is the key path that a `Fault` reports.
+    """
+
     def __init__(self, document: Document, inputs: Inputs, warnings: list[str]) -> None:
         self.document, self.chemistry = resolve(document, inputs, warnings)
         self.laws = apply_laws(self.document, self.chemistry.per_mass, warnings)
@@ -72,6 +79,7 @@ class Site:
         self._check_amounts()
 
     def cell(self, numbers: list[int], key: str) -> int:
+        """Return the index of the cell with these MODFLOW `numbers`, such as [layer, row, column]."""
         if self.modflow is None:
             raise Fault(key, 'needs flow.model = "modflow"; give coordinates in its place')
         return self.modflow.cell(numbers, key)
@@ -81,6 +89,7 @@ class Site:
         return bool(self.modflow.grid.is_convertible.any()) if self.modflow else self.document.flow.model != "saturated"
 
     def _place_buildings(self) -> None:
+        """Fill in `footprints`, and warn where the cells misrepresent the depth of a building's floor."""
         claims = Claims(len(self.mesh.boundary), "buildings")
         for name, given in self.document.buildings.items():
             if not given.has_footprint:
@@ -101,12 +110,12 @@ class Site:
                 )
 
     def floor_share(self, name: str) -> float:
-        """The share of a building that the model holds."""
+        """Return the share of a building's floor area that lies on the model, which in a section is only a part."""
         area = self.footprints[name].area
         return area / (self.document.buildings[name].floor_area or area)
 
     def _lay(self, names: list[str]) -> None:
-        """Put materials that have a period over the lasting ground."""
+        """Set `material` and `properties` to the permanent ground, overlaid by the named materials with a `during`."""
         (self.material, self.properties), materials = self._lasting, self.document.materials
         if names:
             self.material = self.material.copy()
@@ -117,22 +126,25 @@ class Site:
 
     @property
     def replacements(self) -> list[str]:
-        """The terms of the budget under which materials come and go."""
+        """The names of the budget terms for the materials that are in place only `during` a period."""
         return [f"material:{name}" for name in self.periods]
 
     def with_materials(self, names: list[str]) -> "Site":
-        """The site while these, of the materials that have a period, are in place."""
+        """Return a copy of the site in which, of the materials with a `during`, just the named ones are in place."""
         site = copy(self)
         site._lay([name for name in self.periods if name in names])
         return site
 
     def law(self, owner: str, use: Use, molar_mass: float = np.nan) -> Bound:
-        """That of the reaction, species or material at the key `owner`."""
+        """Return a law with its parameters bound, for the reaction, species or material at the key path `owner`."""
         named = self.laws.get(f"{owner}.{use.key}")
         return named.bound if named else Bound(use.law, use.arguments(molar_mass))
 
     def _check_amounts(self) -> None:
-        """Cells are in or out as a whole, so a region on coarse cells can hold far more or less than was meant."""
+        """Warn where the cells of a NAPL body, an initial source or an excavation misrepresent its region's volume.
+
+        A cell is wholly in or out, so a region on coarse cells can hold far more or less mass than was meant.
+        """
         document = self.document
         users = {f"napl.{name}": one.region for name, one in document.napl.items() if one.saturation}
         users |= {f"sources.{name}": one.region for name, one in document.sources.items() if one.initial_concentration}
@@ -146,17 +158,21 @@ class Site:
 
     @property
     def grid(self) -> Grid:
-        """For code that has made the case itself, and knows that it has one."""
+        """The domain as a `Grid`, for callers that know the case to have a structured grid."""
         assert isinstance(self.domain, Grid)
         return self.domain
 
     def faces(self, name: str, boundary: Boundary, table: str = "boundaries") -> Indices:
+        """Return the indices of the boundary faces that the entry `name` of `table` selects by side, box and region.
+
+        For an entry of `[boundaries]`, faces below a building are left out.
+        """
         key, outer, sides, region = f"{table}.{name}", self.mesh.boundary, self.mesh.sides, boundary.region
         if region is not None:
             self.regions.check(region, f"{key}.region")
         grouped = self.regions.is_of_faces(region)
         side = boundary.side or (None if grouped else boundary.usual_side)
-        if side is None:  # the flanks of a section are left out
+        if side is None:  # all sides, except those across an axis with one cell, such as a section's flanks
             long = [self.domain.names[axis] for axis in self.domain.long_axes]
             faces = np.unique(
                 np.concatenate([[], *(own for one, own in sides.items() if grouped or one[0] in long)])
@@ -183,12 +199,17 @@ class Site:
         return faces
 
     def check_within(self, axis: int, coordinate: float, key: str) -> None:
+        """Check that a `coordinate` [m] is within the model's range along an axis."""
         low, high = self.domain.bounds[axis]
         if not low - slack(low, high) <= coordinate <= high + slack(low, high):
             raise Fault(key, f"{coordinate / self.length:.10g} is outside the mesh, where {self.regions.extent(axis)}")
 
     def point(self, table: geometry.Point, key: str, free: int | None = None) -> Array:
-        """A point inside the mesh. The `free` axis needs no coordinate."""
+        """Return the coordinates [m] of a point of the case, and check that it lies inside the mesh.
+
+        A coordinate may be left out on the `free` axis, and on an axis with one cell. It is then the middle of the
+        model.
+        """
         domain, given = self.domain, self.regions.coordinates(table, key)
         point = domain.bounds.mean(axis=1)
         for axis, name in enumerate(domain.names):
@@ -214,14 +235,17 @@ class Site:
         return point
 
     def screen(self, point: Array, given: list[float] | None, key: str) -> tuple[float, float]:
-        """The lower and the upper end of a screen over a point; all of the model's height if none is given."""
+        """Return the bottom and the top [m] of a well screen at the x and y of a `point`, clipped to the mesh.
+
+        `given` is the range of z in the case's unit. Without it, the screen spans the model's whole height there.
+        """
         _, lows, highs = cells_along(self.domain, point, 2)
         low, high = float(lows.min()), float(highs.max())
         if given is None:
             return low, high
         bottom, top = (end * self.length for end in given)
         margin = slack(low, high) if isinstance(self.domain, Grid) else OVERHANG * (top - bottom)
-        if self.modflow and bottom < high:  # its cells end at the water table, and a screen need not
+        if self.modflow and bottom < high:  # MODFLOW's cells end at the water table, but a screen may go higher
             top = min(top, high)
         for end in (bottom, top):
             if not low - margin <= end <= high + margin:
@@ -230,6 +254,7 @@ class Site:
         return max(bottom, low), min(top, high)
 
     def _materials(self) -> Indices:
+        """Return each cell's index among the case's materials, leaving aside those that have a `during`."""
         materials = self.document.materials
         defaults = [name for name, material in materials.items() if material.region is None]
         if len(defaults) > 1:
@@ -248,10 +273,11 @@ class Site:
         return numbers
 
     def by_material(self, value: Callable[[Material], Any]) -> Array:
-        """A property of the materials in each cell."""
+        """Return an array by cell of the `value` of each cell's material."""
         return np.array([value(material) for material in self.document.materials.values()], dtype=float)[self.material]
 
     def check_species(self, names: Mapping[str, Any], key: str, solids: bool = False) -> None:
+        """Check that all `names` are tracked species, which must be dissolved unless `solids` are allowed."""
         for name in names:
             species = self.chemistry.species.get(name)
             if species is None:
@@ -266,13 +292,14 @@ class Site:
                 raise Fault(f"{key}.{name}", "is a solid, and this is for dissolved species; remove it")
 
     def place(self, cell: int) -> str:
+        """Describe the centre of a cell in the case's unit, for a message."""
         centre, domain = self.mesh.centres[cell] / self.length, self.domain
         digits = 6 if np.abs(centre).max() < 1e4 else 9
         return ", ".join(f"{domain.names[axis]} = {centre[axis]:.{digits}g}" for axis in domain.long_axes or [0])
 
 
 class Claims:
-    """Notices when two entries set the same thing on one face or cell."""
+    """A record of which entry of a table sets what on each face or cell, to detect two that set the same thing."""
 
     def __init__(self, size: int, table: str) -> None:
         self._size, self._table = size, table
@@ -280,6 +307,10 @@ class Claims:
         self._names: list[str] = []
 
     def claim(self, what: str, places: Indices, name: str) -> None:
+        """Record that the entry `name` sets `what` on these faces or cells.
+
+        Raise a `Fault` if another entry does too.
+        """
         owners = self._owners.setdefault(what, np.full(self._size, -1))
         if owners[places].max() >= 0:
             other = f"{self._table}.{self._names[owners[places].max()]}"

@@ -1,4 +1,4 @@
-"""From the grid, the mesh and the layers of a case to its cells."""
+"""Building the cells of a case from its grid or its mesh file, and its layers."""
 
 import math
 from functools import partial
@@ -20,13 +20,17 @@ from rtsim.mesh.unstructured import Unstructured
 
 
 def expected_memory(cells: int, chemistry: Chemistry, skewed: bool) -> int:
-    """Peak bytes of a run, fitted to the benchmarks and rounded up."""
+    """Estimate the peak memory of a run in bytes, by a formula that was fitted to the benchmarks and rounded up.
+
+    `skewed` is true for an unstructured mesh, which needs more than a grid.
+    """
     species = sum(one.tracked for one in chemistry.species.values())
     network = 24 * len(chemistry.schemes) + 700 * species + 24 * species**2 if chemistry.schemes else 0
     return 350_000_000 + cells * (2600 + 750 * species + network + skewed * (1500 + 250 * species))
 
 
 def check_size(chemistry: Chemistry, key: str, *counts: int) -> None:
+    """Check that a model whose number of cells is the product of `counts` fits the memory and the limit on cells."""
     needed = expected_memory(math.prod(counts), chemistry, key != "grid")
     if needed > (installed := installed_memory()):
         size = f"{' × '.join(f'{count:,}' for count in counts)} cells need about {needed // 10**9:,} GB of memory"
@@ -36,6 +40,7 @@ def check_size(chemistry: Chemistry, key: str, *counts: int) -> None:
 
 
 def build_domain(document: Document, chemistry: Chemistry, inputs: Inputs, warnings: list[str]) -> Domain:
+    """Build the cells of a case: a structured grid, or an unstructured mesh if it has a mesh file or layers."""
     length, levels = document.units.length.size.value, sum(layer.cells for layer in document.layers.values())
     if document.grid is not None:
         given = document.grid
@@ -58,7 +63,7 @@ def build_domain(document: Document, chemistry: Chemistry, inputs: Inputs, warni
 
 
 def mesh_elements(document: Document, inputs: Inputs, warnings: list[str]) -> Elements:
-    """The cells of the case's mesh file, in metres and on the case's axes."""
+    """Read the cells of the case's mesh file, in metres and on the case's axes."""
     from rtsim.case.site.mesh_files import read_elements
 
     assert document.mesh is not None
@@ -89,7 +94,10 @@ def _grid(given: geometry.Grid, length: float) -> Grid:
 
 
 def _placed(given: MeshFile, length: float, plan: bool, warnings: list[str], points: Array, dimension: int) -> Array:
-    """A file's points in metres, on the axes that the case names."""
+    """Convert the points of a mesh file to metres, and put those of a 2-D mesh on the axes that the case names.
+
+    If the mesh is the `plan` from which `[layers]` are extruded, its z is set to zero.
+    """
     if dimension == 3 and (plan or given.axes):
         raise Fault("", f"is a 3-D mesh, and {'[layers]' if plan else 'mesh.axes'} is for a 2-D one; remove that")
     extents = np.ptp(points, axis=0)
@@ -108,6 +116,7 @@ def _placed(given: MeshFile, length: float, plan: bool, warnings: list[str], poi
 
 
 def _layers(document: Document, inputs: Inputs, plan: Elements, axes: list[int]) -> Unstructured:
+    """Extrude a 2-D `plan` through the case's layers. `axes` are those along which the plan has several cells."""
     from rtsim.case.site.surfaces import Surfaces
 
     length = document.units.length.size.value

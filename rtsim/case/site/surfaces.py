@@ -1,4 +1,4 @@
-"""The surfaces between layers: from boreholes or a raster to a height over each point of the plan."""
+"""The surfaces between layers, interpolated from boreholes or a raster to each point of the 2-D plan mesh."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -20,12 +20,17 @@ from rtsim.mesh.grid import graded_edges
 from rtsim.mesh.scattered import interpolate
 
 THINNEST = 0.01  # m: a layer that is thinner at a point has pinched out there
-FAR = 0.25  # of the plan's extent: beyond the outermost boreholes by more, a surface gets a warning
+FAR = 0.25  # warn if the mesh reaches beyond the outermost boreholes by more than this share of its extent
 
 
 class Surfaces:
+    """The elevations of the layers' surfaces over the points of a plan mesh."""
+
     def __init__(self, inputs: Inputs, plan: Array, axes: list[int], length: float) -> None:
-        """`plan` is x and y of each point [m], which has these long `axes`."""
+        """`plan` holds the x and y of each point [m], and `axes` are those along which the plan has several cells.
+
+        `length` is the case's unit of length in metres.
+        """
         self._inputs, self._plan, self._axes, self._length = inputs, plan, axes, length
         inputs.reference.place(plan / length)
 
@@ -33,6 +38,7 @@ class Surfaces:
         return ", ".join(f"{'xy'[axis]} = {self._plan[point, axis] / self._length:.10g}" for axis in self._axes or [0])
 
     def heights(self, surface: Surface, key: str) -> Array:
+        """Return a surface's height [m] at each point of the plan, from a constant, a raster or scattered points."""
         offset = surface.offset * self._length
         if surface.file is None:
             return np.full(len(self._plan), (surface.value or 0.0) * self._length + offset)
@@ -49,6 +55,7 @@ class Surfaces:
             return heights + offset
 
     def _scattered(self, file: File, surface: Surface) -> Array:
+        """Interpolate heights [m] from a table or a vector layer of points. Warn if that extrapolates far."""
         located, axes = as_table(self._inputs, file, surface), self._axes or [0]
         is_moved = located.crs is not None or not self._inputs.reference.frame.is_the_map
         needed = list("xy") if is_moved else ["xy"[axis] for axis in axes]
@@ -65,7 +72,7 @@ class Surfaces:
         table[:, :-1] = places(self._inputs, located, sheet, {name: roles[name] for name in needed})
         table = table[:, [*axes, 2]] if is_moved else table
         self._check_unit(file, sheet, column, roles.values())
-        # A borehole that did not reach the surface says nothing of it.
+        # Skip rows with no height, such as a borehole that did not reach this surface.
         rows = np.flatnonzero(np.isfinite(table[:, -1]) & ~np.isin(sheet.array([column], [column])[:, 0], FLAGS))
         if len(rows) == 0:
             raise Fault(f'column "{sheet.header[column]}"', "is empty; fill it in, or name another")
@@ -86,7 +93,10 @@ class Surfaces:
         return heights
 
     def _check_unit(self, file: File, sheet: Sheet, column: int, used: Iterable[int]) -> None:
-        """A column of units may be meant for the heights alone, or for x and y too."""
+        """Refuse a table whose column of units differs from the case's unit of length.
+
+        Such a column is ambiguous: it may be meant for the heights alone, or for x and y too.
+        """
         unit = ValueColumn(sheet, column, used, file.warnings).values(sheet.rows, None, 1.0, blanks=True)[1]
         size = convert(1.0, unit, "m") if unit and not unit_in(sheet.header[column], "m") else None
         if size is not None and not math.isclose(size, self._length):
@@ -94,7 +104,10 @@ class Surfaces:
             raise Fault("", f"has a column that gives the unit {unit}, which is not the case's; {advice}")
 
     def levels(self, layers: Mapping[str, Layer]) -> tuple[Array, dict[str, range]]:
-        """The heights of all levels, from the bottom up, and the cells' levels in each layer."""
+        """Return the elevations [m] of the cells' tops and bottoms, by level from the bottom up and by point.
+
+        The second result gives, for each layer, the range of its tiers of cells, also counted from the bottom.
+        """
         first = next(iter(layers))
         if (top := layers[first].top) is None:
             raise Fault(f"layers.{first}.top", "is missing; the first layer is the uppermost, and needs, say, top = 52")
@@ -116,6 +129,7 @@ class Surfaces:
         return np.array(levels[::-1]), {name: range(count - end, count - start) for name, (start, end) in spans.items()}
 
     def _check(self, name: str, layer: Layer, thickness: Array) -> None:
+        """Check that a layer has a positive thickness somewhere, and a negative one only if it may pinch out."""
         key = f"layers.{name}.{'bottom' if layer.bottom else 'thickness'}"
         if thickness.max() <= 0:
             advice = "list the layers from the top down, with elevations and not depths"

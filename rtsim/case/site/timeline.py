@@ -39,12 +39,12 @@ _RUNNING_TOTAL = re.compile(r"(?i)cumul|totali[sz]er|meter[ _]reading|running[ _
 
 
 def instant(seconds: float) -> float:
-    """Rounded, so that one instant written in two units is one instant."""
+    """Round a time to 13 digits, so that the same instant written in two units compares equal."""
     return float(f"{seconds:.13g}")
 
 
 def output_times(timing: Timing | None) -> list[float]:
-    """Those after zero, rising; none for a steady result."""
+    """Return the output times [s] after zero in rising order, including the end. A steady case has none."""
     if timing is None:
         return []
     end = instant(timing.end)
@@ -52,11 +52,15 @@ def output_times(timing: Timing | None) -> list[float]:
 
 
 def _of_analytes(heading: str) -> bool:
+    """Return whether a heading is that of a column that names the analyte of each row."""
     return any(role_of(heading, roles)[0] == "variable" for roles in (ROLES, SPARE_ROLES))
 
 
 def rows_of(name: str, sheet: Sheet, rows: list[Row], column: int, warnings: list[str]) -> list[Row]:
-    """The rows that have this name in a column, however it is typed. MW-01 stands for MW1 only if nothing else does."""
+    """Return those `rows` whose entry in a column matches `name`, allowing for differences in how it is typed.
+
+    A looser match, such as MW-01 for MW1 or another name of the same compound, counts only if there is no closer one.
+    """
     known, key = dict.fromkeys(sheet.text(row, column) for row in rows), f'column "{sheet.header[column]}"'
     compound = library.find(name) if _of_analytes(sheet.header[column]) else None
     alike = [one for one in known if unpadded(one) == unpadded(name) or (compound and library.find(one) is compound)]
@@ -73,11 +77,17 @@ def rows_of(name: str, sheet: Sheet, rows: list[Row], column: int, warnings: lis
 
 
 class Timeline:
+    """The calendar of a case, which turns its dates, periods and time series into seconds since time zero.
+
+    `start` is the date of time zero, if there is one. `end` [s] is zero for a steady case.
+    """
+
     def __init__(self, document: Document | ScreeningDocument, inputs: Inputs) -> None:
         self._inputs, self._unit, self._species = inputs, document.units.time, document.species
         self.start, self.end = (document.time.start, instant(document.time.end)) if document.time else (None, 0.0)
 
     def seconds(self, moment: float | datetime, key: str) -> float:
+        """Return an elapsed time or a date as seconds since time zero."""
         if not isinstance(moment, datetime):
             return instant(moment)
         if self.start is None:
@@ -85,6 +95,7 @@ class Timeline:
         return seconds_since(self.start, moment)
 
     def period(self, during: list[float | datetime] | None, key: str) -> Period:
+        """Convert the value of a `during` key to a `Period`, and warn if that lies outside the run."""
         if during is None:
             return ALWAYS
         if not self.end:
@@ -98,12 +109,16 @@ class Timeline:
         return period
 
     def shown(self, seconds: float) -> str:
+        """Format a time in the case's unit, for a message."""
         return f"{seconds / self._unit.size.value:.6g} {self._unit.text}"
 
     def column(
         self, sheet: Sheet, columns: dict[str, int], order: Order | None, rows: list[Row] | None = None
     ) -> Array:
-        """Each row's time [s], from a column of dates, one of elapsed times, or one of dates and one of hours."""
+        """Return each row's time [s], from a column of dates, one of elapsed times, or one of dates and one of hours.
+
+        `columns` maps "date" and "time" to column numbers, and `order` says whether the day or the month comes first.
+        """
         column, rows = columns.get("date", columns.get("time", 0)), rows or sheet.rows
         texts, heading = [row.cells[column] for row in rows], sheet.header[column]
         if "date" not in columns and not is_date(texts[0]):
@@ -126,7 +141,10 @@ class Timeline:
             raise sheet.fault(rows[bad.place], column, str(bad)) from None
 
     def schedule(self, series: Series, key: str, to_si: Callable[[Any], float] = float) -> Schedule:
-        """`to_si` turns one of the series' values into a number."""
+        """Convert a series, given inline or in a file, to a `Schedule`.
+
+        `to_si` turns one of its values into a number.
+        """
         if series.file is None:
             times = np.array([self.seconds(time, f"{key}.times") for time in series.times])
             if (np.diff(times) <= 0).any():
@@ -136,7 +154,7 @@ class Timeline:
             return self._cut(series, *self._read(series, file, key, to_si), "")
 
     def _cut(self, series: Series, times: Array, values: Array, key: str) -> Schedule:
-        """From time zero on."""
+        """Apply the series' `factor` and `repeat`, and return the schedule from time zero on."""
         linear, values = series.between == "linear", values * series.factor
         if series.repeat is not None:
             if times[-1] - times[0] >= series.repeat * (1 - 1e-9):
@@ -154,6 +172,8 @@ class Timeline:
         return Schedule((0.0, *times[times > 0].tolist()), (float(opening), *values[times > 0].tolist()), linear)
 
     def _read(self, series: Series, file: File, key: str, to_si: Callable[[Any], float]) -> tuple[Array, Array]:
+        """Read a series from a table. Return its rising times [s] and its values in SI units, before the `factor`."""
+
         def is_header(cells: list[str]) -> bool:
             names = TIMES | ({"value": [series.column]} if series.column else {})
             return sum(map(bool, cells)) > 1 and any(role_of(cell, names)[0] for cell in cells)
@@ -168,7 +188,7 @@ class Timeline:
         column = named_column(sheet, series.column, used)
         source = ValueColumn(sheet, column, used, file.warnings)
         times = self.column(sheet, columns, series.dates, rows := source.accepted(rows))
-        # A straight line can bridge a gap. A rate that holds would fill it with the value before, unasked.
+        # Blanks are allowed only with linear interpolation. Steps would silently fill them with the value before.
         values, unit = source.values(rows, series.unit, series.factor, blanks=series.between == "linear")
         for place in np.flatnonzero(np.isin(values, FLAGS))[:1]:
             raise sheet.fault(
@@ -197,7 +217,8 @@ class Timeline:
             )
         factor, unit = self._of_species(unit, sheet.header[column], series.where, key)
         problems, values = [], values * factor
-        # An amount, such as a day's rain in mm, is spread over the time to the next row.
+        # Try the unit as it is, and then per second: an amount, such as a day's rain in mm, becomes a rate over the
+        # time to the next row.
         rates = ("", "/s") if series.between == "steps" and len(times) > 1 else ("",)
         for written, per in product(dict.fromkeys((unit, without_datum(unit))), rates):
             try:
@@ -212,15 +233,16 @@ class Timeline:
             if per and _RUNNING_TOTAL.search(sheet.header[column]):
                 advice = "If it is a running total, give the differences between its rows."
                 file.warnings.append(f'Each value of "{sheet.header[column]}" counts as a new amount. {advice}')
-            spans, zero = np.diff(times), 2 * size - in_si(2.0, written)  # which only a temperature's scale has
+            spans, zero = np.diff(times), 2 * size - in_si(2.0, written)  # only a temperature scale has an offset
             return times, (zero + (size - zero) * values[ranking]) / (np.append(spans, spans[-1]) if per else 1.0)
         problem = next((one for one in problems if "ambiguous" in one), problems[0])
         raise Fault(f'column "{sheet.header[column]}"', problem)
 
     def _of_species(self, unit: str, heading: str, where: dict[str, str], key: str) -> tuple[float, str]:
-        """A factor and a unit in moles, for meq/L, or for a name like NO3-N in the heading or in `where`.
+        """Convert a unit that depends on the species, such as meq/L, or mg/L under a name like NO3-N, to moles.
 
-        The `key` ends in the species' name.
+        Returns a factor for the values and their new unit. Any other unit comes back as it is, with the factor 1. The
+        name is sought in the `heading` and in `where`, and the species is the one whose name ends the key path `key`.
         """
         name = max((name for name in self._species if key.endswith(f".{name}")), key=len, default=None)
         if name is None:
@@ -235,12 +257,13 @@ class Timeline:
             raise Fault(f'column "{heading}"', str(fault)) from None
 
     def _look_for_gaps(self, series: Series, times: Array, warnings: list[str]) -> None:
+        """Warn if a stepwise record at regular intervals has missing rows, or ends before the run does."""
         if len(times) < 4 or series.between == "linear":
             return
         spans = np.diff(times)
         usual = float(np.median(spans))
         if np.mean(np.abs(spans / usual - 1) < 0.12) < 0.5:
-            return  # a list of changes, and no record
+            return  # irregular times are a list of changes, and not a record that could have gaps
         gaps = np.flatnonzero((spans > 1.6 * usual) & (times[1:] > 0) & (times[:-1] < self.end))
         if len(gaps):
             first = self.shown(times[gaps[0]])
