@@ -1,4 +1,4 @@
-"""The buildings that follow Johnson and Ettinger's model: from their keys, and their air for any source."""
+"""Vapour intrusion into the buildings that follow Johnson and Ettinger's model: their set-up and their indoor air."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -19,37 +19,47 @@ from rtsim.screening.vapour import Column, House, Oxygen, Soil, Vapours, below
 
 
 class Ground(NamedTuple):
-    """What a "vapour intrusion" case gives to each building that does not say otherwise."""
+    """The source of a "vapour intrusion" case, and the soil for each building that does not give its own."""
 
-    table: Any  # with the keys of the path
-    source: Array  # in the gas, by species
+    table: Any  # the `[screening]` table, which has the `PATH_KEYS`
+    source: Array  # mol/m³ by species, in the groundwater if `is_water`, and else in the soil gas
     is_water: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Intrusion:
-    name: str  # of its observation
-    given: schema.Building  # with the keys of the path filled in
+    """One building in Johnson and Ettinger's model, with the soil column and the source below it."""
+
+    name: str  # in the results, such as "building:house"
+    given: schema.Building  # with any missing `PATH_KEYS` filled in from `[screening]`
     names: list[str]  # of all species
-    volatile: Indices
+    volatile: Indices  # the species with a Henry's constant above zero
     column: Column
     origin: str | None  # the observation whose water is the source
-    source: Array  # else that, in the gas
-    is_water: bool
+    source: Array  # without an `origin`: the source's concentration in the soil gas [mol/m³], by species
+    is_water: bool  # whether the source is groundwater, and not soil gas
 
     def sources(self, concentrations: Mapping[str, Array], count: int) -> Array:
-        """In the gas, by time and volatile species."""
+        """Return the source's concentrations in the soil gas [mol/m³] at `count` times, by time and volatile species.
+
+        `concentrations` are those in the groundwater, by observation, time and species.
+        """
         if self.origin is None:
             return np.tile(self.source[self.volatile], (count, 1))
         return concentrations[self.origin][:, self.volatile] * self.column.vapours.henry
 
     def for_all(self, values: Array) -> Array:
-        """From values of the volatile species, along the last axis."""
+        """Expand the last axis of `values` from the volatile species to all species, with zeros for the others."""
         whole = np.zeros((*values.shape[:-1], len(self.names)))
         whole[..., self.volatile] = values
         return whole
 
     def tracks(self, sources: Array) -> Iterator[Track]:
+        """Yield the building's results for the gas concentrations `sources`, which are by time and volatile species.
+
+        They are the indoor air, the attenuation factor, the gas below the slab and at the source, and the depth of any
+        aerobic zone.
+        """
         column = self.column
         depths, which = np.unique([column.aerobic_depth(one) for one in sources], return_inverse=True)
         under_slab = np.array([column.profile(depth).concentrations[0] for depth in depths])[which]
@@ -65,7 +75,7 @@ class Intrusion:
             yield Track(self.name, "aerobic_zone", "length", depths[which], judged=False)
 
     def droppable(self) -> dict[str, str]:
-        """As for a screening model: each assumption, with what the case still lacks for dropping it."""
+        """Return the assumptions that a comparison can drop, each with the input that it still lacks, or ""."""
         soils = self.given.soils or []
         curves = "a texture or van_genuchten in each of the soils" * any(
             not (one.texture or one.van_genuchten) for one in soils
@@ -80,6 +90,10 @@ class Intrusion:
 def build_intrusion(
     name: str, given: schema.Building, solutes: Solutes, exposed: list[str], ground: Ground | None
 ) -> Intrusion:
+    """Build the model of one building, over the `ground` of a "vapour intrusion" case or else over an observation.
+
+    `exposed` names the observations that give concentrations in the groundwater.
+    """
     key = f"buildings.{name}"
     if ground is not None and given.origin is not None:
         raise Fault(f"{key}.from", "has no effect, since screening.source is the source; remove it")
@@ -109,6 +123,11 @@ def build_intrusion(
 
 
 def _soils(given: schema.Building, is_water: bool, solutes: Solutes, keys: dict[str, str], key: str) -> list[Soil]:
+    """Return the soil layers from the underside of the slab down to the source, with any capillary zone as the last.
+
+    `keys` maps each of `PATH_KEYS` to the key path that gave its value, and `key` is the building's. Both are for
+    messages.
+    """
     if not given.soils:
         like = '[{ thickness = "3 m", porosity = 0.375, water_content = 0.054 }]'
         raise Fault(keys["soils"], f"is missing; list them from the surface down to the source, like {like}")
@@ -143,6 +162,7 @@ def _soils(given: schema.Building, is_water: bool, solutes: Solutes, keys: dict[
 
 
 def _vapours(solutes: Solutes, key: str) -> tuple[Indices, Vapours]:
+    """Return the indices of the volatile species, and their Henry's constants and diffusion coefficients."""
     rows = {}
     for place, name in enumerate(solutes.names):
         if (henry := solutes.value(name, "henry")) is None:
@@ -162,10 +182,15 @@ def _vapours(solutes: Solutes, key: str) -> tuple[Indices, Vapours]:
 
 
 def in_gas(amount: Amount, molar_mass: float, temperature: float) -> float:
+    """Convert a concentration or a partial pressure in a gas to mol/m³."""
     return gas_concentration(amount.value, temperature) if amount.unit == "Pa" else amount.molar(molar_mass)
 
 
 def _oxygen(given: schema.Biodegradation, solutes: Solutes, volatile: Indices, key: str) -> Oxygen:
+    """Return the parameters of oxygen-limited biodegradation.
+
+    A species' oxygen demand is that of its full oxidation.
+    """
     rates, demands = solutes.each(given.rates, f"{key}.rates"), np.zeros(len(solutes.names))
     for name in given.rates:
         if (formula := solutes.species[name].formula) is None or not set(formula.atoms) <= {"C", "H", "O"}:

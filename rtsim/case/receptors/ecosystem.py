@@ -1,4 +1,4 @@
-"""An ecosystem with the ways of its water, and what is read from it."""
+"""The ecosystem of a case: the water that it is exposed to, and its results."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,73 +11,82 @@ from rtsim.case.receptors.solutes import Track
 from rtsim.case.schema import ecosystem as schema
 from rtsim.receptors.food_web import Kinetics, Web, exposure, steady_residues
 
-if TYPE_CHECKING:  # these compile their equations, which the steady web can do without
+if TYPE_CHECKING:  # importing this module compiles the dynamic model, which the steady web does not need
     from rtsim.receptors.course import Course, Dynamics, Samples, Year
 
 PREFIX = "ecosystem:"
-NO_CHANGE = 0.01  # per cent: a smaller change of the biomass is given as none
+NO_CHANGE = 0.01  # per cent: a smaller change of the biomass is reported as zero
 
 
 def percent_change(biomass: Array, control: Array) -> Array:
+    """Return the change of the biomass in per cent of its `control`, which is the biomass without the chemical."""
     change = 100 * (biomass / control - 1)
     return np.where(np.abs(change) < NO_CHANGE, 0.0, change)
 
 
 class Supply(NamedTuple):
-    """Where the water comes from. Arrays are by followed species."""
+    """The origins of the contaminant in the ecosystem's water and pore water. Arrays are by followed species."""
 
-    water: Array  # the yearly mean of what the case itself gives
-    pore_water: Array  # NaN where it is the same as the water
-    stream: str | None  # the place there
-    background: Array  # the stream's, which no flow dilutes
-    discharge: float  # the stream's, which turns the rest into a load
-    dilution: float  # the yearly mean of 1/Q
+    water: Array  # mol/m³: the yearly mean from the case's own `water`, `load` and `inflow`, as those are at time zero
+    pore_water: Array  # mol/m³, as the case gives it; NaN where the pore water equals the water
+    stream: str | None  # the place in the stream that supplies the water
+    background: Array  # the stream's background concentration, which the reach's flow does not dilute
+    discharge: float  # the stream's flow [m³/s], which turns the excess over the background into a load
+    dilution: float  # the yearly mean of 1/Q, for the reach's flow Q [m³/s]
     groundwater: str | None  # the observation that gives the pore water
 
 
 @dataclass(frozen=True, eq=False)
 class Ecosystem:
+    """A steady or dynamic food web, for the "followed" species, which are those that have a Kow.
+
+    Group 0 is the sediment. A residue is the concentration in an organism, in mol per kg of wet mass.
+    """
+
     given: schema.Ecosystem
     names: list[str]  # of all species
-    followed: Indices  # those with a Kow
+    followed: Indices  # the species that have a Kow
     log_kow: Array
     koc: Array
     web: Web
     kinetics: Kinetics
-    lethal: Array  # LR by followed species and group; infinite where there is none
-    temperature: float  # the yearly mean
+    lethal: Array  # the lethal residue LR by followed species and group; infinite where there is none
+    temperature: float  # K: the yearly mean
     supply: Supply
     dynamics: "Dynamics | None"  # None for the steady web
 
     @property
     def places(self) -> list[str]:
+        """The observation name of each group, such as "ecosystem:sediment"."""
         return [PREFIX + name for name in self.web.names]
 
     @property
     def shown(self) -> range:
-        """The groups that have rows. A sediment has them if the case gives one."""
+        """The indices of the groups that appear in the results. The sediment does only if the case gives one."""
         return range(self.given.sediment is None, len(self.web.names))
 
     @property
     def species(self) -> list[tuple[int, int, str]]:
-        """Each followed species' place among those and among all, and its name."""
+        """For each followed species: its index among the followed ones, its index among all species, and its name."""
         return [(place, species, self.names[species]) for place, species in enumerate(self.followed.tolist())]
 
     @property
     def feels(self) -> Mask:
+        """A mask of the groups that have toxicity values for any species."""
         return np.asarray(np.isfinite(self.lethal).any(axis=0))
 
     @property
     def needed(self) -> list[str]:
+        """The names of the places, in the stream or the groundwater, whose concentrations the ecosystem takes."""
         return list(filter(None, [self.supply.stream, self.supply.groundwater]))
 
     def droppable(self) -> dict[str, str]:
-        """As for a screening model."""
+        """Return the assumptions that a comparison can drop, each with the input that it still lacks, or ""."""
         lacking = 'ecosystem.community = "temperate stream", or a growth table in each group' * (not self.given.grows)
         return {"seasons": lacking} if self.dynamics is None else {}
 
     def course(self) -> "Course | None":
-        """A new run of the dynamic model."""
+        """Start a new run of the dynamic model. Return None for the steady web."""
         if self.dynamics is None:
             return None
         from rtsim.receptors.course import Course
@@ -85,7 +94,11 @@ class Ecosystem:
         return Course(self.dynamics)
 
     def added(self, concentrations: Mapping[str, Array], count: int) -> Array:
-        """What the stream and the groundwater add to the water, the load and the pore water; by time and species."""
+        """Return what the stream and the groundwater supply, with the shape (3, `count` times, followed species).
+
+        The three parts are the stream's background concentration [mol/m³], its load above that background [mol/s], and
+        the concentration in the pore water [mol/m³].
+        """
         supply, added = self.supply, np.zeros((3, count, len(self.followed)))
         if supply.stream is not None:
             added[0] = supply.background
@@ -97,18 +110,21 @@ class Ecosystem:
         return added
 
     def waters(self, added: Array) -> tuple[Array, Array]:
-        """Their yearly means."""
+        """Return the yearly mean concentrations in the water and in the pore water, from the result of `added`."""
         water = self.supply.water + added[0] + added[1] * self.supply.dilution
         return water, np.where(np.isnan(self.supply.pore_water), water, self.supply.pore_water + added[2])
 
     def steady(self, water: Array, pore_water: Array) -> tuple[Array, Array]:
-        """The residues by time, species and group; and their parts from food."""
+        """Return the steady residues [mol/kg] by time, species and group, and the parts of them that come from food."""
         web, rates = self.web, self.kinetics
         living = web.feeding(self.temperature), web.growth(self.temperature)
         return steady_residues(rates, *living, exposure(web, rates, water, pore_water), rates.sediment * pore_water)
 
     def steady_samples(self, concentrations: Mapping[str, Array], count: int) -> "Samples":
-        """All that the steady web gives, by time first."""
+        """Return all results of the steady web by name, as arrays whose first axis is the `count` times.
+
+        "baf" and "bcf" are the bioaccumulation and bioconcentration factors [m³/kg].
+        """
         water, pore_water = self.waters(self.added(concentrations, count))
         residues, from_food = self.steady(water, pore_water)
         per_water = 1 / np.where(water > 0, water, np.nan)[..., None]
@@ -117,7 +133,10 @@ class Ecosystem:
         return samples | {"baf": residues * per_water, "bcf": bcf, "toxic_units": (residues / self.lethal).sum(axis=1)}
 
     def by_place(self, residues: Array) -> dict[str, Array]:
-        """From residues by time, followed species and group, to those of all species."""
+        """Split residues by time, followed species and group into an array for each group in the results.
+
+        Each array is by time and by all species, with zeros for those that are not followed.
+        """
         whole = np.zeros((len(residues), len(self.names), residues.shape[2]))
         whole[:, self.followed] = residues
         return {self.places[group]: whole[..., group] for group in self.shown}
@@ -125,7 +144,11 @@ class Ecosystem:
     def assess(
         self, times: Sequence[float | None], concentrations: Mapping[str, Array], course: "Course | None"
     ) -> tuple[list[Track], dict[str, Array]]:
-        """Its tracks, and the residues that a person eats. With no `course`, the dynamic model stays clean."""
+        """Return the ecosystem's tracks, and the residues by group that count for a person who eats from it.
+
+        The dynamic model advances its run, `course`, and gives yearly means as those residues. With no `course` it
+        gives the results for clean water.
+        """
         if (dynamics := self.dynamics) is None:
             samples = self.steady_samples(concentrations, len(times))
             return list(self._steady_tracks(samples)), self.by_place(samples["residue"])
@@ -134,7 +157,7 @@ class Ecosystem:
             year = dynamics.clean_year(len(times))
         else:
             year = course.advance(np.array([dynamics.end] if times[0] is None else times), np.hstack(list(added)))
-        if times[0] is None:  # no one day stands for a steady case
+        if times[0] is None:  # a steady case reports yearly means, since no single day represents it
             year = year._replace(now=year.mean)
         return list(self._dynamic_tracks(year)), self.by_place(year.mean["residue"])
 
@@ -184,5 +207,5 @@ class Ecosystem:
         yield from self._water_tracks(now)
 
     def is_seasonal(self, name: str, variable: str) -> bool:
-        """Whether a row swings through the year between the times at which it is read."""
+        """Return whether a result varies with the seasons, so that the output times may miss its extremes."""
         return self.dynamics is not None and name in self.places and variable in (*self.names, "biomass")

@@ -1,4 +1,4 @@
-"""From the `[ecosystem]` of a case to an `Ecosystem`."""
+"""Building an `Ecosystem` from the `[ecosystem]` table of a case."""
 
 import math
 from collections.abc import Mapping
@@ -27,13 +27,13 @@ from rtsim.receptors.forcing import Forcing
 if TYPE_CHECKING:
     from rtsim.receptors.course import Dynamics
 
-DAYS = (np.arange(365) + 0.5) * YEAR / 365
-JUMP = 1e-2  # s: the time in which a stepped series gets to its next value
-KOW_RANGE = 8.0  # the log Kow up to which KABAM is meant
+DAYS = (np.arange(365) + 0.5) * YEAR / 365  # s: the middle of each day of the first year, for yearly means
+JUMP = 1e-2  # s: the duration of the linear ramp that stands for a step in a series
+KOW_RANGE = 8.0  # the highest log Kow for which US EPA's food-web model KABAM is meant
 
 
 class Channel(NamedTuple):
-    """The depth is `depth`·Q^`power`."""
+    """The hydraulics of the reach: its flow Q [m³/s], the `area` of its bed [m²], and a depth of `depth`·Q^`power`."""
 
     flow: Forcing
     area: float
@@ -42,7 +42,7 @@ class Channel(NamedTuple):
 
 
 def build_ecosystem(given: schema.Ecosystem, solutes: Solutes, stream: Stream | None, exposed: list[str]) -> Ecosystem:
-    """`exposed` names the observations of the groundwater."""
+    """Build the ecosystem for the species that have a log Kow. `exposed` names the observations of the groundwater."""
     kows = {name: kow for name in solutes.names if (kow := solutes.log_kow(name)) is not None}
     if not kows:
         raise Fault(f"species.{solutes.names[0]}.log_kow", "is missing; the ecosystem needs it, like 2.42")
@@ -59,6 +59,8 @@ def build_ecosystem(given: schema.Ecosystem, solutes: Solutes, stream: Stream | 
 
 @dataclass(frozen=True, eq=False)
 class _Builder:
+    """The steps of building an `Ecosystem`. `kows` holds log Kow for each species that the ecosystem follows."""
+
     given: schema.Ecosystem
     solutes: Solutes
     stream: Stream | None
@@ -66,10 +68,12 @@ class _Builder:
 
     @property
     def followed(self) -> Indices:
+        """The indices of the followed species among all species."""
         return np.array([self.solutes.names.index(name) for name in self.kows])
 
     @property
     def end(self) -> float:
+        """The duration [s] of the dynamic model's run."""
         return self.solutes.timeline.end or self.given.years * YEAR
 
     @property
@@ -78,20 +82,27 @@ class _Builder:
 
     @property
     def koc(self) -> Array:
+        """Koc [m³/kg] by followed species, estimated from Kow where a species has none."""
         known = ((self.solutes.value(name, "koc"), kow) for name, kow in self.kows.items())
         return np.array([estimates.organic_carbon_partition(kow) if own is None else own for own, kow in known])
 
     def checked(self, values: Mapping[str, Any], key: str) -> Mapping[str, Any]:
+        """Check that a table by species names only followed species, and return it."""
         self.solutes.check(values, key)
         for name in (name for name in values if name not in self.kows):
             raise Fault(f"species.{name}.log_kow", f"is missing; {key}.{name} needs it, like 2.42")
         return values
 
     def each(self, values: Mapping[str, Any], key: str, default: float = 0.0) -> Array:
+        """Convert a table by species to an array by followed species, with amounts in moles."""
         return self.solutes.each(self.checked(values, key), key, default)[self.followed]
 
     def forcing(self, given: Series, key: str, molar_mass: float = math.nan) -> Forcing:
-        """Time zero is 1 January, unless the case has a start."""
+        """Convert a yearly cosine, monthly values or a time series to a `Forcing`.
+
+        Time zero is 1 January, unless the case has a start date. With a `molar_mass`, the values are converted to
+        moles.
+        """
         timeline = copy(self.solutes.timeline)
         timeline.end, start = max(self.end, YEAR), timeline.start
         offset = seconds_since(datetime(start.year, 1, 1), start) if start else 0.0
@@ -111,7 +122,7 @@ class _Builder:
         return Forcing(np.column_stack([times - JUMP, times]).ravel()[1:], np.repeat(values, 2)[:-1])
 
     def by_species(self, given: Mapping[str, Series], key: str) -> list[Forcing]:
-        """Zero for those that are not given."""
+        """Return a forcing for each followed species, which is zero for a species that is not `given`."""
         result = {
             name: self.forcing(series, f"{key}.{name}", self.solutes.species[name].molar_mass)
             for name, series in self.checked(given, key).items()
@@ -121,6 +132,7 @@ class _Builder:
         return [result.get(name, Forcing.constant(0.0)) for name in self.kows]
 
     def web(self) -> Web:
+        """Build the food web, with the sediment as group 0 and each diet scaled to add up to 1."""
         groups, sediment = list(self.given.groups.values()), self.given.sediment
         names, diet = ["sediment", *self.given.groups], np.zeros((len(groups) + 1,) * 2)
         for eater, group in enumerate(groups, 1):
@@ -142,6 +154,7 @@ class _Builder:
         )
 
     def kinetics(self, web: Web) -> Kinetics:
+        """Return the rate constants by species and group: those that the case gives, and else the estimates."""
         given = self.given
         carbon = (
             given.sediment.organic_carbon if given.sediment else 0.0,
@@ -162,7 +175,11 @@ class _Builder:
         return rates._replace(partition=rates.uptake / rates.release)
 
     def toxicity(self, rates: Kinetics) -> tuple[Array, Array]:
-        """By species and group: the residues that kill, halve growth and halve reproduction; and the test's time."""
+        """Return the critical residues [mol/kg], and the duration of each toxicity test [s] by species and group.
+
+        The residues have the shape (3, species, group). They are those that kill half, that halve growth, and that
+        halve reproduction. Without a test they are infinite, and the duration is NaN.
+        """
         levels, tests = np.full((3, *rates.uptake.shape), np.inf), np.full(rates.uptake.shape, np.nan)
         for place, (name, group) in enumerate(self.given.groups.items(), 1):
             for species, one in self.checked(group.toxicity, f"ecosystem.groups.{name}.toxicity").items():
@@ -178,7 +195,10 @@ class _Builder:
         return levels, tests
 
     def channel(self, needed: bool) -> Channel:
-        """A pond that needs none gets one with no area."""
+        """Return the hydraulics of the reach, taking what `ecosystem.reach` leaves out from the stream.
+
+        If there is no stream and no reach is `needed`, as for a pond, the result is a placeholder with no area.
+        """
         reach, stream = self.given.reach or schema.Reach(), self.stream
         own: dict[str, Any] = {key: getattr(reach, key) for key in ("flow", "length", "width", "depth")}
         own["flow"] = reach.flow and self.forcing(reach.flow, "ecosystem.reach.flow")
@@ -208,6 +228,7 @@ class _Builder:
         return Channel(own["flow"], own["length"] * own["width"], depth, 0.6)
 
     def place_in_stream(self) -> str | None:
+        """Return the place in the stream that supplies the water; None if the case gives the water or its load."""
         given, stream = self.given, self.stream
         if given.water or (given.reach and (given.reach.load or given.reach.inflow)):
             return None
@@ -220,6 +241,7 @@ class _Builder:
         return place
 
     def ecosystem(self, exposed: list[str]) -> Ecosystem:
+        """Assemble the ecosystem. `exposed` names the observations of the groundwater."""
         given, reach, stream, place = (
             self.given,
             self.given.reach or schema.Reach(),
@@ -282,6 +304,7 @@ class _Builder:
         return result
 
     def _check(self, ecosystem: Ecosystem) -> None:
+        """Refuse a diet with a loop in which residues grow without bound, and warn if `years` has no effect."""
         names, unit = ecosystem.web.names, np.ones((1, len(self.kows)))
         if (ecosystem.dynamics is None or not self.given.grows) and (
             residues := ecosystem.steady(unit, unit)[0]
@@ -305,6 +328,11 @@ class _Builder:
         channel: Channel,
         forcing: list[Forcing],
     ) -> "Dynamics":
+        """Pack the parameters of the dynamic model into the arrays of `rtsim.receptors.community`.
+
+        `levels` and `tests` are the results of `toxicity`, and `temperature` is the yearly mean [K]. `species` and
+        `forcing` have their rows in the order that the community model defines.
+        """
         from rtsim.receptors import community as model
         from rtsim.receptors.course import Dynamics
 

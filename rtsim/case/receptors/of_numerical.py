@@ -1,4 +1,7 @@
-"""The receptors of a numerical case. What its boundaries discharge enters the stream where their cells lie along it."""
+"""The receptors of a numerical case.
+
+What a boundary discharges enters the stream at the positions of the boundary's cells along the stream's course.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,10 +23,11 @@ from rtsim.io.faults import Fault, suggestion
 from rtsim.mesh.domain import corners_of
 from rtsim.mesh.polygons import distance_along
 
-MOST_PIECES = 300  # of one boundary
+MOST_PIECES = 300  # the most pieces into which the seepage from one boundary is divided
 
 
 def numerical_receptors(site: Site, flow: FlowProblem, probes: dict[str, Probe]) -> Receptors | None:
+    """Build the receptors of a numerical case, or return None if it has none."""
     document = site.document
     tables = [key for key in ("stream", "ecosystem", "risk") if getattr(document, key)]
     tables += [f"buildings.{name}" for name, one in document.buildings.items() if not one.has_footprint]
@@ -55,12 +59,19 @@ def numerical_receptors(site: Site, flow: FlowProblem, probes: dict[str, Probe])
 
 @dataclass(frozen=True, eq=False)
 class _Banks:
+    """The mapping from the boundaries of a numerical model to seepages along the stream."""
+
     site: Site
     flow: FlowProblem
-    lines: list[Any]  # the boundaries' own, once they are used
+    lines: list[Any]  # the boundaries' lines that have served as the stream's course, which must all be the same
 
     def origin(self, given: Seepage, key: str, water: float) -> tuple[Array | None, Any]:
-        """The values of a boundary are the loads of its links."""
+        """Spread the discharge of a boundary along the stream. This is the `Origin` of a numerical case.
+
+        Returns the edges [m] of the seepage's pieces, and the matrix from the load through each of the boundary's links
+        to the load of each piece. If the case gives the seepage's length, or makes it a point, there are no edges and
+        the matrix adds up all links.
+        """
         name, boundaries = str(given.origin), self.site.document.boundaries
         open_to_water = [one for one, boundary in boundaries.items() if boundary.condition or boundary.is_package]
         if name not in open_to_water:
@@ -94,6 +105,7 @@ class _Banks:
         return edges, csr_array(np.diff(np.clip((edges[:, None] - lows) / (highs - lows), 0.0, 1.0), axis=0))
 
     def _course(self, name: str) -> Array:
+        """Return the stream's course as points in plan [m], from `stream.line` or else the boundary's own line."""
         document = self.site.document
         assert document.stream is not None
         outline, key = document.stream.line, "stream.line"
@@ -110,6 +122,7 @@ class _Banks:
         return lines[0][0] * self.site.length
 
     def _check_direction(self, condition: BoundaryCondition, along: Array) -> None:
+        """Warn if the boundary's level rises with the distance `along` the course, which then seems to run upstream."""
         if (
             not isinstance(condition, HeadDependent | SpecifiedHead)
             or np.ptp(condition.shape) == 0
@@ -124,7 +137,11 @@ class _Banks:
 
 
 def _edges(lows: Array, highs: Array) -> Array:
-    """Of pieces as long as the cells beside them. Shorter ones would show where the cells overlap along the stream."""
+    """Divide the stream into pieces about as long as the cells beside them, and return the pieces' edges.
+
+    Each cell reaches from its entry in `lows` to that in `highs` along the stream. With shorter pieces, the load would
+    be uneven where those ranges overlap.
+    """
     x = np.unique([lows, highs])
     middles, ranking = (x[1:] + x[:-1]) / 2, np.argsort(lows + highs)
     centres, sizes = ((lows + highs) / 2)[ranking], (highs - lows)[ranking]

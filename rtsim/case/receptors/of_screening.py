@@ -1,4 +1,4 @@
-"""The receptors of a screening case, and the cases that have nothing else."""
+"""The receptors of a screening case, and the stand-in models of cases that have only receptors."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -35,10 +35,10 @@ class StreamAlone(Model):
         return "Mixing and volatilisation in two dimensions (Aisopou et al. 2015)."
 
     def assumptions(self) -> list[str]:
-        return []  # the stream has its own
+        return []  # the stream reports its own assumptions
 
     def readings(self, places: list[Place]) -> Iterator[Reading]:
-        """Of places beyond the stream's own, such as those of another code."""
+        """Yield the readings at further `places` than the stream's own observations, such as those of another code."""
         tracks = self.stream.observe(places, self.stream.loads({}), self.stream.gauges(places))
         return readings_of(list(tracks), [None], [0])
 
@@ -53,13 +53,15 @@ class ReceptorsAlone(Model):
         return "Diffusion through layers of soil, and entry through the cracks of a slab (Johnson and Ettinger)."
 
     def assumptions(self) -> list[str]:
-        return []  # the receptors have their own
+        return []  # the receptors report their own assumptions
 
     def readings(self, places: list[Place]) -> Iterator[Reading]:
         yield from ()
 
 
 def _solutes(keys: Keys, inputs: Inputs) -> Solutes:
+    """Describe the species of a screening case to its receptors."""
+
     def value(name: str, key: str) -> float | None:
         return keys.property(name, key) if keys.knows(name, key) else None
 
@@ -68,6 +70,7 @@ def _solutes(keys: Keys, inputs: Inputs) -> Solutes:
 
 
 def _ground(keys: Keys) -> Ground:
+    """Read the source of a "vapour intrusion" case, which is given either in the soil gas or in the groundwater."""
     if not keys.document.buildings:
         raise Fault(
             "buildings", "is missing; add one, like [buildings.house] (docs/vapour-intrusion.md has an example)"
@@ -76,13 +79,17 @@ def _ground(keys: Keys) -> Ground:
     if (gases := keys.get("source.soil_gas")) is None:
         keys.need("source.groundwater", "soil_gas")
         return Ground(keys.document.screening, keys.amounts("source.groundwater"), True)
-    keys.by_species(gases, "screening.source.soil_gas")  # which checks the names
+    keys.by_species(gases, "screening.source.soil_gas")  # called only to check the species' names
     keys.use(*["screening.temperature"] * any(one.unit == "Pa" for one in gases.values()))
     source = {name: in_gas(one, keys.species[name].molar_mass, keys.temperature) for name, one in gases.items()}
     return Ground(keys.document.screening, keys.by_species(source, ""), False)
 
 
 def stream_alone(keys: Keys, inputs: Inputs, times: list[float]) -> tuple[StreamAlone, list[Place]]:
+    """Build the model of a case with a stream and no groundwater.
+
+    The list of places that is returned with it is empty, since the case's observations become the stream's.
+    """
     assert keys.document.stream is not None
     solutes = _solutes(keys, inputs)
     stream = build_stream(keys.document.stream, solutes, None)
@@ -94,6 +101,7 @@ def stream_alone(keys: Keys, inputs: Inputs, times: list[float]) -> tuple[Stream
 
 
 def screening_receptors(keys: Keys, inputs: Inputs, model: Model, places: list[Place]) -> Receptors | None:
+    """Build the receptors of a screening case, or return None if it has none."""
     document, solutes = keys.document, _solutes(keys, inputs)
     ground = _ground(keys) if keys.model == "vapour intrusion" else None
     if not (document.stream or document.ecosystem or document.buildings or document.risk):
@@ -112,7 +120,11 @@ def screening_receptors(keys: Keys, inputs: Inputs, model: Model, places: list[P
 
 
 def _origin(places: list[Place], given: Seepage, key: str, water: float) -> tuple[None, Array]:
-    """The value of a plane is its discharge, and that of a point its concentration."""
+    """Feed a seepage from a plane or a point of the model. This is the `Origin` of a screening case.
+
+    Returns no edges, and a 1 × 1 matrix that turns the value there into a load. A plane gives its mass discharge as it
+    is, and the concentration at a point is multiplied by the seepage's flow of `water` [m³/s].
+    """
     kinds, name = {place.name: place.kind for place in places if place.kind != "plume"}, str(given.origin)
     if name not in kinds:
         raise Fault(f"{key}.from", f'"{name}" is not a point or plane with a solute; {suggestion(name, kinds)}')
@@ -124,11 +136,12 @@ def _origin(places: list[Place], given: Seepage, key: str, water: float) -> tupl
 
 
 def _groundwater(times: Sequence[float | None], values: dict[str, Array]) -> Groundwater:
+    """Wrap `values` by observation, time and species as a `Groundwater`. Each observation may also feed a seepage."""
     return Groundwater(times, values, {name: own[..., None] for name, own in values.items()})
 
 
 def from_readings(receptors: Receptors, model: Model, readings: Sequence[Reading]) -> Groundwater:
-    """At the outputs."""
+    """Collect the receptors' input from the model's `readings` at its output times."""
     times: list[float | None] = [*model.times] or [None]
     needed, found = receptors.needed, {one.key: one.value for one in readings}
     names = {one.name for one in readings if one.name in needed and one.variable in model.names}
@@ -137,5 +150,6 @@ def from_readings(receptors: Receptors, model: Model, readings: Sequence[Reading
 
 
 def over_time(receptors: Receptors, model: PlumeModel, places: list[Place], times: Array) -> Groundwater:
+    """Compute the receptors' input from a plume model at any `times` [s]."""
     values = {one.name: model.at(one, times).T for one in places if one.name in receptors.needed}
     return _groundwater(times.tolist(), values)

@@ -15,7 +15,7 @@ from rtsim.io.faults import Fault, suggestion
 from rtsim.receptors.doses import Exposure
 from rtsim.screening.base.model import Reading
 
-DAYS = 365.25 / 365  # the dose's year has 365 days, and that of a case file 365.25
+DAYS = 365.25 / 365  # corrects a frequency: the dose formula's year has 365 days, and a case file's has 365.25
 
 
 class Media(NamedTuple):
@@ -27,16 +27,18 @@ class Media(NamedTuple):
 
 
 class Way(NamedTuple):
-    """A pathway."""
+    """An exposure pathway of a person."""
 
-    route: str
-    intake: Array  # by species
-    frequency: float | None = None
-    origin: str | None = None  # its own place; else it starts from the water where the person is
-    kind: str = "concentration"  # of the values there
+    route: str  # "ingestion", "inhalation" or "skin"
+    intake: Array  # m³/s of water or air, or kg/s of food, by species
+    frequency: float | None = None  # the share of days with exposure; else the person's
+    origin: str | None = None  # the building or the ecosystem's group that it starts from; else the person's water
+    kind: str = "concentration"  # the kind of reading at that start: "concentration", "air" or "residue"
 
 
 class Person(NamedTuple):
+    """An exposed person. `at` names the places that are each assessed alone."""
+
     name: str
     at: list[str]
     pathways: dict[str, Way]
@@ -44,21 +46,25 @@ class Person(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """One number by which a receptor is judged. It is linear in the concentrations."""
+    """One number by which a person or an organism is judged. It is linear in the concentrations."""
 
     kind: str  # "risk", "hazard" or "quotient"
     receptor: str
     at: list[str]
-    weights: dict[str | None, Array]  # by origin and species, for 1 mol/m³ or mol/kg
+    # The measure per mol/m³ or mol/kg, by origin and species. The origin None stands for the water at each of `at`.
+    weights: dict[str | None, Array]
     target: float
 
     @property
     def variable(self) -> str:
+        """The measure's name in the results, such as "hazard:child"."""
         return f"{self.kind}:{self.receptor}"
 
 
 @dataclass(frozen=True, eq=False)
 class Risk:
+    """The risk assessment of a case: its people, and the measures by which they and the organisms are judged."""
+
     given: schema.Risk
     names: list[str]
     molar_masses: Array
@@ -67,18 +73,23 @@ class Risk:
 
     @property
     def places(self) -> list[str]:
+        """The names of all places whose concentrations enter a measure."""
         return list(
             dict.fromkeys(name for measure in self.measures for name in (*measure.at, *measure.weights) if name)
         )
 
     def tracks(self, concentrations: Mapping[str, Array]) -> Iterator[Track]:
-        """Those are by name, time and species."""
+        """Yield each measure at each of its places. `concentrations` are by place, time and species."""
         for measure in self.measures:
             for name in measure.at:
                 parts = [concentrations[origin or name] @ weights for origin, weights in measure.weights.items()]
                 yield Track(name, measure.variable, measure.kind, np.sum(parts, axis=0))
 
     def allowable(self) -> Iterator[Reading]:
+        """Yield the concentrations at which each species alone would just meet a person's targets for risk and hazard.
+
+        There is one for each pathway, and one for all pathways from the water together.
+        """
         for name, _, pathways, exposure in self.people:
             in_water = np.array([way.origin is None for way in pathways.values()])
             levels = (
@@ -93,6 +104,7 @@ class Risk:
 
 
 def build_risk(given: schema.Risk, solutes: Solutes, media: Media) -> Risk:
+    """Build the risk assessment, with any toxicity values from the library, and warn of species that it leaves out."""
     solutes.check(given.toxicity, "risk.toxicity")
     own, given = given, with_library(given, dict(solutes.species))
     if given.people and not given.has_values:
@@ -135,6 +147,7 @@ def build_risk(given: schema.Risk, solutes: Solutes, media: Media) -> Risk:
 
 
 def _places(given: list[str] | None, exposed: list[str], key: str) -> list[str]:
+    """Check the places `given` for a person or an organism, and return them. The default is all that are `exposed`."""
     if not exposed:
         raise Fault(key, "needs an observation with concentrations; add one, like well = { at = { x = 100 } }")
     for name in given or ():
@@ -144,7 +157,10 @@ def _places(given: list[str] | None, exposed: list[str], key: str) -> list[str]:
 
 
 def _transferred(given: schema.Inhalation | schema.Pathway, toxic: list[str], solutes: Solutes, key: str) -> Array:
-    """The intake as water, by species."""
+    """Return a pathway's intake as an equivalent flow of water [m³/s] by species: the intake times the transfer factor.
+
+    It is zero for the species that are not `toxic`.
+    """
     assert given.transfer is not None
     factors = given.transfer if isinstance(given.transfer, dict) else dict.fromkeys(solutes.names, given.transfer)
     solutes.check(factors, f"{key}.transfer")
@@ -158,12 +174,14 @@ def _transferred(given: schema.Inhalation | schema.Pathway, toxic: list[str], so
 
 
 def _named(prefix: str, name: str, places: list[str], key: str, what: str) -> str:
+    """Return "prefix:name", after checking that it is among the `places`. The `name` may have the prefix already."""
     if (place := f"{prefix}:{name.removeprefix(f'{prefix}:')}") not in places:
         raise Fault(key, f'"{name}" is not a {what}; {suggestion(name, [one.partition(":")[2] for one in places])}')
     return place
 
 
 def _ways(person: schema.Person, risk: schema.Risk, solutes: Solutes, media: Media, key: str) -> dict[str, Way]:
+    """Return a person's exposure pathways by name."""
     toxic, ways = [name for name, one in risk.toxicity.items() if one.has_values], {}
 
     def of_all(intake: float) -> Array:
@@ -180,7 +198,8 @@ def _ways(person: schema.Person, risk: schema.Risk, solutes: Solutes, media: Med
             raise Fault(f"risk.toxicity.{name}.skin_permeability", message)
         ways["skin"] = Way("skin", person.skin.area * person.skin.time * solutes.each(permeabilities, ""))
     if (indoors := person.indoors) is not None:
-        # The breathing by which the values for air became doses, so that the risk is C·IUR and the hazard C/RfC.
+        # Use the breathing rate with which the unit risk and the reference concentration were converted to doses. It
+        # then cancels, so that the risk scales as C·IUR and the hazard as C/RfC.
         breathed = of_all(BREATHING * (person.body_weight or 1.0) * indoors.time)
         building = _named("building", indoors.building, media.air, f"{key}.indoors", "building")
         ways["indoors"] = Way("inhalation", breathed, None, building, "air")
@@ -194,6 +213,7 @@ def _ways(person: schema.Person, risk: schema.Risk, solutes: Solutes, media: Med
 
 
 def _exposure(person: schema.Person, ways: dict[str, Way], risk: schema.Risk, solutes: Solutes) -> Exposure:
+    """Collect a person's intakes and the toxicity values by species and pathway. Warn of a route that has no value."""
     routes, intakes, frequencies, *_ = zip(*ways.values(), strict=True)
 
     def by_route(value: str, default: float) -> Array:

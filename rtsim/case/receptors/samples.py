@@ -1,4 +1,4 @@
-"""Samples of a stream, and the seepage that explains them."""
+"""Reading samples of a stream, and fitting the seepage that explains them."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -23,11 +23,12 @@ from rtsim.screening.base.model import FARTHEST, Place
 PLACES = {"x": ("x", "distance", "chainage"), "y": ("y", "offset"), "date": ("date", "sample date", "sampling date")}
 EXPECTED = "a column x, perhaps y, and a column for each species; or columns variable and value"
 MOST_SAMPLES, MOST_STRETCHES = 2000, 60
-FLOOR = 0.1  # of a species' highest value: the error of a lower one is that of this
-SEEN = 0.5  # of the section's mean: a sample that gets less from a stretch does not show it
+FLOOR = 0.1  # a value below this share of its species' highest has the same error as a value at that share
+SEEN = 0.5  # a sample is sensitive to a stretch if it gets at least this share of the cross-section's mean from it
 
 
 def _read(file: File, given: Inverse, solutes: Solutes, channel: Channel) -> list[Sample]:
+    """Read the table of samples. A sample with no y is taken to be from the middle of the stream."""
     table = ValueTable(file, given, solutes.species, PLACES, {"x"}, EXPECTED)
     axes, samples = [table.columns[axis] for axis in "xy" if axis in table.columns], []
     places = lengths(table.sheet, axes, solutes.length, blanks=axes[1:])
@@ -54,6 +55,7 @@ def _read(file: File, given: Inverse, solutes: Solutes, channel: Channel) -> lis
 
 
 def _stretches(given: Inverse, samples: list[Sample], sides: tuple[float, float], length: float) -> list[Seepage]:
+    """Return the stretches whose loads are fitted: those between the given `edges`, or else between the samples' x."""
     x = [one.place.x for one in samples]
     edges = np.array(given.edges) * length if given.edges else np.unique(x)
     if not 1 < len(edges) <= MOST_STRETCHES + 1:
@@ -65,13 +67,20 @@ def _stretches(given: Inverse, samples: list[Sample], sides: tuple[float, float]
 
 
 def _seen(channel: Channel, stretches: list[Seepage], rate: float, x: Array, matrix: Array) -> Mask:
-    """A stretch that the samples hardly feel could take any load, and would spoil the total."""
+    """Return a mask of the stretches to which at least one sample is sensitive.
+
+    Any other stretch could take any load, and would spoil the total. `matrix` has the concentration per unit load by
+    sample and stretch, `x` has the samples' positions, and `rate` is that of volatilisation.
+    """
     means = np.transpose([passing(channel, one, rate, x) for one in stretches])
     return np.asarray(((means > 0.05) & (matrix * channel.discharge >= SEEN * means)).any(axis=0))
 
 
 def with_fitted(known: Stream, given: Inverse, solutes: Solutes, sides: tuple[float, float]) -> Stream:
-    """The stream, with the further seepage that its samples call for."""
+    """Return the `known` stream with further seepages, whose loads are fitted to the samples species by species.
+
+    `sides` is the range of y [m] over which those seepages enter.
+    """
     if known.fed:
         raise Fault("stream.inverse", "cannot be combined with a seepage that comes from the model; keep one")
     channel, count = known.channel, len(known.seepages)
@@ -85,7 +94,7 @@ def with_fitted(known: Stream, given: Inverse, solutes: Solutes, sides: tuple[fl
     for species in np.unique(kinds).tolist():
         name, rows = solutes.names[species], np.flatnonzero(kinds == species)
         x, values, below = np.array([(one.place.x, one.value, one.relation == "<") for one in samples])[rows].T
-        # A non-detect is anywhere between zero and its limit.
+        # A non-detect is anywhere between zero and its limit, so it counts as half the limit, ± at least as much.
         values = np.nan_to_num(values) / (1 + below)
         errors = np.maximum(given.error * np.maximum(values, FLOOR * values.max()), below * values)
         seen = _seen(channel, stretches, known.rates[species], x, matrix[rows])

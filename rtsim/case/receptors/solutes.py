@@ -17,7 +17,7 @@ from rtsim.io.inputs import Inputs
 
 
 class Track(NamedTuple):
-    """A reading at each of some times. It is NaN where it has no meaning."""
+    """One result of a receptor as a time series, with the fields of a `Reading`. It is NaN where it has no meaning."""
 
     name: str
     variable: str
@@ -29,9 +29,12 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solutes:
+    """The dissolved species and the settings of a case, in one form for numerical and screening cases."""
+
     units: Units
     species: Mapping[str, Species]  # the dissolved ones
-    value: Callable[[str, str], float | None]  # of a species' key; None where neither the case nor the library says
+    # Returns a property, given the species' name and the key; None if neither the case nor the library has it.
+    value: Callable[[str, str], float | None]
     temperature: float
     timeline: Timeline
     inputs: Inputs
@@ -47,20 +50,22 @@ class Solutes:
 
     @property
     def length(self) -> float:
+        """The case's unit of length, in metres."""
         return self.units.length.size.value
 
     def library_henry(self, name: str) -> float | None:
-        """At the stream's temperature; None if the stream does not take this constant from the library."""
+        """Return the library's Henry's constant at the stream's temperature; None if the stream does not use it."""
         species = self.species[name]
         return species.henry_in_stream if isinstance(species, Completed) else None
 
     def log_kow(self, name: str) -> float | None:
-        """The case's own, or else that of the library's compound."""
+        """Return a species' log Kow from the case, or else from the library; None if neither has one."""
         if (own := self.value(name, "log_kow")) is not None or (compound := identify(name, self.species[name])) is None:
             return own
         return compound.values["log_kow"].written if "log_kow" in compound.values else None
 
     def check(self, given: Mapping[str, Any], key: str) -> None:
+        """Check that the table at `key` names only dissolved species of the case."""
         for name in given:
             if name not in self.species:
                 raise Fault(
@@ -68,7 +73,7 @@ class Solutes:
                 )
 
     def each(self, given: Mapping[str, Any], key: str, default: float = 0.0) -> Array:
-        """A value for each species, with amounts in moles."""
+        """Convert a table by species to an array over all species, with amounts in moles."""
         self.check(given, key)
         values = ((given.get(name, default), one.molar_mass) for name, one in self.species.items())
         return np.array([value.molar(mass) if isinstance(value, Amount) else value for value, mass in values])

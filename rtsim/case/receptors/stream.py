@@ -1,4 +1,4 @@
-"""A stream with its seepages, and what is read from it for any loads."""
+"""A stream with its seepages, and its results for any loads."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,67 +15,76 @@ from rtsim.receptors.dilution import Seepage, passing, responses
 from rtsim.receptors.survey import lanes, reach_over, stations
 from rtsim.screening.base.model import Place
 
-ACTIVE = 0.01  # of the strongest part of its plume: a weaker part has no mixing zone
+ACTIVE = 0.01  # a piece with less than this share of its plume's highest load per length has no mixing zone
 
 
 class Inlet(NamedTuple):
-    """One plume, as some of the stream's seepages."""
+    """One plume that enters the stream. It is divided into pieces, each of which is one of the stream's seepages."""
 
-    pieces: slice
-    origin: str | None = None  # what feeds it, unless its loads are fixed
-    shares: Any = None  # a matrix from the values there to the load of each piece
+    pieces: slice  # of the stream's `seepages`
+    origin: str | None = None  # the boundary or the observation that feeds it; None if its loads are fixed
+    shares: Any = None  # with an origin: the matrix from the values there to the load of each piece
 
 
 class Survey(NamedTuple):
-    """What a unit of each load adds: by species, load, x and lane."""
+    """The concentration that a unit load from each seepage adds, at the points where maxima are sought."""
 
-    x: Array
-    responses: Array
+    x: Array  # m along the stream
+    responses: Array  # by species, seepage, x and lane (a value of y)
 
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """Loads are by time, species and seepage."""
+    """A stream and the seepages that enter it. Its concentrations are steady, and linear in the loads.
+
+    Loads [mol/s] are by time, species and seepage, unless a method says otherwise.
+    """
 
     names: list[str]
     channel: Channel
-    rates: Array  # of volatilisation
-    background: Array
-    standard: Array  # NaN where there is none
+    rates: Array  # 1/s: volatilisation, by species
+    background: Array  # mol/m³, by species
+    standard: Array  # mol/m³: the limit for each species; NaN where there is none
     seepages: list[Seepage]
     fixed: Array  # the loads that the case gives, by species and seepage
     inlets: list[Inlet]
-    water: float  # that seeps in, as far as the case says
-    end: float
-    upstream_only: bool
+    water: float  # m³/s that seep in, as far as the case gives them
+    end: float  # m: the x up to which the stream is assessed
+    upstream_only: bool  # whether a point gets nothing from seepage downstream of it
     places: list[Place]
     fitted: Fitted | None
-    vertical_mixing: float  # NaN without a slope
+    vertical_mixing: float  # m²/s; NaN without a slope
 
     @property
     def has_maximum(self) -> bool:
-        """At a point, a gradually mixing stream has an infinite concentration."""
+        """Whether the highest concentration is finite. It is not at a point source in a stream that mixes gradually."""
         return self.channel.mixed or all(one.length or one.far > one.near for one in self.seepages)
 
     @property
     def length(self) -> float:
-        """From the first seepage to the end of the last one's mixing zone."""
+        """The distance [m] from the start of the first seepage to the end of the last one's mixing zone."""
         ends = np.array([one[:2] for one in self.seepages])
         return float(np.ptp(ends)) + ZONE_WIDTHS * self.channel.width
 
     @property
     def fed(self) -> bool:
-        """By a model of the groundwater. Otherwise its loads are given, and a twin has nothing to say of them."""
+        """Whether a groundwater model supplies any of the loads.
+
+        Otherwise the case gives them all, and there is nothing in them for a numerical twin to check.
+        """
         return any(inlet.origin for inlet in self.inlets)
 
     @property
     def exposed(self) -> list[str]:
-        """The names under which it gives concentrations."""
+        """The names of the places in the stream whose concentrations other receptors can take."""
         own = ["stream:maximum"] * self.has_maximum + ["stream:mixing_zone", "stream:mixed"]
         return own + [place.name for place in self.places if place.kind == "point"]
 
     def loads(self, fed: Mapping[str, Array], count: int = 1) -> Array:
-        """`fed` has the values of each origin, by time, species and its part."""
+        """Return the loads at `count` times.
+
+        `fed` is as in `Groundwater`: by origin, time, species and part of the origin.
+        """
         loads = np.repeat(self.fixed[None], count, axis=0)
         for pieces, origin, shares in self.inlets:
             if origin is not None:
@@ -84,10 +93,11 @@ class Stream:
         return loads
 
     def responses(self, x: Array, y: Array) -> Iterator[Array]:
+        """Yield, for each seepage, the concentration that a unit load adds, by species, x and y."""
         return responses(self.channel, self.seepages, self.rates, x, y, self.upstream_only)
 
     def field(self, loads: Array, x: Array, y: Array) -> Array:
-        """By species, x and y, for the loads of one time."""
+        """Return the concentrations by species, x and y, for `loads` by species and seepage at one time."""
         parts = (load[:, None, None] * one for load, one in zip(loads.T, self.responses(x, y), strict=True))
         return sum(parts, self.background[:, None, None])
 
@@ -97,7 +107,10 @@ class Stream:
         return Survey(x, np.stack(list(self.responses(x, lanes(self.channel, self.seepages))), axis=1))
 
     def gauges(self, places: Sequence[Place]) -> Array:
-        """What a unit load adds at points and planes: by species, seepage and place."""
+        """Return the response to a unit load, by species, seepage and place.
+
+        The response is a concentration at a point, and a mass discharge at a plane.
+        """
         result = np.zeros((len(self.names), len(self.seepages), len(places)))
         for y in {place.y for place in places if place.kind == "point"}:
             chosen = [at for at, place in enumerate(places) if place.kind == "point" and place.y == y]
@@ -112,15 +125,20 @@ class Stream:
 
     @cached_property
     def own_gauges(self) -> Array:
+        """The `gauges` of the stream's own observations."""
         return self.gauges(self.places)
 
     def _crest(self, survey: Survey, loads: Array, species: int) -> Array:
-        """The highest that the plume adds in each section, by time and x."""
+        """Return the highest concentration above the background in each cross-section, by time and x."""
         return reduce(np.maximum, (loads[:, species] @ lane for lane in survey.responses[species].transpose(2, 0, 1)))
 
     def observe(
         self, places: Sequence[Place], loads: Array, gauges: Array, survey: Survey | None = None
     ) -> Iterator[Track]:
+        """Yield the concentration at each point, the mass discharge through each plane, and the length of each plume.
+
+        `gauges` are those of the `places`. A numerical twin passes its own `survey`.
+        """
         for at, place in enumerate(places):
             if place.kind == "plume":
                 survey, level = survey or self.survey, place.threshold - self.background[place.species]
@@ -133,14 +151,22 @@ class Stream:
                 yield Track(place.name, name, kind, values, species)
 
     def _active(self, loads: Array) -> Mask:
-        """By time and seepage."""
+        """Return a mask of the seepages that are strong enough to have a mixing zone.
+
+        The mask, like the `loads` of one species from which it follows, is by time and seepage.
+        """
         strengths, active = loads / [one.length or 1.0 for one in self.seepages], loads > 0
         for pieces, *_ in self.inlets:
             active[:, pieces] &= strengths[:, pieces] >= ACTIVE * strengths[:, pieces].max(axis=1, keepdims=True)
         return active
 
     def tracks(self, loads: Array, survey: Survey, weights: Array | None = None) -> Iterator[Track]:
-        """The rows that every stream has. A twin has a `survey` of its own loads, which count by their `weights`."""
+        """Yield the results that every stream has.
+
+        They are the total load, the highest and the fully mixed concentration, the highest outside the mixing zones,
+        and the reach that exceeds any standard. A numerical twin passes a `survey` of the loads that it was run with,
+        and `weights` that scale those to the `loads`.
+        """
         channel, x, (starts, ends) = self.channel, survey.x, np.array([one[:2] for one in self.seepages]).T
         below = ZONE_WIDTHS * channel.width
         zones = (x >= starts[:, None] - 10 * channel.back_mixing) & (x < ends[:, None] + below * (1 - 1e-9))

@@ -1,4 +1,4 @@
-"""From the `[stream]` of a case to a `Stream`."""
+"""Building a `Stream` from the `[stream]` table of a case."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -25,12 +25,14 @@ from rtsim.screening.base.model import FARTHEST, Place
 SIDES = {"bank": (0.0, 0.0), "far bank": (1.0, 1.0), "half bed": (0.0, 0.5), "bed": (0.0, 1.0)}
 MOST_PIECES = 1000
 
-# For a seepage that is fed `from` the groundwater, with its key and its water: the edges of its pieces, if the
-# groundwater sets those, and the matrix from the values there to their loads, or else to the whole load.
+# A function that connects a seepage to the groundwater model that it is fed `from`. It takes the seepage, its key path
+# and its flow of water [m³/s]. It returns the edges of the seepage's pieces and a matrix from the model's values to
+# their loads; or, if the model does not set the edges, None and a matrix with one row that gives the whole load.
 Origin = Callable[[schema.Seepage, str, float], tuple[Array | None, Any]]
 
 
 def build_stream(given: schema.Stream, solutes: Solutes, origin: Origin | None) -> Stream:
+    """Build a stream with its seepages and observations. `origin` is None if the case has no groundwater model."""
     channel, unused = _channel(given), list[str]()
     rates, background = _rates(given, channel, solutes, unused), solutes.each(given.background, "stream.background")
     seepages: list[Seepage] = []
@@ -73,6 +75,7 @@ def build_stream(given: schema.Stream, solutes: Solutes, origin: Origin | None) 
 
 
 def _channel(given: schema.Stream) -> Channel:
+    """Build the channel with its mixing coefficients, and check that those and its velocity are plausible."""
     channel = Channel(given.discharge or (given.velocity or 0.0) * given.depth * given.width, given.depth, given.width)
     if not 1e-5 <= channel.velocity <= 20:
         key = "stream.discharge" if given.discharge else "stream.velocity"
@@ -90,6 +93,10 @@ def _channel(given: schema.Stream) -> Channel:
 
 
 def _rates(given: schema.Stream, channel: Channel, solutes: Solutes, unused: list[str]) -> Array:
+    """Return each species' volatilisation rate [1/s], as given or else by Southworth's estimate.
+
+    The key paths of inputs that have no effect are appended to `unused`.
+    """
     rates = solutes.each(given.volatilisation, "stream.volatilisation", math.nan)
     solutes.check(given.henry, "stream.henry")
     estimated = []
@@ -124,6 +131,7 @@ def _rates(given: schema.Stream, channel: Channel, solutes: Solutes, unused: lis
 
 
 def _sides(through: str, channel: Channel) -> tuple[float, float]:
+    """Return the range of y [m] over which a seepage enters, from its `through` key."""
     near, far = SIDES[through]
     return near * channel.width, far * channel.width
 
@@ -131,7 +139,12 @@ def _sides(through: str, channel: Channel) -> tuple[float, float]:
 def _plume(
     given: schema.Seepage, key: str, water: float, channel: Channel, solutes: Solutes, origin: Origin | None
 ) -> tuple[list[Seepage], Any, Array]:
-    """Its pieces; their shares of its load, or a matrix from its origin; and that load, if it is fixed."""
+    """Divide one `[[stream.seepage]]`, whose flow is `water` [m³/s], into pieces.
+
+    Returns the pieces, their shares, and the whole load by species [mol/s]. If the seepage is fed `from` the
+    groundwater, the shares are a matrix from the values at that origin to the pieces' loads, and the whole load is
+    zero.
+    """
     near, far = _sides(given.through, channel)
     if given.y is not None:
         near = far = within_banks(given.y * solutes.length, channel, f"{key}.y", solutes.length)
@@ -165,6 +178,7 @@ def _plume(
 
 
 def _end(stream: Stream, given: schema.Stream, length: float) -> float:
+    """Return the x [m] up to which the stream is assessed. `length` is the case's unit of length in metres."""
     first, last = min(one.start for one in stream.seepages), max(one.end for one in stream.seepages)
     zone = last + laws.ZONE_WIDTHS * stream.channel.width
     if zone - first > FARTHEST:
@@ -176,6 +190,7 @@ def _end(stream: Stream, given: schema.Stream, length: float) -> float:
 
 
 def _advice(stream: Stream) -> Iterator[str]:
+    """Yield warnings about the limits of the model for this stream."""
     if not stream.channel.mixed and stream.channel.depth > stream.channel.width / 2:
         yield "The stream is over half as deep as it is wide, but the model takes it as mixed over its depth."
     if not stream.has_maximum:
@@ -186,12 +201,14 @@ def _advice(stream: Stream) -> Iterator[str]:
 
 
 def within_banks(y: float, channel: Channel, key: str, length: float) -> float:
+    """Check that `y` [m] lies between the banks, and return it with any round-off beyond the far bank removed."""
     if not 0 <= y <= channel.width * (1 + 1e-6):
         raise Fault(key, f"is outside the stream; y runs from 0 at the plume's bank to {channel.width / length:.7g}")
     return min(y, channel.width)
 
 
 def check_stream_place(stream: Stream, place: Place, length: float) -> Place:
+    """Check that the stream's model has an answer at a place, and return the place with its y within the banks."""
     channel, seepages = stream.channel, stream.seepages
     key = {"point": "at", "plane": "plane", "plume": "from"}[place.kind]
     if abs(place.x - min(one.start for one in seepages)) > FARTHEST:
@@ -204,6 +221,7 @@ def check_stream_place(stream: Stream, place: Place, length: float) -> Place:
 
 
 def stream_places(stream: Stream, given: Mapping[str, Observation], table: str, solutes: Solutes) -> list[Place]:
+    """Convert observations to places in the stream. `table` is their key path, for messages."""
     places = []
     for name, one in given.items():
         try:

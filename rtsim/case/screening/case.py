@@ -58,6 +58,8 @@ IN_TIME |= dict.fromkeys(("pool", "lnapl"), build_source) | {"ldrm": build_recov
 
 @dataclass(frozen=True, eq=False)
 class ScreeningCase(Case):
+    """A case that an analytical model solves, with its observations, receptors and measurements."""
+
     keys: Keys = field(repr=False)
     model: Model = field(repr=False)
     places: list[Place] = field(repr=False)
@@ -78,6 +80,7 @@ class ScreeningCase(Case):
         return self.keys.molar_masses
 
     def readings(self) -> list[Reading]:
+        """Compute all results: the model's, and the receptors'. Raise `CaseError` if any is NaN."""
         readings = list(self.model.readings(self.places))
         if self.receptors is not None:
             if self._remembers:
@@ -93,7 +96,7 @@ class ScreeningCase(Case):
         return readings
 
     def of_model(self, readings: list[Reading]) -> list[Reading]:
-        """Those that are not the receptors'."""
+        """Return those `readings` that belong to the groundwater model, and not to the receptors."""
         stream = self.receptors.stream if self.receptors else None
         names = {place.name for place in stream.places} if stream else set()
         starts = *RECEPTOR_ROWS, BUILDING, PREFIX
@@ -102,18 +105,23 @@ class ScreeningCase(Case):
 
     @property
     def _remembers(self) -> bool:
+        """Whether the receptors' results depend on earlier times, as those of a dynamic ecosystem do."""
         return bool(self.document.ecosystem and self.document.ecosystem.model == "dynamic")
 
     def outputs_of(self, assessment: Assessment) -> list[int]:
+        """Return the indices of the case's output times among the times of an assessment."""
         return [at for at, time in enumerate(assessment.times) if time is None or time in self.model.times]
 
     @cached_property
     def followed(self) -> tuple[Assessment, "Course | None"]:
-        """What the receptors get, between the outputs too, since the worst may be there; and any ecosystem's run."""
+        """The assessment of the receptors through time, and the run of the dynamic ecosystem if there is one.
+
+        For a transient plume it includes times between the outputs, since the worst exposure may lie there.
+        """
         receptors, model = self.receptors, self.model
         assert receptors is not None
         course = receptors.course()
-        # A yearly mean lags behind its water.
+        # A dynamic ecosystem is also read every quarter, since its yearly means lag behind the water's concentration.
         seasons = np.arange(0, max(model.times, default=0.0) * self._remembers, YEAR / 4)[1:]
         if not (model.times and isinstance(model, PlumeModel)):
             groundwater = from_readings(receptors, model, list(model.readings(self.places)))
@@ -122,7 +130,8 @@ class ScreeningCase(Case):
             return receptors.assess(groundwater, course), course
 
         def curves(times: Array) -> Array:
-            # A reach over a standard is longest when the stream has most, and its jumps would only cost time.
+            # The search for peaks leaves out lengths. The reach that exceeds a standard is longest when the stream's
+            # concentration is highest, and its jumps would only slow the search.
             found = receptors.assess(over_time(receptors, model, self.places, times))
             rows = [one.values for one in found.tracks if one.kind != "length" and not one.name.startswith(PREFIX)]
             return np.vstack([np.zeros(len(times)), *rows, *(one.T for one in found.concentrations.values())])
@@ -136,10 +145,12 @@ class ScreeningCase(Case):
 
 
 def droppable(model: Model, receptors: Receptors | None) -> dict[str, str]:
+    """Return the assumptions that a comparison can drop, each with the input that it still lacks, or ""."""
     return model.droppable() | (receptors.droppable() if receptors else {})
 
 
 def _model(keys: Keys, inputs: Inputs) -> tuple[Model, list[Place]]:
+    """Build the screening model that the case names, and the places of its observations."""
     times = output_times(keys.document.time)
     living = keys.document.ecosystem and keys.document.ecosystem.model == "dynamic" and keys.document.screening is None
     if keys.model not in IN_TIME and times and not living:
@@ -154,6 +165,7 @@ def _model(keys: Keys, inputs: Inputs) -> tuple[Model, list[Place]]:
 def build_screening(
     tables: dict[str, Any], inputs: Inputs, warnings: list[str]
 ) -> tuple[Keys, Model, list[Place], Mixture | None, Receptors | None, list[Measurement[Place]]]:
+    """Validate the tables of a screening case, and return the fields of its `ScreeningCase`. Warn of unused keys."""
     document = validate(tables, ScreeningDocument)
     keys = Keys(document, warnings)
     model, places = _model(keys, inputs)

@@ -1,4 +1,4 @@
-"""The assumptions that a comparison can drop, and what the case must say for each."""
+"""The assumptions that a comparison can drop from its numerical twins, and the input that each of them needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.screening.base.model import Model
 
+# Each assumption's name, and what takes its place when it is dropped.
 DROPS = {
     "recharge": "real recharge",
     "aquifer": "a finite aquifer",
@@ -32,23 +33,27 @@ DROPS = {
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The NAPL behind a source that is let deplete."""
+    """The NAPL that feeds the source when a comparison lets the source deplete."""
 
-    mass: float
-    fractions: Array  # by moles; what they leave is insoluble
-    solubilities: Array
-    rest_molar_mass: float
-    end: float
+    mass: float  # kg
+    fractions: Array  # mole fractions by species; the remainder is insoluble
+    solubilities: Array  # mol/m³
+    rest_molar_mass: float  # kg/mol of the insoluble remainder; zero if there is none
+    end: float  # s: how long a steady case is followed
 
 
 def identity(keys: Keys, name: str) -> dict[str, Any]:
-    """The keys that say what a species is, for a numerical case."""
+    """Return a species' molar mass and formula, as keys for its table in a numerical case."""
     species = keys.species[name]
     formula = {"formula": str(species.formula)} if species.formula else {}
     return {"molar_mass": f"{species.molar_mass * 1e3:.10g} g/mol", **formula}
 
 
 def check_drops(keys: Keys, possible: dict[str, str], drops: Sequence[str], key: str) -> None:
+    """Check that each of the `drops` can be dropped from this case, and that the case has the input for it.
+
+    `possible` maps the assumptions that can be dropped to the input that is still missing for each, or to "".
+    """
     given = keys.document.compare
     for drop in drops:
         if drop not in DROPS:
@@ -62,6 +67,10 @@ def check_drops(keys: Keys, possible: dict[str, str], drops: Sequence[str], key:
 
 
 def read_mixture(keys: Keys, model: Model) -> Mixture | None:
+    """Read `[compare.napl]`. Return None if there is none, or if the model's source cannot deplete.
+
+    By Raoult's law, each species' mole fraction is its concentration in the source divided by its solubility.
+    """
     given = keys.document.compare.napl
     if given is None or "source" not in model.droppable():
         return None
@@ -76,7 +85,7 @@ def read_mixture(keys: Keys, model: Model) -> Mixture | None:
             f"no NAPL gives the source's concentrations, which need mole fractions that add up to {fractions.sum():.3g}"
         )
         raise Fault("compare.napl", f"{message}; check them and the solubilities")
-    if fractions.sum() >= 1 - FRACTION_SLACK:  # nothing else is in it
+    if fractions.sum() >= 1 - FRACTION_SLACK:  # the species make up the whole NAPL
         return Mixture(given.mass, fractions / fractions.sum(), solubilities * fractions.sum(), 0.0, given.end)
     if given.molar_mass is None:
         message = f"is missing; the species are {fractions.sum():.1%} of the NAPL's moles, so give that of the rest"
@@ -85,7 +94,10 @@ def read_mixture(keys: Keys, model: Model) -> Mixture | None:
 
 
 def check_redox(keys: Keys, tables: dict[str, Any]) -> None:
-    """By building its reactions in a single cell, so that a fault shows now and not after the first twins."""
+    """Check `[compare.redox]` and `compare.background` by building the reactions in a case of one cell.
+
+    So a fault shows when the case is loaded, and not only after the first numerical twins have run.
+    """
     given = keys.document.compare
     if given.redox is None:
         if given.background:

@@ -1,4 +1,4 @@
-"""Field data of a screening case: where they lie in its model, and what that gives there."""
+"""The measurements of a screening case: their places in its model, and the modelled values there."""
 
 import math
 from functools import partial
@@ -19,12 +19,13 @@ from rtsim.screening.base.model import Model, Place, Reading
 from rtsim.screening.base.plume import PlumeModel
 from rtsim.screening.travel import Travel
 
-IN_STREAM = "sample"  # the kind of such a place
+IN_STREAM = "sample"  # the `kind` of a measurement's place that lies in the stream, and not in the aquifer
 
 
 def screening_measurements(
     keys: Keys, inputs: Inputs, model: Model, places: list[Place], receptors: Receptors | None
 ) -> list[Measurement[Place]]:
+    """Read the case's `[measurements]`, each placed at a point in the aquifer or in the stream."""
     document, stream = keys.document, receptors.stream if receptors else None
     if not document.measurements:
         return []
@@ -44,6 +45,7 @@ def screening_measurements(
 
 
 def _locate(keys: Keys, model: Model, at: Point, screen: list[float] | None) -> Place:
+    """Return the place of a measurement that has coordinates. It is in the stream if the case has no groundwater."""
     if at.x is None:
         raise Fault("x", "is missing; a point needs it")
     if isinstance(model, StreamAlone):
@@ -55,6 +57,7 @@ def _locate(keys: Keys, model: Model, at: Point, screen: list[float] | None) -> 
 def modelled(
     one: Measurement[Place], model: Model, places: list[Place], receptors: Receptors | None, readings: list[Reading]
 ) -> float:
+    """Return the modelled concentration [mol/m³] at the place and the time of one measurement."""
     place, species = one.probe, model.names.index(one.variable)
     time = math.inf if one.time is None else max(one.time, 1e-30)
     if place.kind != IN_STREAM:

@@ -1,4 +1,4 @@
-"""From the observations of a screening case to places in its model."""
+"""Converting the observations of a screening case to places in its model."""
 
 from rtsim.arrays import Array
 from rtsim.case.schema.geometry import Observation, Point
@@ -8,6 +8,7 @@ from rtsim.screening.base.model import Model, Place
 
 
 def build_places(keys: Keys, model: Model) -> list[Place]:
+    """Return the places of all the case's observations, checked against what the model can observe."""
     given = keys.document.observations
     if given and model.observes == "nothing":
         raise Fault(
@@ -31,6 +32,7 @@ def _x(point: Point, key: str) -> float:
 
 
 def build_place(keys: Keys, model: Model, name: str, given: Observation) -> Place:
+    """Return the place of one observation, and check that the model has an answer there."""
     place = read_place(name, given, keys.names, keys.molar_masses, keys.length)
     if model.observes == "points" and given.at is None:
         raise Fault("", f'must be a point in the model "{model.name}", like {{ at = {{ x = 100 }} }}')
@@ -43,6 +45,10 @@ def build_place(keys: Keys, model: Model, name: str, given: Observation) -> Plac
 
 
 def read_place(name: str, given: Observation, names: list[str], molar_masses: Array, length: float) -> Place:
+    """Convert an observation to a point, a plane or a plume, in SI units.
+
+    `names` and `molar_masses` are those of the species, and `length` is the case's unit of length in metres.
+    """
     if ":" in name:
         raise Fault("", "the results use the colon for something else; choose another name")
     for key in given.given("cell", "pool", "mass", "soil", "recovery"):
