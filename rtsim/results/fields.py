@@ -22,34 +22,39 @@ from rtsim.mesh.domain import Domain
 from rtsim.mesh.subdomain import Subdomain
 from rtsim.results.tables import per
 
-CENTRES = "cell:centre"  # of a mesh that is not a grid, where they are not the mean of the corners
-NUMBERS = "cell:number"  # in a piece: each cell's place in the whole
+CENTRES = "cell:centre"  # the field of centroids, for a mesh where they are not the mean of the corners
+NUMBERS = "cell:number"  # in an MPI piece: the field with each cell's index in the whole mesh
 
 
 def field_files(number: int, pieces: int = 0) -> list[str]:
-    """Those of one time. The first is the one to open."""
+    """Return the file names for the fields of one output, with the file to open first.
+
+    `pieces` is the number of MPI processes, or zero for a serial run.
+    """
     stem = f"fields_{number:04d}"
     return [f"{stem}.pvtu", *(f"{stem}_{piece}.vtu" for piece in range(pieces))] if pieces else [f"{stem}.vtu"]
 
 
 def written_files(folder: Path, number: int) -> list[str]:
-    """Those that a folder has, however many processes wrote them."""
+    """Return the file names for one output in an existing folder, however many processes wrote it."""
     index = folder / field_files(number, 1)[0]
     return field_files(number, index.read_bytes().count(b"<Piece ") if index.exists() else 0)
 
 
 class FieldWriter:
+    """The writer of the VTU files for each output time. Closing it writes the index, fields.pvd."""
+
     STATE = (Variable("times_and_sizes", "_written"),)
 
     def __init__(self, folder: Path, domain: Domain | Subdomain, length: float) -> None:
-        """`length` is the size in metres of the unit of the coordinates."""
+        """Prepare the geometry that all files share. `length` is the size in metres of the unit of the coordinates."""
         self._folder, self.domain = folder, domain
         points, blocks = domain.drawing()
         self._points = points / length
         self._cells = cell_arrays(blocks)
         self._always = {CENTRES: domain.mesh.centres / length} if domain.mesh.skewed else {}
         self._rank, self._pieces = (domain.rank, domain.count) if isinstance(domain, Subdomain) else (0, 0)
-        self._files: list[tuple[float | None, int]] = []  # the time and the size of each
+        self._files: list[tuple[float | None, int]] = []  # the time and the total size in bytes of each output
 
     def _path(self, number: int) -> Path:
         return self._folder / written_files(self._folder, number)[0]
@@ -60,6 +65,7 @@ class FieldWriter:
 
     @property
     def _written(self) -> list[tuple[float | None, int]]:
+        """The time and total file size of each output. Setting them raises Misfit if the files no longer match."""
         return self._files
 
     @_written.setter
@@ -71,10 +77,11 @@ class FieldWriter:
         self._files = files
 
     def add(self, time: float | None, values: Mapping[str, Array]) -> None:
+        """Write the fields of one output time, which are given in the solver's order of cells."""
         index, *pieces = names = field_files(len(self._files), self._pieces)
         data = {key: self.domain.in_given_order(value) for key, value in {**values, **self._always}.items()}
         size = 0
-        if self._rank == 0:  # a run that was stopped may have come this far, on another number of processes
+        if self._rank == 0:  # remove what a stopped run on another number of processes wrote for this output
             for name in set(written_files(self._folder, len(self._files))) - set(names):
                 (self._folder / name).unlink(missing_ok=True)
         if isinstance(self.domain, Subdomain):
@@ -88,7 +95,7 @@ class FieldWriter:
         self._files.append((time, int(partition.summed(size + path.stat().st_size))))
 
     def read(self, time: float | None) -> dict[str, Array]:
-        """Those that were added at a time."""
+        """Read back the fields that were written for a time, in the solver's order of cells."""
         assert not isinstance(self.domain, Subdomain)
         values = read_cells(self._path([at for at, _ in self._files].index(time)))[0]
         return {name: self.domain.in_solver_order(own) for name, own in values.items() if name not in self._always}
@@ -106,12 +113,13 @@ class FieldWriter:
 
 
 def read_index(folder: Path) -> list[tuple[float | None, Path]]:
+    """Return the time and the path of each entry of fields.pvd. The time is None for a steady result."""
     entries = [entry.attrib for entry in ElementTree.parse(folder / "fields.pvd").iter("DataSet")]
     return [(float(entry["timestep"]) if "timestep" in entry else None, folder / entry["file"]) for entry in entries]
 
 
 def read_cells(path: Path) -> tuple[dict[str, Array], Array, list[Block]]:
-    """The values, the points and the cells."""
+    """Read a VTU or PVTU file, and return its fields by name, its points and its blocks of cells."""
     try:
         mesh = read_own_vtu(path, NUMBERS)
     except Fault as fault:
@@ -121,7 +129,7 @@ def read_cells(path: Path) -> tuple[dict[str, Array], Array, list[Block]]:
 
 @contextmanager
 def as_one_file(path: Path) -> Iterator[Path]:
-    """The fields of one time as one process would have written them."""
+    """Provide the fields of one time as a single VTU file. Pieces from MPI are joined in a temporary file."""
     if path.suffix == ".vtu":
         yield path
         return
@@ -138,7 +146,7 @@ def read_centres(path: Path) -> Array:
 
 
 def units_of(names: Collection[str], units: Mapping[str, str]) -> dict[str, str]:
-    """Of those fields that are no species, given the case's `[units]`."""
+    """Return the units of the named fields that are not species, given the case's `[units]`."""
     length, rate = units["length"], per(units["time"])
     known = dict.fromkeys(("head", "pressure_head", "napl:thickness"), length)
     known |= dict.fromkeys(("darcy_flux", "gas_flux", "material:conductivity"), length + rate) | {"gas_pressure": "Pa"}

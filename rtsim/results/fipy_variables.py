@@ -1,4 +1,4 @@
-"""Fields as FiPy's variables, for equations of the user's own."""
+"""Conversion of fields to FiPy cell variables, for use in the user's own equations."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,10 @@ from rtsim.mesh.cells.elements import Block, distinct, faces_of, signatures
 
 
 def _mesh(fipy: Any, points: Array, blocks: list[Block]) -> Any:
-    """FiPy lists each face's corners and each cell's faces, with −1 where there are fewer."""
+    """Build a FiPy mesh from points and blocks of cells.
+
+    FiPy takes a table of each face's corners and one of each cell's faces, with short rows padded by a masked −1.
+    """
     cells, corners = faces_of(blocks)
     keys, counts = signatures(corners)
     real = counts >= 3
@@ -29,6 +32,7 @@ def _mesh(fipy: Any, points: Array, blocks: list[Block]) -> Any:
 
 
 def cell_variables(values: Mapping[str, Array], points: Array, blocks: list[Block], mesh: Any) -> dict[str, Any]:
+    """Return each field as a `CellVariable` on `mesh`, or on a mesh built from the cells if that is None."""
     try:
         from rtsim.engines.fipy.space import fipy
     except ImportError:
@@ -40,7 +44,7 @@ def cell_variables(values: Mapping[str, Array], points: Array, blocks: list[Bloc
         raise CaseError(
             f"mesh: has {mesh.numberOfCells:,} cells, and the results have {size:,}; give the mesh of the run"
         )
-    # A vector keeps its components only where they are sure to be the mesh's axes.
+    # A vector stays one variable only on a 3-D mesh, whose axes are sure to match. Otherwise it is split into scalars.
     variables = {
         name: fipy.CellVariable(mesh, name=name, value=own.T.astype(float), rank=own.ndim - 1)
         for name, own in values.items()

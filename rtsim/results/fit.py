@@ -19,7 +19,7 @@ COLUMNS = ("time", "name", "variable", "relation", "measured", "modelled", "resi
 
 
 class Pair(NamedTuple):
-    """In the units of the case."""
+    """A measurement and the modelled value for it, in the case's units."""
 
     time: float | None
     name: str
@@ -27,20 +27,24 @@ class Pair(NamedTuple):
     relation: str
     measured: float
     modelled: float
-    residual: float  # modelled − measured; beside a limit, only how far the model is on its wrong side
+    residual: float  # modelled − measured; for a limit ("<" or ">"), zero unless the model is on its wrong side
     unit: str
 
     @classmethod
     def of(
         cls, time: float | None, name: str, variable: str, relation: str, measured: float, modelled: float, unit: str
     ) -> "Pair":
+        """Make a pair, and compute its residual."""
         measured, limits = float(f"{measured:.12g}"), {"=": (-np.inf, np.inf), "<": (0.0, np.inf), ">": (-np.inf, 0.0)}
         residual = float(np.clip(modelled - measured, *limits[relation]))
         return cls(time, name, variable, relation, measured, modelled, residual, unit)
 
 
 class Fit:
-    """The model is read linearly between its steps, so measurements change no result."""
+    """The pairing of measurements with modelled values as a numerical run proceeds.
+
+    The model is interpolated linearly between its steps, so measurements do not affect the steps or the results.
+    """
 
     STATE = (
         Variable("pairs", "pairs", load=lambda rows: [Pair(*row) for row in rows]),
@@ -55,10 +59,10 @@ class Fit:
         self.pairs: list[Pair] = []
 
     def add(self, snapshot: Snapshot) -> list[Pair]:
-        """Returns the pairs that this snapshot completes."""
+        """Pair the measurements up to the time of a snapshot, and return the new pairs."""
         done = len(self.pairs)
         observer, time = self._observer, snapshot.time or 0.0
-        # Those that this step has passed, or the next one may.
+        # Read the probes of the measurements that this step has passed, and of those that the next step may pass.
         reach = time + 1.001 * LARGEST_SHARE * observer.case.site.timeline.end
         passed, near = np.searchsorted(self._times, [time, reach], "right")
         probes = {one.name: one.probe for one in self._waiting[done:near]}
@@ -93,6 +97,7 @@ def by_variable(pairs: Sequence[Pair]) -> dict[str, list[Pair]]:
 
 
 def statistics(pairs: Sequence[Pair], species: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Return the goodness-of-fit statistics of each variable. `species` names the variables that are concentrations."""
     return {name: _statistics(own, name in species) for name, own in by_variable(pairs).items()}
 
 
@@ -107,7 +112,10 @@ def _root_mean_square(values: Array) -> float:
 
 
 def _statistics(pairs: list[Pair], species: bool) -> dict[str, Any]:
-    """No value is made up for a non-detect: those are only counted, and checked against their limits."""
+    """Return the goodness-of-fit statistics of one variable. "efficiency" is the Nash-Sutcliffe efficiency.
+
+    No value is substituted for a non-detect. Non-detects are only counted, and checked against their limits.
+    """
     limited = [pair.residual for pair in pairs if pair.relation != "="]
     result: dict[str, Any] = {"unit": pairs[0].unit, "values": len(pairs) - len(limited), "limits": len(limited)}
     result |= {"limits_met": limited.count(0.0), "limits_missed": int(np.count_nonzero(np.abs(limited) > 0))}

@@ -29,7 +29,11 @@ def field_dataset(
     units: Mapping[str, str],
     summary: Mapping[str, Any],
 ) -> "xarray.Dataset":
-    """There is a frame for each of the `times`, or one steady frame. The `axes` are those of a grid, if it is one."""
+    """Return the fields as a dataset with coordinates and units.
+
+    `frames` has the fields at each of the `times`, or one entry if the result is steady. `axes` names the axes of a
+    grid, and is None for a mesh.
+    """
     import xarray
 
     length = _units(summary["units"]["length"])
@@ -54,7 +58,10 @@ def field_dataset(
 
 
 def observation_dataset(table: "pandas.DataFrame", summary: Mapping[str, Any]) -> "xarray.Dataset":
-    """A variable has another unit at a plane than at a point, so each pair is an array of its own."""
+    """Return the observations as a dataset, with one array named "observation:variable" for each pair.
+
+    They cannot share an array, since a variable has a different unit at a plane than at a point.
+    """
     import xarray
 
     times = np.unique(table.time.dropna())

@@ -1,4 +1,4 @@
-"""What a notebook shows for a result."""
+"""The HTML overview that a notebook shows for a result."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -12,7 +12,7 @@ MOST_ROWS = 30
 
 def _row(cells: Iterable[Any], tag: str = "td") -> str:
     texts = (f"{one:.5g}" if isinstance(one, float) else str(one) for one in cells)
-    # A notebook would set what stands between two dollar signs as a formula.
+    # A notebook would typeset the text between two dollar signs as a formula.
     shown = (escape(text).replace("$", "<span>$</span>") for text in texts)
     return "<tr>" + "".join(f'<{tag} style="text-align: left">{text}</{tag}>' for text in shown) + "</tr>"
 
@@ -26,6 +26,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
 def overview(
     folder: str, summary: dict[str, Any], times: list[float], fields: Sequence[str], observations: "pandas.DataFrame"
 ) -> str:
+    """Return HTML tables of a result's main facts, its warnings and the range of each observed variable."""
     shown = [f"{time:g}" for time in times]
     shown[4:-2] = ["…"] if len(shown) > 7 else shown[4:-2]
     errors = [error for error in summary.get("balance_error", {}).values() if error is not None]

@@ -1,4 +1,4 @@
-"""The results that a study follows, and picking them out of a run."""
+"""Outcomes, which are the single numbers that a study follows or a target judges, and their extraction from a run."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -23,17 +23,22 @@ from rtsim.results.rows import Row, rows_of
 from rtsim.results.screening.scales import Scales
 from rtsim.screening.base.model import Course, Reading
 
-MOST_UNASKED = 200
+MOST_UNASKED = 200  # the most default outcomes of a case that names none
 
 
 class Level(NamedTuple):
+    """The target value of a curve, for an outcome that is the time taken to meet that target."""
+
     value: float
     sign: int  # −1 where a lower value is worse
     duration: float  # s: the case's unit of time
     unit: str = "1"  # of the value
 
     def kept_from(self, times: Sequence[float] | Array, values: Sequence[float] | Array) -> float:
-        """The time after which a curve never misses it, with a straight line between its points; infinite if none."""
+        """Return the time after which a curve always meets the target, interpolating linearly between its points.
+
+        The result is zero if the curve never misses the target, and infinite if its last point misses it.
+        """
         excess = self.sign * (np.asarray(values) - self.value)
         if not (excess > 0).any():
             return 0.0
@@ -45,21 +50,24 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """Values are in its unit."""
+    """The definition of one number that is taken from a row of the results.
+
+    `target` and `measured` are in `unit`.
+    """
 
     name: str
     row: Row
     unit: str
-    time: float | None = None  # s; else the last
-    take: str | None = None
+    time: float | None = None  # s: the output time to read; None for the last
+    take: str | None = None  # how all times reduce to one number: the highest, the lowest or the time to a target
     target: float | None = None
     sign: int = 1  # −1 where a lower value is worse
     measured: float | None = None
     molar_mass: float = math.nan
-    level: "Level | None" = None  # if it is the time from which its row keeps to one; the `target` is then a time
+    level: "Level | None" = None  # set for a time to a target; `target` is then a deadline
 
     def as_time(self, name: str, unit: Unit) -> "Outcome":
-        """The time from which its row keeps its target."""
+        """Return a new outcome: the time, in `unit`, from which this outcome's row always meets its target."""
         assert self.target is not None
         level = Level(self.target, self.sign, unit.size.value, self.unit)
         return Outcome(name, self.row, unit.text, take=study.TIME_TO_TARGET, molar_mass=self.molar_mass, level=level)
@@ -69,7 +77,7 @@ class Outcome:
         return self.name if self.unit == "1" else f"{self.name} ({self.unit})"
 
     def read(self, written: Any, key: str) -> float:
-        """A value of its kind, which for a species may be by mass or by moles."""
+        """Convert a value from the case file to the outcome's unit. A species' value may be by mass or by moles."""
         try:
             return in_unit(written, "" if self.unit == "1" else self.unit, key)
         except Fault as fault:
@@ -82,7 +90,11 @@ class Outcome:
 
 
 def build_outcomes(case: Case) -> list[Outcome]:
-    """The case's own, or else its main rows; and the peak of each risk and stream that has a target."""
+    """Return the outcomes that a case names or, if it names none, one for each of its main rows.
+
+    The peak of each risk and stream concentration that has a target is added, unless a named outcome already sets a
+    target for that row.
+    """
     rows, main = rows_of(case)
     result = []
     for name, given in case.study.outcomes.items():
@@ -100,6 +112,7 @@ def build_outcomes(case: Case) -> list[Outcome]:
 
 
 def _judged(case: Case, rows: dict[Row, str]) -> Iterator[Outcome]:
+    """Yield an outcome for the peak of each risk measure, and of each species that has a standard in the stream."""
     assert isinstance(case, NumericalCase | ScreeningCase)
     if (receptors := case.receptors) is None:
         return
@@ -120,6 +133,7 @@ def _judged(case: Case, rows: dict[Row, str]) -> Iterator[Outcome]:
 
 
 def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) -> Outcome:
+    """Build one outcome from its table in the case. Raises Fault if it names no result or cannot be evaluated."""
     assert isinstance(case, NumericalCase | ScreeningCase)
     table = given.given("observation", "budget", "emission")[0]
     own, known = getattr(given, table), list(dict.fromkeys(row[1] for row in rows if row[0] == table))
@@ -161,12 +175,12 @@ def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) 
 
 
 class Follower:
-    """It is shown every row of a run, in the order of time."""
+    """The evaluator of outcomes during a run. Pass every row of the results to `see`, in order of time."""
 
     STATE = (
         Variable("found", "_found"),
         Variable("latest_time", "_latest", "s"),
-        Variable("last_points", "_points", role=Role.HINT),  # a hint only in that earlier formats have none
+        Variable("last_points", "_points", role=Role.HINT),  # HINT only so that earlier formats still load
     )
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
@@ -175,14 +189,18 @@ class Follower:
             self._by_row.setdefault(one.row, []).append(place)
         self.outcomes, self._latest = outcomes, -math.inf
         self._found: dict[int, tuple[float | None, float]] = {}
-        self._points: dict[int, tuple[float, float]] = {}  # of the times to a target: the last time and value
+        self._points: dict[int, tuple[float, float]] = {}  # for each time to a target: the last time and value seen
 
     def forget_unseen(self) -> None:
-        """After a checkpoint from a run that did not follow an extreme, that extreme cannot be known."""
+        """Stop following any extreme or time to a target for which the restored checkpoint has no value.
+
+        The earlier part of its curve is unknown, so such an outcome stays NaN.
+        """
         for places in self._by_row.values():
             places[:] = [one for one in places if one in self._found or not self.outcomes[one].take]
 
     def see(self, row: Row, time: float | None, value: float) -> None:
+        """Update the outcomes that depend on a row, given its value at a time in seconds."""
         self._latest = max(self._latest, -math.inf if time is None else time)
         for place in self._by_row.get(row, ()):
             outcome, before = self.outcomes[place], self._found.get(place, (None, value))[1]
@@ -198,12 +216,16 @@ class Follower:
 
     @property
     def values(self) -> list[float]:
-        """NaN where the run has no such row at that time."""
+        """The value of each outcome, or NaN if the run has no value of its row at the required time."""
         found = (self._found.get(place, (None, math.nan)) for place in range(len(self.outcomes)))
         return [float(f"{value:.10g}") if time in (None, self._latest) else math.nan for time, value in found]
 
 
 def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Sequence[Outcome]) -> list[float]:
+    """Return the outcomes' values for a screening case.
+
+    Extremes and times to a target are taken from the model's full time series, and not only from its outputs.
+    """
     follower, scales = Follower(outcomes), Scales(case)
     for one in readings:
         follower.see(("observation", one.name, one.variable), one.time, scales.shown(one))

@@ -1,4 +1,4 @@
-"""A quick look at one field or one observation, on Matplotlib axes that the user can go on with."""
+"""Quick plots of one field or one observation, on Matplotlib axes that the user can customise."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,11 +13,11 @@ from rtsim.arrays import Array, Indices
 if TYPE_CHECKING:
     import pandas
 
-MOST_STRETCH = 4  # a map that is longer than this, for its width, fills the axes and is not true to scale
+MOST_STRETCH = 4  # a map with a larger aspect ratio is stretched to fill the axes, and is not true to scale
 
 
 def _label(name: str, unit: str | None = None) -> str:
-    """A dollar sign in a name starts no formula."""
+    """Return a name with its unit, with dollar signs escaped so that Matplotlib does not read them as a formula."""
     return (name if unit in (None, "", "1") else f"{name} ({unit})").replace("$", r"\$")
 
 
@@ -26,7 +26,10 @@ def _axes(axes: Axes | None) -> Axes:
 
 
 def plot_observation(rows: "pandas.DataFrame", time_unit: str, axes: Axes | None) -> Axes:
-    """The rows are one observation's, in one unit, perhaps with an `error`. Values with no time are drawn as bars."""
+    """Plot the rows of one observation, which share a unit and may have an `error` column.
+
+    If no value has a time, they are drawn as bars.
+    """
     axes, names = _axes(axes), list(dict.fromkeys(rows.variable))
     quantity = _label(names[0] if len(names) == 1 else "value", rows.unit.iloc[0])
     axes.set_title(_label(rows.name.iloc[0]))
@@ -60,9 +63,11 @@ def plot_field(
     cut: Mapping[str, float],
     axes: Axes | None,
 ) -> Axes:
-    """A profile in 1-D and a map in 2-D. In 3-D it is the plane at `cut`, or else the plan through the highest value.
+    """Plot a field: as a profile in 1-D, a map in 2-D, or a section in 3-D.
 
-    `cells` is a PyVista grid. The `labels` are the field's name and unit, the time, and the unit of length.
+    The section is the plane given by `cut`, or else the horizontal plane through the highest value. `cells` is a
+    PyVista grid, and `names` are those of the axes. The `labels` are the field's name, its unit, the time and the unit
+    of length.
     """
     name, unit, when, length = labels
     if values.ndim == 2:
@@ -98,10 +103,10 @@ def plot_field(
 
 
 def _section(cells: Any, normal: int, level: float, limits: Array, name: str) -> tuple[list[Array], Indices]:
-    """The polygons in which a plane cuts the cells, and the cell of each."""
+    """Return the polygons in which a plane cuts the cells, and the index of each polygon's cell."""
     if not limits[0] <= level <= limits[1]:
         raise ValueError(f"{name} = {level:g} is outside the model, which runs from {limits[0]:g} to {limits[1]:g}")
-    nudge = 1e-7 * np.ptp(limits)  # off the faces, which belong to two cells or to none
+    nudge = 1e-7 * np.ptp(limits)  # moves the plane off cell faces, where it would cut two cells or none
     cells.clear_data()
     cells.cell_data["cell"] = np.arange(cells.n_cells)
     direction = np.eye(3)[normal]

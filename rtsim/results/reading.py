@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 SUMMARY = "summary.json"
-# Tables that not every run has, with the key that its summary then has. Without it, a file of that name is the user's.
+# Optional tables, each with the summary key that marks it. Without that key, a file of the name is the user's.
 OPTIONAL = {"comparison.csv": "verdicts", "against.csv": "against"}
 OPTIONAL |= {"fit.csv": "fit", "stream.csv": "stream", "risk.csv": "risk", "accuracy.csv": "accuracy"}
 OPTIONAL |= {"ecosystem.csv": "ecosystem"}
-# A study lists those that it has written under "tables".
+# The tables of studies. A study's summary lists the ones that it wrote under "tables".
 STUDIED = (
     "runs.csv",
     "extremes.csv",
@@ -46,6 +46,7 @@ STUDIED = (
 
 
 def optional_tables(summary: dict[str, Any]) -> list[str]:
+    """Return the file names of the optional tables that a summary says were written."""
     studied = [name for name in STUDIED if name in summary.get("tables", ())]
     return [name for name, key in OPTIONAL.items() if key in summary] + studied
 
@@ -66,19 +67,22 @@ class Results:
             raise CaseError(f"{path}: has results of format {summary['format']}, which need a newer rtsim")
         if summary["status"] != "complete":
             raise CaseError(f'{path}: the run is not complete; its status is "{summary["status"]}"')
-        # A later run may replace the folder. The tables are kept now; the fields are too large, and are guarded.
+        # A later run may replace the folder, so the tables are read at once. The fields are too large for that, and
+        # the stamp detects their replacement.
         self._stamp = self._current_stamp()
-        # Only the record tells this run's emission.csv from one of the user's, or of an earlier run that they edited.
+        # Only the summary's file list tells this run's emission.csv from the user's, or from an edited earlier one.
         emitted = "emission.csv" in summary.get("files", ["emission.csv"])
         names = ["case.toml", "observations.csv", "budget.csv", *["emission.csv"] * emitted, *optional_tables(summary)]
         self._tables = {file.stem: file.read_bytes() for name in names if (file := self.path / name).exists()}
         self._index = fields.read_index(self.path) if summary.get("engine") not in ("screening", "study") else []
 
     def _current_stamp(self) -> tuple[int, int]:
+        """Return the inode and modification time of summary.json, which change when a run replaces the folder."""
         status = (self.path / SUMMARY).stat()
         return status.st_ino, status.st_mtime_ns
 
     def _check_unchanged(self) -> None:
+        """Raise an error if the result has no fields, or if a later run has replaced them."""
         if not self._index:
             raise KeyError("a screening result or a study has no fields; run a numerical case or a twin for those")
         if self._current_stamp() != self._stamp:
@@ -114,7 +118,7 @@ class Results:
 
     @cached_property
     def against(self) -> "pandas.DataFrame | None":
-        """Another code's values beside both of ours; None unless `compare` was given some."""
+        """Another code's values beside the screening and numerical ones; None unless `compare` was given some."""
         return tables.read(self._tables["against"]) if "against" in self._tables else None
 
     @cached_property
@@ -147,6 +151,7 @@ class Results:
         return tables.read_study(self._tables[name])
 
     def all_tables(self) -> Iterator[tuple[str, "pandas.DataFrame"]]:
+        """Yield the name and the frame of every table in the results."""
         studied = [Path(one).stem for one in self.summary.get("tables", ())]
         for name, content in self._tables.items():
             if name != "case":
@@ -164,6 +169,7 @@ class Results:
         return fields.read_centres(self._index[0][1])
 
     def entry(self, time: Any) -> tuple[float | None, Path]:
+        """Return the output time that matches `time`, and the path of its fields. None selects the last."""
         self._check_unchanged()
         if time is None:
             return self._index[-1]
@@ -190,6 +196,7 @@ class Results:
 
     @cached_property
     def case_tables(self) -> dict[str, Any]:
+        """The parsed case.toml of the results, or an empty dictionary if it is missing or unreadable."""
         try:
             return tomllib.loads(decode(self._tables["case"], []))
         except (KeyError, ValueError):
@@ -197,7 +204,11 @@ class Results:
 
     @property
     def field_units(self) -> dict[str, str]:
-        """The first release did not record them. A solid may have either of two units there, so it gets none."""
+        """The unit of each field.
+
+        The first release did not record the units, so for its results they are inferred. A solid then gets none, since
+        it may have either of two.
+        """
         units, budget = self.summary["units"], self.budget
         species = budget.quantity[(budget.term == "stored:water") & (budget.unit == "mol")]
         dissolved = dict.fromkeys(species, units["concentration"])
@@ -230,7 +241,10 @@ class Results:
         return cell_variables(values, points, blocks, mesh)
 
     def to_xarray(self, *, observations: bool = False) -> "xarray.Dataset":
-        """The fields at all `times`, with coordinates and units; or the observations, if asked or if that is all."""
+        """The fields at all `times`, with coordinates and units.
+
+        The observations are returned instead if `observations` is true, or if the result has no fields.
+        """
         from rtsim.results.labelled import field_dataset, observation_dataset
 
         if self.summary.get("engine") == "study":

@@ -1,4 +1,4 @@
-"""The rows that the results of a case will have, with their units, known before it is run."""
+"""The rows that the results of a case will have, with their units, listed without running the case."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -32,7 +32,7 @@ Row = tuple[str, str, str]  # "observation", "budget" or "emission"; the name, t
 
 
 def rows_of(case: Case) -> tuple[dict[Row, str], list[Row]]:
-    """All of them; and the main ones, which a study follows unless it is told otherwise."""
+    """Return the unit of every row, and a list of the main rows, which a study follows by default."""
     if isinstance(case, ScreeningCase):
         scales, readings = Scales(case), case.readings()
         rows = {("observation", one.name, one.variable): scales.unit(one.kind) for one in readings}
@@ -51,6 +51,7 @@ def rows_of(case: Case) -> tuple[dict[Row, str], list[Row]]:
 
 
 def _observed(case: NumericalCase, probe: Probe) -> Iterator[tuple[str, str]]:
+    """Yield the variables of one observation with their units, apart from those of the soil gas."""
     document, mobile = case.site.document, case.problem.flow.napl is not None
     length, rate = document.units.length.text, per(document.units.time.text)
     if isinstance(probe, PointProbe):
@@ -81,6 +82,7 @@ def _observed(case: NumericalCase, probe: Probe) -> Iterator[tuple[str, str]]:
 
 
 def _assessed(case: NumericalCase, receptors: Receptors) -> Iterator[tuple[Row, str, bool]]:
+    """Yield each row of the receptors, its unit, and whether it is a main row, by assessing clean groundwater."""
     count, scales = len(receptors.names), Scales(receptors)
     inlets = receptors.stream.inlets if receptors.stream else []
     fed = {one.origin: np.zeros((1, count, one.shares.shape[1])) for one in inlets if one.origin}
@@ -91,6 +93,7 @@ def _assessed(case: NumericalCase, receptors: Receptors) -> Iterator[tuple[Row, 
 
 
 def _booked(case: NumericalCase) -> Iterator[tuple[Row, str]]:
+    """Yield the rows of the budget and of the NAPL emission, with their units."""
     problem, rate = case.problem, "" if case.problem.outputs else per(case.site.document.units.time.text)
     yield from ((("budget", term, "water"), f"m^3{rate}") for term in problem.flow.terms)
     if problem.flow.napl:

@@ -1,4 +1,4 @@
-"""Concentrations that water cannot hold. Nothing in a model but a NAPL stops them, so they get a warning."""
+"""Warnings for concentrations above a species' solubility. In a model, only a NAPL imposes that limit."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,14 +6,17 @@ from rtsim.case.schema import Units
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.species.compounds import solubility_limit
 
-MARGIN = 1.01
+MARGIN = 1.01  # the factor by which a concentration may exceed the solubility without a warning
 BRINE = 400.0  # kg/m³: the limit of a species whose solubility is not known
 
 
 def over_solubility(
     species: Mapping[str, Species], temperature: float, units: Units, highest: Mapping[str, tuple[float, str]]
 ) -> Iterator[str]:
-    """`highest` has each species' highest concentration in mol/m³, and words for where that is."""
+    """Yield a warning for each dissolved species whose highest concentration exceeds its solubility.
+
+    `highest` gives each species' highest concentration [mol/m³], and a phrase that says where it occurs.
+    """
     for name, (value, where) in highest.items():
         one, unit = species[name], units.concentration
         limit, size = solubility_limit(name, one, temperature), unit.size.molar(one.molar_mass)

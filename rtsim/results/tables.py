@@ -1,4 +1,4 @@
-"""CSV files in which a user's text stays text."""
+"""Writing and reading the CSV tables of results, so that a spreadsheet never runs a user's text as a formula."""
 
 import csv
 import io
@@ -40,16 +40,20 @@ WORDS |= {"scenario", "variable", "way"}
 
 
 def shown_time(seconds: float | None, duration: float) -> float | None:
-    """In units of that duration. Rounded, so that an output time reads as the user wrote it."""
+    """Convert seconds to a time unit that is `duration` seconds long.
+
+    The result is rounded to 12 digits, so that an output time reads as the user wrote it.
+    """
     return None if seconds is None else float(f"{seconds / duration:.12g}")
 
 
 def per(unit: str) -> str:
-    """What follows a unit to divide it by this one."""
+    """Return the suffix that divides another unit by this one, such as "/day", with brackets if they are needed."""
     return f"/({unit})" if set(unit) & set("/*· ") else f"/{unit}"
 
 
 def _cell(value: str | float | None) -> str:
+    """Format one cell. Text is guarded against being run as a formula, and None and NaN are left empty."""
     if isinstance(value, str):
         return "'" + value if value.startswith(GUARDED) else value
     return "" if value is None or math.isnan(value) else repr(float(value) + 0.0).removesuffix(".0")
@@ -57,15 +61,18 @@ def _cell(value: str | float | None) -> str:
 
 @lru_cache(maxsize=100_000)
 def _words(*texts: str) -> str:
+    """Return text cells as part of a CSV line, guarded and quoted."""
     csv.writer(line := io.StringIO(), lineterminator="\n").writerow([*map(_cell, texts), ""])
     return line.getvalue().removesuffix(",\n")
 
 
 class TableWriter:
+    """A CSV writer that tracks the size and CRC-32 of its file, so that a resumed run can check and continue it."""
+
     STATE = (Variable("size_and_checksum", "_written"),)
 
     def __init__(self, path: Path, *columns: str, resumed: bool = False) -> None:
-        """A table that is `resumed` is left as it is, until its state is restored."""
+        """Open the file and write its header. A `resumed` table is left as it is until its state is restored."""
         self._path, self._file, self._checksum = path, path.open("ab+" if resumed else "wb"), 0
         self._writer = csv.writer(self, lineterminator="\n")
         if not resumed:
@@ -75,7 +82,10 @@ class TableWriter:
         self._writer.writerow(map(_cell, row))
 
     def add_readings(self, time: float | None, readings: Iterable[tuple[str, tuple[str, float, str]]]) -> None:
-        """Rows of OBSERVATIONS, as `add` would write them. They come at every step, and their words never change."""
+        """Write one step's rows of observations.csv.
+
+        The result is that of `add`, but faster: the same names and units recur at every step, so their text is cached.
+        """
         when = _cell(time)
         self.write(
             "".join(
@@ -101,6 +111,7 @@ class TableWriter:
 
     @property
     def _written(self) -> tuple[int, int]:
+        """The size and checksum of the file so far. Setting them checks the file, and truncates it to that size."""
         self.flushed()
         return self._file.tell(), self._checksum
 
@@ -119,6 +130,7 @@ class TableWriter:
 
 
 def read(content: bytes) -> "pandas.DataFrame":
+    """Parse a results table. The columns named in `NUMBERS` become floats, and the others text."""
     import pandas
 
     table = pandas.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, encoding="utf-8-sig")
@@ -131,7 +143,10 @@ def read(content: bytes) -> "pandas.DataFrame":
 
 
 def read_study(content: bytes) -> "pandas.DataFrame":
-    """Its columns are named by the user, so all that can be are read as numbers."""
+    """Parse a study's table.
+
+    The user names its columns, so any that is not in `WORDS` is read as numbers if it can be.
+    """
     import pandas
 
     table = pandas.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, encoding="utf-8-sig")

@@ -1,1 +1,1 @@
-"""Results in the formats of a GIS, of NetCDF and of a spreadsheet."""
+"""Export of results to GIS formats, NetCDF, spreadsheets and Word."""

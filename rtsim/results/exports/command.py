@@ -1,4 +1,4 @@
-"""`export`: the file's suffix chooses the format."""
+"""The `export` command, which chooses the format by the file's suffix."""
 
 import logging
 import warnings
@@ -22,7 +22,7 @@ from rtsim.results.reading import Results
 
 VECTOR, RASTER = ("crs", "time", "field", "thresholds"), ("crs", "time", "field", "depth", "elevation", "pixel")
 OPTIONS = {".gpkg": VECTOR, ".shp": VECTOR, ".tif": RASTER, ".tiff": RASTER, ".nc": ("crs",), ".xlsx": (), ".docx": ()}
-EXTRAS = {".xlsx": None, ".docx": "word"}  # of the files that are no maps
+EXTRAS = {".xlsx": None, ".docx": "word"}  # the formats that are not maps, with the extra that each needs
 
 
 def export(
@@ -45,7 +45,7 @@ def export(
     try:
         suffix = _checked(path, {key for key, one in (given | {"pixel": pixel, "crs": crs}).items() if one is not None})
         plan = None if suffix in EXTRAS else Plan(results, time, crs)
-        # It is written beside its place and then moved, so a failure leaves nothing half done.
+        # Write into a temporary folder beside the target and then move, so that a failure leaves no partial file.
         with writing(path), TemporaryDirectory(prefix=".rtsim-", dir=path.parent) as folder:
             draft = Path(folder, path.name)
             with warnings.catch_warnings(action="ignore"):
@@ -66,6 +66,7 @@ def export(
 
 
 def _checked(path: Path, given: set[str]) -> str:
+    """Check the path, the `given` options and the installed libraries for an export, and return the suffix."""
     if (suffix := path.suffix.lower()) not in OPTIONS:
         raise Fault("", f"its ending names no format that rtsim writes; use one of {', '.join(OPTIONS)}")
     for key in sorted(given - set(OPTIONS[suffix])):
@@ -80,10 +81,11 @@ def _checked(path: Path, given: set[str]) -> str:
 
 
 def _publish(draft: Path, folder: Path, overwrite: bool) -> list[Path]:
+    """Move the files of `draft` into `folder`, and return their paths. Existing files need `overwrite`."""
     names = sorted(one.name for one in draft.iterdir())
     for name in (name for name in names if (folder / name).is_dir() or ((folder / name).exists() and not overwrite)):
         raise Fault("", f"{name} exists; choose another name, or replace it with --overwrite")
     for path in (folder / name for name in names if name.endswith(".shp") and overwrite):
-        for suffix in (".prj", ".qix", ".sbn", ".sbx"):  # those of the shapefile before would mislead
+        for suffix in (".prj", ".qix", ".sbn", ".sbx"):  # these would still describe the replaced shapefile
             path.with_suffix(suffix).unlink(missing_ok=True)
     return [(draft / name).replace(folder / name) for name in names]

@@ -1,4 +1,4 @@
-"""All fields at all times as NetCDF: by the CF conventions for a grid, and by UGRID's for a mesh."""
+"""Export of all fields at all times to NetCDF, by the CF conventions for a grid and by UGRID for a mesh."""
 
 import re
 from collections.abc import Callable
@@ -12,7 +12,8 @@ from rtsim.io.units import convert
 from rtsim.results import fields
 from rtsim.results.exports.plan import Plan
 
-Layout = tuple[tuple[str, ...], Callable[[Array], Array], dict[str, str]]  # of a field: dimensions, values, attributes
+# How a field is stored: its dimensions, a function that arranges the cells' values along them, and its attributes.
+Layout = tuple[tuple[str, ...], Callable[[Array], Array], dict[str, str]]
 SHAPES = ("tetra", "wedge", "hexahedron", "pyramid", "polyhedron")
 
 
@@ -40,17 +41,20 @@ def write_netcdf(plan: Plan, path: Path) -> None:
 
 
 def _unit(text: str) -> str:
-    """As UDUNITS spells it. Its year is the tropical one, and its "a" an area."""
+    """Return a unit as UDUNITS spells it. In UDUNITS "year" is the tropical year, and "a" is the are, an area."""
     return re.sub(r"\b(years?|yr|y|a)\b", "Julian_year", text.replace("µ", "u").replace("μ", "u"))
 
 
 class _Writer:
+    """The writer of the coordinates, the topology and the field variables of an open NetCDF file."""
+
     def __init__(self, plan: Plan, file: Any) -> None:
         self._plan, self._file = plan, file
         size = plan.crs.axis_info[0].unit_conversion_factor if plan.crs else None
         self._map_unit = plan.length if size is None else "m" if size == 1 else f"{size!r} m"
 
     def _add(self, name: str, dimensions: tuple[str, ...], values: Any, **attributes: Any) -> None:
+        """Write a variable with its values and attributes, and create any dimensions that it needs."""
         values = np.asarray(values)
         for dimension, size in zip(dimensions, values.shape, strict=True):
             if dimension not in self._file.dimensions:
@@ -61,7 +65,11 @@ class _Writer:
         variable.setncatts(attributes)
 
     def field(self, dimensions: tuple[str, ...], attributes: dict[str, str]) -> Any:
-        """Its `long_name` is the field's own, which may have characters that a variable's may not."""
+        """Create and return the empty variable for a field.
+
+        Its `long_name` attribute is the field's name. The variable's own name is made from that, to be valid and
+        unique.
+        """
         name = re.sub(r"^(?![A-Za-z])", "field_", re.sub(r"\W+", "_", attributes["long_name"], flags=re.ASCII))
         while name.lower() in {one.lower() for one in (*self._file.variables, *self._file.dimensions)}:
             name += "_"
@@ -70,6 +78,7 @@ class _Writer:
         return variable
 
     def time(self) -> None:
+        """Write the time coordinate of a transient result, as days since the start date if the case has one."""
         summary, times = self._plan.results.summary, np.array(self._plan.results.times)
         if len(times) and "start" in summary:
             days, since = (
@@ -86,7 +95,10 @@ class _Writer:
         return {"standard_name": f"projection_{'xy'[axis]}_coordinate", "units": self._map_unit}
 
     def grid(self) -> Layout:
-        """A turned grid has its own x and y, and the map's beside them."""
+        """Write the coordinates of a grid, and return the layout of its fields.
+
+        A rotated grid keeps its own x and y, and has easting and northing as auxiliary coordinates.
+        """
         plan, names = self._plan, self._plan.results.axes
         is_turned = plan.reference.frame.angle != 0 or names[0] == "r"
         edges = [np.unique(own) for own in (plan.own_points if is_turned else plan.points).T]
@@ -102,7 +114,11 @@ class _Writer:
         return names[::-1], lambda values: values.reshape(shape), beside
 
     def mesh(self) -> Layout:
-        """Cells that stand in columns are levels over a 2-D mesh, which is what a GIS can show."""
+        """Write the topology of a mesh, and return the layout of its fields.
+
+        Cells that form vertical columns are written as layers over a 2-D mesh, which a GIS can show. Any other mesh is
+        written as 3-D volumes.
+        """
         import shapely
 
         plan = self._plan
@@ -132,6 +148,7 @@ class _Writer:
         return ("layer", "face"), arranged, located
 
     def _volumes(self) -> Layout:
+        """Write a 3-D UGRID topology, and return the layout of its fields."""
         plan, corners = self._plan, self._plan.corners
         counts = np.concatenate([np.full(len(block.rows), block.rows.shape[1]) for block in plan.blocks])
         self._topology(plan.points, "volume", np.where(np.arange(corners.shape[1]) < counts[:, None], corners, -1))
@@ -145,6 +162,7 @@ class _Writer:
         return ("volume",), lambda values: values, {"mesh": "mesh", "location": "volume", "coordinates": "x y z"}
 
     def _topology(self, nodes: Array, kind: str, corners: np.ndarray) -> None:
+        """Write the nodes, the connectivity and the UGRID mesh variable. `kind` is "face" or "volume"."""
         names, role = [f"node_{axis}" for axis in "xyz"[: nodes.shape[1]]], f"{kind}_node_connectivity"
         for axis, name in enumerate(names):
             self._add(name, ("node",), nodes[:, axis], **self._coordinate(axis))

@@ -1,4 +1,4 @@
-"""A result's cells and wells as a map sees them."""
+"""The cells and wells of a result in plan view and in map coordinates, for the GIS and NetCDF exports."""
 
 import math
 from collections.abc import Iterator
@@ -19,7 +19,11 @@ from rtsim.transport.dry_cells import WET
 
 
 class Plan:
-    """x and y are on the map, in the unit of its system. z stays in the case's unit."""
+    """The geometry and the fields of a result at one time, placed on the map.
+
+    x and y are in the unit of the coordinate reference system, and z stays in the case's unit. `own_points` keeps the
+    model's coordinates.
+    """
 
     def __init__(self, results: Results, time: Any, crs: str | None) -> None:
         self.results, summary = results, results.summary
@@ -49,17 +53,18 @@ class Plan:
         return self.reference.crs and parse_crs(self.reference.crs)
 
     def placed(self, points: Array) -> Array:
+        """Convert points from the model's coordinates to the map's."""
         return np.column_stack([self.reference.to_file(points[:, :2], self.reference.crs, []), points[:, 2:]])
 
     def parts(self, name: str, values: Array) -> list[tuple[str, Array]]:
-        """A field as it is; or a vector as three, along the map's axes."""
+        """Return a field as named scalars: itself, or the east, north and up components of a vector."""
         if values.ndim == 1:
             return [(name, values)]
         east, north = (values[:, :2] @ self.reference.frame.rotation).T
         return [(f"{name}:east", east), (f"{name}:north", north), (f"{name}:up", values[:, 2])]
 
     def field(self, name: str | None) -> str:
-        """That one, or else the first species, or the head."""
+        """Check and return the name of a scalar field. The default is the first species, or else the head."""
         species = [one for one in self.results.case_tables.get("species", ()) if one in self.values]
         if name is not None and name not in self.values:
             raise Fault("field", f'there is no field "{name}"; {suggestion(name, self.values)}')
@@ -68,7 +73,10 @@ class Plan:
         return name or [*species, "head"][0]
 
     def is_wet(self, below_the_table: bool) -> Mask:
-        """Which cells count. Where the soil above the water table is solved for, it does, unless only that below."""
+        """Return the mask of the cells to export, which leaves out those that are dry.
+
+        With Richards' equation the unsaturated cells are included, unless `below_the_table` is set.
+        """
         model, values = self.results.case_tables.get("flow", {}).get("model"), self.values
         if model == "modflow":
             return np.asarray(values["saturation"] > WET)
@@ -78,6 +86,7 @@ class Plan:
 
     @cached_property
     def corners(self) -> Indices:
+        """The point indices of each cell's corners."""
         return joined([block.rows for block in self.blocks])
 
     @cached_property
@@ -88,7 +97,7 @@ class Plan:
 
     @cached_property
     def faces(self) -> Indices:
-        """By cell, face and corner. Those that have fewer repeat their last."""
+        """The point indices by cell, face and corner. Short rows are padded by repeating the last face or corner."""
         own = [block.rows[:, block.sides] for block in self.blocks]
         count, width = (max(one.shape[axis] for one in own) for axis in (1, 2))
         return np.concatenate(
@@ -104,7 +113,11 @@ class Plan:
 
     @cached_property
     def columns(self) -> tuple[np.ndarray, Indices, bool]:
-        """The different outlines in plan, as Shapely's polygons; that of each cell; and whether all are upright."""
+        """The cells grouped into columns that share an outline in plan.
+
+        The parts are the distinct outlines as Shapely polygons, the index of each cell's outline, and whether all cells
+        have vertical sides. Raises Fault for a radial grid.
+        """
         import shapely
 
         if "r" in self.results.case_tables.get("grid", {}):
@@ -125,7 +138,10 @@ class Plan:
         return outlines, which, bool(upright.all())
 
     def places(self) -> Iterator[dict[str, Any]]:
-        """The wells, points and screens. Results from before the summary had them take them from their case."""
+        """Yield the name and the position of each well, point and screen, in the model's coordinates.
+
+        For results whose summary does not list them, they are taken from the case file.
+        """
         yield from self.results.summary.get("places", ())
         middle, tables = self.own_points.mean(axis=0), self.results.case_tables
         for table, prefix in () if "places" in self.results.summary else (("observations", ""), ("wells", "well:")):
@@ -136,6 +152,7 @@ class Plan:
                     yield {"name": prefix + name, "x": x, "y": y, "bottom": bottom, "top": top}
 
     def about(self) -> dict[str, str]:
+        """Return the metadata of an export: the title, the time and the version of rtsim."""
         summary = self.results.summary
         time = "steady" if self.time is None else f"{self.time:.10g} {summary['units']['time']}"
         return {"title": summary["title"], "time": time, "source": f"rtsim {summary['version']}"}

@@ -1,4 +1,4 @@
-"""One field as a GeoTIFF: its highest value over depth, or that at a depth or an elevation."""
+"""Export of one field as a GeoTIFF: its maximum over depth, or its value at a given depth or elevation."""
 
 from pathlib import Path
 
@@ -9,13 +9,16 @@ from rtsim.io.faults import Fault
 from rtsim.results.exports.plan import Plan
 
 USUAL_SIDE, MOST_PIXELS = 1500, 10**8
-AT_ONCE = 20_000  # pixels
+AT_ONCE = 20_000  # pixels in one batch
 
 
 def write_raster(
     plan: Plan, path: Path, field: str | None, depth: float | None, elevation: float | None, pixel: float | None
 ) -> None:
-    """A pixel has the value of the cell at its centre. Its size is in the unit of the map."""
+    """Write a field as a GeoTIFF, in which each pixel is sampled at its centre.
+
+    `pixel` is the size of a pixel in the unit of the map. `depth` and `elevation` are in the case's unit.
+    """
     import rasterio
     import shapely
 
@@ -58,7 +61,11 @@ def write_raster(
 def _at_level(
     plan: Plan, places: Array, pixels: Indices, cells: Indices, depth: float | None, elevation: float | None
 ) -> Indices:
-    """Which pairs of a pixel and a cell over or under it count. A depth is from the top of the model there."""
+    """Return the indices of the (pixel, cell) pairs in which the cell contains the wanted level.
+
+    The pairs are given by `pixels` and `cells`, and `places` has the centres of the pixels. A depth is measured from
+    the top of the model at the pixel. With no depth or elevation, all pairs are returned.
+    """
     if depth is None and elevation is None:
         return np.arange(len(cells))
     normals, middles = (one[cells] for one in plan.planes)
@@ -72,6 +79,6 @@ def _at_level(
     wanted = np.full(len(places), -np.inf if elevation is None else elevation)
     if depth is not None:
         np.maximum.at(wanted, pixels[highs >= lows], highs[highs >= lows] - depth)
-    # Warped faces leave slivers between their planes.
+    # The planes of warped faces leave thin gaps between cells, which the margin closes.
     margin = 1e-3 * np.ptp(plan.heights, axis=0)[cells]
     return np.flatnonzero((lows - margin <= wanted[pixels]) & (wanted[pixels] <= highs + margin))

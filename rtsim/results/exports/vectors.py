@@ -30,6 +30,7 @@ class Layer(NamedTuple):
 
 
 def write_vectors(plan: Plan, path: Path, field: str | None, thresholds: Sequence[Any]) -> None:
+    """Write the plumes, cells and wells as one GeoPackage, or as shapefiles with a CSV key to their columns."""
     import pyogrio
     import shapely
 
@@ -58,7 +59,7 @@ def write_vectors(plan: Plan, path: Path, field: str | None, thresholds: Sequenc
             promote_to_multi=layer.kind.startswith("Multi"),
             layer_metadata=plan.about() if is_package else None,
         )
-    if not is_package:  # its names are cut short, and have no room for units
+    if not is_package:  # a shapefile's column names are truncated, and have no room for units
         with closing(
             TableWriter(path.with_name(f"{path.stem}_columns.csv"), "layer", "column", "name", "unit")
         ) as table:
@@ -71,7 +72,7 @@ def _short(name: str) -> str:
 
 
 def _distinct(names: list[str], most: int) -> list[str]:
-    """Neither format tells capitals from small letters."""
+    """Return unique column names of at most `most` characters. Both formats ignore the case of letters."""
     taken, result = {"fid", "geom"}, []
     for name in names:
         numbered = (name[: most - len(end)] + end for end in ("", *(f"_{one}" for one in range(2, len(names) + 3))))
@@ -81,7 +82,10 @@ def _distinct(names: list[str], most: int) -> list[str]:
 
 
 def _limits(plan: Plan, field: str | None, thresholds: Sequence[Any]) -> Iterator[tuple[str, float]]:
-    """In the field's unit. Those of the case's plumes stand in for none."""
+    """Yield the field and the threshold of each plume outline, in the field's unit.
+
+    If no thresholds are given, those of the case's plume observations are used.
+    """
     own = [one for one in plan.results.case_tables.get("observations", {}).values() if "plume" in one]
     pairs = [(plan.field(field), one) for one in thresholds] or [
         (one["plume"], one["threshold"]) for one in own if plan.field(field or one["plume"]) == one["plume"]
@@ -97,6 +101,7 @@ def _limits(plan: Plan, field: str | None, thresholds: Sequence[Any]) -> Iterato
 
 
 def _converted(plan: Plan, name: str, text: str, unit: str) -> float:
+    """Convert a threshold that is written with a unit to the field's `unit`, between mass and moles if needed."""
     try:
         value, kind = measure(
             text, (unit, "kg/m^3", "mol/m^3") if is_unit(unit) else ("m/m",), f"a value in {unit}", f"5 {unit}"
@@ -115,7 +120,7 @@ def _converted(plan: Plan, name: str, text: str, unit: str) -> float:
 
 
 def _plumes(plan: Plan, field: str | None, thresholds: Sequence[Any]) -> Layer:
-    """Each is all that lies over a wet cell at the threshold or above it."""
+    """Return the layer of plumes. Each is the union in plan of the wet cells that reach its threshold."""
     import shapely
 
     (outlines, which, _), limits, shapes = plan.columns, list(dict.fromkeys(_limits(plan, field, thresholds))), []
@@ -139,6 +144,7 @@ def _plumes(plan: Plan, field: str | None, thresholds: Sequence[Any]) -> Layer:
 
 
 def _cells(plan: Plan) -> Layer:
+    """Return the layer of cells: the outline of each, with its bottom, its top and all fields."""
     outlines, which, _ = plan.columns
     columns = [Column("cell", "", np.arange(len(which)))]
     columns += [Column(name, plan.length, own) for name, own in zip(("bottom", "top"), plan.heights, strict=True)]
@@ -148,6 +154,7 @@ def _cells(plan: Plan) -> Layer:
 
 
 def _wells(plan: Plan) -> Layer:
+    """Return the layer of wells and observation points, with their observed values at the exported time."""
     import shapely
 
     places, table = list(plan.places()), plan.results.observations

@@ -35,6 +35,7 @@ def write_word(results: Results, path: Path) -> None:
 
 
 def _xml(tag: str, **attributes: str) -> Any:
+    """Return a new WordprocessingML element."""
     from docx.oxml import OxmlElement
     from docx.oxml.ns import qn
 
@@ -42,10 +43,13 @@ def _xml(tag: str, **attributes: str) -> Any:
 
 
 def _shading(element: Any) -> list[Any]:
+    """Return a list with the Word shading for an HTML element's class, or an empty list if it has none."""
     return [_xml("shd", val="clear", color="auto", fill=FILLS[one]) for one in element.classes if one in FILLS][:1]
 
 
 class _Writer:
+    """The builder of a Word document from the HTML elements of a report."""
+
     def __init__(self, title: str, version: str) -> None:
         from docx import Document
         from docx.enum.style import WD_STYLE_TYPE
@@ -70,7 +74,7 @@ class _Writer:
         self._style_ids = {style.name: style.style_id for style in styles}
 
     def add(self, parent: Any) -> None:
-        """What lies within an element."""
+        """Convert the children of an HTML element, and append them to the document."""
         for element in parent:
             text = element.text_content().strip() if element.tag in ("h1", "h2", "summary", "p", "pre") else ""
             if element.tag in ("h1", "h2", "summary"):
@@ -78,7 +82,7 @@ class _Writer:
             elif element.tag in ("p", "pre"):
                 paragraph = self.document.add_paragraph(text, "Case File" if element.tag == "pre" else None)
                 paragraph._p.get_or_add_pPr().extend(_shading(element))
-            elif element.tag == "a":  # of the contents
+            elif element.tag == "a":  # an entry in the table of contents
                 self._link(element)
             elif element.tag == "figure":
                 self._figure(element)
@@ -122,7 +126,7 @@ class _Writer:
         texts = [[cell.text_content() for cell in row] for row in rows]
         table = self.document.add_table(0, max(map(len, texts)), "Table Grid")
         table.autofit = False
-        # A column is as wide as its longest word, and a little wider for much text.
+        # A column's width is in proportion to its longest word, with a little more if it has long cells.
         needs = [
             min(max(len(word) for text in own for word in [*text.split(), "--"]), 24)
             + 4

@@ -10,11 +10,14 @@ from rtsim.core.budget import Ledger
 from rtsim.flow.problem import STORAGE_GAP, TABLES, FlowState, SpecifiedFlux, Well
 from rtsim.transport.dry_cells import is_stranded
 
-LARGE_GAP = 0.05
+LARGE_GAP = 0.05  # the storage gap that gives a warning, as a fraction of a species' initial amount plus its gains
 
 
 def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
-    """Each with what it is about, so that it is given once."""
+    """Yield the warnings about a flow state, each as a key and a text.
+
+    The key names the subject, so that the caller can give each warning once. `when` is a phrase for the time.
+    """
     problem, outer = case.problem.flow, case.site.mesh.boundary
     for condition in problem.conditions:
         name = condition.term.partition(":")[2]
@@ -23,11 +26,11 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
             if (flow.boundary_head[faces] > outer.centres[faces, 2] + 0.01)[fed].any():
                 text = "forces in more water than the soil takes without ponding; none of it runs off."
                 yield condition.term, f"boundaries.{name} {text} Give it as rain to let it."
-        if not len(condition.cells):  # another process has them
+        if not len(condition.cells):  # its cells belong to another MPI process
             continue
         if isinstance(condition, Well) and (short := flow.gauges[condition.term]["short"]) > 0:
             asked = short - flow.link_inflow[problem.links[condition.term]].sum()
-            if short > 1e-6 * asked > 0:  # a well that injects is short by rounding alone
+            if short > 1e-6 * asked > 0:  # an injecting well has a positive `short` only through rounding
                 text = "since its head has fallen as far as it can. The results show what it does pump."
                 yield condition.term, f"wells.{name} pumps less than its rate{when}, {text}"
         elif isinstance(condition, Well) and -short > 1e-6 * flow.link_inflow[problem.links[condition.term]].sum() >= 0:
@@ -53,7 +56,10 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
 
 
 def storage_gap(ledgers: Mapping[str, Ledger], species: Iterable[str]) -> Iterator[str]:
-    """Where a recorded flow's gap is a notable part of a species' budget."""
+    """Yield a warning for each species whose budget has a large storage gap.
+
+    The gap is the budget term for water that a recorded MODFLOW flow stores elsewhere than in the wet pores.
+    """
     for name in species:
         ledger = ledgers[name]
         gain = ledger.gains[ledger.terms.index(STORAGE_GAP)] if STORAGE_GAP in ledger.terms else 0.0
@@ -67,7 +73,10 @@ def storage_gap(ledgers: Mapping[str, Ledger], species: Iterable[str]) -> Iterat
 
 
 def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
-    """It dissolves minerals, which is seldom meant."""
+    """Warn of each inflow with no given composition in a geochemical model.
+
+    Such an inflow is pure water, which dissolves minerals and is seldom intended.
+    """
     transport, wells = case.problem.transport, case.site.document.wells
     if transport is None or transport.geochemistry is None:
         return
@@ -85,6 +94,7 @@ def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tup
 
 
 def _dry_sources(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
+    """Warn of sources that lie above the water table, in cells through which no water passes."""
     transport = case.problem.transport
     if transport is None or transport.below is None:
         return
@@ -102,13 +112,17 @@ def _dry_sources(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tu
 
 
 def _unconfined(case: NumericalCase, flow: FlowState, wet: np.ndarray) -> Iterator[tuple[str, str]]:
+    """Warn of the errors of a sharp water table: perched water, and solute storage above the table.
+
+    `wet` is the fraction of each cell that lies below the water table.
+    """
     problem, mesh, transport = case.problem.flow, case.site.mesh, case.problem.transport
     flux = mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow)
     if problem.unconfined and mesh.stacked:
         owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
         below = np.where(mesh.owners.normals[:, 2] > 0, owner, neighbour)
         above = owner + neighbour - below
-        # Water under suction, which the model lets pull as if the ground were saturated.
+        # Perched water lies over cells under suction, which the model lets draw it down as if they were saturated.
         perched = below[mesh.owners.lying & (wet[below] < 0.5) & (wet[above] > 0.05)]
         perched = np.append(perched, np.flatnonzero((wet == 0) & (-flux[:, 2] > 1.5 * problem.conductivity[:, 2])))
         if len(perched):
@@ -118,7 +132,7 @@ def _unconfined(case: NumericalCase, flow: FlowState, wet: np.ndarray) -> Iterat
     for species in transport.species if transport and carried.any() else ():
         holds = flow.water_content + species.linear_sorption
         if species.isotherm is not None:
-            holds = holds + problem.porosity  # of unknown size
+            holds = holds + problem.porosity  # a stand-in, since the capacity of a nonlinear isotherm is not known here
         excess = 1 - wet * (holds - flow.water_content + problem.porosity) / holds
         if not species.solid and (share := np.average(excess, weights=carried)) > 0.1:
             text = f"In the cells that carry the flow, {share:.0%} of what holds {species.name} lies above the water"

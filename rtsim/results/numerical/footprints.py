@@ -8,6 +8,8 @@ from rtsim.engines.interface import Snapshot
 
 
 class Footprints:
+    """The running maximum of each species' concentration [mol/m³] in each cell."""
+
     STATE = (
         Variable("highest_by_cell", "by_species", "mol/m^3", CELL),
         Variable("highest_earlier", "earlier", "mol/m^3"),
@@ -15,9 +17,10 @@ class Footprints:
 
     def __init__(self) -> None:
         self.by_species: dict[str, Array] = {}
-        self.earlier: dict[str, float] = {}  # the highest anywhere, before a checkpoint that has no footprints
+        self.earlier: dict[str, float] = {}  # each species' overall maximum, from a checkpoint with no maxima by cell
 
     def highest(self, name: str) -> float:
+        """Return a species' highest concentration in any cell at any step so far."""
         return max(float(self.by_species[name].max()), self.earlier.get(name, 0.0))
 
     def add(self, snapshot: Snapshot) -> None:

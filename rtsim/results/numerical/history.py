@@ -1,4 +1,7 @@
-"""What the report keeps of a run. Its size does not grow with the number of steps or outputs."""
+"""The time series and fields that are kept in memory for the report.
+
+Their size is bounded, however many steps or outputs a run has.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,16 +23,20 @@ MOST_PICTURES = 6
 
 @dataclass(frozen=True, eq=False)
 class Moment:
+    """The observed values and the model's totals at one time, which is in the case's unit and None if steady."""
+
     time: float | None
     readings: dict[tuple[str, str], float]  # by observation and variable
-    water: Array  # what each term has brought
+    water: Array  # the cumulative gain of each term of the water budget
     napl: Array | None  # moles of each component
     emission: Array | None
-    pathways: Array | None  # their rates, and their moles so far
+    pathways: Array | None  # two rows: the rate of each reaction pathway, and its cumulative moles
 
 
 @dataclass(eq=False)
 class History:
+    """The time series of a run, thinned as it grows, and the fields at a few output times."""
+
     STATE = (
         Variable("units", "units"),
         Variable("curves", "_columns"),
@@ -41,8 +48,8 @@ class History:
     moments: list[Moment] = field(default_factory=list)
     units: dict[tuple[str, str], str] = field(default_factory=dict)
     pictures: list[tuple[float | None, dict[str, Array]]] = field(default_factory=list)  # time and fields
-    pictured: list[Moment] = field(default_factory=list)
-    views: list[Any] = field(default_factory=list)  # the report's slices, which take a while to make
+    pictured: list[Moment] = field(default_factory=list)  # the moment of each of the `pictures`
+    views: list[Any] = field(default_factory=list)  # a cache of the report's slices, which are slow to make
     close_views: list[Any] = field(default_factory=list)
     last: Snapshot | None = None
     accuracy: Accuracy = field(default_factory=Accuracy)  # known once the run has ended
@@ -50,6 +57,7 @@ class History:
     def add(
         self, snapshot: Snapshot, time: float | None, readings: list[tuple[str, Reading]], pathways: Pathways
     ) -> None:
+        """Append the moment of a snapshot, after thinning the series if it has grown too long."""
         self.last = snapshot
         self.units = {(name, variable): unit for name, (variable, _, unit) in readings}
         values = {(name, variable): value for name, (variable, value, _) in readings}
@@ -64,18 +72,18 @@ class History:
 
     @property
     def picture_times(self) -> list[float]:
-        """A few outputs [s] that are spread over the run."""
+        """The output times [s] whose fields the report draws: a few, spread evenly over the list of outputs."""
         places = np.linspace(0, len(self.outputs) - 1, min(MOST_PICTURES, len(self.outputs))).round().astype(int)
         return [self.outputs[place] for place in places]
 
     def add_fields(self, fields: dict[str, Array]) -> None:
-        """Those of the last moment."""
+        """Keep the fields of the latest moment, for the report to draw."""
         self.pictures.append((self.moments[-1].time, fields))
         self.pictured.append(self.moments[-1])
 
     @property
     def _columns(self) -> list[Array | None]:
-        """The moments in a few arrays, which are quick to store."""
+        """The moments as one array for each attribute, which a checkpoint can store quickly."""
         rows = [
             (one.time, [one.readings[key] for key in self.units], one.water, one.napl, one.emission, one.pathways)
             for one in self.moments

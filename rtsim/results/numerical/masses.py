@@ -15,7 +15,7 @@ from rtsim.transport.terms.storage import Storage
 
 
 def phases_of(transport: TransportProblem, species: Species) -> list[str]:
-    """None for a solid, which is one phase."""
+    """Return the names of the phases that can hold a species. The list is empty for a solid, which is one phase."""
     held = [name for process in species.processes.values() for name in process.term(species.initial).fields()]
     if given := transport.geochemistry:
         held += given.phases(species.name) + ["gas"] * (species.name == CARBON and given.volatile is not None)
@@ -25,7 +25,7 @@ def phases_of(transport: TransportProblem, species: Species) -> list[str]:
 
 
 def mass_rows(case: NumericalCase, probe: MassProbe) -> Iterator[tuple[str, str]]:
-    """Its variables, with their units."""
+    """Yield the variables of a mass or soil observation, with their units."""
     transport, units = case.problem.transport, case.site.document.units
     assert transport is not None
     for species in transport.shown_species:
@@ -34,6 +34,10 @@ def mass_rows(case: NumericalCase, probe: MassProbe) -> Iterator[tuple[str, str]
 
 
 def mass_readings(case: NumericalCase, probe: MassProbe, snapshot: Snapshot) -> Iterator[tuple[str, float, str]]:
+    """Yield each species' mass in a region, in total and by phase, as (variable, value, unit).
+
+    A soil sample gives only the total, per mass of dry soil.
+    """
     transport, units = case.problem.ground(snapshot.stage).transport, case.site.document.units
     assert transport is not None
     unit, per = units.mass, 1.0
@@ -52,7 +56,7 @@ def mass_readings(case: NumericalCase, probe: MassProbe, snapshot: Snapshot) -> 
 
 
 def _moles(transport: TransportProblem, place: int, snapshot: Snapshot) -> Iterator[tuple[str, Array]]:
-    """In each cell, by phase."""
+    """Yield each phase with the moles that it holds in each cell, for the species at index `place`."""
     species, napl = transport.species[place], transport.napl
     solute, storage = snapshot.solutes[species.name], Storage(transport, species, snapshot.flow)
     storage.sorption = storage.isotherm(solute.concentration)[0]
@@ -63,6 +67,7 @@ def _moles(transport: TransportProblem, place: int, snapshot: Snapshot) -> Itera
 
 
 def _dry_mass(case: NumericalCase, transport: TransportProblem, stage: int) -> Array:
+    """Return the mass of dry solids in each cell [kg], including that of a diffusion matrix."""
     slabs = [
         one.matrix.share * (one.matrix.bulk_density or 0.0) if one.matrix else 0.0
         for one in case.site.document.materials.values()

@@ -1,4 +1,4 @@
-"""What a snapshot shows, in the units of the case: at its observations, and as fields."""
+"""The values of a snapshot at the case's observations and as fields, converted to the case's units."""
 
 import math
 from collections.abc import Callable, Collection, Iterator
@@ -40,6 +40,8 @@ Reading = tuple[str, float, str]  # variable, value, unit
 
 
 class Observer:
+    """The reader of a case's observations and fields from snapshots. It also collects warnings about them."""
+
     STATE = (
         Variable("warnings", "warnings"),
         Variable("plumes_beyond_the_grid", "beyond_the_grid"),
@@ -58,13 +60,14 @@ class Observer:
         # For each species, the SI size of the units in which it is shown.
         self.concentration = {name: unit_for(case.site, name).size.molar(mass) for name, mass in molar_masses.items()}
         self.mass = {name: units.mass.size.molar(mass) for name, mass in molar_masses.items()}
-        self.warnings: dict[str, str] = {}  # by what they are about, so that each is given once
-        self.beyond_the_grid: set[str] = set()  # the plumes that reached its edge when they were last observed
+        self.warnings: dict[str, str] = {}  # keyed by subject, so that each is given once
+        self.beyond_the_grid: set[str] = set()  # the plumes that reached the grid's edge when last observed
         self.pathways, self.pools, self.gas = Pathways(case.site.chemistry), Pools(case), SoilGas(case)
         self.geochemistry = variables_of(case.site)
         self._checked_flow: FlowState | None = None
 
     def time(self, seconds: float | None) -> float | None:
+        """Convert a time from seconds to the case's unit."""
         return shown_time(seconds, self.duration)
 
     @property
@@ -73,6 +76,7 @@ class Observer:
         return f"Time ({self.units.time.text}{f' since {start:%Y-%m-%d}' if start else ''})"
 
     def observe(self, snapshot: Snapshot) -> Iterator[tuple[str, Reading]]:
+        """Yield each observation's name with each of its readings, and note any warnings about a new flow state."""
         if snapshot.flow is not self._checked_flow:
             timeline, self._checked_flow = self.case.site.timeline, snapshot.flow
             when = "" if snapshot.time is None else f" at {timeline.shown(snapshot.time)} and perhaps later"
@@ -83,6 +87,7 @@ class Observer:
             yield from ((name, reading) for reading in self.read(name, probe, snapshot))
 
     def read(self, name: str, probe: Probe, snapshot: Snapshot) -> Iterator[Reading]:
+        """Yield the readings of one observation, including those of the soil gas."""
         yield from () if isinstance(probe, VentProbe) else self._read(name, probe, snapshot)
         yield from self.gas.readings(name, probe, snapshot)
 
@@ -106,6 +111,7 @@ class Observer:
         return name, value / self.concentration[name], unit_for(self.case.site, name).text
 
     def _point(self, probe: PointProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        """Yield the heads, saturations, concentrations and speciation at a point or over a screen."""
         flow, stencil, units = snapshot.flow, probe.stencil, self.units
         saturation = stencil.of_cells(flow.saturation, self.mesh.boundary.cells)
         if probe.screen is not None:
@@ -122,7 +128,11 @@ class Observer:
             yield from self._speciation(snapshot, lambda values: stencil.of_cells(values, cells), sampled)
 
     def _speciation(self, snapshot: Snapshot, mean: Callable[[Array], float], sampled: bool) -> Iterator[Reading]:
-        """The water of a screen mixes before it is `sampled`, and the pH of a mixture is not the mean of its parts'."""
+        """Yield the geochemical variables of an observation, whose average of a cell array is given by `mean`.
+
+        If the water is `sampled` through a screen, the variables are those of the mixed water, since the pH of a
+        mixture is not the mean pH of its parts.
+        """
         if (variables := self.geochemistry) is None or (found := snapshot.speciation) is None:
             return
         totals, shown = (np.array([[mean(row)] for row in rows]) for rows in (found.totals, found.shown))
@@ -133,7 +143,11 @@ class Observer:
         yield from ((name, value, variables.all[name].unit) for name, value in values.items())
 
     def _well(self, well: Well, snapshot: Snapshot) -> Iterator[Reading]:
-        """A species' value is that of the pumped water; if there is none, that of a sample from the wet screen."""
+        """Yield a well's head, its rates and the concentrations of its water.
+
+        The concentrations are those of the pumped water or, if the well extracts none, of a sample from the wet part of
+        its screen.
+        """
         flow, problem = snapshot.flow, self.case.problem.ground(snapshot.stage).flow
         inflow = flow.link_inflow[problem.links[well.term]]
         yield "head", flow.gauges[well.term]["head"] / self.length, self.units.length.text
@@ -150,11 +164,13 @@ class Observer:
         yield from self._speciation(snapshot, mean, partition.summed(len(well.cells)) > 1)
 
     def _weather(self, probe: WeatherProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        """Yield the water volumes of a weather boundary. With steady flow, all but the ponded volume are rates."""
         for name, value in snapshot.flow.gauges[probe.term].items():
             rate = self.case.problem.flow.steady and name != "ponded"
             yield name, value * (self.duration if rate else 1.0), "m^3" + self.per_time * rate
 
     def _plane(self, probe: PlaneProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        """Yield the flows of water and NAPL through a control plane, and each dissolved species' mass discharge."""
         water = probe.stencil.sum(snapshot.flow.face_flow, snapshot.flow.boundary_inflow)
         yield "water", water * self.duration, "m^3" + self.per_time
         yield from self.pools.plane(probe, snapshot.flow)
@@ -164,13 +180,14 @@ class Observer:
             yield name, discharge * self.duration / self.mass[name], self.units.mass.text + self.per_time
 
     def _plume(self, name: str, probe: PlumeProbe, snapshot: Snapshot) -> Iterator[Reading]:
+        """Yield the length of a plume below the water table, and note whether it reaches the edge of the grid."""
         mesh, flow = self.mesh, snapshot.flow
         values = snapshot.solutes[probe.species].concentration
         below = (flow.head >= mesh.centres[:, 2]) | self.case.problem.flow.saturated
         if flow.wet_share is not None:
             below = flow.wet_share > 0.05
         sign = probe.sign
-        if sign is None:  # the way that the water moves where the plume is
+        if sign is None:  # measure in the direction of the net flow within the plume
             carried = flow.face_flow * (below & (values >= probe.threshold)).take(mesh.owners.cells)
             along, size = partition.summed((carried @ mesh.owners.normals[:, probe.axis], np.abs(carried).sum()))
             sign = -1 if along < -1e-6 * size else 1
@@ -184,7 +201,11 @@ class Observer:
         yield "length", max(tip.reach - sign * probe.origin, 0.0) / self.length, self.units.length.text
 
     def on_the_map(self) -> dict[str, Any]:
-        """What an export needs beside the fields. Places are in the model's coordinates."""
+        """Return the summary's entries that an export needs besides the fields.
+
+        They are the positions of wells and points in the model's coordinates, the molar masses [g/mol] and the
+        georeference.
+        """
         site, places = self.case.site, []
         for name, probe in self.case.probes.items():
             if isinstance(probe, PointProbe | WellProbe):
@@ -199,6 +220,7 @@ class Observer:
         return {"places": places, "molar_masses": masses} | ({"map": placed} if placed else {})
 
     def field_units(self, names: Collection[str]) -> dict[str, str]:
+        """Return the unit of each named field, where it is known."""
         known = units_of(names, {name: unit.text for name, unit in self.units})
         species = {name: own for name in names if (own := name.rpartition(":")[2]) in self.concentration}
         known = {name: unit_for(self.case.site, own).text for name, own in species.items()} | known
@@ -206,6 +228,7 @@ class Observer:
         return {name: known[name] for name in names if name in known}
 
     def fields(self, snapshot: Snapshot) -> dict[str, Array]:
+        """Return all fields of a snapshot by name, in the case's units."""
         mesh, flow = self.mesh, snapshot.flow
         values = {
             "material": self.case.material(snapshot.stage),

@@ -1,4 +1,4 @@
-"""What the reactions have done, summed up: by pathway, and as balances of carbon and electrons."""
+"""Totals of the reactions: by pathway, and as balances of carbon and electrons."""
 
 import numpy as np
 
@@ -13,9 +13,10 @@ CONSERVED = {"carbon": lambda formula: formula["C"], "electrons": lambda formula
 
 
 class Pathways:
-    """A pathway is a `group` of reactions, and counts the moles of their first reactants.
+    """The grouping of reactions into pathways.
 
-    Where no reaction has a group, each is a pathway of its own.
+    A pathway is a `group` of reactions, measured in moles of their first reactants. If no reaction has a group, each is
+    a pathway of its own.
     """
 
     def __init__(self, chemistry: Chemistry) -> None:
@@ -28,10 +29,11 @@ class Pathways:
         self._contents = {name: content for name in CONSERVED if (content := self._content(name))}
 
     def sum(self, by_reaction: Array) -> Array:
+        """Sum rates or extents over the reactions of each pathway. The first axis of the argument is the reaction."""
         return self._weights @ by_reaction
 
     def untracked(self, extents: Array) -> dict[str, float]:
-        """The moles that these extents make of each species that is not tracked."""
+        """Return the net moles of each untracked species that the given reaction extents produce."""
         names = [name for name, species in self._chemistry.species.items() if not species.tracked]
         return {
             name: float(extents @ [one.equation.net.get(name, 0.0) for one in self._chemistry.schemes])
@@ -39,7 +41,11 @@ class Pathways:
         }
 
     def _content(self, conserved: str) -> dict[str, float] | None:
-        """What each reacting species holds of it, if all have a formula and every equation conserves it."""
+        """Return the carbon or the electrons in one mole of each reacting species.
+
+        Return None unless every species has a formula, every reaction conserves the quantity, and some species holds
+        it.
+        """
         content: dict[str, float] = {}
         for scheme in self._chemistry.schemes:
             net = scheme.equation.net
@@ -54,7 +60,11 @@ class Pathways:
         return content if any(content.values()) else None
 
     def balance_errors(self, snapshot: Snapshot) -> dict[str, float]:
-        """From what the cells hold and what has crossed the model's limits; the reactions' books stay out of it."""
+        """Return the relative balance errors of carbon and of electrons, where the reactions conserve them.
+
+        For tracked species, they use only the changes in storage and the exchanges with the outside, and not the
+        reaction terms of the budgets.
+        """
         if snapshot.reaction_rates is None or snapshot.extents is None:
             return {}
         steady = snapshot.time is None
@@ -70,7 +80,7 @@ class Pathways:
                 moles * one.equation.net.get(CARBON, 0.0)
                 for moles, one in zip(snapshot.extents, self._chemistry.schemes, strict=True)
             )
-            gains |= {name: gains[CARBON] - made, CARBON: made}  # what is made of it joins the inorganic carbon
+            gains |= {name: gains[CARBON] - made, CARBON: made}  # the CO₂ produced joins the inorganic carbon
             sizes[name] = sizes[CARBON]
         errors = {}
         for conserved, content in self._contents.items():

@@ -1,4 +1,4 @@
-"""Whether a plume is growing, steady or shrinking."""
+"""The classification of each observed plume as growing, steady or shrinking."""
 
 from typing import NamedTuple
 
@@ -8,19 +8,22 @@ from rtsim.case.build.probes import PlumeProbe
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
-WINDOW = 0.2  # of the run, at its end
-STEADY = 0.02  # of the length: the most that a steady plume changes in that time
+WINDOW = 0.2  # the final fraction of the run over which the trend is judged
+STEADY = 0.02  # the largest relative change of a steady plume's length over the window
 RULE = f"A plume is steady if its length changes by {STEADY:.0%} at most over the last {WINDOW:.0%} of the run."
 
 
 class Verdict(NamedTuple):
-    word: str
-    length: float
-    change: float  # over the window
-    longest: float
+    """The trend of a plume at the end of a run. Lengths are in the case's unit."""
+
+    word: str  # "growing", "shrinking", "steady", "absent" or "unknown"
+    length: float  # at the end
+    change: float  # of the length, over the window
+    longest: float  # at any time
 
 
 def verdicts(observer: Observer, history: History) -> dict[str, Verdict]:
+    """Return the verdict on each observed plume, by name. It is "unknown" if the plume reaches the edge of the grid."""
     result = {}
     for name, probe in observer.case.probes.items():
         if isinstance(probe, PlumeProbe):

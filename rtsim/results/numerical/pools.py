@@ -1,4 +1,4 @@
-"""What a snapshot shows of a NAPL: the area and the volume of a pool, and its thickness in a well."""
+"""The observations and fields of a NAPL: the area and volume of a pool, and its thickness in a well."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -17,6 +17,8 @@ from rtsim.results.tables import per
 
 
 class Pools:
+    """The reader of NAPL values from snapshots. Each reading is (variable, value, unit), in the case's units."""
+
     def __init__(self, case: NumericalCase) -> None:
         self._case, self._mesh, self._units = case, case.site.mesh, case.site.document.units
         self._feet = self._mesh.centres[:, 2] - self._mesh.heights / 2
@@ -26,6 +28,7 @@ class Pools:
         return self._case.problem.ground(snapshot.stage).flow.porosity * self._mesh.volumes
 
     def saturation(self, snapshot: Snapshot) -> Array | None:
+        """Return the NAPL saturation of each cell, or None if the case has no NAPL."""
         transport = self._case.problem.transport
         if snapshot.flow.pool is not None:
             return snapshot.flow.pool.saturation
@@ -43,6 +46,7 @@ class Pools:
         return values
 
     def pool(self, probe: PoolProbe, snapshot: Snapshot) -> Iterator[tuple[str, float, str]]:
+        """Yield the plan area and the NAPL volume of the cells whose saturation reaches the probe's threshold."""
         saturation = self.saturation(snapshot)
         assert saturation is not None
         cells, site = probe.within & (saturation >= probe.threshold), self._case.site
@@ -52,15 +56,19 @@ class Pools:
             yield "recoverable", float((pool.recoverable * self._pores(snapshot))[cells].sum()), "m^3"
 
     def _screen(self, probe: PointProbe) -> tuple[Indices, Array]:
-        """Its cells, and its length in each."""
+        """Return the cells that a screen passes through, and its length in each."""
         cells, lows, highs, shares = screen_pieces(self._case.site.domain, probe.bottom, probe.bottom[2], probe.top[2])
         return cells, shares * (highs - lows)
 
     def _thickness(self, flow: FlowState, cells: Indices, foot: Array | float) -> Array:
-        """In a well with this foot. NAPL enters it only where it can move, and is not under suction."""
+        """Return, for each cell, the NAPL thickness in a well whose bottom is at the elevation `foot`.
+
+        The thickness is in the case's unit. It is zero unless the cell's NAPL is mobile and not under suction.
+        """
         pool, napl, mesh = flow.pool, self._case.problem.flow.napl, self._mesh
         assert pool is not None and napl is not None
-        # A thin pool may rise to no cell's centre, but then it lies next to the water table.
+        # A thin pool may reach no cell's centre. It then lies next to the water table, so at and below the table
+        # the NAPL head need only reach the bottom of the cell.
         wet, (owner, neighbour) = flow.head >= mesh.centres[:, 2], (mesh.owners.cells, mesh.neighbours.cells)
         crossed = np.flatnonzero(wet[owner] != wet[neighbour])
         wet[owner[crossed]] = wet[neighbour[crossed]] = True
@@ -70,6 +78,11 @@ class Pools:
         return thickness * enters / self._case.site.length
 
     def point(self, probe: PointProbe, snapshot: Snapshot) -> Iterator[tuple[str, float, str]]:
+        """Yield the saturation of a mobile NAPL at a point or a screen.
+
+        A screen also gives the thickness in the well and, if asked, the NAPL transmissivity and the recoverable volume
+        per area.
+        """
         flow, problem, length = snapshot.flow, self._case.problem.ground(snapshot.stage).flow, self._case.site.length
         if flow.pool is None or problem.napl is None:
             return
@@ -93,11 +106,13 @@ class Pools:
                 yield "napl:recoverable", float(free @ pieces) / length, unit
 
     def well(self, well: Well, flow: FlowState) -> Iterator[tuple[str, float, str]]:
+        """Yield the NAPL rate of a well that skims."""
         if well.skims and flow.pool and (napl := self._case.problem.flow.napl):
             rate = flow.pool.rates[:, napl.terms.index(well.term)].sum()
             yield "napl", rate * self._units.time.size.value, "m^3" + per(self._units.time.text)
 
     def plane(self, probe: PlaneProbe, flow: FlowState) -> Iterator[tuple[str, float, str]]:
+        """Yield the flow of mobile NAPL through a control plane."""
         if flow.pool is not None:
             discharge = probe.stencil.sum(flow.pool.face_flow, flow.pool.boundary_inflow)
             yield "napl", discharge * self._units.time.size.value, "m^3" + per(self._units.time.text)

@@ -1,4 +1,4 @@
-"""Writing a run's snapshots to its folder as they come."""
+"""The recorder, which writes each snapshot of a numerical run to the results folder as it is computed."""
 
 import math
 import os
@@ -32,12 +32,17 @@ from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.solubility import MARGIN, over_solubility
 from rtsim.results.tables import BUDGET, OBSERVATIONS, TableWriter
 
-BALANCE_PROMISED = 1e-6
-BALANCE_REFUSED = 1e-3
-KEPT_WITHIN = 1e-3  # of a species' amount, when a run starts from an earlier one
+BALANCE_PROMISED = 1e-6  # a larger balance error gives a warning
+BALANCE_REFUSED = 1e-3  # a larger balance error stops the run
+KEPT_WITHIN = 1e-3  # the relative change of a species' amount that gives a warning, on starting from an earlier run
 
 
 class Recorder(ExitStack):
+    """The writer of a numerical run's tables and fields, which also collects what the summary and report need.
+
+    Use it as a context manager, which closes the files. Call `record` with each snapshot, and then `finish`.
+    """
+
     STATE = (
         Part("tables", "_tables"),
         Part("fields", "fields"),
@@ -52,7 +57,7 @@ class Recorder(ExitStack):
         Variable("last_observed_time", "_observed", "s"),
         Variable("balance_errors", "_errors"),
         Variable("element_balance_errors", "_element_errors"),
-        # Hints only in that a checkpoint of format 1 has none.
+        # These have the role HINT only so that a checkpoint of format 1, which lacks them, still loads.
         Variable("latest", "latest", role=Role.HINT),
         Variable("changes", "changes", role=Role.HINT),
         Variable("earlier_ends", "_earlier_ends", role=Role.HINT),
@@ -68,7 +73,11 @@ class Recorder(ExitStack):
         resumed: bool = False,
         tables: bool = True,
     ) -> None:
-        """Of the processes that share a mesh, only the first writes `tables`."""
+        """Open the tables and the field writer in `folder`.
+
+        `fields` and `tables` say whether to write those files. Of the MPI processes that share a mesh, only the first
+        writes tables. If the run is `resumed`, the existing tables are kept for `resume` to check.
+        """
         super().__init__()
         self.follower, self.footprints = Follower(outcomes), Footprints()
         self._follows_books = any(one.take and one.row[0] != "observation" for one in outcomes)
@@ -107,6 +116,10 @@ class Recorder(ExitStack):
         )
 
     def record(self, snapshot: Snapshot) -> None:
+        """Record the initial state or an accepted step. Raises StepFailure if a balance error is too large.
+
+        Observations are written at every step, and the budget and the fields only at the output times.
+        """
         self._steps += 1
         if self._steps == 0 and self._case.start:
             self._check_start(snapshot, self._case.start.moles)
@@ -124,7 +137,7 @@ class Recorder(ExitStack):
             for pair in self.fit.add(snapshot):
                 self._fitted.add(*pair)
         if not is_output and time == self.observer.time(self._observed):
-            return  # a step so short that the tables could not tell it from the one before
+            return  # the step is so short that its rounded time would repeat the previous row's
         self._observed = seconds or 0.0
         readings = list(self.observer.observe(snapshot))
         self._observations.add_readings(time, readings)
@@ -139,6 +152,7 @@ class Recorder(ExitStack):
             self._keep_books(snapshot, time, False)
 
     def _write_output(self, snapshot: Snapshot, is_pictured: bool) -> None:
+        """Write the budget, risks and fields of an output time. If `is_pictured`, keep the fields for the report."""
         time = self.observer.time(snapshot.time)
         self._keep_books(snapshot, time, True)
         if self.receptors is not None:
@@ -153,6 +167,7 @@ class Recorder(ExitStack):
                 self.history.add_fields({} if partition.is_shared() else fields)
 
     def _assess(self, log: ReceptorLog, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> None:
+        """Evaluate the receptors for a snapshot, and write their values as observations."""
         course = log.living.course if log.living else None
         self._assessment = assessment = log.receptors.assess(groundwater(self.observer, snapshot, readings), course)
         log.add(assessment, [])
@@ -161,11 +176,15 @@ class Recorder(ExitStack):
             self._see(one.name, one.variable, one.time, log.scales.shown(one))
 
     def _see(self, name: str, variable: str, seconds: float | None, value: float) -> None:
+        """Pass an observed value to the outcomes, and store it as the latest of its variable."""
         self.follower.see(("observation", name, variable), seconds, value)
         self.latest[name, variable] = float(value)
 
     def _check_start(self, snapshot: Snapshot, earlier: dict[str, float]) -> None:
-        """Concentrations are taken over, so other ground or water holds other amounts."""
+        """Warn if the moles of a species at the start differ from those at the end of the `earlier` run.
+
+        A run takes over concentrations, so a different water content or sorption changes the amounts.
+        """
         now = {name: snapshot.ledgers[name].stored.sum() for name in earlier}
         if changed := [name for name in now if abs(now[name] - earlier[name]) > KEPT_WITHIN * earlier[name]]:
             amounts = "; ".join(f"{name} from {earlier[name]:.4g} to {now[name]:.4g} mol" for name in changed)
@@ -175,7 +194,10 @@ class Recorder(ExitStack):
             )
 
     def keep_changes(self, changes: list[dict[str, Any]], inherited: bool) -> None:
-        """The list is the simulation's own, which adds to it."""
+        """Keep a reference to the simulation's list of changes to the case, to which the simulation appends.
+
+        If the changes are `inherited` from a resumed run, warn that they stay in effect.
+        """
         self.changes = changes
         if inherited:
             keys = ", ".join(dict.fromkeys(one["key"] for one in changes))
@@ -184,7 +206,7 @@ class Recorder(ExitStack):
             )
 
     def widen(self, case: NumericalCase, last: Snapshot, footprints: dict[str, Array]) -> None:
-        """It has recorded one process's share of a run. From now on it is that of the whole `case`."""
+        """Switch from one MPI process's subdomain to the whole `case`, given the gathered results."""
         earlier = state_of(self.observer)
         self._case, self.observer = case, Observer(case)
         restore(self.observer, earlier)
@@ -193,12 +215,15 @@ class Recorder(ExitStack):
             self.fields.domain = case.site.domain
 
     def read_pictures(self) -> None:
-        """From the files of the fields, where they have not been kept."""
+        """Load the fields that the report draws from their files, for a run that has not kept them in memory."""
         assert self.fields is not None
         self.history.pictures = [(one.time, self.fields.read(one.time)) for one in self.history.pictured]
 
     def resume(self, saved: State, last: Snapshot | None) -> None:
-        """Go on from a checkpoint; or from the end of a complete run, whose `last` snapshot is then given."""
+        """Restore the recorder from a checkpoint, or from the final state of a complete run that is being extended.
+
+        `last` is the final snapshot of the complete run, and None for a checkpoint.
+        """
         restore(self, saved)
         self.follower.forget_unseen()
         if last is None:
@@ -207,10 +232,13 @@ class Recorder(ExitStack):
         self._earlier_ends = [*self._earlier_ends, time]
         wanted = [self.observer.time(one) for one in history.picture_times]
         history.pictured = [one for one in history.pictured if one.time in wanted]
-        self.fit.add(last)  # for the measurements that the first step may pass
+        self.fit.add(last)  # so that measurements within the first new step can be interpolated
 
     def end_with(self, case: NumericalCase, last: Snapshot) -> None:
-        """The run has turned out to be that of another case, which may end earlier."""
+        """Adopt the amended `case` of a run that a program has changed or ended early.
+
+        The `last` snapshot is written as an output, and its fields are kept for the report, if that has not been done.
+        """
         if last.time not in self._outputs:
             self._write_output(last, True)
         elif self.history.pictured[-1:] != self.history.moments[-1:]:
@@ -218,7 +246,7 @@ class Recorder(ExitStack):
         self._case = self.observer.case = case
 
     def finish(self) -> None:
-        """After the last snapshot of a run that has succeeded."""
+        """Write the receptors' final tables and budget rows. Call it after the last snapshot of a successful run."""
         if self.receptors is not None:
             self.receptors.finish()
             for row in self.receptors.living.budget if self.receptors.living else ():
@@ -229,16 +257,21 @@ class Recorder(ExitStack):
         return max(self._steps, 0)
 
     def observations(self) -> Path:
-        """Their table, with all rows so far."""
+        """Flush observations.csv, and return its path."""
         return self._observations.flushed()
 
     def use(self, accuracy: Accuracy) -> None:
-        """The summary and the report give each value with its error, and judge no target that lies within that."""
+        """Adopt the estimated numerical errors.
+
+        The summary and the report then give each value with its error, and leave undecided a target that lies within
+        it.
+        """
         self.history.accuracy = accuracy
         if self.receptors is not None:
             self.receptors.accuracy = accuracy
 
     def _check_balance(self, snapshot: Snapshot) -> None:
+        """Raise StepFailure if the balance error of a fluid or a species exceeds `BALANCE_REFUSED`, or is NaN."""
         self._errors = {name: ledger.error for name, ledger in snapshot.ledgers.items()}
         for name, error in self._errors.items():
             if not error <= BALANCE_REFUSED:
@@ -249,7 +282,10 @@ class Recorder(ExitStack):
                 raise failure
 
     def _keep_books(self, snapshot: Snapshot, time: float | None, is_output: bool) -> None:
-        """The budget and the emission are written at the outputs, but their extremes may lie between those."""
+        """Pass the budget and the NAPL emission to the outcomes, and write their rows if this is an output time.
+
+        An outcome may need them at every step, since its extreme can lie between two outputs.
+        """
         duration = self.observer.duration
         for quantity, ledger in snapshot.ledgers.items():
             unit = "m^3" if quantity in ("water", "napl") and quantity not in snapshot.solutes else "mol"
@@ -271,6 +307,7 @@ class Recorder(ExitStack):
                 self.follower.see(("emission", to, ""), snapshot.time, amounts.sum())
 
     def summary(self) -> dict[str, Any]:
+        """Return the run's entries for summary.json, with all warnings so far."""
         units = self.observer.units
         warnings = [*self._case.warnings, *self.observer.warnings.values()]
         warnings += [
@@ -315,12 +352,13 @@ class Recorder(ExitStack):
         return summary
 
     def _over_solubility(self) -> Iterator[str]:
+        """Return the warnings for species whose highest concentration in the run exceeds their solubility."""
         site, transport = self._case.site, self._case.problem.transport
         highest = {
             name: (self.footprints.highest(name), f" near {site.place(int(own.argmax()))}")
             for name, own in self.footprints.by_species.items()
         }
-        if transport and (napl := transport.napl):  # an activity coefficient may take a component higher
+        if transport and (napl := transport.napl):  # an activity coefficient may raise a component's solubility
             for place, own in zip(napl.components, napl.solubility, strict=True):
                 name = transport.species[place].name
                 if name in highest and highest[name][0] <= MARGIN * own[np.isfinite(own)].max(initial=0.0):

@@ -1,4 +1,4 @@
-"""What a snapshot shows of the soil gas: at points, in vents and in buildings. Pressures are in Pa."""
+"""The observations and fields of the soil gas: at points, in vents and in buildings. Pressures are in Pa."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ LIFT = 0.2  # m of water: a difference from the outdoor pressure that would move
 
 
 class SoilGas:
-    """With no flow of gas, it shows nothing."""
+    """The reader of soil-gas values from snapshots. It gives none if the case has no gas flow."""
 
     def __init__(self, case: NumericalCase) -> None:
         self._case, self._problem, document = case, case.problem.flow.gas, case.site.document
@@ -29,7 +29,7 @@ class SoilGas:
         self._duration, self._rate = self._units.time.size.value, per(self._units.time.text)
 
     def rows(self, name: str, probe: Probe) -> list[tuple[str, str]]:
-        """The variables that an observation gains, with their units."""
+        """Return the soil-gas variables of an observation, with their units."""
         if self._problem is None:
             return []
         air, in_gas = self._units.air.text, [(f"{one}:gas", self._units.air.text) for one in self._volatile]
@@ -51,14 +51,18 @@ class SoilGas:
             yield from ((variable, float(values.get(variable, 0.0)), unit) for variable, unit in rows)
 
     def _in_air(self, name: str, moles: float) -> float:
+        """Convert a concentration in gas from mol/m³ to the case's unit for air."""
         return moles / self._units.air.size.molar(self._species[name].molar_mass)
 
     def _point(self, probe: PointProbe, gas: GasState, snapshot: Snapshot) -> dict[str, float]:
-        """Below the water table, a concentration is that of a gas in equilibrium with the water."""
+        """Return the gas pressure and the vapour concentrations at a point.
+
+        Below the water table, a concentration is that of a gas in equilibrium with the water.
+        """
         stencil, cells, problem = probe.stencil, self._case.site.mesh.boundary.cells, self._problem
         assert problem is not None
         outer, passing = gas.pressure[cells], (problem.link_faces >= 0) & (gas.link_inflow != 0)
-        for term, own in problem.links.items():  # a slab lies between the soil and a building's pressure
+        for term, own in problem.links.items():  # a slab separates the soil from a building's indoor pressure
             passing[own] &= not term.startswith("building:")
         outer[problem.link_faces[passing]] = gas.link_pressure[passing]
         mobile = gas.mobile.astype(float), gas.mobile[cells].astype(float)
@@ -71,7 +75,11 @@ class SoilGas:
         return values
 
     def _vent(self, term: str, gas: GasState, snapshot: Snapshot) -> dict[str, float]:
-        """A concentration is that of the gas that it takes; if it takes none, the mean beside it."""
+        """Return the pressure, gas flow and vapour concentrations of a vent or a building.
+
+        A concentration is that of the extracted gas or, if none is extracted, the mean of the adjacent cells. A
+        building also has its indoor concentrations and entry rates. Its rates are scaled up to its whole floor area.
+        """
         assert self._problem is not None
         own = self._problem.links[term]
         cells, taken = self._problem.link_cells[own], np.maximum(-gas.link_volume[own], 0.0)
@@ -99,7 +107,11 @@ class SoilGas:
         }
 
     def cautions(self, snapshot: Snapshot, when: str) -> Iterator[tuple[str, str]]:
-        """The water does not feel the gas, which matters where the gas's pressure rivals the water's suction."""
+        """Warn where the gas pressure would move the water table, which the model neglects.
+
+        The flow of water does not depend on the gas pressure. That matters where the difference from the outdoor
+        pressure is comparable to the water's suction.
+        """
         if (gas := snapshot.flow.gas) is None:
             return
         site = self._case.site

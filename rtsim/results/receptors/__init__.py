@@ -1,1 +1,1 @@
-"""The tables, summary and report of the stream and the risk, for a case of any kind."""
+"""The tables and summary of the receptors (stream, ecosystem, buildings and risk), for a case of any kind."""

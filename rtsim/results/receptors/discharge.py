@@ -1,4 +1,4 @@
-"""What a snapshot of a numerical run hands on to the receptors."""
+"""The input that the receptors take from a snapshot of a numerical run."""
 
 import numpy as np
 
@@ -10,6 +10,10 @@ from rtsim.results.screening.scales import Scales
 
 
 def groundwater(observer: Observer, snapshot: Snapshot, readings: list[tuple[str, Reading]]) -> Groundwater:
+    """Return the concentrations that the receptors sample, and the discharge of solute and water to the stream.
+
+    The result is in SI units and moles, whereas `readings` are in the case's units.
+    """
     receptors, problem, flow = observer.case.receptors, observer.case.problem.flow, snapshot.flow
     assert receptors is not None
     scales, shown = Scales(receptors), {(name, variable): value for name, (variable, value, _) in readings}
@@ -21,7 +25,7 @@ def groundwater(observer: Observer, snapshot: Snapshot, readings: list[tuple[str
         )
     fed, water = {}, 0.0
     for name in {inlet.origin for inlet in receptors.stream.inlets if inlet.origin} if receptors.stream else ():
-        # As the budget has it: water leaves at the concentration of its cell, and what evaporates takes none.
+        # As in the budget, water leaves at the concentration of its cell, and evaporation carries no solute.
         links = problem.links[f"boundary:{name}"]
         leaving, cells = np.maximum(-(flow.link_inflow + flow.link_evaporation)[links], 0.0), problem.link_cells[links]
         fed[name] = np.array([[leaving * snapshot.solutes[one].concentration[cells] for one in receptors.names]])

@@ -1,4 +1,4 @@
-"""What a run leaves of its ecosystem: a table, a summary, budgets and warnings."""
+"""The results of an ecosystem: its table, summary, budgets and warnings."""
 
 import math
 from collections.abc import Iterator
@@ -19,11 +19,15 @@ if TYPE_CHECKING:
 
 COLUMNS = ("time", "name", "variable", "residue", "unit", "baf", "biomass", "control")
 COLUMNS_OF_EFFECTS = ("toxic_units", "growth_effect", "reproduction_effect", "death_rate")
-DEPLETING = 0.05  # of what the stream carries: the most that the organisms may take from it
+DEPLETING = 0.05  # the fraction of the stream's load that the organisms may take up without a warning
 
 
 class EcosystemLog:
-    """It is complete after `finish`. Its `values` are by group: at the worst time, or the last year's means."""
+    """The results of an ecosystem, which `finish` fills in at the end of a run.
+
+    For the steady food web, `values` holds each group's values at one time. For the dynamic model it holds the means of
+    the last year, and the maxima of the toxic effects in that year.
+    """
 
     def __init__(self, ecosystem: Ecosystem, course: "Course | None", scales: Scales) -> None:
         self.ecosystem, self.course, self._scales = ecosystem, course, scales
@@ -40,7 +44,10 @@ class EcosystemLog:
         return tuple(Variable(name, f"course.{attribute}") for name, attribute in names.items() if self.course)
 
     def finish(self, folder: Path, assessment: Assessment, at: int) -> None:
-        """The steady web is shown at one time of an assessment."""
+        """Write ecosystem.csv, and fill in the values, the summary, the budget and the warnings.
+
+        The steady food web is evaluated at the time with index `at` in the assessment.
+        """
         ecosystem, course = self.ecosystem, self.course
         if course is None:
             samples = ecosystem.steady_samples(assessment.concentrations, len(assessment.times))
@@ -61,6 +68,7 @@ class EcosystemLog:
             self.warnings.append(f"With no toxicity value, these groups feel no effect: {', '.join(unharmed)}.")
 
     def _write(self, folder: Path, times: list[float | None], samples: "Samples") -> None:
+        """Write ecosystem.csv, with a row for each time, group and species."""
         ecosystem, scales, blank = self.ecosystem, self._scales, np.full(samples["toxic_units"].shape, np.nan)
         grows = self.course is not None and ecosystem.given.grows
         masses = [samples[key] / scales.size("biomass") if grows else blank for key in ("biomass", "control")]
@@ -80,6 +88,7 @@ class EcosystemLog:
                         table.add(time, places[group], name, *own, *rest[at][group])
 
     def _keep_books(self, course: "Course") -> None:
+        """Fill in the budget rows and balance errors, and warn if uptake would deplete the stream."""
         ecosystem, time = self.ecosystem, self._scales.time(float(course.times[-1]))
         quantities = [("biomass", "kg/m^2"), *((name, "mol/m^2") for *_, name in ecosystem.species)]
         books = list(zip(quantities, course.books(), course.balance_errors(), strict=True))
@@ -99,6 +108,7 @@ class EcosystemLog:
                 )
 
     def _described(self) -> dict[str, Any]:
+        """Return the summary's entries: the highest residues, the most sensitive group and the changes of biomass."""
         ecosystem, values, names = self.ecosystem, self.values, self.ecosystem.web.names
         result: dict[str, Any] = {"residues": dict(self._highest_residues())}
         if ecosystem.feels.any():
@@ -113,6 +123,7 @@ class EcosystemLog:
         return result
 
     def _highest_residues(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Yield each species' name, with the group of organisms that has its highest residue and that residue."""
         for place, species, name in self.ecosystem.species:
             group = 1 + int(self.values["residue"][place, 1:].argmax())
             residue = self.values["residue"][place, group] / self._scales.size("residue", species)

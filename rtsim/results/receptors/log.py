@@ -1,4 +1,4 @@
-"""Following the receptors through a run: their worst, their course, and their tables."""
+"""The record of the receptors through a run: their peaks, their time series and their tables."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -27,23 +27,26 @@ if TYPE_CHECKING:
 
 RISK = ("time", "name", "receptor", "variable", "pathway", "concentration", "unit")
 RISK_VALUES = ("dose", "lifetime_dose", "risk", "hazard", "quotient")
-DOSE = 1e-6 / 86400  # mg/(kg·day)
-SMALL = 0.1  # of the stream's flow: the most that may seep in
-LINEAR = 0.01  # the cancer risk up to which it is in proportion to the dose
+DOSE = 1e-6 / 86400  # the size of 1 mg/(kg·day) in SI units
+SMALL = 0.1  # the largest seepage that gives no warning, as a fraction of the stream's flow
+LINEAR = 0.01  # the highest cancer risk that is still proportional to the dose
 PLATEAU = 1e-4  # a value must rise by this share to be a new peak, so that a plateau dates from its start
 
 
 class Peak(NamedTuple):
-    """The highest value of a track, and all else at about the first time that it is reached."""
+    """The maximum of a track, with the whole assessment at the time when the track first comes close to it.
+
+    A track is the time series of one variable of a receptor. "Close" is within the fraction `PLATEAU`.
+    """
 
     value: float
     assessment: Assessment
-    at: int
+    at: int  # the index of that time in the assessment
     then: float  # the track's value at that time
 
     @classmethod
     def again(cls, value: float, assessment: tuple, at: int, then: float) -> "Peak":
-        """From the plain tuples of a checkpoint."""
+        """Rebuild a peak from the plain tuples of a checkpoint."""
         times, tracks, *rest = assessment
         return cls(value, Assessment(times, [Track(*one) for one in tracks], *rest), at, then)
 
@@ -53,7 +56,10 @@ class Peak(NamedTuple):
 
 
 class ReceptorLog:
-    """Its size does not grow with the number of steps."""
+    """The peaks and thinned time series of all receptors in a run, and the writer of their tables.
+
+    Thinning keeps the time series bounded, however many steps the run has.
+    """
 
     STATE = (
         Variable("peaks", "peaks", load=lambda peaks: {key: Peak.again(*one) for key, one in peaks.items()}),
@@ -67,14 +73,17 @@ class ReceptorLog:
     def __init__(
         self, receptors: Receptors, folder: Path, files: ExitStack, course: "Course | None", resumed: bool = False
     ) -> None:
-        """The `course` is that of a dynamic ecosystem."""
+        """Open risk.csv if the case has risks, and leave it to `files` to close.
+
+        `course` is the simulation of a dynamic ecosystem, if there is one.
+        """
         self.receptors, self.scales, self._folder = receptors, Scales(receptors), folder
         self.living = EcosystemLog(receptors.ecosystem, course, self.scales) if receptors.ecosystem else None
-        self.tracks: dict[tuple[str, str], Track] = {}  # by name and variable; the last, for their kinds
+        self.tracks: dict[tuple[str, str], Track] = {}  # by name and variable: the latest, kept for their kinds
         self.peaks: dict[tuple[str, str], Peak] = {}
         self.accuracy = Accuracy()  # known for a numerical run, once it has ended
         self.map: StreamMap | None = None
-        self._rows: list[Array] = []  # the time, and each track
+        self._rows: list[Array] = []  # each row has a time, and then the value of each track
         self._water, self._written = 0.0, set[float | None]()
         self._risk = None
         if receptors.risk is not None:
@@ -90,6 +99,7 @@ class ReceptorLog:
         self._rows = list(rows)
 
     def add(self, assessment: Assessment, outputs: Sequence[int]) -> None:
+        """Update the peaks and time series with an assessment. `outputs` are the indices of its times to write."""
         self.tracks = {(track.name, track.variable): track for track in assessment.tracks}
         for key, track in self.tracks.items():
             values = np.nan_to_num(track.values, nan=-np.inf)
@@ -110,13 +120,13 @@ class ReceptorLog:
             self.write(assessment, at)
 
     def write(self, assessment: Assessment, at: int) -> None:
-        """The rows of an output time."""
+        """Write the rows of risk.csv for the output time with index `at` in an assessment."""
         if self.receptors.risk:
             self._written.add(assessment.times[at])
             self._write_risk(assessment, at)
 
     def course(self, name: str, variable: str) -> tuple[Array, Array]:
-        """Times and values, in the case's units."""
+        """Return the times and values of a track, in the case's units."""
         rows, track = np.array(self._rows), self.tracks[name, variable]
         column = rows[:, 1 + list(self.tracks).index((name, variable))]
         return rows[:, 0] / self.scales.duration, column / self.scales.size(track.kind, track.species)
@@ -130,12 +140,12 @@ class ReceptorLog:
         return None if self.steady else float(self._rows[-1][0])
 
     def worst(self, species: str) -> Peak:
-        """Of the stream."""
+        """Return the peak of a species in the stream: of its maximum, or else of its fully mixed concentration."""
         return self.peaks.get(("stream:maximum", species)) or self.peaks["stream:mixed", species]
 
     @property
     def richest(self) -> Peak:
-        """When the ecosystem holds most of its first species."""
+        """The highest peak, over the groups of organisms, of the residue of the ecosystem's first species."""
         assert self.living is not None
         ecosystem = self.living.ecosystem
         return max(
@@ -143,18 +153,22 @@ class ReceptorLog:
         )
 
     def then(self, peak: Peak, name: str, variable: str) -> float:
-        """Another track at the time of a peak; NaN if there is none."""
+        """Return the value of another track at the time of a peak, or NaN if there is no such track."""
         tracks = (one for one in peak.assessment.tracks if (one.name, one.variable) == (name, variable))
         return next((float(one.values[peak.at]) for one in tracks), math.nan)
 
     def exposures(self) -> Iterator[tuple[Measure, str, Peak]]:
+        """Yield each risk measure with each place where it is assessed, and its peak there."""
         for measure in self.receptors.risk.measures if self.receptors.risk else ():
             yield from ((measure, name, self.peaks[name, measure.variable]) for name in measure.at)
 
     def parts(
         self, receptor: str, name: str, assessment: Assessment, at: int
     ) -> Iterator[tuple[str, str, float, str, list[float]]]:
-        """Each species and pathway that adds to a receptor's sums: its concentration and unit, and `RISK_VALUES`."""
+        """Yield the contributions to a receptor's risk, hazard or quotient at the place `name`.
+
+        Each is a species, a pathway, a concentration, its unit, and the values for the columns `RISK_VALUES`.
+        """
         risk, scales, nothing = self.receptors.risk, self.scales, math.nan
         assert risk is not None
         for _, _, pathways, exposure in (one for one in risk.people if one.name == receptor):
@@ -186,6 +200,7 @@ class ReceptorLog:
                     self._risk.add(time, name, receptor, *row[:-1], *row[-1])
 
     def finish(self) -> None:
+        """Write the risks at their peak times, and the tables of the ecosystem, the stream and its samples."""
         for time, peak in sorted({peak.time: peak for *_, peak in self.exposures()}.items()):
             if time not in self._written:
                 self._write_risk(peak.assessment, peak.at)
@@ -205,7 +220,7 @@ class ReceptorLog:
             fit.write_pairs(self._folder / "fit.csv", self.pairs())
 
     def pairs(self) -> list[fit.Pair]:
-        """The samples of the stream, beside the model."""
+        """Pair each sample of the stream with the modelled concentration."""
         stream, unit, result = self.receptors.stream, self.scales.unit("concentration"), []
         if stream is not None and stream.fitted is not None:
             for (place, species, relation, value), modelled in zip(
@@ -218,7 +233,10 @@ class ReceptorLog:
         return result
 
     def verdict(self, name: str, variable: str, peak: float, target: float) -> dict[str, Any]:
-        """A target that lies within the peak's numerical error is not met."""
+        """Return the summary's entries on whether a peak meets its target.
+
+        A target that lies within the peak's numerical error is undecided, and does not count as met.
+        """
         if (error := self.accuracy.of_peak(name, variable)) is None:
             return {"met": bool(peak <= target)}
         undecided = bool(peak - error <= target < peak + error)
@@ -239,7 +257,7 @@ class ReceptorLog:
         return result
 
     def indoors(self) -> Iterator[dict[str, Any]]:
-        """The highest of each vapour in each building that follows Johnson and Ettinger's model."""
+        """Yield each vapour's peak indoor concentration in each building that uses Johnson and Ettinger's model."""
         for building in self.receptors.buildings:
             for species in building.volatile.tolist():
                 name = building.names[species]

@@ -1,4 +1,4 @@
-"""The stream as a map, over the part of it that is worth showing."""
+"""The map of concentrations in the stream, over the stretch around the seepages."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -13,11 +13,13 @@ from rtsim.receptors.channel import ZONE_WIDTHS
 from rtsim.results.screening.scales import Scales
 from rtsim.results.tables import TableWriter
 
-ALONG, ACROSS = 200, 51
-FURTHEST = 4  # times the seepage and its mixing zone: no map is longer, lest they shrink to nothing
+ALONG, ACROSS = 200, 51  # the numbers of points in x and y
+FURTHEST = 4  # the map reaches at most this many lengths of the seepage and its mixing zone, so that they stay visible
 
 
 class StreamMap(NamedTuple):
+    """The concentrations on a grid of points along (x) and across (y) the stream, in SI units and moles."""
+
     x: Array
     y: Array
     values: Array  # by species, x and y
@@ -35,7 +37,10 @@ class StreamMap(NamedTuple):
 
 
 def shown_stretch(stream: Stream, wanted: Sequence[float]) -> tuple[float, float]:
-    """The seepages and their mixing, and as many of the `wanted` values of x as lie near."""
+    """Return the range of x to map.
+
+    It covers the seepages and their mixing zone, and any observations, samples and `wanted` values of x nearby.
+    """
     channel = stream.channel
     first, last = min(one.start for one in stream.seepages), max(one.end for one in stream.seepages)
     size = last - first + max(ZONE_WIDTHS * channel.width, channel.mixing_length)
@@ -47,8 +52,10 @@ def shown_stretch(stream: Stream, wanted: Sequence[float]) -> tuple[float, float
 
 
 def stream_map(stream: Stream, loads: Array, wanted: Sequence[float]) -> StreamMap:
+    """Compute the map for `loads` by species and seepage. It includes the `wanted` values of x if they are near."""
     x = np.linspace(*shown_stretch(stream, wanted), ALONG)
-    # The ends of a few seepages are where the peaks are. A point has no finite value.
+    # Peaks lie at the ends of seepages, so put points there if the ends are few. Skip a point source in a stream that
+    # is not fully mixed, where the concentration is infinite.
     edges = np.unique([(one.start, one.end) for one in stream.seepages if one.length or stream.channel.mixed])
     if len(edges) < ALONG / 10:
         x[np.abs(x - edges[:, None]).argmin(axis=1)] = edges

@@ -1,1 +1,1 @@
-"""The results of a screening case: its tables, profiles and report."""
+"""The results of a screening case: their units, and their fit to measurements."""

@@ -1,4 +1,4 @@
-"""The measurements of a screening case, beside its model."""
+"""The comparison of a screening model with the case's measurements."""
 
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.measured import modelled
@@ -8,6 +8,7 @@ from rtsim.screening.base.model import Reading
 
 
 def screening_pairs(case: ScreeningCase, readings: list[Reading]) -> list[Pair]:
+    """Pair each measurement of a screening case with the modelled value, in the case's units."""
     scales, result = Scales(case), []
     for one in case.measurements:
         size = scales.size("concentration", case.model.names.index(one.variable))

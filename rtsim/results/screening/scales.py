@@ -10,6 +10,8 @@ from rtsim.screening.base.model import RATIOS, Reading
 
 
 class Scales:
+    """The conversion from SI units and moles to the case's units, by kind of value, such as "length" or "mass"."""
+
     def __init__(self, case: ScreeningCase | Receptors) -> None:
         self._molar_masses, self.units = case.molar_masses, case.units
         self.length, self.duration = self.units.length.size.value, self.units.time.size.value
@@ -34,7 +36,10 @@ class Scales:
         return (names | dict.fromkeys(("number", *RATIOS), "1"))[kind]
 
     def size(self, kind: str, species: int | None = None) -> float:
-        """Of that unit, in SI and moles."""
+        """Return the size, in SI units and moles, of the unit for a kind of value.
+
+        `species` is the index of the species whose molar mass applies. It is the first if none is given.
+        """
         if kind in ("concentration", "air", "residue", "mass", "discharge"):
             unit = self.units.mass if kind == "discharge" else getattr(self.units, kind)
             return float(unit.size.molar(self._molar_masses[species or 0])) / (
@@ -46,14 +51,15 @@ class Scales:
         return sizes.get(kind, 1.0)
 
     def shown(self, reading: Reading, value: float | None = None) -> float:
-        """The reading's value, or another of its kind."""
+        """Return a reading's value in the case's units, or convert another `value` of the same kind and species."""
         return (reading.value if value is None else value) / self.size(reading.kind, reading.species)
 
     def row(self, reading: Reading) -> tuple[float | None, str, str, float, str]:
-        """For observations.csv."""
+        """Return a reading as a row of observations.csv."""
         return self.time(reading.time), reading.name, reading.variable, self.shown(reading), self.unit(reading.kind)
 
     def by_species(self, kind: str, values: Array) -> Array:
+        """Convert an array whose first axis is the species to the case's units."""
         return np.array([own / self.size(kind, species) for species, own in enumerate(values)])
 
     def time(self, seconds: float | None) -> float | None:

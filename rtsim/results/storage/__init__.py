@@ -1,1 +1,1 @@
-"""How a results folder is written safely, and how a stopped run is found again."""
+"""Safe writing of a results folder, checkpoints, and the search for a stopped run to resume."""

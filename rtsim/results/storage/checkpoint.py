@@ -20,29 +20,36 @@ from rtsim.version import __version__
 
 FORMAT = 2
 FILE, PARTIAL = "checkpoint.npz", "checkpoint.partial"
-INTERVAL = 3.0  # seconds of work
-MOST_SHARE = 0.03  # of the time, for writing; a large model's checkpoints are further apart
-RECORDER = "results/"  # how the names of its variables start
+INTERVAL = 3.0  # s of wall time: the shortest interval between checkpoints
+MOST_SHARE = 0.03  # the largest fraction of wall time spent on checkpoints, so a large model's are further apart
+RECORDER = "results/"  # the prefix of the names of the recorder's variables
 PICTURES, KEPT_HINTS = "report/pictures", ("/shown/concentration", "/initial_step")
 AFRESH = "leave out --resume to start afresh"
 
 
-Gather = Callable[[State], State | Iterable[tuple[str, Entry]]]  # from what one process holds to the whole
+Gather = Callable[[State], State | Iterable[tuple[str, Entry]]]  # assembles the whole state from the MPI processes
 
 
 class Checkpoint(NamedTuple):
+    """The state of the engine and of the recorder at one time, from which a run can continue."""
+
     time: float  # in the model, in seconds
     engine: State
     recorder: State
-    version: str = __version__  # that wrote it
-    forgotten: Sequence[str] | None = None  # the names that it has left out, if it is `slim`
+    version: str = __version__  # of the rtsim that wrote the checkpoint
+    forgotten: Sequence[str] | None = None  # the history variables that `slim` left out; None if not slim
 
     @property
     def state(self) -> State:
+        """Both states in one dictionary, as they are stored."""
         return self.engine | {RECORDER + name: entry for name, entry in self.recorder.items()}
 
     def slim(self) -> "Checkpoint":
-        """Less what a restart of BDF2 forgets, and less the report's pictures, which the fields hold too."""
+        """Return a smaller checkpoint, for the final state of a run.
+
+        It leaves out the history that a restart of BDF2 discards, most solver hints, and the fields kept for the
+        report, which the field files also hold.
+        """
         forgotten = [name for name, entry in self.engine.items() if _is_forgotten(name, entry)]
         engine = {name: entry for name, entry in self.engine.items() if not is_left_out(name, entry)}
         pictures = Entry([(time, {}) for time, _ in self.recorder[PICTURES].value])
@@ -50,29 +57,32 @@ class Checkpoint(NamedTuple):
 
     @classmethod
     def of(cls, index: Mapping[str, Any], state: State) -> "Checkpoint":
-        """As it is stored."""
+        """Build a checkpoint from the index and the state in a stored file."""
         state = state | dict.fromkeys(index.get("forgotten") or (), Entry(UNCHANGED, role=Role.HINT))
         return cls(index["time"], *_parted(state), index["version"], index.get("forgotten"))
 
 
 def _is_forgotten(name: str, entry: Entry) -> bool:
+    """Return whether a variable is part of the step history that a restart of BDF2 discards."""
     return name.endswith("/differences") or bool(entry.place and re.search(r"/last_\w+$", name))
 
 
 def is_left_out(name: str, entry: Entry) -> bool:
-    """Of a slim checkpoint, which has only the times of the pictures."""
+    """Return whether a slim checkpoint omits a variable's value. Of the report's pictures it keeps only the times."""
     if name.startswith(RECORDER):
         return name == RECORDER + PICTURES
     return _is_forgotten(name, entry) or (entry.role is Role.HINT and not name.endswith(KEPT_HINTS))
 
 
 def _parted(state: State) -> tuple[State, State]:
-    """The engine's and the recorder's."""
+    """Split a stored state into the engine's part and the recorder's."""
     recorder = {name.removeprefix(RECORDER): entry for name, entry in state.items() if name.startswith(RECORDER)}
     return {name: entry for name, entry in state.items() if not name.startswith(RECORDER)}, recorder
 
 
 class CheckpointWriter:
+    """The writer of periodic checkpoints. A background thread forces each to the disk and puts it in place."""
+
     def __init__(self, folder: Path) -> None:
         self._folder, self._disk = folder, ThreadPoolExecutor(1)
         self._due = time.perf_counter() + INTERVAL
@@ -84,6 +94,7 @@ class CheckpointWriter:
         return time.perf_counter() >= self._due
 
     def write(self, checkpoint: Checkpoint, gather: Gather = dict) -> None:
+        """Write a checkpoint to a temporary file, start to commit it, and set the time when the next is due."""
         started, header = time.perf_counter(), {"format": FORMAT, "version": __version__, "time": checkpoint.time}
         header |= {} if checkpoint.forgotten is None else {"forgotten": checkpoint.forgotten}
         self._wait()
@@ -98,7 +109,10 @@ class CheckpointWriter:
         self._due = now + max(INTERVAL, (now - started) / MOST_SHARE * bool(INTERVAL))
 
     def _commit(self) -> None:
-        """The results that a checkpoint counts on reach the disk before it does. The run goes on meanwhile."""
+        """Force the tables, the fields and the new checkpoint to the disk, and then replace the old checkpoint.
+
+        A checkpoint thus never refers to results that are not on the disk. The run continues meanwhile.
+        """
         for path in [*self._folder.glob("*.csv"), *self._folder.glob("*vtu"), self._folder / PARTIAL]:
             if (size := path.stat().st_size) != self._flushed.get(path.name) or path.name == PARTIAL:
                 with writing(path), path.open("rb+") as file:
@@ -107,6 +121,7 @@ class CheckpointWriter:
         (self._folder / PARTIAL).replace(self._folder / FILE)
 
     def _wait(self) -> None:
+        """Wait for the previous commit, and raise its error if it failed."""
         pending, self._pending = self._pending, None
         if pending is not None:
             pending.result()
@@ -116,6 +131,10 @@ class CheckpointWriter:
 
 
 def read_checkpoint(folder: Path, problem: Problem, cut: Cut | None = None) -> Checkpoint | None:
+    """Return the checkpoint in a folder, or None if there is none. Raises CaseError if it cannot be read.
+
+    Under MPI, `cut` selects this process's part of each variable.
+    """
     if not (path := folder / FILE).exists():
         return None
     try:

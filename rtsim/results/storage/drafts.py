@@ -1,4 +1,4 @@
-"""The subfolders that runs write into until they succeed."""
+"""Drafts: the subfolders that runs write into until they succeed."""
 
 import os
 import re
@@ -14,22 +14,28 @@ STOPPED = ("interrupted", "failed")
 
 
 def status(folder: Path) -> str | None:
-    """None unless the folder is one of ours."""
+    """Return the status in a folder's summary, or None if the folder has no summary from rtsim."""
     return read_record(folder / SUMMARY).get("status")
 
 
 def identity(process: int) -> list[float] | None:
-    """The system uses a process's number again, but not with the same start. None if it has ended."""
+    """Return a process's id and its start time since boot, or None if it has ended.
+
+    The system reuses ids, so the start time is needed to identify a process.
+    """
     try:
         found = psutil.Process(process)
-        started = round(found.create_time() - psutil.boot_time(), 1)  # which setting the clock does not move
+        started = round(found.create_time() - psutil.boot_time(), 1)  # unaffected by changes to the system clock
         return None if found.status() == psutil.STATUS_ZOMBIE else [process, started]
     except psutil.Error:
         return None
 
 
 def is_busy(draft: Path) -> bool:
-    """Whether another process is still writing there. After a kill or on a full disk, the status alone says so."""
+    """Return whether another process is still writing to a draft.
+
+    The status alone cannot tell, since it stays "running" after a kill or on a full disk.
+    """
     summary = read_record(draft / SUMMARY)
     if summary.get("status") != "running" or (process := summary.get("process")) is None:
         return False
@@ -37,7 +43,10 @@ def is_busy(draft: Path) -> bool:
 
 
 def drafts(folder: Path) -> list[Path]:
-    """One that the user has copied or renamed is theirs, as is any other folder with such a name."""
+    """Return the drafts of running, interrupted and failed runs in a results folder.
+
+    A draft that the user has copied or renamed is left out, as is any other folder with a similar name.
+    """
 
     def is_draft(path: Path) -> bool:
         summary = read_record(path / SUMMARY)
@@ -48,7 +57,10 @@ def drafts(folder: Path) -> list[Path]:
 
 
 def remove_stopped(folder: Path, inputs: list[Path]) -> None:
-    """A run that was killed could not record its files, so its draft stays."""
+    """Delete rtsim's own files from the drafts of interrupted and failed runs.
+
+    A run that was killed could not record its files, so its draft stays.
+    """
     for draft in drafts(folder):
         if status(draft) in STOPPED:
             Ownership(draft / SUMMARY, inputs=inputs).remove()

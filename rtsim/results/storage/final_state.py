@@ -1,4 +1,4 @@
-"""The state that a complete run leaves, from which it can be extended and another run can start: a slim checkpoint."""
+"""The final state of a complete run: a slim checkpoint, from which the run can be extended or another can start."""
 
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,10 @@ from rtsim.results.tables import shown_time
 
 
 def final_state(case: NumericalCase, last: Checkpoint, steady_flow: State) -> tuple[State, dict[str, Any]]:
-    """With the header of its file."""
+    """Return the state to store at the end of a run, and the header of its file.
+
+    Besides the slim checkpoint, it has the steady flow and the geometry that another case needs to start from it.
+    """
     transport, mesh, unit, slim = case.problem.transport, case.site.mesh, case.site.document.units.time, last.slim()
     beside = {name: one for name, one in steady_flow.items() if name not in slim.engine and one.role is Role.PRIMARY}
     beside |= {"centres": Entry(mesh.centres, "m"), "volume": Entry(float(partition.total(mesh.volumes)), "m^3")}
@@ -36,6 +39,7 @@ def write_final_state(folder: Path, state: State, header: dict[str, Any], gather
 
 
 def read_final_state(folder: Path, cut: Cut | None = None) -> Checkpoint:
+    """Return a complete run's final state as a checkpoint. Raises CaseError if it is missing or damaged."""
     if not (path := folder / FILE).exists():
         raise CaseError(f"{folder}: {NO_STATE}; or {AFRESH}")
     try:

@@ -1,7 +1,7 @@
-"""Checkpoints of format 1, which held a tree of the solvers' attributes, as named state.
+"""Conversion of checkpoints of format 1, which held a tree of the solvers' attributes, to named state.
 
-The tree is flattened to paths such as "0/flow/ledger/gains", and those are renamed.
-What only guided a solver is left out.
+The tree is flattened to paths such as "0/flow/ledger/gains", and the paths are renamed. Values that only guided a
+solver are left out.
 """
 
 import re
@@ -15,8 +15,8 @@ from rtsim.core.state import UNCHANGED, Entry, State, path
 from rtsim.engines.interface import Problem
 from rtsim.flow.problem import FlowState
 
-# Each path takes the name beside the first pattern that it starts with.
-# A part in braces is renamed by the table of that name.
+# A path gets the new name of the first pattern that matches its start. In a new name, {0} is the matched group, and
+# a word in braces is either the rest of the path, renamed by the table of that name, or a name looked up by position.
 TABLES = {
     "engine": {
         "0/excavated": "excavations_done",
@@ -121,7 +121,7 @@ TABLES = {
 
 
 def _plain(tree: Any) -> Any:
-    """With each record as a tuple, as format 2 has it."""
+    """Return an encoded tree with each record replaced by a tuple, as format 2 stores it."""
     if isinstance(tree, dict) and "record" in tree:
         return {"tuple": [_plain(item) for item in tree["record"][1].values()]}
     if isinstance(tree, dict):
@@ -130,6 +130,7 @@ def _plain(tree: Any) -> Any:
 
 
 def _flattened(tree: Any, array: Callable[[int], np.ndarray], at: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the path and the decoded value of each leaf of a tree. `array` returns a stored array by its index."""
     ((kind, content),) = tree.items() if isinstance(tree, dict) else [("", tree)]
     of_objects = kind == "list" and any(isinstance(item, dict) and "object" in item for item in content)
     if kind in ("object", "record"):
@@ -144,7 +145,10 @@ def _flattened(tree: Any, array: Callable[[int], np.ndarray], at: str = "") -> I
 
 
 def _renamed(old: str, table: str, listed: Mapping[str, list[str]]) -> str | None:
-    """What format 1 kept by position is `listed` by name."""
+    """Return the current name for a path of format 1 by the patterns of `table`, or None if it has none.
+
+    `listed` gives the names of the species, boundaries and tables, which format 1 identified by position.
+    """
     for pattern, name in TABLES[table].items():
         if found := re.match(pattern, old):
             parts: dict[str, str | None] = {}
@@ -157,7 +161,7 @@ def _renamed(old: str, table: str, listed: Mapping[str, list[str]]) -> str | Non
 
 
 def upgraded(stored: Mapping[str, np.ndarray], index: Mapping[str, Any], problem: Problem) -> tuple[State, State]:
-    """The states of the engine and of the recorder, from an open .npz file."""
+    """Return the named states of the engine and of the recorder, from an open .npz file of format 1."""
     transport = problem.transport
     listed = {
         "name": [species.name for species in transport.species] if transport else [],
@@ -173,6 +177,6 @@ def upgraded(stored: Mapping[str, np.ndarray], index: Mapping[str, Any], problem
         return {name: Entry(value) for old, value in values.items() if (name := _renamed(old, part, listed))}
 
     engine, recorder = state("engine"), state("recorder")
-    if hysteresis := engine.get("water/napl/hysteresis"):  # it had a row for each cell
+    if hysteresis := engine.get("water/napl/hysteresis"):  # format 1 has the cells on the first axis
         engine["water/napl/hysteresis"] = Entry(hysteresis.value.T)
     return engine, recorder | {"highest_by_cell": Entry({})}

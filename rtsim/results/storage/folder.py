@@ -1,7 +1,7 @@
 """The results folder, which changes only when a run has succeeded.
 
-A run writes into a draft folder inside it. Success moves the draft's files up, the summary last. Failure leaves the
-draft for inspection, and earlier results as they were. `ownership` says which files may be replaced.
+A run writes into a draft, which is a subfolder. On success the draft's files move up, with the summary last. On failure
+the draft stays for inspection, and earlier results are untouched. The module `ownership` decides what may be replaced.
 """
 
 import hashlib
@@ -48,7 +48,7 @@ CASE, CALIBRATED, REPORT = "case.toml", "calibrated.toml", "report.html"
 
 
 def copies(case: Case) -> dict[str, dict[str, str]]:
-    """For each file that the case names, the name of its copy in the results, and its digest."""
+    """Return, for each input file that the case names, the name of its copy in the results and its SHA-256."""
     return {
         name: {
             "file": f"input_{number}_{re.sub(r'[^A-Za-z0-9._-]', '_', PureWindowsPath(name).name)[-80:]}",
@@ -59,17 +59,18 @@ def copies(case: Case) -> dict[str, dict[str, str]]:
 
 
 def values_digest(text: str) -> str:
-    """The SHA-256 of a case's keys and values, whatever its comments and layout."""
+    """Return the SHA-256 of a case's keys and values, which does not depend on its comments or layout."""
     return hashlib.sha256(json.dumps(tomllib.loads(text), sort_keys=True, default=str).encode()).hexdigest()
 
 
 def _fields(case: NumericalCase, numbers: range) -> list[str]:
+    """Return the names of the field files for the given output numbers."""
     pieces = domain.count if isinstance(domain := case.site.domain, Subdomain) else 0
     return [name for number in numbers for name in field_files(number, pieces)]
 
 
 def _files_of_a_run(case: Case) -> list[str]:
-    """Those that not every results folder has."""
+    """Return the names of the files that a run of this case writes beyond those of every results folder."""
     if not isinstance(case, NumericalCase):
         return case.optional_tables
     transport, times = case.problem.transport, {0.0, *case.problem.outputs}
@@ -78,6 +79,8 @@ def _files_of_a_run(case: Case) -> list[str]:
 
 
 class ResultsFolder:
+    """A context manager that provides a draft folder to write into, and publishes it if no exception occurs."""
+
     def __init__(
         self,
         path: Path,
@@ -88,9 +91,10 @@ class ResultsFolder:
         report: bool = True,
         accuracy: bool = False,
     ) -> None:
-        """It `writes` the files of a single run, unless others are named. It must not replace its `inputs`.
+        """Choose the draft and list the files to be written, without changing anything on disk.
 
-        A `draft` is that of an earlier run of the same case, which goes on if it has a checkpoint.
+        `writes` names the expected files, if they are not those of a single run. The `inputs` must not be replaced.
+        `draft` is that of a stopped run of the same case, and is reused if it has a checkpoint.
         """
         resumed = draft is not None and (draft / checkpoint.FILE).exists()
         self.draft = draft if draft and resumed else path / new_name(DRAFT)
@@ -108,13 +112,17 @@ class ResultsFolder:
         self.summary["case_checksum"] = values_digest(case.text)
 
     def add_case(self, name: str, text: str) -> None:
-        """A twin, or a calibrated case."""
+        """Write a further case file into the results, such as a twin or a calibrated case."""
         write_whole(self.draft / name, text.encode())
         self.summary.setdefault("twin_files", {}).update(digests(self.draft, [name]))
         self._writes.add(name)
 
     def expect_fields(self, saved: checkpoint.Checkpoint) -> None:
-        """A run that has been extended has fields at its earlier ends too. Other processes may have written those."""
+        """Correct the list of expected field files for a run that continues from a checkpoint.
+
+        An extended run also has fields at its earlier end times, and a different number of MPI processes may have
+        written them.
+        """
         assert isinstance(self._case, NumericalCase)
         later = sum(time > saved.time for time in self._case.problem.outputs)
         done, folder = (
@@ -126,30 +134,40 @@ class ResultsFolder:
         self._writes |= {*_fields(self._case, range(done, done + later))}
 
     def copy_earlier(self) -> None:
-        """The tables and the fields of the complete run, which stays as it is until this one has succeeded."""
+        """Copy the tables and fields of a complete run into the draft, in order to extend that run.
+
+        The originals stay as they are until the extension has succeeded.
+        """
         for name in self._writes - {REPORT, ACCURACY, start.FILE}:
             if (self.path / name).exists():
                 with writing(self.draft / name):
                     shutil.copyfile(self.path / name, self.draft / name)
 
     def amend(self, case: Case) -> None:
-        """The case has been changed while it ran."""
+        """Replace the draft's case file and checksum with those of a case that was changed during the run."""
         write_whole(self.draft / CASE, case.text.encode())
         self.summary["case_checksum"] = values_digest(case.text)
 
     def withdraw(self) -> None:
-        """The run has ended before its first step. It leaves nothing, unless it has a checkpoint to go on from."""
+        """Mark the run as ended before its first step. It then leaves no files, unless its draft has a checkpoint."""
         self._is_withdrawn = True
 
     def _ownership(self) -> Ownership:
         return Ownership(self.path / SUMMARY, presumed_files, self._inputs)
 
     def _written(self) -> set[str]:
-        """By name, since the user may have put files of their own into the draft."""
+        """Return the names of the files that this run writes.
+
+        The draft's own listing is not used, since the user may have put files there.
+        """
         return {*self._given, *self._writes, *optional_tables(self.summary)}
 
     def _case_file(self) -> bytes:
-        """A folder's own case can be run into it again, and then stays as the user's editor saved it."""
+        """Return the content for the folder's case.toml.
+
+        If the case being run is that very file, its bytes stay as the user's editor saved them. Raises CaseError if the
+        run would change that file, or if the folder is not a results folder.
+        """
         source, copy = self._case.path, self.path / CASE
         if not (source and copy.exists() and source.exists() and copy.samefile(source)):
             return self._case.text.encode()
@@ -174,24 +192,28 @@ class ResultsFolder:
                     write_whole(self.draft / name, content)
                 self._note(digests(self.draft, self._given))
             except OSError:
-                if status(self.draft) is None:  # nothing would ever recognise these files
+                if status(self.draft) is None:  # with no summary, no later run would recognise these files as rtsim's
                     self._discard(*self._given)
                 raise
         return self
 
     def _taken(self, owners: Ownership) -> set[str]:
-        """The names that this run needs and the user's files have, unless those hold what it would write."""
+        """Return the names that this run needs but the user's files have.
+
+        A file does not count if it already holds the copy of the case or input that the run would write.
+        """
         taken = owners.taken([SUMMARY, *self._written()])
         return {name for name in taken if not (name in self._given and holds(owners.folder / name, self._given[name]))}
 
     def _check_draft(self) -> None:
-        """Going on from a checkpoint rewrites the files of its draft."""
+        """Protect the user's edits in an existing draft, whose files a resumed run will overwrite."""
         summary, owners = read_record(self.draft / SUMMARY), Ownership(self.draft / SUMMARY)
         if "files" in summary and summary["status"] in STOPPED:
             if taken := owners.taken([SUMMARY, *self._written()]):
                 raise clash(self.draft, taken, f"undo the change, or {checkpoint.AFRESH}")
             return
-        # A killed run has not recorded its files. The checkpoint checks the tables and fields; the rest is set aside.
+        # A killed run has not recorded its files. The checkpoint verifies the tables and fields. Any report, and
+        # any copy of the case or an input that differs from this run's, is moved aside.
         doubtful = owners.taken([*self._given, REPORT])
         if doubtful := {name for name in doubtful if not holds(self.draft / name, self._given.get(name, b""))}:
             (aside := self.draft / new_name("earlier")).mkdir()
@@ -199,13 +221,14 @@ class ResultsFolder:
                 (self.draft / name).rename(aside / name)
 
     def _note(self, files: dict[str, str]) -> None:
-        """The folder shows this run's status too, unless it has complete results or the user's own summary."""
+        """Write the draft's summary, with this process's identity and the digests of `files`, and show its status."""
         write_record(
             self.draft / SUMMARY, self.summary | {"process": identity(os.getpid()), "draft": self.draft.name}, files
         )
         self._show_status()
 
     def _show_status(self) -> None:
+        """Write the summary into the results folder too, unless that has complete results or the user's own summary."""
         outer = self.path / SUMMARY
         if not os.path.lexists(outer) or (is_unchanged(outer) and status(self.path) != "complete"):
             write_record(outer, self.summary, {})
@@ -229,6 +252,7 @@ class ResultsFolder:
             raise
 
     def _fail(self, error: BaseException) -> None:
+        """Record the run as failed or interrupted, and add a note to `error` on what can be recovered."""
         if isinstance(error, OSError) and error.errno in NO_ROOM:
             name_file(error, self.draft)
         self.summary["status"] = "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
@@ -244,9 +268,10 @@ class ResultsFolder:
                 self._show_status()
 
     def _publish(self) -> None:
+        """Move the draft's files into the results folder, and remove the drafts of stopped runs."""
         summary, files = self.summary | {"status": "complete"}, digests(self.draft, self._written())
         try:
-            self._ownership().publish(self.draft, summary, files, self.kept)  # anew, since the run took a while
+            self._ownership().publish(self.draft, summary, files, self.kept)  # files may have changed meanwhile
         except (CaseError, OSError) as error:
             keep_apart(self.draft, SUMMARY, summary, files, error)
             raise

@@ -18,13 +18,16 @@ from rtsim.io.disk import NO_ROOM, holds, write_whole
 
 # The checksum leaves these out, so that two runs with equal results have equal checksums.
 UNCHECKED = ("checksum", "seconds", "resumed_from", "resumed")
-MOST_NAMED = 5
-CLOCK_SLACK = 2.0  # s: the coarsest file times, those of FAT. It also covers a quick copy of a folder, in any order.
+MOST_NAMED = 5  # the most further files that an error message lists
+CLOCK_SLACK = 2.0  # s: the resolution of file times on FAT. It also covers a quick copy of a folder, in any order.
 Record = dict[str, Any]
 
 
 def digest(path: Path) -> str | None:
-    """The SHA-256 of an ordinary file. rtsim writes no links, so a link has none."""
+    """Return the SHA-256 of a regular file, or None for anything else.
+
+    A link gets None, since rtsim writes no links.
+    """
     if path.is_symlink() or not path.is_file():
         return None
     with path.open("rb") as file:
@@ -32,20 +35,23 @@ def digest(path: Path) -> str | None:
 
 
 def digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    """Return the SHA-256 of each named file in a folder, leaving out those that are not regular files."""
     return {name: found for name in sorted(names) if (found := digest(folder / name))}
 
 
 def _sealed(record: Record) -> bytes:
+    """Return the content of a record's file: its JSON, with its own checksum."""
     checked = json.dumps({key: value for key, value in record.items() if key not in UNCHECKED})
     return (json.dumps(record | {"checksum": hashlib.sha256(checked.encode()).hexdigest()}, indent=2) + "\n").encode()
 
 
 def write_record(path: Path, record: Record, files: Mapping[str, str]) -> None:
+    """Write a record, with the SHA-256 of each of its `files` and its own checksum."""
     write_whole(path, _sealed(record | {"files": dict(files)}))
 
 
 def read_record(path: Path) -> Record:
-    """Empty unless the file is a record from rtsim, changed or not."""
+    """Return the record in a file, edited or not. It is empty if the file is not a readable record from rtsim."""
     try:
         record = json.loads(path.read_text("utf-8-sig")) if path.is_file() else None
     except (OSError, ValueError):
@@ -54,16 +60,18 @@ def read_record(path: Path) -> Record:
 
 
 def is_unchanged(path: Path) -> bool:
-    """Whether this is a record as rtsim wrote it."""
+    """Return whether a file is a record exactly as rtsim wrote it."""
     return bool(record := read_record(path)) and not path.is_symlink() and holds(path, _sealed(record))
 
 
 def new_name(kind: str) -> str:
+    """Return a name for a subfolder: `kind` and a random suffix."""
     return f"{kind}-{os.urandom(4).hex()}"
 
 
 def clash(folder: Path, names: Collection[str], advice: str = "") -> CaseError:
-    # A record comes first: once that is damaged, the other files only look changed.
+    """Return the error which says that a run would replace the user's files of these `names`."""
+    # Name a record first: if the record is damaged, the other files only appear to have changed.
     first, *others = sorted(names, key=lambda name: (not name.endswith(".json"), name))
     listed = ", ".join(others[:MOST_NAMED]) + f" and {len(others) - MOST_NAMED} more" * (len(others) > MOST_NAMED)
     return CaseError(
@@ -76,7 +84,7 @@ def clash(folder: Path, names: Collection[str], advice: str = "") -> CaseError:
 
 @contextmanager
 def preparing(folder: Path) -> Iterator[None]:
-    """A folder that cannot be written to is bad input. A full disk is not."""
+    """Turn an OSError in preparing a folder into a CaseError. A full disk is not bad input, so it stays an OSError."""
     try:
         yield
     except OSError as error:
@@ -86,7 +94,7 @@ def preparing(folder: Path) -> Iterator[None]:
 
 
 class Ownership:
-    """Who owns what in the folder of a record, at this moment."""
+    """The division of the files in a record's folder into rtsim's and the user's, at the time of construction."""
 
     def __init__(
         self,
@@ -94,11 +102,11 @@ class Ownership:
         presumed: Callable[[Path, Record], Iterable[str]] = lambda *_: (),
         inputs: Iterable[Path] = (),
     ) -> None:
-        """The `inputs` of the present run must stay, whoever wrote them.
+        """Read the record and list its folder. The `inputs` of the present run are never removed, whoever wrote them.
 
-        Early releases kept no digests. For a record of theirs, `presumed` names the files that they will have written.
-        One that was saved after the record is the user's. Times prove nothing of the others, since a copy can reset
-        them, so those are `unproven`, and are set aside but never deleted.
+        Early releases kept no digests. For such a record, `presumed` names the files that the release would have
+        written. Any of those that was modified after the record is the user's. File times prove nothing about the rest,
+        since copying can reset them, so the rest are `unproven`: they may be moved aside, but are never deleted.
         """
         self.folder, self._record = record.parent, record
         self._read = [one.resolve() for one in inputs]
@@ -110,23 +118,26 @@ class Ownership:
         self.unproven = {name for name in names if not (self._is_read(name) or self._is_users(name))}
 
     def _is_users(self, name: str) -> bool:
+        """Return whether a file of an early release is the user's: a link, or modified after the record."""
         path = self.folder / name
         return path.is_symlink() or path.stat().st_mtime > self._record.stat().st_mtime + CLOCK_SLACK
 
     def _is_read(self, name: str) -> bool:
+        """Return whether a file is an input of the present run."""
         return (self.folder / name).resolve() in self._read
 
     def wrote(self, name: str) -> bool:
-        """Whether rtsim wrote this file, and it is unchanged."""
+        """Return whether rtsim wrote this file, and it is unchanged."""
         if name == self._record.name:
             return is_unchanged(self._record)
         return name in self._present and name in self._digests and self._digests[name] == digest(self.folder / name)
 
     def removable(self) -> set[str]:
+        """Return the names of rtsim's unchanged files, apart from the inputs of the present run."""
         return {name for name in self._present if self.wrote(name) and not self._is_read(name)}
 
     def taken(self, names: Iterable[str]) -> set[str]:
-        """Those of the names that the user's files have."""
+        """Return the given names that a run may not write, since the user's files or the run's inputs have them."""
         present = (name for name in names if os.path.lexists(self.folder / name) and name not in self.unproven)
         return {name for name in present if self._is_read(name) or not self.wrote(name)}
 
@@ -138,13 +149,14 @@ class Ownership:
             self.folder.rmdir()
 
     def publish(self, draft: Path, record: Record, files: Mapping[str, str], kept: Collection[str] = ()) -> None:
-        """Put the `files` of a draft, given with their digests, in place of the earlier ones: all of them or none.
+        """Move the `files` of a draft into the folder in place of the earlier results: all of them, or none.
 
-        The files named in `kept` were written in the folder itself, and join the record.
+        `files` maps names to digests. The files named in `kept` were written directly in the folder, and are added to
+        the record. Raises CaseError if a file of the user's would be replaced.
         """
         own = self._record.name
         taken = self.taken([own, *files])
-        # A file that already has the right content stays as it is, and with its owner.
+        # A file that already has the right content is left in place, and its ownership does not change.
         same = {name for name in taken & set(files) if digest((self.folder / name).resolve()) == files[name]}
         if taken - same:
             raise clash(self.folder, taken - same, "it has been left as it is")
@@ -153,7 +165,7 @@ class Ownership:
 
         old = (self.removable() | self.unproven) - set(kept)
         aside = self.folder / new_name("earlier")
-        # The record leaves first and arrives last, so that it never stands beside another run's files.
+        # The old record moves out first and the new one moves in last, so neither is ever beside another run's files.
         moves = [(self.folder / name, aside / name) for name in sorted(old, key=lambda name: name != own)]
         moves += [(draft / name, self.folder / name) for name in [*sorted(set(files) - same), own]]
         aside.mkdir()
@@ -174,6 +186,7 @@ class Ownership:
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make each move from a source to a target. If one fails, undo those already made."""
     done = []
     try:
         for source, target in moves:
@@ -186,7 +199,10 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 def keep_apart(draft: Path, name: str, record: Record, files: Mapping[str, str], error: BaseException) -> None:
-    """Finished results that cannot be published become a folder of their own, which no later run removes."""
+    """Rename a finished draft that cannot be published to a "new-…" folder, which no later run removes.
+
+    The record is written there under `name`, and a note with the folder's path is added to `error`.
+    """
     write_record(draft / name, record, files)
     apart = draft.rename(draft.with_name(new_name("new")))
     error.add_note(f"The new results are complete, and are in {apart}. Earlier results are unchanged.")

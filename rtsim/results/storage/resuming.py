@@ -1,4 +1,4 @@
-"""Finding the run that `--resume` goes on with."""
+"""The search for the run that `--resume` continues."""
 
 import re
 import tomllib
@@ -19,10 +19,11 @@ from rtsim.results.storage.final_state import read_final_state
 from rtsim.results.storage.folder import copies, values_digest
 from rtsim.results.tables import shown_time
 
-CHANGES = "changes"  # in the recorder's state
+CHANGES = "changes"  # the name, in the recorder's state, of the changes that a program has made to the case
 
 
 def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:
+    """Yield the key paths at which two nested tables differ."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             yield from _differences(old.get(key), new.get(key), f"{path}.{key}" if path else key)
@@ -34,17 +35,20 @@ def _differences(old: Any, new: Any, path: str = "") -> Iterator[str]:
 
 
 class Earlier(NamedTuple):
-    """What a run goes on from. With nothing given, it starts at the beginning."""
+    """The earlier run that a new run continues. With the default values, the run starts from the beginning."""
 
     draft: Path | None = None
     saved: checkpoint.Checkpoint | None = None
-    changes: Sequence[dict[str, Any]] = ()  # all that it has, if a program has made some that the case lacks
-    is_extended: bool = False  # from the final state of a complete run
-    is_complete: bool = False  # there is nothing left to do
+    changes: Sequence[dict[str, Any]] = ()  # all changes made to the earlier run, if the case's own list differs
+    is_extended: bool = False  # whether `saved` is the final state of a complete run
+    is_complete: bool = False  # whether the earlier run has finished this very case, so nothing is left to do
 
 
 def _changed(folder: Path, case: Case, engine: str) -> list[str]:
-    """What is not as it was for the run in this folder. Comments and the layout do not count."""
+    """List the differences between a case and the one that was run in a folder, as phrases for a message.
+
+    Keys, input files, the user's laws and the engine are compared. Comments and layout are not.
+    """
     summary = read_summary(folder)
     try:
         text = decode((folder / "case.toml").read_bytes(), [])
@@ -59,17 +63,21 @@ def _changed(folder: Path, case: Case, engine: str) -> list[str]:
     )
     changes += [f"the function of {key}" for key in _differences(old, new)]
     if summary.get("case_checksum", now := values_digest(text)) != now:
-        changes.append("the case")  # which has been edited in the folder itself
+        changes.append("the case")  # the folder's own case.toml has been edited since the run
     return changes + ["the engine"] * (summary.get("engine") != engine)
 
 
 def _going_on(case: NumericalCase, saved: checkpoint.Checkpoint | None, **more: Any) -> Earlier:
+    """Return the `Earlier` for a checkpoint, with its changes if they differ from those in the case."""
     made = saved.recorder[CHANGES].value if saved and CHANGES in saved.recorder else None
     return Earlier(saved=saved, changes=made if made and made != case.tables.get("changes") else (), **more)
 
 
 def _extension(out: Path, case: NumericalCase, cut: Cut | None) -> Earlier | str:
-    """Or else the key that stands in its way. What a program has changed is part of the run's past, and stays."""
+    """Return the `Earlier` that extends the complete run in `out`, or else the key that prevents it.
+
+    The key is empty if the end time is unchanged. Changes that a program made to the earlier run stay in effect.
+    """
     results, unit = Results(out), case.site.document.units.time.size.value
     *outputs, end = [shown_time(time, unit) or 0.0 for time in case.problem.outputs] or [0.0]
     if not results.times or end <= results.times[-1]:
@@ -83,7 +91,11 @@ def _extension(out: Path, case: NumericalCase, cut: Cut | None) -> Earlier | str
 
 
 def earlier_run(out: Path, case: NumericalCase, engine: str, cut: Cut | None = None) -> Earlier:
-    """The draft of this case that came furthest, or else its complete run, perhaps to an earlier end."""
+    """Find the run to resume in `out`. Raises CaseError if it is still running, or if the case has changed.
+
+    The draft of this case with the newest checkpoint is preferred. Next comes a complete run, which is extended if the
+    case ends later.
+    """
 
     def progress(draft: Path) -> float:
         return file.stat().st_mtime if (file := draft / checkpoint.FILE).exists() else 0.0
@@ -103,7 +115,7 @@ def earlier_run(out: Path, case: NumericalCase, engine: str, cut: Cut | None = N
             return found
         changes = {out: [found or changes[out][0]]}
     for folder, changed in changes.items():
-        # A later end is no obstacle to a complete run, so anything else is named first.
+        # A later end does not prevent the extension of a complete run, so name any other change first.
         change = min(changed, key=lambda one: folder == out and one.startswith(("time.end", "time.outputs")))
         raise CaseError(
             f"{case.path or 'case'}: {change} has changed since the run in {folder}; undo that, or {checkpoint.AFRESH}"

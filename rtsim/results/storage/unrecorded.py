@@ -1,4 +1,4 @@
-"""Results folders from before summaries recorded their files: which names such a run has written."""
+"""Results folders of early releases, whose summaries do not list their files."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,12 +9,13 @@ from rtsim.results import fields
 from rtsim.results.reading import optional_tables
 from rtsim.results.storage.ownership import Record, digest
 
-# The summary does not say whether the run wrote these, but their first lines do.
+# The summary does not say whether the run wrote these files, so they are recognised by text near their start.
 MARKS = {"emission.csv": b"time,quantity,to,amount,rate,unit", "report.html": b"Computed by rtsim"}
 FIRST_BYTES = 20_000
 
 
 def presumed_files(folder: Path, summary: Record) -> Iterator[str]:
+    """Yield the names of the files that a complete run of an early release presumably wrote, given its summary."""
     if summary["status"] != "complete":
         return
     yield from ("observations.csv", "budget.csv", *optional_tables(summary))
