@@ -1,1 +1,4 @@
-"""What a plume does to a stream and to people, as functions on SI arrays. The solvers share nothing with it."""
+"""The effects of a plume on a stream, an ecosystem and people, as functions on SI arrays.
+
+This package shares no code with the solvers.
+"""

@@ -1,7 +1,8 @@
-"""The dynamic model of one mixed reach: the biomass of each group with and without the chemical, and its burden.
+"""The equations of the dynamic ecosystem in one well-mixed reach.
 
-docs/theory/receptors.md has the equations. Biomass is dry, in kg/m², and burdens are in mol/m².
-Group 0 is the detritus.
+Each group of organisms has a biomass, a control biomass without the chemical, and a body burden of each species.
+docs/theory/receptors.md has the equations. Biomass is dry, in kg/m², and burdens are in mol/m². Group 0 is the
+detritus.
 """
 
 import math
@@ -14,14 +15,14 @@ from rtsim.compiled import kernel
 from rtsim.io.units import YEAR
 from rtsim.receptors.food_web import DAY
 
-WARM = 293.15  # K: the temperature at which respiration and rotting are given
-DIGESTION = 0.18  # of what an animal assimilates
-COLONISTS = 1e-7 / DAY  # kg/(m²·s)
-ROTTING = 0.01 / DAY
-SCOUR = 0.01 / 13_500  # per m³ of flow
+WARM = 293.15  # K: the reference temperature of the rates of respiration and decomposition
+DIGESTION = 0.18  # the fraction of its assimilated food that an animal respires in digesting it
+COLONISTS = 1e-7 / DAY  # kg/(m²·s): the immigration of clean biomass into each living group
+ROTTING = 0.01 / DAY  # the decomposition rate of detritus at `WARM`
+SCOUR = 0.01 / 13_500  # 1/m³: the scour rate of plants and detritus, divided by the stream's flow
 
-# The rows of `Community.traits`, of `chemical` and of the forcing. After the forcing's come the water's concentration,
-# the load and the pore water's concentration of each species.
+# Row indices of `Community.traits` (two lines), `chemical`, `species`, the forcing and `reach`; then the values of
+# KIND. From WATERS on, the forcing has three blocks by species: water concentration, load and pore-water concentration.
 KIND, RATE, SHAPE, OPTIMUM, HOTTEST, RESPIRATION, MORTALITY, CROWDING, SATURATION, REFUGE, ASSIMILATED = range(11)
 DRY, PORE_SHARE, KILLING_TIME, DILUTION = range(11, 15)
 UPTAKE, RELEASE, BIOTRANSFORMATION, LETHAL, STUNTING, STERILISING = range(6)
@@ -31,50 +32,54 @@ GROWS, SLOPE, AREA, DEPTH, DEPTH_POWER, SUNNY, EXTINCTION = range(7)
 DETRITUS, PLANT, ANIMAL = range(3)
 
 BIOMASS_LINES = ("photosynthesis", "litter", "colonists", "respiration", "rotting", "scour")
-# The last three are zero where the biomass is simulated, since they only move the chemical between its groups.
+# The last three lines are zero if the biomass is simulated, since they then only move the chemical between groups.
 CHEMICAL_LINES = ("uptake", "release", "biotransformation", "rotting", "scour", "food", "faeces", "growth")
 
 
 class Community(NamedTuple):
-    """In a few tables, since the integrator hands them over at every call."""
+    """The parameters of the model, packed into a few arrays because the integrator passes them at every call."""
 
     traits: Array  # by row and group
-    diet: Array  # preferences; or the steady web's feeding, where the biomass is fixed
+    diet: Array  # by eater and food: the preferences, or the steady web's feeding rates if the biomass is fixed
     chemical: Array  # by row, species and group
-    egested: Array
+    egested: Array  # as `Kinetics.egested`
     species: Array  # by row and species
-    reach: Array
+    reach: Array  # the scalar parameters, from GROWS to EXTINCTION
 
 
 class Drive(NamedTuple):
-    """Each forcing is straight between the `knots`, plus a cosine of the year."""
+    """The forcing of the model over a period: piecewise linear between the `knots` [s], plus an annual cosine."""
 
     knots: Array
     values: Array  # by knot and forcing
-    cycles: Array  # the amplitude, and the time of the peak
+    cycles: Array  # two rows by forcing: the cosine's amplitude, and the time of its peak
 
 
 def temperature_shape(q10: float, optimum: float, hottest: float) -> float:
-    """X of AQUATOX's temperature factor."""
+    """Return the exponent X of AQUATOX's temperature factor."""
     steep, wide = math.log(q10) * (hottest - optimum), math.log(q10) * (hottest - optimum + 2)
     return steep**2 * (1 + math.sqrt(1 + 40 / wide)) ** 2 / 400
 
 
 @kernel
 def temperature_factor(temperature: float, shape: float, optimum: float, hottest: float) -> float:
-    """fT = v^X·exp(X·(1 − v)), with v = (Tmax − T)/(Tmax − Topt)."""
+    """Return the temperature factor fT = v^X·exp(X·(1 − v)), with v = (Tmax − T)/(Tmax − Topt). It is 0 above Tmax."""
     room = (hottest - temperature) / (hottest - optimum)
     return math.exp(shape * (math.log(room) + 1 - room)) if room > 0 else 0.0
 
 
 @kernel
 def light_factor(light: float, daylight: float, saturation: float) -> float:
-    """fL = p·x/√(1 + x²), with x = Ib/(p·H)."""
+    """Return the light limitation fL = p·x/√(1 + x²), with x = Ib/(p·H).
+
+    Ib is the light at the bed, p the lit fraction of the day, and H the half-saturation light.
+    """
     return daylight * light / math.sqrt((daylight * saturation) ** 2 + light**2 + 1e-300)
 
 
 @kernel
 def forcing_at(time: float, knots: Array, values: Array, cycles: Array) -> Array:
+    """Return the value of every forcing at a time, given the arrays of a `Drive`."""
     place = min(max(int(np.searchsorted(knots, time)) - 1, 0), len(knots) - 2)
     way = min(max((time - knots[place]) / (knots[place + 1] - knots[place]), 0.0), 1.0)
     now = values[place] + way * (values[place + 1] - values[place])
@@ -85,12 +90,17 @@ def forcing_at(time: float, knots: Array, values: Array, cycles: Array) -> Array
 
 @kernel
 def depth_at(flow: float, reach: Array) -> float:
+    """Return the depth of the reach, which is a power law of the flow."""
     return float(reach[DEPTH] * flow ** reach[DEPTH_POWER])
 
 
 @kernel
 def waters(now: Array, species: Array, reach: Array) -> Array:
-    """Cw = what is given + (load + Q·Cin)/(Q + Kv·V), and Cp; by species."""
+    """Return two rows by species: the concentrations in the water, Cw, and in the pore water, Cp.
+
+    Cw = the specified concentration + (load + Q·Cin)/(Q + Kv·V). Cp equals Cw unless the species has its own. `now` is
+    the present forcing.
+    """
     count, flow = species.shape[1], now[FLOW]
     volume, result = reach[AREA] * depth_at(flow, reach), np.empty((2, count))
     for one in range(count):
@@ -102,7 +112,11 @@ def waters(now: Array, species: Array, reach: Array) -> Array:
 
 @kernel
 def effects(residues: Array, traits: Array, chemical: Array, slope: float) -> Array:
-    """By group: ΣC/LR; the shares E and Er by which growth and reproduction fall; and the death rate h."""
+    """Return the toxic effects of the residues on each group, in four rows.
+
+    The rows are the toxic units ΣC/LR, the fractions E and Er by which growth and reproduction fall, and the death rate
+    h. `slope` is the steepness n of the response.
+    """
     result = np.zeros((4, residues.shape[1]))
     for group in range(residues.shape[1]):
         for row in range(3):
@@ -119,7 +133,11 @@ def effects(residues: Array, traits: Array, chemical: Array, slope: float) -> Ar
 def ecology(
     biomass: Array, harm: Array, now: Array, traits: Array, diet: Array, reach: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The dry food of a unit of each eater; each group's growth, death and scour; dB/dt; and the budget's rates."""
+    """Return the rates of the biomass model, given the toxic `harm` from `effects` and the forcing `now`.
+
+    The four parts are the feeding rates by eater and food, in dry mass per dry mass; the specific rates of growth,
+    death and scour by group; dB/dt; and the rates of the `BIOMASS_LINES`. For the detritus, "death" is decomposition.
+    """
     count, warmth = len(biomass), now[TEMPERATURE] - WARM
     eating, rates, change, books = np.zeros((count, count)), np.zeros((3, count)), np.zeros(count), np.zeros(6)
     light = now[LIGHT] * reach[SUNNY] * math.exp(-reach[EXTINCTION] * depth_at(now[FLOW], reach))
@@ -159,7 +177,10 @@ def ecology(
 
 @kernel
 def residues_of(state: Array, water: Array, traits: Array, species: Array, reach: Array) -> Array:
-    """By species and group. Where the biomass is fixed, the sediment's follows its pore water."""
+    """Return the residues [mol/kg of wet mass] by species and group.
+
+    If the biomass is fixed, the sediment's residue is in equilibrium with its pore water.
+    """
     count, chemicals = traits.shape[1], species.shape[1]
     residues = state[2 * count : (2 + chemicals) * count].reshape(chemicals, count) * (traits[DRY] / state[:count])
     if not reach[GROWS]:
@@ -182,7 +203,11 @@ def slopes(
     values: Array,
     cycles: Array,
 ) -> Array:
-    """Of the state: the biomass, that of the control, the burdens, and the lines of the budgets."""
+    """Return the time derivative of the state, at the time `start` + `elapsed`.
+
+    The state has the biomass of each group, that of the control, the burdens by species and group, the `BIOMASS_LINES`
+    of the budget, and the `CHEMICAL_LINES` for each species.
+    """
     count, chemicals, grows = traits.shape[1], species.shape[1], reach[GROWS] > 0
     now, result, biomass = forcing_at(start + elapsed, knots, values, cycles), np.zeros(len(state)), state[:count]
     water, wet, lines = waters(now, species, reach), biomass / traits[DRY], (2 + chemicals) * count
@@ -229,7 +254,10 @@ def slopes(
 
 @kernel
 def jacobian(elapsed: float, state: Array, start: float, *tables: Array) -> Array:
-    """By differences, with a row for each unknown. The control is not stiff, and nothing depends on the books."""
+    """Return the transposed Jacobian of `slopes` by forward differences, with a row for each unknown.
+
+    The rows of the control, which is not stiff, and of the budget lines, on which nothing depends, are left zero.
+    """
     count, chemicals = tables[0].shape[1], tables[4].shape[1]
     result, moved, usual = np.zeros((len(state), len(state))), state.copy(), slopes(elapsed, state, start, *tables)
     for unknown in range((2 + chemicals) * count):
@@ -245,7 +273,7 @@ def jacobian(elapsed: float, state: Array, start: float, *tables: Array) -> Arra
 def diagnose(
     times: Array, states: Array, traits: Array, chemical: Array, species: Array, reach: Array, drive: tuple
 ) -> tuple[Array, Array, Array, Array]:
-    """By time: the forcing, the waters, the residues and the effects."""
+    """Return the forcing, the water concentrations, the residues and the toxic effects at each of the `times`."""
     count, chemicals = traits.shape[1], species.shape[1]
     forcing, water = np.empty((len(times), WATERS)), np.empty((len(times), 2, chemicals))
     residues, harm = np.empty((len(times), chemicals, count)), np.empty((len(times), 4, count))

@@ -1,7 +1,7 @@
-"""The steady concentration in a stream below a seepage: u·∂C/∂x = εl·∂²C/∂x² + εt·∂²C/∂y² − Kv·C, between closed banks.
+"""The steady concentration in a stream below a seepage: u·∂C/∂x = εl·∂²C/∂x² + εt·∂²C/∂y² − Kv·C, with no-flux banks.
 
-Aisopou et al. (2015) write it as a sum of Bessel functions. Here it is the same as an integral over the age of the
-solute, whose factors along and across the stream are each positive and need no further integral.
+Aisopou et al. (2015) write the solution as a sum of Bessel functions. Here the same solution is an integral over the
+age τ of the solute. Its longitudinal and transverse factors are both positive, and need no further integration.
 """
 
 import math
@@ -15,13 +15,16 @@ from rtsim.arrays import Array
 from rtsim.receptors.channel import Channel
 from rtsim.screening.base.quadrature import band, bell, panels
 
-SPREADS = 7.0  # of √(4ετ): what lies further off is under exp(−49)
-WITHIN = float(erf(3 / math.sqrt(2)))  # the share of a Gaussian that is within its length, of six σ
-ROWS = 48  # of x at a time, so that each takes only the ages that reach it
+SPREADS = 7.0  # the cut-off distance in units of √(4ετ), beyond which a Gaussian is under exp(−49) of its peak
+WITHIN = float(erf(3 / math.sqrt(2)))  # the fraction of a Gaussian within ±3σ, which is a Gaussian seepage's length
+ROWS = 48  # values of x in one block, so that each block integrates only over the ages that reach it
 
 
 class Seepage(NamedTuple):
-    """Where a load enters. Equal ends make it a point along the stream, or a line across it."""
+    """The rectangle of stream bed through which a load enters: from `start` to `end` in x, and `near` to `far` in y.
+
+    Either side may have zero length, which gives a line or a point source.
+    """
 
     start: float
     end: float
@@ -38,7 +41,7 @@ class Seepage(NamedTuple):
         return (self.start + self.end) / 2
 
     def density(self, x: Array) -> Array:
-        """Its share of the load per length."""
+        """Return the fraction of the load that enters per unit length of stream at x."""
         shape = (
             bell(x - self.middle, np.array(self.length / math.sqrt(18))) / WITHIN if self.gaussian else 1 / self.length
         )
@@ -48,9 +51,9 @@ class Seepage(NamedTuple):
 def responses(
     channel: Channel, seepages: Sequence[Seepage], rates: Array, x: Array, y: Array, upstream_only: bool = False
 ) -> Iterator[Array]:
-    """For a unit load from each seepage in turn: the concentration by volatilisation rate, x and y.
+    """Yield the concentration due to a unit load from each seepage, as an array by volatilisation rate, x and y.
 
-    With `upstream_only`, a point feels none of the seepage below it.
+    With `upstream_only`, a point is not affected by any part of a seepage downstream of it.
     """
     if channel.mixed:
         for seepage in seepages:  # McKnight et al. (2010): u·dC/dx = load − Kv·C
@@ -74,7 +77,10 @@ def responses(
 
 
 def passing(channel: Channel, seepage: Seepage, rate: float, x: Array) -> Array:
-    """The share of a load that crosses the section at x, by flow and by mixing. Upstream, it can be negative."""
+    """Return the fraction of a load that crosses the section at x, by advection and dispersion.
+
+    It can be negative upstream of the seepage.
+    """
     velocity = channel.velocity
     speed = math.sqrt(velocity**2 + 4 * channel.along * rate)
     result = (speed + velocity) * _swept(x, seepage, 2 * rate / (speed + velocity))
@@ -85,7 +91,7 @@ def passing(channel: Channel, seepage: Seepage, rate: float, x: Array) -> Array:
 
 
 def _swept(x: Array, seepage: Seepage, fading: float) -> Array:
-    """The share of the load that has entered above x, each part faded by exp(−fading·distance)."""
+    """Return the fraction of the load that has entered upstream of x, each part decayed by exp(−fading·distance)."""
     if seepage.length == 0:
         return np.where(x >= seepage.start, np.exp(-fading * np.abs(x - seepage.start)), 0.0)
     last = np.clip(x, seepage.start, seepage.end)
@@ -99,14 +105,17 @@ def _swept(x: Array, seepage: Seepage, fading: float) -> Array:
 
 
 def _window(channel: Channel, least: float, most: float) -> tuple[float, float]:
-    """The roots of the ages at which solute can have come between these distances downstream."""
+    """Return the range of √τ in which solute can have travelled between `least` and `most` downstream."""
     velocity, reach = channel.velocity, SPREADS * math.sqrt(channel.along)
     low, high = (math.sqrt(reach**2 + velocity * max(one, 0.0)) for one in (least, most))
     return (low - reach) / velocity, (high + reach) / velocity * (velocity * most > -(reach**2))
 
 
 def _nodes(channel: Channel, last: float, rate: float) -> tuple[Array, Array]:
-    """In the root of the age, where every front has the same width. They crowd towards zero, for what is close by."""
+    """Return the quadrature nodes and weights in √τ, from zero to at least `last`.
+
+    Every front has the same width in √τ. The nodes are denser towards zero, for points close to a source.
+    """
     velocity = channel.velocity
     speed = math.sqrt(velocity**2 + 4 * channel.along * rate)
     even, fading = (2 * math.sqrt(channel.along) / one for one in (velocity, speed))
@@ -116,13 +125,14 @@ def _nodes(channel: Channel, last: float, rate: float) -> tuple[Array, Array]:
 
 
 def _along(channel: Channel, seepage: Seepage, x: Array, roots: Array, upstream_only: bool) -> Array:
+    """Return the longitudinal factor of the integrand by x and age. `roots` are the square roots of the ages."""
     origin, spread = x - channel.velocity * roots**2, 2 * math.sqrt(channel.along) * roots
     if seepage.length == 0:
         return bell(origin - seepage.start, spread) * ((x >= seepage.start) | (not upstream_only))
     half = ((np.clip(x, seepage.start, seepage.end) if upstream_only else seepage.end) - seepage.start) / 2
     if not seepage.gaussian:
         return band(origin - seepage.start - half, half, spread) / seepage.length
-    # The product of two bells is a third, which the ends of the seepage cut off.
+    # The product of two Gaussians is a third Gaussian, which is truncated at the ends of the seepage.
     own = seepage.length / math.sqrt(18)
     both, offset = np.hypot(own, spread), origin - seepage.middle
     centre = seepage.middle + offset * (own / both) ** 2
@@ -130,7 +140,10 @@ def _along(channel: Channel, seepage: Seepage, x: Array, roots: Array, upstream_
 
 
 def _across(width: float, near: float, far: float, y: Array, spread: Array) -> Array:
-    """By age and y: with images in the banks at first, and with cosines once both are felt."""
+    """Return the transverse factor of the integrand by age and y, where `spread` is √(4·εt·τ).
+
+    Young solute uses image sources in the banks. Once it has spread to both banks, a cosine series is used.
+    """
     young, middle = spread < 0.7 * width, (near + far) / 2
     result = np.empty((len(spread), len(y)))
     images = (sign * middle + 2 * count * width for count in range(-2, 3) for sign in (-1, 1))

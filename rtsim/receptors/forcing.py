@@ -1,4 +1,4 @@
-"""What drives an ecosystem through the year: its temperature, its light, its flow or its water."""
+"""The time-varying inputs of an ecosystem, such as temperature, light, flow or a concentration in the water."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ from rtsim.io.units import YEAR
 
 
 class Forcing(NamedTuple):
-    """Straight between its times [s], and level beyond them; plus a cosine of the year."""
+    """A time series that is linear between its `times` [s] and constant beyond them, plus an annual cosine.
+
+    The cosine has the given `amplitude`, and its maximum at the time `peak` [s].
+    """
 
     times: Array
     values: Array

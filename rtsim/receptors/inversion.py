@@ -1,20 +1,20 @@
-"""Loads from measured concentrations, by weighted least squares in which no load is negative."""
+"""Estimation of loads from measured concentrations, by weighted non-negative least squares."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # which loads its optimisers, slowly, only when they are used
+import scipy  # scipy.optimize is slow to import, and this way it loads only on first use
 
 from rtsim.arrays import Array
 
-MARGIN = 3.841  # of χ², for 95%
-STIFF = 1e6  # the weight that holds a sum of loads at a value
-ENDLESS = 1e6  # times the largest likely load: a limit beyond this is none
+MARGIN = 3.841  # the rise of χ² at the 95% confidence limits, for one degree of freedom
+STIFF = 1e6  # the weight of the penalty row that fixes a sum of loads at a given value
+ENDLESS = 1e6  # an upper limit beyond this multiple of the largest likely load is taken as infinite
 
 
 class Inversion(NamedTuple):
-    """The loads, and last their total."""
+    """The best estimates of the loads and their 95% confidence limits. The last entry of each array is the total."""
 
     best: Array
     low: Array
@@ -23,11 +23,11 @@ class Inversion(NamedTuple):
 
 
 def invert(responses: Array, values: Array, errors: Array) -> Inversion:
-    """`responses` has a row for each value, and a column for each unit load.
+    """Fit loads to the measured `values`, and find their confidence limits by profile likelihood.
 
-    A limit is where χ² has risen by `MARGIN`, with all other loads fitted again. So loads that the values cannot
-    tell apart get wide limits, and their total may still get narrow ones. If the values scatter more than their
-    `errors` allow, the limits widen to match.
+    `responses` has a row for each value, and a column for each unit load. A limit is where χ² has risen by `MARGIN`,
+    with all other loads fitted again. So loads that the values cannot tell apart get wide limits, and their total may
+    still get narrow ones. If the values scatter more than their `errors` allow, the limits widen to match.
     """
     matrix, target = responses / errors[:, None], values / errors
     size = max(np.abs(target).max(), 1.0) / matrix.max()
@@ -41,6 +41,7 @@ def invert(responses: Array, values: Array, errors: Array) -> Inversion:
 
 
 def _limits(matrix: Array, target: Array, weights: Array, best: float, ceiling: float) -> tuple[float, float]:
+    """Return the lowest and highest value of the sum `weights` · loads at which χ² can stay within `ceiling`."""
     stiff = STIFF * matrix.max()
     held = np.vstack([stiff * weights, matrix])
 

@@ -1,4 +1,4 @@
-"""Where to look along a stream for its highest concentration, and for where that crosses a standard."""
+"""The points at which a stream is searched for its highest concentration, and the reach that exceeds a standard."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,11 +10,14 @@ from rtsim.arrays import Array
 from rtsim.receptors.channel import ZONE_WIDTHS, Channel
 from rtsim.receptors.dilution import Seepage
 
-STATIONS = 1200  # about, along all the seepages
+STATIONS = 1200  # the approximate number of stations along all the seepages together
 
 
 def stations(channel: Channel, seepages: Sequence[Seepage], end: float) -> Array:
-    """Values of x up to `end`, crowded where a seepage starts or stops. The ends of the mixing zones are among them."""
+    """Return the values of x to search, up to `end`.
+
+    They are dense near the ends of each seepage, and include the ends of the mixing zones.
+    """
     edges = np.unique([(one.start, one.end) for one in seepages])
     closest = 0.02 * channel.back_mixing or 1e-3 * channel.width
     count = int(np.clip(STATIONS / (3 * len(edges)), 2, 200 if any(one.gaussian for one in seepages) else 80))
@@ -28,7 +31,7 @@ def stations(channel: Channel, seepages: Sequence[Seepage], end: float) -> Array
 
 
 def lanes(channel: Channel, seepages: Sequence[Seepage]) -> Array:
-    """Values of y, among which each section is highest."""
+    """Return the values of y at which to search for the maximum of each cross-section."""
     if all(one.near == 0 for one in seepages) or channel.mixed:
         return np.zeros(1)
     if all(one.near == one.far and one.near in (0, channel.width) for one in seepages):
@@ -37,7 +40,7 @@ def lanes(channel: Channel, seepages: Sequence[Seepage]) -> Array:
 
 
 class Reach(NamedTuple):
-    """Of what is over a level. Without any, the ends are NaN."""
+    """The part of a stream in which the concentration exceeds a level. If there is none, `first` and `last` are NaN."""
 
     length: Array  # of all stretches together
     first: Array
@@ -45,7 +48,11 @@ class Reach(NamedTuple):
 
 
 def reach_over(x: Array, values: Array, level: float) -> Reach:
-    """For each row of `values`. Between stations they are exponential, as far downstream; or linear beside a zero."""
+    """Return the reach in which each row of `values`, given at the stations `x`, exceeds `level`.
+
+    Between stations the values are interpolated exponentially, which is their form far downstream, or linearly next to
+    a zero.
+    """
     over = values > level
     rows, places = np.nonzero(over[:, 1:] != over[:, :-1])
     before, after = values[rows, places], values[rows, places + 1]

@@ -1,1 +1,1 @@
-"""The sections on the stream and on risk."""
+"""The report's sections on the stream, the ecosystem, the buildings and the risk."""

@@ -1,4 +1,4 @@
-"""The section on the buildings that follow Johnson and Ettinger's model."""
+"""The report's section on the buildings that use Johnson and Ettinger's model of vapour intrusion."""
 
 from collections.abc import Iterator
 
@@ -24,7 +24,7 @@ from rtsim.reports.drawing import (
 from rtsim.reports.layout import Listing, cell
 from rtsim.results.receptors.log import Peak, ReceptorLog
 
-MOST_BUILDINGS = 6  # that are drawn
+MOST_BUILDINGS = 6  # the most that the figures show
 AEROBIC = "#dcefd9"
 
 
@@ -38,10 +38,12 @@ def section(log: ReceptorLog) -> Iterator[Picture | Listing]:
 
 
 def _worst(log: ReceptorLog, building: Intrusion) -> list[Peak]:
+    """Return the peak of each volatile species in a building's indoor air."""
     return [log.peaks[building.name, building.names[species]] for species in building.volatile]
 
 
 def _values(log: ReceptorLog, building: Intrusion) -> Listing:
+    """Return the table of a building's concentrations and model parameters, at the peak of each vapour."""
     scales, column, house = log.scales, building.column, building.column.house
     air, columns = unit_label(scales.unit("air")), []
     diffusion, peclet = column.total_diffusion, house.peclet(column.vapours.diffusion(column.soils[0]))
@@ -80,6 +82,7 @@ def _values(log: ReceptorLog, building: Intrusion) -> Listing:
 
 
 def _profiles(log: ReceptorLog, buildings: list[Intrusion]) -> Picture:
+    """Draw the soil-gas concentrations against depth below each building, at the time of its highest indoor peak."""
     scales, volatile = log.scales, buildings[0].volatile.tolist()
     names, aerobic = [buildings[0].names[species] for species in volatile], any(one.column.oxygen for one in buildings)
     sheet = Sheet(len(buildings), 2, 2.4, legend=[*names, *["with oxygen"] * aerobic])
@@ -113,6 +116,7 @@ def _profiles(log: ReceptorLog, buildings: list[Intrusion]) -> Picture:
 
 
 def _over_time(log: ReceptorLog, buildings: list[Intrusion]) -> Picture:
+    """Draw the indoor concentrations of each building over time."""
     names, scales = [buildings[0].names[species] for species in buildings[0].volatile], log.scales
     sheet = Sheet(len(buildings), 2, 2.0, left=0.8, legend=names)
     for axes, building in zip(sheet.axes, buildings, strict=True):

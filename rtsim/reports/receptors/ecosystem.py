@@ -1,4 +1,4 @@
-"""The section on the ecosystem: its tables and its limits."""
+"""The report's section on the ecosystem: its tables, and the notes on the model's limitations."""
 
 import math
 from collections.abc import Iterator
@@ -56,6 +56,10 @@ def section(log: ReceptorLog) -> Iterator[Picture | Listing | Notes]:
 
 
 def _residues(log: ReceptorLog, living: EcosystemLog, place: int, species: int, name: str) -> Listing:
+    """Return the table of one species' residues and bioaccumulation factors by group.
+
+    `place` is the species' index among those that the ecosystem follows, and `species` its index among all.
+    """
     ecosystem, scales, values, is_steady = living.ecosystem, log.scales, living.values, living.course is None
     size, litres, rows = scales.size("residue", species), scales.size("partition"), []
     for group in ecosystem.shown:
@@ -83,6 +87,7 @@ def _residues(log: ReceptorLog, living: EcosystemLog, place: int, species: int, 
 
 
 def _community(log: ReceptorLog, living: EcosystemLog) -> Listing:
+    """Return the table of toxic effects by group. For the dynamic model it also has the changes of biomass."""
     ecosystem, values, rows = living.ecosystem, living.values, []
     columns = {"C/LR": values["toxic_units"]}
     if living.course is not None:
@@ -111,6 +116,7 @@ def _community(log: ReceptorLog, living: EcosystemLog) -> Listing:
 
 
 def _half_lives(living: EcosystemLog, course: "Course") -> Listing:
+    """Return the table of the times in which the water and the bed lose 50% and 95% of each species."""
     rows = []
     for where, rates, size, unit in zip(
         ("water", "bed"), course.loss_rates(), (60.0, DAY), ("minutes", "days"), strict=True

@@ -28,18 +28,21 @@ def _fill(kind: str) -> str:
 
 
 def _positions(web: Web, groups: list[int]) -> tuple[Array, Array]:
-    """Each eater stands in a row above all its food, but for loops; and along the row, near that food."""
+    """Return the horizontal position and the row of each group in the diagram of the food web.
+
+    An eater is placed in a row above all its food, except in loops, and near that food along the row.
+    """
     levels, rows, x = web.levels(), np.zeros(len(web.names)), np.zeros(len(web.names))
     for group in sorted(groups, key=levels.__getitem__):
         rows[group] = 1 + rows[(web.diet[group] > 0) & (levels < levels[group])].max(initial=-1)
     for row in np.unique(rows):
         own = sorted((one for one in groups if rows[one] == row), key=lambda one: web.diet[one] @ x)
-        x[own] = (np.arange(len(own)) + 0.5) / len(own) + (len(own) == 1) * 0.1 * (-1) ** row  # a chain zigzags
+        x[own] = (np.arange(len(own)) + 0.5) / len(own) + (len(own) == 1) * 0.1 * (-1) ** row  # stagger a simple chain
     return x, rows
 
 
 def _bend(start: Array, end: Array, boxes: list[Bbox]) -> float:
-    """The least `rad` of Matplotlib's arc with which an arrow runs behind the fewest boxes."""
+    """Return the smallest curvature (`rad` of Matplotlib's arc) at which an arrow passes least behind the `boxes`."""
     way, (across, up) = np.linspace(0, 1, 60)[:, None], end - start
 
     def hidden(bend: float) -> int:
@@ -50,6 +53,7 @@ def _bend(start: Array, end: Array, boxes: list[Bbox]) -> float:
 
 
 def web(living: EcosystemLog, scales: Scales) -> Picture:
+    """Draw the food web, with each group's residue of the first species."""
     own, groups, (place, species, name) = (
         living.ecosystem.web,
         list(living.ecosystem.shown),
@@ -88,6 +92,7 @@ def web(living: EcosystemLog, scales: Scales) -> Picture:
 
 
 def residues(living: EcosystemLog, scales: Scales) -> Picture:
+    """Draw the residues of each species as bars, in order of trophic level."""
     ecosystem = living.ecosystem
     groups, shown = sorted(ecosystem.shown, key=ecosystem.web.levels().__getitem__), ecosystem.species[:MOST_SPECIES]
     sheet = Sheet(len(shown), 2, 0.3 + 0.16 * len(groups), left=1.3, gap=(1.4, 0.75))
@@ -109,6 +114,7 @@ def residues(living: EcosystemLog, scales: Scales) -> Picture:
 
 
 def residues_in_time(living: EcosystemLog, course: "Course", scales: Scales) -> Picture:
+    """Draw each species' concentration in the water and its residues over time."""
     ecosystem = living.ecosystem
     groups, shown, kept = list(ecosystem.shown)[-MOST_GROUPS:], ecosystem.species[:MOST_SPECIES], course.kept
     sheet = Sheet(2 * len(shown), 2, 1.9, left=0.8, legend=[ecosystem.web.names[one] for one in groups])
@@ -132,7 +138,10 @@ def residues_in_time(living: EcosystemLog, course: "Course", scales: Scales) -> 
 
 
 def biomass(living: EcosystemLog, course: "Course", scales: Scales) -> Picture:
-    """Of three years: those round the time at which the community differs most from the control."""
+    """Draw the biomass of each group over time, with and without the chemical.
+
+    A run of more than twelve years shows only the three years around the largest difference from the control.
+    """
     names, kept = living.ecosystem.web.names[:MOST_GROUPS], course.kept
     differs, times = 1 - kept["similarity"], kept["time"]
     worst = times[np.flatnonzero(differs >= differs.max() - 1e-4)[-1]]

@@ -1,4 +1,4 @@
-"""The receptors in words, for the terminal and the report."""
+"""Descriptions of the receptors and their assumptions, for the terminal and the report."""
 
 import math
 
@@ -9,7 +9,7 @@ MEASURES = {"risk": "Cancer risk", "hazard": "Hazard index", "quotient": "Quotie
 
 
 def described(receptors: Receptors | None) -> dict[str, list[tuple[str, str]]]:
-    """What follows from the case without a run, under headings."""
+    """Return the receptors' properties that are known without a run, as (label, text) pairs under headings."""
     if receptors is None:
         return {}
     result, scales = {}, Scales(receptors)
@@ -46,6 +46,7 @@ def described(receptors: Receptors | None) -> dict[str, list[tuple[str, str]]]:
 
 
 def receptor_assumptions(receptors: Receptors | None, steady: bool) -> list[str]:
+    """Return the assumptions of the case's receptor models, as sentences."""
     result: list[str] = []
     if receptors is None:
         return result

@@ -28,7 +28,7 @@ ROWS = {
 
 
 def sections(log: ReceptorLog) -> dict[str, list[Item]]:
-    """Within the house style."""
+    """Return the items of each receptor's section, by heading. Call it inside `house_style()`."""
     stream, risk = log.receptors.stream, log.receptors.risk
     return {
         "The stream": list(_stream(log, stream)) if stream else [],
@@ -39,6 +39,7 @@ def sections(log: ReceptorLog) -> dict[str, list[Item]]:
 
 
 def _stream(log: ReceptorLog, stream: Stream) -> Iterator[Item]:
+    """Yield the tables and figures of the section on the stream."""
     scales = log.scales
     rows = []
     for (name, part), label in ROWS.items():
@@ -81,6 +82,7 @@ def _stream(log: ReceptorLog, stream: Stream) -> Iterator[Item]:
 
 
 def _fitted(log: ReceptorLog, stream: Stream) -> Iterator[Listing]:
+    """Yield the tables of the loads that were fitted to stream samples, and of the samples beside the model."""
     if (fitted := stream.fitted) is None:
         return
     scales, rows = log.scales, []
@@ -101,6 +103,7 @@ def _fitted(log: ReceptorLog, stream: Stream) -> Iterator[Listing]:
 
 
 def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
+    """Yield the section on risk: the verdicts, a figure, the contributions and the allowable concentrations."""
     scales, exposures, timed = log.scales, list(log.exposures()), not log.steady
     rows = [
         [

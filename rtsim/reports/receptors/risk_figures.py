@@ -1,4 +1,4 @@
-"""Risks, hazards and quotients against their targets."""
+"""Figures of the risks, hazards and quotients against their targets."""
 
 from typing import Any
 
@@ -20,28 +20,31 @@ from rtsim.reports.receptors.overview import MEASURES
 from rtsim.results.receptors.log import ReceptorLog
 
 LIMIT: dict[str, Any] = {"color": "#8b0000", "linestyle": (0, (5, 2)), "linewidth": 1.0}
-MOST = 12  # of each kind
+MOST = 12  # the most exposures drawn for each kind of measure
 
 
 def _worst(log: ReceptorLog) -> dict[str, list[Any]]:
-    """By kind, the highest first."""
+    """Return up to `MOST` exposures for each kind of measure, highest first. Each is (measure, place, peak)."""
     ranked = sorted(log.exposures(), key=lambda one: -one[2].value)
     kinds = {kind: [one for one in ranked if one[0].kind == kind][:MOST] for kind in MEASURES}
     return {kind: own for kind, own in kinds.items() if own}
 
 
 def _range(own: list[Any]) -> tuple[float, float]:
+    """Return the limits of a logarithmic axis that shows the target and the peaks of some exposures."""
     values = [own[0][0].target, *(peak.value for *_, peak in own if peak.value > 1e-6 * own[0][0].target)]
     return min(values) / 30, 3 * max(values)
 
 
 def _more(log: ReceptorLog) -> str:
+    """Return a sentence for the caption if some exposures are not drawn, and otherwise an empty string."""
     return f" The {MOST} highest of each kind are shown." * (
         len(list(log.exposures())) > sum(map(len, _worst(log).values()))
     )
 
 
 def over_time(log: ReceptorLog) -> Picture:
+    """Draw each kind of measure over time, against its target."""
     kinds = _worst(log)
     labels = list(dict.fromkeys(f"{one.receptor}, {name}" for own in kinds.values() for one, name, _ in own))
     sheet = Sheet(len(kinds), 1, 2.0 if len(kinds) == 1 else 1.6, gap=(0.8, 0.65), legend=[*labels, "target"])
@@ -60,6 +63,7 @@ def over_time(log: ReceptorLog) -> Picture:
 
 
 def bars(log: ReceptorLog) -> Picture:
+    """Draw each kind of measure in a steady result as bars, against its target."""
     kinds = _worst(log)
     sheet = Sheet(
         len(kinds), 1, 0.3 + 0.16 * max(map(len, kinds.values())), left=2.3, gap=(0.8, 0.55), legend=["target"]

@@ -1,4 +1,4 @@
-"""The stream as a map, and as profiles against its standard."""
+"""Figures of the stream: a map, profiles against the standard, and the history of the peak."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,14 +18,15 @@ from rtsim.reports.receptors.risk_figures import LIMIT
 from rtsim.results.receptors.log import ReceptorLog
 
 MOST_SPECIES = 4
-LINES = [COLOURS[0], COLOURS[2], COLOURS[3]]  # no red, which is the standard's
+LINES = [COLOURS[0], COLOURS[2], COLOURS[3]]  # red is reserved for the standard
 ZONE: dict[str, Any] = {"color": "#555555", "linestyle": ":", "linewidth": 1.0}
 SAMPLES: dict[str, Any] = {"linestyle": "none", "marker": "s", "markersize": 3.5, "color": "black", "clip_on": False}
 
 
 def figures(log: ReceptorLog, stream: Stream) -> Iterator[Picture]:
+    """Yield the figures of the stream, for up to `MOST_SPECIES` species that have a load."""
     assert log.map is not None
-    # Those that come nearest to a standard go first.
+    # The species with the highest ratios of concentration to standard come first.
     shares = np.nan_to_num(log.map.values.max(axis=(1, 2)) / stream.standard)
     shown = [int(at) for at in np.argsort(-shares, kind="stable") if log.map.loads[at].any()][:MOST_SPECIES]
     for species in shown or [0]:
@@ -37,7 +38,7 @@ def figures(log: ReceptorLog, stream: Stream) -> Iterator[Picture]:
 
 
 class _View:
-    """Of one species at its worst, in the case's units."""
+    """The figures of one species in the stream, in the case's units. The map and the profiles show its peak time."""
 
     def __init__(self, log: ReceptorLog, stream: Stream, species: int) -> None:
         assert log.map is not None
@@ -55,17 +56,21 @@ class _View:
         self.unit = unit_label(scales.unit("concentration"))
         time = scales.time(worst.time)
         self.when = "" if time is None else f", at its highest, after {Clock(scales.unit('time')).span(time, 4)}"
-        # Beside a point source the values have no bound.
+        # The concentration is unbounded at a point source, so the scale ignores the values near one.
         points = np.array([one.start for one in stream.seepages if not (one.length or stream.has_maximum)])
         clear = (np.abs(log.map.x - points[:, None]) > stream.channel.width / 2).all(axis=0)
         self.top = float(self.values[clear].max(initial=0.0)) or 1.0
 
     def _marks(self) -> dict[str, Line2D]:
+        """Return the legend's entries for the standard and the end of the mixing zone, where they exist."""
         marks = {"standard": (self.standard, LIMIT), "end of the mixing zone": (self.zone, ZONE)}
         return {label: Line2D([], [], **style) for label, (value, style) in marks.items() if np.isfinite(value)}
 
     def _limit(self, axes: Axes) -> None:
-        """A standard far above all values is named, since it would flatten them."""
+        """Set the concentration axis, and draw the standard.
+
+        A standard far above all values is only stated in the title, since drawing it would flatten the curves.
+        """
         axes.set_ylim(0, 1.08 * max(self.top, self.standard if self.standard < 5 * self.top else 0.0))
         if self.standard < 5 * self.top:
             axes.axhline(self.standard, **LIMIT)
@@ -73,6 +78,7 @@ class _View:
             axes.set_title(f"the standard is {number(self.standard)}", loc="right", color=LIMIT["color"])
 
     def plan(self) -> Picture:
+        """Draw the concentration in plan, with the contour of the standard."""
         width, marks = self.stream.channel.width / self.length, self._marks()
         if not self.values.min() < self.standard < self.values.max():
             marks.pop("standard", None)
@@ -104,6 +110,7 @@ class _View:
         return sheet.picture("stream-map", f"{self.name} in plan{self.when}. The stream flows to the right.{capped}")
 
     def profiles(self) -> Picture:
+        """Draw the concentration along the stream with any samples, and the seepage in a panel below."""
         stream, middle = self.stream, len(self.y) // 2
         lanes = {"plume's bank": 0, "middle": middle, "far bank": -1} if middle else {"mixed": 0}
         handles: dict[str, Any] = {label: Line2D([], [], color=LINES[at]) for at, label in enumerate(lanes)}
@@ -130,6 +137,7 @@ class _View:
         return sheet.picture("stream-profiles", f"{self.name} along the stream{self.when}, and its seepage.{hollow}")
 
     def _seepage(self, axes: Axes) -> None:
+        """Draw the load per length of stream, with its 95% limits if it was fitted to samples."""
         scales, stream = self.log.scales, self.stream
         size, rate = scales.size("discharge", self.species), unit_label(scales.unit("discharge"))
         chart(axes, "", self.along, f"seepage ({rate} per {scales.unit('length')})")
@@ -151,6 +159,7 @@ class _View:
         axes.set(xlim=(self.x[0], self.x[-1]), ylim=(0, top))
 
     def history(self) -> Picture:
+        """Draw the highest concentration over time, overall and outside the mixing zone."""
         rows = {"highest": "stream:maximum", "outside the mixing zone": "stream:mixing_zone"}
         rows = {label: name for label, name in rows.items() if (name, self.name) in self.log.tracks}
         handles = {label: Line2D([], [], color=LINES[at]) for at, label in enumerate(rows)}
