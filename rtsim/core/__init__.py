@@ -1,1 +1,1 @@
-"""What every process shares: named state, schedules, budgets and threads."""
+"""The building blocks that all physical processes share: named state, time steps, schedules, budgets and threads."""

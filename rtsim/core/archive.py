@@ -1,4 +1,7 @@
-"""A named state as one .npz file: its arrays under their names, and an index in JSON. Reading one runs no code."""
+"""Storage of a named state in one .npz file: each array under its name, and an index in JSON.
+
+Nothing is pickled, so reading a file runs no code.
+"""
 
 import hashlib
 import json
@@ -14,17 +17,19 @@ from rtsim.core.state import Entry, Role, State
 
 INDEX = "index"
 DAMAGE = (zipfile.BadZipFile, EOFError, OSError, LookupError, TypeError, ValueError)  # what reading a bad file raises
-Cut = Callable[[str, Entry], Any]  # what is kept of a variable, whose value is a function that reads it
+# Returns the part of a variable to keep. It is given the name, and an `Entry` whose value is a function that reads it.
+Cut = Callable[[str, Entry], Any]
 COLLECTIONS = {"list": list, "tuple": tuple, "set": set}
 
 
 def write_state(
     file: BinaryIO, state: State | Iterable[tuple[str, Entry]], header: Mapping[str, Any], by_content: bool = False
 ) -> None:
-    """Write the variables. An array that several of them share is stored once.
+    """Write a state's variables to a file, with the `header` in its index.
 
-    With `by_content`, equal arrays are stored once too, which takes longer. Variables that come from an iterator are
-    written one by one, so they need not all fit in memory.
+    An array that several variables of a dictionary share is stored once. With `by_content`, equal arrays are stored
+    once too, which takes longer. Variables that come from an iterator are written one by one, so they need not all fit
+    in memory.
     """
     names: dict[Any, str] = {}
 
@@ -51,7 +56,11 @@ def _add(archive: zipfile.ZipFile, name: str, value: np.ndarray) -> None:
 
 
 def _encoded(value: Any, name: str, stored: Callable[[np.ndarray, str], str]) -> Any:
-    """As a closure that called itself, this would keep the whole state in memory until the garbage was collected."""
+    """Return a value as a tree for JSON. `stored` writes each array, and returns its name for the tree.
+
+    This is not a closure of `write_state`, since a recursive closure would keep the whole state in memory until the
+    next garbage collection.
+    """
     if isinstance(value, np.generic):
         return {"scalar": [value.dtype.name, value.item()]}
     if value is None or isinstance(value, int | float | str):
@@ -72,7 +81,10 @@ def read_index(stored: Mapping[str, np.ndarray]) -> dict[str, Any]:
 
 
 def read_state(stored: Mapping[str, np.ndarray], index: Mapping[str, Any], cut: Cut | None = None) -> State:
-    """Read the variables from an open .npz file. With a `cut`, only one whole variable is in memory at a time."""
+    """Read the variables from an open .npz file.
+
+    With a `cut`, only the part that it returns is kept, so only one whole variable is in memory at a time.
+    """
     array, state = stored.__getitem__ if cut else cache(stored.__getitem__), {}
     for name, one in index["variables"].items():
         entry = Entry(partial(decoded, one["value"], array), one["unit"], one["place"], Role(one["role"]))
@@ -81,6 +93,7 @@ def read_state(stored: Mapping[str, np.ndarray], index: Mapping[str, Any], cut: 
 
 
 def decoded(tree: Any, array: Callable[[Any], np.ndarray]) -> Any:
+    """Rebuild a value from the tree that `_encoded` made of it. `array` loads an array by its stored name."""
     if not isinstance(tree, dict):
         return tree
     ((kind, content),) = tree.items()

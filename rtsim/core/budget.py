@@ -15,13 +15,16 @@ from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, TERM, Variable
 from rtsim.core.step import Step
 
-# Where next to nothing moves, the error is measured against this share of what is stored.
+# Where almost nothing moves, the balance error is measured against this fraction of the stored amount.
 STILL_SHARE = 1e-5
-NOTHING = 1e-24  # and never against less than a molecule, as where reactants meet only in their last traces
+NOTHING = 1e-24  # the least such scale, about a molecule; it matters where only traces of reactants meet
 
 
 class Ledger:
-    """Each term's gain, taken from the solved fluxes, beside the change in storage. No term is found by difference."""
+    """The budget of one conserved quantity: the gain from each term, and the amount stored in each phase.
+
+    The gains come from the solved fluxes. No term is found by difference, so the balance error is a real check.
+    """
 
     STATE = (
         Variable("gains", "gains", place=TERM),
@@ -45,22 +48,24 @@ class Ledger:
         self.stored = np.array([partition.total(amounts) for amounts in stored.values()])
         self.initially_stored = self.stored
         self.stored_rates = np.full(len(stored), np.nan)
-        self.error = 0.0  # the largest relative imbalance so far
+        self.error = 0.0  # the largest relative balance error so far
         self._initial = np.sum(list(stored.values()), axis=0)
         self._change = BdfHistory(len(stored))
         self._turnover = 0.0
-        self.moved = 0.0  # so far: what the error is relative to
-        self.changed = 0.0  # the sum of the cells' changes so far, without their signs
+        self.moved = 0.0  # the scale of the error: the larger of the cumulative throughput and `changed`
+        self.changed = 0.0  # the sum over the cells of |stored amount − initial amount|
 
     @property
     def still(self) -> float:
+        """The scale of the balance error where almost nothing moves: a small fraction of the stored amount."""
         return float(STILL_SHARE * sum(self.stored.tolist()))
 
     @classmethod
     def steady(cls, terms: Sequence[str], stored: Mapping[str, Array], rates: Array, cancelling: float) -> "Ledger":
-        """The balance of a steady state, which has only rates.
+        """Return the budget of a steady state, which has rates but no cumulative gains.
 
-        `cancelling` is the size of the terms that cancel in them, which sets the rounding error.
+        `cancelling` is the size of the terms that cancel in the rates, which sets their rounding error. If the
+        throughput is not well above that rounding error, the balance error counts as zero.
         """
         ledger = cls(terms, stored, rates)
         ledger.gains[:] = np.nan
@@ -70,9 +75,9 @@ class Ledger:
         return ledger
 
     def combined(self, other: "Ledger", sign: float, without: str = "") -> "Ledger":
-        """The sum or the difference of two quantities' balances, for output.
+        """Return the sum (`sign` = 1) or the difference (−1) of two quantities' budgets, for output.
 
-        A term in which the two cancel may be left out.
+        `without` names a term to leave out, in which the two cancel.
         """
         result = copy(self)
         result.terms = [term for term in dict.fromkeys([*self.terms, *other.terms]) if term != without]
@@ -88,7 +93,7 @@ class Ledger:
         return result
 
     def growth(self, phase: str) -> Array:
-        """What a phase has gained since time zero, and its present rate."""
+        """Return what a phase has gained since time zero, and its present rate of gain."""
         if phase not in self.phases:
             return np.zeros(2)
         place = self.phases.index(phase)
@@ -111,8 +116,9 @@ class Ledger:
     ) -> None:
         """Book each term's gain over a step and its final rate, with the amounts that the cells store at the end.
 
-        Mass that was booked in an earlier step, but reached the cells `late`, does not count in the present rate of
-        storage. `whole` is the sum of the stored amounts, if the caller has it already.
+        `late` is mass that was booked in an earlier step but has reached the cells only in this one. It does not count
+        in the present rate of storage. `whole` is each cell's amount summed over the phases, if the caller has it
+        already.
         """
         totals = np.array([partition.total(amounts) for amounts in stored.values()])
         change = totals - self.stored
@@ -132,7 +138,7 @@ class Ledger:
 
 @kernel
 def _sums(differences: Array) -> tuple[float, float]:
-    """The sum of the cells' changes, and the sum of their absolute values."""
+    """Return the sum of the cells' changes, and the sum of their absolute values."""
     growth, changed = 0.0, 0.0
     for cell in range(len(differences)):
         growth, changed = growth + differences[cell], changed + abs(differences[cell])

@@ -1,11 +1,12 @@
-"""The one seam through which reductions over cells, and the exchange of ghost values, go.
+"""Reductions over cells and the exchange of ghost values, in a form that works on one process or several.
 
-In a distributed run each process has its own cells, and ghost copies of those round them. A ghost cell has no link to
-the outside and no NAPL. Its unknowns are those of its owner, and its equations are left out: `clear` their residuals.
+In a distributed run each process has its own cells, and ghost copies of the cells round them. A ghost cell has no link
+to the outside and no NAPL. Its unknowns are copied from the process that owns it, and its equations are left out:
+`clear` their residuals.
 
-Write `partition.total(values)` for `values.sum()` over cells. Pass a sum over links, or a kernel's, through `summed`.
-Every process must make the same calls in the same order, so no call may depend on what only one of them holds.
-In one process there are no ghost cells and nothing to combine.
+Write `partition.total(values)` in place of `values.sum()` over cells. Pass a sum over links, or one that a kernel has
+made, through `summed`. Every process must make the same calls in the same order, so no call may depend on data that
+only one process holds. In a single process there are no ghost cells and nothing to combine.
 """
 
 from collections.abc import Iterator
@@ -16,32 +17,32 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices, Mask
 
-FEW = 500  # values; on fewer, counting is quicker than `any`
+FEW = 500  # on arrays smaller than this, `count_nonzero` is quicker than `any`
 Partial = TypeVar("Partial")  # a number, or an array or a tuple of numbers
 
 
 class Partition:
-    """This process's share of the mesh: here, all of it."""
+    """One process's share of the mesh. This base class is for a serial run, in which the share is the whole mesh."""
 
-    ghosts: Mask | None = None  # by cell, if the mesh is shared
+    ghosts: Mask | None = None  # which cells are ghost cells; None unless several processes share the mesh
 
     def sum(self, partial: Partial) -> Partial:
-        """The sum over all processes, entry by entry."""
+        """Return the sum over all processes, entry by entry."""
         return partial
 
     def max(self, partial: Partial) -> Partial:
-        """The maximum over all processes, entry by entry."""
+        """Return the maximum over all processes, entry by entry."""
         return partial
 
     def exchange(self, values: np.ndarray) -> None:
         """Overwrite the values of ghost cells, along the last axis, with those of their owners."""
 
     def gathered(self, item: Any) -> list[Any]:
-        """That of each process."""
+        """Return a list with the `item` of each process."""
         return [item]
 
     def agreeing(self) -> AbstractContextManager:
-        """An exception that any process raises within it is raised in all."""
+        """Return a context in which an exception that any process raises is raised in all processes."""
         return nullcontext()
 
 
@@ -50,7 +51,7 @@ _current = Partition()
 
 @contextmanager
 def using(partition: Partition) -> Iterator[None]:
-    """Install a partition for the whole process, as an MPI communicator is."""
+    """Install a partition for the duration of the block. Like an MPI communicator, it is global to the process."""
     global _current
     before, _current = _current, partition
     try:
@@ -64,14 +65,17 @@ def current() -> Partition:
 
 
 def is_shared() -> bool:
+    """Return whether several processes share the mesh."""
     return _current.ghosts is not None
 
 
 def summed(partial: Partial) -> Partial:
+    """Return the sum of each process's partial result, entry by entry."""
     return _current.sum(partial)
 
 
 def greatest(partial: Partial) -> Partial:
+    """Return the maximum of each process's partial result, entry by entry."""
     return _current.max(partial)
 
 
@@ -90,13 +94,14 @@ def exchange(values: Array) -> Array:
 
 
 def own(values: Any, cells: Indices | None = None) -> Any:
-    """The values without those of ghost cells. The last axis runs over all cells, or else over `cells`."""
+    """Return the values without those of ghost cells. The last axis runs over all cells, or over `cells` if given."""
     if (ghosts := _current.ghosts) is None:
         return values
     return np.ascontiguousarray(values[..., ~(ghosts if cells is None else ghosts[cells])])
 
 
 def or_ghosts(cells: Mask) -> Mask:
+    """Return a mask of cells with the ghost cells added."""
     return cells if _current.ghosts is None else cells | _current.ghosts
 
 
@@ -108,17 +113,23 @@ def clear(values: Array, to: Array | None = None) -> Array:
 
 
 def total(values: np.ndarray, cells: Indices | None = None) -> Any:
-    """The sum over the cells of all processes, along the last axis. That axis is as in `own`."""
+    """Return the sum along the last axis over all processes, without ghost cells.
+
+    The last axis runs over all cells, or over `cells` if given.
+    """
     return _current.sum(np.add.reduce(own(values, cells), -1))
 
 
 def dot(first: Array, second: Array) -> Any:
-    """`first @ second`, for a norm or an angle. Ghost cells are counted twice, so never use it for a mass balance."""
+    """Return `first @ second` over all processes, for a norm or an angle.
+
+    Ghost cells are counted twice, so never use this for a mass balance.
+    """
     return _current.sum(first @ second)
 
 
 def largest(values: np.ndarray, initial: float = -np.inf) -> Any:
-    """The maximum over all processes, and at least `initial`. A NaN among the values gives NaN."""
+    """Return the maximum over all processes, and at least `initial`. A NaN among the values gives NaN."""
     return _current.max(np.maximum.reduce(values, -1, float, initial=initial))
 
 
@@ -127,10 +138,10 @@ def smallest(values: np.ndarray, initial: float = np.inf) -> Any:
 
 
 def anywhere(values: np.ndarray) -> bool:
-    """Whether any entry is true, in any process."""
+    """Return whether any entry is true, in any process."""
     return bool(_current.max(np.count_nonzero(values) > 0 if values.size < FEW else values.any()))
 
 
 def everywhere(mask: Mask) -> bool:
-    """Whether every entry is true, in every process."""
+    """Return whether every entry is true, in every process."""
     return not _current.max(not mask.all())

@@ -11,7 +11,7 @@ JUST_AFTER_ZERO = math.nextafter(0.0, 1.0)  # a change at this time leaves the i
 
 @dataclass
 class Schedule:
-    """Each value holds from its time [s] until the next, or runs straight to the next. The first time is zero."""
+    """A time series that is piecewise constant, or piecewise `linear`. The `times` [s] start at zero."""
 
     times: tuple[float, ...]
     values: tuple[float, ...]
@@ -29,7 +29,10 @@ class Schedule:
         return (1 - way) * self.values[place] + way * self.values[place + 1]
 
     def hold(self, time: float, value: float) -> None:
-        """Set the value from a time after zero onwards. A ramp is cut off at that time, and jumps to the value."""
+        """Replace the series by a constant value from `time` onwards, which must be after zero.
+
+        A linear series is cut off at that time, and jumps to the value.
+        """
         kept = bisect_left(self.times, time)
         reached = (self.at(math.nextafter(time, 0.0)),) * self.linear
         self.times = (*self.times[:kept], *(time,) * self.linear, time)
@@ -41,7 +44,7 @@ class Schedule:
         return max(self.values) - min(self.values)
 
     def time_scale(self, time: float) -> float:
-        """How long the value would take to cross its whole range, at the slope that it has from this time on."""
+        """Return how long the series would take to cross its whole range, at its slope just after `time`."""
         place = bisect_right(self.times, max(time, JUST_AFTER_ZERO)) - 1
         if not self.linear or place == len(self.times) - 1:
             return math.inf
@@ -50,7 +53,7 @@ class Schedule:
 
     @property
     def changes(self) -> set[float]:
-        """The times at which the value jumps, or else starts or stops to change."""
+        """The times at which the series jumps or, if it is linear, at which a sloping piece starts or ends."""
         rows = zip(self.times, self.times[1:], self.values, self.values[1:], strict=False)
         pairs = [(start, end) for start, end, before, value in rows if value != before]
         return {time for pair in pairs for time in pair[not self.linear :] if time > JUST_AFTER_ZERO}

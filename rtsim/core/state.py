@@ -1,7 +1,8 @@
 """The named state of a run: all that passes from one step to the next, as values with a unit and a place.
 
-A class lists its `Variable`s, and the `Part`s that have their own, in `STATE`. The names that they give, joined by "/",
-are the checkpoint's format, as in "species/TCE/concentration". The attributes behind them may change freely.
+A class lists in `STATE` its `Variable`s, and its `Part`s, which are attributes with a `STATE` of their own. The
+declared names, joined by "/", are the checkpoint's format, as in "species/TCE/concentration". The attributes behind the
+names may be renamed freely.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -12,42 +13,49 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# What the last axis of an array counts, or of each array in a list or a dictionary.
-# A link joins a cell to the outside, and a term is a line of a budget.
+# The places: what the last axis of an array runs over, or that of each array in a list or a dictionary. A link joins a
+# cell to the outside, and a term is a line of a budget.
 CELL, FACE, BOUNDARY, LINK, TERM = "cell", "face", "boundary face", "link", "term"
 NAPL_CELL = "NAPL cell"
-UNCHANGED = object()  # in the place of a value: it is still the initial one
+UNCHANGED = object()  # stands for a value that is still the initial one, which `restore` leaves alone
 
 
 class Role(Enum):
-    PRIMARY = "primary"  # what is in the ground: another run can start from these alone
-    HISTORY = "history"  # what else this run needs in order to go on, such as the last step's changes and the books
-    HINT = "hint"  # what only guides a solver: without it a run goes on as accurately, though not to the last digit
+    """What a variable is needed for."""
+
+    PRIMARY = "primary"  # the physical state: another run can start from these alone
+    HISTORY = "history"  # what else this run needs to continue, such as the last step's changes and the budgets
+    HINT = "hint"  # only guides a solver: without it a run continues as accurately, though not to the last digit
 
 
 class Misfit(Exception):
-    """A stored state does not belong to this model."""
+    """The error that a stored state does not match the model into which it is loaded."""
 
 
 class Variable(NamedTuple):
-    """An array or a number; or lists, tuples and dictionaries of those and of text."""
+    """The declaration of one state variable.
+
+    Its value is an array or a number; or lists, tuples and dictionaries of arrays, numbers and text.
+    """
 
     name: str
-    attribute: str  # which may be a dotted path
+    attribute: str  # the attribute that holds the value; it may be a dotted path
     unit: str = ""
     place: str = ""
     role: Role = Role.HISTORY
-    load: Callable[[Any], Any] | None = None  # a checkpoint gives records back as plain tuples
+    load: Callable[[Any], Any] | None = None  # rebuilds a stored value, since records come back as plain tuples
 
 
 class Part(NamedTuple):
-    """An attribute that holds an object with a `STATE`, a dictionary of such objects by name, or None."""
+    """The declaration of an attribute that holds an object with a `STATE`, a dictionary of such objects, or None."""
 
-    name: str  # empty to put its variables among those of its owner
+    name: str  # the prefix of its variables' names; if empty, they are named as if they were the owner's
     attribute: str
 
 
 class Entry(NamedTuple):
+    """The value of one state variable, with the unit, place and role of its declaration."""
+
     value: Any
     unit: str = ""
     place: str = ""
@@ -59,12 +67,15 @@ State = dict[str, Entry]
 
 
 def path(*names: str) -> str:
-    """The name of a variable from its parts, which may be a user's names with slashes in them."""
+    """Join names into a variable's name. Slashes are escaped, since a user's names may contain them."""
     return "/".join(name.replace("%", "%25").replace("/", "%2F") for name in names)
 
 
 def _variables(owner: Any, prefix: str = "") -> Iterator[tuple[str, Any, Variable]]:
-    """Parts are looked up late, since restoring an earlier variable may replace them."""
+    """Yield the full name, the owner and the declaration of each variable of an object and its parts.
+
+    Each part is looked up only when it is reached, since restoring an earlier variable may replace it.
+    """
     for one in getattr(owner, "STATE", ()):
         if isinstance(one, Variable):
             yield prefix + one.name, owner, one
@@ -78,7 +89,7 @@ def _variables(owner: Any, prefix: str = "") -> Iterator[tuple[str, Any, Variabl
 
 
 def state_of(model: Any) -> State:
-    """The model's state by name. The arrays are not copies, so store or copy them before the next step."""
+    """Return the model's state by name. The arrays are not copies, so store or copy them before the next step."""
     return {
         name: Entry(attrgetter(one.attribute)(owner), one.unit, one.place, one.role)
         for name, owner, one in _variables(model)
@@ -90,7 +101,7 @@ def primary(state: State) -> State:
 
 
 def restore(model: Any, state: State) -> None:
-    """Put a state into a model that has been made anew for the same case. Raises Misfit."""
+    """Load a state into a new model of the same case. Raises Misfit if the names or the shapes do not match."""
     left = {name for name, entry in state.items() if entry.role is not Role.HINT}
     for name, owner, variable in _variables(model):
         if name not in state:
@@ -115,7 +126,10 @@ def restore(model: Any, state: State) -> None:
 
 
 def adopt(model: Any, primary: State) -> bool:
-    """Copy an earlier run's primary variables into a new model, where it has them too. Returns whether any were."""
+    """Copy an earlier run's primary variables into a new model, where it has them too.
+
+    Return whether any were copied.
+    """
     found = False
     for name, owner, variable in _variables(model) if primary else ():
         if name in primary:
@@ -128,7 +142,7 @@ def adopt(model: Any, primary: State) -> bool:
 
 
 def _assign(owner: Any, attribute: str, value: Any) -> Any:
-    """Returns the owner, or a changed copy if it is an immutable record."""
+    """Set an attribute by its dotted path. Return the owner, or a changed copy if the owner is an immutable record."""
     first, _, rest = attribute.partition(".")
     if rest and (value := _assign(inner := getattr(owner, first), rest, value)) is inner:
         return owner
@@ -141,5 +155,5 @@ def _assign(owner: Any, attribute: str, value: Any) -> Any:
 
 
 def within(attribute: str, name: str, variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
-    """The variables of an immutable record, as those of the object that holds it."""
+    """Redeclare an immutable record's `variables` for the object that holds it in `attribute`, prefixed by `name`."""
     return tuple(one._replace(name=f"{name}/{one.name}", attribute=f"{attribute}.{one.attribute}") for one in variables)

@@ -9,18 +9,18 @@ Result = TypeVar("Result")
 
 
 class Team(ThreadPoolExecutor):
-    """The calling thread works too, since waking another takes as long as a short task."""
+    """A thread pool in which the calling thread works too, since waking another takes as long as a short task."""
 
     def __init__(self, threads: int, cores: int | None = None) -> None:
-        """Longer tasks, which go to other processes, may have more `cores`."""
+        """Make a team of `threads`, counting the caller. `cores` is the limit for longer tasks in worker processes."""
         self.cores = cores or threads
         super().__init__(max(threads - 1, 1))
         self._helpers = threads - 1
 
     def each(self, task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Map the task over the items, in order.
+        """Apply the task to the items in parallel, and return the results in the order of the items.
 
-        If several fail, the first item's error is raised, whichever came first.
+        If several tasks fail, the error of the earliest item is raised, whichever failed first in time.
         """
         results: list[Any] = [None] * len(items)
         failures: dict[int, Exception] = {}

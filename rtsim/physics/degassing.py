@@ -1,4 +1,4 @@
-"""Bubbles, which form where the dissolved gases together exceed the pressure of the water.
+"""Degassing: bubbles form where the partial pressures of the dissolved gases together exceed the water pressure.
 
     R·T·Σ H·n/(capacity + H·V) = P − p_vapour
 
@@ -16,13 +16,19 @@ WATER_WEIGHT = 9806.65  # Pa/m
 
 
 def vapour_pressure(temperature: float) -> float:
-    """The vapour pressure of water [Pa], by Magnus's formula with the constants of Alduchov and Eskridge (1996)."""
+    """Return the vapour pressure of water [Pa], by Magnus's formula.
+
+    The constants are those of Alduchov and Eskridge (1996).
+    """
     celsius = temperature - 273.15
     return 610.94 * math.exp(17.625 * celsius / (celsius + 243.04))
 
 
 def in_bubbles(moles: Array, capacity: Array, henry: Array, pressure_head: Array, temperature: float) -> Array:
-    """The moles that leave the water, by gas and cell. The `capacity` [m³] is the moles over the concentration."""
+    """Return the moles that leave the water as bubbles, by gas and cell.
+
+    `capacity` [m³] is the moles in a cell over their dissolved concentration. `henry` has one value for each gas.
+    """
     pressure = ATMOSPHERE + WATER_WEIGHT * pressure_head
     most = np.maximum(pressure - vapour_pressure(temperature), 0.01 * pressure) / (GAS_CONSTANT * temperature)
     henry, result = henry[:, None], np.zeros_like(moles)

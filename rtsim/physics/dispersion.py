@@ -10,7 +10,7 @@ Vector = tuple[float, float, float]
 
 @kernel
 def dispersion_along(direction: Vector, darcy_flux: Vector, dispersivity: Vector) -> Vector:
-    """θ·D·n [m²/s]: the tensor of Burnett and Frind (1987), applied to a vector n.
+    """Return θ·D·n [m²/s]: the dispersion tensor of Burnett and Frind (1987), applied to the vector n, `direction`.
 
     The `darcy_flux` is q [m/s], and the `dispersivity` is αL, αH, αV [m]:
         |q|·θDxx = αL·qx² + αH·qy² + αV·qz²     |q|·θDxy = (αL − αH)·qx·qy
@@ -20,7 +20,7 @@ def dispersion_along(direction: Vector, darcy_flux: Vector, dispersivity: Vector
     (qx, qy, qz), (nx, ny, nz), (longitudinal, horizontal, vertical) = darcy_flux, direction, dispersivity
     speed = math.sqrt(qx * qx + qy * qy + qz * qz)
     slowness = 1 / speed if speed != 0 else 0.0
-    # The same tensor as one part along the flow and three parts across it.
+    # The tensor is evaluated as the sum of one part along the flow and three parts across it.
     along = longitudinal * ((qx * nx + qy * ny + qz * nz) * slowness)
     across_xy = horizontal * ((qy * nx - qx * ny) * slowness)
     across_xz = vertical * ((qz * nx - qx * nz) * slowness)
@@ -33,5 +33,5 @@ def dispersion_along(direction: Vector, darcy_flux: Vector, dispersivity: Vector
 
 
 def millington_quirk(fluid_content: Array, porosity: Array) -> Array:
-    """Tortuosity τ = θ^(7/3)/porosity² [-] of the water or the gas. Millington and Quirk (1961)."""
+    """Return the tortuosity τ = θ^(7/3)/porosity² [-] of the water or the gas. Millington and Quirk (1961)."""
     return fluid_content ** (7 / 3) / porosity**2

@@ -1,4 +1,4 @@
-"""Estimates of a compound's properties, for where none was measured. Arguments and results are in SI units."""
+"""Estimates of a compound's properties, for use where none was measured. Arguments and results are in SI units."""
 
 import math
 from collections.abc import Mapping
@@ -12,24 +12,28 @@ RING_VOLUME, AIR_VOLUME, AIR_MOLAR_MASS = -18.3, 19.7, 28.97
 
 
 def water_viscosity(temperature: float) -> float:
-    """η = 2.414e-5·10^(247.8/(T − 140)) [Pa·s], with T in K (Vogel's equation for water)."""
+    """Return the viscosity of water, η = 2.414e-5·10^(247.8/(T − 140)) [Pa·s], with T in K (Vogel's equation)."""
     return 2.414e-5 * 10 ** (247.8 / (temperature - 140))
 
 
 def worch_diffusion(molar_mass: float, temperature: float) -> float:
-    """Dw = 3.595e-14·T/(η·M^0.53) [m²/s], with M in g/mol; the argument is in kg/mol. Worch (1993)."""
+    """Return the diffusion coefficient in water, Dw = 3.595e-14·T/(η·M^0.53) [m²/s]. Worch (1993).
+
+    M is in g/mol in the formula, but the argument is in kg/mol.
+    """
     return 3.595e-14 * temperature / (water_viscosity(temperature) * (1000 * molar_mass) ** 0.53)
 
 
 def diffusion_at(diffusion: float, measured_at: float, temperature: float) -> float:
-    """Dw at another temperature, taking it to be proportional to T/η (Stokes and Einstein)."""
+    """Return a diffusion coefficient in water at another temperature, as proportional to T/η (Stokes and Einstein)."""
     return diffusion * temperature / measured_at * water_viscosity(measured_at) / water_viscosity(temperature)
 
 
 def diffusion_volume(atoms: Mapping[str, float]) -> float | None:
-    """Fuller's ΣV, or None for an element that he does not list.
+    """Return Fuller's diffusion volume ΣV of a molecule, or None if it has an element that he does not list.
 
-    A formula does not show aromatic rings. The first is assumed at four double-bond equivalents, another every three.
+    A molecular formula does not show aromatic rings. One is assumed at four double-bond equivalents, and another for
+    every three more.
     """
     for molecule, volume in MOLECULAR_VOLUMES:
         if atoms == molecule:
@@ -43,13 +47,16 @@ def diffusion_volume(atoms: Mapping[str, float]) -> float | None:
 
 
 def fuller_diffusion(molar_mass: float, volume: float, temperature: float) -> float:
-    """Dg = 1e-7·T^1.75·√(1/M + 1/M_air)/(V^⅓ + V_air^⅓)² [m²/s] at 1 atm, with M in g/mol. Fuller et al. (1966)."""
+    """Return the diffusion coefficient in air at 1 atm [m²/s]. Fuller et al. (1966).
+
+    Dg = 1e-7·T^1.75·√(1/M + 1/M_air)/(V^⅓ + V_air^⅓)², with M in g/mol and the diffusion `volume` V.
+    """
     masses = math.sqrt(1 / (1000 * molar_mass) + 1 / AIR_MOLAR_MASS)
     return 1e-7 * temperature**1.75 * masses / (volume ** (1 / 3) + AIR_VOLUME ** (1 / 3)) ** 2
 
 
 def organic_carbon_partition(log_kow: float) -> float:
-    """log Koc = 0.7919·log Kow + 0.0784 with Koc in L/kg, returned in m³/kg.
+    """Return Koc [m³/kg] from the regression log Koc = 0.7919·log Kow + 0.0784, in which Koc is in L/kg.
 
     US EPA (1996), Soil Screening Guidance, table K-1: a fit to 31 compounds, with a standard error of 0.164.
     """
@@ -57,15 +64,18 @@ def organic_carbon_partition(log_kow: float) -> float:
 
 
 def karickhoff_partition(log_kow: float) -> float:
-    """Koc = 0.62·Kow L/kg, returned in m³/kg. Karickhoff et al. (1979), as cited in Miles (2007)."""
+    """Return Koc [m³/kg] from Koc = 0.62·Kow L/kg. Karickhoff et al. (1979), as cited in Miles (2007)."""
     return 0.62e-3 * 10**log_kow
 
 
 def henry_constant(vapour_pressure: float, solubility: float, temperature: float) -> float:
-    """H = p/(R·T·S) [-], with the solubility S in mol/m³."""
+    """Return Henry's constant H = p/(R·T·S) [-], from the vapour pressure p and the solubility S [mol/m³]."""
     return gas_concentration(vapour_pressure, temperature) / solubility
 
 
 def subcooled_solubility(solubility: float, melting_point: float, temperature: float) -> float:
-    """S·exp(6.79·(Tm/T − 1)) of a solid, for Raoult's law. The entropy of fusion is Walden's, 56.5 J/(mol·K)."""
+    """Return the solubility of a solid's subcooled liquid, S·exp(6.79·(Tm/T − 1)), for Raoult's law.
+
+    The entropy of fusion is Walden's, 56.5 J/(mol·K).
+    """
     return solubility * math.exp(6.79 * max(melting_point / temperature - 1, 0.0))

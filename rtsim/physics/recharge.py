@@ -2,8 +2,9 @@
 
 
 def bagrov(precipitation: float, maximum_evaporation: float, n: float) -> float:
-    """P − E [m/s], where the actual evapotranspiration follows dE/dP = 1 − (E/Emax)^n from E = 0 at P = 0.
+    """Return the recharge P − E [m/s]: the precipitation less the actual evapotranspiration.
 
+    E follows dE/dP = 1 − (E/Emax)^n from E = 0 at P = 0.
     Bagrov (1953), as Miles (2007, section 5.5.2.2) uses it, for yearly means and with no runoff.
     """
     from scipy.integrate import solve_ivp

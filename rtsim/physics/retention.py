@@ -12,12 +12,12 @@ from rtsim.laws.registry import retention_curve, with_slopes
 
 # Width, in α·|ψ|, of the ramp that replaces Mualem's curve next to saturation.
 MUALEM_RAMP = 1e-4
-ROUNDED = 0.01  # of a cell's height: see `wet_share`
-BLURRED = 0.1  # likewise
+ROUNDED = 0.01  # of a cell's height: the half-width of the rounded corners of `wet_share`
+BLURRED = 0.1  # of a cell's height: the decay length of the tails of `blurred_wet_share`
 
 
 class Retention(NamedTuple):
-    """Effective saturation Se and relative permeability kr [-], with their slopes over ψ [1/m]."""
+    """Effective saturation Se and relative permeability kr [-], with their derivatives with respect to ψ [1/m]."""
 
     saturation: Array
     saturation_slope: Array
@@ -31,13 +31,13 @@ Curve = Callable[[Array], Retention]
 @retention_curve(alpha="1/m")
 @with_slopes
 def van_genuchten(pressure_head: Array, alpha: float, n: float, connectivity: float = 0.5) -> Retention:
-    """Se = (1 + (α|ψ|)^n)^−m and kr = Se^l·(1 − (1 − Se^(1/m))^m)², with m = 1 − 1/n and α in 1/m.
+    """Return Se = (1 + (α|ψ|)^n)^−m and kr = Se^l·(1 − (1 − Se^(1/m))^m)², with m = 1 − 1/n and α in 1/m.
 
     Van Genuchten (1980), Mualem (1976). For n < 2 the slope of kr is infinite at saturation, so both curves
     are straight lines over the last 1e-4/α of suction: about 0.1 mm in a clay, and less in other soils.
     """
     suction = np.multiply(pressure_head, -alpha, dtype=float)
-    # NumPy's powers use vector instructions, and those in a kernel do not.
+    # The powers are taken here, since NumPy's use vector instructions and those in a kernel do not.
     power = np.minimum(np.maximum(suction, MUALEM_RAMP), math.exp(300 / n)) ** n
     saturation = (1 + power) ** (1 / n - 1)
     return Retention(*_mualem(suction, power, saturation, saturation**connectivity, alpha, float(n), connectivity))
@@ -47,13 +47,16 @@ def van_genuchten(pressure_head: Array, alpha: float, n: float, connectivity: fl
 def _mualem(
     suction: Array, power: Array, saturation: Array, connected: Array, alpha: float, n: float, connectivity: float
 ) -> tuple[Array, Array, Array, Array]:
-    """From α|ψ|, its nth `power`, Se and Se^l."""
+    """Return the fields of a `Retention` for van Genuchten's curve with Mualem's kr.
+
+    `suction` is α|ψ|, `power` its nth power, `saturation` Se and `connected` Se^l. `saturation` is changed in place.
+    """
     m, size = 1 - 1 / n, len(suction)
     saturation_slope, kr, kr_slope = np.empty(size), np.empty(size), np.empty(size)
     for cell in range(size):
         scaled, rest, own = greater(MUALEM_RAMP, suction[cell]), 1 / (1 + power[cell]), saturation[cell]
         filled = 1 - own * power[cell] / scaled  # 1 − (1 − Se^(1/m))^m
-        if rest < 2e-3:  # its series, since the difference would cancel
+        if rest < 2e-3:  # use the Taylor series, since the difference above would lose its digits
             filled = m * rest * (1 + (1 - m) / 2 * rest * (1 + (2 - m) / 3 * rest * (1 + (3 - m) / 4 * rest)))
         factor, passing = alpha * (n - 1) * rest / scaled, connected[cell] * filled
         kr[cell], saturation_slope[cell] = passing * filled, factor * power[cell] * own
@@ -68,7 +71,7 @@ def _mualem(
 @retention_curve(air_entry="m")
 @with_slopes
 def brooks_corey(pressure_head: Array, air_entry: float, pore_size_index: float) -> Retention:
-    """Se = (ψb/|ψ|)^λ and kr = Se^(3 + 2/λ) beyond the air-entry suction ψb [m]. Brooks and Corey (1964)."""
+    """Return Se = (ψb/|ψ|)^λ and kr = Se^(3 + 2/λ) beyond the air-entry suction ψb [m]. Brooks and Corey (1964)."""
     suction = np.maximum(-pressure_head, air_entry)
     exponent = 2 + 3 * pore_size_index
     saturation = (air_entry / suction) ** pore_size_index
@@ -80,14 +83,14 @@ def brooks_corey(pressure_head: Array, air_entry: float, pore_size_index: float)
 @retention_curve(alpha="1/m")
 @with_slopes
 def gardner(pressure_head: Array, alpha: float) -> Retention:
-    """Se = kr = exp(α·ψ), with α in 1/m. Gardner (1958)."""
+    """Return Se = kr = exp(α·ψ), with α in 1/m. Gardner (1958)."""
     value = np.exp(np.clip(alpha * pressure_head, -300.0, 0.0))
     slope = alpha * value * (pressure_head < 0)
     return Retention(value, slope, value, slope)
 
 
 def tabulated(pressure_heads: Array, saturations: Array, permeabilities: Array) -> Curve:
-    """A curve through measured points, which run from dry to saturated.
+    """Return a retention curve through measured points, which run from dry to saturated.
 
     ln Se and ln kr are monotone cubics of ψ (Fritsch and Carlson 1980). Beyond the driest point they go on
     as powers of the suction, with the slope of the driest interval.
@@ -111,14 +114,15 @@ def tabulated(pressure_heads: Array, saturations: Array, permeabilities: Array) 
 
 
 def wyllie_permeability(water_saturation: Array) -> Array:
-    """kr = Sw³: water beside a NAPL, in a material with no retention curve. Wyllie (1962)."""
+    """Return kr = Sw³ for water beside a NAPL, in a material with no retention curve. Wyllie (1962)."""
     return water_saturation**3
 
 
 def wet_share(level: Array) -> tuple[Array, Array]:
-    """The share of a cell that lies below a sharp water table, and its slope.
+    """Return the fraction of a cell that lies below a sharp water table, and its derivative with respect to `level`.
 
-    `level` is 0 at the cell's bottom and 1 at its top. The two corners are rounded over 1% of that on each side.
+    `level` is the water table's height: 0 at the cell's bottom and 1 at its top. The two corners of the function are
+    rounded over 1% of the cell's height on each side.
     """
     low, high = (np.clip(way + ROUNDED, 0.0, 2 * ROUNDED) for way in (level, level - 1))
     share = (low**2 - high**2) / (4 * ROUNDED) + np.clip(level - ROUNDED, 0.0, 1.0)
@@ -126,6 +130,6 @@ def wet_share(level: Array) -> tuple[Array, Array]:
 
 
 def blurred_wet_share(level: Array) -> tuple[Array, Array]:
-    """As `wet_share`, with tails that fall by a factor e over a tenth of the cell's height."""
+    """Return a smoother `wet_share` and its derivative, with tails that fall by e over a tenth of the cell's height."""
     low, high = (np.logaddexp(0.0, way / BLURRED) for way in (level, level - 1))
     return np.minimum(BLURRED * (low - high), 1.0), np.exp(-high) - np.exp(-low)

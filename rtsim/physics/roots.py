@@ -10,7 +10,7 @@ DEMANDS = 1e-3 / 86400, 5e-3 / 86400  # m/s: the transpirations that count as lo
 
 
 class FeddesLimits(NamedTuple):
-    """Pressure heads [m]."""
+    """The pressure heads [m] at the corners of Feddes's water stress function, from wet to dry."""
 
     anoxic: float
     wet: float
@@ -20,7 +20,11 @@ class FeddesLimits(NamedTuple):
 
 
 def water_stress(pressure_head: Array, demand: float, limits: FeddesLimits) -> tuple[Array, Array]:
-    """A factor that rises from 0 at `wilting` to 1 at `dry`, and falls from `wet` to 0 at `anoxic`; and its slope."""
+    """Return the ratio of actual to potential uptake, and its derivative with respect to the pressure head.
+
+    The ratio rises from 0 at `wilting` to 1 at `dry`, and falls from 1 at `wet` to 0 at `anoxic`. As the potential
+    transpiration `demand` [m/s] falls, `dry` shifts to `dry_at_low_demand`.
+    """
     dry = np.interp(demand, DEMANDS, [limits.dry_at_low_demand, limits.dry])
     heads = np.array([limits.wilting, dry, limits.wet, limits.anoxic])
     slopes = np.array([0, 1 / (dry - limits.wilting), 0, -1 / (limits.anoxic - limits.wet), 0])

@@ -1,4 +1,4 @@
-"""Air in the pores of a soil, and its way through the cracks of a slab."""
+"""Laws for air in the pores of a soil, and for its flow through the cracks of a floor slab."""
 
 import math
 
@@ -11,33 +11,37 @@ WATER_WEIGHT = 1000 * 9.80665  # ρ·g, in Pa/m
 
 
 def air_viscosity(temperature: float) -> float:
-    """η = 1.458e-6·T^1.5/(T + 110.4) [Pa·s], with T in K (Sutherland's law)."""
+    """Return the viscosity of air, η = 1.458e-6·T^1.5/(T + 110.4) [Pa·s], with T in K (Sutherland's law)."""
     return 1.458e-6 * temperature**1.5 / (temperature + 110.4)
 
 
 def water_fluidity(temperature: float) -> float:
-    """ρ·g/η [1/(m·s)]: the hydraulic conductivity over the intrinsic permeability."""
+    """Return ρ·g/η [1/(m·s)] of water: the hydraulic conductivity over the intrinsic permeability."""
     return WATER_WEIGHT / water_viscosity(temperature)
 
 
 def convergence_length(width: float, share: float) -> float:
-    """The thickness of soil [m] that resists as much as the converging flow to parallel cracks does.
+    """Return the thickness of soil [m] that has the same resistance as the convergence of flow to parallel cracks.
 
-    Cracks of a `width` w that are the `share` η of a slab lie s = w/η apart. A conformal map of one of those strips
-    gives (s/π)·ln(1/sin(π·η/2)).
+    Cracks of `width` w that make up the fraction `share` η of a slab lie s = w/η apart. A conformal map of the strip of
+    soil under one crack gives (s/π)·ln(1/sin(π·η/2)).
     """
     return -width / (math.pi * share) * math.log(math.sin(math.pi * share / 2))
 
 
 def slot_permeability(width: float, share: float) -> float:
-    """η·w²/12 [m²]: that of a slab with open cracks, by Poiseuille's law."""
+    """Return the permeability η·w²/12 [m²] of a slab with open cracks, by Poiseuille's law.
+
+    The cracks have the `width` w, and make up the fraction `share` η of the slab.
+    """
     return share * width**2 / 12
 
 
 def advection_diffusion(flow: Array, conductance: Array) -> tuple[Array, Array]:
-    """A steady flow Q along a path with the diffusive conductance G carries forward·c_start − backward·c_end.
+    """Return the coefficients `forward` and `backward` [m³/s] of steady advection and diffusion along a path.
 
-    The exact coefficients [m³/s] are backward = Q/(exp(Q/G) − 1) and forward = backward + Q.
+    A flow Q along a path with the diffusive conductance G carries forward·c_start − backward·c_end.
+    The exact coefficients are backward = Q/(exp(Q/G) − 1) and forward = backward + Q.
     """
     peclet = np.clip(np.abs(flow) / np.maximum(conductance, 1e-150), 1e-12, 600.0)
     mixing = conductance * peclet / np.expm1(peclet)

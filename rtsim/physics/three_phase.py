@@ -1,4 +1,7 @@
-"""How water, a NAPL and gas share the pores. Pressures are heads of water [m], and saturations effective ones."""
+"""Three-phase capillary pressure and relative permeability, for water, a NAPL and gas.
+
+Pressures are heads of water [m], and saturations are effective saturations.
+"""
 
 from typing import NamedTuple
 
@@ -7,21 +10,24 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.physics.retention import Curve, Retention
 
-STRAIGHT = 1e-3  # of the saturation, next to 1: there the curves are straight, since their slopes are infinite
-MOST_HELD = 0.8  # of a NAPL that has come in; Land's formula would hold all of a trace
+STRAIGHT = 1e-3  # the range of saturation below 1 in which curves are straight, since their slopes are infinite at 1
+MOST_HELD = 0.8  # the largest fraction of a NAPL that is trapped; Land's formula would trap all of a trace
 
 
 class ThreePhase(NamedTuple):
-    """A soil's curves as columns over a rising `saturation`, and the law that turns them into the NAPL's kr."""
+    """A soil's three-phase curves, tabulated against a rising `saturation`, and the law for the NAPL's kr."""
 
     saturation: Array
-    air_water: Array  # the capillary heads
+    air_water: Array  # the capillary heads h_aw, h_nw and h_an [m]
     napl_water: Array
     air_napl: Array
-    bulge: Array  # what the straight end of `napl_water` lacks of the curve
+    bulge: Array  # the true h_nw less `napl_water`, where the end of that curve has been straightened
     water_kr: Array
-    bend: Array  # the share that that lacks where it is straight; it follows all liquid, so only gas brings it in
-    # Stone: the NAPL's kr beside water, that beside gas, and the gas's. Parker and Lenhard: the integral F, thrice.
+    # The true kr of water over the straightened `water_kr`, less 1. It is looked up at the total liquid saturation, so
+    # it acts only where there is gas.
+    bend: Array
+    # In Stone's model the next three are the NAPL's kr beside water alone, its kr beside gas alone, and the gas's kr.
+    # In Parker and Lenhard's, all three hold the integral F of `parker_lenhard`.
     napl_beside_water: Array
     napl_beside_gas: Array
     gas_kr: Array
@@ -29,21 +35,25 @@ class ThreePhase(NamedTuple):
 
 
 class Tensions(NamedTuple):
+    """The interfacial tensions between the three fluids. Only their ratios are used."""
+
     air_water: float
     napl_water: float
     air_napl: float
 
 
 def _straightened(saturation: Array, values: Array) -> Array:
+    """Return tabulated `values` with a straight line in their place over the last STRAIGHT of the saturation."""
     knee = np.interp(1 - STRAIGHT, saturation, values)
     return np.where(saturation > 1 - STRAIGHT, values[-1] + (knee - values[-1]) * (1 - saturation) / STRAIGHT, values)
 
 
 def parker_lenhard(curve: Curve, air_entry: float, tensions: Tensions, powers: tuple[float, float]) -> ThreePhase:
-    """The air-water curve S*(h) scaled: Sw = S*(β_nw·h_nw) and Sw + Sn = S*(β_an·h_an), with β = σ_aw/σ.
+    """Return Parker and Lenhard's three-phase curves, which scale the air-water retention curve S*(h).
 
-    kr = Sn^p·(F(Sw + Sn) − F(Sw))^q, where F follows from the water's kr = S^p·F(S)^q. Mualem has p = ½ and q = 2,
-    and Burdine p = 2 and q = 1. `air_entry` is the suction up to which the soil is saturated.
+    Sw = S*(β_nw·h_nw) and Sw + Sn = S*(β_an·h_an), with β = σ_aw/σ.
+    The NAPL's kr = Sn^p·(F(Sw + Sn) − F(Sw))^q, where F follows from the water's kr = S^p·F(S)^q. Mualem has the
+    `powers` p = ½ and q = 2, and Burdine p = 2 and q = 1. `air_entry` is the suction up to which the soil is saturated.
     """
     suction = air_entry + np.append(np.geomspace(1e6, 1e-7, 12_000), 0.0)
     saturation, _, kr, _ = curve(-suction)
@@ -60,10 +70,11 @@ def parker_lenhard(curve: Curve, air_entry: float, tensions: Tensions, powers: t
 
 
 def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
-    """From two tables, with monotone cubics between their rows.
+    """Return the three-phase curves of Stone's second model, by monotone cubic interpolation in two tables.
 
     The rows of `beside_water` are Sw, the water's kr, the NAPL's kr and h_nw. Those of `beside_gas` are Sw + Sn, the
-    gas's kr, the NAPL's kr, h_an and h_aw. Below their first saturation, water is all but stuck, and suction soars.
+    gas's kr, the NAPL's kr, h_an and h_aw. Below a table's first saturation, the water's kr falls steeply and the
+    capillary heads rise steeply.
     """
     from scipy.interpolate import PchipInterpolator
 
@@ -81,14 +92,14 @@ def stone(beside_water: Array, beside_gas: Array) -> ThreePhase:
 
 
 def gas_permeability(curves: ThreePhase) -> tuple[Array, Array]:
-    """Saturations S of all liquids, and the gas's kr at each: Stone's table, or else (1 − S)^p·(1 − F(S))^q."""
+    """Return total liquid saturations S, and the gas's kr at each: from Stone's table, or (1 − S)^p·(1 − F(S))^q."""
     (p, q), saturation = curves.powers, np.union1d(np.linspace(0, 1, 2001), 1 - np.geomspace(1e-6, 0.05, 300))
     column = np.interp(saturation, curves.saturation, curves.gas_kr)
     return saturation, ((1 - saturation) ** p * (1 - column) ** q if q else column) * (saturation < 1)
 
 
 def water_curve(curves: ThreePhase) -> Curve:
-    """The two-phase retention curve that Stone's tables imply where there is no NAPL."""
+    """Return the air-water retention curve that Stone's tables imply where there is no NAPL."""
     heads, columns = -curves.air_water, np.array([curves.saturation, curves.water_kr])
     slopes = np.diff(columns) / np.diff(heads)
 
@@ -103,23 +114,27 @@ def water_curve(curves: ThreePhase) -> Curve:
 
 
 def land_share(saturation: Array, most: Array) -> Array:
-    """The share of a NAPL saturation that stays behind: 1/(1 + C·S), with C = 1/`most` − 1. After Land."""
+    """Return the fraction of a NAPL saturation S that is trapped, by Land's formula 1/(1 + C·S).
+
+    C = 1/`most` − 1, where `most` is the largest saturation that can be trapped. The result is at most MOST_HELD.
+    """
     return np.minimum(most / np.maximum(most + (1 - most) * saturation, 1e-300), MOST_HELD)
 
 
 def leverett_scale(porosity: Array, conductivity: Array) -> Array:
-    """Leverett's factor √(φ/k) on the capillary pressure.
+    """Return Leverett's factor √(φ/k) on the capillary pressure.
 
-    Both are relative to the soil for which the curve was given.
+    Both arguments are relative to the soil for which the curve was given.
     """
     return np.sqrt(porosity / conductivity)
 
 
 def well_thickness(napl_head: Array, water_head: Array, density: float, foot: Array | float = 0.0) -> Array:
-    """The NAPL that stands in a well [m], from the two heads in the ground and its `density` over the water's.
+    """Return the thickness of NAPL in a well [m], from the heads in the ground and the NAPL's relative `density`.
 
-    The NAPL's head is the elevation to which it rises. A light NAPL floats, and its weight makes up the difference. A
-    dense one stands on the `foot` of the well, up to where its pressure is the water's.
+    `napl_head` is the elevation to which the NAPL rises. An LNAPL floats, and its weight makes up the difference
+    between the heads. A DNAPL stands on the bottom of the well, at the elevation `foot`, up to where its pressure
+    equals the water's.
     """
     if density > 1:
         return np.maximum(napl_head + (napl_head - water_head) / (density - 1) - foot, 0.0)
