@@ -1,4 +1,4 @@
-"""Engines: each takes the same flow and transport problems through time, and gives the same snapshots."""
+"""The engines, and the choice between them. Each steps the same flow and transport problems, and gives snapshots."""
 
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -10,10 +10,11 @@ ENGINES = ("native", "fipy")
 
 
 class Unsupported(Exception):
-    """The engine cannot run this problem. The text starts with the key that is the cause."""
+    """The error that an engine cannot run a problem. The text starts with the key that is the cause."""
 
 
 def _beyond_fipy(problem: Problem) -> Iterator[str]:
+    """Yield "key: reason" for features of a problem that the FiPy engine lacks. `choose_engine` checks the species."""
     flow = problem.flow
     if flow.record is not None:
         yield "flow.model: the flow is MODFLOW's"
@@ -50,6 +51,7 @@ def _beyond_fipy(problem: Problem) -> Iterator[str]:
 
 
 def choose_engine(name: str, problem: Problem) -> Engine:
+    """Return the engine of this name. Raises Unsupported if it is not installed or cannot run the problem."""
     if name == "native":
         from rtsim.engines.native import NativeModel
 

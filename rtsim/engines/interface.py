@@ -18,17 +18,22 @@ from rtsim.transport.problem import SoluteState, TransportProblem
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The materials from a time on, when one comes or goes. Only the run's first problem holds the time series."""
+    """The problem's materials from the `time` at which a material is placed or removed.
+
+    The time series of a run are those of its `Problem`, and not those of a stage.
+    """
 
     time: float
-    term: str
-    material: Indices  # of each cell
+    term: str  # the line of the budget that books the change
+    material: Indices  # the number of each cell's material
     flow: FlowProblem
     transport: TransportProblem | None
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """All that an engine needs to run a numerical case, in SI units."""
+
     domain: Domain
     flow: FlowProblem
     transport: TransportProblem | None
@@ -36,13 +41,13 @@ class Problem:
     tolerance: float
     largest_step: float | None
     watch: Watch = NO_WATCH
-    largest_share: float = LARGEST_SHARE  # of the run, for one step
-    jumps: set[float] = field(default_factory=set)  # the times at which a schedule has been cut off
+    largest_share: float = LARGEST_SHARE  # the longest step, as a fraction of the run
+    jumps: set[float] = field(default_factory=set)  # the times at which `Schedule.hold` has replaced an input
     initial_state: State = field(default_factory=dict)  # an earlier run's primary variables that no field above holds
     stages: Sequence[Stage] = ()  # in the order of time
 
     def ground(self, stage: int) -> "Problem | Stage":
-        """The problem, or the stage that replaces its materials, after this many stages have begun."""
+        """Return what holds the materials once `stage` stages have begun: the last of them, or at first the problem."""
         return self.stages[stage - 1] if stage else self
 
     @property
@@ -62,17 +67,22 @@ class Problem:
 
     @property
     def ramps(self) -> list[Schedule]:
+        """The inputs that are piecewise linear in time."""
         return [one for one in self._schedules if one.linear]
 
     @property
     def restarts(self) -> set[float]:
-        """The times at which an input jumps or a rate changes its slope, since BDF2 is exact only for a linear rate."""
+        """The times at which BDF2 restarts: where an input jumps or a rate changes its slope.
+
+        BDF2 integrates a rate exactly only while it is linear.
+        """
         changing = [one for one in self._schedules if not one.linear] + self._rates
         changes = {time for one in changing for time in one.changes} | {stage.time for stage in self.stages}
         return changes | self.flow.switches | (self.transport.switches if self.transport else set()) | self.jumps
 
     @property
     def stops(self) -> list[float]:
+        """The times on which steps must land: the outputs, and the changes of inputs before the last output."""
         changes = self.restarts.union(*(one.changes for one in self.ramps))
         return sorted({*self.outputs, *(time for time in changes if 0 < time < self.outputs[-1])})
 
@@ -86,17 +96,17 @@ class Snapshot:
     ledgers: dict[str, Ledger]  # "water" and any other fluid, then each species
     solutes: dict[str, SoluteState] = field(default_factory=dict)
     napl_moles: Array | None = None
-    emission: Array | None = None  # by [amount or rate, to water or to gas, component]
+    emission: Array | None = None  # the NAPL's losses, by [amount or rate, to water or to gas, component]
     reaction_rates: Array | None = None  # mol/s, by reaction and cell
     extents: Array | None = None  # moles of each reaction since time zero
-    stage: int = 0  # how many have begun
+    stage: int = 0  # the number of the problem's stages that have begun
     speciation: Speciation | None = None
 
 
 class Model(Steppable, Protocol):
-    """An engine's flow and transport together. It starts at the initial state or the steady flow, and has a `STATE`."""
+    """An engine's flow and transport together, with a `STATE`. It starts at the initial state or the steady flow."""
 
-    initial_step: float  # the longest first step that resolves what happens at once
+    initial_step: float  # s: the longest first step that resolves the fastest initial processes
 
     def solve_steady(self) -> None:
         """Bring the species, if there are any, to their steady state."""
@@ -104,8 +114,9 @@ class Model(Steppable, Protocol):
     def snapshot(self, time: float | None) -> Snapshot: ...
 
     def steady_flow(self) -> State:
-        """The primary variables that its own state may leave out, since they do not change."""
+        """Return the flow's primary variables that `STATE` may leave out because they do not change."""
 
 
-# Given a function that maps a task over items, perhaps in parallel; and the cores that other processes may use.
+# An engine makes a model from a problem, a function that maps a task over items (perhaps in parallel), and the number
+# of cores that worker processes may use.
 Engine = Callable[[Problem, Callable, int], Model]

@@ -26,12 +26,14 @@ from rtsim.transport.problem import Excavation, Source, TransportProblem
 from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.solver import TransportSolver
 
-Event = tuple[float, Callable[[], None]]  # at a time, it changes the model's structure
+Event = tuple[float, Callable[[], None]]  # a time, and the function that changes the model's structure then
 
 
 class NativeModel:
+    """The `Model` of the native engine. Each step solves the flow first, and then transport in that flow."""
+
     STATE = (
-        Variable("excavations_done", "_done"),  # and other events; the name is that of the format
+        Variable("excavations_done", "_done"),  # counts events of all kinds; the checkpoint format fixes the name
         Part("water", "flow"),
         Part("", "transport"),
     )
@@ -52,7 +54,8 @@ class NativeModel:
         if transport and not any(name.startswith("geochemistry/") for name in problem.initial_state):
             transport = equilibrated(transport, self.flow.state, np.arange(flow.mesh.size), cores)
         self.transport = self._transport_solver(transport) if transport else None
-        if self.transport and adopt(self.transport, problem.initial_state):  # its books must open with those values
+        # If an earlier run gives initial values, the solver is rebuilt so that its budgets start from them.
+        if self.transport and adopt(self.transport, problem.initial_state):
             self.transport = self._transport_solver(as_it_is(self.transport))
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = not flow.saturated or flow.levelled or flow.record is not None
@@ -72,7 +75,7 @@ class NativeModel:
         return self.transport.network if self.transport else None
 
     def _planned_events(self) -> Iterator[Event]:
-        """The events by time. At one time, excavations come first, then new materials, then fixed concentrations."""
+        """Yield the events, in the order that applies at equal times: excavations, materials, fixed concentrations."""
         transport = self.problem.transport
         yield from ((one.time, partial(self._excavate, one)) for one in (transport.excavations if transport else ()))
         yield from ((stage.time, partial(self._replace_ground, stage)) for stage in self.problem.stages)
@@ -81,21 +84,26 @@ class NativeModel:
 
     @property
     def _done(self) -> int:
+        """The number of events that have been applied."""
         return self._planned - len(self._events)
 
     @_done.setter
     def _done(self, count: int) -> None:
-        """Each changes the solvers. What those hold is restored afterwards."""
+        """Replay this many events when a checkpoint is loaded.
+
+        They rebuild the solvers, whose state is restored next.
+        """
         for _ in range(count):
             self._events.pop(0)[1]()
 
     def _count_loads(self) -> int:
+        """Count the pairs of a source and a species for which the source has a mass rate."""
         return sum(len(source.mass_rate) for source in self.problem.transport.sources) if self.problem.transport else 0
 
     def _go_on_from(self, transport: TransportProblem, time: float, term: str, cells: Indices) -> None:
-        """Restart transport from a new problem, and book the change of mass in these cells."""
+        """Restart transport from a new problem, and book the change of mass in `cells` under the budget's `term`."""
         assert self.transport is not None
-        before = math.nextafter(time, 0.0)  # a source that changes at that time does so in the next step
+        before = math.nextafter(time, 0.0)  # a source that changes at `time` does so in the next step
         earlier, self.transport = self.transport, self._transport_solver(transport, before)
         hand_over(earlier, self.transport, term, cells)
 
@@ -110,10 +118,12 @@ class NativeModel:
         self._go_on_from(left, excavation.time, excavation.term, excavation.cells)
 
     def _switch(self, source: Source, time: float) -> None:
+        """Switch a fixed-concentration source on or off."""
         assert self.transport is not None
         self._go_on_from(switched(as_it_is(self.transport), source.name, time), time, source.term, source.cells)
 
     def _replace_ground(self, stage: Stage) -> None:
+        """Continue the flow and the transport in the materials of a new stage."""
         present, before = as_it_is(self.transport) if self.transport else None, self.flow.state
         content = self._napl_content(present if self._displaced else self.problem.transport)
         flow = replace(stage.flow.with_inputs_of(self.problem.flow), start=math.nextafter(stage.time, 0.0))
@@ -123,10 +133,13 @@ class NativeModel:
             self._go_on_from(later, stage.time, stage.term, np.arange(flow.mesh.size))
 
     def _apply_events(self, time: float) -> None:
-        """A change of a value needs nothing here: each step reads its own."""
+        """Apply the events that are due by `time`.
+
+        A changed input value needs none, since each step reads its inputs.
+        """
         while self._events and self._events[0][0] <= time:
             self._events.pop(0)[1]()
-        if self._loads != (loads := self._count_loads()) and self.transport:  # a source gives another species now
+        if self._loads != (loads := self._count_loads()) and self.transport:  # a source has gained a species
             self._loads = loads
             self._go_on_from(as_it_is(self.transport), time, "", np.zeros(0, dtype=int))
 
@@ -137,7 +150,7 @@ class NativeModel:
         if self._displaced and self.transport and (napl := self.transport.napl):
             content = napl.napl.content(self.problem.flow.mesh, napl.expected(step))
         error = self.flow.attempt(step, content) / self.problem.tolerance
-        # A step that the flow rejects is lost already, unless it is a probe or too short to be rejected.
+        # Skip transport if the flow's error already rejects the step. Probes and instant steps are never rejected.
         if self.transport and (error <= REJECTED or step.is_probe or step.is_instant):
             error = max(error, self.transport.attempt(step, self.flow.trial))
         return error

@@ -13,14 +13,16 @@ from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.mesh.mesh import Mesh
 
-OVERSHOOT = 1e-7  # of a ceiling: room for what the solvers leave unresolved
+OVERSHOOT = 1e-7  # the fraction by which a ceiling may be exceeded, to allow for the solvers' residuals
 MOST_ROUNDS = 500
 NO_CEILING = np.zeros(0)
-# Whether a pass is for full cells; +1 if it changes what leaves them; whether gains change too; and whether they rise.
+# The passes of `bounded_start`, in order. Each row says: whether the pass treats cells above their ceiling, and not
+# cells below zero; +1 if it changes their outflows, or −1 for their inflows; whether it changes the exchanges with the
+# outside too; and whether it raises the transfers, and does not reduce them.
 PASSES = (
     (True, -1.0, False, False),
     (True, 1.0, True, True),
-    (True, -1.0, True, False),  # only where nothing leaves
+    (True, -1.0, True, False),  # only for overfull cells that have no outflow to raise
     (False, 1.0, True, False),
 )
 
@@ -37,9 +39,11 @@ def _repay(
     onward: bool,
     factors: Array,
 ) -> bool:
-    """Reduce sign × transfers, and the transfers to the `outside`, until every cell is within its bound.
+    """Scale transfers in place until no cell has negative `room` to its bound. Return False if that does not end.
 
-    If `onward`, the transfers are raised instead. Each cell's entry of `factors` is scaled like its transfers.
+    A `sign` of +1 scales a cell's outflows and −1 its inflows, together with its exchange with the `outside`. They are
+    reduced or, if `onward`, raised. Neighbours that this pushes beyond their own bound are treated in turn. Each cell's
+    entry of `factors` is scaled like its transfers.
     """
     owner, neighbour, starts, faces = links
     size = len(room)
@@ -83,7 +87,7 @@ def _repay(
 def add_transfers(
     owner: Indices, neighbour: Indices, amounts: Array, transfers: Array, cells: Indices, gains: Array
 ) -> Array:
-    """`amounts` after `transfers` from owner to neighbour and `gains` in `cells`."""
+    """Return `amounts` after the `transfers` from owner to neighbour, and the `gains` in `cells`."""
     result = amounts.copy()
     for face in range(len(owner)):
         result[owner[face]] -= transfers[face]
@@ -96,9 +100,10 @@ def add_transfers(
 def bounded_start(
     mesh: Mesh, amounts: Array, transfers: Array, cells: Indices, gains: Array, ceiling: Array | None, exempt: Mask
 ) -> Array | None:
-    """Apply transfers and gains, which are reduced in place to keep each cell between zero and its ceiling.
+    """Return `amounts` plus the history term, limited so that each cell stays between zero and its `ceiling`.
 
-    Cells that are `exempt` can give and take any amount. Returns None if the reductions do not converge.
+    The history term consists of `transfers` by face and `gains` from outside in `cells`. Both are limited in place.
+    Cells that are `exempt` can give and take any amount. Returns None if the limiting does not converge.
     """
     owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
     start = add_transfers(owner, neighbour, amounts, transfers, cells, gains)
@@ -108,7 +113,7 @@ def bounded_start(
     for full, sign, with_gains, onward in PASSES:
         if not (overfull if full else overdrawn):
             continue
-        # What another process cuts back can overdraw this one's cells, so a shared mesh takes several rounds.
+        # A reduction in another process can overdraw this one's cells, so a shared mesh takes several rounds.
         for _ in range(MOST_ROUNDS):
             room, factors = limits * (1 + OVERSHOOT) - start if full else start, np.ones(mesh.size)
             outward = (sign * gains < 0) & with_gains
@@ -129,7 +134,7 @@ def bounded_start(
 
 
 def _follow_owners(mesh: Mesh, transfers: Array, sign: float, factors: Array) -> bool:
-    """Change the transfers of the ghost cells as their owners have. Returns whether any process had to."""
+    """Scale the ghost cells' transfers as the processes that own them have. Return whether any process had to."""
     own = factors.copy()
     factors = np.where(partition.exchange(factors) == own, 1.0, factors)
     transfers *= factors[np.where(sign * transfers > 0, mesh.owners.cells, mesh.neighbours.cells)]
@@ -138,7 +143,7 @@ def _follow_owners(mesh: Mesh, transfers: Array, sign: float, factors: Array) ->
 
 @kernel
 def _beyond(start: Array, ceiling: Array, exempt: Mask, noise: float) -> tuple[int, int]:
-    """The number of cells above their ceiling, if there is one, and that of those below zero."""
+    """Count the cells that are above their ceiling, if there is one, and the cells that are below zero."""
     overfull, overdrawn = 0, 0
     for cell in range(len(ceiling)):
         overfull += (ceiling[cell] * (1 + OVERSHOOT) - start[cell] < -noise) & ~exempt[cell]

@@ -7,7 +7,7 @@ from rtsim.core.step import StepFailure
 
 
 def by_effort(iterations: int) -> float:
-    """The growth of the pseudo-time step: the fewer iterations a step took, the longer the next."""
+    """Return the growth factor of the pseudo-time step: the fewer iterations a step took, the longer the next."""
     return 10.0 if iterations <= 4 else 4.0 if iterations <= 8 else 1.5
 
 
@@ -20,10 +20,10 @@ def continuation(
     growth: Callable[[int], float] = by_effort,
     cut: float = 5.0,
 ) -> bool:
-    """Returns whether a steady state was reached, within `most` steps that grow from `first` to `longest` [s].
+    """Take up to `most` steps that grow from `first` to `longest` [s]. Return whether a steady state was reached.
 
-    `step` takes a step of the given size and returns its iterations, or raises StepFailure and keeps nothing.
-    `is_steady` is asked after each step that succeeds.
+    `step` takes a step of the given size and returns its number of iterations, or raises StepFailure and keeps nothing.
+    After a failure the size is divided by `cut`. `is_steady` is called after each step that succeeds.
     """
     size = first
     for _ in range(most):

@@ -11,6 +11,8 @@ from rtsim.solvers.newton import Progress, newton
 
 
 class Anderson:
+    """Anderson acceleration over the last `depth` iterations. The `weights` scale each unknown's residual."""
+
     def __init__(self, weights: Array, depth: int) -> None:
         self._weights = weights
         self._results = np.empty((depth, len(weights)))
@@ -19,7 +21,10 @@ class Anderson:
         self._count = 0
 
     def correction(self, update: Array, result: Array) -> Array | float:
-        """Anderson's correction: from an update's `result` to the mix of recent ones with the least residual."""
+        """Return what to add to `result` to get the combination of recent results with the least residual.
+
+        `result` is g(x), and `update` is the residual g(x) − x.
+        """
         change = update * self._weights
         last, self._last = self._last, (result, change)
         if last is None:
@@ -34,22 +39,23 @@ class Anderson:
 
 
 class FixedPoint:
-    """Anderson acceleration for unknowns that must not be negative.
+    """A fixed-point iteration with Anderson acceleration, for unknowns that must not be negative.
 
-    No iterate falls below half of the last `result`.
+    `result` is the last value of g. No iterate falls below half of it.
     """
 
     def __init__(self, image: Callable[[Array], Array], guess: Array, scale: Callable[[], float]) -> None:
-        """`scale` gives the size of the largest values, once an image has been made."""
+        """Take the function g as `image`. `scale` gives the size of the largest values, once g has been evaluated."""
         self._image, self._guess, self._scale = image, guess, scale
 
     def solve(
         self, misfit: Callable[[int, float], float], most: int, first: int = 0, depth: int = 6, restart: int = 1000
     ) -> bool:
-        """Evaluate g at `most` this often. `misfit` judges an iteration by its number and its relative change.
+        """Iterate, with no more than `most` evaluations of g, and return whether the iteration has converged.
 
-        The acceleration begins at the `first` iteration, keeps a history of `depth` iterations, and clears it at each
-        `restart`.
+        `misfit` is given the iteration's number and its relative change, and returns 1 or less at convergence. The
+        acceleration begins at the `first` iteration, keeps a history of `depth` iterations, and clears it every
+        `restart` iterations.
         """
 
         def evaluate(iteration: int) -> float:

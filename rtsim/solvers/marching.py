@@ -1,4 +1,7 @@
-"""The choice of time steps. It follows the error estimate and the inputs, and never the length of the run."""
+"""Adaptive control of the time steps, from the error estimate and the inputs.
+
+The length of the run only caps the step size.
+"""
 
 import math
 from bisect import bisect_right
@@ -12,13 +15,15 @@ from rtsim.core.state import Role, Variable
 from rtsim.core.step import INSTANT, Step, StepFailure
 from rtsim.solvers.error_control import REJECTED
 
-LARGEST_SHARE = 0.02  # of the whole run, so that time series have enough points; it only ever shortens a step
+LARGEST_SHARE = 0.02  # the longest step as a fraction of the run, so that time series have enough points
 FIRST_GUESS = 2e-5  # of the time to the first stop: the size at which the very first step is tried
-MOST_SETBACKS = 60  # failures of late, from which a run that gets nowhere is given up
-NOWHERE = 1e-7  # of the way to the next stop: a step that gets nowhere
+MOST_SETBACKS = 60  # recent failures beyond which a run that makes no progress is given up
+NOWHERE = 1e-7  # of the time to the next stop: a shorter step counts as no progress
 
 
 class Steppable(Protocol):
+    """A model that the time loop can advance."""
+
     def attempt(self, step: Step) -> float:
         """Solve a step without keeping it. Return its error over the tolerance, or raise StepFailure."""
 
@@ -27,10 +32,9 @@ class Steppable(Protocol):
 
 
 class StepControl:
-    """Proposes each step, and learns the size of the next from its error.
+    """The step size controller, which proposes each step and sets the size of the next from its error.
 
-    Steps land on the rising `stops`. BDF2 forgets its history at the `restarts`. The `ramps` are the inputs that are
-    linear between their times, which are among the stops. The very first step is no longer than `initial`.
+    No step is longer than `largest`, and the very first is no longer than `initial`.
     """
 
     STATE = (
@@ -45,11 +49,12 @@ class StepControl:
 
     def __init__(self, largest: float | None = None, initial: float = math.inf, tolerance: float = 5e-4) -> None:
         self._largest, self._initial = largest or math.inf, initial
-        self._share = min(2 * math.sqrt(tolerance), 0.05)  # of a ramp's range, or of the way to the next stop
+        # The most that a step covers of a ramp's range. It also sets the first step after a restart.
+        self._share = min(2 * math.sqrt(tolerance), 0.05)
         self.time = self.origin = self.last_size = self.setbacks = 0.0
         self.number = 0
-        self.size = 0.0  # for the next step
-        self.initial_size = math.inf  # of the first step after the last restart
+        self.size = 0.0  # the size proposed for the next step
+        self.initial_size = math.inf  # the size of the first step after the last restart
         self._is_retry = False
 
     def plan(
@@ -59,6 +64,11 @@ class StepControl:
         ramps: Sequence[Schedule] = (),
         largest_share: float = LARGEST_SHARE,
     ) -> None:
+        """Set the times that the steps must respect.
+
+        Steps land on the rising `stops`, and BDF2 discards its history at the `restarts`. The `ramps` are the piecewise
+        linear inputs, whose break points are among the stops. No step exceeds `largest_share` of the run.
+        """
         self.stops, self._restarts, self._ramps = [0.0, *stops], {0.0, *restarts}, ramps
         self._longest = min(self._largest, largest_share * stops[-1])
         self._bends = {time for ramp in ramps for time in ramp.changes}
@@ -70,19 +80,19 @@ class StepControl:
         self._restarts.add(self.time)
 
     def propose(self, until: float = math.inf) -> Step:
-        """The next step to try, which ends at `until` at the latest."""
+        """Return the next step to try, which ends at `until` at the latest."""
         time, place = self.time, bisect_right(self.stops, self.time)
         start, stop = self.stops[place - 1], min(self.stops[place], until)
-        # A step takes each ramp through a small share of its range, so that what depends on it is resolved too.
-        # The two fastest add up, since a load of solute is the product of two.
+        # A step covers only a small fraction of each ramp's range, so that what depends on the ramp is resolved too.
+        # The speeds of the two fastest ramps add up, since a solute load is the product of a flow and a concentration.
         speed = sum(sorted(1 / ramp.time_scale(start) for ramp in self._ramps)[-2:])
         on_ramps = self._share / speed if speed else math.inf
         longest = min(self._longest, on_ramps)
         jumps, bends = time in self._restarts and not self._is_retry, time in self._bends
         if jumps or bends:
             self.origin = time
-        # The error estimate takes the solution to be smooth over its last three steps. At a bend it is not, and
-        # a step that is far shorter than those before it would pass with almost any error.
+        # The error estimate assumes that the solution is smooth over the last three steps. At a bend of an input it is
+        # not, and a step far shorter than those before it would pass with almost any error. So BDF2 restarts.
         if jumps or (bends and self.number and min(self.size, longest, stop - start) < self.last_size / 4):
             guess = min(FIRST_GUESS * stop, self._initial) if start == 0 else 2 * self._share * (stop - start)
             self.number, self.size = 0, max(min(guess, 4 * self.initial_size, on_ramps / 8), 64 * np.spacing(start))
@@ -95,14 +105,14 @@ class StepControl:
     def shorten(self, step: Step, failure: StepFailure) -> None:
         """Shorten the step after one that could not be solved. Raises the failure if no shorter one can help."""
         self.size, self.setbacks = step.size / 4, self.setbacks + 1
-        # Steps that keep failing while they get nowhere would otherwise go on for days.
+        # Without this limit, a run whose steps keep failing and make no progress would go on for days.
         stuck = self.setbacks > MOST_SETBACKS and self.size < NOWHERE * (step.stop - step.start)
         if failure.final or self.size < self._smallest or stuck:
             failure.time = step.start
             raise failure
 
     def accepts(self, step: Step, error: float) -> bool:
-        """Judge a step by its error over the tolerance, and set the size of the next."""
+        """Return whether a step is accepted, given its error over the tolerance, and set the next step's size."""
         error = 0.0 if step.is_instant else error
         if not error <= REJECTED and step.size < 10 * self._smallest:
             if step.number and math.isfinite(error) and self.setbacks < MOST_SETBACKS:
@@ -113,7 +123,7 @@ class StepControl:
             self.shorten(
                 step, StepFailure("the time step", None, "no step is short enough", "Raise solver.tolerance.", True)
             )
-        # A step's error goes as the cube of its size, and that of backward Euler's as the square.
+        # The local error goes as the cube of the step size for BDF2, and as its square for backward Euler.
         factor = 0.85 / max(error, 1e-6) ** (1 / 3 if step.number else 1 / 2)
         if not error <= REJECTED:
             self.size = step.size * (max(0.2, factor) if step.number else max(0.01, 0.7 * factor))

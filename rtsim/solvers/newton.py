@@ -1,4 +1,4 @@
-"""Newton's method, which every nonlinear solver uses. Its strategies change an update before it is made.
+"""Newton's method, which every nonlinear solver uses. A `Strategy`, such as damping, modifies each update.
 
 There is no line search: at a wetting or a reaction front the residual has to rise on the way to the solution.
 """
@@ -12,11 +12,13 @@ from rtsim.arrays import Array
 
 @dataclass(eq=False)
 class Progress:
+    """The history of an iteration. A misfit is the size of the residual over its tolerance."""
+
     misfits: list[float] = field(default_factory=list)  # of each iterate so far, from the first guess on
 
     @property
     def iterations(self) -> int:
-        """The updates that have been made."""
+        """The number of updates that have been made."""
         return len(self.misfits) - 1
 
     @property
@@ -34,11 +36,11 @@ def newton(
     most: int,
     *strategies: Strategy,
 ) -> Progress:
-    """Iterate until the equations are solved, or for `most` updates. The caller keeps the iterate.
+    """Iterate until the equations are solved, or for `most` updates. The caller holds the iterate.
 
-    `misfit` is told the number of the iteration. It evaluates the equations, and says how many times too far they are
-    from solved: 1 or less ends the iteration, and NaN gives up. `direction` solves the linearised equations for an
-    update, or gives None if it cannot. `move` makes the update, within the bounds of the unknowns.
+    `misfit` is given the number of the iteration. It evaluates the equations, and returns the size of the residual over
+    its tolerance: 1 or less ends the iteration, and NaN gives up. `direction` solves the linearised equations for an
+    update, or returns None if it cannot. `move` applies the update, within the bounds of the unknowns.
     """
     progress = Progress()
     for iteration in range(most + 1):

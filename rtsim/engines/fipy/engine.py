@@ -13,7 +13,7 @@ from rtsim.transport.medium import Medium
 
 
 class FipyModel:
-    """It runs on one thread."""
+    """The `Model` of the FiPy engine, which runs on one thread."""
 
     STATE = (
         Part("water", "flow"),

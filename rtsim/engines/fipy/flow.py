@@ -1,4 +1,4 @@
-"""Saturated and Richards flow in FiPy's terms, by Newton's method."""
+"""Saturated and Richards flow, discretised with FiPy and solved by Newton's method."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ ADVICE = "Use the native engine, which has more ways to converge."
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The water at one time, with heads from the datum."""
+    """The water at one time level. Heads are measured from the datum, and `water` includes elastic storage."""
 
     head: Array
     wetness: Wetness
@@ -32,7 +32,10 @@ class Level:
 
 
 class FipyFlow:
-    """kr is the arithmetic mean where cells resolve the retention curve, and the upstream value elsewhere."""
+    """The flow solver of the FiPy engine.
+
+    At a face, kr is the arithmetic mean where the cells resolve the retention curve, and the upstream value elsewhere.
+    """
 
     STATE = (
         *BOOKS,
@@ -64,6 +67,7 @@ class FipyFlow:
         self.ledger = Ledger(problem.terms, *self._entries())
 
     def _entries(self) -> tuple[dict[str, Array], Array]:
+        """Return the stored volumes by cell and the inflow rates by term, as a `Ledger` takes them."""
         stored = {"water": self._level.water * self.problem.mesh.volumes}
         return stored, self.problem.by_term(self.state.link_inflow)
 
@@ -77,7 +81,7 @@ class FipyFlow:
         return Level(head, wetness, wetness.content)
 
     def _interior(self, level: Level) -> tuple[Array, Array]:
-        """The conductivity of each face, and the rise of the head along its normal."""
+        """Return each interior face's conductivity times kr, and the head gradient from owner to neighbour."""
         space, kr = self._space, level.wetness.relative_permeability
         slopes = space.slopes(level.head)
         first, second = kr[space.owner], kr[space.neighbour]
@@ -85,7 +89,7 @@ class FipyFlow:
         return self._conductivity * mean, slopes
 
     def _exterior(self, level: Level) -> tuple[Array, Array, Array]:
-        """On each boundary face: the inflow, the slope of the outflow over the cell's head, and the head."""
+        """Return each boundary face's inflow Q, −∂Q/∂(cell's head), and the head on the face."""
         outer = self.problem.mesh.boundary
         inflow, slope, heads = np.zeros(len(outer)), np.zeros(len(outer)), level.head[outer.cells]
         for boundary in self.problem.conditions:
@@ -108,7 +112,11 @@ class FipyFlow:
         return inflow, slope, heads
 
     def _solve(self, head: Array, start: Array, time: float, storage: Array | float, tolerance: float) -> Level:
-        """Close the balance over an implicit `time`, which is infinite for steady flow."""
+        """Solve the water balance by Newton's method, from the guess `head`. Raises StepFailure.
+
+        `start` is the water content that the implicit part starts from, `time` [s] the length of that part, which is
+        infinite for steady flow, and `storage` the specific storage.
+        """
         mesh, space, before = self.problem.mesh, self._space, self._level
         level, residual, local = before, np.zeros(0), np.zeros(0)
 
@@ -138,20 +146,23 @@ class FipyFlow:
         return level
 
     def _direction(self, level: Level, local: Array, residual: Array) -> Array | None:
-        """A change of kr moves water like a convection of the change in head."""
+        """Return Newton's update of the heads, or None if the linear solve fails.
+
+        The Jacobian's terms in dkr/dh have the form of a convection of the update, and are given to FiPy as such.
+        """
         space, (conductivity, slopes), slope = self._space, self._interior(level), level.wetness.kr_slope
         first, second, drive = slope[space.owner], slope[space.neighbour], -self._conductivity * slopes
         upstream, downstream = np.where(slopes < 0, first, second), np.where(slopes < 0, second, first)
         central = self._central * np.minimum(upstream, downstream)
         upwind = np.where(self._central, (upstream - central) / 2, upstream)
         rest = self._central * (downstream - central)
-        # FiPy has no downwind term for the rest: that is a central term with some diffusion taken off.
+        # FiPy has no downwind term, so `rest` is written as a central term with some diffusion taken off.
         diffusion = conductivity - np.abs(drive) * rest * space.distances / 4
         change = space.solve(local, -residual, diffusion, [drive * upwind], drive * (central + rest / 2))
         return change if np.isfinite(change).all() else None
 
     def _settle(self) -> None:
-        """Reach the steady state; for Richards flow, through ever longer steps."""
+        """Solve for the steady state; for Richards flow, by pseudo-transient continuation."""
         last = 0.0
 
         def step(size: float) -> int:
@@ -194,7 +205,8 @@ class FipyFlow:
         self._trial = level = self._solve(guess, start, step.implicit, self.problem.specific_storage, 1e-8)
         self.trial = self._state(level)
         change = level.water - self._initial.water
-        # As in the native engine: 1e-4 of water content, or what a tenth of a millimetre of head stores.
+        # The least scale of the error is as in the native engine: 1e-4 of water content, or the elastic storage of a
+        # tenth of a millimetre of head.
         floor = 1e-4 if self.problem.richards else max(1e-4 * self.problem.specific_storage.max(), 1e-12)
         error = relative_error(self._waters.error(step, level.water), change, max(np.abs(change).max(), floor))
         return float((WATER_CONTENT if self.problem.richards else HEADS).weigh(step, error))

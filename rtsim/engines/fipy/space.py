@@ -19,9 +19,10 @@ finally:
 
 
 class Space:
-    """Face values come and go in the order of our interior faces, and count from owner to neighbour.
+    """A grid as a FiPy mesh, with the operators and the linear solve that flow and transport need.
 
-    FiPy's mesh has only the axes with several cells. The other extents, or a ring's girth, enter as a thickness.
+    Face values are given and returned in the order of rtsim's interior faces, and count from owner to neighbour. FiPy's
+    mesh has only the axes with several cells. The other extents, or a ring's circumference, enter as a thickness.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -52,6 +53,7 @@ class Space:
         variable.setValue(whole)
 
     def _equation(self, upwind: int, central: bool) -> Any:
+        """Return FiPy's equation with this number of `upwind` convection terms, and a `central` one if asked for."""
         if (upwind, central) not in self._equations:
             terms = fipy.ImplicitSourceTerm(self._local) - fipy.DiffusionTerm(self._diffusion)
             kinds = [fipy.UpwindConvectionTerm] * upwind + [fipy.CentralDifferenceConvectionTerm] * central
@@ -61,23 +63,29 @@ class Space:
         return self._equations[upwind, central]
 
     def harmonic(self, owner_side: Array, neighbour_side: Array) -> Array:
+        """Return the distance-weighted harmonic mean of a coefficient on the two sides of each face."""
         resistance = self.near * neighbour_side + (self.distances - self.near) * owner_side
         return self.distances * owner_side * neighbour_side / np.where(resistance > 0, resistance, 1.0)
 
     def gradients(self, values: Array) -> Array:
-        """In each cell, along x, y and z."""
+        """Return the gradient in each cell, along x, y and z."""
         gradient = np.zeros((len(values), 3))
         self._values.setValue(values)
         gradient[:, self.axes] = np.asarray(self._values.grad).T
         return gradient
 
     def slopes(self, values: Array) -> Array:
+        """Return the gradient across each interior face, from owner to neighbour."""
         return (values[self.neighbour] - values[self.owner]) / self.distances
 
     def solve(
         self, local: Array, right: Array, diffusion: Array, upwind: list[Array], central: Array | None = None
     ) -> Array:
-        """local·u + ∫(∇·(velocities·u) − ∇·(diffusion·∇u))dV = right, with two velocities at most."""
+        """Solve local·u + ∫(∇·(velocities·u) − ∇·(diffusion·∇u))dV = right for u. A singular matrix gives NaN.
+
+        The velocities are normal to the faces. There are two at most: those in `upwind`, and one for `central`
+        differences.
+        """
         scale = np.abs(right).max()
         if scale == 0:
             return np.zeros_like(right)
@@ -96,7 +104,7 @@ class Space:
                 tolerance=1e-12, iterations=5000, precon=solvers.JacobiPreconditioner()
             )
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # we judge the result ourselves, by its residual and its budget
+            warnings.simplefilter("ignore")  # the caller judges the result, by its residual and its budget
             try:
                 self._equation(len(upwind), central is not None).solve(self._unknown, solver=solver)
             except RuntimeError:  # a singular matrix

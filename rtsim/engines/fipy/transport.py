@@ -1,4 +1,4 @@
-"""Linear transport of one species in FiPy's terms, with van Leer's limiter."""
+"""Linear transport of one species, discretised with FiPy and van Leer's limiter."""
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from rtsim.transport.species import REMEMBERED
 from rtsim.transport.terms.storage import Storage
 from rtsim.transport.terms.term import Equation
 
-PENALTY = 1e10  # FiPy holds a cell by a source that outweighs all else
+PENALTY = 1e10  # a cell's concentration is fixed by a source this many times larger than its other terms
 
 
 class FipySpecies:
+    """The transport solver of the FiPy engine, for one species."""
+
     STATE = (
         Variable("concentration", "concentration", "mol/m^3", CELL, Role.PRIMARY),
         Part("", "account"),
@@ -38,6 +40,7 @@ class FipySpecies:
         self.account = Account(problem, species, self.solution, self._stored())
 
     def _prepare(self, medium: Medium, time: float) -> None:
+        """Set the storage, the boundary terms and the faces' coefficients, for a flow and the inputs at a time."""
         problem, species, space = self.problem, self.species, self._space
         self._storage = Storage(problem, species, medium.flow)
         self._exchanges = Exchanges(problem, species, medium, time)
@@ -50,7 +53,8 @@ class FipySpecies:
         )
         self._cross[np.abs(self._cross) < 1e-6 * dispersion[:, None]] = 0.0
         self._flux_density = flux = medium.flow.face_flow / space.areas
-        # Upwinding mixes by this much. Dispersion makes way for it as far as it can, and the limiter does the rest.
+        # The numerical dispersion of upwinding. It is subtracted from the physical dispersion as far as possible, and
+        # the limiter corrects the excess.
         mixing = np.abs(flux) * np.where(flux > 0, space.near, space.distances - space.near)
         self._dispersion = np.maximum(dispersion - mixing, 0.0)
         self._excess = np.where(mixing > 1.000001 * dispersion, mixing - dispersion, 0.0)
@@ -60,7 +64,10 @@ class FipySpecies:
         return max(self.concentration.max(), self._exchanges.largest, REMEMBERED * self._peak, 1e-100)
 
     def _velocities(self, values: Array) -> list[Array]:
-        """Upwinded, these carry the limited advection and the cross terms of dispersion."""
+        """Return face velocities whose upwind fluxes equal the limited advection and the cross terms of dispersion.
+
+        If neither a limiter nor cross terms act, the list holds only the Darcy flux.
+        """
         space, forward = self._space, self._flux_density > 0
         if not (self._excess.any() or self._cross.any()):
             return [self._flux_density]
@@ -84,6 +91,10 @@ class FipySpecies:
         return Solution(self._exchanges, values, density * space.areas, self._storage.gains(values))
 
     def _solve(self, start: Array, inverse_time: float, tolerance: float, most: int) -> None:
+        """Solve for `concentration`, with up to `most` fixed-point iterations on the limiters. Raises StepFailure.
+
+        `start` is the moles that the implicit part starts from. `inverse_time` [1/s] is zero for a steady state.
+        """
         mesh, exchanges, space = self.problem.mesh, self._exchanges, self._space
         equation = Equation(exchanges.loss.copy(), start * inverse_time + exchanges.supply, start, inverse_time)
         self._storage.add(equation, self.concentration, tangent=False)
@@ -99,7 +110,7 @@ class FipySpecies:
             self.concentration = space.solve(local, right, self._dispersion, velocities)
             return self.concentration
 
-        # Without limiters the first result is the solution, unless it is not a number.
+        # Without limiters the first result is the solution, unless it is NaN.
         iteration = FixedPoint(image, self.concentration, lambda: self._scale)
         if not iteration.solve(lambda _, change: change / tolerance * (len(velocities) > 1), most):
             raise StepFailure(

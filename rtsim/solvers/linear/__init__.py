@@ -1,5 +1,6 @@
 """Sparse linear systems and their solvers.
 
-A `system` is what the physics assembles and solves. It gives its `matrix` to a `solver.LinearSolver`: a `native` one,
-made of `bicgstab`, `gcr`, `ilu` and `columns`, or that of a `library`. `schwarz` is for networks of reactions.
+The physics assembles and solves a `system.LinearSystem`, which passes its `matrix.BlockMatrix` to a
+`solver.LinearSolver`. The solvers in `native` are built from `bicgstab`, `gcr`, `ilu` and `columns`. `library` wraps
+SciPy and PyAMG, and `petsc` is for distributed runs. `schwarz` solves reaction networks.
 """

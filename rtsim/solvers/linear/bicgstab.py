@@ -1,7 +1,7 @@
-"""BiCGSTAB for a `BlockMatrix`, with the incomplete LU and perhaps the correction by columns.
+"""BiCGSTAB for a `BlockMatrix`, preconditioned by the incomplete LU and optionally by a coarse correction.
 
-The whole iteration is compiled, since steering it from Python takes twice as long on a thousand cells. So it solves the
-cells of one process, as SuperLU does, and its sums pass through no `Partition`.
+The whole iteration is compiled, since driving it from Python takes twice as long on a thousand cells. So, like SuperLU,
+it works within one process only, and its sums do not pass through a `Partition`.
 """
 
 import numpy as np
@@ -24,9 +24,9 @@ def dot(first: Array, second: Array) -> float:
 def _advance(
     solution: Array, residual: Array, amount: float, step: Array, image: Array, tolerance: tuple[float, float, Array]
 ) -> bool:
-    """Add a multiple of a search direction, and return whether the tolerance is met.
+    """Add `amount` times the search direction `step` to the solution, and return whether the tolerance is met.
 
-    The residual is scaled by `total`.
+    `image` is A·step. The residual, which is updated too, is kept divided by the tolerance's `total`.
     """
     scale, value, diagonal = tolerance
     total, over, limit = 0.0, 0, value / scale
@@ -48,7 +48,10 @@ def _apply(
     step: Array,
     image: Array,
 ) -> None:
-    """step = M⁻¹·vector, and image = A·step. The incomplete LU is applied to what the coarse correction leaves."""
+    """Set step = M⁻¹·vector and image = A·step, where M is the preconditioner.
+
+    With `columns`, the coarse correction comes first, and the incomplete LU is applied to the residual that it leaves.
+    """
     if len(columns.band):
         coarse = np.empty(len(vector))
         correct_columns(second, columns, vector, coarse)
@@ -73,9 +76,12 @@ def bicgstab(
     most: int,
     columns: Columns,
 ) -> tuple[Array, bool, int]:
-    """Van der Vorst's (1992) method, from a guess of zero. It takes a `Tolerance` and gives an `Outcome`, as tuples."""
+    """Solve by van der Vorst's (1992) BiCGSTAB, from a guess of zero, in up to `most` iterations.
+
+    The `tolerance` and the result are a `Tolerance` and an `Outcome`, as plain tuples.
+    """
     size = len(right)
-    # Over its limit, so that products of residuals neither underflow nor overflow.
+    # The residual is divided by its tolerance, so that its products neither underflow nor overflow.
     solution, residual = np.zeros(size), right * (1 / tolerance[0])
     direction = shadow = residual.copy()
     step, image, second_image = np.empty(size), np.empty(size), np.empty(size)

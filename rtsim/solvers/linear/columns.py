@@ -1,8 +1,8 @@
 """A coarse correction with one unknown for each vertical column of cells, for the matrices of flow.
 
-Aquifers are thin. An incomplete LU resolves what happens within a column, and is slow to pass a change of head from one
-column to the next. That is Dupuit's problem, whose small matrix is factorised completely. It is R·A·P, where R adds up
-all the balances of a column, and P raises its heads.
+Aquifers are thin. An incomplete LU resolves what happens within a column, but is slow to pass a change of head from one
+column to the next. The flow between columns is Dupuit's problem, whose small matrix is factorised completely. That
+matrix is R·A·P: the restriction R adds up all the balances of a column, and the prolongation P raises its heads.
 """
 
 from typing import NamedTuple
@@ -14,21 +14,23 @@ from rtsim.compiled import inlined, kernel
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear.ilu import Entries, get_block, inverse_block, is_full
 
-MOST_WORK = 2000  # multiplications for each cell, in a factorisation: about as long as ten iterations
-SINGULAR = 1e-10  # of a diagonal: a pivot that is rounding, as where nothing ties the heads to a level
+MOST_WORK = 2000  # the most multiplications per cell that a factorisation may take: about ten iterations' worth
+SINGULAR = 1e-10  # of the diagonal: a smaller pivot is rounding error, as where nothing fixes the level of the heads
 
 
 class Columns(NamedTuple):
+    """The coarse problem: each cell's column, the prolongation, and the factors of the coarse matrix."""
+
     of_cells: Indices
-    shape: Array  # P, by unknown
-    band: Array  # the LU, with each row from its farthest neighbour on the left to that on the right
+    shape: Array  # the weight of each unknown in the prolongation P
+    band: Array  # the LU factors in band storage: a row for each column of cells, with the diagonal in the middle
 
 
 NO_COLUMNS = Columns(np.zeros(0, np.uint32), np.zeros(0), np.zeros((0, 0)))
 
 
 def columns_of(mesh: Mesh) -> Columns:
-    """The mesh's columns, with space for the factors; or NO_COLUMNS if it has no columns, or too many."""
+    """Return the mesh's columns, with space for the factors; or NO_COLUMNS if it has no columns, or too many."""
     if "columns" not in mesh.derived:
         mesh.derived["columns"] = _numbered(mesh) if mesh.dimension > 1 and mesh.stacked else (None, np.inf)
     numbers, width = mesh.derived["columns"]
@@ -38,7 +40,7 @@ def columns_of(mesh: Mesh) -> Columns:
 
 
 def _numbered(mesh: Mesh) -> tuple[Indices, int]:
-    """Each cell's column, and the matrix's half bandwidth. Of three orderings, that with the narrowest band is used."""
+    """Return each cell's column and the coarse matrix's half bandwidth, in the narrowest of three orderings."""
     owner, neighbour, lying = mesh.owners.cells, mesh.neighbours.cells, mesh.owners.lying
     firsts, numbers = np.unique(_lowest_joined(owner[lying], neighbour[lying], mesh.size), return_inverse=True)
     found = []
@@ -50,7 +52,7 @@ def _numbered(mesh: Mesh) -> tuple[Indices, int]:
 
 @kernel
 def _lowest_joined(owner: Indices, neighbour: Indices, size: int) -> Indices:
-    """For each cell, the lowest number among those that these faces join it to."""
+    """Label connected components: return for each cell the lowest cell number that these faces connect it to."""
     lowest, settled = np.arange(size), False
     while not settled:
         settled = True
@@ -64,7 +66,10 @@ def _lowest_joined(owner: Indices, neighbour: Indices, size: int) -> Indices:
 
 @inlined
 def _summed(second: Indices | None, blocks: Array, place: int, row: int, column: int, shape: Array) -> float:
-    """What a block makes of the shape in the cell `column`, added up over the equations of the cell `row`."""
+    """Return a block's contribution to R·A·P.
+
+    It is the block times the `shape` of the cell `column`, summed over the equations of the cell `row`.
+    """
     if second is not None and second[row] | second[column]:
         a, b, c, d = get_block(blocks, place, True)
         first, last = shape[column], shape[second[column]] if second[column] else 0.0
@@ -74,7 +79,10 @@ def _summed(second: Indices | None, blocks: Array, place: int, row: int, column:
 
 @kernel
 def _find_shape(second: Indices | None, entries: Entries, shape: Array) -> None:
-    """How each cell would follow a unit rise of its neighbours' heads: hardly at all, if it mainly stores."""
+    """Fill `shape` with the prolongation: the response of each cell's unknowns to a unit rise of its neighbours' heads.
+
+    A cell whose equation is dominated by storage hardly responds.
+    """
     owner, neighbour, blocks, lower, upper = entries
     shape[:] = 0.0
     for face in range(len(owner)):
@@ -98,6 +106,7 @@ def _find_shape(second: Indices | None, entries: Entries, shape: Array) -> None:
 
 @kernel
 def factorise_columns(second: Indices | None, entries: Entries, columns: Columns) -> None:
+    """Form the coarse matrix R·A·P in `columns.band`, and factorise it in place, without pivoting."""
     (owner, neighbour, blocks, lower, upper), (of_cells, shape, band) = entries, columns
     _find_shape(second, entries, shape)
     count, width = len(band), band.shape[1] // 2
@@ -135,7 +144,7 @@ def _product(first: Array, second: Array) -> float:
 
 @kernel
 def correct_columns(second: Indices | None, columns: Columns, vector: Array, result: Array) -> None:
-    """P·(R·A·P)⁻¹·R·vector."""
+    """Set `result` to the coarse correction P·(R·A·P)⁻¹·R·vector."""
     of_cells, shape, band = columns
     count, width = len(band), band.shape[1] // 2
     padded = np.zeros(count + 2 * width)

@@ -12,10 +12,12 @@ from rtsim.solvers.linear.solver import Outcome, Tolerance
 
 # apply(vector, step, image) sets step = M⁻¹·vector and image = A·step.
 Operator = Callable[[Array, Array, Array], None]
-DEPTH = 20  # the directions that it remembers
+DEPTH = 20  # the number of search directions that are kept
 
 
 def preconditioned(matrix: Any, precondition: Callable[[Array], Array]) -> Operator:
+    """Return the `Operator` of a matrix and its preconditioner."""
+
     def apply(vector: Array, step: Array, image: Array) -> None:
         step[:] = precondition(vector)
         image[:] = matrix @ step
@@ -26,12 +28,12 @@ def preconditioned(matrix: Any, precondition: Callable[[Array], Array]) -> Opera
 def gcr(
     apply: Operator, right: Array, tolerance: Tolerance, most: int, galerkin: bool = False, room: Array | None = None
 ) -> Outcome:
-    """Solve from a guess of zero. SciPy's methods cannot stop on rtsim's kind of tolerance.
+    """Solve by GCR from a guess of zero, in up to `most` iterations. SciPy's methods cannot stop on a `Tolerance`.
 
     With `galerkin`, the residual is made orthogonal to the search directions, as in conjugate gradients, instead of
     being minimised. That suits a preconditioner that is accurate in the energy norm, yet rough enough to raise the
     residual. `room` is the workspace for the directions and their products with the matrix, in rows. A caller may reuse
-    it, since new memory is slow to touch.
+    it, since the first access to new memory is slow.
     """
     scale, solution = float(np.maximum.reduce(tolerance.total, None)), np.zeros(len(right))
     residual = right * (1 / scale)  # so that its products neither underflow nor overflow
@@ -55,7 +57,10 @@ def gcr(
 
 @kernel
 def _advance(solution: Array, residual: Array, amount: float, scale: float, step: Array, image: Array) -> None:
-    """Add a multiple of a search direction. The residual is divided by `scale`."""
+    """Add `amount` times the search direction `step` to the solution, and update the residual.
+
+    `image` is A·step. The residual is kept divided by `scale`.
+    """
     for row in range(len(solution)):
         solution[row] += scale * amount * step[row]
         residual[row] -= amount * image[row]

@@ -12,13 +12,15 @@ from rtsim.arrays import Array, Indices
 from rtsim.compiled import inlined, kernel
 
 Entries = tuple[Indices, Indices, Array, Array, Array]  # owner, neighbour, diagonal blocks, lower and upper
-# Factors are alike: the faces in the order of `wavefronts`; P⁻¹; and lower and upper times the P⁻¹ of their row.
-Block = tuple[float, float, float, float]  # row by row
-TILE = 2048  # cells, whose values stay in the processor's nearest caches
+# The factors have the same type. They hold the owners and neighbours of the faces in the order of `wavefronts`; P⁻¹;
+# and lower and upper, each multiplied by the P⁻¹ of its row.
+Block = tuple[float, float, float, float]  # a 2 × 2 block, row by row
+TILE = 2048  # the cells in a tile: few enough for their values to stay in the processor's fastest caches
 
 
 @inlined
 def get_block(blocks: Array, place: int, full: bool) -> Block:
+    """Return the block of a cell or a face. Unless it is `full`, only its first entry is read."""
     if full:
         return blocks[0, place], blocks[1, place], blocks[2, place], blocks[3, place]
     return blocks[0, place], 0.0, 0.0, 0.0
@@ -39,7 +41,7 @@ def _times(left: Block, right: Block) -> Block:
 
 @inlined
 def inverse_block(block: Block, full: bool) -> Block:
-    """By Cramer's rule, since either diagonal entry may vanish, as where a phase does not move."""
+    """Invert a block by Cramer's rule, since either diagonal entry may vanish, as where a phase does not move."""
     a, b, c, d = block
     scale = 1 / (a * d - b * c) if full else 0.0
     return (scale * d, -scale * b, -scale * c, scale * a) if full else (1 / a, 0.0, 0.0, 0.0)
@@ -47,6 +49,7 @@ def inverse_block(block: Block, full: bool) -> Block:
 
 @inlined
 def is_full(second: Indices | None, row: int, column: int) -> bool:
+    """Return whether the block between two cells has four entries, because either cell has a second unknown."""
     if second is None:
         return False
     return (second[row] | second[column]) != 0
@@ -56,7 +59,10 @@ def is_full(second: Indices | None, row: int, column: int) -> bool:
 def _add_rest(
     second: Indices, result: Array, row: int, sign: float, blocks: Array, place: int, vector: Array, column: int
 ) -> None:
-    """result[row] += sign·blocks[place]·vector[column], but for the block's first entry. Rows and columns are cells."""
+    """Add sign·blocks[place]·vector[column] to result[row], leaving out the block's first entry.
+
+    `row` and `column` are cells, each with its one or two unknowns.
+    """
     own, other = second[row], second[column]
     last = sign * vector[other] if other else 0.0
     result[row] += blocks[1, place] * last
@@ -66,6 +72,7 @@ def _add_rest(
 
 @inlined
 def _sweep(second: Indices | None, result: Array, row: int, blocks: Array, place: int, column: int) -> None:
+    """Do one face's part of a triangular solve: add blocks[place]·result[column] to result[row]."""
     result[row] += blocks[0, place] * result[column]
     if second is not None and second[row] | second[column]:
         _add_rest(second, result, row, 1.0, blocks, place, result, column)
@@ -73,6 +80,7 @@ def _sweep(second: Indices | None, result: Array, row: int, blocks: Array, place
 
 @inlined
 def _by_cell(second: Indices | None, blocks: Array, vector: Array, result: Array) -> None:
+    """Set `result` to the product of the block diagonal matrix `blocks` and `vector`."""
     for cell in range(blocks.shape[1]):
         result[cell] = blocks[0, cell] * vector[cell]
     if second is not None:
@@ -85,6 +93,7 @@ def _by_cell(second: Indices | None, blocks: Array, vector: Array, result: Array
 
 @kernel
 def multiply(second: Indices | None, entries: Entries, vector: Array, product: Array) -> None:
+    """Set `product` to A·vector, without the matrix's extra terms."""
     owner, neighbour, blocks, lower, upper = entries
     _by_cell(second, blocks, vector, product)
     for face in range(len(owner)):
@@ -98,9 +107,10 @@ def multiply(second: Indices | None, entries: Entries, vector: Array, product: A
 
 @kernel
 def wavefronts(owner: Indices, neighbour: Indices, size: int) -> Indices:
-    """Level scheduling: faces in diagonal fronts through each tile, each after all that lead into its owner.
+    """Return an order of the faces for the triangular solves, by level scheduling within each tile of cells.
 
-    In the mesh's own order each face waits for the one before it, and a sweep takes twice as long.
+    The faces come in diagonal fronts, each face after all that lead into its owner. In the mesh's own order each face
+    depends on the one before it, and a sweep takes twice as long.
     """
     fronts = np.empty(size, np.int64)
     for cell in range(size):
@@ -120,9 +130,10 @@ def wavefronts(owner: Indices, neighbour: Indices, size: int) -> Indices:
 
 @kernel
 def factorise(second: Indices | None, entries: Entries, order: Indices, relaxation: float, factors: Entries) -> None:
-    """On a grid this is ILU(0). The `relaxation` is the share of the dropped fill that goes to its column's diagonal.
+    """Fill `factors` with the incomplete LU of a matrix. On a grid this is ILU(0).
 
-    At one that is the modified ILU, which conserves mass and is nearly exact for smooth errors.
+    `relaxation` is the fraction of the dropped fill that is added to the diagonal of its column. A value of one gives
+    the modified ILU, which conserves mass and is nearly exact for smooth errors.
     """
     (blocks, lower, upper), (owner, neighbour, pivots, scaled_lower, scaled_upper) = entries[2:], factors
     below = np.zeros(blocks.shape[1] if relaxation else 0)  # the sum of each column under the diagonal
@@ -161,11 +172,11 @@ def factorise(second: Indices | None, entries: Entries, order: Indices, relaxati
 
 @kernel
 def precondition(second: Indices | None, factors: Entries, vector: Array, result: Array) -> None:
-    """M⁻¹·vector, by a forward and a backward sweep."""
+    """Set `result` to M⁻¹·vector, by a forward and a backward sweep."""
     owner, neighbour, inverses, lower, upper = factors
     _by_cell(second, inverses, vector, result)
     for place in range(len(owner)):
         _sweep(second, result, neighbour[place], lower, place, owner[place])
     for back in range(len(owner)):
-        last: Any = np.uint64(len(owner) - 1 - back)  # unsigned, so that it cannot count from the end
+        last: Any = np.uint64(len(owner) - 1 - back)  # unsigned, so that Numba need not check for a negative index
         _sweep(second, result, owner[last], upper, last, neighbour[last])

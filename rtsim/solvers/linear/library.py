@@ -1,4 +1,7 @@
-"""SciPy's complete LU and PyAMG's multigrid. They are costly to build, and so precondition later matrices too."""
+"""SciPy's complete LU and PyAMG's multigrid as preconditioners.
+
+They are costly to build, so later matrices reuse them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,6 +27,7 @@ def _complete_lu(matrix: Any) -> Callable[[Array], Array]:
 
 
 def _multigrid(method: str, matrix: Any) -> Callable[[Array], Array]:
+    """Build an algebraic multigrid hierarchy by one of METHODS, and return the function that applies one cycle."""
     import pyamg
 
     if method == "classical":  # without the second pass of coarsening it stalls in heterogeneous ground
@@ -38,13 +42,16 @@ def _multigrid(method: str, matrix: Any) -> Callable[[Array], Array]:
     return levels.aspreconditioner().matvec
 
 
-# The iterations that an old and a fresh preconditioner may take.
+# For each method, the iterations allowed with a reused preconditioner and with a new one.
 METHODS = {"lu": (8, 8), "classical": (40, 200), "filtered": (40, 200), "aggregation": (0, 6000)}
 
 
 @dataclass(frozen=True, eq=False)
 class Preconditioner:
-    """A complete LU or a multigrid. It keeps its matrix, from which a resumed run rebuilds exactly the same one."""
+    """A complete LU or a multigrid hierarchy, which is built on first use.
+
+    The fields hold its matrix in CSR form, from which a resumed run rebuilds exactly the same preconditioner.
+    """
 
     method: str
     values: Array
@@ -59,7 +66,7 @@ class Preconditioner:
 
     @cached_property
     def apply(self) -> Callable[[Array], Array]:
-        """Raises RuntimeError, which is SuperLU's word for a singular matrix."""
+        """The function that applies the preconditioner. SuperLU raises RuntimeError here if the matrix is singular."""
         return _complete_lu(self.matrix) if self.method == "lu" else _multigrid(self.method, self.matrix)
 
 
@@ -72,9 +79,9 @@ class LibrarySolver(LinearSolver):
     )
 
     def __init__(self, method: str, keeps: bool = True) -> None:
-        """One of METHODS: "lu", or a multigrid: "classical", smoothed "aggregation" or "filtered" aggregation.
+        """Choose one of METHODS: "lu", or a multigrid: "classical", smoothed "aggregation" or "filtered" aggregation.
 
-        It `keeps` a preconditioner only if all matrices have the same unknowns.
+        `keeps` says whether to reuse a preconditioner, which is possible only if all matrices have the same unknowns.
         """
         self.method, self.keeps, self._patience = method, keeps, 0
         self.kept: Preconditioner | None = None
@@ -87,7 +94,7 @@ class LibrarySolver(LinearSolver):
         return self.kept.apply(right)
 
     def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> Outcome:
-        galerkin = self.method == "aggregation"  # which is symmetric, and serves symmetric matrices
+        galerkin = self.method == "aggregation"  # this preconditioner and its matrices are symmetric
         return gcr(preconditioned(self.matrix, self.estimate), right, tolerance, most, galerkin)
 
     def solve_as_before(self, right: Array, tolerance: Tolerance) -> Array | None:

@@ -11,19 +11,22 @@ from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.solvers.linear import ilu
 
-Product = Sequence[Any]  # of SciPy's sparse matrices, which is not formed in order to multiply a vector
+Product = Sequence[Any]  # sparse matrices that stand for their product, and are applied to a vector one by one
 
 
 class BlockMatrix(NamedTuple):
-    """Row `owner` has −upper in column `neighbour`, and row `neighbour` has −lower in column `owner`.
+    """A sparse matrix with a diagonal block for each cell, and two off-diagonal blocks for each interior face.
 
-    Each cell has one unknown. Some may have another, such as the saturation of a NAPL that is there, and those come
-    after all the first. The blocks then have four entries, row by row, and else one. An entry is a row of its array.
+    Row `owner` has −upper in column `neighbour`, and row `neighbour` has −lower in column `owner`.
+
+    Each cell has one unknown. Some may have a second, such as the saturation of a NAPL where there is any. The second
+    unknowns are numbered after all the first. A block then has four entries, row by row, and otherwise one. The arrays
+    of blocks are indexed by [entry, cell or face].
     """
 
     entries: ilu.Entries
-    second: Indices | None = None  # the place of each cell's second unknown, or 0 if it has none
-    extra: Sequence[Product] = ()  # terms that reach beyond a cell's neighbours, as skewed cells and wells bring
+    second: Indices | None = None  # the index of each cell's second unknown, or 0 if it has none
+    extra: Sequence[Product] = ()  # terms that reach beyond a cell's neighbours, from skewed cells and wells
 
     def diagonal(self) -> Array:
         blocks = self.entries[2]

@@ -17,17 +17,16 @@ from rtsim.solvers.linear.library import LibrarySolver
 from rtsim.solvers.linear.matrix import BlockMatrix
 from rtsim.solvers.linear.solver import Kind, LinearSolver, Outcome, Tolerance, residual_sizes
 
-# Cells in 3-D: from which multigrid beats a complete LU; from which that takes too long; and from which the incomplete
-# LU is seldom enough.
+# Numbers of cells in 3-D. Above MULTIGRID, multigrid beats a complete LU. From DIRECT on, a complete LU takes too long.
+# From HUGE on, the incomplete LU is seldom enough.
 MULTIGRID, DIRECT, HUGE = 4000, 30_000, 300_000
-EASY, TRUSTED = (
-    2,
-    20,
-)  # iterations within which the incomplete LU needs no columns; solves until it is tried alone again
-THIN = 400  # cells in a cut across a mesh; up to that, as in a few layers, a complete LU is the quicker
+# If the incomplete LU alone does not converge in EASY iterations, the next TRUSTED solves add the coarse correction.
+EASY, TRUSTED = 2, 20
+THIN = 400  # up to this many cells in a cross-section, as in a few layers, a complete LU beats multigrid
 
 
 def _is_direct(mesh: Mesh) -> bool:
+    """Return whether a complete LU is affordable on this mesh."""
     return mesh.dimension < 3 or mesh.size < DIRECT
 
 
@@ -51,7 +50,8 @@ class IluSolver(LinearSolver):
         self._order, owner, neighbour = mesh.derived["wavefronts"]
         pivots, lower, upper = (np.empty((unknowns**2, count)) for count in (mesh.size, len(owner), len(owner)))
         self._mesh, self._room, self._factorised = mesh, (owner, neighbour, pivots, lower, upper), False
-        self._relaxation = 0.99 if diffusive and not mesh.skewed else 0.0  # it needs the order that a grid's cells have
+        # The modified ILU needs a grid's order of cells.
+        self._relaxation = 0.99 if diffusive and not mesh.skewed else 0.0
         self._multigrid = mesh.dimension == 3 and mesh.size > MULTIGRID and unknowns == 1
         self._fallback, self._turns = LibrarySolver("classical" if self._multigrid else "lu", unknowns == 1), 0
         self.is_thin = self._multigrid and mesh.skewed and mesh.size < DIRECT and mesh.front <= THIN
@@ -62,7 +62,7 @@ class IluSolver(LinearSolver):
         self.matrix, self._factorised, self._has_columns = matrix, False, False
         self._fallback.set_matrix(matrix)
         if self._multigrid and self._mesh.skewed:
-            # On prisms and tetrahedra, the levels of the classical kind hold ten times the entries of the matrix.
+            # On prisms and tetrahedra, the levels of classical multigrid hold ten times the entries of the matrix.
             symmetric = partition.everywhere(matrix.entries[3] == matrix.entries[4])
             self._fallback.method = "lu" if self.is_thin else "filtered" if symmetric else "classical"
 
@@ -77,6 +77,7 @@ class IluSolver(LinearSolver):
         return result
 
     def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> Outcome:
+        """Run BiCGSTAB for up to `most` iterations, with the coarse correction by columns where that is needed."""
         matrix, factors = self.matrix, self._factors()
         given = matrix.second, matrix.entries, factors, right, cast(Any, tuple(tolerance))
         if self._columns is NO_COLUMNS:
@@ -92,13 +93,13 @@ class IluSolver(LinearSolver):
         found = Outcome(*bicgstab(*given, most, self._columns))
         if found.converged or self._if_it_helps(found.usable, right, tolerance) is not None:
             return found
-        self._column_turns = 0  # far from a solution, Newton's matrices may not be those of diffusion at all
+        self._column_turns = 0  # far from a solution, a Jacobian may not resemble diffusion at all
         return Outcome(*bicgstab(*given, most, NO_COLUMNS))
 
     def _patience(self) -> int:
-        """The iterations to allow: about as many as the fallback would cost.
+        """Return the iterations to allow BiCGSTAB: about as many as the fallback would cost.
 
-        On a huge mesh, a diffusion problem that starts slowly stays slow to the end.
+        A nearly symmetric matrix on a huge mesh gets few, since a diffusion problem that starts slowly stays slow.
         """
         if self._multigrid and self._mesh.size >= HUGE:
             lower, upper = (one[0] for one in self.matrix.entries[3:])
@@ -107,7 +108,7 @@ class IluSolver(LinearSolver):
         return 300 if self._multigrid or self._alone else 120
 
     def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
-        if self._turns and self._columns is not NO_COLUMNS:  # they are likely to be quicker than a new factorisation
+        if self._turns and self._columns is not NO_COLUMNS:  # the columns are probably quicker than new factors
             with np.errstate(over="ignore", invalid="ignore"):
                 solution = self._fallback.solve_as_before(right, tolerance)
             self._turns = 0 if solution is None else self._turns - 1
@@ -128,7 +129,10 @@ class IluSolver(LinearSolver):
         return self._if_it_helps(self._iterate(right, tolerance, 2000).usable, right, tolerance)
 
     def _if_it_helps(self, solution: Array | None, right: Array, tolerance: Tolerance) -> Array | None:
-        """A method that has stalled changes next to nothing, which an outer iteration would take for convergence."""
+        """Return the solution if it lowers the residual by a tenth or meets the tolerance, and otherwise None.
+
+        A method that has stalled changes almost nothing, which an outer iteration would mistake for convergence.
+        """
         if solution is None:
             return None
         left = right - self.matrix @ solution
@@ -136,7 +140,7 @@ class IluSolver(LinearSolver):
         return solution if falls or tolerance.is_met(left) else None
 
     def approximate(self, right: Array, by_row: bool) -> Array:
-        """A solution that is good enough to precondition another matrix."""
+        """Return a solution that is good enough to precondition a similar matrix."""
         if not self._multigrid:
             change = self.correction(right, 0.1, by_row)
             return self.estimate(right) if change is None else change
@@ -147,7 +151,10 @@ class IluSolver(LinearSolver):
         return self._fallback.estimate(right)
 
     def forget_if_stale(self) -> None:
-        """`approximate` cannot tell whether its multigrid has become slow."""
+        """Drop the multigrid hierarchy if a diagonal entry has changed by more than half since it was built.
+
+        This is needed because `approximate` cannot tell whether its multigrid has become slow.
+        """
         if self._multigrid and (kept := self._fallback.kept) is not None:
             before = kept.matrix.diagonal()
             if partition.anywhere(np.abs(self.matrix.diagonal() - before) > 0.5 * np.abs(before)):
@@ -155,7 +162,10 @@ class IluSolver(LinearSolver):
 
 
 class NativeSolver(LinearSolver):
-    """For a matrix with extra terms: GCR, preconditioned by solves without them. The fallback is a complete LU."""
+    """The linear solver of a serial run. A matrix with no extra terms goes straight to an `IluSolver`.
+
+    With extra terms it uses GCR, preconditioned by solves without them. The fallback is then a complete LU.
+    """
 
     STATE = (Part("inner", "_inner"), Part("fallback", "_fallback"))
 
@@ -177,7 +187,8 @@ class NativeSolver(LinearSolver):
         if self._fallback.kept is None:
             self._inner.forget_if_stale()
             apply = preconditioned(self.matrix, partial(self._inner.approximate, by_row=tolerance.value < np.inf))
-            # The matrix of two phases is far from symmetric, and the steps from a complete LU are not rough.
+            # No Galerkin condition for two phases, whose matrix is far from symmetric, or with a complete LU, whose
+            # search directions are not rough.
             galerkin = self.matrix.second is None and not self._inner.is_thin
             found = gcr(apply, right, tolerance, 60 if self._direct else 500, galerkin)
             if found.converged or not self._direct:

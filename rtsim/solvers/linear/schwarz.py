@@ -1,10 +1,10 @@
-"""The solver for species that react: GCR, with an incomplete LU on each subdomain (additive Schwarz, no overlap).
+"""The linear solver of a reaction network: GCR, with an incomplete LU on each subdomain (additive Schwarz, no overlap).
 
-The LU is that of `ilu`, for another kind of block: dense in a cell where species react, and diagonal in other cells and
-on all faces. With full blocks, n species would take n times the memory. Vectors have a row for each cell.
+The LU is that of `ilu`, with other blocks: dense in a cell where species react, and diagonal in other cells and on all
+faces. With dense blocks everywhere, n species would take n times the memory. Vectors are indexed by [cell, species].
 
 The matrix A is kept only as that LU, M. Since A·M⁻¹·r = r − (M − A)·M⁻¹·r, and M − A holds nothing but transport, the
-size of a very fast reaction's slopes never enters the iteration.
+huge derivatives of a very fast reaction never enter the iteration.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,8 +18,8 @@ from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear.gcr import gcr
 from rtsim.solvers.linear.solver import LinearSolver, Tolerance
 
-# At one, each sweep would conserve mass exactly. A little less converges faster, and keeps the pivots of a steady
-# problem away from zero.
+# The fraction of the dropped fill that the modified ILU adds to the diagonal. At one, each sweep would conserve mass
+# exactly. A little less converges faster, and keeps the pivots of a steady problem away from zero.
 RELAXATION = 0.9
 DEPTH = 12  # the directions that GCR remembers
 
@@ -29,6 +29,8 @@ Blocks = tuple[Indices, Array, Array]
 
 
 class SchwarzSolver(LinearSolver):
+    """The solver for one Jacobian of a reaction network, which is factorised when the solver is made."""
+
     def __init__(
         self,
         mesh: Mesh,
@@ -39,10 +41,11 @@ class SchwarzSolver(LinearSolver):
         each: Callable,
         room: Array,
     ) -> None:
-        """`lower` and `upper` have a row for each species. The unknowns are those of the `subdomains`, in turn.
+        """Factorise the matrix on each of the `subdomains`, which list their cells in rising order.
 
-        Each lists its cells in rising order. Their `blocks` are used up. `each` maps a function over items in
-        parallel, and `room` is scratch space for 2 × DEPTH vectors.
+        The unknowns are those of the subdomains, in turn. `lower` and `upper` are indexed by [species, face]. `blocks`
+        returns the diagonal blocks of some cells, which the factorisation overwrites. `each` maps a function over items
+        in parallel, and `room` is scratch space for 2 × DEPTH vectors.
         """
         owner, neighbour, cells = mesh.owners.cells, mesh.neighbours.cells, np.concatenate(subdomains)
         sizes, places, domains = [len(one) for one in subdomains], *np.full((2, mesh.size), -1, np.int32)
@@ -50,14 +53,14 @@ class SchwarzSolver(LinearSolver):
         starts = np.cumsum([0, *sizes])
 
         def factorise(domain: int) -> tuple[slice, Callable]:
-            """Its rows, and its sweep."""
+            """Factorise one subdomain. Return its slice of the rows, and the function that solves with its factors."""
             own = slice(*starts[domain : domain + 2])
             links = _links(owner, neighbour, lower, upper, places, own.start, own.stop)
             _factorise(*(factors := (links, *blocks(subdomains[domain]))))
             return own, partial(_sweep, *factors, int(np.diff(links[0]).max()))
 
         self._subdomains, self._each, self._room = each(factorise, range(len(sizes))), each, room
-        # The entries on the interfaces, which M leaves out: their rows, their columns and their negatives.
+        # The entries between subdomains, which M leaves out: their rows, their columns and their negated values.
         faces = _interfaces(owner, neighbour, domains)
         sides = places[owner[faces]], places[neighbour[faces]]
         weights = np.concatenate([upper[:, faces].T, lower[:, faces].T])
@@ -67,12 +70,16 @@ class SchwarzSolver(LinearSolver):
         return self.sweep(right)[0]
 
     def sweep(self, right: Array) -> tuple[Array, Array]:
-        """The estimate, with the residual that it leaves."""
+        """Apply the preconditioner once. Return the rough solution, and the residual that it leaves."""
         solution, left = np.empty_like(right), np.empty_like(right)
         self._sweep(right, np.ones(right.shape[1]), solution, left)
         return solution, left
 
     def _sweep(self, right: Array, sizes: Array, solution: Array, left: Array) -> None:
+        """Set `solution` to M⁻¹·right, and `left` to its residual.
+
+        `right` and `left` are divided by `sizes`, by species.
+        """
         self._each(lambda one: one[1](right[one[0]], sizes, solution[one[0]], left[one[0]]), self._subdomains)
         rows, columns, weights = self._interfaces
         if len(rows):
@@ -87,7 +94,7 @@ class SchwarzSolver(LinearSolver):
             self._sweep(vector.reshape(shape), limits, step.reshape(shape), image.reshape(shape))
             np.subtract(vector, image, out=image)
 
-        # Each species' rows are over its limit, so that a trace counts as much as a major species.
+        # Each species' rows are divided by its tolerance, so that a trace counts as much as a major species.
         room = self._room[: 2 * DEPTH * right.size].reshape(2, DEPTH, -1)
         found = gcr(apply, (right / limits).ravel(), Tolerance(np.ones(len(limits))), 200, room=room)
         return found.solution.reshape(shape)
@@ -95,7 +102,7 @@ class SchwarzSolver(LinearSolver):
 
 @kernel
 def by_cell(values: Array, cells: Indices) -> Array:
-    """values[:, cells].T, in one pass."""
+    """Return `values[:, cells].T`, in one pass over memory."""
     result = np.empty((len(cells), len(values)))
     for place in range(len(cells)):
         for row in range(len(values)):
@@ -105,6 +112,7 @@ def by_cell(values: Array, cells: Indices) -> Array:
 
 @kernel
 def _interfaces(owner: Indices, neighbour: Indices, domains: Indices) -> Indices:
+    """Return the faces between two subdomains. `domains` is each cell's subdomain, or −1 if it is in none."""
     faces, count = np.empty(len(owner), np.int64), 0
     for face in range(len(owner)):
         first, second = domains[owner[face]], domains[neighbour[face]]
@@ -118,7 +126,7 @@ def _interfaces(owner: Indices, neighbour: Indices, domains: Indices) -> Indices
 def _links(
     owner: Indices, neighbour: Indices, lower: Array, upper: Array, places: Indices, first: int, last: int
 ) -> Links:
-    """The faces between the cells whose places are from `first` to before `last`."""
+    """Return the `Links` of one subdomain: the faces between cells whose `places` are in range(first, last)."""
     starts, count = np.zeros(last - first + 1, np.uint32), 0
     faces, others = np.empty(len(owner), np.uint32), np.empty(len(owner), np.uint32)
     for face in range(len(owner)):
@@ -133,7 +141,10 @@ def _links(
 
 @kernel
 def _factorise(links: Links, slots: Indices, dense: Array, diagonal: Array) -> None:
-    """An LU that changes only the cells' blocks. Without pivoting, so that an absent species stays exactly zero."""
+    """Overwrite the cells' blocks with the inverse pivots of the modified incomplete LU.
+
+    There is no pivoting, so that an absent species stays exactly zero.
+    """
     starts, neighbour, lower, upper = links
     size = np.uint64(diagonal.shape[1])
     below = np.empty(size)
@@ -185,9 +196,9 @@ def _sweep(
     solution: Array,
     left: Array,
 ) -> None:
-    """Solve M·solution = right, and find the residual that this leaves with A.
+    """Solve M·solution = right on one subdomain, and set `left` to the residual right − A·solution.
 
-    `right` and `left` are divided by `sizes`.
+    `right` and `left` are divided by `sizes`, which has a scale for each species.
     """
     starts, neighbour, lower, upper = links
     cells, size = np.uint64(len(right)), np.uint64(len(sizes))

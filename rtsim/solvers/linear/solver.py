@@ -10,24 +10,25 @@ from rtsim.compiled import kernel, larger_size, size_of
 from rtsim.core import partition
 
 TINY = 1e-300
-VANISHED = 1e-250  # what is left of a flushed species, about to underflow
+VANISHED = 1e-250  # a residual below this counts as zero, as for a flushed species that is about to underflow
 
 
 class Kind(NamedTuple):
     """What a solver may assume of all the matrices of a system."""
 
     of_flow: bool = False  # the first unknown is a head or a pressure
-    diffusive: bool = False  # they are symmetric, and have no negative conductance
-    unknowns: int = 1  # the most that a cell has: one or two
+    diffusive: bool = False  # the matrices are symmetric, and have no negative conductance
+    unknowns: int = 1  # the most unknowns that a cell has: one or two
 
 
 TRANSPORT = Kind()
 
 
 class Tolerance(NamedTuple):
-    """Σ|residual| ≤ `total`, which bounds the mass that is lost; and |residual| ≤ `value`·|`diagonal`| in each row.
+    """The stopping criterion of a linear solve.
 
-    For several species there is a `total` for each, and no other limit.
+    It requires Σ|residual| ≤ `total`, which bounds the mass that is lost, and |residual| ≤ `value`·|`diagonal`| in each
+    row. For several species there is a `total` for each, and no other limit.
     """
 
     total: float | Array
@@ -35,7 +36,7 @@ class Tolerance(NamedTuple):
     diagonal: Array | None = None
 
     def is_met(self, residual: Array, scale: float = 1.0) -> bool:
-        """Whether the residual, times a `scale`, is within the tolerance."""
+        """Return whether the residual, multiplied by `scale`, is within the tolerance."""
         if self.diagonal is None:
             totals = partition.summed(_column_sums(residual.reshape(-1, np.size(self.total))))
             return all(scale * totals <= self.total)
@@ -44,17 +45,21 @@ class Tolerance(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """The result of an iterative solve."""
+
     solution: Array
     converged: bool
     iterations: int
 
     @property
     def usable(self) -> Array | None:
-        """The solution, converged or not, unless the method has broken down."""
+        """The solution, converged or not; or None if the method has broken down."""
         return self.solution if self.iterations and partition.everywhere(np.isfinite(self.solution)) else None
 
 
 class LinearSolver(ABC):
+    """A solver of `matrix @ x = right`, for one matrix after another."""
+
     matrix: Any  # with `@`, `diagonal()` and `tocsr()`, as a `BlockMatrix` and SciPy's sparse matrices have
 
     def set_matrix(self, matrix: Any) -> None:
@@ -62,14 +67,17 @@ class LinearSolver(ABC):
 
     @abstractmethod
     def estimate(self, right: Array) -> Array:
-        """A rough solution, from the preconditioner alone."""
+        """Return a rough solution, from the preconditioner alone."""
 
     @abstractmethod
     def solve(self, right: Array, tolerance: Tolerance) -> Array | None:
-        """A solution within the tolerance or else the best that was found, for the caller to judge. None on failure."""
+        """Return a solution within the tolerance, or else the best found, for the caller to judge. None on failure."""
 
     def correction(self, residual: Array, reduction: float, by_row: bool = True) -> Array | None:
-        """A step of an inexact Newton's method. The residual falls by `reduction` in sum, and perhaps `by_row` too."""
+        """Solve `matrix @ x = residual` roughly, as for a step of an inexact Newton's method. Return None on failure.
+
+        The solve aims to multiply Σ|residual| by `reduction` and, if `by_row`, also the largest |residual/diagonal|.
+        """
         total, value = residual_sizes(residual, diagonal := self.matrix.diagonal())
         if total < VANISHED:
             return np.zeros_like(residual)
@@ -78,7 +86,7 @@ class LinearSolver(ABC):
 
 
 def residual_sizes(residual: Array, diagonal: Array) -> tuple[float, float]:
-    """The two measures that a `Tolerance` limits."""
+    """Return the two norms that a `Tolerance` limits: Σ|residual|, and the largest |residual/diagonal|."""
     total, largest = _sizes(residual, diagonal)
     return partition.summed(total), partition.greatest(largest)
 

@@ -18,14 +18,17 @@ from rtsim.solvers.linear.work import count_matrix
 
 
 class LinearSystem:
-    """local·x + the net outflow through the faces = b, and a face carries forward·x[owner] − backward·x[neighbour]."""
+    """A finite-volume system and its solver: in each cell, local·x + the net outflow through the faces = b.
+
+    The flux through a face is forward·x[owner] − backward·x[neighbour].
+    """
 
     STATE = (Part("", "solver"),)
 
     def __init__(self, mesh: Mesh, kind: Kind = TRANSPORT) -> None:
         self._faces, self._blocks = (mesh.owners.cells, mesh.neighbours.cells), np.empty((kind.unknowns**2, mesh.size))
         self._mesh = mesh
-        self.diagonal = self._blocks[0]  # of the first equation, in the last matrix
+        self.diagonal = self._blocks[0]  # of each cell's first equation, in the matrix that was last assembled
         self.solver: LinearSolver
         if partition.is_shared():
             from rtsim.solvers.linear.petsc import PetscSolver
@@ -44,9 +47,10 @@ class LinearSystem:
         extra: Sequence[Product] = (),
         paired: Mask | None = None,
     ) -> None:
-        """Set the `matrix`. The row of a `fixed` cell keeps only its diagonal.
+        """Build the `matrix`, and pass it to the solver. The row of a `fixed` cell keeps only its diagonal.
 
-        With two unknowns, the arrays have a row for each entry of a block, and the `paired` cells have both.
+        With two unknowns, the arrays have a row for each entry of a block, and only the `paired` cells have the second
+        unknown.
         """
         count_matrix(self._mesh)
         area, second = len(self._blocks), None if paired is None else _places(paired)
@@ -67,10 +71,11 @@ class LinearSystem:
         return partition.clear(np.subtract(right, product, out=product))
 
     def solve(self, right: Array, solution: Array, total: float, value: float) -> bool:
-        """Iterative refinement of `solution`, until its true residual sums to `total` and no cell is `value` off.
+        """Improve `solution` in place by iterative refinement, and return whether it meets the tolerance.
 
-        The exact solution must have no negative entry. Iterates are moved into that range, which can only bring
-        them closer to it, before their residual is judged.
+        The true residual must have Σ|residual| ≤ `total`, and |residual/diagonal| ≤ `value` in every cell, apart from
+        rounding. The exact solution must have no negative entry. Negative entries of an iterate are set to zero, which
+        can only bring it closer to the solution, before its residual is judged.
         """
         for attempt in range(8):
             residual = partition.clear(self.matrix @ solution, to=right)
@@ -80,7 +85,7 @@ class LinearSystem:
             if size <= most and off <= farthest:
                 return True
             aim = 0.7 / 4**attempt
-            # From a guess of zero the limits say nothing yet about rounding.
+            # With a guess of zero the limits do not yet allow for rounding, so the reduction is capped.
             tolerance = Tolerance(max(aim * most, 1e-13 * size), aim * farthest, self.diagonal)
             change = self.solver.solve(residual, tolerance) if math.isfinite(most + size) else None
             if change is None:
@@ -91,7 +96,7 @@ class LinearSystem:
 
 @kernel
 def _places(paired: Mask) -> Indices:
-    """As `BlockMatrix.second`."""
+    """Return the index of each `paired` cell's second unknown, and 0 for other cells: a `BlockMatrix.second`."""
     second, place = np.zeros(len(paired), np.uint32), len(paired)
     for cell in range(len(paired)):
         if paired[cell]:
@@ -103,6 +108,7 @@ def _places(paired: Mask) -> Indices:
 def _add_faces(
     second: Indices | None, owner: Indices, neighbour: Indices, local: Array, lower: Array, upper: Array, blocks: Array
 ) -> None:
+    """Fill the diagonal `blocks` with the `local` terms plus those of each cell's faces."""
     for entry in range(len(blocks)):
         for cell in range(blocks.shape[1]):
             blocks[entry, cell] = local[entry, cell]
@@ -117,9 +123,9 @@ def _add_faces(
 def _fix_rows(
     owner: Indices, neighbour: Indices, fixed: Mask, forward: Array, backward: Array, diagonal: Array
 ) -> tuple[Array, Array]:
-    """The lower and upper entries, set to zero in the rows of `fixed` cells.
+    """Return the lower and upper entries, set to zero in the rows of `fixed` cells.
 
-    The diagonal of those rows stays non-zero.
+    A zero on the `diagonal` of such a row is replaced by one, in place.
     """
     lower, upper = np.empty(len(owner)), np.empty(len(owner))
     for face in range(len(owner)):
@@ -133,7 +139,10 @@ def _fix_rows(
 
 @kernel
 def _measured(right: Array, solution: Array, diagonal: Array, product: Array) -> tuple[tuple, tuple]:
-    """Turn a product into the residual. Returns the sums, then the peaks, of it and of what cancels in it."""
+    """Overwrite `product` with the residual `right − product`, and return its norms with their scales for rounding.
+
+    The result is (Σ|residual|, Σ|diagonal·solution|), (max |residual/diagonal|, max |solution|).
+    """
     size, cancelling, off, largest = 0.0, 0.0, 0, 0
     for cell in range(len(solution)):
         product[cell] = residual = right[cell] - product[cell]
@@ -144,6 +153,7 @@ def _measured(right: Array, solution: Array, diagonal: Array, product: Array) ->
 
 @kernel
 def add_above_zero(values: Array, change: Array, result: Array) -> Array:
+    """Set `result` to max(0, values + change), and return it."""
     for cell in range(len(values)):
         result[cell] = greater(0.0, values[cell] + change[cell])
     return result

@@ -10,6 +10,8 @@ class OverBudget(Exception):
 
 
 class Tally:
+    """A thread-safe count of assembled matrices, which raises OverBudget once it exceeds `most`."""
+
     def __init__(self, most: float) -> None:
         self.matrices, self.most, self._lock = 0, most, Lock()
 
@@ -21,7 +23,7 @@ class Tally:
 
 
 def tally_on(mesh: Mesh, most: float) -> Tally:
-    """Count from now on, and end the run that assembles more than `most`."""
+    """Start to count the matrices that are assembled on a mesh. A run that exceeds `most` ends with OverBudget."""
     tally = mesh.derived["tally"] = Tally(most)
     return tally
 
