@@ -1,1 +1,1 @@
-"""Saturated and Richards flow."""
+"""The models of flow: saturated, unconfined, Richards and recorded flow, a mobile NAPL, and soil gas."""

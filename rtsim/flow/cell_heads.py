@@ -1,4 +1,4 @@
-"""The water balance in cell heads as a nonlinear problem: one step, and the steady state."""
+"""Newton's method for the water balance with one head in each cell, for one step and for the steady state."""
 
 import math
 from contextlib import suppress
@@ -19,18 +19,20 @@ from rtsim.solvers.linear.solver import Kind
 from rtsim.solvers.linear.system import LinearSystem
 from rtsim.solvers.newton import Progress, Strategy, newton
 
-BALANCE_TOLERANCE = 1e-8  # of all the water that moves
-OVEN_DRY = -1e5  # m
+BALANCE_TOLERANCE = 1e-8  # the limit of Σ|residual|, as a fraction of all the water that moves
+OVEN_DRY = -1e5  # m: the pressure head below which a soil counts as dried out
 ADVICE = "Check that the soil can deliver and take up the boundary fluxes, or refine the grid there."
 FLAT_CELLS = " This mesh has severely skewed cells, which can be the cause; use prisms that follow the layers."
 
 
 def failure(equations: Equations, balance: Balance, reason: str = "the flow equations did not converge") -> StepFailure:
+    """Return the StepFailure for flow that has not converged, at the cell with the largest residual per volume."""
     advice = ADVICE + FLAT_CELLS * (equations.skew is not None and is_severe(equations.problem))
     return StepFailure("water", worst_place(balance.residual / equations.mesh.volumes), reason, advice)
 
 
 def check_not_dried_out(equations: Equations, balance: Balance) -> None:
+    """Raise a final StepFailure if the pressure head of any cell is below OVEN_DRY."""
     if (
         not equations.problem.saturated
         and partition.smallest(pressure_head := balance.head - equations.elevation) < OVEN_DRY
@@ -41,7 +43,7 @@ def check_not_dried_out(equations: Equations, balance: Balance) -> None:
 
 
 def _damp_oscillations() -> Strategy:
-    """Damp the update in any cell that keeps oscillating across a kink of its retention curve."""
+    """Return a Newton strategy that damps any cell that keeps oscillating across a kink of its retention curve."""
     share, last = np.ones((2, 1))
 
     def damped(change: Array, progress: Progress) -> Array:
@@ -58,12 +60,12 @@ def _damp_oscillations() -> Strategy:
 def _sizes(
     residual: Array, diagonal: Array, head: Array, elevation: Array, pores: Array, rate: float, tolerance: float
 ) -> tuple[float, float, int]:
-    """Σ|residual|, the size of the terms that cancel in it, and the number of cells that are not settled."""
+    """Return Σ|residual|, the size of the terms that cancel in it, and the number of cells that have not converged."""
     total, cancelling, unsettled = 0.0, 0.0, 0
     for cell in range(len(head)):
         size, slope, stored = abs(residual[cell]), abs(diagonal[cell]), pores[cell] * rate
         total, cancelling = total + size, cancelling + slope * abs(head[cell]) + stored
-        # A cell is settled when what is left would move neither its head nor its water content.
+        # A cell has converged when its residual would change neither its head nor its water content noticeably.
         unsettled += size > tolerance * (100 * slope * (1 + abs(head[cell] - elevation[cell])) + 0.1 * stored)
     return total, cancelling, unsettled
 
@@ -77,21 +79,27 @@ class CellHeads:
         self.equations, self._pores = Equations(problem), problem.porosity * problem.mesh.volumes
         self._kind = Kind(of_flow=True, diffusive=problem.saturated)
         self._system = LinearSystem(problem.mesh, self._kind)
-        # Steady flow is solved again as a NAPL dissolves. A cell that is wet only while it counts as dry would flicker.
+        # Steady flow is solved again as a NAPL dissolves. Cells that were left out of the non-orthogonal correction
+        # then stay out, since one that is wet only while it is left out would switch back and forth.
         self._stays_dry, self._dry = problem.steady and not problem.has_changes, np.zeros(0, dtype=int)
 
     def correction(self, residual: Array, reduction: float) -> Array | None:
-        """Through the last Jacobian."""
+        """Solve with the last Jacobian for this right-hand side, to the relative accuracy `reduction`."""
         return self._system.correction(residual, reduction)
 
     def at(self, head: Array) -> Balance:
+        """Return the balance at given heads, without storage and without solving."""
         return self.equations.balance(head, None)
 
     def step(self, guess: Array, storage: Storage) -> Balance:
+        """Solve one time step from a guess of the heads, and return its balance. Raises StepFailure."""
         return self._solve_with_fronts(guess, storage, keep=self._stays_dry)[0]
 
     def _solve(self, head: Array, storage: Storage | None, tolerance: float, most: int) -> tuple[Balance, int]:
-        """The balance at the heads that close it, and the iterations taken. The system is left with its Jacobian."""
+        """Solve by Newton's method from the guess `head`. Return the final balance and the number of iterations.
+
+        Raises StepFailure after `most` iterations. The linear system is left with the Jacobian at the solution.
+        """
         equations, system, problem = self.equations, self._system, self.equations.problem
         pores, rate = self._pores, 0.0 if storage is None else 1 / storage.implicit
         balance, total, allowed = equations.balance(head, storage), 0.0, 0.0
@@ -130,13 +138,16 @@ class CellHeads:
         most: int = 25,
         keep: bool = False,
     ) -> tuple[Balance, int]:
-        """As `_solve`, but without the non-orthogonal correction in dry cells, where it would be unstable."""
+        """Solve as `_solve` does, but without the non-orthogonal correction in dry cells, where it would be unstable.
+
+        The solve is repeated until no further cell falls dry. With `keep`, those cells stay out in later solves too.
+        """
         front, skew, elevation = self.equations.soils.front, self.equations.skew, self.equations.elevation
         if skew is None or front is None:
             return self._solve(head, storage, tolerance, most)
         dry = front.dry(head - elevation)
         dry[self._dry] = True
-        while True:  # which ends, since they only become more
+        while True:  # this ends, since the set of dry cells only grows
             skew.leave_out(dry, front.stranded(dry))
             balance, iterations = self._solve(head, storage, tolerance, most)
             head, later = balance.head, front.dry(balance.head - elevation)
@@ -147,8 +158,9 @@ class CellHeads:
             dry |= later
 
     def steady(self) -> Balance:
+        """Solve for steady flow, and return its balance. Raises StepFailure."""
         balance = self._steady()
-        self._system = LinearSystem(self.equations.mesh, self._kind)  # its factors are large, and of no use to a step
+        self._system = LinearSystem(self.equations.mesh, self._kind)  # free the large factors, which no step can use
         return balance
 
     def _steady(self) -> Balance:
@@ -161,7 +173,7 @@ class CellHeads:
                 if equations.skew is not None:  # two-point fluxes first, to find about where the water table is
                     equations.skew.leave_out(*np.ones((2, size), dtype=bool))
                     head = self._solve(head, None, 1e-4, 60)[0].head
-                for _ in range(1 if equations.skew is None else 2):  # the second frees cells that have become wet
+                for _ in range(1 if equations.skew is None else 2):  # a second pass readmits cells that have become wet
                     balance = self._solve_with_fronts(head, None, most=60)[0]
                     head = balance.head
                 check_not_dried_out(equations, balance)
@@ -169,8 +181,10 @@ class CellHeads:
         return self._by_continuation(head)
 
     def _by_continuation(self, head: Array) -> Balance:
+        """Find the steady state by pseudo-transient continuation from these heads."""
         equations, nothing = self.equations, np.zeros(len(head))
-        balance, iterations, tolerance = self.at(head), 0, 1e-3  # loose, since the way there does not matter
+        # The tolerance is loose, since the path to the steady state does not matter.
+        balance, iterations, tolerance = self.at(head), 0, 1e-3
 
         def step(size: float) -> int:
             nonlocal balance, iterations
@@ -182,7 +196,10 @@ class CellHeads:
             return iterations
 
         def is_steady() -> bool:
-            """Near enough, Newton's method finds the steady state itself."""
+            """Once the residual is small enough, try Newton's method on the steady equations.
+
+            Return whether it converged.
+            """
             nonlocal balance, tolerance
             if iterations and partition.total(np.abs(balance.residual)) > 1e-2 * balance.activity:
                 return False
@@ -200,7 +217,10 @@ class CellHeads:
         return balance
 
     def _first_guess(self) -> Array:
-        """Heads of the saturated problem; above its water table, just wet enough to pass the recharge."""
+        """Return a first guess of the steady heads: those of the saturated problem.
+
+        Above its water table, the heads are raised until the soil is just wet enough to pass the recharge.
+        """
         equations, problem, size = self.equations, self.equations.problem, self.equations.mesh.size
         full = Wetness(problem.porosity, np.zeros(size), np.ones(size), np.zeros(size))
         head = np.zeros(size) if problem.levelled else equations.elevation - 1e3

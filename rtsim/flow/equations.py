@@ -1,4 +1,4 @@
-"""The discrete water balance of each cell and its derivatives. Heads count from the problem's datum."""
+"""The discrete water balance of each cell, and its derivatives. Heads are measured from the problem's datum."""
 
 from collections import ChainMap
 from collections.abc import Iterable, Iterator
@@ -45,11 +45,12 @@ from rtsim.solvers.linear.system import LinearSystem
 
 
 class Storage(NamedTuple):
-    """The storage term of a step: the cell's water content less `start`, over the time `implicit`."""
+    """The storage term of a step, which per bulk volume is (water content − `start`)/`implicit`."""
 
     start: Array
     implicit: float
-    # Specific storage adds Ss·Sw·Δh to what it had taken up by the state before.
+    # Specific storage adds Ss·Sw·Δh to the `elastic` storage at the start of the step. `head` and `content` are the
+    # head and the pore water content at that time.
     elastic: Array
     head: Array
     content: Array
@@ -58,27 +59,30 @@ class Storage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """Each cell's net loss of water [m³/s] at some heads, with the parts of its Jacobian."""
+    """The residual of the water balance at given heads, with the parts of its Jacobian.
+
+    The residual is each cell's net loss of water [m³/s].
+    """
 
     head: Array
     wetness: Wetness
-    water: Array  # content, with what specific storage holds
-    capacity: Array  # its slope
+    water: Array  # the water content, including elastic storage
+    capacity: Array  # the derivative of `water` with respect to the head
     residual: Array
-    uptake: Array  # its part that goes into storage
+    uptake: Array  # the part of the residual that goes into storage
     uptake_slope: Array
-    local: Array  # the slope of each cell's residual over its own head, but for the faces between cells
-    link_slopes: Array
-    forward: Array
-    backward: Array
-    by_skew: Array
+    local: Array  # the Jacobian's diagonal from storage and links, without the faces between cells
+    link_slopes: Array  # the derivative of each link's outflow with respect to its head
+    forward: Array  # ∂(face flow)/∂(owner's head)
+    backward: Array  # −∂(face flow)/∂(neighbour's head)
+    by_skew: Array  # ∂(face flow)/∂(non-orthogonal correction to the drop in head)
     face_flow: Array
     flows: list[Flows]  # of each condition
-    inflow: Array  # through all their links
-    activity: float  # all that enters, leaves or is stored: the scale of the residual
+    inflow: Array  # through the links of all conditions
+    activity: float  # Σ|inflow| + Σ|uptake|: the scale of the residual
     boundary_head: Array | None = None  # if the scheme solves for it
 
-    # All that the next step takes from it.
+    # The fields that the next step needs.
     VARIABLES = (
         Variable("head_above_datum", "head", "m", CELL),
         Variable("stored_water", "water", "1", CELL),
@@ -105,10 +109,15 @@ def _joined(parts: Iterable[Array]) -> Array:
 
 
 class Equations:
+    """The water balance of a flow problem, with two-point fluxes and their non-orthogonal correction."""
+
     STATE = (Part("boundaries", "_by_term"),)
 
     def __init__(self, problem: FlowProblem, skins: Array | None = None) -> None:
-        """A scheme that has `skins`, as in `Ground`, brings its own flows between the cells."""
+        """Set up the conductances and the laws of the boundary conditions.
+
+        A scheme that gives `skins` (see `Ground`) computes the flows between cells itself, and calls `with_flows`.
+        """
         self.problem, self.mesh, self.datum = problem, problem.mesh, problem.datum
         self.soils = soils = WaterTable(problem) if problem.unconfined else Soils(problem)
         mesh, outer = problem.mesh, problem.mesh.boundary
@@ -117,7 +126,7 @@ class Equations:
         self._most = np.full(len(mesh.owners), np.inf)
         self.shares = soils.interior_shares()
         self._outer_conductance = outer.areas * problem.conductivity_across(outer) / outer.distances
-        self._open = outer.lying & (problem.unconfined and mesh.stacked)  # whatever the cell holds
+        self._open = outer.lying & (problem.unconfined and mesh.stacked)  # faces with kr = 1, however dry the cell
         self.elevation = mesh.centres[:, 2] - self.datum
 
         self.laws = list(_laws(Ground(problem, soils, self.datum, skins)))
@@ -134,6 +143,7 @@ class Equations:
         self.skew = Skew.of(problem, held_faces) if skins is None else None
 
     def make_room(self, napl_content: Array) -> None:
+        """Reduce the pore space and the permeability for an immobile NAPL, given as a fraction of the bulk volume."""
         self.soils.make_room(napl_content)
         (near, far), most = self._resistances, self.soils.max_kr
         resistance = near / most[self.mesh.owners.cells] + far / most[self.mesh.neighbours.cells]
@@ -162,6 +172,10 @@ class Equations:
             self.skew.leave_out(dry, front.stranded(dry))
 
     def balance(self, head: Array, storage: Storage | None, wetness: Wetness | None = None) -> Balance:
+        """Return the water balance at these heads. With no `storage` it is that of steady flow.
+
+        A given `wetness` is used in place of that from the retention curves.
+        """
         mesh, head = self.mesh, partition.exchange(head)
         wetness = wetness or self.soils.evaluate(head - self.elevation)
         outflow = np.zeros(mesh.size)
@@ -171,6 +185,7 @@ class Equations:
         return self._complete(head, head[self.problem.link_cells], wetness, storage, outflow, found[1:], found[0])
 
     def with_flows(self, head: Array, link_heads: Array, face_flow: Array, storage: Storage | None) -> Balance:
+        """Return the water balance for face flows from another scheme, which also gives the head at each link."""
         mesh, slopes = self.mesh, (self.conductance, self.conductance, NO_SKEW)
         outflow = mesh.total(mesh.owners.cells, face_flow) - mesh.total(mesh.neighbours.cells, face_flow)
         wetness = self.soils.evaluate(head - self.elevation)
@@ -186,7 +201,7 @@ class Equations:
         slopes: tuple[Array, Array, Array],
         face_flow: Array,
     ) -> Balance:
-        """Add the conditions and the storage to each cell's net `outflow` to its neighbours."""
+        """Return the `Balance`, by adding the boundary conditions and the storage to the net `outflow` by cell."""
         flows = [law.flows(link_heads[own], wetness) for law, own in self._links]
         inflow, link_slopes = _joined([one.inflow for one in flows]), _joined([one.slope for one in flows])
         water, capacity = wetness.content, wetness.content_slope
@@ -200,12 +215,12 @@ class Equations:
         return Balance(head, wetness, water, capacity, *parts, flows, inflow, partition.summed(activity))
 
     def reach(self, head: Array, change: Array) -> float:
-        """The share of a Newton update that stays within the wells' limits."""
+        """Return the fraction of a Newton update to take, so that no well jumps between its full rate and none."""
         shares = [law.reach(head[law.cells], change[law.cells]) for law in self._limited]
         return float(partition.smallest(np.array(shares))) if shares else 1.0
 
     def couplings(self, balance: Balance, size: int) -> list[Any]:
-        """The wells' part of the Jacobian, as a matrix of this size, if they have one."""
+        """Return a list with the wells' off-diagonal part of the Jacobian as a sparse matrix, or an empty list."""
         parts = [one.coupling for one in balance.flows if one.coupling is not None]
         if not parts:
             return []
@@ -215,23 +230,27 @@ class Equations:
         return [coo_matrix((values, (rows, columns)), (size, size))]
 
     def extra(self, balance: Balance) -> list[Product]:
-        """The Jacobian's terms that reach beyond a cell's neighbours."""
+        """Return the Jacobian's terms that reach beyond a cell's neighbours, from skewed cells and wells."""
         skew: list[Product] = [] if self.skew is None else [self.skew.slopes(balance.by_skew)]
         return skew + [[matrix] for matrix in self.couplings(balance, self.mesh.size)]
 
     def anchored(self, local: Array, balance: Balance) -> Array:
-        """Add a small diagonal where the model is closed, saturated and without storage, and so singular."""
+        """Return `local`, or a small diagonal in its place if it is zero everywhere.
+
+        A model that is closed, saturated and without storage would otherwise have a singular Jacobian.
+        """
         if partition.anywhere(local):
             return local
         volumes = self.mesh.volumes
         return 1e-12 * (volumes / partition.largest(volumes)) * partition.largest(balance.forward, 1e-9)
 
     def assemble(self, system: LinearSystem, balance: Balance) -> None:
-        """Give a system the Jacobian."""
+        """Assemble the Jacobian of a balance in a linear system."""
         local = self.anchored(balance.local, balance)
         system.assemble(local, balance.forward, balance.backward, extra=self.extra(balance))
 
     def _boundary_head(self, balance: Balance, inflow: Array) -> Array:
+        """Return each boundary face's head: the one that its condition sets, or else that drives its inflow."""
         outer, kr = self.mesh.boundary, (balance.wetness.relative_permeability, self.soils.max_kr)
         heads = _behind(outer.cells, outer.distances, self._outer_conductance, self._open, *kr, balance.head, inflow)
         for law, flows in zip(self.laws, balance.flows, strict=True):
@@ -283,7 +302,10 @@ def _stored(
     content: Array,
     slope: Array,
 ) -> tuple[Array, Array, Array, Array]:
-    """The first six are a `Storage`. Returns those four parts of a `Balance` that follow its wetness and residual."""
+    """Return the `water`, `capacity`, `uptake` and `uptake_slope` of a `Balance`.
+
+    The first six arguments are the fields of a `Storage`.
+    """
     size = len(head)
     water, capacity, uptake, uptake_slope = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     for cell in range(size):
@@ -291,7 +313,7 @@ def _stored(
         rise, contents = head[cell] - head_before[cell], content_before[cell] + content[cell]
         water[cell] = content[cell] + (elastic[cell] + factor * contents * rise)
         capacity[cell] = slope[cell] + factor * (contents + slope[cell] * rise)
-    for cell in range(size):  # apart, so that the difference is that of the rounded water
+    for cell in range(size):  # a separate loop, so that the difference uses the water content as it was rounded
         rate = volumes[cell] / implicit
         uptake[cell], uptake_slope[cell] = (water[cell] - start[cell]) * rate, capacity[cell] * rate
     return water, capacity, uptake, uptake_slope
@@ -301,7 +323,10 @@ def _stored(
 def _add_links(
     cells: Indices, inflow: Array, slopes: Array, uptake: Array, uptake_slope: Array, residual: Array
 ) -> tuple[Array, float]:
-    """Complete a `residual` that has the faces. Returns the `local` slopes and the activity."""
+    """Add the links and the storage, in place, to a `residual` that holds the flows between cells.
+
+    Returns the `local` and the `activity` of a `Balance`.
+    """
     local, activity = uptake_slope.copy(), 0.0
     for link, cell in enumerate(cells):
         residual[cell] -= inflow[link]
@@ -324,7 +349,7 @@ def _behind(
     head: Array,
     inflow: Array,
 ) -> Array:
-    """The heads on the boundary faces that drive these inflows."""
+    """Return the heads on the boundary faces that would drive these inflows, by Darcy's law across half a cell."""
     heads = np.empty(len(cells))
     for face, cell in enumerate(cells):
         heads[face] = head[cell]
@@ -332,7 +357,8 @@ def _behind(
             continue
         passing = conductance[face] * (1.0 if is_open[face] else min(kr[cell], most[cell]))
         if passing > 0:
-            # Dry soil wets at the face long before the cell does, so the cell's permeability says little about it.
+            # Dry soil wets at the face long before the cell does, so the cell's kr says little about the face's. The
+            # gradient is therefore limited to one.
             limit = distances[face] if kr[cell] < 1 else np.inf
             heads[face] += min(max(inflow[face] / passing, -limit), limit)
     return heads
@@ -340,5 +366,6 @@ def _behind(
 
 @kernel
 def _left_over(porosity: Array, napl: Array, water: Array) -> Array:
+    """Return the gas content: the porosity less the NAPL and the water."""
     gas = porosity - napl - water
-    return gas * (gas >= 1e-14) + 0.0  # without what the subtraction leaves in saturated cells
+    return gas * (gas >= 1e-14) + 0.0  # drop the rounding error in saturated cells

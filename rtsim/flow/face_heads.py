@@ -20,12 +20,15 @@ from rtsim.mesh.mesh import Faces
 from rtsim.solvers.linear.library import LibrarySolver
 from rtsim.solvers.newton import newton
 
-DIRECT_FRONT = 1800  # cells in a cut across the mesh; a complete LU of a wider one takes too long
-SKIN = 1e4  # how much better than its cell a boundary face's skin conducts
+DIRECT_FRONT = 1800  # the most cells in a cross-section of the mesh for which a complete LU is quick enough
+SKIN = 1e4  # the conductance of the thin skin inside a boundary face, over that between the face and its cell
 
 
 def _transmissibilities(problem: FlowProblem, sides: Faces) -> Any:
-    """W, for all `sides` of all cells: exact for a linear head, with a stiffness against what departs from one."""
+    """Return the sparse matrix W over the `sides` of all cells, with one dense block for each cell.
+
+    Each block is a part that is exact for a linear head, plus a stabilisation that penalises departures from one.
+    """
     from scipy.sparse import csr_matrix
 
     counts, ranking = np.bincount(sides.cells), np.argsort(sides.cells, kind="stable")
@@ -46,7 +49,10 @@ def _transmissibilities(problem: FlowProblem, sides: Faces) -> Any:
 
 
 class FaceHeads:
-    """In the place of `CellHeads`. The unknowns are the heads of the cells, the interior faces and the outer ones."""
+    """The hybrid finite-volume scheme, which takes the place of `CellHeads`.
+
+    The unknowns are the heads of the cells, then of the interior faces, and then of the boundary faces.
+    """
 
     STATE = (
         Variable("face_heads", "_heads", "m", "cell or face", Role.HINT),
@@ -74,6 +80,7 @@ class FaceHeads:
         self._system = LibrarySolver("lu" if mesh.dimension < 3 or mesh.front < DIRECT_FRONT else "aggregation")
 
     def at(self, head: Array) -> Balance:
+        """Return the balance at given heads of the cells, solving only for the heads of the faces."""
         return self._converge(head, None, LibrarySolver(self._system.method), len(head))
 
     def steady(self) -> Balance:
@@ -83,16 +90,18 @@ class FaceHeads:
         return self._converge(guess, storage, self._system)
 
     def correction(self, residual: Array, reduction: float) -> Array | None:
+        """Solve with the last Jacobian for a right-hand side by cell, and return the cells' part of the solution."""
         self._system.set_matrix(self._jacobian(self._last))
         change = self._system.correction(np.pad(residual, (0, len(self._heads) - len(residual))), reduction, False)
         return None if change is None else change[: len(residual)]
 
     def _balance(self, heads: Array, storage: Storage | None) -> tuple[Balance, Array]:
-        """With the residuals of all unknowns."""
+        """Return the balance at these heads of cells and faces, and the residuals of all those unknowns."""
         mesh, count = self._problem.mesh, len(self._problem.mesh.owners)
         outflows = self._most[self._sides.cells] * (self._outflows @ partition.exchange(heads))
         residual, beyond = self._drops.T @ outflows, outflows[2 * count :]
-        # The conditions see the head a thin skin inside each face, so their laws are those of any other mesh.
+        # The boundary conditions are given the head behind a thin skin inside each face, in place of the cell's head.
+        # So they can use the same laws as on any other mesh.
         seen = heads.copy()
         seen[self._outer] += beyond / self._skins
         face_flow = (outflows[:count] - outflows[count : 2 * count]) / 2
@@ -102,19 +111,19 @@ class FaceHeads:
         return replace(balance, boundary_head=heads[self._outer]), residual
 
     def _jacobian(self, balance: Balance) -> Any:
-        """It leaves out the drop across the skin, which keeps it symmetric and costs an iteration."""
+        """Return the Jacobian without the drop across the skin. That keeps it symmetric, and costs an iteration."""
         from scipy.sparse import diags
 
         local = np.bincount(self._link_places, balance.link_slopes, len(self._heads)).astype(float)
         local[: len(balance.head)] += balance.uptake_slope
-        if not partition.anywhere(local):  # the level of the heads is open
+        if not partition.anywhere(local):  # nothing fixes the level of the heads, so the matrix would be singular
             local = 1e-12 * self._matrix.diagonal()
         return sum(self.equations.couplings(balance, len(local)), self._matrix + diags(local)).tocsr()
 
     def _converge(self, head: Array, storage: Storage | None, system: LibrarySolver, first: int = 0) -> Balance:
-        """The unknowns before the `first` stay as they are."""
+        """Solve by Newton's method from a guess of the cells' heads. Unknowns before the index `first` stay fixed."""
         mesh, most = self._problem.mesh, self.equations.soils.max_kr
-        if most is not self._most:  # NAPL is in the way
+        if most is not self._most:  # at first, and whenever an immobile NAPL has changed the permeabilities
             self._most, self._matrix = most, self._drops.T @ self._outflows.multiply(most[self._sides.cells, None])
         heads = np.concatenate([head, self._heads[mesh.size :]])
         stored = 0.0 if storage is None else partition.dot(self._problem.porosity, mesh.volumes) / storage.implicit

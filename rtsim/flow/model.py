@@ -1,4 +1,4 @@
-"""What an engine asks of any model of flow. Transport sees only the `FlowState`s that it gives."""
+"""The interface between an engine and any model of flow. Transport sees only the `FlowState`s that a model gives."""
 
 from typing import Protocol
 
@@ -10,33 +10,37 @@ from rtsim.flow.problem import FlowProblem, FlowState
 
 
 class FlowModel(Protocol):
-    """It has a `STATE`. A flow that has not changed must give the same `FlowState` object, so that transport can tell.
+    """A model of flow that can be stepped through time, and that declares a `STATE`.
 
-    A `napl_content` is the share of each cell that an immobile NAPL closes to the fluids, if that changes.
+    While the flow does not change, the model must give the same `FlowState` object, so that transport can tell. A
+    `napl_content` is the fraction of each cell's volume that an immobile NAPL takes from the fluids, if that changes.
     """
 
     @property
     def state(self) -> FlowState:
-        """After the last accepted step."""
+        """The flow after the last accepted step."""
 
     @property
     def trial(self) -> FlowState:
-        """After the last attempt."""
+        """The flow after the last attempted step."""
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
         """Solve a step into `trial`. Return its relative error, or raise StepFailure."""
 
     def accept(self, step: Step, left: Array | None = None) -> None:
-        """Keep the last attempt. `left` is the volume that dissolution has left of each component of a mobile NAPL."""
+        """Keep the last attempt. `left` is the volume of each component of a mobile NAPL after dissolution, by cell."""
 
     def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
-        """These cells lose their NAPL, and the water that takes its place is booked under the `term`."""
+        """Remove the NAPL from `cells`, and book the water that takes its place under the budget's `term`."""
 
     def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowModel":
-        """The model that goes on from these heads in another problem's ground. The `term` books the water's change."""
+        """Return a model that continues from the present heads, in the materials of another `problem`.
+
+        The change in stored water is booked under the budget's `term`.
+        """
 
     def ledgers(self, steady: bool) -> dict[str, Ledger]:
-        """By fluid, with "water" first."""
+        """Return the budget of each fluid, with "water" first."""
 
     def steady_state(self) -> State:
-        """The primary variables that its `STATE` may leave out, since they do not change."""
+        """Return the primary variables that `STATE` may leave out because they do not change."""

@@ -1,4 +1,4 @@
-"""What a flow solver is given and what it gives back, in SI units."""
+"""The inputs and the results of a flow solver, in SI units."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -21,26 +21,31 @@ from rtsim.physics.retention import Curve
 from rtsim.physics.roots import FeddesLimits
 from rtsim.physics.three_phase import ThreePhase
 
-# The tables of a case, by the kind of a budget's term.
+# The table of the case file that defines each kind of budget term, such as the "well" of "well:NAME".
 TABLES = {"boundary": "boundaries", "well": "wells", "spill": "spills", "roots": "roots", "building": "buildings"}
 STORAGE_GAP = "storage gap"  # the term for water that a recorded flow stores elsewhere than in the wet pores
 
 
 @dataclass(frozen=True, eq=False)
 class Soil:
+    """The cells that share one retention curve and residual water content."""
+
     cells: Indices
     curve: Curve | None
     residual_water_content: float
-    material: int = 0  # the first that has it
+    material: int = 0  # the number of the first material that has this curve
 
 
 @dataclass(frozen=True, eq=False)
 class BoundaryCondition:
-    """A boundary or a well, through which water enters or leaves. It has one link for each of `cells`."""
+    """A boundary or a well, through which water enters or leaves.
 
-    term: str  # of the budget
+    It has one link for each of `cells`. A link is a connection between one cell and the outside.
+    """
+
+    term: str  # the name of its line in the budget
     cells: Indices
-    faces: Indices | None  # the boundary face of each link, unless they are inside the cells
+    faces: Indices | None  # the boundary face of each link; None if the links are inside the cells
     value: Schedule
 
     @property
@@ -48,18 +53,18 @@ class BoundaryCondition:
         return [self.value]
 
     def levels(self) -> Array:
-        """The heads [m] that it draws the water towards at time zero, if any."""
+        """Return the heads [m] that this condition imposes at time zero, if any."""
         return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
 class SpecifiedHead(BoundaryCondition):
-    """The head on each face is the value + `shape` [m], and has the gradient `tilt` along the face."""
+    """A specified head: on each face it is `value` + `shape` [m], and has the gradient `tilt` along the face."""
 
     shape: Array
     tilt: Array
-    bed: Array | None = None  # m²/s: a conductance between that head and the face
-    seeps: bool = False  # faces above that head let water out at the pressure of the air
+    bed: Array | None = None  # m²/s: for a general-head boundary, the conductance between that head and the face
+    seeps: bool = False  # whether faces above that head are seepage faces
 
     def levels(self) -> Array:
         return self.value.at(0.0) + self.shape
@@ -67,7 +72,7 @@ class SpecifiedHead(BoundaryCondition):
 
 @dataclass(frozen=True, eq=False)
 class Seepage(BoundaryCondition):
-    """Water leaves the faces at the pressure of the air, and none comes in."""
+    """A seepage face: water leaves at atmospheric pressure, and none comes in."""
 
     elevations: Array
 
@@ -77,22 +82,23 @@ class Seepage(BoundaryCondition):
 
 @dataclass(frozen=True, eq=False)
 class SpecifiedFlux(BoundaryCondition):
-    """Each link brings the value × `shape` [m³/s]."""
+    """A specified flux: the inflow through each link is `value` × `shape` [m³/s]."""
 
     shape: Array
-    evaporates: bool = False  # what leaves is pure water
+    evaporates: bool = False  # whether an outflow is pure water, which leaves its solutes behind
 
 
 @dataclass(frozen=True, eq=False)
 class FreeDrainage(BoundaryCondition):
-    """Outflow under gravity alone."""
+    """Free drainage: outflow under gravity alone, at a unit gradient."""
 
 
 @dataclass(frozen=True, eq=False)
 class HeadDependent(BoundaryCondition):
-    """A river at the stage value + `shape` [m]. It loses no more than when the head is at its `bottom`.
+    """A river or a drain, at the stage `value` + `shape` [m], behind a `bed` conductance.
 
-    A drain has no bottom, and loses nothing.
+    A river's leakage stops growing once the head falls below its `bottom`. A drain has no bottom, and never leaks into
+    the ground.
     """
 
     shape: Array
@@ -105,10 +111,10 @@ class HeadDependent(BoundaryCondition):
 
 @dataclass(frozen=True, eq=False)
 class Weather(BoundaryCondition):
-    """The value is the rain [m/s]."""
+    """An atmospheric boundary, with rain, evaporation and ponding. `value` is the rain [m/s]."""
 
-    evaporation: Schedule  # potential
-    ponding: float  # m; what stands deeper runs off
+    evaporation: Schedule  # m/s: the potential evaporation
+    ponding: float  # m: the greatest depth of ponded water; any more runs off
     driest: float  # m: the lowest pressure head that evaporation can bring about
 
     @property
@@ -118,25 +124,28 @@ class Weather(BoundaryCondition):
 
 @dataclass(frozen=True, eq=False)
 class Well(BoundaryCondition):
-    """The value is its rate [m³/s] into the ground. Each link is a piece of the screen, from `lows` to `highs`."""
+    """A screened well. `value` is its rate [m³/s], which is positive into the ground.
+
+    Each link is the piece of the screen in one cell, between the elevations `lows` and `highs`.
+    """
 
     conductance: Array  # m²/s between the cell and the well, when all of the piece is under water
     lows: Array
     highs: Array
     lowest: float  # m: the head below which the pump cannot draw
-    highest: float = math.inf  # and that above which it does not inject
-    origins: tuple[str, ...] = ()  # the terms of earlier wells. If it has any, the value is its share of their water
-    skims: Period | None = None
+    highest: float = math.inf  # m: the head above which the well does not inject
+    origins: tuple[str, ...] = ()  # for reinjection, the terms of earlier wells; `value` is then a share of their water
+    skims: Period | None = None  # when the well skims a mobile NAPL
 
     def sampling_weights(self, heads: Array, confined: bool) -> Array:
-        """What each piece gives to a small sample, at the heads of their cells."""
+        """Return the weight of each piece of the screen in a small water sample, given the heads of their cells."""
         wet = 1.0 if confined else np.clip((heads - self.lows) / (self.highs - self.lows), 0.0, 1.0)
         return self.conductance * (wet if np.any(wet) else 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class RootUptake(BoundaryCondition):
-    """The value is the potential transpiration [m/s]. Each link takes at most that times its `shape` [m²]."""
+    """Root water uptake. `value` is the potential transpiration [m/s]; a link takes at most that times `shape` [m²]."""
 
     shape: Array
     limits: FeddesLimits
@@ -144,28 +153,39 @@ class RootUptake(BoundaryCondition):
 
 @dataclass(frozen=True, eq=False)
 class Package(BoundaryCondition):
-    """Its flows are those of a record. A cell that it both gives to and takes from has a link for each."""
+    """A MODFLOW boundary package, whose flows come from a `FlowRecord`.
+
+    A cell that has both an inflow and an outflow from the package has a link for each.
+    """
 
     kind: str  # in MODFLOW's words, such as WEL
 
 
 class Levels(NamedTuple):
+    """Each cell's recorded head [m], and the fraction of the cell that is below the water table."""
+
     head: Array
     wet_share: Array
 
 
 class Interval(NamedTuple):
-    """A time over which recorded flows are constant. The `levels` are those at its end, or all through a steady one."""
+    """A time over which recorded flows [m³/s] are constant.
+
+    The `levels` are those at its end or, if it is steady, throughout.
+    """
 
     levels: Levels
     face_flow: Array
-    link_inflow: Array  # of the packages
-    auxiliary: Mapping[str, Array]  # by column and link
+    link_inflow: Array  # through the links of the packages
+    auxiliary: Mapping[str, Array]  # MODFLOW's auxiliary variables, by name and link
     is_steady: bool
 
 
 class FlowRecord(NamedTuple):
-    """A flow that another program has solved. A steady last interval holds for ever."""
+    """A flow that another program has solved, as intervals that finish at the times `ends` [s].
+
+    `read` loads an interval by its number. A steady last interval holds for ever.
+    """
 
     ends: Array
     initial: Levels
@@ -175,18 +195,18 @@ class FlowRecord(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MobileNapl:
-    """Saturations are shares of the pores, by cell."""
+    """The properties, initial state and sources of a mobile NAPL. Saturations are fractions of the pores, by cell."""
 
-    density: float  # over the water's
-    mobility: float  # the water's viscosity over its own
+    density: float  # relative to that of water
+    mobility: float  # the viscosity of water over that of the NAPL
     curves: list[ThreePhase]  # of each soil
-    residual: Array  # the most that stays behind
-    entrapped: Array  # the most that rising water encloses
+    residual: Array  # the largest residual saturation
+    entrapped: Array  # the largest saturation that rising water can entrap
     initial: Array
-    composition: Array  # by volume
+    composition: Array  # the volume fraction of each component
     spills: list[SpecifiedFlux]
-    outside: dict[str, float]  # the saturation beyond each boundary that it can pass, by term
-    skimmers: list[str] = field(default_factory=list)  # the terms of the wells that take it
+    outside: dict[str, float]  # by term: the NAPL saturation outside each boundary that is open to NAPL
+    skimmers: list[str] = field(default_factory=list)  # the terms of the wells that skim the NAPL
 
     @property
     def terms(self) -> list[str]:
@@ -195,6 +215,8 @@ class MobileNapl:
 
 @dataclass(frozen=True, eq=False)
 class FlowProblem:
+    """All that a model of flow is given: the mesh, the materials, the boundary conditions and the initial state."""
+
     mesh: Mesh
     model: Literal["saturated", "unconfined", "richards", "modflow"]
     steady: bool
@@ -206,17 +228,17 @@ class FlowProblem:
     initial_head: Array | None  # None: start from the steady state
     cross_conductivity: Array | None = None  # the tensor's yz, xz and xy in each cell, if any is not zero
     specific_yield: Array | None = None  # of the unconfined model
-    earthworks: list[str] = field(default_factory=list)  # the terms of excavations of NAPL, and of changing materials
-    capillary_scale: Array | None = None  # by which each cell's curves are stretched along the pressure
+    earthworks: list[str] = field(default_factory=list)  # budget terms of excavations of NAPL, and of new materials
+    capillary_scale: Array | None = None  # Leverett's factor on each cell's capillary pressures
     napl: MobileNapl | None = None
     initial_state: State = field(default_factory=dict)  # an earlier run's other primary variables, such as its ponds
     start: float = 0.0  # the time of the initial state, which is later where the ground has been replaced
-    kept_datum: float | None = None  # that of the ground before
+    kept_datum: float | None = None  # a `datum` to keep, from an earlier stage or from the whole of a shared mesh
     gas: GasProblem | None = None
-    record: FlowRecord | None = None  # with one, nothing is solved
+    record: FlowRecord | None = None  # if given, the flow is played back and not solved
 
     def with_inputs_of(self, other: "FlowProblem") -> "FlowProblem":
-        """With the very schedules and the datum that the same case has in other ground."""
+        """Return a copy that shares the schedule objects and the datum of `other`, the same case in other materials."""
 
         def shared(own: Any, given: Any) -> Any:
             return replace(own, **{name: one for name, one in vars(given).items() if isinstance(one, Schedule)})
@@ -244,7 +266,7 @@ class FlowProblem:
 
     @cached_property
     def links(self) -> dict[str, slice]:
-        """Where each condition's links are among those of all."""
+        """By term, the slice that each condition's links take in the arrays over all links."""
         ends = pairwise(accumulate((len(condition.cells) for condition in self.conditions), initial=0))
         return {condition.term: slice(*pair) for condition, pair in zip(self.conditions, ends, strict=True)}
 
@@ -254,13 +276,13 @@ class FlowProblem:
 
     @cached_property
     def link_faces(self) -> Indices:
-        """−1 for a link inside its cell."""
+        """The boundary face of each link, or −1 for a link inside its cell."""
         faces = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in self.conditions)
         return np.concatenate([np.zeros(0, dtype=int), *faces])
 
     @cached_property
     def at_rest(self) -> bool:
-        """Saturated and closed, with nothing to set the water moving."""
+        """Whether the model is saturated and closed, with nothing to set the water moving."""
         return self.saturated and not self.conditions and self.initial_head is None
 
     @cached_property
@@ -268,7 +290,7 @@ class FlowProblem:
         return not (self.steady or self.at_rest)
 
     def schedules(self, kinds: tuple[type[BoundaryCondition], ...] = (BoundaryCondition,)) -> list[Schedule]:
-        """Of the boundary conditions and spills of these kinds."""
+        """Return the time series of the boundary conditions and spills of these kinds."""
         conditions = (*self.conditions, *(self.napl.spills if self.napl else ()))
         return [one for condition in conditions if isinstance(condition, kinds) for one in condition.schedules]
 
@@ -285,10 +307,11 @@ class FlowProblem:
 
     @property
     def has_changes(self) -> bool:
+        """Whether the value of any boundary condition or spill changes with time."""
         return any(len(set(one.values)) > 1 for one in self.schedules())
 
     def changes_at(self, step: Step) -> bool:
-        """Whether a step starts with a jump of some condition's value."""
+        """Return whether a step starts with a jump in the value of some boundary condition."""
         before = math.nextafter(step.start, 0.0)
         return step.number == 0 and any(one.at(step.input_time) != one.at(before) for one in self.schedules())
 
@@ -299,7 +322,10 @@ class FlowProblem:
 
     @property
     def datum(self) -> float:
-        """A level near the heads. Solvers count from it, which keeps small gradients exact at high elevations."""
+        """A reference level near the heads [m].
+
+        Solvers measure heads from it, so that small gradients are not lost to rounding at high elevations.
+        """
         if self.kept_datum is not None:
             return self.kept_datum
         known = [condition.levels() for condition in self.conditions]
@@ -307,7 +333,7 @@ class FlowProblem:
         return float(np.nan_to_num(partition.largest(levels), neginf=0.0))
 
     def conormals(self, cells: Indices, normals: Array) -> Array:
-        """K·n, with the tensors of these cells."""
+        """Return K·n for each of the `normals`, with the conductivity tensor K of the matching one of `cells`."""
         product = self.conductivity[cells] * normals
         if self.cross_conductivity is not None:
             cross = self.cross_conductivity[cells]
@@ -316,11 +342,15 @@ class FlowProblem:
         return product
 
     def conductivity_across(self, faces: Faces) -> Array:
+        """Return the conductivity n·K·n normal to each face, in the cell from which the face is seen."""
         return np.einsum("fi,fi->f", self.conormals(faces.cells, faces.normals), faces.normals)
 
     @cached_property
     def angles(self) -> Array:
-        """Degrees: each interior face's non-orthogonality, with space stretched so that the ground is isotropic."""
+        """The non-orthogonality of each interior face [degrees], in coordinates that make the conductivity isotropic.
+
+        It is empty for a grid without a full conductivity tensor.
+        """
         mesh, cells = self.mesh, np.arange(self.mesh.size)
         if not (mesh.skewed or self.cross_conductivity is not None):
             return np.zeros(0)
@@ -333,14 +363,14 @@ class FlowProblem:
         return np.degrees(np.arccos(np.minimum(cosines, 1.0)))
 
     def share_beyond(self, angle: float) -> float:
-        """The share of the interior faces whose `angles` are larger."""
+        """Return the fraction of the interior faces whose non-orthogonality exceeds `angle` [degrees]."""
         if not len(self.angles):
             return 0.0
         beyond, count = partition.total(np.array([self.angles > angle, self.angles >= 0]), self.mesh.owners.cells)
         return float(beyond / count)
 
     def by_term(self, values: Array) -> Array:
-        """Add up values on the links by condition."""
+        """Add up values on the links for each of `terms`. The earthworks have no links, and get zero."""
         return partition.summed(
             np.array([values[own].sum() for own in self.links.values()] + [0.0] * len(self.earthworks))
         )
@@ -352,18 +382,18 @@ class FlowProblem:
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """A mobile NAPL at one time."""
+    """The state of a mobile NAPL at one time."""
 
     saturation: Array
-    entrapped: Array  # the part of it that water encloses
-    head: Array  # m: the elevation to which it would rise in a well
+    entrapped: Array  # the part of the saturation that water has entrapped
+    head: Array  # m: the elevation to which the NAPL would rise in a well
     relative_permeability: Array
     face_flow: Array  # m³/s
     boundary_inflow: Array
     volumes: Array  # m³, by component and cell
     gains: Array  # m³ over the last step, by component and term
     rates: Array
-    recoverable: Array  # the part of the saturation that would not stay behind
+    recoverable: Array  # the part of the saturation that is neither residual nor would be entrapped
 
     VARIABLES = (
         Variable("recoverable", "recoverable", "1", CELL, Role.HINT),
@@ -381,6 +411,8 @@ class Pool:
 
 @dataclass(frozen=True, eq=False)
 class FlowState:
+    """The flow at one time: heads, fluid contents and flow rates. This is all that transport knows of the flow."""
+
     head: Array
     water_content: Array  # includes what specific storage has taken up since the start
     gas_content: Array
@@ -389,12 +421,12 @@ class FlowState:
     boundary_inflow: Array  # m³/s through each boundary face
     boundary_head: Array
     link_inflow: Array  # m³/s
-    link_evaporation: Array  # m³/s: the part of what leaves that takes no solute along
-    wet_share: Array | None = None  # of each cell in the unconfined model: how much is below the water table
-    gauges: dict[str, dict[str, float]] = field(default_factory=dict)  # by term: what a well or the weather shows
+    link_evaporation: Array  # m³/s: the part of each link's outflow that takes no solute along
+    wet_share: Array | None = None  # with a sharp water table, the fraction of each cell that is below it
+    gauges: dict[str, dict[str, float]] = field(default_factory=dict)  # by term: readings of wells and weather
     pool: Pool | None = None
-    gas: GasState | None = None  # if it flows
-    auxiliary: Mapping[str, Array] = field(default_factory=dict)  # as in an `Interval`
+    gas: GasState | None = None  # only if the soil gas flows
+    auxiliary: Mapping[str, Array] = field(default_factory=dict)  # MODFLOW's auxiliary variables, by name and link
 
     VARIABLES = (
         Variable("head", "head", "m", CELL, Role.PRIMARY),

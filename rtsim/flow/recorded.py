@@ -23,7 +23,7 @@ DRY = 1e-4  # of a cell's pores: the water that a dry one keeps, so that it has 
 
 
 class RecordedFlow:
-    """A `FlowModel`."""
+    """The `FlowModel` that plays back a `FlowRecord`."""
 
     STATE = (
         *within("state", "flow", FlowState.VARIABLES),
@@ -45,7 +45,10 @@ class RecordedFlow:
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
 
     def _interval(self, number: int) -> tuple[Interval, Array]:
-        """With what its flows bring each cell. Only the present one and the one before are kept."""
+        """Return an interval of the record, and the net inflow [m³/s] that its flows bring to each cell.
+
+        Only the interval that was last read and its neighbours in time stay in memory.
+        """
         if number not in self._known:
             try:
                 interval, mesh = self._record.read(number), self.problem.mesh
@@ -86,6 +89,7 @@ class RecordedFlow:
         return self.problem.by_term(self.state.link_inflow)
 
     def attempt(self, step: Step, napl_content: Array | None = None) -> float:
+        """Interpolate the record to the end of a step, and find the storage gap. The error is always zero."""
         ends, state = self._record.ends, self.state
         number = min(int(np.searchsorted(ends, step.start, "right")), len(ends) - 1)
         interval, net = self._interval(number)
@@ -110,7 +114,7 @@ class RecordedFlow:
         self.ledger.book(step, self._gains.integrate(step, rates), rates, self._stored())
 
     def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
-        """NAPL has been dug out, and water from the outside has taken its place."""
+        """Fill the pores that an excavated NAPL has left with water from outside, and book it under `term`."""
         if napl_content is not None and self.state.wet_share is not None:
             before, content = self.state, self._content(Levels(self.state.head, self.state.wet_share), napl_content)
             self.state = replace(before, water_content=content, saturation=content / self.problem.porosity)

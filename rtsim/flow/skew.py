@@ -1,4 +1,4 @@
-"""What the difference of two heads misses, where cells are skewed or the conductivity is a full tensor.
+"""The non-orthogonal correction of two-point fluxes, where cells are skewed or the conductivity is a full tensor.
 
 With r = distance/(n·K·n) on each side of a face, and the head and the flux continuous across it,
 
@@ -18,23 +18,27 @@ from rtsim.flow.problem import FlowProblem
 from rtsim.mesh.gradients import differences, fit
 from rtsim.mesh.mesh import Faces
 
-SEVERE = 70.0  # degrees
+SEVERE = 70.0  # degrees from orthogonal, beyond which a face counts as severely skewed
 
 
 def slant(problem: FlowProblem, faces: Faces) -> Array:
-    """w, with the face's own outward normal: the way to its centre from where K·n leads from its cell's centre."""
+    """Return the vector w = (face centre − cell centre) − r·K·n of each face, with r = distance/(n·K·n).
+
+    n points out of the face's own cell. So w leads to the face's centre from the point where a line along K·n from the
+    cell's centre meets the face.
+    """
     conormals = problem.conormals(faces.cells, faces.normals)
     resistances = faces.distances / np.einsum("fi,fi->f", conormals, faces.normals)
     return faces.centres - problem.mesh.centres[faces.cells] - resistances[:, None] * conormals
 
 
 def is_severe(problem: FlowProblem) -> bool:
-    """Whether the cells are so skewed that least-squares gradients would lose accuracy."""
+    """Return whether the cells are so skewed that least-squares gradients would lose accuracy."""
     return problem.share_beyond(SEVERE) > 0.05 or problem.share_beyond(85.0) > 0
 
 
 class _Exchange:
-    """As a matrix, it gives the ghost cells the gradients of their owners."""
+    """An operator that acts like a matrix in a product, and copies the gradients of ghost cells from their owners."""
 
     def __matmul__(self, gradients: Array) -> Array:
         partition.exchange(gradients.reshape(-1, 3).T)
@@ -42,9 +46,14 @@ class _Exchange:
 
 
 class Skew:
+    """The correction w₁·∇h₁ + w₂·∇h₂ to the drop in head across each interior face, as sparse matrices."""
+
     @classmethod
     def of(cls, problem: FlowProblem, held: Indices) -> "Skew | None":
-        """`held` are the boundary faces whose heads are known. None if the differences miss nothing."""
+        """Return the correction for a problem, or None if two-point fluxes need none.
+
+        `held` are the boundary faces with a specified head, which take part in the gradients.
+        """
         mesh = problem.mesh
         if not (mesh.skewed or problem.cross_conductivity is not None):
             return None
@@ -72,10 +81,14 @@ class Skew:
         self._counted: Array = np.ones(count)
 
     def prepare(self, held_heads: Array) -> None:
+        """Set the heads of the boundary faces that have a specified head."""
         self._known = self._by_held @ held_heads
 
     def leave_out(self, dry: Mask, stranded: Mask) -> None:
-        """The faces of `dry` cells get no skew. In the gradients of other cells, `stranded` ones count as level."""
+        """Switch off the correction at the faces of `dry` cells.
+
+        In the gradient of any other cell, a `stranded` cell counts as having the same head as that cell.
+        """
         from scipy.sparse import csr_matrix, diags
 
         self._counted = np.where(dry[self._cells].any(axis=1), 0.0, 1.0)
@@ -85,10 +98,14 @@ class Skew:
             self._gradient = self._whole @ diags(1.0 * ~stranded) + own if stranded.any() else self._whole
 
     def drops(self, head: Array) -> Array:
+        """Return the correction to the drop in head across each interior face."""
         return self._counted * (self._slants @ (_Exchange() @ (self._gradient @ head + self._known)))
 
     def slopes(self, by_skew: Array) -> list[Any]:
-        """Its part of the Jacobian, as factors."""
+        """Return the correction's part of the Jacobian, as a list of matrix factors.
+
+        `by_skew` is the derivative of each face's flow with respect to its correction.
+        """
         outflows = self._outflows
         weighted = type(outflows)(
             (outflows.data * (by_skew * self._counted)[outflows.indices], outflows.indices, outflows.indptr),
@@ -98,7 +115,10 @@ class Skew:
 
 
 def _gradient(problem: FlowProblem, held: Indices) -> Any:
-    """The matrix from the heads of the cells, then of the held faces, to the gradients."""
+    """Return the sparse matrix that gives the cells' least-squares gradients, in rows of x, y and z for each cell.
+
+    Its columns are the heads of the cells, and then those of the `held` boundary faces.
+    """
     mesh, outer = problem.mesh, problem.mesh.boundary
     owners, neighbours = mesh.owners, mesh.neighbours
     near, far = (problem.conormals(faces.cells, owners.normals) for faces in (owners, neighbours))

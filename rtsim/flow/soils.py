@@ -17,6 +17,8 @@ SAMPLES = np.concatenate([-np.geomspace(1e6, 1e-7, 3000), [0.0]])
 
 
 class Wetness(NamedTuple):
+    """Each cell's water content and relative permeability, with their derivatives with respect to the head [1/m]."""
+
     content: Array
     content_slope: Array
     relative_permeability: Array
@@ -24,7 +26,7 @@ class Wetness(NamedTuple):
 
 
 def air_entry(curve: Curve) -> float:
-    """The lowest pressure head at which a soil is saturated."""
+    """Return the air-entry pressure head [m]: the lowest at which a soil is saturated."""
     heads = SAMPLES
     for _ in range(5):
         first = max(int(np.argmax(curve(heads).kr_slope[::-1] > 0)), 1)
@@ -33,6 +35,8 @@ def air_entry(curve: Curve) -> float:
 
 
 class Soils:
+    """The retention curves of all cells, for saturated and Richards flow."""
+
     def __init__(self, problem: FlowProblem) -> None:
         self.problem = problem
         size = problem.mesh.size
@@ -61,7 +65,10 @@ class Soils:
         self.wilted = self._wilted()
 
     def _wilted(self) -> Array | None:
-        """A water content well past the wilting point where there are roots, and infinity elsewhere."""
+        """Return the water content at 1.5 times the wilting head where there are roots, and infinity elsewhere.
+
+        Returns None if there are no roots.
+        """
         heads = np.zeros(self.problem.mesh.size)
         for roots in self.problem.conditions:
             if isinstance(roots, RootUptake):
@@ -69,6 +76,7 @@ class Soils:
         return np.where(heads < 0, self.evaluate(heads).content, np.inf) if heads.any() else None
 
     def interior_shares(self) -> Array:
+        """Return the weight of the downstream cell's kr at each interior face."""
         owners, neighbours = self.problem.mesh.owners, self.problem.mesh.neighbours
         if not self.problem.richards:
             return np.zeros(len(owners))
@@ -78,10 +86,14 @@ class Soils:
         return downstream_share(steepness * (owners.distances + neighbours.distances)) * same
 
     def boundary_shares(self, faces: Faces) -> Array:
+        """Return the weight of the downstream kr at these boundary faces."""
         return downstream_share(self.steepness[faces.cells] * faces.distances) * self.problem.richards
 
     def make_room(self, napl_content: Array) -> None:
-        """NAPL takes the place of gas first: it only sets a limit to the water content and the permeability."""
+        """Set the upper limits of the water content and of kr that an immobile NAPL imposes.
+
+        The NAPL takes the place of gas first, so it has no effect below those limits.
+        """
         self.napl_content = napl_content
         cells = np.flatnonzero(napl_content)
         porosity, residual = self.problem.porosity[cells], self.residual[cells]
@@ -110,7 +122,7 @@ class Soils:
         return Wetness(*_wetness(*values, self.residual, problem.porosity, self.napl_content, self.scales))
 
     def kr_in(self, cells: Indices, pressure_head: Array) -> Array:
-        """The relative permeability that some cells would have at other pressure heads."""
+        """Return the relative permeability that `cells` would have at the given pressure heads."""
         kr = np.ones(len(cells))
         kinds, pressure_head = self.kinds[cells], pressure_head / self.scales[cells]
         for kind, soil in enumerate(self.problem.soils if self.problem.richards else ()):
@@ -119,7 +131,7 @@ class Soils:
         return kr
 
     def draining_pressure_head(self, flux: float) -> Array:
-        """The pressure head at which each cell passes a flux [m/s] by gravity alone."""
+        """Return the pressure head at which each cell passes a flux [m/s] by gravity alone."""
         pressure_head = np.zeros(self.problem.mesh.size)
         for heads, table, soil in zip(self._heads, self._permeabilities, self.problem.soils, strict=True):
             pressure_head[soil.cells] = np.interp(flux / self.problem.conductivity[soil.cells, 2], table, heads)
@@ -149,6 +161,7 @@ def _wetness(
     napl: Array,
     scales: Array,
 ) -> tuple[Array, Array, Array, Array]:
+    """Return the fields of a `Wetness` from those of a `Retention`. The water fills at most the pores free of NAPL."""
     content, content_slope = np.empty(len(kr)), np.empty(len(kr))
     for cell in range(len(kr)):
         span, most = porosity[cell] - residual[cell], porosity[cell] - napl[cell]
@@ -163,7 +176,11 @@ def _wetness(
 
 @kernel
 def _restrain(pressure_head: Array, change: Array, full: Array, kinds: Indices, heads: Array, progress: Array) -> Array:
-    """`progress` is ln(Se + kr) at the `heads` of each kind of soil."""
+    """Return the shortened update of `Soils.restrain`.
+
+    `progress` is ln(Se + kr), tabulated at the `heads` of each kind of soil. `full` is the pressure head above which
+    each cell can take no more water.
+    """
     result = change.copy()
     for cell in range(len(change)):
         old, new = pressure_head[cell], pressure_head[cell] + change[cell]
@@ -181,7 +198,7 @@ def _restrain(pressure_head: Array, change: Array, full: Array, kinds: Indices, 
             way = (table[place] - target) / (table[place] - table[place - 1])
             limit = samples[place] - way * (samples[place] - samples[place - 1])
             new = min(new, limit) if new > old else max(new, limit)
-        # A change that only just passes the kink where the cell fills stops short of it, or Newton would circle there.
+        # An update that only just passes the kink at saturation stops short of it, or Newton's method would cycle.
         if old < full[cell] - 1e-8 and 0 < new - full[cell] < 0.3 * (full[cell] - old):
             new = full[cell] - 1e-9
         result[cell] = new - old
@@ -190,7 +207,7 @@ def _restrain(pressure_head: Array, change: Array, full: Array, kinds: Indices, 
 
 @kernel
 def _look_up(samples: Array, table: Array, pressure_head: float) -> tuple[float, float]:
-    """The value of a sampled curve, and its slope."""
+    """Return the value of a tabulated curve at a pressure head, by linear interpolation, and its slope."""
     place = min(max(int(np.searchsorted(samples, pressure_head)), 1), len(samples) - 1)
     slope = (table[place] - table[place - 1]) / (samples[place] - samples[place - 1])
     return max(table[place] + slope * (pressure_head - samples[place]), table[0]), slope

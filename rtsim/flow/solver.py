@@ -1,4 +1,4 @@
-"""Flow through time: steps, their error and the water budget."""
+"""The time stepping of saturated, unconfined and Richards flow, with its error estimate and the water budget."""
 
 from dataclasses import replace
 
@@ -40,7 +40,7 @@ from rtsim.solvers.error_control import (
     relative_error,
 )
 
-SETTLED = 2 * BALANCE_TOLERANCE  # of all the water that moves: what may still go into storage in a flow that is steady
+SETTLED = 2 * BALANCE_TOLERANCE  # of all the water that moves: with less going into storage, a flow counts as steady
 BOOKS: Declarations = (Part("budget", "ledger"), Variable("budget/last_gains", "_gains.last", "m^3", TERM))
 CHANGING: Declarations = (
     *within("state", "flow", FlowState.VARIABLES),
@@ -53,16 +53,20 @@ CHANGING: Declarations = (
     Part("", "_equations"),
     Part("", "_scheme"),
 )
-# The error is measured from the start of the ground's last stage, which a resumed run cannot work out.
+# The error is relative to the change since the materials last changed, so a resumed run needs the state of that time.
 ORIGIN: Declarations = within("_initial", "stage", Balance.VARIABLES)
 
 
 def storage_term(
     equations: Equations, before: Balance, change: BdfHistory, step: Step, specific_storage: Array
 ) -> Storage:
+    """Return the storage term of a step, from the balance `before` it and the history of the water content.
+
+    Raises StepFailure if BDF2's history term would take more water from a cell than the cell can give.
+    """
     problem, soils, content = equations.problem, equations.soils, before.wetness.content
     start, elastic, least = change.start(step, before.water), before.water - content, soils.residual
-    if (wilted := soils.wilted) is not None:  # roots stop at once, and BDF2 would carry their uptake on
+    if (wilted := soils.wilted) is not None:  # uptake stops abruptly at wilting, but BDF2's history would continue it
         least = np.where(content > wilted + 1e-9, wilted + 1e-9, least)
     if not problem.saturated:
         overdrawn = _overdrawn(start, least, elastic, specific_storage, problem.unconfined)
@@ -73,6 +77,7 @@ def storage_term(
 
 @kernel
 def _overdrawn(start: Array, least: Array, elastic: Array, specific_storage: Array, unconfined: bool) -> Array:
+    """Return how far the water content `start` lies below the least that each cell can hold; positive if it does."""
     return np.maximum((least - 1e-9 + np.minimum(elastic, 0.0) - start) * (specific_storage == 0), -start * unconfined)
 
 
@@ -80,7 +85,11 @@ def _overdrawn(start: Array, least: Array, elastic: Array, specific_storage: Arr
 def _confined(
     specific_storage: Array, slopes: tuple, kr: Array, heads: tuple, errors: Array, capacity: Array
 ) -> tuple[Array, Array]:
-    """The error of the head and the size of its rise, where only specific storage acts, now and at first; else zero."""
+    """Return the error of the head and its absolute change since the start, in confined cells; and zero in others.
+
+    A cell is confined if only specific storage acts in it, both at present and at the start. `slopes` (dθ/dh) and
+    `heads` are pairs for those two times. `errors` are those of the water content.
+    """
     of_heads, rise = np.zeros(len(kr)), np.zeros(len(kr))
     for cell in range(len(kr)):
         if specific_storage[cell] > 0 and slopes[0][cell] == slopes[1][cell] == 0 and kr[cell] > 0.5:  # and not dry
@@ -92,7 +101,7 @@ def _confined(
 
 
 def check_room(problem: FlowProblem, napl_content: Array) -> None:
-    """In ground that has just taken the place of another."""
+    """Check that the NAPL fits into the pores of materials that have just replaced others. Raises StepFailure."""
     over = napl_content - problem.porosity
     for soil in problem.soils:
         over[soil.cells] += soil.residual_water_content
@@ -104,7 +113,10 @@ def check_room(problem: FlowProblem, napl_content: Array) -> None:
 
 
 class FlowSolver:
-    """Starts at the initial or the steady state. Steady flow takes steps only for a NAPL, or a changed input."""
+    """The `FlowModel` of saturated, unconfined and Richards flow. It starts at the initial or the steady state.
+
+    Steady flow is solved again only if an immobile NAPL or an input changes.
+    """
 
     def __init__(self, problem: FlowProblem, napl_content: Array | None = None, watch: Watch = NO_WATCH) -> None:
         self.problem, self._watch = problem, watch
@@ -126,7 +138,8 @@ class FlowSolver:
         self._heads, self._contents = Predictor(balance.head), Predictor(balance.water)
         self._change, self._gains = BdfHistory(problem.mesh.size), BdfHistory(len(problem.terms))
         self.ledger = Ledger(problem.terms, self._stored(), self._rates())
-        self._largest = self._trial_largest = (0.0, 1e-4)  # changes so far, of the stored water and of a confined head
+        # The largest changes so far of water content and confined head.
+        self._largest = self._trial_largest = (0.0, 1e-4)
         self._changing = problem.transient or napl_content is not None
         self._may_be_confined = partition.anywhere(self._specific_storage) and not partition.everywhere(
             balance.wetness.content_slope > 0
@@ -180,7 +193,7 @@ class FlowSolver:
         return [one.at(step.input_time) for one in self.problem.schedules()]
 
     def _is_steady(self, step: Step) -> bool:
-        """Whether transient flow has become steady, so that it and transport's fluxes need no rebuilding."""
+        """Return whether transient flow has become steady, so that neither it nor transport's fluxes need updating."""
         balance = self._balance
         if step.number < 3 or self.problem.steady or self._equations.remembers:
             return False
@@ -188,7 +201,7 @@ class FlowSolver:
         return bool(left <= SETTLED * balance.activity)
 
     def _error(self, step: Step, balance: Balance) -> float:
-        """Of the water content where the soil is unsaturated, and of the head where it is confined.
+        """Return a step's relative error: of the water content in unsaturated cells, and of the head in confined ones.
 
         Errors are relative to the change since time zero. The largest change so far sets their floor, which therefore
         does not vanish when the water returns to where it began.
@@ -197,8 +210,8 @@ class FlowSolver:
         if not partition.anywhere(water_error):
             return 0.0
         left = np.abs(water_error)
-        if step.number:  # what a first step damps, it has failed to resolve
-            # Through the Jacobian, which leaves only the part of the error that the step does not damp.
+        if step.number:  # not for a first step: an error that it damps is a change that it has failed to resolve
+            # Solving with the Jacobian leaves only the part of the error that the implicit step does not damp.
             head_error = self._scheme.correction(water_error * (self.problem.mesh.volumes / step.implicit), 0.1)
             if head_error is None:
                 return 0.0
@@ -214,7 +227,7 @@ class FlowSolver:
             )
             error = max(error, relative_error(of_heads, rise, highest := partition.largest(rise, highest)))
         self._trial_largest = largest, highest
-        size = change + SMALL_VALUE * largest  # which never falls far, so it counts as rising
+        size = change + SMALL_VALUE * largest  # this scale never falls far, so an observation always counts as rising
         observed = self._watch.error(step, "water", left, size, size, largest, OBSERVED_WATER)
         return max((WATER_CONTENT if has_gas and self.problem.richards else HEADS).weigh(step, error), observed)
 
@@ -234,7 +247,7 @@ class FlowSolver:
         self.book(step)
 
     def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
-        """NAPL has been dug out, and water from the outside has taken its place."""
+        """Fill the pores that an excavated NAPL has left with water from outside, and book it under `term`."""
         if napl_content is None:
             return
         equations, before = self._equations, self._balance
@@ -252,7 +265,7 @@ class FlowSolver:
         head = self.state.head if problem.transient else problem.initial_head
         problem = replace(problem, initial_head=head, initial_state=primary(state_of(self._equations)))
         later, before = FlowSolver(problem, napl_content, self._watch), self._balance
-        water = later._balance.water + before.water - before.wetness.content  # with what specific storage holds
+        water = later._balance.water + before.water - before.wetness.content  # keep the elastic storage
         later._initial = later._balance = replace(later._balance, water=water)
         later.state, later._contents = replace(later.state, water_content=water), Predictor(water)
         later.ledger, later._largest = self.ledger, self._largest
@@ -260,6 +273,6 @@ class FlowSolver:
         return later
 
     def book(self, step: Step) -> None:
-        """Enter a step in the ledger; on its own, a step over which the flow has not changed."""
+        """Enter a step in the water budget. If the flow has not changed, accepting a step needs nothing else."""
         rates = self._rates()
         self.ledger.book(step, self._gains.integrate(step, rates), rates, self._stored())

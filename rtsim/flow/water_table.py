@@ -1,8 +1,9 @@
 """The unconfined model: a sharp water table, below which a cell is full and above which it holds what does not drain.
 
-Where cells stand in columns, water passes freely up and down, and the wet share of a cell scales only what passes
-sideways. So recharge falls through dry cells, and their head is about that of the water table below. On other meshes
-the wet share of the upstream cell scales every face, and is blurred, since no Newton iteration settles on a sharp one.
+A cell's wet share is the fraction of it below the water table. Where cells stand in columns, water passes freely up and
+down, and the wet share scales only the horizontal flow. So recharge falls through dry cells, and their head is about
+that of the water table below. On other meshes the wet share of the upstream cell scales every face, and is smoothed,
+since Newton's method does not converge with a sharp one.
 """
 
 from itertools import permutations
@@ -22,18 +23,19 @@ DRY = 1e-8  # the relative permeability of a dry cell, without which it would ha
 class WaterTable:
     """The unconfined model's storage and conductance, which take the place of `Soils`."""
 
-    wilted = None  # it has no roots
+    wilted = None  # this model has no root uptake
 
     def __init__(self, problem: FlowProblem) -> None:
         assert problem.specific_yield is not None
         self.problem, self._yield = problem, problem.specific_yield
         self._mesh = mesh = problem.mesh
-        # A pointed cell reaches twice as high as it is on average.
+        # A pointed cell, such as a tetrahedron, is taken to span twice its mean height.
         self._heights = mesh.heights * (1 if mesh.stacked else 2)
         self.seeping = -self._heights / 2
         self._passing = wet_share if mesh.stacked else blurred_wet_share
-        # Cells that cannot lose water once they are dry. The others draw it up from below at no cost.
-        self._lowest = np.arange(mesh.size)  # in each cell's column
+        # `_floor` marks the lowest cell of each column, which cannot lose water once it is dry. The cells above it can,
+        # since they draw water up from below at no cost.
+        self._lowest = np.arange(mesh.size)  # the lowest cell in each cell's column
         for faces, others in permutations((mesh.owners, mesh.neighbours)) if mesh.stacked else ():
             bottoms = faces.lying & (faces.normals[:, 2] < 0)
             self._lowest[faces.cells[bottoms]] = others.cells[bottoms]
@@ -45,11 +47,18 @@ class WaterTable:
 
     @property
     def front(self) -> "WaterTable":
-        """What tells the cells that are left out of the skew. Without its flow to the sides, a dry one is."""
+        """The object that picks the cells to leave out of the non-orthogonal correction, as a `Fringe` does.
+
+        Here they are the dry cells, which have no horizontal flow.
+        """
         return self
 
     def make_room(self, napl_content: Array) -> None:
-        """NAPL starts with the same share of the pores that drain and of those that do not. All that it frees drain."""
+        """Reduce the pore space and the permeability for an immobile NAPL.
+
+        At first the NAPL takes the same fraction of the drainable and of the undrainable pores. All the pore space that
+        it frees later is drainable.
+        """
         self.napl_content, porosity = napl_content, self.problem.porosity
         free = 1 - napl_content / porosity
         if not self._with_napl:
@@ -59,7 +68,11 @@ class WaterTable:
         self.max_kr = wyllie_permeability(free)
 
     def _share(self, faces: Faces, step: Array) -> Array:
-        """The mean of two wet shares gives Dupuit's parabola exactly. It needs cells that are about level."""
+        """Return the weight of the downstream cell's wet share at these faces; ALWAYS_OPEN at tops and bottoms.
+
+        The mean of two wet shares gives Dupuit's parabola exactly, but needs cells that are about level. So the weight
+        falls from one half as the `step` in elevation across the face grows.
+        """
         if not self._mesh.stacked:
             return np.zeros(len(faces))
         return np.where(faces.lying, ALWAYS_OPEN, downstream_share(4 * step / self._heights[faces.cells]))
@@ -76,10 +89,11 @@ class WaterTable:
         return wet_share(0.5 + pressure_head / self._heights)[0]
 
     def dry(self, pressure_head: Array) -> Mask:
+        """Return the mask of the cells that are dry, and so are left out of the non-orthogonal correction."""
         return 0.5 + pressure_head / self._heights < 2 * ROUNDED * self._mesh.stacked
 
     def stranded(self, dry: Mask) -> Mask:
-        """Which dry cells have no water table below them in a column, to tie their heads to."""
+        """Return the dry cells that have no water table below them in their column, to tie their heads to."""
         return dry & dry[self._lowest]
 
     def evaluate(self, pressure_head: Array) -> Wetness:
@@ -93,11 +107,15 @@ class WaterTable:
         return DRY + (1 - DRY) * self._passing(0.5 + pressure_head / self._heights[cells])[0]
 
     def draining_pressure_head(self, flux: float) -> Array:
+        """Return the pressure head at which a cell's wet share is flux/Kz; or −∞ above the lowest cell of a column."""
         share = np.clip(flux / self.problem.conductivity[:, 2], 0.0, 1.0)
         return np.where(self._floor | (not self._mesh.stacked), (share - 0.5) * self._heights, -np.inf)
 
     def restrain(self, pressure_head: Array, change: Array) -> Array:
-        """Stop a cell that is dry or full just inside, since its slopes say nothing of what it will hold there."""
+        """Shorten a Newton update so that a water table which enters a dry or a full cell stops just inside it.
+
+        The derivatives of such a cell say nothing about its storage once the water table is inside.
+        """
         old = 0.5 + pressure_head / self._heights
         wanted = old + change / self._heights
         new = np.where(old > 1, np.maximum(wanted, 0.7), wanted)
@@ -105,9 +123,13 @@ class WaterTable:
         return np.where(new == wanted, change, (new - old) * self._heights)
 
     def _round_the_corner(self, old: Array, new: Array) -> Array:
-        """Near a cell's bottom its wet share, and not its level, follows the tangent."""
+        """Return the `new` water levels, limited near a cell's bottom. A level is 0 at the bottom and 1 at the top.
+
+        There the linearised update is applied to the wet share, and not to the level.
+        """
         share, slope = wet_share(old)
-        # A last bit of water goes in ever smaller parts. In the lowest cell it must, as its way out closes.
+        # An update removes only a part of the remaining water. The lowest cell needs this, since its conductance
+        # vanishes as it empties.
         target = np.maximum(share + slope * (new - old), 0.04 * share)
         level = np.where(target < ROUNDED, np.sqrt(4 * ROUNDED * target) - ROUNDED, target)
         level = np.where(self._floor | (new > old), level, np.minimum(level, new))
@@ -117,7 +139,10 @@ class WaterTable:
 
 
 def _along_the_tail(old: Array, new: Array) -> Array:
-    """Below a cell's bottom its blurred wet share, and not its level, follows the tangent."""
+    """Return the `new` water levels, limited below a cell's bottom. A level is 0 at the bottom and 1 at the top.
+
+    There the linearised update is applied to the exponential tail of the smoothed wet share, and not to the level.
+    """
     tail = old > BLURRED * np.log(DRY)
     rise = np.where(tail, old + BLURRED * np.log1p(np.abs(new - old) / BLURRED), BLURRED * np.log(20 * DRY))
     new = np.where(old < 0, np.minimum(new, rise), new)

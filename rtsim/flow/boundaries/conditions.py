@@ -26,37 +26,48 @@ UP = np.array([0.0, 0.0, 1.0])
 
 
 class Ground(NamedTuple):
+    """What the law of a boundary condition needs to know of the model."""
+
     problem: FlowProblem
     soils: Soils | WaterTable
     datum: float
-    # By boundary face, if the laws are given heads just inside it, and not its cell's: the conductance from there.
+    # Only for `FaceHeads`, which gives the laws a head just inside each boundary face in place of the cell's head: by
+    # boundary face, the conductance between that point and the face.
     skins: Array | None
 
 
 class Flows(NamedTuple):
+    """The flows through the links of one boundary condition, with their derivatives."""
+
     inflow: Array  # m³/s
-    slope: Array  # of each link's outflow over its cell's head
-    evaporation: Array | float = 0.0
-    face_head: Array | None = None  # where the condition sets it; else NaN
-    coupling: Any = None  # the slopes over other cells' heads: rows, columns and values
+    slope: Array  # the derivative of each link's outflow with respect to its cell's head
+    evaporation: Array | float = 0.0  # m³/s: the part of the outflow that takes no solute along
+    face_head: Array | None = None  # the head on each face where the condition sets it, and NaN elsewhere
+    coupling: Any = None  # the Jacobian's entries for other cells' heads: rows, columns and values
 
 
 class Law(Generic[Kind]):
+    """The base class of the laws, each of which gives the flows of one boundary condition.
+
+    In every method, `head` has a value for each of the condition's links, and `wetness` one for each cell of the mesh.
+    """
+
     def __init__(self, condition: Kind, ground: Ground) -> None:
         self.condition, self.ground, self.cells = condition, ground, condition.cells
 
     def connect(self, laws: dict[str, Any]) -> None:
-        """Find any others that it depends on, by their terms. Laws are always evaluated in their order."""
+        """Look up the other laws that this one depends on, by their terms. Laws are always evaluated in their order."""
 
     def prepare(self, time: float, step: Step | None) -> None:
-        """Take the values at a time. With no `step` nothing is stored."""
+        """Read the condition's values at a time. With no `step`, the condition stores no water, as in steady flow."""
         self.value = self.condition.value.at(time)
 
     def flows(self, head: Array, wetness: Wetness) -> Flows:
-        """Here and below, the `head` is that at each link."""
+        """Return the flows through the links at these heads."""
         raise NotImplementedError
 
     def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
+        """Return named readings for the results, such as the head in a well."""
         return {}
 
     def begin_steady(self, head: Array, wetness: Wetness) -> None:
@@ -67,7 +78,10 @@ class Law(Generic[Kind]):
 
 
 class Outside:
-    """Boundary faces, each as a face to an outer cell at a given head."""
+    """Darcy flow through boundary faces, each treated as a face to an outer cell with a given head.
+
+    A `bed` is a further conductance [m²/s] in series.
+    """
 
     def __init__(self, condition: BoundaryCondition, ground: Ground, bed: Array | None = None) -> None:
         assert condition.faces is not None
@@ -80,26 +94,27 @@ class Outside:
         if bed is not None:
             self.conductance = self.conductance * bed / (self.conductance + bed)
         self.elevations = faces.centres[:, 2] - ground.datum
-        # The head at which water starts to seep: a vertical face of an unconfined cell does so from its foot.
+        # The head at which water starts to seep. A vertical face of an unconfined cell seeps from its lower edge.
         self.seeping, self.seeping_tilt = self.elevations, self.drops(UP)
         if problem.unconfined:
             self.seeping = self.elevations + np.where(faces.lying, 0.0, ground.soils.seeping[faces.cells])
 
     def drops(self, tilt: Array) -> Array:
-        """What a gradient along the faces adds to the drop in head from cell to face."""
+        """Return the non-orthogonal correction to the drop in head from cell to face, for the gradient `tilt`."""
         return self._slants @ tilt
 
     def relative_permeability(self, heads: Array) -> Array:
+        """Return the kr of each face's soil at these heads on the faces."""
         return self._soils.kr_in(self.faces.cells, heads - self.elevations)
 
     def flows(self, head: Array, wetness: Wetness, heads: Array, kr: Array) -> tuple[Array, Array, Array]:
-        """The inflows; the slopes of the outflows over the cells' heads; and those of the inflows over the outer."""
+        """Return the inflows Q [m³/s], with −∂Q/∂`head` and ∂Q/∂`heads`. `heads` and `kr` are those outside."""
         faces = self.faces.cells, self.conductance, self._shares, self._soils.max_kr
         return darcy_outside(*faces, head, wetness.relative_permeability, wetness.kr_slope, heads, kr)
 
 
 class SpecifiedHeadLaw(Law[Any]):
-    """For `SpecifiedHead` and `Seepage`."""
+    """The law of a `SpecifiedHead`; and of a `Seepage` face, as a specified head of −∞ above which the faces seep."""
 
     def __init__(self, condition: SpecifiedHead | Seepage, ground: Ground) -> None:
         super().__init__(condition, ground)
@@ -141,7 +156,7 @@ class SpecifiedFluxLaw(Law[SpecifiedFlux]):
 
 
 def drainage(problem: FlowProblem, condition: BoundaryCondition) -> Array:
-    """What gravity alone drives out through each face [m³/s], in saturated ground."""
+    """Return the outflow [m³/s] that gravity alone drives through each of a condition's faces, in saturated ground."""
     assert condition.faces is not None
     faces = problem.mesh.boundary.take(condition.faces)
     return np.maximum(-faces.areas * problem.conormals(faces.cells, faces.normals)[:, 2], 0.0)
@@ -159,11 +174,12 @@ class FreeDrainageLaw(Law[FreeDrainage]):
 
 @kernel
 def _drained(cells: Indices, drainage: Array, kr: Array, slope: Array, most: Array) -> tuple[Array, Array]:
+    """Return the inflows of free drainage and the derivatives of the outflows, with kr limited to `most`."""
     return -drainage * np.minimum(kr[cells], most[cells]), drainage * slope[cells] * (kr[cells] <= most[cells])
 
 
 class HeadDependentLaw(Law[HeadDependent]):
-    """A river or a drain. The ground next to its bed counts as saturated, and only a cell with water can lose any."""
+    """The law of a river or a drain. The ground next to its bed counts as saturated, and a dry cell loses no water."""
 
     def __init__(self, condition: HeadDependent, ground: Ground) -> None:
         super().__init__(condition, ground)

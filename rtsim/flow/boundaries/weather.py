@@ -18,9 +18,11 @@ GAUGES = ("rain", "evaporation", "runoff")
 
 
 class Surface(NamedTuple):
+    """The state of the ground surface at given heads."""
+
     flows: Flows
     depth: Array  # m of ponded water
-    by_face: Array  # m³/s of each of GAUGES
+    by_face: Array  # m³/s, by each of GAUGES and by face
 
     @property
     def rates(self) -> Array:
@@ -28,7 +30,10 @@ class Surface(NamedTuple):
 
 
 class WeatherLaw(Law[Weather]):
-    """Ponded water is stored on each face, outside the cells, and is solved in the implicit step."""
+    """The law of a `Weather` boundary.
+
+    Ponded water is stored on each face, outside the cells, and solved implicitly.
+    """
 
     STATE = (
         Variable("ponded_depth", "_depth", "m", LINK, Role.PRIMARY),
@@ -57,11 +62,12 @@ class WeatherLaw(Law[Weather]):
         self._offered, self._evaporates = self._supply - self._potential, self._potential.any()
 
     def _surface(self, head: Array, wetness: Wetness) -> Surface:
+        """Solve each face's water balance for its infiltration, ponded depth, evaporation and runoff."""
         outside, offered, most = self._outside, self._offered, self.condition.ponding
         taken, slope, conductance = outside.flows(head, wetness, self._level, self._wet)
         ponded, depth = offered >= taken, np.zeros(len(offered))
         if most > 0 and ponded.any():
-            for _ in range(2):  # the conductance changes if the pond turns the flow round
+            for _ in range(2):  # twice, since the conductance changes if the pond reverses the flow
                 left = offered - taken - self._storing * depth
                 depth = np.clip(depth + left / (self._storing + conductance), 0.0, most)
                 taken, slope, conductance = outside.flows(head, wetness, self._level + depth, self._wet)
@@ -75,7 +81,10 @@ class WeatherLaw(Law[Weather]):
         return self._surface(head, wetness).flows
 
     def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
-        """Rates [m³/s] in steady flow, and else amounts since time zero [m³]; and the water that stands now [m³]."""
+        """Return the rain, evaporation and runoff, and the volume that is "ponded" at present [m³].
+
+        The first three are rates [m³/s] in steady flow, and otherwise volumes since time zero [m³].
+        """
         surface, steady = self._surface(head, wetness), self.ground.problem.steady
         gained = self._gains.gain(self._step, surface.rates) if self._step else 0.0
         values = surface.rates if steady else self._totals + gained
@@ -98,7 +107,11 @@ class WeatherLaw(Law[Weather]):
 def _regimes(
     weather: tuple, pond: tuple, most: float, wet: tuple[Array, Array], dry: tuple[Array, Array]
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """The first four of `Flows`, and the rates of GAUGES. `wet` and `dry` are the limits: inflow and slope."""
+    """Choose each face's regime: ponded, at the given rates, or at the drying limit.
+
+    Returns the first four fields of `Flows`, and the rates of GAUGES by face. `wet` and `dry` are the inflow and the
+    outflow's derivative under a pond and at the drying limit. `most` is the greatest ponded depth.
+    """
     (rain, potential, supply), (ponded, depth, storing, elevations), count = weather, pond, len(wet[0])
     inflow, slope, from_soil, heads = supply - potential, np.zeros(count), np.zeros(count), np.full(count, np.nan)
     rates = np.zeros((3, count))

@@ -1,4 +1,4 @@
-"""A screened well, with one head that gives its rate. No water passes through the well from layer to layer."""
+"""A screened well, whose single head is solved for to give its rate. No water passes through it from layer to layer."""
 
 from typing import Any
 
@@ -13,9 +13,10 @@ from rtsim.flow.soils import Wetness
 
 @inlined
 def _potential(head: float, low: float, high: float, confined: bool) -> tuple[float, float]:
-    """The integral over the head of the share of a piece of screen that is under water; and that share.
+    """Return the discharge potential of a piece of screen at a head, and the fraction of the piece that is submerged.
 
-    Differences of it drive the flow, which gives Dupuit and Thiem's law where the water table is in the screen.
+    The potential is the integral of that fraction over the head. Its differences drive the flow, which gives Dupuit and
+    Thiem's law where the water table is in the screen.
     """
     if confined or head >= high:
         return head - (0.0 if confined else (low + high) / 2), 1.0
@@ -34,10 +35,14 @@ def _draw(
     lowest: float,
     highest: float,
 ) -> tuple[float, Array, Array, Array]:
-    """The well's head; the inflows; and their slopes over −the cell's head and, unless it is at a limit, the well's."""
+    """Solve for the head in a well that gives its `rate`, within the limits `lowest` and `highest`.
+
+    Returns that head, the inflows Q to the cells, −∂Q/∂(cell's head) and ∂Q/∂(well's head). The last is zero if the
+    well's head is at a limit. The method is Newton's, safeguarded by bisection.
+    """
     count, sign = len(heads), 1.0 if rate > 0 else -1.0
     inflow, by_cell, by_well = np.zeros(count), np.zeros(count), np.zeros(count)
-    # Injection grows ever faster with the head, so Newton's method comes down to it from above.
+    # The injection is convex in the well's head, so Newton's method converges to the root from above.
     reach = abs(rate) / conductance.sum()
     low, high = max(heads.min() - reach, lowest) if confined else lowest, heads.max()
     if rate > 0:
@@ -71,18 +76,21 @@ class WellLaw(Law[Well]):
         super().__init__(condition, ground)
         self._screen = condition.conductance, condition.lows - ground.datum, condition.highs - ground.datum
         self._others = np.nonzero(~np.eye(len(self.cells), dtype=bool))
-        self._pumped = np.zeros(0), np.zeros(0)  # when last evaluated: the outflows, and the slopes of their sum
+        # At the last evaluation: the outflows, and the derivatives of their sum.
+        self._pumped = np.zeros(0), np.zeros(0)
 
     def connect(self, laws: dict[str, Any]) -> None:
         self._origins: list[WellLaw] = [laws[term] for term in self.condition.origins]
 
     @property
     def _rate(self) -> float:
+        """The rate that is asked of the well [m³/s]. For reinjection it is a share of what its origins pump."""
         if not len(self.cells):  # another process has the well
             return 0.0
         return self.value * sum(one._pumped[0].sum() for one in self._origins) if self._origins else self.value
 
     def _draw(self, head: Array) -> tuple[float, Array, Array, Array]:
+        """Return the results of the kernel `_draw` at these heads, and keep the pumped rates for reinjection."""
         well, datum, confined, rate = self.condition, self.ground.datum, self.ground.problem.saturated, self._rate
         level, (inflow, by_cell, by_well) = np.nan, np.zeros((3, len(head)))
         if rate != 0:
@@ -97,19 +105,21 @@ class WellLaw(Law[Well]):
             return Flows(inflow, by_cell)
         shares, (rows, columns) = by_well / by_well.sum(), self._others
         parts = [(self.cells[rows], self.cells[columns], -shares[rows] * by_cell[columns])]
-        for origin in (one for one in self._origins if one._pumped[1].any()):  # it pumps what its heads allow
+        for origin in (one for one in self._origins if one._pumped[1].any()):  # a well at its limit, whose rate varies
             slopes = np.outer(-self.value * shares, origin._pumped[1]).ravel()
             parts.append((self.cells.repeat(len(origin.cells)), np.tile(origin.cells, len(self.cells)), slopes))
         coupling = tuple(map(np.concatenate, zip(*parts, strict=True)))
         return Flows(inflow, by_cell * (1 - shares), coupling=coupling if len(coupling[0]) else None)
 
     def reach(self, head: Array, change: Array) -> float:
-        """The share of a Newton update to take.
+        """Return the fraction of a Newton update to take.
 
-        It stops at the well's limit, since it would otherwise cycle across it.
+        An update that would take the well from its full rate to none, or back, stops in between, where the well's head
+        is at its limit. The iteration would otherwise cycle across that range.
         """
 
         def regime(share: float) -> int:
+            """Return 0 if the well has no flow, 1 if its head is at a limit, and 2 if it has its full rate."""
             _, inflow, _, by_well = self._draw(head + share * change)
             return int(inflow.any()) + int(by_well.any())
 
@@ -121,11 +131,14 @@ class WellLaw(Law[Well]):
         return 1.0
 
     def drawdowns(self, head: Array) -> Array:
-        """From each link's cell to the well; none in a well that is at rest."""
+        """Return the head of each link's cell less that in the well; zero for a well that is at rest."""
         return np.nan_to_num(head - self._draw(head)[0])
 
     def gauges(self, head: Array, wetness: Wetness) -> dict[str, float]:
-        """The head in the well, and what it brings [m³/s] beyond its rate: more than zero if it pumps too little."""
+        """Return the "head" in the well, and as "short" its actual inflow less its given rate [m³/s].
+
+        "short" is positive if the well pumps too little.
+        """
         if not len(self.cells):
             return {}
         level, inflow, *_ = self._draw(head)

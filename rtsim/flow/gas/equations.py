@@ -20,8 +20,8 @@ from rtsim.solvers.linear.matrix import Product
 from rtsim.solvers.linear.system import LinearSystem
 
 IMMOBILE = 1e-9  # a relative permeability that counts as none
-FREE = 1e-3  # one from which all gas that a liquid displaces flows off; below it, a growing share is trapped
-VACUUM = 0.02  # of P0: the least pressure
+FREE = 1e-3  # above this kr, all gas that a liquid displaces flows off; below it, a growing share is trapped
+VACUUM = 0.02  # the lowest pressure, as a fraction of the reference pressure P0
 
 
 class Pores(NamedTuple):
@@ -34,16 +34,16 @@ class Pores(NamedTuple):
 
 
 class Storage(NamedTuple):
-    """A cell gains capacity·(P − `pressure`) + `offset` [mol/s] over a step."""
+    """The storage term of a step: a cell stores capacity·(P − P0 − `pressure`) + `offset` [mol/s]."""
 
     capacity: Array
-    pressure: Array  # above P0
+    pressure: Array  # at the start of the step, less P0
     offset: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """Each cell's net loss of gas [mol/s] at some potentials."""
+    """The gas's mole balance at given potentials. The residual is each cell's net loss [mol/s]."""
 
     potential: Array
     residual: Array
@@ -52,11 +52,14 @@ class Balance:
     levels: Array  # the potential of each link's vent
     link_slopes: Array
     uptake_slope: Array
-    activity: float  # all that enters, leaves or is stored
+    activity: float  # Σ|inflow| + Σ|storage rate|: the scale of the residual
 
 
 def drawn_level(potentials: Array, conductance: Array, rate: float) -> float:
-    """The one potential at which links bring a `rate` together, if none of them flows the other way."""
+    """Return the potential of a vent at which its links together bring in `rate`, with none flowing the other way.
+
+    `potentials` are those of the links' cells.
+    """
     sign, passing = np.sign(rate), conductance > 0
     ranking = np.argsort(sign * potentials[passing])
     values, weights = sign * potentials[passing][ranking], conductance[passing][ranking]
@@ -64,6 +67,8 @@ def drawn_level(potentials: Array, conductance: Array, rate: float) -> float:
 
 
 class Equations:
+    """The discrete mole balance of the soil gas. The reference pressure P0 is the outdoor pressure at time zero."""
+
     def __init__(self, ground: FlowProblem, gas: GasProblem) -> None:
         self.gas, self.mesh = gas, (mesh := ground.mesh)
         self.reference = gas.outdoor_pressure(0.0)
@@ -72,7 +77,7 @@ class Equations:
         self._resistances = [gas.fluidity * one.distances / ground.conductivity_across(one) for one in sides]
         self._conductance = np.concatenate([vent.conductance for vent in gas.vents])
         self._slab = np.concatenate([vent.resistance + np.zeros(len(vent.cells)) for vent in gas.vents])
-        # The correction for skewed cells is the water's, with the vents as the faces that are not closed.
+        # The non-orthogonal correction is that of the water, with the vents as the only open boundary faces.
         on_faces = gas.link_faces >= 0
         vents = BoundaryCondition("", gas.link_cells[on_faces], gas.link_faces[on_faces], Schedule.constant(0.0))
         self._skew = Skew.of(replace(ground, conditions=[vents]), np.zeros(0, dtype=int))
@@ -80,6 +85,7 @@ class Equations:
             self._skew.prepare(np.zeros(0))
 
     def pores(self, gas_content: Array) -> Pores:
+        """Return the gas's volumes, relative permeabilities and conductances at these gas contents."""
         gas, mesh = self.gas, self.mesh
         liquids, kr = 1 - gas_content / gas.drainable, np.zeros(mesh.size)
         for cells, saturations, permeabilities in gas.curves:
@@ -93,28 +99,29 @@ class Equations:
         )
 
     def potential(self, pressure: Any) -> Any:
+        """Return the potential u = (P² − P0²)/(2·P0) of an absolute pressure P."""
         return (pressure - self.reference) * (pressure + self.reference) / (2 * self.reference)
 
     def gauge(self, potential: Array) -> Array:
-        """The pressure above P0."""
+        """Return the gauge pressure P − P0 of a potential, with P no lower than VACUUM·P0."""
         potential = np.maximum(potential, self.potential(VACUUM * self.reference))
         return np.asarray(2 * potential / (1 + np.sqrt(1 + 2 * potential / self.reference)))
 
     def prepare(self, pores: Pores, time: float) -> None:
-        """Take the pores, and the values that the vents have at a time."""
+        """Set the pore space, and read the vents' values at a time. A closed vent has the value None."""
         self.outdoors, self._pores = self.gas.outdoor_pressure(time), pores
         self.values = [vent.value.at(time) if vent.period.holds(time) else None for vent in self.gas.vents]
         if self._skew is not None:
             self._skew.leave_out(pores.relative_permeability < FREE, pores.relative_permeability == 0)
 
     def blocked(self) -> int | None:
-        """The first vent that is to pass a rate, and has no way for it."""
+        """Return the index of the first vent that has a specified rate but no conductance to pass it, or None."""
         asked = zip(self.gas.vents, self.values, self.gas.links.values(), strict=True)
         found = (vent.kind == "gas_rate" and value and not self._pores.links[own].any() for vent, value, own in asked)
         return next((place for place, one in enumerate(found) if one), None)
 
     def _vents(self, potentials: Array) -> tuple[Array, Array]:
-        """The potential of each link's vent, and the link's conductance as far as it is open."""
+        """Return the potential of each link's vent, and the link's conductance, which is zero where it is closed."""
         levels, slopes = np.zeros(len(potentials)), self._pores.links.copy()
         for vent, value, own in zip(self.gas.vents, self.values, self.gas.links.values(), strict=True):
             if value is None or (vent.kind == "gas_rate" and value == 0):
@@ -142,17 +149,22 @@ class Equations:
         return Balance(potential, residual, face_flow, inflow, levels, slopes, uptake_slope, activity)
 
     def gains(self, through_faces: Array, through_links: Array) -> Array:
+        """Return each cell's net gain from the flows through the interior faces and the links."""
         mesh = self.mesh
         between = mesh.total(mesh.neighbours.cells, through_faces) - mesh.total(mesh.owners.cells, through_faces)
         return between + mesh.total(self.gas.link_cells, through_links)
 
     def diagonal(self, balance: Balance) -> Array:
+        """Return the Jacobian's diagonal, without the non-orthogonal correction and the coupling through vents."""
         mesh, faces = self.mesh, self._pores.faces
         between = mesh.total(mesh.owners.cells, faces) + mesh.total(mesh.neighbours.cells, faces)
         return between + mesh.total(self.gas.link_cells, balance.link_slopes) + balance.uptake_slope
 
     def assemble(self, system: LinearSystem, balance: Balance) -> None:
-        """Give a system the Jacobian. A tiny extra diagonal keeps an enclosed pocket of gas from being singular."""
+        """Assemble the Jacobian in a system.
+
+        A tiny extra diagonal keeps an enclosed pocket of gas from being singular.
+        """
         diagonal, faces = self.diagonal(balance), self._pores.faces
         local = self.mesh.total(self.gas.link_cells, balance.link_slopes) + balance.uptake_slope
         local += np.where(diagonal > 0, 1e-12 * diagonal, partition.largest(diagonal) or 1.0)
@@ -160,7 +172,10 @@ class Equations:
         system.assemble(local, faces, faces, extra=[*extra, *self._couplings(balance)])
 
     def _couplings(self, balance: Balance) -> list[Product]:
-        """A vent with a rate passes on what one of its links loses to the others."""
+        """Return the Jacobian's rank-one term for each vent with a specified rate.
+
+        The vent's total is fixed, so its other links make up for any change in the flow through one.
+        """
         from scipy.sparse import csr_matrix
 
         result: list[Product] = []

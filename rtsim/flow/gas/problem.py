@@ -1,4 +1,4 @@
-"""What the flow of soil gas is given and what it gives back, in SI units. Pressures are absolute."""
+"""The inputs and the results of the solver for soil gas, in SI units. Pressures are absolute."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,9 +17,10 @@ TRAPPED = "trapped"  # the line of the budget for gas that the liquids enclose o
 
 @dataclass(frozen=True, eq=False)
 class Vent:
-    """A boundary, a well or a building, with one pressure for all its links.
+    """A boundary condition of the gas: a boundary, a well or a building, with one pressure for all its links.
 
-    Its value is that pressure; or how far that lies below the outdoor one; or the moles a second that it brings.
+    By `kind`, its `value` is that pressure [Pa], how far that lies below the outdoor pressure [Pa], or its inflow
+    [mol/s].
     """
 
     term: str
@@ -29,11 +30,11 @@ class Vent:
     faces: Indices  # the boundary face of each link, or −1
     conductance: Array  # m³: permeability times area over length, through dry soil
     resistance: Array | float = 0.0  # 1/m³: that of a slab, in series with the soil
-    period: Period = ALWAYS  # outside it, the vent is closed
+    period: Period = ALWAYS  # the vent is closed outside this period
 
 
 class GasCurve(NamedTuple):
-    """The relative permeability of the gas in some cells, over the effective saturation of all liquids."""
+    """The relative permeability of the gas in some cells, tabulated against the total effective liquid saturation."""
 
     cells: Indices
     saturation: Array
@@ -42,19 +43,21 @@ class GasCurve(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GasProblem:
+    """The properties, boundary conditions and initial pressure of flowing soil gas."""
+
     viscosity: float
     temperature: float
     fluidity: float  # the hydraulic conductivity over the permeability
     drainable: Array  # the porosity less the residual water content
     curves: list[GasCurve]
     vents: list[Vent]
-    outdoors: int | None  # the vent that has the outdoor pressure; else that is 1 atm
-    initial: float | None  # None: start from the steady flow
-    basement: Mask  # the cells that a building takes from the gas
+    outdoors: int | None  # the index of the vent that gives the outdoor pressure; with None, that is 1 atm
+    initial: float | None  # the initial pressure; None to start from the steady flow
+    basement: Mask  # the cells that a building fills, which hold no soil gas
 
     @property
     def thermal(self) -> float:
-        """R·T: the pressure over the moles per volume."""
+        """R·T [J/mol]: the pressure of an ideal gas over its molar concentration."""
         return GAS_CONSTANT * self.temperature
 
     @property
@@ -63,7 +66,7 @@ class GasProblem:
 
     @cached_property
     def links(self) -> dict[str, slice]:
-        """Where each vent's links are among those of all."""
+        """By term, the slice that each vent's links take in the arrays over all links."""
         ends = pairwise(accumulate((len(vent.cells) for vent in self.vents), initial=0))
         return {vent.term: slice(*pair) for vent, pair in zip(self.vents, ends, strict=True)}
 
@@ -81,13 +84,15 @@ class GasProblem:
 
 @dataclass(frozen=True, eq=False)
 class GasState:
+    """The pressures and flows of the soil gas at one time."""
+
     pressure: Array
     mobile: Mask  # where the gas can flow; elsewhere its pressure means nothing
     face_flow: Array  # m³/s from owner to neighbour, at the pressure on the face
     boundary_inflow: Array  # m³/s through each boundary face, at the pressure of its cell
     link_inflow: Array  # mol/s
-    link_volume: Array  # m³/s: the same at the pressure of its cell
-    link_pressure: Array  # that of its vent
+    link_volume: Array  # m³/s: the same inflow, as a volume at the pressure of the link's cell
+    link_pressure: Array  # the pressure of each link's vent
     outdoors: float
 
     VARIABLES = (

@@ -1,4 +1,4 @@
-"""Soil gas through time. It follows each step of the liquids, and has no effect on them."""
+"""The time stepping of soil gas. The gas is solved after each step of the liquids, and has no effect on them."""
 
 from dataclasses import replace
 from typing import NoReturn
@@ -20,15 +20,16 @@ from rtsim.solvers.linear.solver import Kind
 from rtsim.solvers.linear.system import LinearSystem
 from rtsim.solvers.newton import newton
 
-BALANCE = 1e-8  # of the moles that move in a step
-# Pa: errors count against a change of at least this, which is what a house draws with. Liquids that move stir the gas
-# with every error of their own, so beside them it is the pressure of a tenth of a metre of water.
+BALANCE = 1e-8  # the limit of Σ|residual|, as a fraction of the moles that move in a step
+# Pa: the least change of pressure against which errors are measured. LEAST_CHANGE is the under-pressure of a house.
+# Moving liquids disturb the gas with each of their own errors, so the least change is then BESIDE_LIQUIDS, the pressure
+# of a tenth of a metre of water.
 LEAST_CHANGE, BESIDE_LIQUIDS = 5.0, 1e3
-STRETCHED = 0.1  # of the outdoor pressure: the least to which a liquid that leaves can bring the gas
+STRETCHED = 0.1  # of the outdoor pressure: the lowest to which a draining liquid can expand the gas
 
 
 class GasFlow:
-    """A `FlowModel` that adds the gas to another's water and NAPL."""
+    """A `FlowModel` that adds flowing soil gas to another model, that of the `liquids`."""
 
     STATE = (
         Part("", "liquids"),
@@ -45,7 +46,7 @@ class GasFlow:
     )
 
     def __init__(self, liquids: FlowModel, problem: FlowProblem, earlier: "GasFlow | None" = None) -> None:
-        """It starts from the pressures of an `earlier` one, the problem's initial one, or the steady flow."""
+        """Start from the pressures of an `earlier` model, or else from the initial pressure or the steady flow."""
         assert problem.gas is not None
         self.liquids, self.problem, mesh = liquids, problem.gas, problem.mesh
         self._equations = equations = Equations(problem, problem.gas)
@@ -75,7 +76,10 @@ class GasFlow:
         return self._with_gas(self.liquids.trial, self._trial)
 
     def _with_gas(self, liquids: FlowState, gas: GasState) -> FlowState:
-        """The same object for as long as neither has changed."""
+        """Return the liquids' state with the gas added.
+
+        The result is the same object for as long as neither changes.
+        """
         for own, its_gas, joined in self._joined:
             if own is liquids and its_gas is gas:
                 return joined
@@ -84,6 +88,7 @@ class GasFlow:
         return joined
 
     def _pores(self, liquids: FlowState) -> Pores:
+        """Return the pore space that a state of the liquids leaves, cached for the accepted and the trial state."""
         for own, pores in self._known:
             if own is liquids:
                 return pores
@@ -100,6 +105,7 @@ class GasFlow:
         )
 
     def _refuse(self, place: int, reason: str) -> NoReturn:
+        """End the run because the vent with the index `place` cannot deliver its rate."""
         vent = self.problem.vents[place]
         kind, _, name = vent.term.partition(":")
         advice = "Give it a lower rate of gas, or a pressure in place of the rate."
@@ -111,12 +117,16 @@ class GasFlow:
             self._refuse(place, "lies in soil that has no open pores")
 
     def _misfit(self, balance: Balance, floor: float) -> float:
+        """Return Σ|residual| over its tolerance, to which `floor` [mol/s] is added."""
         cancelling = partition.dot(self._equations.diagonal(balance), np.abs(balance.potential))
         allowed = BALANCE * balance.activity + ROUNDING * cancelling + floor + 1e-100
         return float(partition.total(np.abs(balance.residual)) / allowed)
 
     def _solve(self, guess: Array, storage: Storage | None, floor: float = 0.0) -> Balance:
-        """`floor` is a residual [mol/s] that no budget would show."""
+        """Solve for the potentials by Newton's method, and return the balance. Raises StepFailure.
+
+        `floor` is a residual [mol/s] that is too small to show in the budget, and is always allowed.
+        """
         equations, balance = self._equations, self._equations.balance(guess, storage)
 
         def direction() -> Array | None:
@@ -137,14 +147,19 @@ class GasFlow:
         return balance
 
     def _storage(self, step: Step, before: Pores, after: Pores) -> Storage:
-        """Gas that can hardly move is not squeezed by a liquid that takes its place, but enclosed by it."""
+        """Return the storage term of a step in which the pore space changes from `before` to `after`.
+
+        Gas that can hardly move is trapped by a liquid that takes its place, and not compressed. This method also keeps
+        the step's history terms and the volume of gas that is set free, for `accept`.
+        """
         equations, scale = self._equations, self.problem.thermal * step.implicit
         free = np.minimum(np.minimum(before.relative_permeability, after.relative_permeability) / FREE, 1.0)
         growth = after.volume - before.volume
-        # A pocket that drains with no way in would become a vacuum. Richards flow takes it that air gets there.
+        # A pocket that drains with no way in would become a vacuum. Richards' equation assumes that air reaches it.
         free *= np.where(growth > 0, np.clip(self._gas.pressure / (STRETCHED * equations.reference) - 1, 0, 1), 1.0)
         self._freed = (1 - free) * growth
-        # BDF2 goes on with a share of the last step's transfers, which a path that is closing could not take back.
+        # BDF2's history term repeats a share of the last step's transfers. It is reduced on a path that is closing,
+        # through which the gas could not flow back.
         faces, links = (
             np.minimum(2 * new / np.maximum(old, 1e-300), 1.0) for new, old in zip(after[2:], before[2:], strict=True)
         )
@@ -169,7 +184,10 @@ class GasFlow:
         return max(error, self._error(step, self._balance, after))
 
     def _error(self, step: Step, balance: Balance, pores: Pores) -> float:
-        """The part of the pressure's error that the step does not damp. So gas that settles at once costs no steps."""
+        """Return the relative error of the pressure, counting only the part that the implicit step does not damp.
+
+        So gas that reaches its steady flow at once does not shorten the steps.
+        """
         free = pores.relative_permeability >= FREE
         residual = self._predictor.error(step, balance.potential) * balance.uptake_slope * free
         if not partition.anywhere(residual):
@@ -193,7 +211,7 @@ class GasFlow:
         self.ledger.book(step, gains, rates, self._stored())
 
     def _enter(self, before: Array) -> None:
-        """Book an instantaneous gain of gas in the pores."""
+        """Book the instantaneous change from the moles `before` in each cell, under the term for trapped gas."""
         stored = self._stored()
         self.ledger.enter(self.problem.terms[-1], float(partition.total(stored["gas"] - before)), stored)
 

@@ -1,1 +1,1 @@
-"""Water and a mobile NAPL, with the gas at the pressure of the air."""
+"""The flow of water and a mobile NAPL, with the gas at atmospheric pressure."""

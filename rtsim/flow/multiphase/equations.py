@@ -26,20 +26,20 @@ from rtsim.solvers.linear.system import LinearSystem
 
 @dataclass(frozen=True, eq=False)
 class TwoPhaseBalance:
-    """Each cell's net loss of water and of NAPL [m³/s]."""
+    """The balances of water and NAPL at given heads and saturations. `residual` is the net loss of NAPL [m³/s]."""
 
     water: Balance
-    saturation: Array  # effective
+    saturation: Array  # the NAPL's effective saturation
     phases: Phases
-    potential: Array  # with its two slopes
-    drops: Array  # what the skew adds to its drop across each face
+    potential: Array  # the NAPL's potential, in three rows: the value, ∂/∂(head) and ∂/∂(saturation)
+    drops: Array  # the non-orthogonal correction to the potential's drop across each face
     residual: Array
     face_flow: Array
-    inflow: Array  # through the links: the spills', then the boundaries'
+    inflow: Array  # through the links: the spills', then the boundaries', then the skimmers'
     link_slopes: Array
     activity: float
 
-    # All that the next step takes from it. The hints shape its first guess.
+    # The fields that the next step needs. The hints affect only its first guess.
     VARIABLES = (
         *(one._replace(attribute=f"water.{one.attribute}") for one in Balance.VARIABLES),
         Variable("water_saturation", "phases.water", "1", CELL),
@@ -52,6 +52,8 @@ class TwoPhaseBalance:
 
 
 class TwoPhaseEquations:
+    """The coupled balances of water and NAPL, whose unknowns are the water's head and the NAPL's saturation."""
+
     STATE = (
         Part("", "water"),
         Part("napl", "pores"),
@@ -77,7 +79,7 @@ class TwoPhaseEquations:
         self._rim = rim = self.mesh.boundary.take(faces)
         self._rim_conductance = napl.mobility * rim.areas * problem.conductivity_across(rim) / rim.distances
         self._skimmers = Skimmers([law for law in water.laws if isinstance(law, WellLaw)], napl.mobility)
-        self._draining = np.append(rim.cells, self._skimmers.cells).astype(np.int64)  # whose links have slopes
+        self._draining = np.append(rim.cells, self._skimmers.cells).astype(np.int64)  # links whose flows vary
         ways = [*napl.spills, *(law.condition for law in self._open), *self._skimmers.conditions]
         self.link_cells = np.concatenate([*(one.cells for one in napl.spills), self._draining]).astype(np.int64)
         own = (np.full(len(one.cells), -1) if one.faces is None else one.faces for one in ways)
@@ -87,12 +89,15 @@ class TwoPhaseEquations:
             [napl.outside[law.condition.term] for law in self._open], [len(law.cells) for law in self._open]
         )
         self._outside = self._outside * (problem.porosity / self._span)[rim.cells]
-        self.diagonal = np.zeros((2, self.mesh.size))  # of the last Jacobian: each equation over its own cell's head
+        self.diagonal = np.zeros((2, self.mesh.size))  # the last Jacobian's ∂(residual)/∂(own head), for each fluid
         self._slopes = np.zeros((2, 4, len(self.mesh.owners)))
         self.system = LinearSystem(self.mesh, Kind(of_flow=True, unknowns=2))
 
     def prepare(self, step: Step | None, head: Array, saturation: Array, moving: Mask) -> None:
-        """Set the boundary values. The arrays, with the cells where NAPL is `moving`, are from before the step."""
+        """Set the boundary values and the upstream weighting for a step, or for the initial state.
+
+        `head`, `saturation` and the mask of the cells where NAPL is `moving` are from before the step.
+        """
         self.water.prepare(step)
         time, mesh, rim = step.input_time if step else self.water.problem.start, self.mesh, self._rim
         self._skimmers.prepare(time, head)
@@ -101,15 +106,15 @@ class TwoPhaseEquations:
         heads = np.concatenate([np.zeros(0), *(law.heads for law in self._open)])
         beyond = self.pores.beside(rim.cells, heads - elevations, self._outside)
         self._beyond = beyond.napl_pressure[0] + self.napl.density * elevations, beyond.napl_kr[0]
-        # A front of NAPL has no width of its own for the cells to resolve, so the water's kr is upstream there too.
+        # A front of NAPL has no width for the cells to resolve, so the water's kr is weighted upstream there too.
         wettest = np.maximum(saturation[mesh.owners.cells], saturation[mesh.neighbours.cells])
         self.water.shares = self._shares * np.maximum(1 - wettest / WETTING, 0.0)
-        if self._skew is not None:  # the potential of a NAPL that is not there says nothing of the gradient
+        if self._skew is not None:  # where no NAPL moves, its potential says nothing about the gradient
             self._skew.prepare(np.zeros(0))
             self._skew.leave_out(~moving, ~moving)
 
     def balance(self, head: Array, saturation: Array, storage: Storage | None, start: Array) -> TwoPhaseBalance:
-        """`start` is the NAPL [m³] that the implicit part of the step starts from."""
+        """Return the balances of water and NAPL. `start` is the NAPL [m³] that the step's implicit part starts from."""
         mesh, elevation, cells = self.mesh, self.water.elevation, self._rim.cells
         phases = self.pores.evaluate(head - elevation, saturation)
         (content, slope, _), water_kr = phases.water, phases.water_kr
@@ -134,9 +139,10 @@ class TwoPhaseEquations:
         return TwoPhaseBalance(water, saturation, phases, *parts)
 
     def linearise(self, balance: TwoPhaseBalance, storage: Storage) -> None:
-        """Find the Jacobian of a balance."""
+        """Compute the Jacobian at a balance, and keep it for `assemble`."""
         mesh, water, phases = self.mesh, balance.water, balance.phases
-        # The water's terms are linear in the slopes that they are given, so a difference has those over the NAPL.
+        # The water's Jacobian is linear in the derivatives of θ and kr. So its derivatives with respect to the NAPL
+        # saturation are the difference of two Jacobians, one with ∂θ/∂Sn and ∂kr/∂Sn added to those derivatives.
         slopes = water.wetness.content_slope + self._span * phases.water[2], phases.water_kr[1] + phases.water_kr[2]
         both = self.water.balance(
             water.head, storage, water.wetness._replace(content_slope=slopes[0], kr_slope=slopes[1])
@@ -152,7 +158,10 @@ class TwoPhaseEquations:
         self._linearised, self._weight = (balance, local, paired, mixed), 1.0
 
     def assemble(self, weight: float = 1.0) -> Mask:
-        """Give the `system` that Jacobian, with a `weight` on the NAPL's rows. Returns the cells that have those."""
+        """Assemble the Jacobian from `linearise` in `system`, with the NAPL's rows multiplied by `weight`.
+
+        Returns the mask of the cells that have an equation for the NAPL.
+        """
         balance, local, paired, mixed = self._linearised
         _reweigh(local, self._slopes, mixed, weight / self._weight)
         self._weight, extra = weight, self._extra(balance, paired, weight)
@@ -160,17 +169,20 @@ class TwoPhaseEquations:
         return paired
 
     def correction(self, residuals: Array, reduction: float, weight: float = 1.0) -> Array | None:
-        """The changes of head and saturation that make these residuals, of which the NAPL's have a `weight`."""
+        """Solve the linearised equations for the changes of head and saturation, in two rows; or return None.
+
+        `residuals` is the right-hand side, with a row for each fluid. The NAPL's equations are multiplied by `weight`.
+        """
         size, paired, change = self.mesh.size, self.assemble(weight), np.zeros((2, self.mesh.size))
         right = np.concatenate([residuals[0], weight * residuals[1, paired]])
-        # Where the water does not move, its diagonal says nothing of its head.
+        # No limit by row: where the water does not move, residual over diagonal is no measure of its head's error.
         if (solution := self.system.correction(right, reduction, by_row=False)) is None:
             return None
         change[0], change[1, paired] = solution[:size], solution[size:]
         return change
 
     def _extra(self, balance: TwoPhaseBalance, paired: Mask, weight: float) -> list[Product]:
-        """The terms of the wells and the skew, which reach beyond the faces."""
+        """Return the Jacobian's terms that reach beyond a cell's neighbours, from wells and skewed cells."""
         mesh, extra = self.mesh, self.water.extra(balance.water)
         if not extra and self._skew is None:
             return []
@@ -180,7 +192,7 @@ class TwoPhaseEquations:
         columns = np.arange(size + len(cells))
 
         def by_cell(by_head: Array, by_saturation: Array) -> Any:
-            """The slopes of a quantity in each cell over all unknowns."""
+            """Return the sparse matrix of the derivatives of a quantity in each cell with respect to all unknowns."""
             values = np.concatenate([by_head, by_saturation[cells]])
             return csr_matrix((values, (np.concatenate([columns[:size], cells]), columns)))
 
@@ -198,7 +210,7 @@ class TwoPhaseEquations:
 def _upstream(
     owner: Indices, neighbour: Indices, conductance: Array, skew: Array, potential: Array, kr: Array, outflow: Array
 ) -> Array:
-    """The NAPL's flows, which are added to `outflow`."""
+    """Return the NAPL's flows through the interior faces, with upstream kr, and add them to each cell's `outflow`."""
     flow = np.zeros(len(owner))
     for face in range(len(owner)):
         first, second = owner[face], neighbour[face]
@@ -214,7 +226,7 @@ def _upstream(
 def _through_rim(
     cells: Indices, conductance: Array, outer_potential: Array, outer_kr: Array, potential: Array, kr: Array
 ) -> tuple[Array, Array]:
-    """The NAPL's inflows through open boundary faces, and the slopes of its outflows over each cell's two unknowns."""
+    """Return the NAPL's inflows Q through open boundary faces, and −∂Q/∂(head) and −∂Q/∂(saturation) in two rows."""
     inflow, slopes = np.empty(len(cells)), np.empty((2, len(cells)))
     for link, cell in enumerate(cells):
         drop = potential[0, cell] - outer_potential[link]
@@ -239,9 +251,10 @@ def _slopes(
     slopes: Array,
     diagonal: Array,
 ) -> Indices:
-    """Fill in the `slopes` of both flows over the owner's unknowns and −the neighbour's, and add to the `diagonal`.
+    """Fill `slopes` with the derivatives of both fluids' face flows, and add the heads' entries to `diagonal`.
 
-    Only the faces of `paired` cells get more than their first entry. Returns those.
+    `slopes` is indexed by [owner or neighbour, entry of the 2 × 2 block, face], and the neighbour's are negated. Only
+    the faces of `paired` cells get more than the first entry. Returns those faces.
     """
     (forward, backward, both_forward, both_backward), mixed, count = of_water, np.empty(len(owner), np.uint32), 0
     for face in range(len(owner)):
@@ -273,6 +286,7 @@ def _slopes(
 
 @kernel
 def _reweigh(local: Array, slopes: Array, faces: Indices, factor: float) -> None:
+    """Multiply the NAPL's rows of the Jacobian by `factor`, in place: in all cells, and on these `faces`."""
     for entry in range(2, 4):
         for cell in range(local.shape[1]):
             local[entry, cell] *= factor

@@ -11,14 +11,15 @@ from rtsim.core.step import Step, StepFailure
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.bounds import bounded_start
 
-MOST_SWEEPS = 10_000  # which only a flow that goes round in circles could need
+MOST_SWEEPS = 10_000  # only a flow that goes round in circles could need this many
 
 
 class Inventory:
-    """A step is `start`, `move` and `accept`. All that comes in has the `composition`, by volume.
+    """The volumes [m³] of a mobile NAPL, by component and cell. A step calls `start`, `move` and `accept`.
 
-    The last row is what has dissolved, but still takes room. It gives that up over as long as it took to dissolve: in a
-    much shorter step, water could fill it only under an absurd suction.
+    All NAPL that comes in has the `composition`, by volume. An extra last row is the volume that has dissolved but
+    still takes up pore space. It is released over as long as it took to dissolve: in a much shorter step, water could
+    fill that space only under an absurd suction.
     """
 
     STATE = (
@@ -30,15 +31,15 @@ class Inventory:
 
     def __init__(self, mesh: Mesh, link_cells: Indices, composition: Array, volumes: Array) -> None:
         self._mesh, self._cells, self._composition = mesh, link_cells, np.append(composition, 0.0)[:, None]
-        self._vacating = 0.0  # the time left for that
+        self._vacating = 0.0  # s: the time left in which to release the dissolved volume
         self.volumes = self._composition * volumes
-        # By component: across each face, and through each link.
+        # The BDF2 histories, by component: of the transfers across each face, and the gains through each link.
         self._across, self._through = (BdfHistory(len(self.volumes), len(one)) for one in (mesh.owners, link_cells))
 
     def start(self, step: Step, immobile: Array) -> Array:
-        """The NAPL that the implicit part of a step starts from.
+        """Return the volume of NAPL in each cell that the implicit part of a step starts from.
 
-        The history term never moves NAPL that is `immobile`.
+        The history term is limited so that it never moves the volume that is `immobile`.
         """
         whole = self.volumes.sum(axis=0)
         staying = self.volumes * np.divide(np.minimum(immobile, whole), whole, out=0 * whole, where=whole > 0)
@@ -53,7 +54,10 @@ class Inventory:
         return np.asarray(self._start.sum(axis=0))
 
     def move(self, step: Step, face_flow: Array, inflow: Array, potential: Array) -> None:
-        """Set `trial`, and the links' `gains` and `rates`. Each flow has the composition of its upstream cell."""
+        """Move the components with the solved flows, by an implicit upwind scheme.
+
+        This sets `trial`, and the links' `gains` and `rates`. Each flow has the composition of its upstream cell.
+        """
         mesh, time, faces = self._mesh, step.implicit, np.flatnonzero(face_flow)
         flows, owners, neighbours = face_flow[faces], mesh.owners.cells[faces], mesh.neighbours.cells[faces]
         up, down = np.where(flows > 0, owners, neighbours), np.where(flows > 0, neighbours, owners)
@@ -73,7 +77,10 @@ class Inventory:
         self.trial = shares * np.maximum(left, 0.0)
 
     def accept(self, step: Step, left: Array | None) -> Array:
-        """Keep the step, with what dissolution has `left` of the components. Returns what that took from each cell."""
+        """Keep the step, and return the volume that has dissolved in each cell.
+
+        `left` is the volume of each component after dissolution, or None if nothing dissolves.
+        """
         self.volumes, self._across.last, self._through.last = self.trial.copy(), self._transfers, self.gains
         self._vacating = max(self._vacating - step.size, step.size)
         if left is None:
@@ -85,9 +92,10 @@ class Inventory:
 
 @kernel
 def _mixed(own: Array, up: Indices, down: Indices, weights: Array) -> Array:
-    """Solve share[down] = its own + Σ weight·share[up], by Gauss and Seidel's sweeps.
+    """Return the volume fractions that solve share[down] = own[down] + Σ weight·share[up], by Gauss–Seidel sweeps.
 
-    The faces come by the falling potential of their `down` cells, so the first sweep is exact, but for skew.
+    The faces are sorted by the falling potential of their `down` cells, so the first sweep is exact unless the
+    non-orthogonal correction reverses a flow.
     """
     shares = own.copy()
     for row in range(len(own)):

@@ -12,19 +12,23 @@ from rtsim.flow.equations import Storage
 from rtsim.flow.multiphase.equations import TwoPhaseBalance, TwoPhaseEquations
 from rtsim.solvers.newton import Progress, newton
 
-TOLERANCE = 1e-7  # of what moves
-SETTLED = 1e-7  # of a cell's pores
+TOLERANCE = 1e-7  # the limit of each fluid's Σ|residual|, as a fraction of the volume that moves
+SETTLED = 1e-7  # the limit of one cell's residual over a step, as a fraction of its pores
 LARGEST_CHANGE = 0.1  # of a saturation, in one iteration
-STORING = 0.05  # of a cell's diagonal: with more of it from storage, the water content is the better unknown
-MOST_ITERATIONS = 60  # a front takes one for each cell that it enters
-CYCLING = 0.02  # changes of the saturation below this are no front's
+STORING = 0.05  # if storage makes up more of a cell's diagonal than this, the water content is the better unknown
+MOST_ITERATIONS = 60  # a front takes one iteration for each cell that it enters
+CYCLING = 0.02  # a larger update of a saturation is taken for a moving front, and not for a cycle
 ADVICE = "Look for a spill that the ground cannot take, or for cells that are coarse beside the capillary fringe."
 
 
 def solve(
     equations: TwoPhaseEquations, head: Array, saturation: Array, storage: Storage, start: Array, moved: float
 ) -> TwoPhaseBalance:
-    """Iterate from a guess until the balances close. `moved` is the volume of NAPL that has moved so far [m³]."""
+    """Solve a step of water and NAPL from a guess of `head` and `saturation`. Raises StepFailure.
+
+    `start` is the NAPL [m³] in each cell that the implicit part starts from, and `moved` the volume of NAPL that has
+    moved so far [m³].
+    """
     step, size = _Iteration(equations, head, saturation, storage, start, moved), equations.mesh.size
     if newton(step.misfit, step.direction, step.move, MOST_ITERATIONS, step.damp).converged:
         return step.balance
@@ -33,6 +37,8 @@ def solve(
 
 
 class _Iteration:
+    """The state of one Newton iteration, with the functions that `newton` calls."""
+
     def __init__(
         self, equations: TwoPhaseEquations, head: Array, saturation: Array, storage: Storage, start: Array, moved: float
     ) -> None:
@@ -42,6 +48,7 @@ class _Iteration:
         self._best, self._stalled = np.inf, 0
 
     def misfit(self, iteration: int) -> float:
+        """Return the worse fluid's Σ|residual| over its tolerance; or 2 if both pass but some cell does not."""
         equations, balance, time = self._equations, self.balance, self._storage.implicit
         self.residuals, self._iteration = np.array([balance.water.residual, balance.residual]), iteration
         if iteration == 0:  # later, the last Jacobian's diagonal will do
@@ -66,7 +73,8 @@ class _Iteration:
         return self._equations.correction(-self.residuals, reduction, weight)
 
     def damp(self, change: Array, progress: Progress) -> Array:
-        # A cell that swings to and fro takes shorter steps: at once if that is across a kink.
+        """Update each cell's limit on its change of saturation, and halve the update if the iteration stalls."""
+        # A cell whose saturation oscillates takes shorter steps, and at once if it oscillates across a kink.
         self._regime, earlier = self.balance.phases.regime, self._regime
         least = LARGEST_CHANGE * 0.8**progress.iterations
         _shorten_swings(change[1], self._last, self._regime, earlier, least, self._reach)
@@ -85,7 +93,10 @@ class _Iteration:
 def moved_by(
     equations: TwoPhaseEquations, balance: TwoPhaseBalance, change: Array, reach: Array | None = None
 ) -> tuple[Array, Array]:
-    """The head and the saturation after an update, which is shortened where the linearisation cannot be trusted."""
+    """Return the head and the saturation after an update, shortened where the linearisation cannot be trusted.
+
+    `change` has a row for each of the two. `reach` is the most by which each cell's saturation may change.
+    """
     phases, before = balance.phases, balance.saturation
     head = balance.water.head + equations.soils.restrain(phases.liquid_pressure, change[0])
     reach = np.full(len(head), LARGEST_CHANGE) if reach is None else reach
@@ -108,9 +119,10 @@ def _saturations(
     capacity: Array,
     diagonal: Array,
 ) -> tuple[Array, Indices, Array]:
-    """The NAPL's after a change; and the cells where water hardly moves, with the water's saturation there.
+    """Return the NAPL saturations after an update, the cells where storage dominates, and their water saturations.
 
-    In those it follows the tangent, and its pressure is whatever goes with that.
+    Only cells with NAPL are listed. Their water hardly moves, so the linearised update is applied to its saturation,
+    and the caller finds the pressure that goes with it.
     """
     saturation, cells, contents, count = (
         np.empty(len(before)),
@@ -134,6 +146,11 @@ def _saturations(
 
 @kernel
 def _shorten_swings(change: Array, last: Array, regime: Array, earlier: Array, least: float, reach: Array) -> None:
+    """Update `reach`, the limit on each cell's change of saturation, in place.
+
+    Where `change` reverses the `last` change, the limit is half of that one. It is at least `least`, or 1e-6 if the
+    cell has crossed a kink, so that its `regime` differs from the `earlier` one. Elsewhere the limit triples.
+    """
     for cell in range(len(change)):
         shortest = 1e-6 if regime[cell] != earlier[cell] else least
         own = max(0.5 * abs(last[cell]), shortest) if change[cell] * last[cell] < 0 else 3 * reach[cell]
@@ -142,7 +159,10 @@ def _shorten_swings(change: Array, last: Array, regime: Array, earlier: Array, l
 
 @kernel
 def _sizes(residuals: Array, diagonal: Array, head: Array, saturation: Array, capacity: Array, time: float) -> Array:
-    """For the water and the NAPL: Σ|residual|, the size of the terms that cancel in it, and the unsettled cells."""
+    """Return Σ|residual|, the size of the terms that cancel in it, and the number of cells that have not converged.
+
+    Each is a row, with one column for the water and one for the NAPL.
+    """
     sums = np.empty((3, 2))
     for fluid in range(2):
         total, cancelling, unsettled = 0.0, 0.0, 0

@@ -1,7 +1,10 @@
 """Each cell's saturations, pressures and permeabilities, from its water's pressure head and its NAPL saturation.
 
-With these two as the unknowns, a NAPL can come and go with no switch. The apparent water saturation a, which includes
-the entrapped NAPL, is whatever makes h_nw(a) + h_an(all liquid) equal the suction; or else there is no gas.
+With these two as the unknowns, a NAPL can appear and vanish with no switch of variables. The apparent water saturation
+a includes the entrapped NAPL. Where there is gas, a solves h_nw(a) + h_an(total liquid saturation) = the water's
+suction, with the NAPL-water and air-NAPL capillary heads h_nw and h_an. Elsewhere the liquids fill the pores.
+
+All saturations are effective ones. "Clean" soil is soil with no NAPL.
 """
 
 from typing import NamedTuple
@@ -17,21 +20,25 @@ from rtsim.physics.three_phase import land_share
 
 # The columns of `ThreePhase`.
 SATURATION, AIR_WATER, NAPL_WATER, AIR_NAPL, BULGE, WATER_KR, BEND, BESIDE_WATER, BESIDE_GAS, GAS_KR = range(10)
-BINS = 4096  # of the saturation, each of which knows its rows of a table
+BINS = 4096  # equal bins of saturation; a guide lists the rows of a table at their edges, for a quick search
 Memory = tuple[float, float, float, float, float]  # a cell's row of `Pores._memory`
-WETTING = 0.02  # the NAPL saturation from which the water has no clean surface left
+WETTING = 0.02  # the NAPL saturation up to which the curves are blended with those of clean soil
 STILL = 1e-6  # a saturation below which no NAPL moves, so that a pool has an edge
-FADING = 0.005  # Stone's kr need not vanish with the NAPL, and is made to over this saturation
+FADING = 0.005  # Stone's kr need not vanish with the NAPL, so it is tapered to zero below this saturation
 
 
 class Phases(NamedTuple):
-    """The first four have three rows: the value, and its slopes over the pressure head and the NAPL saturation."""
+    """The saturations, pressures and relative permeabilities of each cell.
 
-    water: Array  # saturation
+    The first four fields have three rows: the value, and its derivatives with respect to the water's pressure head and
+    to the NAPL saturation.
+    """
+
+    water: Array  # the water saturation
     water_kr: Array
-    napl_pressure: Array  # head
+    napl_pressure: Array  # the NAPL's pressure, as a head of water
     napl_kr: Array
-    apparent: Array
+    apparent: Array  # the saturation of water plus entrapped NAPL
     entrapped: Array
     liquid_pressure: Array  # the pressure head at which clean soil holds as much liquid
     regime: Array  # a number that changes where a curve has a kink
@@ -47,7 +54,10 @@ class Pores:
     )
 
     def __init__(self, napl: MobileNapl, soils: Soils, span: Array) -> None:
-        """`span` is the share of the pores that an effective saturation of 1 fills."""
+        """Join the soils' tables.
+
+        `span` is the fraction of each cell's pores that an effective saturation of 1 fills.
+        """
         self._table = np.ascontiguousarray(np.hstack([np.array(one[:-1]) for one in napl.curves]).T)
         starts = np.cumsum([0, *(len(one.saturation) for one in napl.curves)])
         self._guides = np.array(
@@ -56,8 +66,8 @@ class Pores:
         self._laws = np.array([one.powers for one in napl.curves])
         self._kinds, self._scales = soils.kinds, soils.scales
         self._most_entrapped, self._most_residual = napl.entrapped / span, napl.residual / span
-        # By cell: the entrapped saturation, a, the first's slope over the second, the highest NAPL saturation so far,
-        # and the residual one.
+        # The history of each cell, in five columns: the entrapped saturation, the apparent water saturation a, the
+        # derivative of the first with respect to a, the highest NAPL saturation so far, and the residual saturation.
         self._memory = np.zeros((len(span), 5))
         self._lowest, self._guess = np.ones((2, len(span)))
 
@@ -70,15 +80,19 @@ class Pores:
         self._memory = np.ascontiguousarray(rows.T)
 
     def evaluate(self, pressure_head: Array, saturation: Array) -> Phases:
+        """Return the `Phases` of all cells, at these pressure heads of the water and saturations of the NAPL."""
         return self._evaluate(self._kinds, self._scales, self._memory, self._guess, pressure_head, saturation)
 
     def beside(self, cells: Indices, pressure_head: Array, saturation: Array) -> Phases:
-        """Pores with the same soils as some cells, and no saturation history."""
+        """Return the `Phases` of pores with the soils of `cells` but no saturation history, as outside a boundary."""
         fresh = np.zeros((len(cells), 5)), np.full(len(cells), 0.5)
         return self._evaluate(self._kinds[cells], self._scales[cells], *fresh, pressure_head, saturation)
 
     def pressure_head(self, cells: Indices, water: Array, saturation: Array) -> Array:
-        """That at which some cells have these saturations of water and NAPL; NaN where they leave no room for gas."""
+        """Return the water's pressure head at which `cells` have these saturations of `water` and NAPL.
+
+        It is NaN where they leave no room for gas, or where the water saturation is below the soil's table.
+        """
         tables = self._table, self._guides, self._kinds[cells], self._memory[cells]
         return -self._scales[cells] * _suctions(*tables, water, saturation)
 
@@ -87,11 +101,12 @@ class Pores:
         return Phases(*values, *rest)
 
     def immobile(self, phases: Phases) -> Array:
-        """The saturation at which each cell's NAPL will stop moving, given its saturation history."""
+        """Return the saturation at which each cell's NAPL will stop moving, given its saturation history."""
         entrapped, apparent, slope, _, residual = self._memory.T
         return np.maximum(entrapped + slope * (1 - apparent) * (phases.water[1] == 0), residual)
 
     def remember(self, phases: Phases, saturation: Array) -> None:
+        """Update the saturation history after a step, with the entrapped and residual saturations by Land's formula."""
         entrapped = np.minimum(phases.entrapped, saturation)
         self._lowest = np.where(entrapped > 0, np.minimum(self._lowest, phases.apparent), phases.apparent)
         highest = np.maximum(self._memory[:, 3], saturation) * (saturation > 0)
@@ -101,7 +116,7 @@ class Pores:
 
 
 def _guide(saturation: Array) -> Indices:
-    """The row after which a table passes each edge of the BINS, from its first row to its last but one."""
+    """Return a search index for a table: for each edge of the BINS, the row that starts the interval containing it."""
     return np.clip(np.searchsorted(saturation, np.linspace(0, 1, BINS + 1)) - 1, 0, len(saturation) - 2)
 
 
@@ -112,7 +127,7 @@ def _memory(memories: Array, cell: int) -> Memory:
 
 @inlined
 def _row(table: Array, guide: Indices, saturation: float) -> int:
-    """The row after which a soil's table passes a saturation."""
+    """Return the row that starts the interval of a soil's table that contains a saturation."""
     place = int(min(max(saturation * BINS, 0.0), BINS - 1.0)) if saturation == saturation else 0
     first, last = guide[place], guide[place + 1]
     while last > first:
@@ -126,14 +141,17 @@ def _row(table: Array, guide: Indices, saturation: float) -> int:
 
 @inlined
 def _read(table: Array, row: int, column: int, saturation: float) -> tuple[float, float]:
-    """A value and its slope."""
+    """Interpolate a column linearly between `row` and the next row. Return the value and its slope."""
     slope = (table[row + 1, column] - table[row, column]) / (table[row + 1, SATURATION] - table[row, SATURATION])
     return table[row + 1, column] + slope * (saturation - table[row + 1, SATURATION]), slope
 
 
 @inlined
 def _entrapped(memory: Memory, apparent: float, napl: float) -> tuple[float, float, float]:
-    """It rises and falls with a, from none to all of the NAPL. With it, its slopes over those two."""
+    """Return the entrapped saturation, and its derivatives with respect to `apparent` and `napl`.
+
+    It rises and falls with the apparent water saturation, between none and all of the NAPL.
+    """
     entrapped = memory[0] + memory[2] * (apparent - memory[1])
     if entrapped <= 0:
         return 0.0, 0.0, 0.0
@@ -142,16 +160,20 @@ def _entrapped(memory: Memory, apparent: float, napl: float) -> tuple[float, flo
 
 @inlined
 def _clean_share(napl: float) -> tuple[float, float]:
-    """That of the water's surface, which the first bit of NAPL makes fade; and its slope."""
+    """Return the blending weight of the curves of clean soil, and its derivative with respect to the NAPL saturation.
+
+    The weight falls smoothly from 1 with no NAPL to 0 at the saturation WETTING.
+    """
     way = lesser(napl / WETTING, 1.0)
     return (1 - way) ** 2 * (1 + 2 * way), -6 * way * (1 - way) / WETTING
 
 
 @inlined
 def _gap(table: Array, row: int, liquid: float, napl: float) -> tuple[float, float, float]:
-    """What h_nw and h_an lack of the capillary head of clean soil, times the clean share.
+    """Return the blending correction (h_aw − h_nw − h_an) × `_clean_share`, at the total `liquid` saturation.
 
-    With it, its slopes over the saturations of all liquid and of the NAPL.
+    It makes the capillary heads add up to that of clean soil as the NAPL vanishes. Its derivatives with respect to
+    `liquid` and `napl` are returned too.
     """
     if napl >= WETTING:
         return 0.0, 0.0, 0.0
@@ -165,7 +187,7 @@ def _gap(table: Array, row: int, liquid: float, napl: float) -> tuple[float, flo
 
 @inlined
 def _suction(table: Array, guide: Indices, memory: Memory, apparent: float, napl: float) -> tuple[float, float, float]:
-    """The water's suction where there is gas, and its slopes over a and the NAPL saturation."""
+    """Return the water's suction where there is gas, and its derivatives with respect to `apparent` and `napl`."""
     entrapped, by_apparent, by_napl = _entrapped(memory, apparent, napl)
     liquid = min(apparent + (napl - entrapped), 1.0)
     lower = _row(table, guide, apparent)
@@ -174,7 +196,8 @@ def _suction(table: Array, guide: Indices, memory: Memory, apparent: float, napl
     outer, outer_slope = _read(table, row, AIR_NAPL, liquid)
     gap, gap_slope, fading = _gap(table, row, liquid, napl)
     if table[row, BULGE] != 0 or table[row + 1, BULGE] != 0:
-        # The part of the gap that straightening has made belongs at a. Else the suction of a sand would rise with a.
+        # The part of the gap that comes from straightening h_nw is read at the apparent saturation. Otherwise the
+        # suction of a sand would rise with that saturation.
         (near, near_slope), (far, far_slope) = _read(table, lower, BULGE, apparent), _read(table, row, BULGE, liquid)
         share, share_slope = _clean_share(napl)
         gap, fading = gap + share * (near - far), fading + share_slope * (near - far)
@@ -185,6 +208,7 @@ def _suction(table: Array, guide: Indices, memory: Memory, apparent: float, napl
 
 @kernel
 def _suctions(table: Array, guides: Indices, kinds: Indices, memories: Array, water: Array, saturation: Array) -> Array:
+    """Return each cell's suction at these saturations of `water` and NAPL; NaN with no gas, or below the table."""
     suctions = np.full(len(kinds), np.nan)
     for cell in range(len(kinds)):
         guide, memory, napl = guides[kinds[cell]], _memory(memories, cell), saturation[cell]
@@ -197,7 +221,10 @@ def _suctions(table: Array, guides: Indices, kinds: Indices, memories: Array, wa
 
 @inlined
 def _clean(table: Array, guide: Indices, guess: float, suction: float) -> float:
-    """The saturation of clean soil at a suction within its table. Most cells are clean, and stay in their row."""
+    """Return the saturation of clean soil at a suction that lies within its table.
+
+    The search starts at the row of `guess`, since most cells are clean and stay in their row.
+    """
     first = last = _row(table, guide, guess)
     reach = 1
     while table[first, AIR_WATER] <= suction:
@@ -215,7 +242,10 @@ def _clean(table: Array, guide: Indices, guess: float, suction: float) -> float:
 def _apparent(
     table: Array, guide: Indices, memory: Memory, guess: float, suction: float, napl: float
 ) -> tuple[float, float, float]:
-    """a, and its slopes over the suction and the NAPL saturation."""
+    """Solve for the apparent water saturation. Return it, and its derivatives with respect to `suction` and `napl`.
+
+    With NAPL and gas, the method is Newton's from `guess`, safeguarded by bisection.
+    """
     if napl == 0 and table[guide[BINS] + 1, AIR_WATER] < suction < table[guide[0], AIR_WATER]:
         apparent = _clean(table, guide, guess, suction)
         _, slope, napl_slope = _suction(table, guide, memory, apparent, napl)
@@ -233,13 +263,13 @@ def _apparent(
     for _ in range(100):
         value, slope, napl_slope = _suction(table, guide, memory, apparent, napl)
         low, high = (apparent, high) if value > suction else (low, apparent)
-        # On logarithms, since the dry end is like a power.
+        # Far from the root, the step is taken on logarithms, since the dry end of the curve is like a power law.
         later = apparent - (value - suction) / slope
         if not 0.5 * suction < value < 2 * suction and value > 0:
             later = apparent * (suction / value) ** (value / (slope * apparent))
         if high - low <= 4e-16 * high:
             break
-        if abs(later - apparent) <= 1e-12 * apparent:  # the tables are straight, so that is exact
+        if abs(later - apparent) <= 1e-12 * apparent:  # the tables are piecewise linear, so this step is exact
             apparent = min(max(later, low), high)
             break
         apparent = later if low < later < high else np.sqrt(low * high) if low < 1e-3 * high else (low + high) / 2
@@ -251,7 +281,10 @@ def _apparent(
 def _napl_permeability(
     table: Array, guide: Indices, law: tuple[float, float], liquid: float, mobile: float
 ) -> tuple[float, float, float]:
-    """With its slopes over the saturations of all liquid and of the NAPL that can move."""
+    """Return the NAPL's kr, and its derivatives with respect to the total `liquid` and the `mobile` NAPL saturation.
+
+    `law` is Parker and Lenhard's (p, q), or zeros for Stone's second model.
+    """
     below = liquid - mobile
     top, bottom = _row(table, guide, liquid), _row(table, guide, below)
     upper, upper_slope = _read(table, top, BESIDE_GAS, liquid)
@@ -262,7 +295,7 @@ def _napl_permeability(
         value = mobile ** law[0] * (upper - lower) ** law[1]
         by_gap = law[1] * value / (upper - lower)
         return value, by_gap * (upper_slope - lower_slope), law[0] * value / mobile + by_gap * lower_slope
-    # Stone II, scaled so that it gives both tables back.
+    # Stone's second model, normalised so that it reproduces both two-phase tables.
     most = table[guide[0], BESIDE_WATER]
     water, water_slope = _read(table, bottom, WATER_KR, below)
     gas, gas_slope = _read(table, top, GAS_KR, liquid)
@@ -289,6 +322,7 @@ def _phases(
     pressure_head: Array,
     saturation: Array,
 ) -> tuple[Array, Array]:
+    """Return the fields of `Phases` as two arrays: the four that have derivatives, and the other four."""
     values, rest = np.empty((4, 3, len(kinds))), np.empty((4, len(kinds)))
     _fill(table, guides, laws, kinds, scales, memories, guess, pressure_head, saturation, values, rest)
     return values, rest
@@ -308,6 +342,7 @@ def _fill(
     values: Array,
     rest: Array,
 ) -> None:
+    """Fill `values` and `rest` with the fields of `Phases`, and update the `guess` of the apparent saturations."""
     for cell in range(len(kinds)):
         guide, scale, napl = guides[kinds[cell]], scales[cell], saturation[cell]
         law, last = (laws[kinds[cell], 0], laws[kinds[cell], 1]), guide[BINS] + 2
@@ -321,21 +356,23 @@ def _fill(
         water_kr, water_kr_slope = _read(table, row, WATER_KR, water)
         row = row if entrapped == 0 else _row(table, guide, apparent)
         capillary, capillary_slope = _read(table, row, NAPL_WATER, apparent)
-        # The gap lies on whichever side of the NAPL makes its pressure rise as more comes in.
+        # The blending correction goes to h_nw if it is negative, and otherwise to h_an. Either way the NAPL's pressure
+        # rises as more NAPL comes in.
         row = row if napl == 0 else _row(table, guide, liquid)
         gap, gap_slope, fading = _gap(table, row, liquid, napl)
         (bend, bend_slope), (clean, clean_slope) = _read(table, row, BEND, liquid), _clean_share(napl)
         bent = 1 + clean * bend
         if gap > 0:
             gap = gap_slope = fading = 0.0
-        # Well below the top of the capillary fringe there is no gap, so a NAPL must overcome the full entry pressure.
+        # Well below the top of the capillary fringe nothing is blended, so a NAPL meets the full entry pressure.
         entry, deepening = table[last - 1], 0.0
         widest, depth = entry[NAPL_WATER] + entry[AIR_NAPL] - entry[AIR_WATER], entry[AIR_WATER] - suction
         if widest > 0 and depth > 0:
             share, deepening = max(1 - depth / widest, 0.0), -gap / widest * (depth < widest)
             gap, gap_slope, fading = share * gap, share * gap_slope, share * fading
 
-        # Of the entrapped and the residual NAPL, the larger stays. None is residual while the saturation still rises.
+        # The larger of the entrapped and the residual NAPL is immobile. None is residual while the saturation is at its
+        # highest so far.
         mobile, stretch = napl - entrapped, 0.0
         if napl < memory[3] and (napl - memory[4]) * memory[3] < mobile * (memory[3] - memory[4]):
             stretch = memory[3] / (memory[3] - memory[4])

@@ -1,4 +1,4 @@
-"""Wells that take all the NAPL which enters them, so that they hold only water, with air above it."""
+"""Skimming wells, which remove all the NAPL that enters them, and so hold only water with air above it."""
 
 from collections.abc import Sequence
 
@@ -10,16 +10,19 @@ from rtsim.flow.multiphase.phases import Phases
 
 
 class Skimmers:
-    """Each piece of their screens is a link."""
+    """The NAPL's flow into all skimming wells. Each piece of their screens is a link."""
 
     def __init__(self, wells: Sequence[WellLaw], mobility: float) -> None:
-        """`wells` are all of them, in their order, since one may inject what another pumps."""
+        """Pick out the wells that skim. `wells` must be all wells in order, since one may inject what another pumps."""
         self._wells, self._mobility = wells, mobility
         self.conditions = [law.condition for law in wells if law.condition.skims]
         self.cells = np.concatenate([np.zeros(0, dtype=int), *(one.cells for one in self.conditions)])
 
     def prepare(self, time: float, head: Array) -> None:
-        """The drawdown from a cell to its well is that at the heads before the step, with the step's rate."""
+        """Set the conductances for a step, and the drawdown from each cell to its well.
+
+        The drawdown is explicit: it uses the heads before the step, with the step's pumping rate.
+        """
         conductances, drawdowns = [np.zeros(0)], [np.zeros(0)]
         for law in self._wells if self.conditions else ():
             own = law.drawdowns(head[law.cells])
@@ -29,7 +32,7 @@ class Skimmers:
         self._conductance, self._drawdown = np.concatenate(conductances), np.concatenate(drawdowns)
 
     def flows(self, pressure_head: Array, phases: Phases) -> tuple[Array, Array]:
-        """What each link takes [m³/s], and its slopes over its cell's head and NAPL saturation."""
+        """Return each link's outflow of NAPL [m³/s], and its derivatives with respect to its cell's two unknowns."""
         inside = pressure_head[self.cells] - self._drawdown
         drop, kr = phases.napl_pressure[:, self.cells], phases.napl_kr[:, self.cells]
         drop[:2] -= [np.maximum(inside, 0.0), inside > 0]

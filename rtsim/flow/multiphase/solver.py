@@ -1,4 +1,4 @@
-"""Water and NAPL through time: steps, their error and the two budgets."""
+"""The time stepping of water and a mobile NAPL, with its error estimate and the two budgets."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ from rtsim.solvers.error_control import TWO_PHASES, Predictor, relative_error
 
 
 class TwoPhaseFlow:
-    """A `FlowModel` whose NAPL moves with the water."""
+    """The `FlowModel` of water and a mobile NAPL, which are solved together."""
 
     VARIABLES: Declarations = (
         *BOOKS,
@@ -71,10 +71,12 @@ class TwoPhaseFlow:
         return {"water": self._balance.water.water * self.problem.mesh.volumes}
 
     def _by_term(self, values: Array) -> Array:
+        """Add up values by component and link into values by component and term."""
         rows = [np.bincount(self._equations.link_terms, row, len(self._napl.terms)) for row in values]
         return partition.summed(np.array(rows, float))
 
     def _booked(self, by_component: Array, dissolved: float) -> Array:
+        """Return the NAPL budget's entries: each term summed over the components, then dissolution and earthworks."""
         return np.array([*by_component.sum(axis=0), -dissolved, *[0.0] * len(self.problem.earthworks)])
 
     def _state(self, balance: TwoPhaseBalance, volumes: Array, gains: Array, rates: Array) -> FlowState:
@@ -125,10 +127,10 @@ class TwoPhaseFlow:
         return max(error, self._overshoot(step, start) ** 1.5)
 
     def _overshoot(self, step: Step, start: Array) -> float:
-        """How far BDF2's history term leaves a saturation outside the range of its neighbours, at a front.
+        """Return how far BDF2's history term leaves a saturation outside the range of its neighbours, at a front.
 
-        Capillarity removes such an overshoot at once. Behind a shock it would stay, unless the front takes at least two
-        steps to cross a cell.
+        Capillarity removes such an overshoot at once, so a large one counts only as far as the implicit step does not
+        damp it. Behind a shock it would stay, unless the front takes at least two steps to cross a cell.
         """
         equations, mesh = self._equations, self.problem.mesh
         low, high = _range_round(mesh.owners.cells, mesh.neighbours.cells, self._saturation)
@@ -141,6 +143,7 @@ class TwoPhaseFlow:
         return float(largest if left is None else min(partition.largest(np.abs(left[1])), largest))
 
     def _error(self, step: Step, balance: TwoPhaseBalance) -> float:
+        """Return the larger of a step's relative errors in the water content and in the NAPL saturation."""
         _, saturations, contents = self._predictors.values()
         change = balance.water.water - self._initial.water.water
         largest = partition.largest(np.abs(change), 1e-4)
@@ -149,7 +152,10 @@ class TwoPhaseFlow:
         return max(of_water, relative_error(saturations.error(step, balance.saturation), balance.saturation, scale))
 
     def accept(self, step: Step, left: Array | None = None) -> None:
-        """`left` is the volume of each component in each cell after dissolution, if there is any."""
+        """Keep the last attempt.
+
+        `left` is the volume of each component in each cell after dissolution, if there is any.
+        """
         equations, inventory, balance, pool = self._equations, self._inventory, self._trial, self.trial.pool
         assert pool is not None
         dissolved = inventory.accept(step, left)
@@ -171,7 +177,7 @@ class TwoPhaseFlow:
         self.napl_ledger.book(step, self._booked(pool.gains, total), self._booked(pool.rates, rate), stored)
 
     def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
-        """Take the NAPL out. The new ground holds the water that goes with its head."""
+        """Remove the NAPL from `cells`. They keep their heads, and take the water content that goes with those."""
         equations, inventory, before, pool = self._equations, self._inventory, self._balance.water, self.state.pool
         assert pool is not None
         inventory.volumes, self._saturation = inventory.volumes.copy(), self._saturation.copy()
@@ -186,7 +192,10 @@ class TwoPhaseFlow:
         self.napl_ledger.enter(term, -taken, {"napl": inventory.volumes[:-1].sum(axis=0)})
 
     def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "TwoPhaseFlow":
-        """The NAPL stays where it is, and water fills the room that has been left by what has dissolved."""
+        """Return a model that continues in the materials of another `problem`.
+
+        The NAPL stays where it is, and water fills the pore space that dissolved NAPL has left.
+        """
         assert problem.napl is not None
         mesh, before, volumes = problem.mesh, self._balance.water, self._inventory.volumes.copy()
         volumes[-1] = 0.0
@@ -194,7 +203,7 @@ class TwoPhaseFlow:
         napl, kept = replace(problem.napl, initial=content / problem.porosity), primary(state_of(self._equations))
         kept["napl/volumes"] = Entry(volumes)
         later = TwoPhaseFlow(replace(problem, napl=napl, initial_head=self.state.head, initial_state=kept), napl)
-        water = later._balance.water.water + before.water - before.wetness.content  # with what specific storage holds
+        water = later._balance.water.water + before.water - before.wetness.content  # keep the elastic storage
         later._initial = later._balance = replace(later._balance, water=replace(later._balance.water, water=water))
         later.state, later._predictors["stored_water"] = replace(later.state, water_content=water), Predictor(water)
         later.ledger, later.napl_ledger = self.ledger, self.napl_ledger
@@ -204,6 +213,7 @@ class TwoPhaseFlow:
 
 @kernel
 def _range_round(owner: Indices, neighbour: Indices, values: Array) -> tuple[Array, Array]:
+    """Return the lowest and the highest value among each cell and its neighbours."""
     low, high = values.copy(), values.copy()
     for face in range(len(owner)):
         for one, other in ((owner[face], neighbour[face]), (neighbour[face], owner[face])):
