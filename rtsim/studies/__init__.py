@@ -1,1 +1,1 @@
-"""Work that takes many runs."""
+"""Work that takes many runs of a case: error estimates, comparisons, sweeps, ensembles, calibration and ranking."""

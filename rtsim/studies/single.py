@@ -1,4 +1,4 @@
-"""`run`: a case goes in, and a results folder comes out. Where it has targets and ranges, so does a decision."""
+"""`rtsim run`: one case into a results folder, with a decision if the case has targets and parameter ranges."""
 
 from collections.abc import Callable
 from functools import partial
@@ -74,7 +74,11 @@ def run_shared(
     resume: bool,
     progress: Callable[[float], None],
 ) -> Results:
-    """As `run`, on all the processes of a `world`. It takes the case out of `held`, so that its mesh can be freed."""
+    """Run a case as `run` does, on all the MPI processes of `world`.
+
+    `held` is a list that holds only the case. The case is popped from it, so that its whole mesh can be freed. `given`
+    has the fields of `Options`.
+    """
     from rtsim.distributed import run
 
     options = Options(**given)
@@ -84,7 +88,11 @@ def run_shared(
 
 
 class Judge(Deciding):
-    """Formulas are quick enough to be run again for a report. A numerical case has its best estimate only."""
+    """The error estimate of a run, and the decisions on its targets.
+
+    A screening case is quick enough to be run again over its parameter ranges for a report. A numerical case is judged
+    by its best estimate only.
+    """
 
     def __init__(self, case: Case, options: Options) -> None:
         super().__init__(case, options)
@@ -96,12 +104,13 @@ class Judge(Deciding):
         except CaseError as error:
             if not case.changed:
                 raise
-            # Whoever changes a case for one run does not mean to mend its study too.
+            # A user who overrides values for one run should not have to adapt the study tables too.
             self.warnings.append(f"There is no decision, since the study does not fit the changed case: {error}")
             return
         decides = plan and plan.chosen("ensemble", False) and any(one.target is not None for one in plan.outcomes)
         self._plan = plan if decides and options.report else None
-        # A numerical run follows them in any case, since it may be resumed with a report, or to estimate their errors.
+        # A numerical run follows the outcomes even without a report, since it may be resumed with one, and since
+        # their errors may be estimated.
         if plan and (
             self._plan
             or (case.study.outcomes and options.report)
@@ -110,18 +119,21 @@ class Judge(Deciding):
             self.outcomes = plan.outcomes
 
     def assess(self, recorder: Recorder) -> Accuracy:
+        """Return the numerical error of the finished run. `refine` overrides this with its own method."""
         return estimate(recorder.observer.case, trace_of(recorder), self._options.engine, self._options.threads)
 
     def estimate(self, recorder: Recorder) -> Accuracy | None:
+        """Return the run's numerical error and keep it for the decisions; None if the options turn the estimate off."""
         if self._options.accuracy:
             self._accuracy = self.assess(recorder)
             self.warnings += self._accuracy.warnings
         return self._accuracy
 
     def decide(self, values: list[float]) -> list[Decision]:
+        """Return the decisions on the targets, given the best-estimate `values` of the outcomes."""
         pairs = zip(self.outcomes, values, strict=False)
         alone = [Decision(one, value) for one, value in pairs if one.target is not None]
-        if (plan := self._plan) is None:  # a target that the cells cannot tell from the value needs no ranges
+        if (plan := self._plan) is None:  # "refine" is the only verdict that needs no parameter ranges
             return [one for one in alone if one.given(self._accuracy).verdict[0] == REFINE]
         alone = [one._replace(level=plan.case.study.ensemble.percentile) for one in alone]
         if not plan.quick:
@@ -129,7 +141,7 @@ class Judge(Deciding):
         parameters = plan.chosen("ensemble")
         with plan.runner(Where(workers=1)) as runner:
             many = partial(plan.run, runner)
-            # A worst case at the corners can miss one between them, so only "act" needs no ensemble.
+            # The corners of the ranges can miss a worse case between them, so only "act" needs no ensemble.
             needed = any(one.verdict[0] != ACT for one in alone)
             limits = extremes(plan, parameters, many)
             self.warnings += without_effect(plan)

@@ -1,1 +1,1 @@
-"""The numerical error of a run, from runs of its case on other cells and steps; and refinement until it is small."""
+"""The numerical error of a run, estimated from runs on other grids and time steps, and refinement until it is small."""

@@ -1,7 +1,7 @@
-"""Running a case at other resolutions, and foreseeing the work of that.
+"""Companion runs, which solve a case at other resolutions, and the prediction of their work.
 
-Work is counted and not timed, so that every machine makes the same runs and states the same errors. Its unit is a cell
-of a grid in one matrix, which takes about 0.25 µs on a second-generation EPYC.
+Work is counted and not timed, so that every machine makes the same runs and states the same errors. Its unit is one
+cell of a grid in one assembled matrix, which takes about 0.25 µs on a second-generation EPYC.
 """
 
 import math
@@ -23,17 +23,17 @@ from rtsim.results.outcomes import Outcome
 from rtsim.simulation import explained, solve
 from rtsim.solvers.linear.work import OverBudget, tally_on
 
-OVERHEAD = 2500  # cells: what a matrix costs on any mesh
-STEP = 3000  # the same, for what a time step costs beside its matrices
-SKEWED = 4  # cells of a grid, for each of a mesh
-SETUP = 25  # matrices: building a case, and its steady flow
-FIPY = 30  # matrices, for each step and species
-SHARED = 2000  # cells for each process, below which the first one is quicker alone
+OVERHEAD = 2500  # units of work: the fixed cost of a matrix, whatever its size
+STEP = 3000  # units of work: the cost of a time step, apart from its matrices
+SKEWED = 4  # a cell of a skewed mesh costs as much as this many cells of a grid
+SETUP = 25  # matrices: the cost of building a case and solving its steady flow
+FIPY = 30  # matrices: the assumed cost of each step and field in FiPy, whose matrices are not counted
+SHARED = 2000  # with fewer cells per MPI process than this, the first process is quicker alone
 FAILURES = (CaseError, ConvergenceError, OverBudget, MemoryError)
 
 
 def traced(case: NumericalCase, outcomes: Sequence[Outcome], engine: str, threads: int | None) -> Trace:
-    """Run it with no fields, and keep no file."""
+    """Run a case without writing fields or keeping any file, and return its trace."""
     if (world := joined()) and case.site.mesh.size >= SHARED * world.count and not any(beyond_mpi(case, engine)):
         from rtsim.distributed import run
 
@@ -46,6 +46,8 @@ def traced(case: NumericalCase, outcomes: Sequence[Outcome], engine: str, thread
 
 
 class Companion(NamedTuple):
+    """A finished run at other `levels` of resolution, with the number of matrices that it assembled."""
+
     levels: Levels
     trace: Trace
     domain: Domain
@@ -53,14 +55,17 @@ class Companion(NamedTuple):
 
 
 class Companions:
+    """The companion runs of one case, and the work `spent` on them."""
+
     def __init__(self, resolutions: Resolutions, own: Trace, engine: str, threads: int | None) -> None:
-        """`own` is the run of the case as it is given."""
+        """Start with no runs. `own` is the trace of the case at its given resolution."""
         self.resolutions, self._own, self._engine, self._threads = resolutions, own, engine, threads
         self.runs: list[dict[str, Any]] = []  # for the summary
         self.spent, self.failure = 0.0, ""
         self._first: Companion | None = None
 
     def _per_matrix(self, levels: Levels) -> float:
+        """Return the work of one matrix at these levels."""
         case = self.resolutions.case
         mesh, is_plain = case.site.mesh, not (case.problem.outputs or case.site.chemistry.schemes)
         # The iterations to a steady state with no reactions do little but visit the faces.
@@ -68,7 +73,11 @@ class Companions:
         return self.resolutions.cells(levels) * weight + OVERHEAD
 
     def work(self, levels: Levels) -> float:
-        """From the matrices of the first companion, for each step, or for its steady state."""
+        """Return the predicted work of a run at these levels.
+
+        The number of matrices, per time step or per steady state, is taken from the first companion if one has
+        finished, and is otherwise guessed from the number of species.
+        """
         first, species = self._first, 1 + len(self.resolutions.case.site.document.species)
         if steps := self._own.steps * 2.0 ** levels.get(TIME, 0):
             each = first.matrices / first.trace.steps if first else 4 * species
@@ -80,7 +89,10 @@ class Companions:
         return (SETUP + matrices) * self._per_matrix(levels) + STEP * steps
 
     def run(self, levels: Levels, allowed: float = math.inf) -> Companion | None:
-        """None if it fails, or needs more work than is `allowed`; `failure` then says why."""
+        """Run the case at these levels.
+
+        Return None if the run fails or needs more work than is `allowed`; `failure` then says why.
+        """
         resolutions, tally = self.resolutions, None
         try:
             case = resolutions.at(levels, self._own.longest_step, measurements={})

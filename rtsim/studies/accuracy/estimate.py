@@ -1,8 +1,8 @@
-"""The error of a run's values, within a budget of work.
+"""The estimate of a run's numerical error, within a budget of work.
 
-One run has all cells and steps twice as long. If the budget then allows it, one more for each direction has them half
-as long; or else one is a little finer in all; or else coarser runs must do. benchmarks/accuracy.py measures how well
-the results cover true errors.
+The first companion run has all cells and steps twice as long. If the budget then allows, one more run for each
+direction has them half as long. Failing that, one run is a little finer in all directions; and failing that, only
+coarser runs are used. benchmarks/accuracy.py measures how often the estimates cover the true errors.
 """
 
 import math
@@ -20,27 +20,33 @@ from rtsim.studies.accuracy.extrapolation import SAFETY, from_doubling, from_hal
 from rtsim.studies.accuracy.samples import Samples
 from rtsim.studies.accuracy.surroundings import most_changed, relative_changes
 
-QUICK, SHARE = 1e7, 0.45  # the budget is the greater of this much work, and this share of the run's own
-NEEDED = 20  # budgets: the most for a run without which there is no estimate
-PARTLY = (0.75, 0.5, 0.35)  # of a halving; Roache asks for a ratio of about 1.3 at least
+QUICK, SHARE = 1e7, 0.45  # the budget is the greater of QUICK units of work and SHARE of the run's own work
+NEEDED = 20  # a run without which there would be no estimate may take this many times the budget
+PARTLY = (0.75, 0.5, 0.35)  # levels to try, each with 2^level times the cells; Roache asks for at least about 1.3
 NOT_OURS = "The error of MODFLOW's cells and flows is left out, and is often far larger; refine that model to see it."
 
 
 class Found(NamedTuple):
+    """The absolute errors of the sampled values, their causes, and a sentence on the method that gave them."""
+
     errors: Array
     parts: dict[str, Array]  # by direction
     method: str
-    other: Companion | None = None  # whose fields show where the cells matter
+    other: Companion | None = None  # the run whose fields show where the resolution matters most
 
 
 def estimate(case: NumericalCase, own: Trace, engine: str, threads: int | None) -> Accuracy:
+    """Return the numerical error of `own`, the trace of a finished run of the case.
+
+    If the estimate itself fails, the errors are infinite and a warning says why.
+    """
     samples, companions = Samples(case, own), Companions(Resolutions(case), own, engine, threads)
     found = Found(np.zeros(len(samples.values)), {}, "There is no observation, or nothing to refine.")
     if samples.counted.any() and companions.resolutions.directions:
         try:
             estimator = Estimator(samples, companions)
             found = estimator.from_finer() or estimator.from_both_sides() or estimator.from_coarser()
-        except Exception as error:  # whatever it is, it must not cost the run that has just finished
+        except Exception as error:  # no failure of the estimate may lose the run that has just finished
             found = Found(found.errors + math.inf, {}, f"The estimate has failed: {type(error).__name__}: {error}.")
     if case.site.modflow:
         errors = found.errors if case.problem.outputs else found.errors + math.inf
@@ -56,10 +62,16 @@ def estimate(case: NumericalCase, own: Trace, engine: str, threads: int | None) 
 
 
 class Estimator:
+    """The three methods of estimating errors: `from_finer`, `from_both_sides` and `from_coarser`, best first.
+
+    Constructing an estimator makes the coarser run that all three use.
+    """
+
     def __init__(self, samples: Samples, companions: Companions) -> None:
         self._samples, self._companions, self._resolutions = samples, companions, companions.resolutions
         self._coarsened = [one for one in self._resolutions.directions if self._resolutions.coarsens(one, -1)]
-        # The cells' shift of sources and regions can hide their other error, so it gets its own run if there is time.
+        # Sources and regions shift to fit the cells. That error can hide the discretisation error, so if the budget
+        # allows, the coarser run keeps their positions and the shift gets a run of its own.
         twice = 2 * companions.work(dict.fromkeys(self._coarsened, -1))
         self._apart = not self._resolutions.placement.is_exact and twice <= max(QUICK, SHARE * companions.work({}))
         self._coarse = companions.run(self._levels()) if self._coarsened else None
@@ -69,6 +81,7 @@ class Estimator:
         self._budget = max(QUICK, SHARE * companions.work({}))
 
     def _levels(self, **others: int) -> dict[str, float]:
+        """Return the levels of the coarser run, with any that are given in `others` replaced."""
         return {**dict.fromkeys([*self._coarsened, *[PLACES] * self._apart], -1), **others}
 
     @property
@@ -77,13 +90,15 @@ class Estimator:
 
     @property
     def _allowed(self) -> float:
-        """For a run that was foreseen to fit, and should not be lost for a little more."""
+        """The work limit of a run that was predicted to fit: the rest of the budget, and a margin for overruns."""
         return self._left + 0.2 * self._budget
 
     def _change(self, companion: Companion, base: Companion | None = None) -> Array:
+        """Return a companion's values minus those of `base`, which is by default the case's own run."""
         return self._samples.of(companion.trace) - (self._samples.of(base.trace) if base else self._samples.values)
 
     def from_finer(self) -> Found | None:
+        """Estimate the errors from one finer run in each direction. Return None if these fail or cost too much."""
         companions, directions, finer = self._companions, self._resolutions.directions, {}
         if self._coarse and sum(companions.work({one: 1}) for one in directions) > self._left:
             return None
@@ -99,7 +114,10 @@ class Estimator:
         return Found(errors, dict(zip(finer, np.abs(changes), strict=True)), method, other)
 
     def from_both_sides(self) -> Found | None:
-        """With one run that is a little finer in all directions. A mesh can only be halved."""
+        """Estimate the errors from the coarser run and from one run that is a little finer in all directions.
+
+        Return None if either run fails or costs too much, and on a mesh, whose cells can only be halved.
+        """
         coarse, companions, directions = self._coarse, self._companions, self._resolutions.directions
         if coarse is None or MESH in directions:
             return None
@@ -113,27 +131,33 @@ class Estimator:
         return Found(errors, self._shared_out(errors, further), method, coarse)
 
     def _shared_out(self, errors: Array, further: dict[str, Array]) -> dict[str, Array]:
-        """Among the directions, as each changes the coarser run."""
+        """Divide the errors among the directions, in proportion to how much each changes the coarser run."""
         sizes = further or {self._coarsened[0] if len(self._coarsened) == 1 else "": np.ones(len(errors))}
         whole = np.maximum(np.abs(list(sizes.values())).sum(axis=0), 1e-300)
         return {one: np.minimum(errors, 1e300) * (np.abs(size) / whole) for one, size in sizes.items()}
 
     def from_coarser(self) -> Found:
+        """Estimate the errors from coarser runs alone. They are infinite if a run that is needed fails."""
         coarse = self._coarse
         if coarse is None or (parts := self._unseen(coarse)) is None:
             unknown = np.full(len(self._samples.values), math.inf)
             return Found(unknown, {}, f"The case could not be run on other cells: {self._companions.failure}")
         further = self._further(coarse)
         errors = self._extrapolated(coarse, further)
-        if not (self._apart or self._resolutions.placement.is_exact):  # the two errors may have cancelled
+        # In a single coarser run, the shift of the sources and the discretisation error may have cancelled.
+        if not (self._apart or self._resolutions.placement.is_exact):
             errors = SAFETY * errors
         method = "From runs with cells and steps twice as long, since finer ones would have taken too long."
         return Found(errors + sum(parts.values()), self._shared_out(errors, further) | parts, method, coarse)
 
     def _unseen(self, coarse: Companion) -> dict[str, Array] | None:
-        """The errors that the coarser run shares with the given one, by their causes. None if a run for them fails."""
+        """Return, by cause, the errors that the coarser run has in common with the given one and so cannot show.
+
+        The causes are the shift of sources and regions, and directions that cannot be coarsened. Return None if a run
+        that measures them fails.
+        """
         companions, resolutions, parts, most = self._companions, self._resolutions, {}, NEEDED * self._budget
-        if self._apart:  # a coarser grid has exact places, while a coarser mesh shifts them twice as far
+        if self._apart:  # a coarser grid puts sources and regions exactly; a coarser mesh shifts them twice as far
             if (exact := companions.run(dict.fromkeys(self._coarsened, -1), most)) is None:
                 return None
             parts[PLACES] = (0.6 if MESH in self._coarsened else SAFETY) * np.abs(self._change(exact, coarse))
@@ -149,7 +173,10 @@ class Estimator:
         return parts
 
     def _further(self, coarse: Companion) -> dict[str, Array]:
-        """How each direction changes the coarser run if it is doubled once more; nothing, if that takes too long."""
+        """Return, by direction, how the coarser run changes when that direction is coarsened once more.
+
+        The result is empty if those runs fail or exceed the budget.
+        """
         companions, changes = self._companions, {}
         wanted = {one: self._levels(**{one: -2}) for one in self._coarsened if self._resolutions.coarsens(one, -2)}
         if sum(map(companions.work, wanted.values())) > self._left:
@@ -161,6 +188,7 @@ class Estimator:
         return changes
 
     def _extrapolated(self, coarse: Companion, further: dict[str, Array]) -> Array:
+        """Return the errors that `from_doubling` gives for the coarser run and the `further` changes."""
         samples, case = self._samples, self._resolutions.case
         nearby = samples.of_size(relative_changes(case, samples.own, coarse))
         whole = list(further.values()) if len(further) == len(self._coarsened) else []

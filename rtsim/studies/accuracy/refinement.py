@@ -1,4 +1,4 @@
-"""Choosing the next grid and steps, from the error that each direction leaves on the present ones."""
+"""The choice of the next grid and time steps, from the error that each direction contributes at the present ones."""
 
 import logging
 import math
@@ -19,14 +19,17 @@ from rtsim.studies.accuracy.companions import Companions
 from rtsim.studies.accuracy.richardson import grid_error, observed_order
 from rtsim.studies.accuracy.samples import Samples
 
-ALSO = 0.4  # of the largest direction's error: from here on, another is refined with it
-ROOM = 0.8  # of the machine's memory
-PATIENCE, GAIN = 3, 0.6  # so many refinements in a row must bring the error down to this share, or they end
+ALSO = 0.4  # a direction is refined too if its error is at least this fraction of the largest direction's
+ROOM = 0.8  # the fraction of the machine's memory that a run may take
+PATIENCE, GAIN = 3, 0.6  # stop unless PATIENCE refinements in a row cut the error to the fraction GAIN
 METHOD = "The sum over the directions of Roache's grid convergence index, each from three runs that differ in it alone."
 
 
 class Refinement:
-    """It is shown each run in turn, and then has the case to run `next`, or None."""
+    """The state of a refinement towards the relative error `wanted`.
+
+    Pass each finished run to `assess`. `next` is then the case to run next, or None if the refinement has ended.
+    """
 
     def __init__(self, case: NumericalCase, wanted: float, threads: int | None, tell: Callable[[str], None]) -> None:
         self._resolutions, self._wanted, self._threads, self._tell = Resolutions(case), wanted, threads, tell
@@ -36,11 +39,13 @@ class Refinement:
         self.next: NumericalCase | None = case
 
     def _fits(self, levels: Levels) -> bool:
+        """Return whether a run at these levels is expected to fit in memory."""
         site = self._resolutions.case.site
         needed = expected_memory(self._resolutions.cells(levels), site.chemistry, site.mesh.skewed)
         return needed <= ROOM * limits.installed_memory()
 
     def _trace(self, levels: Levels) -> Trace | None:
+        """Return the trace at these levels, running the case if needed; None if it fails or does not fit in memory."""
         if (key := tuple(levels.values())) not in self._traces:
             self._tell(f"Estimating the error, on {self._resolutions.cells(levels):,} cells")
             found = self._companions.run(levels) if self._fits(levels) else None
@@ -48,7 +53,11 @@ class Refinement:
         return self._traces[key]
 
     def _along(self, direction: str, samples: Samples) -> tuple[Array, Array]:
-        """Its error and its observed order: from two coarser levels if there are any, and else from finer ones."""
+        """Return the errors and observed orders for one direction, from three runs that differ in it alone.
+
+        The present run is one of the three. The other two are coarser as far as possible, and otherwise finer. If no
+        three runs succeed, the errors are infinite.
+        """
         level = self._levels[direction]
         for lowest in range(level - 2, level + 1):
             three, values = range(lowest, lowest + 3), []
@@ -62,6 +71,7 @@ class Refinement:
         return np.full(len(samples.values), np.inf), np.full(len(samples.values), np.nan)
 
     def assess(self, case: NumericalCase, own: Trace) -> Accuracy:
+        """Return the accuracy of the run that has just finished, and set the `next` case."""
         if not self._history:
             self._companions, self._longest = (
                 Companions(self._resolutions, own, "native", self._threads),
@@ -93,7 +103,10 @@ class Refinement:
         return accuracy
 
     def _go_on(self, shares: dict[str, float]) -> str:
-        """Set the `next` case, or else say why there is none."""
+        """Set the `next` case and return "", or return the reason why there is none.
+
+        `shares` has each direction's largest relative error among the values that are not yet accurate enough.
+        """
         indices = [math.inf if one["index"] is None else one["index"] for one in self._history]
         if len(indices) > PATIENCE and min(indices[-PATIENCE:]) >= GAIN * min(indices[:-PATIENCE]):
             return "the error has stopped falling. A value may have no limit, as at a point source or in a well's cell"

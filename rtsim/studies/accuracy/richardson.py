@@ -1,4 +1,7 @@
-"""Richardson's extrapolation and Roache's (1998) grid convergence index. A level is in proportion to the cells."""
+"""Richardson extrapolation and Roache's (1998) grid convergence index.
+
+A level is a measure of resolution, proportional to the number of cells along an axis.
+"""
 
 from collections.abc import Sequence
 
@@ -6,11 +9,14 @@ import numpy as np
 
 from rtsim.arrays import Array
 
-SAFETY = 1.25  # Roache's, for three grids
+SAFETY = 1.25  # Roache's factor of safety for three grids
 
 
 def observed_order(levels: Sequence[float], values: Sequence[Array]) -> Array:
-    """The p in exact + C/level^p through the last three levels; NaN where they do not approach from one side."""
+    """Return the order p of value = exact + C/level^p, fitted through the last three levels.
+
+    The order is limited to the range 0.2 to 6. It is NaN where the values do not change monotonically.
+    """
     first, second = values[-2] - values[-3], values[-1] - values[-2]
     orders = np.linspace(0.2, 6, 59)
     coarse, middle, fine = (float(level) ** -orders for level in levels[-3:])
@@ -19,9 +25,10 @@ def observed_order(levels: Sequence[float], values: Sequence[Array]) -> Array:
 
 
 def grid_error(levels: Sequence[float], values: Sequence[Array]) -> Array:
-    """Richardson's estimate for the finest level, at the observed order but within 1 and 2.
+    """Return the absolute error of the finest level: Richardson's estimate times the factor of safety.
 
-    The step before counts too, in case the last two levels agree by chance.
+    The observed order is limited to the range 1 to 2. In case the last two levels agree by chance, the error is at
+    least what the change between the two levels before gives at second order.
     """
     order = np.clip(np.nan_to_num(observed_order(levels, values), nan=1.0), 1, 2)
     coarse, middle, fine = levels[-3:]

@@ -1,4 +1,4 @@
-"""`refine`: ordinary runs on ever finer cells and steps, each of which replaces the one before in the folder."""
+"""`rtsim refine`: ordinary runs on ever finer cells and steps, each of which replaces the one before in the folder."""
 
 import re
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from rtsim.results.reading import Results
 from rtsim.studies.accuracy.refinement import Refinement
 from rtsim.studies.single import Judge
 
-FINEST = 1e-4
+FINEST = 1e-4  # the smallest relative error that may be asked for
 
 
 def refine(
@@ -77,6 +77,7 @@ def refine(
 
 
 def _share(given: float | str) -> float:
+    """Parse an accuracy like "5%" or 0.05, and return it as a fraction."""
     written = re.fullmatch(r"\s*(\d*[.,]?\d+(?:e-?\d+)?)\s*(%?)\s*", str(given))
     share = float(written[1].replace(",", ".")) / (100 if written[2] else 1) if written else 0.0
     if not FINEST <= share < 1:

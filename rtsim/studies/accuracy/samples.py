@@ -1,4 +1,4 @@
-"""The values whose errors are estimated, as one vector that any run of the case can fill."""
+"""The values whose errors are estimated, laid out as one vector that any run of the case can fill."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -13,15 +13,20 @@ from rtsim.results.accuracy import OUTCOME, PEAK, Accuracy, Key, Value
 from rtsim.results.numerical.traces import Trace
 from rtsim.results.tables import shown_time
 
-BAND_POINTS = 300
-SMALL = 0.01  # of a variable's largest observed value: smaller ones count as this much
-TRACE = 1e-6  # the same, of its largest value anywhere in the model
-WINDOW = 0.1
-NOISE = 1e-9  # of a value, or of that largest one: the least error, which is the solvers' rounding
+BAND_POINTS = 300  # the most time steps at which the error band of a curve is sampled
+SMALL = 0.01  # errors are relative to at least this fraction of a variable's largest observed value
+TRACE = 1e-6  # errors are also relative to at least this fraction of the variable's largest value in the model
+WINDOW = 0.1  # the half-width of the window in `spread`, as a fraction of the time
+NOISE = 1e-9  # the least error (the solvers' rounding), as a fraction of the value or of the largest in the model
 
 
 class Samples:
-    """Each curve at the output times and at some of the run's own steps; then its peak; then the outcomes."""
+    """The layout of the vector of values, and those `values` for the run `own` whose error is wanted.
+
+    The vector holds each observed curve at `times`, which are the output times and some of the run's own steps; then
+    the peak of each curve; then the outcomes. `sizes` are the denominators of the relative errors. `counted` marks the
+    values by which the run's accuracy is judged, and `of_species` those that belong to a species' curve.
+    """
 
     def __init__(self, case: NumericalCase, own: Trace) -> None:
         self.own, self._unit, self._keys = own, case.site.document.units.time, list(own.curves)
@@ -39,11 +44,11 @@ class Samples:
             largest[kind] = np.fmax.reduce(np.abs(curve[self._places]), initial=largest.get(kind, 0.0))
         scales = np.array([own.scales.get(key, 0.0) for key in self._keys])
         floors = np.maximum([SMALL * largest[key[1], own.units[key]] for key in self._keys], TRACE * scales)
-        # What is far below its target needs no more digits.
+        # An outcome far below its target need not be accurate, so its size is at least a fraction of the target.
         of_rows = dict(zip(self._keys, floors, strict=True))
         least = [max(SMALL * abs(one.target or 0.0), of_rows.get(one.row[1:], 0.0)) for one in own.outcomes]
         self.sizes = np.fmax(np.abs(self.values), self._joined(floors, least))
-        # These are logarithms, so an error of 0.05 counts as 5% whatever their value.
+        # pH and saturation indices are logarithms, so an error of 0.05 counts as 5% whatever their value.
         logarithms = np.array([key[1] == "pH" or key[1].startswith("SI:") for key in self._keys], dtype=bool)
         self.sizes[
             self._joined(logarithms, [one.row[1:] in compress(self._keys, logarithms) for one in own.outcomes]) > 0
@@ -53,32 +58,39 @@ class Samples:
         species = case.site.document.species
         self.of_species = self._joined(np.array([key[1] in species for key in self._keys]), np.zeros(len(outcomes))) > 0
 
-        # The rows of a stream include places along it, which jump. Its standards and the risks are among the outcomes.
+        # Of the curves, only the case's observations count: a stream's rows include positions along it, which can
+        # jump between runs. The stream's standards and the risks count through the outcomes.
         self.counted = np.zeros(len(self.values), dtype=bool)
         counted, observed = self._parts(self.counted), np.array([name in case.probes for name, _ in self._keys], bool)
         self._varies = np.array([np.ptp(own.curves[key][1]) > 0 for key in self._keys], dtype=bool)
         counted[0][:, self._places], counted[1][:], counted[2][:] = observed[:, None], observed & self._varies, True
-        counted[2][:] = [not one.level for one in own.outcomes]  # a time to a target has its error from its curve's
+        counted[2][:] = [not one.level for one in own.outcomes]  # a time to a target takes its error from its curve
         self.counted &= np.isfinite(self.values)
 
     def _shown(self, seconds: float | None) -> float | None:
         return shown_time(seconds, self._unit.size.value)
 
     def _parts(self, vector: Any) -> tuple[Any, Any, Any]:
+        """Split a vector into views of its curves (by curve and time), its peaks and its outcomes."""
         curves, peaks, outcomes = np.split(vector, len(self._keys) * np.array([len(self.times), len(self.times) + 1]))
         return curves.reshape(-1, len(self.times)), peaks, outcomes
 
     def _joined(self, by_curve: Array, by_outcome: Any) -> Array:
+        """Build a vector from one number for each curve, used at all its times and its peak, and one per outcome."""
         return np.concatenate([np.repeat(by_curve, len(self.times)), by_curve, by_outcome])
 
     def of(self, trace: Trace) -> Array:
+        """Return the vector of values for any run of the case. A missing curve is NaN, and a time to a target is 0."""
         curves = [trace.curves.get(key, (np.zeros(1), np.full(1, np.nan))) for key in self._keys]
         along = [np.interp(self.times, times, values) for times, values in curves]
         outcomes = [0.0 if one.level else value for one, value in zip(trace.outcomes, trace.values, strict=True)]
         return np.concatenate([*along, [np.fmax.reduce(values) for _, values in curves], outcomes])
 
     def spread(self, errors: Array) -> Array:
-        """Each error of a curve, raised to the largest within a tenth of its time, but scaled to a lower value."""
+        """Return the errors, with each one on a curve raised to the largest within ±10% of its time.
+
+        An error that is taken from a larger value is first scaled down by the ratio of the two values.
+        """
         result, sizes = errors.copy(), np.abs(self._parts(self.values)[0]) + 1e-300
         curves, spread = self._parts(errors)[0], self._parts(result)[0]
         for at, time in enumerate(self.times):
@@ -87,17 +99,25 @@ class Samples:
         return result
 
     def of_size(self, shares: Iterable[tuple[Key, float]]) -> Array:
-        """Errors that are these shares of the curves' last values, or of any that are lower."""
+        """Return a vector of absolute errors, from a relative error for each curve.
+
+        The relative error multiplies the magnitude of each value, or of the curve's last value if that is smaller.
+        Outcomes get zero.
+        """
         known, curves = dict(shares), np.abs(self._parts(self.values)[0])
         by_curve, nothing = np.array([known.get(key, 0.0) for key in self._keys]), np.zeros(len(self.own.outcomes))
         return self._joined(by_curve, nothing) * np.minimum(np.abs(self.values), self._joined(curves[:, -1], nothing))
 
     def shares(self, errors: Array) -> Array:
-        """The relative errors of the values that count, and zero for the rest."""
+        """Return the relative errors of the values that are `counted`, and zero for the rest."""
         return np.divide(errors, self.sizes, out=np.zeros(len(errors)), where=self.counted & (self.sizes > 0))
 
     def accuracy(self, errors: Array, parts: Mapping[str, Array], method: str, runs: list[dict[str, Any]]) -> Accuracy:
-        """`parts` are in proportion to what each direction adds to the `errors`."""
+        """Build the run's `Accuracy` from the vector of absolute `errors`.
+
+        `parts` has, for each direction of refinement, a vector proportional to its contribution to the errors; the
+        largest is named as a value's cause. `method` and `runs` say how the errors were found.
+        """
         errors = np.where(np.isnan(errors), np.inf, np.maximum(errors, self.noise))
         curves, peaks, outcomes = self._parts(np.arange(len(errors)))
         shown = self.values.copy()
@@ -105,7 +125,7 @@ class Samples:
             if one.row[0] != "observation" or one.row[1:] not in self.own.curves or one.take == "lowest":
                 continue
             row = self._keys.index(one.row[1:])
-            if one.level:  # the times at which the edges of the curve's band get there
+            if one.level:  # the error follows from the times at which the edges of the error band meet the target
                 edges = (self.values[curves[row]] + sign * errors[curves[row]].clip(0, 1e300) for sign in (-1, 0, 1))
                 first, middle, last = (one.level.kept_from(self.times, edge) for edge in edges)
                 shown[at], errors[at] = value, max(0.0 if end == middle else abs(end - middle) for end in (first, last))

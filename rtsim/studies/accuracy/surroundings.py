@@ -1,4 +1,4 @@
-"""How the last fields of a run differ from those of another: round its observations, and where they differ most."""
+"""Differences between the final fields of two runs: around the observation points, and where they are largest."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -13,12 +13,15 @@ from rtsim.results.accuracy import PEAK, Key, Value
 from rtsim.results.numerical.traces import Trace
 from rtsim.studies.accuracy.companions import Companion
 
-REACH = 1.5  # cells to each side
+REACH = 1.5  # cell widths from an observation to the points that are sampled on each side of it
 MOST_POINTS = 100
 
 
 def relative_changes(case: NumericalCase, own: Trace, other: Companion) -> Iterator[tuple[Key, float]]:
-    """Of each species, at a few points round each point that is observed."""
+    """Yield the relative difference between the two runs around each point observation, for each species.
+
+    The final fields are sampled on both sides of the observation, along each axis that has more than one cell.
+    """
     domain, species = case.site.domain, list(case.site.document.species)
     probes = ((name, one) for name, one in case.probes.items() if isinstance(one, PointProbe) and species)
     widths = domain.boxes[1] - domain.boxes[0]
@@ -36,7 +39,7 @@ def relative_changes(case: NumericalCase, own: Trace, other: Companion) -> Itera
 
 
 def most_changed(case: NumericalCase, own: Trace, other: Companion, value: Value) -> int:
-    """The cell round which the runs differ most, in the field that a value is read from."""
+    """Return the index of the cell around which the two runs differ most, in the field that `value` is read from."""
     variable = value.variable.removesuffix(PEAK)
     of_pool = variable in ("area", "volume") or variable.startswith("napl")
     names = getattr(case.probes.get(value.name), "species", variable), "napl_saturation" * of_pool, "head"

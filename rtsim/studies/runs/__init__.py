@@ -1,1 +1,1 @@
-"""What all studies share: their plan, one run, many runs, and the folder that they leave."""
+"""The machinery that all studies share: the plan, a single run, parallel runs, and the results folder."""

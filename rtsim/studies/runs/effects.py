@@ -1,4 +1,4 @@
-"""Parameters that change nothing, which would make a study look more certain than it is."""
+"""Detection of parameters that change no result, which would make a study look more certain than it is."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -8,12 +8,15 @@ from rtsim.case.parameters import Parameter
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.trial import COMPLETE, Trial
 
-SAME = 1e-7  # as a share of a value: what the solvers' rounding may change
+SAME = 1e-7  # results that differ by less than this relative amount are equal, up to the solvers' rounding
 
 
 def has_effect(plan: Plan, parameter: Parameter) -> bool | None:
-    """Judged by the runs so far that differ in it alone; None if there are none."""
-    first: dict[str, tuple[object, list[float]]] = {}  # by the values of all else
+    """Return whether a parameter changes any outcome or any modelled counterpart of a measurement.
+
+    The test compares the complete runs so far that differ in this parameter alone. Return None if there are none.
+    """
+    first: dict[str, tuple[object, list[float]]] = {}  # keyed by the other parameters' values and the seeds
     compared = False
     for point, trial in (one for one in plan.done if one[1].status == COMPLETE):
         values = {name: point.values.get(name, one.best) for name, one in plan.parameters.items()}
@@ -27,12 +30,13 @@ def has_effect(plan: Plan, parameter: Parameter) -> bool | None:
 
 
 def try_each(plan: Plan, parameters: Sequence[Parameter], run: Callable[[Sequence[Point]], list[Trial]]) -> None:
-    """Run each parameter alone at its ends, as far as that is needed to see whether it has an effect."""
+    """Run each parameter alone at the ends of its range, skipping those that are already known to have an effect."""
     for end in (-1, 0):
         run([Point({one.name: one.ends[end]}) for one in parameters if not has_effect(plan, one)])
 
 
 def without_effect(plan: Plan) -> Iterator[str]:
+    """Yield a warning for each parameter that was varied alone and changed no result."""
     for one in plan.parameters.values():
         if has_effect(plan, one) is False:
             yield (

@@ -1,4 +1,4 @@
-"""The runs that a study has finished, kept so that it can go on after an interruption."""
+"""The journal of a study's finished runs, from which it resumes after an interruption."""
 
 import hashlib
 import json
@@ -10,6 +10,8 @@ from rtsim.version import __version__
 
 
 def digest(value: Any) -> str:
+    """Return a short hash of a value's JSON form."""
+
     def plain(one: Any) -> str:
         return hashlib.sha256(one).hexdigest() if isinstance(one, bytes) else str(one)
 
@@ -17,7 +19,11 @@ def digest(value: Any) -> str:
 
 
 class Journal:
-    """One file for each model, since a result holds only for the case, the files and the version that gave it."""
+    """The results of finished runs, keyed by the digest of each run's item and appended to a JSON Lines file.
+
+    Each `model` has its own file, since a result holds only for the case, input files and version that gave it. With no
+    folder, the results are kept in memory only. `earlier` holds the keys that were read from the file.
+    """
 
     def __init__(self, folder: Path | None, model: Any) -> None:
         self._path = folder / f"finished-{digest([__version__, model])}.jsonl" if folder else None
@@ -26,7 +32,7 @@ class Journal:
             try:
                 self.results.update(json.loads(line))
             except (ValueError, TypeError):
-                continue  # cut short by a kill or a full disk
+                continue  # the line was cut short by a killed process or a full disk
         self.earlier = frozenset(self.results)
 
     def _lines(self) -> list[bytes]:
@@ -39,7 +45,10 @@ class Journal:
                 file.write("\n" + json.dumps(results))
 
     def own_files(self) -> list[str]:
-        """Its name, for the folder's record. With any line that is not a study's own, it may hold the user's work."""
+        """Return the journal's file name in a list, for the folder's record of the files that rtsim wrote.
+
+        The list is empty if any line is not as a study writes it, since the file may then hold the user's work.
+        """
         try:
             own = all(not line or json.dumps(dict(json.loads(line))).encode() == line for line in self._lines())
         except (ValueError, TypeError):

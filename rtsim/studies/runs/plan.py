@@ -1,4 +1,4 @@
-"""What a study will vary and follow, checked before any run."""
+"""The parameters that a study varies and the outcomes that it follows, checked before any run."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -26,13 +26,19 @@ QUICK_TO_BUILD = 20_000  # cells; a larger case is only checked against the sche
 
 
 class Point(NamedTuple):
-    """A run to be done."""
+    """One run to be done, as a point in parameter space."""
 
     values: Mapping[str, Any]  # by parameter; the others have their best estimates
-    seeds: Mapping[str, int] = {}  # by key
+    seeds: Mapping[str, int] = {}  # of random fields, by key path
 
 
 class Plan:
+    """A case with its parameters and outcomes, and the runs that are `done` so far.
+
+    With `reviewed`, every run gets the review's checks; otherwise only the run with the case's own values does. `quick`
+    is true for a screening case.
+    """
+
     def __init__(self, source: Case | str | PathLike[str], reviewed: bool = False) -> None:
         self._reviewed = reviewed
         self.case = case = source if isinstance(source, Case) else load(source)
@@ -45,6 +51,7 @@ class Plan:
         self.quick = not isinstance(case, NumericalCase)
 
     def _check_names(self) -> None:
+        """Check that outcomes have unique column names, and that each parameter or outcome referred to exists."""
         study, names = self.case.study, [one.name for one in self.outcomes]
         for name in names:
             if name in self.parameters or names.count(name) > 1 or name in ("run", "status", "note", "kept", "varied"):
@@ -59,10 +66,14 @@ class Plan:
                 raise Fault(f"parameters.{name}.trends.{outcome}", f"is not an outcome; {suggestion(outcome, names)}")
 
     def refuse(self, key: str, message: str) -> CaseError:
+        """Return the CaseError for a fault at a key path, for the caller to raise."""
         return CaseError(f"{self.case.path or 'case'}: {key}: {message}")
 
     def chosen(self, table: str, needed: bool = True) -> list[Parameter]:
-        """Those of a kind of study."""
+        """Return the parameters that the study table `table`, such as "sweep", selects; by default, all of them.
+
+        If there are none and they are `needed`, raise CaseError.
+        """
         names = getattr(self.case.study, table).parameters
         chosen = [self.parameters[name] for name in dict.fromkeys(self.parameters if names is None else names)]
         if needed and not chosen:
@@ -77,7 +88,10 @@ class Plan:
             raise self.refuse("outcomes", "is missing, and the case observes nothing; add an observation")
 
     def check_ranges(self, parameters: Sequence[Parameter]) -> None:
-        """The case must be valid with each at its ends. This also reads any files that they name."""
+        """Check that the case is valid with each parameter at the ends of its range and at its listed values.
+
+        This also adds to `files` any input files that those values name.
+        """
         case = self.case
         large = isinstance(case, NumericalCase) and case.site.mesh.size > QUICK_TO_BUILD
         for one in parameters:
@@ -95,13 +109,17 @@ class Plan:
 
     @property
     def laws(self) -> Laws:
-        """All that a run may name: those of the case, and any that its parameters' values mention."""
+        """The laws that a run may need: those of the case, and any that the parameters' values mention."""
         mentioned = set(re.findall(r"\w+", repr(self.case.tables.get("parameters"))))
         further = available() if not self.quick and mentioned & set(KEYS.values()) else {}
         return {key: law for key, law in further.items() if law.name in mentioned} | dict(definitions(self.case.laws))
 
     def law_versions(self) -> list[Any]:
-        """The code, since runs have other parameters; and the numbers, which also follow what that code reads."""
+        """Return fingerprints of the user's laws, for the key of the journal; nothing if all laws are built in.
+
+        The code is fingerprinted because the runs call it with other parameters. The values that it computes are
+        fingerprinted too, because they also reflect any data that the code reads.
+        """
         code = [fingerprint(law) for law in self.laws.values() if not law.built_in]
         return [code, law_records(load_variant(self.case, {}).laws)] if code else []
 
@@ -116,6 +134,7 @@ class Plan:
         return Runner(try_run, self.job, where, self.quick)
 
     def changes(self, point: Point) -> dict[str, Any]:
+        """Return the changes to the case, by key path, that a point stands for."""
         parts = (self.parameters[name].changes(value) for name, value in point.values.items())
         return {key: value for part in parts for key, value in part.items()} | dict(point.seeds)
 

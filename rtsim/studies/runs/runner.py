@@ -1,4 +1,4 @@
-"""Many runs, each done once: here, in other processes, or on a cluster."""
+"""Execution of many runs, none of them twice: in this process, in other processes, or on a cluster."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -12,14 +12,14 @@ from rtsim.simulation import cores
 from rtsim.studies.runs.journal import Journal, digest
 from rtsim.studies.runs.workers import Batch, Cluster, Processes, Work, do_batch
 
-BATCH = 0.15  # s of quick runs that go together
-WORTH_A_PROCESS = 3.0  # s of work: another process takes about half that to start
+BATCH = 0.15  # s: quick runs are grouped into batches that take about this long
+WORTH_A_PROCESS = 3.0  # s: the least work for which processes are started; starting one takes about half of this
 MOST_WORKERS = 256
 
 
 @dataclass(frozen=True)
 class Where:
-    """The options that all studies have."""
+    """The options that all studies share: where the runs are done, and a callback for progress."""
 
     workers: int | None = None
     scheduler: str | None = None
@@ -33,14 +33,17 @@ class Where:
 
 
 class Runner(AbstractContextManager):
+    """An executor that calls `work(shared, item)` for many items, and reuses the results in its journal."""
+
     def __init__(self, work: Work, shared: Any, where: Where, quick: bool) -> None:
-        """`quick` work is formulas, which go in batches and cannot crash a process."""
+        """Prepare the workers. `quick` marks work by formulas, which is batched and cannot crash a process."""
         self._work, self._shared, self._where, self._quick = work, shared, where, quick
         self._cluster = Cluster(work, shared, where.scheduler) if where.scheduler is not None else None
         self._processes: Processes | None = None
         self.journal, self.resumed, self._done = Journal(None, None), False, 0
 
     def keep_in(self, folder: Path, model: Any) -> None:
+        """Keep the journal in `folder`, and load the results that it already holds for the same `model`."""
         self.journal = Journal(folder, model)
 
     def __exit__(self, *_: Any) -> None:
@@ -48,12 +51,12 @@ class Runner(AbstractContextManager):
             workers.close()
 
     def run(self, items: Sequence[Any]) -> list[dict[str, Any] | None]:
-        """In their order; None for one whose process died."""
+        """Return the result of each item, in the items' order. The result is None if the item's process died."""
         keys, known = [digest(item) for item in items], self.journal.results
         waiting = [pair for pair in dict(zip(keys, items, strict=True)).items() if pair[0] not in known]
         total, size, seconds = self._done + len(waiting), 1, float("inf")
         self.resumed |= not self.journal.earlier.isdisjoint(keys)
-        if self._quick and waiting and self._cluster is None:  # the first shows how long they take
+        if self._quick and waiting and self._cluster is None:  # time two items here, to choose the batch size
             for _ in range(min(len(waiting), 2)):
                 started, (key, item) = time.perf_counter(), waiting.pop(0)
                 result = do_batch(self._work, self._shared, {key: item})
@@ -68,6 +71,7 @@ class Runner(AbstractContextManager):
         return [known.get(key) for key in keys]
 
     def _local(self, seconds: float) -> Processes:
+        """Return the local workers for work that is expected to take `seconds`. Short work stays in this process."""
         count = self._where.workers or cores()
         if count == 1 or (self._processes is None and self._where.workers is None and seconds < WORTH_A_PROCESS):
             return Processes(self._work, self._shared, 1, helping=True)
@@ -75,6 +79,7 @@ class Runner(AbstractContextManager):
         return self._processes
 
     def _keep(self, results: Batch, total: int) -> None:
+        """Add a batch's results to the journal, and report the progress."""
         self.journal.add({key: one for key, one in results.items() if one is not None})
         self._done += len(results)
         if self._where.progress is not None:

@@ -1,4 +1,4 @@
-"""The frame of a study of one case: its runs, its folder, its tables and its report."""
+"""The framework of a study of one case: its runs, results folder, tables and report."""
 
 import re
 from collections import Counter
@@ -23,11 +23,11 @@ from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.runner import Where
 from rtsim.studies.runs.trial import COMPLETE, Trial
 
-MOST_FAILURES = 50  # that a report lists
+MOST_FAILURES = 50  # the most failed runs that a report lists
 
 
 def open_study(folder: ResultsFolder, kind: str, title: str) -> None:
-    """What every results folder has."""
+    """Give a study's folder the summary keys and the empty tables that every results folder has."""
     folder.summary |= {"title": title, "engine": "study", "study": kind, "cells": 0, "steps": 0}
     folder.summary |= {"minimum_concentration": 0.0, "balance_error": {}, "tables": [], "warnings": []}
     TableWriter(folder.draft / "observations.csv", *OBSERVATIONS).close()
@@ -35,6 +35,7 @@ def open_study(folder: ResultsFolder, kind: str, title: str) -> None:
 
 
 def write_table(folder: ResultsFolder, name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a CSV table into the folder's draft, and list it in the summary."""
     with closing(TableWriter(folder.draft / name, *header)) as table:
         for row in rows:
             table.add(*row)
@@ -42,13 +43,18 @@ def write_table(folder: ResultsFolder, name: str, header: Sequence[str], rows: I
 
 
 def shown(value: Any) -> str | float:
-    """A parameter's value, for a table."""
+    """Return a parameter's value as a table shows it: a float unchanged, and anything else as text."""
     from rtsim.reports.layout import written
 
     return value if isinstance(value, float) else written(value)
 
 
 class Study(ExitStack):
+    """A context manager that opens a study's runner, results folder and journal of finished runs.
+
+    `kind` names the study, such as "sweep". `writes` lists the files that it will add to the folder.
+    """
+
     def __init__(
         self,
         plan: Plan,
@@ -63,7 +69,7 @@ class Study(ExitStack):
         self.plan, self._kind, self._where, self._writes, self._report = plan, kind, where, writes, report
         self._accuracy = accuracy
         self.path = Path(out if out is not None else plan.case.folder(kind))
-        self._trials: list[tuple[str, Trial]] = []  # all that its tables list
+        self._trials: list[tuple[str, Trial]] = []  # every run that the tables list, with its label
 
     def __enter__(self) -> Self:
         case, job = self.plan.case, self.plan.job
@@ -76,7 +82,7 @@ class Study(ExitStack):
             open_study(self.folder, self._kind, case.title)
             self.summary, self.warnings = self.folder.summary, self.folder.summary["warnings"]
             self.warnings += case.warnings
-            # A target or a measured value changes no run.
+            # The journal's key omits the outcomes' targets and measured values, since they do not change a run.
             model = [job.tables, job.files, job.reviewed, [astuple(one)[1:5] for one in job.outcomes]]
             model += [one.level for one in job.outcomes if one.level]
             self.runner.keep_in(self.path, model + self.plan.law_versions())
@@ -87,7 +93,10 @@ class Study(ExitStack):
         return self.plan.run(self.runner, points)
 
     def need(self, trial: Trial, what: str) -> Findings:
-        """The review of a run that the study cannot do without."""
+        """Return the review of a run that the study cannot do without, or raise ConvergenceError if it failed.
+
+        `what` names the run in the error message.
+        """
         if trial.status != COMPLETE:
             raise ConvergenceError(f"{self.plan.case.path or 'case'}: {what} has failed: {trial.note}")
         return trial.review or Findings([], [])
@@ -100,6 +109,10 @@ class Study(ExitStack):
         trials: Sequence[Trial],
         more: Mapping[str, Sequence[Any]],
     ) -> None:
+        """Write the table `name`, with the parameters, outcomes and status of each run, and warn of failed runs.
+
+        `more` maps the headings of further columns to their values by run.
+        """
         seeds = list(points[0].seeds) if points else []
         header = ["run", *(one.heading for one in parameters), *seeds, *(one.heading for one in self.plan.outcomes)]
         rows = (
@@ -129,9 +142,11 @@ class Study(ExitStack):
         contents: Callable[[], tuple[list[Any], dict[str, list[Any]]]],
         reviewed: Case | None = None,
     ) -> None:
-        """The `contents` are the statements of its answer and its sections, which are made only for a report.
+        """Add the warnings, the numerical error and the review to the summary, and write the report if asked to.
 
-        The `reviewed` case is the study's own, unless another is given.
+        `contents` returns the statements of the report's answer and its sections, and is called only for a report.
+        `facts` are rows for the table that describes the study. `reviewed` is the case whose error is estimated and
+        which the review describes; the default is the study's own case.
         """
         self.warnings += [*without_effect(self.plan), *self._of_runs()]
         if self._accuracy and isinstance(best := reviewed or self.plan.case, NumericalCase):
@@ -160,7 +175,10 @@ class Study(ExitStack):
         write_page(self.folder.draft / "report.html", title, answer, parts, self.plan.case)
 
     def _of_runs(self) -> Iterator[str]:
-        """Each kind of warning once, whatever its numbers."""
+        """Yield the ten most frequent warnings of the runs, each with its count and its first occurrence.
+
+        Warnings that differ only in their numbers count as one. Those that the case itself gives are left out.
+        """
 
         def kind(text: str) -> str:
             return re.sub(r"[-\d.,e+]*\d", "", text)

@@ -1,4 +1,4 @@
-"""One run of a study. It needs no file, and gives back only numbers and words."""
+"""One run of a study. It reads no input from disk and returns only plain data, so any worker can do it."""
 
 import math
 import tempfile
@@ -29,23 +29,31 @@ COMPLETE = "complete"
 
 @dataclass(frozen=True)
 class Job:
+    """The data that all runs of a study share: the case's tables, its input files, its outcomes and its laws."""
+
     tables: dict[str, Any]
     files: dict[str, bytes]
     outcomes: list[Outcome]
-    reviewed: bool  # whether all runs are; else only that with no changes
+    reviewed: bool  # whether every run is reviewed; otherwise only the run with no changes is
     laws: Packed
 
 
 class Trial(NamedTuple):
-    status: str  # or "invalid", "not converged" or "crashed"
-    note: str
-    values: list[float]  # of the outcomes; NaN unless it is complete
-    pairs: list[Pair]
+    """The result of one run."""
+
+    status: str  # "complete", "invalid", "not converged" or "crashed"
+    note: str  # why the run failed
+    values: list[float]  # of the outcomes; NaN unless the run is complete
+    pairs: list[Pair]  # measured and modelled values
     warnings: list[str]
     review: Findings | None
 
     @classmethod
     def of(cls, result: dict[str, Any] | None, outcomes: list[Outcome]) -> "Trial":
+        """Build a trial from a result of `try_run`, or from None if the run's process died.
+
+        Each outcome that has a measured value adds to the `pairs`.
+        """
         result = result or {"status": "crashed", "note": "Its process died, perhaps for lack of memory."}
         values, review = result.get("values", [math.nan] * len(outcomes)), result.get("review")
         pairs = [Pair(*one) for one in result.get("pairs", ())]
@@ -56,10 +64,14 @@ class Trial(NamedTuple):
         return cls(result["status"], result.get("note", ""), values, pairs, result.get("warnings", []), findings)
 
 
-More = Callable[[Recorder | ScreeningCase], dict[str, Any]]  # further results, from a run that has just ended
+More = Callable[[Recorder | ScreeningCase], dict[str, Any]]  # extracts further results from a finished run
 
 
 def try_run(job: Job, changes: dict[str, Any], more: More | None = None) -> dict[str, Any]:
+    """Run the job's case with `changes`, given by key path, and return the results as a dictionary.
+
+    A run that fails returns only its status and a note. Only OSError and MemoryError are raised.
+    """
     try:
         with pinned(unpack(job.laws)):
             case = load_sent(job.tables, job.files, changes)
@@ -71,13 +83,14 @@ def try_run(job: Job, changes: dict[str, Any], more: More | None = None) -> dict
         status = "invalid" if isinstance(error, CaseError) else "not converged"
         return {"status": status, "note": " ".join(line.removeprefix("case: ") for line in str(error).split("\n"))}
     except (OSError, MemoryError):
-        raise  # the machine's fault, and no result to keep
-    except Exception as error:  # whatever it is, this run has failed, and the others go on
+        raise  # a fault of the machine must not be recorded as the result of this run
+    except Exception as error:  # any other error fails this run only, and the study goes on
         return {"status": "crashed", "note": "".join(traceback.format_exception_only(error)).strip()}
     return {"status": COMPLETE, "values": values, "pairs": pairs, "warnings": warnings, "review": findings} | further
 
 
 def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool, more: More) -> tuple:
+    """Evaluate a screening case. Return its outcomes, measured pairs, warnings, review and further results."""
     readings = case.readings()
     warnings = screening_warnings(case, readings, thorough=review)
     findings = screening_findings(case, readings) if review else None
@@ -85,6 +98,7 @@ def _screening(case: ScreeningCase, outcomes: list[Outcome], review: bool, more:
 
 
 def _numerical(case: NumericalCase, outcomes: list[Outcome], review: bool, more: More) -> tuple:
+    """Solve a numerical case on one thread, and return the same five parts as `_screening`."""
     with tempfile.TemporaryDirectory() as folder, Recorder(case, Path(folder), "native", outcomes, False) as one:
         with explained(case), closing(solve(case, 1)) as snapshots:
             for snapshot in snapshots:

@@ -1,4 +1,4 @@
-"""A Latin hypercube, the worst case, and the decisions that follow from them."""
+"""Latin hypercube sampling, the worst case, and the decisions on targets that follow from both."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,13 +20,17 @@ HEADS = ("head", "pressure_head")
 
 
 def seed_keys(plan: Plan, parameters: Sequence[Parameter]) -> list[str]:
-    """Of the random fields that each run draws anew."""
+    """Return the key paths of the seeds of the random fields that each run draws anew.
+
+    A seed that is itself one of the parameters is left out.
+    """
     fields = plan.case.tables.get("random", {}) if plan.case.study.ensemble.fields else {}
     keys = [joined(joined("random", name), "seed") for name in fields]
     return [key for key in keys if not any(key in one.keys for one in parameters)]
 
 
 def hypercube(plan: Plan, parameters: Sequence[Parameter]) -> list[Point]:
+    """Return the points of a seeded Latin hypercube, each with its own seeds for the random fields."""
     from scipy.stats import qmc
 
     settings, keys = plan.case.study.ensemble, seed_keys(plan, parameters)
@@ -41,7 +45,7 @@ def hypercube(plan: Plan, parameters: Sequence[Parameter]) -> list[Point]:
 
 
 def is_kept(plan: Plan, trial: Trial) -> bool:
-    """Whether a complete run is near enough to the measurements."""
+    """Return whether a run is complete and near enough to the measurements to count in an ensemble's statistics."""
     case, settings = plan.case, plan.case.study.ensemble
     length = case.site.length if isinstance(case, NumericalCase) else 1.0
 
@@ -58,7 +62,11 @@ def is_kept(plan: Plan, trial: Trial) -> bool:
 
 
 class Extremes(NamedTuple):
-    """The best estimate first; each parameter at its ends; and for each target, all at their worse ends."""
+    """The runs that search for the worst case.
+
+    The best estimate comes first, then each parameter alone at each of its ends, and then for each target a run with
+    all parameters at their worse ends. `purposes` says what each run varies.
+    """
 
     points: list[Point]
     trials: list[Trial]
@@ -66,6 +74,7 @@ class Extremes(NamedTuple):
 
 
 def extremes(plan: Plan, parameters: Sequence[Parameter], run: Run) -> Extremes:
+    """Do the runs that search for the worst case. If no outcome has a target, only the best estimate is run."""
     targets = [(place, one) for place, one in enumerate(plan.outcomes) if one.target is not None]
     ends = [(one.name, value) for one in parameters for value in one.ends] if targets else []
     points = [Point({}), *(Point({name: value}) for name, value in ends)]
@@ -83,7 +92,11 @@ def extremes(plan: Plan, parameters: Sequence[Parameter], run: Run) -> Extremes:
 
 
 def decisions(plan: Plan, limits: Extremes, trials: Sequence[Trial]) -> list[Decision]:
-    """`trials` are those of the hypercube, if it was run."""
+    """Return the decision on each outcome that has a target.
+
+    `trials` are the runs of the Latin hypercube, and are empty if it was not run. The worst case is the worst of all
+    runs. The percentile is taken over the kept runs: once without the failed runs, and once with them as the worst.
+    """
     level, result = plan.case.study.ensemble.percentile, []
     counted = [trial for trial in trials if trial.status != COMPLETE or is_kept(plan, trial)]
     for place, outcome in enumerate(plan.outcomes):
@@ -103,7 +116,10 @@ def decisions(plan: Plan, limits: Extremes, trials: Sequence[Trial]) -> list[Dec
 
 
 def percentile(values: Array, level: float) -> float:
-    """A time to a target may be infinite, and then so is all that lies between it and the one before."""
+    """Return the percentile `level` (0 to 100) of the values, or NaN if there are none.
+
+    A time to a target may be infinite. A percentile between the largest finite value and an infinite one is infinite.
+    """
     if not len(values):
         return math.nan
     found = float(np.percentile(np.minimum(values, 1e300), level))

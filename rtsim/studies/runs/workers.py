@@ -1,4 +1,4 @@
-"""Doing batches of work elsewhere: in processes on this machine, or on a Dask cluster."""
+"""Execution of batches of work in other processes on this machine, or on a Dask cluster."""
 
 import signal
 from collections import deque
@@ -11,22 +11,23 @@ from threadpoolctl import threadpool_limits
 from rtsim.errors import CaseError
 from rtsim.version import __version__
 
-Work = Callable[[Any, Any], dict[str, Any]]  # from what all share, and one item
+Work = Callable[[Any, Any], dict[str, Any]]  # (data shared by all items, one item) -> result
 Batch = dict[str, Any]  # items, or their results, by a key
 ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # it would take a large mesh for a leak
-PATIENCE = 10, 60  # s: for a scheduler to answer, and to have a worker
-_kept: list[Any] = []  # in a worker: the work, and what all share
+ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e15"  # loky would mistake a large mesh for a memory leak
+PATIENCE = 10, 60  # s: timeouts for a Dask scheduler to answer, and for it to have a worker
+_kept: list[Any] = []  # in a worker process: the work function and the shared data
 
 
 def do_batch(work: Work, shared: Any, batch: Batch) -> Batch:
-    # Sums must be in the same order wherever they are done.
+    # One thread keeps the order of summation fixed, so that results do not depend on where a batch is run.
     with threadpool_limits(1):
         return {key: work(shared, item) for key, item in batch.items()}
 
 
 def _keep(work: Work, shared: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the study, which then stops its workers
+    """Initialise a worker process with the work function and the shared data, so that they are sent only once."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C, and then stops its workers
     _kept[:] = work, shared
 
 
@@ -39,15 +40,15 @@ def _same(shared: Any) -> Any:
 
 
 def _version() -> str:
-    """A worker imports this function from its own install."""
+    """Return the version of rtsim. A Dask worker imports this function from its own installation."""
     return __version__
 
 
 class Processes:
-    """Results are None for an item that kills its process."""
+    """A pool of worker processes on this machine. An item that kills its process gets the result None."""
 
     def __init__(self, work: Work, shared: Any, count: int, helping: bool) -> None:
-        """If this process is `helping`, it counts as one of them."""
+        """Prepare `count` processes. With `helping`, the calling process does work too and counts as one of them."""
         self._work, self._shared, self._count, self._helping = work, shared, count - helping, helping
         self._pool: Any = None
 
@@ -55,12 +56,16 @@ class Processes:
         if self._pool is None:
             from loky import ProcessPoolExecutor
 
-            # Unlike multiprocessing, this does not run the user's script again. An orphan ends when it has been idle.
+            # Unlike multiprocessing, loky does not run the user's script again. The timeout ends orphaned workers.
             options = {"initializer": _keep, "initargs": (self._work, self._shared), "env": ENVIRONMENT}
             self._pool = ProcessPoolExecutor(self._count, timeout=30, **options)
         return self._pool.submit(_do_kept, batch)
 
     def results(self, batches: list[Batch]) -> Iterator[Batch]:
+        """Yield the results of the batches as they finish.
+
+        If a process dies, each item that had been submitted and not returned is run again alone.
+        """
         waiting, running = deque(batches), dict[Any, Batch]()
         while waiting or running:
             try:
@@ -78,7 +83,7 @@ class Processes:
                 running.clear()
 
     def _alone(self, key: str, item: Any) -> Batch:
-        """After a process has died, to find whether this item was the cause."""
+        """Run one item alone after a process has died, to find whether this item was the cause."""
         try:
             return self._submit({key: item}).result()
         except BrokenExecutor:
@@ -92,7 +97,10 @@ class Processes:
 
 
 class Cluster:
-    """The work of a worker that dies goes to another. Nothing is read from a disk there."""
+    """The workers of a Dask cluster.
+
+    They read no input from disk. The work of a worker that dies passes to another.
+    """
 
     def __init__(self, work: Work, shared: Any, address: str) -> None:
         try:
@@ -109,20 +117,25 @@ class Cluster:
         except BaseException:
             self.close()
             raise
-        # As a task, and not scattered: the scheduler can then make it again when its holder dies.
+        # The shared data is sent as a task, not scattered, so the scheduler can recreate it if its worker dies.
         self._work, self._shared = work, self._client.submit(_same, shared, pure=False)
 
     def _check_workers(self, address: str) -> None:
+        """Check that the cluster has a worker, and that all its workers have this version of rtsim."""
         try:
             self._client.wait_for_workers(1, timeout=PATIENCE[1])
         except TimeoutError:
             raise CaseError(f"--scheduler: {address} has no worker; start one with `dask worker {address}`") from None
         for worker, version in self._client.run(_version, on_error="return").items():
-            if version != __version__ and not isinstance(version, OSError):  # one that has just gone does no harm
+            if version != __version__ and not isinstance(version, OSError):  # a worker that has just left is harmless
                 found = f"rtsim {version}" if isinstance(version, str) else "no rtsim"
                 raise CaseError(f"--scheduler: the worker {worker} has {found}; install {__version__} there")
 
     def results(self, batches: list[Batch]) -> Iterator[Batch]:
+        """Yield the results of the batches as they finish.
+
+        A batch that kills its workers is split into single items. An item that still does so gets the result None.
+        """
         from distributed import KilledWorker, as_completed
 
         def submit(batch: Batch) -> Any:
@@ -149,4 +162,4 @@ class Cluster:
 
 
 class _Opaque(dict):
-    """Dask looks into a plain dictionary for tasks of its own."""
+    """A dictionary that Dask passes on unchanged. Dask would search a plain dictionary for tasks."""
