@@ -7,10 +7,12 @@ import numpy as np
 
 from rtsim.case.parameters import Parameter
 
-CORRELATED = 0.95
+CORRELATED = 0.95  # two estimates with a stronger correlation get a warning
 
 
 class Estimate(NamedTuple):
+    """A parameter's fitted value and its 95% limits. `note` is "at a bound", "not determined" or empty."""
+
     parameter: Parameter
     value: float
     low: float
@@ -19,7 +21,10 @@ class Estimate(NamedTuple):
 
 
 class Scale(NamedTuple):
-    """From 0 to 1 over a parameter's range; by its logarithm, unless that reaches zero."""
+    """The map between a parameter's `value` and its `share`, which runs from 0 to 1 over its range.
+
+    The map is logarithmic if the whole range is above zero, and otherwise linear.
+    """
 
     parameter: Parameter
 

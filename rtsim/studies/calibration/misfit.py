@@ -1,4 +1,4 @@
-"""How far a run is from the measurements, in standard errors; and what that says of the parameters."""
+"""The weighted residuals of a run against the measurements, and the uncertainty of the fitted parameters."""
 
 import math
 from collections.abc import Sequence
@@ -12,11 +12,16 @@ from rtsim.case.schema.study import Calibrate
 from rtsim.results.fit import Pair
 from rtsim.studies.runs.uncertainty import HEADS
 
-FLOOR = 0.1  # of a variable's lowest value: it is added before the logarithm, so that a zero has one
+FLOOR = 0.1  # this fraction of a variable's lowest positive measurement is added before the logarithm, to allow zeros
 
 
 class Misfit:
-    """A head counts by its difference, and any other positive value by its logarithm."""
+    """The weighted residuals of a calibration, in standard errors.
+
+    Heads and negative measurements count by their difference from the model, and all others by the logarithm of their
+    ratio to it. A censored value, such as a non-detect, counts only if the model is on the wrong side of its limit.
+    `values` is the number of uncensored measurements that count. `length` is the case's unit of length in metres.
+    """
 
     def __init__(self, pairs: Sequence[Pair], settings: Calibrate, length: float) -> None:
         self._measured = measured = np.array([pair.measured for pair in pairs])
@@ -38,7 +43,7 @@ class Misfit:
         self.values = int((self.counted & [pair.relation == "=" for pair in pairs]).sum())
 
     def residuals(self, pairs: Sequence[Pair]) -> Array:
-        """NaN for a run that has failed."""
+        """Return the weighted residuals of the measurements that count. All are NaN for a run that has failed."""
         if len(pairs) != len(self._measured):
             return np.full(self.counted.sum(), np.nan)
         modelled, own = np.array([pair.modelled for pair in pairs]), self._logarithmic
@@ -50,13 +55,19 @@ class Misfit:
 
 
 class Spread(NamedTuple):
-    margins: Array  # half of each 95% interval; infinite where the data say nothing
+    """The uncertainty of the fitted parameters."""
+
+    margins: Array  # half of each 95% interval, on the search scale; infinite if the data do not constrain it
     correlations: Array
-    variance: float  # χ² for each degree of freedom
+    variance: float  # χ² per degree of freedom
 
 
 def spread(jacobian: Array, residuals: Array, values: int) -> Spread:
-    """Linearised. The errors are as given, or as large as the residuals show them to be if that is larger."""
+    """Return the linearised confidence limits and correlations of the parameters at the best fit.
+
+    The measurement errors are taken as given, or are scaled up if the residuals show them to be larger. `values` is the
+    number of measurements, from which the degrees of freedom follow.
+    """
     freedom = values - jacobian.shape[1]
     variance = float(residuals @ residuals / max(freedom, 1))
     _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)

@@ -1,4 +1,4 @@
-"""The estimates of a calibration, and its fit."""
+"""The report of a calibration: its estimates, their correlations, and the fit to the measurements."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -57,6 +57,7 @@ def calibration_sections(
 
 
 def _ranges(estimates: list[Estimate], misfits: list[float]) -> Picture:
+    """Draw each estimate and its limits within the parameter's range, and the lowest χ² so far against the run."""
     sheet = Sheet(2, 2, max(1.4, 0.25 * len(estimates)), left=1.7)
     left, right = sheet.axes
     chart(left, "Within their bounds", "share of the range", "")

@@ -1,4 +1,4 @@
-"""`calibrate`: bounded, weighted least squares on heads and concentrations."""
+"""`rtsim calibrate`: bounded, weighted least squares on heads and concentrations."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -31,13 +31,17 @@ from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE, Trial
 from rtsim.studies.single import Judge
 
-# Of a parameter's range, for derivatives. A run in time is not smooth below the tolerance of its steps.
+# Finite-difference steps, as fractions of a parameter's range. A transient run needs the largest, since its results
+# are not smooth below the tolerance of its time steps.
 STEPS = {"formula": 1e-5, "steady": 1e-3, "transient": 1e-2}
 TABLES = ["runs.csv", "estimates.csv", "correlations.csv", "fit.csv", CALIBRATED]
 
 
 class Search:
-    """It remembers its runs, in the order in which they were asked for."""
+    """The residuals and Jacobian of a calibration, as functions of the parameters on their 0-to-1 `Scale`.
+
+    `runs` caches every run, in the order in which they were asked for.
+    """
 
     def __init__(self, study: Study, parameters: Sequence[Parameter], step: float) -> None:
         self._study, self._step, self.scales = study, step, [Scale(one) for one in parameters]
@@ -49,6 +53,7 @@ class Search:
         self.misfit = Misfit(first.pairs, case.study.calibrate, length)
 
     def trials(self, places: Sequence[Array]) -> list[Trial]:
+        """Return the run at each vector of scaled parameters, and do those that are not yet cached."""
         keys = [tuple(scale.value(share) for scale, share in zip(self.scales, own, strict=True)) for own in places]
         new = {
             key: Point({one.parameter.name: value for one, value in zip(self.scales, key, strict=True)}) for key in keys
@@ -61,7 +66,10 @@ class Search:
         return self.misfit.residuals(self.trials([shares])[0].pairs)
 
     def jacobian(self, shares: Array, central: bool = False) -> Array:
-        """By forward differences, all at once; and backwards too where it is `central`, or a run has failed."""
+        """Return the Jacobian of the residuals by forward differences, whose runs are submitted together.
+
+        A backward difference is added if `central` is set, and is used alone where the forward run has failed.
+        """
         here, steps = self.residuals(shares), np.diag(np.where(shares + self._step <= 1, self._step, -self._step))
 
         def slopes(wanted: Any, sign: int) -> Array:
@@ -136,6 +144,7 @@ def calibrate(
 
 
 def _checked(plan: Plan) -> list[Parameter]:
+    """Return the parameters to fit, after checking their ranges, the weights and the number of measurements."""
     case, settings = plan.case, plan.case.study.calibrate
     assert isinstance(case, NumericalCase | ScreeningCase)
     chosen = plan.chosen("calibrate")
@@ -165,10 +174,11 @@ def _checked(plan: Plan) -> list[Parameter]:
 
 
 def _minimum(plan: Plan, search: Search, step: float) -> Array:
+    """Return the scaled parameters that minimise χ², or raise ConvergenceError if the iterations run out."""
     most, start = plan.case.study.calibrate.iterations, search.residuals(search.start)
     if len(start) < len(search.scales) or not np.isfinite(start).all():
         raise plan.refuse("measurements", "are too few that count, or the model has no value for some; check them")
-    # The first step is as long as the start is far from zero, so that is put well away.
+    # SciPy's first trust radius grows with the start's distance from zero, so the search is shifted to run from 1 to 2.
     result = least_squares(
         lambda moved: search.residuals(moved - 1),
         search.start + 1,
@@ -206,6 +216,7 @@ def _write(study: Study, estimates: list[Estimate], found: Spread) -> None:
 
 
 def _doubts(estimates: list[Estimate], found: Spread, values: int) -> Iterator[str]:
+    """Yield warnings of correlated or undetermined parameters, estimates at a bound, and a poor or untested fit."""
     names, freedom = [one.parameter.name for one in estimates], values - len(estimates)
     for a, b in np.argwhere(np.triu(np.abs(found.correlations) > CORRELATED, 1)):
         yield (

@@ -24,7 +24,7 @@ GREY = "#cccccc"
 def ensemble_answer(
     inputs: list[Variable], outputs: list[Variable], decisions: Sequence[Decision]
 ) -> Iterator[Statement]:
-    """Those with a target come first."""
+    """Yield a statement on the distribution of each outcome. Outcomes with a target come first."""
     decided, targets = {one.outcome.name: one for one in decisions}, [one for one in outputs if one.target is not None]
     for one in [*targets, *(one for one in outputs if one.target is None)][: max(MOST_OUTCOMES, len(targets))]:
         if not (found := one.statistics())["runs"]:
@@ -94,10 +94,12 @@ def _chances(outputs: list[Variable]) -> Listing:
 
 
 def _wide(values: np.ndarray) -> bool:
+    """Return whether the values are positive and span over a factor of 100, and so need a logarithmic axis."""
     return bool(0 < 100 * values.min() < values.max())
 
 
 def _curves(outputs: list[Variable]) -> Picture:
+    """Draw the exceedance curve of each outcome, with its best estimate and its target."""
     handles = {
         "runs kept": Line2D([], [], color=COLOURS[0]),
         "best estimate": Line2D([], [], color="black", linewidth=0.8),
@@ -128,6 +130,7 @@ def _curves(outputs: list[Variable]) -> Picture:
 
 
 def _scatter(inputs: list[Variable], outcome: Variable) -> Picture:
+    """Plot an outcome against each of the parameters that have the strongest rank correlation with it."""
     ranked = sorted(inputs, key=lambda one: -np.nan_to_num(abs(rank_correlation(one, outcome))))[:MOST_PARAMETERS]
     handles = {"kept": Patch(color=COLOURS[0])} | ({} if outcome.kept.all() else {"not kept": Patch(color=GREY)})
     sheet = Sheet(len(ranked), 3, 1.7, left=0.8, gap=(0.65, 0.6), legend=list(handles))

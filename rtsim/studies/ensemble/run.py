@@ -1,4 +1,4 @@
-"""`ensemble`: Monte Carlo over a Latin hypercube, screened against measurements."""
+"""`rtsim ensemble`: Monte Carlo runs over a Latin hypercube, of which those that match the measurements are kept."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -96,7 +96,7 @@ def _input(parameter: Parameter, values: Array, kept: Mask, published: dict[str,
 
 
 def _check_screening(plan: Plan) -> str:
-    """Says which runs are kept."""
+    """Check that `within` and `head_within` have measurements to act on, and return in words which runs are kept."""
     case, settings = plan.case, plan.case.study.ensemble
     assert isinstance(case, NumericalCase | ScreeningCase)
     measured = [one.variable for one in case.measurements] + [
@@ -119,6 +119,8 @@ def _check_screening(plan: Plan) -> str:
 
 
 def _published(plan: Plan) -> dict[str, dict[str, float]]:
+    """Return the published statistics that the case gives, by parameter or outcome, and converted to its unit."""
+
     def read(given: Any, path: str, reader: Callable[..., float]) -> dict[str, float]:
         keys: Sequence[str] = given.given(*type(given).model_fields) if given else ()
         return {key: reader(getattr(given, key), key=f"{path}.published.{key}") for key in keys}
@@ -136,6 +138,7 @@ def _published(plan: Plan) -> dict[str, dict[str, float]]:
 
 
 def _too_few(count: int, percentile: float) -> Iterator[str]:
+    """Yield a warning if `count` kept runs are too few to estimate the percentile."""
     if count == 0:
         yield "No run is near enough to the measurements, so there are no statistics. Widen the ranges or margins."
     elif count * (100 - percentile) < 300:

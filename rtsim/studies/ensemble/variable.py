@@ -16,23 +16,24 @@ CHANCES = ("target", "exceedance", "exceedance_low", "exceedance_high")
 
 
 class Variable(NamedTuple):
-    """A parameter or an outcome, in all runs."""
+    """A parameter or an outcome, with its value in each run of an ensemble."""
 
     name: str
     kind: str
     unit: str
     values: Array
-    kept: Mask
-    best: float
-    published: dict[str, float]
+    kept: Mask  # the runs that are near enough to the measurements
+    best: float  # the best estimate
+    published: dict[str, float]  # statistics from a publication, for comparison
     target: float | None = None
-    sign: int = 1
+    sign: int = 1  # −1 where a lower value is worse
 
     @property
     def sample(self) -> Array:
         return self.values[self.kept & ~np.isnan(self.values)]
 
     def statistics(self) -> dict[str, float]:
+        """Return the count, percentiles, mean, standard deviation and chance of missing the target, over kept runs."""
         sample, result = self.sample, dict.fromkeys([*PERCENTILES, "mean", "deviation", *CHANCES], math.nan)
         count = len(sample)
         if count:
@@ -40,7 +41,7 @@ class Variable(NamedTuple):
             spreads = count > 1 and np.isfinite(sample).all()
             result |= {"mean": sample.mean(), "deviation": sample.std(ddof=1) if spreads else math.nan}
         if count and self.target is not None:
-            # Clopper and Pearson's 95% limits, which a Latin hypercube can only better.
+            # Clopper and Pearson's 95% limits. They assume independent draws; a Latin hypercube usually does better.
             over = int((self.sign * (sample - self.target) > 0).sum())
             low = betaincinv(over, count - over + 1, 0.025) if over else 0.0
             high = betaincinv(over + 1, count - over, 0.975) if over < count else 1.0
@@ -48,13 +49,14 @@ class Variable(NamedTuple):
         return {"runs": count} | {key: float(f"{value:.10g}") for key, value in result.items()}
 
     def rows(self) -> Iterator[list[Any]]:
+        """Yield the variable's row of statistics.csv, and a second row for any published statistics."""
         yield [self.name, self.kind, self.unit, *(found := self.statistics()).values()]
         if self.published:
             yield [self.name, "published", self.unit, *map(self.published.get, found)]
 
 
 def rank_correlation(first: Variable, second: Variable) -> float:
-    """Spearman's, over the runs that were kept."""
+    """Return Spearman's rank correlation over the kept runs; NaN if there are under three or a variable is constant."""
     from scipy.stats import rankdata
 
     both = first.kept & ~np.isnan(first.values + second.values)

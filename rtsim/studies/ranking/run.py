@@ -1,4 +1,4 @@
-"""`rank`: a table of sites goes in, and comes out in the order of their exceedance."""
+"""`rtsim rank`: the screening of a table of sites, and their ranking by exceedance and by mass discharge."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -91,7 +91,10 @@ def rank(
 
 
 def _ranked(lines: list[int], found: list[Screened]) -> list[Ranked]:
-    """By exceedance, and where that is equal by discharge. Bad rows come last, in their own order."""
+    """Return the rows of ranking.csv, by falling exceedance and, where that is equal, by falling discharge.
+
+    Bad rows come last, in their original order. `lines` are the rows' line numbers in the input.
+    """
     table = np.array([(one.concentration, one.standard, one.discharge, one.travel_time) for one in found]) * [
         1e6,
         1e6,

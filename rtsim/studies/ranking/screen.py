@@ -1,4 +1,7 @@
-"""Screening rows of sites. Any row can be a case of its own; plain rows of models I and V are done as arrays."""
+"""The screening of rows of sites.
+
+Any row can be run as a screening case of its own. Plain rows of models I and V are computed together, as arrays.
+"""
 
 import math
 import re
@@ -21,10 +24,11 @@ from rtsim.screening.leaching.aquifer import diving
 from rtsim.screening.leaching.model import Leaching
 from rtsim.studies.ranking.table import COLUMNS, Sites, read_row
 
-CORE = np.array([0.0, 0.7, 1.0])  # of the depth to which a plume has sunk: it is highest at about one of these
+CORE = np.array([0.0, 0.7, 1.0])  # fractions of the depth to which a plume has sunk; its peak is near one of these
 OF_COVER = ("cover_thickness", "cover_porosity", "cover_dispersivity", "cover_diffusion")
 OF_ALL = ("concentration", "length", "width", "infiltration", "thickness", "porosity", *USUAL_SHARES)
-# Of what is done as arrays: well inside what a case accepts, so that only a case ever refuses a row.
+# The SI ranges of rows that are computed as arrays. They lie well inside what a case accepts, so that any invalid row
+# is run as a case, and is refused by the case's checks.
 LIMITS = dict.fromkeys(COLUMNS, (1e-20, 1e4)) | dict.fromkeys(("porosity", "cover_porosity", "gradient"), (1e-20, 1.0))
 LIMITS |= dict.fromkeys(("recharge", "decay", "cover_decay", "depth"), (0.0, 1e4)) | dict.fromkeys(
     USUAL_SHARES, (1e-6, 1e4)
@@ -35,7 +39,7 @@ NOTES = {
     "capped": "capped at what enters the aquifer",
     "sunk": "the 3-D plume has sunk below the aquifer",
 }
-# How the warnings of a case show each of those.
+# The phrase by which each of the NOTES is recognised among the warnings of a case.
 WARNINGS = {
     "water": "water from the source is",
     "diffusion": "Péclet number is only",
@@ -45,7 +49,7 @@ WARNINGS = {
 
 
 class Screened(NamedTuple):
-    """In SI, by mass."""
+    """The result for one row, in SI units with amounts in kg. A bad row has NaN values, and its fault in `note`."""
 
     site: str
     species: str
@@ -55,10 +59,11 @@ class Screened(NamedTuple):
     discharge: float = math.nan
     note: str = ""
     travel_time: float = math.nan
-    flags: tuple[str, ...] = ()  # of the review
+    flags: tuple[str, ...] = ()  # the review's checks that the row fails
 
 
 def screen_rows(sites: Sites, rows: list[list[str]]) -> dict[str, Any]:
+    """Screen a chunk of the table's rows, and return their `Screened` results in order, under the key "rows"."""
     read, results = dict[int, dict[str, Any]](), dict[int, Screened]()
     for number, cells in enumerate(rows):
         try:
@@ -76,7 +81,7 @@ def screen_rows(sites: Sites, rows: list[list[str]]) -> dict[str, Any]:
 
 
 def _check(row: dict[str, Any]) -> None:
-    """What only a ranking has."""
+    """Check the columns that no key of a case checks: the standard, and the position of the receptor."""
     for role, least in (("standard", 1e-30), ("distance", 0.0), ("depth", 0.0), ("screen", 1e-30)):
         if role in row and not least <= row[role] < math.inf:
             raise Fault(role, f"must be {'above zero' if least else 'zero or more'}")
@@ -85,6 +90,7 @@ def _check(row: dict[str, Any]) -> None:
 
 
 def _is_plain(row: dict[str, Any]) -> bool:
+    """Return whether a row can be computed as arrays: model I or V, named columns only, and all within `LIMITS`."""
     needed = [*OF_ALL, *OF_COVER * (row["model"] == "aquitard")]
     flow = [role in row for role in ("velocity", "conductivity", "gradient")]
     return (
@@ -101,7 +107,7 @@ def _is_plain(row: dict[str, Any]) -> bool:
 
 
 def _flags(distance: Any, aquifer: screening.Aquifer, rate: Any) -> tuple[Any, dict[str, Any]]:
-    """The water's travel time, and the reviewer's checks that a row has the numbers for."""
+    """Return the water's travel time [s], and whether each of the review's checks that a row has the data for fails."""
     time = distance / aquifer.velocity
     wide = np.any([getattr(aquifer, own) > 1.001 * share * distance for own, share in USUAL_SHARES.items()], axis=0)
     deep = np.isfinite(aquifer.thickness) & (aquifer.thickness > DEEPEST_MIXING)
@@ -109,6 +115,8 @@ def _flags(distance: Any, aquifer: screening.Aquifer, rate: Any) -> tuple[Any, d
 
 
 def as_arrays(rows: list[dict[str, Any]]) -> Iterator[Screened]:
+    """Yield the results of plain rows, computed together by the formulas of models I and V."""
+
     def column(role: str, default: float = 0.0) -> Array:
         return np.array([row.get(role, default) for row in rows])
 
@@ -145,7 +153,10 @@ def as_arrays(rows: list[dict[str, Any]]) -> Iterator[Screened]:
 
 
 def _tables(row: dict[str, Any]) -> dict[str, Any]:
-    """Its species is called solute. The library gives what a model needs of it, if it has the name."""
+    """Return the tables of a screening case for one row, with its species named "solute".
+
+    If the library knows the row's compound, it supplies the properties that the model needs.
+    """
     from rtsim.chemistry import library
 
     known = library.find(row.get("species", "")) is not None
@@ -155,11 +166,12 @@ def _tables(row: dict[str, Any]) -> dict[str, Any]:
         unit, key = COLUMNS.get(role, (None, role))
         if key:
             values[key.replace("*", "solute")] = f"{value!r} {unit}" if unit else value
-    # The plume is read once its source is known.
+    # This observation is a placeholder: the receptor is placed once the model has given the source's position.
     return with_values({}, values | {"observations.receptor": {"at": {"x": 1.0, "z": 0.0}}})
 
 
 def as_case(row: dict[str, Any]) -> Screened:
+    """Screen one row as a case of its own. Raise Fault if the row is invalid."""
     try:
         first = load(tables := _tables(row))
         assert isinstance(first, ScreeningCase)
@@ -205,7 +217,7 @@ def as_case(row: dict[str, Any]) -> Screened:
 
 
 def _in_columns(message: str, row: dict[str, Any]) -> str:
-    """The faults of a case, under the names of the columns."""
+    """Rewrite a case's error message so that it names the table's columns in place of key paths."""
     message = "; ".join(line.removeprefix("case: ") for line in message.split("\n"))
     keys = {key.replace("*", "solute"): role for role, (_, key) in COLUMNS.items() if key}
     keys |= {"screening.source.concentration": "concentration", "species.solute": "species.*"}

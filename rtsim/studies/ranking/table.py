@@ -1,4 +1,4 @@
-"""A table of sites: what its columns stand for, and its cells as a case would have them."""
+"""The reading of a table of sites: the role of each column, and each row's cells as values for a case."""
 
 import re
 from collections import Counter
@@ -18,7 +18,7 @@ from rtsim.io.units import first_fit, fits, is_unit
 
 MOST_SITES = 1_000_000
 AQUIFER, SOURCE, COVER = "screening.aquifer.", "screening.source.", "screening.cover."
-# Each column's SI unit, which is "" for a bare number and None for text; and its key, in which * is the species.
+# Each column's SI unit ("" for a bare number, None for text), and its key path in a case, where * is the species.
 COLUMNS: dict[str, tuple[str | None, str]] = {
     "site": (None, ""),
     "model": (None, "screening.model"),
@@ -62,20 +62,22 @@ class Column(NamedTuple):
     role: str  # one of COLUMNS, or a key path
     heading: str
     unit: str
-    place: int  # in a row; −1 if it has only a default
+    place: int  # the index in a row; −1 if the column has only a default
     default: str = ""
     marks: frozenset[str] = frozenset()  # the decimal marks of its cells, if any of them is in doubt
 
 
 class Sites(NamedTuple):
-    """What every row needs to be understood."""
+    """The layout of a table of sites, which is all that is needed to interpret any of its rows."""
 
     columns: list[Column]
     mark: str  # the decimal mark of most cells; "" if nothing shows it
-    cells: int
+    cells: int  # the number of cells in the header
 
 
 def read_sites(file: File, defaults: Mapping[str, Any]) -> tuple[Sites, Sheet]:
+    """Read a table of sites, and return its layout and its rows. `defaults` fill empty cells and missing columns."""
+
     def is_header(cells: list[str]) -> bool:
         return len({_role(cell)[0] for cell in cells} - {None}) >= 2
 
@@ -116,12 +118,16 @@ def read_sites(file: File, defaults: Mapping[str, Any]) -> tuple[Sites, Sheet]:
 
 
 def _usual_mark(sheet: Sheet, columns: list[int]) -> str:
-    """The decimal mark of most cells, since single rows may be wrong. Semicolons leave it open if no cell shows it."""
+    """Return the decimal mark of most cells, since single rows may be wrong.
+
+    If no cell shows a mark, return "" for a table delimited by semicolons, and otherwise ".".
+    """
     counts = Counter(numerals.decimal_mark(row.cells[column]) for row in sheet.rows[:2000] for column in columns)
     return "," if counts[","] > counts["."] else "." if counts["."] or sheet.delimiter != ";" else ""
 
 
 def _role(heading: str) -> tuple[str | None, str]:
+    """Return the role that a column heading stands for, or None, and the unit that the heading gives."""
     role, unit = role_of(heading, ROLES)
     if role is None and heading.startswith(("screening.", "species.*.")):
         role, unit = next(((name, own) for name, own in forms(heading) if own and " " not in name), (heading, ""))
@@ -136,9 +142,10 @@ def _checked(role: str, unit: str, key: str) -> str:
 
 
 def _size(role: str, unit: str, key: str) -> float:
+    """Return the factor from `unit` to the role's SI unit, or raise Fault at `key` if the unit does not fit."""
     target = COLUMNS[role][0] or "m/m"
     try:
-        # Naming moles too says that this is a concentration, and no density.
+        # Offering mol/m^3 too tells the unit parser that this is a concentration and not a density.
         found = first_fit(1.0, unit, (target, *["mol/m^3"] * (target == "kg/m^3"))) if is_unit(unit) else None
     except Fault as fault:
         raise Fault(key, str(fault)) from None
@@ -154,13 +161,16 @@ def text_of(column: Column, cells: list[str]) -> str:
 
 
 def _number(text: str, own: frozenset[str], usual: str) -> float:
-    """By the decimal marks of its `own` column, and the `usual` one of its table."""
+    """Parse a number, given the decimal marks of its `own` column and the `usual` mark of the table.
+
+    Raise ValueError if the text is not a number, or if its mark could also separate thousands.
+    """
     if (value := numerals.finite(text)) is None:
         raise ValueError(numerals.not_a_number(text))
     if mark := numerals.doubtful_mark(text):
         value = numerals.settled(text, own if own == {usual} else frozenset(), [frozenset(usual)])
     elif usual and (mark := numerals.OTHER_MARK[usual]) in text and numerals.is_number(text):
-        # No number with an exponent has a separator of thousands.
+        # The other mark could separate thousands, except in a workbook's stored number or one with an exponent.
         value = value if isinstance(text, numerals.Stored) or "e" in text.lower() else None
     if value is None:
         raise ValueError(numerals.ambiguous(text, mark))
@@ -168,7 +178,7 @@ def _number(text: str, own: frozenset[str], usual: str) -> float:
 
 
 def _parts(column: Column, text: str, mark: str) -> tuple[float, str]:
-    """A cell's number and unit."""
+    """Return a cell's number and its unit, which is the column's if the cell gives none."""
     found = numerals.parts(text) if " " in text or "%" in text else None
     digits, unit = found[1:] if found and not found[0] else (text, "")
     try:
@@ -189,7 +199,10 @@ def in_si(column: Column, text: str, mark: str) -> float:
 
 
 def read_row(sites: Sites, cells: list[str]) -> dict[str, Any]:
-    """By role: SI numbers; text; and under a key path, what a case would have there."""
+    """Return a row's values by role, with defaults for empty cells.
+
+    Named columns give SI numbers or text. A column headed by a key path gives the value as a case file would hold it.
+    """
     if len(cells) > sites.cells:
         advice = "put a name with a comma in quotes, and use semicolons beside decimal commas"
         raise Fault("", f"has {len(cells)} cells under a header of {sites.cells}; {advice}")

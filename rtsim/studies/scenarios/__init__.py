@@ -1,1 +1,1 @@
-"""Remedies side by side: what each achieves, when, and at what cost."""
+"""The comparison of remedies: what each scenario achieves, when, and at what cost."""

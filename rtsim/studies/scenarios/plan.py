@@ -21,10 +21,12 @@ from rtsim.studies.runs.plan import Plan
 from rtsim.studies.runs.runner import Runner, Where
 from rtsim.studies.scenarios.portrait import work
 
-OF_MANY_RUNS = set(study.STUDY_TABLES) - {"outcomes", "review"}  # a scenario's own case leaves these out
+OF_MANY_RUNS = set(study.STUDY_TABLES) - {"outcomes", "review"}  # study tables that a scenario's case omits
 
 
 class Scenario(NamedTuple):
+    """One remedy: its changes by key path, the case that they give, and its discounted cost."""
+
     name: str
     changes: dict[str, Any]
     case: Case
@@ -32,7 +34,11 @@ class Scenario(NamedTuple):
 
 
 class ScenarioPlan(Plan):
-    """Its `outcomes` are those that were `asked` for, and then the time to each one's target."""
+    """The plan of a study of scenarios.
+
+    `asked` holds the case's outcomes. `outcomes` holds those and then, in a transient case, the time to target of each
+    observed outcome that has a target.
+    """
 
     def __init__(self, source: Case | str | PathLike[str]) -> None:
         super().__init__(source)
@@ -74,7 +80,10 @@ def _document(case: Case) -> Any:
 
 
 def _changes(given: dict[str, Any], tables: dict[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
-    """By key path. A table that is nested, and not named by a path, is merged into the one that the case has."""
+    """Yield a scenario's changes as (key path, value).
+
+    A nested table is merged into the case's table of that name. A table that is named by a key path replaces it.
+    """
     for key, value in given.items():
         own = joined(path, key) if path else key
         if isinstance(value, dict) and isinstance(tables.get(key), dict):
@@ -84,7 +93,10 @@ def _changes(given: dict[str, Any], tables: dict[str, Any], path: str = "") -> I
 
 
 def present_cost(cost: study.Cost, settings: study.Costs, timeline: Timeline, key: str) -> float:
-    """(once + yearly·(1 − (1 + r)^−n)/r)·(1 + r)^−t, for n years that start t years after the present."""
+    """Return the present value of a cost, (once + yearly·(1 − (1 + r)^−n)/r)·(1 + r)^−t.
+
+    r is the discount rate, and the cost runs for n years that start t years after the present.
+    """
     start, end, *_ = *(timeline.seconds(one, f"{key}.during") for one in cost.during or [0.0]), timeline.end
     if end <= start and (cost.yearly or len(cost.during or ()) > 1):
         raise Fault(f"{key}.during", 'must end after it starts; give both times, like ["5 year", "15 year"]')

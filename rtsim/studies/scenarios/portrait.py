@@ -1,4 +1,4 @@
-"""A scenario's own run, which gives back its errors, curves, last fields and masses too. All is plain data."""
+"""The best-estimate run of a scenario, which also returns errors, curves, final fields and masses as plain data."""
 
 import math
 from collections.abc import Iterator
@@ -18,19 +18,28 @@ from rtsim.studies.accuracy.estimate import estimate
 from rtsim.studies.runs.trial import Job, try_run
 
 MOST_FIELDS = 3
-# By the kind of a term of the budget. What comes in is left out.
+# The route by which mass is removed, for each kind of budget term. Terms that bring mass in are left out.
 WAYS = {"well": "pumped", "reinjected": "pumped", "excavation": "dug out", "material": "dug out"}
 WAYS |= {"reaction": "degraded", "decay": "degraded", "roots": "taken up", "dissolution": "dissolved"}
 OUTFLOW, REMAINING = "left the model", "remaining"
 
 
 def work(job: Job, item: dict[str, Any]) -> dict[str, Any]:
-    """An item has the `changes`; and for a scenario's own run, whether to estimate its `accuracy`."""
+    """Do one run of a study of scenarios, with the item's "changes".
+
+    Only the item of a best-estimate run has the key "accuracy", which says whether to estimate the numerical error.
+    That run also returns the results of `_portrait`.
+    """
     more = partial(_portrait, job.outcomes, item["accuracy"]) if "accuracy" in item else None
     return try_run(job, item["changes"], more)
 
 
 def _portrait(outcomes: list[Outcome], accurate: bool, run: Recorder | ScreeningCase) -> dict[str, Any]:
+    """Return the details of a finished run that the tables and figures of the scenarios need.
+
+    Each of the "curves" is [name, variable, unit, times, values, errors]. A numerical run adds the errors of its
+    outcomes, the final fields of the species to be "shown", its masses, and the warnings of the error estimate.
+    """
     rows = list(dict.fromkeys(one.row[1:] for one in outcomes if one.row[0] == "observation"))
     if isinstance(run, ScreeningCase):
         return {"curves": list(_screening_curves(run, rows))}
@@ -59,6 +68,7 @@ def _portrait(outcomes: list[Outcome], accurate: bool, run: Recorder | Screening
 
 
 def _short(values: Array) -> list[float]:
+    """Round values to four significant digits. NaN and values from 1e300 become infinite."""
     return [float(f"{value:.4g}") if value < 1e300 else math.inf for value in values]
 
 
@@ -73,7 +83,7 @@ def _screening_curves(case: ScreeningCase, rows: list[tuple[str, str]]) -> Itera
 
 
 def _masses(run: Recorder) -> Iterator[tuple[str, str, float, str]]:
-    """By the end: of each species or a mobile NAPL, the way that it has gone, the amount and the unit."""
+    """Yield (name, route, amount, unit) for the fate of each species and of a mobile NAPL at the end of the run."""
     assert run.history.last is not None
     for name, ledger in run.history.last.ledgers.items():
         if name not in (*run.observer.mass, "napl"):

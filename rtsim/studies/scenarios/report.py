@@ -34,11 +34,11 @@ from rtsim.studies.scenarios.verdicts import Verdict
 
 MOST_PANELS = 8
 WORDS = {"true": "met", "false": "missed"}
-Results = list[dict[str, Any]]  # of the scenarios' own runs, in their order
+Results = list[dict[str, Any]]  # of the scenarios' best-estimate runs, in their order
 
 
 def scenario_answer(plan: ScenarioPlan, judged: list[Verdict]) -> Iterator[Statement]:
-    """For each outcome, what each scenario achieves; and the cheapest that meets all targets."""
+    """Yield a statement on each outcome in each scenario, and one on the cheapest scenario that meets all targets."""
     clock = Clock(plan.case.tables["units"].get("time", "day"))
     has_costs = any(one.cost for one in plan.scenarios)
     for one in judged:
@@ -55,6 +55,10 @@ def scenario_answer(plan: ScenarioPlan, judged: list[Verdict]) -> Iterator[State
 
 
 def _standing(one: Verdict) -> str:
+    """Return MET, MISSED or UNDECIDED for a verdict, or "" if its outcome has no target.
+
+    A time to a target that has no deadline is met if it is finite.
+    """
     outcome = one.outcome
     if outcome.target is None and not outcome.level:
         return ""
@@ -152,7 +156,7 @@ def _curves(plan: ScenarioPlan, results: Results, time: str) -> Iterator[Picture
 
 
 def _maps(finished: list[tuple[Scenario, dict[str, Any]]]) -> Iterator[Picture | Notes]:
-    """On the cells of the first."""
+    """Draw the scenarios' final concentrations on the first scenario's cells. One with other cells gets a note."""
     if not finished:
         return
     first, shown = finished[0][0].case, finished[0][1]["shown"]

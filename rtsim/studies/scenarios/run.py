@@ -1,4 +1,4 @@
-"""`scenarios`: each one's own run, and with parameters the same draws for all."""
+"""`rtsim scenarios`: a best-estimate run of each scenario and, given parameters, the same random draws for each."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -46,7 +46,7 @@ def scenarios(
         f"scenario_{number}_{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:60]}.toml" for number, name in enumerate(names, 1)
     ]
     items = [{"changes": one.changes, "accuracy": accuracy} for one in plan.scenarios]
-    # A scenario's own values come last, and so stand against a parameter's.
+    # A scenario's changes are applied last, so they override a parameter's drawn value.
     items += [{"changes": _after(plan.changes(point), one.changes)} for one in plan.scenarios for point in points]
 
     with Study(plan, "scenarios", out, where, [*COLUMNS, *files, *["runs.csv"] * bool(points)], report, False) as study:
@@ -79,6 +79,7 @@ def scenarios(
 
 
 def _after(first: dict[str, Any], last: dict[str, Any]) -> dict[str, Any]:
+    """Merge two sets of changes, so that those of `last` win and are applied last."""
     return {key: value for key, value in first.items() if key not in last} | last
 
 
@@ -91,7 +92,7 @@ def _warnings(plan: ScenarioPlan, name: str, trial: Trial, result: dict[str, Any
 
 
 def _tables(judged: list[Verdict], results: dict[str, dict[str, Any]]) -> Iterator[list[Any]]:
-    """In the order of COLUMNS."""
+    """Yield the rows of each table, in the order of `COLUMNS`."""
     named = [(one.scenario.name, one.outcome.name) for one in judged]
     yield [
         (*names, one.value, one.outcome.unit, one.outcome.target, one.met, one.scenario.cost)

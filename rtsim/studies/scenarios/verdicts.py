@@ -1,4 +1,4 @@
-"""What each scenario has given for each outcome."""
+"""The result of each scenario for each outcome."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,18 +12,22 @@ from rtsim.studies.scenarios.plan import Scenario, ScenarioPlan
 
 
 class Verdict(NamedTuple):
-    """Values are NaN where they were not computed."""
+    """One outcome of one scenario. Values are NaN where they were not computed."""
 
     scenario: Scenario
     outcome: Outcome
     value: float
-    error: float
-    time: float  # from which its row keeps the target; infinite if it does not at the end
+    error: float  # the numerical error of the value
+    time: float  # from which the observation stays within the target; infinite if it misses the target at the end
     time_error: float
-    probability: float
+    probability: float  # the fraction of the random draws that meet the target
 
     @property
     def met(self) -> str:
+        """Whether the target is met, as "true" or "false".
+
+        It is `REFINE` if the target lies within the numerical error, and "" if there is no target or no value.
+        """
         if self.outcome.target is None or math.isnan(self.value):
             return ""
         if Decision(self.outcome, self.value, error=self.error).verdict[0] == REFINE:
@@ -38,7 +42,10 @@ def _meets(outcome: Outcome, value: float) -> bool:
 def verdicts(
     plan: ScenarioPlan, scenario: Scenario, result: dict[str, Any], draws: Sequence[Trial]
 ) -> Iterator[Verdict]:
-    """A draw that has failed counts as a miss."""
+    """Yield a scenario's verdict on each outcome, from the `result` of its best-estimate run and its random `draws`.
+
+    A draw that has failed counts as a miss. A complete draw that is too far from the measurements is left out.
+    """
     names, unknown = [one.name for one in plan.outcomes], [math.nan] * len(plan.outcomes)
     found = dict(
         zip(names, zip(result.get("values", unknown), result.get("errors", unknown), strict=True), strict=True)

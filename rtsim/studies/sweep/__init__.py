@@ -1,1 +1,1 @@
-"""Sensitivity: each parameter over its range."""
+"""Sensitivity studies that vary each parameter over its range."""

@@ -1,4 +1,4 @@
-"""Tornadoes, responses and trends."""
+"""The report of a sweep: tornado charts, trends, elasticities and response curves."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -23,7 +23,7 @@ RULE = (
 
 
 def sweep_answer(responses: list[Response]) -> Iterator[Statement]:
-    """For each outcome, the parameter that moves it most."""
+    """Yield a statement for each outcome: the parameters that move it most, and whether it meets its target."""
     for outcome in list(dict.fromkeys(one.outcome for one in responses))[:MOST_OUTCOMES]:
         own = sorted((one for one in responses if one.outcome == outcome), key=lambda one: -one.swing)
         if not (moving := [one for one in own if one.trend not in ("none", "unknown")]):
@@ -51,7 +51,7 @@ def sweep_answer(responses: list[Response]) -> Iterator[Statement]:
 
 def sweep_sections(responses: list[Response], factorial: bool, found: list[Sensitivity]) -> dict[str, list[Any]]:
     groups: dict[str, list[Response]] = {}
-    for one in responses:  # what is never reached cannot be drawn
+    for one in responses:  # an infinite time to a target cannot be drawn
         values, centre = np.nan_to_num(one.values, posinf=np.nan, nan=np.nan), np.nan_to_num(one.centre, posinf=0.0)
         groups.setdefault(one.outcome.name, []).append(one._replace(values=values, centre=centre))
     moving = [own for own in groups.values() if any(one.swing > 0 for one in own)] or list(groups.values())
@@ -102,6 +102,7 @@ def _trends(responses: list[Response]) -> Listing:
 
 
 def _tornadoes(ranked: list[list[Response]], note: str) -> Picture:
+    """Draw a tornado chart for each outcome. `ranked` holds each outcome's responses, the largest swing first."""
     key = {"at its first value": Patch(color=COLOURS[0]), "at its last": Patch(color=COLOURS[6])}
     handles: dict[str, Any] = key | {"all that it gave": Line2D([], [], color="black", linewidth=0.8)}
     handles |= {"target": Line2D([], [], **LIMIT)} if any(own[0].outcome.target is not None for own in ranked) else {}
@@ -126,6 +127,7 @@ def _tornadoes(ranked: list[list[Response]], note: str) -> Picture:
 
 
 def _target(axes: Any, target: float) -> None:
+    """Mark the target by a line, or name it in the title if it is off the axis."""
     low, high = axes.get_xlim()
     if low <= target <= high:
         axes.axvline(target, **LIMIT)
@@ -134,6 +136,7 @@ def _target(axes: Any, target: float) -> None:
 
 
 def _responses(own: list[Response], note: str, factorial: bool) -> Picture:
+    """Plot one outcome against each parameter."""
     outcome, sheet = own[0].outcome, Sheet(len(own), 3, 1.4, left=0.8, gap=(0.65, 0.6))
     values = np.concatenate([one.known for one in own])
     margin = 0.06 * (np.ptp(values) or np.abs(values).max() or 1.0) if len(values) else 1.0

@@ -1,4 +1,4 @@
-"""How an outcome responds to a parameter, and the trend of that."""
+"""The response of an outcome to a parameter, and its trend in words."""
 
 from typing import Any, NamedTuple
 
@@ -8,17 +8,20 @@ from rtsim.arrays import Array
 from rtsim.case.parameters import Parameter
 from rtsim.results.outcomes import Outcome
 
-FLAT, STRAIGHT = 0.02, 0.99  # the change, over the largest value, that is none; and the R² of a line
+FLAT, STRAIGHT = 0.02, 0.99  # the relative change that counts as no trend; and the R² above which a trend is linear
 
 
 class Response(NamedTuple):
-    """Of one outcome to one parameter. In a factorial design it is the mean over the others."""
+    """The values of one outcome at the levels of one parameter.
+
+    In a factorial design, each value is the mean over the other parameters.
+    """
 
     parameter: Parameter
     outcome: Outcome
-    levels: list[Any]
+    levels: list[Any]  # the parameter's values
     values: Array  # NaN where a run failed, and infinite where it never reached a target
-    centre: float
+    centre: float  # the outcome at the best estimate, or in a factorial design its mean over all runs
 
     @property
     def known(self) -> Array:

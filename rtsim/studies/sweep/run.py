@@ -1,4 +1,4 @@
-"""`sweep`: each parameter over its range, alone or in every combination."""
+"""`rtsim sweep`: each parameter over its range, one at a time or in every combination."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -87,6 +87,7 @@ def _responses(
     trials: Sequence[Trial],
     factorial: bool,
 ) -> Iterator[Response]:
+    """Yield the response of each outcome to one parameter, from the runs of the sweep."""
     table = np.array([trial.values for trial in trials])
     own = [point.values.get(parameter.name, None if point.values else parameter.best) for point in points]
     if not factorial and parameter.best not in levels:

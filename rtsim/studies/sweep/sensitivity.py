@@ -10,16 +10,17 @@ from rtsim.case.parameters import Parameter
 from rtsim.studies.runs.plan import Plan, Point
 from rtsim.studies.runs.uncertainty import Run
 
-STEP = 1.05  # to each side. With less, a run's choice of time steps would show in the difference
+STEP = 1.05  # factor to each side. With a smaller one, a run's choice of time steps would show in the difference
 
 
 class Sensitivity(NamedTuple):
     parameter: str
     outcome: str
-    elasticity: float  # NaN where either is zero, or changes its sign
+    elasticity: float  # NaN where the outcome is zero, is not finite, or changes its sign
 
 
 def sensitivities(plan: Plan, parameters: Sequence[Parameter], run: Run) -> Iterator[Sensitivity]:
+    """Yield the elasticities, by finite differences between two runs for each parameter."""
     pairs = {one.name: ends for one in parameters if (ends := _round_the_best(one))}
     trials = iter(run([Point({name: value}) for name, ends in pairs.items() for value in ends]))
     for name, (low, high) in pairs.items():
@@ -30,7 +31,11 @@ def sensitivities(plan: Plan, parameters: Sequence[Parameter], run: Run) -> Iter
 
 
 def _round_the_best(parameter: Parameter) -> tuple[float, float] | None:
-    """Within its range, where the case is known to be valid. None for a choice, a count, or a value of zero."""
+    """Return the two values, on either side of the best estimate, between which the difference is taken.
+
+    They are kept within the parameter's range, where the case is known to be valid. Return None for a parameter that is
+    not a number, is an integer, or is zero.
+    """
     if not parameter.numeric or parameter.whole:
         return None
     known = [parameter.best, *parameter.ends]

@@ -1,1 +1,1 @@
-"""The validation cases and their report."""
+"""The running of the validation cases, and their report."""

@@ -1,4 +1,4 @@
-"""What a validation case gives: what it is, checks that can fail, and something to look at."""
+"""The records that a validation case provides: its description, checks that can fail, and data to plot."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,19 +7,23 @@ from typing import Any, NamedTuple
 
 
 class About(NamedTuple):
+    """The description of a validation case: its title, the problem, and the reference that it is compared with."""
+
     title: str
     problem: str
     reference: str
-    no_order: str = ""  # why, if no order of convergence is observed
+    no_order: str = ""  # the reason, if the case observes no order of convergence
 
 
 @dataclass(frozen=True)
 class Check:
+    """A value with the limits within which it passes."""
+
     name: str
     value: float
     at_most: float = math.inf
     at_least: float = -math.inf
-    kind: str = "error"  # or "order", or "soundness" for what every run must keep to
+    kind: str = "error"  # or "order", or "soundness" for a condition that every run must meet
 
     @property
     def passed(self) -> bool:
@@ -31,7 +35,11 @@ class Check:
 
 
 class Plot(NamedTuple):
-    """Each curve is its positions, our values and the reference's. With no positions, ours are drawn against those."""
+    """A figure of rtsim's values beside the reference's. `across` and `up` label the x and y axes.
+
+    Each curve is (positions, rtsim's values, the reference's values). If the positions are None, rtsim's values are
+    plotted against the reference's.
+    """
 
     title: str
     across: str
@@ -41,9 +49,11 @@ class Plot(NamedTuple):
 
 
 class Refinement(NamedTuple):
+    """The errors of a series of refined runs, for the convergence plot."""
+
     name: str
     errors: Sequence[float]
-    sizes: Sequence[float]  # of the cells or the steps, over the first
+    sizes: Sequence[float]  # of the cells or the steps, relative to the first run's
 
 
 Evidence = Check | Plot | Refinement
@@ -51,11 +61,13 @@ Evidence = Check | Plot | Refinement
 
 @dataclass(eq=False)
 class Outcome:
+    """The result of running one validation case."""
+
     name: str
     about: About
     equations: str = ""
     evidence: list[Evidence] = field(default_factory=list)
-    error: str = ""  # that ended the case early
+    error: str = ""  # the exception that ended the case early, if any
     seconds: float = 0.0
 
     @property

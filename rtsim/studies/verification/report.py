@@ -28,6 +28,7 @@ METHOD = [
 
 
 def write_report(path: Path, outcomes: list[Outcome], left_out: dict[str, str], seconds: float) -> None:
+    """Write the HTML report. `left_out` maps each case that was not run to the reason."""
     failed = [outcome.name for outcome in outcomes if not outcome.passed]
     passed, checks = len(outcomes) - len(failed), sum(len(outcome.checks) for outcome in outcomes)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba"))
@@ -85,6 +86,7 @@ def _section(outcome: Outcome) -> list[Any]:
 
 
 def _key(axes: Axes, labels: list[str], where: str = "best") -> None:
+    """Add a legend if there is more than one curve."""
     if len(labels) > 1:
         handles = [Line2D([], [], **line_style(place)) for place in range(len(labels))]
         style: dict[str, Any] = {"loc": where, "fontsize": 6.5, "labelspacing": 0.2, "handlelength": 1.2}
@@ -120,7 +122,7 @@ def _figure(name: str, plots: list[Plot], refinements: list[Refinement]) -> Pict
         axes.plot(ends, min(one.errors[0] for one in refinements) / 3 * ends**2, "k:", linewidth=0.8)
         axes.margins(0.06)
         logarithmic(axes, "xy")
-        axes.set_ylim(top=axes.get_ylim()[1] * 1.7 ** (len(refinements) - 1))  # room for the key
+        axes.set_ylim(top=axes.get_ylim()[1] * 1.7 ** (len(refinements) - 1))  # room for the legend
         axes.xaxis.set_major_locator(FixedLocator([0.5**power for power in range(7)]))
         _key(axes, [one.name for one in refinements], "upper left")
         caption += " The dotted line has the slope of second order."

@@ -1,4 +1,4 @@
-"""`rtsim validate`: running the validation cases, side by side, into a report."""
+"""`rtsim validate`: runs of the validation cases, in parallel, and the folder with their report."""
 
 import sys
 import time
@@ -28,7 +28,10 @@ RECORD, FILES = "verification.json", ("report.html", "checks.csv")
 
 
 def suite() -> ModuleType:
-    """A wheel carries its own copy of `validation/`; an editable install uses the checkout's."""
+    """Import and return the package of validation cases.
+
+    A wheel carries its own copy of `validation/`; an editable install uses the checkout's.
+    """
     if PACKAGE not in sys.modules and util.find_spec(PACKAGE) is None:
         spec = util.spec_from_file_location(PACKAGE, Path(__file__).parents[3] / "validation" / "__init__.py")
         assert spec is not None and spec.loader is not None
@@ -42,22 +45,23 @@ def _module(name: str) -> ModuleType:
 
 
 def run_case(name: str, threads: int | None = None) -> Outcome:
+    """Run one validation case. An exception is recorded as the case's failure, unless the disk is full."""
     module, started = _module(name), time.perf_counter()
     _module("harness").Runs.threads = threads
     outcome = Outcome(name, module.ABOUT, (module.__doc__ or "").partition("\n")[2].strip())
     try:
         for item in module.checks():
             outcome.evidence.append(item)
-    except Exception as error:  # whatever it is, this case has failed, and the others go on
+    except Exception as error:  # any error fails this case only, and the others go on
         if isinstance(error, OSError) and error.errno in NO_ROOM:
-            raise  # that says nothing about the case
+            raise  # a full disk says nothing about the case
         outcome.error = "".join(traceback.format_exception_only(error)).strip()
     outcome.seconds = time.perf_counter() - started
     return outcome
 
 
 def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]]:
-    """The cases to run, and the reason for each that is left out."""
+    """Return the names of the cases to run, and the reason for each case that is left out."""
     cases, absent = suite(), not _module("harness").REFERENCE_FOLDER.is_dir()
     known = cases.ALL
     needs_files = "needs other people's data, which is not part of rtsim"
@@ -80,6 +84,7 @@ def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]
 
 
 def _run_all(names: list[str], workers: int) -> Iterator[Outcome]:
+    """Yield the outcomes of the cases as they finish. With several workers, the longest cases start first."""
     if workers == 1 or len(names) == 1:
         yield from (run_case(name, workers) for name in names)
         return
@@ -102,10 +107,11 @@ def _ownership(out: Path) -> Ownership:
 
 
 def _prepare(out: Path) -> None:
+    """Check that no file of the user's would be overwritten, and mark the folder's record as running."""
     with preparing(out):
         if taken := (owners := _ownership(out)).taken([RECORD, *FILES]):
             raise clash(out, taken)
-        # No earlier pass may stand for a run that does not finish.
+        # Mark the folder as running, so that an earlier pass is not taken for the result of an interrupted run.
         running = {"format": FORMAT, "version": __version__, "status": "running"}
         with _draft(out) as draft:
             owners.publish(draft, running, {}, kept=owners.removable() - {RECORD})
@@ -113,6 +119,7 @@ def _prepare(out: Path) -> None:
 
 @contextmanager
 def _draft(out: Path) -> Iterator[Path]:
+    """Provide a temporary folder inside `out`, in which files are written before they are published."""
     (draft := out / new_name(DRAFT)).mkdir(parents=True)
     try:
         yield draft
@@ -135,6 +142,10 @@ def _write_checks(path: Path, outcomes: list[Outcome]) -> None:
 def verify(
     names: Sequence[str], out: Path, full: bool, workers: int | None, tell: Callable[[Outcome], None]
 ) -> list[Outcome]:
+    """Run the named validation cases, or else the default set, write the report into `out`, and return the outcomes.
+
+    `full` adds the cases that need reference data. `tell` is called with each outcome as it finishes.
+    """
     if workers is not None and workers < 1:
         raise CaseError(f"--workers: expected 1 or more, not {workers}")
     chosen, left_out = _choose(names, full)
