@@ -1,1 +1,1 @@
-"""A screening case beside its numerical twins, or beside another code."""
+"""The comparison of a screening case with its numerical twins, and with another code's results."""

@@ -1,4 +1,4 @@
-"""Reading another code's results, and pairing each with our screening value."""
+"""The reading of another code's results, and the pairing of each value with rtsim's screening value."""
 
 import math
 import re
@@ -38,7 +38,7 @@ MOST_ROWS = 20_000
 
 
 class Entry(NamedTuple):
-    """One of their values, in SI, with our screening value for it."""
+    """One value of the other code, in SI units and moles, with the screening `reading` that corresponds to it."""
 
     line: int
     label: str
@@ -49,15 +49,20 @@ class Entry(NamedTuple):
 
 @dataclass(eq=False)
 class Theirs:
+    """Another code's table of results.
+
+    `places` and `readings` are the further places and screening values that its rows need, beyond the case's own.
+    """
+
     path: Path
     entries: list[Entry] = field(default_factory=list)
-    places: list[Place] = field(default_factory=list)  # beyond the case's own
+    places: list[Place] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def _column(text: str, analytes: Analytes) -> tuple[str | None, str]:
-    """What a heading stands for, a role or "species:NAME", and the unit that it gives."""
+    """Return what a heading stands for (a role, "species:NAME" or None), and the unit that it gives."""
     role, unit = next(((ROLES[name.lower()], own) for name, own in forms(text) if name.lower() in ROLES), (None, ""))
     found = analytes.find(text)
     if len(found.variables) == 1 and role not in ("x", "y", "z") and (found.exact or role is None):
@@ -66,6 +71,7 @@ def _column(text: str, analytes: Analytes) -> tuple[str | None, str]:
 
 
 def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> Theirs:
+    """Read the table of `--against`, and pair its values with screening values. `readings` are the case's own."""
     theirs, analytes = Theirs(path), Analytes({name: case.keys.species[name] for name in case.model.names})
 
     def is_header(cells: list[str]) -> bool:
@@ -91,6 +97,8 @@ def read_theirs(path: Path, case: ScreeningCase, readings: list[Reading]) -> The
 
 
 class _Reader:
+    """The parser of another code's table. It finds the columns and units, and `read` then fills in `theirs`."""
+
     def __init__(self, theirs: Theirs, sheet: Sheet, case: ScreeningCase, analytes: Analytes) -> None:
         self.theirs, self.sheet, self.case, self.model, self.scales = theirs, sheet, case, case.model, Scales(case)
         self.analytes, self.columns = analytes, dict[str, int]()
@@ -128,7 +136,10 @@ class _Reader:
         return self.sheet.text(row, self.columns[role]) if role in self.columns else ""
 
     def _measure(self, row: Row, column: int, kind: str, species: int | None = None, unit: str = "") -> float:
-        """In SI and moles. With no unit anywhere, it is in the case's."""
+        """Return a cell's value in SI units and moles.
+
+        `unit` is the row's unit, if it has one. If neither row nor column gives a unit, the case's unit applies.
+        """
         number, own = self.number(row, column), self.units[column]
         if unit and own and unit != own and not may_equal(unit, own):
             raise self.sheet.fault(row, column, f'is in "{own}" by its heading, but in "{unit}" by its row; give one')
@@ -157,6 +168,7 @@ class _Reader:
         )
 
     def _time(self, row: Row) -> float | None:
+        """Return a row's time [s]. A row without one gets the case's only output time, or else None."""
         times = self.model.times
         if not self._text(row, "time"):
             return times[0] if len(times) == 1 else None
@@ -169,6 +181,7 @@ class _Reader:
         return next((own for own in times if math.isclose(own, time, rel_tol=1e-6)), time)
 
     def _place(self, row: Row) -> Place:
+        """Return the point at a row's coordinates, after checking that the model has a value there."""
         if not isinstance(self.model, PlumeModel | Travel | StreamAlone):
             raise Fault(
                 f"line {row.line}",
@@ -189,7 +202,7 @@ class _Reader:
         return place
 
     def _variables(self, row: Row) -> Iterator[tuple[str, int]]:
-        """Each variable that a row has a value for, and its column."""
+        """Yield each variable that a row has a value for, with the index of its column."""
         names = self.model.names
         for role, column in self.values.items():
             variable = role.removeprefix("species:") if role != "value" else self._text(row, "variable")
@@ -204,13 +217,17 @@ class _Reader:
                 yield found[0] if len(found) == 1 else variable or names[0], column
 
     def read(self, own: list[Reading]) -> None:
+        """Evaluate the screening model at the table's places and times, and add an entry for each value.
+
+        `own` are the readings that the case already has.
+        """
         theirs, model, rows = self.theirs, self.model, []
         wanted: dict[float | None, dict[str, Place]] = {}
         named = {place.name: place for place in self.case.places}
         samples = defaultdict(set)
         for row in self.sheet.rows:
             samples[self._text(row, "name")].add((self._text(row, "time"), self._text(row, "variable")))
-        # The model's own rows have names too, which are no wells.
+        # The model's own result rows have names too, which must not be mistaken for the names of wells.
         matches = match_wells(samples, {*named, *(one.name for one in own)})
         theirs.warnings += matches.warnings
         for row in self.sheet.rows:

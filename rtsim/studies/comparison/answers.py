@@ -1,4 +1,4 @@
-"""A screening case beside its numerical twins: the answers, before they are written anywhere."""
+"""The computation of a comparison: solving the twins of a screening case, and judging its values against them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -36,6 +36,8 @@ WARNINGS = {
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """The results of a comparison, before they are written. `theirs` holds another code's results, if any."""
+
     case: ScreeningCase
     readings: list[Reading]
     profiles: list[Profile]  # with the twins' curves
@@ -47,7 +49,7 @@ class Comparison:
 
     @property
     def main_twin(self) -> Twin | None:
-        """The one that gives most of the values that the case observes."""
+        """The twin that gives most of the values that the case observes."""
         stream = self.case.receptors.stream if self.case.receptors else None
         observed = {place.name for place in [*self.case.places, *(stream.places if stream else ())]}
         used = [one for one in self.verdicts if not one.dropped]
@@ -64,13 +66,18 @@ def compare_case(
     threads: int | None = None,
     tell: Callable[[str], None] = lambda _: None,
 ) -> Comparison:
-    """Each of the `drops` is tried alone, and then all together."""
+    """Solve the twins of a screening case, and judge its `readings` against them.
+
+    The twins first have the screening model's own assumptions. Each assumption in `drops` is then dropped alone, and
+    finally all of them together. `tell` is called with a text on each run.
+    """
     model, bench, lines = case.model, Bench(case, threads, tell), list(case.model.profiles(case.places, readings))
     lines += stream_profiles(case.receptors)
     feeds: dict[frozenset[str], Feed] = {}
-    solved: dict[frozenset[str], Findings] = {}  # the groundwater's, by its own drops
+    solved: dict[frozenset[str], Findings] = {}  # of the groundwater's twins, by the drops that affect them
 
     def ask(request: Request) -> Findings:
+        """Return the findings of the groundwater's and the receptors' twins for one set of dropped assumptions."""
         if (own := request.keeping(model.droppable())).drops not in solved:
             solved[own.drops] = groundwater(own)
         found = Findings(
@@ -102,7 +109,10 @@ def compare_case(
     findings = [ask(request) for request in requests]
 
     def family(reading: Reading) -> str:
-        """A pool's own water is saturated, and would make nothing of its plume."""
+        """Return the group of readings whose largest value decides whether this reading is negligible.
+
+        The water at a pool is saturated, and would make its plume look negligible, so it has a group of its own.
+        """
         return reading.kind + ":source" * (isinstance(model, PoolPlume) and reading.name.startswith("source:"))
 
     largest: dict[str, float] = {}

@@ -1,4 +1,4 @@
-"""What a comparison adds to the report of a screening case."""
+"""The sections that a comparison adds to the report of a screening case."""
 
 import math
 from collections.abc import Iterator
@@ -70,7 +70,7 @@ def write_report(path: Path, found: Comparison, summary: dict[str, Any], extras:
 
 
 def _answer(found: Comparison) -> Iterator[Statement]:
-    """For each set of assumptions, how many values agree, and which is farthest off."""
+    """Yield a statement for each set of assumptions: how many values agree, and which is farthest off."""
     for dropped in dict.fromkeys(tuple(one.dropped) for one in found.verdicts):
         own = [one for one in found.verdicts if tuple(one.dropped) == dropped]
         unsafe, safe = ([one for one in own if one.word == word] for word in ("not conservative", "conservative"))
@@ -133,6 +133,7 @@ def _twins(found: Comparison) -> Listing:
 
 
 def _against(found: Comparison, scores: dict[str, dict[str, Any]]) -> Iterator[Listing | Notes | Picture]:
+    """Yield the section on another code's results: the scores, and plots of its values against both of ours."""
     assert found.theirs is not None
     scales, entries = Scales(found.case), found.theirs.entries
     rows = [

@@ -1,4 +1,4 @@
-"""`compare`: a screening case goes in, and a results folder comes out with its twins and verdicts."""
+"""`rtsim compare`: a screening case into a results folder, with its numerical twins and the verdicts."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -63,7 +63,7 @@ def compare(
     theirs = read_theirs(Path(against), case, readings) if against is not None else None
 
     path = Path(out if out is not None else case.folder("comparison"))
-    # The twins get their names as they are solved. Those of the last comparison here are likely to be needed again.
+    # A twin's name is known only once it is solved, so expect the files of the last comparison in this folder.
     twins = [name for name in read_record(path / SUMMARY).get("twin_files", ()) if name.startswith("twin_")]
     writes = [*case.optional_tables, "comparison.csv", *["against.csv"] * (theirs is not None), "twin.toml", *twins]
 
@@ -91,6 +91,7 @@ def compare(
 
 
 def _with_numerical(found: Comparison) -> Iterator[Reading]:
+    """Yield each screening reading and then any twin's value for it, as the variable "NAME:numerical"."""
     for reading in found.readings:
         yield reading
         if (answer := found.answers.get(reading.key)) is not None:
@@ -140,6 +141,7 @@ def _write_against(path: Path, found: Comparison) -> None:
 
 
 def _summary(found: Comparison) -> dict[str, Any]:
+    """Return the comparison's entries for the summary: verdict counts, the twins' grids and errors, and any scores."""
     scales, main, twins = Scales(found.case), found.main_twin, found.twins.values()
     errors: dict[str, float] = {}
     for name, error in (pair for twin in twins for pair in twin.balance_error.items()):

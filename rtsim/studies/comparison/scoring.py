@@ -1,4 +1,4 @@
-"""How another code's results stand to ours."""
+"""The score of another code's results against rtsim's."""
 
 from typing import Any
 
@@ -7,11 +7,15 @@ import numpy as np
 from rtsim.studies.comparison.against import Entry
 from rtsim.studies.comparison.verdicts import AGREEMENT
 
-COUNTED = 1e-3  # of the largest of its kind: smaller values count in the root mean square only
+COUNTED = 1e-3  # values under this fraction of the largest of their kind count only in the root mean square
 
 
 def score(entries: list[Entry], ours: list[float], errors: list[float] | None = None) -> dict[str, Any]:
-    """How their values stand to one of our answers, which may have `errors`. A factor is theirs over ours."""
+    """Return statistics of how well another code's values agree with `ours`, which may have absolute `errors`.
+
+    A value is "undecided" if it disagrees by no more than our error could explain. A factor is their value divided by
+    ours. The root mean square is relative to our largest value of each kind and species.
+    """
     kinds = [(entry.reading.kind, entry.reading.species) for entry in entries]
     peaks: dict[Any, float] = {}
     for kind, value in zip(kinds, ours, strict=True):
@@ -32,7 +36,7 @@ def score(entries: list[Entry], ours: list[float], errors: list[float] | None = 
 
 
 def scored(answer: str, found: dict[str, Any]) -> str:
-    """A `score` in words. The `answer` is "screening" or "numerical"."""
+    """Return a `score` in words. `answer` is "screening" or "numerical"."""
     text = f"Against our {answer} answer: {found['agreeing']} of {found['counted']} values are within {AGREEMENT:.0%}"
     if found["undecided"]:
         text += f", and {found['undecided']} more within the twin's own error"

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from rtsim.screening.base.model import Reading
 from rtsim.studies.twins.findings import Answer
 
-AGREEMENT = 0.02
-MOST_ALLOWANCE = 0.03  # of the twin's value: a larger error of the twin does not widen the agreement
-NOTHING = 1e-8  # of the largest value of its kind: the twin's solvers do not resolve less
+AGREEMENT = 0.02  # the relative difference within which two values agree
+MOST_ALLOWANCE = 0.03  # the twin's own error widens the agreement by at most this fraction of its value
+NOTHING = 1e-8  # the twin's solvers do not resolve values under this fraction of the largest of their kind
 RULE = (
     f"A screening value agrees if it is within {AGREEMENT:.0%} of the twin's, plus the twin's own error up to "
     f"{MOST_ALLOWANCE:.0%}. Otherwise it is conservative if it errs on the safe side: higher, or for a travel time or "
@@ -18,6 +18,11 @@ UNCERTAIN, UNFINISHED = "uncertain", "twin's value is a lower limit"
 
 
 class Verdict(NamedTuple):
+    """A screening `reading` judged against its twin's `answer`, with the assumptions that the twin has `dropped`.
+
+    `factor` is the screening value divided by the twin's. `word` is "agrees", "conservative" or "not conservative".
+    """
+
     reading: Reading
     answer: Answer
     dropped: list[str]
@@ -27,6 +32,10 @@ class Verdict(NamedTuple):
 
 
 def judge(reading: Reading, answer: Answer, dropped: list[str], largest: float) -> Verdict:
+    """Return the verdict on a screening value, by the `RULE`.
+
+    `largest` is the largest value of the reading's kind. Two values that are both negligible beside it agree.
+    """
     value, error, difference = abs(answer.value), answer.error, reading.value - answer.value
     if max(abs(reading.value), value) <= NOTHING * largest and not answer.unfinished:
         return Verdict(reading, answer, dropped, math.nan, "agrees", "both next to nothing")

@@ -1,1 +1,4 @@
-"""The finite-volume twins of the screening models. Each is an ordinary case, refined until its error is known."""
+"""The finite-volume twins of the screening models.
+
+A twin is an ordinary numerical case with the same assumptions as a formula. It is refined until its error is known.
+"""

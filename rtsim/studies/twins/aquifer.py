@@ -1,4 +1,4 @@
-"""The case of an aquifer's twin: its flow, its source and its chemistry, with any assumptions dropped."""
+"""The case of an aquifer's twin: its flow, source and chemistry, with any assumptions dropped."""
 
 import math
 from collections.abc import Callable
@@ -20,21 +20,21 @@ from rtsim.studies.twins.layout import Layout
 from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion, unique
 
 Rectangle = tuple[tuple[float, float], tuple[float, float]]
-INSTANT = 3e4  # how many times over an instantaneous reaction could use up the water's acceptor on its way
+INSTANT = 3e4  # the Damköhler number, over the twin's length, of the fast reaction that stands for an instant one
 
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """What the twins above hand on to the aquifer."""
+    """The input that the twins of the source and of the cover pass on to the aquifer's twin."""
 
-    top: Array | None = None  # C1, by species
-    loads: Callable[[Array, Array], Array] | None = None  # from edges along x and y, mol/s by species, y and x
-    history: History | None = None  # of a source that depletes: C1, or the share of C0 that is left
-    error: float = 0.0
+    top: Array | None = None  # C1, the concentration that arrives at the top of the aquifer, by species
+    loads: Callable[[Array, Array], Array] | None = None  # (x edges, y edges) -> mol/s by species, y and x
+    history: History | None = None  # of a depleting source: C1, or the fraction of the initial concentration C0
+    error: float = 0.0  # relative
 
 
 def around(name: str, outer: Rectangle, inner: Rectangle) -> dict[str, Rectangle]:
-    """The rest of a rectangle, in up to four parts that are named after `name`."""
+    """Return the area of `outer` that lies outside `inner`, as up to four rectangles named NAME_1, NAME_2 and so on."""
     (first, second), (own_first, own_second) = outer, inner
     parts = [
         ((first[0], own_first[0]), second),
@@ -47,13 +47,16 @@ def around(name: str, outer: Rectangle, inner: Rectangle) -> dict[str, Rectangle
 
 
 class AquiferTwin:
+    """The builder of the numerical case that corresponds to a plume model's aquifer."""
+
     def __init__(self, pen: Pen, layout: Layout, feed: Feed, drops: frozenset[str], times: list[float]) -> None:
         self.pen, self.layout, self.model = pen, layout, layout.model
         self.feed, self.drops, self.times = feed, drops, times
         self.x, self.y, self.z = layout.x(), layout.y(), layout.z()
-        self.background: Tables = {}  # what the water brings with it
+        self.background: Tables = {}  # the concentrations of electron acceptors in the inflowing water
 
     def tables(self, level: int) -> Tables:
+        """Return the tables of the case at a level of refinement, without observations."""
         pen, ground, aquifer = self.pen, self.model.ground, self.model.ground.aquifer
         spreading = {name: getattr(aquifer, name) for name in DIRECTIONS[: self.layout.dimensions]}
         tables: Tables = {
@@ -68,10 +71,15 @@ class AquiferTwin:
             tables["boundaries"] |= self._held(self.model, level)
         else:
             tables |= self._release(self.model, level) if isinstance(self.model, Release) else self._leaching(level)
-        # A peak is forgiving, and need not follow the ripple of each step in the source.
+        # If only the peak is compared, the tolerance is looser: the run need not resolve each step of the source.
         return tables | pen.timing(self.times, (1.5e-3 if self.model.times else 1e-2) / level**2.5)
 
     def _chemistry(self) -> Tables:
+        """Return the tables of species and reactions, and set `background`.
+
+        Decay is first-order, or follows Monod kinetics if "decay" is dropped. An instantaneous reaction is written as a
+        very fast second-order reaction with an acceptor.
+        """
         pen, model, ground = self.pen, self.model, self.model.ground
         decay, settings = ground.decay, pen.case.tables.get("compare", {})
         if "decay" in self.drops:
@@ -93,6 +101,7 @@ class AquiferTwin:
         return tables
 
     def _flow(self) -> Tables:
+        """Return the boundaries for uniform flow along x, with real recharge at the top if "recharge" is dropped."""
         pen, model, aquifer = self.pen, self.model, self.model.ground.aquifer
         flux = aquifer.porosity * aquifer.velocity
         carried = {"concentration": self.background} if self.background else {}
@@ -101,7 +110,7 @@ class AquiferTwin:
         if "recharge" not in self.drops:
             return boundaries
         recharge = model.infiltration if isinstance(model, Leaching) and model.name == "vadose" else aquifer.recharge
-        # With a base, the flow gains on its way, and has the case's velocity where the source starts.
+        # In an aquifer with a base, recharge adds to the flow, which has the case's velocity where the source starts.
         first = self.layout.source[0]
         if self.layout.thickness == math.inf:
             first, tilt = self.x.start, {"x": -flux / CONDUCTIVITY, "z": recharge / CONDUCTIVITY}
@@ -128,7 +137,7 @@ class AquiferTwin:
         return boundaries
 
     def _steps(self, level: int) -> tuple[Array, Array]:
-        """The times at which the source changes, and its values by species."""
+        """Return the source as a step function: the times at which its steps start, and values by species and step."""
         model = self.model
         if self.feed.history is not None:
             return self.feed.history.steps(level, model.times)
@@ -137,6 +146,10 @@ class AquiferTwin:
         return np.zeros(1), (np.ones(len(model.names)) if self.feed.top is None else self.feed.top)[:, None]
 
     def _held(self, model: HeldSource, level: int) -> Tables:
+        """Return the boundaries of a source on the upstream face: a specified concentration, or a flux inlet.
+
+        A source with zones or a Gaussian profile is written as bands along y. The rest of the face is held clean.
+        """
         pen, (times, shares) = self.pen, self._steps(level)
         whole = (self.y.start, self.y.end), (self.z.start, self.z.end)
         levels = (-model.depth, -model.top) if self.layout.dimensions == 3 else whole[1]
@@ -153,7 +166,7 @@ class AquiferTwin:
         inside = dict.fromkeys(self.background, "0 mg/L") if used_up else self.background
         boundaries = {}
         for place, (span, values) in enumerate(bands, 1):
-            # BIOSCREEN lets the source decline together with what it has degraded, so acceptors come back into it.
+            # BIOSCREEN lets the source decline together with what it has degraded, so acceptors return to its water.
             net = (values[:, None] + model.capacity) * shares - model.capacity
             held = pen.by_species(np.maximum(net, 0.0), "concentration", times) | inside
             if model.capacity and "decay" not in self.drops and net.min() < 0:
@@ -174,6 +187,7 @@ class AquiferTwin:
         return boundaries
 
     def _release(self, model: Release, level: int) -> Tables:
+        """Return the source at the origin: a continuous point source, or a slug as an initial concentration."""
         pen = self.pen
         source: Tables = {"at": dict.fromkeys("xyz"[: model.dimensions], 0)}
         if model.name == "point":
@@ -185,6 +199,10 @@ class AquiferTwin:
         return {"sources": {"slug": source | {"initial_concentration": pen.by_species(dissolved, "concentration")}}}
 
     def _leaching(self, level: int) -> Tables:
+        """Return the sources that add the leached mass to the top layer of cells.
+
+        The mass is spread evenly over the source's area, or in the pattern that the cover's twin has given.
+        """
         pen, model = self.pen, self.model
         assert isinstance(model, Leaching)
         region = {"z": pen.at(*self.z.edges(level)[-2:])}
@@ -215,7 +233,7 @@ class AquiferTwin:
 
 
 def _round_origin(axis: Axis, level: int) -> float:
-    """The size of the cells that touch the origin."""
+    """Return the combined width, along an axis, of the cells that touch the origin."""
     edges = axis.edges(level)
     at = int(np.abs(edges).argmin())
     return float(edges[at + 1] - edges[at - 1] if axis.refined else edges[1] - edges[0])

@@ -1,4 +1,4 @@
-"""Graded axes that a twin chooses for itself, in a family that refines evenly."""
+"""Graded axes for the grids of the twins, each of which can be refined uniformly to any level."""
 
 import math
 from collections.abc import Sequence
@@ -12,11 +12,11 @@ from rtsim.arrays import Array
 from rtsim.mesh.grid import graded_edges
 
 GROWTH = 0.6  # at the first level, a cell's size grows by this share of its distance from a focus
-BEND = 0.3  # in the logarithm of the size: a segment that misses what is wanted by more is split
+BEND = 0.3  # a segment is split if its log cell size departs from the wanted one by more than this
 
 
 class Focus(NamedTuple):
-    """From `low` to `high`, cells of the first level are this size at most."""
+    """An interval from `low` to `high` in which the cells of the first level should be no larger than `size`."""
 
     low: float
     high: float
@@ -26,12 +26,15 @@ class Focus(NamedTuple):
 class Segment(NamedTuple):
     end: float
     cells: int  # at the first level
-    stretch: float  # the size at its end over that at its start
+    stretch: float  # the cell size at its end divided by that at its start
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Level n has n times the cells of the first in every segment, so an error falls smoothly from level to level."""
+    """An axis made of geometrically graded segments.
+
+    Level n has n times the cells of the first level in every segment, so an error falls smoothly from level to level.
+    """
 
     start: float
     segments: tuple[Segment, ...]
@@ -39,11 +42,15 @@ class Axis:
 
     @classmethod
     def single(cls, low: float, high: float) -> "Axis":
+        """Return an axis of one cell, which is never refined."""
         return cls(low, (Segment(high, 1, 1.0),), refined=False)
 
     @classmethod
     def graded(cls, breaks: Sequence[float], foci: Sequence[Focus], most: int = 60) -> "Axis":
-        """Cell edges fall on the `breaks`. If the foci ask for over `most` cells, they all get larger ones."""
+        """Return an axis that has cell edges on all the `breaks`, and whose cells grow away from the `foci`.
+
+        If the first level would need over `most` cells, the sizes of all foci are raised until it does not.
+        """
         breaks = sorted(breaks)
         breaks = [breaks[0], *(high for low, high in pairwise(breaks) if high - low > 1e-7 * (breaks[-1] - breaks[0]))]
         low, high, size = np.array(foci).T
@@ -58,7 +65,10 @@ class Axis:
     def round_zero(
         cls, below: Sequence[float], above: Sequence[float], foci: Sequence[Focus], most: int = 60
     ) -> "Axis":
-        """Two halves that mirror each other as far as their breaks do. Breaks and foci are distances from zero."""
+        """Return an axis on both sides of zero, whose halves mirror each other as far as their breaks do.
+
+        The breaks `below` and `above` zero, and the foci, are given as distances from zero.
+        """
         lower, upper = (cls.graded([0.0, *breaks], foci, most // 2) for breaks in (below, above))
         ends = [0.0, *(segment.end for segment in lower.segments)]
         mirrored = [
@@ -71,7 +81,7 @@ class Axis:
         return self.segments[-1].end
 
     def pieces(self, level: int) -> list[tuple[float, int, float]]:
-        """The end, the cells and their growth for each segment."""
+        """Return the end, the number of cells and the growth factor from cell to cell, for each segment at a level."""
         counts = [segment.cells * (level if self.refined else 1) for segment in self.segments]
         return [
             (one.end, count, round(min(max(one.stretch ** (1 / count), 0.1), 10.0), 4))
@@ -86,7 +96,11 @@ class Axis:
 
 
 def _march(start: float, end: float, low: Array, high: Array, size: Array, most: int) -> tuple[Array, Array, Array]:
-    """Positions, the cells up to each, and the logarithm of the size that is wanted there."""
+    """Sample the wanted cell size from `start` to `end`, for the foci in the arrays `low`, `high` and `size`.
+
+    Return the positions, the fractional number of cells up to each, and the logarithm of the wanted size there. The
+    sampling stops early beyond `most` cells.
+    """
     places, counts, sizes = [start], [0.0], []
     while True:
         sizes.append(float((size + GROWTH * np.maximum(np.maximum(low - places[-1], places[-1] - high), 0)).min()))
@@ -97,6 +111,7 @@ def _march(start: float, end: float, low: Array, high: Array, size: Array, most:
 
 
 def _segments(places: Array, counts: Array, sizes: Array) -> list[Segment]:
+    """Fit geometrically graded segments to the samples of `_march`, splitting recursively where the fit is worst."""
     misses = np.abs(sizes - np.interp(counts, counts[[0, -1]], sizes[[0, -1]]))
     misses[(counts < counts[0] + 0.8) | (counts > counts[-1] - 0.8)] = 0.0
     if misses.max() <= BEND:
@@ -110,13 +125,13 @@ def _segments(places: Array, counts: Array, sizes: Array) -> list[Segment]:
         return [Segment(float(places[-1]), cells, 1.0 if even else math.exp(stretch * np.sign(sizes[-1] - sizes[0])))]
     at = int(misses.argmax())
     places = places.copy()
-    places[at] = round(places[at], 1 - math.floor(sizes[at] / math.log(10) - 0.5))  # a number that reads well
+    places[at] = round(places[at], 1 - math.floor(sizes[at] / math.log(10) - 0.5))  # round, for a readable case file
     return [
         one for part in (slice(at + 1), slice(at, None)) for one in _segments(places[part], counts[part], sizes[part])
     ]
 
 
 def rounded(value: float) -> float:
-    """Away from zero, to two digits."""
+    """Round away from zero, to two significant digits."""
     step = 10.0 ** (math.floor(math.log10(abs(value))) - 1) if value else 1.0
     return math.copysign(math.ceil(abs(value) / step - 1e-9) * step, value)

@@ -1,4 +1,4 @@
-"""Running a twin on ever finer grids, until its error is small or the work allowed is spent."""
+"""The refinement of a twin on ever finer grids, until its error is small or the allowed work is spent."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,21 +19,25 @@ from rtsim.studies.accuracy.richardson import grid_error, observed_order
 from rtsim.studies.twins.writing import Pen, Tables, as_text
 
 LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-TRACE = 1e-4  # of the largest value of its kind: accuracy is pursued down to this
-# Work is counted and not timed, so that every machine gives the same answer. A unit is a cell, species and step.
+TRACE = 1e-4  # errors are relative to at least this fraction of the largest value of their kind
+# The limits on one run, at compare.effort = 1. Work is counted and not timed, so that every machine gives the same
+# answer. Its unit is one cell, for one species and one step.
 USUAL_WORK, USUAL_CELLS = 4e7, 250_000
-STEADY_STEPS, STEP_CELLS, NETWORK = 60, 1500, 3  # what a steady state, a step itself and a reaction count as
+# A steady state counts as 60 steps, the overhead of a step as 1500 cells, and reactions triple the work.
+STEADY_STEPS, STEP_CELLS, NETWORK = 60, 1500, 3
 
 
 class Outcome(NamedTuple):
-    """What one run gives."""
+    """The results that are read from the run of a twin on one grid."""
 
     values: Array  # whose error is estimated
-    floors: Array | float  # below these, the error of a value counts as a share of them
-    extra: Any = None
+    floors: Array | float  # an error is taken relative to the value, or to its floor if that is larger
+    extra: Any = None  # anything else that the caller wants from the finest run
 
 
 class Estimate(NamedTuple):
+    """The values of a twin on its finest grid, their absolute errors, and that run's `Outcome.extra`."""
+
     values: Array
     errors: Array
     extra: Any
@@ -43,27 +47,31 @@ class Estimate(NamedTuple):
 
     @property
     def share(self) -> float:
-        """The largest relative error, leaving traces aside."""
+        """The largest relative error. Values under `TRACE` times the largest count as that size."""
         sizes = np.maximum(np.abs(self.values), TRACE * np.abs(self.values).max(initial=0.0))
         return float((self.errors / np.maximum(sizes, 1e-300)).max(initial=0.0))
 
 
 @dataclass(eq=False)
 class Twin:
+    """The record of a twin's refinement, for the report and the saved case file."""
+
     name: str
     purpose: str
-    text: str = ""  # the finest, as a case file
+    text: str = ""  # the case file of the finest level
     levels: list[int] = field(default_factory=list)
     cells: list[int] = field(default_factory=list)
     values: list[Array] = field(default_factory=list)  # at each level
     steps: int = 0
-    error: float = math.inf  # the largest, relative
+    error: float = math.inf  # the largest relative error
     order: float = math.nan
     balance_error: dict[str, float] = field(default_factory=dict)
-    lowest: float = math.inf  # concentration, in mol/m³
+    lowest: float = math.inf  # the lowest concentration in the finest run, in mol/m³
 
 
 class Bench:
+    """The runner of the twins of one screening case. It keeps the record of each in `twins`."""
+
     def __init__(self, case: ScreeningCase, threads: int | None, tell: Callable[[str], None]) -> None:
         self.case, self.pen, self._threads, self._tell = case, Pen(case), threads, tell
         self.twins: dict[str, Twin] = {}
@@ -76,7 +84,12 @@ class Bench:
         read: Callable[[NumericalCase, Iterator[Snapshot]], Outcome],
         notes: str = "",
     ) -> Estimate:
-        """`build` makes the case for a level, and `read` takes what is wanted from its run."""
+        """Solve a twin on at least three levels of grid, and return its finest values with their errors.
+
+        `build` returns the tables of the case at a level, and `read` extracts the results from its run. Refinement
+        stops when the error is within `compare.accuracy`, or when the next level would exceed `compare.effort`.
+        `purpose` and `notes` describe the twin in its saved case file.
+        """
         twin = self.twins[name] = Twin(name, purpose)
         settings, works = self.case.document.compare, []
         for level, following in zip(LEVELS, (*LEVELS[1:], math.inf), strict=True):
@@ -124,6 +137,10 @@ class Bench:
         return case
 
     def _watched(self, twin: Twin, run: Iterator[Snapshot]) -> Iterator[Snapshot]:
+        """Yield the snapshots of a run, and record its steps, balance errors and lowest concentration in `twin`.
+
+        Raise ConvergenceError if a balance error is too large.
+        """
         twin.lowest = math.inf
         for twin.steps, snapshot in enumerate(run):
             twin.balance_error = {name: ledger.error for name, ledger in snapshot.ledgers.items()}

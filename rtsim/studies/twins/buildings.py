@@ -1,4 +1,4 @@
-"""The twins of Johnson and Ettinger's model: a building on a column of soil, or on open ground with rings round it."""
+"""The twins of Johnson and Ettinger's model: a building on a column of soil, or on open ground in a radial grid."""
 
 import math
 from collections.abc import Iterator
@@ -24,8 +24,8 @@ from rtsim.studies.twins.writing import Pen, Tables, unique
 SUCTION = 1e5  # m: so high that the height of the model does not change a water content
 GAP = 1e-4  # m: the layer below the slab of a column, through which clean air replaces what the building draws
 PERMEABLE = 1e-9  # m²: where the building draws a given flow, only the ratios of the permeabilities matter
-SWITCH = 1e-5  # of the oxygen: its half-saturation, which makes Monod's law a switch
-RESOLVED = 1e-8  # of the source: the least vapour below the slab that a twin can tell
+SWITCH = 1e-5  # oxygen's half-saturation constant as a fraction of its supply; so small that Monod's law is a switch
+RESOLVED = 1e-8  # the lowest concentration below the slab that a twin resolves, as a fraction of the source's
 NOTES = {
     "wet": "Each soil is given a curve that has the case's water content.",
     "column": "The column is as wide as the floor and the walls below ground. Clean air enters just below the slab.",
@@ -34,7 +34,10 @@ NOTES = {
 
 
 def attenuation(bench: Bench, building: Intrusion, request: Request, source: Array) -> tuple[Array, Array, str]:
-    """The factors of the volatile species over this source in the gas, their errors, and the twin's name."""
+    """Return the attenuation factors of the volatile species, their absolute errors, and the twin's name.
+
+    `source` has the concentration of each volatile species in the soil gas at the source [mol/m³].
+    """
     source = np.where(source > 0, source, 1e-9 * (source.max() or 1.0))
     twin, label = _Twin(bench.pen, building, request.drops, source), building.name.partition(":")[2]
 
@@ -52,7 +55,7 @@ def attenuation(bench: Bench, building: Intrusion, request: Request, source: Arr
 
 @dataclass(frozen=True, eq=False)
 class _Twin:
-    """z is zero at the ground's surface."""
+    """The builder of the numerical case for one building and its soil. z is zero at the ground surface."""
 
     pen: Pen
     building: Intrusion
@@ -65,11 +68,15 @@ class _Twin:
 
     @property
     def is_round(self) -> bool:
+        """Whether the building is round and stands on open ground, in place of a column."""
         return bool(self.drops & {"column", "entry"})
 
     @property
     def layers(self) -> list[tuple[float, Soil, VapourSoil]]:
-        """The level of each one's base, itself, and the soil of the case that it is or belongs to."""
+        """The soil layers in the grid, from the top: each one's base z, its `Soil`, and the case's soil it is from.
+
+        A capillary zone is a layer of its own, unless "moisture" is dropped.
+        """
         given, zone = self.building.given.soils or [], self.building.given.capillary_zone
         pairs = [(Soil(one.thickness, one.porosity, one.water_content), one) for one in given]
         if zone is not None and "moisture" not in self.drops:
@@ -85,9 +92,11 @@ class _Twin:
 
     @property
     def top(self) -> float:
+        """The z of the top of the grid: the ground surface, or for a column the base of the foundation."""
         return 0.0 if self.is_round else -self.building.column.house.foundation_depth
 
     def axes(self) -> dict[str, Axis]:
+        """Return the axes of the grid, with fine cells in the aerobic zone and, on open ground, at the foundation."""
         column, house, bases = self.building.column, self.building.column.house, [base for base, *_ in self.layers]
         floor, bottom = -house.foundation_depth, bases[-1]
         foci = [Focus(bottom, 0.0, column.length / 4)]
@@ -116,12 +125,17 @@ class _Twin:
         return {"r": r, "z": Axis.graded([*bases, floor, 0.0], foci, 40)}
 
     def _permeability(self, given: VapourSoil) -> float | None:
+        """Return a soil's intrinsic permeability [m²], as given or from its texture; None if it has neither."""
         if given.permeability or not (typical := library.texture(given.texture or "")):
             return given.permeability
         conductivity = measure(typical["conductivity"], ("m/s",), "", "")[0]
         return conductivity / water_fluidity(self.pen.case.keys.temperature)
 
     def _ground(self) -> Tables:
+        """Return the regions and materials of the soil layers.
+
+        Unless "moisture" is dropped, each layer gets a Brooks-Corey curve that gives it the case's water content.
+        """
         pen, layers, regions, materials = self.pen, self.layers, {}, {}
         known = [self._permeability(given) or 0.0 for *_, given in layers]
         if "entry" not in self.drops:
@@ -146,6 +160,7 @@ class _Twin:
         return {"regions": regions, "materials": materials}
 
     def _house(self, axes: dict[str, Axis]) -> Tables:
+        """Return the building's table. On a column, its height is scaled to keep its volume."""
         pen, given, house = self.pen, self.building.given, self.building.column.house
         place: Tables = (
             {"x": pen.at(0.0, axes["x"].end)}
@@ -189,6 +204,7 @@ class _Twin:
         return tables
 
     def _add_oxygen(self, tables: Tables, oxygen: Oxygen) -> None:
+        """Add oxygen to the tables, with the aerobic degradation of the vapours and the soil's respiration."""
         pen, species, henry = self.pen, tables["species"], oxygen.gas.henry[0]
         name, product, supply = unique("spare_oxygen", species), unique("product", species), max(oxygen.supply, 0.0)
         species |= {name: {"molar_mass": "31.998 g/mol"} | _volatility(oxygen.gas, 0), product: {"tracked": False}}

@@ -1,4 +1,7 @@
-"""The twins of saturated clay, in models I and II. As there, the aquifer has no effect on the clay above it."""
+"""The twins of the saturated clay in models I and II.
+
+As in those models, the aquifer has no effect on the clay above it.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,16 +26,21 @@ BELOW = "z is zero at the top of the aquifer. The grid goes on below that, as th
 
 
 def top_readings(request: Request) -> list[Reading]:
+    """Return the screening readings at the top of the aquifer: the concentrations, and then the discharges."""
     return request.named("top:concentration") + request.named("top:discharge")
 
 
 def arrivals(concentration: Array, discharge: Array, extra: Any) -> Outcome:
-    """The values of `top_readings`."""
+    """Return a run's concentrations and discharges at the top of the aquifer, in the order of `top_readings`."""
     values = np.array([concentration, discharge])
     return Outcome(values.ravel(), TRACE * np.repeat(values.max(axis=1), len(concentration)), extra)
 
 
 def _down(model: Leaching, in_time: bool) -> Axis:
+    """Return the vertical axis of the clay, which extends below the top of the aquifer at z = 0.
+
+    `in_time` says that the run is transient, so that a front has to be resolved.
+    """
     cover, depth, rate = model.covers[0], model.depth, model.cover_rates.max()
     diffusing, velocity = cover.porosity * cover.water_diffusion, cover.infiltration / cover.porosity
     if model.name == "fractured":
@@ -45,7 +53,11 @@ def _down(model: Leaching, in_time: bool) -> Axis:
 
 
 def _slabs(model: Leaching, finite: bool, times: list[float]) -> tuple[float, int]:
-    """Their thickness and zones. The screening model's matrix has no end, so these are deeper than any solute gets."""
+    """Return the thickness of the matrix slabs between the fractures, and the number of zones in them.
+
+    With `finite`, the slabs have their true thickness. Otherwise they are thicker than any solute penetrates, since the
+    screening model's matrix is infinite.
+    """
     cover = model.covers[0]
     diffusing = cover.porosity * cover.water_diffusion
     reaches = [math.sqrt(diffusing / rate) for rate in model.cover_rates if rate]
@@ -56,6 +68,7 @@ def _slabs(model: Leaching, finite: bool, times: list[float]) -> tuple[float, in
 
 
 def _column(pen: Pen, model: Leaching, sorbs: bool) -> Tables:
+    """Return the material, boundaries and observation of a column of unfractured clay."""
     cover = model.covers[0]
     return {
         "materials": {"clay": pen.material(cover.porosity, sorbs, longitudinal=cover.longitudinal)},
@@ -68,7 +81,10 @@ def _column(pen: Pen, model: Leaching, sorbs: bool) -> Tables:
 
 
 def _fractures(pen: Pen, model: Leaching, sorbs: bool, thickness: float, zones: int) -> Tables:
-    """The water in them has the screening model's speed, however thick the slabs between them."""
+    """Return the tables of a column of fractures with matrix diffusion.
+
+    The water in the fractures has the screening model's velocity, whatever the `thickness` of the slabs between them.
+    """
     cover = model.covers[0]
     porosity = cover.aperture / (cover.aperture + thickness)
     matrix = {"share": 1 - porosity, "thickness": pen.value(thickness, "length"), "zones": zones}
@@ -83,6 +99,10 @@ def _fractures(pen: Pen, model: Leaching, sorbs: bool, thickness: float, zones: 
 
 
 def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, findings: Findings) -> Feed:
+    """Solve the column of clay, add its results to `findings`, and return its input to the aquifer.
+
+    The run is steady unless the `source` depletes. The peaks in time are then compared.
+    """
     pen, cover, history, fractured = bench.pen, model.covers[0], source.history, model.name == "fractured"
     times = [float(history.times[-1])] if history else []
     retardation = model.cover_retardation if history else np.ones(len(model.names))

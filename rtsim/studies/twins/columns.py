@@ -1,4 +1,4 @@
-"""The twins along one line: plug flow, flow to a well, and the plume that a fitted rate would give."""
+"""The one-dimensional twins: plug flow, radial flow to a well, and the plume that a fitted decay rate would give."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,10 @@ from rtsim.studies.twins.writing import Tables, diffusion, unique
 
 
 def travel_twins(bench: Bench, model: Travel, request: Request) -> Findings:
-    """One column serves plug flow. Paths to a well start apart, so each has its own."""
+    """Solve the twins of a model of travel times.
+
+    One column serves all places in plug flow. Paths to a well start at different radii, so each has its own twin.
+    """
     findings = Findings()
     if model.name == "plug_flow":
         _path(bench, model, request, [place.name for place in request.places], "column", findings)
@@ -27,10 +30,12 @@ def travel_twins(bench: Bench, model: Travel, request: Request) -> Findings:
 
 
 def _path(bench: Bench, model: Travel, request: Request, observed: list[str], name: str, findings: Findings) -> None:
+    """Solve steady advection along one path, and add the concentrations and travel times of the `observed` places."""
     pen, ground, aquifer, radial = bench.pen, model.ground, model.ground.aquifer, model.name == "well"
     distances = {place.name: model.distance(place) for place in request.places if place.name in observed}
     far, porosity = max(distances.values()), aquifer.porosity
-    # A steady state has no arrival, so each species gets a clock: it sorbs alike, and all of it decays at a known rate.
+    # A steady state shows no arrival time, so each species gets a "clock" tracer. This sorbs as the species does, and
+    # decays at a known rate in both phases, so that its concentration gives the travel time.
     clocks = [unique(f"{one}_clock", model.names) for one in model.names]
     paces = 1 / (float(model.water_time(far)) * ground.retardation)
     size = far / np.clip(2 * ground.rates.max() * model.water_time(far), 6, 60)
@@ -85,7 +90,10 @@ def _path(bench: Bench, model: Travel, request: Request, observed: list[str], na
 
 
 def rate_twins(bench: Bench, model: Rates, request: Request) -> Findings:
-    """A column with each fitted rate. The same fit to its concentrations must give that rate back."""
+    """Solve a column with the decay rates of each method of fitting.
+
+    The same fit to the column's concentrations must give those rates back.
+    """
     findings = Findings()
     for method in METHODS:
         fits = {species: fit for own, species, fit in model.fits() if own == method and fit.rate > 0}
@@ -97,6 +105,7 @@ def rate_twins(bench: Bench, model: Rates, request: Request) -> Findings:
 def _fitted(
     bench: Bench, model: Rates, request: Request, method: str, fits: dict[int, RateFit], findings: Findings
 ) -> None:
+    """Solve the column for one method's `fits`, which are by species, and add the refitted rates to `findings`."""
     pen, aquifer, (start, end) = bench.pen, model.aquifer, model.x[[0, -1]]
     disperses, porosity = method == "fit:buscheck_alcantar", aquifer.porosity
     along = float(aquifer.dispersion[0] / aquifer.velocity) * disperses

@@ -17,11 +17,13 @@ from rtsim.studies.twins.bench import Bench, Outcome
 from rtsim.studies.twins.histories import History
 from rtsim.studies.twins.writing import Pen, Tables, diffusion, unique
 
-POROSITY, SATURATION, DENSITY = 0.5, 0.5, 1e6  # of the cell; they set only how little water it holds
+POROSITY, SATURATION, DENSITY = 0.5, 0.5, 1e6  # of the cell and its NAPL; they only keep its volume of water tiny
 NOTE = "The screening model has no pore water, so the NAPL's density is set high to make the cell and its water tiny."
 
 
 class Flushed(NamedTuple):
+    """The time series of a flushed cell, in SI units."""
+
     times: Array
     concentration: Array  # by species and time
     moles: Array  # in the NAPL
@@ -30,7 +32,11 @@ class Flushed(NamedTuple):
 def flushed_cell(
     pen: Pen, mass: float, fractions: Array, solubilities: Array, flow: float, rest: float = 0.0
 ) -> Tables:
-    """`rest` is the molar mass of what the fractions leave, which is insoluble."""
+    """Return the tables of one cell that holds a NAPL of `mass` [kg] and is flushed by `flow` [m³/s].
+
+    `fractions` are the species' mole fractions. `rest` is the molar mass [kg/mol] of the insoluble remainder, or zero
+    if there is none.
+    """
     species = {name: identity(pen.case.keys, name) for name in pen.names}
     shares = {}
     for place in np.flatnonzero(fractions).tolist():
@@ -61,6 +67,7 @@ def flushed_cell(
 
 
 def follow(names: list[str], run: Iterator[Snapshot]) -> Flushed:
+    """Collect the concentrations, and the moles in the NAPL, from the run of a flushed cell."""
     rows = []
     for snapshot in run:
         ledgers = [snapshot.ledgers[name] for name in names]
@@ -68,12 +75,16 @@ def follow(names: list[str], run: Iterator[Snapshot]) -> Flushed:
         rows.append([snapshot.time, *(snapshot.solutes[name].concentration[0] for name in names), *in_napl])
     table = np.array(rows).T
     concentration, moles = np.split(table[1:], 2)
-    concentration[:, 0] = concentration[:, 1]  # at time zero the NAPL has not yet met its water
+    concentration[:, 0] = concentration[:, 1]  # at time zero nothing has dissolved yet, so use the first step's value
     return Flushed(table[0], concentration, moles)
 
 
 def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
-    """The share of its C0 that each species still has, as the water that the model takes from the source leaches it."""
+    """Solve the depletion of the NAPL behind a plume's source, and return its history as a `Feed`.
+
+    The history is each species' concentration as a fraction of its initial C0. The NAPL is leached by the flow of water
+    that the screening model has through the source.
+    """
     mixture, aquifer = bench.case.mixture, model.ground.aquifer
     assert mixture is not None and isinstance(model, Leaching | HeldSource)
     if isinstance(model, Leaching):

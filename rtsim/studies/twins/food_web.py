@@ -17,14 +17,15 @@ from rtsim.studies.twins.bench import Bench, Twin
 from rtsim.studies.twins.findings import Request
 from rtsim.studies.twins.writing import Tables, as_text
 
-SETTLED = 20  # times the slowest group's own time: how long a fixed biomass is followed
+SETTLED = 20  # a fixed biomass is simulated for this many time constants of the slowest group
 MOST_YEARS = 300
 
 
 def residues(bench: Bench, ecosystem: Ecosystem, request: Request, added: Array) -> tuple[Array, float, str]:
-    """The last year's mean residues by followed species and group, their relative error, and the twin's name.
+    """Run the dynamic model, and return its last year's mean residues, their relative error, and the twin's name.
 
-    `added` is what the stream and the groundwater add, at one time.
+    The residues are by followed species and group. `added` is what the stream and the groundwater add at one time, as
+    `Ecosystem.added` gives it.
     """
     name, case = f"ecosystem{request.suffix}", bench.case
     purpose = "the dynamic model" + (request.changes or ", with a fixed biomass")
@@ -49,6 +50,11 @@ def residues(bench: Bench, ecosystem: Ecosystem, request: Request, added: Array)
 
 
 def _table(bench: Bench, ecosystem: Ecosystem, is_living: bool, added: Array) -> Tables:
+    """Return the twin's [ecosystem] table.
+
+    With `is_living` the groups grow and feed through the seasons. Otherwise the biomass and the exposure are constant,
+    and the run is long enough to reach a steady state.
+    """
     table: Tables = deepcopy(schema.Ecosystem.expand(bench.case.tables["ecosystem"])) | {"model": "dynamic"}
     water, pore_water = (own[0] for own in ecosystem.waters(added))
 

@@ -1,4 +1,4 @@
-"""Where on an aquifer's twin each place of the screening case is read."""
+"""The positions in an aquifer's twin at which each observation of the screening case is read."""
 
 import math
 from collections.abc import Iterator
@@ -23,12 +23,12 @@ IMAGE_NOTE = (
 
 
 def _inside(z: Array, thickness: float) -> Array:
-    """Mirrored at the top, and at any base."""
+    """Return z mirrored into the aquifer, at its top (z = 0) and at its base if it has one."""
     return -np.abs(z if thickness == math.inf else (z + thickness) % (2 * thickness) - thickness)
 
 
 def _folded(bottom: float, top: float, thickness: float) -> Iterator[tuple[float, float, float]]:
-    """A range of z, mirrored until it is inside: each part's share, bottom and top."""
+    """Mirror a range of z into the aquifer, and yield each part's fraction of the range, its bottom and its top."""
     walls = [0.0] if thickness == math.inf else thickness * np.arange(math.ceil(bottom / thickness), top / thickness)
     for low, high in pairwise([bottom, *(wall for wall in walls if bottom < wall < top), top]):
         if (share := (high - low) / (top - bottom) if top > bottom else 1.0) > 1e-9:
@@ -38,10 +38,16 @@ def _folded(bottom: float, top: float, thickness: float) -> Iterator[tuple[float
 
 @dataclass(frozen=True, eq=False)
 class Gauges:
+    """The map from the observations of the screening case to positions in an aquifer's twin."""
+
     twin: AquiferTwin
-    imaged: bool  # whether the plume is sunk as the screening model does it
+    imaged: bool  # whether plume diving is represented by an image, as in the screening model
 
     def pieces(self, x: float, y: float, z: float, screen: float) -> list[Piece]:
+        """Return the weighted pieces that stand for a point, or for a screen of length `screen` centred on z.
+
+        With an image, these are the observation shifted up and down by the depth to which the plume has sunk.
+        """
         layout, axis = self.twin.layout, self.twin.z
         model, bottom, top = layout.model, z - screen / 2, z + screen / 2
         if layout.dimensions < 3:
@@ -57,7 +63,7 @@ class Gauges:
         return [(share / len(shifts), x, y, low, high) for share, low, high in parts]
 
     def observations(self, place: Place) -> Tables:
-        """For the saved twin."""
+        """Return the observations that stand for a place in the twin's saved case file."""
         pen = self.twin.pen
         if place.kind == "plane":
             return {place.name: {"plane": {"x": pen.at(place.x)[0]}}}
@@ -74,7 +80,10 @@ class Gauges:
         return tables
 
     def tip(self, grid: Grid, concentration: Array, place: Place) -> float:
-        """The farthest x at which the plume reaches its threshold; infinite if that is the end of the grid."""
+        """Return the farthest x at which the plume reaches its threshold.
+
+        The result is +inf if the plume reaches the end of the grid, and −inf if it is below the threshold everywhere.
+        """
         (x, _, z), layout = grid.centres, self.twin.layout
         model, section = layout.model, grid.block(concentration).max(axis=1)
         crest = section.max(axis=1)

@@ -1,4 +1,4 @@
-"""A source that changes smoothly, as the steps that a case file can hold."""
+"""Time series of a source that changes smoothly, and their approximation by the steps that a case file can hold."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,10 +10,12 @@ from scipy.integrate import cumulative_trapezoid
 from rtsim.arrays import Array, Mask
 
 CHANGE = 0.5  # the relative change that a step covers, at the first level
-TAIL = 0.02  # of the peak: below about this, steps are even and no longer in proportion
+TAIL = 0.02  # below about this fraction of the peak, changes are measured in absolute and not in relative terms
 
 
 class History(NamedTuple):
+    """A piecewise linear time series for each species."""
+
     times: Array  # rising from zero
     values: Array  # by species and time; linear in between
 
@@ -21,13 +23,17 @@ class History(NamedTuple):
         return np.array([np.interp(times, self.times, own) for own in self.values])
 
     def steps(self, level: int, outputs: Sequence[float] = ()) -> tuple[Array, Array]:
-        """Steps that keep the mass. They are short where it changes fast, near a peak, and before the `outputs`."""
+        """Return a step function with the same integral: the steps' start times, and means by species and step.
+
+        Steps are short where the series changes fast, and just before the `outputs`; with no outputs, also near its
+        peak. A higher `level` has more steps.
+        """
         end, shares = self.times[-1], self.values / np.maximum(self.values.max(axis=1, keepdims=True), 1e-300)
         # With no outputs, only the peak is compared.
         measure = np.log(shares + TAIL) if outputs else (np.sqrt(shares) - np.sqrt(np.maximum(1 - shares, 0.0))) * 1.2
         covered = np.append(0.0, np.cumsum(np.abs(np.diff(measure)).max(axis=0))) + 1e-9 * self.times / end
         starts = [*np.interp(np.linspace(0, covered[-1], 2 + int(level * covered[-1] / CHANGE)), covered, self.times)]
-        # An observation near the source has only just felt the last steps, and has not yet smoothed them.
+        # Near the source, dispersion has not yet smoothed the latest steps, so those before an output are shorter.
         for before, output in pairwise([0.0, *outputs]):
             if np.ptp(np.interp([before, output], self.times, covered)) > 1e-3:
                 count = max(1, min(2 * level, 8 * level // len(outputs)))
@@ -38,7 +44,10 @@ class History(NamedTuple):
         return breaks[:-1], np.maximum(np.diff(totals[:, np.searchsorted(times, breaks)]), 0.0) / np.diff(breaks)
 
     def thinned(self, tolerance: float, end: float) -> Array:
-        """Those of its times up to `end` between which straight lines are within that share of it."""
+        """Return a subset of the times, up to `end`, between which linear interpolation is within `tolerance`.
+
+        The tolerance is relative to the value plus `TAIL` times its peak.
+        """
         times = np.append(self.times[self.times < end], end)
         values, kept = self.at(times), [0, len(times) - 1]
         allowed = tolerance * (values + TAIL * values.max(axis=1, keepdims=True)) + 1e-300
@@ -50,7 +59,7 @@ class History(NamedTuple):
 
     @property
     def rising(self) -> Mask:
-        """For each row, whether the last tenth of the time has still raised its peak."""
+        """For each row of `values`, whether its peak still rose by over 0.2% in the last tenth of the time."""
         before = self.values[:, self.times <= 0.9 * self.times[-1]].max(axis=1)
         return self.values.max(axis=1) > 1.002 * before
 
@@ -59,7 +68,7 @@ class History(NamedTuple):
 
 
 def changing(declines: Array, duration: float, outputs: list[float], level: int) -> tuple[Array, Array]:
-    """The steps of exp(−decline·t), and of nothing after `duration`."""
+    """Return the start times and values of steps that approximate exp(−decline·t), and are zero after `duration`."""
     end = outputs[-1]
     last = min(duration, end)
     times = np.union1d(

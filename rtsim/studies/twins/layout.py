@@ -1,4 +1,4 @@
-"""The domain and the grid of an aquifer's twin, from the plume's own lengths and from where it is observed."""
+"""The domain and grid of an aquifer's twin, chosen from the plume's length scales and from where it is observed."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ MOST_CELLS = {1: (400,), 2: (80, 50), 3: (45, 26, 16)}  # along each axis, at th
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Lengths are in metres. `places` must be resolved, and everything up to x = `far` must fit."""
+    """The grid of an aquifer's twin. Lengths are in metres.
+
+    The grid must resolve the `places`, and must cover x from `low` to `far`.
+    """
 
     model: PlumeModel
     dimensions: int
@@ -27,18 +30,19 @@ class Layout:
     low: float
     far: float
     thickness: float  # infinite if there is no base
-    sinking: float  # of the plume, per distance past the source
-    oblique: bool  # whether it really sinks, and so crosses the rows of cells
+    sinking: float  # the depth by which the plume dives per unit distance past the source
+    oblique: bool  # whether real recharge sinks the plume, which then crosses the rows of cells
     transient: bool
 
     @property
     def source(self) -> tuple[float, float]:
+        """The x of the source's upstream and downstream edges."""
         model = self.model
         return (model.start, model.start + model.length) if isinstance(model, Leaching) else (0.0, 0.0)
 
     @property
     def blur(self) -> float:
-        """Over which the edge of the source fades."""
+        """The distance over which spreading in the cover smooths the edge of the source; zero for a sharp edge."""
         model = self.model
         if not isinstance(model, Leaching) or not model.spreads_in_cover:
             return 0.0
@@ -46,16 +50,16 @@ class Layout:
 
     @property
     def halo(self) -> float:
-        """How far beyond its edge the source still has a flux."""
+        """The distance beyond the source's edge over which mass still enters the aquifer."""
         return max(self.model.fading_distances(9.0)) if isinstance(self.model, Leaching) and self.blur else 0.0
 
     @property
     def whole(self) -> bool:
-        """Whether the grid takes in all of the source, as a plane needs."""
+        """Whether the grid covers all of the source and its halo, as a control plane requires."""
         return not self.halo or self.dimensions == 2 or any(place.kind == "plane" for place in self.places)
 
     def age(self, place: Place) -> float:
-        """The distance over which the youngest solute that matters at a place has come."""
+        """Return the shortest travel distance of the solute that matters at a place, which sets the cell sizes."""
         (start, end), (along, across, down) = self.source, self.model.spreading
         distance = max(place.x - end, abs(place.x - start) / 4, self.blur / 2)
         if isinstance(self.model, Release):  # beside a point, solute arrives by spreading alone
@@ -64,15 +68,20 @@ class Layout:
         return max(distance, self.far / 300, min(along, end - start) / 4)
 
     def deviation(self, axis: int, distance: float) -> float:
-        """The plume's spread after a distance; within a dispersivity of the source it is a wedge."""
+        """Return the plume's standard deviation along an axis (0 to 2 for x to z) after a travel distance.
+
+        Within a longitudinal dispersivity of the source it grows linearly, and beyond that as the square root.
+        """
         along = self.model.spreading[0]
         return math.sqrt(2 * self.model.spreading[axis] * distance * distance / (distance + along))
 
     def margin(self, axis: int) -> float:
+        """Return the distance along an axis that is needed between the source and the side of the grid."""
         length = self.far - self.source[0] + self.halo + 4 * self.model.spreading[0]
         return MARGIN * math.sqrt(2 * self.model.spreading[axis] * length)
 
     def x(self) -> Axis:
+        """Return the axis along the flow, which resolves the source's edges, decay lengths and any moving front."""
         model, (start, end), along = self.model, self.source, self.model.spreading[0]
         ages = [self.age(place) for place in self.places] or [self.far / 2]
         near = min(ages)
@@ -89,7 +98,7 @@ class Layout:
             foci.append(Focus(start, min(end + 10 * fading, reached), fading / 1.2))
         if self.oblique and self.dimensions == 3 and self.sinking:
             foci += [Focus(start, one.x, self.deviation(2, self.age(one)) / (2 * self.sinking)) for one in self.places]
-        if self.transient:  # a front has to be resolved all along its way
+        if self.transient:  # a front has to be resolved all along its path
             distances = np.geomspace(near / 2, max(reached - start, near), 12)
             foci += [
                 Focus(start, start + one, np.clip(0.8 * math.sqrt(2 * along * one), one / 25, one / 6))
@@ -103,12 +112,15 @@ class Layout:
         return Axis.graded([rounded(low), start, end, rounded(high)], foci, MOST_CELLS[self.dimensions][0])
 
     def _across(self, axis: int, edges: list[float], offsets: list[tuple[Place, float]]) -> list[Focus]:
-        """Fine cells at the source's edges, and from the nearest edge out to each place."""
+        """Return foci for fine cells along y or z: at the source's `edges`, and from the nearest edge to each place.
+
+        `offsets` pairs each place with its distance from zero along that axis.
+        """
         near = min([self.age(place) for place in self.places] or [self.far / 2])
         blur = self.blur / 2 if axis == 1 else 0.0
         foci = []
         for edge in edges:
-            # An edge that no place feels needs only to be there for the plume as a whole.
+            # An edge that is too far from every place to affect it can have coarser cells.
             felt = [
                 self.age(place)
                 for place, offset in offsets
@@ -125,6 +137,7 @@ class Layout:
         return foci
 
     def y(self) -> Axis:
+        """Return the horizontal axis across the flow, which is one cell in 1-D."""
         model = self.model
         if self.dimensions == 1:
             assert isinstance(model, HeldSource | Release)
@@ -144,6 +157,10 @@ class Layout:
         return Axis.round_zero(below, above, foci, MOST_CELLS[self.dimensions][1])
 
     def z(self) -> Axis:
+        """Return the vertical axis, which is one cell in 1-D and 2-D.
+
+        It ends at the top of the aquifer, z = 0, except for a point source or a slug, which has cells on both sides.
+        """
         model = self.model
         if isinstance(model, HeldSource) and model.dimensions == 3 and self.dimensions == 2:
             return Axis.single(-model.depth, -model.top)  # with no vertical mixing, the plume keeps to its layer
@@ -161,12 +178,12 @@ class Layout:
                 nearest = [max(abs(place.z) - place.screen / 2, 0.0)]
             deviation = self.deviation(2, self.age(place))
             under = isinstance(model, Leaching) and self.source[0] - self.halo <= place.x <= self.source[1] + self.halo
-            if under and abs(place.z) + place.screen / 2 < deviation / 2:  # the top cell has to stand for the very top
+            if under and abs(place.z) + place.screen / 2 < deviation / 2:  # this place needs a very thin top cell
                 foci.append(Focus(0.0, 0.0, deviation / 10))
-            if self.oblique and sunk:  # all the plume's way down, to where the water from the source's start ends
+            if self.oblique and sunk:  # refine down to the depth reached by water from the source's upstream edge
                 lowest = self.sinking * (place.x - self.source[0]) + 1.5 * deviation
                 foci += [Focus(edge, edge + lowest, 0.6 * deviation) for edge in edges]
-            else:  # an image is read at the depth that the plume would have without it
+            else:  # with an image, the twin is read at the depth that the plume would have without diving
                 offsets += [(place, abs(depth - sunk)) for depth in nearest]
                 foci += [Focus(edge, edge + sunk + 2 * deviation, deviation) for edge in edges if sunk]
         foci += self._across(2, edges, offsets)

@@ -1,4 +1,4 @@
-"""The twins of a pool's plume: a column to each place of pumping, and one from there to what is observed."""
+"""The twins of a pool's plume: a column to each pumping location, and one from there to the observations."""
 
 import math
 from collections.abc import Iterator
@@ -18,11 +18,12 @@ from rtsim.studies.twins.sampling import Sampler
 from rtsim.studies.twins.sources import pool_twins
 from rtsim.studies.twins.writing import Tables, diffusion
 
-SUDDEN = 1e-6  # of the time: how long the pumps take to start or stop
+SUDDEN = 1e-6  # the pumps start and stop over this fraction of the elapsed time
 NOTE = "The screening model carries a discharge, so its concentration is that at a plane over the flow of water."
 
 
 def pathway_twins(bench: Bench, model: PoolPlume, request: Request) -> Findings:
+    """Solve the pool's twins and then the plume, reach by reach between the pumps, and return the findings."""
     own = [one for one in request.readings if one.name.startswith("source:")]
     findings, source, error = pool_twins(bench, model.pool, replace(request, readings=own))
     feed, inherited, farthest = source, error, max(place.x for place in request.places)
@@ -48,13 +49,20 @@ def pathway_twins(bench: Bench, model: PoolPlume, request: Request) -> Findings:
 
 
 def _mistimed(history: History, source: History, error: float, times: Array) -> Array:
-    """A pool whose flow is off by a share runs out that much early or late, which matters where its plume fades."""
+    """Return the error in a plume's `history` that comes from the error in the timing of its source.
+
+    If the flow through a pool has a relative `error`, the pool runs out early or late by the same fraction. That
+    matters where the plume fades, so the result is weighted by how far the `source` has changed.
+    """
     changed = np.minimum(np.abs(source.at(times) / np.maximum(source.values[:, :1], 1e-300) - 1), 1.0)
     return changed * np.abs(history.at(times * (1 - error)) - history.at(times))
 
 
 def _passing(model: PoolPlume, feed: History, x: float, level: int) -> tuple[Array, Array]:
-    """What gets past any pumping at x, linear between some times. Steps would each restart the solver."""
+    """Return the times and values of the mass discharge that gets past any pumping at x.
+
+    The series is piecewise linear, since each step of a step function would restart the solver.
+    """
     wells, end = [one for one in model.wells if one.x == x], model.times[-1]
     switches = np.array([time for one in wells for time in (one.start, one.end) if 0 < time < end])
     times = np.unique([*feed.thinned(5e-3 / level**2, end), *switches, *(switches * (1 + SUDDEN))])
@@ -74,7 +82,11 @@ def _column(
     name: str,
     onward: bool,
 ) -> Estimate:
-    """The discharge by species, plane and time. The column goes on upstream of its source, unless it leads `onward`."""
+    """Solve a column that is fed at x = `start`, and return the discharge by species, plane and time, flattened.
+
+    The column extends upstream of its source, unless it leads `onward` to a pump; the mass then enters with the inflow.
+    The estimate's `extra` holds the history at each plane.
+    """
     pen, ground, aquifer, [along, *_] = bench.pen, model.ground, model.ground.aquifer, model.spreading
     foci = [Focus(start, x, min(math.sqrt(along * (x - start)), x - start) / 8) for x in planes] + [
         Focus(start, start, along / 4)

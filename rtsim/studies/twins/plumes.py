@@ -28,13 +28,16 @@ from rtsim.studies.twins.sampling import Sampler
 from rtsim.studies.twins.soil import covered_twin, vadose_twin
 from rtsim.studies.twins.writing import Tables
 
-MOST_WIDENINGS = 4
+MOST_WIDENINGS = 4  # how often the grid may be lengthened to hold a plume
 MOST_STOPS = 30  # with more times than this to report, values are interpolated between the steps
 LABELS = {"": "twin", "2d": "twin, 2-D", "3d": "twin, 3-D"}
 
 
 def plume_twins(bench: Bench, model: PlumeModel, request: Request, feeds: dict[frozenset[str], Feed]) -> Findings:
-    """`feeds` keeps what the twins above the aquifer gave, for those drops that leave them alone."""
+    """Solve the twins of a plume model, from its source to its aquifer, and return their findings.
+
+    `feeds` caches the results of the twins of the source and the cover, by the dropped assumptions that affect them.
+    """
     findings, above = Findings(), request.drops & {"source", "spacing"}
     if above not in feeds:
         feeds[above] = _feed(bench, model, replace(request, drops=above), findings)
@@ -51,7 +54,10 @@ def plume_twins(bench: Bench, model: PlumeModel, request: Request, feeds: dict[f
 
 
 def _solutions(model: PlumeModel, reading: Reading, drops: frozenset[str]) -> tuple[str, ...]:
-    """Those whose twins give a value. Of two the larger governs, and a change in the aquifer can alter which."""
+    """Return the solutions, such as "2d" and "3d", whose twins must be solved for a reading.
+
+    Of two solutions the larger governs, and a dropped assumption in the aquifer can change which one that is.
+    """
     if "aquifer" in drops:
         return model.solutions[-1:]
     if drops & {"recharge", "decay"}:
@@ -60,6 +66,7 @@ def _solutions(model: PlumeModel, reading: Reading, drops: frozenset[str]) -> tu
 
 
 def _feed(bench: Bench, model: PlumeModel, request: Request, findings: Findings) -> Feed:
+    """Solve the twins of a depleting source and of the cover, where needed, and return their input to the aquifer."""
     source = depleting_source(bench, model) if "source" in request.drops else Feed()
     if not isinstance(model, Leaching):
         return source
@@ -70,11 +77,13 @@ def _feed(bench: Bench, model: PlumeModel, request: Request, findings: Findings)
 
 
 class _TooShort(Exception):
-    """The plume of this name reaches the end of its grid."""
+    """A plume reaches the end of the grid. The argument is the name of its observation."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Aquifer:
+    """The aquifer's twin for one of the model's solutions, with the `readings` that it must reproduce."""
+
     bench: Bench
     model: PlumeModel
     request: Request
@@ -84,7 +93,7 @@ class _Aquifer:
 
     @cached_property
     def places(self) -> list[Place]:
-        """Points, then planes, then plumes."""
+        """The places that have readings: points first, then planes, then plumes."""
         names, kinds = {one.name for one in self.readings}, ("point", "plane", "plume")
         return [place for kind in kinds for place in self.request.places if place.kind == kind and place.name in names]
 
@@ -99,16 +108,18 @@ class _Aquifer:
 
     @property
     def thickness(self) -> float:
+        """The thickness of the twin's aquifer, which is infinite where the formula assumes no base."""
         baseless = (self.solution == "3d" or self.model.name == "domenico") and "aquifer" not in self.request.drops
         return math.inf if baseless and self.dimensions == 3 else self.model.ground.aquifer.thickness
 
     @property
     def peaks(self) -> bool:
-        """Whether a steady value is compared with the highest in time."""
+        """Whether the screening values are steady and are compared with the twin's peaks, as its source depletes."""
         return "source" in self.request.drops and not self.model.times
 
     @property
     def times(self) -> list[float]:
+        """The twin's output times [s]; empty if it is steady."""
         if self.peaks and self.bench.case.mixture:
             return [self.bench.case.mixture.end]
         wanted = sorted({*self.model.times, *(one.time for one in self.readings if one.time)})
@@ -116,10 +127,12 @@ class _Aquifer:
 
     @property
     def lines(self) -> list[Profile]:
+        """The profiles in space for which this twin gives a curve."""
         steady = [one for one in self.request.profiles if one.points is not None and not self.peaks]
         return [one for one in steady if one.axis != "z" or self.solution != "2d"]
 
     def solve(self, findings: Findings) -> None:
+        """Refine the twin, and add its values and curves to `findings`."""
         request = self.request
         name = "aquifer" + f"_{self.solution}" * bool(self.solution) + request.suffix
         purpose = f"the aquifer in {self.dimensions}-D{request.changes}"
@@ -128,7 +141,7 @@ class _Aquifer:
             one.name: one.x + max(own.value for own in self.readings if own.name == one.name)
             for one in self.of_kind("plume")
         }
-        # A dropped assumption can make a plume far longer than the screening model has it.
+        # A dropped assumption can make a plume far longer than the screening model's, so lengthen the grid as needed.
         for attempt in range(MOST_WIDENINGS + 1):
             gauges = self._gauges(low, far, tips)
             read = partial(self._read, gauges, attempt < MOST_WIDENINGS and far < FARTHEST)
@@ -142,6 +155,7 @@ class _Aquifer:
         self._draw(findings, estimate)
 
     def _gauges(self, low: float, far: float, tips: dict[str, float]) -> Gauges:
+        """Lay out the twin from x = `low` to `far`, and return its gauges. `tips` has the x of each plume's tip."""
         model, aquifer, real = self.model, self.model.ground.aquifer, "recharge" in self.request.drops
         imaged = self.solution == "3d" and bool(aquifer.recharge) and not real
         sinking = aquifer.recharge / (aquifer.porosity * aquifer.velocity) * (imaged or real)
@@ -160,6 +174,11 @@ class _Aquifer:
         return gauges.twin.tables(level) | ({"observations": observations} if observations else {})
 
     def _read(self, gauges: Gauges, may_widen: bool, case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+        """Read the values of the readings from a run. If `may_widen`, raise _TooShort for a plume that outgrows it.
+
+        The result's `extra` holds the curves of the profiles, the history by species and place, and a mask of the
+        values that are only lower limits.
+        """
         grid, model, plumes = case.site.grid, self.model, self.of_kind("plume")
         pieces = [gauges.pieces(one.x, one.y, one.z, one.screen) for one in self.of_kind("point")]
         sampler = Sampler(grid, model.names, pieces, [one.x for one in self.of_kind("plane")])

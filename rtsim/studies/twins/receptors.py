@@ -1,4 +1,4 @@
-"""What the receptors get from the twins of the groundwater, through twins of their own."""
+"""The twins of the receptors, which take their input from the twins of the groundwater."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -24,7 +24,7 @@ BANKS = {"stream-bank": (0, "Along the stream, at the plume's bank."), "stream-f
 
 
 def stream_profiles(receptors: Receptors | None) -> list[Profile]:
-    """Where the loads are steady."""
+    """Return the screening model's profiles along the banks of a stream, if the case gives its loads directly."""
     stream = receptors.stream if receptors else None
     if stream is None or stream.fed:
         return []
@@ -37,12 +37,16 @@ def stream_profiles(receptors: Receptors | None) -> list[Profile]:
 
 
 def receptor_twins(bench: Bench, whole: Request, readings: list[Reading], findings: Findings) -> None:
-    """Adds to the `findings` of the groundwater. `readings` are all of the screening case's."""
+    """Solve the twins of the stream, the buildings and the food web, and add their answers and the risks.
+
+    `findings` holds the answers of the groundwater's twins, and is extended in place. `whole` is the request with all
+    its drops. `readings` are all those of the screening case.
+    """
     receptors, model = bench.case.receptors, bench.case.model
     assert receptors is not None
     request = whole.keeping(model.droppable())
     answered = [(one, findings.answers[one.key]) for one in request.readings if one.key in findings.answers]
-    # An error goes through as the difference that it makes.
+    # Errors are propagated by evaluating the receptors twice: at the twins' values, and at those plus their errors.
     best, upper = (
         from_readings(receptors, model, [one._replace(value=own.value + errs * own.error) for one, own in answered])
         for errs in (0, 1)
@@ -76,7 +80,7 @@ def receptor_twins(bench: Bench, whole: Request, readings: list[Reading], findin
             findings.answers[found.times[at], place, receptors.names[species]] = answer
     found, above = receptors.assess(best, None, tracks, twins), receptors.assess(upper, None, raised, tops)
     errors_at, left_out = {one.key: one.value for one in above.readings()}, set()
-    if receptors.ecosystem and receptors.ecosystem.dynamics and receptors.risk:  # a twin has too few times for its run
+    if receptors.ecosystem and receptors.ecosystem.dynamics and receptors.risk:  # a twin has too few times to drive it
         left_out = {
             one.variable for one in receptors.risk.measures if one.weights.keys() & set(receptors.ecosystem.places)
         }
@@ -90,12 +94,16 @@ def receptor_twins(bench: Bench, whole: Request, readings: list[Reading], findin
 def _of_others(
     bench: Bench, receptors: Receptors, request: Request, found: Assessment, above: Assessment
 ) -> Iterator[tuple[str, tuple[Array, Array, str]]]:
-    """The air of each building and the residues of each group, by time and species; their errors; and their twin."""
+    """Yield (name, (values, errors, twin's name)) for the air of each building and the residues of each group.
+
+    Values and errors are by time and species. `found` is the assessment at the values of the earlier twins, and `above`
+    at those values plus their errors.
+    """
     count = len(found.times)
     for building in receptors.buildings:
         sources, higher = (building.sources(one.concentrations, count) for one in (found, above))
         own = request.keeping(building.droppable())
-        if building.column.oxygen is None:  # then one factor serves every source
+        if building.column.oxygen is None:  # without biodegradation, the factors do not depend on the source
             solved = [attenuation(bench, building, own, sources.max(axis=0))] * count
         else:
             solved = _for_each(partial(attenuation, bench, building, own), sources)
@@ -112,6 +120,9 @@ def _of_others(
 
 
 def _for_each(solve: Callable[[Array], Any], inputs: Array) -> list[Any]:
-    """The largest comes last, so that its twin is the one that is saved."""
+    """Return the result of `solve` for each of the inputs, in their order.
+
+    The largest input is solved last, so that its twin is the one that is saved.
+    """
     order = np.argsort(inputs.reshape(len(inputs), -1).sum(axis=1))
     return [one for _, one in sorted((at, solve(inputs[at])) for at in order)]

@@ -1,4 +1,7 @@
-"""The twins of LDRM: a column that an LNAPL fills from a well, and a ring in which it flows towards one."""
+"""The twins of LDRM, the LNAPL distribution and recovery model.
+
+One is a column that the LNAPL fills from a well. The other is a ring in which the LNAPL flows towards a well.
+"""
 
 from collections.abc import Iterator
 
@@ -25,14 +28,18 @@ def recovery_twins(bench: Bench, model: Recovery, request: Request) -> Findings:
 
 
 def _column(bench: Bench, model: Recovery, request: Request) -> Estimate:
-    """It gives the recoverable volume, and the transmissivity that LDRM's permeability has at its saturations."""
+    """Fill a column to equilibrium, and return the recoverable volume per area and the LNAPL's transmissivity.
+
+    The transmissivity uses LDRM's relative permeability at the twin's saturations. The estimate's `extra` is the
+    profile of the mobile LNAPL's saturation.
+    """
     pen, layer, m, density = bench.pen, model.layer, model.exponent, model.layer.density_ratio
     suctions = np.append(0.0, np.geomspace(0.02, 20 * max(layer.water_alpha * layer.height, 1), 120))  # times α
     effective = (1 + suctions**layer.n) ** -m
     curve = {
         "pressure_head": [f"{-one / layer.alpha:.10g} m" for one in suctions],
         "water_content": (model.porosity * (1 - model.span + model.span * effective)).tolist(),
-        "relative_permeability": effective.tolist(),  # at rest any will do, and with this it gets there soon
+        "relative_permeability": effective.tolist(),  # any curve gives the same equilibrium; this one reaches it soon
     }
     tensions = {"air_water": 1.0, "napl_water": 1 / layer.napl_water_scaling, "air_napl": 1 / layer.air_napl_scaling}
     mobile = {"viscosity": "1 cP", "tensions": {name: f"{72 * one:.10g} mN/m" for name, one in tensions.items()}}
@@ -40,7 +47,11 @@ def _column(bench: Bench, model: Recovery, request: Request) -> Estimate:
     base, surface, top = np.array([0.0, layer.thickness, layer.height]) - density * layer.thickness
 
     def build(level: int) -> Tables:
-        """The curves have kinks at the well's two levels, so those are faces. One cell lies round the water table."""
+        """Return the tables of the column at a level of refinement.
+
+        The saturation curves have kinks at the two fluid levels in the well, so cell faces are put there. One cell is
+        centred on the water table.
+        """
         half = min(surface, -base) / (2 * level + 1)
         ends, counts = pen.at(1.1 * base, base, -half, half, surface, top), (1, 4 * level, 1, level, 2 * level)
         z: list[Tables] = [{"to": end, "cells": cells} for end, cells in zip(ends[1:], counts, strict=True)]
@@ -70,12 +81,17 @@ def _column(bench: Bench, model: Recovery, request: Request) -> Estimate:
 
 
 def _permeability(model: Recovery, water: Array, liquid: Array) -> Array:
+    """Return LDRM's relative permeability to LNAPL, from the effective saturations of water and of total liquid.
+
+    It follows Burdine's model or Mualem's, as the case says.
+    """
     lower, upper = ((1 - one ** (1 / model.exponent)) ** model.exponent for one in (water, liquid))
     whole = model.residual + model.span * (liquid - water)
     return whole**2 * (lower - upper) if model.burdine else np.sqrt(whole) * (lower - upper) ** 2
 
 
 def _ring(bench: Bench, model: Recovery, transmissivity: float) -> Estimate:
+    """Solve the LNAPL's steady radial flow to the well, and return the initial recovery rate [m³/s]."""
     pen, thickness = bench.pen, model.layer.thickness
     conductivity = max((1 - model.layer.density_ratio) * transmissivity / thickness, 1e-30)
 

@@ -1,4 +1,4 @@
-"""Reading many points, screens and planes off a twin at once."""
+"""The sampling of many points, screens and planes from a twin's solution at once."""
 
 from collections.abc import Iterable, Sequence
 
@@ -11,11 +11,14 @@ from rtsim.mesh.grid import Grid
 from rtsim.mesh.sampling.reading import plane_stencil, points_stencil, screen_stencil
 from rtsim.mesh.sampling.stencil import Stencil
 
-Piece = tuple[float, float, float, float, float]  # its weight, x, y, and its lowest and highest z
+Piece = tuple[float, float, float, float, float]  # a weighted point or screen: weight, x, y, lowest z, highest z
 
 
 def _matrix(rows: Sequence[Iterable[tuple[float, Stencil]]], inner: int, outer: int) -> csr_array:
-    """Each row is a weighted sum of stencils, on the inner values followed by the outer ones."""
+    """Return a sparse matrix in which each row is a weighted sum of stencils.
+
+    Its columns are the `inner` values (of cells or of internal faces) followed by the `outer` ones (of boundary faces).
+    """
     entries = [np.zeros((3, 0))]
     for row, parts in enumerate(rows):
         for weight, one in parts:
@@ -27,7 +30,11 @@ def _matrix(rows: Sequence[Iterable[tuple[float, Stencil]]], inner: int, outer: 
 
 
 class Sampler:
-    """By the same stencils as a case's observations, so that a saved twin gives the same numbers."""
+    """A reader of the species `names` at fixed points, and at planes normal to x.
+
+    Each point is a weighted sum of pieces. The stencils are those of a case's observations, so that a saved twin gives
+    the same numbers.
+    """
 
     def __init__(
         self, grid: Grid, names: list[str], points: Sequence[Sequence[Piece]], planes: Sequence[float] = ()
@@ -50,16 +57,21 @@ class Sampler:
 
     @classmethod
     def at(cls, grid: Grid, names: list[str], x: Array | float, y: Array | float, z: Array | float) -> "Sampler":
+        """Return a sampler of plain points, whose coordinates are broadcast together."""
         return cls(grid, names, [[(1.0, a, b, c, c)] for a, b, c in zip(*np.broadcast_arrays(x, y, z), strict=True)])
 
     def points(self, snapshot: Snapshot) -> Array:
-        """By species and point. In a corner of the grid a weight is negative, which can undershoot zero."""
+        """Return the concentrations by species and point.
+
+        They are clipped at zero, since a stencil in a corner of the grid has a negative weight and can undershoot.
+        """
         solutes = (snapshot.solutes[name] for name in self._names)
         return np.maximum(
             [self._points @ np.concatenate([one.concentration, one.boundary_concentration]) for one in solutes], 0.0
         )
 
     def planes(self, snapshot: Snapshot) -> Array:
+        """Return the mass discharges [mol/s] by species and plane."""
         if self._planes.shape[0] == 0:
             return np.zeros((len(self._names), 0))
         solutes = (snapshot.solutes[name] for name in self._names)

@@ -1,4 +1,7 @@
-"""The twins of unsaturated soil, in models III and IV. As there, the aquifer has no effect on the soil above it."""
+"""The twins of the unsaturated soil in models III and IV.
+
+As in those models, the aquifer has no effect on the soil above it.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,12 +23,15 @@ from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.sampling import Sampler
 from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion
 
-ALPHA = 1e-3  # 1/m: so gentle a curve that the pressure is no reason to refine
+ALPHA = 1e-3  # 1/m: Gardner's α, so small that the pressure head needs no fine cells
 SOIL = "The soil is chosen to have the case's water content."
 
 
 def _soil(pen: Pen, model: Leaching, chosen: list[int], conductivity: float, **spreading: float) -> tuple[Tables, str]:
-    """A Gardner soil with the chosen species, and the pressure head at which it has the model's water content."""
+    """Return the tables of a Gardner soil, and the pressure head at which it has the model's water content.
+
+    `chosen` are the indices of the species to include, and `spreading` gives the dispersivities.
+    """
     cover = model.covers[0]
     soil = pen.material(cover.porosity, False, conductivity, **spreading) | {"gardner": {"alpha": f"{ALPHA} 1/m"}}
     species = pen.chemistry(cover.porosity, model.cover_rates, np.ones(len(model.names)), False, None)["species"]
@@ -42,11 +48,13 @@ def _soil(pen: Pen, model: Leaching, chosen: list[int], conductivity: float, **s
 
 
 def _held(pen: Pen, model: Leaching, chosen: list[int], share: float) -> Tables:
+    """Return a table of fixed concentrations for the `chosen` species, at the fraction `share` of the source's."""
     values = pen.by_species(share * model.source, "concentration")
     return {model.names[place]: values[model.names[place]] for place in chosen}
 
 
 def _vadose_axes(model: Leaching, chosen: list[int]) -> tuple[Axis, Axis, Axis]:
+    """Return the x, y and z axes of model III's soil, with the source centred on x = y = 0."""
     depth, halves = model.depth, (model.length / 2, model.width / 2)
     velocity, rate, down, across, _ = np.array([downward_flow(model.covers[place]).retarded() for place in chosen]).T
     blur, reach = min(np.sqrt(2 * depth * across / velocity).min(), depth), max(model.fading_distances(9.0))
@@ -79,6 +87,7 @@ def _vadose_tables(pen: Pen, model: Leaching, chosen: list[int], x: Axis, y: Axi
 
 
 def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findings) -> Feed:
+    """Solve model III's unsaturated soil in 3-D, add its results to `findings`, and return its loads on the aquifer."""
     chosen = np.flatnonzero(model.source).tolist()
     names, (x, y, z) = [model.names[place] for place in chosen], _vadose_axes(model, chosen)
     rest = _vadose_tables(bench.pen, model, chosen, x, y)
@@ -99,7 +108,7 @@ def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findi
         on_top = (upper * fields[..., above - 1] - lower * fields[..., above]) / (upper - lower)
         loads = for_all(model.infiltration * on_top * np.outer(np.diff(grid.edges[0]), np.diff(grid.edges[1])))
         top = arrivals(down[:, -1], loads.sum(axis=(1, 2)), (down, along, loads, grid.edges))
-        # The aquifer gets the whole map, so its error at the source's rim counts too.
+        # The aquifer receives the whole map of loads, so the error at the source's edge counts too.
         rim = Sampler.at(grid, names, np.array([model.length / 2, 0]), np.array([0, model.width / 2]), 0.0)
         values = np.append(top.values, rim.points(snapshot))
         return Outcome(values, np.append(top.floors, np.full(2 * len(names), TRACE * down[:, -1].max())), top.extra)
@@ -118,7 +127,10 @@ def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findi
 
 
 def _regridded(loads: Array, x: Array, y: Array, new_x: Array, new_y: Array) -> Array:
-    """From loads by species, x and y to those by species, y and x. Through running sums, which keeps the mass."""
+    """Transfer loads by species, x and y to new cell edges, and return them by species, y and x.
+
+    The cumulative sums are interpolated, which conserves mass.
+    """
     for axis, old, new in ((1, x, new_x), (2, y, new_y)):
         sums = np.insert(np.cumsum(loads, axis), 0, 0.0, axis)
         with np.errstate(over="ignore"):  # in the slopes of the far tails
@@ -129,7 +141,11 @@ def _regridded(loads: Array, x: Array, y: Array, new_x: Array, new_y: Array) -> 
 
 
 def covered_twin(bench: Bench, model: Leaching, request: Request, findings: Findings) -> Feed:
-    """One set of rings for the species that decay, and one for those that only the end of the seal stops."""
+    """Solve model IV's soil on a radial grid, add its results to `findings`, and return its loads on the aquifer.
+
+    Species that decay have one twin. Those that do not have another, since they spread to the edge of the sealed
+    surface.
+    """
     radius, offsets = model.length / 2, request.positions("top")
     edges = radius * np.sinh(math.asinh(1 + max(model.fading_distances(16.0)) / radius) * np.linspace(-1, 1, 801))
     centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
@@ -154,7 +170,10 @@ def covered_twin(bench: Bench, model: Leaching, request: Request, findings: Find
 
 
 def _rings(bench: Bench, model: Leaching, chosen: list[int], name: str) -> Estimate:
-    """What enters the aquifer of each chosen species, with the radii and the concentrations there."""
+    """Solve the radial diffusion of the `chosen` species, and return the rate [mol/s] at which each enters the aquifer.
+
+    The estimate's `extra` holds the radii, and the concentrations by species and radius.
+    """
     pen, radius = bench.pen, model.length / 2
     scales = [
         math.sqrt(model.covers[place].soil_diffusion / rate) for place in chosen if (rate := model.cover_rates[place])

@@ -1,4 +1,8 @@
-"""The twins of the pool and the layer: a section for the flow that leaves saturated, and a cell that depletes."""
+"""The twins of a DNAPL pool and of an LNAPL layer.
+
+A vertical section gives the equivalent flow of water that leaves the NAPL saturated with solute. One flushed cell then
+gives the NAPL's depletion at that flow.
+"""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +26,10 @@ WATER = "saturated_water"  # a species of 1 mol/m³ at the NAPL, so that its mol
 
 
 def pool_twins(bench: Bench, model: NaplSource, request: Request) -> tuple[Findings, History, float]:
-    """Of a pool or a layer; with what it gives off over time, and the relative error of that."""
+    """Solve the twins of a pool or a layer.
+
+    Return the findings, the history of the emission [mol/s], and the emission's relative error.
+    """
     findings = Findings()
     section = _section(bench, model, request)
     [flow], start, name = section.values, model.fractions * model.solubilities, f"section{request.suffix}"
@@ -37,6 +44,10 @@ def pool_twins(bench: Bench, model: NaplSource, request: Request) -> tuple[Findi
 
 
 def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
+    """Solve the vertical section, and return the equivalent flow of saturated water [m³/s].
+
+    The estimate's `extra` is the vertical profile of the relative concentration at the NAPL's downstream end.
+    """
     pen, aquifer, layer, length = bench.pen, model.aquifer, model.layer, model.length
     thickness, flux, real = model.plume_thickness, aquifer.porosity * aquifer.velocity, "recharge" in request.drops
     # The flux is infinite at the leading edge, so the cells there are tiny.
@@ -80,7 +91,7 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
                 else np.array([0.0, layer.height])
             )
             for row, share in enumerate(_permeabilities(model, (edges[1:] + edges[:-1]) / 2), 1):
-                # Only along the flow: the screening model lets all the recharge through.
+                # Only the horizontal conductivity is reduced, since the screening model lets all the recharge through.
                 conductivity = {
                     "horizontal": f"{CONDUCTIVITY * max(share, 1e-9):.8g} m/s",
                     "vertical": material["conductivity"],
@@ -113,7 +124,7 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
 
 
 def _permeabilities(model: NaplSource, heights: Array) -> Array:
-    """Of the water in the layer, by the simulator's own curve."""
+    """Return the relative permeability to water at heights in the LNAPL layer, by the simulator's own curve."""
     layer = model.layer
     assert layer is not None
     if layer.saturation is None:
@@ -124,7 +135,10 @@ def _permeabilities(model: NaplSource, heights: Array) -> Array:
 
 
 def _lifetime(model: NaplSource, flushed: Flushed, flow: float) -> float:
-    """The end of the run if the source outlives it."""
+    """Return the time [s] at which the source falls below its threshold for good, or its NAPL is used up.
+
+    If the source outlives the run, return the end of the run.
+    """
     times, total = flushed.times, model.weights @ flushed.concentration
     last = int(np.flatnonzero(flushed.moles.any(axis=0))[-1])
     over = np.flatnonzero(total[: last + 1] >= model.threshold)
@@ -139,9 +153,10 @@ def _lifetime(model: NaplSource, flushed: Flushed, flow: float) -> float:
 
 
 def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estimate, findings: Findings) -> Flushed:
+    """Solve the NAPL's depletion at the section's flow, add the results to `findings`, and return the time series."""
     [flow], name = section.values, f"depletion{request.suffix}"
     cell = flushed_cell(bench.pen, model.mass, model.fractions, model.solubilities, flow)
-    # Twice as long as the screening model expects, if that is not zero.
+    # Run for twice the screening model's lifetime, scaled to the twin's flow, and at least to the last output.
     end = rounded(max([2 * model.lifetime * model.flow / flow, *model.times]) or 1e7)
     times = sorted({*model.times, end})
     readings = [one for one in request.readings if one.judged and (one.time or one.variable == "lifetime")]
@@ -151,7 +166,7 @@ def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estim
         return {"concentration": concentration, "discharge": water * concentration, "mass": flushed.moles}
 
     def values(flushed: Flushed, stretch: float = 1.0) -> Array:
-        """With a flow `stretch` times as large, all happens that much sooner."""
+        """Return the readings' values for a flow `stretch` times as large, which speeds up time by that factor."""
         series = by_kind(flushed, stretch * flow)
         return np.array(
             [

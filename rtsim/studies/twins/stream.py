@@ -1,4 +1,4 @@
-"""The twin of a stream: a channel that is all pores, with mixing as dispersion and volatilisation as decay."""
+"""The twin of a stream: a channel with a porosity of 1, with mixing as dispersion and volatilisation as decay."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,22 +20,26 @@ from rtsim.studies.twins.sampling import Sampler
 from rtsim.studies.twins.writing import Pen, Tables, diffusion, unique
 
 NOTE = "The stream is ground with a porosity of 1. Its dispersion is the mixing, and its decay the volatilisation."
-SHARP = 12  # seepages at most, whose ends get fine cells
+SHARP = 12  # with up to this many seepages, their ends get very fine cells
 
 
 @dataclass(frozen=True, eq=False)
 class StreamTwin:
-    """It is steady and linear. Each origin of seepage has species of its own, so one run serves all times."""
+    """The steady, linear twin of a stream.
+
+    Each origin of seepage has species of its own, so the results of one run can be scaled to the loads at any time.
+    """
 
     stream: Stream
     places: list[Place]
-    groups: Array  # by group and seepage: 1 where that belongs to it
-    peaks: Array  # the loads that it is run with, by species and seepage
-    names: list[str]  # of its species, by the case's and by group
-    survey: Survey | None = None
-    gauges: Array | None = None
+    groups: Array  # by origin and seepage: 1 where the seepage comes from that origin
+    peaks: Array  # the highest loads, with which the twin is run, by species and seepage
+    names: list[str]  # of the twin's species: one for each species of the case and, within that, each origin
+    survey: Survey | None = None  # once solved: the concentration that each origin adds along the stream
+    gauges: Array | None = None  # once solved: what each origin adds, by species, origin and place
 
     def tracks(self, loads: Array) -> list[Track]:
+        """Return the stream's results over time, by superposition, for `loads` by time, species and seepage."""
         assert self.survey is not None and self.gauges is not None
         totals = self.peaks @ self.groups.T
         weights = loads @ self.groups.T / np.where(totals > 0, totals, np.inf)
@@ -43,12 +47,13 @@ class StreamTwin:
         return [*observed, *self.stream.tracks(loads, self.survey, weights)]
 
     def along(self, x: Array, lane: int) -> Array:
-        """By species, on a bank."""
+        """Return the concentrations at the highest loads, by species and x. `lane` is 0 or −1 for the two banks."""
         assert self.survey is not None
         own = self.survey.responses[..., lane].sum(axis=1)
         return np.array([np.interp(x, self.survey.x, one) for one in own]) + self.stream.background[:, None]
 
     def read(self, case: NumericalCase, snapshot: Snapshot) -> "StreamTwin":
+        """Return a copy of the twin with `survey` and `gauges` read from a solution, less the background."""
         stream, grid, shape = self.stream, case.site.grid, (len(self.stream.names), len(self.groups))
         fields = np.array([grid.block(snapshot.solutes[name].concentration)[..., 0] for name in self.names])
         x = stream.survey.x[(grid.centres[0][0] <= stream.survey.x) & (stream.survey.x <= grid.centres[0][-1])]
@@ -66,7 +71,10 @@ class StreamTwin:
 def solve_stream(
     bench: Bench, stream: Stream, places: list[Place], loads: Array, far: float, name: str
 ) -> tuple[StreamTwin, list[Array]]:
-    """On its finest grid, with the errors of its tracks. It reaches well beyond the x `far`."""
+    """Refine the twin of a stream. Return it as solved on its finest grid, and the absolute errors of its tracks.
+
+    `loads` are by time, species and seepage. The grid reaches well beyond x = `far`.
+    """
     origins = list(dict.fromkeys(inlet.origin for inlet in stream.inlets))
     groups, names = np.zeros((len(origins), len(stream.seepages))), list[str]()
     for inlet in stream.inlets:
@@ -91,6 +99,7 @@ def solve_stream(
 
 
 def _axes(stream: Stream, places: list[Place], far: float) -> tuple[Axis, Axis]:
+    """Return the axes along and across the stream, with fine cells at the seepages and the places."""
     channel, seepages = stream.channel, stream.seepages
     edges = sorted({end for one in seepages for end in one[:2]})
     zone = max(edges[-1] + ZONE_WIDTHS * channel.width, edges[-1] + channel.mixing_length)
@@ -119,12 +128,13 @@ def _axes(stream: Stream, places: list[Place], far: float) -> tuple[Axis, Axis]:
 
 
 def _around(edges: Array, low: float, high: float) -> tuple[float, float]:
-    """A range; or, for a single value, the cells that touch it."""
+    """Return the range from `low` to `high`; or, if it is a single point, the extent of the cells that touch it."""
     at = int(np.abs(edges - low).argmin())
     return (low, high) if high > low else (edges[max(at - 1, 0)], edges[min(at + 1, len(edges) - 1)])
 
 
 def _tables(pen: Pen, twin: StreamTwin, x: Axis, y: Axis, level: int) -> Tables:
+    """Return the tables of the stream's twin at a level of refinement."""
     stream, channel, count = twin.stream, twin.stream.channel, len(twin.groups)
     owners = {name: at // count for at, name in enumerate(twin.names)}
     regions, sources = {}, {}

@@ -1,4 +1,4 @@
-"""From SI values to the tables of a case, and from those to text that a user can read and extend."""
+"""The conversion of SI values to the tables of a case, and of those tables to TOML that a user can read and extend."""
 
 import json
 import re
@@ -16,26 +16,32 @@ from rtsim.screening.base.ground import Chains
 from rtsim.studies.twins.axes import Axis
 
 Tables = dict[str, Any]
-BULK_DENSITY = 1700.0  # kg/m³; only its product with Kd acts
-CONDUCTIVITY = 1e-4  # m/s, where only the flux matters
+BULK_DENSITY = 1700.0  # kg/m³; arbitrary, since only its product with Kd has an effect
+CONDUCTIVITY = 1e-4  # m/s; arbitrary, for twins in which only the flux matters
 
 
 def unique(name: str, taken: Collection[str]) -> str:
+    """Return the name, with underscores appended until it is not among those `taken`."""
     return unique(f"{name}_", taken) if name in taken else name
 
 
 class Pen:
-    """Writes in the units of the screening case."""
+    """A writer of the parts of a twin's case. It takes SI values, and writes them in the screening case's units."""
 
     def __init__(self, case: ScreeningCase) -> None:
         self.case, self.names, self.scales = case, case.model.names, Scales(case)
 
     def value(self, value: float, kind: str, species: int | None = None) -> str:
+        """Return an SI value as text with a unit. `species` is the index that converts moles to mass."""
         shown = value / self.scales.size(kind, species)
         return f"{shown if abs(shown) > 1e-30 else 0:.10g} {self.scales.unit(kind)}"
 
     def by_species(self, values: Array, kind: str, times: Array | None = None, between: str = "") -> Tables:
-        """With `times`, each species has a row of values, and gets a series."""
+        """Return a table with a value for each species.
+
+        With several `times`, `values` is by species and time, and each species gets a series. `between` is the series'
+        rule of interpolation.
+        """
         if times is None or len(times) == 1:
             return {name: self.value(np.ravel(values[at])[0], kind, at) for at, name in enumerate(self.names)}
         when = [self.value(time, "time") for time in times]
@@ -44,9 +50,11 @@ class Pen:
         return {name: {"times": when, "values": row, **more} for name, row in zip(self.names, rows, strict=True)}
 
     def at(self, *coordinates: float) -> list[float]:
+        """Return coordinates, given in metres, in the case's unit of length."""
         return [float(f"{one / self.scales.length:.11g}") + 0.0 for one in coordinates]
 
     def grid(self, level: int, **axes: Axis) -> Tables:
+        """Return the [grid] table of these axes at a level of refinement."""
         grid = {}
         for name, axis in axes.items():
             segments = [
@@ -57,10 +65,12 @@ class Pen:
         return grid
 
     def opening(self, title: str) -> Tables:
+        """Return the first keys of a case: its format, title and units."""
         units = self.case.units.used_by(self.case.tables)
         return {"format": 1, "title": f"{self.case.title}: {title}", "units": units}
 
     def timing(self, times: list[float], tolerance: float) -> Tables:
+        """Return the [time] and [solver] tables for these output times [s]; nothing if there are none."""
         if not times:
             return {}
         timing: Tables = {"end": self.value(times[-1], "time")}
@@ -70,7 +80,10 @@ class Pen:
     def chemistry(
         self, porosity: float, decay: Array, retardation: Array, sorbed: bool, chains: Chains | None
     ) -> Tables:
-        """The species, and a reaction for each that decays into another."""
+        """Return the [species] table, and a reaction for each species that decays into another.
+
+        Retardation factors are written as Kd. `sorbed` says whether the sorbed mass decays too.
+        """
         species = {name: identity(self.case.keys, name) for name in self.names}
         reactions = {}
         for place, name in enumerate(self.names):
@@ -91,6 +104,7 @@ class Pen:
         return {"species": species} | ({"reactions": reactions} if reactions else {})
 
     def material(self, porosity: float, sorbs: bool, conductivity: float = CONDUCTIVITY, **spreading: float) -> Tables:
+        """Return the table of a material. `spreading` gives its dispersivities [m] by direction."""
         material: Tables = {"conductivity": f"{conductivity:.10g} m/s", "porosity": float(porosity)}
         material |= (
             {"dispersivity": {name: self.value(one, "length") for name, one in spreading.items()}} if spreading else {}
@@ -99,6 +113,7 @@ class Pen:
 
 
 def diffusion(coefficient: float, tortuosity: float | str = "none") -> Tables:
+    """Return the [transport] table for a diffusion coefficient in water [m²/s]."""
     return {"transport": {"tortuosity": tortuosity, "water_diffusion": f"{coefficient:.10g} m^2/s"}}
 
 
@@ -117,6 +132,7 @@ def _inline(value: Any) -> str:
 
 
 def _table(path: list[str], table: Mapping[str, Any]) -> list[str]:
+    """Return the TOML lines of the table at `path`. A nested table is written inline if it fits on one line."""
     lines, later = [], []
     for key, value in table.items():
         line = f"{_key(key)} = {_inline(value)}"
@@ -134,6 +150,9 @@ def _table(path: list[str], table: Mapping[str, Any]) -> list[str]:
 
 
 def as_text(tables: Tables, comment: str) -> str:
-    """TOML with short tables inline, which no writer that we depend on makes."""
+    """Return the tables as TOML, under a comment.
+
+    Short tables are written inline, which no TOML writer among rtsim's dependencies does.
+    """
     notes = textwrap.wrap(comment, 118)
     return "\n".join([*(f"# {line}" for line in notes), *_table([], tables), ""])
