@@ -1,4 +1,4 @@
-"""Dates as people write them. Where day and month could change places, nothing is guessed."""
+"""Parsing of dates in their common written forms. If day and month could be swapped, their order is never guessed."""
 
 import re
 from collections.abc import Sequence
@@ -20,19 +20,24 @@ _WORDED = re.compile(
 
 
 class BadDate(ValueError):
+    """A date that cannot be read. `place` is its index in the column."""
+
     def __init__(self, place: int, message: str) -> None:
         super().__init__(message)
         self.place = place
 
 
 class _Parts(NamedTuple):
+    """The parts of a date. The year stays text, so that a two-digit year can be told from a four-digit one."""
+
     year: str
     month: int
     day: int
-    open: bool = False  # whether month and day may be the other way round
+    open: bool = False  # whether day and month might be swapped, as in 03/04/2024
 
 
 def _parts(text: str) -> _Parts | None:
+    """Return the year, month and day of a date with no time of day, or None if its form is not known."""
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = (found[1], found[3], found[4] or 1) if found[1] else found.groups()[4:]
         return _Parts(year, int(month), int(day))
@@ -45,7 +50,7 @@ def _parts(text: str) -> _Parts | None:
 
 
 def _split(text: str) -> tuple[str, timedelta, timezone | None]:
-    """The date's text, the time of day, and its zone."""
+    """Split a text into the date's text, the time of day, and the time zone (None if it names none)."""
     found = _CLOCK.search(text)
     if found is None:
         return text, timedelta(), None
@@ -65,6 +70,11 @@ def is_date(text: str) -> bool:
 
 
 def _month_first(texts: Sequence[str], parts: Sequence[_Parts], order: Order | None) -> bool:
+    """Return whether the dates whose order is ambiguous have the month first.
+
+    A given `order` decides. Otherwise those dates need four-digit years and must show their order by a number over 12,
+    unless day and month are equal in all of them. If they do not, BadDate is raised.
+    """
     open_ones = [(place, one) for place, one in enumerate(parts) if one.open]
     if order is not None or not open_ones:
         return order == "month first"
@@ -83,7 +93,10 @@ def _month_first(texts: Sequence[str], parts: Sequence[_Parts], order: Order | N
 
 
 def read_dates(texts: Sequence[str], order: Order | None, near: int) -> list[datetime]:
-    """The dates of one column, which together may show their order. A year of two digits is the one `near` this."""
+    """Parse the dates of one column, which together may show whether the day or the month comes first.
+
+    A two-digit year gets the century that puts it closest to the year `near`.
+    """
     split, parts = [_split(text) for text in texts], []
     for place, (text, *_) in enumerate(split):
         if (one := _parts(text)) is None:
@@ -107,7 +120,7 @@ def read_dates(texts: Sequence[str], order: Order | None, near: int) -> list[dat
 
 
 def seconds_since(start: datetime, moment: datetime) -> float:
-    """Unless both name a time zone, they count as read from the same clock."""
+    """Return the seconds from `start` to `moment`. Time zones are ignored unless both have one."""
     if start.tzinfo is None or moment.tzinfo is None:
         start, moment = start.replace(tzinfo=None), moment.replace(tzinfo=None)
     return (moment - start).total_seconds()

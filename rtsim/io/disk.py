@@ -18,13 +18,17 @@ NO_ROOM: dict[int | None, tuple[str, str]] = {
 
 
 def name_file(error: OSError, path: Path) -> None:
-    """The system names the file when it cannot be opened, but not when a later write fails."""
+    """Add the path to an OSError that names no file.
+
+    The operating system names the file when it cannot be opened, but not when a later write fails.
+    """
     if error.errno is not None and error.filename is None:
         error.filename = str(path)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Make sure that an OSError raised in this context names a file, which is `path` by default."""
     try:
         yield
     except OSError as error:
@@ -45,11 +49,12 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def holds(path: Path, content: bytes) -> bool:
+    """Return whether the file exists and has exactly this content."""
     return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
 
 
 def explanation(error: OSError) -> str:
-    """The file, the cause and what to do, in plain words."""
+    """Return a message for the user on an OSError: the file, the cause and what to do."""
     if error.errno in NO_ROOM:
         cause, advice = NO_ROOM[error.errno]
         what = f"{error.filename}: cannot be written" if error.filename else "a file cannot be written"

@@ -1,4 +1,4 @@
-"""From bytes to text, in whichever encoding and line ends an editor saved them."""
+"""Decoding of text files, whichever encoding and line endings an editor saved them with."""
 
 import codecs
 import re
@@ -12,6 +12,10 @@ _MARKS = (
 
 
 def decode(data: bytes, warnings: list[str]) -> str:
+    """Return the bytes as text, with Unix line endings and no byte order mark.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as Windows-1252, with a note added to `warnings`.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -1,4 +1,4 @@
-"""The libraries that only some cases need."""
+"""The extras: optional sets of libraries that only some cases need."""
 
 from importlib.util import find_spec
 
@@ -24,5 +24,6 @@ def how_to_install(extra: str) -> str:
 
 
 def require(extra: str, key: str = "") -> None:
+    """Raise a Fault at `key`, with advice on installing, unless the extra is installed."""
     if not is_installed(extra):
         raise Fault(key, f"needs the extra {extra}; {how_to_install(extra)}")

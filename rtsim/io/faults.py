@@ -5,7 +5,10 @@ from typing import Any
 
 
 class Fault(ValueError):
-    """Something wrong at a key; inside a validator the key is relative to its table."""
+    """An error in the input, at the key path `key`.
+
+    The key may be empty, for a caller to fill in. Inside a validator it is relative to the validator's table.
+    """
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -13,7 +16,7 @@ class Fault(ValueError):
 
 
 def suggestion(name: str, known: Any) -> str:
-    """Advice for a name that is not among the known ones."""
+    """Return advice for an unknown name: the closest of the `known` names, or else a list of them all."""
     known = list(known)
     close = get_close_matches(name[:200].lower(), [option.lower() for option in known], 1)
     if close:

@@ -11,10 +11,12 @@ from rtsim.io.faults import Fault, suggestion
 from rtsim.io.gis.reference import Georeference
 from rtsim.io.limits import INPUT_BYTES
 
-OWN_CASES = ("case.toml", "calibrated.toml")  # of a results folder
+OWN_CASES = ("case.toml", "calibrated.toml")  # the case files that rtsim writes into a results folder
 
 
 class File(NamedTuple):
+    """An input file: its name as the case gives it, its content, and a list to which its reader adds warnings."""
+
     name: str
     data: bytes
     warnings: list[str]
@@ -25,16 +27,22 @@ class File(NamedTuple):
 
 
 class Inputs:
+    """The reader of all the files that one case names. It keeps their bytes in `files`."""
+
     def __init__(self, case: Path | None, warnings: list[str], sent: Mapping[str, bytes] | None = None) -> None:
-        """With files that were `sent` along, the disk is not read."""
+        """Read files relative to the folder of the `case` file, or to the working folder if that is None.
+
+        If `sent` is given, it holds the files' contents by name, as for a study's worker, and the disk is not read.
+        """
         self._sent = sent
         self._folder, self.warnings = case.parent if case else Path(), warnings
         self._copies = _copies(case) if case else {}
-        self.files: dict[str, bytes] = {}  # by their names in the case
-        self.reference = Georeference()  # how the places in files come to the model
-        self.paths: list[Path] = []  # of those that are not the copies in a results folder
+        self.files: dict[str, bytes] = {}  # the contents of the files read so far, by their names in the case
+        self.reference = Georeference()  # transforms the coordinates in files to the model's
+        self.paths: list[Path] = []  # of the files read from disk, except copies in a results folder
 
     def _read(self, name: str) -> bytes:
+        """Return a file's bytes: from `sent`, from its copy in a results folder, or from the path that it names."""
         if self._sent is not None:
             if name not in self._sent:
                 raise Fault("", "was not read when the study began; name it among a parameter's values")
@@ -61,7 +69,7 @@ class Inputs:
             raise Fault("", f"cannot be read ({error.strerror}); close it in other programs") from None
 
     def beside(self, file: File, suffix: str) -> bytes | None:
-        """The file of the same name with another suffix, if there is one."""
+        """Return the bytes of the file with the same stem and another suffix, such as .prj, or else None."""
         stem = file.name[: -len(file.suffix)]
         for name in (stem + suffix, stem + suffix.upper()):
             on_disk = self._sent is None and file.name not in self._copies
@@ -73,13 +81,17 @@ class Inputs:
         return None
 
     def lacks(self, name: str, beside: str) -> bool:
-        """Whether a file is missing from a folder that has another."""
+        """Return whether the file `name` is missing from a folder on disk that does hold the file `beside`."""
         known, path = name in self.files or name in self._copies or self._sent is not None, self._folder / name
         return not known and not path.exists() and path.with_name(beside).exists()
 
     @contextmanager
     def file(self, name: str, key: str) -> Iterator[File]:
-        """Faults and warnings that arise while it is read get its key and name."""
+        """Yield the file that the case names at `key`.
+
+        A Fault raised in this context gets that key and the file's name. The file's warnings get its name too, and are
+        added to the case's warnings.
+        """
         warnings: list[str] = []
         try:
             if name not in self.files:
@@ -91,9 +103,10 @@ class Inputs:
 
     @contextmanager
     def linked(self, name: str, key: str) -> Iterator[tuple[Path, dict[str, str]]]:
-        """For files that are too large to be kept: their place, and a dictionary to put their checksums in.
+        """Yield the path of input that is too large to copy, and a dictionary for the caller's SHA-256 checksums.
 
-        A note of the two is kept as a file, so a study's workers and the case in a results folder find them again.
+        The path and the checksums are kept in `files` as a small JSON note, so that a study's workers and the case in a
+        results folder find the input again. A checksum that differs from an earlier note gives a warning.
         """
         note, earlier = f"{name.rstrip('/')}.json", {}
         try:
@@ -117,6 +130,7 @@ class Inputs:
 
 
 def _noted(content: bytes) -> dict[str, Any]:
+    """Parse the JSON note that `Inputs.linked` keeps: a path, and checksums by file name."""
     try:
         note = json.loads(content)
         return {"path": str(note["path"]), "sha256": dict(note["sha256"])}
@@ -125,7 +139,10 @@ def _noted(content: bytes) -> dict[str, Any]:
 
 
 def _copies(case: Path) -> dict[str, str]:
-    """The case in a results folder reads the copies of its files there."""
+    """Return the file name of each input's copy, by the input's name in the case.
+
+    Only the case files that rtsim writes into a results folder read such copies. Any other case gets an empty result.
+    """
     try:
         listed = (
             json.loads(case.with_name("summary.json").read_text("utf-8"))["inputs"] if case.name in OWN_CASES else {}

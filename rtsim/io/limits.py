@@ -6,15 +6,16 @@ from typing import Any
 from rtsim.io.faults import Fault
 
 CASE_BYTES = 20_000_000
-INPUT_BYTES = 2_000_000_000  # of a mesh or a raster
-TABLE_BYTES = 200_000_000  # a workbook's when it is unpacked
+INPUT_BYTES = 2_000_000_000  # for any input file, such as a mesh or a raster
+TABLE_BYTES = 200_000_000  # for a table; a workbook counts with its unzipped size
 COLUMNS = 16_384  # as in a spreadsheet
 CELLS = 100_000_000  # the matrices have 32-bit indices
 ENTRIES = {"species": 1000, "reactions": 10_000, "time.outputs": 100_000}
-OTHER_ENTRIES = 100_000  # in any other table by name, such as that of the observations
+OTHER_ENTRIES = 100_000  # in any other table of named entries, such as the observations
 
 
 def check_entries(tables: dict[str, Any]) -> None:
+    """Check that no top-level table or list of a case, nor its list of output times, has too many entries."""
     timing = tables.get("time")
     for key, value in (tables | {"time.outputs": timing.get("outputs") if isinstance(timing, dict) else None}).items():
         if isinstance(value, dict | list) and len(value) > (most := ENTRIES.get(key, OTHER_ENTRIES)):
@@ -23,6 +24,7 @@ def check_entries(tables: dict[str, Any]) -> None:
 
 
 def installed_memory() -> int:
+    """Return the machine's memory in bytes, or the container's limit if that is lower."""
     import psutil
 
     container = Path("/sys/fs/cgroup/memory.max")

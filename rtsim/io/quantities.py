@@ -1,4 +1,7 @@
-"""Pint's quantities as the text of a case file. Pint does every conversion, so its units keep its own meanings."""
+"""Conversion of Pint's quantities to the text of a case file.
+
+Pint does every conversion of a number, so each of its units keeps the meaning that Pint gives it.
+"""
 
 from contextlib import suppress
 from datetime import timedelta
@@ -13,12 +16,15 @@ SI = {"[length]": "m", "[mass]": "kg", "[time]": "s", "[substance]": "mol", "[te
 
 
 def is_pint(value: Any) -> bool:
-    """A quantity or a unit. Pint is not a dependency, so this goes by what they have."""
+    """Return whether a value is a Pint quantity or unit. Pint is not a dependency, so this goes by attributes."""
     return hasattr(value, "dimensionality") and hasattr(value, "_REGISTRY")
 
 
 def _si_unit(quantity: Any) -> str:
-    """Empty for a pure number. Pint takes mg/kg for one, but here that is the content of a solid."""
+    """Return the SI unit of a quantity, or "" for a pure number.
+
+    Pint treats mg/kg as a pure number, but in rtsim it is a content per mass of solid, so it gives "kg/kg".
+    """
     if set(quantity.dimensionality) - set(SI) or is_angle(quantity):
         raise Fault("", f'"{quantity.units:C}" is not the unit of anything in a case')
     if not quantity.dimensionality:
@@ -35,7 +41,7 @@ def is_angle(quantity: Any) -> bool:
 
 
 def _means_the_same(quantity: Any, si: str) -> bool:
-    """Whether the name that Pint gives its unit has the same size and zero in rtsim's vocabulary."""
+    """Return whether Pint's name for the quantity's unit has the same scale and zero in rtsim's vocabulary."""
     with suppress(Fault):
         ours = [convert(number, f"{quantity.units:C}", si) for number in (0.0, 1.0)]
         theirs = type(quantity)(np.array([0.0, 1.0]), quantity.units).m_as(si)
@@ -44,7 +50,10 @@ def _means_the_same(quantity: Any, si: str) -> bool:
 
 
 def magnitude_and_unit(quantity: Any) -> tuple[Any, str]:
-    """In the quantity's own unit, where a case file would read that alike, and else in SI. A pure number has ""."""
+    """Return a quantity's magnitude and the text of its unit, which is "" for a pure number.
+
+    The quantity keeps its own unit if a case file would give that name the same meaning. Otherwise it is in SI units.
+    """
     si = _si_unit(quantity)
     if quantity.dimensionality and _means_the_same(quantity, si):
         return quantity.magnitude, f"{quantity.units:C}"
@@ -52,7 +61,7 @@ def magnitude_and_unit(quantity: Any) -> tuple[Any, str]:
 
 
 def written(value: Any) -> Any:
-    """One quantity, unit or span of time as a case file has it. Any other value comes back as it is."""
+    """Return a Pint quantity, a Pint unit or a timedelta as a case file writes it, and any other value unchanged."""
     if isinstance(value, timedelta | np.timedelta64):
         seconds = value.total_seconds() if isinstance(value, timedelta) else value / np.timedelta64(1, "s")
         return f"{float(seconds)!r} s"

@@ -11,7 +11,7 @@ from rtsim.io.gis.bundles import PICTURES, TIFF, Bundle
 from rtsim.io.gis.pictures import Cutting, cut
 from rtsim.io.inputs import File, Inputs
 
-ON_EDGE = 1e-6  # of a cell's width
+ON_EDGE = 1e-6  # a place within this fraction of a raster cell from an edge counts as on it
 _ENTRY = re.compile(r"\s*([a-z_]+)[ \t=]+(\S+)[ \t]*\n", re.IGNORECASE)
 
 
@@ -24,7 +24,11 @@ def is_raster(file: File) -> bool:
 
 
 def _read(file: File) -> tuple[Array, Array, Array]:
-    """The values by row from the south, NaN where there are none; the centre of the first cell; and a cell's size."""
+    """Parse an ESRI ASCII grid.
+
+    Returns the values by [row, column], with the southern row first and NaN for no data; the x and y of the centre of
+    the south-western cell; and a cell's size in x and y.
+    """
     text, header, place = decode(file.data, []).replace(",", "."), {}, 0  # some systems write decimal commas
     try:
         while (entry := _ENTRY.match(text, place)) and entry[1].lower() != "nan":
@@ -48,6 +52,7 @@ def _read(file: File) -> tuple[Array, Array, Array]:
 
 
 def _cutting(inputs: Inputs, file: File, crs: str | None, places: Array) -> Cutting:
+    """Read a raster of either format, and find the model's `places` in it."""
     reference = inputs.reference
     if file.suffix in PICTURES:
         return cut(Bundle.of(inputs, file), crs, reference, places, file.warnings)
@@ -60,9 +65,10 @@ def _cutting(inputs: Inputs, file: File, crs: str | None, places: Array) -> Cutt
 
 
 def raster_values(inputs: Inputs, file: File, crs: str | None, places: Array, smooth: bool) -> Array:
-    """At the model's x and y in the case's unit: bilinear between the centres if `smooth`, else each cell's own.
+    """Return a raster's values at `places`, which are the model's x and y in the case's unit of length.
 
-    NaN where it has no data. A `crs` replaces the file's own.
+    If `smooth`, the values are interpolated bilinearly between cell centres. Otherwise each place gets the value of its
+    raster cell. The result is NaN where the raster has no data. A `crs` overrides the file's own.
     """
     values, positions, ((west, south), (east, north)) = _cutting(inputs, file, crs, places)
     values[~(np.abs(values) < 1e30)], counts = np.nan, np.array(values.shape[::-1])
@@ -73,7 +79,7 @@ def raster_values(inputs: Inputs, file: File, crs: str | None, places: Array, sm
         raise Fault("", f"covers {covers}, and the mesh reaches x = {x:.10g}, y = {y:.10g}; export a larger area")
     positions = np.clip(positions, 0, counts - 1)
     if not smooth:
-        # A place on the edge between two cells is in the eastern or the northern one, whatever the rounding.
+        # A place on the edge between two cells gets the higher column or row, whatever the rounding.
         return values[tuple(np.floor(positions + 0.5 + ON_EDGE).astype(int).T[::-1])]
     from scipy.ndimage import map_coordinates
 

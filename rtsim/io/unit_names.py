@@ -1,7 +1,7 @@
 """The vocabulary of units: what hydrogeologists, laboratories and risk assessors write. See docs/units.md.
 
-A spelling may have several meanings. The kind of value that is asked for settles which one is meant, or else the
-spelling is ambiguous.
+A spelling may have several meanings. The dimensions of the value that is expected select one of them. If several have
+those dimensions, the spelling is ambiguous.
 """
 
 import re
@@ -13,16 +13,19 @@ from functools import cache
 
 @dataclass(frozen=True)
 class Meaning:
+    """One meaning of a unit: its size in SI units and its dimensions."""
+
     size: Fraction | float  # in SI; a fraction, so that a conversion is rounded only once
-    powers: tuple[float, ...] = (0,) * 6  # of length, mass, time, moles, temperature and equivalents
-    zero: Fraction = Fraction(0)  # K, of a scale of temperature
-    names: tuple[str, ...] = ()  # of the units in it, each in a spelling that has only this meaning
+    powers: tuple[float, ...] = (0,) * 6  # exponents of length, mass, time, moles, temperature and equivalents
+    zero: Fraction = Fraction(0)  # K: the zero of a temperature scale
+    names: tuple[str, ...] = ()  # unambiguous names of the units that it is made of, for messages
 
     def __mul__(self, other: "Meaning") -> "Meaning":
         powers = tuple(own + theirs for own, theirs in zip(self.powers, other.powers, strict=True))
         return Meaning(self.size * other.size, powers, names=self.names + other.names)
 
     def __rmul__(self, number: str) -> "Meaning":
+        """Scale the unit by a number that is given as text, such as "1e-3" or "5/9", so that it stays exact."""
         return Meaning(Fraction(number) * self.size, self.powers)
 
     def __pow__(self, power: float) -> "Meaning":
@@ -33,6 +36,7 @@ class Meaning:
         return self * other**-1
 
     def is_like(self, other: "Meaning") -> bool:
+        """Return whether two units have the same dimensions."""
         # Fractional powers, as in the constant of a rate of order 0.7, cancel only to within rounding.
         return all(abs(own - theirs) < 1e-9 for own, theirs in zip(self.powers, other.powers, strict=True))
 
@@ -176,14 +180,14 @@ _UNITS: list[tuple[str, Meaning, str]] = [
     ("millionth", "1e-6" * ONE, ""),
     ("thousand", "1e3" * ONE, ""),
     ("million Mio", "1e6" * ONE, ""),
-    # A litre of water weighs a kilogram. In a gas they are shares of the volume, at one atmosphere.
+    # ppm and ppb assume that a litre of water weighs a kilogram. ppmv, ppbv and pptv are partial pressures at 1 atm.
     ("ppm ppmw", "1e-3" * GRAM / LITRE, ""),
     ("ppb ppbw", "1e-6" * GRAM / LITRE, ""),
     ("ppmv", "1e-6" * ATMOSPHERE, ""),
     ("ppbv", "1e-9" * ATMOSPHERE, ""),
     ("pptv", "1e-12" * ATMOSPHERE, ""),
 ]
-# Spellings with meanings that the table above does not give them, or with none. They replace its entries.
+# Spellings with several meanings, another meaning than in the table above, or none. They override that table.
 _SEVERAL = {
     "M": "molar metre",
     "D": "darcy day",
@@ -207,7 +211,7 @@ _SEVERAL = {
     "mb": "millibar",
     "Pas": "pascal Pa*s",
     "mPas": "millipascal mPa*s",
-    "Nm": "",  # a normal cubic metre of gas, and no nanometre
+    "Nm": "",  # Nm3 is a normal cubic metre of gas, and must not be read as nanometres
 }
 _COMPOSED = {
     "mm^3": "1e-9" * METRE**3,
@@ -221,7 +225,8 @@ _COMPOSED = {
 _CUBED = r"(?:\^|\*\*)?3"
 _PER = r"(?:\s*/\s*|\s+per\s+|[ .·*]+(?=\w+(?:\^|\*\*)?-\d))"  # as in Mg/m3, Mg per m3 and Mg m-3
 MEGAGRAM_PER_VOLUME = re.compile(rf"\bM[gG](?={_PER}[mM](?:\^|\*\*)?-?3)")
-# Units of several words, and spellings whose meaning shows in their neighbours. Each is rewritten, in this order.
+# Patterns and their replacements, applied in this order: for units of several words, and for spellings whose
+# meaning depends on the text round them.
 _PHRASES = [
     (r"(?i)\b(?:imp(?:erial)?|UK)[ _.]*gal(?:lon)?s?\b", "imperial_gallon"),
     (r"(?i)\b(?:U\.?S[ _.]*(?:liquid[ _])?|liquid[ _])(gal(?:lon)?s?|gpm|gpd)\b", r"\1"),
@@ -250,13 +255,13 @@ _PHRASES = [
     (r"(?:\^|\*\*)[({]([-+]?[\d.]+)[)}]", r"^\1"),
     (rf"\bMm{_CUBED}", "MCM"),
     (rf"\bMM{_CUBED}", "MM_"),
-    # Word processors and spreadsheets turn mg/L into Mg/L. A megagram goes with a site's masses and yearly loads.
+    # Word processors and spreadsheets turn mg/L into Mg/L. Mg is a megagram in masses and yearly loads.
     (rf"\bM(g|mol)(?={_PER}(?i:[md]?l|lit(?:re|er)|k?g)s?(?![a-z]))", r"m\1"),
     (r"\bMG(?=/(?i:[MD]?L|K?G)\b)", "mg"),
     (rf"^\(?Mg\)|^Mg(?=$|\*|{_PER}(?:a|y|yr|year|month)(?![a-z]))|(?<=[3g]/)Mg\b", "tonne"),
     (r"^MG(?=$|/(?:A|YR|YEAR)$)", "MG_"),
     (rf"\bMN(?={_PER}m(?:\^|\*\*)?-?2)", "meganewton"),
-    # ML and Ml are megalitres, unless they stand where millilitres do, or among capitals.
+    # ML and Ml are megalitres, except where millilitres are usual (mg/ML). In ML/min or ML/DAY they are ambiguous.
     (r"(?<=[mnuμMNUΜ][gG]/)M[Ll]\b|\bM[Ll](?=/[gG]\b)", "mL"),
     (r"\bM[Ll](?=/(?:min|[mk]g|[A-Z]+)(?![a-z]))|(?<=^[gG]/)M[Ll]\b", "ML_"),
     (r"(?<=/)D\b", "day"),  # nothing is counted per darcy
@@ -264,12 +269,14 @@ _PHRASES = [
 
 
 def rephrased(text: str) -> str:
+    """Return the text of a unit with each of the `_PHRASES` rewritten in the names of the vocabulary."""
     for pattern, words in _PHRASES:
         text = re.sub(pattern, words, text)
     return text
 
 
 def _spellings() -> Iterator[tuple[str, Meaning]]:
+    """Yield every spelling of every unit, with and without its prefixes, and the meaning of each."""
     for spellings, meaning, prefixes in _UNITS:
         name = spellings.split()[0]
         yield from ((one, replace(meaning, names=(name,))) for one in spellings.split())
@@ -281,7 +288,10 @@ def _spellings() -> Iterator[tuple[str, Meaning]]:
 
 @cache
 def vocabulary() -> dict[str, tuple[Meaning, ...]]:
-    """The meanings of each spelling. A unit's own spelling wins over the same letters as a prefix and a unit."""
+    """Return the meanings of each spelling.
+
+    If the same letters are both a unit's own spelling and a prefix plus another unit, the own spelling wins.
+    """
     own = {one for spellings, *_ in _UNITS for one in spellings.split()}
     single = {name: replace(meaning, names=(name,)) for name, meaning in _COMPOSED.items()}
     names: dict[str, tuple[Meaning, ...]] = {}
@@ -293,15 +303,19 @@ def vocabulary() -> dict[str, tuple[Meaning, ...]]:
 
 @cache
 def _in_any_case() -> dict[str, tuple[Meaning, ...]]:
+    """Return the vocabulary by case-folded spelling, merging the meanings of spellings that differ only in case."""
     result: dict[str, tuple[Meaning, ...]] = {}
     for spelling, meanings in vocabulary().items():
-        likely = tuple(one for one in meanings if one.names != ("megamole",) or "mega" in spelling)  # MMOL/L
+        likely = tuple(one for one in meanings if one.names != ("megamole",) or "mega" in spelling)  # MMOL/L is mmol/L
         result[spelling.casefold()] = result.get(spelling.casefold(), ()) + likely
     return result
 
 
 def meanings_of(name: str) -> tuple[Meaning, ...]:
-    """Of a name as it is written; else of its singular; else of the same letters in any case, as in Kg and DAYS."""
+    """Return the meanings of a unit's name, or none if it is unknown.
+
+    The name is looked up as it is written, then in the singular, and then without regard to case, as for Kg and DAYS.
+    """
     for names, text in ((vocabulary(), name), (_in_any_case(), name.casefold())):
         for spelling in (text, text.removesuffix("s"))[: 1 + (len(text) > 2)]:
             if spelling in names:

@@ -1,4 +1,7 @@
-"""Text such as "120 mm/year" to SI numbers. `unit_names` has the vocabulary, and no arithmetic is evaluated."""
+"""Conversion of text such as "120 mm/year" to numbers in SI units.
+
+`unit_names` has the vocabulary. No arithmetic in the text is evaluated.
+"""
 
 import math
 import re
@@ -14,7 +17,7 @@ from rtsim.io.faults import Fault
 from rtsim.io.unit_names import MEGAGRAM_PER_VOLUME, ONE, Meaning, meanings_of, rephrased, vocabulary
 
 YEAR = 365.25 * 86400  # s
-LONGEST = 100
+LONGEST = 100  # characters in a value or a unit
 MOST_NAMES = 12  # in one unit; the ways to read it multiply with their number
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)(.*)", re.DOTALL)
 _POWER = r"(?:(?:\s*(?:\^|\*\*)\s*)?(?P<power>[-+]?\d(?:\.\d{1,6})?(?!\.?\d)))?"
@@ -52,7 +55,10 @@ _IN_A_GAS = {"ppm": "ppmv", "ppb": "ppbv", "%": "% atm", "ppmw": "mg/kg", "ppbw"
 
 
 class Factor(NamedTuple):
-    """A name or a bracket in a unit, with what stands before it: "/", "-", or "*" for any other product."""
+    """One factor of a compound unit: a name or a bracket. Its `meanings` are already raised to its `power`.
+
+    `joint` is the operator before it: "/", "-", or "*" for any other product.
+    """
 
     joint: str
     meanings: tuple[Meaning, ...]
@@ -60,13 +66,16 @@ class Factor(NamedTuple):
 
 
 def _plain(text: str) -> str:
-    """Undo what word processors do: superscripts, long minus signs and fixed spaces."""
+    """Replace a word processor's superscripts, long minus signs and non-breaking spaces by plain characters."""
     text = unicodedata.normalize("NFKC", text.replace("˚", "°"))
     return " ".join(text.translate(str.maketrans("−–‐∕⁄⋅∙•×", "---//····")).split())
 
 
 def basis_of(unit: str) -> tuple[str, str]:
-    """The unit without the formula that its mass is counted as, and that formula; which is "" for most units."""
+    """Split a unit such as "mg/L as N" into the plain unit and its basis, the formula that the mass is counted as.
+
+    The basis is "" for most units.
+    """
     unit = _plain(unit)
     for pattern in _WITH_BASIS:
         if found := re.fullmatch(pattern, unit):
@@ -75,7 +84,10 @@ def basis_of(unit: str) -> tuple[str, str]:
 
 
 def _named(name: str, power: float) -> tuple[Meaning, ...]:
-    """The meanings of a name with its power. A negative power may belong to the name's end alone, as in mgL-1."""
+    """Return the meanings of a name raised to a power.
+
+    A negative power may apply to the end of the name alone, as in mgL-1, so those readings are included.
+    """
     meanings, known = [one**power for one in meanings_of(name)], vocabulary()
     for cut in range(1, len(name)) if power < 0 else ():
         pairs = product(known.get(name[:cut], ()), known.get(name[cut:], ()))
@@ -88,7 +100,11 @@ def _named(name: str, power: float) -> tuple[Meaning, ...]:
 
 
 def _product(factors: list[Factor], loose: bool) -> tuple[Meaning, ...]:
-    """A hyphen binds, as in mg/kg-day. If `loose`, so does any product after a slash, as in L/mol s."""
+    """Return every meaning of a product of factors.
+
+    A hyphen binds more tightly than a slash, so mg/kg-day is mg/(kg·day). If `loose`, any factor with a positive power
+    after a slash is in the denominator too, so L/mol s is L/(mol·s).
+    """
     meanings: tuple[Meaning, ...] = (ONE,)
     sign = 1
     for joint, own, power in factors:
@@ -100,8 +116,9 @@ def _product(factors: list[Factor], loose: bool) -> tuple[Meaning, ...]:
 
 @lru_cache(maxsize=4096)
 def _meanings(unit: str, loose: bool) -> tuple[Meaning, ...]:
+    """Parse the text of a unit, and return all its possible meanings. `loose` is as in `_product`."""
     text = rephrased(unit)
-    if (alone := meanings_of(text)) and alone[0].names[0] in _PARTS:  # of a solid, they are a share of its mass
+    if (alone := meanings_of(text)) and alone[0].names[0] in _PARTS:  # in a solid, ppm and ppb are mass fractions
         return (*alone, Meaning(_PARTS[alone[0].names[0]]))
     if alone:
         return alone
@@ -109,7 +126,7 @@ def _meanings(unit: str, loose: bool) -> tuple[Meaning, ...]:
         text = f"1/({text[4:]})"
     unreadable = Fault("", f'cannot read the unit "{unit}"; write it like "m^2/s" or "1/day", with no arithmetic')
     factors: list[Factor] = []
-    outside: list[tuple[list[Factor], str]] = []  # for each open bracket, what stands before it
+    outside: list[tuple[list[Factor], str]] = []  # for each open bracket, the factors and the operator before it
     place, joint, names = 0, "*", 0
     while place < len(text):
         token = _TOKEN.match(text, place)
@@ -134,7 +151,10 @@ def _meanings(unit: str, loose: bool) -> tuple[Meaning, ...]:
 
 
 def _in_context(unit: str, targets: tuple[str, ...]) -> str:
-    """Some units mean one thing for a concentration, and another for a density or in a gas."""
+    """Rewrite a unit whose meaning depends on the kind of value, which the `targets` show.
+
+    Mg/m3 is tonnes per m³ unless the value is a concentration. In a gas, ppm, ppb and % are shares of the volume.
+    """
     if "mol/m^3" not in targets:
         return MEGAGRAM_PER_VOLUME.sub(lambda found: "tonne" if found[0] == "Mg" else "Mg", unit)
     if "Pa" in targets:
@@ -143,6 +163,7 @@ def _in_context(unit: str, targets: tuple[str, ...]) -> str:
 
 
 def _ambiguity(unit: str, meanings: Iterable[Meaning]) -> Fault:
+    """Return the Fault for an ambiguous unit, which lists the names in which its `meanings` differ."""
     names = [one.names for one in meanings]
     own = [[name for name in one if not all(name in other for other in names)] or one for one in names]
     *first, last = dict.fromkeys(f'"{" and ".join(one)}"' for one in own)
@@ -151,9 +172,10 @@ def _ambiguity(unit: str, meanings: Iterable[Meaning]) -> Fault:
 
 @lru_cache(maxsize=4096)  # a study loads the same values again and again
 def first_fit(number: float, unit: str, targets: tuple[str, ...]) -> tuple[float, str] | None:
-    """`number` of `unit` in the first of the `targets` that it fits, and that target; None if it fits none.
+    """Convert `number` of `unit` to the first of the `targets` that has the same dimensions and basis.
 
-    A unit that is unknown, or that fits in more ways than one, is a Fault.
+    Returns the converted number and that target, or None if no target fits. A unit that is unknown, or whose meanings
+    give different results, raises a Fault.
     """
     text, basis = basis_of(unit)
     for loose, target in product((False, True), targets):
@@ -177,13 +199,13 @@ def first_fit(number: float, unit: str, targets: tuple[str, ...]) -> tuple[float
 
 
 def convert(number: float, unit: str, target: str) -> float | None:
-    """`number` of `unit` in the `target` unit; None if their dimensions differ."""
+    """Convert `number` of `unit` to the `target` unit. Return None if their dimensions differ."""
     found = first_fit(number, unit, (target,))
     return found[0] if found else None
 
 
 def fits(unit: str, *targets: str) -> bool:
-    """Whether the text is a unit of the same kind as one of these, even an ambiguous one."""
+    """Return whether the text is a unit, even an ambiguous one, with the dimensions of one of the `targets`."""
     try:
         return is_unit(unit) and first_fit(1.0, unit, targets) is not None
     except Fault:
@@ -199,13 +221,14 @@ def is_unit(text: str) -> bool:
 
 
 def may_equal(unit: str, other: str) -> bool:
-    """Whether two units are the same, in some meaning of each."""
+    """Return whether some meaning of one unit has the size, dimensions and basis of some meaning of the other."""
     (first, basis), (second, other_basis) = basis_of(unit), basis_of(other)
     pairs = product(_meanings(first, False), _meanings(second, False)) if is_unit(unit) and is_unit(other) else ()
     return basis == other_basis and any(one.is_like(two) and math.isclose(one.size, two.size) for one, two in pairs)
 
 
 def in_equivalents(unit: str) -> bool:
+    """Return whether a unit counts equivalents of charge, as meq/L does."""
     return is_unit(unit) and any(one.powers[-1] for one in _meanings(basis_of(unit)[0], False))
 
 
@@ -214,7 +237,10 @@ def power_of_moles(unit: str) -> float:
 
 
 def split(written: object) -> tuple[float, str] | None:
-    """The number and the unit of a value, or "" for that of a bare number. None if it is neither."""
+    """Split a value into its number and its unit, which is "" for a bare int or float.
+
+    Returns None for anything else that is not the text of a number and a known unit.
+    """
     if isinstance(written, int | float) and not isinstance(written, bool):
         return float(written), ""
     match = _NUMBER.fullmatch(_plain(written)) if isinstance(written, str) and len(written) <= LONGEST else None
@@ -222,7 +248,7 @@ def split(written: object) -> tuple[float, str] | None:
 
 
 def _why_not(unit: str, targets: tuple[str, ...]) -> str:
-    """What to add to the message on a unit that people do use for such a value."""
+    """Return a sentence to add to the "wrong unit" message if people do use this unit for such a value, or else ""."""
     if basis_of(unit)[1] or in_equivalents(unit):
         return ". This unit is read only where the value belongs to one species; give it in moles here"
     if "m/s" in targets and fits(unit, "darcy"):
@@ -231,7 +257,10 @@ def _why_not(unit: str, targets: tuple[str, ...]) -> str:
 
 
 def measure(text: object, targets: tuple[str, ...], kind: str, example: str) -> tuple[float, str]:
-    """The value of a text in the first of the `targets` that fits its unit, and that target."""
+    """Parse a number with its unit, and return it in the first of the `targets` that fits, with that target.
+
+    Bad input raises a ValueError, whose message names the `kind` of value that is expected and shows the `example`.
+    """
     like = f'like "{example}"'
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise ValueError(f"expected {kind} with its unit, in quotes, {like}")

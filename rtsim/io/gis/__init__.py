@@ -1,1 +1,1 @@
-"""Files from a GIS: coordinate systems, vector layers and georeferenced pictures."""
+"""Files from a GIS: coordinate reference systems, vector layers and georeferenced images."""

@@ -1,4 +1,8 @@
-"""A GIS file with those that belong to it, as GDAL gets them: from a folder of their own, and by one driver."""
+"""A GIS file together with its sidecar files, such as .prj and .dbf.
+
+GDAL reads them from a temporary folder of their own. The file's first bytes are checked, so that only the expected
+driver takes it.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -13,10 +17,14 @@ from rtsim.io.inputs import File, Inputs
 
 
 class Kind(NamedTuple):
+    """A GIS file format: its name in messages, its GDAL driver, and how to recognise it."""
+
     name: str
     driver: str
-    starts: tuple[bytes, ...]  # GDAL goes by the content, and some of its formats name further files or addresses
-    beside: tuple[str, ...] = ()
+    # The bytes that such a file may start with. They are checked because GDAL picks a format by the content, and some
+    # of its formats refer to further files or to URLs.
+    starts: tuple[bytes, ...]
+    beside: tuple[str, ...] = ()  # the suffixes of its sidecar files
 
 
 TIFF = Kind("GeoTIFF", "GTiff", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), (".tfw", ".prj"))
@@ -31,11 +39,14 @@ VECTORS = {
 
 
 class Bundle(NamedTuple):
+    """The contents of a GIS file and of its sidecar files."""
+
     kind: Kind
-    parts: tuple[tuple[str, bytes], ...]  # by suffix, with the main file first
+    parts: tuple[tuple[str, bytes], ...]  # each file's suffix and content, with the main file first
 
     @classmethod
     def of(cls, inputs: Inputs, file: File) -> "Bundle":
+        """Check that a file is of the format that its suffix says, and gather its sidecar files."""
         require("gis")
         kind = (PICTURES | VECTORS)[file.suffix]
         if not file.data[:100].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(kind.starts):
@@ -45,11 +56,12 @@ class Bundle(NamedTuple):
 
     @property
     def projection(self) -> str | None:
+        """The text of the .prj file, or None if there is none."""
         return dict(self.parts).get(".prj", b"").decode("utf-8-sig", "replace").strip() or None
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
-        """Whatever GDAL raises becomes a Fault."""
+        """Write the files to a temporary folder, and yield the main file's path. GDAL's errors become Faults."""
         with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
             for suffix, data in self.parts:
                 Path(folder, f"file{suffix}").write_bytes(data)

@@ -1,4 +1,4 @@
-"""GeoTIFF, and pictures with a world file."""
+"""Reading of georeferenced images: GeoTIFF, and JPEG or PNG with a world file."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,19 +11,23 @@ from rtsim.io.faults import Fault
 from rtsim.io.gis.bundles import Bundle
 from rtsim.io.gis.reference import Georeference
 
-MOST_DOTS = 2500  # along a side of the part of a picture that is read
+MOST_DOTS = 2500  # pixels along each side of the window that is read from a colour image
 
 
 class Cutting(NamedTuple):
-    """A part of a raster, and some places in it as column and row, counted from the centre of its first cell."""
+    """A window of a raster, and the positions of some places in it.
+
+    Each position is a fractional column and row, counted from the centre of the window's first cell.
+    """
 
     values: Array
     positions: Array
-    extent: Array  # of the whole file in its own coordinates: the least, and the greatest
+    extent: Array  # of the whole raster, in the file's coordinates: [[west, south], [east, north]]
 
 
 @contextmanager
 def _opened(bundle: Bundle) -> Iterator[Any]:
+    """Yield the image as a rasterio data set, after checking that it is georeferenced."""
     import rasterio
 
     with bundle.on_disk() as path, rasterio.open(path, driver=bundle.kind.driver) as dataset:
@@ -41,7 +45,11 @@ def cut(
     warnings: list[str],
     in_colour: bool = False,
 ) -> Cutting:
-    """Round some places of the model: its first band, with NaN for no data; or red, green, blue and opacity."""
+    """Read the window of an image that surrounds `places`, which are x and y in the model.
+
+    The values are those of the first band, with NaN for no data. If `in_colour`, they are red, green, blue and opacity
+    instead, thinned to at most `MOST_DOTS` pixels along each side. A `crs` overrides the file's own.
+    """
     from rasterio.windows import Window
 
     with _opened(bundle) as dataset:
@@ -65,6 +73,10 @@ def cut(
 
 
 def _colours(dataset: Any, window: Any, shape: tuple[int, ...]) -> Array:
+    """Return a window as red, green, blue and opacity from 0 to 1, by [row, column, channel].
+
+    Bands that are not 8-bit are stretched between their 1st and 99th percentiles.
+    """
     bands = dataset.read([1, 2, 3] if dataset.count >= 3 else [1, 1, 1], window=window, out_shape=(3, *shape))
     opacity = dataset.dataset_mask(window=window, out_shape=shape) / 255
     if dataset.colorinterp[0].name == "palette":

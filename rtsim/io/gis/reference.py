@@ -1,4 +1,4 @@
-"""From the coordinates of a file to those of the model, and back."""
+"""Transformations between the coordinates of a file, of the map and of the model."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -11,14 +11,14 @@ from rtsim.io.extras import require
 from rtsim.io.faults import Fault
 from rtsim.mesh.frames import Frame
 
-FAR = 5000.0  # a model this far from the map's origin cannot be meant by coordinates that could be degrees
-DISTORTED = 0.005
+FAR = 5000.0  # if a model is this far from the map's origin, coordinates in the range of degrees cannot be in it
+DISTORTED = 0.005  # the relative error of the map's scale above which there is a warning
 LIKE = 'like crs = "EPSG:25832"'
 
 
 @lru_cache(32)
 def parse_crs(text: str) -> Any:
-    """Its horizontal part."""
+    """Return the horizontal part of a coordinate reference system (CRS), as a `pyproj.CRS`."""
     require("gis")
     import pyproj
 
@@ -30,7 +30,7 @@ def parse_crs(text: str) -> Any:
 
 @lru_cache(32)
 def _transformer(source: str, target: str) -> tuple[Any, bool]:
-    """And whether the shift between the two datums is known."""
+    """Return a pyproj transformer between two systems, and whether the shift between their datums is known."""
     import pyproj
 
     for is_known in (True, False):
@@ -48,32 +48,41 @@ def is_same_crs(first: str, second: str) -> bool:
 
 
 def could_be_degrees(points: Array) -> bool:
+    """Return whether all the points lie within the range of longitudes and latitudes."""
     return bool(len(points) and (np.abs(points) <= [360, 90]).all())
 
 
 @dataclass(eq=False)
 class Georeference:
-    """The model's coordinates, the `frame` and the map's are all in the case's unit, which is `length` metres."""
+    """Where a model lies on the map, and how the coordinates of files are transformed to it.
+
+    The map is the case's coordinate reference system, `crs`, and `frame` places the model's axes on it. The model's
+    coordinates, the frame and the map's coordinates are all in the case's unit of length, which is `length` metres.
+    """
 
     length: float = 1.0
     crs: str | None = None
     frame: Frame = field(default_factory=Frame)
-    unit: float | None = None  # m: that of a MODFLOW model, whose foot is the survey foot if that is the map's
+    unit: float | None = None  # m: a MODFLOW model's unit of length; its foot is the survey foot if the map's is
     is_far: bool = False  # whether all of the model lies far from the map's origin, once that is known
-    _assumed: str | None = None  # the first file's system, in a case with none
+    _assumed: str | None = None  # the first file's coordinate system, if the case names none
 
     def place(self, points: Array) -> None:
-        """Learn where the model lies, from points that span it."""
+        """Set `is_far` from points, in the model's x and y, that span the model."""
         low, high = points.min(axis=0), points.max(axis=0)
         corners = self.frame.to_map(np.array([low, [low[0], high[1]], [high[0], low[1]], high]))
         self.is_far = bool(max(corners.min(axis=0).max(), -corners.max(axis=0).min()) > FAR)
 
     def _size(self, crs: str) -> float:
-        """Of its unit in the case's. A case in feet means the survey foot, if that is the map's."""
+        """Return the size of a system's unit of length, in the case's unit.
+
+        Units that agree to 1e-5 count as equal, so a case in feet means the survey foot if the map uses that.
+        """
         own = float(parse_crs(crs).axis_info[0].unit_conversion_factor)
         return next((one for one in (self.length, self.unit) if one and abs(own / one - 1) < 1e-5), own) / self.length
 
     def _reprojected(self, points: Array, source: str, target: str, warnings: list[str]) -> Array:
+        """Transform points from the system `source` to `target`, each in its own unit."""
         if is_same_crs(source, target):
             return points
         transformer, is_known = _transformer(source, target)
@@ -87,7 +96,10 @@ class Georeference:
         return result
 
     def _target(self, crs: str) -> str:
-        """The system that a file with this one is brought to."""
+        """Return the system to which a file in `crs` is transformed.
+
+        That is the case's system. If the case has none, all its files must share one system that is not in degrees.
+        """
         if self.crs is not None:
             return self.crs
         if parse_crs(crs).is_geographic:
@@ -100,30 +112,39 @@ class Georeference:
         return crs
 
     def check_not_degrees(self, points: Array, crs: str | None) -> None:
+        """Refuse coordinates that look like degrees although `crs` does not say that they are.
+
+        The check applies only if the model lies far from the map's origin.
+        """
         if self.is_far and could_be_degrees(points) and not (crs and parse_crs(crs).is_geographic):
             advice = 'give crs = "EPSG:4326" beside its name' + ", and the case a crs of its own" * (self.crs is None)
             example = f"{points[0, 0]:.8g}, {points[0, 1]:.8g}"
             raise Fault("", f"its coordinates, such as {example}, look like degrees and not lengths; if so, {advice}")
 
     def to_map(self, points: Array, crs: str | None, warnings: list[str]) -> Array:
-        """From a file's x and y. Without a system they are the map's already."""
+        """Transform a file's x and y to the map. If `crs` is None, they are taken as map coordinates already."""
         self.check_not_degrees(points, crs)
         if crs is None:
             return points
         return self._reprojected(points, crs, target := self._target(crs), warnings) * self._size(target)
 
     def to_model(self, points: Array, crs: str | None, warnings: list[str]) -> Array:
+        """Transform a file's x and y, in the system `crs`, to the model's."""
         return self.frame.to_model(self.to_map(points, crs, warnings))
 
     def to_file(self, points: Array, crs: str | None, warnings: list[str]) -> Array:
-        """From the model's x and y."""
+        """Transform the model's x and y to those of a file in the system `crs`, or to the map's if that is None."""
         points = self.frame.to_map(points)
         if crs is None:
             return points
         return self._reprojected(points / self._size(target := self._target(crs)), target, crs, warnings)
 
     def check(self, corners: Array, warnings: list[str]) -> None:
-        """Whether a model with these two corners can be on the map."""
+        """Check that the case's system suits a model with these two opposite corners.
+
+        Degrees raise a Fault. A model outside the system's area of use, or where its scale is distorted, gives a
+        warning.
+        """
         import pyproj
 
         assert self.crs is not None
@@ -132,7 +153,7 @@ class Georeference:
             raise Fault("", f"{crs.name} is in degrees, and cells need lengths; give a projected system, {LIKE}")
         if could_be_degrees(on_map) and np.ptp(on_map, axis=0).max() < 1 and np.abs(on_map).max() > 2:
             raise Fault("", f"the model's coordinates look like degrees; give them in {crs.name}")
-        if not crs.is_projected:  # a site's own system
+        if not crs.is_projected:  # a local site grid, with no projection to check
             return
         place = self.to_file(corners.mean(axis=0, keepdims=True), self.crs, warnings)[0]
         projection, area = pyproj.Proj(crs), crs.area_of_use

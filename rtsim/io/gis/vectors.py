@@ -15,11 +15,14 @@ from rtsim.io.gis.reference import could_be_degrees
 from rtsim.io.inputs import File, Inputs
 
 Kind = Literal["Point", "LineString", "Polygon"]
-DRAWING = ("PaperSpace", "SubClasses", "Linetype", "EntityHandle")  # what GDAL tells of every entity in a DXF
+DRAWING = ("PaperSpace", "SubClasses", "Linetype", "EntityHandle")  # attributes that GDAL gives every DXF entity
 
 
 class Shape(NamedTuple):
-    """A polygon's rings, or a line or a point alone. Each has x, y and z, which is NaN if the file has none."""
+    """One point, line or polygon. `rings` holds a polygon's rings, or a single array for a line or a point.
+
+    Each array has a row of x, y and z for each vertex. z is NaN if the file has none.
+    """
 
     kind: Kind
     rings: list[Array]
@@ -37,7 +40,10 @@ def is_vector(file: File) -> bool:
 def read_features(
     inputs: Inputs, file: File, layer: str | None, crs: str | None, in_plan: bool = True
 ) -> list[Feature]:
-    """On the map, unless they are not `in_plan`. A `crs` replaces the file's own."""
+    """Return the features of a vector file, with x and y transformed to the map.
+
+    A `crs` overrides the file's own. If not `in_plan`, as for a vertical section, the coordinates stay as they are.
+    """
     if file.suffix in VECTORS:
         features, own = _by_gdal(Bundle.of(inputs, file), layer)
     elif layer is not None:
@@ -48,7 +54,7 @@ def read_features(
     if not rings or not in_plan:
         return features
     points, reference = np.concatenate(rings), inputs.reference
-    if file.suffix not in VECTORS:  # by its standard it is in degrees, and by habit in the model's system
+    if file.suffix not in VECTORS:  # GeoJSON is in degrees by its standard, but often in the map's system in practice
         own = (
             (own or ("OGC:CRS84" if reference.is_far and could_be_degrees(points[:, :2]) else None))
             if reference.crs
@@ -63,6 +69,7 @@ def read_features(
 
 
 def _geojson(file: File) -> tuple[list[Feature], str | None]:
+    """Return the features of a GeoJSON file, and the coordinate system that it names, if any."""
     try:
         content = json.loads(decode(file.data, file.warnings))
         listed = content["features"] if content["type"] == "FeatureCollection" else [content]
@@ -78,6 +85,7 @@ def _geojson(file: File) -> tuple[list[Feature], str | None]:
 
 
 def _shapes(geometry: Any) -> Iterator[Shape]:
+    """Yield the single points, lines and polygons of a GeoJSON geometry."""
     if geometry is None or geometry.get("coordinates") == []:
         return
     if geometry["type"] == "GeometryCollection":
@@ -94,6 +102,7 @@ def _shapes(geometry: Any) -> Iterator[Shape]:
 
 @lru_cache(8)
 def _by_gdal(bundle: Bundle, layer: str | None) -> tuple[list[Feature], str | None]:
+    """Read one layer through GDAL. Return its features, and its coordinate system if it has one."""
     import pyogrio
     import shapely
 
@@ -120,6 +129,7 @@ def _by_gdal(bundle: Bundle, layer: str | None) -> tuple[list[Feature], str | No
 
 
 def _layer(layers: list[str], name: str | None) -> str:
+    """Return the layer of this name, or the only layer if `name` is None."""
     if name is None and len(layers) != 1:
         advice = f'choose one, like layer = "{layers[0]}"' if layers else "export the layer again"
         raise Fault("", f"has the layers {', '.join(layers[:30]) or 'none'}; {advice}")

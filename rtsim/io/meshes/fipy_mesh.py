@@ -1,4 +1,7 @@
-"""A FiPy mesh as a VTU file. Only its points, faces and groups are taken; its geometry is not to be trusted."""
+"""Conversion of a FiPy mesh to a VTU file.
+
+Only the mesh's points, faces and groups are taken. The geometry that FiPy computes is not relied on.
+"""
 
 from itertools import groupby
 from typing import Any
@@ -17,12 +20,12 @@ SHAPES[3, 6, 8] = "hexahedron"  # by the dimension, and the numbers of faces and
 
 
 def _lists(numbers: Any) -> list[list[int]]:
-    """The columns of a masked array, each without its gaps and repeats."""
+    """Return the columns of a masked array as lists, without masked or repeated entries."""
     return [[one for one in dict.fromkeys(column) if one >= 0] for column in np.ma.filled(numbers, -1).T.tolist()]
 
 
 def _corners(faces: list[list[int]], dimension: int) -> tuple[str, list[int]]:
-    """A cell's shape and corners, from the corners of its faces."""
+    """Return a cell's shape and its corners in order, given the corners of each of its faces."""
     linked: dict[int, set[int]] = {}
     for face in faces:
         for first, second in zip(face, face[1:] + face[:1], strict=True):
@@ -41,6 +44,7 @@ def _corners(faces: list[list[int]], dimension: int) -> tuple[str, list[int]]:
 
 
 def _blocks(points: Array, cells: list[tuple[str, list[int]]]) -> list[Block]:
+    """Group consecutive cells of one shape into blocks, and orient 3-D cells so that their volumes are positive."""
     blocks = []
     for shape, own in groupby(cells, lambda cell: cell[0]):
         block = Block(shape, np.array([one for _, one in own]))
@@ -49,13 +53,14 @@ def _blocks(points: Array, cells: list[tuple[str, list[int]]]) -> list[Block]:
 
 
 def as_vtu(mesh: Any) -> bytes:
+    """Return a FiPy mesh as the bytes of a VTU file. A 1-D mesh becomes a strip of quadrilaterals."""
     if not all(hasattr(mesh, name) for name in ("vertexCoords", "cellFaceIDs", "dim")):
         raise Fault("mesh", f"expected a FiPy mesh, not {type(mesh).__name__}; a file's name goes into mesh.file")
     if "Cylindrical" in type(mesh).__name__ or "Spherical" in type(mesh).__name__ or "Periodic" in type(mesh).__name__:
         raise Fault("mesh", f"a {type(mesh).__name__} cannot be taken; for rings, use a [grid] with r")
     dimension, coordinates = int(mesh.dim), np.asarray(mesh.vertexCoords, dtype=float).T
     points = np.pad(coordinates, ((0, 0), (0, 3 - coordinates.shape[1])))
-    # A uniform line does not list the points of its faces, which are those points themselves.
+    # FiPy's uniform 1-D grid has no `faceVertexIDs`: there, face i is point i.
     faces = _lists(mesh.faceVertexIDs if hasattr(mesh, "faceVertexIDs") else np.arange(len(points))[None])
     if dimension == 1:  # a strip, one unit wide
         count, dimension = len(points), 2

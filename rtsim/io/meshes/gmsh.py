@@ -1,6 +1,6 @@
-"""Gmsh's formats 2.2 and 4.1, as text or binary.
+"""A reader for Gmsh's formats 2.2 and 4.1, as text or binary.
 
-They are read here because meshio drops the numbers of the elements, to which their data refer, and groups that overlap.
+meshio is not used because it drops the element tags, to which the data refer, and physical groups that overlap.
 """
 
 import re
@@ -18,7 +18,7 @@ from rtsim.io.inputs import File
 from rtsim.io.meshes.data import ON_POINTS, MeshData
 from rtsim.mesh.cells.elements import DIMENSIONS, Block
 
-# For each shape: by Gmsh's number for a type of element, how many nodes it has. The first type is the linear one.
+# For each shape, the number of nodes by Gmsh's element type. The first type is the linear one.
 TYPES = {
     "vertex": {15: 1},
     "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
@@ -38,11 +38,14 @@ class Run(NamedTuple):
     kind: int
     tags: Indices
     nodes: Indices
-    groups: dict[int, Indices]  # by physical tag, its rows
+    groups: dict[int, Indices]  # by physical tag, the rows of the elements in that group
 
 
 class Numbers:
-    """The numbers of a section, one after the other. Their types are i for int, s for size_t and d for double."""
+    """A sequential reader for the numbers of one section, as text or binary.
+
+    The types are "i" for int, "s" for size_t and "d" for double. `binary` maps them to NumPy's, or is None for text.
+    """
 
     def __init__(self, content: bytes, binary: dict[str, str] | None) -> None:
         self._binary, self._content, self._place = binary, content, 0
@@ -52,7 +55,7 @@ class Numbers:
                 self._values = np.fromstring(content, sep=" ")
 
     def table(self, rows: int, *columns: tuple[str, int]) -> list[np.ndarray]:
-        """Each of the `columns` is a type and a width."""
+        """Read `rows` rows, and return an array for each of the `columns`, which are pairs of a type and a width."""
         if self._binary is None:
             ends = np.cumsum([width for _, width in columns])
             size = int(rows) * int(ends[-1])
@@ -65,19 +68,22 @@ class Numbers:
         return [part.astype(float if kind == "d" else np.int64) for part, (kind, _) in zip(parts, columns, strict=True)]
 
     def take(self, kind: str, count: int = 1) -> np.ndarray:
+        """Read `count` numbers of one type."""
         return self.table(count, (kind, 1))[0][:, 0]
 
     @property
     def left(self) -> int:
-        """How many ints there are still."""
+        """The count of numbers not yet read. In a binary section, they are counted as 4-byte ints."""
         return len(self._values) - self._place if self._binary is None else (len(self._content) - self._place) // 4
 
     def finish(self) -> None:
+        """Check that the whole section has been read."""
         if self.left:
             raise ValueError("a section is longer than its header says")
 
 
 def _sections(data: bytes) -> dict[str, list[bytes]]:
+    """Return the contents of the file's sections by name. A name may occur several times."""
     sections, place, opening = defaultdict(list), 0, re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
     while found := opening.search(data, place):
         end = data.find(b"$End" + found[1], found.end())
@@ -95,6 +101,7 @@ def _node_count(kind: int) -> int:
 
 
 def _nodes_2(content: bytes, binary: dict[str, str] | None, parametric: bool) -> tuple[Indices, Array]:
+    """Return the tags and the coordinates of the nodes, in format 2.2."""
     count, _, rest = content.lstrip().partition(b"\n")
     numbers, parts = Numbers(rest, binary), []
     for _ in range(int(count) if parametric else 1):
@@ -107,6 +114,7 @@ def _nodes_2(content: bytes, binary: dict[str, str] | None, parametric: bool) ->
 
 
 def _nodes_4(numbers: Numbers) -> tuple[Indices, Array]:
+    """Return the tags and the coordinates of the nodes, in format 4.1."""
     tags, points = [], []
     for _ in range(numbers.take("s", 4)[0]):
         (dimension, _, parametric), [count] = numbers.take("i", 3), numbers.take("s")
@@ -117,7 +125,10 @@ def _nodes_4(numbers: Numbers) -> tuple[Indices, Array]:
 
 
 def _alike(values: Indices, width: int, columns: slice) -> Indices:
-    """The leading rows of this width that agree in some columns. It looks ever further ahead, for speed."""
+    """Cut a flat array into rows of `width`, and return the leading rows that equal the first in `columns`.
+
+    The search looks ahead in growing chunks, so that a short run does not cost a pass over the whole array.
+    """
     most = 16
     while True:
         rows = values[: min(most, len(values) // width) * width].reshape(-1, width)
@@ -128,6 +139,7 @@ def _alike(values: Indices, width: int, columns: slice) -> Indices:
 
 
 def _elements_2(content: bytes, binary: dict[str, str] | None) -> Iterator[Run]:
+    """Yield the runs of elements, in format 2.2."""
     count, _, rest = content.lstrip().partition(b"\n")
     numbers, missing = Numbers(rest, binary), int(count)
     values = numbers.take("i", numbers.left)
@@ -149,7 +161,7 @@ def _elements_2(content: bytes, binary: dict[str, str] | None) -> Iterator[Run]:
 
 
 def _physical_tags(numbers: Numbers) -> dict[tuple[int, int], Indices]:
-    """The groups of each entity, by its dimension and tag."""
+    """Return the physical groups of each entity, by the entity's dimension and tag (format 4.1)."""
     tags = {}
     for dimension, entities in enumerate(numbers.take("s", 4)):
         for _ in range(entities):
@@ -160,6 +172,7 @@ def _physical_tags(numbers: Numbers) -> dict[tuple[int, int], Indices]:
 
 
 def _elements_4(numbers: Numbers, physical: dict[tuple[int, int], Indices]) -> Iterator[Run]:
+    """Yield the runs of elements, in format 4.1. `physical` is from `_physical_tags`."""
     for _ in range(numbers.take("s", 4)[0]):
         (dimension, entity, kind), [count] = numbers.take("i", 3), numbers.take("s")
         tags, nodes = numbers.table(count, ("s", 1), ("s", _node_count(kind)))
@@ -168,7 +181,7 @@ def _elements_4(numbers: Numbers, physical: dict[tuple[int, int], Indices]) -> I
 
 
 def _finder(tags: Indices) -> Callable[[Indices], Indices]:
-    """A function that gives the place of any tag among these, or −1."""
+    """Return a function that maps tags to their indices in `tags`, and to −1 if they are not there."""
     ranking = np.argsort(tags)
     ordered = tags[ranking]
 
@@ -180,7 +193,10 @@ def _finder(tags: Indices) -> Callable[[Indices], Indices]:
 
 
 def _view_header(content: bytes) -> tuple[str, list[int], bytes]:
-    """Its name; its time step and its numbers of components and of entries; and the rest of its section."""
+    """Parse the header of a data section, which Gmsh calls a view.
+
+    Returns the view's name; its time step, number of components and number of entries; and the rest of the section.
+    """
     lists = []
     for _ in range(3):  # texts, reals and integers
         count, _, content = content.lstrip().partition(b"\n")
@@ -191,7 +207,11 @@ def _view_header(content: bytes) -> tuple[str, list[int], bytes]:
 
 
 def _add_views(mesh: MeshData, sections: list[bytes], tags: Indices, binary: dict[str, str] | None, file: File) -> None:
-    """$ElementData goes by element number. One view may come in several sections, as parts or as time steps."""
+    """Add the $ElementData sections to the mesh's arrays, matching their entries to elements by tag.
+
+    One view may come in several sections. Parts of one time step are merged. Versions that differ become the arrays
+    "name#1", "name#2" and so on, and the plain name is marked as unusable.
+    """
     find, views = _finder(tags), defaultdict[str, list[tuple[int, Array]]](list)
     for content in sections:
         name, (step, components, count), rest = _view_header(content)
@@ -220,7 +240,7 @@ def _add_views(mesh: MeshData, sections: list[bytes], tags: Indices, binary: dic
 
 
 def read_gmsh(file: File) -> MeshData:
-    """Raises ValueError and the like on a damaged file."""
+    """Read a Gmsh file. A damaged one raises ValueError or a similar built-in error, and not always a Fault."""
     data = file.data
     if not re.search(rb"\$MeshFormat\s+[\d.]+ 1 ", data[:1000]):
         data = decode(data, []).encode()

@@ -1,4 +1,4 @@
-"""From a VTK file of any kind to its points, cells and arrays."""
+"""Reading of a VTK file of any kind into its points, cells and arrays."""
 
 import codecs
 import io
@@ -27,14 +27,15 @@ XML_SUFFIXES = {"UnstructuredGrid": ".vtu", "StructuredGrid": ".vts", "Rectiline
 XML_SUFFIXES |= {"PolyData": ".vtp"}
 SUFFIXES = (*XML_SUFFIXES.values(), ".vtk")
 CORNERS = {"line": 2, "triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
-# By VTK's number: our shape, and which of VTK's corners are ours. Pixels and voxels count theirs row by row.
+# By VTK's cell type: rtsim's shape, and VTK's corners in rtsim's order. Pixels and voxels number corners row by row.
 SHAPES = {CELL_TYPES[shape]: (shape, list(range(count))) for shape, count in CORNERS.items()}
 SHAPES |= {8: ("quad", [0, 1, 3, 2]), 11: ("hexahedron", [0, 1, 3, 2, 4, 5, 7, 6])}
-POLYGON_PRISMS = (15, 16)  # on a pentagon and on a hexagon
-SMALL = 20_000_000  # bytes. A study loads its case for each run, so what VTK made of a small file is kept.
+POLYGON_PRISMS = (15, 16)  # VTK's pentagonal and hexagonal prisms
+SMALL = 20_000_000  # bytes. Smaller files are cached once unpacked, since a study loads its case for each run.
 
 
 def read_vtk(file: File, most_cells: int) -> MeshData:
+    """Read a user's VTK file. VTK runs in a second process, since a damaged file can crash or hang it."""
     data = file.data
     if data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # saved by an editor
         data = re.sub(r"^<\?xml.*?\?>", "", decode(data, [])).encode()
@@ -49,13 +50,17 @@ def read_vtk(file: File, most_cells: int) -> MeshData:
 
 
 def _join_pieces(mesh: MeshData) -> None:
-    """Each piece has its own copy of the points that it shares with another."""
+    """Make the cells share points that coincide, since each piece of a file has its own copy of such points."""
     _, first, which = np.unique(mesh.points, axis=0, return_index=True, return_inverse=True)
     mesh.blocks = [Block(shape, first[which.ravel()][corners]) for shape, corners in mesh.blocks]
 
 
 def read_own_vtu(path: Path, numbers: str = "") -> MeshData:
-    """For a file that rtsim wrote, which needs no second process. Pieces have an array of their cells' `numbers`."""
+    """Read a VTU or PVTU file that rtsim wrote, which needs no second process.
+
+    A file in pieces has an array, named by `numbers`, of each cell's number in the whole mesh. The pieces are joined,
+    and the cells are put in that order.
+    """
     try:
         arrays = unpacking.unpack(unpacking.read(path))
     except unpacking.Unreadable as error:
@@ -73,7 +78,7 @@ def read_own_vtu(path: Path, numbers: str = "") -> MeshData:
 
 
 def _suffix(data: bytes) -> str:
-    """By the content, since PyVista chooses its reader by the name."""
+    """Return the suffix that suits a VTK file's content, since PyVista chooses its reader by the file's name."""
     if data[:14].lower() == b"# vtk datafile":
         return ".vtk"
     found = re.search(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)""", data[:100_000])
@@ -85,10 +90,11 @@ def _suffix(data: bytes) -> str:
 
 
 def _in_own_process(data: bytes, most_cells: int) -> bytes:
+    """Run `vtk_unpacking` on a file's content in a second process, and return the bytes of its .npz file."""
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, f"mesh{_suffix(data)}"), Path(folder, "arrays.npz")
         source.write_bytes(data)
-        # By its path and with -P, so that neither the current folder nor its own can shadow a library.
+        # Run the script by its path and with -P, so that neither the working folder nor its own can shadow a library.
         command = [sys.executable, "-P", unpacking.__file__, str(source), str(target), str(most_cells)]
         ended = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
         if ended.returncode == 0:
@@ -108,7 +114,10 @@ _remembered = lru_cache(maxsize=4)(_in_own_process)
 
 
 def _lists(offsets: Indices, entries: Indices, which: Indices) -> Indices:
-    """Some of VTK's lists as the rows of a table. A short one repeats its last entry."""
+    """Return the lists `which` of a VTK cell array, given as `offsets` and `entries`, as rows of equal length.
+
+    A short list is padded by repeating its last entry.
+    """
     starts, counts = offsets[which], offsets[which + 1] - offsets[which]
     if counts.min() < 1 or starts.min() < 0 or (starts + counts).max() > len(entries):
         raise Fault("", "has cells with no corners or no faces; export it again")
@@ -116,6 +125,7 @@ def _lists(offsets: Indices, entries: Indices, which: Indices) -> Indices:
 
 
 def _block(arrays: Mapping[str, np.ndarray], kind: int, cells: Indices) -> Block | None:
+    """Return the `cells`, all of VTK's type `kind`, as a block; or None if rtsim does not support that type."""
     if kind == CELL_TYPES["polyhedron"]:
         numbers = _lists(arrays["cell_face_offsets"], arrays["cell_face_entries"], cells)
         faces = _lists(arrays["face_offsets"], arrays["face_entries"], numbers)
@@ -135,6 +145,7 @@ def _block(arrays: Mapping[str, np.ndarray], kind: int, cells: Indices) -> Block
 
 
 def _mesh(arrays: Mapping[str, np.ndarray], order: Indices | None = None) -> MeshData:
+    """Build a mesh from the arrays of `unpack`. Its cells are those in `order`, or else all that are present."""
     cells = np.flatnonzero(arrays["present"]) if order is None else order
     mesh, types = MeshData(arrays["points"].astype(float), []), arrays["types"][cells].astype(int)
     for start, end in pairwise(np.flatnonzero(np.diff(types, prepend=-1, append=-1))):

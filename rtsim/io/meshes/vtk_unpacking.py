@@ -1,7 +1,7 @@
-"""Any VTK data set as plain arrays, through PyVista.
+"""Conversion of any VTK data set to plain arrays, through PyVista.
 
-A damaged file can crash or hang VTK, and a user's file is therefore read by running this module as a script.
-So it imports nothing of rtsim.
+A damaged file can crash or hang VTK, so a user's file is read by running this module as a script in a second process.
+For that reason the module imports nothing from rtsim.
 """
 
 import faulthandler
@@ -14,17 +14,21 @@ from typing import Any
 import numpy as np
 
 REFUSED = 65  # the script's exit status if the file is at fault; it prints why
-PATIENCE, SLOWEST = 15, 2e5  # s for any file, and bytes/s
+PATIENCE, SLOWEST = 15, 2e5  # s, and bytes/s: reading a file may take PATIENCE + size / SLOWEST
 # The bits of VTK's ghost arrays that mark a cell as a copy from another piece or as blanked, and a point as blanked.
 ABSENT_CELL, HIDDEN_POINT, GHOSTS = 1 | 32, 2, "vtkGhostType"
 
 
 class Unreadable(Exception):
-    """What is wrong with a file, as the rest of a sentence about it."""
+    """A file that cannot be read. The message continues a sentence that starts with the file's name."""
 
 
 def read(path: Path) -> Any:
-    """VTK's readers only log their errors, some as warnings, and return whatever they have got so far."""
+    """Return a file's PyVista data set, or raise Unreadable.
+
+    VTK's readers only log their errors, some as warnings, and return what they have read so far. So any entry in the
+    log counts as a failure.
+    """
     import pyvista
 
     failure = ""
@@ -41,7 +45,7 @@ def read(path: Path) -> Any:
 
 
 def _present(data: Any, grid: Any) -> np.ndarray:
-    """Which cells are neither blanked nor copies."""
+    """Return a mask of the cells that are not blanked, have no blanked point, and are not ghosts of another piece."""
     present = np.ones(grid.n_cells, dtype=bool)
     if GHOSTS in data.cell_data:
         present &= np.asarray(data.cell_data[GHOSTS]).astype(int) & ABSENT_CELL == 0
@@ -58,7 +62,10 @@ def _offsets(grid: Any) -> np.ndarray:
 
 
 def unpack(data: Any, most_cells: float = np.inf) -> dict[str, np.ndarray]:
-    """The arrays on the cells are `array0`, `array1` and so on, and `names` has their names."""
+    """Return a data set's points, cells and cell data as plain arrays, which `np.savez` can store.
+
+    The cell data are under the keys `array0`, `array1` and so on, and `names` has their names in that order.
+    """
     import pyvista
 
     if not isinstance(data, pyvista.DataSet) or data.n_cells == 0:
@@ -94,7 +101,7 @@ def unpack(data: Any, most_cells: float = np.inf) -> dict[str, np.ndarray]:
 
 
 def _text(text: Any) -> str:
-    """VTK gives bytes for what is not UTF-8."""
+    """Return a string from VTK as `str`. VTK gives bytes for what is not UTF-8, and those are read as Windows-1252."""
     return text.decode("cp1252", errors="replace") if isinstance(text, bytes) else str(text or "")
 
 
@@ -108,6 +115,7 @@ def _values(array: Any) -> np.ndarray:
 
 
 def main(source: str, target: str, most_cells: str) -> None:
+    """Unpack the VTK file `source` into the .npz file `target`."""
     import pyvista  # noqa: F401  (before the clock starts)
 
     try:

@@ -1,4 +1,4 @@
-"""Writing a VTU file. PyVista would add half a second to every run, and meshio cannot keep polyhedra in order."""
+"""A writer for VTU files. PyVista would add half a second to every run, and meshio cannot keep polyhedra in order."""
 
 import io
 from base64 import b64encode
@@ -12,14 +12,17 @@ from rtsim.arrays import Array, Indices
 from rtsim.io.meshes.data import GROUP
 from rtsim.mesh.cells.elements import Block, Elements, by_shape, distinct
 
-# VTK's numbers. Its order of corners is ours; for a prism that is so since VTK 9.7.
+# VTK's cell types. VTK orders the corners as rtsim does; for a wedge, that holds since VTK 9.7.
 CELL_TYPES = {"vertex": 1, "line": 3, "triangle": 5, "polygon": 7, "quad": 9, "tetra": 10, "hexahedron": 12}
 CELL_TYPES |= {"wedge": 13, "pyramid": 14, "polyhedron": 42}
 NUMBER_TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
 
 
 def _face_stream(faces: Indices) -> tuple[Indices, Indices]:
-    """For each polyhedron its number of faces, then each face's number of corners and those; and how long that is."""
+    """Return VTK's face stream for some polyhedra, and the length of each polyhedron's part of it.
+
+    Each part is the number of faces, and then for each face its number of corners followed by the corners.
+    """
     kept = distinct(faces)
     counts = kept.sum(axis=2, keepdims=True)
     real = counts >= 3
@@ -29,7 +32,7 @@ def _face_stream(faces: Indices) -> tuple[Indices, Indices]:
 
 
 def cell_arrays(blocks: Sequence[Block]) -> dict[str, np.ndarray]:
-    """The arrays by which a VTU file describes its cells."""
+    """Return the arrays by which a VTU file describes its cells: connectivity, offsets, types and any faces."""
     corners, counts, streams, lengths = [], [], [], []
     for block in blocks:
         rows = np.sort(block.rows, axis=1) if block.shape == "polyhedron" else block.rows
@@ -48,12 +51,13 @@ def cell_arrays(blocks: Sequence[Block]) -> dict[str, np.ndarray]:
 
 
 def _described(name: str, values: np.ndarray) -> str:
+    """Return the XML attributes that give an array's type, name and number of components."""
     components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
     return f'type="{NUMBER_TYPES[values.dtype.kind]}{8 * values.itemsize}" Name="{escape(name)}"{components}'
 
 
 def index_of_pieces(pieces: Sequence[str], data: Mapping[str, np.ndarray]) -> bytes:
-    """A PVTU file. The `pieces` are VTU files beside it, with arrays like these."""
+    """Return a PVTU file that lists the `pieces`, which are VTU files beside it with arrays like those in `data`."""
     lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<VTKFile type="PUnstructuredGrid" version="1.0">']
     lines += [
         '<PUnstructuredGrid GhostLevel="0">',
@@ -65,7 +69,7 @@ def index_of_pieces(pieces: Sequence[str], data: Mapping[str, np.ndarray]) -> by
 
 
 def write_vtu(file: BinaryIO, points: Array, cells: Mapping[str, np.ndarray], data: Mapping[str, np.ndarray]) -> None:
-    """`cells` are from `cell_arrays`, and `data` has a number or a vector for each cell."""
+    """Write a VTU file. `cells` is from `cell_arrays`, and each array of `data` has a number or a vector by cell."""
     file.write(b'<?xml version="1.0" encoding="UTF-8"?>\n')
     file.write(b'<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n')
     file.write(
@@ -83,7 +87,10 @@ def write_vtu(file: BinaryIO, points: Array, cells: Mapping[str, np.ndarray], da
 
 
 def mesh_file(elements: Elements) -> bytes:
-    """A VTU file that a case can name. Each group is an array, and the faces of groups come after the cells."""
+    """Return a mesh as the bytes of a VTU file that a case can name.
+
+    Each group becomes an array that is 1 on its members. The faces of groups are extra elements after the cells.
+    """
     blocks, members, count = list(elements.blocks), dict(elements.cell_groups), elements.size
     for name, rows in elements.face_groups.items():
         blocks += [block for block, _ in by_shape(Block("polygon", rows))]

@@ -14,28 +14,33 @@ from rtsim.mesh.frames import Frame
 
 @dataclass(frozen=True, eq=False)
 class ModflowGrid:
-    """Nodes are all of MODFLOW's cells, counted from 0. Other arrays are by active cell, or by connection."""
+    """The geometry and the connections of a MODFLOW model's active cells.
+
+    A node is any of MODFLOW's cells, active or not, counted from 0. A column is a cell in plan. Arrays that are not by
+    column are by active cell or, from `first` to `places`, by connection.
+    """
 
     kind: str  # DIS, DISV or DISU
     crs: str | None
-    shape: tuple[int, ...]  # by which MODFLOW's input names a cell
-    nodes: Indices  # of the active cells
-    outlines: Array  # by column, corner and axis; one with fewer corners repeats its last
+    shape: tuple[int, ...]  # (layers, rows, columns), (layers, cells per layer) or (nodes,)
+    nodes: Indices  # the node of each active cell
+    outlines: Array  # by [column, corner, axis]; an outline with fewer corners repeats its last
     centres: Array  # by column
     tops: Array
     bottoms: Array
     is_convertible: Mask
-    first: Indices  # the cell with the lower number
+    first: Indices  # of the two active cells of a connection, the one with the lower number
     second: Indices
-    places: Indices  # in FLOW-JA-FACE, of what flows from the second cell into the first
-    diagonal: Indices  # there, of each cell's residual
+    places: Indices  # the index in FLOW-JA-FACE of the flow from the second cell into the first
+    diagonal: Indices  # the index in FLOW-JA-FACE of each active cell's residual
 
     @property
     def columns(self) -> Indices:
+        """The column of each active cell, as an index into `outlines` and `centres`."""
         return self.nodes % len(self.centres)
 
     def label(self, node: int) -> str:
-        """As in MODFLOW's input."""
+        """Return a node's name as in MODFLOW's input, counted from 1, such as [layer, row, column]."""
         return str([int(one) + 1 for one in np.unravel_index(node, self.shape)])
 
 
@@ -70,7 +75,7 @@ def read_grid(path: Path) -> ModflowGrid:
 
 
 def _rectangles(widths: Array, heights: Array) -> tuple[Array, Array]:
-    """The first row is at the largest y."""
+    """Return the outlines and the centres of a DIS grid's cells in plan. The first row is at the largest y."""
     x, y = np.append(0.0, np.cumsum(widths)), np.append(np.cumsum(heights[::-1])[::-1], 0.0)
     rows, columns = np.indices((len(heights), len(widths))).reshape(2, -1, 1)
     outlines = np.stack([x[columns + np.array([0, 1, 1, 0])], y[rows + np.array([1, 1, 0, 0])]], axis=-1)
@@ -78,6 +83,7 @@ def _rectangles(widths: Array, heights: Array) -> tuple[Array, Array]:
 
 
 def _polygons(records: dict[str, Any], path: Path) -> tuple[Array, Array]:
+    """Return the outlines and the centres of a DISV or DISU grid's cells in plan."""
     if "VERTICES" not in records:
         advice = "add the blocks VERTICES and CELL2D to the DISU package, and run MODFLOW again"
         raise Fault("", f"{path.name} has no outlines of the cells, which dispersion and maps need; {advice}")

@@ -1,4 +1,4 @@
-"""The head file and the budget file, one time step at a time. Every flow counts into its cell."""
+"""MODFLOW's head file and budget file, read one time step at a time. Every flow is positive into its cell."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from rtsim.arrays import Array, Indices
 from rtsim.io.faults import Fault
 from rtsim.io.modflow.simulation import Simulation, quietly
 
-SAME_TIME = 1e-9  # of the simulation's length
+SAME_TIME = 1e-9  # times that differ by less than this fraction of the simulation's duration are equal
 SAVE_FLOWS = "put SAVE_FLOWS among the options of the model's name file, and run MODFLOW again"
 UNFINISHED = "MODFLOW has not finished; see its listing file, and run it again"
 
 
 class Entries(NamedTuple):
-    """One record of a package. A node may have several rows."""
+    """One budget record of a package: its flows and auxiliary variables. A node may have several rows."""
 
     package: str
     kind: str  # such as WEL, RCHA, MAW or DRN-TO-MVR
@@ -25,7 +25,7 @@ class Entries(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """By node, but for the `connections`, which are FLOW-JA-FACE."""
+    """MODFLOW's output for one time step. Arrays are by node, except `connections`, which is FLOW-JA-FACE."""
 
     heads: Array
     saturation: Array | None
@@ -39,12 +39,13 @@ def _text(field: bytes) -> str:
 
 
 def stamp(path: Path) -> tuple[int, int]:
+    """Return a file's size and modification time, by which a later change is noticed."""
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 
 
 class Output:
-    """It keeps an index of the two files, and opens them only to read a step."""
+    """A model's head and budget files. They are indexed once, and opened again only to read a time step."""
 
     def __init__(self, simulation: Simulation) -> None:
         from flopy.utils import CellBudgetFile, HeadFile
@@ -63,9 +64,11 @@ class Output:
         self._check_steps(np.array(firsts["delt"], dtype=float))
 
     def when(self, place: int) -> str:
+        """Return the words for the time step with index `place`, for a message."""
         return "time step {1} of stress period {0}".format(*self.steps[place])
 
     def _check_steps(self, sizes: Array) -> None:
+        """Check that both files hold every time step up to the end. `sizes` are the lengths of the steps."""
         simulation, advice = self._simulation, "use SAVE {} ALL in the OC package for every period, and run it again"
         gaps = self.ends - sizes - np.append(0.0, self.ends[:-1])
         for place in np.flatnonzero(np.abs(gaps) > SAME_TIME * simulation.duration)[:1]:
@@ -81,6 +84,7 @@ class Output:
                 raise Fault("", f"{simulation.heads.name} lacks {self.when(place)}; {advice.format('HEAD')}")
 
     def read(self, place: int) -> Flows:
+        """Read the time step with index `place` in `steps`."""
         simulation, step = self._simulation, self.steps[place]
         with quietly(f"{self.when(place)} of its output", UNFINISHED):
             if self._stamps != [stamp(simulation.budget), stamp(simulation.heads)]:
@@ -99,6 +103,7 @@ class Output:
         return flows
 
     def _flows(self, rows: range, heads: Array) -> Flows:
+        """Read the budget records `rows` of one time step. The flows of the CSUB package count as storage."""
         saturation, connections, storage, packages = None, np.zeros(0), np.zeros(len(heads)), []
         for row in rows:
             header = self._budget.recordarray[row]
@@ -124,7 +129,7 @@ class Output:
 
 
 def _by_step(headers: np.ndarray) -> dict[tuple[int, int], range]:
-    """The rows of an index, by stress period and time step."""
+    """Return the range of a file's record headers that belongs to each (stress period, time step)."""
     steps = np.column_stack([headers["kper"], headers["kstp"]])
     starts = np.flatnonzero(np.append(True, np.diff(steps, axis=0).any(axis=1))).tolist()
     return {

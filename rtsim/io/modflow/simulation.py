@@ -1,4 +1,4 @@
-"""What only a simulation's input can tell: its units, its length in time, and where its output is."""
+"""What is read from a MODFLOW simulation's input files: its units, its duration, and where its output is."""
 
 import io
 import re
@@ -24,13 +24,13 @@ _INCLUDED = re.compile(rb"^[^#!\n]*?(?:OPEN/CLOSE|FILEIN)[ \t]+('[^'\n]+'|\"[^\"
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One of its flow models."""
+    """The description of one groundwater flow (GWF) model of a MODFLOW simulation."""
 
     name: str
-    length: float | None  # m and s: its units, if it has any
-    time: float | None
+    length: float | None  # m: the model's unit of length, if it names one
+    time: float | None  # s: the simulation's unit of time, if it names one
     duration: float
-    start: str | None  # the date
+    start: str | None  # the starting date and time, if it names one
     starting_heads: Array
     grid: Path
     heads: Path
@@ -41,7 +41,10 @@ class Simulation:
 
 @contextmanager
 def quietly(what: str, advice: str) -> Iterator[None]:
-    """FloPy prints, warns, and raises whatever it meets in a damaged file."""
+    """Silence FloPy's printing and warnings, and turn its errors into a Fault that says `what` cannot be read.
+
+    FloPy can raise any kind of error on a damaged file.
+    """
     try:
         with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
             yield
@@ -53,6 +56,7 @@ def quietly(what: str, advice: str) -> Iterator[None]:
 
 
 def _load(path: Path, packages: list[str]) -> Any:
+    """Load a simulation through FloPy, with only these packages."""
     from flopy.mf6 import MFSimulation
 
     if path.name.lower() != NAME_FILE:
@@ -62,6 +66,10 @@ def _load(path: Path, packages: list[str]) -> Any:
 
 
 def _model(simulation: Any, kind: str, name: str | None, key: str) -> Any:
+    """Return the model of this `kind` ("gwf" or "gwt") and `name`, or the only one if `name` is None.
+
+    `key` is the case's key that chooses the model, for messages.
+    """
     listed = simulation.name_file.models.get_data()
     names = [str(own).lower() for one, _, own in listed if one.lower() == f"{kind}6"]
     if not names:
@@ -74,18 +82,23 @@ def _model(simulation: Any, kind: str, name: str | None, key: str) -> Any:
 
 
 def _path(folder: Path, name: object) -> Path:
-    """A model from Windows has backslashes, and need not spell its files' capitals as they are."""
+    """Return the path of a file that MODFLOW's input names.
+
+    A model from Windows may have backslashes, and its names may differ in case from the files on disk.
+    """
     path = folder / PureWindowsPath(str(name).strip("'\"")).as_posix()
     namesakes = () if path.exists() else (one for one in path.parent.glob("*") if one.name.lower() == path.name.lower())
     return next(iter(namesakes), path)
 
 
 def _option(package: Any, name: str) -> Any:
+    """Return the value of a package's option, or None if it has none."""
     value = getattr(package, name).get_data() if hasattr(package, name) else None
     return value[0][0] if isinstance(value, np.recarray) else value
 
 
 def read_simulation(path: Path, name: str | None) -> Simulation:
+    """Describe the flow model `name`, or the only one, of the simulation whose name file is at `path`."""
     folder = path.parent
     with quietly("its input", "check that MODFLOW 6 runs it, and that all its files are there"):
         simulation = _load(path, [*GRIDS, "ic", "oc"])
@@ -117,7 +130,7 @@ def read_simulation(path: Path, name: str | None) -> Simulation:
 
 
 def _with_included(folder: Path, files: list[Path]) -> list[Path]:
-    """With the arrays, lists and time series that they read from further files."""
+    """Return the input files that exist, and the files that they include by OPEN/CLOSE or FILEIN."""
     found = [file for file in files if file.is_file()]
     for file in list(found):
         with file.open("rb") as lines:
@@ -128,6 +141,7 @@ def _with_included(folder: Path, files: list[Path]) -> list[Path]:
 
 
 def check_current(simulation: Simulation, by_date: bool) -> None:
+    """Check that the output exists and, if `by_date`, that heads and budget are not older than any input file."""
     for file in (simulation.grid, simulation.heads, simulation.budget):
         if not file.is_file() or file.stat().st_size == 0:
             raise Fault("", f"its output {file.name} is missing or empty; run MODFLOW first, since rtsim does not")
@@ -139,7 +153,7 @@ def check_current(simulation: Simulation, by_date: bool) -> None:
 
 
 def read_porosity(path: Path, name: str | None) -> Array:
-    """Of a transport model, by node."""
+    """Return the porosity by node, from the MST package of a transport (GWT) model."""
     with quietly("its transport model", "check that MODFLOW 6 runs it, and that all its files are there"):
         model = _model(_load(path, [*GRIDS, "mst"]), "gwt", name, "flow.porosity.name")
         if (package := model.get_package("mst")) is None:

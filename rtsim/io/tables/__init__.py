@@ -1,1 +1,1 @@
-"""Tables of text and workbooks, as people really save them."""
+"""Reading of delimited text tables and workbooks, in the many forms in which people save them."""

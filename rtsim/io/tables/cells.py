@@ -16,39 +16,46 @@ from rtsim.io.tables.workbooks import RECALCULATE, UNCALCULATED
 from rtsim.io.units import fits, is_unit, may_equal
 
 BLANKS = ("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none")
-# Headings of names, in which 1.1 is not a number with a decimal point.
+# The headings of columns that hold names, in which 1.1 is not a number with a decimal point.
 NAMES = re.compile(r"(?i).*(name|well|borehole|boring|station|location|site|point|observation|\bid|_id|\bn[or]\b|#).*")
 
 
 class Row(NamedTuple):
+    """A row of a table, with its line number in the file."""
+
     line: int
     cells: list[str]
 
 
 def listed_lines(lines: Collection[int]) -> str:
+    """Return words such as "lines 3, 7" for a message, with at most 12 numbers."""
     return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, sorted(lines)[:12]))}{', …' * (len(lines) > 12)}"
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """A table whose header has been found. Its cells are text."""
+
     header: list[str]
     rows: list[Row]  # each as long as the header
-    delimiter: str = ""  # none in a workbook
+    delimiter: str = ""  # empty for a workbook
     _marks: dict[tuple[int, ...], frozenset[str]] = field(default_factory=dict, repr=False)
 
     def fault(self, row: Row, column: int, message: str) -> Fault:
+        """Return a Fault that points at a cell. A formula with no stored result gets its own message instead."""
         heading = f'"{self.header[column]}"' if self.header[column] else column + 1
         return Fault(
             f"line {row.line}, column {heading}", RECALCULATE if row.cells[column] == UNCALCULATED else message
         )
 
     def text(self, row: Row, column: int) -> str:
+        """Return a cell's text, and refuse a formula with no stored result."""
         if row.cells[column] == UNCALCULATED:
             raise self.fault(row, column, RECALCULATE)
         return row.cells[column]
 
     def marks(self, *columns: int) -> frozenset[str]:
-        """The decimal marks that these columns show beyond doubt."""
+        """Return the decimal marks, point or comma, that the cells of these columns show unambiguously."""
         if columns not in self._marks:
             self._marks[columns] = (
                 numerals.decimal_marks(row.cells[columns[0]] for row in self.rows)
@@ -58,7 +65,10 @@ class Sheet:
         return self._marks[columns]
 
     def number(self, row: Row, column: int, text: str, together: Iterable[int]) -> float:
-        """The `text` of a number in this cell. The columns that are read `together` must share a decimal mark."""
+        """Parse `text`, the numeric part of a cell. The columns that are read `together` must share a decimal mark.
+
+        A mark that could also separate thousands, as in 1,250, is settled by other cells, or else raises a Fault.
+        """
         if (value := numerals.finite(text)) is None:
             raise self.fault(row, column, f"{numerals.not_a_number(text)}, or remove the row")
         if mark := numerals.doubtful_mark(text):
@@ -70,7 +80,11 @@ class Sheet:
         return value
 
     def _witnesses(self, mark: str, together: Iterable[int]) -> Iterator[frozenset[str]]:
-        """What else shows the decimal mark, the nearest first. Semicolons between columns hint at decimal commas."""
+        """Yield sets of decimal marks that may settle an ambiguous `mark`, the most relevant first.
+
+        They come from the columns that are read `together`, and then from all numeric columns. The last is the default
+        of a decimal point. It is left out if semicolons separate the columns, since those hint at decimal commas.
+        """
         yield self.marks(*together)
         if mark == "," or self.delimiter != ",":
             yield self.marks(*self._of_numbers)
@@ -79,10 +93,11 @@ class Sheet:
 
     @cached_property
     def _of_numbers(self) -> list[int]:
+        """The columns whose headings do not suggest that they hold names."""
         return [column for column, heading in enumerate(self.header) if not NAMES.fullmatch(heading)]
 
     def numbers(self, columns: list[int]) -> Callable[[Row, int], float]:
-        """A reader for these columns, which gives each number in the unit of its heading."""
+        """Return a function `read(row, column)` for these columns, which gives a number in its heading's unit."""
 
         def read(row: Row, column: int) -> float:
             text = row.cells[column]
@@ -100,7 +115,7 @@ class Sheet:
         return read
 
     def array(self, columns: list[int], blanks: Iterable[int] = (), rows: list[Row] | None = None) -> Array:
-        """The numbers of some columns. Those that may have `blanks` get NaN there."""
+        """Return the numbers of some columns, by [row, column]. The columns in `blanks` get NaN for a blank cell."""
         read, blanks = self.numbers(columns), set(blanks)
         return np.array(
             [

@@ -1,4 +1,7 @@
-"""What the headings of a table stand for, and the units that they give."""
+"""Finding a table's columns by their headings, and the units that the headings give.
+
+A role is what a column is for, such as "x" or "time". Each role has several names that a heading may use.
+"""
 
 import re
 import unicodedata
@@ -21,21 +24,25 @@ _VALUE = re.compile(rf"[-+<>]?[.,]?\d|{re.escape(UNCALCULATED)}")
 
 
 def plain(name: str) -> str:
+    """Return a name in lower case, with each run of spaces, underscores and hyphens as one space."""
     return re.sub(r"[\s_-]+", " ", name).strip().casefold()
 
 
 def squeezed(name: str) -> str:
-    """The same for MW-1, MW 1 and mw1, but not for MW1-1 and MW11."""
+    """Return a key for comparing names that is the same for MW-1, MW 1 and mw1, but not for MW1-1 and MW11."""
     return re.sub(r"(?<!\d) | (?!\d)", "", plain(unicodedata.normalize("NFKC", name)))
 
 
 def unpadded(name: str) -> str:
-    """The same for MW-01 and MW1, but not for B1.01 and B1.1."""
+    """Return `squeezed` without leading zeros: the same for MW-01 and MW1, but not for B1.01 and B1.1."""
     return re.sub(r"(?<![\d.,])0+(?=\d)", "", squeezed(name))
 
 
 def namesakes(name: str, known: Collection[str]) -> list[str]:
-    """The known names that this one may stand for: itself, or else those that are spelled most nearly like it."""
+    """Return the known names that `name` may stand for.
+
+    That is the name itself if it is known, or else those that match it by `squeezed`, or else by `unpadded`.
+    """
     if name in known:
         return [name]
     alike = [one for one in known if unpadded(one) == unpadded(name)]
@@ -43,7 +50,7 @@ def namesakes(name: str, known: Collection[str]) -> list[str]:
 
 
 def role_of(heading: str, roles: Mapping[str, Iterable[str]]) -> tuple[str | None, str]:
-    """The role that has this heading among its names, and the heading's unit."""
+    """Return the role that has this heading among its names, or None; and the heading's unit."""
     for name, unit in forms(heading):
         for same in (str, plain):
             if found := [role for role, names in roles.items() if same(name) in map(same, names)]:
@@ -52,6 +59,7 @@ def role_of(heading: str, roles: Mapping[str, Iterable[str]]) -> tuple[str | Non
 
 
 def find_roles(sheet: Sheet, roles: Mapping[str, Iterable[str]]) -> dict[str, int]:
+    """Return the column of each role that the header has. Two columns with one role raise a Fault."""
     columns: dict[str, int] = {}
     for column, heading in enumerate(sheet.header):
         role = role_of(heading, roles)[0]
@@ -63,7 +71,7 @@ def find_roles(sheet: Sheet, roles: Mapping[str, Iterable[str]]) -> dict[str, in
 
 
 def named_column(sheet: Sheet, name: str | None, others: Iterable[int]) -> int:
-    """The column of values: the one that the case names, or the only one beside the `others`."""
+    """Return the column of values: the one that the case names, or else the only one apart from the `others`."""
     free = [column for column, heading in enumerate(sheet.header) if heading and column not in set(others)]
     if name is not None:
         found = find_roles(sheet, {name: [name]})
@@ -83,7 +91,7 @@ def named_column(sheet: Sheet, name: str | None, others: Iterable[int]) -> int:
 
 
 def chosen_unit(heading: str, given: str | None) -> str:
-    """The unit of a column, by the case or by its heading."""
+    """Return a column's unit: the one `given` in the case, or else its heading's. A conflict raises a Fault."""
     fraction = given in ("-", "1")
     own = without_datum(unit_in(heading, "" if fraction else given if given and is_unit(given) else None))
     if fraction and fits(own, ""):  # cells that show 30% hold the fraction 0.3
@@ -95,6 +103,7 @@ def chosen_unit(heading: str, given: str | None) -> str:
 
 
 def _size(heading: str, unit: str, target: str) -> float | None:
+    """Return the size of a column's unit in the `target` unit, or None if it is not a unit of that kind."""
     try:
         return convert(1.0, unit, target) if is_unit(unit) else None
     except Fault as fault:
@@ -104,7 +113,7 @@ def _size(heading: str, unit: str, target: str) -> float | None:
 def lengths(
     sheet: Sheet, columns: list[int], length: float, blanks: Iterable[int] = (), rows: list[Row] | None = None
 ) -> Array:
-    """Columns of coordinates, in metres. They are in the case's `length` unless their headings have a unit."""
+    """Return columns of coordinates in metres. A column with no unit in its heading is in units of `length` metres."""
     sizes = []
     for heading in (sheet.header[column] for column in columns):
         unit = without_datum(unit_in(heading, "m"))

@@ -1,11 +1,12 @@
-"""A column's heading as a name and a unit: "rain (mm)", "rain in mm" or "rain_mm"."""
+"""Splitting of a column's heading into a name and a unit, as in "rain (mm)", "rain in mm" or "rain_mm"."""
 
 import re
 from collections.abc import Iterator
 
 from rtsim.io.units import basis_of, fits, is_unit
 
-# Without brackets, an ending may as well be a part of the name, as in top_fm, K_h or rate_min. So only these count.
+# Without brackets, the end of a heading may be a part of its name, as in top_fm, K_h or rate_min. So only these
+# endings count as units.
 _ENDINGS = re.compile(
     r"[cdkm]?m|ft|feet|foot|in|inch(es)?|yd|yards?|miles?|(centi|milli|kilo)?met(re|er)s?"
     r"|[kmg]?l|(mega|kilo|milli)?lit(re|er)s?|(m|ft|cm|mm)\^?3|[km]?gals?|gallons?|bbl|mcm|ac(re)?[ _-]?f(ee)?t"
@@ -13,9 +14,9 @@ _ENDINGS = re.compile(
     r"|i?gp[mhd]|cf[smd]|m[gl]d|lp[sm]|cumecs?|afy|[fm]ps|fpd",
     re.IGNORECASE,
 )
-# So does a quotient of one of these kinds, such as ug_L or m3_per_day.
+# An ending also counts if it is a quotient with the dimensions of one of these, such as ug_L or m3_per_day.
 _QUOTIENTS = ("m/s", "m^2/s", "m^3/s", "kg/m^3", "mol/m^3", "eq/m^3", "kg/s", "mol/s", "mol/kg", "1/s", "1/m", "")
-# After these names, any unit of their kind counts.
+# After a name that matches one of these patterns, any unit with the dimensions of the pattern's key counts.
 _KINDS = {
     "s": re.compile(r"(?i)(.*[ _])?(time|elapsed)|t|zeit|uhrzeit"),
     "m": re.compile(r"(?i)[xyz]|easting|northing|distance|chainage|.*aperture"),
@@ -28,13 +29,16 @@ _DEPTH = r"b\.?g\.?[ls]\.?|btoc|bmp|u\.? ?gok"
 
 
 def without_datum(unit: str) -> str:
-    """Heights are often in "m asl", "m NHN" or "mAOD". One in "m bgl" is a depth, and stays no unit."""
+    """Remove the vertical datum from the unit of an elevation, as in "m asl", "m NHN" or "mAOD".
+
+    "m bgl" marks a depth and not an elevation. It is left as it is, and so is not recognised as a unit.
+    """
     found = re.fullmatch(f"{_LENGTH}{_DATUM}", unit, flags=re.IGNORECASE)
     return found[1].lower() if found else unit
 
 
 def _ending(name: str, text: str) -> str:
-    """The unit that an ending stands for; "" if it is a part of the name."""
+    """Return the unit that `text` stands for after `name` in a heading, or "" if it is a part of the name."""
     if re.fullmatch(f"{_LENGTH}(?:{_DATUM}|{_DEPTH})", text, flags=re.IGNORECASE):
         return text.replace("_", " ")
     if _ENDINGS.fullmatch(text) or any(names.fullmatch(name) and fits(text, kind) for kind, names in _KINDS.items()):
@@ -49,7 +53,7 @@ def _ending(name: str, text: str) -> str:
 
 
 def _last_bracket(heading: str) -> int:
-    """Where the bracket opens that closes at the end; else −1."""
+    """Return the index of the opening bracket that matches a heading's last character, or −1."""
     depth = 0
     for place in reversed(range(len(heading))) if heading.endswith((")", "]")) else ():
         depth += (heading[place] in ")]") - (heading[place] in "([")
@@ -59,9 +63,10 @@ def _last_bracket(heading: str) -> int:
 
 
 def forms(heading: str, kind: str | None = None) -> Iterator[tuple[str, str]]:
-    """The ways to read a heading as a name and a unit, the likeliest first.
+    """Yield the ways to read a heading as a name and a unit, the likeliest first.
 
-    With a `kind` of unit, a one-word ending of another kind is a part of the name, as the L in top_L is.
+    `kind` is a unit with the expected dimensions. If it is given, a one-word ending that is a unit of other dimensions
+    counts as a part of the name, as the L in top_L does.
     """
     yield heading, ""
     if len(heading) > 500:  # the time would grow with the square of its length
@@ -80,4 +85,5 @@ def forms(heading: str, kind: str | None = None) -> Iterator[tuple[str, str]]:
 
 
 def unit_in(heading: str, kind: str | None = None) -> str:
+    """Return the likeliest unit in a heading, or "" if it has none. `kind` is as in `forms`."""
     return next((unit for _, unit in forms(heading, kind) if unit), "")

@@ -27,14 +27,15 @@ class Section(NamedTuple):
     """One part of a format, between semicolons."""
 
     condition: tuple[str, float] | None
-    before: str
-    after: str
+    before: str  # the literal text before the value
+    after: str  # the literal text after the value
     holds: str  # "0" if it shows the number, "@" if it shows text, or "" if it shows only its own words
     percent: bool
 
 
 @lru_cache(maxsize=1024)
 def _sections(code: str) -> list[Section]:
+    """Parse the code of a number format into its sections."""
     sections = [Section(None, "", "", "", False)]
     for token in _TOKEN.finditer(code):
         last, own = sections[-1], token["code"] or ""
@@ -55,6 +56,7 @@ def _sections(code: str) -> list[Section]:
 
 
 def _section_of(value: float, code: str) -> Section | None:
+    """Return the section of a format that applies to a number, or None if none does."""
     sections = [one for one in _sections(code)[:3] if one.holds != "@" or one.condition]
     # Without conditions, the first section is for positive numbers, the second for negative ones, the third for zero.
     usual = [(">=", 0.0), None] if len(sections) == 2 else [(">", 0.0), ("<", 0.0), None] if sections[2:] else [None]
@@ -66,19 +68,22 @@ def _section_of(value: float, code: str) -> Section | None:
 
 
 def _matters(words: str) -> bool:
-    """A code that is not known is kept too, so that the cell is refused and not read as a plain number."""
+    """Return whether literal text in a format may change the meaning of the number.
+
+    Text that looks like an unknown qualifier counts too, so that the cell is refused and not read as a plain number.
+    """
     return is_mark(words) or (qualifier(words) != {Says.VALUE} and bool(_CODE.search(words)))
 
 
 def shown_number(value: float, code: str) -> str:
-    """A number in all its digits, with those of the format's signs and words that bear on its meaning."""
+    """Return a number's text with all its digits, and any sign, qualifier or unit that its format `code` adds."""
     section = _section_of(value, code) if code != "General" else None
     if section is None:
         return Stored(value)
     before, after = section.before.strip(), without_datum(section.after.strip())
     if not section.holds:  # such as "<0.5" or "ND". Any other word, or a dash for zero, leaves the number as it is.
         return before if before.lower() in UNSAMPLED or is_mark(re.sub(r"[\d.,]*\d", "", before)) else Stored(value)
-    is_code = after.isupper() and Says.UNKNOWN not in qualifier(after)  # J and D are qualifiers here, and no units
+    is_code = after.isupper() and Says.UNKNOWN not in qualifier(after)  # J and D are qualifiers here, not units
     unit = "%" if section.percent else after if is_unit(after) and not is_code else ""
     before, after = (one if one != unit and _matters(one) else "" for one in (before, after))
     number = Decimal(str(value)).scaleb(2 * section.percent)
@@ -89,7 +94,7 @@ def shown_number(value: float, code: str) -> str:
 
 
 def shown_text(value: str, code: str) -> str:
-    """Text, with the laboratory's mark that its format may add."""
+    """Return a text cell, with any laboratory qualifier, such as "<" or "U", that its format `code` adds."""
     for section in _sections(code) if "@" in code else ():
         if section.holds == "@":
             before, after = (one.strip() if is_mark(one) else "" for one in (section.before, section.after))

@@ -1,12 +1,13 @@
-"""Numbers as tables hold them, with either decimal mark and with marks between thousands."""
+"""Parsing of the numbers in tables, which may have a decimal point or comma, and thousands separators."""
 
 import math
 import re
 from collections.abc import Iterable
 
 _NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)([eEdD][-+]?\d+)?")
-_DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a decimal mark, or one between thousands
-# Marks between thousands that cannot be decimal marks: spaces, those that come with the other mark, and repeated ones.
+_DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # the mark may be decimal, or separate thousands
+# Thousands separators that cannot be decimal marks: spaces, apostrophes, and a point or a comma that is repeated or
+# is followed by the other mark.
 _THOUSANDS = re.compile(
     r"[-+]?[1-9]\d{0,2}(?:([ '’])\d{3}(?:\1\d{3})*(?:[.,]\d+)?|([.,])\d{3}(?:(?:\2\d{3})*(?!\2)[.,]\d+|(?:\2\d{3})+))"
 )
@@ -16,28 +17,30 @@ OTHER_MARK = {".": ",", ",": "."}
 
 
 class Stored(str):
-    """The text of a number that a workbook holds as a number, so that its point is known to be a decimal point."""
+    """The text of a number that a workbook stores as a number, so that its point is known to be a decimal point."""
 
     __slots__ = ()
 
 
 def ungrouped(text: str) -> str:
+    """Remove the thousands separators from a number, if they cannot be decimal marks."""
     found = _THOUSANDS.fullmatch(text) if len(text) > 4 else None
     return text.replace(found[1] or found[2], "") if found else text
 
 
 def finite(text: str) -> float | None:
-    """With either decimal mark."""
+    """Parse a number with a decimal point or comma. Return None if the text is not a finite number."""
     bare = ungrouped(text).replace(",", ".", 1)
     return value if _NUMBER.fullmatch(bare) and math.isfinite(value := float(bare.lower().replace("d", "e"))) else None
 
 
 def is_number(text: str) -> bool:
+    """Return whether the text is a bare number, with a decimal point or comma and no thousands separators."""
     return bool(_NUMBER.fullmatch(text.replace(",", ".", 1)))
 
 
 def parts(cell: str) -> tuple[str, str, str] | None:
-    """What stands before a cell's number, the number, and what follows it."""
+    """Split a cell into the text before its number, the number, and the text after it; or return None."""
     found = _AMONG_WORDS.fullmatch(cell) if len(cell) <= 200 else None
     if found is None or finite(found[2]) is None:
         return None
@@ -45,12 +48,12 @@ def parts(cell: str) -> tuple[str, str, str] | None:
 
 
 def doubtful_mark(number: str) -> str:
-    """The mark in 24.000 or 1,250, which could be of either kind; else ""."""
+    """Return the mark in a number like 24.000 or 1,250, which may be decimal or separate thousands; or else ""."""
     return found[1] if not isinstance(number, Stored) and (found := _DOUBTFUL.fullmatch(number)) else ""
 
 
 def decimal_mark(cell: str) -> str:
-    """The decimal mark that a cell shows beyond doubt; else ""."""
+    """Return the decimal mark that a cell shows unambiguously, or else ""."""
     found = parts(cell) if ("." in cell or "," in cell) and not isinstance(cell, Stored) else None
     if found is None or found[0].strip("<>=≤≥ (").upper() not in ("", "ND") or doubtful_mark(number := found[1]):
         return ""
@@ -65,7 +68,7 @@ def decimal_marks(cells: Iterable[str]) -> frozenset[str]:
 
 
 def ambiguous(number: str, mark: str) -> str:
-    """The message on a number whose mark could be of either kind."""
+    """Return the error message for a number whose `mark` could be a decimal mark or a thousands separator."""
     name = "point" if mark == "." else "comma"
     if not doubtful_mark(number):
         return f'the {name} in "{number}" is ambiguous, since other numbers have the other decimal mark; use one mark'
@@ -79,9 +82,10 @@ def not_a_number(text: str) -> str:
 
 
 def settled(number: str, own: frozenset[str], others: Iterable[frozenset[str]]) -> float | None:
-    """A number with a doubtful mark, by the decimal marks of its own column; None if they do not settle it.
+    """Parse a number with an ambiguous mark, or return None if the evidence does not settle its meaning.
 
-    Failing those, the first of the `others` that shows any may confirm that it is a decimal mark.
+    `own` holds the decimal marks of the number's own column, which can settle it either way. If `own` is empty, the
+    first of the `others` that is not empty can only confirm that the mark is a decimal mark.
     """
     mark = doubtful_mark(number)
     if own == {OTHER_MARK[mark]}:

@@ -10,11 +10,11 @@ from rtsim.io.units import is_unit
 
 
 class Says(Enum):
-    """What a mark says of its result."""
+    """What a laboratory's qualifier says about its result."""
 
-    VALUE = auto()
-    BELOW = auto()
-    ABOVE = auto()
+    VALUE = auto()  # a measured or estimated value
+    BELOW = auto()  # a non-detect: below the limit that the number gives
+    ABOVE = auto()  # above the limit that the number gives
     REJECTED = auto()
     IN_BLANK = auto()  # a value, but the compound was found in the blank too
     UNKNOWN = auto()
@@ -35,7 +35,9 @@ _YES, _NO = ("y", "yes", "true", "t", "1", "1.0"), ("n", "no", "false", "f", "0"
 
 
 class Cell(NamedTuple):
-    number: str  # "" if it has only a mark, like ND
+    """A laboratory result, split into the text of its number, its unit and the meanings of its qualifiers."""
+
+    number: str  # "" if the cell has only a qualifier, such as ND
     unit: str
     says: frozenset[Says]
 
@@ -46,7 +48,7 @@ def _code(text: str) -> Says:
 
 @lru_cache(maxsize=1024)
 def qualifier(text: str) -> frozenset[Says]:
-    """Of one code, or of several, as in "U, H"."""
+    """Return the meanings of one qualifier code, or of several, as in "U, H"."""
     text = text.strip("()[] ")
     if (says := _code(text)) is not Says.UNKNOWN or not text:
         return frozenset([says] if text else [])
@@ -57,20 +59,20 @@ def qualifier(text: str) -> frozenset[Says]:
 
 
 def flag(text: str, if_yes: Says, if_no: Says) -> frozenset[Says]:
-    """Of a column of yes and no."""
+    """Return the meaning of a cell in a yes/no column, such as a detect flag. Other text is read as a qualifier."""
     return (
         frozenset([if_yes]) if text.lower() in _YES else frozenset([if_no]) if text.lower() in _NO else qualifier(text)
     )
 
 
 def is_mark(text: str) -> bool:
-    """Whether these signs or words make a number something other than a measured value."""
+    """Return whether the text is a known qualifier that marks a result as below a limit, above one, or rejected."""
     says = qualifier(text.strip())
     return Says.UNKNOWN not in says and bool(says & {Says.BELOW, Says.ABOVE, Says.REJECTED})
 
 
 def read_cell(text: str) -> Cell | None:
-    """A result such as "3.2 J", "<0.5 ug/L" or "ND (0.5)". None if it is none."""
+    """Parse a result such as "3.2 J", "<0.5 ug/L" or "ND (0.5)". Return None if the text is not a result."""
     start = re.search(r"[-+]?[.,]?\d", text)
     if start is None:
         return Cell("", "", qualifier(text)) if is_mark(text) else None
@@ -79,7 +81,7 @@ def read_cell(text: str) -> Cell | None:
         return None
     before, words = qualifier(text[: start.start()]), found[2].strip("() ").split()
     unit = ""
-    for count in range(len(words), 0, -1):  # D and J are qualifiers here, and no units
+    for count in range(len(words), 0, -1):  # D and J are qualifiers here, not units
         if is_unit(own := " ".join(words[:count])) and not re.fullmatch(r"[A-Z ]{1,3}|.* [A-Z]{1,2}(?<!as .)", own):
             unit, words = own, words[count:]
             break

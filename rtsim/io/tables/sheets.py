@@ -1,4 +1,4 @@
-"""A table of text from a file, however a spreadsheet or a program saved it."""
+"""Reading of a table from a text file or a workbook: finding its delimiter, its header and its rows of data."""
 
 import csv
 import re
@@ -27,7 +27,7 @@ _FIGURE = re.compile(r"[-+<>]? ?[.,]?\d")
 
 
 class _Candidate(NamedTuple):
-    """A row that may be the header."""
+    """A row that may be the header. `rest` gives the rows below it, and `page` is its sheet in a workbook."""
 
     row: Row
     rest: Callable[[], Iterable[Row]]
@@ -36,7 +36,7 @@ class _Candidate(NamedTuple):
 
 
 def _clean(cell: str) -> str:
-    """Without what spreadsheets and word processors add."""
+    """Normalise a cell's white space, minus signs and other Unicode forms, and remove a leading apostrophe."""
     if isinstance(cell, Stored):
         return cell
     if cell.isascii():
@@ -52,6 +52,7 @@ def _clean(cell: str) -> str:
 
 
 def _split(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
+    """Split lines into rows of cells. `start` is the number of lines that come before them in the file."""
     if delimiter == " ":  # a unit in brackets belongs to the name before it
         yield from (
             Row(start + at, re.findall(r"\S+(?: [(\[]\S+[)\]])?", " ".join(line.split())))
@@ -69,7 +70,10 @@ def _split(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
 
 
 def _split_each(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
-    """A stray quote spoils its own line only. A cell may still run over a few."""
+    """Split lines as `_split` does, but so that a stray quote spoils only its own line.
+
+    A quoted cell may still run over up to five lines.
+    """
     place = 0
     while place < len(lines):
         ends = range(place + 1, min(place + 6, len(lines) + 1)) if '"' in lines[place] else ()
@@ -84,7 +88,10 @@ def _split_each(lines: list[str], delimiter: str, start: int = 0) -> Iterator[Ro
 def _candidates(
     file: File, sheet: str | None, split: Callable[..., Iterator[Row]], hidden: list[str]
 ) -> Iterator[_Candidate]:
-    """Each way to find a header near the top. The names of a workbook's `hidden` sheets are added to that list."""
+    """Yield each of the first 200 rows as a possible header, for every sheet or every delimiter.
+
+    The list `hidden` is filled with the names of the hidden sheets that were skipped.
+    """
     if file.suffix in (".xls", ".ods"):
         raise Fault("", "is a workbook of a kind that cannot be read; save it as xlsx or CSV")
     if file.suffix in (".xlsx", ".xlsm") or file.data.startswith(b"PK\3\4"):
@@ -102,7 +109,7 @@ def _candidates(
             header = next(_split([line.lstrip("# ")[:10_000]], delimiter, start), Row(0, []))
             if len(header.cells) == 1 and set(line) & set(",;\t|"):
                 continue
-            if delimiter == " ":  # any title is a row of words
+            if delimiter == " ":  # any title splits at spaces, so the next line must look like such a table too
                 following = next((text for text in lines[start + 1 : start + 20] if text.strip()), "")
                 if set(following) & set(";\t|") - set(line) or len(following.split()) < 2:
                     continue
@@ -117,11 +124,14 @@ def read_sheet(
     every_row: bool = False,
     names: Collection[str] = (),
 ) -> Sheet:
-    """Titles above the header, comments, totals, empty rows and repeats of the header are passed over.
+    """Read a table, skipping titles above the header, comments, totals, empty rows and repeats of the header.
 
-    Of the rows that could be the header, it is the first that has numbers right below it. With `every_row`,
-    a row that is too long is kept for the caller to report, and so is a well-filled one that starts like a total.
-    A row that starts with one of the `names` is neither a comment nor a total.
+    The header is the first row that `is_header` accepts and that has numbers right below it; failing that, the first
+    that it accepts. `expected` describes the header, for the message if there is none.
+
+    With `every_row`, a row that is too long is kept for the caller to report, and so is a row that starts like a total
+    or a comment but is over half filled. A row with numbers that starts with one of the `names` is neither a comment
+    nor a total.
     """
     possible, hidden, known = [], list[str](), {name.casefold() for name in names}
     for candidate in _candidates(file, sheet, _split_each if every_row else _split, hidden):
@@ -145,16 +155,23 @@ def read_sheet(
 
 
 def _is_value(cell: str) -> bool:
+    """Return whether a cell looks like data: a number, a spreadsheet's error or a word for a missing value."""
     return bool(_FIGURE.match(cell) or cell.startswith("#") or cell.lower() in ("nan", "n/a", "inf"))
 
 
 def _overflows(header: list[str], cells: list[str]) -> bool:
-    """Only a qualifier may follow the last heading. Anything else there may have been split off at a comma."""
+    """Return whether a row has cells beyond the last heading, other than laboratory qualifiers.
+
+    Such cells may have been split off a number at its decimal comma.
+    """
     return any(Says.UNKNOWN in qualifier(cell) for cell in cells[len(header) :])
 
 
 def _rows(header: list[str], rows: Iterable[Row], every_row: bool, names: set[str]) -> Iterator[Row]:
-    """Without empty cells at their ends."""
+    """Yield the cleaned rows without their trailing empty cells.
+
+    Empty rows, comments, totals and repeats of the header are skipped, as `read_sheet` describes.
+    """
     for line, cells in rows:
         if len(cells) > COLUMNS and not every_row:
             raise Fault(f"line {line}", f"has {len(cells):,} cells, and the limit is {COLUMNS:,}; is this a table?")
@@ -171,7 +188,10 @@ def _rows(header: list[str], rows: Iterable[Row], every_row: bool, names: set[st
 
 
 def _uncommented(header: list[str], rows: list[Row], names: set[str], file: File) -> list[Row]:
-    """Among names, #2 is a name too. Among numbers or dates, it starts a row that has been commented out."""
+    """Drop the rows that start like "#2", if the first column otherwise holds only numbers or dates.
+
+    There such a row has been commented out. In a column of names, #2 is a name too.
+    """
     marked = {row.line for row in rows if _NUMBERED.fullmatch(row.cells[0]) and row.cells[0].casefold() not in names}
     others = (row.cells[0] for row in _with_units(header, rows)[1] if row.line not in marked and row.cells[0])
     if not marked or len(marked) == len(rows) or not all(finite(one) is not None or is_date(one) for one in others):
@@ -182,7 +202,10 @@ def _uncommented(header: list[str], rows: list[Row], names: set[str], file: File
 
 
 def _on_hidden(page: Page, sheet: Sheet) -> Iterator[str]:
-    """A filter hides rows that are still a part of the record, so they are read; but not in silence."""
+    """Yield warnings about the hidden rows and columns of a sheet.
+
+    They are read like the others, since rows that a filter hides are still a part of the record.
+    """
     if lines := page.hidden_lines & {row.line for row in sheet.rows}:
         advice = "They are read too; delete any that should be left out."
         yield f'Sheet "{page.name}" has hidden rows ({listed_lines(lines)}). {advice}'
@@ -194,12 +217,12 @@ def _on_hidden(page: Page, sheet: Sheet) -> Iterator[str]:
 
 
 def _with_units(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """A row of units below the header becomes a part of it."""
+    """Merge a row of units below the header, if there is one, into the header. Return the header and the rows."""
     cells = rows[0].cells if rows else []
     units = [cell[1:-1] if re.fullmatch(r"\([^()]*\)|\[.*\]", cell) else cell for cell in cells]
     if any(_FIGURE.match(unit) and not is_unit(unit) for unit in units) or len(units) > len(header):
         return header, rows
-    # Below a title comes the header, in which "Ks" or "K (m/d)" could be read as a unit.
+    # If `header` is really a title, this row is the true header, and its "Ks" or "K (m/d)" could pass for a unit.
     headed = [unit for name, unit in zip(header, units, strict=False) if name and not re.search(r"\w ?[(\[]", unit)]
     known = any(is_unit(without_datum(unit)) and (len(unit) > 1 or unit in "mMd%") for unit in headed)
     if not (known or "[-]" in cells or "(-)" in cells or (len(cells) > 1 and set(cells) <= {"-", ""})):
@@ -212,7 +235,7 @@ def _with_units(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row
 
 
 def _with_unit_of_cells(heading: str, cells: Iterator[str]) -> str:
-    """If all the numbers of a column show one unit, as 30% does, that becomes a part of its heading."""
+    """Return the heading, with a unit added if it has none and all the column's numbers show the same, as in 30%."""
     units = set()
     for found in filter(None, map(parts, cells)):
         if found[2] or finite(found[1]):  # a zero is the same in any unit
@@ -224,6 +247,7 @@ def _with_unit_of_cells(heading: str, cells: Iterator[str]) -> str:
 
 
 def _body(header: list[str], rows: list[Row], every_row: bool, delimiter: str) -> Sheet:
+    """Build the Sheet: add units to the headings, check the lengths of the rows, and pad them to the header's."""
     header, rows = _with_units(header, rows)
     while not header[-1]:
         header.pop()

@@ -1,4 +1,4 @@
-"""The sheets of an xlsx workbook, with each cell as the text that its reader sees."""
+"""Reading of an xlsx workbook. Each cell becomes text, with the signs and units that the spreadsheet shows in it."""
 
 import io
 import warnings
@@ -16,6 +16,8 @@ RECALCULATE = "has a formula with no stored result; open the workbook in a sprea
 
 
 class Page(NamedTuple):
+    """One worksheet, with its cells as text."""
+
     name: str
     rows: list[list[str]]
     hidden_lines: set[int]  # from 1, as the spreadsheet counts them
@@ -28,7 +30,7 @@ def check_size(size: int) -> None:
 
 
 def read_workbook(data: bytes, name: str | None) -> tuple[list[Page], list[str]]:
-    """The sheet of this name, or else each visible one; and the names of the hidden ones that were passed over."""
+    """Return the sheet of this `name`, or else all visible sheets; and the names of the hidden ones skipped."""
     from openpyxl.reader.excel import ExcelReader
 
     try:
@@ -53,6 +55,7 @@ def read_workbook(data: bytes, name: str | None) -> tuple[list[Page], list[str]]
 
 
 def _written(cell: Any) -> str:
+    """Return an openpyxl cell as text. Dates and times are in ISO form."""
     value = cell.value
     if isinstance(value, date | time):
         return value.isoformat().removesuffix("T00:00:00")
@@ -62,10 +65,13 @@ def _written(cell: Any) -> str:
 
 
 def _page(sheet: Any, source: IO[bytes], stale: bool) -> Page:
-    """A `stale` workbook asks to be calculated when it is opened, as one that a program wrote does."""
+    """Read a worksheet, and mark formulas with no stored result as `UNCALCULATED`. `source` is the sheet's XML.
+
+    `stale` says that the workbook asks to be recalculated when it is opened, as one that a program wrote does.
+    """
     from openpyxl.utils.cell import coordinate_to_tuple
 
-    sheet.reset_dimensions()  # some programs state them wrongly
+    sheet.reset_dimensions()  # some programs state a sheet's size wrongly
     page = Page(sheet.title, [[_written(cell) for cell in row] for row in sheet.rows], set(), set())
     # When it streams a sheet, openpyxl tells neither what is hidden nor which values come from formulas.
     results: dict[tuple[int, int], str | None] = {}
