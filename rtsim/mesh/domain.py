@@ -1,4 +1,4 @@
-"""The two kinds of space that a case can have, and what is asked of both."""
+"""`Domain`, which is a structured grid or an unstructured mesh, and the geometric queries that work on both."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ Domain = Grid | Unstructured
 
 
 def _touching(grid: Grid, point: Array) -> list[Indices]:
+    """Return, for each axis, the indices of the grid's intervals that hold the point's coordinate or end at it."""
     touching = []
     for edges, coordinate in zip(grid.edges, point, strict=True):
         margin = slack(edges[0], edges[-1])
@@ -19,14 +20,14 @@ def _touching(grid: Grid, point: Array) -> list[Indices]:
 
 
 def cells_at(domain: Domain, point: Array) -> Indices:
-    """The cell that holds a point, or all those that meet there."""
+    """Return the cell that holds a point, or all the cells that meet there."""
     if isinstance(domain, Unstructured):
         return domain.locator.touching(point)
     return domain.numbers[np.ix_(*_touching(domain, point))].ravel()
 
 
 def cells_along(domain: Domain, point: Array, axis: int) -> tuple[Indices, Array, Array]:
-    """The cells on the line through a point along an axis, and the coordinates at which it enters and leaves each."""
+    """Return the cells on the line through a point along an axis, and where it enters and leaves each of them."""
     if isinstance(domain, Unstructured):
         return domain.locator.along(point, axis)
     touching = _touching(domain, point)
@@ -37,7 +38,7 @@ def cells_along(domain: Domain, point: Array, axis: int) -> tuple[Indices, Array
 
 
 def corners_of(domain: Domain, cells: Indices) -> Array:
-    """By cell, its corners and their coordinates. A cell with fewer than the others repeats some."""
+    """Return the corners of some cells, by [cell, corner, axis]. A cell with fewer corners repeats some."""
     if isinstance(domain, Unstructured):
         width = max(8, *(block.rows.shape[1] for block in domain.elements.blocks))
         corners = [np.resize(block.rows.T, (width, len(block.corners))).T for block in domain.elements.blocks]
@@ -48,7 +49,11 @@ def corners_of(domain: Domain, cells: Indices) -> Array:
 
 
 def screen_pieces(domain: Domain, point: Array, bottom: float, top: float) -> tuple[Indices, Array, Array, Array]:
-    """The cells of a vertical line, with its lower and upper end in each, and their shares where several meet on it."""
+    """Cut a vertical well screen, from `bottom` to `top` at `point`, into one piece for each cell.
+
+    Returns the cells, the lower and the upper end of each piece, and each piece's share. The share is 1/n where the
+    screen runs along a face or an edge between n cells.
+    """
     cells, lows, highs = cells_along(domain, point, 2)
     lows, highs = np.maximum(lows, bottom), np.minimum(highs, top)
     cells, lows, highs = (values[highs - lows > 1e-9 * (top - bottom)] for values in (cells, lows, highs))

@@ -15,15 +15,16 @@ class Frame(NamedTuple):
 
     @property
     def is_the_map(self) -> bool:
+        """Whether the model's coordinates are the same as the map's."""
         return self == Frame()
 
     @property
     def rotation(self) -> Array:
-        """Its rows are the model's axes on the map."""
+        """The rotation matrix, whose rows are the model's x and y axes in map coordinates."""
         return np.array([[np.cos(self.angle), np.sin(self.angle)], [-np.sin(self.angle), np.cos(self.angle)]])
 
     def to_map(self, points: Array) -> Array:
-        """x and y are along the last axis."""
+        """Transform points from the model to the map. The array's last axis holds x and y."""
         return points if self.is_the_map else points @ self.rotation + self.origin
 
     def to_model(self, points: Array) -> Array:

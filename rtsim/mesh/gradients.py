@@ -1,7 +1,9 @@
 """Least-squares gradients on cells of any shape.
 
-Each row says that a known difference is the cell's gradient times a vector. Rows are weighed in the cell's own
-measure of length, in which it is round, so that a thin cell is as well served as any other.
+Each row of a cell's least-squares problem is one equation: gradient · vector = a known difference, such as that between
+a neighbour's value and the cell's. Rows are weighted by their inverse squared length in the cell's metric. The metric
+(`measures`) is the linear map that makes the cell equally long in all directions, so a thin cell is fitted as well as
+any other.
 """
 
 from collections.abc import Callable
@@ -14,26 +16,34 @@ from rtsim.compiled import inlined, kernel
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Mesh
 
-# The least that a cell's rows say about any direction; one row along it says 1.
-WANTING = 0.2  # below this, the neighbours' neighbours are asked too
+# Thresholds on the eigenvalues of a cell's normal matrix. A single row along a direction gives an eigenvalue of 1.
+WANTING = 0.2  # below this, the stencil is widened to the neighbours' neighbours
 UNKNOWN = 0.01  # below this, the gradient in that direction is taken as zero
 
-# For some rows of faces, b such that the gradient beyond the face is g + (b·g)·n, with the owner's normal n.
+# A function that gives the kink at the faces of some rows. It returns vectors b such that the gradient beyond the face
+# is g + (b·g)·n, where g is the gradient in the row's cell and n is the owner's normal.
 Bends = Callable[[Indices], Array]
 
 
 class Fit(NamedTuple):
-    """The rows of all cells: each interior face from its owner, then from its neighbour, then any others."""
+    """The least-squares rows of all cells.
 
-    cells: Indices
-    farther: Indices  # the cell that each of the last rows leads to, over two faces
-    paths: Indices  # [2, those rows]: the rows of the two faces
-    vectors: Array
-    measures: Array  # by cell, the matrix that makes it round
-    unknown: Array  # by cell, the projection on the directions about which its rows say nothing
+    The rows are in this order: each interior face from its owner, each from its neighbour, any extra rows of the
+    caller's, and the second-ring rows, which lead to a neighbour's neighbour.
+    """
+
+    cells: Indices  # by row, the cell whose gradient it constrains
+    farther: Indices  # by second-ring row, the cell that it leads to
+    paths: Indices  # by [2, second-ring row], the rows of the two faces that it crosses
+    vectors: Array  # by [row, axis]
+    measures: Array  # by cell, the lower-triangular matrix of its metric
+    unknown: Array  # by cell, the projection on the directions that its rows do not constrain
 
     def weights(self, vectors: Array | None = None) -> Array:
-        """What a unit difference in each row adds to its cell's gradient."""
+        """Return, by [row, axis], what a unit difference in each row adds to its cell's gradient.
+
+        `vectors`, if given, replace the rows' own.
+        """
         vectors = self.vectors if vectors is None else vectors
         moments = _moments(self.cells, vectors, self.measures) + self.unknown + 1e-14 * np.eye(3)
         return _weights(self.cells, vectors, self.measures, inverses(moments))
@@ -42,7 +52,10 @@ class Fit(NamedTuple):
 def fit(
     mesh: Mesh, cells: Indices, vectors: Array, directions: int, bends: Bends | None = None, wide: Indices | None = None
 ) -> Fit:
-    """Complete the rows of the faces, so that a cell's span this number of `directions`, and for the `wide` cells."""
+    """Build a Fit from the cell and the vector of each row, adding second-ring rows where they are needed.
+
+    A cell gets them if its rows do not span `directions` dimensions well, or if it is among the `wide` cells.
+    """
     measures, cells = _measures(mesh), cells.astype(np.int64)
     strengths = np.linalg.eigvalsh(_moments(cells, vectors, measures))
     wanting = np.flatnonzero(strengths[:, 3 - directions] < WANTING)
@@ -55,6 +68,7 @@ def fit(
 
 
 def _chained(mesh: Mesh, paths: Indices, vectors: Array, bends: Bends | None) -> Array:
+    """Return the vectors of second-ring rows: the sum over each path's two faces, with the kink at the first."""
     first, second = vectors[paths]
     if bends is None or not len(first):
         return first + second
@@ -63,7 +77,7 @@ def _chained(mesh: Mesh, paths: Indices, vectors: Array, bends: Bends | None) ->
 
 
 def geometric_fit(mesh: Mesh) -> Fit:
-    """From the values in cells alone. It is made once for a mesh."""
+    """Return the Fit that uses only the cells' values and no boundary values. It is cached on the mesh."""
     if "fit" not in mesh.derived:
         cells = np.concatenate([mesh.owners.cells, mesh.neighbours.cells])
         mesh.derived["fit"] = fit(mesh, cells, np.concatenate([mesh.spans, -mesh.spans]), mesh.dimension)
@@ -71,9 +85,10 @@ def geometric_fit(mesh: Mesh) -> Fit:
 
 
 def kinked_weights(mesh: Mesh, across: Array, isotropic: Array) -> Array:
-    """The weights of the geometric fit, for a profile that bends between cells as their conductivities ask.
+    """Return the weights of the geometric fit, for a profile that has a kink where the conductivity changes.
 
-    Those are the sum of a part `across` each [side, face], and one by cell.
+    The conductivity normal to a face is the sum of `across`, by [side, face] with the owner's side first, and
+    `isotropic`, by cell.
     """
     rows, owners, neighbours = geometric_fit(mesh), mesh.owners, mesh.neighbours
     geometry = owners.normals, owners.distances, neighbours.distances
@@ -87,7 +102,10 @@ def kinked_weights(mesh: Mesh, across: Array, isotropic: Array) -> Array:
 
 
 def gradient_matrix(mesh: Mesh, conductivity: Array) -> Any:
-    """The sparse matrix from the cells' values to their gradients, in rows of x, y and z for each cell in turn."""
+    """Return the sparse matrix from the cells' values to their gradients. `conductivity` is by [cell, axis].
+
+    Row 3·i + axis of the matrix gives that component of the gradient in cell i.
+    """
     rows, sides = geometric_fit(mesh), (mesh.owners, mesh.neighbours)
     across = np.array([np.einsum("fi,fi->f", conductivity[faces.cells], faces.normals**2) for faces in sides])
     others = np.concatenate([mesh.neighbours.cells, mesh.owners.cells, rows.farther])
@@ -95,7 +113,10 @@ def gradient_matrix(mesh: Mesh, conductivity: Array) -> Any:
 
 
 def differences(cells: Indices, others: Indices, weights: Array, size: int, columns: int) -> Any:
-    """The same for any rows: each adds its `weights` times the value at its `others` less that in its cell."""
+    """Return a sparse gradient matrix of shape (3·size, columns), laid out as in `gradient_matrix`.
+
+    Least-squares row r adds weights[r] · (value[others[r]] − value[cells[r]]) to the gradient in cells[r].
+    """
     from scipy.sparse import csr_matrix
 
     own = np.column_stack([np.bincount(cells, weights[:, axis], size) for axis in range(3)])
@@ -105,17 +126,21 @@ def differences(cells: Indices, others: Indices, weights: Array, size: int, colu
 
 
 def _measures(mesh: Mesh) -> Array:
+    """Return each cell's metric: the inverse Cholesky factor of Σ a·aᵀ, with a from its centre to each face's."""
     spread = np.zeros((mesh.size, 3, 3))
     for faces in (mesh.owners, mesh.neighbours, mesh.boundary):
         arms = faces.centres - mesh.centres[faces.cells]
         for row, column in zip(*np.tril_indices(3), strict=True):
             spread[:, row, column] += mesh.total(faces.cells, arms[:, row] * arms[:, column])
     spread += 1e-13 * np.einsum("cii->c", spread)[:, None, None] * np.eye(3)
-    return inverses(np.asarray(np.linalg.cholesky(spread), dtype=float))  # which reads the lower half only
+    return inverses(np.asarray(np.linalg.cholesky(spread), dtype=float))  # cholesky reads the lower half only
 
 
 def _second_ring(mesh: Mesh, cells: Indices) -> tuple[Indices, Indices, Indices]:
-    """The pairs of one of these cells and another that is two faces away, with the rows of a path between them."""
+    """Find the cells that are two faces away from each of the `cells`.
+
+    Returns, for each such pair, the near cell, the far cell, and by [2, pair] the rows of the two faces between them.
+    """
     from scipy.sparse import csr_matrix
 
     sides = mesh.owners.cells.astype(np.int64), mesh.neighbours.cells.astype(np.int64)
@@ -131,7 +156,7 @@ def _second_ring(mesh: Mesh, cells: Indices) -> tuple[Indices, Indices, Indices]
 
 @inlined
 def _rounded(measures: Array, cell: int, vectors: Array, row: int) -> tuple[float, float, float, float]:
-    """A vector in the cell's measure, and the weight of its row."""
+    """Return a row's vector in the cell's metric, as x, y and z, and its weight, the inverse squared length."""
     x = measures[cell, 0, 0] * vectors[row, 0]
     y = measures[cell, 1, 0] * vectors[row, 0] + measures[cell, 1, 1] * vectors[row, 1]
     z = measures[cell, 2, 0] * vectors[row, 0] + measures[cell, 2, 1] * vectors[row, 1]
@@ -142,6 +167,7 @@ def _rounded(measures: Array, cell: int, vectors: Array, row: int) -> tuple[floa
 
 @kernel
 def _moments(cells: Indices, vectors: Array, measures: Array) -> Array:
+    """Return each cell's 3 × 3 matrix of the normal equations, in the cell's metric."""
     moments = np.zeros(measures.shape)
     for row in range(len(cells)):
         cell = cells[row]
@@ -160,6 +186,7 @@ def _moments(cells: Indices, vectors: Array, measures: Array) -> Array:
 
 @kernel
 def _weights(cells: Indices, vectors: Array, measures: Array, inverse: Array) -> Array:
+    """Return each row's weights in the model's axes, given the `inverse` of each cell's normal matrix."""
     weights = np.empty((len(cells), 3))
     for row in range(len(cells)):
         cell = cells[row]
@@ -184,9 +211,10 @@ def _kinked(
     diffusion: Array,
     vectors: Array,
 ) -> tuple[Array, Array]:
-    """Each span, with its far part stretched to what would give the same difference in the near cell's medium.
+    """Return the rows' vectors, corrected for the jump in conductivity at each face, and the ratio for each row.
 
-    And by row, that medium's conductivity over the other's.
+    The ratio is the conductivity of the row's own cell over the other cell's. The normal distance beyond the face is
+    multiplied by it, which gives the distance that would cause the same difference in the own cell's medium.
     """
     result, count, ratios = vectors.copy(), len(owner), np.empty(2 * len(owner))
     for face in range(count):

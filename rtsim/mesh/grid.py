@@ -11,7 +11,7 @@ from rtsim.mesh.mesh import Faces, Mesh
 
 
 def graded_edges(start: float, end: float, cells: int, growth: float = 1.0) -> Array:
-    """Edges of `cells` cells, each `growth` times as wide as the one before."""
+    """Return the edges of `cells` cells from `start` to `end`, each `growth` times as wide as the one before."""
     exponents = np.arange(cells) * np.log(growth)
     ends = np.cumsum(np.exp(exponents - exponents.max()))
     return np.concatenate([[start], start + (end - start) * ends[:-1] / ends[-1], [end]])
@@ -19,7 +19,11 @@ def graded_edges(start: float, end: float, cells: int, growth: float = 1.0) -> A
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells are numbered with x fastest, then y, then z. A radial grid has r for x, and one full ring in y."""
+    """A structured grid, given by the edges of its cells along each axis.
+
+    Cells are numbered with x fastest, then y, then z. A radial grid has r in place of x, and its one cell in y is a
+    full ring.
+    """
 
     edges: tuple[Array, Array, Array]
     radial: bool = False
@@ -48,21 +52,23 @@ class Grid:
 
     @property
     def boxes(self) -> tuple[Array, Array]:
-        """The least and the greatest coordinates of each cell."""
+        """The lower and the upper corner of each cell, each by [cell, axis]."""
         positions = np.unravel_index(np.arange(self.numbers.size), self.shape, order="F")
         low, high = (np.column_stack([self.edges[axis][positions[axis] + end] for axis in range(3)]) for end in (0, 1))
         return low, high
 
     def block(self, values: np.ndarray) -> np.ndarray:
-        """Cell values, indexed by [x, y, z]."""
+        """Reshape an array by cell so that it is indexed by [x, y, z]."""
         return values.reshape(self.shape, order="F")
 
     @cached_property
     def numbers(self) -> Indices:
+        """The number of each cell, indexed by [x, y, z]."""
         return self.block(np.arange(np.prod(self.shape)))
 
     @cached_property
     def mesh(self) -> Mesh:
+        """The grid as the face-based mesh that the solvers use."""
         positions = np.unravel_index(np.arange(self.numbers.size), self.shape, order="F")
         centres = np.column_stack([self.centres[axis][positions[axis]] for axis in range(3)])
         widths = np.column_stack([np.diff(self.edges[axis])[positions[axis]] for axis in range(3)])
@@ -110,7 +116,7 @@ class Grid:
         return Mesh(centres, volumes, owners, neighbours, boundary, sides)
 
     def drawing(self) -> tuple[Array, list[Block]]:
-        """Corner points, and the cells between them. A radial grid gives its section."""
+        """Return the corner points, and the cells as hexahedra, for output. A radial grid gives its r–z section."""
         corners = np.meshgrid(*self.edges, indexing="ij")
         points = np.column_stack([coordinate.ravel(order="F") for coordinate in corners])
         numbers = np.arange(len(points), dtype=np.int32).reshape(corners[0].shape, order="F")
@@ -119,6 +125,7 @@ class Grid:
         return points, [Block("hexahedron", first[:, None] + np.array(offsets))]
 
     def in_given_order(self, values: np.ndarray) -> np.ndarray:
+        """Return the values unchanged: a grid's cells, unlike a mesh's, are not renumbered for the solvers."""
         return values
 
     in_solver_order = in_given_order

@@ -1,4 +1,4 @@
-"""Many 3 × 3 matrices at once, for which LAPACK's calls cost more than their work."""
+"""Inversion of many 3 × 3 matrices at once. At this size, a call to LAPACK costs more than the arithmetic."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rtsim.compiled import kernel
 
 @kernel
 def inverses(matrices: Array) -> Array:
+    """Return the inverses of matrices of shape (n, 3, 3), by their cofactors."""
     result = np.empty(matrices.shape)
     for number in range(len(matrices)):
         own = matrices[number]

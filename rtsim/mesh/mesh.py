@@ -35,13 +35,17 @@ class Faces:
 
     @property
     def lying(self) -> Mask:
-        """Which faces are not vertical."""
+        """A mask of the faces that are not vertical: the tops and bottoms of cells."""
         return np.abs(self.normals[:, 2]) > 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Interior faces are sorted by their owner, and an owner has a lower number than its neighbour."""
+    """Cells, and the faces between and around them.
+
+    Each interior face has two cells: its owner, which has the lower number, and its neighbour. Interior faces are
+    sorted by their owner.
+    """
 
     centres: Array
     volumes: Array
@@ -49,12 +53,15 @@ class Mesh:
     neighbours: Faces  # the same interior faces, from the other side
     boundary: Faces
     sides: dict[str, Indices]  # named groups of boundary faces
-    directions: int | None = None  # the dimension of a mesh that is not a grid
-    derived: dict[str, Any] = field(default_factory=dict)  # what other modules work out from it once
+    directions: int | None = None  # the dimension of an unstructured mesh; None for a grid
+    derived: dict[str, Any] = field(default_factory=dict)  # a cache for what other modules compute from the mesh
 
     @property
     def skewed(self) -> bool:
-        """Whether the line between two cells may miss the centre of their face, or meet it at an angle."""
+        """Whether the mesh is unstructured, so that its faces may be skewed or non-orthogonal.
+
+        The line between two cell centres may then miss the centre of their face, or not be normal to it.
+        """
         return self.directions is not None
 
     @property
@@ -73,18 +80,24 @@ class Mesh:
 
     @cached_property
     def crossings(self) -> Array:
-        """How far along its span each interior face lies, from 0 to 1."""
+        """Where each interior face cuts its span, from 0 at the owner's centre to 1 at the neighbour's."""
         return self.owners.distances / (self.owners.distances + self.neighbours.distances)
 
     @cached_property
     def beside_triangles(self) -> Mask:
-        """Which interior faces belong to a cell with fewer than six: a tetrahedron, a pyramid or a triangle's prism."""
+        """A mask of the interior faces of cells with under six faces: tetrahedra, pyramids and triangular prisms.
+
+        It is all false on a grid.
+        """
         counts = np.bincount(np.concatenate([one.cells for one in (self.owners, self.neighbours, self.boundary)]))
         return np.asarray(self.skewed & ((counts[self.owners.cells] < 6) | (counts[self.neighbours.cells] < 6)))
 
     @cached_property
     def front(self) -> int:
-        """About the cells in a cut across it, if they are numbered front by front."""
+        """The bandwidth: the largest difference between the numbers of two neighbouring cells.
+
+        If the cells are numbered front by front, this is about the number of cells in a cross-section of the mesh.
+        """
         return int(np.max(self.neighbours.cells.astype(int) - self.owners.cells, initial=0))
 
     def total(self, cells: Indices, values: Array) -> Array:
@@ -92,7 +105,10 @@ class Mesh:
         return np.bincount(cells, values, self.size).astype(float, copy=False)
 
     def cell_fluxes(self, face_flow: Array, boundary_inflow: Array) -> Array:
-        """The flux vector [m/s] in each cell, from flows [m³/s] through its faces; exact for uniform flow."""
+        """Return the flux vector [m/s] in each cell, from the flows [m³/s] through its faces.
+
+        The result is exact for uniform flow.
+        """
         flux = np.zeros((self.size, 3))
         for faces, flow, sign in (
             (self.owners, face_flow, 1.0),
@@ -104,7 +120,10 @@ class Mesh:
 
     @cached_property
     def _unwarping(self) -> Array:
-        """In place of one over the volume, which is that only where faces are flat."""
+        """By cell, the matrix that turns Σ flow·(face centre − cell centre) into the flux vector.
+
+        It is the identity over the volume if all the cell's faces are flat, and corrects for warped ones.
+        """
         moments = np.zeros((self.size, 3, 3))
         for faces in (self.owners, self.neighbours, self.boundary):
             arm = (faces.centres - self.centres[faces.cells]).T
@@ -126,8 +145,11 @@ class Mesh:
 
     @cached_property
     def offsets(self) -> tuple[Array, Array]:
-        """For each interior face: the part of its span that is not along its normal, and the way from where the span
-        crosses it to its centre."""
+        """The non-orthogonality and the skewness vectors of each interior face.
+
+        The first is the part of the span that is not along the face's normal. The second leads from the point where the
+        span crosses the face to the face's centre.
+        """
         near, far = self.owners.distances, self.neighbours.distances
         crossing = self.crossings[:, None] * self.spans
         arms = self.owners.centres - self.centres[self.owners.cells]
@@ -135,7 +157,7 @@ class Mesh:
 
     @cached_property
     def cell_faces(self) -> tuple[Indices, Indices]:
-        """The interior faces of cell i are `faces[starts[i]:starts[i + 1]]`."""
+        """The arrays `(starts, faces)`: the interior faces of cell i are `faces[starts[i]:starts[i + 1]]`."""
         cells = np.concatenate([self.owners.cells, self.neighbours.cells])
         starts = np.concatenate([[0], np.cumsum(np.bincount(cells, minlength=self.size))])
         return starts, np.argsort(cells, kind="stable") % max(len(self.owners), 1)
@@ -143,6 +165,7 @@ class Mesh:
 
 @kernel
 def _add_moments(cells: Indices, face_centres: Array, centres: Array, flow: Array, sign: float, moments: Array) -> None:
+    """Add sign · flow · (face centre − cell centre) for each face to the `moments` of its cell."""
     for face in range(len(cells)):
         if flow[face] != 0:
             for axis in range(3):

@@ -9,11 +9,11 @@ from rtsim.arrays import Array, Mask
 
 
 def in_polygon(points: Array, rings: Sequence[Array]) -> Mask:
-    """By the number of edges to the right, so a ring inside another is a hole.
+    """Return a mask of the points that lie in a polygon, by the even–odd rule: a ring inside another is a hole.
 
     A point on an edge that two polygons share is in exactly one of them: the one to its right, or above it.
     """
-    # The nudge keeps rounding from putting some of the points on an edge to one side, and some to the other.
+    # Shift the points slightly, so that rounding cannot scatter those on an edge to both sides of it.
     points = points + np.abs(points).max(initial=0.0) * np.array([1e-12, 2e-14])
     ranking = np.argsort(points[:, 1])
     x, y, inside = points[ranking, 0], points[ranking, 1], np.zeros(len(points), dtype=bool)
@@ -29,7 +29,7 @@ def in_polygon(points: Array, rings: Sequence[Array]) -> Mask:
 
 
 def along_lines(lines: Sequence[Array], spacing: float) -> tuple[Array, Array]:
-    """The middles of pieces no longer than `spacing`, in order, and their lengths."""
+    """Cut polylines into pieces no longer than `spacing`. Return their midpoints, in order, and their lengths."""
     middles, lengths = [], []
     for line in lines:
         for start, end in pairwise(line):
@@ -41,7 +41,10 @@ def along_lines(lines: Sequence[Array], spacing: float) -> tuple[Array, Array]:
 
 
 def distance_along(line: Array, points: Array) -> Array:
-    """How far along a line it comes nearest to each point. It runs on straight beyond its ends."""
+    """Return the distance along a polyline at which it comes nearest to each point.
+
+    The line is extended straight beyond its ends, so the result may be negative or exceed its length.
+    """
     line = line[np.append(True, np.diff(line, axis=0).any(axis=1))]
     nearest, result, passed = np.full(points.shape[:-1], np.inf), np.zeros(points.shape[:-1]), 0.0
     for number, (start, end) in enumerate(pairwise(line)):

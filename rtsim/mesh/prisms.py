@@ -1,7 +1,7 @@
-"""Upright prisms with flat tops, whose connections are given: the cells of MODFLOW.
+"""The mesh of a MODFLOW model: upright prisms with flat tops, whose connections are given.
 
-Connected cells need not touch. A layer's cells stand like stairs, and a connection may skip a layer. So each cell sees
-a face at its own height, and the fluxes act as if the layers were level.
+Connected cells need not touch: the cells of a layer are stepped like stairs, and a connection may skip a layer. So each
+of two connected cells has their face at its own height, and fluxes are computed as if the layers were level.
 """
 
 from dataclasses import dataclass, field, replace
@@ -19,13 +19,16 @@ from rtsim.mesh.cells.polyhedra import NEAREST
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.mesh.unstructured import Stack, Unstructured, named_sides
 
-TOUCHING = 1e-3  # of an edge's length: how far from it another may lie
-UNCOVERED = 0.01  # of a side: less of it is not a boundary face
+TOUCHING = 1e-3  # two edges touch if they are no further apart than this fraction of the longer one
+UNCOVERED = 0.01  # a side gets a boundary face only if more than this fraction of it has no connection
 
 
 class SteppedMesh(Mesh):
+    """A mesh in which the two cells of an interior face may have that face at different heights."""
+
     @cached_property
     def spans(self) -> Array:
+        """The vector from owner to neighbour, without the vertical step between their two copies of the face."""
         near, far = (faces.centres - self.centres[faces.cells] for faces in (self.owners, self.neighbours))
         return near - far
 
@@ -36,6 +39,8 @@ class SteppedMesh(Mesh):
 
 @dataclass(frozen=True, eq=False)
 class Prisms(Unstructured):
+    """A domain of upright prisms, each with an outline in plan."""
+
     outlines: Array = field(default_factory=lambda: np.zeros((0, 3, 2)))  # anticlockwise, by cell
 
     @cached_property
@@ -43,7 +48,10 @@ class Prisms(Unstructured):
         return PrismLocator(self.mesh, *self.boxes, self.outlines)
 
     def in_levels(self, columns: Indices, levels: Indices, outlines: Array, centres: Array) -> "Prisms":
-        """With each cell's column and level, which count from the top; and the plan of all columns."""
+        """Return a copy that knows its layers, with a `stack` and the cell groups "layer_1", "layer_2" and so on.
+
+        `columns` and `levels` are by cell, and levels count from the top. `outlines` and `centres` are by column.
+        """
         numbers = np.full((levels.max() + 1, len(centres)), -1)
         numbers[levels, columns] = np.arange(self.mesh.size)
         nothing, count = np.zeros(0, dtype=int), len(centres)
@@ -53,7 +61,11 @@ class Prisms(Unstructured):
 
 
 class _Contacts(NamedTuple):
-    """In plan. `across` is the normal times the width, and `covered` is by cell and edge."""
+    """Where connected cells touch in plan.
+
+    By connection, `across` is the normal times the width of the contact, and `middles` is its midpoint. By [cell,
+    edge], `covered` is the length of each edge that is in contact with other cells.
+    """
 
     across: Array
     middles: Array
@@ -62,7 +74,10 @@ class _Contacts(NamedTuple):
 
 @kernel
 def _contacts(outlines: Array, first: Indices, second: Indices) -> tuple[Array, Array, Array]:
-    """Two anticlockwise outlines touch where edges of theirs lie on one line, and run opposite ways."""
+    """Return the arrays of `_Contacts` for the connections between the cells `first` and `second`.
+
+    Two anticlockwise outlines touch where an edge of each lies on one line, and the two run in opposite directions.
+    """
     count, corners = len(first), outlines.shape[1]
     across, middles, covered = np.zeros((count, 2)), np.zeros((count, 2)), np.zeros(outlines.shape[:2])
     for pair in range(count):
@@ -91,12 +106,16 @@ def _contacts(outlines: Array, first: Indices, second: Indices) -> tuple[Array, 
 
 
 def _signed_areas(outlines: Array) -> Array:
+    """Return the area of each outline, which is negative if it runs clockwise."""
     spokes = outlines - outlines[:, :1]
     return np.asarray((spokes[:, :-1, 0] * spokes[:, 1:, 1] - spokes[:, :-1, 1] * spokes[:, 1:, 0]).sum(axis=1) / 2)
 
 
 def prisms(outlines: Array, centres: Array, bottoms: Array, tops: Array, first: Indices, second: Indices) -> Prisms:
-    """Connections are sorted by their `first` cell, which has the lower number. Cells keep their order."""
+    """Build a domain from each cell's outline, centre in plan, bottom and top. The cells keep their order.
+
+    Each connection joins a cell in `first` to one with a higher number in `second`. They must be sorted by `first`.
+    """
     areas = _signed_areas(outlines)
     outlines = np.ascontiguousarray(np.where(areas[:, None, None] < 0, outlines[:, ::-1], outlines))
     builder = _Builder(outlines, np.column_stack([centres, (bottoms + tops) / 2]), np.abs(areas), tops - bottoms)
@@ -124,6 +143,8 @@ def prisms(outlines: Array, centres: Array, bottoms: Array, tops: Array, first: 
 
 @dataclass(frozen=True, eq=False)
 class _Builder:
+    """The geometry of the prisms, by cell, from which their faces are built. `areas` are in plan."""
+
     outlines: Array
     centres: Array
     areas: Array
@@ -134,15 +155,17 @@ class _Builder:
         return np.roll(self.outlines, -1, axis=1) - self.outlines
 
     def _faces(self, cells: Indices, areas: Array, centres: Array, normals: Array) -> Faces:
+        """Return the faces of `cells`. A vertical face is kept at a small positive distance from the cell's centre."""
         distances = np.einsum("fi,fi->f", centres - self.centres[cells], normals)
         lengths = np.linalg.norm(centres - self.centres[cells], axis=1, keepdims=True) * (normals[:, 2:] == 0)
         return Faces(cells, areas, centres, normals, np.maximum(distances, WARP * NEAREST * lengths[:, 0]))
 
     def interior(self, first: Indices, second: Indices, contacts: _Contacts) -> tuple[Faces, Faces]:
+        """Return the face of each connection, as seen from its `first` cell and from its `second`."""
         cells, (across, middles, covered) = np.array([first, second]), contacts
         levels, heights, steps = self.centres[cells, 2], self.heights[cells], np.diff(self.centres[cells], axis=0)[0]
         low, high = (levels - heights / 2).max(axis=0), (levels + heights / 2).min(axis=0)
-        # Cells side by side that do not touch get a face across the line between them.
+        # Cells that are side by side but do not touch get a face normal to the line between their centres.
         apart = ~across.any(axis=1) & (high - low > 0.5 * heights.min(axis=0)) & steps[:, :2].any(axis=1)
         sizes = np.sqrt(self.areas[cells].min(axis=0))[apart, None]
         across[apart] = sizes * steps[apart, :2] / np.linalg.norm(steps[apart, :2], axis=1, keepdims=True)
@@ -152,7 +175,7 @@ class _Builder:
         middles[lying] = self.centres[np.where(np.less_equal(*self.areas[cells]), first, second)[lying], :2]
         levels = levels + np.array([[0.5], [-0.5]]) * heights * normals[:, 2]
         areas = np.where(lying, self.areas[cells].min(axis=0), widths * 2 / (1 / heights).sum(axis=0))
-        # Where a side has several cells above each other beside it, each has the height that the two share.
+        # Where one side borders several stacked cells, each face spans only the heights that its two cells share.
         crowded = (covered > (1 + UNCOVERED) * np.linalg.norm(self._edges, axis=2)).any(axis=1)
         staggered = ~lying & crowded[cells].any(axis=0) & (high > low)
         levels, areas = np.where(staggered, (low + high) / 2, levels), np.where(staggered, widths * (high - low), areas)
@@ -163,7 +186,10 @@ class _Builder:
         return near, far
 
     def boundary(self, owners: Faces, neighbours: Faces, covered: Array) -> tuple[Faces, Indices]:
-        """What the connections leave of each cell's sides, top and bottom; and the corners of those."""
+        """Return the boundary faces, and the numbers of their corners.
+
+        They are the parts of each cell's sides, top and bottom that no connection covers.
+        """
         (count, width), lengths = self.outlines.shape[:2], np.linalg.norm(self._edges, axis=2)
         cells, edges = np.nonzero(lengths - covered > UNCOVERED * lengths)
         along, own = self._edges[cells, edges], lengths[cells, edges]

@@ -1,4 +1,4 @@
-"""Finding the cells and faces that a box stands for."""
+"""Finding the points, such as the centres of cells and faces, that lie in a box."""
 
 from collections.abc import Mapping
 
@@ -11,12 +11,12 @@ Box = Mapping[int, tuple[float, float]]
 
 
 def slack(low: float, high: float) -> float:
-    """Room for rounding, so that a change of units moves no centre across a limit."""
+    """Return a tolerance for rounding, so that a change of units moves no cell centre across a limit."""
     return 1e-12 * max(abs(low), abs(high))
 
 
 def inside(points: Array, box: Box) -> Mask:
-    """Which points lie in the box or on its surface."""
+    """Return a mask of the points that lie in the box or on its surface."""
     mask = np.ones(len(points), dtype=bool)
     for axis, (low, high) in box.items():
         margin = slack(low, high)

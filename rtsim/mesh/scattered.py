@@ -1,4 +1,4 @@
-"""Values between scattered points."""
+"""Interpolation between scattered points in plan."""
 
 import numpy as np
 
@@ -6,10 +6,11 @@ from rtsim.arrays import Array
 
 
 def interpolate(points: Array, values: Array, places: Array) -> tuple[Array, Array]:
-    """Linear on Delaunay triangles, or along a line; beyond them, as at the nearest point of their rim.
+    """Return the values at `places`, and the distance of each place outside the convex hull of the `points`.
 
-    So two surfaces that do not cross at the points that they share cross nowhere. Returns the values at the `places`,
-    and how far each is beyond the rim.
+    Interpolation is linear on Delaunay triangles, or along the line if the points are collinear. A place outside the
+    hull gets the value at the hull's nearest point. So two surfaces that are given at the same points, and do not cross
+    there, cross nowhere.
     """
     from scipy.interpolate import LinearNDInterpolator
     from scipy.spatial import Delaunay

@@ -1,6 +1,7 @@
-"""One process's share of a mesh, and how a mesh is shared out.
+"""Domain decomposition: how a mesh is divided among processes, and one process's part of it.
 
-A subdomain keeps the order of the whole mesh's cells and faces, so both sides of a cut see its faces alike.
+A subdomain keeps the order of the whole mesh's cells and faces, so the processes on both sides of a cut give each face
+the same owner and neighbour.
 """
 
 from collections.abc import Sequence
@@ -14,14 +15,15 @@ from rtsim.mesh.domain import Domain
 from rtsim.mesh.mesh import Faces, Mesh
 from rtsim.mesh.unstructured import Unstructured
 
-UNEVEN = 0.05  # of a part's cells: by how much a cut may miss its place, so as to pass between two layers of cells
+UNEVEN = 0.05  # the fraction by which a part's cell count may be off, so that a cut passes between layers of cells
 
 
 def bisected(mesh: Mesh, count: int, together: Sequence[Indices] = ()) -> Indices:
-    """The process of each cell, by recursive coordinate bisection (Berger and Bokhari 1987).
+    """Return the rank of the process that owns each cell, by recursive coordinate bisection (Berger and Bokhari 1987).
 
-    Of the axes it takes that whose cut conducts least, so it seldom passes between flat cells that lie on each other.
-    The cells of each group that must stay `together` go with their first.
+    Each cut is across the axis that gives the least sum of area over distance for the faces that are cut, so it seldom
+    passes between flat cells that lie on each other. The cells of each group in `together` all go to the lowest rank
+    among them.
     """
     ranks, (owner, neighbour) = np.zeros(mesh.size, np.int32), (mesh.owners.cells, mesh.neighbours.cells)
     beyond, parts = np.zeros(mesh.size, bool), [(0, count, np.arange(len(owner), dtype=np.uint32))]
@@ -39,13 +41,16 @@ def bisected(mesh: Mesh, count: int, together: Sequence[Indices] = ()) -> Indice
         ranks[cells[min(cuts, key=lambda one: one[0])[1]] if cuts else cells[:0]] = first + lower
         for start, size in ((first, lower), (first + lower, number - lower)):
             parts.append((start, size, faces[(ranks[owner[faces]] == start) & (ranks[neighbour[faces]] == start)]))
-    for cells in [*together] * len(together):  # again, since groups may overlap
+    for cells in [*together] * len(together):  # repeatedly, since groups may overlap
         ranks[cells] = ranks[cells].min()
     return ranks
 
 
 def _beyond(places: Array, before: int) -> Mask:
-    """All but about the lowest `before`."""
+    """Return a mask of all but about the `before` lowest of the coordinates `places`.
+
+    Equal coordinates stay on one side, unless that would miss the count by more than `UNEVEN`.
+    """
     side = places >= np.partition(places, before)[before]
     if abs(np.count_nonzero(~side) - before) > UNEVEN * before:
         side[:] = True
@@ -55,18 +60,21 @@ def _beyond(places: Array, before: int) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class Subdomain:
-    """It takes the place of a `Domain` where a run is solved and recorded. The numbers are those in the whole mesh."""
+    """One process's own cells and its ghost cells. It replaces a `Domain` where a run is solved and recorded.
+
+    `cells`, `faces` and `boundary_faces` hold the number in the whole mesh of each local cell and face.
+    """
 
     mesh: Mesh
     rank: int
     count: int  # of the processes
-    ranks: Indices  # the owner of each cell
+    ranks: Indices  # the process that owns each local cell
     cells: Indices
     faces: Indices
-    boundary_faces: Indices  # the faces that it has cut off come after these
-    sizes: tuple[int, int, int]  # of the whole: its cells, faces and boundary faces
-    drawn: Indices  # its own cells, in the order in which the mesh was given
-    given: Indices  # their places in that
+    boundary_faces: Indices  # in `mesh.boundary`, the interior faces that were cut come after these
+    sizes: tuple[int, int, int]  # the whole mesh's numbers of cells, interior faces and boundary faces
+    drawn: Indices  # the local numbers of the process's own cells, in the order in which the mesh was given
+    given: Indices  # the numbers of those cells in the mesh as it was given
     points: Array
     blocks: list[Block]
     names: tuple[str, ...]
@@ -77,24 +85,25 @@ class Subdomain:
 
     @property
     def ghosts(self) -> Mask:
+        """A mask of the local cells that another process owns."""
         return np.asarray(self.ranks != self.rank)
 
     def drawing(self) -> tuple[Array, list[Block]]:
         return self.points, self.blocks
 
     def in_given_order(self, values: np.ndarray) -> np.ndarray:
-        """Those of its own cells."""
+        """Return the values of the process's own cells, in the order in which the mesh was given."""
         return values[self.drawn]
 
     def numbered(self, cells: Indices) -> tuple[Mask, Indices]:
-        """Which of some cells of the whole mesh are its own, and their numbers here."""
+        """Return a mask of the `cells` of the whole mesh that this process owns, and the local numbers of those."""
         places = np.minimum(np.searchsorted(self.cells, cells), len(self.cells) - 1)
         kept = (self.cells[places] == cells) & (self.ranks[places] == self.rank)
         return kept, places[kept]
 
 
 def subdomain(domain: Domain, ranks: Indices, rank: int, layers: int) -> Subdomain:
-    """The cells of one process, with this many `layers` of ghost cells round them."""
+    """Return the cells of the process `rank`, with this many `layers` of ghost cells round them."""
     whole, inside = domain.mesh, ranks == rank
     owner, neighbour = whole.owners.cells, whole.neighbours.cells
     for _ in range(layers):
@@ -107,7 +116,7 @@ def subdomain(domain: Domain, ranks: Indices, rank: int, layers: int) -> Subdoma
         own = side.take(which)
         return replace(own, cells=numbers[own.cells].astype(side.cells.dtype))
 
-    # The faces that lead out of it become closed ones, so that each cell keeps its shape.
+    # Faces that lead out of the subdomain become no-flow boundary faces, so that each cell keeps its shape.
     crossed = np.flatnonzero(inside[owner] != inside[neighbour])
     cut = [taken(side, crossed[inside[side.cells[crossed]]]) for side in (whole.owners, whole.neighbours)]
     near, far = taken(whole.owners, faces), taken(whole.neighbours, faces)
@@ -125,6 +134,7 @@ def subdomain(domain: Domain, ranks: Indices, rank: int, layers: int) -> Subdoma
 
 
 def _drawing(domain: Domain, given: Indices) -> tuple[Array, list[Block]]:
+    """Return the points and the blocks of only the cells `given`, which are numbered in the given order."""
     points, blocks = domain.drawing()
     starts, used = np.cumsum([0, *(len(block.corners) for block in blocks)]), np.zeros(len(points), bool)
     parts = np.split(given, np.searchsorted(given, starts[1:-1]))

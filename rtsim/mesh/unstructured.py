@@ -14,11 +14,15 @@ from rtsim.mesh.gradients import gradient_matrix
 from rtsim.mesh.mesh import Mesh
 
 SIDES = [axis + end for axis in "xyz" for end in ("min", "max")]
-TIE = 1e-6  # parts of a unit normal that differ by less are equal
+TIE = 1e-6  # components of a unit normal that differ by less than this count as equal
 
 
 def named_sides(normals: Array, long_axes: list[int], plane: Array | None) -> dict[str, Indices]:
-    """A face at 45° between two axes is on the side of the first, whatever the rounding."""
+    """Return the boundary faces on each side, "xmin" to "zmax", by the largest component of their normals.
+
+    A face at 45° between two axes is on the side of the first axis, whatever the rounding. `plane` is the normal of a
+    2-D mesh, or None.
+    """
     looks = (np.abs(normals) - TIE * np.arange(3)).argmax(axis=1)[:, None] == np.arange(3)
     if plane is not None and plane.max() < 1:  # an oblique section ends along both x and y, and its flanks are no side
         rim, upright = np.abs(normals @ plane) < 0.5, np.abs(normals[:, long_axes[1]]) > 0.5**0.5 + TIE
@@ -29,26 +33,29 @@ def named_sides(normals: Array, long_axes: list[int], plane: Array | None) -> di
 
 
 class Stack(NamedTuple):
-    """Layers over a plan."""
+    """The structure of a layered mesh: a 2-D mesh in plan, and the column of cells over each of its cells."""
 
     plan: "Unstructured"
-    numbers: Indices  # the cell by level, from the bottom, and by cell of the plan's elements; −1 where pinched out
+    numbers: Indices  # cell numbers by [layer from the bottom, element of the plan]; −1 where pinched out
 
 
 @dataclass(frozen=True, eq=False)
 class Unstructured:
-    """`mesh` has its cells in the solvers' order; its cell i is number `order[i]` of the elements."""
+    """An unstructured mesh: its elements as they were given, its face-based mesh, and its named groups.
+
+    `mesh` has the cells in the solvers' order. Its cell i is number `order[i]` of the `elements`.
+    """
 
     elements: Elements
     mesh: Mesh
     order: Indices
-    boundary_corners: Indices
+    boundary_corners: Indices  # the point numbers of each boundary face
     cell_groups: dict[str, Indices]
-    face_groups: dict[str, Indices]  # the boundary faces among those of each group
-    long_axes: list[int]  # the axes along which a place needs a coordinate
+    face_groups: dict[str, Indices]  # each group's boundary faces; its interior faces are left out
+    long_axes: list[int]  # the axes that the mesh resolves, along which a position needs a coordinate
     normal: Array | None = None  # of the plane of a 2-D mesh
     stack: Stack | None = None
-    # Along each axis, by cell. With it, a clay's steep profile is not carried into the sand beside it.
+    # By [cell, axis]. `gradient` uses it so that the steep profile in a clay is not carried into the sand beside it.
     conductivity: Array | None = None
 
     names = ("x", "y", "z")
@@ -58,7 +65,10 @@ class Unstructured:
     def of(
         cls, elements: Elements, long_axes: list[int], normal: Array | None = None, trusted: bool = False
     ) -> "Unstructured":
-        """A face is on the side that it looks to most, unless it is in a group with a name like "side:zmax"."""
+        """Build the domain from 3-D elements. A `trusted` mesh is not checked for twisted or unjoined cells.
+
+        A boundary face is on the side that its normal points to most, unless it is in a group named like "side:zmax".
+        """
         mesh, order, corners = build_mesh(elements.points, elements.blocks, len(long_axes), trusted)
         keys, numbers = signatures(corners)[0], np.argsort(order)
         cell_groups = {name: np.sort(numbers[cells]) for name, cells in elements.cell_groups.items()}
@@ -77,7 +87,7 @@ class Unstructured:
         return domain
 
     def _check_joined(self) -> None:
-        """Cells that touch without sharing a face would have a wall between them that nobody sees."""
+        """Refuse cells that touch without sharing a face, since an unnoticed no-flow wall would lie between them."""
         outer = self.mesh.boundary
         beyond = outer.centres + (1e-3 * outer.distances + 100 * self.locator.margin)[:, None] * outer.normals
         found = self.locator.find(beyond, 0.0)
@@ -88,7 +98,7 @@ class Unstructured:
 
     @cached_property
     def boxes(self) -> tuple[Array, Array]:
-        """The least and the greatest coordinates of each cell."""
+        """The lower and the upper corner of each cell's bounding box, each by [cell, axis]."""
         points, blocks = self.elements.points, self.elements.blocks
         low, high = (
             np.concatenate([reduce(extreme, (points[corner] for corner in one.rows.T)) for one in blocks])[self.order]
@@ -98,7 +108,7 @@ class Unstructured:
 
     @cached_property
     def widths(self) -> Array:
-        """Of those boxes."""
+        """The size of each cell's bounding box, by [cell, axis]."""
         return self.boxes[1] - self.boxes[0]
 
     @cached_property
@@ -112,6 +122,7 @@ class Unstructured:
 
     @cached_property
     def gradient(self) -> Any:
+        """The sparse matrix from the cells' values to their gradients. See `gradient_matrix`."""
         return gradient_matrix(
             self.mesh, np.ones((self.mesh.size, 3)) if self.conductivity is None else self.conductivity
         )
@@ -120,15 +131,17 @@ class Unstructured:
         return self.elements.points, self.elements.blocks
 
     def in_given_order(self, values: np.ndarray) -> np.ndarray:
+        """Reorder values by cell from the solvers' order to that of the elements."""
         result = np.empty_like(values)
         result[self.order] = values
         return result
 
     def in_solver_order(self, values: np.ndarray) -> np.ndarray:
+        """Reorder values by cell from the order of the elements to the solvers'."""
         return values[self.order]
 
     def onto_plane(self, points: Array) -> Array:
-        """Points of a 2-D mesh, with the coordinate that the other two imply."""
+        """Move points onto the plane of a 2-D mesh, along the axis that is not one of its `long_axes`."""
         assert self.normal is not None
         flat, result = 3 - sum(self.long_axes), points.copy()
         result[:, flat] -= (points - self.mesh.centres[0]) @ self.normal / self.normal[flat]

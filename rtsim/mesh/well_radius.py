@@ -1,4 +1,4 @@
-"""How far from a well the head of its cell is found."""
+"""The equivalent radius of a well's cell: the distance from the well at which the head equals the cell's."""
 
 import numpy as np
 
@@ -7,10 +7,11 @@ from rtsim.mesh.mesh import Mesh
 
 
 def equivalent_radii(mesh: Mesh, cells: Indices, lows: Array, highs: Array) -> Array:
-    """For pieces of a screen between `lows` and `highs`. Peaceman's (1978) argument, on cells of any shape.
+    """Return the equivalent radius r [m] for each piece of a screen, which spans `lows` to `highs` in its cell.
 
-    In radial flow the neighbours' heads follow the logarithm of their distances d, and the flows to them add up to
-    the rate: Σ T·ln(d/r) = 2π, with T a face's width over d. Cells that share a piece see each other as wells too.
+    This is Peaceman's (1978) argument, on cells of any shape. In radial flow the neighbours' heads follow the logarithm
+    of their distances d, and the flows to them add up to the well's rate: Σ T·ln(d/r) = 2π, with T a face's width over
+    d. Where several cells share a length of the screen, each counts the others as wells too.
     """
     weights, logarithms = np.zeros((2, mesh.size))
     spans = mesh.spans

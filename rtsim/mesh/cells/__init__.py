@@ -1,1 +1,1 @@
-"""Cells that list their corners: making them, their geometry and quality, and finding a point in them."""
+"""Cells that are defined by their corners: their construction, geometry and quality, and finding a point in them."""

@@ -1,4 +1,4 @@
-"""From a 2-D mesh to cells with a volume: one slab of them, or layers between surfaces."""
+"""Extrusion of a 2-D mesh into 3-D cells: as a single slab, or as layers between surfaces."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,11 +11,11 @@ from rtsim.mesh.cells.elements import Block, BrokenMesh, Elements, joined, padde
 from rtsim.mesh.unstructured import Stack, Unstructured
 
 RAISED = {"triangle": "wedge", "quad": "hexahedron"}
-FLATNESS = 1e-5  # of a mesh's extent: room for coordinates that were stored with few digits
+FLATNESS = 1e-5  # how far points may be off a plane, relative to the mesh's extent; files may store few digits
 
 
 def plane_normal(points: Array) -> Array:
-    """Of the plane that holds all the points. It points up the axis that it is nearest to."""
+    """Return the unit normal of the plane that holds all the points, with its largest component positive."""
     offsets, extents = points - points[0], np.ptp(points, axis=0)
     if extents.min() <= 1e-9 * extents.max():
         return np.eye(3)[2 - extents[::-1].argmin()]
@@ -30,7 +30,10 @@ def plane_normal(points: Array) -> Array:
 
 
 def _anticlockwise(plan: Elements, normal: Array) -> list[Block]:
-    """Either way round is right in 2-D, and Gmsh gives each surface its own."""
+    """Return the blocks of a 2-D mesh with every cell anticlockwise, as seen from the side of `normal`.
+
+    Either orientation is valid in a 2-D mesh file, and Gmsh gives each surface its own.
+    """
     blocks = []
     for block in plan.blocks:
         spokes = plan.points[block.corners[:, 1:]] - plan.points[block.corners[:, :1]]
@@ -39,7 +42,7 @@ def _anticlockwise(plan: Elements, normal: Array) -> list[Block]:
 
 
 def raised(shape: str, low: Indices, high: Indices) -> Block:
-    """The cells between two copies of some anticlockwise 2-D cells."""
+    """Return the 3-D cells between a `low` and a `high` copy of the corners of some anticlockwise 2-D cells."""
     if shape in RAISED:
         return Block(RAISED[shape], np.hstack([low, high]))
     width = max(low.shape[1], 4)
@@ -49,7 +52,10 @@ def raised(shape: str, low: Indices, high: Indices) -> Block:
 
 
 def _walls(plan: Elements, levels: Indices) -> dict[str, Indices]:
-    """The faces that stand on each group of edges. `levels` has the number of each point on each level."""
+    """Return the corners of the faces that are extruded from each group of edges.
+
+    `levels` has the numbers of the 3-D points, by [level, point of the plan].
+    """
     return {
         name: np.concatenate([np.hstack([low[edges], high[edges]]) for low, high in pairwise(levels)])
         for name, edges in plan.face_groups.items()
@@ -57,7 +63,11 @@ def _walls(plan: Elements, levels: Indices) -> dict[str, Indices]:
 
 
 def slab(plan: Elements) -> Unstructured:
-    """1 m thick: from 0 to 1 m in a plane of two axes, as a grid is, and else with its plane in the middle."""
+    """Extrude a 2-D mesh into one layer of cells, 1 m thick.
+
+    If its plane is normal to an axis, the layer spans 0 to 1 m along that axis, as a grid's does. Otherwise the layer
+    is centred on the plane.
+    """
     normal, count = plane_normal(plan.points), len(plan.points)
     flat = int(np.abs(normal).argmax())
     if normal[flat] == 1:
@@ -72,10 +82,10 @@ def slab(plan: Elements) -> Unstructured:
 
 
 def layered(plan: Elements, heights: Array, layers: Mapping[str, Sequence[int]], plan_axes: list[int]) -> Unstructured:
-    """Cells between `heights`, which rise from level to level for each point of a plan at z = 0.
+    """Extrude a plan at z = 0 into layers between `heights`, which are by [level, point] from the bottom up.
 
-    Where two levels have the same height they share a point, so a cell loses faces, or is not there at all.
-    Cells are numbered from the bottom level up. `layers` names the levels that make up each group.
+    Where two levels have the same height they share a point, so a cell loses faces or is pinched out. Elements are
+    numbered from the bottom up. `layers` gives, for each named group, the indices of its layers of cells.
     """
     flat = slab(plan)
     distinct = np.vstack([np.ones(heights.shape[1], dtype=bool), heights[1:] > heights[:-1]])
@@ -103,7 +113,7 @@ def layered(plan: Elements, heights: Array, layers: Mapping[str, Sequence[int]],
 
 
 def rectangles(x: Array, y: Array) -> Elements:
-    """The plan of a grid with these edges."""
+    """Return a 2-D mesh of rectangles at z = 0, with these edges along x and y."""
     across, up = np.meshgrid(x, y)
     first = np.arange(across.size).reshape(across.shape)[:-1, :-1].reshape(-1, 1)
     points = np.column_stack([across.ravel(), up.ravel(), np.zeros(across.size)])

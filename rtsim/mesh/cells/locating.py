@@ -1,4 +1,4 @@
-"""Which cells of a mesh hold a point, or a line along an axis. A cell is taken as what lies behind all its faces."""
+"""Finding the cells of a mesh that hold a point, or that a line along an axis passes through."""
 
 from functools import cached_property
 
@@ -8,12 +8,15 @@ from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
 from rtsim.mesh.mesh import Mesh
 
-WARP = 0.02  # of the way from a cell's centre to a face: how far past its mean plane a point may still be inside
+# How far past a warped face's mean plane a point still counts as inside, relative to the distance from the centre.
+WARP = 0.02
 
 
 class Locator:
+    """A spatial index of a mesh. Each cell is taken as convex: the space behind the planes of all its faces."""
+
     def __init__(self, mesh: Mesh, lows: Array, highs: Array) -> None:
-        """`lows` and `highs` are the corners of a box round each cell."""
+        """Index a mesh, given the lower and the upper corner of each cell's bounding box."""
         self._mesh, self._lows, self._highs = mesh, lows, highs
         self.margin = 1e-12 * max(np.abs(lows).max(), np.abs(highs).max())
         sides = mesh.owners, mesh.neighbours, mesh.boundary
@@ -27,6 +30,10 @@ class Locator:
 
     @cached_property
     def _bins(self) -> tuple[Array, Array, Indices, Indices, Indices]:
+        """A uniform grid of bins over the mesh, with the cells whose bounding boxes reach into each.
+
+        The parts are its origin, the bins per metre and the number of bins along each axis, and the arrays of `_fill`.
+        """
         origin, extent = self._lows.min(axis=0), self._highs.max(axis=0) - self._lows.min(axis=0)
         counts = extent / np.mean(self._highs - self._lows, axis=0)
         while np.prod(np.ceil(counts)) > 2 * self._mesh.size + 8:
@@ -40,12 +47,19 @@ class Locator:
         return self._lows - self.margin, self._highs + self.margin
 
     def find(self, points: Array, slack: float = WARP) -> Indices:
-        """The cell that holds each point best, or −1."""
+        """Return the cell that holds each point, or −1.
+
+        A point in no cell gets the cell that it is least outside, if that is within `slack`, a fraction like `WARP`.
+        """
         planes = self._starts, self._normals, self._reaches
         return _find(np.ascontiguousarray(points, dtype=float), self._mesh.centres, *planes, *self._bins, slack)
 
     def _planes(self, point: Array, axes: list[int]) -> tuple[Indices, Indices, Indices, Array]:
-        """For the cells whose box holds a point along `axes`: their faces, and how far the point is behind each."""
+        """Find the cells whose bounding boxes hold a point along `axes`, and test the point against their faces.
+
+        Returns those cells; where each cell's faces start in the next two arrays; the faces; and the distance of the
+        point behind each face, which is negative outside.
+        """
         near = np.arange(self._mesh.size)
         for axis in axes:
             lows, highs = self._lows[near, axis], self._highs[near, axis]
@@ -57,7 +71,7 @@ class Locator:
         return near, starts, faces, self._reaches[faces] - np.einsum("fi,fi->f", offsets, self._normals[faces])
 
     def touching(self, point: Array) -> Indices:
-        """The cell that holds a point, or all those that meet there; none if it is outside."""
+        """Return the cell that holds a point, or all the cells that meet there; or none if it is outside the mesh."""
         near, starts, faces, room = self._planes(point, [0, 1, 2])
         if len(near) == 0:
             return near
@@ -65,7 +79,7 @@ class Locator:
         return near[beyond <= (0 if beyond.min() <= 0 else min(beyond.min(), 10 * WARP))]
 
     def along(self, point: Array, axis: int) -> tuple[Indices, Array, Array]:
-        """The cells on the line through a point along an axis, and the coordinates at which it enters and leaves."""
+        """Return the cells on the line through a point along an axis, and where it enters and leaves each of them."""
         near, starts, faces, room = self._planes(point, [other for other in range(3) if other != axis])
         if len(near) == 0:
             return near, np.zeros(0), np.zeros(0)
@@ -80,7 +94,7 @@ class Locator:
 
 
 class PrismLocator(Locator):
-    """For upright prisms with flat tops, whose `outlines` need not be convex."""
+    """A locator for upright prisms with flat tops, whose `outlines` need not be convex."""
 
     def __init__(self, mesh: Mesh, lows: Array, highs: Array, outlines: Array) -> None:
         super().__init__(mesh, lows, highs)
@@ -91,6 +105,7 @@ class PrismLocator(Locator):
         return _find_prisms(np.ascontiguousarray(points, dtype=float), *prisms, *self._bins)
 
     def _column(self, point: Array) -> Indices:
+        """Return the cells whose outlines hold the point's x and y."""
         near = self._planes(point, [0, 1])[0]
         return near[np.flatnonzero([_is_in(self._outlines[cell], point[0], point[1], self.margin) for cell in near])]
 
@@ -107,6 +122,7 @@ class PrismLocator(Locator):
 
 @kernel
 def _is_in(outline: Array, x: float, y: float, margin: float) -> bool:
+    """Return whether a point is inside an outline, or within `margin` of its edges."""
     inside = False
     for corner in range(len(outline)):
         ax, ay = outline[corner - 1, 0] - x, outline[corner - 1, 1] - y
@@ -121,6 +137,7 @@ def _is_in(outline: Array, x: float, y: float, margin: float) -> bool:
 
 @kernel
 def _bin(point: Array, origin: Array, scale: Array, counts: Indices) -> int:
+    """Return the number of the bin that holds a point, or of the nearest bin."""
     place = 0
     for axis in range(3):
         position = min(max((point[axis] - origin[axis]) * scale[axis], 0.0), counts[axis] - 1.0)
@@ -141,6 +158,7 @@ def _find_prisms(
     bin_starts: Indices,
     bin_cells: Indices,
 ) -> Indices:
+    """Return the first prism that holds each point, or −1."""
     found = np.full(len(points), -1)
     for row in range(len(points)):
         place, (x, y, z) = _bin(points[row], origin, scale, counts), points[row]
@@ -153,7 +171,10 @@ def _find_prisms(
 
 @kernel
 def _fill(first: Indices, last: Indices, counts: Indices) -> tuple[Indices, Indices]:
-    """The cells that reach into bin i are `cells[starts[i]:starts[i + 1]]`."""
+    """List the cells by bin, given the `first` and the `last` bin of each cell along each axis.
+
+    Returns `(starts, cells)`: the cells that reach into bin i are `cells[starts[i]:starts[i + 1]]`.
+    """
     starts, cells = np.zeros(counts[0] * counts[1] * counts[2] + 2, np.int64), np.zeros(0, np.int32)
     for sweep in range(2):  # count, then fill
         for cell in range(len(first)):
@@ -185,6 +206,7 @@ def _find(
     bin_cells: Indices,
     slack: float,
 ) -> Indices:
+    """Return the cell of each point, as `Locator.find` describes."""
     found = np.full(len(points), -1)
     for row in range(len(points)):
         place, best = _bin(points[row], origin, scale, counts), slack

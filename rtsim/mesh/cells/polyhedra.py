@@ -1,4 +1,4 @@
-"""From cells that list their corners to the face-based mesh: exact geometry, neighbours, and what can be wrong."""
+"""Building the face-based mesh from cells that list their corners: exact geometry, neighbours and validity checks."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ from rtsim.compiled import kernel
 from rtsim.mesh.cells.elements import Block, BrokenMesh, faces_of, scrambled, signatures
 from rtsim.mesh.mesh import Faces, Mesh
 
-NEAREST = 0.1  # of a cell's thickness: the least distance from its centre to a face that the fluxes count with
+NEAREST = 0.1  # the least distance from a cell's centre to a face that fluxes use, as a fraction of its thickness
 
 
 class Halves(NamedTuple):
-    """The faces of each cell in turn."""
+    """The half-faces: the faces of each cell in turn, so that every interior face occurs twice."""
 
     cells: Indices
     corners: Indices
@@ -23,10 +23,10 @@ class Halves(NamedTuple):
 
 @kernel
 def _measure(points: Array, corners: Indices, faces: Indices) -> tuple[Array, Array, Array, Array]:
-    """Volumes and centroids, and each face's area vector and centre.
+    """Return each cell's volume and centroid, and each half-face's area vector and centre.
 
-    A face is a fan of triangles round the mean of its corners, which gives a warped one's exact share of the volume.
-    All is measured from a corner of the cell, so that large coordinates cost no digits.
+    A face is split into a fan of triangles round the mean of its corners, which gives a warped face's exact share of
+    the volume. Everything is measured from a corner of the cell, so that large coordinates cost no precision.
     """
     count, (sides, width) = len(corners), faces.shape
     volumes, centroids = np.zeros(count), np.zeros((count, 3))
@@ -45,7 +45,7 @@ def _measure(points: Array, corners: Indices, faces: Indices) -> tuple[Array, Ar
                 for axis in range(3):
                     rim[place, axis] = points[corner, axis] - points[origin, axis]
                     middle[axis] += new * rim[place, axis]
-            if different < 3:  # it has shrunk to an edge or a point
+            if different < 3:  # a degenerate face: only an edge or a point
                 continue
             middle /= different
             for place in range(width):
@@ -87,21 +87,28 @@ def signed_volumes(points: Array, block: Block) -> Array:
 
 
 def right_side_out(points: Array, block: Block) -> Block:
-    """For cells whose corners may run either way round. One that lies over its neighbour is still found later."""
+    """Return the block with every cell oriented so that its volume is positive.
+
+    This is for cells whose corners may run either way round. A cell that is folded over its neighbour is still detected
+    later, by `build_mesh`.
+    """
     if block.shape == "polyhedron":
         block = _with_faces_alike(points, block)
     return block.mirrored(signed_volumes(points, block) < 0)
 
 
 def _is_closed(faces: Indices) -> Mask:
-    """By polyhedron, whether its faces pass each edge once in each direction."""
+    """Return, for each polyhedron, whether its faces pass along each edge once in each direction."""
     starts = scrambled(faces)
     ends = np.roll(starts, -1, axis=2)
     return np.asarray((starts * ends * (starts - ends)).sum(axis=(1, 2)) == 0)
 
 
 def _with_faces_alike(points: Array, block: Block) -> Block:
-    """A file need not list a polyhedron's faces the same way round. If it does not, they look away from the middle."""
+    """Return a block of polyhedra in which all the faces of each have the same orientation.
+
+    A file need not list them so. Where it does not, each face is turned to point away from the polyhedron's middle.
+    """
     faces = block.corners
     areas, centres = (one.reshape(len(faces), -1, 3) for one in _measured(points, block)[2:])
     sizes = np.linalg.norm(areas, axis=2, keepdims=True)
@@ -114,6 +121,7 @@ def _with_faces_alike(points: Array, block: Block) -> Block:
 
 
 def _halves(points: Array, blocks: list[Block]) -> tuple[Array, Array, Halves]:
+    """Return the volumes, the centroids and the half-faces of the cells of all blocks."""
     volumes, centroids, areas, centres = map(
         np.concatenate, zip(*(_measured(points, one) for one in blocks), strict=True)
     )
@@ -121,13 +129,17 @@ def _halves(points: Array, blocks: list[Block]) -> tuple[Array, Array, Halves]:
 
 
 def _refuse(bad: Indices, centroids: Array, what: str, advice: str) -> None:
+    """Raise BrokenMesh at the first of the `bad` cells, if there are any."""
     if len(bad):
         others = len(np.unique(bad)) - 1
         raise BrokenMesh(f"{what}{f' (and {others:,} more like it)' * bool(others)}", advice, centroids[bad[0]])
 
 
 def _pairs(halves: Halves, centroids: Array) -> tuple[Indices, Indices, Indices]:
-    """The two halves of each interior face, and those on the boundary. A face that has shrunk to an edge is neither."""
+    """Match the half-faces. Return the first and the second half of each interior face, and the boundary faces.
+
+    A degenerate face, with under three distinct corners, is in none of these.
+    """
     keys, counts = signatures(halves.corners)
     real = np.flatnonzero(counts >= 3)
     ranked = real[np.argsort(keys[real])]
@@ -143,7 +155,10 @@ def _pairs(halves: Halves, centroids: Array) -> tuple[Indices, Indices, Indices]
 
 
 def _solver_order(size: int, first: Indices, second: Indices, centroids: Array) -> Indices:
-    """Neighbours close together, which the caches and the incomplete LU need."""
+    """Return the cells in reverse Cuthill–McKee order, and refuse a mesh that is not connected.
+
+    That order keeps neighbours close together, which the processor's caches and the incomplete LU factorisation need.
+    """
     from scipy.sparse import csgraph, csr_matrix
 
     graph = csr_matrix((np.ones(len(first), dtype=np.int8), (first, second)), (size, size))
@@ -156,9 +171,10 @@ def _solver_order(size: int, first: Indices, second: Indices, centroids: Array) 
 
 
 def build_mesh(points: Array, blocks: list[Block], directions: int, trusted: bool) -> tuple[Mesh, Indices, Indices]:
-    """The mesh with no named sides, the number that each of its cells had, and the corners of its boundary faces.
+    """Build the face-based mesh of some 3-D cells, renumbered for the solvers. `directions` is its dimension.
 
-    Cells that are `trusted` cannot be twisted, however thin and warped they are.
+    Returns the mesh, with no named sides yet; the original number of each of its cells; and the corners of its boundary
+    faces. Cells that are `trusted` are known not to be twisted, however thin and warped, so that check is skipped.
     """
     volumes, centroids, halves = _halves(points, blocks)
     sizes = np.linalg.norm(halves.areas, axis=1)

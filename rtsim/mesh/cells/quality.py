@@ -1,4 +1,4 @@
-"""How far the cells of a mesh are from the boxes on which fluxes are most accurate."""
+"""Measures of mesh quality: how far the cells are from the boxes on which fluxes are most accurate."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,10 @@ class Quality(NamedTuple):
 
 
 def non_orthogonality(mesh: Mesh, stretch: Array | float = 1.0) -> Array:
-    """With heights multiplied by a `stretch`, which may differ by face."""
+    """Return the angle [degrees] between each interior face's normal and the line through its cells' centres.
+
+    Heights are first multiplied by `stretch`, which may differ by face.
+    """
     spans, normals = mesh.spans.copy(), mesh.owners.normals.copy()
     spans[:, 2] *= stretch
     normals[:, 2] /= stretch
@@ -26,7 +29,10 @@ def non_orthogonality(mesh: Mesh, stretch: Array | float = 1.0) -> Array:
 
 
 def quality(mesh: Mesh, flat: Array | None) -> Quality:
-    """The faces of a 2-D mesh that look along its `flat` direction do not count."""
+    """Measure the non-orthogonality, the aspect ratios and the jumps in volume of a mesh.
+
+    `flat` is the normal of a 2-D mesh, or None. The faces that point along it are left out of the aspect ratios.
+    """
     nearest, farthest = np.full(mesh.size, np.inf), np.zeros(mesh.size)
     for faces in (mesh.owners, mesh.neighbours, mesh.boundary):
         counted = slice(None) if flat is None else np.abs(faces.normals @ flat) < 0.5

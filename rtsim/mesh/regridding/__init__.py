@@ -1,1 +1,1 @@
-"""Finer and coarser cells for the same ground, and the way from one set of cells to the other."""
+"""Refinement and coarsening of grids and meshes, and the transfer of values between two of them."""

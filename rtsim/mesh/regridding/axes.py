@@ -1,4 +1,4 @@
-"""An axis of a grid with more or fewer cells, graded as before, and with edges at the places that matter."""
+"""Refinement and coarsening of one axis of a grid, keeping its grading and the edges that regions and sources need."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,18 +10,24 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.mesh.grid import graded_edges
 
-SAME = 1e-6  # of a given cell
-NEAREST = 0.25  # of a given cell: a fixed edge that is nearer to another would leave a sliver
+SAME = 1e-6  # positions that differ by less than this fraction of a given cell are the same
+NEAREST = 0.25  # the least gap between fixed edges, in given cells; a smaller one would leave a sliver
 
 
 class Stretch(NamedTuple):
+    """A segment of an axis: `cells` cells up to the coordinate `end`, each `growth` times as wide as the last."""
+
     end: float
     cells: int
     growth: float
 
 
 class GradedAxis:
-    """A place along it is counted in given cells: 2.5 is the middle of the third, as its grading has that."""
+    """An axis of a grid, made of geometrically graded segments.
+
+    A "place" on it is a fractional index of the given cells. So 2.5 is halfway through the third cell, measured along
+    the grading and not by length.
+    """
 
     def __init__(self, start: float, stretches: Sequence[Stretch]) -> None:
         starts = [start, *(one.end for one in stretches)]
@@ -31,11 +37,13 @@ class GradedAxis:
         self._joints = np.cumsum([one.cells for one in stretches]).tolist()
 
     def _coordinates(self, places: Array) -> Array:
+        """Convert fractional cell indices to coordinates."""
         cells = np.minimum(places.astype(int), len(self._rates) - 1)
         shares = np.expm1(self._rates[cells] * (places - cells)) / np.expm1(self._rates[cells])
         return self.edges[cells] + shares * np.diff(self.edges)[cells]
 
     def _place(self, coordinate: float) -> float:
+        """Convert a coordinate to a fractional cell index."""
         cell, share = divmod(float(np.interp(coordinate, self.edges, np.arange(len(self.edges)))), 1)
         rate = self._rates[min(int(cell), len(self._rates) - 1)]
         return float(cell + math.log1p(share * math.expm1(rate)) / rate)
@@ -44,15 +52,16 @@ class GradedAxis:
         return float(self.edges[np.abs(self.edges - coordinate).argmin()])
 
     def respaced(self, factor: float, limits: Iterable[float], points: Iterable[float]) -> Array:
-        """Edges for `factor` times the cells. Edges fall on the `limits` of regions, so that those are exact.
+        """Return the edges of about `factor` times as many cells.
 
-        Each of the `points` of sources that is on an edge stays on one, and any other gets a cell round it. The error
-        has opposite signs in those two cases. Where there is no room for either, a point keeps its own cells.
+        Edges fall on the `limits` of regions, so that the regions are exact. `points` are the coordinates of point
+        sources. One that is on an edge stays on an edge, and any other gets a cell round it, because the error has
+        opposite signs in those two cases. Where there is no room for either, a point keeps its given cells.
         """
         fixed = [0.0, float(len(self._rates))]
 
         def fix(*places: float, room: float = NEAREST) -> bool:
-            """All of them, or none."""
+            """Fix edges at all the `places` and return True, or at none if one is too near another fixed edge."""
             gaps = [min(abs(place - other) for other in fixed) for place in places]
             if fits := all(gap >= room or gap < SAME for gap in gaps):
                 fixed.extend(place for place, gap in zip(places, gaps, strict=True) if gap >= room)
@@ -80,7 +89,7 @@ class GradedAxis:
 
 
 def stretches_of(edges: Array) -> list[Stretch]:
-    """As few as give these edges."""
+    """Return as few graded segments as give these edges."""
     widths, result, first = np.diff(edges), [], 0
     ratios = widths[1:] / widths[:-1]
     while first < len(widths):

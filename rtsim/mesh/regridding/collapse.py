@@ -1,8 +1,9 @@
-"""Coarsening a mesh by collapsing edges, until they are about twice as long as they were.
+"""Coarsening of a mesh by collapsing edges, until they are about twice as long as they were.
 
-The edges that lie opposite each other in four-sided faces collapse together. So a whole sheet of hexahedra or a whole
-column of prisms goes at once, and every cell that remains keeps its shape. Lengths and angles are taken in a measure in
-which the given cells round each point are round, so thin cells stay thin.
+Edges that lie opposite each other in four-sided faces form a bundle, and collapse together. So a whole sheet of
+hexahedra or a whole column of prisms goes at once, and every cell that remains keeps its type. Lengths and angles are
+taken in a metric (`measures`) in which the given cells round each point are equally long in all directions, so thin
+cells stay thin.
 """
 
 from typing import NamedTuple
@@ -16,26 +17,29 @@ from rtsim.mesh.cells.extrusion import plane_normal
 from rtsim.mesh.matrices import inverses
 from rtsim.mesh.regridding.subdivision import simplices
 
-SHORT, LONG = 1.6, 2.9  # in that measure: edges up to the first may collapse, and none may grow beyond the second
-MOVED = 0.02  # of a label's volume round a collapse: how much it may gain or lose, as along a curved rim
-ENOUGH = 0.5  # of the cells
+SHORT, LONG = 1.6, 2.9  # lengths in the metric: edges under SHORT may collapse, and none may grow beyond LONG
+MOVED = 0.02  # the fraction of its volume round a collapse that a group may gain or lose, as on a curved boundary
+ENOUGH = 0.5  # coarsening has succeeded if no more than this fraction of the cells remains
 RINGS = {"triangle": [(0, 1, 2, 2)], "quad": [(0, 1, 2, 3)]} | FACES
 SHAPES = list(RINGS)
-# By shape, the least scaled Jacobian at a corner, unless it was worse before. That of right angles is 1.
+# By shape, the least scaled Jacobian allowed at a corner, unless it was worse before. Right angles give 1.
 SKEWS = np.array([0.3, 0.3, 0.12, 0.2, 0.3, 0.3])
 VOLUMES = np.array(
     [1 / 6, 1 / 4, 1 / 24, 1 / 12, 1 / 12, 1 / 8]
-)  # of each shape, over the sum of its corners' Jacobians
+)  # by shape, a cell's volume over the sum of its corners' Jacobians
 
 
 def _edges(shape: str) -> Indices:
-    """Each in both directions."""
+    """Return the edges of a shape as pairs of corners, each in both directions."""
     pairs = {(one[at], one[(at + step) % 4]) for one in RINGS[shape] for at in range(4) for step in (1, 3)}
     return np.array(sorted(pair for pair in pairs if pair[0] != pair[1]))
 
 
 def _frames() -> Indices:
-    """By shape and corner: the corners that its edges lead to, or −1. A pyramid's apex has too many to count."""
+    """Return, by [shape, corner, edge], the corners that each corner's edges lead to, padded with −1.
+
+    A pyramid's apex has four edges, which give no single Jacobian, so it is left out.
+    """
     frames = np.full((len(SHAPES), 8, 3), -1)
     for number, edges in enumerate(map(_edges, SHAPES)):
         for corner in np.flatnonzero(np.bincount(edges[:, 0]) <= 3):
@@ -45,9 +49,11 @@ def _frames() -> Indices:
 
 
 class Cells(NamedTuple):
+    """Cells of mixed shapes in one table. `shapes` are indices into `SHAPES`."""
+
     corners: Indices  # padded to 8
     shapes: Indices
-    origins: Indices  # the number that each had
+    origins: Indices  # each cell's number in the given mesh
 
     def take(self, which: Mask | Indices) -> "Cells":
         return Cells(*(part[which] for part in self))
@@ -58,7 +64,7 @@ class Cells(NamedTuple):
 
 
 def _bundles(blocks: list[Block], count: int) -> tuple[Indices, Indices, Indices]:
-    """The tail and the head of each directed edge, and the number of the bundle with which it collapses."""
+    """Return the tail and the head of each directed edge, and the number of the bundle with which it collapses."""
     from scipy.sparse import csgraph, csr_matrix
 
     def keys(corners: Indices, pairs: Indices) -> Indices:
@@ -75,7 +81,7 @@ def _bundles(blocks: list[Block], count: int) -> tuple[Indices, Indices, Indices
 
 
 def _measures(points: Array, tails: Indices, heads: Indices, dimension: int) -> Array:
-    """By point, the matrix that gives its edges a mean length of one in every direction."""
+    """Return each point's metric: the matrix that makes its edges isotropic, with a root-mean-square length of one."""
     ways, counts = points[heads] - points[tails], np.bincount(tails, minlength=len(points)).clip(1)
     spread = np.zeros((len(points), 3, 3))
     for row, column in np.ndindex(dimension, dimension):
@@ -87,7 +93,10 @@ def _measures(points: Array, tails: Indices, heads: Indices, dimension: int) -> 
 
 
 def _rim(elements: Elements, blocks: list[Block]) -> tuple[Indices, Mask]:
-    """The corners of the outer faces. And by point: which groups of faces it touches, and last whether any other."""
+    """Return the corners of the boundary faces, and a mask by [point, group] of the face groups that a point is on.
+
+    The mask's last column stands for the boundary faces that are in no group.
+    """
     if elements.dimension == 3:
         sides = faces_of(blocks)[1]
     else:
@@ -102,13 +111,16 @@ def _rim(elements: Elements, blocks: list[Block]) -> tuple[Indices, Mask]:
 
 
 def _leaves(rim: Indices, tails: Indices, heads: Indices, count: int) -> Mask:
-    """Which edges start on the rim and do not run along it. Collapsing one could pinch the mesh in two."""
+    """Return a mask of the edges that start on the boundary and do not run along it.
+
+    Collapsing such an edge could pinch the mesh in two.
+    """
     along = [rim * np.int64(count) + np.roll(rim, step, axis=1) for step in (1, -1)]
     return np.isin(tails, rim) & ~np.isin(tails * count + heads, along)
 
 
 def _labels(elements: Elements) -> Indices:
-    """A number for each set of groups that some cell is in."""
+    """Return a label for each cell, which is the same for cells that are in exactly the same groups."""
     labels = np.zeros(elements.size, dtype=np.int64)
     for cells in elements.cell_groups.values():
         labels[cells] += labels.max() + 1
@@ -117,6 +129,7 @@ def _labels(elements: Elements) -> Indices:
 
 
 def _collapsed(elements: Elements) -> Elements:
+    """Collapse short edges in repeated passes, until a pass removes no more than 1% of the cells."""
     points, count = np.ascontiguousarray(elements.points - elements.points[0]), len(elements.points)
     if elements.dimension == 2:  # into the axes of its plane
         points = points @ np.linalg.svd(plane_normal(points)[None])[2][::-1].T * [1, 1, 0]
@@ -132,7 +145,7 @@ def _collapsed(elements: Elements) -> Elements:
         scores = np.bincount(bundles, lengths) / np.bincount(bundles)
         ends, repeats = np.unique([bundles * np.int64(count) + one for one in (tails, heads)], return_counts=True)
         scores[ends[repeats > 1] // count] = np.inf  # a bundle that meets itself
-        # Among about equal ones the given order decides, which takes every second sheet of a regular mesh.
+        # Bundles of about equal length are tried in the given order, which takes every second sheet of a regular mesh.
         order = np.argsort(np.round(2 * scores), kind="stable")
         ranking, around = np.argsort(bundles, kind="stable"), np.argsort(cells.corners, axis=None, kind="stable")
         targets, gone = _collapse(
@@ -151,9 +164,10 @@ def _collapsed(elements: Elements) -> Elements:
 
 
 def coarsened(elements: Elements) -> Elements:
-    """Each group of cells or faces keeps the space that it fills. Points that no cell uses any more stay in the list.
+    """Return a coarser mesh, in which each group of cells or faces keeps the space that it fills.
 
-    A mesh whose cells hold each other in place, as irregular quadrilaterals do, becomes triangles or tetrahedra.
+    Points that no cell uses any more stay in the list. If too few cells can collapse, as with irregular quadrilaterals,
+    the mesh is cut into triangles or tetrahedra and coarsened again, and the result with fewer cells is returned.
     """
     shapes = {block.shape for block in elements.blocks}
     coarse = _collapsed(elements) if shapes <= set(SHAPES) else elements
@@ -167,7 +181,11 @@ def coarsened(elements: Elements) -> Elements:
 
 @kernel
 def _corner(points: Array, measure: Array, at: int, ends: Indices, ways: Array) -> tuple[float, float, float]:
-    """The Jacobian of the edges from a point to their `ends`; the same scaled, in the measure; and their longest."""
+    """Measure the corner that the edges from the point `at` to their `ends` form. `ways` is scratch space.
+
+    Returns the Jacobian determinant; the scaled Jacobian in the metric; and the length of the longest edge in the
+    metric.
+    """
     product, longest = 1.0, 0.0
     for edge in range(3):
         square = 0.0
@@ -189,7 +207,11 @@ def _corner(points: Array, measure: Array, at: int, ends: Indices, ways: Array) 
 def _moved(
     corners: Indices, frames: Indices, skew: float, targets: Indices, points: Array, measures: Array
 ) -> tuple[float, float, bool, bool]:
-    """A cell's Jacobians in sum, before and after its corners move; whether it is gone then; and if it is sound."""
+    """Judge a cell whose corners move to their `targets`.
+
+    Returns the sum of its corners' Jacobians before and after the move; whether the cell collapses; and whether the
+    move is allowed. A cell that collapses must keep no volume, and any other must not become too skewed or too long.
+    """
     before, after, gone, sound = 0.0, 0.0, False, True
     old, new, ways = np.empty(3, np.int64), np.empty(3, np.int64), np.empty((3, 3))
     for corner in range(8):
@@ -211,7 +233,10 @@ def _moved(
 
 @kernel
 def _collapse(bundles: tuple, around: tuple, cells: tuple, geometry: tuple) -> tuple[Indices, Mask]:
-    """Try the bundles in turn, and change no cell twice. Returns where each point goes, and which cells are gone."""
+    """Make one pass over the bundles, collapsing those that are allowed, and changing no cell twice.
+
+    Returns the point to which each point moves, and a mask of the cells that are gone.
+    """
     (order, starts, tails, heads), (firsts, holders) = bundles, around
     (corners, shapes, labels), (points, measures, frames) = cells, geometry
     targets, gone, changed = np.arange(len(points)), np.zeros(len(shapes), np.bool_), np.zeros(len(shapes), np.bool_)

@@ -1,4 +1,4 @@
-"""Cutting each cell of a mesh into smaller ones. A new point is the mean of some corners of an old cell."""
+"""Refinement of a mesh by cutting each cell into smaller ones. Each new point is the mean of some corners of a cell."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -9,9 +9,10 @@ from rtsim.arrays import Array, Indices
 from rtsim.mesh.cells.elements import DIMENSIONS, Block, Elements, by_shape, joined, signatures
 from rtsim.mesh.cells.polyhedra import signed_volumes
 
-Child = list[tuple[int, ...]]  # for each of its corners, those of the parent whose mean it is
+Child = list[tuple[int, ...]]  # each corner of a child cell is the mean of these corners of its parent
 Rule = Callable[[Block], Iterator[tuple[str, Child]]]
 
+# Each string is a child, and each word is one of its corners: "01" is the mean of the parent's corners 0 and 1.
 TRIANGLES = ["0 01 02", "01 1 12", "02 12 2", "01 12 02"]
 QUADS = ["0 01 0123 03", "01 1 12 0123", "0123 12 2 23", "03 0123 23 3"]
 TETRAHEDRA = ["0 01 02 03", "01 1 12 13", "02 12 2 23", "03 13 23 3"]
@@ -22,16 +23,18 @@ BETWEEN_PYRAMIDS = ["01 04 14 0123", "12 14 24 0123", "23 24 34 0123", "03 34 04
 
 
 def _read(shape: str, children: list[str]) -> list[tuple[str, Child]]:
+    """Parse children that are written as in `TRIANGLES`, and pair each with its shape."""
     return [(shape, [tuple(map(int, corner)) for corner in child.split()]) for child in children]
 
 
 def _prisms(shape: str, bases: list[str], count: int) -> Iterator[tuple[str, Child]]:
-    """Two on each part of a base with `count` corners."""
+    """Yield the children of a prism whose base has `count` corners: a lower and an upper one on each of `bases`."""
     for (_, base), (low, high) in product(_read("", bases), [((0,), (0, count)), ((0, count), (count,))]):
         yield shape, [tuple(one + up for one in corner for up in level) for level in (low, high) for corner in base]
 
 
 def _halves(block: Block) -> Iterator[tuple[str, Child]]:
+    """Yield the shape and the corners of each child, for the rule that halves every edge."""
     shape, count = block.shape, block.rows.shape[1]
     if shape == "polygon":
         for at in range(count):
@@ -44,7 +47,10 @@ def _halves(block: Block) -> Iterator[tuple[str, Child]]:
 
 
 def _fans(block: Block) -> Iterator[tuple[str, Child]]:
-    """From each edge to the middle of its face, and in 3-D on to that of its cell."""
+    """Yield the shape and the corners of each child, for the rule that cuts a cell into simplices.
+
+    Each child joins an edge to the middle of its face, and in 3-D also to the middle of the cell.
+    """
     whole, dimension = tuple(range(block.rows.shape[1])), DIMENSIONS[block.shape]
     if dimension == 1:
         yield "line", [(0,), (1,)]
@@ -54,7 +60,10 @@ def _fans(block: Block) -> Iterator[tuple[str, Child]]:
 
 
 def _with_short_inner_edges(points: Array, block: Block) -> Block:
-    """A tetrahedron that is cut along its shortest inner edge keeps its quality however often that is done."""
+    """Reorder the corners of tetrahedra so that each is cut along the shortest of its three inner diagonals.
+
+    A tetrahedron then keeps its quality, however often it is refined.
+    """
     if block.shape != "tetra":
         return block
     orders = np.array([[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]])
@@ -63,7 +72,7 @@ def _with_short_inner_edges(points: Array, block: Block) -> Block:
 
 
 def _means(points: Array, rows: Indices) -> Array:
-    """Each corner counts once."""
+    """Return the mean of the points in each row, counting a repeated corner once."""
     rows = np.sort(rows, axis=1)
     counted = np.diff(rows, axis=1, prepend=-1) > 0
     first = points[rows[:, 0]]
@@ -71,10 +80,14 @@ def _means(points: Array, rows: Indices) -> Array:
 
 
 def _cut(elements: Elements, rule: Rule) -> Elements:
+    """Cut every cell, and every face of a group, by a `rule`. Children inherit their parent's groups."""
     keys, places = [], []
 
     def children(given: Block, parents: Indices) -> Iterator[tuple[Block, Indices]]:
-        """Their corners are signatures as yet. Those with one corner twice come from the padding of a polygon."""
+        """Yield blocks of children with the parent of each. Their corners are hashes, not yet point numbers.
+
+        A child that has one corner twice comes from the padding of a polygon, and is dropped.
+        """
         for alike, own in by_shape(given):
             block, known = _with_short_inner_edges(elements.points, alike), {}
             for shape, child in rule(block):
@@ -116,10 +129,13 @@ def _cut(elements: Elements, rule: Rule) -> Elements:
 
 
 def simplices(elements: Elements) -> Elements:
-    """As triangles or tetrahedra, with a new point in each cell and face."""
+    """Return the mesh cut into triangles or tetrahedra, with a new point in each cell and each face."""
     return _cut(elements, _fans)
 
 
 def subdivided(elements: Elements) -> Elements:
-    """With edges half as long. Polyhedra have no such rule, so a mesh with any becomes tetrahedra."""
+    """Return the mesh with edges half as long.
+
+    General polyhedra have no such rule, so a mesh that has any is cut into tetrahedra instead.
+    """
     return _cut(elements, _fans if any(block.shape == "polyhedron" for block in elements.blocks) else _halves)

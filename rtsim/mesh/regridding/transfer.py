@@ -1,4 +1,4 @@
-"""Taking values from one set of cells to another that fills the same space."""
+"""Transfer of values from one set of cells to another that fills the same space."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from rtsim.mesh.grid import Grid
 
 
 def _holding(domain: Domain, points: Array) -> Indices:
-    """The cell that holds each point, or else the nearest."""
+    """Return the cell that holds each point, or else the nearest cell."""
     if isinstance(domain, Grid):
         places = (np.searchsorted(edges[1:-1], own) for edges, own in zip(domain.edges, points.T, strict=True))
         return domain.numbers[tuple(places)]
@@ -21,9 +21,10 @@ def _holding(domain: Domain, points: Array) -> Indices:
 
 
 class Transfer:
-    """A new cell gets the mean of the old ones whose centres it holds; if there is none, the value at its own centre.
+    """A mapping of cell values from an `old` domain to a `new` one.
 
-    The last axis of an array counts the cells, in the solvers' order.
+    A new cell gets the volume-weighted mean of the old cells whose centres it holds. If it holds none, it gets the
+    value of the old cell at its own centre. The last axis of each array is by cell, in the solvers' order.
     """
 
     def __init__(self, old: Domain, new: Domain) -> None:
@@ -38,10 +39,14 @@ class Transfer:
         self._matrix = csr_matrix((weights, (rows, columns)), (new.mesh.size, old.mesh.size))
 
     def means(self, values: Array) -> Array:
+        """Transfer an intensive quantity, such as a concentration or a porosity."""
         return np.asarray(self._matrix @ values.T).T
 
     def amounts(self, amounts: Array, cells: Indices | None = None) -> Array:
-        """Their total stays as it is. Only the new `cells` get any, if those are given."""
+        """Transfer an extensive quantity, such as moles by cell, and rescale it so that its total is conserved.
+
+        If `cells` is given, only those new cells get any.
+        """
         result = self.means(amounts / self._old) * self._new
         result *= cells is None or np.isin(np.arange(len(self._new)), cells)
         totals = result.sum(axis=-1, keepdims=True)

@@ -1,1 +1,1 @@
-"""Reading observations off the values of a mesh."""
+"""Sampling of a mesh's values for observations."""

@@ -1,4 +1,4 @@
-"""Reading values off an unstructured mesh: at points, through planes and at the tip of a plume."""
+"""Sampling on an unstructured mesh: values at points, flows through planes, and the tip of a plume."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,14 @@ from rtsim.mesh.unstructured import Unstructured
 
 
 class Tip(NamedTuple):
-    """How far a plume goes, as a sign times a coordinate. That of a whole mesh is the greatest of its parts'."""
+    """How far a plume extends along an axis, as the coordinate times the sign of the direction.
 
-    inside: float
-    edge: float  # where it leaves the mesh, or −inf
-    width: float  # of the cells there
+    Under MPI, each entry for the whole mesh is the maximum over the subdomains.
+    """
+
+    inside: float  # the furthest position of the threshold within the mesh, or −inf if there is no plume
+    edge: float  # the furthest boundary face through which the plume leaves the mesh, or −inf
+    width: float  # the largest width, along the axis, of the cells where it leaves
 
     @property
     def reach(self) -> float:
@@ -23,12 +26,16 @@ class Tip(NamedTuple):
 
     @property
     def is_cut_short(self) -> bool:
-        """Whether it ends within a cell of where it leaves the mesh."""
+        """Whether the plume leaves the mesh, and extends no more than one cell further than where it leaves."""
         return self.edge > -np.inf and self.edge + self.width >= self.inside
 
 
 def points_stencil(domain: Unstructured, points: Array, shares: Array) -> Stencil:
-    """From the centre of a point's cell along that cell's gradient, which is exact for a linear field."""
+    """Return the stencil for the sum of the values at `points`, weighted by `shares`.
+
+    Each value is extrapolated from the centre of the point's cell with that cell's gradient, which is exact for a
+    linear field.
+    """
     mesh, inner = domain.mesh, dict[int, float]()
     for point, share in zip(points, shares, strict=True):
         cells = domain.locator.touching(point)
@@ -44,13 +51,17 @@ def points_stencil(domain: Unstructured, points: Array, shares: Array) -> Stenci
 
 
 def _beyond(coordinate: float, lows: Array, centres: Array, highs: Array) -> Array:
-    """About the share of each cell or face that lies past a coordinate."""
+    """Return the approximate fraction of each cell or face that lies past a coordinate."""
     reach = np.where(coordinate < centres, centres - lows, highs - centres)
     return 0.5 + 0.5 * np.clip(centres - coordinate, -reach, reach) / np.maximum(reach, 1e-300)
 
 
 def plane_stencil(domain: Unstructured, axis: int, coordinate: float, inner: Mask, outer: Mask) -> Stencil:
-    """What enters the part of the mesh past a plane from the part before it, through the faces that are counted."""
+    """Return the stencil for the flow through a plane towards +axis, from face flows and boundary inflows.
+
+    The flow is what enters the part of the mesh past the plane from the part before it. The masks `inner` and `outer`
+    select the interior and the boundary faces that count.
+    """
     mesh, (lows, highs), rim = domain.mesh, domain.boxes, domain.mesh.boundary
     shares = _beyond(coordinate, lows[:, axis], mesh.centres[:, axis], highs[:, axis])
     corners = domain.elements.points[domain.boundary_corners, axis]
@@ -67,6 +78,7 @@ def plane_stencil(domain: Unstructured, axis: int, coordinate: float, inner: Mas
 def plume_tip(
     domain: Unstructured | Subdomain, values: Array, counted: Mask, threshold: float, axis: int, sign: int
 ) -> Tip:
+    """Return how far the `counted` cells reach a threshold, interpolating linearly between cell centres."""
     mesh, over, rim = domain.mesh, counted & (values >= threshold), domain.mesh.boundary
     if not over.any():
         return Tip(-np.inf, -np.inf, 0.0)

@@ -1,6 +1,6 @@
-"""Reading values at points, along screens, through planes and at the tip of a plume.
+"""Sampling at points, along well screens, through planes and at the tip of a plume.
 
-Grids are read here, and other meshes in `fitted`.
+Grids are handled here. Unstructured meshes are passed on to `fitted`.
 """
 
 from collections.abc import Callable
@@ -19,14 +19,20 @@ from rtsim.mesh.unstructured import Unstructured
 
 
 def _bracket(nodes: Array, coordinate: float) -> list[tuple[int, float]]:
-    """The nodes on each side of a coordinate with their linear weights; the nearest alone beyond the ends."""
+    """Return the index and the linear weight of the node on each side of a coordinate.
+
+    Beyond the ends, the nearest node has all the weight.
+    """
     position = float(np.interp(coordinate, nodes, np.arange(len(nodes))))
     low = int(position)
     return [(node, weight) for node, weight in ((low, 1 + low - position), (low + 1, position - low)) if weight > 0]
 
 
 def points_stencil(grid: Domain, points: Array, shares: Array) -> Stencil:
-    """Linear interpolation between cell centres, and from the last centre to the boundary face."""
+    """Return the stencil for the sum of the values at `points`, weighted by `shares`.
+
+    On a grid, interpolation is linear between cell centres, and from the last centre to the boundary face.
+    """
     if isinstance(grid, Unstructured):
         return fitted.points_stencil(grid, points, shares)
     mesh = grid.mesh
@@ -51,13 +57,13 @@ def points_stencil(grid: Domain, points: Array, shares: Array) -> Stencil:
 
 
 def screen_breaks(grid: Domain, point: Array, bottom: float, top: float) -> Array:
-    """The heights between which the values along a vertical line are linear, with its ends."""
+    """Return the heights, ends included, between which the interpolated values along a screen are linear."""
     heights = screen_pieces(grid, point, bottom, top)[2] if isinstance(grid, Unstructured) else grid.centres[2]
     return np.unique([bottom, *heights[(heights > bottom) & (heights < top)], top])
 
 
 def screen_stencil(grid: Domain, point: Array, bottom: float, top: float) -> Stencil:
-    """The exact mean of the interpolated values along a vertical line."""
+    """Return the stencil for the exact mean of the interpolated values along a vertical screen."""
     breaks = screen_breaks(grid, point, bottom, top)
     points = np.tile(point, (len(breaks) - 1, 1))
     points[:, 2] = (breaks[:-1] + breaks[1:]) / 2
@@ -65,7 +71,10 @@ def screen_stencil(grid: Domain, point: Array, bottom: float, top: float) -> Ste
 
 
 def plane_stencil(grid: Domain, axis: int, coordinate: float, window: Callable[[Faces], Mask] | None = None) -> Stencil:
-    """What crosses a plane towards +axis, from face flows and boundary inflows; linear between face layers."""
+    """Return the stencil for the flow through a plane towards +axis, from face flows and boundary inflows.
+
+    On a grid, the flow is interpolated linearly between layers of faces. `window` selects the faces that count.
+    """
     mesh = grid.mesh
     counted = [window(faces) if window else np.ones(len(faces), dtype=bool) for faces in (mesh.owners, mesh.boundary)]
     if isinstance(grid, Unstructured):
@@ -84,7 +93,7 @@ def plane_stencil(grid: Domain, axis: int, coordinate: float, window: Callable[[
 
 
 def plume_tip(grid: Domain | Subdomain, values: Array, counted: Mask, threshold: float, axis: int, sign: int) -> Tip:
-    """The largest sign × coordinate at which counted cells reach a threshold, or −inf."""
+    """Return the largest sign × coordinate at which the `counted` cells reach a threshold, or −inf, as a Tip."""
     if isinstance(grid, Unstructured | Subdomain):
         return fitted.plume_tip(grid, values, counted, threshold, axis, sign)
     rows, counted = (np.moveaxis(grid.block(array), axis, 0)[::sign] for array in (values, counted))
@@ -97,6 +106,6 @@ def plume_tip(grid: Domain | Subdomain, values: Array, counted: Mask, threshold:
     if last == len(centres) - 1:
         return Tip(float(centres[-1]), float(edges[-1]), 0.0)
     here, beyond = rows[last][over[last]], rows[last + 1][over[last]]
-    # Where the next cell is over the threshold too it is above the water table, and the plume ends half-way.
+    # If the next cell is over the threshold too, it is not counted, being above the water table. The tip is half-way.
     way = np.divide(here - threshold, here - beyond, out=np.full(len(here), 0.5), where=beyond < threshold)
     return Tip(float(centres[last] + way.max() * (centres[last + 1] - centres[last])), -np.inf, 0.0)

@@ -1,4 +1,4 @@
-"""Reading the part of a screen that lies under water, since water under suction cannot enter a well."""
+"""Sampling of the part of a well screen below the water table, since water under suction cannot enter a well."""
 
 from collections.abc import Callable
 from copy import copy
@@ -13,7 +13,10 @@ from rtsim.mesh.sampling.stencil import Stencil
 
 
 class Screen:
-    """Values are linear along each piece of it, and so are known from two points, at a quarter and three quarters."""
+    """A vertical well screen, cut into pieces along which the interpolated values are linear.
+
+    Each piece is therefore sampled at only two points, at a quarter and at three quarters of its length.
+    """
 
     def __init__(self, domain: Domain, point: Array, bottom: float, top: float) -> None:
         breaks = screen_breaks(domain, point, bottom, top)
@@ -26,19 +29,25 @@ class Screen:
             np.concatenate([one.outer for one in points]),
             np.concatenate([one.outer_weights for one in points]),
         )
-        # The point that each entry of that stencil belongs to.
+        # The sampling point that each entry of `_all` belongs to.
         self._of_inner = np.repeat(np.arange(len(points)), [len(one.inner) for one in points])
         self._of_outer = np.repeat(np.arange(len(points)), [len(one.outer) for one in points])
 
     def within(self, part: Callable[[Stencil], tuple[Stencil, Mask, Mask]]) -> "Screen":
-        """With a `part` of its stencil, which also says which inner and outer entries that has kept."""
+        """Return a copy of the screen that is restricted to one process's subdomain.
+
+        `part` takes a stencil, and returns its local part with masks of the inner and the outer entries that it kept.
+        """
         screen = copy(self)
         screen._all, inner, outer = part(self._all)
         screen._of_inner, screen._of_outer = self._of_inner[inner], self._of_outer[outer]
         return screen
 
     def wet(self, head: Array, boundary_head: Array) -> Stencil | None:
-        """The mean over the length where the pressure head is positive; None if that is all of it, or none."""
+        """Return the stencil for the mean over the length where the pressure head is positive.
+
+        Returns None if the screen is wholly wet or wholly dry.
+        """
         every, count = self._all, len(self._heights)
         heads = np.bincount(self._of_inner, head[every.inner] * every.inner_weights, count)
         heads = heads + np.bincount(self._of_outer, boundary_head[every.outer] * every.outer_weights, count)

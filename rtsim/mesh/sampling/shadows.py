@@ -13,7 +13,10 @@ PIXELS = 1500
 
 
 def shadow_area(domain: Domain, cells: Mask) -> float:
-    """Exact where the cells stand in columns; else counted on a raster, to a few parts in a thousand."""
+    """Return the area in plan [m²] that the `cells` cover.
+
+    It is exact on a grid or a layered mesh. Otherwise it is counted on a raster, to a few parts in a thousand.
+    """
     mesh = domain.mesh
     if not cells.any():
         return 0.0
@@ -26,14 +29,17 @@ def shadow_area(domain: Domain, cells: Mask) -> float:
 
 
 def _corners(domain: Unstructured, cells: Mask) -> list[Array]:
-    """For each kind of cell: x and y, by cell and corner."""
+    """Return, for each block, the x and y of the chosen cells' corners, by [cell, corner, axis]."""
     blocks, chosen = domain.elements.blocks, domain.in_given_order(cells)
     parts = np.split(chosen, np.cumsum([len(block.corners) for block in blocks])[:-1])
     return [domain.elements.points[block.rows[part], :2] for block, part in zip(blocks, parts, strict=True)]
 
 
 def _on_a_raster(kinds: list[Array]) -> float:
-    """Each of some lines along y meets a cell's shadow between its lowest and its highest crossing of an edge."""
+    """Return the area of the union of the cells' convex hulls in plan, by scan lines along y.
+
+    A scan line covers a hull between its lowest and its highest crossing of a segment that joins two corners.
+    """
     every = np.concatenate([corners.reshape(-1, 2) for corners in kinds])
     origin, step = every.min(axis=0), np.ptp(every, axis=0) / PIXELS
     covers = np.zeros((PIXELS, PIXELS + 1), dtype=np.int32)
