@@ -1,4 +1,4 @@
-"""Names for the arrays that pass between layers."""
+"""Type aliases for the arrays that pass between layers."""
 
 from typing import Any
 
@@ -8,6 +8,6 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[Any]  # of any integer type
 Mask = NDArray[np.bool_]
-Values = float | Array  # either, where they broadcast
+Values = float | Array  # a number or an array, where either broadcasts
 
-ROUNDING = 4 * float(np.finfo(float).eps)  # the relative error of a short sum
+ROUNDING = 4 * float(np.finfo(float).eps)  # the relative rounding error of a short sum

@@ -1,4 +1,4 @@
-"""`Simulation` in the Basic Model Interface, version 2.0. bmipy's base class says what each method does."""
+"""The Basic Model Interface (BMI) 2.0 for `Simulation`. bmipy's base class documents each method."""
 
 from typing import Any
 
@@ -20,14 +20,17 @@ try:
 except ImportError:
     raise ImportError('rtsim.bmi needs bmipy; run `pip install "bmipy>=2"`') from None
 
-CELLS, SCALAR = 0, 1  # the grids
+CELLS, SCALAR = 0, 1  # the identifiers of the BMI's two grids
 # The kinds of unit that the results have.
 SI: tuple[str, ...] = ("mol m-3", "kg m-3", "m", "s", "m2", "m3", "m-1", "m s-1", "m3 s-1", "kg s-1")
 SI += ("mol s-1", "mol m-3 s-1", "mol kg-1", "kg kg-1")
 
 
 def udunits(unit: str) -> str | None:
-    """With its size in SI units, since UDUNITS has another year. None if it is of no known kind."""
+    """Return a unit in the form of UDUNITS, or None if it is not of a kind in `SI`.
+
+    It is written as a factor times an SI unit, since UDUNITS' year differs from rtsim's.
+    """
     if unit in ("", "1"):
         return "1"
     if (found := first_fit(1.0, unit, SI)) is None:
@@ -36,7 +39,7 @@ def udunits(unit: str) -> str | None:
 
 
 class Bmi(bmipy.Bmi):
-    """The configuration file is a case file. `options` are those of `rtsim.Simulation`."""
+    """A simulation behind the BMI. The configuration file is a case file. `options` are those of `rtsim.Simulation`."""
 
     def __init__(self, **options: Any) -> None:
         self._options = options
@@ -52,7 +55,7 @@ class Bmi(bmipy.Bmi):
         for key in simulation._changes.inputs:
             try:
                 self._inputs[key] = simulation._changes.find(key)[1]
-            except Fault:  # the water of a steady flow that cannot change
+            except Fault:  # a water input of a steady flow, which cannot change
                 continue
         fields, readings = simulation._fields(), simulation._recording.recorder.history.units
         units = self._observer.field_units(fields)
@@ -67,11 +70,11 @@ class Bmi(bmipy.Bmi):
         self._units = {key: self._input_unit(one)[0] for key, one in self._inputs.items()}
         self._units |= {name: units[field] for name, (field, _) in self._fields.items()}
         self._units |= {name: readings[row] for name, row in self._observed.items()}
-        self._shared: dict[str, Array] = {}  # by get_value_ptr
+        self._shared: dict[str, Array] = {}  # the arrays that get_value_ptr has handed out
         self._centres = case.site.domain.in_given_order(case.site.mesh.centres) / case.site.length
 
     def _input_unit(self, one: Input) -> tuple[str, float]:
-        """In the case's units, and its size in SI units."""
+        """Return the unit of an input variable, made from the case's units, and the size of that unit in SI units."""
         observer, units = self._observer, self._observer.units
         if one.kind == "mass_rate":
             return units.mass.text + observer.per_time, observer.mass[one.species] / observer.duration
@@ -92,6 +95,7 @@ class Bmi(bmipy.Bmi):
         self._share()
 
     def _share(self) -> None:
+        """Refresh the arrays that `get_value_ptr` has handed out."""
         for name, values in self._shared.items():
             values[:] = self._value(name)
 
@@ -149,11 +153,12 @@ class Bmi(bmipy.Bmi):
         return udunits(self._observer.units.time.text) or ""
 
     def get_time_step(self) -> float:
-        """The longest: each step follows the error estimate."""
+        """Return the longest step allowed. The length of each actual step follows the error estimate."""
         problem = self._case.problem
         return min(problem.largest_step or np.inf, LARGEST_SHARE * problem.outputs[-1]) / self._observer.duration
 
     def _value(self, name: str) -> Array:
+        """Return a variable's present values as a flat array, in the unit of `get_var_units`."""
         if self.get_var_grid(name) == CELLS:
             field, axis = self._fields[name]
             values = self._simulation.field(field).astype(float)
@@ -168,7 +173,7 @@ class Bmi(bmipy.Bmi):
         return dest
 
     def get_value_ptr(self, name: str) -> np.ndarray:
-        """It cannot be written to, since the model would not see that."""
+        """Return an array that follows the variable. It is read-only, since the model would not see a change to it."""
         view = self._shared.setdefault(name, self._value(name)).view()
         view.flags.writeable = False
         return view
@@ -192,7 +197,7 @@ class Bmi(bmipy.Bmi):
         self.set_value(name, values)
 
     def _axes(self, grid: int) -> list[Array]:
-        """The x, y and z of a grid's lines, or of a mesh's nodes."""
+        """Return the x, y and z of the BMI's nodes, which are the cell centres: by axis for a grid, or else by cell."""
         if self.get_grid_type(grid) == "scalar":
             raise NotImplementedError("a scalar has no coordinates")
         domain = self._case.site.domain

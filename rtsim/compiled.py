@@ -1,4 +1,4 @@
-"""How hot loops are compiled."""
+"""The decorators that compile hot loops with Numba, and small helpers for such loops."""
 
 import logging
 import sys
@@ -19,7 +19,7 @@ OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "
 
 
 class _Herald(event.Listener):
-    """Says once why a run is slow to start."""
+    """A listener that logs, once, that Numba is compiling, so that the user knows why a run is slow to start."""
 
     def __init__(self) -> None:
         self.said, self.kept = False, True
@@ -40,14 +40,14 @@ event.register("numba:compile", _herald)
 
 @cache
 def _borrowed(module: str) -> bytes:
-    """The source of the other modules whose compiled functions this one has imported by name, and of theirs."""
+    """Return the source of the other modules from which `module` imports compiled functions by name, recursively."""
     lenders = {one.__module__ for one in vars(sys.modules[module]).values() if is_jitted(one)} - {module}
     return b"".join(Path(str(sys.modules[one].__file__)).read_bytes() + _borrowed(one) for one in sorted(lenders))
 
 
 def kernel(function: Function) -> Function:
     """Compile at the first call and cache on disk. Kernels release the GIL, so threads run them side by side."""
-    # Numba notices changes only to the kernel's own file, so the other files go into the name that it is kept under.
+    # Numba notices changes only to the kernel's own file, so a checksum of the other files goes into its cached name.
     if sources := _borrowed(function.__module__):
         function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
@@ -58,15 +58,16 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a small function that only kernels call, and that makes no array.
+    """Compile a small function that only kernels call, and that allocates no array, to be inlined.
 
-    It counts no references to its arrays, which in an inner loop would take ten times as long as its work.
+    Reference counting of its arrays is turned off, since in an inner loop that would take ten times as long as the
+    work.
     """
     options = OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
 
 
-# One instruction each, where the built-in functions also look for NaN.
+# A minimum and a maximum of one instruction each. The built-in `min` and `max` also check for NaN.
 @inlined
 def lesser(first: float, second: float) -> float:
     return first if first < second else second
@@ -79,12 +80,16 @@ def greater(first: float, second: float) -> float:
 
 @inlined
 def larger_size(bits: int, value: float) -> int:
-    """For the largest |value| of a loop, from 0. Sizes rise with their bits, and only those get vector instructions."""
+    """Return the larger of `bits` and the bit pattern of |value|, to find the largest |value| in a loop.
+
+    Start with `bits` = 0, and convert the result with `size_of`. The bit patterns of non-negative floats sort as the
+    floats do, and only the maximum of integers is compiled to vector instructions.
+    """
     own = np.float64(abs(value)).view(np.int64)
     return own if own > bits else bits  # type: ignore[return-value]
 
 
 @inlined
 def size_of(bits: int) -> float:
-    """NaN, if any value was."""
+    """Return the float for a result of `larger_size`. It is NaN if any of the values was NaN."""
     return np.int64(bits).view(np.float64)

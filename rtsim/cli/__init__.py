@@ -16,11 +16,12 @@ from rtsim.errors import CaseError
 
 
 def main() -> None:
+    """Set up the process, and run the command that its arguments name."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console with a small character set must not stop a run
             stream.reconfigure(errors="replace")
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the solvers use none of its threads, which spin as they start
-    # The libraries bring a million objects and no garbage; going through them would add half a second to a run.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the solvers use no OpenBLAS threads, which spin as they start
+    # The libraries create a million objects and no garbage. Scanning them for garbage would add half a second to a run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     show_notes()
@@ -31,7 +32,7 @@ def main() -> None:
 
 
 def _on_several_processes() -> None:
-    """Only the first speaks, and its exit status is that of the whole."""
+    """Run the command under MPI. Only rank 0 prints, and its exit status is that of the whole run."""
     if launched()[0]:
         logging.getLogger("rtsim").disabled = True
         with suppress(CaseError):

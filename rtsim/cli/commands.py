@@ -1,4 +1,4 @@
-"""Each command reads its arguments, calls the API and prints."""
+"""The commands, other than those for studies of many runs. Each reads its arguments, calls the API and prints."""
 
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -84,6 +84,7 @@ def run(
 
 
 def _conclude(results: "rtsim.Results", report: bool) -> None:
+    """Print the end of a run's output: the receptors, the decisions, and where the results are."""
     summaries.print_receptors(results)
     summaries.print_decisions(results)
     say_where(results, report)

@@ -19,6 +19,7 @@ Estimate = Annotated[bool, typer.Option(help="Estimate the numerical error, whic
 
 
 def load(path: Path, settings: list[str] | None, more: dict[str, Any] | None = None) -> "rtsim.Case":
+    """Load a case with the `--set` settings and any `more` overrides, and print its warnings."""
     from rtsim.case.text import parse_setting
 
     case = rtsim.load(path, dict(map(parse_setting, settings or ())) | (more or {}))

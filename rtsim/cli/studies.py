@@ -32,6 +32,7 @@ MOST_ROWS = 25
 
 
 def _parameters(texts: list[str] | None) -> dict[str, Any]:
+    """Turn the `--vary` options into an override of the case's `parameters` table."""
     from rtsim.case.paths import split_setting
     from rtsim.case.text import parse_setting
 
@@ -47,7 +48,10 @@ def _parameters(texts: list[str] | None) -> dict[str, Any]:
 
 
 def _show(results: "rtsim.Results", names: list[str], columns: list[str]) -> None:
-    """The head of tables that have the same rows. They are read as text, since pandas takes long to load."""
+    """Print some columns of the first rows of the CSV files `names`, which have matching rows.
+
+    The files are read as text, since pandas is slow to load.
+    """
 
     def brief(text: str, column: str) -> str:
         try:
@@ -64,6 +68,7 @@ def _show(results: "rtsim.Results", names: list[str], columns: list[str]) -> Non
 
 
 def _conduct(study: Callable[..., "rtsim.Results"], source: Any, out: Path | None, **options: Any) -> "rtsim.Results":
+    """Run a study with a progress display, print its new warnings, and return its results."""
     with activity() as tell:
         try:
             results = study(source, out, progress=lambda done, total: tell(f"{done:,} of {total:,} done"), **options)
@@ -75,6 +80,7 @@ def _conduct(study: Callable[..., "rtsim.Results"], source: Any, out: Path | Non
 
 
 def _conclude(results: "rtsim.Results", report: bool, tables: list[str], columns: list[str]) -> None:
+    """Print the end of a study's output: its table, error, decisions and counts, and where the results are."""
     summary = results.summary
     counts = f"{summary['runs']:,} {'rows' if summary['study'] == 'ranking' else 'runs'}, {summary['failed']:,} failed"
     counts += f", {summary['kept']:,} kept" if "kept" in summary else ""
@@ -196,7 +202,10 @@ def rank(
 
 
 def description(case: "rtsim.Case") -> dict[str, list[tuple[str, str]]]:
-    """For `check`, which also tries the ends of each range, and loads each scenario."""
+    """Return a case's parameters, outcomes and scenarios for `rtsim check`, as (label, text) pairs by heading.
+
+    This also checks the case at the ends of each parameter's range, and loads each scenario.
+    """
     from rtsim.studies.runs.plan import Plan
     from rtsim.studies.scenarios.plan import ScenarioPlan
 

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from rtsim.studies.verification.evidence import Outcome
 
 MOST_ROWS = 60
-WATER = ("head", "pressure_head", "saturation")  # of a point; the terminal shows them if it has nothing else
+WATER = ("head", "pressure_head", "saturation")  # shown only for an observation that has no other variable
 
 
 def description(case: "Case") -> dict[str, list[tuple[str, str]]]:
-    """For `check`, under headings."""
+    """Return a description of a case for `rtsim check`, as (label, text) pairs by heading."""
     from rtsim.case.loading import NumericalCase
     from rtsim.case.overview import chemistry_overview, overview
     from rtsim.reports.receptors.overview import described
@@ -38,12 +38,14 @@ def _number(value: float, digits: int = 5) -> str:
 
 
 def print_some(header: list[str], rows: list[list[str]], file: str) -> None:
+    """Print the first rows of a table, and say how many more there are in `file`."""
     print_table([header, *rows[:MOST_ROWS]])
     if len(rows) > MOST_ROWS:
         typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {file}")
 
 
 def print_values(results: "Results") -> None:
+    """Print the table of observations."""
     rows: Any = results.observations.itertuples()
     cells = [
         [
@@ -59,7 +61,10 @@ def print_values(results: "Results") -> None:
 
 
 def print_accuracy(results: "Results", values: bool = True) -> None:
-    """The last values, the peaks and the outcomes. The table is read as text, since pandas is slow to load."""
+    """Print the estimate of the numerical error and, if `values`, the last values, the peaks and the outcomes.
+
+    The table is read as text, since pandas is slow to load.
+    """
     from rtsim.results.accuracy import FILE, PEAK, plus_minus, refinement_table
 
     if "accuracy" not in (summary := results.summary):
@@ -86,7 +91,7 @@ def print_accuracy(results: "Results", values: bool = True) -> None:
 
 def print_receptors(results: "Results") -> None:
     if not results.summary.keys() & {"stream", "ecosystem", "buildings", "risk"}:
-        return  # without loading the libraries that draw
+        return  # before the plotting libraries are loaded
     from rtsim.reports.answer.receptors import receptor_statements
     from rtsim.reports.answer.statements import Clock
 
@@ -112,6 +117,7 @@ def print_decisions(results: "Results") -> None:
 
 
 def _verdict(row: Any) -> str:
+    """Return the verdict on a row of a comparison, with the factor by which the two values differ and any note."""
     times = max(row.factor, 1 / row.factor) if row.factor > 0 else math.inf
     by = f" by a factor of {times:,.{2 if times < 10 else 0}f}" if row.verdict != "agrees" and times < 1e6 else ""
     return f"{row.verdict}{by}" + f" ({row.note})" * bool(row.note)
@@ -147,6 +153,7 @@ def print_comparison(results: "Results") -> None:
 
 
 def print_outcome(outcome: "Outcome") -> None:
+    """Print whether a verification case passed, with its failed checks and any error."""
     typer.echo(
         f"{'pass' if outcome.passed else 'FAIL'}  {outcome.name:<22}  {outcome.seconds:5.1f} s  {outcome.about.title}"
     )

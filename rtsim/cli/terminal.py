@@ -22,7 +22,7 @@ class _Notes(logging.Handler):
 
 
 def show_notes() -> None:
-    """What the library logs, such as that it is compiling."""
+    """Print what the library logs, such as that it is compiling, to standard error."""
     logger = logging.getLogger("rtsim")
     logger.setLevel(logging.INFO)
     logger.handlers, logger.propagate = [_Notes()], False
@@ -34,7 +34,7 @@ def exit_statuses() -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        raise  # the reader, such as `head`, has had enough, and Typer ends quietly
+        raise  # the reader of the output, such as `head`, has closed it, and Typer ends quietly
     except tuple(STATUSES) as error:
         text = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or "out of memory"
         text = explanation(error) if isinstance(error, OSError) else text
@@ -55,7 +55,10 @@ def print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
 
 @contextmanager
 def progress_bar(title: str, afterwards: str) -> Iterator[Callable[[float], None]]:
-    """`afterwards` says what goes on when the bar is full, if anything."""
+    """Show a progress bar, and yield a function that takes the fraction done.
+
+    `afterwards`, unless it is empty, replaces the title once the bar is full, to say what is still going on.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -71,7 +74,7 @@ def progress_bar(title: str, afterwards: str) -> Iterator[Callable[[float], None
 
 @contextmanager
 def activity() -> Iterator[Callable[[str], None]]:
-    """For work whose length is not known beforehand."""
+    """Show a spinner for work of unknown length, and yield a function that sets its text."""
     from rich.console import Console
     from rich.text import Text
 
@@ -82,7 +85,7 @@ def activity() -> Iterator[Callable[[str], None]]:
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """Columns with nothing under their heading are left out."""
+    """Print aligned columns, with the headings in the first row. Columns that are empty below it are left out."""
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
