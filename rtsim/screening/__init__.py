@@ -1,6 +1,6 @@
-"""Analytical screening models, as functions on arrays in any one set of units. The names in `__all__` are public.
+"""Analytical screening models, as functions on arrays in any consistent units. The names in `__all__` are public.
 
-Nothing here is shared with the finite-volume solvers, since each checks the other.
+This package shares no code with the finite-volume solvers, so that each can be used to verify the other.
 """
 
 from rtsim.screening.base.chains import chain

@@ -1,4 +1,4 @@
-"""Decay rates from the wells of a transect."""
+"""First-order decay rates, estimated from the concentrations in wells along a plume's centre line."""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ METHODS = {
 
 
 class RateFit(NamedTuple):
-    """A first-order `rate` with its 95% confidence limits, from ln c = ln `intercept` − `slope`·x."""
+    """A first-order `rate` with its 95% confidence limits, from the regression ln c = ln `intercept` − `slope`·x."""
 
     rate: Array
     low: Array
@@ -33,6 +33,10 @@ class RateFit(NamedTuple):
 
 
 def _fit(distance: Values, concentration: Values, aquifer: Aquifer, dispersion: Values) -> RateFit:
+    """Regress ln c on distance along the last axis, and convert the slope −m to the rate k = v·m + D·m².
+
+    The confidence limits come from Student's t for the slope, and are NaN with fewer than three wells.
+    """
     x, values = np.broadcast_arrays(np.asarray(distance, dtype=float), np.log(concentration))
     offsets, logarithms = (one - one.mean(axis=-1, keepdims=True) for one in (x, values))
     spread, total, freedom = (offsets**2).sum(axis=-1), (logarithms**2).sum(axis=-1), x.shape[-1] - 2
@@ -49,17 +53,19 @@ def _fit(distance: Values, concentration: Values, aquifer: Aquifer, dispersion: 
 
 
 def buscheck_alcantar(distance: Values, concentration: Values, aquifer: Aquifer) -> RateFit:
-    """k = v·m + D·m², from the slope m along the last axis; over R if sorbed mass decays, as the authors have it.
+    """Estimate the decay rate k = v·m + D·m² of a steady plume, after Buscheck and Alcantar (1995).
 
-    Buscheck and Alcantar (1995). Dilution counts as decay, so the rate is too high for a narrow plume.
+    −m is the slope of ln c against distance, with the wells along the last axis. If sorbed mass decays too, k is
+    divided by R, as the authors give it. Dilution counts as decay, so the rate is too high for a narrow plume.
     """
     return _fit(distance, concentration, aquifer, aquifer.dispersion[0])
 
 
 def tracer_corrected(distance: Values, concentration: Values, tracer: Values, aquifer: Aquifer) -> RateFit:
-    """k = v·m, from the slope of c·T0/T, where a tracer T from the same source shows the dilution.
+    """Estimate the decay rate k = v·m, corrected for dilution by a tracer, after Wiedemeier et al. (1996).
 
-    Wiedemeier et al. (1996). The first well gives T0.
+    −m is the slope of ln(c·T0/T) against distance. T is the concentration of a conservative tracer from the same
+    source, and T0 is its value in the first well.
     """
     tracer = np.asarray(tracer, dtype=float)
     return _fit(distance, concentration * tracer[..., :1] / tracer, aquifer, 0.0)
@@ -67,11 +73,13 @@ def tracer_corrected(distance: Values, concentration: Values, tracer: Values, aq
 
 @dataclass(frozen=True, eq=False)
 class Rates(Model):
+    """The model "rates", which fits decay rates to the concentrations along a transect."""
+
     aquifer: Aquifer
     retardation: Array
     x: Array
-    measured: dict[int, Array]  # by species
-    tracer: int | None
+    measured: dict[int, Array]  # the concentration in each well, by the index of the species
+    tracer: int | None  # the index of the conservative species, if any
 
     def describe(self) -> str:
         corrected = ", and after Wiedemeier et al. (1996) with a tracer" * (self.tracer is not None)
@@ -86,19 +94,19 @@ class Rates(Model):
         ]
 
     def fits(self) -> Iterator[tuple[str, int, RateFit]]:
-        """Each method's name, the species and the fit."""
+        """Yield the method's name, the species' index and the fit, for each method and each species but the tracer."""
         for species in self.measured:
             for method in list(METHODS)[: 1 if self.tracer is None else 2] if species != self.tracer else ():
                 yield method, species, self.fit(method, species, self.values(method, species))
 
     def values(self, method: str, species: int) -> Array:
-        """Those that a method fits."""
+        """Return the concentrations that a method fits: as measured, or corrected by the tracer."""
         if method == "fit:buscheck_alcantar" or self.tracer is None:
             return self.measured[species]
         return self.measured[species] * self.measured[self.tracer][0] / self.measured[self.tracer]
 
     def fit(self, method: str, species: int, values: Array) -> RateFit:
-        """Of values that a tracer has corrected already, if the method has one."""
+        """Fit one species by one method. For the tracer method, `values` must already be corrected."""
         aquifer = replace(self.aquifer, retardation=self.retardation[species])
         if method == "fit:buscheck_alcantar":
             return buscheck_alcantar(self.x, values, aquifer)

@@ -1,4 +1,4 @@
-"""Plug flow, along a gradient or to a well: when the solute arrives, and what decay has left of it."""
+"""Plug flow, in a uniform gradient or towards a well: the travel time, and the concentration left after decay."""
 
 import math
 from collections.abc import Iterator
@@ -16,22 +16,29 @@ from rtsim.screening.base.profiles import Profile
 
 
 def travel_time(distance: Values, aquifer: Aquifer) -> Array:
-    """Plug flow: R·x/v."""
+    """Return a solute's travel time in plug flow, R·x/v."""
     return np.asarray(aquifer.retardation * np.asarray(distance) / aquifer.velocity)
 
 
 def well_travel_time(distance: Values, pumping: Values, aquifer: Aquifer) -> Array:
-    """To a well that draws `pumping` from still water: R·π·r²·B·n/Q. The aquifer's velocity plays no part."""
+    """Return a solute's travel time R·π·r²·B·n/Q to a well that extracts Q = `pumping`.
+
+    The solution assumes no regional flow, so the aquifer's velocity is ignored.
+    """
     volume = np.pi * np.asarray(distance) ** 2 * aquifer.thickness * aquifer.porosity
     return np.asarray(aquifer.retardation * volume / pumping)
 
 
 @dataclass(frozen=True, eq=False)
 class Travel(Model):
-    """A place is the receptor in plug flow, and the source for a well, which is at the origin."""
+    """The models "plug_flow" and "well".
+
+    In "plug_flow" the source is at x = 0 and each observation is a receptor. In "well" the well is at the origin and
+    each observation is the position of a source.
+    """
 
     ground: Ground
-    source: Array  # C0; zero where only times are wanted
+    source: Array  # C0 by species; all zero if only travel times are wanted
     pumping: float
 
     observes, needs_places = "points", True
@@ -55,11 +62,13 @@ class Travel(Model):
         return math.hypot(place.x, place.y) if self.name == "well" else place.x
 
     def water_time(self, distance: Values) -> Array:
+        """Return the travel time of the water over `distance`, without retardation."""
         if self.name == "well":
             return well_travel_time(distance, self.pumping, self.ground.aquifer)
         return travel_time(distance, self.ground.aquifer)
 
     def arriving(self, distance: Values) -> Array:
+        """Return each species' concentration after it has travelled `distance`, with decay and ingrowth."""
         time, ground = self.water_time(distance), self.ground
         return ground.chains.solve(
             lambda _, rate: np.exp(-rate * time), [None] * len(self.names), self.source, ground.rates

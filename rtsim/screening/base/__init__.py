@@ -1,1 +1,1 @@
-"""What the screening models share."""
+"""The base classes, media, quadrature and decay chains that the screening models share."""

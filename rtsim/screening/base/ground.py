@@ -1,4 +1,4 @@
-"""The aquifer of a screening case, and what each species does in it."""
+"""The aquifer of a screening case, with each species' sorption, decay and decay chain."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator
@@ -19,13 +19,14 @@ DIRECTIONS = ("longitudinal", "horizontal", "vertical")
 
 @dataclass(frozen=True, eq=False)
 class Chains:
-    """Which species turns into which."""
+    """The first-order decay chains of a case. Each species has at most one daughter."""
 
     daughters: list[int | None]
-    yields: list[float]  # molar
+    yields: list[float]  # moles of daughter per mole of each species that decays
 
     @classmethod
     def read(cls, keys: Keys) -> "Chains":
+        """Read the chains from the case, and check that every daughter exists and that no chain is a cycle."""
         daughters: list[int | None] = []
         for name, solute in keys.document.species.items():
             keys.use(f"species.{name}.daughter")
@@ -40,19 +41,24 @@ class Chains:
         return chains
 
     def line(self, first: int) -> list[int]:
-        """A species, and all that come from it."""
+        """Return the indices of a species and of all its descendants, in the order of the chain."""
         line = [first]
         while (daughter := self.daughters[line[-1]]) is not None and len(line) <= len(self.daughters):
             line.append(daughter)
         return line
 
     def links(self) -> list[tuple[int, int]]:
+        """Return the index of the parent and of the daughter in each decay step."""
         return [(parent, daughter) for parent, daughter in enumerate(self.daughters) if daughter is not None]
 
     def solve(
         self, solution: Callable[[Any, float], Array], sources: list[Hashable], amounts: Array, rates: Array
     ) -> Array:
-        """By species. `solution(source, rate)` is for a unit amount; equal sources share their evaluations."""
+        """Return the solution for every species, along the first axis, by superposing the chain from each source.
+
+        `solution(source, rate)` is the single-species solution for a unit amount. `sources`, `amounts` and `rates` give
+        each species' source, the strength of that source, and the decay rate. Equal sources share their evaluations.
+        """
         solve, total = cache(solution), None
         for first in np.flatnonzero(amounts).tolist() or [0]:
             line = self.line(first)
@@ -67,7 +73,10 @@ class Chains:
     def solve_together(
         self, solution: Callable[[Any, Array], Array], sources: list[Hashable], amounts: Array, rates: Array
     ) -> Array:
-        """The same, where `solution` takes all the rates for a source at once, along its first axis."""
+        """Return the result of `solve`, for a `solution` that takes all the rates of one source as an array.
+
+        `solution` returns those rates along its first axis. A first pass of `solve` collects the rates that are needed.
+        """
         needed: dict[Hashable, list[float]] = {}
 
         def note(source: Hashable, rate: float) -> Array:
@@ -79,7 +88,7 @@ class Chains:
         return self.solve(lambda source, rate: found[source][rate], sources, amounts, rates)
 
     def most(self, amounts: Array, rates: Array) -> Array:
-        """What each species would reach if all its ancestors turned into it."""
+        """Return an upper bound for each species: its own amount, plus the yield of all its ancestors that decay."""
         most = np.zeros(len(amounts))
         for first, amount in enumerate(amounts):
             for member in self.line(first):
@@ -90,18 +99,21 @@ class Chains:
 
 @dataclass(frozen=True, eq=False)
 class Ground:
+    """An aquifer, with the decay rate, retardation factor and decay chain of each species."""
+
     aquifer: Aquifer  # with neither sorption nor decay
-    decay: Array  # by species
+    decay: Array  # the first-order rate k of each species [1/s]
     retardation: Array
     decay_sorbed: bool
     chains: Chains
 
     @property
     def rates(self) -> Array:
-        """What decays per time, over what is dissolved."""
+        """Each species' decay rate relative to its dissolved mass: k, or k·R if sorbed mass decays too."""
         return self.decay * (self.retardation if self.decay_sorbed else 1.0)
 
     def derived(self, names: list[str]) -> Iterator[tuple[str, float, str]]:
+        """Yield the label, value and kind of the velocity, longitudinal dispersivity and retardation factors."""
         if self.aquifer.velocity:
             yield "Pore velocity", self.aquifer.velocity, "speed"
         if self.aquifer.longitudinal:
@@ -111,11 +123,15 @@ class Ground:
                 yield f"Retardation of {name}", factor, "number"
 
     def acting(self, rate: Values, retardation: float = 1.0) -> Aquifer:
+        """Return the aquifer with one species' retardation and decay. `rate` is as in `rates`."""
         return replace(self.aquifer, decay=rate, retardation=retardation)
 
 
 def read_aquifer(keys: Keys, spreads: tuple[str, ...], diffusion: bool = True) -> Aquifer:
-    """`spreads` names the dispersivities that the model needs."""
+    """Read the aquifer's velocity, porosity, dispersivities and, if `diffusion`, its pore diffusion coefficient.
+
+    `spreads` names the directions whose dispersivities the model needs.
+    """
     porosity = keys.need("aquifer.porosity")
     if keys.peek("aquifer.conductivity") is None and keys.peek("aquifer.gradient") is None:
         velocity = keys.need("aquifer.velocity", "conductivity and gradient")
@@ -133,6 +149,7 @@ def read_aquifer(keys: Keys, spreads: tuple[str, ...], diffusion: bool = True) -
 
 
 def need_spreading(keys: Keys, aquifer: Aquifer, directions: tuple[str, ...]) -> None:
+    """Raise a Fault if the dispersion coefficient is practically zero in one of the `directions`."""
     for direction, coefficient in zip(DIRECTIONS, aquifer.dispersion, strict=True):
         if direction in directions and coefficient < 1e-7 * aquifer.velocity:
             message = f'must be above zero in the model "{keys.model}"; give it, like "0.01 m"'
@@ -140,6 +157,7 @@ def need_spreading(keys: Keys, aquifer: Aquifer, directions: tuple[str, ...]) ->
 
 
 def read_retardation(keys: Keys, porosity: float) -> Array:
+    """Return each species' retardation factor: as given, or else 1 + Kd·ρb/n."""
     factors = keys.factors("aquifer.retardation")
     for place in np.flatnonzero(np.isnan(factors)):
         partition = keys.kd(keys.names[place])
@@ -148,6 +166,7 @@ def read_retardation(keys: Keys, porosity: float) -> Array:
 
 
 def read_ground(keys: Keys, aquifer: Aquifer, transient: bool = False) -> Ground:
+    """Read the species' decay, sorption and chains. If `transient`, a chain's members must be equally retarded."""
     decay, chains = keys.rates("aquifer"), Chains.read(keys)
     retardation, sorbed = read_retardation(keys, aquifer.porosity), keys.get("aquifer.decay_sorbed")
     if (decay * (retardation - 1)).any() and not keys.peek("aquifer").given("decay_sorbed"):

@@ -1,4 +1,4 @@
-"""How a model asks for the values of its case. A path such as "cover.porosity" starts below `[screening]`."""
+"""The interface through which a screening model reads the values of its case."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -7,13 +7,17 @@ from rtsim.arrays import Array
 
 
 class Keys(Protocol):
-    """Values are in SI units and moles. A key that no model has asked for gets a warning."""
+    """Access to a case's values, in SI units and moles. `rtsim.case.screening.keys.Keys` implements it.
+
+    A path such as "cover.porosity" is relative to `[screening]`. A key that is given but never read gets a warning.
+    `need` raises a Fault for a missing key, `get` returns a default, and `peek` does not count as reading the key.
+    """
 
     document: Any
     model: str
-    names: list[str]  # of the species
+    names: list[str]  # the names of the species
     molar_masses: Array
-    length: float  # the size of the unit of coordinates
+    length: float  # the user's length unit in metres
     warnings: list[str]
 
     def peek(self, path: str) -> Any: ...

@@ -1,4 +1,4 @@
-"""What all screening models give: readings, at the places that a case observes."""
+"""The interface of a screening model, and the records in which it returns its results."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -9,37 +9,43 @@ from rtsim.arrays import Array
 from rtsim.io.faults import Fault
 from rtsim.screening.base.profiles import Profile
 
-FARTHEST = 1e5  # m; no plume is followed further
-RATIOS = ("risk", "hazard", "quotient")  # kinds of reading that have no unit, and add up over species
+FARTHEST = 1e5  # m; the greatest distance from the source at which a plume is evaluated
+RATIOS = ("risk", "hazard", "quotient")  # dimensionless kinds of reading, which are summed over species
 
 
 class Place(NamedTuple):
-    """A point, a screen that is centred on z, a plane, or a plume that counts from x."""
+    """An observation of a screening case, with coordinates in metres.
+
+    It is a point, a well screen centred on z, a control plane at x, or a plume whose length is measured from x.
+    """
 
     name: str
     kind: str  # "point", "plane" or "plume"
     x: float
     y: float = 0.0
     z: float = 0.0
-    screen: float = 0.0
-    species: int = 0
-    threshold: float = 0.0
+    screen: float = 0.0  # the length of the well screen; zero for a point
+    species: int = 0  # the index of a plume's species
+    threshold: float = 0.0  # the concentration that defines a plume's edge [mol/m³]
 
     @property
     def key(self) -> str:
+        """The key of the observation's table that gives its position, for error messages."""
         return {"point": "at", "plane": "plane", "plume": "from"}[self.kind]
 
 
 class Reading(NamedTuple):
+    """One computed value, in SI units and moles. `time` is None if the value is steady or independent of time."""
+
     time: float | None
     name: str
     variable: str
     value: float
     kind: str  # "concentration", "discharge", "mass", "length", "time", "rate", "flow", "volume", "number"…
     species: int | None = None
-    judged: bool = True  # false for one that only explains another
-    solution: str = ""  # which of two governs
-    capped: bool = False
+    judged: bool = True  # whether it is a main result; false for a supporting value, such as a confidence limit
+    solution: str = ""  # "2d" or "3d" in a model with both solutions: the one that gave the value
+    capped: bool = False  # whether the value was reduced to the model's `ceiling`
 
     @property
     def key(self) -> tuple[float | None, str, str]:
@@ -47,7 +53,7 @@ class Reading(NamedTuple):
 
 
 class Course(NamedTuple):
-    """A reading through time, at times that show its shape and its peak."""
+    """The time series of one reading, sampled closely enough to show its shape and its peak."""
 
     name: str
     variable: str
@@ -59,39 +65,42 @@ class Course(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Model(ABC):
-    name: str
-    names: list[str]  # of the species
-    times: list[float]  # empty for a steady result
+    """An analytical model with the inputs of one case, in SI units and moles."""
 
-    observes: ClassVar[str] = "nothing"  # or "points", or "all": points, planes and plumes
-    needs_places: ClassVar[bool] = False  # whether it has no results of its own
-    needs_z: ClassVar[bool] = False  # whether a point must say its depth
+    name: str
+    names: list[str]  # the names of the species
+    times: list[float]  # the output times [s]; empty for a steady result
+
+    observes: ClassVar[str] = "nothing"  # observations allowed: "nothing", "points" or "all" (also planes and plumes)
+    needs_places: ClassVar[bool] = False  # whether the case must have at least one observation
+    needs_z: ClassVar[bool] = False  # whether an observation point must give z or a screen
 
     @abstractmethod
     def describe(self) -> str:
-        """The solution and its source, in a sentence."""
+        """Return a sentence that names the solution and its literature source."""
 
     @abstractmethod
     def assumptions(self) -> list[str]: ...
 
     def derived(self) -> Iterator[tuple[str, float, str]]:
-        """Label, value and kind of what follows from the case without being in it."""
+        """Yield the label, value and kind of each quantity derived from the inputs, such as the pore velocity."""
         yield from ()
 
     @abstractmethod
     def readings(self, places: list[Place]) -> Iterator[Reading]: ...
 
     def courses(self, places: list[Place]) -> Iterator[Course]:
-        """Of the readings that change in time: those of the places, and the model's own."""
+        """Yield the time series of the readings that vary in time, both those at `places` and the model's own."""
         yield from ()
 
     def check(self, place: Place, length: float) -> None:
-        """Raise a Fault if it has no answer there. `length` is the size of the unit of the user's coordinates."""
+        """Raise a Fault if the model has no solution at `place`. `length` is the user's length unit in metres."""
         if max(abs(place.x), abs(place.y), abs(place.z)) > FARTHEST:
             advice = "coordinates count from the source, with x along the flow"
             raise Fault(place.key, f"is over 100 km from the source; {advice}")
 
     def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        """Yield the curves that the report draws."""
         yield from ()
 
     @property
@@ -100,17 +109,24 @@ class Model(ABC):
         return None
 
     def release(self) -> tuple[Array | None, Array | None]:
-        """The moles that the source has, or else its steady discharge."""
+        """Return the moles that the source holds or releases in the run, and its steady mass discharge [mol/s].
+
+        Each is by species. At most one of the two is given, and the other is None.
+        """
         return None, None
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
-        """Warnings that only the results can give."""
+        """Yield the warnings that can be found only after the results have been computed."""
         yield from ()
 
     def droppable(self) -> dict[str, str]:
-        """The assumptions that a comparison can drop, each with what it still lacks for that, if anything."""
+        """Return the assumptions that `rtsim compare --drop` can relax for this model.
+
+        Each maps to the keys that the case must still be given for that purpose, or to "" if none is missing.
+        """
         return {}
 
     def each(self, name: str, values: Array, kind: str, time: float | None = None) -> Iterator[Reading]:
+        """Yield one reading for each species, from `values` in the order of `names`."""
         for place, (species, value) in enumerate(zip(self.names, values, strict=True)):
             yield Reading(time, name, species, float(value), kind, place)

@@ -1,4 +1,4 @@
-"""Times at which curves that a formula gives show their shapes and their peaks, however long the run is."""
+"""Adaptive sampling in time, which finds the peaks and the shapes of analytical curves in a run of any length."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -7,23 +7,27 @@ import numpy as np
 
 from rtsim.arrays import Array, Mask
 
-PEAK = 1e-4  # of a peak: the most by which the samples beside it may be lower
-SHAPE = 0.05  # of a peak: the most by which a curve may change from one sample to the next
-DATED = 0.005  # of the time: how closely a front is placed, and the start of a plateau
-PARTS, MOST_ROUNDS = 4, 16
+PEAK = 1e-4  # a maximum is resolved once its neighbours are lower by at most this fraction of the peak
+SHAPE = 0.05  # the largest change between neighbouring samples, as a fraction of the peak
+DATED = 0.005  # the relative precision in time to which a front, or the start of a plateau, is located
+PARTS, MOST_ROUNDS = 4, 16  # the parts into which an interval is divided, and the limit on rounds of subdivision
 
 
 def ages(end: float, per_decade: int = 6) -> Array:
-    """From a second up to `end`, in even ratios. A longer run has the same ones, and more."""
+    """Return logarithmically spaced times from 1 s until `end` is reached or passed.
+
+    The times do not depend on `end`, so a longer run samples the same ones and more.
+    """
     return 10 ** (np.arange(max(math.ceil(per_decade * math.log10(end)), 0) + 1) / per_decade)
 
 
 def search(
     curves: Callable[[Array], Array], seeds: Iterable[float], end: float, smooth: bool = True
 ) -> tuple[Array, Array]:
-    """Times up to `end`, and the `curves` there, in rows. Each hump of a curve must be above zero at some seed.
+    """Return sample times up to `end`, and the values of `curves` at those times, with a row for each curve.
 
-    Intervals are divided until every local maximum is found. If `smooth`, also until the curves can be drawn.
+    Sampling starts from `seeds`, and each pulse of a curve must be above zero at one seed at least. Intervals are
+    subdivided until every local maximum is resolved and, if `smooth`, until the curves are fine enough to draw.
     """
     times = np.unique([*(time for time in seeds if 0 < time < end), (1 - 1e-7) * end, end])
     values = curves(times)
@@ -38,11 +42,11 @@ def search(
 
 
 def _too_coarse(times: Array, values: Array, smooth: bool) -> Mask:
-    """For each interval."""
+    """Return, for each interval between the `times`, whether it must be subdivided."""
     peaks = np.abs(values).max(axis=1, keepdims=True)
     values = values / np.where(peaks > 0, peaks, 1.0)
     rises, widths = np.diff(values), np.diff(times) / times[1:]
-    # A hump that is sampled at a thousandth of the highest may still be the highest itself.
+    # A local maximum whose best sample is only a thousandth of the highest value may still hide the true peak.
     tops = (rises[:, :-1] > 0) & (rises[:, 1:] <= 0) & (values[:, 1:-1] > 1e-3 * values.max(axis=1, keepdims=True))
     open_tops = (tops & (np.maximum(rises[:, :-1], -rises[:, 1:]) > PEAK)).any(axis=0)
     coarse = np.append(open_tops, False) | np.append(False, open_tops)

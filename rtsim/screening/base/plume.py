@@ -1,4 +1,4 @@
-"""What the models that have a concentration at each point of an aquifer share."""
+"""The base class of the screening models that give a concentration at every point of an aquifer."""
 
 import math
 from abc import abstractmethod
@@ -8,7 +8,7 @@ from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-import scipy  # which loads its optimisers, slowly, only when they are used
+import scipy  # scipy.optimize is slow to import, and this way it loads on first use
 
 from rtsim.arrays import Array, Values
 from rtsim.io.faults import Fault
@@ -21,34 +21,43 @@ MOST_HISTORIES = 3
 
 
 class Mixing(NamedTuple):
-    """The cross-section into which a model puts its source."""
+    """The cross-section of aquifer into which a model mixes its source, for the review's checks."""
 
     width: float
     depth: float
-    words: str  # for that depth
-    twice: str = ""  # how vertical dispersion adds to that mixing, if it does
+    words: str  # a phrase that says what that depth is
+    twice: str = ""  # a warning if vertical dispersion may count the same dilution twice
 
 
 @dataclass(frozen=True, eq=False)
 class PlumeModel(Model):
+    """A model of a plume in uniform flow along x.
+
+    A subclass gives `solve`, `discharge` and `mixing`. This class derives the readings, time series, plume lengths and
+    profiles from them. An infinite time means the steady state.
+    """
+
     ground: Ground
     dimensions: int
 
-    solutions: ClassVar[tuple[str, ...]] = ("",)  # where there are several, the largest governs
+    solutions: ClassVar[tuple[str, ...]] = ("",)  # labels of alternative solutions; the largest value governs
     observes, needs_places = "all", True
-    starts_at = -math.inf  # the least x with an answer
-    samples = 40  # for each tenfold distance, in the search for a plume's tip
+    starts_at = -math.inf  # the smallest x at which the model has a solution
+    samples = 40  # trial points per decade of distance, in the search for a plume's tip
 
     @abstractmethod
     def solve(self, solution: str, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
-        """By species, and then as the arguments broadcast."""
+        """Return the concentrations of one of the `solutions`, not yet capped at `ceiling`.
+
+        The first axis is the species, and the others have the broadcast shape of the arguments.
+        """
 
     @abstractmethod
-    def discharge(self, x: Values, time: Values) -> Array: ...
+    def discharge(self, x: Values, time: Values) -> Array: ...  # mol/s through the plane at x, by species
 
     @property
     def spreading(self) -> list[float]:
-        """Each direction's dispersion coefficient over the velocity: its dispersivity, with diffusion."""
+        """The effective dispersivities D/v along x, y and z, which include diffusion."""
         return [float(one / self.ground.aquifer.velocity) for one in self.ground.aquifer.dispersion]
 
     @property
@@ -63,7 +72,10 @@ class PlumeModel(Model):
 
     @abstractmethod
     def mixing(self, farthest: float) -> Mixing:
-        """`farthest` is the longest path to an observation."""
+        """Return the cross-section into which the source is mixed.
+
+        `farthest` is the distance from the source to the farthest observation.
+        """
 
     def check(self, place: Place, length: float) -> None:
         super().check(place, length)
@@ -71,6 +83,7 @@ class PlumeModel(Model):
             raise Fault(f"{place.key}.x", "is upstream of the source plane at x = 0, where this model has no answer")
 
     def check_depth(self, place: Place, length: float) -> None:
+        """Raise a Fault if a point or a screen lies above the aquifer's top or below its base."""
         top, bottom, thickness = place.z + place.screen / 2, place.z - place.screen / 2, self.ground.aquifer.thickness
         if top > 1e-9 or bottom < -thickness * (1 + 1e-9):
             base = f"to {-thickness / length:g} at its base" if thickness < math.inf else "downwards"
@@ -81,33 +94,38 @@ class PlumeModel(Model):
         yield from self.ground.derived(self.names)
 
     def crests(self, solution: str, x: Array) -> Array:
-        """Levels z among which the plume is highest, along a last axis."""
+        """Return the levels z at which to look for the highest concentration at each x, along a new last axis."""
         return np.zeros((*x.shape, 1))
 
     @property
     def ceiling(self) -> Array:
-        """What no species can exceed."""
+        """The upper bound on each species' concentration, at which results are capped."""
         return np.full(len(self.names), np.inf)
 
     def capped(self, values: Array) -> Array:
         return np.minimum(values.T, self.ceiling).T
 
     def governing(self, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
+        """Return the largest of the model's solutions at each point, capped at `ceiling`."""
         return self.capped(np.max([self.solve(one, x, y, z, screen, time) for one in self.solutions], axis=0))
 
     def at(self, place: Place, times: Array) -> Array:
-        """What a point or a plane shows, by species and time."""
+        """Return the concentration at a point, or the mass discharge through a plane, by species and time."""
         if place.kind == "point":
             return self.governing(place.x, place.y, place.z, place.screen, times)
         return self.discharge(place.x, times)
 
     @property
     def changes(self) -> list[tuple[float, float]]:
-        """The time and the x of each sudden change in what enters the aquifer."""
+        """The time and the x of each step change in the mass input, such as the source's start or stop."""
         return [(0.0, 0.0)]
 
     def seeds(self, places: list[Place]) -> Array:
-        """The outputs; times after each change, on every scale; and those at which plug flow takes it to the places."""
+        """Return the initial sample times for the search for peaks at `places`.
+
+        They are the output times, the time of each of the `changes`, logarithmically spaced times after each change,
+        and the times at which plug flow carries each change to each place.
+        """
         starts, origins = np.array(self.changes).T
         distances = np.abs(np.subtract.outer([place.x for place in places], origins))
         arrivals = starts + np.multiply.outer(self.ground.retardation / self.ground.aquifer.velocity, distances)
@@ -126,7 +144,7 @@ class PlumeModel(Model):
                 yield Course(place.name, name, kind, species, times, values[species])
 
     def _length(self, place: Place, time: float) -> tuple[float, str]:
-        """Of a plume, with the solution that governs."""
+        """Return a plume's length at one time, and the name of the solution that gives the longest plume."""
         tips = {one: self._tip(one, place, time) for one in self.solutions}
         solution = max(tips, key=tips.__getitem__)
         return max(tips[solution] - place.x, 0.0), solution
@@ -147,6 +165,7 @@ class PlumeModel(Model):
                     yield Reading(time, place.name, "length", length, "length", solution=solution)
 
     def _point(self, place: Place, time: float | None) -> Iterator[Reading]:
+        """Yield each species' governing concentration at a point, and that of each solution if there are several."""
         where = place.x, place.y, place.z, place.screen, time or math.inf
         values = np.array([self.solve(one, *where) for one in self.solutions])
         for species, (name, own, most) in enumerate(zip(self.names, values.T, self.ceiling, strict=True)):
@@ -159,7 +178,10 @@ class PlumeModel(Model):
                 yield Reading(time, place.name, name + label, value, "concentration", species, *about)
 
     def _tip(self, solution: str, place: Place, time: float) -> float:
-        """The farthest x at which a species reaches the threshold."""
+        """Return the farthest x in the section y = 0 at which the plume's species reaches its threshold.
+
+        The result is −inf if the threshold is reached nowhere, and FARTHEST if it is still exceeded at that distance.
+        """
 
         def excess(x: Values) -> Array:
             x = np.atleast_1d(x)
@@ -167,7 +189,7 @@ class PlumeModel(Model):
             return self.capped(values)[place.species].max(axis=-1) - place.threshold
 
         trials = np.geomspace(1e-2, FARTHEST, 7 * self.samples + 1)
-        if time < math.inf:  # a short pulse could slip between those
+        if time < math.inf:  # add points just behind the front, or a short pulse could fall between the trials
             front = self.ground.aquifer.velocity * time / self.ground.retardation[place.species]
             trials = np.union1d(trials, np.minimum(front * (1 - np.geomspace(1e-4, 0.5, 20)), FARTHEST))
         over = np.flatnonzero(excess(trials) >= 0)
@@ -183,7 +205,7 @@ class PlumeModel(Model):
                 yield f'The plume "{place.name}" is still over its threshold after 100 km, so it is longer than shown.'
 
     def extent(self, places: list[Place], readings: list[Reading]) -> tuple[float, float]:
-        """The x from which and to which it is shown."""
+        """Return the range of x for figures, which covers the source, the observations and the plumes' tips."""
         lengths = {one.name: 0.0 for one in readings}
         for one in readings:
             if one.kind == "length" and one.value < FARTHEST / 2:
@@ -193,23 +215,27 @@ class PlumeModel(Model):
         return max(min(*reached, start - 0.05 * (far - start), start), self.starts_at), far + 0.25 * (far - start)
 
     def along(self, low: float, high: float) -> Array:
-        """The x at which it is drawn."""
+        """Return the x at which to sample a profile along the flow."""
         return np.linspace(low, high, 81)
 
     def across(self, half: float, count: int = 60) -> Array:
-        """The y at which it is drawn."""
+        """Return the y at which to sample a profile across the flow, within ±`half`."""
         return np.linspace(-half, half, count)
 
     def half_width(self, x: float, own: float = 0.0) -> float:
-        """Of the plume at x, from a source of that half width."""
+        """Estimate the plume's half-width at x.
+
+        It is the source's half-width, `own`, plus three standard deviations of transverse dispersion.
+        """
         return own + 3 * math.sqrt(2 * self.spreading[1] * (abs(x) + own + self.spreading[0]))
 
     def depth_range(self, x: float, core: float = 0.0) -> tuple[float, float]:
-        """The z between which the plume is at x, if its `core` is that deep."""
+        """Estimate the lowest and highest z of the plume at x, if it reaches the depth `core` without dispersion."""
         spread = 3 * math.sqrt(2 * self.spreading[2] * (abs(x) + self.spreading[0]))
         return -min(core + spread, self.ground.aquifer.thickness), 0.0
 
     def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
+        """Yield profiles along each axis through the first observation point, and breakthrough curves."""
         low, high = self.extent(places, readings)
         points = [place for place in places if place.kind == "point"]
         chosen = points[0] if points else Place("", "point", 0.8 * high, z=self.core)

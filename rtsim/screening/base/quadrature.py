@@ -1,4 +1,7 @@
-"""Integrals over the age of the solute, with nodes where the integrand is, at any Péclet number."""
+"""Quadrature over the age τ of the solute, and the one-dimensional dispersion kernels that are integrated.
+
+The nodes are placed where the integrand is significant, so that the rules work at any Péclet number.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,19 +11,23 @@ from scipy.special import erfc
 
 from rtsim.arrays import Array, Values
 
-REACH = 36.0  # an integrand counts until it has fallen to exp(−36) of its peak
-SHORTEST = 1e-4  # of the spread: a shorter screen is a point
-YOUNGEST = 1e-20  # of the oldest age: where an integral that starts at zero is cut off
+REACH = 36.0  # an integrand is neglected where it is below exp(−36) of its peak
+SHORTEST = 1e-4  # a screen shorter than this fraction of √(4Dτ) is treated as a point
+YOUNGEST = 1e-20  # an integral from age zero starts at this fraction of its upper limit
 
 
 @cache
 def _gauss(order: int) -> tuple[Array, Array]:
+    """Return the Gauss-Legendre nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
 
 
 def panels(breaks: Array, order: int) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes and weights between the `breaks` of the last axis, which may be in any order."""
+    """Return the nodes and weights of a composite Gauss-Legendre rule, with `order` nodes in each panel.
+
+    The last axis of `breaks` holds the ends of the panels, in any order.
+    """
     nodes, weights = _gauss(order)
     breaks = np.sort(breaks, axis=-1)
     widths, shape = np.diff(breaks)[..., None], (*breaks.shape[:-1], -1)
@@ -28,7 +35,10 @@ def panels(breaks: Array, order: int) -> tuple[Array, Array]:
 
 
 def ages(first: Array, last: Array, count: int, marks: Array | None = None) -> tuple[Array, Array]:
-    """Nodes and weights in `count` panels that are even in the logarithm, and are split again at `marks`."""
+    """Return quadrature nodes and weights for an integral over the ages from `first` to `last`.
+
+    There are `count` panels of equal width in ln τ, which are split further at the ages in `marks`.
+    """
     first = np.maximum(first, YOUNGEST * last)
     breaks = np.log(first) + np.log(last / first) * np.linspace(0, 1, count + 1)
     if marks is not None:
@@ -39,11 +49,14 @@ def ages(first: Array, last: Array, count: int, marks: Array | None = None) -> t
 
 
 def window(early: Array, late: Array, end: Array) -> tuple[Array, Array]:
-    """The ages τ up to `end` at which exp(−early/τ − late·τ) counts. `late` may be negative."""
+    """Return the first and last age τ, up to `end`, at which exp(−early/τ − late·τ) is significant.
+
+    Significant means within a factor exp(−REACH) of its maximum on that range. `late` may be negative.
+    """
     early, falls = np.maximum(early, 1e-200), late > 0
     peak = np.minimum(np.where(falls, np.sqrt(early) / np.sqrt(np.where(falls, late, 1.0)), np.inf), end)
     level = early / peak + late * peak + REACH
-    # The roots of late·τ² − level·τ + early, each in the form that does not cancel.
+    # The limits are the roots of late·τ² − level·τ + early, each in the form that avoids cancellation.
     root = np.sqrt((early / peak - late * peak) ** 2 + REACH * (2 * level - REACH)) + np.abs(level)
     other = root / (2 * np.maximum(np.abs(late), 1e-200))
     first = np.where(level > 0, 2 * early / root, other)
@@ -52,9 +65,9 @@ def window(early: Array, late: Array, end: Array) -> tuple[Array, Array]:
 
 
 def band(offset: Array, half_width: Values, spread: Array, screen: Values = 0.0) -> Array:
-    """What dispersion leaves at `offset` from the middle of a band of unit concentration; `spread` is √(4Dτ).
+    """Return the concentration at `offset` from the centre of a band of unit concentration, after 1-D dispersion.
 
-    With a `screen`, the mean over that length round the offset.
+    `spread` is √(4Dτ). With a `screen`, the result is the mean over that length, centred on `offset`.
     """
     distance, screened = np.abs(offset), screen > SHORTEST * spread
     if not np.all(screened):
@@ -72,11 +85,15 @@ def band(offset: Array, half_width: Values, spread: Array, screen: Values = 0.0)
 
 
 def _erfc_integral(start: Array) -> Array:
+    """Return the integral of erfc from `start` to infinity."""
     return bell(start, np.ones(())) - start * erfc(start)
 
 
 def bell(offset: Array, spread: Array, screen: Values = 0.0) -> Array:
-    """The same for a unit of mass in a plane."""
+    """Return the Gaussian exp(−(offset/spread)²)/(√π·spread): a unit mass on a plane, after 1-D dispersion.
+
+    `spread` is √(4Dτ). With a `screen`, the result is the mean over that length, centred on `offset`.
+    """
     screened = screen > SHORTEST * spread if np.any(screen) else False
     if np.all(screened):
         return band(offset, screen / 2, spread) / screen
@@ -87,7 +104,10 @@ def bell(offset: Array, spread: Array, screen: Values = 0.0) -> Array:
 
 
 def in_blocks(function: Callable[..., Array], *values: Values, rows: int = 200) -> Array:
-    """Broadcast the values, and hand them to `function` as columns, so few at a time that its nodes fit the cache."""
+    """Evaluate `function` on the broadcast `values`, `rows` points at a time, and return it in their shape.
+
+    Each argument is passed as a column. The blocks keep the arrays of quadrature nodes small enough for the CPU cache.
+    """
     arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
     columns = [array.reshape(-1, 1) for array in arrays]
     result = np.empty(arrays[0].size)

@@ -1,7 +1,8 @@
-"""Steady plumes below a flux through the top of an aquifer (Locatelli et al. 2019), for each unit of that flux.
+"""Steady plumes from a mass flux through the top of an aquifer (Locatelli et al. 2019), per unit of that flux.
 
-The paper integrates a point source over the top. For a rectangle that is the same as one integral over the age of
-the solute, of error functions. Model III's flux is a sum of blurred rectangles, which adds a second integral.
+The paper integrates a point source over the flux's footprint. For a rectangle, that equals a single integral of error
+functions over the solute's age. Model III's flux is a weighted sum of rectangles smoothed by transverse dispersion,
+which adds a second integral.
 """
 
 import math
@@ -16,28 +17,34 @@ from rtsim.screening.base.quadrature import ages, band, bell, in_blocks, window
 from rtsim.screening.leaching.disc import CoveredArea, below_disc
 from rtsim.screening.leaching.vertical import downward_flow
 
-FRONT = np.array([-6.0, -3.0, -1.2, 0.0, 1.2, 3.0, 6.0])  # where an edge's front is cut, in units of √(4Dτ)
+FRONT = np.array([-6.0, -3.0, -1.2, 0.0, 1.2, 3.0, 6.0])  # panel boundaries across an edge's front, in units of √(4Dτ)
 
 
 @dataclass(frozen=True)
 class Rectangle:
-    """Models I, II and V: an even flux, J = I·C1, from x = 0 to `length` and centred on y = 0."""
+    """The footprint of models I, II and V: a uniform flux J = I·C1, from x = 0 to `length` and centred on y = 0."""
 
     length: Values
     width: Values
 
     def blurs(self) -> tuple[Array, Array]:
-        """D·τ of the sideways spreading above the aquifer, and the share of the flux that has each."""
+        """Return the values of D·τ for transverse spreading above the aquifer, and the weight of each in the flux.
+
+        A plain rectangle has no such spreading. In model III the weights sum to the fraction that survives decay.
+        """
         return np.zeros(1), np.ones(1)
 
     def area(self) -> Values:
-        """All that enters the aquifer, for a unit of the flux."""
+        """Return the total mass discharge into the aquifer, per unit of the flux."""
         return self.length * self.width * self.blurs()[1].sum()
 
 
 @dataclass(frozen=True)
 class VadoseArea(Rectangle):
-    """Model III: the flux I·C1(x, y) at `depth` below a rectangle. Results are for each unit of I·C0."""
+    """The footprint of model III: the flux I·C1(x, y) at `depth` below a rectangular source.
+
+    Results are per unit of I·C0.
+    """
 
     _: KW_ONLY
     depth: float
@@ -55,32 +62,40 @@ Footprint = Rectangle | CoveredArea
 
 
 def diving(x: Values, aquifer: Aquifer, footprint: Footprint) -> Array:
-    """How far recharge has sunk the plume: zI = IR·(distance past the source)/(n·u)."""
+    """Return the depth to which recharge has pushed the plume: zI = IR·(distance past the source)/(n·u)."""
     end = footprint.radius if isinstance(footprint, CoveredArea) else footprint.length
     return aquifer.recharge * np.maximum(np.asarray(x) - end, 0.0) / (aquifer.porosity * aquifer.velocity)
 
 
 def aquifer_2d(x: Values, y: Values, aquifer: Aquifer, footprint: Footprint) -> Array:
-    """The concentration, mixed over the aquifer's thickness."""
+    """Return the steady concentration, mixed over the aquifer's thickness, per unit of the footprint's flux."""
     return _solve("2d", x, y, 0.0, 0.0, 0.0, aquifer, footprint) / (aquifer.porosity * aquifer.thickness)
 
 
 def aquifer_3d(
     x: Values, y: Values, z: Values, aquifer: Aquifer, footprint: Footprint, *, screen: Values = 0.0
 ) -> Array:
-    """The concentration in an aquifer with no base, c(z − zI) + c(z + zI); or its mean on a `screen` centred on z."""
+    """Return the steady concentration in an aquifer with no base, per unit of the footprint's flux.
+
+    It is c(z − zI) + c(z + zI), where zI is the depth to which recharge has pushed the plume. With a `screen`, the
+    result is the mean over that length, centred on z.
+    """
     return _solve("3d", x, y, z, diving(x, aquifer, footprint), screen, aquifer, footprint) / aquifer.porosity
 
 
 def mass_discharge(x: Values, aquifer: Aquifer, footprint: Footprint) -> Array:
-    """What flow and dispersion carry through the whole plane at x."""
+    """Return the advective plus dispersive mass discharge through the plane at x, per unit of the footprint's flux."""
     return _solve("plane", x, 0.0, 0.0, 0.0, 0.0, aquifer, footprint)
 
 
 def _solve(
     kind: str, x: Values, y: Values, z: Values, sunk: Values, screen: Values, aquifer: Aquifer, footprint: Footprint
 ) -> Array:
-    # Sorption delays a plume and leaves its steady state alone.
+    """Integrate the point source over a footprint. `kind` is "2d", "3d" or "plane", and `sunk` is zI.
+
+    The caller divides a concentration by the porosity, and in 2-D also by the thickness.
+    """
+    # Retardation does not affect a steady state, so the division by R is undone.
     flow = [one * aquifer.retardation for one in aquifer.retarded()]
     if isinstance(footprint, CoveredArea):
         return in_blocks(partial(below_disc, kind, footprint), x, y, z, sunk, screen, *flow, rows=10_000)
@@ -91,10 +106,11 @@ def _solve(
 
 
 def _below_rectangle(kind: str, blurs: Array, shares: Array, *columns: Array) -> Array:
+    """Integrate over the solute's age and sum over the `blurs`, for one block of points from `in_blocks`."""
     x, y, z, sunk, screen, velocity, rate, along, across, down, length, width = (one[..., None] for one in columns)
     blur = blurs[:, None]
     first, second = (_fronts(x - edge, velocity, along, blur) for edge in (length, 0.0))
-    last = np.maximum(second[..., -1:], 40 * along / velocity**2)  # upstream of the source, too, there is a little
+    last = np.maximum(second[..., -1:], 40 * along / velocity**2)  # dispersion also carries some solute upstream
     age, weights = ages(np.minimum(first[..., :1], last), last, 14, np.concatenate([first, second], axis=-1))
     offset, spread = x - length / 2 - velocity * age, np.sqrt(4 * (along * age + blur))
     values = band(offset, length / 2, spread)
@@ -110,7 +126,7 @@ def _below_rectangle(kind: str, blurs: Array, shares: Array, *columns: Array) ->
 
 
 def _fronts(distance: Array, velocity: Array, dispersion: Array, blur: Array) -> Array:
-    """The ages τ at which uτ − distance is FRONT times √(4·(Dτ + blur)); zero where that is never so."""
+    """Return the ages τ at which u·τ − distance = FRONT·√(4·(D·τ + blur)), or zero where there is no such age."""
     mixing = FRONT * dispersion / velocity
     root = np.sqrt(np.maximum(mixing**2 + dispersion * distance / velocity + blur, 0.0))
     travelled = distance + 2 * FRONT * (mixing + root)

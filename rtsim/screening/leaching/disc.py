@@ -1,4 +1,9 @@
-"""Model IV in the aquifer: the point source, integrated over a round footprint with nodes that follow its rim."""
+"""Model IV in the aquifer: the steady point source, integrated numerically over a circular footprint.
+
+The quadrature panels follow the footprint's rim. Throughout, `carried` is u/2Dx and `fading` is β/2Dx, where u is the
+pore velocity and β = √(u² + 4·Dx·k). γ is the distance from a point source, with y scaled by √(Dx/Dy) and z by
+√(Dx/Dz).
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,28 +16,35 @@ from rtsim.screening.base.media import Cover
 from rtsim.screening.base.quadrature import panels
 from rtsim.screening.leaching.vertical import covered
 
-FADED = 25.0  # exp(−25) counts as nothing
-ORDER = 6
+FADED = 25.0  # a factor of exp(−25) is treated as zero
+ORDER = 6  # Gauss-Legendre nodes per panel
 
 
 @dataclass(frozen=True, kw_only=True)
 class CoveredArea:
-    """Model IV: the flux θw·τw·Dw·C1(r)/Bf round the origin. Results are for each unit of that flux at the centre."""
+    """The footprint of model IV: the diffusive flux θw·τw·Dw·C1(r)/Bf into the aquifer, centred on the origin.
+
+    Bf is the thickness of the capillary fringe. Results are per unit of the flux at the centre.
+    """
 
     radius: float
     cover: Cover
     reach: float = math.nan
 
     def strength(self, distance: Array) -> Array:
+        """Return the flux at a distance from the centre, relative to the flux at the centre."""
         return covered(distance, self.cover, radius=self.radius, reach=self.reach)
 
     def area(self) -> float:
-        """All that enters the aquifer, for a unit of the flux."""
+        """Return the total mass discharge into the aquifer, per unit of the flux at the centre."""
         radii, steps = panels(np.append(0.0, self.rings()), 3 * ORDER)
         return float(2 * np.pi * (radii * steps) @ self.strength(radii))
 
     def rings(self) -> Array:
-        """Radii from the rim to where the flux ends, between which it is smooth."""
+        """Return the radii of the panel boundaries, from the source's rim to where the flux is negligible.
+
+        The flux is smooth between them.
+        """
         if self.cover.decay > 0:
             scale = math.sqrt(self.cover.soil_diffusion / self.cover.decay)
             first, last = min(scale, self.radius), FADED * scale
@@ -42,9 +54,14 @@ class CoveredArea:
 
 
 def below_disc(kind: str, area: CoveredArea, *columns: Array) -> Array:
+    """Integrate the point source over a circular footprint, for one block of points from `in_blocks`.
+
+    `kind` is "2d", "3d" or "plane". The caller divides a concentration by the porosity, and in 2-D also by the
+    thickness.
+    """
     x, y, z, sunk, screen, *flow = (one[:, 0] for one in columns)
     result = np.empty(len(x))
-    # Points above one another share their nodes.
+    # Points on the same vertical line share their quadrature nodes.
     verticals, which = np.unique(np.column_stack([x, y, *flow]), axis=0, return_inverse=True)
     for number, (own_x, own_y, velocity, rate, along, across, down) in enumerate(verticals):
         chosen = np.flatnonzero(which.ravel() == number)
@@ -65,7 +82,10 @@ def below_disc(kind: str, area: CoveredArea, *columns: Array) -> Array:
 
 
 def _strips(area: CoveredArea, x: float, downstream: float) -> tuple[Array, Array, Array]:
-    """Nodes and weights along the flow, and for each the y at which it crosses each ring."""
+    """Return quadrature nodes and weights along x, and for each node the y at which it crosses each ring.
+
+    The panels shrink towards the observation's `x`. Sources more than `downstream` beyond that x are left out.
+    """
     rings = area.rings()
     smallest = 1e-6 * min(area.radius, downstream)
     steps = smallest * 3.0 ** np.arange(2 + math.log((abs(x) + rings[-1]) / smallest, 3))
@@ -78,6 +98,7 @@ def _strips(area: CoveredArea, x: float, downstream: float) -> tuple[Array, Arra
 
 
 def _through_plane(area: CoveredArea, x: float, carried: float, fading: float) -> float:
+    """Return the mass discharge through the plane at x, per unit of the flux at the centre."""
     nodes, weights, crossings = _strips(area, x, FADED / (carried + fading))
     across, widths = panels(crossings, ORDER)
     loads = weights * (widths * area.strength(np.hypot(nodes[:, None], across))).sum(axis=1)
@@ -88,11 +109,15 @@ def _through_plane(area: CoveredArea, x: float, carried: float, fading: float) -
 def _sources(
     area: CoveredArea, x: float, y: float, carried: float, fading: float, squeeze: float
 ) -> tuple[Array, Array]:
-    """Point sources: the distance γ of each in plan, and its strength times exp((u·(x − X) − β·γ)/2Dx)."""
+    """Discretise the footprint into point sources for an observation at (x, y). `squeeze` is √(Dy/Dx).
+
+    Return each source's distance γ in plan, and its strength times exp((u·(x − X) − β·γ)/2Dx), where X is its position
+    along the flow. Negligible sources are left out.
+    """
     nodes, weights, crossings = _strips(area, x, FADED / (carried + fading))
     past = (x - nodes)[:, None]
     near = np.maximum(np.abs(past), 1e-100)
-    # Y − y = squeeze·|x − X|·sinh(w) smooths the peak of the kernel, however narrow.
+    # The substitution Y − y = squeeze·|x − X|·sinh(w) makes the kernel smooth in w, however narrow its peak is in Y.
     widest = 2 * np.arcsinh(np.sqrt(FADED / (2 * fading * near)))
     kinks = np.clip(np.arcsinh((crossings - y) / (squeeze * near)), -widest, widest)
     angle, steps = panels(np.concatenate([widest * np.linspace(-1, 1, 11), kinks], axis=1), ORDER)
@@ -107,7 +132,10 @@ def _sources(
 
 
 def _kernel(distance: Array, fading: float, depth: float, screen: float) -> Array:
-    """exp(−β·(γ − distance)/2Dx)/γ at a depth, or its mean on a screen, with depths stretched as in γ."""
+    """Return exp(−β·(γ − distance)/2Dx)/γ at a depth, or its mean over a screen centred there.
+
+    `distance` is γ in plan. `depth` and `screen` must already be scaled by √(Dx/Dz).
+    """
     if screen == 0:
         whole = np.hypot(distance, depth)
         return np.exp(-fading * depth**2 / (whole + distance)) / whole

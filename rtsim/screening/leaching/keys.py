@@ -1,4 +1,4 @@
-"""From the keys of a case to one of models I to V, with warnings where they are out of its range."""
+"""Building one of models I to V from a case, with warnings for inputs outside the model's range of validity."""
 
 import math
 from collections.abc import Iterator
@@ -41,6 +41,7 @@ def build_leaching(keys: Keys, times: list[float]) -> Leaching:
 
 
 def _covers(keys: Keys, source: Array) -> list[screening.Cover]:
+    """Return a `Cover` for each species. A bulk conductivity gives the fracture aperture by the cubic law."""
     name = keys.model
     given = {key: keys.need(f"cover.{key}") for key in ("porosity", "water_diffusion")}
     if name != "covered":
@@ -72,10 +73,12 @@ def _covers(keys: Keys, source: Array) -> list[screening.Cover]:
 
 
 def _across_fringe(keys: Keys, cover: screening.Cover) -> float:
+    """Return the mass-transfer coefficient for diffusion across the capillary fringe, θw·τw·Dw/Bf [m/s]."""
     return float(cover.water_paths * cover.water_diffusion / keys.need("cover.fringe"))
 
 
 def _reach(keys: Keys, covers: list[screening.Cover], source: Array, radius: float) -> float:
+    """Return the radius of model IV's sealed surface. The case must give it if a source species does not decay."""
     stable = any(own and not cover.decay for own, cover in zip(source, covers, strict=True))
     reach = keys.need("cover.reach", "a decay rate for each species") if stable else keys.get("cover.reach", FARTHEST)
     if reach <= radius:
@@ -84,6 +87,7 @@ def _reach(keys: Keys, covers: list[screening.Cover], source: Array, radius: flo
 
 
 def _out_of_range(model: Leaching) -> Iterator[str]:
+    """Yield a warning for each assumption of the model that the inputs violate."""
     aquifer, name = model.ground.aquifer, model.name
     share = model.infiltration * model.length / (aquifer.porosity * aquifer.velocity * aquifer.thickness)
     if name != "covered" and share > 0.25:

@@ -28,14 +28,16 @@ PATHS = {
 
 @dataclass(frozen=True, eq=False)
 class Leaching(PlumeModel):
-    source: Array  # C0
-    length: float  # of the source; its diameter if it is round
+    """Steady leaching from a source, through a cover, into an aquifer. `name` is one of the keys of PATHS."""
+
+    source: Array  # C0 by species
+    length: float  # the source's length along the flow; its diameter in model IV
     width: float
-    infiltration: float  # in model IV, what stands for it: θw·τw·Dw/Bf
+    infiltration: float  # the Darcy flux I; in model IV, the mass-transfer coefficient θw·τw·Dw/Bf
     covers: list[screening.Cover]  # by species; none in model V
-    depth: float  # of the cover
-    reach: float
-    cover_retardation: Array
+    depth: float  # the thickness of the cover; zero in models IV and V
+    reach: float  # the radius of the sealed surface in model IV, R2
+    cover_retardation: Array  # by species; used only by the numerical twin of a depleting source
 
     solutions = ("2d", "3d")
     samples, needs_places, needs_z = 8, False, True
@@ -70,6 +72,7 @@ class Leaching(PlumeModel):
 
     @property
     def spreads_in_cover(self) -> bool:
+        """Whether the contaminant spreads sideways above the aquifer, as in models III and IV."""
         return self.name in ("vadose", "covered")
 
     @property
@@ -81,6 +84,7 @@ class Leaching(PlumeModel):
         return None, self._entering() if self.name == "covered" else leaving
 
     def _entering(self) -> Array:
+        """Return each species' total mass discharge into the aquifer [mol/s]."""
         areas = {footprint: footprint.area() for footprint in self.footprints}
         return self.fluxes * [areas[one] for one in self.footprints]
 
@@ -96,6 +100,7 @@ class Leaching(PlumeModel):
 
     @property
     def cover_rates(self) -> Array:
+        """Each species' decay rate in the cover."""
         return np.array([cover.decay for cover in self.covers] or np.zeros(len(self.names)))
 
     def derived(self) -> Iterator[tuple[str, float, str]]:
@@ -106,7 +111,10 @@ class Leaching(PlumeModel):
             yield "Velocity in the fractures", float(cover.infiltration * cover.spacing / cover.aperture), "speed"
 
     def fading_distances(self, powers: float) -> list[float]:
-        """How far beyond the source's edge each flux has fallen by about exp(−powers), in models III and IV."""
+        """Return the distance beyond the source's edge at which the flux has fallen by about exp(−powers).
+
+        There is one for each species in the source. This applies to models III and IV.
+        """
         distances = []
         for cover in (cover for cover, own in zip(self.covers, self.source, strict=True) if own):
             if self.name == "covered":
@@ -119,7 +127,10 @@ class Leaching(PlumeModel):
         return distances
 
     def in_cover(self, depth: Values, offset: Values = 0.0) -> Array:
-        """By species: at a depth below the source, and an offset along x from its centre."""
+        """Return each species' concentration in the cover, at a depth below the source.
+
+        `offset` is the distance along x from the source's centre.
+        """
         if self.name in ("aquitard", "fractured"):
             law = getattr(screening, self.name)
             first, count = self.covers[0], len(self.names)
@@ -139,15 +150,17 @@ class Leaching(PlumeModel):
 
     @cached_property
     def top(self) -> Array:
-        """C1, under the source's centre."""
+        """Each species' concentration C1 at the top of the aquifer, under the source's centre."""
         return self.in_cover(self.depth)
 
     @cached_property
     def ceiling(self) -> Array:
+        """The upper bound on each concentration: C1, plus the full yield of the ancestors that decay."""
         return self.ground.chains.most(self.top, self.ground.rates)
 
     @cached_property
     def footprints(self) -> list[Any]:
+        """For each species, the spatial distribution of its flux into the aquifer."""
         if self.name == "vadose":
             return [screening.VadoseArea(self.length, self.width, depth=self.depth, cover=one) for one in self.covers]
         if self.name == "covered":
@@ -156,10 +169,11 @@ class Leaching(PlumeModel):
 
     @property
     def fluxes(self) -> Array:
-        """The unit of each footprint."""
+        """For each species, the flux [mol/(m²·s)] by which the unit solution of its footprint is multiplied."""
         return self.infiltration * (self.source if self.name == "vadose" else self.top)
 
     def sunk(self, x: Values) -> Array:
+        """Return the depth to which recharge has pushed the 3-D plume at x."""
         return diving(x, self.ground.aquifer, self.footprints[0])
 
     def solve(self, solution: str, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:

@@ -1,1 +1,1 @@
-"""A DNAPL pool, an LNAPL layer, and the plume of a pool."""
+"""Screening models of NAPL: the dissolution of a DNAPL pool or an LNAPL layer, a pool's plume, and LNAPL recovery."""

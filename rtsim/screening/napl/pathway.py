@@ -1,4 +1,4 @@
-"""A mass discharge that changes in time, carried along an aquifer, and past wells that take a share of it."""
+"""Transport of a time-varying mass discharge along an aquifer, past wells that capture a fraction of it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,13 +9,16 @@ from rtsim.arrays import Array
 from rtsim.screening.base.media import Aquifer
 from rtsim.screening.base.quadrature import panels
 
-# A front is a bell in a = (v·τ − x)/√(4Dτ). Its panels, and where a history is tabled behind it.
+# The impulse response is a Gaussian in a = (v·τ − x)/√(4Dτ). PANELS are the quadrature panels in a, and TABLED the
+# values of a at which the front from each jump is tabulated.
 PANELS, TABLED = np.linspace(-6, 6, 13), np.linspace(-5, 5, 251)
-CLOSE = np.outer([-1, 1], [0.5, 1.5, 5, 15]).ravel()
+CLOSE = np.outer([-1, 1], [0.5, 1.5, 5, 15]).ravel()  # further panel boundaries in a, in units of √Pe
 MOST_MARKS = 16
 
 
 class Containment(NamedTuple):
+    """A period of pump-and-treat at x, which removes the fraction `capture` of the passing mass discharge."""
+
     x: float
     start: float
     end: float
@@ -23,7 +26,10 @@ class Containment(NamedTuple):
 
 
 class Discharge(NamedTuple):
-    """Linear between its times. A jump is a time that is given twice; before the first time there is nothing."""
+    """A mass discharge that is piecewise linear in time, and zero before its first time.
+
+    A time that appears twice marks a jump.
+    """
 
     times: Array
     values: Array
@@ -33,13 +39,15 @@ class Discharge(NamedTuple):
 
     @property
     def jumps(self) -> Array:
+        """The times of the discontinuities, including the start."""
         return np.append(self.times[0], self.times[1:][np.diff(self.times) == 0])
 
     @property
     def marks(self) -> Array:
-        """Times between which it is smooth: its jumps, and some that divide the rest of its change evenly.
+        """Times at which to split quadrature panels: the jumps, and equal increments of the continuous change.
 
-        The logarithm resolves the tails, and the value itself the part that holds the mass.
+        Change is measured by the logarithm plus a multiple of the value. The logarithm resolves the tails, and the
+        value resolves the part that carries the mass.
         """
         relative = self.values / (self.values.max() + 1e-300)
         levels = np.log(relative + 1e-4) + 8 * relative
@@ -48,6 +56,7 @@ class Discharge(NamedTuple):
         return np.append(self.jumps, np.interp(shares, changed, self.times))
 
     def less(self, wells: Containment) -> "Discharge":
+        """Return the discharge that is left after `wells` have captured their fraction during their period."""
         times, values = (
             self.times,
             self.values * (1 - wells.capture * (wells.start <= self.times) * (self.times <= wells.end)),
@@ -62,16 +71,18 @@ class Discharge(NamedTuple):
 
 
 def carried(entering: Discharge, distance: Array, time: Array, aquifer: Aquifer, onward: bool = False) -> Array:
-    """What arrives, by superposing J = ½·J0·erfc((x − v·t/R)/√(4·D·t/R))·exp(−k·x/v). Sauty (1980).
+    """Return the mass discharge that arrives at `distance` and `time`, by convolution of the `entering` discharge.
 
-    With `onward`, the front has its second term too. That and a further stretch of Sauty's make Sauty's for the whole
-    way, exactly, so a stop on the way changes nothing by itself.
+    The step response is J = ½·J0·erfc((x − v·t/R)/√(4·D·t/R))·exp(−k·x/v), after Sauty (1980). With `onward`, it also
+    has the second term of Ogata and Banks. Such a leg, followed by a leg of Sauty's, equals Sauty's solution for the
+    whole distance exactly. So splitting the path at a well does not by itself change the result.
     """
     velocity, rate, dispersion, _, _ = aquifer.retarded()
     distance, time = (one[..., None] for one in np.broadcast_arrays(distance, time))
     since = np.maximum(time - entering.marks, 1e-30)
     marks = (velocity * since - distance) / np.sqrt(4 * dispersion * since)
-    if onward and (peclet := float(np.min(velocity * distance / dispersion))) < 4:  # then its weight turns sharply
+    # At a low Péclet number, the weight that `onward` adds changes sharply near a = 0 and needs finer panels.
+    if onward and (peclet := float(np.min(velocity * distance / dispersion))) < 4:
         marks = np.concatenate([marks, np.broadcast_to(peclet**0.5 * CLOSE, (*time.shape[:-1], len(CLOSE)))], axis=-1)
     breaks = np.concatenate([np.broadcast_to(PANELS, (*time.shape[:-1], len(PANELS))), np.clip(marks, -6, 6)], axis=-1)
     offsets, weights = panels(breaks, 5)
@@ -82,13 +93,17 @@ def carried(entering: Discharge, distance: Array, time: Array, aquifer: Aquifer,
 
 
 def _ages(offsets: Array, distance: Array | float, aquifer: Aquifer) -> Array:
+    """Return the ages τ at which (v·τ − x)/√(4Dτ) equals `offsets`, for x = `distance`."""
     velocity, _, dispersion, _, _ = aquifer.retarded()
     lag = offsets * np.sqrt(dispersion)
     return ((lag + np.sqrt(lag**2 + velocity * distance)) / velocity) ** 2
 
 
 def stages(source: Discharge, wells: Sequence[Containment], aquifer: Aquifer) -> list[tuple[float, Discharge]]:
-    """What leaves the source and each place of pumping, with its x. `source` must reach to the last time wanted."""
+    """Return the x and the outgoing discharge of the source and of each pumping location, in order of x.
+
+    `source` must extend to the last time that is wanted.
+    """
     result, end = [(0.0, source)], source.times[-1]
     for one in sorted(wells):
         x, leaving = result[-1]

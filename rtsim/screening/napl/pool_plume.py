@@ -1,4 +1,4 @@
-"""A DNAPL pool, its plume, and wells that hold that back for a while. McKnight et al. (2010)."""
+"""The model "pool_plume": a DNAPL pool, its plume, and periods of pump-and-treat (McKnight et al. 2010)."""
 
 import math
 from collections.abc import Iterator
@@ -22,9 +22,11 @@ from rtsim.screening.napl.source import NaplSource, build_source
 
 @dataclass(frozen=True, eq=False)
 class PoolPlume(PlumeModel):
+    """A depleting pool whose mass discharge is carried along x, past any wells that capture part of it."""
+
     pool: NaplSource
     wells: list[Containment]
-    flow: float  # of the groundwater that the plume is mixed into
+    flow: float  # the groundwater flow into which the plume is mixed [m³/s]
 
     starts_at = 0.0
 
@@ -46,6 +48,7 @@ class PoolPlume(PlumeModel):
 
     @cached_property
     def _stages(self) -> list[list[tuple[float, Discharge]]]:
+        """For each species, the x and the outgoing mass discharge of the pool and of each pumping location."""
         pool = self.pool
         times, values = depletion_table(pool.times[-1], pool.moles, pool.solubilities, pool.flow)
         return [stages(Discharge(times, pool.flow * own), self.wells, self.acting(at)) for at, own in enumerate(values)]
@@ -84,13 +87,14 @@ class PoolPlume(PlumeModel):
         yield from super().profiles(places, readings)
 
     def acting(self, species: int) -> Aquifer:
+        """Return the aquifer with the decay rate and the retardation of one species."""
         return self.ground.acting(self.ground.rates[species], self.ground.retardation[species])
 
     def discharge(self, x: Values, time: Values) -> Array:
         x, time = np.broadcast_arrays(x, time)
         result = np.zeros((len(self.names), *x.shape))
         for species, own in enumerate(self._stages):
-            # At its own x, pumping has not yet acted.
+            # A point exactly at a well's x counts as upstream of the well.
             legs = np.maximum(np.searchsorted([start for start, _ in own], x) - 1, 0)
             for leg in np.unique(legs):
                 (start, leaving), here = own[leg], legs == leg

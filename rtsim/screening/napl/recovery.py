@@ -25,19 +25,21 @@ from rtsim.screening.base.quadrature import panels
 from rtsim.screening.napl.source import read_layer
 
 WATER_VISCOSITY = 1e-3  # Pa·s, as in LDRM
-KINDS = {"thickness": "length", "napl": "flow", "recovered": "volume", "share": "number"}  # at the well
+KINDS = {"thickness": "length", "napl": "flow", "recovered": "volume", "share": "number"}  # the well's variables
 
 
 @dataclass(frozen=True, eq=False)
 class Recovery(Model):
+    """The model "ldrm": the volume and the transmissivity of an LNAPL layer, and its recovery by skimming."""
+
     layer: screening.Layer
     porosity: float
     conductivity: float
-    viscosity: float  # over the water's
-    residual: float  # Snr
-    burdine: bool
-    radius: float
-    reach: float
+    viscosity: float  # relative to that of water, μr
+    residual: float  # the residual NAPL saturation, Snr
+    burdine: bool  # whether the relative permeability is Burdine's, or else Mualem's
+    radius: float  # the well's radius, rw
+    reach: float  # the radius of capture, R
 
     def describe(self) -> str:
         return "An LNAPL layer and a skimming well, as in API's LDRM (Charbeneau 2007)."
@@ -60,17 +62,20 @@ class Recovery(Model):
 
     @property
     def span(self) -> float:
-        """The share of the pores in which fluids move."""
+        """The mobile fraction of the pore space, 1 − Swr − Snr."""
         return 1 - self.layer.residual_saturation - self.residual
 
     def effective(self, height: Array, thickness: Array | float) -> tuple[Array, Array]:
-        """Sew and Set, at heights above the level of the water in the well."""
+        """Return Sew and Set at heights above the NAPL-water interface in a well with this NAPL `thickness`."""
         suctions = self.layer.water_alpha * height, self.layer.air_alpha * (height - thickness)
         water, liquid = ((1 + np.maximum(one, 0.0) ** self.layer.n) ** -self.exponent for one in suctions)
         return water, np.maximum(liquid, water)
 
     def integrals(self, thickness: Array) -> tuple[Array, Array, Array]:
-        """For each thickness: the volume per area, what is recoverable of that, and the transmissivity."""
+        """Return the NAPL's specific volume, its recoverable part and its transmissivity, for each well thickness.
+
+        A specific volume is a volume per area in plan.
+        """
         top, m = self.layer.height / self.layer.thickness, self.exponent
         shares, weights = panels(np.append(np.linspace(0, 1, 21), np.linspace(1, top, 21)[1:]), 8)
         water, liquid = self.effective(np.outer(thickness, shares), thickness[:, None])
@@ -84,7 +89,11 @@ class Recovery(Model):
 
     @cached_property
     def _course(self) -> tuple[Array, dict[str, Array]]:
-        """Times, and the values at the well: the recoverable volume within its reach falls at the rate Qn."""
+        """A table of times, and of the values of each of KINDS at those times.
+
+        The recoverable volume within the radius of capture falls at the rate Qn. The table ends when the thickness in
+        the well has fallen to 1% of its initial value.
+        """
         thickness = self.layer.thickness * np.geomspace(1, 1e-2, 1500)
         whole, recoverable, transmissivity = self.integrals(thickness)
         rate = np.pi * (1 - self.layer.density_ratio) * transmissivity * thickness / math.log(self.reach / self.radius)
@@ -94,6 +103,7 @@ class Recovery(Model):
         return times, dict(zip(KINDS, (thickness, rate, recovered, taken / whole[0]), strict=True))
 
     def at_the_well(self, times: Array) -> dict[str, Array]:
+        """Return the NAPL thickness, the skimming rate, the recovered volume and the recovered fraction."""
         known, values = self._course
         return {name: np.interp(times, known, own) for name, own in values.items()}
 

@@ -1,4 +1,4 @@
-"""The DNAPL pool and the LNAPL layer: what they give off, and for how long."""
+"""The models "pool" and "lnapl": the mass discharge and the lifetime of a dissolving NAPL source."""
 
 import math
 from collections.abc import Iterator
@@ -22,16 +22,18 @@ WATER_DENSITY = 1000.0  # kg/m³
 
 @dataclass(frozen=True, eq=False)
 class NaplSource(Model):
+    """A well-mixed DNAPL pool or LNAPL layer that dissolves by Raoult's law."""
+
     aquifer: screening.Aquifer
     length: float
     width: float
     layer: screening.Layer | None  # None for a pool
-    mass: float  # infinite if a pool's is not known
-    fractions: Array  # by moles
+    mass: float  # kg; infinite for a pool whose mass is not given
+    fractions: Array  # the initial mole fractions
     solubilities: Array
     molar_masses: Array
-    threshold: float
-    weights: Array  # of each species' moles, in the sum that the threshold is for
+    threshold: float  # the summed concentration below which the lifetime ends; zero if none is given
+    weights: Array  # for that sum: the molar masses if the threshold is by mass, or else ones
 
     def describe(self) -> str:
         if self.layer is None:
@@ -56,12 +58,12 @@ class NaplSource(Model):
 
     @property
     def plume_thickness(self) -> float:
-        """√(4·Dz·L/v), at the source's end."""
+        """The thickness √(4·Dz·L/v) of the dissolved plume at the source's downstream end."""
         return math.sqrt(4 * self.aquifer.dispersion[2] * self.length / self.aquifer.velocity)
 
     @property
     def flows(self) -> dict[str, float]:
-        """The water that leaves saturated, by its way."""
+        """The equivalent flows of water that leave the source at solubility [m³/s], by pathway."""
         if self.layer is None:
             return {"above": float(screening.pool_flow(self.length, self.width, self.aquifer))}
         flows = screening.layer_flows(self.length, self.width, self.layer, self.aquifer)
@@ -73,6 +75,7 @@ class NaplSource(Model):
 
     @property
     def moles(self) -> Array:
+        """The initial moles of each component."""
         return self.fractions * self.mass / (self.fractions @ self.molar_masses)
 
     @property
@@ -98,12 +101,15 @@ class NaplSource(Model):
                 yield from self.each(f"source:{kind}", values[:, at], kind, time)
 
     def _left(self, times: Array) -> dict[str, Array]:
-        """By kind, species and time."""
+        """Return the discharge, the concentration and the remaining moles, each by species and time."""
         left = screening.depletion(times, self.moles, self.solubilities, self.flow)
         return {"discharge": self.flow * left.concentration, "concentration": left.concentration, "mass": left.moles}
 
     def history(self, end: float) -> tuple[Array, Array]:
-        """Times, and the concentrations that leave then. A component peaks when the more soluble ones have gone."""
+        """Return sample times up to `end`, and the concentrations that leave the source, by species and time.
+
+        The times resolve each component's peak, which comes when the more soluble components have gone.
+        """
         seeds = [*ages(end), *depletion_table(end, self.moles, self.solubilities, self.flow)[0][::8], *self.times]
         return search(lambda times: self._left(times)["concentration"], seeds, end)
 
@@ -182,6 +188,7 @@ def build_source(keys: Keys, times: list[float]) -> NaplSource:
 
 
 def read_layer(keys: Keys, porosity: float) -> screening.Layer:
+    """Read an LNAPL layer: a uniform smear zone if it has a `thickness`, or else a layer in vertical equilibrium."""
     shape, density = keys.need("napl.van_genuchten.n"), keys.need("napl.density")
     if density >= WATER_DENSITY:
         raise Fault("screening.napl.density", 'is not less than that of water; for a DNAPL use model = "pool"')

@@ -1,1 +1,1 @@
-"""The classic plumes: behind a held plane, from a point source, and from a slug."""
+"""The classic plume solutions: from a plane at a specified concentration, a point source, and a slug."""

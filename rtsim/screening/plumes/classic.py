@@ -1,4 +1,4 @@
-"""What a held source and a release share: a source that may decline or stop, in a uniform aquifer."""
+"""The base class of `HeldSource` and `Release`, and the reading of a source's decline and duration."""
 
 import math
 from abc import abstractmethod
@@ -17,13 +17,15 @@ from rtsim.screening.base.plume import Mixing, PlumeModel
 
 @dataclass(frozen=True, eq=False)
 class Classic(PlumeModel):
-    section: tuple[float, float]  # the width and height of a source that fills the aquifer in those directions
-    declines: Array  # by species
+    """A plume in a uniform aquifer, from a source that may decline exponentially or stop."""
+
+    section: tuple[float, float]  # the source's width and height, for the directions that the model does not resolve
+    declines: Array  # by species: the source falls as exp(−decline·t)
     duration: float
 
     @abstractmethod
     def over_section(self, x: Values, time: Values) -> Array:
-        """The concentration, integrated over the plane at x."""
+        """Return each species' concentration, integrated over the cross-section at x [mol/m]."""
 
     @property
     def changes(self) -> list[tuple[float, float]]:
@@ -38,13 +40,22 @@ class Classic(PlumeModel):
         ]
 
     def discharge(self, x: Values, time: Values) -> Array:
+        """Return the advective plus dispersive mass discharge through the plane at x.
+
+        The gradient along x is a central difference of `over_section`.
+        """
         aquifer = self.ground.aquifer
         step = 1e-5 * np.minimum(np.abs(x), np.sqrt(aquifer.dispersion[0] / aquifer.velocity * np.abs(x)))
         behind, here, ahead = (self.over_section(x + sign * step, time) for sign in (-1, 0, 1))
         return aquifer.porosity * (aquifer.velocity * here - aquifer.dispersion[0] * (ahead - behind) / (2 * step))
 
     def by_chains(self, solution: Any, present: Array) -> Array:
-        """`solution(species, aquifer)` is the plume of one species' source, whatever member's decay the aquifer has."""
+        """Return the plume of each species, including the ingrowth from its ancestors.
+
+        `solution(species, aquifer)` is the plume from that species' source, at its full strength. It must use the decay
+        rate of `aquifer`, which may be that of another member of the chain. `present` is positive for each species that
+        has a source.
+        """
         ground = self.ground
         return ground.chains.solve(
             lambda first, rate: solution(first, ground.acting(rate, ground.retardation[first])),
@@ -63,7 +74,10 @@ class Classic(PlumeModel):
         return Mixing(self.section[0], depth, "the thickness of the aquifer")
 
     def delivered(self, discharge: Array) -> tuple[Array | None, Array | None]:
-        """As `release`, for a source that starts with this discharge."""
+        """Return the result of `release` for a source with this initial mass discharge.
+
+        That is the discharge itself in a steady case, and otherwise its integral over the run, with the decline.
+        """
         if not self.times:
             return None, discharge
         time = min(self.times[-1], self.duration)
@@ -71,6 +85,7 @@ class Classic(PlumeModel):
 
 
 def read_changes(keys: Keys, times: list[float]) -> tuple[Array, float]:
+    """Return each species' decline rate and the source's duration. Raise a Fault if a steady source would change."""
     for key in ("decline", "duration", "mass"):
         if keys.peek(f"source.{key}") and not times:
             message = 'makes the source change, but the result is steady; add a [time] table with, say, end = "10 year"'
@@ -80,6 +95,7 @@ def read_changes(keys: Keys, times: list[float]) -> tuple[Array, float]:
 
 
 def checked_declines(declines: Array, times: list[float], key: str) -> Array:
+    """Return `declines`, or raise a Fault for the source's `key` if they would empty it almost instantly."""
     if times and declines.max() * times[-1] > 1e8:
         raise Fault(f"screening.source.{key}", 'empties the source at once; check its unit, or use model = "slug"')
     return declines

@@ -1,7 +1,7 @@
-"""The one-dimensional fronts, and Domenico's approximation. Each concentration is c/c0.
+"""One-dimensional advection-dispersion fronts, and Domenico's approximation. Each function returns c/c0.
 
-A source starts at time zero in clean water. It falls off as exp(−decline·t), and stops after `duration`.
-An infinite time gives the steady state. With a `screen`, the result is the mean over that length, centred on z.
+A source starts at time zero in clean water. It declines as exp(−decline·t), and stops after `duration`. An infinite
+time gives the steady state. With a `screen`, the result is the mean over that length, centred on z.
 """
 
 import math
@@ -14,11 +14,14 @@ from rtsim.arrays import Array, Values
 from rtsim.screening.base.media import Aquifer
 from rtsim.screening.base.quadrature import ages, band, in_blocks, window
 
-FOR_EVER = 1e40  # stands for an infinite time
+FOR_EVER = 1e40  # a finite substitute for an infinite time
 
 
 def switched(step: Callable[[Array], Array], time: Values, decline: Values, duration: Values) -> Array:
-    """From the answer to a source that never stops, that to one which does. Nothing is there before time zero."""
+    """Return the response to a source that starts at time zero and stops after `duration`, by superposition.
+
+    `step(t)` is the response to the same source, with its `decline`, if it never stops.
+    """
 
     def started(since: Array) -> Array:
         return np.where(since > 0, step(np.where(since > 0, np.minimum(since, FOR_EVER), 1.0)), 0.0)
@@ -40,10 +43,11 @@ def ogata_banks(
     decline: Values = 0.0,
     duration: Values = math.inf,
 ) -> Array:
-    """A column from x = 0 on, behind a "fixed" concentration (Ogata and Banks 1961, Bear 1972) or a "flux" inlet.
+    """Return c/c0 in a semi-infinite column from x = 0, with a "fixed" concentration or a "flux" inlet.
 
-    With β = √(v² + 4kD), the first is ½·Σ± exp((v ± β)x/2D)·erfc((x ± βt)/√(4Dt)). `truncated` drops the + term
-    (Sauty 1980), and then delays a decline by the travel time, as BIOSCREEN does.
+    With β = √(v² + 4kD), the fixed inlet gives ½·Σ± exp((v ± β)x/2D)·erfc((x ± βt)/√(4Dt)), after Ogata and Banks
+    (1961) and Bear (1972). The flux inlet is the third-type condition. `truncated` drops the term with the plus sign
+    (Sauty 1980), and then delays any decline of the source by the travel time, as BIOSCREEN does.
     """
     if inlet not in ("fixed", "flux") or (truncated and inlet == "flux"):
         raise ValueError('the inlet is "fixed" or "flux", and only a fixed one can be truncated')
@@ -58,14 +62,18 @@ def ogata_banks(
             return _two_terms(distance, since, velocity, dispersion, rate, 0.0)[0] * delayed
         return np.sum(_two_terms(distance, since, velocity, dispersion, rate, decline), axis=0)
 
-    with np.errstate(invalid="ignore"):  # from x < 0, where there is no answer
+    with np.errstate(invalid="ignore"):  # the NaN for x < 0, where there is no solution, would warn
         return switched(step, time, decline, duration)
 
 
 def _two_terms(
     x: Array, time: Array, velocity: Values, dispersion: Values, rate: Values, decline: Values
 ) -> tuple[Array, Array]:
-    """With scaled error functions, which cannot overflow. A fast decline makes β imaginary."""
+    """Return the two terms of the Ogata-Banks solution, the one with x − βt first.
+
+    They use the scaled function erfcx, so they cannot overflow. A fast decline makes β imaginary, hence the complex
+    arithmetic.
+    """
     speed = np.sqrt(velocity**2 + 4 * dispersion * (rate - decline) + 0j)
     spread = np.sqrt(4 * dispersion * time)
     behind, ahead = (x - speed * time) / spread, (x + speed * time) / spread
@@ -77,7 +85,10 @@ def _two_terms(
 
 
 def _behind_flux(x: Array, time: Array, velocity: Array, dispersion: Array, rate: Array, decline: Array) -> Array:
-    """The answer to an impulse, integrated; the closed form cancels badly for slow decay."""
+    """Return c/c0 for a third-type inlet, by quadrature of the impulse response over the solute's age.
+
+    The closed form is not used, since it suffers from cancellation when decay is slow.
+    """
     age, weights = ages(*window(x**2 / (4 * dispersion), velocity**2 / (4 * dispersion) + rate - decline, time), 24)
     spread = np.sqrt(4 * dispersion * age)
     shape = 2 / (np.sqrt(np.pi) * spread) - velocity / (2 * dispersion) * erfcx((x + velocity * age) / spread)
@@ -99,9 +110,11 @@ def domenico(
     decline: Values = 0.0,
     duration: Values = math.inf,
 ) -> Array:
-    """Domenico (1987): a front, times the spreading of the plug-flow time x/v. It approximates `patch`.
+    """Return c/c0 by Domenico's (1987) approximation to `patch`.
 
-    The source is centred on y = 0, and reaches from the top down to `depth`; with no depth it is two-dimensional.
+    A one-dimensional front is multiplied by the transverse spreading that occurs in the plug-flow time x/v. The source
+    is centred on y = 0, and reaches from the aquifer's top down to `depth`. With no depth the solution is
+    two-dimensional.
     """
     front = ogata_banks(x, time, aquifer, truncated=truncated, decline=decline, duration=duration)
     age = np.maximum(x, 0.0) / aquifer.velocity

@@ -1,4 +1,4 @@
-"""The plume behind a plane that is held at a concentration: "ogata_banks", "domenico" and "patch"."""
+"""The models "ogata_banks", "domenico" and "patch": plumes from a specified concentration in the plane x = 0."""
 
 import math
 from collections.abc import Iterator
@@ -17,24 +17,24 @@ from rtsim.screening.base.plume import Mixing
 from rtsim.screening.base.quadrature import panels
 from rtsim.screening.plumes.classic import Classic, checked_declines, read_changes
 
-APPROXIMATE = 0.1  # an approximation that is off by more gets a warning
-NOTICED = 0.9  # vertical dispersion that leaves less than this share of the plume's core counts
+APPROXIMATE = 0.1  # the relative error of an approximate solution above which a warning is given
+NOTICED = 0.9  # the review flags vertical dispersion that dilutes the plume's core to less than this fraction
 MOLAR_MASSES = {"O2": 0.031998, "NO3": 0.062004, "Fe2": 0.055845, "SO4": 0.096056, "CH4": 0.016043}  # kg/mol
 
 
 @dataclass(frozen=True, eq=False)
 class HeldSource(Classic):
-    """Ogata-Banks, Domenico and the exact patch."""
+    """A source of specified concentration in the plane x = 0. `name` selects Ogata-Banks, Domenico or the patch."""
 
-    widths: list[float]  # of the zones; σ if it is Gaussian
+    widths: list[float]  # the width of each nested zone, narrowest first; σ for a Gaussian source
     zones: Array  # C0, by zone and species
     gaussian: bool
-    top: float
-    depth: float
-    sides: tuple[float, float] | None
+    top: float  # the depth of the source's top below the aquifer's top
+    depth: float  # the depth of the source's base; infinite in 1-D and 2-D
+    sides: tuple[float, float] | None  # the y of the aquifer's no-flux sides
     inlet: str
-    truncated: bool
-    capacity: float  # of the instantaneous reaction
+    truncated: bool  # whether the front has only its first term
+    capacity: float  # the biodegradation capacity of the instantaneous reaction [mol/m³]
 
     starts_at = 0.0
 
@@ -89,7 +89,7 @@ class HeldSource(Classic):
 
     @property
     def areas(self) -> Array:
-        """Of each zone, without those inside it."""
+        """The area of each zone in the source plane, excluding the narrower zones inside it."""
         height = self.depth - self.top if self.dimensions == 3 else self.section[1]
         nested = np.array(self.widths) * height * (math.sqrt(2 * math.pi) if self.gaussian else 1.0)
         return np.diff(nested, prepend=0.0)
@@ -138,13 +138,15 @@ class HeldSource(Classic):
         return np.broadcast_to([*np.linspace(-lowest, 0, 21), self.core], (*x.shape, 22))
 
     def _front(self, species: int, aquifer: screening.Aquifer, x: Values, time: Values) -> Array:
+        """Return the one-dimensional c/c0 for the source of one species."""
         changes = {"decline": self.declines[species], "duration": self.duration}
         return screening.ogata_banks(x, time, aquifer, inlet=self.inlet, truncated=self.truncated, **changes)
 
     def solve(self, solution: str, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
         if not (self.capacity and self.dimensions == 3 and np.any(screen)):
             return self._at(x, y, z, screen, time)
-        # The reaction acts before the screen takes its mean. Panels shrink towards the edges of the source.
+        # The instantaneous reaction is nonlinear, so it must be applied at each depth before averaging over the screen.
+        # The quadrature panels shrink towards the source's top and base.
         x, y, z, screen, time = (np.asarray(one)[..., None] for one in np.broadcast_arrays(x, y, z, screen, time))
         marks, steps = (-np.array([self.top, self.depth]) - z) / np.maximum(screen, 1e-30), np.geomspace(1e-3, 1, 5)
         marks = (marks[..., None] + [*-steps, 0, *steps]).reshape(*marks.shape[:-1], -1)
@@ -153,6 +155,8 @@ class HeldSource(Classic):
         return (self._at(x, y, z + shares * screen, 0.0, time) * weights).sum(axis=-1)
 
     def _at(self, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
+        """Return each species' concentration, superposed over the zones and the decay chains."""
+
         def solution(species: int, aquifer: screening.Aquifer) -> Array:
             keys: dict[str, Any] = {"decline": self.declines[species], "duration": self.duration, "depth": self.depth}
             level, keys["screen"] = (np.multiply(one, self.dimensions == 3) for one in (z, screen))
@@ -174,6 +178,7 @@ class HeldSource(Classic):
         return self.by_chains(lambda species, aquifer: loads[species] * self._front(species, aquifer, x, time), loads)
 
     def doubts(self, places: list[Place], readings: list[Reading]) -> Iterator[str]:
+        """Also warn where an approximate solution differs from the exact one by more than APPROXIMATE."""
         yield from super().doubts(places, readings)
         if self.name != "domenico" and not self.truncated:
             return
@@ -191,6 +196,7 @@ class HeldSource(Classic):
 
 
 def build_held(keys: Keys, times: list[float]) -> HeldSource:
+    """Build the model from the case. A source mass sets the decline rate: the initial discharge over that mass."""
     name = keys.model
     depth = keys.get("source.depth", math.inf) if name != "ogata_banks" else math.inf
     thickness = keys.get("aquifer.thickness", math.inf)
@@ -248,6 +254,7 @@ def build_held(keys: Keys, times: list[float]) -> HeldSource:
 
 
 def _sides(keys: Keys, width: float, gaussian: bool) -> tuple[float, float] | None:
+    """Return the y of the aquifer's two no-flux sides, or None, and check that they enclose the source."""
     if (sides := keys.get("aquifer.sides")) is None:
         return None
     low, high = (one * keys.length for one in sides)
@@ -258,6 +265,7 @@ def _sides(keys: Keys, width: float, gaussian: bool) -> tuple[float, float] | No
 
 
 def _capacity(keys: Keys, decay: Array, gaussian: bool) -> float:
+    """Return the biodegradation capacity of the instantaneous reaction [mol/m³], or zero if there is none."""
     if (given := keys.get("instant_reaction")) is None:
         return 0.0
     for wrong, reason in (

@@ -1,4 +1,4 @@
-"""The plumes of a "point" source and of a "slug"."""
+"""The models "point" and "slug": the plumes of a continuous and of an instantaneous release of mass."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,9 +17,9 @@ from rtsim.screening.plumes.classic import Classic, read_changes
 
 @dataclass(frozen=True, eq=False)
 class Release(Classic):
-    """A point source or a slug, at the origin."""
+    """A continuous point source or an instantaneous slug, at the origin."""
 
-    amounts: Array  # mol/s, or mol
+    amounts: Array  # by species: mol/s for a point source, and mol for a slug
 
     def describe(self) -> str:
         what = "A slug of mass" if self.name == "slug" else "A point source (Wexler 1992)"
@@ -39,7 +39,7 @@ class Release(Classic):
 
     @property
     def is_singular(self) -> bool:
-        """Whether it is infinite at its origin."""
+        """Whether the concentration is infinite at the origin, as for a point source in 2-D or 3-D."""
         return self.name == "point" and self.dimensions > 1
 
     def check(self, place: Place, length: float) -> None:
@@ -58,6 +58,8 @@ class Release(Classic):
         return lowest, -lowest
 
     def _spread(self, dimensions: int, x: Values, y: Values, z: Values, screen: Values, time: Values) -> Array:
+        """Return each species' solution in `dimensions` dimensions, integrated over the remaining directions."""
+
         def solution(species: int, aquifer: screening.Aquifer) -> Array:
             keys: dict[str, Any] = {"dimensions": dimensions, "screen": screen}
             if self.name == "slug":

@@ -1,7 +1,7 @@
 """Exact solutions in uniform flow: patch, strip and point sources (Wexler 1992), and slugs.
 
-Each is an integral over the age τ of the solute, of one factor for each direction. Times, screens, declines and
-durations are as in `fronts`.
+The solution for a continuous source is an integral over the solute's age τ of a product with one factor for each
+direction. The arguments `time`, `screen`, `decline` and `duration` are as in the module `fronts`.
 """
 
 import math
@@ -32,11 +32,11 @@ def patch(
     decline: Values = 0.0,
     duration: Values = math.inf,
 ) -> Array:
-    """c/c0 behind a rectangle in the plane x = 0 that is held at c0, while the rest of that plane is held at zero.
+    """Return c/c0 downstream of a rectangular source at c0 in the plane x = 0. The rest of that plane is at zero.
 
-    It is centred on y = 0, and reaches from `top` to `depth` below the top of the aquifer; with no depth it is a
-    strip. If `gaussian`, it falls off as exp(−y²/(2·width²)). The aquifer is closed at its top, at its base if it
-    has a thickness, and at the two y of `sides`.
+    The source is centred on y = 0, and reaches from `top` to `depth` below the top of the aquifer. With no depth it is
+    a strip. If `gaussian`, its concentration falls off as exp(−y²/(2·width²)). The aquifer has no-flux boundaries at
+    its top, at its base if it has a thickness, and at the two y of `sides`.
     """
     if gaussian and sides is not None:
         raise ValueError("a Gaussian source needs an aquifer without sides")
@@ -47,6 +47,7 @@ def patch(
 
 
 def _patch(gaussian: bool, sides: tuple[float, float] | None, *columns: Array) -> Array:
+    """Evaluate `patch` for a source that never stops, at one block of points from `in_blocks`."""
     x, y, z, time, velocity, rate, along, across, down, decline, width, top, depth, thickness, screen = columns
     beyond = x > 1e-7 * along / velocity
     inside = np.where(beyond, x, 1.0)
@@ -54,7 +55,7 @@ def _patch(gaussian: bool, sides: tuple[float, float] | None, *columns: Array) -
     spread = np.sqrt(4 * along * age)
     exponent = -(((inside - velocity * age) / spread) ** 2) - rate * age - decline * (time - age)
     shares = weights * inside / (age * np.sqrt(np.pi) * spread) * np.exp(exponent)
-    # On the plane itself, all the solute is new.
+    # On the source plane itself all solute has age zero, so the result is the boundary value.
     shares = np.where(beyond, shares, np.where(x >= 0, np.exp(-decline * time) / age.shape[-1], np.nan))
     spread_y, spread_z = (np.where(beyond, np.sqrt(4 * one * age), 1e-100) for one in (across, down))
     if gaussian:
@@ -73,7 +74,11 @@ def _patch(gaussian: bool, sides: tuple[float, float] | None, *columns: Array) -
 
 
 def _walled(place: Array, low: Array, high: Array, size: Values, spread: Array, screen: Values = 0.0) -> Array:
-    """A band between closed walls at 0 and `size`: by its images while it is narrow, and then by cosines."""
+    """Return the concentration at `place` after a band from `low` to `high` has dispersed between no-flux walls.
+
+    The walls are at 0 and `size`, and `spread` is √(4Dτ). The method of images is used while the spread is small, and a
+    cosine series after that.
+    """
     middle, half = (low + high) / 2, (high - low) / 2
     result = 2 * half / size + np.zeros_like(spread)
     for mode in range(1, 10):
@@ -94,9 +99,9 @@ def _walled(place: Array, low: Array, high: Array, size: Values, spread: Array, 
 def slug(
     x: Values, y: Values, z: Values, time: Values, aquifer: Aquifer, *, dimensions: int = 3, screen: Values = 0.0
 ) -> Array:
-    """The concentration for each unit of mass that was put at the origin of an unbounded aquifer at time zero.
+    """Return the concentration per unit of mass released at the origin of an unbounded aquifer at time zero.
 
-    That mass is dissolved and sorbed together. In two dimensions it is per thickness, and in one per section area.
+    That mass includes the sorbed part. In two dimensions it is per unit thickness, and in one per unit cross-section.
     """
     velocity, rate, *dispersion = aquifer.retarded()
     age = np.where(np.asarray(time) > 0, time, 1.0)
@@ -107,6 +112,7 @@ def slug(
 def _cloud(
     dimensions: int, age: Array, offsets: Sequence[Array], dispersion: Sequence[Values], screen: Values
 ) -> Array:
+    """Return the product of the Gaussians in the first `dimensions` directions, for a unit mass of this `age`."""
     if dimensions not in (1, 2, 3):
         raise ValueError("dimensions is 1, 2 or 3")
     result = np.ones(())
@@ -127,7 +133,11 @@ def point_source(
     decline: Values = 0.0,
     duration: Values = math.inf,
 ) -> Array:
-    """The concentration for each unit of mass per time that enters at the origin, without water: a row of slugs."""
+    """Return the concentration per unit mass rate of a continuous point source at the origin, which adds no water.
+
+    It is the integral of `slug` over time. In two dimensions the rate is per unit thickness, and in one per unit
+    cross-section.
+    """
 
     def integrate(*columns: Array) -> Array:
         x, y, z, screen, since, decline, velocity, rate, *dispersion = columns
