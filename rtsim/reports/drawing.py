@@ -1,4 +1,4 @@
-"""The common look of the figures, and their way into the page."""
+"""The shared style of the report's figures, the formatting of numbers, and the rendering of figures to PNG."""
 
 import base64
 import io
@@ -26,9 +26,9 @@ from rtsim.reports.readout import look_of, panel_of
 from rtsim.results.accuracy import plus_minus
 
 WIDTH = 7.2  # inches: the text width of a page, so that the lettering is right when a figure is pasted
-DOTS = 170
+DOTS = 170  # per inch
 BANDS = " The bands are the numerical error."
-# Paul Tol's colours, which stay apart for the colour-blind.
+# Paul Tol's colours, which colour-blind readers can tell apart.
 COLOURS = ["#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#ee7733", "#332288", "#999999"]
 WATER, GAS = "#1f5fa8", "#ee7733"
 RINGS: Any = {"linestyle": "none", "marker": "o", "markersize": 3.5, "mfc": "none", "markeredgewidth": 0.7}
@@ -46,28 +46,32 @@ STYLE: Any = {
     "grid.color": "#e3e3e3",
     "grid.linewidth": 0.5,
     "axes.axisbelow": True,
-    "text.parse_math": False,  # a dollar sign in a name is a dollar sign
+    "text.parse_math": False,  # so that a dollar sign in a name does not start mathematical text
 }
-_CHARTS: WeakSet[Axes] = WeakSet()  # the panels that are no maps
+_CHARTS: WeakSet[Axes] = WeakSet()  # the panels that are charts, as opposed to maps
 _ERRORS: WeakKeyDictionary[Line2D, Array] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Picture:
-    name: str  # for the file, when the figure is saved
+    """A rendered figure, ready to be embedded in the page."""
+
+    name: str  # the file name to use if the reader saves the figure
     caption: str
     png: str  # in base 64
-    panels: Sequence[dict[str, Any]] = ()  # the points of its curves, as `readout` gives them
+    panels: Sequence[dict[str, Any]] = ()  # the data of each chart panel, from `readout.panel_of`
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
+    """Apply the report's Matplotlib style within a `with` block, whatever the user's own settings are."""
     with matplotlib.rc_context({**matplotlib.rcParamsDefault, "backend": "agg", **STYLE}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def number(value: float, digits: int = 4) -> str:
+    """Format a number to `digits` significant figures, with thousands separators. NaN becomes a dash."""
     if math.isnan(value):
         return "–"
     if value == math.inf:
@@ -82,6 +86,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def with_error(value: float, error: float | None, digits: int = 4) -> str:
+    """Format a value as "value ± error", or alone if its error is unknown."""
     if error is None or math.isnan(error) or math.isnan(value):
         return number(value, digits)
     parts = plus_minus(value, error).split(" ± ")
@@ -89,7 +94,10 @@ def with_error(value: float, error: float | None, digits: int = 4) -> str:
 
 
 def draw_band(line: Any, errors: Array | None) -> None:
-    """Round a curve, leaving the limits of the axes as they are. One that would fill them is a note instead."""
+    """Shade the band of ± `errors` round a plotted line, without changing the limits of the axes.
+
+    If the error exceeds the curve's peak over more than a quarter of its range, a note is drawn in place of the band.
+    """
     if errors is None:
         return
     (times, values), axes, _ERRORS[line] = line.get_data(), line.axes, errors
@@ -106,27 +114,35 @@ def draw_band(line: Any, errors: Array | None) -> None:
 
 
 def round_levels(low: float, high: float, most: int) -> Array:
+    """Return round, evenly spaced contour levels that span `low` to `high` in about `most` intervals or fewer."""
     return np.array(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(min(low, high - 1e-3), high))
 
 
 def plume_levels(peak: float, decades: int, steps: tuple[int, ...]) -> Array:
-    """Round values up to just over the peak."""
+    """Return logarithmic contour levels over `decades` decades, ending at the first level that reaches `peak`.
+
+    `steps` are the multipliers within a decade, such as (1, 2, 5).
+    """
     candidates = np.outer(10.0 ** (np.floor(np.log10(peak)) + np.arange(-decades, 2)), steps).ravel()
     top = int(np.searchsorted(candidates, peak * (1 - 1e-3)))
     return candidates[max(top - decades * len(steps), 0) : top + 1]
 
 
 def unit_label(unit: str) -> str:
-    """A unit as print has it."""
+    """Return a unit in typeset form, with µ and superscripts."""
     return re.sub(r"\bu(?=g|mol)", "µ", unit).replace("^2", "²").replace("^3", "³")
 
 
 def line_style(place: int) -> dict[str, Any]:
+    """Return the colour and the dash pattern of the curve with the index `place`."""
     return {"color": COLOURS[place % len(COLOURS)], "linestyle": ["-", "--", ":", "-."][place // len(COLOURS) % 4]}
 
 
 class Sheet:
-    """A figure with a grid of panels. Placed by hand, which takes half the time of automatic layout."""
+    """A figure with a grid of panels.
+
+    The panels have fixed positions, which takes half the time of automatic layout.
+    """
 
     def __init__(
         self,
@@ -139,7 +155,10 @@ class Sheet:
         gap: tuple[float, float] = (0.8, 0.75),
         legend: Sequence[str] = (),
     ) -> None:
-        """Sizes are in inches, and `height` is that of a panel. Room is kept at the foot for the `legend` labels."""
+        """Lay out the panels. Sizes are in inches, and `height` is that of one panel.
+
+        Room is reserved at the bottom for the labels in `legend`.
+        """
         self.columns = columns = min(columns, panels)
         rows = math.ceil(panels / columns)
         self._legend, self._labels = legend, [shorten(label) for label in legend]
@@ -156,10 +175,12 @@ class Sheet:
             self.axes.append(self.figure.add_axes((x / WIDTH, y / total, width / WIDTH, height / total)))
 
     def legend(self, handles: Sequence[Any]) -> None:
+        """Draw the legend, with one of `handles` for each label that was given to the constructor."""
         if self._labels:
             pairs = zip(handles, self._legend, strict=False)
             looks = [(look_of(handle), name) for handle, name in pairs if isinstance(handle, Line2D)]
-            # Where two entries look alike, no name is better than a wrong one.
+            # Curves are matched to legend entries by their style. Entries that share a style are left out, so that no
+            # curve gets a wrong name.
             self._names = {look: name for look, name in looks if sum(look == other for other, _ in looks) == 1}
             self.figure.legend(handles, self._labels, loc="lower center", ncols=self._across, columnspacing=1.2)
 
@@ -171,7 +192,7 @@ class Sheet:
         bar.minorticks_off()
 
     def picture(self, name: str, caption: str, inset: Image.Image | None = None) -> Picture:
-        """An `inset` covers the top left, dot for dot."""
+        """Render the figure. An `inset` image is pasted over its top left corner, without scaling."""
         canvas = FigureCanvasAgg(self.figure)
         canvas.draw()
         file = io.BytesIO()
@@ -188,6 +209,10 @@ def shorten(text: str, most: int = 30) -> str:
 
 
 def chart(axes: Axes, title: str, across: str, up: str) -> None:
+    """Title and style a panel as a chart, with the labels `across` for x and `up` for y.
+
+    The panel is also registered, so that the page can show its curves' values under the pointer.
+    """
     _CHARTS.add(axes)
     axes.set(title=title, xlabel=across, ylabel=up)
     for axis in (axes.xaxis, axes.yaxis):
@@ -198,12 +223,12 @@ def chart(axes: Axes, title: str, across: str, up: str) -> None:
 
 
 def _short(value: float, _: Any) -> str:
-    """A tick of a logarithmic axis, short enough for the margin."""
+    """Format a tick label of a logarithmic axis, short enough to fit the margin."""
     return f"{value:.0e}".replace("e+0", "e").replace("e+", "e") if value >= 1e6 else number(value, 8)
 
 
 def logarithmic(axes: Axes, which: str) -> None:
-    """After the curves are drawn; `which` is "x", "y" or "xy"."""
+    """Make the axes in `which` ("x", "y" or "xy") logarithmic. Call this after the curves are drawn."""
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         axis = axes.xaxis if name == "x" else axes.yaxis
@@ -214,7 +239,10 @@ def logarithmic(axes: Axes, which: str) -> None:
 
 
 def show_early_pulse(axes: Axes) -> None:
-    """Make time logarithmic if the highest curve has come and gone so early that the frame would hide it."""
+    """Make the time axis logarithmic if the curve with the largest range settles in the first 2% of the run.
+
+    A linear axis would hide so early a pulse.
+    """
     lines = [np.asarray(line.get_xydata()) for line in axes.lines]
     if curves := [one for one in lines if len(one) > 2 and np.isfinite(one).all()]:
         times, values = max(curves, key=lambda one: np.ptp(one[:, 1])).T
@@ -225,17 +253,17 @@ def show_early_pulse(axes: Axes) -> None:
 
 
 def scale_to(axes: Axes, curves: Sequence[Array], which: str = "y") -> None:
-    """Start at zero; or go logarithmic where the curves' peaks are so far apart that some would be lost."""
+    """Scale an axis to non-negative `curves`: from zero, or logarithmically if their peaks differ over 30-fold."""
     peaks = np.array([np.nanmax(curve, initial=0.0) for curve in curves])
     peaks = peaks[peaks > 0]
     lowest = min(np.nanmin(curve, initial=0.0) for curve in curves)
     if len(peaks) and peaks.max() > 30 * peaks.min() and lowest >= 0:
         limits = max(peaks.min() / 20, peaks.max() * 1e-7), 2 * peaks.max()
-        axes.set(**{f"{which}lim": limits})  # first, since scaling to a curve's last traces would underflow
+        axes.set(**{f"{which}lim": limits})  # before the scale, or autoscaling to tiny values would underflow
         axes.set(**{f"{which}scale": "log"})
         axis = axes.yaxis if which == "y" else axes.xaxis
         axis.set_major_locator(LogLocator(numticks=9 if which == "y" else 5))
         axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(FuncFormatter(_short))  # a new scale brings its own
+        axis.set_major_formatter(FuncFormatter(_short))  # setting the scale has reset the formatter
     elif lowest >= 0:
         axes.set(**{f"{which}lim": (0, 1.05 * peaks.max() if len(peaks) else 1)})

@@ -1,4 +1,4 @@
-"""A map on which the reader of a report chooses the field and the time. `page/report.js` draws it from this data."""
+"""The data of an interactive map, on which the reader chooses the field and the time. `page/report.js` draws it."""
 
 import base64
 import math
@@ -16,16 +16,20 @@ from rtsim.reports.drawing import WATER, Picture, Sheet, plume_levels, round_lev
 from rtsim.reports.readout import box_of
 
 DOTS_PER_PIXEL = 1.5
-DECADES, STEP = 7, 0.01  # below a concentration's peak, that are kept; and the change of its logarithm that is
+DECADES, STEP = 7, 0.01  # a logarithmic layer keeps this many decades below its peak, at this resolution in ln c
 
 
 @dataclass(frozen=True)
 class Explorer:
-    frame: Picture  # the axes and all that does not change
+    """An interactive map: a static frame, and the data from which the page's script colours it."""
+
+    frame: Picture  # the axes, and everything else that is the same for all fields and times
     data: dict[str, Any]
 
 
 class Layer(NamedTuple):
+    """One field that the reader of an interactive map can select."""
+
     name: str
     unit: str
     values: Array  # by time and cell
@@ -33,7 +37,7 @@ class Layer(NamedTuple):
 
 
 def pixel_centres(sheet: Sheet) -> tuple[Array, Array]:
-    """The coordinates of the columns of pixels from the left, and of the rows from the top."""
+    """Return the data coordinates of the map's pixel columns, from the left, and of its rows, from the top."""
     [axes] = sheet.axes
     counts = np.maximum(np.array(axes.get_window_extent().size) / DOTS_PER_PIXEL, 2).astype(int)
     across, down = (
@@ -54,9 +58,11 @@ def explorer(
     wet: Mask | None = None,
     reads: bool = True,
 ) -> Explorer:
-    """`cells` has each pixel's place among the values of a layer, or −1. The water table lies on the `wet` ones.
+    """Build an interactive map from a sheet with one panel.
 
-    It opens at the `first` of the times. If it `reads`, the pointer shows a cell's value.
+    `cells` has, for each pixel, the index of its value in a layer, or −1 for none. The map opens at the time with the
+    index `first`. `wet` marks, by time and cell, the cells below the water table. If `reads`, pointing at a cell shows
+    its value.
     """
     frame = sheet.picture("map", caption)
     data = {
@@ -75,7 +81,10 @@ def explorer(
 
 
 def _coded(layer: Layer) -> dict[str, Any]:
-    """Each colour starts at its level. Values under the first have none."""
+    """Encode a layer as 16-bit integers, with its colour scale.
+
+    Each colour applies from its level upwards. Values below the first level are not coloured.
+    """
     values, highest = np.nan_to_num(layer.values), float(np.nanmax(layer.values))
     if layer.logarithmic:
         levels, palette, digits = plume_levels(highest, 3, (1, 2, 5))[:-1], ("YlOrRd", 0.05, 0.92), 2
@@ -100,6 +109,6 @@ def _coded(layer: Layer) -> dict[str, Any]:
 
 
 def _packed(numbers: np.ndarray, kind: str) -> str:
-    """Their differences deflate far better than they do themselves."""
+    """Return integers as the base 64 of their deflated differences, which compress far better than the values."""
     differences = np.diff(numbers.astype(np.int64).ravel(), prepend=0).astype(kind)
     return base64.b64encode(zlib.compress(differences.tobytes(), 3)).decode()

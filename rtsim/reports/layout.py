@@ -1,4 +1,4 @@
-"""Any report as one file that opens offline: the answer, and then sections of figures, tables and notes."""
+"""The assembly of any report into one self-contained HTML file: the answer, then figures, tables and notes."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,20 +15,24 @@ from rtsim.reports.explorer import Explorer
 from rtsim.version import __version__
 
 MOST_STATEMENTS = 7  # on the first screen
-MOST_COLUMNS, MOST_OF_TEXT = 11, 7  # that fit a printed page
+MOST_COLUMNS, MOST_OF_TEXT = 11, 7  # the columns that fit a printed page: of numbers, and of text alone
 
 
 @dataclass(frozen=True)
 class Listing:
+    """A table of the report, with its cells already formatted as text."""
+
     caption: str
     header: list[str]
     rows: list[list[str]]
-    text_columns: int = 1  # the rest hold numbers
-    flagged: frozenset[int] = frozenset()  # the rows that must catch the eye
+    text_columns: int = 1  # how many leading columns hold text; the rest hold numbers
+    flagged: frozenset[int] = frozenset()  # the indices of the rows to highlight
 
 
 @dataclass(frozen=True)
 class Notes:
+    """Paragraphs of plain text in a section."""
+
     paragraphs: Sequence[str]
 
 
@@ -36,11 +40,12 @@ Item = Picture | Explorer | Listing | Notes
 
 
 def fact_table(caption: str, facts: Sequence[tuple[str, str]]) -> Listing:
+    """Return a table of labels and values, with no header."""
     return Listing(caption, ["", ""], [list(fact) for fact in facts], 2)
 
 
 def written(value: Any) -> str:
-    """A value of a case file, much as it stands there."""
+    """Format a value from a case file, roughly as it is written in TOML."""
 
     def nested(item: Any) -> str:
         return f"{{{written(item)}}}" if isinstance(item, dict) else written(item)
@@ -53,6 +58,7 @@ def written(value: Any) -> str:
 
 
 def cell(value: str | float | None, unit: bool = False) -> str:
+    """Format a value for a table. If `unit`, a string is typeset as a unit, and the unit "1" is left blank."""
     if isinstance(value, str):
         return ("" if value == "1" else unit_label(value)) if unit else value
     return "" if value is None else number(value)
@@ -66,7 +72,11 @@ def write_page(
     case: Case | None = None,
     illustrated: bool = True,
 ) -> None:
-    """If it is `illustrated`, a picture stands beside the answer."""
+    """Write a report to `path`. Empty sections are left out.
+
+    Statements that do not fit the first screen move to a section of their own, and missed or undecided targets are the
+    last to move. If `illustrated`, the answer's picture, or else the first figure, is shown beside the answer.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rtsim.reports", "page"),
         autoescape=True,
@@ -102,7 +112,10 @@ def write_page(
 
 
 def _parts(item: Item) -> Iterator[Item]:
-    """A table that is too wide for a page comes as several, each with the first columns. An empty one is left out."""
+    """Yield an item, or the parts of a table that is too wide for a page. An empty table yields nothing.
+
+    Each part repeats the table's first columns.
+    """
     if not isinstance(item, Listing):
         yield item
         return

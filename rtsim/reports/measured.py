@@ -1,4 +1,4 @@
-"""The report's part on field measurements."""
+"""The report's section that compares the model with field measurements."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -28,7 +28,10 @@ HEADINGS |= {"within_factor_2": "Within a factor of 2", "limits": "Limits", "lim
 def section(
     pairs: Sequence[Pair], species: Collection[str], run: tuple[Observer, History] | None = None
 ) -> Iterator[Picture | Listing]:
-    """A numerical `run` also has the model's course between the measurements."""
+    """Yield a scatter plot of measured against modelled values, and the table of fit statistics.
+
+    Given a transient numerical `run`, also yield the modelled time series with the measurements on them.
+    """
     groups = by_variable([one for one in pairs if np.isfinite(one.measured)])
     if groups:
         yield _scatter(species, dict(list(groups.items())[:MOST_PANELS]))
@@ -45,6 +48,7 @@ def section(
 
 
 def _key(pairs: list[Pair]) -> dict[str, Line2D]:
+    """Return the legend entries for the kinds of measurement that occur in `pairs`."""
     shown = {pair.relation for pair in pairs}
     return {label: Line2D([], [], **DOTS | style) for kind, (label, style) in KINDS.items() if kind in shown}
 
@@ -60,6 +64,7 @@ def _label(pair: Pair) -> str:
 
 
 def _scatter(species: Collection[str], groups: dict[str, list[Pair]]) -> Picture:
+    """Plot measured against modelled values, with a panel for each variable."""
     key = _key([pair for pairs in groups.values() for pair in pairs])
     sheet, floored = (
         Sheet(len(groups), 2, 2.5, left=0.8, right=3.4 if len(groups) == 1 else 0.2, legend=list(key)),
@@ -91,6 +96,7 @@ def _scatter(species: Collection[str], groups: dict[str, list[Pair]]) -> Picture
 
 
 def _series(observer: Observer, history: History, pairs: list[Pair]) -> Iterator[Picture]:
+    """Yield time series of the model and the measurements, for each place and variable measured more than once."""
     panels: dict[tuple[str, str], list[Pair]] = {}
     for pair in pairs:
         panels.setdefault((pair.name, pair.variable), []).append(pair)

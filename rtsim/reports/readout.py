@@ -1,4 +1,4 @@
-"""The points of a figure's curves, so that a reader of the page can point at one and see its values."""
+"""The data of a figure's curves, so that the page can show their values under the reader's pointer."""
 
 import math
 from collections.abc import Mapping
@@ -12,22 +12,26 @@ from matplotlib.ticker import FixedLocator
 
 from rtsim.arrays import Array, Indices
 
-SPACING = 4.0  # dots along a curve between two points that are kept
+SPACING = 4.0  # the distance along a curve, in dots, between the points that are kept
 
 
 def look_of(line: Line2D) -> tuple[str, str, str]:
-    """What ties a curve to its entry in the legend."""
+    """Return a line's colour, dash pattern and marker, by which it is matched to its legend entry."""
     return to_hex(line.get_color()), str(line.get_linestyle()), str(line.get_marker())
 
 
 def box_of(axes: Axes) -> list[float]:
-    """Its left, top, width and height, as shares of the figure's."""
+    """Return a panel's left, top, width and height, as fractions of the figure's size."""
     box = axes.get_position()
     return [round(float(one), 5) for one in (box.x0, 1 - box.y1, box.width, box.height)]
 
 
 def panel_of(axes: Axes, names: Mapping[tuple, str], errors: Mapping[Line2D, Array]) -> dict[str, Any] | None:
-    """Once it has been drawn. None if it has no curve, or if an axis has names in place of numbers."""
+    """Return the position, scales and curves of a panel that has been drawn, for the page's script.
+
+    `names` maps the result of `look_of` to a curve's name. The result is None if the panel has no curve, or if an axis
+    has category labels in place of numbers.
+    """
     if any(isinstance(axis.get_major_locator(), FixedLocator) for axis in (axes.xaxis, axes.yaxis)):
         return None
     scales = {"x": _scale(axes.xaxis), "y": _scale(axes.yaxis)}
@@ -35,7 +39,7 @@ def panel_of(axes: Axes, names: Mapping[tuple, str], errors: Mapping[Line2D, Arr
     for line in axes.lines:
         points, name = np.asarray(line.get_xydata()), names.get(look_of(line), "")
         if line.get_transform() != axes.transData or (len(points) < 3 and not name):
-            continue  # a target's level, or a mark
+            continue  # a reference line or a marker, and not a curve of data
         kept = _visible(axes, points)
         curve: dict[str, Any] = {"name": name}
         for column, (axis, scale) in enumerate(scales.items()):
@@ -47,15 +51,19 @@ def panel_of(axes: Axes, names: Mapping[tuple, str], errors: Mapping[Line2D, Arr
 
 
 def _scale(axis: Any) -> dict[str, Any]:
+    """Return an axis's limits, type and label, and the significant digits with which to show its values."""
     low, high = map(float, axis.get_view_interval())
-    # Coordinates on a map, or heads, need more digits than their range would.
+    # Values that are large compared with their range, such as map coordinates or heads, need extra digits.
     offset = math.log10(max(abs(low), abs(high)) / abs(high - low))
     scale = {"from": low, "to": high, "logarithmic": axis.get_scale() == "log"}
     return scale | {"label": axis.get_label_text(), "digits": 4 + max(int(offset), 0)}
 
 
 def _visible(axes: Axes, points: Array) -> Indices:
-    """Those in the frame, and of those that lie close together only some. The extremes and the ends are among them."""
+    """Return the indices of the points inside the frame, thinned to about one for every SPACING dots.
+
+    The extremes and the two ends are always kept.
+    """
     with np.errstate(all="ignore"):
         dots, frame = axes.transData.transform(points), axes.bbox.padded(1)
         inside = np.flatnonzero(((dots >= frame.min) & (dots <= frame.max)).all(axis=1))

@@ -1,4 +1,4 @@
-"""What makes a plan a map: the user's picture and outlines below it, a scale bar and a north arrow."""
+"""The base map of a plan view: the user's background image and outlines, a scale bar and a north arrow."""
 
 from typing import Any
 
@@ -11,16 +11,17 @@ from rtsim.case.site.site import Site
 from rtsim.reports.drawing import number
 
 HALO: Any = [withStroke(linewidth=2, foreground="white")]
-DOTS = 900  # of the picture, along its longer side
+DOTS = 900  # pixels along the longer side of the resampled background image
 
 
 def is_mapped(site: Site) -> bool:
+    """Return whether plans are drawn as maps, as for a case with map coordinates, a base map or MODFLOW's flow."""
     reference = site.inputs.reference
     return bool(reference.crs or not reference.frame.is_the_map or site.basemap or site.modflow)
 
 
 def draw_maps(panels: list[Axes], site: Site) -> None:
-    """Their limits are set already, and are the same."""
+    """Draw the base map, a scale bar and a north arrow on panels whose limits are already set and are equal."""
     limits, basemap, colours = np.array([panels[0].get_xlim(), panels[0].get_ylim()]), site.basemap, None
     if basemap is not None and basemap.picture is not None:
         counts = np.maximum(DOTS * np.ptp(limits, axis=1) / np.ptp(limits, axis=1).max(), 2).astype(int)
@@ -56,7 +57,7 @@ def _scale_bar(axes: Axes, unit: str) -> None:
 
 
 def _north_arrow(axes: Axes, site: Site) -> None:
-    """It points along the map's y axis."""
+    """Draw an arrow along the map's y axis, which may be rotated against the model's."""
     from matplotlib.transforms import offset_copy
 
     east, north = 11 * site.inputs.reference.frame.rotation[:, 1]

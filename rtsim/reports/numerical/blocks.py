@@ -17,14 +17,19 @@ from rtsim.results.numerical.observing import Observer
 
 
 class Scene(NamedTuple):
+    """One 3-D picture to be drawn."""
+
     name: str
     caption: str
     key: dict[str, str]  # colours by label
-    job: dict[str, Any]
+    job: dict[str, Any]  # the scene's own part of the job for `scenes.drawing.draw`
 
 
 class Blocks:
-    """They are drawn by another process while the other figures are."""
+    """The report's 3-D pictures. Creating this object sends them to the painter's process.
+
+    That process draws them while the other figures are being made.
+    """
 
     def __init__(self, painter: Painter, observer: Observer, history: History, fields: Path) -> None:
         case, (time, values), self._painter = observer.case, history.pictures[-1], painter
@@ -58,6 +63,7 @@ class Blocks:
         )
 
     def collect(self) -> Iterator[Picture | Notes]:
+        """Wait for the pictures and yield them with their legends, or yield a note if they could not be drawn."""
         stretches = self._painter.collect() if self._scenes else []
         if stretches is None:
             yield Notes([f"There are no 3-D pictures, since {self._painter.failure}. The slices stand in for them."])

@@ -35,14 +35,18 @@ from rtsim.results.numerical.observing import Observer
 PHASES = {"sorbed": "sorbed", "solid": "solid", "matrix": "in the matrix"}
 PHASES |= {"immobile": "in stagnant water", "slow_sorption": "on slow sites", "mineral": "in minerals"}
 MOST_PANELS = 12
-LEAST_RANGES = {"pH": 0.2, "SI": 0.2, "alkalinity": 1e-4}  # of an axis, so that what hardly changes looks so
+LEAST_RANGES = {"pH": 0.2, "SI": 0.2, "alkalinity": 1e-4}  # an axis's least range, so that tiny changes look tiny
 
-# A panel of time series: its title, the label of its y axis, and for each name a curve or an observed row.
+# A panel of time series: its title, the label of its y axis, and its curves by name. A curve is an array of values, or
+# the key (observation, variable) of a recorded series.
 Panel = tuple[str, str, Mapping[str, Array | Key]]
 
 
 def profiles(observer: Observer, history: History, first: str | None) -> Iterator[Picture]:
-    """Of one species alone, with the sources and the observations; and then of all other fields."""
+    """Yield the profiles of a 1-D case: one figure for the species `first`, and one for the other fields.
+
+    The first figure also marks the sources and the observations.
+    """
     flow, length = observer.case.problem.flow, observer.units.length.text
     labels = {"pressure_head": f"Pressure head ({length})", "water_content": "Water content"} if flow.richards else {}
     labels = labels or ({} if flow.at_rest else {"head": f"Head ({length})"})
@@ -56,7 +60,7 @@ def profiles(observer: Observer, history: History, first: str | None) -> Iterato
 
 
 def _mark(observer: Observer, axes: Any, axis: int) -> None:
-    """The sources as grey stripes, and the observations as named lines."""
+    """Draw the sources as grey stripes on a profile, and the observations as labelled lines."""
     upright, length = axis == 2, observer.length
     corners = corners_of(observer.domain, np.flatnonzero(source_cells(observer.case)))[:, :, axis] / length
     spans = np.column_stack([corners.min(axis=1), corners.max(axis=1)])
@@ -73,6 +77,7 @@ def _mark(observer: Observer, axes: Any, axis: int) -> None:
 
 
 def _widen(axes: Any, variable: str, along: str = "y") -> None:
+    """Widen an axis to the variable's entry in LEAST_RANGES, if it has one."""
     low, high = getattr(axes, f"get_{along}lim")()
     if (lacking := LEAST_RANGES.get(variable.partition(":")[0], 0.0) - (high - low)) > 0:
         axes.set(**{f"{along}lim": (low - lacking / 2, high + lacking / 2)})
@@ -81,7 +86,11 @@ def _widen(axes: Any, variable: str, along: str = "y") -> None:
 def profile_sheet(
     observer: Observer, history: History, labels: Mapping[str, str], what: str = "Profiles", marked: bool = False
 ) -> Picture:
-    """A panel for each of the fields that have `labels`. The sources and the observations may be `marked`."""
+    """Plot 1-D profiles at the stored times, with a panel for each field in `labels`.
+
+    `labels` maps a field's name to its axis label, and `what` begins the caption. If `marked`, the sources and the
+    observations are drawn too.
+    """
     grid, length = observer.domain, observer.units.length.text
     [axis] = grid.long_axes
     upright, times = axis == 2, [when(observer, time) for time, _ in history.pictures]
@@ -108,7 +117,10 @@ def profile_sheet(
 def series(
     observer: Observer, history: History, panels: Sequence[Panel], name: str, caption: str, from_zero: bool = True
 ) -> Picture:
-    """An observed row gets the band of its error."""
+    """Plot time series, with a panel for each of `panels`.
+
+    A curve that is given as (observation, variable) is drawn with the band of its numerical error, if that is known.
+    """
     names, times, accuracy = (
         list(dict.fromkeys(one for *_, curves in panels for one in curves)),
         history.times,
@@ -136,12 +148,14 @@ def series(
 
 
 def _plume_edge(observer: Observer, name: str, probe: PlumeProbe) -> str:
+    """Return the text that gives a plume's species, threshold and origin in a caption."""
     level = number(probe.threshold / observer.concentration[probe.species])
     origin = f"{observer.domain.names[probe.axis]} = {number(probe.origin / observer.length, 8)}"
     return f"{name}: {probe.species} at {level} {unit_label(observer.units.concentration.text)}, from {origin}"
 
 
 def time_series(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield the time series of the observations: concentrations, discharges, masses, plume lengths and water."""
     units, species, probes = observer.units, observer.dissolved, observer.case.probes
     points, planes, plumes = (
         [name for name, probe in probes.items() if isinstance(probe, kind)]
@@ -203,6 +217,7 @@ def time_series(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _masses(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield the time series of the mass in each observed region, and of the soil samples."""
     probes = {name: probe for name, probe in observer.case.probes.items() if isinstance(probe, MassProbe)}
     samples, units = [name for name, probe in probes.items() if probe.soil], observer.units
     panels: list[Panel] = []
@@ -219,6 +234,7 @@ def _masses(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield the charts of the NAPL's composition, its depletion, and its emission to water and to gas."""
     transport = observer.case.problem.transport
     if transport is None or transport.napl is None:
         return
@@ -233,7 +249,7 @@ def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
         ("Composition", "Mole fraction", dict(zip(names, fractions.T, strict=True))),
         ("Depletion", "Left in the NAPL (% of the start)", dict(zip(names, left.T, strict=True))),
     ]
-    if transport.napl.mobile:  # a spill has no start to count from
+    if transport.napl.mobile:  # a spill has no initial amount against which to measure depletion
         panels[1:] = []
     if len(names) > 1 or not transport.napl.mobile:
         yield series(observer, history, panels, "napl", "The NAPL as a whole, by component.")
@@ -264,6 +280,7 @@ def napl_charts(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield the cumulative water budget, and a bar chart of the fate of each species' mass."""
     assert history.last is not None
     ledgers = dict(history.last.ledgers)
     water = ledgers.pop("water")
@@ -274,7 +291,7 @@ def budget_charts(observer: Observer, history: History) -> Iterator[Picture]:
         caption = "Water that each boundary and well has brought in; negative where it has left."
         yield series(observer, history, [("", "Water gained (m³)", curves)], "water-budget", caption, from_zero=False)
 
-    # What has been lost through each term, and what is still there outside the NAPL.
+    # A species' fate is its loss through each budget term, and the mass still stored in each phase but the NAPL.
     fates: dict[str, dict[str, float]] = {}
     for name, ledger in ledgers.items():
         losses = -(ledger.rates if history.last.time is None else ledger.gains)

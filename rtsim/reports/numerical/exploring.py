@@ -1,4 +1,4 @@
-"""The maps of a numerical run on which a reader moves through time and switches between fields."""
+"""The interactive maps of a numerical run, on which the reader chooses the time and the field."""
 
 from collections.abc import Callable, Iterator
 
@@ -14,13 +14,13 @@ from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
 MOST_TIMES, MOST_SPECIES = 25, 40
-MOST_READ = 3e6  # values that are read back from the disk, for the times that the other figures leave out
-MOST_VALUES = 4e6  # in one map; each takes about half a byte of the page
+MOST_READ = 3e6  # the most values to read back from the disk, for times that the history has not stored
+MOST_VALUES = 4e6  # the most values in one map; each takes about half a byte of the page
 Fields = dict[str, Array]
 
 
 def explorers(observer: Observer, history: History, read: Callable[[float | None], Fields]) -> Iterator[Explorer]:
-    """`read` gives the fields of an output time."""
+    """Yield an interactive map for each slice. `read(time)` loads the fields of an output time from the disk."""
     frames, outputs = dict(history.pictures), [observer.time(one) for one in observer.case.problem.outputs]
     more = min(MOST_TIMES - len(frames), int(MOST_READ / (observer.mesh.size * len(history.pictures[-1][1]))))
     others = [time for time in outputs if time not in frames]
@@ -33,6 +33,7 @@ def explorers(observer: Observer, history: History, read: Callable[[float | None
 
 
 def _of_view(observer: Observer, view: Slice, frames: dict[float | None, Fields]) -> Explorer | None:
+    """Build the interactive map of one slice from the fields by time, or return None if there is nothing to choose."""
     sources, has_table = source_cells(observer.case), any(map(view.has_water_table, frames.values()))
     has_table &= view.up == 2
     key = [("water table", WATER_TABLE)] * has_table
@@ -63,7 +64,10 @@ def _of_view(observer: Observer, view: Slice, frames: dict[float | None, Fields]
 
 
 def _layers(observer: Observer, present: Fields, along_time: Callable[[str], Array]) -> Iterator[Layer]:
-    """Those that the slice has any of, with the featured species first."""
+    """Yield a layer for each field that is present in the slice, with the featured species first.
+
+    `present` has the fields of one time, and `along_time(name)` gives a field by time and by cell of the slice.
+    """
     site, flow, length = observer.case.site, observer.case.problem.flow, observer.units.length.text
     for name in list(dict.fromkeys([*featured(observer), *observer.dissolved, *observer.solids]))[:MOST_SPECIES]:
         if (values := along_time(name)).max() > 1e-200:

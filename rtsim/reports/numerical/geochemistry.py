@@ -1,4 +1,4 @@
-"""pH, alkalinity and minerals: as maps or profiles, over time, and as saturation indices at the wells."""
+"""The report's section on geochemistry: pH, alkalinity, minerals and saturation indices."""
 
 from collections.abc import Iterator
 
@@ -48,6 +48,7 @@ def section(observer: Observer, history: History) -> Iterator[Picture | Listing]
 
 
 def _map(observer: Observer, history: History, name: str, label: str) -> Picture:
+    """Draw the final map of the pH, the alkalinity or a mineral."""
     view, (time, fields) = slices(observer, history)[0], history.pictures[-1]
     values, usual = view.cut(fields[name]), float(np.median(fields[name]))
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
@@ -60,7 +61,7 @@ def _map(observer: Observer, history: History, name: str, label: str) -> Picture
         )
     elif usual < 0.5 * high:
         caption, colours, norm = f"The mineral {name}, {when(observer, time)}.", "YlOrBr", Normalize(0, high or 1)
-    else:  # what has come and gone is little beside what is there
+    else:  # the changes are small beside the amount present, so centre the colours on the median
         reach = max(high - usual, usual - low, lacking)
         caption = f"The mineral {name}, {when(observer, time)}. White is the median of the cells."
         colours, norm = "BrBG_r", Normalize(usual - reach, usual + reach)
@@ -74,6 +75,7 @@ def _map(observer: Observer, history: History, name: str, label: str) -> Picture
 
 
 def _indices(observer: Observer, history: History, variables: Variables, points: list[str]) -> Listing:
+    """Return the table of the final pH and saturation indices at the observation points and wells."""
     names, time = ["pH", *(name for name in variables.all if name.startswith("SI:"))], history.moments[-1].time
 
     def cell(point: str, name: str) -> str:

@@ -20,6 +20,7 @@ MOST_ZONES = 20
 
 
 def _outlines(site: Site, faces: Indices) -> Array:
+    """Return the x and y [m] of the corners of boundary faces on the model's top, by face and corner."""
     domain = site.domain
     if not isinstance(domain, Grid):
         return domain.elements.points[domain.boundary_corners[faces], :2]
@@ -29,7 +30,7 @@ def _outlines(site: Site, faces: Indices) -> Array:
 
 
 def _packages(view: Slice) -> Iterator[Picture]:
-    """MODFLOW's, in whichever layer. The larger ones lie below."""
+    """Yield a plan of the cells of MODFLOW's packages in all layers, with smaller packages drawn over larger ones."""
     site, domain = view.case.site, view.case.site.domain
     assert site.modflow is not None and isinstance(domain, Prisms)
     cells = {name: one.cells for name, one in site.modflow.links.items() if len(one.cells)}
@@ -45,7 +46,10 @@ def _packages(view: Slice) -> Iterator[Picture]:
 
 
 def ground_map(view: Slice) -> Iterator[Picture]:
-    """Only for a plan, and where there is more to see than one zone over all of it."""
+    """Yield a plan of the boundaries on the model's top and along lines, or of MODFLOW's packages.
+
+    Nothing is yielded for a section, or if there is no line and every zone covers the whole top.
+    """
     site, zones, lines = view.case.site, {}, {}
     if (view.across, view.up) != (0, 1):
         return

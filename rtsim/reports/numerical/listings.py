@@ -1,4 +1,4 @@
-"""The report's tables."""
+"""The tables of a numerical run's report: inputs, plume verdicts, observed values and budgets."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,10 @@ MOST_CHANGES = 100
 
 
 def inputs(case: NumericalCase) -> Iterator[Listing]:
-    """The case as the user wrote it: a row for each named entry, and a column for each key."""
+    """Yield tables of the case as the user wrote it, and of the values from the library.
+
+    A section of named entries has a row for each entry and a column for each key, or the reverse if it has few entries.
+    """
     settings = []
     for section, table in case.tables.items():
         if not isinstance(table, dict) or not table or section in STUDY_TABLES:
@@ -47,6 +50,7 @@ def inputs(case: NumericalCase) -> Iterator[Listing]:
 
 
 def plume_verdicts(observer: Observer, history: History) -> Iterator[Listing]:
+    """Yield the table of each plume's trend, with its final and its greatest length."""
     if observer.case.problem.outputs and (plumes := verdicts(observer, history)):
         unit = observer.units.length.text
         since = when(observer, (1 - WINDOW) * history.times[-1])
@@ -61,6 +65,8 @@ def plume_verdicts(observer: Observer, history: History) -> Iterator[Listing]:
 
 
 def observed(observer: Observer, history: History) -> Iterator[Listing]:
+    """Yield the table of every observed variable at the stored times, with its peak."""
+
     def shown(key: tuple[str, str], time: float | None, value: float) -> str:
         return with_error(value, history.accuracy.at(time, *key), 6 if "head" in key[1] else 4)
 
@@ -85,6 +91,7 @@ def _peak(history: History, key: tuple[str, str]) -> str:
 
 
 def budgets(observer: Observer, history: History) -> Iterator[Listing]:
+    """Yield the budget tables of the water, the NAPL, the gas and the species."""
     assert history.last is not None
     ledgers, steady = dict(history.last.ledgers), history.last.time is None
 
@@ -106,6 +113,7 @@ def budgets(observer: Observer, history: History) -> Iterator[Listing]:
 
 
 def _budget_column(observer: Observer, ledger: Ledger, steady: bool, size: float) -> dict[str, str]:
+    """Return a ledger's formatted entries by label, in units of `size`: rates if `steady`, or else totals."""
     values: dict[str, float] = {}
     for term, value in zip(ledger.terms, ledger.rates * observer.duration if steady else ledger.gains, strict=True):
         label = "reactions" if term.startswith("reaction:") else term

@@ -28,6 +28,7 @@ SOURCE_FILL = "#c1272d"
 
 
 def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield maps of the materials, sources, boundaries and observations."""
     case, fields = observer.case, history.pictures[-1][1]
     site, sources = case.site, source_cells(case)
     for view in slices(observer, history):
@@ -65,7 +66,7 @@ def site_maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _rims(view: Slice) -> Iterator[tuple[str, str, Array]]:
-    """Name, colour and lines of each boundary on the rim of a slice."""
+    """Yield the name, colour and line of each boundary on the outer edge of a slice. NaN separates a line's parts."""
     site = view.case.site
     if len(site.document.boundaries) > 2 * len(COLOURS):
         return
@@ -78,7 +79,7 @@ def _rims(view: Slice) -> Iterator[tuple[str, str, Array]]:
 
 
 def property_maps(observer: Observer, history: History) -> Iterator[Picture]:
-    """Of the conductivity, where it varies within a material."""
+    """Yield maps of the hydraulic conductivity, if it varies within a material."""
     if (values := history.pictures[-1][1].get("material:conductivity")) is not None and np.ptp(values) > 0:
         for view in slices(observer, history):
             sheet, edges = view.sheet(1, 1, []), (view.edges(view.across), view.edges(view.up))
@@ -88,6 +89,7 @@ def property_maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield maps of the head, or of the water saturation in Richards flow, with the direction of flow."""
     problem, unit = observer.case.problem.flow, observer.units.length.text
     if problem.at_rest:
         return
@@ -118,6 +120,7 @@ def flow_maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _head_contours(view: Slice, axes: Any, fields: dict[str, Array]) -> None:
+    """Draw labelled contours of the head below the water table."""
     across, up, heads = view.nodes(fields["head"])
     heads = np.ma.masked_where(np.ma.filled(view.nodes(fields["pressure_head"])[2] < 0, True), heads)
     if heads.count() > 8 and heads.max() - heads.min() > 1e-6:
@@ -134,6 +137,7 @@ def _head_contours(view: Slice, axes: Any, fields: dict[str, Array]) -> None:
 
 
 def arrows(view: Slice, axes: Any, flux: Array) -> None:
+    """Draw the direction of a `flux` by cell, as a regular array of arrows of equal length."""
     spots = [
         np.linspace(view.edges(axis)[0], view.edges(axis)[-1], 2 * count + 1)[1::2]
         for axis, count in ((view.across, 14), (view.up, 7))
@@ -146,7 +150,7 @@ def arrows(view: Slice, axes: Any, flux: Array) -> None:
     moving = speed > 1e-4 * speed.max()
     if moving.any():
         box, grid = axes.get_window_extent(), np.meshgrid(*spots)
-        # The direction on the page, where the two axes have different scales.
+        # Convert to the direction on the page, since the two axes can have different scales.
         across, up = across * box.width / np.ptp(view.edges(view.across)), up * box.height / np.ptp(view.edges(view.up))
         size = np.hypot(across, up)[moving]
         style = {"units": "inches", "scale": 9, "width": 0.007, "headwidth": 5, "pivot": "mid", "color": "#555555"}

@@ -19,7 +19,7 @@ PIXELS = 480, 260
 
 @dataclass(frozen=True, eq=False)
 class MeshSlice(Slice):
-    """Its `layer` is the cell through which it passes."""
+    """A slice of an unstructured mesh, sampled on a raster. Here `layer` is the index of a cell that it cuts."""
 
     window: Array | None = None  # the limits of x and y [m], for a close view
 
@@ -37,6 +37,7 @@ class MeshSlice(Slice):
 
     @property
     def _follows_a_level(self) -> bool:
+        """Whether this is a plan of a layered mesh, which follows one level of cells and not a flat plane."""
         return self._domain.stack is not None and self.third == 2
 
     def edges(self, axis: int) -> Array:
@@ -49,7 +50,7 @@ class MeshSlice(Slice):
 
     @cached_property
     def _raster(self) -> tuple[Indices, Array]:
-        """Each pixel's cell, or −1, and its place."""
+        """The index of the cell at each pixel, or −1 outside the mesh, and the pixel's coordinates [m]."""
         domain = self._domain
         points = np.tile(domain.mesh.centres[self.layer], (PIXELS[0] * PIXELS[1], 1))
         points[:, [self.across, self.up]] = np.reshape(np.meshgrid(*self._middles()), (2, -1)).T * self.case.site.length
@@ -64,6 +65,7 @@ class MeshSlice(Slice):
         return cells, points
 
     def _picture(self, values: np.ndarray) -> np.ndarray:
+        """Reshape values by pixel into an image, masked outside the mesh."""
         return np.ma.masked_where(self._raster[0] < 0, values).reshape(PIXELS[::-1])
 
     def cut(self, values: np.ndarray) -> np.ndarray:
@@ -71,7 +73,10 @@ class MeshSlice(Slice):
         return self._picture(values[np.where(cells < 0, self.layer, cells)])
 
     def nodes(self, values: np.ndarray) -> tuple[Array, Array, Array]:
-        """Linear in each cell, within the values of its neighbours."""
+        """Return the pixels' two coordinates, and a field reconstructed at the pixels.
+
+        The reconstruction is linear in each cell, and limited to the range of that cell and its neighbours.
+        """
         mesh, (cells, points) = self._domain.mesh, self._raster
         low, high = values.copy(), values.copy()
         for one, other in ((mesh.owners.cells, mesh.neighbours.cells), (mesh.neighbours.cells, mesh.owners.cells)):
@@ -107,7 +112,7 @@ class MeshSlice(Slice):
     def rim(self, faces: Indices) -> Iterator[Array]:
         domain, third = self._domain, self.third
         corners, normals = domain.elements.points[domain.boundary_corners[faces]], domain.mesh.boundary.normals[faces]
-        if domain.normal is not None or self._follows_a_level:  # seen from the side, a face is a line
+        if domain.normal is not None or self._follows_a_level:  # a side face is seen edge-on, as a line
             flank = np.abs(normals @ (np.eye(3)[2] if domain.normal is None else domain.normal)) > 1e-3
             lines = corners[~flank]
         else:

@@ -22,6 +22,7 @@ from rtsim.results.numerical.recorder import Recorder
 def write_report(
     path: Path, recorder: Recorder, summary: dict[str, Any], blocks: Blocks | None, review: Findings
 ) -> None:
+    """Draw the figures and tables of a numerical run, and write its report to `path`."""
     observer, history, log = recorder.observer, recorder.history, recorder.receptors
     case, dimensions, run = observer.case, len(observer.domain.long_axes), (observer, history)
     assert recorder.fields is not None

@@ -32,7 +32,10 @@ MOST_SPECIES = 24
 def plume_sheet(
     view: Slice, panels: list[tuple[str, str, dict[str, Array]]], levels: Array, observer: Observer, named: bool = False
 ) -> Any:
-    """A sheet with a panel for each title, species and fields. The observations may be `named`."""
+    """Return a sheet of concentration contours, with a panel for each (title, species, fields) in `panels`.
+
+    If `named`, the observations are labelled.
+    """
     case, sources = observer.case, source_cells(observer.case)
     shown = {name for _, name, _ in panels}
     plumes = [probe for probe in case.probes.values() if isinstance(probe, PlumeProbe) and shown == {probe.species}]
@@ -69,7 +72,10 @@ def plume_sheet(
 
 
 def site_and_plume(observer: Observer, history: History, name: str) -> Picture | None:
-    """When the plume of a species is at its largest; in plan, if the model has one."""
+    """Draw the overview of the site with a species' plume at its largest, in plan if the model has a plan.
+
+    Return None if the species is absent at all stored times.
+    """
     if not (peak := max(fields[name].max() for _, fields in history.pictures)) > 1e-200:
         return None
     view, levels = close_slices(observer, history)[-1], plume_levels(peak, 3, (1, 2, 5))
@@ -81,6 +87,7 @@ def site_and_plume(observer: Observer, history: History, name: str) -> Picture |
 
 
 def plume_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield maps of each featured species at the stored times, and of all species on one scale at the end."""
     views, (end, last) = close_slices(observer, history), history.pictures[-1]
     above = " Above the water table it is that of the pore water." if not observer.case.problem.flow.saturated else ""
     for name in featured(observer):

@@ -1,4 +1,4 @@
-"""Figures of a NAPL's pool: sections, its volume in plan, and its course in time."""
+"""Figures of a flowing NAPL: its saturation in sections, its volume per area in plan, and time series."""
 
 from collections.abc import Iterator
 
@@ -18,6 +18,7 @@ from rtsim.results.numerical.observing import Observer
 
 
 def maps(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield maps of the NAPL saturation. A plan shows the volume per area instead, if the mesh has columns."""
     if observer.case.problem.flow.napl is None:
         return
     saturations = [fields["napl_saturation"] for _, fields in history.pictures]
@@ -37,7 +38,10 @@ def maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _in_plan(observer: Observer, saturations: list[Array]) -> list[Array] | None:
-    """For each cell, what its whole column holds; None unless there are columns."""
+    """Return, for each saturation field, the NAPL volume per area in the column of each cell.
+
+    Return None if the mesh's cells are not stacked in columns.
+    """
     domain, mesh = observer.domain, observer.mesh
     if isinstance(domain, Grid):
         columns = np.arange(mesh.size) % (domain.shape[0] * domain.shape[1])
@@ -53,7 +57,7 @@ def _in_plan(observer: Observer, saturations: list[Array]) -> list[Array] | None
 def _figure(
     observer: Observer, history: History, view: Slice, values: list[Array], levels: Array, label: str, caption: str
 ) -> Picture:
-    """Cell by cell, since a pool is often only a few cells thick."""
+    """Draw a field at each stored time. It is coloured by cell and not contoured, since a pool is often thin."""
     section = view.third != 2
     sheet = view.sheet(len(values), 1 if len(values) <= 5 and section else 2, ["water table"] * section)
     palette = ListedColormap(colormaps["copper_r"](np.linspace(0.0, 0.9, len(levels) - 1)))
@@ -71,6 +75,7 @@ def _figure(
 
 
 def charts(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield the time series of the pools' sizes, of the NAPL's thickness in wells, and of its recovery."""
     probes, length = observer.case.probes, observer.units.length.text
     pools = [name for name, probe in probes.items() if isinstance(probe, PoolProbe)]
     if pools:

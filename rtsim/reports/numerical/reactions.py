@@ -1,4 +1,4 @@
-"""The report's part on reactions: which pathway dominates where and when, the solids, and the reactions themselves."""
+"""The report's section on reactions: the dominant pathways in space and time, the solids, and tables of rates."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ from rtsim.results.numerical.observing import Observer
 
 USUAL = {"aerobic": "#66ccee", "nitrate": "#228833", "manganese": "#aa3377", "iron": "#ee7733", "sulfate": "#ccbb44"}
 USUAL |= {"methanogenic": "#332288"}
-FAINT = 1e-4  # of the highest rate: where less reacts, no pathway is shown
+FAINT = 1e-4  # no pathway is shown where the total rate is under this fraction of its maximum
 MOST_SOLIDS = 4
 
 
@@ -30,12 +30,14 @@ def section(observer: Observer, history: History) -> Iterator[Picture | Listing]
 
 
 def _colours(names: list[str]) -> list[str]:
+    """Return a colour for each pathway. The usual redox pathways always have the same ones."""
     spare = [colour for colour in COLOURS if colour not in map(USUAL.get, names)]
     spare += [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0, 1, max(len(names) - len(spare), 0)))]
     return [USUAL.get(name) or spare.pop(0) for name in names]
 
 
 def _dominance_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield maps of the pathway with the highest rate in each cell."""
     names, case = observer.pathways.names, observer.case
     if not names:
         return
@@ -67,13 +69,14 @@ def _dominance_maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _solid_maps(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield a map of each solid species at the end of the run."""
     view, (time, fields) = close_slices(observer, history)[0], history.pictures[-1]
     transport = observer.case.problem.transport
     for solid in [one for one in transport.species if one.solid][:MOST_SOLIDS] if transport else ():
         name, values = solid.name, fields[solid.name]
         if values.max() == 0:
             continue
-        # What has grown in a few cells must not hide what has gone from many, so each gets half of the colours.
+        # Gain and loss each get half of the colour scale, so that growth in a few cells does not hide loss in many.
         start = float(np.median(solid.initial)) / observer.concentration[name]
         top = max(values.max(), 2 * start)
         norm, colours = (TwoSlopeNorm(start, 0, top), "BrBG_r") if start else (Normalize(0, top), "YlOrBr")
@@ -88,10 +91,11 @@ def _solid_maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _share_charts(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield a chart of each pathway's share of the rate, and of its cumulative moles, over time."""
     names, times = observer.pathways.names, history.times
     if not names or len(times) < 3:
         return
-    # The first instant is left out: a source that meets pristine water dwarfs all that follows.
+    # The first instant is left out, since the rate at which a source first meets pristine water dwarfs all later rates.
     rates, amounts = np.array([moment.pathways for moment in history.moments[1:]]).transpose(1, 2, 0)
     total = rates.sum(axis=0)
     sheet, colours = Sheet(2, 2, 2.2, left=0.8, legend=names), _colours(names)
@@ -107,6 +111,7 @@ def _share_charts(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _reaction_listings(observer: Observer, history: History) -> Iterator[Listing]:
+    """Yield tables of the pathways, the reactions, and the products that the model does not track."""
     last, site, pathways = history.last, observer.case.site, observer.pathways
     if last is None or last.reaction_rates is None or last.extents is None:
         return

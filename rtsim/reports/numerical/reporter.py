@@ -1,4 +1,4 @@
-"""The review and the report of a numerical run, from what its recorder has kept."""
+"""The entry points for the review and the report of a numerical run, which work from the run's recorder."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,10 @@ def findings(recorder: Recorder) -> Findings:
 
 
 class Reporter:
-    """It is made when the run starts, so that the process for 3-D pictures loads its libraries meanwhile."""
+    """The writer of a numerical run's report.
+
+    Create it when the run starts, so that the process for 3-D pictures loads its libraries while the run is solved.
+    """
 
     def __init__(self, case: NumericalCase) -> None:
         self._painter = Painter() if has_blocks(case) else None

@@ -1,4 +1,4 @@
-"""A plane through the grid, and the things that every map of it shows."""
+"""A plane through a structured grid, and the features that are drawn on every map of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,14 +24,19 @@ SOURCE = Line2D([], [], color="black", linewidth=0.9)
 
 @dataclass(frozen=True, eq=False)
 class Slice:
+    """One layer of cells of a structured grid, drawn as a section or a plan.
+
+    Coordinates for drawing are in the case's length unit.
+    """
+
     case: NumericalCase
-    across: int
-    up: int
-    layer: int  # along the third axis
+    across: int  # the model's axis (0, 1 or 2) that is drawn horizontally
+    up: int  # the axis that is drawn vertically
+    layer: int  # the index of the slice's cells along the third axis
 
     @classmethod
     def through(cls, case: NumericalCase, cell: int) -> list["Slice"]:
-        """A 2-D grid itself; for a 3-D one, the section and the plan through a cell."""
+        """Return the slices to draw: a 2-D grid itself, or the section and the plan through `cell` of a 3-D grid."""
         grid = case.site.grid
         place = np.unravel_index(cell, grid.shape, order="F")
         pairs = [(cls.along(case), 2), (0, 1)] if len(grid.long_axes) == 3 else [(grid.long_axes[0], grid.long_axes[1])]
@@ -39,7 +44,7 @@ class Slice:
 
     @staticmethod
     def along(case: NumericalCase) -> int:
-        """The axis of a section: x, unless the held heads fall mainly along y."""
+        """Return the horizontal axis of a section: x (0), or y (1) if the specified heads fall mainly along y."""
         held = [one for one in case.problem.flow.conditions if isinstance(one, SpecifiedHead)]
         if not held:
             return 0
@@ -50,16 +55,22 @@ class Slice:
 
     @property
     def third(self) -> int:
+        """The axis that is normal to the slice."""
         return 3 - self.across - self.up
 
     def edges(self, axis: int) -> Array:
         return self.case.site.grid.edges[axis] / self.case.site.length
 
     def cut(self, values: np.ndarray) -> np.ndarray:
+        """Return the slice's part of a field by cell, with rows along `up` and columns along `across`."""
         return self.case.site.grid.block(values).take(self.layer, axis=self.third).T
 
     def nodes(self, values: np.ndarray) -> tuple[Array, Array, Array]:
-        """Values at the cell centres, carried on to the rim so that contours fill the frame."""
+        """Return the two coordinates and the values from which to draw contours of a field.
+
+        The nodes are the cell centres. The outer values are repeated on the model's edge, so that contours fill the
+        frame.
+        """
         across, up = (
             np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
             for edges in (self.edges(self.across), self.edges(self.up))
@@ -67,6 +78,7 @@ class Slice:
         return across, up, np.pad(self.cut(values), 1, mode="edge")
 
     def sheet(self, panels: int, columns: int, legend: list[str], colour_bar: bool = True) -> Sheet:
+        """Return an empty figure whose panels have this slice's limits, axis labels and any base map."""
         width, height = (np.ptp(self.edges(axis)) for axis in (self.across, self.up))
         columns = min(panels, max(columns, 2 if height > 0.5 * width else 1))
         left = 0.9 if np.abs(self.edges(self.up)).max() > 1e5 else 0.7
@@ -99,19 +111,21 @@ class Slice:
 
     @property
     def opacity(self) -> float | None:
-        """Of filled colours, so that a picture below them shows."""
+        """The opacity of filled colours that lets a base map show through; None if there is no base map."""
         return self.case.site.basemap.opacity if self._is_map and self.case.site.basemap else None
 
     def place(self, coordinate: float) -> str:
+        """Return the caption's sentence for a plan or a section at `coordinate` [m]."""
         site = self.case.site
         level = f"{site.domain.names[self.third]} = {coordinate / site.length:.8g} {site.document.units.length.text}"
         return f" {'Plan' if self.third == 2 else 'Section'} at {level}."
 
     def where(self) -> str:
+        """Return the caption's sentence on the position of this slice."""
         return self.place(self.case.site.grid.centres[self.third][self.layer])
 
     def describe(self, sheet: Sheet) -> str:
-        """Where the slice lies, and how far the picture stretches it."""
+        """Return the caption's sentences on the slice's position and on any exaggeration of its scale."""
         site = self.case.site
         text = self.where() if self.third in site.domain.long_axes else ""
         box = sheet.axes[0].get_window_extent()
@@ -130,7 +144,8 @@ class Slice:
             self.contour(axes, fields["pressure_head"], 0.0, colors=WATER, linewidths=WATER_TABLE.get_linewidth())
 
     def has_water_table(self, fields: dict[str, Array]) -> bool:
-        if self.case.site.modflow and self.third == 2:  # it lies in the cells of a whole layer, and is not a line
+        # In a plan, MODFLOW's water table lies within the cells of a whole layer, so it cannot be drawn as a line.
+        if self.case.site.modflow and self.third == 2:
             return False
         pressure_head = self.cut(fields["pressure_head"])
         return not self.case.problem.flow.saturated and bool(pressure_head.min() < 0 < pressure_head.max())
@@ -147,7 +162,7 @@ class Slice:
             axes.plot(*np.array(pieces).T, **style)
 
     def rim(self, faces: Indices) -> Iterator[Array]:
-        """The lines that some boundary faces make on the rim of the slice."""
+        """Yield the line segments that the boundary `faces` make on the outer edge of the slice."""
         site, outer = self.case.site, self.case.site.mesh.boundary
         for side in site.mesh.sides.values():
             own = np.intersect1d(side, faces)
@@ -160,11 +175,12 @@ class Slice:
                     yield ends[:, [self.across, self.up]] / site.length
 
     def _shows(self, axis: int, coordinate: float) -> bool:
+        """Return whether a coordinate along `axis` is within the frame. Any z counts as within it."""
         low, high = self.edges(axis)[[0, -1]]
         return axis == 2 or bool(abs(coordinate - (low + high) / 2) <= 0.501 * (high - low))
 
     def mark_buildings(self, axes: Axes) -> None:
-        """Each as the box round its floor and its basement, projected onto the slice. In a section it has a roof."""
+        """Draw each building as the bounding box of its floor and basement, with a roof in a section."""
         site = self.case.site
         for own in site.footprints.values() if self.across != 2 else ():
             corners = corners_of(site.domain, site.mesh.boundary.cells[own.covered]).reshape(-1, 3)
@@ -187,7 +203,7 @@ class Slice:
             axes.add_artist(Polygon(outline, facecolor="white", clip_on=False, **WALLS))
 
     def mark_probes(self, axes: Axes, named: bool) -> None:
-        """Observations, projected onto the slice."""
+        """Draw the observations and the wells, projected onto the slice, and their names if `named`."""
         length = self.case.site.length
         taken: list[Any] = []
         for place, (name, probe) in enumerate(self.case.probes.items()):
@@ -213,11 +229,11 @@ class Slice:
             if named and place < 20:
                 inward = 1 if spot[0] < np.percentile(self.edges(self.across)[[0, -1]], 80) else -1
                 style: Any = {"textcoords": "offset points", "ha": "left" if inward > 0 else "right", "fontsize": 7}
-                low = spot[1] < np.percentile(self.edges(self.up)[[0, -1]], 8)  # below it are the axis's numbers
+                low = spot[1] < np.percentile(self.edges(self.up)[[0, -1]], 8)  # keep clear of the tick labels
                 rise, way = (4, 9) if low else (-8, -9)
                 text = shorten(name.removeprefix("well:"))
                 label = axes.annotate(text, tuple(spot), (4 * inward, rise), path_effects=HALO, **style)
-                for line in range(1, 4):  # move it until it is clear of the others
+                for line in range(1, 4):  # shift the label until it overlaps no earlier one
                     if label.get_window_extent().count_overlaps(taken):
                         label.xyann = 4 * inward, rise + way * line
                 taken.append(label.get_window_extent())

@@ -25,7 +25,7 @@ def section(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _maps(observer: Observer, history: History) -> Iterator[Picture]:
-    """At the output at which the pressure varies most."""
+    """Yield maps of the gas pressure and flow, at the stored time at which the pressure has the widest range."""
     time, fields = max(history.pictures[::-1], key=lambda one: np.ptp(one[1]["gas_pressure"]))
     values = fields["gas_pressure"] - (
         usual := float(np.median(fields["gas_pressure"][fields["pressure_head"].argmax()]))
@@ -54,6 +54,7 @@ def _maps(observer: Observer, history: History) -> Iterator[Picture]:
 
 
 def _charts(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield the time series of indoor air, of the vapours at the vents, and of the gas flows and pressures."""
     rows, air = history.units, unit_label(observer.units.air.text)
     vents = [name for name, variable in rows if variable == "gas"]
     vapours = list(

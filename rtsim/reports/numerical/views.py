@@ -1,4 +1,4 @@
-"""What the figures of a numerical run show: which slices and species, and under which labels."""
+"""The choice of slices, species and labels for the figures of a numerical run."""
 
 from dataclasses import replace
 
@@ -17,7 +17,8 @@ from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
 GROUND = ["#f3e7c4", "#c2ab8a", "#d9e0c0", "#e5c3a6", "#c9ccd3", "#a9b89a", "#e6d3dc", "#b5a8a0"]
-LAYERS = Line2D([], [], color="#6b5b45", linewidth=0.6)
+LAYERS = Line2D([], [], color="#6b5b45", linewidth=0.6)  # the style of the boundaries between materials
+# The NAPL saturation that defines a pool's edge, and the style of that contour.
 POOL_EDGE, POOL = 0.01, Line2D([], [], color="#332288", linewidth=0.9)
 
 
@@ -27,6 +28,7 @@ def clock_of(observer: Observer) -> Clock:
 
 
 def when(observer: Observer, time: float | None) -> str:
+    """Return the label of a time in the case's unit: a date, an elapsed time, or "steady state" for None."""
     clock = clock_of(observer)
     return "steady state" if time is None else clock.date(time) or clock.span(time)
 
@@ -38,6 +40,7 @@ def species_label(observer: Observer, name: str) -> str:
 
 
 def source_cells(case: NumericalCase) -> Mask:
+    """Return a mask of the cells that hold a source, initial NAPL or a spill."""
     mask, transport = np.zeros(case.site.mesh.size, dtype=bool), case.problem.transport
     for source in transport.sources if transport else ():
         mask[source.cells] = True
@@ -55,7 +58,11 @@ def source_label(case: NumericalCase) -> str:
 
 
 def slices(observer: Observer, history: History) -> list[Slice]:
-    """Through the highest concentration, or else the middle."""
+    """Return the slices for the maps, which are cached in `history`.
+
+    They pass through the highest NAPL saturation if the NAPL flows, or else through the highest concentration of the
+    first featured species. With neither, they pass through the middle of the model.
+    """
     if not history.views:
         names = featured(observer) if observer.case.problem.flow.napl is None else ["napl_saturation"]
         fields = max((own for _, own in history.pictures[::-1]), key=lambda own: own[names[0]].max() if names else 0)
@@ -64,15 +71,15 @@ def slices(observer: Observer, history: History) -> list[Slice]:
 
 
 def slices_through(observer: Observer, values: Array) -> list[Slice]:
-    """Through the cell with the highest value."""
-    centres, highest = observer.mesh.centres, np.flatnonzero(values >= 0.999 * values.max())  # a held source has many
+    """Return the slices through the cell with the highest value, or the most central one if several tie."""
+    centres, highest = observer.mesh.centres, np.flatnonzero(values >= 0.999 * values.max())  # many cells can tie
     offsets = (centres[highest] - centres[highest].mean(axis=0)) / np.ptp(observer.domain.bounds, axis=1)
     cell = highest[np.abs(offsets).sum(axis=1).argmin()]
     return (MeshSlice if observer.mesh.skewed else Slice).through(observer.case, int(cell))
 
 
 def plume_window(observer: Observer, history: History) -> Array | None:
-    """Limits of x and y round the plumes, if those are a small part of a 3-D mesh."""
+    """Return limits of x and y [m] round the plumes, if they cover a small part of a 3-D mesh; else None."""
     mesh, bounds, names = observer.mesh, observer.domain.bounds[:2], featured(observer)
     if not (mesh.skewed and mesh.dimension == 3 and names):
         return None
@@ -87,6 +94,7 @@ def plume_window(observer: Observer, history: History) -> Array | None:
 
 
 def close_slices(observer: Observer, history: History) -> list[Slice]:
+    """Return the same as `slices`, but zoomed to the `plume_window` if there is one."""
     if not history.close_views:
         window, views = plume_window(observer, history), slices(observer, history)
         history.close_views = [
@@ -101,6 +109,6 @@ def material_colours(case: NumericalCase) -> dict[str, str]:
 
 
 def featured(observer: Observer) -> list[str]:
-    """The species that have a plume observation; else the first."""
+    """Return the species to feature: up to four that have a plume observation, or else the first dissolved one."""
     plumes = [probe.species for probe in observer.case.probes.values() if isinstance(probe, PlumeProbe)]
     return list(dict.fromkeys(plumes))[:4] or observer.dissolved[:1]

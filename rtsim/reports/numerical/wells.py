@@ -19,6 +19,7 @@ MOST_WELLS, MOST_PANELS = 8, 12
 
 
 def well_profiles(observer: Observer, history: History) -> Iterator[Picture]:
+    """Yield a figure of the final concentrations against z at the observation points, with a panel per species."""
     case, grid, (time, fields) = observer.case, observer.domain, history.pictures[-1]
     wells = [(name, probe) for name, probe in case.probes.items() if isinstance(probe, PointProbe)][:MOST_WELLS]
     species = list(observer.concentration) if observer.pathways.names else featured(observer)
@@ -36,7 +37,7 @@ def well_profiles(observer: Observer, history: History) -> Iterator[Picture]:
     for place, (_, probe) in enumerate(wells):
         heights = np.unique(np.mean(cells_along(grid, probe.bottom, 2)[1:], axis=0))
         stencils = [points_stencil(grid, np.array([[*probe.bottom[:2], z]]), np.ones(1)) for z in heights]
-        # The screen is drawn thick, on the profile; a point is a dot.
+        # A screen is drawn as a thick part of the profile, and a point as a dot.
         inside = heights[(heights > probe.bottom[2]) & (heights < probe.top[2])]
         screen = np.array([probe.bottom[2], *inside, probe.top[2]])
         for axes, name in zip(sheet.axes, species, strict=True):

@@ -1,4 +1,4 @@
-"""Whether and when a species has reached an observation, as its own curve shows."""
+"""Whether and when a species has reached an observation, judged from its breakthrough curve."""
 
 import math
 from typing import NamedTuple
@@ -7,12 +7,14 @@ import numpy as np
 
 from rtsim.arrays import Array
 
-UNNOTICED = 1e-7  # of the source's value
-WINDOW, RISING = 0.2, 0.1  # a curve is still rising if this last share of the run brings more than that share of it
+UNNOTICED = 1e-7  # a value under this fraction of the source's concentration counts as absent
+WINDOW, RISING = 0.2, 0.1  # a curve is still rising if the last WINDOW of the run brings over RISING of its rise
 
 
 class Arrival(NamedTuple):
-    time: float  # at which half of the rise to the peak is first reached; NaN if there is no rise
+    """The arrival of one species at one observation."""
+
+    time: float  # when half of the rise to the peak is first reached; NaN if the species is absent
     is_rising: bool = False
 
     @property
@@ -21,11 +23,15 @@ class Arrival(NamedTuple):
 
     @property
     def has_come(self) -> bool:
+        """Whether the species has arrived, and is no longer rising."""
         return not (self.is_absent or self.is_rising)
 
 
 def arrival(times: Array, values: Array, source: float) -> Arrival:
-    """Of a curve that starts at time zero. What is there from the start has arrived at once."""
+    """Find the arrival in a breakthrough curve that starts at time zero. `source` is the source's concentration.
+
+    A species that is present from the start and does not rise has the arrival time zero.
+    """
     rise = values - values[0]
     if not rise.max() > UNNOTICED * source:
         return Arrival(0.0 if values[0] > UNNOTICED * source else math.nan)

@@ -1,4 +1,7 @@
-"""A reviewer's checks, on facts that a model of any kind can give."""
+"""A reviewer's checks, made on `Facts` that both screening and numerical models supply.
+
+The function of each check yields rows of (flag, text).
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -14,7 +17,7 @@ from rtsim.reports.review.arrival import Arrival
 from rtsim.results.solubility import MARGIN
 
 OK, LOOK, UNKNOWN, IDLE = "ok", "look", "not checked", "does not apply"
-USUAL_SHARES = {"longitudinal": 0.1, "horizontal": 0.03, "vertical": 0.001}  # of the path
+USUAL_SHARES = {"longitudinal": 0.1, "horizontal": 0.03, "vertical": 0.001}  # dispersivity over path length
 DEEPEST_MIXING = 20.0  # m
 MOST_HALF_LIVES = 5.0
 LONGEST_CATCHMENT = 1e4  # m
@@ -22,55 +25,62 @@ MOST_SPECIES = 6
 
 
 class Check(NamedTuple):
+    """One row of the review. `flag` is OK, LOOK, UNKNOWN or IDLE."""
+
     name: str
     flag: str
     text: str
 
 
 class Solute(NamedTuple):
-    """In SI and moles; NaN for what the model does not say."""
+    """The facts on one species, in SI units and moles. A value that the model does not give is NaN."""
 
     retardation: float = 1.0
-    rate: float = 0.0  # of decay, over the water's travel time
-    highest: float = math.nan
-    mass: float = math.nan  # that enters over the run, or is there at its start
-    discharge: float = math.nan  # of a steady source
-    leaks: bool = True  # false for what is there by nature, such as oxygen
+    rate: float = 0.0  # the decay rate relative to the dissolved mass, so it applies over the water's travel time
+    highest: float = math.nan  # the highest concentration
+    mass: float = math.nan  # the moles that are present at the start or enter during the run
+    discharge: float = math.nan  # the mass discharge of a steady source [mol/s]
+    leaks: bool = True  # whether a source releases it; false for a background species, such as oxygen
 
 
 @dataclass(eq=False)
 class Facts:
+    """The facts on a run that the checks need, in SI units and moles. An unknown value is NaN."""
+
     units: Units
     species: Mapping[str, Species]
     temperature: float
     solutes: dict[str, Solute]
-    end: float = math.inf
-    paths: dict[str, tuple[float, float]] = field(default_factory=dict)  # by observation: length, and the water's time
-    upstream: list[str] = field(default_factory=list)  # the observations that lie above the sources in head
-    arrivals: dict[tuple[str, str], Arrival] = field(default_factory=dict)  # by observation and species, in time
-    groundwater: float = math.nan
-    width: float = math.nan  # over which that flows
-    recharge: float = math.nan
+    end: float = math.inf  # the length of the run; infinite for a steady state
+    paths: dict[str, tuple[float, float]] = field(default_factory=dict)  # by observation: length, water's travel time
+    upstream: list[str] = field(default_factory=list)  # the observations with a higher head than the sources
+    arrivals: dict[tuple[str, str], Arrival] = field(default_factory=dict)  # by observation and species
+    groundwater: float = math.nan  # the inflow of groundwater [m³/s]
+    width: float = math.nan  # the width across which that groundwater flows
+    recharge: float = math.nan  # m/s
     dispersivity: dict[str, float] = field(default_factory=dict)
     mixing_depth: float = math.nan
-    mixed_over: str = ""
-    twice: str = ""  # how vertical dispersion adds to that mixing, if it does
+    mixed_over: str = ""  # a phrase that says what the mixing depth is
+    twice: str = ""  # a warning if the mixing depth and vertical dispersion both dilute the plume
 
     def length(self, metres: float) -> str:
+        """Format a length in the case's unit."""
         return f"{figure(metres / self.units.length.size.value)} {self.units.length.text}"
 
     @property
     def leaking(self) -> dict[str, Solute]:
+        """The species that the sources release."""
         return {name: one for name, one in self.solutes.items() if one.leaks}
 
     @property
     def chosen_paths(self) -> dict[str, tuple[float, float]]:
-        """The shortest and the longest."""
+        """The shortest and the longest of the `paths`."""
         ranked = sorted(self.paths.items(), key=lambda one: one[1][0])
         return dict(ranked[:1] + ranked[-1:])
 
 
 def figure(value: float) -> str:
+    """Format a number to three significant figures."""
     return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}".replace("e-0", "e-")
 
 
@@ -79,7 +89,7 @@ def _time(seconds: float) -> str:
 
 
 def reviewed(facts: Facts, given: Review) -> list[Check]:
-    """Each has at least one row."""
+    """Make all the checks. A check that does not apply gets one row that says so."""
     kinds = {
         "Plug-flow travel time": (_travel(facts, given), "There is no path from a source to an observation."),
         "Half-lives elapsed": (_half_lives(facts), "Nothing decays on a path to an observation."),
@@ -93,10 +103,12 @@ def reviewed(facts: Facts, given: Review) -> list[Check]:
 
 
 def _some(parts: list[str]) -> str:
+    """Join the first few `parts` with commas, and say how many more there are."""
     return ", ".join(parts[:MOST_SPECIES]) + f", and {len(parts) - MOST_SPECIES} more" * (len(parts) > MOST_SPECIES)
 
 
 def _travel(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
+    """Compare the plug-flow travel times with the length of the run, or with the age of a steady source."""
     for name, (length, time) in facts.chosen_paths.items():
         times = {species: time * one.retardation for species, one in facts.leaking.items()}
         slower = [f"{species} {_time(own)}" for species, own in times.items() if own > 1.005 * time]
@@ -111,7 +123,11 @@ def _travel(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
 
 
 def _with_arrivals(facts: Facts, name: str, text: str, late: list[str]) -> tuple[str, str]:
-    """Plug flow would bring the `late` species after the end. What the observation shows counts for more than that."""
+    """Return the flag and the text for the observation `name`, with its observed arrivals added to `text`.
+
+    `late` lists the species that plug flow would bring only after the run has ended. Such a species is flagged only if
+    its breakthrough curve also shows it absent or still rising.
+    """
     seen = {species: one for (place, species), one in facts.arrivals.items() if place == name}
     if came := [f"{species} after {_time(one.time)}" for species, one in seen.items() if one.has_come and one.time]:
         text += f" Half of the peak is observed for {_some(came)}."
@@ -124,6 +140,7 @@ def _with_arrivals(facts: Facts, name: str, text: str, late: list[str]) -> tuple
 
 
 def _half_lives(facts: Facts) -> Iterator[tuple[str, str]]:
+    """Count the half-lives on each path, and flag so many that the result depends mainly on the decay rate."""
     for name, (_, time) in facts.chosen_paths.items():
         counts = {species: one.rate * time / math.log(2) for species, one in facts.leaking.items() if one.rate > 0}
         if counts:
@@ -134,6 +151,7 @@ def _half_lives(facts: Facts) -> Iterator[tuple[str, str]]:
 
 
 def _recharge(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
+    """Check that recharge on a plausible catchment can supply the model's groundwater flow."""
     if not facts.groundwater > 0:
         return
     recharge, text = given.recharge or facts.recharge, f"{figure(facts.groundwater * YEAR)} m³ a year flow in"
@@ -152,6 +170,7 @@ def _recharge(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
 
 
 def _mass(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
+    """Compare each species' mass in the model with the mass that the user says was released."""
     unknown = []
     for name, one in facts.solutes.items():
         size, mass = (
@@ -181,6 +200,7 @@ def _mass(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
 
 
 def _solubility(facts: Facts) -> Iterator[tuple[str, str]]:
+    """Compare each species' highest concentration with its solubility."""
     shares, unknown, units = {}, [], facts.units.concentration
     for name, one in facts.leaking.items():
         if not one.highest >= 0:
@@ -205,6 +225,7 @@ def _solubility(facts: Facts) -> Iterator[tuple[str, str]]:
 
 
 def _dispersivity(facts: Facts) -> Iterator[tuple[str, str]]:
+    """Compare the dispersivities with the usual fractions of the path length."""
     given = {direction: one for direction, one in facts.dispersivity.items() if one > 0}
     for name, (length, _) in facts.chosen_paths.items() if given else ():
         shares = ", ".join(f"{direction} {figure(one / length)}" for direction, one in given.items())
@@ -216,6 +237,7 @@ def _dispersivity(facts: Facts) -> Iterator[tuple[str, str]]:
 
 
 def _mixing(facts: Facts) -> Iterator[tuple[str, str]]:
+    """Flag a great mixing depth, or a dilution that is counted twice."""
     if 0 < facts.mixing_depth < math.inf:
         deep = facts.mixing_depth > DEEPEST_MIXING
         text = f"{facts.length(facts.mixing_depth)}, {facts.mixed_over}." + " That is over 20 m." * deep

@@ -1,4 +1,4 @@
-"""The decision on a target: by the best estimate and the worst case, and between those by a percentile."""
+"""The decision on a target: from the best estimate, the worst case or, if those disagree, an ensemble's percentile."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,28 +10,30 @@ NO_ACTION, ACT, OPEN, REFINE = "no action", "act", "undecided", "undecided: refi
 
 
 class Decision(NamedTuple):
-    """Values are NaN where they were not computed."""
+    """The values of one outcome from which a decision is made. A value that was not computed is NaN."""
 
     outcome: Outcome
     best: float
     worst: float = math.nan
     percentile: float = math.nan
-    level: float = 95.0
-    cautious: float = math.nan  # that percentile, if each run that failed had been the worst of all
+    level: float = 95.0  # which percentile it is
+    cautious: float = math.nan  # the same percentile, with every failed run counted as the worst
     whole: bool = True  # whether every run for the worst case finished
-    error: float = math.nan  # the best estimate's numerical error, which is taken to hold for the other runs too
+    error: float = math.nan  # the best estimate's numerical error, which is assumed for the other runs too
 
     def given(self, accuracy: Accuracy | None) -> "Decision":
+        """Return this decision with the outcome's numerical error from `accuracy`."""
         return self if accuracy is None else self._replace(error=accuracy.of_outcome(self.outcome.name))
 
     @property
     def verdict(self) -> tuple[str, str]:
-        """And the reason. It must stand wherever within their numerical error the true values lie."""
+        """The decision and its reason. It is REFINE if shifting the values by their numerical error changes it."""
         if self.error > 0 and self._verdict(-self.error)[0] != self._verdict(self.error)[0]:
             return REFINE, "the target lies within the numerical error"
         return self._verdict(0.0)
 
     def _verdict(self, worse_by: float) -> tuple[str, str]:
+        """Return the decision and its reason, if every value were worse by `worse_by`."""
         assert self.outcome.target is not None
         best, worst, likely, cautious = (
             self.outcome.sign * (one - self.outcome.target) + worse_by

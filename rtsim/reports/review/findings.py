@@ -1,4 +1,4 @@
-"""All that the review says of one run."""
+"""The complete review of one run, whether of a screening or of a numerical case."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,6 +17,8 @@ from rtsim.screening.base.model import Reading
 
 
 class Findings(NamedTuple):
+    """The checks, assumptions, decisions and numerical error of one run."""
+
     checks: Sequence[Check]
     assumptions: Sequence[str]
     decisions: Sequence[Decision] = ()
@@ -24,7 +26,7 @@ class Findings(NamedTuple):
     estimates: Sequence[Decision] = ()  # the best estimate of each outcome that the case names
 
     def given(self, accuracy: Accuracy | None) -> "Findings":
-        """With the numerical error, as a first check and in each decision."""
+        """Return these findings with the numerical error added, as the first check and to each decision."""
         if accuracy is None:
             return self
         flag = UNKNOWN if accuracy.worst is None else LOOK if accuracy.is_large else OK

@@ -54,7 +54,7 @@ def numerical_assumptions(case: NumericalCase) -> Iterator[str]:
 
 
 def numerical_facts(case: NumericalCase, history: History, footprints: Footprints) -> Facts:
-    """Speeds and rates are those at the end of the run."""
+    """Collect the facts for the review from a numerical run. Velocities and rates are those at its end."""
     document, transport, last = case.site.document, case.problem.transport, history.last
     assert last is not None
     facts = Facts(document.units, document.species, document.transport.temperature, {}, last.time or math.inf)
@@ -71,6 +71,7 @@ def numerical_facts(case: NumericalCase, history: History, footprints: Footprint
 
 
 def _water(facts: Facts, case: NumericalCase, last: Snapshot) -> None:
+    """Set the recharge, the inflow of groundwater and the model's mean width in `facts`."""
     problem, mesh, outer = case.problem.flow, case.site.mesh, case.site.mesh.boundary
     boundaries = case.site.document.boundaries
     ledger, recharge, area, facts.groundwater = last.ledgers["water"], 0.0, 0.0, 0.0
@@ -89,12 +90,15 @@ def _water(facts: Facts, case: NumericalCase, last: Snapshot) -> None:
     facts.recharge = recharge / area if area else math.nan
     plan = np.maximum(outer.areas * outer.normals[:, 2], 0.0).sum()
     facts.width = plan / np.ptp(case.site.domain.bounds[:2], axis=1).max()
-    if case.site.domain.long_axes == [2]:  # a column of soil has no aquifer
+    if case.site.domain.long_axes == [2]:  # a vertical column has no lateral groundwater flow
         facts.groundwater = math.nan
 
 
 def origin(case: NumericalCase, transport: TransportProblem, last: Snapshot) -> tuple[Indices, list[str]]:
-    """The cells of the sources, and their species. Boundaries count only where there is nothing else."""
+    """Return the cells of the contaminant's sources, and the names of the dissolved species that they release.
+
+    Boundaries that bring in a species count as sources only if the case has no source and no NAPL.
+    """
     document, flow, napl = case.site.document, case.problem.flow, transport.napl
     keys = ("mass_rate", "fixed_concentration", "initial_concentration")
     names = [name for source in document.sources.values() for key in keys for name in getattr(source, key)]
@@ -113,13 +117,14 @@ def origin(case: NumericalCase, transport: TransportProblem, last: Snapshot) -> 
             fed = (first[column] + last.flow.auxiliary[column])[boundary.links] > 0
             if fed.any() and name not in boundary.inflow:
                 names, cells = [*names, name], [*cells, boundary.cells[fed]]
-    # A component of the geochemistry has no retardation of its own, and mostly is not a contaminant.
+    # Geochemical components are left out: they have no retardation factor, and most are not contaminants.
     left_out = transport.geochemistry.carriers if transport.geochemistry else []
     names = [name for name in dict.fromkeys(names) if name not in left_out and not document.species[name].solid]
     return np.concatenate([np.zeros(0, dtype=int), *cells]), names
 
 
 def _solute(ledger: Ledger, highest: float, leaks: bool) -> Solute:
+    """Derive a species' bulk retardation, its decay rate and its mass input from its budget."""
     stored = dict(zip(ledger.phases, ledger.stored, strict=True))
     reacts = np.array([term == "decay" or term.startswith("reaction:") for term in ledger.terms], dtype=bool)
     brings = ~reacts & np.array([not term.startswith("reinjected:") for term in ledger.terms], dtype=bool)
@@ -137,6 +142,7 @@ def _solute(ledger: Ledger, highest: float, leaks: bool) -> Solute:
 
 
 def _arrivals(case: NumericalCase, history: History, facts: Facts) -> Iterator[tuple[tuple[str, str], Arrival]]:
+    """Yield the arrival of each released species at each observation, keyed by the two names."""
     duration = case.site.document.units.time.size.value
     for name, (species, solute) in product([*facts.paths, *facts.upstream], facts.leaking.items()):
         size = unit_for(case.site, species).size.molar(facts.species[species].molar_mass)
@@ -144,6 +150,11 @@ def _arrivals(case: NumericalCase, history: History, facts: Facts) -> Iterator[t
 
 
 def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, footprints: dict[str, Array]) -> None:
+    """Set the plume's retardation factors, travel paths, dispersivities and mixing depth in `facts`.
+
+    `cells` are those of the sources. `footprints` has each released species' highest concentration by cell over the
+    run, which weights the averages over the plume.
+    """
     mesh, flow, transport, axes = case.site.mesh, last.flow, case.problem.transport, case.site.domain.long_axes
     assert transport is not None
     shares = [own / own.max() for own in footprints.values() if own.max() > 0]
@@ -151,7 +162,7 @@ def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, fo
     if (wet := (flow.saturation > 0.9) if flow.wet_share is None else flow.wet_share > 0.05).any():
         weights *= wet
     flux = np.linalg.norm(mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow), axis=1)
-    # The path is where the plume is carried, and not the clay in which it lingers.
+    # Weight by the flux too, so that the means describe the flow path and not any clay in which the plume lingers.
     carried = weights * flux if flux @ weights > 0 else weights
     water = carried @ flow.water_content
     speed = carried @ flux / water
@@ -165,7 +176,7 @@ def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, fo
             nearest = int(np.linalg.norm(offsets[:, axes], axis=1).argmin())
             length = float(np.linalg.norm(offsets[nearest, axes]))
             if length <= max(0.1 * np.ptp(mesh.centres[cells][:, axes], axis=0).max(), 1e-9):
-                continue  # it is in the source or beside it, and has no path
+                continue  # the observation is in or beside the source, so it has no travel path
             around = probe.stencil.inner if isinstance(probe, PointProbe) else probe.well.cells
             if case.problem.flow.steady and flow.head[around].min() > flow.head[cells].max():
                 facts.upstream.append(name)

@@ -1,4 +1,4 @@
-"""The facts of a screening case, for the checks."""
+"""The facts of a screening case for the review, and the warnings on its results."""
 
 import math
 from collections.abc import Iterable
@@ -43,7 +43,7 @@ def screening_facts(case: ScreeningCase, readings: list[Reading]) -> Facts:
 
 
 def _highest(model: Model, readings: list[Reading], courses: Iterable[Course]) -> Array:
-    """Each species' concentration, in the source or at an observation."""
+    """Return each species' highest concentration, in the source or at any observation."""
     highest = np.full(len(model.names), np.nan) if model.highest is None else model.highest.copy()
     found = [(one.species, one.value) for one in readings if one.kind == "concentration" and one.judged]
     found += [(one.species, one.values.max()) for one in courses if one.kind == "concentration"]
@@ -54,7 +54,10 @@ def _highest(model: Model, readings: list[Reading], courses: Iterable[Course]) -
 
 
 def screening_warnings(case: ScreeningCase, readings: list[Reading], thorough: bool) -> list[str]:
-    """Peaks between the outputs are looked for only if `thorough`."""
+    """Return the warnings of the case and of its model, and any for a concentration above solubility.
+
+    Peaks between the output times are searched for only if `thorough`.
+    """
     model, own = case.model, case.of_model(readings)
     courses = model.courses([place for place in case.places if place.kind == "point"]) if thorough else ()
     highest = {name: (float(one), "") for name, one in zip(model.names, _highest(model, own, courses), strict=True)}
@@ -63,6 +66,7 @@ def screening_warnings(case: ScreeningCase, readings: list[Reading], thorough: b
 
 
 def _plume(facts: Facts, case: ScreeningCase, model: PlumeModel) -> None:
+    """Set a plume model's travel paths, dispersivities, mixing depth and groundwater flow in `facts`."""
     aquifer, edge = model.ground.aquifer, model.span[1]
     beyond = {place.name: place.x - edge for place in case.places if place.kind != "plume" and place.x > edge}
     facts.paths = {name: (one, one / aquifer.velocity) for name, one in beyond.items()}

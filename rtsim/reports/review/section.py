@@ -40,7 +40,10 @@ def closing_sections(
     budgets: Sequence[Item] = (),
     solver: Sequence[Item] = (),
 ) -> dict[str, list[Item]]:
-    """What is given comes first in its section."""
+    """Return the last sections of a report, by title.
+
+    The items passed as `inputs`, `methods`, `budgets` and `solver` come first in their sections.
+    """
     files = {case.path.name if case.path and not case.changed else "The case, as it was run": case.text.encode()}
     errors = _estimated(review.accuracy) if review.accuracy and review.accuracy.worst else ()
     return {
@@ -53,12 +56,14 @@ def closing_sections(
 
 
 def checked(checks: Sequence[Check]) -> Listing:
+    """Return the table of the checks, with those that need a look highlighted."""
     rows = [[one.name, one.flag, unit_label(one.text)] for one in checks]
     flagged = frozenset(at for at, one in enumerate(checks) if one.flag == LOOK)
     return Listing("A reviewer's checks", ["Check", "Flag", "Numbers"], rows, 3, flagged)
 
 
 def decided(decisions: Sequence[Decision]) -> Iterator[Listing | Notes]:
+    """Yield the table of the decisions and a note on the decision rule, if there are any decisions."""
     if not decisions:
         return
     rows = [
@@ -82,6 +87,7 @@ def decided(decisions: Sequence[Decision]) -> Iterator[Listing | Notes]:
 
 
 def _estimated(accuracy: Accuracy) -> Iterator[Listing | Notes]:
+    """Yield the tables of the largest numerical errors and of any refinement, with a note on the method."""
     ranked = sorted((one for one in accuracy.values if one.share >= 1e-4), key=lambda one: -one.share)[:MOST_ERRORS]
     rows = [
         [
@@ -102,6 +108,7 @@ def _estimated(accuracy: Accuracy) -> Iterator[Listing | Notes]:
 
 
 def provenance(files: Mapping[str, bytes]) -> Iterator[Listing | Notes]:
+    """Yield a table of the input files with their SHA-256, and a note of the software's versions."""
     rows = [[name, hashlib.sha256(data).hexdigest(), f"{len(data):,}"] for name, data in files.items()]
     yield Listing("What was run. The results folder has a copy of each file", ["File", "SHA-256", "Bytes"], rows, 2)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba"))
@@ -109,13 +116,14 @@ def provenance(files: Mapping[str, bytes]) -> Iterator[Listing | Notes]:
 
 
 def _sources(case: Case) -> dict[str, str]:
-    """By path. Some tables name their own."""
+    """Return the cited source of each input, by key path. They come from `[review.sources]` and from `[risk]`."""
     own = leaves(case.tables.get("risk", {}), "risk")
     sources = {path.removesuffix(".source"): text for path, text in own if path.endswith(".source")}
     return sources | {find(case.tables, key)[0]: text for key, text in case.study.review.sources.items()}
 
 
 def _ranges(case: Case) -> Iterator[tuple[str, str]]:
+    """Yield the key path of each input that a study varies, with a description of its range."""
     for name, one in case.study.parameters.items():
         ends: Any = one.range or one.factors
         text = "× " * bool(one.factors) + " to ".join(map(written, ends)) if ends else written(one.values or "")
@@ -128,6 +136,7 @@ def _ranges(case: Case) -> Iterator[tuple[str, str]]:
 
 
 def _inputs(case: Case) -> Listing:
+    """Return the table of every input, with its value, its cited source and any range."""
     sources, ranges = _sources(case), dict(_ranges(case))
 
     def nearest(path: str, texts: dict[str, str]) -> str:

@@ -1,6 +1,7 @@
-"""Scenes from the fields of a run. Run as a program, it draws those that it is asked for on its input.
+"""The drawing of 3-D scenes from a run's fields, with PyVista.
 
-That is done in a process of its own, since VTK crashes where OpenGL does not work.
+Run as a program, it reads a JSON list of jobs from standard input, and prints each picture's vertical exaggeration.
+`Painter` runs it in a separate process, since VTK crashes where OpenGL does not work.
 """
 
 import gc
@@ -16,13 +17,13 @@ FONT = 15
 
 
 def stretch(grid: Any) -> float:
-    """A round vertical exaggeration that makes a flat site about a fifth as high as it is long."""
+    """Return a round vertical exaggeration that makes a flat site about a fifth as high as it is long."""
     x, y, z = np.ptp(np.reshape(grid.bounds, (3, 2)), axis=1)
     return max(factor for factor in (1, 2, 5, 10, 20, 50, 100) if factor == 1 or factor * z <= 0.25 * max(x, y))
 
 
 def is_flat(grid: Any) -> bool:
-    """Whether it is one cell thick, so that all is seen on its surface."""
+    """Return whether the grid is one cell thick, so that its surface shows every cell."""
     return bool(grid.extract_surface(algorithm=None).n_points == grid.n_points)
 
 
@@ -32,11 +33,11 @@ def _bar(title: str, **more: Any) -> dict[str, Any]:
 
 
 def add_plume(plotter: Any, grid: Any, name: str, levels: list[float], colours: list[str]) -> None:
-    """Nested surfaces of equal concentration, the outer ones fainter. The same call replaces them."""
+    """Add nested isosurfaces of the field `name`, the outer ones translucent. A later call replaces them."""
     bare = pyvista.UnstructuredGrid()
     bare.copy_structure(grid)
     bare.cell_data["value"] = grid.cell_data[name]
-    # Few cells have any plume, and all else is slow on many.
+    # Keep only the few cells near the plume, since the filters that follow are slow on many cells.
     near = bare.threshold(0.01 * levels[0], scalars="value")
     smooth = near.cell_data_to_point_data() if near.n_cells else None
     for place, level in enumerate(levels):
@@ -49,7 +50,10 @@ def add_plume(plotter: Any, grid: Any, name: str, levels: list[float], colours: 
 
 
 def add_values(plotter: Any, grid: Any, name: str, title: str, limits: Any, cut: bool) -> None:
-    """Each cell's value: on the outside, or on three planes: through a peak, or else the middle."""
+    """Colour the cells by the field `name`: on the model's surface or, if `cut`, on three orthogonal planes.
+
+    The planes pass through the field's peak if it has a distinct one, or else through the middle.
+    """
     shown = grid
     if cut:
         values = np.reshape(grid.cell_data[name], (grid.n_cells, -1))
@@ -63,7 +67,7 @@ def add_values(plotter: Any, grid: Any, name: str, title: str, limits: Any, cut:
 
 
 def add_materials(plotter: Any, grid: Any, colours: list[str]) -> None:
-    """A block with the quarter that faces the viewer cut away."""
+    """Add the model as a block coloured by material, with the quarter that faces the viewer cut away."""
     middle = grid.center
     x, y, _ = grid.cell_centers().points.T
     block = grid.extract_cells((x < middle[0]) | (y > middle[1]))
@@ -72,13 +76,16 @@ def add_materials(plotter: Any, grid: Any, colours: list[str]) -> None:
 
 
 def frame(plotter: Any, grid: Any, unit: str, wells: dict[str, Any], part: bool = False) -> None:
-    """The model's edges, the axes and the wells, seen from the south-east."""
+    """Add the model's edges, the axes and the wells, and view the scene from the south-east.
+
+    If `part`, the grid is only a part of the model, and its bounding box is drawn in place of its edges.
+    """
     factor = stretch(grid)
     kinds = {"boundary_edges": False, "non_manifold_edges": False, "manifold_edges": False}
     edges = grid.extract_surface(algorithm=None).extract_feature_edges(feature_angle=50, **kinds)
     if part:
         plotter.add_mesh(grid.outline(), color="#777777", line_width=1)
-    elif edges.n_points:  # the others are inside, where layers pinch out
+    elif edges.n_points:  # keep the largest connected set; the other edges are inside, where layers pinch out
         plotter.add_mesh(edges.connectivity("largest"), color="#777777", line_width=1)
     for ends in wells.values():
         if ends[0] != ends[1]:
@@ -87,7 +94,7 @@ def frame(plotter: Any, grid: Any, unit: str, wells: dict[str, Any], part: bool 
         tops = np.array([ends[1] for ends in wells.values()])
         plotter.add_points(tops, color="black", point_size=6, render_points_as_spheres=True)
     plotter.set_scale(zscale=factor, reset_camera=False)
-    # Map coordinates are too long to read along an axis.
+    # Map coordinates are too long for tick labels, so they are shown relative to a round origin.
     bounds = np.reshape(grid.bounds, (3, 2))
     origin = np.where(np.abs(bounds[:, 0]) >= 1e5, 1000 * np.floor(bounds[:, 0] / 1000), 0.0)
     titles = {
@@ -111,6 +118,7 @@ def frame(plotter: Any, grid: Any, unit: str, wells: dict[str, Any], part: bool 
 
 
 def _within(window: list[list[float]], grid: Any, wells: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Return the cells and the wells that lie within the limits of x and y in `window`."""
     low, high = np.transpose(window)
 
     def inside(points: Any) -> Any:
@@ -121,6 +129,10 @@ def _within(window: list[list[float]], grid: Any, wells: dict[str, Any]) -> tupl
 
 
 def draw(job: dict[str, Any], grid: Any) -> float:
+    """Draw one job into the file job["picture"], and return its vertical exaggeration.
+
+    A job with no "field" shows the materials, one with "levels" shows isosurfaces, and any other shows cell values.
+    """
     grid, wells = _within(job["window"], grid, job["wells"]) if "window" in job else (grid, job["wells"])
     plotter = pyvista.Plotter(off_screen=True, window_size=SIZE, theme=pyvista.themes.DocumentTheme())
     if "field" not in job:
@@ -139,15 +151,16 @@ def draw(job: dict[str, Any], grid: Any) -> float:
 
 
 def main() -> None:
-    gc.set_threshold(200_000)  # as in the command: the libraries bring many objects, and no garbage
-    # While the run is still solving: this loads OpenGL, and ends the process if there is none.
+    gc.set_threshold(200_000)  # collect rarely, as the command does: the libraries create many objects but no garbage
+    # A trial picture loads OpenGL while the run is still solving, and ends this process if OpenGL is missing.
     trial = pyvista.Plotter(off_screen=True, window_size=[32, 32])
     trial.add_mesh(pyvista.Cube())
     trial.screenshot()
     trial.close()
     jobs = json.loads(sys.stdin.read() or "[]")
     grids: dict[str, Any] = {file: pyvista.read(file) for file in {job["file"] for job in jobs}}
-    grids |= {file: grid.clean(tolerance=0.0) for file, grid in grids.items() if file.endswith(".pvtu")}  # of its seams
+    # A parallel file repeats the points on the interfaces of its pieces, so merge them.
+    grids |= {file: grid.clean(tolerance=0.0) for file, grid in grids.items() if file.endswith(".pvtu")}
     print(json.dumps([draw(job, grids[job["file"]]) for job in jobs]))
 
 

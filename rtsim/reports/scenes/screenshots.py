@@ -1,4 +1,7 @@
-"""Saving a screenshot. It carries its own SHA-256, so that a later one replaces it only if it is unchanged."""
+"""Saving screenshots without overwriting the user's files.
+
+Each PNG file carries its own SHA-256, and an existing picture is replaced only if that still matches.
+"""
 
 import hashlib
 import os
@@ -13,16 +16,18 @@ END = 12  # bytes in the chunk that ends every PNG file
 
 
 def _mark(picture: bytes) -> bytes:
-    """A text chunk: its length, its type, a keyword and the text, and their CRC."""
+    """Return a PNG text chunk with the picture's SHA-256: the length, type, keyword and text, and the CRC."""
     text = b"rtsim SHA-256\0" + hashlib.sha256(picture).hexdigest().encode()
     return struct.pack(">I", len(text)) + b"tEXt" + text + struct.pack(">I", zlib.crc32(b"tEXt" + text))
 
 
 def _marked(picture: bytes) -> bytes:
+    """Return the picture with its checksum inserted before the final chunk."""
     return picture[:-END] + _mark(picture) + picture[-END:]
 
 
 def _is_replaceable(path: Path) -> bool:
+    """Return whether `path` is a regular file that is empty, or is an unchanged screenshot."""
     if path.is_symlink() or not path.is_file():
         return False
     content = path.read_bytes()
@@ -30,6 +35,7 @@ def _is_replaceable(path: Path) -> bool:
 
 
 def check(path: Path) -> None:
+    """Raise a CaseError if a screenshot may not be written to `path`."""
     if path.suffix.lower() != ".png":
         raise CaseError(f"--screenshot {path}: expected a name that ends in .png")
     if not path.parent.is_dir():
@@ -42,5 +48,5 @@ def check(path: Path) -> None:
 
 
 def save(path: Path, picture: bytes) -> None:
-    check(path)  # again, since drawing took a while
+    check(path)  # check again, since the file may have changed during the drawing
     write_whole(path, _marked(picture))

@@ -18,7 +18,10 @@ from rtsim.results.reading import Results
 
 
 def _job(results: Results, field: str | None, time: float | None) -> dict[str, Any]:
-    """The first species, or else the head, unless a field is named."""
+    """Return the drawing job for a field at one time.
+
+    The default field is the first species. With no species it is the NAPL saturation, or else the head.
+    """
     species = [
         name
         for name in results.summary["balance_error"]
@@ -61,6 +64,10 @@ def _caption(results: Results, job: dict[str, Any], time: float | None) -> str:
 
 
 def view(results: Results, field: str | None, time: float | None, screenshot: Path | None) -> None:
+    """Show a field in an interactive window, or save a picture of it if `screenshot` is given.
+
+    The drawing process always runs first, so that a broken OpenGL gives an error message and not a crash.
+    """
     job = _job(results, field, time)
     if screenshot is None and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise CaseError(
@@ -82,6 +89,7 @@ def view(results: Results, field: str | None, time: float | None, screenshot: Pa
 
 
 def window(results: Results, job: dict[str, Any], time: float | None) -> Any:
+    """Return a PyVista plotter that shows the job's field, with a slider for the output time."""
     import pyvista
 
     from rtsim.reports.scenes import drawing

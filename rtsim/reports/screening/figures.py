@@ -1,4 +1,4 @@
-"""The profiles of a screening report."""
+"""The line charts of a screening report, which draw the model's profiles."""
 
 from itertools import cycle
 from typing import Any
@@ -27,7 +27,7 @@ QUANTITIES |= {"number": "saturation", "volume": "volume"}
 
 
 def _styles(curves: list[Curve]) -> list[dict[str, Any]]:
-    """A twin is drawn as rings, in the colour of the solution that it checks."""
+    """Return the line style of each curve. A numerical twin is drawn as rings, in the colour of its formula."""
     styles, others = [], cycle(COLOURS[2:])
     for curve in curves:
         roles: dict[str, dict[str, Any]] = {
@@ -41,6 +41,7 @@ def _styles(curves: list[Curve]) -> list[dict[str, Any]]:
 
 
 def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
+    """Draw a profile, with a panel for each species that is present in it."""
     scales, names, curves = Scales(case), case.model.names or ["LNAPL"], profile.curves
     present = [place for place in range(len(names)) if any((curve.values[place] > 0).any() for curve in curves)]
     shown, upright = present[:MOST_PANELS] or [0], profile.axis == "z"
@@ -74,5 +75,6 @@ def profile_figure(case: ScreeningCase, profile: Profile) -> Picture:
 
 
 def at_the_end(case: ScreeningCase) -> str:
+    """Return the caption's sentence that gives the final time, or "" for a steady case."""
     scales, times = Scales(case), case.model.times
     return f" After {Clock(scales.unit('time')).span(times[-1] / scales.duration)}." if times else ""

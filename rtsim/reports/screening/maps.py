@@ -38,7 +38,10 @@ SOURCE_FILL = "#332288"
 def site_figures(
     case: ScreeningCase, readings: list[Reading], order: list[str]
 ) -> tuple[Picture | None, list[Picture | Explorer]]:
-    """The plume of the first species in that `order`, if the model has one to draw; and any other maps."""
+    """Return the main map of a screening case, or None if its model has none, and a list of further figures.
+
+    The main map shows the plume of the first species in `order` that is present.
+    """
     model, figures = case.model, list[Picture | Explorer]()
     if isinstance(model, PlumeModel) and model.dimensions > 1:
         plane = _Plane.of(case, model, readings)
@@ -60,12 +63,13 @@ def site_figures(
 
 
 def _levels(highest: float) -> list[float]:
-    """Seven bands of 1, 3, 10, …, up to the highest value."""
+    """Return the limits of seven colour bands from the series 1, 3, 10, …, the last of which holds `highest`."""
     ladder = np.outer(10.0 ** (math.floor(math.log10(highest)) + np.arange(-4, 2)), [1, 3]).ravel()
     return ladder[: np.searchsorted(ladder, highest) + 1][-8:].tolist()
 
 
 def _mark(axes: Axes, place: Place, section: bool, length: float) -> None:
+    """Draw and label an observation point or screen, in a section or in a plan."""
     ends = (place.z + np.array([-0.5, 0.5]) * place.screen if section else np.array([place.y] * 2)) / length
     marker = "_" if section and place.screen else "o"
     axes.plot([place.x / length] * 2, ends, "k-", marker=marker, markersize=3.5, mfc="white", clip_on=False)
@@ -75,18 +79,22 @@ def _mark(axes: Axes, place: Place, section: bool, length: float) -> None:
 
 @dataclass(frozen=True, eq=False)
 class _Plane:
-    """A section of a plume that can dive, and a plan of any other. Lengths are in metres."""
+    """A plume sampled on a plane: the section y = 0 for models I to V, whose plumes can dive, or else a plan.
+
+    Lengths are in metres.
+    """
 
     case: ScreeningCase
     model: PlumeModel
     points: list[Place]
     x: Array
-    other: Array
+    other: Array  # the second coordinate: z in a section, and y in a plan
     times: list[float]
-    values: Array  # by species and time, in the case's unit
+    values: Array  # concentrations by species, time, `other` and x, in the case's unit
 
     @classmethod
     def of(cls, case: ScreeningCase, model: PlumeModel, readings: list[Reading]) -> "_Plane":
+        """Evaluate the model on a grid that covers the plume and the observations, at a few output times."""
         slow, (low, high) = model.name in ("vadose", "covered"), model.extent(case.places, readings)
         x, points = np.linspace(low, high, 30 if slow else 60), [one for one in case.places if one.kind == "point"][:20]
         spread = np.linspace(len(model.times) - 1, 0, min(len(model.times), MOST_TIMES))[::-1]
@@ -112,6 +120,7 @@ class _Plane:
         return f"{where} The blue mark is the source" + ", at whose level the plan lies" * (not self._is_section) + "."
 
     def _frame(self, axes: Axes, title: str) -> None:
+        """Set a panel's labels and limits, and mark the source and the observations."""
         length, unit = Scales(self.case).length, Scales(self.case).unit("length")
         axes.set(title=title, xlabel=f"x ({unit})", ylabel=f"{'z' if self._is_section else 'y'} ({unit})")
         axes.set(xlim=self.x[[0, -1]] / length, ylim=self.other[[0, -1]] / length)
@@ -121,6 +130,7 @@ class _Plane:
             _mark(axes, place, self._is_section, length)
 
     def picture(self, shown: list[int], name: str) -> Picture:
+        """Draw contours of the species with the indices `shown`, at the last time."""
         scales, levels = Scales(self.case), _levels(max(self.values[shown, -1].max(), 1e-100))
         colours = colormaps["YlOrBr"](np.linspace(0.1, 0.9, len(levels) - 1))
         sheet = Sheet(len(shown), 1, 2.4 if len(shown) == 1 else 1.4, right=1.05, gap=(0.3, 0.65))
@@ -134,11 +144,11 @@ class _Plane:
         return sheet.picture(name, self._caption + at_the_end(self.case))
 
     def explorer(self, shown: list[int]) -> Explorer:
-        """Its colours are interpolated between a few points of the formula, so it shows no values."""
+        """Return the interactive map. It shows no values, since its colours are interpolated from a coarse grid."""
         scales, sheet = Scales(self.case), Sheet(1, 1, 2.4)
         self._frame(sheet.axes[0], "")
         across, down = pixel_centres(sheet)
-        rows, columns = np.arange(len(down)) // 3, np.arange(len(across)) // 3  # three pixels share a value
+        rows, columns = np.arange(len(down)) // 3, np.arange(len(across)) // 3  # 3 × 3 pixels share a value
         weights = [
             np.array([np.interp(at[::3], known / scales.length, one) for one in np.eye(len(known))])
             for at, known in ((down, self.other), (across, self.x))

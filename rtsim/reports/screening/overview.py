@@ -10,7 +10,7 @@ from rtsim.screening.base.model import Reading
 
 
 def facts(case: ScreeningCase) -> list[tuple[str, str]]:
-    """What the model is, and the values that follow from the case without being in it."""
+    """Return labelled texts that describe the model, and the quantities derived from its inputs."""
     model, scales = case.model, Scales(case)
     result = [("Model", f"{model.name}. {model.describe()}")]
     result += [("Species", ", ".join(model.names))] * bool(model.names)
@@ -23,7 +23,7 @@ def facts(case: ScreeningCase) -> list[tuple[str, str]]:
 
 
 def filled(case: ScreeningCase) -> Iterator[list[str]]:
-    """Species, key, value and source of what came from the library or an estimate."""
+    """Yield the species, key, value and source of each property that came from the library or an estimate."""
     scales = Scales(case)
     for name, key, value, source in case.keys.filled():
         size, unit = UNITS.get(key, (1.0, ""))
@@ -35,7 +35,10 @@ def filled(case: ScreeningCase) -> Iterator[list[str]]:
 
 
 def main_rows(case: ScreeningCase, readings: list[Reading]) -> tuple[list[str], list[list[Any]]]:
-    """A header, and a row for each reading, with the two solutions beside it where there are two."""
+    """Return the header and the rows of the table of results, with a row for each reading.
+
+    Where a model has both a 2-D and a 3-D solution, further columns give each and say which one governs.
+    """
     scales, timed = Scales(case), any(one.time is not None for one in readings)
     parts = {one.key: one for one in readings if one.variable.endswith((":2d", ":3d"))}
     header = ["Observation", "Variable", "Unit", *[f"Time ({scales.unit('time')})"] * timed, "Value"]

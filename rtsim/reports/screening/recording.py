@@ -20,12 +20,13 @@ from rtsim.screening.base.profiles import Profile
 
 
 def write_tables(folder: Path, case: ScreeningCase, readings: Iterable[Reading], log: ReceptorLog | None) -> None:
+    """Write observations.csv and budget.csv."""
     scales = Scales(case)
     with closing(TableWriter(folder / "observations.csv", *OBSERVATIONS)) as table:
         for one in readings:
             table.add(*scales.row(one))
     with closing(TableWriter(folder / "budget.csv", *BUDGET)) as table:
-        for row in log.living.budget if log and log.living else ():  # a formula keeps no books
+        for row in log.living.budget if log and log.living else ():  # only an ecosystem has a budget
             table.add(*row)
 
 
@@ -47,10 +48,10 @@ def _summary(case: ScreeningCase, readings: list[Reading]) -> dict[str, Any]:
 
 
 class Extras(NamedTuple):
-    """What a report shows beside the model's own readings."""
+    """The results that a report shows in addition to the model's own readings."""
 
     log: ReceptorLog | None
-    pairs: list[Pair]
+    pairs: list[Pair]  # measured and modelled values
     review: Findings
 
 
@@ -61,7 +62,7 @@ def write_results(
     review: Findings,
     warnings: list[str],
 ) -> Extras:
-    """The summary, and all tables but those of `write_tables`."""
+    """Fill the folder's summary, write the tables of the fit and of the receptors, and return the `Extras`."""
     folder.summary |= _summary(case, readings)
     folder.summary["warnings"] += warnings
     log = None
@@ -90,7 +91,7 @@ def write_report(
     leading: Mapping[str, Sequence[Any]] | None = None,
     statements: Sequence[Any] = (),
 ) -> None:
-    """The `leading` sections and the `statements` come before the case's own."""
+    """Write a screening case's report. The `leading` sections and the `statements` come before the case's own."""
     from rtsim.reports import measured
     from rtsim.reports.answer.screening import screening_answer, species_order
     from rtsim.reports.drawing import house_style
