@@ -13,7 +13,7 @@ from rtsim.transport.terms.storage import Storage
 
 
 def as_it_is(solver: TransportSolver) -> TransportProblem:
-    """The same problem, with the solver's present state as its initial condition."""
+    """Return the solver's problem, with the present state as its initial condition."""
 
     def present(one: SpeciesSolver) -> Species:
         terms = {name: term.concentration for name, term in one.terms.items() if term.concentration is not None}
@@ -27,6 +27,7 @@ def as_it_is(solver: TransportSolver) -> TransportProblem:
 
 
 def dug(problem: TransportProblem, excavation: Excavation) -> TransportProblem:
+    """Return the problem after an excavation: its cells lose their NAPL and sources, and hold the backfill."""
     kept = np.ones(problem.mesh.size, dtype=bool)
     kept[excavation.cells] = False
 
@@ -45,7 +46,7 @@ def dug(problem: TransportProblem, excavation: Excavation) -> TransportProblem:
 
 
 def switched(problem: TransportProblem, name: str, time: float) -> TransportProblem:
-    """The problem after a fixed-concentration source is switched on or off."""
+    """Return the problem after the fixed-concentration source `name` is switched on or off at `time`."""
     sources = (replace(one, holding=one.period.holds(time)) if one.name == name else one for one in problem.sources)
     return replace(problem, sources=list(sources))
 
@@ -53,7 +54,11 @@ def switched(problem: TransportProblem, name: str, time: float) -> TransportProb
 def in_other_ground(
     problem: TransportProblem, before: FlowState, ground: TransportProblem, after: FlowState
 ) -> TransportProblem:
-    """The problem after a material changes. Each cell and zone keeps its moles, but no concentration may rise."""
+    """Return the problem after a change of material.
+
+    `ground` is the problem with the new materials, and `before` and `after` are the flow on either side of the change.
+    Each cell and zone keeps its moles, except that it loses those that would raise its concentration.
+    """
 
     def moved(old: Species, new: Species) -> Species:
         moles, storage = Storage(problem, old, before).moles(old.initial), Storage(ground, new, after)
@@ -70,12 +75,16 @@ def in_other_ground(
 
 
 def _capacity(species: Species, term: str) -> Array:
+    """Return the moles per unit of concentration [m³] that the named term of a species holds in each cell."""
     fields = species.processes[term].term(species.initial).fields()
     return sum((capacity for _, capacity in fields.values()), np.zeros(len(species.initial)))
 
 
 def _holding(storage: Storage, moles: Array, most: Array) -> Array:
-    """The concentration at which the cells hold these moles, up to the `most`. By bisection of its logarithm."""
+    """Return the concentration at which each cell holds these `moles`, but no more than `most`.
+
+    With a nonlinear isotherm it is found by bisection of its logarithm.
+    """
     if not storage.nonlinear:
         return np.minimum(moles / np.maximum(storage.moles(np.ones(len(most))), 1e-300), most)
     low, high = np.full(len(most), -200.0), np.zeros(len(most))
@@ -86,7 +95,7 @@ def _holding(storage: Storage, moles: Array, most: Array) -> Array:
 
 
 def hand_over(earlier: TransportSolver, later: TransportSolver, term: str, cells: Indices) -> None:
-    """Pass the budget to the later solver, and book under one term what these cells have gained in the change."""
+    """Pass the budgets to the later solver, and book the change of mass in `cells` under the line `term`."""
     for before, after in zip(earlier.solvers, later.solvers, strict=True):
         after.follow(before, term, cells)
     if earlier.network and later.network:

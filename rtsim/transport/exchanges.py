@@ -20,19 +20,19 @@ TRICKLE = 1e-25  # m³/s: without it, a dry cell that no water passes would have
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Each link brings supply − loss·c [mol/s] to a cell, under a term of the budget."""
+    """A species' links between single cells and the outside. Each brings supply − loss·c [mol/s] to its cell."""
 
     cells: Indices
-    terms: Indices
+    terms: Indices  # the index of each link's line in the budget
     faces: Indices  # the boundary face, or −1
-    vapour: Mask
+    vapour: Mask  # whether the link passes through the gas
     supply: Array
     loss: Array
     surface: Array  # the concentration on the face, where a boundary sets it; else NaN
 
     @classmethod
     def joined(cls, groups: list[tuple]) -> "Links":
-        """Each group has its cells, and for each other field an array or one value."""
+        """Concatenate groups of links. A group has its cells, and then an array or one value for each other field."""
         count, first = sum([len(group[0]) for group in groups]), 0
         columns = *np.empty((3, count), np.int64), np.empty(count, bool), *np.empty((3, count))
         for group in groups:
@@ -42,20 +42,22 @@ class Links:
         return cls(*columns)
 
     def rates(self, concentration: Array) -> Array:
+        """Return the rate [mol/s] at which each link supplies its cell."""
         return self.supply - self.loss * concentration[self.cells]
 
 
 class Exchanges:
-    """At one time and on one state of the flow. The same links and held cells exist at every time.
+    """A species' links to the outside and its fixed-concentration ("held") cells, at one time and state of flow.
 
-    Only the link of a source may move to another cell, with the water table.
+    The same links and held cells exist at every time. Only the link of a source may move to another cell, as the water
+    table moves.
     """
 
     def __init__(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
         self._outer, mesh = problem.mesh.boundary, problem.mesh
         self._rows: list[tuple] = []
-        self.largest = 0.0  # concentration that is brought in or held
-        self.bounded = True  # whether nothing here can take a concentration above that
+        self.largest = 0.0  # the highest concentration that enters or is specified
+        self.bounded = True  # whether no exchange can raise a concentration above `largest`
         if not species.solid:
             self._add_boundaries(problem, species, medium, time)
         if species.henry > 0 and medium.flow.gas is not None:
@@ -73,7 +75,8 @@ class Exchanges:
             if species.name in source.fixed and source.holding:
                 self.held_terms[source.cells], values[source.cells] = term, source.fixed[species.name].at(time)
         self.is_held = self.held_terms >= 0
-        self.is_given = partition.or_ghosts(self.is_held)  # the cells whose own equations do not count
+        # Held cells and MPI ghost cells, whose balances are not solved here.
+        self.is_given = partition.or_ghosts(self.is_held)
         self.held = self.is_held.nonzero()[0]
         self.held_values = values[self.held]
         self.largest = partition.largest(self.held_values, self.largest)
@@ -84,16 +87,21 @@ class Exchanges:
         self.rim = links.cells[known], links.surface[known]
 
     def _link(self, *columns: np.ndarray | float) -> None:
-        """In the order of the fields of `Links`."""
+        """Add a group of links. The arguments are in the order of the fields of `Links`."""
         self._rows.append(columns)
 
     def _value(self, given: dict[str, Schedule], name: str, time: float, per: float = 1.0) -> float:
+        """Return a species' scheduled concentration divided by `per`, or zero if it has none. Update `largest`."""
         value = given.get(name, NOTHING).at(time) / per
         self.largest = max(self.largest, value)
         return value
 
     def _incoming(self, boundary: SoluteBoundary, name: str, flow: FlowState, time: float) -> Array | float:
-        """The concentration of the water that comes in: the case's own, or else that which the flow has by link."""
+        """Return the concentration of the water that enters through a boundary.
+
+        The case's own value comes first. Otherwise the flow's auxiliary variable, if there is one, gives a value for
+        each link.
+        """
         if name in boundary.inflow or name not in boundary.auxiliary:
             return self._value(boundary.inflow, name, time)
         column, size = boundary.auxiliary[name]
@@ -102,7 +110,10 @@ class Exchanges:
         return values
 
     def _add_vents(self, problem: TransportProblem, species: Species, gas: GasState, time: float) -> None:
-        """Gas keeps its mole fractions on its way between a vent's pressure and a cell's."""
+        """Add the links through which flowing gas carries vapour in and out.
+
+        Gas that enters keeps its mole fractions, so its concentration scales with the cell's pressure over the vent's.
+        """
         name, self.bounded = species.name, False  # since the gas can be compressed
         for term, boundary in enumerate(problem.boundaries):
             if (own := boundary.gas_links) is None:
@@ -118,6 +129,7 @@ class Exchanges:
             self._link(boundary.cells, term, faces, True, supply, np.maximum(-volumes, 0.0), np.nan)
 
     def _add_boundaries(self, problem: TransportProblem, species: Species, medium: Medium, time: float) -> None:
+        """Add the links for specified concentrations, for water that enters or leaves, and for diffusion to the air."""
         outer, name, flow = self._outer, species.name, medium.flow
         self.bounded = not partition.anywhere(flow.link_evaporation)
         carrying = flow.link_inflow + flow.link_evaporation
@@ -133,7 +145,7 @@ class Exchanges:
             if faces is not None and name in boundary.fixed:
                 value, outflow = self._value(boundary.fixed, name, time), np.maximum(-through[faces], 0.0)
                 mixing = medium.boundary_normal(faces) + medium.diffusion(species)[cells]
-                # Water leaves at the held value as far as dispersion keeps that monotone.
+                # Water leaves at the specified concentration, as far as dispersion keeps the scheme monotone.
                 mixing = np.maximum(outer.areas[faces] / outer.distances[faces] * mixing - outflow, 0.0)
                 supply = (np.maximum(through[faces], 0.0) + mixing) * value
                 self._link(cells, term, faces, False, supply, outflow + mixing, value)

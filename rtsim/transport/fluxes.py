@@ -1,7 +1,7 @@
 """Advective and dispersive fluxes, always in the form forward·c[owner] − backward·c[neighbour].
 
-Neither coefficient is ever negative. Any matrix made of them keeps concentrations from going negative, and
-conserves mass, whether or not the iteration on the limiters has run to its end.
+Neither coefficient is ever negative. Any matrix assembled from them therefore keeps concentrations non-negative and
+conserves mass, whether or not the iteration on the flux limiters has converged.
 """
 
 from dataclasses import dataclass
@@ -20,13 +20,13 @@ NO_OFFSETS = (np.zeros((0, 3)),) * 2
 
 @dataclass(frozen=True, eq=False)
 class FaceFluxes:
-    """The linear part of the fluxes, and what it leaves to the limiters."""
+    """The coefficients [m³/s] of the linear part of the face fluxes, and the data for the limited corrections."""
 
     mesh: Mesh
     forward: Array
     backward: Array
     corrections: Corrections
-    slopes: Slopes | None  # None if nothing is left to the limiters
+    slopes: Slopes | None  # None if no face needs a limited correction
 
     @property
     def linear(self) -> bool:
@@ -34,7 +34,11 @@ class FaceFluxes:
 
     @classmethod
     def build(cls, mesh: Mesh, flow: Array, normal: Array, tangential: Array, diffusion: Array) -> "FaceFluxes":
-        """`normal` [side, face] and `tangential` [side, face, axis] split θD·n; `diffusion` is θτD by cell."""
+        """Build the fluxes from the `flow` [m³/s] through each interior face, and from dispersion and diffusion.
+
+        `normal` [side, face] and `tangential` [side, face, axis] are the two parts of θD·n, as in `Carrier`.
+        `diffusion` is the effective coefficient θτD of each cell.
+        """
         owners, neighbours = mesh.owners, mesh.neighbours
         slopes, reach = slopes_of(mesh, normal, diffusion)
         geometry = (
@@ -48,7 +52,7 @@ class FaceFluxes:
             owners.cells, neighbours.cells, *geometry, flow, normal, tangential, diffusion
         )
         corrections = Corrections(*rest)
-        if mesh.skewed:  # they would gain little, and keep the limiters from settling
+        if mesh.skewed:  # beside triangles these two corrections gain little, and keep the limiters from converging
             corrections.spare[mesh.beside_triangles] = corrections.central[mesh.beside_triangles] = 0.0
         is_limited = partition.anywhere(corrections.upwinded) or partition.anywhere(corrections.cross_limit)
         return cls(
@@ -57,14 +61,15 @@ class FaceFluxes:
 
     @classmethod
     def closed(cls, mesh: Mesh) -> "FaceFluxes":
-        """Fluxes of zero, for a species that does not move."""
+        """Return fluxes of zero, for a species that does not move."""
         nothing = np.zeros(len(mesh.owners))
         return cls(mesh, nothing, nothing, NO_CORRECTIONS, None)
 
     def limited(self, values: Array, noise: float, rim: tuple[Indices, Array] = NO_RIM) -> tuple[Array, Array]:
-        """Coefficients that give the limited second-order fluxes at `values`; those under `noise` count as zero.
+        """Return the coefficients (forward, backward) that give the limited second-order fluxes at `values`.
 
-        The `rim` is cells, and values that are held on their boundary faces.
+        Concentrations below `noise` count as zero. `rim` is a pair of arrays: cells, and the concentrations that are
+        specified on their boundary faces.
         """
         if self.slopes is None:
             return self.forward, self.backward
@@ -86,16 +91,21 @@ def _linear_part(
     tangential: Array,
     diffusion: Array,
 ) -> tuple:
-    """`forward` and `backward`, and the `Corrections`."""
+    """Return the coefficients `forward` and `backward` of each face, followed by the fields of `Corrections`.
+
+    `near` and `far` are the distances from a face to its owner and its neighbour. `reach` comes from `slopes_of`.
+    `sideways` and `off_centre` are `Mesh.offsets`, or empty if the mesh is not skewed.
+    """
     count = len(owner)
     forward, backward = np.empty(count), np.empty(count)
-    # Seven digits will do, since any coefficients conserve mass; and the limiters wait for memory.
+    # Single precision is enough, since any coefficients conserve mass. Memory access limits the speed of the limiters.
     upwinded, cross_limit, spare, central = np.empty((4, count), np.float32)
     cross = np.empty((count, 3), np.float32)
     for face in range(count):
         one, other, own = owner[face], neighbour[face], flow[face]
         first, second = normal[0, face] + diffusion[one], normal[1, face] + diffusion[other]
-        conductance = limit = 0.0  # of dispersion along the line from owner to neighbour, and of the cross terms
+        # m³/s: the dispersive conductance from owner to neighbour, and the limit of the cross terms.
+        conductance = limit = 0.0
         if first > 1e-100 and second > 1e-100:  # the two half cells in series
             first, second = near[face] / first, far[face] / second
             conductance = areas[face] / (first + second)
@@ -105,7 +115,8 @@ def _linear_part(
                 part -= conductance * sideways[face, axis] + own * off_centre[face, axis]
             # Wide enough that a linear field is never limited.
             cross[face, axis], limit = part, limit + 2 * abs(part) * greater(reach[one, axis], reach[other, axis])
-        if limit < 1e-5 * conductance + 1e-7 * abs(own):  # the flow solver's rounding, in flow along the grid
+        # Such cross terms are only the flow solver's rounding, in flow along a grid axis.
+        if limit < 1e-5 * conductance + 1e-7 * abs(own):
             limit = 0.0
         # Central differences as far as dispersion keeps them monotone, which is up to a Péclet number of 2.
         wanted = abs(own) * (near[face] if own > 0 else far[face]) / (near[face] + far[face])
@@ -113,7 +124,7 @@ def _linear_part(
         forward[face], backward[face] = greater(0.0, own) + mixing, greater(0.0, -own) + mixing
         cross_limit[face], spare[face] = limit, lesser(mixing, limit)
         upwinded[face] = np.copysign(short, own) if short > 1e-6 * wanted else 0.0
-        # It fades out with the cross terms, so that flow along the grid stays linear.
+        # The fourth-order correction vanishes with the cross terms, so that flow along a grid axis stays linear.
         fading = 1 - greater(short, 0.0) / wanted if wanted > 0 else 0.0
         central[face] = np.copysign(lesser(abs(own), limit), own) * fading
     return forward, backward, upwinded, cross, cross_limit, spare, central
@@ -121,6 +132,7 @@ def _linear_part(
 
 @kernel
 def face_fluxes(owner: Indices, neighbour: Indices, forward: Array, backward: Array, values: Array) -> Array:
+    """Return the flux through each interior face, from its owner to its neighbour."""
     fluxes = np.empty(len(owner))
     for face in range(len(owner)):
         fluxes[face] = forward[face] * values[owner[face]] - backward[face] * values[neighbour[face]]

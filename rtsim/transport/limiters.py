@@ -1,7 +1,8 @@
 """The limited parts of the fluxes: advection beyond first order, and the cross terms of dispersion.
 
-On a grid, a face's vectors lie along its axis, and have one entry. On a mesh they have three, and the `axes` are None.
-Numba compiles each kernel for either. The work is done only on the faces of cells where the concentration varies.
+On a grid, the vectors of a face lie along one axis, given by `axes`, and are stored as one number. On a skewed mesh
+they have three components, and `axes` is None. Numba compiles each kernel for both cases. Only the faces of cells where
+the concentration varies are worked on.
 """
 
 from typing import NamedTuple
@@ -15,14 +16,18 @@ from rtsim.mesh.gradients import geometric_fit, kinked_weights
 from rtsim.mesh.mesh import Mesh
 
 NO_RIM = np.zeros(0, dtype=np.int64), np.zeros(0)
-LEVEL = 1e-8  # of a concentration: a smaller difference between two cells is none
+LEVEL = 1e-8  # a smaller relative difference between two cells' concentrations counts as zero
 
 
 class Slopes(NamedTuple):
-    """What a unit rise adds to a cell's gradient: across each face, for its two cells; from `cells` to `farther`."""
+    """The weights [1/m] that turn differences of concentration into each cell's gradient.
+
+    `owner` and `neighbour` weight the difference across each face, for its two cells. `weights` are for the differences
+    from `cells` to `farther` cells, which extend the stencil on a mesh.
+    """
 
     axes: Indices | None
-    spans: Array  # from owner to neighbour
+    spans: Array  # the vector from the owner's centre to the neighbour's
     owner: Array
     neighbour: Array
     cells: Indices = NO_RIM[0]
@@ -31,25 +36,26 @@ class Slopes(NamedTuple):
 
 
 class Corrections(NamedTuple):
-    """What the linear part of the fluxes leaves out, by face."""
+    """The coefficients, by face, of the flux corrections that the linear part leaves out."""
 
-    upwinded: Array  # the flow that it carries at first order, times the face's place between its two cells
-    cross: Array  # the rest of the flux is −cross·∇c
-    cross_limit: Array
-    spare: Array  # the mixing that the cross terms may undo
+    # The signed flow advected by first-order upwinding, times the face's fractional distance from the upwind cell.
+    upwinded: Array
+    cross: Array  # the cross terms add the flux −cross·∇c
+    cross_limit: Array  # the largest cross flux per unit of difference to a local extreme; zero with no cross terms
+    spare: Array  # the part of the dispersive conductance that the cross terms may cancel
     central: Array  # the flow whose central differences are raised to fourth order, where there are cross terms
 
 
 def _shared(rows: Array) -> Array:
-    """A ghost cell lacks some of its faces, so it gets its row from its owner."""
+    """Fill in the rows of MPI ghost cells, which lack some of their faces, from the processes that own them."""
     partition.exchange(rows.T)
     return rows
 
 
 def slopes_of(mesh: Mesh, normal: Array, diffusion: Array) -> tuple[Slopes, Array]:
-    """With the steepest gradient [1/m] that unit differences give, by cell and axis.
+    """Return the gradient weights, and the steepest gradient [1/m] that unit differences give, by cell and axis.
 
-    On a mesh they have the kink of a profile between cells that disperse differently.
+    On a skewed mesh the weights allow for the kink in the profile between cells of unequal dispersion.
     """
     if not mesh.skewed:
         if "slopes" not in mesh.derived:
@@ -61,7 +67,10 @@ def slopes_of(mesh: Mesh, normal: Array, diffusion: Array) -> tuple[Slopes, Arra
 
 
 def _on_a_grid(mesh: Mesh) -> tuple[Slopes, Array]:
-    """The axes are fitted apart. One with a single cell has no gradient."""
+    """Return the result of `slopes_of` for a grid.
+
+    Each axis is fitted separately; one with one cell has no gradient.
+    """
     axes, sides = np.abs(mesh.owners.normals).argmax(axis=1), (mesh.owners.cells, mesh.neighbours.cells)
     spans = mesh.centres[sides[1], axes] - mesh.centres[sides[0], axes]
     places = [3 * cells.astype(np.int64) + axes for cells in sides]
@@ -82,7 +91,7 @@ def limited(
     noise: float,
     rim: tuple[Indices, Array],
 ) -> tuple[Array, Array]:
-    """The coefficients of the linear part, with the corrections that these values allow."""
+    """Return the coefficients (forward, backward) plus the limited corrections at the concentrations `values`."""
     axes, spans, cells = slopes.axes, slopes.spans, (mesh.owners.cells, mesh.neighbours.cells)
     weights, farther = (slopes.owner, slopes.neighbour), (slopes.cells, slopes.farther, slopes.weights)
     rim, passes = rim if mesh.skewed else NO_RIM, max(mesh.dimension, 2)
@@ -99,7 +108,7 @@ def limited(
 
 @inlined
 def _along(axes: Indices | None, spans: Array, face: int, vectors: Array, cell: int) -> float:
-    """A cell's vector times a face's."""
+    """Return the dot product of a face's vector in `spans` and a cell's vector in `vectors`."""
     if axes is not None:
         return spans[face, 0] * vectors[cell, axes[face]]
     return spans[face, 0] * vectors[cell, 0] + spans[face, 1] * vectors[cell, 1] + spans[face, 2] * vectors[cell, 2]
@@ -107,7 +116,7 @@ def _along(axes: Indices | None, spans: Array, face: int, vectors: Array, cell: 
 
 @inlined
 def _add(axes: Indices | None, weights: Array, face: int, amount: float, vectors: Array, cell: int) -> None:
-    """Add some of a face's vector to a cell's."""
+    """Add `amount` times a face's vector in `weights` to a cell's vector in `vectors`."""
     if axes is not None:
         vectors[cell, axes[face]] += amount * weights[face, 0]
     else:
@@ -117,6 +126,7 @@ def _add(axes: Indices | None, weights: Array, face: int, amount: float, vectors
 
 @inlined
 def _include(ranges: Array, cell: int, low: float, high: float) -> None:
+    """Widen a cell's range of values to include `low` and `high`."""
     ranges[cell, 0], ranges[cell, 1] = lesser(ranges[cell, 0], low), greater(ranges[cell, 1], high)
 
 
@@ -144,7 +154,7 @@ def _survey(
     values: Array,
     noise: float,
 ) -> tuple[Array, Array]:
-    """Each cell's gradient, and the least and the greatest value within one face of it."""
+    """Return each cell's gradient, and the least and the greatest value among the cell and its neighbours."""
     gradient, ranges = np.zeros((len(values), 3)), np.empty((len(values), 2))
     for cell in range(len(values)):
         ranges[cell, 0] = ranges[cell, 1] = values[cell]
@@ -165,7 +175,7 @@ def _survey(
 
 @kernel
 def _varying(owner: Indices, neighbour: Indices, ranges: Array) -> Indices:
-    """The faces of the cells whose value differs from that of a neighbour."""
+    """Return the faces of the cells whose value differs from that of a neighbour."""
     varies, faces, count = ranges[:, 1] > ranges[:, 0], np.empty(len(owner) + 1, np.uint32), np.uint64(0)
     for face in range(len(owner)):
         faces[count] = face
@@ -175,7 +185,10 @@ def _varying(owner: Indices, neighbour: Indices, ranges: Array) -> Indices:
 
 @kernel
 def _widened(faces: Indices, owner: Indices, neighbour: Indices, near: Array) -> Array:
-    """The same within one face more. The next cell on an oblique plume's crest is a face away for each dimension."""
+    """Return each cell's range of values, extended from the ranges `near` by one more layer of neighbours.
+
+    Several layers are needed, since the next cell on an oblique plume's crest is one face away for each dimension.
+    """
     ranges = near.copy()
     for face in faces:
         first, second = owner[face], neighbour[face]
@@ -195,12 +208,13 @@ def _sharpened(
     gradient: Array,
     noise: float,
 ) -> Array:
-    """Add to each `gradient` that of the jumps which the cells' linear profiles leave at the faces.
+    """Return each cell's `gradient` plus the gradient of the jumps that the cells' linear profiles leave at the faces.
 
-    A cell's gradient is a difference over two cells, and the flux across a face is one over a single cell. Across an
-    oblique plume the two fail to cancel, so longitudinal dispersion leaks sideways, by the fourth power of the wave
-    number. On a grid one pass removes that term, and later ones most of the next. The result stays within a factor of
-    two of the `plain` gradient, since it would ring on a plume's steep flanks.
+    A cell's gradient is a difference over two cells, while the flux through a face is a difference over one. Across an
+    oblique plume the two fail to cancel, so longitudinal dispersion leaks sideways, in proportion to the fourth power
+    of the wave number. On a grid one pass removes that error term, and later passes remove most of the next. The result
+    is kept within a factor of two of the `plain` gradient, since it would otherwise oscillate on a plume's steep
+    flanks.
     """
     (owner, neighbour, owner_weights, neighbour_weights, spans, crossings, left_out), sharp = geometry, gradient.copy()
     for face in faces:
@@ -238,7 +252,10 @@ def _add_limited(
     ranges: Array,
     noise: float,
 ) -> tuple[Array, Array]:
-    """Each extra flux enters as a multiple of the concentration in the cell that gives it (Patankar 1980)."""
+    """Return the coefficients (forward, backward) with the limited advective and cross fluxes added.
+
+    Each added flux is written as a multiple of the concentration in the cell that it leaves (Patankar 1980).
+    """
     forward, backward = linear_forward.copy(), linear_backward.copy()
     for face in faces:
         first, second = owner[face], neighbour[face]
@@ -249,7 +266,8 @@ def _add_limited(
             up, down, sign = (first, second, 1.0) if upwinded[face] > 0 else (second, first, -1.0)
             own = values[up]
             ahead = values[down] - own
-            behind = 2 * sign * _along(axes, spans, face, gradient, up) - ahead  # on a grid, to the cell upstream
+            # On a grid, the difference from the next cell upstream.
+            behind = 2 * sign * _along(axes, spans, face, gradient, up) - ahead
             behind = lesser(greater(behind, 4 * (own - ranges[up, 1])), 4 * (own - ranges[up, 0]))
             if ahead * behind > 0:
                 # HCUS (Waterson and Deconinck 2007): smooth, and third-order on even grids.
@@ -268,11 +286,11 @@ def _add_limited(
             )
             giver, taker = (first, second) if flux > 0 else (second, first)
             # Nothing leaves a local minimum or enters a local maximum (Kuzmin, Shashkov and Svyatskiy 2009). But a flux
-            # that only undoes some of the mixing through its face can make no new extreme.
+            # that only cancels some of the dispersion through its face can make no new extreme.
             room = lesser(values[giver] - ranges[giver, 0], ranges[taker, 1] - values[taker])
             rise = greater(values[taker] - values[giver], 0.0)
             size = lesser(abs(flux), cross_limit[face] * room + spare[face] * rise)
-            # Half of it enters as less mixing, with which the iteration converges sooner.
+            # Up to half of the flux is applied by lowering both coefficients, which speeds up convergence.
             if rise > 0 and spare[face] > 0:
                 less = 0.5 * lesser(size / rise, lesser(onward, back))
                 onward, back, size = onward - less, back - less, size - less * rise

@@ -16,7 +16,11 @@ from rtsim.transport.problem import Species, TransportProblem
 
 
 class Carrier(NamedTuple):
-    """A fluid's flow [m³/s] through each interior face; and θD·n on each side of it: its part along n, and the rest."""
+    """A fluid's flow and mechanical dispersion at each interior face.
+
+    `face_flow` is in m³/s. The vector θD·n on each side of a face is split into its component along the normal n,
+    `normal` [side, face], and the remainder, `tangential` [side, face, axis].
+    """
 
     face_flow: Array
     normal: Array
@@ -24,17 +28,19 @@ class Carrier(NamedTuple):
 
 
 def open_paths(content: Array, porosity: Array, tortuosity: float | None) -> Array:
-    """θ·τ of a fluid, by Millington and Quirk's law unless τ is given."""
+    """Return a fluid's content θ times its tortuosity factor τ. Unless given, τ is that of Millington and Quirk."""
     return content * (tortuosity or millington_quirk(content, porosity))
 
 
 def soil_diffusion(species: Species, porosity: Array, tortuosity: float | None, flow: FlowState) -> Array:
-    """That of `Medium`, for what has only the flow."""
+    """Return the same effective diffusion coefficient as `Medium.diffusion`, for a caller that has no `Medium`."""
     water, gas = (open_paths(one, porosity, tortuosity) for one in (flow.water_content, flow.gas_content))
     return species.water_diffusion * water + species.henry * species.air_diffusion * gas
 
 
 class Medium:
+    """The Darcy fluxes, dispersion and diffusion of one state of the flow, shared by all species."""
+
     def __init__(self, problem: TransportProblem, flow: FlowState) -> None:
         self.flow, self._mesh, self._dispersivity = flow, (mesh := problem.mesh), problem.dispersivity
         self.darcy_flux = mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow)
@@ -49,6 +55,7 @@ class Medium:
 
     @cached_property
     def gas_paths(self) -> Array:
+        """The gas content times its tortuosity factor, θg·τg, in each cell."""
         return open_paths(self.flow.gas_content, *self._ground)
 
     def _carrier(self, face_flow: Array, by_cell: Array) -> Carrier:
@@ -59,14 +66,14 @@ class Medium:
         return Carrier(face_flow, normal, tangential)
 
     def boundary_normal(self, faces: Indices) -> Array:
-        """n·θD·n at some boundary faces."""
+        """Return the mechanical dispersion n·θD·n [m²/s] normal to the given boundary faces."""
         own, outflow = self._mesh.boundary.take(faces), -self.flow.boundary_inflow[faces]
         results = np.empty(len(faces)), np.empty((len(faces), 3))
         _disperse(own.cells, own.areas, own.normals, outflow, self.darcy_flux, self._dispersivity, *results)
         return results[0]
 
     def fluxes(self, species: Species) -> FaceFluxes:
-        """A species' linear face fluxes. Species with the same transport properties share them."""
+        """Return a species' linear face fluxes. Species with the same transport properties share one result."""
         alike = species.solid or (
             species.water_diffusion,
             species.henry * species.air_diffusion,
@@ -81,7 +88,10 @@ class Medium:
         return self._fluxes[alike]
 
     def carrier(self, species: Species) -> Carrier:
-        """The water and any flowing gas as one. The gas holds H times the water's concentration."""
+        """Return the flow and dispersion of the water and of any flowing gas, combined for one species.
+
+        The gas is weighted by Henry's constant H, since it holds H times the water's concentration.
+        """
         if self._gas is None or not species.henry:
             return self.water
         gas, mesh = self._gas, self._mesh
@@ -95,10 +105,11 @@ class Medium:
         )
 
     def vapour_diffusion(self, species: Species) -> Array:
-        """H·θg·τg·Dg in each cell."""
+        """Return the gas's part of the effective diffusion coefficient, H·θg·τg·Dg [m²/s], in each cell."""
         return species.henry * species.air_diffusion * self.gas_paths
 
     def diffusion(self, species: Species) -> Array:
+        """Return the effective diffusion coefficient θw·τw·Dw + H·θg·τg·Dg [m²/s] in each cell."""
         in_water = species.water_diffusion * self.water_paths
         return in_water + self.vapour_diffusion(species) if species.henry else in_water
 
@@ -119,9 +130,9 @@ def _disperse(
     along: Array,
     rest: Array,
 ) -> None:
-    """Fill in θD·n: its part `along` the normal, and the `rest`.
+    """Compute θD·n at each face, and write its normal component to `along` and the remainder to `rest`.
 
-    The flux across a face is the solved one; the flux along it is that of the cell on this side.
+    The Darcy flux normal to a face is the solved one. The flux parallel to the face is that of the cell in `cells`.
     """
     for face in range(len(cells)):
         (nx, ny, nz), (qx, qy, qz) = _row(normals, face), _row(by_cell, cells[face])

@@ -1,4 +1,4 @@
-"""All species and the NAPL through one step. Species that nothing ties together run on threads of their own."""
+"""One time step of all species, their reactions and the NAPL. Uncoupled species are solved on separate threads."""
 
 from collections.abc import Callable
 
@@ -20,12 +20,15 @@ from rtsim.transport.reactions.network import NetworkSolver
 from rtsim.transport.species import SpeciesSolver
 from rtsim.transport.steady import solve_network, solve_species
 
-ITERATION_SHARE = 0.3  # of the tolerance, for what iterations leave unsolved
-RAOULT_SHARE = 0.1
-STEADY_SHARE = 0.003
+# Fractions of the tolerance:
+ITERATION_SHARE = 0.3  # for the error that a species' nonlinear iteration leaves
+RAOULT_SHARE = 0.1  # for the departure of a NAPL's mole fractions from a sum of one
+STEADY_SHARE = 0.003  # for the iteration towards a steady state
 
 
 class TransportSolver:
+    """The solver that coordinates the species, the reaction network, the NAPL and the geochemistry."""
+
     STATE = (
         Part("species", "_by_name"),
         Part("reactions", "network"),
@@ -43,9 +46,9 @@ class TransportSolver:
         watch: Watch = NO_WATCH,
         cores: int = 1,
     ) -> None:
-        """`each` maps a function over items, perhaps in parallel. The problem's initial values are those at `time`.
+        """Set up the solvers, taking the problem's initial values as those at `time`.
 
-        PHREEQC may use this many `cores`.
+        `each` maps a function over items, perhaps in parallel. `cores` is the number that PHREEQC may use.
         """
         self.problem, self._tolerance, self._each, self._watch = problem, tolerance, each, watch
         self.medium = Medium(problem, flow)
@@ -68,7 +71,8 @@ class TransportSolver:
         self._by_name = {solver.species.name: solver for solver in self.solvers}
         components = [solver for solver in self.solvers if isinstance(solver, Component)]
         self._alone = [solver for solver in self.solvers if solver not in components]
-        self._hidden = problem.geochemistry.hidden if problem.geochemistry else []  # they are judged in pairs
+        # These carry the signed balances, whose errors the geochemistry measures by pair.
+        self._hidden = problem.geochemistry.hidden if problem.geochemistry else []
         self._judged = [solver for solver in self._alone if solver.species.name not in self._hidden]
         if geochemistry:
             geochemistry.tie(self._by_name, flow)
@@ -90,7 +94,7 @@ class TransportSolver:
             solve_network(self.network, STEADY_SHARE * self._tolerance)
 
     def attempt(self, step: Step, flow: FlowState) -> float:
-        """Solve a step on the flow at its end, and return its error over the tolerance."""
+        """Solve a step, given the flow at its end, and return its error divided by the tolerance."""
         if flow is not self.medium.flow:
             self.medium = Medium(self.problem, flow)
         napl, network, geochemistry, tolerance = self.napl, self.network, self.geochemistry, self._tolerance
@@ -136,7 +140,11 @@ class TransportSolver:
     def _with_napl(
         self, step: Step, napl: NaplSolver, errors: dict[SpeciesSolver, float]
     ) -> dict[SpeciesSolver, float]:
-        """The errors of the species that a NAPL ties together."""
+        """Return the errors, over the tolerance, of the species that a NAPL couples.
+
+        Each is at least the NAPL's own error. More is allowed in short steps while the NAPL recedes, or after it has
+        gone.
+        """
         values = np.maximum(list(errors.values()), napl.error() / self._tolerance)
         if napl.is_receding():
             values = RECEDING_NAPL.weigh(step, values * self._tolerance) / self._tolerance
@@ -145,6 +153,7 @@ class TransportSolver:
         return dict(zip(errors, values, strict=True))
 
     def _converge_napl(self, napl: NaplSolver, tolerance: float) -> None:
+        """Iterate on the NAPL's total moles, solving its components alone or within the reaction network."""
         alone = [solver for solver in napl.solvers if solver in self._alone]
         network = self.network if len(alone) < len(napl.solvers) else None
 

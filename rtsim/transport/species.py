@@ -23,14 +23,15 @@ from rtsim.transport.problem import SoluteState, Species, TransportProblem
 from rtsim.transport.terms.storage import Storage
 from rtsim.transport.terms.term import Equation, Term
 
-BALANCE_TOLERANCE = 5e-8  # of the moles that move in a step
-NOISE = 1e-10  # of the largest concentration: what the linear solver does not resolve
-REMEMBERED = 1e-3  # of the highest concentration so far: how far down accuracy follows a fading plume
-FIRST_TRACE = 1e-5
-FLICKER = 30  # times the tolerance: a limiter can go on changing at a level that no longer matters
+BALANCE_TOLERANCE = 5e-8  # the mass imbalance allowed, relative to the moles that move in a step
+NOISE = 1e-10  # relative to the largest concentration: the level that the linear solver does not resolve
+REMEMBERED = 1e-3  # the least concentration scale of a fading plume, relative to the highest concentration so far
+FIRST_TRACE = 1e-5  # the least concentration scale, relative to what a NAPL is expected to bring about
+FLICKER = 30  # times the tolerance: the change still accepted from a flux limiter that never quite converges
 
 
 def _added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    """Merge dictionaries of arrays, adding the arrays that have the same key."""
     result: dict[str, Array] = {}
     for part in parts:
         result |= {name: result[name] + values if name in result else values for name, values in part.items()}
@@ -39,7 +40,10 @@ def _added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
 
 @kernel
 def unbalanced(right: Array, local: Array, concentration: Array, held: Mask) -> float:
-    """The rate at which the cells that are not held gain or lose, but for their faces."""
+    """Return the sum of |right − local·c| [mol/s] over the cells that are not `held`.
+
+    This is the size of the cells' net gains and losses, apart from the fluxes through their faces.
+    """
     total = 0.0
     for cell in range(len(right)):
         total += 0.0 if held[cell] else abs(right[cell] - local[cell] * concentration[cell])
@@ -47,9 +51,10 @@ def unbalanced(right: Array, local: Array, concentration: Array, held: Mask) -> 
 
 
 class SpeciesSolver:
-    """Its equation is the fluxes through the faces, the exchanges with the outside, and its terms.
+    """The solver of one species' mole balance: face fluxes, exchanges with the outside, and `Term`s.
 
-    A step is `begin`, `converge` and `close`, then `accept`.
+    A step calls `begin`, `converge` and `close`, and then `accept` if it is kept. While `bounded` is true, a maximum
+    principle holds, and `ceiling` is the concentration's upper bound.
     """
 
     STATE: Declarations = (
@@ -70,7 +75,11 @@ class SpeciesSolver:
     def __init__(
         self, problem: TransportProblem, species: Species, medium: Medium, shared: Sequence[Term], time: float = 0.0
     ) -> None:
-        """The `shared` terms tie it to other species, and are kept by whatever does that."""
+        """Set up the solver at a `time`.
+
+        The `shared` terms couple the species to others. They belong to the NAPL's or the geochemistry's solver, which
+        keeps their state.
+        """
         self.problem, self.species, self.mesh = problem, species, problem.mesh
         self.system = LinearSystem(self.mesh)
         self.storage = Storage(problem, species, medium.flow)
@@ -83,7 +92,7 @@ class SpeciesSolver:
         self._corrected: Array | None = None
         self._use(medium)
         self.exchanges = Exchanges(problem, species, medium, time)
-        self._origin: float | None = None  # the last jump before the step that those were made for
+        self._origin: float | None = None  # the `Step.origin` for which `exchanges` was built
         self._gliding = any(schedule.linear for schedule in problem.schedules)
         self.concentration = self._hold(species.initial.copy())
         self._predictor = Predictor(self.concentration)
@@ -91,11 +100,11 @@ class SpeciesSolver:
         self._peak = self.ceiling = max(
             self.exchanges.largest, *(partition.largest(one) for one in initial if one is not None)
         )
-        # Whether nothing can raise the concentration above that ceiling.
+        # Whether nothing can raise the concentration above `ceiling`.
         self.bounded = all(reaction.stoichiometry.get(species.name, 0) <= 0 for reaction in problem.reactions)
         self._overshoot, self._least_scale = OVERSHOOT, 0.0
         self.reacting: Reacted | None = None
-        self._contraction = 1.0  # what a second iteration changes, over what the first did
+        self._contraction = 1.0  # the change in a second iteration divided by that in the first
         self.assembled = False  # whether the system is ready for `close`
 
         self.rescale()
@@ -112,7 +121,7 @@ class SpeciesSolver:
 
     @property
     def retention(self) -> Array:
-        """The moles that water, gas and solids hold, over the concentration."""
+        """The moles in each cell's water, gas and solids per unit of concentration [m³]."""
         parts = [term.sorption for term in self._all_terms if isinstance(term.sorption, np.ndarray)]
         return sum(parts, self.storage.fluids)
 
@@ -122,6 +131,7 @@ class SpeciesSolver:
 
     @property
     def sharpens(self) -> bool:
+        """Whether any term makes the species' fronts self-sharpening."""
         return any(term.sharpens for term in self._all_terms)
 
     @property
@@ -136,35 +146,43 @@ class SpeciesSolver:
 
     @property
     def result(self) -> Array:
-        """That after the step: the solved one, unless a split operator has corrected it."""
+        """The concentration after the step: the solved one, unless a split operator has corrected it."""
         return self.concentration if self._corrected is None else self._corrected
 
     def limited(self) -> tuple[Array, Array]:
+        """Return the face coefficients (forward, backward), with the limiters evaluated at the present iterate."""
         return self._fluxes.limited(self.concentration, self.storage.noise, self.exchanges.rim)
 
     def _hold(self, concentration: Array) -> Array:
+        """Set the fixed-concentration cells to their values and update the ghost cells, in place."""
         if len(self.exchanges.held):
             concentration[self.exchanges.held] = self.exchanges.held_values
         return partition.exchange(concentration)
 
     def rescale(self) -> None:
+        """Update the concentration `scale`, and the noise level below which a concentration counts as zero."""
         least = max(self.exchanges.largest, REMEMBERED * self._peak, self._least_scale)
         self.scale = max(partition.largest(self.concentration), least)
         self.storage.noise = max(NOISE * self.scale, 1e-150)
 
     def allow(self, concentration: float, slack: float, expected: float) -> None:
-        """Raise the ceiling to what a shared term can bring about, which it meets within a relative `slack`.
+        """Raise the ceiling to a `concentration` that a shared term can bring about, such as a NAPL's solubility.
 
-        The first traces of what is `expected` of it drown in the rounding of its own moles, so steps ignore them.
+        The term may exceed it by the relative `slack`. The `expected` concentration sets a lower limit on the scale, so
+        that steps ignore the first traces, which are lost in the rounding of the term's own moles.
         """
         self._least_scale = FIRST_TRACE * expected
         self.ceiling, self._overshoot = max(self.ceiling, concentration), slack
 
     def begin(self, step: Step, medium: Medium) -> None:
+        """Begin a step: make the first guess, and set the moles that the implicit part starts from."""
         self.start_from(self.account.start(step, self.prepare(step, medium)))
 
     def prepare(self, step: Step, medium: Medium) -> Array | None:
-        """Make the first guess. Returns the most moles that each cell may start from, if there is such a limit."""
+        """Prepare the exchanges and the terms for a step, and make the first guess.
+
+        Return the most moles that each cell may start from, or None if the concentration has no upper bound.
+        """
         moved = medium is not self._medium
         if moved:
             self._use(medium)
@@ -191,12 +209,12 @@ class SpeciesSolver:
         self.bounded &= self.exchanges.bounded and not any(term.may_concentrate for term in self._all_terms)
 
     def prepare_steady(self, inverse_time: float = 0.0) -> None:
-        """Begin the steady state; or with an `inverse_time`, a step towards it from the present concentration."""
+        """Begin a steady solve or, with an `inverse_time` [1/s], a pseudo-time step from the present concentration."""
         self._prepare_terms(None, inverse_time)
         self.start = self.retention * self.concentration
 
     def start_from(self, moles: Array) -> None:
-        """Share out what each cell starts the step from, so that no term starts below zero or above the ceiling."""
+        """Divide each cell's starting `moles` among the terms, so that none is below zero or above the ceiling."""
         room = self._room * (1 + OVERSHOOT) if self._claiming and self._room is not None else None
         held = self.exchanges.is_given
         for term in self._claiming:
@@ -212,10 +230,15 @@ class SpeciesSolver:
         return self._predictor.predict(step)
 
     def _assemble(self, tangent: bool, limit: bool = True) -> None:
-        """Linearise at the present concentration: by the `tangent`, or else by chords."""
+        """Assemble the linear system at the present concentration.
+
+        Nonlinear terms are linearised by their tangents (Newton) if `tangent` is true, and else by chords (Picard).
+        With `limit`, the flux limiters are evaluated again.
+        """
         exchanges, right = self.exchanges, plus_times(self.exchanges.supply, self._inverse_time, self.start)
         equation = Equation(exchanges.loss.copy(), right, self.start, self._inverse_time)
-        for term in reversed(self._all_terms):  # a NAPL takes its many moles out before rounding can lose small ones
+        # In reverse, so that a NAPL's large amounts cancel before small ones are added and lost to rounding.
+        for term in reversed(self._all_terms):
             term.add(equation, self.concentration, tangent)
         self._local, self._right, self.assembled = equation.local, equation.right, not (tangent and self.nonlinear)
         if limit:
@@ -225,7 +248,10 @@ class SpeciesSolver:
             self._right[exchanges.held] = self.system.diagonal[exchanges.held] * exchanges.held_values
 
     def improved(self, guess: Array, reduction: float = 0.03, limit: bool = True) -> Array:
-        """One Newton or Picard iteration from a guess, with a rough linear solve. Its result is the new iterate."""
+        """Make one Newton or Picard iteration from a `guess`, and return the new iterate.
+
+        The linear solve is inexact: it lowers the residual by the factor `reduction`.
+        """
         self.concentration = guess
         self._assemble(tangent=True, limit=limit)
         residual = self.system.residual(self._right, guess)
@@ -240,6 +266,7 @@ class SpeciesSolver:
         return self.concentration
 
     def _along_isotherm(self, result: Array) -> Array:
+        """Correct a linear update for the curvature of a nonlinear isotherm, if there is one."""
         if not self.storage.nonlinear:
             return result
         noise = max(self.storage.noise, NOISE * partition.largest(result))
@@ -250,16 +277,18 @@ class SpeciesSolver:
         return self._fluxes.linear and not self.nonlinear
 
     def converge(self, tolerance: float, most: int = 40, depth: int = 6, again: bool = False) -> bool:
-        """Iterate until the concentration's relative change is within the tolerance; False if it only comes near.
+        """Iterate until the concentration's relative change is within the tolerance, and return whether it is.
 
-        Anderson's acceleration remembers `depth` iterations. A step solved `again` starts from the last limiter.
+        False means that the change is within `FLICKER` times the tolerance after `most` iterations; a larger one raises
+        StepFailure. Anderson acceleration keeps `depth` iterations. If the step is solved `again`, the first iteration
+        reuses the last limited coefficients.
         """
         changes: list[float] = []
 
         def misfit(iteration: int, change: float) -> float:
             changes.append(change)
-            # One iteration will do if a second, at its usual share, would change little. The share is let grow,
-            # so that it is measured again before long.
+            # One iteration is enough if the last measured contraction says that a second would change little. That
+            # estimate grows each time that it is used, so that it is soon measured again.
             if iteration < 2:
                 measured = iteration and changes[0]
                 self._contraction = min(max(change / changes[0], 0.02) if measured else 1.15 * self._contraction, 1.0)
@@ -278,12 +307,15 @@ class SpeciesSolver:
         return converged
 
     def close(self, balance: float = BALANCE_TOLERANCE) -> None:
-        """Solve tightly, with all coefficients frozen: this is the result, and its fluxes are the ones booked."""
+        """Solve the linear system accurately, with all coefficients frozen. The budget books this result's fluxes.
+
+        The residuals may add up to `balance` times the moles that move.
+        """
         if not self.assembled:
             self._assemble(tangent=False)
         self.concentration = self.concentration.copy()
         moved = self._moved()
-        for _ in range(3):  # again only if the guess was far off, so that the limits were too
+        for _ in range(3):  # repeat only if the guess was far off, since the tolerances were derived from it
             guess_scale, guess_moved = self.scale, moved
             self._solve(self._right, balance * guess_moved, 100 * self.storage.noise)
             moved = self._moved()
@@ -292,16 +324,19 @@ class SpeciesSolver:
         self.solution = self._solution()
 
     def _solve(self, right: Array, total: float, value: float) -> None:
-        """Improve the concentration in place, until the residuals add up to `total` and no cell is `value` off."""
+        """Solve in place, until the residuals add up to at most `total` and no cell is off by more than `value`."""
         if not self.system.solve(right, self.concentration, total, value):
             residual = self.system.residual(right, self.concentration)
             raise self.failure(residual, "the transport equations have no solution")
         self.rescale()
 
     def _moved(self) -> float:
-        """The rate [mol/s] at which the cells are supplied and drained, on balance each."""
+        """Return the rate [mol/s] at which mass moves, which is the scale for the balance tolerance.
+
+        It adds up the size of each cell's net gain or loss, and the supply from outside.
+        """
         net = partition.summed(unbalanced(self._right, self._local, self.concentration, self.exchanges.is_given))
-        # Once a species has been flushed out, its last traces need no more than a sliver of what it once moved.
+        # Once a species has been flushed out, a small fraction of what it moved earlier sets the scale.
         past = 1e-5 * self.account.ledger.moved * self._inverse_time
         return float(net + partition.summed(self.exchanges.links.supply.sum()) + past)
 
@@ -317,14 +352,15 @@ class SpeciesSolver:
         return _added([self.storage.stored(self.result), *others])
 
     def correct(self, concentration: Array) -> None:
-        """Take the result of a split operator, whose term books the difference. The fluxes stay the solved ones."""
+        """Take the concentration from a split operator, whose term books the difference. The fluxes are unchanged."""
         self._corrected = self._hold(concentration.copy())
         self.solution = replace(self.solution, gains=self._gains())
 
     def splitting_error(self, sorption: Array | None = None) -> Array:
-        """What a cell's concentration would change by, if the step were solved again with that correction.
+        """Estimate how each concentration would change if the step were solved again with the split correction.
 
-        With a `sorption` [m³] that the step has left out, it is a rough answer for a step that had it in.
+        `sorption` [m³] is a sorption capacity that the step left out. If it is given, the result is a rough estimate
+        for a step that included it.
         """
         change, rate = self.result - self.concentration, self._inverse_time
         if sorption is None:
@@ -333,7 +369,11 @@ class SpeciesSolver:
         return outflow * ~self.exchanges.is_held / (self.system.diagonal + sorption * rate)
 
     def shown(self) -> SoluteState:
-        """The last solution, with the mean concentration of each phase that has its own; NaN where it is absent."""
+        """Return the last solution for output.
+
+        Each phase that has its own concentration gets the mean over its zones, weighted by capacity, or NaN where the
+        phase is absent.
+        """
         if not self.terms:
             return self.solution.state(self.problem)
         fields = [term.fields() for term in self.terms.values()]
@@ -347,7 +387,7 @@ class SpeciesSolver:
         return replace(self.solution.state(self.problem, phases), gauges=gauges)
 
     def truncation(self) -> tuple[Array, Array]:
-        """The step's local truncation error in each cell's concentration, and the residual [mol/s] that it leaves."""
+        """Return the local truncation error of each cell's concentration, and the equivalent residual [mol/s]."""
         error = self._predictor.error(self._step, self.result)
         error[self.exchanges.held] = 0.0
         for term in self._all_terms if self._step.number == 0 else ():
@@ -359,13 +399,17 @@ class SpeciesSolver:
         return error, residual
 
     def damped_error(self) -> Array:
-        """What the step leaves of its error. A first step gets no such credit: what it damps, it has not resolved."""
+        """Return the local truncation error after damping by the implicit step.
+
+        A first step's error is not damped, since such a step has not resolved the changes that it damps.
+        """
         error, residual = self.truncation()
         return self.system.estimate(residual) if self._step.number else error
 
     def other_errors(self, error: Array, watch: Watch) -> float:
-        """The largest of the relative errors at the observations, and in the terms' own unknowns."""
-        # A product that starts from nothing has the same error over its own peak however short the first step is.
+        """Return the largest relative error at the observations, at the toe of a front, and in the terms' unknowns."""
+        # The peak has a floor: for a product that starts from zero, the error relative to its own peak would be the
+        # same however short the first step is.
         name, peak = self.species.name, max(self._peak, self.scale, TRACE * self.error_scale)
         observed = watch.error(self._step, name, error, self.result, self.accepted, peak)
         toe = 0.0 if self.sharpens else toe_error(self._step, error, self.result, self.accepted, peak)
@@ -374,7 +418,7 @@ class SpeciesSolver:
         )
 
     def error(self, watch: Watch) -> float:
-        """The relative error of the step."""
+        """Return the step's relative error, for comparison with the tolerance."""
         error = self.damped_error()
         largest = max(relative_error(error, self.result, self.scale), self.other_errors(error, watch))
         return float(EQUILIBRIUM.weigh(self._step, largest)) if self.sharpens else largest
@@ -396,10 +440,14 @@ class SpeciesSolver:
             term.accept(self.concentration)
 
     def follow(self, earlier: "SpeciesSolver", term: str, cells: Indices) -> None:
-        """Take over the books of the solver that this one replaces, as `Account.follow` does."""
+        """Take over the peak concentration and the budget of the solver that this one replaces.
+
+        See `Account.follow`.
+        """
         self._peak = max(self._peak, earlier._peak)
         self.account.follow(earlier.account, term, cells)
 
     def failure(self, measure: Array, reason: str) -> StepFailure:
+        """Return a StepFailure that names the cell in which `measure` is largest in size."""
         cell = worst_place(measure)
         return StepFailure(self.species.name, cell, reason, "Refine the grid there, or lower solver.tolerance.")

@@ -17,13 +17,14 @@ from rtsim.transport.fluxes import face_fluxes
 from rtsim.transport.reactions.network import BALANCE, NetworkSolver
 from rtsim.transport.species import BALANCE_TOLERANCE, FLICKER, SpeciesSolver
 
-FIRST_STEP, LAST_STEP = 1e4, 1e22  # s
-ROUGH = 0.01, 0.001, 30  # the tolerance, the balance and the most iterations of a step on the way
-SETTLED = 1e-3  # the share of what moves that may still be stored when the last step begins
-RELAXED = 25  # iterations between two tests
+FIRST_STEP, LAST_STEP = 1e4, 1e22  # s: the first and longest pseudo-time steps
+ROUGH = 0.01, 0.001, 30  # the tolerance, the balance tolerance and the iteration limit of a pseudo-time step
+SETTLED = 1e-3  # pseudo-time stepping ends when storage is less than this fraction of all gains and losses
+RELAXED = 25  # under-relaxed iterations between two tests of convergence
 
 
 def solve_species(solver: SpeciesSolver, tolerance: float) -> None:
+    """Solve and book the steady state of one species. If the iteration stalls, two slower ones are tried in turn."""
     solver.prepare_steady()
     exchanges = solver.exchanges
     if not (solver.solution.gains or partition.anywhere(exchanges.loss) or partition.anywhere(exchanges.is_held)):
@@ -37,14 +38,19 @@ def solve_species(solver: SpeciesSolver, tolerance: float) -> None:
             _with_relaxed_limiters(solver, tolerance)
     solver.close()
     solver.accept_steady()
-    # Beside a held boundary, far more mixes to and fro than passes through, which is what the budget counts.
+    # At a fixed-concentration boundary the gross dispersive exchange, which scales the solver's tolerance, can far
+    # exceed the net flux, which scales the budget's error. Then solve again, more tightly.
     if (error := solver.account.ledger.error) > 4 * BALANCE_TOLERANCE:
         solver.close(BALANCE_TOLERANCE * max(BALANCE_TOLERANCE / error, 1e-4))
         solver.accept_steady()
 
 
 def _with_long_memory(solver: SpeciesSolver, tolerance: float) -> bool:
-    """Where the cross terms undo most of what the matrix holds, it takes many precise, damped updates."""
+    """Iterate with halved updates, accurate linear solves and a long Anderson history.
+
+    This is for cases in which the cross terms of dispersion cancel most of the dispersion in the matrix. Return whether
+    the last change is within `FLICKER` times the tolerance.
+    """
 
     def halfway(guess: Array) -> Array:
         solver.concentration = (guess + solver.improved(guess, 1e-4)) / 2
@@ -57,16 +63,17 @@ def _with_long_memory(solver: SpeciesSolver, tolerance: float) -> bool:
 
 
 def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
-    """On flat cells the limiters of a few faces overshoot, and stall any acceleration.
+    """Iterate on the faces' flux coefficients, with under-relaxation for each face. Raise StepFailure if that fails.
 
-    Here the unknowns are the faces' coefficients. Any mean of the limiter's is as safe as they are.
+    On flat cells the limiters of a few faces overshoot, which stalls any acceleration. Any weighted mean of limited
+    coefficients still conserves mass and keeps concentrations non-negative.
     """
     faces = solver.mesh.owners.cells, solver.mesh.neighbours.cells
     relaxation, best, stalled, update = Relaxation(len(faces[0])), np.inf, 0, solver.concentration
     cautions = count(2)
 
     def misfit(iteration: int) -> float:
-        """Relaxed iterations change little in any case, so the test is what a whole one would change."""
+        """Return the change that an unrelaxed iteration would make, over the tolerance. Relaxed ones change little."""
         nonlocal relaxation, best, stalled, update
         if iteration == 0 or iteration % RELAXED:
             return np.inf
@@ -76,7 +83,7 @@ def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
         solver.rescale()
         change = relative_error(update, result, solver.scale)
         best, stalled = (change, 0) if change < 0.5 * best else (best, stalled + 1)
-        if stalled == 20:  # fresh factors can throw it out of a limit cycle
+        if stalled == 20:  # resetting the relaxation factors can break a limit cycle
             relaxation, best = Relaxation(len(faces[0]), next(cautions)), np.inf
         return change / tolerance
 
@@ -95,6 +102,7 @@ def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
 
 
 def solve_network(network: NetworkSolver, tolerance: float) -> None:
+    """Solve and book a reaction network's steady state, by pseudo-transient continuation and then Newton's method."""
     components = network.components
     states, shares = [one.concentration for one in components], np.ones(len(components))
 

@@ -1,4 +1,7 @@
-"""The equilibrium of all cells. PHREEQC is called only for those whose water has changed since it last saw them."""
+"""The chemical equilibrium of all cells.
+
+PHREEQC is called only for those whose water has changed since its last call.
+"""
 
 from dataclasses import dataclass
 
@@ -14,18 +17,19 @@ from rtsim.core.step import Step, StepFailure
 from rtsim.transport.geochemistry.problem import Ground
 from rtsim.transport.problem import TransportProblem
 
-DRY = 1e-5  # of a cell's volume: with less water it does not react
+DRY = 1e-5  # a cell with no more than this water content does not react
 TRACE = 1e-3  # of a component's highest concentration: below it, a change counts as absolute
-# Of the change that brings a cell to PHREEQC: that of a sorbing trace. It piles up in the water between two visits, and
-# the error control would take a larger sawtooth for an error of the step.
+# For a sorbing trace component, the change that triggers a call of PHREEQC is scaled by this factor. Such a component
+# accumulates in the water between two calls, and the error control would mistake a larger sawtooth for a time error.
 SAWTOOTH = 0.2
-# mol/m³: the same as TRACE for the balances of protons and of electrons, which have more of PHREEQC's rounding
+# mol/m³: the levels below which a change of the proton balance and of the electron balance counts as absolute. These
+# balances have more of PHREEQC's rounding error than the components do.
 NEUTRAL = np.array([1e-3, 2e-2])
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Their state after a step."""
+    """The geochemical state of all cells after a step. The last axis of each array is the cell."""
 
     STATE = (
         Variable("in_equilibrium", "settled", "mol/m^3", CELL),
@@ -37,13 +41,13 @@ class Cells:
 
     ground: Ground
     settled: Array  # the dissolved totals that PHREEQC last gave
-    shown: Array
-    age: Array
-    precipitation: Array  # by mineral
-    sorption: Array  # by component
+    shown: Array  # the speciation, with a row for each of `System.shown`
+    age: Array  # s since the cell was last equilibrated
+    precipitation: Array  # mol/s, by mineral
+    sorption: Array  # mol/s, by component
 
     def expected(self, step: Step) -> tuple[Array, Array]:
-        """The minerals and what is sorbed at the end of a step, if they go on as they have."""
+        """Return the moles of minerals and the sorbed moles at the end of a step, extrapolated at their last rates."""
         minerals = np.maximum(self.ground.solids.minerals + step.size * self.precipitation, 0.0)
         sorbed = self.ground.sorbed + step.size * self.sorption
         np.maximum(sorbed[:PROTONS], 0.0, out=sorbed[:PROTONS])
@@ -51,29 +55,39 @@ class Cells:
 
 
 class Equilibration:
+    """The equilibrium step, which chooses the cells to send to PHREEQC and converts their moles."""
+
     def __init__(self, problem: TransportProblem, cores: int, change: float = 0.0) -> None:
-        """A relative `change` of a water brings its cell to PHREEQC again."""
+        """Set up the step. A cell is equilibrated again once its water has changed by the relative amount `change`."""
         geochemistry = problem.geochemistry
         assert geochemistry is not None
         self._given, self._system, self._volumes = geochemistry, geochemistry.system, problem.mesh.volumes
         self._change, self._cores = change, cores
-        self._inert = np.zeros(problem.mesh.size, dtype=bool)  # a water that is held would dissolve solids without end
+        # Cells of fixed composition, whose water would otherwise dissolve solids without end.
+        self._inert = np.zeros(problem.mesh.size, dtype=bool)
         for source in problem.sources:
             self._inert[source.cells] |= source.holding and not source.fixed.keys().isdisjoint(geochemistry.carriers)
         self._rows = [*range(len(geochemistry.components)), *(balance.row for balance in geochemistry.balances)]
         self.moves = self._system.sorbs | self._system.mineral_contents.any(axis=1)
 
     def bound(self, minerals: Array, sorbed: Array) -> Array:
-        """By component."""
+        """Return the moles of each component that the minerals and the sorption sites hold together."""
         return sorbed + self._system.mineral_contents @ minerals
 
     def _per_water(self, water: Array) -> tuple[Array, Mask]:
-        """What turns moles into concentrations, which is zero in a dry or a ghost cell; and where solids react."""
+        """Return 1/(volume of water) in each cell, and a mask of the cells whose solids react.
+
+        The first is zero in a dry cell or an MPI ghost cell.
+        """
         wet = ~partition.or_ghosts(water <= DRY * self._volumes)
         return np.divide(1.0, water, out=np.zeros(len(water)), where=wet), wet & ~self._inert
 
     def at_once(self, totals: Array, water: Array) -> Equilibrium:
-        """That of these dissolved totals with the initial ground. Cells that are alike are solved once."""
+        """Return the equilibrium of these dissolved `totals` with the problem's initial solids, in every cell.
+
+        `water` is each cell's volume of water, and the result's minerals are in moles. Cells that are alike are solved
+        once.
+        """
         (per, reacts), ground = self._per_water(water), self._given.ground
         given, solids = totals + ground.sorbed * per * reacts, ground.solids.of(np.arange(len(water)), per * reacts)
         # In single precision, so that the rounding of their volumes does not tell cells apart.
@@ -85,6 +99,7 @@ class Equilibration:
         return Equilibrium(dissolved, np.where(reacts & (left == 0), 0.0, minerals.clip(0)), shown)
 
     def start(self, totals: Array, water: Array) -> Cells:
+        """Return the initial state of the cells: the problem's solids, and the speciation of these dissolved totals."""
         found, (solids, sorbed) = self.at_once(totals, water), self._given.ground
         # A copy, since a state is restored into it.
         ground = Ground(solids._replace(minerals=solids.minerals.copy(), sites=solids.sites.copy()), sorbed.copy())
@@ -92,7 +107,7 @@ class Equilibration:
         return Cells(ground, found.dissolved, found.shown, np.zeros(len(water)), *rates)
 
     def _stale(self, before: Cells, dissolved: Array, minerals: Array, traces: list[int]) -> Mask:
-        """Where the water has changed, or a mineral has run out."""
+        """Return a mask of the cells that need PHREEQC: their water has changed, or a mineral has run out."""
         floors = TRACE * partition.largest(partition.own(before.settled))[:, None]
         floors[PROTONS:, 0] = NEUTRAL
         allowed = self._change * (np.abs(before.settled) + floors)
@@ -104,10 +119,11 @@ class Equilibration:
     def advance(
         self, before: Cells, moles: Array, solved: Array, water: Array, step: Step, traces: list[int]
     ) -> tuple[Array, Cells]:
-        """The dissolved totals and the new state, from the `moles` of each component in water and solids together.
+        """Equilibrate the cells after a step, and return the dissolved totals and the new state.
 
-        A dry cell keeps the totals that transport has `solved` for. One that is not stale keeps what it has sorbed,
-        and its minerals go on as expected. The `traces` are the components whose sorption is implicit.
+        `moles` are those of each component in water and solids together. A dry cell keeps the totals that transport has
+        `solved` for. A cell that does not need PHREEQC keeps its sorbed moles, and its minerals change at their last
+        rates. `traces` are the rows of the components whose sorption is solved implicitly with transport.
         """
         (per, reacts), ground, contents = self._per_water(water), before.ground, self._system.mineral_contents
         minerals = _available(before.expected(step)[0], contents, moles)
@@ -132,13 +148,14 @@ class Equilibration:
         sorption = np.zeros_like(sorbed)
         if self._system.sites:
             sorption[:, cells] = (sorbed - ground.sorbed)[:, cells] / age[cells] * self._system.sorbs[:, None]
-        if step.number == 0:  # it may hold a jump, which says nothing of a rate
+        if step.number == 0:  # a first step may contain a jump, which must not be taken for a rate
             precipitation, sorption = before.precipitation, before.sorption
         age[cells] = 0.0
         ground = Ground(ground.solids._replace(minerals=minerals), sorbed)
         return dissolved, Cells(ground, settled, shown, age, precipitation * (minerals > 0), sorption)
 
     def _solve(self, totals: Array, solids: Solids | None, guess: Array | None, cells: Indices) -> Equilibrium:
+        """Call `equilibrate`, and turn its error into a StepFailure that gives the cell and its composition."""
         try:
             return equilibrate(self._system, totals, solids, guess, self._cores)
         except PhreeqcError as error:
@@ -150,12 +167,12 @@ class Equilibration:
             )
             advice = "Look for amounts beyond the range of the database, as where water evaporates."
             failure = StepFailure("the geochemistry", int(cells[error.cell]), reason, advice)
-            failure.time = 0.0  # unless it comes from a step, which knows better
+            failure.time = 0.0  # for a failure at the start; within a step, the time loop sets the true time
             raise failure from None
 
 
 def _available(minerals: Array, contents: Array, moles: Array) -> Array:
-    """Less of the minerals of an element, where they would hold more of it than the cell has."""
+    """Return the `minerals`, scaled down wherever they would hold more of an element than the cell's total `moles`."""
     contents, moles = contents[:PROTONS], np.maximum(moles[:PROTONS], 0.0)
     needed = contents @ minerals
     shares = np.divide(moles, needed, out=np.ones_like(needed), where=needed > moles)

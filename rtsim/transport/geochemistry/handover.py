@@ -1,4 +1,4 @@
-"""The exchange with the solids that is predicted for a step of transport, before the equilibrium corrects it."""
+"""The predicted exchange with the solids during a step of transport, which the equilibrium step then corrects."""
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from rtsim.transport.terms.term import Equation, Term
 class Handover(Term):
     """A term that sets aside the moles that the solids are predicted to hold at the end of the step.
 
-    They are taken in full, so that the species keep their stoichiometric proportions. Only where the concentration
-    falls below a small threshold is less taken, so that it stays positive. The equilibrium step then corrects them.
+    The moles are taken in full, so that the species keep their stoichiometric proportions. Less is taken only where the
+    concentration falls below a small threshold, the "knee", so that it stays positive. The equilibrium step then
+    corrects the prediction.
     """
 
     may_concentrate = True
@@ -22,7 +23,10 @@ class Handover(Term):
         self.rates = {line: np.zeros(size) for line in lines}  # mol/s
 
     def expect(self, moles: Array, knee: Array, sorption: Array | float) -> None:
-        """Beside these moles, which may be less than none, it takes `sorption` [m³] times the concentration."""
+        """Set the prediction for a step: the term takes these `moles`, plus `sorption` [m³] times the concentration.
+
+        The moles may be negative. `knee` is the concentration below which the uptake is reduced.
+        """
         self._expected, self._knee, self.sorption = moles, knee, sorption
 
     def prepare(self, step: Step | None) -> None:
@@ -30,7 +34,10 @@ class Handover(Term):
         self._time = step.implicit
 
     def claim(self, least: Array | float, most: Array) -> Array:
-        """What a cell does not start the step with, it gives at a rate."""
+        """Claim the predicted moles from those that each cell starts with.
+
+        Any shortfall becomes a sink over the step.
+        """
         self._claimed = np.minimum(self._expected, most)
         self._rest = (self._expected - self._claimed) / self._time
         self.nonlinear = partition.anywhere(self._rest)
@@ -46,6 +53,7 @@ class Handover(Term):
         equation.local += self._slope + self.sorption / self._time
 
     def taken(self, concentration: Array) -> Array:
+        """Return the moles that the term holds in each cell at the end of the step."""
         return (
             self._claimed + self._time * (self._intercept + self._slope * concentration) + self.sorption * concentration
         )

@@ -1,4 +1,4 @@
-"""From the species that carry the components to what the results show: total carbon, and signed balances."""
+"""The conversion of the transported species to what the results show: total carbon, and signed balances."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,6 +14,11 @@ Shown = tuple[dict[str, Ledger], dict[str, SoluteState], Speciation]
 
 
 def shown(solver: GeochemistrySolver, ledgers: Mapping[str, Ledger], solutes: Mapping[str, SoluteState]) -> Shown:
+    """Return the budgets, the species' states and the speciation as the results show them.
+
+    CO2 is added to the total carbon, and each component gains its solid phases per pore volume. The two carriers of
+    each signed balance are merged into one budget, and their states are left out.
+    """
     given, cells, ledgers, solutes = solver.given, solver.cells, dict(ledgers), dict(solutes)
     totals = given.totals({name: one.concentration for name, one in solutes.items()})
     for name in given.components:

@@ -1,7 +1,8 @@
 """Sequential splitting with a predictor: transport and reactions first, and then equilibrium in each cell.
 
-During the first part, solids and bubbles are taken to go on exchanging with the water as they did in the step before.
-The second part corrects that. So the splitting is of second order, and leaves no error in a steady state.
+During transport, solids and bubbles are assumed to exchange with the water at the previous step's rates. The
+equilibrium step corrects that prediction. The splitting is therefore of second order, and has no error in a steady
+state.
 """
 
 from collections.abc import Mapping
@@ -30,12 +31,12 @@ from rtsim.transport.geochemistry.problem import (
 from rtsim.transport.problem import TransportProblem
 from rtsim.transport.species import NOISE, SpeciesSolver
 
-KNEE = 0.3  # of the concentration before a step: below it, less is handed over than is expected
-TRACE_SHARE = 0.02  # of the ionic strength: the most that a species' implicit sorption may take up
+KNEE = 0.3  # below this fraction of the concentration before a step, `Handover` takes less than was predicted
+TRACE_SHARE = 0.02  # the most that a species' implicit sorption may take up, as a fraction of the ionic strength
 
 
 class _Row:
-    """One row of the ground's arrays under its own name, so that a run with other components can start from it."""
+    """One row of an array of the solids, as named state, so that a run with other components can start from it."""
 
     STATE = (Variable("moles", "moles", "mol", CELL, Role.PRIMARY),)
 
@@ -52,6 +53,8 @@ class _Row:
 
 
 class GeochemistrySolver:
+    """The geochemical split operator. A step calls `predict`, solves the species, and then calls `react`."""
+
     STATE = (
         Part("minerals", "_minerals"),
         Part("sorbed", "_sorbed"),
@@ -72,7 +75,7 @@ class GeochemistrySolver:
             for name in dict.fromkeys([*given.carriers, *given.gases])
             if given.lines(name) or given.phases(name)
         }
-        # Of each species by each of its lines, over the last step.
+        # The mean rate of gain [mol/s] over the last step, for each species and geochemical line of its budget.
         self._gains = {path(name, line): np.zeros(size) for name in self.terms for line in given.lines(name)}
         self._conditions = list(dict.fromkeys(one.conditions for one in problem.reactions if one.conditions))
         self._trends = [np.zeros(size) for _ in self._conditions]
@@ -94,13 +97,17 @@ class GeochemistrySolver:
         return {name: _Row(self.cells.ground.solids.sites, row) for row, name in enumerate(names)}
 
     def tie(self, solvers: Mapping[str, SpeciesSolver], flow: FlowState) -> None:
-        """These were made with its `terms`."""
+        """Connect to the species' solvers, which were built with this solver's `terms`, and set the initial state."""
         self.solvers = {name: solvers[name] for name in (*self.given.carriers, *self.terms)}
         totals = self.given.totals({name: solver.concentration for name, solver in self.solvers.items()})
         self.cells = self.equilibration.start(totals, flow.water_content * self._mesh.volumes)
 
     def held(self, name: str, ground: Ground) -> dict[str, Array]:
-        """With no sites for it, what is `sorbed` is PHREEQC's rounding, and counts with the minerals."""
+        """Return the moles of a species in each cell's solids, by phase.
+
+        If the species has only one solid phase, that gets the whole amount. Any moles in the other are PHREEQC's
+        rounding error.
+        """
         if not (phases := self.given.phases(name)):
             return {}
         row = self.given.components.index(name)
@@ -108,23 +115,23 @@ class GeochemistrySolver:
         return dict(zip(phases, held if len(phases) == 2 else [held[0] + held[1]], strict=True))
 
     def _sorption(self, row: int) -> Array:
-        """A component's sorbed moles over its concentration [m³]."""
+        """Return a component's sorbed moles divided by its dissolved concentration [m³], at the last equilibrium."""
         sorbed, dissolved = self.cells.ground.sorbed[row], self.cells.settled[row]
         known = (sorbed > 0) & (dissolved > 1e-20) & self.cells.ground.solids.sites.any(axis=0)
         return np.divide(sorbed, dissolved, out=np.zeros(len(sorbed)), where=known)
 
     def factors(self, cells: Cells | None = None) -> Factors:
-        """For each set of conditions, the factor of its rates."""
+        """Return the rate factor in each cell for each set of conditions, from `cells` or else the accepted state."""
         shown, rows = (cells or self.cells).shown, self._system.shown
         return {
             own: np.prod([one.factor(shown[rows.index(one.of)]) for one in own], axis=0) for own in self._conditions
         }
 
     def predict(self, step: Step) -> Factors:
-        """Tell the terms what to expect, and return the `factors` that are expected at the end of the step."""
+        """Give each term its predicted exchange, and return the rate factors extrapolated to the end of the step."""
         minerals, sorbed = self.cells.expected(step)
         self._expected = bound = self.equilibration.bound(minerals, sorbed)
-        # The sorption of a trace is implicit. That of a major ion cannot be, since what it displaces would not follow.
+        # A trace component sorbs implicitly. A major ion cannot, since the ions it displaces would not be released.
         most = TRACE_SHARE * self.cells.shown[self._system.shown.index(IONIC_STRENGTH)] * self.pores
         self._before = before = self.equilibration.bound(self.cells.ground.solids.minerals, self.cells.ground.sorbed)
         gains = dict(self._gains)
@@ -149,15 +156,15 @@ class GeochemistrySolver:
         return {own: np.clip(now + step.size * trend, 0.0, 2 * now) for (own, now), trend in factors}
 
     def react(self, step: Step, flow: FlowState) -> None:
-        """Correct the concentrations that the species' solvers have found."""
+        """Equilibrate the cells, remove any bubbles, and correct the concentrations that the species' solvers found."""
         given, solvers, water = self.given, self.solvers, flow.water_content * self._mesh.volumes
-        # What each species has in its water and has handed over, were nothing booked under its lines.
+        # Each species' moles in the water and in its `Handover`, before any gain under the geochemical budget lines.
         moles = {name: solver.storage.water * solver.concentration for name, solver in solvers.items()}
         gains: dict[tuple[str, str], Array] = {}
         for name, term in self.terms.items():
             moles[name] += term.taken(solvers[name].concentration)
             moles[name] -= sum(map(solvers[name].account.carried, term.rates), np.zeros(1))
-        # The bubbles that were expected stay out of PHREEQC's sight.
+        # The carbon that is predicted to degas is withheld from PHREEQC.
         bubbles = np.zeros(len(water))
         if CARBON in given.gases:
             bubbles = np.clip(-step.size * self._gains[path(CARBON, DEGASSING)], 0.0, self._spare(moles))
@@ -200,18 +207,24 @@ class GeochemistrySolver:
             solvers[name].correct(values[name])
 
     def _spare(self, moles: Mapping[str, Array]) -> Array:
-        """The carbon that a cell has beside its solids."""
+        """Return the moles of carbon in each cell beyond those that its solids are predicted to hold."""
         row, volatile = self.given.components.index(CARBON), self.given.volatile
         return np.maximum(moles[CARBON] + (moles[volatile] if volatile else 0.0) - self._expected[row], 0.0)
 
     def _spread(self, name: str, in_water: Array) -> Array:
-        """The concentration once a change of the moles in the water has reached the gas and the solids too."""
+        """Return a species' concentration after the moles in its water are set to `in_water`.
+
+        The change is shared at equilibrium among the water, the gas and the solids.
+        """
         solver = self.solvers[name]
         change = in_water - solver.storage.water * solver.concentration
         return np.maximum(solver.concentration + change / np.maximum(solver.retention, 1e-300), 0.0)
 
     def _bubbles(self, in_water: Mapping[str, Array], flow: FlowState) -> dict[str, Array]:
-        """The moles of each gas that leave over the step. What BDF2 carries over has left already."""
+        """Return the moles of each gas that leave as bubbles over the step, by cell.
+
+        They include the degassing in the BDF2 history term, which counts as having left already.
+        """
         moles, capacities, gone = [], [], []
         for name in self.given.gases:
             room = (solver := self.solvers[name]).storage.fluids + solver.storage.sorption
@@ -226,9 +239,10 @@ class GeochemistrySolver:
         return dict(zip(self.given.gases, found + gone, strict=True))
 
     def error(self, step: Step, of_rates: Mapping[SpeciesSolver, Array]) -> float:
-        """The largest relative error that the splitting leaves, and that of the step in the signed balances.
+        """Return the largest of the relative splitting errors, and of the truncation errors of the signed balances.
 
-        It is what a second pass would change, in the fluxes and in the rates, beside all that the cells hold.
+        A splitting error is what a second pass would change through the fluxes and the reaction rates, relative to all
+        that a cell holds in water and solids. `of_rates` has the part from the rates.
         """
         given, solvers, errors = self.given, self.solvers, []
         for solver in dict.fromkeys([*(solvers[name] for name in self.terms), *of_rates]):
@@ -250,9 +264,10 @@ class GeochemistrySolver:
         return max(errors)
 
     def _retarded_error(self, step: Step, solver: SpeciesSolver, row: int) -> float:
-        """Sorption that is not implicit makes a step's error R times that of BDF2, and a front carries it along.
+        """Return the relative splitting error from the part of a component's sorption that is not implicit.
 
-        With the factor √R, the errors of all steps add up to the same whatever the retardation R.
+        Such sorption multiplies the BDF2 error of a step by the retardation factor R, and a front carries that error
+        along. It is weighted by √R, so that the errors of all steps add up to the same whatever R is.
         """
         explicit = np.maximum(self._sorption(row) - self.terms[solver.species.name].sorption, 0.0)
         error = solver.splitting_error(explicit) * np.sqrt(1 + explicit / np.maximum(solver.retention, 1e-300))
@@ -260,13 +275,15 @@ class GeochemistrySolver:
 
     @property
     def trial_factors(self) -> Factors:
+        """The rate factors after the equilibrium of the step that is being attempted."""
         return self.factors(self._trial)
 
     def accept(self, step: Step) -> None:
         if step.number:  # a first step may hold a jump
             pairs = zip(self.trial_factors.values(), self.factors().values(), strict=True)
             self._trends = [(new - old) / step.size for new, old in pairs]
-            # Each visit to PHREEQC makes the free CO2 jump a little. Taken whole for a rate, that would ring on.
+            # Each call of PHREEQC makes the dissolved CO2 jump a little. Its rate is averaged with the previous one,
+            # since extrapolating the whole jump would cause lasting oscillations.
             self._gains = {
                 key: (own + self._gains[key]) / 2 if key.endswith(SPECIATION) else own
                 for key, own in self._trial_gains.items()
@@ -275,15 +292,17 @@ class GeochemistrySolver:
 
 
 def _size(step: Step, error: Array, value: Array, least_scale: float) -> float:
+    """Return the relative size of an `error`: its weighted norm, or the part that all cells share if that is larger."""
     scale = max(partition.largest(partition.own(value)), least_scale, 1e-30)
     local = EQUILIBRIUM.weigh(step, relative_error(error, value, scale))
     return float(max(local, shared_error(error, value, SMALL_VALUE * scale)))
 
 
 def _parted(surplus: Array, deficit: Array, balance: Array) -> tuple[Array, Array]:
-    """Split a signed `balance` into two positive parts. The larger takes the change, but loses at most half of itself.
+    """Return a non-negative surplus and deficit whose difference is the new signed `balance`.
 
-    The parts are not cancelled against each other, since BDF2's history term would then make them negative.
+    The larger of the two takes the change, but loses at most half of itself. The two are not cancelled against each
+    other, since the BDF2 history term would then make them negative.
     """
     change = balance - (surplus - deficit)
     larger = surplus >= deficit

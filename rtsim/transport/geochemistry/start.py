@@ -1,4 +1,4 @@
-"""Waters and solids that are put together, at time zero or in a pit, come to equilibrium at once."""
+"""The instant equilibration of waters with solids, at time zero or in the backfill of an excavation."""
 
 from dataclasses import replace
 
@@ -12,14 +12,14 @@ from rtsim.transport.problem import TransportProblem
 
 
 def equilibrated(problem: TransportProblem, flow: FlowState, cells: Indices, cores: int) -> TransportProblem:
-    """The problem that starts in equilibrium in these cells."""
+    """Return the problem with the initial waters and solids of these `cells` brought to equilibrium."""
     if (given := problem.geochemistry) is None:
         return problem
     water, system, (solids, sorbed) = flow.water_content * problem.mesh.volumes, given.system, given.ground
     totals = given.totals({one.name: one.initial for one in problem.species})
     found = Equilibration(problem, cores).at_once(totals, water)
     sorbed = sorbed + water * (totals - found.dissolved) - system.mineral_contents @ (found.minerals - solids.minerals)
-    # What is on no site is the rounding of cells that were taken to be alike.
+    # Sorbed moles with no site to hold them are rounding error, from cells that were solved as one.
     ground = Ground(solids._replace(minerals=found.minerals), sorbed * np.outer(system.sorbs, solids.sites.any(axis=0)))
     values = given.carried(found.dissolved, found.shown[system.shown.index(DISSOLVED_CO2)] if given.volatile else 0.0)
     inside = np.isin(np.arange(len(water)), cells)

@@ -1,7 +1,8 @@
-"""NAPL in the implicit step.
+"""The dissolution of a NAPL mixture within the implicit step.
 
-Given the total moles N in each cell, Raoult's law makes the NAPL one more linear storage term of each component.
-So the components solve apart, and only N is iterated, until the mole fractions add up to one or the NAPL is gone.
+For given total moles N of NAPL in each cell, Raoult's law makes the NAPL a linear storage term of each component. The
+components are therefore solved separately, and only N is iterated, until the mole fractions add up to one or the NAPL
+is gone.
 """
 
 from collections.abc import Callable
@@ -25,12 +26,17 @@ from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver
 from rtsim.transport.terms.term import Equation, Term
 
-AIM, REDUCTION = 0.3, 2e-3  # what an update of N may leave: of the slack, and of the excess that it is to remove
-REMEMBERED = 0.01  # of the initial moles: how far down accuracy follows a fading component
+# The error that the linear solve for an update of N may leave: as a fraction of the tolerance on the sum of the mole
+# fractions, and as a fraction of the largest error in that sum. The larger applies.
+AIM, REDUCTION = 0.3, 2e-3
+REMEMBERED = 0.01  # the least error scale of a depleted component, relative to its initial moles
 
 
 class NaplTerm(Term):
-    """One component's part of the NAPL. At the end of a step the `cells_left` hold slope·c + intercept moles of it."""
+    """The term for one component's moles in the NAPL.
+
+    At the end of a step, each of the `cells_left` (those that still have NAPL) holds slope·c + intercept moles.
+    """
 
     def __init__(self, mesh: Mesh, cells: Indices, moles: Array) -> None:
         self._mesh, self._cells, self.moles = mesh, cells, moles
@@ -55,12 +61,15 @@ class NaplTerm(Term):
 def _add_line(
     cells: Indices, slope: Array, intercept: Array, start: Array, rate: float, local: Array, right: Array
 ) -> None:
+    """Add the storage of slope·c + intercept moles in `cells` to `local` and `right`. `rate` is the inverse time."""
     for place, cell in enumerate(cells):
         local[cell] += slope[place] * rate
-        right[cell] -= min(intercept[place], start[cell]) * rate  # it is no more than the start, but for rounding
+        right[cell] -= min(intercept[place], start[cell]) * rate  # the intercept can exceed the start only by rounding
 
 
 class NaplSolver:
+    """The solver for the moles of each component in a NAPL, by component and NAPL cell."""
+
     STATE: Declarations = (
         Variable("moles", "moles", "mol", NAPL_CELL, Role.PRIMARY),
         Variable("available_moles", "_arrived", "mol", NAPL_CELL),
@@ -72,16 +81,16 @@ class NaplSolver:
     def __init__(
         self, problem: TransportProblem, napl: Napl, terms: dict[SpeciesSolver, NaplTerm], each: Callable, slack: float
     ) -> None:
-        """The `terms` are by the solvers of the components, and `each` maps a function over items in parallel.
+        """Set up the solver. `terms` maps each component's solver to its term.
 
-        Mole fractions may add up to one within `slack`.
+        `each` maps a function over items in parallel. The sum of the mole fractions may differ from one by `slack`.
         """
         self.napl, self.solvers, self._terms, self._each = napl, list(terms), list(terms.values()), each
         self._slack = slack
         self._volumes = problem.mesh.volumes[napl.cells]
         self._pores = self._volumes * problem.porosity[napl.cells]
         self.moles = self.trial = self._initial = napl.moles
-        self._arrived = napl.moles  # what is there to dissolve in a step
+        self._arrived = napl.moles  # the moles available to dissolve in a step, after any flow of NAPL
         self._change = BdfHistory(*napl.moles.shape)
         self._predictor = Predictor(napl.moles)
         fractions = napl.moles / np.maximum(napl.moles.sum(axis=0), 1e-300)
@@ -97,7 +106,7 @@ class NaplSolver:
         return np.asarray(self._arrived.any(axis=0))
 
     def is_receding(self) -> bool:
-        """Whether, after the step, some body is gone from some of its cells but not from all."""
+        """Return whether, after the step, any body of NAPL has gone from some of its cells but not from all."""
         left, gone = (
             partition.summed(np.bincount(self.napl.bodies, cells, len(self.napl.names)))
             for cells in (self.trial.any(axis=0), ~self.trial.any(axis=0))
@@ -105,7 +114,10 @@ class NaplSolver:
         return bool((left * gone).any())
 
     def expected(self, step: Step) -> Array:
-        """The moles at the end of a step, by the predictor. Second-order, for what is not solved implicitly."""
+        """Return the moles at the end of a step, by second-order extrapolation, for whatever is not solved implicitly.
+
+        Raise StepFailure if that much NAPL would fill the pores.
+        """
         moles = np.clip(self._predictor.predict(step), 0.0, None) * self._present
         saturation = self.napl.volume(moles) / self._pores
         if partition.anywhere(saturation > self.napl.most_saturation):
@@ -123,9 +135,10 @@ class NaplSolver:
             term.cells_left, term.unlimited = self.cells_left, unlimited
 
     def begin(self, step: Step, medium: Medium) -> None:
+        """Set the NAPL's starting moles, its resistance to mass transfer and the first guess of N for a step."""
         napl, left, cells, expected = self.napl, self._left, self.cells_left, self.expected(step)
         self._step, self._solubility = step, napl.solubility[:, left]
-        # The NAPL's part of what each cell starts from; like the rest, it must be within bounds.
+        # The NAPL's part of each cell's starting moles. It is limited so that both it and the rest are within bounds.
         self._before = self._change.start(step, self._arrived)[:, left]
         for before, solver in zip(self._before, self.solvers, strict=True):
             start = solver.start[cells]
@@ -143,6 +156,7 @@ class NaplSolver:
         self._set_total(expected.sum(axis=0)[left])
 
     def _set_total(self, total: Array) -> None:
+        """Set the iterate of the total moles N, and update each component's linear storage term."""
         self._total = total
         self._slope, self._intercept = mole_fraction_line(total, self._before, self._solubility, self._resistance)
         for solver, term, slope, intercept in zip(self.solvers, self._terms, self._slope, self._intercept, strict=True):
@@ -153,18 +167,23 @@ class NaplSolver:
         return self._slope * concentrations + self._intercept
 
     def _excess(self) -> tuple[Array, Mask]:
-        """How far the mole fractions add up to more than one, and the cells in which they must not."""
+        """Return the sum of the mole fractions minus one, and a mask of the cells in which that must be zero.
+
+        Those are the cells that have NAPL, or whose sum exceeds one. The excess is set to zero in the others.
+        """
         excess = self._fractions().sum(axis=0) - 1
         active = (self._total > 0) | (excess > 0)
         return excess * active, active
 
     def mismatch(self) -> float:
+        """Return the largest departure of the sum of the mole fractions from one."""
         return float(partition.largest(np.abs(self._excess()[0]), 0.0))
 
     def converge(self, solve_components: Callable[[bool], None], linearise: Callable[[], None]) -> None:
-        """Newton's method on N. The components are solved for each iterate, and linearised before each update.
+        """Solve for the total moles N by Newton's method.
 
-        They are told whether they have been solved before in this step.
+        `solve_components` is called for each iterate, and is told whether it has been called before in this step.
+        `linearise` is called before each update.
         """
 
         def misfit(iteration: int) -> float:
@@ -181,35 +200,38 @@ class NaplSolver:
             raise self.failure()
 
     def _direction(self) -> Array:
+        """Return Newton's update of the total moles N."""
         excess, active = self._excess()
-        # Where a reaction has taken nearly all of a cell's NAPL, its N has no hold on the mole fractions any more.
-        # Newton's method would try to mend them through the other cells.
+        # Where a reaction has consumed nearly all of a cell's NAPL, the mole fractions hardly depend on its N, and
+        # Newton's method would try to correct them through other cells. So N is set to zero there.
         dry = excess < -0.95
         return np.where(dry, -self._total, self._rise(excess * ~dry, active & ~dry))
 
     def _rise(self, excess: Array, active: Mask) -> Array:
-        """The change of N that removes the excess, with the components' response solved by their own systems."""
+        """Return the change of N that removes the `excess`, allowing for the response of the concentrations."""
         systems, cells = [solver.system for solver in self.solvers], self.cells_left
         response = Response(systems, cells, self._step.implicit, self._each)
         response.linearise(self._fractions() * active, self._total, self._slope, self._resistance)
-        # With one component the inverse of the sum is linear in N, so Newton's method is applied to that.
+        # With one component, 1/(sum of mole fractions) is linear in N, so Newton's method is applied to that.
         goal = excess * np.maximum(1 + excess, 0.1)
         if (largest := partition.largest(np.abs(goal), 0.0)) == 0:
             return goal
-        # Far from the answer, a precise direction is wasted.
+        # The tolerance is loose far from the solution, where an accurate update would be wasted.
         if (rise := response.rise(goal, max(AIM * self._slack, REDUCTION * largest))) is None:
             raise self.failure()
         return rise
 
     def close(self) -> None:
+        """Compute the moles at the end of the step, as `trial`, and give each term its row."""
         self.trial = np.zeros(self.moles.shape)
         self.trial[:, self._left] = self._total * self._fractions()
         for term, moles in zip(self._terms, self.trial, strict=True):
             term.moles = moles
 
     def error(self) -> float:
+        """Return the largest relative local truncation error in the moles of any component."""
         if self._step.number == 0:
-            return 0.0  # it may lose some moles to its pore water at once; the concentrations show any other error
+            return 0.0  # the NAPL may saturate its pore water at once; the concentrations show any other error
         errors = self._predictor.error(self._step, self.trial) / self._volumes
         # Relative to all that a cell holds: a last trace of NAPL is only as exact as the water beside it.
         held = np.array([solver.start[self.napl.cells] for solver in self.solvers]) / self._volumes
@@ -223,13 +245,13 @@ class NaplSolver:
         self._predictor.accept(self._step, self.moles)
 
     def left(self) -> Array | None:
-        """For a flow that carries it: the volumes after the step."""
+        """Return the NAPL's volumes after the step for the flow solver, or None if the NAPL does not move."""
         return None
 
     def emission(self) -> Array:
-        """What the NAPL has lost, by [amount or rate, to water or to gas, component].
+        """Return what the NAPL has lost, indexed by [mol or mol/s, to water or to gas, component].
 
-        The gas's share is what it has taken up on balance: vapour that recharge washes back counts for the water.
+        The gas's part is its net uptake, so vapour that recharge washes back counts as a loss to the water.
         """
         accounts = [solver.account for solver in self.solvers]
         lost = -np.array([account.growth("napl") for account in accounts])

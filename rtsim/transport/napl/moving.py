@@ -1,4 +1,4 @@
-"""A NAPL that the flow carries. Each step dissolves what the flow has left in each cell."""
+"""The dissolution of a mobile NAPL. In each step the flow moves the NAPL first, and then the NAPL dissolves."""
 
 from collections.abc import Callable
 
@@ -29,6 +29,7 @@ class MovingNaplSolver(NaplSolver):
         self._last_size = 1.0
 
     def prepare(self, flow: FlowState) -> None:
+        """Take the NAPL's volumes from the flow, and pass the moles that it has moved to each component's account."""
         pool = flow.pool
         assert pool is not None
         sizes = self.napl.molar_volume[:, :1]
@@ -39,19 +40,20 @@ class MovingNaplSolver(NaplSolver):
         super().prepare(flow)
 
     def is_receding(self) -> bool:
-        """Always true, since the edge of a mobile NAPL is always passing some cell."""
+        """Return True, since the edge of a mobile NAPL is always passing some cell."""
         return True
 
     def expected(self, step: Step) -> Array:
+        """Return the moles after the flow, changed by dissolution at the previous step's rate."""
         return np.maximum(self._arrived + self._change.last * (step.size / self._last_size), 0.0) * self._present
 
     def error(self) -> float:
-        return 0.0  # the flow has that of the volume, and the concentrations that of the composition
+        return 0.0  # the flow measures the error of the volume, and the concentrations that of the composition
 
     def accept(self) -> None:
         super().accept()
         self._last_size = self._step.size
 
     def left(self) -> Array:
-        """The volumes after the step."""
+        """Return the NAPL's volumes [m³] after the step, by component and cell."""
         return np.maximum(self.trial, 0.0) * self.napl.molar_volume

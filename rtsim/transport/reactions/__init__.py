@@ -1,1 +1,1 @@
-"""The species that react, solved together."""
+"""The coupled implicit solution of the species that take part in kinetic reactions."""

@@ -10,14 +10,14 @@ from rtsim.compiled import kernel
 from rtsim.core.state import Role, Variable
 from rtsim.mesh.mesh import Mesh
 
-SMALL_MESH = 1500  # cells; on fewer it does not pay to choose some
+SMALL_MESH = 1500  # with this many cells or fewer, an active set saves no time
 SHARED_CELLS = 4000  # from this many on, the cells are cut into two subdomains for two threads
-LEFT_OUT = 0.3  # of the limit of the balance: what the residuals of the other cells may add up to
-LEFT_BY_FRONTS = 0.03  # of the residuals: the same for an iteration on the fronts alone
+LEFT_OUT = 0.3  # what the residuals of the inactive cells may add up to, relative to the convergence limit
+LEFT_BY_FRONTS = 0.03  # the fraction of the total residual that an iteration on the fronts alone may leave out
 
 
 class ActiveSet:
-    """It saves time and nothing else: convergence is judged on all cells."""
+    """The choice of cells for each Newton iteration. It only saves time: convergence is judged on all cells."""
 
     STATE = (Variable("active_margin", "_margin", role=Role.HINT),)
 
@@ -30,20 +30,24 @@ class ActiveSet:
         self.begin()
 
     def begin(self) -> None:
+        """Begin a step: forget the last choice, and let the margin shrink."""
         self._last: tuple[Mask, float] | None = None
         self._local, self._margin = False, max(0.9 * self._margin, 2.0)
 
     def widened(self, cells: Mask, layers: int) -> Mask:
+        """Return the mask `cells`, extended by this many `layers` of neighbours."""
         return _widen(self._mesh.owners.cells, self._mesh.neighbours.cells, cells, layers)
 
     def cells(self, relative: Array) -> Mask:
+        """Return a mask of the cells with large `relative` residuals, and a margin of cells round them."""
         ranked, size = np.sort(relative), len(relative)
         sums = np.cumsum(ranked)
         edge, front = np.minimum(np.searchsorted(sums, [LEFT_OUT, LEFT_BY_FRONTS * sums[-1]]), size - 1)
         local = False
         if self._last is not None:
             before, total = self._last
-            if not self._local and relative @ before < 0.5 * sums[-1]:  # the last change reached the edge of its cells
+            # Most of the residual now lies outside the last active set.
+            if not self._local and relative @ before < 0.5 * sums[-1]:
                 self._margin = min(2 * self._margin, 64)
             # After a first iteration, a few cells at a front often hold nearly all of the residual.
             local = sums[-1] < 0.2 * total and size - front < 0.15 * (size - edge)
@@ -52,7 +56,11 @@ class ActiveSet:
         return chosen
 
     def subdomains(self, chosen: Mask, coupled: Mask) -> list[Indices]:
-        """The chosen cells in one subdomain, or in two of about equal work, however many threads there are."""
+        """Return the chosen cells as one subdomain, or as two of about equal work.
+
+        A `coupled` cell, which has a dense Jacobian block, counts as three. The cut does not depend on the number of
+        threads.
+        """
         if np.count_nonzero(chosen) < SHARED_CELLS:
             return [np.flatnonzero(chosen).astype(np.uint32)]
         work = np.cumsum((chosen * (1 + 2 * coupled))[self._ranking])

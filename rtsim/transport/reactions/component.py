@@ -18,14 +18,16 @@ from rtsim.transport.reactions.residuals import Balance, allowed_imbalance
 from rtsim.transport.species import SpeciesSolver, unbalanced
 from rtsim.transport.terms.term import Term
 
-SEED = 0.05  # of its lowest initial value: how far down accuracy follows biomass, since that can grow again
-FLUSHED = 1e-50  # of the largest value; smaller ones would soon be denormal, and slow
-LEAST = 1e-30  # mol/m³: stands for the scale of a species that is nowhere
+SEED = 0.05  # the error scale of biomass, relative to its lowest initial value. It is low because biomass can regrow
+FLUSHED = 1e-50  # relative to the largest value: smaller ones are set to zero, since denormal numbers are slow
+LEAST = 1e-30  # mol/m³: the concentration scale of a species that is absent everywhere
 CHORD_ITERATIONS = 6
-PRODUCT = 1e-2  # of what reactions could make: how far down it follows a product
+PRODUCT = 1e-2  # the least error scale of a product, relative to the concentration that reactions could produce
 
 
 class Component(SpeciesSolver):
+    """The solver of one reacting species. It assembles transport and storage, and the network adds the reactions."""
+
     STATE = (
         *SpeciesSolver.STATE,
         Variable("expected_peak", "level", "mol/m^3"),
@@ -45,10 +47,11 @@ class Component(SpeciesSolver):
         self._seed = partition.smallest(species.initial[species.initial > 0]) if species.solid else np.inf
         self.level = self.ceiling  # the highest concentration that is to be expected
         self.most_moved = 0.0  # the most that any component has `displaced`
-        self.owed = 0.0  # moles that the books have taken from cells that are empty
+        self.owed = 0.0  # the deficit [mol] of the cells whose starting amount was negative and was set to zero
 
     @property
     def held(self) -> Mask:
+        """The cells whose balances are not solved here: fixed-concentration cells and MPI ghost cells."""
         return self.exchanges.is_given
 
     @property
@@ -64,14 +67,15 @@ class Component(SpeciesSolver):
 
     @property
     def negligible(self) -> float:
-        """An iterate below this is set to zero.
+        """The concentration below which an iterate is set to zero.
 
-        That is not done with an isotherm, where Newton's updates start tiny.
+        It is zero for a species with a nonlinear isotherm, whose Newton updates are tiny at first.
         """
         return 0.0 if self.species.isotherm else FLUSHED * self.scale
 
     @property
     def _so_far(self) -> float:
+        """The moles moved so far, capped at `most_moved`, as a rate [mol/s] over the implicit part of the step."""
         return float(min(self.account.ledger.moved, self.most_moved) * self._inverse_time)
 
     @property
@@ -84,6 +88,7 @@ class Component(SpeciesSolver):
         return max(ledger.changed, sum(outer))
 
     def moles_at(self, concentration: float) -> Array:
+        """Return the moles that each cell and its zones would hold at one uniform concentration."""
         zones = (capacity for term in self.terms.values() for _, capacity in term.fields().values())
         return sum((capacity * concentration for capacity in zones), self.storage.moles_at(concentration))
 
@@ -99,7 +104,10 @@ class Component(SpeciesSolver):
         self.level = max(self.level, self.ceiling, self.scale, coming)
 
     def relinearise(self, tolerance: float) -> bool:
-        """Bring the isotherm up to date, and the limiter if that may matter. Returns whether the latter did."""
+        """Update the linearisation of the nonlinear terms, and also the flux limiters if their change may matter.
+
+        Return whether the new limiters change the concentration by more than the `tolerance`.
+        """
         concentration, scale = self.concentration, self.error_scale
         change = 0.0 if self._fluxes.linear else relative_error(concentration - self._limited_at, concentration, scale)
         due = change * self._contraction > tolerance
@@ -110,7 +118,9 @@ class Component(SpeciesSolver):
             return False
         before, old = self.residual(), self.coefficients
         new = self.limited()
-        if self._relimited:  # Its plain iteration can flicker. Any mean of its coefficients is as safe as they are.
+        # Under-relax, since the limiters can oscillate. Any mean of limited coefficients still conserves mass and keeps
+        # concentrations non-negative.
+        if self._relimited:
             share = min(0.5, 4 / self._relimited)
             new = old[0] + share * (new[0] - old[0]), old[1] + share * (new[1] - old[1])
         self.coefficients = new
@@ -121,10 +131,11 @@ class Component(SpeciesSolver):
         return effect > tolerance
 
     def residual(self) -> Array:
-        """The residual of transport and storage [mol/s], without the reactions."""
+        """Return the residual of transport and storage [mol/s], without the reactions."""
         return self.system.residual(self._right, self.concentration)
 
     def balance(self) -> Balance:
+        """Return the transport and storage part of the equations, for the test of convergence."""
         return Balance(
             concentration=self.concentration,
             held=self.held,
@@ -139,13 +150,17 @@ class Component(SpeciesSolver):
         )
 
     def move_to(self, concentration: Array) -> Array:
-        """Take Newton's next iterate, and return it as the isotherm has it."""
+        """Take Newton's next iterate, correct it for the curvature of any isotherm, and return it."""
         self.concentration = partition.exchange(self._along_isotherm(concentration))
         self.rescale()
         return self.concentration
 
     def solve_alone(self, production: Array, allowance: Callable[[int], float], most: int, balance: float) -> Array:
-        """Solve the step of an end product, whose `production` does not depend on it. Returns the residual."""
+        """Solve the step of an end product, whose `production` [mol/s] does not depend on it. Return the residual.
+
+        `allowance` gives the limiters' tolerance for each iteration, of which there are at most `most`. `balance` is
+        the relative tolerance of the mass balance.
+        """
         production = production * ~self.held
         # Rough solutions will do to bring the limiter up to date, and to find the chord of a split operator's term.
         for _ in range(CHORD_ITERATIONS if self.nonlinear else not self._fluxes.linear):
@@ -159,7 +174,7 @@ class Component(SpeciesSolver):
         solved, tolerance = None, 0.0
 
         def misfit(iteration: int) -> float:
-            """It is solved when the limiter leaves the matrix as it was."""
+            """Return zero once an update of the limiters leaves the matrix that was solved unchanged, else infinity."""
             nonlocal tolerance
             if iteration < most:
                 self.relinearise(tolerance := allowance(iteration))
@@ -181,35 +196,35 @@ class Component(SpeciesSolver):
         """Take the present concentration as the step's result."""
         self.reacting = reacting
         self.solution = self._solution()
-        self._contraction = min(1.15 * self._contraction, 1.0)  # so that it is measured again before long
+        self._contraction = min(1.15 * self._contraction, 1.0)  # the estimate grows, so that it is soon measured again
 
     def error_sizes(self, error: Array) -> tuple[float, float]:
-        """The relative size of a step's error where it matters, and the part of it that all cells share."""
+        """Return the relative norm of a step's `error`, and the part of the relative error that all cells share."""
         floor = SMALL_VALUE * (self.error_scale if self._autocatalytic else self.level) + LEAST
         return relative_error(error, self.result, self.error_scale), shared_error(error, self.result, floor)
 
     def reactivity(self, step: Step) -> float:
-        """The moles that react in a step, over the change in the cells' storage; at most one."""
+        """Return the moles that react in a step divided by the change in the cells' storage, but at most one."""
         assert self.reacting is not None
         changed = partition.total(self.retention * np.abs(self.result - self.accepted))
         reacted = step.size * np.abs(self.reacting.by_reaction).sum()
         return float(reacted / (max(reacted, changed) + VANISHED))
 
     def respond_with(self, sink: Array) -> None:
-        """Let `system` include the slope of the species' own consumption, for a NAPL's iteration."""
+        """Assemble `system` with the derivative `sink` [m³/s] of the species' consumption, for a NAPL's iteration."""
         self.system.assemble(
             self._local + sink, *self.coefficients, self.held if partition.anywhere(self.held) else None
         )
         self.assembled = False
 
     def pseudo_step(self, concentration: Array, inverse_time: float) -> None:
-        """Begin a step from a concentration towards the steady state."""
+        """Begin a pseudo-time step from a concentration towards the steady state."""
         self.concentration, self._contraction = concentration, 1.0
         self.prepare_steady(inverse_time)
         self.rescale()
 
     def stored_share(self) -> float:
-        """The share of all that comes and goes in a pseudo-step that is stored: zero in the steady state."""
+        """Return storage as a fraction of all gains and losses in a pseudo-time step. It is zero in a steady state."""
         assert self.reacting is not None
         storing = (
             partition.total(np.abs(self.retention * self.concentration - self.start) * ~self.held) * self._inverse_time

@@ -18,13 +18,16 @@ from rtsim.transport.reactions.iterates import advance, stop_at_thresholds
 from rtsim.transport.reactions.residuals import Residual, judge
 from rtsim.transport.reactions.zones import ReactingZone
 
-REDUCTION = 0.02  # of the residual by a linear solve, unless less will do
+REDUCTION = 0.02  # the factor by which a linear solve lowers the residual, unless less is enough to converge
 RUNAWAY = 1e60  # mol/m³; products of larger values could overflow
-PRISTINE = 0.01  # of the limit of the balance: a cell in which less reacts needs no block
+PRISTINE = 0.01  # a cell needs no dense Jacobian block if it reacts less than this fraction of the residuals' limit
 
 
 class NetworkEquations:
-    """Its arrays have a row for each species or reaction, and hold the values for the flowing water."""
+    """The coupled equations of a network's core species in the flowing water.
+
+    The arrays have a row for each species or reaction, and a column for each cell.
+    """
 
     STATE = (Part("", "_active_set"),)
 
@@ -41,7 +44,7 @@ class NetworkEquations:
         )
         self._values, self._relative = np.empty((2, len(components), mesh.size))
         self._lower, self._upper = np.empty((2, len(components), len(mesh.owners)))
-        self._copied: list[object] = [None] * len(components)  # the entries that those hold
+        self._copied: list[object] = [None] * len(components)  # each species' `system.entries` when last copied
         self._held = np.array([component.held for component in components])
         self._room = np.empty(2 * DEPTH * len(components) * mesh.size)
         self._shared = None
@@ -51,7 +54,7 @@ class NetworkEquations:
             self._shared = PetscSchwarzSolver(mesh, len(components), self._room)
 
     def begin(self, volumes: Array, time: float) -> None:
-        """Start from the components' concentrations, with the volumes in which reactions run at a time."""
+        """Start from the components' present concentrations, with the reacting `volumes` [m³] at this `time`."""
         self._volumes, self._most_moved, self._slopes[:] = volumes, 0.0, 0.0
         for row, component in enumerate(self._components):
             self._concentration[row] = component.concentration
@@ -76,6 +79,8 @@ class NetworkEquations:
         return dense, diagonal
 
     def residual(self, tolerance: float, balance: float) -> Residual:
+        """Return the residuals of all core species, measured against the two tolerances as in `judge`."""
+
         def measure(row: int) -> tuple[float, float, float, float]:
             component = self._components[row]
             if self._copied[row] is not (entries := component.system.entries):
@@ -91,7 +96,7 @@ class NetworkEquations:
         return Residual(self._values, self._relative.max(axis=0), *by_species)
 
     def direction(self, residual: Residual, everywhere: bool) -> Array:
-        """Newton's update, by active cell and species."""
+        """Return Newton's update, by active cell and species. With `everywhere`, all cells are active."""
         if everywhere or self._mesh.size <= SMALL_MESH or self._shared:
             chosen = coupled = np.ones(self._mesh.size, dtype=bool)
         else:
@@ -113,6 +118,8 @@ class NetworkEquations:
         return change
 
     def _system(self, subdomains: list[Indices], coupled: Mask) -> SchwarzSolver:
+        """Return the linear solver for the Jacobian on these subdomains, with a dense block in each `coupled` cell."""
+
         def blocks(cells: Indices) -> Blocks:
             slots = np.where(coupled[cells], np.cumsum(coupled[cells]) - 1, -1)
             blocks = slots, *self._consumption_slopes(cells, slots)
@@ -124,6 +131,7 @@ class NetworkEquations:
         return SchwarzSolver(self._mesh, self._lower, self._upper, subdomains, blocks, self._each, self._room)
 
     def move(self, change: Array) -> None:
+        """Apply an update from `direction`, and evaluate the reactions again in the active cells."""
         cells = np.concatenate(self._subdomains)
         components, concentration = self._components, self._concentration
         reacting = self._network.stoichiometry, self.rates, self.production, self._gross, self._slopes
@@ -140,7 +148,7 @@ class NetworkEquations:
         self._react(self._subdomains)
 
     def damped(self, residuals: Array) -> Array:
-        """An estimate of the changes of concentration that would remove these residuals."""
+        """Return an estimate of the changes of concentration that would remove these residuals."""
         changes = residuals / self._diagonal
         if self._widest is not None:
             cells, system = self._widest
@@ -148,13 +156,16 @@ class NetworkEquations:
         return changes
 
     def production_at(self, concentration: Sequence[Array], volumes: Array | None) -> Array:
-        """The production in the flowing water at these concentrations, and in other `volumes` if they are given."""
+        """Return the net production [mol/s] in the flowing water at these concentrations.
+
+        `volumes` replace the step's reacting volumes, unless they are None.
+        """
         results = np.empty_like(self.rates), *np.empty((2, *self.production.shape))
         react(self._network, np.array(concentration), self._volumes if volumes is None else volumes, self._all, results)
         return results[1] * ~self._held
 
     def own_slopes(self) -> Array:
-        """The derivative of each species' consumption with respect to its own concentration."""
+        """Return the derivative of each species' consumption by its own concentration, but at least zero."""
         slots = np.full(self._mesh.size, -1)
         slopes = self._consumption_slopes(self._all, slots)[1]
         return np.maximum(slopes.T, 0.0)
@@ -162,6 +173,7 @@ class NetworkEquations:
 
 @kernel
 def _moving(diagonal: Array, change: Array, cells: Indices) -> Array:
+    """Return the size of an update for each species, as the sum of |diagonal·change| [mol/s] over the cells."""
     sizes = np.zeros(len(diagonal))
     for place in range(len(cells)):
         for row in range(len(sizes)):
@@ -173,7 +185,10 @@ def _moving(diagonal: Array, change: Array, cells: Indices) -> Array:
 def _add_transport(
     cells: Indices, own: Array, held: Mask, kept: Array, slots: Indices, dense: Array, diagonal: Array
 ) -> None:
-    """Add transport's `own` diagonal to the reactions' slopes, of which those on the diagonal are `kept` too."""
+    """Add the transport matrix's diagonal, `own`, to the reactions' derivatives in `dense` and `diagonal`.
+
+    The reactions' own diagonal is first saved in `kept`. The row of a `held` cell keeps only the transport diagonal.
+    """
     for place in range(len(cells)):
         cell, slot = cells[place], slots[place]
         for row in range(len(own)):

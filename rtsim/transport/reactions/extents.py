@@ -1,7 +1,7 @@
 """The extent of each reaction in each cell, which is the reactions' part of the BDF2 history.
 
-All species take their gains from the same extents. So elements and electrons balance even where the history term has to
-be limited.
+The production of every species is computed from the same extents. Elements and electrons therefore balance even where
+the history term has to be limited.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -17,10 +17,12 @@ from rtsim.core.step import Step
 from rtsim.transport.account import Reacted
 from rtsim.transport.reactions.component import Component
 
-NOISE = 1e-14  # of the largest amount in a cell
+NOISE = 1e-14  # rounding error, relative to a species' largest amount in any cell
 
 
 class Extents:
+    """The extents of reaction: their BDF2 history in each cell, and their totals since time zero."""
+
     STATE = (
         Variable("extents", "totals", "mol", "reaction"),
         Variable("last_extents", "_extents.last", "mol", CELL),
@@ -31,12 +33,12 @@ class Extents:
     def __init__(self, components: Sequence[Component], stoichiometry: Array, each: Callable) -> None:
         self._components, self._stoichiometry, self._each = components, stoichiometry, each
         self._held = np.array([component.held for component in components])
-        # Moles by reaction and cell: in the step before, and those of them that are carried over.
+        # Moles by reaction and cell: the extents of the previous step, and the history term formed from them.
         self._extents = BdfHistory(stoichiometry.shape[1], components[0].mesh.size)
         self._carried = np.zeros_like(self._extents.last)
-        # Moles by species and cell: what those produce.
+        # Moles by species and cell: the net production by each of those two sets of extents.
         self._production, self._carried_production = BdfHistory(*self._held.shape), np.zeros(self._held.shape)
-        # What the books have brought, and no concentration shows yet.
+        # Moles by species and cell that the budget has booked but no concentration shows yet: the carried residuals.
         self._unstored = np.zeros(self._held.shape)
         rows = {component.species.name: row for row, component in enumerate(components)}
         self._thresholds = [
@@ -51,9 +53,10 @@ class Extents:
         self.totals, self._unstored = earlier.totals, earlier._unstored
 
     def start(self, step: Step, ceilings: Sequence[Array | None]) -> None:
-        """Set the components' starting amounts.
+        """Set the moles that each component starts the implicit part of a step from.
 
-        Where the history term would make one negative, less reacts or leaves.
+        Where the history term would make an amount negative, its extents of reaction or its outflows are reduced.
+        `ceilings` has each component's most moles by cell, or None.
         """
         components, production = self._components, self._carried_production
         self._extents.carried(step, self._carried)
@@ -75,7 +78,7 @@ class Extents:
 
         rows = range(len(components))
         noise = np.array(self._each(carry, rows))
-        for reaction, row, limit in self._thresholds:  # what is carried over stops at a threshold too
+        for reaction, row, limit in self._thresholds:  # the history term must not pass a threshold either
             short = (components[row].moles_at(limit) - starts[row]) / -self._stoichiometry[row, reaction]
             undone = np.clip(short, 0.0, self._carried[reaction]) * ~self._held[row]
             self._carried[reaction] -= undone
@@ -97,7 +100,10 @@ class Extents:
     def accept(
         self, step: Step, rates: Array, production: Sequence[Array], residuals: Sequence[Array]
     ) -> list[Reacted]:
-        """Accept a step. Its `residuals` are carried into the next, so that they cannot add up over a run."""
+        """Accept a step, and return the moles that reactions have produced of each component.
+
+        The `residuals` [mol/s] are carried into the next step, so that they cannot add up over a run.
+        """
         time = step.implicit
         for rows in zip(self._extents.last, self._carried, rates, strict=True):
             _add(*rows, time)
@@ -107,14 +113,14 @@ class Extents:
             _add(self._production.last[row], self._carried_production[row], production[row], time)
             _add(self._unstored[row], np.minimum(self._starts[row], 0.0) * ~held, residuals[row], time)
         self.totals = self.totals + totals
-        # What was unstored before and is not now has reached the cells.
+        # The decrease in the carried residuals is mass that has reached the cells late.
         pairs = zip(
             self.shared_out(self._production.last, totals), before - partition.total(self._unstored), strict=True
         )
         return [reacted._replace(late=float(late)) for reacted, late in pairs]
 
     def shared_out(self, production: Iterable[Array], totals: Array) -> list[Reacted]:
-        """For each component, its row of `production`, and its part of the reactions' `totals`."""
+        """Return a `Reacted` for each component, from its row of `production` and the reactions' total extents."""
         return [
             Reacted(own, (moles * totals)[moles != 0])
             for own, moles in zip(production, self._stoichiometry, strict=True)
@@ -129,7 +135,7 @@ def _add(result: Array, amounts: Array, rates: Array, time: float) -> None:
 
 @kernel
 def _cut_back(stoichiometry: Array, extents: Array, production: Array, starts: Array, held: Mask, noise: Array) -> bool:
-    """Reduce the extents of the reactions that would leave a cell with a negative amount. Returns whether any were."""
+    """Reduce, in place, the extents that would leave a cell with a negative amount. Return whether any was reduced."""
     species, reactions = stoichiometry.shape
     for sweep in range(species):
         settled = True

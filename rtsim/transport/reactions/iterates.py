@@ -12,10 +12,10 @@ from rtsim.solvers.linear.solver import VANISHED
 
 @kernel
 def _along_rate(now: float, straight: float, used: float, slope: float, transport: float) -> float:
-    """The concentration to use where Newton's linear update gives `straight`, which is below zero.
+    """Return a non-negative concentration in place of Newton's linear update `straight`, which is below zero.
 
-    The consumption is modelled by the Monod curve that has the present rate and slope. Such a curve is flat until
-    little of the species is left.
+    The consumption is modelled by the Monod curve that has the rate `used` and the `slope` at the concentration `now`.
+    Such a curve is flat until little of the species is left. `transport` is the diagonal of the transport matrix.
     """
     bend = 1 - now * slope / used
     if not 0.001 < bend < 1:
@@ -44,10 +44,11 @@ def advance(
     change: Array,
     concentration: Array,
 ) -> None:
-    """Apply Newton's update.
+    """Apply Newton's update `change` [place in `cells`, species] to `concentration`, in place.
 
-    Where it would make a reactant negative, that reactant's reactions are scaled down, and the other reactants are
-    corrected by their stoichiometry.
+    Where the update would make a reactant negative, that reactant's reactions are scaled down, and the other reactants
+    are corrected by their stoichiometry. Values below a species' `flushed` level become zero, and `held` cells are left
+    unchanged.
     """
     species, reactions = stoichiometry.shape
     moved = np.empty(species)
@@ -74,7 +75,10 @@ def advance(
 
 
 def stop_at_thresholds(network: Network, before: Sequence[Array] | Array, after: Array) -> Array:
-    """Stop each update at a rate's threshold, since iterates would oscillate across its kink. Changes `after`."""
+    """Stop each falling concentration at a rate's threshold, since iterates would oscillate across its kink.
+
+    `after` is changed in place, and returned.
+    """
     kinked = network.laws == LAWS.index("threshold")
     for limit, row in sorted(zip(network.constants[kinked], network.species[kinked], strict=True)):
         after[row, (before[row] > limit) & (after[row] < limit)] = limit

@@ -1,4 +1,4 @@
-"""The implicit step of all species that react, taken together. It has the same stages as that of a single species."""
+"""The coupled implicit step of all reacting species. It has the same stages as the step of a single species."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -21,23 +21,30 @@ from rtsim.transport.reactions.extents import Extents
 from rtsim.transport.reactions.rates import Media, as_arrays, expect_products, shortest_lifetime
 from rtsim.transport.reactions.zones import reacting_zones
 
-BALANCE = 3e-7  # of the moles that have moved so far; a tenth of it at an output
+BALANCE = 3e-7  # the mass imbalance allowed, relative to the moles moved so far; a tenth of this at an output
 MOST_ITERATIONS = 40
-UNSOLVED = 0.2  # of the tolerance, for what Newton's method leaves
-TRACE = 1e-7  # of a species' level: below about this, a rate of an order under one fades out
-# Of the shortest lifetime: reactions that compete get their true shares only in steps that follow it.
+UNSOLVED = 0.2  # the fraction of the tolerance for the error that Newton's method leaves
+TRACE = 1e-7  # relative to a species' `level`: below about this, a rate of an order under one becomes first-order
+# The first step, as a fraction of the shortest lifetime of a reactant. Competing reactions get their true shares only
+# in steps that resolve that lifetime.
 INITIAL_STEP = 0.01
 
 
 def _flicker(tolerance: float, most: int, iteration: int) -> float:
-    """The change that the flux limiters may still make.
+    """Return the relative change that the flux limiters may still make in this one of at `most` iterations.
 
-    It grows with the iterations, since they may never quite settle.
+    The allowance grows with the iterations, since the limiters may never quite converge.
     """
     return tolerance * min(2.0 ** max(iteration - most // 8, 0), 0.75 * most)
 
 
 class NetworkSolver:
+    """The solver of a reaction network.
+
+    The "core" species are solved together by Newton's method. They are those on which a rate depends, those with
+    nonlinear terms, and the components of a NAPL. The others are end products. `components` lists the core first.
+    """
+
     STATE = (
         Part("", "extents"),
         Part("", "_equations"),
@@ -49,7 +56,7 @@ class NetworkSolver:
     ) -> None:
         problem = components[0].problem
         self._reactions, self._each, self._steady = problem.reactions, each, False
-        # An end product has no say in any rate. If it is linear too, it is solved alone, after the rest.
+        # No rate depends on an end product. If its terms are linear too, it is solved alone, after the rest.
         tied = {factor.species for reaction in self._reactions for factor in reaction.factors}
         tied |= {problem.species[place].name for place in (problem.napl.components if problem.napl else ())}
         self._core = [one for one in components if one.species.name in tied or one.nonlinear] or [components[0]]
@@ -76,7 +83,7 @@ class NetworkSolver:
 
     @property
     def rates(self) -> Array:
-        """mol/s, by reaction and cell."""
+        """The rates [mol/s] by reaction and cell, in the flowing water and all zones together."""
         return sum((zone.rates for zone in self._zones), self._equations.rates)
 
     def _use(self, medium: Medium) -> None:
@@ -84,6 +91,7 @@ class NetworkSolver:
         self._volumes = np.array([water, *(self._named[name].capacity for name in self._media.sorbed)])
 
     def _find_levels(self) -> None:
+        """Update each species' expected concentration, and the trace level that regularises orders under one."""
         expect_products(self._reactions, self._named)
         self._network.traces[:] = [max(TRACE * component.level, 1e-60) for component in self.components]
 
@@ -101,9 +109,10 @@ class NetworkSolver:
     def converge(
         self, tolerance: float, balance: float = BALANCE, most: int = MOST_ITERATIONS, cells: Indices | None = None
     ) -> int:
-        """Iterate until the equations are solved within the tolerance, and the moles balance.
+        """Iterate until the equations are within `tolerance` and the moles within `balance`. Return the iterations.
 
-        There is one iteration in any case, and it takes in `cells`. Returns the number of iterations.
+        A step has at least one iteration. If `cells` are given, this call makes at least one, with them in the active
+        set.
         """
         if not self._begun:
             self._each(Component.linearise, self.components)
@@ -135,7 +144,7 @@ class NetworkSolver:
         raise StepFailure(self._core[residual.worst].species.name, cell, "the reactions did not converge", advice)
 
     def _close(self, tolerance: float, balance: float, most: int) -> list[Callable[[], None]]:
-        """Solve the coupled species. Returns the remaining task of each component; these can run in parallel."""
+        """Solve the coupled species, and return a task that finishes each component. The tasks can run in parallel."""
         self._iterations = self.converge(tolerance, balance, most)
         self._left = [*self._residual.values, *np.zeros((len(self._products), 0))]
         reacting = self._reacting()
@@ -152,12 +161,16 @@ class NetworkSolver:
         return [partial(close, row) for row in reversed(range(len(self.components)))]
 
     def prepare_responses(self) -> None:
-        """Add the reactions' slopes to each component's own `system`, which the NAPL's iteration uses."""
+        """Add the derivative of each core species' consumption to its own `system`, for the NAPL's iteration."""
         for component, sink in zip(self._core, self._equations.own_slopes(), strict=True):
             component.respond_with(sink)
 
     def close(self, tolerance: float, measure: bool) -> None:
-        """Finish the step. If no split operator will correct it, another thread can `measure` its error meanwhile."""
+        """Finish the step.
+
+        With `measure`, the core species' errors are estimated in parallel with that. This is valid only if no split
+        operator will correct the result.
+        """
         step, self._core_errors = self._step, list[Array]()
         tasks = self._close(2 * tolerance, BALANCE * (0.1 if step.end == step.stop else 1.0), MOST_ITERATIONS)
         if measure:
@@ -165,13 +178,14 @@ class NetworkSolver:
         self._each(call, tasks)
 
     def _measure_core(self) -> None:
+        """Estimate the damped local truncation errors of the core species."""
         if self._step.number == 0:
             self._core_errors = [component.damped_error() for component in self._core]
         else:  # Reactions damp a step's error as transport does, and pass it on to other species.
             self._core_errors = list(self._equations.damped(np.array([one.truncation()[1] for one in self._core])))
 
     def errors(self, tolerance: float, watch: Watch) -> list[float]:
-        """Each component's local truncation error, over the tolerance."""
+        """Return each component's local truncation error, divided by the tolerance."""
         if not self._core_errors:
             self._measure_core()
         step, errors = self._step, list(self._core_errors)
@@ -182,14 +196,17 @@ class NetworkSolver:
         sharp = np.array([component.sharpens for component in self.components])
         of_fronts = EQUILIBRIUM.weigh(step, relative)
         if self._switches:
-            # Not for a species that mainly travels: its front is real, and carries its errors along.
+            # A species that is mainly transported gets no extra allowance: its front is real, and carries errors along.
             reacting = np.array([component.reactivity(step) for component in self.components]) ** 2
             relative = REACTING.shared(reacting).weigh(step, relative)
-        # An error that all cells share, as in a batch, is never forgotten.
+        # An error that all cells share, as in a batch reactor, never fades, so it gets no allowance.
         return list(np.maximum(np.where(sharp, of_fronts, relative), shared) / tolerance)
 
     def splitting_errors(self, factors: Factors) -> dict[str, Array]:
-        """Each species' splitting error, from rates that were computed before the geochemistry's correction."""
+        """Return each core species' error from using rates that were computed before the geochemistry's correction.
+
+        `factors` are the rates' geochemical factors after that correction.
+        """
         solved = self._equations.production_at([one.concentration for one in self._core], None)
         self._media.factors = factors
         volumes = self._media.volumes(self._volumes, self._time)
@@ -201,7 +218,7 @@ class NetworkSolver:
     def pseudo_step(
         self, states: Sequence[Array], inverse_time: float, tolerance: float, balance: float, most: int
     ) -> int:
-        """Solve a step from these concentrations towards the steady state, and return its iterations."""
+        """Solve a pseudo-time step from the concentrations `states`, and return the number of iterations."""
         for component, state in zip(self.components, states, strict=True):
             component.pseudo_step(state, inverse_time)
         self._steady, self._begun = True, False
@@ -209,7 +226,8 @@ class NetworkSolver:
         return self._iterations
 
     def _reacting(self) -> list[Reacted]:
-        # With zones, the equations know only what the flowing water feels.
+        """Return each component's present net production [mol/s], by cell and by reaction."""
+        # With zones, the equations have only the net effect on the flowing water, so the production is recomputed.
         rates, known = self.rates, 0 if self._zones else len(self._core)
         self._production = [*self._equations.production[:known], *self._stoichiometry[known:] @ rates]
         return self.extents.shared_out(self._production, partition.total(rates))

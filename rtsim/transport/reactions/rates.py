@@ -13,7 +13,10 @@ from rtsim.transport.reactions.component import Component
 
 
 class Media:
-    """The volumes in which reactions run. Those that run in the same volume share a row."""
+    """The volumes by which the reactions' rates are multiplied in each cell.
+
+    `rows` gives each reaction's row in the result of `volumes`. Reactions that run in the same volume share a row.
+    """
 
     def __init__(self, reactions: Sequence[Reaction]) -> None:
         self.sorbed = list(dict.fromkeys(reaction.sorbed for reaction in reactions if reaction.sorbed))
@@ -25,7 +28,11 @@ class Media:
         self.factors: Factors = {}
 
     def volumes(self, whole: Array, time: float) -> Array:
-        """`whole` has the water in its first row, and then the capacity of each species that is `sorbed`."""
+        """Return the reacting volumes [m³] at a time, by row and cell.
+
+        `whole` has the volume of water in its first row, and then the dissolved plus sorbed capacity of each species in
+        `sorbed`. Rows are appended for reactions that have a scope or geochemical conditions, scaled by those.
+        """
         limited = [
             whole[row] * (scope.at(time) if scope else 1.0) * (self.factors[conditions] if conditions else 1.0)
             for row, scope, conditions in self._limited
@@ -34,6 +41,7 @@ class Media:
 
 
 def as_arrays(reactions: Sequence[Reaction], names: Sequence[str]) -> Network:
+    """Return the reactions as a `Network` of arrays, with a row for each species in `names`."""
     factors = list(dict.fromkeys(factor for reaction in reactions for factor in reaction.factors))
     tables = [factor.table for factor in factors if factor.table]
     return Network(
@@ -53,7 +61,7 @@ def as_arrays(reactions: Sequence[Reaction], names: Sequence[str]) -> Network:
 
 
 def expect_products(reactions: Sequence[Reaction], components: Mapping[str, Component]) -> None:
-    """Set the `level` of each product that is still absent to the most that its limiting reactant can make."""
+    """Set the `level` of each product that is still absent to the most that its limiting reactant can produce."""
     found = True
     while found and (unknown := [name for name, component in components.items() if component.level == 0]):
         sizes = {name: partition.total(component.capacity) for name, component in components.items()}
@@ -72,7 +80,7 @@ def expect_products(reactions: Sequence[Reaction], components: Mapping[str, Comp
 
 
 def shortest_lifetime(components: Sequence[Component], production: Array) -> float:
-    """How long the species that reactions use up fastest would last, at the rates of their `production`."""
+    """Return the shortest time [s] in which reactions would use up a species, at the present net `production`."""
     lifetime = np.inf
     for component, own in zip(components, production, strict=True):
         free = ~component.held

@@ -10,11 +10,14 @@ from rtsim.compiled import kernel
 from rtsim.core import partition
 from rtsim.solvers.linear.solver import VANISHED
 
-NO_RATE = 1e-40  # mol/s: far too little to show in a ledger
+NO_RATE = 1e-40  # mol/s: far too little to show in a budget
 
 
 class Balance(NamedTuple):
-    """Transport's and storage's side of one species' equations, in mol/s; `local` and `diagonal` per concentration."""
+    """The transport and storage part of one species' equations, without the reactions.
+
+    Rates are in mol/s. `local` and the matrix's `diagonal` are per unit of concentration, in m³/s.
+    """
 
     concentration: Array
     held: Mask
@@ -22,27 +25,34 @@ class Balance(NamedTuple):
     right: Array
     local: Array
     diagonal: Array
-    entering: float  # from the outside
-    so_far: float  # all that has moved before this step, over the step's length
-    owed: float  # what earlier residuals have taken from cells that are empty, over the step's length
+    entering: float  # the total inflow from the outside
+    so_far: float  # the moles that have moved before this step, divided by `Step.implicit`
+    owed: float  # the deficit that earlier residuals have left in empty cells, divided by `Step.implicit`
     floor: float  # the concentration below which errors count as absolute
 
 
 class Residual(NamedTuple):
+    """The residuals of a network's equations, with the measures by which convergence is judged."""
+
     values: Array  # mol/s, by species and cell
-    relative: Array  # by cell: the largest of its residuals, over what all of them may add up to
+    relative: Array  # by cell: its largest residual over the species, relative to the convergence limits
     # The rest is by species.
-    limits: Array  # what they may add up to, with their signs
-    sizes: Array  # what they do add up to, without their signs
-    excess: Array  # how many times too large they are; solved at 1
+    limits: Array  # mol/s: the limit on the signed sum of the residuals
+    sizes: Array  # mol/s: the sum of their absolute values
+    excess: Array  # the largest ratio of a convergence measure to its limit; 1 or less is converged
 
     @property
     def worst(self) -> int:
+        """The row of the species that is farthest from convergence."""
         return int(np.nan_to_num(self.excess, nan=np.inf).argmax())
 
 
 def allowed_imbalance(balance: float, moved: float, so_far: float, owed: float) -> float:
-    """The imbalance that a step may leave. What earlier steps left counts against it, since it may never be made up."""
+    """Return the net residual [mol/s] that a step may leave, for the relative tolerance `balance`.
+
+    `moved` is the rate at which mass moves in the step; `so_far` and `owed` are as in `Balance`. The deficit of earlier
+    steps counts against the allowance, since it may never be made up.
+    """
     return 0.5 * balance * moved + max(balance * so_far - owed, 1e-3 * balance * so_far)
 
 
@@ -57,16 +67,20 @@ def judge(
     values: Array,
     relative: Array,
 ) -> tuple[float, float, float, float]:
-    """Fill in one species' `values` and `relative`. Return what it moves, and its other entries of a Residual.
+    """Measure one species' convergence, and fill in its residuals `values` and their `relative` sizes.
 
-    Three things must be small. Against `tolerance`: the residuals as changes of concentration, and their sum against
-    the moles that move in the step. Against `balance`: their sum with signs, against all that has moved so far.
+    Return the net rate [mol/s] at which the species moves, and its entries of `Residual.limits`, `sizes` and `excess`.
+    `production`, `gross` and `slope` are its net production, gross turnover and derivative of consumption in each cell.
+
+    There are three criteria. The residuals as relative changes of concentration must be within `tolerance`. So must the
+    sum of their absolute values, relative to the moles that move in the step. Their signed sum must be within
+    `balance`, relative to all the moles that have moved so far.
     """
     moved, cancelling, reacting = partition.summed(_turnover(own, production, gross))
     moved += own.entering
     # What passes through an intermediate counts too, but only up to the `most` that any species moves on balance.
     net_moved, moved = moved, max(moved, min(reacting / 2, most))
-    # Once a species has gone, its last traces need no more than a sliver of what it once moved.
+    # Once a species has gone, a small fraction of what it moved earlier sets the scale.
     rounding = ROUNDING * cancelling + NO_RATE
     limit = tolerance * (moved + 1e-5 * own.so_far) + rounding
     net_limit = min(allowed_imbalance(balance, moved, own.so_far, own.owed) + rounding, limit)
@@ -79,6 +93,7 @@ def judge(
 
 @kernel
 def _turnover(own: Balance, production: Array, gross: Array) -> tuple[float, float, float]:
+    """Return three sums [mol/s]: the cells' net changes, the terms that cancel in them, and the gross reaction."""
     moved, cancelling, reacting = 0.0, 0.0, 0.0
     for cell in range(len(production)):
         change = abs(own.right[cell] - own.local[cell] * own.concentration[cell]) + abs(production[cell])
@@ -98,10 +113,15 @@ def _sizes(
     values: Array,
     relative: Array,
 ) -> tuple[float, float, float, float, float]:
+    """Fill in `values` and `relative`, with residuals within rounding error taken as zero, and return five sums.
+
+    They are the absolute residuals, the signed residuals, the rounding errors, the squared relative changes of
+    concentration over the tolerance, and the effective number of cells that hold the species.
+    """
     total, net, hidden, squares, cells = 0.0, 0.0, 0.0, 0.0, 0.0
     for cell in range(len(values)):
         value = 0.0 if own.held[cell] else own.residual[cell] + production[cell]
-        # Opposed fast reactions cancel only so far, and so does a concentration with its threshold.
+        # Rounding limits how exactly opposed fast reactions cancel, and likewise a concentration and its threshold.
         noise = ROUNDING * (gross[cell] + abs(slope[cell]) * own.concentration[cell])
         size, hidden = abs(value) - noise, hidden + noise
         size = 0.0 if size < 0 else size

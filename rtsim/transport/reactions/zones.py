@@ -19,12 +19,15 @@ from rtsim.transport.reactions.iterates import advance, stop_at_thresholds
 from rtsim.transport.reactions.rates import Media
 from rtsim.transport.terms.mass_transfer import MassTransfer
 
-TOLERANCE = 1e-11  # of what passes through a cell's zone
+TOLERANCE = 1e-11  # the residual allowed, relative to the moles that pass through a cell's zone
 TRACE = 1e-4  # of a species' highest expected concentration: below it, the tolerance is absolute
 
 
 class ReactingZone:
-    """Its arrays have a row for each component, of which the `network` has the first ones."""
+    """The reactions in the mass-transfer zone of one name.
+
+    Its arrays have a row for each component. The `network` covers the first of them, which are the core species.
+    """
 
     def __init__(self, name: str, components: Sequence[Component], network: Network, media: Media) -> None:
         self._components, self._network, self._core = components, network, len(network.stoichiometry)
@@ -41,8 +44,12 @@ class ReactingZone:
         self._concentration, self._production, self._gross, self._slopes = np.zeros((4, self._core, len(water)))
 
     def begin(self, time: float) -> None:
-        """Take the terms as they are prepared for a step. At time zero they are not, and nothing is solved."""
+        """Begin a step with the coefficients of the prepared terms.
+
+        At time zero they are unprepared: nothing is solved.
+        """
         self._volumes = self._media.volumes(self._whole, time)
+        # `_felt` is the fraction of the production in the zone that reaches the flowing water within the step.
         self._diagonal, self._felt = np.ones((2, *self._absent.shape))
         self._solving = all(term.prepared for term in self._terms.values())
         for row, term in self._terms.items():
@@ -51,13 +58,17 @@ class ReactingZone:
             if row < self._core:
                 self._concentration[row] = term.concentration
         self._floors = np.array([[TRACE * one.level + 1e-100] for one in self._components[: self._core]])
-        # Through the column of a species that is nowhere, pivoting would give it the rounding of the others.
+        # Drop the Jacobian's off-diagonal entries in the column of a species that is absent everywhere. Pivoting would
+        # otherwise pass the other species' rounding errors to it.
         self._coupled = np.eye(self._core, dtype=bool) | np.array(
             [one.level > 0 for one in self._components[: self._core]]
         )
 
     def react(self, mobile: Array, cells: Indices, production: Array, gross: Array) -> None:
-        """Solve the zone in some cells, and add its net effect on the flowing water to `production` and `gross`."""
+        """Solve the zone in `cells`, and add its net effect on the flowing water to `production` and `gross`.
+
+        `mobile` has the concentrations in the flowing water, by species and cell.
+        """
         cells = cells[self.active[cells]]
         own, unreacted = self._concentration, mobile.copy()
         rows = [(row, term) for row, term in self._terms.items() if row < self._core]
@@ -72,14 +83,17 @@ class ReactingZone:
         shift, felt = own[:, cells] - unreacted[:, cells], self._felt[: self._core, cells]
         for row, term in rows:
             term.shift[cells] = shift[row]
-        # All that the zone does not keep, so that the moles balance however well it was solved.
+        # The flowing water gets all that the zone does not keep, so the moles balance however well it was solved.
         production[:, cells] += self._production[:, cells] - diagonal * (1 - felt) * shift
         gross[:, cells] += (
             felt * self._gross[:, cells] + np.abs(self._production[:, cells] - diagonal * shift) * ~absent
         )
 
     def _solve(self, unreacted: Array, cells: Indices) -> None:
-        """Each cell stops when it is solved, so that its result does not depend on which others are with it."""
+        """Solve the zone's concentrations in `cells` by Newton's method, given their `unreacted` values.
+
+        Each cell stops iterating once it has converged, so that its result does not depend on the other cells.
+        """
         network, own, core = self._network, self._concentration, self._core
         residual = np.zeros(0)
 
@@ -113,7 +127,7 @@ class ReactingZone:
             raise StepFailure(name, int(cells[0]), "the reactions outside the flowing water did not converge", advice)
 
     def _jacobian(self, cells: Indices) -> tuple[Array, Array]:
-        """For each cell, the slopes of the consumption over the zone's concentrations, and those of its equations."""
+        """Return the Jacobians of the consumption and of the zone's equations, each as [cell, species, species]."""
         slopes = consumption_slopes(self._network, self._concentration, self._volumes, cells, np.arange(len(cells)))[0]
         slopes *= self._coupled
         jacobian, rows = slopes * ~self._absent[: self._core, cells].T[..., None], np.arange(self._core)

@@ -1,8 +1,10 @@
-"""A building's mixed air, which takes vapour from the soil through the cracks of its slab, and gives some back.
+"""A building's well-mixed indoor air, which exchanges vapour with the soil through the cracks in its slab.
 
     V·dC/dt = Σ(forward·H·c − backward·C) + (Qb − Qsoil)·C_outdoors − Qb·C
 
-Each link is half a cell of soil and then a crack, with the exact profile for a steady flow of gas along both.
+C is the indoor concentration, c that in the soil water, H Henry's constant, V the building's volume, Qb its ventilation
+and Qsoil the inflow of soil gas. The sum is over links. Each is half a cell of soil in series with a crack, and its
+coefficients are exact for steady advection and diffusion along both.
 """
 
 from collections.abc import Callable
@@ -24,13 +26,16 @@ from rtsim.transport.terms.term import Equation, Term
 
 @dataclass(eq=False)
 class IndoorAir(Term):
-    """The `volume` and the `ventilation` are those of the part of the building that the model holds."""
+    """The term for vapour intrusion into one building.
+
+    `volume` [m³] and `ventilation` [m³/s] are those of the part of the building that lies within the model.
+    """
 
     line: str
     cells: Indices
-    links: slice  # among those of the gas
-    paths: Array  # m: the area of each link over its length, with a crack as the soil that resists as much
-    diffusion: Callable[[FlowState], Array]  # θ·τ·D in each cell, for the concentration in the water
+    links: slice  # the building's range in the gas flow's arrays of links
+    paths: Array  # m: each link's area over its length. A crack counts as the length of soil with the same resistance
+    diffusion: Callable[[FlowState], Array]  # gives each cell's θ·τ·D, for gradients of the dissolved concentration
     henry: float
     volume: float
     ventilation: float
@@ -59,13 +64,13 @@ class IndoorAir(Term):
         conductance = self.paths * self.diffusion(flow)[self.cells] / self.henry
         self._forward, self._backward = advection_diffusion(entering, conductance)
         self._entering = float(partition.total(entering))
-        if not hasattr(self, "_indoors"):  # it starts in balance with the soil
+        if not hasattr(self, "_indoors"):  # the indoor air starts in a steady state with the soil
             self.prepare(None)
             self._indoors = self._iterate = self._peak = self._mixed(self.initial)
             self._change, self._predictor = BdfHistory(), Predictor(np.array([self._indoors]))
 
     def prepare(self, step: Step | None) -> None:
-        # What comes back from the building is so little that a step can take it from its first guess.
+        # The flux back into the soil is so small that a time step can take it from the first guess, without iterating.
         self._step, self.nonlinear = step, step is None
         self._outside = self.outdoors.at(step.input_time if step else 0.0)
         self._storing = self.volume / step.implicit if step else 0.0
@@ -73,9 +78,11 @@ class IndoorAir(Term):
 
     @property
     def _losing(self) -> float:
+        """The coefficient [m³/s] of the indoor concentration in the building's discrete balance."""
         return self._storing + float(partition.total(self._backward)) + max(self.ventilation, self._entering)
 
     def _mixed(self, concentration: Array) -> float:
+        """Return the indoor concentration at the end of the step, given the concentrations in the soil water."""
         gains = self.henry * partition.dot(self._forward, concentration[self.cells]) + self._storing * self._start
         return float(gains + max(self.ventilation - self._entering, 0.0) * self._outside) / self._losing
 
@@ -88,6 +95,7 @@ class IndoorAir(Term):
         equation.right += self._by_cell(self._iterate * self._backward)
 
     def _entry(self, concentration: Array, indoors: float) -> Array:
+        """Return the net flux [mol/s] into the building through each link."""
         return self.henry * self._forward * concentration[self.cells] - indoors * self._backward
 
     def gains(self, concentration: Array) -> dict[str, Array]:
@@ -99,7 +107,7 @@ class IndoorAir(Term):
         return {self.line: {"indoors": self._indoors, "entry": entry, "below": float(below)}}
 
     def error(self, concentration: Array, error: Array, scale: float) -> float:
-        """Of the air's own lag, as far as the ventilation does not damp it."""
+        """Return the relative truncation error of the indoor concentration, after damping by the ventilation."""
         assert self._step is not None
         value = self._mixed(concentration)
         left = abs(self._predictor.error(self._step, np.array([value]))[0]) * self._storing / self._losing

@@ -21,7 +21,10 @@ from rtsim.transport.terms.term import Equation, Term
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """For one species, by cell. The zones of different species that have the same name react with each other."""
+    """The properties of a rate-limited zone, such as stagnant water, for one species and by cell.
+
+    The zones of different species that have the same name are one volume, in which those species react with each other.
+    """
 
     phase: str  # the name in the budget and the fields, which several zones may share
     water: Array  # m³
@@ -39,6 +42,8 @@ class Zone:
 
 
 class MassTransfer(Term):
+    """The term for first-order exchange with a `Zone`. Its `concentration` is the zone's, s."""
+
     STATE = (
         Variable("concentration", "concentration", "mol/m^3", CELL, Role.PRIMARY),
         Variable("last_change", "_change.last", "mol", CELL),
@@ -53,7 +58,7 @@ class MassTransfer(Term):
         self._change, self._predictor = BdfHistory(len(initial)), Predictor(self.concentration)
         # At the end of a step, s = intercept + slope·c + shift. Reactions set the shift.
         self._intercept, self.slope, self.shift = self.concentration, np.zeros(len(initial)), np.zeros(len(initial))
-        self.diagonal = np.ones(len(initial))  # m³/s: the factor of s in the step's equation
+        self.diagonal = np.ones(len(initial))  # m³/s: the coefficient of s in the zone's discrete equation
         self.prepared = False
 
     def prepare(self, step: Step | None) -> None:
@@ -74,7 +79,7 @@ class MassTransfer(Term):
         return start
 
     def unreacted(self, concentration: Array) -> Array:
-        """s at the end of the step, were there no reactions in the zone."""
+        """Return the zone's concentration at the end of the step, without the effect of reactions in the zone."""
         return self._intercept + self.slope * concentration
 
     def _solved(self, concentration: Array) -> Array:
@@ -100,7 +105,7 @@ class MassTransfer(Term):
 
     def error(self, concentration: Array, error: Array, scale: float) -> float:
         assert self._step is not None
-        # A first step gets no credit for what it damps, since it has not resolved that.
+        # A first step's error is not damped, since such a step has not resolved the changes that it damps.
         damped = self._truncation * self._storing / self.diagonal + self.slope * error
         return relative_error(damped if self._step.number else self._truncation, self._solved(concentration), scale)
 

@@ -1,4 +1,4 @@
-"""A well injects the water that others pump, with the solute that its treatment leaves in it."""
+"""Reinjection: a well injects the water that other wells pump, with the solute that is left after treatment."""
 
 from dataclasses import dataclass, replace
 
@@ -12,14 +12,17 @@ from rtsim.transport.terms.term import Equation, Term
 
 @dataclass(eq=False)
 class Reinjection(Term):
-    """The pumped concentration is that of the last iterate, so a step iterates on it."""
+    """The term for the solute that one well reinjects.
+
+    The pumped concentration is taken from the last iterate, so a step has to iterate.
+    """
 
     line: str
-    link_cells: Indices  # of all the flow's links
-    pumping: Indices  # among those links
-    injecting: Indices
-    passed: float  # the share that is not treated
-    may_concentrate: bool = False  # as where the well adds more of its own
+    link_cells: Indices  # the cell of each of the flow's links
+    pumping: Indices  # the links of the pumping wells
+    injecting: Indices  # the links of the injecting well
+    passed: float  # the fraction of the solute that the treatment does not remove
+    may_concentrate: bool = False  # true if the well also has a concentration of its own
     nonlinear = True
 
     @property
@@ -36,6 +39,7 @@ class Reinjection(Term):
         self._given = np.bincount(self.link_cells[self.injecting], flow.link_inflow[self.injecting], len(flow.head))
 
     def _supply(self) -> Array:
+        """Return the rate [mol/s] at which each cell receives reinjected solute."""
         moles = partition.dot(self._taken, self._iterate[self.link_cells[self.pumping]])
         return np.asarray(self._given.clip(0) * (self.passed * moles / (partition.total(self._taken) or 1.0)))
 

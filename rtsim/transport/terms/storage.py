@@ -1,4 +1,4 @@
-"""What a cell's water, gas and solids hold in equilibrium with its concentration, and the decay of that."""
+"""Equilibrium storage of a species in each cell's water, gas and solids, and its first-order decay."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rtsim.transport.terms.term import Equation, Term
 
 
 class Storage(Term):
-    """`water`, `gas` and `sorption` are moles per unit of concentration, in m³."""
+    """The term for equilibrium storage and decay. `water`, `gas` and `sorption` are moles per concentration [m³]."""
 
     STATE = (
         Variable("water_volume", "_accepted_water", "m^3", CELL),
@@ -44,7 +44,7 @@ class Storage(Term):
         self.may_concentrate = moved and partition.anywhere(self.gas)
 
     def isotherm(self, concentration: Array) -> tuple[Array, Array]:
-        """Sorbed moles over concentration, and their slope."""
+        """Return the isotherm's chord (sorbed moles over concentration) and its derivative, both in m³ by cell."""
         if self._species.isotherm is None:
             return self._linear, self._linear
         level = np.maximum(concentration, self.noise)
@@ -56,9 +56,11 @@ class Storage(Term):
         return self.isotherm(np.full(len(self._volumes), concentration))[0] if self.nonlinear else self._linear
 
     def moles(self, concentration: Array) -> Array:
+        """Return the moles in each cell's water, gas and solids at these concentrations."""
         return (self.fluids + self.isotherm(concentration)[0]) * concentration
 
     def moles_at(self, concentration: float) -> Array:
+        """Return the moles that each cell would hold at one uniform concentration."""
         return self.moles(np.full(len(self._volumes), concentration))
 
     def room(self, ceiling: float) -> Array:
@@ -78,7 +80,7 @@ class Storage(Term):
 
     @property
     def _weight(self) -> Array | float:
-        """Of the sorbed moles, in the last equation."""
+        """The coefficient [1/s] of the sorbed moles in the equation that was last assembled."""
         return self._inverse_time + (self._species.decay if self._species.decay_sorbed else 0.0)
 
     def stored(self, concentration: Array) -> dict[str, Array]:
@@ -101,9 +103,11 @@ class Storage(Term):
         self._accepted_water, self._water_change.last = self.water, self.water - self._accepted_water
 
     def along_isotherm(self, iterate: Array, result: Array, diagonal: Array, noise: float) -> Array:
-        """Correct a `result` that followed the tangent at an `iterate`, which is nearly vertical in a clean cell.
+        """Correct a Newton `result` for the curvature of the isotherm, and return the new concentration.
 
-        It solves linear·c + weight·sorbed(c) = total in each cell, by Newton's method on logarithms.
+        The result followed the tangent at `iterate`, which is nearly vertical in a clean cell. The correction solves
+        linear·c + weight·sorbed(c) = total in each cell, by Newton's method on logarithms. `diagonal` is that of the
+        species' matrix.
         """
         weight, own_noise, self.noise = self._weight, self.noise, noise
         total = diagonal * result + weight * (self.sorption - self._slope) * iterate

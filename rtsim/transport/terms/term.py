@@ -1,4 +1,4 @@
-"""A term of one species' mole balance. The solver adds up its terms, and knows nothing of the processes behind them."""
+"""The interface of a term in a species' mole balance. The solver adds up terms without knowing their processes."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,74 +12,83 @@ from rtsim.flow.problem import FlowState
 
 @dataclass(eq=False)
 class Equation:
-    """local·c + the net outflow through the faces = right [mol/s], in each cell at the end of a step."""
+    """The linearised mole balance of each cell at the end of a step, to which terms add.
+
+    It reads: local·c + the net outflow through the faces = right [mol/s].
+    """
 
     local: Array
     right: Array
     start: Array  # the moles that the step starts from, less those that terms have claimed
-    inverse_time: float  # of the implicit part of the step; zero in a steady state
+    inverse_time: float  # 1/`Step.implicit`; zero in a steady state
 
 
 class Term:
-    """A process within each cell, which may hold moles, and gain or lose them. Each method does nothing by default.
+    """A process within each cell, which may store moles, and gain or lose them. Each method does nothing by default.
 
-    A step calls `prepare` and `claim`, then `add` for each iteration, and `accept` if the step is kept. The books take
-    `stored` and `gains` at the solution. What a term remembers, it declares in its `STATE`.
+    A step calls `prepare` and `claim`, then `add` in each iteration, and `accept` if the step is kept. The budget calls
+    `stored` and `gains` with the solution. A term declares in its `STATE` what it keeps from step to step.
     """
 
     nonlinear = False  # whether `add` depends on the iterate, so that the step must iterate
     may_concentrate = False  # whether it can raise the concentration above the highest that is brought in
-    sharpens = False  # whether it makes fronts that are shocks, and have no toe
-    sorption: Array | float = 0.0  # m³: the moles that follow the concentration at once, beside those of the storage
+    sharpens = False  # whether it makes fronts self-sharpening, so that they have no leading tail
+    sorption: Array | float = 0.0  # m³: its equilibrium storage per unit of concentration, beyond that of `Storage`
     concentration: Array | None = None  # its own unknown, if it has one [mol/m³]
 
     def use(self, flow: FlowState) -> None:
-        """Take the flow: the initial one, and then that at the end of each step in which it changes."""
+        """Take a state of the flow: the initial one, and then that at the end of each step in which it changes."""
 
     def prepare(self, step: Step | None) -> None:
-        """Begin a step, or the steady state."""
+        """Begin a step, or a steady solve if `step` is None."""
 
     def room(self, ceiling: float) -> Array | float:
-        """The most moles that it can start a step from, if no concentration is above the ceiling."""
+        """Return the most moles that the term can start a step from, if no concentration is above the `ceiling`."""
         return 0.0
 
     def claim(self, least: Array | float, most: Array) -> Array | float:
-        """The moles, between these limits, that it starts the step from and keeps out of `Equation.start`."""
+        """Return the moles in each cell that the term starts the step from, between `least` and `most`.
+
+        The solver subtracts them from `Equation.start`.
+        """
         return 0.0
 
     def add(self, equation: Equation, concentration: Array, tangent: bool) -> None:
-        """Add itself, linearised at an iterate by its `tangent`, or else by a chord that keeps `right` positive."""
+        """Add the term to the equation, linearised at the iterate `concentration`.
+
+        Use the derivative if `tangent` is true, and else a chord that keeps `equation.right` from going negative.
+        """
 
     def stored(self, concentration: Array) -> dict[str, Array]:
-        """The moles in each cell, by phase."""
+        """Return the moles that the term stores in each cell, by phase."""
         return {}
 
     def gains(self, concentration: Array) -> dict[str, Array]:
-        """The rates [mol/s] at which each cell gains from the outside, by line of the budget."""
+        """Return the rates [mol/s] at which each cell gains from the outside, by line of the budget."""
         return {}
 
     def fields(self) -> dict[str, tuple[Array, Array]]:
-        """Its concentrations, by phase, each with the capacity [m³] by which that is multiplied to give moles."""
+        """Return the term's own concentrations by phase, each with the capacity [m³] that converts it to moles."""
         return {}
 
     def gauges(self, concentration: Array) -> dict[str, dict[str, float]]:
-        """Single values that it shows, by line of the budget."""
+        """Return named single values for the results, such as an indoor concentration, by line of the budget."""
         return {}
 
     def jumping(self) -> Indices:
-        """The cells whose concentration it may change at once, which is not an error of a first step."""
+        """Return the cells whose concentration the term may change instantly. A first step ignores their error."""
         return np.zeros(0, dtype=int)
 
     def truncation(self, concentration: Array) -> Array | float:
-        """The residual [mol/s] that the local truncation error of its own unknown leaves in the species' balance."""
+        """Return the residual [mol/s] in the species' balance from the truncation error of the term's unknown."""
         return 0.0
 
     def error(self, concentration: Array, error: Array, scale: float) -> float:
-        """The relative error of its own unknown, given that of the species' concentration."""
+        """Return the relative error of the term's own unknown, given the `error` of the species' concentration."""
         return 0.0
 
     def accept(self, concentration: Array) -> None:
-        """Keep the step."""
+        """Update the term's state at the end of an accepted step."""
 
 
 class Process(Protocol):
@@ -90,4 +99,4 @@ class Process(Protocol):
         """The lines of the budget that its term books."""
 
     def term(self, initial: Array) -> Term:
-        """`initial` is the concentration with which it is in equilibrium at the start."""
+        """Return a new term, which starts in equilibrium with the concentration `initial`."""
