@@ -1,4 +1,4 @@
-"""Equations such as "benzene + 7.5 O2 -> 6 CO2", to moles by species and back."""
+"""Parsing and printing reaction equations, such as "benzene + 7.5 O2 -> 6 CO2"."""
 
 import re
 from collections.abc import Collection
@@ -13,12 +13,14 @@ LIKE = 'write it like "A + 2 B -> C"'
 
 
 class Equation(NamedTuple):
+    """A reaction equation: the moles of each reactant and each product, by species name."""
+
     reactants: dict[str, float]
     products: dict[str, float]
 
     @property
     def net(self) -> dict[str, float]:
-        """The moles that are made of each species; negative for those used up."""
+        """The net moles of each species that are produced; negative for those that are consumed."""
         names = self.reactants | self.products
         moles = {name: self.products.get(name, 0.0) - self.reactants.get(name, 0.0) for name in names}
         return {name: amount for name, amount in moles.items() if amount}
@@ -31,6 +33,7 @@ class Equation(NamedTuple):
 
 
 def parse_equation(text: str, known: Collection[str]) -> Equation:
+    """Parse an equation among the `known` species. Raise ValueError with a message for the user."""
     sides = _ARROW.split(text)
     if len(sides) != 2 or sides[0].endswith("<"):
         raise ValueError(f'"{text}" needs one arrow, "->"; {LIKE}, and a reverse reaction as one of its own')
@@ -41,6 +44,7 @@ def parse_equation(text: str, known: Collection[str]) -> Equation:
 
 
 def _side(text: str, known: Collection[str]) -> dict[str, float]:
+    """Parse one side of an equation into moles by species."""
     moles: dict[str, float] = {}
     for piece in re.split(r"\s+\+\s+", text) if text else ():
         # A plus sign with no spaces round it may be part of a name, as in Fe2+.
@@ -55,6 +59,7 @@ def _side(text: str, known: Collection[str]) -> dict[str, float]:
 
 
 def _term(text: str, known: Collection[str]) -> tuple[str, float]:
+    """Split a term such as "7.5 O2" or "1/2 O2" into its species name and its coefficient."""
     if text in known:
         return text, 1.0
     # A name may start with a digit, as 1,2,4-TMB does.
@@ -66,6 +71,7 @@ def _term(text: str, known: Collection[str]) -> tuple[str, float]:
 
 
 def _unknown(name: str, piece: str, known: Collection[str]) -> str:
+    """Return the error message for a `name` that is not a known species, found in this `piece` of an equation."""
     if re.match(r"\d+,\d+\s", name):
         return f'the comma in "{name}" is ambiguous; use a decimal point'
     if re.match(r"[-−][\d\s]", name):

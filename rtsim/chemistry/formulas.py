@@ -1,4 +1,4 @@
-"""Chemical formulas, and what an equation of them leaves unbalanced."""
+"""Parsing chemical formulas, and checking that an equation balances its elements and electrons."""
 
 import re
 import unicodedata
@@ -21,11 +21,13 @@ _CHARGES = (
     r"(?P<body>[A-Z][a-z]?)(?P<size>\d)(?P<sign>[-+])",  # Fe2+
     r"(?P<body>.*?)[ ^]?(?P<sign>[-+])(?P<size>\d?)",  # SO4-2, NO3-
 )
-SLACK = 1e-3  # for rounded coefficients
+SLACK = 1e-3  # the relative imbalance that is accepted, to allow for rounded coefficients
 
 
 @dataclass(frozen=True, eq=False)
 class Formula:
+    """A chemical formula. Indexing it by an element gives the number of those atoms, or zero."""
+
     atoms: dict[str, float]
     charge: float = 0.0
     text: str = ""  # as it was written
@@ -38,6 +40,7 @@ class Formula:
 
     @property
     def molar_mass(self) -> float:
+        """The molar mass in kg/mol."""
         return sum(ATOMIC_WEIGHTS[element] * count for element, count in self.atoms.items()) / 1000
 
     @property
@@ -47,6 +50,7 @@ class Formula:
 
 
 def parse_formula(given: object) -> Formula:
+    """Parse a formula such as "C6H6", "Fe(OH)3" or "SO4-2". Raise ValueError with a message for the user."""
     like = 'write it like "C6H6", "Fe(OH)3" or "SO4-2"'
     if not isinstance(given, str) or not 0 < len(given.strip()) <= 100:
         raise ValueError(f"expected a formula in quotes; {like}")
@@ -73,9 +77,10 @@ def parse_formula(given: object) -> Formula:
 
 
 def imbalance(left: Iterable[tuple[float, Formula]], right: Iterable[tuple[float, Formula]]) -> str | None:
-    """What does not balance, in words. Water and H+ are taken as given.
+    """Return a description of what an equation leaves unbalanced, or None if its elements and electrons balance.
 
-    So are the halide and the hydrogen of a dehalogenation, such as PCE -> TCE.
+    Each side is a list of (moles, formula). Water and H+ may be left out. So may the halide and the hydrogen of a
+    dehalogenation, such as PCE -> TCE.
     """
     sides: list[dict[str, float]] = [defaultdict(float), defaultdict(float)]
     for side, terms in zip(sides, (left, right), strict=True):

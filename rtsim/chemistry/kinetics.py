@@ -2,8 +2,8 @@
 
     rate [mol/(m³·s)] = k · Π c^p · Π c/(K + c) · Π K/(K + c) · Π max(1 − T/c, 0)
 
-These four give their values and their slopes. Any other factor comes as a table. So a network is data, and nothing is
-compiled for a case.
+The four factors are order, Monod, inhibition and threshold. Each function returns the value and its derivative by c.
+Any other factor is given as a table. A network is therefore plain data, and nothing is compiled for a case.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,10 @@ BATCH = 64  # cells that are worked on together, so that the loops over them use
 
 @kernel
 def order(concentration: float, power: float, trace: float) -> tuple[float, float]:
-    """c^p. For p < 1 it is c·(c + trace)^(p − 1), which has a finite slope and stops when nothing is left."""
+    """Return c^p and its derivative.
+
+    For p < 1 it uses c·(c + trace)^(p − 1), which has a finite derivative and is zero at c = 0.
+    """
     if power >= 1:
         lower = concentration ** (power - 1)
         return lower * concentration, power * lower
@@ -34,7 +37,7 @@ def order(concentration: float, power: float, trace: float) -> tuple[float, floa
 @with_slopes
 @kernel
 def monod(concentration: float, half_saturation: float) -> tuple[float, float]:
-    """c/(K + c). Monod (1949)."""
+    """Return the Monod (1949) factor c/(K + c), and its derivative."""
     inverse = 1 / (half_saturation + concentration)
     return concentration * inverse, half_saturation * inverse * inverse
 
@@ -43,7 +46,7 @@ def monod(concentration: float, half_saturation: float) -> tuple[float, float]:
 @with_slopes
 @kernel
 def inhibition(concentration: float, constant: float) -> tuple[float, float]:
-    """K/(K + c), non-competitive."""
+    """Return the factor of non-competitive inhibition K/(K + c), and its derivative."""
     inverse = 1 / (constant + concentration)
     return constant * inverse, -constant * inverse * inverse
 
@@ -52,7 +55,10 @@ def inhibition(concentration: float, constant: float) -> tuple[float, float]:
 @with_slopes
 @kernel
 def threshold(concentration: float, limit: float) -> tuple[float, float]:
-    """1 − T/c above T, else zero. With it a first-order rate is k·(c − T), and a Monod rate k·(c − T)/(K + c)."""
+    """Return the threshold factor max(1 − T/c, 0), and its derivative.
+
+    With this factor a first-order rate is k·(c − T), and a Monod rate is k·(c − T)/(K + c).
+    """
     if concentration < limit:
         return 0.0, 0.0
     return (concentration - limit) / concentration, limit / (concentration * concentration)
@@ -60,28 +66,32 @@ def threshold(concentration: float, limit: float) -> tuple[float, float]:
 
 @rate_factor(half_saturation="mol/m^3", inhibition="mol/m^3")
 def haldane(concentration: float, half_saturation: float, inhibition: float) -> float:
-    """c/(K + c + c²/Ki): a substrate that inhibits its own use. Haldane (1930), Andrews (1968)."""
+    """Return c/(K + c + c²/Ki), for a substrate that inhibits its own use. Haldane (1930), Andrews (1968)."""
     return concentration / (half_saturation + concentration + concentration * concentration / inhibition)
 
 
 @rate_factor(reference="K")
 def q10(temperature: float, q10: float, reference: float) -> float:
-    """Q10^((T − T_ref)/10 K), for a rate that was measured at T_ref."""
+    """Return the temperature factor Q10^((T − T_ref)/10 K), for a rate that was measured at T_ref."""
     return float(q10 ** ((temperature - reference) / 10))
 
 
 class Network(NamedTuple):
-    """Reaction r has the factors `uses[starts[r]:starts[r + 1]]`. Many share one, such as inhibition by oxygen."""
+    """A reaction network as plain arrays, for the compiled kernels.
 
-    stoichiometry: Array  # moles made, by species and reaction
-    traces: Array  # by species
+    Reaction r has the factors `uses[starts[r]:starts[r + 1]]`. Reactions can share a factor, such as inhibition by
+    oxygen.
+    """
+
+    stoichiometry: Array  # net moles produced, by species and reaction
+    traces: Array  # by species: the `trace` concentration of `order`
     rates: Array  # k, by reaction
     media: Indices  # by reaction: its row of the volumes in which reactions run
     starts: Indices
     uses: Indices
     laws: Indices  # by factor: its place in LAWS, or TABLE
-    species: Indices
-    constants: Array
+    species: Indices  # by factor: the row of its species
+    constants: Array  # by factor: p, K or T
     tables: Indices  # factor f has the pieces `tables[f]:tables[f + 1]`
     knots: Array  # by piece, as in `laws.tables.Table`
     coefficients: Array
@@ -89,6 +99,7 @@ class Network(NamedTuple):
 
 @kernel
 def _look_up(knots: Array, coefficients: Array, levels: Array, values: Array, slopes: Array) -> None:
+    """Fill in the `values` and `slopes` of a piecewise quadratic table at the concentrations `levels`."""
     piece = 0
     for place in range(len(levels)):
         if not (piece + 1 < len(knots) and knots[piece] <= levels[place] < knots[piece + 1]):
@@ -100,7 +111,7 @@ def _look_up(knots: Array, coefficients: Array, levels: Array, values: Array, sl
 
 @kernel
 def _factors(network: Network, concentration: Array, volumes: Array, cells: Indices, work: tuple) -> None:
-    """Fill in the volumes, and each factor's values and slopes, for a batch of cells."""
+    """Fill `work` for a batch of cells: their concentrations and volumes, and each factor's values and slopes."""
     levels, media, values, slopes = work
     for source, target in ((concentration, levels), (volumes, media)):
         for row in range(len(source)):
@@ -130,6 +141,7 @@ def _factors(network: Network, concentration: Array, volumes: Array, cells: Indi
 
 @kernel
 def _scratch(network: Network, volumes: Array) -> tuple[Array, Array, Array, Array]:
+    """Allocate the four `work` arrays that `_factors` fills."""
     factors = len(network.laws), BATCH
     levels, media = np.zeros((len(network.stoichiometry), BATCH)), np.zeros((len(volumes), BATCH))
     return levels, media, np.empty(factors), np.empty(factors)
@@ -137,7 +149,11 @@ def _scratch(network: Network, volumes: Array) -> tuple[Array, Array, Array, Arr
 
 @kernel
 def react(network: Network, concentration: Array, volumes: Array, cells: Indices, results: tuple) -> None:
-    """In `cells`, compute each reaction's rate [mol/s], each species' net production, and its gross turnover."""
+    """Compute each reaction's rate, and each species' net production and gross turnover [mol/s], in `cells`.
+
+    They are written to the three arrays of `results`, by reaction or species and by cell. The gross turnover is
+    production plus consumption.
+    """
     rates, production, gross = results
     work, rate, sums = _scratch(network, volumes), np.empty(BATCH), np.empty((2, len(production), BATCH))
     _, media, values, _ = work
@@ -177,9 +193,10 @@ def _count(slots: Indices) -> int:
 def consumption_slopes(
     network: Network, concentration: Array, volumes: Array, cells: Indices, slots: Indices
 ) -> tuple[Array, Array]:
-    """The exact derivatives of each species' net consumption, in `cells`.
+    """Return the exact derivatives [m³/s] of each species' net consumption, in `cells`, as (dense, diagonal).
 
-    Returns those by every species, for each cell with a slot; and that by its own concentration, for all.
+    `slots` gives each of the cells its index in `dense`, or −1 if it needs only the diagonal. `dense[slot, i, j]` is
+    the derivative for species i by the concentration of j. `diagonal` is by place in `cells` and by species.
     """
     size, work, part = len(network.stoichiometry), _scratch(network, volumes), np.empty(BATCH)
     _, media, values, slopes = work

@@ -1,4 +1,4 @@
-"""A law with values for its parameters, in the form that the solvers take, and what each kind of law must obey."""
+"""Binding a law to its parameters, checking that its values are valid, and tabulating it for the solvers."""
 
 import hashlib
 import math
@@ -10,10 +10,11 @@ from rtsim.arrays import Array
 from rtsim.laws.registry import ISOTHERM, RATE_FACTOR, RETENTION_CURVE, Law
 from rtsim.laws.tables import Nonsense, Table, sample
 
-# As powers of two: about 1e-30 to 1e9 mol/m³; and suctions of 0.03 mm to 2e6 m, beyond all that the solver tries.
+# The sampled ranges, as powers of two: concentrations of about 1e-30 to 1e9 mol/m³, and suctions of 0.03 mm to 2e6 m,
+# which is beyond any that the solver tries.
 CONCENTRATIONS, SUCTIONS = (-100, 30), (-15, 21)
-DRIEST = math.exp(-300)  # the flow solver takes logarithms of a curve
-BELOW, ABOVE = 1e-15, 1e-9  # by which rounding may take a value out of its range
+DRIEST = math.exp(-300)  # the least value of a retention curve, since the flow solver takes its logarithm
+BELOW, ABOVE = 1e-15, 1e-9  # how far rounding may take a value below or above its valid range
 RESULTS = {
     RATE_FACTOR: ("a factor",),
     ISOTHERM: ("a sorbed amount",),
@@ -22,13 +23,17 @@ RESULTS = {
 
 
 class Bound:
-    """Raises Nonsense unless the law holds from zero on. A law of a concentration may stop holding further on."""
+    """A law with values for its parameters. Unless it has its own derivatives or is of temperature, it is tabulated.
+
+    Construction raises Nonsense if the law is invalid from the start of its range, or if a retention curve is invalid
+    anywhere. A law of concentration may become invalid at a higher value; `end` says where and why its table ends.
+    """
 
     def __init__(self, law: Law, arguments: dict[str, Any], temperature: float = math.nan) -> None:
         self.law, self.arguments, self.temperature = law, arguments, temperature
         self.table: Table | None = None
         self.end: Nonsense | None = None
-        self.factor = 1.0  # of a law of the temperature
+        self.factor = 1.0  # the value of a rate factor that depends on the temperature
         with np.errstate(all="ignore"):
             if law.of_temperature:
                 [self.factor] = self._call(temperature)
@@ -37,7 +42,7 @@ class Bound:
                 self.table = makers[law.kind]()
 
     def __call__(self, variable: Array) -> Any:
-        """Each result, and after it its slope."""
+        """Evaluate the law, and return each of its results followed by that result's derivative."""
         if self.table is None:
             return self.law.function(variable, **self.arguments)
         if self.law.kind != RETENTION_CURVE:
@@ -48,12 +53,16 @@ class Bound:
 
     @property
     def checksum(self) -> str:
-        """Of the numbers that a run gets from it."""
+        """A SHA-256 hash of the law's table, or of its constant factor if it has no table."""
         numbers = np.append(self.table.knots, self.table.coefficients) if self.table else np.array(self.factor)
         return hashlib.sha256(numbers.tobytes()).hexdigest()
 
     def _call(self, variable: float) -> tuple[float, ...]:
-        """With a NumPy number, 1/0 is infinite and a root of −1 is NaN, as the author of a formula expects."""
+        """Call the law's function at one value, and return its results. Raise Nonsense if it fails or they are invalid.
+
+        The value is passed as a NumPy number, so that 1/0 is infinite and a root of −1 is NaN, as the author of a
+        formula expects.
+        """
         try:
             returned = self.law.function(np.float64(variable), **self.arguments)
         except Exception as error:
@@ -73,11 +82,13 @@ class Bound:
         return tuple(min(max(value, 0.0), most) for value in values)
 
     def _factor(self) -> Table:
+        """Tabulate a rate factor over the concentration."""
         at_zero, samples = np.array(self._call(0.0)), sample(self._call, *CONCENTRATIONS)
         self.end = samples.end
         return samples.table(at_zero)
 
     def _isotherm(self) -> Table:
+        """Tabulate an isotherm, which must start at zero and must not fall."""
         samples = sample(self._call, *CONCENTRATIONS).rising(1, "sorbs less than at a lower concentration")
         least, more = np.interp([0.0, 1e-24], samples.places, samples.values[:, 0])
         if least > 0.9 * more:
@@ -86,6 +97,8 @@ class Bound:
         return samples.table(np.zeros(1), samples.values[-1, 0] / samples.places[-1])
 
     def _curve(self) -> Table:
+        """Tabulate a retention curve over the suction. Both its results must start at 1 and must not rise."""
+
         def at_suction(suction: float) -> tuple[float, ...]:
             try:
                 return tuple(max(value, DRIEST) for value in self._call(-suction))

@@ -20,6 +20,8 @@ BUILT_IN = "built in"
 
 @dataclass(frozen=True, eq=False)
 class Law:
+    """A registered rate factor, isotherm or retention curve: its function, and its parameters' units and defaults."""
+
     kind: str
     name: str
     function: Callable
@@ -27,7 +29,7 @@ class Law:
     units: dict[str, str]  # of each further argument; "" for a bare number
     defaults: dict[str, Any]
     origin: str  # BUILT_IN, or the module that defines it
-    rival: str = ""  # the origin of another package's law of this name
+    rival: str = ""  # the module of another package's law with the same kind and name, if there is one
 
     @property
     def built_in(self) -> bool:
@@ -46,7 +48,7 @@ class Law:
 
 
 built_in: dict[tuple[str, str], Law] = {}
-registered: dict[tuple[str, str], Law] = {}  # by users and packages; these come first
+registered: dict[tuple[str, str], Law] = {}  # by users and packages; these override built-in laws
 _pinned: ContextVar[Laws | None] = ContextVar("laws", default=None)
 _importing = RLock()
 
@@ -88,6 +90,7 @@ def _decorator(kind: str, function: Callable | None, units: dict[str, str]) -> A
 
 
 def _register(kind: str, units: dict[str, str], function: Function) -> Function:
+    """Check a function's signature and units, register it as a law of this `kind`, and return it unchanged."""
     name = getattr(function, "__name__", "")
     if not (callable(function) and name.isidentifier()):
         raise TypeError(f"a {kind} is known by its function's name, so define it with def; got {function!r:.60}")
@@ -114,7 +117,11 @@ def _register(kind: str, units: dict[str, str], function: Function) -> Function:
 
 @cache
 def _import_packages() -> tuple[str, ...]:
-    """A package registers its laws as it is imported. What a user has registered stays, whichever came first."""
+    """Import the packages that have an entry point for laws, once. Return a message for each that fails.
+
+    A package registers its laws as it is imported. A law that the user has registered overrides a package's, whichever
+    came first.
+    """
     before, found, failures = dict(registered), dict[tuple[str, str], Law](), []
     for point in sorted(entry_points(group=ENTRY_POINT), key=lambda point: point.value):
         registered.clear()
@@ -132,19 +139,20 @@ def _import_packages() -> tuple[str, ...]:
 
 
 def broken_packages() -> tuple[str, ...]:
+    """Import the packages of laws if that has not been done, and return a message for each that failed."""
     with _importing:
         return _import_packages()
 
 
 def available() -> Laws:
-    """The laws that a case can name now."""
+    """Return the laws that a case can name. Pinned laws override registered ones, which override built-in ones."""
     broken_packages()
     return {**built_in, **registered, **(_pinned.get() or {})}
 
 
 @contextmanager
 def pinned(laws: Laws) -> Iterator[None]:
-    """Within this, in this thread, these laws come before all others of their names."""
+    """Let these laws override all others of the same kind and name, within the `with` block and in this thread."""
     token = _pinned.set({**(_pinned.get() or {}), **laws})
     try:
         yield

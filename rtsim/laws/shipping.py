@@ -1,4 +1,4 @@
-"""Sending a user's laws to a study's workers, and telling when their code has changed."""
+"""Pickling a user's laws for a study's worker processes, and detecting changes in their code."""
 
 import dis
 import hashlib
@@ -18,17 +18,18 @@ from rtsim.errors import CaseError
 from rtsim.laws.registry import Law, Laws, built_in
 
 Packed = Mapping[tuple[str, str], bytes | None]  # None stands for the built-in law
-_originals = WeakValueDictionary[bytes, Law]()  # the process that has packed a law needs no copy of it
+_originals = WeakValueDictionary[bytes, Law]()  # lets the process that packed a law unpack the original
 
 
 def pack(laws: Laws) -> Packed:
+    """Pickle the users' laws for other processes. A built-in law is marked by None."""
     packed = {key: None if law.built_in else _pickled(law) for key, law in laws.items()}
     _originals.update({data: laws[key] for key, data in packed.items() if data})
     return packed
 
 
 def _pickled(law: Law) -> bytes:
-    """With its code if possible, since a worker may lack its module or have another version of it."""
+    """Pickle a law, by value if possible, since a worker may lack its module or have another version of it."""
     module = sys.modules.get(law.origin)
     if module is not None and law.origin not in cloudpickle.list_registry_pickle_by_value():
         cloudpickle.register_pickle_by_value(module)
@@ -45,6 +46,7 @@ def _pickled(law: Law) -> bytes:
 
 
 def unpack(packed: Packed) -> Laws:
+    """Restore the laws from the result of `pack`. Raise OSError if one cannot be loaded."""
     laws = {}
     for (kind, name), data in packed.items():
         try:
@@ -56,13 +58,16 @@ def unpack(packed: Packed) -> Laws:
 
 
 def fingerprint(law: Law) -> str:
-    """Changes with the function's code, its units, and the functions and plain data that it refers to."""
+    """Return a hash of a law's code, its units, and the functions and plain data that it refers to."""
     parts = [repr([law.kind, law.name, law.variable, law.units]), *_described(law.function, law.origin, set())]
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
 
 def _described(value: Any, module: str, seen: set[int]) -> Iterator[str]:
-    """With no address, file name or line number, which differ from one session to the next."""
+    """Yield strings that describe a value and, recursively, what it refers to.
+
+    They contain no address, file name or line number, since those can differ from one run to the next.
+    """
     value = getattr(value, "py_func", value) if callable(value) else value  # what Numba has wrapped
     inner: list[Any] = []
     if isinstance(value, str | bytes | int | float | complex | np.generic | None):
@@ -94,6 +99,7 @@ def _package(module: str | None) -> str:
 
 
 def _globals_of(code: CodeType) -> Iterator[str]:
+    """Yield the global names that a code object and its nested code read."""
     yield from (one.argval for one in dis.get_instructions(code) if one.opname == "LOAD_GLOBAL")
     for inner in code.co_consts:
         yield from _globals_of(inner) if isinstance(inner, CodeType) else ()

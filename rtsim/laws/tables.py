@@ -1,6 +1,7 @@
-"""A function of one variable as a table of parabolas, which gives its slope too.
+"""Adaptive tabulation of a function of one variable as a piecewise quadratic, which gives its derivative too.
 
-The solvers never call a user's function. So any Python runs at compiled speed, and a slope always fits its values.
+The solvers evaluate the table, and never call a user's function. So a law in any Python code runs at compiled speed,
+and its derivative is always consistent with its values.
 """
 
 import math
@@ -13,33 +14,42 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.compiled import kernel
 
-PIECES = 8  # in each doubling of the variable, at first; each is sampled at four places
+PIECES = 8  # the initial number of pieces in each doubling of the variable; each is sampled at four places
 TOLERANCE = 1e-6  # relative; a piece that misses a sample by more is halved
-ROUNDING = 1e-14  # of a function's size: what a difference such as 1 − exp(−x) loses, and no halving would mend
-HALVINGS = 17  # at most, which places a kink or a jump to within 1e-6
-CROWDED, ROUGH = 512, 1e-4  # so many misses in one doubling are noise, which may be this share of the function's size
+# Relative to a function's size: the rounding error of a difference such as 1 − exp(−x), which no halving would remove.
+ROUNDING = 1e-14
+HALVINGS = 17  # the most halvings of a piece, which locates a kink or a jump to within a relative 1e-6
+# If more than CROWDED pieces in one doubling miss their samples, the function is noisy there. Noise of up to ROUGH
+# times the function's size is accepted.
+CROWDED, ROUGH = 512, 1e-4
 
 
 class Nonsense(ValueError):
-    """What a function does at the value `at` of its variable, or at all values if that is NaN."""
+    """The error for a function that fails or gives an invalid result at the value `at` of its variable.
+
+    `at` is NaN if the fault is not at one particular value.
+    """
 
     def __init__(self, at: float, what: str) -> None:
         super().__init__(what)
         self.at = at
 
-    def __reduce__(self) -> tuple[type, tuple[float, str]]:  # a table keeps one, and goes to other processes
+    def __reduce__(self) -> tuple[type, tuple[float, str]]:  # a bound law keeps one, and is pickled for other processes
         return type(self), (self.at, str(self))
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """From each knot x0 to the next, each column is a + b·(x − x0) + c·(x − x0)². The last piece has no end."""
+    """A piecewise quadratic function with one or more columns of results.
+
+    From each knot x0 to the next, a column is a + b·(x − x0) + c·(x − x0)². The last piece extends to infinity.
+    """
 
     knots: Array
     coefficients: Array  # by piece, column, and a, b or c
 
     def __call__(self, variable: Array) -> Array:
-        """The values and the slopes of the first column, then those of the next."""
+        """Evaluate the table. The rows of the result are the first column's values and derivatives, then the next's."""
         return _evaluate(self.knots, self.coefficients, np.ascontiguousarray(variable, dtype=float))
 
 
@@ -58,19 +68,25 @@ def _evaluate(knots: Array, coefficients: Array, variable: Array) -> Array:
 
 
 def _bend(left: Array, middle: Array, right: Array) -> Array:
-    """b in left + t·(right − left) + b·t·(t − 1), limited so that a piece never leaves the range of its two ends."""
+    """Return b in the parabola left + t·(right − left) + b·t·(t − 1) that passes through `middle` at t = ½.
+
+    b is limited so that the parabola stays between its two end values for t from 0 to 1.
+    """
     return np.clip(2 * (left + right - 2 * middle), -abs(right - left), abs(right - left))
 
 
 class Samples(NamedTuple):
-    """At the knots and, between them, at the middle of each piece."""
+    """A function's values at the knots and at the middle of each piece, in alternation."""
 
     places: Array
     values: Array  # by place and column
-    end: Nonsense  # why they go no further
+    end: Nonsense  # where and why the sampling ended
 
     def table(self, at_zero: Array, last_slope: float = 0.0) -> Table:
-        """It is straight from zero to the first knot, and from the last one on."""
+        """Return the table through these samples.
+
+        It is linear from the values `at_zero` to the first knot, and has the slope `last_slope` beyond the last knot.
+        """
         knots, ends = np.append(0.0, self.places[::2]), np.vstack([at_zero, self.values[::2]])
         bends = np.vstack([0 * at_zero, _bend(ends[1:-1], self.values[1::2], ends[2:])])
         widths, coefficients = np.diff(knots)[:, None], np.zeros((*ends.shape, 3))
@@ -79,7 +95,11 @@ class Samples(NamedTuple):
         return Table(knots, coefficients)
 
     def rising(self, sign: int, what: str) -> "Samples":
-        """These up to where a column falls by more than noise, or rises if the `sign` is −1; and with no such noise."""
+        """Return the samples made monotonic: rising if `sign` is 1, and falling if it is −1.
+
+        Reversals within the noise are levelled. The samples end before the first larger one, with `what` as the reason.
+        If less than one piece is left, Nonsense is raised.
+        """
         smooth = sign * np.maximum.accumulate(sign * self.values)
         noise = ROUGH * smooth + 1e-10 * _size(self.values)
         wrong = np.flatnonzero((abs(smooth - self.values) > noise).any(axis=1))
@@ -92,11 +112,15 @@ class Samples(NamedTuple):
 
 
 def _size(values: Array) -> Array:
+    """Return the scale of each column: its largest value, but at most one."""
     return np.minimum(np.nanmax(values, axis=0), 1.0)
 
 
 def sample(function: Callable[[float], tuple[float, ...]], lowest: int, highest: int) -> Samples:
-    """From 2^`lowest` to 2^`highest`, or to where the function first raises Nonsense."""
+    """Sample a function adaptively from 2^`lowest` to 2^`highest`, or up to where it first raises Nonsense.
+
+    A piece is halved until its parabola matches the samples within `TOLERANCE`.
+    """
     end, known = Nonsense(2.0**highest, "is not evaluated"), dict[float, tuple[float, ...]]()
     blank = (math.nan,) * len(first := function(2.0**lowest))
     if first != function(2.0**lowest):

@@ -1,1 +1,1 @@
-"""From `[geochemistry]` to a chemical system, its waters, and the species that carry its components."""
+"""Building a chemical system, its waters and the species that carry its components from `[geochemistry]`."""

@@ -1,4 +1,4 @@
-"""A water's analysis in moles: from the case, and from a laboratory's table."""
+"""Reading a water's analysis from the case and from a laboratory's table, and converting it to moles."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,8 @@ from rtsim.io.tables.columns import named_column
 from rtsim.io.units import basis_of, fits, measure, split
 
 ALKALINITY = "alkalinity"
-# It has no molar mass, since a bare mg/L could be of CaCO3 or of HCO3.
+# The species by which the units of alkalinity are converted. It has no molar mass, since a bare mg/L could be of CaCO3
+# or of HCO3.
 AS_BICARBONATE = Species().model_copy(update={"formula": Formula({"H": 1, "C": 1, "O": 3}, -1.0, "HCO3-")})
 _NAMES = """Ca calcium; Mg magnesium; Na sodium; K potassium; Cl chloride; F fluoride; Br bromide; Ba barium;
 Al aluminium, aluminum; Sr strontium; Li lithium; B boron; Si silicon; SiO2 silica; Zn zinc; Cd cadmium; Pb lead;
@@ -28,7 +29,7 @@ Cu copper; Ni nickel; Co cobalt; As arsenic; Cr chromium; Hg mercury; Se seleniu
 PO4 phosphate, orthophosphate; SO4 sulfate, sulphate; HS sulfide, sulphide; NO3 nitrate; NO2 nitrite; NH4 ammonium;
 CH4 methane; O2 oxygen, dissolved oxygen, DO; Fe(2) Fe, iron, dissolved iron, ferrous iron, Fe(II), Fe2, Fe2+;
 Mn(2) Mn, manganese, dissolved manganese, Mn(II), Mn2, Mn2+; alkalinity total alkalinity, alkalinity total, alk"""
-# What laboratories call each. Dissolved iron and manganese are taken to be reduced.
+# The names that laboratories use for each analyte. Dissolved iron and manganese are taken to be reduced.
 SYNONYMS = {
     name: (name, *(one.strip() for one in others.split(",")))
     for name, others in (" ".join(entry.split()).split(" ", 1) for entry in _NAMES.split(";"))
@@ -37,14 +38,16 @@ EXPECTED = "a column for each ion; or columns variable and value"
 
 
 class Analysis(NamedTuple):
-    pH: float | None  # None where the charges are to balance
+    """A water's composition as it was given, before speciation."""
+
+    pH: float | None  # None if the pH is to be found from the charge balance
     totals: dict[str, float]  # mol/m³ of the atoms of each element or valence state
     alkalinity: float | None  # eq/m³
     others: dict[str, float]  # mol/m³ of the case's species that PHREEQC does not see
 
 
 def _ion(components: Components, state: str, formula: str) -> Species:
-    """What the masses and the equivalents of an analyte count."""
+    """Return a `Species` whose molar mass and charge convert an analyte's masses and equivalents to moles."""
     database = components.coupled
     atoms, master = dict(composition(formula)), composition(database.masters[state].species)
     charge = atoms.pop(CHARGE) or master[CHARGE] * atoms[element_of(state)] / master[element_of(state)]
@@ -54,6 +57,7 @@ def _ion(components: Components, state: str, formula: str) -> Species:
 
 
 def _molar(text: str, name: str, species: Species, key: str) -> float:
+    """Convert a concentration such as "12 mg/L" to mol/m³ of the species. Raise a Fault at `key` if that fails."""
     try:
         size, own = 1.0, text
         if (parts := split(text)) is not None:
@@ -74,6 +78,7 @@ def _molar(text: str, name: str, species: Species, key: str) -> float:
 def analysis(
     given: Water, key: str, components: Components, species: Mapping[str, Species], inputs: Inputs
 ) -> Analysis:
+    """Return a water's analysis. The values in the case replace those of its laboratory table, if it has one."""
     own = {*components.states.values(), components.carbon_dioxide} - {components.states.get(one) for one in INERT_GASES}
     others = {name: one for name, one in species.items() if one.tracked and not one.solid and name not in own}
     values: dict[str, float] = {}
@@ -116,6 +121,7 @@ def analysis(
 
 
 def _analytes(components: Components, others: Mapping[str, Species]) -> Iterator[tuple[str, Species]]:
+    """Yield the name and the `Species` of each common analyte that the database knows, unless it is among `others`."""
     taken = {str(one.formula) for one in others.values()}
     for name in SYNONYMS:
         try:
@@ -126,6 +132,10 @@ def _analytes(components: Components, others: Mapping[str, Species]) -> Iterator
 
 
 def _sample(file: File, given: Water, components: Components, others: Mapping[str, Species]) -> dict[str, float]:
+    """Return one sample's values from a laboratory's table, by analyte: the pH, and concentrations in mol/m³.
+
+    A non-detect counts as zero. Bicarbonate stands for the alkalinity if the table gives none.
+    """
     known = {
         **dict(_analytes(components, others)),
         ALKALINITY: AS_BICARBONATE,

@@ -1,4 +1,4 @@
-"""Which species of a case are PHREEQC's components, and which valence states are therefore out of equilibrium."""
+"""Matching a case's species to PHREEQC's components, which decides the valence states that are decoupled."""
 
 import math
 import re
@@ -17,9 +17,10 @@ from rtsim.io.faults import Fault
 from rtsim.transport.geochemistry.problem import CARBON
 
 CO2 = "CO2"
-# They take part in no equilibrium but that of redox, so PHREEQC need not see them. By valence state.
+# Dissolved gases, by valence state, that take part only in redox equilibria. They can be kept outside PHREEQC.
 INERT_GASES = {"O(0)": "O2", "H(0)": "H2", "N(0)": "N2", "C(-4)": "CH4"}
-OWN_KEYS = ("compound", "formula", "molar_mass", "tracked", "initial")  # that a component may have
+# The only keys that a component's species may have.
+OWN_KEYS = ("compound", "formula", "molar_mass", "tracked", "initial")
 
 Atoms = Mapping[str, float]
 
@@ -29,11 +30,12 @@ def atoms_of(formula: Formula) -> dict[str, float]:
 
 
 def valence(atoms: Atoms, element: str) -> float:
+    """Return the oxidation state of the one element in a species other than H (+1) and O (−2)."""
     return (atoms[CHARGE] - atoms.get("H", 0.0) + 2 * atoms.get("O", 0.0)) / atoms[element]
 
 
 def as_species(database: Database, state: str) -> Species:
-    """An element or a valence state, which counts by the element's mass."""
+    """Return the `Species` for an element or a valence state. Its molar mass is that of the element."""
     atoms = {name: moles for name, moles in default_reference(database, state).items() if moles or name == CHARGE}
     formula = Formula({name: moles for name, moles in atoms.items() if name != CHARGE}, atoms[CHARGE], state)
     return Species().model_copy(
@@ -42,7 +44,10 @@ def as_species(database: Database, state: str) -> Species:
 
 
 def with_elements(document: Document, listed: dict[str, Species], database: Database) -> dict[str, Species]:
-    """A species named by an element's symbol is that element. Reactions may name one that is not listed."""
+    """Return the `listed` species, plus any element or CO2 that reactions name but the case does not list.
+
+    A species that is named by an element's symbol is that element, and gets its formula and molar mass.
+    """
     named = {one for reaction in document.reactions.values() for law in LAWS for one in getattr(reaction, law)}
     for reaction in document.reactions.values():
         named.update(
@@ -62,13 +67,19 @@ def with_elements(document: Document, listed: dict[str, Species], database: Data
 
 
 class Components:
+    """The mapping between a case's species and the elements and valence states of a PHREEQC database.
+
+    `coupled` is the database as given. In `database`, each element of which the case lists a valence state is
+    decoupled: its states are separate elements.
+    """
+
     def __init__(self, database: Database, species: Mapping[str, Species]) -> None:
-        """The `species` are complete. Of those that are not tracked, they are the ones that react."""
+        """Match the `species`, whose properties must be filled in. Untracked ones are passed only if they react."""
         self.coupled, self.formulas = (
             database,
             {name: one.formula or likely_formula(name, one) for name, one in species.items()},
         )
-        self.carbon_dioxide: str | None = None  # the case's name for it
+        self.carbon_dioxide: str | None = None  # the case's name for CO2
         self.states: dict[str, str] = {}  # the species of the case that is each element or valence state
         for name, one in species.items():
             state = None if one.solid else self._state(name)
@@ -81,6 +92,10 @@ class Components:
         self.database = database.decoupled([one for one in database.elements if one in parted])
 
     def _state(self, name: str) -> str | None:
+        """Return the element or valence state that a species of the case stands for, or None.
+
+        If the species is CO2, its name is recorded in `carbon_dioxide`.
+        """
         database, formula = self.coupled, self.formulas[name]
         if name in database.elements:
             return name
@@ -114,15 +129,18 @@ class Components:
         return None
 
     def alias(self, state: str) -> str:
-        """The name of an element or a valence state in the decoupled database."""
+        """Return the name of an element or a valence state in the decoupled database."""
         return self.database.aliases.get(state, state)
 
     def state(self, element: str) -> str:
-        """The reverse, for one of that database's elements."""
+        """Return the valence state or element that an element of the decoupled database stands for.
+
+        It inverts `alias`.
+        """
         return next((state for state, alias in self.database.aliases.items() if alias == element), element)
 
     def name(self, element: str) -> str:
-        """That of the species which carries it."""
+        """Return the name of the species that carries an element of the decoupled database."""
         state = self.state(element)
         return CARBON if element == CARBON else self.states.get(state) or INERT_GASES.get(state, state)
 
@@ -136,13 +154,13 @@ class Components:
         return elements + [CARBON] * (self.carbon_dioxide is not None and CARBON in self.database.elements)
 
     def reference(self, element: str) -> Atoms:
-        """The composition of a mole of its species."""
+        """Return the composition of the reference species for an element of the decoupled database."""
         state, formula = self.state(element), self.formulas.get(self.name(element))
         atoms = atoms_of(formula) if formula else default_reference(self.coupled, state)
         return {element if name == element_of(state) else name: moles for name, moles in atoms.items()}
 
     def find_state(self, text: str, key: str) -> tuple[str, str]:
-        """The element or valence state that a name in an analysis stands for, and the formula whose moles it counts."""
+        """Return the element or valence state for a name in an analysis, and the formula whose moles it counts."""
         masters, name = self.coupled.masters, state_name(text)
         known = {
             one: (one, element_of(one))
@@ -161,6 +179,7 @@ class Components:
         return known[name]
 
     def find_phase(self, name: str, key: str) -> str:
+        """Return `name` if it is a phase of the decoupled database. Otherwise raise a Fault at `key`."""
         if name in self.database.phases:
             return name
         if name in self.coupled.phases:
@@ -170,7 +189,10 @@ class Components:
         raise Fault(key, f'"{name}" is not a mineral or gas of the database; {nearest(name, self.coupled.phases)}')
 
     def find_aqueous(self, name: str, key: str, others: Iterable[str] = ()) -> str:
-        """A species' name in the decoupled database."""
+        """Return an aqueous species' name in the decoupled database.
+
+        `others` are further names to suggest in an error.
+        """
         for own in self.database.species[AQUEOUS]:
             if renamed(own, {one: element_of(self.state(one)) for one in elements_of(own)}) == name and own not in (
                 "e-",

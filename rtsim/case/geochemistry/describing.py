@@ -1,4 +1,4 @@
-"""The geochemistry of a case in words, as it was understood: for `rtsim check` and the report."""
+"""A summary of how a case's geochemistry was understood, for `rtsim check` and the report."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from rtsim.case.site.site import Site
 
 
 def geochemistry_facts(setup: Setup) -> Iterator[tuple[str, str]]:
+    """Yield (label, text) pairs on the database, components, decoupled valence states, minerals and sites."""
     system, apart = setup.system, setup.components.states
     yield "Geochemistry", f"PHREEQC with {setup.given.database}, at {system.temperature - 273.15:.3g} °C"
     yield "Components", ", ".join(setup.names)
@@ -19,7 +20,7 @@ def geochemistry_facts(setup: Setup) -> Iterator[tuple[str, str]]:
 
 
 def water_rows(site: Site, variables: Variables) -> Iterator[list[str]]:
-    """A header, and a row for each water."""
+    """Yield a table of the waters: a header, and then each water's pH, alkalinity, charge imbalance and totals."""
     setup, alkalinity, unit = variables.setup, variables.all["alkalinity"], site.document.units.concentration
     yield ["Water", "pH", f"Alkalinity ({alkalinity.unit})", "Charge imbalance (%)", f"Totals ({unit.text})"]
     for name, water in setup.waters.items():

@@ -1,4 +1,4 @@
-"""The database of a case, and the input of PHREEQC's own that it includes."""
+"""Reading a case's thermodynamic database, and the file of PHREEQC input that the case includes."""
 
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -17,17 +17,20 @@ from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
 
 SOLIDS = ("equilibrium_phases", "exchange", "surface")
-# The case file does the work of these, and several of them would write files.
+# Keywords, or their prefixes, that are ignored with a warning. The case file does their work, and several of them would
+# write files.
 PASSED_OVER = ("transport", "advection", "print", "dump", "database", "knobs", "user_", "select")
 
 
 class Included(NamedTuple):
+    """The database, extended by the included file's definitions, and that file's numbered blocks."""
+
     database: Database
     blocks: dict[tuple[str, int], Block]  # waters and solids, by keyword and number
 
 
 def nearest(name: str, known: Collection[str]) -> str:
-    """Advice for a name that is not among the known ones, which may be hundreds."""
+    """Return advice for an unknown name: up to three close matches, or else up to 30 of the `known` names."""
     by_letters = {one.lower(): one for one in known}
     letters = name[:200].lower()
     found = sorted(get_close_matches(letters, by_letters, 3, 0.5), key=lambda one: one[0] != letters[:1])
@@ -38,6 +41,7 @@ def nearest(name: str, known: Collection[str]) -> str:
 
 
 def read_inputs(given: Geochemistry, inputs: Inputs) -> Included:
+    """Read and check the database and the included file. Blocks that have no effect get a warning."""
     if not is_installed("geochemistry"):
         raise Fault("geochemistry", f"needs PHREEQC, which is not installed; {how_to_install('geochemistry')}")
     known = shipped()
@@ -74,6 +78,7 @@ def read_inputs(given: Geochemistry, inputs: Inputs) -> Included:
 
 
 def _checked(database: Database) -> Database:
+    """Check that every element has a master species and that PHREEQC loads the database. Return the database."""
     known = {*database.elements, *(site for sites in database.sites.values() for site in sites)}
     for entries in (*database.species.values(), database.phases):
         for name, entry in entries.items():
@@ -87,6 +92,7 @@ def _checked(database: Database) -> Database:
 
 
 def _numbered(block: Block) -> tuple[tuple[str, int], Block]:
+    """Return ((keyword, number), block) for a block of a water or of solids. Raise Fault for any other keyword."""
     if block.keyword not in ("solution", *SOLIDS):
         advice = "remove it. Write kinetics under [reactions], and a water's reaction with phases as its equilibrium"
         raise Fault(f"line {block.head.number}", f"{block.head.text.split()[0]} cannot be included; {advice}")
@@ -95,7 +101,10 @@ def _numbered(block: Block) -> tuple[tuple[str, int], Block]:
 
 
 def with_included_solids(zone: Zone, included: Included, key: str) -> Zone:
-    """PHREEQC's moles are for a kilogram of water, and count here per litre of pores."""
+    """Return the zone with the minerals, exchangers and surfaces of the included blocks that `zone.solids` numbers.
+
+    PHREEQC's amounts are per kilogram of water. Here they count per litre of pores.
+    """
     if zone.solids is None:
         return zone
     blocks = [block for keyword in SOLIDS if (block := included.blocks.get((keyword, zone.solids)))]

@@ -31,26 +31,29 @@ from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
 from rtsim.transport.geochemistry.problem import CARBON, DISSOLVED_CO2, Balance, Condition
 
-DIFFUSION = 1e-9  # m²/s, of all components alike, unless the case gives `transport.water_diffusion`
+DIFFUSION = 1e-9  # m²/s: the diffusion coefficient of all components, unless the case gives `transport.water_diffusion`
 CHARGE: Shown = ("", "charge")
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """The checked geochemistry of a case, from which its transport problem and its results are built."""
+
     given: Geochemistry
     components: Components
     system: System
-    names: list[str]  # of the species that carries each component
+    names: list[str]  # the name of the species that carries each component
     balances: list[Balance]
-    speciated: Waters
+    speciated: Waters  # runs PHREEQC on single waters
     waters: dict[str, Speciated]
     zones: dict[str, Zone]
     conditions: dict[str, tuple[Condition, ...]]  # by reaction
-    shown: dict[str, Shown]  # beside pH, alkalinity and minerals, by their names in the results
-    carbon_dioxide: str  # the case's name for it
-    has_soil_gas: bool
+    shown: dict[str, Shown]  # the outputs other than pH, alkalinity and minerals, by their names in the results
+    carbon_dioxide: str  # the case's name for CO2
+    has_soil_gas: bool  # whether CO2 partitions into the soil gas, which needs Richards flow and carbon
 
     def totals(self, water: str) -> Array:
+        """Return the named water's totals [mol/m³] of each component, of protons and of electrons."""
         totals = self.system.content(self.waters[water].atoms)
         totals[ELECTRONS] *= abs(totals[ELECTRONS]) > NOISE
         return totals
@@ -59,7 +62,10 @@ class Setup:
 def set_up(
     document: Document, included: Included, species: Mapping[str, Species], schemes: Sequence[Scheme], inputs: Inputs
 ) -> Setup:
-    """The `species` are complete."""
+    """Check a case's geochemistry, speciate its waters, and build its chemical system.
+
+    The properties of the `species` must be filled in already.
+    """
     given = document.geochemistry
     assert given is not None
     if document.time is None:
@@ -150,6 +156,7 @@ def find_water(name: str, waters: Mapping[str, Speciated], key: str) -> Speciate
 
 
 def _check_zone(zone: Zone, components: Components, waters: Mapping[str, Speciated], key: str) -> None:
+    """Check that a zone's water, minerals and sites exist, and that none of its minerals is a gas."""
     find_water(zone.water, waters, f"{key}.water")
     for name in zone.minerals:
         if components.find_phase(name, f"{key}.minerals.{name}").endswith("(g)"):
@@ -163,6 +170,7 @@ def _check_zone(zone: Zone, components: Components, waters: Mapping[str, Speciat
 
 
 def _check_elements(system: System, asked: Sequence[Shown], components: Components) -> None:
+    """Check that the system has every element that the `asked` outputs need."""
     database = system.database
     for kind, name in asked:
         if (kind, name) in (CHARGE, IONIC_STRENGTH):
@@ -178,6 +186,7 @@ def _check_elements(system: System, asked: Sequence[Shown], components: Componen
 
 
 def _can_be_oxidised(database: Database, references: Mapping[str, Mapping[str, float]]) -> bool:
+    """Return whether any component has a valence state above that of its reference species."""
     return any(
         valence(composition(database.masters[state].species), element) > valence(atoms, element)
         for element, atoms in references.items()
@@ -186,6 +195,7 @@ def _can_be_oxidised(database: Database, references: Mapping[str, Mapping[str, f
 
 
 def _shown(given: Geochemistry, components: Components, elements: list[str]) -> Iterator[tuple[str, Shown]]:
+    """Yield the name and the PHREEQC output for each entry of `geochemistry.show`."""
     own = {"charge": CHARGE, "ionic_strength": IONIC_STRENGTH}
     own |= {state: (TOTAL, state) for one in elements for state in components.database.states(one)}
     own["O(0)"] = TOTAL, "O(0)"
@@ -194,6 +204,7 @@ def _shown(given: Geochemistry, components: Components, elements: list[str]) -> 
 
 
 def _conditions(given: Reaction, components: Components, key: str) -> Iterator[Condition]:
+    """Yield the factors of a reaction's rate that depend on the pH, on activities or on saturation."""
     if given.pH_range:
         yield Condition("pH_range", PH, tuple(given.pH_range))
     for name, order in given.activities.items():
@@ -205,7 +216,7 @@ def _conditions(given: Reaction, components: Components, key: str) -> Iterator[C
 
 
 def freed(scheme: Scheme, components: Components) -> dict[str, float]:
-    """The halides that a step such as PCE -> TCE sets free, though its equation leaves them out."""
+    """Return the moles of each halide that a reaction such as PCE -> TCE releases, though its equation omits them."""
     formulas = [(moles, components.formulas[name]) for name, moles in scheme.equation.net.items()]
     if not (all(scheme.equation) and all(formula for _, formula in formulas)):
         return {}
@@ -214,7 +225,7 @@ def freed(scheme: Scheme, components: Components) -> dict[str, float]:
 
 
 def carriers(setup: Setup, listed: Mapping[str, Species], document: Document) -> dict[str, Species]:
-    """The species that carry its components and its gases, as a case would list them."""
+    """Return the species that carry the components and the dissolved gases, as a case would list them."""
     components, result = setup.components, {}
     diffusion = {"water_diffusion": DIFFUSION} if document.transport.water_diffusion is None else {}
     for element, name in zip(setup.system.references, setup.names, strict=True):

@@ -15,15 +15,20 @@ from rtsim.chemistry.phreeqc.processes import PhreeqcError
 from rtsim.chemistry.phreeqc.system import ALKALINITY, IONIC_STRENGTH, PH, SI, TOTAL, Shown
 
 AS_CACO3 = 0.050043  # kg/eq
-LEAST_INDEX = -5.0  # a lower saturation index may be of traces, for which PHREEQC is not called
+# The lowest saturation index shown. A lower one may depend on traces, whose changes do not trigger a call of PHREEQC.
+LEAST_INDEX = -5.0
 
 
 class Variable(NamedTuple):
+    """The unit in which a result is shown."""
+
     unit: str
-    size: float  # of that unit, in SI and moles
+    size: float  # the size of that unit, in SI units and moles
 
 
 class Variables:
+    """The geochemical result variables of a case, and the conversion of their values to its units."""
+
     def __init__(self, site: Site, setup: Setup) -> None:
         self.setup, self._system, units = setup, setup.system, site.document.units
         self._rows: dict[str, Shown] = {"pH": PH, "alkalinity": ALKALINITY, **setup.shown}
@@ -52,13 +57,14 @@ class Variables:
         )
 
     def mixed(self, totals: Array, guess: Array) -> Array:
-        """The speciation of a sample, out of touch with the solids. NaN if PHREEQC finds none."""
+        """Return the speciation of mixed samples, with no solids present. All values are NaN if PHREEQC fails."""
         try:
             return equilibrate(self._system, totals, None, guess).shown
         except PhreeqcError:
             return np.full_like(guess, np.nan)
 
     def water(self, totals: Array, shown: Array) -> Iterator[tuple[str, Array]]:
+        """Yield the name and the values of each variable of the water, from its totals and PHREEQC's outputs."""
         for name, row in self._rows.items():
             values = self._system.charge(totals) if row == CHARGE else shown[self._system.shown.index(row)]
             # Rounded, so that a mineral at equilibrium has an index of zero, and no noise.
@@ -68,6 +74,7 @@ class Variables:
             )
 
     def solids(self, minerals: Array) -> Iterator[tuple[str, Array]]:
+        """Yield each mineral's name and its amounts per dry mass or pore volume, from its moles in each cell."""
         for (name, variable), moles, per in zip(self.minerals.items(), minerals, self._per, strict=True):
             yield name, moles / (per * variable.size)
 

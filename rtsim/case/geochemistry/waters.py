@@ -1,4 +1,4 @@
-"""Each water of a case as PHREEQC finds it, and what exchangers and surfaces hold in equilibrium with it."""
+"""The speciation of a case's waters by PHREEQC, and the loading of exchangers and surfaces in equilibrium with them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -14,14 +14,18 @@ from rtsim.chemistry.phreeqc.processes import PhreeqcError, call
 from rtsim.chemistry.phreeqc.syntax import CHARGE, composition, state_name
 from rtsim.io.faults import Fault
 
-NOISE = 1e-7  # mol/m³ of electrons or O2, which are the small difference of PHREEQC's totals of H and O
+# mol/m³: the rounding error in electrons or O2, which are a small difference between PHREEQC's totals of H and O.
+NOISE = 1e-7
 IMBALANCED = 5.0  # %: the usual limit for accepting an analysis
+# A warning is given if equilibration changes the pH by more than this, or removes this fraction of a valence state.
 MOVED_PH, MOVED_SHARE = 0.05, 0.05
 OPTIONS = ("temp", "temperature", "ph", "pe", "redox", "units", "unit", "density", "dens", "water", "pressure", "press")
 
 
 class Speciated(NamedTuple):
-    input: str  # PHREEQC's, which leaves it as solution 1
+    """A water after PHREEQC has brought it to equilibrium."""
+
+    input: str  # the PHREEQC input that makes the water and saves it as solution 1
     atoms: dict[str, float]  # mol/m³, by element of the decoupled database, with H and O beyond the water's own
     others: dict[str, float]  # mol/m³ of the case's species that PHREEQC does not see
     pH: float
@@ -36,12 +40,14 @@ def _run(database: str, text: str) -> dict[str, list[Any]]:
 
 
 class Waters:
+    """The PHREEQC calculations on single waters that are made while a case is loaded."""
+
     def __init__(self, components: Components, included: Included, temperature: float, warnings: list[str]) -> None:
         self._components, self._included, self._warnings = components, included, warnings
         self._celsius, self._database = temperature - 273.15, components.database.text()
 
     def _columns(self, text: str, values: Mapping[str, str], key: str) -> dict[str, list[Any]]:
-        """The `values` are expressions of PHREEQC's BASIC."""
+        """Run the input `text`, and return a column of output for each PHREEQC BASIC expression in `values`."""
         punch = "".join(f"\n{number} PUNCH {one}" for number, one in enumerate(values.values(), 1))
         output = f"PRINT; -warnings 0\nSELECTED_OUTPUT; -reset false\nUSER_PUNCH; -headings {' '.join(values)}{punch}"
         try:
@@ -50,6 +56,7 @@ class Waters:
             raise Fault(key, f"PHREEQC cannot solve it ({error}); check its amounts and its pH") from None
 
     def _lines(self, given: Water, found: Analysis, key: str) -> Iterator[str]:
+        """Yield the lines of a SOLUTION block for an analysis, and warn of doubtful defaults."""
         components = self._components
         yield from ("-units mmol/kgw", f"pe {given.pe!r}", "pH 7 charge" if found.pH is None else f"pH {found.pH!r}")
         balanced = given.balance and components.find_state(given.balance, f"{key}.balance")[0]
@@ -65,6 +72,7 @@ class Waters:
             self._warnings.append(f"{key}.pH is not given, and counts as 7.")
 
     def _included_lines(self, number: int, key: str) -> Iterator[str]:
+        """Yield the lines of an included SOLUTION block, with its valence states renamed for the decoupled database."""
         components = self._components
         if (block := self._included.blocks.get(("solution", number))) is None:
             raise Fault(key, f"the input of geochemistry.include has no SOLUTION {number}")
@@ -79,7 +87,7 @@ class Waters:
             yield f"{components.alias(state)} {rest}"
 
     def speciate(self, given: Water, found: Analysis, key: str) -> Speciated:
-        """First as it was analysed. Then its valence states come to equilibrium, and with its phases."""
+        """Speciate a water as it was analysed, and then equilibrate its valence states and its `equilibrium` phases."""
         components, database = self._components, self._components.database
         lines = (
             self._lines(given, found, key)
@@ -107,7 +115,7 @@ class Waters:
         return Speciated(text, atoms, species, after["pH"], 1e3 * after["Alk"], 1e3 * after["CO2"], before["%"])
 
     def _parted(self, totals: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
-        """The atoms that stay with PHREEQC, and the gases that are kept out of its equilibrium."""
+        """Split PHREEQC's totals into the atoms that stay in its equilibrium and the gases kept outside, in mol/m³."""
         components, gases = self._components, {}
         atoms = {name: 1e3 * totals[name] for name in components.database.elements if totals[name]}
         atoms |= {"H": 1e3 * (totals["H"] - 2 * totals["O"]), "O": 0.0, CHARGE: 1e3 * totals[CHARGE]}
@@ -121,6 +129,7 @@ class Waters:
         return atoms, gases
 
     def _doubts(self, found: Analysis, before: dict[str, float], after: dict[str, float], key: str) -> Iterator[str]:
+        """Yield warnings of a charge imbalance, and of a pH or valence states that change much on equilibration."""
         if abs(before["%"]) > IMBALANCED and abs(before[CHARGE]) > 1e-5:
             yield f"The charges of {key} are {before['%']:+.1f}% out of balance. Look for an ion that is missing."
         if found.pH is not None and found.totals and abs(after["pH"] - before["pH"]) > MOVED_PH:
@@ -135,7 +144,10 @@ class Waters:
             )
 
     def sorbed(self, water: Speciated, solid: str, species: Sequence[str], key: str) -> list[float]:
-        """The moles of these species on an exchanger or a surface, which is given as PHREEQC's input."""
+        """Return the moles of each of `species` on an exchanger or a surface in equilibrium with a water.
+
+        `solid` is the PHREEQC input that defines the exchanger or the surface.
+        """
         wanted = {f"species{place}": f'MOL("{name}")*TOT("water")' for place, name in enumerate(species)}
         columns = self._columns(f"{water.input}{solid}; -equilibrate 1\nEND", wanted, key)
         return [own[-1] * (own[-1] > ABSENT) for own in columns.values()]

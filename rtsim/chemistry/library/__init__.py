@@ -11,20 +11,24 @@ from typing import Any, NamedTuple
 
 from rtsim.io.faults import suggestion
 
-TEMPERATURE = 298.15  # K, of the compounds' values
+TEMPERATURE = 298.15  # K: the temperature at which the compounds' values hold
 
 
 class Value(NamedTuple):
+    """A value of the library, with the source that it comes from."""
+
     written: Any  # as a case file would have it
     source: str
 
 
 @dataclass(frozen=True, eq=False)
 class Compound:
+    """A compound of the library, with its names and its properties."""
+
     name: str
     aliases: list[str]  # all its other names
     cas: list[str]  # several for a mixture of isomers
-    first_names: list[str]  # those that the first release knew
+    first_names: list[str]  # the names by which rtsim's first release knew it
     formula: str
     solid: bool
     values: dict[str, Value]
@@ -38,11 +42,13 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def plain_name(name: str) -> str:
+    """Return a name in lower case, without spaces, commas, slashes, underscores or hyphens."""
     return re.sub(r"[\s,/_-]", "", name).casefold()
 
 
 @cache
 def compounds() -> dict[str, Compound]:
+    """Return all the compounds of the library, by name."""
     data, result = _read("compounds"), {}
     for name, entry in data["compounds"].items():
         names = {key: entry.get(key, []) for key in ("aliases", "synonyms", "cas")}
@@ -62,7 +68,10 @@ def compounds() -> dict[str, Compound]:
 
 
 def _spelling(name: str) -> str:
-    """Without what laboratories vary: dashes, the sign between two isomers, and zeros before a CAS number."""
+    """Return a name in a normal form, without the details in which laboratories differ.
+
+    Those are case, dashes, the sign between two isomers, and leading zeros of a CAS number.
+    """
     name = unicodedata.normalize("NFKC", name).casefold()
     name = re.sub(r"[\u2010-\u2015\u2212&]|\band\b|\+(?=\s*[a-z])", "-", name)
     return plain_name(re.sub(r"(?<=\d)\.(?=\d)", ",", name)).lstrip("0")
@@ -74,7 +83,10 @@ def _by_name() -> dict[str, Compound]:
 
 
 def find(name: str) -> Compound | None:
-    """The compound of a name or a CAS number, also as in "Trimethylbenzene, 1,2,4-" and "Tetrachloroethene (PCE)"."""
+    """Return the compound with this name or CAS number, or None.
+
+    Forms such as "Trimethylbenzene, 1,2,4-" and "Tetrachloroethene (PCE)" are recognised too.
+    """
     head, _, tail = name.partition(", ")
     if found := _by_name().get(_spelling(name)) or _by_name().get(_spelling(f"{tail} {head}")):
         return found
@@ -85,18 +97,19 @@ def find(name: str) -> Compound | None:
 
 
 def find_as_first_released(name: str) -> Compound | None:
-    """The compound, if the first release knew it by this name."""
+    """Return the compound only if rtsim's first release knew it by this name, so stored cases keep their meaning."""
     found = find(name)
     return found if found and plain_name(name) in map(plain_name, found.first_names) else None
 
 
 def not_found(name: str) -> str:
+    """Return the error message for a name that is not in the library, with a suggestion if a name is close."""
     advice = suggestion(name, [alias for one in compounds().values() for alias in (one.name, *one.aliases)])
     return f'"{name}" is not in the library' + (f"; {advice}" if advice.endswith("?") else " (docs/library-tables.md).")
 
 
 def toxicity(compound: Compound) -> dict[str, Value]:
-    """Its toxicity values, as bare numbers in the units that toxicity.toml states."""
+    """Return a compound's toxicity values, as bare numbers in the units that toxicity.toml states."""
     data = _read("toxicity")
     entry = dict(data["compounds"].get(compound.name, {}))
     notes = entry.pop("notes", {})
@@ -109,7 +122,7 @@ def toxicity(compound: Compound) -> dict[str, Value]:
 
 
 def stream_community() -> dict[str, Any]:
-    """The groups of a small temperate stream, as the keys of an ecosystem."""
+    """Return the groups of organisms in a small temperate stream, as the keys of an ecosystem in a case."""
     return deepcopy(_read("stream_community"))
 
 
@@ -122,7 +135,7 @@ def texture_source() -> str:
 
 
 def texture(name: str) -> dict[str, Any] | None:
-    """A texture as the keys of a material."""
+    """Return a soil texture's properties as the keys of a material in a case, or None if the name is unknown."""
     for known, values in textures().items():
         if plain_name(known) == plain_name(name):
             curve = {key: values[key] for key in ("alpha", "n", "residual_water_content")}

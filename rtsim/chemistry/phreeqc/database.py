@@ -36,7 +36,7 @@ _UNUSED_OPTIONS = ("vm", "viscosity", "dw", "millero")
 
 
 class Master(NamedTuple):
-    """An element, or one of its valence states, with the species that stands for it."""
+    """The master species of an element or of one of its valence states, as in SOLUTION_MASTER_SPECIES."""
 
     species: str
     alkalinity: float
@@ -45,7 +45,7 @@ class Master(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """The equation of a species or a phase, and its constants as they are written."""
+    """The equation of a species or a phase, as (coefficient, species) pairs, and its lines of options as written."""
 
     left: list[tuple[float, str]]
     right: list[tuple[float, str]]
@@ -60,18 +60,22 @@ class Entry(NamedTuple):
         return {element for name in self.species for element in elements_of(name)}
 
     def lines(self) -> list[str]:
+        """Return the entry as lines of PHREEQC input."""
         sides = (" ".join(f"{moles:+.15f} {name}" for moles, name in side) for side in (self.left, self.right))
         return [" = ".join(side.removeprefix("+") for side in sides), *self.options]
 
 
 def element_of(state: str) -> str:
+    """Return the element of a valence state, such as Fe for Fe(2)."""
     return state.partition("(")[0]
 
 
 class Database:
+    """The master species, species, phases and activity models of a PHREEQC database."""
+
     def __init__(self, blocks: Iterable[Block] = ()) -> None:
         self.masters: dict[str, Master] = {}
-        self.sites: dict[str, dict[str, str]] = {EXCHANGE: {}, SURFACE: {}}  # the master species of each
+        self.sites: dict[str, dict[str, str]] = {EXCHANGE: {}, SURFACE: {}}  # each site's master species
         self.species: dict[str, dict[str, Entry]] = {kind: {} for kind in KINDS}
         self.phases: dict[str, Entry] = {}
         self.aliases: dict[str, str] = {}  # the element that stands for each valence state that is decoupled
@@ -86,7 +90,10 @@ class Database:
         return result
 
     def extended(self, blocks: Iterable[Block]) -> "Database":
-        """A later definition replaces an earlier one, as in PHREEQC. Raises Fault."""
+        """Return a copy with the definitions in these blocks added. Raise Fault if one cannot be read.
+
+        A later definition replaces an earlier one, as in PHREEQC.
+        """
         result = self._copy()
         result._read(blocks)
         return result
@@ -116,26 +123,29 @@ class Database:
             raise Fault(f"line {line.number}", "expected a master species, like Ca Ca+2 0 Ca 40.08") from None
 
     def states(self, element: str) -> list[str]:
+        """Return the valence states of an element, such as Fe(2) and Fe(3)."""
         return [name for name in self.masters if name.startswith(element + "(")]
 
     @property
     def elements(self) -> list[str]:
+        """The elements that have a master species, other than H, O and the electron."""
         return [name for name in self.masters if "(" not in name and name not in (*ALWAYS, "Alkalinity")]
 
     def formula(self, phase: str) -> str:
         return self.phases[phase].left[0][1]
 
     def molar_mass(self, formula: str) -> float:
-        """kg/mol."""
+        """Return the molar mass of a formula in kg/mol, from the database's atomic weights."""
         return (
             sum(self.masters[one].weight * moles for one, moles in composition(formula).items() if one in self.masters)
             / 1e3
         )
 
     def decoupled(self, elements: Collection[str]) -> "Database":
-        """With each valence state of these elements as an element of its own, which PHREEQC cannot turn into another.
+        """Return a copy in which these elements are out of redox equilibrium.
 
-        Species and phases that take up electrons, or hold an element in two states, are left out.
+        Each of their valence states becomes an element of its own, which PHREEQC cannot turn into another. Their
+        species and phases that form by a redox reaction, or that hold the element in two states, are left out.
         """
         result = self._copy()
         for element in elements:
@@ -144,6 +154,7 @@ class Database:
         return result
 
     def _decouple(self, element: str, states: list[str]) -> None:
+        """Replace the valence states of one element by separate elements, in place, and rewrite their equations."""
         main, alias_of = self.masters[element], dict[str, str | None]()
         for letter, state in zip(ascii_lowercase, states, strict=False):
             master = self.masters.pop(state)
@@ -153,12 +164,14 @@ class Database:
         masters, defined = set(alias_of), {name: entry for own in self.species.values() for name, entry in own.items()}
 
         def alias_in(others: list[str]) -> str | None:
+            """Return the one new element that these species contain; None if there is not just one, or for redox."""
             found = {alias_of_species(one) for one in others if element in composition(one)}
             return found.pop() if len(found) == 1 and not _REDOX & set(others) else None
 
         def alias_of_species(name: str) -> str | None:
+            """Return the new element of a species, by following its equation to a master species, or None."""
             if name not in alias_of:
-                alias_of[name] = None  # which ends a circle of definitions
+                alias_of[name] = None  # ends the recursion if definitions are circular
                 alias_of[name] = (
                     alias_in([one for one in defined[name].species if one != name]) if name in defined else None
                 )
@@ -189,10 +202,13 @@ class Database:
         self._models = [" ".join(names.get(canonical(word), word) for word in one.split()) for one in self._models]
 
     def text(self, elements: Collection[str] | None = None, phases: Collection[str] | None = None) -> str:
-        """As PHREEQC's input. It is the quicker for having only these elements and sites, and these phases."""
+        """Return the database as PHREEQC input.
+
+        If `elements` (which include sites) or `phases` are given, only those are kept, which makes PHREEQC faster.
+        """
         sites = [name for own in self.sites.values() for name in own]
         kept = {*ALWAYS, *([*self.elements, *sites] if elements is None else elements)}
-        if "pitzer" in self._models:  # its activities are scaled to those of KCl
+        if "pitzer" in self._models:  # the Pitzer model scales its activities to those of KCl
             kept |= {"K", "Cl"}
         lines, names = ["SOLUTION_MASTER_SPECIES"], set[str]()
         for name, one in self.masters.items():
@@ -216,7 +232,7 @@ class Database:
 
 
 def _of_species(lines: Iterable[str], names: Collection[str]) -> Iterator[str]:
-    """The activity models, less the interactions of other species than these."""
+    """Yield the lines of the activity models, without the Pitzer or SIT interactions of species not in `names`."""
     interactions = False
     for line in lines:
         interactions = line in ("pitzer", "sit") or (interactions and line not in ACTIVITY_MODELS)
@@ -226,7 +242,10 @@ def _of_species(lines: Iterable[str], names: Collection[str]) -> Iterator[str]:
 
 
 def _entries(lines: list[Line], named: bool) -> Iterator[tuple[str, Entry]]:
-    """Each starts with its equation, which for a phase follows its name."""
+    """Yield the name and the entry of each species or phase in a block.
+
+    An entry starts with its equation. If the entries are `named`, as phases are, the name is on the line before that.
+    """
     starts = [place for place, line in enumerate(lines) if re.match(r"(?!-[A-Za-z]).*=", line.text)]
     if lines and starts[:1] != [named]:
         raise Fault(f"line {lines[0].number}", f"expected {'a name, and below it ' * named}an equation")
@@ -247,7 +266,7 @@ def _entries(lines: list[Line], named: bool) -> Iterator[tuple[str, Entry]]:
 
 
 def shipped() -> dict[str, Path]:
-    """The databases of the package `phreeqc`, which is not imported for that."""
+    """Return the paths of the databases in the package `phreeqc` by file name, without importing the package."""
     spec = find_spec("phreeqc")
     return (
         {path.name: path for path in sorted(Path(spec.origin).parent.glob("databases/*.dat"))}
@@ -258,7 +277,7 @@ def shipped() -> dict[str, Path]:
 
 @lru_cache(maxsize=4)
 def read_database(text: str) -> Database:
-    """PHREEQC reads a database up to its first END. Its rates and other blocks have no use here."""
+    """Parse a database up to its first END, as PHREEQC does. Rates and other unused blocks are ignored."""
     blocks = read_blocks(text)
     keywords = [block.keyword for block in blocks] + ["end"]
     database = Database(blocks[: keywords.index("end")])

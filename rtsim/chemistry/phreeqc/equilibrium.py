@@ -14,27 +14,31 @@ from rtsim.chemistry.phreeqc.syntax import CHARGE, composition
 from rtsim.chemistry.phreeqc.system import ELECTRONS, MOLALITY, PROTONS, SI, TOTAL, System, surface_of
 
 WATER = 55506.2  # mol/m³, by the molar mass that PHREEQC's databases use
-ABSENT = 1e-25  # mol/L: less is none to PHREEQC
-POISE = -4e-3  # mol/m³: the electrons of 1 µmol/L of O2, without which PHREEQC takes long to settle on an idle pe
-LEAST_SHARE = 12  # cells that are worth a process of their own
+ABSENT = 1e-25  # mol/L: PHREEQC treats a smaller amount as zero
+# mol/m³: the electron balance of 1 µmol/L of O2. It fixes the pe of a system in which nothing can be oxidised, where
+# PHREEQC would otherwise be slow to converge.
+POISE = -4e-3
+LEAST_SHARE = 12  # the fewest cells that are worth a process of their own
 MINERAL = "EQUI"
 CONCENTRATIONS = (TOTAL, MOLALITY, MINERAL, "ALK", "MU")
 
 
 class Solids(NamedTuple):
-    """With a column for each cell."""
+    """The amounts of minerals and sorption sites, with a column for each cell."""
 
     minerals: Array
     may_form: Mask  # by mineral
-    sites: Array  # of each kind; then the area of each surface, which is zero if it has no electrostatic term
+    sites: Array  # the amount of each site; then the area of each surface, or zero if it has no electrostatic term
 
     def of(self, cells: Indices, scale: Array | float = 1.0) -> "Solids":
-        """Those of some cells, times a `scale`. Where that is zero, nothing may form either."""
+        """Return the solids of some cells, times a `scale`. No mineral may form where the scale is zero."""
         may_form = self.may_form[:, cells] & (np.asarray(scale) > 0)
         return Solids(self.minerals[:, cells] * scale, may_form, self.sites[:, cells] * scale)
 
 
 class Equilibrium(NamedTuple):
+    """The dissolved totals, the minerals and the speciation at equilibrium, with a column for each cell."""
+
     dissolved: Array
     minerals: Array
     shown: Array  # with a row for each of `System.shown`
@@ -43,10 +47,13 @@ class Equilibrium(NamedTuple):
 def equilibrate(
     system: System, totals: Array, solids: Solids | None = None, guess: Array | None = None, cores: int = 1
 ) -> Equilibrium:
-    """The `totals` are what is dissolved and sorbed. A `guess` is an earlier `shown`. Raises PhreeqcError.
+    """Return the equilibrium of each cell's water with its solids, in mol/m³ of water. Raise PhreeqcError.
 
-    PhreeqcRM can scale a cell's minerals only all together. So each that is present gets the amount of the most
-    abundant. Where one then loses more than it has, the cell is solved again with that mineral dissolved.
+    `totals` are the dissolved plus sorbed amounts, by component and cell. `guess` is the `shown` of an earlier result.
+
+    PhreeqcRM can scale a cell's minerals only all together. So each mineral that is present is given the amount of the
+    most abundant one. If a mineral then loses more than it really has, the cell is solved again with that mineral
+    dissolved.
     """
     count = totals.shape[1]
     if solids is None:
@@ -69,6 +76,7 @@ def equilibrate(
 
 
 def _solve(system: System, totals: Array, solids: Solids, guess: Array, cores: int) -> Equilibrium:
+    """Solve all cells once, on up to `cores` processes. A mineral that loses more than it has comes back negative."""
     rows, count = totals.shape
     templates, chosen, amounts = _templates(system, totals, solids, guess)
     if not system.has_redox:
@@ -77,7 +85,8 @@ def _solve(system: System, totals: Array, solids: Solids, guess: Array, cores: i
     given = np.vstack([np.full(count, WATER), _product(system.basis[:rows, : rows + 1].T, totals)]) / 1e3
 
     shares = max(min(cores, count // LEAST_SHARE), 1)
-    parts = [slice(start, None, shares) for start in range(shares)]  # in turns, since neighbours cost alike
+    # Interleaved to balance the load, since neighbouring cells cost about the same.
+    parts = [slice(start, None, shares) for start in range(shares)]
     requests = [(*_setup(system), names, templates, chosen[:, one], amounts[:, one], given[:, one]) for one in parts]
     try:
         answers = call("react", requests)
@@ -91,7 +100,8 @@ def _solve(system: System, totals: Array, solids: Solids, guess: Array, cores: i
     sizes = [[1e3 if kind in CONCENTRATIONS else 1.0] for kind, _ in _reported(system)]
     shown, left = np.split(columns[len(names) :][: len(sizes)] * sizes, [len(system.shown)])
     lent = (solids.minerals.max(axis=0, initial=0.0) - solids.minerals) * (solids.minerals > 0)
-    if not system.sorbs[ELECTRONS]:  # PHREEQC's own figure has the rounding of all the water's hydrogen in it
+    # Use conservation, since PHREEQC's value has the rounding error of all the water's hydrogen.
+    if not system.sorbs[ELECTRONS]:
         given_up = _product(system.mineral_contents, solids.minerals - (left - lent))
         dissolved[ELECTRONS] = totals[ELECTRONS] + given_up[ELECTRONS]
     dissolved[ELECTRONS] *= system.has_redox
@@ -99,7 +109,7 @@ def _solve(system: System, totals: Array, solids: Solids, guess: Array, cores: i
 
 
 def _product(matrix: Array, columns: Array) -> Array:
-    """A matrix product in which, unlike BLAS's, a column's rounding does not depend on the number of columns."""
+    """Return a matrix product in which a column's rounding is independent of the number of columns, unlike BLAS's."""
     return sum((np.outer(own, row) for own, row in zip(matrix.T, columns, strict=True)), np.zeros((len(matrix), 1)))
 
 
@@ -109,7 +119,7 @@ def _reported(system: System) -> list[tuple[str, str]]:
 
 @lru_cache(maxsize=8)
 def _setup(system: System) -> tuple[str, str]:
-    """The database, and the input that tells PhreeqcRM its components and what to report."""
+    """Return the text of the database, and the input that tells PhreeqcRM its components and what to report."""
     phases = [*system.minerals, *(name for kind, name in system.shown if kind == SI)]
     solution = [_first_guess(system, 7.0, 4.0, -3.0).replace("#", "0"), "-totals"]
     solution += [f"{element} 1e-9" for element in system.references]
@@ -123,7 +133,11 @@ def _setup(system: System) -> tuple[str, str]:
 
 
 def _templates(system: System, totals: Array, solids: Solids, guess: Array) -> tuple[list[str], Indices, Array]:
-    """PHREEQC's input for a first guess, minerals, an exchanger and a surface; and which each cell has, how often."""
+    """Return the blocks of PHREEQC input that the cells need, each cell's choice of them, and its multipliers.
+
+    The last two have a row each for the first guess of the solution, the minerals, the exchanger and the surface. A
+    choice of −1 means none.
+    """
     templates: list[str] = []
     chosen, amounts = np.full((4, totals.shape[1]), -1), np.ones((4, totals.shape[1]))
 
@@ -153,6 +167,7 @@ def _templates(system: System, totals: Array, solids: Solids, guess: Array) -> t
 
 
 def _first_guess(system: System, ph: float, pe: float, log_strength: float) -> str:
+    """Return the input for pure water with a first guess of pH, pe and ionic strength. A # stands for its number."""
     return (
         f"SOLUTION_RAW #; -temp {system.temperature - 273.15!r}; -pressure 1; -pH {ph}; -pe {pe}"
         f"; -mu {10**log_strength}; -total_h {2e-3 * WATER}; -total_o {1e-3 * WATER}; -cb 0; -mass_water 1"
@@ -161,13 +176,19 @@ def _first_guess(system: System, ph: float, pe: float, log_strength: float) -> s
 
 
 def _minerals(system: System, *states: float) -> str:
-    """A state is 0 for a mineral that may not form, 1 for one that is absent, and 2 for one that is present."""
+    """Return the EQUILIBRIUM_PHASES input for one state of each mineral.
+
+    A state is 0 for a mineral that may not form, 1 for one that is absent but may form, and 2 for one that is present.
+    """
     own = (f"; {name} 0 {state - 1}" for name, state in zip(system.minerals, states, strict=True) if state)
     return "EQUILIBRIUM_PHASES #" + "".join(own)
 
 
 def _exchanger(system: System, *amounts: float) -> str:
-    """It is bare, since what it holds comes with the water."""
+    """Return the input for an exchanger with these moles of each site.
+
+    The sites are empty, since the exchanged ions are passed in with the water's totals.
+    """
     return "EXCHANGE_RAW #; -exchange_gammas 1" + "".join(
         f"; -component {site}; -totals; {site} {moles!r}; -la 0; -formula_z 0; -phase_proportion 0"
         f"; -charge_balance {moles * composition(species)[CHARGE]!r}"
@@ -177,7 +198,10 @@ def _exchanger(system: System, *amounts: float) -> str:
 
 
 def surface_input(system: System, *amounts: float) -> str:
-    """For these moles of each site, and then these m² of each surface. A # stands for its number."""
+    """Return the SURFACE input for the moles of each site, followed by the m² of each surface, in `amounts`.
+
+    A # stands for the block's number.
+    """
     areas = dict(zip(system.surfaces, amounts[len(system.sites) :], strict=True))
     own = [
         f"; {species} {moles!r} {areas[surface_of(site)] or 1.0!r} 1"

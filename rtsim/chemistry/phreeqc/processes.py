@@ -1,4 +1,4 @@
-"""The processes in which PHREEQC runs. They start when they are first needed, and serve all runs of this program."""
+"""The pool of worker processes for PHREEQC. They start when first needed, and serve all runs of this program."""
 
 import atexit
 import os
@@ -15,6 +15,8 @@ _idle: list[subprocess.Popen] = []
 
 
 class PhreeqcError(Exception):
+    """A failure of PHREEQC, with its message shortened. `cell` and `request` say where it occurred."""
+
     def __init__(self, message: str, cell: int = -1, request: int = 0) -> None:
         lines = [" ".join(line.split()) for line in re.sub(r"(?:ERROR: *)+", "\n", message).splitlines()]
         super().__init__(" ".join([line for line in lines if line][:2])[:300].rstrip(". "))
@@ -22,6 +24,7 @@ class PhreeqcError(Exception):
 
 
 def _process() -> subprocess.Popen:
+    """Return an idle worker that is still alive, or else start a new one."""
     with suppress(IndexError):
         while (process := _idle.pop()).poll() is not None:
             _end(process)
@@ -37,7 +40,7 @@ def _process() -> subprocess.Popen:
 
 
 def _end(process: subprocess.Popen, wait: bool = False) -> None:
-    """It removes its own folder when its pipes close."""
+    """End a worker by closing its pipes. The worker then removes its own temporary folder."""
     for pipe in filter(None, (process.stdin, process.stdout)):
         with suppress(OSError):
             pipe.close()
@@ -56,7 +59,10 @@ if hasattr(os, "register_at_fork"):
 
 
 def call(function: str, requests: Sequence[tuple]) -> list[Any]:
-    """A function of `worker`, with each tuple of arguments in a process of its own. Raises PhreeqcError."""
+    """Call a function of `worker` for each tuple of arguments, each in its own process, and return the results.
+
+    Raise PhreeqcError if any call fails.
+    """
     processes: list[Any] = [_process() for _ in requests]
     try:
         for process, arguments in zip(processes, requests, strict=True):

@@ -1,6 +1,6 @@
 """PHREEQC's input language: blocks, equations and formulas.
 
-PHREEQC is only ever given lines that have been read here, so that no input can make it read or write a file.
+All of a user's input is parsed here before it reaches PHREEQC, so that no input can make PHREEQC read or write a file.
 """
 
 import re
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rtsim.io.faults import Fault
 
 CHARGE = "charge"
-# Those of PHREEQC 3.8. A line that starts with one of them begins a block, in any case of letters.
+# The keywords of PHREEQC 3.8. A line that starts with one, in upper or lower case, begins a block.
 _KEYWORDS = """eof end title comment database knobs debug print use save copy delete dump run_cells mix transport
 solution_master_species solution_species exchange_master_species exchange_species surface_master_species surface_species
 advection phases named_expressions llnl_aqueous_model_parameters pitzer sit rates calculate_values mean_gammas
@@ -46,7 +46,7 @@ class Block(NamedTuple):
 
 
 def _logical_lines(text: str) -> Iterator[Line]:
-    """Without comments. A backslash joins two lines, and a semicolon parts one."""
+    """Yield the non-empty logical lines, without comments. A backslash joins two lines, and a semicolon splits one."""
     begun = ""
     for number, line in enumerate(text.splitlines(), 1):
         line = begun + line.partition("#")[0].rstrip()
@@ -58,6 +58,7 @@ def _logical_lines(text: str) -> Iterator[Line]:
 
 
 def read_blocks(text: str) -> list[Block]:
+    """Split PHREEQC input into keyword blocks. Raise Fault for text before the first keyword, or for an INCLUDE$."""
     blocks: list[Block] = []
     for line in _logical_lines(text):
         first = line.text.split()[0].lower()
@@ -78,7 +79,7 @@ def _charge(text: str) -> float:
 
 
 def canonical(species: str) -> str:
-    """Ca++ is Ca+2, and Na+1 is Na+."""
+    """Return a species' name with its charge in standard form: Ca++ becomes Ca+2, and Na+1 becomes Na+."""
     found = re.fullmatch(rf"({_NAME})([-+]+\d*\.?\d*)", species)
     if not found:
         return species
@@ -87,7 +88,7 @@ def canonical(species: str) -> str:
 
 
 def terms_of(side: str) -> list[tuple[float, str]]:
-    """The coefficients and species of one side of an equation. Raises ValueError."""
+    """Return the (coefficient, species) pairs of one side of an equation. Raise ValueError if it cannot be read."""
     text, terms, place = side.replace(" ", ""), [], 0
     while place < len(text):
         if (found := _TERM.match(text, place)) is None:
@@ -99,7 +100,7 @@ def terms_of(side: str) -> list[tuple[float, str]]:
 
 @cache
 def composition(species: str) -> Mapping[str, float]:
-    """The moles of each element, and the `CHARGE`, in a formula such as CaSO4:2H2O or Fe(OH)2+."""
+    """Return the moles of each element, and the `CHARGE`, in a formula such as CaSO4:2H2O or Fe(OH)2+."""
     found = re.fullmatch(rf"({_NAME})([-+]+\d*\.?\d*)?", species)
     groups: list[dict[str, float]] = [{CHARGE: _charge(found[2] or "") if found else 0.0}]
     hydrate = 1.0
@@ -118,14 +119,15 @@ def composition(species: str) -> Mapping[str, float]:
 
 
 def elements_of(species: str) -> Collection[str]:
-    """Beside hydrogen and oxygen."""
+    """Return the elements of a species, other than hydrogen and oxygen."""
     return [one for one in composition(species) if one not in (CHARGE, "H", "O")]
 
 
 def renamed(species: str, names: Mapping[str, str]) -> str:
+    """Return a species' formula with its elements replaced as `names` says."""
     return re.sub(_ELEMENT, lambda found: names.get(found[0], found[0]), species)
 
 
 def state_name(text: str) -> str:
-    """Fe(+2) is Fe(2)."""
+    """Return a valence state's name in standard form: Fe(+2) becomes Fe(2)."""
     return text.replace("(+", "(")

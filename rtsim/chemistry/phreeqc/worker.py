@@ -1,8 +1,8 @@
 """The program in which PHREEQC runs. It imports nothing of rtsim, so that it starts quickly.
 
 PHREEQC has a process of its own because it writes `error.inp` into the working folder when it fails, and prints
-whatever it is told. And in PhreeqcRM's Python package, threads take turns at the interpreter's lock, so a second
-core is of use only to a second process.
+whatever its input asks for. Also, the threads of PhreeqcRM's Python package share the global interpreter lock, so only
+a second process can use a second core.
 """
 
 import os
@@ -18,18 +18,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-SLOTS = (4, 16, 48, 128)  # cells in one call of PhreeqcRM, which takes time for those that are empty too
-MOST_TEMPLATES = 150  # each call copies them all
-CLEAR = "DELETE; -equilibrium_phases; -exchange; -surface"  # for the next cells, which may have none
-ENTITIES = 7  # PhreeqcRM's: solution, minerals, exchanger, surface, and three that are not used
+SLOTS = (4, 16, 48, 128)  # the sizes of PhreeqcRM instances, in cells. Unused cells cost time too
+MOST_TEMPLATES = 150  # beyond this many, the templates are deleted, since each call copies them all
+# Run after each batch, since the next cells may have no solids.
+CLEAR = "DELETE; -equilibrium_phases; -exchange; -surface"
+ENTITIES = 7  # PhreeqcRM's kinds of reactant: solution, minerals, exchanger, surface, and three that are not used
 
 
 class Refusal(Exception):
-    """Its arguments are PHREEQC's message, and the cell that it is about, or −1."""
+    """An error from PHREEQC. Its arguments are the message, and the index of the cell that failed or −1."""
 
 
 @lru_cache(maxsize=4)
 def _program(database: str) -> Any:
+    """Return a PHREEQC instance that has loaded the database with this text."""
     from phreeqc import Phreeqc
 
     program = Phreeqc()
@@ -39,7 +41,7 @@ def _program(database: str) -> Any:
 
 
 def run(database: str, text: str) -> dict[str, list[Any]]:
-    """The columns of the selected output of some input."""
+    """Run the PHREEQC input `text` with a database, and return the columns of its selected output."""
     program = _program(database)
     if program.RunString(f"DELETE; -all\nEND\n{text}"):
         _program.cache_clear()
@@ -48,14 +50,17 @@ def run(database: str, text: str) -> dict[str, list[Any]]:
 
 
 def _report(first: float, second: float, text: str, reported: list[float]) -> float:
+    """Collect two values from the CALLBACK function of PHREEQC's BASIC."""
     reported += first, second
     return 0.0
 
 
 class Cells:
-    """PhreeqcRM with no memory: each cell is filled anew from templates, so its result depends on its input alone.
+    """A PhreeqcRM instance of `slots` cells that keeps no state between calls.
 
-    All cells are run by one command, and report through a callback. That saves a quarter of the time of `RunCells`.
+    Each cell is filled anew from templates, which are blocks of PHREEQC input, so its result depends on its own input
+    alone. All cells are run by one command, and report through a callback. That saves a quarter of the time of
+    `RunCells`.
     """
 
     def __init__(self, database: str, setup: str, slots: int) -> None:
@@ -85,7 +90,7 @@ class Cells:
             raise Refusal(message, int(cell[1]) if cell else -1)
 
     def _define(self, templates: list[str]) -> NDArray:
-        """The number of each, and −1 at the end for none."""
+        """Define any new templates in PHREEQC. Return the number of each template, followed by −1 for "none"."""
         if len(self._numbers) > MOST_TEMPLATES:
             self._check(self._module.RunString(False, True, False, "DELETE; -all"))
             self._numbers.clear()
@@ -96,7 +101,7 @@ class Cells:
         return np.array([*(self._numbers[one] for one in templates), -1])
 
     def react(self, templates: list[str], chosen: NDArray, amounts: NDArray, totals: NDArray) -> NDArray:
-        """The dissolved totals, and below them what each cell has reported."""
+        """Equilibrate one batch, and return a column for each cell: its dissolved totals, then its reported values."""
         from phreeqcrm import DoubleVector, IntVector
 
         module, slots, count = self._module, self._slots, totals.shape[1]
@@ -126,7 +131,12 @@ def react(
     amounts: NDArray,
     totals: NDArray,
 ) -> NDArray:
-    """Each cell has its `totals` of the components with these `names`, and `amounts` of the `chosen` templates."""
+    """Equilibrate cells in batches, and return a column for each: its dissolved totals, then its reported values.
+
+    `totals` [mol/L] has a row for each component in `names`. `chosen` has a row for the solution, the minerals, the
+    exchanger and the surface, with each cell's index in `templates` or −1. `amounts` multiply those templates. `setup`
+    is the input that defines the components and the reported values.
+    """
     results, count = [], totals.shape[1]
     for start in range(0, count, SLOTS[-1]):
         cells = _cells(database, setup, next((one for one in SLOTS if one >= count - start), SLOTS[-1]))
@@ -141,8 +151,11 @@ def react(
 
 
 def main() -> None:
-    """Answer each request with its result and None, or with None and the arguments of a refusal."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # it ends when its input does
+    """Serve pickled requests from standard input until it closes.
+
+    Each answer is (result, None), or (None, the arguments of a `Refusal`).
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the worker ends when its input closes, and not on Ctrl-C
     requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     answer: tuple[Any, tuple | None]
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
