@@ -1,4 +1,4 @@
-"""A run's results folder from its first row to its report: what is written as the run goes, and at its end."""
+"""A run's results folder, from its first row to its report."""
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase, load_variant, with_overrides
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.core.state import Misfit, State, state_of
+from rtsim.core.state import Misfit
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError
 from rtsim.mesh.subdomain import Subdomain
@@ -21,14 +21,15 @@ from rtsim.reports.screening import recording
 from rtsim.results.accuracy import Accuracy
 from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.outcomes import Outcome, screening_values
-from rtsim.results.storage.checkpoint import AFRESH, Checkpoint, CheckpointWriter
-from rtsim.results.storage.final_state import final_state, write_final_state
+from rtsim.results.storage.checkpoint import AFRESH, CheckpointWriter
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.results.storage.resuming import Earlier
 from rtsim.version import __version__
 
 
 class Options(NamedTuple):
+    """How a case is run. These are the arguments of `rtsim.run` with the same names."""
+
     engine: str = "native"
     threads: int | None = None
     report: bool = True
@@ -36,7 +37,10 @@ class Options(NamedTuple):
 
 
 class Deciding:
-    """What estimates a run's errors and decides on its targets. Both take further runs, so `studies` adds them."""
+    """The interface for estimating a run's errors and deciding on its targets; this base class does neither.
+
+    Both take further runs, so the subclass that does them is in `studies`, which lies above this module.
+    """
 
     def __init__(self, case: Case, options: Options) -> None:
         self.outcomes: list[Outcome] = []
@@ -50,14 +54,18 @@ class Deciding:
         return []
 
     def judged(self, review: Findings, values: list[float]) -> Findings:
-        """With the decisions, and the best estimates of the outcomes that the case names."""
+        """Return the review with the decisions, and with the best estimate of each outcome that the case names."""
         pairs = zip(self.outcomes, values, strict=False)
         estimates = [Decision(one, value) for one, value in pairs if one.name in self._named]
         return review._replace(decisions=self.decide(values), estimates=estimates)
 
 
 class Recording(ExitStack):
-    """Leaving it publishes the results, after `finish`. With an exception, the draft stays as that of a failed run."""
+    """The open results folder of a numerical run, with its recorder, checkpoints and report.
+
+    Leaving the context after `conclude` publishes the results. After an exception, the draft folder is kept as that of
+    a failed run.
+    """
 
     def __init__(
         self,
@@ -90,38 +98,22 @@ class Recording(ExitStack):
             self.push(opened.pop_all())
 
     def _note_failure(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        """Keep the summary of a run that failed, or explain that a checkpoint does not fit the case."""
         if isinstance(error, Misfit):
             raise CaseError(f"{self.folder.draft}: does not fit its checkpoint, since {error}; {AFRESH}") from None
         if error is not None:
             with suppress(Exception):  # Ctrl-C can come halfway through a record
                 self.folder.summary |= self.recorder.summary()
 
-    def resume(self, snapshot: Snapshot, is_extended: bool) -> None:
-        assert self._saved is not None
-        self.recorder.resume(self._saved.recorder, snapshot if is_extended else None)
-        if self._saved.forgotten is not None:
-            self.recorder.read_pictures()
-
-    def add(self, snapshot: Snapshot, state: Callable[[], State] | None = None) -> None:
-        """The model's `state` is given if the run could go on from it."""
-        self.recorder.record(snapshot)
-        if state and snapshot.time and self.checkpoints.due:
-            self.checkpoints.write(Checkpoint(snapshot.time, state(), state_of(self.recorder)))
-
-    def finish(self, last: Snapshot, state: State, steady_flow: State, overrides: dict[str, Any]) -> None:
-        """The `overrides` turn the case that was given into the one that has been run."""
-        recorder = self.recorder
+    def amend(self, overrides: dict[str, Any], last: Snapshot) -> None:
+        """Store the case as it was run: the given one with these `overrides`, such as an earlier end."""
         self.checkpoints.close()
-        if overrides:
-            self.folder.amend(case := self._amended(overrides))
-            recorder.end_with(case, last)
-            self._deciding = self._judge(case)
-        final = Checkpoint(last.time or 0.0, state, state_of(recorder))
-        write_final_state(self.folder.draft, *final_state(recorder.observer.case, final, steady_flow))
-        self.conclude()
+        self.folder.amend(case := self._amended(overrides))
+        self.recorder.end_with(case, last)
+        self._deciding = self._judge(case)
 
     def conclude(self) -> None:
-        """The errors, the review and the report, once the recorder has the whole case."""
+        """Estimate the errors, review the run, and write the report. The recorder must cover the whole mesh."""
         recorder, summary, deciding = self.recorder, self.folder.summary, self._deciding
         recorder.finish()
         if (accuracy := deciding.estimate(recorder)) is not None:
@@ -154,6 +146,7 @@ class Recording(ExitStack):
 
 
 def screen(case: ScreeningCase, out: Path, judge: Deciding, report: bool) -> None:
+    """Evaluate a screening case, and write its results folder."""
     readings = case.readings()
     with ResultsFolder(out, case, report=report) as folder:
         review = judge.judged(screening_findings(case, readings), screening_values(case, readings, judge.outcomes))

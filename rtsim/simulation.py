@@ -3,6 +3,7 @@
 import math
 import os
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -32,7 +33,10 @@ from rtsim.errors import CaseError, ConvergenceError
 from rtsim.io.faults import Fault
 from rtsim.io.quantities import written
 from rtsim.recording import Deciding, Options, Recording
+from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.reading import Results
+from rtsim.results.storage.checkpoint import Checkpoint, CheckpointWriter, Gather
+from rtsim.results.storage.final_state import final_state, write_final_state
 from rtsim.results.storage.resuming import Earlier, earlier_run
 from rtsim.results.tables import shown_time
 from rtsim.solvers.marching import StepControl, Steppable
@@ -59,7 +63,7 @@ def advance(model: Steppable, control: StepControl, until: float = math.inf) -> 
 
 
 class TimeLoop:
-    """A model on its way through time; or, with no times, at its steady state. It writes nothing."""
+    """A model with its step control, which advances in time or solves the steady state. It writes no file."""
 
     STATE = (Part("", "model"), Part("stepping", "control"))
 
@@ -74,6 +78,7 @@ class TimeLoop:
         self.snapshot = self.model.snapshot(self.control.time if problem.outputs else None)
 
     def plan(self) -> None:
+        """Tell the step control the times that steps must end on, and those at which an input changes."""
         if (problem := self.problem).outputs:
             self.control.plan(problem.stops, problem.restarts, problem.ramps, problem.largest_share)
 
@@ -86,8 +91,64 @@ class TimeLoop:
         return self.snapshot
 
 
+class RecordedLoop:
+    """A time loop whose steps are recorded and whose state is stored, alone or in each process of an MPI run.
+
+    Under MPI only the first process has `checkpoints`, and `gather` joins the shares of a state for it to write.
+    `tell` is given the share of the time that is done.
+    """
+
+    def __init__(
+        self,
+        loop: TimeLoop,
+        recorder: Recorder,
+        checkpoints: CheckpointWriter | None,
+        tell: Callable[[float], None],
+        gather: Gather = dict,
+    ) -> None:
+        self._loop, self._recorder, self._checkpoints = loop, recorder, checkpoints
+        self._tell, self._gather = tell, gather
+
+    def begin(self, saved: Checkpoint | None, is_extended: bool) -> None:
+        """Record the initial state; or continue from a checkpoint, which is a complete run's end if `is_extended`."""
+        loop = self._loop
+        if saved is None:
+            self._recorder.record(loop.snapshot)
+            self._tell(1.0 if loop.finished else 0.0)
+            return
+        self._recorder.resume(saved.recorder, loop.snapshot if is_extended else None)
+        if saved.forgotten is not None or partition.is_shared():  # BDF2's history was not stored, or was not read
+            loop.control.restart()
+            if not partition.is_shared():
+                self._recorder.read_pictures()
+
+    def step(self, until: float = math.inf) -> None:
+        """Take and record one step, and write a checkpoint if one is due."""
+        loop, writer = self._loop, self._checkpoints
+        self._recorder.record(loop.step(until))
+        if not loop.finished and partition.greatest(bool(writer and writer.due)):
+            checkpoint = self._checkpoint().slim() if partition.is_shared() else self._checkpoint()
+            if writer:
+                writer.write(checkpoint, self._gather)
+            else:
+                deque(self._gather(checkpoint.state), 0)  # sends this process's share
+        self._tell(loop.control.time / loop.problem.outputs[-1])
+
+    def store_final_state(self, folder: Path) -> None:
+        """Write the state from which the run can be extended, or another run can start."""
+        state, header = final_state(self._recorder.observer.case, self._checkpoint(), self._loop.model.steady_flow())
+        if self._checkpoints:
+            self._checkpoints.close()
+            write_final_state(folder, state, header, self._gather)
+        else:
+            deque(self._gather(state), 0)
+
+    def _checkpoint(self) -> Checkpoint:
+        return Checkpoint(self._loop.snapshot.time or 0.0, state_of(self._loop), state_of(self._recorder))
+
+
 def solve(case: NumericalCase, threads: int | None, engine: str = "native") -> Generator[Snapshot]:
-    """The state at time zero and after every step, or the one steady state. Raises StepFailure."""
+    """Yield the state at time zero and after every step, or the one steady state. Raises StepFailure."""
     with _team(case, threads) as team, ThreadpoolController().limit(limits=1):
         loop = started_loop(case, _engine(case, engine), team)
         yield loop.snapshot
@@ -121,7 +182,7 @@ class Simulation:
             raise CaseError(f"{given.path or 'case'}: a screening case has no steps; use rtsim.run")
         self._out = Path(out if out is not None else given.folder("results")).absolute()
         self._case = case = replace(given, problem=changeable(given.problem))
-        self._unit, self._engine, self._tell = case.site.document.units.time, engine, progress or (lambda _: None)
+        self._unit, self._engine = case.site.document.units.time, engine
         self._changes = Changes(case.site, case.problem)
         self._open: ExitStack | None = None
         self._results: Results | None = None
@@ -139,19 +200,14 @@ class Simulation:
             self._recording = Recording(case, self._out, options, lambda one: self._judge(one, options), earlier)
             recording, team = self._open.enter_context(self._recording), self._open.enter_context(_team(case, threads))
             self._loop = loop = started_loop(case, model, team, earlier.saved and earlier.saved.engine)
-            if earlier.saved:
-                recording.resume(loop.snapshot, earlier.is_extended)
-            else:
-                recording.add(loop.snapshot)
-                self._tell(1.0 if loop.finished else 0.0)
-            if earlier.saved and earlier.saved.forgotten is not None:
-                loop.control.restart()
+            self._recorded = RecordedLoop(loop, recording.recorder, recording.checkpoints, progress or (lambda _: None))
+            self._recorded.begin(earlier.saved, earlier.is_extended)
             recording.recorder.keep_changes(self._made, inherited=bool(earlier.changes))
         self._is_resumed = bool(earlier.saved)
 
     @contextmanager
     def _working(self) -> Iterator[None]:
-        """A step that fails leaves the model in no state to go on, so it ends the run."""
+        """Wrap work on the model. An exception ends the run, since the model cannot continue after one."""
         if self._open is None:
             raise RuntimeError("this simulation has ended; make a new one, with resume=True to go on from its folder")
         try:
@@ -203,13 +259,11 @@ class Simulation:
                     self._step(until)
 
     def _step(self, until: float) -> None:
-        loop = self._loop
-        assert loop is not None
-        snapshot, self._has_stepped = loop.step(until), True
-        self._recording.add(snapshot, None if loop.finished else lambda: state_of(loop))
-        self._tell(loop.control.time / loop.problem.outputs[-1])
+        self._recorded.step(until)
+        self._has_stepped = True
 
     def _target(self, time: Any) -> float:
+        """Convert a time to seconds, snapped to the present or to a planned stop if only rounding parts them."""
         timeline, now = self._case.site.timeline, self._seconds
         try:
             wanted = instant(seconds_of(time, self._unit.size.value, timeline.start))
@@ -257,6 +311,7 @@ class Simulation:
         self._loop.control.restart()
 
     def _written_time(self, seconds: float) -> str:
+        """Return a time as a case file would give it: in the case's unit if that is exact, or else in seconds."""
         number = self._shown(seconds) or 0.0
         exact = instant(number * self._unit.size.value) == instant(seconds)
         return f"{number:.12g} {self._unit.text}" if exact else f"{seconds!r} s"
@@ -311,7 +366,10 @@ class Simulation:
         if self._made != self._case.tables.get("changes", []):
             overrides["changes"] = self._made
         with self._working():
-            self._recording.finish(loop.snapshot, state_of(loop), loop.model.steady_flow(), overrides)
+            if overrides:
+                self._recording.amend(overrides, loop.snapshot)
+            self._recorded.store_final_state(self._recording.folder.draft)
+            self._recording.conclude()
         self._leave()
         self._results = Results(self._out)
 
@@ -331,7 +389,7 @@ class Simulation:
 
 
 def loaded(case: Case | str | os.PathLike[str], threads: int | None, engine: str, start_from: Any) -> Case:
-    """The case that these arguments of a run stand for."""
+    """Check the arguments of a run, and return the case that they describe."""
     start = start_from.path if isinstance(start_from, Results) else start_from
     overrides = {} if start is None else {"time.start_from": Path(start)}
     if not isinstance(case, Case):
@@ -358,7 +416,7 @@ def _team(case: NumericalCase, threads: int | None) -> Team:
 
 
 def started_loop(case: NumericalCase, engine: Engine, team: Team, saved: State | None = None) -> TimeLoop:
-    """Whatever an earlier run has left in the ground must find a place in the model that starts from it."""
+    """Build the time loop, and refuse a start from an earlier run whose mass has no place in this model."""
     start = case.problem.initial_state
     try:
         loop = TimeLoop(case.problem, engine, team, saved)
@@ -384,7 +442,7 @@ def cores() -> int:
 
 @contextmanager
 def explained(case: NumericalCase, name: str | None = None) -> Iterator[None]:
-    """Put a solver's failure into the user's units and words."""
+    """Turn a solver's StepFailure into a ConvergenceError that gives the time and place in the user's units."""
     try:
         yield
     except StepFailure as failure:

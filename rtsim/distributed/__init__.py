@@ -1,5 +1,6 @@
-"""One model over several processes, under `mpiexec`.
+"""Running one model on several processes, under `mpiexec`.
 
-The first process leads: it runs the command, loads the case, deals out the `shares` and keeps the results folder. The
-others wait in `world` for jobs. In a job all run the same code on their own cells, and meet in `core.partition`.
+The first process (rank 0) runs the command, loads the case, hands out the subdomains (`shares.py`) and writes the
+results folder. The others wait for jobs (`world.py`). In a job, all run the same code on their own cells, and
+communicate only through `core.partition`.
 """

@@ -22,7 +22,7 @@ _world: "World | None" = None
 
 
 def launched() -> tuple[int, int]:
-    """This process's rank, and the number of processes."""
+    """Return this process's rank and the number of processes, from the launcher's environment variables."""
     for names in () if os.environ.get(ALONE) else LAUNCHERS:
         if all(os.environ.get(name, "").isdigit() for name in names):
             return int(os.environ[names[0]]), int(os.environ[names[1]])
@@ -30,7 +30,7 @@ def launched() -> tuple[int, int]:
 
 
 def join() -> "World":
-    """Raises CaseError, in every process alike."""
+    """Start MPI and return its world. If the launch is faulty, every process raises the same CaseError."""
     global _world
     count = launched()[1]
     if not is_installed("mpi"):
@@ -48,5 +48,5 @@ def join() -> "World":
 
 
 def joined() -> "World | None":
-    """The world that this process has joined, if any."""
+    """Return the world that this process has joined, or None."""
     return _world

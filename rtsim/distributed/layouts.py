@@ -1,4 +1,7 @@
-"""Where one process's arrays lie in those of the whole model. Stored states are whole, so any number can read them."""
+"""Where one process's arrays lie in those of the whole model.
+
+States are stored for the whole model, so any number of processes can read them.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -18,7 +21,7 @@ from rtsim.results.storage.checkpoint import is_left_out
 from rtsim.transport.geochemistry.problem import Speciation
 from rtsim.transport.problem import SoluteState
 
-# By cell, though checkpoints from before there were shares do not say so.
+# These variables have a value for each cell, though some stored checkpoints do not mark them so.
 UNMARKED = ("results/highest_by_cell", "geochemistry/mean_gains", "geochemistry/factor_trends")
 
 
@@ -31,14 +34,16 @@ def _each_array(value: Any, change: Callable[[np.ndarray], Any]) -> Any:
 
 
 class Layout(NamedTuple):
-    """Along an array's last axis."""
+    """The positions of one process's entries in a whole array, along its last axis."""
 
-    places: Indices  # in the whole, of its first entries; any others have none
+    places: Indices  # the position in the whole array of each of the process's entries
     count: int  # type: ignore[assignment]
-    own: Mask | slice = slice(None)  # those of them that are not copies
-    beyond: int = 0  # the number of those others
+    own: Mask | slice = slice(None)  # which of those entries are not ghost copies
+    beyond: int = 0  # the number of further entries that exist only in this process
 
     def cut(self, value: Any) -> Any:
+        """Take this process's part of each array in `value`."""
+
         def part(whole: np.ndarray) -> np.ndarray:
             if whole.shape[-1] != self.count:
                 return whole  # which then fails to fit, as it would in one process
@@ -47,7 +52,7 @@ class Layout(NamedTuple):
         return _each_array(value, part)
 
     def gathered(self, value: Any) -> Any:
-        """All processes call it. Only the first gets the whole."""
+        """Join the parts of each array in `value`. All processes must call this; only the first gets the whole."""
 
         def joined(values: np.ndarray) -> np.ndarray:
             shared: Any = partition.current()
@@ -62,9 +67,11 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layouts:
+    """The layouts of one process, for each kind of place that a variable can have."""
+
     domain: Subdomain
-    links: Layout  # of the flow
-    conditions: dict[str, Layout]  # the same by term
+    links: Layout  # of the flow's links to boundaries and wells
+    conditions: dict[str, Layout]  # the same for each boundary or well alone
     napl: Layout
 
     @cached_property
@@ -80,11 +87,11 @@ class Layouts:
         }
 
     def of(self, name: str, place: str) -> Layout | None:
-        """That of a variable; None if it is the same in all processes."""
+        """Return the layout of a named variable, or None if it has the same value in all processes."""
         if place == LINK:
             own = (one for term, one in self.conditions.items() if f"{path('boundaries', term)}/" in name)
             return next(own, self.links)
-        if place == CELL and name.startswith("napl/"):  # its predictor
+        if place == CELL and name.startswith("napl/"):  # the NAPL's predictor covers only the cells with NAPL
             return self.napl
         return self.by_place.get(CELL if name in UNMARKED else place)
 
@@ -95,11 +102,11 @@ class Layouts:
         return layout.cut(value) if (layout := self.of(name, place)) else value
 
     def read(self, name: str, entry: Entry) -> Any:
-        """A `Cut` for a stored state, of which it takes what a slim checkpoint has."""
+        """Read this process's part of a stored variable, skipping those that a slim checkpoint leaves out."""
         return UNCHANGED if is_left_out(name, entry) else self._cut(name, entry.place, entry.value())
 
     def gather(self, state: State) -> Iterator[tuple[str, Entry]]:
-        """A `Gather`. All processes go through it."""
+        """Yield each variable of the state for the whole model. All processes must exhaust this generator."""
         for name, entry in state.items():
             if name == MODEL + "centres":
                 yield name, entry._replace(value=self.by_place[CELL].gathered(entry.value.T).T)
@@ -110,7 +117,7 @@ class Layouts:
                 yield name, entry._replace(value=layout.gathered(entry.value)) if layout else entry
 
     def snapshot(self, own: Snapshot) -> Snapshot:
-        """Likewise."""
+        """Join the snapshots of all processes. All must call this; only the first gets the whole."""
         by_cell, by_face, by_rim = (self.by_place[place].gathered for place in (CELL, FACE, BOUNDARY))
         flow = {
             one.attribute: layout.gathered(getattr(own.flow, one.attribute))
@@ -135,6 +142,6 @@ class Layouts:
 
 
 def only_small(name: str, entry: Entry) -> Any:
-    """A `Cut` for a look at a stored state, which reads nothing by cell."""
+    """Read a stored variable only if it is not an array over the mesh, to inspect a state cheaply."""
     is_large = entry.place in (CELL, FACE, BOUNDARY, LINK, NAPL_CELL) or name in UNMARKED or name.startswith(MODEL)
     return UNCHANGED if is_large or is_left_out(name, entry) else entry.value()

@@ -13,7 +13,7 @@ def refusal(case: NumericalCase, key: str, what: str) -> CaseError:
 
 
 def beyond_mpi(case: NumericalCase, engine: str) -> Iterator[tuple[str, str]]:
-    """Each key that stands in the way, with what it brings."""
+    """Yield each key of the case that rules out MPI, with a name for the feature that it asks for."""
     document, flow = case.site.document, case.problem.flow
     if engine != "native":
         yield "engine", "the FiPy engine"

@@ -1,7 +1,6 @@
-"""A run in which each process solves and records its share."""
+"""A run in which each process solves and records its own subdomain."""
 
 import tempfile
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -13,8 +12,7 @@ from threadpoolctl import ThreadpoolController
 from rtsim.arrays import Array
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase, load_variant
-from rtsim.core import partition
-from rtsim.core.state import CELL, state_of
+from rtsim.core.state import CELL
 from rtsim.core.threads import Team
 from rtsim.distributed.layouts import only_small
 from rtsim.distributed.limits import beyond_mpi, refusal
@@ -27,17 +25,19 @@ from rtsim.results.numerical.recorder import Recorder
 from rtsim.results.numerical.traces import Trace, trace_of
 from rtsim.results.outcomes import Outcome
 from rtsim.results.reading import Results
-from rtsim.results.storage.checkpoint import Checkpoint, read_checkpoint
-from rtsim.results.storage.final_state import final_state, read_final_state, write_final_state
+from rtsim.results.storage.checkpoint import Checkpoint, CheckpointWriter, read_checkpoint
+from rtsim.results.storage.final_state import read_final_state
 from rtsim.results.storage.resuming import Earlier, earlier_run
-from rtsim.simulation import TimeLoop, explained, solve, started_loop
+from rtsim.simulation import RecordedLoop, explained, solve, started_loop
 from rtsim.solvers.linear.work import tally_on
 
 LEADERS_OWN = ("tables/", "receptors/")  # the parts of a recorder that no other process has
-Gathered = tuple[Snapshot, dict[str, Array]]  # the last, and the footprints
+Gathered = tuple[Snapshot, dict[str, Array]]  # the last snapshot, and each species' highest value in each cell
 
 
 class Orders(NamedTuple):
+    """What the first process tells the others about a run: where to write, and what to continue from."""
+
     draft: Path
     extends: Path | None  # the complete run that it goes on from
     resumes: bool  # whether it goes on from the draft's checkpoint
@@ -52,7 +52,10 @@ def run(
     resume: bool,
     tell: Callable[[float], None],
 ) -> Results:
-    """For the first process. Nothing else may keep the case that it takes, since that has the whole mesh."""
+    """Run a case on all processes. Only the first process calls this.
+
+    `take_case` must hand over the only reference to the case, so that its whole mesh can be freed during the run.
+    """
     case = take_case()
     for key, what in beyond_mpi(case, options.engine):
         raise refusal(case, key, what)
@@ -69,7 +72,7 @@ def run(
         recording.recorder.keep_changes(list(share.case.tables.get("changes", ())), inherited=False)
         orders = Orders(recording.folder.draft, out if earlier.is_extended else None, earlier.saved is not None)
         with explained(share.case), world.together(_follow, orders):
-            gathered = _simulate(world, share, orders, recording.recorder, recording, tell)
+            gathered = _simulate(world, share, orders, recording.recorder, recording.checkpoints, tell)
         give_back_memory()
         whole = load_variant(share.case, {})
         assert isinstance(whole, NumericalCase)
@@ -80,6 +83,7 @@ def run(
 
 
 def _follow(world: World, share: Share, orders: Orders) -> None:
+    """Do the part of `run` that falls to every process but the first."""
     with Recorder(share.case, orders.draft, "native", tables=False) as recorder:
         _simulate(world, share, orders, recorder, None, lambda _: None)
 
@@ -89,60 +93,48 @@ def _simulate(
     share: Share,
     orders: Orders,
     recorder: Recorder,
-    recording: Recording | None,
+    checkpoints: CheckpointWriter | None,
     tell: Callable[[float], None],
 ) -> Gathered:
-    """Only the first process has a `recording`."""
-    case, gather = share.case, share.layouts.gather
-    with world.sharing(share.domain, case.site.place), Team(1) as team, ThreadpoolController().limit(limits=1):
+    """Solve and record this process's share. Only the first process has `checkpoints`, and gets the whole result."""
+    with world.sharing(share.domain, share.case.site.place), Team(1) as team, ThreadpoolController().limit(limits=1):
         saved = _saved(share, orders)
-        loop = started_loop(case, NativeModel, team, saved and saved.engine)
-        if saved is None:
-            recorder.record(loop.snapshot)
-        else:
-            own = {name: one for name, one in saved.recorder.items() if recording or not name.startswith(LEADERS_OWN)}
-            recorder.resume(own, loop.snapshot if orders.extends else None)
-            loop.control.restart()
+        loop = started_loop(share.case, NativeModel, team, saved and saved.engine)
+        recorded = RecordedLoop(loop, recorder, checkpoints, tell, share.layouts.gather)
+        recorded.begin(saved, orders.extends is not None)
         del saved
-        tell(1.0 if loop.finished else 0.0)
         while not loop.finished:
-            recorder.record(loop.step())
-            if not loop.finished and partition.greatest(bool(recording and recording.checkpoints.due)):
-                checkpoint = _checkpoint(loop, recorder).slim()
-                if recording:
-                    recording.checkpoints.write(checkpoint, gather)
-                else:
-                    deque(gather(checkpoint.state), 0)
-            tell(loop.control.time / loop.problem.outputs[-1])
-        state, header = final_state(case, _checkpoint(loop, recorder), loop.model.steady_flow())
-        if recording:
-            recording.checkpoints.close()
-            write_final_state(orders.draft, state, header, gather)
-        else:
-            deque(gather(state), 0)
+            recorded.step()
+        recorded.store_final_state(orders.draft)
         last = loop.snapshot
-        del loop, state
+        del loop, recorded
         share.domain.mesh.derived.clear()
         world.collect_garbage()
         return _gathered(share, last, recorder)
 
 
 def _saved(share: Share, orders: Orders) -> Checkpoint | None:
+    """Read this process's share of the state that the run continues from, if there is one."""
     if orders.extends:
-        return read_final_state(orders.extends, share.layouts.read)
-    return read_checkpoint(orders.draft, share.case.problem, share.layouts.read) if orders.resumes else None
-
-
-def _checkpoint(loop: TimeLoop, recorder: Recorder) -> Checkpoint:
-    return Checkpoint(loop.snapshot.time or 0.0, state_of(loop), state_of(recorder))
+        saved: Checkpoint | None = read_final_state(orders.extends, share.layouts.read)
+    else:
+        saved = read_checkpoint(orders.draft, share.case.problem, share.layouts.read) if orders.resumes else None
+    if saved is None or share.domain.rank == 0:
+        return saved
+    own = {name: one for name, one in saved.recorder.items() if not name.startswith(LEADERS_OWN)}
+    return saved._replace(recorder=own)
 
 
 def _gathered(share: Share, last: Snapshot, recorder: Recorder) -> Gathered:
+    """Collect the last snapshot and each cell's highest concentrations on the first process."""
     return share.layouts.snapshot(last), share.layouts.by_place[CELL].gathered(recorder.footprints.by_species)
 
 
 def traced(world: World, case: NumericalCase, outcomes: Sequence[Outcome]) -> Trace:
-    """For the first process: a run with no fields that keeps no file, as the estimate of the error makes."""
+    """Run a case on all processes without keeping files, as the estimate of the error needs.
+
+    Only the first process calls this.
+    """
     share, tally = world.deal(dealer(case, world.count)), case.site.mesh.derived.get("tally")
     share.domain.mesh.derived["tally"] = tally
     with (
@@ -156,6 +148,7 @@ def traced(world: World, case: NumericalCase, outcomes: Sequence[Outcome]) -> Tr
 
 
 def _follow_traced(world: World, share: Share, most: float | None) -> None:
+    """Do the part of `traced` that falls to every process but the first. `most` limits the solvers' work."""
     if most is not None:
         tally_on(share.domain.mesh, most)
     with Recorder(share.case, Path(), "native", fields=False, tables=False) as recorder:

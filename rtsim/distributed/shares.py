@@ -1,4 +1,4 @@
-"""A case as one process sees it: its own cells with their ghosts, and the links, NAPL and observations in its own."""
+"""Cutting a case into shares: each process's own and ghost cells, with their boundaries, NAPL and observations."""
 
 from collections.abc import Callable
 from copy import copy
@@ -26,12 +26,16 @@ Record = TypeVar("Record")
 
 @dataclass(frozen=True, eq=False)
 class Share:
+    """One process's part of a case, and where its arrays lie in those of the whole model."""
+
     case: NumericalCase
     domain: Subdomain
     layouts: Layouts
 
 
 class SharedStencil(Stencil):
+    """A stencil whose sums and maxima are taken over all processes."""
+
     def summed(self, partial: Any) -> Any:
         return partition.summed(partial)
 
@@ -40,7 +44,7 @@ class SharedStencil(Stencil):
 
 
 def dealer(case: NumericalCase, count: int) -> Callable[[int], Share]:
-    """It gives the share of each of `count` processes. A well is not divided."""
+    """Partition the mesh, and return a function from a rank to its share. Each well stays in one process."""
     flows = [case.problem.flow, *(stage.flow for stage in case.problem.stages)]
     wells = [one.cells for one in flows[0].conditions if isinstance(one, Well)]
     ranks = bisected(mesh := case.site.mesh, count, wells) if case.site.mesh.size >= count else np.zeros(0)
@@ -52,16 +56,18 @@ def dealer(case: NumericalCase, count: int) -> Callable[[int], Share]:
 
 
 def _with_arrays(record: Record, cut: Callable[[np.ndarray], np.ndarray], **others: Any) -> Record:
-    """A record with each of its arrays cut, but for those among the `others`."""
+    """Copy a dataclass with `cut` applied to each of its arrays. The fields in `others` are set as given."""
     assert is_dataclass(record) and not isinstance(record, type)
     arrays = {one.name: value for one in fields(record) if isinstance(value := getattr(record, one.name), np.ndarray)}
     return replace(record, **{name: cut(value) for name, value in arrays.items() if name not in others}, **others)
 
 
 class _Cutter:
+    """Restricts each record of a case to one subdomain."""
+
     def __init__(self, case: NumericalCase, domain: Subdomain) -> None:
         self._case, self._domain, self._whole = case, domain, case.site.mesh
-        self._cut: dict[int, np.ndarray] = {}  # so that what the whole case shares stays shared
+        self._cut: dict[int, np.ndarray] = {}  # by id, so that an array used twice is not copied twice
 
     def _by_cell(self, values: Any) -> Any:
         if values is not None and id(values) not in self._cut:
@@ -95,7 +101,7 @@ class _Cutter:
         return Share(cut, self._domain, layouts)
 
     def _site(self, whole: Site) -> Site:
-        """It keeps only what a recorder reads."""
+        """Restrict the site to the subdomain, keeping only what a recorder reads."""
         site: Any = copy(whole)
         site.domain, site.mesh, site.material = self._domain, self._domain.mesh, self._by_cell(whole.material)
         site.properties = whole.properties.of_cells(self._by_cell)
@@ -138,7 +144,7 @@ class _Cutter:
         )
 
     def _links(self, whole: Any, **others: Any) -> Any:
-        """A record with `cells`, and perhaps `faces`, whose arrays have an entry for each."""
+        """Restrict a record that lists `cells`, and perhaps `faces`, and whose arrays have an entry for each."""
         kept, others["cells"] = self._domain.numbered(whole.cells)
         if isinstance(whole, BoundaryCondition | SoluteBoundary) and whole.faces is not None:
             others["faces"] = np.searchsorted(self._domain.boundary_faces, whole.faces[kept])
@@ -169,7 +175,7 @@ class _Cutter:
     def _species(self, whole: Species) -> Species:
         processes = {name: _with_arrays(one, self._by_cell) for name, one in whole.processes.items()}
         for name, process in processes.items():
-            vars(process)["lines"] = whole.processes[name].lines  # all processes keep the same books
+            vars(process)["lines"] = whole.processes[name].lines  # so that all have the same budget terms
         initial = {name: self._by_cell(values) for name, values in whole.initial_terms.items()}
         books = {"ever_sorbs": whole.sorbs, "ever_decays": whole.decays}
         return _with_arrays(whole, self._by_cell, processes=processes, initial_terms=initial, **books)
@@ -183,7 +189,10 @@ class _Cutter:
         )
 
     def _stencil(self, whole: Stencil, of_faces: bool = False) -> tuple[Stencil, Mask, Mask]:
-        """With which of its inner and its outer entries are kept. A face goes with its owner."""
+        """Restrict a stencil, and return it with the masks of the inner and outer entries that it keeps.
+
+        An inner face belongs to the process of its owner cell.
+        """
         domain = self._domain
         inner, cells = domain.numbered(self._whole.owners.cells[whole.inner] if of_faces else whole.inner)
         outer = domain.numbered(self._whole.boundary.cells[whole.outer])[0]

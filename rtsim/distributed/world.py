@@ -1,4 +1,4 @@
-"""The processes that `mpiexec` has started: their jobs, their sums and ghost cells, and how they fail together."""
+"""The processes that `mpiexec` has started: their jobs, reductions and ghost cells, and how they fail together."""
 
 import ctypes
 import gc
@@ -28,13 +28,18 @@ AGREED = "is_agreed"  # marks an exception that all processes have
 
 
 def give_back_memory() -> None:
-    """The C library of Linux otherwise keeps what has been freed, in pieces too small for the whole mesh."""
+    """Return freed memory to the system.
+
+    The C library of Linux otherwise keeps it, in blocks too small to hold the arrays of the whole mesh.
+    """
     gc.collect()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
 
 class World:
+    """All the MPI processes. The first hands out jobs, and the others `serve`."""
+
     def __init__(self) -> None:
         petsc4py.init(["rtsim", "-no_signal_handler"])
         self.comm = pkl5.Intracomm(MPI.COMM_WORLD.Dup())  # which can send over 2 GB
@@ -42,11 +47,11 @@ class World:
         self._is_interrupted = False
 
     def serve(self) -> None:
-        """For all but the first process: do its jobs until it has no more. It alone reports how they end."""
+        """Run the first process's jobs until it has no more. Errors are not shown here, since it reports them."""
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         share = b""
         while True:
-            while not self.comm.iprobe(source=0):  # asleep, so that the first has the cores meanwhile
+            while not self.comm.iprobe(source=0):  # sleep, so that the first process has the cores
                 time.sleep(0.005)
             kind, content = self.comm.recv(source=0)
             if kind == "end":
@@ -61,7 +66,7 @@ class World:
             give_back_memory()
 
     def collect_garbage(self) -> None:
-        """PETSc frees its objects only when all processes ask it to."""
+        """Free PETSc's unused objects. Every process must call this, since PETSc frees them collectively."""
         from petsc4py import PETSc
 
         gc.collect()
@@ -70,6 +75,7 @@ class World:
         give_back_memory()
 
     def dismiss(self) -> None:
+        """Tell the other processes that there are no more jobs."""
         self._tell("end", None)
 
     def _tell(self, kind: str, content: Any) -> None:
@@ -84,7 +90,7 @@ class World:
 
     @contextmanager
     def together(self, job: Callable, *arguments: Any) -> Iterator[None]:
-        """While the first process does its part within, each other calls job(world, its share, *arguments)."""
+        """Start `job(world, share, *arguments)` on the other processes, while the first runs the `with` block."""
 
         def interrupt(*_: Any) -> None:  # it takes effect where the processes next meet
             self._is_interrupted = True
@@ -98,7 +104,10 @@ class World:
             signal.signal(signal.SIGINT, before)
 
     def meet(self, place: int, error: BaseException | None = None) -> None:
-        """Before every exchange, make sure that all are at the same `place` in the code, and that none has failed."""
+        """Synchronise before a communication, and raise the same exception everywhere if any process has failed.
+
+        `place` identifies the calling line, so that processes that are out of step stop instead of hanging.
+        """
         if self._is_interrupted:
             error, self._is_interrupted = KeyboardInterrupt(), False
         seen = np.array([place, -place, error is not None], float)
@@ -110,7 +119,7 @@ class World:
         elif not seen[2]:
             return
         errors = self.comm.allgather(None if error is None else _packed(error, self.rank))
-        # Several may have failed alike. Then one knows the worst place.
+        # If several have failed, prefer the process that knows the position of the failure.
         chosen = min((rank for rank, one in enumerate(errors) if one), key=lambda rank: errors[rank][0])
         agreed = error if chosen == self.rank and error is not None else _unpacked(*errors[chosen][1:])
         setattr(agreed, AGREED, True)
@@ -118,7 +127,10 @@ class World:
 
     @contextmanager
     def _agreeing(self, name: Callable[[int], str] | None = None) -> Iterator[None]:
-        """`name` puts a cell of this process into words."""
+        """Raise in all processes any exception that one raises in the block.
+
+        `name` describes the position of one of this process's cells, for the message of a failed step.
+        """
         try:
             yield
         except BaseException as error:
@@ -131,13 +143,16 @@ class World:
 
     @contextmanager
     def sharing(self, domain: Subdomain, name: Callable[[int], str]) -> Iterator[None]:
-        """Install the partition of a mesh."""
+        """Route the reductions and ghost exchanges of `core.partition` through MPI, within the block."""
         with partition.using(shared := Shared(self, domain, name)), shared.agreeing():
             yield
 
 
 def _packed(error: BaseException, rank: int) -> tuple[bool, type, tuple, dict[str, Any]]:
-    """Whether it lacks its place; and what `_unpacked` needs, since pickle cannot make every exception again."""
+    """Prepare an exception for sending, since pickle cannot rebuild every kind.
+
+    The first item is true for a failed step whose position this process does not know. The rest go to `_unpacked`.
+    """
     kind, arguments, content = type(error), error.args, dict(vars(error))
     if isinstance(error, OSError) and error.errno:
         arguments = error.errno, error.strerror, error.filename
@@ -159,6 +174,7 @@ def _numbered(function: str, line: int) -> int:
 
 
 def _caller() -> int:
+    """Return a number that identifies the line which asked for a communication."""
     frame = sys._getframe(2)
     while frame.f_back and frame.f_globals["__name__"] in (__name__, partition.__name__):
         frame = frame.f_back
@@ -166,6 +182,8 @@ def _caller() -> int:
 
 
 class Shared(Partition):
+    """The partition of a mesh among MPI processes."""
+
     def __init__(self, world: World, domain: Subdomain, name: Callable[[int], str]) -> None:
         self._world, self._comm, self._name, self.ghosts = world, world.comm, name, domain.ghosts
         self._received = {
@@ -211,7 +229,7 @@ class Shared(Partition):
         return list(self._comm.allgather(item))
 
     def collected(self, item: Any) -> list[Any]:
-        """As `gathered`, but only the first process gets any."""
+        """Return every process's item on the first process, and an empty list on the others."""
         self._meet()
         return list(self._comm.gather(item) or ())
 
