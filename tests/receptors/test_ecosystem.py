@@ -3,12 +3,15 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtsim
 from rtsim.receptors import community
+from tests.files import table
+from tests.receptors.test_coupling import strip
 from tests.resumed import COARSE
 from tests.screenings import shipped
 from tests.sites import steps
@@ -243,3 +246,26 @@ def test_the_highest_of_a_seasonal_row_is_refused(screen):
                 | {"outcomes.fish": outcome, "parameters.kow": {"key": "species.TCE.log_kow", "range": [2.0, 3.0]}},
             )
         )
+
+
+def test_a_steady_web_gives_each_species_at_its_own_peak(run):
+    """One pulse comes early and one late. Each is tabulated with the highest residue of its own time series."""
+    alike = {"molar_mass": "100 g/mol", "log_kow": 3}
+    pulses = {name: steps(0, "0 mg/L", day, "1 mg/L", day + 100, "0 mg/L") for name, day in (("one", 1), ("two", 500))}
+    more = {"species": dict.fromkeys(pulses, alike), "boundaries.plume.concentration": pulses, "ecosystem": TYPICAL}
+    more |= {"materials.sand.organic_carbon": 0.0, "materials.sand.bulk_density": "2 kg/L"}
+    results = run(strip(more | {"time.end": "1000 day", "solver.tolerance": 0.05}), report=True)
+    found, tabulated = results.summary["ecosystem"]["residues"], pd.read_csv(results.path / "ecosystem.csv")
+    for name, one in found.items():
+        highest = curve(results, f"ecosystem:{one['group']}", name)[1].max()
+        assert [one["residue"], tabulated.query("variable == @name").residue.max()] == pytest.approx([highest] * 2)
+    assert found["one"]["time"] < 500 < found["two"]["time"]
+
+
+def test_a_factor_scales_a_temperature_as_it_is_written(screen, tmp_path):
+    record = {"file": table(tmp_path / "tenths.csv", "time (day),temperature (degC)", "0,150", "9,150"), "factor": 0.1}
+    found = [
+        value(screen("food_web", {"ecosystem.model": "dynamic"} | SHORT | own), "ecosystem:large_fish", "pesticide")
+        for own in ({"ecosystem.temperature": record}, {"ecosystem.temperature": "15 degC"})
+    ]
+    assert found[0] == pytest.approx(found[1], rel=1e-4)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -142,3 +144,23 @@ def test_a_plane_of_any_screening_model_feeds_a_stream():
     case = rtsim.load(shipped("machine_factory", {"stream": stream, "observations.fence.plane.x": 130}))
     found = {one.key[1:]: one.value for one in case.readings()}
     assert found["stream:maximum", "DCE"] == pytest.approx(0.5 * found["fence", "DCE"] / 0.01)
+
+
+def test_the_report_splits_each_measure_at_its_own_peak(tmp_path):
+    """Benzene, the only carcinogen, passes long before toluene, which alone has a hazard."""
+    pulse = {"screening.source.duration": "10 day", "time.end": "600 day", TOXIC + "toluene.slope_factor": None}
+    pulse |= {
+        "species.toluene.kd": "0.5 L/kg",
+        "species.benzene.kd": "0 L/kg",
+        "screening.aquifer.bulk_density": "2 kg/L",
+    }
+    results = rtsim.run(rtsim.load(exposed(pulse)), tmp_path)
+    page = (results.path / "report.html").read_text("utf-8").partition("By species and pathway")[2]
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.partition("</table>")[0].split("<tr")]
+    hazard = next(one for one in results.summary["risk"] if one["variable"] == "hazard:adult")
+    parts = [
+        float(row[-2].replace("−", "-"))
+        for row in rows
+        if row[:3] == ["adult", f"well, at {hazard['time']:.4g}", "toluene"]
+    ]
+    assert sum(parts) == pytest.approx(hazard["peak"], rel=0.01)

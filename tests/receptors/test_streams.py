@@ -35,7 +35,7 @@ def test_the_regulatory_figures_by_hand(tmp_path):
     assert first == pytest.approx(0.3, rel=1e-4)
     assert results.stream.value.max() == pytest.approx(found["maximum", "VC"], rel=0.005)
     assert len(results.stream) == 200 * 51 and results.summary["stream"]["VC"]["met"] is False
-    assert "OVER the standard of 0.3" in (tmp_path / "report.html").read_text("utf-8")
+    assert "That misses the standard of 0.3" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_plumes_and_the_background_add_up():

@@ -231,7 +231,7 @@ def test_a_single_run_says_so_too_even_with_no_ranges(command, as_if_large):
 
 def test_a_risk_within_its_error_of_the_target_is_not_met(command, as_if_large):
     risk = {"organisms": {"fish": {"at": ["x5_5"], "no_effect": {"solute": "0.35 mg/L"}}}}
-    assert "which is undecided: refine" in command(front() | {"risk": risk}, "run").stdout
+    assert "lies within the numerical error: refine the run" in command(front() | {"risk": risk}, "run").stdout
     [found] = rtsim.open_results("site_results").summary["risk"]
     assert found["peak"] < found["target"] and (found["met"], found["undecided"]) == (False, True)
     assert "meets" not in Path("site_results/report.html").read_text("utf-8")

@@ -1,4 +1,4 @@
-"""What an observation has shown, in one sentence; and which observations an answer tells of."""
+"""Choosing the observations that an answer mentions, and describing each in one sentence."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -16,6 +16,8 @@ MOST_PLACES, MOST_OTHERS = 4, 2
 
 
 class Observed(NamedTuple):
+    """The time series of one variable at one observation, in the case's units."""
+
     place: str
     variable: str
     kind: str  # "concentration", "discharge", or any other word
@@ -29,40 +31,57 @@ class Observed(NamedTuple):
 
 
 def told(one: Observed, clock: Clock) -> Statement:
-    return Statement(f"{one.subject} {_course(one, clock)}.")
+    """Describe in one sentence what an observation has shown."""
+    return _arriving(one, clock) if _starts_clean(one) else Statement(f"{one.subject} {_course(one, clock)}.")
+
+
+def _starts_clean(one: Observed) -> bool:
+    """Return whether this is a breakthrough curve: a species, followed in time, that is absent at the start."""
+    if len(one.times) < 2 or one.kind not in ("concentration", "air", "discharge"):
+        return False
+    level = LEVEL * np.ptp(one.values)
+    return bool(one.values.min() >= -level and one.values[0] <= level)
+
+
+def _peak(one: Observed, clock: Clock) -> str | None:
+    """Return the phrase for the curve's peak, or None if it has no peak between its ends."""
+    values, top = one.values, int(one.values.argmax())
+    if not values[top] - max(values[0], values[-1]) > LEVEL * np.ptp(values):
+        return None
+    return f"peaks at {amount(values[top], one.unit, one.peak_error)} {clock.about(one.times[top])}"
+
+
+def _arriving(one: Observed, clock: Clock) -> Statement:
+    """Describe a breakthrough curve: when the species arrives, and what follows."""
+    values, found, peak = one.values, arrival(one.times, one.values, one.source), _peak(one, clock)
+    final, end = amount(values[-1], one.unit, one.final_error), clock.at(one.times[-1])
+    if found.is_absent:
+        return Statement(f"{one.subject} does not arrive within {clock.span(one.times[-1])}.")
+    fall = np.maximum.accumulate(values) - values
+    if fall.max() > 5 * LEVEL * np.ptp(values) and not peak:
+        low = int(fall.argmax())
+        dip = f"falls back to about {amount(values[low], one.unit)} {clock.about(one.times[low])}"
+        rest = f"{dip}, and rises again to {final} {end}"
+    elif found.is_rising:
+        return Statement(f"{one.subject} is {final} {end}, and still rising.")
+    else:
+        left = "has gone" if abs(values[-1]) < GONE * values.max() else f"is down to {final}"
+        rest = f"{peak}, and {left} {end}" if peak else f"and levels off at {final}"
+    return Statement(f"{one.subject} arrives {clock.about(found.time)}, {rest}.", note=ARRIVAL)
 
 
 def _course(one: Observed, clock: Clock) -> str:
+    """Return the predicate that describes any other curve, or a single value."""
     values, final = one.values, amount(one.values[-1], one.unit, one.final_error)
     if not len(one.times):
         return f"is {final}"
-    end, span, top = clock.at(one.times[-1]), np.ptp(values), int(values.argmax())
+    end, span = clock.at(one.times[-1]), np.ptp(values)
     if len(one.times) == 1:
         return f"is {final} {end}"
-    peak = f"peaks at {amount(values[top], one.unit, one.peak_error)} {clock.about(one.times[top])}"
-    has_peak = values[top] - max(values[0], values[-1]) > LEVEL * span
-    if (
-        one.kind in ("concentration", "air", "discharge")
-        and values.min() >= -LEVEL * span
-        and values[0] <= LEVEL * span
-    ):
-        found = arrival(one.times, values, one.source)
-        if found.is_absent:
-            return f"does not arrive within {clock.span(one.times[-1])}"
-        fall = np.maximum.accumulate(values) - values
-        if fall.max() > 5 * LEVEL * span and not has_peak:
-            low = int(fall.argmax())
-            dip = f"falls back to about {amount(values[low], one.unit)} {clock.about(one.times[low])}"
-            return f"arrives {clock.about(found.time)}, {dip}, and rises again to {final} {end}"
-        if found.is_rising:
-            return f"is {final} {end}, and still rising"
-        left = "has gone" if abs(values[-1]) < GONE * values[top] else f"is down to {final}"
-        rest = f"{peak}, and {left} {end}" if has_peak else f"and levels off at {final}"
-        return f"arrives {clock.about(found.time)}, {rest}"
     if span <= 1e-4 * np.abs(values).max():
         return f"stays at {final}"
     first, bottom = amount(values[0], one.unit), int(values.argmin())
-    turns = {top: peak} if has_peak else {}
+    turns = {int(values.argmax()): peak} if (peak := _peak(one, clock)) else {}
     if min(values[0], values[-1]) - values[bottom] > LEVEL * span:
         turns[bottom] = f"is lowest {clock.about(one.times[bottom])}, at about {amount(values[bottom], one.unit)}"
     if turns:
@@ -70,24 +89,20 @@ def _course(one: Observed, clock: Clock) -> str:
     return f"{'rises' if values[-1] > values[0] else 'falls'} from {first} at the start to {final} {end}"
 
 
-def on_arrival(statements: Sequence[Statement]) -> list[str]:
-    """The note on what it means to arrive, if any of these statements needs it."""
-    return [ARRIVAL] * any(" arrives " in one.text for one in statements)
-
-
 def leading_of_each(
     kinds: Iterable[str], observed: Sequence[Observed], species: Sequence[str], places: Collection[str]
 ) -> list[Observed]:
-    """The `leading` observations of each of these kinds, in turn."""
+    """Return the `leading` observations of each of these kinds, in turn."""
     groups = ([one for one in observed if one.kind == kind] for kind in kinds)
     return [one for group in groups for one in leading(group, species, places)]
 
 
 def leading(observed: Sequence[Observed], species: Sequence[str], places: Collection[str]) -> list[Observed]:
-    """Of those of one kind: the main species where it is highest and lowest, and the next where they are highest.
+    """Choose which observations of one kind to mention.
 
-    The main one is the first of `species` that is observed, or else that with the highest value. The `places`,
-    such as those with a target, are told of in any case.
+    The main species is given at every place, or where it is highest and lowest if there are many places; the `places`,
+    such as those with a target, are always kept. The next species are given where they are highest. The main species is
+    the first of `species` that is observed, or else the one with the highest value.
     """
     ranked = sorted(observed, key=lambda one: -np.abs(one.values).max())
     if not ranked:

@@ -8,9 +8,9 @@ import numpy as np
 from rtsim.case.build.probes import MassProbe, PlaneProbe, PlumeProbe, PointProbe, PoolProbe, VentProbe, WellProbe
 from rtsim.case.schema.reactions import Reaction
 from rtsim.case.species.redox import PATHWAYS
-from rtsim.reports.answer.courses import Observed, leading_of_each, on_arrival, told
+from rtsim.reports.answer.courses import Observed, leading_of_each, told
 from rtsim.reports.answer.receptors import receptor_statements
-from rtsim.reports.answer.statements import Answer, Clock, Statement, amount, place
+from rtsim.reports.answer.statements import Answer, Clock, Statement, amount, notes_of, place
 from rtsim.reports.answer.targets import ERRORS, NO_ERRORS, NO_TARGET, on_targets, to_check
 from rtsim.reports.drawing import number
 from rtsim.reports.numerical.views import clock_of
@@ -43,7 +43,7 @@ def numerical_answer(observer: Observer, history: History, summary: dict[str, An
     statements = [*(told(one, clock) for one in chosen), *_plumes(observer, history, clock)]
     statements += _napl(observer, history, clock)
     notes = [ERRORS if review.accuracy else NO_ERRORS] * bool(observed or plumes)
-    notes += on_arrival(statements)
+    notes += notes_of(statements)
     notes += [NO_TARGET] * (bool(species) and not any(one.standing for one in targets))
     if not observer.case.probes:
         statements += _unobserved(observer, history, species, clock)
@@ -52,7 +52,7 @@ def numerical_answer(observer: Observer, history: History, summary: dict[str, An
 
 
 def main_species(observer: Observer, history: History, review: Findings) -> str | None:
-    """That of a target; or else of an observed plume; or else the contaminant with the highest concentration."""
+    """Choose the species to lead with: that of an outcome, or of an observed plume, or the most concentrated."""
     names = [one.outcome.row[2] for one in review.estimates]
     names += [probe.species for probe in observer.case.probes.values() if isinstance(probe, PlumeProbe)]
     peaks = {name: max(own[name].max() for _, own in history.pictures) for name in contaminants(observer, history)}
@@ -61,7 +61,10 @@ def main_species(observer: Observer, history: History, review: Findings) -> str 
 
 
 def contaminants(observer: Observer, history: History) -> list[str]:
-    """What the sources give, and what written reactions make of that. With no source, all dissolved species."""
+    """List the species that the sources release, and their products in the case's own reactions.
+
+    Electron acceptors and the major ions are left out if others remain. With no source, any dissolved species counts.
+    """
     case, transport = observer.case, observer.case.problem.transport
     assert history.last is not None
     names = origin(case, transport, history.last)[1] if transport else []
@@ -134,6 +137,7 @@ def _napl(observer: Observer, history: History, clock: Clock) -> Iterator[Statem
 
 
 def _unobserved(observer: Observer, history: History, species: list[str], clock: Clock) -> Iterator[Statement]:
+    """Describe the final fields, for a case with no observations."""
     (time, fields), units = history.pictures[-1], observer.units
     end = "" if time is None else f" {clock.at(time)}"
     for name in sorted(species, key=lambda name: -fields[name].max())[:2]:

@@ -1,14 +1,14 @@
-"""The worst that a run brings to a stream, an ecosystem, a building and those who are exposed, in sentences."""
+"""Sentences on the worst effect of a run on a stream, an ecosystem, a building and those who are exposed."""
 
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rtsim.reports.answer.statements import MET, MISSED, UNDECIDED, Clock, Statement, amount, place
+from rtsim.reports.answer.statements import MET, MISSED, UNDECIDED, Clock, Statement, amount, judged, place
 from rtsim.reports.answer.targets import with_decision
 from rtsim.reports.drawing import number
 from rtsim.reports.receptors.overview import MEASURES
-from rtsim.reports.review.decision import REFINE, Decision
+from rtsim.reports.review.decision import Decision
 
 Part = dict[str, Any]  # of a run's summary
 
@@ -20,8 +20,8 @@ def receptor_statements(summary: Part, clock: Clock, decisions: Sequence[Decisio
         text = (
             f"At {place(one['name'])}, the {MEASURES[kind].lower()} of “{who}” is {_highest(one, 'peak', '1', clock)}"
         )
-        judged = _judged(text, one, f"the target of {number(one['target'], 3)}")
-        yield with_decision(judged, decided.get((one["name"], one["variable"])))
+        verdict = judged(f"{text}.", _standing(one), f"the target of {number(one['target'], 3)}")
+        yield with_decision(verdict, decided.get((one["name"], one["variable"])))
     for name, one in summary.get("stream", {}).items():
         yield with_decision(_stream(name, one, units, clock), decided.get(("stream:mixing_zone", name)))
     for one in summary.get("buildings", []):
@@ -38,11 +38,8 @@ def _highest(one: Part, key: str, unit: str, clock: Clock) -> str:
     return amount(one[key], unit, math.inf if error is None else error) + when
 
 
-def _judged(text: str, one: Part, limit: str) -> Statement:
-    if one.get("undecided"):
-        return Statement(f"{text}, which is {REFINE}, since {limit} lies within its numerical error.", UNDECIDED)
-    verdict, standing = ("meets", MET) if one["met"] else ("is OVER", MISSED)
-    return Statement(f"{text}, which {verdict} {limit}.", standing)
+def _standing(one: Part) -> str:
+    return UNDECIDED if one.get("undecided") else MET if one["met"] else MISSED
 
 
 def _stream(name: str, one: Part, units: Part, clock: Clock) -> Statement:
@@ -51,16 +48,16 @@ def _stream(name: str, one: Part, units: Part, clock: Clock) -> Statement:
     inside = f" Beside the seepage it reaches {amount(one['maximum'], unit)}." if "maximum" in one else ""
     if "standard" not in one:
         return Statement(f"{text}.{inside}")
-    judged = _judged(text, one, f"the standard of {amount(one['standard'], unit)}")
+    verdict = judged(f"{text}.", _standing(one), f"the standard of {amount(one['standard'], unit)}")
     reach = f" The standard is exceeded along {amount(one['over_standard'], units['length'])}"
     reach += ", all inside that zone." if one["met"] else "."
-    return judged._replace(text=judged.text + inside + reach * (one["over_standard"] > 0))
+    return verdict._replace(text=verdict.text + inside + reach * (one["over_standard"] > 0))
 
 
 def _ecosystem(living: Part, unit: str, clock: Clock) -> Iterator[str]:
-    when = "" if living.get("time") is None else f" {clock.about(living['time'])}"
-    when = when if living["model"] == "steady" else ", as the last year's mean"
     for name, one in living.get("residues", {}).items():
+        when = f" {clock.about(one['time'])}" if "time" in one else ""
+        when = when if living["model"] == "steady" else ", as the last year's mean"
         yield f"In the food web, {name} is highest in {one['group']}: {amount(one['residue'], unit)}{when}."
     if "most_sensitive" in living:
         share = number(living["toxic_units"], 2)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.reports.answer.courses import Observed, leading_of_each, on_arrival, told
+from rtsim.reports.answer.courses import Observed, leading_of_each, told
 from rtsim.reports.answer.receptors import receptor_statements
-from rtsim.reports.answer.statements import Answer, Clock, amount
+from rtsim.reports.answer.statements import Answer, Clock, amount, notes_of
 from rtsim.reports.answer.targets import NO_TARGET, on_targets, to_check
 from rtsim.reports.review.findings import Findings
 from rtsim.results.screening.scales import Scales
@@ -28,7 +28,7 @@ MOST_OWN = 4
 
 
 def screening_answer(case: ScreeningCase, readings: list[Reading], summary: dict[str, Any], review: Findings) -> Answer:
-    """The `readings` are the model's own."""
+    """Build the answer from the `readings` of the screening model itself, without those of receptors."""
     scales = Scales(case)
     clock = Clock(scales.unit("time"), scales.duration, is_transient=bool(case.model.times))
     targets = [*on_targets(review, clock), *receptor_statements(summary, clock, review.decisions)]
@@ -40,13 +40,13 @@ def screening_answer(case: ScreeningCase, readings: list[Reading], summary: dict
 
     at_places = chosen([one for one in observed if one.place in names])
     statements = [told(one, clock) for one in at_places or chosen(observed)[:MOST_OWN]]
-    notes = [FORMULA, *on_arrival(statements)]
+    notes = [FORMULA, *notes_of(statements)]
     notes += [NO_TARGET] * (bool(at_places) and not any(one.standing for one in targets))
     return Answer([*targets, *statements], to_check(summary["warnings"], review), " ".join(notes))
 
 
 def species_order(case: ScreeningCase, review: Findings) -> list[str]:
-    """Those with a target come first, and then those with an observed plume."""
+    """List the species in order of interest: those of outcomes, those with an observed plume, the rest."""
     names, plumes = case.model.names, (place.species for place in case.places if place.kind == "plume")
     wanted = [*(one.outcome.row[2] for one in review.estimates), *(names[place] for place in plumes), *names]
     return [name for name in dict.fromkeys(wanted) if name in names]

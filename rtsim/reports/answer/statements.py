@@ -1,4 +1,4 @@
-"""What an answer is made of, and the wording of its amounts and times."""
+"""The parts of a report's answer, and the wording of amounts, times and verdicts."""
 
 import math
 from collections.abc import Sequence
@@ -15,11 +15,16 @@ IN_THE_STREAM |= {"stream:mixing_zone": "the end of the stream's mixing zone"}
 
 
 class Statement(NamedTuple):
+    """One or two sentences of the answer."""
+
     text: str
-    standing: str = ""  # against a target, if it has one
+    standing: str = ""  # MET, MISSED or UNDECIDED, if the statement is judged against a target
+    note: str = ""  # explains a term that the text uses
 
 
 class Answer(NamedTuple):
+    """The first screen of a report."""
+
     statements: Sequence[Statement]
     checks: Sequence[str] = ()  # what the reader should look into before relying on it
     note: str = ""  # how to read it
@@ -27,7 +32,7 @@ class Answer(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """Times are in the case's `unit`, which lasts `seconds`. With a `start`, they are told as dates."""
+    """Words for times. Times are in the case's `unit`, which lasts `seconds`. With a `start`, they become dates."""
 
     unit: str
     seconds: float = math.nan
@@ -49,13 +54,14 @@ class Clock(NamedTuple):
         return f"on {date}" if (date := self.date(time)) else f"after {self.span(time)}"
 
     def about(self, time: float) -> str:
-        """For a time that is read off a curve, and has no estimate of its error."""
+        """Word a time roughly, because it is read off a curve and has no estimate of its error."""
         if (date := self.date(time)) is None:
             return f"after about {self.span(time, 2)}"
         return f"around {date[: 7 if time * self.seconds > 2 * YEAR else 10]}"
 
 
 def amount(value: float, unit: str, error: float | None = None) -> str:
+    """Word a value with its unit and error. A value far below its error is given only as an upper bound."""
     label = "" if unit == "1" else f" {unit_label(unit)}" + "s" * (unit in SPELLED and number(value, 3) != "1")
     if error == math.inf:
         return f"{number(value, 2)}{label} (with an unknown error)"
@@ -64,8 +70,23 @@ def amount(value: float, unit: str, error: float | None = None) -> str:
     return with_error(value, error, 3) + label
 
 
+def judged(text: str, standing: str, limit: str) -> Statement:
+    """Follow a sentence with its verdict on a `limit`, which is a phrase such as "the target of 5 µg/L"."""
+    verdicts = {
+        MET: f"That meets {limit}.",
+        MISSED: f"That misses {limit}.",
+        UNDECIDED: f"That is undecided, since {limit} lies within the numerical error: refine the run.",
+    }
+    return Statement(f"{text} {verdicts[standing]}", standing)
+
+
+def notes_of(statements: Sequence[Statement]) -> list[str]:
+    """Return the statements' notes, each once."""
+    return list(dict.fromkeys(one.note for one in statements if one.note))
+
+
 def place(name: str) -> str:
-    """An observation, or a row that the results name themselves, as it follows the word "at"."""
+    """Word the name of an observation, or of a row that rtsim adds to them, to follow the word "at"."""
     kind, _, own = name.partition(":")
     if kind in ("well", "building", "boundary") and own:
         return f"the {kind} “{own}”"

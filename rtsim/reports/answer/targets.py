@@ -1,9 +1,9 @@
-"""Each outcome against its target, and what the review asks the reader to check."""
+"""Sentences that set each outcome against its target, and the list of what the reader should check."""
 
 import math
 from collections.abc import Iterator, Sequence
 
-from rtsim.reports.answer.statements import MET, MISSED, UNDECIDED, Clock, Statement, amount, place
+from rtsim.reports.answer.statements import MET, MISSED, UNDECIDED, Clock, Statement, amount, judged, place
 from rtsim.reports.drawing import unit_label
 from rtsim.reports.review.checks import LOOK
 from rtsim.reports.review.decision import ACT, NO_ACTION, REFINE, Decision
@@ -21,6 +21,7 @@ def to_check(warnings: Sequence[str], review: Findings) -> list[str]:
 
 
 def subject(outcome: Outcome, clock: Clock) -> str:
+    """Word what an outcome measures, as the subject of a sentence."""
     table, name, variable = outcome.row
     if table == "emission":
         return f"The NAPL's emission{f' of {variable}' * bool(variable)} to {name}"
@@ -32,16 +33,19 @@ def subject(outcome: Outcome, clock: Clock) -> str:
 
 
 def on_targets(review: Findings, clock: Clock) -> Iterator[Statement]:
-    """Of the outcomes that the case names."""
+    """Yield a statement for each named outcome that has a target or a level to reach."""
     decided = {one.outcome.name: one for one in review.decisions}
     for one in review.estimates:
         if (one.outcome.target is not None or one.outcome.level) and not math.isnan(one.best):
             found = _in_time(one, clock) if one.outcome.level else _against_target(one, clock)
-            yield with_decision(Statement(*found), decided.get(one.outcome.name))
+            yield with_decision(found, decided.get(one.outcome.name))
 
 
 def with_decision(statement: Statement, decision: Decision | None) -> Statement:
-    """It allows for the ranges of the inputs, and so may be stricter than the best estimate."""
+    """Add the decision to a statement.
+
+    A decision allows for the ranges of the inputs, so it may be stricter than the best estimate.
+    """
     if decision is None or decision.verdict[0] == REFINE:
         return statement
     word, reason = decision.verdict
@@ -49,33 +53,34 @@ def with_decision(statement: Statement, decision: Decision | None) -> Statement:
     return Statement(text, {ACT: MISSED, NO_ACTION: MET}.get(word, UNDECIDED))
 
 
-def _standing(one: Decision, target: str) -> tuple[str, str]:
+def _standing(one: Decision) -> str:
+    """Judge the best estimate against its target. It is undecided if the target lies within its numerical error."""
     assert one.outcome.target is not None
     excess = one.outcome.sign * (one.best - one.outcome.target)
     if one.error > 0 and not abs(excess) > one.error:
-        return f"That is undecided, since {target} lies within the error: refine the run.", UNDECIDED
-    return (f"That misses {target}.", MISSED) if excess > 0 else (f"That meets {target}.", MET)
+        return UNDECIDED
+    return MISSED if excess > 0 else MET
 
 
-def _against_target(one: Decision, clock: Clock) -> tuple[str, str]:
+def _against_target(one: Decision, clock: Clock) -> Statement:
     outcome = one.outcome
     when = f" at its {outcome.take}" if outcome.take else " at the end" * clock.is_transient
     when = f" {clock.at(outcome.time / clock.seconds)}" if outcome.time else when
-    verdict, standing = _standing(one, f"the target of {amount(outcome.target or 0.0, outcome.unit)}")
-    return f"{subject(outcome, clock)} is {amount(one.best, outcome.unit, one.error)}{when}. {verdict}", standing
+    text = f"{subject(outcome, clock)} is {amount(one.best, outcome.unit, one.error)}{when}."
+    return judged(text, _standing(one), f"the target of {amount(outcome.target or 0.0, outcome.unit)}")
 
 
-def _in_time(one: Decision, clock: Clock) -> tuple[str, str]:
+def _in_time(one: Decision, clock: Clock) -> Statement:
+    """Say from when an observation meets its target, and judge that time against any deadline."""
     level = one.outcome.level
     assert level is not None
     start, target = subject(one.outcome, clock), f"its target of {amount(level.value, level.unit)}"
     if math.isinf(one.best):
         unsure = math.isinf(one.error)
         text = f"{start} still misses {target} at the end" + ", but by less than its numerical error" * unsure
-        return f"{text}.", UNDECIDED if unsure else MISSED
+        return Statement(f"{text}.", UNDECIDED if unsure else MISSED)
     since = amount(one.best, clock.unit, one.error)
     text = f"{start} meets {target} " + (f"from {since} on." if one.best else "at all times.")
     if one.outcome.target is None:
-        return text, UNDECIDED if math.isinf(one.error) else MET
-    verdict, standing = _standing(one, f"the deadline of {clock.span(one.outcome.target)}")
-    return f"{text} {verdict}", standing
+        return Statement(text, UNDECIDED if math.isinf(one.error) else MET)
+    return judged(text, _standing(one), f"the deadline of {clock.span(one.outcome.target)}")

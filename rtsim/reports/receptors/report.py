@@ -78,7 +78,7 @@ def _stream(log: ReceptorLog, stream: Stream) -> Iterator[Item]:
     yield Listing("Observed in the stream", header, [row[: len(header)] for row in observed], 3)
     yield from _fitted(log, stream)
     pairs = [[label, unit_label(text)] for label, text in described(log.receptors)["Stream"]]
-    yield Listing("What follows from the case", ["", "Value"], pairs, 2)
+    yield Listing("Values derived from the case", ["", "Value"], pairs, 2)
 
 
 def _fitted(log: ReceptorLog, stream: Stream) -> Iterator[Listing]:
@@ -100,6 +100,20 @@ def _fitted(log: ReceptorLog, stream: Stream) -> Iterator[Listing]:
     ]
     header = ["Sample", "Species", "Measured", "Modelled"]
     yield Listing(f"The samples ({unit_label(scales.unit('concentration'))})", header, rows, 2)
+
+
+def _contributions(log: ReceptorLog) -> Listing:
+    """Return the parts of each measure at its own peak, since a cancer risk and a hazard index may peak apart."""
+    peaks, rows = {(one.receptor, name, peak.time): peak for one, name, peak in log.exposures()}, []
+    for (receptor, name, time), peak in peaks.items():
+        where = name if time is None else f"{name}, at {cell(log.scales.time(time))}"
+        rows += [
+            [receptor, where, species, pathway, unit_label(unit), number(level), *(number(one, 3) for one in values)]
+            for species, pathway, level, unit, values in log.parts(receptor, name, peak.assessment, peak.at)
+        ]
+    header = ["Who", "Where" if log.steady else f"Where and when ({log.scales.unit('time')})", "Species", "Pathway"]
+    header += ["Unit", "Concentration", "Dose", "Lifetime dose", "Risk", "Hazard", "Quotient"]
+    return Listing("By species and pathway. Doses are in mg/(kg·day)", header, rows, 5)
 
 
 def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
@@ -124,27 +138,7 @@ def _risk(log: ReceptorLog, risk: Risk) -> Iterator[Item]:
     )
     yield risk_figures.over_time(log) if timed else risk_figures.bars(log)
 
-    rows = []
-    for (receptor, name), peak in {(one.receptor, name): peak for one, name, peak in exposures[::-1]}.items():
-        rows[:0] = [
-            [receptor, name, species, pathway, unit_label(unit), number(concentration)]
-            + [number(one, 3) for one in values]
-            for species, pathway, concentration, unit, values in log.parts(receptor, name, peak.assessment, peak.at)
-        ]
-    header = [
-        "Who",
-        "Where",
-        "Species",
-        "Pathway",
-        "Unit",
-        "Concentration",
-        "Dose",
-        "Lifetime dose",
-        "Risk",
-        "Hazard",
-        "Quotient",
-    ]
-    yield Listing(f"By species and pathway{', at those times' * timed}. Doses are in mg/(kg·day)", header, rows, 5)
+    yield _contributions(log)
 
     rows = [
         [

@@ -1,7 +1,7 @@
 """The results of an ecosystem: its table, summary, budgets and warnings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,13 +25,14 @@ DEPLETING = 0.05  # the fraction of the stream's load that the organisms may tak
 class EcosystemLog:
     """The results of an ecosystem, which `finish` fills in at the end of a run.
 
-    For the steady food web, `values` holds each group's values at one time. For the dynamic model it holds the means of
-    the last year, and the maxima of the toxic effects in that year.
+    For the steady food web, `values` holds each species' values when its residue is highest, and the toxic units when
+    they are. For the dynamic model it holds the means of the last year, and the maxima of the toxic effects in it.
     """
 
     def __init__(self, ecosystem: Ecosystem, course: "Course | None", scales: Scales) -> None:
         self.ecosystem, self.course, self._scales = ecosystem, course, scales
         self.values: Samples = {}
+        self._times: list[float | None] = []  # of the steady web's `values`, by species, in the case's unit
         self.summary: dict[str, Any] = {"model": ecosystem.given.model}
         self.budget: list[tuple[Any, ...]] = []  # rows of budget.csv
         self.balance_errors: dict[str, float] = {}
@@ -43,17 +44,14 @@ class EcosystemLog:
         names |= {"last_year": "last_year", "samples": "kept"}
         return tuple(Variable(name, f"course.{attribute}") for name, attribute in names.items() if self.course)
 
-    def finish(self, folder: Path, assessment: Assessment, at: int) -> None:
+    def finish(self, folder: Path, worst: Sequence[tuple[Assessment, int]]) -> None:
         """Write ecosystem.csv, and fill in the values, the summary, the budget and the warnings.
 
-        The steady food web is evaluated at the time with index `at` in the assessment.
+        The steady food web is evaluated at the `worst` times: one for each species, and last one for the toxic units.
         """
         ecosystem, course = self.ecosystem, self.course
         if course is None:
-            samples = ecosystem.steady_samples(assessment.concentrations, len(assessment.times))
-            self.values = {name: values[at] for name, values in samples.items()}
-            self._write(folder, [assessment.times[at]], {name: values[None] for name, values in self.values.items()})
-            self.summary["time"] = self._scales.time(assessment.times[at])
+            self._take_steady(folder, worst)
         else:
             year = course.final()
             self.values = {name: values[0] for name, values in year.mean.items()}
@@ -66,6 +64,22 @@ class EcosystemLog:
         unharmed = [name for name, feels in zip(ecosystem.web.names[1:], ecosystem.feels[1:], strict=True) if not feels]
         if unharmed and (ecosystem.feels.any() or (course is not None and ecosystem.given.grows)):
             self.warnings.append(f"With no toxicity value, these groups feel no effect: {', '.join(unharmed)}.")
+
+    def _take_steady(self, folder: Path, worst: Sequence[tuple[Assessment, int]]) -> None:
+        times, by_time = [one.times[at] for one, at in worst], dict[float | None, "Samples"]()
+        for one, at in sorted(worst, key=lambda pair: pair[0].times[pair[1]] or 0.0):
+            samples = self.ecosystem.steady_samples(one.concentrations, len(one.times))
+            by_time[one.times[at]] = {name: values[at] for name, values in samples.items()}
+        last = by_time[times[-1]]
+        self.values = {
+            name: values
+            if name == "toxic_units"
+            else np.array([by_time[one][name][at] for at, one in enumerate(times[:-1])])
+            for name, values in last.items()
+        }
+        self._write(folder, list(by_time), {name: np.array([one[name] for one in by_time.values()]) for name in last})
+        self._times = list(map(self._scales.time, times))
+        self.summary["time"] = self._times[0]
 
     def _write(self, folder: Path, times: list[float | None], samples: "Samples") -> None:
         """Write ecosystem.csv, with a row for each time, group and species."""
@@ -127,4 +141,5 @@ class EcosystemLog:
         for place, species, name in self.ecosystem.species:
             group = 1 + int(self.values["residue"][place, 1:].argmax())
             residue = self.values["residue"][place, group] / self._scales.size("residue", species)
-            yield name, {"group": self.ecosystem.web.names[group], "residue": float(residue)}
+            when = {"time": self._times[place]} if self._times and self._times[place] is not None else {}
+            yield name, {"group": self.ecosystem.web.names[group], "residue": float(residue), **when}

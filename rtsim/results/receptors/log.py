@@ -10,6 +10,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.receptors.assessment import Assessment, Receptors
+from rtsim.case.receptors.ecosystem import Ecosystem
 from rtsim.case.receptors.risk import Measure
 from rtsim.case.receptors.solutes import Track
 from rtsim.case.receptors.stream import Stream
@@ -143,14 +144,17 @@ class ReceptorLog:
         """Return the peak of a species in the stream: of its maximum, or else of its fully mixed concentration."""
         return self.peaks.get(("stream:maximum", species)) or self.peaks["stream:mixed", species]
 
-    @property
-    def richest(self) -> Peak:
-        """The highest peak, over the groups of organisms, of the residue of the ecosystem's first species."""
-        assert self.living is not None
-        ecosystem = self.living.ecosystem
-        return max(
-            (self.peaks[name, ecosystem.species[0][2]] for name in ecosystem.places[1:]), key=lambda one: one.value
-        )
+    def _worst_for(self, ecosystem: Ecosystem) -> list[tuple[Assessment, int]]:
+        """Return the time at which each species has its highest residue in any group, and last that of most toxicity.
+
+        Each time is an assessment with an index into it.
+        """
+        variables = [*(name for *_, name in ecosystem.species), "toxic_units"]
+        found = [
+            [self.peaks[key] for at in ecosystem.places[1:] if (key := (at, one)) in self.peaks] for one in variables
+        ]
+        peaks = [max(own or found[0], key=lambda one: one.value) for own in found]
+        return [(one.assessment, one.at) for one in peaks]
 
     def then(self, peak: Peak, name: str, variable: str) -> float:
         """Return the value of another track at the time of a peak, or NaN if there is no such track."""
@@ -205,7 +209,7 @@ class ReceptorLog:
             if time not in self._written:
                 self._write_risk(peak.assessment, peak.at)
         if self.living is not None:
-            self.living.finish(self._folder, self.richest.assessment, self.richest.at)
+            self.living.finish(self._folder, self._worst_for(self.living.ecosystem))
         if (stream := self.receptors.stream) is None:
             return
         worst = [self.worst(name) for name in stream.names]
