@@ -55,12 +55,14 @@ def _split(text: str) -> tuple[str, timedelta, timezone | None]:
     if found is None:
         return text, timedelta(), None
     hour, minute, second = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
+    if found[4] and hour > 12 and found[4].lower() == "a":
+        return text, timedelta(), None
     hour = hour % 12 + 12 * (found[4].lower() == "p") if found[4] else hour
     offset = re.fullmatch(r"([-+])([01]\d):?([0-5]\d)?", found[5] or "")
     zone = UTC if found[5] else None
     if offset:
         zone = timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
-    if hour > 24 or minute > 59 or second > 60:
+    if hour > 24 or minute > 59 or second > 60 or (not offset and (found[5] or "Z")[0] in "+-"):
         return text, timedelta(), None
     return text[: found.start()], timedelta(hours=hour, minutes=minute, seconds=second), zone
 

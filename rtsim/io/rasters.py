@@ -70,7 +70,7 @@ def raster_values(inputs: Inputs, file: File, crs: str | None, places: Array, sm
     If `smooth`, the values are interpolated bilinearly between cell centres. Otherwise each place gets the value of its
     raster cell. The result is NaN where the raster has no data. A `crs` overrides the file's own.
     """
-    values, positions, ((west, south), (east, north)) = _cutting(inputs, file, crs, places)
+    values, positions, ((west, south), (east, north)), ways = _cutting(inputs, file, crs, places)
     values[~(np.abs(values) < 1e30)], counts = np.nan, np.array(values.shape[::-1])
     outside = ((positions < -0.5 - ON_EDGE) | (positions > counts - 0.5 + ON_EDGE)).any(axis=1)
     if outside.any():
@@ -79,8 +79,8 @@ def raster_values(inputs: Inputs, file: File, crs: str | None, places: Array, sm
         raise Fault("", f"covers {covers}, and the mesh reaches x = {x:.10g}, y = {y:.10g}; export a larger area")
     positions = np.clip(positions, 0, counts - 1)
     if not smooth:
-        # A place on the edge between two cells gets the higher column or row, whatever the rounding.
-        return values[tuple(np.floor(positions + 0.5 + ON_EDGE).astype(int).T[::-1])]
+        # A place on the edge between two cells gets the eastern or the northern one, whatever the rounding.
+        return values[tuple(np.floor(positions + 0.5 + ways * ON_EDGE).astype(int).T[::-1])]
     from scipy.ndimage import map_coordinates
 
     known = np.isfinite(values)

@@ -93,7 +93,7 @@ def _named(name: str, power: float) -> tuple[Meaning, ...]:
         pairs = product(known.get(name[:cut], ()), known.get(name[cut:], ()))
         meanings += [first * second**power for first, second in pairs]
     if not meanings:
-        close = get_close_matches(name, [one for one in vocabulary() if "_" not in one], 1, 0.8)
+        close = get_close_matches(name, [one for one in vocabulary() if "_" not in one and one != name], 1, 0.8)
         advice = f'did you mean "{close[0]}"?' if close else "docs/units.md lists them"
         raise Fault("", f'"{name}" is not a known unit; {advice}')
     return tuple(meanings)

@@ -155,3 +155,16 @@ def test_a_factor_leaves_blank_cells_alone_and_cannot_take_a_fraction_over_one(t
     assert site.properties.of("porosity")[:5] == pytest.approx([0.15, 0.15, 0.25, 0.25, 0.25])
     with pytest.raises(rtsim.CaseError, match=r"1\.2 .*lower properties\.porosity\.factor"):
         rtsim.load(GROUND, {"properties.porosity": field | {"factor": 4}})
+
+
+@pytest.mark.parametrize(
+    ("region", "x", "share"),
+    [({}, 8, 1), ({}, 2, 0.6), ({"x": [0, 4]}, 8, 0.6), ({"within": ["west"]}, 8, 0.6)],
+    ids=["far from the hole", "through the hole", "beyond the region", "beyond what it is within"],
+)
+def test_a_plane_is_limited_to_the_nearest_cross_section_of_its_region(run, region, x, share):
+    regions = {"west": {"x": [0, 4]}, "hole": {"x": [0, 4], "y": [0, 4]}, "rest": region | {"without": ["hole"]}}
+    sides = {"in": {"side": "xmin", "head": "2 m"}, "out": {"side": "xmax", "head": "1 m"}}
+    fence = {"fence": {"plane": {"x": x}, "region": "rest"}}
+    found = run(GROUND | {"regions": regions, "boundaries": sides, "observations": fence}).observations
+    assert found.query("variable == 'water'").value.iloc[-1] == pytest.approx(share * 1.0)  # K·i·A = 1 m³/day

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import rtsim
 from rtsim.io.dates import BadDate, read_dates
 from tests.files import table, workbook
-from tests.sites import aquifer, steps
+from tests.sites import aquifer, soil_column, steps
 from validation.harness import entry
 
 BASE = {"flow.steady": False, "flow.initial": "steady", "time": {"start": date(2024, 1, 12), "end": "10 day"}}
@@ -145,3 +145,15 @@ def test_results_keep_the_files_of_their_case_and_run_again_without_them(run, tm
     shutil.rmtree(folder)
     assert list(first.summary["inputs"]) == ["rate.csv"]
     assert run(first.path / "case.toml").budget.equals(first.budget)
+
+
+def test_the_sign_of_a_record_is_checked_after_its_factor(tmp_path):
+    record = {"file": table(tmp_path / "dry.csv", "time (day),loss (mm/day)", "0,-3", "1,0.5", "2,-1"), "factor": -1}
+    with pytest.raises(rtsim.CaseError, match=r"dry.csv.*line 3"):
+        rtsim.load(soil_column(), {"boundaries.ground.evaporation": record, "time.end": "3 day"})
+
+
+@pytest.mark.parametrize("text", ["2024-01-12 13:00 am", "2024-01-12 10:00+25"])
+def test_an_impossible_time_of_day_is_refused(text):
+    with pytest.raises(BadDate):
+        read_dates([text], None, 2000)

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import rtsim
 from rtsim.cli.commands import app
 from tests import modflows
+from tests.case.test_regions_and_fields import GROUND
 from tests.mapped import CRS, ORIGIN, TURN, on_map, turned_site
 from tests.screenings import shipped
 from validation.harness import ROOT
@@ -240,3 +241,9 @@ def test_a_screening_result_has_no_map(tmp_path):
     results = rtsim.run(rtsim.load(shipped("machine_factory")), tmp_path / "out", report=False)
     with pytest.raises(rtsim.CaseError, match="has no fields"):
         rtsim.export(results.path, tmp_path / "a.gpkg")
+
+
+def test_a_layer_left_from_other_results_gets_a_warning(tmp_path, run, caplog):
+    (tmp_path / "site_wells.shp").write_bytes(b"")
+    rtsim.export(run(GROUND), tmp_path / "site.shp", thresholds=1)
+    assert "site_wells.shp is not of these results" in caplog.text

@@ -12,6 +12,8 @@ import tomli_w
 from PIL import Image
 
 import rtsim
+from rtsim.io.inputs import Inputs
+from rtsim.io.rasters import raster_values
 from tests.files import table
 from tests.mapped import CRS, ORIGIN, layer, on_map, raster, reprojected, turned_site
 from tests.vapours import value
@@ -249,3 +251,15 @@ def test_a_picture_of_another_place_is_refused(tmp_path):
     for overrides in ({"grid.origin": (ORIGIN + 5000).tolist()}, {"map.picture.crs": "EPSG:25833"}):
         with pytest.raises(rtsim.CaseError, match=r"map\.picture\.file: .*shows no part of the model"):
             rtsim.load(turned_site({"map.picture.file": picture} | overrides))
+
+
+def test_a_geotiff_and_an_ascii_grid_agree_on_the_edges_of_their_cells(tmp_path):
+    import rasterio
+
+    about = {"height": 2, "width": 2, "count": 1, "dtype": "float64"}
+    with rasterio.open(tmp_path / "k.tif", "w", transform=rasterio.Affine(10, 0, 0, 0, -10, 20), **about) as file:
+        file.write(np.array([[[0.1, 0.2], [0.3, 0.4]]]))
+    (tmp_path / "k.asc").write_text("ncols 2\nnrows 2\nxllcorner 0\nyllcorner 0\ncellsize 10\n0.1 0.2\n0.3 0.4\n")
+    for name in ("k.asc", "k.tif"):
+        with (inputs := Inputs(None, [])).file(str(tmp_path / name), "") as file:
+            assert raster_values(inputs, file, None, np.array([[10.0, 10.0]]), smooth=False).tolist() == [0.2]

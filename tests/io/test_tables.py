@@ -353,3 +353,17 @@ def test_a_table_of_sites_is_read_in_the_same_way():
     ]:
         with pytest.raises(Fault, match=cause):
             sites(file)
+
+
+@pytest.mark.parametrize("cell", ["10³", "12²", "0.5¹", "¹12", "10⁻⁴", "1.²", "7①"])
+def test_a_raised_digit_never_joins_a_number(cell):
+    with pytest.raises(Fault, match="is not a number"):
+        last_column(text("x,value", "1,2", f"2,{cell}"))
+
+
+@pytest.mark.parametrize(
+    ("code", "shown"),
+    [('0, "kg"', "5.000 kg"), ('0.0,, "kg"', "0.005000 kg"), ('#,##0 "kg"', "5000 kg"), ("0,", "5000")],
+)
+def test_a_format_that_shows_thousands_of_a_unit_scales_the_number(code, shown):
+    assert shown_number(5000, code) == shown

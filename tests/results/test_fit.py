@@ -90,3 +90,16 @@ def test_heads_beside_a_steady_result(run, tmp_path):
 def test_a_bad_table_is_refused(tmp_path, lines, cause):
     with pytest.raises(rtsim.CaseError, match=f"measurements.lab.file: .*lab.csv: .*{cause}"):
         rtsim.load(aquifer(5), BATCH | {"measurements.lab": table(tmp_path / "lab.csv", *lines)})
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["well,date,solute (mg/L)", "MW1,2024-01-21,<0.5¹"], "line 2"),
+        (["well,date,solute (mg/L)", "MW1,2024-01-21,12²"], "line 2"),
+        (["well,date,saturation (kPa)", "MW1,2024-01-21,0.5"], '"kPa" is not a unit of saturation'),
+    ],
+)
+def test_a_footnote_or_a_foreign_unit_is_not_read_as_a_value(tmp_path, lines, message):
+    with pytest.raises(rtsim.CaseError, match=message):
+        rtsim.load(aquifer(), BATCH | {"measurements.lab": table(tmp_path / "lab.csv", *lines)})

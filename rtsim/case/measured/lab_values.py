@@ -231,7 +231,11 @@ class ValueTable:
 
     def _in_si(self, variable: str, unit: str) -> float:
         if variable == "saturation":
-            return (convert(1.0, unit, "") if is_unit(unit) else None) or 1.0
+            if (size := convert(1.0, unit, "") if is_unit(unit) else None) is not None:
+                return size
+            if fits(unit, "m"):  # the default unit, or that of a column which the heads share
+                return 1.0
+            raise Fault("", f'"{unit}" is not a unit of saturation; write it like "saturation (%)", or with no unit')
         if variable in WATER:
             if is_unit(unit) and (size := convert(1.0, unit, "m")) is not None:
                 return size

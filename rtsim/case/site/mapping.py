@@ -77,7 +77,7 @@ class Basemap:
         """
         assert self.picture is not None
         places = np.reshape(np.meshgrid(across, up), (2, -1)).T
-        values, positions, _ = cut(self.picture, self.crs, self.reference, places, [], in_colour=True)
+        values, positions, *_ = cut(self.picture, self.crs, self.reference, places, [], in_colour=True)
         dots = np.floor(positions[:, ::-1] + 0.5).astype(int)
         inside = np.asarray(((dots >= 0) & (dots < values.shape[:2])).all(axis=1))
         return np.asarray(values[tuple((dots * inside[:, None]).T)] * inside[:, None]).reshape(len(up), len(across), 4)

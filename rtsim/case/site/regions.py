@@ -117,14 +117,17 @@ class Regions:
         """Return a mask of those `centres` [m] that lie in a region.
 
         `cells` has the cell of each centre. If they are the centres of boundary faces, `faces` has the faces' numbers.
-        The limits of a box along the `free` axis are ignored.
+        With a `free` axis, each centre is first moved along it to the nearest cross-section of the region.
         """
         if name in self.face_groups and faces is not None:
             return np.isin(faces, self.face_groups[name])
         if name not in self._given:
             return np.isin(cells, self.cell_groups.get(name, []))
         given = self._given[name]
-        mask = inside(centres, {axis: limits for axis, limits in self.boxes[name].items() if axis != free})
+        if free is not None:
+            centres = centres.copy()
+            centres[:, free] = np.clip(centres[:, free], *self._span(name, free))
+        mask = inside(centres, self.boxes[name])
         if name in self._polygons:
             points = centres[:, self._plane] / self._length
             mask &= np.any([in_polygon(points, rings) for rings in self._polygons[name]], axis=0)
@@ -133,8 +136,15 @@ class Regions:
         if given.within:
             mask &= np.any([self.holds(other, centres, cells, faces, free) for other in given.within], axis=0)
         for other in given.without:
-            mask &= ~self.holds(other, centres, cells, faces, free)
+            mask &= ~self.holds(other, centres, cells, faces)
         return mask
+
+    def _span(self, name: str, axis: int) -> tuple[float, float]:
+        """Return the limits [m] that boxes set on a region along an axis; they are infinite if none does."""
+        low, high = self.boxes.get(name, {}).get(axis, (-np.inf, np.inf))
+        if name in self._given and (spans := [self._span(other, axis) for other in self._given[name].within]):
+            return max(low, np.min(spans)), min(high, np.max(spans))
+        return low, high
 
     def outermost(self, axis: int) -> list[float]:
         """Return the lowest and the highest coordinate of every polygon along an axis, in the case's unit."""

@@ -154,8 +154,8 @@ class Timeline:
             return self._cut(series, *self._read(series, file, key, to_si), "")
 
     def _cut(self, series: Series, times: Array, values: Array, key: str) -> Schedule:
-        """Apply the series' `factor` and `repeat`, and return the schedule from time zero on."""
-        linear, values = series.between == "linear", values * series.factor
+        """Apply the series' `repeat`, and return the schedule from time zero on."""
+        linear = series.between == "linear"
         if series.repeat is not None:
             if times[-1] - times[0] >= series.repeat * (1 - 1e-9):
                 raise Fault(key, f"spans {self.shown(times[-1] - times[0])}, which must be less than repeat")
@@ -172,7 +172,7 @@ class Timeline:
         return Schedule((0.0, *times[times > 0].tolist()), (float(opening), *values[times > 0].tolist()), linear)
 
     def _read(self, series: Series, file: File, key: str, to_si: Callable[[Any], float]) -> tuple[Array, Array]:
-        """Read a series from a table. Return its rising times [s] and its values in SI units, before the `factor`."""
+        """Read a series from a table. Return its rising times [s] and its values, times the `factor`, in SI units."""
 
         def is_header(cells: list[str]) -> bool:
             names = TIMES | ({"value": [series.column]} if series.column else {})
@@ -204,7 +204,8 @@ class Timeline:
             advice = 'keep one, or choose rows with where = { well = "…" }'
             raise Fault(f"lines {first} and {second}", f"have different values for the same time; {advice}")
         ranking = ranking[np.append(True, ~again)]
-        times, lowest = times[ranking], ranking[values[ranking].argmin()]
+        times, values = times[ranking], values * series.factor
+        lowest = ranking[values[ranking].argmin()]
         self._look_for_gaps(series, times, file.warnings)
 
         def in_si(number: float, unit: str) -> float:
@@ -227,7 +228,7 @@ class Timeline:
                 problems.append(str(invalid.errors()[0]["ctx"]["error"]).replace('"1 ', '"', 1))
                 continue
             try:
-                in_si(float(values[lowest] * series.factor), written)
+                in_si(float(values[lowest]), written)
             except ValidationError as invalid:
                 raise sheet.fault(rows[lowest], column, str(invalid.errors()[0]["ctx"]["error"])) from None
             if per and _RUNNING_TOTAL.search(sheet.header[column]):

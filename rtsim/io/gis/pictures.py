@@ -23,6 +23,7 @@ class Cutting(NamedTuple):
     values: Array
     positions: Array
     extent: Array  # of the whole raster, in the file's coordinates: [[west, south], [east, north]]
+    ways: Array | float = 1.0  # for columns and rows: 1 if they count eastward or northward, and −1 if not
 
 
 @contextmanager
@@ -67,7 +68,12 @@ def cut(
             if dataset.count > 1:
                 warnings.append(f"It has {dataset.count} bands, and the first is read.")
             values = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
-            return Cutting(values * dataset.scales[0] + dataset.offsets[0], positions - low - 0.5, extent)
+            return Cutting(
+                values * dataset.scales[0] + dataset.offsets[0],
+                positions - low - 0.5,
+                extent,
+                np.where(np.diagonal(inverse) < 0, -1.0, 1.0),
+            )
         dots = np.minimum(span, MOST_DOTS)
         return Cutting(_colours(dataset, window, tuple(dots[::-1])), (positions - low) * dots / span - 0.5, extent)
 

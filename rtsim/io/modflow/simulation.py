@@ -130,14 +130,17 @@ def read_simulation(path: Path, name: str | None) -> Simulation:
 
 
 def _with_included(folder: Path, files: list[Path]) -> list[Path]:
-    """Return the input files that exist, and the files that they include by OPEN/CLOSE or FILEIN."""
-    found = [file for file in files if file.is_file()]
-    for file in list(found):
+    """Return the input files that exist, and the files that they include by OPEN/CLOSE or FILEIN, at any depth."""
+    found, waiting = dict[Path, None](), list(files)
+    for file in waiting:  # the list grows as the includes are found
+        if file in found or not file.is_file():
+            continue
+        found[file] = None
         with file.open("rb") as lines:
             for block in iter(lambda: b"".join(lines.readlines(1 << 22)), b""):
                 if b"/" in block or b"filein" in block.lower():
-                    found += [_path(folder, name.decode(errors="replace")) for name in _INCLUDED.findall(block)]
-    return [file for file in dict.fromkeys(found) if file.is_file()]
+                    waiting += [_path(folder, name.decode(errors="replace")) for name in _INCLUDED.findall(block)]
+    return list(found)
 
 
 def check_current(simulation: Simulation, by_date: bool) -> None:

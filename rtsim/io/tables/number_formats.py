@@ -31,6 +31,7 @@ class Section(NamedTuple):
     after: str  # the literal text after the value
     holds: str  # "0" if it shows the number, "@" if it shows text, or "" if it shows only its own words
     percent: bool
+    thousands: int = 0  # the commas after the last digit, each of which divides the shown number by 1,000
 
 
 @lru_cache(maxsize=1024)
@@ -47,7 +48,9 @@ def _sections(code: str) -> list[Section]:
         elif own == "%":
             sections[-1] = last._replace(percent=True)
         elif own and (own in "0#?@" or len(own) > 1):
-            sections[-1] = last._replace(holds="@" if own == "@" else "0", after="")
+            sections[-1] = last._replace(holds="@" if own == "@" else "0", after="", thousands=0)
+        elif own == "," and last.holds == "0" and not last.after:
+            sections[-1] = last._replace(thousands=last.thousands + 1)
         elif last.holds:
             sections[-1] = last._replace(after=last.after + words + own.strip(".,"))
         else:
@@ -86,7 +89,7 @@ def shown_number(value: float, code: str) -> str:
     is_code = after.isupper() and Says.UNKNOWN not in qualifier(after)  # J and D are qualifiers here, not units
     unit = "%" if section.percent else after if is_unit(after) and not is_code else ""
     before, after = (one if one != unit and _matters(one) else "" for one in (before, after))
-    number = Decimal(str(value)).scaleb(2 * section.percent)
+    number = Decimal(str(value)).scaleb(2 * section.percent - 3 * section.thousands * bool(unit))
     if value < 0 and is_mark(f"{before} {after}") and section is not _sections(code)[0]:
         number = -number  # laboratories store <0.5 as −0.5, and that section shows no minus sign
     digits = f"{number:f}" if section.percent or number != Decimal(str(value)) else str(value)

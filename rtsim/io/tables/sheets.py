@@ -24,6 +24,8 @@ _COMMENT = re.compile(r"#(?!#*$|N/A|\w+(/0)?[!?]$)|#$|```")  # not a spreadsheet
 _NUMBERED = re.compile(r"# ?\d{1,4}(?:[ -]?[A-Za-z]{1,2}|-\d\d?)?")  # a name such as #2 or #12A
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+<>]? ?[.,]?\d")
+# A number with a raised digit, as a power or a footnote. It must stay unreadable, since 10³ would become 103.
+_RAISED = re.compile(r"\W*(?:[\d.,' ]*\d[.,]?[⁰¹²³⁴-⁹₀-₉①-⑳]|[⁰¹²³⁴-⁹₀-₉①-⑳]+\d)")
 
 
 class _Candidate(NamedTuple):
@@ -41,6 +43,8 @@ def _clean(cell: str) -> str:
         return cell
     if cell.isascii():
         return " ".join(cell.split()).removeprefix("'")
+    if _RAISED.match(cell):
+        return " ".join(cell.split())
     text = (
         unicodedata.normalize("NFKC", cell)
         .replace("−", "-")

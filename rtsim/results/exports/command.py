@@ -58,6 +58,12 @@ def export(
                 else:
                     write_vectors(plan, draft, field, limits)
             files = _publish(Path(folder), path.parent, overwrite)
+            if plan and suffix == ".shp":
+                others = (path.with_name(f"{path.stem}_{layer}.shp") for layer in ("cells", "wells"))
+                old = [one.name for one in others if one.exists() and one not in files]
+                plan.warnings += [
+                    f"{name} is not of these results, which have no such layer; delete it." for name in old
+                ]
     except Fault as fault:
         raise CaseError(": ".join(filter(None, [str(path), fault.key, str(fault)]))) from None
     for text in plan.warnings if plan else ():
