@@ -37,6 +37,10 @@ def in_unit(written: Any, unit: str, key: str, difference: bool = False) -> floa
     return float(f"{value - zero:.12g}")
 
 
+def _is_whole(key: str) -> bool:
+    return key.rpartition(".")[2] in WHOLE
+
+
 @dataclass(frozen=True, eq=False)
 class Parameter:
     """An input that a study varies, at one or more key paths of the case.
@@ -68,7 +72,7 @@ class Parameter:
     @property
     def whole(self) -> bool:
         """Whether any of the parameter's keys takes integers only."""
-        return any(key.rpartition(".")[2] in WHOLE for key in self.keys)
+        return any(map(_is_whole, self.keys))
 
     @property
     def logarithmic(self) -> bool:
@@ -86,7 +90,7 @@ class Parameter:
 
     def rounded(self, value: float) -> float:
         """Round to an integer or to ten digits, so that a case file, a table and a run all have the same number."""
-        return float(round(value) if self.whole else f"{value:.10g}")
+        return float(round(value) if self.whole and not self.given.factors else f"{value:.10g}")
 
     def changes(self, value: Any) -> dict[str, Any]:
         """Return the overrides, by key path, that set the parameter to `value`. The best estimate needs none."""
@@ -98,7 +102,7 @@ class Parameter:
         for key, own in self.keys.items():
             number, unit = split(own) or (math.nan, "") if self.given.factors else (1.0, self.unit)
             number = self.rounded(number * value)
-            result[key] = f"{number:.10g} {unit}" if unit else int(number) if self.whole else number
+            result[key] = f"{number:.10g} {unit}" if unit else round(number) if _is_whole(key) else number
         return result
 
     def levels(self, count: int) -> list[Any]:
@@ -175,7 +179,9 @@ def _parameter(name: str, given: study.Parameter, tables: dict[str, Any]) -> Par
         if given.range or given.factors or given.deviation is not None:
             advice = "name a number in it, or give factors" if isinstance(first, dict | list) else "give values instead"
             raise Fault("", f"{others[0]} is not a single number, so it has no range; {advice}")
-        return Parameter(name, given, keys, "", first, values=tuple(given.values or ()))
+        # If the keys differ in the case, no one value stands for the case as it is.
+        own = first if all(one == first for one in keys.values()) else list(keys.values())
+        return Parameter(name, given, keys, "", own, values=tuple(given.values or ()))
     if given.factors:
         unit, best = "", 1.0
     else:

@@ -9,6 +9,7 @@ from scipy import stats
 import rtsim
 from rtsim.reports.review.decision import Decision
 from rtsim.results.outcomes import Outcome
+from rtsim.studies.ensemble.variable import Variable
 from rtsim.studies.runs.plan import Plan
 from tests.screenings import plug
 from tests.sites import aquifer
@@ -136,3 +137,10 @@ def test_each_run_draws_its_own_random_field_and_heads_screen_them(run, tmp_path
     screened = rtsim.load(case.tables, {"outcomes.h.measured": f"{runs['h (m)'][1]} m", "ensemble.head_within": "1 um"})
     again = rtsim.ensemble(screened, tmp_path / "a", workers=1, report=False)
     assert again.table("runs").kept.tolist() == ["no", "yes", "no", "no"] and again.summary["resumed"]
+
+
+def test_the_upper_limit_of_exceedance_counts_failed_runs_as_misses():
+    values = np.array([*[1.0] * 8, 9.0, np.nan, np.nan, np.nan])
+    found = Variable("c", "outcome", "1", values, ~np.isnan(values), 1.0, {}, 5.0, failed=3).statistics()
+    assert found["exceedance"] == pytest.approx(1 / 9)
+    assert found["exceedance_high"] == pytest.approx(stats.binomtest(4, 12).proportion_ci().high)

@@ -154,3 +154,13 @@ def test_the_command(tmp_path):
     )
     assert done.exit_code == 0 and "40 rows, 0 failed" in done.output
     assert CliRunner().invoke(app, ["rank", str(tmp_path / "none.csv")]).exit_code == 2
+
+
+def test_a_unit_in_the_name_of_a_default_counts(tmp_path):
+    def concentration(more):
+        flow = {key: one for key, one in DEFAULTS.items() if key != "velocity"} | {"conductivity": "10 m/day"}
+        (tmp_path / "sites.csv").write_text(f"{HEADER}\n{GOOD}\n")
+        results = rtsim.rank(tmp_path / "sites.csv", tmp_path / "out", defaults=flow | more, report=False)
+        return results.table("ranking").exceedance.item()
+
+    assert concentration({"gradient (%)": 0.5}) == pytest.approx(concentration({"gradient": 0.005}))

@@ -123,3 +123,11 @@ def test_a_section_has_its_maps_side_by_side(tmp_path):
         rtsim.scenarios(rtsim.load(section(), changes), tmp_path, workers=1, accuracy=False).path / "report.html"
     ).read_text("utf-8")
     assert "Dissolved concentration of light at the end" in page and "The scenario fine has other cells" in page
+
+
+@pytest.mark.parametrize("name", ["nothing", "nested"])
+def test_draws_that_every_scenario_overrides_get_a_warning(tmp_path, name):
+    varied = {"parameters.k": {"key": "species.A.decay", "factors": [0.5, 2]}, "ensemble.runs": 3}
+    case = rtsim.load(CASE | {"scenarios": {name: CASE["scenarios"][name]}}, varied)
+    warnings = rtsim.scenarios(case, tmp_path, **QUICK).summary["warnings"]
+    assert any("No parameter changes any outcome" in one for one in warnings) == (name == "nested")

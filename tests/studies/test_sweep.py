@@ -5,7 +5,10 @@ import pytest
 from typer.testing import CliRunner
 
 import rtsim
+from rtsim.case.parameters import build_parameters
+from rtsim.case.schema.study import Parameter
 from rtsim.cli.commands import app
+from rtsim.studies.runs.plan import Plan
 from tests.screenings import column, plug
 from tests.sites import aquifer, napl
 from validation.harness import CASES
@@ -176,3 +179,23 @@ def test_the_commands(tmp_path):
         ] * 3
     assert "9.5 to 28.5, uniform" in invoke("check", str(CASES / "skensved.toml")).output
     assert rtsim.open_results(tmp_path).summary["study"] == "sweep"
+
+
+def test_a_factorial_judges_each_run_and_not_the_means(tmp_path):
+    """Only the fast and strong run, at 10·exp(−0.5) mg/L, misses. No mean is over 3.8 mg/L."""
+    parameters = {SPEED: {"values": ["0.5 m/day", "2 m/day"]}, SOURCE: {"values": ["1 mg/L", "10 mg/L"]}}
+    tables = plug({"parameters": parameters, "sweep.design": "factorial", "outcomes.c.target": "5 mg/L"})
+    page = (swept(tmp_path, tables, report=True).path / "report.html").read_text("utf-8")
+    assert "It misses the target of 5 mg/L in 1 of the 4 runs." in page
+
+
+def test_factors_on_a_number_of_cells_round_the_cells_alone():
+    given = {"key": ["grid.x[0].cells", "materials.sand.porosity"], "factors": [0.6, 1.4]}
+    parameter = Plan(rtsim.load(aquifer(11), {"parameters.both": given})).parameters["both"]
+    assert parameter.levels(3) == [0.6, 1, 1.4]
+    assert list(parameter.changes(1.4).values()) == [15, 0.35]
+
+
+def test_a_listed_value_reaches_keys_that_differ_in_the_case():
+    given = {"key": ["boundaries.inlet.side", "boundaries.outlet.side"], "values": ["xmin", "xmax"]}
+    assert len(build_parameters({"side": Parameter(**given)}, aquifer())["side"].changes("xmin")) == 2

@@ -110,7 +110,8 @@ class Estimator:
         changes = np.array([self._change(one) for one in finer.values()])
         errors = from_halving(self._samples, changes, self._change(self._coarse) if self._coarse else None)
         other = self._coarse or next((one for direction, one in finer.items() if direction != TIME), None)
-        method = "From runs with cells or steps half as long, in each direction, and one with all twice as long."
+        method = "From runs with cells or steps half as long, in each direction"
+        method += ", and one with all twice as long." if self._coarse else "."
         return Found(errors, dict(zip(finer, np.abs(changes), strict=True)), method, other)
 
     def from_both_sides(self) -> Found | None:

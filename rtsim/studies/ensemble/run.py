@@ -44,7 +44,7 @@ def ensemble(
     plan, where = Plan(case), Where(workers, scheduler, progress)
     settings, parameters = plan.case.study.ensemble, plan.chosen("ensemble", needed=not seed_keys(plan, []))
     plan.need_outcomes()
-    screened, published = _check_screening(plan), _published(plan)
+    screened, published = _check_acceptance(plan), _published(plan)
     plan.check_ranges(parameters)
     points = hypercube(plan, parameters)
 
@@ -61,8 +61,20 @@ def ensemble(
         drawn = {one.name: np.array([point.values[one.name] for point in points]) for one in parameters if one.numeric}
         inputs = [_input(plan.parameters[name], own, kept, published[name]) for name, own in drawn.items()]
         columns = zip(plan.outcomes, np.transpose([one.values for one in trials]), limits.trials[0].values, strict=True)
+        failed = sum(trial.status != COMPLETE for trial in trials)
         outputs = [
-            Variable(one.name, "outcome", one.unit, own, kept, best, published.get(one.name, {}), one.target, one.sign)
+            Variable(
+                one.name,
+                "outcome",
+                one.unit,
+                own,
+                kept,
+                best,
+                published.get(one.name, {}),
+                one.target,
+                one.sign,
+                failed,
+            )
             for one, own, best in columns
         ]
         rows = [row for one in inputs + outputs for row in one.rows()]
@@ -95,7 +107,7 @@ def _input(parameter: Parameter, values: Array, kept: Mask, published: dict[str,
     return Variable(parameter.name, "parameter", parameter.unit or "1", values, kept, parameter.best, published)
 
 
-def _check_screening(plan: Plan) -> str:
+def _check_acceptance(plan: Plan) -> str:
     """Check that `within` and `head_within` have measurements to act on, and return in words which runs are kept."""
     case, settings = plan.case, plan.case.study.ensemble
     assert isinstance(case, NumericalCase | ScreeningCase)

@@ -27,6 +27,7 @@ class Variable(NamedTuple):
     published: dict[str, float]  # statistics from a publication, for comparison
     target: float | None = None
     sign: int = 1  # −1 where a lower value is worse
+    failed: int = 0  # the number of runs that failed
 
     @property
     def sample(self) -> Array:
@@ -44,7 +45,8 @@ class Variable(NamedTuple):
             # Clopper and Pearson's 95% limits. They assume independent draws; a Latin hypercube usually does better.
             over = int((self.sign * (sample - self.target) > 0).sum())
             low = betaincinv(over, count - over + 1, 0.025) if over else 0.0
-            high = betaincinv(over + 1, count - over, 0.975) if over < count else 1.0
+            # The upper limit counts each failed run as a miss, since the worst runs may be those that fail.
+            high = betaincinv(over + self.failed + 1, count - over, 0.975) if over < count else 1.0
             result |= dict(zip(CHANCES, (self.target, over / count, low, high), strict=True))
         return {"runs": count} | {key: float(f"{value:.10g}") for key, value in result.items()}
 

@@ -95,9 +95,11 @@ def read_sites(file: File, defaults: Mapping[str, Any]) -> tuple[Sites, Sheet]:
     ]:
         file.warnings.append(f"These columns are not used: {', '.join(ignored)}.")
     for name, value in defaults.items():
-        if (role := _role(name)[0]) is None:
+        role, unit = _role(name)
+        if role is None:
             raise Fault(f"--set {name}", f"is not a column, and no key under screening; {suggestion(name, COLUMNS)}")
-        columns[role] = columns.get(role, Column(role, name, "", -1))._replace(default=str(value))
+        text = f"{value} {unit}" if unit and numerals.finite(str(value)) is not None else str(value)
+        columns[role] = columns.get(role, Column(role, name, "", -1))._replace(default=text)
     for role in (role for role in NEEDED if role not in columns):
         raise Fault("", f"has no column {role}; add it, or give all rows one value by --set {role}=…")
     numeric = [one.place for one in columns.values() if one.place >= 0 and COLUMNS.get(one.role, ("",))[0] is not None]

@@ -154,6 +154,7 @@ class Study(ExitStack):
             accuracy = estimate(best, traced(best, self.plan.outcomes, "native", threads), "native", threads)
             accuracy.write(self.folder.draft)
             review = review.given(accuracy)
+            self.warnings += accuracy.warnings
         self.summary |= review.summary() | {"resumed": self.runner.resumed}
         self.folder.kept += self.runner.journal.own_files()
         if not report:

@@ -1,12 +1,15 @@
 """`rtsim scenarios`: a best-estimate run of each scenario and, given parameters, the same random draws for each."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from rtsim.case.base import Case
 from rtsim.results.reading import Results
+from rtsim.studies.runs.effects import SAME
 from rtsim.studies.runs.runner import Where
 from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE, Trial
@@ -54,10 +57,11 @@ def scenarios(
         trials = [Trial.of(one, plan.outcomes) for one in found]
         results, own, draws = [one or {} for one in found[: len(names)]], trials[: len(names)], trials[len(names) :]
         first = next((place for place, trial in enumerate(own) if trial.status == COMPLETE), 0)
-        review = study.need(own[first], f"every scenario, and first {names[0]},")
+        review = study.need(own[first], f"no scenario has finished. The first, {names[0]},")
         if points:
             labels = {"scenario": [name for name in names for _ in points]}
             study.write_runs("runs.csv", parameters, points * len(names), draws, labels)
+            study.warnings += _unvaried(draws, len(points))
         study.summary |= {"runs": len(trials), "failed": sum(trial.status != COMPLETE for trial in trials)}
         judged: list[Verdict] = []
         for place, (one, result, trial) in enumerate(zip(plan.scenarios, results, own, strict=True)):
@@ -81,6 +85,16 @@ def scenarios(
 def _after(first: dict[str, Any], last: dict[str, Any]) -> dict[str, Any]:
     """Merge two sets of changes, so that those of `last` win and are applied last."""
     return {key: value for key, value in first.items() if key not in last} | last
+
+
+def _unvaried(draws: Sequence[Trial], count: int) -> Iterator[str]:
+    """Yield a warning if every scenario has the same outcomes in all of its `count` draws."""
+    values = np.reshape([one.values for one in draws], (len(draws) // count, count, -1))
+    if count > 1 and np.isfinite(values).any() and np.allclose(values, values[:, :1], SAME, 0):
+        yield (
+            "No parameter changes any outcome, so each chance to meet a target is 0% or 100% only because nothing "
+            "varied. Check that the scenarios, or a field under [properties], do not replace the parameters' keys."
+        )
 
 
 def _warnings(plan: ScenarioPlan, name: str, trial: Trial, result: dict[str, Any]) -> Iterator[str]:

@@ -22,31 +22,31 @@ RULE = (
 )
 
 
-def sweep_answer(responses: list[Response]) -> Iterator[Statement]:
+def sweep_answer(responses: list[Response], factorial: bool) -> Iterator[Statement]:
     """Yield a statement for each outcome: the parameters that move it most, and whether it meets its target."""
     for outcome in list(dict.fromkeys(one.outcome for one in responses))[:MOST_OUTCOMES]:
         own = sorted((one for one in responses if one.outcome == outcome), key=lambda one: -one.swing)
-        if not (moving := [one for one in own if one.trend not in ("none", "unknown")]):
-            known = any(one.trend == "none" for one in own)
-            verdict = f"changes by under {FLAT:.0%} with each parameter" if known else "has too few values for a trend"
-            yield Statement(f"The outcome “{outcome.name}” {verdict}.")
-            continue
-        first, every = moving[0], np.concatenate([one.values for one in own])
-        span = f"{number(first.known.min(), 3)} to {amount(first.known.max(), outcome.unit)}"
-        text = f"The outcome “{outcome.name}” depends most on {first.parameter.name}, over whose range it spans {span}."
-        text += (
-            f" Next {'come' if moving[2:] else 'comes'} {listed([one.parameter.name for one in moving[1:3]])}."
-            if moving[1:]
-            else ""
-        )
-        if outcome.target is None:
+        text, runs = f"The outcome “{outcome.name}” {_dependence(own, factorial)}", own[0].runs
+        if outcome.target is None or np.isnan(runs).all():
             yield Statement(text)
             continue
-        misses = outcome.sign * (every[~np.isnan(every)] - outcome.target) > 0
-        word, standing = ("All", MISSED) if misses.all() else ("Some", UNDECIDED) if misses.any() else ("None", MET)
-        yield Statement(
-            f"{text} {word} of its values miss the target of {amount(outcome.target, outcome.unit)}.", standing
-        )
+        # Each run is judged, since the means of a factorial design can hide those that miss.
+        misses, failed = int((outcome.sign * (runs - outcome.target) > 0).sum()), int(np.isnan(runs).sum())
+        text += f" It misses the target of {amount(outcome.target, outcome.unit)} in {misses or 'none'} of the "
+        text += f"{len(runs) - failed:,} runs" + f" that finished; {failed:,} failed" * bool(failed)
+        yield Statement(f"{text}.", MISSED if misses == len(runs) else UNDECIDED if misses or failed else MET)
+
+
+def _dependence(responses: list[Response], factorial: bool) -> str:
+    """Say which parameters move an outcome most, from its responses in falling order of their swing."""
+    mean = ", as a mean over the other parameters" * factorial
+    if not (moving := [one for one in responses if one.trend not in ("none", "unknown")]):
+        known = any(one.trend == "none" for one in responses)
+        return f"changes by under {FLAT:.0%} with each parameter{mean}." if known else "has too few values for a trend."
+    first, others = moving[0], [one.parameter.name for one in moving[1:3]]
+    span = f"{number(first.known.min(), 3)} to {amount(first.known.max(), first.outcome.unit)}"
+    text = f"depends most on {first.parameter.name}, over whose range it spans {span}{mean}."
+    return f"{text} Next {'come' if others[1:] else 'comes'} {listed(others)}." if others else text
 
 
 def sweep_sections(responses: list[Response], factorial: bool, found: list[Sensitivity]) -> dict[str, list[Any]]:

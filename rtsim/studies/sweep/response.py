@@ -22,6 +22,7 @@ class Response(NamedTuple):
     levels: list[Any]  # the parameter's values
     values: Array  # NaN where a run failed, and infinite where it never reached a target
     centre: float  # the outcome at the best estimate, or in a factorial design its mean over all runs
+    runs: Array  # the outcome in every run of the sweep
 
     @property
     def known(self) -> Array:

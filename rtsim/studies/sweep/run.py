@@ -68,7 +68,7 @@ def sweep(
         def contents() -> tuple[list[Any], dict[str, list[Any]]]:
             from rtsim.studies.sweep.report import sweep_answer, sweep_sections
 
-            return list(sweep_answer(responses)), sweep_sections(responses, factorial, found)
+            return list(sweep_answer(responses, factorial)), sweep_sections(responses, factorial, found)
 
         study.finish(report, review, [("Design", f"{settings.design}, for {', '.join(levels)}")], contents)
     return Results(study.path)
@@ -95,7 +95,8 @@ def _responses(
     means = np.array([table[[value == level for value in own]].mean(axis=0) for level in levels])
     for outcome, values, column in zip(plan.outcomes, means.T, table.T, strict=True):
         known = column[~np.isnan(column)]
-        yield Response(parameter, outcome, levels, values, known.mean() if factorial and len(known) else column[0])
+        centre = known.mean() if factorial and len(known) else column[0]
+        yield Response(parameter, outcome, levels, values, centre, column)
 
 
 def _row(one: Response) -> list[Any]:
