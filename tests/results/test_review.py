@@ -125,3 +125,16 @@ def test_the_rows_that_are_foreseen_are_those_of_the_run(run, site_files, site):
     booked = {("budget", row.term, row.quantity) for row in results.budget.itertuples()}
     assert {row: unit for row, unit in foreseen.items() if row[0] == "observation"} == observed
     assert {row for row in foreseen if row[0] == "budget"} <= booked
+
+
+def test_the_flow_through_a_plan_view_source_is_that_of_its_whole_width(tmp_path):
+    zones = [{"width": f"{width} m", "concentration": {"toluene": f"{100 / width} mg/L"}} for width in (10, 100)]
+    strip = {"screening.model": "patch", "screening.source": {"zones": zones}, "screening.aquifer.thickness": "2 m"}
+    found = reviewed(tmp_path, column(strip | {"screening.aquifer.dispersivity.horizontal": "0.1 m"}))
+    assert re.search(r"18,[23]\d\d m³ a year", found["Groundwater"][1])  # 0.25 × 365 × 100 × 2
+    assert not any("inf" in text.split() for _, text in reviewed(tmp_path, shipped("slug")).values())
+
+
+def test_a_source_that_has_emptied_has_released_its_mass(tmp_path):
+    small = {"screening.source.mass.BTEX": "2 kg", "review.released.BTEX": "2 kg"}
+    assert "2 kg in the model, and 2 kg released" in reviewed(tmp_path, shipped("bioscreen", small))["Modelled"][1]

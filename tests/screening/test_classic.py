@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
+import rtsim
 from rtsim import screening as s
+from tests.screenings import column
 
 AQUIFER = s.Aquifer(0.5, porosity=0.3, longitudinal=2.0, horizontal=0.2, vertical=0.02, retardation=2.0, decay=0.004)
 SOLUTIONS = {
@@ -125,3 +127,16 @@ def test_the_confidence_limits_are_those_of_the_regression():
     margin = t.ppf(0.975, 3) * line.stderr
     assert (fit.low, fit.high) == pytest.approx((0.5 * (-line.slope - margin), 0.5 * (-line.slope + margin)))
     assert fit.r_squared == pytest.approx(line.rvalue**2)
+
+
+def test_a_hollow_source_has_a_plume_off_its_axis(tmp_path):
+    """Its two strips are too far apart to meet, so each has the plume of one strip alone."""
+
+    def length(*zones):
+        given = [{"width": f"{width} m", "concentration": {"toluene": f"{level} mg/L"}} for width, level in zones]
+        strip = {"screening.model": "patch", "screening.source": {"zones": given}}
+        strip |= {"observations.plume": {"plume": "toluene", "threshold": "0.1 mg/L", "from": {"x": 0}}}
+        case = rtsim.load(column(strip | {"screening.aquifer.dispersivity.horizontal": "0.2 m"}))
+        return rtsim.run(case, tmp_path, report=False).observations.query("variable == 'length'").value.item()
+
+    assert length((100, 0), (140, 10)) == pytest.approx(length((20, 10)), rel=1e-3)

@@ -27,9 +27,8 @@ def section(observer: Observer, history: History) -> Iterator[Picture]:
 def _maps(observer: Observer, history: History) -> Iterator[Picture]:
     """Yield maps of the gas pressure and flow, at the stored time at which the pressure has the widest range."""
     time, fields = max(history.pictures[::-1], key=lambda one: np.ptp(one[1]["gas_pressure"]))
-    values = fields["gas_pressure"] - (
-        usual := float(np.median(fields["gas_pressure"][fields["pressure_head"].argmax()]))
-    )
+    usual = float(fields["gas_pressure"][fields["pressure_head"].argmax()])  # below the water table, so undisturbed
+    values = fields["gas_pressure"] - usual
     for view in slices(observer, history) if np.ptp(values) > 1e-3 else ():
         sheet = view.sheet(1, 1, ["water table"] * view.has_water_table(fields))
         [axes], (across, up, grid), reach = sheet.axes, view.nodes(values), np.abs(values).max()

@@ -73,5 +73,5 @@ def _plume(facts: Facts, case: ScreeningCase, model: PlumeModel) -> None:
     facts.dispersivity = {direction: getattr(aquifer, direction) for direction in DIRECTIONS[: model.dimensions]}
     facts.width, facts.mixing_depth, facts.mixed_over, facts.twice = model.mixing(max(beyond.values(), default=0.0))
     facts.recharge = aquifer.recharge
-    if facts.mixing_depth < math.inf:
+    if facts.mixing_depth * facts.width < math.inf:
         facts.groundwater = aquifer.porosity * aquifer.velocity * facts.mixing_depth * facts.width

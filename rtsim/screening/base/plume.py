@@ -177,15 +177,22 @@ class PlumeModel(Model):
                 about = not label, self.solutions[solution], capped
                 yield Reading(time, place.name, name + label, value, "concentration", species, *about)
 
+    def ridges(self, species: int) -> Array:
+        """Return the y among which a species' plume is highest. That is its axis, unless the source is hollow."""
+        return np.zeros(1)
+
     def _tip(self, solution: str, place: Place, time: float) -> float:
-        """Return the farthest x in the section y = 0 at which the plume's species reaches its threshold.
+        """Return the farthest x at which the plume's species reaches its threshold.
 
         The result is −inf if the threshold is reached nowhere, and FARTHEST if it is still exceeded at that distance.
         """
 
+        ridges = self.ridges(place.species).tolist()
+
         def excess(x: Values) -> Array:
             x = np.atleast_1d(x)
-            values = self.solve(solution, x[:, None], 0.0, self.crests(solution, x), 0.0, time)
+            levels = self.crests(solution, x)
+            values = np.max([self.solve(solution, x[:, None], y, levels, 0.0, time) for y in ridges], axis=0)
             return self.capped(values)[place.species].max(axis=-1) - place.threshold
 
         trials = np.geomspace(1e-2, FARTHEST, 7 * self.samples + 1)

@@ -98,12 +98,19 @@ class HeldSource(Classic):
     def highest(self) -> Array:
         return self.source
 
+    @property
+    def leaving(self) -> Array:
+        """The initial mass discharge of each species, including what an instantaneous reaction degrades."""
+        aquifer = self.ground.aquifer
+        return aquifer.porosity * aquifer.velocity * self.areas @ (self.zones + self.capacity)
+
     def release(self) -> tuple[Array | None, Array | None]:
-        return self.delivered(self.ground.aquifer.porosity * self.ground.aquifer.velocity * self.areas @ self.zones)
+        return self.delivered(self.leaving)
 
     def mixing(self, farthest: float) -> Mixing:
+        width = self.widths[-1] * (math.sqrt(2 * math.pi) if self.gaussian else 1.0)  # with the same discharge at C0
         if self.dimensions < 3:
-            return super().mixing(farthest)
+            return super().mixing(farthest)._replace(width=width)
         aquifer, depth = self.ground.aquifer, self.depth - self.top
         spread = math.sqrt(4 * aquifer.vertical * farthest) * (2 if self.top else 1)
         left = max(math.erf(depth / spread) if spread else 1.0, depth / aquifer.thickness)
@@ -111,7 +118,7 @@ class HeldSource(Classic):
             f"Vertical dispersion leaves {left:.0%} of that at the farthest point. If the depth is already a "
             "mixing depth, that dilution is counted twice."
         )
-        return Mixing(self.widths[-1], depth, "the depth of the source", twice * (left < NOTICED))
+        return Mixing(width, depth, "the depth of the source", twice * (left < NOTICED))
 
     def check(self, place: Place, length: float) -> None:
         super().check(place, length)
@@ -136,6 +143,14 @@ class HeldSource(Classic):
             return super().crests(solution, x)
         lowest = self.depth if self.ground.aquifer.thickness == math.inf else self.ground.aquifer.thickness
         return np.broadcast_to([*np.linspace(-lowest, 0, 21), self.core], (*x.shape, 22))
+
+    def ridges(self, species: int) -> Array:
+        stronger = np.flatnonzero(np.diff(self.zones[:, species]) > 0)  # than the zone inside
+        if not len(stronger):
+            return super().ridges(species)
+        halves = np.array(self.widths[: stronger[-1] + 2]) / 2
+        lines = np.union1d(np.linspace(0, halves[-1], 33), (halves[1:] + halves[:-1]) / 2)
+        return np.union1d(-lines, lines) if self.sides else lines
 
     def _front(self, species: int, aquifer: screening.Aquifer, x: Values, time: Values) -> Array:
         """Return the one-dimensional c/c0 for the source of one species."""
@@ -248,8 +263,7 @@ def build_held(keys: Keys, times: list[float]) -> HeldSource:
         return model
     if dimensions < 3 and thickness == math.inf:
         raise Fault("screening.source.mass", "needs the source's area; give source.depth or aquifer.thickness")
-    leaving = aquifer.porosity * aquifer.velocity * model.areas @ (zones + model.capacity)
-    declines = leaving / keys.by_species(masses, "screening.source.mass", math.inf)
+    declines = model.leaving / keys.by_species(masses, "screening.source.mass", math.inf)
     return replace(model, declines=checked_declines(declines, times, "mass"))
 
 
