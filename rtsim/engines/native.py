@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.core import partition
-from rtsim.core.state import Part, State, Variable, adopt
+from rtsim.core.state import CELL, Declarations, Part, Role, State, Variable, adopt
 from rtsim.core.step import Step
 from rtsim.engines.interface import Problem, Snapshot, Stage
 from rtsim.flow.gas.solver import GasFlow
@@ -31,12 +31,6 @@ Event = tuple[float, Callable[[], None]]  # a time, and the function that change
 
 class NativeModel:
     """The `Model` of the native engine. Each step solves the flow first, and then transport in that flow."""
-
-    STATE = (
-        Variable("excavations_done", "_done"),  # counts events of all kinds; the checkpoint format fixes the name
-        Part("water", "flow"),
-        Part("", "transport"),
-    )
 
     def __init__(self, problem: Problem, each: Callable, cores: int = 1) -> None:
         self.problem, self._each, self._cores = problem, each, cores
@@ -63,6 +57,18 @@ class NativeModel:
         self._events = sorted(self._planned_events(), key=itemgetter(0))
         self._planned, self._loads, self._stage = len(self._events), self._count_loads(), 0
         self.initial_step = self._network.initial_step if self._network else math.inf
+        self._stage_content, self._is_replaying = np.full(flow.mesh.size, np.inf), False
+
+    @property
+    def STATE(self) -> Declarations:
+        # The NAPL content when the materials last changed. The replay of that event needs it, so it comes first.
+        content = Variable("stage/napl_content", "_stage_content", "1", CELL, Role.HINT)
+        return (
+            *[content] * bool(self.problem.stages and self._displaced),
+            Variable("excavations_done", "_done"),  # counts events of all kinds; the checkpoint format fixes the name
+            Part("water", "flow"),
+            Part("", "transport"),
+        )
 
     def _transport_solver(self, transport: TransportProblem, time: float = 0.0) -> TransportSolver:
         problem = self.problem
@@ -93,8 +99,10 @@ class NativeModel:
 
         They rebuild the solvers, whose state is restored next.
         """
+        self._is_replaying = True
         for _ in range(count):
             self._events.pop(0)[1]()
+        self._is_replaying = False
 
     def _count_loads(self) -> int:
         """Count the pairs of a source and a species for which the source has a mass rate."""
@@ -125,12 +133,24 @@ class NativeModel:
     def _replace_ground(self, stage: Stage) -> None:
         """Continue the flow and the transport in the materials of a new stage."""
         present, before = as_it_is(self.transport) if self.transport else None, self.flow.state
-        content = self._napl_content(present if self._displaced else self.problem.transport)
+        content = self._content_for_stage(present)
         flow = replace(stage.flow.with_inputs_of(self.problem.flow), start=math.nextafter(stage.time, 0.0))
         self.flow, self._stage = self.flow.in_other_ground(flow, stage.term, content), self._stage + 1
         if present and stage.transport:
             later = in_other_ground(present, before, stage.transport, self.flow.state)
             self._go_on_from(later, stage.time, stage.term, np.arange(flow.mesh.size))
+
+    def _content_for_stage(self, present: TransportProblem | None) -> Array | None:
+        """Return the NAPL content that new materials must hold; or None if there is none, or the flow has its own.
+
+        In a replay the model still has the NAPL of time zero, which may since have dissolved or flowed away.
+        """
+        if self.problem.flow.napl is not None:
+            return np.zeros(self.problem.flow.mesh.size) if self._is_replaying else None
+        content = self._napl_content(present if self._displaced else self.problem.transport)
+        if content is not None and not self._is_replaying:
+            self._stage_content = content
+        return self._stage_content if np.isfinite(self._stage_content).all() else content
 
     def _apply_events(self, time: float) -> None:
         """Apply the events that are due by `time`.
@@ -152,7 +172,7 @@ class NativeModel:
         error = self.flow.attempt(step, content) / self.problem.tolerance
         # Skip transport if the flow's error already rejects the step. Probes and instant steps are never rejected.
         if self.transport and (error <= REJECTED or step.is_probe or step.is_instant):
-            error = max(error, self.transport.attempt(step, self.flow.trial))
+            error = float(np.maximum(error, self.transport.attempt(step, self.flow.trial)))  # which keeps a NaN
         return error
 
     def accept(self, step: Step) -> None:

@@ -107,7 +107,13 @@ def check_room(problem: FlowProblem, napl_content: Array) -> None:
         over[soil.cells] += soil.residual_water_content
     if partition.largest(over) >= 0:
         advice = "Add an excavation of that region at the same time."
-        failure = StepFailure("NAPL", highest_place(over), "the new material has no room for it", advice, final=True)
+        failure = StepFailure(
+            "NAPL",
+            highest_place(over),
+            "the pores of the new material are too small to hold the NAPL",
+            advice,
+            final=True,
+        )
         failure.time = problem.start
         raise failure
 
@@ -213,9 +219,8 @@ class FlowSolver:
         if step.number:  # not for a first step: an error that it damps is a change that it has failed to resolve
             # Solving with the Jacobian leaves only the part of the error that the implicit step does not damp.
             head_error = self._scheme.correction(water_error * (self.problem.mesh.volumes / step.implicit), 0.1)
-            if head_error is None:
-                return 0.0
-            left = np.minimum(np.abs(head_error) * balance.capacity, 2 * left)
+            if head_error is not None:
+                left = np.minimum(np.abs(head_error) * balance.capacity, 2 * left)
         initial, wetness = self._initial, balance.wetness
         change, has_gas = np.abs(balance.water - initial.water), partition.anywhere(wetness.content_slope)
         largest, highest = partition.largest(change, max(self._largest[0], 1e-4 * has_gas)), self._largest[1]

@@ -440,11 +440,13 @@ class SpeciesSolver:
             term.accept(self.concentration)
 
     def follow(self, earlier: "SpeciesSolver", term: str, cells: Indices) -> None:
-        """Take over the peak concentration and the budget of the solver that this one replaces.
+        """Take over the peak concentration, the terms' state and the budget of the solver that this one replaces.
 
         See `Account.follow`.
         """
         self._peak = max(self._peak, earlier._peak)
+        for name in self.terms.keys() & earlier.terms.keys():
+            self.terms[name].follow(earlier.terms[name])
         self.account.follow(earlier.account, term, cells)
 
     def failure(self, measure: Array, reason: str) -> StepFailure:

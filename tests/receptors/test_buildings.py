@@ -259,3 +259,12 @@ def test_vapour_extraction_clears_the_house_beside_the_petrol_station(run):
     results = run(tables, short | tables["scenarios"]["extraction"]["set"])
     assert value(results, "building:house", "benzene", 1.75) > 3 > value(results, "building:house", "benzene")
     assert entry(results.budget, "amount", quantity="benzene", term="well:blower") < 0
+
+
+def test_an_event_elsewhere_leaves_the_indoor_air_as_it_is(run):
+    """The house is so tight that its air is far from a steady state with the soil."""
+    tight = {"buildings.house.air_changes": "0.01 1/day", "buildings.house.under_pressure": "0.1 Pa"}
+    tight |= {"time": {"end": "11 day", "outputs": ["10.001 day"]}}
+    dug = {"regions.pit": {"x": [0, 2], "z": [4.5, 5]}, "excavations.pit": {"region": "pit", "time": "10 day"}}
+    alone, beside = (value(run(yard(tight | more)), "building:house", "TCE") for more in ({}, dug))
+    assert beside == pytest.approx(alone, rel=0.02)

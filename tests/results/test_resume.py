@@ -16,7 +16,8 @@ from rtsim.results.storage import checkpoint
 from rtsim.solvers.linear import library
 from tests.flow.test_flat_cells import aquifer as flat_aquifer
 from tests.resumed import CASES, files, marks, stop
-from tests.sites import aquifer, section
+from tests.sites import aquifer, napl, section, spill_site
+from validation.harness import axis
 
 pytestmark = pytest.mark.usefixtures("site_files")
 
@@ -170,3 +171,31 @@ def test_a_real_process_is_stopped_and_resumed(tmp_path, monkeypatch, how):
     done = subprocess.run([sys.executable, "-m", "rtsim", *arguments, "--resume"], capture_output=True, text=True)
     assert "Resumed from the checkpoint" in done.stdout
     assert files(rtsim.open_results(out)) == files(whole)
+
+
+TIGHT = {"region": "pit", "conductivity": "1 m/day", "porosity": 0.05}
+DISSOLVED = napl(saturation=0.3) | {"species.solute.solubility": "100 g/L", "regions.pit": {"x": [2, 4]}}
+DISSOLVED |= {"materials.fill": TIGHT | {"during": ["30 day"], "bulk_density": "2 kg/L"}, "time.end": "32 day"}
+AT_THE_TABLE = napl(saturation=0.3) | {"species.solute.solubility": "10 g/L", "regions.pit": {"x": [8, 10]}}
+AT_THE_TABLE |= {"flow": {"model": "unconfined", "steady": False, "initial": "steady"}, "grid.z": axis(0, 1, 1)}
+AT_THE_TABLE |= {"boundaries.inlet": {"side": "xmin", "head": "0.7 m"}, "boundaries.outlet.head": "0.5 m"}
+AT_THE_TABLE |= {"materials.sand.specific_yield": 0.1, "materials.sand.conductivity": "20 m/day", "time.end": "32 day"}
+AT_THE_TABLE |= {"materials.fill": TIGHT | {"during": ["30 day"], "specific_yield": 0.02, "bulk_density": "2 kg/L"}}
+DRAINED = {"spills": None, "regions.pit": {"x": [8, 12], "z": [2.7, 3]}, "time.end": "5 day"}
+DRAINED |= {"napl.oil.region": "pit", "napl.oil.saturation": 0.6}
+DRAINED["materials.fill"] = TIGHT | {"during": ["4 day"], "porosity": 0.15, "van_genuchten": {"alpha": "2 1/m", "n": 2}}
+
+
+@pytest.mark.parametrize(
+    ("tables", "overrides"),
+    [(aquifer(10), DISSOLVED), (aquifer(10), AT_THE_TABLE), (spill_site(), DRAINED)],
+    ids=["dissolved", "unconfined", "drained"],
+)
+def test_new_materials_are_restored_with_the_napl_of_their_time(tmp_path, monkeypatch, tables, overrides):
+    monkeypatch.setattr(checkpoint, "INTERVAL", np.inf)
+    spreading = {"materials.fill.dispersivity": tables["materials"]["sand"]["dispersivity"], "solver.tolerance": 0.05}
+    case, options = rtsim.load(tables, overrides | spreading), {"report": False, "accuracy": False}
+    whole = rtsim.run(case, tmp_path / "whole", **options)
+    stop(case, tmp_path / "parts", 1.0001 * case.problem.stages[0].time / case.problem.outputs[-1])
+    parts = rtsim.run(case, tmp_path / "parts", resume=True, **options)
+    assert parts.budget.equals(whole.budget) and "resumed_from" in parts.summary

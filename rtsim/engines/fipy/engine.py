@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from rtsim.core.state import Part, State
 from rtsim.core.step import Step
 from rtsim.engines.fipy.flow import FipyFlow
@@ -41,7 +43,7 @@ class FipyModel:
             if self.problem.transport is not None:
                 self._medium = Medium(self.problem.transport, self.flow.trial)
         errors += [one.attempt(step, self._medium, tolerance, self.problem.watch) / tolerance for one in self.species]
-        return max(errors)
+        return float(np.max(errors))
 
     def accept(self, step: Step) -> None:
         (self.flow.accept if self._flow_changes else self.flow.book)(step)

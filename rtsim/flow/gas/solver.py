@@ -181,7 +181,7 @@ class GasFlow:
         guess = np.where(equations.mobile, self._predictor.predict(step), self._potential)
         self._balance = self._solve(guess, storage, floor)
         self._trial = equations.state(self._balance)
-        return max(error, self._error(step, self._balance, after))
+        return float(np.maximum(error, self._error(step, self._balance, after)))
 
     def _error(self, step: Step, balance: Balance, pores: Pores) -> float:
         """Return the relative error of the pressure, counting only the part that the implicit step does not damp.
@@ -189,14 +189,15 @@ class GasFlow:
         So gas that reaches its steady flow at once does not shorten the steps.
         """
         free = pores.relative_permeability >= FREE
-        residual = self._predictor.error(step, balance.potential) * balance.uptake_slope * free
+        undamped = self._predictor.error(step, balance.potential)
+        residual = undamped * balance.uptake_slope * free
         if not partition.anywhere(residual):
             return 0.0
         self._equations.assemble(self._system, balance)
         left, change = self._system.correction(residual, 0.1), (balance.potential - self._initial) * free
         least = 0.0 if self.liquids.trial is self.liquids.state else BESIDE_LIQUIDS
         scale = partition.largest(np.abs(change), max(self._largest, least))
-        return 0.0 if left is None else float(HEADS.weigh(step, relative_error(left * free, change, scale)))
+        return float(HEADS.weigh(step, relative_error((undamped if left is None else left) * free, change, scale)))
 
     def accept(self, step: Step, left: Array | None = None) -> None:
         self.liquids.accept(step, left)

@@ -194,11 +194,13 @@ class TwoPhaseFlow:
     def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "TwoPhaseFlow":
         """Return a model that continues in the materials of another `problem`.
 
-        The NAPL stays where it is, and water fills the pore space that dissolved NAPL has left.
+        The NAPL stays where it is, up to any given `napl_content`. Water fills the space that dissolved NAPL has left.
         """
         assert problem.napl is not None
         mesh, before, volumes = problem.mesh, self._balance.water, self._inventory.volumes.copy()
         volumes[-1] = 0.0
+        if napl_content is not None:
+            volumes *= np.minimum(napl_content * mesh.volumes / np.maximum(volumes.sum(axis=0), 1e-300), 1.0)
         check_room(problem, content := volumes.sum(axis=0) / mesh.volumes)
         napl, kept = replace(problem.napl, initial=content / problem.porosity), primary(state_of(self._equations))
         kept["napl/volumes"] = Entry(volumes)

@@ -23,7 +23,7 @@ FILE, PARTIAL = "checkpoint.npz", "checkpoint.partial"
 INTERVAL = 3.0  # s of wall time: the shortest interval between checkpoints
 MOST_SHARE = 0.03  # the largest fraction of wall time spent on checkpoints, so a large model's are further apart
 RECORDER = "results/"  # the prefix of the names of the recorder's variables
-PICTURES, KEPT_HINTS = "report/pictures", ("/shown/concentration", "/initial_step")
+PICTURES, KEPT_HINTS = "report/pictures", ("/shown/concentration", "/initial_step", "stage/napl_content")
 AFRESH = "leave out --resume to start afresh"
 
 

@@ -9,6 +9,7 @@ coefficients are exact for steady advection and diffusion along both.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -68,6 +69,10 @@ class IndoorAir(Term):
             self.prepare(None)
             self._indoors = self._iterate = self._peak = self._mixed(self.initial)
             self._change, self._predictor = BdfHistory(), Predictor(np.array([self._indoors]))
+
+    def follow(self, earlier: Self) -> None:
+        self._indoors = self._iterate = earlier._indoors
+        self._peak, self._predictor = earlier._peak, Predictor(np.array([earlier._indoors]))
 
     def prepare(self, step: Step | None) -> None:
         # The flux back into the soil is so small that a time step can take it from the first guess, without iterating.

@@ -1,7 +1,7 @@
 """The interface of a term in a species' mole balance. The solver adds up terms without knowing their processes."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -89,6 +89,9 @@ class Term:
 
     def accept(self, concentration: Array) -> None:
         """Update the term's state at the end of an accepted step."""
+
+    def follow(self, earlier: Self) -> None:
+        """Take over any state other than `concentration` from the term that this one replaces at an event."""
 
 
 class Process(Protocol):
