@@ -113,3 +113,9 @@ def test_a_textures_values_give_way_to_the_cases():
 def test_bad_input_names_the_key(overrides, message):
     with pytest.raises(rtsim.CaseError, match=message):
         rtsim.load(section(), overrides)
+
+
+def test_a_solids_vapour_pressure_goes_with_the_solids_solubility():
+    """Handbooks give naphthalene 11.3 Pa and 31 mg/L, both of the solid."""
+    found = species({"species.naphthalene": {"vapour_pressure": "11.3 Pa"}}, "naphthalene")
+    assert found.henry == pytest.approx(11.3 / (8.31446 * 298.15 * 31 / 128.17), rel=0.05)

@@ -197,3 +197,21 @@ def test_without_the_extra_a_case_says_how_to_get_it(monkeypatch):
     monkeypatch.setattr(inputs, "is_installed", lambda extra: False)
     with pytest.raises(rtsim.CaseError, match=r'pip install "\.\[geochemistry\]"'):
         rtsim.load(beaker({"own": HARD}))
+
+
+@needs_phreeqc
+def test_two_columns_for_one_element_are_refused_unless_the_case_gives_it(run, own_folder):
+    (own_folder / "lab.csv").write_text("pH,Na (mg/L),phosphorus (mg/L),phosphate (mg/L)\n7,23,3.1,0.95\n")
+    with pytest.raises(rtsim.CaseError, match=r"waters.own.file: has both .* which each set P; blank one"):
+        rtsim.load(beaker({"own": {"file": "lab.csv"}}))
+    results = run(beaker({"own": {"file": "lab.csv", "totals": {"P": "0.2 mmol/L"}}}))
+    assert at_start(results, ["P"]) == pytest.approx({"P": 0.2}, rel=1e-3)
+
+
+@needs_phreeqc
+def test_treating_an_element_gets_a_warning():
+    wells = {
+        "out": {"at": {"x": 8}, "rate": "-10 L/day"},
+        "in": {"at": {"x": 2}, "from": "out", "treated": {"Zn": 0.9}},
+    }
+    assert any("wells.in.treated removes Zn" in one for one in rtsim.load(limed_column(), {"wells": wells}).warnings)

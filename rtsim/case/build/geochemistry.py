@@ -48,6 +48,12 @@ class GeochemistryBuilder:
                         f"materials.{key}.{table}.{name}",
                         "cannot be given for a component of [geochemistry]; remove it",
                     )
+        for key, well in site.document.wells.items():
+            if treated := [name for name, share in well.treated.items() if share and name in setup.names]:
+                site.inputs.warnings.append(
+                    f"wells.{key}.treated removes {', '.join(treated)} with no counter-ion and no change of acidity, "
+                    "so the pH of the reinjected water may be wrong. To set it, inject a named water at a given rate."
+                )
 
     def _zone_numbers(self) -> Indices:
         """Return the index of each cell's zone. Where regions overlap, the later zone wins."""

@@ -92,8 +92,13 @@ def analysis(
     if given.alkalinity is not None:
         values[ALKALINITY] = _molar(given.alkalinity, ALKALINITY, AS_BICARBONATE, f"{key}.alkalinity")
     ph, alkalinity, totals = values.pop(PH), values.pop(ALKALINITY, None), {}
-    for name in values.keys() - others.keys():
+    replaced = {components.find_state(one, f"{key}.totals.{one}")[0] for one in given.totals if one not in others}
+    analysed: dict[str, str] = {}
+    for name in sorted(values.keys() - others.keys()):
         state, formula = components.find_state(name, key)
+        if analysed.setdefault(state, name) != name and state not in replaced:
+            advice = f"blank one in the table, or give {state} under totals"
+            raise Fault(f"{key}.file", f"has both {analysed[state]} and {name}, which each set {state}; {advice}")
         totals[state] = values.pop(name) * composition(formula)[element_of(state)]
     seen: dict[str, str] = {}
     for name, text in given.totals.items():

@@ -13,6 +13,7 @@ from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.geochemistry import Geochemistry, Zone
 from rtsim.case.schema.reactions import Reaction
 from rtsim.case.species.schemes import Scheme
+from rtsim.chemistry.formulas import HALOGENS
 from rtsim.chemistry.phreeqc.database import EXCHANGE, SURFACE, Database
 from rtsim.chemistry.phreeqc.syntax import composition, elements_of, state_name
 from rtsim.chemistry.phreeqc.system import (
@@ -90,7 +91,8 @@ def set_up(
     elements = [one for one in sorted(database.elements, key=components.name) if one in present]
     if not elements:
         raise Fault(
-            "geochemistry.waters", 'hold no element; give some, like totals = { Na = "1 mmol/L", Cl = "1 mmol/L" }'
+            "geochemistry.waters",
+            'no water has any element; give some, like totals = { Na = "1 mmol/L", Cl = "1 mmol/L" }',
         )
     for mineral in minerals:
         for element in filter(components.is_inert, elements_of(database.formula(mineral))):
@@ -220,7 +222,7 @@ def freed(scheme: Scheme, components: Components) -> dict[str, float]:
     formulas = [(moles, components.formulas[name]) for name, moles in scheme.equation.net.items()]
     if not (all(scheme.equation) and all(formula for _, formula in formulas)):
         return {}
-    lost = {one: -sum(moles * formula[one] for moles, formula in formulas if formula) for one in ("F", "Cl", "Br")}
+    lost = {one: -sum(moles * formula[one] for moles, formula in formulas if formula) for one in HALOGENS}
     return {one: moles for one, moles in lost.items() if moles > 1e-9}
 
 

@@ -146,7 +146,11 @@ class Species(Table):
     half_life: values.Duration | None = Field(None, description="In place of `decay`.")
     decay_sorbed: bool = Field(False, description="Whether the sorbed mass decays too, at the same rate.")
     henry: float = Field(0.0, ge=0, le=1e6, description="Concentration in gas over that in water, at the site.")
-    vapour_pressure: values.Pressure | None = Field(None, description="With `solubility`, in place of `henry`.")
+    vapour_pressure: values.Pressure | None = Field(
+        None,
+        description="The vapour pressure at 25 °C, in place of `henry`. It must be of the same phase as your "
+        "`solubility`; with the library's solubility, give that of the solid for a compound that is one.",
+    )
     solubility: values.PositiveConcentration | None = Field(
         None, description="The solubility of the pure liquid, or of a solid's subcooled liquid."
     )

@@ -175,7 +175,7 @@ def complete(
     if species.solid or not species.tracked:
         filled = {key: one for key, one in filled.items() if key in ("formula", "molar_mass", "phase")}
     else:
-        filled |= _partitioning(name, species)
+        filled |= _partitioning(name, species, None if given.given("solubility") else compound)
         measured = filled.pop("water_diffusion", None)
         filled |= _diffusion(_with(given, filled), measured, settings)
     return _with(given, filled), filled
@@ -189,17 +189,24 @@ def _with(given: Species, filled: Mapping[str, Filled]) -> Completed:
     return Completed.model_construct(set(given.model_fields_set), **values)
 
 
-def _partitioning(name: str, species: Species) -> Properties:
-    """Derive Koc from the case's `log_kow`, and Henry's constant from its `vapour_pressure`, where given."""
+def _partitioning(name: str, species: Species, compound: library.Compound | None) -> Properties:
+    """Derive Koc from the case's `log_kow`, and Henry's constant from its `vapour_pressure`, where given.
+
+    A `compound` supplies the solubility as handbooks list it beside the vapour pressure: at 25 °C, and of the solid if
+    the compound is one. The subcooled liquid's solubility would make Henry's constant several times too low.
+    """
     filled = {}
     if species.log_kow is not None and not species.given("koc"):
         filled["koc"] = Filled(estimates.karickhoff_partition(species.log_kow), "0.62 × the case's Kow")
     if species.vapour_pressure is not None:
         if species.solubility is None:
             raise Fault(f"species.{name}.solubility", 'is missing; vapour_pressure needs it, like "1780 mg/L"')
-        solubility = species.solubility.molar(species.molar_mass)
+        listed = compound and compound.values.get("solubility")
+        own = Species.model_validate({"solubility": listed.written}).solubility if listed else None
+        solubility = (own or species.solubility).molar(species.molar_mass)
         henry = estimates.henry_constant(species.vapour_pressure, solubility, library.TEMPERATURE)
-        filled["henry"] = Filled(henry, "vapour pressure over solubility, at 25 °C")
+        of_solid = " of the solid" * bool(own and compound and "melting_point" in compound.values)
+        filled["henry"] = Filled(henry, f"vapour pressure over solubility{of_solid}, at 25 °C")
     return filled
 
 
