@@ -253,18 +253,24 @@ class Series(Table, Generic[Value]):
     See [time series](tables.md#time-series).
     """
 
-    times: list[Moment] = Field([], min_length=1, description="Rising, and starting at time zero or before.")
-    values: list[Value] = Field([], description="One for each time.")
-    file: FileName | None = Field(None, description="In place of those: CSV or xlsx, with dates or elapsed times.")
+    times: list[Moment] = Field(
+        [], min_length=1, description="The times, in rising order. The first must be at time zero or before."
+    )
+    values: list[Value] = Field([], description="One value for each time.")
+    file: FileName | None = Field(
+        None, description="In place of `times` and `values`: a CSV or xlsx table, with dates or elapsed times."
+    )
     column: str | None = Field(None, description="The file's column of values, if there are several.")
     unit: str | None = Field(None, description="The unit of that column, unless its heading has it.")
     where: dict[str, str] = Field({}, description='Takes only some rows, like `{ well = "PW1" }`.')
-    sheet: str | None = Field(None, description="The sheet of a workbook; else the first that fits.")
+    sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
     dates: Literal["day first", "month first"] | None = Field(None, description="For dates like 01/02/2024.")
     factor: float = Field(
         1.0, ge=-1e9, le=1e9, description="Multiplies a file's values; −1 turns a record into pumping."
     )
-    between: Literal["steps", "linear"] = Field("steps", description="A value holds until the next, or runs to it.")
+    between: Literal["steps", "linear"] = Field(
+        "steps", description="Whether each value holds until the next time, or changes linearly to the next value."
+    )
     repeat: Duration | None = Field(None, description="The series starts again after this long.")
 
     @classmethod

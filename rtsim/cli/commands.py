@@ -39,7 +39,9 @@ def _options(
 @app.command()
 def run(
     case: CasePath,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_results.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results folder; NAME_results if left out.")
+    ] = None,
     settings: Settings = None,
     threads: Threads = None,
     engine: Annotated[str, typer.Option(metavar="NAME", help="native, or fipy for a cross-check.")] = "native",
@@ -94,7 +96,9 @@ def _conclude(results: "rtsim.Results", report: bool) -> None:
 def refine(
     case: CasePath,
     accuracy: Annotated[str, typer.Option(metavar="SHARE", help="The largest error of any observation.")] = "5%",
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_refined.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results folder; NAME_refined if left out.")
+    ] = None,
     settings: Settings = None,
     threads: Threads = None,
     report: Report = True,
@@ -113,7 +117,9 @@ def refine(
 @app.command()
 def compare(
     case: CasePath,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; else NAME_comparison.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results folder; NAME_comparison if left out.")
+    ] = None,
     drop: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="An assumption to drop, such as recharge or source. May be repeated."),
@@ -149,7 +155,7 @@ def validate(
         bool, typer.Option("--full", help="Add the cases that need other people's data, where that is at hand.")
     ] = False,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes; one for each core, up to 4, if left out.")
+        int | None, typer.Option(metavar="N", help="The number of processes; one for each core, up to 4, if left out.")
     ] = None,
 ) -> None:
     """Verify this installation against exact solutions and other codes, and write a report."""
@@ -180,8 +186,10 @@ def check(case: CasePath, settings: Settings = None) -> None:
 @app.command()
 def view(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.", show_default=False)],
-    field: Annotated[str | None, typer.Option(metavar="NAME", help="The first species, or head, if left out.")] = None,
-    time: Annotated[float | None, typer.Option(metavar="T", help="An output time; else the last.")] = None,
+    field: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The field; the first species, or head, if left out.")
+    ] = None,
+    time: Annotated[float | None, typer.Option(metavar="T", help="An output time; the last if left out.")] = None,
     screenshot: Annotated[Path | None, typer.Option(metavar="PNG", help="Save a picture, and open no window.")] = None,
 ) -> None:
     """Show results in a PyVista window."""
@@ -198,14 +206,26 @@ def export(
         Path,
         typer.Argument(metavar="FILE", help="Ending in .gpkg, .shp, .tif, .nc, .xlsx or .docx.", show_default=False),
     ],
-    field: Annotated[str | None, typer.Option(metavar="NAME", help="The first species, or head, if left out.")] = None,
-    time: Annotated[str | None, typer.Option(metavar="T", help="An output time; else the last.")] = None,
-    threshold: Annotated[
-        list[str] | None, typer.Option(metavar="VALUE", help='Of a plume, like "5 ug/L". May be repeated.')
+    field: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The field; the first species, or head, if left out.")
     ] = None,
-    depth: Annotated[float | None, typer.Option(metavar="D", help="Of a GeoTIFF, below the top of the model.")] = None,
-    elevation: Annotated[float | None, typer.Option(metavar="Z", help="In its place. Else the highest value.")] = None,
-    pixel: Annotated[float | None, typer.Option(metavar="SIZE", help="Of a GeoTIFF, in the unit of the map.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="T", help="An output time; the last if left out.")] = None,
+    threshold: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VALUE", help='The concentration at a plume outline, like "5 ug/L". May be repeated.'),
+    ] = None,
+    depth: Annotated[
+        float | None, typer.Option(metavar="D", help="The depth of a GeoTIFF's values, below the top of the model.")
+    ] = None,
+    elevation: Annotated[
+        float | None,
+        typer.Option(
+            metavar="Z", help="In place of --depth. With neither, each pixel has the highest value at any depth."
+        ),
+    ] = None,
+    pixel: Annotated[
+        float | None, typer.Option(metavar="SIZE", help="The size of a GeoTIFF's pixels, in the unit of the map.")
+    ] = None,
     crs: Annotated[
         str | None, typer.Option(metavar="CODE", help="The coordinate system, if the case has none.")
     ] = None,

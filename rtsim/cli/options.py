@@ -13,7 +13,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help='Change a value, like --set "time.end=10 year". May be repeated.'),
 ]
-Threads = Annotated[int | None, typer.Option(metavar="N", help="One for each core if left out.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="The number of threads; one for each core if left out.")]
 Report = Annotated[bool, typer.Option(help="Write report.html.")]
 Estimate = Annotated[bool, typer.Option(help="Estimate the numerical error, which takes further runs.")]
 

@@ -19,9 +19,12 @@ Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The results folder. Finished runs there are used again.")
 ]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Processes, each on one thread; else one for each core.")
+    int | None,
+    typer.Option(metavar="N", help="The number of processes, each on one thread; one for each core if left out."),
 ]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster, in place of those.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="The address of a Dask cluster, in place of --workers.")
+]
 Vary = Annotated[
     list[str] | None,
     typer.Option(
@@ -181,7 +184,8 @@ def rank(
     ],
     out: Out = None,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="COLUMN=VALUE", help="For where a column is empty or missing.")
+        list[str] | None,
+        typer.Option("--set", metavar="COLUMN=VALUE", help="The value to use where a column is empty or missing."),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

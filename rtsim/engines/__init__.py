@@ -5,6 +5,7 @@ from importlib.util import find_spec
 
 from rtsim.engines.interface import Engine, Problem
 from rtsim.flow.problem import TABLES, FreeDrainage, SpecifiedFlux, SpecifiedHead
+from rtsim.transport.problem import TransportProblem
 
 ENGINES = ("native", "fipy")
 
@@ -13,41 +14,47 @@ class Unsupported(Exception):
     """The error that an engine cannot run a problem. The text starts with the key that is the cause."""
 
 
-def _beyond_fipy(problem: Problem) -> Iterator[str]:
-    """Yield "key: reason" for features of a problem that the FiPy engine lacks. `choose_engine` checks the species."""
+def _beyond_fipy(problem: Problem) -> Iterator[tuple[str, str]]:
+    """Yield each key that the FiPy engine cannot handle, with a name for the feature that it asks for."""
     flow = problem.flow
-    if flow.record is not None:
-        yield "flow.model: the flow is MODFLOW's"
-    if flow.mesh.skewed:
-        yield "mesh: imported meshes and layers need fluxes for skewed cells"
-    if flow.cross_conductivity is not None:
-        yield "materials: a conductivity is a full tensor"
-    if flow.napl is not None:
-        yield "napl: it is mobile"
-    if flow.gas is not None:
-        yield "gas: it flows"
-    if flow.capillary_scale is not None:
-        yield "materials: their curves are scaled by cell"
-    if flow.unconfined:
-        yield "flow.model: it is unconfined"
-    if flow.steady and flow.has_changes:
-        yield "changes: they change a steady flow"
+    features = {
+        ("flow.model", "MODFLOW's flow"): flow.record is not None,
+        ("mesh", "the skewed cells of imported meshes and layers"): flow.mesh.skewed,
+        ("materials", "a conductivity that is a full tensor"): flow.cross_conductivity is not None,
+        ("napl", "a mobile NAPL"): flow.napl is not None,
+        ("gas", "flowing soil gas"): flow.gas is not None,
+        ("materials", "retention curves that are scaled by cell"): flow.capillary_scale is not None,
+        ("flow.model", "unconfined flow"): flow.unconfined,
+        ("changes", "changes of a steady flow"): flow.steady and flow.has_changes,
+    }
+    yield from (feature for feature, is_used in features.items() if is_used)
     for one in flow.conditions:
-        if not (
-            isinstance(one, SpecifiedFlux | FreeDrainage)
-            or (isinstance(one, SpecifiedHead) and one.bed is None and not one.seeps)
-        ):
+        is_plain_head = isinstance(one, SpecifiedHead) and one.bed is None and not one.seeps
+        if not (is_plain_head or isinstance(one, SpecifiedFlux | FreeDrainage)):
             kind, _, name = one.term.partition(":")
-            yield f"{TABLES[kind]}.{name}: it has a law of its own"
-    if problem.transport is not None and problem.transport.geochemistry is not None:
-        yield "geochemistry: it ties species together"
+            yield f"{TABLES[kind]}.{name}", "a condition other than a specified head, a flux or free drainage"
     if problem.stages:
-        yield "materials: they change on the way"
-    if problem.transport is not None and problem.transport.excavations:
-        yield "excavations: they change the problem on the way"
-    for source in problem.transport.sources if problem.transport else ():
-        if source.fixed and source.period.changes:
-            yield f"sources.{source.name}.during: it changes the problem on the way"
+        yield "materials", "materials that change during the run"
+    if problem.transport is not None:
+        yield from _transport_beyond_fipy(problem.transport)
+
+
+def _transport_beyond_fipy(transport: TransportProblem) -> Iterator[tuple[str, str]]:
+    if transport.geochemistry is not None:
+        yield "geochemistry", "geochemistry"
+    if transport.excavations:
+        yield "excavations", "excavations"
+    for source in (one for one in transport.sources if one.fixed and one.period.changes):
+        yield f"sources.{source.name}.during", "a fixed concentration that is switched on or off"
+    if transport.napl is not None:
+        yield f"napl.{transport.napl.names[0]}", "a dissolving NAPL"
+    yield from ((f"reactions.{one.name}", "reactions between species") for one in transport.reactions)
+    for species in transport.species:
+        yield from ((f"species.{species.name}", f"the process {process}") for process in species.processes)
+        if species.solid:
+            yield f"species.{species.name}", "a solid species"
+        if species.isotherm is not None:
+            yield f"species.{species.name}", "a nonlinear isotherm"
 
 
 def choose_engine(name: str, problem: Problem) -> Engine:
@@ -58,23 +65,8 @@ def choose_engine(name: str, problem: Problem) -> Engine:
         return NativeModel
     if find_spec("fipy") is None:
         raise Unsupported('engine: FiPy is not installed; run `pip install "fipy>=4"`')
-    advice = "which the FiPy engine does not solve; use the native engine"
-    for reason in _beyond_fipy(problem):
-        raise Unsupported(f"{reason}, {advice}")
-    if problem.transport is not None:
-        if problem.transport.napl is not None:
-            raise Unsupported(f"napl.{problem.transport.napl.names[0]}: a NAPL makes transport nonlinear, {advice}")
-        if problem.transport.reactions:
-            raise Unsupported(
-                f"reactions.{problem.transport.reactions[0].name}: reactions tie species together, {advice}"
-            )
-        for species in problem.transport.species:
-            for process in species.processes:
-                raise Unsupported(f"species.{species.name}: it has the process {process}, {advice}")
-            if species.solid:
-                raise Unsupported(f"species.{species.name}: it is a solid, {advice}")
-            if species.isotherm is not None:
-                raise Unsupported(f"species.{species.name}: its isotherm makes transport nonlinear, {advice}")
+    for key, feature in _beyond_fipy(problem):
+        raise Unsupported(f"{key}: the FiPy engine does not handle {feature}; use the native engine")
     from rtsim.engines.fipy.engine import FipyModel
 
     return FipyModel

@@ -71,7 +71,9 @@ def storage_term(
     if not problem.saturated:
         overdrawn = _overdrawn(start, least, elastic, specific_storage, problem.unconfined)
         if partition.largest(overdrawn) > 0:
-            raise StepFailure("water", highest_place(overdrawn), "a cell drains faster than the steps can follow")
+            raise StepFailure(
+                "water", highest_place(overdrawn), "a cell drains faster than even the shortest time step can resolve"
+            )
     return Storage(start, step.implicit, elastic, before.head, content, specific_storage)
 
 

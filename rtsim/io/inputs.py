@@ -45,7 +45,11 @@ class Inputs:
         """Return a file's bytes: from `sent`, from its copy in a results folder, or from the path that it names."""
         if self._sent is not None:
             if name not in self._sent:
-                raise Fault("", "was not read when the study began; name it among a parameter's values")
+                raise Fault(
+                    "",
+                    "was not sent to the study's workers, since the case does not name it; list it in a "
+                    "parameter's values",
+                )
             return self._sent[name]
         path = self._folder / self._copies.get(name, name)
         try:
@@ -135,7 +139,9 @@ def _noted(content: bytes) -> dict[str, Any]:
         note = json.loads(content)
         return {"path": str(note["path"]), "sha256": dict(note["sha256"])}
     except (ValueError, KeyError, TypeError):
-        raise Fault("", "the note of its place is damaged; save the case under another name") from None
+        raise Fault(
+            "", "the stored record of where this input lies is damaged; save the case under another name"
+        ) from None
 
 
 def _copies(case: Path) -> dict[str, str]:

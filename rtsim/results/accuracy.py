@@ -131,7 +131,7 @@ class Accuracy:
         share = f"{percent(worst.share)}, " * (worst.size == abs(worst.value))
         text = f"The largest is {share}for {what}: {plus_minus(worst.value, worst.error)}{unit}."
         if unknown := sum(math.isinf(one.error) for one in self.values):
-            text = f"It cannot be told for {unknown:,} of {len(self.values):,} values, such as {what}."
+            text = f"The error is unknown for {unknown:,} of {len(self.values):,} values, such as {what}."
         if self.is_large:
             text += f" Most of it comes from {cause_of(worst.cause)}." * bool(worst.cause)
             text += f" The cells matter most near {self.place}." * bool(self.place and worst.cause != "time")

@@ -166,7 +166,9 @@ class Account:
         start = bounded_start(self._mesh, amounts, transfers, self._cells, gains, ceiling, self._exchanges.is_given)
         if start is None:
             cell = worst_place(self._amounts)
-            raise StepFailure(self._species.name, cell, "a cell empties faster than the steps can follow")
+            raise StepFailure(
+                self._species.name, cell, "a cell empties faster than even the shortest time step can resolve"
+            )
         return start
 
     def _moved_by(self, amounts: Array, transfers: Array, gains: Array) -> Array:

@@ -115,7 +115,7 @@ def solve_network(network: NetworkSolver, tolerance: float) -> None:
         restless = components[int(shares.argmax())]
         advice = "Give it a way out (an outflow, decay or a reaction), or add a [time] table."
         cell = worst_place(restless.concentration)
-        raise StepFailure(restless.species.name, cell, "it finds no steady state", advice)
+        raise StepFailure(restless.species.name, cell, "the species reaches no steady state", advice)
     network.pseudo_step(states, 0.0, tolerance, 0.1 * BALANCE, 400)
     for component in components:
         component.accept_steady()

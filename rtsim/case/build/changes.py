@@ -149,7 +149,7 @@ class Changes:
             raise Fault(key, f"cannot change during a run; only {listed} can")
         if one.is_of_water and self._problem.flow.steady and not self._problem.flow.saturated:
             advice = 'set flow.steady = false and initial = "steady"'
-            raise Fault(key, f"cannot change in a steady flow whose water table takes time to follow; {advice}")
+            raise Fault(key, f"would move the water table, which needs transient flow; {advice}")
         return path, one
 
     def value(self, key: str, one: Input, text: Any) -> float:

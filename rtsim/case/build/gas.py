@@ -133,7 +133,8 @@ def _wells(site: Site, flow: FlowProblem, fluidity: float) -> Iterator[Vent]:
             cells, conductance, *_, radii = screen_links(site, name, given, flow)
             if radii.max() < 0.8 * given.radius:
                 site.warnings.append(
-                    f"wells.{name} is wider than its cells can show, so it acts with a radius of {radii.max():.2g} m "
+                    f"wells.{name} is too wide for the cells that it lies in, so it acts with a radius of "
+                    f"{radii.max():.2g} m "
                     "and needs more pressure for its gas. Use wider cells there, or start grid.r at its radius."
                 )
             faces: Indices = np.full(len(cells), -1)

@@ -22,7 +22,7 @@ def with_stages(site: Site, problem: Problem) -> Problem:
     for time, name in sorted(changes, key=lambda one: (one[0], not site.periods[one[1]].holds(one[0]))):
         if flow.steady and not flow.saturated:
             advice = 'set flow.steady = false and initial = "steady"'
-            raise Fault(f"materials.{name}.during", f"moves the water table, which takes time to follow; {advice}")
+            raise Fault(f"materials.{name}.during", f"moves the water table, which needs transient flow; {advice}")
         present ^= {name}
         later = site.with_materials(list(present))
         ground = build_flow(later)

@@ -114,7 +114,7 @@ class _Reader(Generic[Where]):
         if not result:
             known = f"; the case's points and wells are {', '.join(self._places) or 'none'}"
             raise Fault(
-                "", f"has no value that the model can be set beside. Left out: {'; '.join(notes) or 'blanks'}{known}"
+                "", f"has no value that can be compared with the model. Left out: {'; '.join(notes) or 'blanks'}{known}"
             )
         self._file.warnings.extend([*self._table.warnings(), *matches.warnings])
         return result
@@ -137,7 +137,7 @@ class _Reader(Generic[Where]):
         """Return whether a probe reports this variable, and note it as left out if not."""
         shown = isinstance(probe, PointProbe) or variable not in ("pressure_head", "saturation")
         if not shown:
-            self._left["what a pumped well does not show", variable] += 1
+            self._left["variables that rtsim does not give for a pumped well", variable] += 1
         return shown
 
     def _place(self, row: Row, matches: Matches) -> tuple[str, Where] | None:

@@ -27,7 +27,9 @@ def add(site: Site, species: Species) -> Species:
     filled = site.properties.values["porosity"] + site.by_material(_beside_the_flowing_water)
     for cell in np.flatnonzero((filled > 1 + 1e-9) & (site.by_material(lambda one: bool(one.matrix)) > 0))[:1]:
         key, near = f"materials.{list(materials)[site.material[cell]]}.matrix.share", site.place(cell)
-        raise Fault(key, f"and the porosity add up to over 1 near {near}; that is the flowing water per bulk volume")
+        raise Fault(
+            key, f"and the porosity add up to over 1 near {near}; lower one, since both are shares of the bulk volume"
+        )
 
     by_material = np.zeros((5, count, len(materials)))  # water, sorption, conductance, decay rate, and if it reacts
     for number, (name, material) in enumerate(materials.items()):

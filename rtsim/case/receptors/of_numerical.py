@@ -52,7 +52,7 @@ def numerical_receptors(site: Site, flow: FlowProblem, probes: dict[str, Probe])
         banks = _Banks(site, flow, [])
         stream = build_stream(document.stream, solutes, banks.origin)
         if document.stream.line is not None and all(one.length or not one.origin for one in document.stream.seepage):
-            site.warnings.append("No effect, since no seepage takes its place from the model: stream.line.")
+            site.warnings.append("No effect, since no seepage takes its position from the model: stream.line.")
     observed = {name: isinstance(probe, PointProbe | WellProbe) for name, probe in probes.items()}
     return Receptors.build(solutes, stream, document, observed)
 

@@ -100,7 +100,7 @@ def with_fitted(known: Stream, given: Inverse, solutes: Solutes, sides: tuple[fl
         seen = _seen(channel, stretches, known.rates[species], x, matrix[rows])
         if not seen.any() or not errors.all():
             why = "all are upstream of it, or too near to have felt it" if errors.all() else "none has a value or limit"
-            raise Fault("stream.inverse", f"no sample of {name} shows any stretch, since {why}")
+            raise Fault("stream.inverse", f"no sample of {name} responds to any stretch of seepage, since {why}")
         found = invert(matrix[rows][:, seen], values - modelled[rows], errors)
         loads[:, species, np.append(seen, True)] = found[:3]
         modelled[rows] += matrix[rows][:, seen] @ found.best[:-1]

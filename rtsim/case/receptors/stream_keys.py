@@ -161,7 +161,7 @@ def _plume(
             np.zeros(len(solutes.names)),
         )
     if given.length is None and given.shape != "point":
-        raise Fault(f"{key}.length", 'is missing; give it, like "150 m", or shape = "point"')
+        raise Fault(f"{key}.length", 'is missing; give it, like "150 m", or set shape = "point"')
     if given.concentration and not water:
         raise Fault(f"{key}.water", 'is missing; a concentration needs it, like "2 L/s", or inflow')
     start, strengths = given.start * solutes.length, np.array(given.strengths or [1.0])

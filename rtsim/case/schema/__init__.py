@@ -79,7 +79,7 @@ class Timing(Table):
     """The end and the output times of a transient run. Leave this table out for a steady result."""
 
     start: Date | None = Field(None, description="The date of time zero. With it, any time may be given as a date.")
-    end: Duration = Field(description="The run starts at zero.")
+    end: Duration = Field(description="The time at which the run ends. It starts at zero.")
     outputs: list[Time] = Field([], description="Times of the fields and the budget, beside zero and `end`.")
     start_from: FileName | None = Field(
         None,
@@ -115,9 +115,9 @@ class Timing(Table):
 class Change(Table):
     """One of `[[changes]]`: a value from a time on, as [`Simulation.set`](simulation.md#changing-a-value) gives it."""
 
-    time: Moment = Field(description="From then on it replaces the case's own value or series.")
+    time: Moment = Field(description="The time from which the value replaces the case's own value or series.")
     key: str = Field(description='A rate, a head or a concentration, like `"wells.PW1.rate"`.')
-    value: str = Field(description="With its unit.")
+    value: str = Field(description="The new value, with its unit.")
 
 
 class Solver(Table):

@@ -16,10 +16,10 @@ from rtsim.io.faults import Fault
 class Gradient(Table):
     """The rise of the head per unit of length."""
 
-    x: float = Field(0.0, description="Along x.")
-    y: float = Field(0.0, description="Along y.")
-    z: float = Field(0.0, description="Along z.")
-    at: Point | None = Field(None, description="Where the given value holds; else at the origin.")
+    x: float = Field(0.0, description="The gradient along x.")
+    y: float = Field(0.0, description="The gradient along y.")
+    z: float = Field(0.0, description="The gradient along z.")
+    at: Point | None = Field(None, description="The point at which the given value holds. If left out, the origin.")
 
 
 class Bed(Table):
@@ -45,8 +45,12 @@ class GeneralHead(Bed):
 class Channel(Bed):
     """The keys that a river and a drain share."""
 
-    width: values.PositiveLength | None = Field(None, description="Along a `line`; needed there with `leakance`.")
-    fall: Level = Field("0 m", validate_default=True, description="How much lower it is at the end of its `line`.")
+    width: values.PositiveLength | None = Field(
+        None, description="The width of a river or a drain along a `line`. It is needed there with `leakance`."
+    )
+    fall: Level = Field(
+        "0 m", validate_default=True, description="How much lower the river or the drain is at the end of its `line`."
+    )
 
 
 class River(Channel):
@@ -59,15 +63,19 @@ class River(Channel):
 class Drain(Channel):
     """A drain: outflow = conductance × (the head − `elevation`), where that is positive."""
 
-    elevation: Series[Level] | None = Field(None, description="Else that of each face. Needed along a `line`.")
+    elevation: Series[Level] | None = Field(
+        None, description="The drain's elevation, which is needed along a `line`. If left out, that of each face."
+    )
 
 
 class Bagrov(Table):
     """Recharge as precipitation less Bagrov's actual evapotranspiration, from yearly means."""
 
-    precipitation: values.Wetting = Field(description="Corrected for the gauge's losses.")
-    maximum_evaporation: values.Demand = Field(description="For this land use, with water to spare.")
-    n: float = Field(ge=0.05, le=20, description="About 0.53 for bare sand, and 2 to 4 for conifers (Miles 2007).")
+    precipitation: values.Wetting = Field(description="The precipitation, corrected for the gauge's losses.")
+    maximum_evaporation: values.Demand = Field(description="The evaporation of this land use when water is not short.")
+    n: float = Field(
+        ge=0.05, le=20, description="Bagrov's exponent: about 0.53 for bare sand, and 2 to 4 for conifers (Miles 2007)."
+    )
 
 
 def _atmosphere(given: Any) -> Any:
@@ -105,9 +113,13 @@ class Boundary(Box):
     """
 
     side: Side | None = Field(
-        None, description="The faces that look most that way. Else any, or `zmax` for what falls."
+        None,
+        description="Chooses the faces that look most in this direction. If left out, any face, or `zmax` for "
+        "rain and recharge.",
     )
-    region: RegionName | None = Field(None, description="A group of faces; or it limits them, as `x` to `r` do.")
+    region: RegionName | None = Field(
+        None, description="A group of faces, or a region that limits the faces as `x`, `y`, `z` and `r` do."
+    )
     line: Annotated[Outline | None, Label("`[[x, y], …]` or [table](#outline)")] = Field(
         None, description="In place of faces: a river or a drain through the cells at its own elevation."
     )
@@ -117,14 +129,18 @@ class Boundary(Box):
     flux: Series[values.Flux] | None = Field(None, description="Darcy flux, positive inwards.")
     rate: Series[values.Discharge] | None = Field(None, description="Total inflow, shared by conductivity × area.")
     recharge: Series[values.Flux] | None = Field(
-        None, description="Per area in plan. If negative, it leaves solutes behind."
+        None, description="The recharge per area in plan. If it is negative, the water leaves its solutes behind."
     )
     free_drainage: bool = Field(False, description="On `zmin`: outflow under a unit gradient.")
-    bagrov: Bagrov | None = Field(None, description="In place of `recharge`: an estimate of it.")
+    bagrov: Bagrov | None = Field(
+        None, description="Estimates the recharge from precipitation and evaporation, in place of `recharge`."
+    )
     general_head: GeneralHead | None = Field(None, description="A head-dependent flux, to a head at a distance.")
-    river: River | None = Field(None, description="Gains and loses through a bed.")
-    drain: Drain | None = Field(None, description="Only takes water.")
-    rain: Series[values.Wetting] | None = Field(None, description="What the ground cannot take ponds and runs off.")
+    river: River | None = Field(None, description="A river, which gains and loses water through its bed.")
+    drain: Drain | None = Field(None, description="A drain, which can only take water.")
+    rain: Series[values.Wetting] | None = Field(
+        None, description="The rainfall. What the ground cannot take ponds and runs off."
+    )
     evaporation: Series[values.Wetting] | None = Field(
         None, description="The potential evaporation, with `rain` or alone."
     )
@@ -136,15 +152,17 @@ class Boundary(Box):
     )
     seepage: bool = Field(False, description="Water may seep out to the air: everywhere, or above `head`.")
     napl_saturation: values.Fraction | None = Field(
-        None, description="The saturation of a mobile NAPL just outside a `head` or a `pressure_head`; else 0."
+        None, description="The saturation of a mobile NAPL just outside a `head` or a `pressure_head`. If left out, 0."
     )
     concentration: dict[Name, Series[values.Concentration]] = Field(
-        {}, description="The concentration of the water that comes in; else 0."
+        {}, description="The concentration of the water that comes in. If left out, 0."
     )
     fixed_concentration: dict[Name, Series[values.Concentration]] = Field(
         {}, description="A concentration that is held on the faces."
     )
-    water: WaterName | None = Field(None, description="The water of `[geochemistry]` that comes in; else pure water.")
+    water: WaterName | None = Field(
+        None, description="The water of `[geochemistry]` that comes in. If left out, pure water."
+    )
     fixed_water: WaterName | None = Field(None, description="A water of `[geochemistry]` that is held on the faces.")
     atmosphere: Annotated[
         dict[Name, Series[values.GasLevel]] | None,
@@ -152,16 +170,19 @@ class Boundary(Box):
         Label('`true`, or `"0.21 atm"` or `"270 mg/L"` by species'),
     ] = Field(
         None,
-        description="Holds the soil gas at ambient. Unless given, O2, N2 and CO2 are as in air, and the rest zero.",
+        description="Holds the soil gas at the composition of the outdoor air. Unless given, O2, N2 and CO2 are "
+        "as in air, and the rest zero.",
     )
-    gas_pressure: Series[AbsolutePressure] | None = Field(None, description="Absolute. It needs `[gas]`.")
+    gas_pressure: Series[AbsolutePressure] | None = Field(
+        None, description="The absolute pressure of the gas. It needs `[gas]`."
+    )
     gas_rate: Series[GasRate] | None = Field(
-        None, description="In place of that: the total inflow of gas, in moles or as a volume at 1 atm."
+        None, description="In place of `gas_pressure`: the total inflow of gas, in moles or as a volume at 1 atm."
     )
     gas_concentration: dict[Name, Series[values.GasLevel]] = Field(
-        {}, description="The concentration of the gas that comes in, at 1 atm; else it is clean air."
+        {}, description="The concentration of the gas that comes in, at 1 atm. If left out, it is clean air."
     )
-    gas_during: values.During | None = Field(None, description="When gas can pass; else always.")
+    gas_during: values.During | None = Field(None, description="When gas can pass. If left out, always.")
 
     @property
     def condition(self) -> str | None:
@@ -255,39 +276,48 @@ def _period(given: Any) -> Any:
 class Well(Table):
     """A well: a vertical screen with one head in it. See [water](water.md#wells)."""
 
-    at: Point = Field(description="x and y.")
-    screen: Interval | None = Field(None, description="Its range of z; else the whole height of the model.")
+    at: Point = Field(description="The well's x and y.")
+    screen: Interval | None = Field(None, description="Its range of z. If left out, the whole height of the model.")
     rate: Series[values.Discharge] | None = Field(
         None,
-        description="Negative for pumping. Needed unless it has `from`, skims or passes gas.",
+        description="The inflow of water, negative for pumping. It is needed unless the well has `from`, skims "
+        "or passes gas.",
     )
     radius: values.PositiveLength = Field(
         "0.05 m", validate_default=True, description="The well's radius, which sets the head in it."
     )
-    lowest_head: Level | None = Field(None, description="It pumps less rather than draw the head below this.")
-    highest_head: Level | None = Field(None, description="It injects less rather than raise the head above this.")
+    lowest_head: Level | None = Field(
+        None, description="The lowest head in the well. It pumps less to stay above this."
+    )
+    highest_head: Level | None = Field(
+        None, description="The highest head in the well. It injects less to stay below this."
+    )
     concentration: dict[Name, Series[values.Concentration]] = Field(
-        {}, description="The concentration of the injected water; else 0."
+        {}, description="The concentration of the injected water. If left out, 0."
     )
-    water: WaterName | None = Field(None, description="The water of `[geochemistry]` that it injects; else pure water.")
+    water: WaterName | None = Field(
+        None, description="The water of `[geochemistry]` that it injects. If left out, pure water."
+    )
     origin: Annotated[list[Name], BeforeValidator(_listed), Label("name, or a list")] = Field(
-        [], alias="from", min_length=1, description="In place of `rate`: it injects what these wells pump."
+        [], alias="from", min_length=1, description="In place of `rate`: the wells whose pumped water this one injects."
     )
-    share: values.Fraction = Field(1.0, description="The share of those wells' water that it injects.")
+    share: values.Fraction = Field(1.0, description="The share of the water from the `from` wells that is injected.")
     treated: dict[Name, values.Fraction] = Field(
-        {}, description="The share of each species that treatment removes from that water."
+        {}, description="The share of each species that treatment removes from the reinjected water."
     )
     skim: Annotated[values.During | None, BeforeValidator(_period), Label("`true`, `[start, end]` or `[start]`")] = (
-        Field(None, description="It takes all mobile NAPL that enters it: always, or in that period.")
+        Field(None, description="Makes the well remove all mobile NAPL that enters it: `true` for always, or a period.")
     )
-    gas_pressure: Series[AbsolutePressure] | None = Field(None, description="Absolute. It needs `[gas]`.")
+    gas_pressure: Series[AbsolutePressure] | None = Field(
+        None, description="The absolute pressure of the gas. It needs `[gas]`."
+    )
     gas_rate: Series[GasRate] | None = Field(
-        None, description="In place of that: the total inflow of gas, in moles or as a volume at 1 atm."
+        None, description="In place of `gas_pressure`: the total inflow of gas, in moles or as a volume at 1 atm."
     )
     gas_concentration: dict[Name, Series[values.GasLevel]] = Field(
-        {}, description="The concentration of the gas that comes in, at 1 atm; else it is clean air."
+        {}, description="The concentration of the gas that comes in, at 1 atm. If left out, it is clean air."
     )
-    gas_during: values.During | None = Field(None, description="When gas can pass; else always.")
+    gas_during: values.During | None = Field(None, description="When gas can pass. If left out, always.")
 
     @property
     def passes_liquid(self) -> bool:
@@ -317,17 +347,28 @@ class Feddes(Table):
     The defaults are those for grass in HYDRUS-1D's example.
     """
 
-    anoxic: Level = Field("-0.1 m", validate_default=True, description="In wetter soil the roots take nothing.")
+    anoxic: Level = Field(
+        "-0.1 m",
+        validate_default=True,
+        description="The pressure head above which the roots take no water, for lack of oxygen.",
+    )
     wet: Level = Field(
-        "-0.25 m", validate_default=True, description="The wettest soil in which they take up the potential rate."
+        "-0.25 m",
+        validate_default=True,
+        description="The highest pressure head at which the roots take up the potential rate.",
     )
     dry: Level = Field(
-        "-2 m", validate_default=True, description="The driest soil in which they do, at a demand of 5 mm/day or more."
+        "-2 m",
+        validate_default=True,
+        description="The lowest pressure head at which the roots take up the potential rate, at a demand of 5 "
+        "mm/day or more.",
     )
     dry_at_low_demand: Level = Field(
-        "-8 m", validate_default=True, description="The same limit at a demand of 1 mm/day or less."
+        "-8 m", validate_default=True, description="As `dry`, at a demand of 1 mm/day or less."
     )
-    wilting: Level = Field("-80 m", validate_default=True, description="In drier soil they take nothing.")
+    wilting: Level = Field(
+        "-80 m", validate_default=True, description="The pressure head below which the roots take no water."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -340,7 +381,9 @@ class Feddes(Table):
 class Roots(Box):
     """Plants on the top of the model, within these limits. See [water](water.md#roots)."""
 
-    region: RegionName | None = Field(None, description="A group of faces; or it limits them, as `x` to `r` do.")
+    region: RegionName | None = Field(
+        None, description="A group of faces, or a region that limits the faces as `x`, `y`, `z` and `r` do."
+    )
     transpiration: Series[values.Wetting] = Field(description="The potential transpiration, per area in plan.")
     depth: values.PositiveLength = Field(description="How deep the roots reach below the ground.")
     density: list[Annotated[float, Field(ge=0, le=1e12)]] = Field(
@@ -351,7 +394,7 @@ class Roots(Box):
     )
     feddes: Feddes = Field(default_factory=Feddes)
     uptake: dict[Name, values.Fraction] = Field(
-        {}, description="The share of each concentration that leaves with the water; else 0."
+        {}, description="The share of each concentration that leaves with the water. If left out, 0."
     )
 
     @model_validator(mode="after")

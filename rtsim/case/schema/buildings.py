@@ -50,7 +50,7 @@ class Gas(Table):
         None, description="The gas's viscosity; that of air at `transport.temperature` if left out."
     )
     initial: AbsolutePressure | None = Field(
-        None, description="Everywhere at time zero; else the gas starts from its steady flow."
+        None, description="The gas pressure everywhere at time zero. If left out, the gas starts from its steady flow."
     )
 
     @model_validator(mode="after")
@@ -63,12 +63,20 @@ class Gas(Table):
 class VapourSoil(Table):
     """A layer between the ground's surface and the source of a vapour."""
 
-    thickness: PositiveLength = Field(description="The first layer's counts from the surface, not from the slab.")
+    thickness: PositiveLength = Field(
+        description="The layer's thickness. That of the first layer counts from the surface, not from the slab."
+    )
     porosity: Share = Field(description="The porosity, n.")
     water_content: Fraction = Field(description="θw, per bulk volume.")
-    texture: Name | None = Field(None, description="For `rtsim compare`: it gives the next two.")
-    van_genuchten: VanGenuchten | None = Field(None, description="For `--drop moisture`.")
-    permeability: values.Permeability | None = Field(None, description="For `--drop entry`.")
+    texture: Name | None = Field(
+        None, description="For `rtsim compare`: a USDA texture, which gives `van_genuchten` and `permeability`."
+    )
+    van_genuchten: VanGenuchten | None = Field(
+        None, description="The retention curve, for `rtsim compare --drop moisture`."
+    )
+    permeability: values.Permeability | None = Field(
+        None, description="The intrinsic permeability, for `rtsim compare --drop entry`."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -82,7 +90,9 @@ class VapourSoil(Table):
 class CapillaryZone(Table):
     """The capillary zone: the lowest part of the last soil, over a source in the groundwater."""
 
-    thickness: PositiveLength = Field(description="It is part of that soil's thickness.")
+    thickness: PositiveLength = Field(
+        description="The zone's thickness, which counts as part of that of the lowest soil."
+    )
     water_content: Fraction = Field(description="θw, per bulk volume.")
 
 
@@ -93,9 +103,13 @@ class Biodegradation(Table):
         min_length=1, description="The first-order rates, which act where there is oxygen."
     )
     oxygen: values.GasLevel | None = Field(
-        None, description="Measured below the slab; else it is what the air that enters the building brings there."
+        None,
+        description="The oxygen measured below the slab. If left out, what the air that enters the building "
+        "brings there.",
     )
-    threshold: values.GasLevel = Field("0.01 atm", validate_default=True, description="The least oxygen that is used.")
+    threshold: values.GasLevel = Field(
+        "0.01 atm", validate_default=True, description="The oxygen concentration below which nothing is degraded."
+    )
     respiration: Respiration | None = Field(None, description="The oxygen that the soil itself uses, per bulk volume.")
 
 
@@ -106,12 +120,16 @@ class Building(Box):
     Ettinger's model, over the source of a `"vapour intrusion"` case or the observation that it is fed `from`.
     """
 
-    region: RegionName | None = Field(None, description="The footprint: a group of faces, or it limits them.")
+    region: RegionName | None = Field(
+        None, description="The footprint: a group of faces, or a region that limits the faces."
+    )
     origin: Name | None = Field(
         None, alias="from", description="In place of a footprint: the observation whose water lies below it."
     )
     floor_area: values.Area | None = Field(
-        None, description="Else that of the footprint, which in a section stands for a share of it."
+        None,
+        description="The floor's area. If left out, that of the footprint. In a section, the footprint stands "
+        "for a share of it.",
     )
     height: PositiveLength = Field(description="The height of the indoor air that mixes.")
     air_changes: values.PositiveRate = Field(description="The ventilation over the volume.")
@@ -119,16 +137,23 @@ class Building(Box):
     slab: PositiveLength = Field(description="The thickness of the floor slab.")
     cracks: Share = Field(description="η: the cracks' share of the floor and of the walls below ground.")
     crack_width: PositiveLength = Field(
-        "1 mm", validate_default=True, description="For the flow that an `under_pressure` draws."
+        "1 mm",
+        validate_default=True,
+        description="The width of the cracks, which sets the flow that an `under_pressure` draws.",
     )
     soil_gas_share: Fraction | None = Field(
         None, description="Qsoil/Qb: the soil gas's share of the ventilation, for Johnson and Ettinger's model."
     )
     under_pressure: Series[UnderPressure] | None = Field(
-        None, description="Below the outdoor pressure. On a footprint it takes the place of `soil_gas_share`."
+        None,
+        description="How far the indoor pressure lies below the outdoor one. On a footprint it takes the place "
+        "of `soil_gas_share`.",
     )
     soils: list[VapourSoil] | None = Field(
-        None, min_length=1, max_length=30, description="With `from`: from the surface down to the water table."
+        None,
+        min_length=1,
+        max_length=30,
+        description="With `from`: the soil layers, from the surface down to the water table.",
     )
     capillary_zone: CapillaryZone | None = None
     biodegradation: Biodegradation | None = None

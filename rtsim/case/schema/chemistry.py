@@ -41,9 +41,17 @@ class Transport(Table):
     )
     tortuosity: Annotated[
         float | None, PlainValidator(_tortuosity), Label('`"millington-quirk"`, `"none"` or 0 to 1')
-    ] = Field("millington-quirk", validate_default=True, description="τ, for the water and the gas.")
-    water_diffusion: values.Diffusion | None = Field(None, description="In free water; Worch's estimate if left out.")
-    air_diffusion: values.Diffusion | None = Field(None, description="In free air; else from the `formula`.")
+    ] = Field(
+        "millington-quirk",
+        validate_default=True,
+        description="The tortuosity factor τ on diffusion, in the water and in the gas.",
+    )
+    water_diffusion: values.Diffusion | None = Field(
+        None, description="The diffusion coefficient in free water. If left out, Worch's estimate."
+    )
+    air_diffusion: values.Diffusion | None = Field(
+        None, description="The diffusion coefficient in free air. If left out, an estimate from the `formula`."
+    )
     temperature: values.Temperature = Field(
         "10 degC",
         validate_default=True,
@@ -60,7 +68,7 @@ class Freundlich(Table):
     """The Freundlich isotherm: s = `kf` · (c / `reference`)^`exponent`."""
 
     kf: values.Sorbed = Field(description="What is sorbed at the reference concentration.")
-    exponent: float = Field(ge=0.1, le=3, description="Often written 1/n.")
+    exponent: float = Field(ge=0.1, le=3, description="Freundlich's exponent, often written 1/n.")
     reference: values.PositiveConcentration = Field(description='The unit in which Kf was fitted, such as `"1 mg/L"`.')
 
 
@@ -78,7 +86,9 @@ SORPTION = ("kd", "koc", "log_kow", *ISOTHERMS)
 class Lump(Table):
     """Library compounds of a NAPL's analysis that become one component. A plain list stands for `compounds`."""
 
-    compounds: list[Name] | None = Field(None, min_length=1, description="By their names in the NAPL's fractions.")
+    compounds: list[Name] | None = Field(
+        None, min_length=1, description="The compounds that are lumped, by their names in the NAPL's fractions."
+    )
     above: values.Concentration | None = Field(
         None, description="In place of `compounds`: all other compounds with at least this solubility."
     )
@@ -118,34 +128,42 @@ class Species(Table):
     One with no `molar_mass` takes what it leaves out from the [library](library.md), by its name: `benzene = {}`.
     """
 
-    molar_mass: values.MolarMass = Field(math.nan, description="Else from the library or the `formula`.")
+    molar_mass: values.MolarMass = Field(
+        math.nan, description="The molar mass. If left out, that from the library or the `formula`."
+    )
     compound: Name | None = Field(None, description="The library's entry to use, whatever the species is called.")
     formula: Annotated[Formula, PlainValidator(parse_formula), Label('`"C6H6"`, `"Fe(OH)3"`, `"SO4-2"`')] | None = (
         Field(None, description="Lets equations be checked and derived, and `air_diffusion` be estimated.")
     )
-    lump: Lump | None = Field(None, description="Makes it stand for several compounds of a NAPL.")
+    lump: Lump | None = Field(None, description="Makes the species stand for several compounds of a NAPL.")
     phase: Literal["dissolved", "solid"] = Field("dissolved", description="A solid, like biomass, does not move.")
-    tracked: bool = Field(True, description="If false, it only appears in equations, and never runs out.")
+    tracked: bool = Field(True, description="If false, the species only appears in equations, and never runs out.")
     initial: values.Content | None = Field(
         None,
-        description='Everywhere at time zero; else zero. A solid\'s is per dry mass (`"0.5 mg/g"`) or bulk volume.',
+        description="The concentration everywhere at time zero. If left out, zero. That of a solid is per dry "
+        'mass (`"0.5 mg/g"`) or per bulk volume.',
     )
-    kd: values.Partition | None = Field(None, description="Linear sorption.")
+    kd: values.Partition | None = Field(None, description="The distribution coefficient of linear sorption.")
     koc: values.Partition | None = Field(None, description="Linear sorption, with Kd = Koc × `organic_carbon`.")
     log_kow: float | None = Field(
         None,
         ge=-5,
         le=15,
-        description="For an ecosystem. Without `koc`, it gives linear sorption with Koc = 0.62 × Kow.",
+        description="The log₁₀ of the octanol–water partition coefficient, for an ecosystem. Without `koc`, it "
+        "gives linear sorption with Koc = 0.62 × Kow.",
     )
-    freundlich: Freundlich | None = Field(None, description="Nonlinear sorption.")
-    langmuir: Langmuir | None = Field(None, description="Nonlinear sorption.")
+    freundlich: Freundlich | None = Field(None, description="Nonlinear sorption by Freundlich's isotherm.")
+    langmuir: Langmuir | None = Field(None, description="Nonlinear sorption by Langmuir's isotherm.")
     isotherm: NamedIsotherm | None = Field(None, description="Nonlinear sorption by [your own law](laws.md#isotherms).")
     slow_sorption: SlowSorption | None = Field(None, description="Makes a share of the sorption slow.")
-    decay: values.Rate | None = Field(None, description="First-order rate, in the water only, or of a solid.")
-    half_life: values.Duration | None = Field(None, description="In place of `decay`.")
+    decay: values.Rate | None = Field(
+        None, description="The rate of first-order decay. It acts on the dissolved mass only, or on all of a solid."
+    )
+    half_life: values.Duration | None = Field(None, description="The half-life, in place of `decay`.")
     decay_sorbed: bool = Field(False, description="Whether the sorbed mass decays too, at the same rate.")
-    henry: float = Field(0.0, ge=0, le=1e6, description="Concentration in gas over that in water, at the site.")
+    henry: float = Field(
+        0.0, ge=0, le=1e6, description="Henry's constant at the site: the concentration in gas over that in water."
+    )
     vapour_pressure: values.Pressure | None = Field(
         None,
         description="The vapour pressure at 25 °C, in place of `henry`. It must be of the same phase as your "
@@ -192,7 +210,9 @@ class Pattern(Table):
 
     x: list[values.Coordinate] = Field(min_length=1, description="The x of the map's lines, in rising order.")
     y: list[values.Coordinate] = Field(min_length=1, description="The y of the map's lines, in rising order.")
-    strengths: list[list[Annotated[float, Field(ge=0)]]] = Field(description="For each y, a list with one for each x.")
+    strengths: list[list[Annotated[float, Field(ge=0)]]] = Field(
+        description="The relative strengths: for each y, a list with one for each x."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -208,17 +228,26 @@ class Source(Table):
     """A source of solutes in a `region`, or in the cell `at` a point. Cells that meet at the point share it."""
 
     region: RegionName | None = Field(None, description="Where the source is.")
-    at: Point | None = Field(None, description="In place of `region`.")
+    at: Point | None = Field(None, description="A point, in place of `region`.")
     fixed_concentration: dict[Name, Series[Concentration]] = Field(
         {}, description="A concentration that is held in those cells."
     )
     water: WaterName | None = Field(None, description="A water of `[geochemistry]` that is held in those cells.")
     mass_rate: dict[Name, Series[values.MassRate]] = Field(
-        {}, description="In total, shared by volume; adds no water. It may be of a solid."
+        {},
+        description="The total mass per time, shared among the cells by volume. It adds no water, and may be of "
+        "a solid.",
     )
-    pattern: Pattern | None = Field(None, description="Shares `mass_rate` by volume times this, at each cell's centre.")
-    initial_concentration: dict[Name, values.Content] = Field({}, description="At time zero only: a slug, or a solid.")
-    during: values.During | None = Field(None, description="When its mass rates and fixed values act; else always.")
+    pattern: Pattern | None = Field(
+        None,
+        description="A map of weights. Each cell's share of `mass_rate` is its volume times the weight at its centre.",
+    )
+    initial_concentration: dict[Name, values.Content] = Field(
+        {}, description="A concentration at time zero only, as for a slug or a solid."
+    )
+    during: values.During | None = Field(
+        None, description="When its mass rates and fixed values act. If left out, always."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -244,8 +273,10 @@ class Excavation(Table):
     """
 
     region: RegionName = Field(description="What is dug out.")
-    time: values.Moment = Field(description="When it is dug out, which happens at once.")
-    backfill: dict[Name, values.Content] = Field({}, description="What the new ground and its water hold; else 0.")
+    time: values.Moment = Field(description="The time of the excavation, which is instantaneous.")
+    backfill: dict[Name, values.Content] = Field(
+        {}, description="What the new ground and its water hold. If left out, 0."
+    )
     zone: Name | None = Field(None, description="With `[geochemistry]`: the zone whose water and solids fill the pit.")
 
 
@@ -255,21 +286,37 @@ class Napl(Table):
     A species with a fraction of zero can partition into it; a species that is not listed cannot.
     """
 
-    region: RegionName | None = Field(None, description="Where it is; needed unless mobile. Bodies may not overlap.")
-    saturation: Fraction | None = Field(None, description="Share of the pore space there at time zero.")
+    region: RegionName | None = Field(
+        None, description="Where the NAPL is at time zero; needed unless it is mobile. Bodies of NAPL may not overlap."
+    )
+    saturation: Fraction | None = Field(
+        None, description="The share of the pore space in that region that the NAPL fills at time zero."
+    )
     density: values.Density = Field(description="The density of the mixture.")
-    mole_fractions: dict[Name, Fraction] | None = Field(None, description="Must add up to 1 within 2%; then scaled.")
-    mass_fractions: dict[Name, Fraction] | None = Field(None, description="In place of `mole_fractions`.")
+    mole_fractions: dict[Name, Fraction] | None = Field(
+        None, description="The mole fractions. They must add up to 1 within 2%, and are then scaled to 1."
+    )
+    mass_fractions: dict[Name, Fraction] | None = Field(
+        None, description="The mass fractions, in place of `mole_fractions`."
+    )
     activity_coefficients: dict[Name, Annotated[float, Field(ge=1e-6, le=1e6)]] = Field(
-        {}, description="The activity coefficients γ in Raoult's law; else 1."
+        {}, description="The activity coefficients γ in Raoult's law. If left out, 1."
     )
     dissolution: Literal["equilibrium", "kinetic"] = Field(
         "equilibrium", description="Whether the water is at equilibrium with it, or dissolution is rate-limited."
     )
-    rate: values.PositiveRate | None = Field(None, description="λ in θw·λ·Sn^β·(c_eq − c); kinetic only.")
-    exponent: float = Field(0.0, ge=0, le=5, description="β; kinetic only.")
-    displaces_fluids: bool = Field(True, description="Takes room from gas, then water, and lowers its permeability.")
-    mobile: Mobility | None = Field(None, description="Lets it flow. It then needs no fractions, if it is insoluble.")
+    rate: values.PositiveRate | None = Field(
+        None, description="The rate λ of kinetic dissolution, in θw·λ·Sn^β·(c_eq − c)."
+    )
+    exponent: float = Field(0.0, ge=0, le=5, description="The exponent β of kinetic dissolution.")
+    displaces_fluids: bool = Field(
+        True,
+        description="Whether the NAPL takes pore space, from gas first and then from water, and lowers the "
+        "permeability.",
+    )
+    mobile: Mobility | None = Field(
+        None, description="Lets the NAPL flow. An insoluble mobile NAPL needs no fractions."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

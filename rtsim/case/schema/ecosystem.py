@@ -36,7 +36,9 @@ class Seasonal(Series[Value], Generic[Value]):
     )
     lowest: Value | None = Field(None, description="The lowest value of a yearly cosine.")
     highest: Value | None = Field(None, description="The highest value of that cosine.")
-    peak_day: float | None = Field(None, ge=0, le=365, description="When it is highest, in days from 1 January.")
+    peak_day: float | None = Field(
+        None, ge=0, le=365, description="The day on which the cosine is highest, counted from 1 January."
+    )
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -59,14 +61,16 @@ class Poisoning(Table):
 
     test: values.Duration = Field(description="How long the test lasted.")
     lc50: PositiveConcentration | None = Field(
-        None, description="The concentration that kills half; else ten times `ec50`."
+        None, description="The concentration that kills half. If left out, ten times `ec50`."
     )
-    lethal_residue: values.Sorbed | None = Field(None, description="In place of `lc50`: per wet mass.")
+    lethal_residue: values.Sorbed | None = Field(
+        None, description="In place of `lc50`: the residue per wet mass that kills half."
+    )
     ec50: PositiveConcentration | None = Field(
-        None, description="The concentration that halves growth; else a tenth of `lc50`."
+        None, description="The concentration that halves growth. If left out, a tenth of `lc50`."
     )
     reproduction: PositiveConcentration | None = Field(
-        None, description="The concentration that halves reproduction; else a twentieth of `lc50`."
+        None, description="The concentration that halves reproduction. If left out, a twentieth of `lc50`."
     )
 
     @model_validator(mode="after")
@@ -81,9 +85,9 @@ class Growth(Table):
 
     biomass: Biomass = Field(description="The biomass before the spin-up.")
     rate: values.PositiveRate = Field(description="r: a plant's fastest growth, or an animal's highest ration.")
-    q10: float = Field(gt=1, le=10, description="The factor by which that rate rises with 10 K.")
+    q10: float = Field(gt=1, le=10, description="The factor by which `rate` rises with 10 K.")
     optimum: values.Temperature = Field(description="The best temperature, Topt.")
-    hottest: values.Temperature = Field(description="The temperature Tmax, from which it does not grow.")
+    hottest: values.Temperature = Field(description="The temperature Tmax, at and above which the group does not grow.")
     respiration: values.Rate = Field(description="The rate of respiration, ρ.")
     mortality: values.Rate = Field(description="The basic death rate, m0.")
     crowding: Crowding = Field(description="c: the death rate that each unit of its own biomass adds.")
@@ -91,10 +95,13 @@ class Growth(Table):
     food: Biomass | None = Field(None, description="H of an animal: the food at which it eats half its ration.")
     refuge: Biomass | None = Field(
         None,
-        description="R, the biomass below which eaters hardly find it; else 0.5 g/m² of a plant, 0.2 of an animal.",
+        description="R, the biomass below which eaters hardly find it. If left out, 0.5 g/m² of a plant, 0.2 of "
+        "an animal.",
     )
     assimilated: Fraction | None = Field(
-        None, description="The share a of it that an eater assimilates; else 0.3 of a plant, 0.8 of an animal."
+        None,
+        description="The share a of this group's mass that an eater assimilates. If left out, 0.3 of a plant, "
+        "0.8 of an animal.",
     )
 
     @model_validator(mode="after")
@@ -108,7 +115,7 @@ class Matter(Table):
     """The composition of an organism or of the sediment, as fractions of the wet mass."""
 
     lipid: Fraction = Field(description="vL: the lipid's share of the wet mass.")
-    organic: Fraction = Field(description="vN: the other organic matter. The rest is water.")
+    organic: Fraction = Field(description="vN: the share of other organic matter in the wet mass. The rest is water.")
 
     @model_validator(mode="after")
     def _check_matter(self) -> Self:
@@ -121,24 +128,26 @@ class Group(Matter):
     """Plants or animals of one kind. It gives the observation `ecosystem:NAME`."""
 
     kind: Literal["plant", "zooplankton", "invertebrate", "filter feeder", "fish"] = Field(
-        description="It sets how the group breathes, feeds and digests."
+        description="The kind of organism, which sets how the group breathes, feeds and digests."
     )
     weight: Weight | None = Field(None, description="W: the wet mass of one animal.")
-    pore_water: Fraction = Field(0.0, description="mP: the share of the water that it breathes.")
+    pore_water: Fraction = Field(0.0, description="mP: the share of pore water in the water that the group breathes.")
     diet: Annotated[dict[Name, Fraction], Label("0 to 1, by group or `sediment`")] = Field(
         {}, description="Shares of the wet food, which add up to 1. Where the biomass grows, they are preferences."
     )
     biotransformation: dict[Name, values.Rate] = Field(
-        {}, description="The rate of biotransformation, kM; else 0. Its products are not followed."
+        {}, description="The rate of biotransformation, kM. If left out, 0. Its products are not followed."
     )
     uptake: dict[Name, Uptake] = Field(
         {}, description="The rate constant of uptake from water, k1, in place of the estimate."
     )
     release: dict[Name, values.PositiveRate] = Field(
-        {}, description="The rate constant of release, k2; else k1 over the partition coefficient."
+        {}, description="The rate constant of release, k2. If left out, k1 over the partition coefficient."
     )
-    toxicity: dict[Name, Poisoning] = Field({}, description="By species. Without it the group feels no effect.")
-    growth: Growth | None = Field(None, description="Give it for every group, or for none.")
+    toxicity: dict[Name, Poisoning] = Field(
+        {}, description="The toxicity of each species. Without it the group feels no effect."
+    )
+    growth: Growth | None = Field(None, description="How its biomass grows. Give this for every group, or for none.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -161,11 +170,15 @@ class Group(Matter):
 class Sediment(Matter):
     """The sediment, as a food. In the dynamic model it is the detritus."""
 
-    organic_carbon: Fraction = Field(description="foc: in the steady web, its residue is Koc·foc·Cp.")
+    organic_carbon: Fraction = Field(
+        description="The share of organic carbon, foc. In the steady web, the sediment's residue is Koc·foc·Cp."
+    )
     pore_water: Fraction = Field(
         0.5, description="mP: the share of pore water in the water round it, in the dynamic model."
     )
-    biomass: Biomass = Field("30 g/m^2", validate_default=True, description="Its dry mass before the spin-up.")
+    biomass: Biomass = Field(
+        "30 g/m^2", validate_default=True, description="The sediment's dry mass before the spin-up."
+    )
 
 
 class Reach(Table):
@@ -179,10 +192,12 @@ class Reach(Table):
     depth: values.PositiveLength | None = Field(None, description="The reach's depth, d, at any flow.")
     roughness: float | None = Field(None, gt=0, le=1, description="In place of `depth`: Manning's n.")
     slope: float | None = Field(None, gt=0, le=0.5, description="The reach's slope, S, for `roughness`.")
-    load: dict[Name, Series[values.MassRate]] = Field({}, description="What seeps in, in place of a given `water`.")
+    load: dict[Name, Series[values.MassRate]] = Field(
+        {}, description="The mass per time that seeps in, in place of a given `water`."
+    )
     inflow: dict[Name, Concentration] = Field({}, description="The concentration of the water that arrives, Cin.")
     volatilisation: dict[Name, values.Rate] = Field(
-        {}, description="The rate of volatilisation, Kv, for `load` and `inflow`; else 0."
+        {}, description="The rate of volatilisation, Kv, for `load` and `inflow`. If left out, 0."
     )
 
     @model_validator(mode="after")
@@ -205,18 +220,24 @@ def _merged(typical: Any, own: Any) -> Any:
 class Ecosystem(Table):
     """A food web that takes up the case's species. See [ecosystems](ecosystem.md)."""
 
-    model: Literal["steady", "dynamic"] = Field(description="Arnot and Gobas's web, or its twin through time.")
+    model: Literal["steady", "dynamic"] = Field(
+        description="The steady food web of Arnot and Gobas, or its dynamic form."
+    )
     community: Literal["temperate stream"] | None = Field(
         None, description="[Typical groups](ecosystem.md#a-temperate-stream) and water, for the keys left out."
     )
     water: dict[Name, Series[Concentration]] = Field(
-        {}, description="The concentration in the water, Cw; else from the reach's `load`, or `[stream]`."
+        {}, description="The concentration in the water, Cw. If left out, from the reach's `load`, or `[stream]`."
     )
-    at: Name | None = Field(None, description='The place in `[stream]` whose water it has; else `"stream:mixed"`.')
+    at: Name | None = Field(
+        None, description='The place in `[stream]` that gives the ecosystem its water. If left out, `"stream:mixed"`.'
+    )
     pore_water: dict[Name, Series[Concentration]] = Field(
-        {}, description="The concentration in the sediment's pore water, Cp; else Cw."
+        {}, description="The concentration in the sediment's pore water, Cp. If left out, Cw."
     )
-    pore_water_from: Name | None = Field(None, description="In place of that: an observation of the groundwater.")
+    pore_water_from: Name | None = Field(
+        None, description="In place of `pore_water`: an observation of the groundwater."
+    )
     temperature: Seasonal[values.Temperature] = Field(
         description="The water's temperature. The steady web takes its mean."
     )
@@ -228,18 +249,24 @@ class Ecosystem(Table):
     dissolved_carbon: Content = Field(
         "0 mg/L", validate_default=True, description="The dissolved organic carbon, DOC, which binds it too."
     )
-    sediment: Sediment | None = Field(None, description="Needed if it is eaten, or if the biomass grows.")
+    sediment: Sediment | None = Field(
+        None, description="The sediment. It is needed if it is eaten, or if the biomass grows."
+    )
     groups: dict[Name, Group] = Field(min_length=1, max_length=60, description="The plants and the animals.")
-    reach: Reach | None = Field(None, description="Needed for a `load`; and without `[stream]`, if the biomass grows.")
+    reach: Reach | None = Field(
+        None,
+        description="The reach of the stream. It is needed for a `load`, and also if the biomass grows and there "
+        "is no `[stream]`.",
+    )
     light: Seasonal[Light] = Field(
         {"lowest": "10 W/m^2", "highest": "220 W/m^2", "peak_day": 172},
         validate_default=True,
-        description="The daily mean of the sunlight; else 10 to 220 W/m², as at 55° N.",
+        description="The daily mean of the sunlight. If left out, 10 to 220 W/m², as at 55° N.",
     )
     daylight: Seasonal[Share] = Field(
         {"lowest": 0.28, "highest": 0.72, "peak_day": 172},
         validate_default=True,
-        description="The lit share of the day; else 0.28 to 0.72.",
+        description="The lit share of the day. If left out, 0.28 to 0.72.",
     )
     shade: Fraction = Field(0.7, description="The share of the light that the banks take.")
     extinction: Extinction = Field(
@@ -248,7 +275,7 @@ class Ecosystem(Table):
     litter: Seasonal[Litter] = Field(
         {"lowest": "0.2 g/m^2/day", "highest": "0.8 g/m^2/day", "peak_day": 305},
         validate_default=True,
-        description="What falls in; else 0.2 to 0.8 g/m² a day, with most in autumn.",
+        description="The leaf litter that falls in. If left out, 0.2 to 0.8 g/m² a day, with most in autumn.",
     )
     effect_slope: float = Field(3.0, ge=1, le=10, description="n: how steeply an effect rises with the residue.")
     spin_up: int = Field(5, ge=0, le=100, description="The years in clean water before time zero.")

@@ -64,21 +64,29 @@ class Water(Table):
     """An analysis, a row of a laboratory's table, or a `SOLUTION` of PHREEQC. See [waters](geochemistry.md#waters)."""
 
     pH: Annotated[float | None, PlainValidator(_ph), Label('number or `"charge"`')] = Field(
-        7.0, description='As measured; or `"charge"` for the pH at which the charges balance.'
+        7.0, description='The measured pH; or `"charge"` for the pH at which the charges balance.'
     )
-    totals: dict[OtherName, Written] = Field({}, description="By element, valence state, ion or species of the case.")
-    alkalinity: Written | None = Field(None, description='In place of a total of C, like `"250 mg/L as CaCO3"`.')
-    pe: float = Field(4.0, ge=-25, le=25, description="Shares out the totals that have no valence state.")
+    totals: dict[OtherName, Written] = Field(
+        {}, description="The total concentrations, by element, valence state, ion or species of the case."
+    )
+    alkalinity: Written | None = Field(
+        None, description='The alkalinity, in place of a total of C, like `"250 mg/L as CaCO3"`.'
+    )
+    pe: float = Field(
+        4.0, ge=-25, le=25, description="The pe, which divides among valence states the totals that name none."
+    )
     balance: Name | None = Field(None, description="The one of `totals` that is changed until the charges balance.")
     equilibrium: dict[OtherName, Logarithm] = Field(
-        {}, description="What it then reacts with: saturation indices, or log₁₀ of a gas's pressure in atm."
+        {},
+        description="The phases that the water then reacts with: saturation indices, or log₁₀ of a gas's "
+        "pressure in atm.",
     )
     file: FileName | None = Field(
         None, description="A laboratory's table. `pH`, `totals` and `alkalinity` replace its values."
     )
-    where: dict[str, str] = Field({}, description='Picks its sample, like `{ well = "MW1" }`.')
-    sheet: str | None = Field(None, description="The sheet of a workbook; else the first that fits.")
-    unit: str | None = Field(None, description="Of the table's values that have none.")
+    where: dict[str, str] = Field({}, description='Picks one sample from the table, like `{ well = "MW1" }`.')
+    sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
+    unit: str | None = Field(None, description="The unit of any values for which the table gives none.")
     solution: int | None = Field(
         None, ge=0, description="In place of an analysis: this `SOLUTION` of the included input."
     )
@@ -96,16 +104,26 @@ class Water(Table):
 class Zone(Table):
     """What the ground holds at time zero. Amounts are per volume of pores, or per dry mass."""
 
-    region: RegionName | None = Field(None, description="Else everywhere. A later zone replaces an earlier one.")
-    water: Name = Field(description="In its pores. Exchangers and surfaces start in equilibrium with it.")
-    minerals: dict[OtherName, OfMineral] = Field({}, description="At equilibrium with the water. One at zero may form.")
+    region: RegionName | None = Field(
+        None, description="Where the zone lies. If left out, everywhere. A later zone replaces an earlier one."
+    )
+    water: Name = Field(
+        description="The water in the zone's pores. Exchangers and surfaces start in equilibrium with it."
+    )
+    minerals: dict[OtherName, OfMineral] = Field(
+        {},
+        description="The amounts of minerals that stay at equilibrium with the water. One whose amount is zero "
+        "may form.",
+    )
     exchange: dict[OtherName, Sites] = Field(
         {}, description='The capacity of each exchanger, like `{ X = "5 meq/100g" }`.'
     )
     surfaces: dict[OtherName, Sites] = Field(
         {}, description="The sites of sorbing surfaces, such as `Hfo_w` and `Hfo_s`."
     )
-    surface_area: dict[OtherName, Area] = Field({}, description="Of each surface, such as `Hfo`, for its double layer.")
+    surface_area: dict[OtherName, Area] = Field(
+        {}, description="The area of each surface, such as `Hfo`, for its double layer."
+    )
     electrostatic: bool = Field(True, description="If false, surfaces have no double layer, and need no area.")
     solids: int | None = Field(
         None, ge=0, description="Takes the included `EQUILIBRIUM_PHASES`, `EXCHANGE` and `SURFACE` of this number."
@@ -124,7 +142,9 @@ class Zone(Table):
 class Geochemistry(Table):
     """[pH, speciation and minerals](geochemistry.md), by PHREEQC. It needs the extra `geochemistry`."""
 
-    database: FileName = Field("phreeqc.dat", description="One that PHREEQC ships, or a path.")
+    database: FileName = Field(
+        "phreeqc.dat", description="The thermodynamic database: the name of one that PHREEQC ships, or a path."
+    )
     include: FileName | None = Field(
         None, description="A file of [PHREEQC's input](geochemistry.md#phreeqcs-own-input)."
     )

@@ -28,7 +28,9 @@ LayerName = Annotated[str | None, Field(description="Of a GeoPackage that has se
 class Segment(Table):
     """A stretch of an axis."""
 
-    start: Coordinate | None = Field(None, alias="from", description="Needed in the first segment only.")
+    start: Coordinate | None = Field(
+        None, alias="from", description="Where the segment starts. Only the first segment needs it."
+    )
     to: Coordinate = Field(description="Where the segment ends.")
     cells: int = Field(ge=1, le=CELLS, description="How many cells it has.")
     growth: float = Field(1.0, ge=0.1, le=10, description="Width of each cell over that of the one before.")
@@ -37,11 +39,14 @@ class Segment(Table):
 class Grid(Table):
     """A grid of box-shaped cells, or of rings. An axis that is left out is one cell, from 0 to 1 m. z points up."""
 
-    x: list[Segment] | None = Field(None, min_length=1, description="Segments, in rising order.")
-    y: list[Segment] | None = Field(None, min_length=1, description="As `x`.")
-    z: list[Segment] | None = Field(None, min_length=1, description="As `x`.")
+    x: list[Segment] | None = Field(None, min_length=1, description="The segments of the x axis, in rising order.")
+    y: list[Segment] | None = Field(None, min_length=1, description="The segments of the y axis.")
+    z: list[Segment] | None = Field(None, min_length=1, description="The segments of the z axis.")
     r: list[Segment] | None = Field(
-        None, min_length=1, description="Full rings round a vertical axis, for `x` and `y`."
+        None,
+        min_length=1,
+        description="The segments of a radial axis, in place of `x` and `y`. Each cell is a full ring round a "
+        "vertical axis.",
     )
     origin: Annotated[list[Coordinate], Field(min_length=2, max_length=2), Label("`[x, y]`")] = Field(
         [0.0, 0.0], description="Where its x = 0, y = 0 lies [on the map](gis.md#a-turned-grid)."
@@ -108,39 +113,53 @@ class Region(Box):
     """The cells or faces whose centres meet all that is given. An axis that is left out sets no limit."""
 
     polygon: Annotated[Outline | None, Label("`[[x, y], …]` or [table](#outline)")] = Field(
-        None, description="In plan; in a vertical section, in its two axes."
+        None, description="An outline in plan; or, in a vertical section, in the section's two axes."
     )
     cells: list[CellNumbers] | None = Field(
-        None, min_length=1, description="Among these [cells of MODFLOW](modflow.md#places)."
+        None, min_length=1, description="Limits the region to these [cells of MODFLOW](modflow.md#places)."
     )
-    within: list[RegionName] = Field([], description="It is limited to these layers, groups or earlier regions.")
-    without: list[RegionName] = Field([], description="It leaves out these layers, groups or earlier regions.")
+    within: list[RegionName] = Field([], description="Limits the region to these layers, groups or earlier regions.")
+    without: list[RegionName] = Field(
+        [], description="Removes these layers, groups or earlier regions from the region."
+    )
 
 
 class Point(Table):
     """Coordinates. An axis with one cell may be left out."""
 
-    x: Coordinate | None = Field(None, description="In `units.length`.")
-    y: Coordinate | None = Field(None, description="As `x`.")
-    z: Coordinate | None = Field(None, description="As `x`.")
-    r: Coordinate | None = Field(None, description="On a radial grid.")
+    x: Coordinate | None = Field(None, description="The x, in `units.length`.")
+    y: Coordinate | None = Field(None, description="The y, in `units.length`.")
+    z: Coordinate | None = Field(None, description="The z, in `units.length`.")
+    r: Coordinate | None = Field(None, description="The radius, on a radial grid.")
 
 
 class Observation(Table):
     """A point (`at`), a screen (`at` and `screen`), a `plane`, a `plume`, a `pool`, a `mass` or a `soil` sample."""
 
-    at: Point | None = Field(None, description="Gives heads, saturation and concentrations.")
+    at: Point | None = Field(
+        None, description="A point, at which the heads, the saturation and the concentrations are observed."
+    )
     cell: CellNumbers | None = Field(None, description="In place of `at`: a [cell of MODFLOW](modflow.md#places).")
-    screen: Interval | None = Field(None, description="Averages them over this range of z.")
-    plane: Point | None = Field(None, description="One coordinate. Gives what crosses towards higher values.")
-    region: RegionName | None = Field(None, description="Limits a plane, a pool, a mass or a soil sample to it.")
+    screen: Interval | None = Field(None, description="A range of z over which the values `at` a point are averaged.")
+    plane: Point | None = Field(
+        None, description="A control plane, given by one coordinate. It observes what crosses towards higher values."
+    )
+    region: RegionName | None = Field(
+        None,
+        description="Limits a plane, a pool, a mass or a soil sample to this region. A plane takes the region's "
+        "nearest cross-section.",
+    )
     plume: Name | None = Field(
         None, description="The species whose plume is measured, by its length below the water table."
     )
     threshold: PositiveConcentration | None = Field(None, description="The concentration at the plume's edge.")
-    origin: Point | None = Field(None, alias="from", description="One coordinate, from which the length counts.")
+    origin: Point | None = Field(
+        None, alias="from", description="The one coordinate from which the plume's length counts."
+    )
     pool: Fraction | None = Field(
-        None, description="The NAPL saturation from which cells count for its area; numerical only."
+        None,
+        description="Observes a NAPL pool, whose area is that of the cells with at least this saturation; "
+        "numerical only.",
     )
     towards: Side | None = Field(
         None, description="The direction in which a plume is measured; downstream if left out."
@@ -180,8 +199,8 @@ class Observation(Table):
 class Measurements(Table):
     """Field data to set beside the model. See [measurements](tables.md#measurements)."""
 
-    file: FileName = Field(description="CSV or xlsx.")
-    sheet: str | None = Field(None, description="The sheet of a workbook; else the first that fits.")
+    file: FileName = Field(description="A laboratory's table, as CSV or xlsx.")
+    sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
     unit: str | None = Field(None, description="The unit of any concentrations for which the table gives none.")
     dates: Literal["day first", "month first"] | None = Field(None, description="For dates like 01/02/2024.")
 

@@ -24,9 +24,13 @@ Capillary = Annotated[Amount, *amount({"Pa": 0, "m": 0}, "a pressure, or a head 
 class Tensions(Table):
     """Interfacial tensions, by which Parker and Lenhard scale a retention curve."""
 
-    air_water: Tension = Field(description="Between air and clean water.")
-    napl_water: Tension = Field(description="Between NAPL and water; less than `air_water`.")
-    air_napl: Tension = Field(description="Between air and NAPL; less than `air_water`.")
+    air_water: Tension = Field(
+        description="The surface tension between air and clean water, for which the soil's retention curve holds."
+    )
+    napl_water: Tension = Field(
+        description="The interfacial tension between NAPL and water, which is less than `air_water`."
+    )
+    air_napl: Tension = Field(description="The surface tension between air and NAPL, which is less than `air_water`.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -45,17 +49,23 @@ class Mobility(Table):
 
     viscosity: Viscosity = Field(description="The NAPL's dynamic viscosity.")
     water_viscosity: Viscosity | None = Field(
-        None, description="The viscosity for which the conductivities hold; else from the temperature."
+        None, description="The viscosity for which the conductivities hold. If left out, from the temperature."
     )
-    tensions: Tensions | None = Field(None, description="Needed unless each material has `stone` tables.")
+    tensions: Tensions | None = Field(
+        None, description="The interfacial tensions. They are needed unless each material has `stone` tables."
+    )
 
 
 class Spill(Box):
     """The mobile NAPL is poured on the top of the model, within these limits, or leaks `at` a point."""
 
-    region: RegionName | None = Field(None, description="A group of faces; or it limits them, as `x` to `r` do.")
-    at: Point | None = Field(None, description="In place of an area.")
-    rate: Series[Release] = Field(description="The total, shared by area in plan.")
+    region: RegionName | None = Field(
+        None, description="A group of faces, or a region that limits the faces as `x`, `y`, `z` and `r` do."
+    )
+    at: Point | None = Field(None, description="A point, in place of an area.")
+    rate: Series[Release] = Field(
+        description="The total volume per time, shared among the faces by their area in plan."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

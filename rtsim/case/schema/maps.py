@@ -12,7 +12,7 @@ class PointFile(Table):
     """A table or a layer of points. A bare text stands for `file`. See [GIS](gis.md#wells-and-observations)."""
 
     file: FileName = Field(description="CSV, xlsx, a shapefile, a GeoPackage, DXF or GeoJSON.")
-    sheet: str | None = Field(None, description="The sheet of a workbook; else the first that fits.")
+    sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
     layer: LayerName = None
     crs: Crs = None
     names: list[str] | None = Field(None, min_length=1, description="Takes only these rows.")
@@ -28,8 +28,12 @@ class Listed(Table):
     The case's own entry of the same name adds to a row, or replaces its keys.
     """
 
-    wells: PointFile | None = Field(None, description="With a name, x and y; and perhaps top, bottom, rate and radius.")
-    observations: PointFile | None = Field(None, description="With a name, x and y; and z, or top and bottom.")
+    wells: PointFile | None = Field(
+        None, description="A file of wells, each with a name, x and y; and perhaps top, bottom, rate and radius."
+    )
+    observations: PointFile | None = Field(
+        None, description="A file of observations, each with a name, x and y; and z, or top and bottom."
+    )
 
 
 class Backdrop(Table):

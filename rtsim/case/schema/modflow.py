@@ -28,8 +28,10 @@ class Auxiliary(Table):
 class TransportModel(Table):
     """A GWT model on the same grid, whose porosity replaces that of the materials. A bare text stands for `name`."""
 
-    name: str | None = Field(None, description="Needed if its simulation has several.")
-    simulation: FileName | None = Field(None, description="Its `mfsim.nam`, if that is not the flow's.")
+    name: str | None = Field(None, description="The name of the GWT model, if its simulation has several.")
+    simulation: FileName | None = Field(
+        None, description="The `mfsim.nam` of the GWT model, if that is not the flow's."
+    )
 
     @classmethod
     def expand(cls, given: Any) -> Any:

@@ -86,7 +86,9 @@ class Toxicity(Table):
     reference_concentration: AirLevel | None = Field(
         None, description="The RfC, in place of the reference dose for inhalation."
     )
-    skin_permeability: Permeability | None = Field(None, description="Kp; needed where skin is wetted.")
+    skin_permeability: Permeability | None = Field(
+        None, description="The skin's permeability coefficient, Kp. It is needed where skin is wetted."
+    )
     source: str = Field("", description="Where the values come from, for the report.")
 
     @model_validator(mode="after")
@@ -105,7 +107,7 @@ class Toxicity(Table):
 class Inhalation(Table):
     """Breathing vapour that comes from the water."""
 
-    intake: Intake = Field(description="IRa: the air that is breathed there, on a day of exposure.")
+    intake: Intake = Field(description="IRa: the volume of that air that is breathed on a day of exposure.")
     transfer: Transfer = Field(description="K: the concentration in air over that in water.")
 
 
@@ -136,13 +138,13 @@ class Indoors(Table):
 class Pathway(Table):
     """Any other way from the water to a person, such as fish, vegetables or soil."""
 
-    intake: Intake = Field(description='Of that medium, by volume or by mass, like `"20 g/day"`.')
+    intake: Intake = Field(description='The intake of the medium, by volume or by mass, like `"20 g/day"`.')
     transfer: Transfer | None = Field(
-        None, description='Its concentration over that in water; by mass, like `"17 L/kg"`.'
+        None, description='The concentration in the medium over that in water; like `"17 L/kg"` for an intake by mass.'
     )
     origin: Name | None = Field(None, alias="from", description="In place of `transfer`: a group of the ecosystem.")
     route: Route = Field("ingestion", description="The route whose toxicity values apply.")
-    frequency: Frequency | None = Field(None, description="The exposure frequency; else the person's.")
+    frequency: Frequency | None = Field(None, description="The exposure frequency. If left out, the person's.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -161,9 +163,14 @@ class Pathway(Table):
 class Person(Table):
     """Someone who is exposed by at least one pathway: to the water of an observation, to indoor air, or to a catch."""
 
-    at: Places = Field(None, min_length=1, description="Observations, each taken alone; else all with concentrations.")
+    at: Places = Field(
+        None,
+        min_length=1,
+        description="The observations at which the person is exposed, each taken alone. If left out, all that "
+        "have concentrations.",
+    )
     body_weight: Annotated[float, *values.quantity("kg", "a mass", "70 kg", "positive")] | None = Field(
-        None, description="BW; needed for every pathway but `indoors`."
+        None, description="The body weight, BW. Every pathway but `indoors` needs it."
     )
     frequency: Frequency = Field(description="The exposure frequency, EF.")
     duration: values.Duration = Field(description="The exposure duration, ED, over which the hazard is averaged.")
@@ -208,7 +215,12 @@ class Person(Table):
 class Organism(Table):
     """A plant or an animal that lives in the water of an observation."""
 
-    at: Places = Field(None, min_length=1, description="As for a person.")
+    at: Places = Field(
+        None,
+        min_length=1,
+        description="The observations at which the organism is exposed, each taken alone. If left out, all that "
+        "have concentrations.",
+    )
     no_effect: dict[Name, values.PositiveConcentration] = Field(
         min_length=1, description="The highest concentration with no observed adverse effect, NOAEC."
     )
@@ -220,7 +232,7 @@ class Risk(Table):
 
     target: float = Field(1e-6, gt=0, le=0.01, description="The cancer risk that is acceptable.")
     hazard_target: float = Field(1.0, gt=0, le=100, description="The hazard index that is acceptable.")
-    toxicity: dict[Name, Toxicity] = Field({}, description="By species.")
+    toxicity: dict[Name, Toxicity] = Field({}, description="The toxicity values of each species.")
     library: bool | None = Field(
         None, description="Whether the library fills in what `toxicity` leaves out; true if that has no values."
     )

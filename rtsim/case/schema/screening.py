@@ -44,8 +44,10 @@ Tension = Annotated[float, *values.quantity("N/m", "a force per length", "72 mN/
 class Zone(Table):
     """One of several widths round the centre line, as in BIOSCREEN."""
 
-    width: PositiveLength = Field(description="The whole width, which takes in the narrower zones.")
-    concentration: dict[Name, Concentration] = Field(min_length=1, description="Outside the narrower zones.")
+    width: PositiveLength = Field(description="The zone's whole width, which includes the narrower zones.")
+    concentration: dict[Name, Concentration] = Field(
+        min_length=1, description="The concentration in the part of the zone that lies outside the narrower zones."
+    )
 
 
 class ScreeningSource(Table):
@@ -54,11 +56,15 @@ class ScreeningSource(Table):
     A round source, a point and a slug are centred on the origin.
     """
 
-    length: PositiveLength | None = Field(None, description="Along the flow.")
-    width: PositiveLength | None = Field(None, description="Across the flow.")
+    length: PositiveLength | None = Field(None, description="The source's length, along the flow.")
+    width: PositiveLength | None = Field(None, description="The source's width, across the flow.")
     radius: PositiveLength | None = Field(None, description="The radius of a round source, R1.")
-    depth: PositiveLength | None = Field(None, description="From the top of the aquifer to the source's base.")
-    top: Length | None = Field(None, description="From the top of the aquifer to the source's top; else zero.")
+    depth: PositiveLength | None = Field(
+        None, description="The distance from the top of the aquifer to the source's base."
+    )
+    top: Length | None = Field(
+        None, description="The distance from the top of the aquifer to the source's top. If left out, zero."
+    )
     sigma: PositiveLength | None = Field(
         None, description="In place of `width`: a source that falls off as exp(−y²/2σ²)."
     )
@@ -69,19 +75,25 @@ class ScreeningSource(Table):
     zones: list[Zone] | None = Field(
         None, min_length=1, max_length=20, description="In place of `width` and `concentration`: several widths."
     )
-    inlet: Literal["fixed", "flux"] = Field("fixed", description="Whether C0 is held, or is that of incoming water.")
+    inlet: Literal["fixed", "flux"] = Field(
+        "fixed", description="Whether C0 is held at the inlet, or is the concentration of the incoming water."
+    )
     mass_rate: dict[Name, values.MassRate] | None = Field(
         None, min_length=1, description="The mass that a point source gives per time."
     )
     mass: dict[Name, Quantity] | None = Field(
         None, min_length=1, description="The mass of a slug; or that of a held source, which sets its decline."
     )
-    decline: values.Rate | None = Field(None, description="The source falls off as exp(−decline·t).")
-    duration: values.Duration | None = Field(None, description="After this the source is clean.")
+    decline: values.Rate | None = Field(None, description="The rate at which the source falls off, as exp(−decline·t).")
+    duration: values.Duration | None = Field(None, description="The time after which the source is clean.")
     groundwater: dict[Name, Concentration] | None = Field(
-        None, min_length=1, description="Below a building: at the water table, which is the base of the last soil."
+        None,
+        min_length=1,
+        description="Below a building: the concentration at the water table, which is the base of the last soil.",
     )
-    soil_gas: dict[Name, values.GasLevel] | None = Field(None, min_length=1, description="In place of `groundwater`.")
+    soil_gas: dict[Name, values.GasLevel] | None = Field(
+        None, min_length=1, description="In place of `groundwater`: the concentration in the soil gas there."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -101,14 +113,14 @@ class CoverDispersivity(Table):
     """The dispersivities of the cover, in which the flow is downward."""
 
     longitudinal: Length | None = Field(None, description="Along the flow, which is vertical.")
-    transverse: Length | None = Field(None, description="Across the flow, which is horizontally.")
+    transverse: Length | None = Field(None, description="Across the flow, and so horizontal.")
 
 
 class Decaying(Table):
     """The keys for first-order decay that the cover and the aquifer share."""
 
-    decay: dict[Name, values.Rate] = Field({}, description="First-order rates; else zero.")
-    half_life: dict[Name, values.Duration] = Field({}, description="In place of `decay`.")
+    decay: dict[Name, values.Rate] = Field({}, description="First-order rates. If left out, zero.")
+    half_life: dict[Name, values.Duration] = Field({}, description="The half-lives, in place of `decay`.")
 
     @model_validator(mode="after")
     def _check_once(self) -> Self:
@@ -120,19 +132,26 @@ class Decaying(Table):
 class ScreeningCover(Decaying):
     """The clay or soil between the source and the aquifer. Decay acts in its water only."""
 
-    thickness: PositiveLength | None = Field(None, description="From the source's base to the aquifer, Z.")
-    porosity: Share | None = Field(None, description="In fractured clay, that of the matrix.")
+    thickness: PositiveLength | None = Field(None, description="The distance from the source's base to the aquifer, Z.")
+    porosity: Share | None = Field(None, description="The cover's porosity; in fractured clay, that of the matrix.")
     dispersivity: CoverDispersivity | None = None
-    water_diffusion: Diffusion | None = Field(None, description="In free water, for all species.")
+    water_diffusion: Diffusion | None = Field(
+        None, description="The diffusion coefficient of all species in free water."
+    )
     spacing: PositiveLength | None = Field(None, description="The spacing of the fractures, 2B.")
     aperture: PositiveLength | None = Field(None, description="The aperture of a fracture, 2b.")
     conductivity: values.Conductivity | None = Field(
         None, description="In place of `aperture`: the bulk conductivity, Kb."
     )
     water_content: Share | None = Field(None, description="The water content of unsaturated soil.")
-    reach: PositiveLength | None = Field(None, description="The radius of the seal, R2; for species that do not decay.")
+    reach: PositiveLength | None = Field(
+        None, description="The radius R2 out to which the ground's surface is sealed, for species that do not decay."
+    )
     fringe: PositiveLength | None = Field(None, description="The height of the capillary fringe, Bf.")
-    retardation: Retardation | None = Field(None, description="Acts only where `compare` lets the source deplete.")
+    retardation: Retardation | None = Field(
+        None,
+        description="The retardation factor in the cover. It acts only where `rtsim compare` lets the source deplete.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -164,18 +183,26 @@ class ScreeningAquifer(Decaying):
     """The aquifer. Water flows towards higher x. z is zero at the aquifer's top, and points up."""
 
     velocity: Speed | None = Field(None, description="The pore velocity of the groundwater.")
-    conductivity: values.Conductivity | None = Field(None, description="With `gradient`, in place of `velocity`.")
+    conductivity: values.Conductivity | None = Field(
+        None, description="The hydraulic conductivity. With `gradient`, it takes the place of `velocity`."
+    )
     gradient: float | None = Field(None, gt=0, le=10, description="The fall of the head per length.")
     porosity: Share | None = Field(None, description="The effective porosity.")
     thickness: PositiveLength | None = Field(None, description="The aquifer's thickness, B.")
-    sides: values.Interval | None = Field(None, description="The y of two closed sides; else it is unbounded.")
-    recharge: Recharge | None = Field(None, description="The recharge, IR; else zero.")
+    sides: values.Interval | None = Field(None, description="The y of two closed sides. If left out, it is unbounded.")
+    recharge: Recharge | None = Field(None, description="The recharge, IR. If left out, zero.")
     pumping: Pumping | None = Field(None, description="The rate of the well at the origin.")
     dispersivity: AquiferDispersivity | None = None
-    water_diffusion: Diffusion | None = Field(None, description="In free water, for all species; else none.")
+    water_diffusion: Diffusion | None = Field(
+        None, description="The diffusion coefficient of all species in free water. If left out, there is no diffusion."
+    )
     tortuosity: Share | None = Field(None, description="A factor on `water_diffusion`; the porosity if left out.")
-    retardation: Retardation | None = Field(None, description="R; else from the species' sorption, or 1.")
-    bulk_density: values.Density | None = Field(None, description="For species that sorb by `kd`, `koc` or `log_kow`.")
+    retardation: Retardation | None = Field(
+        None, description="The retardation factor R. If left out, it follows from the species' sorption, or is 1."
+    )
+    bulk_density: values.Density | None = Field(
+        None, description="The dry bulk density, for species that sorb by `kd`, `koc` or `log_kow`."
+    )
     organic_carbon: Fraction | None = Field(None, description="foc, for species that sorb by `koc` or `log_kow`.")
     decay_sorbed: bool = Field(False, description="Whether sorbed mass decays too, as it does in BIOSCREEN.")
 
@@ -210,24 +237,32 @@ class InstantReaction(Table):
 class Tensions(Table):
     """Interfacial tensions."""
 
-    air_water: Tension = Field(description="That for which the soil's curve holds.")
-    napl_water: Tension = Field(description="Between NAPL and water.")
-    air_napl: Tension = Field(description="Between air and NAPL.")
+    air_water: Tension = Field(
+        description="The surface tension between air and clean water, for which the soil's retention curve holds."
+    )
+    napl_water: Tension = Field(
+        description="The interfacial tension between NAPL and water, which is less than `air_water`."
+    )
+    air_napl: Tension = Field(description="The surface tension between air and NAPL, which is less than `air_water`.")
 
 
 class LayerSoil(Table):
     """Van Genuchten's curve for air and water."""
 
-    alpha: values.PerLength | None = Field(None, description="α; needed with `well_thickness`.")
-    n: float = Field(gt=1, le=30, description="n.")
-    residual_water_content: Fraction = Field(0.0, description="θr.")
+    alpha: values.PerLength | None = Field(None, description="Van Genuchten's α. It is needed with `well_thickness`.")
+    n: float = Field(gt=1, le=30, description="Van Genuchten's n.")
+    residual_water_content: Fraction = Field(0.0, description="The residual water content, θr.")
 
 
 class ScreeningNapl(Table):
     """A pool or a layer. Each component needs a `solubility`."""
 
-    mole_fractions: dict[Name, Fraction] | None = Field(None, description="Must add up to 1; not needed if it is pure.")
-    mass_fractions: dict[Name, Fraction] | None = Field(None, description="In place of `mole_fractions`.")
+    mole_fractions: dict[Name, Fraction] | None = Field(
+        None, description="The mole fractions, which must add up to 1. A pure NAPL needs none."
+    )
+    mass_fractions: dict[Name, Fraction] | None = Field(
+        None, description="The mass fractions, in place of `mole_fractions`."
+    )
     mass: Mass | None = Field(None, description="A pool's mass; without it there is no depletion and no lifetime.")
     density: values.Density | None = Field(None, description="The density of an LNAPL, or of a pool with no `mass`.")
     well_thickness: PositiveLength | None = Field(None, description="The thickness of the LNAPL in a well, at rest.")
@@ -238,12 +273,16 @@ class ScreeningNapl(Table):
     saturation: Share | None = Field(None, description="The NAPL's saturation in that zone or pool.")
     van_genuchten: LayerSoil | None = None
     viscosity: Viscosity | None = Field(None, description="The NAPL's dynamic viscosity. The water's counts as 1 cP.")
-    residual_saturation: Fraction | None = Field(None, description="Snr, which no well recovers; else zero.")
+    residual_saturation: Fraction | None = Field(
+        None, description="The NAPL's residual saturation Snr, which no well recovers. If left out, zero."
+    )
     permeability: Literal["mualem", "burdine"] | None = Field(
         None, description="The model of the relative permeability; Mualem's if left out."
     )
     threshold: values.PositiveConcentration | None = Field(
-        None, description="The lifetime ends when all components add up to less; else when the NAPL is gone."
+        None,
+        description="The NAPL's lifetime ends when the concentrations of all components add up to less than "
+        "this. If left out, when the NAPL is gone.",
     )
 
     @model_validator(mode="after")
@@ -271,9 +310,13 @@ class Skimmer(Table):
 class Transect(Table):
     """Wells along the centre line of a steady plume."""
 
-    x: list[values.Coordinate] = Field(min_length=3, max_length=1000, description="Rising, in the direction of flow.")
-    concentration: dict[Name, list[values.PositiveConcentration]] = Field(min_length=1, description="At each well.")
-    tracer: Name | None = Field(None, description="The species among those that does not decay.")
+    x: list[values.Coordinate] = Field(
+        min_length=3, max_length=1000, description="The x of each well, rising in the direction of flow."
+    )
+    concentration: dict[Name, list[values.PositiveConcentration]] = Field(
+        min_length=1, description="The concentration of each species at each well."
+    )
+    tracer: Name | None = Field(None, description="A species in `concentration` that does not decay.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -291,9 +334,9 @@ class Capture(Table):
     """A period of pump-and-treat. Write `[[screening.pumping]]` before each."""
 
     x: values.Coordinate = Field(description="The x of the wells; 0 is at the pool.")
-    start: values.Moment = Field(description="When they start.")
-    end: values.Moment | None = Field(None, description="When they stop; else never.")
-    capture: Share = Field(1.0, description="The share of the passing discharge that they take.")
+    start: values.Moment = Field(description="When the wells start.")
+    end: values.Moment | None = Field(None, description="When the wells stop. If left out, never.")
+    capture: Share = Field(1.0, description="The share of the passing mass discharge that the wells take.")
 
 
 Leaching = Literal["aquitard", "fractured", "vadose", "covered", "direct"]
@@ -317,7 +360,9 @@ class Screening(Table):
     )
     source: ScreeningSource | None = None
     cover: ScreeningCover | None = None
-    aquifer: ScreeningAquifer | None = Field(None, description='Needed by every model but `"vapour intrusion"`.')
+    aquifer: ScreeningAquifer | None = Field(
+        None, description='The aquifer, which every model but `"vapour intrusion"` needs.'
+    )
     instant_reaction: InstantReaction | None = None
     napl: ScreeningNapl | None = None
     skimmer: Skimmer | None = None
@@ -327,7 +372,10 @@ class Screening(Table):
     )
     pumping: list[Capture] | None = Field(None, max_length=10)
     soils: list[VapourSoil] | None = Field(
-        None, min_length=1, max_length=30, description="Below a building: from the surface down to the source."
+        None,
+        min_length=1,
+        max_length=30,
+        description="Below a building: the soil layers, from the surface down to the source.",
     )
     capillary_zone: CapillaryZone | None = None
     biodegradation: Biodegradation | None = None
@@ -348,7 +396,9 @@ class Screening(Table):
 class Solute(Table):
     """A species. With no `molar_mass`, it takes what it leaves out from the [library](library.md)."""
 
-    molar_mass: values.MolarMass | None = Field(None, description="Else from the library or the `formula`.")
+    molar_mass: values.MolarMass | None = Field(
+        None, description="The molar mass. If left out, that from the library or the `formula`."
+    )
     compound: Name | None = Field(None, description="The library's entry to use.")
     formula: Annotated[Formula, PlainValidator(parse_formula), Label('`"C6H6"`')] | None = Field(
         None, description="For `air_diffusion`, and for Monod kinetics in a comparison."
@@ -356,12 +406,24 @@ class Solute(Table):
     daughter: Name | None = Field(None, description="The species that its decay makes.")
     moles: float = Field(1.0, gt=0, le=10, alias="yield", description="Moles of the daughter from each mole.")
     kd: values.Partition | None = Field(None, description="Linear sorption in the aquifer.")
-    koc: values.Partition | None = Field(None, description="With Kd = Koc × `organic_carbon`.")
-    log_kow: float | None = Field(None, ge=-5, le=15, description="For an ecosystem. Without `koc`, Koc = 0.62 × Kow.")
-    henry: float | None = Field(None, ge=0, le=1e6, description="Concentration in gas over that in water; no unit.")
-    air_diffusion: values.Diffusion | None = Field(None, description="In free air; else from the `formula`.")
+    koc: values.Partition | None = Field(
+        None, description="The organic carbon partition coefficient, with Kd = Koc × `organic_carbon`."
+    )
+    log_kow: float | None = Field(
+        None,
+        ge=-5,
+        le=15,
+        description="The log₁₀ of the octanol–water partition coefficient, for an ecosystem. Without `koc`, Koc "
+        "= 0.62 × Kow.",
+    )
+    henry: float | None = Field(
+        None, ge=0, le=1e6, description="Henry's constant: the concentration in gas over that in water. It has no unit."
+    )
+    air_diffusion: values.Diffusion | None = Field(
+        None, description="The diffusion coefficient in free air. If left out, an estimate from the `formula`."
+    )
     water_diffusion: Diffusion | None = Field(
-        None, description="In free water, below a building; else Worch's estimate."
+        None, description="The diffusion coefficient in free water, below a building. If left out, Worch's estimate."
     )
     solubility: values.PositiveConcentration | None = Field(
         None, description="The solubility of the pure liquid, or of a solid's subcooled liquid."
@@ -391,7 +453,10 @@ class Comparison(Table):
 
     drop: list[Drop] = Field([], description="The assumptions to drop, as with `--drop`.")
     accuracy: float = Field(
-        0.005, ge=1e-5, le=0.2, description="The numerical twins are refined until their error is under this."
+        0.005,
+        ge=1e-5,
+        le=0.2,
+        description="The numerical models of the comparison are refined until their error is under this.",
     )
     effort: float = Field(
         1.0,
@@ -413,7 +478,9 @@ class ScreeningDocument(Table):
     title: str = Field("", description="Heads the report; the file's name if left out.")
     units: Units
     screening: Screening | None = None
-    species: dict[Name, Solute] = Field({}, max_length=100, description="At least one, but none for `ldrm`.")
+    species: dict[Name, Solute] = Field(
+        {}, max_length=100, description="The species. Every model needs at least one, except `ldrm`, which takes none."
+    )
     time: Timing | None = None
     observations: dict[Name, Observation] = {}
     measurements: dict[Name, Measurements] = {}

@@ -14,7 +14,8 @@ class MeshFile(Table):
     """A Gmsh or VTK mesh, in place of `[grid]`. Its groups are regions. See [sites](sites.md#meshes)."""
 
     file: FileName = Field(
-        description="`.msh` (2.2 or 4.1), `.vtk`, `.vtu`, `.vts`, `.vtr`, `.vti` or `.vtp`, in `units.length`."
+        description="A mesh in `units.length`, as `.msh` (2.2 or 4.1), `.vtk`, `.vtu`, `.vts`, `.vtr`, `.vti` or "
+        "`.vtp`."
     )
     axes: list[Literal["x", "y", "z"]] | None = Field(
         None, description='What the two coordinates of a 2-D file stand for: `["x", "z"]` makes it a section.'
@@ -40,7 +41,7 @@ class Surface(Table):
     layer: LayerName = None
     crs: Crs = None
     column: str | None = Field(None, description="The table's column of heights, if it is not z.")
-    sheet: str | None = Field(None, description="The sheet of a workbook; else the first that fits.")
+    sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
     offset: Coordinate = Field(0.0, description="A height that is added to all others.")
 
     @classmethod
@@ -84,13 +85,13 @@ class CellValues(Table):
     See [sites](sites.md#properties-from-a-file).
     """
 
-    file: FileName = Field(description="A cell for which it has no value keeps that of its material.")
+    file: FileName = Field(description="The file of values. A cell for which it has none keeps that of its material.")
     column: str | None = Field(None, description="The column or the array, if there are several.")
     unit: str | None = Field(None, description="The values' unit, unless the column's heading has it.")
     factor: float = Field(1.0, ge=1e-12, le=1e12, description="Multiplies the file's values. A study can vary it.")
     layer: LayerName = None
     crs: Crs = None
-    sheet: str | None = Field(None, description="The sheet of a workbook; else the first that fits.")
+    sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
 
     @classmethod
     def expand(cls, given: Any) -> Any:
@@ -100,13 +101,15 @@ class CellValues(Table):
 class Properties(Table):
     """Values for each cell, which replace those of the materials."""
 
-    conductivity: CellValues | None = Field(None, description="Along x. The material's anisotropy is kept.")
-    vertical_conductivity: CellValues | None = Field(None, description="Along z.")
-    porosity: CellValues | None = Field(None, description="A fraction, or in `%`.")
-    specific_storage: CellValues | None = Field(None, description="As in a material.")
-    specific_yield: CellValues | None = Field(None, description="As in a material.")
-    bulk_density: CellValues | None = Field(None, description="As in a material.")
-    organic_carbon: CellValues | None = Field(None, description="As in a material.")
+    conductivity: CellValues | None = Field(
+        None, description="The conductivity along x. The material's anisotropy is kept."
+    )
+    vertical_conductivity: CellValues | None = Field(None, description="The conductivity along z.")
+    porosity: CellValues | None = Field(None, description="The porosity, as a fraction or in `%`.")
+    specific_storage: CellValues | None = Field(None, description="The specific storage.")
+    specific_yield: CellValues | None = Field(None, description="The specific yield.")
+    bulk_density: CellValues | None = Field(None, description="The dry bulk density.")
+    organic_carbon: CellValues | None = Field(None, description="The share of organic carbon, foc.")
 
 
 class Correlation(Table):
@@ -123,7 +126,7 @@ class Correlation(Table):
 class RandomField(Table):
     """A seeded Gaussian field that varies the ground round its given values. See [sites](sites.md#random-fields)."""
 
-    region: RegionName | None = Field(None, description="Everywhere if left out.")
+    region: RegionName | None = Field(None, description="Where the field lies. If left out, everywhere.")
     seed: int = Field(ge=0, description="The same seed gives the same field, on any mesh.")
     model: Literal["exponential", "gaussian"] = Field("exponential", description="The model of the covariance.")
     correlation: Annotated[Correlation, Label('`"10 m"` or [table](#correlation)')] = Field(

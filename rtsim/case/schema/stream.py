@@ -27,30 +27,41 @@ class Seepage(Table):
     """A plume that enters the stream. For several, write `[[stream.seepage]]` before each."""
 
     start: Coordinate = Field(0.0, description="The x of its upstream end.")
-    length: PositiveLength | None = Field(None, description="Along the stream; not for a point.")
+    length: PositiveLength | None = Field(None, description="The seepage's length along the stream. A point has none.")
     shape: Literal["uniform", "gaussian", "stepped", "point"] = Field(
         "uniform", description="How its load is spread along the stream. A Gaussian has σ = `length`/6."
     )
     strengths: list[Annotated[float, Field(ge=0, le=1e30)]] | None = Field(
         None, min_length=1, max_length=200, description="The relative loads per length of the steps."
     )
-    breaks: list[Coordinate] | None = Field(None, description="The x between the steps; else they are equally long.")
-    through: Through = Field("bank", description="The bank y = 0, the other one, the bed's near half, or all of it.")
-    y: Coordinate | None = Field(None, description="In place of `through`: this far from the bank.")
-    mass_rate: dict[Name, values.MassRate] | None = Field(None, min_length=1, description="Its whole load.")
+    breaks: list[Coordinate] | None = Field(
+        None, description="The x between the steps. If left out, they are equally long."
+    )
+    through: Through = Field(
+        "bank",
+        description="Where it enters: the bank y = 0, the other bank, the near half of the bed, or the whole bed.",
+    )
+    y: Coordinate | None = Field(None, description="In place of `through`: its distance from the bank y = 0.")
+    mass_rate: dict[Name, values.MassRate] | None = Field(None, min_length=1, description="The seepage's whole load.")
     concentration: dict[Name, Concentration] | None = Field(
         None, min_length=1, description="In place of `mass_rate`: the concentration of its water."
     )
     origin: Name | None = Field(
         None,
         alias="from",
-        description="In place of those: a numerical case's boundary, or a screening case's point or plane.",
+        description="In place of `mass_rate` or `concentration`: a numerical case's boundary, or a screening "
+        "case's point or plane.",
     )
-    factor: float = Field(1.0, gt=0, le=1e6, description="Multiplies what comes `from` there, as for a section.")
+    factor: float = Field(
+        1.0,
+        gt=0,
+        le=1e6,
+        description="Multiplies the load that comes `from` the model, as when a section stands for a wider plume.",
+    )
     water: Flow | None = Field(
         None, description="The flow that seeps in. With a `mass_rate`, it is only checked to be small."
     )
-    inflow: Inflow | None = Field(None, description="In place of `water`: per area of the whole bed.")
+    inflow: Inflow | None = Field(None, description="In place of `water`: the seepage per area of the whole bed.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -63,7 +74,7 @@ class Seepage(Table):
             raise Fault("factor", "goes with from; add that, or remove it")
         if self.shape == "point":
             for key in self.given("length", "inflow"):
-                raise Fault(key, 'has no meaning at a point; remove it, or shape = "point"')
+                raise Fault(key, "has no meaning at a point; remove it, or choose another shape")
         if self.shape != "stepped":
             for key in self.given("strengths", "breaks"):
                 raise Fault(key, 'goes with shape = "stepped"; set that, or remove it')
@@ -78,21 +89,24 @@ class Seepage(Table):
 class HenryFit(Table):
     """Henry's constant as exp(`A` − `B`/T + `C`·ln T), in atm·m³/mol, with T in kelvin."""
 
-    A: float = Field(ge=-1e4, le=1e4, description="No unit.")
-    B: float = Field(ge=-1e6, le=1e6, description="In kelvin.")
-    C: float = Field(0.0, ge=-1e3, le=1e3, description="No unit.")
+    A: float = Field(ge=-1e4, le=1e4, description="The coefficient A, which has no unit.")
+    B: float = Field(ge=-1e6, le=1e6, description="The coefficient B, in kelvin.")
+    C: float = Field(0.0, ge=-1e3, le=1e3, description="The coefficient C, which has no unit.")
 
 
 class Inverse(Table):
     """Finds the seepage from [samples of the stream](streams.md#seepage-from-samples)."""
 
     file: values.FileName = Field(description="CSV or xlsx: x, perhaps y, and a column for each species.")
-    sheet: str | None = Field(None, description="The sheet of a workbook; else the first that fits.")
+    sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
     unit: str | None = Field(None, description="The unit of any concentrations for which the table gives none.")
     edges: list[Coordinate] | None = Field(
-        None, min_length=2, max_length=61, description="The x between which a load is sought; else the samples'."
+        None,
+        min_length=2,
+        max_length=61,
+        description="The x between which a load is sought. If left out, the samples'.",
     )
-    through: Through = Field("bank", description="As for a seepage.")
+    through: Through = Field("bank", description="Where the loads enter the stream, as for a seepage.")
     error: float = Field(0.1, ge=1e-4, le=1, description="The standard error of a sample, over its value.")
 
     @classmethod
@@ -108,34 +122,44 @@ class Inverse(Table):
 class Stream(Table):
     """A straight stream of even section. x runs down it, and y across it from the plume's bank."""
 
-    model: Literal["2d", "mixed"] = Field("2d", description="Whether it mixes gradually, or at once.")
+    model: Literal["2d", "mixed"] = Field(
+        "2d", description="Whether the seepage mixes across the stream gradually, or at once."
+    )
     discharge: Flow | None = Field(
         None, description="The stream's flow, Q; for a risk assessment, the lowest of the year."
     )
-    velocity: Speed | None = Field(None, description="In place of `discharge`.")
+    velocity: Speed | None = Field(None, description="The stream's mean velocity, in place of `discharge`.")
     depth: PositiveLength = Field(description="The stream's depth, d.")
     width: PositiveLength = Field(description="The stream's width, W.")
     slope: float | None = Field(None, gt=0, le=0.5, description="The fall per length; 1.2‰ is 0.0012.")
-    mixing: Mixing | None = Field(None, description="The transverse mixing coefficient, εt; else 0.3·d·√(g·d·`slope`).")
-    longitudinal_mixing: Mixing | None = Field(None, description="The longitudinal mixing coefficient, εl; else εt.")
+    mixing: Mixing | None = Field(
+        None, description="The transverse mixing coefficient, εt. If left out, 0.3·d·√(g·d·`slope`)."
+    )
+    longitudinal_mixing: Mixing | None = Field(
+        None, description="The longitudinal mixing coefficient, εl. If left out, εt."
+    )
     upstream_only: bool = Field(
         False, description="Whether a point gets nothing from seepage downstream of it, as in Aisopou et al."
     )
     volatilisation: dict[Name, values.Rate] = Field(
-        {}, description="The rate of volatilisation, Kv; else Southworth's estimate."
+        {}, description="The rate of volatilisation, Kv. If left out, Southworth's estimate."
     )
     wind: Wind | None = Field(None, description="The wind speed at 10 m, for Southworth's estimate.")
     henry: dict[Name, HenryFit] = Field(
-        {}, description="Henry's constant, for Southworth's estimate; else the species' own `henry`."
+        {}, description="Henry's constant, for Southworth's estimate. If left out, the species' own `henry`."
     )
     temperature: values.Temperature | None = Field(
-        None, description="The water's temperature, for Henry's constants; the library's are else at the site's."
+        None,
+        description="The water's temperature, for Henry's constants. If left out, the library's constants are "
+        "taken at the site's.",
     )
     background: dict[Name, Concentration] = Field({}, description="What the stream has everywhere without the plume.")
-    standard: dict[Name, values.PositiveConcentration] = Field({}, description="The limit for its water.")
-    end: Coordinate | None = Field(None, description="The x up to which it is assessed; else for 100 km.")
+    standard: dict[Name, values.PositiveConcentration] = Field(
+        {}, description="The highest concentration that is allowed in the stream."
+    )
+    end: Coordinate | None = Field(None, description="The x up to which it is assessed. If left out, for 100 km.")
     line: Annotated[Outline | None, Label("`[[x, y], …]` or [table](#outline)")] = Field(
-        None, description="Its course in a numerical model, downstream; else the `line` of its boundary."
+        None, description="Its course in a numerical model, downstream. If left out, the `line` of its boundary."
     )
     seepage: Annotated[list[Seepage], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)] = (
         Field([], max_length=100)

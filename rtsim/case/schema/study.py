@@ -43,25 +43,36 @@ class Parameter(Table):
     """A value of the case that is uncertain. The case's own value is its best estimate."""
 
     key: Texts | None = Field(
-        None, min_length=1, description="Its key path, or several that move together; else its name."
+        None,
+        min_length=1,
+        description="The key path that is varied, or several that move together. If left out, the parameter's name.",
     )
     range: list[Written] | None = Field(
         None, min_length=2, max_length=2, description="The lowest and the highest, written as the case's value is."
     )
     factors: Annotated[list[Annotated[float, Field(gt=0, le=1e12)]] | None, Label("`[low, high]`")] = Field(
-        None, min_length=2, max_length=2, description="In place of `range`: multiples of the case's values, or tables."
+        None,
+        min_length=2,
+        max_length=2,
+        description="In place of `range`: the lowest and the highest multiple of the case's values. The key may "
+        "be a whole table.",
     )
     values: Annotated[list[Any] | None, Label("list")] = Field(
-        None, min_length=1, max_length=1000, description="Those that a sweep tries. With no range, the only ones."
+        None,
+        min_length=1,
+        max_length=1000,
+        description="The values that a sweep tries. With no range, they are the only ones.",
     )
     distribution: Distribution = Field(
         "uniform", description="Its distribution in an ensemble. A log form is that of its logarithm."
     )
     peak: Written | None = Field(
-        None, description="The peak of a triangular or normal distribution; else the case's value."
+        None, description="The peak of a triangular or normal distribution. If left out, the case's value."
     )
     deviation: Written | None = Field(
-        None, description="The standard deviation; if log-normal, a factor like 2. With no range, it is cut at three."
+        None,
+        description="The standard deviation; if log-normal, a factor like 2. With no range, the distribution is "
+        "cut at three deviations.",
     )
     source: str = Field("", description="Where the range comes from, for the report.")
     published: Published | None = None
@@ -79,7 +90,10 @@ class Parameter(Table):
         if not (self.one_of("range", "factors") or self.values or bell):
             raise Fault("", 'needs a range, like ["5 m/day", "30 m/day"]; or factors, or values')
         if bell != (self.deviation is not None):
-            raise Fault("deviation", "is missing; a bell needs it" if bell else 'goes with distribution = "normal"')
+            raise Fault(
+                "deviation",
+                "is missing; a normal distribution needs it" if bell else 'goes with distribution = "normal"',
+            )
         if self.peak is not None and self.distribution.endswith("uniform"):
             raise Fault("peak", "has no effect on a uniform distribution; choose another, or remove it")
         if self.given("distribution") and not (self.range or self.factors or bell):
@@ -92,16 +106,26 @@ class Outcome(Table):
 
     observation: Name | None = Field(None, description="A name in `observations.csv`.")
     budget: Name | None = Field(None, description='A term, like `"boundary:creek"`: its amount, or its rate if steady.')
-    emission: Literal["water", "gas"] | None = Field(None, description="The moles that a NAPL has lost that way.")
-    variable: Name | None = Field(None, description="Needed if there are several. An emission's are else added up.")
-    time: values.Moment | None = Field(None, description="One of the output times; else the last.")
+    emission: Literal["water", "gas"] | None = Field(
+        None, description="The moles that a NAPL has lost to the water or to the gas."
+    )
+    variable: Name | None = Field(
+        None,
+        description="The variable, which is needed if there are several. Without it, an emission is the sum over "
+        "all components.",
+    )
+    time: values.Moment | None = Field(None, description="One of the output times. If left out, the last.")
     take: Literal["highest", "lowest", "time to target"] | None = Field(
         None, description="In place of `time`: an extreme of the whole run, or the time from which it keeps its target."
     )
-    target: Written | None = Field(None, description="The value that it must not exceed.")
-    by: values.Moment | None = Field(None, description="The latest that the time to target may be.")
-    worse: Literal["higher", "lower"] = Field("higher", description='`"lower"` makes the target a least value.')
-    measured: Written | None = Field(None, description="For calibration, and for the screening of an ensemble.")
+    target: Written | None = Field(None, description="The value that the outcome must not exceed.")
+    by: values.Moment | None = Field(None, description="The deadline for a time to target.")
+    worse: Literal["higher", "lower"] = Field(
+        "higher", description='Which way is worse. `"lower"` makes the target a least value.'
+    )
+    measured: Written | None = Field(
+        None, description="A measured value, for calibration and for choosing which runs of an ensemble to keep."
+    )
     published: Published | None = None
 
     @model_validator(mode="after")
@@ -123,7 +147,7 @@ class Outcome(Table):
 class Sweep(Table):
     """Settings for [`rtsim sweep`](studies.md#sweep)."""
 
-    parameters: list[Name] | None = Field(None, min_length=1, description="Those to vary; else all.")
+    parameters: list[Name] | None = Field(None, min_length=1, description="The parameters to vary. If left out, all.")
     design: Literal["one at a time", "factorial"] = Field(
         "one at a time", description="Whether the parameters vary one at a time, or in every combination."
     )
@@ -135,7 +159,7 @@ class Sweep(Table):
 class Ensemble(Table):
     """Settings for [`rtsim ensemble`](studies.md#ensemble), and for the decision."""
 
-    parameters: list[Name] | None = Field(None, description="Those to vary; else all.")
+    parameters: list[Name] | None = Field(None, description="The parameters to vary. If left out, all.")
     runs: int = Field(200, ge=2, le=MOST_RUNS, description="The size of the Latin hypercube.")
     seed: int = Field(1, ge=0, description="The same seed gives the same runs.")
     fields: bool = Field(True, description="Whether each run draws its random fields anew.")
@@ -144,7 +168,7 @@ class Ensemble(Table):
         None, gt=0, description="A run is kept if it is within this share of the measured values."
     )
     head_within: values.PositiveLength | None = Field(
-        None, description="It must also be within this distance of the measured heads."
+        None, description="A kept run must also be within this distance of the measured heads."
     )
     matched: float = Field(1.0, gt=0, le=1, description="The share of the measurements that a run must match.")
     note: str = Field("", description="For the report, such as where published statistics come from.")
@@ -159,15 +183,19 @@ class Ensemble(Table):
 class Calibrate(Table):
     """Settings for [`rtsim calibrate`](studies.md#calibrate)."""
 
-    parameters: list[Name] | None = Field(None, min_length=1, description="Those to fit; else all with a range.")
+    parameters: list[Name] | None = Field(
+        None, min_length=1, description="The parameters to fit. If left out, all that have a range."
+    )
     head_error: values.PositiveLength = Field(
         "0.05 m", validate_default=True, description="The standard error of a head."
     )
     error: float = Field(0.2, ge=1e-4, le=10, description="The standard error of any other value, as a share of it.")
     weights: dict[OtherName, Annotated[float, Field(ge=0, le=1e6)]] = Field(
-        {}, description="By place, variable or outcome: they divide its error. Zero leaves it out."
+        {},
+        description="Weights by place, variable or outcome. Each divides the standard error, and zero leaves the "
+        "value out.",
     )
-    iterations: int = Field(40, ge=1, le=1000, description="The most steps that it may try.")
+    iterations: int = Field(40, ge=1, le=1000, description="The most iterations that the search may take.")
 
 
 Money = Annotated[float, Field(ge=0, le=1e18)]
@@ -176,10 +204,10 @@ Money = Annotated[float, Field(ge=0, le=1e18)]
 class Cost(Table):
     """A cost of a scenario. All costs must be in the same currency."""
 
-    once: Money = Field(0.0, description="Paid at the start of `during`.")
-    yearly: Money = Field(0.0, description="Paid at the end of each year of it.")
+    once: Money = Field(0.0, description="A cost that is paid once, at the start of `during`.")
+    yearly: Money = Field(0.0, description="A cost that is paid at the end of each year of `during`.")
     during: values.During | None = Field(
-        None, description="When it is paid; else for the whole run. With no end, it ends with the run."
+        None, description="When it is paid. If left out, for the whole run. With no end, it ends with the run."
     )
 
 
@@ -187,11 +215,14 @@ class Scenario(Table):
     """The case with some changes, for [`rtsim scenarios`](remedies.md#scenarios)."""
 
     changes: Annotated[dict[str, Any], Label("values or tables, by key path")] = Field(
-        {}, alias="set", description='Like `{ "wells.PW1.rate" = "-9 m^3/day" }`. A nested table adds to the case\'s.'
+        {},
+        alias="set",
+        description='The keys that the scenario changes, like `{ "wells.PW1.rate" = "-9 m^3/day" }`. A nested '
+        "table adds to the case's.",
     )
-    remove: Texts = Field([], description="The key paths of what it leaves out.")
+    remove: Texts = Field([], description="The key paths that the scenario removes from the case.")
     cost: Annotated[list[Cost], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)] = Field(
-        [], description="One table, or a list."
+        [], description="The scenario's cost: one table, or a list."
     )
 
 
@@ -199,7 +230,7 @@ class Costs(Table):
     """How the costs of scenarios are brought to one time."""
 
     discount_rate: values.Fraction = Field(0.0, description="The discount rate per year, like 0.03.")
-    present: values.Moment = Field("0 s", validate_default=True, description="The time at which they are valued.")
+    present: values.Moment = Field("0 s", validate_default=True, description="The time at which the costs are valued.")
 
 
 class Review(Table):
@@ -213,7 +244,7 @@ class Review(Table):
         None, description="The area whose recharge flows in beneath the source, or into a numerical model."
     )
     recharge: Annotated[float, *values.quantity("m/s", "a length per time", "200 mm/year", "positive")] | None = Field(
-        None, description="On that area; else the model's."
+        None, description="The recharge on the `catchment`. If left out, the model's."
     )
     sources: dict[str, str] = Field({}, description="By key path, or the start of one: where the values come from.")
 

@@ -26,7 +26,7 @@ class VanGenuchten(SoilCurve):
     """Van Genuchten's retention curve, with Mualem's relative permeability."""
 
     alpha: values.PerLength = Field(description="α, the inverse of a characteristic suction.")
-    n: float = Field(gt=1, le=30, description="n; m is 1 − 1/n.")
+    n: float = Field(gt=1, le=30, description="The shape parameter n; m is 1 − 1/n.")
     connectivity: float = Field(0.5, ge=-2, le=10, description="Mualem's exponent l.")
 
 
@@ -49,9 +49,11 @@ class SoilTable(Table):
     The wettest point has the porosity as its water content, and a relative permeability of 1.
     """
 
-    pressure_head: list[Level] = Field(min_length=3, description="Zero or negative.")
-    water_content: list[Fraction] = Field(description="At each pressure head; greater than zero.")
-    relative_permeability: list[Fraction] = Field(description="At each pressure head; greater than zero.")
+    pressure_head: list[Level] = Field(min_length=3, description="The pressure heads, which are zero or negative.")
+    water_content: list[Fraction] = Field(description="The water content at each pressure head; greater than zero.")
+    relative_permeability: list[Fraction] = Field(
+        description="The relative permeability at each pressure head; greater than zero."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -154,9 +156,11 @@ class Immobile(Table):
     """[Stagnant water](mass-transfer.md), beside the material's `porosity`. A list of these is a multirate model."""
 
     porosity: Fraction = Field(description="The stagnant water per bulk volume. Its pores are always full.")
-    exchange: values.PositiveRate = Field(description="ζ, per bulk volume, in θim·∂cim/∂t = ζ·(c − cim).")
-    sorption_share: Fraction = Field(0.0, description="The share of the sorption sites that lie in it.")
-    reactions: bool = Field(True, description="Whether reactions and decay act in it.")
+    exchange: values.PositiveRate = Field(
+        description="The exchange coefficient ζ, per bulk volume, in θim·∂cim/∂t = ζ·(c − cim)."
+    )
+    sorption_share: Fraction = Field(0.0, description="The share of the sorption sites that lie in the stagnant water.")
+    reactions: bool = Field(True, description="Whether reactions and decay act in the stagnant water.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -175,10 +179,14 @@ class Matrix(Table):
     bulk_density: values.Density | None = Field(
         None, description="The slabs' bulk density; needed where a species sorbs."
     )
-    organic_carbon: Fraction | None = Field(None, description="Their foc, for species that sorb by `koc`.")
-    kd: dict[Name, values.Partition] = Field({}, description="Replaces a species' `kd` or `koc` in them.")
-    decay: dict[Name, values.Rate] = Field({}, description="Replaces the material's or the species' `decay` in them.")
-    reactions: bool = Field(True, description="Whether reactions and decay act in them.")
+    organic_carbon: Fraction | None = Field(
+        None, description="The slabs' share of organic carbon, foc, for species that sorb by `koc`."
+    )
+    kd: dict[Name, values.Partition] = Field({}, description="Replaces a species' `kd` or `koc` in the slabs.")
+    decay: dict[Name, values.Rate] = Field(
+        {}, description="Replaces the material's or the species' `decay` in the slabs."
+    )
+    reactions: bool = Field(True, description="Whether reactions and decay act in the slabs.")
     zones: int = Field(12, ge=3, le=24, description="The number of first-order zones that stand for a slab.")
 
     @model_validator(mode="after")
@@ -197,7 +205,9 @@ class Material(Table):
     Richards flow needs one retention curve in each material.
     """
 
-    region: RegionName | None = Field(None, description="If left out: everywhere that no other material claims.")
+    region: RegionName | None = Field(
+        None, description="Where the material lies. If left out, everywhere that no other material claims."
+    )
     during: values.During | None = Field(
         None, description="When it [takes the place](remedies.md#materials-that-change) of the ground in its region."
     )
@@ -208,18 +218,20 @@ class Material(Table):
         None, description="Saturated hydraulic conductivity; needed without a `permeability`, a `texture` or MODFLOW."
     )
     permeability: Annotated[Permeability | None, Label('`"1e-12 m^2"` or [table](#permeability)')] = Field(
-        None, description="Intrinsic. It gives the conductivity, for water at `transport.temperature`."
+        None, description="The intrinsic permeability. It gives the conductivity, for water at `transport.temperature`."
     )
-    porosity: Fraction = Field(description="Also the saturated water content, unless there is a `texture`.")
+    porosity: Fraction = Field(
+        description="The porosity. It is also the saturated water content, unless there is a `texture`."
+    )
     specific_storage: values.Storativity = Field(
-        "0 1/m", validate_default=True, description="It acts only in transient flow."
+        "0 1/m", validate_default=True, description="The specific storage, which acts only in transient flow."
     )
     specific_yield: Fraction | None = Field(
         None, description="The share of the bulk volume that drains. Transient unconfined flow needs it."
     )
-    van_genuchten: VanGenuchten | None = Field(None, description="A retention curve.")
-    brooks_corey: BrooksCorey | None = Field(None, description="A retention curve.")
-    gardner: Gardner | None = Field(None, description="A retention curve.")
+    van_genuchten: VanGenuchten | None = Field(None, description="A retention curve after van Genuchten and Mualem.")
+    brooks_corey: BrooksCorey | None = Field(None, description="A retention curve after Brooks and Corey.")
+    gardner: Gardner | None = Field(None, description="A retention curve after Gardner.")
     table: SoilTable | None = Field(None, description="A retention curve from points.")
     retention_curve: NamedCurve | None = Field(
         None, description="A retention curve by [your own law](laws.md#retention-curves)."
@@ -232,11 +244,16 @@ class Material(Table):
     entrapped_napl: Fraction = Field(
         0.0, description="The highest saturation of a mobile NAPL that rising water entraps."
     )
-    dispersivity: Dispersivity | None = Field(None, description="No mechanical dispersion if left out.")
-    bulk_density: values.Density | None = Field(
-        None, description="Needed where a species sorbs, or a solid is per dry mass."
+    dispersivity: Dispersivity | None = Field(
+        None, description="The dispersivities. If left out, there is no mechanical dispersion."
     )
-    organic_carbon: Fraction | None = Field(None, description="foc, for species that sorb by `koc` or `log_kow`.")
+    bulk_density: values.Density | None = Field(
+        None,
+        description="The dry bulk density. It is needed where a species sorbs, or where a solid is given per dry mass.",
+    )
+    organic_carbon: Fraction | None = Field(
+        None, description="The share of organic carbon, foc, for species that sorb by `koc` or `log_kow`."
+    )
     kd: dict[Name, values.Partition] = Field({}, description="Replaces a species' `kd` or `koc` in this material.")
     decay: dict[Name, values.Rate] = Field({}, description="Replaces a species' `decay` in this material.")
     immobile: Annotated[
@@ -304,9 +321,13 @@ CURVES = ("van_genuchten", "brooks_corey", "gardner", "table", "stone", "retenti
 class Initial(Table):
     """The initial condition of transient flow. Give one of these keys; its value holds everywhere."""
 
-    water_table: Level | None = Field(None, description="Hydrostatic, with the water table at this elevation.")
+    water_table: Level | None = Field(
+        None, description="The elevation of a water table, about which the heads are hydrostatic."
+    )
     head: Level | None = Field(None, description="The same as `water_table`, by its name for a confined aquifer.")
-    pressure_head: Level | None = Field(None, description="Negative in unsaturated soil.")
+    pressure_head: Level | None = Field(
+        None, description="One pressure head for all cells. It is negative in unsaturated soil."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -329,7 +350,11 @@ class Flow(Table):
     )
     steady: bool = Field(False, description="Whether the flow is steady. It must be given, except with MODFLOW.")
     initial: Annotated[Initial | None, BeforeValidator(_steady_as_none), Label('`"steady"` or [table](#initial)')] = (
-        Field(None, description='Needed for transient flow. `"steady"` uses the boundary values at time zero.')
+        Field(
+            None,
+            description='The initial heads, which transient flow needs. `"steady"` solves for them with the '
+            "boundary values at time zero.",
+        )
     )
     simulation: values.FileName | None = Field(None, description="MODFLOW's `mfsim.nam`.")
     name: str | None = Field(None, description="The name of its GWF model, if it has several.")

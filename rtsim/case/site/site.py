@@ -106,7 +106,7 @@ class Site:
             if abs(own.depth - given.foundation_depth) > max(0.1 * given.foundation_depth, 0.15):
                 depth = f"{own.depth / self.length:.3g} {self.document.units.length.text}"
                 self.warnings.append(
-                    f"The cells put the floor of {key} at a depth of {depth}. Put a cell edge at its own."
+                    f"The cells put the floor of {key} at a depth of {depth}. Put a cell edge at its foundation_depth."
                 )
 
     def floor_share(self, name: str) -> float:

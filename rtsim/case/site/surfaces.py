@@ -89,7 +89,9 @@ class Surfaces:
             raise Fault("", f"its points, such as {near}, are far from the mesh, which has {self._place(0)}; {advice}")
         if distances.max() > FAR * extent:
             beyond = f"{distances.max() / unit:.3g} beyond its outermost points"
-            file.warnings.append(f"The mesh reaches {beyond}. The heights at their rim are carried on to there.")
+            file.warnings.append(
+                f"The mesh reaches {beyond}. There it takes the height of the nearest edge of the data."
+            )
         return heights
 
     def _check_unit(self, file: File, sheet: Sheet, column: int, used: Iterable[int]) -> None:

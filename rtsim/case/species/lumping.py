@@ -45,7 +45,7 @@ def lump_analyses(document: Document) -> tuple[dict[str, Napl], dict[str, Known]
     for name in lumps:
         members = {member: free[member] for member, owner in owners.items() if owner == name}
         if not (masses := _masses(document, members)):
-            raise Fault(f"species.{name}.lump", "takes in nothing of a NAPL's fractions; widen it, or remove it")
+            raise Fault(f"species.{name}.lump", "matches no compound in any NAPL's fractions; widen it, or remove it")
         result[name] = partial(_average, compounds, masses)
     return {name: _merged(body, owners) for name, body in document.napl.items()}, result
 

@@ -73,7 +73,7 @@ def call(function: str, requests: Sequence[tuple]) -> list[Any]:
         for process in processes:
             _end(process)
         if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
-            raise PhreeqcError("its process has ended") from None
+            raise PhreeqcError("the process that ran PHREEQC has died, perhaps for lack of memory") from None
         raise
     _idle.extend(reversed(processes))
     for request, (_, refusal) in enumerate(answers):

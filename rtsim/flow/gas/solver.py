@@ -140,7 +140,7 @@ class GasFlow:
         converged = newton(lambda _: self._misfit(balance, floor), direction, move, 30).converged
         for place, own in enumerate(self.problem.links.values()):
             if balance.levels[own].min() < equations.potential(VACUUM * equations.reference):
-                self._refuse(place, "asks for more gas than the soil gives to a full vacuum")
+                self._refuse(place, "extracts more gas than the soil can deliver, even to a full vacuum")
         if not converged:
             advice = "Check that the gas has a way to a boundary with gas_pressure or atmosphere."
             raise StepFailure("gas", worst_place(balance.residual), "its equations did not converge", advice)

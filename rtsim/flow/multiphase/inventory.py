@@ -48,7 +48,9 @@ class Inventory:
         for row, (volumes, transfers, gains) in enumerate(zip(self.volumes - staying, *self._carried, strict=True)):
             start = bounded_start(self._mesh, volumes, transfers, self._cells, gains, None, nowhere)
             if start is None:
-                raise StepFailure("NAPL", int(volumes.argmax()), "a cell empties faster than the steps can follow")
+                raise StepFailure(
+                    "NAPL", int(volumes.argmax()), "a cell empties faster than even the shortest time step can resolve"
+                )
             self._start[row] = np.maximum(start, 0.0) + staying[row]
         self._start[-1] *= 1 - step.size / max(self._vacating, step.size)
         return np.asarray(self._start.sum(axis=0))

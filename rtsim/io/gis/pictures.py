@@ -34,7 +34,7 @@ def _opened(bundle: Bundle) -> Iterator[Any]:
     with bundle.on_disk() as path, rasterio.open(path, driver=bundle.kind.driver) as dataset:
         if dataset.transform.is_identity:
             advice = f"export it as a GeoTIFF, or put its world file ({bundle.kind.beside[0]}) beside it"
-            raise Fault("", f"does not say where it lies; {advice}")
+            raise Fault("", f"is not georeferenced; {advice}")
         yield dataset
 
 

@@ -83,7 +83,7 @@ def _suffix(data: bytes) -> str:
         return ".vtk"
     found = re.search(rb"""<VTKFile\s[^>]*?\btype\s*=\s*["'](\w+)""", data[:100_000])
     if found is None:
-        raise Fault("", "is damaged, or no VTK file; export it again")
+        raise Fault("", "is damaged, or is not a VTK file; export it again")
     if (kind := found[1].decode()) not in XML_SUFFIXES:
         raise Fault("", f"is a {kind}, which only names other files; merge those, and save them as one .vtu")
     return XML_SUFFIXES[kind]

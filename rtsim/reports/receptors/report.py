@@ -16,7 +16,7 @@ from rtsim.results.receptors.log import ReceptorLog
 ROWS = {
     ("stream:load", ""): "Load",
     ("stream:maximum", ""): "Highest concentration",
-    ("stream:maximum", ":x"): "It is at x",
+    ("stream:maximum", ":x"): "Highest at x",
     ("stream:mixed", ""): "Fully mixed, with no volatilisation",
     ("stream:mixed", ":x"): "Mixed from x",
     ("stream:mixing_zone", ""): "Highest outside the mixing zone",

@@ -194,5 +194,5 @@ def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, fo
         spread = math.sqrt(2 * means[2] * max((length for length, _ in facts.paths.values()), default=0.0))
         if 2 in axes and 0 < 2 * spread < facts.mixing_depth:
             facts.twice = (
-                f"Vertical dispersion spreads the plume by {facts.length(spread)}, so the cells add more of their own."
+                f"Vertical dispersion spreads the plume by only {facts.length(spread)}, so the cells dilute it more."
             )

@@ -42,7 +42,7 @@ def check(path: Path) -> None:
         raise CaseError(f"--screenshot {path}: there is no folder {path.parent}; make it, or choose another")
     if os.path.lexists(path) and not _is_replaceable(path):
         raise CaseError(
-            f"--screenshot {path}: is yours, since it is not an unchanged screenshot of this rtsim; "
+            f"--screenshot {path}: exists, and is not an unchanged screenshot made by this rtsim; "
             "move or rename it, or choose another name"
         )
 

@@ -25,7 +25,7 @@ def cautions(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[
             fed = (outer.normals[faces, 2] > 0.5) & (flow.boundary_inflow[faces] > 0)
             if (flow.boundary_head[faces] > outer.centres[faces, 2] + 0.01)[fed].any():
                 text = "forces in more water than the soil takes without ponding; none of it runs off."
-                yield condition.term, f"boundaries.{name} {text} Give it as rain to let it."
+                yield condition.term, f"boundaries.{name} {text} Give it as rain to allow runoff."
         if not len(condition.cells):  # its cells belong to another MPI process
             continue
         if isinstance(condition, Well) and (short := flow.gauges[condition.term]["short"]) > 0:
@@ -90,7 +90,10 @@ def _pure_water(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tup
             and not has_water
             and partition.summed(flow.link_inflow[boundary.links].clip(0).sum()) > least + 1e-15
         ):
-            yield f"pure {boundary.term}", f"{TABLES[kind]}.{name} has no water, so pure water comes in there{when}."
+            yield (
+                f"pure {boundary.term}",
+                f"{TABLES[kind]}.{name} names no water of [geochemistry], so pure water comes in there{when}.",
+            )
 
 
 def _dry_sources(case: NumericalCase, flow: FlowState, when: str) -> Iterator[tuple[str, str]]:
@@ -135,6 +138,11 @@ def _unconfined(case: NumericalCase, flow: FlowState, wet: np.ndarray) -> Iterat
             holds = holds + problem.porosity  # a stand-in, since the capacity of a nonlinear isotherm is not known here
         excess = 1 - wet * (holds - flow.water_content + problem.porosity) / holds
         if not species.solid and (share := np.average(excess, weights=carried)) > 0.1:
-            text = f"In the cells that carry the flow, {share:.0%} of what holds {species.name} lies above the water"
-            yield "mixed", f"{text} table, and counts as mixed with the water below. That slows it; use thinner layers."
+            text = (
+                f"In the cells that carry the flow, {share:.0%} of the storage for {species.name} lies above the water"
+            )
+            yield (
+                "mixed",
+                f"{text} table, and counts as mixed with the water below. That slows the plume; use thinner layers.",
+            )
             return

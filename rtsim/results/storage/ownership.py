@@ -75,7 +75,8 @@ def clash(folder: Path, names: Collection[str], advice: str = "") -> CaseError:
     first, *others = sorted(names, key=lambda name: (not name.endswith(".json"), name))
     listed = ", ".join(others[:MOST_NAMED]) + f" and {len(others) - MOST_NAMED} more" * (len(others) > MOST_NAMED)
     return CaseError(
-        f"{folder / first}: is yours, since rtsim did not write it, it has been changed, or this run reads it. "
+        f"{folder / first}: is protected, since either rtsim did not write it, or it has been changed, or this "
+        "run reads it. "
         + f"The same goes for {listed}. " * bool(others)
         + f"This run would replace {'them' if others else 'it'}; "
         + (advice or f"move or rename {'them' if others else 'it'}, or choose another --out")

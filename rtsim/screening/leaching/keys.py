@@ -127,4 +127,7 @@ def _out_of_range(model: Leaching) -> Iterator[str]:
         beyond = model.in_cover(0.0, model.reach) > 0.05 * model.source
         if beyond.any():
             names = ", ".join(np.array(model.names)[beyond])
-            yield f"The vapour of {names} passes screening.cover.reach; with decay the model seals the ground for ever."
+            yield (
+                f"The vapour of {names} spreads beyond screening.cover.reach. For a species that decays, the "
+                "model takes the seal as unbounded."
+            )

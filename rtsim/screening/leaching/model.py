@@ -89,7 +89,7 @@ class Leaching(PlumeModel):
         return self.fluxes * [areas[one] for one in self.footprints]
 
     def mixing(self, farthest: float) -> Mixing:
-        words = "over which the 2-D solution is mixed; the 3-D one is apart from it"
+        words = "over which the 2-D solution is mixed; the 3-D solution is not mixed over it"
         return Mixing(self.width, self.ground.aquifer.thickness, words)
 
     def check(self, place: Place, length: float) -> None:
@@ -237,7 +237,7 @@ class Leaching(PlumeModel):
             capped = ", ".join(one.variable for one in readings if one.capped and one.name == name and not one.judged)
             yield (
                 f"At {name}, {capped} would exceed what enters the aquifer, and is capped at that. The solutions add "
-                "mass without its water, which fails so near so strong a source."
+                "mass without its water, which is not valid this close to a strong source."
             )
         for place in places:
             if place.kind == "point" and self.sunk(place.x) > self.ground.aquifer.thickness:

@@ -118,9 +118,12 @@ class PoolPlume(PlumeModel):
         for name, rate in zip(self.names, self.ground.rates, strict=True):
             speed = math.sqrt(aquifer.velocity**2 + 4 * rate * aquifer.dispersion[0])
             if rate * farthest * (1 / aquifer.velocity - 2 / (aquifer.velocity + speed)) > 0.1:
-                yield f"Dispersion brings more {name} than decay in plug flow leaves, so the model is over 10% too low."
+                yield f"The model leaves out longitudinal dispersion, which makes its decaying {name} over 10% too low."
         if self.pool.flow > self.flow:
-            yield "More water leaves the pool saturated than the plume is mixed into; check screening.plume_width."
+            yield (
+                "The flow of saturated water from the pool exceeds the flow that the plume is mixed into; "
+                "check screening.plume_width."
+            )
 
 
 def build_pool_plume(keys: Keys, times: list[float]) -> PoolPlume:

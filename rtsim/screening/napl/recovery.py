@@ -145,7 +145,9 @@ def build_recovery(keys: Keys, times: list[float]) -> Recovery:
     if burdine and layer.n <= 2:
         raise Fault("screening.napl.van_genuchten.n", 'must be above 2 for Burdine\'s model; or choose "mualem"')
     if residual + layer.residual_saturation >= 1:
-        message = f"must be under {1 - layer.residual_saturation:.3g}, which residual water leaves"
+        message = (
+            f"must be under {1 - layer.residual_saturation:.3g}, the share of the pores that residual water leaves free"
+        )
         raise Fault("screening.napl.residual_saturation", message)
     if keys.names:
         raise Fault("species", 'has no effect in the model "ldrm", whose LNAPL does not dissolve; remove it')

@@ -198,7 +198,10 @@ def read_layer(keys: Keys, porosity: float) -> screening.Layer:
     curve = {"n": shape, "residual_saturation": residual}
     if thickness := keys.get("napl.thickness"):
         if (saturation := keys.need("napl.saturation")) >= 1 - residual:
-            raise Fault("screening.napl.saturation", f"must be under {1 - residual:.3g}, which residual water leaves")
+            raise Fault(
+                "screening.napl.saturation",
+                f"must be under {1 - residual:.3g}, the share of the pores that residual water leaves free",
+            )
         return screening.Layer(thickness=thickness, saturation=saturation, **curve)
     thickness, tensions = keys.need("napl.well_thickness", "thickness and saturation"), keys.need("napl.tensions")
     layer = screening.Layer(

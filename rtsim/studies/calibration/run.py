@@ -177,7 +177,10 @@ def _minimum(plan: Plan, search: Search, step: float) -> Array:
     """Return the scaled parameters that minimise χ², or raise ConvergenceError if the iterations run out."""
     most, start = plan.case.study.calibrate.iterations, search.residuals(search.start)
     if len(start) < len(search.scales) or not np.isfinite(start).all():
-        raise plan.refuse("measurements", "are too few that count, or the model has no value for some; check them")
+        raise plan.refuse(
+            "measurements",
+            "fewer have a weight than there are parameters to fit, or the model has no value for some; check them",
+        )
     # SciPy's first trust radius grows with the start's distance from zero, so the search is shifted to run from 1 to 2.
     result = least_squares(
         lambda moved: search.residuals(moved - 1),

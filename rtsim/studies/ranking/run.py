@@ -64,7 +64,7 @@ def rank(
         chunks = [
             [row.cells for row in sheet.rows[first : first + CHUNK]] for first in range(0, len(sheet.rows), CHUNK)
         ]
-        lost = Screened("", "", "", note="Its process died.")
+        lost = Screened("", "", "", note="The worker process for this site died.")
         found = [
             Screened(*one)
             for chunk, result in zip(chunks, runner.run(chunks), strict=True)

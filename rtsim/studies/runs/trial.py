@@ -54,7 +54,7 @@ class Trial(NamedTuple):
 
         Each outcome that has a measured value adds to the `pairs`.
         """
-        result = result or {"status": "crashed", "note": "Its process died, perhaps for lack of memory."}
+        result = result or {"status": "crashed", "note": "The run's process died, perhaps for lack of memory."}
         values, review = result.get("values", [math.nan] * len(outcomes)), result.get("review")
         pairs = [Pair(*one) for one in result.get("pairs", ())]
         for one, value in zip(outcomes, values, strict=True):

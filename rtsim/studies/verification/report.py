@@ -41,7 +41,7 @@ def write_report(path: Path, outcomes: list[Outcome], left_out: dict[str, str], 
         [reason, ", ".join(name for name in left_out if left_out[name] == reason)]
         for reason in dict.fromkeys(left_out.values())
     ]
-    sections["Overview"].append(Listing("Cases that were not run", ["Each", "Cases"], reasons, 2))
+    sections["Overview"].append(Listing("Cases that were not run", ["Reason", "Cases"], reasons, 2))
     with house_style():
         sections |= {outcome.about.title: _section(outcome) for outcome in outcomes}
     result = f"{'FAIL' if failed else 'Pass'}: {passed} of {len(outcomes)} cases passed, with {checks} checks in all."
