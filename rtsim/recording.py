@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from rtsim.case.base import Case
 from rtsim.case.loading import NumericalCase, load_variant, with_overrides
 from rtsim.case.screening.case import ScreeningCase
-from rtsim.core.state import Misfit
+from rtsim.core.state import StateMismatch
 from rtsim.engines.interface import Snapshot
 from rtsim.errors import CaseError
 from rtsim.mesh.subdomain import Subdomain
@@ -99,7 +99,7 @@ class Recording(ExitStack):
 
     def _note_failure(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         """Keep the summary of a run that failed, or explain that a checkpoint does not fit the case."""
-        if isinstance(error, Misfit):
+        if isinstance(error, StateMismatch):
             raise CaseError(f"{self.folder.draft}: does not fit its checkpoint, since {error}; {AFRESH}") from None
         if error is not None:
             with suppress(Exception):  # Ctrl-C can come halfway through a record

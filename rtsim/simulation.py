@@ -17,14 +17,14 @@ from threadpoolctl import ThreadpoolController
 from rtsim.arrays import Array
 from rtsim.case.base import Case
 from rtsim.case.build.changes import Changes, changeable
-from rtsim.case.checking import refusing
+from rtsim.case.checking import as_case_error
 from rtsim.case.loading import NumericalCase, load, load_variant
 from rtsim.case.python_values import seconds_of
 from rtsim.case.schema import Change
 from rtsim.case.site.timeline import instant
 from rtsim.core import partition
 from rtsim.core.schedule import JUST_AFTER_ZERO
-from rtsim.core.state import Misfit, Part, State, restore, state_of
+from rtsim.core.state import Part, State, StateMismatch, restore, state_of
 from rtsim.core.step import Step, StepFailure
 from rtsim.core.threads import Team
 from rtsim.engines import ENGINES, Unsupported, choose_engine
@@ -192,7 +192,7 @@ class Simulation:
             self._results = Results(self._out)
             return
         self._made = list(earlier.changes or case.tables.get("changes", ()))  # as a case file has them
-        with refusing(case.path):
+        with as_case_error(case.path):
             self._changes.apply([Change(**one) for one in self._made] if earlier.changes else [])
         model, self._blas, self._has_stepped = _engine(case, engine), ThreadpoolController(), False
         self._open, options = ExitStack(), Options(engine, threads, report, accuracy)
@@ -281,7 +281,7 @@ class Simulation:
         """Give a rate, a head or a concentration this value from now on, in place of any later ones in the case."""
         if self._open is None or self._loop is None or not self._case.problem.outputs:
             raise self._refusal(key, "cannot change, since this simulation is steady or has ended")
-        with refusing(self._case.path):
+        with as_case_error(self._case.path):
             key, one = self._changes.find(key)
             try:
                 text = written(value)
@@ -422,8 +422,8 @@ def started_loop(case: NumericalCase, engine: Engine, team: Team, saved: State |
         loop = TimeLoop(case.problem, engine, team, saved)
         for name in sorted(start.keys() - state_of(loop).keys()) if start else ():
             if np.any(start[name].value):
-                raise Misfit(f"this case has no place for {name}")
-    except Misfit as reason:
+                raise StateMismatch(f"this case has no place for {name}")
+    except StateMismatch as reason:
         if saved is not None:
             raise
         advice = "give it the boundary or the process that holds that, as the earlier case has it"

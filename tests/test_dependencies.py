@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import rtsim
 from rtsim.cli.commands import app
-from rtsim.studies.runs.runner import Runner, Where
+from rtsim.studies.runs.runner import Execution, Runner
 from tests.files import table, workbook
 from tests.screenings import plug
 from tests.sites import aquifer, field_site
@@ -93,7 +93,7 @@ def test_a_worker_is_not_stopped_for_the_memory_of_a_large_mesh():
 
         return {"limit": process_executor._MAX_MEMORY_LEAK_SIZE}
 
-    with Runner(work, None, Where(workers=2), quick=False) as runner:
+    with Runner(work, None, Execution(workers=2), quick=False) as runner:
         assert all(result["limit"] > 1e12 for result in runner.run([1, 2]))
 
 

@@ -68,7 +68,7 @@ def read_study(tables: dict[str, Any]) -> StudyDocument:
 
 
 @contextmanager
-def refusing(path: Path | None) -> Iterator[None]:
+def as_case_error(path: Path | None) -> Iterator[None]:
     """Turn a Fault, or a group of them, into a CaseError with one line for each: file, key and message."""
     try:
         yield

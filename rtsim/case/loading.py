@@ -17,7 +17,7 @@ from rtsim.case.build.stages import with_stages
 from rtsim.case.build.start import Start, started
 from rtsim.case.build.transport import build_transport
 from rtsim.case.build.watching import build_watch
-from rtsim.case.checking import is_screening, read_study, refusing
+from rtsim.case.checking import as_case_error, is_screening, read_study
 from rtsim.case.listing import read_document
 from rtsim.case.measured.measurements import Measurement, site_measurements
 from rtsim.case.python_values import as_written
@@ -66,13 +66,13 @@ def load(
     `mesh` is a FiPy mesh, which takes the place of the case's grid or mesh file.
     """
     path = None if isinstance(source, Mapping) else Path(source)
-    with refusing(path):
+    with as_case_error(path):
         return _load(path, source, overrides or {}, mesh, Inputs(path, []))
 
 
 def load_sent(tables: Mapping[str, Any], files: Mapping[str, bytes], overrides: Mapping[str, Any]) -> Case:
     """Load one run of a study from tables and file contents, since the worker may be on another machine."""
-    with refusing(None):
+    with as_case_error(None):
         return _load(None, tables, overrides, None, Inputs(None, [], files))
 
 
@@ -84,7 +84,7 @@ def load_variant(case: Case, overrides: Mapping[str, Any]) -> Case:
     """
     inputs = Inputs(case.path, [])
     inputs.files |= case.files
-    with refusing(case.path), pinned(definitions(case.laws)):
+    with as_case_error(case.path), pinned(definitions(case.laws)):
         return _load(case.path, case.tables, overrides, None, inputs)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.case.build.start import moved_state, state_file
-from rtsim.case.checking import refusing
+from rtsim.case.checking import as_case_error
 from rtsim.case.listing import read_document
 from rtsim.case.loading import NumericalCase, load_variant
 from rtsim.case.paths import joined
@@ -85,7 +85,7 @@ class Resolutions:
         a region loses its last cell.
         """
         case, files = self.case, dict(self.case.files)
-        with refusing(case.path):
+        with as_case_error(case.path):
             changes = dict(self._space(levels, files))
             if changes:
                 changes |= self._by_cell(changes, files)

@@ -247,6 +247,14 @@ Affinity = Annotated[Amount, *amount({"m^3/mol": 0, "m^3/kg": 1}, "an inverse co
 Value = TypeVar("Value")
 
 
+class FileTable(Table):
+    """A table for which the name of a file alone is short."""
+
+    @classmethod
+    def expand(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given
+
+
 class Series(Table, Generic[Value]):
     """A value that changes: `{ times = ["0 day", "30 day"], values = ["10 m", "9.5 m"] }`, or `{ file = "stage.csv" }`.
 

@@ -12,7 +12,8 @@ import typer
 import rtsim
 from rtsim.cli import summaries
 from rtsim.cli.options import CasePath, Estimate, Report, Settings, load, say_where
-from rtsim.cli.terminal import activity, exit_statuses, print_table, warn
+from rtsim.cli.summaries import print_some
+from rtsim.cli.terminal import activity, exit_statuses, warn
 from rtsim.errors import CaseError
 
 Out = Annotated[
@@ -65,9 +66,7 @@ def _show(results: "rtsim.Results", names: list[str], columns: list[str]) -> Non
 
     tables = [csv.DictReader(io.StringIO((results.path / name).read_bytes().decode(), newline="")) for name in names]
     rows = [[brief(ChainMap(*parts)[column], column) for column in columns] for parts in zip(*tables, strict=True)]
-    print_table([columns, *rows[:MOST_ROWS]])
-    if len(rows) > MOST_ROWS:
-        typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {names[0]}")
+    print_some(columns, rows, names[0], MOST_ROWS)
 
 
 def _conduct(study: Callable[..., "rtsim.Results"], source: Any, out: Path | None, **options: Any) -> "rtsim.Results":

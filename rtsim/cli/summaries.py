@@ -10,7 +10,7 @@ from rtsim.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from rtsim import Case, Results
-    from rtsim.studies.verification.evidence import Outcome
+    from rtsim.studies.verification.evidence import CaseResult
 
 MOST_ROWS = 60
 WATER = ("head", "pressure_head", "saturation")  # shown only for an observation that has no other variable
@@ -37,11 +37,11 @@ def _number(value: float, digits: int = 5) -> str:
     return "" if math.isnan(value) else f"{value:.{digits}g}"
 
 
-def print_some(header: list[str], rows: list[list[str]], file: str) -> None:
+def print_some(header: list[str], rows: list[list[str]], file: str, most: int = MOST_ROWS) -> None:
     """Print the first rows of a table, and say how many more there are in `file`."""
-    print_table([header, *rows[:MOST_ROWS]])
-    if len(rows) > MOST_ROWS:
-        typer.echo(f"  … and {len(rows) - MOST_ROWS:,} more in {file}")
+    print_table([header, *rows[:most]])
+    if len(rows) > most:
+        typer.echo(f"  … and {len(rows) - most:,} more in {file}")
 
 
 def print_values(results: "Results") -> None:
@@ -152,7 +152,7 @@ def print_comparison(results: "Results") -> None:
         typer.echo(f"Twin: {results.path / 'twin.toml'}")
 
 
-def print_outcome(outcome: "Outcome") -> None:
+def print_outcome(outcome: "CaseResult") -> None:
     """Print whether a verification case passed, with its failed checks and any error."""
     typer.echo(
         f"{'pass' if outcome.passed else 'FAIL'}  {outcome.name:<22}  {outcome.seconds:5.1f} s  {outcome.about.title}"

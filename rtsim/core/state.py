@@ -28,7 +28,7 @@ class Role(Enum):
     HINT = "hint"  # only guides a solver: without it a run continues as accurately, though not to the last digit
 
 
-class Misfit(Exception):
+class StateMismatch(Exception):
     """The error that a stored state does not match the model into which it is loaded."""
 
 
@@ -101,13 +101,13 @@ def primary(state: State) -> State:
 
 
 def restore(model: Any, state: State) -> None:
-    """Load a state into a new model of the same case. Raises Misfit if the names or the shapes do not match."""
+    """Load a state into a new model of the same case. Raises StateMismatch if the names or the shapes do not match."""
     left = {name for name, entry in state.items() if entry.role is not Role.HINT}
     for name, owner, variable in _variables(model):
         if name not in state:
             if variable.role is Role.HINT:
                 continue
-            raise Misfit(f"{name} is missing")
+            raise StateMismatch(f"{name} is missing")
         left.discard(name)
         if (value := state[name].value) is UNCHANGED:
             continue
@@ -115,14 +115,14 @@ def restore(model: Any, state: State) -> None:
             if variable.place and not isinstance(value, dict | list):
                 present = attrgetter(variable.attribute)(owner)
                 if np.shape(value) != np.shape(present):
-                    raise Misfit(f"{name} has the shape {np.shape(value)}, not {np.shape(present)}")
+                    raise StateMismatch(f"{name} has the shape {np.shape(value)}, not {np.shape(present)}")
                 if np.array_equal(value, present):
                     continue  # so that a record which has not changed is still the same object
             _assign(owner, variable.attribute, variable.load(value) if variable.load else value)
         except (LookupError, TypeError, ValueError) as error:
-            raise Misfit(f"{name} cannot be read: {error!r}") from error
+            raise StateMismatch(f"{name} cannot be read: {error!r}") from error
     if left:
-        raise Misfit(f"the model has no {min(left)}")
+        raise StateMismatch(f"the model has no {min(left)}")
 
 
 def adopt(model: Any, primary: State) -> bool:
@@ -135,7 +135,7 @@ def adopt(model: Any, primary: State) -> bool:
         if name in primary:
             value, present = primary[name].value, attrgetter(variable.attribute)(owner)
             if np.shape(value) != np.shape(present):
-                raise Misfit(f"{name} has the shape {np.shape(value)}, not {np.shape(present)}")
+                raise StateMismatch(f"{name} has the shape {np.shape(value)}, not {np.shape(present)}")
             _assign(owner, variable.attribute, variable.load(value) if variable.load else np.array(value))
             found = True
     return found

@@ -19,7 +19,7 @@ from rtsim.flow.multiphase.solver import TwoPhaseFlow
 from rtsim.flow.recorded import RecordedFlow
 from rtsim.flow.solver import FlowSolver
 from rtsim.solvers.error_control import REJECTED
-from rtsim.transport.events import as_it_is, dug, hand_over, in_other_ground, switched
+from rtsim.transport.events import dug, hand_over, switched, with_new_materials, with_present_state
 from rtsim.transport.geochemistry.showing import shown
 from rtsim.transport.geochemistry.start import equilibrated
 from rtsim.transport.problem import Excavation, Source, TransportProblem
@@ -50,7 +50,7 @@ class NativeModel:
         self.transport = self._transport_solver(transport) if transport else None
         # If an earlier run gives initial values, the solver is rebuilt so that its budgets start from them.
         if self.transport and adopt(self.transport, problem.initial_state):
-            self.transport = self._transport_solver(as_it_is(self.transport))
+            self.transport = self._transport_solver(with_present_state(self.transport))
         # Water can take the place of dissolving NAPL only if there is somewhere for it to come from.
         supplied = not flow.saturated or flow.levelled or flow.record is not None
         self._displaced = bool(napl and partition.anywhere(napl.displaces) and supplied and not napl.mobile)
@@ -120,7 +120,7 @@ class NativeModel:
 
     def _excavate(self, excavation: Excavation) -> None:
         assert self.transport is not None
-        left = dug(as_it_is(self.transport), excavation)
+        left = dug(with_present_state(self.transport), excavation)
         self.flow.excavate(excavation.term, excavation.cells, self._napl_content(left) if self._displaced else None)
         left = equilibrated(left, self.flow.state, excavation.cells, self._cores)
         self._go_on_from(left, excavation.time, excavation.term, excavation.cells)
@@ -128,16 +128,18 @@ class NativeModel:
     def _switch(self, source: Source, time: float) -> None:
         """Switch a fixed-concentration source on or off."""
         assert self.transport is not None
-        self._go_on_from(switched(as_it_is(self.transport), source.name, time), time, source.term, source.cells)
+        self._go_on_from(
+            switched(with_present_state(self.transport), source.name, time), time, source.term, source.cells
+        )
 
     def _replace_ground(self, stage: Stage) -> None:
         """Continue the flow and the transport in the materials of a new stage."""
-        present, before = as_it_is(self.transport) if self.transport else None, self.flow.state
+        present, before = with_present_state(self.transport) if self.transport else None, self.flow.state
         content = self._content_for_stage(present)
         flow = replace(stage.flow.with_inputs_of(self.problem.flow), start=math.nextafter(stage.time, 0.0))
-        self.flow, self._stage = self.flow.in_other_ground(flow, stage.term, content), self._stage + 1
+        self.flow, self._stage = self.flow.with_new_materials(flow, stage.term, content), self._stage + 1
         if present and stage.transport:
-            later = in_other_ground(present, before, stage.transport, self.flow.state)
+            later = with_new_materials(present, before, stage.transport, self.flow.state)
             self._go_on_from(later, stage.time, stage.term, np.arange(flow.mesh.size))
 
     def _content_for_stage(self, present: TransportProblem | None) -> Array | None:
@@ -161,7 +163,7 @@ class NativeModel:
             self._events.pop(0)[1]()
         if self._loads != (loads := self._count_loads()) and self.transport:  # a source has gained a species
             self._loads = loads
-            self._go_on_from(as_it_is(self.transport), time, "", np.zeros(0, dtype=int))
+            self._go_on_from(with_present_state(self.transport), time, "", np.zeros(0, dtype=int))
 
     def attempt(self, step: Step) -> float:
         if step.number == 0:

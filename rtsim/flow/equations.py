@@ -142,9 +142,9 @@ class Equations:
         held_faces = _joined(law.condition.faces for law in self._held).astype(int)
         self.skew = Skew.of(problem, held_faces) if skins is None else None
 
-    def make_room(self, napl_content: Array) -> None:
+    def set_napl_content(self, napl_content: Array) -> None:
         """Reduce the pore space and the permeability for an immobile NAPL, given as a fraction of the bulk volume."""
-        self.soils.make_room(napl_content)
+        self.soils.set_napl_content(napl_content)
         (near, far), most = self._resistances, self.soils.max_kr
         resistance = near / most[self.mesh.owners.cells] + far / most[self.mesh.neighbours.cells]
         if self.problem.unconfined:
@@ -155,7 +155,7 @@ class Equations:
     def prepare(self, step: Step | None, napl_content: Array | None = None) -> None:
         """Set the boundary values of a step, or of time zero, and the pore space that NAPL takes."""
         if napl_content is not None:
-            self.make_room(napl_content)
+            self.set_napl_content(napl_content)
         for law in self.laws:
             law.prepare(step.input_time if step else self.problem.start, None if self.problem.steady else step)
         if self.skew is not None:

@@ -33,7 +33,7 @@ class FlowModel(Protocol):
     def excavate(self, term: str, cells: Indices, napl_content: Array | None) -> None:
         """Remove the NAPL from `cells`, and book the water that takes its place under the budget's `term`."""
 
-    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowModel":
+    def with_new_materials(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowModel":
         """Return a model that continues from the present heads, in the materials of another `problem`.
 
         The change in stored water is booked under the budget's `term`.

@@ -377,7 +377,7 @@ class FlowProblem:
 
     def by_face(self, values: Array) -> Array:
         """Add up values on the links by boundary face."""
-        return np.bincount(self.link_faces + 1, values, len(self.mesh.boundary) + 1)[1:].astype(float, copy=False)
+        return self.mesh.by_boundary_face(self.link_faces, values)
 
 
 @dataclass(frozen=True, eq=False)

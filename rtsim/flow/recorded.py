@@ -118,10 +118,10 @@ class RecordedFlow:
         if napl_content is not None and self.state.wet_share is not None:
             before, content = self.state, self._content(Levels(self.state.head, self.state.wet_share), napl_content)
             self.state = replace(before, water_content=content, saturation=content / self.problem.porosity)
-            added = partition.dot(content - before.water_content, self.problem.mesh.volumes)
+            added = partition.total((content - before.water_content) * self.problem.mesh.volumes)
             self.ledger.enter(term, float(added), self._stored())
 
-    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> NoReturn:
+    def with_new_materials(self, problem: FlowProblem, term: str, napl_content: Array | None) -> NoReturn:
         raise AssertionError("a recorded flow does not follow a change of the ground, so no case may have one")
 
     def ledgers(self, steady: bool) -> dict[str, Ledger]:

@@ -61,7 +61,7 @@ class Soils:
         self.front = Fringe(problem, self.steepness) if problem.richards else None
         self._progress = np.log(self._saturations + self._permeabilities)
         self.seeping = np.full(size, 0.0 if problem.richards else -np.inf)  # the pressure head from which water seeps
-        self.make_room(np.zeros(size))
+        self.set_napl_content(np.zeros(size))
         self.wilted = self._wilted()
 
     def _wilted(self) -> Array | None:
@@ -89,7 +89,7 @@ class Soils:
         """Return the weight of the downstream kr at these boundary faces."""
         return downstream_share(self.steepness[faces.cells] * faces.distances) * self.problem.richards
 
-    def make_room(self, napl_content: Array) -> None:
+    def set_napl_content(self, napl_content: Array) -> None:
         """Set the upper limits of the water content and of kr that an immobile NAPL imposes.
 
         The NAPL takes the place of gas first, so it has no effect below those limits.

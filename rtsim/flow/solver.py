@@ -258,7 +258,7 @@ class FlowSolver:
         if napl_content is None:
             return
         equations, before = self._equations, self._balance
-        equations.make_room(napl_content)
+        equations.set_napl_content(napl_content)
         wetness = equations.soils.evaluate(before.head - equations.elevation)
         added = wetness.content - before.wetness.content
         self._balance = replace(before, wetness=wetness, water=before.water + added)
@@ -266,7 +266,7 @@ class FlowSolver:
         self.state = replace(self.state, water_content=self._balance.water, gas_content=gas, saturation=saturation)
         self.ledger.enter(term, float(partition.total(added * self.problem.mesh.volumes)), self._stored())
 
-    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowSolver":
+    def with_new_materials(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "FlowSolver":
         if napl_content is not None:
             check_room(problem, napl_content)
         head = self.state.head if problem.transient else problem.initial_head

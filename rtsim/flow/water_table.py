@@ -43,7 +43,7 @@ class WaterTable:
             self._lowest = self._lowest[self._lowest]
         self._floor = mesh.stacked & (self._lowest == np.arange(mesh.size))
         self._with_napl = False
-        self.make_room(np.zeros(mesh.size))
+        self.set_napl_content(np.zeros(mesh.size))
 
     @property
     def front(self) -> "WaterTable":
@@ -53,7 +53,7 @@ class WaterTable:
         """
         return self
 
-    def make_room(self, napl_content: Array) -> None:
+    def set_napl_content(self, napl_content: Array) -> None:
         """Reduce the pore space and the permeability for an immobile NAPL.
 
         At first the NAPL takes the same fraction of the drainable and of the undrainable pores. All the pore space that

@@ -8,7 +8,7 @@ from rtsim.arrays import Array
 from rtsim.io.encodings import decode
 from rtsim.io.faults import Fault
 from rtsim.io.gis.bundles import PICTURES, TIFF, Bundle
-from rtsim.io.gis.pictures import Cutting, cut
+from rtsim.io.gis.pictures import RasterWindow, cut
 from rtsim.io.inputs import File, Inputs
 
 ON_EDGE = 1e-6  # a place within this fraction of a raster cell from an edge counts as on it
@@ -51,7 +51,7 @@ def _read(file: File) -> tuple[Array, Array, Array]:
     return values.reshape(shape)[::-1], np.array(first), size
 
 
-def _cutting(inputs: Inputs, file: File, crs: str | None, places: Array) -> Cutting:
+def _cutting(inputs: Inputs, file: File, crs: str | None, places: Array) -> RasterWindow:
     """Read a raster of either format, and find the model's `places` in it."""
     reference = inputs.reference
     if file.suffix in PICTURES:
@@ -61,7 +61,7 @@ def _cutting(inputs: Inputs, file: File, crs: str | None, places: Array) -> Cutt
         crs = (inputs.beside(file, ".prj") or b"").decode("utf-8-sig", "replace").strip() or None
     extent = first + size * np.array([[-0.5, -0.5], np.array(values.shape[::-1]) - 0.5])
     reference.check_not_degrees(extent, crs)
-    return Cutting(values, (reference.to_file(places, crs, file.warnings) - first) / size, extent)
+    return RasterWindow(values, (reference.to_file(places, crs, file.warnings) - first) / size, extent)
 
 
 def raster_values(inputs: Inputs, file: File, crs: str | None, places: Array, smooth: bool) -> Array:

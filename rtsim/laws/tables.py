@@ -24,7 +24,7 @@ HALVINGS = 17  # the most halvings of a piece, which locates a kink or a jump to
 CROWDED, ROUGH = 512, 1e-4
 
 
-class Nonsense(ValueError):
+class InvalidLawValue(ValueError):
     """The error for a function that fails or gives an invalid result at the value `at` of its variable.
 
     `at` is NaN if the fault is not at one particular value.
@@ -80,7 +80,7 @@ class Samples(NamedTuple):
 
     places: Array
     values: Array  # by place and column
-    end: Nonsense  # where and why the sampling ended
+    end: InvalidLawValue  # where and why the sampling ended
 
     def table(self, at_zero: Array, last_slope: float = 0.0) -> Table:
         """Return the table through these samples.
@@ -98,14 +98,14 @@ class Samples(NamedTuple):
         """Return the samples made monotonic: rising if `sign` is 1, and falling if it is −1.
 
         Reversals within the noise are levelled. The samples end before the first larger one, with `what` as the reason.
-        If less than one piece is left, Nonsense is raised.
+        If less than one piece is left, InvalidLawValue is raised.
         """
         smooth = sign * np.maximum.accumulate(sign * self.values)
         noise = ROUGH * smooth + 1e-10 * _size(self.values)
         wrong = np.flatnonzero((abs(smooth - self.values) > noise).any(axis=1))
         if not len(wrong):
             return self._replace(values=smooth)
-        end, kept = Nonsense(float(self.places[wrong[0]]), what), (wrong[0] - 1) // 2 * 2 + 1
+        end, kept = InvalidLawValue(float(self.places[wrong[0]]), what), (wrong[0] - 1) // 2 * 2 + 1
         if kept < 3:
             raise end
         return Samples(self.places[:kept], smooth[:kept], end)
@@ -117,21 +117,21 @@ def _size(values: Array) -> Array:
 
 
 def sample(function: Callable[[float], tuple[float, ...]], lowest: int, highest: int) -> Samples:
-    """Sample a function adaptively from 2^`lowest` to 2^`highest`, or up to where it first raises Nonsense.
+    """Sample a function adaptively from 2^`lowest` to 2^`highest`, or up to where it first raises InvalidLawValue.
 
     A piece is halved until its parabola matches the samples within `TOLERANCE`.
     """
-    end, known = Nonsense(2.0**highest, "is not evaluated"), dict[float, tuple[float, ...]]()
+    end, known = InvalidLawValue(2.0**highest, "is not evaluated"), dict[float, tuple[float, ...]]()
     blank = (math.nan,) * len(first := function(2.0**lowest))
     if first != function(2.0**lowest):
-        raise Nonsense(math.nan, "gives different results for the same arguments, as if it were random")
+        raise InvalidLawValue(math.nan, "gives different results for the same arguments, as if it were random")
 
     def value(place: float) -> tuple[float, ...]:
         nonlocal end
         if place not in known:
             try:
                 known[place] = function(place) if place <= end.at else blank
-            except Nonsense as nonsense:
+            except InvalidLawValue as nonsense:
                 known[place], end = blank, nonsense
         return known[place]
 
@@ -148,7 +148,7 @@ def sample(function: Callable[[float], tuple[float, ...]], lowest: int, highest:
         doubling = np.frexp(starts)[1] - lowest
         noisy = np.bincount(doubling, missed)[doubling] > CROWDED
         if (rough := noisy & (errors > ROUGH * np.maximum(values, size)).any(axis=(1, 2))).any():
-            end = Nonsense(float(starts[rough][0]), "jumps about, as if it were random,")
+            end = InvalidLawValue(float(starts[rough][0]), "jumps about, as if it were random,")
         if not (missed := missed & ~noisy).any():
             break
         widths = np.repeat(widths[missed] / 2, 2)

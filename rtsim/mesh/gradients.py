@@ -17,7 +17,7 @@ from rtsim.mesh.matrices import inverses
 from rtsim.mesh.mesh import Mesh
 
 # Thresholds on the eigenvalues of a cell's normal matrix. A single row along a direction gives an eigenvalue of 1.
-WANTING = 0.2  # below this, the stencil is widened to the neighbours' neighbours
+LEAST_EIGENVALUE = 0.2  # below this, the stencil is widened to the neighbours' neighbours
 UNKNOWN = 0.01  # below this, the gradient in that direction is taken as zero
 
 # A function that gives the kink at the faces of some rows. It returns vectors b such that the gradient beyond the face
@@ -58,10 +58,10 @@ def fit(
     """
     measures, cells = _measures(mesh), cells.astype(np.int64)
     strengths = np.linalg.eigvalsh(_moments(cells, vectors, measures))
-    wanting = np.flatnonzero(strengths[:, 3 - directions] < WANTING)
+    wanting = np.flatnonzero(strengths[:, 3 - directions] < LEAST_EIGENVALUE)
     near, farther, paths = _second_ring(mesh, wanting if wide is None else np.union1d(wanting, wide))
     cells, vectors = np.concatenate([cells, near]), np.concatenate([vectors, _chained(mesh, paths, vectors, bends)])
-    unknown, weak = np.zeros((mesh.size, 3, 3)), np.flatnonzero(strengths[:, 0] < WANTING)
+    unknown, weak = np.zeros((mesh.size, 3, 3)), np.flatnonzero(strengths[:, 0] < LEAST_EIGENVALUE)
     values, axes = np.linalg.eigh(_moments(cells, vectors, measures)[weak])
     unknown[weak] = np.einsum("cik,ck,cjk->cij", axes, values < UNKNOWN, axes)
     return Fit(cells, farther, paths, vectors, measures, unknown)

@@ -104,6 +104,10 @@ class Mesh:
         """Add up `values` by the cell that each belongs to."""
         return np.bincount(cells, values, self.size).astype(float, copy=False)
 
+    def by_boundary_face(self, faces: Indices, values: Array) -> Array:
+        """Add up values by the boundary face that each belongs to. Those whose face is −1 are left out."""
+        return np.bincount(faces + 1, values, len(self.boundary) + 1)[1:].astype(float, copy=False)
+
     def cell_fluxes(self, face_flow: Array, boundary_inflow: Array) -> Array:
         """Return the flux vector [m/s] in each cell, from the flows [m³/s] through its faces.
 

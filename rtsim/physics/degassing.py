@@ -11,8 +11,7 @@ import numpy as np
 
 from rtsim.arrays import Array
 from rtsim.physics.partitioning import ATMOSPHERE, GAS_CONSTANT
-
-WATER_WEIGHT = 9806.65  # Pa/m
+from rtsim.physics.soil_gas import WATER_WEIGHT
 
 
 def vapour_pressure(temperature: float) -> float:

@@ -18,7 +18,8 @@ from rtsim.receptors.food_web import DAY
 WARM = 293.15  # K: the reference temperature of the rates of respiration and decomposition
 DIGESTION = 0.18  # the fraction of its assimilated food that an animal respires in digesting it
 COLONISTS = 1e-7 / DAY  # kg/(m²·s): the immigration of clean biomass into each living group
-ROTTING = 0.01 / DAY  # the decomposition rate of detritus at `WARM`
+DECOMPOSITION = 0.01 / DAY  # the decomposition rate of detritus at `WARM`
+WARMING = 1.047  # the factor by which decomposition speeds up with each kelvin
 SCOUR = 0.01 / 13_500  # 1/m³: the scour rate of plants and detritus, divided by the stream's flow
 
 # Row indices of `Community.traits` (two lines), `chemical`, `species`, the forcing and `reach`; then the values of
@@ -168,7 +169,7 @@ def ecology(
         change[0] += death * mass
         books[3] -= respired * mass
         books[5] -= rates[2, group] * mass
-    rates[1, 0], rates[2, 0] = ROTTING * 1.047**warmth, scour
+    rates[1, 0], rates[2, 0] = DECOMPOSITION * WARMING**warmth, scour
     change[0] += now[LITTER] - (rates[1, 0] + scour) * biomass[0]
     books[1], books[2], books[4] = now[LITTER], (count - 1) * COLONISTS, -rates[1, 0] * biomass[0]
     books[5] -= scour * biomass[0]

@@ -231,7 +231,7 @@ class Course:
         _, _, chemical, _, species, reach = self.dynamics.community
         flow, temperature = (self.last_year["forcing"][:, [row]] for row in (model.FLOW, model.TEMPERATURE))
         volume = reach[model.AREA] * reach[model.DEPTH] * flow ** reach[model.DEPTH_POWER]
-        rotting = model.ROTTING * 1.047 ** (temperature - model.WARM)
+        rotting = model.DECOMPOSITION * model.WARMING ** (temperature - model.WARM)
         return flow / volume + species[model.VOLATILISATION], chemical[
             model.RELEASE, :, 0
         ] + rotting + model.SCOUR * flow

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from rtsim.arrays import Array
 from rtsim.core import partition
-from rtsim.core.state import Misfit, Variable
+from rtsim.core.state import StateMismatch, Variable
 from rtsim.errors import CaseError
 from rtsim.io.disk import writing
 from rtsim.io.faults import Fault
@@ -65,7 +65,7 @@ class FieldWriter:
 
     @property
     def _written(self) -> list[tuple[float | None, int]]:
-        """The time and total file size of each output. Setting them raises Misfit if the files no longer match."""
+        """The time and total file size of each output. Setting them raises StateMismatch if the files differ."""
         return self._files
 
     @_written.setter
@@ -73,7 +73,7 @@ class FieldWriter:
         for number, (_, size) in enumerate(files):
             paths = [self._folder / name for name in written_files(self._folder, number)]
             if not all(path.exists() for path in paths) or sum(path.stat().st_size for path in paths) != size:
-                raise Misfit(f"{paths[0].name} has changed")
+                raise StateMismatch(f"{paths[0].name} has changed")
         self._files = files
 
     def add(self, time: float | None, values: Mapping[str, Array]) -> None:

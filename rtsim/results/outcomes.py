@@ -21,7 +21,7 @@ from rtsim.io.faults import Fault, suggestion
 from rtsim.io.inputs import Inputs
 from rtsim.results.rows import Row, rows_of
 from rtsim.results.screening.scales import Scales
-from rtsim.screening.base.model import Course, Reading
+from rtsim.screening.base.model import Reading, TimeSeries
 
 MOST_UNASKED = 200  # the most default outcomes of a case that names none
 
@@ -174,7 +174,7 @@ def _outcome(case: Case, name: str, given: study.Outcome, rows: dict[Row, str]) 
     return replace(outcome.as_time(name, unit), target=by and float(f"{by / unit.size.value:.12g}"))
 
 
-class Follower:
+class OutcomeTracker:
     """The evaluator of outcomes during a run. Pass every row of the results to `see`, in order of time."""
 
     STATE = (
@@ -226,16 +226,18 @@ def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Seq
 
     Extremes and times to a target are taken from the model's full time series, and not only from its outputs.
     """
-    follower, scales = Follower(outcomes), Scales(case)
+    follower, scales = OutcomeTracker(outcomes), Scales(case)
     for one in readings:
         follower.see(("observation", one.name, one.variable), one.time, scales.shown(one))
     wanted = {one.row[1] for one in outcomes if one.take}
     if not (wanted and case.model.times):
         return follower.values
     # An extreme may lie between the outputs.
-    courses: list[Course | Track] = [*case.model.courses([place for place in case.places if place.name in wanted])]
+    courses: list[TimeSeries | Track] = [*case.model.courses([place for place in case.places if place.name in wanted])]
     courses += case.followed[0].tracks if case.receptors else []
-    extremes = Follower([one if one.take and not one.level else replace(one, row=("", "", "")) for one in outcomes])
+    extremes = OutcomeTracker(
+        [one if one.take and not one.level else replace(one, row=("", "", "")) for one in outcomes]
+    )
     values = follower.values
     for course in courses:
         size = scales.size(course.kind, course.species)
@@ -243,6 +245,6 @@ def screening_values(case: ScreeningCase, readings: list[Reading], outcomes: Seq
             extremes.see(("observation", course.name, course.variable), None, value / size)
         for place, outcome in enumerate(outcomes):
             if (level := outcome.level) and outcome.row[1:] == (course.name, course.variable):
-                times = course.times if isinstance(course, Course) else case.followed[0].times
+                times = course.times if isinstance(course, TimeSeries) else case.followed[0].times
                 values[place] = level.kept_from(np.array(times) / level.duration, course.values / size)
     return [own if math.isnan(other) else other for own, other in zip(values, extremes.values, strict=True)]

@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rtsim.core.state import Misfit, Variable
+from rtsim.core.state import StateMismatch, Variable
 from rtsim.io.disk import name_file, writing
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class TableWriter:
         size, self._checksum = written
         self._file.seek(0)
         if zlib.crc32(self._file.read(size)) != self._checksum:
-            raise Misfit(f"{self._path.name} has changed")
+            raise StateMismatch(f"{self._path.name} has changed")
         self._file.truncate(size)
         self._file.seek(size)
 

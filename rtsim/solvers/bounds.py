@@ -28,7 +28,7 @@ PASSES = (
 
 
 @kernel
-def _repay(
+def _limit_transfers(
     links: tuple[Indices, Indices, Indices, Indices],
     room: Array,
     transfers: Array,
@@ -119,7 +119,7 @@ def bounded_start(
             outward = (sign * gains < 0) & with_gains
             links, outside = (owner, neighbour, *mesh.cell_faces), mesh.total(cells, np.abs(gains) * outward)
             is_endless = partition.greatest(
-                not _repay(links, room, transfers, sign, outside, exempt, noise, onward, factors)
+                not _limit_transfers(links, room, transfers, sign, outside, exempt, noise, onward, factors)
             )
             gains[outward] *= factors[cells[outward]]
             goes_on = partition.is_shared() and _follow_owners(mesh, transfers, sign, factors)

@@ -20,7 +20,7 @@ from rtsim.results.reading import Results
 from rtsim.studies.accuracy.estimate import estimate
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan
-from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.runner import Execution
 from rtsim.studies.runs.uncertainty import decisions, extremes, hypercube
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ class Judge(Deciding):
         if not plan.quick:
             return alone
         parameters = plan.chosen("ensemble")
-        with plan.runner(Where(workers=1)) as runner:
+        with plan.runner(Execution(workers=1)) as runner:
             many = partial(plan.run, runner)
             # The corners of the ranges can miss a worse case between them, so only "act" needs no ensemble.
             needed = any(one.verdict[0] != ACT for one in alone)

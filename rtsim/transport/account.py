@@ -28,7 +28,7 @@ class Reacted(NamedTuple):
     late: float = 0.0  # mol: the residual carried in from earlier steps, less that carried on to the next
 
 
-class Cargo(NamedTuple):
+class NaplInflow(NamedTuple):
     """The moles of one species that the flow of a mobile NAPL brings in a step.
 
     `by_cell` is the gain of each cell. `gains` [mol] and `rates` [mol/s] are those of each budget line in `terms`.
@@ -110,7 +110,7 @@ class Account:
         self.escape = np.zeros(2)  # moles that have left as vapour, and their present rate
         self.ledger = Ledger(self._terms, stored, np.zeros(len(self._terms)))
         self.dug = dict.fromkeys(stored, 0.0)  # the moles that each phase has gained by excavations and other events
-        self.cargo: Cargo | None = None  # what a mobile NAPL brings in the step that is being solved
+        self.cargo: NaplInflow | None = None  # what a mobile NAPL brings in the step that is being solved
         self.brought = np.zeros(2)  # the moles that a mobile NAPL has brought so far, and their present rate
         self._opened_with = stored
         self.open(initial)

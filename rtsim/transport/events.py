@@ -12,7 +12,7 @@ from rtsim.transport.species import SpeciesSolver
 from rtsim.transport.terms.storage import Storage
 
 
-def as_it_is(solver: TransportSolver) -> TransportProblem:
+def with_present_state(solver: TransportSolver) -> TransportProblem:
     """Return the solver's problem, with the present state as its initial condition."""
 
     def present(one: SpeciesSolver) -> Species:
@@ -51,7 +51,7 @@ def switched(problem: TransportProblem, name: str, time: float) -> TransportProb
     return replace(problem, sources=list(sources))
 
 
-def in_other_ground(
+def with_new_materials(
     problem: TransportProblem, before: FlowState, ground: TransportProblem, after: FlowState
 ) -> TransportProblem:
     """Return the problem after a change of material.

@@ -27,14 +27,14 @@ class Carrier(NamedTuple):
     tangential: Array
 
 
-def open_paths(content: Array, porosity: Array, tortuosity: float | None) -> Array:
+def content_times_tortuosity(content: Array, porosity: Array, tortuosity: float | None) -> Array:
     """Return a fluid's content θ times its tortuosity factor τ. Unless given, τ is that of Millington and Quirk."""
     return content * (tortuosity or millington_quirk(content, porosity))
 
 
 def soil_diffusion(species: Species, porosity: Array, tortuosity: float | None, flow: FlowState) -> Array:
     """Return the same effective diffusion coefficient as `Medium.diffusion`, for a caller that has no `Medium`."""
-    water, gas = (open_paths(one, porosity, tortuosity) for one in (flow.water_content, flow.gas_content))
+    water, gas = (content_times_tortuosity(one, porosity, tortuosity) for one in (flow.water_content, flow.gas_content))
     return species.water_diffusion * water + species.henry * species.air_diffusion * gas
 
 
@@ -51,12 +51,12 @@ class Medium:
             self._gas = self._carrier(gas.face_flow, mesh.cell_fluxes(gas.face_flow, gas.boundary_inflow))
         self._fluxes: dict[object, FaceFluxes] = {}
         self._ground = problem.porosity, problem.tortuosity
-        self.water_paths = open_paths(flow.water_content, *self._ground)
+        self.water_paths = content_times_tortuosity(flow.water_content, *self._ground)
 
     @cached_property
     def gas_paths(self) -> Array:
         """The gas content times its tortuosity factor, θg·τg, in each cell."""
-        return open_paths(self.flow.gas_content, *self._ground)
+        return content_times_tortuosity(self.flow.gas_content, *self._ground)
 
     def _carrier(self, face_flow: Array, by_cell: Array) -> Carrier:
         owners, neighbours = self._mesh.owners, self._mesh.neighbours

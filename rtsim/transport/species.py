@@ -27,7 +27,7 @@ BALANCE_TOLERANCE = 5e-8  # the mass imbalance allowed, relative to the moles th
 NOISE = 1e-10  # relative to the largest concentration: the level that the linear solver does not resolve
 REMEMBERED = 1e-3  # the least concentration scale of a fading plume, relative to the highest concentration so far
 FIRST_TRACE = 1e-5  # the least concentration scale, relative to what a NAPL is expected to bring about
-FLICKER = 30  # times the tolerance: the change still accepted from a flux limiter that never quite converges
+LIMITER_SLACK = 30  # times the tolerance: the change still accepted from a flux limiter that never quite converges
 
 
 def _added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
@@ -279,9 +279,9 @@ class SpeciesSolver:
     def converge(self, tolerance: float, most: int = 40, depth: int = 6, again: bool = False) -> bool:
         """Iterate until the concentration's relative change is within the tolerance, and return whether it is.
 
-        False means that the change is within `FLICKER` times the tolerance after `most` iterations; a larger one raises
-        StepFailure. Anderson acceleration keeps `depth` iterations. If the step is solved `again`, the first iteration
-        reuses the last limited coefficients.
+        False means that the change is within `LIMITER_SLACK` times the tolerance after `most` iterations; a larger one
+        raises StepFailure. Anderson acceleration keeps `depth` iterations. If the step is solved `again`, the first
+        iteration reuses the last limited coefficients.
         """
         changes: list[float] = []
 
@@ -302,7 +302,7 @@ class SpeciesSolver:
 
         iteration = FixedPoint(image, self.concentration, lambda: self.scale)
         converged = iteration.solve(misfit, most, first=1, depth=depth)
-        if not changes[-1] <= FLICKER * tolerance and not converged:
+        if not changes[-1] <= LIMITER_SLACK * tolerance and not converged:
             raise self.failure(iteration.update, "the transport equations did not converge")
         return converged
 

@@ -15,7 +15,7 @@ from rtsim.solvers.newton import Progress, newton
 from rtsim.solvers.relaxation import Relaxation
 from rtsim.transport.fluxes import face_fluxes
 from rtsim.transport.reactions.network import BALANCE, NetworkSolver
-from rtsim.transport.species import BALANCE_TOLERANCE, FLICKER, SpeciesSolver
+from rtsim.transport.species import BALANCE_TOLERANCE, LIMITER_SLACK, SpeciesSolver
 
 FIRST_STEP, LAST_STEP = 1e4, 1e22  # s: the first and longest pseudo-time steps
 ROUGH = 0.01, 0.001, 30  # the tolerance, the balance tolerance and the iteration limit of a pseudo-time step
@@ -49,7 +49,7 @@ def _with_long_memory(solver: SpeciesSolver, tolerance: float) -> bool:
     """Iterate with halved updates, accurate linear solves and a long Anderson history.
 
     This is for cases in which the cross terms of dispersion cancel most of the dispersion in the matrix. Return whether
-    the last change is within `FLICKER` times the tolerance.
+    the last change is within `LIMITER_SLACK` times the tolerance.
     """
 
     def halfway(guess: Array) -> Array:
@@ -59,7 +59,7 @@ def _with_long_memory(solver: SpeciesSolver, tolerance: float) -> bool:
 
     iteration = FixedPoint(halfway, solver.concentration, lambda: solver.scale)
     iteration.solve(lambda _, change: 2 * change / tolerance, 600, depth=20, restart=40)
-    return 2 * iteration.change <= FLICKER * tolerance
+    return 2 * iteration.change <= LIMITER_SLACK * tolerance
 
 
 def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
@@ -96,7 +96,7 @@ def _with_relaxed_limiters(solver: SpeciesSolver, tolerance: float) -> None:
         return change * relaxation.factors(face_fluxes(*faces, change[0], change[1], solver.concentration))
 
     progress = newton(misfit, lambda: np.subtract(solver.limited(), solver.coefficients), move, 200 * RELAXED, relax)
-    if not progress.misfits[-1] <= FLICKER:
+    if not progress.misfits[-1] <= LIMITER_SLACK:
         advice = "Use cells that follow the layers and the flow, or add a [time] table."
         raise StepFailure(solver.species.name, worst_place(update), "no steady state was found", advice)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import rtsim
 from rtsim.core.archive import read_index, read_state, write_state
-from rtsim.core.state import CELL, Entry, Misfit, Part, Role, Variable, restore, state_of
+from rtsim.core.state import CELL, Entry, Part, Role, StateMismatch, Variable, restore, state_of
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def test_only_a_hint_may_be_missing_or_left_over():
         (state | {"other": Entry(1.0)}, "has no other"),
         (state | {"wells/a%2Fb/head": Entry(np.zeros(4))}, "has the shape"),
     ]:
-        with pytest.raises(Misfit, match=words):
+        with pytest.raises(StateMismatch, match=words):
             restore(Model(0.0), changed)
 
 

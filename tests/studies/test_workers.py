@@ -12,7 +12,7 @@ import pytest
 
 import rtsim
 from rtsim.studies.runs import workers
-from rtsim.studies.runs.runner import Runner, Where
+from rtsim.studies.runs.runner import Execution, Runner
 from tests.screenings import plug
 from validation.harness import ROOT, axis
 
@@ -81,7 +81,7 @@ def test_a_run_that_kills_its_process_fails_alone():
     def work(shared, item):
         return os._exit(1) if item == 2 else {"value": shared * item}
 
-    with Runner(work, 10, Where(workers=2), quick=False) as runner:
+    with Runner(work, 10, Execution(workers=2), quick=False) as runner:
         assert runner.run([1, 2, 3]) == [{"value": 10}, None, {"value": 30}]
 
 

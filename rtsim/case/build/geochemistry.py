@@ -12,7 +12,7 @@ from rtsim.case.geochemistry.setup import Setup, find_water, freed
 from rtsim.case.schema.geochemistry import PER_MASS, Zone
 from rtsim.case.site.site import Site
 from rtsim.case.species.compounds import library_properties
-from rtsim.case.species.schemes import Scheme
+from rtsim.case.species.schemes import ReactionDefinition
 from rtsim.case.values import Amount, Series
 from rtsim.chemistry import library
 from rtsim.chemistry.phreeqc.equilibrium import Solids, surface_input
@@ -231,7 +231,7 @@ class GeochemistryBuilder:
                 one.initial[cells] += water.get(one.name, 0.0)
         return [*species, *hidden]
 
-    def coupled(self, reaction: Reaction, scheme: Scheme) -> Reaction:
+    def coupled(self, reaction: Reaction, scheme: ReactionDefinition) -> Reaction:
         """Return a kinetic reaction with its stoichiometry in terms of the geochemical components.
 
         Its CO2 becomes inorganic carbon. It releases any halides that its equation leaves out, and produces or consumes

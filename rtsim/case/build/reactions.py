@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from rtsim.case.site.site import Site
-from rtsim.case.species.schemes import Scheme
+from rtsim.case.species.schemes import ReactionDefinition
 from rtsim.case.values import Amount
 from rtsim.core.schedule import Schedule
 from rtsim.io.faults import Fault
@@ -20,7 +20,7 @@ def build_reactions(site: Site) -> list[Reaction]:
     return [_reaction(site, scheme) for scheme in site.chemistry.schemes]
 
 
-def _reaction(site: Site, scheme: Scheme) -> Reaction:
+def _reaction(site: Site, scheme: ReactionDefinition) -> Reaction:
     species, factors = site.document.species, []
     for law, name, constant, key in scheme.terms:
         if (setup := site.chemistry.geochemistry) and name == setup.carbon_dioxide:
@@ -45,7 +45,7 @@ def _reaction(site: Site, scheme: Scheme) -> Reaction:
     return Reaction(scheme.name, rate, tuple(factors), yields, _sorbed(site, scheme), scope)
 
 
-def _scope(site: Site, scheme: Scheme, strength: Schedule) -> Scope | None:
+def _scope(site: Site, scheme: ReactionDefinition, strength: Schedule) -> Scope | None:
     """Return where and when a reaction runs, or None if it runs everywhere, always, and with a fixed rate constant.
 
     `strength` is the rate constant over time, relative to its maximum.
@@ -71,7 +71,7 @@ def _named_factors(bound: Bound, species: str) -> list[Factor]:
     return [factor, *[Factor("order", species, 0.0)] * bool(factor.vanishes and more < 9.9 * least)]
 
 
-def _rate(site: Site, scheme: Scheme, factors: list[Factor], written: str) -> float:
+def _rate(site: Site, scheme: ReactionDefinition, factors: list[Factor], written: str) -> float:
     """Convert a rate constant as written to moles and SI units. Its unit must fit the orders among `factors`."""
     orders = {name: power for law, name, power, _ in factors if law == "order"}
     by_mass = sum(power for name, power in orders.items() if name in site.chemistry.per_mass)
@@ -105,7 +105,7 @@ def _usual_unit(by_volume: float, by_mass: float) -> str:
     return "/".join(["*".join(above) or "1", *below])
 
 
-def _sorbed(site: Site, scheme: Scheme) -> str | None:
+def _sorbed(site: Site, scheme: ReactionDefinition) -> str | None:
     """Return the species whose sorbed mass reacts too, which is the first reactant, or None."""
     if not scheme.sorbed:
         return None

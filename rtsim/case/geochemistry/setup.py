@@ -12,7 +12,7 @@ from rtsim.case.schema import Document
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.geochemistry import Geochemistry, Zone
 from rtsim.case.schema.reactions import Reaction
-from rtsim.case.species.schemes import Scheme
+from rtsim.case.species.schemes import ReactionDefinition
 from rtsim.chemistry.formulas import HALOGENS
 from rtsim.chemistry.phreeqc.database import EXCHANGE, SURFACE, Database
 from rtsim.chemistry.phreeqc.syntax import composition, elements_of, state_name
@@ -61,7 +61,11 @@ class Setup:
 
 
 def set_up(
-    document: Document, included: Included, species: Mapping[str, Species], schemes: Sequence[Scheme], inputs: Inputs
+    document: Document,
+    included: Included,
+    species: Mapping[str, Species],
+    schemes: Sequence[ReactionDefinition],
+    inputs: Inputs,
 ) -> Setup:
     """Check a case's geochemistry, speciate its waters, and build its chemical system.
 
@@ -217,7 +221,7 @@ def _conditions(given: Reaction, components: Components, key: str) -> Iterator[C
         yield Condition(law, (SI, components.find_phase(getattr(given, law), f"{key}.{law}")))
 
 
-def freed(scheme: Scheme, components: Components) -> dict[str, float]:
+def freed(scheme: ReactionDefinition, components: Components) -> dict[str, float]:
     """Return the moles of each halide that a reaction such as PCE -> TCE releases, though its equation omits them."""
     formulas = [(moles, components.formulas[name]) for name, moles in scheme.equation.net.items()]
     if not (all(scheme.equation) and all(formula for _, formula in formulas)):

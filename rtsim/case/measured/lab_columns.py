@@ -14,7 +14,7 @@ from rtsim.io.tables.cells import BLANKS, Row, Sheet
 from rtsim.io.tables.columns import find_roles, plain, role_of
 from rtsim.io.tables.headings import forms, unit_in
 from rtsim.io.tables.numerals import finite
-from rtsim.io.tables.qualifiers import Says, flag, is_mark, qualifier, read_cell
+from rtsim.io.tables.qualifiers import Qualifier, flag, is_mark, qualifier, read_cell
 from rtsim.io.tables.workbooks import UNCALCULATED
 from rtsim.io.units import is_unit
 
@@ -47,10 +47,10 @@ _COMPANIONS = {
 }
 # What yes and no mean in a column of each kind.
 _FLAGS = {
-    "detect": (Says.VALUE, Says.BELOW),
-    "non-detect": (Says.BELOW, Says.VALUE),
-    "reportable": (Says.VALUE, Says.REJECTED),
-    "rejected": (Says.REJECTED, Says.VALUE),
+    "detect": (Qualifier.VALUE, Qualifier.BELOW),
+    "non-detect": (Qualifier.BELOW, Qualifier.VALUE),
+    "reportable": (Qualifier.VALUE, Qualifier.REJECTED),
+    "rejected": (Qualifier.REJECTED, Qualifier.VALUE),
 }
 _SENDERS = r"(?:lab(?:oratory)?|validat(?:or|ion|ed)|interpreted|final|result|report|value|data|review|qc|qa)"
 _UNHEADED = re.compile(r"(?i)|unnamed: \d+|column ?\d+")
@@ -72,7 +72,7 @@ class Results:
         """Return the indices of the companion columns of these kinds."""
         return [column for kind, column in self.beside if kind in kinds]
 
-    def marks(self, sheet: Sheet, row: Row) -> dict[int, frozenset[Says]]:
+    def marks(self, sheet: Sheet, row: Row) -> dict[int, frozenset[Qualifier]]:
         """Return, by column, what the flags, qualifiers and signs say about this row's result."""
         return {
             at: flag(sheet.text(row, at), *_FLAGS[kind]) if kind in _FLAGS else qualifier(sheet.text(row, at))
@@ -94,7 +94,7 @@ def has_roles(cells: list[str], places: Mapping[str, tuple[str, ...]], needed: s
 
 def _are_codes(cells: set[str]) -> bool:
     """Return whether there are any cells, and all of them are known qualifier codes."""
-    return bool(cells) and all(Says.UNKNOWN not in qualifier(cell) for cell in cells)
+    return bool(cells) and all(Qualifier.UNKNOWN not in qualifier(cell) for cell in cells)
 
 
 class Layout:

@@ -18,7 +18,7 @@ from rtsim.io.inputs import File
 from rtsim.io.tables.cells import BLANKS, Row
 from rtsim.io.tables.columns import FLAGS, plain
 from rtsim.io.tables.headings import unit_in, without_datum
-from rtsim.io.tables.qualifiers import UNSAMPLED, Cell, Says, read_cell
+from rtsim.io.tables.qualifiers import UNSAMPLED, Cell, Qualifier, read_cell
 from rtsim.io.tables.sheets import read_sheet
 from rtsim.io.units import basis_of, convert, first_fit, fits, is_unit, may_equal
 
@@ -134,10 +134,10 @@ class ValueTable:
             self._doubts["The words in brackets are passed over in the names of some analytes"][name] = None
         return found
 
-    def _qualified(self, row: Row, results: Results) -> frozenset[Says]:
+    def _qualified(self, row: Row, results: Results) -> frozenset[Qualifier]:
         """Return what the companion columns say about a result, and note any unknown qualifiers."""
         marks = results.marks(self.sheet, row)
-        for column in (column for column, says in marks.items() if Says.UNKNOWN in says):
+        for column in (column for column, says in marks.items() if Qualifier.UNKNOWN in says):
             doubt = "Some qualifiers are unknown, and change nothing; write U for a non-detect and R to reject"
             self._doubts[doubt][f'"{row.cells[column][:40]}"'] = None
         return frozenset().union(*marks.values())
@@ -146,17 +146,17 @@ class ValueTable:
         """Return the relation and the SI value of one result, or None if it is missing or was rejected."""
         column, variable = results.column, analyte.variables[0]
         text, says = row.cells[column], self._qualified(row, results)
-        if text.lower() in NOT_SAMPLED and not (Says.BELOW in says and text.lower() in BLANKS):
+        if text.lower() in NOT_SAMPLED and not (Qualifier.BELOW in says and text.lower() in BLANKS):
             return None
         cell = read_cell(text) if text.lower() not in BLANKS else Cell("", "", says)
         says |= cell.says if cell else frozenset()
-        if Says.REJECTED in says:
+        if Qualifier.REJECTED in says:
             self.left["values that were rejected", f"{variable} on line {row.line}"] += 1
             return None
-        if cell is None or not (cell.number or Says.BELOW in says):
+        if cell is None or not (cell.number or Qualifier.BELOW in says):
             advice = "write one like 0.25, or <0.5, or leave it empty"
             raise self.sheet.fault(row, column, f'"{text[:40]}" is not a number; {advice}')
-        if {Says.BELOW, Says.ABOVE} <= says:
+        if {Qualifier.BELOW, Qualifier.ABOVE} <= says:
             raise self.sheet.fault(row, column, f'"{text}" is marked as both below and above a limit; keep one mark')
         value = self.sheet.number(row, column, cell.number, self._numeric) if cell.number else 0.0
         if value in FLAGS:
@@ -164,12 +164,12 @@ class ValueTable:
         if value < 0 and variable not in WATER:
             raise self.sheet.fault(row, column, f'"{text}" is negative; write a non-detect like <{-value:g}')
         unit = self._unit(row, results, analyte, cell)
-        if Says.BELOW in says and value == 0:
+        if Qualifier.BELOW in says and value == 0:
             return "<", max(self._limits(row, results, analyte, unit), default=np.nan)
-        if Says.IN_BLANK in says and Says.BELOW not in says:
+        if Qualifier.IN_BLANK in says and Qualifier.BELOW not in says:
             doubt = "Values with the qualifier B count as measured, though the blank may have held the compound too"
             self._doubts[doubt][f"{variable} on line {row.line}"] = None
-        relation = "<" if Says.BELOW in says else ">" if Says.ABOVE in says else "="
+        relation = "<" if Qualifier.BELOW in says else ">" if Qualifier.ABOVE in says else "="
         return relation, value * self._size(row, column, analyte, unit)
 
     def _limits(self, row: Row, results: Results, analyte: Analyte, unit: str) -> Iterator[float]:

@@ -41,7 +41,7 @@ class Measurement(NamedTuple, Generic[Where]):
 
 
 @dataclass(frozen=True, eq=False)
-class Survey(Generic[Where]):
+class MeasurementContext(Generic[Where]):
     """The parts of a case that give meaning to the names, coordinates and times in a table of measurements."""
 
     inputs: Inputs
@@ -67,10 +67,12 @@ def site_measurements(site: Site, probes: Mapping[str, Probe]) -> list[Measureme
         species = species | {ALKALINITY: AS_BICARBONATE}
         synonyms = {name: SYNONYMS[name] for name in (*setup.names, ALKALINITY) if name in SYNONYMS} | {PH: (PH,)}
     parts = site.inputs, site.timeline, document.units, species, points, locate
-    return read_measurements(document.measurements, Survey(*parts, True, site.chemistry.per_mass, synonyms))
+    return read_measurements(document.measurements, MeasurementContext(*parts, True, site.chemistry.per_mass, synonyms))
 
 
-def read_measurements(tables: Mapping[str, Measurements], survey: Survey[Where]) -> list[Measurement[Where]]:
+def read_measurements(
+    tables: Mapping[str, Measurements], survey: MeasurementContext[Where]
+) -> list[Measurement[Where]]:
     result: list[Measurement[Where]] = []
     for name, given in tables.items():
         with survey.inputs.file(given.file, f"measurements.{name}.file") as file:
@@ -81,7 +83,7 @@ def read_measurements(tables: Mapping[str, Measurements], survey: Survey[Where])
 class _Reader(Generic[Where]):
     """Reads one file of measurements, and finds the place and the time of each row in the model."""
 
-    def __init__(self, survey: Survey[Where], given: Measurements, file: File) -> None:
+    def __init__(self, survey: MeasurementContext[Where], given: Measurements, file: File) -> None:
         self._survey, self._given, self._file = survey, given, file
         wells = {
             name.removeprefix("well:"): (name, one) for name, one in survey.points.items() if isinstance(one, WellProbe)

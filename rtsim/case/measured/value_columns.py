@@ -14,7 +14,7 @@ from rtsim.io.faults import Fault
 from rtsim.io.tables.cells import BLANKS, Row, Sheet, listed_lines
 from rtsim.io.tables.columns import FLAGS, chosen_unit
 from rtsim.io.tables.headings import forms, without_datum
-from rtsim.io.tables.qualifiers import Says
+from rtsim.io.tables.qualifiers import Qualifier
 from rtsim.io.units import convert, fits, is_unit, may_equal
 
 _MULTIPLIER = re.compile(r"(?<=[\s_(\[)\]])(?:[x×*] ?(?:10|1[eE])|10\^|1e[-+]?\d|1E[-+]\d)")
@@ -39,12 +39,12 @@ class ValueColumn:
         if not self._results.beside:
             return rows
         says = {row.line: frozenset().union(*self._results.marks(self._sheet, row).values()) for row in rows}
-        rejected = {line for line, own in says.items() if Says.REJECTED in own}
+        rejected = {line for line, own in says.items() if Qualifier.REJECTED in own}
         if len(rejected) == len(rows):
             raise Fault(f'column "{self._heading}"', "has only values that are marked as rejected; name another")
         if rejected:
             self._warnings.append(f"Left out: values that were rejected ({listed_lines(rejected)}).")
-        if lines := {line for line, own in says.items() if own & {Says.BELOW, Says.ABOVE}} - rejected:
+        if lines := {line for line, own in says.items() if own & {Qualifier.BELOW, Qualifier.ABOVE}} - rejected:
             advice = "The limit is taken as the value. To use another, write it and remove the mark."
             self._warnings.append(f"Some values are marked as below or above a limit ({listed_lines(lines)}). {advice}")
         return [row for row in rows if row.line not in rejected]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.case.modflow.survey import Survey, saturation
+from rtsim.case.modflow.survey import OutputSummary, saturation
 from rtsim.case.schema import Document
 from rtsim.case.schema.boundaries import Boundary
 from rtsim.case.schema.modflow import ModflowUnits
@@ -48,7 +48,7 @@ class ModflowModel:
         self._stamps = self._current_stamps()
         self.length, self.time = _unit(simulation.length, units, "length"), _unit(simulation.time, units, "time")
         self.grid, self.output = read_grid(simulation.grid), Output(simulation)
-        self.survey = Survey(simulation, self.grid, self.output)
+        self.survey = OutputSummary(simulation, self.grid, self.output)
         self._kept = np.maximum(self.survey.wettest, THINNEST)  # the share of each cell's thickness in the mesh
         self._cells = np.full(int(np.prod(self.grid.shape)), -1)  # the cell of each node; −1 if inactive
         self._cells[self.grid.nodes] = np.arange(len(self.grid.nodes))

@@ -25,7 +25,7 @@ class Package:
     lowest: dict[str, float] = field(default_factory=dict)  # by auxiliary column: its lowest inflow value, at most 0
 
 
-class Survey:
+class OutputSummary:
     """A checked summary of all of MODFLOW's time steps.
 
     Successive steps with the same flows and no change in storage, as in a steady period, make one interval. `wettest`

@@ -26,7 +26,7 @@ class Inlet(NamedTuple):
     shares: Any = None  # with an origin: the matrix from the values there to the load of each piece
 
 
-class Survey(NamedTuple):
+class UnitResponses(NamedTuple):
     """The concentration that a unit load from each seepage adds, at the points where maxima are sought."""
 
     x: Array  # m along the stream
@@ -102,9 +102,9 @@ class Stream:
         return sum(parts, self.background[:, None, None])
 
     @cached_property
-    def survey(self) -> Survey:
+    def survey(self) -> UnitResponses:
         x = stations(self.channel, self.seepages, self.end)
-        return Survey(x, np.stack(list(self.responses(x, lanes(self.channel, self.seepages))), axis=1))
+        return UnitResponses(x, np.stack(list(self.responses(x, lanes(self.channel, self.seepages))), axis=1))
 
     def gauges(self, places: Sequence[Place]) -> Array:
         """Return the response to a unit load, by species, seepage and place.
@@ -128,12 +128,12 @@ class Stream:
         """The `gauges` of the stream's own observations."""
         return self.gauges(self.places)
 
-    def _crest(self, survey: Survey, loads: Array, species: int) -> Array:
+    def _crest(self, survey: UnitResponses, loads: Array, species: int) -> Array:
         """Return the highest concentration above the background in each cross-section, by time and x."""
         return reduce(np.maximum, (loads[:, species] @ lane for lane in survey.responses[species].transpose(2, 0, 1)))
 
     def observe(
-        self, places: Sequence[Place], loads: Array, gauges: Array, survey: Survey | None = None
+        self, places: Sequence[Place], loads: Array, gauges: Array, survey: UnitResponses | None = None
     ) -> Iterator[Track]:
         """Yield the concentration at each point, the mass discharge through each plane, and the length of each plume.
 
@@ -160,7 +160,7 @@ class Stream:
             active[:, pieces] &= strengths[:, pieces] >= ACTIVE * strengths[:, pieces].max(axis=1, keepdims=True)
         return active
 
-    def tracks(self, loads: Array, survey: Survey, weights: Array | None = None) -> Iterator[Track]:
+    def tracks(self, loads: Array, survey: UnitResponses, weights: Array | None = None) -> Iterator[Track]:
         """Yield the results that every stream has.
 
         They are the total load, the highest and the fully mixed concentration, the highest outside the mixing zones,

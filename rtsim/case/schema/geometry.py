@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from rtsim.case.values import (
     Coordinate,
     FileName,
+    FileTable,
     Fraction,
     Interval,
     Label,
@@ -196,14 +197,10 @@ class Observation(Table):
         return self
 
 
-class Measurements(Table):
+class Measurements(FileTable):
     """Field data to set beside the model. See [measurements](tables.md#measurements)."""
 
     file: FileName = Field(description="A laboratory's table, as CSV or xlsx.")
     sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
     unit: str | None = Field(None, description="The unit of any concentrations for which the table gives none.")
     dates: Literal["day first", "month first"] | None = Field(None, description="For dates like 01/02/2024.")
-
-    @classmethod
-    def expand(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given

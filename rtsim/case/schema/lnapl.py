@@ -13,7 +13,7 @@ from rtsim.physics import retention, three_phase
 
 WATER_DENSITY, GRAVITY = 1000.0, 9.80665
 # The highest allowed ratio (napl_water + air_napl) / air_water of the tensions. That of real oils is 1.15 at most.
-LEAST_SPREADING = 1.25
+MOST_TENSION_RATIO = 1.25
 
 Viscosity = Annotated[float, *quantity("Pa*s", "a viscosity", "1.7 cP", "positive")]
 Tension = Annotated[float, *quantity("N/m", "a force per length", "48 mN/m", "positive")]
@@ -38,7 +38,7 @@ class Tensions(Table):
             if getattr(self, key) >= self.air_water:
                 advice = "water would not wet the grains first. Kerosene has about 72, 48 and 27 mN/m"
                 raise Fault(key, f"must be less than air_water, or {advice}")
-        if (ratio := (self.napl_water + self.air_napl) / self.air_water) > LEAST_SPREADING:
+        if (ratio := (self.napl_water + self.air_napl) / self.air_water) > MOST_TENSION_RATIO:
             reason = "so the NAPL would not lie between water and gas"
             raise Fault("", f"napl_water and air_napl add up to {ratio:.3g} times air_water, {reason}; check all three")
         return self

@@ -1,14 +1,14 @@
 """Tables about what a case takes from a GIS."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
 from rtsim.case.schema.geometry import Crs, LayerName, Outline
-from rtsim.case.values import FileName, Fraction, Label, Table
+from rtsim.case.values import FileName, FileTable, Fraction, Label, Table
 
 
-class PointFile(Table):
+class PointFile(FileTable):
     """A table or a layer of points. A bare text stands for `file`. See [GIS](gis.md#wells-and-observations)."""
 
     file: FileName = Field(description="CSV, xlsx, a shapefile, a GeoPackage, DXF or GeoJSON.")
@@ -16,10 +16,6 @@ class PointFile(Table):
     layer: LayerName = None
     crs: Crs = None
     names: list[str] | None = Field(None, min_length=1, description="Takes only these rows.")
-
-    @classmethod
-    def expand(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
 
 
 class Listed(Table):
@@ -36,15 +32,11 @@ class Listed(Table):
     )
 
 
-class Backdrop(Table):
+class Backdrop(FileTable):
     """A georeferenced picture. A bare text stands for `file`."""
 
     file: FileName = Field(description="GeoTIFF; or PNG or JPEG with a world file.")
     crs: Crs = None
-
-    @classmethod
-    def expand(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
 
 
 class Map(Table):

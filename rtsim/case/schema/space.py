@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from rtsim.case import values
 from rtsim.case.schema.geometry import Crs, LayerName
-from rtsim.case.values import Coordinate, FileName, Label, RegionName, Table
+from rtsim.case.values import Coordinate, FileName, FileTable, Label, RegionName, Table
 from rtsim.io.faults import Fault
 
 
@@ -79,7 +79,7 @@ class Layer(Table):
         return self
 
 
-class CellValues(Table):
+class CellValues(FileTable):
     """A property's values from a table, an array of a mesh file, a raster or a GIS layer.
 
     See [sites](sites.md#properties-from-a-file).
@@ -92,10 +92,6 @@ class CellValues(Table):
     layer: LayerName = None
     crs: Crs = None
     sheet: str | None = Field(None, description="The sheet of a workbook. If left out, the first that fits.")
-
-    @classmethod
-    def expand(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
 
 
 class Properties(Table):

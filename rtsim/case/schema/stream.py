@@ -1,13 +1,13 @@
 """Tables about a stream that a plume seeps into."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from rtsim.case import values
 from rtsim.case.schema.chemistry import check_liquid
 from rtsim.case.schema.geometry import Observation, Outline
-from rtsim.case.values import Concentration, Coordinate, Label, Name, PositiveLength, Table
+from rtsim.case.values import Concentration, Coordinate, FileTable, Label, Name, PositiveLength, Table
 from rtsim.io.faults import Fault
 
 Through = Literal["bank", "far bank", "half bed", "bed"]
@@ -94,7 +94,7 @@ class HenryFit(Table):
     C: float = Field(0.0, ge=-1e3, le=1e3, description="The coefficient C, which has no unit.")
 
 
-class Inverse(Table):
+class Inverse(FileTable):
     """Finds the seepage from [samples of the stream](streams.md#seepage-from-samples)."""
 
     file: values.FileName = Field(description="CSV or xlsx: x, perhaps y, and a column for each species.")
@@ -108,10 +108,6 @@ class Inverse(Table):
     )
     through: Through = Field("bank", description="Where the loads enter the stream, as for a seepage.")
     error: float = Field(0.1, ge=1e-4, le=1, description="The standard error of a sample, over its value.")
-
-    @classmethod
-    def expand(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

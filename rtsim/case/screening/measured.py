@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rtsim.case.measured.measurements import Measurement, Survey, read_measurements
+from rtsim.case.measured.measurements import Measurement, MeasurementContext, read_measurements
 from rtsim.case.receptors.assessment import Receptors
 from rtsim.case.receptors.of_screening import StreamAlone, from_readings, over_time
 from rtsim.case.receptors.stream_keys import check_stream_place
@@ -40,7 +40,7 @@ def screening_measurements(
     }
     timeline, locate = Timeline(document, inputs), partial(_locate, keys, model)
     return read_measurements(
-        document.measurements, Survey(inputs, timeline, document.units, keys.species, points, locate)
+        document.measurements, MeasurementContext(inputs, timeline, document.units, keys.species, points, locate)
     )
 
 

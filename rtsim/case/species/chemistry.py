@@ -12,7 +12,7 @@ from rtsim.case.species.air import with_air
 from rtsim.case.species.compounds import Properties, complete, look_up
 from rtsim.case.species.lumping import lump_analyses
 from rtsim.case.species.redox import derived_schemes, implied_species
-from rtsim.case.species.schemes import Scheme, written_scheme
+from rtsim.case.species.schemes import ReactionDefinition, written_scheme
 from rtsim.case.values import BY_MASS, BY_VOLUME, Amount
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
@@ -25,7 +25,7 @@ class Chemistry:
     species: dict[str, Species]  # including those that are not tracked
     filled: dict[str, Properties]  # the library values and estimates, by species
     notes: dict[str, dict[str, str]]  # the library's notes on its values, by species and key
-    schemes: list[Scheme]
+    schemes: list[ReactionDefinition]
     per_mass: frozenset[str]  # the solids that are counted per dry mass; the others are per bulk volume
     geochemistry: Setup | None = None
 
@@ -75,7 +75,7 @@ def resolve(document: Document, inputs: Inputs, warnings: list[str]) -> tuple[Do
     return document.model_copy(update=update), chemistry
 
 
-def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, Amount, str]]:
+def _amounts(document: Document, schemes: list[ReactionDefinition]) -> Iterator[tuple[str, Amount, str]]:
     """Yield (species, amount, key) for each concentration in the case that could be that of a solid."""
     for name, species in document.species.items():
         if species.initial is not None:
@@ -95,7 +95,7 @@ def _amounts(document: Document, schemes: list[Scheme]) -> Iterator[tuple[str, A
                 yield use.species, value, f"reactions.{reaction}.{use.key}.{name}"
 
 
-def _per_mass(document: Document, species: dict[str, Species], schemes: list[Scheme]) -> frozenset[str]:
+def _per_mass(document: Document, species: dict[str, Species], schemes: list[ReactionDefinition]) -> frozenset[str]:
     """Return the solids that are counted per dry mass, and not per bulk volume.
 
     The unit of a solid's first amount decides, and its other amounts must agree. A solid with no amount is per dry mass

@@ -6,7 +6,7 @@ from typing import Any
 from rtsim.case.schema.reactions import Reaction
 from rtsim.case.site.site import Site
 from rtsim.case.species.compounds import Filled
-from rtsim.case.species.schemes import Scheme
+from rtsim.case.species.schemes import ReactionDefinition
 from rtsim.case.species.toxicity import KINDS, filled_toxicity
 from rtsim.case.values import Amount, Unit
 from rtsim.physics.partitioning import ATMOSPHERE
@@ -32,7 +32,7 @@ def _concentration(site: Site, species: str, amount: Amount) -> str:
     return f"{amount.molar(molar_mass) / unit.size.molar(molar_mass):.4g} {unit.text}"
 
 
-def rate_law(site: Site, scheme: Scheme) -> str:
+def rate_law(site: Site, scheme: ReactionDefinition) -> str:
     """Return a reaction's rate law as text: the constant times its factors, then where and when it runs."""
     parts = [" then ".join(one.strip() for one in scheme.rate.values[:5]) or f"the rates of {scheme.rate.file}"]
     parts[0] += " and so on" * (len(scheme.rate.values) > 5)

@@ -13,7 +13,7 @@ from rtsim.io.units import convert, fits
 from rtsim.laws import registry
 from rtsim.laws.binding import Bound
 from rtsim.laws.registry import ISOTHERM, RATE_FACTOR, RETENTION_CURVE
-from rtsim.laws.tables import TOLERANCE, Nonsense
+from rtsim.laws.tables import TOLERANCE, InvalidLawValue
 
 OVERSHOOT = 1.01  # with a factor such as 1 − c/c_max, c creeps up to the law's limit, and a step may pass it slightly
 
@@ -27,7 +27,7 @@ class Applied(NamedTuple):
     unit: str  # of the law's variable
     shown: tuple[float, str] | None  # the size and the name of the case's own unit for a concentration
 
-    def problem(self, nonsense: Nonsense) -> str:
+    def problem(self, nonsense: InvalidLawValue) -> str:
         """Describe in words where and how the law gives an invalid result."""
         return _problem(self.use, self.species, self.unit, self.shown, nonsense)
 
@@ -41,7 +41,9 @@ class Applied(NamedTuple):
         return text
 
 
-def _problem(use: Use, species: str | None, unit: str, shown: tuple[float, str] | None, nonsense: Nonsense) -> str:
+def _problem(
+    use: Use, species: str | None, unit: str, shown: tuple[float, str] | None, nonsense: InvalidLawValue
+) -> str:
     if math.isnan(nonsense.at):
         return f"{use.law} {nonsense}"
     own = f" ({nonsense.at / shown[0]:.6g} {shown[1]} of {species})" if shown and nonsense.at else ""
@@ -77,7 +79,7 @@ def apply_laws(document: Document, per_mass: frozenset[str], warnings: list[str]
             unit, shown = "mol/kg" if solid else "mol/m³", (own.size.molar(molar_mass), own.text)
         try:
             bound = Bound(use.law, use.arguments(molar_mass), document.transport.temperature)
-        except Nonsense as nonsense:
+        except InvalidLawValue as nonsense:
             problem = _problem(use, species, unit, shown, nonsense)
             raise Fault(key, f"{problem}; correct the function, or its parameters") from None
         applied[key] = Applied(use, bound, species, unit, shown)
@@ -109,7 +111,7 @@ def _agree(own: Bound, usual: registry.Law) -> bool:
         places = own.table.knots[1:] * (-1 if usual.kind == RETENTION_CURVE else 1)
         scalar = usual.has_slopes and usual.kind == RATE_FACTOR
         theirs = np.transpose([other(place) for place in places]) if scalar else np.array(other(places))
-    except (Nonsense, TypeError):  # the parameters do not suit the built-in law
+    except (InvalidLawValue, TypeError):  # the parameters do not suit the built-in law
         return False
     return np.allclose(own(places)[::2], theirs[::2], rtol=10 * TOLERANCE, atol=1e-12 * theirs[::2].max())
 

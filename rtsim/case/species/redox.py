@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rtsim.case.schema.chemistry import Species
 from rtsim.case.schema.reactions import Acceptor, Donor, Redox
-from rtsim.case.species.schemes import Scheme, Term
+from rtsim.case.species.schemes import RateFactor, ReactionDefinition
 from rtsim.case.values import Series
 from rtsim.chemistry import library
 from rtsim.chemistry.equations import Equation
@@ -71,7 +71,7 @@ def implied_species(redox: Redox, species: Mapping[str, Species]) -> dict[str, S
     return implied
 
 
-def derived_schemes(redox: Redox, species: Mapping[str, Species], warnings: list[str]) -> Iterator[Scheme]:
+def derived_schemes(redox: Redox, species: Mapping[str, Species], warnings: list[str]) -> Iterator[ReactionDefinition]:
     """Yield a balanced reaction with its rate law for each donor and each acceptor that the donor uses."""
     names: dict[str, str] = {}  # the case's name for the acceptor of each pathway
     for name in redox.acceptors:
@@ -93,17 +93,19 @@ def derived_schemes(redox: Redox, species: Mapping[str, Species], warnings: list
             except ValueError as error:
                 raise Fault(rate_key, str(error)) from None
             if unit == "1/s":
-                own = Term("order", name, 1.0, key)
+                own = RateFactor("order", name, 1.0, key)
             elif donor.half_saturation is None:
                 raise Fault(
                     f"{key}.half_saturation", f'is missing; the maximum rate "{first}" needs it, like "0.2 mg/L"'
                 )
             else:
-                own, maxima = Term("monod", name, donor.half_saturation, f"{key}.half_saturation"), True
+                own, maxima = RateFactor("monod", name, donor.half_saturation, f"{key}.half_saturation"), True
             group, equation = PATHWAYS[pathway].group, _equation(name, formula, PATHWAYS[pathway], species)
             if name not in equation.reactants:
                 raise Fault(key, f"is itself the product of {names[pathway]}; give rates by acceptor, without that one")
-            yield Scheme(f"{name}_{group}", group, equation, rate, rate_key, [own, *factors[pathway]], redox)
+            yield ReactionDefinition(
+                f"{name}_{group}", group, equation, rate, rate_key, [own, *factors[pathway]], redox
+            )
         if donor.half_saturation is not None and not maxima:
             message = 'has no effect on a first-order rate; remove it, or give a maximum rate like "8e-11 mol/L/s"'
             raise Fault(f"{key}.half_saturation", message)
@@ -124,13 +126,13 @@ def _rates(donor: Donor, key: str, names: dict[str, str]) -> dict[str, tuple[Ser
 
 def _acceptor_terms(
     redox: Redox, names: dict[str, str], pathway: str, species: Mapping[str, Species]
-) -> Iterator[Term]:
+) -> Iterator[RateFactor]:
     """Yield a pathway's rate factors: Monod in its acceptor, and inhibition by each acceptor listed before it."""
     key, own = f"redox.acceptors.{names[pathway]}", redox.acceptors[names[pathway]]
     place = list(names).index(pathway)
     _check_acceptor(own, key, pathway, last=place == len(names) - 1)
     if own.half_saturation is not None:
-        yield Term("monod", species_for(pathway, species), own.half_saturation, f"{key}.half_saturation")
+        yield RateFactor("monod", species_for(pathway, species), own.half_saturation, f"{key}.half_saturation")
     constants = {}
     for earlier in list(names)[:place]:
         other = redox.acceptors[names[earlier]]
@@ -140,7 +142,7 @@ def _acceptor_terms(
         if _compound(name) not in constants:
             raise Fault(f"{key}.inhibited_by.{name}", "is not an acceptor that is written before this one; remove it")
         constants[_compound(name)] = constant, f"{key}.inhibited_by.{name}"
-    yield from (Term("inhibition", species_for(earlier, species), *pair) for earlier, pair in constants.items())
+    yield from (RateFactor("inhibition", species_for(earlier, species), *pair) for earlier, pair in constants.items())
 
 
 def _check_acceptor(own: Acceptor, key: str, pathway: str, last: bool) -> None:

@@ -15,7 +15,7 @@ from rtsim.chemistry.kinetics import LAWS
 from rtsim.io.faults import Fault, suggestion
 
 
-class Term(NamedTuple):
+class RateFactor(NamedTuple):
     """A factor of a rate, and the key at which the case gives it."""
 
     law: str
@@ -25,7 +25,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scheme:
+class ReactionDefinition:
     """A reaction in the case's own units, either written under `[reactions]` or derived from `[redox]`."""
 
     name: str
@@ -33,13 +33,15 @@ class Scheme:
     equation: Equation
     rate: Series[str]
     rate_key: str
-    terms: list[Term]
+    terms: list[RateFactor]
     table: Reaction | Redox  # the case's table, which says where and when the reaction runs
     sorbed: bool = False
     factors: Sequence[Use] = ()  # further rate factors, from laws that the case names
 
 
-def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], warnings: list[str]) -> Scheme:
+def written_scheme(
+    name: str, given: Reaction, species: Mapping[str, Species], warnings: list[str]
+) -> ReactionDefinition:
     """Parse and check one entry of `[reactions]`."""
     key = f"reactions.{name}"
     try:
@@ -50,12 +52,16 @@ def written_scheme(name: str, given: Reaction, species: Mapping[str, Species], w
         raise Fault(f"{key}.equation", "changes no species that is tracked; remove it, or track one")
     if given.balanced:
         _check_balance(key, equation, species, warnings)
-    terms = [Term(law, one, value, f"{key}.{law}.{one}") for law in LAWS for one, value in getattr(given, law).items()]
+    terms = [
+        RateFactor(law, one, value, f"{key}.{law}.{one}") for law in LAWS for one, value in getattr(given, law).items()
+    ]
     named = [(use.species, f"{key}.{use.key}") for use in given.factors if use.species is not None]
     for one, own_key in [*((term.species, term.key) for term in terms), *named]:
         if one not in species:
             raise Fault(own_key, f"is not listed under [species]; {suggestion(one, species)}")
-    return Scheme(name, given.group, equation, given.rate, f"{key}.rate", terms, given, given.sorbed, given.factors)
+    return ReactionDefinition(
+        name, given.group, equation, given.rate, f"{key}.rate", terms, given, given.sorbed, given.factors
+    )
 
 
 def _check_balance(key: str, equation: Equation, species: Mapping[str, Species], warnings: list[str]) -> None:

@@ -20,7 +20,7 @@ from rtsim.chemistry.phreeqc.syntax import CHARGE, composition, elements_of
 
 PROTONS, ELECTRONS = -2, -1  # the rows of the two balances, after those of the components
 TOTAL, MOLALITY, LOG_ACTIVITY, SI = "TOT", "MOL", "LA", "SI"  # the names of these functions in PHREEQC's BASIC
-PH, PE, ALKALINITY, IONIC_STRENGTH = ALWAYS_SHOWN = ("-LA", "H+"), ("-LA", "e-"), ("ALK", ""), ("MU", "")
+PH, _, ALKALINITY, IONIC_STRENGTH = ALWAYS_SHOWN = ("-LA", "H+"), ("-LA", "e-"), ("ALK", ""), ("MU", "")
 
 Shown = tuple[str, str]  # an output of PHREEQC: a BASIC function, and its valence state, species or phase
 

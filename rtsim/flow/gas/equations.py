@@ -191,7 +191,7 @@ class Equations:
         first, second = pressure[mesh.owners.cells], pressure[mesh.neighbours.cells]
         face_flow = balance.face_flow * gas.thermal / (first + mesh.crossings * (second - first))
         volumes = balance.inflow * gas.thermal / pressure[gas.link_cells]
-        outer = np.bincount(gas.link_faces + 1, volumes, len(mesh.boundary) + 1)[1:].astype(float, copy=False)
+        outer = mesh.by_boundary_face(gas.link_faces, volumes)
         return GasState(pressure, mobile, face_flow, outer, balance.inflow, volumes, levels, self.outdoors)
 
     @property

@@ -207,7 +207,7 @@ class GasFlow:
         self._predictor.accept(step, self._potential)
         self._transfers.last = self._carried[0] + step.implicit * balance.face_flow
         self._gains.last = self._carried[1] + step.implicit * balance.inflow
-        freed = float(partition.dot(self._freed, self._gas.pressure)) / self.problem.thermal
+        freed = float(partition.total(self._freed * self._gas.pressure)) / self.problem.thermal
         gains, rates = self._by_term(self._gains.last, freed), self._by_term(balance.inflow, freed / step.size)
         self.ledger.book(step, gains, rates, self._stored())
 
@@ -221,9 +221,9 @@ class GasFlow:
         self.liquids.excavate(term, cells, napl_content)
         self._enter(before)
 
-    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "GasFlow":
+    def with_new_materials(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "GasFlow":
         before = self._stored()["gas"]
-        later = GasFlow(self.liquids.in_other_ground(problem, term, napl_content), problem, self)
+        later = GasFlow(self.liquids.with_new_materials(problem, term, napl_content), problem, self)
         later.ledger, later._largest = self.ledger, self._largest
         later._enter(before)
         return later

@@ -82,7 +82,6 @@ class TwoPhaseFlow:
     def _state(self, balance: TwoPhaseBalance, volumes: Array, gains: Array, rates: Array) -> FlowState:
         equations, pores = self._equations, self.problem.porosity * self.problem.mesh.volumes
         equations.soils.napl_content = balance.saturation * equations.capacity / self.problem.mesh.volumes
-        outer = self.problem.mesh.boundary
         saturation = volumes[:-1].sum(axis=0) / pores
         staying = equations.pores.immobile(balance.phases) * equations.capacity / pores
         pool = Pool(
@@ -91,7 +90,7 @@ class TwoPhaseFlow:
             head=balance.potential[0] / self._napl.density + equations.water.datum,
             relative_permeability=balance.phases.napl_kr[0],
             face_flow=balance.face_flow,
-            boundary_inflow=np.bincount(equations.link_faces + 1, balance.inflow, len(outer) + 1)[1:].astype(float),
+            boundary_inflow=self.problem.mesh.by_boundary_face(equations.link_faces, balance.inflow),
             volumes=volumes[:-1],
             gains=gains,
             rates=rates,
@@ -191,7 +190,7 @@ class TwoPhaseFlow:
         self.ledger.enter(term, float(partition.total(added * self.problem.mesh.volumes)), self._water())
         self.napl_ledger.enter(term, -taken, {"napl": inventory.volumes[:-1].sum(axis=0)})
 
-    def in_other_ground(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "TwoPhaseFlow":
+    def with_new_materials(self, problem: FlowProblem, term: str, napl_content: Array | None) -> "TwoPhaseFlow":
         """Return a model that continues in the materials of another `problem`.
 
         The NAPL stays where it is, up to any given `napl_content`. Water fills the space that dissolved NAPL has left.

@@ -14,7 +14,7 @@ from rtsim.io.gis.reference import Georeference
 MOST_DOTS = 2500  # pixels along each side of the window that is read from a colour image
 
 
-class Cutting(NamedTuple):
+class RasterWindow(NamedTuple):
     """A window of a raster, and the positions of some places in it.
 
     Each position is a fractional column and row, counted from the centre of the window's first cell.
@@ -45,7 +45,7 @@ def cut(
     places: Array,
     warnings: list[str],
     in_colour: bool = False,
-) -> Cutting:
+) -> RasterWindow:
     """Read the window of an image that surrounds `places`, which are x and y in the model.
 
     The values are those of the first band, with NaN for no data. If `in_colour`, they are red, green, blue and opacity
@@ -68,14 +68,14 @@ def cut(
             if dataset.count > 1:
                 warnings.append(f"It has {dataset.count} bands, and the first is read.")
             values = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
-            return Cutting(
+            return RasterWindow(
                 values * dataset.scales[0] + dataset.offsets[0],
                 positions - low - 0.5,
                 extent,
                 np.where(np.diagonal(inverse) < 0, -1.0, 1.0),
             )
         dots = np.minimum(span, MOST_DOTS)
-        return Cutting(_colours(dataset, window, tuple(dots[::-1])), (positions - low) * dots / span - 0.5, extent)
+        return RasterWindow(_colours(dataset, window, tuple(dots[::-1])), (positions - low) * dots / span - 0.5, extent)
 
 
 def _colours(dataset: Any, window: Any, shape: tuple[int, ...]) -> Array:

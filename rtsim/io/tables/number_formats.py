@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from rtsim.io.tables.headings import without_datum
 from rtsim.io.tables.numerals import Stored
-from rtsim.io.tables.qualifiers import UNSAMPLED, Says, is_mark, qualifier
+from rtsim.io.tables.qualifiers import UNSAMPLED, Qualifier, is_mark, qualifier
 from rtsim.io.units import is_unit
 
 _TOKEN = re.compile(
@@ -75,7 +75,7 @@ def _matters(words: str) -> bool:
 
     Text that looks like an unknown qualifier counts too, so that the cell is refused and not read as a plain number.
     """
-    return is_mark(words) or (qualifier(words) != {Says.VALUE} and bool(_CODE.search(words)))
+    return is_mark(words) or (qualifier(words) != {Qualifier.VALUE} and bool(_CODE.search(words)))
 
 
 def shown_number(value: float, code: str) -> str:
@@ -86,7 +86,7 @@ def shown_number(value: float, code: str) -> str:
     before, after = section.before.strip(), without_datum(section.after.strip())
     if not section.holds:  # such as "<0.5" or "ND". Any other word, or a dash for zero, leaves the number as it is.
         return before if before.lower() in UNSAMPLED or is_mark(re.sub(r"[\d.,]*\d", "", before)) else Stored(value)
-    is_code = after.isupper() and Says.UNKNOWN not in qualifier(after)  # J and D are qualifiers here, not units
+    is_code = after.isupper() and Qualifier.UNKNOWN not in qualifier(after)  # J and D are qualifiers here, not units
     unit = "%" if section.percent else after if is_unit(after) and not is_code else ""
     before, after = (one if one != unit and _matters(one) else "" for one in (before, after))
     number = Decimal(str(value)).scaleb(2 * section.percent - 3 * section.thousands * bool(unit))

@@ -9,7 +9,7 @@ from rtsim.io.tables.numerals import parts
 from rtsim.io.units import is_unit
 
 
-class Says(Enum):
+class Qualifier(Enum):
     """What a laboratory's qualifier says about its result."""
 
     VALUE = auto()  # a measured or estimated value
@@ -22,13 +22,13 @@ class Says(Enum):
 
 _LIMIT = r"(?:lod|loq|lor|dl|mdl|mrl|pql|rl|bg)"
 _CODES = {
-    Says.BELOW: rf"(?:<=?|below|less than)(?: ?{_LIMIT})?|≤|n\.? ?[dn]\.?|n/d|b\.?d\.?l?\.?|b[rq]l|blq"
+    Qualifier.BELOW: rf"(?:<=?|below|less than)(?: ?{_LIMIT})?|≤|n\.? ?[dn]\.?|n/d|b\.?d\.?l?\.?|b[rq]l|blq"
     r"|not detected|undetected|non[- ]?detect(?:ed)?|u[jbhklmn]{0,2}[-+]?|[jb]u",
-    Says.ABOVE: r">=?|≥",
-    Says.REJECTED: r"r|[uj]r|r[uj]|rej(?:ect(?:ed)?)?",
-    Says.IN_BLANK: r"[jd]{0,2}b[jd]{0,2}",
+    Qualifier.ABOVE: r">=?|≥",
+    Qualifier.REJECTED: r"r|[uj]r|r[uj]|rej(?:ect(?:ed)?)?",
+    Qualifier.IN_BLANK: r"[jd]{0,2}b[jd]{0,2}",
     # Estimated, tentatively identified, diluted, or over the range of the calibration.
-    Says.VALUE: r"(?:[jde]{1,3}|nj|jn)[-+]?|=|-+|\*|ok|none|n/?a|detect(?:ed)?",
+    Qualifier.VALUE: r"(?:[jde]{1,3}|nj|jn)[-+]?|=|-+|\*|ok|none|n/?a|detect(?:ed)?",
 }
 UNSAMPLED = ("na", "n/a", "n.a.", "ns", "n.s.", "nm", "dry", "not sampled")
 _YES, _NO = ("y", "yes", "true", "t", "1", "1.0"), ("n", "no", "false", "f", "0", "0.0")
@@ -39,26 +39,26 @@ class Cell(NamedTuple):
 
     number: str  # "" if the cell has only a qualifier, such as ND
     unit: str
-    says: frozenset[Says]
+    says: frozenset[Qualifier]
 
 
-def _code(text: str) -> Says:
-    return next((says for says, codes in _CODES.items() if re.fullmatch(codes, text, re.IGNORECASE)), Says.UNKNOWN)
+def _code(text: str) -> Qualifier:
+    return next((says for says, codes in _CODES.items() if re.fullmatch(codes, text, re.IGNORECASE)), Qualifier.UNKNOWN)
 
 
 @lru_cache(maxsize=1024)
-def qualifier(text: str) -> frozenset[Says]:
+def qualifier(text: str) -> frozenset[Qualifier]:
     """Return the meanings of one qualifier code, or of several, as in "U, H"."""
     text = text.strip("()[] ")
-    if (says := _code(text)) is not Says.UNKNOWN or not text:
+    if (says := _code(text)) is not Qualifier.UNKNOWN or not text:
         return frozenset([says] if text else [])
     codes = re.findall(r"[<>]=?|[^\s,;/|*()<>]+", text)
     if any(len(code) > 3 for code in codes):  # a remark, in which a single letter is not a code
-        return frozenset([Says.UNKNOWN])
+        return frozenset([Qualifier.UNKNOWN])
     return frozenset(map(_code, codes))
 
 
-def flag(text: str, if_yes: Says, if_no: Says) -> frozenset[Says]:
+def flag(text: str, if_yes: Qualifier, if_no: Qualifier) -> frozenset[Qualifier]:
     """Return the meaning of a cell in a yes/no column, such as a detect flag. Other text is read as a qualifier."""
     return (
         frozenset([if_yes]) if text.lower() in _YES else frozenset([if_no]) if text.lower() in _NO else qualifier(text)
@@ -68,7 +68,7 @@ def flag(text: str, if_yes: Says, if_no: Says) -> frozenset[Says]:
 def is_mark(text: str) -> bool:
     """Return whether the text is a known qualifier that marks a result as below a limit, above one, or rejected."""
     says = qualifier(text.strip())
-    return Says.UNKNOWN not in says and bool(says & {Says.BELOW, Says.ABOVE, Says.REJECTED})
+    return Qualifier.UNKNOWN not in says and bool(says & {Qualifier.BELOW, Qualifier.ABOVE, Qualifier.REJECTED})
 
 
 def read_cell(text: str) -> Cell | None:
@@ -87,4 +87,4 @@ def read_cell(text: str) -> Cell | None:
             break
     says = before | qualifier(" ".join(words))
     bracketed = start.start() > 0 and not says  # (5) may be a limit, an estimate, or an accountant's −5
-    return None if Says.UNKNOWN in says or bracketed else Cell(found[1], unit, says)
+    return None if Qualifier.UNKNOWN in says or bracketed else Cell(found[1], unit, says)

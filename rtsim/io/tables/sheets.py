@@ -16,7 +16,7 @@ from rtsim.io.limits import COLUMNS
 from rtsim.io.tables.cells import BLANKS, NAMES, Row, Sheet, listed_lines
 from rtsim.io.tables.headings import unit_in, without_datum
 from rtsim.io.tables.numerals import Stored, finite, parts
-from rtsim.io.tables.qualifiers import Says, qualifier
+from rtsim.io.tables.qualifiers import Qualifier, qualifier
 from rtsim.io.tables.workbooks import Page, check_size, read_workbook
 from rtsim.io.units import is_unit
 
@@ -168,7 +168,7 @@ def _overflows(header: list[str], cells: list[str]) -> bool:
 
     Such cells may have been split off a number at its decimal comma.
     """
-    return any(Says.UNKNOWN in qualifier(cell) for cell in cells[len(header) :])
+    return any(Qualifier.UNKNOWN in qualifier(cell) for cell in cells[len(header) :])
 
 
 def _rows(header: list[str], rows: Iterable[Row], every_row: bool, names: set[str]) -> Iterator[Row]:

@@ -12,7 +12,7 @@ from rtsim.mesh.unstructured import Unstructured
 PIXELS = 1500
 
 
-def shadow_area(domain: Domain, cells: Mask) -> float:
+def plan_area(domain: Domain, cells: Mask) -> float:
     """Return the area in plan [m²] that the `cells` cover.
 
     It is exact on a grid or a layered mesh. Otherwise it is counted on a raster, to a few parts in a thousand.

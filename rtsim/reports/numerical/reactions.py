@@ -9,9 +9,9 @@ from matplotlib.patches import Patch
 
 from rtsim.case.species.describing import rate_law
 from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, number, shorten
-from rtsim.reports.numerical.listings import Listing
+from rtsim.reports.layout import Listing
 from rtsim.reports.numerical.slices import SOURCE, WATER_TABLE
-from rtsim.reports.numerical.views import LAYERS, close_slices, source_cells, species_label, when
+from rtsim.reports.numerical.views import LAYERS, close_slices, source_cells, source_label, species_label, when
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer
 
@@ -44,7 +44,7 @@ def _dominance_maps(observer: Observer, history: History) -> Iterator[Picture]:
     colours, sources = _colours(names), source_cells(case)
     for view in close_slices(observer, history):
         key = [(name, Patch(color=colour)) for name, colour in zip(names, colours, strict=True)]
-        lines = [("spill" if case.site.document.spills else "source", SOURCE)] if view.cut(sources).any() else []
+        lines = [(source_label(case), SOURCE)] if view.cut(sources).any() else []
         lines += [("water table", WATER_TABLE)] if view.has_water_table(history.pictures[-1][1]) else []
         sheet = view.sheet(
             len(history.pictures), 1 + (len(history.pictures) > 4), [label for label, _ in (*key, *lines)], False

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from rtsim.case.receptors.stream import Stream
 from rtsim.reports.answer.statements import Clock
 from rtsim.reports.drawing import COLOURS, Picture, Sheet, chart, number, shorten, show_early_pulse, unit_label
-from rtsim.reports.numerical.slices import HALO
+from rtsim.reports.numerical.basemaps import HALO
 from rtsim.reports.receptors.risk_figures import LIMIT
 from rtsim.results.receptors.log import ReceptorLog
 

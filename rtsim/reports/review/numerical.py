@@ -19,6 +19,7 @@ from rtsim.reports.review.checks import Facts, Solute
 from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
 from rtsim.screening.base.ground import DIRECTIONS
+from rtsim.transport.dry_cells import WET
 from rtsim.transport.problem import TransportProblem
 from rtsim.transport.terms.mass_transfer import Zone
 
@@ -159,7 +160,7 @@ def _plume(facts: Facts, case: NumericalCase, last: Snapshot, cells: Indices, fo
     assert transport is not None
     shares = [own / own.max() for own in footprints.values() if own.max() > 0]
     weights: Array = sum(shares, np.full(mesh.size, 1e-12)) * mesh.volumes
-    if (wet := (flow.saturation > 0.9) if flow.wet_share is None else flow.wet_share > 0.05).any():
+    if (wet := (flow.saturation > 0.9) if flow.wet_share is None else flow.wet_share > WET).any():
         weights *= wet
     flux = np.linalg.norm(mesh.cell_fluxes(flow.face_flow, flow.boundary_inflow), axis=1)
     # Weight by the flux too, so that the means describe the flow path and not any clay in which the plume lingers.

@@ -11,7 +11,7 @@ from rtsim.reports.review.arrival import arrival
 from rtsim.reports.review.checks import Facts, Solute
 from rtsim.results.solubility import over_solubility
 from rtsim.screening.base.ground import DIRECTIONS
-from rtsim.screening.base.model import Course, Model, Reading
+from rtsim.screening.base.model import Model, Reading, TimeSeries
 from rtsim.screening.base.plume import PlumeModel
 from rtsim.screening.travel import Travel
 
@@ -42,7 +42,7 @@ def screening_facts(case: ScreeningCase, readings: list[Reading]) -> Facts:
     return facts
 
 
-def _highest(model: Model, readings: list[Reading], courses: Iterable[Course]) -> Array:
+def _highest(model: Model, readings: list[Reading], courses: Iterable[TimeSeries]) -> Array:
     """Return each species' highest concentration, in the source or at any observation."""
     highest = np.full(len(model.names), np.nan) if model.highest is None else model.highest.copy()
     found = [(one.species, one.value) for one in readings if one.kind == "concentration" and one.judged]

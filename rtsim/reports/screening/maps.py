@@ -19,11 +19,12 @@ from rtsim.reports.drawing import (
     Picture,
     Sheet,
     chart,
+    plume_levels,
     shorten,
     unit_label,
 )
 from rtsim.reports.explorer import Explorer, Layer, explorer, pixel_centres
-from rtsim.reports.numerical.slices import HALO
+from rtsim.reports.numerical.basemaps import HALO
 from rtsim.reports.screening.figures import at_the_end
 from rtsim.results.screening.scales import Scales
 from rtsim.screening.base.model import Place, Reading
@@ -60,12 +61,6 @@ def site_figures(
         sheet.axes[0].set_xlim(left=0)
         figures.append(sheet.picture("layer", "The NAPL's share of the pores."))
     return None, figures
-
-
-def _levels(highest: float) -> list[float]:
-    """Return the limits of seven colour bands from the series 1, 3, 10, …, the last of which holds `highest`."""
-    ladder = np.outer(10.0 ** (math.floor(math.log10(highest)) + np.arange(-4, 2)), [1, 3]).ravel()
-    return ladder[: np.searchsorted(ladder, highest) + 1][-8:].tolist()
 
 
 def _mark(axes: Axes, place: Place, section: bool, length: float) -> None:
@@ -131,7 +126,7 @@ class _Plane:
 
     def picture(self, shown: list[int], name: str) -> Picture:
         """Draw contours of the species with the indices `shown`, at the last time."""
-        scales, levels = Scales(self.case), _levels(max(self.values[shown, -1].max(), 1e-100))
+        scales, levels = Scales(self.case), plume_levels(max(self.values[shown, -1].max(), 1e-100), 4, (1, 3))[-8:]
         colours = colormaps["YlOrBr"](np.linspace(0.1, 0.9, len(levels) - 1))
         sheet = Sheet(len(shown), 1, 2.4 if len(shown) == 1 else 1.4, right=1.05, gap=(0.3, 0.65))
         for axes, species in zip(sheet.axes, shown, strict=True):

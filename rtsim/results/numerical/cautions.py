@@ -8,7 +8,7 @@ from rtsim.case.loading import NumericalCase
 from rtsim.core import partition
 from rtsim.core.budget import Ledger
 from rtsim.flow.problem import STORAGE_GAP, TABLES, FlowState, SpecifiedFlux, Well
-from rtsim.transport.dry_cells import is_stranded
+from rtsim.transport.dry_cells import WET, is_stranded
 
 LARGE_GAP = 0.05  # the storage gap that gives a warning, as a fraction of a species' initial amount plus its gains
 
@@ -126,7 +126,7 @@ def _unconfined(case: NumericalCase, flow: FlowState, wet: np.ndarray) -> Iterat
         below = np.where(mesh.owners.normals[:, 2] > 0, owner, neighbour)
         above = owner + neighbour - below
         # Perched water lies over cells under suction, which the model lets draw it down as if they were saturated.
-        perched = below[mesh.owners.lying & (wet[below] < 0.5) & (wet[above] > 0.05)]
+        perched = below[mesh.owners.lying & (wet[below] < 0.5) & (wet[above] > WET)]
         perched = np.append(perched, np.flatnonzero((wet == 0) & (-flux[:, 2] > 1.5 * problem.conductivity[:, 2])))
         if len(perched):
             text = 'and the unconfined model lets it sink too fast. Use flow.model = "richards" if that matters.'

@@ -33,10 +33,9 @@ from rtsim.results.numerical.cautions import cautions
 from rtsim.results.numerical.masses import mass_readings
 from rtsim.results.numerical.pathways import Pathways
 from rtsim.results.numerical.pools import Pools
-from rtsim.results.numerical.soil_gas import SoilGas
+from rtsim.results.numerical.soil_gas import Reading, SoilGas
 from rtsim.results.tables import per, shown_time
-
-Reading = tuple[str, float, str]  # variable, value, unit
+from rtsim.transport.dry_cells import WET
 
 
 class Observer:
@@ -185,7 +184,7 @@ class Observer:
         values = snapshot.solutes[probe.species].concentration
         below = (flow.head >= mesh.centres[:, 2]) | self.case.problem.flow.saturated
         if flow.wet_share is not None:
-            below = flow.wet_share > 0.05
+            below = flow.wet_share > WET
         sign = probe.sign
         if sign is None:  # measure in the direction of the net flow within the plume
             carried = flow.face_flow * (below & (values >= probe.threshold)).take(mesh.owners.cells)

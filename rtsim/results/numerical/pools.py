@@ -11,7 +11,7 @@ from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.flow.problem import FlowState, Well
 from rtsim.mesh.domain import screen_pieces
-from rtsim.mesh.sampling.shadows import shadow_area
+from rtsim.mesh.sampling.shadows import plan_area
 from rtsim.physics.three_phase import well_thickness
 from rtsim.results.tables import per
 
@@ -50,7 +50,7 @@ class Pools:
         saturation = self.saturation(snapshot)
         assert saturation is not None
         cells, site = probe.within & (saturation >= probe.threshold), self._case.site
-        yield "area", shadow_area(site.domain, cells) / site.length**2, f"{self._units.length.text}^2"
+        yield "area", plan_area(site.domain, cells) / site.length**2, f"{self._units.length.text}^2"
         yield "volume", float((saturation * self._pores(snapshot))[cells].sum()), "m^3"
         if probe.recovery and (pool := snapshot.flow.pool):
             yield "recoverable", float((pool.recoverable * self._pores(snapshot))[cells].sum()), "m^3"

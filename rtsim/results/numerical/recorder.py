@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.checking import refusing
+from rtsim.case.checking import as_case_error
 from rtsim.case.loading import NumericalCase
 from rtsim.case.species.laws import check_reached
 from rtsim.core import partition
@@ -26,7 +26,7 @@ from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer, Reading
 from rtsim.results.numerical.plumes import verdicts
-from rtsim.results.outcomes import Follower, Outcome
+from rtsim.results.outcomes import Outcome, OutcomeTracker
 from rtsim.results.receptors.discharge import groundwater
 from rtsim.results.receptors.log import ReceptorLog
 from rtsim.results.solubility import MARGIN, over_solubility
@@ -79,7 +79,7 @@ class Recorder(ExitStack):
         writes tables. If the run is `resumed`, the existing tables are kept for `resume` to check.
         """
         super().__init__()
-        self.follower, self.footprints = Follower(outcomes), Footprints()
+        self.follower, self.footprints = OutcomeTracker(outcomes), Footprints()
         self._follows_books = any(one.take and one.row[0] != "observation" for one in outcomes)
         self._case, self._folder, self._engine = case, folder, engine
         self.observer = Observer(case)
@@ -127,7 +127,7 @@ class Recorder(ExitStack):
             self._lowest = min(
                 self._lowest, float(partition.smallest(solute.concentration)) / self.observer.concentration[name]
             )
-        with refusing(self._case.path):
+        with as_case_error(self._case.path):
             check_reached(self._case.laws, snapshot.solutes)
         self.footprints.add(snapshot)
         self._check_balance(snapshot)

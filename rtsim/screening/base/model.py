@@ -52,7 +52,7 @@ class Reading(NamedTuple):
         return self.time, self.name, self.variable
 
 
-class Course(NamedTuple):
+class TimeSeries(NamedTuple):
     """The time series of one reading, sampled closely enough to show its shape and its peak."""
 
     name: str
@@ -89,7 +89,7 @@ class Model(ABC):
     @abstractmethod
     def readings(self, places: list[Place]) -> Iterator[Reading]: ...
 
-    def courses(self, places: list[Place]) -> Iterator[Course]:
+    def courses(self, places: list[Place]) -> Iterator[TimeSeries]:
         """Yield the time series of the readings that vary in time, both those at `places` and the model's own."""
         yield from ()
 

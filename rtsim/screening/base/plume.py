@@ -13,7 +13,7 @@ import scipy  # scipy.optimize is slow to import, and this way it loads on first
 from rtsim.arrays import Array, Values
 from rtsim.io.faults import Fault
 from rtsim.screening.base.ground import Ground
-from rtsim.screening.base.model import FARTHEST, Course, Model, Place, Reading
+from rtsim.screening.base.model import FARTHEST, Model, Place, Reading, TimeSeries
 from rtsim.screening.base.peaks import ages, search
 from rtsim.screening.base.profiles import SOLUTIONS, Curve, Profile
 
@@ -132,16 +132,16 @@ class PlumeModel(Model):
         later = np.add.outer(starts, ages(self.times[-1]))
         return np.concatenate([self.times, starts, arrivals.ravel(), later[later > 1.001 * starts[:, None]]])
 
-    def courses(self, places: list[Place]) -> Iterator[Course]:
+    def courses(self, places: list[Place]) -> Iterator[TimeSeries]:
         for place in places if self.times else ():
             if place.kind == "plume":
                 times, lengths = search(partial(self._lengths, place), ages(self.times[-1], 2), self.times[-1], False)
-                yield Course(place.name, "length", "length", None, times, lengths[0])
+                yield TimeSeries(place.name, "length", "length", None, times, lengths[0])
                 continue
             kind = "concentration" if place.kind == "point" else "discharge"
             times, values = search(partial(self.at, place), self.seeds([place]), self.times[-1])
             for species, name in enumerate(self.names):
-                yield Course(place.name, name, kind, species, times, values[species])
+                yield TimeSeries(place.name, name, kind, species, times, values[species])
 
     def _length(self, place: Place, time: float) -> tuple[float, str]:
         """Return a plume's length at one time, and the name of the solution that gives the longest plume."""

@@ -12,7 +12,7 @@ from rtsim.io.faults import Fault
 from rtsim.screening import Aquifer
 from rtsim.screening.base.ground import need_spreading, read_aquifer, read_ground
 from rtsim.screening.base.keys import Keys
-from rtsim.screening.base.model import FARTHEST, Course, Place, Reading
+from rtsim.screening.base.model import FARTHEST, Place, Reading, TimeSeries
 from rtsim.screening.base.plume import Mixing, PlumeModel
 from rtsim.screening.base.profiles import Profile
 from rtsim.screening.napl.dissolution import depletion_table
@@ -58,7 +58,7 @@ class PoolPlume(PlumeModel):
         pumping = [(time, one.x) for one in self.wells for time in (one.start, one.end) if 0 < time < math.inf]
         return [*((float(time), 0.0) for time in self._stages[0][0][1].jumps), *pumping]
 
-    def courses(self, places: list[Place]) -> Iterator[Course]:
+    def courses(self, places: list[Place]) -> Iterator[TimeSeries]:
         yield from super().courses(places)
         yield from self.pool.courses([])
 

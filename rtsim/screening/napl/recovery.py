@@ -19,7 +19,7 @@ from rtsim import screening
 from rtsim.arrays import Array
 from rtsim.io.faults import Fault
 from rtsim.screening.base.keys import Keys
-from rtsim.screening.base.model import Course, Model, Place, Reading
+from rtsim.screening.base.model import Model, Place, Reading, TimeSeries
 from rtsim.screening.base.profiles import Profile
 from rtsim.screening.base.quadrature import panels
 from rtsim.screening.napl.source import read_layer
@@ -122,9 +122,9 @@ class Recovery(Model):
         known = self._course[0]
         return np.append(known[known < self.times[-1]], self.times[-1])
 
-    def courses(self, places: list[Place]) -> Iterator[Course]:
+    def courses(self, places: list[Place]) -> Iterator[TimeSeries]:
         for name, values in self.at_the_well(self._times()).items() if self.times else ():
-            yield Course("skimmer", name, KINDS[name], None, self._times(), values)
+            yield TimeSeries("skimmer", name, KINDS[name], None, self._times(), values)
 
     def profiles(self, places: list[Place], readings: list[Reading]) -> Iterator[Profile]:
         layer = self.layer

@@ -12,7 +12,7 @@ from rtsim.arrays import Array
 from rtsim.io.faults import Fault
 from rtsim.screening.base.ground import need_spreading, read_aquifer
 from rtsim.screening.base.keys import Keys
-from rtsim.screening.base.model import Course, Model, Place, Reading
+from rtsim.screening.base.model import Model, Place, Reading, TimeSeries
 from rtsim.screening.base.peaks import ages, search
 from rtsim.screening.base.profiles import Profile
 from rtsim.screening.napl.dissolution import depletion_table
@@ -113,12 +113,12 @@ class NaplSource(Model):
         seeds = [*ages(end), *depletion_table(end, self.moles, self.solubilities, self.flow)[0][::8], *self.times]
         return search(lambda times: self._left(times)["concentration"], seeds, end)
 
-    def courses(self, places: list[Place]) -> Iterator[Course]:
+    def courses(self, places: list[Place]) -> Iterator[TimeSeries]:
         if self.times:
             times = np.append(0.0, self.history(self.times[-1])[0])
             for kind, values in self._left(times).items():
                 for species, name in enumerate(self.names):
-                    yield Course(f"source:{kind}", name, kind, species, times, values[species])
+                    yield TimeSeries(f"source:{kind}", name, kind, species, times, values[species])
 
     def release(self) -> tuple[Array | None, Array | None]:
         return (self.moles, None) if self.mass < math.inf else (None, self.flow * self.fractions * self.solubilities)

@@ -1,4 +1,4 @@
-"""The base class of `HeldSource` and `Release`, and the reading of a source's decline and duration."""
+"""The base class of `SpecifiedConcentration` and `Release`, and the reading of a source's decline and duration."""
 
 import math
 from abc import abstractmethod

@@ -23,7 +23,7 @@ MOLAR_MASSES = {"O2": 0.031998, "NO3": 0.062004, "Fe2": 0.055845, "SO4": 0.09605
 
 
 @dataclass(frozen=True, eq=False)
-class HeldSource(Classic):
+class SpecifiedConcentration(Classic):
     """A source of specified concentration in the plane x = 0. `name` selects Ogata-Banks, Domenico or the patch."""
 
     widths: list[float]  # the width of each nested zone, narrowest first; σ for a Gaussian source
@@ -210,7 +210,7 @@ class HeldSource(Classic):
             yield f"The approximation departs from the exact solution: it gives {', '.join(off[:8])}. Use {better}."
 
 
-def build_held(keys: Keys, times: list[float]) -> HeldSource:
+def build_held(keys: Keys, times: list[float]) -> SpecifiedConcentration:
     """Build the model from the case. A source mass sets the decline rate: the initial discharge over that mass."""
     name = keys.model
     depth = keys.get("source.depth", math.inf) if name != "ogata_banks" else math.inf
@@ -241,7 +241,7 @@ def build_held(keys: Keys, times: list[float]) -> HeldSource:
         raise Fault("screening.truncated", 'is for a fixed inlet; remove it, or set source.inlet = "fixed"')
 
     ground = read_ground(keys, aquifer, bool(times))
-    model = HeldSource(
+    model = SpecifiedConcentration(
         name,
         keys.names,
         times,

@@ -8,7 +8,7 @@ import numpy as np
 from rtsim.arrays import Array
 from rtsim.compiled import kernel
 from rtsim.core import partition
-from rtsim.solvers.linear.solver import Outcome, Tolerance
+from rtsim.solvers.linear.solver import SolveResult, Tolerance
 
 # apply(vector, step, image) sets step = M⁻¹·vector and image = A·step.
 Operator = Callable[[Array, Array, Array], None]
@@ -27,7 +27,7 @@ def preconditioned(matrix: Any, precondition: Callable[[Array], Array]) -> Opera
 
 def gcr(
     apply: Operator, right: Array, tolerance: Tolerance, most: int, galerkin: bool = False, room: Array | None = None
-) -> Outcome:
+) -> SolveResult:
     """Solve by GCR from a guess of zero, in up to `most` iterations. SciPy's methods cannot stop on a `Tolerance`.
 
     With `galerkin`, the residual is made orthogonal to the search directions, as in conjugate gradients, instead of
@@ -48,11 +48,11 @@ def gcr(
             _subtract_others(images, row, overlaps)
         squares[row] = square = partition.dot(tests[row], images[row])
         if not 0 < abs(square) < np.inf:
-            return Outcome(solution, False, iteration)
+            return SolveResult(solution, False, iteration)
         _advance(solution, residual, partition.dot(tests[row], residual) / square, scale, steps[row], images[row])
         if tolerance.is_met(residual, scale):
-            return Outcome(solution, True, iteration + 1)
-    return Outcome(solution, False, most)
+            return SolveResult(solution, True, iteration + 1)
+    return SolveResult(solution, False, most)
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any
 from rtsim.arrays import Array, Indices
 from rtsim.core.state import Role, Variable
 from rtsim.solvers.linear.gcr import gcr, preconditioned
-from rtsim.solvers.linear.solver import LinearSolver, Outcome, Tolerance
+from rtsim.solvers.linear.solver import LinearSolver, SolveResult, Tolerance
 
 SWEEPS = {
     "presmoother": ("gauss_seidel", {"sweep": "forward"}),
@@ -93,7 +93,7 @@ class LibrarySolver(LinearSolver):
             self.kept = Preconditioner(self.method, rows.data, rows.indices, rows.indptr)
         return self.kept.apply(right)
 
-    def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> Outcome:
+    def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> SolveResult:
         galerkin = self.method == "aggregation"  # this preconditioner and its matrices are symmetric
         return gcr(preconditioned(self.matrix, self.estimate), right, tolerance, most, galerkin)
 

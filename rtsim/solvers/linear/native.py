@@ -15,7 +15,7 @@ from rtsim.solvers.linear.columns import NO_COLUMNS, columns_of, factorise_colum
 from rtsim.solvers.linear.gcr import gcr, preconditioned
 from rtsim.solvers.linear.library import LibrarySolver
 from rtsim.solvers.linear.matrix import BlockMatrix
-from rtsim.solvers.linear.solver import Kind, LinearSolver, Outcome, Tolerance, residual_sizes
+from rtsim.solvers.linear.solver import Kind, LinearSolver, SolveResult, Tolerance, residual_sizes
 
 # Numbers of cells in 3-D. Above MULTIGRID, multigrid beats a complete LU. From DIRECT on, a complete LU takes too long.
 # From HUGE on, the incomplete LU is seldom enough.
@@ -76,25 +76,25 @@ class IluSolver(LinearSolver):
         ilu.precondition(self.matrix.second, self._factors(), right, result := np.empty(len(right)))
         return result
 
-    def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> Outcome:
+    def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> SolveResult:
         """Run BiCGSTAB for up to `most` iterations, with the coarse correction by columns where that is needed."""
         matrix, factors = self.matrix, self._factors()
         given = matrix.second, matrix.entries, factors, right, cast(Any, tuple(tolerance))
         if self._columns is NO_COLUMNS:
-            return Outcome(*bicgstab(*given, most, NO_COLUMNS))
+            return SolveResult(*bicgstab(*given, most, NO_COLUMNS))
         if self._column_turns == 0:
-            if (found := Outcome(*bicgstab(*given, EASY, NO_COLUMNS))).converged:
+            if (found := SolveResult(*bicgstab(*given, EASY, NO_COLUMNS))).converged:
                 return found
             self._column_turns = TRUSTED
         if not self._has_columns:
             self._columns, self._has_columns = self._columns._replace(shape=np.empty(len(right))), True
             factorise_columns(matrix.second, matrix.entries, self._columns)
         self._column_turns -= 1
-        found = Outcome(*bicgstab(*given, most, self._columns))
+        found = SolveResult(*bicgstab(*given, most, self._columns))
         if found.converged or self._if_it_helps(found.usable, right, tolerance) is not None:
             return found
         self._column_turns = 0  # far from a solution, a Jacobian may not resemble diffusion at all
-        return Outcome(*bicgstab(*given, most, NO_COLUMNS))
+        return SolveResult(*bicgstab(*given, most, NO_COLUMNS))
 
     def _patience(self) -> int:
         """Return the iterations to allow BiCGSTAB: about as many as the fallback would cost.

@@ -44,7 +44,7 @@ class Tolerance(NamedTuple):
         return bool(scale * total <= self.total and not scale * value > self.value)
 
 
-class Outcome(NamedTuple):
+class SolveResult(NamedTuple):
     """The result of an iterative solve."""
 
     solution: Array

@@ -26,7 +26,7 @@ from rtsim.results.storage.folder import CALIBRATED
 from rtsim.studies.calibration.estimates import CORRELATED, Estimate, Scale
 from rtsim.studies.calibration.misfit import Misfit, Spread, spread
 from rtsim.studies.runs.plan import Plan, Point
-from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.runner import Execution
 from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE, Trial
 from rtsim.studies.single import Judge
@@ -107,7 +107,7 @@ def calibrate(
     `scheduler` the address of a Dask cluster to use in their place. `progress` is called with the number of runs that
     are done, and the number asked for so far.
     """
-    plan, where = Plan(case, reviewed=True), Where(workers, scheduler, progress)
+    plan, where = Plan(case, reviewed=True), Execution(workers, scheduler, progress)
     parameters, loaded = _checked(plan), plan.case
     assert isinstance(loaded, NumericalCase | ScreeningCase)
     kind = "formula" if isinstance(loaded, ScreeningCase) else "transient" if loaded.problem.outputs else "steady"

@@ -16,8 +16,8 @@ from rtsim.screening.rates import Rates
 from rtsim.screening.travel import Travel
 from rtsim.studies.comparison.against import Theirs
 from rtsim.studies.comparison.verdicts import UNCERTAIN, UNFINISHED, Verdict, judge
-from rtsim.studies.twins.aquifer import Feed
-from rtsim.studies.twins.bench import Bench, Twin
+from rtsim.studies.twins.aquifer import AquiferInput
+from rtsim.studies.twins.bench import Twin, TwinRunner
 from rtsim.studies.twins.columns import rate_twins, travel_twins
 from rtsim.studies.twins.findings import Answer, Findings, Key, Request
 from rtsim.studies.twins.pathway import pathway_twins
@@ -71,9 +71,9 @@ def compare_case(
     The twins first have the screening model's own assumptions. Each assumption in `drops` is then dropped alone, and
     finally all of them together. `tell` is called with a text on each run.
     """
-    model, bench, lines = case.model, Bench(case, threads, tell), list(case.model.profiles(case.places, readings))
+    model, bench, lines = case.model, TwinRunner(case, threads, tell), list(case.model.profiles(case.places, readings))
     lines += stream_profiles(case.receptors)
-    feeds: dict[frozenset[str], Feed] = {}
+    feeds: dict[frozenset[str], AquiferInput] = {}
     solved: dict[frozenset[str], Findings] = {}  # of the groundwater's twins, by the drops that affect them
 
     def ask(request: Request) -> Findings:

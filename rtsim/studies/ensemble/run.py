@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Mask
 from rtsim.case.base import Case
-from rtsim.case.checking import refusing
+from rtsim.case.checking import as_case_error
 from rtsim.case.loading import NumericalCase
 from rtsim.case.parameters import Parameter, in_unit
 from rtsim.case.screening.case import ScreeningCase
@@ -17,7 +17,7 @@ from rtsim.results.reading import Results
 from rtsim.studies.ensemble.variable import Variable, rank_correlation
 from rtsim.studies.runs.effects import try_each
 from rtsim.studies.runs.plan import Plan
-from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.runner import Execution
 from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE
 from rtsim.studies.runs.uncertainty import HEADS, decisions, extremes, hypercube, is_kept, seed_keys
@@ -41,7 +41,7 @@ def ensemble(
     `scheduler` the address of a Dask cluster to use in their place. `progress` is called with the number of runs that
     are done, and the number asked for so far.
     """
-    plan, where = Plan(case), Where(workers, scheduler, progress)
+    plan, where = Plan(case), Execution(workers, scheduler, progress)
     settings, parameters = plan.case.study.ensemble, plan.chosen("ensemble", needed=not seed_keys(plan, []))
     plan.need_outcomes()
     screened, published = _check_acceptance(plan), _published(plan)
@@ -137,7 +137,7 @@ def _published(plan: Plan) -> dict[str, dict[str, float]]:
         keys: Sequence[str] = given.given(*type(given).model_fields) if given else ()
         return {key: reader(getattr(given, key), key=f"{path}.published.{key}") for key in keys}
 
-    with refusing(plan.case.path):
+    with as_case_error(plan.case.path):
         result = {
             name: read(one.given.published, f"parameters.{name}", partial(in_unit, unit=one.unit))
             for name, one in plan.parameters.items()

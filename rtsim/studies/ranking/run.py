@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.case.base import Case
-from rtsim.case.checking import refusing
+from rtsim.case.checking import as_case_error
 from rtsim.case.schema.study import StudyDocument
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
@@ -19,7 +19,7 @@ from rtsim.results.reading import Results
 from rtsim.results.storage.folder import ResultsFolder
 from rtsim.studies.ranking.screen import Screened, screen_rows
 from rtsim.studies.ranking.table import Ranked, read_sites
-from rtsim.studies.runs.runner import Runner, Where
+from rtsim.studies.runs.runner import Execution, Runner
 from rtsim.studies.runs.study import open_study, write_table
 
 CHUNK = 250  # rows that are screened together
@@ -43,7 +43,7 @@ def rank(
     their empty cells. `workers` is the number of processes, and `scheduler` the address of a Dask cluster to use in
     their place. `progress` is called with the number of runs that are done, and the number asked for so far.
     """
-    path, where, defaults = Path(sites), Where(workers, scheduler, progress), dict(defaults or {})
+    path, where, defaults = Path(sites), Execution(workers, scheduler, progress), dict(defaults or {})
     inputs = Inputs(path.with_name("sites"), [])
     try:
         with inputs.file(path.name, "") as file:
@@ -73,7 +73,7 @@ def rank(
         rows = _ranked([row.line for row in sheet.rows], found)
         bad = [row for row in rows if row.rank is None]
         if len(bad) == len(rows):
-            with refusing(path):
+            with as_case_error(path):
                 raise Fault(f"line {bad[0].line}", f"{bad[0].note}. No other row could be screened either")
         write_table(folder, "ranking.csv", HEADER, rows)
         over = sum(row.exceedance > 1 for row in rows)

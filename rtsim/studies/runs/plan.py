@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from rtsim.case.base import Case
-from rtsim.case.checking import refusing, validate
+from rtsim.case.checking import as_case_error, validate
 from rtsim.case.loading import NumericalCase, load, load_variant
 from rtsim.case.parameters import Parameter, build_parameters
 from rtsim.case.schema import Document
@@ -19,7 +19,7 @@ from rtsim.io.faults import Fault, suggestion
 from rtsim.laws.registry import Laws, available
 from rtsim.laws.shipping import fingerprint, pack
 from rtsim.results.outcomes import build_outcomes
-from rtsim.studies.runs.runner import Runner, Where
+from rtsim.studies.runs.runner import Execution, Runner
 from rtsim.studies.runs.trial import Job, Trial, try_run
 
 QUICK_TO_BUILD = 20_000  # cells; a larger case is only checked against the schema at the ends of its ranges
@@ -42,7 +42,7 @@ class Plan:
     def __init__(self, source: Case | str | PathLike[str], reviewed: bool = False) -> None:
         self._reviewed = reviewed
         self.case = case = source if isinstance(source, Case) else load(source)
-        with refusing(case.path):
+        with as_case_error(case.path):
             self.parameters = build_parameters(case.study.parameters, case.tables)
             self.outcomes = build_outcomes(case)
             self._check_names()
@@ -98,7 +98,7 @@ class Plan:
             for value in [*one.ends, *(one.values if one.ranged else ())][: 50 if one.numeric else None]:
                 try:
                     if large and one.numeric:
-                        with refusing(None):
+                        with as_case_error(None):
                             validate(with_values(without_study(case.tables), one.changes(value)), Document)
                     else:
                         self.files |= load_variant(case, one.changes(value)).files
@@ -130,7 +130,7 @@ class Plan:
         }
         return Job(tables, self.files, self.outcomes, self._reviewed, pack(self.laws))
 
-    def runner(self, where: Where) -> Runner:
+    def runner(self, where: Execution) -> Runner:
         return Runner(try_run, self.job, where, self.quick)
 
     def changes(self, point: Point) -> dict[str, Any]:

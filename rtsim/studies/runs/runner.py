@@ -18,7 +18,7 @@ MOST_WORKERS = 256
 
 
 @dataclass(frozen=True)
-class Where:
+class Execution:
     """The options that all studies share: where the runs are done, and a callback for progress."""
 
     workers: int | None = None
@@ -35,7 +35,7 @@ class Where:
 class Runner(AbstractContextManager):
     """An executor that calls `work(shared, item)` for many items, and reuses the results in its journal."""
 
-    def __init__(self, work: Work, shared: Any, where: Where, quick: bool) -> None:
+    def __init__(self, work: Work, shared: Any, where: Execution, quick: bool) -> None:
         """Prepare the workers. `quick` marks work by formulas, which is batched and cannot crash a process."""
         self._work, self._shared, self._where, self._quick = work, shared, where, quick
         self._cluster = Cluster(work, shared, where.scheduler) if where.scheduler is not None else None

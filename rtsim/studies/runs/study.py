@@ -20,7 +20,7 @@ from rtsim.studies.accuracy.companions import traced
 from rtsim.studies.accuracy.estimate import estimate
 from rtsim.studies.runs.effects import without_effect
 from rtsim.studies.runs.plan import Plan, Point
-from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.runner import Execution
 from rtsim.studies.runs.trial import COMPLETE, Trial
 
 MOST_FAILURES = 50  # the most failed runs that a report lists
@@ -60,7 +60,7 @@ class Study(ExitStack):
         plan: Plan,
         kind: str,
         out: str | PathLike[str] | None,
-        where: Where,
+        where: Execution,
         writes: list[str],
         report: bool,
         accuracy: bool,

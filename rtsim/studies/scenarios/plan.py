@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from rtsim.case.base import Case
-from rtsim.case.checking import refusing
+from rtsim.case.checking import as_case_error
 from rtsim.case.loading import NumericalCase, load_variant
 from rtsim.case.parameters import FIXED
 from rtsim.case.paths import joined, key_parts
@@ -18,7 +18,7 @@ from rtsim.io.faults import Fault
 from rtsim.io.inputs import Inputs
 from rtsim.io.units import YEAR
 from rtsim.studies.runs.plan import Plan
-from rtsim.studies.runs.runner import Runner, Where
+from rtsim.studies.runs.runner import Execution, Runner
 from rtsim.studies.scenarios.portrait import work
 
 OF_MANY_RUNS = set(study.STUDY_TABLES) - {"outcomes", "review"}  # study tables that a scenario's case omits
@@ -53,7 +53,7 @@ class ScenarioPlan(Plan):
             one.as_time(f"{one.name}: time to target", document.units.time) for one in timed if document.time
         ]
 
-    def runner(self, where: Where) -> Runner:
+    def runner(self, where: Execution) -> Runner:
         return Runner(work, self.job, where, self.quick)
 
     def _scenario(self, name: str, given: study.Scenario) -> Scenario:
@@ -68,7 +68,7 @@ class ScenarioPlan(Plan):
         if type(own) is not type(case):
             raise self.refuse(key, "must be numerical if the case is, and a screening case if that is one")
         self.files |= own.files
-        with refusing(case.path):
+        with as_case_error(case.path):
             timeline = Timeline(_document(own), Inputs(None, []))
             cost = sum(present_cost(one, case.study.costs, timeline, f"{key}.cost") for one in given.cost)
         return Scenario(name, changes, own, float(f"{cost:.10g}"))

@@ -10,7 +10,7 @@ import numpy as np
 from rtsim.case.base import Case
 from rtsim.results.reading import Results
 from rtsim.studies.runs.effects import SAME
-from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.runner import Execution
 from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE, Trial
 from rtsim.studies.runs.uncertainty import hypercube
@@ -41,7 +41,7 @@ def scenarios(
     `scheduler` the address of a Dask cluster to use in their place. `progress` is called with the number of runs that
     are done, and the number asked for so far.
     """
-    plan, where = ScenarioPlan(case), Where(workers, scheduler, progress)
+    plan, where = ScenarioPlan(case), Execution(workers, scheduler, progress)
     parameters, names = plan.chosen("ensemble", needed=False), [one.name for one in plan.scenarios]
     plan.check_ranges(parameters)
     points = hypercube(plan, parameters) if parameters else []

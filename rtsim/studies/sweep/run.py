@@ -14,7 +14,7 @@ from rtsim.case.schema.study import MOST_RUNS
 from rtsim.recording import Options
 from rtsim.results.reading import Results
 from rtsim.studies.runs.plan import Plan, Point
-from rtsim.studies.runs.runner import Where
+from rtsim.studies.runs.runner import Execution
 from rtsim.studies.runs.study import Study, shown, write_table
 from rtsim.studies.runs.trial import Trial
 from rtsim.studies.single import Judge
@@ -38,7 +38,7 @@ def sweep(
     the address of a Dask cluster to use in their place. `progress` is called with the number of runs that are done, and
     the number asked for so far.
     """
-    plan, where = Plan(case), Where(workers, scheduler, progress)
+    plan, where = Plan(case), Execution(workers, scheduler, progress)
     parameters, settings = plan.chosen("sweep"), plan.case.study.sweep
     plan.need_outcomes()
     factorial, levels = settings.design == "factorial", {one.name: _levels(one, settings.points) for one in parameters}

@@ -21,7 +21,7 @@ class Sensitivity(NamedTuple):
 
 def sensitivities(plan: Plan, parameters: Sequence[Parameter], run: Run) -> Iterator[Sensitivity]:
     """Yield the elasticities, by finite differences between two runs for each parameter."""
-    pairs = {one.name: ends for one in parameters if (ends := _round_the_best(one))}
+    pairs = {one.name: ends for one in parameters if (ends := _about_the_best(one))}
     trials = iter(run([Point({name: value}) for name, ends in pairs.items() for value in ends]))
     for name, (low, high) in pairs.items():
         for outcome, first, second in zip(plan.outcomes, next(trials).values, next(trials).values, strict=True):
@@ -30,7 +30,7 @@ def sensitivities(plan: Plan, parameters: Sequence[Parameter], run: Run) -> Iter
             yield Sensitivity(name, outcome.name, float(f"{elasticity:.4g}") + 0.0)
 
 
-def _round_the_best(parameter: Parameter) -> tuple[float, float] | None:
+def _about_the_best(parameter: Parameter) -> tuple[float, float] | None:
     """Return the two values, on either side of the best estimate, between which the difference is taken.
 
     They are kept within the parameter's range, where the case is known to be valid. Return None for a parameter that is

@@ -12,19 +12,19 @@ from rtsim.arrays import Array
 from rtsim.screening.base.ground import DIRECTIONS
 from rtsim.screening.leaching.model import Leaching
 from rtsim.screening.plumes.classic import Classic
-from rtsim.screening.plumes.held import HeldSource
+from rtsim.screening.plumes.held import SpecifiedConcentration
 from rtsim.screening.plumes.release import Release
 from rtsim.studies.twins.axes import Axis
 from rtsim.studies.twins.histories import History, changing
 from rtsim.studies.twins.layout import Layout
-from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion, unique
+from rtsim.studies.twins.writing import CONDUCTIVITY, CaseWriter, Tables, diffusion, unique
 
 Rectangle = tuple[tuple[float, float], tuple[float, float]]
 INSTANT = 3e4  # the Damköhler number, over the twin's length, of the fast reaction that stands for an instant one
 
 
 @dataclass(frozen=True, eq=False)
-class Feed:
+class AquiferInput:
     """The input that the twins of the source and of the cover pass on to the aquifer's twin."""
 
     top: Array | None = None  # C1, the concentration that arrives at the top of the aquifer, by species
@@ -49,7 +49,9 @@ def around(name: str, outer: Rectangle, inner: Rectangle) -> dict[str, Rectangle
 class AquiferTwin:
     """The builder of the numerical case that corresponds to a plume model's aquifer."""
 
-    def __init__(self, pen: Pen, layout: Layout, feed: Feed, drops: frozenset[str], times: list[float]) -> None:
+    def __init__(
+        self, pen: CaseWriter, layout: Layout, feed: AquiferInput, drops: frozenset[str], times: list[float]
+    ) -> None:
         self.pen, self.layout, self.model = pen, layout, layout.model
         self.feed, self.drops, self.times = feed, drops, times
         self.x, self.y, self.z = layout.x(), layout.y(), layout.z()
@@ -67,7 +69,7 @@ class AquiferTwin:
             **self._chemistry(),
             "boundaries": self._flow(),
         }
-        if isinstance(self.model, HeldSource):
+        if isinstance(self.model, SpecifiedConcentration):
             tables["boundaries"] |= self._held(self.model, level)
         else:
             tables |= self._release(self.model, level) if isinstance(self.model, Release) else self._leaching(level)
@@ -90,7 +92,7 @@ class AquiferTwin:
             for name, value in self.background.items():
                 tables["species"][name] = {"kd": "0 L/kg"} | ({"initial": value} if self.times else {})
             tables["redox"] = settings["redox"]
-        elif isinstance(model, HeldSource) and model.capacity:
+        elif isinstance(model, SpecifiedConcentration) and model.capacity:
             [name], acceptor = model.names, unique("acceptor", model.names)
             self.background = {acceptor: f"{model.capacity:.10g} mol/m^3"}
             own = {key: value for key, value in tables["species"][name].items() if key != "formula"}
@@ -105,7 +107,9 @@ class AquiferTwin:
         pen, model, aquifer = self.pen, self.model, self.model.ground.aquifer
         flux = aquifer.porosity * aquifer.velocity
         carried = {"concentration": self.background} if self.background else {}
-        inflow = {"side": "xmin", "flux": pen.value(flux, "speed")} | ({} if isinstance(model, HeldSource) else carried)
+        inflow = {"side": "xmin", "flux": pen.value(flux, "speed")} | (
+            {} if isinstance(model, SpecifiedConcentration) else carried
+        )
         boundaries: Tables = {"upstream": inflow, "downstream": {"side": "xmax", "head": "0 m"}}
         if "recharge" not in self.drops:
             return boundaries
@@ -115,11 +119,15 @@ class AquiferTwin:
         if self.layout.thickness == math.inf:
             first, tilt = self.x.start, {"x": -flux / CONDUCTIVITY, "z": recharge / CONDUCTIVITY}
             sides = {"upstream": "xmin", "downstream": "xmax", "base": "zmin"}
-            sides |= {} if isinstance(model, HeldSource) and model.sides else {"right": "ymin", "left": "ymax"}
+            sides |= (
+                {} if isinstance(model, SpecifiedConcentration) and model.sides else {"right": "ymin", "left": "ymax"}
+            )
             gradient = {axis: float(f"{slope:.10g}") for axis, slope in tilt.items()}
             boundaries = {name: {"side": side, "head": "0 m", "gradient": gradient} for name, side in sides.items()}
             for name in sides:
-                boundaries[name] |= carried if name != "upstream" or not isinstance(model, HeldSource) else {}
+                boundaries[name] |= (
+                    carried if name != "upstream" or not isinstance(model, SpecifiedConcentration) else {}
+                )
         top = (first, self.x.end), (self.y.start, self.y.end)
         parts = {"recharge": top}
         if isinstance(model, Leaching) and self.feed.loads is None:
@@ -145,7 +153,7 @@ class AquiferTwin:
             return changing(model.declines, model.duration, model.times, level)
         return np.zeros(1), (np.ones(len(model.names)) if self.feed.top is None else self.feed.top)[:, None]
 
-    def _held(self, model: HeldSource, level: int) -> Tables:
+    def _held(self, model: SpecifiedConcentration, level: int) -> Tables:
         """Return the boundaries of a source on the upstream face: a specified concentration, or a flux inlet.
 
         A source with zones or a Gaussian profile is written as bands along y. The rest of the face is held clean.
@@ -194,7 +202,7 @@ class AquiferTwin:
             times, shares = self._steps(level)
             rates = pen.by_species(model.amounts[:, None] * shares, "discharge", times)
             return {"sources": {"point": source | {"mass_rate": rates}}}
-        volume = math.prod(_round_origin(axis, level) for axis in (self.x, self.y, self.z))
+        volume = math.prod(_about_origin(axis, level) for axis in (self.x, self.y, self.z))
         dissolved = model.amounts / (volume * model.ground.aquifer.porosity * model.ground.retardation)
         return {"sources": {"slug": source | {"initial_concentration": pen.by_species(dissolved, "concentration")}}}
 
@@ -232,7 +240,7 @@ class AquiferTwin:
         return {"regions": {"top": region}, "sources": sources}
 
 
-def _round_origin(axis: Axis, level: int) -> float:
+def _about_origin(axis: Axis, level: int) -> float:
     """Return the combined width, along an axis, of the cells that touch the origin."""
     edges = axis.edges(level)
     at = int(np.abs(edges).argmin())

@@ -62,7 +62,7 @@ class Axis:
             size = size * 1.3
 
     @classmethod
-    def round_zero(
+    def about_zero(
         cls, below: Sequence[float], above: Sequence[float], foci: Sequence[Focus], most: int = 60
     ) -> "Axis":
         """Return an axis on both sides of zero, whose halves mirror each other as far as their breaks do.

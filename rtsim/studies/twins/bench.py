@@ -16,7 +16,7 @@ from rtsim.errors import CaseError, ConvergenceError
 from rtsim.results.numerical.recorder import BALANCE_REFUSED
 from rtsim.simulation import explained, solve
 from rtsim.studies.accuracy.richardson import grid_error, observed_order
-from rtsim.studies.twins.writing import Pen, Tables, as_text
+from rtsim.studies.twins.writing import CaseWriter, Tables, as_text
 
 LEVELS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 TRACE = 1e-4  # errors are relative to at least this fraction of the largest value of their kind
@@ -27,7 +27,7 @@ USUAL_WORK, USUAL_CELLS = 4e7, 250_000
 STEADY_STEPS, STEP_CELLS, NETWORK = 60, 1500, 3
 
 
-class Outcome(NamedTuple):
+class GridResult(NamedTuple):
     """The results that are read from the run of a twin on one grid."""
 
     values: Array  # whose error is estimated
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The values of a twin on its finest grid, their absolute errors, and that run's `Outcome.extra`."""
+    """The values of a twin on its finest grid, their absolute errors, and that run's `GridResult.extra`."""
 
     values: Array
     errors: Array
@@ -69,11 +69,11 @@ class Twin:
     lowest: float = math.inf  # the lowest concentration in the finest run, in mol/m³
 
 
-class Bench:
+class TwinRunner:
     """The runner of the twins of one screening case. It keeps the record of each in `twins`."""
 
     def __init__(self, case: ScreeningCase, threads: int | None, tell: Callable[[str], None]) -> None:
-        self.case, self.pen, self._threads, self._tell = case, Pen(case), threads, tell
+        self.case, self.pen, self._threads, self._tell = case, CaseWriter(case), threads, tell
         self.twins: dict[str, Twin] = {}
 
     def refine(
@@ -81,7 +81,7 @@ class Bench:
         name: str,
         purpose: str,
         build: Callable[[int], Tables],
-        read: Callable[[NumericalCase, Iterator[Snapshot]], Outcome],
+        read: Callable[[NumericalCase, Iterator[Snapshot]], GridResult],
         notes: str = "",
     ) -> Estimate:
         """Solve a twin on at least three levels of grid, and return its finest values with their errors.

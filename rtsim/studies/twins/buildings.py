@@ -17,9 +17,9 @@ from rtsim.io.units import measure
 from rtsim.physics.soil_gas import water_fluidity
 from rtsim.screening.vapour import Oxygen, Soil, Vapours
 from rtsim.studies.twins.axes import Axis, Focus, Segment, rounded
-from rtsim.studies.twins.bench import Bench, Outcome
+from rtsim.studies.twins.bench import GridResult, TwinRunner
 from rtsim.studies.twins.findings import Request
-from rtsim.studies.twins.writing import Pen, Tables, unique
+from rtsim.studies.twins.writing import CaseWriter, Tables, unique
 
 SUCTION = 1e5  # m: so high that the height of the model does not change a water content
 GAP = 1e-4  # m: the layer below the slab of a column, through which clean air replaces what the building draws
@@ -33,7 +33,7 @@ NOTES = {
 }
 
 
-def attenuation(bench: Bench, building: Intrusion, request: Request, source: Array) -> tuple[Array, Array, str]:
+def attenuation(bench: TwinRunner, building: Intrusion, request: Request, source: Array) -> tuple[Array, Array, str]:
     """Return the attenuation factors of the volatile species, their absolute errors, and the twin's name.
 
     `source` has the concentration of each volatile species in the soil gas at the source [mol/m³].
@@ -41,10 +41,10 @@ def attenuation(bench: Bench, building: Intrusion, request: Request, source: Arr
     source = np.where(source > 0, source, 1e-9 * (source.max() or 1.0))
     twin, label = _Twin(bench.pen, building, request.drops, source), building.name.partition(":")[2]
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         [snapshot] = run
         indoors = [snapshot.solutes[name].gauges["building:house"]["indoors"] for name in twin.names]
-        return Outcome(np.array(indoors) / source, RESOLVED * building.column.dilution)
+        return GridResult(np.array(indoors) / source, RESOLVED * building.column.dilution)
 
     name = "".join(letter if letter.isalnum() else "_" for letter in f"building_{label}") + request.suffix
     notes = {"wet": "moisture" not in request.drops, "column": not twin.is_round, "oxygen": building.column.oxygen}
@@ -57,7 +57,7 @@ def attenuation(bench: Bench, building: Intrusion, request: Request, source: Arr
 class _Twin:
     """The builder of the numerical case for one building and its soil. z is zero at the ground surface."""
 
-    pen: Pen
+    pen: CaseWriter
     building: Intrusion
     drops: frozenset[str]
     source: Array

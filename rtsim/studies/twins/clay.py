@@ -14,13 +14,13 @@ from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.screening.base.model import Reading
 from rtsim.screening.leaching.model import Leaching
-from rtsim.studies.twins.aquifer import Feed
+from rtsim.studies.twins.aquifer import AquiferInput
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import TRACE, Bench, Outcome
+from rtsim.studies.twins.bench import TRACE, GridResult, TwinRunner
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.histories import History
 from rtsim.studies.twins.sampling import Sampler
-from rtsim.studies.twins.writing import BULK_DENSITY, Pen, Tables, diffusion
+from rtsim.studies.twins.writing import BULK_DENSITY, CaseWriter, Tables, diffusion
 
 BELOW = "z is zero at the top of the aquifer. The grid goes on below that, as the screening model's cover does."
 
@@ -30,10 +30,10 @@ def top_readings(request: Request) -> list[Reading]:
     return request.named("top:concentration") + request.named("top:discharge")
 
 
-def arrivals(concentration: Array, discharge: Array, extra: Any) -> Outcome:
+def arrivals(concentration: Array, discharge: Array, extra: Any) -> GridResult:
     """Return a run's concentrations and discharges at the top of the aquifer, in the order of `top_readings`."""
     values = np.array([concentration, discharge])
-    return Outcome(values.ravel(), TRACE * np.repeat(values.max(axis=1), len(concentration)), extra)
+    return GridResult(values.ravel(), TRACE * np.repeat(values.max(axis=1), len(concentration)), extra)
 
 
 def _down(model: Leaching, in_time: bool) -> Axis:
@@ -67,7 +67,7 @@ def _slabs(model: Leaching, finite: bool, times: list[float]) -> tuple[float, in
     return thickness, int(np.clip(4 * math.log10(thickness / min([*reaches, thickness])) + 4, 6, 24))
 
 
-def _column(pen: Pen, model: Leaching, sorbs: bool) -> Tables:
+def _column(pen: CaseWriter, model: Leaching, sorbs: bool) -> Tables:
     """Return the material, boundaries and observation of a column of unfractured clay."""
     cover = model.covers[0]
     return {
@@ -80,7 +80,7 @@ def _column(pen: Pen, model: Leaching, sorbs: bool) -> Tables:
     }
 
 
-def _fractures(pen: Pen, model: Leaching, sorbs: bool, thickness: float, zones: int) -> Tables:
+def _fractures(pen: CaseWriter, model: Leaching, sorbs: bool, thickness: float, zones: int) -> Tables:
     """Return the tables of a column of fractures with matrix diffusion.
 
     The water in the fractures has the screening model's velocity, whatever the `thickness` of the slabs between them.
@@ -98,7 +98,9 @@ def _fractures(pen: Pen, model: Leaching, sorbs: bool, thickness: float, zones: 
     return tables
 
 
-def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, findings: Findings) -> Feed:
+def clay_twin(
+    bench: TwinRunner, model: Leaching, request: Request, source: AquiferInput, findings: Findings
+) -> AquiferInput:
     """Solve the column of clay, add its results to `findings`, and return its input to the aquifer.
 
     The run is steady unless the `source` depletes. The peaks in time are then compared.
@@ -125,7 +127,7 @@ def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, fin
 
     levels = request.positions("cover")  # the last is the top of the aquifer
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         sampler = Sampler.at(case.site.grid, model.names, 0.5, 0.5, levels)
         when, lines = zip(*((one.time or 0.0, sampler.points(one)) for one in run), strict=True)
         arriving = History(np.array(when), np.array(lines)[:, :, -1].T)
@@ -140,4 +142,4 @@ def clay_twin(bench: Bench, model: Leaching, request: Request, source: Feed, fin
     if history is None:
         findings.draw("cover", request.label, levels, line, request.role)
     top = estimate.first(len(model.names))
-    return Feed(top.values, history=arriving if history else None, error=source.error + top.share)
+    return AquiferInput(top.values, history=arriving if history else None, error=source.error + top.share)

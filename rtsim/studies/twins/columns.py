@@ -10,13 +10,13 @@ from rtsim.engines.interface import Snapshot
 from rtsim.screening.rates import METHODS, RateFit, Rates
 from rtsim.screening.travel import Travel
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import Bench, Outcome
+from rtsim.studies.twins.bench import GridResult, TwinRunner
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.sampling import Sampler
 from rtsim.studies.twins.writing import Tables, diffusion, unique
 
 
-def travel_twins(bench: Bench, model: Travel, request: Request) -> Findings:
+def travel_twins(bench: TwinRunner, model: Travel, request: Request) -> Findings:
     """Solve the twins of a model of travel times.
 
     One column serves all places in plug flow. Paths to a well start at different radii, so each has its own twin.
@@ -29,7 +29,9 @@ def travel_twins(bench: Bench, model: Travel, request: Request) -> Findings:
     return findings
 
 
-def _path(bench: Bench, model: Travel, request: Request, observed: list[str], name: str, findings: Findings) -> None:
+def _path(
+    bench: TwinRunner, model: Travel, request: Request, observed: list[str], name: str, findings: Findings
+) -> None:
     """Solve steady advection along one path, and add the concentrations and travel times of the `observed` places."""
     pen, ground, aquifer, radial = bench.pen, model.ground, model.ground.aquifer, model.name == "well"
     distances = {place.name: model.distance(place) for place in request.places if place.name in observed}
@@ -69,14 +71,16 @@ def _path(bench: Bench, model: Travel, request: Request, observed: list[str], na
     readings = [one for one in request.readings if one.name in distances]
     line = np.array([far]) if radial else request.positions("travel")
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         [snapshot], count = run, len(model.names)
         places = np.concatenate([list(ends.values()), line / 1000 if radial else line])
         sampled = Sampler.at(case.site.grid, [*model.names, *clocks], places, 0.5, 0.0).points(snapshot)
         found = {"concentration": sampled[:count], "time": -np.log(sampled[count:]) / paces[:, None]}
         values = [found[one.kind][one.species, list(ends).index(one.name)] for one in readings]
         floors = [1e-6 * model.source.max() * (one.kind == "concentration") for one in readings]
-        return Outcome(np.array(values), np.array(floors), {kind: own[:, len(ends) :] for kind, own in found.items()})
+        return GridResult(
+            np.array(values), np.array(floors), {kind: own[:, len(ends) :] for kind, own in found.items()}
+        )
 
     notes = "A clock sorbs as its species does, and enters at 1 mol/m³; −ln(c)/decay is the travel time."
     purpose = f"the path from {observed[0]} to the well" if radial else "a column with no dispersion"
@@ -89,7 +93,7 @@ def _path(bench: Bench, model: Travel, request: Request, observed: list[str], na
         findings.draw(profile, "twin", positions, values)
 
 
-def rate_twins(bench: Bench, model: Rates, request: Request) -> Findings:
+def rate_twins(bench: TwinRunner, model: Rates, request: Request) -> Findings:
     """Solve a column with the decay rates of each method of fitting.
 
     The same fit to the column's concentrations must give those rates back.
@@ -103,7 +107,7 @@ def rate_twins(bench: Bench, model: Rates, request: Request) -> Findings:
 
 
 def _fitted(
-    bench: Bench, model: Rates, request: Request, method: str, fits: dict[int, RateFit], findings: Findings
+    bench: TwinRunner, model: Rates, request: Request, method: str, fits: dict[int, RateFit], findings: Findings
 ) -> None:
     """Solve the column for one method's `fits`, which are by species, and add the refitted rates to `findings`."""
     pen, aquifer, (start, end) = bench.pen, model.aquifer, model.x[[0, -1]]
@@ -131,11 +135,11 @@ def _fitted(
         "observations": {f"well_{number}": {"at": {"x": place}} for number, place in enumerate(pen.at(*model.x), 1)},
     }
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         [snapshot] = run
         wells = Sampler.at(case.site.grid, model.names, model.x, 0.5, 0.5).points(snapshot)
         rates = [model.fit(method, species, np.maximum(wells[species], 1e-300)).rate for species in fits]
-        return Outcome(np.array(rates), 0.0, np.where(wells > 0, wells, np.nan))
+        return GridResult(np.array(rates), 0.0, np.where(wells > 0, wells, np.nan))
 
     name = method.removeprefix("fit:")
     estimate = bench.refine(

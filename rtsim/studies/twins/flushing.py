@@ -10,12 +10,12 @@ from rtsim.case.screening.drops import identity
 from rtsim.engines.interface import Snapshot
 from rtsim.screening.base.plume import PlumeModel
 from rtsim.screening.leaching.model import Leaching
-from rtsim.screening.plumes.held import HeldSource
-from rtsim.studies.twins.aquifer import Feed
+from rtsim.screening.plumes.held import SpecifiedConcentration
+from rtsim.studies.twins.aquifer import AquiferInput
 from rtsim.studies.twins.axes import Axis
-from rtsim.studies.twins.bench import Bench, Outcome
+from rtsim.studies.twins.bench import GridResult, TwinRunner
 from rtsim.studies.twins.histories import History
-from rtsim.studies.twins.writing import Pen, Tables, diffusion, unique
+from rtsim.studies.twins.writing import CaseWriter, Tables, diffusion, unique
 
 POROSITY, SATURATION, DENSITY = 0.5, 0.5, 1e6  # of the cell and its NAPL; they only keep its volume of water tiny
 NOTE = "The screening model has no pore water, so the NAPL's density is set high to make the cell and its water tiny."
@@ -30,7 +30,7 @@ class Flushed(NamedTuple):
 
 
 def flushed_cell(
-    pen: Pen, mass: float, fractions: Array, solubilities: Array, flow: float, rest: float = 0.0
+    pen: CaseWriter, mass: float, fractions: Array, solubilities: Array, flow: float, rest: float = 0.0
 ) -> Tables:
     """Return the tables of one cell that holds a NAPL of `mass` [kg] and is flushed by `flow` [m³/s].
 
@@ -79,14 +79,14 @@ def follow(names: list[str], run: Iterator[Snapshot]) -> Flushed:
     return Flushed(table[0], concentration, moles)
 
 
-def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
-    """Solve the depletion of the NAPL behind a plume's source, and return its history as a `Feed`.
+def depleting_source(bench: TwinRunner, model: PlumeModel) -> AquiferInput:
+    """Solve the depletion of the NAPL behind a plume's source, and return its history as a `AquiferInput`.
 
     The history is each species' concentration as a fraction of its initial C0. The NAPL is leached by the flow of water
     that the screening model has through the source.
     """
     mixture, aquifer = bench.case.mixture, model.ground.aquifer
-    assert mixture is not None and isinstance(model, Leaching | HeldSource)
+    assert mixture is not None and isinstance(model, Leaching | SpecifiedConcentration)
     if isinstance(model, Leaching):
         flow = model.infiltration * model.length * model.width
     else:  # weaker zones count as less water at full strength
@@ -95,10 +95,10 @@ def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
     end = model.times[-1] if model.times else mixture.end
     cell = flushed_cell(bench.pen, mixture.mass, mixture.fractions, mixture.solubilities, flow, mixture.rest_molar_mass)
 
-    def read(_: object, run: Iterator[Snapshot]) -> Outcome:
+    def read(_: object, run: Iterator[Snapshot]) -> GridResult:
         flushed = follow(model.names, run)
         shares = flushed.concentration / np.where(model.source > 0, model.source, np.inf)[:, None]
-        return Outcome(np.asarray(np.trapezoid(shares, flushed.times)), 0.0, History(flushed.times, shares))
+        return GridResult(np.asarray(np.trapezoid(shares, flushed.times)), 0.0, History(flushed.times, shares))
 
     estimate = bench.refine(
         "source",
@@ -107,4 +107,4 @@ def depleting_source(bench: Bench, model: PlumeModel) -> Feed:
         read,
         NOTE,
     )
-    return Feed(history=estimate.extra, error=estimate.share)
+    return AquiferInput(history=estimate.extra, error=estimate.share)

@@ -13,7 +13,7 @@ from rtsim.case.schema import ecosystem as schema
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.case.screening.drops import identity
 from rtsim.io.units import YEAR
-from rtsim.studies.twins.bench import Bench, Twin
+from rtsim.studies.twins.bench import Twin, TwinRunner
 from rtsim.studies.twins.findings import Request
 from rtsim.studies.twins.writing import Tables, as_text
 
@@ -21,7 +21,7 @@ SETTLED = 20  # a fixed biomass is simulated for this many time constants of the
 MOST_YEARS = 300
 
 
-def residues(bench: Bench, ecosystem: Ecosystem, request: Request, added: Array) -> tuple[Array, float, str]:
+def residues(bench: TwinRunner, ecosystem: Ecosystem, request: Request, added: Array) -> tuple[Array, float, str]:
     """Run the dynamic model, and return its last year's mean residues, their relative error, and the twin's name.
 
     The residues are by followed species and group. `added` is what the stream and the groundwater add at one time, as
@@ -49,7 +49,7 @@ def residues(bench: Bench, ecosystem: Ecosystem, request: Request, added: Array)
     return course.final().mean["residue"][0], twin.error, name
 
 
-def _table(bench: Bench, ecosystem: Ecosystem, is_living: bool, added: Array) -> Tables:
+def _table(bench: TwinRunner, ecosystem: Ecosystem, is_living: bool, added: Array) -> Tables:
     """Return the twin's [ecosystem] table.
 
     With `is_living` the groups grow and feed through the seasons. Otherwise the biomass and the exposure are constant,

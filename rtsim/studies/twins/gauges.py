@@ -11,7 +11,7 @@ from rtsim.arrays import Array
 from rtsim.mesh.grid import Grid
 from rtsim.screening.base.model import Place
 from rtsim.screening.leaching.model import Leaching
-from rtsim.screening.plumes.held import HeldSource
+from rtsim.screening.plumes.held import SpecifiedConcentration
 from rtsim.studies.twins.aquifer import AquiferTwin
 from rtsim.studies.twins.sampling import Piece
 from rtsim.studies.twins.writing import Tables
@@ -52,7 +52,9 @@ class Gauges:
         model, bottom, top = layout.model, z - screen / 2, z + screen / 2
         if layout.dimensions < 3:
             share, middle = 1.0, (axis.start + axis.end) / 2
-            if model.dimensions == 3 and isinstance(model, HeldSource):  # only the source's layer has a plume
+            if model.dimensions == 3 and isinstance(
+                model, SpecifiedConcentration
+            ):  # only the source's layer has a plume
                 within = (np.sign(z - axis.start) + np.sign((axis.end or math.inf) - z)) / 2
                 share = max(min(top, axis.end) - max(bottom, axis.start), 0.0) / screen if screen else float(within)
             return [(share, x, y * (layout.dimensions > 1), middle, middle)]

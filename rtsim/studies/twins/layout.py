@@ -9,7 +9,7 @@ import numpy as np
 from rtsim.screening.base.model import Place
 from rtsim.screening.base.plume import PlumeModel
 from rtsim.screening.leaching.model import Leaching
-from rtsim.screening.plumes.held import HeldSource
+from rtsim.screening.plumes.held import SpecifiedConcentration
 from rtsim.screening.plumes.release import Release
 from rtsim.studies.twins.axes import Axis, Focus, rounded
 
@@ -140,13 +140,13 @@ class Layout:
         """Return the horizontal axis across the flow, which is one cell in 1-D."""
         model = self.model
         if self.dimensions == 1:
-            assert isinstance(model, HeldSource | Release)
+            assert isinstance(model, SpecifiedConcentration | Release)
             return Axis.single(-model.section[0] / 2, model.section[0] / 2)
         edges, foci, sides = [model.width / 2] if isinstance(model, Leaching) else [0.0], [], None
-        if isinstance(model, HeldSource):
+        if isinstance(model, SpecifiedConcentration):
             edges, sides = [width / 2 for width in model.widths], model.sides
         offsets = [(place, abs(place.y)) for place in self.places if place.kind != "plane"]
-        if isinstance(model, HeldSource) and model.gaussian:
+        if isinstance(model, SpecifiedConcentration) and model.gaussian:
             edges, foci = [5 * model.widths[0]], [Focus(0.0, 2 * model.widths[0], model.widths[0] / 1.5)]
         if edges[0]:  # a round source changes all across its width
             foci.append(Focus(0.0, edges[0], edges[0] / (3 if model.name == "covered" else 1)))
@@ -154,7 +154,7 @@ class Layout:
         reach = max([edges[-1] + self.margin(1), *(offset + self.margin(1) / 2 for _, offset in offsets)])
         reach = rounded(max(reach, edges[-1] + self.halo * self.whole, 1.2 * edges[-1]) + 2 * self.blur)
         below, above = ([*edges, min(reach, abs(side))] for side in sides or (reach, reach))
-        return Axis.round_zero(below, above, foci, MOST_CELLS[self.dimensions][1])
+        return Axis.about_zero(below, above, foci, MOST_CELLS[self.dimensions][1])
 
     def z(self) -> Axis:
         """Return the vertical axis, which is one cell in 1-D and 2-D.
@@ -162,11 +162,11 @@ class Layout:
         It ends at the top of the aquifer, z = 0, except for a point source or a slug, which has cells on both sides.
         """
         model = self.model
-        if isinstance(model, HeldSource) and model.dimensions == 3 and self.dimensions == 2:
+        if isinstance(model, SpecifiedConcentration) and model.dimensions == 3 and self.dimensions == 2:
             return Axis.single(-model.depth, -model.top)  # with no vertical mixing, the plume keeps to its layer
         if self.dimensions < 3:
             return Axis.single(-self.thickness if self.thickness < math.inf else -1.0, 0.0)
-        edges = [one for one in (model.top, model.depth) if one] if isinstance(model, HeldSource) else [0.0]
+        edges = [one for one in (model.top, model.depth) if one] if isinstance(model, SpecifiedConcentration) else [0.0]
         offsets, foci = [], []
         for place in (place for place in self.places if place.kind != "plane"):
             sunk = self.sinking * max(place.x - self.source[1], 0.0)
@@ -190,6 +190,6 @@ class Layout:
         lowest = max([edges[-1], *(abs(place.z) + place.screen / 2 - self.margin(2) / 2 for place in self.places)])
         reach = rounded(1.1 * lowest + self.margin(2) + 2 * self.sinking * self.far)
         if isinstance(model, Release):
-            return Axis.round_zero([reach], [reach], foci, 2 * MOST_CELLS[3][2])
-        downwards = Axis.round_zero([*edges, min(reach, self.thickness)], [reach], foci, 2 * MOST_CELLS[3][2])
+            return Axis.about_zero([reach], [reach], foci, 2 * MOST_CELLS[3][2])
+        downwards = Axis.about_zero([*edges, min(reach, self.thickness)], [reach], foci, 2 * MOST_CELLS[3][2])
         return Axis(downwards.start, tuple(one for one in downwards.segments if one.end <= 0))

@@ -11,7 +11,7 @@ from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.screening.napl.pool_plume import PoolPlume
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import Bench, Estimate, Outcome
+from rtsim.studies.twins.bench import Estimate, GridResult, TwinRunner
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.histories import History
 from rtsim.studies.twins.sampling import Sampler
@@ -22,7 +22,7 @@ SUDDEN = 1e-6  # the pumps start and stop over this fraction of the elapsed time
 NOTE = "The screening model carries a discharge, so its concentration is that at a plane over the flow of water."
 
 
-def pathway_twins(bench: Bench, model: PoolPlume, request: Request) -> Findings:
+def pathway_twins(bench: TwinRunner, model: PoolPlume, request: Request) -> Findings:
     """Solve the pool's twins and then the plume, reach by reach between the pumps, and return the findings."""
     own = [one for one in request.readings if one.name.startswith("source:")]
     findings, source, error = pool_twins(bench, model.pool, replace(request, readings=own))
@@ -73,7 +73,7 @@ def _passing(model: PoolPlume, feed: History, x: float, level: int) -> tuple[Arr
 
 
 def _column(
-    bench: Bench,
+    bench: TwinRunner,
     model: PoolPlume,
     feed: History,
     start: float,
@@ -119,13 +119,13 @@ def _column(
             "observations": {f"plane_{at}": {"plane": {"x": place}} for at, place in enumerate(pen.at(*planes), 1)},
         }
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         sampler = Sampler(case.site.grid, model.names, [], planes)
         moments, rows = zip(*((snapshot.time, sampler.planes(snapshot)) for snapshot in run), strict=True)
         histories = np.maximum(np.transpose(rows, (1, 2, 0)), 0.0)
         values = np.array([[np.interp(times, moments, one) for one in own] for own in histories])
         floors = np.broadcast_to(0.01 * histories.max(axis=-1, keepdims=True), values.shape)
-        return Outcome(
+        return GridResult(
             values.ravel(), floors.ravel(), [History(np.array(moments), one) for one in histories.swapaxes(0, 1)]
         )
 

@@ -15,9 +15,9 @@ from rtsim.screening.base.model import FARTHEST, Place, Reading
 from rtsim.screening.base.plume import PlumeModel
 from rtsim.screening.base.profiles import Profile
 from rtsim.screening.leaching.model import Leaching
-from rtsim.screening.plumes.held import HeldSource
-from rtsim.studies.twins.aquifer import AquiferTwin, Feed
-from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome
+from rtsim.screening.plumes.held import SpecifiedConcentration
+from rtsim.studies.twins.aquifer import AquiferInput, AquiferTwin
+from rtsim.studies.twins.bench import TRACE, Estimate, GridResult, TwinRunner
 from rtsim.studies.twins.clay import clay_twin
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.flushing import depleting_source
@@ -33,7 +33,9 @@ MOST_STOPS = 30  # with more times than this to report, values are interpolated 
 LABELS = {"": "twin", "2d": "twin, 2-D", "3d": "twin, 3-D"}
 
 
-def plume_twins(bench: Bench, model: PlumeModel, request: Request, feeds: dict[frozenset[str], Feed]) -> Findings:
+def plume_twins(
+    bench: TwinRunner, model: PlumeModel, request: Request, feeds: dict[frozenset[str], AquiferInput]
+) -> Findings:
     """Solve the twins of a plume model, from its source to its aquifer, and return their findings.
 
     `feeds` caches the results of the twins of the source and the cover, by the dropped assumptions that affect them.
@@ -65,12 +67,14 @@ def _solutions(model: PlumeModel, reading: Reading, drops: frozenset[str]) -> tu
     return (reading.solution or model.solutions[0],)
 
 
-def _feed(bench: Bench, model: PlumeModel, request: Request, findings: Findings) -> Feed:
+def _feed(bench: TwinRunner, model: PlumeModel, request: Request, findings: Findings) -> AquiferInput:
     """Solve the twins of a depleting source and of the cover, where needed, and return their input to the aquifer."""
-    source = depleting_source(bench, model) if "source" in request.drops else Feed()
+    source = depleting_source(bench, model) if "source" in request.drops else AquiferInput()
     if not isinstance(model, Leaching):
         return source
-    source = Feed(model.source, history=source.history and source.history.scaled(model.source), error=source.error)
+    source = AquiferInput(
+        model.source, history=source.history and source.history.scaled(model.source), error=source.error
+    )
     if model.spreads_in_cover:
         return (vadose_twin if model.name == "vadose" else covered_twin)(bench, model, request, findings)
     return source if model.name == "direct" else clay_twin(bench, model, request, source, findings)
@@ -84,12 +88,12 @@ class _TooShort(Exception):
 class _Aquifer:
     """The aquifer's twin for one of the model's solutions, with the `readings` that it must reproduce."""
 
-    bench: Bench
+    bench: TwinRunner
     model: PlumeModel
     request: Request
     solution: str
     readings: list[Reading]
-    feed: Feed
+    feed: AquiferInput
 
     @cached_property
     def places(self) -> list[Place]:
@@ -103,7 +107,11 @@ class _Aquifer:
     @property
     def dimensions(self) -> int:
         model = self.model
-        layered = isinstance(model, HeldSource) and not model.spreading[2] and "recharge" not in self.request.drops
+        layered = (
+            isinstance(model, SpecifiedConcentration)
+            and not model.spreading[2]
+            and "recharge" not in self.request.drops
+        )
         return min(model.dimensions, 2 if self.solution == "2d" or layered else 3)
 
     @property
@@ -173,7 +181,7 @@ class _Aquifer:
                 observations |= gauges.observations(place)
         return gauges.twin.tables(level) | ({"observations": observations} if observations else {})
 
-    def _read(self, gauges: Gauges, may_widen: bool, case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def _read(self, gauges: Gauges, may_widen: bool, case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         """Read the values of the readings from a run. If `may_widen`, raise _TooShort for a plume that outgrows it.
 
         The result's `extra` holds the curves of the profiles, the history by species and place, and a mask of the
@@ -210,7 +218,7 @@ class _Aquifer:
             largest[one.kind, one.species] = max(largest.get((one.kind, one.species), 0.0), abs(value))
             unfinished[place] |= one.kind == "length" and value >= end - self.places[columns[one.name]].x
         floors = TRACE * np.array([largest[one.kind, one.species] for one in self.readings])
-        return Outcome(values, floors, (lines, History(np.array(times), series), unfinished))
+        return GridResult(values, floors, (lines, History(np.array(times), series), unfinished))
 
     def _line(self, gauges: Gauges, grid: Grid, snapshot: Snapshot, profile: Profile) -> Array:
         assert profile.points is not None

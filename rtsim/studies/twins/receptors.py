@@ -14,7 +14,7 @@ from rtsim.case.receptors.solutes import Track
 from rtsim.results.receptors.mapping import shown_stretch
 from rtsim.screening.base.model import RATIOS, Reading
 from rtsim.screening.base.profiles import SOLUTIONS, Curve, Profile
-from rtsim.studies.twins.bench import Bench
+from rtsim.studies.twins.bench import TwinRunner
 from rtsim.studies.twins.buildings import attenuation
 from rtsim.studies.twins.findings import Answer, Findings, Request
 from rtsim.studies.twins.food_web import residues
@@ -36,7 +36,7 @@ def stream_profiles(receptors: Receptors | None) -> list[Profile]:
     ]
 
 
-def receptor_twins(bench: Bench, whole: Request, readings: list[Reading], findings: Findings) -> None:
+def receptor_twins(bench: TwinRunner, whole: Request, readings: list[Reading], findings: Findings) -> None:
     """Solve the twins of the stream, the buildings and the food web, and add their answers and the risks.
 
     `findings` holds the answers of the groundwater's twins, and is extended in place. `whole` is the request with all
@@ -92,7 +92,7 @@ def receptor_twins(bench: Bench, whole: Request, readings: list[Reading], findin
 
 
 def _of_others(
-    bench: Bench, receptors: Receptors, request: Request, found: Assessment, above: Assessment
+    bench: TwinRunner, receptors: Receptors, request: Request, found: Assessment, above: Assessment
 ) -> Iterator[tuple[str, tuple[Array, Array, str]]]:
     """Yield (name, (values, errors, twin's name)) for the air of each building and the residues of each group.
 

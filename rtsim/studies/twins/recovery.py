@@ -11,7 +11,7 @@ from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.screening.napl.recovery import Recovery
-from rtsim.studies.twins.bench import Bench, Estimate, Outcome
+from rtsim.studies.twins.bench import Estimate, GridResult, TwinRunner
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.writing import Tables
 
@@ -19,7 +19,7 @@ COLUMN = "z is zero at the water table, and ends with the layer. The residual NA
 RING = "The NAPL's thickness is the head of an unconfined aquifer, whose transmissivity falls with it as in LDRM."
 
 
-def recovery_twins(bench: Bench, model: Recovery, request: Request) -> Findings:
+def recovery_twins(bench: TwinRunner, model: Recovery, request: Request) -> Findings:
     findings, column = Findings(), _column(bench, model, request)
     findings.add([one for one in request.named("layer") if one.variable != "napl:volume"], column, "column")
     findings.draw("layer", request.label, request.positions("layer"), column.extra[None], request.role)
@@ -27,7 +27,7 @@ def recovery_twins(bench: Bench, model: Recovery, request: Request) -> Findings:
     return findings
 
 
-def _column(bench: Bench, model: Recovery, request: Request) -> Estimate:
+def _column(bench: TwinRunner, model: Recovery, request: Request) -> Estimate:
     """Fill a column to equilibrium, and return the recoverable volume per area and the LNAPL's transmissivity.
 
     The transmissivity uses LDRM's relative permeability at the twin's saturations. The estimate's `extra` is the
@@ -68,14 +68,14 @@ def _column(bench: Bench, model: Recovery, request: Request) -> Estimate:
             "solver": {"tolerance": 0.05},
         }
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         *_, last = run
         assert last.flow.pool is not None
         free, mesh = last.flow.pool.saturation, case.site.mesh
         water = np.clip(1 - (1 - last.flow.saturation) / model.span, 0, 1)
         permeability = _permeability(model, water, np.minimum(water + free / model.span, 1))
         values = np.array([model.porosity * free, model.conductivity * density / model.viscosity * permeability])
-        return Outcome(values @ mesh.heights, 0.0, np.interp(request.positions("layer"), mesh.centres[:, 2], free))
+        return GridResult(values @ mesh.heights, 0.0, np.interp(request.positions("layer"), mesh.centres[:, 2], free))
 
     return bench.refine("column", "a column beside a well that holds the LNAPL", build, read, COLUMN)
 
@@ -90,7 +90,7 @@ def _permeability(model: Recovery, water: Array, liquid: Array) -> Array:
     return whole**2 * (lower - upper) if model.burdine else np.sqrt(whole) * (lower - upper) ** 2
 
 
-def _ring(bench: Bench, model: Recovery, transmissivity: float) -> Estimate:
+def _ring(bench: TwinRunner, model: Recovery, transmissivity: float) -> Estimate:
     """Solve the LNAPL's steady radial flow to the well, and return the initial recovery rate [m³/s]."""
     pen, thickness = bench.pen, model.layer.thickness
     conductivity = max((1 - model.layer.density_ratio) * transmissivity / thickness, 1e-30)
@@ -108,7 +108,7 @@ def _ring(bench: Bench, model: Recovery, transmissivity: float) -> Estimate:
             },
         }
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
-        return Outcome(next(run).ledgers["water"].rates[1:].copy(), 0.0)
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
+        return GridResult(next(run).ledgers["water"].rates[1:].copy(), 0.0)
 
     return bench.refine("ring", "the flow of the LNAPL to the well", build, read, RING)

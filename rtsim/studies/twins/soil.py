@@ -15,19 +15,21 @@ from rtsim.case.loading import NumericalCase
 from rtsim.engines.interface import Snapshot
 from rtsim.screening.leaching.model import Leaching
 from rtsim.screening.leaching.vertical import downward_flow
-from rtsim.studies.twins.aquifer import Feed, around
+from rtsim.studies.twins.aquifer import AquiferInput, around
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import TRACE, Bench, Estimate, Outcome
+from rtsim.studies.twins.bench import TRACE, Estimate, GridResult, TwinRunner
 from rtsim.studies.twins.clay import BELOW, arrivals, top_readings
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.sampling import Sampler
-from rtsim.studies.twins.writing import CONDUCTIVITY, Pen, Tables, diffusion
+from rtsim.studies.twins.writing import CONDUCTIVITY, CaseWriter, Tables, diffusion
 
 ALPHA = 1e-3  # 1/m: Gardner's α, so small that the pressure head needs no fine cells
 SOIL = "The soil is chosen to have the case's water content."
 
 
-def _soil(pen: Pen, model: Leaching, chosen: list[int], conductivity: float, **spreading: float) -> tuple[Tables, str]:
+def _soil(
+    pen: CaseWriter, model: Leaching, chosen: list[int], conductivity: float, **spreading: float
+) -> tuple[Tables, str]:
     """Return the tables of a Gardner soil, and the pressure head at which it has the model's water content.
 
     `chosen` are the indices of the species to include, and `spreading` gives the dispersivities.
@@ -47,7 +49,7 @@ def _soil(pen: Pen, model: Leaching, chosen: list[int], conductivity: float, **s
     return tables, f"{math.log(cover.water_content / cover.porosity) / ALPHA:.10g} m"
 
 
-def _held(pen: Pen, model: Leaching, chosen: list[int], share: float) -> Tables:
+def _held(pen: CaseWriter, model: Leaching, chosen: list[int], share: float) -> Tables:
     """Return a table of fixed concentrations for the `chosen` species, at the fraction `share` of the source's."""
     values = pen.by_species(share * model.source, "concentration")
     return {model.names[place]: values[model.names[place]] for place in chosen}
@@ -62,14 +64,14 @@ def _vadose_axes(model: Leaching, chosen: list[int]) -> tuple[Axis, Axis, Axis]:
     for half in halves:
         breaks = [half, rounded(half + reach)]
         foci = [Focus(half, half, min(blur / 2.5, half)), Focus(0, half, max(half / 1.5, blur / 3))]
-        sideways.append(Axis.round_zero(breaks, breaks, foci, 26))
+        sideways.append(Axis.about_zero(breaks, breaks, foci, 26))
     fading = 1 / max((rate / (velocity + np.sqrt(down * rate))).max(), 1 / depth)
     below = rounded(max(min(8 * (down / velocity).max(), 30 * max(depth, *halves)), depth / 4))
     foci = [Focus(0, depth, max(fading, depth / 8) / 2.5), Focus(depth, depth, min(depth / 8, *halves))]
     return sideways[0], sideways[1], Axis.graded([-below, 0.0, depth], foci, 16)
 
 
-def _vadose_tables(pen: Pen, model: Leaching, chosen: list[int], x: Axis, y: Axis) -> Tables:
+def _vadose_tables(pen: CaseWriter, model: Leaching, chosen: list[int], x: Axis, y: Axis) -> Tables:
     cover = model.covers[0]
     spreading = {"longitudinal": cover.longitudinal, "horizontal": cover.transverse, "vertical": cover.transverse}
     conductivity = cover.infiltration * cover.porosity / cover.water_content  # for a unit gradient
@@ -86,7 +88,7 @@ def _vadose_tables(pen: Pen, model: Leaching, chosen: list[int], x: Axis, y: Axi
     return soil | {"boundaries": boundaries, "observations": {"top_of_aquifer": {"at": {"x": 0, "y": 0, "z": 0}}}}
 
 
-def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findings) -> Feed:
+def vadose_twin(bench: TwinRunner, model: Leaching, request: Request, findings: Findings) -> AquiferInput:
     """Solve model III's unsaturated soil in 3-D, add its results to `findings`, and return its loads on the aquifer."""
     chosen = np.flatnonzero(model.source).tolist()
     names, (x, y, z) = [model.names[place] for place in chosen], _vadose_axes(model, chosen)
@@ -98,7 +100,7 @@ def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findi
         whole[chosen] = values
         return whole
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         [snapshot], grid = run, case.site.grid
         down = for_all(Sampler.at(grid, names, 0.0, 0.0, levels).points(snapshot))
         along = for_all(Sampler.at(grid, names, offsets, 0.0, 0.0).points(snapshot))
@@ -111,7 +113,7 @@ def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findi
         # The aquifer receives the whole map of loads, so the error at the source's edge counts too.
         rim = Sampler.at(grid, names, np.array([model.length / 2, 0]), np.array([0, model.width / 2]), 0.0)
         values = np.append(top.values, rim.points(snapshot))
-        return Outcome(values, np.append(top.floors, np.full(2 * len(names), TRACE * down[:, -1].max())), top.extra)
+        return GridResult(values, np.append(top.floors, np.full(2 * len(names), TRACE * down[:, -1].max())), top.extra)
 
     def build(level: int) -> Tables:
         return {"grid": bench.pen.grid(level, x=x, y=y, z=z), **rest}
@@ -123,7 +125,7 @@ def vadose_twin(bench: Bench, model: Leaching, request: Request, findings: Findi
     down, along, loads, edges = estimate.extra
     findings.draw("cover", "twin", levels, down)
     findings.draw("top", "twin", offsets, along)
-    return Feed(loads=partial(_regridded, loads, edges[0] + model.length / 2, edges[1]), error=estimate.share)
+    return AquiferInput(loads=partial(_regridded, loads, edges[0] + model.length / 2, edges[1]), error=estimate.share)
 
 
 def _regridded(loads: Array, x: Array, y: Array, new_x: Array, new_y: Array) -> Array:
@@ -140,7 +142,7 @@ def _regridded(loads: Array, x: Array, y: Array, new_x: Array, new_y: Array) -> 
     return loads.transpose(0, 2, 1)
 
 
-def covered_twin(bench: Bench, model: Leaching, request: Request, findings: Findings) -> Feed:
+def covered_twin(bench: TwinRunner, model: Leaching, request: Request, findings: Findings) -> AquiferInput:
     """Solve model IV's soil on a radial grid, add its results to `findings`, and return its loads on the aquifer.
 
     Species that decay have one twin. Those that do not have another, since they spread to the edge of the sealed
@@ -166,10 +168,10 @@ def covered_twin(bench: Bench, model: Leaching, request: Request, findings: Find
             shape = np.maximum(shape, 0.0) * np.outer(widths, widths)
             loads[place] = entering * shape / shape.sum()
     findings.draw("top", "twin", offsets, line)
-    return Feed(loads=partial(_regridded, loads, edges, edges), error=error)
+    return AquiferInput(loads=partial(_regridded, loads, edges, edges), error=error)
 
 
-def _rings(bench: Bench, model: Leaching, chosen: list[int], name: str) -> Estimate:
+def _rings(bench: TwinRunner, model: Leaching, chosen: list[int], name: str) -> Estimate:
     """Solve the radial diffusion of the `chosen` species, and return the rate [mol/s] at which each enters the aquifer.
 
     The estimate's `extra` holds the radii, and the concentrations by species and radius.
@@ -190,11 +192,13 @@ def _rings(bench: Bench, model: Leaching, chosen: list[int], name: str) -> Estim
     def build(level: int) -> Tables:
         return {"grid": pen.grid(level, r=rings, z=Axis.single(-0.5, 0.5)), **soil, "boundaries": boundaries}
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         [snapshot], grid = run, case.site.grid
         values = np.array([snapshot.solutes[model.names[place]].concentration for place in chosen])
         entering = model.infiltration * (values @ grid.mesh.volumes + math.pi * radius**2 * model.source[chosen])
         radii = np.concatenate([[radius], grid.centres[0], [rim]])
-        return Outcome(entering, 0.0, (radii, np.column_stack([model.source[chosen], values, np.zeros(len(chosen))])))
+        return GridResult(
+            entering, 0.0, (radii, np.column_stack([model.source[chosen], values, np.zeros(len(chosen))]))
+        )
 
     return bench.refine(name, "rings of soil round the source", build, read, SOIL)

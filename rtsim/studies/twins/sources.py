@@ -15,7 +15,7 @@ from rtsim.engines.interface import Snapshot
 from rtsim.physics.retention import van_genuchten
 from rtsim.screening.napl.source import NaplSource
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import Bench, Estimate, Outcome
+from rtsim.studies.twins.bench import Estimate, GridResult, TwinRunner
 from rtsim.studies.twins.findings import Findings, Request
 from rtsim.studies.twins.flushing import NOTE, Flushed, flushed_cell, follow
 from rtsim.studies.twins.histories import History
@@ -25,7 +25,7 @@ from rtsim.studies.twins.writing import CONDUCTIVITY, Tables, diffusion
 WATER = "saturated_water"  # a species of 1 mol/m³ at the NAPL, so that its moles are cubic metres
 
 
-def pool_twins(bench: Bench, model: NaplSource, request: Request) -> tuple[Findings, History, float]:
+def pool_twins(bench: TwinRunner, model: NaplSource, request: Request) -> tuple[Findings, History, float]:
     """Solve the twins of a pool or a layer.
 
     Return the findings, the history of the emission [mol/s], and the emission's relative error.
@@ -43,7 +43,7 @@ def pool_twins(bench: Bench, model: NaplSource, request: Request) -> tuple[Findi
     return findings, History(flushed.times, flow * flushed.concentration), section.share
 
 
-def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
+def _section(bench: TwinRunner, model: NaplSource, request: Request) -> Estimate:
     """Solve the vertical section, and return the equivalent flow of saturated water [m³/s].
 
     The estimate's `extra` is the vertical profile of the relative concentration at the NAPL's downstream end.
@@ -72,7 +72,7 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
         boundaries["pool"] = {"side": "zmin", "x": pen.at(0.0, length), "fixed_concentration": held}
     else:
         open_to_flow = layer.height if layer.saturation is not None else min(layer.height, 1 / layer.water_alpha)
-        z = Axis.round_zero([far], [layer.height], [*foci, Focus(0, 2 * open_to_flow, open_to_flow / 2)])
+        z = Axis.about_zero([far], [layer.height], [*foci, Focus(0, 2 * open_to_flow, open_to_flow / 2)])
         rest = {"sources": {"layer": {"region": "layer", "fixed_concentration": held}}}
         boundaries |= {"ground": {"side": "zmax", "recharge": pen.value(aquifer.recharge, "speed")}} if real else {}
 
@@ -106,13 +106,13 @@ def _section(bench: Bench, model: NaplSource, request: Request) -> Estimate:
             **rest,
         }
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         [snapshot] = run
         ledger = snapshot.ledgers[WATER]
         flow = ledger.rates[ledger.terms.index("source:layer" if layer else "boundary:pool")]
         flow += 0.0 if real else aquifer.recharge * length * model.width
         [line] = Sampler.at(case.site.grid, [WATER], length * 0.995, 0.0, request.positions("beside")).points(snapshot)
-        return Outcome(np.array([flow]), 0.0, line)
+        return GridResult(np.array([flow]), 0.0, line)
 
     notes = (
         "The NAPL is held at 1 mol/m³, so its term in the budget, in moles, is the water that leaves saturated, in m³."
@@ -152,7 +152,9 @@ def _lifetime(model: NaplSource, flushed: Flushed, flow: float) -> float:
     )
 
 
-def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estimate, findings: Findings) -> Flushed:
+def _depletion(
+    bench: TwinRunner, model: NaplSource, request: Request, section: Estimate, findings: Findings
+) -> Flushed:
     """Solve the NAPL's depletion at the section's flow, add the results to `findings`, and return the time series."""
     [flow], name = section.values, f"depletion{request.suffix}"
     cell = flushed_cell(bench.pen, model.mass, model.fractions, model.solubilities, flow)
@@ -177,11 +179,11 @@ def _depletion(bench: Bench, model: NaplSource, request: Request, section: Estim
             ]
         )
 
-    def read(_: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(_: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         flushed = follow(model.names, run)
         series = by_kind(flushed, flow)
         floors = [1e-3 * series[one.kind][one.species].max() if one.time else 0.0 for one in readings]
-        return Outcome(values(flushed), np.array(floors), flushed)
+        return GridResult(values(flushed), np.array(floors), flushed)
 
     purpose = f"the NAPL in one flushed cell{request.changes}"
     estimate = bench.refine(name, purpose, lambda level: cell | bench.pen.timing(times, 2e-4 / level**3), read, NOTE)

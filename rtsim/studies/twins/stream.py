@@ -9,15 +9,15 @@ from scipy.interpolate import make_interp_spline
 from rtsim.arrays import Array
 from rtsim.case.loading import NumericalCase
 from rtsim.case.receptors.solutes import Track
-from rtsim.case.receptors.stream import Stream, Survey
+from rtsim.case.receptors.stream import Stream, UnitResponses
 from rtsim.case.screening.drops import identity
 from rtsim.engines.interface import Snapshot
 from rtsim.receptors.channel import ZONE_WIDTHS
 from rtsim.screening.base.model import Place
 from rtsim.studies.twins.axes import Axis, Focus, rounded
-from rtsim.studies.twins.bench import Bench, Outcome
+from rtsim.studies.twins.bench import GridResult, TwinRunner
 from rtsim.studies.twins.sampling import Sampler
-from rtsim.studies.twins.writing import Pen, Tables, diffusion, unique
+from rtsim.studies.twins.writing import CaseWriter, Tables, diffusion, unique
 
 NOTE = "The stream is ground with a porosity of 1. Its dispersion is the mixing, and its decay the volatilisation."
 SHARP = 12  # with up to this many seepages, their ends get very fine cells
@@ -35,7 +35,7 @@ class StreamTwin:
     groups: Array  # by origin and seepage: 1 where the seepage comes from that origin
     peaks: Array  # the highest loads, with which the twin is run, by species and seepage
     names: list[str]  # of the twin's species: one for each species of the case and, within that, each origin
-    survey: Survey | None = None  # once solved: the concentration that each origin adds along the stream
+    survey: UnitResponses | None = None  # once solved: the concentration that each origin adds along the stream
     gauges: Array | None = None  # once solved: what each origin adds, by species, origin and place
 
     def tracks(self, loads: Array) -> list[Track]:
@@ -64,12 +64,12 @@ class StreamTwin:
         sampler = Sampler(grid, self.names, rows, [self.places[at].x for at in planes])
         gauges[:, points] = sampler.points(snapshot) - base
         gauges[:, planes] = sampler.planes(snapshot) - base * stream.channel.discharge
-        survey = Survey(x, np.maximum(fields - stream.background[:, None, None, None], 0.0))
+        survey = UnitResponses(x, np.maximum(fields - stream.background[:, None, None, None], 0.0))
         return replace(self, survey=survey, gauges=gauges.reshape(*shape, -1))
 
 
 def solve_stream(
-    bench: Bench, stream: Stream, places: list[Place], loads: Array, far: float, name: str
+    bench: TwinRunner, stream: Stream, places: list[Place], loads: Array, far: float, name: str
 ) -> tuple[StreamTwin, list[Array]]:
     """Refine the twin of a stream. Return it as solved on its finest grid, and the absolute errors of its tracks.
 
@@ -85,13 +85,13 @@ def solve_stream(
     twin = StreamTwin(stream, places, groups, loads.max(axis=0), names)
     x, y = _axes(stream, places, far)
 
-    def read(case: NumericalCase, run: Iterator[Snapshot]) -> Outcome:
+    def read(case: NumericalCase, run: Iterator[Snapshot]) -> GridResult:
         [snapshot] = run
         solved = twin.read(case, snapshot)
         tracks = solved.tracks(loads)
         values = np.array([np.nan_to_num(one.values) * one.judged for one in tracks])
         largest = {one.kind: np.abs(values[[other.kind == one.kind for other in tracks]]).max() for one in tracks}
-        return Outcome(values.ravel(), np.repeat([1e-3 * largest[one.kind] for one in tracks], len(loads)), solved)
+        return GridResult(values.ravel(), np.repeat([1e-3 * largest[one.kind] for one in tracks], len(loads)), solved)
 
     notes = NOTE + " Each origin of seepage has its own species, at its highest load." * (len(origins) > 1)
     estimate = bench.refine(name, "the stream", lambda level: _tables(bench.pen, twin, x, y, level), read, notes)
@@ -133,7 +133,7 @@ def _around(edges: Array, low: float, high: float) -> tuple[float, float]:
     return (low, high) if high > low else (edges[max(at - 1, 0)], edges[min(at + 1, len(edges) - 1)])
 
 
-def _tables(pen: Pen, twin: StreamTwin, x: Axis, y: Axis, level: int) -> Tables:
+def _tables(pen: CaseWriter, twin: StreamTwin, x: Axis, y: Axis, level: int) -> Tables:
     """Return the tables of the stream's twin at a level of refinement."""
     stream, channel, count = twin.stream, twin.stream.channel, len(twin.groups)
     owners = {name: at // count for at, name in enumerate(twin.names)}

@@ -25,7 +25,7 @@ def unique(name: str, taken: Collection[str]) -> str:
     return unique(f"{name}_", taken) if name in taken else name
 
 
-class Pen:
+class CaseWriter:
     """A writer of the parts of a twin's case. It takes SI values, and writes them in the screening case's units."""
 
     def __init__(self, case: ScreeningCase) -> None:

@@ -60,7 +60,7 @@ Evidence = Check | Plot | Refinement
 
 
 @dataclass(eq=False)
-class Outcome:
+class CaseResult:
     """The result of running one validation case."""
 
     name: str

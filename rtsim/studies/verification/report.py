@@ -14,7 +14,7 @@ from matplotlib.ticker import FixedLocator
 from rtsim.reports.answer.statements import MET, MISSED, Answer, Statement
 from rtsim.reports.drawing import RINGS, Picture, Sheet, chart, house_style, line_style, logarithmic, number, shorten
 from rtsim.reports.layout import Listing, Notes, fact_table, write_page
-from rtsim.studies.verification.evidence import Outcome, Plot, Refinement
+from rtsim.studies.verification.evidence import CaseResult, Plot, Refinement
 
 METHOD = [
     "Each case below was run by this installation, and set beside an answer that does not come from the code under "
@@ -27,7 +27,7 @@ METHOD = [
 ]
 
 
-def write_report(path: Path, outcomes: list[Outcome], left_out: dict[str, str], seconds: float) -> None:
+def write_report(path: Path, outcomes: list[CaseResult], left_out: dict[str, str], seconds: float) -> None:
     """Write the HTML report. `left_out` maps each case that was not run to the reason."""
     failed = [outcome.name for outcome in outcomes if not outcome.passed]
     passed, checks = len(outcomes) - len(failed), sum(len(outcome.checks) for outcome in outcomes)
@@ -53,7 +53,7 @@ def _word(passed: bool) -> str:
     return "pass" if passed else "FAIL"
 
 
-def _overview(outcomes: list[Outcome]) -> Listing:
+def _overview(outcomes: list[CaseResult]) -> Listing:
     rows = []
     for outcome in outcomes:
         errors = [check for check in outcome.checks if check.kind == "error" and 0 < check.at_most < np.inf]
@@ -67,7 +67,7 @@ def _overview(outcomes: list[Outcome]) -> Listing:
     return Listing("The cases, each with the check that is nearest to its limit", header, rows, 2, failed)
 
 
-def _section(outcome: Outcome) -> list[Any]:
+def _section(outcome: CaseResult) -> list[Any]:
     about, checks = outcome.about, outcome.checks
     notes = [f"Problem. {about.problem}", f"Reference. {about.reference}"]
     notes += [

@@ -19,7 +19,7 @@ from rtsim.results.storage.drafts import DRAFT
 from rtsim.results.storage.ownership import Ownership, clash, digests, keep_apart, new_name, preparing
 from rtsim.results.tables import TableWriter
 from rtsim.simulation import cores
-from rtsim.studies.verification.evidence import Outcome
+from rtsim.studies.verification.evidence import CaseResult
 from rtsim.version import __version__
 
 FORMAT = 1
@@ -44,11 +44,11 @@ def _module(name: str) -> ModuleType:
     return import_module(f"{suite().__name__}.{name}")
 
 
-def run_case(name: str, threads: int | None = None) -> Outcome:
+def run_case(name: str, threads: int | None = None) -> CaseResult:
     """Run one validation case. An exception is recorded as the case's failure, unless the disk is full."""
     module, started = _module(name), time.perf_counter()
     _module("harness").Runs.threads = threads
-    outcome = Outcome(name, module.ABOUT, (module.__doc__ or "").partition("\n")[2].strip())
+    outcome = CaseResult(name, module.ABOUT, (module.__doc__ or "").partition("\n")[2].strip())
     try:
         for item in module.checks():
             outcome.evidence.append(item)
@@ -83,7 +83,7 @@ def _choose(names: Sequence[str], full: bool) -> tuple[list[str], dict[str, str]
     return [name for name in known if name not in left_out], left_out
 
 
-def _run_all(names: list[str], workers: int) -> Iterator[Outcome]:
+def _run_all(names: list[str], workers: int) -> Iterator[CaseResult]:
     """Yield the outcomes of the cases as they finish. With several workers, the longest cases start first."""
     if workers == 1 or len(names) == 1:
         yield from (run_case(name, workers) for name in names)
@@ -97,7 +97,7 @@ def _run_all(names: list[str], workers: int) -> Iterator[Outcome]:
                 yield future.result()
             except BrokenExecutor:
                 reason = "A process ended abruptly, perhaps for lack of memory; try --workers 1."
-                yield Outcome(futures[future], _module(futures[future]).ABOUT, error=reason)
+                yield CaseResult(futures[future], _module(futures[future]).ABOUT, error=reason)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -130,7 +130,7 @@ def _draft(out: Path) -> Iterator[Path]:
             draft.rmdir()
 
 
-def _write_checks(path: Path, outcomes: list[Outcome]) -> None:
+def _write_checks(path: Path, outcomes: list[CaseResult]) -> None:
     with closing(TableWriter(path, "case", "check", "kind", "value", "limit", "result")) as table:
         for outcome in outcomes:
             for check in outcome.checks:
@@ -140,8 +140,8 @@ def _write_checks(path: Path, outcomes: list[Outcome]) -> None:
 
 
 def verify(
-    names: Sequence[str], out: Path, full: bool, workers: int | None, tell: Callable[[Outcome], None]
-) -> list[Outcome]:
+    names: Sequence[str], out: Path, full: bool, workers: int | None, tell: Callable[[CaseResult], None]
+) -> list[CaseResult]:
     """Run the named validation cases, or else the default set, write the report into `out`, and return the outcomes.
 
     `full` adds the cases that need reference data. `tell` is called with each outcome as it finishes.

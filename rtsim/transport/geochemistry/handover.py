@@ -8,7 +8,7 @@ from rtsim.core.step import Step
 from rtsim.transport.terms.term import Equation, Term
 
 
-class Handover(Term):
+class PredictedExchange(Term):
     """A term that sets aside the moles that the solids are predicted to hold at the end of the step.
 
     The moles are taken in full, so that the species keep their stoichiometric proportions. Less is taken only where the

@@ -18,7 +18,7 @@ from rtsim.flow.problem import FlowState
 from rtsim.physics.degassing import in_bubbles
 from rtsim.solvers.error_control import EQUILIBRIUM, RETARDED, SMALL_VALUE, relative_error, shared_error
 from rtsim.transport.geochemistry.cells import NEUTRAL, Cells, Equilibration
-from rtsim.transport.geochemistry.handover import Handover
+from rtsim.transport.geochemistry.handover import PredictedExchange
 from rtsim.transport.geochemistry.problem import (
     CARBON,
     DEGASSING,
@@ -31,7 +31,7 @@ from rtsim.transport.geochemistry.problem import (
 from rtsim.transport.problem import TransportProblem
 from rtsim.transport.species import NOISE, SpeciesSolver
 
-KNEE = 0.3  # below this fraction of the concentration before a step, `Handover` takes less than was predicted
+KNEE = 0.3  # below this fraction of the concentration before a step, `PredictedExchange` takes less than was predicted
 TRACE_SHARE = 0.02  # the most that a species' implicit sorption may take up, as a fraction of the ionic strength
 
 
@@ -71,7 +71,7 @@ class GeochemistrySolver:
         self.pores = problem.porosity * problem.mesh.volumes
         self.equilibration = Equilibration(problem, cores, tolerance)
         self.terms = {
-            name: Handover(self.held(name, given.ground), given.lines(name), size)
+            name: PredictedExchange(self.held(name, given.ground), given.lines(name), size)
             for name in dict.fromkeys([*given.carriers, *given.gases])
             if given.lines(name) or given.phases(name)
         }
@@ -158,7 +158,7 @@ class GeochemistrySolver:
     def react(self, step: Step, flow: FlowState) -> None:
         """Equilibrate the cells, remove any bubbles, and correct the concentrations that the species' solvers found."""
         given, solvers, water = self.given, self.solvers, flow.water_content * self._mesh.volumes
-        # Each species' moles in the water and in its `Handover`, before any gain under the geochemical budget lines.
+        # Each species' moles in the water and in its `PredictedExchange`, before any geochemical gain is booked.
         moles = {name: solver.storage.water * solver.concentration for name, solver in solvers.items()}
         gains: dict[tuple[str, str], Array] = {}
         for name, term in self.terms.items():

@@ -8,7 +8,7 @@ from rtsim.arrays import Array
 from rtsim.core.state import Variable
 from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
-from rtsim.transport.account import Cargo
+from rtsim.transport.account import NaplInflow
 from rtsim.transport.napl.dissolution import NaplSolver, NaplTerm
 from rtsim.transport.problem import Napl, TransportProblem
 from rtsim.transport.species import SpeciesSolver
@@ -36,7 +36,7 @@ class MovingNaplSolver(NaplSolver):
         self._arrived = pool.volumes / sizes
         rows = zip(self.solvers, self._arrived - self.moles, pool.gains / sizes, pool.rates / sizes, strict=True)
         for solver, brought, gains, rates in rows:
-            solver.account.cargo = Cargo(self.napl.terms, brought, gains, rates)
+            solver.account.cargo = NaplInflow(self.napl.terms, brought, gains, rates)
         super().prepare(flow)
 
     def is_receding(self) -> bool:
