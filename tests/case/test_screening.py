@@ -213,7 +213,7 @@ WARNINGS = [
     ("dry_cleaner", {A + "recharge": "50 mm/year"}, "same infiltration everywhere"),
     ("dry_cleaner", {C + "decay.PCE": "1 1/year"}, "no chain above the aquifer"),
     ("covered_source", {A + "recharge": "50 mm/year"}, "has no infiltration"),
-    ("covered_source", {C + "decay.TCE": "0.01 1/year"}, "passes screening.cover.reach"),
+    ("covered_source", {C + "decay.TCE": "0.01 1/year"}, "spreads beyond screening.cover.reach"),
     ("ogata_banks", {A + "decay_sorbed": None}, "only dissolved mass decays"),
     ("ogata_banks", {S + "inlet": "fixed", "screening.truncated": True}, "departs from the exact solution"),
     ("study_domenico", {}, "0.4 times it at far"),

@@ -107,7 +107,7 @@ def test_a_textures_values_give_way_to_the_cases():
         (ANALYSIS | LUMPS | {"species.other.lump": ["C-9"]}, 'other.lump: "C-9" is already in species.group2'),
         (ANALYSIS | LUMPS | {"species.other.lump": ["C-20"]}, 'other.lump: "C-20" is in no NAPL'),
         (ANALYSIS | LUMPS | {"species.other.lump.below": "1 mg/L"}, "other.lump: overlaps species.group1"),
-        (ANALYSIS | LUMPS | {"species.other.lump.above": "1 g/L"}, "other.lump: takes in nothing"),
+        (ANALYSIS | LUMPS | {"species.other.lump.above": "1 g/L"}, "other.lump: matches no compound"),
     ],
 )
 def test_bad_input_names_the_key(overrides, message):

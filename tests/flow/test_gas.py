@@ -202,7 +202,7 @@ def test_the_barometer_pumps_vapour_out_of_the_ground(run):
     ("overrides", "reason"),
     [
         ({"wells.one": BLOWER | {"screen": [0, 0.5]}}, "wells.one lies in soil that has no open pores"),
-        ({"wells.one": BLOWER | {"gas_rate": "-1e7 m^3/day"}}, "wells.one asks for more gas than the soil gives"),
+        ({"wells.one": BLOWER | {"gas_rate": "-1e7 m^3/day"}}, "wells.one extracts more gas than the soil can deliver"),
     ],
 )
 def test_a_rate_that_the_soil_cannot_give_ends_the_run(run, overrides, reason):
@@ -238,11 +238,11 @@ def test_bad_input_names_its_key(overrides, message):
 
 
 def test_the_fipy_engine_refuses_gas(run):
-    with pytest.raises(rtsim.CaseError, match="gas: it flows"):
+    with pytest.raises(rtsim.CaseError, match=r"gas: .*flowing soil gas"):
         run(CASES / "vapour_well.toml", engine="fipy")
 
 
 def test_a_well_that_is_wider_than_its_cells_is_warned_of():
     well = {"at": {"r": 0}, "radius": "0.2 m", "gas_pressure": "90 kPa"}
     case = rtsim.load(CASES / "vapour_well.toml", {"boundaries.well": None, "wells.one": well})
-    assert ["wider than its cells" in one for one in case.warnings] == [True]
+    assert ["too wide for the cells" in one for one in case.warnings] == [True]

@@ -145,7 +145,7 @@ WITH_PHREEQC = pytest.param("geochemistry", marks=pytest.mark.geochemistry)
 def test_a_run_goes_on_from_a_checkpoint_of_format_2(run, tmp_path, name, first_scheme):
     out = shutil.copytree(FORMAT_1.with_name("2-checkpoints") / name, tmp_path / name)
     case = shutil.copy(next(out.glob("unfinished-*/case.toml")), tmp_path)
-    resumed, whole = rtsim.run(case, out, report=False, resume=True), run(case)
+    resumed, whole = rtsim.run(case, out, report=False, resume=True, accuracy=False), run(case)
     assert resumed.summary["resumed_from"] > 0 and max(resumed.summary["balance_error"].values()) < 1e-6
     assert resumed.times == whole.times
     for quantity, rows in whole.budget.groupby("quantity"):

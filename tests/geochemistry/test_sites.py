@@ -161,7 +161,10 @@ def test_a_water_can_be_held(run, key):
 
 def test_pure_water_that_comes_in_gets_a_warning(run):
     warnings = run(limed_column(), {"boundaries.inlet.water": None}).summary["warnings"]
-    assert "boundaries.inlet has no water, so pure water comes in there at 0 day and perhaps later." in warnings
+    assert (
+        "boundaries.inlet names no water of [geochemistry], so pure water comes in there at 0 day and perhaps later."
+        in warnings
+    )
 
 
 def test_a_pit_is_filled_with_a_zone(run):

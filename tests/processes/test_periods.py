@@ -116,7 +116,7 @@ def test_a_cap_sheds_the_rain(run):
 
 def test_a_napl_needs_room_in_the_new_material(run):
     changes = WALLED | napl(saturation=0.5) | {"regions.wall.x": [2, 4], "materials.wall.porosity": 0.1}
-    with pytest.raises(rtsim.ConvergenceError, match=r"at 2 day.*no room for it. Add an excavation"):
+    with pytest.raises(rtsim.ConvergenceError, match=r"at 2 day.*too small to hold the NAPL. Add an excavation"):
         run(aquifer(10), changes)
     run(aquifer(10), changes | {"excavations.pit": {"region": "wall", "time": "2 day"}})
 

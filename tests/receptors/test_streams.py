@@ -147,7 +147,7 @@ def test_the_commands(tmp_path):
 
 def test_a_map_of_the_users_is_never_replaced(tmp_path):
     (tmp_path / "stream.csv").write_text("mine")
-    with pytest.raises(rtsim.CaseError, match=r"stream\.csv: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"stream\.csv: is protected"):
         rtsim.run(CASES / "grindsted.toml", tmp_path)
     assert (tmp_path / "stream.csv").read_text() == "mine"
 

@@ -110,7 +110,7 @@ def test_what_stands_in_the_way_of_an_extension(tmp_path):
         with pytest.raises(rtsim.CaseError, match=words):
             rtsim.run(rtsim.load(aquifer(), overrides), tmp_path / "out", resume=True)
     (tmp_path / "out/budget.csv").write_text("mine")
-    with pytest.raises(rtsim.CaseError, match=r"budget\.csv: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"budget\.csv: is protected"):
         rtsim.run(rtsim.load(aquifer(), later), tmp_path / "out", resume=True)
     assert rtsim.open_results(tmp_path / "out").summary == before
     old = shutil.copytree(ROOT / "tests/formats/1", tmp_path / "old")
@@ -176,7 +176,7 @@ def test_nothing_is_dropped_in_silence(run, tmp_path):
     (tmp_path / "bad.npz").write_bytes((oily.path / "state.npz").read_bytes()[:900])
     with pytest.raises(rtsim.CaseError, match="damaged"):
         run(aquifer(), napl(), start_from=tmp_path / "bad.npz")
-    with pytest.raises(rtsim.CaseError, match=r"state\.npz: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"state\.npz: is protected"):
         rtsim.run(
             rtsim.load(aquifer(), napl() | {"boundaries.outlet.head": steps(0, "1 m")}), oily.path, start_from=oily
         )

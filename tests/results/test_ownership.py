@@ -63,7 +63,7 @@ def test_a_command_replaces_its_own_files_but_none_that_has_changed(tmp_path, na
     assert written.keys() == first.keys() == {path.name for path in tmp_path.iterdir()}
     for file in (file for file in written if not file.startswith("finished-")):  # a journal is only added to
         changed = written | {file: edit(tmp_path / file)}
-        with pytest.raises(rtsim.CaseError, match=f"{file}: is yours.*choose another --out"):
+        with pytest.raises(rtsim.CaseError, match=f"{file}: is protected.*choose another --out"):
             COMMANDS[name](tmp_path)
         assert contents(tmp_path) == changed
         (tmp_path / file).write_bytes(written[file])
@@ -84,7 +84,7 @@ def test_whatever_is_run_and_edited_in_turn_the_users_files_stay(tmp_path_factor
         try:
             COMMANDS[command](out)
         except rtsim.CaseError as error:
-            assert any(f"{own}: is yours" in str(error) for own in mine)
+            assert any(f"{own}: is protected" in str(error) for own in mine)
         assert mine.items() <= contents(out).items()
 
 
@@ -101,7 +101,7 @@ def test_a_report_of_the_users_stands_in_the_way_only_of_a_report(tmp_path):
     mine = edit(tmp_path / "report.html", b"mine")
     for name in sorted(COMMANDS.keys() - {"validate"}):  # which always writes one
         COMMANDS[name](tmp_path)
-    with pytest.raises(rtsim.CaseError, match=r"report\.html: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"report\.html: is protected"):
         run(tmp_path, report=True, progress=pytest.fail)
     assert (tmp_path / "report.html").read_bytes() == mine
 
@@ -109,7 +109,7 @@ def test_a_report_of_the_users_stands_in_the_way_only_of_a_report(tmp_path):
 def test_a_changed_value_in_the_summary_is_noticed(tmp_path):
     summary = run(tmp_path).summary
     (tmp_path / "summary.json").write_text(json.dumps(summary | {"title": "Mine"}, indent=2) + "\n", newline="")
-    with pytest.raises(rtsim.CaseError, match=r"summary\.json: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"summary\.json: is protected"):
         run(tmp_path)
     assert rtsim.open_results(tmp_path).summary["title"] == "Mine"
 
@@ -119,7 +119,7 @@ def test_a_link_or_a_folder_is_the_users(tmp_path, kind):
     run(out := tmp_path / "out")
     (path := out / "budget.csv").rename(tmp_path / "moved.csv")
     path.mkdir() if kind == "folder" else path.symlink_to(tmp_path / ("moved.csv" if kind == "link" else "absent"))
-    with pytest.raises(rtsim.CaseError, match=r"budget\.csv: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"budget\.csv: is protected"):
         run(out, progress=pytest.fail)
     assert path.is_symlink() or path.is_dir()
 
@@ -128,7 +128,7 @@ def test_a_link_or_a_folder_is_the_users(tmp_path, kind):
 @pytest.mark.parametrize("earlier", [True, False])
 def test_after_an_edit_during_the_run_both_the_file_and_the_results_are_kept(tmp_path, name, earlier):
     before = contents(run(tmp_path).path) if earlier else {}
-    with pytest.raises(rtsim.CaseError, match=f"{name}: is yours") as error:
+    with pytest.raises(rtsim.CaseError, match=f"{name}: is protected") as error:
         run(tmp_path, {"time.end": "1 day"}, progress=lambda _: (tmp_path / name).write_bytes(b"mine"))
     assert (before | {name: b"mine"}).items() <= contents(tmp_path).items()
     [apart] = tmp_path.glob("new-*")
@@ -149,7 +149,7 @@ def test_a_folders_own_edited_case_runs_into_it_and_stays_the_users(tmp_path):
         assert rtsim.run(path, tmp_path, report=False).times == [0, 2]
     with pytest.raises(rtsim.CaseError, match="with a changed one"):
         rtsim.run(rtsim.load(path, {"time.end": "1 day"}), tmp_path)
-    with pytest.raises(rtsim.CaseError, match=r"case\.toml: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"case\.toml: is protected"):
         run(tmp_path)
     assert path.read_bytes() == mine
 
@@ -183,7 +183,7 @@ def test_resuming_keeps_the_users_files_in_the_draft(tmp_path):
     [draft] = tmp_path.glob("unfinished-*")
     mine, table = {"fields_0099.vtu": edit(draft / "fields_0099.vtu")}, (draft / "budget.csv").read_bytes()
     edit(draft / "budget.csv", b"my,row\n")
-    with pytest.raises(rtsim.CaseError, match=r"budget\.csv: is yours.*leave out --resume"):
+    with pytest.raises(rtsim.CaseError, match=r"budget\.csv: is protected.*leave out --resume"):
         run(tmp_path, resume=True)
     (draft / "budget.csv").write_bytes(table)
     assert "resumed_from" in run(tmp_path, resume=True).summary
@@ -227,7 +227,7 @@ def test_with_no_record_a_file_saved_after_the_summary_is_the_users(tmp_path, na
     saved_at(1e9, *out.iterdir())
     edit(out / name)
     before = contents(out)
-    with pytest.raises(rtsim.CaseError, match=f"{name}: is yours"):
+    with pytest.raises(rtsim.CaseError, match=f"{name}: is protected"):
         run(out)
     assert contents(out) == before
 
@@ -241,7 +241,7 @@ def test_a_verification_with_no_record_is_set_aside(tmp_path):
 
 
 def test_a_verification_keeps_an_edit_made_while_it_runs_and_its_results(tmp_path):
-    with pytest.raises(rtsim.CaseError, match=r"checks\.csv: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"checks\.csv: is protected"):
         verify(["screening_values"], tmp_path, False, 1, lambda _: edit(tmp_path / "checks.csv", b"mine"))
     assert (tmp_path / "checks.csv").read_bytes() == b"mine"
     assert json.loads(next(tmp_path.glob("new-*/verification.json")).read_text())["status"] == "pass"
@@ -275,4 +275,8 @@ def test_a_screenshot_replaces_only_an_unchanged_screenshot(tmp_path):
     for taken in (path, drawn):
         before = taken.read_bytes()
         outcome = CliRunner().invoke(app, ["view", str(results.path), "--screenshot", str(taken)])
-        assert (outcome.exit_code, "is yours" in outcome.output, taken.read_bytes()) == (2, True, before)
+        assert (outcome.exit_code, "not an unchanged screenshot" in outcome.output, taken.read_bytes()) == (
+            2,
+            True,
+            before,
+        )

@@ -138,7 +138,7 @@ def test_a_plume_that_is_far_narrower_than_its_cells_has_an_unknown_error(run, m
     monkeypatch.setattr(estimate, "QUICK", quick)
     tables, _ = narrow_plume([3, 3], 0, far=60)
     results = run(HEADER | tables, {"materials.sand.dispersivity.horizontal": "0.1 mm"}, accuracy=True)
-    assert solute(results).error.item() == np.inf and "It cannot be told" in results.summary["accuracy"]["text"]
+    assert solute(results).error.item() == np.inf and "The error is unknown" in results.summary["accuracy"]["text"]
 
 
 @pytest.mark.parametrize("large", [False, True])

@@ -87,5 +87,5 @@ def test_our_own_observations_can_be_scored_and_are_not_replaced(tmp_path):
     theirs = rtsim.run(case, tmp_path / "run", report=False).path / "observations.csv"
     scores = rtsim.compare(case, tmp_path / "out", against=theirs, report=False).summary["against"]
     assert (scores["screening"]["agreeing"], scores["screening"]["rms"]) == (10, pytest.approx(0, abs=1e-12))
-    with pytest.raises(rtsim.CaseError, match=r"observations\.csv: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"observations\.csv: is protected"):
         rtsim.compare(case, tmp_path / "run", against=theirs)

@@ -45,7 +45,7 @@ def test_a_fitted_case_that_the_user_has_changed_is_never_replaced(tmp_path):
     path = fitted(tmp_path, TRUE).path / "calibrated.toml"
     assert fitted(tmp_path, TRUE).summary["resumed"]
     path.write_text(mine := path.read_text("utf-8") + "# mine\n")
-    with pytest.raises(rtsim.CaseError, match="is yours"):
+    with pytest.raises(rtsim.CaseError, match="is protected"):
         fitted(tmp_path, TRUE)
     assert path.read_text("utf-8") == mine
 

@@ -193,7 +193,7 @@ def test_a_twin_that_the_user_has_changed_is_never_replaced(compare, tmp_path):
     compare(column({A + "porosity": 0.3}))  # untouched twins are ours to replace
     extended = (folder / "twin.toml").read_text("utf-8") + "# mine\n"
     (folder / "twin.toml").write_text(extended, "utf-8")
-    with pytest.raises(rtsim.CaseError, match=r"twin\.toml: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"twin\.toml: is protected"):
         compare(column())
     rtsim.run(folder / "twin.toml", folder, report=False)
     assert (folder / "twin.toml").read_text("utf-8") == extended and not (folder / "comparison.csv").exists()
@@ -205,7 +205,7 @@ def test_a_users_own_table_is_not_taken_for_a_comparisons(compare, tmp_path):
     (tmp_path / "out" / "comparison.csv").write_text("mine")
     for _ in range(2):
         assert rtsim.run(rtsim.load(column()), tmp_path / "out", report=False).comparison is None
-    with pytest.raises(rtsim.CaseError, match=r"comparison\.csv: is yours"):
+    with pytest.raises(rtsim.CaseError, match=r"comparison\.csv: is protected"):
         compare(column())
     assert (tmp_path / "out" / "comparison.csv").read_text() == "mine"
 
