@@ -20,7 +20,7 @@ def aquifer(counts, random, storage=0.0):
     system = LinearSystem(mesh, Kind(of_flow=True))
     system.assemble(local, across, across * random.uniform(1, 1.001, len(across)))
     found = columns.columns_of(mesh)._replace(shape=np.empty(mesh.size))
-    columns.factorise_columns(None, system.matrix.entries, found)
+    columns.factorise_columns(None, system.matrix.entries, system.solver._inner._factors(), found)
     return mesh, system, found
 
 
@@ -46,3 +46,27 @@ def test_the_iterations_hardly_grow_with_the_length_of_an_aquifer():
 
     assert iterations(160, True) <= 2 * iterations(20, True)
     assert iterations(160, False) > 3 * iterations(160, True)
+
+
+def test_a_second_unknown_that_its_own_cell_hardly_holds_does_not_spoil_the_correction():
+    """As at the edge of a NAPL, a saturation follows its upstream neighbour's, and their responses to a head cancel."""
+    mesh, single, _ = aquifer((40, 1, 10), random := np.random.default_rng(1))
+    owner, neighbour, _, forward, backward = single.entries
+    local, faces = np.zeros((4, mesh.size)), np.zeros((2, 4, len(owner)))
+    local[0], faces[:, 0] = mesh.centres[:, 0] == mesh.centres[0, 0], (forward, backward)
+    lower, upper = (mesh.centres[:, 2] == level for level in (4.5, 5.5))
+    between = lower[owner] & upper[neighbour]
+    local[1], local[3] = -1e-3 * (lower | upper), 1e-4 * (lower | upper)
+    faces[0, 2, between], faces[0, 3, between], faces[1, 3, between] = 1.0, 1e-4, 1.0
+    system = LinearSystem(mesh, Kind(of_flow=True, unknowns=2))
+    system.assemble(local, *faces, paired=lower | upper)
+
+    def iterations(system):
+        matrix, factors = system.matrix, system.solver._inner._factors()
+        right = random.random(len(matrix.diagonal()))
+        found = columns.columns_of(mesh)._replace(shape=np.empty(len(right)))
+        columns.factorise_columns(matrix.second, matrix.entries, factors, found)
+        limits = tuple(Tolerance(1e-6 * right.sum(), np.inf, matrix.diagonal()))
+        return bicgstab(matrix.second, matrix.entries, factors, right, limits, 500, found)[2]
+
+    assert iterations(system) <= 2 * iterations(single)

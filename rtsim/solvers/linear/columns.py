@@ -12,9 +12,10 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import inlined, kernel
 from rtsim.mesh.mesh import Mesh
-from rtsim.solvers.linear.ilu import Entries, get_block, inverse_block, is_full
+from rtsim.solvers.linear.ilu import Entries, get_block, inverse_block, is_full, multiply, precondition
 
 MOST_WORK = 2000  # the most multiplications per cell that a factorisation may take: about ten iterations' worth
+SMOOTHINGS = 3  # sweeps over the prolongation; together they cost about half an iteration
 SINGULAR = 1e-10  # of the diagonal: a smaller pivot is rounding error, as where nothing fixes the level of the heads
 
 
@@ -105,10 +106,28 @@ def _find_shape(second: Indices | None, entries: Entries, shape: Array) -> None:
 
 
 @kernel
-def factorise_columns(second: Indices | None, entries: Entries, columns: Columns) -> None:
-    """Form the coarse matrix R·A·P in `columns.band`, and factorise it in place, without pivoting."""
+def _smooth(second: Indices | None, entries: Entries, factors: Entries, shape: Array) -> None:
+    """Relax `shape` towards A·shape = 0 with the incomplete LU, as in smoothed aggregation.
+
+    A cell alone can respond wildly: at the edge of a NAPL, by thousands of saturations for a metre of head. With such
+    a shape, the coarse correction takes many times the iterations that the incomplete LU would take without it.
+    """
+    residual, change = np.empty(len(shape)), np.empty(len(shape))
+    for _ in range(SMOOTHINGS):
+        multiply(second, entries, shape, residual)
+        precondition(second, factors, residual, change)
+        shape -= change
+
+
+@kernel
+def factorise_columns(second: Indices | None, entries: Entries, factors: Entries, columns: Columns) -> None:
+    """Form the coarse matrix R·A·P in `columns.band`, and factorise it in place, without pivoting.
+
+    `factors` is the incomplete LU of A.
+    """
     (owner, neighbour, blocks, lower, upper), (of_cells, shape, band) = entries, columns
     _find_shape(second, entries, shape)
+    _smooth(second, entries, factors, shape)
     count, width = len(band), band.shape[1] // 2
     band[:] = 0.0
     for cell in range(len(of_cells)):

@@ -88,7 +88,7 @@ class IluSolver(LinearSolver):
             self._column_turns = TRUSTED
         if not self._has_columns:
             self._columns, self._has_columns = self._columns._replace(shape=np.empty(len(right))), True
-            factorise_columns(matrix.second, matrix.entries, self._columns)
+            factorise_columns(matrix.second, matrix.entries, factors, self._columns)
         self._column_turns -= 1
         found = SolveResult(*bicgstab(*given, most, self._columns))
         if found.converged or self._if_it_helps(found.usable, right, tolerance) is not None:
