@@ -53,6 +53,12 @@ def run(tmp_path):
     return run_case
 
 
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Estimate errors from a coarser run, as for a large case. Finer runs take ten times as long."""
+    monkeypatch.setattr("rtsim.studies.accuracy.estimate.QUICK", 0.0)
+
+
 @pytest.fixture(scope="session")
 def site_folder(tmp_path_factory):
     write_site_files(folder := tmp_path_factory.mktemp("site"))

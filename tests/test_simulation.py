@@ -26,7 +26,8 @@ SHORT = {"time.end": "4 day"}
 @pytest.fixture
 def simulation(tmp_path):
     def make(overrides=FED, tables=None, **options):
-        return rtsim.Simulation(rtsim.load(tables or aquifer(), overrides), tmp_path / "out", report=False, **options)
+        case = rtsim.load(tables or aquifer(), overrides)
+        return rtsim.Simulation(case, tmp_path / "out", **{"report": False, "accuracy": False, **options})
 
     return make
 
@@ -42,7 +43,7 @@ def assert_alike(results, expected, within):
 
 def test_steps_give_the_files_of_a_run(simulation, run):
     seen = []
-    with simulation() as stepped:
+    with simulation(accuracy=True) as stepped:
         while not stepped.finished:
             stepped.step()
             seen.append((stepped.time, stepped.observe("well", "solute")))
@@ -162,7 +163,7 @@ def test_a_change_at_time_zero_leaves_the_initial_state_and_the_case(tmp_path, r
 
 
 def test_a_refusal_leaves_it_usable(simulation, run):
-    with simulation() as one:
+    with simulation(accuracy=True) as one:
         one.step()
         for key, value, words in [
             ("materials.sand.porosity", 0.3, "cannot change during a run"),

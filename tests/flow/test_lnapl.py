@@ -180,7 +180,7 @@ def test_any_spill_keeps_its_volume_and_fits_the_pores(tmp_path_factory, curve, 
         "boundaries.base.head": steps(0, "2 m", 30, f"{2 + rise} m"),
     }
     case = rtsim.load(HEADER | lnapl_equilibrium.case(16), overrides)
-    results = rtsim.run(case, tmp_path_factory.mktemp("spill"), report=False)
+    results = rtsim.run(case, tmp_path_factory.mktemp("spill"), report=False, accuracy=False)
     napl, water, budget = results.field("napl_saturation"), results.field("saturation"), results.budget
     assert max(results.summary["balance_error"].values()) < 1e-6
     assert napl.min() >= 0 and water.min() > 0 and (napl + water).max() < 1 + 1e-6

@@ -182,7 +182,7 @@ def test_moles_are_conserved_and_stay_within_bounds(tmp_path_factory, exponent, 
 
 
 @pytest.mark.slow
-def test_a_site_with_everything_resumes_to_the_last_digit(tmp_path):
+def test_a_site_with_everything_resumes_to_the_last_digit(tmp_path, as_if_large):
     changes = {"materials.sand.immobile": [ZONE, ZONE | {"exchange": "0.001 1/day", "sorption_share": 0.2}]}
     changes |= {"species.heavy.slow_sorption": {"share": 0.5, "rate": "0.05 1/day"}}
     changes |= {

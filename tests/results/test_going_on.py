@@ -35,7 +35,7 @@ def assert_same_fields(results, whole, tolerance=5e-4):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "pulse") + marks(name)) for name in CASES]
 )
-def test_an_extended_run_is_the_longer_run(run, tmp_path, name):
+def test_an_extended_run_is_the_longer_run(run, tmp_path, name, as_if_large):
     tables, overrides, engine = CASES[name]
     case, options = rtsim.load(tables, overrides), {"engine": engine, "report": name != "pulse"}
     half = f"{0.55 * case.problem.outputs[-1]} s"

@@ -34,7 +34,7 @@ def draft(out):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in CASES])
-def test_the_answer_is_the_same_to_the_last_bit(tmp_path, monkeypatch, name):
+def test_the_answer_is_the_same_to_the_last_bit(tmp_path, monkeypatch, name, as_if_large):
     tables, overrides, engine = CASES[name]
     case, times = rtsim.load(tables, overrides), []
     monkeypatch.setattr(checkpoint, "INTERVAL", np.inf)

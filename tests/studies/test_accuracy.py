@@ -43,11 +43,6 @@ def assert_honest(results, exact):
 
 
 @pytest.fixture
-def as_if_large(monkeypatch):
-    monkeypatch.setattr(estimate, "QUICK", 0.0)
-
-
-@pytest.fixture
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
