@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from rtsim.mesh.domain import cells_at
 from rtsim.mesh.grid import Grid, graded_edges
 from rtsim.mesh.sampling.reading import plane_stencil, plume_tip, points_stencil, screen_stencil
+from rtsim.mesh.stacks import highest_in_column
 
 AXES = st.builds(graded_edges, st.just(2.0), st.just(7.0), st.integers(1, 5), st.floats(0.5, 2))
 GRIDS = st.builds(Grid, st.tuples(AXES, AXES, AXES))
@@ -79,3 +80,10 @@ def test_the_tip_of_a_plume():
     assert farthest_reach(grid, values, lower, 2, 0, -1) == (pytest.approx(-0.75), False)
     assert farthest_reach(grid, values, ~lower, 2, 0, 1) == (5, True)
     assert farthest_reach(grid, values, lower, 10, 0, 1) == (-np.inf, False)
+
+
+def test_the_highest_value_of_each_column():
+    grid = Grid((np.arange(4.0), np.arange(3.0), np.arange(5.0)))
+    values = np.random.default_rng(0).normal(size=grid.mesh.size)
+    expected = np.broadcast_to(grid.block(values).max(axis=2, keepdims=True), grid.shape)
+    assert (grid.block(highest_in_column(grid.mesh, values)) == expected).all()

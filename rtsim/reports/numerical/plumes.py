@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from rtsim.arrays import Array
 from rtsim.case.build.probes import PlumeProbe
+from rtsim.mesh.stacks import highest_in_column
 from rtsim.reports.drawing import Picture, number, plume_levels, shorten, unit_label
 from rtsim.reports.numerical.slices import SOURCE, WATER_TABLE, Slice
 from rtsim.reports.numerical.views import (
@@ -81,9 +82,14 @@ def site_and_plume(observer: Observer, history: History, name: str) -> Picture |
     view, levels = close_slices(observer, history)[-1], plume_levels(peak, 3, (1, 2, 5))
     sizes = np.array([observer.mesh.volumes @ (fields[name] > levels[0]) for _, fields in history.pictures])
     time, fields = history.pictures[np.flatnonzero(sizes >= 0.95 * sizes.max())[-1]]
+    projected, mesh = "", observer.mesh
+    if mesh.dimension == 3 and mesh.stacked:  # any one level would miss a plume that dives, or a pool that slopes
+        fields = {key: highest_in_column(mesh, fields[key]) for key in (name, "napl_saturation") if key in fields}
+        fields["pressure_head"] = np.ones(mesh.size)  # no water table is drawn
+        projected = " The plume is drawn over that plan, as its highest concentration at any depth."
     sheet = plume_sheet(view, [(f"{shorten(name)}, {when(observer, time)}", name, fields)], levels, observer, True)
     caption = f"The site, with its sources, its observations and the plume of {name}.{view.describe(sheet)}"
-    return sheet.picture("overview", caption)
+    return sheet.picture("overview", caption + projected)
 
 
 def plume_maps(observer: Observer, history: History) -> Iterator[Picture]:

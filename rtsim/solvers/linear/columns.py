@@ -12,6 +12,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import inlined, kernel
 from rtsim.mesh.mesh import Mesh
+from rtsim.mesh.stacks import first_in_column
 from rtsim.solvers.linear.ilu import Entries, get_block, inverse_block, is_full, multiply, precondition
 
 MOST_WORK = 2000  # the most multiplications per cell that a factorisation may take: about ten iterations' worth
@@ -42,27 +43,13 @@ def columns_of(mesh: Mesh) -> Columns:
 
 def _numbered(mesh: Mesh) -> tuple[Indices, int]:
     """Return each cell's column and the coarse matrix's half bandwidth, in the narrowest of three orderings."""
-    owner, neighbour, lying = mesh.owners.cells, mesh.neighbours.cells, mesh.owners.lying
-    firsts, numbers = np.unique(_lowest_joined(owner[lying], neighbour[lying], mesh.size), return_inverse=True)
+    owner, neighbour = mesh.owners.cells, mesh.neighbours.cells
+    firsts, numbers = np.unique(first_in_column(mesh), return_inverse=True)
     found = []
     for key in (firsts, mesh.centres[firsts, 0], mesh.centres[firsts, 1]):
         own = np.argsort(np.argsort(key, kind="stable"))[numbers]
         found.append((own.astype(np.uint32), int(np.abs(own[owner] - own[neighbour]).max())))
     return min(found, key=lambda pair: pair[1])
-
-
-@kernel
-def _lowest_joined(owner: Indices, neighbour: Indices, size: int) -> Indices:
-    """Label connected components: return for each cell the lowest cell number that these faces connect it to."""
-    lowest, settled = np.arange(size), False
-    while not settled:
-        settled = True
-        for face in range(len(owner)):
-            one, other = owner[face], neighbour[face]
-            if lowest[one] != lowest[other]:
-                lowest[one] = lowest[other] = min(lowest[one], lowest[other])
-                settled = False
-    return lowest
 
 
 @inlined
