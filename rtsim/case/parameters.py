@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rtsim.arrays import Array
-from rtsim.case.paths import find, is_within, leaves
+from rtsim.case.paths import find, is_within, key_parts, leaves
 from rtsim.case.schema import study
 from rtsim.io.faults import Fault
 from rtsim.io.units import measure, split
@@ -158,7 +158,7 @@ def build_parameters(given: dict[str, study.Parameter], tables: dict[str, Any]) 
 def _keys(name: str, given: study.Parameter, tables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """Yield (key path, value in the case) for each key that a parameter changes.
 
-    With `factors`, a table or a list stands for every single value in it.
+    With `factors`, a table or a list stands for every single value in it, apart from the times of a series.
     """
     for key in given.key or [name]:
         try:
@@ -167,7 +167,9 @@ def _keys(name: str, given: study.Parameter, tables: dict[str, Any]) -> Iterator
             raise Fault("key" * bool(given.key), str(fault)) from None
         if any(is_within(path, table) for table in FIXED):
             raise Fault("key" * bool(given.key), f"{path} is not an input of the model, and cannot be varied")
-        yield from leaves(value, path) if given.factors else [(path, value)]
+        for own, one in leaves(value, path) if given.factors else [(path, value)]:
+            if not {"times", "repeat"} & set(key_parts(own)[len(key_parts(path)) :]):
+                yield own, one
 
 
 def _parameter(name: str, given: study.Parameter, tables: dict[str, Any]) -> Parameter:

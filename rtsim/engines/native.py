@@ -141,6 +141,9 @@ class NativeModel:
         if present and stage.transport:
             later = with_new_materials(present, before, stage.transport, self.flow.state)
             self._go_on_from(later, stage.time, stage.term, np.arange(flow.mesh.size))
+            # A pit of the same instant was filled in the old ground, but its backfill is that of the new one.
+            for pit in (one for one in present.excavations if one.time == stage.time and one.backfill):
+                self._excavate(pit)
 
     def _content_for_stage(self, present: TransportProblem | None) -> Array | None:
         """Return the NAPL content that new materials must hold; or None if there is none, or the flow has its own.

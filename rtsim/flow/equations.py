@@ -10,7 +10,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices, Mask
 from rtsim.compiled import kernel
 from rtsim.core import partition
-from rtsim.core.state import CELL, Part, Variable
+from rtsim.core.state import CELL, Part, Role, State, Variable, state_of
 from rtsim.core.step import Step
 from rtsim.flow.boundaries.conditions import (
     Flows,
@@ -141,6 +141,11 @@ class Equations:
         self._held = [law for law in self.laws if isinstance(law, SpecifiedHeadLaw) and law.plain]
         held_faces = _joined(law.condition.faces for law in self._held).astype(int)
         self.skew = Skew.of(problem, held_faces) if skins is None else None
+
+    def lasting_state(self) -> State:
+        """Return what the boundaries keep when the materials change: their physical state, and their totals."""
+        own = state_of(self).items()
+        return {name: one for name, one in own if one.role is Role.PRIMARY or name.endswith("/totals")}
 
     def set_napl_content(self, napl_content: Array) -> None:
         """Reduce the pore space and the permeability for an immobile NAPL, given as a fraction of the bulk volume."""

@@ -19,7 +19,6 @@ from rtsim.core.state import (
     State,
     Variable,
     adopt,
-    primary,
     state_of,
     within,
 )
@@ -270,7 +269,7 @@ class FlowSolver:
         if napl_content is not None:
             check_room(problem, napl_content)
         head = self.state.head if problem.transient else problem.initial_head
-        problem = replace(problem, initial_head=head, initial_state=primary(state_of(self._equations)))
+        problem = replace(problem, initial_head=head, initial_state=self._equations.lasting_state())
         later, before = FlowSolver(problem, napl_content, self._watch), self._balance
         water = later._balance.water + before.water - before.wetness.content  # keep the elastic storage
         later._initial = later._balance = replace(later._balance, water=water)

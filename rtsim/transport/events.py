@@ -32,6 +32,8 @@ def dug(problem: TransportProblem, excavation: Excavation) -> TransportProblem:
     kept[excavation.cells] = False
 
     def rest(source: Source) -> Source:
+        if source.period.start >= excavation.time and source.period.start > 0:  # as when the pit is dosed afterwards
+            return source
         return replace(source, cells=source.cells[kept[source.cells]], shares=source.shares[kept[source.cells]])
 
     def left(one: Species) -> Species:

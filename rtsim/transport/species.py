@@ -87,6 +87,8 @@ class SpeciesSolver:
             name: process.term(species.initial_terms.get(name, species.initial))
             for name, process in species.processes.items()
         }
+        for term in self.terms.values():
+            term.connect(problem.boundaries, species.name)
         self._all_terms = [self.storage, *self.terms.values(), *shared]
         self._claiming = [term for term in self._all_terms if type(term).claim is not Term.claim]
         self._corrected: Array | None = None

@@ -1,5 +1,6 @@
 """The values of a case that can change while it runs, found by their keys."""
 
+import math
 from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
@@ -41,6 +42,7 @@ class Input:
     kind: str
     schedules: dict[str, Schedule]  # the problem's own objects, by species; under "" for a flow input
     species: str = ""
+    floor: float = -math.inf  # of a drain along a line: the lowest elevation that its cells were chosen for
 
     @property
     def is_of_water(self) -> bool:
@@ -99,7 +101,8 @@ class Changes:
             kinds = ("rain", "evaporation") if given.condition in ("rain", "evaporation") else (str(given.condition),)
             for kind, schedule in zip(kinds, condition.schedules, strict=True):
                 if kind in INNER and getattr(getattr(given, kind), INNER[kind]):
-                    yield ("boundaries", name, kind, INNER[kind]), Input(INNER[kind], {"": schedule})
+                    floor = min(schedule.values) if kind == "drain" and given.line is not None else -math.inf
+                    yield ("boundaries", name, kind, INNER[kind]), Input(INNER[kind], {"": schedule}, floor=floor)
                 elif kind in KINDS and getattr(given, kind):
                     yield ("boundaries", name, kind), Input(kind, {"": schedule})
 
@@ -161,6 +164,10 @@ class Changes:
         except ValidationError as invalid:
             raise Fault(key, str(invalid.errors()[0]["ctx"]["error"])) from None
         check_pressure(one.kind, value, key)
+        if one.kind == "elevation" and value < one.floor:
+            warning = f"{key} is lowered below the cells that the drain was laid in, and cannot drain below those. "
+            warning += "Give the elevation as a series in the case, so that the drain gets deeper cells."
+            self._site.warnings += [warning] * (warning not in self._site.warnings)
         if one.kind == "gas_rate":
             return gas_moles(self._site, value)
         return in_moles(self._site, one.species, value) if one.species else float(value)

@@ -141,7 +141,7 @@ def _with_reinjection(site: Site, flow: FlowProblem, species: Species) -> Specie
                 pumping,
                 injecting,
                 passed,
-                species.name in well.concentration or bool(well.water),
+                f"well:{name}",
             )
     return replace(species, processes={**species.processes, **terms}) if terms else species
 
@@ -154,10 +154,6 @@ def _with_indoor_air(site: Site, flow: FlowProblem, species: Species) -> Species
     if flow.gas is None or not species.henry:
         return species
     document, terms = site.document, {}
-    air = next(
-        ((name, one.atmosphere) for name, one in document.boundaries.items() if one.atmosphere is not None), None
-    )
-    outdoors = _vapours(site, air[1], f"boundaries.{air[0]}.atmosphere") if air else {}
     clean = in_air(species.name, document.species[species.name], document.transport.temperature)
     for name, footprint in site.footprints.items():
         given, faces, line = document.buildings[name], footprint.contact, f"building:{name}"
@@ -170,7 +166,7 @@ def _with_indoor_air(site: Site, flow: FlowProblem, species: Species) -> Species
             species.henry,
             footprint.area * given.height,
             ventilation(site, name),
-            outdoors.get(species.name, Schedule.constant(clean)),
+            clean,
         )
     return replace(species, processes={**species.processes, **terms})
 
@@ -203,7 +199,11 @@ def _linear_sorption(site: Site, name: str, species: chemistry.Species) -> Array
         if (kd or species.nonlinear) and material.bulk_density is None:
             raise Fault(f"{key}.bulk_density", f'is missing; {name} sorbs, so give it, like "1.7 g/cm^3"')
     carbon, density = (np.nan_to_num(site.properties.values[key]) for key in ("organic_carbon", "bulk_density"))
-    return np.asarray((np.array(fixed)[site.material] + np.array(by_carbon)[site.material] * carbon) * density)
+    coefficients = np.array(fixed)[site.material] + np.array(by_carbon)[site.material] * carbon
+    for index in np.unique(site.material[(coefficients > 0) & (density == 0)]):
+        key = f"materials.{list(site.document.materials)[index]}"
+        site.warnings.append(f"{name} does not sorb in {key}, which has organic carbon but no bulk_density; give one.")
+    return np.asarray(coefficients * density)
 
 
 def in_moles(site: Site, species: str, amount: Amount) -> float:

@@ -58,7 +58,8 @@ def screen_links(site: Site, name: str, given: boundaries.Well, ground: FlowProb
     bottom, top = site.screen(point, given.screen, f"{key}.screen")
     cells, lows, highs, shares = screen_pieces(site.domain, point, bottom, top)
     radii = mesh.centres[cells, 0] if site.domain.radial else equivalent_radii(mesh, cells, lows, highs)
-    conductivity = np.sqrt(ground.conductivity[cells, 0] * ground.conductivity[cells, 1])
+    cross = 0.0 if ground.cross_conductivity is None else ground.cross_conductivity[cells, 2]
+    conductivity = np.sqrt(ground.conductivity[cells, 0] * ground.conductivity[cells, 1] - cross**2)  # in plan
     # Thiem's equation, between the cell's equivalent radius and the well's radius.
     conductance = (
         2 * np.pi * conductivity * shares * (highs - lows) / np.maximum(np.log(radii / given.radius), LEAST_LOGARITHM)

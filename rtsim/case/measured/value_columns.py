@@ -83,10 +83,10 @@ class ValueColumn:
         unit = next((one for one in own if one.lower() not in BLANKS), "")
         for place in np.flatnonzero(np.isfinite(values) & ~np.isin(values, FLAGS) & (np.array(own) != unit)):
             try:
-                size = convert(1.0, own[place], unit)
+                value = convert(float(values[place]), own[place], unit)
             except Fault as fault:
                 raise self._sheet.fault(rows[place], column, str(fault)) from None
-            if size is None:
+            if value is None:
                 raise self._sheet.fault(rows[place], column, f'"{own[place]}" does not convert to {unit}; use one unit')
-            values[place] *= size
+            values[place] = value
         return values, unit

@@ -43,7 +43,7 @@ class Site:
     def __init__(self, document: Document, inputs: Inputs, warnings: list[str]) -> None:
         self.document, self.chemistry = resolve(document, inputs, warnings)
         self.laws = apply_laws(self.document, self.chemistry.per_mass, warnings)
-        self.inputs, self.warnings, self.timeline = inputs, warnings, Timeline(document, inputs)
+        self.inputs, self.warnings, self.timeline = inputs, warnings, Timeline(self.document, inputs)
         self.length = document.units.length.size.value
         self.modflow: ModflowModel | None = open_model(document.flow, inputs) if document.flow.is_modflow else None
         inputs.reference = georeference(document, inputs)
@@ -119,7 +119,7 @@ class Site:
         (self.material, self.properties), materials = self._lasting, self.document.materials
         if names:
             self.material = self.material.copy()
-            for name in names:
+            for name in sorted(names, key=lambda name: max(self.periods[name].start, 0.0)):  # the latest lies on top
                 cells = self.cells(str(materials[name].region), f"materials.{name}.region")
                 self.material[cells] = list(materials).index(name)
             self.properties = self.properties.replaced(self, self.material != self._lasting[0])

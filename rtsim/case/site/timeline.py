@@ -235,7 +235,9 @@ class Timeline:
                 advice = "If it is a running total, give the differences between its rows."
                 file.warnings.append(f'Each value of "{sheet.header[column]}" counts as a new amount. {advice}')
             spans, zero = np.diff(times), 2 * size - in_si(2.0, written)  # only a temperature scale has an offset
-            return times, (zero + (size - zero) * values[ranking]) / (np.append(spans, spans[-1]) if per else 1.0)
+            # The last amount lasts until the series repeats, or else as long as the one before it.
+            last = max(times[0] + series.repeat - times[-1], 1e-9) if series.repeat else spans[-1:]
+            return times, (zero + (size - zero) * values[ranking]) / (np.append(spans, last) if per else 1.0)
         problem = next((one for one in problems if "ambiguous" in one), problems[0])
         raise Fault(f'column "{sheet.header[column]}"', problem)
 

@@ -202,6 +202,7 @@ class TwoPhaseFlow:
             volumes *= np.minimum(napl_content * mesh.volumes / np.maximum(volumes.sum(axis=0), 1e-300), 1.0)
         check_room(problem, content := volumes.sum(axis=0) / mesh.volumes)
         napl, kept = replace(problem.napl, initial=content / problem.porosity), primary(state_of(self._equations))
+        kept |= self._equations.water.lasting_state()
         kept["napl/volumes"] = Entry(volumes)
         later = TwoPhaseFlow(replace(problem, napl=napl, initial_head=self.state.head, initial_state=kept), napl)
         water = later._balance.water.water + before.water - before.wetness.content  # keep the elastic storage

@@ -1,4 +1,4 @@
-"""The classification of each observed plume as growing, steady or shrinking."""
+"""The classification of each observed plume as growing, steady, varying or shrinking."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ RULE = f"A plume is steady if its length changes by {STEADY:.0%} at most over th
 class Verdict(NamedTuple):
     """The trend of a plume at the end of a run. Lengths are in the case's unit."""
 
-    word: str  # "growing", "shrinking", "steady", "absent" or "unknown"
+    word: str  # "growing", "shrinking", "varying", "steady", "absent" or "unknown"
     length: float  # at the end
     change: float  # of the length, over the window
     longest: float  # at any time
@@ -34,6 +34,8 @@ def verdicts(observer: Observer, history: History) -> dict[str, Verdict]:
                 word = "unknown"
             elif abs(change) > STEADY * max(lengths[-1], before):
                 word = "growing" if change > 0 else "shrinking"
+            elif np.ptp(late := np.append(before, lengths[times >= (1 - WINDOW) * times[-1]])) > STEADY * late.max():
+                word = "varying"
             else:
                 word = "steady" if lengths[-1] > 0 else "absent"
             result[name] = Verdict(word, lengths[-1], change, lengths.max())

@@ -7,7 +7,7 @@ and Qsoil the inflow of soil gas. The sum is over links. Each is half a cell of 
 coefficients are exact for steady advection and diffusion along both.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -16,12 +16,12 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
-from rtsim.core.schedule import Schedule
 from rtsim.core.state import Part, Variable
 from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
 from rtsim.physics.soil_gas import advection_diffusion
 from rtsim.solvers.error_control import FALLING, TRACE, Predictor
+from rtsim.transport.problem import SoluteBoundary
 from rtsim.transport.terms.term import Equation, Term
 
 
@@ -40,7 +40,7 @@ class IndoorAir(Term):
     henry: float
     volume: float
     ventilation: float
-    outdoors: Schedule
+    clean: float  # mol/m³: the outdoor concentration, unless a boundary's `atmosphere` gives one
     initial: Array = field(default_factory=lambda: np.zeros(0))  # the soil's concentration, which each run gives
 
     may_concentrate = True
@@ -58,6 +58,10 @@ class IndoorAir(Term):
 
     def term(self, initial: Array) -> Term:
         return replace(self, initial=initial)
+
+    def connect(self, boundaries: Sequence[SoluteBoundary], species: str) -> None:
+        self._species = species
+        self._atmosphere = next((one.atmosphere for one in boundaries if one.atmosphere is not None), {})
 
     def use(self, flow: FlowState) -> None:
         assert flow.gas is not None
@@ -77,7 +81,8 @@ class IndoorAir(Term):
     def prepare(self, step: Step | None) -> None:
         # The flux back into the soil is so small that a time step can take it from the first guess, without iterating.
         self._step, self.nonlinear = step, step is None
-        self._outside = self.outdoors.at(step.input_time if step else 0.0)
+        outdoors = self._atmosphere.get(self._species)
+        self._outside = self.clean if outdoors is None else outdoors.at(step.input_time if step else 0.0)
         self._storing = self.volume / step.implicit if step else 0.0
         self._start = max(self._indoors + float(self._change.carried(step)), 0.0) if step else 0.0
 

@@ -1,12 +1,15 @@
 """Reinjection: a well injects the water that other wells pump, with the solute that is left after treatment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.core import partition
+from rtsim.core.step import Step
 from rtsim.flow.problem import FlowState
+from rtsim.transport.problem import SoluteBoundary
 from rtsim.transport.terms.term import Equation, Term
 
 
@@ -22,7 +25,7 @@ class Reinjection(Term):
     pumping: Indices  # the links of the pumping wells
     injecting: Indices  # the links of the injecting well
     passed: float  # the fraction of the solute that the treatment does not remove
-    may_concentrate: bool = False  # true if the well also has a concentration of its own
+    well: str  # the injecting well's term
     nonlinear = True
 
     @property
@@ -33,6 +36,13 @@ class Reinjection(Term):
         term = replace(self)
         term._iterate = initial
         return term
+
+    def connect(self, boundaries: Sequence[SoluteBoundary], species: str) -> None:
+        self._species, self._added = species, next(one.inflow for one in boundaries if one.term == self.well)
+
+    def prepare(self, step: Step | None) -> None:
+        # With a concentration of the well's own, the water gains on each round. A change may give it one at any time.
+        self.may_concentrate = self._species in self._added
 
     def use(self, flow: FlowState) -> None:
         self._taken = np.maximum(-flow.link_inflow[self.pumping], 0.0)

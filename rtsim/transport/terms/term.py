@@ -1,7 +1,8 @@
 """The interface of a term in a species' mole balance. The solver adds up terms without knowing their processes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -35,6 +36,9 @@ class Term:
     sharpens = False  # whether it makes fronts self-sharpening, so that they have no leading tail
     sorption: Array | float = 0.0  # m³: its equilibrium storage per unit of concentration, beyond that of `Storage`
     concentration: Array | None = None  # its own unknown, if it has one [mol/m³]
+
+    def connect(self, boundaries: Sequence[Any], species: str) -> None:
+        """Take the running problem's `SoluteBoundary` records, whose schedules a program or `[[changes]]` may alter."""
 
     def use(self, flow: FlowState) -> None:
         """Take a state of the flow: the initial one, and then that at the end of each step in which it changes."""
