@@ -4,6 +4,9 @@ import tomli_w
 from scipy import stats
 
 import rtsim
+from rtsim.case.schema.study import Calibrate
+from rtsim.results.fit import Pair
+from rtsim.studies.calibration.misfit import Misfit
 from tests.screenings import plug, shipped
 from validation.harness import axis
 
@@ -143,3 +146,12 @@ def test_samples_of_a_stream_give_its_load_and_volatilisation(tmp_path):
     }
     results = rtsim.calibrate(rtsim.load(shipped("grindsted", changes)), tmp_path / "out", report=False)
     assert results.table("estimates").estimate.tolist() == pytest.approx([2e-4, 195], rel=1e-3)
+
+
+def test_the_misfit_does_not_depend_on_the_unit_of_a_discharge():
+    def residuals(size, unit):
+        well = Pair.of(None, "well", "TCE", "=", 3.0, 0.0, "mg/L")
+        pairs = [well, Pair.of(None, "fence", "TCE", "=", 8 * size, 4 * size, unit)]
+        return Misfit(pairs, Calibrate(), 1.0).residuals(pairs)
+
+    assert residuals(1e-3, "kg/day") == pytest.approx(residuals(1, "g/day"))

@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 
 import rtsim
 from rtsim.cli.commands import app
-from tests.sites import batch, section
+from tests.screenings import plug
+from tests.sites import aquifer, batch, section
 from validation.barrier import passing
 from validation.harness import CASES
 
@@ -131,3 +132,29 @@ def test_draws_that_every_scenario_overrides_get_a_warning(tmp_path, name):
     case = rtsim.load(CASE | {"scenarios": {name: CASE["scenarios"][name]}}, varied)
     warnings = rtsim.scenarios(case, tmp_path, **QUICK).summary["warnings"]
     assert any("No parameter changes any outcome" in one for one in warnings) == (name == "nested")
+
+
+def test_the_draws_that_count_are_those_in_which_the_unremedied_site_fits(tmp_path):
+    """A draw fits if 10·exp(−1/v) is within 20% of 3.68 mg/L, and six tenths of that must be under 2.5 mg/L."""
+    study = {"outcomes.c": {"observation": "well", "target": "2.5 mg/L", "measured": "3.68 mg/L"}}
+    study |= {"scenarios.cut.set": {"screening.source.concentration.toluene": "6 mg/L"}}
+    results = rtsim.scenarios(rtsim.load(plug(study | {"ensemble": {"runs": 60, "within": 0.2}})), tmp_path, **QUICK)
+    before = 10 * np.exp(-1 / results.table("runs")["speed (m/day)"])
+    fitting = before[abs(before - 3.68) <= 0.2 * 3.68]
+    assert results.table("prospects").probability.item() == pytest.approx((0.6 * fitting <= 2.5).mean())
+
+
+def test_a_scenario_cannot_meet_a_deadline_that_it_does_not_reach(tmp_path):
+    timed = {"outcomes.end.take": "time to target", "outcomes.end.by": "6 day", "time.outputs": None}
+    case = rtsim.load(CASE | {"scenarios": {"short": {"set": {"time.end": "2 day"}}}}, timed)
+    with pytest.raises(rtsim.CaseError, match=r"scenarios.short: ends before outcomes.end.by"):
+        rtsim.scenarios(case, tmp_path, **QUICK)
+
+
+def test_what_one_well_injects_does_not_cancel_what_another_pumps(tmp_path):
+    wells = {"out": {"at": {"x": 1}, "rate": "-0.1 m^3/day"}}
+    wells["in"] = {"at": {"x": 9}, "rate": "0.1 m^3/day", "concentration": {"solute": "30 mol/m^3"}}
+    clean_up = {"boundaries.inlet.concentration.solute": "10 mol/m^3", "species.solute.initial": "10 mol/m^3"}
+    clean_up |= {"observations.here.at.x": 5, "units.mass": "mol", "scenarios.only": {}, "wells": wells}
+    masses = rtsim.scenarios(rtsim.load(aquifer(10), clean_up), tmp_path, **QUICK).table("masses")
+    assert masses.query("way == 'pumped'").amount.item() == pytest.approx(0.1 * 5 * 10, rel=1e-3)

@@ -199,3 +199,12 @@ def test_factors_on_a_number_of_cells_round_the_cells_alone():
 def test_a_listed_value_reaches_keys_that_differ_in_the_case():
     given = {"key": ["boundaries.inlet.side", "boundaries.outlet.side"], "values": ["xmin", "xmax"]}
     assert len(build_parameters({"side": Parameter(**given)}, aquifer())["side"].changes("xmin")) == 2
+
+
+def test_the_answer_has_every_target_and_a_time_that_is_never_reached(tmp_path):
+    outcomes = {f"c{at}": {"observation": "well", "target": "99 mg/L"} for at in range(6)}
+    outcomes["last"] = {"observation": "well", "take": "time to target", "target": "5 mg/L", "by": "50 day"}
+    varied = {"time.end": "200 day", "outcomes": outcomes, "parameters": {SOURCE: {"values": ["10 mg/L", "99 mg/L"]}}}
+    results = swept(tmp_path, column(varied), report=True)
+    assert results.table("trends").trend.iloc[-1] == "rises"
+    assert "to never reaching its target" in (results.path / "report.html").read_text("utf-8")

@@ -27,11 +27,14 @@ class Misfit:
         self._measured = measured = np.array([pair.measured for pair in pairs])
         heads = np.array([pair.variable in HEADS for pair in pairs])
         self._logarithmic = ~heads & (measured >= 0)
+        kinds = [(pair.variable, pair.unit) for pair in pairs]  # a species' concentration and discharge are apart
         lowest = {
-            name: min((one.measured for one in pairs if one.variable == name and one.measured > 0), default=math.nan)
-            for name in {pair.variable for pair in pairs}
+            kind: min(
+                (one for one, own in zip(measured, kinds, strict=True) if own == kind and one > 0), default=math.nan
+            )
+            for kind in set(kinds)
         }
-        self._floors = FLOOR * np.array([lowest[pair.variable] for pair in pairs])
+        self._floors = FLOOR * np.array([lowest[kind] for kind in kinds])
         errors = np.where(self._logarithmic, math.log1p(settings.error), settings.error * np.abs(measured))
         weights = [math.prod(settings.weights.get(name, 1.0) for name in {pair.name, pair.variable}) for pair in pairs]
         self._scales = weights / np.where(heads, settings.head_error / length, errors)

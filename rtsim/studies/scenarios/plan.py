@@ -70,6 +70,11 @@ class ScenarioPlan(Plan):
         self.files |= own.files
         with as_case_error(case.path):
             timeline = Timeline(_document(own), Inputs(None, []))
+            for one in self.outcomes:
+                if one.level and (one.target or 0.0) * one.level.duration > timeline.end * (1 + 1e-9):
+                    raise Fault(
+                        key, f"ends before outcomes.{one.name}.by, and could not tell if that is met; end later"
+                    )
             cost = sum(present_cost(one, case.study.costs, timeline, f"{key}.cost") for one in given.cost)
         return Scenario(name, changes, own, float(f"{cost:.10g}"))
 

@@ -18,7 +18,7 @@ from rtsim.studies.accuracy.estimate import estimate
 from rtsim.studies.runs.trial import Job, try_run
 
 MOST_FIELDS = 3
-# The route by which mass is removed, for each kind of budget term. Terms that bring mass in are left out.
+# The route by which mass is removed, for each kind of budget term. What is reinjected counts against what is pumped.
 WAYS = {"well": "pumped", "reinjected": "pumped", "excavation": "dug out", "material": "dug out"}
 WAYS |= {"reaction": "degraded", "decay": "degraded", "roots": "taken up", "dissolution": "dissolved"}
 OUTFLOW, REMAINING = "left the model", "remaining"
@@ -95,7 +95,7 @@ def _masses(run: Recorder) -> Iterator[tuple[str, str, float, str]]:
         for term, gain in zip(ledger.terms, ledger.gains, strict=True):
             kind = term.partition(":")[0]
             way = OUTFLOW if kind == "boundary" and gain < 0 else WAYS.get(kind)
-            if way and not (kind == "reaction" and gain > 0):
+            if way and not (kind in ("reaction", "well") and gain > 0):
                 ways[way] = ways.get(way, 0.0) - gain
         for way, moles in (ways | {REMAINING: np.sum(ledger.stored)}).items():
             yield name, way, float(f"{max(moles, 0.0) / size:.6g}"), unit

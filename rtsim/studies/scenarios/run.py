@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from os import PathLike
 from typing import Any
 
@@ -13,7 +14,7 @@ from rtsim.studies.runs.effects import SAME
 from rtsim.studies.runs.runner import Execution
 from rtsim.studies.runs.study import Study, write_table
 from rtsim.studies.runs.trial import COMPLETE, Trial
-from rtsim.studies.runs.uncertainty import hypercube
+from rtsim.studies.runs.uncertainty import hypercube, is_kept
 from rtsim.studies.scenarios.plan import ScenarioPlan
 from rtsim.studies.scenarios.verdicts import Verdict, verdicts
 
@@ -51,11 +52,20 @@ def scenarios(
     items = [{"changes": one.changes, "accuracy": accuracy} for one in plan.scenarios]
     # A scenario's changes are applied last, so they override a parameter's drawn value.
     items += [{"changes": _after(plan.changes(point), one.changes)} for one in plan.scenarios for point in points]
+    # Measurements are of the site with no remedy, so the case as it is written decides which draws count.
+    settings, tried = plan.case.study.ensemble, len(items)
+    items += [{"changes": plan.changes(point)} for point in points if settings.within or settings.head_within]
 
     with Study(plan, "scenarios", out, where, [*COLUMNS, *files, *["runs.csv"] * bool(points)], report, False) as study:
         found = study.runner.run(items)
         trials = [Trial.of(one, plan.outcomes) for one in found]
-        results, own, draws = [one or {} for one in found[: len(names)]], trials[: len(names)], trials[len(names) :]
+        results, own = [one or {} for one in found[: len(names)]], trials[: len(names)]
+        draws, kept = (
+            trials[len(names) : tried],
+            [one.status != COMPLETE or is_kept(plan, one) for one in trials[tried:]],
+        )
+        if kept and not any(kept):
+            study.warnings.append("No draw is near enough to the measurements, so there is no chance to meet a target.")
         first = next((place for place, trial in enumerate(own) if trial.status == COMPLETE), 0)
         review = study.need(own[first], f"no scenario has finished. The first, {names[0]},")
         if points:
@@ -67,7 +77,8 @@ def scenarios(
         for place, (one, result, trial) in enumerate(zip(plan.scenarios, results, own, strict=True)):
             study.folder.add_case(files[place], one.case.text)
             study.warnings += _warnings(plan, one.name, trial, result)
-            judged += verdicts(plan, one, result, draws[place * len(points) : (place + 1) * len(points)])
+            drawn = draws[place * len(points) : (place + 1) * len(points)]
+            judged += verdicts(plan, one, result, list(compress(drawn, kept)) if kept else drawn)
         for name, rows in zip(COLUMNS, _tables(judged, dict(zip(names, results, strict=True))), strict=True):
             write_table(study.folder, name, COLUMNS[name], rows)
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from rtsim.reports.review.decision import REFINE, Decision
 from rtsim.results.outcomes import Outcome
-from rtsim.studies.runs.trial import COMPLETE, Trial
-from rtsim.studies.runs.uncertainty import is_kept
+from rtsim.studies.runs.trial import Trial
 from rtsim.studies.scenarios.plan import Scenario, ScenarioPlan
 
 
@@ -40,17 +39,16 @@ def _meets(outcome: Outcome, value: float) -> bool:
 
 
 def verdicts(
-    plan: ScenarioPlan, scenario: Scenario, result: dict[str, Any], draws: Sequence[Trial]
+    plan: ScenarioPlan, scenario: Scenario, result: dict[str, Any], counted: Sequence[Trial]
 ) -> Iterator[Verdict]:
-    """Yield a scenario's verdict on each outcome, from the `result` of its best-estimate run and its random `draws`.
+    """Yield a scenario's verdict on each outcome, from the `result` of its best-estimate run and its `counted` draws.
 
-    A draw that has failed counts as a miss. A complete draw that is too far from the measurements is left out.
+    A draw that has failed counts as a miss.
     """
     names, unknown = [one.name for one in plan.outcomes], [math.nan] * len(plan.outcomes)
     found = dict(
         zip(names, zip(result.get("values", unknown), result.get("errors", unknown), strict=True), strict=True)
     )
-    counted = [trial for trial in draws if trial.status != COMPLETE or is_kept(plan, trial)]
     for place, outcome in enumerate(plan.asked):
         timed = outcome.name if outcome.level else f"{outcome.name}: time to target"
         (value, error), (time, time_error) = found[outcome.name], found.get(timed, (math.nan, math.nan))

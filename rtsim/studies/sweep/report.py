@@ -24,7 +24,8 @@ RULE = (
 
 def sweep_answer(responses: list[Response], factorial: bool) -> Iterator[Statement]:
     """Yield a statement for each outcome: the parameters that move it most, and whether it meets its target."""
-    for outcome in list(dict.fromkeys(one.outcome for one in responses))[:MOST_OUTCOMES]:
+    outcomes = sorted(dict.fromkeys(one.outcome for one in responses), key=lambda one: one.target is None)
+    for outcome in outcomes[: max(MOST_OUTCOMES, sum(one.target is not None for one in outcomes))]:
         own = sorted((one for one in responses if one.outcome == outcome), key=lambda one: -one.swing)
         text, runs = f"The outcome “{outcome.name}” {_dependence(own, factorial)}", own[0].runs
         if outcome.target is None or np.isnan(runs).all():
@@ -45,6 +46,8 @@ def _dependence(responses: list[Response], factorial: bool) -> str:
         return f"changes by under {FLAT:.0%} with each parameter{mean}." if known else "has too few values for a trend."
     first, others = moving[0], [one.parameter.name for one in moving[1:3]]
     span = f"{number(first.known.min(), 3)} to {amount(first.known.max(), first.outcome.unit)}"
+    if first.is_unreached:
+        span = f"from {amount(first.known.min(), first.outcome.unit)} to never reaching its target"
     text = f"depends most on {first.parameter.name}, over whose range it spans {span}{mean}."
     return f"{text} Next {'come' if others[1:] else 'comes'} {listed(others)}." if others else text
 

@@ -29,11 +29,19 @@ class Response(NamedTuple):
         return self.values[np.isfinite(self.values)]
 
     @property
+    def is_unreached(self) -> bool:
+        """Whether a time to a target is infinite at some levels, and finite at others."""
+        return bool(np.isinf(self.values).any() and len(self.known))
+
+    @property
     def swing(self) -> float:
-        return float(np.ptp(self.known)) if len(self.known) else 0.0
+        return np.inf if self.is_unreached else float(np.ptp(self.known)) if len(self.known) else 0.0
 
     @property
     def trend(self) -> str:
+        if self.is_unreached:  # "never" ranks above every time
+            ranked = self._replace(values=np.minimum(self.values, 2 * np.abs(self.known).max() + 1))
+            return ranked.trend.removesuffix(" linearly")
         values, steps = self.known, np.diff(self.known)
         if len(values) < 2:
             return "unknown"
