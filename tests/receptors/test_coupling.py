@@ -124,3 +124,8 @@ def test_bad_input_is_refused_by_its_key(overrides, expected):
 def test_the_distance_along_a_bent_line():
     line, points = np.array([[0, 0], [3, 4], [3, 4], [3, 14.0]]), np.array([[-3, -4], [5.5, -1], [1, 9], [4, 20]])
     assert distance_along(line, points) == pytest.approx([-5, 2.5, 10, 21])
+
+
+def test_a_seepages_factor_scales_its_water_too(run):
+    """The strip's 10 m³/day are 1.2% of the stream."""
+    assert any("The seepage is 116% of" in one for one in run(strip({PLUME + "factor": 100})).summary["warnings"])

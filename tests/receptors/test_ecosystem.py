@@ -269,3 +269,19 @@ def test_a_factor_scales_a_temperature_as_it_is_written(screen, tmp_path):
         for own in ({"ecosystem.temperature": record}, {"ecosystem.temperature": "15 degC"})
     ]
     assert found[0] == pytest.approx(found[1], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("more", "text"),
+    [
+        ({"ecosystem.reach.flow": steps(0, "10 L/s", 730, "1 L/s")}, "takes only its first year"),
+        ({"ecosystem.water.other": "1 ug/L"}, "gets no solute from [stream]"),
+        ({"ecosystem.temperature": {"lowest": "4 degC", "highest": "18 degC", "peak_day": 200}}, None),
+    ],
+)
+def test_what_a_steady_web_does_not_follow_gets_a_warning(more, text):
+    alike = {"molar_mass": "100 g/mol", "log_kow": 3}
+    base = {"species": {"solute": alike, "other": alike}, "ecosystem": TYPICAL, "time.end": "5 year"}
+    base |= {"materials.sand.organic_carbon": 0.0, "materials.sand.bulk_density": "2 kg/L"}
+    found = [one for one in rtsim.load(strip(base | more)).warnings if "first year" in one or "gets no" in one]
+    assert [text in one for one in found] == [True] * bool(text)

@@ -140,3 +140,27 @@ def test_a_hollow_source_has_a_plume_off_its_axis(tmp_path):
         return rtsim.run(case, tmp_path, report=False).observations.query("variable == 'length'").value.item()
 
     assert length((100, 0), (140, 10)) == pytest.approx(length((20, 10)), rel=1e-3)
+
+
+HOLLOW = [{"width": f"{width} m", "concentration": {"TCE": f"{level} mg/L"}} for width, level in ((60, 0), (80, 10))]
+CHAIN = {"species": {"TCE": {"daughter": "VC"}, "VC": {}}, "screening.source": {"zones": HOLLOW}}
+CHAIN |= {"screening.aquifer.decay": {"TCE": "0.02 1/day", "VC": "0.01 1/day"}}
+BY_A_SIDE = {"screening.source.width": "10 m", "screening.aquifer.sides": [-5, 200], "screening.aquifer.decay": None}
+
+
+@pytest.mark.parametrize(("more", "name", "level", "y"), [(CHAIN, "VC", 0.5, 35), (BY_A_SIDE, "toluene", 8, -5)])
+def test_a_plume_is_as_long_as_its_highest_line_shows(more, name, level, y):
+    strip = {"screening.model": "patch", "screening.aquifer.dispersivity.horizontal": "0.2 m"}
+    strip |= {"observations": {"plume": {"plume": name, "threshold": f"{level} mg/L", "from": {"x": 0}}}}
+    case = rtsim.load(column(strip | more))
+    [length], place = (one.value for one in case.readings() if one.name == "plume"), case.places[0]
+    assert case.model.governing(length, y, 0.0, 0.0, np.inf)[place.species] == pytest.approx(place.threshold, rel=1e-3)
+
+
+def test_the_longest_plume_of_a_pulse_is_found_between_the_outputs():
+    pulse = {"screening.source.duration": "10 day", "time.end": "1 year"}
+    case = rtsim.load(
+        column(pulse | {"observations": {"p": {"plume": "toluene", "from": {"x": 60}, "threshold": "0.4 mg/L"}}})
+    )
+    daily = case.model._lengths(case.places[0], np.arange(70, 100) * 86400.0)
+    assert next(case.model.courses(case.places)).values.max() == pytest.approx(daily.max(), rel=0.02)

@@ -1,7 +1,7 @@
 """Building an `Ecosystem` from the `[ecosystem]` table of a case."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
@@ -240,6 +240,23 @@ class _Builder:
             raise Fault("ecosystem.at", f'"{place}" is not a place in the stream; {suggestion(place, stream.exposed)}')
         return place
 
+    def _ignored(self, temperature: Forcing, flow: Forcing, place: str | None) -> Iterator[str]:
+        """Yield a warning for each input that the ecosystem does not follow."""
+        given, reach = self.given, self.given.reach or schema.Reach()
+        years = YEAR * np.arange(max(self.solutes.timeline.end // YEAR, 1))[:1000, None]
+        for key, forcing, least in (("temperature", temperature, 0.5), ("reach.flow", flow, 0.02 * flow.highest)):
+            if given.model == "steady" and np.ptp(forcing.at(years + DAYS).mean(axis=1)) > least:
+                yield (
+                    f"ecosystem.{key} changes from year to year, but the steady web takes only its first year. "
+                    'Set model = "dynamic" to follow it.'
+                )
+        others = [name for name in self.kows if name not in (*given.water, *reach.load)]
+        if self.stream is not None and place is None and others:
+            yield (
+                f"The ecosystem gets no {', '.join(others)} from [stream], since it has a water, a load or an inflow "
+                "of its own. Give each species there, or remove those keys."
+            )
+
     def ecosystem(self, exposed: list[str]) -> Ecosystem:
         """Assemble the ecosystem. `exposed` names the observations of the groundwater."""
         given, reach, stream, place = (
@@ -280,6 +297,7 @@ class _Builder:
             float((1 / flow).mean()),
             given.pore_water_from,
         )
+        self.solutes.warnings.extend(self._ignored(temperature, channel.flow, place))
         rates = self.kinetics(web := self.web())
         (levels, tests), mean, dynamics = self.toxicity(rates), float(temperature.at(DAYS).mean()), None
         if given.model == "dynamic":

@@ -23,11 +23,12 @@ def groundwater(observer: Observer, snapshot: Snapshot, readings: list[tuple[str
         concentrations[name] = np.array(
             [[shown[name, one] * scales.size(kind, at) for at, one in enumerate(receptors.names)]]
         )
-    fed, water = {}, 0.0
+    fed, water, stream = {}, 0.0, observer.case.site.document.stream
+    seepages = stream.seepage if stream else []
     for name in {inlet.origin for inlet in receptors.stream.inlets if inlet.origin} if receptors.stream else ():
         # As in the budget, water leaves at the concentration of its cell, and evaporation carries no solute.
         links = problem.links[f"boundary:{name}"]
         leaving, cells = np.maximum(-(flow.link_inflow + flow.link_evaporation)[links], 0.0), problem.link_cells[links]
         fed[name] = np.array([[leaving * snapshot.solutes[one].concentration[cells] for one in receptors.names]])
-        water += float(leaving.sum())
+        water += float(leaving.sum()) * sum(one.factor for one in seepages if one.origin == name)
     return Groundwater([snapshot.time], concentrations, fed, water)

@@ -126,16 +126,23 @@ class PlumeModel(Model):
         They are the output times, the time of each of the `changes`, logarithmically spaced times after each change,
         and the times at which plug flow carries each change to each place.
         """
+        starts = np.array(self.changes)[:, 0]
+        later = np.add.outer(starts, ages(self.times[-1]))
+        arrivals = self._arrivals(places).ravel()
+        return np.concatenate([self.times, starts, arrivals, later[later > 1.001 * starts[:, None]]])
+
+    def _arrivals(self, places: list[Place]) -> Array:
+        """Return the times at which plug flow carries each of the `changes` to each place, for each species."""
         starts, origins = np.array(self.changes).T
         distances = np.abs(np.subtract.outer([place.x for place in places], origins))
-        arrivals = starts + np.multiply.outer(self.ground.retardation / self.ground.aquifer.velocity, distances)
-        later = np.add.outer(starts, ages(self.times[-1]))
-        return np.concatenate([self.times, starts, arrivals.ravel(), later[later > 1.001 * starts[:, None]]])
+        return np.asarray(starts + np.multiply.outer(self.ground.retardation / self.ground.aquifer.velocity, distances))
 
     def courses(self, places: list[Place]) -> Iterator[TimeSeries]:
         for place in places if self.times else ():
             if place.kind == "plume":
-                times, lengths = search(partial(self._lengths, place), ages(self.times[-1], 2), self.times[-1], False)
+                # A pulse's plume may have a length only while it passes the place that the length counts from.
+                seeds = np.concatenate([ages(self.times[-1], 2), self.times, self._arrivals([place]).ravel()])
+                times, lengths = search(partial(self._lengths, place), seeds, self.times[-1], False)
                 yield TimeSeries(place.name, "length", "length", None, times, lengths[0])
                 continue
             kind = "concentration" if place.kind == "point" else "discharge"
@@ -177,8 +184,8 @@ class PlumeModel(Model):
                 about = not label, self.solutions[solution], capped
                 yield Reading(time, place.name, name + label, value, "concentration", species, *about)
 
-    def ridges(self, species: int) -> Array:
-        """Return the y among which a species' plume is highest. That is its axis, unless the source is hollow."""
+    def ridges(self) -> Array:
+        """Return the y among which the plumes are highest. In most models that is the axis alone."""
         return np.zeros(1)
 
     def _tip(self, solution: str, place: Place, time: float) -> float:
@@ -187,7 +194,7 @@ class PlumeModel(Model):
         The result is −inf if the threshold is reached nowhere, and FARTHEST if it is still exceeded at that distance.
         """
 
-        ridges = self.ridges(place.species).tolist()
+        ridges = self.ridges().tolist()
 
         def excess(x: Values) -> Array:
             x = np.atleast_1d(x)

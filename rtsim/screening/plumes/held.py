@@ -144,13 +144,17 @@ class SpecifiedConcentration(Classic):
         lowest = self.depth if self.ground.aquifer.thickness == math.inf else self.ground.aquifer.thickness
         return np.broadcast_to([*np.linspace(-lowest, 0, 21), self.core], (*x.shape, 22))
 
-    def ridges(self, species: int) -> Array:
-        stronger = np.flatnonzero(np.diff(self.zones[:, species]) > 0)  # than the zone inside
-        if not len(stronger):
-            return super().ridges(species)
-        halves = np.array(self.widths[: stronger[-1] + 2]) / 2
-        lines = np.union1d(np.linspace(0, halves[-1], 33), (halves[1:] + halves[:-1]) / 2)
-        return np.union1d(-lines, lines) if self.sides else lines
+    def ridges(self) -> Array:
+        """Add lines across a hollow source, whose daughters are hollow too, and towards the nearer of unequal sides."""
+        lines = super().ridges()
+        if len(stronger := np.flatnonzero((np.diff(self.zones, axis=0) > 0).any(axis=1))):  # than the zone inside
+            halves = np.array(self.widths[: stronger[-1] + 2]) / 2
+            lines = np.union1d(np.linspace(0, halves[-1], 33), (halves[1:] + halves[:-1]) / 2)
+        if self.sides is None:
+            return lines
+        near = min(self.sides, key=abs)
+        is_even = not len(stronger) and math.isclose(-self.sides[0], self.sides[1])
+        return lines if is_even else np.union1d(math.copysign(1, near) * lines, np.linspace(0, near, 9))
 
     def _front(self, species: int, aquifer: screening.Aquifer, x: Values, time: Values) -> Array:
         """Return the one-dimensional c/c0 for the source of one species."""
