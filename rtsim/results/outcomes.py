@@ -92,8 +92,8 @@ class Outcome:
 def build_outcomes(case: Case) -> list[Outcome]:
     """Return the outcomes that a case names or, if it names none, one for each of its main rows.
 
-    The peak of each risk and stream concentration that has a target is added, unless a named outcome already sets a
-    target for that row.
+    The peak of each risk and stream concentration that has a target is added, unless a named outcome already sets
+    the same target for that peak.
     """
     rows, main = rows_of(case)
     result = []
@@ -102,9 +102,10 @@ def build_outcomes(case: Case) -> list[Outcome]:
             result.append(_outcome(case, name, given, rows))
         except Fault as fault:
             raise Fault(f"outcomes.{name}.{fault.key}".rstrip("."), str(fault)) from None
-    judged = [
-        one for one in _judged(case, rows) if not any(own.row == one.row and own.target is not None for own in result)
-    ]
+    targets = {(one.row, one.take, one.sign, one.target) for one in result}
+    judged = [one for one in _judged(case, rows) if (one.row, one.take, one.sign, one.target) not in targets]
+    # A checkpoint holds outcomes by position, and may lack those whose row has another target. So those come last.
+    judged.sort(key=lambda one: any(own.row == one.row and own.target is not None for own in result))
     if not result:
         unasked = [row for row in main if row not in {one.row for one in judged}][:MOST_UNASKED]
         result = [Outcome(f"{row[1]} {row[2]}", row, rows[row]) for row in unasked]

@@ -16,6 +16,7 @@ from rtsim.reports.answer.courses import Observed, leading, told
 from rtsim.reports.answer.statements import MET, MISSED, Answer, Clock, Statement, amount
 from rtsim.reports.layout import Listing, write_page
 from tests.screenings import shipped
+from tests.sites import aquifer
 
 TIMES = np.linspace(0, 10, 1001)
 
@@ -148,3 +149,55 @@ def test_a_wide_table_is_split_and_loses_no_cell(tmp_path_factory, columns, of_t
     rows = [re.findall(r"<td[^>]*>(\w+)", row) for row in re.findall(r"<tr><td.*", path.read_text("utf-8"))]
     assert list(dict.fromkeys(cell for row in rows for cell in row)) == cells
     assert all(len(row) <= 11 and row[0] == "cell0" for row in rows)
+
+
+def page_of(tmp_path, tables, overrides):
+    results = rtsim.run(rtsim.load(tables, overrides), tmp_path, accuracy=False)
+    return html.unescape((results.path / "report.html").read_text("utf-8")).replace("\u00a0", " ")
+
+
+def test_a_standard_keeps_its_verdict_beside_another_target_for_the_same_peak(tmp_path):
+    stream = {"model": "mixed", "discharge": "1 m^3/s", "width": "5 m", "depth": "1 m", "standard": {"X": "1 ug/L"}}
+    stream |= {"volatilisation": {"X": "0 1/day"}, "seepage": [{"length": "10 m", "mass_rate": {"X": "10 mg/s"}}]}
+    tables = {"format": 1, "units": {"length": "m", "concentration": "ug/L"}, "stream": stream}
+    acute = {"observation": "stream:mixing_zone", "variable": "X", "take": "highest", "target": "100 ug/L"}
+    more = {"species.X.molar_mass": "100 g/mol", "outcomes.acute": acute, "ensemble.runs": 10}
+    more["parameters.flow"] = {"key": "stream.discharge", "factors": [0.9, 1.1]}
+    assert re.search(r"misses the standard of 1 µg/L[^<]*Decision: act", page_of(tmp_path, tables, more))
+
+
+WELL = {"observations.well.at": {"x": 3}}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "text"),
+    [
+        (
+            {"boundaries.inlet.flux": None, "boundaries.inlet.head": "1204.3 m", "boundaries.outlet.head": "1204 m"}
+            | {"species": None, "outcomes.h": {"observation": "well", "variable": "head", "target": "1204.1 m"}},
+            "is 1,204.2 m at the end. That misses the target of 1,204.1 m.",
+        ),
+        (
+            {"species.TCE": {}, "boundaries.inlet.concentration.TCE": "100 mg/L"}
+            | {"sources.trace": {"at": {"x": 9}, "mass_rate": {"solute": "1 ug/day"}}},
+            "At “well”, TCE",
+        ),
+        (
+            {"boundaries.inlet.concentration.solute": "100 mg/L", "time.end": "1 day"}
+            | {"observations.p": {"plume": "solute", "threshold": "5 mg/L", "from": {"x": 9}}},
+            "No plume of solute over 5 mg/L reaches beyond x = 9 m",
+        ),
+        (
+            {"boundaries.inlet.flux": "-0.25 m/day", "species.solute.initial": "100 mg/L"}
+            | {
+                "observations.f.plane.x": 5,
+                "outcomes.f": {"observation": "f", "variable": "solute", "target": "1 g/day"},
+            },
+            "runs against the axis",
+        ),
+        ({"species.solute.initial": "100 mg/L", "species.solute.solubility": "10 mg/L"}, "Water cannot hold that."),
+    ],
+    ids=["high heads", "a boundary's species", "a plume short of its origin", "a reversed plane", "over solubility"],
+)
+def test_the_first_screen_does_not_mislead(tmp_path, overrides, text):
+    assert text in page_of(tmp_path, aquifer(10), WELL | overrides)

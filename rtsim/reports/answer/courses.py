@@ -29,6 +29,11 @@ class Observed(NamedTuple):
     peak_error: float | None = None
     source: float = 0.0  # the highest value anywhere, beside which a trace is nothing
 
+    def shown(self, value: float, error: float | None = None) -> str:
+        """Word one of the values. A head keeps two decimals, however far it lies above its datum."""
+        digits = 2 + len(f"{abs(value):.0f}") if self.kind == "head" else 3
+        return amount(value, self.unit, error, digits)
+
 
 def told(one: Observed, clock: Clock) -> Statement:
     """Describe in one sentence what an observation has shown."""
@@ -48,19 +53,19 @@ def _peak(one: Observed, clock: Clock) -> str | None:
     values, top = one.values, int(one.values.argmax())
     if not values[top] - max(values[0], values[-1]) > LEVEL * np.ptp(values):
         return None
-    return f"peaks at {amount(values[top], one.unit, one.peak_error)} {clock.about(one.times[top])}"
+    return f"peaks at {one.shown(values[top], one.peak_error)} {clock.about(one.times[top])}"
 
 
 def _arriving(one: Observed, clock: Clock) -> Statement:
     """Describe a breakthrough curve: when the species arrives, and what follows."""
     values, found, peak = one.values, arrival(one.times, one.values, one.source), _peak(one, clock)
-    final, end = amount(values[-1], one.unit, one.final_error), clock.at(one.times[-1])
+    final, end = one.shown(values[-1], one.final_error), clock.at(one.times[-1])
     if found.is_absent:
         return Statement(f"{one.subject} does not arrive within {clock.span(one.times[-1])}.")
     fall = np.maximum.accumulate(values) - values
     if fall.max() > 5 * LEVEL * np.ptp(values) and not peak:
         low = int(fall.argmax())
-        dip = f"falls back to about {amount(values[low], one.unit)} {clock.about(one.times[low])}"
+        dip = f"falls back to about {one.shown(values[low])} {clock.about(one.times[low])}"
         rest = f"{dip}, and rises again to {final} {end}"
     elif found.is_rising:
         return Statement(f"{one.subject} is {final} {end}, and still rising.")
@@ -78,12 +83,12 @@ def _course(one: Observed, clock: Clock) -> str:
     end, span = clock.at(one.times[-1]), np.ptp(values)
     if len(one.times) == 1:
         return f"is {final} {end}"
-    if span <= 1e-4 * np.abs(values).max():
+    if span <= (0.005 if one.kind == "head" else 1e-4 * np.abs(values).max()):
         return f"stays at {final}"
-    first, bottom = amount(values[0], one.unit), int(values.argmin())
+    first, bottom = one.shown(values[0]), int(values.argmin())
     turns = {int(values.argmax()): peak} if (peak := _peak(one, clock)) else {}
     if min(values[0], values[-1]) - values[bottom] > LEVEL * span:
-        turns[bottom] = f"is lowest {clock.about(one.times[bottom])}, at about {amount(values[bottom], one.unit)}"
+        turns[bottom] = f"is lowest {clock.about(one.times[bottom])}, at about {one.shown(values[bottom])}"
     if turns:
         return f"starts at {first}, {', '.join(turns[at] for at in sorted(turns))}, and is {final} {end}"
     return f"{'rises' if values[-1] > values[0] else 'falls'} from {first} at the start to {final} {end}"

@@ -61,7 +61,7 @@ def main_species(observer: Observer, history: History, review: Findings) -> str 
 
 
 def contaminants(observer: Observer, history: History) -> list[str]:
-    """List the species that the sources release, and their products in the case's own reactions.
+    """List the species that the sources and boundaries bring, and their products in the case's own reactions.
 
     Electron acceptors and the major ions are left out if others remain. With no source, any dissolved species counts.
     """
@@ -69,10 +69,13 @@ def contaminants(observer: Observer, history: History) -> list[str]:
     assert history.last is not None
     names = origin(case, transport, history.last)[1] if transport else []
     written = [one.equation for one in case.site.chemistry.schemes if isinstance(one.table, Reaction)]
+    natural = {*BACKGROUND, *(transport.geochemistry.carriers if transport and transport.geochemistry else ())}
+    for boundary in transport.boundaries if transport and names else ():
+        fed = (name for name, one in (boundary.inflow | boundary.fixed).items() if max(one.values) > 0)
+        names += [name for name in fed if name in observer.dissolved and name not in (*names, *natural)]
     for name in names:  # which grows down a chain
         for products in (one.products for one in written if name in one.reactants):
             names += [one for one in products if one in observer.dissolved and one not in names]
-    natural = {*BACKGROUND, *(transport.geochemistry.carriers if transport and transport.geochemistry else ())}
     choices = [[name for name in among if name not in natural] for among in (names, observer.dissolved)]
     return choices[0] or names or choices[1] or observer.dissolved
 
@@ -118,7 +121,8 @@ def _plumes(observer: Observer, history: History, clock: Clock) -> Iterator[Stat
                 f"The {plume} reaches the edge of the model{end}, so it is longer than {amount(verdict.length, unit)}."
             )
         elif verdict.length == 0:
-            text = f"There is no {plume}{end}."
+            start = f"{observer.domain.names[probe.axis]} = {number(probe.origin / observer.length, 9)} {unit}"
+            text = f"No {plume} reaches beyond {start}{end}."
         else:
             text = f"The {plume} is {length} long{end}" + f", and is {verdict.word}" * (last is not None) + "."
         if verdict.longest > 1.05 * verdict.length:

@@ -14,16 +14,24 @@ Part = dict[str, Any]  # of a run's summary
 
 
 def receptor_statements(summary: Part, clock: Clock, decisions: Sequence[Decision] = ()) -> Iterator[Statement]:
-    units, decided = summary["units"], {one.outcome.row[1:]: one for one in decisions if one.outcome.take == "highest"}
+    units, of_peaks = summary["units"], [one for one in decisions if one.outcome.take == "highest"]
+
+    def decided(name: str, variable: str, target: float) -> Decision | None:
+        """Return the decision on this very target. The case may set another for the same peak."""
+        own = (one for one in of_peaks if one.outcome.row[1:] == (name, variable) and one.outcome.sign > 0)
+        return next((one for one in own if math.isclose(one.outcome.target or 0.0, target)), None)
+
     for one in summary.get("risk", []):
         kind, _, who = one["variable"].partition(":")
         text = (
             f"At {place(one['name'])}, the {MEASURES[kind].lower()} of “{who}” is {_highest(one, 'peak', '1', clock)}"
         )
         verdict = judged(f"{text}.", _standing(one), f"the target of {number(one['target'], 3)}")
-        yield with_decision(verdict, decided.get((one["name"], one["variable"])))
+        yield with_decision(verdict, decided(one["name"], one["variable"], one["target"]))
     for name, one in summary.get("stream", {}).items():
-        yield with_decision(_stream(name, one, units, clock), decided.get(("stream:mixing_zone", name)))
+        yield with_decision(
+            _stream(name, one, units, clock), decided("stream:mixing_zone", name, one.get("standard", math.nan))
+        )
     for one in summary.get("buildings", []):
         air = f"In the air of {place(one['name'])}, {one['variable']}"
         share = f"That is {number(one['attenuation'], 3)} times the vapour at the source."

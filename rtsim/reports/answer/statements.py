@@ -60,14 +60,21 @@ class Clock(NamedTuple):
         return f"around {date[: 7 if time * self.seconds > 2 * YEAR else 10]}"
 
 
-def amount(value: float, unit: str, error: float | None = None) -> str:
+def amount(value: float, unit: str, error: float | None = None, digits: int = 3) -> str:
     """Word a value with its unit and error. A value far below its error is given only as an upper bound."""
-    label = "" if unit == "1" else f" {unit_label(unit)}" + "s" * (unit in SPELLED and number(value, 3) != "1")
+    label = "" if unit == "1" else f" {unit_label(unit)}" + "s" * (unit in SPELLED and number(value, digits) != "1")
     if error == math.inf:
-        return f"{number(value, 2)}{label} (with an unknown error)"
+        return f"{number(value, digits - 1)}{label} (with an unknown error)"
     if error is not None and 0 <= value < 0.1 * error:
         return f"under {number(value + error, 2)}{label}"
-    return with_error(value, error, 3) + label
+    return with_error(value, error, digits) + label
+
+
+def digits_apart(value: float, other: float) -> int:
+    """Return the significant digits, from 3 to 7, that show how two values differ, as two heads far above sea level."""
+    return next(
+        (count for count in range(3, 7) if number(value, count) != number(other, count)), 3 + 4 * (value != other)
+    )
 
 
 def judged(text: str, standing: str, limit: str) -> Statement:

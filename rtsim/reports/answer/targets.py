@@ -3,7 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from rtsim.reports.answer.statements import MET, MISSED, UNDECIDED, Clock, Statement, amount, judged, place
+from rtsim.reports.answer.statements import (
+    MET,
+    MISSED,
+    UNDECIDED,
+    Clock,
+    Statement,
+    amount,
+    digits_apart,
+    judged,
+    place,
+)
 from rtsim.reports.drawing import unit_label
 from rtsim.reports.review.checks import LOOK
 from rtsim.reports.review.decision import ACT, NO_ACTION, REFINE, Decision
@@ -66,8 +76,9 @@ def _against_target(one: Decision, clock: Clock) -> Statement:
     outcome = one.outcome
     when = f" at its {outcome.take}" if outcome.take else " at the end" * clock.is_transient
     when = f" {clock.at(outcome.time / clock.seconds)}" if outcome.time else when
-    text = f"{subject(outcome, clock)} is {amount(one.best, outcome.unit, one.error)}{when}."
-    return judged(text, _standing(one), f"the target of {amount(outcome.target or 0.0, outcome.unit)}")
+    digits = digits_apart(one.best, target := outcome.target or 0.0)
+    text = f"{subject(outcome, clock)} is {amount(one.best, outcome.unit, one.error, digits)}{when}."
+    return judged(text, _standing(one), f"the target of {amount(target, outcome.unit, digits=max(digits, 5))}")
 
 
 def _in_time(one: Decision, clock: Clock) -> Statement:

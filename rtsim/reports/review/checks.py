@@ -202,11 +202,13 @@ def _mass(facts: Facts, given: Review) -> Iterator[tuple[str, str]]:
 def _solubility(facts: Facts) -> Iterator[tuple[str, str]]:
     """Compare each species' highest concentration with its solubility."""
     shares, unknown, units = {}, [], facts.units.concentration
-    for name, one in facts.leaking.items():
+    for name, one in facts.solutes.items():
         if not one.highest >= 0:
             continue
         species = facts.species[name]
         size, limit = units.size.molar(species.molar_mass), solubility_limit(name, species, facts.temperature)
+        if not (one.leaks or (limit and one.highest > MARGIN * limit)):
+            continue
         text = f"{name} {figure(one.highest / size)}"
         if not limit:
             unknown.append(text)

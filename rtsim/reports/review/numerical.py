@@ -103,6 +103,7 @@ def origin(case: NumericalCase, transport: TransportProblem, last: Snapshot) -> 
     document, flow, napl = case.site.document, case.problem.flow, transport.napl
     keys = ("mass_rate", "fixed_concentration", "initial_concentration")
     names = [name for source in document.sources.values() for key in keys for name in getattr(source, key)]
+    names += [name for source in transport.sources for name in source.mass_rate]  # a change may have added some
     cells = [source.cells for source in transport.sources]
     if napl is not None:
         names += [transport.species[place].name for place in napl.components]

@@ -26,6 +26,7 @@ from rtsim.results.numerical.footprints import Footprints
 from rtsim.results.numerical.history import History
 from rtsim.results.numerical.observing import Observer, Reading
 from rtsim.results.numerical.plumes import verdicts
+from rtsim.results.numerical.signs import against_the_axis
 from rtsim.results.outcomes import Outcome, OutcomeTracker
 from rtsim.results.receptors.discharge import groundwater
 from rtsim.results.receptors.log import ReceptorLog
@@ -315,7 +316,7 @@ class Recorder(ExitStack):
             for name, error in (*self._errors.items(), *self._element_errors.items())
             if error > BALANCE_PROMISED
         ]
-        warnings += self._over_solubility()
+        warnings += [*self._over_solubility(), *against_the_axis(self._case, self.history, self.follower.outcomes)]
         if (last := self.history.last) is not None:
             warnings += storage_gap(last.ledgers, [name for name in self.observer.dissolved if name in last.ledgers])
         if self._lowest < 0:
