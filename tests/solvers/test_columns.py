@@ -70,3 +70,18 @@ def test_a_second_unknown_that_its_own_cell_hardly_holds_does_not_spoil_the_corr
         return bicgstab(matrix.second, matrix.entries, factors, right, limits, 500, found)[2]
 
     assert iterations(system) <= 2 * iterations(single)
+
+
+def test_the_correction_helps_the_modified_lu_of_saturated_flow():
+    mesh = Grid((np.arange(81.0), np.arange(21.0), np.arange(11.0))).mesh
+    across, right = np.ones(len(mesh.owners)), 1.0 * (mesh.centres[:, 0] < 1)
+    system = LinearSystem(mesh, Kind(of_flow=True, diffusive=True))
+    system.assemble(right + (mesh.centres[:, 0] > 79), across, across)
+    entries, factors = system.matrix.entries, system.solver._inner._factors()
+    found = columns.columns_of(mesh)._replace(shape=np.empty(mesh.size))
+    columns.factorise_columns(None, entries, factors, found)
+    limits = tuple(Tolerance(1e-8 * right.sum(), np.inf, system.diagonal))
+    corrected, alone = (
+        bicgstab(None, entries, factors, right, limits, 300, one)[2] for one in (found, columns.NO_COLUMNS)
+    )
+    assert corrected < alone

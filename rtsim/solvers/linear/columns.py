@@ -114,7 +114,8 @@ def factorise_columns(second: Indices | None, entries: Entries, factors: Entries
     """
     (owner, neighbour, blocks, lower, upper), (of_cells, shape, band) = entries, columns
     _find_shape(second, entries, shape)
-    _smooth(second, entries, factors, shape)
+    if second is not None:  # a head alone gains little, and the modified ILU of saturated flow diverges as a smoother
+        _smooth(second, entries, factors, shape)
     count, width = len(band), band.shape[1] // 2
     band[:] = 0.0
     for cell in range(len(of_cells)):
