@@ -88,10 +88,15 @@ class SpecifiedConcentration(Classic):
         return self.zones.max(axis=0)
 
     @property
+    def _breadth(self) -> float:
+        """The factor from `widths` to those of even strips with the same discharge at C0."""
+        return math.sqrt(2 * math.pi) if self.gaussian else 1.0
+
+    @property
     def areas(self) -> Array:
         """The area of each zone in the source plane, excluding the narrower zones inside it."""
         height = self.depth - self.top if self.dimensions == 3 else self.section[1]
-        nested = np.array(self.widths) * height * (math.sqrt(2 * math.pi) if self.gaussian else 1.0)
+        nested = np.array(self.widths) * height * self._breadth
         return np.diff(nested, prepend=0.0)
 
     @property
@@ -108,7 +113,7 @@ class SpecifiedConcentration(Classic):
         return self.delivered(self.leaving)
 
     def mixing(self, farthest: float) -> Mixing:
-        width = self.widths[-1] * (math.sqrt(2 * math.pi) if self.gaussian else 1.0)  # with the same discharge at C0
+        width = self.widths[-1] * self._breadth
         if self.dimensions < 3:
             return super().mixing(farthest)._replace(width=width)
         aquifer, depth = self.ground.aquifer, self.depth - self.top
