@@ -45,16 +45,24 @@ def _borrowed(module: str) -> bytes:
     return b"".join(Path(str(sys.modules[one].__file__)).read_bytes() + _borrowed(one) for one in sorted(lenders))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, options: Any = OPTIONS) -> Function:
     """Compile at the first call and cache on disk. Kernels release the GIL, so threads run them side by side."""
     # Numba notices changes only to the kernel's own file, so a checksum of the other files goes into its cached name.
     if sources := _borrowed(function.__module__):
         function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written to
         _herald.kept = False
-        return cast(Function, numba.njit(**OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+def recurrence(function: Function) -> Function:
+    """Compile a `kernel` in which each result waits for the one before, and keep the brackets of its sums.
+
+    They are placed so that the wait is for one instruction. Left to itself, the compiler makes it two.
+    """
+    return kernel(function, OPTIONS | {"fastmath": {"contract"}})
 
 
 def inlined(function: Function) -> Function:

@@ -12,7 +12,8 @@ from rtsim.arrays import Array, Indices
 from rtsim.compiled import greater, kernel, lesser
 from rtsim.core import partition
 from rtsim.mesh.mesh import Mesh
-from rtsim.transport.limiters import NO_RIM, Corrections, Slopes, limited, slopes_of
+from rtsim.transport.limiters import Corrections, limited
+from rtsim.transport.profiles import NO_RIM, Slopes, slopes_of
 
 NO_CORRECTIONS = Corrections(*[np.zeros(0)] * len(Corrections._fields))
 NO_OFFSETS = (np.zeros((0, 3)),) * 2
@@ -40,13 +41,17 @@ class FaceFluxes:
         `diffusion` is the effective coefficient θτD of each cell.
         """
         owners, neighbours = mesh.owners, mesh.neighbours
-        slopes, reach = slopes_of(mesh, normal, diffusion)
+        slopes = slopes_of(mesh, normal, diffusion)
+        layout = slopes.layout
         geometry = (
             owners.areas,
             owners.distances,
             neighbours.distances,
-            reach,
+            slopes.reach,
             *(mesh.offsets if mesh.skewed else NO_OFFSETS),
+            layout.places,
+            len(layout.faces),
+            layout.axes,
         )
         forward, backward, *rest = _linear_part(
             owners.cells, neighbours.cells, *geometry, flow, normal, tangential, diffusion
@@ -86,6 +91,9 @@ def _linear_part(
     reach: Array,
     sideways: Array,
     off_centre: Array,
+    places: Indices,
+    room: int,
+    axes: Indices,
     flow: Array,
     normal: Array,
     tangential: Array,
@@ -93,28 +101,32 @@ def _linear_part(
 ) -> tuple:
     """Return the coefficients `forward` and `backward` of each face, followed by the fields of `Corrections`.
 
-    `near` and `far` are the distances from a face to its owner and its neighbour. `reach` comes from `slopes_of`.
-    `sideways` and `off_centre` are `Mesh.offsets`, or empty if the mesh is not skewed.
+    `near` and `far` are the distances from a face to its owner and its neighbour. `reach` is that of `Slopes`.
+    `sideways` and `off_centre` are `Mesh.offsets`, or empty if the mesh is not skewed. `places` and `axes` are those of
+    a `Layout`, which has `room` for that many places.
     """
     count = len(owner)
     forward, backward = np.empty(count), np.empty(count)
-    # Single precision is enough, since any coefficients conserve mass. Memory access limits the speed of the limiters.
-    upwinded, cross_limit, spare, central = np.empty((4, count), np.float32)
-    cross = np.empty((count, 3), np.float32)
+    # Single precision is enough, since any coefficients conserve mass.
+    upwinded, cross_limit, spare, central = np.zeros((4, room), np.float32)
+    cross = np.zeros((3, room), np.float32)
     for face in range(count):
-        one, other, own = owner[face], neighbour[face], flow[face]
+        one, other, own, place = owner[face], neighbour[face], flow[face], places[face]
         first, second = normal[0, face] + diffusion[one], normal[1, face] + diffusion[other]
         # m³/s: the dispersive conductance from owner to neighbour, and the limit of the cross terms.
         conductance = limit = 0.0
         if first > 1e-100 and second > 1e-100:  # the two half cells in series
             first, second = near[face] / first, far[face] / second
             conductance = areas[face] / (first + second)
-        for axis in range(3):
+        for row in range(3):
+            axis = np.uint64(axes[row])
             part = conductance * (first * tangential[0, face, axis] + second * tangential[1, face, axis])
             if len(sideways):
                 part -= conductance * sideways[face, axis] + own * off_centre[face, axis]
-            # Wide enough that a linear field is never limited.
-            cross[face, axis], limit = part, limit + 2 * abs(part) * greater(reach[one, axis], reach[other, axis])
+            steepest = greater(reach[one, axis], reach[other, axis])
+            if steepest > 0:
+                # Wide enough that a linear field is never limited.
+                cross[row, place], limit = part, limit + 2 * abs(part) * steepest
         # Such cross terms are only the flow solver's rounding, in flow along a grid axis.
         if limit < 1e-5 * conductance + 1e-7 * abs(own):
             limit = 0.0
@@ -122,11 +134,11 @@ def _linear_part(
         wanted = abs(own) * (near[face] if own > 0 else far[face]) / (near[face] + far[face])
         mixing, short = greater(conductance - wanted, 0.0), wanted - conductance
         forward[face], backward[face] = greater(0.0, own) + mixing, greater(0.0, -own) + mixing
-        cross_limit[face], spare[face] = limit, lesser(mixing, limit)
-        upwinded[face] = np.copysign(short, own) if short > 1e-6 * wanted else 0.0
+        cross_limit[place], spare[place] = limit, lesser(mixing, limit)
+        upwinded[place] = np.copysign(short, own) if short > 1e-6 * wanted else 0.0
         # The fourth-order correction vanishes with the cross terms, so that flow along a grid axis stays linear.
         fading = 1 - greater(short, 0.0) / wanted if wanted > 0 else 0.0
-        central[face] = np.copysign(lesser(abs(own), limit), own) * fading
+        central[place] = np.copysign(lesser(abs(own), limit), own) * fading
     return forward, backward, upwinded, cross, cross_limit, spare, central
 
 

@@ -25,7 +25,7 @@ def first_scheme(monkeypatch):
         return replace(built, corrections=own._replace(spare=0 * own.spare, central=0 * own.central))
 
     monkeypatch.setattr(fluxes.FaceFluxes, "build", plain)
-    monkeypatch.setattr("rtsim.transport.limiters._sharpened", lambda *given: given[5])
+    monkeypatch.setattr("rtsim.transport.profiles._sharpened", lambda *given: given[5])
     monkeypatch.setattr("rtsim.solvers.error_control.TOE_ERROR", math.inf)
 
 

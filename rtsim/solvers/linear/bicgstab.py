@@ -8,6 +8,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import kernel
+from rtsim.solvers.linear.banded import Banded
 from rtsim.solvers.linear.columns import Columns, correct_columns
 from rtsim.solvers.linear.ilu import Entries, multiply, precondition
 
@@ -41,8 +42,8 @@ def _advance(
 @kernel
 def _apply(
     second: Indices | None,
-    entries: Entries,
-    factors: Entries,
+    entries: Entries | Banded,
+    factors: Entries | Banded,
     columns: Columns,
     vector: Array,
     step: Array,
@@ -69,8 +70,8 @@ def _apply(
 @kernel
 def bicgstab(
     second: Indices | None,
-    entries: Entries,
-    factors: Entries,
+    entries: Entries | Banded,
+    factors: Entries | Banded,
     right: Array,
     tolerance: tuple[float, float, Array],
     most: int,

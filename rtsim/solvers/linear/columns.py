@@ -13,6 +13,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.compiled import inlined, kernel
 from rtsim.mesh.mesh import Mesh
 from rtsim.mesh.stacks import first_in_column
+from rtsim.solvers.linear.banded import Banded
 from rtsim.solvers.linear.ilu import Entries, get_block, inverse_block, is_full, multiply, precondition
 
 MOST_WORK = 2000  # the most multiplications per cell that a factorisation may take: about ten iterations' worth
@@ -93,7 +94,7 @@ def _find_shape(second: Indices | None, entries: Entries, shape: Array) -> None:
 
 
 @kernel
-def _smooth(second: Indices | None, entries: Entries, factors: Entries, shape: Array) -> None:
+def _smooth(second: Indices | None, entries: Entries, factors: Entries | Banded, shape: Array) -> None:
     """Relax `shape` towards A·shape = 0 with the incomplete LU, as in smoothed aggregation.
 
     A cell alone can respond wildly: at the edge of a NAPL, by thousands of saturations for a metre of head. With such
@@ -107,7 +108,7 @@ def _smooth(second: Indices | None, entries: Entries, factors: Entries, shape: A
 
 
 @kernel
-def factorise_columns(second: Indices | None, entries: Entries, factors: Entries, columns: Columns) -> None:
+def factorise_columns(second: Indices | None, entries: Entries, factors: Entries | Banded, columns: Columns) -> None:
     """Form the coarse matrix R·A·P in `columns.band`, and factorise it in place, without pivoting.
 
     `factors` is the incomplete LU of A.

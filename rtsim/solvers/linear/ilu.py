@@ -1,7 +1,7 @@
 """A diagonal incomplete LU, M = (P + L)·P⁻¹·(P + U), in which only the pivots P differ from A's blocks.
 
 The arrays are those of a `BlockMatrix`. Numba compiles each kernel once for `second` = None, without the code for a
-second unknown, and once with it.
+second unknown, and once with it. The product and the sweeps pass a matrix that is stored by bands on to `banded`.
 """
 
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from rtsim.arrays import Array, Indices
 from rtsim.compiled import inlined, kernel
+from rtsim.solvers.linear.banded import Banded, multiply_bands, precondition_bands
 
 Entries = tuple[Indices, Indices, Array, Array, Array]  # owner, neighbour, diagonal blocks, lower and upper
 # The factors have the same type. They hold the owners and neighbours of the faces in the order of `wavefronts`; P⁻¹;
@@ -92,8 +93,11 @@ def _by_cell(second: Indices | None, blocks: Array, vector: Array, result: Array
 
 
 @kernel
-def multiply(second: Indices | None, entries: Entries, vector: Array, product: Array) -> None:
+def multiply(second: Indices | None, entries: Entries | Banded, vector: Array, product: Array) -> None:
     """Set `product` to A·vector, without the matrix's extra terms."""
+    if len(entries) == 4:
+        multiply_bands(entries, vector, product)
+        return
     owner, neighbour, blocks, lower, upper = entries
     _by_cell(second, blocks, vector, product)
     for face in range(len(owner)):
@@ -171,8 +175,11 @@ def factorise(second: Indices | None, entries: Entries, order: Indices, relaxati
 
 
 @kernel
-def precondition(second: Indices | None, factors: Entries, vector: Array, result: Array) -> None:
+def precondition(second: Indices | None, factors: Entries | Banded, vector: Array, result: Array) -> None:
     """Set `result` to M⁻¹·vector, by a forward and a backward sweep."""
+    if len(factors) == 4:
+        precondition_bands(factors, vector, result)
+        return
     owner, neighbour, inverses, lower, upper = factors
     _by_cell(second, inverses, vector, result)
     for place in range(len(owner)):

@@ -10,6 +10,7 @@ import numpy as np
 from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.solvers.linear import ilu
+from rtsim.solvers.linear.banded import Banded
 
 Product = Sequence[Any]  # sparse matrices that stand for their product, and are applied to a vector one by one
 
@@ -27,13 +28,19 @@ class BlockMatrix(NamedTuple):
     entries: ilu.Entries
     second: Indices | None = None  # the index of each cell's second unknown, or 0 if it has none
     extra: Sequence[Product] = ()  # terms that reach beyond a cell's neighbours, from skewed cells and wells
+    banded: Banded | None = None  # the same entries by band, for one unknown on a grid
+
+    @property
+    def stored(self) -> ilu.Entries | Banded:
+        """The entries in the form that the kernels are fastest on."""
+        return self.entries if self.banded is None else self.banded
 
     def diagonal(self) -> Array:
         blocks = self.entries[2]
         return blocks[0] if self.second is None else np.concatenate([blocks[0], blocks[3, self.second > 0]])
 
     def __matmul__(self, vector: Array) -> Array:
-        ilu.multiply(self.second, self.entries, partition.exchange(vector), product := np.empty(len(vector)))
+        ilu.multiply(self.second, self.stored, partition.exchange(vector), product := np.empty(len(vector)))
         for factors in self.extra:
             product += reduce(lambda right, left: left @ right, reversed(factors), vector)
         return product

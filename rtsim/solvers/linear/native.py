@@ -1,6 +1,6 @@
 """The compiled solvers for a `BlockMatrix`. Where they converge slowly, they fall back on SuperLU or PyAMG."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -10,6 +10,7 @@ from rtsim.core import partition
 from rtsim.core.state import Part, Role, Variable
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear import ilu
+from rtsim.solvers.linear.banded import Banded, factorise_bands
 from rtsim.solvers.linear.bicgstab import bicgstab
 from rtsim.solvers.linear.columns import NO_COLUMNS, columns_of, factorise_columns
 from rtsim.solvers.linear.gcr import gcr, preconditioned
@@ -44,12 +45,7 @@ class IluSolver(LinearSolver):
 
     def __init__(self, mesh: Mesh, kind: Kind) -> None:
         unknowns, diffusive = kind.unknowns, kind.diffusive
-        if "wavefronts" not in mesh.derived:
-            order = ilu.wavefronts(mesh.owners.cells, mesh.neighbours.cells, mesh.size)
-            mesh.derived["wavefronts"] = order, mesh.owners.cells[order], mesh.neighbours.cells[order]
-        self._order, owner, neighbour = mesh.derived["wavefronts"]
-        pivots, lower, upper = (np.empty((unknowns**2, count)) for count in (mesh.size, len(owner), len(owner)))
-        self._mesh, self._room, self._factorised = mesh, (owner, neighbour, pivots, lower, upper), False
+        self._mesh, self._unknowns, self._factorised = mesh, unknowns, False
         # The modified ILU needs a grid's order of cells.
         self._relaxation = 0.99 if diffusive and not mesh.skewed else 0.0
         self._multigrid = mesh.dimension == 3 and mesh.size > MULTIGRID and unknowns == 1
@@ -66,11 +62,29 @@ class IluSolver(LinearSolver):
             symmetric = partition.everywhere(matrix.entries[3] == matrix.entries[4])
             self._fallback.method = "lu" if self.is_thin else "filtered" if symmetric else "classical"
 
-    def _factors(self) -> ilu.Entries:
-        if not self._factorised:
-            ilu.factorise(self.matrix.second, self.matrix.entries, self._order, self._relaxation, self._room)
-            self._factorised = True
-        return self._room
+    @cached_property
+    def _room(self) -> ilu.Entries | Banded:
+        """The arrays for the factors. A matrix that is stored by bands needs only pivots beside its own entries."""
+        mesh, banded = self._mesh, self.matrix.banded
+        if banded is not None:
+            return banded[0], np.empty(mesh.size), banded[2], banded[3]
+        if "wavefronts" not in mesh.derived:
+            order = ilu.wavefronts(mesh.owners.cells, mesh.neighbours.cells, mesh.size)
+            mesh.derived["wavefronts"] = order, mesh.owners.cells[order], mesh.neighbours.cells[order]
+        self._order, owner, neighbour = mesh.derived["wavefronts"]
+        pivots, lower, upper = (np.empty((self._unknowns**2, count)) for count in (mesh.size, len(owner), len(owner)))
+        return owner, neighbour, pivots, lower, upper
+
+    def _factors(self) -> ilu.Entries | Banded:
+        matrix, room = self.matrix, self._room
+        if self._factorised:
+            return room
+        if len(room) == 4:
+            factorise_bands(cast(Banded, matrix.banded), self._relaxation, room[1])
+        else:
+            ilu.factorise(matrix.second, matrix.entries, self._order, self._relaxation, room)
+        self._factorised = True
+        return room
 
     def estimate(self, right: Array) -> Array:
         ilu.precondition(self.matrix.second, self._factors(), right, result := np.empty(len(right)))
@@ -79,7 +93,7 @@ class IluSolver(LinearSolver):
     def _iterate(self, right: Array, tolerance: Tolerance, most: int) -> SolveResult:
         """Run BiCGSTAB for up to `most` iterations, with the coarse correction by columns where that is needed."""
         matrix, factors = self.matrix, self._factors()
-        given = matrix.second, matrix.entries, factors, right, cast(Any, tuple(tolerance))
+        given = matrix.second, matrix.stored, factors, right, cast(Any, tuple(tolerance))
         if self._columns is NO_COLUMNS:
             return SolveResult(*bicgstab(*given, most, NO_COLUMNS))
         if self._column_turns == 0:

@@ -9,7 +9,9 @@ from rtsim.arrays import ROUNDING, Array, Indices, Mask
 from rtsim.compiled import greater, kernel, larger_size, size_of
 from rtsim.core import partition
 from rtsim.core.state import Part
+from rtsim.mesh.bands import bands_of
 from rtsim.mesh.mesh import Mesh
+from rtsim.solvers.linear.banded import Banded, fill
 from rtsim.solvers.linear.ilu import is_full
 from rtsim.solvers.linear.matrix import BlockMatrix, Product
 from rtsim.solvers.linear.native import NativeSolver
@@ -29,6 +31,7 @@ class LinearSystem:
         self._faces, self._blocks = (mesh.owners.cells, mesh.neighbours.cells), np.empty((kind.unknowns**2, mesh.size))
         self._mesh = mesh
         self.diagonal = self._blocks[0]  # of each cell's first equation, in the matrix that was last assembled
+        self._banded: Banded | None = None
         self.solver: LinearSolver
         if partition.is_shared():
             from rtsim.solvers.linear.petsc import PetscSolver
@@ -36,6 +39,9 @@ class LinearSystem:
             self.solver = PetscSolver(mesh, kind)
         else:
             self.solver = NativeSolver(mesh, kind)
+            if kind.unknowns == 1 and (bands := bands_of(mesh)):
+                self._places, (lower, upper) = bands.places, np.zeros((2, len(bands.offsets), mesh.size))
+                self._banded = bands.offsets, self.diagonal, lower, upper
         self.estimate, self.correction = self.solver.estimate, self.solver.correction
 
     def assemble(
@@ -55,12 +61,15 @@ class LinearSystem:
         count_matrix(self._mesh)
         area, second = len(self._blocks), None if paired is None else _places(paired)
         lower, upper = forward.reshape(area, -1), backward.reshape(area, -1)
-        _add_faces(second, *self._faces, local.reshape(area, -1), lower, upper, self._blocks)
+        if self._banded is None or fixed is not None:
+            _add_faces(second, *self._faces, local.reshape(area, -1), lower, upper, self._blocks)
         if fixed is not None:
             forward, backward = _fix_rows(*self._faces, fixed, forward, backward, self.diagonal)
             lower, upper = forward[None], backward[None]
+        if self._banded is not None:
+            fill(self._places, lower[0], upper[0], local.reshape(-1) if fixed is None else None, self._banded)
         self.entries = *self._faces, self.diagonal, forward, backward
-        self.matrix = BlockMatrix((*self._faces, self._blocks, lower, upper), second, extra)
+        self.matrix = BlockMatrix((*self._faces, self._blocks, lower, upper), second, extra, self._banded)
         self.solver.set_matrix(self.matrix)
 
     def multiply(self, vector: Array) -> Array:
