@@ -11,11 +11,12 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 Function = TypeVar("Function", bound=Callable)
 # Not "nnan" or "ninf": a solver has to notice when its numbers stop being finite.
 OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+_INTRINSIC = type(intrinsic(lambda context: None))  # the class of the functions in `lanes`
 
 
 class _Herald(event.Listener):
@@ -41,7 +42,8 @@ event.register("numba:compile", _herald)
 @cache
 def _borrowed(module: str) -> bytes:
     """Return the source of the other modules from which `module` imports compiled functions by name, recursively."""
-    lenders = {one.__module__ for one in vars(sys.modules[module]).values() if is_jitted(one)} - {module}
+    used = vars(sys.modules[module]).values()
+    lenders = {one.__module__ for one in used if is_jitted(one) or isinstance(one, _INTRINSIC)} - {module}
     return b"".join(Path(str(sys.modules[one].__file__)).read_bytes() + _borrowed(one) for one in sorted(lenders))
 
 

@@ -1,6 +1,7 @@
 """The `rtsim` command."""
 
 import atexit
+import ctypes
 import gc
 import logging
 import os
@@ -24,11 +25,23 @@ def main() -> None:
     # The libraries create a million objects and no garbage. Scanning them for garbage would add half a second to a run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    _keep_freed_memory()
     show_notes()
     if launched()[1] > 1:
         _on_several_processes()
     else:
         app(prog_name="rtsim")
+
+
+def _keep_freed_memory() -> None:
+    """Ask glibc to keep some freed memory, and not to fetch it from the system again in every step.
+
+    A reaction network frees tens of megabytes in each iteration, and would spend a tenth of its time on page faults.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        # The numbers of M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD in malloc.h, each with its size in MiB.
+        for option, size in ((-1, 128), (-2, 64), (-3, 32)):
+            mallopt(option, size << 20)
 
 
 def _on_several_processes() -> None:

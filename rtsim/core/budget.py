@@ -130,16 +130,17 @@ class Ledger:
 
         listed, whole = gains.tolist(), reduce(add, stored.values()) if whole is None else whole
         self._turnover += max(sum([one for one in listed if one > 0]), -sum([one for one in listed if one < 0]))
-        growth, self.changed = partition.summed(_sums(partition.own(whole - self._initial)))
+        growth, self.changed = partition.summed(_sums(partition.own(whole), partition.own(self._initial)))
         self.moved = max(self._turnover, self.changed)
         error = abs(growth - sum(self.gains.tolist())) / max(self.moved, self.still, NOTHING)
         self.error = error if math.isnan(error) else max(self.error, error)
 
 
 @kernel
-def _sums(differences: Array) -> tuple[float, float]:
+def _sums(amounts: Array, initial: Array) -> tuple[float, float]:
     """Return the sum of the cells' changes, and the sum of their absolute values."""
     growth, changed = 0.0, 0.0
-    for cell in range(len(differences)):
-        growth, changed = growth + differences[cell], changed + abs(differences[cell])
+    for cell in range(len(amounts)):
+        change = amounts[cell] - initial[cell]
+        growth, changed = growth + change, changed + abs(change)
     return growth, changed

@@ -108,19 +108,24 @@ class TransportSolver:
             napl.begin(step, self.medium)
             self._converge_napl(napl, tolerance)
 
+        errors: dict[SpeciesSolver, float] = {}
+
+        def judge(solver: SpeciesSolver) -> None:
+            errors[solver] = solver.error(self._watch) / tolerance
+
         def close(solver: SpeciesSolver) -> None:
             if not solver.is_linear and (napl is None or solver not in napl.solvers):
                 solver.converge(ITERATION_SHARE * tolerance)
             solver.close()
+            if geochemistry is None:  # the result is final, and its arrays are still in the processor's cache
+                judge(solver)
 
         self._each(close, self._alone)
         if network is not None:
-            network.close(tolerance, measure=geochemistry is None)
+            network.close(tolerance, None if geochemistry else self._watch)
         if geochemistry is not None:
             geochemistry.react(step, flow)
-        errors = dict(
-            zip(self._judged, self._each(lambda one: one.error(self._watch) / tolerance, self._judged), strict=True)
-        )
+            self._each(judge, self._judged)
         if network is not None:
             errors |= zip(network.components, network.errors(tolerance, self._watch), strict=True)
         if napl is not None:

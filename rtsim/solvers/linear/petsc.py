@@ -15,7 +15,7 @@ from rtsim.arrays import Array, Indices
 from rtsim.core import partition
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear.matrix import BlockMatrix
-from rtsim.solvers.linear.schwarz import Blocks, SchwarzSolver
+from rtsim.solvers.linear.schwarz import Blocks, BySpecies, SchwarzSolver
 from rtsim.solvers.linear.solver import Kind, LinearSolver, Tolerance, residual_sizes
 
 TURNS = 30  # the number of solves by multigrid after which the incomplete LU is tried again
@@ -188,9 +188,9 @@ class PetscSchwarzSolver(SchwarzSolver):
         self._shared, self._room, self._method = Distributed(mesh, species), room, None
 
     def fill(
-        self, lower: Array, upper: Array, subdomains: Sequence[Indices], blocks: Callable[[Indices], Blocks]
+        self, lower: BySpecies, upper: BySpecies, subdomains: Sequence[Indices], blocks: Callable[[Indices], Blocks]
     ) -> "PetscSchwarzSolver":
-        self._shared.fill(blocks(subdomains[0])[1], lower.T, upper.T)
+        self._shared.fill(blocks(subdomains[0])[1], np.transpose(lower), np.transpose(upper))
         self._method = self._method or self._shared.krylov("reactions_")
         return self
 

@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from rtsim.arrays import Array, Indices
-from rtsim.compiled import kernel
+from rtsim.compiled import inlined, kernel
+from rtsim.lanes import Lanes, lanes, load, store, with_lane
 from rtsim.mesh.mesh import Mesh
 from rtsim.solvers.linear.gcr import gcr
 from rtsim.solvers.linear.solver import LinearSolver, Tolerance
@@ -23,6 +24,7 @@ from rtsim.solvers.linear.solver import LinearSolver, Tolerance
 RELAXATION = 0.9
 DEPTH = 12  # the directions that GCR remembers
 
+BySpecies = Array | tuple[Array, ...]  # a row for each species
 Links = tuple[Indices, Indices, Array, Array]  # where each cell's faces start; their neighbours; lower and upper
 # `slots`, `dense` and `diagonal`: a cell has the block dense[slots[cell]], or with slot −1 just its diagonal.
 Blocks = tuple[Indices, Array, Array]
@@ -34,8 +36,8 @@ class SchwarzSolver(LinearSolver):
     def __init__(
         self,
         mesh: Mesh,
-        lower: Array,
-        upper: Array,
+        lower: BySpecies,
+        upper: BySpecies,
         subdomains: Sequence[Indices],
         blocks: Callable[[Indices], Blocks],
         each: Callable,
@@ -56,14 +58,14 @@ class SchwarzSolver(LinearSolver):
             """Factorise one subdomain. Return its slice of the rows, and the function that solves with its factors."""
             own = slice(*starts[domain : domain + 2])
             links = _links(owner, neighbour, lower, upper, places, own.start, own.stop)
-            _factorise(*(factors := (links, *blocks(subdomains[domain]))))
+            _factorise(*(factors := (links, *blocks(subdomains[domain]))), (0.0,) * len(lower))
             return own, partial(_sweep, *factors, int(np.diff(links[0]).max()))
 
         self._subdomains, self._each, self._room = each(factorise, range(len(sizes))), each, room
         # The entries between subdomains, which M leaves out: their rows, their columns and their negated values.
         faces = _interfaces(owner, neighbour, domains)
         sides = places[owner[faces]], places[neighbour[faces]]
-        weights = np.concatenate([upper[:, faces].T, lower[:, faces].T])
+        weights = np.concatenate([by_cell(upper, faces), by_cell(lower, faces)])
         self._interfaces = np.concatenate(sides), np.concatenate(sides[::-1]), weights
 
     def estimate(self, right: Array) -> Array:
@@ -80,7 +82,8 @@ class SchwarzSolver(LinearSolver):
 
         `right` and `left` are divided by `sizes`, by species.
         """
-        self._each(lambda one: one[1](right[one[0]], sizes, solution[one[0]], left[one[0]]), self._subdomains)
+        scales = tuple(sizes.tolist())
+        self._each(lambda one: one[1](right[one[0]], scales, solution[one[0]], left[one[0]]), self._subdomains)
         rows, columns, weights = self._interfaces
         if len(rows):
             np.add.at(left, rows, weights * solution[columns] / sizes)
@@ -101,19 +104,22 @@ class SchwarzSolver(LinearSolver):
 
 
 @kernel
-def by_cell(values: Array, cells: Indices) -> Array:
-    """Return `values[:, cells].T`, in one pass over memory."""
+def by_cell(values: BySpecies, cells: Indices) -> Array:
+    """Return `values[:, cells].T`. This is done in tiles, so that the result stays in the cache."""
     result = np.empty((len(cells), len(values)))
-    for place in range(len(cells)):
+    for first in range(0, len(cells), 256):
+        tile, part = cells[first : first + 256], result[first : first + 256]
         for row in range(len(values)):
-            result[place, row] = values[row, cells[place]]
+            own = values[row]
+            for place in range(len(tile)):
+                part[place, row] = own[tile[place]]
     return result
 
 
 @kernel
 def _interfaces(owner: Indices, neighbour: Indices, domains: Indices) -> Indices:
     """Return the faces between two subdomains. `domains` is each cell's subdomain, or −1 if it is in none."""
-    faces, count = np.empty(len(owner), np.int64), 0
+    faces, count = np.empty(len(owner), np.uint32), 0
     for face in range(len(owner)):
         first, second = domains[owner[face]], domains[neighbour[face]]
         if first >= 0 and second >= 0 and first != second:
@@ -124,7 +130,7 @@ def _interfaces(owner: Indices, neighbour: Indices, domains: Indices) -> Indices
 
 @kernel
 def _links(
-    owner: Indices, neighbour: Indices, lower: Array, upper: Array, places: Indices, first: int, last: int
+    owner: Indices, neighbour: Indices, lower: BySpecies, upper: BySpecies, places: Indices, first: int, last: int
 ) -> Links:
     """Return the `Links` of one subdomain: the faces between cells whose `places` are in range(first, last)."""
     starts, count = np.zeros(last - first + 1, np.uint32), 0
@@ -139,49 +145,67 @@ def _links(
     return starts, others[:count], by_cell(lower, faces[:count]), by_cell(upper, faces[:count])
 
 
-@kernel
-def _factorise(links: Links, slots: Indices, dense: Array, diagonal: Array) -> None:
-    """Overwrite the cells' blocks with the inverse pivots of the modified incomplete LU.
-
-    There is no pivoting, so that an absent species stays exactly zero.
-    """
-    starts, neighbour, lower, upper = links
-    size = np.uint64(diagonal.shape[1])
-    below = np.empty(size)
-    for cell in range(np.uint64(len(slots))):
-        slot, first, last = np.uint64(slots[cell]), starts[cell], starts[cell + np.uint64(1)]
-        for pivot in range(size):
-            if slots[cell] < 0:
-                diagonal[cell, pivot] = 1 / diagonal[cell, pivot]
-                continue
-            inverse = 1 / dense[slot, pivot, pivot]
-            dense[slot, pivot, pivot] = 1.0
-            for column in range(size):
-                dense[slot, pivot, column] *= inverse
-            for row in range(size):
-                factor = dense[slot, row, pivot]
-                if row != pivot and factor != 0:
-                    dense[slot, row, pivot] = 0.0
-                    for column in range(size):
-                        dense[slot, row, column] -= factor * dense[slot, pivot, column]
+@inlined
+def _invert(like: Lanes, dense: Array, slot: int, size: int) -> None:
+    """Invert a block in place, by Gauss–Jordan elimination with no pivoting: an absent species stays exactly zero."""
+    for pivot in range(size):
+        own = with_lane(load(like, dense, slot * size + pivot), pivot, 1.0) * (1 / dense[slot, pivot, pivot])
         for row in range(size):
-            below[row] = 0.0
-            for face in range(first, last):
-                below[row] += lower[face, row]
-            if slots[cell] >= 0:
+            factor = dense[slot, row, pivot]
+            if row != pivot and factor != 0:
+                rest = with_lane(load(like, dense, slot * size + row), pivot, 0.0)
+                store(dense, slot * size + row, rest - factor * own)
+        store(dense, slot * size + pivot, own)
+
+
+@kernel
+def _factorise(links: Links, slots: Indices, dense: Array, diagonal: Array, zeros: tuple[float, ...]) -> None:
+    """Overwrite the cells' blocks with the inverse pivots of the modified incomplete LU, the dense ones transposed.
+
+    `zeros` has a zero for each species.
+    """
+    (starts, neighbour, lower, upper), size, nothing = links, len(zeros), lanes(zeros)
+    for slot in range(len(dense)):
+        for row in range(size):
+            for column in range(row):
+                dense[slot, row, column], dense[slot, column, row] = dense[slot, column, row], dense[slot, row, column]
+    taken = np.empty(size)
+    for cell, slot in enumerate(slots):
+        first, last, below = starts[cell], starts[cell + 1], nothing
+        if slot < 0:
+            store(diagonal, cell, 1.0 / load(nothing, diagonal, cell))
+        else:
+            _invert(nothing, dense, slot, size)
+            for row in range(size):
                 diagonal[cell, row] = dense[slot, row, row]
         for face in range(first, last):
-            other = neighbour[face]
-            target = np.uint64(slots[other])
-            for row in range(size):
-                factor = RELAXATION * below[row] + (1 - RELAXATION) * lower[face, row]
-                if slots[other] < 0:
-                    diagonal[other, row] -= factor * diagonal[cell, row] * upper[face, row]
-                elif slots[cell] < 0:
-                    dense[target, row, row] -= factor * diagonal[cell, row] * upper[face, row]
-                else:
-                    for column in range(size):
-                        dense[target, row, column] -= factor * dense[slot, row, column] * upper[face, column]
+            below = below + load(nothing, lower, face)
+        for face in range(first, last):
+            other, factor = neighbour[face], RELAXATION * below + (1 - RELAXATION) * load(nothing, lower, face)
+            if slot >= 0 and slots[other] >= 0:
+                for column in range(size):
+                    target, part = slots[other] * size + column, load(nothing, dense, slot * size + column)
+                    store(dense, target, load(nothing, dense, target) - factor * part * upper[face, column])
+                continue
+            part = factor * load(nothing, diagonal, cell) * load(nothing, upper, face)
+            if slots[other] < 0:
+                store(diagonal, other, load(nothing, diagonal, other) - part)
+            else:
+                store(taken, 0, part)
+                for row in range(size):
+                    dense[slots[other], row, row] -= taken[row]
+
+
+@inlined
+def _by_pivot(values: Lanes, cell: int, slot: int, dense: Array, diagonal: Array, work: Array, size: int) -> Lanes:
+    """Return a cell's inverse pivot times the `values`. `work` is scratch space for one row."""
+    if slot < 0:
+        return load(values, diagonal, cell) * values
+    store(work, 0, values)
+    result = load(values, dense, slot * size) * work[0]
+    for column in range(1, size):
+        result = result + load(values, dense, slot * size + column) * work[column]
+    return result
 
 
 @kernel
@@ -192,7 +216,7 @@ def _sweep(
     diagonal: Array,
     widest: int,  # the most faces that a cell owns
     right: Array,
-    sizes: Array,
+    sizes: tuple[float, ...],
     solution: Array,
     left: Array,
 ) -> None:
@@ -200,53 +224,25 @@ def _sweep(
 
     `right` and `left` are divided by `sizes`, which has a scale for each species.
     """
-    starts, neighbour, lower, upper = links
-    cells, size = np.uint64(len(right)), np.uint64(len(sizes))
-    work, below, total, inverse = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    for row in range(size):
-        inverse[row] = 1 / sizes[row]
-    parts = np.empty((widest, len(sizes)))
+    (starts, neighbour, lower, upper), size, scale = links, len(sizes), lanes(sizes)
+    work, parts, inverse, nothing = np.empty(size), np.empty((widest, size)), 1.0 / scale, 0.0 * scale
     solution[:] = 0.0
-    for cell in range(cells):
-        slot = np.uint64(slots[cell])
-        for row in range(size):
-            work[row] = solution[cell, row] + right[cell, row] * sizes[row]
-            solution[cell, row] = diagonal[cell, row] * work[row]
-        if slots[cell] >= 0:
-            for row in range(size):
-                value = 0.0
-                for column in range(size):
-                    value += dense[slot, row, column] * work[column]
-                solution[cell, row] = value
-        for face in range(starts[cell], starts[cell + np.uint64(1)]):
-            other = neighbour[face]
-            for row in range(size):
-                solution[other, row] += lower[face, row] * solution[cell, row]
-    for back in range(cells):
-        cell = cells - np.uint64(1) - back  # type: ignore[assignment]
-        slot, first, last = np.uint64(slots[cell]), starts[cell], starts[cell + np.uint64(1)]
-        for row in range(size):
-            total[row] = below[row] = left[cell, row] = 0.0
+    for cell, slot in enumerate(slots):
+        gathered = load(scale, solution, cell) + load(scale, right, cell) * scale
+        own = _by_pivot(gathered, cell, slot, dense, diagonal, work, size)
+        store(solution, cell, own)
+        for face in range(starts[cell], starts[cell + 1]):
+            store(solution, neighbour[face], load(scale, solution, neighbour[face]) + load(scale, lower, face) * own)
+    for cell in range(len(slots) - 1, -1, -1):
+        first, last, total, below = starts[cell], starts[cell + 1], nothing, nothing
         for face in range(first, last):
-            other, place = neighbour[face], face - first
-            if slots[cell] < 0:
-                for row in range(size):
-                    parts[place, row] = value = diagonal[cell, row] * upper[face, row] * solution[other, row]
-                    total[row], below[row] = total[row] + value, below[row] + lower[face, row]
-                continue
-            for row in range(size):
-                work[row] = upper[face, row] * solution[other, row]
-            for row in range(size):
-                value = 0.0
-                for column in range(size):
-                    value += dense[slot, row, column] * work[column]
-                parts[place, row] = value
-                total[row], below[row] = total[row] + value, below[row] + lower[face, row]
-        for row in range(size):
-            solution[cell, row] += total[row]
+            coupling = load(scale, upper, face) * load(scale, solution, neighbour[face])
+            part = _by_pivot(coupling, cell, slots[cell], dense, diagonal, work, size)
+            store(parts, face - first, part)
+            total, below = total + part, below + load(scale, lower, face)
+        store(solution, cell, load(scale, solution, cell) + total)
+        store(left, cell, nothing)
         for face in range(first, last):
-            other = neighbour[face]
-            for row in range(size):
-                own, part = lower[face, row], parts[face - first, row]
-                dropped = own * (total[row] - part) - RELAXATION * (below[row] - own) * part
-                left[other, row] += dropped * inverse[row]
+            own, part = load(scale, lower, face), load(scale, parts, face - first)
+            dropped = own * (total - part) - RELAXATION * (below - own) * part
+            store(left, neighbour[face], load(scale, left, neighbour[face]) + dropped * inverse)

@@ -8,7 +8,7 @@ from rtsim.arrays import Array, Mask
 from rtsim.core import partition
 from rtsim.core.state import Variable
 from rtsim.core.step import Step
-from rtsim.solvers.error_control import SMALL_VALUE, relative_error, shared_error
+from rtsim.solvers.error_control import SMALL_VALUE, Watch, relative_error, shared_error
 from rtsim.solvers.linear.solver import VANISHED
 from rtsim.solvers.newton import newton
 from rtsim.transport.account import Reacted
@@ -198,10 +198,11 @@ class Component(SpeciesSolver):
         self.solution = self._solution()
         self._contraction = min(1.15 * self._contraction, 1.0)  # the estimate grows, so that it is soon measured again
 
-    def error_sizes(self, error: Array) -> tuple[float, float]:
-        """Return the relative norm of a step's `error`, and the part of the relative error that all cells share."""
+    def error_sizes(self, error: Array, watch: Watch) -> tuple[float, float]:
+        """Return the largest relative measure of a step's `error`, and the part of it that all cells share."""
         floor = SMALL_VALUE * (self.error_scale if self._autocatalytic else self.level) + LEAST
-        return relative_error(error, self.result, self.error_scale), shared_error(error, self.result, floor)
+        sizes = relative_error(error, self.result, self.error_scale), self.other_errors(error, watch)
+        return float(np.max(sizes)), shared_error(error, self.result, floor)
 
     def reactivity(self, step: Step) -> float:
         """Return the moles that react in a step divided by the change in the cells' storage, but at most one."""

@@ -43,8 +43,6 @@ class NetworkEquations:
             (5, len(components), mesh.size)
         )
         self._values, self._relative = np.empty((2, len(components), mesh.size))
-        self._lower, self._upper = np.empty((2, len(components), len(mesh.owners)))
-        self._copied: list[object] = [None] * len(components)  # each species' `system.entries` when last copied
         self._held = np.array([component.held for component in components])
         self._room = np.empty(2 * DEPTH * len(components) * mesh.size)
         self._shared = None
@@ -83,8 +81,7 @@ class NetworkEquations:
 
         def measure(row: int) -> tuple[float, float, float, float]:
             component = self._components[row]
-            if self._copied[row] is not (entries := component.system.entries):
-                self._copied[row], (_, _, self._diagonal[row], self._lower[row], self._upper[row]) = entries, entries
+            self._diagonal[row] = component.system.diagonal
             reacting, results = (
                 (self.production[row], self._gross[row], self._slopes[row]),
                 (self._values[row], self._relative[row]),
@@ -126,17 +123,21 @@ class NetworkEquations:
             _add_transport(cells, self._diagonal, self._held, self._slopes, *blocks)
             return blocks
 
+        lower, upper = zip(*(component.system.entries[3:] for component in self._components), strict=True)
         if self._shared:
-            return self._shared.fill(self._lower, self._upper, subdomains, blocks)
-        return SchwarzSolver(self._mesh, self._lower, self._upper, subdomains, blocks, self._each, self._room)
+            return self._shared.fill(lower, upper, subdomains, blocks)
+        return SchwarzSolver(self._mesh, lower, upper, subdomains, blocks, self._each, self._room)
 
     def move(self, change: Array) -> None:
         """Apply an update from `direction`, and evaluate the reactions again in the active cells."""
-        cells = np.concatenate(self._subdomains)
         components, concentration = self._components, self._concentration
         reacting = self._network.stoichiometry, self.rates, self.production, self._gross, self._slopes
         flushed = np.array([component.negligible for component in components])
-        advance(*reacting, self._diagonal, self._held, flushed, cells, change, concentration)
+
+        def within(part: tuple[Indices, Array]) -> None:
+            advance(*reacting, self._diagonal, self._held, flushed, *part, concentration)
+
+        self._each(within, list(zip(self._subdomains, np.split(change, [len(self._subdomains[0])]), strict=False)))
         if not partition.largest(concentration.ravel()) < RUNAWAY:
             row = int(np.nan_to_num(partition.largest(concentration), nan=np.inf).argmax())
             cell = worst_place(concentration[row])

@@ -5,11 +5,12 @@ the history term has to be limited.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import call
 
 import numpy as np
 
 from rtsim.arrays import Array, Mask
-from rtsim.compiled import kernel
+from rtsim.compiled import kernel, lesser
 from rtsim.core import partition
 from rtsim.core.history import BdfHistory
 from rtsim.core.state import CELL, Variable
@@ -104,19 +105,22 @@ class Extents:
 
         The `residuals` [mol/s] are carried into the next step, so that they cannot add up over a run.
         """
-        time = step.implicit
-        for rows in zip(self._extents.last, self._carried, rates, strict=True):
-            _add(*rows, time)
-        totals = partition.total(self._extents.last)
-        before = partition.total(self._unstored)
-        for row, held in enumerate(self._held):
-            _add(self._production.last[row], self._carried_production[row], production[row], time)
-            _add(self._unstored[row], np.minimum(self._starts[row], 0.0) * ~held, residuals[row], time)
+        time, before = step.implicit, partition.total(self._unstored)
+
+        def of_reactions() -> Array:
+            _add(self._extents.last.ravel(), self._carried.ravel(), rates.ravel(), time)
+            return np.asarray(partition.total(self._extents.last))
+
+        def of_species() -> Array:
+            for row, held in enumerate(self._held):
+                _add(self._production.last[row], self._carried_production[row], production[row], time)
+                _add_deficit(self._unstored[row], self._starts[row], held, residuals[row], time)
+            return np.asarray(partition.total(self._unstored))
+
+        totals, after = self._each(call, [of_reactions, of_species])
         self.totals = self.totals + totals
         # The decrease in the carried residuals is mass that has reached the cells late.
-        pairs = zip(
-            self.shared_out(self._production.last, totals), before - partition.total(self._unstored), strict=True
-        )
+        pairs = zip(self.shared_out(self._production.last, totals), before - after, strict=True)
         return [reacted._replace(late=float(late)) for reacted, late in pairs]
 
     def shared_out(self, production: Iterable[Array], totals: Array) -> list[Reacted]:
@@ -131,6 +135,13 @@ class Extents:
 def _add(result: Array, amounts: Array, rates: Array, time: float) -> None:
     for cell in range(len(result)):
         result[cell] = amounts[cell] + time * rates[cell]
+
+
+@kernel
+def _add_deficit(result: Array, starts: Array, held: Mask, rates: Array, time: float) -> None:
+    """Do as `_add`, with the negative `starts` of the cells that are not `held` as the amounts."""
+    for cell in range(len(result)):
+        result[cell] = (0.0 if held[cell] else lesser(starts[cell], 0.0)) + time * rates[cell]
 
 
 @kernel

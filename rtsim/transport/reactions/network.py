@@ -165,34 +165,32 @@ class NetworkSolver:
         for component, sink in zip(self._core, self._equations.own_slopes(), strict=True):
             component.respond_with(sink)
 
-    def close(self, tolerance: float, measure: bool) -> None:
+    def close(self, tolerance: float, watch: Watch | None) -> None:
         """Finish the step.
 
-        With `measure`, the core species' errors are estimated in parallel with that. This is valid only if no split
+        With a `watch`, the core species' errors are estimated in parallel with that. This is valid only if no split
         operator will correct the result.
         """
-        step, self._core_errors = self._step, list[Array]()
+        step, self._measures = self._step, dict[Component, tuple[float, float]]()
         tasks = self._close(2 * tolerance, BALANCE * (0.1 if step.end == step.stop else 1.0), MOST_ITERATIONS)
-        if measure:
-            tasks.insert(len(self._products), self._measure_core)
+        if watch is not None:
+            tasks.insert(len(self._products), partial(self._measure_core, watch))
         self._each(call, tasks)
 
-    def _measure_core(self) -> None:
+    def _measure_core(self, watch: Watch) -> None:
         """Estimate the damped local truncation errors of the core species."""
         if self._step.number == 0:
-            self._core_errors = [component.damped_error() for component in self._core]
+            errors = [component.damped_error() for component in self._core]
         else:  # Reactions damp a step's error as transport does, and pass it on to other species.
-            self._core_errors = list(self._equations.damped(np.array([one.truncation()[1] for one in self._core])))
+            errors = list(self._equations.damped(np.array([one.truncation()[1] for one in self._core])))
+        self._measures = {one: one.error_sizes(error, watch) for one, error in zip(self._core, errors, strict=True)}
 
     def errors(self, tolerance: float, watch: Watch) -> list[float]:
         """Return each component's local truncation error, divided by the tolerance."""
-        if not self._core_errors:
-            self._measure_core()
-        step, errors = self._step, list(self._core_errors)
-        errors += [component.damped_error() for component in self._products]
-        pairs = list(zip(self.components, errors, strict=True))
-        relative, shared = np.array([component.error_sizes(error) for component, error in pairs]).T
-        relative = np.maximum(relative, [component.other_errors(error, watch) for component, error in pairs])
+        if not self._measures:
+            self._measure_core(watch)
+        step, of_products = self._step, [one.error_sizes(one.damped_error(), watch) for one in self._products]
+        relative, shared = np.array([*self._measures.values(), *of_products]).T
         sharp = np.array([component.sharpens for component in self.components])
         of_fronts = EQUILIBRIUM.weigh(step, relative)
         if self._switches:
