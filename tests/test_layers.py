@@ -14,7 +14,7 @@ FORMULAS = ["receptors", "screening"]
 # The package itself, "rtsim", gives the public names of the studies, so nothing below them may use it.
 LAYERS = ["cli", "bmi", "studies", "rtsim", "distributed", "simulation", "recording", "reports", "results", "case"]
 LAYERS += [*SOLVERS, *FORMULAS]
-LAYERS += ["chemistry", "io", "mesh", "physics", "laws", "compiled", "arrays", "errors", "version"]
+LAYERS += ["chemistry", "io", "mesh", "physics", "laws", "compiled", "lanes", "arrays", "errors", "version"]
 
 
 def imported(source, package):
