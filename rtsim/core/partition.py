@@ -105,7 +105,7 @@ def or_ghosts(cells: Mask) -> Mask:
     return cells if _current.ghosts is None else cells | _current.ghosts
 
 
-def clear(values: Array, to: Array | None = None) -> Array:
+def clear(values: np.ndarray, to: Array | None = None) -> np.ndarray:
     """Set the values of ghost cells to zero, or `to` those of another array, in place. Returns the same array."""
     if (ghosts := _current.ghosts) is not None:
         values[ghosts] = 0.0 if to is None else to[ghosts]

@@ -9,7 +9,7 @@ import rtsim
 from rtsim.distributed.shares import dealer
 from tests.resumed import CASES, HELD, REMEDIES, marks
 from tests.shared import MARKS, PLAIN, assert_agree, saved, shared
-from tests.sites import section, spill_site
+from tests.sites import aquifer, section, spill_site
 from validation.harness import CASES as FOLDER
 
 pytestmark = MARKS
@@ -22,6 +22,14 @@ STEADY = {"time": None, "flow": {"model": "saturated", "steady": True}, "wells.p
 STEADY |= {"sources.spill": {"region": "spill", "fixed_concentration": {"solute": "10 mg/L"}}}
 STEADY |= {"species.product": {"molar_mass": "50 g/mol"}, "materials.sand.specific_yield": None}
 STEADY["reactions.decay"] = {"equation": "solute -> product", "rate": "0.1 mg/L/day", "monod": {"solute": "1 mg/L"}}
+# The flows within the plume nearly cancel, so a face at the cut that was counted twice would turn its direction.
+DIVIDE = {"boundaries": {"west": {"side": "xmin", "head": "1.00046 m"}, "east": {"side": "xmax", "head": "1 m"}}}
+DIVIDE |= {"boundaries.top": {"side": "zmax", "recharge": "1 mm/day"}, "materials.sand.conductivity": "5 m/day"}
+DIVIDE |= {
+    "regions.old.x": [2.5, 6.5],
+    "sources.old": {"region": "old", "initial_concentration": {"solute": "10 mg/L"}},
+}
+DIVIDE |= {"observations.plume": {"plume": "solute", "threshold": "5 mg/L", "from": {"x": 3}}, "time.end": "1 day"}
 SHARED = {name: (*CASES[name][:2], 2) for name in ("pulse", "napl", "weather", "network, dug out", "geochemistry")}
 SHARED |= {
     "rising water, on three": (*CASES["rising water"][:2], 3),
@@ -29,6 +37,7 @@ SHARED |= {
     "triangles": (CASES["triangles"][0], CASES["triangles"][1] | CONFINED, 2),
     "a steady network on triangles, on four": (CASES["triangles"][0], CASES["triangles"][1] | STEADY, 4),
     "remedies": (spill_site(), REMEDIES | HELD | {"wells.back": None}, 2),
+    "a plume over a divide": (aquifer(20), DIVIDE, 2),
     "tailing": (section(), TAILING | {"time.end": "40 day"}, 2),
 }
 

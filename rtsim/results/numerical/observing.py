@@ -187,7 +187,7 @@ class Observer:
             below = flow.wet_share > WET
         sign = probe.sign
         if sign is None:  # measure in the direction of the net flow within the plume
-            carried = flow.face_flow * (below & (values >= probe.threshold)).take(mesh.owners.cells)
+            carried = flow.face_flow * partition.clear(below & (values >= probe.threshold)).take(mesh.owners.cells)
             along, size = partition.summed((carried @ mesh.owners.normals[:, probe.axis], np.abs(carried).sum()))
             sign = -1 if along < -1e-6 * size else 1
         tip = Tip(*partition.greatest(plume_tip(self.domain, values, below, probe.threshold, probe.axis, sign)))
