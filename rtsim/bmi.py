@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.case.build.changes import Input
+from rtsim.case.build.changes import OF_GAS, Input
 from rtsim.case.paths import joined
 from rtsim.errors import CaseError
 from rtsim.io.faults import Fault
@@ -23,7 +23,7 @@ except ImportError:
 CELLS, SCALAR = 0, 1  # the identifiers of the BMI's two grids
 # The kinds of unit that the results have.
 SI: tuple[str, ...] = ("mol m-3", "kg m-3", "m", "s", "m2", "m3", "m-1", "m s-1", "m3 s-1", "kg s-1")
-SI += ("mol s-1", "mol m-3 s-1", "mol kg-1", "kg kg-1")
+SI += ("mol s-1", "mol m-3 s-1", "mol kg-1", "kg kg-1", "Pa")
 
 
 def udunits(unit: str) -> str | None:
@@ -82,7 +82,9 @@ class Bmi(bmipy.Bmi):
             return units.concentration.text, observer.concentration[one.species]
         if one.kind in ("rate", "spill"):
             return "m^3" + observer.per_time, 1 / observer.duration
-        if one.kind in ("flux", "recharge", "rain", "evaporation"):
+        if one.kind in OF_GAS:
+            return ("mol" + observer.per_time, 1 / observer.duration) if one.kind == "gas_rate" else ("Pa", 1.0)
+        if one.kind in ("flux", "recharge", "rain", "evaporation", "transpiration"):
             return units.length.text + per(units.time.text), observer.length / observer.duration
         return units.length.text, observer.length
 

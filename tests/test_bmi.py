@@ -10,6 +10,7 @@ import pytest
 
 import rtsim
 from tests.sites import aquifer, field_site, steps
+from tests.vapours import BLOWER, yard
 
 pytest.importorskip("bmipy", reason="rtsim.bmi needs the extra `bmi`")
 from rtsim.bmi import Bmi, udunits
@@ -33,6 +34,27 @@ FED = {"boundaries.inlet.concentration.solute": "1 mg/L", "observations.well.at.
 )
 def test_units(unit, expected):
     assert udunits(unit) == expected
+
+
+def test_the_inputs_of_gas_and_roots_have_their_own_units(tmp_path):
+    given = {"grid.x[0].cells": 5, "grid.z[0].cells": 5, "regions.plume.z": [0, 2], "buildings.house.x": [12, 16]}
+    given |= {"flow.steady": False, "flow.initial": "steady", "boundaries.ground.gas_pressure": "101.3 kPa"}
+    given |= {"roots.grass": {"transpiration": "1 mm/day", "depth": "1 m"}, "buildings.house.under_pressure": "5 Pa"}
+    given["wells.blower"] = BLOWER | {"gas_rate": "-2 mol/hour"}
+    (path := tmp_path / "yard.toml").write_text(rtsim.load(yard(), given).text)
+    model = Bmi(out=tmp_path / "out", report=False, accuracy=False)
+    model.initialize(str(path))
+    for name, expected, unit in (
+        ("roots.grass.transpiration", 1e-3 / 86400, "m s-1"),
+        ("wells.blower.gas_rate", -2 / 3600, "mol s-1"),
+        ("boundaries.ground.gas_pressure", 101300, "Pa"),
+        ("buildings.house.under_pressure", 5, "Pa"),
+    ):
+        size, value = model.get_var_units(name).removesuffix(unit), model.get_value(name, np.zeros(1))
+        assert value * float(size or 1) == pytest.approx(expected)
+        model.set_value(name, 1.01 * value)
+        assert model.get_value(name, np.zeros(1)) == pytest.approx(1.01 * value)
+    model.finalize()
 
 
 def test_it_is_the_simulation(tmp_path, run):
