@@ -154,6 +154,25 @@ def test_a_remedy_after_a_steady_plume(run):
     assert results.summary["started_from"]["time"] is None
 
 
+def test_stagnant_water_that_reaches_further_starts_in_equilibrium_there(run):
+    zone = {"porosity": 0.2, "exchange": "0.001 1/day"}
+    given = FED | {"regions.far.x": [5, 10], "materials.far": aquifer()["materials"]["sand"] | {"region": "far"}}
+    given |= {"materials.sand.immobile": zone, "time.end": "20 day"}
+    first = run(aquifer(10), given)
+    second = run(aquifer(10), given | {"materials.far.immobile": zone, "time.end": "1 day"}, start_from=first)
+    expected = [*first.field("immobile:solute")[:5], *first.field("solute")[5:]]
+    assert second.field("immobile:solute", 0) == pytest.approx(expected) and min(expected[5:]) > 0.9
+
+
+def test_a_mobile_napl_that_has_not_been_spilled_yet_leaves_the_new_cases_own(run):
+    short = {"boundaries.west.head": "1.5 m", "grid.z[0].cells": 6, "time.end": "0.1 day"}
+    first = run(spill_site(), short | {"spills.tank.rate": steps(0, "0 m^3/day", 5, "1 m^3/day")})
+    pool = {"spills": None, "regions.pool": {"x": [8, 12], "z": [1.5, 2.5]}}
+    second = run(spill_site(), short | pool | {"napl.oil.region": "pool", "napl.oil.saturation": 0.2}, start_from=first)
+    stored = second.budget.query("time == 0 and quantity == 'napl' and term == 'stored:napl'")
+    assert stored.amount.item() == pytest.approx(4 * 1 * 0.35 * 0.2)
+
+
 def test_nothing_is_dropped_in_silence(run, tmp_path):
     oily, ponded = run(aquifer(), napl()), run(soil_column("loam"), POND | {"time.end": "1 day"})
     for overrides, words in [

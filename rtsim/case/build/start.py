@@ -166,7 +166,9 @@ def _napl(site: Site, transport: TransportProblem, napl: Napl, state: State, com
     if "napl/moles" not in state:
         return napl
     cells, earlier = state["napl/cells"].value, state["napl/moles"].value
-    if napl.mobile and "water/napl/volumes" not in state and earlier.any():
+    if napl.mobile and not earlier.any():  # as for the flow, which then keeps the case's own saturations
+        return napl
+    if napl.mobile and "water/napl/volumes" not in state:
         raise Fault("", "has an immobile NAPL, and this case's is mobile; give both cases the same kind")
     column = np.full(site.mesh.size, -1)
     column[napl.cells] = np.arange(len(napl.cells))

@@ -191,7 +191,8 @@ class Recorder(ExitStack):
             amounts = "; ".join(f"{name} from {earlier[name]:.4g} to {now[name]:.4g} mol" for name in changed)
             self.observer.warnings["start"] = (
                 f"The amounts in the ground change at the start, {amounts}. The concentrations are those of the "
-                "earlier run, but the water content, the sorption or a fixed concentration differs."
+                "earlier run, but the cells, the flowing or stagnant water, the sorption or a fixed concentration "
+                "differ."
             )
 
     def keep_changes(self, changes: list[dict[str, Any]], inherited: bool) -> None:

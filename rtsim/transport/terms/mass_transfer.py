@@ -45,7 +45,7 @@ class MassTransfer(Term):
     """The term for first-order exchange with a `Zone`. Its `concentration` is the zone's, s."""
 
     STATE = (
-        Variable("concentration", "concentration", "mol/m^3", CELL, Role.PRIMARY),
+        Variable("concentration", "_everywhere", "mol/m^3", CELL, Role.PRIMARY),
         Variable("last_change", "_change.last", "mol", CELL),
         Part("predictor", "_predictor"),
     )
@@ -54,12 +54,21 @@ class MassTransfer(Term):
     def __init__(self, zone: Zone, initial: Array) -> None:
         self.zone, self.capacity = zone, zone.water + zone.sorption
         self.present = self.capacity > 0
-        self.concentration = initial * self.present
+        self.concentration, self._flowing = initial * self.present, initial
         self._change, self._predictor = BdfHistory(len(initial)), Predictor(self.concentration)
         # At the end of a step, s = intercept + slope·c + shift. Reactions set the shift.
         self._intercept, self.slope, self.shift = self.concentration, np.zeros(len(initial)), np.zeros(len(initial))
         self.diagonal = np.ones(len(initial))  # m³/s: the coefficient of s in the zone's discrete equation
         self.prepared = False
+
+    @property
+    def _everywhere(self) -> Array:
+        """The concentration to store. Without the zone it is the flowing water's, where a later run's zone starts."""
+        return np.where(self.present, self.concentration, self._flowing)
+
+    @_everywhere.setter
+    def _everywhere(self, values: Array) -> None:
+        self.concentration, self._flowing = values * self.present, values
 
     def prepare(self, step: Step | None) -> None:
         self._step, self.prepared, zone = step, True, self.zone
@@ -110,7 +119,7 @@ class MassTransfer(Term):
         return relative_error(damped if self._step.number else self._truncation, self._solved(concentration), scale)
 
     def accept(self, concentration: Array) -> None:
-        before, self.concentration = self.concentration, self._solved(concentration)
+        before, self.concentration, self._flowing = self.concentration, self._solved(concentration), concentration
         if self._step is not None:
             self._change.last = self.capacity * (self.concentration - before)
             self._predictor.accept(self._step, self.concentration)
