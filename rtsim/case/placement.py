@@ -29,12 +29,12 @@ class Placement:
 
     @cached_property
     def points(self) -> dict[str, Point]:
-        """The positions of the point sources and the wells, by the key path of their `at`.
+        """The positions of the point sources, the wells and the spills at a point, by the key path of their `at`.
 
         There are none on a radial grid, where each stands on the axis or is a ring.
         """
         site, result = self._site, {}
-        for table in ("sources", "wells") if not site.domain.radial else ():
+        for table in ("sources", "wells", "spills") if not site.domain.radial else ():
             for name, one in getattr(site.document, table).items():
                 if one.at is not None:
                     cells = cells_at(site.domain, site.point(one.at, "", 2 if table == "wells" else None))

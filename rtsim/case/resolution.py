@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,14 +15,17 @@ from rtsim.case.listing import read_document
 from rtsim.case.loading import NumericalCase, load_variant
 from rtsim.case.paths import joined
 from rtsim.case.placement import Placement
+from rtsim.case.schema.geometry import Point
 from rtsim.case.schema.study import without_study
 from rtsim.case.site.properties import UNITS
 from rtsim.case.site.site import Site
 from rtsim.case.site.space import mesh_elements
 from rtsim.case.text import with_values
+from rtsim.case.values import BY_VOLUME
 from rtsim.io.inputs import Inputs
 from rtsim.io.meshes.vtk_writing import mesh_file
 from rtsim.mesh.cells.elements import Elements
+from rtsim.mesh.domain import cells_at
 from rtsim.mesh.regridding.axes import GradedAxis, Stretch, stretches_of
 from rtsim.mesh.regridding.transfer import Transfer
 
@@ -86,10 +89,10 @@ class Resolutions:
         """
         case, files = self.case, dict(self.case.files)
         with as_case_error(case.path):
-            changes = dict(self._space(levels, files))
-            if changes:
+            cells = dict(self._space(levels, files))
+            changes = cells | {key: one.effective for key, one in self.placement.points.items() if PLACES in levels}
+            if cells:
                 changes |= self._by_cell(changes, files)
-        changes |= {key: one.effective for key, one in self.placement.points.items() if PLACES in levels}
         changes |= self._time(level := levels.get(TIME, 0), longest_step)
         variant = load_variant(replace(case, files=files), changes | overrides)
         assert isinstance(variant, NumericalCase)
@@ -169,16 +172,20 @@ class Resolutions:
         return Inputs(None, [], files)
 
     def _by_cell(self, changes: dict[str, Any], files: dict[str, bytes]) -> dict[str, Any]:
-        """Return the overrides that carry per-cell properties and the starting state over to the new cells.
+        """Return the overrides that carry per-cell properties, slugs and the starting state over to the new cells.
 
         The transferred data are added to `files`. Conductivities are averaged geometrically.
         """
         old, result = self._site, dict[str, Any]()
         start = old.document.time and old.document.time.start_from
-        if not (start or old.properties.by_cell):
+        slugs = [name for name, one in old.document.sources.items() if one.at and one.initial_concentration]
+        if not (start or slugs or old.properties.by_cell):
             return result
         tables = with_values(without_study(self.case.tables), changes | {"properties": {}, "random": {}})
         new = Site(read_document(tables, inputs := self._inputs(files)), inputs, [])
+        result |= {key: value for name in slugs for key, value in _same_slug(name, old, new)}
+        if not (start or old.properties.by_cell):
+            return result
         transfer = Transfer(old.domain, new.domain)
         for name, values in old.properties.by_cell.items():
             means = np.exp(transfer.means(np.log(values))) if "conductivity" in name else transfer.means(values)
@@ -193,6 +200,19 @@ class Resolutions:
             files[STATE_FILE] = moved_state(files[state_file(start)], new, transfer)
             result["time.start_from"] = STATE_FILE
         return result
+
+
+def _same_slug(name: str, old: Site, new: Site) -> Iterator[tuple[str, str]]:
+    """Yield the initial concentrations at which a source at a point adds the same mass to its `new` cells."""
+    key, given = joined("sources", name), old.document.sources[name].initial_concentration
+    points = ((site, site.point(cast(Point, site.document.sources[name].at), f"{key}.at")) for site in (old, new))
+    before, after = (site.mesh.volumes[cells_at(site.domain, point)].sum() for site, point in points)
+    for species, amount in given.items():
+        own = old.document.species[species]
+        around = own.initial.molar(own.molar_mass) if own.initial else 0.0
+        moles = max(around + (amount.molar(own.molar_mass) - around) * before / after, 0.0)
+        unit = "mol/m^3" if amount.unit in BY_VOLUME else "mol/kg"
+        yield joined(f"{key}.initial_concentration", species), f"{moles:.9g} {unit}"
 
 
 def _scaled(cells: int, level: float) -> int:

@@ -14,7 +14,7 @@ from rtsim.cli.commands import app
 from rtsim.results.accuracy import plus_minus
 from rtsim.studies.accuracy import estimate
 from tests.resumed import CASES, files, stop
-from tests.sites import HEADER, aquifer, napl
+from tests.sites import HEADER, aquifer, napl, spill_site
 from validation.meshing import mesh_table
 from validation.oblique_plume import narrow_plume
 
@@ -257,6 +257,32 @@ def test_refining_reaches_the_accuracy_and_leaves_its_case(command, run):
         and "site_refined/case.toml" in shown.replace("\\", "/")
     )
     assert run(Path("site_refined/case.toml")).observations.equals(results.observations)
+
+
+def test_refining_counts_the_error_of_a_time_to_a_target(tmp_path):
+    """The tail that sets this time is far below 1% of the peak, where the curve's own error no longer counts."""
+    given = {"species.solute.initial": "100 mg/L", "time.end": "40 day", "observations.well.at.x": 5}
+    given["outcomes.clean"] = {"observation": "well", "variable": "solute", "take": "time to target"}
+    given["outcomes.clean.target"] = "0.005 mg/L"
+    results = rtsim.refine(rtsim.load(aquifer(10), given), tmp_path / "out", accuracy="20%", report=False)
+    [time] = results.accuracy.query("name == 'outcome:clean'").itertuples()
+    assert results.summary["refinement"]["reached"] and time.error <= 0.2 * time.value
+
+
+@pytest.mark.parametrize("around", [0, 10])
+def test_a_slug_at_a_point_has_the_same_mass_on_other_cells(around):
+    slug = {"sources.slug": {"at": {"x": 2.25}, "initial_concentration": {"solute": "100 mg/L"}}}
+    resolutions = Resolutions(rtsim.load(aquifer(20), slug | {"species.solute.initial": f"{around} mg/L"}))
+    for level in (-1, 1, 2):
+        case = resolutions.at({"x": level}, 1.0)
+        grams = 100 * case.problem.transport.species[0].initial @ case.site.mesh.volumes
+        assert grams == pytest.approx(100 * 0.5 + around * 9.5)
+
+
+def test_a_spill_that_its_cell_shifts_is_known_to_be_shifted():
+    spill = {"spills.tank": {"at": {"x": 8.3, "z": 2.55}, "rate": "0.05 m^3/day"}}
+    placement = Resolutions(rtsim.load(spill_site(), spill)).placement
+    assert not placement.is_exact and placement.points["spills.tank.at"].effective["x"] == 10
 
 
 def test_only_the_axis_with_the_error_is_refined(tmp_path):

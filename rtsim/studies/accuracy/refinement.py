@@ -82,7 +82,8 @@ class Refinement:
         parts = {direction: errors for direction, (errors, _) in found.items()}
         errors = sum(parts.values(), np.zeros(len(samples.values)))
         accuracy = samples.accuracy(errors, parts, METHOD, self._companions.runs)
-        shares = samples.shares(errors)
+        shares = samples.shares(samples.of_outcomes(errors))
+        parts = {direction: samples.of_outcomes(own) for direction, own in parts.items()}
         worst, reached = int(shares.argmax()), float(shares.max())
         order = found[max(parts, key=lambda one: parts[one][worst])][1][worst] if parts else math.nan
         record = {"halved": dict(self._levels), "cells": case.site.mesh.size, "steps": own.steps}

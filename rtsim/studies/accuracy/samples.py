@@ -64,8 +64,12 @@ class Samples:
         counted, observed = self._parts(self.counted), np.array([name in case.probes for name, _ in self._keys], bool)
         self._varies = np.array([np.ptp(own.curves[key][1]) > 0 for key in self._keys], dtype=bool)
         counted[0][:, self._places], counted[1][:], counted[2][:] = observed[:, None], observed & self._varies, True
-        counted[2][:] = [not one.level for one in own.outcomes]  # a time to a target takes its error from its curve
         self.counted &= np.isfinite(self.values)
+        # A time to a target is not in the vector of values, since `of_outcomes` takes its error from its curve.
+        for at, one, value in zip(self._parts(np.arange(len(self.values)))[2], own.outcomes, own.values, strict=True):
+            if one.level:
+                self.counted[at] = math.isfinite(value) and one.row[1:] in own.curves
+                self.sizes[at] = max(value, SMALL * self.times[-1])
 
     def _shown(self, seconds: float | None) -> float | None:
         return shown_time(seconds, self._unit.size.value)
@@ -112,28 +116,36 @@ class Samples:
         """Return the relative errors of the values that are `counted`, and zero for the rest."""
         return np.divide(errors, self.sizes, out=np.zeros(len(errors)), where=self.counted & (self.sizes > 0))
 
-    def accuracy(self, errors: Array, parts: Mapping[str, Array], method: str, runs: list[dict[str, Any]]) -> Accuracy:
-        """Build the run's `Accuracy` from the vector of absolute `errors`.
-
-        `parts` has, for each direction of refinement, a vector proportional to its contribution to the errors; the
-        largest is named as a value's cause. `method` and `runs` say how the errors were found.
-        """
-        errors = np.where(np.isnan(errors), np.inf, np.maximum(errors, self.noise))
-        curves, peaks, outcomes = self._parts(np.arange(len(errors)))
-        shown = self.values.copy()
-        for at, one, value in zip(outcomes, self.own.outcomes, self.own.values, strict=True):
+    def of_outcomes(self, errors: Array) -> Array:
+        """Return the errors, with that of each outcome which reads an observation derived from the observation's."""
+        errors, (curves, peaks, outcomes) = errors.copy(), self._parts(np.arange(len(errors)))
+        for at, one in zip(outcomes, self.own.outcomes, strict=True):
             if one.row[0] != "observation" or one.row[1:] not in self.own.curves or one.take == "lowest":
                 continue
             row = self._keys.index(one.row[1:])
             if one.level:  # the error follows from the times at which the edges of the error band meet the target
                 edges = (self.values[curves[row]] + sign * errors[curves[row]].clip(0, 1e300) for sign in (-1, 0, 1))
                 first, middle, last = (one.level.kept_from(self.times, edge) for edge in edges)
-                shown[at], errors[at] = value, max(0.0 if end == middle else abs(end - middle) for end in (first, last))
+                errors[at] = max(0.0 if end == middle else abs(end - middle) for end in (first, last))
             else:  # an outcome is the same number as the row that it reads, so it has the same error
                 output = self._outputs.index(self._shown(one.time)) if one.time else -1
                 errors[at] = errors[peaks[row] if one.take else curves[row, self._places[output]]]
+        return errors
+
+    def accuracy(self, errors: Array, parts: Mapping[str, Array], method: str, runs: list[dict[str, Any]]) -> Accuracy:
+        """Build the run's `Accuracy` from the vector of absolute `errors`.
+
+        `parts` has, for each direction of refinement, a vector proportional to its contribution to the errors; the
+        largest is named as a value's cause. `method` and `runs` say how the errors were found.
+        """
+        errors = self.of_outcomes(np.where(np.isnan(errors), np.inf, np.maximum(errors, self.noise)))
+        curves, peaks, outcomes = self._parts(np.arange(len(errors)))
+        shown = self.values.copy()
+        shown[outcomes] = self.own.values
         names = np.array(["", *parts])
-        causes = names[np.argmax(np.nan_to_num([np.zeros(len(errors)), *parts.values()]), axis=0)]
+        causes = names[
+            np.argmax(np.nan_to_num([np.zeros(len(errors)), *map(self.of_outcomes, parts.values())]), axis=0)
+        ]
         sizes = np.where(self.counted, self.sizes, math.inf)
         own = self.own
         rows: list[tuple[int, float | None, Key, str]] = [
