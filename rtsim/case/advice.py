@@ -1,6 +1,8 @@
 """Warnings about a valid case: keys that have no effect, and values that may have been left out by mistake."""
 
+import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -32,6 +34,7 @@ def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) ->
         *_doubtful_chemistry(site),
         *_flat_cells(site, flow, transport),
         *_left_out_for_napl(site, flow),
+        *_spills_into_pits(flow, transport),
     ]
 
 
@@ -47,6 +50,15 @@ def _left_out_for_napl(site: Site, flow: FlowProblem) -> Iterator[str]:
         own = flow.conductivity[site.material == number, 0]
         if len(own) and np.ptp(own) > 0 and not material.given("leverett"):
             yield f"The conductivity of materials.{name} varies, and its capillary pressure does not; set leverett."
+
+
+def _spills_into_pits(flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:
+    """Yield a warning for each spill that goes on through an excavation of its cells, since a source would end."""
+    for pit, spill in product(transport.excavations if transport else (), flow.napl.spills if flow.napl else ()):
+        rates = spill.value.at(math.nextafter(pit.time, 0.0)), spill.value.at(pit.time)
+        if min(rates) > 0 and np.isin(spill.cells, pit.cells).any():
+            spilled, dug = (one.term.partition(":")[2] for one in (spill, pit))
+            yield f"spills.{spilled} goes on after excavations.{dug}. If the leak ends then, give its rate as a series."
 
 
 def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:
@@ -131,7 +143,7 @@ def _unused(site: Site) -> Iterator[tuple[str, str]]:
         if mobility.tensions and all(material.stone for material in document.materials.values()):
             yield f"napl.{name}.mobile.tensions", "each material has stone tables"
     viscous = any(mobility.water_viscosity is None for mobility in mobile.values())
-    viscous |= document.gas is not None or any(material.permeability for material in document.materials.values())
+    viscous |= document.gas is not None or (not mobile and any(one.permeability for one in document.materials.values()))
     if not species:
         keys = sorted(document.transport.model_fields_set - ({"temperature"} if viscous else set()))
         yield from ((f"transport.{key}", "there are no species") for key in keys)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from rtsim.arrays import Array
-from rtsim.physics.estimates import water_viscosity
 
 WATER_WEIGHT = 1000 * 9.80665  # ρ·g, in Pa/m
 
@@ -15,9 +14,9 @@ def air_viscosity(temperature: float) -> float:
     return 1.458e-6 * temperature**1.5 / (temperature + 110.4)
 
 
-def water_fluidity(temperature: float) -> float:
+def water_fluidity(viscosity: float) -> float:
     """Return ρ·g/η [1/(m·s)] of water: the hydraulic conductivity over the intrinsic permeability."""
-    return WATER_WEIGHT / water_viscosity(temperature)
+    return WATER_WEIGHT / viscosity
 
 
 def convergence_length(width: float, share: float) -> float:

@@ -138,6 +138,19 @@ def test_contradictions_are_refused(tables, changes, message):
         rtsim.load(tables, changes)
 
 
+@pytest.mark.parametrize(("time", "warnings"), [("1 day", 1), ("2 day", 0)])
+def test_a_spill_that_goes_on_into_a_pit_is_pointed_out(time, warnings):
+    pit = {"regions.pit": {"x": [4, 16], "z": [1.8, 3]}, "excavations.dig": {"region": "pit", "time": time}}
+    assert sum("spills.tank goes on" in one for one in rtsim.load(spill_site(), pit).warnings) == warnings
+
+
+@pytest.mark.parametrize("viscosity", [None, "1 cP", "3 cP"])
+def test_a_napls_conductivity_from_a_permeability_does_not_depend_on_the_waters_viscosity(viscosity):
+    given = {"materials.sand.conductivity": None, "materials.sand.permeability": "1e-11 m^2"}
+    flow = rtsim.load(spill_site(), given | {"napl.oil.mobile.water_viscosity": viscosity}).problem.flow
+    assert flow.conductivity[0, 0] * flow.napl.mobility == pytest.approx(1e-11 * 9806.65 / 2e-3)
+
+
 def test_a_drought_leaves_sand_near_the_wilting_point(run):
     """Sand holds so little water there that a step which overshoots would dry it out."""
     changes = {"flow.steady": False, "flow.initial.head": "0.5 m", "time.end": "200 day", "roots.grass.depth": "1 m"}

@@ -47,7 +47,7 @@ def build_gas(site: Site, flow: FlowProblem) -> GasProblem | None:
     if given.initial is not None and document.time is None:
         raise Fault("gas.initial", "has no effect on a steady result; remove it, or add a [time] table")
     temperature = document.transport.temperature
-    fluidity = soil_gas.water_fluidity(temperature)
+    fluidity = soil_gas.water_fluidity(document.water_viscosity)
     vents = [*_boundaries(site, flow, fluidity), *_wells(site, flow, fluidity)]
     open_air = [f"boundary:{name}" for name, one in document.boundaries.items() if one.atmosphere is not None]
     outdoors = next((at for at, one in enumerate(vents) if one.term in open_air and one.kind == "gas_pressure"), None)

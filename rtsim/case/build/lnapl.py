@@ -14,7 +14,6 @@ from rtsim.flow.soils import air_entry
 from rtsim.io.faults import Fault
 from rtsim.mesh.domain import cells_at
 from rtsim.physics import three_phase
-from rtsim.physics.estimates import water_viscosity
 
 
 def build_mobile_napl(site: Site, flow: FlowProblem) -> MobileNapl | None:
@@ -43,11 +42,10 @@ def build_mobile_napl(site: Site, flow: FlowProblem) -> MobileNapl | None:
     spills = [_spill(site, name, given) for name, given in document.spills.items()]
     if not (initial.any() or any(outside.values()) or any(max(one.value.values) > 0 for one in spills)):
         site.warnings.append(f"No effect, since no spill, region or boundary brings any: napl.{name}.")
-    viscosity = body.mobile.water_viscosity or water_viscosity(document.transport.temperature)
     materials = list(document.materials.values())
     return MobileNapl(
         density=body.density / lnapl.WATER_DENSITY,
-        mobility=viscosity / body.mobile.viscosity,
+        mobility=document.water_viscosity / body.mobile.viscosity,
         curves=[_curves(soil, materials, site, name, body.mobile) for soil in flow.soils],
         residual=residual,
         entrapped=entrapped,

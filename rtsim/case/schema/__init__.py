@@ -35,6 +35,7 @@ from rtsim.case.values import (
 )
 from rtsim.io.dates import seconds_since
 from rtsim.io.faults import Fault
+from rtsim.physics import estimates
 
 FORMAT = 1
 
@@ -186,6 +187,12 @@ class Document(Table):
     stream: Stream | None = None
     ecosystem: Ecosystem | None = None
     risk: Risk | None = None
+
+    @property
+    def water_viscosity(self) -> float:
+        """The viscosity [Pa·s] for which the conductivities hold: as given with a mobile NAPL, or by temperature."""
+        given = (one.mobile.water_viscosity for one in self.napl.values() if one.mobile)
+        return next(filter(None, given), None) or estimates.water_viscosity(self.transport.temperature)
 
     @classmethod
     def expand(cls, given: Any) -> Any:

@@ -218,7 +218,9 @@ class Material(Table):
         None, description="Saturated hydraulic conductivity; needed without a `permeability`, a `texture` or MODFLOW."
     )
     permeability: Annotated[Permeability | None, Label('`"1e-12 m^2"` or [table](#permeability)')] = Field(
-        None, description="The intrinsic permeability. It gives the conductivity, for water at `transport.temperature`."
+        None,
+        description="The intrinsic permeability. It gives the conductivity, for water at `transport.temperature` "
+        "or with a mobile NAPL's `water_viscosity`.",
     )
     porosity: Fraction = Field(
         description="The porosity. It is also the saturated water content, unless there is a `texture`."
@@ -294,16 +296,16 @@ class Material(Table):
             raise Fault("immobile", f"its values of sorption_share add up to {shares:g}; the most is 1")
         return self
 
-    def tensor(self, temperature: float) -> list[float]:
+    def tensor(self, viscosity: float) -> list[float]:
         """Return the hydraulic conductivity [m/s] as its components xx, yy, zz, yz, xz and xy.
 
-        An intrinsic permeability is converted for water at this `temperature` [K].
+        An intrinsic permeability is converted for water of this `viscosity` [Pa·s].
         """
         if self.conductivity is not None:
             return self.conductivity.tensor
         if self.permeability is None:  # the flow is MODFLOW's, so any conductivity will do
             return [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
-        across, down = (water_fluidity(temperature) * value for _, value in self.permeability)
+        across, down = (water_fluidity(viscosity) * value for _, value in self.permeability)
         return [across, across, down, 0.0, 0.0, 0.0]
 
     @property

@@ -56,7 +56,7 @@ class Zoned(Protocol):
 
 def material_tensors(site: Zoned) -> Array:
     """Return each cell's conductivity [m/s] from its material alone, with the columns xx, yy, zz, yz, xz and xy."""
-    return site.by_material(lambda material: material.tensor(site.document.transport.temperature))
+    return site.by_material(lambda material: material.tensor(site.document.water_viscosity))
 
 
 class Properties:

@@ -14,6 +14,7 @@ from rtsim.case.screening.drops import identity
 from rtsim.chemistry import library
 from rtsim.engines.interface import Snapshot
 from rtsim.io.units import measure
+from rtsim.physics.estimates import water_viscosity
 from rtsim.physics.soil_gas import water_fluidity
 from rtsim.screening.vapour import Oxygen, Soil, Vapours
 from rtsim.studies.twins.axes import Axis, Focus, Segment, rounded
@@ -129,7 +130,7 @@ class _Twin:
         if given.permeability or not (typical := library.texture(given.texture or "")):
             return given.permeability
         conductivity = measure(typical["conductivity"], ("m/s",), "", "")[0]
-        return conductivity / water_fluidity(self.pen.case.keys.temperature)
+        return conductivity / water_fluidity(water_viscosity(self.pen.case.keys.temperature))
 
     def _ground(self) -> Tables:
         """Return the regions and materials of the soil layers.
