@@ -151,15 +151,16 @@ class CellHeads:
             skew.leave_out(dry, front.stranded(dry))
             balance, iterations = self._solve(head, storage, tolerance, most)
             head, later = balance.head, front.dry(balance.head - elevation)
+            if keep:
+                self._dry = np.flatnonzero(dry | later)
             if partition.everywhere(later <= dry):
-                if keep:
-                    self._dry = np.flatnonzero(dry)
                 return balance, iterations
             dry |= later
 
     def steady(self) -> Balance:
         """Solve for steady flow, and return its balance. Raises StepFailure."""
-        balance = self._steady()
+        dry, balance = self._dry, self._steady()
+        self._dry = dry
         self._system = LinearSystem(self.equations.mesh, self._kind)  # free the large factors, which no step can use
         return balance
 
@@ -204,7 +205,9 @@ class CellHeads:
             if iterations and partition.total(np.abs(balance.residual)) > 1e-2 * balance.activity:
                 return False
             try:
-                balance = self._solve_with_fronts(balance.head, None, most=15)[0]
+                # If the steady state dries a further cell and Newton's method then fails, the next steps must lead to
+                # the state without that cell, and not back to this one.
+                balance = self._solve_with_fronts(balance.head, None, most=15, keep=True)[0]
             except StepFailure:
                 tolerance = max(tolerance / 3, 1e-6)
                 return False
