@@ -186,12 +186,15 @@ class CellHeads:
         equations, nothing = self.equations, np.zeros(len(head))
         # The tolerance is loose, since the path to the steady state does not matter.
         balance, iterations, tolerance = self.at(head), 0, 1e-3
+        # Once the steady equations have been tried, cells that fall dry stay out of the non-orthogonal correction.
+        # Otherwise those at the water table can go in and out for ever.
+        is_near = False
 
         def step(size: float) -> int:
             nonlocal balance, iterations
             content = balance.wetness.content
             storage = Storage(content, size, nothing, balance.head, content, nothing)
-            later, iterations = self._solve_with_fronts(balance.head, storage, tolerance, 12)
+            later, iterations = self._solve_with_fronts(balance.head, storage, tolerance, 12, is_near)
             check_not_dried_out(equations, later)
             balance = equations.balance(later.head, None, later.wetness)
             return iterations
@@ -201,15 +204,13 @@ class CellHeads:
 
             Return whether it converged.
             """
-            nonlocal balance, tolerance
+            nonlocal balance, tolerance, is_near
             if iterations and partition.total(np.abs(balance.residual)) > 1e-2 * balance.activity:
                 return False
             try:
-                # If the steady state dries a further cell and Newton's method then fails, the next steps must lead to
-                # the state without that cell, and not back to this one.
                 balance = self._solve_with_fronts(balance.head, None, most=15, keep=True)[0]
             except StepFailure:
-                tolerance = max(tolerance / 3, 1e-6)
+                tolerance, is_near = max(tolerance / 3, 1e-6), True
                 return False
             return True
 
