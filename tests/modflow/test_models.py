@@ -325,3 +325,23 @@ def test_soil_that_has_drained_and_still_sorbs_is_warned_of(run, tmp_path):
     for rate, is_warned in ((-1300.0, False), (-1900.0, True)):  # they drain 9% and 13% of the aquifer
         results = run(case(Site(tmp_path / str(rate), layers=False, rate=rate).solve(), sorbing))
         assert any("lies above the water table" in one for one in results.summary["warnings"]) == is_warned
+
+
+@pytest.mark.parametrize("is_saved", [True, False])
+def test_a_thickness_from_the_starting_heads_needs_the_saved_saturation(run, tmp_path, is_saved):
+    from flopy import mf6
+
+    made = simulation(folder := tmp_path / "model", [(100.0, 1, 1.0)])
+    flow = model(made, "flow")
+    mf6.ModflowGwfdis(flow, nlay=1, nrow=1, ncol=10, delr=10.0, delc=1.0, top=20.0, botm=0.0, length_units="meters")
+    mf6.ModflowGwfic(flow, strt=10.0)
+    mf6.ModflowGwfnpf(flow, icelltype=-1, thickstrt=True, k=10.0, save_saturation=is_saved)
+    mf6.ModflowGwfchd(flow, stress_period_data=[((0, 0, 0), 16.0), ((0, 0, 9), 15.0)], pname="chd")
+    solve(made)
+    given = {"flow.auxiliary": None, "boundaries.chd.concentration.tracer": "1 mg/L", "time": {"end": "1 day"}}
+    if not is_saved:
+        with pytest.raises(rtsim.CaseError, match=r"THICKSTRT.*SAVE_SATURATION"):
+            run(case(folder, given))
+        return
+    stored = run(case(folder, given)).budget.query("quantity == 'water' and term == 'stored:water'")
+    assert stored.amount.iloc[-1] == pytest.approx(100 * 10 * POROSITY)

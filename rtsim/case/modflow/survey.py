@@ -71,6 +71,9 @@ class OutputSummary:
         grid, name, when = self._grid, self._simulation.budget.name, self._output.when(place)
         if len(flows.connections) != len(grid.nodes) + 2 * len(grid.places) or len(flows.heads) != np.prod(grid.shape):
             raise Fault("", f"{name} is of another grid than {self._simulation.grid.name}; run MODFLOW again")
+        if self._simulation.has_thickstrt and flows.saturation is None:
+            advice = "add SAVE_SATURATION to the options of its NPF package, and run it again"
+            raise Fault("", f"has THICKSTRT, so its heads do not tell how much water its cells hold; {advice}")
         between, count = flows.connections[grid.places], len(grid.nodes)
         outside, passing = flows.storage.copy(), np.abs(flows.storage)
         for entries in flows.packages:

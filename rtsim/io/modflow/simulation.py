@@ -20,6 +20,7 @@ LENGTHS = {"feet": 0.3048, "meters": 1.0, "centimeters": 0.01}
 TIMES = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86_400.0, "years": 31_557_600.0}
 SAME_MOMENT = 0.25  # s: files that were copied together differ by less
 _INCLUDED = re.compile(rb"^[^#!\n]*?(?:OPEN/CLOSE|FILEIN)[ \t]+('[^'\n]+'|\"[^\"\n]+\"|\S+)", re.I | re.M)
+_THICKSTRT = re.compile(rb"^[ \t]*THICKSTRT\b", re.I | re.M)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Simulation:
     budget: Path
     inputs: list[Path]
     has_mover: bool
+    has_thickstrt: bool  # whether the starting heads set the thickness of some confined cells
 
 
 @contextmanager
@@ -91,6 +93,12 @@ def _path(folder: Path, name: object) -> Path:
     return next(iter(namesakes), path)
 
 
+def _start(folder: Path, name: object) -> bytes:
+    """Return the start of a package's file, which has its options. FloPy would read all of its arrays too."""
+    with _path(folder, name).open("rb") as file:
+        return file.read(1 << 16)
+
+
 def _option(package: Any, name: str) -> Any:
     """Return the value of a package's option, or None if it has none."""
     value = getattr(package, name).get_data() if hasattr(package, name) else None
@@ -126,6 +134,7 @@ def read_simulation(path: Path, name: str | None) -> Simulation:
             budget=outputs[1],
             inputs=_with_included(folder, [_path(folder, one) for one in inputs]),
             has_mover=any(kind == "mvr6" for kind, _ in packages),
+            has_thickstrt=any(_THICKSTRT.search(_start(folder, file)) for kind, file in packages if kind == "npf6"),
         )
 
 
