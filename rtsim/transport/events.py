@@ -72,7 +72,11 @@ def with_new_materials(
 
     napl = problem.napl and ground.napl and replace(ground.napl, moles=problem.napl.moles)
     species = list(map(moved, problem.species, ground.species))
-    ground = replace(ground, species=species, napl=napl, geochemistry=problem.geochemistry)
+    # The solids stay, but a backfill is measured by the new ground's density and porosity.
+    solids = (
+        problem.geochemistry and ground.geochemistry and replace(problem.geochemistry, fills=ground.geochemistry.fills)
+    )
+    ground = replace(ground, species=species, napl=napl, geochemistry=solids)
     return replace(ground, boundaries=problem.boundaries, sources=problem.sources)
 
 

@@ -13,7 +13,18 @@ from rtsim.cli.commands import app
 from rtsim.results.rows import rows_of
 from rtsim.transport.geochemistry import cells
 from tests.resumed import files
-from tests.sites import beaker, field_site, limed, limed_column, redox_section, soil_column, spill_site, steps, water
+from tests.sites import (
+    HARD,
+    beaker,
+    field_site,
+    limed,
+    limed_column,
+    redox_section,
+    soil_column,
+    spill_site,
+    steps,
+    water,
+)
 from validation.harness import axis, curve, entry
 from validation.phreeqc_alone import phreeqc
 
@@ -184,6 +195,55 @@ def test_a_run_starts_from_the_solids_of_an_earlier_one(run):
     for name in ("Calcite", "sorbed:Zn", "Ca", "pH"):
         assert second.field(name, 0) == pytest.approx(first.field(name), rel=2e-3, abs=1e-8)
         assert second.field(name) == pytest.approx(whole.field(name), abs=0.02 * whole.field(name).max())
+
+
+def test_new_sites_after_an_earlier_run_come_with_a_backfill_or_are_refused(run):
+    lime, sites = {"minerals": {"Calcite": "2 mmol/L"}}, {"X": "2 meq/L"}
+    first = run(tables := beaker({"hard": HARD}, lime))
+    with pytest.raises(rtsim.CaseError, match=r"time\.start_from.*has no sites X.*excavation"):
+        run(tables, {"geochemistry.zones.all.exchange": sites}, start_from=first)
+    pit = {"regions.pit.x": [0, 1], "excavations.pit": {"region": "pit", "time": "0 day", "zone": "clay"}}
+    second = run(
+        tables, pit | {"geochemistry.zones.clay": lime | {"water": "hard", "exchange": sites}}, start_from=first
+    )
+    assert second.field("pH") == pytest.approx(first.field("pH"), abs=1e-3) and second.field("sorbed:Ca") > 0
+    assert any("solids come from time.start_from" in one for one in second.summary["warnings"])
+
+
+def test_a_backfill_by_mass_has_the_density_of_the_material_that_starts_with_it(run):
+    fill = {
+        "region": "pit",
+        "during": ["0.5 day"],
+        "conductivity": "1 m/day",
+        "porosity": 0.25,
+        "bulk_density": "1 kg/L",
+    }
+    given = {"regions.pit.x": [0, 1], "materials.fill": fill, "units.solid": "mg/g"}
+    given["excavations.pit"] = {"region": "pit", "time": "0.5 day", "zone": "lime"}
+    given["geochemistry.zones.lime"] = {"water": "hard", "minerals": {"Calcite": "10 mg/g"}}
+    given["boundaries.side"] = {"side": "xmin", "head": "1 m", "water": "hard"}
+    results = run(beaker({"hard": HARD}, {"minerals": {"Calcite": "2 mmol/L"}}), given)
+    assert entry(results.budget, "amount", quantity="Ca", term="stored:mineral") == pytest.approx(
+        1e4 / 100.09, rel=1e-3
+    )
+    assert results.field("Calcite") == pytest.approx(10, rel=1e-3)
+
+
+def test_holding_a_tracer_leaves_the_solids_reacting(run):
+    given = {"regions.first.x": [0, 2.5], "time.end": "2 day", "geochemistry.zones.all.minerals.Calcite": "200 mmol/L"}
+    held = {"species.Br": {}, "sources.salt": {"region": "first", "fixed_concentration": {"Br": "1e-6 mmol/L"}}}
+    plain, traced = run(limed_column(4), given), run(limed_column(4), given | held)
+    assert traced.field("pH") == pytest.approx(plain.field("pH"), abs=0.02)
+
+
+@pytest.mark.parametrize("chloride", [1, 0.5])
+def test_roots_that_take_up_the_water_as_it_is_leave_its_ph(run, chloride):
+    acid = {"waters": {"acid": water(Na=1, Cl=2)}, "zones": {"all": {"water": "acid"}}}
+    given = {"flow.steady": False, "flow.initial": "steady", "boundaries.base.water": "acid", "solver.tolerance": 0.02}
+    given["roots.grass"] = {"transpiration": "2 mm/day", "depth": "1.5 m", "uptake": {"Na": 1, "Cl": chloride}}
+    results = run(soil_column(cells=5) | {"time": {"end": "60 day"}, "geochemistry": acid}, given)
+    assert any("takes no acidity" in one for one in results.summary["warnings"]) == (chloride < 1)
+    assert chloride < 1 or results.field("pH") == pytest.approx(results.field("pH", 0), abs=0.005)
 
 
 def test_results_do_not_depend_on_the_processes(run):

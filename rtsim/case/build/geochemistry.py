@@ -55,6 +55,18 @@ class GeochemistryBuilder:
                     "so the pH of the reinjected water may be wrong. To set it, inject a named water at a given rate."
                 )
 
+    def root_uptake(self, name: str, shares: Mapping[str, float]) -> dict[str, float]:
+        """Return the shares that roots take up. If all components have the same, so have the acidity and the CO2."""
+        own = {shares.get(one, 0.0) for one in self.problem.components}
+        if len(own) == 1:
+            return dict.fromkeys(self.problem.carriers, own.pop()) | dict(shares)
+        if own:
+            self._site.inputs.warnings.append(
+                f"roots.{name}.uptake differs among the elements, and takes no acidity with them, so the pH may be "
+                f"wrong. For roots that take up the water as it is, give one share to {', '.join(self._setup.names)}."
+            )
+        return dict(shares)
+
     def _zone_numbers(self) -> Indices:
         """Return the index of each cell's zone. Where regions overlap, the later zone wins."""
         site, zones = self._site, self._setup.zones

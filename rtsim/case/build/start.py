@@ -17,6 +17,7 @@ from rtsim.flow.problem import FlowProblem
 from rtsim.io.faults import Fault
 from rtsim.io.inputs import File
 from rtsim.mesh.regridding.transfer import Transfer
+from rtsim.transport.geochemistry.problem import Geochemistry
 from rtsim.transport.problem import Napl, TransportProblem
 
 FILE, FORMAT = "state.npz", 1
@@ -56,6 +57,8 @@ def started(
         water = {key.removeprefix("water/"): primary.pop(key) for key in list(primary) if key.startswith("water/")}
         flow = _flow(flow, water, index["components"], transport)
         transport = _transport(site, transport, primary, index)
+        if transport and transport.geochemistry and any(key.startswith("geochemistry/") for key in primary):
+            _check_solids(site, transport.geochemistry, primary)
         if transport and transport.napl:
             transport = replace(transport, napl=_napl(site, transport, transport.napl, state, index["components"]))
         elif "napl/moles" in state and state["napl/moles"].value.any():
@@ -159,6 +162,17 @@ def _transport(
         site.warnings.append(f"No effect, since the concentrations come from time.start_from: {', '.join(keys)}.")
     species = [replace(one, initial=np.maximum(earlier.get(one.name, one.initial), 0.0)) for one in transport.species]
     return replace(transport, species=species)
+
+
+def _check_solids(site: Site, given: Geochemistry, primary: State) -> None:
+    """Refuse sorption sites that the earlier run lacks, which its sorbed moles would not fit. Warn of the rest."""
+    advice = "To place new solids, fill an excavation at time zero"
+    for name, amounts in zip(given.system.sites, given.ground.solids.sites, strict=False):
+        if amounts.any() and path("geochemistry", "sites", name, "moles") not in primary:
+            raise Fault("", f"has no sites {name}, and this case starts with some; give both the same. {advice}")
+    site.warnings.append(
+        f"The waters and solids come from time.start_from. Of geochemistry.zones, only new minerals count. {advice}."
+    )
 
 
 def _napl(site: Site, transport: TransportProblem, napl: Napl, state: State, components: list[str]) -> Napl:

@@ -278,8 +278,8 @@ def _boundaries(site: Site, flow: FlowProblem, waters: GeochemistryBuilder | Non
             with_gas(SoluteBoundary(term, cells, None, flow.links.get(term), inflow, {}, None), well, f"wells.{name}")
         )
     for name, roots in site.document.roots.items():
-        term = f"roots:{name}"
-        result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], {}, {}, None, roots.uptake))
+        term, uptake = f"roots:{name}", waters.root_uptake(name, roots.uptake) if waters else roots.uptake
+        result.append(SoluteBoundary(term, conditions[term].cells, None, flow.links[term], {}, {}, None, uptake))
     if (gap := conditions.get(STORAGE_GAP)) is not None:
         result.append(SoluteBoundary(gap.term, gap.cells, None, flow.links[gap.term], {}, {}, None, is_neutral=True))
     return result

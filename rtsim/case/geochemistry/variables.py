@@ -13,6 +13,7 @@ from rtsim.chemistry.phreeqc.database import element_of
 from rtsim.chemistry.phreeqc.equilibrium import equilibrate
 from rtsim.chemistry.phreeqc.processes import PhreeqcError
 from rtsim.chemistry.phreeqc.system import ALKALINITY, IONIC_STRENGTH, PH, SI, TOTAL, Shown
+from rtsim.transport.problem import TransportProblem
 
 AS_CACO3 = 0.050043  # kg/eq
 # The lowest saturation index shown. A lower one may depend on traces, whose changes do not trigger a call of PHREEQC.
@@ -33,12 +34,12 @@ class Variables:
         self.setup, self._system, units = setup, setup.system, site.document.units
         self._rows: dict[str, Shown] = {"pH": PH, "alkalinity": ALKALINITY, **setup.shown}
         self.of_water = {name: self._variable(site, row) for name, row in self._rows.items()}
-        self.minerals, self._per = dict[str, Variable](), list[Array]()
+        self.minerals, self._by_mass = dict[str, Variable](), list[bool]()
         for name in setup.system.minerals:
             by_mass = any(name in one.minerals and one.minerals[name].unit in PER_MASS for one in setup.zones.values())
             unit, mass = units.solid if by_mass else units.concentration, self.molar_mass(name)
             self.minerals[name] = Variable(unit.text, unit.size.molar(mass))
-            self._per.append(site.mesh.volumes * site.properties.values["bulk_density" if by_mass else "porosity"])
+            self._by_mass.append(by_mass)
         self.all = self.of_water | self.minerals
 
     def molar_mass(self, mineral: str) -> float:
@@ -73,10 +74,12 @@ class Variables:
                 np.maximum(values, LEAST_INDEX).round(6) + 0.0 if row[0] == SI else values / self.of_water[name].size,
             )
 
-    def solids(self, minerals: Array) -> Iterator[tuple[str, Array]]:
-        """Yield each mineral's name and its amounts per dry mass or pore volume, from its moles in each cell."""
-        for (name, variable), moles, per in zip(self.minerals.items(), minerals, self._per, strict=True):
-            yield name, moles / (per * variable.size)
+    def solids(self, minerals: Array, ground: TransportProblem | None) -> Iterator[tuple[str, Array]]:
+        """Yield each mineral's name and its amounts per dry mass or pore volume of the present `ground`."""
+        assert ground is not None
+        for (name, variable), moles, by_mass in zip(self.minerals.items(), minerals, self._by_mass, strict=True):
+            per = ground.mesh.volumes * (ground.bulk_density if by_mass else ground.porosity)
+            yield name, moles / np.where(per > 0, per * variable.size, np.nan)
 
 
 def variables_of(site: Site) -> Variables | None:

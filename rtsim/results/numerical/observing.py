@@ -138,7 +138,8 @@ class Observer:
         if sampled:
             shown = variables.mixed(totals, shown)
         values = {name: float(own[0]) for name, own in variables.water(totals, shown)}
-        values |= {name: mean(own) for name, own in variables.solids(found.minerals)}
+        ground = self.case.problem.ground(snapshot.stage).transport
+        values |= {name: mean(own) for name, own in variables.solids(found.minerals, ground)}
         yield from ((name, value, variables.all[name].unit) for name, value in values.items())
 
     def _well(self, well: Well, snapshot: Snapshot) -> Iterator[Reading]:
@@ -257,4 +258,5 @@ class Observer:
     def speciation_fields(self, snapshot: Snapshot) -> dict[str, Array]:
         if (variables := self.geochemistry) is None or (found := snapshot.speciation) is None:
             return {}
-        return dict([*variables.water(found.totals, found.shown), *variables.solids(found.minerals)])
+        ground = self.case.problem.ground(snapshot.stage).transport
+        return dict([*variables.water(found.totals, found.shown), *variables.solids(found.minerals, ground)])

@@ -4,6 +4,7 @@ PHREEQC is called only for those whose water has changed since its last call.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -63,12 +64,13 @@ class Equilibration:
         assert geochemistry is not None
         self._given, self._system, self._volumes = geochemistry, geochemistry.system, problem.mesh.volumes
         self._change, self._cores = change, cores
-        # Cells of fixed composition, whose water would otherwise dissolve solids without end.
-        self._inert = np.zeros(problem.mesh.size, dtype=bool)
-        for source in problem.sources:
-            self._inert[source.cells] |= source.holding and not source.fixed.keys().isdisjoint(geochemistry.carriers)
         self._rows = [*range(len(geochemistry.components)), *(balance.row for balance in geochemistry.balances)]
         self.moves = self._system.sorbs | self._system.mineral_contents.any(axis=1)
+        # Cells that hold fixed a whole water, or an element of the solids, would otherwise dissolve them without end.
+        tied = {*compress(geochemistry.components, self.moves), *geochemistry.hidden, geochemistry.volatile}
+        self._inert = np.zeros(problem.mesh.size, dtype=bool)
+        for source in problem.sources:
+            self._inert[source.cells] |= source.holding and not tied.isdisjoint(source.fixed)
 
     def bound(self, minerals: Array, sorbed: Array) -> Array:
         """Return the moles of each component that the minerals and the sorption sites hold together."""
