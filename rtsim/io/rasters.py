@@ -10,6 +10,7 @@ from rtsim.io.faults import Fault
 from rtsim.io.gis.bundles import PICTURES, TIFF, Bundle
 from rtsim.io.gis.pictures import RasterWindow, cut
 from rtsim.io.inputs import File, Inputs
+from rtsim.io.tables.columns import FLAGS
 
 ON_EDGE = 1e-6  # a place within this fraction of a raster cell from an edge counts as on it
 _ENTRY = re.compile(r"\s*([a-z_]+)[ \t=]+(\S+)[ \t]*\n", re.IGNORECASE)
@@ -71,7 +72,7 @@ def raster_values(inputs: Inputs, file: File, crs: str | None, places: Array, sm
     raster cell. The result is NaN where the raster has no data. A `crs` overrides the file's own.
     """
     values, positions, ((west, south), (east, north)), ways = _cutting(inputs, file, crs, places)
-    values[~(np.abs(values) < 1e30)], counts = np.nan, np.array(values.shape[::-1])
+    values[~(np.abs(values) < 1e30) | np.isin(values, FLAGS)], counts = np.nan, np.array(values.shape[::-1])
     outside = ((positions < -0.5 - ON_EDGE) | (positions > counts - 0.5 + ON_EDGE)).any(axis=1)
     if outside.any():
         x, y = inputs.reference.frame.to_map(places[outside][0])

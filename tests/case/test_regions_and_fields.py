@@ -2,6 +2,7 @@
 
 import re
 
+import meshio
 import numpy as np
 import pytest
 from hypothesis import given
@@ -168,3 +169,47 @@ def test_a_plane_is_limited_to_the_nearest_cross_section_of_its_region(run, regi
     fence = {"fence": {"plane": {"x": x}, "region": "rest"}}
     found = run(GROUND | {"regions": regions, "boundaries": sides, "observations": fence}).observations
     assert found.query("variable == 'water'").value.iloc[-1] == pytest.approx(share * 1.0)  # K·i·A = 1 m³/day
+
+
+@pytest.mark.parametrize("region", ["polygon", "layer"])
+def test_a_plane_near_the_end_of_a_polygon_or_a_group_keeps_all_its_flow(run, region):
+    """The plane is interpolated between two layers of faces, of which one is outside the region."""
+    given = GROUND | {"boundaries": {"in": {"side": "zmax", "head": "2 m"}, "out": {"side": "zmin", "head": "1 m"}}}
+    if region == "polygon":
+        given |= {"grid": {"x": axis(0, 10, 2), "z": axis(0, 10, 5)}}
+        given |= {"regions": {"part": {"polygon": [[0, 4.2], [10, 4.2], [10, 5.8], [0, 5.8]]}}}
+    else:
+        layers = {
+            "cover": {"top": 10, "bottom": 6, "cells": 2},
+            "part": {"bottom": 4},
+            "base": {"bottom": 0, "cells": 2},
+        }
+        given |= {"grid": {"x": axis(0, 10, 2)}, "layers": layers}
+    given["observations"] = {f"at {z}": {"plane": {"z": z}, "region": "part"} for z in (4.5, 5, 5.5)}
+    found = run(given).observations.query("variable == 'water' and time == 1")
+    assert found.value.tolist() == pytest.approx([-1.0] * 3)  # K·i·A = 1 m³/day, downwards
+
+
+def test_an_undeclared_flag_in_a_raster_is_no_value():
+    text = "ncols 3\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\nnodata_value -1\n10 -9999 10\n"
+    places = np.array([[1.0, 0.5], [1.5, 0.5]])
+    found = raster_values(Inputs(None, []), File("bottom.asc", text.encode(), []), None, places, smooth=True)
+    assert found == pytest.approx([10, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("shift", [0, 100])
+def test_values_in_a_mesh_file_go_by_place_whatever_the_axes(tmp_path, shift):
+    points = np.array([(x, y, 0) for y in range(3) for x in range(4)], float)
+    quads = np.array([(first, first + 1, first + 5, first + 4) for first in (0, 1, 2, 4, 5, 6)])
+    order, values = np.array([3, 0, 5, 1, 4, 2]), np.arange(1.0, 7.0)
+    meshio.write_points_cells(tmp_path / "section.vtu", points, [("quad", quads)])
+    data = {"K": [values[order]]}
+    meshio.write_points_cells(
+        tmp_path / "k.vtu", np.add(points, [shift, 0, 0]), [("quad", quads[order])], cell_data=data
+    )
+    given = {"grid": None, "mesh": {"file": str(tmp_path / "section.vtu"), "axes": ["x", "z"]}}
+    given["properties.conductivity"] = {"file": str(tmp_path / "k.vtu"), "column": "K", "unit": "m/s"}
+    case = rtsim.load(GROUND, given)
+    found = case.site.domain.in_given_order(case.site.properties.of("conductivity"))
+    assert found == pytest.approx(values[order] if shift else values)
+    assert any("in its own order" in one for one in case.warnings) == bool(shift)

@@ -1,6 +1,7 @@
 """Probes: the observations of a case, located in the mesh."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -138,11 +139,8 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
         axis, coordinate = _coordinate(site, given.plane, f"{key}.plane")
         if given.region is not None:
             site.regions.check(given.region, f"{key}.region")
-
-        def window(faces: Faces) -> Mask:
-            return site.regions.holds(str(given.region), faces.centres, faces.cells, free=axis)
-
-        stencil = plane_stencil(site.domain, axis, coordinate, window if given.region else None)
+        window = partial(_in_window, site, given.region, axis, coordinate) if given.region else None
+        stencil = plane_stencil(site.domain, axis, coordinate, window)
         if len(stencil.inner) + len(stencil.outer) == 0:
             raise Fault(f"{key}.region", "holds no face centre of the plane; widen it")
         return PlaneProbe(stencil, axis, coordinate)
@@ -161,6 +159,19 @@ def _probe(site: Site, given: Observation, key: str) -> Probe:
     sign = None if given.towards is None else 1 if given.towards.endswith("max") else -1
     threshold = given.threshold.molar(site.document.species[given.plume].molar_mass)
     return PlumeProbe(given.plume, threshold, axis, origin, sign)
+
+
+def _in_window(site: Site, region: str, axis: int, coordinate: float, faces: Faces) -> Mask:
+    """Return a mask of the faces that count for a plane within a region.
+
+    The faces lie on both sides of the plane, which may be near the region's end. So each is moved onto the plane, and
+    stands for the nearer of its cells.
+    """
+    mesh, points = site.mesh, np.where(np.arange(3) == axis, coordinate, faces.centres)
+    sides = [faces.cells, mesh.neighbours.cells] if faces is mesh.owners else [faces.cells]
+    distances = np.abs(mesh.centres[sides, axis] - coordinate)
+    nearest = distances <= distances.min(axis=0) + 1e-9 * np.ptp(site.domain.bounds[axis])
+    return np.asarray((nearest & [site.regions.holds(region, points, cells, free=axis) for cells in sides]).any(axis=0))
 
 
 def _mass_probe(site: Site, given: Observation, key: str) -> MassProbe:

@@ -147,8 +147,8 @@ class Observation(Table):
     )
     region: RegionName | None = Field(
         None,
-        description="Limits a plane, a pool, a mass or a soil sample to this region. A plane takes the region's "
-        "nearest cross-section.",
+        description="Limits a plane, a pool, a mass or a soil sample to this region. A plane beyond the region's "
+        "`x`, `y` or `z` takes its nearest cross-section.",
     )
     plume: Name | None = Field(
         None, description="The species whose plume is measured, by its length below the water table."

@@ -192,13 +192,22 @@ class Properties:
         order.
         """
         site, mesh, ordered = self._site, self._site.document.mesh, self._in_order(values)
-        if mesh is not None and (mesh.file == file.name or mesh.axes):
+        if mesh is not None and mesh.file == file.name:
             return ordered
         from scipy.spatial import KDTree
 
-        axes, middles = site.domain.long_axes or [0], middles * site.length
-        cells = KDTree(site.mesh.centres[:, axes]).query(middles[:, axes])[1]
-        return values[np.argsort(cells)] if len(np.unique(cells)) == len(cells) else ordered
+        # Means of corners, as the file's are. In thin layers the centroid of another cell can be nearer.
+        axes, (points, blocks) = site.domain.long_axes or [0], site.domain.drawing()
+        own = site.domain.in_solver_order(np.concatenate([points[block.rows].mean(axis=1) for block in blocks]))
+        readings, tree = [middles * site.length], KDTree(own[:, axes])
+        if mesh is not None and mesh.axes:  # the file may be drawn in x and y, as the mesh's own is
+            readings.append(np.zeros_like(middles))
+            readings[1][:, ["xyz".index(name) for name in mesh.axes]] = readings[0][:, :2]
+        cells = min((tree.query(one[:, axes]) for one in readings), key=lambda found: found[0].sum())[1]
+        if len(np.unique(cells)) == len(cells):
+            return values[np.argsort(cells)]
+        file.warnings.append("its cells do not lie where the model's do, so its values are taken in its own order")
+        return ordered
 
     def _from_table(self, file: File, given: CellValues) -> tuple[Array, str]:
         """Return the values by cell from a table or a vector layer, and their unit.
@@ -219,6 +228,10 @@ class Properties:
         values, unit = source.values(sheet.rows, given.unit, given.factor, blanks=True)
         values[~np.isin([row.line for row in sheet.rows], [row.line for row in source.accepted(sheet.rows)])] = np.nan
         if located.areas:  # where polygons overlap, the later one counts
+            if 2 in site.domain.long_axes and len(site.domain.long_axes) < 3:
+                file.warnings.append(
+                    "its polygons are taken as a map in x and y, not as a section; use regions for that"
+                )
             by_cell = np.full(site.mesh.size, np.nan)
             centres = site.inputs.reference.frame.to_map(site.mesh.centres[:, :2] / site.length)
             for row, value in zip(sheet.rows, values, strict=True):

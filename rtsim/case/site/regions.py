@@ -117,7 +117,7 @@ class Regions:
         """Return a mask of those `centres` [m] that lie in a region.
 
         `cells` has the cell of each centre. If they are the centres of boundary faces, `faces` has the faces' numbers.
-        With a `free` axis, each centre is first moved along it to the nearest cross-section of the region.
+        With a `free` axis, each centre is first moved along it to the nearest cross-section of the region's boxes.
         """
         if name in self.face_groups and faces is not None:
             return np.isin(faces, self.face_groups[name])

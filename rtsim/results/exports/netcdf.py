@@ -142,7 +142,7 @@ class _Writer:
             return table
 
         located = {"mesh": "mesh", "location": "face"}
-        self._add("layer", ("layer",), 1 + np.arange(levels.max() + 1), long_name="layer, from the top")
+        self._add("layer", ("layer",), 1 + np.arange(levels.max() + 1), long_name="cell of a column, from the top")
         for name, values in zip(("z", "bottom", "top"), (plan.centres[:, 2], *plan.heights), strict=True):
             self._add(name, ("layer", "face"), arranged(values), _FillValue=np.nan, **self._coordinate(2), **located)
         return ("layer", "face"), arranged, located
