@@ -83,7 +83,9 @@ def _layout(mesh: Mesh, bands: Bands | None) -> Layout:
 def slopes_of(mesh: Mesh, normal: Array, diffusion: Array) -> Slopes:
     """Return the gradient weights. On a skewed mesh they allow for the kink between cells of unequal dispersion."""
     if "layout" not in mesh.derived:
-        mesh.derived["layout"] = _layout(mesh, bands_of(mesh))
+        # MPI processes exchange their gradients, so all must have the same rows. Only some parts may be boxes.
+        axes = partition.gathered((bands := bands_of(mesh)) and tuple(bands.axes))
+        mesh.derived["layout"] = _layout(mesh, bands if len(set(axes)) == 1 else None)
     if not mesh.skewed:
         if "slopes" not in mesh.derived:
             mesh.derived["slopes"] = _along_axes(mesh, mesh.derived["layout"])

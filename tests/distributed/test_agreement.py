@@ -11,6 +11,7 @@ from tests.resumed import CASES, HELD, REMEDIES, marks
 from tests.shared import MARKS, PLAIN, assert_agree, saved, shared
 from tests.sites import aquifer, section, spill_site
 from validation.harness import CASES as FOLDER
+from validation.harness import axis
 
 pytestmark = MARKS
 CONFINED = {"flow.model": "saturated", "materials.sand.specific_yield": None}
@@ -30,6 +31,8 @@ DIVIDE |= {
     "sources.old": {"region": "old", "initial_concentration": {"solute": "10 mg/L"}},
 }
 DIVIDE |= {"observations.plume": {"plume": "solute", "threshold": "5 mg/L", "from": {"x": 3}}, "time.end": "1 day"}
+PLAN = {"grid.y": axis(0, 6, 15), "materials.sand.dispersivity.horizontal": "0.01 m", "time.end": "2 day"}
+PLAN["sources.leak"] = {"at": {"x": 2.2, "y": 3}, "mass_rate": {"solute": "1 g/day"}}
 SHARED = {name: (*CASES[name][:2], 2) for name in ("pulse", "napl", "weather", "network, dug out", "geochemistry")}
 SHARED |= {
     "rising water, on three": (*CASES["rising water"][:2], 3),
@@ -38,6 +41,7 @@ SHARED |= {
     "a steady network on triangles, on four": (CASES["triangles"][0], CASES["triangles"][1] | STEADY, 4),
     "remedies": (spill_site(), REMEDIES | HELD | {"wells.back": None}, 2),
     "a plume over a divide": (aquifer(20), DIVIDE, 2),
+    "parts of which only some are boxes": (aquifer(25), PLAN, 3),
     "tailing": (section(), TAILING | {"time.end": "40 day"}, 2),
 }
 
