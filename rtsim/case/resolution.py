@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -15,17 +15,15 @@ from rtsim.case.listing import read_document
 from rtsim.case.loading import NumericalCase, load_variant
 from rtsim.case.paths import joined
 from rtsim.case.placement import Placement
-from rtsim.case.schema.geometry import Point
 from rtsim.case.schema.study import without_study
 from rtsim.case.site.properties import UNITS
 from rtsim.case.site.site import Site
 from rtsim.case.site.space import mesh_elements
+from rtsim.case.slugs import same_slug
 from rtsim.case.text import with_values
-from rtsim.case.values import BY_VOLUME
 from rtsim.io.inputs import Inputs
 from rtsim.io.meshes.vtk_writing import mesh_file
 from rtsim.mesh.cells.elements import Elements
-from rtsim.mesh.domain import cells_at
 from rtsim.mesh.regridding.axes import GradedAxis, Stretch, stretches_of
 from rtsim.mesh.regridding.transfer import Transfer
 
@@ -183,7 +181,7 @@ class Resolutions:
             return result
         tables = with_values(without_study(self.case.tables), changes | {"properties": {}, "random": {}})
         new = Site(read_document(tables, inputs := self._inputs(files)), inputs, [])
-        result |= {key: value for name in slugs for key, value in _same_slug(name, old, new)}
+        result |= {key: value for name in slugs for key, value in same_slug(name, self.case, new)}
         if not (start or old.properties.by_cell):
             return result
         transfer = Transfer(old.domain, new.domain)
@@ -200,19 +198,6 @@ class Resolutions:
             files[STATE_FILE] = moved_state(files[state_file(start)], new, transfer)
             result["time.start_from"] = STATE_FILE
         return result
-
-
-def _same_slug(name: str, old: Site, new: Site) -> Iterator[tuple[str, str]]:
-    """Yield the initial concentrations at which a source at a point adds the same mass to its `new` cells."""
-    key, given = joined("sources", name), old.document.sources[name].initial_concentration
-    points = ((site, site.point(cast(Point, site.document.sources[name].at), f"{key}.at")) for site in (old, new))
-    before, after = (site.mesh.volumes[cells_at(site.domain, point)].sum() for site, point in points)
-    for species, amount in given.items():
-        own = old.document.species[species]
-        around = own.initial.molar(own.molar_mass) if own.initial else 0.0
-        moles = max(around + (amount.molar(own.molar_mass) - around) * before / after, 0.0)
-        unit = "mol/m^3" if amount.unit in BY_VOLUME else "mol/kg"
-        yield joined(f"{key}.initial_concentration", species), f"{moles:.9g} {unit}"
 
 
 def _scaled(cells: int, level: float) -> int:

@@ -279,6 +279,17 @@ def test_a_slug_at_a_point_has_the_same_mass_on_other_cells(around):
         assert grams == pytest.approx(100 * 0.5 + around * 9.5)
 
 
+def test_a_slug_keeps_its_mass_on_full_sorption_sites_too():
+    given = {"sources.slug": {"at": {"x": 2.25}, "initial_concentration": {"solute": "100 mg/L"}}}
+    given["species.solute.langmuir"] = {"capacity": "100 mg/kg", "affinity": "1 L/mg"}
+    resolutions = Resolutions(rtsim.load(aquifer(20), given))
+    for level in (-1, 1):
+        case = resolutions.at({"x": level}, 1.0)
+        dissolved = 100 * case.problem.transport.species[0].initial  # mg/L
+        grams = (0.25 * dissolved + 2 * 100 * dissolved / (1 + dissolved)) @ case.site.mesh.volumes
+        assert grams == pytest.approx(0.5 * (25 + 200 * 100 / 101))
+
+
 def test_a_spill_that_its_cell_shifts_is_known_to_be_shifted():
     spill = {"spills.tank": {"at": {"x": 8.3, "z": 2.55}, "rate": "0.05 m^3/day"}}
     placement = Resolutions(rtsim.load(spill_site(), spill)).placement
