@@ -106,6 +106,29 @@ def test_gaps_and_an_early_end_of_a_record_get_warnings(tmp_path):
     assert "The rows end at 6 day" in warnings
 
 
+def test_amounts_bring_their_sum_however_long_the_run_goes_on(run, tmp_path):
+    series = {"file": table(tmp_path / "loads.csv", "day,q (L)", "0,10", "3,20", "4,40")}
+    assert inflow(run, series) == pytest.approx(70)
+    assert any("nothing comes after" in one for one in rtsim.load(*with_rate(series)).warnings)
+
+
+def test_a_heading_that_is_a_short_unit_of_time_is_that_unit(run, tmp_path):
+    series = {"file": table(tmp_path / "rate.csv", "hr,q (L/d)", "0,2", "12,0"), "column": "q"}
+    assert inflow(run, series) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["month,q (L/d)", "0,1", "6,0"], '"month" is taken as the time in day'),
+        (["date,time,q (L/d)", "2024-01-12,0000,1", "2024-01-13,1200,0"], '"time" is left out'),
+    ],
+)
+def test_times_that_may_be_misread_get_a_warning(tmp_path, lines, words):
+    series = {"file": table(tmp_path / "rate.csv", *lines), "column": "q"}
+    assert any(words in one for one in rtsim.load(*with_rate(series)).warnings)
+
+
 FORMS = [
     "%Y-%m-%d",
     "%d.%m.%Y",

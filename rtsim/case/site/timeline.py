@@ -1,7 +1,7 @@
 """The times of a case: its outputs, its dates, and values that change, given inline or in a file."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from itertools import product
 from typing import Any
@@ -76,6 +76,21 @@ def rows_of(name: str, sheet: Sheet, rows: list[Row], column: int, warnings: lis
     return [row for row in rows if row.cells[column] in chosen]
 
 
+def _elapsed_unit(heading: str) -> str:
+    """Return the unit that the heading of a column of elapsed times gives or is, or else an empty string."""
+    return unit_in(heading) or (
+        plain(heading) if plain(heading) in (*ELAPSED, "s", "min", "h", "hr", "d", "yr") else ""
+    )
+
+
+def _as_rates(times: Array, amounts: Array, repeat: float | None) -> tuple[Array, Array]:
+    """Spread each amount until the next time. The last lasts until the series repeats, or as long as the one before."""
+    spans = np.diff(times)
+    if repeat:
+        return times, amounts / np.append(spans, max(times[0] + repeat - times[-1], 1e-9))
+    return np.append(times, instant(times[-1] + spans[-1])), np.append(amounts / np.append(spans, spans[-1]), 0.0)
+
+
 class Timeline:
     """The calendar of a case, which turns its dates, periods and time series into seconds since time zero.
 
@@ -122,7 +137,7 @@ class Timeline:
         column, rows = columns.get("date", columns.get("time", 0)), rows or sheet.rows
         texts, heading = [row.cells[column] for row in rows], sheet.header[column]
         if "date" not in columns and not is_date(texts[0]):
-            unit = unit_in(heading) or (plain(heading) if plain(heading) in ELAPSED else self._unit.text)
+            unit = _elapsed_unit(heading) or self._unit.text
             size = convert(1.0, unit, "s") if is_unit(unit) else None
             if size is None:
                 raise Fault(f'column "{heading}"', f'"{unit}" is not a unit of time; head it like time (day)')
@@ -188,6 +203,7 @@ class Timeline:
         column = named_column(sheet, series.column, used)
         source = ValueColumn(sheet, column, used, file.warnings)
         times = self.column(sheet, columns, series.dates, rows := source.accepted(rows))
+        file.warnings.extend(self._doubts(sheet, columns, rows))
         # Blanks are allowed only with linear interpolation. Steps would silently fill them with the value before.
         values, unit = source.values(rows, series.unit, series.factor, blanks=series.between == "linear")
         for place in np.flatnonzero(np.isin(values, FLAGS))[:1]:
@@ -206,7 +222,6 @@ class Timeline:
         ranking = ranking[np.append(True, ~again)]
         times, values = times[ranking], values * series.factor
         lowest = ranking[values[ranking].argmin()]
-        self._look_for_gaps(series, times, file.warnings)
 
         def in_si(number: float, unit: str) -> float:
             return to_si(type(series).model_validate(f"{number:.17g} {unit}").values[0])
@@ -234,12 +249,21 @@ class Timeline:
             if per and _RUNNING_TOTAL.search(sheet.header[column]):
                 advice = "If it is a running total, give the differences between its rows."
                 file.warnings.append(f'Each value of "{sheet.header[column]}" counts as a new amount. {advice}')
-            spans, zero = np.diff(times), 2 * size - in_si(2.0, written)  # only a temperature scale has an offset
-            # The last amount lasts until the series repeats, or else as long as the one before it.
-            last = max(times[0] + series.repeat - times[-1], 1e-9) if series.repeat else spans[-1:]
-            return times, (zero + (size - zero) * values[ranking]) / (np.append(spans, last) if per else 1.0)
+            zero = 2 * size - in_si(2.0, written)  # only a temperature scale has an offset
+            self._look_for_gaps(series, times, file.warnings, bool(per))
+            values = zero + (size - zero) * values[ranking]
+            return _as_rates(times, values, series.repeat) if per else (times, values)
         problem = next((one for one in problems if "ambiguous" in one), problems[0])
         raise Fault(f'column "{sheet.header[column]}"', problem)
+
+    def _doubts(self, sheet: Sheet, columns: dict[str, int], rows: list[Row]) -> Iterator[str]:
+        """Yield a warning if the times of a series may be misread from its columns."""
+        if not columns and not is_date(rows[0].cells[0]) and not _elapsed_unit(heading := sheet.header[0]):
+            yield f'Its column "{heading}" is taken as the time in {self._unit.text}; if not, head it like time (h).'
+        if columns.keys() == {"date", "time"} and not unit_in(heading := sheet.header[columns["time"]]):
+            hours = [sheet.text(row, columns["time"]) for row in rows if ":" not in row.cells[columns["date"]]]
+            if any(hour.strip("0") and ":" not in hour for hour in hours):
+                yield f'Its column "{heading}" is left out, so each date is at midnight. Write hours like 14:30.'
 
     def _of_species(self, unit: str, heading: str, where: dict[str, str], key: str) -> tuple[float, str]:
         """Convert a unit that depends on the species, such as meq/L, or mg/L under a name like NO3-N, to moles.
@@ -259,8 +283,10 @@ class Timeline:
         except Fault as fault:
             raise Fault(f'column "{heading}"', str(fault)) from None
 
-    def _look_for_gaps(self, series: Series, times: Array, warnings: list[str]) -> None:
-        """Warn if a stepwise record at regular intervals has missing rows, or ends before the run does."""
+    def _look_for_gaps(self, series: Series, times: Array, warnings: list[str], of_amounts: bool) -> None:
+        """Warn if a stepwise record at regular intervals has missing rows, or if it or a list of amounts ends early."""
+        if of_amounts and series.repeat is None and times[-1] + 1.6 * (times[-1] - times[-2]) < self.end:
+            warnings.append(f"The rows end at {self.shown(times[-1])}, and nothing comes after the last amount.")
         if len(times) < 4 or series.between == "linear":
             return
         spans = np.diff(times)
@@ -273,7 +299,7 @@ class Timeline:
             warnings.append(
                 f"Rows are missing in {len(gaps):,} place(s), first after {first}. The row before fills each gap."
             )
-        if series.repeat is None and times[-1] + 1.6 * usual < self.end:
+        if series.repeat is None and not of_amounts and times[-1] + 1.6 * usual < self.end:
             warnings.append(
                 f"The rows end at {self.shown(times[-1])}, and the last value holds for the rest of the run."
             )
