@@ -35,6 +35,7 @@ def advice(site: Site, flow: FlowProblem, transport: TransportProblem | None) ->
         *_flat_cells(site, flow, transport),
         *_left_out_for_napl(site, flow),
         *_spills_into_pits(flow, transport),
+        *_pulses_into_ponds(site.document),
     ]
 
 
@@ -59,6 +60,16 @@ def _spills_into_pits(flow: FlowProblem, transport: TransportProblem | None) -> 
         if min(rates) > 0 and np.isin(spill.cells, pit.cells).any():
             spilled, dug = (one.term.partition(":")[2] for one in (spill, pit))
             yield f"spills.{spilled} goes on after excavations.{dug}. If the leak ends then, give its rate as a series."
+
+
+def _pulses_into_ponds(document: Document) -> Iterator[str]:
+    """Yield a warning for each boundary whose rain can pond while its concentration changes."""
+    for name, one in document.boundaries.items():
+        if one.ponding and any(series.file or len(series.values) > 1 for series in one.concentration.values()):
+            yield (
+                f"A pond on boundaries.{name} holds no solute of its own, so its water infiltrates at the rain's "
+                "concentration of that moment, and not at the one that it fell with."
+            )
 
 
 def _flat_cells(site: Site, flow: FlowProblem, transport: TransportProblem | None) -> Iterator[str]:

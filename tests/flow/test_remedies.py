@@ -7,7 +7,8 @@ import rtsim
 from rtsim.flow.equations import Equations
 from rtsim.flow.multiphase.equations import TwoPhaseEquations
 from rtsim.flow.solver import FlowSolver
-from tests.sites import HEADER, aquifer, field_site, soil_column, spill_site
+from tests.sites import HEADER, SOLUTE, aquifer, field_site, soil_column, spill_site, steps
+from tests.vapours import yard
 from validation import reinjection
 from validation.harness import CASES, axis, entry
 from validation.pools import full_column, oil, stone_tables
@@ -149,6 +150,24 @@ def test_a_napls_conductivity_from_a_permeability_does_not_depend_on_the_waters_
     given = {"materials.sand.conductivity": None, "materials.sand.permeability": "1e-11 m^2"}
     flow = rtsim.load(spill_site(), given | {"napl.oil.mobile.water_viscosity": viscosity}).problem.flow
     assert flow.conductivity[0, 0] * flow.napl.mobility == pytest.approx(1e-11 * 9806.65 / 2e-3)
+
+
+def test_no_roots_grow_below_a_building():
+    given = {
+        "flow.steady": False,
+        "flow.initial": "steady",
+        "roots.lawn": {"transpiration": "1 mm/day", "depth": "1 m"},
+    }
+    built, bare = (rtsim.load(yard(), given | more) for more in ({}, {"buildings": None}))
+    areas = [one.shape.sum() for case in (built, bare) for one in case.problem.flow.conditions if "roots" in one.term]
+    floor = built.site.mesh.boundary.areas[built.site.footprints["house"].covered].sum()
+    assert floor > 0 and areas[0] == pytest.approx(areas[1] - floor)
+
+
+def test_a_pulse_in_rain_that_can_pond_is_pointed_out():
+    rain = {"rain": "1 mm/day", "ponding": "1 cm", "concentration": {"solute": steps(0, "1 mg/L", 1, "0 mg/L")}}
+    given = {"species.solute": SOLUTE, "boundaries.sky": rain, "time.end": "2 day"}
+    assert any("pond on boundaries.sky" in one for one in rtsim.load(soil_column(), given).warnings)
 
 
 def test_a_drought_leaves_sand_near_the_wilting_point(run):

@@ -165,7 +165,7 @@ class Site:
     def faces(self, name: str, boundary: Boundary, table: str = "boundaries") -> Indices:
         """Return the indices of the boundary faces that the entry `name` of `table` selects by side, box and region.
 
-        For an entry of `[boundaries]`, faces below a building are left out.
+        For an entry of `[boundaries]` or `[roots]`, faces below a building are left out.
         """
         key, outer, sides, region = f"{table}.{name}", self.mesh.boundary, self.mesh.sides, boundary.region
         if region is not None:
@@ -193,9 +193,9 @@ class Site:
                 raise Fault(f"{key}.region", f'{nothing}; the faces of "{region}" lie elsewhere, or inside the mesh')
             if len(faces) == 0:
                 raise Fault(key, f"{nothing}: {self.regions.misses(self.regions.boxes.get(region, {}), region)}")
-        for building, own in self.footprints.items() if table == "boundaries" else ():
+        for building, own in self.footprints.items() if table in ("boundaries", "roots") else ():
             if len(faces := np.setdiff1d(faces, own.covered, assume_unique=True)) == 0:
-                raise Fault(key, f"lies all below buildings.{building}, where no boundary acts; move or remove it")
+                raise Fault(key, f"lies all below buildings.{building}, where it cannot act; move or remove it")
         return faces
 
     def check_within(self, axis: int, coordinate: float, key: str) -> None:
