@@ -9,6 +9,7 @@ from scipy.special import erfc
 
 import rtsim
 from rtsim import screening
+from rtsim.case.text import with_values
 from tests.screenings import QUICK, column, shipped
 
 A, S, C = "screening.aquifer.", "screening.source.", "screening.cover."
@@ -176,6 +177,33 @@ def test_recharge_through_a_layer_thins_what_disperses_below_it(compare):
     below = screening.ogata_banks(depths, time, screening.Aquifer(sinking, diffusion=dispersion))
     expected = flows["water:through"] + np.trapezoid(below, depths) * 0.35 * velocity * 20
     assert row(results, "source:flow", "recharge").numerical == pytest.approx(expected, rel=0.02)
+
+
+def test_a_twin_is_not_capped_at_the_formulas_value_where_a_drop_raises_its_own(compare):
+    """With close fractures, far more passes the cover than an infinite matrix lets through."""
+    source = {"length": "20 m", "width": "20 m", "infiltration": "100 mm/year", "concentration": {"TCE": "100 mg/L"}}
+    cover = {"thickness": "6 m", "porosity": 0.3, "spacing": "0.1 m", "aperture": "2e-5 m"}
+    cover |= {"water_diffusion": "7e-10 m^2/s", "decay": {"TCE": "0.0002 1/day"}}
+    aquifer = {"velocity": "30 m/year", "porosity": 0.25, "thickness": "5 m"}
+    aquifer["dispersivity"] = {"longitudinal": "1 m", "horizontal": "0.1 m", "vertical": "0.02 m"}
+    tables = {"format": 1, "units": {"length": "m"}, "species": {"TCE": {}}, "compare": {"effort": 0.05}}
+    tables["screening"] = {"model": "fractured", "source": source, "cover": cover, "aquifer": aquifer}
+    plume = {"plume": "TCE", "threshold": "3 mg/L", "from": {"x": 0}}
+    tables["observations"] = {"well": {"at": {"x": 60, "y": 0, "z": -0.5}}, "plume": plume}
+    results = compare(tables, drop=["spacing"])
+    well, length = row(results, "well", "spacing"), row(results, "plume", "spacing")
+    assert well.numerical > 3 and length.numerical > 60 and {well.verdict, length.verdict} == {"not conservative"}
+
+
+def test_a_trace_is_judged_by_its_own_scale_and_not_by_a_salts(compare):
+    given = {A + "decay": None, "screening.truncated": True, "time.end": "40 day"}
+    alone = column(given | {S + "concentration.toluene": "1 ng/L"})
+    salt = {"species.Cl": {"molar_mass": "35.45 g/mol"}, S + "concentration.Cl": "2000 mg/L"}
+    verdicts = [
+        compare(tables).comparison.query("variable == 'toluene'").verdict
+        for tables in (alone, with_values(alone, salt))
+    ]
+    assert verdicts[1].tolist() == verdicts[0].tolist() == ["not conservative"]
 
 
 def test_odd_names_survive_the_twin_and_the_report(compare, tmp_path):

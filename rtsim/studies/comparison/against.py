@@ -35,6 +35,7 @@ EXPECTED = (
     "columns like x, y, z, time and value, or one for each species in place of value, or name for the coordinates"
 )
 MOST_ROWS = 20_000
+BY_MOLES_OR_MASS = {"concentration": ("mol/m^3", "kg/m^3"), "discharge": ("mol/s", "kg/s"), "mass": ("mol", "kg")}
 
 
 class Entry(NamedTuple):
@@ -147,18 +148,17 @@ class _Reader:
         label = self._text(row, "variable") if column == self.columns.get("value") else self.sheet.header[column]
         if kind == "concentration" and (basis := self.analytes.find(label).basis) and not basis_of(unit)[1]:
             unit = f"{unit or self.scales.unit(kind)} as {basis}"
-        if not unit:
+        if not unit or unit == self.scales.unit(kind):
             return number * self.scales.size(kind, species)
-        moles = 1 / self.case.keys.molar_masses[species or 0]
-        targets = {
-            "concentration": {"mol/m^3": 1, "kg/m^3": moles},
-            "discharge": {"mol/s": 1, "kg/s": moles},
-            "mass": {"mol": 1, "kg": moles},
-        }.get(kind) or {self.scales.unit(kind): self.scales.size(kind)}
-        name = self.model.names[species or 0]
-        given = self.case.keys.species[name]
+        size, plain, targets = 1.0, unit, {self.scales.unit(kind): self.scales.size(kind, species)}
         try:
-            size, plain = in_moles(unit, name, formula_of(name, given.compound, given.formula))
+            if kind in BY_MOLES_OR_MASS:
+                name, molar_mass = self.model.names[species or 0], self.case.keys.molar_masses[species or 0]
+                given, targets = (
+                    self.case.keys.species[name],
+                    dict(zip(BY_MOLES_OR_MASS[kind], (1, 1 / molar_mass), strict=True)),
+                )
+                size, plain = in_moles(unit, name, formula_of(name, given.compound, given.formula))
             if is_unit(plain) and (found := first_fit(number * size, plain, tuple(targets))):
                 return float(found[0] * targets[found[1]])
         except Fault as fault:

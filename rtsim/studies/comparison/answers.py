@@ -1,8 +1,11 @@
 """The computation of a comparison: solving the twins of a screening case, and judging its values against them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from rtsim.case.screening.case import ScreeningCase
 from rtsim.results.numerical.recorder import BALANCE_PROMISED
@@ -26,6 +29,7 @@ from rtsim.studies.twins.receptors import receptor_twins, stream_profiles
 from rtsim.studies.twins.recovery import recovery_twins
 from rtsim.studies.twins.sources import pool_twins
 
+ABSENT = 1e-6  # of the largest value of any species: the least yardstick of one that is next to absent
 WARNINGS = {
     UNCERTAIN: "The twin's own error is too large for a firm verdict at {}. That is usual at the fringe of a plume; "
     "--set compare.effort=10 refines further.",
@@ -107,26 +111,9 @@ def compare_case(
         replace(own, drops=frozenset(some)) for some in [[drop] for drop in drops] + [list(drops)] * (len(drops) > 1)
     ]
     findings = [ask(request) for request in requests]
-
-    def family(reading: Reading) -> str:
-        """Return the group of readings whose largest value decides whether this reading is negligible.
-
-        The water at a pool is saturated, and would make its plume look negligible, so it has a group of its own.
-        """
-        return reading.kind + ":source" * (isinstance(model, PoolPlume) and reading.name.startswith("source:"))
-
-    largest: dict[str, float] = {}
-    for kind, value in [(family(one), abs(one.value)) for one in readings if not one.name.startswith("allowable:")] + [
-        (line.kind, line.curves[0].values.max()) for line in lines if line.points is not None
-    ]:
-        largest[kind] = max(largest.get(kind, 0.0), value if math.isfinite(value) else 0.0)
+    yardstick = _yardsticks(case, readings, lines)
     verdicts = [
-        judge(
-            reading,
-            found.answers[reading.key],
-            request.dropped,
-            largest[family(reading)] * (reading.species is not None or reading.kind in RATIOS),
-        )
+        judge(reading, found.answers[reading.key], request.dropped, yardstick(reading))
         for request, found in zip(requests, findings, strict=True)
         for reading in readings
         if reading.judged and reading.key in found.answers
@@ -138,6 +125,11 @@ def compare_case(
     warnings = list(theirs.warnings) if theirs else []
     if case.document.ecosystem and case.document.ecosystem.model == "dynamic":
         warnings.append('The dynamic ecosystem is not compared, since it is a twin itself. Set its model = "steady".')
+    for building in case.receptors.buildings if case.receptors and {"column", "entry"} & set(drops) else ():
+        if building.column.oxygen and building.column.oxygen.measured is not None:
+            warnings.append(
+                f"On open ground, the twin of {building.name} finds its own oxygen, and not the measured one."
+            )
     for note, warning in WARNINGS.items():
         if names := list(dict.fromkeys(one.reading.name for one in verdicts if one.note == note)):
             warnings.append(warning.format(", ".join(names)))
@@ -145,3 +137,41 @@ def compare_case(
         if (error := max(twin.balance_error.values())) > BALANCE_PROMISED:
             warnings.append(f"The balance error of the twin {twin.name} is {error:.1e}, over {BALANCE_PROMISED:.0e}.")
     return Comparison(case, readings, lines, findings[0].answers, verdicts, bench.twins, theirs, warnings)
+
+
+def _yardsticks(case: ScreeningCase, readings: list[Reading], lines: list[Profile]) -> Callable[[Reading], float]:
+    """Return a function that gives, for a reading, the value beside which it may be negligible.
+
+    That is the largest value of its kind and species, since each species is solved to its own scale.
+    """
+    dilutions = {
+        one.name: float(np.min(one.column.dilution)) for one in (case.receptors.buildings if case.receptors else ())
+    }
+
+    def family(reading: Reading) -> str:
+        # The water at a pool is saturated, and would make its plume look negligible.
+        return reading.kind + ":source" * (isinstance(case.model, PoolPlume) and reading.name.startswith("source:"))
+
+    # The soil gas at a building's source counts as diluted by the ventilation, as indoor air must be.
+    values = [
+        (
+            family(one),
+            one.species,
+            one.value * (dilutions.get(one.name, 1.0) if one.variable.endswith(":source") else 1),
+        )
+        for one in readings
+        if not one.name.startswith("allowable:")
+    ]
+    for line in (one for one in lines if one.points is not None):
+        values += [(line.kind, species, own.max()) for species, own in enumerate(line.curves[0].values)]
+    largest: defaultdict[tuple[str, int | None], float] = defaultdict(float)
+    for kind, species, value in values:
+        for key in {(kind, species), (kind, None)} if math.isfinite(value) else ():
+            largest[key] = max(largest[key], abs(value))
+
+    def yardstick(reading: Reading) -> float:
+        if reading.species is None and reading.kind not in RATIOS:
+            return 0.0
+        return max(largest[family(reading), reading.species], ABSENT * largest[family(reading), None])
+
+    return yardstick

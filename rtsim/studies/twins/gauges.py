@@ -43,6 +43,20 @@ class Gauges:
     twin: AquiferTwin
     imaged: bool  # whether plume diving is represented by an image, as in the screening model
 
+    @property
+    def ceiling(self) -> Array:
+        """The cap on each species' concentration: the formula's, or that of the twin's own C1 if a drop changes it."""
+        model, feed = self.twin.model, self.twin.feed
+        if not (isinstance(model, Leaching) and feed.top is not None and self.twin.drops & {"source", "spacing"}):
+            return model.ceiling
+        return model.ground.chains.most(
+            feed.history.values.max(axis=1) if feed.history else feed.top, model.ground.rates
+        )
+
+    def capped(self, values: Array) -> Array:
+        """Return concentrations by species and place, each no higher than its `ceiling`."""
+        return np.minimum(values.T, self.ceiling).T
+
     def pieces(self, x: float, y: float, z: float, screen: float) -> list[Piece]:
         """Return the weighted pieces that stand for a point, or for a screen of length `screen` centred on z.
 
@@ -94,7 +108,7 @@ class Gauges:
                 model.crests("3d", x) + np.multiply.outer([-1, 1], model.sunk(x))[..., None], layout.thickness
             )
             crest = np.array([np.interp(images[:, row], z, own).mean(axis=0).max() for row, own in enumerate(section)])
-        over = np.flatnonzero(np.minimum(crest, model.ceiling[place.species]) >= place.threshold)
+        over = np.flatnonzero(np.minimum(crest, self.ceiling[place.species]) >= place.threshold)
         if len(over) == 0 or over[-1] == len(x) - 1:
             return math.inf if len(over) else -math.inf
         pair = [over[-1] + 1, over[-1]]

@@ -58,11 +58,12 @@ def plume_twins(
 def _solutions(model: PlumeModel, reading: Reading, drops: frozenset[str]) -> tuple[str, ...]:
     """Return the solutions, such as "2d" and "3d", whose twins must be solved for a reading.
 
-    Of two solutions the larger governs, and a dropped assumption in the aquifer can change which one that is.
+    Of two solutions the larger governs, and a dropped assumption in the aquifer can change which one that is. For
+    a plume's length, so can one that changes what reaches the aquifer.
     """
     if "aquifer" in drops:
         return model.solutions[-1:]
-    if drops & {"recharge", "decay"}:
+    if drops & {"recharge", "decay"} or (drops & {"source", "spacing"} and reading.kind == "length"):
         return model.solutions
     return (reading.solution or model.solutions[0],)
 
@@ -198,7 +199,7 @@ class _Aquifer:
             lengths = [[max(min(tip, end) - one.x, 0.0) for tip, one in zip(tips, plumes, strict=True)]] * len(
                 model.names
             )
-            rows.append(np.hstack([model.capped(sampler.points(snapshot)), sampler.planes(snapshot), lengths]))
+            rows.append(np.hstack([gauges.capped(sampler.points(snapshot)), sampler.planes(snapshot), lengths]))
             times.append(snapshot.time or 0.0)
             if snapshot.time in (None, *case.problem.outputs[-1:]):
                 lines = {one.name: self._line(gauges, grid, snapshot, one) for one in self.lines}
@@ -223,7 +224,7 @@ class _Aquifer:
     def _line(self, gauges: Gauges, grid: Grid, snapshot: Snapshot, profile: Profile) -> Array:
         assert profile.points is not None
         sampler = Sampler(grid, self.model.names, [gauges.pieces(*point) for point in profile.points.T])
-        return self.model.capped(sampler.points(snapshot))
+        return gauges.capped(sampler.points(snapshot))
 
     def _draw(self, findings: Findings, estimate: Estimate) -> None:
         (lines, history, _), request = estimate.extra, self.request
