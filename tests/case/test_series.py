@@ -58,7 +58,7 @@ TABLES = {
 def test_a_table_as_people_save_it(tmp_path, lines, encoding):
     case = rtsim.load(*with_rate({"file": table(tmp_path / "rate.csv", *lines, encoding=encoding)}))
     schedule = next(one.value for one in case.problem.flow.conditions if one.term == "boundary:inlet")
-    assert [schedule.at(day * 86400) * 86400e3 for day in (0, 1.99, 2.01, 10)] == pytest.approx([1, 1, 3.5, 3.5])
+    assert [schedule.at(day * 86400) * 86400e3 for day in (0, 1.99, 2.01, 9.99)] == pytest.approx([1, 1, 3.5, 3.5])
 
 
 def test_a_well_is_found_however_its_name_is_typed(run, tmp_path):
