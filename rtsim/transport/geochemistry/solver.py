@@ -120,6 +120,13 @@ class GeochemistrySolver:
         known = (sorbed > 0) & (dissolved > 1e-20) & self.cells.ground.solids.sites.any(axis=0)
         return np.divide(sorbed, dissolved, out=np.zeros(len(sorbed)), where=known)
 
+    def _share(self, name: str) -> Array | float:
+        """Return the share of a component's dissolved total that its own species carries: all but carbon's free CO2."""
+        if name != CARBON or self.given.volatile is None:
+            return 1.0
+        own, free = (self.solvers[one].accepted for one in (name, self.given.volatile))
+        return own / np.maximum(own + free, 1e-300)
+
     def factors(self, cells: Cells | None = None) -> Factors:
         """Return the rate factor in each cell for each set of conditions, from `cells` or else the accepted state."""
         shown, rows = (cells or self.cells).shown, self._system.shown
@@ -149,7 +156,7 @@ class GeochemistrySolver:
             if "sorbed" in term.held:
                 row = self.given.components.index(name)
                 implicit = np.minimum(whole := self._sorption(row), most / peak)
-                held = held - sorbed[row] * implicit / np.maximum(whole, 1e-300)
+                held = held - sorbed[row] * self._share(name) * implicit / np.maximum(whole, 1e-300)
                 term.sharpens = "mineral" in term.held or partition.anywhere(partition.own(implicit < whole))
             term.expect(held - gained, np.maximum(KNEE * solver.accepted, 10 * NOISE * peak), implicit)
         factors = zip(self.factors().items(), self._trends, strict=True)
