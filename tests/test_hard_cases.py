@@ -33,6 +33,16 @@ HARD = {
         300,
     ),
     "a rate that underflows ahead of a front": ("101606: tetrahedra, unconfined and processes", "1 day", 300),
+    "carbonate on a surface, beside CO2 in the soil gas": (
+        "103289: soil section with remedies and processes and receptors and geochemistry",
+        "20 day",
+        120,
+    ),
+    "a cell that the steady state dries, and a NAPL in very short steps": (
+        "102053: triangles, richards",
+        "0.01 day",
+        300,
+    ),
     "limiters that keep swinging": ("100552: tetrahedra, unconfined and processes", None, 1000),
 }
 

@@ -64,7 +64,8 @@ def _add_line(
     """Add the storage of slope·c + intercept moles in `cells` to `local` and `right`. `rate` is the inverse time."""
     for place, cell in enumerate(cells):
         local[cell] += slope[place] * rate
-        right[cell] -= min(intercept[place], start[cell]) * rate  # the intercept can exceed the start only by rounding
+        # Only rounding can take more than the cell starts with, and a negative rest would have no solution.
+        right[cell] = max(right[cell] - min(intercept[place], start[cell]) * rate, min(right[cell], 0.0))
 
 
 class NaplSolver:
