@@ -43,6 +43,7 @@ HARD = {
         "0.01 day",
         300,
     ),
+    "dry sand whose steady heads go back and forth": ("103447: spill with remedies and processes", "1 day", 300),
     "limiters that keep swinging": ("100552: tetrahedra, unconfined and processes", None, 1000),
 }
 

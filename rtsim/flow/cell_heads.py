@@ -125,7 +125,8 @@ class CellHeads:
             change = equations.soils.restrain(balance.head - equations.elevation, change)
             balance = equations.balance(balance.head + equations.reach(balance.head, change) * change, storage)
 
-        progress = newton(misfit, direction, move, most, *[_damp_oscillations()] * problem.unconfined)
+        may_cycle = problem.unconfined or storage is None  # at a sharp water table, or in dry soil with no storage
+        progress = newton(misfit, direction, move, most, *[_damp_oscillations()] * may_cycle)
         if not progress.converged:
             raise failure(equations, balance)
         return balance, progress.iterations
